@@ -1,0 +1,24 @@
+"""Array type names, and the few array helpers that both tools use."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Ints = NDArray[np.signedinteger[Any]]
+Floats = NDArray[np.float64]
+Bools = NDArray[np.bool_]
+
+
+def offsets(lengths: Ints) -> Ints:
+    """The start of each row of a compressed sparse row table, and the end of the last."""
+    start = np.zeros(len(lengths) + 1, np.int64)
+    np.cumsum(lengths, out=start[1:])
+    return start
+
+
+def sum_by(group: Ints, values: Ints, groups: int) -> Ints:
+    """Exact integer sums per group, which therefore do not depend on the order of the values."""
+    totals = np.zeros(groups, np.int64)
+    np.add.at(totals, group, values.astype(np.int64, copy=False))
+    return totals

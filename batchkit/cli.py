@@ -1,0 +1,206 @@
+"""What every command does around its library call: flags, logging, the lock, publishing, exit status."""
+
+import gc
+import inspect
+import logging
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from batchkit import __version__
+from batchkit.config import defaults_from
+from batchkit.errors import InputError, RunError
+from batchkit.outputs import OutputFolder, Writer, stop_at_once, to_json
+from batchkit.params import PATH, option, options
+from batchkit.paths import matches
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from batchkit.results import Result
+
+PACKAGES = ("batchkit", "jdplace", "rideshare")
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What a command has to publish: tables, summary figures, lines for the terminal, and any other files."""
+
+    tables: Mapping[str, "pd.DataFrame"]
+    summary: Mapping[str, Any]
+    lines: Sequence[str]
+    files: Mapping[str, Writer] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, result: "Result", lines: Sequence[str]) -> "Outcome":
+        """The outcome of a library call, with a last line on any rows that it dropped."""
+        dropped = ", ".join(f"{rows:,} {reason}" for reason, rows in result.rows_dropped.items())
+        account = [f"Left out, of {result.rows_read:,} rows read: {dropped}."] if dropped else []
+        return cls(result.tables, result.summary, [*lines, *account])
+
+
+class _Tool(click.Group):
+    def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        """Run as a process. Most objects come from imports, and collecting them would add half a second."""
+        gc.set_threshold(200_000)
+        try:
+            return super().__call__(*args, **kwargs)
+        finally:
+            gc.freeze()
+
+
+class _BadInput(click.ClickException):
+    exit_code = 2
+
+
+class _Messages(logging.Handler):
+    """Sends log records to stderr and keeps the warnings for the summary."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.warnings: list[str] = []
+
+    def emit(self, record: logging.LogRecord) -> None:
+        text = record.getMessage()
+        if record.levelno < logging.WARNING:
+            click.echo(text, err=True)
+        elif text not in self.warnings:
+            self.warnings.append(text)
+            click.echo(f"Warning: {text}", err=True)
+
+
+def tool(name: str, about: str, commands: Sequence[click.Command], *, examples: Sequence[str]) -> click.Group:
+    """The top-level command."""
+    group = _Tool(
+        name,
+        commands,
+        help=about,
+        epilog=_epilog(examples),
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    return click.version_option(__version__, prog_name=name)(group)
+
+
+def job(name: str, *, examples: Sequence[str]) -> Callable[[Callable[..., Outcome]], click.Command]:
+    """Make a subcommand of a function that takes its own flags and returns an `Outcome`."""
+
+    def build(function: Callable[..., Outcome]) -> click.Command:
+        common = options(
+            option(
+                "--out",
+                type=PATH,
+                required=True,
+                metavar="DIR",
+                help="Folder for the tables and summary.json.",
+            ),
+            option(
+                "--format",
+                type=click.Choice(["parquet", "csv"]),
+                default="parquet",
+                help="Format of the tables.",
+            ),
+            option("--json", is_flag=True, help="Print the summary as JSON."),
+            option("--quiet", is_flag=True, help="Print only warnings and errors."),
+            option("--config", type=PATH, is_eager=True, callback=_load_config, help="TOML file of defaults."),
+        )
+        own = click.command()(function).params
+        shared = click.command()(common(lambda: None)).params
+        run = partial(_run, function)
+        return click.Command(
+            name,
+            callback=run,
+            params=[*own, *shared],
+            help=inspect.getdoc(function),
+            epilog=_epilog(examples),
+        )
+
+    return build
+
+
+def flags_win(flags: dict[str, Any], *rivals: str) -> None:
+    """Of options that exclude each other, let one typed on the command line displace the config's."""
+    source = click.get_current_context().get_parameter_source
+    typed = [name for name in rivals if source(name) is click.core.ParameterSource.COMMANDLINE]
+    if typed:
+        flags.update({name: None for name in rivals if name not in typed})
+
+
+def _epilog(examples: Sequence[str]) -> str:
+    return "\b\nExamples:\n" + "\n".join(f"  {example}" for example in examples)
+
+
+def _load_config(context: click.Context, _: click.Parameter, path: Path | None) -> Path | None:
+    if path is not None and not context.resilient_parsing:
+        group = context.find_root().command
+        assert isinstance(group, click.Group)
+        with _readable_errors():
+            context.default_map = defaults_from(path, group, str(context.command.name))
+    return path
+
+
+def _run(function: Callable[..., Outcome], /, **flags: Any) -> None:
+    own = {name: value for name, value in flags.items() if name not in ("out", "format", "json", "quiet", "config")}
+    with (
+        stop_at_once(),
+        _readable_errors(),
+        _messages(quiet=flags["quiet"]) as messages,
+        OutputFolder(flags["out"], _input_paths(flags)) as folder,
+    ):
+        outcome = function(**own)
+        from batchkit.writing import write_table
+
+        files: dict[str, Writer] = {
+            f"{name}.{flags['format']}": partial(write_table, table) for name, table in outcome.tables.items()
+        }
+        context = click.get_current_context()
+        summary = {
+            "version": __version__,
+            "command": f"{context.find_root().command.name} {context.command.name}",
+            "rows_read": 0,
+            "rows_dropped": {},
+            **outcome.summary,
+            "options": dict(sorted(flags.items())),
+            "warnings": messages.warnings,
+        }
+        written = folder.publish(files | dict(outcome.files), summary)
+    if flags["json"]:
+        click.echo(to_json(written))
+    elif not flags["quiet"]:
+        click.echo("\n".join([*outcome.lines, f"Results are in {flags['out']}."]))
+
+
+def _input_paths(flags: Mapping[str, Any]) -> list[Path]:
+    given = [value if isinstance(value, tuple) else (value,) for name, value in flags.items() if name != "out"]
+    return [path for values in given for value in values if isinstance(value, Path) for path in matches(value)]
+
+
+@contextmanager
+def _readable_errors() -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise _BadInput(str(error)) from error
+    except RunError as error:
+        raise click.ClickException(str(error)) from error
+    except MemoryError as error:
+        raise click.ClickException("Out of memory. Select less input, or use fewer --jobs.") from error
+
+
+@contextmanager
+def _messages(*, quiet: bool) -> Iterator[_Messages]:
+    handler = _Messages()
+    loggers = [logging.getLogger(name) for name in PACKAGES]
+    for logger in loggers:
+        logger.addHandler(handler)
+        logger.setLevel(logging.WARNING if quiet else logging.INFO)
+    try:
+        yield handler
+    finally:
+        for logger in loggers:
+            logger.removeHandler(handler)
+            logger.setLevel(logging.NOTSET)

@@ -1,0 +1,55 @@
+"""The errors that users are meant to read, and the checks that raise them."""
+
+import math
+from collections.abc import Collection, Sized
+
+
+class InputError(ValueError):
+    """Bad usage or bad input. The message names the cause and, where there is one, the remedy."""
+
+
+class RunError(RuntimeError):
+    """A failure that is not the input's fault, such as a lost worker or a full disk."""
+
+
+def check_range(
+    name: str,
+    value: float,
+    low: float = 0,
+    high: float = math.inf,
+    *,
+    above: bool = False,
+    below: bool = False,
+) -> None:
+    """Refuse a value outside [low, high]; `above` and `below` leave out the end itself."""
+    if math.isfinite(value) and low <= value <= high and (value > low or not above) and (value < high or not below):
+        return
+    rule = f"{'above' if above else 'at least'} {low:,}"
+    if high < math.inf:
+        rule += f" and {'below' if below else 'at most'} {high:,}"
+    raise InputError(f"{name} must be {rule}, not {value}.")
+
+
+def check_count(name: str, value: float, low: int = 0, high: float = math.inf) -> None:
+    """Refuse anything but a whole number in [low, high]."""
+    check_range(name, value, low, high)
+    if value != int(value):
+        raise InputError(f"{name} must be a whole number, not {value}.")
+
+
+def check_choice(name: str, value: object, choices: Collection[str]) -> None:
+    """Refuse a value that is not one of the choices."""
+    if value not in choices:
+        raise InputError(f"{name} must be one of {', '.join(choices)}; {value!r} is not.")
+
+
+def check_filled(name: str, values: Sized) -> None:
+    """Refuse an empty list."""
+    if len(values) == 0:
+        raise InputError(f"{name} is empty. Give at least one value.")
+
+
+def some(values: Collection[object], most: int = 5) -> str:
+    """The first few values, quoted, for a message."""
+    shown = ", ".join(repr(str(value)[:60]) for value in list(values)[:most])
+    return shown if len(values) <= most else f"{shown} and {len(values) - most:,} more"

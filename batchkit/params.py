@@ -1,0 +1,81 @@
+"""Flags and flag types that several commands share."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from batchkit.reading.schema import READING_CHOICES
+
+Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
+
+PATH = click.Path(path_type=Path)
+
+
+class CommaList(click.ParamType):  # type: ignore[type-arg]
+    """A comma-separated list, such as 500,1000,2000."""
+
+    name = "list"
+
+    def __init__(self, item: Any) -> None:
+        self.item = item
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> tuple[Any, ...]:
+        parts = [part.strip() for part in value.split(",")] if isinstance(value, str) else value
+        return tuple(self.item.convert(part, param, ctx) for part in parts if part != "")
+
+
+def option(*names: str, **settings: Any) -> Decorator:
+    """A click option whose default shows in the help. A tuple default is shown as it would be typed."""
+    if isinstance(settings.get("default"), tuple):
+        settings["default"] = ",".join(str(item) for item in settings["default"])
+    return click.option(*names, show_default=True, **settings)
+
+
+def options(*decorators: Decorator) -> Decorator:
+    """Several options as one, listed in the help in the order given."""
+
+    def apply(function: Callable[..., Any]) -> Callable[..., Any]:
+        for decorator in reversed(decorators):
+            function = decorator(function)
+        return function
+
+    return apply
+
+
+def column_options(*roles: str) -> Decorator:
+    """A `--<role>-col` flag for each role."""
+    return options(
+        *(
+            option(f"--{role.replace('_', '-')}-col", metavar="NAME", help=f"Column that holds {role}.")
+            for role in roles
+        )
+    )
+
+
+seed_option = option("--seed", default=0, help="Seed of all sampling and search.")
+worker_options = options(option("--jobs", type=int, help="Local workers.  [default: one per core]"))
+date_options = options(
+    option("--since", metavar="DATE", help="First date or time to use, such as 2024-03-01."),
+    option("--until", metavar="DATE", help="First date or time to leave out."),
+)
+reading_options = options(
+    option("--drop", multiple=True, metavar="COLUMN=VALUE", help="Drop matching rows. Repeatable."),
+    option("--keep", multiple=True, metavar="COLUMN=VALUE", help="Keep only matching rows. Repeatable."),
+    option("--sheet", metavar="NAME", help="Sheet of a workbook, by name or number."),
+    option("--encoding", metavar="NAME", help="Text encoding, where it cannot be detected."),
+    option("--delimiter", metavar="CHAR", help="Field separator, where it cannot be detected."),
+    option(
+        "--decimal",
+        type=click.Choice(READING_CHOICES["decimal"]),
+        help="Decimal mark, where it is ambiguous.",
+    ),
+    option(
+        "--date-order",
+        type=click.Choice(READING_CHOICES["date_order"]),
+        help="Order of dates, where it is ambiguous.",
+    ),
+    option("--epoch-unit", type=click.Choice(READING_CHOICES["epoch_unit"]), help="Unit of numeric times."),
+    option("--timezone", metavar="ZONE", help="Local zone for UTC or epoch times, such as Europe/Paris."),
+)

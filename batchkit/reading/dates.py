@@ -1,0 +1,241 @@
+"""Dates and times in their usual forms, as local clock time in microseconds.
+
+A time with an offset keeps the clock time written, unless a time zone is named.
+"""
+
+import calendar
+import datetime
+import logging
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from batchkit.arrays import Bools, Ints
+from batchkit.errors import InputError
+from batchkit.reading.ids import is_text, trimmed
+from batchkit.reading.schema import ReadOptions
+from batchkit.reading.source import BadValueError, first
+
+log = logging.getLogger(__name__)
+
+SECOND = 1_000_000
+HOUR = 3600 * SECOND
+DAY = 24 * HOUR
+CLOCK = pa.timestamp("us")
+
+Moment = str | datetime.date | np.datetime64
+
+_MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()
+_TIME = (
+    r"(?:(?:t|,? +|, ?| at )(?P<hour>\d{1,2})[:.](?P<minute>\d\d)(?:[:.](?P<second>\d\d)(?:[.,](?P<fraction>\d+))?)?"
+    r" *(?P<half>am|pm)? *(?P<utc>z|utc|gmt)?(?:(?P<sign>[+-])(?P<zone_hour>\d\d):?(?P<zone_minute>\d\d)?)?)?"
+)
+_DATE = r"(?P<a>\d{1,4})(?:[-/年]|\. ?)(?P<b>\d{1,2})(?:[-/月]|\. ?)(?P<c>\d{1,4})日?"
+_ORDERS = {"dmy": "cba", "mdy": "cab", "ymd": "abc"}  # which part is the year, the month and the day
+_EPOCH_UNITS = {"s": SECOND, "ms": 1000, "us": 1}
+_EXCEL_EPOCH_DAYS = 25569
+_EARLIEST, _LATEST = (np.datetime64(day, "us").astype(np.int64) for day in ("1700-01-01", "2250-01-01"))
+
+
+def parse_moment(name: str, moment: Moment) -> int:
+    """An option such as --since, in microseconds of local clock time."""
+    try:
+        stamp = datetime.datetime.fromisoformat(moment.strip()) if isinstance(moment, str) else moment
+        return int(pd.Timestamp(stamp).tz_localize(None).as_unit("us").asm8.astype(np.int64))
+    except (ValueError, TypeError):
+        raise InputError(f"{name} {moment!r} is not a date. Write it as 2024-03-31 or 2024-03-31T08:00.") from None
+
+
+def parse_period(since: Moment | None, until: Moment | None) -> tuple[int | None, int | None]:
+    """--since and --until, checked against each other."""
+    start = None if since is None else parse_moment("--since", since)
+    end = None if until is None else parse_moment("--until", until)
+    if start is not None and end is not None and start >= end:
+        raise InputError(f"--since {since} must be before --until {until}, which is the first moment left out.")
+    return start, end
+
+
+def show_moment(microseconds: int) -> str:
+    """A time for a message or a summary; a midnight is shown as its date."""
+    return str(np.datetime64(int(microseconds), "us").astype("datetime64[s]")).removesuffix("T00:00:00")
+
+
+def to_times(column: pa.Array, order: Callable[[], str], options: ReadOptions) -> pa.Array:
+    """Timestamps without a zone, with blanks as nulls. `order` is called only for dates such as 01/02/24."""
+    if pa.types.is_timestamp(column.type) and column.type.tz:
+        return _local(column, options.timezone)
+    if pa.types.is_timestamp(column.type) or pa.types.is_date(column.type) or pa.types.is_null(column.type):
+        return column.cast(CLOCK, safe=False)
+    if not is_text(column):
+        return _from_numbers(column, options)
+    text = trimmed(column)
+    try:
+        return text.cast(CLOCK)
+    except pa.ArrowInvalid:
+        pass
+    if pc.all(pc.match_substring_regex(text, r"^\d{1,19}(\.\d+)?$")).as_py():
+        whole = not pc.any(pc.match_substring(text, ".")).as_py()
+        return _from_numbers(text.cast(pa.int64() if whole else pa.float64()), options)
+    encoded = text.dictionary_encode()
+    try:
+        return _from_text(encoded.dictionary, order, options.timezone).take(encoded.indices)
+    except BadValueError as error:
+        raise BadValueError(first(pc.equal(encoded.indices, error.row)), str(error)) from None
+
+
+def date_orders(batches: Iterable[pa.Array]) -> set[str]:
+    """The orders of day, month and year that fit the most values of a whole column."""
+    days = []
+    for batch in filter(is_text, batches):
+        parts = _split(trimmed(batch).drop_null().unique())
+        open_order = parts.matched & ~parts.year_first
+        days.append(np.unique(np.column_stack([parts.numbers[key][open_order] for key in "abc"]), axis=0))
+    found = np.unique(np.concatenate(days), axis=0) if days else np.empty((0, 3), np.int64)
+    numbers = dict(zip("abc", found.T, strict=True))
+    readings = {order: _days(*(numbers[key] for key in keys)) for order, keys in _ORDERS.items()}
+    most = max(valid.sum() for _, valid in readings.values())
+    fitting = {order: day[valid] for order, (day, valid) in readings.items() if valid.sum() == most}
+    if most and "ymd" in fitting and len(fitting) > 1:
+        # Taking the day for a two-digit year scatters the dates over decades.
+        year_first = np.ptp(fitting["ymd"])
+        year_last = min(np.ptp(day) for order, day in fitting.items() if order != "ymd")
+        if year_first > 2 * year_last:
+            del fitting["ymd"]
+        elif year_last > 2 * year_first:
+            return {"ymd"}
+    if most and all(np.array_equal(day, next(iter(fitting.values()))) for day in fitting.values()):
+        return {min(fitting)}  # such as 01/01/2024 alone
+    return set(fitting)
+
+
+class _Parts(NamedTuple):
+    matched: Bools
+    year_first: Bools
+    numbers: dict[str, Ints]
+    text: dict[str, pa.Array]
+
+
+def _split(values: pa.Array) -> _Parts:
+    text = pc.replace_substring_regex(pc.utf8_lower(values), r"[\p{Z}\s]+", " ")
+    if pc.any(pc.match_substring_regex(text, "[a-z]{3}")).as_py():
+        text = _number_months(text)
+    text = pc.replace_substring_regex(text, r"^(\d{4})(\d\d)(\d\d)t(\d\d)(\d\d)(\d\d)", r"\1-\2-\3t\4:\5:\6")
+    found = pc.extract_regex(text, f"^{_DATE}{_TIME}$")
+    groups = {item.name: pc.struct_field(found, item.name).fill_null("") for item in found.type}
+    groups["fraction"] = pc.utf8_slice_codeunits(pc.utf8_rpad(groups["fraction"], 6, "0"), 0, 6)
+    numeric = ("a", "b", "c", "hour", "minute", "second", "fraction", "zone_hour", "zone_minute")
+    numbers = {name: pc.utf8_lpad(groups[name], 1, "0").cast(pa.int64()).to_numpy() for name in numeric}
+    return _Parts(_flags(found.is_valid()), numbers["a"] > 99, numbers, groups)
+
+
+def _number_months(text: pa.Array) -> pa.Array:
+    """'Mon, 5 Feb 24' and 'February 5, 2024' become 2024-2-5."""
+    text = pc.replace_substring_regex(text, r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? ", "")
+    for number, short in enumerate(_MONTHS, 1):
+        month = rf"(?:{short}t?|{calendar.month_name[number].lower()})\.?"
+        for form in (
+            rf"^(\d\d?)(?:st|nd|rd|th)?[-/ .]*{month}[-/ ,]*",
+            rf"^{month}[-/ ]*(\d\d?)(?:st|nd|rd|th)?[-/ ,]+",
+        ):
+            text = pc.replace_substring_regex(text, rf"{form}(\d{{4}})", rf"\2-{number}-\1")
+            text = pc.replace_substring_regex(text, rf"{form}([0-6]\d)\b", rf"20\2-{number}-\1")
+            text = pc.replace_substring_regex(text, rf"{form}([7-9]\d)\b", rf"19\2-{number}-\1")
+    return text
+
+
+def _flags(mask: pa.Array) -> Bools:
+    return mask.to_numpy(zero_copy_only=False)
+
+
+def _days(year: Ints, month: Ints, day: Ints) -> tuple[Ints, Bools]:
+    """Days since 1970, and whether each date exists. Two-digit years are 1970 to 2069."""
+    year = np.where(year < 70, year + 2000, np.where(year < 100, year + 1900, year))
+    months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
+    start, end = (edge.astype("datetime64[D]").astype(np.int64) for edge in (months, months + 1))
+    return start + day - 1, (year >= 1700) & (year < 2250) & (month >= 1) & (month <= 12) & (day >= 1) & (
+        day <= end - start
+    )
+
+
+def _from_text(values: pa.Array, order: Callable[[], str], timezone: str | None) -> pa.Array:
+    matched, year_first, n, text = _split(values)
+    if not matched.all():
+        raise BadValueError(int(matched.argmin()), "is not a date or time. Write it as 2024-03-31 08:00:00")
+    chosen = "ymd" if year_first.all() else order()
+    day, valid = _days(*(np.where(year_first, n[iso], n[key]) for iso, key in zip("abc", _ORDERS[chosen], strict=True)))
+    am, pm = (_flags(pc.equal(text["half"], half)) for half in ("am", "pm"))
+    valid &= (n["hour"] <= np.where(am | pm, 12, 23)) & (n["minute"] < 60) & (n["second"] < 60)
+    if not valid.all():
+        raise BadValueError(
+            int(valid.argmin()), f"is no date or time in {chosen} order. Mend it, or check --date-order"
+        )
+    hour = np.where(am | pm, n["hour"] % 12 + 12 * pm, n["hour"])
+    clock = day * DAY + hour * HOUR + (n["minute"] * 60 + n["second"]) * SECOND + n["fraction"]
+    has_offset, is_utc = (_flags(pc.not_equal(text[name], "")) for name in ("sign", "utc"))
+    if timezone is not None:
+        offset = (
+            (n["zone_hour"] * 60 + n["zone_minute"])
+            * 60
+            * SECOND
+            * np.where(_flags(pc.equal(text["sign"], "-")), -1, 1)
+        )
+        local = _local(pa.array(clock - offset, CLOCK), timezone).cast(pa.int64()).to_numpy()
+        clock = np.where(has_offset | is_utc, local, clock)
+    elif (is_utc & ~has_offset).any():
+        _warn_of_utc()
+    return pa.array(clock, CLOCK)
+
+
+def _from_numbers(column: pa.Array, options: ReadOptions) -> pa.Array:
+    column = column.cast(pa.int64() if pa.types.is_integer(column.type) else pa.float64())
+    blank = _flags(column.is_null(nan_is_null=True))
+    if blank.all():
+        return pa.nulls(len(column), CLOCK)
+    present = int(blank.argmin())
+    values = pc.if_else(pa.array(blank), column[present], column).to_numpy()
+    unit = options.epoch_unit
+    if unit is None and (compact := _compact_dates(values)) is not None:
+        return pa.array(compact, CLOCK, mask=blank)
+    if unit is None and ((values > 20_000) & (values < 80_000)).all():
+        raise BadValueError(present, "could be a spreadsheet's day number or seconds. Say which with --epoch-unit")
+    typical = np.median(np.abs(values))
+    unit = unit or ("s" if typical < 1e11 else "ms" if typical < 1e14 else "us" if typical < 1e17 else "ns")
+    if unit == "excel":
+        scaled, step = np.round((values - _EXCEL_EPOCH_DAYS) * 86_400_000.0), 1000
+    else:
+        scaled, step = (values // 1000, 1) if unit == "ns" else (values, _EPOCH_UNITS[unit])
+    valid = (scaled > _EARLIEST / step) & (scaled < _LATEST / step)
+    if not valid.all():
+        raise BadValueError(int(valid.argmin()), f"is no time in the unit {unit!r}. Mend it, or check --epoch-unit")
+    times = pa.array(np.round(scaled * step).astype(np.int64), CLOCK, mask=blank)
+    return times if unit == "excel" else _local(times, options.timezone)
+
+
+def _compact_dates(values: np.ndarray) -> Ints | None:
+    """20240331 and 20240331080000, if every value is one."""
+    if ((values > 1.9e7) & (values < 2.1e7)).all():
+        date, time = values.astype(np.int64), np.zeros(len(values), np.int64)
+    elif ((values > 1.9e13) & (values < 2.1e13)).all():
+        date, time = np.divmod(values.astype(np.int64), 1_000_000)
+    else:
+        return None
+    day, valid = _days(date // 10_000, date // 100 % 100, date % 100)
+    if not valid.all():
+        raise BadValueError(int(valid.argmin()), "is no date of the form yyyymmdd. Mend it, or give --epoch-unit")
+    return day * DAY + (time // 10_000 * 3600 + time // 100 % 100 * 60 + time % 100) * SECOND
+
+
+def _local(instants: pa.Array, named: str | None) -> pa.Array:
+    timezone = named or instants.type.tz or "UTC"
+    if named is None and timezone in ("UTC", "+00:00"):
+        _warn_of_utc()
+    utc = instants.cast(pa.timestamp("us", instants.type.tz), safe=False).cast(pa.int64())
+    return pc.local_timestamp(utc.cast(pa.timestamp("us", timezone)))
+
+
+def _warn_of_utc() -> None:
+    log.warning("Times are in UTC and are taken as local clock time. Name the local zone with --timezone.")

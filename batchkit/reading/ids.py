@@ -1,0 +1,59 @@
+"""Ids stay text. Integers travel as integers for speed, and mean the same as their digits."""
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from batchkit.reading.source import BadValueError, first
+
+FORMULA_START = r"'*[=+\-@\t\r]"
+"""What makes a spreadsheet run a cell, after any apostrophes that already guard it."""
+
+
+def is_text(column: pa.Array) -> bool:
+    return pa.types.is_string(column.type) or pa.types.is_large_string(column.type)
+
+
+def as_text(column: pa.Array) -> pa.Array:
+    """Any column as text, with 123.0 written 123."""
+    return to_ids(column).cast(pa.large_string())
+
+
+def to_ids(column: pa.Array) -> pa.Array:
+    """int64 or trimmed text, with blanks as nulls."""
+    if pa.types.is_integer(column.type) and column.type != pa.uint64():
+        return column.cast(pa.int64())
+    if pa.types.is_floating(column.type):
+        return _float_ids(column)
+    if pa.types.is_decimal(column.type):
+        return pc.replace_substring_regex(column.cast(pa.large_string()), r"\.0*$", "")
+    return trimmed(column)
+
+
+def trimmed(column: pa.Array) -> pa.Array:
+    """Text without surrounding white space, with blanks as nulls."""
+    text = pc.utf8_trim_whitespace(column if is_text(column) else column.cast(pa.large_string()))
+    if pc.min(pc.binary_length(text)).as_py() == 0:
+        return pc.if_else(pc.equal(text, ""), None, text)
+    return text
+
+
+def unguarded(text: pa.Array) -> pa.Array:
+    """Text without the apostrophe that a CSV writer puts before a would-be formula."""
+    if not pc.any(pc.starts_with(text, "'")).as_py():
+        return text
+    return pc.replace_substring_regex(text, f"^'({FORMULA_START})", r"\1")
+
+
+def _float_ids(column: pa.Array) -> pa.Array:
+    exact_below = 2.0**53 if column.type == pa.float64() else 2.0**24
+    numbers = pc.if_else(pc.is_nan(column), None, column)
+    rounded = pc.greater_equal(pc.abs(numbers), exact_below)
+    if pc.any(rounded).as_py():
+        raise BadValueError(
+            first(rounded), "is stored as a floating-point number and has lost digits. Export it as text"
+        )
+    whole = pc.equal(pc.floor(numbers), numbers)
+    integers = numbers.cast(pa.int64(), safe=False)
+    if pc.all(whole, min_count=0).as_py():
+        return integers
+    return pc.if_else(whole, integers.cast(pa.string()), numbers.cast(pa.string()))

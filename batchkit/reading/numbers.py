@@ -1,0 +1,72 @@
+"""Numbers as people write them: 1,234.5 and 1.234,5, with currency signs and brackets."""
+
+from collections.abc import Callable, Iterable
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from batchkit.reading.ids import is_text, trimmed
+from batchkit.reading.source import BadValueError, first
+
+_EXPONENT = r"([eE][+-]?\d+)?"
+_PATTERNS = {
+    "point": rf"^[+-]?(([1-9]\d{{0,2}}(,\d{{2,3}})*,\d{{3}}|\d+)(\.\d*)?|\.\d+){_EXPONENT}$",
+    "comma": rf"^[+-]?(([1-9]\d{{0,2}}(\.\d{{3}})+|\d+)(,\d*)?|,\d+){_EXPONENT}$",
+}
+_MISSING = pa.array(["na", "n/a", "nan", "null", "none", "#n/a", "\\n", "-"])
+
+
+def to_numbers(column: pa.Array, decimal: Callable[[], str], *, point_is_plain: bool) -> pa.Array:
+    """float64, with blanks as nulls.
+
+    `decimal` is called only if the marks leave doubt. With `point_is_plain`, 1.234 alone is no doubt.
+    """
+    if not is_text(column):
+        numbers = column.cast(pa.float64(), safe=False)
+    else:
+        try:
+            numbers = column.cast(pa.float64())
+            if not point_is_plain and pc.any(pc.match_substring(column, ".")).as_py():
+                numbers = None
+        except pa.ArrowInvalid:
+            numbers = None
+        if numbers is None:
+            numbers = _parse(_bare(column), decimal)
+    if pc.any(pc.is_inf(numbers)).as_py():
+        raise BadValueError(first(pc.is_inf(numbers)), "is not a finite number")
+    return pc.if_else(pc.is_nan(numbers), None, numbers)
+
+
+def decimal_marks(batches: Iterable[pa.Array], *, point_is_plain: bool) -> set[str]:
+    """The decimal marks that the column allows. The first value that allows only one decides."""
+    commas = False
+    for batch in filter(is_text, batches):
+        text = _bare(batch)
+        point, comma = (pc.match_substring_regex(text, pattern) for pattern in _PATTERNS.values())
+        telling = pc.xor(point, comma)
+        if pc.any(telling).as_py():
+            return {"point" if point[first(telling)].as_py() else "comma"}
+        commas |= bool(pc.any(pc.match_substring(text, ",")).as_py())
+    return {"point"} if point_is_plain and not commas else set(_PATTERNS)
+
+
+def _bare(column: pa.Array) -> pa.Array:
+    text = pc.replace_substring_regex(column, r"[\p{Sc}\p{Z}\s'’]|^(EUR|USD|GBP|CHF)|(EUR|USD|GBP|CHF)$", "")
+    text = pc.replace_substring(text, "−", "-")
+    text = trimmed(pc.replace_substring_regex(text, r"^\(([\d.,]+)\)$|^([\d.,]+)-$", r"-\1\2"))
+    return pc.if_else(pc.is_in(pc.utf8_lower(text), _MISSING.cast(text.type)), None, text)
+
+
+def _parse(text: pa.Array, decimal: Callable[[], str]) -> pa.Array:
+    point, comma = (pc.match_substring_regex(text, pattern) for pattern in _PATTERNS.values())
+    neither = pc.invert(pc.or_(point, comma))
+    if pc.any(neither).as_py():
+        raise BadValueError(first(neither), "is not a number. Mend it, or drop such rows with --drop")
+    mark = decimal() if pc.any(pc.match_substring_regex(text, "[.,]")).as_py() else "point"
+    wrong = pc.invert(point if mark == "point" else comma)
+    if pc.any(wrong).as_py():
+        raise BadValueError(
+            first(wrong), f"does not fit the decimal {mark} of this column. Mend it, or check --decimal"
+        )
+    text = pc.replace_substring(text, "," if mark == "point" else ".", "")
+    return pc.replace_substring(pc.utf8_ltrim(text, "+"), ",", ".").cast(pa.float64())

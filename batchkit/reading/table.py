@@ -1,0 +1,296 @@
+"""Reading the needed columns and rows of any number of files into one typed table."""
+
+import logging
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from batchkit.arrays import Bools, Ints
+from batchkit.errors import InputError, some
+from batchkit.reading import dates, numbers
+from batchkit.reading.filters import row_filters
+from batchkit.reading.ids import as_text, is_text, to_ids, trimmed, unguarded
+from batchkit.reading.opening import TableInput, open_sources
+from batchkit.reading.schema import (
+    ReadOptions,
+    Role,
+    Schema,
+    choose_columns,
+    find_column,
+    missing_roles,
+    plain,
+)
+from batchkit.reading.source import BadValueError, Source
+
+log = logging.getLogger(__name__)
+
+OUT_OF_PERIOD = "outside the selected times"
+ROW = "row"
+
+SelectTimes = Callable[[Ints], Bools]
+
+
+@dataclass(frozen=True)
+class Account:
+    """What became of the rows read. Its fields are those of every result."""
+
+    rows_read: int = 0
+    rows_dropped: dict[str, int] = field(default_factory=dict)
+    inputs: list[dict[str, Any]] = field(default_factory=list)
+
+    def dropping(self, reason: str, rows: int) -> "Account":
+        """The account with more rows dropped."""
+        dropped = Counter(self.rows_dropped) + Counter({reason: int(rows)})
+        return Account(self.rows_read, dict(dropped), self.inputs)
+
+    def describe_dropped(self) -> str:
+        return ", ".join(f"{rows:,} {reason}" for reason, rows in self.rows_dropped.items())
+
+
+@dataclass(frozen=True)
+class Table:
+    """A column per role found: ids as int64 or text, times as timestamps, numbers as float64."""
+
+    name: str
+    columns: pa.Table
+    account: Account
+
+
+def read_table(
+    given: TableInput,
+    schema: Schema,
+    options: ReadOptions | None = None,
+    *,
+    select: SelectTimes | None = None,
+    number_rows: bool = False,
+) -> Table:
+    """Read in batches, keeping only the rows whose time `select` accepts.
+
+    With `number_rows`, a column ROW holds each row's index in the whole input.
+    """
+    options = options or ReadOptions()
+    files: list[_File] = []
+    files += [_File(source, schema, options, files) for source in open_sources(given, schema, options)]
+    name = files[0].source.name + (f" and {len(files) - 1} more" if len(files) > 1 else "")
+    inputs = [{"file": file.source.name, "columns": file.column_names} for file in files]
+    if schema.flags:
+        for choice in dict.fromkeys(file.describe_choice() for file in files):
+            log.info("Columns of the %s: %s.", schema.noun, choice)
+    dropped: Counter[str] = Counter()
+    batches, read = [], 0
+    for file in files:
+        for batch, rows in file.batches(select, dropped):
+            if number_rows:
+                batch[ROW] = pa.array(rows + read)
+            batches.append(batch)
+        read += file.rows_read
+    if read == 0 and not schema.bare_list:
+        raise InputError(f"{name}: has column names but no rows.")
+    for rule in row_filters(options):
+        if rule.flag == "--drop" and not dropped[rule.reason]:
+            log.warning("%s matches no row.", rule.reason)
+    roles = [role.name for role in schema.roles if any(role.name in file.chosen for file in files)]
+    columns = {role: _joined(role, batches) for role in [*roles, *([ROW] if number_rows else [])]}
+    return Table(name, pa.table(columns), Account(read, dict(+dropped), inputs))
+
+
+def _joined(role: str, batches: list[dict[str, pa.Array]]) -> pa.ChunkedArray:
+    """One column of all batches. Ids that are integers in one file and text in another become text."""
+    kinds = {batch[role].type for batch in batches if role in batch}
+    kind = kinds.pop() if len(kinds) == 1 else pa.large_string()
+    parts = [b[role].cast(kind) if role in b else pa.nulls(len(next(iter(b.values()))), kind) for b in batches]
+    return pa.chunked_array(parts, kind)
+
+
+class _File:
+    """One source, with its columns chosen."""
+
+    def __init__(self, source: Source, schema: Schema, options: ReadOptions, siblings: list["_File"]) -> None:
+        self.source, self.schema, self.options, self.siblings = source, schema, options, siblings
+        self.chosen = choose_columns(source.name, source.header, schema, options)
+        if missing := missing_roles(schema, self.chosen):
+            raise self._wrong_shape(missing)
+        self.layout = schema.layout_of(source.header)
+        names = [plain(name) for name in source.header]
+        self.fallback = {
+            role: names.index(name)
+            for role, name in (self.layout.fallback if self.layout else {}).items()
+            if name in names and role not in options.columns
+        }
+        self.filters = [
+            (rule, find_column(source.name, source.header, rule.column, rule.flag)) for rule in row_filters(options)
+        ]
+        self.rows_read = 0
+        self._readings: dict[str, set[str]] = {}
+
+    @property
+    def column_names(self) -> dict[str, str]:
+        return {role.name: self.source.header[self.chosen[role.name]] for role in self._roles()}
+
+    def describe_choice(self) -> str:
+        named = {role: name if name == role else f"{role} = {name!r}" for role, name in self.column_names.items()}
+        for role, index in self.fallback.items():
+            named[role] += f" or, where blank, {self.source.header[index]!r}"
+        return ", ".join(named.values())
+
+    def batches(self, select: SelectTimes | None, dropped: Counter[str]) -> Iterator[tuple[dict[str, pa.Array], Ints]]:
+        """The typed columns of the rows kept, and those rows' indices. The others are counted."""
+        for raw in self._raw_batches():
+            size = len(next(iter(raw.values())))
+            batch = _Batch(raw, {}, np.arange(self.rows_read, self.rows_read + size), dropped)
+            self.rows_read += size
+            self._drop_non_data(batch)
+            for rule, index in self.filters:
+                batch.drop(rule.reason, rule.dropped(batch.raw[index]))
+            # The time comes first, so that the other columns are converted for the selected rows only.
+            for role in sorted(self._roles(), key=lambda role: role.kind != "time"):
+                batch.typed[role.name] = self._convert(role, batch)
+                if role.kind == "time" and select is not None:
+                    batch.drop("blank time", batch.typed[role.name].is_null())
+                    batch.drop(OUT_OF_PERIOD, pa.array(~select(batch.typed[role.name].cast(pa.int64()).to_numpy())))
+            yield batch.typed, batch.rows
+
+    def _roles(self) -> list[Role]:
+        return [role for role in self.schema.roles if role.name in self.chosen]
+
+    def _raw_batches(self) -> Iterator[dict[int, pa.Array]]:
+        columns = sorted({*self.chosen.values(), *self.fallback.values(), *(index for _, index in self.filters)})
+        batches = (dict(zip(columns, arrays, strict=True)) for arrays in self.source.batches(columns))
+        if self.layout is None:
+            yield from batches
+        elif parts := list(batches):
+            whole = {index: pa.concat_arrays([part[index] for part in parts]) for index in columns}
+            group = as_text(whole[self.chosen[self.layout.group]])
+            for index in columns:
+                if not plain(self.source.header[index]).startswith(self.layout.line_prefix):
+                    column = trimmed(whole[index]) if is_text(whole[index]) else whole[index]
+                    whole[index] = _spread(column, group)
+            yield whole
+
+    def _drop_non_data(self, batch: "_Batch") -> None:
+        """Text files that were joined or typed by hand hold repeated headers and rows of bare delimiters."""
+        if self.source.delimiter is None:
+            return
+        for reason, expected in (
+            ("blank row", [""] * len(self.source.header)),
+            ("repeated header", self.source.header),
+        ):
+            same = None
+            for index, column in batch.raw.items():
+                equal = pc.equal(pc.utf8_trim(column, " \t\ufeff"), expected[index])
+                same = equal if same is None else pc.and_(same, equal)
+                if not pc.any(same).as_py():
+                    break
+            batch.drop(reason, same)
+
+    def _convert(self, role: Role, batch: "_Batch") -> pa.Array:
+        index = self.chosen[role.name]
+        column = batch.raw[index]
+        try:
+            if role.kind == "time":
+                return dates.to_times(column, partial(self._settle, role, column), self.options)
+            if role.kind != "id":
+                point_is_plain = self._point_is_plain and self.options.decimal != "comma"
+                return numbers.to_numbers(column, partial(self._settle, role, column), point_is_plain=point_is_plain)
+            ids = to_ids(column)
+            if role.name in self.fallback:
+                ids = pc.coalesce(as_text(ids), as_text(batch.raw[self.fallback[role.name]]))
+            return ids if self.source.delimiter is None else unguarded(ids)
+        except BadValueError as error:
+            place = f"{self.source.name}, {self.source.place(int(batch.rows[error.row]))}"
+            value = some([column[error.row].as_py()])
+            raise InputError(f"{place}: {value} in column {self.source.header[index]!r} {error}.") from None
+        except (pa.ArrowInvalid, pa.ArrowNotImplementedError, pa.ArrowTypeError) as error:
+            raise InputError(
+                f"{self.source.name}: column {self.source.header[index]!r} holds {column.type}, which cannot be read "
+                f"as {role.name}. The table must have one plain value per cell. ({error})"
+            ) from error
+
+    @property
+    def _point_is_plain(self) -> bool:
+        return self.source.delimiter != ";"
+
+    def _possible_readings(self, role: Role) -> set[str]:
+        if role.name not in self._readings:
+            column = (arrays[0] for arrays in self.source.batches([self.chosen[role.name]]))
+            if role.kind == "time":
+                self._readings[role.name] = dates.date_orders(column)
+            else:
+                self._readings[role.name] = numbers.decimal_marks(column, point_is_plain=self._point_is_plain)
+        return self._readings[role.name]
+
+    def _settle(self, role: Role, column: pa.Array) -> str:
+        """The date order or decimal mark: as told, as the whole column shows, or as the other files show."""
+        flag, told = (
+            ("--date-order", self.options.date_order) if role.kind == "time" else ("--decimal", self.options.decimal)
+        )
+        if told is not None:
+            return told
+        possible = self._possible_readings(role)
+        if len(possible) > 1:
+            others = (file._possible_readings(role) for file in self.siblings if role.name in file.chosen)
+            possible = possible.intersection(*others) or possible
+        if len(possible) == 1 or role.kind == "sign":
+            return max(possible)
+        doubtful = pc.match_substring_regex(column, r"^\s*\d\d?[-/.]" if role.kind == "time" else "[.,]")
+        question = "whether the day, the month or the year comes first" if role.kind == "time" else "its decimal mark"
+        row = max(pc.index(doubtful, True).as_py(), 0)
+        raise BadValueError(
+            row,
+            f"is ambiguous, and no other value shows {question}. Give {flag} {' or '.join(sorted(possible))}",
+        )
+
+    def _wrong_shape(self, missing: list[Role]) -> InputError:
+        source = self.source
+        if len(source.header) > 10 and _is_indicator_matrix(source):
+            return InputError(
+                f"{source.name}: this is a 0/1 matrix with a column per item, not {self.schema.noun}. "
+                "Reshape it to one row per item (pandas.melt, or unpivot in a spreadsheet)."
+            )
+        if source.header[0].startswith(("{", "[", "<")):
+            return InputError(f"{source.name}: this looks like JSON, XML or TOML, not a table of {self.schema.noun}.")
+        flags = " and ".join(role.flag for role in missing)
+        remedy = f"Name it with {flags}." if self.schema.flags else "Add or rename the column."
+        return InputError(
+            f"{source.name}: no column for {' or '.join(role.name for role in missing)} among "
+            f"{some(source.header, 20)}, so it cannot be read as {self.schema.noun}. {remedy}"
+        )
+
+
+def _spread(column: pa.Array, group: pa.Array) -> pa.Array:
+    """Fill each blank with the first value in its group."""
+    filled = column.is_valid()
+    return pc.coalesce(column, column.filter(filled).take(pc.index_in(group, group.filter(filled))))
+
+
+def _is_indicator_matrix(source: Source) -> bool:
+    indicators = {"0", "1", "true", "false", "", "None"}
+    for arrays in source.batches(range(len(source.header) - 8, len(source.header))):
+        values = {str(value) for array in arrays for value in array.slice(0, 500).to_pylist()}
+        return all(value.removesuffix(".0") in indicators or value.lower() in indicators for value in values)
+    return False
+
+
+@dataclass
+class _Batch:
+    """Some rows on their way from raw to typed."""
+
+    raw: Mapping[int, pa.Array]
+    typed: dict[str, pa.Array]
+    rows: Ints
+    dropped: Counter[str]
+
+    def drop(self, reason: str, mask: pa.Array) -> None:
+        count = pc.sum(mask).as_py()
+        if count:
+            self.dropped[reason] += count
+            kept = pc.invert(mask)
+            self.raw = {index: column.filter(kept) for index, column in self.raw.items()}
+            self.typed = {role: column.filter(kept) for role, column in self.typed.items()}
+            self.rows = self.rows[kept.to_numpy(zero_copy_only=False)]

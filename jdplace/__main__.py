@@ -1,0 +1,5 @@
+"""`python -m jdplace`."""
+
+from jdplace.commands import main
+
+main()

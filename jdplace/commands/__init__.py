@@ -1,0 +1,14 @@
+"""The `jdplace` command. Each subcommand parses its flags, calls one library function and publishes."""
+
+from batchkit.cli import tool
+from jdplace.commands import evaluate, generate, place
+
+main = tool(
+    "jdplace",
+    "Choose the SKUs that a forward warehouse should stock, so that the most whole orders ship from it.",
+    [place.command, evaluate.command, generate.command],
+    examples=[
+        "jdplace generate --orders 100000 --out demo",
+        "jdplace place demo/orders.parquet --capacity 2000 --out plan",
+    ],
+)

@@ -1,0 +1,28 @@
+"""`jdplace generate`."""
+
+from typing import Any
+
+import click
+
+import jdplace
+from batchkit.cli import Outcome, job
+from batchkit.params import option, seed_option
+
+
+@job("generate", examples=["jdplace generate --orders 100000 --out demo"])
+@option("--orders", default=100_000, help="Orders to draw.")
+@option("--skus", type=int, help="Size of the catalogue.  [default: grows with the orders]")
+@option("--warehouses", default=4, help="Warehouses that the orders are placed at.")
+@option("--cycles", default=12, help="Cycles that the orders span.")
+@option("--cycle-days", default=7, help="Days in a cycle.")
+@option("--start", default="2024-01-01", metavar="DATE", help="First day.")
+@option("--single-share", default=0.72, help="Share of orders with one SKU.")
+@option("--drift", default=1.0, help="Scales trend, seasonality and new products; 0 keeps demand steady.")
+@option("--ids", type=click.Choice(["text", "integer"]), default="text", help="Type of the order and SKU ids.")
+@seed_option
+def command(**flags: Any) -> Outcome:
+    """Write synthetic order lines like a large retailer's."""
+    lines = jdplace.generate(**flags)
+    skus = int(lines["sku"].nunique())
+    said = f"Drew {flags['orders']:,} synthetic orders: {len(lines):,} lines over {skus:,} SKUs."
+    return Outcome({"orders": lines}, {"orders": flags["orders"], "lines": len(lines), "skus": skus}, [said])

@@ -1,0 +1,69 @@
+"""`jdplace place`."""
+
+from typing import Any
+
+import click
+
+import jdplace
+from batchkit.cli import Outcome, flags_win, job
+from batchkit.params import option, seed_option, worker_options
+from jdplace.choices import METHODS
+from jdplace.commands import flags as shared
+
+
+@job(
+    "place",
+    examples=[
+        "jdplace place orders.parquet --capacity 5000 --out plan",
+        "jdplace place 'exports/*.csv' --target-rate 0.8 --pin pins.csv --out plan",
+    ],
+)
+@shared.orders_argument
+@option("--capacity", type=int, metavar="K", help="Most SKUs to stock.")
+@option("--min-score", type=float, metavar="V", help="Instead, stock every SKU that adds V orders a cycle.")
+@option("--target-rate", type=float, metavar="R", help="Instead, stock as few SKUs as fulfil this fraction.")
+@option("--method", type=click.Choice(METHODS), default="stationary", help="How to score the SKUs.")
+@shared.rule_options
+@option("--by-warehouse", is_flag=True, help="One independent assortment per warehouse.")
+@shared.effort_option
+@shared.exact_options
+@shared.value_options
+@shared.order_options
+@seed_option
+@worker_options
+def command(**flags: Any) -> Outcome:
+    """Choose the SKUs to stock, with proof of how near the best they are.
+
+    ORDERS are files, folders or globs of order lines, with an order id and a SKU on each.
+    """
+    flags_win(flags, "capacity", "min_score", "target_rate")
+    reading = jdplace.ReadOptions.take_from(flags)
+    result = jdplace.place(**flags, reading=reading)
+    return Outcome.of(result, describe(result))
+
+
+def describe(result: "jdplace.Placement") -> list[str]:
+    """The decision in a few lines."""
+    where = f" in {len(result.warehouses)} warehouses" if result.warehouses else f" of {result.skus:,}"
+    lines = [
+        f"Stock {result.skus_stocked:,} SKUs{where}: they fulfil {result.orders_fulfilled:,} of "
+        f"{result.orders:,} orders ({result.fulfillment_rate:.2%})."
+    ]
+    rate, ranking, bound, gap = (
+        result.fulfillment_rate,
+        result.ranking_fulfillment_rate,
+        result.upper_bound,
+        result.gap,
+    )
+    if result.value is not None:
+        rate, ranking = result.value_rate or 0, result.ranking_value_rate or 0
+        bound, gap = result.value_upper_bound or 0, result.value_gap or 0
+        lines.append(f"They serve {result.value_fulfilled:,.2f} of {result.value:,.2f} in value ({rate:.2%}).")
+    measure = "orders" if result.value is None else "in value"
+    lines.append(f"That is {100 * (rate - ranking):+.2f} points against the ranking ({ranking:.2%}) on these orders.")
+    if result.optimal:
+        return [*lines, "Proven optimal: no assortment of this size does better on them."]
+    return [
+        *lines,
+        f"No assortment of this size can exceed {bound:,.1f} {measure}, so the gap is at most {gap:.2%}.",
+    ]

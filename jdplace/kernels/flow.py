@@ -1,0 +1,123 @@
+"""One minimum cut of the selection problem, by push-relabel with labels on SKUs.
+
+Each type spreads its weight over its SKUs (`flow`, one entry per member), and each SKU can absorb
+its price. What a SKU holds beyond that is its `excess`; a negative excess is room. A SKU can pass
+flow that it holds from a type to any other SKU of that type. When no excess can reach any room,
+the SKUs that cannot reach room are the largest set that is optimal at this price.
+
+A SKU's label never exceeds the number of passes from it to room, and a type's label never exceeds
+the lowest label among its SKUs.
+"""
+
+import numpy as np
+
+from batchkit.arrays import Ints
+from batchkit.jit import helper
+from jdplace.kernels.problem import Incidence, Problem, incidence, span
+
+UNREACHABLE = 2**31 - 1
+
+
+@helper
+def minimum_cut(problem: Problem, flow: Ints, excess: Ints) -> Ints:
+    """Move flow until no excess can reach room. Returns labels: UNREACHABLE marks the optimal set."""
+    holders = incidence(problem)
+    label, type_label = np.empty(len(excess), np.int32), np.empty(len(problem.weight), np.int32)
+    queue = np.empty(len(excess) + 1, np.int32)
+    while True:
+        active = _relabel_all(problem, holders, flow, excess, label, type_label, queue)
+        if active == 0:
+            return label
+        _discharge(problem, holders, flow, excess, label, type_label, queue, active)
+
+
+@helper
+def _relabel_all(
+    problem: Problem, holders: Incidence, flow: Ints, excess: Ints, label: Ints, type_label: Ints, queue: Ints
+) -> int:
+    """Exact labels, by a search back from room. Queues the excess that can reach it, farthest first."""
+    start, members = problem.start, problem.members.view(np.uint32)
+    first, types, _ = holders
+    for kind in range(len(type_label)):
+        type_label[kind] = UNREACHABLE
+    head = reached = 0
+    for sku in range(len(excess)):
+        label[sku] = 0 if excess[sku] < 0 else UNREACHABLE
+        queue[reached] = sku
+        reached += excess[sku] < 0
+    while head < reached < len(excess):
+        sku = queue[head]
+        head += 1
+        for index in span(first, sku):
+            kind = types[index]
+            if type_label[kind] == UNREACHABLE:
+                type_label[kind] = label[sku]
+                for slot in span(start, kind):
+                    if flow[slot] > 0 and label[members[slot]] == UNREACHABLE:
+                        label[members[slot]] = label[sku] + 1
+                        queue[reached] = members[slot]
+                        reached += 1
+    if 0 < head < reached:  # every SKU was reached before every type was
+        for kind in range(len(type_label)):
+            type_label[kind] = min(type_label[kind], label[queue[head]])
+    active = 0
+    for index in range(reached):
+        queue[active] = queue[index]
+        active += excess[queue[index]] > 0
+    for index in range(active // 2):
+        queue[index], queue[active - 1 - index] = queue[active - 1 - index], queue[index]
+    return active
+
+
+@helper
+def _discharge(
+    problem: Problem,
+    holders: Incidence,
+    flow: Ints,
+    excess: Ints,
+    label: Ints,
+    type_label: Ints,
+    queue: Ints,
+    active: int,
+) -> None:
+    """Push and relabel, first in first out, for about as long as relabelling everything takes."""
+    start, members = problem.start, problem.members.view(np.uint32)
+    first, types, slots = holders
+    current = first.copy()
+    head, tail = 0, active
+    work = len(members) + len(excess)
+    while head != tail and work > 0:
+        sku = queue[head]
+        head = head + 1 if head + 1 < len(queue) else 0
+        index, end = current[sku], first[sku + 1]
+        work -= 4
+        while index < end:
+            kind, slot = types[index], slots[index]
+            if flow[slot] > 0 and type_label[kind] < label[sku]:
+                lowest = slot
+                for other in span(start, kind):
+                    a, b = members[other], members[lowest]
+                    if label[a] < label[b] or (label[a] == label[b] and excess[a] < excess[b]):
+                        lowest = other
+                target = members[lowest]
+                type_label[kind] = label[target]
+                work -= start[kind + 1] - start[kind]
+                if label[target] < label[sku]:
+                    amount = min(excess[sku], flow[slot])
+                    flow[slot] -= amount
+                    flow[lowest] += amount
+                    excess[sku] -= amount
+                    excess[target] += amount
+                    if 0 < excess[target] <= amount:
+                        queue[tail] = target
+                        tail = tail + 1 if tail + 1 < len(queue) else 0
+                    if excess[sku] == 0:
+                        break
+            index += 1
+            work -= 1
+        current[sku] = index
+        if excess[sku] > 0:
+            label[sku] += 1
+            current[sku] = first[sku]
+            queue[tail] = sku
+            tail = tail + 1 if tail + 1 < len(queue) else 0

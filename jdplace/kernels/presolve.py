@@ -1,0 +1,120 @@
+"""Cheap sweeps over the types that leave the parametric cut much less to do. They change no score."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from batchkit.arrays import Ints
+from batchkit.jit import inline, kernel
+from jdplace.kernels.problem import Problem, span
+
+_MOST_SWEEPS = 12
+_LIFT = np.float32(0.7)
+"""Lifting only part of a type's old load before pouring overshoots, which settles in fewer sweeps."""
+_FLOW_STEPS = 1 << 20
+
+
+def simplified(problem: Problem, cost: Ints) -> Problem:
+    """Take out of each type the SKUs that are sure to be stocked before another of its SKUs.
+
+    A SKU's score is at least its own weight and at most the weight of all its types, over its cost.
+    Each removal tightens these limits. Where most orders have one SKU, few types survive.
+    """
+    reach = _reach(problem)
+    exact = cost.max(initial=1) == 1 and reach.max(initial=0) < 2**24
+    while True:
+        before = len(problem.members)
+        problem, reach = _without_sure_skus(problem, _score_limits(problem.own, reach, cost, 0.0 if exact else 1e-6))
+        if len(problem.members) >= 0.7 * before:
+            return problem
+
+
+@kernel
+def _score_limits(own: Ints, reach: Ints, cost: Ints, margin: float) -> NDArray[np.float32]:
+    """The least and the most that each SKU can score, widened by a margin that covers rounding."""
+    limits = np.empty((len(own), 2), np.float32)
+    for sku in range(len(own)):
+        limits[sku, 0], limits[sku, 1] = own[sku] / cost[sku] * (1 - margin), reach[sku] / cost[sku]
+    return limits
+
+
+@kernel
+def _reach(problem: Problem) -> Ints:
+    start, members, weight = problem.start, problem.members.view(np.uint32), problem.weight
+    reach = problem.own.copy()
+    for kind in range(len(weight)):
+        for slot in span(start, kind):
+            reach[members[slot]] += weight[kind]
+    return reach
+
+
+@kernel
+def _without_sure_skus(problem: Problem, limits: NDArray[np.float32]) -> tuple[Problem, Ints]:
+    start, members, weight = problem.start, problem.members.view(np.uint32), problem.weight
+    own, reach = problem.own.copy(), problem.own.copy()
+    new_start, new_weight = np.empty(len(weight) + 1, np.int64), np.empty(len(weight), np.int64)
+    new_members = np.empty(len(members), np.int32)
+    types = begin = new_start[0] = 0
+    for kind in range(len(weight)):
+        if weight[kind] == 0:
+            continue
+        weakest = np.float32(np.inf)
+        for slot in span(start, kind):
+            weakest = min(weakest, limits[members[slot], 1])
+        end = begin
+        for slot in span(start, kind):
+            new_members[end] = members[slot]
+            end += limits[members[slot], 0] < weakest
+        for slot in range(begin, end):
+            reach[new_members[slot]] += weight[kind]
+        if end == begin + 1:
+            own[new_members[begin]] += weight[kind]
+        else:
+            new_weight[types] = weight[kind]
+            types += 1
+            begin = new_start[types] = end
+    return Problem(own, new_start[: types + 1], new_members[:begin], new_weight[:types]), reach
+
+
+@kernel
+def balanced_flow(problem: Problem, cost: Ints) -> Ints:
+    """A start for the flow: each type in turn pours its weight over its two least loaded SKUs.
+
+    Longer types take more sweeps to settle, and make each relabelling that a sweep saves dearer.
+    """
+    own, start, members, weight = problem.own, problem.start, problem.members.view(np.uint32), problem.weight
+    load, per_cost = np.empty(len(own), np.float32), np.empty(len(own), np.float32)
+    for sku in range(len(own)):
+        load[sku], per_cost[sku] = own[sku] / cost[sku], 1 / cost[sku]
+    load_bits = load.view(np.int32)  # ordered like the loads, so a load and a slot fit in one sort key
+    holder, share = np.zeros((len(weight), 2), np.uint32), np.zeros((len(weight), 2), np.float32)
+    zero, one = np.float32(0), np.float32(1)
+    for _ in range(min(_MOST_SWEEPS, 1 + 3 * (len(members) - 2 * len(weight)) // max(len(weight), 1))):
+        for kind in range(len(weight)):
+            was_a, was_b = members[holder[kind, 0]], members[holder[kind, 1]]
+            had_a, had_b = share[kind, 0] * per_cost[was_a], share[kind, 1] * per_cost[was_b]
+            load[was_a] = max(load[was_a] - had_a * _LIFT, zero)
+            load[was_b] = max(load[was_b] - had_b * _LIFT, zero)
+            holder[kind, 0], holder[kind, 1] = _two_least(start, members, kind, load_bits)
+            a, b, amount = members[holder[kind, 0]], members[holder[kind, 1]], np.float32(weight[kind])
+            level = ((load[b] - load[a]) / _LIFT + amount * per_cost[b]) / (per_cost[a] + per_cost[b])
+            share[kind, 0] = min(level, amount)
+            share[kind, 1] = amount - share[kind, 0]
+            load[a] += share[kind, 0] * per_cost[a]
+            load[b] += share[kind, 1] * per_cost[b]
+            load[was_a] = max(load[was_a] - had_a * (one - _LIFT), zero)
+            load[was_b] = max(load[was_b] - had_b * (one - _LIFT), zero)
+    flow = np.zeros(len(members), np.int64)
+    for kind in range(len(weight)):
+        flow[holder[kind, 1]] = int(share[kind, 1] / weight[kind] * _FLOW_STEPS)
+        flow[holder[kind, 0]] = _FLOW_STEPS - flow[holder[kind, 1]]
+    return flow
+
+
+@inline
+def _two_least(start: Ints, members: NDArray[np.uint32], kind: int, load_bits: Ints) -> tuple[np.int64, np.int64]:
+    """The slots of a type's two least loaded SKUs, found without a branch."""
+    least = second = np.int64(2**63 - 1)
+    for slot in span(start, kind):
+        key = (np.int64(load_bits[members[slot]]) << 32) | slot
+        least, second = min(least, key), min(second, max(least, key))
+    return least & 0xFFFFFFFF, second & 0xFFFFFFFF

@@ -1,0 +1,115 @@
+"""Swap search with annealing. Effort is counted in steps, not seconds, so the result is repeatable."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from batchkit.arrays import Bools, Ints
+from batchkit.jit import helper, inline, kernel
+from jdplace.kernels.problem import Incidence, Problem, incidence, span
+
+_STAGES = 200
+_CHANCES = 1 << 30
+_STEPS_PER_PROPOSAL = 3
+
+
+class _State(NamedTuple):
+    """`pull` is what a SKU adds to the other stocked SKUs, whether or not it is stocked itself.
+
+    `missing` counts each type's absent SKUs in its low half and sums their numbers in its high half,
+    which names the absent SKU when there is just one.
+    """
+
+    pull: Ints
+    missing: Ints
+
+
+@kernel
+def anneal(problem: Problem, stocked: Bools, steps: int, hot: float, cold: float, enough: int, seed: int) -> Bools:
+    """The best set of the same size found from this one, stopping early if it earns `enough`."""
+    holders = incidence(problem)
+    state = _empty_state(problem)
+    pull = state.pull
+    lineup, size, value = np.empty(len(stocked), np.int64), 0, 0  # stocked SKUs first
+    for sku in range(len(stocked)):
+        if stocked[sku]:
+            lineup[size] = sku
+            size += 1
+            value += pull[sku]
+            _flip(problem, holders, state, sku, 1)
+        else:
+            lineup[len(stocked) - 1 - (sku - size)] = sku
+    best, best_value, others = lineup[:size].copy(), value, len(stocked) - size
+    random = np.uint64(seed)
+    for stage in range(_STAGES):
+        temperature = hot * (cold / hot) ** (stage / (_STAGES - 1))
+        left = steps // _STAGES if size and others else 0
+        while left > 0 and best_value < enough:
+            left -= _STEPS_PER_PROPOSAL
+            random, here = _draw(random, size)
+            random, there = _draw(random, others)
+            leaving, entering = lineup[here], lineup[size + there]
+            loss = pull[leaving]
+            if loss - pull[entering] > 12 * temperature:  # hopeless, so spare the logarithm
+                continue
+            random, chance = _draw(random, _CHANCES)
+            tolerated = -temperature * np.log((chance + 1) / _CHANCES)
+            if loss - pull[entering] > tolerated:
+                continue
+            left -= _flip(problem, holders, state, leaving, -1)
+            if loss - pull[entering] > tolerated:  # the entering SKU's pull depended on the leaving one
+                entering = leaving
+            else:
+                lineup[here], lineup[size + there] = entering, leaving
+            value += pull[entering] - loss
+            left -= _flip(problem, holders, state, entering, 1)
+            if value > best_value:
+                best, best_value = lineup[:size].copy(), value
+    found = np.zeros(len(stocked), np.bool_)
+    for sku in best:
+        found[sku] = True
+    return found
+
+
+@inline
+def _draw(random: np.uint64, below: int) -> tuple[np.uint64, np.int64]:
+    """One step of Knuth's 64-bit congruential generator. numba's own is shared by all calls on a thread."""
+    random = random * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
+    return random, (np.int64(random >> np.uint64(32)) * below) >> 32
+
+
+@helper
+def _empty_state(problem: Problem) -> _State:
+    own, start, members, weight = problem
+    missing = np.zeros(len(weight), np.int64)
+    for kind in range(len(weight)):
+        for slot in span(start, kind):
+            missing[kind] += _token(members[slot])
+    return _State(own.copy(), missing)
+
+
+@inline
+def _token(sku: int) -> np.int64:
+    return (np.int64(sku) << 32) + 1
+
+
+@helper
+def _flip(problem: Problem, holders: Incidence, state: _State, sku: int, sign: int) -> int:
+    """Stock a SKU (sign 1) or drop it (-1), and return the steps taken."""
+    start, members, weight = problem.start, problem.members.view(np.uint32), problem.weight
+    first, types, _ = holders
+    pull, missing = state
+    steps, token, own_pull = 20 + first[sku + 1] - first[sku], _token(sku), pull[sku]
+    for index in span(first, sku):
+        kind = types[index]
+        before = missing[kind]
+        missing[kind] = before - sign * token
+        others = missing[kind] if sign > 0 else before
+        if others & 0xFFFFFFFF == 1:
+            pull[others >> 32] += sign * weight[kind]
+        elif others == 0:
+            steps += start[kind + 1] - start[kind]
+            for slot in span(start, kind):
+                pull[members[slot]] += sign * weight[kind]
+    pull[sku] = own_pull
+    return steps

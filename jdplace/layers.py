@@ -1,0 +1,99 @@
+"""The layers of a problem: its SKUs grouped by score, best first."""
+
+from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from batchkit.arrays import Floats, Ints
+from batchkit.errors import InputError
+from jdplace.kernels import parametric
+from jdplace.kernels.problem import Problem
+
+MAX_PRODUCT = 2**62
+"""Total weight times total cost stays below this, so that no flow overflows 64 bits."""
+
+_WORTH_A_THREAD = 20_000
+
+
+class Layers(NamedTuple):
+    """`of_sku` numbers each SKU's layer from 0. A layer's score is `weight / cost`, in lowest terms."""
+
+    of_sku: Ints
+    weight: Ints
+    cost: Ints
+
+    @property
+    def scores(self) -> Floats:
+        """The score of each SKU."""
+        return (self.weight / self.cost)[self.of_sku]
+
+    @property
+    def sizes(self) -> Ints:
+        return np.bincount(self.of_sku, minlength=len(self.weight))
+
+    def bound(self, capacity: int) -> Fraction:
+        """The sum of the best scores. With unit costs, no set of that many SKUs earns more."""
+        sizes = self.sizes
+        taken = np.clip(capacity - (np.cumsum(sizes) - sizes), 0, sizes)
+        whole = taken == sizes
+        earned = Fraction(int(self.weight[whole] @ (sizes[whole] // self.cost[whole])))
+        for layer in np.flatnonzero(~whole)[:1]:
+            earned += Fraction(int(self.weight[layer]) * int(taken[layer]), int(self.cost[layer]))
+        return earned
+
+
+def find_layers(problem: Problem, cost: Ints | None = None, threads: int = 1) -> Layers:
+    """Solve the parametric cut. Costs are positive integers, by default 1."""
+    skus = len(problem.own)
+    cost = np.ones(skus, np.int64) if cost is None else cost
+    if (problem.own.sum(dtype=float) + problem.weight.sum(dtype=float)) * cost.sum(dtype=float) > MAX_PRODUCT:
+        raise InputError("Total weight times total SKU cost exceeds 2**62, the limit of exact arithmetic.")
+    scores = parametric.Scores(np.zeros(skus, np.int64), np.ones(skus, np.int64))
+    part = parametric.whole(problem, cost, scores)
+    if threads > 1 and len(part.flow) > _WORTH_A_THREAD:
+        with ThreadPoolExecutor(threads) as pool:
+            running = {pool.submit(parametric.solve, part, scores, _WORTH_A_THREAD)}
+            del part
+            while running:
+                done, running = wait(running, return_when=FIRST_COMPLETED)
+                running |= {
+                    pool.submit(parametric.solve, piece, scores, _WORTH_A_THREAD) for f in done for piece in f.result()
+                }
+    elif len(part.flow):
+        parametric.solve(part, scores, len(part.flow))
+    return _merge_equal(scores)
+
+
+def dense_ranks(scores: Floats) -> Ints:
+    """0 for the best score, 1 for the next best, and so on."""
+    codes, distinct = pd.factorize(scores)
+    rank = np.empty(len(distinct), np.int32)
+    rank[np.argsort(-distinct)] = np.arange(len(distinct))
+    return rank[codes]
+
+
+def _merge_equal(scores: parametric.Scores) -> Layers:
+    weight, cost = scores
+    shared = np.flatnonzero(cost > 1)
+    divisor = np.gcd(weight[shared], cost[shared])
+    weight[shared] //= divisor
+    cost[shared] //= divisor
+    of_sku = dense_ranks(weight / cost)
+    example = np.zeros(of_sku.max(initial=-1) + 1, np.int64)
+    example[of_sku] = np.arange(len(of_sku))
+    # A layer's reduced weight and cost are at most the totals, so these products fit.
+    told_apart = np.array_equal(weight, weight[example][of_sku]) and np.array_equal(cost, cost[example][of_sku])
+    above, below = example[:-1], example[1:]
+    if told_apart and (weight[above] * cost[below] > weight[below] * cost[above]).all():
+        return Layers(of_sku, weight[example], cost[example])
+    # Some scores are closer than floating point can tell.
+    exact = [Fraction(int(w), int(c)) for w, c in zip(weight, cost, strict=True)]
+    ranks = {score: rank for rank, score in enumerate(sorted(set(exact), reverse=True))}
+    return Layers(
+        np.array([ranks[score] for score in exact], np.int32),
+        np.array([score.numerator for score in ranks], np.int64),
+        np.array([score.denominator for score in ranks], np.int64),
+    )

@@ -1,0 +1,179 @@
+"""Orders in memory: each order's type, and whatever else is known about it."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from batchkit.arrays import Bools, Ints, sum_by
+from batchkit.errors import InputError
+from batchkit.reading.dates import Moment, parse_period, show_moment
+from batchkit.reading.table import OUT_OF_PERIOD, Account
+from jdplace.kernels.grouping import take_rows
+from jdplace.kernels.problem import Problem
+
+NO_TIME = np.iinfo(np.int64).max
+
+
+class Units(NamedTuple):
+    """The quantity on each order line, in thousandths."""
+
+    order: Ints
+    sku: Ints
+    quantity: Ints
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Orders:
+    """Orders grouped into types, from `read_orders`. Any function that takes order lines takes these too.
+
+    Type v, below the number of SKUs, is SKU v alone. The longer types follow, as rows of `start` and
+    `members`. SKUs and types are numbered in sorted order, so the order of the lines leaves no trace.
+    """
+
+    name: str
+    skus: pa.Array = field(repr=False)
+    start: Ints = field(repr=False)
+    members: Ints = field(repr=False)
+    type_of: Ints = field(repr=False)
+    lines: Ints = field(repr=False)
+    time: Ints | None = field(default=None, repr=False)
+    warehouse: Ints | None = field(default=None, repr=False)
+    warehouses: tuple[str, ...] = ()
+    value: Ints | None = field(default=None, repr=False)
+    value_unit: float = 1.0
+    merge_case: bool = False
+    units: Units | None = field(default=None, repr=False)
+    account: Account = field(default_factory=Account, repr=False)
+
+    def __len__(self) -> int:
+        return len(self.type_of)
+
+    @property
+    def types(self) -> int:
+        """How many types are numbered, whether or not any order has them."""
+        return len(self.skus) + len(self.start) - 1
+
+    @cached_property
+    def counts(self) -> Ints:
+        """The orders of each type."""
+        return np.bincount(self.type_of, minlength=self.types)
+
+    def weights(self, per_order: Ints | None) -> Ints:
+        """A weight per order, summed by type. None counts the orders."""
+        return self.counts if per_order is None else sum_by(self.type_of, per_order, self.types)
+
+    def problem(self, weights: Ints) -> Problem:
+        """The selection problem with a weight per type."""
+        return Problem(weights[: len(self.skus)], self.start, self.members, weights[len(self.skus) :])
+
+    @property
+    def type_lengths(self) -> Ints:
+        return np.concatenate([np.ones(len(self.skus), np.int64), np.diff(self.start)])
+
+    def need_times(self, purpose: str) -> Ints:
+        """The time of each order, or an error that says what needed it."""
+        if self.time is None:
+            raise InputError(
+                f"{self.name}: {purpose} needs a timestamp column, and none was found. Name it with --timestamp-col."
+            )
+        return self.time
+
+    def need_warehouses(self, purpose: str) -> Ints:
+        """The warehouse of each order, or an error that says what needed it."""
+        if self.warehouse is None:
+            raise InputError(
+                f"{self.name}: {purpose} needs a warehouse column, and none was found. Name it with --warehouse-col."
+            )
+        return self.warehouse
+
+    def between(self, since: Moment | None, until: Moment | None) -> "Orders":
+        """The orders from `since` up to but not including `until`. The others are counted as dropped."""
+        start, end = parse_period(since, until)
+        if start is None and end is None:
+            return self
+        return self.timed("--since or --until").during(start, end)
+
+    def timed(self, purpose: str) -> "Orders":
+        """The orders that have a time. The others are counted as dropped."""
+        known = self.need_times(purpose) != NO_TIME
+        if not known.any():
+            raise InputError(f"{self.name}: {purpose} needs timestamps, and all of them are blank.")
+        return self.keeping(known, "blank time")
+
+    def during(self, start: int | None, end: int | None) -> "Orders":
+        """Like `between`, for timed orders and microseconds."""
+        time = self.need_times("a period")
+        inside = (time >= (-NO_TIME if start is None else start)) & (time < (NO_TIME if end is None else end))
+        if not inside.any():
+            raise InputError(
+                f"{self.name}: no order lies in the period asked for (--since, --until). "
+                f"The orders run from {show_moment(time.min())} to {show_moment(time.max())}."
+            )
+        return self.keeping(inside, OUT_OF_PERIOD)
+
+    def located(self, purpose: str) -> "Orders":
+        """The orders that have a warehouse. The others are counted as dropped."""
+        known = self.need_warehouses(purpose) >= 0
+        if not known.any():
+            raise InputError(f"{self.name}: {purpose} needs warehouses, and all of them are blank.")
+        return self.keeping(known, "blank warehouse")
+
+    def by_warehouse(self) -> dict[str, "Orders"]:
+        """The orders of each warehouse that has any."""
+        warehouse = self.need_warehouses("--by-warehouse")
+        return {name: self.select(at) for index, name in enumerate(self.warehouses) if (at := warehouse == index).any()}
+
+    def keeping(self, chosen: Bools, reason: str) -> "Orders":
+        """Like `select`, with the lines of the other orders counted as dropped."""
+        if chosen.all():
+            return self
+        return replace(self.select(chosen), account=self.account.dropping(reason, self.lines[~chosen].sum()))
+
+    def select(self, chosen: Bools) -> "Orders":
+        """Some of the orders, just as if no others had been read."""
+        type_of = self.type_of[chosen]
+        used = np.zeros(self.types, bool)
+        used[type_of] = True
+        skus = len(self.skus)
+        start, members = take_rows(self.start, self.members, np.flatnonzero(used[skus:]))
+        used[members] = True
+        number = (np.cumsum(used) - 1).astype(np.int32)
+        units = self.units
+        if units is not None:
+            kept = chosen[units.order]
+            units = Units((np.cumsum(chosen) - 1)[units.order[kept]], number[units.sku[kept]], units.quantity[kept])
+        per_order = {name: getattr(self, name) for name in ("lines", "time", "warehouse", "value")}
+        return replace(
+            self,
+            skus=self.skus.filter(used[:skus]),
+            start=start,
+            members=number[members],
+            type_of=number[type_of],
+            units=units,
+            **{name: values[chosen] for name, values in per_order.items() if values is not None},
+        )
+
+    def including(self, names: pa.Array) -> "Orders":
+        """The same orders over a catalogue that also has these SKUs."""
+        new = names.filter(positions(names, self.skus) < 0).unique()
+        if len(new) == 0:
+            return self
+        skus = pa.concat_arrays([self.skus, new]).sort()
+        number = np.concatenate(
+            [positions(self.skus, skus), len(skus) + np.arange(len(self.start) - 1, dtype=np.int32)]
+        )
+        units = self.units and self.units._replace(sku=number[self.units.sku])
+        return replace(self, skus=skus, members=number[self.members], type_of=number[self.type_of], units=units)
+
+    def holding(self, names: pa.Array) -> Bools:
+        """Which SKUs of the catalogue are among these names."""
+        return positions(self.skus, names) >= 0 if len(names) else np.zeros(len(self.skus), bool)
+
+
+def positions(names: pa.Array, among: pa.Array) -> Ints:
+    """Where each name stands among the others, or -1."""
+    return pc.index_in(names, among).fill_null(-1).to_numpy()
