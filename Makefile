@@ -24,13 +24,15 @@ lint: $(READY)
 
 demo: $(READY)
 	$(BIN)/jdplace place data_samples/orders --capacity 500 --out $(OUT)/demo/place
+	$(BIN)/rideshare match data_samples/city --network data_samples/city/network.graphml --out $(OUT)/demo/match
 
 # DATA is an optional folder of public data sets; see docs/benchmarks.md.
 bench: $(READY)
-	$(BIN)/python benchmarks/place.py $(if $(DATA),--data $(DATA))
+	for part in place match; do $(BIN)/python benchmarks/$$part.py $(if $(DATA),--data $(DATA)) || exit; done
 
 samples: $(READY)
 	$(BIN)/jdplace generate --orders 20000 --skus 3000 --out data_samples/orders
+	$(BIN)/rideshare generate --nodes 900 --trips 12000 --days 3 --out data_samples/city
 
 # Needs uv.
 lock:

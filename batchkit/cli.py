@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
@@ -23,6 +23,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from batchkit.results import Result
+
+Group = TypeVar("Group")
 
 PACKAGES = ("batchkit", "jdplace", "rideshare")
 
@@ -86,8 +88,13 @@ def tool(name: str, about: str, commands: Sequence[click.Command], *, examples: 
     return click.version_option(__version__, prog_name=name)(group)
 
 
-def job(name: str, *, examples: Sequence[str]) -> Callable[[Callable[..., Outcome]], click.Command]:
-    """Make a subcommand of a function that takes its own flags and returns an `Outcome`."""
+def job(
+    name: str, *, examples: Sequence[str], tables: bool = True
+) -> Callable[[Callable[..., Outcome]], click.Command]:
+    """Make a subcommand of a function that takes its own flags and returns an `Outcome`.
+
+    Without `tables`, --format has nothing to act on, and the help leaves it out.
+    """
 
     def build(function: Callable[..., Outcome]) -> click.Command:
         common = options(
@@ -102,6 +109,7 @@ def job(name: str, *, examples: Sequence[str]) -> Callable[[Callable[..., Outcom
                 "--format",
                 type=click.Choice(["parquet", "csv"]),
                 default="parquet",
+                hidden=not tables,
                 help="Format of the tables.",
             ),
             option("--json", is_flag=True, help="Print the summary as JSON."),
@@ -120,6 +128,11 @@ def job(name: str, *, examples: Sequence[str]) -> Callable[[Callable[..., Outcom
         )
 
     return build
+
+
+def take(group: type[Group], flags: dict[str, Any]) -> Group:
+    """Remove from the flags those that are fields of a dataclass, and return them as one."""
+    return group(**{name: flags.pop(name) for name in list(flags) if name in group.__annotations__})
 
 
 def flags_win(flags: dict[str, Any], *rivals: str) -> None:

@@ -55,7 +55,8 @@ def column_options(*roles: str) -> Decorator:
 
 
 seed_option = option("--seed", default=0, help="Seed of all sampling and search.")
-worker_options = options(option("--jobs", type=int, help="Local workers.  [default: one per core]"))
+jobs_option = option("--jobs", type=int, help="Local workers.  [default: one per core]")
+worker_options = options(jobs_option)
 date_options = options(
     option("--since", metavar="DATE", help="First date or time to use, such as 2024-03-01."),
     option("--until", metavar="DATE", help="First date or time to leave out."),

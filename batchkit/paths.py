@@ -17,7 +17,7 @@ def matches(pattern: Path) -> list[Path]:
     """The path itself if it exists, and otherwise whatever it matches as a glob."""
     if pattern.exists():
         return [pattern]
-    return [Path(name) for name in sorted(glob.glob(str(pattern.expanduser()), recursive=True))]
+    return [Path(name) for name in sorted(glob.glob(str(pattern.expanduser()), recursive=True))]  # noqa: PTH207
 
 
 def table_files(patterns: Iterable[Path], stored_as: tuple[str, ...] = ()) -> list[Path]:

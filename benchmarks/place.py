@@ -62,7 +62,8 @@ def cut(data: Path | None) -> None:
         problem = orders.problem(orders.counts)
         layers = find_layers(problem)
         print(
-            f"{name}: {len(orders):,} orders, {(orders.counts > 0).sum():,} types, {len(orders.skus):,} SKUs, {len(layers.weight):,} layers"
+            f"{name}: {len(orders):,} orders, {(orders.counts > 0).sum():,} types, "
+            f"{len(orders.skus):,} SKUs, {len(layers.weight):,} layers"
         )
         prices = {
             f"the price of K = {capacity:,}": np.sort(layers.scores)[-capacity],
@@ -126,7 +127,8 @@ def quality(data: Path | None) -> None:
         greedy, result = jdplace.place(orders, capacity, effort=0), jdplace.place(orders, capacity)
         ranking = round(result.ranking_fulfillment_rate * result.orders)
         print(
-            f"{name}, K = {capacity}: {len(result.breakpoints)} layers; ranking {ranking}, without swaps {greedy.orders_fulfilled}, result {result.orders_fulfilled}, bound {result.upper_bound:.1f}"
+            f"{name}, K = {capacity}: {len(result.breakpoints)} layers; ranking {ranking}, "
+            f"without swaps {greedy.orders_fulfilled}, result {result.orders_fulfilled}, bound {result.upper_bound:.1f}"
         )
 
 

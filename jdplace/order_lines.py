@@ -22,7 +22,6 @@ from jdplace.orders import NO_TIME, Orders, Units
 log = logging.getLogger(__name__)
 
 MAX_SKUS_PER_ORDER = 100_000
-MAX_LINES = 2**31 - 1
 MAX_VALUE = 1e13
 OPTIONAL = ("timestamp", "warehouse", "units")
 
@@ -169,8 +168,6 @@ def as_orders(
 
 
 def _usable_lines(name: str, lines: pa.Table, account: Account) -> tuple[pa.Table, Account]:
-    if len(lines) > MAX_LINES:
-        raise InputError(f"{name}: more than {MAX_LINES:,} order lines, which is the limit. Use fewer files.")
     checks: dict[str, Callable[[], pa.Array]] = {
         "blank order id": lambda: lines["order_id"].is_null(),
         "blank SKU": lambda: lines["sku"].is_null(),

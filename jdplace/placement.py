@@ -133,7 +133,8 @@ def rules_for(orders: Orders, pins: pa.Array, exclusions: pa.Array, capacity: in
         raise InputError(f"{some(orders.skus.filter(both))} cannot be both pinned and excluded{at}. Mend one list.")
     if capacity is not None and len(pins) > capacity:
         raise InputError(
-            f"{len(pins):,} SKUs are pinned{at}, but the capacity is {capacity:,}. Pins use capacity: pin fewer, or raise it."
+            f"{len(pins):,} SKUs are pinned{at}, but the capacity is {capacity:,}. "
+            "Pins use capacity: pin fewer, or raise it."
         )
     return rules
 

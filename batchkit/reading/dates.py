@@ -3,7 +3,6 @@
 A time with an offset keeps the clock time written, unless a time zone is named.
 """
 
-import calendar
 import datetime
 import logging
 from collections.abc import Callable, Iterable
@@ -29,7 +28,20 @@ CLOCK = pa.timestamp("us")
 
 Moment = str | datetime.date | np.datetime64
 
-_MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()
+_MONTHS = (
+    "january",
+    "february",
+    "march",
+    "april",
+    "may",
+    "june",
+    "july",
+    "august",
+    "september",
+    "october",
+    "november",
+    "december",
+)
 _TIME = (
     r"(?:(?:t|,? +|, ?| at )(?P<hour>\d{1,2})[:.](?P<minute>\d\d)(?:[:.](?P<second>\d\d)(?:[.,](?P<fraction>\d+))?)?"
     r" *(?P<half>am|pm)? *(?P<utc>z|utc|gmt)?(?:(?P<sign>[+-])(?P<zone_hour>\d\d):?(?P<zone_minute>\d\d)?)?)?"
@@ -135,8 +147,8 @@ def _split(values: pa.Array) -> _Parts:
 def _number_months(text: pa.Array) -> pa.Array:
     """'Mon, 5 Feb 24' and 'February 5, 2024' become 2024-2-5."""
     text = pc.replace_substring_regex(text, r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? ", "")
-    for number, short in enumerate(_MONTHS, 1):
-        month = rf"(?:{short}t?|{calendar.month_name[number].lower()})\.?"
+    for number, name in enumerate(_MONTHS, 1):
+        month = rf"(?:{name[:3]}t?|{name})\.?"
         for form in (
             rf"^(\d\d?)(?:st|nd|rd|th)?[-/ .]*{month}[-/ ,]*",
             rf"^{month}[-/ ]*(\d\d?)(?:st|nd|rd|th)?[-/ ,]+",

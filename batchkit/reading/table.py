@@ -31,7 +31,6 @@ from batchkit.reading.source import BadValueError, Source
 log = logging.getLogger(__name__)
 
 OUT_OF_PERIOD = "outside the selected times"
-ROW = "row"
 
 SelectTimes = Callable[[Ints], Bools]
 
@@ -68,12 +67,9 @@ def read_table(
     options: ReadOptions | None = None,
     *,
     select: SelectTimes | None = None,
-    number_rows: bool = False,
+    most_rows: int = 2**31 - 1,
 ) -> Table:
-    """Read in batches, keeping only the rows whose time `select` accepts.
-
-    With `number_rows`, a column ROW holds each row's index in the whole input.
-    """
+    """Read in batches, keeping only the rows whose time `select` accepts, and at most `most_rows`."""
     options = options or ReadOptions()
     files: list[_File] = []
     files += [_File(source, schema, options, files) for source in open_sources(given, schema, options)]
@@ -85,10 +81,10 @@ def read_table(
     dropped: Counter[str] = Counter()
     batches, read = [], 0
     for file in files:
-        for batch, rows in file.batches(select, dropped):
-            if number_rows:
-                batch[ROW] = pa.array(rows + read)
+        for batch in file.batches(select, dropped):
             batches.append(batch)
+            if read + file.rows_read - dropped.total() > most_rows:
+                raise InputError(f"{name}: over {most_rows:,} rows are selected, which is the limit. Select fewer.")
         read += file.rows_read
     if read == 0 and not schema.bare_list:
         raise InputError(f"{name}: has column names but no rows.")
@@ -96,7 +92,7 @@ def read_table(
         if rule.flag == "--drop" and not dropped[rule.reason]:
             log.warning("%s matches no row.", rule.reason)
     roles = [role.name for role in schema.roles if any(role.name in file.chosen for file in files)]
-    columns = {role: _joined(role, batches) for role in [*roles, *([ROW] if number_rows else [])]}
+    columns = {role: _joined(role, batches) for role in roles}
     return Table(name, pa.table(columns), Account(read, dict(+dropped), inputs))
 
 
@@ -139,8 +135,8 @@ class _File:
             named[role] += f" or, where blank, {self.source.header[index]!r}"
         return ", ".join(named.values())
 
-    def batches(self, select: SelectTimes | None, dropped: Counter[str]) -> Iterator[tuple[dict[str, pa.Array], Ints]]:
-        """The typed columns of the rows kept, and those rows' indices. The others are counted."""
+    def batches(self, select: SelectTimes | None, dropped: Counter[str]) -> Iterator[dict[str, pa.Array]]:
+        """The typed columns of the rows kept. The others are counted."""
         for raw in self._raw_batches():
             size = len(next(iter(raw.values())))
             batch = _Batch(raw, {}, np.arange(self.rows_read, self.rows_read + size), dropped)
@@ -154,7 +150,7 @@ class _File:
                 if role.kind == "time" and select is not None:
                     batch.drop("blank time", batch.typed[role.name].is_null())
                     batch.drop(OUT_OF_PERIOD, pa.array(~select(batch.typed[role.name].cast(pa.int64()).to_numpy())))
-            yield batch.typed, batch.rows
+            yield batch.typed
 
     def _roles(self) -> list[Role]:
         return [role for role in self.schema.roles if role.name in self.chosen]

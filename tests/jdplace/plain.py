@@ -95,7 +95,7 @@ def baskets_of(frame):
 
 
 @st.composite
-def instances(draw, weights=st.integers(0, 6)):
+def instances(draw, lightest=0, heaviest=6):
     skus = draw(st.integers(1, 7))
     members = st.sets(st.integers(0, skus - 1), min_size=1, max_size=4)
-    return skus, draw(st.lists(st.tuples(members, weights), max_size=12))
+    return skus, draw(st.lists(st.tuples(members, st.integers(lightest, heaviest)), max_size=12))

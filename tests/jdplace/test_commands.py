@@ -116,7 +116,7 @@ def test_ids_stay_text(run):
     assert pd.api.types.is_string_dtype(done.table("scores").sku)
 
 
-@pytest.mark.parametrize("tool", ["jdplace"])
+@pytest.mark.parametrize("tool", ["jdplace", "rideshare"])
 def test_help_loads_nothing_heavy(tool):
     script = f"import sys, {tool}.commands; print({{'numpy', 'pandas', 'pyarrow', 'numba'}} & set(sys.modules))"
     assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout == "set()\n"

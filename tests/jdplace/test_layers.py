@@ -30,7 +30,7 @@ def test_scores_with_costs_equal_brute_force(instance, costs):
     assert scores_of(find_layers(problem_of(*instance), np.array(cost))) == exact_scores(*instance, cost)
 
 
-@given(instances(st.integers(2**55 - 4, 2**55)))
+@given(instances(2**55 - 4, 2**55))
 def test_weights_near_the_overflow_limit_stay_exact(instance):
     layers = find_layers(problem_of(*instance))
     expected = exact_scores(*instance)

@@ -1,0 +1,5 @@
+"""`python -m rideshare`."""
+
+from rideshare.commands import main
+
+main()

@@ -1,0 +1,14 @@
+"""The `rideshare` command. Each subcommand parses its flags, calls one library function and publishes."""
+
+from batchkit.cli import tool
+from rideshare.commands import generate, match, network
+
+main = tool(
+    "rideshare",
+    "Find whether shared rides would pay in a city, and at what discount and detour limit.",
+    [network.command, match.command, generate.command],
+    examples=[
+        "rideshare generate --out city",
+        "rideshare match city/trips.parquet --network city/network.graphml --out matches",
+    ],
+)

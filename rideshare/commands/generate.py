@@ -1,0 +1,22 @@
+"""`rideshare generate`."""
+
+from typing import Any
+
+import rideshare
+from batchkit.cli import Outcome, job
+from batchkit.params import option, seed_option
+
+
+@job("generate", examples=["rideshare generate --nodes 2500 --trips 10000 --out city"])
+@option("--nodes", default=900, help="Crossings, rounded up to a full grid.")
+@option("--trips", default=5000, help="Requests in all.")
+@option("--days", default=1, help="Days that the requests are spread over.")
+@option("--start", default="2024-01-01", metavar="DATE", help="First day.")
+@option("--window", default="08:00-09:00", metavar="FROM-TO", help="Time of day of the requests.")
+@seed_option
+def command(**flags: Any) -> Outcome:
+    """Write a synthetic city with one-way streets and commuter trips."""
+    city = rideshare.generate(**flags)
+    figures = {"nodes": len(city.graph), "edges": city.graph.number_of_edges(), "trips": len(city.trips)}
+    said = f"Drew a synthetic city of {figures['nodes']:,} nodes, with {figures['trips']:,} trips."
+    return Outcome({"trips": city.trips}, figures, [said], {"network.graphml": city.write_graphml})

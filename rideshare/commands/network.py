@@ -1,0 +1,37 @@
+"""`rideshare network`."""
+
+from pathlib import Path
+
+import click
+
+import rideshare
+from batchkit.cli import Outcome, job
+from batchkit.params import PATH, option
+
+
+@job(
+    "network",
+    examples=[
+        "rideshare network city.osm.bz2 --out streets",
+        "rideshare network --place 'Manhattan, New York' --out streets",
+    ],
+    tables=False,
+)
+@click.argument("file", type=PATH, required=False)
+@option("--place", metavar="NAME", help="Instead of a file, download a place from OpenStreetMap.")
+@option("--nominatim-url", metavar="URL", help="Your own geocoding server, for --place.")
+@option("--overpass-url", metavar="URL", help="Your own Overpass server, for --place.")
+def command(file: Path | None, place: str | None, **servers: str | None) -> Outcome:
+    """Prepare a street network, so that later runs open it at once.
+
+    FILE is GraphML from osmnx, or OpenStreetMap XML, plain or compressed.
+    """
+    if (file is None) == (place is None):
+        raise rideshare.InputError("Give either a street file or --place.")
+    network = rideshare.read_network(file) if place is None else rideshare.download_network(place, **servers)
+    lines = [f"Prepared {len(network):,} nodes and {len(network.tail):,} one-way edges."]
+    dropped = {"not strongly connected": network.nodes_dropped} if network.nodes_dropped else {}
+    if dropped:
+        lines.append(f"Left out {network.nodes_dropped:,} nodes that cannot be both reached and left.")
+    account = {"rows_read": len(network) + network.nodes_dropped, "rows_dropped": dropped}
+    return Outcome({}, network.summary | account, lines, network.files)

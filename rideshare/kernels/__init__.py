@@ -1,0 +1,1 @@
+"""numba kernels. They see contiguous arrays only. Times are whole milliseconds."""

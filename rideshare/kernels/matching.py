@@ -1,0 +1,142 @@
+"""Exact maximum-weight matching in a general graph: starting, resuming and finishing the search.
+
+`blossoms` holds the data structure, `trees` the search and `certificate` the proof.
+"""
+
+import numpy as np
+
+from batchkit.arrays import Ints
+from batchkit.jit import helper, kernel
+from rideshare.kernels.blossoms import NONE, Nodes, match, new_nodes, open_blossom, top, unmatch, vertex_dual
+from rideshare.kernels.certificate import Duals, Edges, proves_optimal
+from rideshare.kernels.trees import Adjacency, optimise
+
+
+@helper
+def heaviest_matching(vertices: int, edges: Edges) -> Ints:
+    """The numbers of the edges in a matching of the greatest weight."""
+    nodes = solve(vertices, edges)
+    return finish(nodes, edges, duals_of(nodes))
+
+
+@kernel
+def solve(vertices: int, edges: Edges) -> Nodes:
+    """The search's state at the optimum."""
+    nodes, graph = new_nodes(vertices), _adjacency(vertices, edges)
+    start, head, doubled_weight = graph
+    for vertex in range(vertices):
+        for arc in range(start[vertex], start[vertex + 1]):
+            nodes[vertex].y = max(nodes[vertex].y, doubled_weight[arc] // 2)
+    # Lower each dual as far as its edges allow, and take the tight edge if both ends are free.
+    for vertex in range(vertices):
+        if nodes[vertex].mate != NONE:
+            continue
+        least, partner = 0, NONE
+        for arc in range(start[vertex], start[vertex + 1]):
+            needed, free = doubled_weight[arc] - nodes[head[arc]].y, nodes[head[arc]].mate == NONE
+            if needed > least or (needed == least and free):
+                least, partner = needed, head[arc] if free else NONE
+        nodes[vertex].y = least
+        if partner != NONE:
+            match(nodes, vertex, partner)
+    optimise(nodes, graph)
+    return nodes
+
+
+@kernel
+def resume(nodes: Nodes, edges: Edges, violated: Edges) -> None:
+    """Reach the optimum again after edges were added, of which the `violated` have negative slack."""
+    for edge in range(len(violated.u)):
+        u, v = violated.u[edge] + 0, violated.v[edge] + 0  # as 64-bit integers, like all node numbers
+        if nodes[top(nodes, v)].size < nodes[top(nodes, u)].size or nodes[v].mate == NONE:
+            u, v = v, u
+        if vertex_dual(nodes, u, 0) + vertex_dual(nodes, v, 0) < 2 * violated.weight[edge]:
+            _isolate(nodes, u)
+            shortfall = 2 * violated.weight[edge] - vertex_dual(nodes, u, 0) - vertex_dual(nodes, v, 0)
+            if shortfall > 0:
+                nodes[u].y += shortfall
+                unmatch(nodes, u)
+    optimise(nodes, _adjacency(len(nodes) // 2, edges))
+
+
+@helper
+def _isolate(nodes: Nodes, vertex: int) -> None:
+    """Open the blossoms round a vertex. Each hands its z to its vertices, which lowers no slack."""
+    while top(nodes, vertex) != vertex:
+        blossom = top(nodes, vertex)
+        if nodes[blossom].z > 0:
+            nodes[blossom].shift += nodes[blossom].z // 2
+            unmatch(nodes, nodes[blossom].base)
+        open_blossom(nodes, blossom)
+
+
+@kernel
+def duals_of(nodes: Nodes) -> Duals:
+    """The duals as a certificate, by a walk through the blossoms from the outside in."""
+    vertices = len(nodes) // 2
+    y, position = np.empty(vertices, np.int64), np.empty(vertices, np.int64)
+    begin, size, z = np.empty(vertices, np.int64), np.empty(vertices, np.int64), np.empty(vertices, np.int64)
+    pending, waiting = np.empty(vertices, np.int64), 0
+    for vertex in range(vertices):
+        y[vertex] = vertex_dual(nodes, vertex, 0)
+        if nodes[vertex].leader == vertex:
+            pending[waiting] = top(nodes, vertex)
+            waiting += 1
+    placed = sets = 0
+    while waiting > 0:
+        waiting -= 1
+        blossom = pending[waiting]
+        if blossom < vertices:
+            position[blossom] = placed
+            placed += 1
+            continue
+        begin[sets], size[sets], z[sets] = placed, nodes[blossom].size, nodes[blossom].z
+        sets += z[sets] != 0
+        child, left = nodes[blossom].child, nodes[blossom].size
+        while left > 0:
+            pending[waiting] = child
+            waiting += 1
+            left -= nodes[child].size
+            child = nodes[child].next
+    return Duals(y, position, begin[:sets], size[:sets], z[:sets])
+
+
+@kernel
+def finish(nodes: Nodes, edges: Edges, duals: Duals) -> Ints:
+    """Open every blossom, and return the matched edges once the duals have proved them optimal."""
+    vertices = len(nodes) // 2
+    u, v, weight = edges
+    mate, best = np.empty(vertices, np.int64), np.empty(vertices, np.int64)
+    for vertex in range(vertices):
+        while top(nodes, vertex) != vertex:
+            open_blossom(nodes, top(nodes, vertex))
+        mate[vertex], best[vertex] = nodes[vertex].mate, NONE
+    for edge in range(len(u)):
+        if mate[u[edge]] == v[edge]:
+            low = min(u[edge], v[edge])
+            if weight[edge] > (0 if best[low] == NONE else weight[best[low]]):
+                best[low] = edge
+    count = 0
+    for vertex in range(vertices):
+        best[count] = best[vertex]
+        count += best[vertex] != NONE
+    if not proves_optimal(edges, best[:count], duals):
+        raise AssertionError("The matching failed the check against its dual solution. This is a bug.")
+    return best[:count]
+
+
+@helper
+def _adjacency(vertices: int, edges: Edges) -> Adjacency:
+    u, v, weight = edges
+    start = np.zeros(vertices + 1, np.int64)
+    for edge in range(len(u)):
+        start[u[edge]] += 1
+        start[v[edge]] += 1
+    for vertex in range(vertices):
+        start[vertex + 1] += start[vertex]
+    head, doubled_weight = np.empty(2 * len(u), np.int64), np.empty(2 * len(u), np.int64)
+    for edge in range(len(u)):
+        for tail, other in ((u[edge], v[edge]), (v[edge], u[edge])):
+            start[tail] -= 1
+            head[start[tail]], doubled_weight[start[tail]] = other, 2 * weight[edge]
+    return Adjacency(start, head, doubled_weight)

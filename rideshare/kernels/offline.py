@@ -1,0 +1,64 @@
+"""The pairs that are open to the clairvoyant policy."""
+
+import numpy as np
+
+from batchkit.arrays import Ints
+from batchkit.jit import inline, kernel
+from rideshare.kernels.certificate import Edges
+from rideshare.kernels.paths import roomy
+from rideshare.kernels.routes import Rides, best_route, longest_ride
+
+
+@inline
+def ridden_offline(drive: int, later_by: int, max_wait: int) -> int:
+    """The car drives to the second origin, and stands there if the first rider's wait ran out too early."""
+    return max(drive, later_by - max_wait)
+
+
+@kernel
+def find_pairs(between: Ints, rides: Rides, max_wait: int, max_detour: float, begin: int, end: int) -> Edges:
+    """Every pair with savings whose first rider is one of `begin` to `end`."""
+    time, origin = rides.time, rides.origin.view(np.uint32)
+    firsts, seconds, gains = np.empty(1024, np.int32), np.empty(1024, np.int32), np.empty(1024, np.int32)
+    shortlist = np.empty(len(time), np.int32)
+    count = earliest = 0
+    for first in range(begin, end):
+        while time[earliest] < time[first] - max_wait:
+            earliest += 1
+        solo, goal, start_time = rides.solo[first], rides.destination[first], time[first]
+        from_here, most = between[origin[first]], longest_ride(solo, max_detour)
+        # First a loop without branches over everyone near in time. Savings need `ridden` under `solo`.
+        listed, second = 0, earliest
+        while second < len(time) and time[second] - start_time < max_wait + solo:
+            shortlist[listed] = second
+            listed += from_here[origin[second]] < min(time[second] - start_time + max_wait + 1, solo)
+            second += 1
+        on_the_way = 0
+        for second in shortlist[:listed]:
+            ridden = ridden_offline(from_here[origin[second]], time[second] - start_time, max_wait)
+            shortlist[on_the_way] = second
+            on_the_way += (ridden + between[origin[second], goal] <= most) & (second != first)
+        room = count + on_the_way
+        firsts, seconds, gains = roomy(firsts, room), roomy(seconds, room), roomy(gains, room)
+        for second in shortlist[:on_the_way]:
+            ridden = ridden_offline(from_here[origin[second]], time[second] - start_time, max_wait)
+            savings = best_route(between, rides, first, second, ridden, max_detour)[0]
+            firsts[count], seconds[count], gains[count] = first, second, savings
+            count += savings > 0
+    return Edges(firsts[:count].copy(), seconds[:count].copy(), gains[:count].copy())
+
+
+@kernel
+def under_limit(between: Ints, rides: Rides, pairs: Edges, max_wait: int, max_detour: float) -> Edges:
+    """Of pairs found for a wider detour limit, those that still save something, with their savings."""
+    u, v, _ = pairs
+    firsts, seconds, gains = np.empty_like(u), np.empty_like(u), np.empty_like(u)
+    time, origin = rides.time, rides.origin
+    count = 0
+    for pair in range(len(u)):
+        first, second = u[pair], v[pair]
+        ridden = ridden_offline(between[origin[first], origin[second]], time[second] - time[first], max_wait)
+        savings = best_route(between, rides, first, second, ridden, max_detour)[0]
+        firsts[count], seconds[count], gains[count] = first, second, savings
+        count += savings > 0
+    return Edges(firsts[:count], seconds[:count], gains[:count])

@@ -1,0 +1,153 @@
+"""Dijkstra's shortest paths. scipy's holds the GIL and returns float64 rows for every node of the city."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from batchkit.arrays import Ints
+from batchkit.jit import helper, inline, kernel
+
+FAR = 2**29
+"""Longer than any drive. A few such times still add up within 32 bits."""
+
+
+class Streets(NamedTuple):
+    """The streets out of node v are `start[v]` to `start[v + 1]`."""
+
+    start: Ints
+    head: Ints
+    time: Ints
+
+
+class _Tree(NamedTuple):
+    time: Ints
+    previous: Ints
+    reached: Ints
+    heap: Ints
+
+
+@kernel
+def fill_rows(
+    streets: Streets, stops: Ints, first: int, between: Ints, goal_start: Ints, goals: Ints
+) -> tuple[Ints, Ints, Ints]:
+    """Fill some rows of the table of times between stops, those from stop `first` on.
+
+    Also traces the path from each such stop s to the nodes `goals[goal_start[s]:goal_start[s + 1]]`.
+    Returns each path's number of nodes, and the nodes and times along all of them.
+    """
+    tree = _new_tree(streets)
+    time, previous = tree.time, tree.previous
+    base = goal_start[first]
+    lengths = np.zeros(goal_start[first + len(between)] - base, np.int64)
+    nodes, times, used = np.empty(1024, np.int32), np.empty(1024, np.int32), 0
+    for row in range(len(between)):
+        reached = _spread(streets, tree, stops[first + row], FAR - 1)
+        for stop in range(len(stops)):
+            between[row, stop] = time[stops[stop]]
+        for goal in range(goal_start[first + row], goal_start[first + row + 1]):
+            node = goals[goal]
+            while node >= 0:
+                lengths[goal - base] += 1
+                node = previous[node]
+            used += lengths[goal - base]
+            nodes, times, node = roomy(nodes, used), roomy(times, used), goals[goal]
+            for slot in range(used - 1, used - 1 - lengths[goal - base], -1):
+                nodes[slot], times[slot], node = node, time[node], previous[node]
+        _forget(tree, reached)
+    return lengths, nodes[:used], times[:used]
+
+
+@kernel
+def surroundings(streets: Streets, sources: Ints, radius: int) -> tuple[Ints, Ints, Ints]:
+    """For each source, how many nodes lie within the radius; and those nodes, ascending, with their times."""
+    tree = _new_tree(streets)
+    time, reached, heap = tree.time, tree.reached, tree.heap
+    counts = np.empty(len(sources), np.int64)
+    nodes, times, used = np.empty(1024, np.int32), np.empty(1024, np.int32), 0
+    for index in range(len(sources)):
+        count = counts[index] = _spread(streets, tree, sources[index], radius)
+        nodes, times = roomy(nodes, used + count), roomy(times, used + count)
+        for size in range(count):
+            _push(heap, size, np.int64(reached[size]))
+        for size in range(count, 0, -1):
+            nodes[used] = _pop(heap, size)
+            times[used] = time[nodes[used]]
+            used += 1
+        _forget(tree, count)
+    return counts, nodes[:used], times[:used]
+
+
+@helper
+def roomy(values: Ints, size: int) -> Ints:
+    """The array, or a longer copy if it is shorter than `size`."""
+    if size <= len(values):
+        return values
+    longer = np.empty(2 * size, values.dtype)
+    for index in range(len(values)):
+        longer[index] = values[index]
+    return longer
+
+
+@helper
+def _new_tree(streets: Streets) -> _Tree:
+    nodes = len(streets.start) - 1
+    tree = _Tree(
+        np.empty(nodes, np.int32),
+        np.empty(nodes, np.int32),
+        np.empty(nodes, np.int32),
+        np.empty(len(streets.head) + nodes + 1, np.int64),
+    )
+    for node in range(nodes):
+        tree.reached[node] = node
+    _forget(tree, nodes)
+    return tree
+
+
+@helper
+def _forget(tree: _Tree, reached: int) -> None:
+    time, previous = tree.time, tree.previous
+    for node in tree.reached[:reached]:
+        time[node], previous[node] = FAR, -1
+
+
+@helper
+def _spread(streets: Streets, tree: _Tree, source: int, radius: int) -> int:
+    """Settle the nodes within the radius, and return how many there are."""
+    start, head, length = streets
+    time, previous, reached, heap = tree
+    time[source], heap[0], size, count = 0, source, 1, 0
+    while size > 0:
+        key = _pop(heap, size)
+        size -= 1
+        node, so_far = key & 0xFFFFFFFF, key >> 32
+        if so_far > time[node]:
+            continue
+        reached[count] = node
+        count += 1
+        for street in range(start[node], start[node + 1]):
+            there, arrival = head[street], so_far + length[street]
+            if arrival < time[there] and arrival <= radius:
+                time[there], previous[there] = arrival, node
+                _push(heap, size, arrival << 32 | there)
+                size += 1
+    return count
+
+
+@inline
+def _push(heap: Ints, size: int, key: Any) -> None:
+    hole = size
+    while hole > 0 and heap[(hole - 1) >> 1] > key:
+        heap[hole] = heap[(hole - 1) >> 1]
+        hole = (hole - 1) >> 1
+    heap[hole] = key
+
+
+@inline
+def _pop(heap: Ints, size: int) -> int:
+    """Move the hole at the top down to a leaf, which needs no branch, then put the last key in it."""
+    least, hole = heap[0], 0
+    while 2 * hole + 2 < size:
+        child = 2 * hole + 1 + (heap[2 * hole + 2] < heap[2 * hole + 1])
+        heap[hole], hole = heap[child], child
+    _push(heap, hole, heap[size - 1])
+    return least

@@ -1,0 +1,72 @@
+"""Maximum-weight matching in a dense graph, by solving on a few edges and pricing the rest.
+
+The duals of the small problem show which other edges could help. Those are added and the search
+resumes. When no edge has negative slack, the duals prove the optimum for the whole graph.
+"""
+
+import numpy as np
+
+from batchkit.arrays import Bools, Ints
+from batchkit.jit import inline, kernel
+from rideshare.kernels.certificate import Duals, Edges, shared_dual, shared_duals
+from rideshare.kernels.matching import duals_of, finish, resume, solve
+
+_FIRST_EDGES = 10
+_ADDED_EDGES = 3
+_ANY_SLACK = 2**62
+
+
+def priced_matching(edges: Edges, guess: Ints) -> Ints:
+    """The numbers of the edges in a heaviest matching. `guess` is roughly what each vertex is worth."""
+    nothing = np.empty(0, np.int64)
+    guessed = Duals(2 * guess, np.arange(len(guess)), nothing, nothing, nothing)
+    used = np.zeros(len(edges.u), bool)
+    chosen = _tightest(edges, guessed, used, _FIRST_EDGES, _ANY_SLACK)
+    nodes = solve(len(guess), _some(edges, chosen))
+    while len(violated := _tightest(edges, duals := duals_of(nodes), used, _ADDED_EDGES, 0)):
+        chosen = np.concatenate([chosen, violated])
+        resume(nodes, _some(edges, chosen), _some(edges, violated))
+    return finish(nodes, edges, duals)
+
+
+def _some(edges: Edges, numbers: Ints) -> Edges:
+    return Edges(edges.u[numbers], edges.v[numbers], edges.weight[numbers])
+
+
+@kernel
+def _tightest(edges: Edges, duals: Duals, used: Bools, each: int, below: int) -> Ints:
+    """For each vertex, up to `each` unused edges of the least slack under `below`. Marks them as used."""
+    u, v, weight = edges
+    y, position, table = duals.y, duals.position, shared_duals(duals)
+    slacks, numbers = np.empty((len(y), each), np.int64), np.empty((len(y), each), np.int64)
+    worst = np.empty(len(y), np.int64)
+    for vertex in range(len(y)):
+        worst[vertex] = below
+        for rank in range(each):
+            slacks[vertex, rank] = below
+    for edge in range(len(u)):
+        a, b = u[edge], v[edge]
+        slack = y[a] + y[b] - 2 * weight[edge]
+        if slack < max(worst[a], worst[b]) and not used[edge]:
+            slack += shared_dual(table, position[a], position[b])
+            for vertex in (a, b):
+                if slack < worst[vertex]:
+                    worst[vertex] = _insert(slacks, numbers, vertex, slack, edge)
+    found, count = np.empty(len(y) * each, np.int64), 0
+    for vertex in range(len(y)):
+        for rank in range(each):
+            if slacks[vertex, rank] < below and not used[numbers[vertex, rank]]:
+                found[count], used[numbers[vertex, rank]] = numbers[vertex, rank], True
+                count += 1
+    return found[:count]
+
+
+@inline
+def _insert(slacks: Ints, numbers: Ints, vertex: int, slack: int, edge: int) -> int:
+    """Put an edge in a vertex's sorted list, in place of the last, and return the new last slack."""
+    rank = slacks.shape[1] - 1
+    while rank > 0 and slacks[vertex, rank - 1] > slack:
+        slacks[vertex, rank], numbers[vertex, rank] = slacks[vertex, rank - 1], numbers[vertex, rank - 1]
+        rank -= 1
+    slacks[vertex, rank], numbers[vertex, rank] = slack, edge
+    return slacks[vertex, slacks.shape[1] - 1]

@@ -1,0 +1,82 @@
+"""What two riders save by sharing a car. The rider who is picked up first is `first`."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from batchkit.arrays import Ints
+from batchkit.jit import inline, kernel
+
+
+class Rides(NamedTuple):
+    """Requests in order of time. `origin` and `destination` are stops; `path` numbers the shortest path."""
+
+    time: Ints
+    origin: Ints
+    destination: Ints
+    solo: Ints
+    path: Ints
+
+
+class Roads(NamedTuple):
+    """What the online policies know of the nodes between stops.
+
+    Path p passes `path_node[path_start[p]:path_start[p + 1]]`, at `path_time` from its start. The
+    nodes from which stop s is within the longest wait are likewise in `near_node`, ascending.
+    """
+
+    nodes: int
+    path_start: Ints
+    path_node: Ints
+    path_time: Ints
+    near_start: Ints
+    near_node: Ints
+    near_time: Ints
+
+
+class Matches(NamedTuple):
+    """`ridden` is how long the first rider has ridden when the car leaves the second's origin.
+
+    Online, a match is made at time `decided`, and the car turns off towards the second rider at node `turn`.
+    """
+
+    first: Ints
+    second: Ints
+    ridden: Ints
+    decided: Ints
+    turn: Ints
+
+
+@inline
+def longest_ride(solo: int, max_detour: float) -> int:
+    # The margin keeps a detour of exactly the limit from failing through rounding.
+    return solo + int(solo * max_detour + 1e-6)
+
+
+@inline
+def best_route(
+    between: Ints, rides: Rides, first: int, second: int, ridden: int, max_detour: float
+) -> tuple[int, int, int]:
+    """The savings and both ride times of the better drop-off order. Savings of 0 mean that neither will do."""
+    solo_first, solo_second = rides.solo[first], rides.solo[second]
+    end_first, end_second = rides.destination[first], rides.destination[second]
+    most_first = longest_ride(solo_first, max_detour)
+    together = between[rides.origin[second], end_first]
+    first_in_first_out = together + between[end_first, end_second]
+    savings = solo_first + solo_second - ridden - first_in_first_out
+    if ridden + together > most_first or first_in_first_out > longest_ride(solo_second, max_detour):
+        savings = 0
+    nested = ridden + solo_second + between[end_second, end_first]
+    if nested <= most_first and solo_first + solo_second - nested > savings:
+        return solo_first + solo_second - nested, nested, solo_second
+    return max(savings, 0), ridden + together, first_in_first_out
+
+
+@kernel
+def describe(between: Ints, rides: Rides, matches: Matches, max_detour: float) -> Ints:
+    """A row per match: its savings and the two ride times."""
+    rows = np.empty((len(matches.first), 3), np.int64)
+    for index in range(len(rows)):
+        first, second, ridden = matches.first[index], matches.second[index], matches.ridden[index]
+        rows[index, 0], rows[index, 1], rows[index, 2] = best_route(between, rides, first, second, ridden, max_detour)
+    return rows

@@ -1,0 +1,84 @@
+"""Which requests to use: dates, weekdays and a daily window, all by the local clock."""
+
+import calendar
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from batchkit.arrays import Bools, Ints
+from batchkit.errors import InputError
+from batchkit.reading.dates import DAY, HOUR, Moment, parse_period
+
+_WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+
+
+@dataclass(frozen=True)
+class Window:
+    """A stretch of each day, in microseconds. It may run past midnight."""
+
+    start: int
+    length: int
+
+    @classmethod
+    def parse(cls, text: str) -> "Window":
+        clock = r"\s*([01]?\d|2[0-3]|24(?=:00)):([0-5]\d)\s*"
+        found = re.fullmatch(f"{clock}[-–]{clock}", text)
+        if found:
+            start, end = (int(found[n]) * HOUR + int(found[n + 1]) * HOUR // 60 for n in (1, 3))
+        if not found or start == end:
+            raise InputError(f"--window {text!r} must be two different clock times, such as 08:00-09:00.")
+        return cls(start % DAY, (end - start) % DAY or DAY)
+
+    def __str__(self) -> str:
+        minutes = [edge * 60 // HOUR for edge in (self.start, (self.start + self.length - 1) % DAY + 1)]
+        return "-".join(f"{minute // 60:02}:{minute % 60:02}" for minute in minutes)
+
+    def offset(self, times: Ints) -> Ints:
+        """How long after the window last opened each time is."""
+        return (times - self.start) % DAY
+
+    def day(self, times: Ints) -> Ints:
+        """The day on which the window last opened, counted from 1970."""
+        return (times - self.start) // DAY
+
+
+WHOLE_DAY = Window(0, DAY)
+
+
+@dataclass(frozen=True)
+class Period:
+    """Ends are exclusive. A window that runs past midnight belongs to the weekday on which it opens."""
+
+    start: int | None
+    end: int | None
+    weekdays: tuple[int, ...] | None
+    window: Window | None
+
+    @classmethod
+    def parse(
+        cls, since: Moment | None, until: Moment | None, weekdays: str | Sequence[str] | None, window: str | None
+    ) -> "Period":
+        names = weekdays.split(",") if isinstance(weekdays, str) else weekdays
+        days = tuple(_weekday(name) for name in names) if names else None
+        return cls(*parse_period(since, until), days, None if window is None else Window.parse(window))
+
+    def holds(self, times: Ints) -> Bools:
+        window = self.window or WHOLE_DAY
+        inside = window.offset(times) < window.length
+        if self.weekdays is not None:
+            inside &= np.isin(np.arange(7), self.weekdays)[(window.day(times) + calendar.THURSDAY) % 7]
+        if self.start is not None:
+            inside &= times >= self.start
+        if self.end is not None:
+            inside &= times < self.end
+        return inside
+
+
+def _weekday(name: str) -> int:
+    wanted = name.strip().lower()
+    for number, day in enumerate(_WEEKDAYS):
+        if len(wanted) >= 2 and day.startswith(wanted):
+            return number
+    raise InputError(f"--weekdays: {name!r} is not a weekday. Write them as mon,tue,wed,thu,fri,sat,sun.")
