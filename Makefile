@@ -4,7 +4,7 @@ OUT ?= out
 BIN := $(VENV)/bin
 READY := $(VENV)/.ready
 
-.PHONY: setup test lint demo bench lock samples clean
+.PHONY: setup test lint demo demo-place demo-study study always bench lock samples clean
 
 setup: $(READY)
 
@@ -22,13 +22,46 @@ lint: $(READY)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-demo: $(READY)
+demo: demo-place demo-study
+
+demo-place: $(READY)
 	$(BIN)/jdplace place data_samples/orders --capacity 500 --out $(OUT)/demo/place
-	$(BIN)/rideshare match data_samples/city --network data_samples/city/network.graphml --out $(OUT)/demo/match
+
+demo-study: $(READY)
+	$(MAKE) --no-print-directory study STUDY=$(OUT)/demo/rideshare CONFIG=configs/city.toml \
+		STREETS=data_samples/city/network.graphml TRIPS=data_samples/city/trips.parquet
+
+# The shared-ride study on your own files. Only the steps that are out of date are redone.
+#   make study STREETS=manhattan.osm.bz2 TRIPS='tlc/*.parquet' ZONES=taxi_zones.zip
+STUDY ?= $(OUT)/study
+CONFIG ?= configs/manhattan.toml
+
+study: $(STUDY)/profit/summary.json
+
+$(STUDY)/network/summary.json: $(STREETS) $(STUDY)/.network-settings | $(READY)
+	$(BIN)/rideshare network $(STREETS) --out $(@D)
+
+$(STUDY)/simulation/summary.json: $(STUDY)/network/summary.json $(TRIPS) $(ZONES) $(STUDY)/.simulate-settings
+	$(BIN)/rideshare simulate $(TRIPS) --network $(<D) $(if $(ZONES),--zones $(ZONES)) --config $(CONFIG) --out $(@D)
+
+$(STUDY)/profit/summary.json: $(STUDY)/simulation/summary.json $(STUDY)/.profit-settings
+	$(BIN)/rideshare profit $(<D) --config $(CONFIG) --out $(@D)
+
+# A step's table in the config and its input names, rewritten only when they change. So a new fare
+# redoes the profit and not the simulation.
+network-inputs = $(STREETS)
+simulate-inputs = $(TRIPS) $(ZONES)
+.PRECIOUS: $(STUDY)/.%-settings
+$(STUDY)/.%-settings: always | $(READY)
+	$(if $(and $(STREETS),$(TRIPS)),,$(error Name your files: make study STREETS=FILE TRIPS='FILES'))
+	@mkdir -p $(@D)
+	@$(BIN)/python -c 'import sys, pathlib, batchkit.config as c; print(c.load_toml(pathlib.Path(sys.argv[1])).get("$*"), sys.argv[2:])' \
+		$(CONFIG) $($*-inputs) > $@.new
+	@cmp -s $@.new $@ && rm $@.new || mv $@.new $@
 
 # DATA is an optional folder of public data sets; see docs/benchmarks.md.
 bench: $(READY)
-	for part in place match; do $(BIN)/python benchmarks/$$part.py $(if $(DATA),--data $(DATA)) || exit; done
+	for part in place match study; do $(BIN)/python benchmarks/$$part.py $(if $(DATA),--data $(DATA)) || exit; done
 
 samples: $(READY)
 	$(BIN)/jdplace generate --orders 20000 --skus 3000 --out data_samples/orders

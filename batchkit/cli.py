@@ -15,7 +15,7 @@ import click
 from batchkit import __version__
 from batchkit.config import defaults_from
 from batchkit.errors import InputError, RunError
-from batchkit.outputs import OutputFolder, Writer, stop_at_once, to_json
+from batchkit.outputs import CHECKPOINT, OutputFolder, Writer, stop_at_once, to_json
 from batchkit.params import PATH, option, options
 from batchkit.paths import matches
 
@@ -128,6 +128,11 @@ def job(
         )
 
     return build
+
+
+def checkpoint_path() -> Path:
+    """Where the running command may save progress. Publishing removes it."""
+    return Path(click.get_current_context().params["out"]) / CHECKPOINT
 
 
 def take(group: type[Group], flags: dict[str, Any]) -> Group:

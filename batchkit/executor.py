@@ -47,8 +47,18 @@ class Executor:
         self, work: Callable[[Shared, Task], Answer], shared: Shared, tasks: Sequence[Task], label: str = ""
     ) -> list[Answer]:
         """`work(shared, task)` for each task, in the order of the tasks."""
-        answers = dict(self.finished(work, shared, tasks, label))
-        return [answers[index] for index in range(len(tasks))]
+        return list(self.in_order(work, shared, tasks, label))
+
+    def in_order(
+        self, work: Callable[[Shared, Task], Answer], shared: Shared, tasks: Sequence[Task], label: str = ""
+    ) -> Iterator[Answer]:
+        """Like `map`, but holding only the answers that came early."""
+        early, due = {}, 0
+        for index, answer in self.finished(work, shared, tasks, label):
+            early[index] = answer
+            while due in early:
+                yield early.pop(due)
+                due += 1
 
     def finished(
         self, work: Callable[[Shared, Task], Answer], shared: Shared, tasks: Sequence[Task], label: str = ""

@@ -27,6 +27,7 @@ SUMMARY = "summary.json"
 FORMAT_VERSION = 1
 STAGING = ".batchkit-staging"
 BACKUP = ".batchkit-backup"
+CHECKPOINT = ".batchkit-checkpoint"
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 Writer = Callable[[Path], object]
@@ -94,6 +95,7 @@ class OutputFolder:
             raise RunError(
                 f"{self.path}: could not write the results ({cause}). Earlier results are intact."
             ) from error
+        (self.path / CHECKPOINT).unlink(missing_ok=True)
         return written
 
     def _claim(self) -> None:
@@ -204,7 +206,7 @@ def _stop_signals(handler: Any) -> Iterator[None]:
 def stop_at_once() -> Iterator[None]:
     """Let Ctrl-C and SIGTERM end the process. A Python handler would wait for the running kernel.
 
-    This is safe because nothing is written outside `publish`, which handles the signals itself.
+    This is safe because only a checkpoint is written outside `publish`, which handles the signals itself.
     """
     with _stop_signals(signal.SIG_DFL):
         yield

@@ -9,7 +9,6 @@ import pyarrow as pa
 
 from batchkit.errors import InputError, check_choice
 from batchkit.executor import Executor, generator
-from batchkit.reading.dates import HOUR
 from batchkit.reading.opening import TableInput
 from batchkit.reading.schema import ReadOptions
 from batchkit.results import DETAIL, Result
@@ -19,7 +18,7 @@ from rideshare.kernels.routes import Matches
 from rideshare.network import Network, NetworkInput
 from rideshare.policies import Requests
 from rideshare.trips import TripInput, Trips, as_trips
-from rideshare.values import Values, learn_values, read_values, training_draws
+from rideshare.values import Values, learn_values, read_values, shuffled, training_draws
 
 log = logging.getLogger(__name__)
 
@@ -104,14 +103,11 @@ def warn_of_slow_batches(service: Service, policies: list[str]) -> None:
 
 
 def _learn_from_shuffled(atlas: Atlas, max_detour: float, seed: int, threads: int) -> Values:
-    """Shuffling within each hour keeps the types' arrival rates, and hides who comes when."""
-    times, rng = atlas.rides.time, generator(seed, "values")
-    shuffles = (
-        np.lexsort((rng.random(len(times)), times // (HOUR // 1000))) for _ in range(training_draws(len(times)))
-    )
-    return learn_values(
-        [Requests(atlas, atlas.draw(order, times), max_detour, threads) for order in shuffles], max_detour, threads
-    )
+    trips, rng = np.arange(len(atlas.rides.time)), generator(seed, "values")
+    draws = [
+        Requests(atlas, shuffled(atlas, trips, rng), max_detour, threads) for _ in range(training_draws(len(trips)))
+    ]
+    return learn_values(draws, max_detour, threads)
 
 
 def _trip_table(trips: Trips, atlas: Atlas) -> pd.DataFrame:

@@ -19,10 +19,13 @@ from scipy.spatial import KDTree
 from batchkit.arrays import Floats, Ints
 from batchkit.errors import InputError
 from batchkit.executor import Executor
+from batchkit.reading.dates import HOUR
 from batchkit.reading.opening import TableInput
 from batchkit.reading.schema import Role, Schema, plain
 from batchkit.reading.table import read_table
+from rideshare.atlas import Atlas
 from rideshare.kernels.online import best_offers
+from rideshare.kernels.routes import Rides
 from rideshare.network import on_the_globe
 from rideshare.policies import Requests
 from rideshare.trips import COORDINATES
@@ -68,6 +71,12 @@ def read_values(source: TableInput) -> Values:
 def training_draws(riders: int) -> int:
     """How many draws of this size make the values steady."""
     return int(np.clip(round(_TRAINING_RIDERS / riders), 1, _MOST_DRAWS))
+
+
+def shuffled(atlas: Atlas, trips: Ints, rng: np.random.Generator) -> Rides:
+    """Trips with their times shuffled within each hour: the same arrival rates, but not who comes when."""
+    times = atlas.rides.time[trips]
+    return atlas.draw(trips[np.lexsort((rng.random(len(trips)), times // (HOUR // 1000)))], np.sort(times))
 
 
 def learn_values(draws: Sequence[Requests], max_detour: float, threads: int = 1) -> Values:

@@ -1,0 +1,101 @@
+"""`rideshare profit`."""
+
+from typing import Any
+
+import click
+
+import rideshare
+from batchkit.cli import Outcome, flags_win, job, take
+from batchkit.params import PATH, CommaList, option, reading_options, seed_option
+from rideshare.choices import DRIVER_COSTS, RESAMPLES, SURFACE_CHOICES, TIME_DISTRIBUTIONS, VALUE_OF_TIME, Market
+
+_NUMBERS = CommaList(click.FLOAT)
+
+
+@job(
+    "profit",
+    examples=[
+        "rideshare profit sim --out market",
+        "rideshare profit sim --demand 200000 --fare 45 --classic-share 0.04 --driver-costs 0.8 --out market",
+    ],
+)
+@click.argument("estimates", nargs=-1, required=True, type=PATH)
+@option("--demand", default=Market.demand, help="Travellers per hour, by all modes.")
+@option("--fare", default=Market.fare, help="Classic fare per hour in the car.")
+@option("--trip-minutes", type=float, help="Mean solo time.  [default: from the simulation]")
+@option("--value-of-time", type=float, help=f"Mean worth of an hour.  [default: {VALUE_OF_TIME:g}, or the survey's]")
+@option("--classic-share", type=float, help="Instead, calibrate it to today's share of classic rides.")
+@option(
+    "--time-distribution",
+    type=click.Choice(TIME_DISTRIBUTIONS),
+    default=Market.time_distribution,
+    help="How the value of time varies.",
+)
+@option("--time-spread", default=Market.time_spread, help="For the lognormal, the standard deviation of the log.")
+@option("--survey", type=PATH, metavar="FILE", help="Instead, a table of value_of_time and optionally weight.")
+@option("--transit-discount", default=Market.transit_discount, help="How much cheaper transit is, as a fraction.")
+@option("--transit-detour", default=Market.transit_detour, help="How much longer transit takes, as a fraction.")
+@option("--driver-costs", type=_NUMBERS, default=DRIVER_COSTS, help="Driver pay as a fraction of the fare.")
+@option("--discounts", type=_NUMBERS, help="Discounts to try.  [default: 0 to 0.5 by 0.01]")
+@option("--max-detours", type=_NUMBERS, help="Detour limits to try.  [default: the simulated range by 0.05]")
+@option(
+    "--surface",
+    type=click.Choice(SURFACE_CHOICES),
+    default="auto",
+    help="auto: whichever predicts left-out cells better.",
+)
+@option("--resamples", default=RESAMPLES, help="Resamples behind the gain's interval.")
+@reading_options
+@seed_option
+def command(**flags: Any) -> Outcome:
+    """Find whether shared rides pay, and at what discount and detour limit.
+
+    ESTIMATES is the table that `simulate` wrote, or its folder.
+    """
+    flags_win(flags, "value_of_time", "classic_share")
+    market, reading = take(Market, flags), rideshare.ReadOptions.take_from(flags)
+    result = rideshare.profit(**flags, market=market, reading=reading)
+    return Outcome.of(result, describe(result))
+
+
+def describe(result: "rideshare.Profit") -> list[str]:
+    """The verdict, and the assumptions behind it."""
+    verdict = (
+        "pay" if result.gain_low > 0 else "may pay, within the simulation's noise" if result.pays else "do not pay"
+    )
+    lines = [f"Shared rides {verdict} under the {result.policy} policy, at a driver cost of {result.driver_cost:.0%}."]
+    for row in result.optima[result.optima["policy"] == result.policy].itertuples():
+        offer = (
+            f"offer {row.discount:.0%} off with a detour limit of {row.max_detour:.0%}, "
+            f"to gain {row.gain:,.0f} an hour "
+            f"(95% interval {row.gain_low:,.0f} to {row.gain_high:,.0f}) on {row.baseline_profit:,.0f}"
+        )
+        flag = " (extrapolated)" if row.extrapolated else ""
+        lines.append(f"  Driver cost {row.driver_cost:.0%}: {offer + flag if row.pays else 'no offer tried gains'}.")
+    first = result.optima[
+        (result.optima["driver_cost"] == result.driver_cost) & (result.optima["policy"] != result.policy)
+    ]
+    if len(first):
+        others = ", ".join(f"{row.policy} gains {max(row.gain, 0):,.0f}" for row in first.itertuples())
+        lines.append(f"At {result.driver_cost:.0%}, {others}.")
+    thresholds = result.break_even[result.break_even["policy"] == result.policy]
+    if len(thresholds):
+        least = ", ".join(f"{row.demand:,.0f} at {row.driver_cost:.0%}" for row in thresholds.itertuples())
+        lines.append(
+            f"Travellers an hour needed to pay: {least}{' (extrapolated)' * bool(thresholds['extrapolated'].any())}."
+        )
+    if len(cheap := result.optima[result.optima["price_cut_gain"] > 0]):
+        row = cheap.iloc[0]
+        lines.append(
+            f"At {row.driver_cost:.0%}, a price cut with no sharing at all would gain {row.price_cut_gain:,.0f}."
+        )
+    assumed = result.assumptions
+    return [
+        *lines,
+        f"Assumed: {assumed['demand']:,.0f} travellers an hour; "
+        f"trips of {assumed['trip_minutes']:.1f} minutes at a fare of "
+        f"{assumed['fare']:g} an hour; time worth {assumed['value_of_time']:.3g} an hour "
+        f"({assumed['time_distribution']}); "
+        f"transit {assumed['transit_discount']:.0%} cheaper and {assumed['transit_detour']:.0%} slower; "
+        f"the {result.surface} surface.",
+    ]

@@ -1,0 +1,128 @@
+"""Reading the estimates of a simulation."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from batchkit.arrays import Floats, Ints
+from batchkit.errors import InputError
+from batchkit.reading.opening import TableInput
+from batchkit.reading.schema import ReadOptions, Role, Schema, plain
+from batchkit.reading.table import Account, read_table
+
+_NUMBERS = {
+    "density": (0, np.inf),
+    "max_detour": (0, 5),
+    "efficiency": (0, 1),
+    "detour": (0, 5),
+    "solo_time": (0, np.inf),
+}
+_NEEDED = ("policy", "density", "max_detour", "efficiency", "detour")
+_SCHEMA = Schema(
+    "simulation estimates",
+    [Role(name, "number" if name in _NUMBERS else "id", (plain(name),)) for name in ("policy", "sample", *_NUMBERS)],
+    [_NEEDED],
+    ("estimates",),
+    flags=False,
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """One policy's mean efficiency and detour at each simulated density and detour limit."""
+
+    policy: str
+    density: Floats
+    max_detour: Floats
+    efficiency: Floats
+    detour: Floats
+
+    @property
+    def is_grid(self) -> bool:
+        """Whether every density was run with every limit. Cells are sorted by density, then limit."""
+        return len(self.density) == len(set(self.density)) * len(set(self.max_detour))
+
+    def only(self, kept: np.ndarray) -> "Cells":
+        return Cells(self.policy, self.density[kept], self.max_detour[kept], self.efficiency[kept], self.detour[kept])
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """One policy's rows, each with the number of its cell and of its draw."""
+
+    cells: Cells
+    cell: Ints
+    draw: Ints
+    efficiency: Floats
+    detour: Floats
+
+    def resampled(self, rng: np.random.Generator) -> Cells:
+        """The cells over a bootstrap of whole draws, which keeps what the cells have in common."""
+        draws = self.draw.max() + 1
+        weight = np.bincount(rng.integers(0, draws, draws), minlength=draws)[self.draw] + 1e-12  # no cell is left empty
+        means = [
+            np.bincount(self.cell, weight * column) / np.bincount(self.cell, weight)
+            for column in (self.efficiency, self.detour)
+        ]
+        return replace(self.cells, efficiency=means[0], detour=means[1])
+
+
+@dataclass(frozen=True, eq=False)
+class Estimates:
+    name: str
+    policies: dict[str, Samples]
+    trip_minutes: float | None
+    account: Account
+
+
+def read_estimates(source: TableInput, reading: ReadOptions | None) -> Estimates:
+    """Read and check the table that `simulate` writes, or one like it."""
+    table = read_table(source, _SCHEMA, reading)
+    rows = table.columns.to_pandas()
+    if rows.empty:
+        raise InputError(f"{table.name}: no rows are left. Dropped: {table.account.describe_dropped()}.")
+    for column in rows.columns.difference(["solo_time"]):
+        if blank := rows[column].isna().sum():
+            raise InputError(f"{table.name}: {blank:,} rows have no {column}. Mend or remove them.")
+    for column in rows.columns.intersection(list(_NUMBERS)):
+        low, high = _NUMBERS[column]
+        bad = rows[column][(rows[column] < low) | (rows[column] > high) | ((rows[column] == 0) & (column == "density"))]
+        if len(bad):
+            raise InputError(
+                f"{table.name}: {column} {bad.iloc[0]:g} is out of range. Densities are positive, "
+                "and rates are fractions."
+            )
+    cell = ["policy", "density", "max_detour"]
+    if "sample" not in rows:
+        rows["sample"] = rows.sort_values(list(rows.columns)).groupby(cell).cumcount()
+    rows = rows.astype({"policy": str, "sample": str}).sort_values([*cell, "sample"])
+    if len(twice := rows[rows.duplicated([*cell, "sample"])]):
+        named = ", ".join(f"{column} {twice.iloc[0][column]}" for column in [*cell, "sample"])
+        raise InputError(f"{table.name}: {named} occurs twice. Give each simulation's samples their own numbers.")
+    timed = "solo_time" in rows and (rows["solo_time"] > 0).any()
+    policies = {policy: _samples(table.name, policy, group) for policy, group in rows.groupby("policy")}
+    return Estimates(table.name, policies, float(rows["solo_time"].mean()) / 60 if timed else None, table.account)
+
+
+def _samples(name: str, policy: str, rows: pd.DataFrame) -> Samples:
+    groups = rows.groupby(["density", "max_detour"])
+    means = groups[["efficiency", "detour"]].mean().reset_index()
+    usable = means[means["max_detour"] > 0]
+    if len(usable) < 4 or usable["density"].nunique() < 2 or usable["max_detour"].nunique() < 2:
+        raise InputError(
+            f"{name}: too few cells to fit {policy}: {usable['density'].nunique()} densities and "
+            f"{usable['max_detour'].nunique()} detour limits above 0. Simulate at least two of each, in every pairing."
+        )
+    if not usable["efficiency"].any():
+        raise InputError(
+            f"{name}: {policy} saves nothing in any cell, so there is no curve to fit. Simulate higher densities."
+        )
+    cells = Cells(policy, *(means[column].to_numpy() for column in means.columns))
+    return Samples(
+        cells,
+        groups.ngroup().to_numpy(),
+        pd.factorize(rows["sample"], sort=True)[0],
+        rows["efficiency"].to_numpy(),
+        rows["detour"].to_numpy(),
+    )

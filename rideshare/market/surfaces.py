@@ -1,0 +1,153 @@
+"""Efficiency and detour at any density and detour limit: the dissertation's closed forms, or interpolation."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import product
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from scipy.interpolate import PchipInterpolator
+from scipy.optimize import isotonic_regression, least_squares
+
+from batchkit.arrays import Floats, Ints
+from rideshare.market.estimates import Cells
+
+_RATE_RANGE = (1e-3, 1e3)
+"""Of a rate times the typical value that it multiplies. At either end the data no longer tell the rate."""
+
+Curve = Callable[[Floats], Floats]
+
+
+class Curves(NamedTuple):
+    """Functions of density for some detour limits, which run along the last axis of the densities given."""
+
+    efficiency: Curve
+    detour: Curve
+
+
+class Surface(Protocol):
+    def along_density(self, max_detours: Floats) -> Curves: ...
+
+
+@dataclass(frozen=True)
+class ClosedForm:
+    """Efficiency saturates in density and in the detour limit; detour saturates in the limit alone."""
+
+    efficiency_limit: float
+    density_rate: float
+    max_detour_rate: float
+    detour_limit: float
+    detour_rate: float
+    converged: bool
+    rates_identified: bool
+
+    @classmethod
+    def fit(cls, cells: Cells) -> "ClosedForm":
+        """Least squares on the cell means."""
+        limit, rates, settled, told = _fit_saturating(cells.efficiency, [cells.density, cells.max_detour])
+        detour_limit, detour_rates, detour_settled, detour_told = _fit_saturating(cells.detour, [cells.max_detour])
+        converged = settled and detour_settled and limit <= 1  # efficiency that never levels off runs past 1
+        return cls(limit, rates[0], rates[1], detour_limit, detour_rates[0], converged, told and detour_told)
+
+    def along_density(self, max_detours: Floats) -> Curves:
+        most = self.efficiency_limit * -np.expm1(-self.max_detour_rate * max_detours)
+        detour = self.detour_limit * -np.expm1(-self.detour_rate * max_detours)
+        return Curves(
+            lambda density: most * -np.expm1(-self.density_rate * density), lambda density: detour + 0 * density
+        )
+
+
+def _fit_saturating(observed: Floats, variables: list[Floats]) -> tuple[float, list[float], bool, bool]:
+    """limit * product of (1 - exp(-rate * variable)). For given rates the limit is a linear fit.
+
+    Also says whether the search converged, and whether the data pin the rates down.
+    """
+    typical = np.array([np.exp(np.log(variable[variable > 0]).mean()) for variable in variables])
+    scaled, size = np.array(variables) / typical[:, None], max(float(observed.max()), 1e-12)
+
+    def fitted(log_rates: Floats) -> tuple[float, Floats]:
+        shape = np.prod(-np.expm1(-np.exp(log_rates)[:, None] * scaled), axis=0)
+        limit = float(shape @ observed / (shape @ shape))
+        return limit, (limit * shape - observed) / size
+
+    low, high = np.log(_RATE_RANGE)
+    starts = (np.array(start) for start in product(np.linspace(-3, 3, 5), repeat=len(variables)))
+    start = min(starts, key=lambda start: float(np.sum(fitted(start)[1] ** 2)))
+    found = least_squares(lambda log_rates: fitted(log_rates)[1], start, bounds=(low, high), gtol=1e-12, xtol=1e-10)
+    # A curve that is flat from the first cell on, or never bends, fits any high or any low rate.
+    first_bend = np.exp(found.x) * np.array([row[row > 0].min() for row in scaled])
+    told = (found.x > low + 1).all() and (first_bend < 12).all()
+    return (
+        fitted(found.x)[0],
+        (np.exp(found.x) / typical).tolist(),
+        bool(found.success),
+        bool(told),
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Interpolated:
+    """Shape-preserving cubics through a full grid of cells, in log density and in the detour limit.
+
+    Past the largest density or limit the surface stays level. Below the smallest it runs straight to zero.
+    """
+
+    densities: Floats
+    limits: Floats
+    efficiency: Floats
+    detour: Floats
+
+    @classmethod
+    def fit(cls, cells: Cells) -> "Interpolated":
+        """Efficiency is made to rise with density, which noise alone can break."""
+        densities, limits = np.unique(cells.density), np.unique(cells.max_detour)
+        efficiency = cells.efficiency.reshape(len(densities), -1)
+        rising = np.column_stack([isotonic_regression(column).x for column in efficiency.T])
+        return cls(densities, limits, rising, cells.detour.reshape(len(densities), -1))
+
+    def along_density(self, max_detours: Floats) -> Curves:
+        within = np.clip(max_detours, self.limits[0], self.limits[-1])
+        shrink = np.minimum(max_detours / self.limits[0], 1) if self.limits[0] > 0 else 1
+        efficiency, detour = (
+            PchipInterpolator(self.limits, table, axis=1)(within) * shrink for table in (self.efficiency, self.detour)
+        )
+        return Curves(self._curve(np.maximum.accumulate(efficiency)), self._curve(detour))
+
+    def _curve(self, table: Floats) -> Curve:
+        """scipy evaluates every column at every point; here each column has points of its own."""
+        knots = np.log(self.densities)
+        coefficients, column = PchipInterpolator(knots, table).c, np.arange(table.shape[1])
+
+        def curve(density: Floats) -> Floats:
+            position = np.log(np.clip(density, self.densities[0], self.densities[-1]))
+            piece: Ints = np.clip(np.searchsorted(knots, position) - 1, 0, len(knots) - 2)
+            a, b, c, d = coefficients[:, piece, column]
+            step = position - knots[piece]
+            return np.maximum(((a * step + b) * step + c) * step + d, 0) * np.minimum(density / self.densities[0], 1)
+
+        return curve
+
+
+SURFACES: dict[str, Callable[[Cells], Surface]] = {"closed-form": ClosedForm.fit, "interpolated": Interpolated.fit}
+
+
+def predict(surface: Surface, cells: Cells) -> Floats:
+    """Two rows: the surface's efficiency and detour at the cells."""
+    return np.array([curve(cells.density) for curve in surface.along_density(cells.max_detour)])
+
+
+def errors(surface: Surface, cells: Cells) -> Floats:
+    return predict(surface, cells) - np.array([cells.efficiency, cells.detour])
+
+
+def left_out_error(name: str, cells: Cells) -> float | None:
+    """Root mean square error, over efficiency and detour, on inner densities and limits left out in turn.
+
+    None if the cells are no grid, or have no inner ones.
+    """
+    folds = [axis == value for axis in (cells.density, cells.max_detour) for value in np.unique(axis)[1:-1]]
+    folds = [fold for fold in folds if len(set(cells.max_detour[~fold]) - {0}) >= 2]
+    if not folds or not cells.is_grid:
+        return None
+    missed = np.hstack([errors(SURFACES[name](cells.only(~fold)), cells.only(fold)) for fold in folds])
+    return float(np.sqrt(np.mean(missed**2)))
