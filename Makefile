@@ -4,7 +4,7 @@ OUT ?= out
 BIN := $(VENV)/bin
 READY := $(VENV)/.ready
 
-.PHONY: setup test lint demo demo-place demo-study study always bench lock samples clean
+.PHONY: setup test lint demo demo-place demo-study study seasonal always bench lock samples clean
 
 setup: $(READY)
 
@@ -26,6 +26,7 @@ demo: demo-place demo-study
 
 demo-place: $(READY)
 	$(BIN)/jdplace place data_samples/orders --capacity 500 --out $(OUT)/demo/place
+	$(BIN)/jdplace network data_samples/orders --network configs/network.toml --effort 0 --out $(OUT)/demo/network
 
 demo-study: $(READY)
 	$(MAKE) --no-print-directory study STUDY=$(OUT)/demo/rideshare CONFIG=configs/city.toml \
@@ -59,9 +60,23 @@ $(STUDY)/.%-settings: always | $(READY)
 		$(CONFIG) $($*-inputs) > $@.new
 	@cmp -s $@.new $@ && rm $@.new || mv $@.new $@
 
+# A steady assortment from a long history, then each cycle's seasonal changes to it.
+#   make seasonal ORDERS=exports/ CAPACITY=5000
+ORDERS ?= data_samples/orders
+CAPACITY ?= 500
+CYCLE ?= 7d
+SWITCH_COST ?= 1
+
+$(OUT)/steady/summary.json: | $(READY)
+	$(BIN)/jdplace place $(ORDERS) --capacity $(CAPACITY) --cycle $(CYCLE) --out $(@D)
+
+seasonal: $(OUT)/steady/summary.json
+	$(BIN)/jdplace place $(ORDERS) --capacity $(CAPACITY) --cycle $(CYCLE) --train-cycles 2 \
+		--previous $(<D) --switch-cost $(SWITCH_COST) --out $(OUT)/seasonal
+
 # DATA is an optional folder of public data sets; see docs/benchmarks.md.
 bench: $(READY)
-	for part in place match study; do $(BIN)/python benchmarks/$$part.py $(if $(DATA),--data $(DATA)) || exit; done
+	for part in place next_cycle network match study; do $(BIN)/python benchmarks/$$part.py $(if $(DATA),--data $(DATA)) || exit; done
 
 samples: $(READY)
 	$(BIN)/jdplace generate --orders 20000 --skus 3000 --out data_samples/orders

@@ -1,4 +1,11 @@
 """Names that both the library and `--help` need. Nothing heavy may be imported here."""
 
 BASELINES = ("ranking", "top-sellers", "peeling")
-METHODS = ("stationary", *BASELINES)
+METHODS = ("stationary", "bagging", "forecast", "auto", *BASELINES)
+NETWORK_METHODS = ("best-response", "single-iteration", "multiple-iteration")
+TOPOLOGIES = ("none", "pairs", "chain", "full")
+PENALTY_MODELS = ("binary", "distance")
+BATCHES = 50
+SWITCH_MODES = ("constant", "proportional")
+RECENT_HALF_LIFE = 2.0
+LENGTH_RATES = (0.2, 0.4, 0.6, 0.8, 1.0, 1.2)

@@ -1,13 +1,13 @@
 """What a method maximises: integer weights on the order types, and the SKUs it may choose among."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from batchkit.arrays import Bools, Floats, Ints
+from batchkit.arrays import Bools, Floats
+from batchkit.lazy import cached_property
 from jdplace.kernels.problem import Problem, demand_by_sku, fixing, restrict
 from jdplace.layers import MAX_PRODUCT
 
@@ -52,23 +52,49 @@ class Rules:
 
 @dataclass(frozen=True, eq=False)
 class Demand:
-    """A problem over all SKUs, in which a weight of one is `unit` orders (or money) per cycle."""
+    """A problem over all SKUs. A weight of one stands for `grain` orders, or money, over `cycles` cycles."""
 
     problem: Problem
-    unit: float = 1.0
+    grain: float = 1.0
+    cycles: float = 1.0
 
-    @classmethod
-    def fitted(cls, problem: Problem, unit: float, total_cost: int | None = None) -> "Demand":
-        """Coarsen the weights if exact arithmetic needs it. Rounding up keeps a bound a bound."""
-        total = int(problem.own.sum()) + int(problem.weight.sum())
-        room = MAX_PRODUCT // (2 * max(total_cost or len(problem.own), 1)) - len(problem.own) - len(problem.weight)
-        divisor = -(-total // room)
+    @property
+    def unit(self) -> float:
+        """What a weight of one is per cycle."""
+        return self.grain / self.cycles
+
+    @property
+    def total(self) -> int:
+        return int(self.problem.own.sum()) + int(self.problem.weight.sum())
+
+    def fitted(self, total_cost: int = 0) -> "Demand":
+        """Coarser weights, if exact arithmetic needs them. Rounding up keeps a bound a bound."""
+        problem = self.problem
+        divisor = -(-self.total // self._room(total_cost))
         if divisor <= 1:
-            return cls(problem, unit)
-        return cls(
-            problem._replace(own=-(-problem.own // divisor), weight=-(-problem.weight // divisor)),
-            unit * divisor,
+            return self
+        coarse = problem._replace(own=-(-problem.own // divisor), weight=-(-problem.weight // divisor))
+        return Demand(coarse, self.grain * divisor, self.cycles)
+
+    def plus(self, extra: Floats) -> "Demand":
+        """With an extra one-SKU weight per cycle on each SKU. Weights get as fine as that needs."""
+        if not extra.any():
+            return self
+        problem, weights = self.problem, extra / self.unit
+        spare = self._room(0) / (self.total + weights.sum())
+        if spare < 1:
+            own, weight = (np.ceil(part * spare).astype(np.int64) for part in (problem.own + weights, problem.weight))
+            return Demand(problem._replace(own=own, weight=weight), self.grain / spare, self.cycles)
+        finest = int(min(np.log10(spare), 7))
+        scale = next((10**n for n in range(finest) if np.allclose(np.round(weights, n), weights, 1e-12, 0)), 10**finest)
+        finer = problem._replace(
+            own=problem.own * scale + np.round(weights * scale).astype(np.int64), weight=problem.weight * scale
         )
+        return Demand(finer, self.grain / scale, self.cycles)
+
+    def _room(self, total_cost: int) -> int:
+        """The total weight that is safe. Half is kept back for rounding up."""
+        return MAX_PRODUCT // (2 * max(total_cost, len(self.problem.own), 1))
 
     @cached_property
     def ranking(self) -> Floats:
@@ -80,9 +106,3 @@ class Demand:
     def sales(self) -> Floats:
         """The weight of the orders that hold each SKU."""
         return demand_by_sku(self.problem, False)
-
-
-def to_integers(amounts: Floats, total: float = 2.0**40) -> tuple[Ints, float]:
-    """Amounts as whole numbers that add up to at most about `total`, and the size of one."""
-    unit = 2.0 ** np.ceil(np.log2(max(float(amounts.max(initial=0)) * len(amounts), 1e-300) / total))
-    return np.round(amounts / unit).astype(np.int64), float(unit)

@@ -13,6 +13,8 @@ from batchkit.reading.dates import Moment
 from batchkit.reading.schema import ReadOptions
 from batchkit.results import Result
 from jdplace.kernels.problem import value_of
+from jdplace.network.service import REGIONAL, Service
+from jdplace.network.topology import Topology, TopologyInput, read_topology
 from jdplace.order_lines import OrderInput, as_orders
 from jdplace.orders import Orders
 from jdplace.placement_tables import frame, stacked
@@ -30,10 +32,13 @@ class Evaluation(Result):
     """
 
     missing: pd.DataFrame = field(repr=False)
+    flows: pd.DataFrame | None = field(default=None, repr=False)
     orders: int
     skus_stocked: int
     orders_fulfilled: int
     fulfillment_rate: float
+    objective: float | None = None
+    fulfillment_ratio: float | None = None
     value: float | None = None
     value_fulfilled: float | None = None
     value_rate: float | None = None
@@ -44,14 +49,19 @@ def evaluate(
     assortment: SkuInput,
     orders: OrderInput,
     *,
+    network: TopologyInput | None = None,
     since: Moment | None = None,
     until: Moment | None = None,
     reading: ReadOptions | None = None,
 ) -> Evaluation:
-    """Count the orders that an assortment holds whole. One that names warehouses is judged at each."""
+    """Count the orders that an assortment holds whole. One that names warehouses is judged at each.
+
+    With a `network`, an order is also fulfilled when a linked warehouse holds it.
+    """
+    topology = None if network is None else read_topology(network)
     table = read_sku_table(assortment, "the assortment", reading)
     located = "warehouse" in table.columns.column_names and table.columns["warehouse"].null_count < len(table.columns)
-    selected = as_orders(orders, reading, since, until, located=located)
+    selected = as_orders(orders, reading, since, until, located=located or topology is not None)
     listed = SkuList.from_table(table, selected)
     if len(listed.skus) and not selected.holding(listed.skus).any():
         log.warning(
@@ -60,6 +70,10 @@ def evaluate(
             some(listed.skus[:2]),
             some(selected.skus[:2]),
         )
+    if topology is not None:
+        listed.check_warehouses(topology.names)
+        selected = topology.locate(selected)
+        return Evaluation(**_judge_network(topology, selected, listed), **asdict(selected.account))
     if not located:
         return Evaluation(**_judge(selected, listed, None), **asdict(selected.account))
     selected = selected.located("an assortment per warehouse")
@@ -102,6 +116,24 @@ def _judge(orders: Orders, listed: SkuList, warehouse: str | None) -> dict[str, 
             "value_fulfilled": served * orders.value_unit,
         }
     return _with_rates(figures) | {"missing": missing_skus(orders, stocked, orders.counts)}
+
+
+def _judge_network(topology: Topology, orders: Orders, listed: SkuList) -> dict[str, Any]:
+    plan = tuple(listed.at(name) for name in topology.names)
+    service = Service.of(topology, orders, plan)
+    missing = {}
+    for site, name in enumerate(topology.names):
+        lost = np.bincount(
+            orders.type_of[(orders.warehouse == site) & (service.source == REGIONAL)], minlength=orders.types
+        )
+        missing[name] = missing_skus(orders, orders.holding(plan[site]), lost)
+    figures = {"orders": len(orders), "skus_stocked": sum(map(len, plan)), "orders_fulfilled": service.fulfilled}
+    return _with_rates(figures) | {
+        "missing": stacked(missing),
+        "flows": service.flows(),
+        "objective": service.earned,
+        "fulfillment_ratio": service.ratio,
+    }
 
 
 def _with_rates(figures: dict[str, Any]) -> dict[str, Any]:

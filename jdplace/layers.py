@@ -47,6 +47,16 @@ class Layers(NamedTuple):
 
 def find_layers(problem: Problem, cost: Ints | None = None, threads: int = 1) -> Layers:
     """Solve the parametric cut. Costs are positive integers, by default 1."""
+    return _merge_equal(_fractions(problem, cost, threads))
+
+
+def find_scores(problem: Problem) -> Floats:
+    """The scores alone, for callers that need no layers."""
+    weight, cost = _fractions(problem, None, 1)
+    return weight / cost
+
+
+def _fractions(problem: Problem, cost: Ints | None, threads: int) -> parametric.Scores:
     skus = len(problem.own)
     cost = np.ones(skus, np.int64) if cost is None else cost
     if (problem.own.sum(dtype=float) + problem.weight.sum(dtype=float)) * cost.sum(dtype=float) > MAX_PRODUCT:
@@ -64,7 +74,7 @@ def find_layers(problem: Problem, cost: Ints | None = None, threads: int = 1) ->
                 }
     elif len(part.flow):
         parametric.solve(part, scores, len(part.flow))
-    return _merge_equal(scores)
+    return scores
 
 
 def dense_ranks(scores: Floats) -> Ints:

@@ -1,21 +1,22 @@
 """Orders in memory: each order's type, and whatever else is known about it."""
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from batchkit.arrays import Bools, Ints, sum_by
+from batchkit.arrays import Bools, Floats, Ints, sum_by
 from batchkit.errors import InputError
+from batchkit.lazy import cached_property
 from batchkit.reading.dates import Moment, parse_period, show_moment
 from batchkit.reading.table import OUT_OF_PERIOD, Account
 from jdplace.kernels.grouping import take_rows
-from jdplace.kernels.problem import Problem
+from jdplace.kernels.problem import Problem, demand_by_sku, last_step
 
 NO_TIME = np.iinfo(np.int64).max
+_FINE = 2**20
 
 
 class Units(NamedTuple):
@@ -73,6 +74,27 @@ class Orders:
     @property
     def type_lengths(self) -> Ints:
         return np.concatenate([np.ones(len(self.skus), np.int64), np.diff(self.start)])
+
+    def sales(self, weights: Floats) -> Floats:
+        """The orders that hold each SKU, with a weight from 0 to 1 per order."""
+        whole = np.ceil(weights * _FINE).astype(np.int64)  # so that the sum does not depend on the order of the rows
+        return demand_by_sku(self.problem(self.weights(whole)), False) / _FINE
+
+    def sales_of(self, other: "Orders") -> Floats:
+        """How many of these orders hold each SKU of another catalogue."""
+        return np.append(demand_by_sku(self.problem(self.counts), False), 0)[positions(other.skus, self.skus)]
+
+    def types_within(self, names: pa.Array) -> Bools:
+        """Which types the named SKUs hold whole."""
+        return self.types_held(self.holding(names))
+
+    def types_held(self, stocked: Bools) -> Bools:
+        """Which types a set of the catalogue's SKUs holds whole."""
+        return np.concatenate([stocked, last_step(self.start, self.members, (~stocked).astype(np.int32)) == 0])
+
+    def sorted_order(self) -> Ints:
+        """The orders' numbers by type, warehouse, time and value: the same orders in turn, whatever the row order."""
+        return np.lexsort([key for key in (self.value, self.time, self.warehouse, self.type_of) if key is not None])
 
     def need_times(self, purpose: str) -> Ints:
         """The time of each order, or an error that says what needed it."""
@@ -133,8 +155,11 @@ class Orders:
             return self
         return replace(self.select(chosen), account=self.account.dropping(reason, self.lines[~chosen].sum()))
 
-    def select(self, chosen: Bools) -> "Orders":
-        """Some of the orders, just as if no others had been read."""
+    def select(self, chosen: Bools | Ints) -> "Orders":
+        """Some of the orders, just as if no others had been read.
+
+        Chosen by number, they may repeat, and lose their units.
+        """
         type_of = self.type_of[chosen]
         used = np.zeros(self.types, bool)
         used[type_of] = True
@@ -142,10 +167,14 @@ class Orders:
         start, members = take_rows(self.start, self.members, np.flatnonzero(used[skus:]))
         used[members] = True
         number = (np.cumsum(used) - 1).astype(np.int32)
-        units = self.units
+        units = self.units if chosen.dtype == bool else None
         if units is not None:
             kept = chosen[units.order]
-            units = Units((np.cumsum(chosen) - 1)[units.order[kept]], number[units.sku[kept]], units.quantity[kept])
+            units = Units(
+                (np.cumsum(chosen, dtype=np.int64) - 1)[units.order[kept]],
+                number[units.sku[kept]],
+                units.quantity[kept],
+            )
         per_order = {name: getattr(self, name) for name in ("lines", "time", "warehouse", "value")}
         return replace(
             self,

@@ -1,29 +1,26 @@
 """`place`: from orders to an assortment with its bound, for one warehouse or for each on its own."""
 
-import math
 from dataclasses import asdict, dataclass, field
-from fractions import Fraction
 from typing import Any, NamedTuple
 
 import pandas as pd
-import pyarrow as pa
 
-from batchkit.errors import InputError, check_choice, some
-from batchkit.executor import Executor
+from batchkit.executor import SERIAL, Executor
 from batchkit.reading.dates import Moment
+from batchkit.reading.opening import TableInput
 from batchkit.reading.schema import ReadOptions
 from batchkit.results import Result
-from jdplace.choices import METHODS
-from jdplace.demand import Demand, Rules
-from jdplace.finish import Choice, Search
-from jdplace.kernels.problem import value_of
-from jdplace.layers import find_layers
+from jdplace.brief import Brief
+from jdplace.certificate import Tally, figures, tally
+from jdplace.choices import BATCHES
+from jdplace.finish import Search
+from jdplace.history import History
+from jdplace.methods.forecasts import is_in_units, read_forecast_table
+from jdplace.methods.recipe import Recipe, Scorer
 from jdplace.order_lines import OrderInput, as_orders
-from jdplace.orders import Orders
 from jdplace.placement_tables import placement_tables, stacked
-from jdplace.scoring import CutScoring, Scoring, baseline, cut
 from jdplace.sizing import Size
-from jdplace.sku_lists import SkuInput, SkuList, read_skus, warn_of_unsold
+from jdplace.sku_lists import SkuInput
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -37,7 +34,10 @@ class Placement(Result):
     assortment: pd.DataFrame = field(repr=False)
     scores: pd.DataFrame = field(repr=False)
     breakpoints: pd.DataFrame = field(repr=False)
+    changes: pd.DataFrame | None = field(default=None, repr=False)
+    candidates: pd.DataFrame | None = field(default=None, repr=False)
     method: str
+    cycles: float
     orders: int
     skus: int
     order_types: int
@@ -56,6 +56,9 @@ class Placement(Result):
     value_upper_bound: float | None = None
     value_gap: float | None = None
     ranking_value_rate: float | None = None
+    added: int | None = None
+    dropped: int | None = None
+    auto: dict[str, Any] | None = None
     warehouses: dict[str, dict[str, Any]] | None = field(default=None, repr=False)
 
 
@@ -66,6 +69,15 @@ def place(
     min_score: float | None = None,
     target_rate: float | None = None,
     method: str = "stationary",
+    cycle: str | None = None,
+    train_cycles: int | None = None,
+    half_life: float | None = None,
+    batches: int = BATCHES,
+    batch_size: int | None = None,
+    forecast: TableInput | None = None,
+    previous: SkuInput | None = None,
+    switch_cost: float = 0.0,
+    switch_mode: str = "constant",
     pin: SkuInput | None = None,
     exclude: SkuInput | None = None,
     by_warehouse: bool = False,
@@ -83,151 +95,101 @@ def place(
     To maximise value, name the column: `reading=ReadOptions(columns={"value": "Total"})`.
     """
     size = Size(capacity, min_score, target_rate)
-    check_choice("--method", method, METHODS)
     executor = Executor(jobs)
     search = Search(effort, seed, time_limit if exact else None, 1 if by_warehouse else executor.threads)
-    selected = as_orders(orders, reading, since, until, located=by_warehouse)
+    recipe = Recipe(method, half_life, batches, batch_size, search)
+    recipe.check_forecast(forecast is not None)
+    expected = None if forecast is None else read_forecast_table(forecast, reading)
+    selected = as_orders(
+        orders, reading, since, until, timed=cycle is not None, located=by_warehouse, units=is_in_units(expected)
+    )
+    history = History.of(
+        selected.located("--by-warehouse") if by_warehouse else selected, cycle, train_cycles, since, until
+    )
+    selected = history.orders
+    brief = Brief.read(
+        selected,
+        reading,
+        selected.warehouses if by_warehouse else None,
+        pin=pin,
+        exclude=exclude,
+        previous=previous,
+        switch_cost=switch_cost,
+        switch_mode=switch_mode,
+        forecast=expected,
+    )
     if by_warehouse:
-        selected = selected.located("--by-warehouse")
-    lists = [read_skus(given, label, selected, reading) for given, label in ((pin, "--pin"), (exclude, "--exclude"))]
-    sites: dict[Any, Orders] = selected.by_warehouse() if by_warehouse else {None: selected}
-    for listed in lists:
-        warn_of_unsold(listed, selected)
-        if by_warehouse:
-            listed.check_warehouses(selected.warehouses)
-    request = _Request(size, method, search, *lists)
-    placed = dict(zip(sites, executor.map(_place_site, request, list(sites.items())), strict=True))
-    return Placement(method=method, **_combined(selected, placed), **asdict(selected.account))
+        tasks = [
+            _Task(name, history.over(site), len(site) / len(selected)) for name, site in selected.by_warehouse().items()
+        ]
+        sites = executor.map(_place_site, _Request(size, recipe, brief, SERIAL), tasks, "Warehouses")
+        whole = _together({str(task.warehouse): site for task, site in zip(tasks, sites, strict=True)})
+    else:
+        site = _place_site(_Request(size, recipe, brief, executor), _Task(None, history, 1.0))
+        whole = site.tables | _figures([site])
+    about: dict[str, Any] = {
+        "skus": len(selected.skus),
+        "order_types": int((selected.counts > 0).sum()),
+        "cycles": history.cycles,
+    }
+    return Placement(method=method, **about, **whole, **asdict(selected.account))
 
 
 class _Request(NamedTuple):
     size: Size
-    method: str
-    search: Search
-    pins: SkuList
-    exclusions: SkuList
+    recipe: Recipe
+    brief: Brief
+    executor: Executor
 
 
-class _Tally(NamedTuple):
-    """Orders or value: all there is, what the set serves, the most any could, and what the ranking does."""
-
-    total: float
-    served: float
-    bound: float
-    ranking: float
-    optimal: bool
+class _Task(NamedTuple):
+    warehouse: str | None
+    history: History
+    share: float
 
 
 class _Site(NamedTuple):
     tables: dict[str, pd.DataFrame]
     capacity: int
-    orders: _Tally
-    value: _Tally | None
+    orders: Tally
+    value: Tally | None
+    auto: dict[str, Any] | None
 
 
-def rules_for(orders: Orders, pins: pa.Array, exclusions: pa.Array, capacity: int | None, where: str | None) -> Rules:
-    """Pins and exclusions over the orders' catalogue, checked against each other and the capacity."""
-    rules = Rules(orders.holding(pins), orders.holding(exclusions))
-    at = "" if where is None else f" at {where}"
-    if (both := rules.pinned & rules.excluded).any():
-        raise InputError(f"{some(orders.skus.filter(both))} cannot be both pinned and excluded{at}. Mend one list.")
-    if capacity is not None and len(pins) > capacity:
-        raise InputError(
-            f"{len(pins):,} SKUs are pinned{at}, but the capacity is {capacity:,}. "
-            "Pins use capacity: pin fewer, or raise it."
-        )
-    return rules
+def _place_site(request: _Request, task: _Task) -> _Site:
+    size, recipe, brief, executor = request
+    orders = brief.catalogue(task.history.orders, [task.warehouse])
+    history, rules = task.history.over(orders), brief.rules(orders, task.warehouse, size.capacity)
+    scorer = Scorer(recipe, history, brief, rules, executor, task.warehouse, task.share)
+    scored = scorer.for_size(size)
+    capacity, choice = size.choose(scored.scoring, history.exact.problem)
+    tables = placement_tables(orders, history.counted, scorer.demand, scored.scoring, choice.stocked)
+    tables |= brief.changes(orders, task.warehouse, choice.stocked)
+    if scored.candidates is not None:
+        tables["candidates"] = scored.candidates
+    value = None if orders.value is None else tally(history.exact, scored.scoring, capacity, choice)
+    return _Site(tables, capacity, tally(history.counted, scored.scoring, capacity, choice), value, scored.account)
 
 
-def _place_site(request: _Request, site: tuple[str | None, Orders]) -> _Site:
-    warehouse, orders = site
-    pins = request.pins.at(warehouse)
-    orders = orders.including(pins)
-    rules = rules_for(orders, pins, request.exclusions.at(warehouse), request.size.capacity, warehouse)
-    counted = Demand(orders.problem(orders.counts))
-    served = counted.problem if orders.value is None else orders.problem(orders.weights(orders.value))
-    maximised = counted if orders.value is None else Demand.fitted(served, orders.value_unit)
-    if request.method == "stationary":
-        scoring: Scoring = cut(maximised, rules, request.search)
-    else:
-        scoring = baseline(request.method, maximised, rules)
-    capacity, choice = request.size.choose(scoring, served)
-    count = _tally(counted, 1.0, counted, scoring, capacity, choice)
-    value = (
-        None
-        if orders.value is None
-        else _tally(Demand(served), orders.value_unit, maximised, scoring, capacity, choice)
+def _together(sites: dict[str, _Site]) -> dict[str, Any]:
+    names = next(iter(sites.values())).tables
+    tables = {name: stacked({warehouse: site.tables[name] for warehouse, site in sites.items()}) for name in names}
+    return (
+        tables
+        | _figures(list(sites.values()))
+        | {"warehouses": {name: _figures([site]) for name, site in sites.items()}}
     )
-    return _Site(placement_tables(orders, counted, maximised, scoring, choice.stocked), capacity, count, value)
-
-
-def _tally(exact: Demand, unit: float, fitted: Demand, scoring: Scoring, capacity: int, choice: Choice) -> _Tally:
-    """A plain recount, with a bound that holds for it whatever weights the method used."""
-    rules, problem = scoring.rules, exact.problem
-    solved = isinstance(scoring, CutScoring) and scoring.demand.problem is fitted.problem
-    layers = scoring.layers if isinstance(scoring, CutScoring) and solved else find_layers(rules.apply(fitted.problem))
-    bound = value_of(fitted.problem, rules.pinned) + layers.bound(rules.room(capacity))
-    if solved and choice.slack is not None:
-        bound = min(bound, Fraction(value_of(fitted.problem, choice.stocked) + choice.slack))
-    ranking = baseline("ranking", fitted, rules).choose(capacity).stocked
-    return _Tally(
-        total=int(problem.own.sum() + problem.weight.sum()) * unit,
-        served=value_of(problem, choice.stocked) * unit,
-        bound=float(bound) * fitted.unit,
-        ranking=value_of(problem, ranking) * unit,
-        optimal=value_of(fitted.problem, choice.stocked) == math.floor(bound),
-    )
-
-
-def _combined(orders: Orders, sites: dict[Any, _Site]) -> dict[str, Any]:
-    whole = {
-        "skus": len(orders.skus),
-        "order_types": int((orders.counts > 0).sum()),
-        **_figures(list(sites.values())),
-    }
-    if None in sites:
-        return whole | sites[None].tables
-    tables = {
-        name: stacked({key: site.tables[name] for key, site in sites.items()})
-        for name in next(iter(sites.values())).tables
-    }
-    return whole | tables | {"warehouses": {name: _figures([site]) for name, site in sites.items()}}
 
 
 def _figures(sites: list[_Site]) -> dict[str, Any]:
     """The summary of one or more warehouses. Of their capacities it gives the largest."""
-    count = _summed([site.orders for site in sites])
-    figures = {
-        "orders": int(count.total),
+    values = [site.value for site in sites if site.value is not None]
+    found = figures(Tally.summed([site.orders for site in sites]), Tally.summed(values) if values else None)
+    found |= {
         "capacity": max(site.capacity for site in sites),
         "skus_stocked": sum(len(site.tables["assortment"]) for site in sites),
-        "orders_fulfilled": int(count.served),
-        "fulfillment_rate": count.served / count.total,
-        "upper_bound": count.bound,
-        "gap": relative_gap(count.served, count.bound),
-        "optimal": count.optimal,
-        "ranking_fulfillment_rate": count.ranking / count.total,
-        "gain_over_ranking": (count.served - count.ranking) / count.total,
     }
-    if values := [site.value for site in sites if site.value is not None]:
-        value = _summed(values)
-        figures |= {
-            "optimal": value.optimal,
-            "value": value.total,
-            "value_fulfilled": value.served,
-            "value_rate": value.served / (value.total or 1),
-            "value_upper_bound": value.bound,
-            "value_gap": relative_gap(value.served, value.bound),
-            "ranking_value_rate": value.ranking / (value.total or 1),
-        }
-    return figures
-
-
-def _summed(tallies: list[_Tally]) -> _Tally:
-    total, served, bound, ranking, optimal = zip(*tallies, strict=True)
-    return _Tally(sum(total), sum(served), sum(bound), sum(ranking), all(optimal))
-
-
-def relative_gap(found: float, bound: float) -> float:
-    """How far below its bound a result is, as a share of the bound."""
-    return max(1 - found / bound, 0.0) if bound > 0 else 0.0
+    if "changes" in sites[0].tables:
+        changes = pd.concat([site.tables["changes"]["change"] for site in sites])
+        found |= {"added": int((changes == "add").sum()), "dropped": int((changes == "drop").sum())}
+    return found | ({"auto": sites[0].auto} if len(sites) == 1 and sites[0].auto else {})

@@ -11,8 +11,8 @@ from batchkit.arrays import Bools, Floats, Ints
 from jdplace.demand import Demand
 from jdplace.kernels.problem import gains_by_step, value_of
 from jdplace.layers import dense_ranks
+from jdplace.methods.scoring import Scoring
 from jdplace.orders import Orders
-from jdplace.scoring import Scoring
 
 PINNED_LAYER, EXCLUDED_LAYER = 0, -1
 

@@ -7,7 +7,7 @@ import numpy as np
 from batchkit.errors import InputError, check_count, check_range
 from jdplace.finish import Choice
 from jdplace.kernels.problem import Problem, gains_by_step, value_of
-from jdplace.scoring import CutScoring, Scoring
+from jdplace.methods.scoring import CutScoring, Scoring
 
 
 @dataclass(frozen=True)

@@ -24,6 +24,9 @@ log = logging.getLogger(__name__)
 SkuInput: TypeAlias = pd.DataFrame | PathLike | Iterable[str | int]
 """A table or file with a `sku` column and perhaps a `warehouse` column, or the SKUs themselves."""
 
+Plan: TypeAlias = tuple[pa.Array, ...]
+"""The SKUs of each warehouse."""
+
 _SCHEMA = Schema(
     "a list of SKUs", (SKU, WAREHOUSE), [("sku",)], ("assortment", "assortments"), bare_list=True, flags=False
 )

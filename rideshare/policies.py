@@ -1,11 +1,12 @@
 """The matching policies, run on one set of requests."""
 
-from functools import cached_property, partial
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from batchkit.arrays import Floats, Ints
+from batchkit.lazy import cached_property
 from rideshare.atlas import Atlas, in_chunks
 from rideshare.kernels.certificate import Edges
 from rideshare.kernels.offline import find_pairs, under_limit

@@ -1,12 +1,21 @@
 """The `jdplace` command. Each subcommand parses its flags, calls one library function and publishes."""
 
 from batchkit.cli import tool
-from jdplace.commands import evaluate, generate, place
+from jdplace.commands import backtest, evaluate, explain, flexibility, generate, network, place, sensitivity
 
 main = tool(
     "jdplace",
     "Choose the SKUs that a forward warehouse should stock, so that the most whole orders ship from it.",
-    [place.command, evaluate.command, generate.command],
+    [
+        place.command,
+        evaluate.command,
+        backtest.command,
+        explain.command,
+        sensitivity.command,
+        network.command,
+        flexibility.command,
+        generate.command,
+    ],
     examples=[
         "jdplace generate --orders 100000 --out demo",
         "jdplace place demo/orders.parquet --capacity 2000 --out plan",

@@ -16,6 +16,7 @@ from jdplace.commands import flags as shared
 )
 @click.argument("assortment", type=PATH)
 @shared.orders_argument
+@shared.network_option
 @shared.value_options
 @shared.order_options
 def command(**flags: Any) -> Outcome:
@@ -33,6 +34,8 @@ def command(**flags: Any) -> Outcome:
         lines.append(
             f"They serve {result.value_fulfilled:,.2f} of {result.value:,.2f} in value ({result.value_rate:.2%})."
         )
+    if result.objective is not None:
+        lines.append(f"After the links' penalties, the fulfilment ratio is {result.fulfillment_ratio:.2%}.")
     if len(costliest := result.missing.nlargest(3, "orders_gained")):
         named = ", ".join(f"{row.sku} (+{row.orders_gained:,})" for row in costliest.itertuples())
         lines.append(f"Absent SKUs that alone would add the most orders: {named}.")

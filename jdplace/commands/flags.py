@@ -2,8 +2,9 @@
 
 import click
 
-from batchkit.params import PATH, column_options, date_options, option, options, reading_options
+from batchkit.params import PATH, Decorator, column_options, date_options, option, options, reading_options
 from batchkit.reading.schema import READING_CHOICES
+from jdplace.choices import BATCHES, SWITCH_MODES
 
 orders_argument = click.argument("orders", nargs=-1, required=True, type=PATH)
 order_options = options(
@@ -24,8 +25,33 @@ rule_options = options(
     option("--pin", type=PATH, metavar="FILE", help="SKUs that must be stocked. They use capacity."),
     option("--exclude", type=PATH, metavar="FILE", help="SKUs that must not be stocked."),
 )
-effort_option = option("--effort", default=1.0, help="Multiplies the steps of the swap search; 0 skips it.")
+half_life_option = option("--half-life", type=float, metavar="CYCLES", help="Halve an order's weight at this age.")
+window_options = options(
+    option("--cycle", metavar="LENGTH", help="Length of a cycle, such as 7d.  [default: the whole input]"),
+    option("--train-cycles", type=int, metavar="N", help="Use only the last N cycles."),
+)
+cycle_options = options(window_options, half_life_option)
+network_option = option("--network", type=PATH, metavar="FILE", help="TOML file of warehouses and links.")
+bagging_options = options(
+    option("--batches", default=BATCHES, metavar="N", help="Bootstrap batches for bagging."),
+    option("--batch-size", type=int, metavar="B", help="Orders in a batch.  [default: one cycle's]"),
+)
+next_cycle_options = options(
+    option("--forecast", type=PATH, metavar="FILE", help="sku, and the orders or units expected next cycle."),
+    option("--previous", type=PATH, metavar="FILE", help="An earlier assortment, to list the changes from."),
+    option("--switch-cost", default=0.0, metavar="G", help="Orders per cycle that dropping one of its SKUs costs."),
+    option(
+        "--switch-mode",
+        type=click.Choice(SWITCH_MODES),
+        default="constant",
+        help="proportional: G times the SKU's orders per cycle.",
+    ),
+)
 exact_options = options(
     option("--exact", is_flag=True, help="Finish with an exact solver, which can also tighten the bound."),
     option("--time-limit", default=60.0, metavar="SECONDS", help="Time allowed to the exact solver."),
 )
+
+
+def effort_option(default: float = 1.0) -> Decorator:
+    return option("--effort", default=default, help="Multiplies the steps of the swap search; 0 skips it.")

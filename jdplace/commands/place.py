@@ -16,6 +16,7 @@ from jdplace.commands import flags as shared
     examples=[
         "jdplace place orders.parquet --capacity 5000 --out plan",
         "jdplace place 'exports/*.csv' --target-rate 0.8 --pin pins.csv --out plan",
+        "jdplace place orders --capacity 5000 --method auto --cycle 7d --train-cycles 8 --out plan",
     ],
 )
 @shared.orders_argument
@@ -23,9 +24,12 @@ from jdplace.commands import flags as shared
 @option("--min-score", type=float, metavar="V", help="Instead, stock every SKU that adds V orders a cycle.")
 @option("--target-rate", type=float, metavar="R", help="Instead, stock as few SKUs as fulfil this fraction.")
 @option("--method", type=click.Choice(METHODS), default="stationary", help="How to score the SKUs.")
+@shared.cycle_options
+@shared.bagging_options
+@shared.next_cycle_options
 @shared.rule_options
 @option("--by-warehouse", is_flag=True, help="One independent assortment per warehouse.")
-@shared.effort_option
+@shared.effort_option()
 @shared.exact_options
 @shared.value_options
 @shared.order_options
@@ -62,8 +66,19 @@ def describe(result: "jdplace.Placement") -> list[str]:
     measure = "orders" if result.value is None else "in value"
     lines.append(f"That is {100 * (rate - ranking):+.2f} points against the ranking ({ranking:.2%}) on these orders.")
     if result.optimal:
-        return [*lines, "Proven optimal: no assortment of this size does better on them."]
-    return [
-        *lines,
-        f"No assortment of this size can exceed {bound:,.1f} {measure}, so the gap is at most {gap:.2%}.",
-    ]
+        lines.append("Proven optimal: no assortment of this size does better on them.")
+    else:
+        lines.append(f"No assortment of this size can exceed {bound:,.1f} {measure}, so the gap is at most {gap:.2%}.")
+    if result.changes is not None:
+        lines.append(f"Against the previous assortment: add {result.added:,} SKUs and drop {result.dropped:,}.")
+    if result.auto:
+        lines += [
+            f"Auto chose {result.auto['chosen']}, for the next cycle and not for these orders.",
+            result.auto["reason"],
+        ]
+        if blend := result.auto.get("half_life_blend"):
+            shares = ", ".join(f"{life} ({share:.0%})" for life, share in blend.items() if share >= 0.05)
+            lines.append(f"The forecast blends these half-lives, as predicted those cycles best: {shares}.")
+    elif result.warehouses and result.method == "auto":
+        lines += [f"At {name}, auto chose {site['auto']['chosen']}." for name, site in result.warehouses.items()]
+    return lines

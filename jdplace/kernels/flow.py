@@ -40,11 +40,7 @@ def _relabel_all(
     first, types, _ = holders
     for kind in range(len(type_label)):
         type_label[kind] = UNREACHABLE
-    head = reached = 0
-    for sku in range(len(excess)):
-        label[sku] = 0 if excess[sku] < 0 else UNREACHABLE
-        queue[reached] = sku
-        reached += excess[sku] < 0
+    head, reached = 0, queue_room(excess, label, queue)
     while head < reached < len(excess):
         sku = queue[head]
         head += 1
@@ -60,6 +56,23 @@ def _relabel_all(
     if 0 < head < reached:  # every SKU was reached before every type was
         for kind in range(len(type_label)):
             type_label[kind] = min(type_label[kind], label[queue[head]])
+    return queue_excess(excess, queue, reached)
+
+
+@helper
+def queue_room(excess: Ints, label: Ints, queue: Ints) -> int:
+    """Start a search back from room: label and queue the nodes that have some, and count them."""
+    reached = 0
+    for node in range(len(excess)):
+        label[node] = 0 if excess[node] < 0 else UNREACHABLE
+        queue[reached] = node
+        reached += excess[node] < 0
+    return reached
+
+
+@helper
+def queue_excess(excess: Ints, queue: Ints, reached: int) -> int:
+    """Of the nodes that a search reached, keep those with excess, last first, and count them."""
     active = 0
     for index in range(reached):
         queue[active] = queue[index]

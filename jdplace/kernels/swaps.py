@@ -1,6 +1,6 @@
 """Swap search with annealing. Effort is counted in steps, not seconds, so the result is repeatable."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -8,9 +8,9 @@ from batchkit.arrays import Bools, Ints
 from batchkit.jit import helper, inline, kernel
 from jdplace.kernels.problem import Incidence, Problem, incidence, span
 
-_STAGES = 200
+STAGES = 200
 _CHANCES = 1 << 30
-_STEPS_PER_PROPOSAL = 3
+STEPS_PER_PROPOSAL = 3
 
 
 class _State(NamedTuple):
@@ -41,19 +41,16 @@ def anneal(problem: Problem, stocked: Bools, steps: int, hot: float, cold: float
             lineup[len(stocked) - 1 - (sku - size)] = sku
     best, best_value, others = lineup[:size].copy(), value, len(stocked) - size
     random = np.uint64(seed)
-    for stage in range(_STAGES):
-        temperature = hot * (cold / hot) ** (stage / (_STAGES - 1))
-        left = steps // _STAGES if size and others else 0
+    for stage in range(STAGES):
+        temperature = hot * (cold / hot) ** (stage / (STAGES - 1))
+        left = steps // STAGES if size and others else 0
         while left > 0 and best_value < enough:
-            left -= _STEPS_PER_PROPOSAL
-            random, here = _draw(random, size)
-            random, there = _draw(random, others)
+            left -= STEPS_PER_PROPOSAL
+            random, here = draw(random, size)
+            random, there = draw(random, others)
             leaving, entering = lineup[here], lineup[size + there]
             loss = pull[leaving]
-            if loss - pull[entering] > 12 * temperature:  # hopeless, so spare the logarithm
-                continue
-            random, chance = _draw(random, _CHANCES)
-            tolerated = -temperature * np.log((chance + 1) / _CHANCES)
+            random, tolerated = tolerance(random, temperature, loss - pull[entering])
             if loss - pull[entering] > tolerated:
                 continue
             left -= _flip(problem, holders, state, leaving, -1)
@@ -72,10 +69,19 @@ def anneal(problem: Problem, stocked: Bools, steps: int, hot: float, cold: float
 
 
 @inline
-def _draw(random: np.uint64, below: int) -> tuple[np.uint64, np.int64]:
+def draw(random: np.uint64, below: int) -> tuple[np.uint64, Any]:
     """One step of Knuth's 64-bit congruential generator. numba's own is shared by all calls on a thread."""
     random = random * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
     return random, (np.int64(random >> np.uint64(32)) * below) >> 32
+
+
+@inline
+def tolerance(random: np.uint64, temperature: float, loss: int) -> tuple[np.uint64, float]:
+    """How much a swap may lose this time. A hopeless loss is spared the logarithm."""
+    if loss > 12 * temperature:
+        return random, 0.0
+    random, chance = draw(random, _CHANCES)
+    return random, -temperature * np.log((chance + 1) / _CHANCES)
 
 
 @helper
@@ -84,12 +90,12 @@ def _empty_state(problem: Problem) -> _State:
     missing = np.zeros(len(weight), np.int64)
     for kind in range(len(weight)):
         for slot in span(start, kind):
-            missing[kind] += _token(members[slot])
+            missing[kind] += token(members[slot])
     return _State(own.copy(), missing)
 
 
 @inline
-def _token(sku: int) -> np.int64:
+def token(sku: int) -> np.int64:
     return (np.int64(sku) << 32) + 1
 
 
@@ -99,11 +105,11 @@ def _flip(problem: Problem, holders: Incidence, state: _State, sku: int, sign: i
     start, members, weight = problem.start, problem.members.view(np.uint32), problem.weight
     first, types, _ = holders
     pull, missing = state
-    steps, token, own_pull = 20 + first[sku + 1] - first[sku], _token(sku), pull[sku]
+    steps, own_pull = 20 + first[sku + 1] - first[sku], pull[sku]
     for index in span(first, sku):
         kind = types[index]
         before = missing[kind]
-        missing[kind] = before - sign * token
+        missing[kind] = before - sign * token(sku)
         others = missing[kind] if sign > 0 else before
         if others & 0xFFFFFFFF == 1:
             pull[others >> 32] += sign * weight[kind]

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,7 @@ import pandas as pd
 
 from batchkit.arrays import Bools, Floats
 from batchkit.executor import generator
+from batchkit.lazy import cached_property
 from rideshare.market.equilibrium import Economy, Equilibrium
 from rideshare.market.estimates import Samples
 from rideshare.market.surfaces import SURFACES, Curves

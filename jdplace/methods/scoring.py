@@ -1,12 +1,12 @@
 """A score for each SKU and a set for each capacity: from the parametric cut, or from a baseline."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from batchkit.arrays import Bools, Floats, Ints
+from batchkit.lazy import cached_property
 from jdplace.choices import BASELINES
 from jdplace.demand import Demand, Rules
 from jdplace.finish import Choice, Search, best_set, first_of, top
@@ -43,6 +43,7 @@ class CutScoring(Scoring):
     problem: Problem
     layers: Layers
     search: Search
+    baselines: Sequence[str]
 
     @cached_property
     def layer(self) -> Ints:
@@ -50,18 +51,26 @@ class CutScoring(Scoring):
 
     def choose(self, capacity: int) -> Choice:
         def rivals() -> Iterator[Bools]:
-            for name in BASELINES:
+            for name in self.baselines:
                 yield baseline(name, self.demand, self.rules).choose(capacity).stocked[self.rules.free]
 
         stocked, slack = best_set(self.problem, self.layers, self.rules.room(capacity), self.search, rivals)
         return Choice(self.rules.with_pins(stocked), slack)
 
 
-def cut(demand: Demand, rules: Rules, search: Search) -> CutScoring:
-    """The dissertation's stationary method."""
+def cut(demand: Demand, rules: Rules, search: Search, baselines: Sequence[str] = BASELINES) -> CutScoring:
+    """The dissertation's stationary method. Its sets are never worse than those of the baselines."""
     problem = rules.apply(demand.problem)
     layers = find_layers(problem, threads=search.threads)
-    return CutScoring(rules, layers.scores * demand.unit, demand=demand, problem=problem, layers=layers, search=search)
+    return CutScoring(
+        rules,
+        layers.scores * demand.unit,
+        demand=demand,
+        problem=problem,
+        layers=layers,
+        search=search,
+        baselines=baselines,
+    )
 
 
 def baseline(name: str, demand: Demand, rules: Rules) -> Scoring:

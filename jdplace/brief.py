@@ -1,0 +1,109 @@
+"""What the planner asks for beyond the orders: pins, exclusions, an earlier assortment and a forecast."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from batchkit.arrays import Bools, Floats
+from batchkit.errors import InputError, check_choice, check_range, some
+from batchkit.reading.schema import ReadOptions
+from batchkit.reading.table import Table
+from jdplace.choices import SWITCH_MODES
+from jdplace.demand import Demand, Rules
+from jdplace.methods.forecasts import Forecast, forecast_for
+from jdplace.orders import Orders, positions
+from jdplace.placement_tables import frame
+from jdplace.sku_lists import SkuInput, SkuList, read_skus, warn_of_unsold
+
+
+@dataclass(frozen=True, eq=False)
+class Brief:
+    """Each list may name warehouses. None stands for the only warehouse of a run."""
+
+    pins: SkuList
+    exclusions: SkuList
+    previous: SkuList | None = None
+    switch_cost: float = 0.0
+    switch_mode: str = "constant"
+    forecast: Forecast | None = None
+
+    @classmethod
+    def read(
+        cls,
+        orders: Orders,
+        reading: ReadOptions | None,
+        warehouses: Sequence[str] | None = None,
+        *,
+        pin: SkuInput | None = None,
+        exclude: SkuInput | None = None,
+        previous: SkuInput | None = None,
+        switch_cost: float = 0.0,
+        switch_mode: str = "constant",
+        forecast: Table | None = None,
+    ) -> "Brief":
+        check_range("--switch-cost", switch_cost, 0, 10**12)
+        check_choice("--switch-mode", switch_mode, SWITCH_MODES)
+        if switch_cost and previous is None:
+            raise InputError("--switch-cost needs the assortment to switch from. Name it with --previous.")
+        brief = cls(
+            read_skus(pin, "--pin", orders, reading),
+            read_skus(exclude, "--exclude", orders, reading),
+            None if previous is None else read_skus(previous, "--previous", orders, reading),
+            switch_cost,
+            switch_mode,
+            None if forecast is None else forecast_for(forecast, orders),
+        )
+        warn_of_unsold(brief.pins, orders)
+        warn_of_unsold(brief.exclusions, orders)
+        if brief.previous is not None and not orders.holding(brief.previous.skus).any():
+            warn_of_unsold(brief.previous, orders)
+        for listed in (brief.pins, brief.exclusions, brief.previous, brief.forecast.rows if brief.forecast else None):
+            if listed is not None and warehouses is not None:
+                listed.check_warehouses(warehouses)
+        return brief
+
+    def catalogue(self, orders: Orders, warehouses: Sequence[str | None]) -> Orders:
+        """The orders, with the SKUs that may be stocked although none of them holds one."""
+        names = [self.pins.at(warehouse) for warehouse in warehouses]
+        if self.previous is not None and self.switch_cost:
+            names += [self.previous.at(warehouse) for warehouse in warehouses]
+        for forecast in [self.forecast.at(warehouse) for warehouse in warehouses] if self.forecast else ():
+            names.append(forecast.rows.skus.filter(forecast.amounts > 0))
+        return orders.including(pa.concat_arrays(names))
+
+    def rules(self, orders: Orders, warehouse: str | None, capacity: int | None) -> Rules:
+        """Pins and exclusions over the orders' catalogue, checked against each other and the capacity."""
+        pins = self.pins.at(warehouse)
+        rules = Rules(orders.holding(pins), orders.holding(self.exclusions.at(warehouse)))
+        at = "" if warehouse is None else f" at {warehouse}"
+        if (both := rules.pinned & rules.excluded).any():
+            raise InputError(f"{some(orders.skus.filter(both))} cannot be both pinned and excluded{at}. Mend one list.")
+        if capacity is not None and len(pins) > capacity:
+            raise InputError(
+                f"{len(pins):,} SKUs are pinned{at}, but the capacity is {capacity:,}. Pins use capacity: "
+                "pin fewer, or raise it."
+            )
+        return rules
+
+    def switch_costs(self, orders: Orders, warehouse: str | None, demand: Demand) -> Floats:
+        """What dropping each SKU costs per cycle."""
+        if self.previous is None or not self.switch_cost:
+            return np.zeros(len(orders.skus))
+        each = 1.0 if self.switch_mode == "constant" else demand.sales * demand.unit
+        return orders.holding(self.previous.at(warehouse)) * self.switch_cost * each
+
+    def changes(self, orders: Orders, warehouse: str | None, stocked: Bools) -> dict[str, pd.DataFrame]:
+        """The table `changes`, if there is an earlier assortment."""
+        if self.previous is None:
+            return {}
+        return {"changes": changes_between(self.previous.at(warehouse), orders.skus.filter(stocked))}
+
+
+def changes_between(before: pa.Array, after: pa.Array) -> pd.DataFrame:
+    """The SKUs to add, and then those to drop."""
+    adds, drops = (new.filter(positions(new, old) < 0).sort() for new, old in ((after, before), (before, after)))
+    change = pa.array(["add", "drop"]).take(np.repeat([0, 1], [len(adds), len(drops)]))
+    return frame(sku=pa.concat_arrays([adds, drops]), change=change)

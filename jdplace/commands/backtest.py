@@ -1,0 +1,70 @@
+"""`jdplace backtest`."""
+
+import math
+from typing import Any
+
+import click
+
+import jdplace
+from batchkit.cli import Outcome, job
+from batchkit.params import CommaList, option, seed_option, worker_options
+from jdplace.commands import flags as shared
+
+
+@job(
+    "backtest",
+    examples=[
+        "jdplace backtest orders --cycle 14d --train-cycles 8 --capacities 500,1000 --out test",
+        "jdplace backtest orders --cycle 7d --train-cycles 6 --capacities 700 --methods "
+        "ranking,stationary@2,bagging --sigmas 0,0.4 --out test",
+    ],
+)
+@shared.orders_argument
+@option("--cycle", required=True, metavar="LENGTH", help="Length of a cycle, such as 14d.")
+@option("--train-cycles", type=int, required=True, metavar="N", help="Cycles that each plan is made from.")
+@option("--capacities", type=CommaList(click.INT), help="Capacities to test. With --network, for every warehouse.")
+@option(
+    "--methods",
+    type=CommaList(click.STRING),
+    help="Methods of `place` or `network`, and recent-ranking. Add @H for a half-life.  "
+    "[default: ranking,recent-ranking,stationary,auto]",
+)
+@option(
+    "--sigmas", type=CommaList(click.FLOAT), default=(), help="Also test oracles, which see the future with this noise."
+)
+@shared.half_life_option
+@shared.bagging_options
+@shared.network_option
+@shared.rule_options
+@option("--keep-assortments", is_flag=True, help="Also write every cycle's assortments.")
+@shared.effort_option()
+@shared.value_options
+@shared.order_options
+@seed_option
+@worker_options
+def command(**flags: Any) -> Outcome:
+    """Find which method would have done best on your own past cycles.
+
+    Each cycle is planned from the ones before it, and judged on its own orders.
+    """
+    reading = jdplace.ReadOptions.take_from(flags)
+    result = jdplace.backtest(**flags, reading=reading)
+    return Outcome.of(result, describe(result))
+
+
+def describe(result: "jdplace.Backtest") -> list[str]:
+    """The winner, and a line per method and capacity."""
+    lines = [
+        f"Over {result.cycles_tested} cycles and {result.orders:,} orders, {result.best_method} did best: "
+        f"{100 * result.mean_gains[result.best_method]:+.2f} points against {result.baseline}."
+    ]
+    width = result.gains["method"].str.len().max()
+    for row in result.gains.sort_values("capacity", kind="stable").itertuples():
+        interval = "" if math.isnan(row.gain_low) else f" ({100 * row.gain_low:+.2f} to {100 * row.gain_high:+.2f})"
+        churn = "" if math.isnan(row.churn) else f", churn {row.churn:.0%}"
+        lines.append(
+            f"  {row.method:<{width}} K={row.capacity:,}: {row.fulfillment_rate:.2%}, "
+            f"{100 * row.mean_gain:+.2f} points{interval}, "
+            f"{100 * row.gap_to_hindsight:.1f} below hindsight{churn}{'; sees the future' * bool(row.sees_future)}"
+        )
+    return lines

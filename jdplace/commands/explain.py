@@ -1,0 +1,45 @@
+"""`jdplace explain`."""
+
+from typing import Any
+
+import jdplace
+from batchkit.cli import Outcome, job
+from batchkit.params import option, seed_option
+from jdplace.commands import flags as shared
+
+
+@job(
+    "explain",
+    examples=["jdplace explain orders --out why", "jdplace explain orders --sku SKU-0042 --capacity 500 --out why"],
+)
+@shared.orders_argument
+@option("--sku", help="Say why this SKU is in or out, and which companions hold it back.")
+@option("--capacity", type=int, metavar="K", help="The capacity to explain.")
+@option("--threshold", default=1.25, help="Ratio of the two scores that counts as a disagreement.")
+@shared.window_options
+@shared.rule_options
+@shared.order_options
+@seed_option
+def command(**flags: Any) -> Outcome:
+    """Show where and why the score and the industry's ranking disagree."""
+    reading = jdplace.ReadOptions.take_from(flags)
+    result = jdplace.explain(**flags, reading=reading)
+    return Outcome.of(result, describe(result))
+
+
+def describe(result: "jdplace.Explanation") -> list[str]:
+    """The reason for one SKU, or the picture for all."""
+    if result.sku is not None:
+        return list(result.sku["reason"])
+    lines = [
+        f"Score and ranking have a rank correlation of {result.rank_correlation:.3f} over {result.skus:,} SKUs.",
+        f"There are {len(result.layers):,} layers, the largest of {result.largest_layer:,} SKUs.",
+    ]
+    for verdict, skus in result.comparison[result.comparison["verdict"] != "agree"].groupby("verdict"):
+        held_back = (skus["held_back_share"] * skus["orders"]).sum() / skus["orders"].sum()
+        worst = skus.loc[(skus["score"] - skus["ranking_score"]).abs().nlargest(3).index, "sku"]
+        lines.append(
+            f"{len(skus):,} SKUs are {verdict}, most of all {', '.join(worst)}; "
+            f"{held_back:.0%} of their orders need a weaker SKU."
+        )
+    return lines

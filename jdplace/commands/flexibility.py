@@ -1,0 +1,61 @@
+"""`jdplace flexibility`."""
+
+from typing import Any
+
+import click
+
+import jdplace
+from batchkit.cli import Outcome, job
+from batchkit.params import option, seed_option, worker_options
+from jdplace.choices import PENALTY_MODELS
+from jdplace.commands import flags as shared
+
+
+@job(
+    "flexibility",
+    examples=[
+        "jdplace flexibility orders --capacity 300 --warehouses 8 --penalties distance --out links",
+        "jdplace flexibility orders --network network.toml --out links",
+    ],
+)
+@shared.orders_argument
+@option("--capacity", type=int, metavar="K", help="SKUs per warehouse.  [default: the network's, or 5% of the SKUs]")
+@shared.network_option
+@option("--warehouses", type=int, metavar="N", help="Instead, deal the orders at random to N warehouses.")
+@option(
+    "--penalties",
+    type=click.Choice(PENALTY_MODELS),
+    default="binary",
+    help="Links are free, or cost by distance round a circle.",
+)
+@option("--link-penalty", type=float, help="Penalty of a candidate link.  [default: the network's mean]")
+@option("--perturbations", default=30, help="Perturbed demands behind the robustness.")
+@option("--noise", default=0.5, help="Standard deviation of the log of each perturbation.")
+@shared.effort_option(0.2)
+@shared.order_options
+@seed_option
+@worker_options
+def command(**flags: Any) -> Outcome:
+    """Compare ways to link warehouses, and rank the links that yours lack."""
+    reading = jdplace.ReadOptions.take_from(flags)
+    result = jdplace.flexibility(**flags, reading=reading)
+    return Outcome.of(result, describe(result))
+
+
+def describe(result: "jdplace.Flexibility") -> list[str]:
+    """A line per topology, and the best link to add."""
+    lines = [
+        f"For {result.warehouses} warehouses with {result.penalties} penalties, "
+        f"{result.best_per_link!r} gains the most per link."
+    ]
+    lines += [
+        f"  {row.topology:<5} {row.links:>3} links: {row.fulfillment_ratio:.2%} ± {row.robustness:.2%}, "
+        f"{row.gain:+.1%} on no links, {row.gain_per_link:+.2%} per link"
+        for row in result.configurations.itertuples()
+    ]
+    if result.links is not None and len(result.links):
+        best = result.links.iloc[0]
+        lines.append(
+            f"The best link to add is from {best['from']} to {best['to']}: {best['orders_gained']:,.0f} more orders."
+        )
+    return lines

@@ -1,0 +1,62 @@
+"""`jdplace network`."""
+
+from typing import Any
+
+import click
+
+import jdplace
+from batchkit.cli import Outcome, flags_win, job
+from batchkit.params import PATH, option, seed_option, worker_options
+from jdplace.choices import NETWORK_METHODS
+from jdplace.commands import flags as shared
+
+
+@job(
+    "network",
+    examples=[
+        "jdplace network orders --network network.toml --out plan",
+        "jdplace network orders --network network.toml --cycle 7d --half-life 2 --pin pins.csv --out plan",
+    ],
+)
+@shared.orders_argument
+@option("--network", type=PATH, required=True, metavar="FILE", help="TOML file of warehouses and links.")
+@option("--method", type=click.Choice(NETWORK_METHODS), default="best-response", help="How to choose the SKUs.")
+@option("--capacity", type=int, metavar="K", help="Give every warehouse this capacity, whatever the file says.")
+@option("--price", type=float, metavar="V", help="Instead, charge V orders a cycle for every SKU stocked.")
+@shared.cycle_options
+@shared.next_cycle_options
+@shared.rule_options
+@shared.effort_option()
+@shared.exact_options
+@shared.value_options
+@shared.order_options
+@seed_option
+@worker_options
+def command(**flags: Any) -> Outcome:
+    """Choose the SKUs for warehouses that can ship for each other.
+
+    ORDERS need a warehouse column. Lists of SKUs may have one too; a row without holds for all.
+    """
+    flags_win(flags, "capacity", "price")
+    reading = jdplace.ReadOptions.take_from(flags)
+    result = jdplace.plan_network(**flags, reading=reading)
+    return Outcome.of(result, describe(result))
+
+
+def describe(result: "jdplace.NetworkPlan") -> list[str]:
+    """The decision in a few lines."""
+    sites = result.warehouses
+    dearest = sites.loc[sites["shadow_price"].idxmax()]
+    return [
+        f"Stock {len(result.assortments):,} SKUs in {len(sites)} warehouses, "
+        f"for a fulfilment ratio of {result.fulfillment_ratio:.2%}.",
+        f"Of {result.orders:,} orders, {sites['served_locally'].sum():,} ship locally, "
+        f"{sites['served_by_links'].sum():,} over links "
+        f"and {sites['served_by_regional'].sum():,} from the regional centre.",
+        f"Without links it would be {result.no_flexibility_ratio:.2%}; "
+        f"single iteration gives {result.single_iteration_ratio:.2%} "
+        f"and multiple iteration {result.multiple_iteration_ratio:.2%}.",
+        f"The objective is {result.objective:,.1f} and no plan can exceed {result.upper_bound:,.1f}, "
+        f"so the gap is at most {result.gap:.2%}.",
+        f"Space is worth most at {dearest['warehouse']}: about {dearest['shadow_price']:.3g} a cycle for one more SKU.",
+    ]

@@ -1,0 +1,50 @@
+"""`jdplace sensitivity`."""
+
+from typing import Any
+
+import click
+
+import jdplace
+from batchkit.cli import Outcome, job
+from batchkit.params import CommaList, option, seed_option, worker_options
+from jdplace.choices import LENGTH_RATES
+from jdplace.commands import flags as shared
+
+
+@job("sensitivity", examples=["jdplace sensitivity orders --capacities 500 --rates 0.4,0.8,1.2 --out lengths"])
+@shared.orders_argument
+@option(
+    "--capacities", type=CommaList(click.INT), help="Capacities.  [default: 3, 5 and 7% of the SKUs, or the network's]"
+)
+@option(
+    "--rates",
+    type=CommaList(click.FLOAT),
+    default=LENGTH_RATES,
+    help="Exponential rates of order length; lower is longer.",
+)
+@option("--samples", default=10, help="Draws at each rate.")
+@option("--sample-size", type=int, metavar="N", help="Orders in a draw.  [default: as many as read, up to 2,000,000]")
+@shared.network_option
+@shared.effort_option(0.1)
+@shared.order_options
+@seed_option
+@worker_options
+def command(**flags: Any) -> Outcome:
+    """Show how the gain over the baseline changes as orders get longer."""
+    reading = jdplace.ReadOptions.take_from(flags)
+    result = jdplace.sensitivity(**flags, reading=reading)
+    return Outcome.of(result, describe(result))
+
+
+def describe(result: "jdplace.Sensitivity") -> list[str]:
+    """A line per length distribution."""
+    lines = [
+        f"Your orders hold {result.mean_order_length:.2f} SKUs on average. Resampled, "
+        f"{result.method} gains over {result.baseline}:"
+    ]
+    for _, rows in result.sensitivity.sort_values("length_rate", ascending=False, kind="stable").groupby(
+        "length_rate", sort=False
+    ):
+        gains = ", ".join(f"{100 * row.mean_gain:+.2f} at K={row.capacity:,}" for row in rows.itertuples())
+        lines.append(f"  at {rows['mean_order_length'].iloc[0]:.2f} SKUs an order, in points: {gains}")
+    return lines

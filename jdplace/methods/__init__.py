@@ -1,0 +1,1 @@
+"""The ways to score SKUs for the next cycle. `recipe.Recipe` chooses among them."""

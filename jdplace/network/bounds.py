@@ -1,0 +1,185 @@
+"""An upper bound for any network, and each warehouse's shadow price."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from ortools.linear_solver import pywraplp
+
+from batchkit.arrays import Floats, Ints
+from batchkit.executor import Executor
+from jdplace.demand import Demand
+from jdplace.kernels.problem import last_step, value_of
+from jdplace.layers import find_layers
+from jdplace.network.lagrangian import Lagrangian, has_one_supplier_each
+from jdplace.network.model import FULL_REWARD, Model
+
+_TOLERANCE = 1e-5
+_FLOOR = 0.6
+_FIRST_STEP = 0.2
+_DOUBT = 0.08
+_LARGE = 1_000_000
+
+
+class Bound(NamedTuple):
+    """No plan's value exceeds `value`. `prices` is what one more SKU would add at each warehouse."""
+
+    value: float
+    prices: Floats
+
+
+def upper_bound(model: Model, executor: Executor) -> Bound:
+    """The bound of a connected network: by minimum cuts where they apply, and otherwise by splitting rewards."""
+    if len(model) > 1 and has_one_supplier_each(model):
+        return cutting_planes(model, split_rewards(model, executor, rounds=1).prices)
+    rounds = 1 if len(model) == 1 else 30 if len(model.orders.members) > _LARGE else 120
+    bound = split_rewards(model, executor, rounds)
+    return bound if len(model) == 1 else bound._replace(value=min(bound.value, _pooled(model)))
+
+
+def _pooled(model: Model) -> float:
+    """The bound for one warehouse with everyone's capacity and orders.
+
+    It is the tighter where links are many and free.
+    """
+    capacities = [warehouse.capacity for warehouse in model.topology.warehouses]
+    if None in capacities:
+        return math.inf
+    weights = np.zeros(model.orders.types, np.int64)
+    for types, weight in model.placed:
+        weights[types] += weight * FULL_REWARD
+    weights[: len(model.orders.skus)] += sum(model.extra)
+    demand = Demand(model.orders.problem(weights)).fitted()
+    return float(find_layers(demand.problem).bound(model.topology.total_capacity)) * demand.grain
+
+
+def cutting_planes(model: Model, guess: Floats, make: Callable[[Model, Ints], Lagrangian] = Lagrangian) -> Bound:
+    """Minimise the Lagrangian over the prices of the warehouses that have a capacity.
+
+    Each cut gives a plane under it. The next prices minimise those planes within a box round the best
+    prices so far, without which the first steps would run off to infinity.
+    """
+    rooms = [model.room(site) for site in range(len(model))]
+    room, open_price = np.array([size or 0 for size in rooms]), np.array([size is not None for size in rooms])
+    pins_cost = int(model.prices @ model.pins().sum(axis=1))
+    centre = prices = np.where(open_price, np.round(guess), model.prices).astype(np.int64)
+    radius = 0.15 * open_price * np.maximum(centre, max(centre.mean() / 4, FULL_REWARD / 10))
+    lagrangian, planes, best = (
+        make(model, (_FLOOR * prices).astype(np.int64)),
+        _Planes(len(model), model.total, centre + radius),
+        math.inf,
+    )
+    for _ in range(60 + 15 * len(model)):
+        if (prices < lagrangian.floors).any():
+            lagrangian = make(model, np.minimum(lagrangian.floors, (_FLOOR * prices).astype(np.int64)))
+        optimum = lagrangian.solve(prices)
+        value = (
+            optimum.value + sum(int(price) * int(size) for price, size in zip(prices, room, strict=True)) - pins_cost
+        )
+        planes.add(prices, value, (room - optimum.sizes) * open_price)
+        if value < best:
+            at_edge = np.abs(prices - centre) >= 0.9 * radius
+            best, centre, radius = value, prices, np.where(at_edge & (best < math.inf), 1.5, 1) * radius
+        else:
+            radius = np.maximum(0.8 * radius, open_price * 0.002 * np.maximum(centre, FULL_REWARD))
+        lowest, proposal = planes.lowest(np.maximum(centre - radius, 0), centre + radius)
+        if best - lowest <= _TOLERANCE * model.total:
+            # A small box hides what a wide one would show.
+            lowest, proposal = planes.lowest(np.maximum(centre - 4 * radius, 0), centre + 4 * radius)
+            if best - lowest <= 4 * _TOLERANCE * model.total:
+                break
+        prices = np.where(open_price, np.round(proposal), model.prices).astype(np.int64)
+    return Bound(best, centre.astype(float))
+
+
+class _Planes:
+    """The LP over the planes found so far, scaled so that its numbers are near 1."""
+
+    def __init__(self, sites: int, total: int, typical: Floats) -> None:
+        self._solver = pywraplp.Solver.CreateSolver("GLOP")
+        self._value_unit, self._price_unit = float(max(total, 1)), np.maximum(typical, 1)
+        self._height = self._solver.NumVar(-self._solver.infinity(), self._solver.infinity(), "")
+        self._prices = [self._solver.NumVar(0, 0, "") for _ in range(sites)]
+        self._solver.Minimize(self._height)
+
+    def add(self, prices: Ints, value: float, slope: Floats) -> None:
+        plane = self._solver.Constraint((value - float(slope @ prices)) / self._value_unit, self._solver.infinity())
+        plane.SetCoefficient(self._height, 1)
+        for price, coefficient in zip(self._prices, slope * self._price_unit / self._value_unit, strict=True):
+            plane.SetCoefficient(price, -coefficient)
+
+    def lowest(self, low: Floats, high: Floats) -> tuple[float, Floats]:
+        """The lowest point of the planes in a box. Should the LP fail, a height that ends the search."""
+        for price, lower, upper in zip(self._prices, low / self._price_unit, high / self._price_unit, strict=True):
+            price.SetBounds(lower, upper)
+        if self._solver.Solve() != self._solver.OPTIMAL:
+            return math.inf, low
+        return self._height.solution_value() * self._value_unit, np.array(
+            [price.solution_value() for price in self._prices]
+        ) * self._price_unit
+
+
+def split_rewards(model: Model, executor: Executor, rounds: int) -> Bound:
+    """The dual of the LP relaxation, approached by subgradient steps. Every step's value is a valid bound.
+
+    Grant each order some reward outright, and let every warehouse that holds it earn whatever its own
+    reward exceeds that by. This never undercounts, and leaves one-warehouse problems that the
+    parametric cut bounds exactly. A grant rises where several warehouses claim the order, and falls
+    where none does.
+    """
+    second_best = np.sort(model.reward, axis=0)[-2] if len(model) > 1 else [0]
+    grants = [np.full(len(placed.types), second_best[site] / 2) for site, placed in enumerate(model.placed)]
+    drift = [np.zeros(len(grant)) for grant in grants]
+    best = Bound(math.inf, np.zeros(len(model)))
+    for number in range(rounds):
+        whole = [np.round(grant).astype(np.int64) for grant in grants]
+        claims = executor.map(
+            _claim, model, [(site, [whole[c] for c in model.customers(site)]) for site in range(len(model))]
+        )
+        value = sum(int(placed.weight @ grant) for placed, grant in zip(model.placed, whole, strict=True)) + sum(
+            claim.value for claim in claims
+        )
+        if value < best.value:
+            best = Bound(value, np.array([claim.price for claim in claims]))
+        step = _FIRST_STEP * (1 - number / rounds) ** 2
+        for site, (types, _) in enumerate(model.placed):
+            claimed = sum(
+                claims[supplier].held[types] * (model.reward[supplier, site] > whole[site])
+                for supplier in model.suppliers(site)
+            )
+            drift[site] = (drift[site] + np.minimum(claimed - 1, 1)) / 2
+            grants[site] = np.clip(grants[site] + step * second_best[site] * drift[site], 0, second_best[site])
+    return best
+
+
+class _Claim(NamedTuple):
+    """A warehouse's bound and marginal score, and how surely it holds each type, from 0 to 1."""
+
+    value: float
+    price: float
+    held: Floats
+
+
+def _claim(model: Model, task: tuple[int, list[Ints]]) -> _Claim:
+    site, grants = task
+    rules, room = model.rules[site], model.room(site)
+    demand = Demand(model.compact(model.weights_above(site, grants))).fitted()
+    layers = find_layers(rules.apply(demand.problem))
+    scores, pinned = layers.scores * demand.grain, value_of(demand.problem, rules.pinned) * demand.grain
+    if room is None:
+        price = float(model.prices[site])
+        value = pinned + float(np.maximum(scores - price, 0).sum()) * (1 + 1e-12) - price * int(rules.pinned.sum())
+    else:
+        price = float(np.partition(scores, -room - 1)[-room - 1]) if room < len(scores) else 0.0
+        value = pinned + float(layers.bound(room)) * demand.grain
+    # Near the cut-off a SKU counts as partly held, which steadies the steps.
+    doubt = rules.spread(np.clip(0.5 - (scores - price) / (2 * _DOUBT * price + 1), 0, 1)) + rules.excluded
+    levels = (doubt * 255).astype(np.int32)
+    return _Claim(
+        value,
+        price,
+        1
+        - np.concatenate([levels, last_step(model.orders.start, model.orders.members, levels)]).astype(np.float32)
+        / 255,
+    )

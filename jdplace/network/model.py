@@ -1,0 +1,187 @@
+"""A network's problem in integers.
+
+An order earns the reward of the best warehouse that holds all of it. Sets of SKUs are tables of
+booleans with a row per warehouse, and so is `held`, which says which order types each holds whole.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from batchkit.arrays import Bools, Floats, Ints, sum_by
+from batchkit.lazy import cached_property
+from jdplace.brief import Brief
+from jdplace.demand import Demand, Rules
+from jdplace.history import History
+from jdplace.kernels.problem import Problem, fixing, restrict
+from jdplace.methods.forecasts import outlook
+from jdplace.network.topology import Topology
+from jdplace.orders import Orders
+
+FULL_REWARD = 10_000
+_MOST_WEIGHT = 2**42
+
+
+class Placed(NamedTuple):
+    """The types ordered at one warehouse, ascending, and their weights."""
+
+    types: Ints
+    weight: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """Weight times reward is in units of `grain` orders, or money, over `cycles` cycles.
+
+    `extra` is what each SKU earns at each warehouse merely by being stocked, in those units.
+    """
+
+    topology: Topology
+    orders: Orders
+    placed: Sequence[Placed]
+    rules: Sequence[Rules]
+    extra: Sequence[Ints]
+    grain: float
+    cycles: float
+
+    @classmethod
+    def of(
+        cls,
+        topology: Topology,
+        history: History,
+        brief: Brief,
+        half_life: float | None = None,
+        shares: Sequence[float] | None = None,
+    ) -> "Model":
+        """The brief must have completed the catalogue. `shares` split a forecast that names no warehouse."""
+        orders = history.orders
+        rules = [brief.rules(orders, warehouse.name, warehouse.capacity) for warehouse in topology.warehouses]
+        per_order, grain, cycles = history.order_weights(half_life)
+        at, weights, extra = orders.need_warehouses("a network"), [], []
+        for index, name in enumerate(topology.names):
+            here = at == index
+            weight: Any = sum_by(orders.type_of[here], per_order[here], orders.types)
+            extra.append(brief.switch_costs(orders, name, Demand(orders.problem(weight), grain, cycles)))
+            if brief.forecast is not None:
+                forecast = brief.forecast.at(name, shares[index] if shares else 1.0)
+                cost, newcomers = outlook(
+                    history, half_life, forecast.of(orders), in_units=forecast.in_units, among=here
+                )
+                weight = _tilted(orders, weight, cost, newcomers * cycles / grain)
+            types = np.flatnonzero(weight)
+            weights.append((types, weight[types]))
+        scale = _scale([weight for _, weight in weights], sum(one.sum() for one in extra) * cycles / grain)
+        placed = [Placed(types, np.ceil(weight * scale).astype(np.int64)) for types, weight in weights]
+        grain /= scale * FULL_REWARD
+        return cls(
+            topology,
+            orders,
+            placed,
+            rules,
+            [np.round(one * cycles / grain).astype(np.int64) for one in extra],
+            grain,
+            cycles,
+        )
+
+    def __len__(self) -> int:
+        return len(self.placed)
+
+    @cached_property
+    def reward(self) -> Ints:
+        """Rounded up, so that a bound holds for the true rewards."""
+        return np.ceil(self.topology.rewards * FULL_REWARD - 1e-8).astype(np.int64)
+
+    @cached_property
+    def prices(self) -> Ints:
+        """What a SKU costs at each warehouse: 0 where there is a capacity instead.
+
+        Rounded down, for the same reason.
+        """
+        too_dear = self.total + sum(int(extra.sum()) for extra in self.extra) + 1
+        prices = ((warehouse.price or 0) * self.cycles / self.grain for warehouse in self.topology.warehouses)
+        return np.array([min(math.floor(price + 1e-6), too_dear) for price in prices], np.int64)
+
+    @property
+    def total(self) -> int:
+        return sum(int(placed.weight.sum()) for placed in self.placed) * FULL_REWARD
+
+    def room(self, site: int) -> int | None:
+        """How many SKUs a warehouse can hold beside its pins; None if it has a price instead."""
+        capacity = self.topology.warehouses[site].capacity
+        return None if capacity is None else self.rules[site].room(capacity)
+
+    def customers(self, site: int) -> Ints:
+        """The warehouses whose orders this one can serve, itself included."""
+        return np.flatnonzero(self.reward[site])
+
+    def suppliers(self, site: int) -> Ints:
+        return np.flatnonzero(self.reward[:, site])
+
+    def relinked(self, topology: Topology) -> "Model":
+        return replace(self, topology=topology)
+
+    def pins(self) -> Bools:
+        return np.array([rules.pinned for rules in self.rules])
+
+    def held(self, stocked: Bools) -> Bools:
+        return np.array([self.orders.types_held(row) for row in stocked])
+
+    def best_rewards(self, site: int, held: Bools, without: int = -1) -> Ints:
+        """What each type ordered at a warehouse earns, were the warehouse `without` not there."""
+        types = self.placed[site].types
+        best = np.zeros(len(types), np.int64)
+        for supplier in self.suppliers(site):
+            if supplier != without:
+                np.maximum(best, held[supplier][types] * self.reward[supplier, site], out=best)
+        return best
+
+    def value(self, stocked: Bools) -> int:
+        """The objective: rewards and extras, less prices."""
+        held = self.held(stocked)
+        rewards = sum(int(placed.weight @ self.best_rewards(site, held)) for site, placed in enumerate(self.placed))
+        return rewards + sum(
+            int(self.extra[site] @ row) - int(self.prices[site]) * int(row.sum()) for site, row in enumerate(stocked)
+        )
+
+    def weights_above(self, site: int, floors: Sequence[Ints | int]) -> Ints:
+        """By type, what a warehouse could earn beyond a floor on the reward of each type at each of its customers."""
+        weights = np.zeros(self.orders.types, np.int64)
+        weights[: len(self.orders.skus)] = self.extra[site]
+        for customer, floor in zip(self.customers(site), floors, strict=True):
+            types, weight = self.placed[customer]
+            weights[types] += weight * np.maximum(self.reward[site, customer] - floor, 0)
+        return weights
+
+    def marginal(self, site: int, held: Bools) -> Problem:
+        """One warehouse's problem with the others fixed: each type weighs what holding it here would add."""
+        return self.compact(
+            self.weights_above(site, [self.best_rewards(customer, held, site) for customer in self.customers(site)])
+        )
+
+    def compact(self, weights: Ints) -> Problem:
+        """The problem with these weights by type, without the types that have none."""
+        everything = np.ones(len(self.orders.skus), bool)
+        return restrict(self.orders.problem(weights), fixing(inside=~everything, free=everything))
+
+
+def _tilted(orders: Orders, weight: Ints, cost: Floats, newcomers: Floats) -> Floats:
+    """Scale each type by the geometric mean of its SKUs' forecasts over their past demand.
+
+    A SKU's cost cannot carry a forecast here: one warehouse's shelf serves several warehouses' demand.
+    """
+    growth = -np.log(cost)
+    of_longer = np.add.reduceat(growth[orders.members], orders.start[:-1]) / np.diff(orders.start)
+    tilted: Floats = weight * np.exp(np.concatenate([growth, of_longer]))
+    tilted[: len(newcomers)] += newcomers
+    return tilted
+
+
+def _scale(weights: Sequence[Ints | Floats], extra: float) -> float:
+    """1 for whole weights that fit; otherwise a power of two that makes them fine, or makes them fit."""
+    total = sum(float(weight.sum()) for weight in weights) + extra
+    if total <= _MOST_WEIGHT and all((weight == np.round(weight)).all() for weight in weights):
+        return 1.0
+    return 2.0 ** min(math.floor(math.log2(_MOST_WEIGHT / total)), 16)

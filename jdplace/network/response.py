@@ -1,0 +1,90 @@
+"""Best response: solve one warehouse with the others fixed, and go round until nothing improves."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from batchkit.arrays import Bools, Floats
+from batchkit.executor import generator
+from jdplace.demand import Demand
+from jdplace.finish import Search
+from jdplace.kernels.problem import value_of
+from jdplace.methods.scoring import baseline, cut
+from jdplace.network.model import Model
+
+_MOST_ROUNDS = 30
+_WORTH_A_ROUND = 1e-5
+"""A response that gains less than this share of all demand does not reopen the neighbours."""
+_RANKING_ROUNDS = 10
+
+
+class Response(NamedTuple):
+    """A warehouse's set, what it gains over the one it had, and the free SKUs' scores in the model's units."""
+
+    stocked: Bools
+    gain: int
+    scores: Floats
+
+
+def respond(model: Model, site: int, stocked: Bools, held: Bools, *, by_ranking: bool = False) -> Response:
+    """The best set for one warehouse by the parametric cut, or else by the industry's ranking."""
+    problem, rules, room, price = (
+        model.marginal(site, held),
+        model.rules[site],
+        model.room(site),
+        int(model.prices[site]),
+    )
+    demand = Demand(problem).fitted()
+    scoring = baseline("ranking", demand, rules) if by_ranking else cut(demand, rules, Search(effort=0), baselines=())
+    if room is None:
+        chosen = rules.with_pins(scoring.scores > price)
+    else:
+        chosen = scoring.choose(room + int(rules.pinned.sum())).stocked
+    gain = (
+        value_of(problem, chosen) - value_of(problem, stocked[site]) - price * int(chosen.sum() - stocked[site].sum())
+    )
+    return Response(chosen, gain, scoring.scores)
+
+
+def settle(model: Model, stocked: Bools, turns: Sequence[int]) -> Bools:
+    """Let the warehouses respond in turn, each for as long as one that shares a customer with it keeps changing."""
+    stocked, held = stocked.copy(), model.held(stocked)
+    rivals = (model.reward > 0) @ (model.reward > 0).T
+    stale = np.isin(np.arange(len(model)), turns)
+    order = [*turns, *np.flatnonzero(~stale)]
+    for _ in range(_MOST_ROUNDS):
+        for site in order:
+            if not stale[site]:
+                continue
+            chosen, gain, _ = respond(model, site, stocked, held)
+            if gain > 0 or (gain == 0 and chosen.sum() > stocked[site].sum()):
+                stocked[site], held[site] = chosen, model.orders.types_held(chosen)
+            if gain > _WORTH_A_ROUND * model.total:
+                stale |= rivals[site]
+            stale[site] = False
+    return stocked
+
+
+def on_their_own(model: Model, *, by_ranking: bool = False) -> Bools:
+    """Each warehouse planned for its own orders, as if there were no links."""
+    alone, pins = model.relinked(replace(model.topology, links=())), model.pins()
+    held = np.zeros((len(model), model.orders.types), bool)
+    return np.array([respond(alone, site, pins, held, by_ranking=by_ranking).stocked for site in range(len(model))])
+
+
+def multiple_iteration(model: Model, single: Bools, seed: int) -> Bools:
+    """The dissertation's baseline: rank by marginal weights, warehouse after warehouse, and keep the best seen."""
+    stocked, held, rng = single.copy(), model.held(single), generator(seed, "multiple iteration")
+    best, ahead = single, 0
+    for _ in range(_RANKING_ROUNDS):
+        before = stocked.copy()
+        for site in rng.permutation(len(model)):
+            stocked[site], gain, _ = respond(model, site, stocked, held, by_ranking=True)
+            held[site], ahead = model.orders.types_held(stocked[site]), ahead + gain
+            if ahead > 0:
+                best, ahead = stocked.copy(), 0
+        if np.array_equal(before, stocked):
+            break
+    return best

@@ -1,0 +1,85 @@
+"""Who serves each order under a plan: a plain recount, with the true penalties."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from batchkit.arrays import Floats, Ints, sum_by
+from batchkit.lazy import cached_property
+from jdplace.network.topology import Topology
+from jdplace.orders import Orders
+from jdplace.sku_lists import Plan
+
+REGIONAL = -1
+REGIONAL_NAME = "regional centre"
+
+
+@dataclass(frozen=True, eq=False)
+class Service:
+    """`source` is the warehouse that serves each order, or REGIONAL."""
+
+    topology: Topology
+    orders: Orders
+    source: Ints
+
+    @classmethod
+    def of(cls, topology: Topology, orders: Orders, plan: Plan) -> "Service":
+        """An order's own warehouse comes first, and then its suppliers from the lowest penalty up."""
+        held = [orders.types_within(skus) for skus in plan]
+        source, rewards = np.full(len(orders), REGIONAL), topology.rewards
+        for site in range(len(plan)):
+            waiting = np.flatnonzero(orders.need_warehouses("a network") == site)
+            for supplier in sorted(
+                np.flatnonzero(rewards[:, site]), key=lambda other: (other != site, -rewards[other, site])
+            ):
+                able = held[supplier][orders.type_of[waiting]]
+                source[waiting[able]], waiting = supplier, waiting[~able]
+        return cls(topology, orders, source)
+
+    @property
+    def fulfilled(self) -> int:
+        return int((self.source != REGIONAL).sum())
+
+    @property
+    def earned(self) -> float:
+        """Orders, or value, after penalties."""
+        return float((self._amounts[:-1] * self.topology.rewards).sum()) * self.orders.value_unit
+
+    @property
+    def ratio(self) -> float:
+        return self.earned / (int(self._amounts.sum()) * self.orders.value_unit or 1)
+
+    def rewards(self) -> Floats:
+        """What each order earns, from 0 to 1."""
+        return np.where(self.source == REGIONAL, 0, self.topology.rewards[self.source, self.orders.warehouse])
+
+    def flows(self) -> pd.DataFrame:
+        """A row for each warehouse's own orders, for each link, and for what the regional centre ships to each."""
+        sites = range(len(self.topology.names))
+        routes = [
+            *((site, site, 0.0, "local") for site in sites),
+            *((*link, "link") for link in self.topology.links),
+            *((REGIONAL, site, 1.0, "regional") for site in sites),
+        ]
+        names = [*self.topology.names, REGIONAL_NAME]
+        rows = [
+            (names[a], names[b], kind, penalty, self.counts[a, b], self._amounts[a, b] * self.orders.value_unit)
+            for a, b, penalty, kind in routes
+        ]
+        table = pd.DataFrame(rows, columns=["from", "to", "kind", "penalty", "orders", "value"])
+        return table.drop(columns="value") if self.orders.value is None else table
+
+    @cached_property
+    def counts(self) -> Ints:
+        """Orders by source (row; the regional centre last) and by the warehouse they were placed at."""
+        return self._by_route(np.ones(len(self.source), np.int64))
+
+    @cached_property
+    def _amounts(self) -> Ints:
+        return self.counts if self.orders.value is None else self._by_route(self.orders.value)
+
+    def _by_route(self, amounts: Ints) -> Ints:
+        sites = len(self.topology.names)
+        route = self.source % (sites + 1) * sites + self.orders.need_warehouses("a network")
+        return sum_by(route, amounts, (sites + 1) * sites).reshape(sites + 1, sites)

@@ -1,0 +1,165 @@
+"""Solving a network part by part. Warehouses that no link joins have nothing to do with each other."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from batchkit.arrays import Bools
+from batchkit.executor import SERIAL, Executor
+from batchkit.lazy import cached_property
+from jdplace.brief import Brief
+from jdplace.finish import Search
+from jdplace.history import History
+from jdplace.methods.recipe import Recipe, Scorer
+from jdplace.network.bounds import Bound, upper_bound
+from jdplace.network.lagrangian import Lagrangian, has_one_supplier_each
+from jdplace.network.model import Model
+from jdplace.network.response import multiple_iteration, on_their_own
+from jdplace.network.search import best_plan
+from jdplace.network.topology import Topology
+from jdplace.sku_lists import Plan
+
+NO_FLEXIBILITY = "no flexibility"
+"""Besides the public methods: each warehouse by the cut, for its own orders only."""
+
+
+@dataclass(frozen=True, eq=False)
+class _Part:
+    """A connected part. `found` keeps each method's sets, and `proven` what the exact solver showed."""
+
+    topology: Topology
+    history: History
+    brief: Brief
+    half_life: float | None
+    shares: Sequence[float]
+    search: Search
+    found: dict[str, Bools] = field(default_factory=dict)
+    proven: list[int] = field(default_factory=list)
+
+    @cached_property
+    def model(self) -> Model:
+        """What is maximised."""
+        return Model.of(self.topology, self.history, self.brief, self.half_life, self.shares)
+
+    @cached_property
+    def plain(self) -> Model:
+        """What is reported: no recency, forecast or switch cost."""
+        if self.half_life is None and self.brief.forecast is None and not self.brief.switch_cost:
+            return self.model
+        return Model.of(self.topology, self.history, replace(self.brief, forecast=None, switch_cost=0.0))
+
+    def stocked(self, method: str, executor: Executor) -> Bools:
+        if method not in self.found:
+            self.found[method] = self._solve(method, executor)
+        return self.found[method]
+
+    def _solve(self, method: str, executor: Executor) -> Bools:
+        if method == "single-iteration":
+            return on_their_own(self.model, by_ranking=True)
+        if method == "multiple-iteration":
+            return multiple_iteration(self.model, self.stocked("single-iteration", executor), self.search.seed)
+        alone = (
+            len(self.topology.warehouses) == 1
+            and self.topology.warehouses[0].capacity is not None
+            and len(self.history.orders)
+        )
+        if method == NO_FLEXIBILITY:
+            return self.stocked("best-response", executor) if alone else on_their_own(self.model)
+        best = self._as_place_would() if alone else self._searched(executor)
+        if self.search.time_limit is not None:
+            from jdplace.network.mip import solve_network_exactly
+
+            best, proven = solve_network_exactly(self.model, best, self.search.time_limit, executor.threads)
+            self.proven.extend([proven] if proven is not None and self.plain is self.model else [])
+        return best
+
+    def _as_place_would(self) -> Bools:
+        name, capacity, _ = self.topology.warehouses[0]
+        recipe = Recipe(
+            "stationary" if self.brief.forecast is None else "forecast",
+            self.half_life,
+            search=replace(self.search, time_limit=None),
+        )
+        scorer = Scorer(recipe, self.history, self.brief, self.model.rules[0], SERIAL, name, self.shares[0])
+        return scorer.at(capacity or 0).scoring.choose(capacity or 0).stocked[None]
+
+    def _searched(self, executor: Executor) -> Bools:
+        model = self.model
+        starts = [self.stocked(method, executor) for method in (NO_FLEXIBILITY, "multiple-iteration")]
+        if all(warehouse.capacity is None for warehouse in self.topology.warehouses) and has_one_supplier_each(model):
+            optimum = Lagrangian(model, model.prices).solve(model.prices)
+            if model.value(optimum.stocked) == optimum.value - int(model.prices @ model.pins().sum(axis=1)):
+                return optimum.stocked  # at fixed prices the cut is exact, unless an odd cycle spoils it
+            starts.append(optimum.stocked)
+        return best_plan(model, starts, self.search, executor)
+
+    def bound(self, executor: Executor) -> Bound:
+        """In orders, or value, with prices per cycle."""
+        value, prices = upper_bound(self.plain, executor)
+        return Bound(min([value, *self.proven]) * self.plain.grain, prices * self.plain.grain / self.plain.cycles)
+
+
+@dataclass(frozen=True, eq=False)
+class NetworkSolver:
+    """The history's orders are numbered as the topology's warehouses."""
+
+    topology: Topology
+    history: History
+    brief: Brief
+    half_life: float | None
+    search: Search
+    executor: Executor
+
+    def __post_init__(self) -> None:
+        if self.half_life is not None:
+            self.history.need_cycles("--half-life")
+
+    def plan(self, method: str) -> Plan:
+        by_name: dict[str, Any] = {}
+        for part, (found, proven) in zip(self._parts, self._for_each_part(_stock, method), strict=True):
+            part.found.update(found)  # a cluster worked on a copy
+            part.proven[:] = proven
+            by_name |= {
+                name: part.history.orders.skus.filter(row)
+                for name, row in zip(part.topology.names, found[method], strict=True)
+            }
+        return tuple(by_name[name] for name in self.topology.names)
+
+    def bound(self) -> tuple[float, list[float]]:
+        """The bound on the plain objective, and each warehouse's shadow price."""
+        bounds = self._for_each_part(_bound, None)
+        prices = {
+            name: price
+            for part, bound in zip(self._parts, bounds, strict=True)
+            for name, price in zip(part.topology.names, bound.prices.tolist(), strict=True)
+        }
+        return sum(bound.value for bound in bounds), [prices[name] for name in self.topology.names]
+
+    def _for_each_part(self, work: Callable[[tuple[Any, Executor], _Part], Any], argument: Any) -> list[Any]:
+        """Workers go to the parts if there are several, and otherwise to the tasks inside the one."""
+        inside = self.executor if len(self._parts) == 1 else SERIAL
+        return self.executor.map(work, (argument, inside), self._parts)
+
+    @cached_property
+    def _parts(self) -> list[_Part]:
+        parts = []
+        for topology in self.topology.parts():
+            orders = self.brief.catalogue(topology.own_orders(self.history.orders), topology.names)
+            shares = np.bincount(orders.need_warehouses("a network"), minlength=len(topology.names)) / len(
+                self.history.orders
+            )
+            parts.append(
+                _Part(topology, self.history.over(orders), self.brief, self.half_life, shares.tolist(), self.search)
+            )
+        return parts
+
+
+def _stock(shared: tuple[str, Executor], part: _Part) -> tuple[dict[str, Bools], list[int]]:
+    part.stocked(*shared)
+    return dict(part.found), list(part.proven)
+
+
+def _bound(shared: tuple[None, Executor], part: _Part) -> Bound:
+    return part.bound(shared[1])

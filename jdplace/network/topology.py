@@ -1,0 +1,174 @@
+"""The network file: warehouses with a capacity or a price per SKU, and the links between them."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from batchkit.arrays import Floats
+from batchkit.config import load_toml, refuse_unknown
+from batchkit.errors import InputError, check_count, check_range, some
+from batchkit.reading.opening import PathLike
+from jdplace.orders import Orders
+
+MAX_WAREHOUSES = 200
+
+
+class Warehouse(NamedTuple):
+    """It has a `capacity` in SKUs, or else pays a `price` in orders per cycle for each SKU."""
+
+    name: str
+    capacity: int | None = None
+    price: float | None = None
+
+
+class Link(NamedTuple):
+    """`supplier` may serve the customers of `customer`, and such an order then earns 1 - `penalty`."""
+
+    supplier: int
+    customer: int
+    penalty: float
+
+
+@dataclass(frozen=True)
+class Topology:
+    name: str
+    warehouses: tuple[Warehouse, ...]
+    links: tuple[Link, ...] = ()
+
+    def __post_init__(self) -> None:
+        if len(self.warehouses) > MAX_WAREHOUSES:
+            raise InputError(
+                f"{self.name}: has {len(self.warehouses):,} warehouses, and the limit is {MAX_WAREHOUSES}."
+            )
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(warehouse.name for warehouse in self.warehouses)
+
+    @property
+    def total_capacity(self) -> int:
+        return sum(warehouse.capacity or 0 for warehouse in self.warehouses)
+
+    @property
+    def rewards(self) -> Floats:
+        """What an order earns, by the warehouse that serves it (row) and the one it is placed at (column)."""
+        rewards = np.eye(len(self.warehouses))
+        for link in self.links:
+            rewards[link.supplier, link.customer] = 1 - link.penalty
+        return rewards
+
+    def sized(self, capacity: int | None = None, price: float | None = None) -> "Topology":
+        """With one capacity, or one price, for every warehouse. With neither, as it is."""
+        if capacity is None and price is None:
+            return self
+        if capacity is not None and price is not None:
+            raise InputError("Give either --capacity or --price, not both.")
+        check_count("--capacity", capacity or 0)
+        check_range("--price", price or 0, 0, 10**12)
+        return replace(self, warehouses=tuple(Warehouse(name, capacity, price) for name in self.names))
+
+    def parts(self) -> list["Topology"]:
+        """The groups of warehouses that no useful link joins. Each is a problem of its own."""
+        group = list(range(len(self.warehouses)))
+        useful = [link for link in self.links if link.penalty < 1]
+        for link in useful:
+            low, high = sorted((group[link.supplier], group[link.customer]))
+            group = [low if number == high else number for number in group]
+        parts = []
+        for leader in sorted(set(group)):
+            members = [index for index, number in enumerate(group) if number == leader]
+            links = [Link(members.index(a), members.index(b), penalty) for a, b, penalty in useful if a in members]
+            parts.append(Topology(self.name, tuple(self.warehouses[index] for index in members), tuple(links)))
+        return parts
+
+    def locate(self, orders: Orders) -> Orders:
+        """The orders with their warehouses numbered as here. An order at any other warehouse is an error."""
+        orders = orders.located("a network")
+        number = self._numbers(orders)
+        at = number[orders.need_warehouses("a network")]
+        if (at < 0).any():
+            unknown = [orders.warehouses[index] for index in np.unique(orders.need_warehouses("a network")[at < 0])]
+            raise InputError(
+                f"{orders.name}: {(at < 0).sum():,} orders are at {some(unknown)}, which {self.name} does not list. "
+                "Add the warehouse, with capacity 0 if it stocks nothing, or leave its orders out with --drop."
+            )
+        return replace(orders, warehouse=at, warehouses=self.names)
+
+    def own_orders(self, orders: Orders) -> Orders:
+        """Of a wider network's orders, those placed here, numbered as here."""
+        at = self._numbers(orders)[orders.need_warehouses("a network")]
+        located = replace(orders, warehouse=at, warehouses=self.names)
+        return located if (at >= 0).all() else located.select(at >= 0)
+
+    def _numbers(self, orders: Orders) -> Any:
+        known = {name.lower(): index for index, name in enumerate(self.names)}
+        return np.array([known.get(name.lower(), -1) for name in orders.warehouses], np.int32)
+
+
+TopologyInput: TypeAlias = Topology | PathLike | Mapping[str, Any]
+"""A TOML file, or a dict of the same shape."""
+
+
+def read_topology(source: TopologyInput) -> Topology:
+    if isinstance(source, Topology):
+        return source
+    name, content = (
+        (str(source), load_toml(Path(source))) if isinstance(source, str | os.PathLike) else ("the network", source)
+    )
+    refuse_unknown(name, content, ("warehouses", "links"))
+    tables, entries = content.get("warehouses"), content.get("links", [])
+    if not isinstance(tables, Mapping) or not tables:
+        raise InputError(f"{name}: lists no warehouse. Write [warehouses.north], and its capacity below.")
+    if isinstance(entries, str) or not isinstance(entries, Sequence):
+        raise InputError(f"{name}: each link needs its own [[links]] heading, in double brackets.")
+    warehouses = [_warehouse(f"{name}, [warehouses.{key}]", str(key).strip(), table) for key, table in tables.items()]
+    number = {warehouse.name.lower(): index for index, warehouse in enumerate(warehouses)}
+    if twice := [one.name for index, one in enumerate(warehouses) if number[one.name.lower()] != index]:
+        raise InputError(f"{name}: warehouse {some(twice)} is listed twice. Names match whatever their case.")
+    links: dict[tuple[int, int], Link] = {}
+    for index, entry in enumerate(entries, 1):
+        place = f"{name}, link {index}" + (
+            f" ({entry.get('from')} to {entry.get('to')})" if isinstance(entry, Mapping) else ""
+        )
+        link = _link(place, entry, number)
+        if link[:2] in links:
+            raise InputError(f"{place}: a duplicate of an earlier link. Keep one.")
+        links[link.supplier, link.customer] = link
+    return Topology(name, tuple(warehouses), tuple(links.values()))
+
+
+def _warehouse(place: str, name: str, table: Any) -> Warehouse:
+    if isinstance(table, Mapping):
+        refuse_unknown(place, table, ("capacity", "price"))
+    if not isinstance(table, Mapping) or len(table) != 1 or not name:
+        raise InputError(f"{place}: needs a name, and either a capacity or a price.")
+    if "price" in table:
+        check_range(f"{place}: price", _number(place, table, "price"), 0, 10**12)
+        return Warehouse(name, price=float(table["price"]))
+    check_count(f"{place}: capacity", _number(place, table, "capacity"))
+    return Warehouse(name, int(table["capacity"]))
+
+
+def _link(place: str, entry: Any, number: Mapping[str, int]) -> Link:
+    if isinstance(entry, Mapping):
+        refuse_unknown(place, entry, ("from", "to", "penalty"))
+    if not isinstance(entry, Mapping) or len(entry) != 3:
+        raise InputError(f"{place}: needs `from`, `to` and `penalty`.")
+    ends = [str(entry[key]).strip() for key in ("from", "to")]
+    if unknown := [end for end in ends if end.lower() not in number]:
+        raise InputError(f"{place}: unknown warehouse {some(unknown)}. The warehouses are {some(number, 20)}.")
+    supplier, customer = (number[end.lower()] for end in ends)
+    if supplier == customer:
+        raise InputError(f"{place}: a warehouse always serves its own customers. Remove the link.")
+    check_range(f"{place}: penalty", _number(place, entry, "penalty"), 0, 1)
+    return Link(supplier, customer, float(entry["penalty"]))
+
+
+def _number(place: str, table: Mapping[str, Any], key: str) -> float:
+    if isinstance(table[key], bool) or not isinstance(table[key], int | float | np.number):
+        raise InputError(f"{place}: {key} must be a number, not {table[key]!r}.")
+    return table[key]

@@ -1,0 +1,1 @@
+"""Studies of the methods: backtests, explanations and sensitivity to order length."""

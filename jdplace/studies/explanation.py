@@ -1,0 +1,259 @@
+"""`explain`: where and why the score and the ranking disagree, for all SKUs or for one."""
+
+import difflib
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from batchkit.arrays import Bools, Floats, Ints
+from batchkit.errors import InputError, check_range, some
+from batchkit.reading.columnar import cells_to_array
+from batchkit.reading.dates import Moment
+from batchkit.reading.ids import as_text
+from batchkit.reading.schema import ReadOptions
+from batchkit.results import Result
+from jdplace.history import History
+from jdplace.order_lines import OrderInput, as_orders
+from jdplace.orders import Orders, positions
+from jdplace.placement import place
+from jdplace.placement_tables import frame
+from jdplace.sku_lists import SkuInput, read_skus
+
+VERDICTS = ("over-ranked", "under-ranked", "agree")
+_POINTS = 200
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Explanation(Result):
+    """`comparison` has a row per SKU, `distributions` the curves of each verdict, and `layers` the layer sizes.
+
+    For one SKU, `sku` holds its figures and the reason in words, and `companions` what it is bought with.
+    """
+
+    comparison: pd.DataFrame = field(repr=False)
+    distributions: pd.DataFrame = field(repr=False)
+    layers: pd.DataFrame = field(repr=False)
+    companions: pd.DataFrame | None = field(default=None, repr=False)
+    orders: int
+    skus: int
+    capacity: int | None = None
+    over_ranked: int
+    under_ranked: int
+    rank_correlation: float
+    largest_layer: int
+    sku: dict[str, Any] | None = None
+
+
+class _Lines(NamedTuple):
+    """An entry for each SKU of each order type, with the type's number, length and orders."""
+
+    sku: Ints
+    kind: Ints
+    length: Ints
+    orders: Ints
+
+    @classmethod
+    def of(cls, orders: Orders) -> "_Lines":
+        lengths = orders.type_lengths
+        kind = np.repeat(np.arange(orders.types), lengths)
+        return cls(
+            np.concatenate([np.arange(len(orders.skus)), orders.members]), kind, lengths[kind], orders.counts[kind]
+        )
+
+
+def explain(
+    orders: OrderInput,
+    *,
+    sku: str | int | None = None,
+    capacity: int | None = None,
+    threshold: float = 1.25,
+    cycle: str | None = None,
+    train_cycles: int | None = None,
+    pin: SkuInput | None = None,
+    exclude: SkuInput | None = None,
+    since: Moment | None = None,
+    until: Moment | None = None,
+    seed: int = 0,
+    reading: ReadOptions | None = None,
+) -> Explanation:
+    """Compare the stationary method's scores with the ranking's.
+
+    A SKU is over-ranked if its ranking score is `threshold` times its score or more, and under-ranked
+    the other way round.
+    """
+    check_range("--threshold", threshold, 1, above=True)
+    selected = replace(as_orders(orders, reading, since, until, timed=cycle is not None), value=None)
+    window: dict[str, Any] = {"cycle": cycle, "train_cycles": train_cycles, "since": since, "until": until}
+    everything = 0 if capacity is None else None
+    placed = place(
+        selected, capacity, min_score=everything, pin=pin, exclude=exclude, seed=seed, reading=reading, **window
+    )
+    table = placed.scores.sort_values("sku", ignore_index=True)  # the order of the catalogue
+    selected = History.of(selected, **window).orders.including(as_text(cells_to_array(table["sku"])))
+    lines = _Lines.of(selected)
+    table = _compared(table, lines, threshold)
+    groups = {verdict: (table["verdict"] == verdict).to_numpy() for verdict in VERDICTS}
+    one: dict[str, Any] = {}
+    if sku is not None:
+        index = _find(selected, sku, reading)
+        groups[f"SKU {table['sku'][index]}"] = table.index == index
+        one = _one_sku(table, lines, index, capacity)
+    ranks = table[["score", "ranking_score"]].rank()
+    return Explanation(
+        comparison=table.drop(columns=[] if capacity is not None else "stocked").sort_values("rank", ignore_index=True),
+        distributions=_distributions(table["score"].to_numpy(), lines, groups),
+        layers=_layers(placed.breakpoints),
+        orders=placed.orders,
+        skus=placed.skus,
+        capacity=capacity,
+        over_ranked=int(groups["over-ranked"].sum()),
+        under_ranked=int(groups["under-ranked"].sum()),
+        rank_correlation=float(np.nan_to_num(ranks.corr().iloc[0, 1], nan=1)),
+        largest_layer=int(placed.breakpoints["skus_added"].to_numpy().max(initial=0)),
+        **one,
+        **asdict(selected.account),
+    )
+
+
+def _compared(table: pd.DataFrame, lines: _Lines, threshold: float) -> pd.DataFrame:
+    """Add each SKU's place in the ranking, the verdict, and what its orders and companions are like."""
+    score, ranking, orders = (table[name].to_numpy() for name in ("score", "ranking_score", "orders"))
+
+    def total(values: Floats | Ints | Bools) -> Floats:
+        return np.bincount(lines.sku, lines.orders * values, len(table)).astype(float)
+
+    weakest = np.full(lines.kind[-1] + 1, np.inf)
+    np.minimum.at(weakest, lines.kind, score[lines.sku])
+    companions = np.bincount(lines.kind, score[lines.sku])[lines.kind] - score[lines.sku]
+    scored, seen = table["layer"].to_numpy() > 0, np.maximum(orders, 1)
+    return table.assign(
+        ranking_rank=table["ranking_score"].rank(method="first", ascending=False).astype(np.int64),
+        verdict=np.select(
+            [
+                scored & (ranking >= threshold * score) & (ranking > 0),
+                scored & (score >= threshold * ranking) & (score > 0),
+            ],
+            VERDICTS[:2],
+            VERDICTS[2],
+        ),
+        single_share=total(lines.length == 1) / seen,
+        mean_order_length=total(lines.length) / seen,
+        mean_companion_score=total(companions) / np.maximum(total(lines.length - 1), 1),
+        held_back_share=total(weakest[lines.kind] < score[lines.sku]) / seen,
+    )
+
+
+def _distributions(score: Floats, lines: _Lines, groups: dict[str, Bools]) -> pd.DataFrame:
+    """For each group of SKUs, the cumulative shares of its orders by length and of its companions by score."""
+    curves = []
+    for name, members in groups.items():
+        inside = members[lines.sku]
+        others_inside = np.bincount(lines.kind, inside)[lines.kind] - inside
+        measures = {
+            "order_length": (lines.length, lines.orders * inside),
+            "companion_score": (score[lines.sku], lines.orders * others_inside),
+        }
+        for measure, (values, weights) in measures.items():
+            mass = pd.Series(weights[weights > 0]).groupby(values[weights > 0]).sum()
+            share = mass.cumsum() / mass.sum()
+            share = share[~np.floor(share * _POINTS).duplicated()]
+            curves.append(
+                pd.DataFrame(
+                    {
+                        "group": name,
+                        "measure": measure,
+                        "value": share.index.to_numpy(float),
+                        "cumulative_share": share.to_numpy(),
+                    }
+                )
+            )
+    return pd.concat(curves, ignore_index=True)
+
+
+def _layers(breakpoints: pd.DataFrame) -> pd.DataFrame:
+    """As in the dissertation, the SKUs of interest are those below the top 5% and above the bottom 40%."""
+    sizes, skus = breakpoints["skus_added"], breakpoints["skus_added"].sum()
+    of_interest = (breakpoints["capacity"] > 0.05 * skus) & (breakpoints["capacity"] - sizes < 0.6 * skus)
+    return frame(
+        layer=breakpoints["layer"],
+        score=breakpoints["score"],
+        skus=sizes,
+        share_of_skus=sizes / skus,
+        of_interest=of_interest,
+    )
+
+
+def _find(orders: Orders, sku: str | int, reading: ReadOptions | None) -> int:
+    found = positions(read_skus([sku], "--sku", orders, reading).at(None), orders.skus)
+    if len(found) == 0 or found[0] < 0:
+        near = difflib.get_close_matches(str(sku), orders.skus[:50_000].to_pylist(), 3)
+        raise InputError(
+            f"--sku {sku!r} is in none of the selected orders." + (f" Did you mean {some(near)}?" if near else "")
+        )
+    return int(found[0])
+
+
+def _one_sku(table: pd.DataFrame, lines: _Lines, index: int, capacity: int | None) -> dict[str, Any]:
+    """A companion holds a SKU back if it is not stocked or, with no capacity, if it scores no higher."""
+    row = table.iloc[index]
+    lacking = (
+        ~table["stocked"].to_numpy()
+        if capacity is not None
+        else (table["score"] <= row["score"]).to_numpy() & (table["layer"] != 0).to_numpy()
+    )
+    beside = np.isin(lines.kind, lines.kind[lines.sku == index]) & (lines.sku != index)
+    blocking = beside & lacking[lines.sku]
+    blockers = np.bincount(lines.kind, blocking)[lines.kind]
+    counts = {
+        "orders_together": beside,
+        "orders_held_back": blocking,
+        "orders_held_back_alone": blocking & (blockers == 1),
+    }
+    companions = table[["sku", "score", "rank", *(["stocked"] if capacity is not None else [])]].assign(
+        **{
+            name: np.bincount(lines.sku, lines.orders * where, len(table)).astype(np.int64)
+            for name, where in counts.items()
+        }
+    )
+    companions = companions[companions["orders_together"] > 0].sort_values(
+        [*list(counts)[::-1], "rank"], ascending=[False, False, False, True], ignore_index=True
+    )
+    held_back = int(lines.orders[(lines.sku == index) & (blockers > 0)].sum())
+    peers = table["rank"][table["layer"] == row["layer"]]
+    figures = row.drop([] if capacity is not None else "stocked").to_dict() | {"orders_held_back": held_back}
+    return {"companions": companions, "sku": figures | {"reason": _reason(figures, peers, companions, table, capacity)}}
+
+
+def _reason(
+    sku: dict[str, Any], peers: pd.Series, companions: pd.DataFrame, table: pd.DataFrame, capacity: int | None
+) -> list[str]:
+    if sku["layer"] <= 0:
+        return [f"{sku['sku']} is {'in because it is pinned' if sku['layer'] == 0 else 'out because it is excluded'}."]
+    place_in_line = f"rank {peers.min():,}" if len(peers) == 1 else f"ranks {peers.min():,} to {peers.max():,}"
+    said = [
+        f"{sku['sku']} adds {sku['score']:.4g} orders a cycle, in the layer at {place_in_line}; "
+        f"the ranking puts it at {sku['ranking_rank']:,}."
+    ]
+    if capacity is not None:
+        cut_off = table["score"][table["rank"] == min(max(capacity, 1), len(table))].iloc[0]
+        side = "above" if sku["score"] > cut_off else "below" if sku["score"] < cut_off else "at"
+        by_score = side == ("above" if sku["stocked"] else "below")
+        because = "" if by_score else ", where the search for the best exact fit decides"
+        said.append(
+            f"At capacity {capacity:,} it is {'in' if sku['stocked'] else 'out'}: "
+            f"its score is {side} the cut-off of {cut_off:.4g}{because}."
+        )
+    lacking = "is not stocked" if capacity is not None else "scores no higher"
+    said.append(
+        f"Of its {sku['orders']:,} orders, {sku['single_share']:.0%} hold nothing else, "
+        f"and {sku['orders_held_back']:,} also need a SKU that {lacking}."
+    )
+    if len(worst := companions[companions["orders_held_back"] > 0].head(3)):
+        said.append(
+            "Most of all: "
+            + ", ".join(f"{row.sku} ({row.orders_held_back:,} orders)" for row in worst.itertuples())
+            + "."
+        )
+    return said
