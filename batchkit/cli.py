@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
@@ -37,13 +38,15 @@ class Outcome:
     summary: Mapping[str, Any]
     lines: Sequence[str]
     files: Mapping[str, Writer] = field(default_factory=dict)
+    subject: Any = None
+    """What the report is drawn from."""
 
     @classmethod
     def of(cls, result: "Result", lines: Sequence[str]) -> "Outcome":
         """The outcome of a library call, with a last line on any rows that it dropped."""
         dropped = ", ".join(f"{rows:,} {reason}" for reason, rows in result.rows_dropped.items())
         account = [f"Left out, of {result.rows_read:,} rows read: {dropped}."] if dropped else []
-        return cls(result.tables, result.summary, [*lines, *account])
+        return cls(result.tables, result.summary, [*lines, *account], subject=result)
 
 
 class _Tool(click.Group):
@@ -89,10 +92,11 @@ def tool(name: str, about: str, commands: Sequence[click.Command], *, examples: 
 
 
 def job(
-    name: str, *, examples: Sequence[str], tables: bool = True
+    name: str, *, examples: Sequence[str], report: str, tables: bool = True
 ) -> Callable[[Callable[..., Outcome]], click.Command]:
     """Make a subcommand of a function that takes its own flags and returns an `Outcome`.
 
+    `report` is the "module:function" that gives the report's sections, imported only if one is asked for.
     Without `tables`, --format has nothing to act on, and the help leaves it out.
     """
 
@@ -112,13 +116,14 @@ def job(
                 hidden=not tables,
                 help="Format of the tables.",
             ),
+            option("--report", is_flag=True, help="Also write report.html, with charts."),
             option("--json", is_flag=True, help="Print the summary as JSON."),
             option("--quiet", is_flag=True, help="Print only warnings and errors."),
             option("--config", type=PATH, is_eager=True, callback=_load_config, help="TOML file of defaults."),
         )
         own = click.command()(function).params
         shared = click.command()(common(lambda: None)).params
-        run = partial(_run, function)
+        run = partial(_run, function, report)
         return click.Command(
             name,
             callback=run,
@@ -161,8 +166,12 @@ def _load_config(context: click.Context, _: click.Parameter, path: Path | None) 
     return path
 
 
-def _run(function: Callable[..., Outcome], /, **flags: Any) -> None:
-    own = {name: value for name, value in flags.items() if name not in ("out", "format", "json", "quiet", "config")}
+def _run(function: Callable[..., Outcome], sections: str, /, **flags: Any) -> None:
+    own = {
+        name: value
+        for name, value in flags.items()
+        if name not in ("out", "format", "report", "json", "quiet", "config")
+    }
     with (
         stop_at_once(),
         _readable_errors(),
@@ -185,6 +194,10 @@ def _run(function: Callable[..., Outcome], /, **flags: Any) -> None:
             "options": dict(sorted(flags.items())),
             "warnings": messages.warnings,
         }
+        if flags["report"]:
+            from batchkit.report.page import write_page
+
+            files["report.html"] = partial(write_page, outcome.lines, resolve_name(sections)(outcome.subject), summary)
         written = folder.publish(files | dict(outcome.files), summary)
     if flags["json"]:
         click.echo(to_json(written))

@@ -10,7 +10,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from batchkit import progress
+from batchkit import cluster, progress
 from batchkit.errors import check_count
 
 Shared = TypeVar("Shared")
@@ -28,13 +28,21 @@ def generator(seed: int, *identity: object) -> np.random.Generator:
 
 @dataclass(frozen=True)
 class Executor:
-    """Runs tasks on `jobs` local workers, by default one per core."""
+    """Runs tasks on `jobs` local workers, by default one per core, or on a Dask `scheduler`."""
 
     jobs: int | None = None
+    scheduler: str | None = None
 
     def __post_init__(self) -> None:
         if self.jobs is not None:
             check_count("--jobs", self.jobs, 1, MAX_JOBS)
+        if self.scheduler is not None:
+            cluster.check(self.scheduler)
+
+    @property
+    def local(self) -> "Executor":
+        """For tasks too small to be worth sending away."""
+        return Executor(self.jobs)
 
     @property
     def threads(self) -> int:
@@ -64,7 +72,9 @@ class Executor:
         self, work: Callable[[Shared, Task], Answer], shared: Shared, tasks: Sequence[Task], label: str = ""
     ) -> Iterator[tuple[int, Answer]]:
         """Each task's index and answer, as it finishes. With a label, progress is shown."""
-        if self.threads == 1 or len(tasks) <= 1:
+        if self.scheduler is not None and len(tasks) > 1:
+            answers = cluster.finished(self.scheduler, work, shared, tasks)
+        elif self.threads == 1 or len(tasks) <= 1:
             answers = ((index, work(shared, task)) for index, task in enumerate(tasks))
         else:
             answers = _on_threads(self.threads, work, shared, tasks)

@@ -56,7 +56,10 @@ def column_options(*roles: str) -> Decorator:
 
 seed_option = option("--seed", default=0, help="Seed of all sampling and search.")
 jobs_option = option("--jobs", type=int, help="Local workers.  [default: one per core]")
-worker_options = options(jobs_option)
+worker_options = options(
+    jobs_option,
+    option("--scheduler", metavar="ADDRESS", help="Run the tasks on a Dask cluster, such as tcp://host:8786."),
+)
 date_options = options(
     option("--since", metavar="DATE", help="First date or time to use, such as 2024-03-01."),
     option("--until", metavar="DATE", help="First date or time to leave out."),

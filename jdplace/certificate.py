@@ -1,14 +1,18 @@
 """What an assortment serves by a plain recount, and a bound on that whatever weights chose it."""
 
 import math
+from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any, NamedTuple
 
+import numpy as np
+import pandas as pd
+
+from batchkit.lazy import cached_property
 from jdplace.demand import Demand
-from jdplace.finish import Choice
-from jdplace.kernels.problem import value_of
-from jdplace.layers import find_layers
-from jdplace.methods.scoring import CutScoring, Scoring, baseline
+from jdplace.finish import Choice, Search
+from jdplace.kernels.problem import gains_by_step, value_of
+from jdplace.methods.scoring import CutScoring, Scoring, baseline, cut
 
 
 class Tally(NamedTuple):
@@ -26,25 +30,62 @@ class Tally(NamedTuple):
         return cls(sum(total), sum(served), sum(bound), sum(ranking), all(optimal))
 
 
-def tally(exact: Demand, scoring: Scoring, capacity: int, choice: Choice) -> Tally:
-    """The method's own layers give the bound if they are those of this demand; otherwise it is cut anew."""
-    rules, fitted = scoring.rules, exact.fitted()
-    if isinstance(scoring, CutScoring) and scoring.demand is fitted:
-        layers, slack = scoring.layers, choice.slack
-    else:
-        layers, slack = find_layers(rules.apply(fitted.problem)), None
-    found = value_of(fitted.problem, choice.stocked)
-    bound = value_of(fitted.problem, rules.pinned) + layers.bound(rules.room(capacity))
-    if slack is not None:
-        bound = min(bound, Fraction(found + slack))
-    ranking = baseline("ranking", fitted, rules).choose(capacity).stocked
-    return Tally(
-        total=exact.total * exact.grain,
-        served=value_of(exact.problem, choice.stocked) * exact.grain,
-        bound=float(bound) * fitted.grain,
-        ranking=value_of(exact.problem, ranking) * exact.grain,
-        optimal=found == math.floor(bound),
-    )
+@dataclass(frozen=True, eq=False)
+class Certifier:
+    """Judges the sets of any scoring against some demand."""
+
+    exact: Demand
+    scoring: Scoring
+
+    def tally(self, capacity: int, choice: Choice) -> Tally:
+        exact, fitted, rules = self.exact, self._fitted, self.scoring.rules
+        found = value_of(fitted.problem, choice.stocked)
+        bound = value_of(fitted.problem, rules.pinned) + self._cut.layers.bound(rules.room(capacity))
+        if self._cut is self.scoring and choice.slack is not None:
+            bound = min(bound, Fraction(found + choice.slack))
+        ranking = baseline("ranking", fitted, rules).choose(capacity).stocked
+        return Tally(
+            total=exact.total * exact.grain,
+            served=value_of(exact.problem, choice.stocked) * exact.grain,
+            bound=float(bound) * fitted.grain,
+            ranking=value_of(exact.problem, ranking) * exact.grain,
+            optimal=found == math.floor(bound),
+        )
+
+    def curves(self) -> pd.DataFrame:
+        """The bound and the ranking's rate at some hundreds of capacities, for a chart."""
+        problem, rules, layers = self._fitted.problem, self.scoring.rules, self._cut.layers
+        free = len(layers.of_sku)
+        rooms = np.unique(
+            np.concatenate([[0], np.geomspace(1, max(free, 1), 300), np.linspace(0, free, 200)])
+            .round()
+            .clip(0, free)
+            .astype(np.int64)
+        )
+        step = np.empty(free, np.int32)
+        step[np.argsort(-self._fitted.ranking[rules.free], kind="stable")] = np.searchsorted(
+            rooms, np.arange(free), side="right"
+        )
+        pinned, sizes = value_of(problem, rules.pinned), layers.sizes
+        bound = np.interp(
+            rooms, np.append(0, np.cumsum(sizes)), np.append(0, np.cumsum(sizes * (layers.weight / layers.cost)))
+        )
+        rates = {"bound": bound, "ranking": np.cumsum(gains_by_step(self._cut.problem, step, len(rooms)))}
+        return pd.DataFrame(
+            {"capacity": rooms + rules.pinned.sum()}
+            | {name: (pinned + rate) / (self._fitted.total or 1) for name, rate in rates.items()}
+        )
+
+    @cached_property
+    def _fitted(self) -> Demand:
+        return self.exact.fitted()
+
+    @cached_property
+    def _cut(self) -> CutScoring:
+        """The method's own cut if it was of this demand, and otherwise a new one."""
+        if isinstance(self.scoring, CutScoring) and self.scoring.demand is self._fitted:
+            return self.scoring
+        return cut(self._fitted, self.scoring.rules, Search())
 
 
 def figures(orders: Tally, value: Tally | None) -> dict[str, Any]:

@@ -9,9 +9,9 @@ from batchkit.executor import SERIAL, Executor
 from batchkit.reading.dates import Moment
 from batchkit.reading.opening import TableInput
 from batchkit.reading.schema import ReadOptions
-from batchkit.results import Result
+from batchkit.results import DETAIL, Result
 from jdplace.brief import Brief
-from jdplace.certificate import Tally, figures, tally
+from jdplace.certificate import Certifier, Tally, figures
 from jdplace.choices import BATCHES
 from jdplace.finish import Search
 from jdplace.history import History
@@ -36,6 +36,7 @@ class Placement(Result):
     breakpoints: pd.DataFrame = field(repr=False)
     changes: pd.DataFrame | None = field(default=None, repr=False)
     candidates: pd.DataFrame | None = field(default=None, repr=False)
+    curves: pd.DataFrame = field(repr=False, metadata=DETAIL)
     method: str
     cycles: float
     orders: int
@@ -88,6 +89,7 @@ def place(
     time_limit: float = 60.0,
     seed: int = 0,
     jobs: int | None = None,
+    scheduler: str | None = None,
     reading: ReadOptions | None = None,
 ) -> Placement:
     """Choose the SKUs that fulfil the most whole orders. Arguments are named as the command's flags.
@@ -95,7 +97,7 @@ def place(
     To maximise value, name the column: `reading=ReadOptions(columns={"value": "Total"})`.
     """
     size = Size(capacity, min_score, target_rate)
-    executor = Executor(jobs)
+    executor = Executor(jobs, scheduler)
     search = Search(effort, seed, time_limit if exact else None, 1 if by_warehouse else executor.threads)
     recipe = Recipe(method, half_life, batches, batch_size, search)
     recipe.check_forecast(forecast is not None)
@@ -167,8 +169,10 @@ def _place_site(request: _Request, task: _Task) -> _Site:
     tables |= brief.changes(orders, task.warehouse, choice.stocked)
     if scored.candidates is not None:
         tables["candidates"] = scored.candidates
-    value = None if orders.value is None else tally(history.exact, scored.scoring, capacity, choice)
-    return _Site(tables, capacity, tally(history.counted, scored.scoring, capacity, choice), value, scored.account)
+    counted = Certifier(history.counted, scored.scoring)
+    served = counted if orders.value is None else Certifier(history.exact, scored.scoring)
+    value = None if served is counted else served.tally(capacity, choice)
+    return _Site(tables | {"curves": served.curves()}, capacity, counted.tally(capacity, choice), value, scored.account)
 
 
 def _together(sites: dict[str, _Site]) -> dict[str, Any]:

@@ -18,7 +18,7 @@ from batchkit.reading.opening import PathLike
 from rideshare.kernels.paths import FAR, Streets
 
 NETWORK_VERSION = 1
-MAX_NODES = 5_000_000
+MAX_NODES = 2_000_000
 EARTH_RADIUS = 6_371_009.0
 _FILES = ("nodes.parquet", "edges.parquet")
 

@@ -83,6 +83,7 @@ def simulate(
     checkpoint: PathLike | None = None,
     seed: int = 0,
     jobs: int | None = None,
+    scheduler: str | None = None,
     reading: ReadOptions | None = None,
 ) -> Simulation:
     """Match `samples` draws at each density, under every policy and detour limit.
@@ -91,7 +92,11 @@ def simulate(
     """
     _check(policies, densities, max_detours, samples)
     policies, densities = tuple(dict.fromkeys(policies)), sorted(set(map(float, densities)))
-    limits, service, executor = tuple(sorted(set(map(float, max_detours)))), service or Service(), Executor(jobs)
+    limits, service, executor = (
+        tuple(sorted(set(map(float, max_detours)))),
+        service or Service(),
+        Executor(jobs, scheduler),
+    )
     warn_of_slow_batches(service, list(policies))
     selected = as_trips(trips, network, selection, seed, reading)
     window = _window(selected)

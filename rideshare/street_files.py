@@ -37,6 +37,7 @@ _ROADS = {
     "living_street",
     "road",
 }
+_OSM_NODES_PER_CROSSING = 5
 _PROBE_SECONDS = 4
 
 
@@ -49,6 +50,7 @@ def read_graph(path: Path) -> Any:
             head = file.read(1 << 16).replace(b"\0", b"")
         if b"OSMHeader" in head[:64]:
             raise InputError(f"{path}: OSM's binary format is not read. Convert it: osmium cat {path.name} -o city.osm")
+        _check_size(path, MAX_NODES if b"<graphml" in head else _OSM_NODES_PER_CROSSING * MAX_NODES)
         if b"<graphml" in head:
             with _opened(path) as file:
                 return nx.read_graphml(file, force_multigraph=True)
@@ -61,6 +63,18 @@ def read_graph(path: Path) -> Any:
     raise InputError(
         f"{path}: {'not GraphML or OSM XML' if head else 'the file is empty'}. Name a street network file."
     )
+
+
+def _check_size(path: Path, most: int) -> None:
+    """Count the nodes before parsing, which takes about a kilobyte for each."""
+    nodes = 0
+    with _opened(path) as file:
+        while chunk := file.read(1 << 22):
+            nodes += chunk.count(b"<node ")
+            if nodes > most:
+                raise InputError(
+                    f"{path}: has over {most:,} nodes, which is the limit. Cut out the city, and its roads only."
+                )
 
 
 def download_network(place: str, *, nominatim_url: str | None = None, overpass_url: str | None = None) -> Network:

@@ -163,7 +163,7 @@ def _place(
         )
         reasons["unknown zone"] = np.zeros(len(columns), bool)
         reasons["unknown zone"][by_zone] = ~known
-        reasons["zone off the network"] = by_zone & ends.min(axis=0) < 0
+        reasons["zone off the network"] = by_zone & (ends.min(axis=0) < 0)
     reasons |= {"blank coordinates": blank & ~by_zone, "zero coordinates": zero & ~by_zone}
     located = ~blank & ~zero
     if located.any():

@@ -85,19 +85,22 @@ class DelimitedSource(Source):
         return f"line {line:,}"
 
     def _find_header(self, lines: Sequence[str], candidates: str, recognise: Recognise) -> None:
-        def reading(delimiter: str) -> tuple[int, int, int, list[str]]:
-            rows = [next(csv.reader([line.rstrip("\r\n")], delimiter=delimiter), []) for line in lines]
-            index = find_header(rows, recognise)
-            return recognise(rows[index]), len(rows[index]), index, rows[index]
+        def record(index: int, delimiter: str) -> tuple[list[str], int]:
+            """The row that starts on a line, and the line after it. A quoted name may hold a line break."""
+            reader = csv.reader(lines[index:], delimiter=delimiter)
+            try:
+                return next(reader, []), index + reader.line_num
+            except csv.Error:
+                return [], index + 1
 
-        self.delimiter = max(candidates, key=lambda delimiter: reading(delimiter)[:2])
-        _, _, index, header = reading(self.delimiter)
-        self._skip = index + 1
-        if lines[index].count('"') % 2:  # a name with a line break in it
-            reader = csv.reader(lines[index:], delimiter=self.delimiter)
-            header = next(reader)
-            self._skip = index + reader.line_num
-        self.header = [name.strip() for name in header]
+        def header(delimiter: str) -> tuple[list[str], int]:
+            records = [record(index, delimiter) for index in range(len(lines))]
+            return records[find_header([row for row, _ in records], recognise)]
+
+        headers = {delimiter: header(delimiter) for delimiter in candidates}
+        self.delimiter = max(headers, key=lambda mark: (recognise(headers[mark][0]), len(headers[mark][0])))
+        names, self._skip = headers[self.delimiter]
+        self.header = [name.strip() for name in names] or [""]
 
     def _arrow_batches(self, columns: Sequence[int]) -> Iterator[list[pa.Array]]:
         named = len(self.header)

@@ -13,6 +13,7 @@ from jdplace.commands import flags as shared
 
 @job(
     "backtest",
+    report="jdplace.reports.studies:backtest",
     examples=[
         "jdplace backtest orders --cycle 14d --train-cycles 8 --capacities 500,1000 --out test",
         "jdplace backtest orders --cycle 7d --train-cycles 6 --capacities 700 --methods "

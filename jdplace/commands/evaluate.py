@@ -12,6 +12,7 @@ from jdplace.commands import flags as shared
 
 @job(
     "evaluate",
+    report="jdplace.reports.placement:evaluate",
     examples=["jdplace evaluate plan/assortment.parquet orders.parquet --since 2024-03-01 --out check"],
 )
 @click.argument("assortment", type=PATH)

@@ -10,6 +10,7 @@ from jdplace.commands import flags as shared
 
 @job(
     "explain",
+    report="jdplace.reports.studies:explain",
     examples=["jdplace explain orders --out why", "jdplace explain orders --sku SKU-0042 --capacity 500 --out why"],
 )
 @shared.orders_argument

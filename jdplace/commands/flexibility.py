@@ -13,6 +13,7 @@ from jdplace.commands import flags as shared
 
 @job(
     "flexibility",
+    report="jdplace.reports.networks:flexibility",
     examples=[
         "jdplace flexibility orders --capacity 300 --warehouses 8 --penalties distance --out links",
         "jdplace flexibility orders --network network.toml --out links",

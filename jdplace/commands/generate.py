@@ -9,7 +9,7 @@ from batchkit.cli import Outcome, job
 from batchkit.params import option, seed_option
 
 
-@job("generate", examples=["jdplace generate --orders 100000 --out demo"])
+@job("generate", report="jdplace.reports.placement:generate", examples=["jdplace generate --orders 100000 --out demo"])
 @option("--orders", default=100_000, help="Orders to draw.")
 @option("--skus", type=int, help="Size of the catalogue.  [default: grows with the orders]")
 @option("--warehouses", default=4, help="Warehouses that the orders are placed at.")
@@ -25,4 +25,6 @@ def command(**flags: Any) -> Outcome:
     lines = jdplace.generate(**flags)
     skus = int(lines["sku"].nunique())
     said = f"Drew {flags['orders']:,} synthetic orders: {len(lines):,} lines over {skus:,} SKUs."
-    return Outcome({"orders": lines}, {"orders": flags["orders"], "lines": len(lines), "skus": skus}, [said])
+    return Outcome(
+        {"orders": lines}, {"orders": flags["orders"], "lines": len(lines), "skus": skus}, [said], subject=lines
+    )

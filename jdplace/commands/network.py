@@ -13,6 +13,7 @@ from jdplace.commands import flags as shared
 
 @job(
     "network",
+    report="jdplace.reports.networks:network",
     examples=[
         "jdplace network orders --network network.toml --out plan",
         "jdplace network orders --network network.toml --cycle 7d --half-life 2 --pin pins.csv --out plan",

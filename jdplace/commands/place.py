@@ -13,6 +13,7 @@ from jdplace.commands import flags as shared
 
 @job(
     "place",
+    report="jdplace.reports.placement:place",
     examples=[
         "jdplace place orders.parquet --capacity 5000 --out plan",
         "jdplace place 'exports/*.csv' --target-rate 0.8 --pin pins.csv --out plan",

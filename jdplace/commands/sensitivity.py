@@ -11,7 +11,11 @@ from jdplace.choices import LENGTH_RATES
 from jdplace.commands import flags as shared
 
 
-@job("sensitivity", examples=["jdplace sensitivity orders --capacities 500 --rates 0.4,0.8,1.2 --out lengths"])
+@job(
+    "sensitivity",
+    report="jdplace.reports.studies:sensitivity",
+    examples=["jdplace sensitivity orders --capacities 500 --rates 0.4,0.8,1.2 --out lengths"],
+)
 @shared.orders_argument
 @option(
     "--capacities", type=CommaList(click.INT), help="Capacities.  [default: 3, 5 and 7% of the SKUs, or the network's]"

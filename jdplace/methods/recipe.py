@@ -96,7 +96,7 @@ class Scorer:
 
     @cached_property
     def _auto(self) -> Auto:
-        return Auto(self.history, self.rules, self.recipe.half_life, self.executor)
+        return Auto(self.history, self.rules, self.recipe.half_life, self.executor.local)
 
     @cached_property
     def _scoring(self) -> Scoring:

@@ -84,12 +84,13 @@ def plan_network(
     time_limit: float = 60.0,
     seed: int = 0,
     jobs: int | None = None,
+    scheduler: str | None = None,
     reading: ReadOptions | None = None,
 ) -> NetworkPlan:
     """Choose every warehouse's SKUs together. `capacity` or `price` replaces what the network gives each."""
     check_choice("--method", method, NETWORK_METHODS)
     check_half_life(half_life)
-    executor, search = Executor(jobs), Search(effort, seed, time_limit if exact else None)
+    executor, search = Executor(jobs, scheduler), Search(effort, seed, time_limit if exact else None)
     topology = read_topology(network).sized(capacity, price)
     expected = None if forecast is None else read_forecast_table(forecast, reading)
     selected = as_orders(

@@ -97,7 +97,7 @@ class _Part:
 
     def bound(self, executor: Executor) -> Bound:
         """In orders, or value, with prices per cycle."""
-        value, prices = upper_bound(self.plain, executor)
+        value, prices = upper_bound(self.plain, executor.local)
         return Bound(min([value, *self.proven]) * self.plain.grain, prices * self.plain.grain / self.plain.cycles)
 
 

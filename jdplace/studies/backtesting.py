@@ -90,6 +90,7 @@ def backtest(
     effort: float = 1.0,
     seed: int = 0,
     jobs: int | None = None,
+    scheduler: str | None = None,
     reading: ReadOptions | None = None,
 ) -> Backtest:
     """Test every complete cycle that has `train_cycles` before it.
@@ -97,7 +98,7 @@ def backtest(
     A method may name its own half-life, as in "stationary@2". "ranking" is always the unweighted
     baseline, and "recent-ranking" the one with `half_life`.
     """
-    length, executor = parse_cycle(cycle), Executor(jobs)
+    length, executor = parse_cycle(cycle), Executor(jobs, scheduler)
     check_count("--train-cycles", train_cycles, 1)
     check_half_life(half_life)
     recipe = Recipe(batches=batches, batch_size=batch_size, search=Search(effort, seed))

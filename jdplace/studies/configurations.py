@@ -15,7 +15,7 @@ from batchkit.errors import InputError, check_choice, check_count, check_range
 from batchkit.executor import SERIAL, Executor, generator
 from batchkit.reading.dates import Moment
 from batchkit.reading.schema import ReadOptions
-from batchkit.results import Result
+from batchkit.results import DETAIL, Result
 from jdplace.brief import Brief
 from jdplace.choices import PENALTY_MODELS, TOPOLOGIES
 from jdplace.finish import Search
@@ -49,6 +49,7 @@ class Flexibility(Result):
 
     configurations: pd.DataFrame = field(repr=False)
     links: pd.DataFrame | None = field(default=None, repr=False)
+    topologies: dict[str, Topology] = field(repr=False, metadata=DETAIL)
     orders: int
     warehouses: int
     capacity: int
@@ -79,6 +80,7 @@ def flexibility(
     effort: float = 0.2,
     seed: int = 0,
     jobs: int | None = None,
+    scheduler: str | None = None,
     reading: ReadOptions | None = None,
 ) -> Flexibility:
     """Compare no links, pairs, a closed chain and full connection.
@@ -92,7 +94,7 @@ def flexibility(
     check_range("--link-penalty", link_penalty or 0, 0, 1)
     if warehouses is not None and network is not None:
         raise InputError("Give either --warehouses or --network, not both.")
-    executor, own = Executor(jobs), None if network is None else read_topology(network).sized(capacity)
+    executor, own = Executor(jobs, scheduler), None if network is None else read_topology(network).sized(capacity)
     selected = as_orders(orders, reading, since, until, located=warehouses is None)
     base, selected = (own, own.locate(selected)) if own else _own_or_dealt(selected, warehouses, capacity, seed)
     check_count("The number of warehouses to compare", len(base.names), 2, MAX_COMPARED)
@@ -107,6 +109,7 @@ def flexibility(
     return Flexibility(
         configurations=table,
         links=_candidate_links(study, own, plans[-1], link_penalty, executor) if own else None,
+        topologies=topologies,
         orders=len(selected),
         warehouses=len(base.names),
         capacity=max(warehouse.capacity or 0 for warehouse in base.warehouses),

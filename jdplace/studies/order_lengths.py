@@ -67,6 +67,7 @@ def sensitivity(
     effort: float = 0.1,
     seed: int = 0,
     jobs: int | None = None,
+    scheduler: str | None = None,
     reading: ReadOptions | None = None,
 ) -> Sensitivity:
     """Resample the orders so that the share with l SKUs falls as exp(-rate * l), and solve each sample.
@@ -79,7 +80,7 @@ def sensitivity(
     check_count("--samples", samples, 1, 10_000)
     if sample_size is not None:
         check_count("--sample-size", sample_size, 1, 100_000_000)
-    executor = Executor(jobs)
+    executor = Executor(jobs, scheduler)
     selected, planner, sizes = set_up(
         orders, network, Recipe(search=Search(effort, seed)), capacities, None, None, since, until, reading
     )

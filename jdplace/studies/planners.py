@@ -6,7 +6,7 @@ from typing import ClassVar, NamedTuple, Protocol
 
 from batchkit.executor import SERIAL
 from jdplace.brief import Brief
-from jdplace.certificate import tally
+from jdplace.certificate import Certifier
 from jdplace.choices import METHODS, NETWORK_METHODS
 from jdplace.finish import Search
 from jdplace.history import History
@@ -80,7 +80,8 @@ class OneWarehouse:
     def best(self, history: History, capacities: Sequence[int]) -> list[tuple[float, float]]:
         scorer = self._scorer(history, Contender("", self.main), min(capacities), None)
         scoring = scorer.at(capacities[0]).scoring
-        found = (tally(scorer.history.exact, scoring, capacity, scoring.choose(capacity)) for capacity in capacities)
+        certifier = Certifier(scorer.history.exact, scoring)
+        found = (certifier.tally(capacity, scoring.choose(capacity)) for capacity in capacities)
         return [(one.served / (one.total or 1), one.bound / (one.total or 1)) for one in found]
 
     def rate(self, orders: Orders, plan: Plan) -> float:

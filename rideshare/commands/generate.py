@@ -7,7 +7,11 @@ from batchkit.cli import Outcome, job
 from batchkit.params import option, seed_option
 
 
-@job("generate", examples=["rideshare generate --nodes 2500 --trips 10000 --out city"])
+@job(
+    "generate",
+    report="rideshare.reports.streets:generate",
+    examples=["rideshare generate --nodes 2500 --trips 10000 --out city"],
+)
 @option("--nodes", default=900, help="Crossings, rounded up to a full grid.")
 @option("--trips", default=5000, help="Requests in all.")
 @option("--days", default=1, help="Days that the requests are spread over.")
@@ -19,4 +23,4 @@ def command(**flags: Any) -> Outcome:
     city = rideshare.generate(**flags)
     figures = {"nodes": len(city.graph), "edges": city.graph.number_of_edges(), "trips": len(city.trips)}
     said = f"Drew a synthetic city of {figures['nodes']:,} nodes, with {figures['trips']:,} trips."
-    return Outcome({"trips": city.trips}, figures, [said], {"network.graphml": city.write_graphml})
+    return Outcome({"trips": city.trips}, figures, [said], {"network.graphml": city.write_graphml}, city)

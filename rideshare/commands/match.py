@@ -13,6 +13,7 @@ from rideshare.commands import flags as shared
 
 @job(
     "match",
+    report="rideshare.reports.streets:match",
     examples=[
         "rideshare match trips.parquet --network streets --policy greedy --window 08:00-09:00 --out matches",
         "rideshare match 'yellow_*.parquet' --network streets --zones taxi_zones.zip --weekdays mon --out matches",

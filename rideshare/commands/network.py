@@ -11,6 +11,7 @@ from batchkit.params import PATH, option
 
 @job(
     "network",
+    report="rideshare.reports.streets:network",
     examples=[
         "rideshare network city.osm.bz2 --out streets",
         "rideshare network --place 'Manhattan, New York' --out streets",
@@ -34,4 +35,4 @@ def command(file: Path | None, place: str | None, **servers: str | None) -> Outc
     if dropped:
         lines.append(f"Left out {network.nodes_dropped:,} nodes that cannot be both reached and left.")
     account = {"rows_read": len(network) + network.nodes_dropped, "rows_dropped": dropped}
-    return Outcome({}, network.summary | account, lines, network.files)
+    return Outcome({}, network.summary | account, lines, network.files, network)

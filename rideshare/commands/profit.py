@@ -14,6 +14,7 @@ _NUMBERS = CommaList(click.FLOAT)
 
 @job(
     "profit",
+    report="rideshare.reports.market:profit",
     examples=[
         "rideshare profit sim --out market",
         "rideshare profit sim --demand 200000 --fare 45 --classic-share 0.04 --driver-costs 0.8 --out market",

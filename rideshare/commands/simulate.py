@@ -13,6 +13,7 @@ from rideshare.commands import flags as shared
 
 @job(
     "simulate",
+    report="rideshare.reports.market:simulate",
     examples=["rideshare simulate trips.parquet --network streets --weekdays mon --window 08:00-09:00 --out sim"],
 )
 @shared.trips_arguments

@@ -1,0 +1,106 @@
+"""Running tasks on a dask.distributed cluster, with no shared disk.
+
+What the tasks share is pickled once and becomes a task of its own. The scheduler therefore keeps it,
+each worker fetches it once, and losing a worker loses nothing.
+"""
+
+import logging
+import pickle
+import time
+import uuid
+import warnings
+from collections.abc import Callable, Generator, Iterator, Sequence
+from concurrent.futures import CancelledError
+from contextlib import contextmanager
+from queue import Empty, SimpleQueue
+from typing import Any
+
+from batchkit import __version__
+from batchkit.errors import InputError, RunError
+
+CONNECT_SECONDS = 5
+SECONDS_WITHOUT_WORKERS = 20
+
+_unpacked: dict[bytes, Any] = {}
+"""On a worker, the latest shared object."""
+
+
+def check(address: str) -> None:
+    """Fail now, and not after reading the input, if the cluster cannot do the work."""
+    with _client(address) as client:
+        try:
+            client.wait_for_workers(1, timeout=SECONDS_WITHOUT_WORKERS)
+        except TimeoutError:
+            raise InputError(
+                f"--scheduler {address}: the scheduler has no workers. Start some with `dask worker`."
+            ) from None
+        # A lambda travels by value, so it runs even where this package is missing.
+        versions = client.run(lambda: __import__("batchkit").__version__, on_error="return")
+    if odd := [worker for worker, version in versions.items() if version != __version__]:
+        raise InputError(
+            f"--scheduler {address}: worker {odd[0]} lacks version {__version__} of this package. Install it there."
+        )
+
+
+def finished(
+    address: str, work: Callable[[Any, Any], Any], shared: Any, tasks: Sequence[Any]
+) -> Generator[tuple[int, Any], None, None]:
+    """Each task's index and answer, as it finishes."""
+    with _client(address) as client, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Sending large graph")
+        key = f"shared-{uuid.uuid4().hex}"
+        packed = client.submit(bytes, pickle.dumps((work, shared)), key=key)
+        done: SimpleQueue[Any] = SimpleQueue()
+        pending = {}
+        for index, task in enumerate(tasks):
+            future = client.submit(_run, key.encode(), packed, pickle.dumps(task), pure=False)
+            future.add_done_callback(done.put)
+            pending[future] = index
+        while pending:
+            future, answer = _next_answer(client, done, f"--scheduler {address}, with {len(pending):,} tasks left")
+            yield pending.pop(future), pickle.loads(answer)
+
+
+def _next_answer(client: Any, done: SimpleQueue[Any], place: str) -> tuple[Any, bytes]:
+    from distributed import KilledWorker
+
+    future, staffed = None, time.monotonic()
+    while time.monotonic() - staffed < SECONDS_WITHOUT_WORKERS:
+        try:
+            try:
+                future = future or done.get(timeout=1)
+                return future, future.result(timeout=1)  # an answer lost with its worker is worked out again
+            except (Empty, TimeoutError):
+                if client.status == "running" and client.nthreads():
+                    staffed = time.monotonic()
+        except KilledWorker as error:
+            raise RunError(f"{place}: workers keep dying on one task. Give them more memory.") from error
+        except (CancelledError, OSError) as error:
+            raise RunError(f"{place}: the connection was lost.") from error
+    raise RunError(f"{place}: every worker is gone.")
+
+
+def _run(key: bytes, packed: bytes, task: bytes) -> bytes:
+    found = _unpacked.get(key) or pickle.loads(packed)
+    _unpacked.clear()
+    work, shared = _unpacked[key] = found
+    return pickle.dumps(work(shared, pickle.loads(task)))
+
+
+@contextmanager
+def _client(address: str) -> Iterator[Any]:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError(
+            "--scheduler needs the dask extra. In the project's folder, run: pip install '.[dask]'"
+        ) from None
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # its failures reach the user as our errors
+    try:
+        client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"--scheduler {address}: no scheduler answers there. Give its address as tcp://HOST:PORT."
+        ) from error
+    with client:
+        yield client

@@ -1,0 +1,1 @@
+"""The shell of `--report`: one HTML page that needs nothing else, and the style of its charts."""

@@ -1,0 +1,1 @@
+"""The sections of each command's report. Only `--report` imports these, and with them matplotlib."""

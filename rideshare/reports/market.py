@@ -1,0 +1,205 @@
+"""Reports of `simulate` and `profit`."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import pandas as pd
+from matplotlib.colors import CenteredNorm
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.ticker import PercentFormatter
+
+from batchkit.report.charts import BLACK, DIVERGING, GREY, ORANGE, heat_map, label, series
+from batchkit.report.page import Chart, Listing, Section
+from rideshare.choices import POLICIES
+from rideshare.market.study import Profit
+from rideshare.simulation import Simulation
+
+_MOST_DRIVER_COSTS = 5
+_MEANINGS = {
+    "efficiency": "Savings (% of solo time)",
+    "detour": "Mean detour (% of solo time)",
+    "match_rate": "Riders matched (%)",
+}
+
+
+def simulate(result: Simulation) -> Iterator[Section]:
+    for measure, meaning in _MEANINGS.items():
+        yield _maps(
+            measure.replace("_", " ").capitalize(),
+            f"Means of {result.samples} samples.",
+            result.cells,
+            measure,
+            meaning,
+        )
+    if "efficiency_se" in result.cells:
+        yield _maps(
+            "Standard error of the efficiency", "", result.cells, "efficiency_se", "Standard error (points)", ".2f"
+        )
+
+
+def profit(result: Profit) -> Iterator[Section]:
+    costs = result.optima["driver_cost"].unique()[:_MOST_DRIVER_COSTS]
+    yield Chart(
+        "Gain in profit",
+        "Against offering no shared rides. Hatched cells lie outside the simulated range.",
+        partial(_profit_maps, result, costs),
+        0.9 + 2.3 * len(costs),
+    )
+    fractions = ["driver_cost", "discount", "max_detour", "shared_share"]
+    columns = [
+        "policy",
+        *fractions,
+        "shared_density",
+        "gain",
+        "gain_low",
+        "gain_high",
+        "baseline_profit",
+        "extrapolated",
+    ]
+    yield Listing(
+        "The best offers",
+        "Money is per hour, and the interval is 95%. It covers the simulation's noise, not the assumptions.",
+        result.optima[columns],
+        fractions,
+    )
+    yield Chart(
+        "Mode shares against discount",
+        f"Under the {result.policy} policy, with a detour limit of {result.max_detour:.0%}.",
+        partial(_mode_shares, result),
+    )
+    yield Chart(
+        "How the gain moves with each assumption",
+        f"Under the {result.policy} policy at a driver cost of {result.driver_cost:.0%}, "
+        "with the offer chosen anew each time.",
+        partial(_sensitivity, result),
+    )
+    yield Listing("Least demand that pays", "Travellers per hour, by all modes.", result.break_even, fractions)
+    cells = result.fitted_cells
+    for measure in ("efficiency", "detour"):
+        name, meaning = measure.capitalize(), _MEANINGS[measure]
+        yield _maps(f"{name}: estimates", "", cells, measure, meaning)
+        yield _maps(
+            f"{name}: the closed form",
+            f"The profits above use the {result.surface} surface.",
+            cells,
+            f"fitted_{measure}",
+            meaning,
+        )
+        missed = cells.assign(error=cells[f"fitted_{measure}"] - cells[measure])
+        yield _maps(f"{name}: the closed form's error", "", missed, "error", "Fit less estimate (points)", "+.1f")
+    yield Listing(
+        "The market assumed",
+        "The verdict is only as good as these.",
+        pd.DataFrame(result.assumptions.items(), columns=["assumption", "value"]),
+    )
+
+
+def _policies(table: pd.DataFrame) -> list[str]:
+    """Weakest first, and any that are not ours last."""
+    return sorted(
+        set(table["policy"]), key=lambda name: (POLICIES.index(name) if name in POLICIES else len(POLICIES), name)
+    )
+
+
+def _maps(title: str, caption: str, cells: pd.DataFrame, column: str, meaning: str, text: str = ".1f") -> Chart:
+    """A heat map per policy, of a column of fractions."""
+
+    def draw(figure: Figure) -> None:
+        policies, values, signed = _policies(cells), 100 * cells[column], text.startswith("+")
+        largest = max(values.abs().max(), 1e-6)
+        row = figure.subplots(1, len(policies), squeeze=False)[0]
+        for axes, policy in zip(row, policies, strict=True):
+            table = 100 * cells[cells["policy"] == policy].pivot(index="max_detour", columns="density", values=column)
+            image = heat_map(
+                axes,
+                table.rename(index="{:.0%}".format, columns="{:,g}".format),
+                (-largest * signed, largest),
+                text,
+                diverging=signed,
+            )
+            axes.set_title(policy)
+            label(axes, "Shared density (requests per hour)", "Detour limit (%)" if axes is row[0] else "")
+        figure.colorbar(image, ax=row, label=meaning, pad=0.01)
+
+    return Chart(title, caption, draw, 3)
+
+
+def _profit_maps(result: Profit, costs: Any, figure: Figure) -> None:
+    grid, policies = result.profit_grid, _policies(result.optima)
+    panels = figure.subplots(len(costs), len(policies), sharex=True, sharey=True, squeeze=False)
+    for row, cost in zip(panels, costs, strict=True):
+        cells = grid[grid["driver_cost"] == cost]
+        norm = CenteredNorm(
+            halfrange=cells["gain"].max() if cells["gain"].max() > 0 else cells["gain"].abs().max() or 1
+        )
+        for axes, policy in zip(row, policies, strict=True):
+            best = result.optima[(result.optima["policy"] == policy) & (result.optima["driver_cost"] == cost)].iloc[0]
+            image = _profit_map(axes, cells[cells["policy"] == policy], best, norm)
+            axes.set_title(f"{policy}, driver cost {cost:.0%}")
+            label(axes, "Discount (% of the fare)", "Detour limit (%)", percent="xy")
+            axes.label_outer()
+        figure.colorbar(image, ax=row, label="Gain (money per hour)", format="{x:,.0f}", extend="min", pad=0.01)
+    keys = [
+        Line2D([], [], color=BLACK, label="Break-even"),
+        Line2D(
+            [], [], marker="*", color=ORANGE, markeredgecolor=BLACK, markersize=13, linestyle="none", label="Best offer"
+        ),
+        Patch(facecolor="white", edgecolor=GREY, hatch="///", label="Extrapolated"),
+    ]
+    figure.legend(handles=keys, loc="outside upper center", ncols=3)
+
+
+def _profit_map(axes: Any, cells: pd.DataFrame, best: pd.Series, norm: CenteredNorm) -> Any:
+    gain, outside = (
+        cells.pivot(index="max_detour", columns="discount", values=name) for name in ("gain", "extrapolated")
+    )
+    image = axes.pcolormesh(
+        gain.columns, gain.index, gain, norm=norm, cmap=DIVERGING, shading="nearest", rasterized=True
+    )
+    hatched = gain.where(outside)
+    axes.pcolor(
+        gain.columns,
+        gain.index,
+        hatched,
+        shading="nearest",
+        hatch="///",
+        facecolor="none",
+        edgecolor=GREY,
+        linewidth=0,
+        rasterized=True,
+    )
+    if min(gain.shape) > 1 and best["pays"]:
+        axes.contour(gain.columns, gain.index, gain, [1e-4 * best["gain"]], colors=BLACK, linewidths=1.2)
+    if best["pays"]:
+        axes.plot(
+            best["discount"], best["max_detour"], "*", color=ORANGE, markeredgecolor=BLACK, markersize=13, clip_on=False
+        )
+    return image
+
+
+def _verdict_rows(result: Profit, table: pd.DataFrame) -> pd.DataFrame:
+    return table[(table["policy"] == result.policy) & (table["driver_cost"] == result.driver_cost)]
+
+
+def _mode_shares(result: Profit, figure: Figure) -> None:
+    axes, rows = figure.subplots(), _verdict_rows(result, result.profit_grid)
+    rows = rows[rows["max_detour"] == result.max_detour]
+    for number, mode in enumerate(("shared", "classic", "transit")):
+        axes.plot(rows["discount"], rows[f"{mode}_share"], **series(number), markevery=5, label=mode.capitalize())
+    axes.axvline(result.discount, color=GREY, linestyle="--", label="Best discount")
+    label(axes, "Discount (% of the fare)", "Travellers (% of all)", percent="xy")
+    figure.legend(loc="outside right upper")
+
+
+def _sensitivity(result: Profit, figure: Figure) -> None:
+    axes = figure.subplots()
+    for number, (name, rows) in enumerate(_verdict_rows(result, result.sensitivity).groupby("parameter")):
+        gains = pd.Series({**dict(zip(rows["factor"], rows["gain"], strict=True)), 1.0: result.gain}).sort_index()
+        axes.plot(gains, **series(number), label=name.replace("_", " "))
+    label(axes, "Assumption (% of the value used)", "Gain (money per hour)")
+    axes.xaxis.set_major_formatter(PercentFormatter(1))
+    axes.yaxis.set_major_formatter("{x:,.0f}")
+    figure.legend(loc="outside right upper")

@@ -1,0 +1,128 @@
+"""Reports of `match`, `network` and `generate`: those with a street map."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra
+
+from batchkit.arrays import Floats
+from batchkit.report.charts import BLACK, BLUE, COLOURS, ORANGE, label
+from batchkit.report.page import Chart, Listing, Section
+from rideshare.matching import Matching
+from rideshare.network import EARTH_RADIUS, Network, read_network
+from rideshare.synthetic import City
+
+_ROUTES = 6
+
+
+def match(result: Matching) -> Iterator[Section]:
+    matches = result.matches
+    if len(matches):
+        ranks = np.unique(np.linspace(0.35, 0.97, _ROUTES) * len(matches) // 1).astype(int)
+        sample = matches.sort_values("savings", kind="stable").iloc[ranks]
+        yield Chart(
+            "Sample shared routes",
+            "From middling to large savings. A line is thick where both riders are in the car.",
+            partial(_routes, result, sample),
+            7,
+        )
+        listed = sample[
+            ["first_trip", "second_trip", "stops", "route_time", "savings", "first_detour", "second_detour"]
+        ]
+        yield Listing(
+            "Those routes",
+            "In the order of the legend. Times are in seconds.",
+            listed,
+            ["first_detour", "second_detour"],
+        )
+        yield Chart("Detours and savings", "Of matched riders only.", partial(_histograms, result))
+
+
+def network(streets: Network) -> Iterator[Section]:
+    def draw(figure: Figure) -> None:
+        _draw_streets(figure.subplots(), streets, BLUE)
+
+    yield Chart("The streets kept", "Every node can be reached from every other.", draw, 7)
+
+
+def generate(city: City) -> Iterator[Section]:
+    def draw(figure: Figure) -> None:
+        axes, streets, trips = (
+            figure.subplots(),
+            read_network(city.graph),
+            city.trips.iloc[:: len(city.trips) // 3000 + 1],
+        )
+        _draw_streets(axes, streets, "#cccccc")
+        for end, name, colour, marker in (("pickup", "Pickups", BLUE, "o"), ("dropoff", "Drop-offs", ORANGE, "s")):
+            points = _kilometres(streets, trips[f"{end}_longitude"], trips[f"{end}_latitude"])
+            axes.scatter(
+                points[:, 0], points[:, 1], s=4, c=colour, marker=marker, label=name, rasterized=True, zorder=3
+            )
+        figure.legend(loc="outside right upper", markerscale=3)
+
+    yield Chart("The city", "Streets and trips are synthetic.", draw, 7)
+
+
+def _kilometres(streets: Network, longitude: Any, latitude: Any) -> Floats:
+    east = (longitude - streets.longitude.min()) * np.cos(np.radians(streets.latitude.mean()))
+    return np.radians(np.column_stack([east, latitude - streets.latitude.min()])) * EARTH_RADIUS / 1000
+
+
+def _draw_streets(axes: Any, streets: Network, colour: str) -> Floats:
+    points = _kilometres(streets, streets.longitude, streets.latitude)
+    segments: Any = np.stack([points[streets.tail], points[streets.head]], axis=1)
+    axes.add_collection(LineCollection(segments, colors=colour, linewidths=0.5, rasterized=True))
+    axes.autoscale()
+    axes.set_aspect("equal")
+    label(axes, "East (km)", "North (km)")
+    return points
+
+
+def _routes(result: Matching, sample: pd.DataFrame, figure: Figure) -> None:
+    axes, streets, trips = figure.subplots(), result.network, result.trips
+    points, ids = _draw_streets(axes, streets, "#cccccc"), pd.Index(streets.ids.to_pandas())
+    graph = csr_array((streets.metres + 1e-6, (streets.tail, streets.head)), shape=(len(streets), len(streets)))
+    drawn = []
+    for colour, row in zip(COLOURS, sample.itertuples(), strict=False):
+        riders = trips.iloc[[row.first_trip, row.second_trip]]
+        pickups, drops = ids.get_indexer(riders["origin_node"]), ids.get_indexer(riders["destination_node"])
+        turn = ids.get_loc(row.turn_node) if "turn_node" in sample else pickups[0]
+        stops = [pickups[0], turn, pickups[1], *(drops if row.stops.endswith("D2") else drops[::-1])]
+        for leg, previous in enumerate(dijkstra(graph, indices=stops[:-1], return_predecessors=True)[1]):
+            path = [stops[leg + 1]]
+            while path[-1] != stops[leg]:
+                path.append(previous[path[-1]])
+            axes.plot(
+                *points[path].T,
+                color=colour,
+                linewidth=3.5 if leg == 2 else 1.3,
+                label=f"Saves {row.savings / 60:.1f} min" if leg == 2 else None,
+            )
+            drawn += path
+        for nodes, marker in ((pickups, "o"), (drops, "s")):
+            axes.plot(*points[nodes].T, marker, color=colour, markeredgecolor=BLACK, zorder=4)
+    for name, marker in (("Pickup", "o"), ("Drop-off", "s")):
+        axes.plot([], [], marker, color="white", markeredgecolor=BLACK, label=name)
+    low, high = points[drawn].min(axis=0) - 0.6, points[drawn].max(axis=0) + 0.6
+    axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
+    axes.legend(loc="upper left", bbox_to_anchor=(1.02, 1))
+
+
+def _histograms(result: Matching, figure: Figure) -> None:
+    (detours, savings), matches = figure.subplots(1, 2), result.matches
+    detours.hist(
+        [matches["first_detour"], matches["second_detour"]],
+        bins=20,
+        range=(0, result.max_detour or 0.01),
+        label=["Picked up first", "Picked up second"],
+    )
+    detours.legend()
+    label(detours, "Detour (% of solo time)", "Riders (count)", percent="x")
+    savings.hist(matches["savings"] / 60, bins=40)
+    label(savings, "Driving time saved (minutes)", "Matches (count)")
