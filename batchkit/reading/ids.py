@@ -1,5 +1,7 @@
 """Ids stay text. Integers travel as integers for speed, and mean the same as their digits."""
 
+import unicodedata
+
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -26,7 +28,7 @@ def to_ids(column: pa.Array) -> pa.Array:
         return _float_ids(column)
     if pa.types.is_decimal(column.type):
         return pc.replace_substring_regex(column.cast(pa.large_string()), r"\.0*$", "")
-    return trimmed(column)
+    return _composed(trimmed(column))
 
 
 def trimmed(column: pa.Array) -> pa.Array:
@@ -42,6 +44,18 @@ def unguarded(text: pa.Array) -> pa.Array:
     if not pc.any(pc.starts_with(text, "'")).as_py():
         return text
     return pc.replace_substring_regex(text, f"^'({FORMULA_START})", r"\1")
+
+
+def _composed(text: pa.Array) -> pa.Array:
+    """One spelling of é, which some systems store as an e and an accent."""
+    if pc.all(pc.string_is_ascii(text), min_count=0).as_py():
+        return text
+    apart = pc.match_substring_regex(text, r"[\p{M}\x{1160}-\x{11FF}]").fill_null(False)
+    if not pc.any(apart).as_py():
+        return text
+    coded = text.filter(apart).dictionary_encode()
+    joined = pa.array([unicodedata.normalize("NFC", name) for name in coded.dictionary.to_pylist()], text.type)
+    return pc.replace_with_mask(text, apart, joined.take(coded.indices))
 
 
 def _float_ids(column: pa.Array) -> pa.Array:

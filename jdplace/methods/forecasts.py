@@ -6,9 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from batchkit.arrays import Bools, Floats, Ints, sum_by
 from batchkit.errors import InputError, some
+from batchkit.reading.ids import as_text
 from batchkit.reading.opening import TableInput
 from batchkit.reading.schema import ReadOptions, Role, Schema
 from batchkit.reading.table import Table, read_table
@@ -36,6 +39,7 @@ _SCHEMA = Schema(
     [("sku", "orders"), ("sku", "units")],
     flags=False,
 )
+_TOTAL_ROW = r"(?i)^((grand |sub-?)?totals?|sum|summe|gesamt|合计|总计):?$"
 _TOTAL_COST = 2**30
 _ROUND_SCALE = 5040
 """Costs are scaled by a multiple of this where there is room, which makes simple ratios exact."""
@@ -94,6 +98,7 @@ def is_in_units(table: Table | None) -> bool:
 
 def forecast_for(table: Table, orders: Orders) -> Forecast:
     """A forecast table in the orders' spelling."""
+    table = _without_totals(table, orders)
     rows, in_units = SkuList.from_table(table, orders), is_in_units(table)
     known = orders.holding(rows.skus)
     if not known.any():
@@ -105,6 +110,17 @@ def forecast_for(table: Table, orders: Orders) -> Forecast:
     new = len(rows.skus.unique()) - int(known.sum())
     log.info("The forecast covers %d of the %d SKUs sold, and %d new ones.", known.sum(), len(known), new)
     return Forecast(rows, table.columns["units" if in_units else "orders"].to_numpy(), in_units)
+
+
+def _without_totals(table: Table, orders: Orders) -> Table:
+    """A spreadsheet's total row would otherwise pass for a new best-seller."""
+    skus = as_text(table.columns["sku"].combine_chunks())
+    totals = pc.and_(pc.match_substring_regex(skus, _TOTAL_ROW), pa.array(positions(skus, orders.skus) < 0))
+    if pc.any(totals).as_py():
+        log.warning(
+            "%s: %s is in no order and looks like a total, so it is left out.", table.name, some(skus.filter(totals))
+        )
+    return replace(table, columns=table.columns.filter(pc.invert(totals)))
 
 
 class Outlook(NamedTuple):

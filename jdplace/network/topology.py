@@ -1,6 +1,7 @@
 """The network file: warehouses with a capacity or a price per SKU, and the links between them."""
 
 import os
+import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -125,7 +126,7 @@ def read_topology(source: TopologyInput) -> Topology:
         raise InputError(f"{name}: lists no warehouse. Write [warehouses.north], and its capacity below.")
     if isinstance(entries, str) or not isinstance(entries, Sequence):
         raise InputError(f"{name}: each link needs its own [[links]] heading, in double brackets.")
-    warehouses = [_warehouse(f"{name}, [warehouses.{key}]", str(key).strip(), table) for key, table in tables.items()]
+    warehouses = [_warehouse(f"{name}, [warehouses.{key}]", _name(key), table) for key, table in tables.items()]
     number = {warehouse.name.lower(): index for index, warehouse in enumerate(warehouses)}
     if twice := [one.name for index, one in enumerate(warehouses) if number[one.name.lower()] != index]:
         raise InputError(f"{name}: warehouse {some(twice)} is listed twice. Names match whatever their case.")
@@ -139,6 +140,11 @@ def read_topology(source: TopologyInput) -> Topology:
             raise InputError(f"{place}: a duplicate of an earlier link. Keep one.")
         links[link.supplier, link.customer] = link
     return Topology(name, tuple(warehouses), tuple(links.values()))
+
+
+def _name(given: object) -> str:
+    """Spelled as the reader of tables would."""
+    return unicodedata.normalize("NFC", str(given).strip())
 
 
 def _warehouse(place: str, name: str, table: Any) -> Warehouse:
@@ -158,7 +164,7 @@ def _link(place: str, entry: Any, number: Mapping[str, int]) -> Link:
         refuse_unknown(place, entry, ("from", "to", "penalty"))
     if not isinstance(entry, Mapping) or len(entry) != 3:
         raise InputError(f"{place}: needs `from`, `to` and `penalty`.")
-    ends = [str(entry[key]).strip() for key in ("from", "to")]
+    ends = [_name(entry[key]) for key in ("from", "to")]
     if unknown := [end for end in ends if end.lower() not in number]:
         raise InputError(f"{place}: unknown warehouse {some(unknown)}. The warehouses are {some(number, 20)}.")
     supplier, customer = (number[end.lower()] for end in ends)

@@ -58,6 +58,7 @@ FORMS = {
     **{name: CLEAN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")},
     **{f"delimiter {mark!r}": CLEAN.replace(",", mark) for mark in ";\t|"},
     "sep line": "sep=^\r\n" + CLEAN.replace(",", "^"),
+    "accent stored apart": CLEAN.replace("é", "e\u0301"),
     "crlf": CLEAN.replace("\n", "\r\n"),
     "cr": CLEAN.replace("\n", "\r"),
     "no last line end": CLEAN.strip(),

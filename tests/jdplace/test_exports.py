@@ -52,3 +52,9 @@ def test_a_folder_of_results_among_the_inputs_is_not_read_as_orders(run):
     run("jdplace", "place", "data", "--capacity=2", "--previous=data/plan/assortment.parquet", out="data/plan").refused(
         "is an input"
     )
+
+
+def test_the_total_row_of_a_forecast_is_no_new_sku(caplog):
+    forecast = pd.DataFrame({"sku": ["a", "new", "Grand Total"], "orders": [3, 50, 53]})
+    assert list(place(lines(SECTION_1_3), 1, method="forecast", forecast=forecast).assortment.sku) == ["new"]
+    assert "looks like a total" in caplog.text
