@@ -59,7 +59,7 @@ class Page(HTMLParser):
         ("place orders.parquet --capacity 30 --method auto --cycle 7d --previous old.txt", 1),
         ("place orders.parquet --capacity 0 --by-warehouse --value-col value", 2),
         ("evaluate old.txt orders.parquet --network network.toml", 0),
-        ("backtest orders.parquet --cycle 7d --train-cycles 3 --capacities 20,40 --sigmas 0.2", 4),
+        ("backtest orders.parquet --cycle 7d --train-cycles 3 --capacities 20,40 --sigmas 0.2", 5),
         (f"explain orders.parquet --sku {HOSTILE}SKU-001 --capacity 30", 3),
         ("sensitivity orders.parquet --samples 1 --rates 0.5,1", 1),
         ("network orders.parquet --network network.toml --effort 0", 2),

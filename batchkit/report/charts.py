@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
-from matplotlib.ticker import PercentFormatter
+from matplotlib.ticker import NullFormatter
 
 BLUE, ORANGE, GREEN, RED, PURPLE, SKY, BLACK, GREY = (
     "#0072B2",
@@ -73,9 +73,9 @@ def label(axes: Any, x: str, y: str, *, percent: str = "", log: str = "") -> Non
         if letter in log:
             axes.set(**{f"{letter}scale": "log"})
             axis.set_major_formatter("{x:,g}")
-            axis.set_minor_formatter(matplotlib.ticker.NullFormatter())
+            axis.set_minor_formatter(NullFormatter())
         if letter in percent:
-            axis.set_major_formatter(PercentFormatter(1))
+            axis.set_major_formatter(lambda fraction, _: f"{round(100 * fraction, 6):g}%")
 
 
 def heat_map(axes: Any, table: pd.DataFrame, limits: Sequence[float], text: str, *, diverging: bool = False) -> Any:

@@ -13,7 +13,6 @@ import pandas as pd
 
 from batchkit.report.charts import Draw, render
 
-_MOST_ROWS = 40
 _CSS = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #222; background: #fff; }
 body { max-width: 60rem; margin: 2rem auto; padding: 0 1rem; }
@@ -23,6 +22,7 @@ p, td { overflow-wrap: break-word; }
 p { margin: 0.3rem 0; }
 img { width: 100%; }
 .note { color: #555; font-size: 0.92rem; }
+.detail { margin: 0.1rem 0 0.1rem 1.2rem; font-size: 0.92rem; }
 .warning { border-left: 4px solid #E69F00; padding-left: 0.7rem; }
 .table { overflow-x: auto; margin-top: 0.5rem; }
 table { border-collapse: collapse; font-size: 0.88rem; }
@@ -52,11 +52,12 @@ class Listing:
     caption: str
     table: pd.DataFrame
     percent: Sequence[str] = ()
+    most_rows: int = 60
 
     def html(self) -> str:
         if self.table.empty:
             return _heading(self.title, "None.")
-        shown = self.table.head(_MOST_ROWS)
+        shown = self.table.head(self.most_rows)
         kinds = [' class="number"' if kind.kind in "iuf" else "" for kind in shown.dtypes]
         head = "".join(
             f"<th{kind}>{escape(str(name).replace('_', ' '))}</th>" for name, kind in zip(shown, kinds, strict=True)
@@ -68,7 +69,7 @@ class Listing:
             )
             for row in shown.itertuples(index=False)
         )
-        more = f" The first {_MOST_ROWS} of {len(self.table):,} rows." if len(self.table) > _MOST_ROWS else ""
+        more = f" The first {len(shown)} of {len(self.table):,} rows." if len(self.table) > len(shown) else ""
         body = "".join(f"<tr>{row}</tr>" for row in [head, *rows])
         return f'{_heading(self.title, self.caption + more)}<div class="table"><table>{body}</table></div>'
 
@@ -81,7 +82,7 @@ def write_page(decision: Sequence[str], sections: Iterable[Section], summary: Ma
     body = [
         f'<p class="note">{escape(summary["command"])}, version {escape(summary["version"])}</p>',
         f"<h1>{escape(decision[0])}</h1>",
-        *(f"<p>{escape(line)}</p>" for line in decision[1:]),
+        *(f'<p class="{"detail" if line[0] == " " else "point"}">{escape(line)}</p>' for line in decision[1:]),
         *(f'<p class="warning">{escape(warning)}</p>' for warning in summary["warnings"]),
         *(section.html() for section in [*sections, *_account(summary)]),
     ]
@@ -93,7 +94,7 @@ def write_page(decision: Sequence[str], sections: Iterable[Section], summary: Ma
 
 def _account(summary: Mapping[str, Any]) -> list[Listing]:
     inputs = [
-        (one["file"], ", ".join(f"{role} = {name}" for role, name in one["columns"].items()))
+        (one["file"], ", ".join(name if name == role else f"{role} = {name}" for role, name in one["columns"].items()))
         for one in summary.get("inputs", ())
     ]
     given = {

@@ -33,14 +33,16 @@ def describe(result: "jdplace.Explanation") -> list[str]:
     if result.sku is not None:
         return list(result.sku["reason"])
     lines = [
-        f"Score and ranking have a rank correlation of {result.rank_correlation:.3f} over {result.skus:,} SKUs.",
+        f"Of {result.skus:,} SKUs, the ranking overrates {result.over_ranked:,} and underrates "
+        f"{result.under_ranked:,}.",
+        f"Its rank correlation with the score is {result.rank_correlation:.3f}. "
         f"There are {len(result.layers):,} layers, the largest of {result.largest_layer:,} SKUs.",
     ]
     for verdict, skus in result.comparison[result.comparison["verdict"] != "agree"].groupby("verdict"):
         held_back = (skus["held_back_share"] * skus["orders"]).sum() / skus["orders"].sum()
         worst = skus.loc[(skus["score"] - skus["ranking_score"]).abs().nlargest(3).index, "sku"]
         lines.append(
-            f"{len(skus):,} SKUs are {verdict}, most of all {', '.join(worst)}; "
-            f"{held_back:.0%} of their orders need a weaker SKU."
+            f"The most {verdict} are {', '.join(worst)}. "
+            f"Of all {verdict} SKUs' orders, {held_back:.0%} need a weaker SKU."
         )
     return lines

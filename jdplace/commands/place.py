@@ -7,7 +7,7 @@ import click
 import jdplace
 from batchkit.cli import Outcome, flags_win, job
 from batchkit.params import option, seed_option, worker_options
-from jdplace.choices import METHODS
+from jdplace.choices import BASELINES, METHODS
 from jdplace.commands import flags as shared
 
 
@@ -70,6 +70,8 @@ def describe(result: "jdplace.Placement") -> list[str]:
         lines.append("Proven optimal: no assortment of this size does better on them.")
     else:
         lines.append(f"No assortment of this size can exceed {bound:,.1f} {measure}, so the gap is at most {gap:.2%}.")
+    if rate < ranking and result.method not in BASELINES and not result.auto:
+        lines.append("Recency, forecasts, bagging and switch costs give up past orders for the next cycle's sake.")
     if result.changes is not None:
         lines.append(f"Against the previous assortment: add {result.added:,} SKUs and drop {result.dropped:,}.")
     if result.auto:

@@ -42,13 +42,17 @@ def command(**flags: Any) -> Outcome:
 
 def describe(result: "jdplace.Sensitivity") -> list[str]:
     """A line per length distribution."""
+    table = result.sensitivity.sort_values("length_rate", ascending=False, kind="stable")
+    lengths = [rows for _, rows in table.groupby("length_rate", sort=False)]
+    shortest, longest = (
+        f"{100 * rows['mean_gain'].mean():+.2f} points at {rows['mean_order_length'].iloc[0]:.2f} SKUs an order"
+        for rows in (lengths[0], lengths[-1])
+    )
     lines = [
-        f"Your orders hold {result.mean_order_length:.2f} SKUs on average. Resampled, "
-        f"{result.method} gains over {result.baseline}:"
+        f"Against {result.baseline}, {result.method} gains {shortest}{f', and {longest}' * (len(lengths) > 1)}.",
+        f"Your own orders hold {result.mean_order_length:.2f} SKUs on average. By capacity:",
     ]
-    for _, rows in result.sensitivity.sort_values("length_rate", ascending=False, kind="stable").groupby(
-        "length_rate", sort=False
-    ):
+    for rows in lengths:
         gains = ", ".join(f"{100 * row.mean_gain:+.2f} at K={row.capacity:,}" for row in rows.itertuples())
         lines.append(f"  at {rows['mean_order_length'].iloc[0]:.2f} SKUs an order, in points: {gains}")
     return lines

@@ -47,6 +47,7 @@ def place(result: Placement) -> Iterator[Section]:
                 f"SKUs to {change}",
                 "Against the previous assortment, clearest first.",
                 scored[[*skus, "score", "rank", "orders"]],
+                most_rows=15,
             )
     if result.candidates is not None:
         yield Listing(
@@ -87,6 +88,7 @@ def evaluate(result: Evaluation) -> Iterator[Section]:
         "Absent SKUs that cost the most",
         "Gained: orders that lack only this SKU. Lost: all unfulfilled orders that hold it.",
         missing,
+        most_rows=25,
     )
 
 

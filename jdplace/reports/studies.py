@@ -22,17 +22,34 @@ _MOST_POINTS = 20_000
 
 def backtest(result: Backtest) -> Iterator[Section]:
     averaged = "Averaged over the capacities. " if result.gains["capacity"].nunique() > 1 else ""
-    yield Chart("Gain by capacity", "Means over the cycles, with 95% intervals.", partial(_gain_by_capacity, result))
+    # Oracles gain so much more that they would flatten the real methods, so they are drawn apart.
+    oracles, fair = result.gains[result.gains["sees_future"]], result.gains[~result.gains["sees_future"]]
+    yield Chart(
+        "Gain by capacity", "Means over the cycles, with 95% intervals.", partial(_gain_by_capacity, result, fair)
+    )
     yield Chart(
         "Gain by cycle",
         f"{averaged}Above zero, a method beat {result.baseline}.",
-        partial(_by_cycle, result, "gain", f"Gain over {result.baseline} (points)"),
+        partial(
+            _by_cycle,
+            result,
+            result.backtest[~result.backtest["sees_future"]],
+            "gain",
+            f"Gain over {result.baseline} (points)",
+        ),
     )
+    if len(oracles):
+        yield Chart(
+            "What a forecast would be worth",
+            "Oracles know each SKU's orders in the test cycle, up to the noise in their name.",
+            partial(_gain_by_capacity, result, oracles),
+            3,
+        )
     yield Chart(
         "Gap to hindsight",
         f"{averaged}Hindsight is the best assortment found with the cycle's own orders known, "
         "which no real method can reach.",
-        partial(_by_cycle, result, "gap_to_hindsight", "Below hindsight (points)"),
+        partial(_by_cycle, result, result.backtest, "gap_to_hindsight", "Below hindsight (points)"),
     )
     yield Chart("How long SKUs stay", f"{averaged}A steeper line means more restocking.", partial(_persistence, result))
     columns = ["fulfillment_rate", "mean_gain", "gain_low", "gain_high", "gap_to_hindsight", "churn"]
@@ -45,12 +62,13 @@ def _methods(result: Backtest, table: pd.DataFrame) -> Iterator[tuple[pd.DataFra
     """Each method's rows, and its style and label."""
     for number, (method, oracle) in enumerate(result.gains.groupby("method", sort=False)["sees_future"].any().items()):
         style = series(number) | {"label": f"{method} (sees the future)" if oracle else method}
-        yield table[table["method"] == method], style | ({"linestyle": ":"} if oracle else {})
+        if len(rows := table[table["method"] == method]):
+            yield rows, style | ({"linestyle": ":"} if oracle else {})
 
 
-def _gain_by_capacity(result: Backtest, figure: Figure) -> None:
-    axes, capacities, methods = figure.subplots(), result.gains["capacity"].unique(), result.gains["method"].nunique()
-    for number, (rows, style) in enumerate(_methods(result, result.gains)):
+def _gain_by_capacity(result: Backtest, gains: pd.DataFrame, figure: Figure) -> None:
+    axes, capacities, methods = figure.subplots(), gains["capacity"].unique(), gains["method"].nunique()
+    for number, (rows, style) in enumerate(_methods(result, gains)):
         across = np.arange(len(rows)) + 0.6 * ((number + 0.5) / methods - 0.5)
         style.update(linestyle="none", markersize=6)
         margin = (rows["gain_high"] - rows["mean_gain"]).fillna(0)
@@ -61,9 +79,9 @@ def _gain_by_capacity(result: Backtest, figure: Figure) -> None:
     figure.legend(loc="outside right upper")
 
 
-def _by_cycle(result: Backtest, column: str, name: str, figure: Figure) -> None:
+def _by_cycle(result: Backtest, table: pd.DataFrame, column: str, name: str, figure: Figure) -> None:
     axes = figure.subplots()
-    for rows, style in _methods(result, result.backtest):
+    for rows, style in _methods(result, table):
         axes.plot(100 * rows.groupby("cycle_start")[column].mean(), **style)
     axes.xaxis.set_major_locator(days := AutoDateLocator())
     axes.xaxis.set_major_formatter(ConciseDateFormatter(days))

@@ -9,7 +9,6 @@ from matplotlib.colors import CenteredNorm
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from matplotlib.ticker import PercentFormatter
 
 from batchkit.report.charts import BLACK, DIVERGING, GREY, ORANGE, heat_map, label, series
 from batchkit.report.page import Chart, Listing, Section
@@ -199,7 +198,6 @@ def _sensitivity(result: Profit, figure: Figure) -> None:
     for number, (name, rows) in enumerate(_verdict_rows(result, result.sensitivity).groupby("parameter")):
         gains = pd.Series({**dict(zip(rows["factor"], rows["gain"], strict=True)), 1.0: result.gain}).sort_index()
         axes.plot(gains, **series(number), label=name.replace("_", " "))
-    label(axes, "Assumption (% of the value used)", "Gain (money per hour)")
-    axes.xaxis.set_major_formatter(PercentFormatter(1))
+    label(axes, "Assumption (% of the value used)", "Gain (money per hour)", percent="x")
     axes.yaxis.set_major_formatter("{x:,.0f}")
     figure.legend(loc="outside right upper")
