@@ -1,10 +1,11 @@
 PYTHON ?= python3
 VENV ?= .venv
 OUT ?= out
+DIST ?= dist
 BIN := $(VENV)/bin
 READY := $(VENV)/.ready
 
-.PHONY: setup test lint demo demo-place demo-study study seasonal always bench lock samples clean
+.PHONY: setup test lint wheel check-wheel check-oldest demo demo-place demo-study study seasonal always bench lock samples clean
 
 setup: $(READY)
 
@@ -21,6 +22,20 @@ lint: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+wheel: $(READY)
+	rm -f $(DIST)/*.whl
+	$(BIN)/python -m build --outdir $(DIST) > /dev/null
+
+check-wheel: wheel
+	PYTHON=$(PYTHON) .ci/check-install --constraint $(CURDIR)/requirements-dev.lock $(abspath $(DIST))/*.whl
+
+# The tests, with each dependency at the lowest version that pyproject.toml allows.
+check-oldest:
+	$(PYTHON) -m venv build/oldest
+	sed -n '/^dependencies/,/^dev/s/.*"\(.*\)>=\(.*\)".*/\1==\2/p' pyproject.toml > build/oldest.txt
+	build/oldest/bin/python -m pip install --quiet -r build/oldest.txt --editable '.[dev]'
+	build/oldest/bin/python -m pytest -q -n auto
 
 demo: demo-place demo-study
 
@@ -76,7 +91,7 @@ seasonal: $(OUT)/steady/summary.json
 
 # DATA is an optional folder of public data sets; see docs/benchmarks.md.
 bench: $(READY)
-	for part in place next_cycle network match study reading; do $(BIN)/python benchmarks/$$part.py $(if $(DATA),--data $(DATA)) || exit; done
+	for part in place next_cycle network match study reading cluster; do $(BIN)/python benchmarks/$$part.py $(if $(DATA),--data $(DATA)) || exit; done
 
 samples: $(READY)
 	$(BIN)/jdplace generate --orders 20000 --skus 3000 --out data_samples/orders

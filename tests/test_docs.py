@@ -1,0 +1,102 @@
+"""The commands in the manual run, its links lead somewhere, and it names every flag."""
+
+import os
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from click.testing import CliRunner
+
+from jdplace.commands import main as jdplace
+from rideshare.commands import main as rideshare
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+TOOLS = {"jdplace": jdplace, "rideshare": rideshare}
+COMMANDS = {f"{tool} {name}": command for tool, group in TOOLS.items() for name, command in group.commands.items()}
+
+
+def blocks(page):
+    return re.findall(r"^```(\w*)\n(.*?)^```", page.read_text(encoding="utf-8"), re.MULTILINE | re.DOTALL)
+
+
+def run_line(line):
+    words = shlex.split(line, comments=True)
+    if words and words[0] in TOOLS:
+        result = CliRunner().invoke(TOOLS[words[0]], words[1:], catch_exceptions=False)
+        assert result.exit_code == 0, f"{line}\n{result.output}"
+    else:
+        subprocess.run(line, shell=True, check=True)
+
+
+def check_flags(line):
+    words = shlex.split(line, comments=True)
+    command = COMMANDS[" ".join(words[:2])]
+    command.make_context(words[1], words[2:])
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name)
+def test_commands_run_as_shown(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for language, text in blocks(page):
+        lines = text.replace("\\\n", " ").splitlines()
+        if language == "sh":
+            for line in lines:
+                run_line(line)
+        elif language == "python":
+            exec(text, {})
+        elif language == "toml":
+            Path(lines[0].removeprefix("# ")).write_text(text)
+        elif language == "bash":
+            for line in (line for line in lines if line.startswith(tuple(TOOLS))):
+                check_flags(line)
+            for target in re.findall(r"^make ([\w-]+)", text, re.MULTILINE):
+                assert f"\n{target}:" in (ROOT / "Makefile").read_text()
+
+
+@pytest.mark.parametrize("config", ["city.toml", "jdplace.toml", "network.toml"])
+def test_configs_run_as_their_comments_say(config, tmp_path, monkeypatch):
+    for folder in ("configs", "data_samples"):
+        shutil.copytree(ROOT / folder, tmp_path / folder)
+    monkeypatch.chdir(tmp_path)
+    lines = re.findall(r"^#   (.*)", (ROOT / "configs" / config).read_text(), re.MULTILINE)
+    assert lines
+    for line in lines:
+        run_line(line + " --effort 0" * line.startswith("jdplace"))
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\(([^)#:]*)(?:#([^)]*))?\)", page.read_text(encoding="utf-8")):
+        path = page.parent / (target or page.name)
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", name).lower().replace(" ", "-") for name in headings]
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_every_command_has_examples_and_its_flags_in_the_reference(name):
+    command = COMMANDS[name]
+    examples = command.epilog.split("Examples:\n")[1].splitlines()
+    assert examples
+    for example in examples:
+        check_flags(example)
+    reference = "".join((ROOT / "docs" / page).read_text(encoding="utf-8") for page in ("commands.md", "inputs.md"))
+    flags = {flag for param in command.params for flag in param.opts if flag.startswith("--")}
+    assert flags - set(re.findall(r"--[\w-]+", reference)) == set()
+
+
+@pytest.mark.parametrize(
+    ("line", "offered"),
+    [("jdplace pl", "place"), ("jdplace place --method ba", "bagging"), ("rideshare match --max-d", "--max-detour")],
+)
+def test_shell_completion(line, offered):
+    tool, *rest = line.split()
+    asking = {f"_{tool.upper()}_COMPLETE": "bash_complete", "COMP_WORDS": line, "COMP_CWORD": str(len(rest))}
+    program = Path(sys.executable).with_name(tool)
+    assert subprocess.check_output([program], env=os.environ | asking, text=True).split() == [f"plain,{offered}"]
