@@ -11,10 +11,11 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
+from llvmlite import ir
+from numba.core import cgutils, event
 from numba.core.caching import FunctionCache
 from numba.core.runtime import rtsys
-from numba.extending import register_jitable
+from numba.extending import intrinsic, overload, register_jitable
 
 log = logging.getLogger(__name__)
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -43,6 +44,30 @@ def helper(function: Function) -> Function:
 def inline(function: Function) -> Function:
     """A small step of a hot loop, pasted into its callers. A call would count references to every array."""
     return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
+
+
+def prefetch(array: Any, index: Any) -> None:
+    """In a kernel, start loading an element that will be needed soon. It changes no result."""
+
+
+@overload(prefetch, inline="always")  # type: ignore[untyped-decorator]
+def _compiled_prefetch(array: Any, index: Any) -> Any:
+    def call(array: Any, index: Any) -> None:
+        _prefetch_instruction(array, index)
+
+    return call
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _prefetch_instruction(_: Any, array: Any, index: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        data = context.make_array(array)(context, builder, arguments[0]).data
+        address, whole = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t), cgutils.int32_t
+        kind = ir.FunctionType(ir.VoidType(), [address.type, whole, whole, whole])
+        function = builder.module.declare_intrinsic("llvm.prefetch", [address.type], kind)
+        builder.call(function, [address, whole(0), whole(3), whole(1)])  # to read, into the nearest cache, as data
+
+    return numba.void(array, numba.intp), emit
 
 
 class _Cache(FunctionCache):  # type: ignore[misc]

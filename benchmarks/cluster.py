@@ -22,9 +22,7 @@ from batchkit import cluster
 from batchkit.executor import Executor
 
 
-def timed_here(
-    _: str, work: Callable[[Any, Any], Any], shared: Any, tasks: Sequence[Any]
-) -> Iterator[tuple[int, Any]]:
+def timed_here(_: str, work: Callable[[Any, Any], Any], shared: Any, tasks: Sequence[Any]) -> Iterator[tuple[int, Any]]:
     """Stands in for the cluster, and prints what would have been sent to it."""
     once, taken, moved = len(pickle.dumps(shared)), [], 0
     for index, task in enumerate(tasks):

@@ -5,104 +5,124 @@ negative for room. Changing a price only adds to some excesses, so the flow from
 start for the next.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from batchkit.arrays import Bools, Ints
-from batchkit.jit import helper, kernel
+from batchkit.jit import helper, inline, kernel, prefetch
 from jdplace.kernels.flow import UNREACHABLE, queue_excess, queue_room
-from jdplace.kernels.problem import span
+
+_ARC = np.dtype([("head", np.uint32), ("twin", np.uint32), ("spare", np.int64), ("spare_back", np.int64)])
+"""`twin` is the arc in the other direction, and `spare_back` a copy of its spare capacity."""
+
+_AHEAD = 8
 
 
 class Residual(NamedTuple):
-    """The arcs out of node v are `start[v]` to `start[v + 1]`. `twin` is the arc in the other direction."""
+    """The arcs out of node v are `arcs[start[v]:start[v + 1]]`."""
 
-    start: Ints
-    head: Ints
-    twin: Ints
-    capacity: Ints
+    start: NDArray[np.uint32]
+    arcs: NDArray[Any]
 
 
-@kernel
 def residual_graph(nodes: int, tails: Ints, heads: Ints, capacities: Ints) -> Residual:
-    """The graph with no flow yet."""
-    start = np.zeros(nodes + 1, np.int64)
-    for arc in range(len(tails)):
-        start[tails[arc]] += 1
-        start[heads[arc]] += 1
-    for node in range(nodes):
-        start[node + 1] += start[node]
-    head, twin, capacity = (
-        np.empty(2 * len(tails), np.int32),
-        np.empty(2 * len(tails), np.int32),
-        np.zeros(2 * len(tails), np.int64),
-    )
-    for arc in range(len(tails)):
-        forward = start[tails[arc]] = start[tails[arc]] - 1
-        backward = start[heads[arc]] = start[heads[arc]] - 1
-        head[forward], twin[forward], capacity[forward] = heads[arc], backward, capacities[arc]
-        head[backward], twin[backward] = tails[arc], forward
-    return Residual(start, head, twin, capacity)
+    """The graph with no flow yet. numpy allocates it, since it asks for huge pages and numba does not."""
+    degree = np.bincount(tails, minlength=nodes + 1) + np.bincount(heads, minlength=nodes + 1)
+    graph = Residual(np.cumsum(degree, dtype=np.uint32), np.empty(2 * len(tails), _ARC))
+    _fill(graph, tails, heads, capacities)
+    return graph
 
 
 @kernel
+def _fill(graph: Residual, tails: Ints, heads: Ints, capacities: Ints) -> None:
+    """`start` comes in as the end of each node's arcs, and is counted down."""
+    start, arcs = graph
+    for number in range(len(tails)):
+        forward = start[tails[number]] = start[tails[number]] - 1
+        backward = start[heads[number]] = start[heads[number]] - 1
+        arc, twin = arcs[forward], arcs[backward]
+        arc["head"], arc["twin"], arc["spare"], arc["spare_back"] = heads[number], backward, capacities[number], 0
+        twin["head"], twin["twin"], twin["spare"], twin["spare_back"] = tails[number], forward, 0, capacities[number]
+
+
 def source_side(graph: Residual, excess: Ints) -> Bools:
     """Move flow until no excess can reach room, and return the nodes that cannot reach any."""
-    label, queue = np.empty(len(excess), np.int32), np.empty(len(excess) + 1, np.int32)
+    label, queue = np.empty(len(excess), np.int32), np.empty(1 << len(excess).bit_length(), np.uint32)
+    _settle(graph, excess, label, queue)
+    return label == UNREACHABLE
+
+
+@kernel
+def _settle(graph: Residual, excess: Ints, label: Ints, queue: Any) -> None:
     active = _relabel_all(graph, excess, label, queue)
     while active > 0:
         _discharge(graph, excess, label, queue, active)
         active = _relabel_all(graph, excess, label, queue)
-    side = np.empty(len(excess), np.bool_)
-    for node in range(len(excess)):
-        side[node] = label[node] == UNREACHABLE
-    return side
+
+
+@inline
+def _look_ahead(start: Any, arcs: NDArray[Any], queue: Any, front: int, back: int) -> None:
+    """Most of the time goes on waiting for memory, and the queue says what will be needed next."""
+    if front + 2 * _AHEAD < back:
+        prefetch(start, queue[(front + 2 * _AHEAD) & (len(queue) - 1)])
+        prefetch(arcs, start[queue[(front + _AHEAD) & (len(queue) - 1)]])
 
 
 @helper
-def _relabel_all(graph: Residual, excess: Ints, label: Ints, queue: Ints) -> int:
+def _relabel_all(graph: Residual, excess: Ints, label: Ints, queue: Any) -> int:
     """Exact distances to room. Queues the excess that can reach it, farthest first."""
-    start, head, twin, capacity = graph
+    start, arcs = graph
     done, reached = 0, queue_room(excess, label, queue)
     while done < reached:
         node = queue[done]
         done += 1
-        for arc in span(start, node):
-            if label[head[arc]] == UNREACHABLE and capacity[twin[arc]] > 0:
-                label[head[arc]] = label[node] + 1
-                queue[reached] = head[arc]
+        _look_ahead(start, arcs, queue, done, reached)
+        for index in range(start[node], start[node + 1]):
+            other = arcs[index]["head"]
+            if arcs[index]["spare_back"] > 0 and label[other] == UNREACHABLE:
+                label[other] = label[node] + 1
+                queue[reached] = other
                 reached += 1
     return queue_excess(excess, queue, reached)
 
 
 @helper
-def _discharge(graph: Residual, excess: Ints, label: Ints, queue: Ints, active: int) -> None:
-    """Push and relabel, first in first out, for about as long as relabelling everything takes."""
-    start, head, twin, capacity = graph
-    front, back, work = 0, active, len(head) + len(excess)
+def _discharge(graph: Residual, excess: Ints, label: Ints, queue: Any, active: int) -> None:
+    """Push and relabel, first in first out, for about as long as relabelling everything takes.
+
+    The queue is a ring whose length is a power of two.
+    """
+    start, arcs = graph
+    front, back, ring, work = 0, active, len(queue) - 1, (len(arcs) + len(excess)) // 4 + 1
     while front != back and work > 0:
-        node = queue[front]
-        front = front + 1 if front + 1 < len(queue) else 0
-        lowest = len(excess)
-        for arc in span(start, node):
+        node = queue[front & ring]
+        front += 1
+        _look_ahead(start, arcs, queue, front, back)
+        left, level, lowest = excess[node], label[node], len(excess)
+        for index in range(start[node], start[node + 1]):
             work -= 1
-            other = head[arc]
-            if capacity[arc] > 0 and label[other] < label[node]:
-                amount = min(excess[node], capacity[arc])
-                capacity[arc] -= amount
-                capacity[twin[arc]] += amount
-                excess[node] -= amount
-                excess[other] += amount
-                if 0 < excess[other] <= amount:
-                    queue[back] = other
-                    back = back + 1 if back + 1 < len(queue) else 0
-                if excess[node] == 0:
-                    break
-            elif capacity[arc] > 0 and other != node:
+            arc = arcs[index]
+            other = arc["head"]
+            if arc["spare"] == 0 or other == node:
+                continue
+            if label[other] >= level:
                 lowest = min(lowest, label[other])
-        if excess[node] > 0:
+                continue
+            amount, twin = min(left, arc["spare"]), arcs[arc["twin"]]
+            arc["spare"] = twin["spare_back"] = arc["spare"] - amount
+            arc["spare_back"] = twin["spare"] = arc["spare_back"] + amount
+            left -= amount
+            excess[other] += amount
+            if 0 < excess[other] <= amount:
+                queue[back & ring] = other
+                back += 1
+            if left == 0:
+                break
+        excess[node] = left
+        if left > 0:
             label[node] = lowest + 1 if lowest < len(excess) else UNREACHABLE
             if lowest < len(excess):
-                queue[back] = node
-                back = back + 1 if back + 1 < len(queue) else 0
+                queue[back & ring] = node
+                back += 1

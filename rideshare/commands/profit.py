@@ -81,7 +81,10 @@ def describe(result: "rideshare.Profit") -> list[str]:
         lines.append(f"At {result.driver_cost:.0%}, {others}.")
     thresholds = result.break_even[result.break_even["policy"] == result.policy]
     if len(thresholds):
-        least = ", ".join(f"{row.demand:,.0f} at {row.driver_cost:.0%}" for row in thresholds.itertuples())
+        least = ", ".join(
+            f"{f'{row.demand:,.0f}' if row.demand > 1 else 'any number'} at {row.driver_cost:.0%}"
+            for row in thresholds.itertuples()
+        )
         lines.append(
             f"Travellers an hour needed to pay: {least}{' (extrapolated)' * bool(thresholds['extrapolated'].any())}."
         )

@@ -184,13 +184,15 @@ def _verdict_rows(result: Profit, table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _mode_shares(result: Profit, figure: Figure) -> None:
-    axes, rows = figure.subplots(), _verdict_rows(result, result.profit_grid)
+    """Transit often takes nearly everyone, so it has an axis of its own."""
+    (cars, transit), rows = figure.subplots(1, 2), _verdict_rows(result, result.profit_grid)
     rows = rows[rows["max_detour"] == result.max_detour]
-    for number, mode in enumerate(("shared", "classic", "transit")):
+    for number, (mode, axes) in enumerate((("shared", cars), ("classic", cars), ("transit", transit))):
         axes.plot(rows["discount"], rows[f"{mode}_share"], **series(number), markevery=5, label=mode.capitalize())
-    axes.axvline(result.discount, color=GREY, linestyle="--", label="Best discount")
-    label(axes, "Discount (% of the fare)", "Travellers (% of all)", percent="xy")
-    figure.legend(loc="outside right upper")
+    for axes in (cars, transit):
+        axes.axvline(result.discount, color=GREY, linestyle="--", label="Best discount")
+        label(axes, "Discount (% of the fare)", "Travellers (% of all)", percent="xy")
+        axes.legend()
 
 
 def _sensitivity(result: Profit, figure: Figure) -> None:
