@@ -19,7 +19,6 @@ _TOLERANCE = 1e-5
 _FLOOR = 0.6
 _FIRST_STEP = 0.2
 _DOUBT = 0.08
-_LARGE = 1_000_000
 
 
 class Bound(NamedTuple):
@@ -33,7 +32,7 @@ def upper_bound(model: Model, executor: Executor) -> Bound:
     """The bound of a connected network: by minimum cuts where they apply, and otherwise by splitting rewards."""
     if len(model) > 1 and has_one_supplier_each(model):
         return cutting_planes(model, split_rewards(model, executor, rounds=1).prices)
-    rounds = 1 if len(model) == 1 else 30 if len(model.orders.members) > _LARGE else 120
+    rounds = 1 if len(model) == 1 else 30 if model.is_large else 120
     bound = split_rewards(model, executor, rounds)
     return bound if len(model) == 1 else bound._replace(value=min(bound.value, _pooled(model)))
 

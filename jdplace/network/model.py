@@ -23,6 +23,7 @@ from jdplace.orders import Orders
 
 FULL_REWARD = 10_000
 _MOST_WEIGHT = 2**42
+_LARGE = 1_000_000
 
 
 class Placed(NamedTuple):
@@ -103,6 +104,11 @@ class Model:
         too_dear = self.total + sum(int(extra.sum()) for extra in self.extra) + 1
         prices = ((warehouse.price or 0) * self.cycles / self.grain for warehouse in self.topology.warehouses)
         return np.array([min(math.floor(price + 1e-6), too_dear) for price in prices], np.int64)
+
+    @property
+    def is_large(self) -> bool:
+        """Whether the searches should economise."""
+        return len(self.orders.members) > _LARGE
 
     @property
     def total(self) -> int:

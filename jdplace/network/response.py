@@ -15,8 +15,6 @@ from jdplace.methods.scoring import baseline, cut
 from jdplace.network.model import Model
 
 _MOST_ROUNDS = 30
-_WORTH_A_ROUND = 1e-5
-"""A response that gains less than this share of all demand does not reopen the neighbours."""
 _RANKING_ROUNDS = 10
 
 
@@ -54,6 +52,7 @@ def settle(model: Model, stocked: Bools, turns: Sequence[int]) -> Bools:
     rivals = (model.reward > 0) @ (model.reward > 0).T
     stale = np.isin(np.arange(len(model)), turns)
     order = [*turns, *np.flatnonzero(~stale)]
+    worth_a_round = (1e-4 if model.is_large else 1e-5) * model.total
     for _ in range(_MOST_ROUNDS):
         for site in order:
             if not stale[site]:
@@ -61,7 +60,7 @@ def settle(model: Model, stocked: Bools, turns: Sequence[int]) -> Bools:
             chosen, gain, _ = respond(model, site, stocked, held)
             if gain > 0 or (gain == 0 and chosen.sum() > stocked[site].sum()):
                 stocked[site], held[site] = chosen, model.orders.types_held(chosen)
-            if gain > _WORTH_A_ROUND * model.total:
+            if gain > worth_a_round:
                 stale |= rivals[site]
             stale[site] = False
     return stocked

@@ -19,7 +19,6 @@ _WINDOW = 3000
 _STEPS_PER_MEMBER = 3000
 _MOST_STEPS = 5e8
 _TINY = 2000
-_LARGE = 1_000_000
 _POLISHING_HEATS = (0.05, 0.09)
 _COLD = 0.015
 
@@ -33,12 +32,14 @@ def best_plan(model: Model, starts: Sequence[Bools], search: Search, executor: E
     """A plan at least as good as each start. Further starts fill empty warehouses in different orders."""
     size, rng = len(model.orders.members), generator(search.seed, "starts")
     turns = [list(range(len(model)))[::step] for step in (1, -1)]
-    turns += [rng.permutation(len(model)).tolist() for _ in range(0 if size > _LARGE or search.effort < 0.5 else 2)]
+    turns += [rng.permutation(len(model)).tolist() for _ in range(0 if model.is_large or search.effort < 0.5 else 2)]
     tasks = [*((start, turns[0]) for start in starts), *((model.pins(), order) for order in turns)]
     job = _Job(model, search)
     settled = sorted(executor.map(_settle, job, tasks), key=lambda found: -found[0])
     if search.effort == 0:
         return settled[0][1]
+    if model.is_large:  # a step waits longer for memory there
+        job = job._replace(search=replace(search, effort=search.effort / 2))
     heats = (0.12, 1.0) if size > _TINY else (0.3, 1.0, 2.0, 4.0)
     swapped = executor.map(
         _swap, job, [(settled[number][1], heat, number) for number, heat in enumerate(heats[: len(settled)])]
@@ -46,7 +47,7 @@ def best_plan(model: Model, starts: Sequence[Bools], search: Search, executor: E
     best = max(swapped, key=lambda found: found[0])[1]
     polished = executor.map(
         _swap,
-        job._replace(search=replace(search, effort=search.effort / 2)),
+        job._replace(search=replace(search, effort=job.search.effort / 2)),
         [(best, heat, -number) for number, heat in enumerate(_POLISHING_HEATS, 1)],
     )
     return max(polished, key=lambda found: found[0])[1]
