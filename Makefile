@@ -96,6 +96,7 @@ bench: $(READY)
 samples: $(READY)
 	$(BIN)/jdplace generate --orders 20000 --skus 3000 --out data_samples/orders
 	$(BIN)/rideshare generate --nodes 900 --trips 12000 --days 3 --out data_samples/city
+	$(BIN)/python docs/chart.py
 
 # Needs uv.
 lock:

@@ -14,7 +14,7 @@ from jdplace.layers import dense_ranks
 from jdplace.methods.scoring import Scoring
 from jdplace.orders import Orders
 
-PINNED_LAYER, EXCLUDED_LAYER = 0, -1
+EXCLUDED_LAYER = -1
 
 
 def frame(**columns: Any) -> pd.DataFrame:
