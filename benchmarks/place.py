@@ -1,5 +1,6 @@
 """`jdplace place` against OR-Tools and pandas."""
 
+import logging
 import os
 import tempfile
 from functools import partial
@@ -122,6 +123,7 @@ def start(_: Path | None) -> None:
 
 
 def quality(data: Path | None) -> None:
+    logging.disable(logging.WARNING)
     for name, capacity in REFERENCE if data else ():
         orders = jdplace.read_orders(data / f"orders/{name}.parquet", optional=())
         greedy, result = jdplace.place(orders, capacity, effort=0), jdplace.place(orders, capacity)

@@ -1,8 +1,8 @@
 """The layers of a problem: its SKUs grouped by score, best first."""
 
-from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
+from concurrent.futures import Future, ThreadPoolExecutor
 from fractions import Fraction
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,12 +10,14 @@ import pandas as pd
 from batchkit.arrays import Floats, Ints
 from batchkit.errors import InputError
 from jdplace.kernels import parametric
+from jdplace.kernels.presolve import simplified
 from jdplace.kernels.problem import Problem
 
 MAX_PRODUCT = 2**62
 """Total weight times total cost stays below this, so that no flow overflows 64 bits."""
 
 _WORTH_A_THREAD = 20_000
+_MOST_SHARES = 4
 
 
 class Layers(NamedTuple):
@@ -62,18 +64,25 @@ def _fractions(problem: Problem, cost: Ints | None, threads: int) -> parametric.
     if (problem.own.sum(dtype=float) + problem.weight.sum(dtype=float)) * cost.sum(dtype=float) > MAX_PRODUCT:
         raise InputError("Total weight times total SKU cost exceeds 2**62, the limit of exact arithmetic.")
     scores = parametric.Scores(np.zeros(skus, np.int64), np.ones(skus, np.int64))
-    part = parametric.whole(problem, cost, scores)
-    if threads > 1 and len(part.flow) > _WORTH_A_THREAD:
-        with ThreadPoolExecutor(threads) as pool:
-            running = {pool.submit(parametric.solve, part, scores, _WORTH_A_THREAD)}
-            del part
-            while running:
-                done, running = wait(running, return_when=FIRST_COMPLETED)
-                running |= {
-                    pool.submit(parametric.solve, piece, scores, _WORTH_A_THREAD) for f in done for piece in f.result()
-                }
-    elif len(part.flow):
-        parametric.solve(part, scores, len(part.flow))
+    if threads == 1 or len(problem.members) < 2 * _WORTH_A_THREAD:
+        part = parametric.whole(simplified(problem, cost), cost, scores)
+        if len(part.flow):
+            parametric.solve(part, scores, len(part.flow))
+        return scores
+    with ThreadPoolExecutor(threads) as pool:
+
+        def descend(parts: list[parametric.Part]) -> list[Future[Any]]:
+            """Stay with the largest piece, which is in this core's cache, and hand the others on."""
+            handed = []
+            while parts and len(parts[-1].flow):
+                parts = sorted(parametric.solve(parts.pop(), scores, _WORTH_A_THREAD), key=lambda part: len(part.flow))
+                handed += [pool.submit(descend, [part]) for part in parts[:-1]]
+            return handed
+
+        first = [parametric.whole(simplified(problem, cost, min(threads, _MOST_SHARES), pool.map), cost, scores)]
+        running = [pool.submit(descend, first)]
+        while running:
+            running += running.pop().result()
     return scores
 
 

@@ -16,7 +16,7 @@ import numpy as np
 from batchkit.arrays import Ints
 from batchkit.jit import helper, kernel
 from jdplace.kernels.flow import UNREACHABLE, minimum_cut
-from jdplace.kernels.presolve import balanced_flow, simplified
+from jdplace.kernels.presolve import balanced_flow
 from jdplace.kernels.problem import Problem, span
 
 
@@ -37,8 +37,7 @@ class Scores(NamedTuple):
 
 
 def whole(problem: Problem, cost: Ints, scores: Scores) -> Part:
-    """The first part: the problem simplified, with a flow that is nearly balanced already."""
-    problem = simplified(problem, cost)
+    """The first part, with a flow that is nearly balanced already. It takes over the problem's arrays."""
     everything = Part(problem, np.arange(len(cost), dtype=np.int32), cost.copy(), balanced_flow(problem, cost))
     return _side(everything, np.zeros(len(cost), np.int32), False, scores)
 

@@ -1,9 +1,14 @@
 """Cheap sweeps over the types that leave the parametric cut much less to do. They change no score."""
 
+from collections.abc import Callable, Iterator
+from functools import reduce
+from itertools import pairwise
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
-from batchkit.arrays import Ints
+from batchkit.arrays import Ints, offsets
 from batchkit.jit import inline, kernel
 from jdplace.kernels.problem import Problem, span
 
@@ -13,19 +18,37 @@ _LIFT = np.float32(0.7)
 _FLOW_STEPS = 1 << 20
 
 
-def simplified(problem: Problem, cost: Ints) -> Problem:
-    """Take out of each type the SKUs that are sure to be stocked before another of its SKUs.
+def simplified(problem: Problem, cost: Ints, shares: int = 1, each: Callable[..., Iterator[Any]] = map) -> Problem:
+    """A copy in which each type lacks the SKUs that are sure to be stocked before another of its SKUs.
 
     A SKU's score is at least its own weight and at most the weight of all its types, over its cost.
     Each removal tightens these limits. Where most orders have one SKU, few types survive.
+
+    The types are swept in `shares`, which `each` may map over threads.
     """
-    reach = _reach(problem)
-    exact = cost.max(initial=1) == 1 and reach.max(initial=0) < 2**24
+    ends = np.searchsorted(problem.start, np.linspace(0, len(problem.members), shares + 1))
+    owns = [problem.own, *[np.zeros(len(cost), np.int64)] * (shares - 1)]
+    parts = [
+        Problem(own, problem.start[begin : end + 1], problem.members, problem.weight[begin:end])
+        for own, (begin, end) in zip(owns, pairwise(ends), strict=True)
+    ]
+    reach, size = reduce(np.add, each(_reach, parts)), len(problem.members)
+    margin = 0.0 if cost.max(initial=1) == 1 and reach.max(initial=0) < 2**24 else 1e-6
+    own = problem.own
     while True:
-        before = len(problem.members)
-        problem, reach = _without_sure_skus(problem, _score_limits(problem.own, reach, cost, 0.0 if exact else 1e-6))
-        if len(problem.members) >= 0.7 * before:
-            return problem
+        limits = _score_limits(own, reach, cost, margin)
+        swept = list(each(_without_sure_skus, parts, [limits] * shares))
+        parts, reach = [part for part, _ in swept], reduce(np.add, (found for _, found in swept))
+        own = reduce(np.add, (part.own for part in parts))
+        before, size = size, sum(len(part.members) for part in parts)
+        if size >= 0.7 * before:
+            return parts[0] if shares == 1 else _joined(own, parts)
+
+
+def _joined(own: Ints, parts: list[Problem]) -> Problem:
+    start = offsets(np.concatenate([np.diff(part.start) for part in parts]))
+    members, weight = np.concatenate([part.members for part in parts]), np.concatenate([part.weight for part in parts])
+    return Problem(own, start, members, weight)
 
 
 @kernel

@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import jdplace
 from jdplace import InputError
 from jdplace.layers import find_layers
 from tests.jdplace.plain import best_profit, exact_scores, instances, problem_of, random_types
@@ -79,3 +80,14 @@ def test_equal_components_merge_into_one_layer():
     layers = find_layers(problem_of(7, [([0, 1], 4), ([2, 3, 4], 6), ([5], 2), ([6], 1)]))
     assert list(layers.of_sku) == [0, 0, 0, 0, 0, 0, 1]
     assert layers.bound(3) == 6
+
+
+@pytest.mark.parametrize("threads", [2, 3, 9])
+@pytest.mark.parametrize("single_share", [0.1, 0.9])
+def test_threads_change_nothing(monkeypatch, threads, single_share):
+    monkeypatch.setattr("jdplace.layers._WORTH_A_THREAD", 20)
+    orders = jdplace.read_orders(jdplace.generate(3000, skus=300, single_share=single_share))
+    problem = orders.problem(orders.counts)
+    for cost in (None, np.random.default_rng(0).integers(1, 9, len(problem.own))):
+        for alone, shared in zip(find_layers(problem, cost), find_layers(problem, cost, threads), strict=True):
+            assert np.array_equal(alone, shared)
