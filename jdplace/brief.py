@@ -1,7 +1,7 @@
 """What the planner asks for beyond the orders: pins, exclusions, an earlier assortment and a forecast."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ from batchkit.reading.schema import ReadOptions
 from batchkit.reading.table import Table
 from jdplace.choices import SWITCH_MODES
 from jdplace.demand import Demand, Rules
+from jdplace.history import History
 from jdplace.methods.forecasts import Forecast, forecast_for
 from jdplace.orders import Orders, positions
 from jdplace.placement_tables import frame
@@ -21,7 +22,10 @@ from jdplace.sku_lists import SkuInput, SkuList, read_skus, warn_of_unsold
 
 @dataclass(frozen=True, eq=False)
 class Brief:
-    """Each list may name warehouses. None stands for the only warehouse of a run."""
+    """Each list may name warehouses. None stands for the only warehouse of a run.
+
+    `own_switch_costs` and `own_half_lives` hold, by name, what a warehouse has in place of the run's.
+    """
 
     pins: SkuList
     exclusions: SkuList
@@ -29,6 +33,8 @@ class Brief:
     switch_cost: float = 0.0
     switch_mode: str = "constant"
     forecast: Forecast | None = None
+    own_switch_costs: Mapping[str | None, float] = field(default_factory=dict)
+    own_half_lives: Mapping[str | None, float] = field(default_factory=dict)
 
     @classmethod
     def read(
@@ -65,11 +71,21 @@ class Brief:
                 listed.check_warehouses(warehouses)
         return brief
 
+    @property
+    def looks_ahead(self) -> bool:
+        """Whether it changes what the orders are worth, and not only which SKUs may be stocked."""
+        return bool(self.forecast or self.switch_cost or self.own_switch_costs or self.own_half_lives)
+
+    def shared_out(self, history: History, half_life: float | None) -> "Brief":
+        """With the forecast split among the history's warehouses."""
+        half_lives = [self.own_half_lives.get(name, half_life) for name in history.orders.warehouses]
+        return replace(self, forecast=self.forecast and self.forecast.shared_out(history, half_lives))
+
     def catalogue(self, orders: Orders, warehouses: Sequence[str | None]) -> Orders:
         """The orders, with the SKUs that may be stocked although none of them holds one."""
         names = [self.pins.at(warehouse) for warehouse in warehouses]
-        if self.previous is not None and self.switch_cost:
-            names += [self.previous.at(warehouse) for warehouse in warehouses]
+        if self.previous is not None:
+            names += [self.previous.at(warehouse) for warehouse in warehouses if self._switch_cost_at(warehouse)]
         for forecast in [self.forecast.at(warehouse) for warehouse in warehouses] if self.forecast else ():
             names.append(forecast.rows.skus.filter(forecast.amounts > 0))
         return orders.including(pa.concat_arrays(names))
@@ -90,10 +106,13 @@ class Brief:
 
     def switch_costs(self, orders: Orders, warehouse: str | None, demand: Demand) -> Floats:
         """What dropping each SKU costs per cycle."""
-        if self.previous is None or not self.switch_cost:
+        if self.previous is None or not self._switch_cost_at(warehouse):
             return np.zeros(len(orders.skus))
         each = 1.0 if self.switch_mode == "constant" else demand.sales * demand.unit
-        return orders.holding(self.previous.at(warehouse)) * self.switch_cost * each
+        return orders.holding(self.previous.at(warehouse)) * self._switch_cost_at(warehouse) * each
+
+    def _switch_cost_at(self, warehouse: str | None) -> float:
+        return self.own_switch_costs.get(warehouse, self.switch_cost)
 
     def changes(self, orders: Orders, warehouse: str | None, stocked: Bools) -> dict[str, pd.DataFrame]:
         """The table `changes`, if there is an earlier assortment."""

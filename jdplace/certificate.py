@@ -63,7 +63,7 @@ class Certifier:
             .astype(np.int64)
         )
         step = np.empty(free, np.int32)
-        step[np.argsort(-self._fitted.ranking[rules.free], kind="stable")] = np.searchsorted(
+        step[np.argsort(-rules.attainable(self._fitted).ranking[rules.free], kind="stable")] = np.searchsorted(
             rooms, np.arange(free), side="right"
         )
         pinned, sizes = value_of(problem, rules.pinned), layers.sizes

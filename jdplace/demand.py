@@ -1,6 +1,6 @@
 """What a method maximises: integer weights on the order types, and the SKUs it may choose among."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeVar
 
 import numpy as np
@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from batchkit.arrays import Bools, Floats
 from batchkit.lazy import cached_property
-from jdplace.kernels.problem import Problem, demand_by_sku, fixing, restrict
+from jdplace.kernels.problem import Problem, demand_by_sku, fixing, last_step, restrict
 from jdplace.layers import MAX_PRODUCT
 
 Scalar = TypeVar("Scalar", bound=np.generic)
@@ -44,6 +44,16 @@ class Rules:
         everywhere = np.zeros(len(self.free), values.dtype)
         everywhere[self.free] = values
         return everywhere
+
+    def attainable(self, demand: "Demand") -> "Demand":
+        """The demand over all SKUs, less the orders that hold an excluded one."""
+        if not self.excluded.any():
+            return demand
+        problem = demand.problem
+        is_open = last_step(problem.start, problem.members, self.excluded.astype(np.int32)) == 0
+        return replace(
+            demand, problem=problem._replace(own=problem.own * ~self.excluded, weight=problem.weight * is_open)
+        )
 
     def apply(self, problem: Problem) -> Problem:
         """The problem on the free SKUs: pins cost nothing, and an excluded SKU takes its orders with it."""

@@ -4,25 +4,26 @@ import logging
 from collections.abc import Callable, Collection
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from functools import partial
 from typing import TypeAlias
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from batchkit.arrays import Bools, Ints, sum_by
+from batchkit.arrays import Ints
 from batchkit.errors import InputError, some
 from batchkit.reading.dates import Moment, parse_period
 from batchkit.reading.opening import TableInput
 from batchkit.reading.schema import Layout, ReadOptions, Role, Schema
 from batchkit.reading.table import Account, read_table
 from jdplace.kernels import grouping
-from jdplace.orders import NO_TIME, Orders, Units
+from jdplace.order_values import order_values
+from jdplace.orders import NO_TIME, Orders, Split, Units
 
 log = logging.getLogger(__name__)
 
 MAX_SKUS_PER_ORDER = 100_000
-MAX_VALUE = 1e13
 OPTIONAL = ("timestamp", "warehouse", "units")
 
 ORDER_ID = Role(
@@ -101,8 +102,10 @@ def read_orders(
     `optional` lists what to read if it is there, of "timestamp", "warehouse" and "units". An order
     value is read when `reading.columns` names a "value" column.
     """
-    reading = reading or ReadOptions()
-    value_per, merge_case = reading.value_per, reading.merge_case
+    return _read(source, reading or ReadOptions(), optional, only_by_warehouse=False)
+
+
+def _read(source: TableInput, reading: ReadOptions, optional: Collection[str], *, only_by_warehouse: bool) -> Orders:
     roles = [ORDER_ID, SKU, *(role for role in (TIMESTAMP, WAREHOUSE) if role.name in optional)]
     roles += [replace(QUANTITY, kind="number") if "units" in optional else QUANTITY, VALUE]
     schema = Schema("order lines", roles, [("order_id", "sku")], ("orders",), (SHOPIFY_WITH_SKUS, SHOPIFY))
@@ -114,15 +117,39 @@ def read_orders(
     if "units" not in optional:
         columns.pop("quantity", None)
     with ThreadPoolExecutor(1) as pool:
-        coded_skus = pool.submit(_code_skus, columns.pop("sku"), merge_case)
+        coded_skus = pool.submit(_code_skus, columns.pop("sku"), reading.merge_case)
         order, count = _code_orders(columns["order_id"])
         skus, sku = coded_skus.result()
-    warehouses: tuple[str, ...] = ()
-    warehouse = None
-    if "warehouse" in columns:
-        order, warehouses, warehouse = _split_by_warehouse(columns["warehouse"], order, count)
-        count = len(warehouse)
-    value, value_unit = _order_values(name, columns, order, count, value_per) if "value" in columns else (None, 1.0)
+    group = partial(_group, name, skus, sku, reading, account)
+    if "warehouse" not in columns:
+        return group(columns, order, count)
+    part, names, warehouse, whole = _split_by_warehouse(columns["warehouse"], order, count)
+    if len(whole) == count:
+        return replace(group(columns, order, count), warehouses=names, warehouse=warehouse)
+    split = replace(group(dict(columns), part, len(whole), whole), warehouses=names, warehouse=warehouse)
+    parts = Split(split, orders=len(np.unique(whole[count:])))
+    return replace(split if only_by_warehouse else group(columns, order, count), split=parts)
+
+
+def _group(
+    name: str,
+    skus: pa.Array,
+    sku: Ints,
+    reading: ReadOptions,
+    account: Account,
+    columns: dict[str, pa.ChunkedArray],
+    order: Ints,
+    count: int,
+    whole: Ints | None = None,
+) -> Orders:
+    """Orders from each line's SKU and order. Where these are parts of orders, `whole` gives each one's order.
+
+    The ids are taken out of `columns`, to free their memory.
+    """
+    lines = np.bincount(order, minlength=count).astype(np.int32)
+    worth = order_values(name, columns, order, count, reading.value_per) if "value" in columns else None
+    if worth and whole is not None:
+        worth = worth.shared(whole, lines)
     start, members = grouping.baskets(order, sku, count)
     _check_lengths(name, start, order, columns.pop("order_id"))
     pa.default_memory_pool().release_unused()
@@ -133,14 +160,12 @@ def read_orders(
         start=start,
         members=members,
         type_of=type_of,
-        lines=np.bincount(order, minlength=count).astype(np.int32),
+        lines=lines,
         time=_earliest(columns["timestamp"], order, count) if "timestamp" in columns else None,
-        warehouse=warehouse,
-        warehouses=warehouses,
-        value=value,
-        value_unit=value_unit,
+        value=worth.value if worth else None,
+        value_unit=worth.unit if worth else 1.0,
         units=_units(columns["quantity"], order, sku) if "quantity" in columns else None,
-        merge_case=merge_case,
+        merge_case=reading.merge_case,
         account=account,
     )
 
@@ -163,7 +188,13 @@ def as_orders(
             "warehouse": located,
             "units": units,
         }
-        given = read_orders(given, reading, optional=[name for name, needed in needs.items() if needed])
+        optional = [name for name, needed in needs.items() if needed]
+        given = _read(given, reading or ReadOptions(), optional, only_by_warehouse=True)
+    if located and given.split:
+        log.warning(
+            "%s order ids occur at several warehouses, and count as one order at each.", f"{given.split.orders:,}"
+        )
+        given = given.split.parts
     return given.between(since, until)
 
 
@@ -242,9 +273,10 @@ def _commonest_spelling(names: pa.Array, codes: Ints) -> Ints:
     return best_first.take(pc.index_in(folded, folded.take(best_first))).to_numpy().astype(np.int64)
 
 
-def _split_by_warehouse(column: pa.ChunkedArray, order: Ints, count: int) -> tuple[Ints, tuple[str, ...], Ints]:
-    """Each line's order, the warehouse names, and each order's warehouse or -1.
+def _split_by_warehouse(column: pa.ChunkedArray, order: Ints, count: int) -> tuple[Ints, tuple[str, ...], Ints, Ints]:
+    """Each line's part of an order, the warehouse names, each part's warehouse or -1, and each part's order.
 
+    An order has a part at each of its warehouses, and the first has the order's number.
     A line with no warehouse goes with the rest of its order.
     """
     found, codes = _code(column)
@@ -256,56 +288,12 @@ def _split_by_warehouse(column: pa.ChunkedArray, order: Ints, count: int) -> tup
     of_order = np.full(count, -1, np.int32)
     np.maximum.at(of_order, order, of_line)
     elsewhere = (of_line >= 0) & (of_line != of_order[order])
-    if elsewhere.any():
-        pairs, index = np.unique(
-            order[elsewhere].astype(np.int64) * len(names) + of_line[elsewhere], return_inverse=True
-        )
-        several = len(np.unique(pairs // len(names)))
-        log.warning("%s order ids occur at several warehouses, and count as one order at each.", f"{several:,}")
-        order[elsewhere] = count + index
-        of_order = np.concatenate([of_order, (pairs % len(names)).astype(np.int32)])
-    return order, names, of_order
-
-
-def _order_values(
-    name: str, columns: dict[str, pa.ChunkedArray], order: Ints, count: int, per: str | None
-) -> tuple[Ints, float]:
-    """Each order's value as a whole number of the returned unit, so that sums are exact."""
-    values = columns["value"].to_numpy()
-    given = ~np.isnan(values)
-
-    def refuse(lines: Bools, cause: str) -> None:
-        if lines.any():
-            raise InputError(f"{name}: order {some([columns['order_id'][int(lines.argmax())]])} {cause}")
-
-    refuse(
-        np.abs(values) > MAX_VALUE,
-        f"has a value beyond {MAX_VALUE:g}, which is the limit. Use a larger unit.",
-    )
-    values = np.where(given, values, 0)
-    finest = int(np.clip(np.log10(2.0**61 / max(np.abs(values).sum(), 1e-300)), -9, 9) // 1)
-    digits = next(
-        (d for d in range(min(0, finest), finest) if np.allclose(np.round(values, d), values, 1e-13, 0)),
-        finest,
-    )
-    amounts = np.round(values * 10.0**digits).astype(np.int64)
-    largest = np.full(count, -NO_TIME)
-    np.maximum.at(largest, order[given], amounts[given])
-    varies = given & (amounts != largest[order])
-    if per is None:
-        per = "line" if varies.any() else "order"
-        log.info(
-            "The values %s.",
-            "vary within orders and are summed" if varies.any() else "are taken as order totals",
-        )
-    refuse(varies & (per == "order"), "has different values on its lines. Use --value-per line to sum them.")
-    if blank := int((largest == -NO_TIME).sum()):
-        log.warning("%s orders have no value, and are worth nothing.", f"{blank:,}")
-    totals = sum_by(order, amounts, count) if per == "line" else np.where(largest == -NO_TIME, 0, largest)
-    refuse((totals < 0)[order], "has a negative value. Drop refunds with --drop, or mend the value.")
-    if not totals.any():
-        raise InputError(f"{name}: every order's value is zero or blank. Check --value-col.")
-    return totals, 10.0**-digits
+    if not elsewhere.any():
+        return order, names, of_order, np.arange(count, dtype=np.int32)
+    pairs, index = np.unique(order[elsewhere].astype(np.int64) * len(names) + of_line[elsewhere], return_inverse=True)
+    part, (whole, warehouse) = order.copy(), np.divmod(pairs, len(names))
+    part[elsewhere] = count + index
+    return part, names, np.append(of_order, warehouse).astype(np.int32), np.append(np.arange(count), whole)
 
 
 def _check_lengths(name: str, start: Ints, order: Ints, ids: pa.ChunkedArray) -> None:

@@ -27,12 +27,20 @@ class Units(NamedTuple):
     quantity: Ints
 
 
+class Split(NamedTuple):
+    """The same lines as one order per id and warehouse, and how many `orders` are thereby split."""
+
+    parts: "Orders"
+    orders: int
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Orders:
     """Orders grouped into types, from `read_orders`. Any function that takes order lines takes these too.
 
     Type v, below the number of SKUs, is SKU v alone. The longer types follow, as rows of `start` and
     `members`. SKUs and types are numbered in sorted order, so the order of the lines leaves no trace.
+    If some order spans warehouses, the warehouses are in `split`.
     """
 
     name: str
@@ -49,6 +57,7 @@ class Orders:
     merge_case: bool = False
     units: Units | None = field(default=None, repr=False)
     account: Account = field(default_factory=Account, repr=False)
+    split: Split | None = field(default=None, repr=False)
 
     def __len__(self) -> int:
         return len(self.type_of)
@@ -183,6 +192,7 @@ class Orders:
             members=number[members],
             type_of=number[type_of],
             units=units,
+            split=None,
             **{name: values[chosen] for name, values in per_order.items() if values is not None},
         )
 

@@ -121,13 +121,12 @@ def place(
         forecast=expected,
     )
     if by_warehouse:
-        tasks = [
-            _Task(name, history.over(site), len(site) / len(selected)) for name, site in selected.by_warehouse().items()
-        ]
+        brief = brief.shared_out(history, half_life)
+        tasks = [_Task(name, history.over(site)) for name, site in selected.by_warehouse().items()]
         sites = executor.map(_place_site, _Request(size, recipe, brief, SERIAL), tasks, "Warehouses")
         whole = _together({str(task.warehouse): site for task, site in zip(tasks, sites, strict=True)})
     else:
-        site = _place_site(_Request(size, recipe, brief, executor), _Task(None, history, 1.0))
+        site = _place_site(_Request(size, recipe, brief, executor), _Task(None, history))
         whole = site.tables | _figures([site])
     about: dict[str, Any] = {
         "skus": len(selected.skus),
@@ -147,7 +146,6 @@ class _Request(NamedTuple):
 class _Task(NamedTuple):
     warehouse: str | None
     history: History
-    share: float
 
 
 class _Site(NamedTuple):
@@ -162,7 +160,7 @@ def _place_site(request: _Request, task: _Task) -> _Site:
     size, recipe, brief, executor = request
     orders = brief.catalogue(task.history.orders, [task.warehouse])
     history, rules = task.history.over(orders), brief.rules(orders, task.warehouse, size.capacity)
-    scorer = Scorer(recipe, history, brief, rules, executor, task.warehouse, task.share)
+    scorer = Scorer(recipe, history, brief, rules, executor, task.warehouse)
     scored = scorer.for_size(size)
     capacity, choice = size.choose(scored.scoring, history.exact.problem)
     tables = placement_tables(orders, history.counted, scorer.demand, scored.scoring, choice.stocked)

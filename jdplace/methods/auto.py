@@ -18,7 +18,7 @@ from jdplace.demand import Demand, Rules
 from jdplace.finish import Search
 from jdplace.history import History
 from jdplace.methods.forecasts import cut_with_costs, outlook
-from jdplace.methods.scoring import Scoring, baseline
+from jdplace.methods.scoring import Scoring
 from jdplace.methods.trend import Blend
 from jdplace.orders import Orders, positions
 
@@ -43,12 +43,12 @@ class Candidate(NamedTuple):
         return name + (" with the built-in forecast" if self.forecast else recency)
 
     def score(self, history: History, expected: Floats, rules: Rules, extra: Floats, search: Search) -> Scoring:
-        demand = history.demand(self.half_life)
+        demand = rules.attainable(history.demand(self.half_life))
         cost = outlook(history, self.half_life, expected).cost if self.forecast else np.ones(len(extra))
         if self.hedge == 1:
-            return Scoring(rules, baseline("ranking", demand.plus(extra), rules).scores / cost[rules.free])
+            return Scoring(rules, (demand.ranking * demand.unit / cost + extra)[rules.free])
         kept = Demand(demand.problem, demand.grain * (1 - self.hedge), demand.cycles)
-        return cut_with_costs(kept.plus(extra + self.hedge * demand.ranking * demand.unit), cost, rules, search)
+        return cut_with_costs(kept.plus(self.hedge * demand.ranking * demand.unit), cost, extra, rules, search)
 
 
 class _Fold(NamedTuple):

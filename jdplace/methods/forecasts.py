@@ -1,6 +1,7 @@
 """SKU forecasts as costs: a SKU that should sell twice as much as before costs half as much to stock."""
 
 import logging
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -53,10 +54,9 @@ class Forecast:
     amounts: Floats
     in_units: bool = False
 
-    def at(self, warehouse: str | None, share: float = 1.0) -> "Forecast":
-        """A warehouse's forecast. It gets `share` of a row that names no warehouse."""
+    def at(self, warehouse: str | None) -> "Forecast":
+        """The rows that hold for a warehouse."""
         here = self.rows.rows_at(warehouse)
-        amounts = np.where(self.rows.warehouses.is_null().to_numpy(zero_copy_only=False), share, 1) * self.amounts
         rows = replace(self.rows, skus=self.rows.skus.filter(here), warehouses=self.rows.warehouses.filter(here))
         if len(rows.skus.unique()) < len(rows.skus):
             names = rows.skus.to_pandas()
@@ -64,7 +64,30 @@ class Forecast:
                 f"{rows.name}: SKU {some(names[names.duplicated()].unique())} has more than one forecast. "
                 "Keep one row for each."
             )
-        return Forecast(rows, amounts[here], self.in_units)
+        return Forecast(rows, self.amounts[here], self.in_units)
+
+    def shared_out(self, history: History, half_lives: Sequence[float | None]) -> "Forecast":
+        """With a warehouse on every row. A row without one is split as its SKU's past demand was.
+
+        A new SKU is split as all orders were. `half_lives` has an entry per warehouse.
+        """
+        orders = history.orders
+        at = orders.need_warehouses("a forecast per warehouse")
+
+        def past(site: int) -> Floats:
+            return past_demand(history, half_lives[site], in_units=self.in_units, among=at == site)
+
+        everywhere = sum(map(past, range(len(orders.warehouses))))
+        skus, names, amounts = [], [], []
+        for site, name in enumerate(orders.warehouses):
+            here = self.at(name)
+            shares = np.append(past(site) / everywhere, np.mean(at == site))[positions(here.rows.skus, orders.skus)]
+            shares[here.rows.warehouses.is_valid().to_numpy(zero_copy_only=False)] = 1
+            skus.append(here.rows.skus.filter(shares > 0))
+            names.append(pa.repeat(pc.utf8_lower(name).cast(pa.large_string()), len(skus[-1])))
+            amounts.append((here.amounts * shares)[shares > 0])
+        rows = SkuList(self.rows.name, pa.concat_arrays(skus), pa.concat_arrays(names))
+        return Forecast(rows, np.concatenate(amounts), self.in_units)
 
     def of(self, orders: Orders) -> Floats:
         """The forecast for each SKU of a catalogue, NaN where there is none."""
@@ -130,20 +153,24 @@ class Outlook(NamedTuple):
     newcomers: Floats
 
 
+def past_demand(history: History, half_life: float | None, *, in_units: bool, among: Bools | bool) -> Floats:
+    """Each SKU's orders, or units, per cycle, `among` some of the orders."""
+    orders, (weight, cycles) = history.orders, history.recency(half_life)
+    recency = weight[history.age] * among
+    if not in_units:
+        return orders.sales(recency) / cycles
+    if orders.units is None:
+        raise InputError(f"{orders.name}: a forecast in units needs a quantity column. Name it with --quantity-col.")
+    amounts = np.ceil(orders.units.quantity * recency[orders.units.order])
+    return sum_by(orders.units.sku, amounts.astype(np.int64), len(orders.skus)) / 1000 / cycles
+
+
 def outlook(
     history: History, half_life: float | None, expected: Floats, *, in_units: bool = False, among: Bools | bool = True
 ) -> Outlook:
     """Compare what is expected of each SKU with its past demand per cycle, `among` some of the orders."""
-    orders, (weight, cycles) = history.orders, history.recency(half_life)
-    recency = weight[history.age] * among
-    past_orders = past = orders.sales(recency) / cycles
-    if in_units:
-        if orders.units is None:
-            raise InputError(
-                f"{orders.name}: a forecast in units needs a quantity column. Name it with --quantity-col."
-            )
-        amounts = np.ceil(orders.units.quantity * recency[orders.units.order])
-        past = sum_by(orders.units.sku, amounts.astype(np.int64), len(orders.skus)) / 1000 / cycles
+    orders, past = history.orders, past_demand(history, half_life, in_units=in_units, among=among)
+    past_orders = past_demand(history, half_life, in_units=False, among=among) if in_units else past
     sold, foretold = past > 0, ~np.isnan(expected)
     floor = np.minimum(1 / history.cycles, past)  # one sale in the window; `past` keeps an unchanged forecast at cost 1
     cost = np.divide(past, np.maximum(expected, floor), out=np.ones(len(past)), where=sold & foretold)
@@ -176,9 +203,12 @@ class CostScoring(Scoring):
         return Choice(self.rules.with_pins(chosen))
 
 
-def cut_with_costs(demand: Demand, cost: Floats, rules: Rules, search: Search) -> Scoring:
-    """The dissertation's forecast method. With every cost 1 it is the stationary one."""
-    cost = cost[rules.free]
+def cut_with_costs(demand: Demand, cost: Floats, extra: Floats, rules: Rules, search: Search) -> Scoring:
+    """The dissertation's forecast method. With every cost 1 it is the stationary one.
+
+    `extra` is what stocking a SKU earns per cycle whatever its forecast, and so whatever its cost.
+    """
+    demand, cost = demand.plus(extra * cost), cost[rules.free]
     if np.allclose(cost, 1, rtol=1e-9, atol=0):
         return cut(demand, rules, search)
     scale = _TOTAL_COST / cost.sum()

@@ -59,10 +59,7 @@ class Scored:
 
 @dataclass(frozen=True, eq=False)
 class Scorer:
-    """Scores a history whose catalogue the brief has completed. Work is kept from one capacity to the next.
-
-    `share` is the warehouse's share of a forecast that names no warehouse.
-    """
+    """Scores a history whose catalogue the brief has completed. Work is kept from one capacity to the next."""
 
     recipe: Recipe
     history: History
@@ -70,7 +67,6 @@ class Scorer:
     rules: Rules
     executor: Executor
     warehouse: str | None = None
-    share: float = 1.0
 
     def at(self, capacity: int) -> Scored:
         """Only the automatic method's scores depend on the capacity, at which it backtests."""
@@ -106,9 +102,9 @@ class Scorer:
         if recipe.method == "bagging":
             urn = Urn.of(history, recipe.half_life, recipe.batch_size)
             scores = bagged_scores(urn, rules, extra, recipe.batches, recipe.search.seed, self.executor)
-            return Scoring(rules, scores, self.demand.ranking[rules.free])
+            return Scoring(rules, scores, rules.attainable(self.demand).ranking[rules.free])
         if self.brief.forecast is None:
             return cut(self.demand.plus(extra), rules, recipe.search)
-        forecast = self.brief.forecast.at(self.warehouse, self.share)
+        forecast = self.brief.forecast.at(self.warehouse)
         cost, newcomers = outlook(history, recipe.half_life, forecast.of(history.orders), in_units=forecast.in_units)
-        return cut_with_costs(self.demand.plus(extra + newcomers), cost, rules, recipe.search)
+        return cut_with_costs(self.demand, cost, extra + newcomers, rules, recipe.search)

@@ -76,6 +76,7 @@ def cut(demand: Demand, rules: Rules, search: Search, baselines: Sequence[str] =
 def baseline(name: str, demand: Demand, rules: Rules) -> Scoring:
     """One of `BASELINES`. A SKU's peeling score is the most weight lost with any SKU dropped up to it."""
     if name != "peeling":
+        demand = rules.attainable(demand)
         return Scoring(rules, (demand.ranking if name == "ranking" else demand.sales)[rules.free] * demand.unit)
     order, lost = peel(rules.apply(demand.problem))
     scores, ties = np.empty(len(order)), np.empty(len(order))

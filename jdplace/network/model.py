@@ -55,21 +55,23 @@ class Model:
         history: History,
         brief: Brief,
         half_life: float | None = None,
-        shares: Sequence[float] | None = None,
     ) -> "Model":
-        """The brief must have completed the catalogue. `shares` split a forecast that names no warehouse."""
+        """The brief must have completed the catalogue."""
         orders = history.orders
         rules = [brief.rules(orders, warehouse.name, warehouse.capacity) for warehouse in topology.warehouses]
-        per_order, grain, cycles = history.order_weights(half_life)
+        _, grain, cycles = usual = history.order_weights(half_life)
         at, weights, extra = orders.need_warehouses("a network"), [], []
         for index, name in enumerate(topology.names):
-            here = at == index
+            here, own_life = at == index, brief.own_half_lives.get(name, half_life)
+            per_order, own_grain, own_cycles = usual if own_life == half_life else history.order_weights(own_life)
             weight: Any = sum_by(orders.type_of[here], per_order[here], orders.types)
-            extra.append(brief.switch_costs(orders, name, Demand(orders.problem(weight), grain, cycles)))
+            extra.append(brief.switch_costs(orders, name, Demand(orders.problem(weight), own_grain, own_cycles)))
+            if own_life != half_life:
+                weight = weight * (own_grain / own_cycles) / (grain / cycles)
             if brief.forecast is not None:
-                forecast = brief.forecast.at(name, shares[index] if shares else 1.0)
+                forecast = brief.forecast.at(name)
                 cost, newcomers = outlook(
-                    history, half_life, forecast.of(orders), in_units=forecast.in_units, among=here
+                    history, own_life, forecast.of(orders), in_units=forecast.in_units, among=here
                 )
                 weight = _tilted(orders, weight, cost, newcomers * cycles / grain)
             types = np.flatnonzero(weight)

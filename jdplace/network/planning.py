@@ -109,6 +109,7 @@ def plan_network(
         switch_mode=switch_mode,
         forecast=expected,
     )
+    brief = _with_own_settings(brief, topology, history).shared_out(history, half_life)
     solver = NetworkSolver(topology, history, brief, half_life, search, executor)
     plan, unlinked = solver.plan(method), solver.plan(NO_FLEXIBILITY)
     bound, shadow_prices = solver.bound()
@@ -140,6 +141,17 @@ def plan_network(
         multiple_iteration_ratio=Service.of(topology, selected, solver.plan("multiple-iteration")).ratio,
         **asdict(selected.account),
     )
+
+
+def _with_own_settings(brief: Brief, topology: Topology, history: History) -> Brief:
+    """A warehouse's switch cost waits for --previous, so that one network file serves the first plan too."""
+    sites = topology.warehouses
+    brief = replace(brief, own_half_lives={one.name: one.half_life for one in sites if one.half_life is not None})
+    if brief.own_half_lives:
+        history.need_cycles(f"{topology.name}: half_life")
+    if brief.previous is None:
+        return brief
+    return replace(brief, own_switch_costs={one.name: one.switch_cost for one in sites if one.switch_cost is not None})
 
 
 def _warehouse_table(service: Service, plan: Plan, shadow_prices: list[float]) -> pd.DataFrame:

@@ -1,6 +1,6 @@
 """Solving a network part by part. Warehouses that no link joins have nothing to do with each other."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -33,7 +33,6 @@ class _Part:
     history: History
     brief: Brief
     half_life: float | None
-    shares: Sequence[float]
     search: Search
     found: dict[str, Bools] = field(default_factory=dict)
     proven: list[int] = field(default_factory=list)
@@ -41,14 +40,14 @@ class _Part:
     @cached_property
     def model(self) -> Model:
         """What is maximised."""
-        return Model.of(self.topology, self.history, self.brief, self.half_life, self.shares)
+        return Model.of(self.topology, self.history, self.brief, self.half_life)
 
     @cached_property
     def plain(self) -> Model:
         """What is reported: no recency, forecast or switch cost."""
-        if self.half_life is None and self.brief.forecast is None and not self.brief.switch_cost:
+        if self.half_life is None and not self.brief.looks_ahead:
             return self.model
-        return Model.of(self.topology, self.history, replace(self.brief, forecast=None, switch_cost=0.0))
+        return Model.of(self.topology, self.history, Brief(self.brief.pins, self.brief.exclusions))
 
     def stocked(self, method: str, executor: Executor) -> Bools:
         if method not in self.found:
@@ -65,6 +64,8 @@ class _Part:
             and self.topology.warehouses[0].capacity is not None
             and len(self.history.orders)
         )
+        if method == NO_FLEXIBILITY and self.topology.links:
+            return self._without_links(executor)
         if method == NO_FLEXIBILITY:
             return self.stocked("best-response", executor) if alone else on_their_own(self.model)
         best = self._as_place_would() if alone else self._searched(executor)
@@ -75,14 +76,20 @@ class _Part:
             self.proven.extend([proven] if proven is not None and self.plain is self.model else [])
         return best
 
+    def _without_links(self, executor: Executor) -> Bools:
+        """Searched as hard as the linked plan, so that the links get no credit for the search."""
+        topology, search = replace(self.topology, links=()), replace(self.search, time_limit=None)
+        solver = NetworkSolver(topology, self.history, self.brief, self.half_life, search, executor.local)
+        return np.array([self.history.orders.holding(skus) for skus in solver.plan("best-response")])
+
     def _as_place_would(self) -> Bools:
-        name, capacity, _ = self.topology.warehouses[0]
+        name, capacity, *_ = self.topology.warehouses[0]
         recipe = Recipe(
             "stationary" if self.brief.forecast is None else "forecast",
-            self.half_life,
+            self.brief.own_half_lives.get(name, self.half_life),
             search=replace(self.search, time_limit=None),
         )
-        scorer = Scorer(recipe, self.history, self.brief, self.model.rules[0], SERIAL, name, self.shares[0])
+        scorer = Scorer(recipe, self.history, self.brief, self.model.rules[0], SERIAL, name)
         return scorer.at(capacity or 0).scoring.choose(capacity or 0).stocked[None]
 
     def _searched(self, executor: Executor) -> Bools:
@@ -147,12 +154,7 @@ class NetworkSolver:
         parts = []
         for topology in self.topology.parts():
             orders = self.brief.catalogue(topology.own_orders(self.history.orders), topology.names)
-            shares = np.bincount(orders.need_warehouses("a network"), minlength=len(topology.names)) / len(
-                self.history.orders
-            )
-            parts.append(
-                _Part(topology, self.history.over(orders), self.brief, self.half_life, shares.tolist(), self.search)
-            )
+            parts.append(_Part(topology, self.history.over(orders), self.brief, self.half_life, self.search))
         return parts
 
 

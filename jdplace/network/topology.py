@@ -19,11 +19,16 @@ MAX_WAREHOUSES = 200
 
 
 class Warehouse(NamedTuple):
-    """It has a `capacity` in SKUs, or else pays a `price` in orders per cycle for each SKU."""
+    """It has a `capacity` in SKUs, or else pays a `price` in orders per cycle for each SKU.
+
+    It may have its own `half_life` and `switch_cost`, in place of a run's.
+    """
 
     name: str
     capacity: int | None = None
     price: float | None = None
+    half_life: float | None = None
+    switch_cost: float | None = None
 
 
 class Link(NamedTuple):
@@ -70,7 +75,7 @@ class Topology:
             raise InputError("Give either --capacity or --price, not both.")
         check_count("--capacity", capacity or 0)
         check_range("--price", price or 0, 0, 10**12)
-        return replace(self, warehouses=tuple(Warehouse(name, capacity, price) for name in self.names))
+        return replace(self, warehouses=tuple(one._replace(capacity=capacity, price=price) for one in self.warehouses))
 
     def parts(self) -> list["Topology"]:
         """The groups of warehouses that no useful link joins. Each is a problem of its own."""
@@ -149,14 +154,16 @@ def _name(given: object) -> str:
 
 def _warehouse(place: str, name: str, table: Any) -> Warehouse:
     if isinstance(table, Mapping):
-        refuse_unknown(place, table, ("capacity", "price"))
-    if not isinstance(table, Mapping) or len(table) != 1 or not name:
+        refuse_unknown(place, table, Warehouse._fields[1:])
+    if not isinstance(table, Mapping) or ("capacity" in table) == ("price" in table) or not name:
         raise InputError(f"{place}: needs a name, and either a capacity or a price.")
+    numbers = {key: float(_number(place, table, key)) for key in table if key != "capacity"}
+    for key, number in numbers.items():
+        check_range(f"{place}: {key}", number, 0, 10**12, above=key == "half_life")
     if "price" in table:
-        check_range(f"{place}: price", _number(place, table, "price"), 0, 10**12)
-        return Warehouse(name, price=float(table["price"]))
+        return Warehouse(name, None, **numbers)
     check_count(f"{place}: capacity", _number(place, table, "capacity"))
-    return Warehouse(name, int(table["capacity"]))
+    return Warehouse(name, int(table["capacity"]), **numbers)
 
 
 def _link(place: str, entry: Any, number: Mapping[str, int]) -> Link:

@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from jdplace import InputError, ReadOptions, read_orders
+from jdplace import InputError, ReadOptions, place, read_orders
+from jdplace.order_lines import as_orders
 
 
 def types_of(orders):
@@ -102,7 +103,7 @@ def test_warehouses_match_whatever_their_case_and_split_shared_ids(caplog):
             "warehouse": ["North", None, "NORTH", "North", "east"],
         }
     )
-    sites = read_orders(frame).by_warehouse()
+    sites = as_orders(frame, None, None, None, located=True).by_warehouse()
     assert {name: site.skus.to_pylist() for name, site in sites.items()} == {
         "east": ["e"],
         "North": list("abcd"),
@@ -120,3 +121,23 @@ def test_skus_that_differ_in_case_are_named_or_merged(caplog):
 def test_an_order_past_the_limit_is_refused():
     with pytest.raises(InputError, match="100,001 SKUs, and the limit is 100,000"):
         read_orders(pd.DataFrame({"order_id": 1, "sku": np.arange(100_001)}))
+
+
+@pytest.mark.parametrize("grouped_first", [False, True])
+def test_an_order_is_split_only_where_warehouses_are_used_and_its_total_with_it(grouped_first, caplog):
+    frame = pd.DataFrame(
+        {"order_id": [1, 1, 1, 2], "sku": list("abcd"), "warehouse": list("nnsn"), "total": [10, 10, 10, 5]}
+    )
+    reading = ReadOptions(columns={"value": "total"})
+    orders = read_orders(frame, reading) if grouped_first else frame
+    whole = place(orders, 1, reading=reading)
+    assert (whole.orders, whole.value, "several warehouses" in caplog.text) == (2, 15, False)
+    split = place(orders, 1, by_warehouse=True, reading=reading)
+    assert (split.orders, {name: site["value"] for name, site in split.warehouses.items()}) == (3, {"n": 11, "s": 4})
+    assert "1 order ids occur at several warehouses" in caplog.text
+
+
+def test_orders_that_only_share_an_id_keep_their_own_totals():
+    frame = pd.DataFrame({"order_id": 1, "sku": list("abc"), "warehouse": list("nns"), "total": [10, 10, 7]})
+    reading = ReadOptions(columns={"value": "total"}, value_per="order")
+    assert place(frame, 1, by_warehouse=True, reading=reading).value == 17

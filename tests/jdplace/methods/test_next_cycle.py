@@ -164,3 +164,45 @@ def test_refusals(options, cause):
 def test_cycles_need_timestamps():
     with pytest.raises(InputError, match="needs a timestamp column"):
         place(lines(SECTION_1_3), 2, cycle="7d")
+
+
+@pytest.mark.parametrize("unit", ["orders", "units"])
+@pytest.mark.parametrize("half_life", [None, 1])
+def test_a_forecast_for_all_warehouses_is_split_as_each_sku_sold(shop, unit, half_life):
+    shop = shop.drop_duplicates(["order_id", "sku"])
+    age = (pd.Timestamp("2024-02-11") - shop.timestamp.dt.normalize()).dt.days // 7
+    weight = 0.5 ** (age / (half_life or np.inf)) / (0.5 ** (np.arange(6) / (half_life or np.inf))).sum()
+    forecast = (weight * (shop.quantity if unit == "units" else 1)).groupby(shop.sku).sum().rename(unit).reset_index()
+    options = {"by_warehouse": True, "cycle": "7d", "half_life": half_life, "effort": 0}
+    plain, foretold = place(shop, 30, **options), place(shop, 30, method="forecast", forecast=forecast, **options)
+    both = plain.scores.merge(foretold.scores, on=["warehouse", "sku"], how="outer")
+    assert list(both.score_y) == pytest.approx(list(both.score_x), rel=1e-2 if unit == "units" else 1e-6)
+
+
+def test_a_new_sku_is_split_as_all_orders_were():
+    frame = lines({"a": 3, "b": 1}, warehouse=list("nnns"))
+    forecast = pd.DataFrame({"sku": ["a", "new"], "orders": [9, 8]})
+    found = place(frame, 1, by_warehouse=True, method="forecast", forecast=forecast).scores
+    assert {(row.warehouse, row.sku): row.score for row in found.itertuples()} == pytest.approx(
+        {("n", "a"): 9, ("n", "new"): 6, ("s", "new"): 2, ("s", "b"): 1}
+    )
+
+
+@pytest.mark.parametrize(("past", "switch_cost", "kept"), [(100, 50, True), (1, 3, False)])
+def test_a_forecast_does_not_scale_the_switch_cost(past, switch_cost, kept):
+    forecast = pd.DataFrame({"sku": ["a"], "orders": [10]})
+    frame = lines({"a": past, "b": 30})
+    result = place(frame, 1, method="forecast", forecast=forecast, previous=["a"], switch_cost=switch_cost)
+    assert scores(result) == pytest.approx([10 + switch_cost, 30])
+    assert list(result.assortment.sku) == ["a" if kept else "b"]
+
+
+@pytest.mark.parametrize("method", ["stationary", "auto", "bagging", "ranking", "top-sellers", "peeling"])
+def test_an_excluded_sku_takes_its_orders_with_it_under_every_method(method):
+    week = lines({"xy": 10, "b": 3})
+    frame = pd.concat(
+        week.assign(order_id=week.order_id + day, timestamp=f"2024-01-{day}") for day in ("03", "10", "17", "24")
+    )
+    result = place(frame, 1, method=method, exclude=["x"], **WEEKLY)
+    assert list(result.assortment.sku) == ["b"]
+    assert result.ranking_fulfillment_rate == pytest.approx(3 / 13) == result.curves.ranking[1]

@@ -156,3 +156,36 @@ def test_bad_networks(run, shop, text, phrases):
     shop.to_parquet("orders.parquet")
     Path("network.toml").write_text(text)
     run("jdplace", "network", "orders.parquet", "--network", "network.toml").refused("network.toml", *phrases)
+
+
+def test_the_plan_without_links_is_searched_as_hard_as_the_linked_one():
+    shop = jdplace.generate(1500, skus=150, single_share=0.02, warehouses=2)
+    sites = {name: {"capacity": 40} for name in sorted(set(shop.warehouse))}
+    first, second = sites
+    network = {"warehouses": sites, "links": [{"from": first, "to": second, "penalty": 0.9999}]}
+    alone = jdplace.place(shop, 40, by_warehouse=True, effort=0.2).fulfillment_rate
+    assert alone > jdplace.place(shop, 40, by_warehouse=True, effort=0).fulfillment_rate
+    result = plan_network(shop, network, effort=0.2)
+    assert result.no_flexibility_ratio == pytest.approx(alone)
+    assert result.fulfillment_ratio >= alone
+
+
+@pytest.mark.parametrize("links", [[], [{"from": "n", "to": "s", "penalty": 0.99}]])
+@pytest.mark.parametrize(
+    ("north", "options", "expected"),
+    [
+        ({}, {}, ["old", "old"]),
+        ({"half_life": 0.5}, {}, ["new", "old"]),
+        ({"half_life": 100}, {"half_life": 0.5}, ["old", "new"]),
+        ({"switch_cost": 1.1}, {"previous": ["new"]}, ["new", "old"]),
+        ({"switch_cost": 0.9}, {"previous": ["new"], "switch_cost": 1.1}, ["old", "new"]),
+        ({"switch_cost": 9}, {}, ["old", "old"]),
+    ],
+)
+def test_a_warehouse_may_have_its_own_half_life_and_switch_cost(links, north, options, expected):
+    sales = [("old", "2024-01-01")] * 5 + [("new", "2024-01-14")] * 3
+    frame = pd.DataFrame([(*sale, site) for site in "ns" for sale in sales], columns=["sku", "timestamp", "warehouse"])
+    network = {"warehouses": {"n": {"capacity": 1} | north, "s": {"capacity": 1}}, "links": links}
+    result = plan_network(frame.reset_index(names="order_id"), network, cycle="7d", **options)
+    assert list(result.assortments.sku) == expected
+    assert result.objective <= 10 <= result.upper_bound < 10.1
