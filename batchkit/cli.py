@@ -25,6 +25,8 @@ if TYPE_CHECKING:
 
     from batchkit.results import Result
 
+log = logging.getLogger(__name__)
+
 Group = TypeVar("Group")
 
 PACKAGES = ("batchkit", "jdplace", "rideshare")
@@ -145,12 +147,23 @@ def take(group: type[Group], flags: dict[str, Any]) -> Group:
     return group(**{name: flags.pop(name) for name in list(flags) if name in group.__annotations__})
 
 
+def is_typed(name: str) -> bool:
+    """Whether an option was given on the command line, and not by a config or a default."""
+    return click.get_current_context().get_parameter_source(name) is click.core.ParameterSource.COMMANDLINE
+
+
 def flags_win(flags: dict[str, Any], *rivals: str) -> None:
     """Of options that exclude each other, let one typed on the command line displace the config's."""
-    source = click.get_current_context().get_parameter_source
-    typed = [name for name in rivals if source(name) is click.core.ParameterSource.COMMANDLINE]
-    if typed:
-        flags.update({name: None for name in rivals if name not in typed})
+    if any(map(is_typed, rivals)):
+        for param in click.get_current_context().command.params:
+            if param.name in rivals and not is_typed(param.name):
+                flags[param.name] = param.to_info_dict()["default"]
+
+
+def warn_if_idle(*names: str, unless: object, without: str) -> None:
+    """Warn of options that were typed in vain."""
+    for name in () if unless else filter(is_typed, names):
+        log.warning("--%s has no effect without %s.", name.replace("_", "-"), without)
 
 
 def _epilog(examples: Sequence[str]) -> str:

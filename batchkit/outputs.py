@@ -23,6 +23,7 @@ from batchkit.errors import InputError, RunError
 
 log = logging.getLogger(__name__)
 
+KEPT = ".kept-"
 SUMMARY = "summary.json"
 FORMAT_VERSION = 1
 STAGING = ".batchkit-staging"
@@ -145,7 +146,7 @@ class OutputFolder:
         os.fsync(self._lock)
 
     def _set_aside(self, name: str) -> None:
-        kept = next(path for n in count(1) if not os.path.lexists(path := self.path / f"{name}.kept-{n}"))
+        kept = next(path for n in count(1) if not os.path.lexists(path := self.path / f"{name}{KEPT}{n}"))
         (self.path / name).rename(kept)
         log.warning("%s was edited or not written by this tool; it is now %s.", self.path / name, kept.name)
 

@@ -26,10 +26,19 @@ class CommaList(click.ParamType):  # type: ignore[type-arg]
         return tuple(self.item.convert(part, param, ctx) for part in parts if part != "")
 
 
+class _Switch(click.Option):
+    """A flag whose --no- form, which overrides a config, is left out of the help."""
+
+    def get_help_record(self, ctx: click.Context) -> tuple[str, str]:
+        return self.opts[0], self.help or ""
+
+
 def option(*names: str, **settings: Any) -> Decorator:
     """A click option whose default shows in the help. A tuple default is shown as it would be typed."""
     if isinstance(settings.get("default"), tuple):
         settings["default"] = ",".join(str(item) for item in settings["default"])
+    if settings.get("is_flag"):
+        return click.option(f"{names[0]}/--no-{names[0].removeprefix('--')}", cls=_Switch, default=False, **settings)
     return click.option(*names, show_default=True, **settings)
 
 

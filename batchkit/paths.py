@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from batchkit.errors import InputError, some
-from batchkit.outputs import SUMMARY, read_summary
+from batchkit.outputs import KEPT, SUMMARY, read_summary
 
 log = logging.getLogger(__name__)
 
@@ -20,15 +20,18 @@ def matches(pattern: Path) -> list[Path]:
     return [Path(name) for name in sorted(glob.glob(str(pattern.expanduser()), recursive=True))]  # noqa: PTH207
 
 
-def table_files(patterns: Iterable[Path], stored_as: tuple[str, ...] = ()) -> list[Path]:
-    """Each table once. In a folder of results, only the tables named in `stored_as` count."""
+def table_files(patterns: Iterable[Path], stored_as: tuple[str, ...] = (), *, single: bool = False) -> list[Path]:
+    """Each table once. In a folder of results, only the table named in `stored_as` counts.
+
+    If the input is `single`, as an assortment is, such a name stands alone in any folder, and two are an error.
+    """
     files: dict[Path, Path] = {}
     for pattern in patterns:
         found = matches(pattern)
         if not found:
             raise InputError(f"{pattern}: no such file or folder. Check the path.")
         for path in found:
-            inside = list(_tables_in(path, stored_as)) if path.is_dir() else [path]
+            inside = list(_tables_in(path, stored_as, single)) if path.is_dir() else [path]
             if not inside:
                 wanted = (
                     f"no {stored_as[0]} table" if stored_as and read_summary(path) else "no Parquet, CSV or xlsx file"
@@ -37,27 +40,35 @@ def table_files(patterns: Iterable[Path], stored_as: tuple[str, ...] = ()) -> li
             files |= {file.resolve(): file for file in inside}
     if not files:
         raise InputError("No input was given. Name a file, a folder or a glob.")
+    if single and len(stored := [str(file) for file in files.values() if file.stem in stored_as]) > 1:
+        raise InputError(f"{some(stored, 3)} could each be the {stored_as[0]}. Name one.")
     return list(files.values())
 
 
-def _tables_in(folder: Path, stored_as: tuple[str, ...]) -> Iterator[Path]:
+def _tables_in(folder: Path, stored_as: tuple[str, ...], single: bool) -> Iterator[Path]:
     summary = read_summary(folder)
     results = summary["files"] if summary else {}
+    # Hidden files, Spark's markers and Excel's locks are no input.
+    paths = [path for path in sorted(folder.iterdir()) if not path.name.startswith((".", "_", "~$"))]
+    named = [path for path in paths if path.stem in stored_as and path.is_file() and _is_table(path)]
+    stored = [path for path in named if path.name in results] or (named if single else [])
+    yield from stored
     others = []
-    for path in sorted(folder.iterdir()):
-        if path.name.startswith((".", "_", "~$")) or path.name == SUMMARY:
-            continue  # hidden files, Spark's markers and Excel's locks
-        if path.is_dir():
-            yield from _tables_in(path, stored_as)
-        elif path.name in results:
-            if path.stem in stored_as:
-                yield path
-        elif path.suffix.lower() in TABLE_SUFFIXES or _is_parquet(path):
+    for path in paths:
+        if path in stored or path.name in results or path.name == SUMMARY:
+            continue
+        if not stored and path.is_dir():
+            yield from _tables_in(path, stored_as, single)
+        elif not stored and _is_table(path):
             yield path
         else:
             others.append(path.name)
     if others:
         log.warning("%s: passed over %s. Name such a file itself to have it read.", folder, some(others))
+
+
+def _is_table(path: Path) -> bool:
+    return path.suffix.lower() in TABLE_SUFFIXES or (not path.suffix.startswith(KEPT) and _is_parquet(path))
 
 
 def _is_parquet(path: Path) -> bool:

@@ -12,6 +12,7 @@ from batchkit.errors import InputError
 from batchkit.reading.dates import DAY, HOUR, Moment, parse_period
 
 _WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+_MINUTE = HOUR // 60
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,22 @@ class Window:
         if not found or start == end:
             raise InputError(f"--window {text!r} must be two different clock times, such as 08:00-09:00.")
         return cls(start % DAY, (end - start) % DAY or DAY)
+
+    @classmethod
+    def around(cls, times: Ints) -> "Window":
+        """The minutes of the day that some times span. It crosses midnight if that saves more than an hour."""
+        minutes = np.flatnonzero(np.bincount(times % DAY // _MINUTE)) * _MINUTE
+        gaps = np.diff(minutes, prepend=minutes[-1] - DAY)
+        first = int(gaps.argmax()) if gaps.max() > gaps[0] + HOUR else 0
+        return cls(int(minutes[first]), int(DAY - gaps[first] + _MINUTE))
+
+    def crowding(self, times: Ints) -> float:
+        """The density around a typical time inside, over the mean. 1 if they are even, or too few to tell."""
+        if len(times) < 200:
+            return 1.0
+        parts = min(max(self.length // (10 * _MINUTE), 1), len(times) // 20)
+        counts = np.bincount(self.offset(times) * parts // self.length)
+        return parts * float(counts @ (counts - 1)) / (len(times) * (len(times) - 1))
 
     def __str__(self) -> str:
         minutes = [edge * 60 // HOUR for edge in (self.start, (self.start + self.length - 1) % DAY + 1)]

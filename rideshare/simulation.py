@@ -22,7 +22,7 @@ from rideshare.atlas import Atlas, build_atlas
 from rideshare.choices import DENSITIES, MAX_DETOURS, POLICIES, SAMPLES, Selection, Service, check_detour
 from rideshare.matching import warn_of_slow_batches
 from rideshare.network import NetworkInput
-from rideshare.periods import WHOLE_DAY, Window
+from rideshare.periods import Window
 from rideshare.policies import Performance, Requests
 from rideshare.trips import TripInput, Trips, as_trips
 from rideshare.values import Values, learn_values, shuffled, training_draws
@@ -33,7 +33,7 @@ ESTIMATES_VERSION = 1
 MAX_RUNS = 1_000_000
 MAX_SAMPLE = 2_000_000
 _ENOUGH_POOL = 500_000
-_MINUTE = HOUR // 60
+_MOST_CROWDING = 1.25
 CELL = ["policy", "density", "max_detour"]
 
 
@@ -146,15 +146,17 @@ def _check(policies: Sequence[str], densities: Sequence[float], limits: Sequence
 
 def _window(trips: Trips) -> Window:
     """The window asked for, or else the times of day that the trips span."""
-    asked = trips.window or WHOLE_DAY
-    offsets = asked.offset(trips.time)
-    first, last = int(offsets.min()) // _MINUTE * _MINUTE, (int(offsets.max()) // _MINUTE + 1) * _MINUTE
-    spanned = Window((asked.start + first) % WHOLE_DAY.length, last - first)
+    window = trips.window or Window.around(trips.time)
     if trips.window is None:
-        log.info("No --window was given, so the trips' own is used: %s.", spanned)
-    elif spanned.length < 0.8 * asked.length:
-        log.warning("The trips fill only %s of the window %s, so they come denser than stated.", spanned, asked)
-    return trips.window or spanned
+        log.info("No --window was given, so the trips' own is used: %s.", window)
+    if (crowding := window.crowding(trips.time)) > _MOST_CROWDING:
+        log.warning(
+            "The trips fill the window %s unevenly, so a typical one meets %.1f times the stated density. "
+            "Choose a steadier stretch with --window.",
+            window,
+            crowding,
+        )
+    return window
 
 
 def _pool(trips: Trips, largest: int, density: float, seed: int) -> Trips:

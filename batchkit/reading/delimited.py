@@ -40,10 +40,13 @@ class DelimitedSource(Source):
 
     delimiter: str
 
-    def __init__(self, path: Path, options: ReadOptions, recognise: Recognise) -> None:
+    def __init__(self, path: Path, options: ReadOptions, recognise: Recognise, *, main_input: bool = True) -> None:
+        """Beside the main input, a given encoding holds only for a file that is not plainly Unicode."""
         self.name, self._path = str(path), path
         csv.field_size_limit(max(csv.field_size_limit(), MAX_LINE_LENGTH))
-        self._encoding = detect_encoding(self.name, self._chunks()) if options.encoding is None else options.encoding
+        self._encoding = (main_input and options.encoding) or detect_encoding(
+            self.name, self._chunks(), legacy=options.encoding
+        )
         if codecs.lookup(self._encoding).name == "utf-8":
             self._encoding = "utf-8-sig"
         self._quotes_pair_up = self._survey()

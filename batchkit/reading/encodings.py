@@ -28,8 +28,10 @@ def marked_encoding(head: bytes) -> str | None:
     return None
 
 
-def detect_encoding(name: str, chunks: Iterable[bytes], *, remedy: str = "Name it with --encoding.") -> str:
-    """A marked encoding, UTF-8, cp1252 or GB18030. Anything else, or a doubt, is an error."""
+def detect_encoding(
+    name: str, chunks: Iterable[bytes], *, legacy: str | None = None, remedy: str = "Name it with --encoding."
+) -> str:
+    """A marked encoding, UTF-8, or else `legacy`. Without that, cp1252 or GB18030, and a doubt is an error."""
     chunks = iter(chunks)
     head = next(chunks, b"")
     if marked := marked_encoding(head):
@@ -48,7 +50,7 @@ def detect_encoding(name: str, chunks: Iterable[bytes], *, remedy: str = "Name i
             rest = text[end:][-_SAMPLE_BYTES:]
             if not text.isascii():
                 sample += b"\n".join(line for line in text[:end].splitlines() if not line.isascii()) + b"\n"
-    found = "utf-8" if valid else _legacy_encoding(bytes(sample))
+    found = "utf-8" if valid else legacy or _legacy_encoding(bytes(sample))
     if found is None:
         raise InputError(f"{name}: the text is not UTF-8, and its encoding cannot be told for sure. {remedy}")
     return found

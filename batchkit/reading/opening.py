@@ -25,7 +25,8 @@ def open_sources(given: TableInput, schema: Schema, options: ReadOptions) -> lis
     if isinstance(given, pd.DataFrame):
         return [FrameSource(given)]
     patterns = [given] if isinstance(given, str | os.PathLike) else given
-    return [_open(path, schema, options) for path in table_files(map(Path, patterns), schema.stored_as)]
+    files = table_files(map(Path, patterns), schema.stored_as, single=schema.bare_list)
+    return [_open(path, schema, options) for path in files]
 
 
 def _open(path: Path, schema: Schema, options: ReadOptions) -> Source:
@@ -48,7 +49,7 @@ def _open(path: Path, schema: Schema, options: ReadOptions) -> Source:
         return WorkbookSource(path, options.sheet, recognise, needed)
     if path.suffix.lower() in (".parquet", ".xlsx") and not _looks_like_text(path):
         raise InputError(f"{path}: not a {path.suffix[1:]} file, or one whose start is damaged. Export it again.")
-    source = DelimitedSource(path, options, recognise)
+    source = DelimitedSource(path, options, recognise, main_input=schema.flags)
     if schema.bare_list and len(source.header) == 1 and not recognise(source.header):
         source.treat_as_bare_list(schema.needs[0][0])
     return source

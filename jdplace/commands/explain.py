@@ -4,7 +4,7 @@ from typing import Any
 
 import jdplace
 from batchkit.cli import Outcome, job
-from batchkit.params import option, seed_option
+from batchkit.params import jobs_option, option, seed_option
 from jdplace.commands import flags as shared
 
 
@@ -21,6 +21,7 @@ from jdplace.commands import flags as shared
 @shared.rule_options
 @shared.order_options
 @seed_option
+@jobs_option
 def command(**flags: Any) -> Outcome:
     """Show where and why the score and the industry's ranking disagree."""
     reading = jdplace.ReadOptions.take_from(flags)

@@ -1,7 +1,10 @@
 """Flags that several jdplace commands share."""
 
+from typing import Any
+
 import click
 
+from batchkit.cli import warn_if_idle
 from batchkit.params import PATH, Decorator, column_options, date_options, option, options, reading_options
 from batchkit.reading.schema import READING_CHOICES
 from jdplace.choices import BATCHES, SWITCH_MODES
@@ -55,3 +58,11 @@ exact_options = options(
 
 def effort_option(default: float = 1.0) -> Decorator:
     return option("--effort", default=default, help="Multiplies the steps of the swap search; 0 skips it.")
+
+
+def warn_of_idle_flags(flags: dict[str, Any], *, searches: bool, methods: str) -> None:
+    """For `place` and `network`. `methods` names those that search."""
+    warn_if_idle("effort", "exact", unless=searches, without=methods)
+    warn_if_idle("time_limit", unless=flags["exact"], without="--exact")
+    warn_if_idle("switch_mode", unless=flags["previous"], without="--previous")
+    warn_if_idle("value_per", unless=flags["value_col"], without="--value-col")

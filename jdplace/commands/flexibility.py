@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 import jdplace
-from batchkit.cli import Outcome, job
+from batchkit.cli import Outcome, flags_win, job, warn_if_idle
 from batchkit.params import option, seed_option, worker_options
 from jdplace.choices import PENALTY_MODELS
 from jdplace.commands import flags as shared
@@ -38,6 +38,8 @@ from jdplace.commands import flags as shared
 @worker_options
 def command(**flags: Any) -> Outcome:
     """Compare ways to link warehouses, and rank the links that yours lack."""
+    flags_win(flags, "network", "warehouses")
+    warn_if_idle("link_penalty", unless=flags["network"], without="--network")
     reading = jdplace.ReadOptions.take_from(flags)
     result = jdplace.flexibility(**flags, reading=reading)
     return Outcome.of(result, describe(result))

@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 import jdplace
-from batchkit.cli import Outcome, flags_win, job
+from batchkit.cli import Outcome, flags_win, is_typed, job, warn_if_idle
 from batchkit.params import option, seed_option, worker_options
 from jdplace.choices import BASELINES, METHODS
 from jdplace.commands import flags as shared
@@ -42,6 +42,12 @@ def command(**flags: Any) -> Outcome:
     ORDERS are files, folders or globs of order lines, with an order id and a SKU on each.
     """
     flags_win(flags, "capacity", "min_score", "target_rate")
+    method = flags["method"]
+    if is_typed("method") and method != "forecast":
+        flags_win(flags, "method", "forecast")
+    warn_if_idle("batches", "batch_size", unless=method == "bagging", without="--method bagging")
+    searches = method not in (*BASELINES, "bagging")
+    shared.warn_of_idle_flags(flags, searches=searches, methods="--method stationary, forecast or auto")
     reading = jdplace.ReadOptions.take_from(flags)
     result = jdplace.place(**flags, reading=reading)
     return Outcome.of(result, describe(result))

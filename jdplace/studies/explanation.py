@@ -76,6 +76,7 @@ def explain(
     since: Moment | None = None,
     until: Moment | None = None,
     seed: int = 0,
+    jobs: int | None = None,
     reading: ReadOptions | None = None,
 ) -> Explanation:
     """Compare the stationary method's scores with the ranking's.
@@ -88,7 +89,15 @@ def explain(
     window: dict[str, Any] = {"cycle": cycle, "train_cycles": train_cycles, "since": since, "until": until}
     everything = 0 if capacity is None else None
     placed = place(
-        selected, capacity, min_score=everything, pin=pin, exclude=exclude, seed=seed, reading=reading, **window
+        selected,
+        capacity,
+        min_score=everything,
+        pin=pin,
+        exclude=exclude,
+        seed=seed,
+        jobs=jobs,
+        reading=reading,
+        **window,
     )
     table = placed.scores.sort_values("sku", ignore_index=True)  # the order of the catalogue
     selected = History.of(selected, **window).orders.including(as_text(cells_to_array(table["sku"])))

@@ -1,11 +1,11 @@
 """`rideshare network`."""
 
-from pathlib import Path
+from typing import Any
 
 import click
 
 import rideshare
-from batchkit.cli import Outcome, job
+from batchkit.cli import Outcome, flags_win, job, warn_if_idle
 from batchkit.params import PATH, option
 
 
@@ -22,14 +22,17 @@ from batchkit.params import PATH, option
 @option("--place", metavar="NAME", help="Instead of a file, download a place from OpenStreetMap.")
 @option("--nominatim-url", metavar="URL", help="Your own geocoding server, for --place.")
 @option("--overpass-url", metavar="URL", help="Your own Overpass server, for --place.")
-def command(file: Path | None, place: str | None, **servers: str | None) -> Outcome:
+def command(**flags: Any) -> Outcome:
     """Prepare a street network, so that later runs open it at once.
 
     FILE is GraphML from osmnx, or OpenStreetMap XML, plain or compressed.
     """
+    flags_win(flags, "file", "place")
+    file, place = flags.pop("file"), flags.pop("place")
+    warn_if_idle("nominatim_url", "overpass_url", unless=place, without="--place")
     if (file is None) == (place is None):
         raise rideshare.InputError("Give either a street file or --place.")
-    network = rideshare.read_network(file) if place is None else rideshare.download_network(place, **servers)
+    network = rideshare.read_network(file) if place is None else rideshare.download_network(place, **flags)
     lines = [f"Prepared {len(network):,} nodes and {len(network.tail):,} one-way edges."]
     dropped = {"not strongly connected": network.nodes_dropped} if network.nodes_dropped else {}
     if dropped:

@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 import rideshare
-from batchkit.cli import Outcome, flags_win, job, take
+from batchkit.cli import Outcome, flags_win, job, take, warn_if_idle
 from batchkit.params import PATH, CommaList, option, reading_options, seed_option
 from rideshare.choices import DRIVER_COSTS, RESAMPLES, SURFACE_CHOICES, TIME_DISTRIBUTIONS, VALUE_OF_TIME, Market
 
@@ -54,6 +54,9 @@ def command(**flags: Any) -> Outcome:
     ESTIMATES is the table that `simulate` wrote, or its folder.
     """
     flags_win(flags, "value_of_time", "classic_share")
+    flags_win(flags, "survey", "time_distribution")
+    lognormal = flags["time_distribution"] == "lognormal"
+    warn_if_idle("time_spread", unless=lognormal, without="--time-distribution lognormal")
     market, reading = take(Market, flags), rideshare.ReadOptions.take_from(flags)
     result = rideshare.profit(**flags, market=market, reading=reading)
     return Outcome.of(result, describe(result))
@@ -65,7 +68,10 @@ def describe(result: "rideshare.Profit") -> list[str]:
         "pay" if result.gain_low > 0 else "may pay, within the simulation's noise" if result.pays else "do not pay"
     )
     lines = [f"Shared rides {verdict} under the {result.policy} policy, at a driver cost of {result.driver_cost:.0%}."]
-    for row in result.optima[result.optima["policy"] == result.policy].itertuples():
+    rows = result.optima[result.optima["policy"] == result.policy]
+    if result.pays and rows["price_cut_gain"].iloc[0] > result.gain / 2:
+        lines[0] += " But most of the gain comes from the lower price, not from sharing."
+    for row in rows.itertuples():
         offer = (
             f"offer {row.discount:.0%} off with a detour limit of {row.max_detour:.0%}, "
             f"to gain {row.gain:,.0f} an hour "

@@ -120,3 +120,41 @@ def test_ids_stay_text(run):
 def test_help_loads_nothing_heavy(tool):
     script = f"import sys, {tool}.commands; print({{'numpy', 'pandas', 'pyarrow', 'numba'}} & set(sys.modules))"
     assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout == "set()\n"
+
+
+def test_a_folder_of_results_gives_only_its_assortment(run):
+    def stocked(folder):
+        return run("jdplace", "evaluate", folder, "orders.csv")
+
+    run("jdplace", "place", "orders.csv", "--capacity", 2, out="weeks/1")
+    pd.read_parquet("weeks/1/scores.parquet").assign(note="mine").to_parquet("weeks/1/scores.parquet")
+    run("jdplace", "place", "orders.csv", "--capacity", 2, out="weeks/1")
+    Path("weeks/1/banned.csv").write_text("sku\na\n")
+    assert stocked("weeks/1").summary["skus_stocked"] == 2
+    assert "passed over 'banned.csv', 'scores.parquet.kept-1'" in stocked("weeks/1").stderr
+    Path("weeks/1/summary.json").unlink()
+    assert stocked("weeks/1").summary["skus_stocked"] == 2
+    run("jdplace", "place", "orders.csv", "--capacity", 1, out="weeks/2")
+    stocked("weeks").refused("could each be the assortment")
+
+
+@pytest.mark.parametrize(
+    ("main", "listed"), [("cp1252", "utf-8"), ("cp1251", "cp1251"), ("utf-16", "utf-8"), ("cp1252", "utf-16")]
+)
+def test_a_list_in_unicode_is_read_as_such_whatever_the_orders_encoding(run, main, listed):
+    sku = "Чай" if main == "cp1251" else "Café"
+    Path("shop.csv").write_text(f"order_id,sku\n1,{sku}\n2,b\n", encoding=main)
+    Path("list.csv").write_text(f"sku\n{sku}\n", encoding=listed)
+    assert run("jdplace", "evaluate", "list.csv", "shop.csv", "--encoding", main).summary["orders_fulfilled"] == 1
+
+
+def test_flags_undo_a_configs_switches_and_method(run):
+    Path("plan.toml").write_text('[place]\ncapacity = 2\nby-warehouse = true\nmethod = "forecast"\nforecast = "f.csv"')
+    done = run("jdplace", "place", "orders.csv", "--config", "plan.toml", "--no-by-warehouse", "--method", "stationary")
+    assert (done.summary["orders_fulfilled"], done.summary["warnings"]) == (4, [])
+
+
+@pytest.mark.parametrize("flags", [["--batches", 3], ["--time-limit", 1], ["--exact", "--method", "ranking"]])
+def test_a_flag_typed_in_vain_is_warned_of(run, flags):
+    (warning,) = run("jdplace", "place", "orders.csv", "--capacity", 2, *flags).summary["warnings"]
+    assert warning.startswith(f"{flags[0]} has no effect without")

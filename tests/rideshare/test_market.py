@@ -173,3 +173,10 @@ def test_the_command_gives_a_verdict(run):
         == done.table("profit_grid").query("driver_cost == 0.75").gain.max()
     )
     run("rideshare", "profit", "estimates.csv", "--fare", -1).refused("--fare")
+
+
+@pytest.mark.parametrize(("demand", "said"), [(1, True), (1_000_000, False)])
+def test_the_verdict_says_when_the_gain_is_only_a_price_cut(run, demand, said):
+    estimates().to_parquet("estimates.parquet")
+    flags = ["--demand", demand, "--fare", 120, "--driver-costs", 0.75, "--resamples", 1]
+    assert ("not from sharing" in run("rideshare", "profit", "estimates.parquet", *flags).stdout) == said

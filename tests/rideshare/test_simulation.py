@@ -109,3 +109,14 @@ def test_a_killed_run_resumes_to_the_same_tables(run):
 def test_bad_studies_are_refused(trips, change):
     with pytest.raises(InputError):
         simulate(trips, **SMALL | change)
+
+
+@pytest.mark.parametrize(
+    ("shifts", "window", "uneven"),
+    [(["0h"], "08:00-09:00", False), (["15.5h"], "23:30-00:30", False), (["0h", "9h"], "08:00-18:00", True)],
+)
+def test_without_a_window_the_trips_own_is_used_and_uneven_ones_are_warned_of(shifts, window, uneven, caplog):
+    city = rideshare.generate(nodes=100, trips=1500)
+    trips = pd.concat(city.trips.assign(request_time=city.trips.request_time + pd.Timedelta(by)) for by in shifts)
+    assert simulate(trips, city.graph, policies=["greedy"], densities=[50], samples=1).window == window
+    assert ("unevenly" in caplog.text) == uneven
