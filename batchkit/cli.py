@@ -66,17 +66,21 @@ class _BadInput(click.ClickException):
 
 
 class _Messages(logging.Handler):
-    """Sends log records to stderr and keeps the warnings for the summary."""
+    """Sends log records to stderr, each once, and keeps the warnings for the summary."""
 
     def __init__(self) -> None:
         super().__init__()
         self.warnings: list[str] = []
+        self._said: set[str] = set()
 
     def emit(self, record: logging.LogRecord) -> None:
         text = record.getMessage()
+        if text in self._said:
+            return
+        self._said.add(text)
         if record.levelno < logging.WARNING:
             click.echo(text, err=True)
-        elif text not in self.warnings:
+        else:
             self.warnings.append(text)
             click.echo(f"Warning: {text}", err=True)
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection, Sized
+from numbers import Real
 
 
 class InputError(ValueError):
@@ -22,6 +23,8 @@ def check_range(
     below: bool = False,
 ) -> None:
     """Refuse a value outside [low, high]; `above` and `below` leave out the end itself."""
+    if not isinstance(value, Real):
+        raise InputError(f"{name} must be a number, not {value!r}.")
     if math.isfinite(value) and low <= value <= high and (value > low or not above) and (value < high or not below):
         return
     rule = f"{'above' if above else 'at least'} {low:,}"
@@ -43,8 +46,10 @@ def check_choice(name: str, value: object, choices: Collection[str]) -> None:
         raise InputError(f"{name} must be one of {', '.join(choices)}; {value!r} is not.")
 
 
-def check_filled(name: str, values: Sized) -> None:
-    """Refuse an empty list."""
+def check_filled(name: str, values: object) -> None:
+    """Refuse an empty list, or what is not a list."""
+    if isinstance(values, str) or not isinstance(values, Sized):
+        raise InputError(f"{name} must be a list, not {values!r}.")
     if len(values) == 0:
         raise InputError(f"{name} is empty. Give at least one value.")
 

@@ -1,5 +1,6 @@
 """Flags and flag types that several commands share."""
 
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -23,6 +24,8 @@ class CommaList(click.ParamType):  # type: ignore[type-arg]
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> tuple[Any, ...]:
         parts = [part.strip() for part in value.split(",")] if isinstance(value, str) else value
+        if isinstance(value, str) and (grouped := re.search(r"\d+,0\d\d(?![\d.])", value)):
+            self.fail(f"{grouped[0]} would be two values. Write numbers without thousands separators.", param, ctx)
         return tuple(self.item.convert(part, param, ctx) for part in parts if part != "")
 
 

@@ -57,7 +57,7 @@ class Brief:
         brief = cls(
             read_skus(pin, "--pin", orders, reading),
             read_skus(exclude, "--exclude", orders, reading),
-            None if previous is None else read_skus(previous, "--previous", orders, reading),
+            None if previous is None else read_skus(previous, "--previous", orders, reading, assortment=True),
             switch_cost,
             switch_mode,
             None if forecast is None else forecast_for(forecast, orders),
@@ -126,3 +126,8 @@ def changes_between(before: pa.Array, after: pa.Array) -> pd.DataFrame:
     adds, drops = (new.filter(positions(new, old) < 0).sort() for new, old in ((after, before), (before, after)))
     change = pa.array(["add", "drop"]).take(np.repeat([0, 1], [len(adds), len(drops)]))
     return frame(sku=pa.concat_arrays([adds, drops]), change=change)
+
+
+def change_counts(change: pd.Series) -> dict[str, int]:
+    """The summary's keys for a column of changes."""
+    return {"added": int((change == "add").sum()), "dropped": int((change == "drop").sum())}

@@ -59,7 +59,7 @@ def evaluate(
     With a `network`, an order is also fulfilled when a linked warehouse holds it.
     """
     topology = None if network is None else read_topology(network)
-    table = read_sku_table(assortment, "the assortment", reading)
+    table = read_sku_table(assortment, "the assortment", reading, assortment=True)
     located = "warehouse" in table.columns.column_names and table.columns["warehouse"].null_count < len(table.columns)
     selected = as_orders(orders, reading, since, until, located=located or topology is not None)
     listed = SkuList.from_table(table, selected)

@@ -1,5 +1,6 @@
 """Orders as a run of cycles, and their weights by age."""
 
+import logging
 import math
 import re
 from dataclasses import dataclass, replace
@@ -12,6 +13,8 @@ from batchkit.lazy import cached_property
 from batchkit.reading.dates import DAY, HOUR, Moment, parse_period, show_moment
 from jdplace.demand import Demand
 from jdplace.orders import Orders
+
+log = logging.getLogger(__name__)
 
 _FULL_WEIGHT = 2**20
 
@@ -62,7 +65,23 @@ class History:
             if train_cycles > math.ceil((end - start) / length):
                 raise too_few_cycles(orders, start, end, cycle, train_cycles)
             start = max(start, end - train_cycles * length)
-        return cls(orders.during(start, end), (end - start) / length, length, end)
+        history = cls(orders.during(start, end), (end - start) / length, length, end)
+        span = f"{history.cycles:,.4g} times {cycle}, from {show_moment(start)} up to {show_moment(end)}"
+        log.info("The training orders span %s.", span)
+        if history._is_sparse(orders):
+            log.warning(
+                "The training window (%s) is largely empty or holds unusually few orders. "
+                "Look for stray dates, and set --since and --until to the period that the orders cover.",
+                span,
+            )
+        return history
+
+    def _is_sparse(self, everything: Orders) -> bool:
+        """Whether over a third of the cycles are empty, or the cycles before the window were far busier."""
+        sizes = np.bincount(replace(self, orders=everything).age)
+        inside, before = np.split(sizes, [math.ceil(self.cycles)])
+        usual = np.median(before[before > 0][:8]) if before.any() else 0
+        return bool(np.count_nonzero(inside) < 2 / 3 * self.cycles or len(self.orders) < 0.1 * usual * self.cycles)
 
     def need_cycles(self, purpose: str) -> None:
         if not self.length:

@@ -16,9 +16,9 @@ from batchkit.errors import InputError, some
 from batchkit.reading.dates import Moment, parse_period
 from batchkit.reading.opening import TableInput
 from batchkit.reading.schema import Layout, ReadOptions, Role, Schema
-from batchkit.reading.table import Account, read_table
+from batchkit.reading.table import Account, Table, read_table
 from jdplace.kernels import grouping
-from jdplace.order_values import order_values
+from jdplace.order_values import line_values, order_values
 from jdplace.orders import NO_TIME, Orders, Split, Units
 
 log = logging.getLogger(__name__)
@@ -107,13 +107,20 @@ def read_orders(
 
 def _read(source: TableInput, reading: ReadOptions, optional: Collection[str], *, only_by_warehouse: bool) -> Orders:
     roles = [ORDER_ID, SKU, *(role for role in (TIMESTAMP, WAREHOUSE) if role.name in optional)]
-    roles += [replace(QUANTITY, kind="number") if "units" in optional else QUANTITY, VALUE]
+    roles += [
+        replace(QUANTITY, kind="number") if "units" in optional or reading.value_per == "unit" else QUANTITY,
+        VALUE,
+    ]
     schema = Schema("order lines", roles, [("order_id", "sku")], ("orders",), (SHOPIFY_WITH_SKUS, SHOPIFY))
     table = read_table(source, schema, reading)
     name = table.name
+    if "value" in reading.columns or ("units" in optional and "quantity" in table.columns.column_names):
+        _warn_of_overlap(table)
     lines, account = _usable_lines(name, table.columns, table.account)
     columns = dict(zip(lines.column_names, lines.columns, strict=True))
     del table, lines
+    if "value" in columns:
+        columns["value"] = line_values(name, columns, reading)
     if "units" not in optional:
         columns.pop("quantity", None)
     with ThreadPoolExecutor(1) as pool:
@@ -190,12 +197,30 @@ def as_orders(
         }
         optional = [name for name, needed in needs.items() if needed]
         given = _read(given, reading or ReadOptions(), optional, only_by_warehouse=True)
+    elif reading and "value" in reading.columns and given.value is None:
+        raise InputError(f"{given.name}: these orders were read without a value. Name its column to read_orders.")
     if located and given.split:
         log.warning(
             "%s order ids occur at several warehouses, and count as one order at each.", f"{given.split.orders:,}"
         )
         given = given.split.parts
     return given.between(since, until)
+
+
+def _warn_of_overlap(table: Table) -> None:
+    """A line in two files counts once as an order's SKU, but twice in sums."""
+    if len(table.rows_by_file) < 2:
+        return
+    file = np.repeat(np.arange(len(table.rows_by_file), dtype=np.int32), table.rows_by_file)
+    lines = table.columns.select(["order_id", "sku"]).append_column("file", pa.array(file)).drop_null()
+    spans = lines.group_by(["order_id", "sku"]).aggregate([("file", "min"), ("file", "max")])
+    if repeated := pc.sum(pc.not_equal(spans["file_min"], spans["file_max"])).as_py():
+        log.warning(
+            "%s: %s lines have the order id and SKU of a line in another file. "
+            "If the exports overlap, their line values and units count twice.",
+            table.name,
+            f"{repeated:,}",
+        )
 
 
 def _usable_lines(name: str, lines: pa.Table, account: Account) -> tuple[pa.Table, Account]:

@@ -1,13 +1,16 @@
 """What each order is worth, from line amounts or order totals."""
 
 import logging
+import re
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from batchkit.arrays import Bools, Ints, sum_by
 from batchkit.errors import InputError, some
+from batchkit.reading.schema import ReadOptions, plain
 
 log = logging.getLogger(__name__)
 
@@ -16,7 +19,7 @@ _BLANK = np.iinfo(np.int64).min
 
 
 class Worth(NamedTuple):
-    """Each order's value as a whole number of `unit`, so that sums are exact. `per` is "line" or "order"."""
+    """Each order's value as a whole number of `unit`, so that sums are exact. `per` is as --value-per."""
 
     value: Ints
     unit: float
@@ -27,7 +30,7 @@ class Worth(NamedTuple):
 
         `whole` is each part's order, and is also the number of that order's first part.
         """
-        if self.per == "line":
+        if self.per != "order":
             return self
         repeated = np.bincount(whole, self.value != self.value[whole])[whole] == 0
         total_lines = np.bincount(whole, lines).astype(np.int64)[whole]
@@ -36,6 +39,18 @@ class Worth(NamedTuple):
         first = np.flatnonzero(repeated & (whole == np.arange(len(whole))))
         value[first] += (self.value - sum_by(whole, value, len(whole)))[first]
         return self._replace(value=value)
+
+
+def line_values(name: str, columns: dict[str, pa.ChunkedArray], reading: ReadOptions) -> pa.ChunkedArray:
+    """The value column, times the quantity if it holds unit prices."""
+    if reading.value_per == "unit":
+        if "quantity" not in columns:
+            raise InputError(f"{name}: --value-per unit needs a quantity column. Name it with --quantity-col.")
+        return pc.multiply(columns["value"], columns["quantity"].fill_null(1))
+    column = reading.columns["value"]
+    if reading.value_per is None and "quantity" in columns and re.fullmatch("(?!.*total).*price.*", plain(column)):
+        log.warning("%r is not multiplied by the quantity. If it holds unit prices, give --value-per unit.", column)
+    return columns["value"]
 
 
 def order_values(name: str, columns: dict[str, pa.ChunkedArray], order: Ints, count: int, per: str | None) -> Worth:
@@ -70,7 +85,7 @@ def order_values(name: str, columns: dict[str, pa.ChunkedArray], order: Ints, co
     refuse(varies & (per == "order"), "has different values on its lines. Use --value-per line to sum them.")
     if blank := int((largest == _BLANK).sum()):
         log.warning("%s orders have no value, and are worth nothing.", f"{blank:,}")
-    totals = sum_by(order, amounts, count) if per == "line" else np.where(largest == _BLANK, 0, largest)
+    totals = sum_by(order, amounts, count) if per != "order" else np.where(largest == _BLANK, 0, largest)
     refuse((totals < 0)[order], "has a negative value. Drop refunds with --drop, or mend the value.")
     if not totals.any():
         raise InputError(f"{name}: every order's value is zero or blank. Check --value-col.")

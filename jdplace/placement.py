@@ -10,7 +10,7 @@ from batchkit.reading.dates import Moment
 from batchkit.reading.opening import TableInput
 from batchkit.reading.schema import ReadOptions
 from batchkit.results import DETAIL, Result
-from jdplace.brief import Brief
+from jdplace.brief import Brief, change_counts
 from jdplace.certificate import Certifier, Tally, figures
 from jdplace.choices import BATCHES
 from jdplace.finish import Search
@@ -192,6 +192,5 @@ def _figures(sites: list[_Site]) -> dict[str, Any]:
         "skus_stocked": sum(len(site.tables["assortment"]) for site in sites),
     }
     if "changes" in sites[0].tables:
-        changes = pd.concat([site.tables["changes"]["change"] for site in sites])
-        found |= {"added": int((changes == "add").sum()), "dropped": int((changes == "drop").sum())}
+        found |= change_counts(pd.concat([site.tables["changes"]["change"] for site in sites]))
     return found | ({"auto": sites[0].auto} if len(sites) == 1 and sites[0].auto else {})

@@ -1,7 +1,7 @@
 """Lists of SKUs: pins, exclusions and stored assortments, for all warehouses or for each."""
 
 import logging
-import os
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import TypeAlias
@@ -14,15 +14,16 @@ from batchkit.arrays import Bools
 from batchkit.errors import InputError, some
 from batchkit.reading.ids import as_text
 from batchkit.reading.opening import PathLike
-from batchkit.reading.schema import ReadOptions, Schema
+from batchkit.reading.schema import ReadOptions, Role, Schema
 from batchkit.reading.table import Table, read_table
+from batchkit.results import Result
 from jdplace.order_lines import SKU, WAREHOUSE
 from jdplace.orders import Orders, positions
 
 log = logging.getLogger(__name__)
 
-SkuInput: TypeAlias = pd.DataFrame | PathLike | Iterable[str | int]
-"""A table or file with a `sku` column and perhaps a `warehouse` column, or the SKUs themselves."""
+SkuInput: TypeAlias = pd.DataFrame | PathLike | Result | Iterable[str | int]
+"""A table or file with a `sku` column and perhaps a `warehouse` column, an earlier plan, or the SKUs themselves."""
 
 Plan: TypeAlias = tuple[pa.Array, ...]
 """The SKUs of each warehouse."""
@@ -30,6 +31,8 @@ Plan: TypeAlias = tuple[pa.Array, ...]
 _SCHEMA = Schema(
     "a list of SKUs", (SKU, WAREHOUSE), [("sku",)], ("assortment", "assortments"), bare_list=True, flags=False
 )
+_TELLTALES = [Role(name, "id", (name,)) for name in ("stocked", "change", "cycle", "method", "capacity")]
+_ASSORTMENT = replace(_SCHEMA, roles=(*_SCHEMA.roles, *_TELLTALES))
 
 
 @dataclass(frozen=True)
@@ -73,23 +76,45 @@ class SkuList:
             raise InputError(f"{self.name}: unknown warehouse {some(unknown)}. The warehouses are {some(known, 20)}.")
 
 
-def read_sku_table(given: SkuInput, label: str, reading: ReadOptions | None) -> Table:
-    """A list as a table. `label` names it in messages unless it is a file."""
-    if not isinstance(given, pd.DataFrame | str | os.PathLike):
+def read_sku_table(given: SkuInput, label: str, reading: ReadOptions | None, *, assortment: bool = False) -> Table:
+    """A list as a table. `label` names it in messages unless it is a file. An `assortment` is checked to be one."""
+    if isinstance(given, Result):
+        given = given.tables.get("assortment", given.tables.get("assortments"))
+    if isinstance(given, Iterable) and not isinstance(given, pd.DataFrame | str):
         given = pd.DataFrame({"sku": pd.Series(list(given), dtype=object)})
-    table = read_table(given, _SCHEMA, (reading or ReadOptions()).for_side_file())
+    table = read_table(given, _ASSORTMENT if assortment else _SCHEMA, (reading or ReadOptions()).for_side_file())
     if isinstance(given, pd.DataFrame):
         table = replace(table, name=label)
     if blank := table.columns["sku"].null_count:
         log.warning("%s: %d rows have no SKU and are passed over.", table.name, blank)
+    _refuse_other_results(table)
     return table
 
 
-def read_skus(given: SkuInput | None, label: str, orders: Orders, reading: ReadOptions | None) -> SkuList:
+def _refuse_other_results(table: Table) -> None:
+    """Several output tables have a `sku` column, and would pass for an assortment."""
+    found = {
+        name: set(pc.utf8_lower(as_text(table.columns[name].unique())).to_pylist())
+        for name in table.columns.column_names
+        if name not in ("sku", "warehouse")
+    }
+    versions = [len(found.get(name, ())) for name in ("cycle", "method", "capacity")]
+    for wrong, cause in (
+        ("false" in found.get("stocked", ()), "also lists SKUs that are not stocked"),
+        ("drop" in found.get("change", ()), "lists changes"),
+        (math.prod(versions) > 1, "holds several assortments of a backtest"),
+    ):
+        if wrong:
+            raise InputError(f"{table.name}: {cause}. Give a plan's assortment table, or keep only the rows you mean.")
+
+
+def read_skus(
+    given: SkuInput | None, label: str, orders: Orders, reading: ReadOptions | None, *, assortment: bool = False
+) -> SkuList:
     """Read a list that goes with these orders. None is the empty list."""
     if given is None:
         return SkuList(label, orders.skus[:0], orders.skus[:0])
-    return SkuList.from_table(read_sku_table(given, label, reading), orders)
+    return SkuList.from_table(read_sku_table(given, label, reading, assortment=assortment), orders)
 
 
 def warn_of_unsold(listed: SkuList, orders: Orders) -> None:

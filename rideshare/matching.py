@@ -72,9 +72,9 @@ def match(
     if values is not None and policy != "vertex-additive":
         raise InputError("--values is for --policy vertex-additive only.")
     service, threads = service or Service(), Executor(jobs).threads
-    learned = None if values is None else read_values(values)
     warn_of_slow_batches(service, [policy])
     placed = as_trips(trips, network, selection, seed, reading)
+    learned = None if values is None else read_values(values, placed.network)
     atlas = build_atlas(placed, service, threads)
     requests = Requests(atlas, atlas.rides, max_detour, threads)
     if policy == "vertex-additive" and learned is None:

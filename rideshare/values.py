@@ -26,7 +26,7 @@ from batchkit.reading.table import read_table
 from rideshare.atlas import Atlas
 from rideshare.kernels.online import best_offers
 from rideshare.kernels.routes import Rides
-from rideshare.network import on_the_globe
+from rideshare.network import Network, on_the_globe
 from rideshare.policies import Requests
 from rideshare.trips import COORDINATES
 
@@ -37,6 +37,7 @@ _ROUNDS = 10
 _SCALES = (0.7, 0.85, 0.95, 1.05)
 _TRAINING_RIDERS = 20_000
 _MOST_DRAWS = 20
+_NEARBY = 0.01  # degrees
 
 _COLUMNS = (*COORDINATES, "share")
 _SCHEMA = Schema(
@@ -59,12 +60,15 @@ class Values:
         return pd.DataFrame(np.column_stack([self.centres, self.shares]), columns=_COLUMNS)
 
 
-def read_values(source: TableInput) -> Values:
-    """The `values` table of an earlier run."""
+def read_values(source: TableInput, network: Network) -> Values:
+    """The `values` table of an earlier run in the same city."""
     table = read_table(source, _SCHEMA)
     rows = table.columns.to_pandas().to_numpy()
     if len(rows) == 0 or np.isnan(rows).any() or (rows[:, -1] < 0).any() or (rows[:, -1] > 10).any():
         raise InputError(f"{table.name}: every row needs four coordinates and a share from 0 to 10.")
+    nodes, pickups = np.column_stack([network.longitude, network.latitude]), rows[:, :2]
+    if not ((pickups > nodes.min(axis=0) - _NEARBY) & (pickups < nodes.max(axis=0) + _NEARBY)).all(axis=1).any():
+        raise InputError(f"{table.name}: no trip type starts near these streets. Were they learned in another city?")
     return Values(rows[:, :-1], rows[:, -1])
 
 

@@ -1,7 +1,7 @@
 """From what a user names to open sources. A file's content decides its format, not its name."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import TypeAlias
@@ -24,6 +24,8 @@ def open_sources(given: TableInput, schema: Schema, options: ReadOptions) -> lis
     """A source for each table named."""
     if isinstance(given, pd.DataFrame):
         return [FrameSource(given)]
+    if isinstance(given, Mapping) or not isinstance(given, Iterable | os.PathLike):
+        raise InputError(f"Give {schema.noun} as a DataFrame or as paths, not as a {type(given).__name__}.")
     patterns = [given] if isinstance(given, str | os.PathLike) else given
     files = table_files(map(Path, patterns), schema.stored_as, single=schema.bare_list)
     return [_open(path, schema, options) for path in files]

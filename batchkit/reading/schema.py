@@ -13,7 +13,7 @@ READING_CHOICES = {
     "decimal": ("point", "comma"),
     "date_order": ("dmy", "mdy", "ymd"),
     "epoch_unit": ("s", "ms", "us", "ns", "excel"),
-    "value_per": ("line", "order"),
+    "value_per": ("line", "order", "unit"),
 }
 
 
@@ -161,5 +161,5 @@ def choose_columns(source: str, header: Sequence[str], schema: Schema, options: 
 
 def missing_roles(schema: Schema, chosen: Mapping[str, int]) -> list[Role]:
     """What the nearest entry of `needs` lacks."""
-    nearest = min(schema.needs, key=lambda need: sum(name not in chosen for name in need) / len(need))
+    nearest = max(schema.needs, key=lambda need: (all(name in chosen for name in need), len(chosen.keys() & need)))
     return [role for role in schema.roles if role.name in nearest and role.name not in chosen]

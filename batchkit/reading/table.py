@@ -2,7 +2,7 @@
 
 import logging
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -59,6 +59,7 @@ class Table:
     name: str
     columns: pa.Table
     account: Account
+    rows_by_file: Sequence[int] = ()
 
 
 def read_table(
@@ -79,13 +80,14 @@ def read_table(
         for choice in dict.fromkeys(file.describe_choice() for file in files):
             log.info("Columns of the %s: %s.", schema.noun, choice)
     dropped: Counter[str] = Counter()
-    batches, read = [], 0
+    batches, read, ends = [], 0, [0]
     for file in files:
         for batch in file.batches(select, dropped):
             batches.append(batch)
             if read + file.rows_read - dropped.total() > most_rows:
                 raise InputError(f"{name}: over {most_rows:,} rows are selected, which is the limit. Select fewer.")
         read += file.rows_read
+        ends.append(read - dropped.total())
     if read == 0 and not schema.bare_list:
         raise InputError(f"{name}: has column names but no rows.")
     for rule in row_filters(options):
@@ -93,7 +95,7 @@ def read_table(
             log.warning("%s matches no row.", rule.reason)
     roles = [role.name for role in schema.roles if any(role.name in file.chosen for file in files)]
     columns = {role: _joined(role, batches) for role in roles}
-    return Table(name, pa.table(columns), Account(read, dict(+dropped), inputs))
+    return Table(name, pa.table(columns), Account(read, dict(+dropped), inputs), np.diff(ends).tolist())
 
 
 def _joined(role: str, batches: list[dict[str, pa.Array]]) -> pa.ChunkedArray:

@@ -8,6 +8,7 @@ import click
 import jdplace
 from batchkit.cli import Outcome, job, warn_if_idle
 from batchkit.params import CommaList, option, seed_option, worker_options
+from batchkit.wording import counted
 from jdplace.commands import flags as shared
 
 
@@ -57,10 +58,9 @@ def command(**flags: Any) -> Outcome:
 
 def describe(result: "jdplace.Backtest") -> list[str]:
     """The winner, and a line per method and capacity."""
-    lines = [
-        f"Over {result.cycles_tested} cycles and {result.orders:,} orders, {result.best_method} did best: "
-        f"{100 * result.mean_gains[result.best_method]:+.2f} points against {result.baseline}."
-    ]
+    best = result.best_method
+    lead = "" if best == result.baseline else f": {100 * result.mean_gains[best]:+.2f} points against {result.baseline}"
+    lines = [f"Over {counted(result.cycles_tested, 'cycle')} and {result.orders:,} orders, {best} did best{lead}."]
     width = result.gains["method"].str.len().max()
     for row in result.gains.sort_values("capacity", kind="stable").itertuples():
         interval = "" if math.isnan(row.gain_low) else f" ({100 * row.gain_low:+.2f} to {100 * row.gain_high:+.2f})"

@@ -37,7 +37,8 @@ def command(**flags: Any) -> Outcome:
         )
     if result.objective is not None:
         lines.append(f"After the links' penalties, the fulfilment ratio is {result.fulfillment_ratio:.2%}.")
-    if len(costliest := result.missing.nlargest(3, "orders_gained")):
-        named = ", ".join(f"{row.sku} (+{row.orders_gained:,})" for row in costliest.itertuples())
+    if len(costliest := result.missing[result.missing["orders_gained"] > 0].nlargest(3, "orders_gained")):
+        names = costliest["sku"] + " at " + costliest["warehouse"] if "warehouse" in costliest else costliest["sku"]
+        named = ", ".join(f"{name} (+{gain:,})" for name, gain in zip(names, costliest["orders_gained"], strict=True))
         lines.append(f"Absent SKUs that alone would add the most orders: {named}.")
     return Outcome.of(result, lines)

@@ -5,6 +5,7 @@ from typing import Any
 import jdplace
 from batchkit.cli import Outcome, job
 from batchkit.params import jobs_option, option, seed_option
+from batchkit.wording import counted
 from jdplace.commands import flags as shared
 
 
@@ -37,7 +38,7 @@ def describe(result: "jdplace.Explanation") -> list[str]:
         f"Of {result.skus:,} SKUs, the ranking overrates {result.over_ranked:,} and underrates "
         f"{result.under_ranked:,}.",
         f"Its rank correlation with the score is {result.rank_correlation:.3f}. "
-        f"There are {len(result.layers):,} layers, the largest of {result.largest_layer:,} SKUs.",
+        f"The scores form {counted(len(result.layers), 'layer')}, the largest of {result.largest_layer:,} SKUs.",
     ]
     for verdict, skus in result.comparison[result.comparison["verdict"] != "agree"].groupby("verdict"):
         held_back = (skus["held_back_share"] * skus["orders"]).sum() / skus["orders"].sum()

@@ -21,7 +21,7 @@ value_options = options(
     option(
         "--value-per",
         type=click.Choice(READING_CHOICES["value_per"]),
-        help="Whether values are line amounts or order totals.  [default: totals if they never vary in an order]",
+        help="Line amounts, order totals or unit prices.  [default: totals if they never vary in an order, else lines]",
     ),
 )
 rule_options = options(

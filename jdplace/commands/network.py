@@ -7,6 +7,7 @@ import click
 import jdplace
 from batchkit.cli import Outcome, flags_win, job
 from batchkit.params import PATH, option, seed_option, worker_options
+from batchkit.wording import amount, counted
 from jdplace.choices import NETWORK_METHODS
 from jdplace.commands import flags as shared
 
@@ -48,9 +49,8 @@ def command(**flags: Any) -> Outcome:
 def describe(result: "jdplace.NetworkPlan") -> list[str]:
     """The decision in a few lines."""
     sites = result.warehouses
-    dearest = sites.loc[sites["shadow_price"].idxmax()]
-    return [
-        f"Stock {len(result.assortments):,} SKUs in {len(sites)} warehouses, "
+    lines = [
+        f"Stock {len(result.assortments):,} SKUs in {counted(len(sites), 'warehouse')}, "
         f"for a fulfilment ratio of {result.fulfillment_ratio:.2%}.",
         f"Of {result.orders:,} orders, {sites['served_locally'].sum():,} ship locally, "
         f"{sites['served_by_links'].sum():,} over links "
@@ -60,5 +60,10 @@ def describe(result: "jdplace.NetworkPlan") -> list[str]:
         f"and multiple iteration {result.multiple_iteration_ratio:.2%}.",
         f"The objective is {result.objective:,.1f} and no plan can exceed {result.upper_bound:,.1f}, "
         f"so the gap is at most {result.gap:.2%}.",
-        f"Space is worth most at {dearest['warehouse']}: about {dearest['shadow_price']:.3g} a cycle for one more SKU.",
     ]
+    if sites["shadow_price"].nunique() > 1:
+        name, price = sites.loc[sites["shadow_price"].idxmax(), ["warehouse", "shadow_price"]]
+        lines.append(f"Space is worth most at {name}: about {amount(price)} a cycle for one more SKU.")
+    if result.changes is not None:
+        lines.append(f"Against the previous assortments: add {result.added:,} SKUs and drop {result.dropped:,}.")
+    return lines

@@ -14,6 +14,7 @@ from batchkit.arrays import Bools, Floats, Ints
 from batchkit.errors import InputError
 from batchkit.executor import Executor
 from batchkit.lazy import cached_property
+from batchkit.wording import counted
 from jdplace.demand import Demand, Rules
 from jdplace.finish import Search
 from jdplace.history import History
@@ -86,16 +87,18 @@ class Auto:
         rates = np.array([_exact_sum(worth[row]) for row in served])
         noise = np.array([np.sqrt(_exact_sum(worth[row != served[0]] ** 2)) for row in served])
         best = int(np.argmax(np.where(rates - rates[0] > _STANDARD_ERRORS * noise, rates, -1)))
-        chosen, ranking = self.candidates[best], rates[self.candidates.index(Candidate(False, self.half_life, 1.0))]
+        chosen, plain_ranking = self.candidates[best], Candidate(False, self.half_life, 1.0)
+        ranking = rates[self.candidates.index(plain_ranking)]
         why = (
             "no other candidate did clearly better"
             if best == 0
             else f"it clearly beat {self.candidates[0]} ({rates[0]:.2%})"
         )
+        rival = "" if chosen == plain_ranking else f" against the ranking's {ranking:.2%}"
         account = {
             "chosen": str(chosen),
-            "reason": f"On the last {len(self._folds)} training cycles it fulfilled {rates[best]:.2%} against the "
-            f"ranking's {ranking:.2%}, and {why}.",
+            "reason": f"With {capacity:,} SKUs, over the last {counted(len(self._folds), 'training cycle')}, "
+            f"it fulfilled {rates[best]:.2%}{rival}, and {why}.",
         } | ({"half_life_blend": self._blend.shares} if chosen.forecast else {})
         record = pd.DataFrame(
             {"candidate": map(str, self.candidates), "fulfillment_rate": rates, "standard_error": noise}

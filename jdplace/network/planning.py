@@ -3,6 +3,7 @@
 import logging
 import math
 from dataclasses import asdict, dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,7 +17,7 @@ from batchkit.reading.ids import as_text
 from batchkit.reading.opening import TableInput
 from batchkit.reading.schema import ReadOptions
 from batchkit.results import Result
-from jdplace.brief import Brief, changes_between
+from jdplace.brief import Brief, change_counts, changes_between
 from jdplace.certificate import relative_gap
 from jdplace.choices import NETWORK_METHODS
 from jdplace.finish import Search
@@ -59,6 +60,8 @@ class NetworkPlan(Result):
     no_flexibility_ratio: float
     single_iteration_ratio: float
     multiple_iteration_ratio: float
+    added: int | None = None
+    dropped: int | None = None
 
 
 def plan_network(
@@ -118,14 +121,16 @@ def plan_network(
         (warehouse.price or 0) * len(skus) for warehouse, skus in zip(topology.warehouses, plan, strict=True)
     )
     objective, by_name = service.earned - cost, dict(zip(topology.names, plan, strict=True))
-    previous_list = brief.previous
+    changes: dict[str, Any] = {}
+    if brief.previous is not None:
+        table = stacked({name: changes_between(brief.previous.at(name), skus) for name, skus in by_name.items()})
+        changes = {"changes": table} | change_counts(table["change"])
     return NetworkPlan(
         assortments=stacked({name: frame(sku=skus) for name, skus in by_name.items()}),
         warehouses=_warehouse_table(service, plan, shadow_prices),
         flows=service.flows().assign(skus_moved=_moved_per_flow(topology, unlinked, plan)),
         moves=_moves(topology, unlinked, plan),
-        changes=previous_list
-        and stacked({name: changes_between(previous_list.at(name), skus) for name, skus in by_name.items()}),
+        **changes,
         method=method,
         cycles=history.cycles,
         orders=len(selected),

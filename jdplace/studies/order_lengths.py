@@ -99,10 +99,9 @@ def sensitivity(
     table = groups.mean().drop(columns=["sample", "gain"]).join(with_interval(groups["gain"])).reset_index()
     if len(thin := table["length_rate"][table["effective_orders"] < _THIN * len(selected)]):
         log.warning(
-            "At rates %g to %g, a few orders of rare lengths are drawn many times, which flatters the gain. "
+            "At --rates %s, a few orders of rare lengths are drawn many times, which flatters the gain. "
             "See effective_orders.",
-            thin.min(),
-            thin.max(),
+            ",".join(f"{rate:g}" for rate in thin.unique()),
         )
     return Sensitivity(
         sensitivity=table,

@@ -7,6 +7,7 @@ import click
 import rideshare
 from batchkit.cli import Outcome, flags_win, job, take, warn_if_idle
 from batchkit.params import PATH, CommaList, option, reading_options, seed_option
+from batchkit.wording import amount
 from rideshare.choices import DRIVER_COSTS, RESAMPLES, SURFACE_CHOICES, TIME_DISTRIBUTIONS, VALUE_OF_TIME, Market
 
 _NUMBERS = CommaList(click.FLOAT)
@@ -65,7 +66,7 @@ def command(**flags: Any) -> Outcome:
 def describe(result: "rideshare.Profit") -> list[str]:
     """The verdict, and the assumptions behind it."""
     verdict = (
-        "pay" if result.gain_low > 0 else "may pay, within the simulation's noise" if result.pays else "do not pay"
+        "pay" if result.gain_low > 0 else "may pay, within the simulation's noise," if result.pays else "do not pay"
     )
     lines = [f"Shared rides {verdict} under the {result.policy} policy, at a driver cost of {result.driver_cost:.0%}."]
     rows = result.optima[result.optima["policy"] == result.policy]
@@ -74,8 +75,8 @@ def describe(result: "rideshare.Profit") -> list[str]:
     for row in rows.itertuples():
         offer = (
             f"offer {row.discount:.0%} off with a detour limit of {row.max_detour:.0%}, "
-            f"to gain {row.gain:,.0f} an hour "
-            f"(95% interval {row.gain_low:,.0f} to {row.gain_high:,.0f}) on {row.baseline_profit:,.0f}"
+            f"to gain {amount(row.gain)} an hour "
+            f"(95% interval {amount(row.gain_low)} to {amount(row.gain_high)}) on {amount(row.baseline_profit)}"
         )
         flag = " (extrapolated)" if row.extrapolated else ""
         lines.append(f"  Driver cost {row.driver_cost:.0%}: {offer + flag if row.pays else 'no offer tried gains'}.")
@@ -83,7 +84,7 @@ def describe(result: "rideshare.Profit") -> list[str]:
         (result.optima["driver_cost"] == result.driver_cost) & (result.optima["policy"] != result.policy)
     ]
     if len(first):
-        others = ", ".join(f"{row.policy} gains {max(row.gain, 0):,.0f}" for row in first.itertuples())
+        others = ", ".join(f"{row.policy} gains {amount(max(row.gain, 0))}" for row in first.itertuples())
         lines.append(f"At {result.driver_cost:.0%}, {others}.")
     thresholds = result.break_even[result.break_even["policy"] == result.policy]
     if len(thresholds):
@@ -97,7 +98,7 @@ def describe(result: "rideshare.Profit") -> list[str]:
     if len(cheap := result.optima[result.optima["price_cut_gain"] > 0]):
         row = cheap.iloc[0]
         lines.append(
-            f"At {row.driver_cost:.0%}, a price cut with no sharing at all would gain {row.price_cut_gain:,.0f}."
+            f"At {row.driver_cost:.0%}, a price cut with no sharing at all would gain {amount(row.price_cut_gain)}."
         )
     assumed = result.assumptions
     return [

@@ -7,6 +7,7 @@ import click
 import rideshare
 from batchkit.cli import Outcome, checkpoint_path, job
 from batchkit.params import CommaList, option, seed_option, worker_options
+from batchkit.wording import counted
 from rideshare.choices import DENSITIES, MAX_DETOURS, POLICIES, SAMPLES
 from rideshare.commands import flags as shared
 
@@ -37,8 +38,8 @@ def command(**flags: Any) -> Outcome:
 def describe(result: "rideshare.Simulation") -> list[str]:
     """The range of the estimates in a few lines."""
     lines = [
-        f"Simulated {len(result.cells):,} cells {result.samples} times each, "
-        f"from {result.trips:,} trips in {result.window} on {result.days} days."
+        f"Simulated {counted(len(result.cells), 'cell')} with {counted(result.samples, 'sample')} each, "
+        f"from {result.trips:,} trips in {result.window} on {counted(result.days, 'day')}."
     ]
     for policy, cells in result.cells.groupby("policy"):
         best = cells.loc[cells["efficiency"].idxmax()]

@@ -1,16 +1,22 @@
 """Reading the estimates of a simulation."""
 
+import logging
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from batchkit.arrays import Floats, Ints
 from batchkit.errors import InputError
+from batchkit.outputs import read_summary
 from batchkit.reading.opening import TableInput
 from batchkit.reading.schema import ReadOptions, Role, Schema, plain
 from batchkit.reading.table import Account, read_table
 
+log = logging.getLogger(__name__)
+
+_SETTINGS = ("network", "speed", "max_wait", "batch_interval", "window", "weekdays")
 _NUMBERS = {
     "density": (0, np.inf),
     "max_detour": (0, 5),
@@ -21,7 +27,10 @@ _NUMBERS = {
 _NEEDED = ("policy", "density", "max_detour", "efficiency", "detour")
 _SCHEMA = Schema(
     "simulation estimates",
-    [Role(name, "number" if name in _NUMBERS else "id", (plain(name),)) for name in ("policy", "sample", *_NUMBERS)],
+    [
+        Role(name, "number" if name in _NUMBERS else "id", (plain(name),))
+        for name in ("policy", "sample", "trips_reused", *_NUMBERS)
+    ],
     [_NEEDED],
     ("estimates",),
     flags=False,
@@ -82,7 +91,7 @@ def read_estimates(source: TableInput, reading: ReadOptions | None) -> Estimates
     rows = table.columns.to_pandas()
     if rows.empty:
         raise InputError(f"{table.name}: no rows are left. Dropped: {table.account.describe_dropped()}.")
-    for column in rows.columns.difference(["solo_time"]):
+    for column in rows.columns.difference(["solo_time", "trips_reused"]):
         if blank := rows[column].isna().sum():
             raise InputError(f"{table.name}: {blank:,} rows have no {column}. Mend or remove them.")
     for column in rows.columns.intersection(list(_NUMBERS)):
@@ -99,10 +108,31 @@ def read_estimates(source: TableInput, reading: ReadOptions | None) -> Estimates
     rows = rows.astype({"policy": str, "sample": str}).sort_values([*cell, "sample"])
     if len(twice := rows[rows.duplicated([*cell, "sample"])]):
         named = ", ".join(f"{column} {twice.iloc[0][column]}" for column in [*cell, "sample"])
-        raise InputError(f"{table.name}: {named} occurs twice. Give each simulation's samples their own numbers.")
+        raise InputError(
+            f"{table.name}: {named} occurs twice. Leave one simulation out. "
+            "For a narrower interval, simulate again with more --samples."
+        )
+    _warn_of_reuse(rows)
+    _warn_of_mixed_settings(table.account)
     timed = "solo_time" in rows and (rows["solo_time"] > 0).any()
     policies = {policy: _samples(table.name, policy, group) for policy, group in rows.groupby("policy")}
     return Estimates(table.name, policies, float(rows["solo_time"].mean()) / 60 if timed else None, table.account)
+
+
+def _warn_of_reuse(rows: pd.DataFrame) -> None:
+    if "trips_reused" in rows and (reused := rows["trips_reused"].astype(str).str.lower().isin(["true", "1"])).any():
+        log.warning(
+            "From density %g up, the simulation reused trips, and copies match perfectly. That inflates the gain. "
+            "Simulate from more days, or leave those cells out with --drop trips_reused=true.",
+            rows["density"][reused].min(),
+        )
+
+
+def _warn_of_mixed_settings(account: Account) -> None:
+    summaries = (read_summary(Path(given["file"]).parent) for given in account.inputs)
+    runs = [summary.get("options", {}) for summary in summaries if summary]
+    if mixed := [f"--{name.replace('_', '-')}" for name in _SETTINGS if len({str(run.get(name)) for run in runs}) > 1]:
+        log.warning("The simulations differ in %s, but are fitted as one surface.", ", ".join(mixed))
 
 
 def _samples(name: str, policy: str, rows: pd.DataFrame) -> Samples:

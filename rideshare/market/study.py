@@ -208,21 +208,28 @@ def _choose_surface(asked: str, fits: pd.DataFrame, cells: list[Cells]) -> str:
     if unsettled:
         log.warning("%s Its parameters mean little, and the interpolated surface is used.", trouble)
         return "interpolated"
-    if loose := list(fits["policy"][~fits["rates_identified"]]):
+    surface = asked
+    if asked == "auto":
+        if gaps:
+            log.warning(
+                "The closed form is used for every policy, because %s lacks some pairing of density and detour limit. "
+                "Simulate each density with every limit to allow interpolation, which often fits better.",
+                some(gaps),
+            )
+        left_out = fits[[_left_out_column(name) for name in SURFACES]].dropna()
+        surface = "closed-form" if gaps or left_out.empty else list(SURFACES)[int(left_out.mean().argmin())]
+    if surface == "closed-form" and (loose := list(fits["policy"][~fits["rates_identified"]])):
         log.info(
             "For %s a closed-form rate is not pinned down: that curve is level or straight throughout.", some(loose)
         )
-    if asked != "auto":
-        return asked
-    left_out = fits[[_left_out_column(name) for name in SURFACES]].dropna()
-    return "closed-form" if gaps or left_out.empty else list(SURFACES)[int(left_out.mean().argmin())]
+    return surface
 
 
 def _warn(optima: pd.DataFrame, estimates: Estimates, grid: tuple[Floats, Floats]) -> None:
     paying = optima[optima["pays"]]
     doubts = {
         "lies outside the simulated range, so its gain is extrapolated. Simulate the densities and limits in "
-        "the optima table": paying["extrapolated"],
+        "the optima table, as far as your trips allow without reuse": paying["extrapolated"],
         "has the largest discount tried. Try larger --discounts": (paying["discount"] == grid[0][-1])
         & (len(grid[0]) > 1),
         "has more than one equilibrium. The one reached from launch is reported": paying["other_equilibria"],

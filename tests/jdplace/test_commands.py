@@ -158,3 +158,7 @@ def test_flags_undo_a_configs_switches_and_method(run):
 def test_a_flag_typed_in_vain_is_warned_of(run, flags):
     (warning,) = run("jdplace", "place", "orders.csv", "--capacity", 2, *flags).summary["warnings"]
     assert warning.startswith(f"{flags[0]} has no effect without")
+
+
+def test_a_thousands_separator_in_a_list_is_refused(run):
+    run("jdplace", "sensitivity", "orders.csv", "--capacities", "1,000").refused("thousands separators")

@@ -141,3 +141,20 @@ def test_orders_that_only_share_an_id_keep_their_own_totals():
     frame = pd.DataFrame({"order_id": 1, "sku": list("abc"), "warehouse": list("nns"), "total": [10, 10, 7]})
     reading = ReadOptions(columns={"value": "total"}, value_per="order")
     assert place(frame, 1, by_warehouse=True, reading=reading).value == 17
+
+
+def test_unit_prices_are_multiplied_on_request_and_otherwise_warned_of(caplog):
+    frame = pd.DataFrame({"order_id": [1, 1, 2], "sku": list("abc"), "qty": [6, 1, 2], "UnitPrice": [2.55, 1, 4]})
+    result = place(frame, 1, reading=ReadOptions(columns={"value": "UnitPrice"}, value_per="unit"))
+    assert (result.value, result.value_fulfilled) == pytest.approx((24.3, 8))
+    assert "--value-per unit" not in caplog.text
+    assert place(frame, 1, reading=ReadOptions(columns={"value": "UnitPrice"})).value == pytest.approx(7.55)
+    assert "--value-per unit" in caplog.text
+
+
+@pytest.mark.parametrize(("second", "warned"), [("1,c,2\n2,a,1", False), ("1,b,3\n2,a,1", True)])
+def test_overlapping_exports_are_warned_of(tmp_path, caplog, second, warned):
+    (tmp_path / "a.csv").write_text("order_id,sku,amount\n,,\n1,a,5\n1,b,3\n1,b,3")
+    (tmp_path / "b.csv").write_text(f"order_id,sku,amount\n{second}")
+    assert len(read_orders(tmp_path, ReadOptions(columns={"value": "amount"}))) == 2
+    assert ("exports overlap" in caplog.text) == warned

@@ -158,3 +158,34 @@ def test_generated_demand_drifts_unless_told_not_to():
         return ((sold["min"] > "2024-02-01") & (sold["size"] >= 30)).sum()
 
     assert late_bestsellers(0) == 0 < late_bestsellers(1)
+
+
+def test_a_plan_stands_for_its_assortment_and_its_other_tables_do_not():
+    frame = lines(SECTION_1_3)
+    plan = jdplace.place(frame, 2, previous=["a"])
+    assert jdplace.evaluate(plan, frame).orders_fulfilled == 4
+    assert jdplace.evaluate(plan.scores[plan.scores.stocked], frame).orders_fulfilled == 4
+    assert jdplace.place(frame, 2, previous=plan).dropped == 0
+    backtested = pd.DataFrame({"sku": ["a", "b"], "cycle": [1, 2], "method": "ranking", "capacity": 1})
+    for table, cause in ((plan.scores, "not stocked"), (plan.changes, "lists changes"), (backtested, "several")):
+        with pytest.raises(InputError, match=cause):
+            jdplace.evaluate(table, frame)
+        with pytest.raises(InputError, match=cause):
+            jdplace.place(frame, 2, previous=table)
+
+
+@pytest.mark.parametrize(
+    ("call", "cause"),
+    [
+        (lambda frame: jdplace.place(frame, "2"), "must be a number"),
+        (lambda frame: jdplace.place(frame, 2, method="forecast", forecast={"a": 1}), "not as a dict"),
+        (lambda frame: jdplace.sensitivity(frame, capacities=2), "must be a list"),
+        (
+            lambda frame: jdplace.place(jdplace.read_orders(frame), 2, reading=ReadOptions(columns={"value": "v"})),
+            "read without a value",
+        ),
+    ],
+)
+def test_arguments_of_the_wrong_kind_are_named(call, cause):
+    with pytest.raises(InputError, match=cause):
+        call(lines(SECTION_1_3, v=1))

@@ -180,3 +180,28 @@ def test_the_verdict_says_when_the_gain_is_only_a_price_cut(run, demand, said):
     estimates().to_parquet("estimates.parquet")
     flags = ["--demand", demand, "--fare", 120, "--driver-costs", 0.75, "--resamples", 1]
     assert ("not from sharing" in run("rideshare", "profit", "estimates.parquet", *flags).stdout) == said
+
+
+@pytest.mark.parametrize("suffix", ["parquet", "csv"])
+def test_cells_of_reused_trips_are_warned_of_and_can_be_left_out(run, suffix):
+    table = estimates().assign(trips_reused=lambda rows: rows.density > 4000)
+    getattr(table, f"to_{suffix}")(f"sim.{suffix}", index=False)
+    arguments = ("rideshare", "profit", f"sim.{suffix}", "--resamples", 1, "--driver-costs", 0.8)
+    assert "From density 16000 up, the simulation reused trips" in run(*arguments).stderr
+    without = run(*arguments, "--drop", "trips_reused=true")
+    assert "reused" not in without.stderr and without.table("fitted_cells").density.max() == 4000
+
+
+def test_an_incomplete_grid_says_why_it_is_not_interpolated(caplog):
+    assert quick(estimates(bent=True)[1:]).surface == "closed-form"
+    assert "lacks some pairing" in caplog.text
+
+
+@pytest.mark.parametrize("speed", [18, 40])
+def test_simulations_with_different_settings_are_warned_of(run, speed):
+    run("rideshare", "generate", "--nodes", 100, "--trips", 600, out="city")
+    common = ("city", "--network", "city/network.graphml", "--policies", "greedy", "--max-detours", "0.2,0.4")
+    run("rideshare", "simulate", *common, "--samples", 1, "--densities", 200, out="first")
+    run("rideshare", "simulate", *common, "--samples", 1, "--densities", 500, "--speed", speed, out="second")
+    warnings = run("rideshare", "profit", "first", "second", "--driver-costs", 0.8).summary["warnings"]
+    assert any("differ in --speed" in warning for warning in warnings) == (speed != 18)

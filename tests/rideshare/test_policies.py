@@ -124,3 +124,11 @@ def test_the_generated_city_is_seeded_connected_and_mostly_one_way():
     pd.testing.assert_frame_equal(city.trips, rideshare.generate(nodes=400, trips=100, seed=2).trips)
     assert len(rideshare.read_network(city.graph)) == 400
     assert 0.5 < np.mean([not city.graph.has_edge(v, u) for u, v in city.graph.edges()]) < 0.9
+
+
+def test_values_from_another_city_are_refused():
+    city = rideshare.generate(nodes=100, trips=200)
+    values = match(city.trips, city.graph, policy="vertex-additive").values
+    elsewhere = values.assign(pickup_longitude=values.pickup_longitude + 1)
+    with pytest.raises(rideshare.InputError, match="another city"):
+        match(city.trips, city.graph, policy="vertex-additive", values=elsewhere)

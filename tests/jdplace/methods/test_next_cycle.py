@@ -206,3 +206,20 @@ def test_an_excluded_sku_takes_its_orders_with_it_under_every_method(method):
     result = place(frame, 1, method=method, exclude=["x"], **WEEKLY)
     assert list(result.assortment.sku) == ["b"]
     assert result.ranking_fulfillment_rate == pytest.approx(3 / 13) == result.curves.ranking[1]
+
+
+@pytest.mark.parametrize(
+    ("stray", "options", "warned"),
+    [
+        (None, {}, False),
+        (None, {"train_cycles": 2}, False),
+        (None, {"until": "2024-06-01"}, True),
+        ("1900-01-01", {}, True),
+        ("1900-01-01", {"train_cycles": 4}, False),
+        ("2025-01-01", {"train_cycles": 1}, True),
+    ],
+)
+def test_a_window_spoilt_by_a_stray_date_is_warned_of(shop, stray, options, warned, caplog):
+    extra = [shop[:1].assign(order_id="stray", timestamp=pd.Timestamp(stray))] if stray else []
+    place(pd.concat([shop, *extra]), 10, cycle="7d", effort=0, **options)
+    assert ("stray dates" in caplog.text) == warned

@@ -188,4 +188,5 @@ def test_a_warehouse_may_have_its_own_half_life_and_switch_cost(links, north, op
     network = {"warehouses": {"n": {"capacity": 1} | north, "s": {"capacity": 1}}, "links": links}
     result = plan_network(frame.reset_index(names="order_id"), network, cycle="7d", **options)
     assert list(result.assortments.sku) == expected
+    assert (result.added, result.dropped) == ((expected.count("old"),) * 2 if "previous" in options else (None, None))
     assert result.objective <= 10 <= result.upper_bound < 10.1
