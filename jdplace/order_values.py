@@ -85,6 +85,8 @@ def order_values(name: str, columns: dict[str, pa.ChunkedArray], order: Ints, co
     refuse(varies & (per == "order"), "has different values on its lines. Use --value-per line to sum them.")
     if blank := int((largest == _BLANK).sum()):
         log.warning("%s orders have no value, and are worth nothing.", f"{blank:,}")
+    if per != "order" and (blank := int((~given & (largest[order] != _BLANK)).sum())):
+        log.warning("%s lines have no value, and add nothing to their order's.", f"{blank:,}")
     totals = sum_by(order, amounts, count) if per != "order" else np.where(largest == _BLANK, 0, largest)
     refuse((totals < 0)[order], "has a negative value. Drop refunds with --drop, or mend the value.")
     if not totals.any():

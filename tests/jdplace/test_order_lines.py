@@ -158,3 +158,10 @@ def test_overlapping_exports_are_warned_of(tmp_path, caplog, second, warned):
     (tmp_path / "b.csv").write_text(f"order_id,sku,amount\n{second}")
     assert len(read_orders(tmp_path, ReadOptions(columns={"value": "amount"}))) == 2
     assert ("exports overlap" in caplog.text) == warned
+
+
+@pytest.mark.parametrize("per", ["line", "order"])
+def test_a_blank_line_value_is_warned_of_unless_values_are_totals(per, caplog):
+    frame = pd.DataFrame({"order_id": 1, "sku": ["a", "b"], "amount": [5, None]})
+    assert place(frame, 1, reading=ReadOptions(columns={"value": "amount"}, value_per=per)).value == 5
+    assert ("1 lines have no value" in caplog.text) == (per == "line")
