@@ -86,6 +86,8 @@ def explain(
     """
     check_range("--threshold", threshold, 1, above=True)
     selected = replace(as_orders(orders, reading, since, until, timed=cycle is not None), value=None)
+    if reading:  # orders are counted here, so `place` must not expect their values
+        reading = replace(reading, columns={role: name for role, name in reading.columns.items() if role != "value"})
     window: dict[str, Any] = {"cycle": cycle, "train_cycles": train_cycles, "since": since, "until": until}
     everything = 0 if capacity is None else None
     placed = place(

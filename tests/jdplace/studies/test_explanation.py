@@ -1,6 +1,6 @@
 import pytest
 
-from jdplace import InputError, explain
+from jdplace import InputError, ReadOptions, explain
 from tests.jdplace.plain import SECTION_1_3, lines
 
 # h always needs a different rare SKU; u always comes with the best-seller a.
@@ -42,3 +42,9 @@ def test_one_sku_in_and_out():
 def test_an_unknown_sku():
     with pytest.raises(InputError, match="Did you mean 'apple'"):
         explain(lines({("apple",): 1}), sku="aple")
+
+
+def test_orders_are_counted_even_if_a_value_column_is_named():
+    valued = lines(HUB).assign(total=lambda rows: rows.index + 1)
+    result = explain(valued, reading=ReadOptions(columns={"value": "total"}))
+    assert result.comparison.equals(explain(lines(HUB)).comparison)
