@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from batchkit.arrays import Bools, Floats
 from batchkit.lazy import cached_property
-from jdplace.kernels.problem import Problem, demand_by_sku, fixing, last_step, restrict
+from jdplace.kernels.problem import Problem, complete_types, demand_by_sku, fixing, restrict
 from jdplace.layers import MAX_PRODUCT
 
 Scalar = TypeVar("Scalar", bound=np.generic)
@@ -50,7 +50,7 @@ class Rules:
         if not self.excluded.any():
             return demand
         problem = demand.problem
-        is_open = last_step(problem.start, problem.members, self.excluded.astype(np.int32)) == 0
+        is_open = complete_types(problem, ~self.excluded)
         return replace(
             demand, problem=problem._replace(own=problem.own * ~self.excluded, weight=problem.weight * is_open)
         )

@@ -74,7 +74,7 @@ class Forecast:
         orders = history.orders
         at = orders.need_warehouses("a forecast per warehouse")
 
-        def past(site: int) -> Floats:
+        def past(site: int) -> Floats:  # computed twice, to hold one warehouse's in memory at a time
             return past_demand(history, half_lives[site], in_units=self.in_units, among=at == site)
 
         everywhere = sum(map(past, range(len(orders.warehouses))))
