@@ -1,0 +1,175 @@
+"""Records a release, so that the tests beside this file can hold later ones to it.
+
+Run it once with the release installed: `python tests/released/record.py`. It writes a folder named
+for the version, with small synthetic inputs, the results that a user would keep, and record.json.
+"""
+
+import contextlib
+import dataclasses
+import inspect
+import json
+import shlex
+import shutil
+from pathlib import Path
+
+import pandas as pd
+from click.testing import CliRunner
+
+import jdplace
+import rideshare
+from jdplace.commands import main as jdplace_command
+from rideshare.commands import main as rideshare_command
+
+TOOLS = {"jdplace": jdplace_command, "rideshare": rideshare_command}
+NOT_FIGURES = ("version", "options", "inputs", "files", "warnings")
+
+FILES = {
+    "pins.txt": "SKU-07\n",
+    "forecast.csv": "sku,orders\nSKU-07,30\nNEW-1,25\n",
+    "network.toml": """\
+warehouses.north.capacity = 6
+warehouses.east = { capacity = 5, switch_cost = 1 }
+warehouses.south = { price = 3 }
+links = [{ from = "north", to = "east", penalty = 0.25 }, { from = "east", to = "south", penalty = 0.5 }]
+""",
+    "jdplace.toml": """\
+[place]
+orders = ["shop"]
+capacity = 12
+cycle = "7d"
+train-cycles = 4
+half_life = 2
+pin = "pins.txt"
+
+[network]
+orders = ["shop"]
+network = "network.toml"
+""",
+    "rideshare.toml": """\
+[simulate]
+trips = ["city/trips.parquet"]
+network = "streets"
+window = "08:00-09:00"
+policies = ["greedy", "clairvoyant"]
+densities = [20, 60, 150]
+max-detours = [0.1, 0.3, 0.5]
+samples = 2
+speed = 20
+
+[profit]
+estimates = ["estimates"]
+demand = 2_000
+driver-costs = [0.9, 0.75]
+resamples = 10
+""",
+}
+
+KEPT = {
+    "shop": "jdplace generate --orders 600 --skus 40 --warehouses 3 --cycles 6",
+    "plan": "jdplace place shop --capacity 12",
+    "plan-csv": "jdplace place shop --capacity 12 --format csv",
+    "plan-by-warehouse": "jdplace place shop --capacity 8 --by-warehouse --value-col value --format csv",
+    "network-plan": "jdplace network --config jdplace.toml",
+    "city": "rideshare generate --nodes 36 --trips 200",
+    "streets": "rideshare network city/network.graphml",
+    "values": "rideshare match city --network streets --policy vertex-additive",
+    "estimates": "rideshare simulate --config rideshare.toml",
+    "estimates-csv": "rideshare simulate --config rideshare.toml --format csv",
+}
+"""Runs whose results are stored, by the name of their folder."""
+
+OTHERS = {
+    "evaluate": "jdplace evaluate plan shop --value-col value",
+    "evaluate-csv": "jdplace evaluate plan-csv shop",
+    "evaluate-by-warehouse": "jdplace evaluate plan-by-warehouse shop",
+    "evaluate-network": "jdplace evaluate network-plan shop --network network.toml",
+    "place-config": "jdplace place --config jdplace.toml --previous plan-csv --switch-cost 0.25",
+    "place-auto": "jdplace place shop --capacity 12 --method auto --cycle 7d",
+    "place-forecast": "jdplace place shop --capacity 12 --method forecast --forecast forecast.csv --cycle 7d",
+    "network-previous": "jdplace network --config jdplace.toml --previous network-plan --value-col value",
+    "backtest": "jdplace backtest shop --cycle 7d --train-cycles 4 --capacities 12 --sigmas 0 --keep-assortments",
+    "explain": "jdplace explain shop --capacity 12 --sku SKU-07",
+    "sensitivity": "jdplace sensitivity shop --capacities 12 --rates 0.8 --samples 2",
+    "flexibility": "jdplace flexibility shop --network network.toml --capacity 5 --perturbations 3",
+    "match": "rideshare match city --network streets",
+    "match-greedy": "rideshare match city --network streets --policy greedy --speed 25",
+    "match-values": "rideshare match city --network streets --policy vertex-additive --values values",
+    "profit": "rideshare profit --config rideshare.toml",
+    "profit-csv": "rideshare profit estimates-csv --demand 2000 --classic-share 0.05 --resamples 10",
+}
+"""Runs that read the stored results, or show the remaining tables and keys."""
+
+
+def outputs(line, out):
+    """Run a command, and give its summary's keys and figures and each table's columns."""
+    tool, *words = shlex.split(line)
+    done = CliRunner().invoke(TOOLS[tool], [*words, "--out", str(out)], catch_exceptions=False)
+    assert done.exit_code == 0, done.output
+    summary = json.loads((Path(out) / "summary.json").read_text())
+    readers = {".parquet": pd.read_parquet, ".csv": pd.read_csv}
+    paths = [Path(out) / name for name in summary["files"]]
+    return {
+        "keys": list(summary),
+        "figures": {key: value for key, value in summary.items() if key not in NOT_FIGURES},
+        "columns": {path.name: list(readers[path.suffix](path)) for path in paths if path.suffix in readers},
+    }
+
+
+def parameters(function):
+    """Each parameter's position, unless it is keyword-only, and its default."""
+    return {
+        name: {
+            "position": None if one.kind is one.KEYWORD_ONLY else position,
+            "default": "required" if one.default is one.empty else repr(one.default),
+        }
+        for position, (name, one) in enumerate(inspect.signature(function).parameters.items())
+    }
+
+
+def library():
+    """The parameters of every public function, class and method, and every field and property, by dotted name."""
+    found = {}
+    for package in (jdplace, rideshare):
+        for name in package.__all__:
+            thing, path = getattr(package, name), f"{package.__name__}.{name}"
+            is_record = dataclasses.is_dataclass(thing)
+            found[path] = parameters(thing) if is_record or inspect.isfunction(thing) else {}
+            members = [*dir(thing), *(item.name for item in dataclasses.fields(thing))] if is_record else []
+            for member in (member for member in members if not member.startswith("_") or member == "__len__"):
+                value = getattr(thing, member, None)
+                is_method = inspect.isfunction(value) or inspect.ismethod(value)
+                found[f"{path}.{member}"] = parameters(value) if is_method else {}
+    return found
+
+
+def commands():
+    """Every flag and argument of every command."""
+    return {
+        f"{tool} {name} {flag}": {
+            "default": str(param.to_info_dict()["default"]),
+            "required": param.required,
+            "choices": list(getattr(param.type, "choices", ())),
+        }
+        for tool, group in TOOLS.items()
+        for name, command in group.commands.items()
+        for param in command.params
+        for flag in (*param.opts, *param.secondary_opts)
+    }
+
+
+def main():
+    folder = Path(__file__).with_name(jdplace.__version__)
+    folder.mkdir()
+    with contextlib.chdir(folder):
+        for name, text in FILES.items():
+            Path(name).write_text(text)
+        runs = {name: {"line": line, **outputs(line, name)} for name, line in (KEPT | OTHERS).items()}
+        for name in OTHERS:
+            shutil.rmtree(name)
+        parts = {"library": library(), "commands": commands(), "runs": runs}
+        lines = (f"{json.dumps([part, name, entry])}" for part in parts for name, entry in parts[part].items())
+        Path("record.json").write_text("[\n" + ",\n".join(lines) + "\n]\n")
+
+
+if __name__ == "__main__":
+    main()

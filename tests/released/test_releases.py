@@ -1,0 +1,106 @@
+"""What a release offered is still there, and what it stored still opens whole. See record.py."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import jdplace
+import rideshare
+from tests.released import record
+
+RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/record.json"))
+FIRST = RELEASES[0]
+
+
+def recorded(release, part):
+    return {name: entry for kind, name, entry in json.loads((release / "record.json").read_text()) if kind == part}
+
+
+@pytest.fixture
+def stored(tmp_path, monkeypatch):
+    """Work in a copy of a release's folder."""
+
+    def enter(release=FIRST):
+        shutil.copytree(release, tmp_path, dirs_exist_ok=True)
+        monkeypatch.chdir(tmp_path)
+
+    return enter
+
+
+def flattened(figures, prefix=""):
+    flat = {}
+    for key, value in figures.items():
+        flat |= flattened(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: value}
+    return flat
+
+
+@pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
+def test_calls_written_for_a_release_still_work(release):
+    present = record.library()
+    for name, parameters in recorded(release, "library").items():
+        assert name in present
+        for parameter, was in parameters.items():
+            now = present[name].get(parameter)
+            assert now is not None, f"{name} lost {parameter}"
+            assert was["position"] in (None, now["position"]), f"{name} moved {parameter}"
+            assert was["default"] in ("required", now["default"]), f"{name} changed the default of {parameter}"
+        added = [now for parameter, now in present[name].items() if parameter not in parameters]
+        assert all(now["default"] != "required" for now in added), f"{name} needs a new argument"
+
+
+@pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
+def test_command_lines_written_for_a_release_still_work(release):
+    present, flags = record.commands(), recorded(release, "commands")
+    for flag, was in flags.items():
+        assert flag in present
+        assert present[flag]["default"] == was["default"], flag
+        assert present[flag]["required"] <= was["required"], flag
+        assert set(present[flag]["choices"]) >= set(was["choices"]), flag
+    commands = {flag.rpartition(" ")[0] for flag in flags}
+    added = [flag for flag in present if flag not in flags and flag.rpartition(" ")[0] in commands]
+    assert not [flag for flag in added if present[flag]["required"]]
+
+
+@pytest.mark.parametrize(
+    ("release", "name"),
+    [
+        pytest.param(release, name, id=f"{release.name}-{name}")
+        for release in RELEASES
+        for name in recorded(release, "runs")
+    ],
+)
+def test_runs_keep_their_keys_columns_and_figures(release, name, stored):
+    stored(release)
+    was = recorded(release, "runs")[name]
+    now = record.outputs(was["line"], "again")
+    assert set(now["keys"]) >= set(was["keys"])
+    for table, columns in was["columns"].items():
+        assert now["columns"][table][: len(columns)] == columns
+    figures = flattened(now["figures"])
+    for key, value in flattened(was["figures"]).items():
+        assert figures[key] == (pytest.approx(value) if isinstance(value, float) else value), key
+
+
+def test_stored_assortments_open_whole(stored):
+    stored()
+    for folder in ("plan", "plan-csv"):
+        summary = json.loads(Path(folder, "summary.json").read_text())
+        judged = jdplace.evaluate(folder, "shop")
+        assert (judged.skus_stocked, judged.orders_fulfilled) == (12, summary["orders_fulfilled"])
+        assert jdplace.place("shop", 12, previous=folder).changes.empty
+    judged = jdplace.evaluate("network-plan", "shop", network="network.toml")
+    assert judged.skus_stocked == len(pd.read_parquet("network-plan/assortments.parquet"))
+
+
+def test_stored_streets_and_values_open_whole(stored):
+    stored()
+    prepared, fresh = rideshare.read_network("streets"), rideshare.read_network("city/network.graphml")
+    assert prepared.ids == fresh.ids
+    for column in ("longitude", "latitude", "tail", "head", "metres"):
+        assert getattr(prepared, column).tolist() == getattr(fresh, column).tolist()
+    matched = rideshare.match("city", prepared, policy="vertex-additive", values="values")
+    pd.testing.assert_frame_equal(matched.values, pd.read_parquet("values/values.parquet"))
+    assert matched.savings == json.loads(Path("values/summary.json").read_text())["savings"]
