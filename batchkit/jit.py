@@ -1,38 +1,34 @@
-"""The one JIT decorator: cached, free of the GIL, compiled on first use."""
+"""The JIT decorators: free of the GIL, compiled on first use, and cached.
 
-import hashlib
-import logging
-import os
-import stat
-import tempfile
+What leans on numba's private names only saves time. Where a later numba lacks one, that part is left out.
+"""
+
 from collections.abc import Callable
-from functools import cache
-from pathlib import Path
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
 from llvmlite import ir
-from numba.core import cgutils, event
-from numba.core.caching import FunctionCache
-from numba.core.runtime import rtsys
 from numba.extending import intrinsic, overload, register_jitable
 
-log = logging.getLogger(__name__)
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
+_OPTIONS: dict[str, Any] = {"error_model": "numpy"}
+with suppress(ImportError):
+    from numba.core.options import DefaultOptions
+
+    if hasattr(DefaultOptions, "no_cfunc_wrapper"):
+        _OPTIONS["no_cfunc_wrapper"] = True  # an entry for C callers is slow to compile
 
 
 def kernel(function: Function) -> Function:
     """A function that Python calls. It is compiled on first use, and the machine code is kept for later runs."""
     compiled = numba.njit(nogil=True, **_OPTIONS)(function)
-    if not numba.config.DISABLE_JIT:
-        try:
-            compiled._cache = _Cache(function)
-        except RuntimeError:  # numba can write neither beside the source nor in the user's cache folder
-            if folder := _private_temporary_folder():
-                numba.config.CACHE_DIR = str(folder)
-                compiled._cache = _Cache(function)
+    with suppress(ImportError, AttributeError, TypeError, OSError):
+        from batchkit.machine_code import KernelCache
+
+        if isinstance(compiled._cache, KernelCache.__base__ or ()):
+            compiled._cache = KernelCache(function)
     return cast(Function, compiled)
 
 
@@ -61,59 +57,12 @@ def _compiled_prefetch(array: Any, index: Any) -> Any:
 @intrinsic  # type: ignore[untyped-decorator]
 def _prefetch_instruction(_: Any, array: Any, index: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        data = context.make_array(array)(context, builder, arguments[0]).data
-        address, whole = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t), cgutils.int32_t
-        kind = ir.FunctionType(ir.VoidType(), [address.type, whole, whole, whole])
-        function = builder.module.declare_intrinsic("llvm.prefetch", [address.type], kind)
-        builder.call(function, [address, whole(0), whole(3), whole(1)])  # to read, into the nearest cache, as data
+        whole = ir.IntType(32)
+        with suppress(AttributeError, TypeError):
+            data = context.make_array(array)(context, builder, arguments[0]).data
+            address = builder.bitcast(builder.gep(data, [arguments[1]]), ir.IntType(8).as_pointer())
+            kind = ir.FunctionType(ir.VoidType(), [address.type, whole, whole, whole])
+            function = builder.module.declare_intrinsic("llvm.prefetch", [address.type], kind)
+            builder.call(function, [address, whole(0), whole(3), whole(1)])  # to read, into the nearest cache, as data
 
     return numba.void(array, numba.intp), emit
-
-
-class _Cache(FunctionCache):  # type: ignore[misc]
-    """numba's cache, but quicker to open and aware that kernels call helpers in neighbouring files."""
-
-    def __init__(self, function: Callable[..., Any]) -> None:
-        super().__init__(function)
-        self._cache_file._source_stamp = _folder_stamp(Path(function.__code__.co_filename).parent)
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        # numba would first load its whole compiler and scipy.linalg, about a second. Cached code needs
-        # only the runtime.
-        rtsys.initialize(context)
-        return self._load_overload(signature, context)
-
-
-@cache
-def _folder_stamp(folder: Path) -> str:
-    sources = [Path(__file__), *sorted(folder.glob("*.py"))]
-    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
-
-
-def _private_temporary_folder() -> Path | None:
-    """A cache holds code, so a folder that someone else can write to will not do."""
-    try:
-        folder = Path(tempfile.gettempdir()) / f"batchkit-kernels-{os.getuid()}"
-        folder.mkdir(mode=0o700, exist_ok=True)
-        found = folder.lstat()
-    except OSError:
-        return None
-    private = stat.S_ISDIR(found.st_mode) and found.st_uid == os.getuid() and not found.st_mode & 0o077
-    return folder if private and os.access(folder, os.W_OK) else None
-
-
-class _CompileNotice(event.Listener):  # type: ignore[misc]
-    """Says once why this run is slow. numba sends no event for code that it finds in the cache."""
-
-    said = False
-
-    def on_start(self, _: object) -> None:
-        if not self.said:
-            self.said = True
-            log.info("Compiling the kernels for this machine. This happens once and takes up to half a minute.")
-
-    def on_end(self, _: object) -> None:
-        """The end of a compilation needs no notice."""
-
-
-event.register("numba:run_pass", _CompileNotice())

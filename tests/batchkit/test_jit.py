@@ -2,6 +2,8 @@ import os
 import subprocess
 import sys
 
+import pytest
+
 SOURCE = """
 import logging
 from batchkit.jit import kernel
@@ -22,11 +24,16 @@ def write_neighbour(folder, amount):
     )
 
 
-def start(folder, **variables):
+def start(folder, before="", **variables):
     env = {name: value for name, value in os.environ.items() if not name.startswith("NUMBA")}
     done = subprocess.run(
-        [sys.executable, "-B", folder / "main.py"], capture_output=True, text=True, env=env | variables
+        [sys.executable, "-Bc", f"{before}\nimport main"],
+        cwd=folder,
+        capture_output=True,
+        text=True,
+        env=env | variables,
     )
+    assert done.returncode == 0, done.stderr
     return done.stdout.strip(), "Compiling" in done.stderr
 
 
@@ -50,3 +57,59 @@ def test_caches_even_with_a_read_only_install_and_home(tmp_path):
         "TMPDIR": str(tmp_path),
     }
     assert [start(tmp_path, **variables), start(tmp_path, **variables)] == [("3", True), ("3", False)]
+
+
+FULL_DISK = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (2048, 2048))"
+
+
+def test_an_upgrade_on_a_full_disk_never_brings_the_old_code_back(tmp_path):
+    (tmp_path / "main.py").write_text(SOURCE)
+    write_neighbour(tmp_path, 1)
+    cache = {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    assert start(tmp_path, **cache) == ("3", True)
+    write_neighbour(tmp_path, 10)
+    assert start(tmp_path, FULL_DISK, **cache) == ("21", True)
+    assert start(tmp_path, **cache) == ("21", True)
+    assert len(list(tmp_path.glob("cache/*/*"))) == 1
+
+
+def test_a_damaged_file_is_compiled_again(tmp_path):
+    (tmp_path / "main.py").write_text(SOURCE)
+    write_neighbour(tmp_path, 1)
+    start(tmp_path)
+    (path,) = tmp_path.glob("__pycache__/*")
+    whole = path.read_bytes()
+    middle = len(whole) // 2
+    for damaged in (b"", whole[:middle] + bytes([whole[middle] ^ 1]) + whole[middle + 1 :]):
+        path.write_bytes(damaged)
+        assert start(tmp_path) == ("3", True)
+    assert start(tmp_path) == ("3", False)
+
+
+def test_a_renamed_class_is_compiled_again(tmp_path):
+    source = """
+from typing import NamedTuple
+from batchkit.jit import kernel
+
+class Old(NamedTuple):
+    size: int
+
+@kernel
+def size(thing):
+    return thing.size
+
+print(size(Old(4)))
+"""
+    for name in ("Old", "New"):
+        (tmp_path / "main.py").write_text(source.replace("Old", name))
+        assert start(tmp_path)[0] == "4"
+
+
+@pytest.mark.parametrize(
+    "removal", ["sys.modules['batchkit.machine_code'] = None", "del numba.core.compiler.CompileResult._rebuild"]
+)
+def test_runs_when_numba_lacks_a_private_name(removal, tmp_path):
+    (tmp_path / "main.py").write_text(SOURCE)
+    write_neighbour(tmp_path, 1)
+    start(tmp_path)
+    assert start(tmp_path, f"import numba, sys; {removal}")[0] == "3"
