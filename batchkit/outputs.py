@@ -40,14 +40,25 @@ def checksum(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def read_summary(folder: Path) -> dict[str, Any] | None:
-    """The summary of the run that wrote this folder, or None if no run did."""
+def read_summary(folder: Path, versions: Mapping[str, int] | None = None) -> dict[str, Any] | None:
+    """The summary of the run that wrote this folder, or None if no run did.
+
+    A folder in a newer format is refused. `versions` adds the newest known for the caller's own version keys.
+    """
     try:
         summary = json.loads((folder / SUMMARY).read_bytes())
     except (OSError, ValueError):
         return None
-    ours = isinstance(summary, dict) and "format_version" in summary and isinstance(summary.get("files"), dict)
-    return summary if ours else None
+    if not isinstance(summary, dict) or "format_version" not in summary:
+        return None
+    for key, newest in {"format_version": FORMAT_VERSION, **(versions or {})}.items():
+        stored = summary.get(key)
+        if isinstance(stored, int | float) and stored > newest:
+            raise InputError(
+                f"{folder}: written by a newer release ({key} is {stored}, and this release reads up to {newest}). "
+                "Upgrade, or make it again with this release in another folder."
+            )
+    return summary if isinstance(summary.get("files"), dict) else None
 
 
 class OutputFolder:

@@ -20,6 +20,7 @@ VALUE_OF_TIME = 15.0
 TIME_DISTRIBUTIONS = ("exponential", "lognormal")
 SURFACE_CHOICES = ("auto", "closed-form", "interpolated")
 RESAMPLES = 200
+ESTIMATES_VERSION = 1
 
 
 @dataclass(frozen=True, kw_only=True)

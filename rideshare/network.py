@@ -98,15 +98,10 @@ def read_network(source: NetworkInput) -> Network:
 
 
 def _open_prepared(folder: Path) -> Network:
-    summary = read_summary(folder) or {}
-    version = summary.get("network_version")
-    if not isinstance(version, int):
+    summary = read_summary(folder, {"network_version": NETWORK_VERSION}) or {}
+    if not isinstance(summary.get("network_version"), int):
         raise InputError(
             f"{folder}: not a prepared network. Make one with `rideshare network`, or name a GraphML file."
-        )
-    if version > NETWORK_VERSION:
-        raise InputError(
-            f"{folder}: prepared by a newer release (network format {version}). Upgrade, or prepare it again."
         )
     for name in _FILES:
         if not (folder / name).is_file() or checksum(folder / name) != summary["files"].get(name):

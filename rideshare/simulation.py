@@ -19,7 +19,16 @@ from batchkit.reading.opening import PathLike
 from batchkit.reading.schema import ReadOptions
 from batchkit.results import Result
 from rideshare.atlas import Atlas, build_atlas
-from rideshare.choices import DENSITIES, MAX_DETOURS, POLICIES, SAMPLES, Selection, Service, check_detour
+from rideshare.choices import (
+    DENSITIES,
+    ESTIMATES_VERSION,
+    MAX_DETOURS,
+    POLICIES,
+    SAMPLES,
+    Selection,
+    Service,
+    check_detour,
+)
 from rideshare.matching import warn_of_slow_batches
 from rideshare.network import NetworkInput
 from rideshare.periods import Window
@@ -29,7 +38,6 @@ from rideshare.values import Values, learn_values, shuffled, training_draws
 
 log = logging.getLogger(__name__)
 
-ESTIMATES_VERSION = 1
 MAX_RUNS = 1_000_000
 MAX_SAMPLE = 2_000_000
 _ENOUGH_POOL = 500_000

@@ -9,6 +9,7 @@ from typing import TypeAlias
 import pandas as pd
 
 from batchkit.errors import InputError
+from batchkit.outputs import read_summary
 from batchkit.paths import table_files
 from batchkit.reading.columnar import FrameSource, ParquetSource
 from batchkit.reading.delimited import DelimitedSource
@@ -28,6 +29,8 @@ def open_sources(given: TableInput, schema: Schema, options: ReadOptions) -> lis
         raise InputError(f"Give {schema.noun} as a DataFrame or as paths, not as a {type(given).__name__}.")
     patterns = [given] if isinstance(given, str | os.PathLike) else given
     files = table_files(map(Path, patterns), schema.stored_as, single=schema.bare_list)
+    for folder in {path.parent for path in files}:
+        read_summary(folder, schema.versions)  # refuses a newer format
     return [_open(path, schema, options) for path in files]
 
 

@@ -104,6 +104,8 @@ class Schema:
     needs: Sequence[Sequence[str]]
     stored_as: tuple[str, ...] = ()
     layouts: Sequence[Layout] = ()
+    versions: Mapping[str, int] = field(default_factory=dict)
+    """The newest format that can be read, by the key that holds it in a stored result's summary."""
     bare_list: bool = False
     """Whether a single column with no header will do, or no rows at all."""
     flags: bool = True

@@ -13,6 +13,7 @@ from batchkit.outputs import read_summary
 from batchkit.reading.opening import TableInput
 from batchkit.reading.schema import ReadOptions, Role, Schema, plain
 from batchkit.reading.table import Account, read_table
+from rideshare.choices import ESTIMATES_VERSION
 
 log = logging.getLogger(__name__)
 
@@ -33,6 +34,7 @@ _SCHEMA = Schema(
     ],
     [_NEEDED],
     ("estimates",),
+    versions={"estimates_version": ESTIMATES_VERSION},
     flags=False,
 )
 

@@ -104,3 +104,23 @@ def test_stored_streets_and_values_open_whole(stored):
     matched = rideshare.match("city", prepared, policy="vertex-additive", values="values")
     pd.testing.assert_frame_equal(matched.values, pd.read_parquet("values/values.parquet"))
     assert matched.savings == json.loads(Path("values/summary.json").read_text())["savings"]
+
+
+@pytest.mark.parametrize(
+    ("folder", "key", "line"),
+    [
+        ("plan", "format_version", "jdplace evaluate plan shop"),
+        ("plan-csv", "format_version", "jdplace place shop --capacity 5 --previous plan-csv/assortment.csv"),
+        ("shop", "format_version", "jdplace place shop --capacity 5"),
+        ("streets", "format_version", "rideshare match city --network streets"),
+        ("streets", "network_version", "rideshare match city --network streets"),
+        ("values", "format_version", "rideshare match city --network streets --policy vertex-additive --values values"),
+        ("estimates", "estimates_version", "rideshare profit estimates"),
+        ("estimates-csv", "estimates_version", "rideshare profit estimates-csv/estimates.csv"),
+    ],
+)
+def test_a_result_of_a_newer_release_is_refused(folder, key, line, stored, run):
+    stored()
+    summary = Path(folder, "summary.json")
+    summary.write_text(json.dumps(json.loads(summary.read_text()) | {key: 99}))
+    run(*line.split()).refused(folder, "newer release", f"{key} is 99", "Upgrade")
