@@ -44,11 +44,11 @@ class Outcome:
     """What the report is drawn from."""
 
     @classmethod
-    def of(cls, result: "Result", lines: Sequence[str]) -> "Outcome":
+    def of(cls, result: "Result") -> "Outcome":
         """The outcome of a library call, with a last line on any rows that it dropped."""
         dropped = ", ".join(f"{rows:,} {reason}" for reason, rows in result.rows_dropped.items())
         account = [f"Left out, of {result.rows_read:,} rows read: {dropped}."] if dropped else []
-        return cls(result.tables, result.summary, [*lines, *account], subject=result)
+        return cls(result.tables, result.summary, [*result.describe(), *account], subject=result)
 
 
 class _Tool(click.Group):

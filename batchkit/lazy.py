@@ -1,7 +1,9 @@
 """Things worked out on first use: public names, so that `--help` never waits for pandas, and properties."""
 
+import ast
+import inspect
 import sys
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -21,13 +23,16 @@ else:
             return vars(instance).setdefault(self.function.__name__, self.function(instance))
 
 
-def exporter(package: str, modules: Mapping[str, Sequence[str]]) -> Callable[[str], Any]:
-    """A module `__getattr__` that finds each name in the module listed for it."""
+def export_lazily(package: str) -> None:
+    """Make public the names that a package imports under `if TYPE_CHECKING`, each to be imported on first use."""
+    module = sys.modules[package]
+    block = next(node for node in ast.parse(inspect.getsource(module)).body if isinstance(node, ast.If))
+    imports = (node for node in block.body if isinstance(node, ast.ImportFrom))
+    homes = {alias.name: str(node.module) for node in imports for alias in node.names}
 
     def find(name: str) -> Any:
-        for module, names in modules.items():
-            if name in names:
-                return getattr(import_module(module, package), name)
-        raise AttributeError(f"module {package!r} has no attribute {name!r}")
+        if name not in homes:
+            raise AttributeError(f"module {package!r} has no attribute {name!r}")
+        return getattr(import_module(homes[name]), name)
 
-    return find
+    vars(module).update(__all__=sorted(homes), __getattr__=find, __dir__=lambda: sorted({*homes, *vars(module)}))

@@ -1,21 +1,41 @@
 """The base of every result: a frozen dataclass of tables and figures."""
 
-from dataclasses import dataclass, field, fields
-from typing import Any
+from dataclasses import dataclass, field, fields, replace
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import pandas as pd
+
+if TYPE_CHECKING:
+    from batchkit.reading.table import Account
 
 DETAIL = {"detail": True}
 """Field metadata for what a result carries for its report but does not publish."""
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Result:
-    """Each DataFrame field is an output table, and each other field a key of the summary."""
+    """Each DataFrame field is an output table, and each other field a key of the summary.
+
+    Attributes
+    ----------
+    rows_read
+        Rows of the main input, whether used or not.
+    rows_dropped
+        Rows that were left out, by reason.
+    inputs
+        Each file read, with the column that played each role.
+    """
 
     rows_read: int = 0
     rows_dropped: dict[str, int] = field(default_factory=dict)
-    inputs: list[dict[str, Any]] = field(default_factory=list, repr=False)
+    inputs: list[dict[str, Any]] = field(default_factory=list)
+
+    def __repr__(self) -> str:
+        return "\n".join([*self.describe(), f"Tables: {', '.join(self.tables)}."])
+
+    def describe(self) -> list[str]:
+        """The result in a few lines, as the command prints it. The first is the one to quote."""
+        raise NotImplementedError
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
@@ -32,3 +52,11 @@ class Result:
     def _published(self) -> list[tuple[str, Any]]:
         values = [(item.name, getattr(self, item.name)) for item in fields(self) if item.metadata != DETAIL]
         return [(name, value) for name, value in values if value is not None]
+
+
+AnyResult = TypeVar("AnyResult", bound=Result)
+
+
+def accounted(result: AnyResult, account: "Account") -> AnyResult:
+    """The result with what became of its input's rows."""
+    return replace(result, rows_read=account.rows_read, rows_dropped=account.rows_dropped, inputs=account.inputs)

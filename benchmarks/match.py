@@ -11,9 +11,9 @@ from measure import WORK, generated, in_turns, main, python, report, seconds
 
 import rideshare
 from batchkit.executor import Executor
-from rideshare.atlas import build_atlas
-from rideshare.choices import POLICIES
-from rideshare.policies import Requests
+from rideshare.matching.policies import Requests
+from rideshare.settings import POLICIES
+from rideshare.trips.driving_times import build_atlas
 
 MONDAYS = "trips/nyc_mondays_0700_0900_stops.parquet"
 

@@ -12,8 +12,8 @@ from place import CAPACITY, ORDERS
 import jdplace
 from batchkit.executor import Executor
 from batchkit.outputs import read_summary
-from jdplace.brief import Brief
-from jdplace.history import History
+from jdplace.assortment.constraints import Constraints
+from jdplace.demand.history import History
 from jdplace.network.bounds import cutting_planes, split_rewards
 from jdplace.network.lagrangian import Lagrangian, Optimum
 from jdplace.network.model import Model
@@ -89,7 +89,7 @@ def dual(_: Path | None) -> None:
     folder, network = orders_at(4)
     topology = read_topology(network)
     orders = topology.locate(jdplace.read_orders(folder, optional=["warehouse"]))
-    model, cuts = Model.of(topology, History(orders), Brief.read(orders, None)), []
+    model, cuts = Model.of(topology, History(orders), Constraints.read(orders, None)), []
 
     class Recording(Lagrangian):
         def solve(self, prices: np.ndarray) -> Optimum:

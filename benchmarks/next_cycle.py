@@ -10,10 +10,10 @@ from place import synthetic
 
 import jdplace
 from batchkit.executor import Executor, generator
-from jdplace.demand import Rules
-from jdplace.history import History
-from jdplace.layers import find_layers
-from jdplace.methods.bagging import Urn, bagged_scores
+from jdplace.assortment.bagging import Urn, bagged_scores
+from jdplace.cuts.layers import find_layers
+from jdplace.cuts.weighted_problem import Rules
+from jdplace.demand.history import History
 
 BACKTESTS = [
     ("saci_warehouse", "4d", 4, 486),

@@ -13,8 +13,8 @@ from ortools.graph.python.max_flow import SimpleMaxFlow
 
 import jdplace
 from batchkit.executor import Executor
+from jdplace.cuts.layers import find_layers
 from jdplace.kernels.problem import Problem
-from jdplace.layers import find_layers
 
 ORDERS = 3_830_000
 CAPACITY = 12_000

@@ -16,8 +16,8 @@ from place import synthetic
 
 import rideshare
 from batchkit.outputs import read_summary
-from rideshare.choices import POLICIES
-from rideshare.trips import COORDINATES
+from rideshare.settings import POLICIES
+from rideshare.trips.reading import COORDINATES
 
 MONTHLY_ROWS = 12_500_000
 

@@ -2,58 +2,28 @@
 
 from typing import TYPE_CHECKING
 
-from batchkit import __version__
-from batchkit.errors import InputError
-from batchkit.lazy import exporter
-from batchkit.reading.schema import ReadOptions
+from batchkit.lazy import export_lazily
 
 if TYPE_CHECKING:
-    from jdplace.evaluation import Evaluation, evaluate
-    from jdplace.network.planning import NetworkPlan, plan_network
-    from jdplace.order_lines import read_orders
-    from jdplace.orders import Orders
-    from jdplace.placement import Placement, place
-    from jdplace.studies.backtesting import Backtest, backtest
-    from jdplace.studies.configurations import Flexibility, flexibility
-    from jdplace.studies.explanation import Explanation, explain
-    from jdplace.studies.order_lengths import Sensitivity, sensitivity
-    from jdplace.synthetic import generate
-
-__all__ = [
-    "Backtest",
-    "Evaluation",
-    "Explanation",
-    "Flexibility",
-    "InputError",
-    "NetworkPlan",
-    "Orders",
-    "Placement",
-    "ReadOptions",
-    "Sensitivity",
-    "__version__",
-    "backtest",
-    "evaluate",
-    "explain",
-    "flexibility",
-    "generate",
-    "place",
-    "plan_network",
-    "read_orders",
-    "sensitivity",
-]
-
-__getattr__ = exporter(
-    __name__,
-    {
-        ".evaluation": ("Evaluation", "evaluate"),
-        ".network.planning": ("NetworkPlan", "plan_network"),
-        ".studies.configurations": ("Flexibility", "flexibility"),
-        ".order_lines": ("read_orders",),
-        ".orders": ("Orders",),
-        ".placement": ("Placement", "place"),
-        ".studies.backtesting": ("Backtest", "backtest"),
-        ".studies.explanation": ("Explanation", "explain"),
-        ".studies.order_lengths": ("Sensitivity", "sensitivity"),
-        ".synthetic": ("generate",),
-    },
-)
+    from batchkit import __version__ as __version__
+    from batchkit.errors import InputError as InputError
+    from batchkit.reading.schema import ReadOptions as ReadOptions
+    from jdplace.assortment.placement import Placement as Placement
+    from jdplace.assortment.placement import place as place
+    from jdplace.network.planning import NetworkPlan as NetworkPlan
+    from jdplace.network.planning import plan_network as plan_network
+    from jdplace.orders.lines import read_orders as read_orders
+    from jdplace.orders.order_types import Orders as Orders
+    from jdplace.orders.synthetic import generate as generate
+    from jdplace.studies.backtesting import Backtest as Backtest
+    from jdplace.studies.backtesting import backtest as backtest
+    from jdplace.studies.evaluation import Evaluation as Evaluation
+    from jdplace.studies.evaluation import evaluate as evaluate
+    from jdplace.studies.explanation import Explanation as Explanation
+    from jdplace.studies.explanation import explain as explain
+    from jdplace.studies.flexibility import Flexibility as Flexibility
+    from jdplace.studies.flexibility import flexibility as flexibility
+    from jdplace.studies.sensitivity import Sensitivity as Sensitivity
+    from jdplace.studies.sensitivity import sensitivity as sensitivity
+else:
+    export_lazily(__name__)

@@ -2,52 +2,27 @@
 
 from typing import TYPE_CHECKING
 
-from batchkit import __version__
-from batchkit.errors import InputError
-from batchkit.lazy import exporter
-from batchkit.reading.schema import ReadOptions
-from rideshare.choices import Market, Selection, Service
+from batchkit.lazy import export_lazily
 
 if TYPE_CHECKING:
-    from rideshare.market.study import Profit, profit
-    from rideshare.matching import Matching, match
-    from rideshare.network import Network, read_network
-    from rideshare.simulation import Simulation, simulate
-    from rideshare.street_files import download_network
-    from rideshare.synthetic import City, generate
-    from rideshare.trips import Trips, read_trips
-
-__all__ = [
-    "City",
-    "InputError",
-    "Market",
-    "Matching",
-    "Network",
-    "Profit",
-    "ReadOptions",
-    "Selection",
-    "Service",
-    "Simulation",
-    "Trips",
-    "__version__",
-    "download_network",
-    "generate",
-    "match",
-    "profit",
-    "read_network",
-    "read_trips",
-    "simulate",
-]
-
-__getattr__ = exporter(
-    __name__,
-    {
-        ".market.study": ("Profit", "profit"),
-        ".simulation": ("Simulation", "simulate"),
-        ".matching": ("Matching", "match"),
-        ".network": ("Network", "read_network"),
-        ".street_files": ("download_network",),
-        ".synthetic": ("City", "generate"),
-        ".trips": ("Trips", "read_trips"),
-    },
-)
+    from batchkit import __version__ as __version__
+    from batchkit.errors import InputError as InputError
+    from batchkit.reading.schema import ReadOptions as ReadOptions
+    from rideshare.market.profit import Profit as Profit
+    from rideshare.market.profit import profit as profit
+    from rideshare.matching.match import Matching as Matching
+    from rideshare.matching.match import match as match
+    from rideshare.matching.simulation import Simulation as Simulation
+    from rideshare.matching.simulation import simulate as simulate
+    from rideshare.settings import Market as Market
+    from rideshare.settings import Selection as Selection
+    from rideshare.settings import Service as Service
+    from rideshare.streets.files import download_network as download_network
+    from rideshare.streets.network import Network as Network
+    from rideshare.streets.opening import read_network as read_network
+    from rideshare.trips.reading import Trips as Trips
+    from rideshare.trips.reading import read_trips as read_trips
+    from rideshare.trips.synthetic import City as City
+    from rideshare.trips.synthetic import generate as generate
+else:
+    export_lazily(__name__)

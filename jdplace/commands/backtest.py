@@ -1,6 +1,5 @@
 """`jdplace backtest`."""
 
-import math
 from typing import Any
 
 import click
@@ -8,7 +7,6 @@ import click
 import jdplace
 from batchkit.cli import Outcome, job, warn_if_idle
 from batchkit.params import CommaList, option, seed_option, worker_options
-from batchkit.wording import counted
 from jdplace.commands import flags as shared
 
 
@@ -53,21 +51,4 @@ def command(**flags: Any) -> Outcome:
     warn_if_idle("batches", "batch_size", unless=bagging, without="bagging among the --methods")
     reading = jdplace.ReadOptions.take_from(flags)
     result = jdplace.backtest(**flags, reading=reading)
-    return Outcome.of(result, describe(result))
-
-
-def describe(result: "jdplace.Backtest") -> list[str]:
-    """The winner, and a line per method and capacity."""
-    best = result.best_method
-    lead = "" if best == result.baseline else f": {100 * result.mean_gains[best]:+.2f} points against {result.baseline}"
-    lines = [f"Over {counted(result.cycles_tested, 'cycle')} and {result.orders:,} orders, {best} did best{lead}."]
-    width = result.gains["method"].str.len().max()
-    for row in result.gains.sort_values("capacity", kind="stable").itertuples():
-        interval = "" if math.isnan(row.gain_low) else f" ({100 * row.gain_low:+.2f} to {100 * row.gain_high:+.2f})"
-        churn = "" if math.isnan(row.churn) else f", churn {row.churn:.0%}"
-        lines.append(
-            f"  {row.method:<{width}} K={row.capacity:,}: {row.fulfillment_rate:.2%}, "
-            f"{100 * row.mean_gain:+.2f} points{interval}, "
-            f"{100 * row.gap_to_hindsight:.1f} below hindsight{churn}{'; sees the future' * bool(row.sees_future)}"
-        )
-    return lines
+    return Outcome.of(result)

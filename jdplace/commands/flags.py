@@ -7,7 +7,7 @@ import click
 from batchkit.cli import warn_if_idle
 from batchkit.params import PATH, Decorator, column_options, date_options, option, options, reading_options
 from batchkit.reading.schema import READING_CHOICES
-from jdplace.choices import BATCHES, SWITCH_MODES
+from jdplace.defaults import BATCHES, SWITCH_MODES
 
 orders_argument = click.argument("orders", nargs=-1, required=True, type=PATH)
 order_options = options(

@@ -7,8 +7,8 @@ import click
 import jdplace
 from batchkit.cli import Outcome, flags_win, job, warn_if_idle
 from batchkit.params import option, seed_option, worker_options
-from jdplace.choices import PENALTY_MODELS
 from jdplace.commands import flags as shared
+from jdplace.defaults import PENALTY_MODELS
 
 
 @job(
@@ -42,23 +42,4 @@ def command(**flags: Any) -> Outcome:
     warn_if_idle("link_penalty", unless=flags["network"], without="--network")
     reading = jdplace.ReadOptions.take_from(flags)
     result = jdplace.flexibility(**flags, reading=reading)
-    return Outcome.of(result, describe(result))
-
-
-def describe(result: "jdplace.Flexibility") -> list[str]:
-    """A line per topology, and the best link to add."""
-    lines = [
-        f"For {result.warehouses} warehouses with {result.penalties} penalties, "
-        f"{result.best_per_link!r} gains the most per link."
-    ]
-    lines += [
-        f"  {row.topology:<5} {row.links:>3} links: {row.fulfillment_ratio:.2%} ± {row.robustness:.2%}, "
-        f"{row.gain:+.1%} on no links, {row.gain_per_link:+.2%} per link"
-        for row in result.configurations.itertuples()
-    ]
-    if result.links is not None and len(result.links):
-        best = result.links.iloc[0]
-        lines.append(
-            f"The best link to add is from {best['from']} to {best['to']}: {best['orders_gained']:,.0f} more orders."
-        )
-    return lines
+    return Outcome.of(result)

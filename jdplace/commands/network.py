@@ -7,9 +7,8 @@ import click
 import jdplace
 from batchkit.cli import Outcome, flags_win, job
 from batchkit.params import PATH, option, seed_option, worker_options
-from batchkit.wording import amount, counted
-from jdplace.choices import NETWORK_METHODS
 from jdplace.commands import flags as shared
+from jdplace.defaults import NETWORK_METHODS
 
 
 @job(
@@ -43,27 +42,4 @@ def command(**flags: Any) -> Outcome:
     shared.warn_of_idle_flags(flags, searches=flags["method"] == "best-response", methods="--method best-response")
     reading = jdplace.ReadOptions.take_from(flags)
     result = jdplace.plan_network(**flags, reading=reading)
-    return Outcome.of(result, describe(result))
-
-
-def describe(result: "jdplace.NetworkPlan") -> list[str]:
-    """The decision in a few lines."""
-    sites = result.warehouses
-    lines = [
-        f"Stock {len(result.assortments):,} SKUs in {counted(len(sites), 'warehouse')}, "
-        f"for a fulfilment ratio of {result.fulfillment_ratio:.2%}.",
-        f"Of {result.orders:,} orders, {sites['served_locally'].sum():,} ship locally, "
-        f"{sites['served_by_links'].sum():,} over links "
-        f"and {sites['served_by_regional'].sum():,} from the regional centre.",
-        f"Without links it would be {result.no_flexibility_ratio:.2%}; "
-        f"single iteration gives {result.single_iteration_ratio:.2%} "
-        f"and multiple iteration {result.multiple_iteration_ratio:.2%}.",
-        f"The objective is {result.objective:,.1f} and no plan can exceed {result.upper_bound:,.1f}, "
-        f"so the gap is at most {result.gap:.2%}.",
-    ]
-    if sites["shadow_price"].nunique() > 1:
-        name, price = sites.loc[sites["shadow_price"].idxmax(), ["warehouse", "shadow_price"]]
-        lines.append(f"Space is worth most at {name}: about {amount(price)} a cycle for one more SKU.")
-    if result.changes is not None:
-        lines.append(f"Against the previous assortments: add {result.added:,} SKUs and drop {result.dropped:,}.")
-    return lines
+    return Outcome.of(result)

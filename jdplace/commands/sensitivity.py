@@ -7,8 +7,8 @@ import click
 import jdplace
 from batchkit.cli import Outcome, job
 from batchkit.params import CommaList, option, seed_option, worker_options
-from jdplace.choices import LENGTH_RATES
 from jdplace.commands import flags as shared
+from jdplace.defaults import LENGTH_RATES
 
 
 @job(
@@ -37,22 +37,4 @@ def command(**flags: Any) -> Outcome:
     """Show how the gain over the baseline changes as orders get longer."""
     reading = jdplace.ReadOptions.take_from(flags)
     result = jdplace.sensitivity(**flags, reading=reading)
-    return Outcome.of(result, describe(result))
-
-
-def describe(result: "jdplace.Sensitivity") -> list[str]:
-    """A line per length distribution."""
-    table = result.sensitivity.sort_values("length_rate", ascending=False, kind="stable")
-    lengths = [rows for _, rows in table.groupby("length_rate", sort=False)]
-    shortest, longest = (
-        f"{100 * rows['mean_gain'].mean():+.2f} points at {rows['mean_order_length'].iloc[0]:.2f} SKUs an order"
-        for rows in (lengths[0], lengths[-1])
-    )
-    lines = [
-        f"Against {result.baseline}, {result.method} gains {shortest}{f', and {longest}' * (len(lengths) > 1)}.",
-        f"Your own orders hold {result.mean_order_length:.2f} SKUs on average. By capacity:",
-    ]
-    for rows in lengths:
-        gains = ", ".join(f"{100 * row.mean_gain:+.2f} at K={row.capacity:,}" for row in rows.itertuples())
-        lines.append(f"  at {rows['mean_order_length'].iloc[0]:.2f} SKUs an order, in points: {gains}")
-    return lines
+    return Outcome.of(result)

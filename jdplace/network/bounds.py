@@ -9,9 +9,9 @@ from ortools.linear_solver import pywraplp
 
 from batchkit.arrays import Floats, Ints
 from batchkit.executor import Executor
-from jdplace.demand import Demand
+from jdplace.cuts.layers import find_layers
+from jdplace.cuts.weighted_problem import Demand
 from jdplace.kernels.problem import last_step, value_of
-from jdplace.layers import find_layers
 from jdplace.network.lagrangian import Lagrangian, has_one_supplier_each
 from jdplace.network.model import FULL_REWARD, Model
 

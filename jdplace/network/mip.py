@@ -7,7 +7,7 @@ import numpy as np
 from ortools.sat.python import cp_model
 
 from batchkit.arrays import Bools
-from jdplace.exact import MAX_MEMBERS, proven_bound, timed_solver
+from jdplace.cuts.cpsat import MAX_MEMBERS, proven_bound, timed_solver
 from jdplace.network.model import Model
 
 log = logging.getLogger(__name__)

@@ -13,13 +13,13 @@ import numpy as np
 
 from batchkit.arrays import Bools, Floats, Ints, sum_by
 from batchkit.lazy import cached_property
-from jdplace.brief import Brief
-from jdplace.demand import Demand, Rules
-from jdplace.history import History
+from jdplace.assortment.constraints import Constraints
+from jdplace.cuts.weighted_problem import Demand, Rules
+from jdplace.demand.forecasts import outlook
+from jdplace.demand.history import History
 from jdplace.kernels.problem import Problem, fixing, restrict
-from jdplace.methods.forecasts import outlook
 from jdplace.network.topology import Topology
-from jdplace.orders import Orders
+from jdplace.orders.order_types import Orders
 
 FULL_REWARD = 10_000
 _MOST_WEIGHT = 2**42
@@ -53,23 +53,23 @@ class Model:
         cls,
         topology: Topology,
         history: History,
-        brief: Brief,
+        constraints: Constraints,
         half_life: float | None = None,
     ) -> "Model":
-        """The brief must have completed the catalogue."""
+        """The constraints must have completed the catalogue."""
         orders = history.orders
-        rules = [brief.rules(orders, warehouse.name, warehouse.capacity) for warehouse in topology.warehouses]
+        rules = [constraints.rules(orders, warehouse.name, warehouse.capacity) for warehouse in topology.warehouses]
         _, grain, cycles = usual = history.order_weights(half_life)
         at, weights, extra = orders.need_warehouses("a network"), [], []
         for index, name in enumerate(topology.names):
-            here, own_life = at == index, brief.own_half_lives.get(name, half_life)
+            here, own_life = at == index, constraints.own_half_lives.get(name, half_life)
             per_order, own_grain, own_cycles = usual if own_life == half_life else history.order_weights(own_life)
             weight: Any = sum_by(orders.type_of[here], per_order[here], orders.types)
-            extra.append(brief.switch_costs(orders, name, Demand(orders.problem(weight), own_grain, own_cycles)))
+            extra.append(constraints.switch_costs(orders, name, Demand(orders.problem(weight), own_grain, own_cycles)))
             if own_life != half_life:
                 weight = weight * (own_grain / own_cycles) / (grain / cycles)
-            if brief.forecast is not None:
-                forecast = brief.forecast.at(name)
+            if constraints.forecast is not None:
+                forecast = constraints.forecast.at(name)
                 cost, newcomers = outlook(
                     history, own_life, forecast.of(orders), in_units=forecast.in_units, among=here
                 )

@@ -2,7 +2,7 @@
 
 import logging
 import math
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,37 +16,38 @@ from batchkit.reading.dates import Moment
 from batchkit.reading.ids import as_text
 from batchkit.reading.opening import TableInput
 from batchkit.reading.schema import ReadOptions
-from batchkit.results import Result
-from jdplace.brief import Brief, change_counts, changes_between
-from jdplace.certificate import relative_gap
-from jdplace.choices import NETWORK_METHODS
-from jdplace.finish import Search
-from jdplace.history import History
-from jdplace.methods.forecasts import is_in_units, read_forecast_table
-from jdplace.methods.recipe import check_half_life
+from batchkit.results import Result, accounted
+from batchkit.wording import amount, counted
+from jdplace.assortment.constraints import Constraints, change_counts, changes_between
+from jdplace.assortment.methods import check_half_life
+from jdplace.assortment.tables import frame, stacked
+from jdplace.cuts.certificate import relative_gap
+from jdplace.cuts.exactly_k import Search
+from jdplace.defaults import NETWORK_METHODS
+from jdplace.demand.forecasts import is_in_units, read_forecast_table
+from jdplace.demand.history import History
 from jdplace.network.service import Service
 from jdplace.network.solver import NO_FLEXIBILITY, NetworkSolver
 from jdplace.network.topology import Topology, TopologyInput, read_topology
-from jdplace.order_lines import OrderInput, as_orders
-from jdplace.orders import positions
-from jdplace.placement_tables import frame, stacked
-from jdplace.sku_lists import Plan, SkuInput
+from jdplace.orders.lines import OrderInput, as_orders
+from jdplace.orders.order_types import positions
+from jdplace.orders.sku_lists import Plan, SkuInput
 
 log = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class NetworkPlan(Result):
     """`objective` is the orders (or value) served after penalties, less `sku_cost` where SKUs have a price.
 
     No plan's objective exceeds `upper_bound`. `moves` compares with the plan for no links.
     """
 
-    assortments: pd.DataFrame = field(repr=False)
-    warehouses: pd.DataFrame = field(repr=False)
-    flows: pd.DataFrame = field(repr=False)
-    moves: pd.DataFrame = field(repr=False)
-    changes: pd.DataFrame | None = field(default=None, repr=False)
+    assortments: pd.DataFrame
+    warehouses: pd.DataFrame
+    flows: pd.DataFrame
+    moves: pd.DataFrame
+    changes: pd.DataFrame | None = None
     method: str
     cycles: float
     orders: int
@@ -62,6 +63,28 @@ class NetworkPlan(Result):
     multiple_iteration_ratio: float
     added: int | None = None
     dropped: int | None = None
+
+    def describe(self) -> list[str]:
+        """The decision in a few lines."""
+        sites = self.warehouses
+        lines = [
+            f"Stock {len(self.assortments):,} SKUs in {counted(len(sites), 'warehouse')}, "
+            f"for a fulfilment ratio of {self.fulfillment_ratio:.2%}.",
+            f"Of {self.orders:,} orders, {sites['served_locally'].sum():,} ship locally, "
+            f"{sites['served_by_links'].sum():,} over links "
+            f"and {sites['served_by_regional'].sum():,} from the regional centre.",
+            f"Without links it would be {self.no_flexibility_ratio:.2%}; "
+            f"single iteration gives {self.single_iteration_ratio:.2%} "
+            f"and multiple iteration {self.multiple_iteration_ratio:.2%}.",
+            f"The objective is {self.objective:,.1f} and no plan can exceed {self.upper_bound:,.1f}, "
+            f"so the gap is at most {self.gap:.2%}.",
+        ]
+        if sites["shadow_price"].nunique() > 1:
+            name, price = sites.loc[sites["shadow_price"].idxmax(), ["warehouse", "shadow_price"]]
+            lines.append(f"Space is worth most at {name}: about {amount(price)} a cycle for one more SKU.")
+        if self.changes is not None:
+            lines.append(f"Against the previous assortments: add {self.added:,} SKUs and drop {self.dropped:,}.")
+        return lines
 
 
 def plan_network(
@@ -101,7 +124,7 @@ def plan_network(
     )
     history = History.of(topology.locate(selected), cycle, train_cycles, since, until)
     selected = history.orders
-    brief = Brief.read(
+    constraints = Constraints.read(
         selected,
         reading,
         topology.names,
@@ -112,8 +135,8 @@ def plan_network(
         switch_mode=switch_mode,
         forecast=expected,
     )
-    brief = _with_own_settings(brief, topology, history).shared_out(history, half_life)
-    solver = NetworkSolver(topology, history, brief, half_life, search, executor)
+    constraints = _with_own_settings(constraints, topology, history).shared_out(history, half_life)
+    solver = NetworkSolver(topology, history, constraints, half_life, search, executor)
     plan, unlinked = solver.plan(method), solver.plan(NO_FLEXIBILITY)
     bound, shadow_prices = solver.bound()
     service = Service.of(topology, selected, plan)
@@ -122,10 +145,10 @@ def plan_network(
     )
     objective, by_name = service.earned - cost, dict(zip(topology.names, plan, strict=True))
     changes: dict[str, Any] = {}
-    if brief.previous is not None:
-        table = stacked({name: changes_between(brief.previous.at(name), skus) for name, skus in by_name.items()})
+    if constraints.previous is not None:
+        table = stacked({name: changes_between(constraints.previous.at(name), skus) for name, skus in by_name.items()})
         changes = {"changes": table} | change_counts(table["change"])
-    return NetworkPlan(
+    result = NetworkPlan(
         assortments=stacked({name: frame(sku=skus) for name, skus in by_name.items()}),
         warehouses=_warehouse_table(service, plan, shadow_prices),
         flows=service.flows().assign(skus_moved=_moved_per_flow(topology, unlinked, plan)),
@@ -144,19 +167,23 @@ def plan_network(
         no_flexibility_ratio=Service.of(replace(topology, links=()), selected, unlinked).ratio,
         single_iteration_ratio=Service.of(topology, selected, solver.plan("single-iteration")).ratio,
         multiple_iteration_ratio=Service.of(topology, selected, solver.plan("multiple-iteration")).ratio,
-        **asdict(selected.account),
     )
+    return accounted(result, selected.account)
 
 
-def _with_own_settings(brief: Brief, topology: Topology, history: History) -> Brief:
+def _with_own_settings(constraints: Constraints, topology: Topology, history: History) -> Constraints:
     """A warehouse's switch cost waits for --previous, so that one network file serves the first plan too."""
     sites = topology.warehouses
-    brief = replace(brief, own_half_lives={one.name: one.half_life for one in sites if one.half_life is not None})
-    if brief.own_half_lives:
+    constraints = replace(
+        constraints, own_half_lives={one.name: one.half_life for one in sites if one.half_life is not None}
+    )
+    if constraints.own_half_lives:
         history.need_cycles(f"{topology.name}: half_life")
-    if brief.previous is None:
-        return brief
-    return replace(brief, own_switch_costs={one.name: one.switch_cost for one in sites if one.switch_cost is not None})
+    if constraints.previous is None:
+        return constraints
+    return replace(
+        constraints, own_switch_costs={one.name: one.switch_cost for one in sites if one.switch_cost is not None}
+    )
 
 
 def _warehouse_table(service: Service, plan: Plan, shadow_prices: list[float]) -> pd.DataFrame:

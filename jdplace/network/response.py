@@ -8,10 +8,10 @@ import numpy as np
 
 from batchkit.arrays import Bools, Floats
 from batchkit.executor import generator
-from jdplace.demand import Demand
-from jdplace.finish import Search
+from jdplace.cuts.exactly_k import Search
+from jdplace.cuts.scoring import baseline, cut
+from jdplace.cuts.weighted_problem import Demand
 from jdplace.kernels.problem import value_of
-from jdplace.methods.scoring import baseline, cut
 from jdplace.network.model import Model
 
 _MOST_ROUNDS = 30

@@ -8,7 +8,7 @@ import numpy as np
 
 from batchkit.arrays import Bools, Ints
 from batchkit.executor import Executor, generator
-from jdplace.finish import Search, top
+from jdplace.cuts.exactly_k import Search, top
 from jdplace.kernels.grouping import take_rows
 from jdplace.kernels.network_swaps import Lineups, Web, anneal_network
 from jdplace.kernels.problem import Problem

@@ -8,8 +8,8 @@ import pandas as pd
 from batchkit.arrays import Floats, Ints, sum_by
 from batchkit.lazy import cached_property
 from jdplace.network.topology import Topology
-from jdplace.orders import Orders
-from jdplace.sku_lists import Plan
+from jdplace.orders.order_types import Orders
+from jdplace.orders.sku_lists import Plan
 
 REGIONAL = -1
 REGIONAL_NAME = "regional centre"

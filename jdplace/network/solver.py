@@ -9,17 +9,17 @@ import numpy as np
 from batchkit.arrays import Bools
 from batchkit.executor import SERIAL, Executor
 from batchkit.lazy import cached_property
-from jdplace.brief import Brief
-from jdplace.finish import Search
-from jdplace.history import History
-from jdplace.methods.recipe import Recipe, Scorer
+from jdplace.assortment.constraints import Constraints
+from jdplace.assortment.methods import Recipe, Scorer
+from jdplace.cuts.exactly_k import Search
+from jdplace.demand.history import History
 from jdplace.network.bounds import Bound, upper_bound
 from jdplace.network.lagrangian import Lagrangian, has_one_supplier_each
 from jdplace.network.model import Model
 from jdplace.network.response import multiple_iteration, on_their_own
 from jdplace.network.search import best_plan
 from jdplace.network.topology import Topology
-from jdplace.sku_lists import Plan
+from jdplace.orders.sku_lists import Plan
 
 NO_FLEXIBILITY = "no flexibility"
 """Besides the public methods: each warehouse by the cut, for its own orders only."""
@@ -31,7 +31,7 @@ class _Part:
 
     topology: Topology
     history: History
-    brief: Brief
+    constraints: Constraints
     half_life: float | None
     search: Search
     found: dict[str, Bools] = field(default_factory=dict)
@@ -40,14 +40,14 @@ class _Part:
     @cached_property
     def model(self) -> Model:
         """What is maximised."""
-        return Model.of(self.topology, self.history, self.brief, self.half_life)
+        return Model.of(self.topology, self.history, self.constraints, self.half_life)
 
     @cached_property
     def plain(self) -> Model:
         """What is reported: no recency, forecast or switch cost."""
-        if self.half_life is None and not self.brief.looks_ahead:
+        if self.half_life is None and not self.constraints.looks_ahead:
             return self.model
-        return Model.of(self.topology, self.history, Brief(self.brief.pins, self.brief.exclusions))
+        return Model.of(self.topology, self.history, Constraints(self.constraints.pins, self.constraints.exclusions))
 
     def stocked(self, method: str, executor: Executor) -> Bools:
         if method not in self.found:
@@ -79,17 +79,17 @@ class _Part:
     def _without_links(self, executor: Executor) -> Bools:
         """Searched as hard as the linked plan, so that the links get no credit for the search."""
         topology, search = replace(self.topology, links=()), replace(self.search, time_limit=None)
-        solver = NetworkSolver(topology, self.history, self.brief, self.half_life, search, executor.local)
+        solver = NetworkSolver(topology, self.history, self.constraints, self.half_life, search, executor.local)
         return np.array([self.history.orders.holding(skus) for skus in solver.plan("best-response")])
 
     def _as_place_would(self) -> Bools:
         name, capacity, *_ = self.topology.warehouses[0]
         recipe = Recipe(
-            "stationary" if self.brief.forecast is None else "forecast",
-            self.brief.own_half_lives.get(name, self.half_life),
+            "stationary" if self.constraints.forecast is None else "forecast",
+            self.constraints.own_half_lives.get(name, self.half_life),
             search=replace(self.search, time_limit=None),
         )
-        scorer = Scorer(recipe, self.history, self.brief, self.model.rules[0], SERIAL, name)
+        scorer = Scorer(recipe, self.history, self.constraints, self.model.rules[0], SERIAL, name)
         return scorer.at(capacity or 0).scoring.choose(capacity or 0).stocked[None]
 
     def _searched(self, executor: Executor) -> Bools:
@@ -114,7 +114,7 @@ class NetworkSolver:
 
     topology: Topology
     history: History
-    brief: Brief
+    constraints: Constraints
     half_life: float | None
     search: Search
     executor: Executor
@@ -153,8 +153,8 @@ class NetworkSolver:
     def _parts(self) -> list[_Part]:
         parts = []
         for topology in self.topology.parts():
-            orders = self.brief.catalogue(topology.own_orders(self.history.orders), topology.names)
-            parts.append(_Part(topology, self.history.over(orders), self.brief, self.half_life, self.search))
+            orders = self.constraints.with_listed_skus(topology.own_orders(self.history.orders), topology.names)
+            parts.append(_Part(topology, self.history.over(orders), self.constraints, self.half_life, self.search))
         return parts
 
 

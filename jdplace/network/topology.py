@@ -13,7 +13,7 @@ from batchkit.arrays import Floats
 from batchkit.config import load_toml, refuse_unknown
 from batchkit.errors import InputError, check_count, check_range, some
 from batchkit.reading.opening import PathLike
-from jdplace.orders import Orders
+from jdplace.orders.order_types import Orders
 
 MAX_WAREHOUSES = 200
 

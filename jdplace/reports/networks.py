@@ -12,7 +12,7 @@ from batchkit.arrays import Floats
 from batchkit.report.charts import BLACK, BLUE, GREY, ORANGE, SKY, label
 from batchkit.report.page import Chart, Listing, Section
 from jdplace.network.planning import NetworkPlan
-from jdplace.studies.configurations import Flexibility
+from jdplace.studies.flexibility import Flexibility
 
 _BEND = 0.14
 _MOST_LABELLED_LINKS = 20

@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 
 from batchkit.report.charts import BLACK, BLUE, ORANGE, RED, label
 from batchkit.report.page import Chart, Listing, Section
-from jdplace.evaluation import Evaluation
-from jdplace.placement import Placement
+from jdplace.assortment.placement import Placement
+from jdplace.studies.evaluation import Evaluation
 
 _MOST_WAREHOUSES = 12
 _EITHER_SIDE = 8

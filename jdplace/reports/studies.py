@@ -14,7 +14,7 @@ from batchkit.report.charts import BLACK, BLUE, GREEN, GREY, RED, label, series
 from batchkit.report.page import Chart, Listing, Section
 from jdplace.studies.backtesting import Backtest
 from jdplace.studies.explanation import Explanation
-from jdplace.studies.order_lengths import Sensitivity
+from jdplace.studies.sensitivity import Sensitivity
 
 _VERDICT_STYLES = {"agree": (GREY, "."), "over-ranked": (RED, "^"), "under-ranked": (BLUE, "v")}
 _MOST_POINTS = 20_000

@@ -1,1 +1,1 @@
-"""Studies of the methods: backtests, explanations and sensitivity to order length."""
+"""Judging plans and methods: evaluations, backtests, explanations, order lengths and links."""

@@ -1,8 +1,9 @@
 """`backtest`: plan each cycle from the ones before it, and judge the plan on that cycle's orders."""
 
 import logging
+import math
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,27 +15,28 @@ from batchkit.errors import InputError, check_choice, check_count, check_filled,
 from batchkit.executor import Executor, generator
 from batchkit.reading.dates import Moment
 from batchkit.reading.schema import ReadOptions
-from batchkit.results import Result
-from jdplace.choices import BATCHES, RECENT_HALF_LIFE
-from jdplace.finish import Search
-from jdplace.history import History, extent, parse_cycle, too_few_cycles
-from jdplace.methods.auto import fold_ages
-from jdplace.methods.forecasts import Forecast
-from jdplace.methods.recipe import Recipe, check_half_life
+from batchkit.results import Result, accounted
+from batchkit.wording import counted
+from jdplace.assortment.auto import fold_ages
+from jdplace.assortment.methods import Recipe, check_half_life
+from jdplace.cuts.exactly_k import Search
+from jdplace.defaults import BATCHES, RECENT_HALF_LIFE
+from jdplace.demand.forecasts import Forecast
+from jdplace.demand.history import History, extent, parse_cycle, too_few_cycles
 from jdplace.network.topology import TopologyInput
-from jdplace.order_lines import OrderInput
-from jdplace.orders import Orders
-from jdplace.sku_lists import Plan, SkuInput, SkuList
-from jdplace.studies.planners import Contender, Planner
-from jdplace.studies.records import assortment_table, churn, gain_table, persistence_table
-from jdplace.studies.setting import set_up
+from jdplace.orders.lines import OrderInput
+from jdplace.orders.order_types import Orders
+from jdplace.orders.sku_lists import Plan, SkuInput, SkuList
+from jdplace.studies.backtest_tables import assortment_table, churn, gain_table, persistence_table
+from jdplace.studies.plan_and_score import Contender, Planner
+from jdplace.studies.study_inputs import set_up
 
 log = logging.getLogger(__name__)
 
 MAX_CYCLES = 10_000
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Backtest(Result):
     """`backtest` has a row per cycle, method and capacity; `gains` their means against the ranking.
 
@@ -42,15 +44,31 @@ class Backtest(Result):
     rates are shares of value.
     """
 
-    backtest: pd.DataFrame = field(repr=False)
-    gains: pd.DataFrame = field(repr=False)
-    persistence: pd.DataFrame = field(repr=False)
-    assortments: pd.DataFrame | None = field(default=None, repr=False)
+    backtest: pd.DataFrame
+    gains: pd.DataFrame
+    persistence: pd.DataFrame
+    assortments: pd.DataFrame | None = None
     cycles_tested: int
     orders: int
     baseline: str
     best_method: str
     mean_gains: dict[str, float]
+
+    def describe(self) -> list[str]:
+        """The winner, and a line per method and capacity."""
+        best = self.best_method
+        lead = "" if best == self.baseline else f": {100 * self.mean_gains[best]:+.2f} points against {self.baseline}"
+        lines = [f"Over {counted(self.cycles_tested, 'cycle')} and {self.orders:,} orders, {best} did best{lead}."]
+        width = self.gains["method"].str.len().max()
+        for row in self.gains.sort_values("capacity", kind="stable").itertuples():
+            interval = "" if math.isnan(row.gain_low) else f" ({100 * row.gain_low:+.2f} to {100 * row.gain_high:+.2f})"
+            churn = "" if math.isnan(row.churn) else f", churn {row.churn:.0%}"
+            lines.append(
+                f"  {row.method:<{width}} K={row.capacity:,}: {row.fulfillment_rate:.2%}, "
+                f"{100 * row.mean_gain:+.2f} points{interval}, "
+                f"{100 * row.gap_to_hindsight:.1f} below hindsight{churn}{'; sees the future' * bool(row.sees_future)}"
+            )
+        return lines
 
 
 class _Trial(NamedTuple):
@@ -131,7 +149,7 @@ def backtest(
     gains = gain_table(table)
     means = gains.groupby("method", sort=False)["mean_gain"].mean()
     fair = means[~gains.groupby("method", sort=False)["sees_future"].any()]
-    return Backtest(
+    result = Backtest(
         backtest=table,
         gains=gains,
         persistence=persistence_table(plans),
@@ -141,8 +159,8 @@ def backtest(
         baseline=planner.ranking,
         best_method=fair.idxmax(),
         mean_gains=means.to_dict(),
-        **asdict(selected.account),
     )
+    return accounted(result, selected.account)
 
 
 def _contenders(

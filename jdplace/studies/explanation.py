@@ -1,7 +1,7 @@
 """`explain`: where and why the score and the ranking disagree, for all SKUs or for one."""
 
 import difflib
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,29 +13,30 @@ from batchkit.reading.columnar import cells_to_array
 from batchkit.reading.dates import Moment
 from batchkit.reading.ids import as_text
 from batchkit.reading.schema import ReadOptions
-from batchkit.results import Result
-from jdplace.history import History
-from jdplace.order_lines import OrderInput, as_orders
-from jdplace.orders import Orders, positions
-from jdplace.placement import place
-from jdplace.placement_tables import frame
-from jdplace.sku_lists import SkuInput, read_skus
+from batchkit.results import Result, accounted
+from batchkit.wording import counted
+from jdplace.assortment.placement import place
+from jdplace.assortment.tables import frame
+from jdplace.demand.history import History
+from jdplace.orders.lines import OrderInput, as_orders
+from jdplace.orders.order_types import Orders, positions
+from jdplace.orders.sku_lists import SkuInput, read_skus
 
 VERDICTS = ("over-ranked", "under-ranked", "agree")
 _POINTS = 200
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Explanation(Result):
     """`comparison` has a row per SKU, `distributions` the curves of each verdict, and `layers` the layer sizes.
 
     For one SKU, `sku` holds its figures and the reason in words, and `companions` what it is bought with.
     """
 
-    comparison: pd.DataFrame = field(repr=False)
-    distributions: pd.DataFrame = field(repr=False)
-    layers: pd.DataFrame = field(repr=False)
-    companions: pd.DataFrame | None = field(default=None, repr=False)
+    comparison: pd.DataFrame
+    distributions: pd.DataFrame
+    layers: pd.DataFrame
+    companions: pd.DataFrame | None = None
     orders: int
     skus: int
     capacity: int | None = None
@@ -44,6 +45,24 @@ class Explanation(Result):
     rank_correlation: float
     largest_layer: int
     sku: dict[str, Any] | None = None
+
+    def describe(self) -> list[str]:
+        """The reason for one SKU, or the picture for all."""
+        if self.sku is not None:
+            return list(self.sku["reason"])
+        lines = [
+            f"Of {self.skus:,} SKUs, the ranking overrates {self.over_ranked:,} and underrates {self.under_ranked:,}.",
+            f"Its rank correlation with the score is {self.rank_correlation:.3f}. "
+            f"The scores form {counted(len(self.layers), 'layer')}, the largest of {self.largest_layer:,} SKUs.",
+        ]
+        for verdict, skus in self.comparison[self.comparison["verdict"] != "agree"].groupby("verdict"):
+            held_back = (skus["held_back_share"] * skus["orders"]).sum() / skus["orders"].sum()
+            worst = skus.loc[(skus["score"] - skus["ranking_score"]).abs().nlargest(3).index, "sku"]
+            lines.append(
+                f"The most {verdict} are {', '.join(worst)}. "
+                f"Of all {verdict} SKUs' orders, {held_back:.0%} need a weaker SKU."
+            )
+        return lines
 
 
 class _Lines(NamedTuple):
@@ -112,7 +131,7 @@ def explain(
         groups[f"SKU {table['sku'][index]}"] = table.index == index
         one = _one_sku(table, lines, index, capacity)
     ranks = table[["score", "ranking_score"]].rank()
-    return Explanation(
+    result = Explanation(
         comparison=table.drop(columns=[] if capacity is not None else "stocked").sort_values("rank", ignore_index=True),
         distributions=_distributions(table["score"].to_numpy(), lines, groups),
         layers=_layers(placed.breakpoints),
@@ -124,8 +143,8 @@ def explain(
         rank_correlation=float(np.nan_to_num(ranks.corr().iloc[0, 1], nan=1)),
         largest_layer=int(placed.breakpoints["skus_added"].to_numpy().max(initial=0)),
         **one,
-        **asdict(selected.account),
     )
+    return accounted(result, selected.account)
 
 
 def _compared(table: pd.DataFrame, lines: _Lines, threshold: float) -> pd.DataFrame:

@@ -7,7 +7,7 @@ import click
 from batchkit.cli import take
 from batchkit.params import PATH, column_options, date_options, option, options, reading_options
 from batchkit.reading.schema import ReadOptions
-from rideshare.choices import Selection, Service
+from rideshare.settings import Selection, Service
 
 trips_arguments = options(
     click.argument("trips", nargs=-1, required=True, type=PATH),

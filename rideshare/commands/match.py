@@ -7,8 +7,8 @@ import click
 import rideshare
 from batchkit.cli import Outcome, job
 from batchkit.params import PATH, jobs_option, option, seed_option
-from rideshare.choices import MAX_DETOUR, POLICIES
 from rideshare.commands import flags as shared
+from rideshare.settings import MAX_DETOUR, POLICIES
 
 
 @job(
@@ -32,16 +32,4 @@ def command(**flags: Any) -> Outcome:
     TRIPS are files, folders or globs with a request time, and coordinates or zone ids.
     """
     result = rideshare.match(**shared.grouped(flags))
-    return Outcome.of(result, describe(result))
-
-
-def describe(result: "rideshare.Matching") -> list[str]:
-    """The result in a few lines."""
-    lines = [
-        f"Under the {result.policy} policy, "
-        f"{2 * len(result.matches):,} of {len(result.trips):,} riders share a car ({result.match_rate:.1%}).",
-        f"That saves {result.savings / 3600:,.1f} of {result.solo_time / 3600:,.1f} driving hours: "
-        f"efficiency {result.efficiency:.4f}.",
-        f"The mean detour is {result.detour:.1%}, within a limit of {result.max_detour:.0%}.",
-    ]
-    return lines if result.upper_bound is None else [*lines, "Proven optimal: no matching of these trips saves more."]
+    return Outcome.of(result)

@@ -7,8 +7,7 @@ import click
 import rideshare
 from batchkit.cli import Outcome, flags_win, job, take, warn_if_idle
 from batchkit.params import PATH, CommaList, option, reading_options, seed_option
-from batchkit.wording import amount
-from rideshare.choices import DRIVER_COSTS, RESAMPLES, SURFACE_CHOICES, TIME_DISTRIBUTIONS, VALUE_OF_TIME, Market
+from rideshare.settings import DRIVER_COSTS, RESAMPLES, SURFACE_CHOICES, TIME_DISTRIBUTIONS, VALUE_OF_TIME, Market
 
 _NUMBERS = CommaList(click.FLOAT)
 
@@ -60,53 +59,4 @@ def command(**flags: Any) -> Outcome:
     warn_if_idle("time_spread", unless=lognormal, without="--time-distribution lognormal")
     market, reading = take(Market, flags), rideshare.ReadOptions.take_from(flags)
     result = rideshare.profit(**flags, market=market, reading=reading)
-    return Outcome.of(result, describe(result))
-
-
-def describe(result: "rideshare.Profit") -> list[str]:
-    """The verdict, and the assumptions behind it."""
-    verdict = (
-        "pay" if result.gain_low > 0 else "may pay, within the simulation's noise," if result.pays else "do not pay"
-    )
-    lines = [f"Shared rides {verdict} under the {result.policy} policy, at a driver cost of {result.driver_cost:.0%}."]
-    rows = result.optima[result.optima["policy"] == result.policy]
-    if result.pays and rows["price_cut_gain"].iloc[0] > result.gain / 2:
-        lines[0] += " But most of the gain comes from the lower price, not from sharing."
-    for row in rows.itertuples():
-        offer = (
-            f"offer {row.discount:.0%} off with a detour limit of {row.max_detour:.0%}, "
-            f"to gain {amount(row.gain)} an hour "
-            f"(95% interval {amount(row.gain_low)} to {amount(row.gain_high)}) on {amount(row.baseline_profit)}"
-        )
-        flag = " (extrapolated)" if row.extrapolated else ""
-        lines.append(f"  Driver cost {row.driver_cost:.0%}: {offer + flag if row.pays else 'no offer tried gains'}.")
-    first = result.optima[
-        (result.optima["driver_cost"] == result.driver_cost) & (result.optima["policy"] != result.policy)
-    ]
-    if len(first):
-        others = ", ".join(f"{row.policy} gains {amount(max(row.gain, 0))}" for row in first.itertuples())
-        lines.append(f"At {result.driver_cost:.0%}, {others}.")
-    thresholds = result.break_even[result.break_even["policy"] == result.policy]
-    if len(thresholds):
-        least = ", ".join(
-            f"{f'{row.demand:,.0f}' if row.demand > 1 else 'any number'} at {row.driver_cost:.0%}"
-            for row in thresholds.itertuples()
-        )
-        lines.append(
-            f"Travellers an hour needed to pay: {least}{' (extrapolated)' * bool(thresholds['extrapolated'].any())}."
-        )
-    if len(cheap := result.optima[result.optima["price_cut_gain"] > 0]):
-        row = cheap.iloc[0]
-        lines.append(
-            f"At {row.driver_cost:.0%}, a price cut with no sharing at all would gain {amount(row.price_cut_gain)}."
-        )
-    assumed = result.assumptions
-    return [
-        *lines,
-        f"Assumed: {assumed['demand']:,.0f} travellers an hour; "
-        f"trips of {assumed['trip_minutes']:.1f} minutes at a fare of "
-        f"{assumed['fare']:g} an hour; time worth {assumed['value_of_time']:.3g} an hour "
-        f"({assumed['time_distribution']}); "
-        f"transit {assumed['transit_discount']:.0%} cheaper and {assumed['transit_detour']:.0%} slower; "
-        f"the {result.surface} surface.",
-    ]
+    return Outcome.of(result)

@@ -7,9 +7,8 @@ import click
 import rideshare
 from batchkit.cli import Outcome, checkpoint_path, job
 from batchkit.params import CommaList, option, seed_option, worker_options
-from batchkit.wording import counted
-from rideshare.choices import DENSITIES, MAX_DETOURS, POLICIES, SAMPLES
 from rideshare.commands import flags as shared
+from rideshare.settings import DENSITIES, MAX_DETOURS, POLICIES, SAMPLES
 
 
 @job(
@@ -32,20 +31,4 @@ def command(**flags: Any) -> Outcome:
     and it resumes.
     """
     result = rideshare.simulate(**shared.grouped(flags), checkpoint=checkpoint_path())
-    return Outcome.of(result, describe(result))
-
-
-def describe(result: "rideshare.Simulation") -> list[str]:
-    """The range of the estimates in a few lines."""
-    lines = [
-        f"Simulated {counted(len(result.cells), 'cell')} with {counted(result.samples, 'sample')} each, "
-        f"from {result.trips:,} trips in {result.window} on {counted(result.days, 'day')}."
-    ]
-    for policy, cells in result.cells.groupby("policy"):
-        best = cells.loc[cells["efficiency"].idxmax()]
-        error = f" ± {best['efficiency_se']:.4f}" if "efficiency_se" in best else ""
-        lines.append(
-            f"{policy}: efficiency from {cells['efficiency'].min():.3f} to {best['efficiency']:.3f}{error}, "
-            f"the most at {best['density']:,g} requests an hour and a detour limit of {best['max_detour']:.0%}."
-        )
-    return lines
+    return Outcome.of(result)

@@ -13,7 +13,7 @@ from batchkit.outputs import read_summary
 from batchkit.reading.opening import TableInput
 from batchkit.reading.schema import ReadOptions, Role, Schema, plain
 from batchkit.reading.table import Account, read_table
-from rideshare.choices import ESTIMATES_VERSION
+from rideshare.settings import ESTIMATES_VERSION
 
 log = logging.getLogger(__name__)
 

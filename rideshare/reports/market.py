@@ -12,9 +12,9 @@ from matplotlib.patches import Patch
 
 from batchkit.report.charts import BLACK, DIVERGING, GREY, ORANGE, heat_map, label, series
 from batchkit.report.page import Chart, Listing, Section
-from rideshare.choices import POLICIES
-from rideshare.market.study import Profit
-from rideshare.simulation import Simulation
+from rideshare.market.profit import Profit
+from rideshare.matching.simulation import Simulation
+from rideshare.settings import POLICIES
 
 _MOST_DRIVER_COSTS = 5
 _MEANINGS = {

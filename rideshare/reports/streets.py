@@ -14,9 +14,10 @@ from scipy.sparse.csgraph import dijkstra
 from batchkit.arrays import Floats
 from batchkit.report.charts import BLACK, BLUE, COLOURS, ORANGE, label
 from batchkit.report.page import Chart, Listing, Section
-from rideshare.matching import Matching
-from rideshare.network import EARTH_RADIUS, Network, read_network
-from rideshare.synthetic import City
+from rideshare.matching.match import Matching
+from rideshare.streets.network import EARTH_RADIUS, Network
+from rideshare.streets.opening import read_network
+from rideshare.trips.synthetic import City
 
 _ROUTES = 6
 

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from jdplace import read_orders
-from jdplace.brief import Brief
-from jdplace.history import History
+from jdplace.assortment.constraints import Constraints
+from jdplace.demand.history import History
 from jdplace.network.model import Model
 from jdplace.network.topology import read_topology
 
@@ -75,4 +75,4 @@ def index_of(result, skus, network):
 def model_of(frame, network):
     topology = read_topology(network)
     orders = topology.locate(read_orders(frame))
-    return Model.of(topology, History(orders), Brief.read(orders, None))
+    return Model.of(topology, History(orders), Constraints.read(orders, None))

@@ -4,7 +4,8 @@ import pytest
 from scipy import stats
 
 import jdplace
-from jdplace import InputError, backtest, evaluate, order_lines, place
+from jdplace import InputError, backtest, evaluate, place
+from jdplace.orders import lines as order_lines
 
 METHODS = ["ranking", "recent-ranking", "top-sellers", "peeling", "stationary", "stationary@1", "bagging", "auto"]
 OPTIONS = {

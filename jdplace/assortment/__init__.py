@@ -1,0 +1,1 @@
+"""The assortment of one warehouse. Start at `placement`."""

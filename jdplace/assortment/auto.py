@@ -1,0 +1,157 @@
+"""`--method auto`: choose a method by backtesting on the last cycles of the training window.
+
+The favourite is the cut with the built-in forecast. A few cycles are thin evidence, so a rival takes
+its place only if it does better by more than chance would explain.
+"""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from batchkit.arrays import Bools, Floats, Ints
+from batchkit.errors import InputError
+from batchkit.executor import Executor
+from batchkit.lazy import cached_property
+from batchkit.wording import counted
+from jdplace.cuts.exactly_k import Search
+from jdplace.cuts.scoring import Scoring
+from jdplace.cuts.weighted_problem import Demand, Rules
+from jdplace.demand.forecasts import cut_with_costs, outlook
+from jdplace.demand.history import History
+from jdplace.demand.trend import Blend
+from jdplace.orders.order_types import Orders, positions
+
+_MOST_FOLDS = 3
+_STANDARD_ERRORS = 2
+_HEDGE = 0.3
+
+
+class Candidate(NamedTuple):
+    """`hedge` is the share of each order's weight that goes to its SKUs one by one, as in the ranking.
+
+    Most long orders never recur exactly, so some credit for each of their SKUs predicts better.
+    """
+
+    forecast: bool = False
+    half_life: float | None = None
+    hedge: float = 0.0
+
+    def __str__(self) -> str:
+        name = "the ranking" if self.hedge == 1 else "the hedged cut" if self.hedge else "the cut"
+        recency = "" if self.half_life is None else f" with a half-life of {self.half_life:g}"
+        return name + (" with the built-in forecast" if self.forecast else recency)
+
+    def score(self, history: History, expected: Floats, rules: Rules, extra: Floats, search: Search) -> Scoring:
+        demand = rules.attainable(history.demand(self.half_life))
+        cost = outlook(history, self.half_life, expected).cost if self.forecast else np.ones(len(extra))
+        if self.hedge == 1:
+            return Scoring(rules, (demand.ranking * demand.unit / cost + extra)[rules.free])
+        kept = Demand(demand.problem, demand.grain * (1 - self.hedge), demand.cycles)
+        return cut_with_costs(kept.plus(self.hedge * demand.ranking * demand.unit), cost, extra, rules, search)
+
+
+class _Fold(NamedTuple):
+    history: History
+    test: Orders
+    rules: Rules
+    expected: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Auto:
+    """The backtest of one history. With a `half_life`, only the method is chosen."""
+
+    history: History
+    rules: Rules
+    half_life: float | None
+    executor: Executor
+
+    @property
+    def candidates(self) -> list[Candidate]:
+        """The favourite comes first."""
+        hedges = (_HEDGE, 0.0, 1.0)
+        if self.half_life is not None:
+            return [Candidate(False, self.half_life, hedge) for hedge in hedges]
+        steady = [Candidate(forecast, None, hedge) for forecast in (True, False) for hedge in hedges]
+        return [*steady, Candidate(False, 2.0), Candidate(False, 0.5)]
+
+    def decide(self, capacity: int, extra: Floats, search: Search) -> tuple[Scoring, dict[str, Any], pd.DataFrame]:
+        """The chosen method's scoring, an account of the choice, and each candidate's record."""
+        served = np.array(self.executor.map(_try_out, (self._folds, capacity), self.candidates))
+        worth: Floats = np.concatenate(
+            [np.ones(len(fold.test)) if fold.test.value is None else fold.test.value for fold in self._folds]
+        )
+        worth = worth / max(_exact_sum(worth), 1)
+        rates = np.array([_exact_sum(worth[row]) for row in served])
+        noise = np.array([np.sqrt(_exact_sum(worth[row != served[0]] ** 2)) for row in served])
+        best = int(np.argmax(np.where(rates - rates[0] > _STANDARD_ERRORS * noise, rates, -1)))
+        chosen, plain_ranking = self.candidates[best], Candidate(False, self.half_life, 1.0)
+        ranking = rates[self.candidates.index(plain_ranking)]
+        why = (
+            "no other candidate did clearly better"
+            if best == 0
+            else f"it clearly beat {self.candidates[0]} ({rates[0]:.2%})"
+        )
+        rival = "" if chosen == plain_ranking else f" against the ranking's {ranking:.2%}"
+        account = {
+            "chosen": str(chosen),
+            "reason": f"With {capacity:,} SKUs, over the last {counted(len(self._folds), 'training cycle')}, "
+            f"it fulfilled {rates[best]:.2%}{rival}, and {why}.",
+        } | ({"half_life_blend": self._blend.shares} if chosen.forecast else {})
+        record = pd.DataFrame(
+            {"candidate": map(str, self.candidates), "fulfillment_rate": rates, "standard_error": noise}
+        )
+        scoring = chosen.score(self.history, self._blend.forecast(self.history), self.rules, extra, search)
+        return scoring, account, record.assign(chosen=record.index == best)
+
+    @cached_property
+    def _splits(self) -> list[tuple[History, Orders]]:
+        self.history.need_cycles("--method auto")
+        ages = fold_ages(np.bincount(self.history.age), self.history.cycles)
+        if not ages:
+            raise InputError(
+                f"{self.history.orders.name}: too few cycles for --method auto, "
+                "which backtests and so needs orders in two "
+                "or more. Raise --train-cycles, or shorten --cycle."
+            )
+        return [self.history.split(age + 1) for age in ages]
+
+    @cached_property
+    def _blend(self) -> Blend:
+        return Blend.fit([(past, test.sales_of(past.orders)) for past, test in self._splits])
+
+    @cached_property
+    def _folds(self) -> list[_Fold]:
+        folds, skus = [], self.history.orders.skus
+        for past, test in self._splits:
+            past = past.over(past.orders.including(skus.filter(self.rules.pinned)))
+            index = positions(past.orders.skus, skus)
+            folds.append(
+                _Fold(
+                    past, test, Rules(self.rules.pinned[index], self.rules.excluded[index]), self._blend.forecast(past)
+                )
+            )
+        return folds
+
+
+def fold_ages(orders_by_age: Ints, cycles: float) -> list[int]:
+    """The latest cycles that have orders, and orders before them. At most half the window is tested."""
+    ages = np.flatnonzero(orders_by_age)[:-1]
+    return ages[: min(int(cycles) // 2, _MOST_FOLDS)].tolist()
+
+
+def _try_out(shared: tuple[list[_Fold], int], candidate: Candidate) -> Bools:
+    """Whether each order of the folds' test cycles would have been fulfilled."""
+    folds, capacity = shared
+    served = []
+    for history, test, rules, expected in folds:
+        scoring = candidate.score(history, expected, rules, np.zeros(len(expected)), Search(effort=0))
+        served.append(test.types_within(history.orders.skus.filter(scoring.choose(capacity).stocked))[test.type_of])
+    return np.concatenate(served)
+
+
+def _exact_sum(values: Floats) -> float:
+    """A sum that does not depend on the order of the orders."""
+    return float(np.sort(values).sum())

@@ -1,0 +1,138 @@
+"""What the planner asks for beyond the orders: pins, exclusions, an earlier assortment and a forecast."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from batchkit.arrays import Bools, Floats
+from batchkit.errors import InputError, check_choice, check_range, some
+from batchkit.reading.schema import ReadOptions
+from batchkit.reading.table import Table
+from jdplace.assortment.tables import frame
+from jdplace.cuts.weighted_problem import Demand, Rules
+from jdplace.defaults import SWITCH_MODES
+from jdplace.demand.forecasts import Forecast, forecast_for
+from jdplace.demand.history import History
+from jdplace.orders.order_types import Orders, positions
+from jdplace.orders.sku_lists import SkuInput, SkuList, read_skus, warn_of_unsold
+
+
+@dataclass(frozen=True, eq=False)
+class Constraints:
+    """Each list may name warehouses. None stands for the only warehouse of a run.
+
+    `own_switch_costs` and `own_half_lives` hold, by name, what a warehouse has in place of the run's.
+    """
+
+    pins: SkuList
+    exclusions: SkuList
+    previous: SkuList | None = None
+    switch_cost: float = 0.0
+    switch_mode: str = "constant"
+    forecast: Forecast | None = None
+    own_switch_costs: Mapping[str | None, float] = field(default_factory=dict)
+    own_half_lives: Mapping[str | None, float] = field(default_factory=dict)
+
+    @classmethod
+    def read(
+        cls,
+        orders: Orders,
+        reading: ReadOptions | None,
+        warehouses: Sequence[str] | None = None,
+        *,
+        pin: SkuInput | None = None,
+        exclude: SkuInput | None = None,
+        previous: SkuInput | None = None,
+        switch_cost: float = 0.0,
+        switch_mode: str = "constant",
+        forecast: Table | None = None,
+    ) -> "Constraints":
+        check_range("--switch-cost", switch_cost, 0, 10**12)
+        check_choice("--switch-mode", switch_mode, SWITCH_MODES)
+        if switch_cost and previous is None:
+            raise InputError("--switch-cost needs the assortment to switch from. Name it with --previous.")
+        constraints = cls(
+            read_skus(pin, "--pin", orders, reading),
+            read_skus(exclude, "--exclude", orders, reading),
+            None if previous is None else read_skus(previous, "--previous", orders, reading, assortment=True),
+            switch_cost,
+            switch_mode,
+            None if forecast is None else forecast_for(forecast, orders),
+        )
+        warn_of_unsold(constraints.pins, orders)
+        warn_of_unsold(constraints.exclusions, orders)
+        if constraints.previous is not None and not orders.holding(constraints.previous.skus).any():
+            warn_of_unsold(constraints.previous, orders)
+        for listed in (
+            constraints.pins,
+            constraints.exclusions,
+            constraints.previous,
+            constraints.forecast.rows if constraints.forecast else None,
+        ):
+            if listed is not None and warehouses is not None:
+                listed.check_warehouses(warehouses)
+        return constraints
+
+    @property
+    def looks_ahead(self) -> bool:
+        """Whether it changes what the orders are worth, and not only which SKUs may be stocked."""
+        return bool(self.forecast or self.switch_cost or self.own_switch_costs or self.own_half_lives)
+
+    def shared_out(self, history: History, half_life: float | None) -> "Constraints":
+        """With the forecast split among the history's warehouses."""
+        half_lives = [self.own_half_lives.get(name, half_life) for name in history.orders.warehouses]
+        return replace(self, forecast=self.forecast and self.forecast.shared_out(history, half_lives))
+
+    def with_listed_skus(self, orders: Orders, warehouses: Sequence[str | None]) -> Orders:
+        """The orders, with the SKUs that may be stocked although none of them holds one."""
+        names = [self.pins.at(warehouse) for warehouse in warehouses]
+        if self.previous is not None:
+            names += [self.previous.at(warehouse) for warehouse in warehouses if self._switch_cost_at(warehouse)]
+        for forecast in [self.forecast.at(warehouse) for warehouse in warehouses] if self.forecast else ():
+            names.append(forecast.rows.skus.filter(forecast.amounts > 0))
+        return orders.including(pa.concat_arrays(names))
+
+    def rules(self, orders: Orders, warehouse: str | None, capacity: int | None) -> Rules:
+        """Pins and exclusions over the orders' catalogue, checked against each other and the capacity."""
+        pins = self.pins.at(warehouse)
+        rules = Rules(orders.holding(pins), orders.holding(self.exclusions.at(warehouse)))
+        at = "" if warehouse is None else f" at {warehouse}"
+        if (both := rules.pinned & rules.excluded).any():
+            raise InputError(f"{some(orders.skus.filter(both))} cannot be both pinned and excluded{at}. Mend one list.")
+        if capacity is not None and len(pins) > capacity:
+            raise InputError(
+                f"{len(pins):,} SKUs are pinned{at}, but the capacity is {capacity:,}. Pins use capacity: "
+                "pin fewer, or raise it."
+            )
+        return rules
+
+    def switch_costs(self, orders: Orders, warehouse: str | None, demand: Demand) -> Floats:
+        """What dropping each SKU costs per cycle."""
+        if self.previous is None or not self._switch_cost_at(warehouse):
+            return np.zeros(len(orders.skus))
+        each = 1.0 if self.switch_mode == "constant" else demand.sales * demand.unit
+        return orders.holding(self.previous.at(warehouse)) * self._switch_cost_at(warehouse) * each
+
+    def _switch_cost_at(self, warehouse: str | None) -> float:
+        return self.own_switch_costs.get(warehouse, self.switch_cost)
+
+    def changes(self, orders: Orders, warehouse: str | None, stocked: Bools) -> dict[str, pd.DataFrame]:
+        """The table `changes`, if there is an earlier assortment."""
+        if self.previous is None:
+            return {}
+        return {"changes": changes_between(self.previous.at(warehouse), orders.skus.filter(stocked))}
+
+
+def changes_between(before: pa.Array, after: pa.Array) -> pd.DataFrame:
+    """The SKUs to add, and then those to drop."""
+    adds, drops = (new.filter(positions(new, old) < 0).sort() for new, old in ((after, before), (before, after)))
+    change = pa.array(["add", "drop"]).take(np.repeat([0, 1], [len(adds), len(drops)]))
+    return frame(sku=pa.concat_arrays([adds, drops]), change=change)
+
+
+def change_counts(change: pd.Series) -> dict[str, int]:
+    """The summary's keys for a column of changes."""
+    return {"added": int((change == "add").sum()), "dropped": int((change == "drop").sum())}

@@ -1,0 +1,1 @@
+"""One weighted selection problem, solved and bounded."""

@@ -1,0 +1,77 @@
+"""The exact finish, with CP-SAT.
+
+No set earns more than the sum of its SKUs' scores. So a SKU far enough above the cut-off is in every
+set that beats the one in hand, and a SKU far enough below it is in none. The solver gets the rest,
+and its bound holds for the whole problem.
+"""
+
+import logging
+import math
+from itertools import pairwise
+
+import numpy as np
+from ortools.sat.python import cp_model
+
+from batchkit.arrays import Bools
+from jdplace.cuts.layers import Layers
+from jdplace.kernels.problem import Problem, complete_types, fixing, restrict, value_of
+
+log = logging.getLogger(__name__)
+
+MAX_MEMBERS = 3_000_000
+
+
+def solve_exactly(
+    problem: Problem, layers: Layers, best: Bools, seconds: float, threads: int
+) -> tuple[Bools, int | None]:
+    """The best set of this size found in the time, and the most that another could earn beyond it."""
+    capacity, value = int(best.sum()), value_of(problem, best)
+    scores = layers.scores
+    ranked = np.sort(scores)[::-1]
+    bound = layers.bound(capacity)
+    spare = float(bound - value) + 1e-9 * float(bound)
+    inside = (scores - ranked[capacity] > spare) & best
+    free = ((ranked[capacity - 1] - scores <= spare) | best) & ~inside
+    rest = restrict(problem, fixing(inside=inside, free=free))
+    if len(rest.members) > MAX_MEMBERS:
+        log.warning("The exact finish is skipped: it would have more than %s constraints.", f"{MAX_MEMBERS:,}")
+        return best, None
+    model, stock = _model(rest, best[free])
+    solver = timed_solver(seconds, threads)
+    if solver.solve(model) not in (cp_model.OPTIMAL, cp_model.FEASIBLE):
+        return best, None
+    found = inside.copy()
+    found[free] = [solver.boolean_value(variable) for variable in stock]
+    if value_of(problem, found) > value:
+        best = found
+    proven = min(value_of(problem, inside) + proven_bound(solver), math.floor(bound))
+    return best, max(proven - value_of(problem, best), 0)
+
+
+def timed_solver(seconds: float, threads: int) -> cp_model.CpSolver:
+    """A solver that leaves Ctrl-C to the caller and always has the full LP relaxation."""
+    solver = cp_model.CpSolver()
+    solver.parameters.max_time_in_seconds = seconds
+    solver.parameters.num_workers = threads
+    solver.parameters.linearization_level = 2
+    solver.parameters.catch_sigint_signal = False
+    return solver
+
+
+def proven_bound(solver: cp_model.CpSolver) -> int:
+    """The solver's bound on an integer objective, safe against its rounding to floating point."""
+    return math.floor(solver.best_objective_bound * (1 + 1e-14) + 1e-6)
+
+
+def _model(problem: Problem, hint: Bools) -> tuple[cp_model.CpModel, list[cp_model.IntVar]]:
+    model = cp_model.CpModel()
+    stock = [model.new_bool_var("") for _ in problem.own]
+    served = [model.new_bool_var("") for _ in problem.weight]
+    members = problem.members.tolist()
+    for variable, (begin, end) in zip(served, pairwise(problem.start.tolist()), strict=True):
+        model.add_bool_and([stock[sku] for sku in members[begin:end]]).only_enforce_if(variable)
+    model.add(cp_model.LinearExpr.sum(stock) == int(hint.sum()))
+    model.maximize(cp_model.LinearExpr.weighted_sum(stock + served, [*problem.own.tolist(), *problem.weight.tolist()]))
+    for variable, chosen in zip(stock + served, [*hint, *complete_types(problem, hint)], strict=True):
+        model.add_hint(variable, bool(chosen))
+    return model, stock

@@ -1,0 +1,133 @@
+"""The best set of exactly K SKUs that can be found, starting from the layers."""
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from batchkit.arrays import Bools, Floats, Ints
+from batchkit.errors import check_range
+from batchkit.executor import Executor, generator
+from jdplace.cuts.layers import Layers
+from jdplace.kernels.greedy import grow, peel
+from jdplace.kernels.problem import Problem, fixing, restrict, value_of
+from jdplace.kernels.swaps import anneal
+
+_WINDOW = 3000
+"""Swaps involve the SKUs this many ranks either side of the cut-off."""
+
+_FEWEST_STEPS, _MOST_STEPS = 4e6, 3e8
+_STEPS_PER_GAP = 2e10
+_STEPS_PER_MEMBER = 4000
+_TINY = 2000
+_COLD = 0.04
+
+
+@dataclass(frozen=True)
+class Search:
+    """How hard to look between breakpoints. With a `time_limit`, an exact solver has the last word."""
+
+    effort: float = 1.0
+    seed: int = 0
+    time_limit: float | None = None
+    threads: int = 1
+
+    def __post_init__(self) -> None:
+        check_range("--effort", self.effort, 0, 10_000)
+        if self.time_limit is not None:
+            check_range("--time-limit", self.time_limit, above=True)
+
+
+class Choice(NamedTuple):
+    """A set of SKUs. If an exact solver ran, `slack` is the most that any other set can earn beyond it."""
+
+    stocked: Bools
+    slack: int | None = None
+
+
+def top(scores: Floats, count: int) -> Bools:
+    """The `count` best scores, the earlier of equals first."""
+    if not 0 < count < len(scores):
+        return np.full(len(scores), count > 0)
+    threshold = np.partition(scores, -count)[-count]
+    chosen = scores > threshold
+    chosen[np.flatnonzero(scores == threshold)[: count - chosen.sum()]] = True
+    return chosen
+
+
+def first_of(order: Ints, count: int) -> Bools:
+    """The first `count` SKUs of an order of all of them."""
+    chosen = np.zeros(len(order), bool)
+    chosen[order[:count]] = True
+    return chosen
+
+
+def peeled_order(problem: Problem, layers: Layers, capacity: int) -> Ints:
+    """The SKUs by layer, with the layer that the capacity falls in ordered by peeling."""
+    order = np.argsort(layers.of_sku.astype(np.min_scalar_type(len(layers.weight))), kind="stable")
+    if capacity < len(order):
+        last = layers.of_sku[order[capacity]]
+        begin, members = int((layers.of_sku < last).sum()), np.flatnonzero(layers.of_sku == last)
+        if begin < capacity:
+            order[begin : begin + len(members)] = members[peel(_layer_problem(problem, layers, last))[0]]
+    return order
+
+
+def best_set(
+    problem: Problem,
+    layers: Layers,
+    capacity: int,
+    search: Search,
+    rivals: Callable[[], Iterable[Bools]] = tuple,
+) -> Choice:
+    """At most `capacity` SKUs that earn at least as much as each of the rival sets."""
+    order = peeled_order(problem, layers, capacity)
+    peeled = first_of(order, capacity)
+    bound = math.floor(layers.bound(capacity))
+    if value_of(problem, peeled) == bound:
+        return Choice(peeled)
+    last = layers.of_sku[order[capacity]]
+    grown = layers.of_sku < last
+    grown[layers.of_sku == last] = grow(_layer_problem(problem, layers, last), capacity - int(grown.sum()))
+    price = layers.weight[last] / layers.cost[last]
+    found = _swap(problem, order, [peeled, grown], price, bound, search)
+    best = max(found, key=lambda stocked: value_of(problem, stocked))
+    if value_of(problem, best) < bound:
+        best = max([best, *rivals()], key=lambda stocked: value_of(problem, stocked))
+    if search.time_limit is None or value_of(problem, best) == bound:
+        return Choice(best)
+    from jdplace.cuts.cpsat import solve_exactly
+
+    return Choice(*solve_exactly(problem, layers, best, search.time_limit, search.threads))
+
+
+def _layer_problem(problem: Problem, layers: Layers, layer: int) -> Problem:
+    return restrict(problem, fixing(inside=layers.of_sku < layer, free=layers.of_sku == layer))
+
+
+def _swap(problem: Problem, order: Ints, starts: list[Bools], price: float, bound: int, search: Search) -> list[Bools]:
+    """Anneal from each start. The wider the gap to the bound, the more steps it is worth."""
+    capacity = int(starts[0].sum())
+    values = [value_of(problem, start) for start in starts]
+    if search.effort == 0 or max(values) == bound:
+        return starts
+    inside = first_of(order, max(capacity - _WINDOW, 0)) & starts[1]
+    free = (first_of(order, capacity + _WINDOW) | starts[1]) & ~inside
+    window = restrict(problem, fixing(inside=inside, free=free))
+    enough = bound - value_of(problem, inside)
+    size = len(window.members) + len(window.own)
+    worth = np.clip(_STEPS_PER_GAP * (1 - max(values) / bound), _FEWEST_STEPS, _MOST_STEPS)
+    steps = int(search.effort * min(worth, _STEPS_PER_MEMBER * size))
+    # A tiny problem's weights are lumpy, and only more heat gets over them.
+    heats = (0.3, 0.5) if size > _TINY else (0.3, 0.5, 1.0, 2.0)
+    seeds = generator(search.seed, "swaps").integers(2**62, size=len(heats))
+
+    def run(_: None, index: int) -> Bools:
+        stocked = inside.copy()
+        start = starts[index % 2][free]
+        stocked[free] = anneal(window, start, steps, heats[index] * price, _COLD * price, enough, seeds[index])
+        return stocked
+
+    return Executor(search.threads).map(run, None, range(len(heats)))

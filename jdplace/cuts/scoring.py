@@ -1,0 +1,84 @@
+"""A score for each SKU and a set for each capacity: from the parametric cut, or from a baseline."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from batchkit.arrays import Bools, Floats, Ints
+from batchkit.lazy import cached_property
+from jdplace.cuts.exactly_k import Choice, Search, best_set, first_of, top
+from jdplace.cuts.layers import Layers, dense_ranks, find_layers
+from jdplace.cuts.weighted_problem import Demand, Rules
+from jdplace.defaults import BASELINES
+from jdplace.kernels.greedy import peel
+from jdplace.kernels.problem import Problem
+
+
+@dataclass(frozen=True, eq=False)
+class Scoring:
+    """Stocks the best `scores`, which are per free SKU and per cycle. `ties` orders equal scores."""
+
+    rules: Rules
+    scores: Floats
+    ties: Floats | None = None
+
+    @cached_property
+    def layer(self) -> Ints:
+        """Each free SKU's group of equal scores, numbered from 0."""
+        return dense_ranks(self.scores)
+
+    def choose(self, capacity: int) -> Choice:
+        """The SKUs to stock, pins included."""
+        room = self.rules.room(capacity)
+        chosen = top(self.scores, room) if self.ties is None else first_of(np.lexsort((-self.ties, self.layer)), room)
+        return Choice(self.rules.with_pins(chosen))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class CutScoring(Scoring):
+    """Scores from the parametric cut. Between breakpoints the set is searched for, and need not be nested."""
+
+    demand: Demand
+    problem: Problem
+    layers: Layers
+    search: Search
+    baselines: Sequence[str]
+
+    @cached_property
+    def layer(self) -> Ints:
+        return self.layers.of_sku
+
+    def choose(self, capacity: int) -> Choice:
+        def rivals() -> Iterator[Bools]:
+            for name in self.baselines:
+                yield baseline(name, self.demand, self.rules).choose(capacity).stocked[self.rules.free]
+
+        stocked, slack = best_set(self.problem, self.layers, self.rules.room(capacity), self.search, rivals)
+        return Choice(self.rules.with_pins(stocked), slack)
+
+
+def cut(demand: Demand, rules: Rules, search: Search, baselines: Sequence[str] = BASELINES) -> CutScoring:
+    """The dissertation's stationary method. Its sets are never worse than those of the baselines."""
+    problem = rules.apply(demand.problem)
+    layers = find_layers(problem, threads=search.threads)
+    return CutScoring(
+        rules,
+        layers.scores * demand.unit,
+        demand=demand,
+        problem=problem,
+        layers=layers,
+        search=search,
+        baselines=baselines,
+    )
+
+
+def baseline(name: str, demand: Demand, rules: Rules) -> Scoring:
+    """One of `BASELINES`. A SKU's peeling score is the most weight lost with any SKU dropped up to it."""
+    if name != "peeling":
+        demand = rules.attainable(demand)
+        return Scoring(rules, (demand.ranking if name == "ranking" else demand.sales)[rules.free] * demand.unit)
+    order, lost = peel(rules.apply(demand.problem))
+    scores, ties = np.empty(len(order)), np.empty(len(order))
+    scores[order], ties[order] = np.maximum.accumulate(lost[::-1])[::-1], -np.arange(len(order))
+    return Scoring(rules, scores * demand.unit, ties)

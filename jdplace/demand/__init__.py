@@ -1,0 +1,1 @@
+"""From past orders to the next cycle's weights."""

@@ -1,0 +1,222 @@
+"""SKU forecasts as costs: a SKU that should sell twice as much as before costs half as much to stock."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from batchkit.arrays import Bools, Floats, Ints, sum_by
+from batchkit.errors import InputError, some
+from batchkit.reading.ids import as_text
+from batchkit.reading.opening import TableInput
+from batchkit.reading.schema import ReadOptions, Role, Schema
+from batchkit.reading.table import Table, read_table
+from jdplace.cuts.exactly_k import Choice, Search, best_set
+from jdplace.cuts.layers import Layers, find_layers
+from jdplace.cuts.scoring import Scoring, cut
+from jdplace.cuts.weighted_problem import Demand, Rules
+from jdplace.demand.history import History
+from jdplace.kernels.problem import Problem, fixing, restrict
+from jdplace.orders.lines import SKU, WAREHOUSE
+from jdplace.orders.order_types import Orders, positions
+from jdplace.orders.sku_lists import SkuList
+
+log = logging.getLogger(__name__)
+
+MAX_FORECAST = 1e12
+_SCHEMA = Schema(
+    "a forecast",
+    [
+        SKU,
+        WAREHOUSE,
+        Role("orders", "number", ("orders", "forecastorders expectedorders")),
+        Role("units", "number", ("units", "forecastunits expectedunits quantity qty")),
+    ],
+    [("sku", "orders"), ("sku", "units")],
+    flags=False,
+)
+_TOTAL_ROW = r"(?i)^((grand |sub-?)?totals?|sum|summe|gesamt|合计|总计):?$"
+_TOTAL_COST = 2**30
+_ROUND_SCALE = 5040
+"""Costs are scaled by a multiple of this where there is room, which makes simple ratios exact."""
+
+
+@dataclass(frozen=True, eq=False)
+class Forecast:
+    """The orders, or units, expected in the next cycle for each row of a list of SKUs."""
+
+    rows: SkuList
+    amounts: Floats
+    in_units: bool = False
+
+    def at(self, warehouse: str | None) -> "Forecast":
+        """The rows that hold for a warehouse."""
+        here = self.rows.rows_at(warehouse)
+        rows = replace(self.rows, skus=self.rows.skus.filter(here), warehouses=self.rows.warehouses.filter(here))
+        if len(rows.skus.unique()) < len(rows.skus):
+            names = rows.skus.to_pandas()
+            raise InputError(
+                f"{rows.name}: SKU {some(names[names.duplicated()].unique())} has more than one forecast. "
+                "Keep one row for each."
+            )
+        return Forecast(rows, self.amounts[here], self.in_units)
+
+    def shared_out(self, history: History, half_lives: Sequence[float | None]) -> "Forecast":
+        """With a warehouse on every row. A row without one is split as its SKU's past demand was.
+
+        A new SKU is split as all orders were. `half_lives` has an entry per warehouse.
+        """
+        orders = history.orders
+        at = orders.need_warehouses("a forecast per warehouse")
+
+        def past(site: int) -> Floats:  # computed twice, to hold one warehouse's in memory at a time
+            return past_demand(history, half_lives[site], in_units=self.in_units, among=at == site)
+
+        everywhere = sum(map(past, range(len(orders.warehouses))))
+        skus, names, amounts = [], [], []
+        for site, name in enumerate(orders.warehouses):
+            here = self.at(name)
+            shares = np.append(past(site) / everywhere, np.mean(at == site))[positions(here.rows.skus, orders.skus)]
+            shares[here.rows.warehouses.is_valid().to_numpy(zero_copy_only=False)] = 1
+            skus.append(here.rows.skus.filter(shares > 0))
+            names.append(pa.repeat(pc.utf8_lower(name).cast(pa.large_string()), len(skus[-1])))
+            amounts.append((here.amounts * shares)[shares > 0])
+        rows = SkuList(self.rows.name, pa.concat_arrays(skus), pa.concat_arrays(names))
+        return Forecast(rows, np.concatenate(amounts), self.in_units)
+
+    def of(self, orders: Orders) -> Floats:
+        """The forecast for each SKU of a catalogue, NaN where there is none."""
+        return np.append(self.amounts, np.nan)[positions(orders.skus, self.rows.skus)]
+
+
+def read_forecast_table(source: TableInput, reading: ReadOptions | None) -> Table:
+    """A forecast, checked row by row. One in both orders and units is used in orders."""
+    table = read_table(source, _SCHEMA, (reading or ReadOptions()).for_side_file())
+    name = "the forecast" if isinstance(source, pd.DataFrame) else table.name
+    columns = table.columns
+    if "orders" in columns.column_names and "units" in columns.column_names:
+        log.info("%s: has both orders and units; orders are used.", name)
+        columns = columns.drop_columns("units")
+    amounts = columns["units" if "units" in columns.column_names else "orders"].to_numpy()
+    if columns["sku"].null_count:
+        raise InputError(f"{name}: {columns['sku'].null_count} rows have no SKU. Mend or remove them.")
+    for bad, cause in ((amounts < 0, "negative"), (amounts > MAX_FORECAST, f"over {MAX_FORECAST:g}")):
+        if bad.any():
+            raise InputError(
+                f"{name}: the forecast for SKU {some(columns['sku'].filter(bad))} is {cause}. Mend the row."
+            )
+    if blank := int(np.isnan(amounts).sum()):
+        log.warning("%s: %d SKUs have a blank forecast, and are taken to sell as before.", name, blank)
+    return Table(name, columns.filter(~np.isnan(amounts)), table.account)
+
+
+def is_in_units(table: Table | None) -> bool:
+    return table is not None and "units" in table.columns.column_names
+
+
+def forecast_for(table: Table, orders: Orders) -> Forecast:
+    """A forecast table in the orders' spelling."""
+    table = _without_totals(table, orders)
+    rows, in_units = SkuList.from_table(table, orders), is_in_units(table)
+    known = orders.holding(rows.skus)
+    if not known.any():
+        raise InputError(
+            f"{rows.name}: matches none of the SKUs in the orders. "
+            f"Its SKUs look like {some(rows.skus[:2]) or 'nothing'}, "
+            f"and the orders' like {some(orders.skus[:2])}. Check for lost leading zeros."
+        )
+    new = len(rows.skus.unique()) - int(known.sum())
+    log.info("The forecast covers %d of the %d SKUs sold, and %d new ones.", known.sum(), len(known), new)
+    return Forecast(rows, table.columns["units" if in_units else "orders"].to_numpy(), in_units)
+
+
+def _without_totals(table: Table, orders: Orders) -> Table:
+    """A spreadsheet's total row would otherwise pass for a new best-seller."""
+    skus = as_text(table.columns["sku"].combine_chunks())
+    totals = pc.and_(pc.match_substring_regex(skus, _TOTAL_ROW), pa.array(positions(skus, orders.skus) < 0))
+    if pc.any(totals).as_py():
+        log.warning(
+            "%s: %s is in no order and looks like a total, so it is left out.", table.name, some(skus.filter(totals))
+        )
+    return replace(table, columns=table.columns.filter(pc.invert(totals)))
+
+
+class Outlook(NamedTuple):
+    """What a forecast does to each SKU: its cost, and the one-SKU weight per cycle of a new one."""
+
+    cost: Floats
+    newcomers: Floats
+
+
+def past_demand(history: History, half_life: float | None, *, in_units: bool, among: Bools | bool) -> Floats:
+    """Each SKU's orders, or units, per cycle, `among` some of the orders."""
+    orders, (weight, cycles) = history.orders, history.recency(half_life)
+    recency = weight[history.age] * among
+    if not in_units:
+        return orders.sales(recency) / cycles
+    if orders.units is None:
+        raise InputError(f"{orders.name}: a forecast in units needs a quantity column. Name it with --quantity-col.")
+    amounts = np.ceil(orders.units.quantity * recency[orders.units.order])
+    return sum_by(orders.units.sku, amounts.astype(np.int64), len(orders.skus)) / 1000 / cycles
+
+
+def outlook(
+    history: History, half_life: float | None, expected: Floats, *, in_units: bool = False, among: Bools | bool = True
+) -> Outlook:
+    """Compare what is expected of each SKU with its past demand per cycle, `among` some of the orders."""
+    orders, past = history.orders, past_demand(history, half_life, in_units=in_units, among=among)
+    past_orders = past_demand(history, half_life, in_units=False, among=among) if in_units else past
+    sold, foretold = past > 0, ~np.isnan(expected)
+    floor = np.minimum(1 / history.cycles, past)  # one sale in the window; `past` keeps an unchanged forecast at cost 1
+    cost = np.divide(past, np.maximum(expected, floor), out=np.ones(len(past)), where=sold & foretold)
+    per_order = 1.0 if orders.value is None else int(orders.value.sum()) * orders.value_unit / max(len(orders), 1)
+    return Outlook(
+        cost,
+        np.where(foretold & ~sold, expected, 0) * (past_orders.sum() / past.sum() if sold.any() else 1) * per_order,
+    )
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class CostScoring(Scoring):
+    """Scores from the cut with SKU costs. Capacity still counts SKUs."""
+
+    problem: Problem
+    cost: Ints
+    layers: Layers
+    search: Search
+
+    def choose(self, capacity: int) -> Choice:
+        """Whole layers, then the SKUs of the next that earn the most beyond their cost at its score."""
+        room, of_sku = self.rules.room(capacity), self.layers.of_sku
+        last = int(np.searchsorted(np.cumsum(self.layers.sizes), room, side="right"))
+        chosen, layer = of_sku < last, of_sku == last
+        if chosen.sum() < room:
+            cost = self.cost[layer]
+            rebate = (cost.max() - cost) * (self.layers.weight[last] / self.layers.cost[last])
+            within = Demand(restrict(self.problem, fixing(inside=chosen, free=layer))).plus(rebate).problem
+            chosen[layer] = best_set(within, find_layers(within), room - int(chosen.sum()), self.search).stocked
+        return Choice(self.rules.with_pins(chosen))
+
+
+def cut_with_costs(demand: Demand, cost: Floats, extra: Floats, rules: Rules, search: Search) -> Scoring:
+    """The dissertation's forecast method. With every cost 1 it is the stationary one.
+
+    `extra` is what stocking a SKU earns per cycle whatever its forecast, and so whatever its cost.
+    """
+    demand, cost = demand.plus(extra * cost), cost[rules.free]
+    if np.allclose(cost, 1, rtol=1e-9, atol=0):
+        return cut(demand, rules, search)
+    scale = _TOTAL_COST / cost.sum()
+    scale = scale // _ROUND_SCALE * _ROUND_SCALE or scale
+    whole = np.maximum(np.round(cost * scale), 1).astype(np.int64)
+    demand = demand.fitted(int(whole.sum()))
+    problem = rules.apply(demand.problem)
+    layers = find_layers(problem, whole, search.threads)
+    return CostScoring(
+        rules, layers.scores * scale * demand.unit, problem=problem, cost=whole, layers=layers, search=search
+    )

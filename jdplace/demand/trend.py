@@ -1,0 +1,65 @@
+"""The built-in SKU forecast: a blend of moving averages, with weights fitted inside the training window.
+
+Each of the last few cycles is predicted from the orders before it. Poisson regression, with weights
+that cannot be negative, finds the blend of half-lives that would have done best. Where nothing drifts
+it settles on the long ones, and the forecast is close to the plain average.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from batchkit.arrays import Floats
+from jdplace.demand.history import History
+
+HALF_LIVES = (0.125, 0.25, 0.5, 1, 2, 4, math.inf)
+_STEPS = 150
+
+
+@dataclass(frozen=True, eq=False)
+class Blend:
+    """A weight for each of `HALF_LIVES`, and last a floor in orders per cycle for any SKU that has sold."""
+
+    weights: Floats
+
+    @classmethod
+    def fit(cls, folds: list[tuple[History, Floats]]) -> "Blend":
+        """Each fold is a history, and its SKUs' orders in the cycle after it."""
+        rows, targets, emphasis = [], [], []
+        for history, following in folds:
+            averages = _averages(history)
+            usual = averages[:, -2]
+            rows.append(averages)
+            targets.append(following * usual.sum() / max(following.sum(), 1))  # total volume is not at issue
+            emphasis.append(1 / (1 + usual / usual.mean()))  # best-sellers are stocked whatever their forecast
+        x, y, weight = np.vstack(rows), np.concatenate(targets), np.concatenate(emphasis)
+        weights = np.full(x.shape[1], 1 / x.shape[1])
+        for _ in range(_STEPS if y.any() else 0):  # expectation maximisation
+            weights *= (weight * y / (x @ weights)) @ x / np.maximum(weight @ x, 1e-300)
+        return cls(np.round(weights, 3))
+
+    def forecast(self, history: History) -> Floats:
+        """Each SKU's orders in the next cycle, at the window's mean volume; NaN for one that has not sold."""
+        averages = _averages(history)
+        expected = (averages * self.weights).sum(axis=1)
+        return np.where(averages[:, -1] > 0, expected * averages[:, -2].sum() / expected.sum(), np.nan)
+
+    @property
+    def shares(self) -> dict[str, float]:
+        """Each half-life's share of the blend."""
+        total = self.weights[:-1].sum() or 1
+        return {
+            f"{life:g}" if life < math.inf else "none": round(weight / total, 3)
+            for life, weight in zip(HALF_LIVES, self.weights[:-1].tolist(), strict=True)
+        }
+
+
+def _averages(history: History) -> Floats:
+    """A row per SKU: its orders per cycle at each half-life, and last whether it has sold at all."""
+    age = (history.end - history.orders.need_times("--method auto")) / history.length
+    columns = []
+    for life in HALF_LIVES:
+        cycles = history.cycles if life == math.inf else life / math.log(2) * (1 - 0.5 ** (history.cycles / life))
+        columns.append(history.orders.sales(0.5 ** (age / life)) / cycles)
+    return np.column_stack([*columns, columns[-1] > 0])

@@ -1,0 +1,354 @@
+"""Reading order lines and grouping them into orders."""
+
+import logging
+from collections.abc import Callable, Collection
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from functools import partial
+from typing import TypeAlias
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from batchkit.arrays import Ints
+from batchkit.errors import InputError, some
+from batchkit.reading.dates import Moment, parse_period
+from batchkit.reading.opening import TableInput
+from batchkit.reading.schema import Layout, ReadOptions, Role, Schema
+from batchkit.reading.table import Account, Table, read_table
+from jdplace.kernels import grouping
+from jdplace.orders.order_types import NO_TIME, Orders, Split, Units
+from jdplace.orders.values import line_values, order_values
+
+log = logging.getLogger(__name__)
+
+MAX_SKUS_PER_ORDER = 100_000
+OPTIONAL = ("timestamp", "warehouse", "units")
+
+ORDER_ID = Role(
+    "order_id",
+    "id",
+    (
+        "orderid ordernumber orderno ordernr ordernum amazonorderid",
+        "order ordercode orderref orderreference salesorder salesorderid invoiceno invoice invoiceid invoicenumber "
+        "transactionid basketid receiptid bestellnummer auftragsnummer 订单号 订单编号",
+    ),
+)
+SKU = Role(
+    "sku",
+    "id",
+    (
+        "sku",
+        "skuid skucode skunumber sellersku itemsku productsku variantsku lineitemsku",
+        "stockcode productid productcode productnumber itemid itemcode itemnumber itemno articleid articlenumber "
+        "partnumber artikelnummer 商品编号 商品编码",
+        "asin ean upc gtin barcode",
+        "product item article productname itemname",
+    ),
+)
+TIMESTAMP = Role(
+    "timestamp",
+    "time",
+    (
+        "timestamp",
+        "ordertimestamp orderdatetime orderdate ordertime orderedat purchasedate invoicedate createdat 下单时间",
+        "datetime date dateformat created createddate transactiondate bestelldatum datum",
+        "time",
+    ),
+)
+WAREHOUSE = Role(
+    "warehouse",
+    "id",
+    (
+        "warehouse",
+        "warehouseid warehousename warehousecode fdc dc dcid fulfillmentcenter fulfilmentcentre 仓库",
+    ),
+)
+QUANTITY = Role(
+    "quantity",
+    "sign",
+    (
+        "quantity",
+        "qty lineitemquantity quantityordered orderedquantity orderqty quantitypurchased pcs units menge 数量",
+    ),
+)
+VALUE = Role("value", "number")
+SHOPIFY = Layout(
+    marker="lineitemname",
+    columns={"order_id": "name", "sku": "lineitemname"},
+    fallback={},
+    group="order_id",
+    line_prefix="lineitem",
+)
+SHOPIFY_WITH_SKUS = replace(
+    SHOPIFY,
+    marker="lineitemsku",
+    columns={"order_id": "name", "sku": "lineitemsku"},
+    fallback={"sku": "lineitemname"},
+)
+
+OrderInput: TypeAlias = Orders | TableInput
+
+
+def read_orders(
+    source: TableInput,
+    reading: ReadOptions | None = None,
+    *,
+    optional: Collection[str] = OPTIONAL,
+) -> Orders:
+    """Read and group order lines once, for use in any number of calls.
+
+    `optional` lists what to read if it is there, of "timestamp", "warehouse" and "units". An order
+    value is read when `reading.columns` names a "value" column.
+    """
+    return _read(source, reading or ReadOptions(), optional, only_by_warehouse=False)
+
+
+def _read(source: TableInput, reading: ReadOptions, optional: Collection[str], *, only_by_warehouse: bool) -> Orders:
+    roles = [ORDER_ID, SKU, *(role for role in (TIMESTAMP, WAREHOUSE) if role.name in optional)]
+    roles += [
+        replace(QUANTITY, kind="number") if "units" in optional or reading.value_per == "unit" else QUANTITY,
+        VALUE,
+    ]
+    schema = Schema("order lines", roles, [("order_id", "sku")], ("orders",), (SHOPIFY_WITH_SKUS, SHOPIFY))
+    table = read_table(source, schema, reading)
+    name = table.name
+    if "value" in reading.columns or ("units" in optional and "quantity" in table.columns.column_names):
+        _warn_of_overlap(table)
+    lines, account = _usable_lines(name, table.columns, table.account)
+    columns = dict(zip(lines.column_names, lines.columns, strict=True))
+    del table, lines
+    if "value" in columns:
+        columns["value"] = line_values(name, columns, reading)
+    if "units" not in optional:
+        columns.pop("quantity", None)
+    with ThreadPoolExecutor(1) as pool:
+        coded_skus = pool.submit(_code_skus, columns.pop("sku"), reading.merge_case)
+        order, count = _code_orders(columns["order_id"])
+        skus, sku = coded_skus.result()
+    group = partial(_group, name, skus, sku, reading, account)
+    if "warehouse" not in columns:
+        return group(columns, order, count)
+    part, names, warehouse, whole = _split_by_warehouse(columns["warehouse"], order, count)
+    if len(whole) == count:
+        return replace(group(columns, order, count), warehouses=names, warehouse=warehouse)
+    split = replace(group(dict(columns), part, len(whole), whole), warehouses=names, warehouse=warehouse)
+    parts = Split(split, orders=len(np.unique(whole[count:])))
+    return replace(split if only_by_warehouse else group(columns, order, count), split=parts)
+
+
+def _group(
+    name: str,
+    skus: pa.Array,
+    sku: Ints,
+    reading: ReadOptions,
+    account: Account,
+    columns: dict[str, pa.ChunkedArray],
+    order: Ints,
+    count: int,
+    whole: Ints | None = None,
+) -> Orders:
+    """Orders from each line's SKU and order. Where these are parts of orders, `whole` gives each one's order.
+
+    The ids are taken out of `columns`, to free their memory.
+    """
+    lines = np.bincount(order, minlength=count).astype(np.int32)
+    worth = order_values(name, columns, order, count, reading.value_per) if "value" in columns else None
+    if worth and whole is not None:
+        worth = worth.shared(whole, lines)
+    start, members = grouping.baskets(order, sku, count)
+    _check_lengths(name, start, order, columns.pop("order_id"))
+    pa.default_memory_pool().release_unused()
+    type_of, start, members = _order_types(start, members, len(skus))
+    return Orders(
+        name=name,
+        skus=skus,
+        start=start,
+        members=members,
+        type_of=type_of,
+        lines=lines,
+        time=_earliest(columns["timestamp"], order, count) if "timestamp" in columns else None,
+        value=worth.value if worth else None,
+        value_unit=worth.unit if worth else 1.0,
+        units=_units(columns["quantity"], order, sku) if "quantity" in columns else None,
+        merge_case=reading.merge_case,
+        account=account,
+    )
+
+
+def as_orders(
+    given: OrderInput,
+    reading: ReadOptions | None,
+    since: Moment | None,
+    until: Moment | None,
+    *,
+    timed: bool = False,
+    located: bool = False,
+    units: bool = False,
+) -> Orders:
+    """The selected orders: from those given, or read with just the optional columns that are needed."""
+    parse_period(since, until)
+    if not isinstance(given, Orders):
+        needs = {
+            "timestamp": timed or since is not None or until is not None,
+            "warehouse": located,
+            "units": units,
+        }
+        optional = [name for name, needed in needs.items() if needed]
+        given = _read(given, reading or ReadOptions(), optional, only_by_warehouse=True)
+    elif reading and "value" in reading.columns and given.value is None:
+        raise InputError(f"{given.name}: these orders were read without a value. Name its column to read_orders.")
+    if located and given.split:
+        log.warning(
+            "%s order ids occur at several warehouses, and count as one order at each.", f"{given.split.orders:,}"
+        )
+        given = given.split.parts
+    return given.between(since, until)
+
+
+def _warn_of_overlap(table: Table) -> None:
+    """A line in two files counts once as an order's SKU, but twice in sums."""
+    if len(table.rows_by_file) < 2:
+        return
+    file = np.repeat(np.arange(len(table.rows_by_file), dtype=np.int32), table.rows_by_file)
+    lines = table.columns.select(["order_id", "sku"]).append_column("file", pa.array(file)).drop_null()
+    spans = lines.group_by(["order_id", "sku"]).aggregate([("file", "min"), ("file", "max")])
+    if repeated := pc.sum(pc.not_equal(spans["file_min"], spans["file_max"])).as_py():
+        log.warning(
+            "%s: %s lines have the order id and SKU of a line in another file. "
+            "If the exports overlap, their line values and units count twice.",
+            table.name,
+            f"{repeated:,}",
+        )
+
+
+def _usable_lines(name: str, lines: pa.Table, account: Account) -> tuple[pa.Table, Account]:
+    checks: dict[str, Callable[[], pa.Array]] = {
+        "blank order id": lambda: lines["order_id"].is_null(),
+        "blank SKU": lambda: lines["sku"].is_null(),
+    }
+    if "quantity" in lines.column_names:
+        checks["quantity of zero or less"] = lambda: pc.less_equal(lines["quantity"], 0).fill_null(False)
+    for reason, check in checks.items():
+        if count := pc.sum(unusable := check()).as_py():
+            lines, account = lines.filter(pc.invert(unusable)), account.dropping(reason, count)
+    if len(lines) == 0:
+        raise InputError(f"{name}: no order line is left. Dropped: {account.describe_dropped()}.")
+    if "quantity" in lines.column_names and (blank := lines["quantity"].null_count):
+        log.warning("%s lines have no quantity, and count as one unit each.", f"{blank:,}")
+    return lines, account
+
+
+def _code(column: pa.ChunkedArray) -> tuple[pa.Array, Ints]:
+    """The distinct values, and each value's index among them; -1 for a null."""
+    if pa.types.is_integer(column.type) and column.null_count == 0:
+        low, high = (bound.as_py() for bound in pc.min_max(column).values())
+        if high - low < 2 * len(column):  # a table of the whole range is quicker than hashing
+            shifted = column.to_numpy() - low
+            present = np.zeros(high - low + 1, bool)
+            present[shifted] = True
+            return pa.array(np.flatnonzero(present) + low), (np.cumsum(present, dtype=np.int32) - 1)[shifted]
+    encoded = column.dictionary_encode()
+    codes = np.concatenate([chunk.indices.fill_null(-1).to_numpy() for chunk in encoded.chunks])
+    return encoded.chunks[-1].dictionary, codes
+
+
+def _code_orders(ids: pa.ChunkedArray) -> tuple[Ints, int]:
+    """Number the orders. An order's lines usually stand together, and its id need be looked at only once."""
+    is_first = np.concatenate([[True], pc.not_equal(ids[1:], ids[:-1]).to_numpy()])
+    run = np.cumsum(is_first, dtype=np.int32)
+    run -= 1
+    if pc.all(pc.less_equal(ids[:-1], ids[1:]), min_count=0).as_py():
+        return run, int(run[-1]) + 1
+    distinct, codes = _code(ids.filter(is_first))
+    return codes[run], len(distinct)
+
+
+def _code_skus(column: pa.ChunkedArray, merge_case: bool) -> tuple[pa.Array, Ints]:
+    """The SKUs as sorted text, and each line's index among them."""
+    names, codes = _code(column)
+    is_text = not pa.types.is_integer(names.type)
+    names = names.cast(pa.large_string())
+    if is_text and len(pc.utf8_lower(names).unique()) < len(names):
+        spelling = _commonest_spelling(names, codes)
+        if merge_case:
+            names, number = _code(pa.chunked_array([names.take(spelling)]))
+            codes = number[codes]
+        else:
+            odd = np.flatnonzero(spelling != np.arange(len(names)))
+            pairs = sorted(f"{names[int(index)]} / {names[int(spelling[index])]}" for index in odd)
+            log.warning(
+                "SKUs that differ only in case count as different: %s. --merge-case joins them.",
+                some(pairs, 3),
+            )
+    order = pc.sort_indices(names).to_numpy()
+    rank = np.empty(len(names), np.int32)
+    rank[order] = np.arange(len(names))
+    return names.take(order), rank[codes]
+
+
+def _commonest_spelling(names: pa.Array, codes: Ints) -> Ints:
+    """For each name, the index of its most used spelling, whatever the case."""
+    uses = np.bincount(codes[codes >= 0], minlength=len(names))
+    best_first = pc.sort_indices(
+        pa.table({"uses": -uses, "name": names}), [("uses", "ascending"), ("name", "ascending")]
+    )
+    folded = pc.utf8_lower(names)
+    return best_first.take(pc.index_in(folded, folded.take(best_first))).to_numpy().astype(np.int64)
+
+
+def _split_by_warehouse(column: pa.ChunkedArray, order: Ints, count: int) -> tuple[Ints, tuple[str, ...], Ints, Ints]:
+    """Each line's part of an order, the warehouse names, each part's warehouse or -1, and each part's order.
+
+    An order has a part at each of its warehouses, and the first has the order's number.
+    A line with no warehouse goes with the rest of its order.
+    """
+    found, codes = _code(column)
+    found = found.cast(pa.large_string())
+    spelled = found.take(_commonest_spelling(found, codes)).to_pylist()
+    names = tuple(sorted(set(spelled), key=str.casefold))
+    number = {name: index for index, name in enumerate(names)}
+    of_line = np.array([*(number[name] for name in spelled), -1], np.int32)[codes]
+    of_order = np.full(count, -1, np.int32)
+    np.maximum.at(of_order, order, of_line)
+    elsewhere = (of_line >= 0) & (of_line != of_order[order])
+    if not elsewhere.any():
+        return order, names, of_order, np.arange(count, dtype=np.int32)
+    pairs, index = np.unique(order[elsewhere].astype(np.int64) * len(names) + of_line[elsewhere], return_inverse=True)
+    part, (whole, warehouse) = order.copy(), np.divmod(pairs, len(names))
+    part[elsewhere] = count + index
+    return part, names, np.append(of_order, warehouse).astype(np.int32), np.append(np.arange(count), whole)
+
+
+def _check_lengths(name: str, start: Ints, order: Ints, ids: pa.ChunkedArray) -> None:
+    lengths = np.diff(start)
+    if lengths.max() > MAX_SKUS_PER_ORDER:
+        raise InputError(
+            f"{name}: order {some([ids[int((order == lengths.argmax()).argmax())]])} has {lengths.max():,} SKUs, "
+            f"and the limit is {MAX_SKUS_PER_ORDER:,}. Check --order-id-col."
+        )
+
+
+def _order_types(start: Ints, members: Ints, skus: int) -> tuple[Ints, Ints, Ints]:
+    """Each order's type, and the longer types as a sparse table."""
+    type_of = members[start[:-1]]
+    rows = np.flatnonzero(start[1:] - start[:-1] > 1)
+    bits = skus.bit_length()
+    keys = grouping.prefix_keys(start, members, rows, bits)
+    by_key = np.argsort(keys)
+    rows = rows[by_key]
+    number = grouping.number_rows(start, members, rows, keys[by_key], bits)
+    type_of[rows] = skus + number
+    return type_of, *grouping.take_rows(start, members, rows[np.diff(number, prepend=-1) > 0])
+
+
+def _earliest(times: pa.ChunkedArray, order: Ints, count: int) -> Ints:
+    earliest = np.full(count, NO_TIME)
+    np.minimum.at(earliest, order, times.cast(pa.int64()).fill_null(NO_TIME).to_numpy())
+    return earliest
+
+
+def _units(quantity: pa.ChunkedArray, order: Ints, sku: Ints) -> Units:
+    thousandths = np.ceil(np.minimum(quantity.fill_null(1).to_numpy(), 1e9) * 1000 - 1e-6)
+    return Units(order, sku, np.maximum(thousandths, 1).astype(np.int64))

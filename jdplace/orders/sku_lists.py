@@ -1,0 +1,137 @@
+"""Lists of SKUs: pins, exclusions and stored assortments, for all warehouses or for each."""
+
+import logging
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import TypeAlias
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from batchkit.arrays import Bools
+from batchkit.errors import InputError, some
+from batchkit.reading.ids import as_text
+from batchkit.reading.opening import PathLike
+from batchkit.reading.schema import ReadOptions, Role, Schema
+from batchkit.reading.table import Table, read_table
+from batchkit.results import Result
+from jdplace.orders.lines import SKU, WAREHOUSE
+from jdplace.orders.order_types import Orders, positions
+
+log = logging.getLogger(__name__)
+
+SkuInput: TypeAlias = pd.DataFrame | PathLike | Result | Iterable[str | int]
+"""A table or file with a `sku` column and perhaps a `warehouse` column, an earlier plan, or the SKUs themselves."""
+
+Plan: TypeAlias = tuple[pa.Array, ...]
+"""The SKUs of each warehouse."""
+
+_SCHEMA = Schema(
+    "a list of SKUs", (SKU, WAREHOUSE), [("sku",)], ("assortment", "assortments"), bare_list=True, flags=False
+)
+_TELLTALES = [Role(name, "id", (name,)) for name in ("stocked", "change", "cycle", "method", "capacity")]
+_ASSORTMENT = replace(_SCHEMA, roles=(*_SCHEMA.roles, *_TELLTALES))
+
+
+@dataclass(frozen=True)
+class SkuList:
+    """SKUs in the orders' spelling. A row with no warehouse holds for every warehouse."""
+
+    name: str
+    skus: pa.Array
+    warehouses: pa.Array
+
+    @classmethod
+    def from_table(cls, table: Table, orders: Orders) -> "SkuList":
+        """The `sku` and `warehouse` columns of a table, row for row."""
+        skus = as_text(table.columns["sku"].combine_chunks())
+        listed = "warehouse" in table.columns.column_names
+        warehouses = as_text(table.columns["warehouse"].combine_chunks()) if listed else pa.nulls(len(skus), skus.type)
+        return cls(table.name, _respelled(table.name, skus, orders), pc.utf8_lower(warehouses))
+
+    def rows_at(self, warehouse: str | None) -> Bools:
+        """The rows that hold for a warehouse. None stands for a run that has only one."""
+        if warehouse is not None:
+            here = pc.equal(self.warehouses, pc.utf8_lower(warehouse)).fill_null(True)
+        elif len(names := self.warehouses.drop_null().unique()) > 1:
+            raise InputError(f"{self.name}: lists several warehouses ({some(names)}). Use --by-warehouse, or keep one.")
+        else:
+            here = self.skus.is_valid()
+        return pc.and_(here, self.skus.is_valid()).to_numpy(zero_copy_only=False)
+
+    def at(self, warehouse: str | None) -> pa.Array:
+        """The distinct SKUs for a warehouse."""
+        return self.skus.filter(self.rows_at(warehouse)).unique()
+
+    def strangers(self, warehouses: Iterable[str]) -> list[str]:
+        """The warehouses that the list names and these do not include."""
+        known = pc.utf8_lower(pa.array(list(warehouses), pa.large_string())).to_pylist()
+        return sorted(set(self.warehouses.drop_null().unique().to_pylist()) - set(known))
+
+    def check_warehouses(self, warehouses: Iterable[str]) -> None:
+        """Refuse a warehouse that the run does not have."""
+        if unknown := self.strangers(known := list(warehouses)):
+            raise InputError(f"{self.name}: unknown warehouse {some(unknown)}. The warehouses are {some(known, 20)}.")
+
+
+def read_sku_table(given: SkuInput, label: str, reading: ReadOptions | None, *, assortment: bool = False) -> Table:
+    """A list as a table. `label` names it in messages unless it is a file. An `assortment` is checked to be one."""
+    if isinstance(given, Result):
+        given = given.tables.get("assortment", given.tables.get("assortments"))
+    if isinstance(given, Iterable) and not isinstance(given, pd.DataFrame | str):
+        given = pd.DataFrame({"sku": pd.Series(list(given), dtype=object)})
+    table = read_table(given, _ASSORTMENT if assortment else _SCHEMA, (reading or ReadOptions()).for_side_file())
+    if isinstance(given, pd.DataFrame):
+        table = replace(table, name=label)
+    if blank := table.columns["sku"].null_count:
+        log.warning("%s: %d rows have no SKU and are passed over.", table.name, blank)
+    _refuse_other_results(table)
+    return table
+
+
+def _refuse_other_results(table: Table) -> None:
+    """Several output tables have a `sku` column, and would pass for an assortment."""
+    found = {
+        name: set(pc.utf8_lower(as_text(table.columns[name].unique())).to_pylist())
+        for name in table.columns.column_names
+        if name not in ("sku", "warehouse")
+    }
+    versions = [len(found.get(name, ())) for name in ("cycle", "method", "capacity")]
+    for wrong, cause in (
+        ("false" in found.get("stocked", ()), "also lists SKUs that are not stocked"),
+        ("drop" in found.get("change", ()), "lists changes"),
+        (math.prod(versions) > 1, "holds several assortments of a backtest"),
+    ):
+        if wrong:
+            raise InputError(f"{table.name}: {cause}. Give a plan's assortment table, or keep only the rows you mean.")
+
+
+def read_skus(
+    given: SkuInput | None, label: str, orders: Orders, reading: ReadOptions | None, *, assortment: bool = False
+) -> SkuList:
+    """Read a list that goes with these orders. None is the empty list."""
+    if given is None:
+        return SkuList(label, orders.skus[:0], orders.skus[:0])
+    return SkuList.from_table(read_sku_table(given, label, reading, assortment=assortment), orders)
+
+
+def warn_of_unsold(listed: SkuList, orders: Orders) -> None:
+    """A listed SKU that no order holds may be new, but is often a slip."""
+    skus = listed.skus.drop_null().unique()
+    if len(skus) and len(unsold := skus.filter(positions(skus, orders.skus) < 0)):
+        log.warning("%s: %d of %d SKUs are in no order: %s.", listed.name, len(unsold), len(skus), some(unsold))
+
+
+def _respelled(name: str, skus: pa.Array, orders: Orders) -> pa.Array:
+    unknown = pa.array(positions(skus, orders.skus) < 0)
+    if not pc.any(unknown).as_py():
+        return skus
+    folded = pc.utf8_lower(skus)
+    alike = orders.skus.take(pc.index_in(folded, pc.utf8_lower(orders.skus)))
+    if orders.merge_case:
+        return pc.coalesce(alike, skus.take(pc.index_in(folded, folded)))
+    if len(near := skus.filter(pc.and_(unknown, alike.is_valid()))):
+        log.warning("%s: %s differ only in case from SKUs in the orders. --merge-case joins them.", name, some(near))
+    return skus

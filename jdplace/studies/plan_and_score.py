@@ -1,0 +1,145 @@
+"""What a study needs from one warehouse or from a network: a plan for some orders, and its rate on others."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import ClassVar, NamedTuple, Protocol
+
+from batchkit.executor import SERIAL
+from jdplace.assortment.constraints import Constraints
+from jdplace.assortment.methods import Recipe, Scorer
+from jdplace.cuts.certificate import Certifier
+from jdplace.cuts.exactly_k import Search
+from jdplace.defaults import METHODS, NETWORK_METHODS
+from jdplace.demand.forecasts import Forecast
+from jdplace.demand.history import History
+from jdplace.network.service import Service
+from jdplace.network.solver import NetworkSolver
+from jdplace.network.topology import Topology
+from jdplace.orders.order_types import Orders
+from jdplace.orders.sku_lists import Plan
+
+
+class Contender(NamedTuple):
+    """A method in a study. With a `sigma` it is an oracle, whose forecast is the future with that much noise."""
+
+    name: str
+    method: str
+    half_life: float | None = None
+    sigma: float | None = None
+
+
+class Planner(Protocol):
+    """`main` is the method that optimises, `ranking` the industry's, `rival` the best baseline, and
+    `with_forecast` the oracles'.
+    """
+
+    methods: ClassVar[Sequence[str]]
+    usual: ClassVar[Sequence[str]]
+    main: ClassVar[str]
+    ranking: ClassVar[str]
+    rival: ClassVar[str]
+    with_forecast: ClassVar[str]
+
+    @property
+    def warehouses(self) -> Sequence[str | None]: ...
+
+    def plans(
+        self, history: History, contender: Contender, capacities: Sequence[int], forecast: Forecast | None = None
+    ) -> list[Plan]: ...
+
+    def best(self, history: History, capacities: Sequence[int]) -> list[tuple[float, float]]:
+        """At each capacity, the best rate found on these very orders, and the bound on it."""
+
+    def rate(self, orders: Orders, plan: Plan) -> float:
+        """The share of the orders, or of their value, that a plan serves."""
+
+
+@dataclass(frozen=True, eq=False)
+class OneWarehouse:
+    recipe: Recipe
+    constraints: Constraints
+
+    methods: ClassVar[Sequence[str]] = tuple(method for method in METHODS if method != "forecast")
+    usual: ClassVar[Sequence[str]] = ("ranking", "recent-ranking", "stationary", "auto")
+    main: ClassVar[str] = "stationary"
+    ranking: ClassVar[str] = "ranking"
+    rival: ClassVar[str] = "ranking"
+    with_forecast: ClassVar[str] = "forecast"
+
+    @property
+    def warehouses(self) -> Sequence[str | None]:
+        return (None,)
+
+    def plans(
+        self, history: History, contender: Contender, capacities: Sequence[int], forecast: Forecast | None = None
+    ) -> list[Plan]:
+        scorer = self._scorer(history, contender, min(capacities), forecast)
+        choices = (scorer.at(capacity).scoring.choose(capacity) for capacity in capacities)
+        return [(scorer.history.orders.skus.filter(choice.stocked),) for choice in choices]
+
+    def best(self, history: History, capacities: Sequence[int]) -> list[tuple[float, float]]:
+        scorer = self._scorer(history, Contender("", self.main), min(capacities), None)
+        scoring = scorer.at(capacities[0]).scoring
+        certifier = Certifier(scorer.history.exact, scoring)
+        found = (certifier.tally(capacity, scoring.choose(capacity)) for capacity in capacities)
+        return [(one.served / (one.total or 1), one.bound / (one.total or 1)) for one in found]
+
+    def rate(self, orders: Orders, plan: Plan) -> float:
+        weights = orders.weights(orders.value)
+        return int(weights @ orders.types_within(plan[0])) / max(int(weights.sum()), 1)
+
+    def _scorer(self, history: History, contender: Contender, capacity: int, forecast: Forecast | None) -> Scorer:
+        constraints = replace(self.constraints, forecast=forecast)
+        orders = constraints.with_listed_skus(history.orders, [None])
+        recipe = replace(self.recipe, method=contender.method, half_life=contender.half_life)
+        return Scorer(recipe, history.over(orders), constraints, constraints.rules(orders, None, capacity), SERIAL)
+
+
+@dataclass(frozen=True, eq=False)
+class WholeNetwork:
+    """If `resized`, a study's capacity is every warehouse's. Otherwise it only labels the network as given."""
+
+    topology: Topology
+    constraints: Constraints
+    search: Search
+    resized: bool
+
+    methods: ClassVar[Sequence[str]] = NETWORK_METHODS
+    usual: ClassVar[Sequence[str]] = ("single-iteration", "multiple-iteration", "best-response")
+    main: ClassVar[str] = "best-response"
+    ranking: ClassVar[str] = "single-iteration"
+    rival: ClassVar[str] = "multiple-iteration"
+    with_forecast: ClassVar[str] = "best-response"
+
+    @property
+    def warehouses(self) -> Sequence[str | None]:
+        return self.topology.names
+
+    def plans(
+        self, history: History, contender: Contender, capacities: Sequence[int], forecast: Forecast | None = None
+    ) -> list[Plan]:
+        constraints = replace(self.constraints, forecast=forecast)
+        return [
+            self._solver(history, capacity, constraints, contender.half_life).plan(contender.method)
+            for capacity in capacities
+        ]
+
+    def best(self, history: History, capacities: Sequence[int]) -> list[tuple[float, float]]:
+        solvers = [self._solver(history, capacity, self.constraints, None) for capacity in capacities]
+        total = history.exact.total * history.exact.grain or 1
+        priced = any(
+            warehouse.capacity is None for warehouse in solvers[0].topology.warehouses
+        )  # its bound is net of prices
+        return [
+            (self.rate(history.orders, solver.plan(self.main)), 1.0 if priced else solver.bound()[0] / total)
+            for solver in solvers
+        ]
+
+    def rate(self, orders: Orders, plan: Plan) -> float:
+        return Service.of(self.topology, orders, plan).ratio
+
+    def _solver(
+        self, history: History, capacity: int, constraints: Constraints, half_life: float | None
+    ) -> NetworkSolver:
+        topology = self.topology.sized(capacity) if self.resized else self.topology
+        return NetworkSolver(topology, history, constraints, half_life, self.search, SERIAL)

@@ -1,0 +1,169 @@
+"""`sensitivity`: how the gain over the ranking changes if orders were longer or shorter."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import product
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from batchkit.arrays import Floats, Ints
+from batchkit.errors import check_count, check_filled, check_range
+from batchkit.executor import Executor, generator
+from batchkit.reading.dates import Moment
+from batchkit.reading.schema import ReadOptions
+from batchkit.results import Result, accounted
+from jdplace.assortment.methods import Recipe
+from jdplace.cuts.exactly_k import Search
+from jdplace.defaults import LENGTH_RATES
+from jdplace.demand.history import History
+from jdplace.network.topology import TopologyInput
+from jdplace.orders.lines import OrderInput
+from jdplace.orders.order_types import Orders
+from jdplace.studies.backtest_tables import with_interval
+from jdplace.studies.plan_and_score import Contender, Planner
+from jdplace.studies.study_inputs import set_up
+
+log = logging.getLogger(__name__)
+
+_USUAL_SHARES = (0.03, 0.05, 0.07)
+_LARGEST_USUAL_SAMPLE = 2_000_000
+_THIN = 0.1
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Sensitivity(Result):
+    """`sensitivity` has a row per length rate and capacity, and `samples` one for each draw behind it."""
+
+    sensitivity: pd.DataFrame
+    samples: pd.DataFrame
+    orders: int
+    mean_order_length: float
+    method: str
+    baseline: str
+
+    def describe(self) -> list[str]:
+        """A line per length distribution."""
+        table = self.sensitivity.sort_values("length_rate", ascending=False, kind="stable")
+        lengths = [rows for _, rows in table.groupby("length_rate", sort=False)]
+        shortest, longest = (
+            f"{100 * rows['mean_gain'].mean():+.2f} points at {rows['mean_order_length'].iloc[0]:.2f} SKUs an order"
+            for rows in (lengths[0], lengths[-1])
+        )
+        lines = [
+            f"Against {self.baseline}, {self.method} gains {shortest}{f', and {longest}' * (len(lengths) > 1)}.",
+            f"Your own orders hold {self.mean_order_length:.2f} SKUs on average. By capacity:",
+        ]
+        for rows in lengths:
+            gains = ", ".join(f"{100 * row.mean_gain:+.2f} at K={row.capacity:,}" for row in rows.itertuples())
+            lines.append(f"  at {rows['mean_order_length'].iloc[0]:.2f} SKUs an order, in points: {gains}")
+        return lines
+
+
+class _Setting(NamedTuple):
+    orders: Orders
+    sorted_orders: Ints
+    planner: Planner
+    capacities: list[int]
+    size: int
+    seed: int
+
+
+def sensitivity(
+    orders: OrderInput,
+    *,
+    capacities: Sequence[int] | None = None,
+    rates: Sequence[float] = LENGTH_RATES,
+    samples: int = 10,
+    sample_size: int | None = None,
+    network: TopologyInput | None = None,
+    since: Moment | None = None,
+    until: Moment | None = None,
+    effort: float = 0.1,
+    seed: int = 0,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    reading: ReadOptions | None = None,
+) -> Sensitivity:
+    """Resample the orders so that the share with l SKUs falls as exp(-rate * l), and solve each sample.
+
+    Capacities are by default 3%, 5% and 7% of the SKUs, or a network's own.
+    """
+    check_filled("--rates", rates)
+    for rate in rates:
+        check_range("--rates", rate, 0, 50, above=True)
+    check_count("--samples", samples, 1, 10_000)
+    if sample_size is not None:
+        check_count("--sample-size", sample_size, 1, 100_000_000)
+    executor = Executor(jobs, scheduler)
+    selected, planner, sizes = set_up(
+        orders, network, Recipe(search=Search(effort, seed)), capacities, None, None, since, until, reading
+    )
+    sizes = sizes or sorted({max(round(share * len(selected.skus)), 1) for share in _USUAL_SHARES})
+    setting = _Setting(
+        selected,
+        selected.sorted_order(),
+        planner,
+        sizes,
+        sample_size or min(len(selected), _LARGEST_USUAL_SAMPLE),
+        seed,
+    )
+    tasks = list(product(sorted(set(map(float, rates))), range(samples)))
+    draws = pd.DataFrame([row for rows in executor.map(_solve_sample, setting, tasks, "Samples") for row in rows])
+    groups = draws.groupby(["length_rate", "capacity"])
+    table = groups.mean().drop(columns=["sample", "gain"]).join(with_interval(groups["gain"])).reset_index()
+    if len(thin := table["length_rate"][table["effective_orders"] < _THIN * len(selected)]):
+        log.warning(
+            "At --rates %s, a few orders of rare lengths are drawn many times, which flatters the gain. "
+            "See effective_orders.",
+            ",".join(f"{rate:g}" for rate in thin.unique()),
+        )
+    result = Sensitivity(
+        sensitivity=table,
+        samples=draws,
+        orders=len(selected),
+        mean_order_length=int(selected.counts @ selected.type_lengths) / len(selected),
+        method=planner.main,
+        baseline=planner.rival,
+    )
+    return accounted(result, selected.account)
+
+
+def importance(lengths: Ints, rate: float) -> Floats:
+    """Each order's chance: the share wanted for its length, over the orders of that length."""
+    chance = np.exp(-rate * (lengths - lengths.min())) / np.bincount(lengths)[lengths]
+    return chance / chance.sum()
+
+
+def _solve_sample(setting: _Setting, task: tuple[float, int]) -> list[dict[str, Any]]:
+    (rate, sample), planner = task, setting.planner
+    lengths = setting.orders.type_lengths[setting.orders.type_of[setting.sorted_orders]]
+    chance = importance(lengths, rate)
+    times = generator(setting.seed, "lengths", rate, sample).multinomial(setting.size, chance)
+    history = History(setting.orders.select(np.repeat(setting.sorted_orders, times)))
+    found, baseline = (
+        [
+            planner.rate(history.orders, plan)
+            for plan in planner.plans(history, Contender(method, method), setting.capacities)
+        ]
+        for method in (planner.main, planner.rival)
+    )
+    about = {
+        "mean_order_length": int(times @ lengths) / setting.size,
+        "single_share": int(times[lengths == 1].sum()) / setting.size,
+        "effective_orders": 1 / float((chance**2).sum()),
+    }
+    return [
+        {
+            "length_rate": rate,
+            "capacity": capacity,
+            "sample": sample,
+            **about,
+            "fulfillment_rate": ours,
+            "baseline_rate": theirs,
+            "gain": ours - theirs,
+        }
+        for capacity, ours, theirs in zip(setting.capacities, found, baseline, strict=True)
+    ]

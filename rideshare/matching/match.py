@@ -1,0 +1,157 @@
+"""`match`: who would ride with whom under a policy, and what that saves."""
+
+import logging
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from batchkit.errors import InputError, check_choice
+from batchkit.executor import Executor, generator
+from batchkit.reading.opening import TableInput
+from batchkit.reading.schema import ReadOptions
+from batchkit.results import DETAIL, Result, accounted
+from rideshare.kernels.routes import Matches
+from rideshare.matching.policies import Requests
+from rideshare.matching.rider_values import Values, learn_values, read_values, shuffled, training_draws
+from rideshare.settings import MAX_DETOUR, POLICIES, Selection, Service, check_detour
+from rideshare.streets.network import Network
+from rideshare.streets.opening import NetworkInput
+from rideshare.trips.driving_times import Atlas, build_atlas
+from rideshare.trips.reading import TripInput, Trips, as_trips
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Matching(Result):
+    """The trips, the matches, and what they save. Times are in seconds and detours are fractions.
+
+    `efficiency` is savings over solo time, and `detour` the mean over all riders. For the clairvoyant
+    policy, `upper_bound` is the efficiency that its dual solution proves no matching can exceed.
+    """
+
+    trips: pd.DataFrame
+    matches: pd.DataFrame
+    values: pd.DataFrame | None = None
+    policy: str
+    max_detour: float
+    efficiency: float
+    detour: float
+    match_rate: float
+    solo_time: float
+    savings: float
+    upper_bound: float | None = None
+    network: Network = field(metadata=DETAIL)
+
+    @property
+    def summary(self) -> dict[str, object]:
+        return {"trips": len(self.trips), "matches": len(self.matches), **super().summary}
+
+    def describe(self) -> list[str]:
+        """The result in a few lines."""
+        lines = [
+            f"Under the {self.policy} policy, "
+            f"{2 * len(self.matches):,} of {len(self.trips):,} riders share a car ({self.match_rate:.1%}).",
+            f"That saves {self.savings / 3600:,.1f} of {self.solo_time / 3600:,.1f} driving hours: "
+            f"efficiency {self.efficiency:.4f}.",
+            f"The mean detour is {self.detour:.1%}, within a limit of {self.max_detour:.0%}.",
+        ]
+        return lines if self.upper_bound is None else [*lines, "Proven optimal: no matching of these trips saves more."]
+
+
+def match(
+    trips: TripInput,
+    network: NetworkInput | None = None,
+    *,
+    policy: str = "clairvoyant",
+    max_detour: float = MAX_DETOUR,
+    service: Service | None = None,
+    selection: Selection | None = None,
+    values: TableInput | None = None,
+    seed: int = 0,
+    jobs: int | None = None,
+    reading: ReadOptions | None = None,
+) -> Matching:
+    """Pair riders under a policy.
+
+    The vertex-additive policy uses `values`, the table of that name from an earlier run. Without it,
+    values are learned from these trips with their request times shuffled.
+    """
+    check_choice("--policy", policy, POLICIES)
+    check_detour("--max-detour", max_detour)
+    if values is not None and policy != "vertex-additive":
+        raise InputError("--values is for --policy vertex-additive only.")
+    service, threads = service or Service(), Executor(jobs).threads
+    warn_of_slow_batches(service, [policy])
+    placed = as_trips(trips, network, selection, seed, reading)
+    learned = None if values is None else read_values(values, placed.network)
+    atlas = build_atlas(placed, service, threads)
+    requests = Requests(atlas, atlas.rides, max_detour, threads)
+    if policy == "vertex-additive" and learned is None:
+        learned = _learn_from_shuffled(atlas, max_detour, seed, threads)
+    matches = requests.run(policy, max_detour, None if learned is None else learned.of(requests))
+    performance = requests.performance(matches, max_detour)
+    table = _match_table(placed, requests, matches, max_detour, online=policy != "clairvoyant")
+    result = Matching(
+        trips=_trip_table(placed, atlas),
+        matches=table,
+        values=None if learned is None else learned.to_table(),
+        policy=policy,
+        max_detour=max_detour,
+        **performance._asdict(),
+        solo_time=int(atlas.rides.solo.sum()) / 1000,
+        savings=round(float(table["savings"].sum()), 3),
+        upper_bound=performance.efficiency if policy == "clairvoyant" else None,
+        network=placed.network,
+    )
+    return accounted(result, placed.account)
+
+
+def warn_of_slow_batches(service: Service, policies: list[str]) -> None:
+    if service.batch_interval > service.max_wait and set(policies) != {"clairvoyant"}:
+        log.warning("--batch-interval is longer than --max-wait, so some riders leave before any decision.")
+
+
+def _learn_from_shuffled(atlas: Atlas, max_detour: float, seed: int, threads: int) -> Values:
+    trips, rng = np.arange(len(atlas.rides.time)), generator(seed, "values")
+    draws = [
+        Requests(atlas, shuffled(atlas, trips, rng), max_detour, threads) for _ in range(training_draws(len(trips)))
+    ]
+    return learn_values(draws, max_detour, threads)
+
+
+def _trip_table(trips: Trips, atlas: Atlas) -> pd.DataFrame:
+    columns = {
+        "trip": np.arange(len(trips)),
+        "request_time": trips.time.astype("datetime64[us]"),
+        "origin_node": trips.network.ids.take(trips.origin).to_pandas(),
+        "destination_node": trips.network.ids.take(trips.destination).to_pandas(),
+        "solo_time": atlas.rides.solo / 1000,
+    }
+    return pd.DataFrame(columns if trips.ids is None else columns | {"trip_id": trips.ids.to_pandas()})
+
+
+def _match_table(
+    trips: Trips, requests: Requests, matches: Matches, max_detour: float, *, online: bool
+) -> pd.DataFrame:
+    savings, first_ride, second_ride = requests.routes(matches, max_detour)
+    first_solo, second_solo = requests.rides.solo[matches.first], requests.rides.solo[matches.second]
+    route = first_solo + second_solo - savings
+    first_out_first = route == matches.ridden + second_ride
+    table = pd.DataFrame(
+        {
+            "first_trip": matches.first,
+            "second_trip": matches.second,
+            "stops": pa.array(["O1-O2-D2-D1", "O1-O2-D1-D2"]).take(first_out_first.astype(np.int64)).to_pandas(),
+            "route_time": route / 1000,
+            "savings": savings / 1000,
+            "first_detour": (first_ride - first_solo) / first_solo,
+            "second_detour": (second_ride - second_solo) / second_solo,
+        }
+    )
+    if online:
+        table["decision_time"] = (matches.decided * 1000).astype("datetime64[us]")
+        table["turn_node"] = trips.network.ids.take(matches.turn).to_pandas()
+    return table.sort_values("first_trip", ignore_index=True)

@@ -1,0 +1,81 @@
+"""The matching policies, run on one set of requests."""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from batchkit.arrays import Floats, Ints
+from batchkit.lazy import cached_property
+from rideshare.kernels.certificate import Edges
+from rideshare.kernels.offline import find_pairs, under_limit
+from rideshare.kernels.online import dispatch, find_openings
+from rideshare.kernels.pricing import priced_matching
+from rideshare.kernels.routes import Matches, Rides, describe
+from rideshare.trips.driving_times import Atlas, in_chunks
+
+_TYPICAL_SHARE = 0.4
+"""Roughly what sharing saves of a trip. It only picks the first pairs to try, and cannot change the optimum."""
+
+
+class Performance(NamedTuple):
+    """Savings over solo time, the mean detour of all riders, and the share of them who are matched."""
+
+    efficiency: float
+    detour: float
+    match_rate: float
+
+
+class Requests:
+    """Rides to be matched. Pairs are searched for once, at the widest detour limit that will be asked for."""
+
+    def __init__(self, atlas: Atlas, rides: Rides, widest: float, threads: int = 1) -> None:
+        self.atlas, self.rides, self._widest, self._threads = atlas, rides, float(widest), threads
+
+    @cached_property
+    def pairs(self) -> Edges:
+        """The pairs open to the clairvoyant policy, first pickup first, with their savings."""
+        search = partial(find_pairs, self.atlas.between, self.rides, self.atlas.timing.max_wait, self._widest)
+        return Edges(*in_chunks(search, len(self.rides.time), self._threads, "pairs of riders"))
+
+    @cached_property
+    def openings(self) -> Edges:
+        """The pairs open to the online policies, with their savings when they open."""
+        atlas = self.atlas
+        search = partial(find_openings, atlas.between, self.rides, atlas.roads, atlas.timing, self._widest)
+        return Edges(*in_chunks(search, len(self.rides.time), self._threads, "pairs of riders"))
+
+    def clairvoyant(self, max_detour: float) -> Matches:
+        """The matching that saves the most, knowing every request beforehand."""
+        between, rides, max_wait = self.atlas.between, self.rides, self.atlas.timing.max_wait
+        pairs = self.pairs
+        if max_detour < self._widest:
+            pairs = under_limit(between, rides, pairs, max_wait, float(max_detour))
+        chosen = priced_matching(pairs, (_TYPICAL_SHARE * rides.solo).astype(np.int64))
+        first, second = pairs.u[chosen].astype(np.int64), pairs.v[chosen].astype(np.int64)
+        ridden = np.maximum(
+            between[rides.origin[first], rides.origin[second]], rides.time[second] - rides.time[first] - max_wait
+        )
+        return Matches(first, second, ridden, first[:0], first[:0])
+
+    def online(self, max_detour: float, values: Floats | None = None) -> Matches:
+        """Vertex additive with a value per rider, in milliseconds, or greedy batching without."""
+        atlas = self.atlas
+        values = np.zeros(len(self.rides.time)) if values is None else values
+        return dispatch(atlas.between, self.rides, atlas.roads, atlas.timing, float(max_detour), self.openings, values)
+
+    def run(self, policy: str, max_detour: float, values: Floats | None) -> Matches:
+        """The matches under any policy. `values` is None unless it is vertex additive."""
+        return self.clairvoyant(max_detour) if policy == "clairvoyant" else self.online(max_detour, values)
+
+    def routes(self, matches: Matches, max_detour: float) -> Ints:
+        """Three rows: each match's savings, and the first and the second rider's time in the car."""
+        return describe(self.atlas.between, self.rides, matches, float(max_detour)).T
+
+    def performance(self, matches: Matches, max_detour: float) -> Performance:
+        savings, first_ride, second_ride = self.routes(matches, max_detour)
+        solo = self.rides.solo
+        detours = (first_ride / solo[matches.first] - 1).sum() + (second_ride / solo[matches.second] - 1).sum()
+        return Performance(
+            float(savings.sum() / max(solo.sum(), 1)), float(detours) / len(solo), 2 * len(savings) / len(solo)
+        )

@@ -1,0 +1,134 @@
+"""The vertex-additive policy's values: what a rider of each trip type can expect to save by waiting.
+
+After Aouad and Saritac, *Dynamic Stochastic Matching Under Limited Time*. Trips are clustered by their
+two ends. A type's value, as a share of solo time, is the fixed point of
+
+    value of a rider = mean of the best offer from a later rider,  offer = savings - the later one's value,
+
+on training draws, which is how the types' arrival rates come in. One factor, tuned by running the
+policy on those draws, then scales all values.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.spatial import KDTree
+
+from batchkit.arrays import Floats, Ints
+from batchkit.errors import InputError
+from batchkit.executor import Executor
+from batchkit.reading.dates import HOUR
+from batchkit.reading.opening import TableInput
+from batchkit.reading.schema import Role, Schema, plain
+from batchkit.reading.table import read_table
+from rideshare.kernels.online import best_offers
+from rideshare.kernels.routes import Rides
+from rideshare.matching.policies import Requests
+from rideshare.streets.network import Network, on_the_globe
+from rideshare.trips.driving_times import Atlas
+from rideshare.trips.reading import COORDINATES
+
+_TRIPS_PER_TYPE = 16
+_MOST_TYPES = 512
+_PRIOR_RIDERS = 3
+_ROUNDS = 10
+_SCALES = (0.7, 0.85, 0.95, 1.05)
+_TRAINING_RIDERS = 20_000
+_MOST_DRAWS = 20
+_NEARBY = 0.01  # degrees
+
+_COLUMNS = (*COORDINATES, "share")
+_SCHEMA = Schema(
+    "learned values", [Role(name, "number", (plain(name),)) for name in _COLUMNS], [_COLUMNS], ("values",), flags=False
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Values:
+    """A trip is of the type whose centre, a row of the four `COORDINATES`, is nearest."""
+
+    centres: Floats
+    shares: Floats
+
+    def of(self, requests: Requests) -> Floats:
+        """Each rider's value on asking, in milliseconds."""
+        return self.shares[_types(self.centres, requests)] * requests.rides.solo
+
+    def to_table(self) -> pd.DataFrame:
+        return pd.DataFrame(np.column_stack([self.centres, self.shares]), columns=_COLUMNS)
+
+
+def read_values(source: TableInput, network: Network) -> Values:
+    """The `values` table of an earlier run in the same city."""
+    table = read_table(source, _SCHEMA)
+    rows = table.columns.to_pandas().to_numpy()
+    if len(rows) == 0 or np.isnan(rows).any() or (rows[:, -1] < 0).any() or (rows[:, -1] > 10).any():
+        raise InputError(f"{table.name}: every row needs four coordinates and a share from 0 to 10.")
+    nodes, pickups = np.column_stack([network.longitude, network.latitude]), rows[:, :2]
+    if not ((pickups > nodes.min(axis=0) - _NEARBY) & (pickups < nodes.max(axis=0) + _NEARBY)).all(axis=1).any():
+        raise InputError(f"{table.name}: no trip type starts near these streets. Were they learned in another city?")
+    return Values(rows[:, :-1], rows[:, -1])
+
+
+def training_draws(riders: int) -> int:
+    """How many draws of this size make the values steady."""
+    return int(np.clip(round(_TRAINING_RIDERS / riders), 1, _MOST_DRAWS))
+
+
+def shuffled(atlas: Atlas, trips: Ints, rng: np.random.Generator) -> Rides:
+    """Trips with their times shuffled within each hour: the same arrival rates, but not who comes when."""
+    times = atlas.rides.time[trips]
+    return atlas.draw(trips[np.lexsort((rng.random(len(trips)), times // (HOUR // 1000)))], np.sort(times))
+
+
+def learn_values(draws: Sequence[Requests], max_detour: float, threads: int = 1) -> Values:
+    """Learn from draws whose pairs were searched for at this detour limit."""
+    centres = _centres(np.concatenate([_ends(draw) for draw in draws]), len(draws[0].rides.time))
+    types = [_types(centres, draw) for draw in draws]
+    solo = [draw.rides.solo for draw in draws]
+
+    def per_type(amounts: Sequence[Floats | Ints]) -> Floats:
+        """Sums by type, with a few average riders added to steady the rare types."""
+        everyone = np.concatenate(amounts)
+        return np.bincount(np.concatenate(types), everyone, len(centres)) + _PRIOR_RIDERS * everyone.mean()
+
+    shares, solo_time = np.full(len(centres), 0.3), np.maximum(per_type(solo), 1)
+    for _ in range(_ROUNDS):
+        offers = [
+            best_offers(draw.openings, shares[kind] * draw.rides.solo) for draw, kind in zip(draws, types, strict=True)
+        ]
+        shares = (shares + per_type(offers) / solo_time) / 2  # damped, since higher values mean lower offers
+
+    def efficiency(_: None, scale: float) -> float:
+        runs = (
+            (draw, draw.online(max_detour, scale * shares[kind] * draw.rides.solo))
+            for draw, kind in zip(draws, types, strict=True)
+        )
+        return sum(draw.performance(matches, max_detour).efficiency for draw, matches in runs)
+
+    return Values(centres, shares * _SCALES[int(np.argmax(Executor(threads).map(efficiency, None, _SCALES)))])
+
+
+def _ends(requests: Requests) -> Floats:
+    degrees = requests.atlas.degrees
+    return np.hstack([degrees[requests.rides.origin], degrees[requests.rides.destination]])
+
+
+def _in_metres(ends: Floats) -> Floats:
+    return np.hstack([on_the_globe(ends[:, 0], ends[:, 1]), on_the_globe(ends[:, 2], ends[:, 3])])
+
+
+def _types(centres: Floats, requests: Requests) -> Ints:
+    return KDTree(_in_metres(centres)).query(_in_metres(_ends(requests)))[1]
+
+
+def _centres(ends: Floats, trips: int) -> Floats:
+    """Halve the trips again and again, each time across the direction in which their ends spread most."""
+    flat = ends * np.tile([np.cos(np.radians(ends[0, 1])), 1], 2)
+    groups = [np.arange(len(ends))]
+    while 2 * len(groups) <= min(trips / _TRIPS_PER_TYPE, _MOST_TYPES):
+        ordered = (group[np.argsort(flat[group, flat[group].var(axis=0).argmax()], kind="stable")] for group in groups)
+        groups = [half for group in ordered for half in np.array_split(group, 2)]
+    return np.array([ends[group].mean(axis=0) for group in groups])

@@ -1,0 +1,241 @@
+"""`simulate`: Monte Carlo estimates of efficiency and detour, over policy, density and detour limit."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import product
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from batchkit.arrays import Ints
+from batchkit.checkpoint import Checkpoint
+from batchkit.errors import InputError, check_choice, check_count, check_filled, check_range
+from batchkit.executor import Executor, generator
+from batchkit.reading.dates import HOUR
+from batchkit.reading.opening import PathLike
+from batchkit.reading.schema import ReadOptions
+from batchkit.results import Result, accounted
+from batchkit.wording import counted
+from rideshare.matching.match import warn_of_slow_batches
+from rideshare.matching.policies import Performance, Requests
+from rideshare.matching.rider_values import Values, learn_values, shuffled, training_draws
+from rideshare.settings import (
+    DENSITIES,
+    ESTIMATES_VERSION,
+    MAX_DETOURS,
+    POLICIES,
+    SAMPLES,
+    Selection,
+    Service,
+    check_detour,
+)
+from rideshare.streets.opening import NetworkInput
+from rideshare.trips.driving_times import Atlas, build_atlas
+from rideshare.trips.periods import Window
+from rideshare.trips.reading import TripInput, Trips, as_trips
+
+log = logging.getLogger(__name__)
+
+MAX_RUNS = 1_000_000
+MAX_SAMPLE = 2_000_000
+_ENOUGH_POOL = 500_000
+_MOST_CROWDING = 1.25
+CELL = ["policy", "density", "max_detour"]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Simulation(Result):
+    """`estimates` has a row per sample, and `cells` their means with standard errors."""
+
+    estimates: pd.DataFrame
+    cells: pd.DataFrame
+    estimates_version: int = ESTIMATES_VERSION
+    trips: int
+    days: int
+    window: str
+    samples: int
+    trip_minutes: float
+
+    def describe(self) -> list[str]:
+        """The range of the estimates in a few lines."""
+        lines = [
+            f"Simulated {counted(len(self.cells), 'cell')} with {counted(self.samples, 'sample')} each, "
+            f"from {self.trips:,} trips in {self.window} on {counted(self.days, 'day')}."
+        ]
+        for policy, cells in self.cells.groupby("policy"):
+            best = cells.loc[cells["efficiency"].idxmax()]
+            error = f" ± {best['efficiency_se']:.4f}" if "efficiency_se" in best else ""
+            lines.append(
+                f"{policy}: efficiency from {cells['efficiency'].min():.3f} to {best['efficiency']:.3f}{error}, "
+                f"the most at {best['density']:,g} requests an hour and a detour limit of {best['max_detour']:.0%}."
+            )
+        return lines
+
+
+class _Study(NamedTuple):
+    """What every task needs. The atlas's rides are the pool, with times since the window opened."""
+
+    atlas: Atlas
+    hours: float
+    policies: tuple[str, ...]
+    limits: tuple[float, ...]
+    seed: int
+    values: dict[tuple[float, float], Values]
+
+    def size(self, density: float) -> int:
+        return max(round(density * self.hours), 1)
+
+    def draw(self, density: float, *identity: object) -> Ints:
+        """Trips of the pool, each at most once while any is left. A denser draw extends a sparser one."""
+        order = generator(self.seed, *identity).permutation(len(self.atlas.rides.time))
+        return np.resize(order, self.size(density))
+
+
+def simulate(
+    trips: TripInput,
+    network: NetworkInput | None = None,
+    *,
+    policies: Sequence[str] = POLICIES,
+    densities: Sequence[float] = DENSITIES,
+    max_detours: Sequence[float] = MAX_DETOURS,
+    samples: int = SAMPLES,
+    service: Service | None = None,
+    selection: Selection | None = None,
+    checkpoint: PathLike | None = None,
+    seed: int = 0,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    reading: ReadOptions | None = None,
+) -> Simulation:
+    """Match `samples` draws at each density, under every policy and detour limit.
+
+    Progress is saved in the file `checkpoint`, and a call with the same inputs resumes from it.
+    """
+    _check(policies, densities, max_detours, samples)
+    policies, densities = tuple(dict.fromkeys(policies)), sorted(set(map(float, densities)))
+    limits, service, executor = (
+        tuple(sorted(set(map(float, max_detours)))),
+        service or Service(),
+        Executor(jobs, scheduler),
+    )
+    warn_of_slow_batches(service, list(policies))
+    selected = as_trips(trips, network, selection, seed, reading)
+    window = _window(selected)
+    hours = window.length / HOUR
+    pool = _pool(selected, round(densities[-1] * hours), densities[-1], seed)
+    atlas = build_atlas(pool, service, executor.threads)
+    atlas = replace(atlas, rides=atlas.rides._replace(time=window.offset(pool.time) // 1000))
+    study = _Study(atlas, hours, policies, limits, seed, {})
+    streets = pool.network
+    inputs = (pool.time, pool.origin, pool.destination, streets.tail, streets.head, streets.metres, atlas.degrees)
+    saved = Checkpoint(
+        None if checkpoint is None else Path(checkpoint), *inputs, service, window, policies, limits, seed
+    )
+    if "vertex-additive" in policies:
+        cells = list(product(densities[::-1], limits))
+        learned = saved.map(executor, _learn, study, cells, "Learning values")
+        study = study._replace(
+            values={cell: Values(*map(np.array, found)) for cell, found in zip(cells, learned, strict=True)}
+        )
+    draws = list(product(range(samples), densities[::-1]))
+    estimates = _estimates(saved.map(executor, _run_sample, study, draws, "Simulating"))
+    result = Simulation(
+        estimates=estimates,
+        cells=_cells(estimates),
+        trips=len(selected),
+        days=len(np.unique(window.day(selected.time))),
+        window=str(window),
+        samples=samples,
+        trip_minutes=float(atlas.rides.solo.mean()) / 60_000,
+    )
+    return accounted(result, selected.account)
+
+
+def _check(policies: Sequence[str], densities: Sequence[float], limits: Sequence[float], samples: int) -> None:
+    for name, values in (("--policies", policies), ("--densities", densities), ("--max-detours", limits)):
+        check_filled(name, values)
+    for policy in policies:
+        check_choice("--policies", policy, POLICIES)
+    for density in densities:
+        check_range("--densities", density, above=True)
+    for limit in limits:
+        check_detour("--max-detours", limit)
+    check_count("--samples", samples, 1)
+    if (runs := len(policies) * len(densities) * len(limits) * samples) > MAX_RUNS:
+        raise InputError(f"The study has {runs:,} runs, and the limit is {MAX_RUNS:,}. Use fewer values or samples.")
+
+
+def _window(trips: Trips) -> Window:
+    """The window asked for, or else the times of day that the trips span."""
+    window = trips.window or Window.around(trips.time)
+    if trips.window is None:
+        log.info("No --window was given, so the trips' own is used: %s.", window)
+    if (crowding := window.crowding(trips.time)) > _MOST_CROWDING:
+        log.warning(
+            "The trips fill the window %s unevenly, so a typical one meets %.1f times the stated density. "
+            "Choose a steadier stretch with --window.",
+            window,
+            crowding,
+        )
+    return window
+
+
+def _pool(trips: Trips, largest: int, density: float, seed: int) -> Trips:
+    if largest > MAX_SAMPLE:
+        raise InputError(
+            f"Density {density:g} needs samples of {largest:,} trips, and the limit is {MAX_SAMPLE:,}. Lower it, "
+            "or narrow --window."
+        )
+    if largest > len(trips):
+        log.warning(
+            "Density %g needs %d trips, but the pool has %d. Trips are reused, and copies match perfectly, "
+            "which inflates efficiency. Select more days.",
+            density,
+            largest,
+            len(trips),
+        )
+    enough = max(_ENOUGH_POOL, 2 * largest)
+    if len(trips) <= enough:
+        return trips
+    log.info("Samples are drawn from a random %d of the %d trips, to save memory.", enough, len(trips))
+    return trips.take(np.sort(generator(seed, "pool").choice(len(trips), enough, replace=False)))
+
+
+def _learn(study: _Study, cell: tuple[float, float]) -> list[Any]:
+    density, limit = cell
+    rng = generator(study.seed, "shuffle", density)
+    draws = (study.draw(density, "training", number) for number in range(training_draws(study.size(density))))
+    values = learn_values([Requests(study.atlas, shuffled(study.atlas, trips, rng), limit) for trips in draws], limit)
+    return [values.centres.tolist(), values.shares.tolist()]
+
+
+def _run_sample(study: _Study, task: tuple[int, float]) -> list[list[Any]]:
+    """One draw under every policy and limit, as rows of the estimates."""
+    sample, density = task
+    atlas, trips = study.atlas, study.draw(density, "sample", sample)
+    requests = Requests(atlas, atlas.draw(trips, atlas.rides.time[trips]), study.limits[-1])
+    about = [len(trips), float(requests.rides.solo.mean()) / 1000, len(trips) > len(atlas.rides.time)]
+    rows = []
+    for policy, limit in product(study.policies, study.limits):
+        values = study.values[density, limit].of(requests) if policy == "vertex-additive" else None
+        rows.append(
+            [policy, density, limit, sample, *requests.performance(requests.run(policy, limit, values), limit), *about]
+        )
+    return rows
+
+
+def _estimates(answers: list[list[list[Any]]]) -> pd.DataFrame:
+    columns = [*CELL, "sample", *Performance._fields, "trips", "solo_time", "trips_reused"]
+    rows = pd.DataFrame([row for answer in answers for row in answer], columns=columns)
+    return rows.sort_values([*CELL, "sample"], ignore_index=True)
+
+
+def _cells(estimates: pd.DataFrame) -> pd.DataFrame:
+    groups = estimates.groupby(CELL)[list(Performance._fields)]
+    cells = groups.mean().assign(samples=groups.size())
+    if estimates["sample"].nunique() > 1:  # one sample has no standard error
+        cells = cells.join(groups.sem().add_suffix("_se"))
+    return cells.reset_index()

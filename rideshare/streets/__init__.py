@@ -1,0 +1,1 @@
+"""The street network, and the files that it comes from."""

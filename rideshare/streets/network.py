@@ -1,0 +1,102 @@
+"""A street network: its largest strongly connected part, stored as two Parquet tables."""
+
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from batchkit import __version__
+from batchkit.arrays import Floats, Ints, offsets
+from batchkit.errors import InputError
+from batchkit.outputs import OutputFolder, Writer, checksum, read_summary
+from batchkit.reading.opening import PathLike
+from rideshare.kernels.paths import FAR, Streets
+
+NETWORK_VERSION = 1
+MAX_NODES = 2_000_000
+EARTH_RADIUS = 6_371_009.0
+_FILES = ("nodes.parquet", "edges.parquet")
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Network:
+    """Nodes in order of their ids, and one-way edges between node numbers, in order of `tail`."""
+
+    name: str
+    ids: pa.Array = field(repr=False)
+    longitude: Floats = field(repr=False)
+    latitude: Floats = field(repr=False)
+    tail: Ints = field(repr=False)
+    head: Ints = field(repr=False)
+    metres: Floats = field(repr=False)
+    nodes_dropped: int = 0
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        """The figures of summary.json."""
+        return {
+            "network_version": NETWORK_VERSION,
+            "nodes": len(self),
+            "edges": len(self.tail),
+            "street_km": float(self.metres.sum()) / 1000,
+            "nodes_dropped": self.nodes_dropped,
+        }
+
+    @property
+    def files(self) -> dict[str, Writer]:
+        """How to write each file of a prepared network."""
+        nodes = pa.table({"node": self.ids, "longitude": self.longitude, "latitude": self.latitude})
+        edges = pa.table({"tail": self.tail, "head": self.head, "metres": self.metres})
+        return {name: partial(pq.write_table, table) for name, table in zip(_FILES, (nodes, edges), strict=True)}
+
+    def save(self, folder: PathLike) -> None:
+        """Write a folder that `read_network` opens at once."""
+        with OutputFolder(Path(folder)) as output:
+            output.publish(self.files, {"version": __version__, **self.summary})
+
+    def points(self) -> Floats:
+        """The nodes as points in space, in metres."""
+        return on_the_globe(self.longitude, self.latitude)
+
+    def streets(self, speed: float, *, reverse: bool = False) -> Streets:
+        """Driving times at a speed in km/h, rounded per edge to milliseconds."""
+        time = np.minimum(np.round(self.metres / (speed / 3.6) * 1000), FAR).astype(np.int32)
+        tail, head = (self.head, self.tail) if reverse else (self.tail, self.head)
+        order = np.argsort(tail, kind="stable")
+        return Streets(offsets(np.bincount(tail, minlength=len(self))), head[order].astype(np.int32), time[order])
+
+
+def on_the_globe(longitude: Floats, latitude: Floats) -> Floats:
+    """Points in space, in metres. Within a city their straight distances are those on the ground."""
+    east, north = np.radians(longitude), np.radians(latitude)
+    return EARTH_RADIUS * np.column_stack([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)])
+
+
+def open_prepared(folder: Path) -> Network:
+    """The network in a folder that `save` wrote."""
+    summary = read_summary(folder, {"network_version": NETWORK_VERSION}) or {}
+    if not isinstance(summary.get("network_version"), int):
+        raise InputError(
+            f"{folder}: not a prepared network. Make one with `rideshare network`, or name a GraphML file."
+        )
+    for name in _FILES:
+        if not (folder / name).is_file() or checksum(folder / name) != summary["files"].get(name):
+            raise InputError(
+                f"{folder / name}: missing or changed since it was prepared. Run `rideshare network` again."
+            )
+    nodes, edges = (pq.ParquetFile(folder / name).read() for name in _FILES)
+    columns = {
+        name: table[name].to_numpy() for table in (nodes.drop_columns("node"), edges) for name in table.column_names
+    }
+    if not all(((columns[end] >= 0) & (columns[end] < len(nodes))).all() for end in ("tail", "head")):
+        raise InputError(f"{folder}: an edge ends at no node. Run `rideshare network` again.")
+    return Network(
+        name=str(folder), ids=nodes["node"].combine_chunks(), nodes_dropped=summary["nodes_dropped"], **columns
+    )

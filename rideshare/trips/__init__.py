@@ -1,0 +1,1 @@
+"""Trips on a network, and the driving times between their ends."""

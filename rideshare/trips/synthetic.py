@@ -1,0 +1,105 @@
+"""A synthetic city: a grid of mostly one-way streets, and a morning of commuter trips."""
+
+import math
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+
+from batchkit.arrays import Floats, Ints
+from batchkit.errors import check_count
+from batchkit.executor import generator
+from batchkit.reading.dates import DAY, SECOND, Moment, parse_moment
+from rideshare.streets.network import EARTH_RADIUS
+from rideshare.trips.periods import Window
+from rideshare.trips.reading import COORDINATES, MAX_TRIPS
+
+_CENTRE = (-35.0, 35.0)  # in the open Atlantic, so that nobody takes it for a real place
+_BLOCK_METRES = 150
+_TWO_WAY_EVERY = 5
+_COMMUTERS = 0.7
+
+
+@dataclass(frozen=True, eq=False)
+class City:
+    """A street graph as osmnx would hold it, and trips with the plain column names."""
+
+    graph: nx.MultiDiGraph = field(repr=False)
+    trips: pd.DataFrame = field(repr=False)
+
+    def write_graphml(self, path: Path) -> None:
+        nx.write_graphml_xml(self.graph, path, prettyprint=False)
+
+
+def generate(
+    *,
+    nodes: int = 900,
+    trips: int = 5000,
+    days: int = 1,
+    start: Moment = "2024-01-01",
+    window: str = "08:00-09:00",
+    seed: int = 0,
+) -> City:
+    """A city of at least `nodes` crossings, and `trips` requests in all, in the window on `days` days."""
+    check_count("--nodes", nodes, 4, 1_000_000)
+    check_count("--trips", trips, 1, MAX_TRIPS)
+    check_count("--days", days, 1, 3660)
+    hours, first_day = Window.parse(window), parse_moment("--start", start) // DAY * DAY
+    rng = generator(seed, "city")
+    columns = math.ceil(math.sqrt(nodes))
+    rows = math.ceil(nodes / columns)
+    row, column = np.divmod(np.arange(rows * columns), columns)
+    metres = np.column_stack([column - columns / 2, row - rows / 2]) * _BLOCK_METRES + rng.uniform(
+        -25, 25, (len(row), 2)
+    )
+    origin, destination = _commutes(rng, metres, trips)
+    ends = [_degrees(metres[node] + rng.uniform(-30, 30, (trips, 2))) for node in (origin, destination)]
+    time = (
+        first_day
+        + rng.integers(0, days, trips) * DAY
+        + hours.start
+        + rng.integers(0, hours.length // SECOND, trips) * SECOND
+    )
+    table = pd.DataFrame(
+        {"request_time": time.astype("datetime64[us]")} | dict(zip(COORDINATES, np.hstack(ends).T, strict=True))
+    )
+    return City(_streets(rows, columns, metres), table.sort_values("request_time", kind="stable", ignore_index=True))
+
+
+def _degrees(metres: Floats) -> Floats:
+    return np.round(_CENTRE + np.degrees(metres / EARTH_RADIUS) / [math.cos(math.radians(_CENTRE[1])), 1], 6)
+
+
+def _streets(rows: int, columns: int, metres: Floats) -> nx.MultiDiGraph:
+    """Streets alternate in direction. The border and every fifth are two-way, which connects everything."""
+    graph = nx.MultiDiGraph(crs="epsg:4326", name="synthetic city")
+    graph.add_nodes_from((node, {"x": x, "y": y}) for node, (x, y) in enumerate(_degrees(metres).tolist()))
+    grid = np.arange(rows * columns).reshape(rows, columns)
+    for lines in (grid, grid.T):
+        for number, line in enumerate(lines):
+            two_way = number % _TWO_WAY_EVERY == 0 or number == len(lines) - 1
+            for nodes in (line, line[::-1]) if two_way else (line[:: 1 if number % 2 else -1],):
+                lengths = np.round(np.linalg.norm(np.diff(metres[nodes], axis=0), axis=1), 2).tolist()
+                graph.add_weighted_edges_from(
+                    zip(nodes[:-1].tolist(), nodes[1:].tolist(), lengths, strict=True), "length"
+                )
+    return graph
+
+
+def _commutes(rng: np.random.Generator, metres: Floats, trips: int) -> tuple[Ints, Ints]:
+    """Most trips run from the residential districts round the edge to two business districts."""
+    radius = np.abs(metres).max(axis=0)
+
+    def draw(centres: Floats, spread: float) -> Ints:
+        pull = sum(np.exp(-((metres / radius - centre) ** 2).sum(axis=1) / (2 * spread**2)) for centre in centres)
+        return rng.choice(len(metres), trips, p=pull / np.sum(pull))
+
+    angles = 2 * np.pi * (np.arange(5) + rng.random(5)) / 5
+    homes = draw(0.7 * np.column_stack([np.cos(angles), np.sin(angles)]), 0.25)
+    offices = draw(rng.uniform(-0.3, 0.3, (2, 2)), 0.15)
+    origin, destination = np.where(
+        rng.random(trips) < _COMMUTERS, [homes, offices], rng.integers(0, len(metres), (2, trips))
+    )
+    return origin, np.where(origin == destination, (origin + len(metres) // 2) % len(metres), destination)

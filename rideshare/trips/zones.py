@@ -1,0 +1,101 @@
+"""Trips that name zones: each end becomes a node drawn at random within its zone."""
+
+import zipfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from batchkit.arrays import Bools, Ints, offsets
+from batchkit.errors import InputError, some
+from batchkit.executor import generator
+from batchkit.reading.ids import as_text
+from batchkit.reading.opening import PathLike
+from batchkit.reading.schema import find_column, plain
+from rideshare.streets.network import Network
+
+_ID_NAMES = ("locationid", "zoneid", "id", "zone", "objectid")
+
+
+def draw_nodes(
+    name: str, trips: pa.Table, network: Network, zones: PathLike | None, id_field: str | None, seed: int
+) -> tuple[Ints, Bools]:
+    """Each trip's two nodes, -1 where a zone has none, and whether both zones are in the zone file."""
+    if zones is None:
+        raise InputError(
+            f"{name}: the trips have zone ids and no coordinates. Give the zone polygons with --zones. For New York, "
+            'that is taxi_zones.zip, the "Taxi Zone Shapefile" on the TLC Trip Record Data page at nyc.gov.'
+        )
+    ids, start, nodes = _nodes_by_zone(Path(zones), id_field, network)
+    named = [as_text(trips[role].combine_chunks()) for role in ("pickup_zone", "dropoff_zone")]
+    zone = np.array([pc.index_in(column, ids).fill_null(-1).to_numpy() for column in named])
+    if (zone < 0).all():
+        raise InputError(
+            f"{name}: no zone id, such as {some(named[0][:2])}, is in {zones}, whose ids look like {some(ids[:2])}. "
+            "Check --zone-id-field."
+        )
+    # Draws go to the trips in sorted order, so that the order of the rows does not matter.
+    keys = {"time": trips["request_time"], "from": zone[0], "to": zone[1]}
+    if "trip_id" in trips.column_names:
+        keys["id"] = trips["trip_id"]
+    chance = np.empty((2, len(trips)))
+    order = pc.sort_indices(pa.table(keys), [(key, "ascending") for key in keys]).to_numpy()
+    chance[:, order] = generator(seed, "zones").random((len(trips), 2)).T
+    size = np.where(zone >= 0, np.diff(start)[zone], 0)
+    pick = (chance * size).astype(np.int64)
+    within = (zone[0] == zone[1]) & (size[0] > 1)  # such a trip goes to another node of the zone
+    pick[1, within] = (pick[0, within] + 1 + (chance[1, within] * (size[1, within] - 1)).astype(np.int64)) % size[
+        1, within
+    ]
+    return np.where(size > 0, nodes[np.minimum(start[zone] + pick, len(nodes) - 1)], -1), zone.min(axis=0) >= 0
+
+
+def _nodes_by_zone(path: Path, id_field: str | None, network: Network) -> tuple[pa.Array, Ints, Ints]:
+    """The distinct zone ids, and their nodes as a sparse table. Polygons that share an id are one zone."""
+    import shapely
+
+    polygons = _read_polygons(path)
+    fields = [str(column) for column in polygons.columns if column != polygons.geometry.name]
+    usual = (field for name in _ID_NAMES for field in fields if plain(field) == name)
+    chosen = (
+        next(usual, None) if id_field is None else fields[find_column(str(path), fields, id_field, "--zone-id-field")]
+    )
+    if chosen is None:
+        raise InputError(f"{path}: none of {some(fields, 20)} looks like the zone id. Name it with --zone-id-field.")
+    named = as_text(pa.array(polygons[chosen], from_pandas=True))
+    ids = named.drop_null().unique().sort()
+    zone_of = pc.index_in(named, ids).fill_null(-1).to_numpy()
+    polygon, node = shapely.STRtree(shapely.points(network.longitude, network.latitude)).query(
+        polygons.geometry.values, "intersects"
+    )
+    pairs = np.unique(np.column_stack([zone_of[polygon], node])[zone_of[polygon] >= 0], axis=0)
+    if len(pairs) == 0:
+        raise InputError(f"{path}: no zone holds any node of {network.name}. They are probably of different cities.")
+    return ids, offsets(np.bincount(pairs[:, 0], minlength=len(ids))), pairs[:, 1]
+
+
+def _read_polygons(path: Path) -> Any:
+    import geopandas
+
+    if not path.exists():
+        raise InputError(f"{path}: no such file or folder. Check --zones.")
+    try:
+        source = str(path.resolve())
+        if zipfile.is_zipfile(path):
+            with zipfile.ZipFile(path) as archive:
+                shapes = [
+                    name for name in archive.namelist() if name.lower().endswith(".shp") and "__MACOSX" not in name
+                ]
+            source = f"/vsizip/{{{source}}}/{shapes[0]}" if len(shapes) == 1 else source
+        polygons = geopandas.read_parquet(path) if path.suffix == ".parquet" else geopandas.read_file(source)
+    except (RuntimeError, OSError, ValueError, zipfile.BadZipFile) as error:
+        raise InputError(f"{path}: cannot be read as a shapefile, GeoJSON or GeoPackage ({error}).") from error
+    if not isinstance(polygons, geopandas.GeoDataFrame):
+        raise InputError(f"{path}: holds no polygons. --zones takes the zones' shapes, not their lookup table.")
+    if polygons.crs is not None:
+        return polygons.to_crs("EPSG:4326")
+    if np.abs(polygons.total_bounds).max() > 180:
+        raise InputError(f"{path}: the zones are projected, but do not say how. Keep the .prj file beside the .shp.")
+    return polygons
