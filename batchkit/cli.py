@@ -17,7 +17,7 @@ from batchkit import __version__
 from batchkit.config import defaults_from
 from batchkit.errors import InputError, RunError
 from batchkit.outputs import CHECKPOINT, OutputFolder, Writer, stop_at_once, to_json
-from batchkit.params import PATH, option, options
+from batchkit.params import PATH, RUNNING, option, options, section
 from batchkit.paths import matches
 
 if TYPE_CHECKING:
@@ -30,6 +30,7 @@ log = logging.getLogger(__name__)
 Group = TypeVar("Group")
 
 PACKAGES = ("batchkit", "jdplace", "rideshare")
+_USUAL = "Usual options"
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,18 @@ class _Tool(click.Group):
             return super().__call__(*args, **kwargs)
         finally:
             gc.freeze()
+
+
+class _Job(click.Command):
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        sections: dict[str, list[tuple[str, str]]] = {_USUAL: []}
+        for param in self.get_params(ctx):
+            if isinstance(param, click.Option) and (record := param.get_help_record(ctx)):
+                heading = RUNNING if param is self.get_help_option(ctx) else getattr(param, "heading", _USUAL)
+                sections.setdefault(heading, []).append(record)
+        for heading, records in sections.items():
+            with formatter.section(heading):
+                formatter.write_dl(records, col_max=24)
 
 
 class _BadInput(click.ClickException):
@@ -107,14 +120,12 @@ def job(
     """
 
     def build(function: Callable[..., Outcome]) -> click.Command:
-        common = options(
-            option(
-                "--out",
-                type=PATH,
-                required=True,
-                metavar="DIR",
-                help="Folder for the tables and summary.json.",
-            ),
+        usual = options(
+            option("--out", type=PATH, required=True, metavar="DIR", help="Folder for the tables and summary.json."),
+            option("--report", is_flag=True, help="Also write report.html, with charts."),
+        )
+        running = section(
+            RUNNING,
             option(
                 "--format",
                 type=click.Choice(["parquet", "csv"]),
@@ -122,15 +133,14 @@ def job(
                 hidden=not tables,
                 help="Format of the tables.",
             ),
-            option("--report", is_flag=True, help="Also write report.html, with charts."),
             option("--json", is_flag=True, help="Print the summary as JSON."),
             option("--quiet", is_flag=True, help="Print only warnings and errors."),
             option("--config", type=PATH, is_eager=True, callback=_load_config, help="TOML file of defaults."),
         )
         own = click.command()(function).params
-        shared = click.command()(common(lambda: None)).params
+        shared = click.command()(options(usual, running)(lambda: None)).params
         run = partial(_run, function, report)
-        return click.Command(
+        return _Job(
             name,
             callback=run,
             params=[*own, *shared],

@@ -64,7 +64,8 @@ def finished(
 def _next_answer(client: Any, done: SimpleQueue[Any], place: str) -> tuple[Any, bytes]:
     from distributed import KilledWorker
 
-    future, staffed = None, time.monotonic()
+    future = None
+    staffed = time.monotonic()
     while time.monotonic() - staffed < SECONDS_WITHOUT_WORKERS:
         try:
             try:

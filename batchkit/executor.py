@@ -61,7 +61,8 @@ class Executor:
         self, work: Callable[[Shared, Task], Answer], shared: Shared, tasks: Sequence[Task], label: str = ""
     ) -> Iterator[Answer]:
         """Like `map`, but holding only the answers that came early."""
-        early, due = {}, 0
+        early = {}
+        due = 0
         for index, answer in self.finished(work, shared, tasks, label):
             early[index] = answer
             while due in early:

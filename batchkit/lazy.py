@@ -15,7 +15,8 @@ else:
         """Python 3.11's own takes one lock for all instances, which would make the workers queue."""
 
         def __init__(self, function: Callable[[Any], Any]) -> None:
-            self.function, self.__doc__ = function, function.__doc__
+            self.function = function
+            self.__doc__ = function.__doc__
 
         def __get__(self, instance: Any, _: type | None = None) -> Any:
             if instance is None:

@@ -163,7 +163,8 @@ class OutputFolder:
 
     def _recover(self) -> None:
         """Undo a swap that did not finish, and clear the working folders. Safe to interrupt and repeat."""
-        staging, backup = self.path / STAGING, self.path / BACKUP
+        staging = self.path / STAGING
+        backup = self.path / BACKUP
         unfinished = read_summary(staging)
         if unfinished is not None and backup.is_dir():
             for name in filter(_is_plain_name, unfinished["files"]):

@@ -56,29 +56,52 @@ def options(*decorators: Decorator) -> Decorator:
     return apply
 
 
+def section(heading: str, *decorators: Decorator) -> Decorator:
+    """Options that the help lists under a heading. Those in no section are the usual ones, and come first."""
+
+    def apply(function: Any) -> Callable[..., Any]:
+        before = len(getattr(function, "__click_params__", ()))
+        function = options(*decorators)(function)
+        for param in function.__click_params__[before:]:
+            param.heading = heading
+        return function
+
+    return apply
+
+
 def column_options(*roles: str) -> Decorator:
     """A `--<role>-col` flag for each role."""
-    return options(
+    return section(
+        "Column names",
         *(
             option(f"--{role.replace('_', '-')}-col", metavar="NAME", help=f"Column that holds {role}.")
             for role in roles
-        )
+        ),
     )
 
 
-seed_option = option("--seed", default=0, help="Seed of all sampling and search.")
-jobs_option = option("--jobs", type=int, help="Local workers.  [default: one per core]")
-worker_options = options(
+RUNNING = "Running and output"
+READING = "Reading files"
+
+seed_option = section(RUNNING, option("--seed", default=0, help="Seed of all sampling and search."))
+jobs_option = section(RUNNING, option("--jobs", type=int, help="Local workers.  [default: one per core]"))
+worker_options = section(
+    RUNNING,
     jobs_option,
     option("--scheduler", metavar="ADDRESS", help="Run the tasks on a Dask cluster, such as tcp://host:8786."),
 )
-date_options = options(
+date_options = section(
+    "Selecting rows",
     option("--since", metavar="DATE", help="First date or time to use, such as 2024-03-01."),
     option("--until", metavar="DATE", help="First date or time to leave out."),
 )
-reading_options = options(
+_filter_options = section(
+    "Selecting rows",
     option("--drop", multiple=True, metavar="COLUMN=VALUE", help="Drop matching rows. Repeatable."),
     option("--keep", multiple=True, metavar="COLUMN=VALUE", help="Keep only matching rows. Repeatable."),
+)
+_format_options = section(
+    READING,
     option("--sheet", metavar="NAME", help="Sheet of a workbook, by name or number."),
     option("--encoding", metavar="NAME", help="Text encoding, where it cannot be detected."),
     option("--delimiter", metavar="CHAR", help="Field separator, where it cannot be detected."),
@@ -95,3 +118,4 @@ reading_options = options(
     option("--epoch-unit", type=click.Choice(READING_CHOICES["epoch_unit"]), help="Unit of numeric times."),
     option("--timezone", metavar="ZONE", help="Local zone for UTC or epoch times, such as Europe/Paris."),
 )
+reading_options = options(_filter_options, _format_options)

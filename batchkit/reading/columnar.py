@@ -19,7 +19,8 @@ class ParquetSource(Source):
     """A Parquet file. Folders named key=value above it add columns."""
 
     def __init__(self, path: Path) -> None:
-        self.name, self._path = str(path), path
+        self.name = str(path)
+        self._path = path
         try:
             stored = pq.read_schema(path).names
         except (pa.ArrowException, OSError, UnicodeError) as error:
@@ -53,7 +54,8 @@ class FrameSource(Source):
     """A pandas DataFrame."""
 
     def __init__(self, frame: pd.DataFrame) -> None:
-        self.name, self._frame = "the DataFrame", frame
+        self.name = "the DataFrame"
+        self._frame = frame
         self.header = [str(name) for name in frame.columns]
 
     def batches(self, columns: Sequence[int]) -> Iterator[list[pa.Array]]:

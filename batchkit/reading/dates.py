@@ -168,9 +168,8 @@ def _days(year: Ints, month: Ints, day: Ints) -> tuple[Ints, Bools]:
     year = np.where(year < 70, year + 2000, np.where(year < 100, year + 1900, year))
     months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
     start, end = (edge.astype("datetime64[D]").astype(np.int64) for edge in (months, months + 1))
-    return start + day - 1, (year >= 1700) & (year < 2250) & (month >= 1) & (month <= 12) & (day >= 1) & (
-        day <= end - start
-    )
+    month_exists = (year >= 1700) & (year < 2250) & (month >= 1) & (month <= 12)
+    return start + day - 1, month_exists & (day >= 1) & (day <= end - start)
 
 
 def _from_text(values: pa.Array, order: Callable[[], str], timezone: str | None) -> pa.Array:
@@ -214,10 +213,10 @@ def _from_numbers(column: pa.Array, options: ReadOptions) -> pa.Array:
         return pa.array(compact, CLOCK, mask=blank)
     if unit is None and ((values > 20_000) & (values < 80_000)).all():
         raise BadValueError(present, "could be a spreadsheet's day number or seconds. Say which with --epoch-unit")
-    typical = np.median(np.abs(values))
-    unit = unit or ("s" if typical < 1e11 else "ms" if typical < 1e14 else "us" if typical < 1e17 else "ns")
+    unit = unit or ("s", "ms", "us", "ns")[np.digitize(np.median(np.abs(values)), (1e11, 1e14, 1e17))]
     if unit == "excel":
-        scaled, step = np.round((values - _EXCEL_EPOCH_DAYS) * 86_400_000.0), 1000
+        scaled = np.round((values - _EXCEL_EPOCH_DAYS) * 86_400_000.0)
+        step = 1000
     else:
         scaled, step = (values // 1000, 1) if unit == "ns" else (values, _EPOCH_UNITS[unit])
     valid = (scaled > _EARLIEST / step) & (scaled < _LATEST / step)
@@ -230,7 +229,8 @@ def _from_numbers(column: pa.Array, options: ReadOptions) -> pa.Array:
 def _compact_dates(values: np.ndarray) -> Ints | None:
     """20240331 and 20240331080000, if every value is one."""
     if ((values > 1.9e7) & (values < 2.1e7)).all():
-        date, time = values.astype(np.int64), np.zeros(len(values), np.int64)
+        date = values.astype(np.int64)
+        time = np.zeros(len(values), np.int64)
     elif ((values > 1.9e13) & (values < 2.1e13)).all():
         date, time = np.divmod(values.astype(np.int64), 1_000_000)
     else:

@@ -42,7 +42,8 @@ class DelimitedSource(Source):
 
     def __init__(self, path: Path, options: ReadOptions, recognise: Recognise, *, main_input: bool = True) -> None:
         """Beside the main input, a given encoding holds only for a file that is not plainly Unicode."""
-        self.name, self._path = str(path), path
+        self.name = str(path)
+        self._path = path
         csv.field_size_limit(max(csv.field_size_limit(), MAX_LINE_LENGTH))
         self._encoding = (main_input and options.encoding) or detect_encoding(
             self.name, self._chunks(), legacy=options.encoding
@@ -57,7 +58,8 @@ class DelimitedSource(Source):
         self._skip = 0
         candidates = DELIMITERS
         if declared := re.fullmatch(r'"?sep=(.)"?[,;\t|]*[\r\n]*', lines[0], re.IGNORECASE):
-            candidates, lines[0] = declared[1], ""
+            candidates = declared[1]
+            lines[0] = ""
         if options.delimiter is not None:
             candidates = _NAMED_DELIMITERS.get(options.delimiter, options.delimiter)
         if candidates != DELIMITERS and (len(candidates) != 1 or candidates in '"\r\n\0' or not candidates.isascii()):
@@ -66,7 +68,9 @@ class DelimitedSource(Source):
 
     def treat_as_bare_list(self, name: str) -> None:
         """Take every line as one value of a column with this name."""
-        self.header, self._skip, self.delimiter = [name], 0, "\x1f"
+        self.header = [name]
+        self._skip = 0
+        self.delimiter = "\x1f"
 
     def batches(self, columns: Sequence[int]) -> Iterator[list[pa.Array]]:
         done = 0
@@ -152,7 +156,8 @@ class DelimitedSource(Source):
         records = self._records()
         following = next(records, None)
         while following is not None:
-            (line, row), following = following, next(records, None)
+            (line, row) = following
+            following = next(records, None)
             if len(row) == named or not "".join(row).strip():
                 yield row + [""] * (named - len(row))
                 continue

@@ -37,7 +37,9 @@ def detect_encoding(
     if marked := marked_encoding(head):
         return marked
     decoder = codecs.getincrementaldecoder("utf-8")()
-    valid, sample, rest = True, bytearray(), b""
+    valid = True
+    sample = bytearray()
+    rest = b""
     for chunk in chain([head], chunks, [b"\n"]):
         if valid:
             try:

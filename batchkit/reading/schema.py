@@ -21,7 +21,42 @@ READING_CHOICES = {
 class ReadOptions:
     """How to read tables, for whatever a file leaves ambiguous. Fields are named as the flags.
 
-    `columns` maps a role to a column name, as in `{"sku": "Article", "value": "Total"}`.
+    Parameters
+    ----------
+    columns
+        The column for a role, as in `{"sku": "Article", "value": "Total"}`.
+    drop, keep
+        Rules of the form "COLUMN=VALUE", for rows to leave out, and for the only rows to use.
+    sheet
+        The sheet of a workbook, by name or by number from 1.
+    encoding
+        The encoding of text files, such as "cp1252".
+    delimiter
+        The character between fields.
+    decimal
+        The decimal mark: "point" or "comma".
+    date_order
+        "dmy", "mdy" or "ymd".
+    epoch_unit
+        The unit of numeric times: "s", "ms", "us", "ns", or "excel" for a spreadsheet's day numbers.
+    timezone
+        The local zone for UTC or epoch times, such as "Europe/Paris".
+    merge_case
+        For orders: treat SKUs that differ only in case as one.
+    value_per
+        For orders: whether a value is per "line", per "order" or per "unit". By default it is inferred.
+
+    Raises
+    ------
+    InputError
+        If a choice, encoding or time zone is not known.
+
+    Examples
+    --------
+    >>> import jdplace, pandas
+    >>> lines = pandas.DataFrame({"Nr": [1, 2], "sku": ["a", "b"], "Status": ["sent", "void"]})
+    >>> len(jdplace.read_orders(lines, jdplace.ReadOptions(columns={"order_id": "Nr"}, drop=["Status=void"])))
+    1
     """
 
     columns: Mapping[str, str] = field(default_factory=dict)

@@ -80,7 +80,9 @@ def read_table(
         for choice in dict.fromkeys(file.describe_choice() for file in files):
             log.info("Columns of the %s: %s.", schema.noun, choice)
     dropped: Counter[str] = Counter()
-    batches, read, ends = [], 0, [0]
+    batches = []
+    read = 0
+    ends = [0]
     for file in files:
         for batch in file.batches(select, dropped):
             batches.append(batch)
@@ -110,7 +112,10 @@ class _File:
     """One source, with its columns chosen."""
 
     def __init__(self, source: Source, schema: Schema, options: ReadOptions, siblings: list["_File"]) -> None:
-        self.source, self.schema, self.options, self.siblings = source, schema, options, siblings
+        self.source = source
+        self.schema = schema
+        self.options = options
+        self.siblings = siblings
         self.chosen = choose_columns(source.name, source.header, schema, options)
         if missing := missing_roles(schema, self.chosen):
             raise self._wrong_shape(missing)

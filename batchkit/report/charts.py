@@ -12,16 +12,14 @@ from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 from matplotlib.ticker import NullFormatter
 
-BLUE, ORANGE, GREEN, RED, PURPLE, SKY, BLACK, GREY = (
-    "#0072B2",
-    "#E69F00",
-    "#009E73",
-    "#D55E00",
-    "#CC79A7",
-    "#56B4E9",
-    "#222222",
-    "#999999",
-)
+BLUE = "#0072B2"
+ORANGE = "#E69F00"
+GREEN = "#009E73"
+RED = "#D55E00"
+PURPLE = "#CC79A7"
+SKY = "#56B4E9"
+BLACK = "#222222"
+GREY = "#999999"
 COLOURS = (BLUE, ORANGE, GREEN, RED, PURPLE, SKY, BLACK)
 DIVERGING = matplotlib.colors.LinearSegmentedColormap.from_list("loss to gain", [RED, "#FFFFFF", BLUE])
 _MARKERS = "osD^vPX*"
@@ -50,7 +48,8 @@ def render(draw: Draw, height: float, image_format: str = "svg") -> bytes:
         warnings.filterwarnings(
             "ignore", "Glyph .* missing|No data for colormapping|No contour levels|constrained_layout not applied"
         )
-        figure, image = Figure(figsize=(9, height), layout="constrained"), io.BytesIO()
+        figure = Figure(figsize=(9, height), layout="constrained")
+        image = io.BytesIO()
         draw(figure)
         figure.savefig(image, format=image_format, dpi=130, metadata={"Date": None} if image_format == "svg" else None)
     return image.getvalue()

@@ -132,4 +132,6 @@ def _text(value: Any, percent: bool) -> str:
     if not isinstance(value, numbers.Real):
         return str(value)
     number = float(value)
-    return f"{number:.2%}" if percent else f"{number:,.0f}" if abs(number) >= 1000 else f"{number:.4g}"
+    if percent:
+        return f"{number:.2%}"
+    return f"{number:,.0f}" if abs(number) >= 1000 else f"{number:.4g}"

@@ -39,7 +39,7 @@ class Candidate(NamedTuple):
     hedge: float = 0.0
 
     def __str__(self) -> str:
-        name = "the ranking" if self.hedge == 1 else "the hedged cut" if self.hedge else "the cut"
+        name = {0.0: "the cut", 1.0: "the ranking"}.get(self.hedge, "the hedged cut")
         recency = "" if self.half_life is None else f" with a half-life of {self.half_life:g}"
         return name + (" with the built-in forecast" if self.forecast else recency)
 
@@ -87,7 +87,8 @@ class Auto:
         rates = np.array([_exact_sum(worth[row]) for row in served])
         noise = np.array([np.sqrt(_exact_sum(worth[row != served[0]] ** 2)) for row in served])
         best = int(np.argmax(np.where(rates - rates[0] > _STANDARD_ERRORS * noise, rates, -1)))
-        chosen, plain_ranking = self.candidates[best], Candidate(False, self.half_life, 1.0)
+        chosen = self.candidates[best]
+        plain_ranking = Candidate(False, self.half_life, 1.0)
         ranking = rates[self.candidates.index(plain_ranking)]
         why = (
             "no other candidate did clearly better"
@@ -124,7 +125,8 @@ class Auto:
 
     @cached_property
     def _folds(self) -> list[_Fold]:
-        folds, skus = [], self.history.orders.skus
+        folds = []
+        skus = self.history.orders.skus
         for past, test in self._splits:
             past = past.over(past.orders.including(skus.filter(self.rules.pinned)))
             index = positions(past.orders.skus, skus)

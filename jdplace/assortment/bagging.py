@@ -30,7 +30,8 @@ class Urn(NamedTuple):
     @classmethod
     def of(cls, history: History, half_life: float | None, size: int | None) -> "Urn":
         """`size` is by default one cycle's orders."""
-        orders, (weight, cycles) = history.orders, history.recency(half_life)
+        orders = history.orders
+        (weight, cycles) = history.recency(half_life)
         per_age = np.bincount(history.age, minlength=len(weight))
         per_cycle = float(per_age @ weight) / cycles
         size = size or max(round(len(orders) / history.cycles), 1)
@@ -38,8 +39,11 @@ class Urn(NamedTuple):
         if orders.value is None:
             key, amount, grain = np.sort(key), np.ones(len(key), np.int8), 1.0
         else:
-            order, coarser = np.lexsort((orders.value, key)), max(int(orders.value.max()) * size >> 60, 0) + 1
-            key, amount, grain = key[order], orders.value[order] // coarser, orders.value_unit * coarser
+            order = np.lexsort((orders.value, key))
+            coarser = max(int(orders.value.max()) * size >> 60, 0) + 1
+            key = key[order]
+            amount = orders.value[order] // coarser
+            grain = orders.value_unit * coarser
         start = np.union1d(np.arange(0, len(key), _BLOCK), np.cumsum(per_age))
         chance = np.diff(start) * weight[key[start[:-1]] // orders.types]
         type_of = (key % orders.types).astype(np.int32)

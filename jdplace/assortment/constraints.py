@@ -133,6 +133,6 @@ def changes_between(before: pa.Array, after: pa.Array) -> pd.DataFrame:
     return frame(sku=pa.concat_arrays([adds, drops]), change=change)
 
 
-def change_counts(change: pd.Series) -> dict[str, int]:
-    """The summary's keys for a column of changes."""
-    return {"added": int((change == "add").sum()), "dropped": int((change == "drop").sum())}
+def count_changes(changes: pd.DataFrame | None, change: str) -> int | None:
+    """How many SKUs are to "add" or to "drop", if there is a table of changes."""
+    return None if changes is None else int((changes["change"] == change).sum())

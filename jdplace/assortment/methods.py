@@ -96,7 +96,10 @@ class Scorer:
 
     @cached_property
     def _scoring(self) -> Scoring:
-        recipe, history, rules, extra = self.recipe, self.history, self.rules, self._extra
+        recipe = self.recipe
+        history = self.history
+        rules = self.rules
+        extra = self._extra
         if recipe.method in BASELINES:
             return baseline(recipe.method, self.demand.plus(extra), rules)
         if recipe.method == "bagging":

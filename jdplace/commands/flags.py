@@ -5,18 +5,32 @@ from typing import Any
 import click
 
 from batchkit.cli import warn_if_idle
-from batchkit.params import PATH, Decorator, column_options, date_options, option, options, reading_options
+from batchkit.params import (
+    PATH,
+    READING,
+    Decorator,
+    column_options,
+    date_options,
+    option,
+    options,
+    reading_options,
+    section,
+)
 from batchkit.reading.schema import READING_CHOICES
 from jdplace.defaults import BATCHES, SWITCH_MODES
+
+NEXT_CYCLE = "Planning for the next cycle"
+SEARCH = "Search"
 
 orders_argument = click.argument("orders", nargs=-1, required=True, type=PATH)
 order_options = options(
     date_options,
     column_options("order_id", "sku", "timestamp", "warehouse", "quantity"),
-    option("--merge-case", is_flag=True, help="Treat SKUs that differ only in case as one."),
     reading_options,
+    section(READING, option("--merge-case", is_flag=True, help="Treat SKUs that differ only in case as one.")),
 )
-value_options = options(
+value_options = section(
+    "Order values",
     option("--value-col", metavar="NAME", help="Column of order values, to serve value in place of the count."),
     option(
         "--value-per",
@@ -24,22 +38,27 @@ value_options = options(
         help="Line amounts, order totals or unit prices.  [default: totals if they never vary in an order, else lines]",
     ),
 )
-rule_options = options(
+rule_options = section(
+    "Fixing SKUs",
     option("--pin", type=PATH, metavar="FILE", help="SKUs that must be stocked. They use capacity."),
     option("--exclude", type=PATH, metavar="FILE", help="SKUs that must not be stocked."),
 )
-half_life_option = option("--half-life", type=float, metavar="CYCLES", help="Halve an order's weight at this age.")
+half_life_option = section(
+    NEXT_CYCLE, option("--half-life", type=float, metavar="CYCLES", help="Halve an order's weight at this age.")
+)
 window_options = options(
     option("--cycle", metavar="LENGTH", help="Length of a cycle, such as 7d.  [default: the whole input]"),
     option("--train-cycles", type=int, metavar="N", help="Use only the last N cycles."),
 )
 cycle_options = options(window_options, half_life_option)
 network_option = option("--network", type=PATH, metavar="FILE", help="TOML file of warehouses and links.")
-bagging_options = options(
+bagging_options = section(
+    NEXT_CYCLE,
     option("--batches", default=BATCHES, metavar="N", help="Bootstrap batches for bagging."),
     option("--batch-size", type=int, metavar="B", help="Orders in a batch.  [default: one cycle's]"),
 )
-next_cycle_options = options(
+next_cycle_options = section(
+    NEXT_CYCLE,
     option("--forecast", type=PATH, metavar="FILE", help="sku, and the orders or units expected next cycle."),
     option("--previous", type=PATH, metavar="FILE", help="An earlier assortment, to list the changes from."),
     option("--switch-cost", default=0.0, metavar="G", help="Orders per cycle that dropping one of its SKUs costs."),
@@ -50,14 +69,17 @@ next_cycle_options = options(
         help="proportional: G times the SKU's orders per cycle.",
     ),
 )
-exact_options = options(
+exact_options = section(
+    SEARCH,
     option("--exact", is_flag=True, help="Finish with an exact solver, which can also tighten the bound."),
     option("--time-limit", default=60.0, metavar="SECONDS", help="Time allowed to the exact solver."),
 )
 
 
 def effort_option(default: float = 1.0) -> Decorator:
-    return option("--effort", default=default, help="Multiplies the steps of the swap search; 0 skips it.")
+    return section(
+        SEARCH, option("--effort", default=default, help="Multiplies the steps of the swap search; 0 skips it.")
+    )
 
 
 def warn_of_idle_flags(flags: dict[str, Any], *, searches: bool, methods: str) -> None:

@@ -3,11 +3,12 @@
 import math
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from batchkit.arrays import Ints
 from batchkit.lazy import cached_property
 from jdplace.cuts.exactly_k import Choice, Search
 from jdplace.cuts.scoring import CutScoring, Scoring, baseline, cut
@@ -24,6 +25,18 @@ class Tally(NamedTuple):
     ranking: float
     optimal: bool
 
+    @property
+    def rate(self) -> float:
+        return self.served / (self.total or 1)
+
+    @property
+    def ranking_rate(self) -> float:
+        return self.ranking / (self.total or 1)
+
+    @property
+    def gap(self) -> float:
+        return relative_gap(self.served, self.bound)
+
     @classmethod
     def summed(cls, tallies: list["Tally"]) -> "Tally":
         total, served, bound, ranking, optimal = zip(*tallies, strict=True)
@@ -38,7 +51,10 @@ class Certifier:
     scoring: Scoring
 
     def tally(self, capacity: int, choice: Choice) -> Tally:
-        exact, fitted, rules = self.exact, self._fitted, self.scoring.rules
+        """Recount a set, and bound every set of its capacity."""
+        exact = self.exact
+        fitted = self._fitted
+        rules = self.scoring.rules
         found = value_of(fitted.problem, choice.stocked)
         bound = value_of(fitted.problem, rules.pinned) + self._cut.layers.bound(rules.room(capacity))
         if self._cut is self.scoring and choice.slack is not None:
@@ -54,26 +70,23 @@ class Certifier:
 
     def curves(self) -> pd.DataFrame:
         """The bound and the ranking's rate at some hundreds of capacities, for a chart."""
-        problem, rules, layers = self._fitted.problem, self.scoring.rules, self._cut.layers
-        free = len(layers.of_sku)
-        rooms = np.unique(
-            np.concatenate([[0], np.geomspace(1, max(free, 1), 300), np.linspace(0, free, 200)])
-            .round()
-            .clip(0, free)
-            .astype(np.int64)
-        )
-        step = np.empty(free, np.int32)
-        step[np.argsort(-rules.attainable(self._fitted).ranking[rules.free], kind="stable")] = np.searchsorted(
-            rooms, np.arange(free), side="right"
-        )
-        pinned, sizes = value_of(problem, rules.pinned), layers.sizes
-        bound = np.interp(
-            rooms, np.append(0, np.cumsum(sizes)), np.append(0, np.cumsum(sizes * (layers.weight / layers.cost)))
-        )
-        rates = {"bound": bound, "ranking": np.cumsum(gains_by_step(self._cut.problem, step, len(rooms)))}
+        rules = self.scoring.rules
+        layers = self._cut.layers
+        rooms = spaced_sizes(len(layers.of_sku))
+        best_first = np.argsort(-rules.attainable(self._fitted).ranking[rules.free], kind="stable")
+        step = np.empty(len(best_first), np.int32)
+        step[best_first] = np.searchsorted(rooms, np.arange(len(best_first)), side="right")
+        ranking = np.cumsum(gains_by_step(self._cut.problem, step, len(rooms)))
+        layer_gains = layers.sizes * (layers.weight / layers.cost)
+        bound = np.interp(rooms, np.append(0, np.cumsum(layers.sizes)), np.append(0, np.cumsum(layer_gains)))
+        pinned = value_of(self._fitted.problem, rules.pinned)
+        total = self._fitted.total or 1
         return pd.DataFrame(
-            {"capacity": rooms + rules.pinned.sum()}
-            | {name: (pinned + rate) / (self._fitted.total or 1) for name, rate in rates.items()}
+            {
+                "capacity": rooms + rules.pinned.sum(),
+                "bound": (pinned + bound) / total,
+                "ranking": (pinned + ranking) / total,
+            }
         )
 
     @cached_property
@@ -88,31 +101,12 @@ class Certifier:
         return cut(self._fitted, self.scoring.rules, Search())
 
 
-def figures(orders: Tally, value: Tally | None) -> dict[str, Any]:
-    """The keys of the summary."""
-    counted = {
-        "orders": int(orders.total),
-        "orders_fulfilled": int(orders.served),
-        "fulfillment_rate": orders.served / orders.total,
-        "upper_bound": orders.bound,
-        "gap": relative_gap(orders.served, orders.bound),
-        "optimal": orders.optimal,
-        "ranking_fulfillment_rate": orders.ranking / orders.total,
-        "gain_over_ranking": (orders.served - orders.ranking) / orders.total,
-    }
-    if value is None:
-        return counted
-    return counted | {
-        "optimal": value.optimal,
-        "value": value.total,
-        "value_fulfilled": value.served,
-        "value_rate": value.served / (value.total or 1),
-        "value_upper_bound": value.bound,
-        "value_gap": relative_gap(value.served, value.bound),
-        "ranking_value_rate": value.ranking / (value.total or 1),
-    }
-
-
 def relative_gap(found: float, bound: float) -> float:
     """How far below its bound a result is, as a share of the bound."""
     return max(1 - found / bound, 0.0) if bound > 0 else 0.0
+
+
+def spaced_sizes(largest: int) -> Ints:
+    """Some hundreds of whole numbers from 0 up, close enough for a chart on a linear or a logarithmic axis."""
+    sizes = np.concatenate([[0], np.geomspace(1, max(largest, 1), 300), np.linspace(0, largest, 200)])
+    return np.unique(sizes.round().clip(0, largest).astype(np.int64))

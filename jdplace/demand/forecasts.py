@@ -78,7 +78,9 @@ class Forecast:
             return past_demand(history, half_lives[site], in_units=self.in_units, among=at == site)
 
         everywhere = sum(map(past, range(len(orders.warehouses))))
-        skus, names, amounts = [], [], []
+        skus = []
+        names = []
+        amounts = []
         for site, name in enumerate(orders.warehouses):
             here = self.at(name)
             shares = np.append(past(site) / everywhere, np.mean(at == site))[positions(here.rows.skus, orders.skus)]
@@ -122,7 +124,8 @@ def is_in_units(table: Table | None) -> bool:
 def forecast_for(table: Table, orders: Orders) -> Forecast:
     """A forecast table in the orders' spelling."""
     table = _without_totals(table, orders)
-    rows, in_units = SkuList.from_table(table, orders), is_in_units(table)
+    rows = SkuList.from_table(table, orders)
+    in_units = is_in_units(table)
     known = orders.holding(rows.skus)
     if not known.any():
         raise InputError(
@@ -155,7 +158,8 @@ class Outlook(NamedTuple):
 
 def past_demand(history: History, half_life: float | None, *, in_units: bool, among: Bools | bool) -> Floats:
     """Each SKU's orders, or units, per cycle, `among` some of the orders."""
-    orders, (weight, cycles) = history.orders, history.recency(half_life)
+    orders = history.orders
+    (weight, cycles) = history.recency(half_life)
     recency = weight[history.age] * among
     if not in_units:
         return orders.sales(recency) / cycles
@@ -169,16 +173,16 @@ def outlook(
     history: History, half_life: float | None, expected: Floats, *, in_units: bool = False, among: Bools | bool = True
 ) -> Outlook:
     """Compare what is expected of each SKU with its past demand per cycle, `among` some of the orders."""
-    orders, past = history.orders, past_demand(history, half_life, in_units=in_units, among=among)
+    orders = history.orders
+    past = past_demand(history, half_life, in_units=in_units, among=among)
     past_orders = past_demand(history, half_life, in_units=False, among=among) if in_units else past
-    sold, foretold = past > 0, ~np.isnan(expected)
+    sold = past > 0
+    foretold = ~np.isnan(expected)
     floor = np.minimum(1 / history.cycles, past)  # one sale in the window; `past` keeps an unchanged forecast at cost 1
     cost = np.divide(past, np.maximum(expected, floor), out=np.ones(len(past)), where=sold & foretold)
     per_order = 1.0 if orders.value is None else int(orders.value.sum()) * orders.value_unit / max(len(orders), 1)
-    return Outlook(
-        cost,
-        np.where(foretold & ~sold, expected, 0) * (past_orders.sum() / past.sum() if sold.any() else 1) * per_order,
-    )
+    orders_per_unit = past_orders.sum() / past.sum() if sold.any() else 1
+    return Outlook(cost, np.where(foretold & ~sold, expected, 0) * orders_per_unit * per_order)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -192,9 +196,11 @@ class CostScoring(Scoring):
 
     def choose(self, capacity: int) -> Choice:
         """Whole layers, then the SKUs of the next that earn the most beyond their cost at its score."""
-        room, of_sku = self.rules.room(capacity), self.layers.of_sku
+        room = self.rules.room(capacity)
+        of_sku = self.layers.of_sku
         last = int(np.searchsorted(np.cumsum(self.layers.sizes), room, side="right"))
-        chosen, layer = of_sku < last, of_sku == last
+        chosen = of_sku < last
+        layer = of_sku == last
         if chosen.sum() < room:
             cost = self.cost[layer]
             rebate = (cost.max() - cost) * (self.layers.weight[last] / self.layers.cost[last])
@@ -208,7 +214,8 @@ def cut_with_costs(demand: Demand, cost: Floats, extra: Floats, rules: Rules, se
 
     `extra` is what stocking a SKU earns per cycle whatever its forecast, and so whatever its cost.
     """
-    demand, cost = demand.plus(extra * cost), cost[rules.free]
+    demand = demand.plus(extra * cost)
+    cost = cost[rules.free]
     if np.allclose(cost, 1, rtol=1e-9, atol=0):
         return cut(demand, rules, search)
     scale = _TOTAL_COST / cost.sum()

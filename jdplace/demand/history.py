@@ -58,7 +58,8 @@ class History:
             if train_cycles is not None:
                 raise InputError("--train-cycles needs the length of a cycle. Give it with --cycle, such as 7d.")
             return cls(orders)
-        orders, length = orders.timed("--cycle"), parse_cycle(cycle)
+        orders = orders.timed("--cycle")
+        length = parse_cycle(cycle)
         start, end = extent(orders, since, until)
         if train_cycles is not None:
             check_count("--train-cycles", train_cycles, 1)

@@ -14,6 +14,8 @@ from batchkit.arrays import Floats
 from jdplace.demand.history import History
 
 HALF_LIVES = (0.125, 0.25, 0.5, 1, 2, 4, math.inf)
+_PLAIN_MEAN = HALF_LIVES.index(math.inf)
+_HAS_SOLD = len(HALF_LIVES)
 _STEPS = 150
 
 
@@ -26,14 +28,18 @@ class Blend:
     @classmethod
     def fit(cls, folds: list[tuple[History, Floats]]) -> "Blend":
         """Each fold is a history, and its SKUs' orders in the cycle after it."""
-        rows, targets, emphasis = [], [], []
+        rows = []
+        targets = []
+        emphasis = []
         for history, following in folds:
             averages = _averages(history)
-            usual = averages[:, -2]
+            usual = averages[:, _PLAIN_MEAN]
             rows.append(averages)
             targets.append(following * usual.sum() / max(following.sum(), 1))  # total volume is not at issue
             emphasis.append(1 / (1 + usual / usual.mean()))  # best-sellers are stocked whatever their forecast
-        x, y, weight = np.vstack(rows), np.concatenate(targets), np.concatenate(emphasis)
+        x = np.vstack(rows)
+        y = np.concatenate(targets)
+        weight = np.concatenate(emphasis)
         weights = np.full(x.shape[1], 1 / x.shape[1])
         for _ in range(_STEPS if y.any() else 0):  # expectation maximisation
             weights *= (weight * y / (x @ weights)) @ x / np.maximum(weight @ x, 1e-300)
@@ -43,15 +49,15 @@ class Blend:
         """Each SKU's orders in the next cycle, at the window's mean volume; NaN for one that has not sold."""
         averages = _averages(history)
         expected = (averages * self.weights).sum(axis=1)
-        return np.where(averages[:, -1] > 0, expected * averages[:, -2].sum() / expected.sum(), np.nan)
+        return np.where(averages[:, _HAS_SOLD] > 0, expected * averages[:, _PLAIN_MEAN].sum() / expected.sum(), np.nan)
 
     @property
     def shares(self) -> dict[str, float]:
         """Each half-life's share of the blend."""
-        total = self.weights[:-1].sum() or 1
+        total = self.weights[:_HAS_SOLD].sum() or 1
         return {
             f"{life:g}" if life < math.inf else "none": round(weight / total, 3)
-            for life, weight in zip(HALF_LIVES, self.weights[:-1].tolist(), strict=True)
+            for life, weight in zip(HALF_LIVES, self.weights[:_HAS_SOLD].tolist(), strict=True)
         }
 
 
@@ -62,4 +68,4 @@ def _averages(history: History) -> Floats:
     for life in HALF_LIVES:
         cycles = history.cycles if life == math.inf else life / math.log(2) * (1 - 0.5 ** (history.cycles / life))
         columns.append(history.orders.sales(0.5 ** (age / life)) / cycles)
-    return np.column_stack([*columns, columns[-1] > 0])
+    return np.column_stack([*columns, columns[_PLAIN_MEAN] > 0])

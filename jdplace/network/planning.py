@@ -3,7 +3,6 @@
 import logging
 import math
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,18 +17,18 @@ from batchkit.reading.opening import TableInput
 from batchkit.reading.schema import ReadOptions
 from batchkit.results import Result, accounted
 from batchkit.wording import amount, counted
-from jdplace.assortment.constraints import Constraints, change_counts, changes_between
+from jdplace.assortment.constraints import Constraints, changes_between, count_changes
+from jdplace.assortment.front_end import Window, Wishes, read_inputs
 from jdplace.assortment.methods import check_half_life
 from jdplace.assortment.tables import frame, stacked
 from jdplace.cuts.certificate import relative_gap
 from jdplace.cuts.exactly_k import Search
 from jdplace.defaults import NETWORK_METHODS
-from jdplace.demand.forecasts import is_in_units, read_forecast_table
 from jdplace.demand.history import History
-from jdplace.network.service import Service
+from jdplace.network.service import REGIONAL, Service
 from jdplace.network.solver import NO_FLEXIBILITY, NetworkSolver
 from jdplace.network.topology import Topology, TopologyInput, read_topology
-from jdplace.orders.lines import OrderInput, as_orders
+from jdplace.orders.lines import OrderInput
 from jdplace.orders.order_types import positions
 from jdplace.orders.sku_lists import Plan, SkuInput
 
@@ -38,9 +37,37 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class NetworkPlan(Result):
-    """`objective` is the orders (or value) served after penalties, less `sku_cost` where SKUs have a price.
+    """The assortments of a network, who then serves whom, and how near the best that is.
 
-    No plan's objective exceeds `upper_bound`. `moves` compares with the plan for no links.
+    Attributes
+    ----------
+    assortments
+        `warehouse`, `sku`.
+    warehouses
+        `warehouse`, `capacity`, `skus_stocked`, `shadow_price` (what one more SKU would add a cycle), `orders`,
+        `served_locally`, `served_by_links`, `served_by_regional`, `served_for_others`.
+    flows
+        `from`, `to`, `kind`, `penalty`, `orders`, `skus_moved`.
+    moves
+        Against the plan without links: `warehouse`, `sku`, `change`, `covered_by`.
+    changes
+        With `previous`: `warehouse`, `sku`, `change`.
+    method
+        The method used.
+    cycles
+        Cycles that the orders span.
+    orders, skus, orders_fulfilled
+        The numbers of orders, of SKUs in them, and of orders that some warehouse serves.
+    objective, sku_cost
+        The orders (or money) served after penalties, less `sku_cost`, which is what priced SKUs cost.
+    fulfillment_ratio
+        The orders (or money) served after penalties, as a fraction of all.
+    upper_bound, gap
+        What no plan's objective can exceed, and how far this one's is below that, as a fraction.
+    no_flexibility_ratio, single_iteration_ratio, multiple_iteration_ratio
+        The ratio without links, and under the dissertation's two baselines.
+    added, dropped
+        SKUs changed from `previous`.
     """
 
     assortments: pd.DataFrame
@@ -113,62 +140,126 @@ def plan_network(
     scheduler: str | None = None,
     reading: ReadOptions | None = None,
 ) -> NetworkPlan:
-    """Choose every warehouse's SKUs together. `capacity` or `price` replaces what the network gives each."""
+    """Choose every warehouse's SKUs together, where warehouses can ship for each other.
+
+    Parameters
+    ----------
+    orders
+        Order lines with a warehouse: a DataFrame, paths, or the result of `read_orders`.
+    network
+        The warehouses and links: a TOML file, or a dict of the same shape.
+    method
+        "best-response", or a baseline: "single-iteration" or "multiple-iteration".
+    capacity
+        SKUs for every warehouse, in place of what the network gives each.
+    price
+        Instead, what every SKU stocked costs, in orders (or money) a cycle.
+    cycle
+        Length of a cycle, such as "7d", "2w" or "12h". By default all the orders are one cycle.
+    train_cycles
+        Use only this many of the last cycles.
+    half_life
+        The age, in cycles, at which an order counts half.
+    forecast
+        A table of `sku`, and the `orders` or `units` expected in the next cycle.
+    previous
+        An earlier assortment: a result, a table, a file or a list of SKUs.
+    switch_cost
+        What dropping a SKU of `previous` costs, in orders (or money) a cycle.
+    switch_mode
+        "constant", or "proportional" to multiply that cost by the SKU's own orders a cycle.
+    pin, exclude
+        SKUs that must be stocked, and use capacity; and SKUs that must not.
+    since, until
+        The first moment used and the first left out, such as "2024-03-01".
+    effort
+        A factor on the steps of the swap search; 0 skips it.
+    exact
+        Finish with CP-SAT, which may also tighten the bound.
+    time_limit
+        Seconds allowed to CP-SAT.
+    seed
+        Seed of all sampling and search.
+    jobs
+        Local workers. By default, one per core.
+    scheduler
+        Address of a Dask scheduler to run the tasks on.
+    reading
+        How to read the files. To serve value in place of the count, name its column:
+        `ReadOptions(columns={"value": "Total"})`.
+
+    Returns
+    -------
+    NetworkPlan
+        The assortments, flows and shadow prices, and a proven bound.
+
+    Raises
+    ------
+    InputError
+        If an input cannot be read, an order is at an unknown warehouse, or the arguments contradict each other.
+
+    Examples
+    --------
+    >>> import jdplace, pandas
+    >>> lines = pandas.DataFrame({"order_id": [1, 2, 3], "sku": list("aba"), "warehouse": ["east", "west", "west"]})
+    >>> network = {
+    ...     "warehouses": {"east": {"capacity": 1}, "west": {"capacity": 1}},
+    ...     "links": [{"from": "east", "to": "west", "penalty": 0.25}],
+    ... }
+    >>> jdplace.plan_network(lines, network).objective
+    2.75
+    """
     check_choice("--method", method, NETWORK_METHODS)
     check_half_life(half_life)
-    executor, search = Executor(jobs, scheduler), Search(effort, seed, time_limit if exact else None)
+    executor = Executor(jobs, scheduler)
+    search = Search(effort, seed, time_limit if exact else None)
     topology = read_topology(network).sized(capacity, price)
-    expected = None if forecast is None else read_forecast_table(forecast, reading)
-    selected = as_orders(
-        orders, reading, since, until, timed=cycle is not None, located=True, units=is_in_units(expected)
+    window = Window(cycle=cycle, train_cycles=train_cycles, since=since, until=until)
+    wishes = Wishes(
+        pin=pin, exclude=exclude, previous=previous, switch_cost=switch_cost, switch_mode=switch_mode, forecast=forecast
     )
-    history = History.of(topology.locate(selected), cycle, train_cycles, since, until)
-    selected = history.orders
-    constraints = Constraints.read(
-        selected,
-        reading,
-        topology.names,
-        pin=pin,
-        exclude=exclude,
-        previous=previous,
-        switch_cost=switch_cost,
-        switch_mode=switch_mode,
-        forecast=expected,
-    )
+    history, constraints = read_inputs(orders, reading, window, wishes, topology.locate)
     constraints = _with_own_settings(constraints, topology, history).shared_out(history, half_life)
     solver = NetworkSolver(topology, history, constraints, half_life, search, executor)
-    plan, unlinked = solver.plan(method), solver.plan(NO_FLEXIBILITY)
+    return accounted(_network_plan(solver, method), history.orders.account)
+
+
+def _network_plan(solver: NetworkSolver, method: str) -> NetworkPlan:
+    topology = solver.topology
+    orders = solver.history.orders
+    plan = solver.plan(method)
+    unlinked = solver.plan(NO_FLEXIBILITY)
     bound, shadow_prices = solver.bound()
-    service = Service.of(topology, selected, plan)
-    cost = history.cycles * sum(
-        (warehouse.price or 0) * len(skus) for warehouse, skus in zip(topology.warehouses, plan, strict=True)
-    )
-    objective, by_name = service.earned - cost, dict(zip(topology.names, plan, strict=True))
-    changes: dict[str, Any] = {}
-    if constraints.previous is not None:
-        table = stacked({name: changes_between(constraints.previous.at(name), skus) for name, skus in by_name.items()})
-        changes = {"changes": table} | change_counts(table["change"])
-    result = NetworkPlan(
+    service = Service.of(topology, orders, plan)
+    prices = (warehouse.price or 0 for warehouse in topology.warehouses)
+    cost = solver.history.cycles * sum(price * len(skus) for price, skus in zip(prices, plan, strict=True))
+    objective = service.earned - cost
+    by_name = dict(zip(topology.names, plan, strict=True))
+    changes = None
+    if (previous := solver.constraints.previous) is not None:
+        changes = stacked({name: changes_between(previous.at(name), skus) for name, skus in by_name.items()})
+    return NetworkPlan(
         assortments=stacked({name: frame(sku=skus) for name, skus in by_name.items()}),
         warehouses=_warehouse_table(service, plan, shadow_prices),
         flows=service.flows().assign(skus_moved=_moved_per_flow(topology, unlinked, plan)),
         moves=_moves(topology, unlinked, plan),
-        **changes,
+        changes=changes,
         method=method,
-        cycles=history.cycles,
-        orders=len(selected),
-        skus=len(selected.skus),
+        cycles=solver.history.cycles,
+        orders=len(orders),
+        skus=len(orders.skus),
         orders_fulfilled=service.fulfilled,
         objective=objective,
         sku_cost=cost,
         fulfillment_ratio=service.ratio,
         upper_bound=objective if math.isclose(bound, objective, rel_tol=1e-12) else bound,
         gap=relative_gap(objective, bound),
-        no_flexibility_ratio=Service.of(replace(topology, links=()), selected, unlinked).ratio,
-        single_iteration_ratio=Service.of(topology, selected, solver.plan("single-iteration")).ratio,
-        multiple_iteration_ratio=Service.of(topology, selected, solver.plan("multiple-iteration")).ratio,
+        no_flexibility_ratio=Service.of(replace(topology, links=()), orders, unlinked).ratio,
+        single_iteration_ratio=Service.of(topology, orders, solver.plan("single-iteration")).ratio,
+        multiple_iteration_ratio=Service.of(topology, orders, solver.plan("multiple-iteration")).ratio,
+        added=count_changes(changes, "add"),
+        dropped=count_changes(changes, "drop"),
     )
-    return accounted(result, selected.account)
 
 
 def _with_own_settings(constraints: Constraints, topology: Topology, history: History) -> Constraints:
@@ -187,8 +278,11 @@ def _with_own_settings(constraints: Constraints, topology: Topology, history: Hi
 
 
 def _warehouse_table(service: Service, plan: Plan, shadow_prices: list[float]) -> pd.DataFrame:
-    counts, warehouses = service.counts, service.topology.warehouses
-    orders, local = counts.sum(axis=0), np.diagonal(counts)
+    warehouses = service.topology.warehouses
+    by_warehouses = service.counts[:REGIONAL]
+    by_regional = service.counts[REGIONAL]
+    orders = service.counts.sum(axis=0)
+    local = np.diagonal(by_warehouses)
     if idle := [warehouse.name for warehouse, placed in zip(warehouses, orders, strict=True) if not placed]:
         log.warning("No order is placed at %s, which can only serve other warehouses' customers.", some(idle))
     return pd.DataFrame(
@@ -201,9 +295,9 @@ def _warehouse_table(service: Service, plan: Plan, shadow_prices: list[float]) -
             "shadow_price": np.round(shadow_prices, 9),
             "orders": orders,
             "served_locally": local,
-            "served_by_links": orders - local - counts[-1],
-            "served_by_regional": counts[-1],
-            "served_for_others": counts[:-1].sum(axis=1) - local,
+            "served_by_links": orders - local - by_regional,
+            "served_by_regional": by_regional,
+            "served_for_others": by_warehouses.sum(axis=1) - local,
         }
     )
 
@@ -213,14 +307,12 @@ def _moves(topology: Topology, before: Plan, after: Plan) -> pd.DataFrame:
     tables = {}
     for site, name in enumerate(topology.names):
         table = changes_between(before[site], after[site])
-        skus, covered_by = as_text(cells_to_array(table["sku"])), np.full(len(table), None, object)
-        for link in sorted(
-            (link for link in topology.links if link.customer == site and link.penalty < 1),
-            key=lambda link: -link.penalty,
-        ):
-            covered_by[(positions(skus, after[link.supplier]) >= 0) & (table["change"] == "drop").to_numpy()] = (
-                topology.names[link.supplier]
-            )
+        skus = as_text(cells_to_array(table["sku"]))
+        dropped = (table["change"] == "drop").to_numpy()
+        covered_by = np.full(len(table), None, object)
+        links = [link for link in topology.links if link.customer == site and link.penalty < 1]
+        for link in sorted(links, key=lambda link: -link.penalty):  # the best comes last, and wins
+            covered_by[dropped & (positions(skus, after[link.supplier]) >= 0)] = topology.names[link.supplier]
         tables[name] = table.assign(covered_by=pa.array(covered_by, pa.large_string()).to_pandas())
     return stacked(tables)
 

@@ -28,7 +28,8 @@ def command(**flags: Any) -> Outcome:
     FILE is GraphML from osmnx, or OpenStreetMap XML, plain or compressed.
     """
     flags_win(flags, "file", "place")
-    file, place = flags.pop("file"), flags.pop("place")
+    file = flags.pop("file")
+    place = flags.pop("place")
     warn_if_idle("nominatim_url", "overpass_url", unless=place, without="--place")
     if (file is None) == (place is None):
         raise rideshare.InputError("Give either a street file or --place.")
