@@ -5,7 +5,7 @@ DIST ?= dist
 BIN := $(VENV)/bin
 READY := $(VENV)/.ready
 
-.PHONY: setup test lint wheel check-wheel check-oldest demo demo-place demo-study study seasonal always bench lock samples clean
+.PHONY: setup test lint wheel check-wheel check-oldest demo demo-place demo-study study seasonal always bench lock samples docs clean
 
 setup: $(READY)
 
@@ -92,12 +92,17 @@ seasonal: $(OUT)/steady/summary.json
 
 # DATA is an optional folder of public data sets; see docs/benchmarks.md.
 bench: $(READY)
-	for part in place next_cycle network match study reading cluster; do $(BIN)/python benchmarks/$$part.py $(if $(DATA),--data $(DATA)) || exit; done
+	for part in release place next_cycle network match study reading cluster; do $(BIN)/python benchmarks/$$part.py $(if $(DATA),--data $(DATA)) || exit; done
 
 samples: $(READY)
 	$(BIN)/jdplace generate --orders 20000 --skus 3000 --out data_samples/orders
 	$(BIN)/rideshare generate --nodes 900 --trips 12000 --days 3 --out data_samples/city
 	$(BIN)/python docs/chart.py
+
+# Rewrites the library reference, and the output that the manual shows.
+docs: $(READY)
+	$(BIN)/python docs/library.py
+	$(BIN)/python docs/examples.py
 
 # Needs uv.
 lock:

@@ -9,7 +9,9 @@ import time
 from collections.abc import Callable, Mapping
 from pathlib import Path
 
-WORK = Path(__file__).parent / "work"
+ROOT = Path(__file__).resolve().parents[1]
+WORK = ROOT / "benchmarks" / "work"
+FIRST_RELEASE = "3514ab0"
 
 
 def seconds(action: Callable[[], object]) -> float:
@@ -24,17 +26,39 @@ def in_turns(rivals: Mapping[str, Callable[[], float]], repeats: int) -> dict[st
     return {name: statistics.median(one[name] for one in rounds) for name in rivals}
 
 
-def python(*arguments: object) -> tuple[float, float]:
-    """Wall seconds and peak memory in GB of a new Python process."""
+def python(*arguments: object, source: Path = ROOT) -> tuple[float, float]:
+    """Wall seconds and peak memory in GB of a new Python process, which imports the packages in `source`."""
     # A child inherits its parent's peak, so a small process in between does the measuring.
     watcher = (
         "import resource, subprocess, sys, time; started = time.perf_counter(); "
         "subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL); "
         "print(time.perf_counter() - started, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
     )
-    command = [sys.executable, "-c", watcher, sys.executable, *map(str, arguments)]
-    wall, peak = subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout.split()
+    command = [sys.executable, "-c", watcher, sys.executable, "-P", *map(str, arguments)]
+    environment = os.environ | {"PYTHONPATH": str(source)}
+    wall, peak = subprocess.run(command, check=True, env=environment, stdout=subprocess.PIPE, text=True).stdout.split()
     return float(wall), int(peak) * (1 if sys.platform == "darwin" else 1024) / 1e9
+
+
+def source_at(commit: str = FIRST_RELEASE) -> Path:
+    """The packages as they were at a commit, taken from git on first use."""
+    folder = WORK / f"source-{commit}"
+    if not folder.exists():
+        archive = subprocess.check_output(["git", "archive", commit], cwd=ROOT)
+        folder.mkdir(parents=True)
+        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+    return folder
+
+
+def against_release(name: str, *arguments: object, most: float, repeats: int = 5) -> None:
+    """Report a command's time over that of release 0.1.0. A first run of each compiles."""
+    rivals = {
+        label: lambda source=source: python("-m", *arguments, "--quiet", "--out", WORK / "out", source=source)[0]
+        for label, source in (("now", ROOT), ("then", source_at()))
+    }
+    in_turns(rivals, 1)
+    times = in_turns(rivals, repeats)
+    report(f"{name} / 0.1.0", times["now"] / times["then"], f"{times['now']:.2f} s, {times['then']:.2f} s", most=most)
 
 
 def generated(tool: str, name: str, *flags: object) -> Path:

@@ -9,28 +9,10 @@ import sys
 from pathlib import Path
 
 import pytest
-from click.testing import CliRunner
 
-from jdplace.commands import main as jdplace
-from rideshare.commands import main as rideshare
+from docs.examples import BLOCK, PAGES, ROOT, TOOLS, command_lines, refreshed, run_line
 
-ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-TOOLS = {"jdplace": jdplace, "rideshare": rideshare}
 COMMANDS = {f"{tool} {name}": command for tool, group in TOOLS.items() for name, command in group.commands.items()}
-
-
-def blocks(page):
-    return re.findall(r"^```(\w*)\n(.*?)^```", page.read_text(encoding="utf-8"), re.MULTILINE | re.DOTALL)
-
-
-def run_line(line):
-    words = shlex.split(line, comments=True)
-    if words and words[0] in TOOLS:
-        result = CliRunner().invoke(TOOLS[words[0]], words[1:], catch_exceptions=False)
-        assert result.exit_code == 0, f"{line}\n{result.output}"
-    else:
-        subprocess.run(line, shell=True, check=True)
 
 
 def check_flags(line):
@@ -39,23 +21,24 @@ def check_flags(line):
     command.make_context(words[1], words[2:])
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name)
-def test_commands_run_as_shown(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    for language, text in blocks(page):
-        lines = text.replace("\\\n", " ").splitlines()
-        if language == "sh":
-            for line in lines:
-                run_line(line)
-        elif language == "python":
-            exec(text, {})
-        elif language == "toml":
-            Path(lines[0].removeprefix("# ")).write_text(text)
-        elif language == "bash":
-            for line in (line for line in lines if line.startswith(tuple(TOOLS))):
-                check_flags(line)
-            for target in re.findall(r"^make ([\w-]+)", text, re.MULTILINE):
-                assert f"\n{target}:" in (ROOT / "Makefile").read_text()
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_examples_run_and_print_what_is_shown(page):
+    text = page.read_text(encoding="utf-8")
+    assert refreshed(page) == text, "Run: python docs/examples.py"
+    for block in (block["text"] for block in BLOCK.finditer(text) if block["language"] == "bash"):
+        for line in (line for line in command_lines(block) if line.startswith(tuple(TOOLS))):
+            check_flags(line)
+        for target in re.findall(r"^make ([\w-]+)", block, re.MULTILINE):
+            assert f"\n{target}:" in (ROOT / "Makefile").read_text()
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_help_lists_the_usual_flags_first_and_few_under_any_heading(name):
+    text = run_line(f"{name} --help")
+    sections = re.findall(r"^(\w.*):\n((?: .*\n)+)", text, re.MULTILINE)
+    assert sections[0][0] == "Usual options"
+    assert "--out" in sections[0][1]
+    assert max(len(re.findall(r"^  -", flags, re.MULTILINE)) for _, flags in sections) <= 16
 
 
 @pytest.mark.parametrize("config", ["city.toml", "jdplace.toml", "network.toml"])

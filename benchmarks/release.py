@@ -1,0 +1,26 @@
+"""The main commands beside those of release 0.1.0, in turns. It needs the git history."""
+
+from pathlib import Path
+
+from match import rush_hour
+from measure import WORK, against_release, main
+from place import CAPACITY, synthetic
+
+from rideshare.settings import POLICIES
+
+
+def place(_: Path | None) -> None:
+    for ids in ("integer", "text"):
+        against_release(f"place, {ids} ids", "jdplace", "place", synthetic(ids), "--capacity", CAPACITY, most=1)
+
+
+def match(data: Path | None) -> None:
+    hour, _, streets = rush_hour(data)
+    hour.to_parquet(WORK / "hour.parquet")
+    for policy in POLICIES:
+        flags = ("--network", streets, "--policy", policy)
+        against_release(f"match, {policy}", "rideshare", "match", WORK / "hour.parquet", *flags, most=1)
+
+
+if __name__ == "__main__":
+    main(__doc__, {"place": place, "match": match})

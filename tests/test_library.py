@@ -1,0 +1,74 @@
+"""The library explains itself: every public name is listed and documented, and its example runs."""
+
+import dataclasses
+import doctest
+import inspect
+import pydoc
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+
+import jdplace
+import rideshare
+from batchkit.results import Result
+from docs import library
+
+PUBLIC = library.public(jdplace) | library.public(rideshare)
+SETTINGS = [jdplace.ReadOptions, rideshare.Market, rideshare.Selection, rideshare.Service]
+CALLED = [name for name, thing in PUBLIC.items() if inspect.isfunction(thing) or thing in SETTINGS]
+RECORDS = [name for name, thing in PUBLIC.items() if dataclasses.is_dataclass(thing) and thing not in SETTINGS]
+
+
+def documented(section):
+    return sorted(name for names, text in library.entries(section).items() if text for name in names.split(", "))
+
+
+@pytest.mark.parametrize("package", [jdplace, rideshare], ids=lambda package: package.__name__)
+def test_dir_and_help_show_every_name(package):
+    assert set(package.__all__) <= set(dir(package))
+    text = pydoc.render_doc(package, renderer=pydoc.plaintext)
+    for thing in library.public(package).values():
+        assert f" {thing.__name__}(" in text
+
+
+def test_help_imports_nothing_heavy():
+    code = "import sys, jdplace.commands, rideshare.commands; print({'numpy', 'pandas', 'pyarrow'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
+
+
+@pytest.mark.parametrize("name", CALLED)
+def test_parameters_are_documented_and_the_example_runs(name, tmp_path, monkeypatch):
+    thing = PUBLIC[name]
+    parts = library.sections(thing)
+    assert documented(parts["Parameters"]) == sorted(inspect.signature(thing).parameters)
+    assert ("Returns" in parts) == inspect.isfunction(thing)
+    assert list(parts)[-2:] == ["Raises", "Examples"]
+    monkeypatch.chdir(tmp_path)
+    example = doctest.DocTestParser().get_doctest(parts["Examples"], {}, name, None, None)
+    outcome = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE).run(example)
+    assert outcome.attempted
+    assert not outcome.failed
+
+
+@pytest.mark.parametrize("name", RECORDS)
+def test_fields_are_documented(name):
+    thing = PUBLIC[name]
+    fields = {item.name for item in dataclasses.fields(thing)} - {item.name for item in dataclasses.fields(Result)}
+    assert documented(library.sections(thing)["Attributes"]) == sorted(fields)
+    assert all(library.members(thing).values())
+    assert thing.__repr__ is Result.__repr__ or not issubclass(thing, Result)
+
+
+def test_a_result_prints_as_its_summary():
+    judged = jdplace.evaluate(["a"], pd.DataFrame({"order_id": [1, 2], "sku": ["a", "b"]}))
+    assert repr(judged).splitlines() == [
+        "The 1 SKUs fulfil 1 of 2 orders (50.00%).",
+        "Absent SKUs that alone would add the most orders: b (+1).",
+        "Tables: missing.",
+    ]
+
+
+def test_the_reference_is_current():
+    assert library.PAGE.read_text(encoding="utf-8") == library.page(), "Run: python docs/library.py"
