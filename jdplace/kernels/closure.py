@@ -2,7 +2,11 @@
 
 The source and sink are implicit: a node's `excess` is positive for flow that it has to pass on, and
 negative for room. Changing a price only adds to some excesses, so the flow from one cut is a valid
-start for the next.
+start for the next. This is the inner step of the network's Lagrangian bound: one maximum closure for
+each set of prices.
+
+A node's label never exceeds the number of arcs with spare capacity from it to room. An arc's spare
+capacity and its twin's always add up to the capacity that the arc was given.
 """
 
 from typing import Any, NamedTuple
@@ -43,19 +47,23 @@ def _fill(graph: Residual, tails: Ints, heads: Ints, capacities: Ints) -> None:
         forward = start[tails[number]] = start[tails[number]] - 1
         backward = start[heads[number]] = start[heads[number]] - 1
         arc, twin = arcs[forward], arcs[backward]
-        arc["head"], arc["twin"], arc["spare"], arc["spare_back"] = heads[number], backward, capacities[number], 0
-        twin["head"], twin["twin"], twin["spare"], twin["spare_back"] = tails[number], forward, 0, capacities[number]
+        arc["head"], twin["head"] = heads[number], tails[number]
+        arc["twin"], twin["twin"] = backward, forward
+        arc["spare"] = twin["spare_back"] = capacities[number]
+        arc["spare_back"] = twin["spare"] = 0
 
 
 def source_side(graph: Residual, excess: Ints) -> Bools:
     """Move flow until no excess can reach room, and return the nodes that cannot reach any."""
-    label, queue = np.empty(len(excess), np.int32), np.empty(1 << len(excess).bit_length(), np.uint32)
+    label = np.empty(len(excess), np.int32)
+    queue = np.empty(1 << len(excess).bit_length(), np.uint32)
     _settle(graph, excess, label, queue)
     return label == UNREACHABLE
 
 
 @kernel
 def _settle(graph: Residual, excess: Ints, label: Ints, queue: Any) -> None:
+    """Alternate exact labels with pushes. It ends on exact labels, so UNREACHABLE marks the source side."""
     active = _relabel_all(graph, excess, label, queue)
     while active > 0:
         _discharge(graph, excess, label, queue, active)
@@ -74,7 +82,8 @@ def _look_ahead(start: Any, arcs: NDArray[Any], queue: Any, front: int, back: in
 def _relabel_all(graph: Residual, excess: Ints, label: Ints, queue: Any) -> int:
     """Exact distances to room. Queues the excess that can reach it, farthest first."""
     start, arcs = graph
-    done, reached = 0, queue_room(excess, label, queue)
+    done = 0
+    reached = queue_room(excess, label, queue)
     while done < reached:
         node = queue[done]
         done += 1
@@ -95,12 +104,16 @@ def _discharge(graph: Residual, excess: Ints, label: Ints, queue: Any, active: i
     The queue is a ring whose length is a power of two.
     """
     start, arcs = graph
-    front, back, ring, work = 0, active, len(queue) - 1, (len(arcs) + len(excess)) // 4 + 1
+    front, back = 0, active
+    ring = len(queue) - 1
+    work = (len(arcs) + len(excess)) // 4 + 1
     while front != back and work > 0:
         node = queue[front & ring]
         front += 1
         _look_ahead(start, arcs, queue, front, back)
-        left, level, lowest = excess[node], label[node], len(excess)
+        left = excess[node]
+        level = label[node]
+        lowest = len(excess)
         for index in range(start[node], start[node + 1]):
             work -= 1
             arc = arcs[index]
@@ -110,7 +123,8 @@ def _discharge(graph: Residual, excess: Ints, label: Ints, queue: Any, active: i
             if label[other] >= level:
                 lowest = min(lowest, label[other])
                 continue
-            amount, twin = min(left, arc["spare"]), arcs[arc["twin"]]
+            amount = min(left, arc["spare"])
+            twin = arcs[arc["twin"]]
             arc["spare"] = twin["spare_back"] = arc["spare"] - amount
             arc["spare_back"] = twin["spare"] = arc["spare_back"] + amount
             left -= amount

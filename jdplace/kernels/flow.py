@@ -40,7 +40,8 @@ def _relabel_all(
     first, types, _ = holders
     for kind in range(len(type_label)):
         type_label[kind] = UNREACHABLE
-    head, reached = 0, queue_room(excess, label, queue)
+    head = 0
+    reached = queue_room(excess, label, queue)
     while head < reached < len(excess):
         sku = queue[head]
         head += 1
@@ -93,7 +94,11 @@ def _discharge(
     queue: Ints,
     active: int,
 ) -> None:
-    """Push and relabel, first in first out, for about as long as relabelling everything takes."""
+    """Push and relabel, first in first out, for about as long as relabelling everything takes.
+
+    The queue is a ring, and holds a SKU at most once. Flow only moves within a type, so each type's total stays.
+    `current` is where a SKU's scan of its types resumes: those before it offer no push at its present label.
+    """
     start, members = problem.start, problem.members.view(np.uint32)
     first, types, slots = holders
     current = first.copy()

@@ -1,4 +1,11 @@
-"""Two greedy orders of the SKUs: peeling from everything, and growing from nothing."""
+"""Two greedy orders of the SKUs: peeling from everything, and growing from nothing.
+
+They give the swap search its two starts, within the layer that the capacity falls in. Peeling the
+whole problem is also a baseline.
+
+Both take the next item from a tournament tree, in which `winner[node]` is always the item with the
+least key below that node. A key only falls until its item is retired, so one walk to the root mends the tree.
+"""
 
 from typing import NamedTuple
 
@@ -7,6 +14,8 @@ import numpy as np
 from batchkit.arrays import Bools, Floats, Ints
 from batchkit.jit import helper, inline, kernel
 from jdplace.kernels.problem import Problem, demand_by_sku, incidence, span
+
+_ROOT = 1
 
 
 class _Tournament(NamedTuple):
@@ -53,7 +62,8 @@ def _retire(key: Floats, winner: Ints, item: int) -> None:
 def peel(problem: Problem) -> tuple[Ints, Floats]:
     """Drop the SKU with the least surviving weight until none is left.
 
-    Returns the SKUs, last dropped first, and the weight that went with each.
+    Returns the SKUs, last dropped first, and the weight that went with each. Throughout, a surviving
+    SKU's key is its own weight plus that of its unbroken types.
     """
     own, start, members, weight = problem
     first, types, _ = incidence(problem)
@@ -61,7 +71,7 @@ def peel(problem: Problem) -> tuple[Ints, Floats]:
     order, lost = np.empty(len(own), np.int64), np.empty(len(own), np.float64)
     broken = np.zeros(len(weight), np.bool_)
     for place in range(len(own) - 1, -1, -1):
-        sku = order[place] = winner[1]
+        sku = order[place] = winner[_ROOT]
         lost[place] = key[sku]
         _retire(key, winner, sku)
         for index in span(first, sku):
@@ -76,23 +86,31 @@ def peel(problem: Problem) -> tuple[Ints, Floats]:
 
 @kernel
 def grow(problem: Problem, capacity: int) -> Bools:
-    """Add the SKU or the whole order that earns most per SKU added, until `capacity` are stocked."""
+    """Add the SKU or the whole order that earns most per SKU added, until `capacity` are stocked.
+
+    The items are the SKUs and then the types, and `missing` counts each type's absent SKUs. Keys are negated
+    earnings: a SKU's is what it alone would complete, and a type's its weight per absent SKU, while it lacks several.
+    """
     own, start, members, weight = problem
     first, types, _ = incidence(problem)
     skus = len(own)
-    missing, rate = np.empty(len(weight), np.int64), np.empty(skus + len(weight), np.float64)
+    missing = np.empty(len(weight), np.int64)
+    rate = np.empty(skus + len(weight), np.float64)
     for sku in range(skus):
         rate[sku] = -own[sku]
     for kind in range(len(weight)):
         missing[kind] = start[kind + 1] - start[kind]
         rate[skus + kind] = -weight[kind] / missing[kind]
     key, winner = _tournament(rate)
-    stocked, adding = np.zeros(skus, np.bool_), np.empty(skus, np.int64)
+    stocked = np.zeros(skus, np.bool_)
+    adding = np.empty(skus, np.int64)
     while capacity > 0:
-        best, count = winner[1], 0
+        best = winner[_ROOT]
+        count = 0
         _retire(key, winner, best)
         if best < skus:
-            adding[0], count = best, 1
+            adding[0] = best
+            count = 1
         elif missing[best - skus] <= capacity:
             for slot in span(start, best - skus):
                 adding[count] = members[slot]

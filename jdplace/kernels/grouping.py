@@ -1,6 +1,9 @@
 """From order lines to order types: the distinct sets of SKUs, in lexicographic order.
 
 That order depends on nothing but the sets themselves, which is why shuffling the rows changes no result.
+
+The steps are `baskets`, `prefix_keys`, a sort of the keys by the caller, `number_rows`, and `take_rows`
+for one row of each type. In every sparse table here, row r is `members[start[r]:start[r + 1]]`, ascending.
 """
 
 import numpy as np
@@ -11,7 +14,10 @@ from batchkit.jit import helper, inline, kernel
 
 @kernel
 def baskets(order: Ints, sku: Ints, orders: int) -> tuple[Ints, Ints]:
-    """Each order's SKUs, ascending and without repeats, as the rows of a sparse table."""
+    """Each order's SKUs, ascending and without repeats, as the rows of a sparse table.
+
+    A counting sort by order, and then each row is sorted and packed in place: `kept` never passes the slot being read.
+    """
     start = np.zeros(orders + 1, np.int64)
     for line in range(len(order)):
         start[order[line]] += 1
@@ -40,7 +46,8 @@ def _shell_sort(values: Ints, begin: int, end: int) -> None:
     while gap > 1:
         gap = gap // 3 + 1 if gap > 8 else 1
         for slot in range(begin + gap, end):
-            value, hole = values[slot], slot
+            value = values[slot]
+            hole = slot
             while hole >= begin + gap and values[hole - gap] > value:
                 values[hole] = values[hole - gap]
                 hole -= gap
@@ -49,7 +56,10 @@ def _shell_sort(values: Ints, begin: int, end: int) -> None:
 
 @kernel
 def prefix_keys(start: Ints, members: Ints, rows: Ints, bits: int) -> Ints:
-    """As many of each row's first SKUs as fit in one integer, so that sorting keys nearly sorts the rows."""
+    """As many of each row's first SKUs as fit in one integer, so that sorting keys nearly sorts the rows.
+
+    A SKU is stored plus one and a short row is padded with zeros, so it comes before any row that extends it.
+    """
     keys = np.zeros(len(rows), np.int64)
     for index in range(len(rows)):
         begin, end = start[rows[index]], start[rows[index] + 1]
@@ -60,10 +70,14 @@ def prefix_keys(start: Ints, members: Ints, rows: Ints, bits: int) -> Ints:
 
 @kernel
 def number_rows(start: Ints, members: Ints, rows: Ints, keys: Ints, bits: int) -> Ints:
-    """Finish sorting rows that are sorted by key, and number the distinct ones from 0."""
+    """Finish sorting rows that are sorted by key, and number the distinct ones from 0.
+
+    Each turn takes one run of equal keys. The rows before `begin` are in their final order, and numbered.
+    """
     number = np.empty(len(rows), np.int32)
     spare = np.empty_like(rows)
-    distinct, begin = -1, 0
+    distinct = -1
+    begin = 0
     while begin < len(rows):
         end = begin + 1
         while end < len(rows) and keys[end] == keys[begin]:
@@ -90,6 +104,7 @@ def _precedes(start: Ints, members: Ints, left: int, right: int) -> bool:
 
 @helper
 def _merge_sort(start: Ints, members: Ints, rows: Ints, spare: Ints) -> None:
+    """Bottom up: before each pass, every run of `width` rows is sorted."""
     width = 1
     while width < len(rows):
         for begin in range(0, len(rows), 2 * width):
@@ -109,7 +124,7 @@ def _merge_sort(start: Ints, members: Ints, rows: Ints, spare: Ints) -> None:
 
 @kernel
 def take_rows(start: Ints, members: Ints, rows: Ints) -> tuple[Ints, Ints]:
-    """Some rows of a sparse table."""
+    """Some rows of a sparse table, in the order given, as a table of their own."""
     new_start = np.zeros(len(rows) + 1, np.int64)
     for index in range(len(rows)):
         new_start[index + 1] = new_start[index] + start[rows[index] + 1] - start[rows[index]]

@@ -1,5 +1,11 @@
 """Swap search with annealing over a whole network, where a swap at one warehouse changes its neighbours' stakes.
 
+This is the step of the best-response method that moves on from a plan which no one warehouse can
+improve. Proposals and cooling are as in `swaps`, each at a warehouse drawn at random.
+
+Between proposals, every stake and pull is exact for the present lineups, and `ahead` is their value
+less that of the best so far, which is never positive.
+
 Here the types include the one-SKU ones, and tables by type have a column per warehouse.
 """
 
@@ -10,7 +16,7 @@ import numpy as np
 from batchkit.arrays import Bools, Ints
 from batchkit.jit import helper, inline, kernel
 from jdplace.kernels.problem import Incidence, Problem, incidence, span
-from jdplace.kernels.swaps import STAGES, STEPS_PER_PROPOSAL, draw, token, tolerance
+from jdplace.kernels.swaps import STAGES, STEPS_PER_FLIP, STEPS_PER_PROPOSAL, draw, token, tolerance
 
 
 class Web(NamedTuple):
@@ -43,16 +49,20 @@ class _State(NamedTuple):
 @kernel
 def anneal_network(web: Web, stocked: Bools, lineups: Lineups, steps: int, hot: float, cold: float, seed: int) -> Ints:
     """The lineups at the best point found."""
-    holders, state = incidence(web.types), _empty_state(web)
-    pull, (lineup, inside, outside) = state.pull, lineups
+    holders = incidence(web.types)
+    state = _empty_state(web)
+    pull = state.pull
+    lineup, inside, outside = lineups
     for site in range(len(stocked)):
         for sku in range(stocked.shape[1]):
             if stocked[site, sku]:
                 _flip(web, holders, state, site, sku, 1)
-    lineup, best, ahead = lineup.copy(), lineup.copy(), 0
+    lineup = lineup.copy()
+    best, ahead = lineup.copy(), 0
     random = np.uint64(seed)
     for stage in range(STAGES):
-        temperature, left = hot * (cold / hot) ** (stage / (STAGES - 1)), steps // STAGES
+        temperature = hot * (cold / hot) ** (stage / (STAGES - 1))
+        left = steps // STAGES
         while left > 0:
             left -= STEPS_PER_PROPOSAL
             random, site = draw(random, len(lineup))
@@ -80,8 +90,11 @@ def anneal_network(web: Web, stocked: Bools, lineups: Lineups, steps: int, hot: 
 
 @helper
 def _empty_state(web: Web) -> _State:
-    start, members, placed, reward = web.types.start, web.types.members, web.placed, web.reward
-    pull, missing, stake = web.extra.copy(), np.zeros_like(placed), np.zeros_like(placed)
+    start, members = web.types.start, web.types.members
+    placed, reward = web.placed, web.reward
+    pull = web.extra.copy()
+    missing = np.zeros_like(placed)
+    stake = np.zeros_like(placed)
     for kind in range(len(placed)):
         for site in range(len(reward)):
             for slot in span(start, kind):
@@ -101,14 +114,17 @@ def _flip(web: Web, holders: Incidence, state: _State, site: int, sku: int, sign
     placed, reward, customers, suppliers = web.placed, web.reward, web.customers, web.suppliers
     first, types, _ = holders
     pull, missing, stake = state
-    steps, own_pull = 20 + first[sku + 1] - first[sku], pull[site, sku]
+    steps = STEPS_PER_FLIP + first[sku + 1] - first[sku]
+    own_pull = pull[site, sku]
     for index in span(first, sku):
         kind = types[index]
         before = missing[kind, site]
         missing[kind, site] = before - sign * token(sku)
         others = missing[kind, site] if sign > 0 else before
         _credit(start, members, pull, site, kind, others, sign * stake[kind, site])
-        for customer in customers[site] if others == 0 else customers[site, :0]:
+        if others != 0:  # the type is incomplete here either way, so no rival's stake moves
+            continue
+        for customer in customers[site]:
             if customer < 0:
                 break
             for rival in suppliers[customer]:
@@ -116,11 +132,8 @@ def _flip(web: Web, holders: Incidence, state: _State, site: int, sku: int, sign
                     break
                 steps += 4
                 if rival != site:
-                    change = (
-                        -sign
-                        * placed[kind, customer]
-                        * _displaced(reward, suppliers, missing, kind, customer, site, rival)
-                    )
+                    displaced = _displaced(reward, suppliers, missing, kind, customer, site, rival)
+                    change = -sign * placed[kind, customer] * displaced
                     stake[kind, rival] += change
                     _credit(start, members, pull, rival, kind, missing[kind, rival], change)
     pull[site, sku] = own_pull

@@ -46,9 +46,11 @@ def whole(problem: Problem, cost: Ints, scores: Scores) -> Part:
 def solve(part: Part, scores: Scores, larger_than: int) -> list[Part]:
     """Split a part, and score all of it but the pieces with more than `larger_than` members.
 
-    Those are returned, so that the caller can share them among threads.
+    Those are returned, so that the caller can share them among threads. Throughout, each SKU is either
+    scored or in just one waiting piece, and no piece's scores depend on another's.
     """
-    pending, large = [part], [part]
+    pending = [part]
+    large = [part]  # numba takes a list's type from its first item
     large.pop()
     while len(pending) > 0:
         part = pending.pop()
@@ -96,7 +98,8 @@ def _spread(part: Part, total_weight: int, total_cost: int) -> Ints:
     for sku in range(len(own)):
         excess[sku] = own[sku] * total_cost - total_weight * part.cost[sku]
     for kind in range(len(weight)):
-        before, largest = 0, start[kind]
+        before = 0
+        largest = start[kind]
         for slot in span(start, kind):
             before += flow[slot]
             if flow[slot] > flow[largest]:
@@ -118,20 +121,17 @@ def _spread(part: Part, total_weight: int, total_cost: int) -> Ints:
 def _side(part: Part, label: Ints, upper: bool, scores: Scores) -> Part:
     """The part on one side of a cut. A type left with one SKU becomes that SKU's own weight.
 
-    The lower side is written over the part itself, so it must be taken last.
+    The lower side is written over the part itself, so it must be taken last. Writing never overtakes reading.
     """
     own, start, _, weight = part.problem
     members, flow = part.problem.members.view(np.uint32), part.flow
     side = _blank_like(part) if upper else part
-    new_start, new_members, new_weight, new_flow = (
-        side.problem.start,
-        side.problem.members,
-        side.problem.weight,
-        side.flow,
-    )
+    _, new_start, new_members, new_weight = side.problem
+    new_flow = side.flow
     types = begin = old_end = new_start[0] = 0
     for kind in range(len(weight)):
-        old_begin, old_end, end = old_end, start[kind + 1] & 0xFFFFFFFF, begin
+        old_begin, old_end = old_end, start[kind + 1] & 0xFFFFFFFF
+        end = begin
         for slot in range(old_begin, old_end):
             sku = members[slot]
             new_members[end], new_flow[end] = sku, flow[slot]
@@ -167,7 +167,8 @@ def _renumber(part: Part, label: Ints, upper: bool, scores: Scores, side: Part, 
     skus = 0
     for sku in range(len(own)):
         if number[sku]:
-            number[sku], new_ids[skus], new_cost[skus], new_own[skus] = skus, ids[sku], cost[sku], own[sku]
+            number[sku] = skus
+            new_own[skus], new_ids[skus], new_cost[skus] = own[sku], ids[sku], cost[sku]
             skus += 1
         elif (label[sku] == UNREACHABLE) == upper:
             scores.weight[ids[sku]], scores.cost[ids[sku]] = own[sku], cost[sku]

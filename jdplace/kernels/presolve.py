@@ -1,4 +1,9 @@
-"""Cheap sweeps over the types that leave the parametric cut much less to do. They change no score."""
+"""Cheap sweeps over the types that leave the parametric cut much less to do. They change no score.
+
+A type is completed by its lowest-scoring SKU. `simplified` takes from each type the SKUs that cannot be
+that one, and every SKU's score stays between its two limits from sweep to sweep. `balanced_flow` then
+guesses the first flow. Any split of a type's weight is a valid start, so its rounding costs only time.
+"""
 
 from collections.abc import Callable, Iterator
 from functools import reduce
@@ -17,6 +22,10 @@ _LIFT = np.float32(0.7)
 """Lifting only part of a type's old load before pouring overshoots, which settles in fewer sweeps."""
 _FLOW_STEPS = 1 << 20
 
+# Columns, so that the two figures of a SKU or a type share a cache line.
+_LEAST, _MOST = 0, 1
+_LIGHTEST, _RUNNER_UP = 0, 1
+
 
 def simplified(problem: Problem, cost: Ints, shares: int = 1, each: Callable[..., Iterator[Any]] = map) -> Problem:
     """A copy in which each type lacks the SKUs that are sure to be stocked before another of its SKUs.
@@ -32,13 +41,16 @@ def simplified(problem: Problem, cost: Ints, shares: int = 1, each: Callable[...
         Problem(own, problem.start[begin : end + 1], problem.members, problem.weight[begin:end])
         for own, (begin, end) in zip(owns, pairwise(ends), strict=True)
     ]
-    reach, size = reduce(np.add, each(_reach, parts)), len(problem.members)
-    margin = 0.0 if cost.max(initial=1) == 1 and reach.max(initial=0) < 2**24 else 1e-6
+    reach = reduce(np.add, each(_reach, parts))
+    size = len(problem.members)
+    exact_in_float32 = cost.max(initial=1) == 1 and reach.max(initial=0) < 2**24
+    margin = 0.0 if exact_in_float32 else 1e-6
     own = problem.own
     while True:
         limits = _score_limits(own, reach, cost, margin)
         swept = list(each(_without_sure_skus, parts, [limits] * shares))
-        parts, reach = [part for part, _ in swept], reduce(np.add, (found for _, found in swept))
+        parts = [part for part, _ in swept]
+        reach = reduce(np.add, (found for _, found in swept))
         own = reduce(np.add, (part.own for part in parts))
         before, size = size, sum(len(part.members) for part in parts)
         if size >= 0.7 * before:
@@ -47,7 +59,8 @@ def simplified(problem: Problem, cost: Ints, shares: int = 1, each: Callable[...
 
 def _joined(own: Ints, parts: list[Problem]) -> Problem:
     start = offsets(np.concatenate([np.diff(part.start) for part in parts]))
-    members, weight = np.concatenate([part.members for part in parts]), np.concatenate([part.weight for part in parts])
+    members = np.concatenate([part.members for part in parts])
+    weight = np.concatenate([part.weight for part in parts])
     return Problem(own, start, members, weight)
 
 
@@ -56,12 +69,14 @@ def _score_limits(own: Ints, reach: Ints, cost: Ints, margin: float) -> NDArray[
     """The least and the most that each SKU can score, widened by a margin that covers rounding."""
     limits = np.empty((len(own), 2), np.float32)
     for sku in range(len(own)):
-        limits[sku, 0], limits[sku, 1] = own[sku] / cost[sku] * (1 - margin), reach[sku] / cost[sku]
+        limits[sku, _LEAST] = own[sku] / cost[sku] * (1 - margin)
+        limits[sku, _MOST] = reach[sku] / cost[sku]
     return limits
 
 
 @kernel
 def _reach(problem: Problem) -> Ints:
+    """Each SKU's own weight plus that of all its types: the most it could ever add."""
     start, members, weight = problem.start, problem.members.view(np.uint32), problem.weight
     reach = problem.own.copy()
     for kind in range(len(weight)):
@@ -72,9 +87,11 @@ def _reach(problem: Problem) -> Ints:
 
 @kernel
 def _without_sure_skus(problem: Problem, limits: NDArray[np.float32]) -> tuple[Problem, Ints]:
+    """One sweep, and the reach after it. A SKU leaves a type if its least score is no less than another's most."""
     start, members, weight = problem.start, problem.members.view(np.uint32), problem.weight
     own, reach = problem.own.copy(), problem.own.copy()
-    new_start, new_weight = np.empty(len(weight) + 1, np.int64), np.empty(len(weight), np.int64)
+    new_start = np.empty(len(weight) + 1, np.int64)
+    new_weight = np.empty(len(weight), np.int64)
     new_members = np.empty(len(members), np.int32)
     types = begin = new_start[0] = 0
     for kind in range(len(weight)):
@@ -82,11 +99,11 @@ def _without_sure_skus(problem: Problem, limits: NDArray[np.float32]) -> tuple[P
             continue
         weakest = np.float32(np.inf)
         for slot in span(start, kind):
-            weakest = min(weakest, limits[members[slot], 1])
+            weakest = min(weakest, limits[members[slot], _MOST])
         end = begin
         for slot in span(start, kind):
             new_members[end] = members[slot]
-            end += limits[members[slot], 0] < weakest
+            end += limits[members[slot], _LEAST] < weakest
         for slot in range(begin, end):
             reach[new_members[slot]] += weight[kind]
         if end == begin + 1:
@@ -103,33 +120,37 @@ def balanced_flow(problem: Problem, cost: Ints) -> Ints:
     """A start for the flow: each type in turn pours its weight over its two least loaded SKUs.
 
     Longer types take more sweeps to settle, and make each relabelling that a sweep saves dearer.
+    `holder` has the slots of each type's two SKUs and `share` what each holds, which add up to its weight.
     """
     own, start, members, weight = problem.own, problem.start, problem.members.view(np.uint32), problem.weight
     load, per_cost = np.empty(len(own), np.float32), np.empty(len(own), np.float32)
     for sku in range(len(own)):
-        load[sku], per_cost[sku] = own[sku] / cost[sku], 1 / cost[sku]
+        load[sku] = own[sku] / cost[sku]
+        per_cost[sku] = 1 / cost[sku]
     load_bits = load.view(np.int32)  # ordered like the loads, so a load and a slot fit in one sort key
-    holder, share = np.zeros((len(weight), 2), np.uint32), np.zeros((len(weight), 2), np.float32)
+    holder = np.zeros((len(weight), 2), np.uint32)
+    share = np.zeros((len(weight), 2), np.float32)
     zero, one = np.float32(0), np.float32(1)
     for _ in range(min(_MOST_SWEEPS, 1 + 3 * (len(members) - 2 * len(weight)) // max(len(weight), 1))):
         for kind in range(len(weight)):
-            was_a, was_b = members[holder[kind, 0]], members[holder[kind, 1]]
-            had_a, had_b = share[kind, 0] * per_cost[was_a], share[kind, 1] * per_cost[was_b]
+            was_a, was_b = members[holder[kind, _LIGHTEST]], members[holder[kind, _RUNNER_UP]]
+            had_a, had_b = share[kind, _LIGHTEST] * per_cost[was_a], share[kind, _RUNNER_UP] * per_cost[was_b]
             load[was_a] = max(load[was_a] - had_a * _LIFT, zero)
             load[was_b] = max(load[was_b] - had_b * _LIFT, zero)
-            holder[kind, 0], holder[kind, 1] = _two_least(start, members, kind, load_bits)
-            a, b, amount = members[holder[kind, 0]], members[holder[kind, 1]], np.float32(weight[kind])
+            holder[kind, _LIGHTEST], holder[kind, _RUNNER_UP] = _two_least(start, members, kind, load_bits)
+            a, b = members[holder[kind, _LIGHTEST]], members[holder[kind, _RUNNER_UP]]
+            amount = np.float32(weight[kind])
             level = ((load[b] - load[a]) / _LIFT + amount * per_cost[b]) / (per_cost[a] + per_cost[b])
-            share[kind, 0] = min(level, amount)
-            share[kind, 1] = amount - share[kind, 0]
-            load[a] += share[kind, 0] * per_cost[a]
-            load[b] += share[kind, 1] * per_cost[b]
+            share[kind, _LIGHTEST] = min(level, amount)
+            share[kind, _RUNNER_UP] = amount - share[kind, _LIGHTEST]
+            load[a] += share[kind, _LIGHTEST] * per_cost[a]
+            load[b] += share[kind, _RUNNER_UP] * per_cost[b]
             load[was_a] = max(load[was_a] - had_a * (one - _LIFT), zero)
             load[was_b] = max(load[was_b] - had_b * (one - _LIFT), zero)
     flow = np.zeros(len(members), np.int64)
     for kind in range(len(weight)):
-        flow[holder[kind, 1]] = int(share[kind, 1] / weight[kind] * _FLOW_STEPS)
-        flow[holder[kind, 0]] = _FLOW_STEPS - flow[holder[kind, 1]]
+        flow[holder[kind, _RUNNER_UP]] = int(share[kind, _RUNNER_UP] / weight[kind] * _FLOW_STEPS)
+        flow[holder[kind, _LIGHTEST]] = _FLOW_STEPS - flow[holder[kind, _RUNNER_UP]]
     return flow
 
 

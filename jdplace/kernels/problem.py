@@ -1,4 +1,8 @@
-"""The one-warehouse problem as arrays, and the operations that every method needs."""
+"""The one-warehouse problem as arrays, and the operations that every method needs.
+
+The problem is to choose the set of SKUs that earns most: under a capacity, or less a price per SKU,
+which is the selection problem that a minimum cut solves.
+"""
 
 from typing import NamedTuple
 
@@ -39,7 +43,10 @@ def span(start: Ints, row: int) -> range:
 
 @kernel
 def incidence(problem: Problem) -> Incidence:
-    """The problem's table of types, transposed."""
+    """The problem's table of types, transposed by a counting sort.
+
+    `start` first holds the end of each SKU's row and is counted down, last type first, so each row ascends.
+    """
     own, type_start, weight = problem.own, problem.start, problem.weight
     members = problem.members.view(np.uint32)
     start = np.zeros(len(own) + 1, np.int64)
@@ -58,14 +65,21 @@ def incidence(problem: Problem) -> Incidence:
 
 @kernel
 def restrict(problem: Problem, state: Ints) -> Problem:
-    """The problem on the FREE SKUs, renumbered in order, once the others are fixed IN or OUT."""
+    """The problem on the FREE SKUs, renumbered in order, once the others are fixed IN or OUT.
+
+    A set earns here what it adds to the IN SKUs there. So a type with an OUT SKU goes, and one left with a single
+    SKU becomes that SKU's own weight. Each entry is written before it is judged, and kept by moving the end past it.
+    """
     own, start, members, weight = problem
-    number, new_own = np.empty(len(own), np.int32), np.empty(len(own), np.int64)
+    number = np.empty(len(own), np.int32)
+    new_own = np.empty(len(own), np.int64)
     skus = 0
     for sku in range(len(own)):
-        number[sku], new_own[skus] = skus, own[sku]
+        number[sku] = skus
+        new_own[skus] = own[sku]
         skus += state[sku] == FREE
-    new_start, new_weight = np.zeros(len(weight) + 1, np.int64), np.empty(len(weight), np.int64)
+    new_start = np.zeros(len(weight) + 1, np.int64)
+    new_weight = np.empty(len(weight), np.int64)
     new_members = np.empty(len(members), np.int32)
     types = 0
     for kind in range(len(weight)):
@@ -89,7 +103,7 @@ def restrict(problem: Problem, state: Ints) -> Problem:
 
 @kernel
 def last_step(start: Ints, members: Ints, step: Ints) -> Ints:
-    """For SKUs that are stocked step by step, the step that completes each type."""
+    """For SKUs that are stocked step by step, the step that completes each type: the latest of its SKUs' steps."""
     last = np.zeros(len(start) - 1, np.int32)
     for kind in range(len(last)):
         for slot in span(start, kind):
@@ -99,7 +113,10 @@ def last_step(start: Ints, members: Ints, step: Ints) -> Ints:
 
 @kernel
 def demand_by_sku(problem: Problem, shared: bool | np.bool_) -> Floats:
-    """The weight of the types that hold each SKU. If `shared`, a type's SKUs split its weight evenly."""
+    """The weight of the types that hold each SKU. If `shared`, a type's SKUs split its weight evenly.
+
+    Shared, this is the ranking's score, and sums to the total weight. Otherwise it is the top sellers' score.
+    """
     own, start, members, weight = problem
     demand = np.empty(len(own), np.float64)
     for sku in range(len(own)):

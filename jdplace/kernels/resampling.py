@@ -1,4 +1,8 @@
-"""Drawing a bootstrap batch."""
+"""The resampling step of bagging: one bootstrap batch, as weights on the order types.
+
+The caller shares the batch's draws among blocks of orders. Every order of a block is equally likely at
+every draw, and the batch depends only on those shares and the seed.
+"""
 
 import numpy as np
 
@@ -15,7 +19,8 @@ def add_draws(weights: Ints, type_of: Ints, amount: Ints, block_start: Ints, dra
     """
     random = np.uint64(seed)
     for block in range(len(draws)):
-        begin, size = block_start[block], block_start[block + 1] - block_start[block]
+        begin = block_start[block]
+        size = block_start[block + 1] - block_start[block]
         for _ in range(draws[block]):
             random, offset = draw(random, size)
             weights[type_of[begin + offset]] += amount[begin + offset]

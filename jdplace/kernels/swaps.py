@@ -1,4 +1,13 @@
-"""Swap search with annealing. Effort is counted in steps, not seconds, so the result is repeatable."""
+"""Swap search with annealing: the step from a greedy set to a better one, at a capacity between breakpoints.
+
+A proposal trades a stocked SKU for an absent one, so the size never changes. It is taken if it loses no
+more than a random tolerance, which shrinks as the temperature falls geometrically from hot to cold.
+
+Between proposals, `lineup` has the stocked SKUs first, `value` is what they earn, and each SKU's pull is exact.
+Dropping a SKU raises no other's pull, so a proposal that fails on the pulls as they stand needs no flip.
+
+Effort is counted in steps, not seconds, so the result is repeatable.
+"""
 
 from typing import Any, NamedTuple
 
@@ -11,6 +20,7 @@ from jdplace.kernels.problem import Incidence, Problem, incidence, span
 STAGES = 200
 _CHANCES = 1 << 30
 STEPS_PER_PROPOSAL = 3
+STEPS_PER_FLIP = 20
 
 
 class _State(NamedTuple):
@@ -30,7 +40,9 @@ def anneal(problem: Problem, stocked: Bools, steps: int, hot: float, cold: float
     holders = incidence(problem)
     state = _empty_state(problem)
     pull = state.pull
-    lineup, size, value = np.empty(len(stocked), np.int64), 0, 0  # stocked SKUs first
+    lineup = np.empty(len(stocked), np.int64)
+    size = 0
+    value = 0
     for sku in range(len(stocked)):
         if stocked[sku]:
             lineup[size] = sku
@@ -39,7 +51,8 @@ def anneal(problem: Problem, stocked: Bools, steps: int, hot: float, cold: float
             _flip(problem, holders, state, sku, 1)
         else:
             lineup[len(stocked) - 1 - (sku - size)] = sku
-    best, best_value, others = lineup[:size].copy(), value, len(stocked) - size
+    best, best_value = lineup[:size].copy(), value
+    others = len(stocked) - size
     random = np.uint64(seed)
     for stage in range(STAGES):
         temperature = hot * (cold / hot) ** (stage / (STAGES - 1))
@@ -96,6 +109,7 @@ def _empty_state(problem: Problem) -> _State:
 
 @inline
 def token(sku: int) -> np.int64:
+    """What an absent SKU adds to `missing`: one to the count, and its number to the sum."""
     return (np.int64(sku) << 32) + 1
 
 
@@ -105,7 +119,8 @@ def _flip(problem: Problem, holders: Incidence, state: _State, sku: int, sign: i
     start, members, weight = problem.start, problem.members.view(np.uint32), problem.weight
     first, types, _ = holders
     pull, missing = state
-    steps, own_pull = 20 + first[sku + 1] - first[sku], pull[sku]
+    steps = STEPS_PER_FLIP + first[sku + 1] - first[sku]
+    own_pull = pull[sku]  # a SKU's pull does not depend on whether it is stocked
     for index in span(first, sku):
         kind = types[index]
         before = missing[kind]
