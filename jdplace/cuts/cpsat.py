@@ -25,7 +25,8 @@ def solve_exactly(
     problem: Problem, layers: Layers, best: Bools, seconds: float, threads: int
 ) -> tuple[Bools, int | None]:
     """The best set of this size found in the time, and the most that another could earn beyond it."""
-    capacity, value = int(best.sum()), value_of(problem, best)
+    capacity = int(best.sum())
+    value = value_of(problem, best)
     scores = layers.scores
     ranked = np.sort(scores)[::-1]
     bound = layers.bound(capacity)

@@ -47,6 +47,13 @@ class Choice(NamedTuple):
     slack: int | None = None
 
 
+class _Starts(NamedTuple):
+    """The two greedy sets that the swap search begins from."""
+
+    peeled: Bools
+    grown: Bools
+
+
 def top(scores: Floats, count: int) -> Bools:
     """The `count` best scores, the earlier of equals first."""
     if not 0 < count < len(scores):
@@ -69,9 +76,11 @@ def peeled_order(problem: Problem, layers: Layers, capacity: int) -> Ints:
     order = np.argsort(layers.of_sku.astype(np.min_scalar_type(len(layers.weight))), kind="stable")
     if capacity < len(order):
         last = layers.of_sku[order[capacity]]
-        begin, members = int((layers.of_sku < last).sum()), np.flatnonzero(layers.of_sku == last)
+        begin = int((layers.of_sku < last).sum())
+        members = np.flatnonzero(layers.of_sku == last)
         if begin < capacity:
-            order[begin : begin + len(members)] = members[peel(_layer_problem(problem, layers, last))[0]]
+            peeled, _ = peel(_layer_problem(problem, layers, last))
+            order[begin : begin + len(members)] = members[peeled]
     return order
 
 
@@ -92,7 +101,7 @@ def best_set(
     grown = layers.of_sku < last
     grown[layers.of_sku == last] = grow(_layer_problem(problem, layers, last), capacity - int(grown.sum()))
     price = layers.weight[last] / layers.cost[last]
-    found = _swap(problem, order, [peeled, grown], price, bound, search)
+    found = _swap(problem, order, _Starts(peeled, grown), price, bound, search)
     best = max(found, key=lambda stocked: value_of(problem, stocked))
     if value_of(problem, best) < bound:
         best = max([best, *rivals()], key=lambda stocked: value_of(problem, stocked))
@@ -107,14 +116,14 @@ def _layer_problem(problem: Problem, layers: Layers, layer: int) -> Problem:
     return restrict(problem, fixing(inside=layers.of_sku < layer, free=layers.of_sku == layer))
 
 
-def _swap(problem: Problem, order: Ints, starts: list[Bools], price: float, bound: int, search: Search) -> list[Bools]:
+def _swap(problem: Problem, order: Ints, starts: _Starts, price: float, bound: int, search: Search) -> list[Bools]:
     """Anneal from each start. The wider the gap to the bound, the more steps it is worth."""
-    capacity = int(starts[0].sum())
+    capacity = int(starts.peeled.sum())
     values = [value_of(problem, start) for start in starts]
     if search.effort == 0 or max(values) == bound:
-        return starts
-    inside = first_of(order, max(capacity - _WINDOW, 0)) & starts[1]
-    free = (first_of(order, capacity + _WINDOW) | starts[1]) & ~inside
+        return list(starts)
+    inside = first_of(order, max(capacity - _WINDOW, 0)) & starts.grown
+    free = (first_of(order, capacity + _WINDOW) | starts.grown) & ~inside
     window = restrict(problem, fixing(inside=inside, free=free))
     enough = bound - value_of(problem, inside)
     size = len(window.members) + len(window.own)
@@ -126,7 +135,7 @@ def _swap(problem: Problem, order: Ints, starts: list[Bools], price: float, boun
 
     def run(_: None, index: int) -> Bools:
         stocked = inside.copy()
-        start = starts[index % 2][free]
+        start = starts[index % len(starts)][free]
         stocked[free] = anneal(window, start, steps, heats[index] * price, _COLD * price, enough, seeds[index])
         return stocked
 

@@ -77,8 +77,10 @@ def baseline(name: str, demand: Demand, rules: Rules) -> Scoring:
     """One of `BASELINES`. A SKU's peeling score is the most weight lost with any SKU dropped up to it."""
     if name != "peeling":
         demand = rules.attainable(demand)
-        return Scoring(rules, (demand.ranking if name == "ranking" else demand.sales)[rules.free] * demand.unit)
+        of_all_skus = demand.ranking if name == "ranking" else demand.sales
+        return Scoring(rules, of_all_skus[rules.free] * demand.unit)
     order, lost = peel(rules.apply(demand.problem))
     scores, ties = np.empty(len(order)), np.empty(len(order))
-    scores[order], ties[order] = np.maximum.accumulate(lost[::-1])[::-1], -np.arange(len(order))
+    scores[order] = np.maximum.accumulate(lost[::-1])[::-1]
+    ties[order] = -np.arange(len(order))
     return Scoring(rules, scores * demand.unit, ties)

@@ -56,7 +56,8 @@ def _smallest_reaching(scoring: Scoring, served: Problem, rate: float) -> tuple[
     layer = int(np.argmax(reached >= needed))
     capacities = int(rules.pinned.sum()) + np.concatenate([[0], np.cumsum(sizes)])
     low, high = int(capacities[max(layer - 1, 0)]), int(capacities[layer])
-    best, quick = Choice(step <= layer), scoring
+    best = Choice(step <= layer)
+    quick = scoring
     if isinstance(scoring, CutScoring):
         quick = replace(scoring, search=replace(scoring.search, effort=scoring.search.effort / 4, time_limit=None))
     while high - low > 1:
@@ -67,4 +68,4 @@ def _smallest_reaching(scoring: Scoring, served: Problem, rate: float) -> tuple[
         else:
             low = middle
     final = scoring.choose(high)
-    return high, final if value_of(served, final.stocked) >= value_of(served, best.stocked) else best
+    return high, max(final, best, key=lambda choice: value_of(served, choice.stocked))

@@ -90,13 +90,15 @@ class Demand:
         """With an extra one-SKU weight per cycle on each SKU. Weights get as fine as that needs."""
         if not extra.any():
             return self
-        problem, weights = self.problem, extra / self.unit
+        problem = self.problem
+        weights = extra / self.unit
         spare = self._room(0) / (self.total + weights.sum())
         if spare < 1:
             own, weight = (np.ceil(part * spare).astype(np.int64) for part in (problem.own + weights, problem.weight))
             return Demand(problem._replace(own=own, weight=weight), self.grain / spare, self.cycles)
         finest = int(min(np.log10(spare), 7))
-        scale = next((10**n for n in range(finest) if np.allclose(np.round(weights, n), weights, 1e-12, 0)), 10**finest)
+        enough = (n for n in range(finest) if np.allclose(np.round(weights, n), weights, rtol=1e-12, atol=0))
+        scale = 10 ** next(enough, finest)
         finer = problem._replace(
             own=problem.own * scale + np.round(weights * scale).astype(np.int64), weight=problem.weight * scale
         )

@@ -30,11 +30,12 @@ class Bound(NamedTuple):
 
 def upper_bound(model: Model, executor: Executor) -> Bound:
     """The bound of a connected network: by minimum cuts where they apply, and otherwise by splitting rewards."""
-    if len(model) > 1 and has_one_supplier_each(model):
+    if len(model) == 1:
+        return split_rewards(model, executor, rounds=1)
+    if has_one_supplier_each(model):
         return cutting_planes(model, split_rewards(model, executor, rounds=1).prices)
-    rounds = 1 if len(model) == 1 else 30 if model.is_large else 120
-    bound = split_rewards(model, executor, rounds)
-    return bound if len(model) == 1 else bound._replace(value=min(bound.value, _pooled(model)))
+    bound = split_rewards(model, executor, rounds=30 if model.is_large else 120)
+    return bound._replace(value=min(bound.value, _pooled(model)))
 
 
 def _pooled(model: Model) -> float:
@@ -60,26 +61,25 @@ def cutting_planes(model: Model, guess: Floats, make: Callable[[Model, Ints], La
     prices so far, without which the first steps would run off to infinity.
     """
     rooms = [model.room(site) for site in range(len(model))]
-    room, open_price = np.array([size or 0 for size in rooms]), np.array([size is not None for size in rooms])
+    room = np.array([size or 0 for size in rooms])
+    open_price = np.array([size is not None for size in rooms])
     pins_cost = int(model.prices @ model.pins().sum(axis=1))
     centre = prices = np.where(open_price, np.round(guess), model.prices).astype(np.int64)
     radius = 0.15 * open_price * np.maximum(centre, max(centre.mean() / 4, FULL_REWARD / 10))
-    lagrangian, planes, best = (
-        make(model, (_FLOOR * prices).astype(np.int64)),
-        _Planes(len(model), model.total, centre + radius),
-        math.inf,
-    )
+    lagrangian = make(model, (_FLOOR * prices).astype(np.int64))
+    planes = _Planes(len(model), model.total, centre + radius)
+    best = math.inf
     for _ in range(60 + 15 * len(model)):
         if (prices < lagrangian.floors).any():
             lagrangian = make(model, np.minimum(lagrangian.floors, (_FLOOR * prices).astype(np.int64)))
         optimum = lagrangian.solve(prices)
-        value = (
-            optimum.value + sum(int(price) * int(size) for price, size in zip(prices, room, strict=True)) - pins_cost
-        )
+        room_worth = sum(int(price) * int(size) for price, size in zip(prices, room, strict=True))
+        value = optimum.value + room_worth - pins_cost
         planes.add(prices, value, (room - optimum.sizes) * open_price)
         if value < best:
             at_edge = np.abs(prices - centre) >= 0.9 * radius
-            best, centre, radius = value, prices, np.where(at_edge & (best < math.inf), 1.5, 1) * radius
+            radius = np.where(at_edge & (best < math.inf), 1.5, 1) * radius
+            best, centre = value, prices
         else:
             radius = np.maximum(0.8 * radius, open_price * 0.002 * np.maximum(centre, FULL_REWARD))
         lowest, proposal = planes.lowest(np.maximum(centre - radius, 0), centre + radius)
@@ -97,7 +97,8 @@ class _Planes:
 
     def __init__(self, sites: int, total: int, typical: Floats) -> None:
         self._solver = pywraplp.Solver.CreateSolver("GLOP")
-        self._value_unit, self._price_unit = float(max(total, 1)), np.maximum(typical, 1)
+        self._value_unit = float(max(total, 1))
+        self._price_unit = np.maximum(typical, 1)
         self._height = self._solver.NumVar(-self._solver.infinity(), self._solver.infinity(), "")
         self._prices = [self._solver.NumVar(0, 0, "") for _ in range(sites)]
         self._solver.Minimize(self._height)
@@ -114,9 +115,8 @@ class _Planes:
             price.SetBounds(lower, upper)
         if self._solver.Solve() != self._solver.OPTIMAL:
             return math.inf, low
-        return self._height.solution_value() * self._value_unit, np.array(
-            [price.solution_value() for price in self._prices]
-        ) * self._price_unit
+        prices = np.array([price.solution_value() for price in self._prices])
+        return self._height.solution_value() * self._value_unit, prices * self._price_unit
 
 
 def split_rewards(model: Model, executor: Executor, rounds: int) -> Bound:
@@ -133,12 +133,10 @@ def split_rewards(model: Model, executor: Executor, rounds: int) -> Bound:
     best = Bound(math.inf, np.zeros(len(model)))
     for number in range(rounds):
         whole = [np.round(grant).astype(np.int64) for grant in grants]
-        claims = executor.map(
-            _claim, model, [(site, [whole[c] for c in model.customers(site)]) for site in range(len(model))]
-        )
-        value = sum(int(placed.weight @ grant) for placed, grant in zip(model.placed, whole, strict=True)) + sum(
-            claim.value for claim in claims
-        )
+        tasks = [(site, [whole[customer] for customer in model.customers(site)]) for site in range(len(model))]
+        claims = executor.map(_claim, model, tasks)
+        granted = sum(int(placed.weight @ grant) for placed, grant in zip(model.placed, whole, strict=True))
+        value = granted + sum(claim.value for claim in claims)
         if value < best.value:
             best = Bound(value, np.array([claim.price for claim in claims]))
         step = _FIRST_STEP * (1 - number / rounds) ** 2
@@ -162,10 +160,12 @@ class _Claim(NamedTuple):
 
 def _claim(model: Model, task: tuple[int, list[Ints]]) -> _Claim:
     site, grants = task
-    rules, room = model.rules[site], model.room(site)
+    rules = model.rules[site]
+    room = model.room(site)
     demand = Demand(model.compact(model.weights_above(site, grants))).fitted()
     layers = find_layers(rules.apply(demand.problem))
-    scores, pinned = layers.scores * demand.grain, value_of(demand.problem, rules.pinned) * demand.grain
+    scores = layers.scores * demand.grain
+    pinned = value_of(demand.problem, rules.pinned) * demand.grain
     if room is None:
         price = float(model.prices[site])
         value = pinned + float(np.maximum(scores - price, 0).sum()) * (1 + 1e-12) - price * int(rules.pinned.sum())
@@ -175,10 +175,5 @@ def _claim(model: Model, task: tuple[int, list[Ints]]) -> _Claim:
     # Near the cut-off a SKU counts as partly held, which steadies the steps.
     doubt = rules.spread(np.clip(0.5 - (scores - price) / (2 * _DOUBT * price + 1), 0, 1)) + rules.excluded
     levels = (doubt * 255).astype(np.int32)
-    return _Claim(
-        value,
-        price,
-        1
-        - np.concatenate([levels, last_step(model.orders.start, model.orders.members, levels)]).astype(np.float32)
-        / 255,
-    )
+    by_type = np.concatenate([levels, last_step(model.orders.start, model.orders.members, levels)])
+    return _Claim(value, price, held=1 - by_type.astype(np.float32) / 255)

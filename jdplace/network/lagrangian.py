@@ -73,16 +73,18 @@ class Lagrangian:
     """
 
     def __init__(self, model: Model, floors: Sequence[int] | Ints) -> None:
-        self.model, self.floors = model, np.asarray(floors)
+        self.model = model
+        self.floors = np.asarray(floors)
         self._copies: list[_Copy] = []
-        self._constant, nodes, profits = 0, 0, []
+        self._constant = 0
+        nodes = 0
+        profits = []
         for site, colour in colours(model):
             weights = model.weights_above(site, [0] * len(model.customers(site)))
             kept = _worth_keeping(model, site, weights, int(self.floors[site]))
             node = np.where(kept, nodes + np.cumsum(kept) - 1, -1).astype(np.int32)
-            self._copies.append(
-                _Copy(site, colour, node, np.flatnonzero(kept[: len(model.orders.skus)] & model.rules[site].free))
-            )
+            paying = np.flatnonzero(kept[: len(model.orders.skus)] & model.rules[site].free)
+            self._copies.append(_Copy(site, colour, node, paying))
             profits.append(colour * weights[kept])
             self._constant += int(weights[kept].sum()) * (colour < 0)
             nodes += int(kept.sum())
@@ -90,7 +92,8 @@ class Lagrangian:
         tails, heads, capacities = (np.concatenate(column) for column in zip(*arcs, strict=True))
         self.graph = Graph(tails, heads, capacities, np.concatenate(profits))
         self._residual = residual_graph(nodes, tails, heads, capacities)
-        self._excess, self._prices = self.graph.profit.copy(), np.zeros(len(model), np.int64)
+        self._excess = self.graph.profit.copy()
+        self._prices = np.zeros(len(model), np.int64)
 
     def charges(self, prices: Ints) -> Ints:
         """What these prices add to each node's profit."""
@@ -104,7 +107,8 @@ class Lagrangian:
         self._prices = prices.copy()
         side = source_side(self._residual, self._excess)
         value = self._constant + int(self._excess @ side)
-        sizes, stocked = np.zeros(len(self.model)), self.model.pins()
+        sizes = np.zeros(len(self.model))
+        stocked = self.model.pins()
         for site, colour, node, paying in self._copies:
             chosen = paying[side[node[paying]] == (colour > 0)]
             value -= int(prices[site]) * len(paying) * (colour < 0)
@@ -127,11 +131,8 @@ class Lagrangian:
         types, weight = self.model.placed[copy.site]
         arcs = []
         for other in self._copies:
-            if (
-                other.site != copy.site
-                and other.colour != copy.colour
-                and (reward := self.model.reward[other.site, copy.site])
-            ):
+            reward = self.model.reward[other.site, copy.site]
+            if reward and other.site != copy.site and other.colour != copy.colour:
                 both = (copy.node[types] >= 0) & (other.node[types] >= 0)
                 tails, heads = (copy.node[types[both]], other.node[types[both]])[:: copy.colour]
                 arcs.append((tails, heads, weight[both] * reward))

@@ -35,10 +35,13 @@ def solve_network_exactly(model: Model, best: Bools, seconds: float, threads: in
 
 def _warehouse(mip: cp_model.CpModel, model: Model, site: int, hint: Bools) -> dict[int, cp_model.IntVar]:
     """A variable for each SKU, and for each longer type that the warehouse could serve."""
-    orders, rules, skus = model.orders, model.rules[site], len(hint)
+    orders = model.orders
+    rules = model.rules[site]
+    skus = len(hint)
     wanted = model.weights_above(site, [0] * len(model.customers(site))) > 0
     wanted[:skus] = True
-    holds, held = {kind: mip.new_bool_var("") for kind in np.flatnonzero(wanted).tolist()}, orders.types_held(hint)
+    holds = {kind: mip.new_bool_var("") for kind in np.flatnonzero(wanted).tolist()}
+    held = orders.types_held(hint)
     for kind, variable in holds.items():
         mip.add_hint(variable, bool(held[kind]))
         if kind >= skus:
@@ -55,7 +58,8 @@ def _served(
     mip: cp_model.CpModel, model: Model, site: int, holds: list[dict[int, cp_model.IntVar]], hint: list[int]
 ) -> list[tuple[cp_model.IntVar, int]]:
     """An order's reward in steps: each step is earned if any warehouse with at least that reward holds it."""
-    rewards, terms = model.reward[:, site], []
+    rewards = model.reward[:, site]
+    terms = []
     levels = np.unique(np.append(rewards, 0)).tolist()
     for below, level in pairwise(levels):
         able = np.flatnonzero(rewards >= level)

@@ -60,9 +60,12 @@ class Model:
         orders = history.orders
         rules = [constraints.rules(orders, warehouse.name, warehouse.capacity) for warehouse in topology.warehouses]
         _, grain, cycles = usual = history.order_weights(half_life)
-        at, weights, extra = orders.need_warehouses("a network"), [], []
+        at = orders.need_warehouses("a network")
+        weights = []
+        extra = []
         for index, name in enumerate(topology.names):
-            here, own_life = at == index, constraints.own_half_lives.get(name, half_life)
+            here = at == index
+            own_life = constraints.own_half_lives.get(name, half_life)
             per_order, own_grain, own_cycles = usual if own_life == half_life else history.order_weights(own_life)
             weight: Any = sum_by(orders.type_of[here], per_order[here], orders.types)
             extra.append(constraints.switch_costs(orders, name, Demand(orders.problem(weight), own_grain, own_cycles)))

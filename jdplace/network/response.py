@@ -28,21 +28,18 @@ class Response(NamedTuple):
 
 def respond(model: Model, site: int, stocked: Bools, held: Bools, *, by_ranking: bool = False) -> Response:
     """The best set for one warehouse by the parametric cut, or else by the industry's ranking."""
-    problem, rules, room, price = (
-        model.marginal(site, held),
-        model.rules[site],
-        model.room(site),
-        int(model.prices[site]),
-    )
+    problem = model.marginal(site, held)
+    rules = model.rules[site]
+    room = model.room(site)
+    price = int(model.prices[site])
     demand = Demand(problem).fitted()
     scoring = baseline("ranking", demand, rules) if by_ranking else cut(demand, rules, Search(effort=0), baselines=())
     if room is None:
         chosen = rules.with_pins(scoring.scores > price)
     else:
         chosen = scoring.choose(room + int(rules.pinned.sum())).stocked
-    gain = (
-        value_of(problem, chosen) - value_of(problem, stocked[site]) - price * int(chosen.sum() - stocked[site].sum())
-    )
+    added = int(chosen.sum() - stocked[site].sum())
+    gain = value_of(problem, chosen) - value_of(problem, stocked[site]) - price * added
     return Response(chosen, gain, scoring.scores)
 
 
@@ -68,20 +65,23 @@ def settle(model: Model, stocked: Bools, turns: Sequence[int]) -> Bools:
 
 def on_their_own(model: Model, *, by_ranking: bool = False) -> Bools:
     """Each warehouse planned for its own orders, as if there were no links."""
-    alone, pins = model.relinked(replace(model.topology, links=())), model.pins()
+    alone = model.relinked(replace(model.topology, links=()))
+    pins = model.pins()
     held = np.zeros((len(model), model.orders.types), bool)
     return np.array([respond(alone, site, pins, held, by_ranking=by_ranking).stocked for site in range(len(model))])
 
 
 def multiple_iteration(model: Model, single: Bools, seed: int) -> Bools:
     """The dissertation's baseline: rank by marginal weights, warehouse after warehouse, and keep the best seen."""
-    stocked, held, rng = single.copy(), model.held(single), generator(seed, "multiple iteration")
+    stocked, held = single.copy(), model.held(single)
+    rng = generator(seed, "multiple iteration")
     best, ahead = single, 0
     for _ in range(_RANKING_ROUNDS):
         before = stocked.copy()
         for site in rng.permutation(len(model)):
             stocked[site], gain, _ = respond(model, site, stocked, held, by_ranking=True)
-            held[site], ahead = model.orders.types_held(stocked[site]), ahead + gain
+            held[site] = model.orders.types_held(stocked[site])
+            ahead += gain
             if ahead > 0:
                 best, ahead = stocked.copy(), 0
         if np.array_equal(before, stocked):

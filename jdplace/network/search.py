@@ -28,41 +28,52 @@ class _Job(NamedTuple):
     search: Search
 
 
+class _Found(NamedTuple):
+    value: int
+    stocked: Bools
+
+
 def best_plan(model: Model, starts: Sequence[Bools], search: Search, executor: Executor) -> Bools:
     """A plan at least as good as each start. Further starts fill empty warehouses in different orders."""
-    size, rng = len(model.orders.members), generator(search.seed, "starts")
-    turns = [list(range(len(model)))[::step] for step in (1, -1)]
-    turns += [rng.permutation(len(model)).tolist() for _ in range(0 if model.is_large or search.effort < 0.5 else 2)]
-    tasks = [*((start, turns[0]) for start in starts), *((model.pins(), order) for order in turns)]
+    rng = generator(search.seed, "starts")
+    forwards = list(range(len(model)))
+    turns = [forwards, forwards[::-1]]
+    if search.effort >= 0.5 and not model.is_large:
+        turns += [rng.permutation(len(model)).tolist() for _ in range(2)]
+    tasks = [(start, forwards) for start in starts] + [(model.pins(), order) for order in turns]
     job = _Job(model, search)
-    settled = sorted(executor.map(_settle, job, tasks), key=lambda found: -found[0])
+    settled = sorted(executor.map(_settle, job, tasks), key=lambda found: -found.value)
     if search.effort == 0:
-        return settled[0][1]
+        return settled[0].stocked
     if model.is_large:  # a step waits longer for memory there
-        job = job._replace(search=replace(search, effort=search.effort / 2))
-    heats = (0.12, 1.0) if size > _TINY else (0.3, 1.0, 2.0, 4.0)
-    swapped = executor.map(
-        _swap, job, [(settled[number][1], heat, number) for number, heat in enumerate(heats[: len(settled)])]
-    )
-    best = max(swapped, key=lambda found: found[0])[1]
-    polished = executor.map(
-        _swap,
-        job._replace(search=replace(search, effort=job.search.effort / 2)),
-        [(best, heat, -number) for number, heat in enumerate(_POLISHING_HEATS, 1)],
-    )
-    return max(polished, key=lambda found: found[0])[1]
+        job = _at_half_effort(job)
+    heats = (0.12, 1.0) if len(model.orders.members) > _TINY else (0.3, 1.0, 2.0, 4.0)
+    swaps = [(settled[number].stocked, heat, number) for number, heat in enumerate(heats[: len(settled)])]
+    best = _best_of(executor.map(_swap, job, swaps))
+    polishes = [(best, heat, -number) for number, heat in enumerate(_POLISHING_HEATS, 1)]
+    return _best_of(executor.map(_swap, _at_half_effort(job), polishes))
 
 
-def _settle(job: _Job, task: tuple[Bools, Sequence[int]]) -> tuple[int, Bools]:
+def _at_half_effort(job: _Job) -> _Job:
+    return job._replace(search=replace(job.search, effort=job.search.effort / 2))
+
+
+def _best_of(plans: Sequence[_Found]) -> Bools:
+    return max(plans, key=lambda found: found.value).stocked
+
+
+def _settle(job: _Job, task: tuple[Bools, Sequence[int]]) -> _Found:
     stocked = settle(job.model, *task)
-    return job.model.value(stocked), stocked
+    return _Found(job.model.value(stocked), stocked)
 
 
-def _swap(job: _Job, task: tuple[Bools, float, int]) -> tuple[int, Bools]:
-    (model, search), (stocked, heat, number) = job, task
+def _swap(job: _Job, task: tuple[Bools, float, int]) -> _Found:
+    model, search = job
+    stocked, heat, number = task
     movable, price = _near_the_cut_off(model, stocked)
     kept = (stocked | movable).max(axis=0)
-    web, stocked_here, movable_here = _web(model, kept), stocked[:, kept], movable[:, kept]
+    web = _web(model, kept)
+    stocked_here, movable_here = stocked[:, kept], movable[:, kept]
     lineups = _lineups(stocked_here, movable_here)
     steps = int(search.effort * min(_STEPS_PER_MEMBER * len(model) * len(web.types.members), _MOST_STEPS))
     seed = int(generator(search.seed, "network swaps", number).integers(2**62))
@@ -75,16 +86,18 @@ def _swap(job: _Job, task: tuple[Bools, float, int]) -> tuple[int, Bools]:
 
 def _near_the_cut_off(model: Model, stocked: Bools) -> tuple[Bools, float]:
     """The SKUs that may move at each warehouse, and the typical worth of the last one stocked."""
-    held, movable, prices = model.held(stocked), np.zeros_like(stocked), []
+    held = model.held(stocked)
+    movable = np.zeros_like(stocked)
+    prices = []
     for site, rules in enumerate(model.rules):
-        scores, inside = respond(model, site, stocked, held).scores, stocked[site, rules.free]
+        scores = respond(model, site, stocked, held).scores
+        inside = stocked[site, rules.free]
         window = min(_WINDOW, 3 * int(inside.sum()) + 50)
-        weakest, strongest = (
-            top(np.where(inside, -scores, -np.inf), window),
-            top(np.where(inside, -np.inf, scores), window),
-        )
+        weakest = top(np.where(inside, -scores, -np.inf), window)
+        strongest = top(np.where(inside, -np.inf, scores), window)
         movable[site, rules.free] = np.where(inside, weakest, strongest)
-        prices += [np.sort(scores)[-inside.sum()]] if inside.any() else []
+        if inside.any():
+            prices.append(np.sort(scores)[-inside.sum()])
     lightest = min(int(placed.weight.min(initial=2**40)) for placed in model.placed) * model.reward.max()
     return movable, max(float(np.mean(prices or [0])), lightest / 10)
 
@@ -92,7 +105,8 @@ def _near_the_cut_off(model: Model, stocked: Bools) -> tuple[Bools, float]:
 def _web(model: Model, kept: Bools) -> Web:
     """The model over some of the SKUs, renumbered, and the types within them."""
     orders = model.orders
-    within, skus = orders.types_held(kept), int(kept.sum())
+    within = orders.types_held(kept)
+    skus = int(kept.sum())
     number = (np.cumsum(within) - 1).astype(np.int32)
     start, members = take_rows(orders.start, orders.members, np.flatnonzero(within[len(kept) :]))
     placed = np.zeros((int(within.sum()), len(model)), np.int64)

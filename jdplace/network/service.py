@@ -27,14 +27,16 @@ class Service:
     def of(cls, topology: Topology, orders: Orders, plan: Plan) -> "Service":
         """An order's own warehouse comes first, and then its suppliers from the lowest penalty up."""
         held = [orders.types_within(skus) for skus in plan]
-        source, rewards = np.full(len(orders), REGIONAL), topology.rewards
+        source = np.full(len(orders), REGIONAL)
+        rewards = topology.rewards
         for site in range(len(plan)):
             waiting = np.flatnonzero(orders.need_warehouses("a network") == site)
             for supplier in sorted(
                 np.flatnonzero(rewards[:, site]), key=lambda other: (other != site, -rewards[other, site])
             ):
                 able = held[supplier][orders.type_of[waiting]]
-                source[waiting[able]], waiting = supplier, waiting[~able]
+                source[waiting[able]] = supplier
+                waiting = waiting[~able]
         return cls(topology, orders, source)
 
     @property
@@ -44,7 +46,7 @@ class Service:
     @property
     def earned(self) -> float:
         """Orders, or value, after penalties."""
-        return float((self._amounts[:-1] * self.topology.rewards).sum()) * self.orders.value_unit
+        return float((self._amounts[:REGIONAL] * self.topology.rewards).sum()) * self.orders.value_unit
 
     @property
     def ratio(self) -> float:

@@ -73,12 +73,14 @@ class _Part:
             from jdplace.network.mip import solve_network_exactly
 
             best, proven = solve_network_exactly(self.model, best, self.search.time_limit, executor.threads)
-            self.proven.extend([proven] if proven is not None and self.plain is self.model else [])
+            if proven is not None and self.plain is self.model:
+                self.proven.append(proven)
         return best
 
     def _without_links(self, executor: Executor) -> Bools:
         """Searched as hard as the linked plan, so that the links get no credit for the search."""
-        topology, search = replace(self.topology, links=()), replace(self.search, time_limit=None)
+        topology = replace(self.topology, links=())
+        search = replace(self.search, time_limit=None)
         solver = NetworkSolver(topology, self.history, self.constraints, self.half_life, search, executor.local)
         return np.array([self.history.orders.holding(skus) for skus in solver.plan("best-response")])
 
@@ -144,6 +146,13 @@ class NetworkSolver:
         }
         return sum(bound.value for bound in bounds), [prices[name] for name in self.topology.names]
 
+    def ratio_bound(self, total: float) -> float:
+        """The bound as a share of `total`. Where SKUs have a price the bound is net of it, and only 1 is sure."""
+        if any(warehouse.capacity is None for warehouse in self.topology.warehouses):
+            return 1.0
+        bound, _ = self.bound()
+        return bound / total
+
     def _for_each_part(self, work: Callable[[tuple[Any, Executor], _Part], Any], argument: Any) -> list[Any]:
         """Workers go to the parts if there are several, and otherwise to the tasks inside the one."""
         inside = self.executor if len(self._parts) == 1 else SERIAL
@@ -159,9 +168,11 @@ class NetworkSolver:
 
 
 def _stock(shared: tuple[str, Executor], part: _Part) -> tuple[dict[str, Bools], list[int]]:
-    part.stocked(*shared)
+    method, executor = shared
+    part.stocked(method, executor)
     return dict(part.found), list(part.proven)
 
 
 def _bound(shared: tuple[None, Executor], part: _Part) -> Bound:
-    return part.bound(shared[1])
+    _, executor = shared
+    return part.bound(executor)

@@ -38,6 +38,11 @@ class Link(NamedTuple):
     customer: int
     penalty: float
 
+    @property
+    def ends(self) -> tuple[int, int]:
+        """The supplier and the customer."""
+        return self.supplier, self.customer
+
 
 @dataclass(frozen=True)
 class Topology:
@@ -122,11 +127,14 @@ TopologyInput: TypeAlias = Topology | PathLike | Mapping[str, Any]
 def read_topology(source: TopologyInput) -> Topology:
     if isinstance(source, Topology):
         return source
-    name, content = (
-        (str(source), load_toml(Path(source))) if isinstance(source, str | os.PathLike) else ("the network", source)
-    )
+    content: Mapping[str, Any]
+    if isinstance(source, str | os.PathLike):
+        name, content = str(source), load_toml(Path(source))
+    else:
+        name, content = "the network", source
     refuse_unknown(name, content, ("warehouses", "links"))
-    tables, entries = content.get("warehouses"), content.get("links", [])
+    tables = content.get("warehouses")
+    entries = content.get("links", [])
     if not isinstance(tables, Mapping) or not tables:
         raise InputError(f"{name}: lists no warehouse. Write [warehouses.north], and its capacity below.")
     if isinstance(entries, str) or not isinstance(entries, Sequence):
@@ -137,13 +145,13 @@ def read_topology(source: TopologyInput) -> Topology:
         raise InputError(f"{name}: warehouse {some(twice)} is listed twice. Names match whatever their case.")
     links: dict[tuple[int, int], Link] = {}
     for index, entry in enumerate(entries, 1):
-        place = f"{name}, link {index}" + (
-            f" ({entry.get('from')} to {entry.get('to')})" if isinstance(entry, Mapping) else ""
-        )
+        place = f"{name}, link {index}"
+        if isinstance(entry, Mapping):
+            place += f" ({entry.get('from')} to {entry.get('to')})"
         link = _link(place, entry, number)
-        if link[:2] in links:
+        if link.ends in links:
             raise InputError(f"{place}: a duplicate of an earlier link. Keep one.")
-        links[link.supplier, link.customer] = link
+        links[link.ends] = link
     return Topology(name, tuple(warehouses), tuple(links.values()))
 
 
@@ -154,16 +162,17 @@ def _name(given: object) -> str:
 
 def _warehouse(place: str, name: str, table: Any) -> Warehouse:
     if isinstance(table, Mapping):
-        refuse_unknown(place, table, Warehouse._fields[1:])
+        refuse_unknown(place, table, [key for key in Warehouse._fields if key != "name"])
     if not isinstance(table, Mapping) or ("capacity" in table) == ("price" in table) or not name:
         raise InputError(f"{place}: needs a name, and either a capacity or a price.")
     numbers = {key: float(_number(place, table, key)) for key in table if key != "capacity"}
     for key, number in numbers.items():
         check_range(f"{place}: {key}", number, 0, 10**12, above=key == "half_life")
-    if "price" in table:
-        return Warehouse(name, None, **numbers)
-    check_count(f"{place}: capacity", _number(place, table, "capacity"))
-    return Warehouse(name, int(table["capacity"]), **numbers)
+    capacity = None
+    if "capacity" in table:
+        check_count(f"{place}: capacity", _number(place, table, "capacity"))
+        capacity = int(table["capacity"])
+    return Warehouse(name, capacity, numbers.get("price"), numbers.get("half_life"), numbers.get("switch_cost"))
 
 
 def _link(place: str, entry: Any, number: Mapping[str, int]) -> Link:

@@ -64,7 +64,9 @@ def _arrow(axes: Any, start: Floats, end: Floats, width: float, gap: float) -> N
 
 
 def _flows(result: NetworkPlan, figure: Figure) -> None:
-    axes, sites, links = figure.subplots(), result.warehouses, result.flows[result.flows["kind"] == "link"]
+    axes = figure.subplots()
+    sites = result.warehouses
+    links = result.flows[result.flows["kind"] == "link"]
     place = dict(zip(sites["warehouse"], _circle(axes, len(sites), 0.42), strict=True))
     for start, end, orders in zip(links["from"].map(place), links["to"].map(place), links["orders"], strict=True):
         _arrow(axes, start, end, 0.6 + 3 * orders / max(links["orders"].max(), 1), 15)
@@ -78,29 +80,26 @@ def _flows(result: NetworkPlan, figure: Figure) -> None:
                 va="center",
                 bbox={"facecolor": "white", "edgecolor": "none", "pad": 1},
             )
-    points = np.array(list(place.values()))
-    dots = axes.scatter(
-        points[:, 0], points[:, 1], s=550, c=sites["shadow_price"], cmap="viridis", vmin=0, edgecolors=BLACK, zorder=3
-    )
+    across, up = np.array(list(place.values())).T
+    dots = axes.scatter(across, up, s=550, c=sites["shadow_price"], cmap="viridis", vmin=0, edgecolors=BLACK, zorder=3)
     figure.colorbar(dots, ax=axes, shrink=0.7, label="Shadow price (per SKU and cycle)")
-    for (x, y), site in zip(points, sites.itertuples(), strict=True):
-        text = (
-            f"{site.warehouse[:24]}\n{site.skus_stocked:,} SKUs, price {site.shadow_price:.3g}"
-            if len(sites) <= 12
-            else site.warehouse[:24]
-        )
-        axes.text(
-            1.17 * x,
-            1.24 * y,
-            text,
-            ha="left" if x > 0.1 else "right" if x < -0.1 else "center",
-            va="center",
-            fontsize=9,
-        )
+    for x, y, site in zip(across, up, sites.itertuples(), strict=True):
+        text = site.warehouse[:24]
+        if len(sites) <= 12:
+            text += f"\n{site.skus_stocked:,} SKUs, price {site.shadow_price:.3g}"
+        axes.text(1.17 * x, 1.24 * y, text, ha=_outward_alignment(x), va="center", fontsize=9)
+
+
+def _outward_alignment(x: float) -> str:
+    """So that a label runs away from the circle."""
+    if abs(x) <= 0.1:
+        return "center"
+    return "left" if x > 0 else "right"
 
 
 def _sources(result: NetworkPlan, figure: Figure) -> None:
-    axes, sites = figure.subplots(), result.warehouses
+    axes = figure.subplots()
+    sites = result.warehouses
     left = np.zeros(len(sites))
     for column, name, colour in (
         ("served_locally", "Its own stock", BLUE),
@@ -124,9 +123,8 @@ def flexibility(result: Flexibility) -> Iterator[Section]:
         "Error bars are one standard deviation under perturbed demand. No plan can pass the dash.",
         partial(_worth, result),
     )
-    yield Listing(
-        "All topologies", "Gains are relative to no links.", result.configurations, list(result.configurations)[2:]
-    )
+    shares = [column for column in result.configurations if column not in ("topology", "links")]
+    yield Listing("All topologies", "Gains are relative to no links.", result.configurations, shares)
     if result.links is not None:
         yield Listing("Links worth adding", "Each alone, added to your network.", result.links, ["ratio_gained"])
 
@@ -143,7 +141,8 @@ def _topologies(result: Flexibility, figure: Figure) -> None:
 
 
 def _worth(result: Flexibility, figure: Figure) -> None:
-    (ratios, gains), table = figure.subplots(1, 2), result.configurations
+    ratios, gains = figure.subplots(1, 2)
+    table = result.configurations
     ratios.bar(table["topology"], table["fulfillment_ratio"], yerr=table["robustness"], color=SKY)
     ratios.plot(table["topology"], table["upper_bound_ratio"], "_", color=BLACK, markersize=25)
     label(ratios, "Topology", "Fulfilment ratio (%)", percent="y")

@@ -17,12 +17,12 @@ _EITHER_SIDE = 8
 
 def place(result: Placement) -> Iterator[Section]:
     if result.warehouses:
-        columns = ["orders", "skus_stocked", "fulfillment_rate", "ranking_fulfillment_rate", "gap"]
+        shares = ["fulfillment_rate", "ranking_fulfillment_rate", "gap"]
         yield Listing(
             "Warehouses",
             f"The first {_MOST_WAREHOUSES} are drawn below.",
-            _by_warehouse(result.warehouses)[["warehouse", *columns]],
-            columns[2:],
+            _by_warehouse(result.warehouses)[["warehouse", "orders", "skus_stocked", *shares]],
+            shares,
         )
     for name in list(result.warehouses or [None])[:_MOST_WAREHOUSES]:
         at = "" if name is None else f" at {name}"
@@ -63,7 +63,8 @@ def capacity_curve(result: Placement, warehouse: str | None, figure: Figure) -> 
     figures = result.summary if warehouse is None else (result.warehouses or {})[warehouse]
     rate, what = ("fulfillment_rate", "Orders fulfilled") if result.value is None else ("value_rate", "Value served")
     whole, lead = figure.subplots(1, 2)
-    capacity, chosen, ranking = curves["capacity"], figures[rate], figures[f"ranking_{rate}"]
+    capacity = curves["capacity"]
+    chosen, ranking = figures[rate], figures[f"ranking_{rate}"]
     whole.plot(capacity, curves["bound"], "--", color=BLACK, linewidth=1, label="Upper bound")
     whole.plot(capacity, curves["ranking"], color=ORANGE, label="Ranking")
     shown = breakpoints.iloc[:: len(breakpoints) // 300 + 1]

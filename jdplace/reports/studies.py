@@ -60,14 +60,19 @@ def backtest(result: Backtest) -> Iterator[Section]:
 
 def _methods(result: Backtest, table: pd.DataFrame) -> Iterator[tuple[pd.DataFrame, dict[str, Any]]]:
     """Each method's rows, and its style and label."""
-    for number, (method, oracle) in enumerate(result.gains.groupby("method", sort=False)["sees_future"].any().items()):
-        style = series(number) | {"label": f"{method} (sees the future)" if oracle else method}
+    sees_future = result.gains.groupby("method", sort=False)["sees_future"].any()
+    for number, (method, oracle) in enumerate(sees_future.items()):
+        style = series(number) | {"label": method}
+        if oracle:
+            style |= {"label": f"{method} (sees the future)", "linestyle": ":"}
         if len(rows := table[table["method"] == method]):
-            yield rows, style | ({"linestyle": ":"} if oracle else {})
+            yield rows, style
 
 
 def _gain_by_capacity(result: Backtest, gains: pd.DataFrame, figure: Figure) -> None:
-    axes, capacities, methods = figure.subplots(), gains["capacity"].unique(), gains["method"].nunique()
+    axes = figure.subplots()
+    capacities = gains["capacity"].unique()
+    methods = gains["method"].nunique()
     for number, (rows, style) in enumerate(_methods(result, gains)):
         across = np.arange(len(rows)) + 0.6 * ((number + 0.5) / methods - 0.5)
         style.update(linestyle="none", markersize=6)
@@ -142,7 +147,8 @@ def explain(result: Explanation) -> Iterator[Section]:
 
 
 def _score_against_ranking(result: Explanation, figure: Figure) -> None:
-    axes, table = figure.subplots(), result.comparison.query("score > 0 and ranking_score > 0")
+    axes = figure.subplots()
+    table = result.comparison.query("score > 0 and ranking_score > 0")
     for verdict, (colour, marker) in _VERDICT_STYLES.items():
         points = table[table["verdict"] == verdict].drop_duplicates(["score", "ranking_score"])
         points = points.iloc[:: len(points) // _MOST_POINTS + 1]
@@ -195,7 +201,8 @@ def _distributions(result: Explanation, figure: Figure) -> None:
 
 
 def _layer_sizes(result: Explanation, figure: Figure) -> None:
-    axes, layers = figure.subplots(), result.layers
+    axes = figure.subplots()
+    layers = result.layers
     for name, sizes in (
         ("All layers", layers["skus"]),
         ("Without the top 5% and bottom 40% of SKUs", layers["skus"][layers["of_interest"]]),
@@ -210,7 +217,8 @@ def sensitivity(result: Sensitivity) -> Iterator[Section]:
     def draw(figure: Figure) -> None:
         gains, rates = figure.subplots(1, 2)
         for number, (capacity, rows) in enumerate(result.sensitivity.groupby("capacity")):
-            length, margin = rows["mean_order_length"], (rows["gain_high"] - rows["mean_gain"]).fillna(0)
+            length = rows["mean_order_length"]
+            margin = (rows["gain_high"] - rows["mean_gain"]).fillna(0)
             gains.errorbar(
                 length, 100 * rows["mean_gain"], yerr=100 * margin, **series(number), label=f"{capacity:,} SKUs"
             )
