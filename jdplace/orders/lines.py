@@ -99,18 +99,42 @@ def read_orders(
 ) -> Orders:
     """Read and group order lines once, for use in any number of calls.
 
-    `optional` lists what to read if it is there, of "timestamp", "warehouse" and "units". An order
-    value is read when `reading.columns` names a "value" column.
+    Parameters
+    ----------
+    source
+        Order lines with an order id and a SKU: a DataFrame, a file, a folder, or several files.
+    reading
+        Column names, filters and formats, where they are not to be detected. An order value is read only
+        when `reading.columns` names a "value" column.
+    optional
+        What to read if it is there, of "timestamp", "warehouse" and "units". Fewer take less time and memory.
+
+    Returns
+    -------
+    Orders
+        The orders, which any function takes in place of order lines.
+
+    Raises
+    ------
+    InputError
+        If the source cannot be read, a column is missing or ambiguous, or no usable line is left.
+
+    Examples
+    --------
+    >>> import jdplace
+    >>> import pandas as pd
+    >>> lines = pd.DataFrame({"order_id": [1, 1, 2, 3], "sku": ["tea", "milk", "tea", "jam"]})
+    >>> orders = jdplace.read_orders(lines)
+    >>> len(orders), orders.skus.to_pylist()
+    (3, ['jam', 'milk', 'tea'])
     """
     return _read(source, reading or ReadOptions(), optional, only_by_warehouse=False)
 
 
 def _read(source: TableInput, reading: ReadOptions, optional: Collection[str], *, only_by_warehouse: bool) -> Orders:
     roles = [ORDER_ID, SKU, *(role for role in (TIMESTAMP, WAREHOUSE) if role.name in optional)]
-    roles += [
-        replace(QUANTITY, kind="number") if "units" in optional or reading.value_per == "unit" else QUANTITY,
-        VALUE,
-    ]
+    needs_amounts = "units" in optional or reading.value_per == "unit"
+    roles += [replace(QUANTITY, kind="number") if needs_amounts else QUANTITY, VALUE]
     schema = Schema("order lines", roles, [("order_id", "sku")], ("orders",), (SHOPIFY_WITH_SKUS, SHOPIFY))
     table = read_table(source, schema, reading)
     name = table.name
@@ -232,7 +256,8 @@ def _usable_lines(name: str, lines: pa.Table, account: Account) -> tuple[pa.Tabl
         checks["quantity of zero or less"] = lambda: pc.less_equal(lines["quantity"], 0).fill_null(False)
     for reason, check in checks.items():
         if count := pc.sum(unusable := check()).as_py():
-            lines, account = lines.filter(pc.invert(unusable)), account.dropping(reason, count)
+            lines = lines.filter(pc.invert(unusable))
+            account = account.dropping(reason, count)
     if len(lines) == 0:
         raise InputError(f"{name}: no order line is left. Dropped: {account.describe_dropped()}.")
     if "quantity" in lines.column_names and (blank := lines["quantity"].null_count):
@@ -316,7 +341,8 @@ def _split_by_warehouse(column: pa.ChunkedArray, order: Ints, count: int) -> tup
     if not elsewhere.any():
         return order, names, of_order, np.arange(count, dtype=np.int32)
     pairs, index = np.unique(order[elsewhere].astype(np.int64) * len(names) + of_line[elsewhere], return_inverse=True)
-    part, (whole, warehouse) = order.copy(), np.divmod(pairs, len(names))
+    part = order.copy()
+    whole, warehouse = np.divmod(pairs, len(names))
     part[elsewhere] = count + index
     return part, names, np.append(of_order, warehouse).astype(np.int32), np.append(np.arange(count), whole)
 
@@ -324,8 +350,9 @@ def _split_by_warehouse(column: pa.ChunkedArray, order: Ints, count: int) -> tup
 def _check_lengths(name: str, start: Ints, order: Ints, ids: pa.ChunkedArray) -> None:
     lengths = np.diff(start)
     if lengths.max() > MAX_SKUS_PER_ORDER:
+        first_line = int((order == lengths.argmax()).argmax())
         raise InputError(
-            f"{name}: order {some([ids[int((order == lengths.argmax()).argmax())]])} has {lengths.max():,} SKUs, "
+            f"{name}: order {some([ids[first_line]])} has {lengths.max():,} SKUs, "
             f"and the limit is {MAX_SKUS_PER_ORDER:,}. Check --order-id-col."
         )
 

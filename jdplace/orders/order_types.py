@@ -12,6 +12,7 @@ from batchkit.errors import InputError
 from batchkit.lazy import cached_property
 from batchkit.reading.dates import Moment, parse_period, show_moment
 from batchkit.reading.table import OUT_OF_PERIOD, Account
+from batchkit.wording import counted
 from jdplace.kernels.grouping import take_rows
 from jdplace.kernels.problem import Problem, demand_by_sku, last_step
 
@@ -34,30 +35,67 @@ class Split(NamedTuple):
     orders: int
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Orders:
     """Orders grouped into types, from `read_orders`. Any function that takes order lines takes these too.
 
     Type v, below the number of SKUs, is SKU v alone. The longer types follow, as rows of `start` and
     `members`. SKUs and types are numbered in sorted order, so the order of the lines leaves no trace.
-    If some order spans warehouses, the warehouses are in `split`.
+
+    Attributes
+    ----------
+    name
+        What messages call the source.
+    skus
+        The catalogue: each SKU as text, sorted. A SKU's number is its place here.
+    start, members
+        The types of two or more SKUs. Row r holds the SKU numbers `members[start[r]:start[r + 1]]`.
+    type_of
+        Each order's type.
+    lines
+        How many input rows each order has.
+    time
+        Each order's earliest time in microseconds since 1970, the largest int64 if blank. None if not read.
+    warehouse
+        Each order's place in `warehouses`, -1 if blank. None if not read, or if the warehouses are in `split`.
+    warehouses
+        The warehouses' names.
+    value
+        Each order's value, as a whole number of `value_unit`. None if not read.
+    value_unit
+        The money that a `value` of one stands for.
+    merge_case
+        Whether SKUs that differ only in case were joined.
+    units
+        Each line's `order`, `sku` and `quantity`, in thousandths of a unit. None if not read.
+    account
+        The rows read, the rows dropped by reason, and the files that they came from.
+    split
+        If some order spans warehouses: `parts`, the same lines as one order per id and warehouse, and how many
+        `orders` are split. Otherwise None.
     """
 
     name: str
-    skus: pa.Array = field(repr=False)
-    start: Ints = field(repr=False)
-    members: Ints = field(repr=False)
-    type_of: Ints = field(repr=False)
-    lines: Ints = field(repr=False)
-    time: Ints | None = field(default=None, repr=False)
-    warehouse: Ints | None = field(default=None, repr=False)
+    skus: pa.Array
+    start: Ints
+    members: Ints
+    type_of: Ints
+    lines: Ints
+    time: Ints | None = None
+    warehouse: Ints | None = None
     warehouses: tuple[str, ...] = ()
-    value: Ints | None = field(default=None, repr=False)
+    value: Ints | None = None
     value_unit: float = 1.0
     merge_case: bool = False
-    units: Units | None = field(default=None, repr=False)
-    account: Account = field(default_factory=Account, repr=False)
-    split: Split | None = field(default=None, repr=False)
+    units: Units | None = None
+    account: Account = field(default_factory=Account)
+    split: Split | None = None
+
+    def __repr__(self) -> str:
+        size = f"{counted(len(self), 'order')} of {counted(len(self.skus), 'SKU')}"
+        warehouses = self.split.parts.warehouses if self.split else self.warehouses
+        where = f" at {counted(len(warehouses), 'warehouse')}" if warehouses else ""
+        return f"<Orders: {size}{where}, from {self.name}>"
 
     def __len__(self) -> int:
         return len(self.type_of)
@@ -82,6 +120,7 @@ class Orders:
 
     @property
     def type_lengths(self) -> Ints:
+        """How many SKUs each type holds."""
         return np.concatenate([np.ones(len(self.skus), np.int64), np.diff(self.start)])
 
     def sales(self, weights: Floats) -> Floats:
@@ -138,7 +177,9 @@ class Orders:
     def during(self, start: int | None, end: int | None) -> "Orders":
         """Like `between`, for timed orders and microseconds."""
         time = self.need_times("a period")
-        inside = (time >= (-NO_TIME if start is None else start)) & (time < (NO_TIME if end is None else end))
+        low = -NO_TIME if start is None else start
+        high = NO_TIME if end is None else end
+        inside = (time >= low) & (time < high)
         if not inside.any():
             raise InputError(
                 f"{self.name}: no order lies in the period asked for (--since, --until). "
@@ -184,16 +225,18 @@ class Orders:
                 number[units.sku[kept]],
                 units.quantity[kept],
             )
-        per_order = {name: getattr(self, name) for name in ("lines", "time", "warehouse", "value")}
         return replace(
             self,
             skus=self.skus.filter(used[:skus]),
             start=start,
             members=number[members],
             type_of=number[type_of],
+            lines=self.lines[chosen],
+            time=None if self.time is None else self.time[chosen],
+            warehouse=None if self.warehouse is None else self.warehouse[chosen],
+            value=None if self.value is None else self.value[chosen],
             units=units,
             split=None,
-            **{name: values[chosen] for name, values in per_order.items() if values is not None},
         )
 
     def including(self, names: pa.Array) -> "Orders":

@@ -48,10 +48,48 @@ def generate(
     ids: str = "text",
     seed: int = 0,
 ) -> pd.DataFrame:
-    """Order lines with `order_id`, `sku`, `timestamp`, `warehouse`, `quantity` and the line's `value`.
+    """Make synthetic order lines, with a long tail of SKUs and clusters that are bought together.
 
-    `skus` is the size of the catalogue, not all of which sells. `drift` scales trend, seasonality
-    and the share of new products; at 0 every cycle has the same demand.
+    Parameters
+    ----------
+    orders
+        How many orders to make.
+    skus
+        The size of the catalogue, not all of which sells. By default 4 * orders ** 0.75, and at least 20.
+    warehouses
+        How many warehouses, each with its own tastes.
+    cycles, cycle_days
+        How many cycles the orders span, and the days in each. Demand changes from one cycle to the next.
+    start
+        The date or time at which the first cycle begins.
+    single_share
+        The share of orders with one line, from 0 to 1.
+    drift
+        Scales trend, seasonality and the share of new products, from 0 to 5. At 0 every cycle has the same demand.
+    ids
+        Whether order ids and SKUs are "text" or "integer".
+    seed
+        The same seed gives the same lines.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row per order line, in time order: `order_id`, `sku`, `timestamp`, `warehouse`, `quantity` (units) and
+        `value` (money, for the whole line).
+
+    Raises
+    ------
+    InputError
+        If a setting is out of range.
+
+    Examples
+    --------
+    >>> import jdplace
+    >>> lines = jdplace.generate(500, skus=50)
+    >>> list(lines.columns)
+    ['order_id', 'sku', 'timestamp', 'warehouse', 'quantity', 'value']
+    >>> lines["order_id"].nunique()
+    500
     """
     check_count("--orders", orders, 1, MAX_ORDERS)
     skus = max(20, round(4 * orders**0.75)) if skus is None else skus
@@ -122,10 +160,10 @@ def _fill_orders(rng: np.random.Generator, demand: Floats, first_line: Ints, len
         for _ in range(12):
             near = rng.random(len(lines)) < _FROM_CLUSTER
             low = np.where(near, sku[lines] // _CLUSTER_SIZE * _CLUSTER_SIZE, 0)
-            sku[lines + position] = draw(low, np.where(near, np.minimum(low + _CLUSTER_SIZE, len(demand)), len(demand)))
-            lines = lines[
-                np.any([sku[lines + earlier] == sku[lines + position] for earlier in range(position)], axis=0)
-            ]
+            high = np.where(near, np.minimum(low + _CLUSTER_SIZE, len(demand)), len(demand))
+            sku[lines + position] = draw(low, high)
+            repeats = [sku[lines + earlier] == sku[lines + position] for earlier in range(position)]
+            lines = lines[np.any(repeats, axis=0)]
 
 
 def _ids(numbers: Ints, prefix: str, kind: str) -> pa.Array:

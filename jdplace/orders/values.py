@@ -68,10 +68,8 @@ def order_values(name: str, columns: dict[str, pa.ChunkedArray], order: Ints, co
     )
     values = np.where(given, values, 0)
     finest = int(np.clip(np.log10(2.0**61 / max(np.abs(values).sum(), 1e-300)), -9, 9) // 1)
-    digits = next(
-        (d for d in range(min(0, finest), finest) if np.allclose(np.round(values, d), values, 1e-13, 0)),
-        finest,
-    )
+    enough = (d for d in range(min(0, finest), finest) if np.allclose(np.round(values, d), values, rtol=1e-13, atol=0))
+    digits = next(enough, finest)
     amounts = np.round(values * 10.0**digits).astype(np.int64)
     largest = np.full(count, _BLANK)
     np.maximum.at(largest, order[given], amounts[given])

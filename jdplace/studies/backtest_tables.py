@@ -19,7 +19,8 @@ _LONGEST_LAG = 26
 
 def with_interval(gains: "pd.core.groupby.SeriesGroupBy") -> pd.DataFrame:
     """Each group's mean, with Student's 95% interval. A group of one has none."""
-    mean, margin = gains.mean(), gains.sem() * stdtrit(np.maximum(gains.size() - 1, 1), 0.975)
+    mean = gains.mean()
+    margin = gains.sem() * stdtrit(np.maximum(gains.size() - 1, 1), 0.975)
     return pd.DataFrame({"mean_gain": mean, "gain_low": mean - margin, "gain_high": mean + margin})
 
 
@@ -47,7 +48,8 @@ def persistence_table(plans: Plans) -> pd.DataFrame:
     """The mean share of an assortment that is stocked some cycles later, and that stayed all along."""
     shares = defaultdict(list)
     for (method, capacity, cycle), plan in plans.items():
-        staying, lag = plan, 0
+        staying = plan
+        lag = 0
         while lag <= _LONGEST_LAG and (later := plans.get((method, capacity, cycle + lag))) is not None:
             staying = _common(staying, later)
             shares[method, capacity, lag].append((_shared(plan, later), _shared(plan, staying)))
@@ -64,9 +66,8 @@ def assortment_table(plans: Plans, warehouses: Sequence[str | None]) -> pd.DataF
         for (method, capacity, cycle), plan in plans.items()
         for warehouse, skus in zip(warehouses, plan, strict=True)
     ]
-    return pd.concat(tables, ignore_index=True)[
-        ["cycle", "method", "capacity", *(["warehouse"] if warehouses[0] else []), "sku"]
-    ]
+    table = pd.concat(tables, ignore_index=True)[["cycle", "method", "capacity", "warehouse", "sku"]]
+    return table if any(warehouses) else table.drop(columns="warehouse")
 
 
 def _common(plan: Plan, other: Plan) -> Plan:

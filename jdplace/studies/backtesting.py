@@ -38,10 +38,34 @@ MAX_CYCLES = 10_000
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Backtest(Result):
-    """`backtest` has a row per cycle, method and capacity; `gains` their means against the ranking.
+    """How each method would have done on cycles that it had not seen.
 
-    `persistence` is the share of an assortment still stocked some cycles later. With an order value,
-    rates are shares of value.
+    Rates are shares of orders from 0 to 1, or of value if the orders have one. Gains and gaps are differences of rates.
+
+    Attributes
+    ----------
+    backtest
+        A row per `cycle`, `method` and `capacity` (SKUs): `orders`, `fulfillment_rate`, `hindsight_rate` (the best
+        found with the cycle known), `churn` (the share of SKUs not stocked the cycle before), `cycle_start`,
+        `hindsight_bound`, `gap_to_hindsight`, `ranking_rate`, `recent_ranking_rate`, `gain` (over the baseline) and
+        `sees_future` (true for an oracle).
+    gains
+        A row per `method` and `capacity`: `mean_gain` with its 95% interval `gain_low` to `gain_high`; the means of
+        `fulfillment_rate`, `ranking_rate`, `recent_ranking_rate`, `gap_to_hindsight` and `churn`; `cycles`,
+        `cycles_lost` (to the baseline) and `sees_future`.
+    persistence
+        A row per `method`, `capacity` and `cycles_later`: the mean shares of SKUs `still_stocked` and
+        `never_dropped`, and how many `assortments` they are taken over.
+    assortments
+        If kept, a row per SKU stocked: `cycle`, `method`, `capacity`, `warehouse` (with a network) and `sku`.
+    cycles_tested, orders
+        Cycles tested, and the orders in them.
+    baseline
+        The method that gains are measured against.
+    best_method
+        The method with the highest mean gain, oracles aside.
+    mean_gains
+        Each method's gain, averaged over cycles and capacities.
     """
 
     backtest: pd.DataFrame
@@ -63,10 +87,11 @@ class Backtest(Result):
         for row in self.gains.sort_values("capacity", kind="stable").itertuples():
             interval = "" if math.isnan(row.gain_low) else f" ({100 * row.gain_low:+.2f} to {100 * row.gain_high:+.2f})"
             churn = "" if math.isnan(row.churn) else f", churn {row.churn:.0%}"
+            oracle = "; sees the future" if row.sees_future else ""
             lines.append(
                 f"  {row.method:<{width}} K={row.capacity:,}: {row.fulfillment_rate:.2%}, "
                 f"{100 * row.mean_gain:+.2f} points{interval}, "
-                f"{100 * row.gap_to_hindsight:.1f} below hindsight{churn}{'; sees the future' * bool(row.sees_future)}"
+                f"{100 * row.gap_to_hindsight:.1f} below hindsight{churn}{oracle}"
             )
         return lines
 
@@ -84,6 +109,7 @@ class _Trial(NamedTuple):
 
 
 class _Tested(NamedTuple):
+    orders: int
     rows: list[dict[str, Any]]
     plans: dict[tuple[str, int], Plan]
 
@@ -113,10 +139,68 @@ def backtest(
 ) -> Backtest:
     """Test every complete cycle that has `train_cycles` before it.
 
-    A method may name its own half-life, as in "stationary@2". "ranking" is always the unweighted
-    baseline, and "recent-ranking" the one with `half_life`.
+    Parameters
+    ----------
+    orders
+        Order lines as a DataFrame, file or folder, or the result of `read_orders`. They need timestamps.
+    cycle
+        The length of a cycle, such as "12h", "7d" or "2w".
+    train_cycles
+        How many cycles each plan is made from.
+    capacities
+        The sizes to test, in SKUs per warehouse. Needed unless a `network` gives its own.
+    methods
+        The methods to compare: by default "ranking", "recent-ranking", "stationary" and, given two training cycles,
+        "auto"; or a network's three. One may name its own half-life, as in "stationary@2". "ranking" is the
+        unweighted baseline, and "recent-ranking" the one with `half_life`.
+    sigmas
+        For each, an oracle that knows every SKU's orders in the test cycle, up to noise with this relative
+        standard deviation.
+    half_life
+        The age, in cycles, at which an order counts half. By default all count alike, and "recent-ranking" takes 2.
+    batches, batch_size
+        For "bagging", how many batches and the orders in each: by default one cycle's.
+    network
+        A TOML file, or a dict of the same shape, to test plans for linked warehouses.
+    pin, exclude
+        SKUs that must be stocked, and SKUs that must not: a list, table or file.
+    keep_assortments
+        Whether to return every assortment too.
+    since, until
+        Use only the orders from `since` up to but not including `until`, each a date or a time.
+    effort
+        Multiplies the steps of the swap search. 0 skips it.
+    seed
+        Fixes every random choice, whatever the number of workers.
+    jobs
+        How many local workers to use. By default one per core.
+    scheduler
+        The address of a Dask scheduler, to run on a cluster instead.
+    reading
+        Column names, filters and formats, where they are not to be detected.
+
+    Returns
+    -------
+    Backtest
+        Each method's rate in each cycle, its gain over the baseline, and its churn.
+
+    Raises
+    ------
+    InputError
+        If an input cannot be read, a setting is out of range, or the orders span too few complete cycles.
+
+    Examples
+    --------
+    >>> import jdplace
+    >>> lines = jdplace.generate(1000, skus=50, cycles=4)
+    >>> result = jdplace.backtest(lines, cycle="7d", train_cycles=2, capacities=[10], methods=["stationary"], effort=0)
+    >>> result.backtest[["cycle", "orders", "fulfillment_rate", "ranking_rate"]].round(2)
+       cycle  orders  fulfillment_rate  ranking_rate
+    0      2     253              0.32          0.30
+    1      3     251              0.31          0.29
     """
-    length, executor = parse_cycle(cycle), Executor(jobs, scheduler)
+    length = parse_cycle(cycle)
+    executor = Executor(jobs, scheduler)
     check_count("--train-cycles", train_cycles, 1)
     check_half_life(half_life)
     recipe = Recipe(batches=batches, batch_size=batch_size, search=Search(effort, seed))
@@ -145,7 +229,7 @@ def backtest(
     tested = dict(zip(numbers, executor.map(_test_cycle, trial, numbers, "Cycles"), strict=True))
     plans = {(*key, number): plan for number, one in tested.items() for key, plan in one.plans.items()}
     table = pd.DataFrame([row for one in tested.values() for row in one.rows])
-    table.insert(6, "churn", churn(table, plans))
+    table.insert(table.columns.get_loc("hindsight_rate") + 1, "churn", churn(table, plans))
     gains = gain_table(table)
     means = gains.groupby("method", sort=False)["mean_gain"].mean()
     fair = means[~gains.groupby("method", sort=False)["sees_future"].any()]
@@ -155,7 +239,7 @@ def backtest(
         persistence=persistence_table(plans),
         assortments=assortment_table(plans, planner.warehouses) if keep_assortments else None,
         cycles_tested=len(tested),
-        orders=sum(one.rows[0]["orders"] for one in tested.values()),
+        orders=sum(one.orders for one in tested.values()),
         baseline=planner.ranking,
         best_method=fair.idxmax(),
         mean_gains=means.to_dict(),
@@ -177,15 +261,16 @@ def _contenders(
                 "A backtest has no forecasts of yours for past cycles. Use --sigmas for oracles, or the method auto."
             )
         check_choice("--methods", method, [*planner.methods, "recent-ranking"])
+        usual_life = None if method == planner.ranking else half_life
         try:
-            life = float(own) if at else None if method == planner.ranking else half_life
+            life = float(own) if at else usual_life
         except ValueError:
             raise InputError(f"--methods {name!r}: a half-life must follow the @, as in {method}@2.") from None
         check_half_life(life)
-        recent = method == "recent-ranking"
-        contenders.append(
-            Contender(name, planner.ranking, life or RECENT_HALF_LIFE) if recent else Contender(name, method, life)
-        )
+        if method == "recent-ranking":
+            contenders.append(Contender(name, planner.ranking, life or RECENT_HALF_LIFE))
+        else:
+            contenders.append(Contender(name, method, life))
     for sigma in dict.fromkeys(sigmas):
         check_range("--sigmas", sigma, 0, 100)
         contenders.append(Contender(f"oracle-{sigma:g}", planner.with_forecast, half_life, sigma))
@@ -211,10 +296,10 @@ def _testable(trial: _Trial, cycles: int) -> list[int]:
 
 
 def _test_cycle(trial: _Trial, number: int) -> _Tested:
-    planner, capacities, begin = trial.planner, trial.capacities, trial.start + number * trial.length
-    history = History(
-        trial.orders.during(begin - trial.train_cycles * trial.length, begin), trial.train_cycles, trial.length, begin
-    )
+    planner, capacities = trial.planner, trial.capacities
+    begin = trial.start + number * trial.length
+    training = trial.orders.during(begin - trial.train_cycles * trial.length, begin)
+    history = History(training, trial.train_cycles, trial.length, begin)
     test = trial.orders.during(begin, begin + trial.length)
     baselines = [
         Contender("ranking_rate", planner.ranking),
@@ -222,13 +307,12 @@ def _test_cycle(trial: _Trial, number: int) -> _Tested:
     ]
     plans, rates = {}, {}
     for contender in [*baselines, *trial.contenders]:
-        forecast = (
-            None
-            if contender.sigma is None
-            else _oracle(history, test, planner, contender.sigma, generator(trial.seed, "oracle", number))
-        )
+        forecast = None
+        if contender.sigma is not None:
+            forecast = _oracle(history, test, planner, contender.sigma, generator(trial.seed, "oracle", number))
         for capacity, plan in zip(capacities, planner.plans(history, contender, capacities, forecast), strict=True):
-            plans[contender.name, capacity], rates[contender.name, capacity] = plan, planner.rate(test, plan)
+            plans[contender.name, capacity] = plan
+            rates[contender.name, capacity] = planner.rate(test, plan)
     rows = []
     for capacity, (found, bound) in zip(capacities, planner.best(History(test), capacities), strict=True):
         hindsight = max(found, *(rate for (_, size), rate in rates.items() if size == capacity))
@@ -245,31 +329,24 @@ def _test_cycle(trial: _Trial, number: int) -> _Tested:
                     "cycle_start": np.datetime64(begin, "us"),
                     "hindsight_bound": max(bound, hindsight),
                     "gap_to_hindsight": hindsight - rate,
-                    **{baseline.name: rates[baseline.name, capacity] for baseline in baselines},
+                    "ranking_rate": rates["ranking_rate", capacity],
+                    "recent_ranking_rate": rates["recent_ranking_rate", capacity],
                     "gain": rate - rates["ranking_rate", capacity],
                     "sees_future": contender.sigma is not None,
                 }
             )
-    return _Tested(
-        rows,
-        {
-            (contender.name, capacity): plans[contender.name, capacity]
-            for contender in trial.contenders
-            for capacity in capacities
-        },
-    )
+    reported = [(contender.name, capacity) for contender in trial.contenders for capacity in capacities]
+    return _Tested(len(test), rows, {key: plans[key] for key in reported})
 
 
 def _oracle(history: History, test: Orders, planner: Planner, sigma: float, rng: np.random.Generator) -> Forecast:
     """Each SKU's orders in the test cycle, at each warehouse, times 1 + Gaussian noise and cut off at zero."""
     catalogue = history.orders.including(test.skus)
-    sites = test.by_warehouse() if planner.warehouses[0] else {}
-    actual = [
-        (test if name is None else sites[name]).sales_of(catalogue)
-        if name in (None, *sites)
-        else np.zeros(len(catalogue.skus))
-        for name in planner.warehouses
-    ]
+    if any(planner.warehouses):
+        sales = {name: site.sales_of(catalogue) for name, site in test.by_warehouse().items()}
+        actual = [sales.get(str(name), np.zeros(len(catalogue.skus))) for name in planner.warehouses]
+    else:
+        actual = [test.sales_of(catalogue)]
     amounts = np.concatenate(actual)
     where = pa.array(planner.warehouses, pa.large_string()).take(np.repeat(np.arange(len(actual)), len(catalogue.skus)))
     rows = SkuList("the oracle", pa.concat_arrays([catalogue.skus] * len(actual)), pc.utf8_lower(where))

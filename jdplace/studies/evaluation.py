@@ -1,7 +1,7 @@
 """`evaluate`: how many orders a given assortment fulfils, and which absent SKUs cost the most."""
 
 import logging
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from batchkit.arrays import Bools, Ints, sum_by
 from batchkit.errors import some
 from batchkit.reading.dates import Moment
 from batchkit.reading.schema import ReadOptions
-from batchkit.results import Result
+from batchkit.results import Result, accounted
 from jdplace.assortment.tables import frame, stacked
 from jdplace.kernels.problem import value_of
 from jdplace.network.service import REGIONAL, Service
@@ -27,8 +27,26 @@ log = logging.getLogger(__name__)
 class Evaluation(Result):
     """What an assortment fulfils of some orders.
 
-    In `missing`, `orders_gained` counts the orders that lack only that SKU, and `orders_lost` all
-    the unfulfilled orders that hold it.
+    Attributes
+    ----------
+    missing
+        A row per absent SKU of the unfulfilled orders, costliest first: `sku`, `orders_gained` (orders that lack
+        only it) and `orders_lost` (all unfulfilled orders that hold it). By `warehouse`, if there are several.
+    flows
+        With a network, a row per route: `from`, `to`, `kind` (local, link or regional), `penalty` (0 to 1),
+        `orders` and, with an order value, `value`.
+    orders
+        Orders judged.
+    skus_stocked
+        SKUs in the assortment, summed over the warehouses.
+    orders_fulfilled, fulfillment_rate
+        Orders held whole, and their share of all.
+    objective, fulfillment_ratio
+        With a network, the orders (or value) served after the links' penalties, and their share of all.
+    value, value_fulfilled, value_rate
+        With an order value and no network: the money in all orders, in the fulfilled ones, and the share fulfilled.
+    warehouses
+        For an assortment per warehouse and no network, each one's counts, rates and values, by its name.
     """
 
     missing: pd.DataFrame
@@ -57,10 +75,11 @@ class Evaluation(Result):
         if self.objective is not None:
             lines.append(f"After the links' penalties, the fulfilment ratio is {self.fulfillment_ratio:.2%}.")
         if len(costliest := self.missing[self.missing["orders_gained"] > 0].nlargest(3, "orders_gained")):
-            names = costliest["sku"] + " at " + costliest["warehouse"] if "warehouse" in costliest else costliest["sku"]
-            named = ", ".join(
-                f"{name} (+{gain:,})" for name, gain in zip(names, costliest["orders_gained"], strict=True)
-            )
+            names = costliest["sku"]
+            if "warehouse" in costliest:
+                names = names + " at " + costliest["warehouse"]
+            gains = costliest["orders_gained"]
+            named = ", ".join(f"{name} (+{gain:,})" for name, gain in zip(names, gains, strict=True))
             lines.append(f"Absent SKUs that alone would add the most orders: {named}.")
         return lines
 
@@ -76,7 +95,39 @@ def evaluate(
 ) -> Evaluation:
     """Count the orders that an assortment holds whole. One that names warehouses is judged at each.
 
-    With a `network`, an order is also fulfilled when a linked warehouse holds it.
+    Parameters
+    ----------
+    assortment
+        The SKUs stocked: a list, an earlier plan, or a table or file with `sku` and perhaps `warehouse`.
+    orders
+        Order lines as a DataFrame, file or folder, or the result of `read_orders`.
+    network
+        A TOML file, or a dict of the same shape. An order is then also fulfilled when a linked warehouse holds it.
+    since, until
+        Use only the orders from `since` up to but not including `until`, each a date or a time.
+    reading
+        Column names, filters and formats, where they are not to be detected.
+
+    Returns
+    -------
+    Evaluation
+        The orders fulfilled, and the absent SKUs that cost the most.
+
+    Raises
+    ------
+    InputError
+        If an input cannot be read, no order is selected, or the network lacks a warehouse that is named.
+
+    Examples
+    --------
+    >>> import jdplace
+    >>> import pandas as pd
+    >>> lines = pd.DataFrame({"order_id": [1, 1, 2, 3], "sku": ["tea", "milk", "tea", "jam"]})
+    >>> result = jdplace.evaluate(["tea", "jam"], lines)
+    >>> result.orders_fulfilled, result.orders
+    (2, 3)
+    >>> result.missing["sku"].tolist()
+    ['milk']
     """
     topology = None if network is None else read_topology(network)
     table = read_sku_table(assortment, "the assortment", reading, assortment=True)
@@ -93,18 +144,13 @@ def evaluate(
     if topology is not None:
         listed.check_warehouses(topology.names)
         selected = topology.locate(selected)
-        return Evaluation(**_judge_network(topology, selected, listed), **asdict(selected.account))
-    if not located:
-        return Evaluation(**_judge(selected, listed, None), **asdict(selected.account))
-    selected = selected.located("an assortment per warehouse")
-    sites = {name: _judge(site, listed, name) for name, site in selected.by_warehouse().items()}
-    if unknown := listed.strangers(sites):
-        log.warning("%s: no order is at %s.", listed.name, some(unknown))
-    if bare := [name for name, site in sites.items() if site["skus_stocked"] == 0]:
-        log.warning("%s: stocks nothing at %s, so those orders are unfulfilled.", listed.name, some(bare))
-    missing = stacked({name: site.pop("missing") for name, site in sites.items()})
-    totals = {key: sum(site[key] for site in sites.values()) for key in next(iter(sites.values()))}
-    return Evaluation(missing=missing, warehouses=sites, **_with_rates(totals), **asdict(selected.account))
+        result = _judge_network(topology, selected, listed)
+    elif located:
+        selected = selected.located("an assortment per warehouse")
+        result = _judge_each_warehouse(selected, listed)
+    else:
+        result = _judge(selected, listed, None)
+    return accounted(result, selected.account)
 
 
 def missing_skus(orders: Orders, stocked: Bools, weights: Ints) -> pd.DataFrame:
@@ -112,7 +158,8 @@ def missing_skus(orders: Orders, stocked: Bools, weights: Ints) -> pd.DataFrame:
     problem = orders.problem(weights)
     absent = ~stocked[problem.members]
     kind = np.repeat(np.arange(len(problem.weight)), np.diff(problem.start))[absent]
-    sku, weight = problem.members[absent], problem.weight[kind]
+    sku = problem.members[absent]
+    weight = problem.weight[kind]
     lost = problem.own + sum_by(sku, weight, len(stocked))
     gained = problem.own + sum_by(sku, weight * (np.bincount(kind)[kind] == 1), len(stocked))
     order = np.lexsort((-lost, -gained))
@@ -120,44 +167,77 @@ def missing_skus(orders: Orders, stocked: Bools, weights: Ints) -> pd.DataFrame:
     return frame(sku=orders.skus.take(order), orders_gained=gained[order], orders_lost=lost[order])
 
 
-def _judge(orders: Orders, listed: SkuList, warehouse: str | None) -> dict[str, Any]:
+def _judge(orders: Orders, listed: SkuList, warehouse: str | None) -> Evaluation:
     skus = listed.at(warehouse)
     stocked = orders.holding(skus)
     fulfilled = value_of(orders.problem(orders.counts), stocked)
-    figures: dict[str, Any] = {
-        "orders": len(orders),
-        "skus_stocked": len(skus),
-        "orders_fulfilled": fulfilled,
-    }
-    if orders.value is not None:
-        served = value_of(orders.problem(orders.weights(orders.value)), stocked)
-        figures |= {
-            "value": int(orders.value.sum()) * orders.value_unit,
-            "value_fulfilled": served * orders.value_unit,
-        }
-    return _with_rates(figures) | {"missing": missing_skus(orders, stocked, orders.counts)}
+    result = Evaluation(
+        missing=missing_skus(orders, stocked, orders.counts),
+        orders=len(orders),
+        skus_stocked=len(skus),
+        orders_fulfilled=fulfilled,
+        fulfillment_rate=fulfilled / len(orders),
+    )
+    if orders.value is None:
+        return result
+    served = value_of(orders.problem(orders.weights(orders.value)), stocked)
+    return _with_value(result, int(orders.value.sum()) * orders.value_unit, served * orders.value_unit)
 
 
-def _judge_network(topology: Topology, orders: Orders, listed: SkuList) -> dict[str, Any]:
+def _judge_each_warehouse(orders: Orders, listed: SkuList) -> Evaluation:
+    sites = {name: _judge(site, listed, name) for name, site in orders.by_warehouse().items()}
+    if unknown := listed.strangers(sites):
+        log.warning("%s: no order is at %s.", listed.name, some(unknown))
+    if bare := [name for name, site in sites.items() if site.skus_stocked == 0]:
+        log.warning("%s: stocks nothing at %s, so those orders are unfulfilled.", listed.name, some(bare))
+    fulfilled = sum(site.orders_fulfilled for site in sites.values())
+    result = Evaluation(
+        missing=stacked({name: site.missing for name, site in sites.items()}),
+        orders=len(orders),
+        skus_stocked=sum(site.skus_stocked for site in sites.values()),
+        orders_fulfilled=fulfilled,
+        fulfillment_rate=fulfilled / len(orders),
+        warehouses={name: _warehouse_figures(site) for name, site in sites.items()},
+    )
+    if orders.value is None:
+        return result
+    value = sum(site.value or 0.0 for site in sites.values())
+    served = sum(site.value_fulfilled or 0.0 for site in sites.values())
+    return _with_value(result, value, served)
+
+
+def _judge_network(topology: Topology, orders: Orders, listed: SkuList) -> Evaluation:
     plan = tuple(listed.at(name) for name in topology.names)
     service = Service.of(topology, orders, plan)
     missing = {}
     for site, name in enumerate(topology.names):
-        lost = np.bincount(
-            orders.type_of[(orders.warehouse == site) & (service.source == REGIONAL)], minlength=orders.types
-        )
+        unfulfilled = (orders.warehouse == site) & (service.source == REGIONAL)
+        lost = np.bincount(orders.type_of[unfulfilled], minlength=orders.types)
         missing[name] = missing_skus(orders, orders.holding(plan[site]), lost)
-    figures = {"orders": len(orders), "skus_stocked": sum(map(len, plan)), "orders_fulfilled": service.fulfilled}
-    return _with_rates(figures) | {
-        "missing": stacked(missing),
-        "flows": service.flows(),
-        "objective": service.earned,
-        "fulfillment_ratio": service.ratio,
+    return Evaluation(
+        missing=stacked(missing),
+        flows=service.flows(),
+        orders=len(orders),
+        skus_stocked=sum(map(len, plan)),
+        orders_fulfilled=service.fulfilled,
+        fulfillment_rate=service.fulfilled / len(orders),
+        objective=service.earned,
+        fulfillment_ratio=service.ratio,
+    )
+
+
+def _with_value(result: Evaluation, value: float, served: float) -> Evaluation:
+    return replace(result, value=value, value_fulfilled=served, value_rate=served / (value or 1))
+
+
+def _warehouse_figures(site: Evaluation) -> dict[str, Any]:
+    figures = {
+        "orders": site.orders,
+        "skus_stocked": site.skus_stocked,
+        "orders_fulfilled": site.orders_fulfilled,
+        "value": site.value,
+        "value_fulfilled": site.value_fulfilled,
+        "fulfillment_rate": site.fulfillment_rate,
+        "value_rate": site.value_rate,
     }
-
-
-def _with_rates(figures: dict[str, Any]) -> dict[str, Any]:
-    rates = {"fulfillment_rate": figures["orders_fulfilled"] / figures["orders"]}
-    if "value" in figures:
-        rates["value_rate"] = figures["value_fulfilled"] / (figures["value"] or 1)
-    return figures | rates
+    return {name: figure for name, figure in figures.items() if figure is not None}

@@ -22,15 +22,42 @@ from jdplace.orders.lines import OrderInput, as_orders
 from jdplace.orders.order_types import Orders, positions
 from jdplace.orders.sku_lists import SkuInput, read_skus
 
-VERDICTS = ("over-ranked", "under-ranked", "agree")
+OVER_RANKED, UNDER_RANKED, AGREE = VERDICTS = ("over-ranked", "under-ranked", "agree")
 _POINTS = 200
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Explanation(Result):
-    """`comparison` has a row per SKU, `distributions` the curves of each verdict, and `layers` the layer sizes.
+    """Where the score and the ranking disagree. Scores are in orders per cycle, and shares from 0 to 1.
 
-    For one SKU, `sku` holds its figures and the reason in words, and `companions` what it is bought with.
+    Attributes
+    ----------
+    comparison
+        A row per SKU, best first: `sku`, `rank`, `score`, `layer`, `ranking_score`, `orders`, `stocked` (with a
+        capacity), `ranking_rank`, `verdict` (over-ranked, under-ranked or agree), `single_share` (of its orders,
+        those with no other SKU), `mean_order_length` (SKUs), `mean_companion_score` and `held_back_share` (of its
+        orders, those that need a SKU with a lower score).
+    distributions
+        Cumulative curves: `group` (a verdict, or the one SKU), `measure` (order_length or companion_score),
+        `value` and `cumulative_share`.
+    layers
+        A row per layer: `layer`, `score`, `skus`, `share_of_skus` and `of_interest` (whether it reaches between
+        the top 5% and the bottom 40% of SKUs).
+    companions
+        For one SKU, a row per SKU bought with it: `sku`, `score`, `rank`, `stocked` (with a capacity),
+        `orders_together`, `orders_held_back` (by this companion) and `orders_held_back_alone` (by no other).
+    orders, skus
+        Orders used, and SKUs compared.
+    capacity
+        The capacity in SKUs, if one was given.
+    over_ranked, under_ranked
+        How many SKUs have each verdict.
+    rank_correlation
+        Spearman's correlation of the score with the ranking score.
+    largest_layer
+        SKUs in the largest layer.
+    sku
+        For one SKU, its row of `comparison`, its `orders_held_back`, and the `reason` as a list of sentences.
     """
 
     comparison: pd.DataFrame
@@ -55,7 +82,7 @@ class Explanation(Result):
             f"Its rank correlation with the score is {self.rank_correlation:.3f}. "
             f"The scores form {counted(len(self.layers), 'layer')}, the largest of {self.largest_layer:,} SKUs.",
         ]
-        for verdict, skus in self.comparison[self.comparison["verdict"] != "agree"].groupby("verdict"):
+        for verdict, skus in self.comparison[self.comparison["verdict"] != AGREE].groupby("verdict"):
             held_back = (skus["held_back_share"] * skus["orders"]).sum() / skus["orders"].sum()
             worst = skus.loc[(skus["score"] - skus["ranking_score"]).abs().nlargest(3).index, "sku"]
             lines.append(
@@ -100,49 +127,97 @@ def explain(
 ) -> Explanation:
     """Compare the stationary method's scores with the ranking's.
 
-    A SKU is over-ranked if its ranking score is `threshold` times its score or more, and under-ranked
-    the other way round.
+    Parameters
+    ----------
+    orders
+        Order lines as a DataFrame, file or folder, or the result of `read_orders`. Their values are not used.
+    sku
+        One SKU to explain in words, with what it is bought with.
+    capacity
+        How many SKUs the warehouse holds, to say also which are stocked.
+    threshold
+        A ratio above 1. A SKU is over-ranked if its ranking score is this many times its score or more, and
+        under-ranked the other way round.
+    cycle
+        The length of a cycle, such as "12h", "7d" or "2w". By default all the orders are one cycle.
+    train_cycles
+        Use only this many of the last cycles.
+    pin, exclude
+        SKUs that must be stocked, and SKUs that must not: a list, table or file.
+    since, until
+        Use only the orders from `since` up to but not including `until`, each a date or a time.
+    seed
+        Fixes every random choice, whatever the number of workers.
+    jobs
+        How many local workers to use. By default one per core.
+    reading
+        Column names, filters and formats, where they are not to be detected.
+
+    Returns
+    -------
+    Explanation
+        A verdict on each SKU, and what sets the disputed ones apart.
+
+    Raises
+    ------
+    InputError
+        If an input cannot be read, a setting is out of range, or `sku` is in none of the selected orders.
+
+    Examples
+    --------
+    >>> import jdplace
+    >>> import pandas as pd
+    >>> lines = pd.DataFrame({"order_id": [1, 2, 3, 3], "sku": ["tea", "tea", "tea", "milk"]})
+    >>> jdplace.explain(lines).comparison[["sku", "score", "ranking_score", "verdict"]]
+        sku  score  ranking_score       verdict
+    0   tea    2.0            2.5   over-ranked
+    1  milk    1.0            0.5  under-ranked
     """
     check_range("--threshold", threshold, 1, above=True)
     selected = replace(as_orders(orders, reading, since, until, timed=cycle is not None), value=None)
     if reading:  # orders are counted here, so `place` must not expect their values
         reading = replace(reading, columns={role: name for role, name in reading.columns.items() if role != "value"})
-    window: dict[str, Any] = {"cycle": cycle, "train_cycles": train_cycles, "since": since, "until": until}
     everything = 0 if capacity is None else None
     placed = place(
         selected,
         capacity,
         min_score=everything,
+        cycle=cycle,
+        train_cycles=train_cycles,
         pin=pin,
         exclude=exclude,
+        since=since,
+        until=until,
         seed=seed,
         jobs=jobs,
         reading=reading,
-        **window,
     )
     table = placed.scores.sort_values("sku", ignore_index=True)  # the order of the catalogue
-    selected = History.of(selected, **window).orders.including(as_text(cells_to_array(table["sku"])))
+    history = History.of(selected, cycle, train_cycles, since, until)
+    selected = history.orders.including(as_text(cells_to_array(table["sku"])))
     lines = _Lines.of(selected)
     table = _compared(table, lines, threshold)
     groups = {verdict: (table["verdict"] == verdict).to_numpy() for verdict in VERDICTS}
-    one: dict[str, Any] = {}
+    companions = figures = None
     if sku is not None:
         index = _find(selected, sku, reading)
         groups[f"SKU {table['sku'][index]}"] = table.index == index
-        one = _one_sku(table, lines, index, capacity)
-    ranks = table[["score", "ranking_score"]].rank()
+        companions, figures = _one_sku(table, lines, index, capacity)
+    correlations = table[["score", "ranking_score"]].rank().corr()
+    comparison = table.drop(columns="stocked") if capacity is None else table
     result = Explanation(
-        comparison=table.drop(columns=[] if capacity is not None else "stocked").sort_values("rank", ignore_index=True),
+        comparison=comparison.sort_values("rank", ignore_index=True),
         distributions=_distributions(table["score"].to_numpy(), lines, groups),
         layers=_layers(placed.breakpoints),
+        companions=companions,
         orders=placed.orders,
         skus=placed.skus,
         capacity=capacity,
-        over_ranked=int(groups["over-ranked"].sum()),
-        under_ranked=int(groups["under-ranked"].sum()),
-        rank_correlation=float(np.nan_to_num(ranks.corr().iloc[0, 1], nan=1)),
+        over_ranked=int(groups[OVER_RANKED].sum()),
+        under_ranked=int(groups[UNDER_RANKED].sum()),
+        rank_correlation=float(np.nan_to_num(correlations.loc["score", "ranking_score"], nan=1)),
         largest_layer=int(placed.breakpoints["skus_added"].to_numpy().max(initial=0)),
-        **one,
+        sku=figures,
     )
     return accounted(result, selected.account)
 
@@ -157,7 +232,8 @@ def _compared(table: pd.DataFrame, lines: _Lines, threshold: float) -> pd.DataFr
     weakest = np.full(lines.kind[-1] + 1, np.inf)
     np.minimum.at(weakest, lines.kind, score[lines.sku])
     companions = np.bincount(lines.kind, score[lines.sku])[lines.kind] - score[lines.sku]
-    scored, seen = table["layer"].to_numpy() > 0, np.maximum(orders, 1)
+    scored = table["layer"].to_numpy() > 0
+    seen = np.maximum(orders, 1)
     return table.assign(
         ranking_rank=table["ranking_score"].rank(method="first", ascending=False).astype(np.int64),
         verdict=np.select(
@@ -165,8 +241,8 @@ def _compared(table: pd.DataFrame, lines: _Lines, threshold: float) -> pd.DataFr
                 scored & (ranking >= threshold * score) & (ranking > 0),
                 scored & (score >= threshold * ranking) & (score > 0),
             ],
-            VERDICTS[:2],
-            VERDICTS[2],
+            [OVER_RANKED, UNDER_RANKED],
+            AGREE,
         ),
         single_share=total(lines.length == 1) / seen,
         mean_order_length=total(lines.length) / seen,
@@ -204,7 +280,8 @@ def _distributions(score: Floats, lines: _Lines, groups: dict[str, Bools]) -> pd
 
 def _layers(breakpoints: pd.DataFrame) -> pd.DataFrame:
     """As in the dissertation, the SKUs of interest are those below the top 5% and above the bottom 40%."""
-    sizes, skus = breakpoints["skus_added"], breakpoints["skus_added"].sum()
+    sizes = breakpoints["skus_added"]
+    skus = breakpoints["skus_added"].sum()
     of_interest = (breakpoints["capacity"] > 0.05 * skus) & (breakpoints["capacity"] - sizes < 0.6 * skus)
     return frame(
         layer=breakpoints["layer"],
@@ -217,43 +294,50 @@ def _layers(breakpoints: pd.DataFrame) -> pd.DataFrame:
 
 def _find(orders: Orders, sku: str | int, reading: ReadOptions | None) -> int:
     found = positions(read_skus([sku], "--sku", orders, reading).at(None), orders.skus)
-    if len(found) == 0 or found[0] < 0:
+    index = int(found.max(initial=-1))  # a blank SKU leaves the list empty
+    if index < 0:
         near = difflib.get_close_matches(str(sku), orders.skus[:50_000].to_pylist(), 3)
-        raise InputError(
-            f"--sku {sku!r} is in none of the selected orders." + (f" Did you mean {some(near)}?" if near else "")
-        )
-    return int(found[0])
+        hint = f" Did you mean {some(near)}?" if near else ""
+        raise InputError(f"--sku {sku!r} is in none of the selected orders.{hint}")
+    return index
 
 
-def _one_sku(table: pd.DataFrame, lines: _Lines, index: int, capacity: int | None) -> dict[str, Any]:
-    """A companion holds a SKU back if it is not stocked or, with no capacity, if it scores no higher."""
+def _one_sku(
+    table: pd.DataFrame, lines: _Lines, index: int, capacity: int | None
+) -> tuple[pd.DataFrame, dict[str, Any]]:
+    """A SKU's companions, and its own figures.
+
+    A companion holds it back if it is not stocked or, with no capacity, if it scores no higher.
+    """
     row = table.iloc[index]
-    lacking = (
-        ~table["stocked"].to_numpy()
-        if capacity is not None
-        else (table["score"] <= row["score"]).to_numpy() & (table["layer"] != 0).to_numpy()
-    )
+    shown = ["sku", "score", "rank"]
+    if capacity is None:
+        row = row.drop("stocked")
+        lacking = ((table["score"] <= row["score"]) & (table["layer"] != 0)).to_numpy()
+    else:
+        shown.append("stocked")
+        lacking = ~table["stocked"].to_numpy()
     beside = np.isin(lines.kind, lines.kind[lines.sku == index]) & (lines.sku != index)
     blocking = beside & lacking[lines.sku]
     blockers = np.bincount(lines.kind, blocking)[lines.kind]
-    counts = {
-        "orders_together": beside,
-        "orders_held_back": blocking,
-        "orders_held_back_alone": blocking & (blockers == 1),
-    }
-    companions = table[["sku", "score", "rank", *(["stocked"] if capacity is not None else [])]].assign(
-        **{
-            name: np.bincount(lines.sku, lines.orders * where, len(table)).astype(np.int64)
-            for name, where in counts.items()
-        }
+
+    def orders_by_sku(where: Bools) -> Ints:
+        return np.bincount(lines.sku, lines.orders * where, len(table)).astype(np.int64)
+
+    companions = table[shown].assign(
+        orders_together=orders_by_sku(beside),
+        orders_held_back=orders_by_sku(blocking),
+        orders_held_back_alone=orders_by_sku(blocking & (blockers == 1)),
     )
     companions = companions[companions["orders_together"] > 0].sort_values(
-        [*list(counts)[::-1], "rank"], ascending=[False, False, False, True], ignore_index=True
+        ["orders_held_back_alone", "orders_held_back", "orders_together", "rank"],
+        ascending=[False, False, False, True],
+        ignore_index=True,
     )
     held_back = int(lines.orders[(lines.sku == index) & (blockers > 0)].sum())
     peers = table["rank"][table["layer"] == row["layer"]]
-    figures = row.drop([] if capacity is not None else "stocked").to_dict() | {"orders_held_back": held_back}
-    return {"companions": companions, "sku": figures | {"reason": _reason(figures, peers, companions, table, capacity)}}
+    figures = row.to_dict() | {"orders_held_back": held_back}
+    return companions, figures | {"reason": _reason(figures, peers, companions, table, capacity)}
 
 
 def _reason(
@@ -268,7 +352,11 @@ def _reason(
     ]
     if capacity is not None:
         cut_off = table["score"][table["rank"] == min(max(capacity, 1), len(table))].iloc[0]
-        side = "above" if sku["score"] > cut_off else "below" if sku["score"] < cut_off else "at"
+        side = "at"
+        if sku["score"] > cut_off:
+            side = "above"
+        elif sku["score"] < cut_off:
+            side = "below"
         by_score = side == ("above" if sku["stocked"] else "below")
         because = "" if by_score else ", where the search for the best exact fit decides"
         said.append(
@@ -281,9 +369,6 @@ def _reason(
         f"and {sku['orders_held_back']:,} also need a SKU that {lacking}."
     )
     if len(worst := companions[companions["orders_held_back"] > 0].head(3)):
-        said.append(
-            "Most of all: "
-            + ", ".join(f"{row.sku} ({row.orders_held_back:,} orders)" for row in worst.itertuples())
-            + "."
-        )
+        named = ", ".join(f"{row.sku} ({row.orders_held_back:,} orders)" for row in worst.itertuples())
+        said.append(f"Most of all: {named}.")
     return said

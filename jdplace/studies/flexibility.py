@@ -41,10 +41,29 @@ _OWN = "yours"
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Flexibility(Result):
-    """`configurations` has a row per topology. With a network, `links` ranks the links that it lacks.
+    """What links between warehouses are worth.
 
-    `gain` is relative to no links. `robustness` is the standard deviation of the fulfilment ratio
-    under perturbed demand.
+    A ratio is the share of orders, or of value, that is served after the links' penalties, from 0 to 1.
+
+    Attributes
+    ----------
+    configurations
+        A row per `topology` (none, pairs, chain, full and, with a network, yours): `links`, `fulfillment_ratio`,
+        `upper_bound_ratio`, `perturbed_ratio` and `robustness` (the ratio's mean and standard deviation under
+        perturbed demand), `gain` (as a share of the ratio with no links) and `gain_per_link`.
+    links
+        With a network, a row per link that it lacks, best first: `from`, `to`, `penalty`, `orders_gained`,
+        `ratio_gained` and `orders_gained_without_restocking`. With an order value, the orders gained are money.
+    topologies
+        Each network compared, by name. It is not in the summary.
+    orders, warehouses
+        How many orders and warehouses there are.
+    capacity
+        The largest capacity of a warehouse, in SKUs.
+    penalties
+        How the links were priced: "binary" or "distance".
+    best_per_link
+        The topology with the highest gain per link.
     """
 
     configurations: pd.DataFrame
@@ -69,9 +88,8 @@ class Flexibility(Result):
         ]
         if self.links is not None and len(self.links):
             best = self.links.iloc[0]
-            lines.append(
-                f"The best link to add is from {best['from']} to {best['to']}: {best['orders_gained']:,.0f} more orders."
-            )
+            route = f"from {best['from']} to {best['to']}"
+            lines.append(f"The best link to add is {route}: {best['orders_gained']:,.0f} more orders.")
         return lines
 
 
@@ -81,6 +99,13 @@ class _Study(NamedTuple):
     search: Search
     perturbations: int
     noise: float
+
+
+class _Worth(NamedTuple):
+    """The model's value with one more link: with the assortments as they are, and after best response."""
+
+    as_stocked: int
+    restocked: int
 
 
 def flexibility(
@@ -104,7 +129,60 @@ def flexibility(
     """Compare no links, pairs, a closed chain and full connection.
 
     The warehouses are the network's, or the orders' own, or `warehouses` new ones that the orders
-    are dealt to at random. Links are free ("binary"), or cost by "distance" round a circle.
+    are dealt to at random.
+
+    Parameters
+    ----------
+    orders
+        Order lines as a DataFrame, file or folder, or the result of `read_orders`.
+    capacity
+        SKUs per warehouse. By default the network's own, or else 5% of the SKUs.
+    network
+        A TOML file, or a dict of the same shape. It is compared too, and each link that it lacks is tried.
+    warehouses
+        How many synthetic warehouses to deal the orders to, from 2 to 40. Orders with fewer than two of their own
+        are dealt to 4. Not with `network`.
+    penalties
+        Whether links are free ("binary"), or cost by "distance" round a circle.
+    link_penalty
+        The share of an order lost over a link tried, from 0 to 1. By default the network's mean, or else 0.25.
+    perturbations
+        How many times demand is perturbed to measure robustness.
+    noise
+        The standard deviation of the logarithm of the factor on each order type's demand at each warehouse.
+    since, until
+        Use only the orders from `since` up to but not including `until`, each a date or a time.
+    effort
+        Multiplies the steps of the swap search. 0 skips it.
+    seed
+        Fixes every random choice, whatever the number of workers.
+    jobs
+        How many local workers to use. By default one per core.
+    scheduler
+        The address of a Dask scheduler, to run on a cluster instead.
+    reading
+        Column names, filters and formats, where they are not to be detected.
+
+    Returns
+    -------
+    Flexibility
+        Each topology's ratio and gain, and the links worth adding to a network.
+
+    Raises
+    ------
+    InputError
+        If an input cannot be read, a setting is out of range, or both `network` and `warehouses` are given.
+
+    Examples
+    --------
+    >>> import jdplace
+    >>> result = jdplace.flexibility(jdplace.generate(200, skus=20), capacity=3, effort=0, jobs=1)
+    >>> result.configurations[["topology", "links", "fulfillment_ratio"]].round(3)
+      topology  links  fulfillment_ratio
+    0     none      0              0.335
+    1    pairs      4              0.465
+    2    chain      4              0.510
+    3     full     12              0.670
     """
     check_choice("--penalties", penalties, PENALTY_MODELS)
     check_count("--perturbations", perturbations, 2, 10_000)
@@ -112,21 +190,30 @@ def flexibility(
     check_range("--link-penalty", link_penalty or 0, 0, 1)
     if warehouses is not None and network is not None:
         raise InputError("Give either --warehouses or --network, not both.")
-    executor, own = Executor(jobs, scheduler), None if network is None else read_topology(network).sized(capacity)
+    executor = Executor(jobs, scheduler)
+    own = None if network is None else read_topology(network).sized(capacity)
     selected = as_orders(orders, reading, since, until, located=warehouses is None)
-    base, selected = (own, own.locate(selected)) if own else _own_or_dealt(selected, warehouses, capacity, seed)
+    if own:
+        base = own
+        selected = own.locate(selected)
+    else:
+        base, selected = _own_or_dealt(selected, warehouses, capacity, seed)
     check_count("The number of warehouses to compare", len(base.names), 2, MAX_COMPARED)
     topologies = {name: replace(base, links=_links(name, len(base.names), penalties)) for name in TOPOLOGIES}
-    topologies |= {_OWN: own} if own else {}
+    if own:
+        topologies[_OWN] = own
     study = _Study(History(selected), Constraints.read(selected, reading), Search(effort, seed), perturbations, noise)
     rows, plans = zip(*executor.map(_solve, study, list(topologies.values()), "Topologies"), strict=True)
+    plan_of = dict(zip(topologies, plans, strict=True))
     table = pd.DataFrame(rows)
     table.insert(0, "topology", list(topologies))
-    gain = table["fulfillment_ratio"] / (table["fulfillment_ratio"][0] or 1) - (table["fulfillment_ratio"][0] > 0)
+    ratio = table["fulfillment_ratio"]
+    unlinked = ratio[table["topology"] == "none"].item()
+    gain = ratio / unlinked - 1 if unlinked else ratio
     table = table.assign(gain=gain, gain_per_link=gain / np.maximum(table["links"], 1))
     result = Flexibility(
         configurations=table,
-        links=_candidate_links(study, own, plans[-1], link_penalty, executor) if own else None,
+        links=_candidate_links(study, own, plan_of[_OWN], link_penalty, executor) if own else None,
         topologies=topologies,
         orders=len(selected),
         warehouses=len(base.names),
@@ -143,9 +230,8 @@ def _own_or_dealt(orders: Orders, count: int | None, capacity: int | None, seed:
         check_count("--warehouses", count, 2, MAX_COMPARED)
         log.info("The orders are dealt at random to %d synthetic warehouses.", count)
         at = np.empty(len(orders), np.int32)
-        at[replace(orders, warehouse=None, time=None).sorted_order()] = generator(seed, "deal").integers(
-            0, count, len(orders)
-        )
+        in_turn = replace(orders, warehouse=None, time=None).sorted_order()
+        at[in_turn] = generator(seed, "deal").integers(0, count, len(orders))
         orders = replace(orders, warehouse=at, warehouses=tuple(f"site-{number + 1:02}" for number in range(count)))
     if capacity is None:
         capacity = max(round(_USUAL_SHARE * len(orders.skus)), 1)
@@ -182,18 +268,17 @@ def _solve(study: _Study, topology: Topology) -> tuple[dict[str, Any], Plan]:
         return_index=True,
         return_counts=True,
     )
-    rewards, rng = service.rewards()[first], generator(study.search.seed, "perturbations")
+    rewards = service.rewards()[first]
+    rng = generator(study.search.seed, "perturbations")
     ratios = [
         np.average(rewards, weights=counts * rng.lognormal(0, study.noise, len(counts)))
         for _ in range(study.perturbations)
     ]
-    priced = any(warehouse.capacity is None for warehouse in topology.warehouses)
+    bound = solver.ratio_bound(study.history.exact.total * orders.value_unit)
     row = {
         "links": len(topology.links),
         "fulfillment_ratio": service.ratio,
-        "upper_bound_ratio": 1.0
-        if priced
-        else max(solver.bound()[0] / (study.history.exact.total * orders.value_unit), service.ratio),
+        "upper_bound_ratio": max(bound, service.ratio),
         "perturbed_ratio": float(np.mean(ratios)),
         "robustness": float(np.std(ratios, ddof=1)),
     }
@@ -205,28 +290,28 @@ def _candidate_links(
 ) -> pd.DataFrame:
     """What each absent link would add, with the assortments as they are and after best response."""
     if penalty is None:
-        penalty = (
-            round(float(np.mean([link.penalty for link in topology.links])), 4)
-            if topology.links
-            else _USUAL_LINK_PENALTY
-        )
+        existing = [link.penalty for link in topology.links]
+        penalty = round(float(np.mean(existing)), 4) if existing else _USUAL_LINK_PENALTY
     model = Model.of(topology, study.history, study.constraints)
     stocked = settle(model, np.array([model.orders.holding(skus) for skus in plan]), range(len(plan)))
-    present = {link[:2] for link in topology.links}
+    present = {link.ends for link in topology.links}
     absent = [Link(*ends, penalty) for ends in permutations(range(len(plan)), 2) if ends not in present]
-    gains = np.array(executor.map(_with_link, (model, stocked), absent, "Links")).reshape(-1, 2) - model.value(stocked)
+    worths = executor.map(_with_link, (model, stocked), absent, "Links")
+    before = model.value(stocked)
+    gain = np.array([worth.restocked for worth in worths]) - before
+    gain_as_stocked = np.array([worth.as_stocked for worth in worths]) - before
     table = pd.DataFrame(
         [(topology.names[a], topology.names[b], penalty) for a, b, _ in absent], columns=["from", "to", "penalty"]
     )
     table = table.assign(
-        orders_gained=gains[:, 1] * model.grain,
-        ratio_gained=gains[:, 1] / model.total,
-        orders_gained_without_restocking=gains[:, 0] * model.grain,
+        orders_gained=gain * model.grain,
+        ratio_gained=gain / model.total,
+        orders_gained_without_restocking=gain_as_stocked * model.grain,
     )
     return table.sort_values("orders_gained", ascending=False, kind="stable", ignore_index=True)
 
 
-def _with_link(shared: tuple[Model, Bools], link: Link) -> tuple[int, int]:
+def _with_link(shared: tuple[Model, Bools], link: Link) -> _Worth:
     model, stocked = shared
     linked = model.relinked(replace(model.topology, links=(*model.topology.links, link)))
-    return linked.value(stocked), linked.value(settle(linked, stocked, link[:2]))
+    return _Worth(linked.value(stocked), linked.value(settle(linked, stocked, link.ends)))

@@ -85,8 +85,9 @@ class OneWarehouse:
         return [(one.served / (one.total or 1), one.bound / (one.total or 1)) for one in found]
 
     def rate(self, orders: Orders, plan: Plan) -> float:
+        (skus,) = plan
         weights = orders.weights(orders.value)
-        return int(weights @ orders.types_within(plan[0])) / max(int(weights.sum()), 1)
+        return int(weights @ orders.types_within(skus)) / max(int(weights.sum()), 1)
 
     def _scorer(self, history: History, contender: Contender, capacity: int, forecast: Forecast | None) -> Scorer:
         constraints = replace(self.constraints, forecast=forecast)
@@ -125,15 +126,13 @@ class WholeNetwork:
         ]
 
     def best(self, history: History, capacities: Sequence[int]) -> list[tuple[float, float]]:
-        solvers = [self._solver(history, capacity, self.constraints, None) for capacity in capacities]
         total = history.exact.total * history.exact.grain or 1
-        priced = any(
-            warehouse.capacity is None for warehouse in solvers[0].topology.warehouses
-        )  # its bound is net of prices
-        return [
-            (self.rate(history.orders, solver.plan(self.main)), 1.0 if priced else solver.bound()[0] / total)
-            for solver in solvers
-        ]
+        found = []
+        for capacity in capacities:
+            solver = self._solver(history, capacity, self.constraints, None)
+            rate = self.rate(history.orders, solver.plan(self.main))
+            found.append((rate, solver.ratio_bound(total)))
+        return found
 
     def rate(self, orders: Orders, plan: Plan) -> float:
         return Service.of(self.topology, orders, plan).ratio

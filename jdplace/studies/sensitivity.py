@@ -35,7 +35,24 @@ _THIN = 0.1
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Sensitivity(Result):
-    """`sensitivity` has a row per length rate and capacity, and `samples` one for each draw behind it."""
+    """How the gain over the baseline changes with the length of orders.
+
+    Fulfilment rates are shares of orders, or of value, from 0 to 1. A gain is the difference of two.
+
+    Attributes
+    ----------
+    sensitivity
+        A row per `length_rate` and `capacity` (SKUs): the samples' means of `mean_order_length` (SKUs),
+        `single_share`, `effective_orders` (the orders that the resampling in effect draws on), `fulfillment_rate`
+        and `baseline_rate`; and `mean_gain`, with its 95% interval `gain_low` to `gain_high`.
+    samples
+        A row per `length_rate`, `capacity` and `sample`: `mean_order_length`, `single_share`, `effective_orders`,
+        `fulfillment_rate`, `baseline_rate` and `gain`.
+    orders, mean_order_length
+        Orders that were drawn from, and their mean length in SKUs.
+    method, baseline
+        The method, and what it is compared with.
+    """
 
     sensitivity: pd.DataFrame
     samples: pd.DataFrame
@@ -52,8 +69,9 @@ class Sensitivity(Result):
             f"{100 * rows['mean_gain'].mean():+.2f} points at {rows['mean_order_length'].iloc[0]:.2f} SKUs an order"
             for rows in (lengths[0], lengths[-1])
         )
+        extremes = f"{shortest}, and {longest}" if len(lengths) > 1 else shortest
         lines = [
-            f"Against {self.baseline}, {self.method} gains {shortest}{f', and {longest}' * (len(lengths) > 1)}.",
+            f"Against {self.baseline}, {self.method} gains {extremes}.",
             f"Your own orders hold {self.mean_order_length:.2f} SKUs on average. By capacity:",
         ]
         for rows in lengths:
@@ -89,7 +107,52 @@ def sensitivity(
 ) -> Sensitivity:
     """Resample the orders so that the share with l SKUs falls as exp(-rate * l), and solve each sample.
 
-    Capacities are by default 3%, 5% and 7% of the SKUs, or a network's own.
+    Parameters
+    ----------
+    orders
+        Order lines as a DataFrame, file or folder, or the result of `read_orders`.
+    capacities
+        The sizes to solve, in SKUs per warehouse. By default 3%, 5% and 7% of the SKUs, or a network's own.
+    rates
+        The rates of decay to try, per SKU of an order's length. A higher one gives shorter orders.
+    samples
+        How many samples to draw at each rate.
+    sample_size
+        Orders in a sample. By default as many as there are, up to 2,000,000.
+    network
+        A TOML file, or a dict of the same shape, to compare best response with multiple iteration instead.
+    since, until
+        Use only the orders from `since` up to but not including `until`, each a date or a time.
+    effort
+        Multiplies the steps of the swap search. 0 skips it.
+    seed
+        Fixes every random choice, whatever the number of workers.
+    jobs
+        How many local workers to use. By default one per core.
+    scheduler
+        The address of a Dask scheduler, to run on a cluster instead.
+    reading
+        Column names, filters and formats, where they are not to be detected.
+
+    Returns
+    -------
+    Sensitivity
+        The gain over the baseline at each rate and capacity, judged on the very sample that was solved.
+
+    Raises
+    ------
+    InputError
+        If an input cannot be read or a setting is out of range.
+
+    Examples
+    --------
+    >>> import jdplace
+    >>> lines = jdplace.generate(1000, skus=50)
+    >>> result = jdplace.sensitivity(lines, capacities=[10], rates=[0.8, 1.2], samples=2, effort=0)
+    >>> result.sensitivity[["length_rate", "mean_order_length", "fulfillment_rate"]].round(2)
+       length_rate  mean_order_length  fulfillment_rate
+    0          0.8               1.80              0.33
+    1          1.2               1.42              0.36
     """
     check_filled("--rates", rates)
     for rate in rates:
@@ -138,29 +201,29 @@ def importance(lengths: Ints, rate: float) -> Floats:
 
 
 def _solve_sample(setting: _Setting, task: tuple[float, int]) -> list[dict[str, Any]]:
-    (rate, sample), planner = task, setting.planner
+    rate, sample = task
+    planner = setting.planner
     lengths = setting.orders.type_lengths[setting.orders.type_of[setting.sorted_orders]]
     chance = importance(lengths, rate)
     times = generator(setting.seed, "lengths", rate, sample).multinomial(setting.size, chance)
     history = History(setting.orders.select(np.repeat(setting.sorted_orders, times)))
-    found, baseline = (
-        [
-            planner.rate(history.orders, plan)
-            for plan in planner.plans(history, Contender(method, method), setting.capacities)
-        ]
-        for method in (planner.main, planner.rival)
-    )
-    about = {
-        "mean_order_length": int(times @ lengths) / setting.size,
-        "single_share": int(times[lengths == 1].sum()) / setting.size,
-        "effective_orders": 1 / float((chance**2).sum()),
-    }
+
+    def rates_of(method: str) -> list[float]:
+        plans = planner.plans(history, Contender(method, method), setting.capacities)
+        return [planner.rate(history.orders, plan) for plan in plans]
+
+    found, baseline = rates_of(planner.main), rates_of(planner.rival)
+    mean_length = int(times @ lengths) / setting.size
+    single_share = int(times[lengths == 1].sum()) / setting.size
+    effective_orders = 1 / float((chance**2).sum())
     return [
         {
             "length_rate": rate,
             "capacity": capacity,
             "sample": sample,
-            **about,
+            "mean_order_length": mean_length,
+            "single_share": single_share,
+            "effective_orders": effective_orders,
             "fulfillment_rate": ours,
             "baseline_rate": theirs,
             "gain": ours - theirs,
