@@ -25,7 +25,28 @@ ESTIMATES_VERSION = 1
 
 @dataclass(frozen=True, kw_only=True)
 class Service:
-    """How the cars run: `speed` in km/h, `max_wait` and `batch_interval` in seconds."""
+    """How the cars run.
+
+    Parameters
+    ----------
+    speed
+        The speed of every car, in km/h, from 1 to 300.
+    max_wait
+        The longest wait for a pickup, in seconds, from 0 to 7200.
+    batch_interval
+        The time between the online policies' decisions, in seconds, from 0.1 to 7200.
+
+    Raises
+    ------
+    InputError
+        If a value is out of range.
+
+    Examples
+    --------
+    >>> import rideshare
+    >>> rideshare.Service(max_wait=120)
+    Service(speed=18.0, max_wait=120, batch_interval=10.0)
+    """
 
     speed: float = 18.0
     max_wait: float = 180.0
@@ -39,7 +60,37 @@ class Service:
 
 @dataclass(frozen=True, kw_only=True)
 class Selection:
-    """Which trips to read, and how to put them on the network. Fields are named as the flags."""
+    """Which trips to read, and how to put them on the network. Times are by the local clock.
+
+    Parameters
+    ----------
+    since, until
+        The first moment kept and the first left out, such as `"2024-01-31"`.
+    weekdays
+        The days to keep, such as `"mon,tue"` or a list of such names.
+    window
+        The time of day to keep, such as `"08:00-09:00"`. One that runs past midnight belongs to the weekday
+        on which it opens.
+    zones
+        A file of zone polygons, for trips with zone ids. Each end becomes a random node of its zone.
+    zone_id_field
+        The field of that file that holds the id. By default it is found by its name.
+    max_snap
+        A trip is dropped if an end is farther than this from every node, in metres.
+
+    Raises
+    ------
+    InputError
+        When the trips are read, not before, if a value is out of range or not understood.
+
+    Examples
+    --------
+    >>> import rideshare
+    >>> city = rideshare.generate(nodes=100, trips=200, days=2)
+    >>> early = rideshare.Selection(weekdays="mon", window="08:00-08:30")
+    >>> len(rideshare.read_trips(city.trips, city.graph, early))
+    53
+    """
 
     since: "Moment | None" = None
     until: "Moment | None" = None
@@ -52,9 +103,42 @@ class Selection:
 
 @dataclass(frozen=True, kw_only=True)
 class Market:
-    """The assumptions behind a profit. Fields are named as the flags, and money is per hour.
+    """The assumptions behind a profit. Money is in any one currency. The defaults are placeholders.
 
-    The mean value of time is `value_of_time`, or calibrated to `classic_share`, or the survey's own.
+    Parameters
+    ----------
+    demand
+        Travellers per hour, by all modes.
+    fare
+        The fare of a classic, unshared ride, per hour in the car.
+    trip_minutes
+        The mean solo time, in minutes. By default the simulation's.
+    value_of_time
+        The mean worth of an hour to a traveller. By default 15, or the survey's own mean.
+    classic_share
+        In place of `value_of_time`, today's fraction of travellers in classic rides, to calibrate it to.
+    time_distribution
+        How the value of time varies among travellers: `"exponential"` or `"lognormal"`.
+    time_spread
+        For the lognormal, the standard deviation of the logarithm.
+    survey
+        In place of `time_distribution`, a table of `value_of_time` per hour, with an optional `weight`.
+    transit_discount
+        How much cheaper transit is, as a fraction of the fare.
+    transit_detour
+        How much longer transit takes, as a fraction of solo time.
+
+    Raises
+    ------
+    InputError
+        If a value is out of range, or is given together with the one that it replaces.
+
+    Examples
+    --------
+    >>> import rideshare
+    >>> market = rideshare.Market(demand=20_000, fare=45, classic_share=0.04)
+    >>> market.fare, market.transit_discount
+    (45, 0.75)
     """
 
     demand: float = 1_000_000.0

@@ -1,4 +1,4 @@
-"""Nested blossoms and their dual values: the data structure under the matching search.
+"""Nested blossoms and their dual values: the data structure under Edmonds' matching search.
 
 A blossom is an odd cycle of smaller blossoms, and a vertex is the smallest one. One table of nodes
 holds both: the vertices first, then as many slots for larger blossoms. A *top* blossom lies in no other.
@@ -62,7 +62,8 @@ def new_nodes(vertices: int) -> Nodes:
     for vertex in range(vertices):
         node = nodes[vertex]
         node.leader = node.owner = node.base = node.first = node.last = node.own_leader = vertex
-        node.mate, node.size = NONE, 1
+        node.mate = NONE
+        node.size = 1
     return nodes
 
 
@@ -74,12 +75,14 @@ def top(nodes: Nodes, vertex: int) -> int:
 
 @inline
 def vertex_dual(nodes: Nodes, vertex: int, now: int) -> int:
+    """A vertex's y at this time on the clock."""
     blossom = nodes[top(nodes, vertex)]
     return nodes[vertex].y + blossom.shift + blossom.label * now
 
 
 @inline
 def blossom_dual(nodes: Nodes, blossom: int, now: int) -> int:
+    """A blossom's z at this time on the clock."""
     return nodes[blossom].z - 2 * nodes[blossom].label * now
 
 
@@ -117,21 +120,28 @@ def unmatch(nodes: Nodes, base: int) -> None:
 def link(nodes: Nodes, u: int, v: int) -> None:
     """On a cycle that is about to be closed, let the blossom of v follow that of u, by the edge uv."""
     before, after = top(nodes, u), top(nodes, v)
-    nodes[before].next, nodes[before].link_from, nodes[before].link_to = after, u, v
+    nodes[before].link_from, nodes[before].link_to = u, v
+    nodes[before].next = after
     nodes[after].previous = before
 
 
 @helper
 def close_blossom(nodes: Nodes, blossom: int, stem: int) -> None:
     """Fill a free slot with the linked cycle of unlabelled blossoms whose base lies in `stem`."""
-    largest, child = stem, nodes[stem].next
+    largest = stem
+    child = nodes[stem].next
     while child != stem:
         if nodes[child].size > nodes[largest].size:
             largest = child
         child = nodes[child].next
-    node, kept = nodes[blossom], nodes[largest]
-    node.first, node.last, node.size, node.shift = kept.first, kept.last, kept.size, kept.shift
-    node.base, node.child, node.own_leader, node.z = nodes[stem].base, largest, kept.own_leader, 0
+    node = nodes[blossom]
+    kept = nodes[largest]
+    node.first, node.last, node.size = kept.first, kept.last, kept.size
+    node.shift = kept.shift
+    node.base = nodes[stem].base
+    node.child = largest
+    node.own_leader = kept.own_leader
+    node.z = 0
     nodes[node.own_leader].owner = blossom
     child = kept.next
     while child != largest:
@@ -150,7 +160,8 @@ def open_blossom(nodes: Nodes, blossom: int) -> None:
     while node.size > 0:
         if child != node.child:
             _hand_over(nodes, child, nodes[child].own_leader, 0)
-        nodes[nodes[child].own_leader].owner, nodes[child].shift = child, node.shift
+        nodes[nodes[child].own_leader].owner = child
+        nodes[child].shift = node.shift
         node.size -= nodes[child].size
         child = nodes[child].next
     stem = top(nodes, node.base)
@@ -163,6 +174,7 @@ def open_blossom(nodes: Nodes, blossom: int) -> None:
 
 @helper
 def _hand_over(nodes: Nodes, blossom: int, leader: int, shift: int) -> None:
+    """Give a blossom's vertices a new leader. `shift` makes up for the change of top blossom, so no dual moves."""
     vertex = nodes[blossom].first
     for _ in range(nodes[blossom].size):
         nodes[vertex].leader = leader

@@ -33,11 +33,12 @@ class Duals(NamedTuple):
 
 @helper
 def shared_duals(duals: Duals) -> Ints:
-    """A table for `slack`: entry [k, p] is the z of the sets that hold all of positions p to p + 2**k.
+    """A table for `shared_dual`: entry [k, p] is the z of the sets that hold all of positions p to p + 2**k.
 
     The sets are nested or apart, so that is the least such sum for two neighbours in the range.
     """
-    levels, largest = 1, 0
+    levels = 1
+    largest = 0
     for size in duals.size:
         largest = max(largest, size)
     while 1 << levels < largest:
@@ -72,7 +73,8 @@ def proves_optimal(edges: Edges, matched: Ints, duals: Duals) -> bool:
     """Whether the edges numbered in `matched` are a matching, and the duals prove that none is heavier."""
     u, v, weight = edges
     y, position = duals.y, duals.position
-    covered, surplus = np.zeros(len(y), np.int64), 0
+    covered = np.zeros(len(y), np.int64)
+    surplus = 0  # the dual bound less twice the matching's weight
     for edge in matched:
         covered[u[edge]] += 1
         covered[v[edge]] += 1
@@ -103,7 +105,9 @@ def _well_formed(duals: Duals) -> bool:
         if taken[position]:
             return False
         taken[position] = True
-    open_ends, depth, previous = np.empty(len(duals.z) + 1, np.int64), 0, 0
+    # A stack of the ends of the sets that hold `begin`, innermost on top.
+    open_ends = np.empty(len(duals.z) + 1, np.int64)
+    depth = previous = 0
     open_ends[0] = len(duals.y)
     for index in range(len(duals.z)):
         begin = duals.begin[index]
@@ -111,6 +115,7 @@ def _well_formed(duals: Duals) -> bool:
             depth -= 1
         if begin < previous or begin + duals.size[index] > open_ends[depth]:
             return False
-        depth, previous = depth + 1, begin
+        depth += 1
+        previous = begin
         open_ends[depth] = begin + duals.size[index]
     return True

@@ -1,6 +1,8 @@
-"""Exact maximum-weight matching in a general graph: starting, resuming and finishing the search.
+"""Exact maximum-weight matching in a general graph, by Edmonds' primal-dual method: its start, restart and end.
 
-`blossoms` holds the data structure, `trees` the search and `certificate` the proof.
+`blossoms` holds the data structure, `trees` the search and `certificate` the proof. The search may begin from any
+state in which no slack is negative and every matched edge is tight. `solve` builds such a state greedily, and
+`resume` restores one after edges were added.
 """
 
 import numpy as np
@@ -21,8 +23,9 @@ def heaviest_matching(vertices: int, edges: Edges) -> Ints:
 
 @kernel
 def solve(vertices: int, edges: Edges) -> Nodes:
-    """The search's state at the optimum."""
-    nodes, graph = new_nodes(vertices), _adjacency(vertices, edges)
+    """The search's state at the optimum. Each dual starts at its vertex's heaviest edge, so no slack is negative."""
+    nodes = new_nodes(vertices)
+    graph = _adjacency(vertices, edges)
     start, head, doubled_weight = graph
     for vertex in range(vertices):
         for arc in range(start[vertex], start[vertex + 1]):
@@ -31,11 +34,14 @@ def solve(vertices: int, edges: Edges) -> Nodes:
     for vertex in range(vertices):
         if nodes[vertex].mate != NONE:
             continue
-        least, partner = 0, NONE
+        least = 0
+        partner = NONE
         for arc in range(start[vertex], start[vertex + 1]):
-            needed, free = doubled_weight[arc] - nodes[head[arc]].y, nodes[head[arc]].mate == NONE
+            needed = doubled_weight[arc] - nodes[head[arc]].y
+            free = nodes[head[arc]].mate == NONE
             if needed > least or (needed == least and free):
-                least, partner = needed, head[arc] if free else NONE
+                least = needed
+                partner = head[arc] if free else NONE
         nodes[vertex].y = least
         if partner != NONE:
             match(nodes, vertex, partner)
@@ -45,7 +51,10 @@ def solve(vertices: int, edges: Edges) -> Nodes:
 
 @kernel
 def resume(nodes: Nodes, edges: Edges, violated: Edges) -> None:
-    """Reach the optimum again after edges were added, of which the `violated` have negative slack."""
+    """Reach the optimum again after edges were added, of which the `violated` have negative slack.
+
+    One end of each takes up the shortfall in its dual, and gives up its match, which is then no longer tight.
+    """
     for edge in range(len(violated.u)):
         u, v = violated.u[edge] + 0, violated.v[edge] + 0  # as 64-bit integers, like all node numbers
         if nodes[top(nodes, v)].size < nodes[top(nodes, u)].size or nodes[v].mate == NONE:
@@ -76,7 +85,8 @@ def duals_of(nodes: Nodes) -> Duals:
     vertices = len(nodes) // 2
     y, position = np.empty(vertices, np.int64), np.empty(vertices, np.int64)
     begin, size, z = np.empty(vertices, np.int64), np.empty(vertices, np.int64), np.empty(vertices, np.int64)
-    pending, waiting = np.empty(vertices, np.int64), 0
+    pending = np.empty(vertices, np.int64)
+    waiting = 0
     for vertex in range(vertices):
         y[vertex] = vertex_dual(nodes, vertex, 0)
         if nodes[vertex].leader == vertex:
@@ -92,7 +102,8 @@ def duals_of(nodes: Nodes) -> Duals:
             continue
         begin[sets], size[sets], z[sets] = placed, nodes[blossom].size, nodes[blossom].z
         sets += z[sets] != 0
-        child, left = nodes[blossom].child, nodes[blossom].size
+        child = nodes[blossom].child
+        left = nodes[blossom].size
         while left > 0:
             pending[waiting] = child
             waiting += 1
@@ -110,7 +121,8 @@ def finish(nodes: Nodes, edges: Edges, duals: Duals) -> Ints:
     for vertex in range(vertices):
         while top(nodes, vertex) != vertex:
             open_blossom(nodes, top(nodes, vertex))
-        mate[vertex], best[vertex] = nodes[vertex].mate, NONE
+        mate[vertex] = nodes[vertex].mate
+        best[vertex] = NONE
     for edge in range(len(u)):
         if mate[u[edge]] == v[edge]:
             low = min(u[edge], v[edge])
@@ -127,6 +139,7 @@ def finish(nodes: Nodes, edges: Edges, duals: Duals) -> Ints:
 
 @helper
 def _adjacency(vertices: int, edges: Edges) -> Adjacency:
+    """The arcs by tail, from a counting sort: each `start` begins at its row's end and counts down."""
     u, v, weight = edges
     start = np.zeros(vertices + 1, np.int64)
     for edge in range(len(u)):

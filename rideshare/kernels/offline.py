@@ -1,4 +1,9 @@
-"""The pairs that are open to the clairvoyant policy."""
+"""The clairvoyant policy's first step: the graph of pairs that save something, which `pricing` then matches.
+
+Each rider's partners pass three sieves, the cheapest first: near enough in time and space, on the way, and with
+savings. No sieve drops a pair that has savings. To spare a branch, a candidate is always written at the end of
+its list, and the count moves on only if it passes.
+"""
 
 import numpy as np
 
@@ -18,17 +23,23 @@ def ridden_offline(drive: int, later_by: int, max_wait: int) -> int:
 @kernel
 def find_pairs(between: Ints, rides: Rides, max_wait: int, max_detour: float, begin: int, end: int) -> Edges:
     """Every pair with savings whose first rider is one of `begin` to `end`."""
-    time, origin = rides.time, rides.origin.view(np.uint32)
+    time = rides.time
+    origin = rides.origin.view(np.uint32)
     firsts, seconds, gains = np.empty(1024, np.int32), np.empty(1024, np.int32), np.empty(1024, np.int32)
     shortlist = np.empty(len(time), np.int32)
     count = earliest = 0
     for first in range(begin, end):
+        # Requests are in order of time, so one too early for this rider is too early for the rest.
         while time[earliest] < time[first] - max_wait:
             earliest += 1
-        solo, goal, start_time = rides.solo[first], rides.destination[first], time[first]
-        from_here, most = between[origin[first]], longest_ride(solo, max_detour)
+        solo = rides.solo[first]
+        goal = rides.destination[first]
+        start_time = time[first]
+        from_here = between[origin[first]]
+        most = longest_ride(solo, max_detour)
         # First a loop without branches over everyone near in time. Savings need `ridden` under `solo`.
-        listed, second = 0, earliest
+        listed = 0
+        second = earliest
         while second < len(time) and time[second] - start_time < max_wait + solo:
             shortlist[listed] = second
             listed += from_here[origin[second]] < min(time[second] - start_time + max_wait + 1, solo)
@@ -42,7 +53,7 @@ def find_pairs(between: Ints, rides: Rides, max_wait: int, max_detour: float, be
         firsts, seconds, gains = roomy(firsts, room), roomy(seconds, room), roomy(gains, room)
         for second in shortlist[:on_the_way]:
             ridden = ridden_offline(from_here[origin[second]], time[second] - start_time, max_wait)
-            savings = best_route(between, rides, first, second, ridden, max_detour)[0]
+            savings, _, _ = best_route(between, rides, first, second, ridden, max_detour)
             firsts[count], seconds[count], gains[count] = first, second, savings
             count += savings > 0
     return Edges(firsts[:count].copy(), seconds[:count].copy(), gains[:count].copy())
@@ -53,12 +64,13 @@ def under_limit(between: Ints, rides: Rides, pairs: Edges, max_wait: int, max_de
     """Of pairs found for a wider detour limit, those that still save something, with their savings."""
     u, v, _ = pairs
     firsts, seconds, gains = np.empty_like(u), np.empty_like(u), np.empty_like(u)
-    time, origin = rides.time, rides.origin
+    time = rides.time
+    origin = rides.origin
     count = 0
     for pair in range(len(u)):
         first, second = u[pair], v[pair]
         ridden = ridden_offline(between[origin[first], origin[second]], time[second] - time[first], max_wait)
-        savings = best_route(between, rides, first, second, ridden, max_detour)[0]
+        savings, _, _ = best_route(between, rides, first, second, ridden, max_detour)
         firsts[count], seconds[count], gains[count] = first, second, savings
         count += savings > 0
     return Edges(firsts[:count], seconds[:count], gains[:count])

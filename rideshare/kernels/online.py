@@ -31,11 +31,13 @@ class Timing(NamedTuple):
 
 @inline
 def next_decision(time: int, interval: int) -> int:
+    """The first decision at or after a time."""
     return -(-time // interval) * interval
 
 
 @inline
 def _first_at_least(values: Ints, begin: int, end: int, wanted: int) -> int:
+    """Binary search in an ascending stretch. Returns `end` if every value is smaller."""
     while begin < end:
         middle = (begin + end) >> 1
         if values[middle] < wanted:
@@ -48,16 +50,23 @@ def _first_at_least(values: Ints, begin: int, end: int, wanted: int) -> int:
 @inline
 def _whereabouts(rides: Rides, roads: Roads, rider: int, now: int, max_wait: int) -> tuple[int, int, int]:
     """The next node of a rider who has not arrived, when the car is there, and how long they have ridden by then."""
-    left, path = rides.time[rider] + max_wait, rides.path[rider]
+    left = rides.time[rider] + max_wait
+    path = rides.path[rider]
     step = _first_at_least(roads.path_time, roads.path_start[path], roads.path_start[path + 1] - 1, now - left)
-    return roads.path_node[step], now if now <= left else left + roads.path_time[step], roads.path_time[step]
+    ridden = roads.path_time[step]
+    arrival = now if now <= left else left + ridden
+    return roads.path_node[step], arrival, ridden
 
 
 @kernel
 def find_openings(
     between: Ints, rides: Rides, roads: Roads, timing: Timing, max_detour: float, begin: int, end: int
 ) -> Edges:
-    """The pairs that open when one of the requests `begin` to `end` comes in, in order of the later rider."""
+    """The search step: the pairs that open when one of the requests `begin` to `end` comes in.
+
+    They are in order of the later rider. At each request, `now` is the first decision that knows of it, and `cars`
+    holds where every rider would be by then if unmatched.
+    """
     time, origin, solo = rides.time, rides.origin, rides.solo
     near_start, near_node, near_time = roads.near_start, roads.near_node, roads.near_time
     max_wait = timing.max_wait
@@ -76,19 +85,22 @@ def find_openings(
             continue  # neither this rider nor any earlier one can still be picked up
         room = count + 2 * about
         firsts, seconds, gains = roomy(firsts, room), roomy(seconds, room), roomy(gains, room)
+        # The new rider is picked up second, by a car that is near enough ...
         for near in range(near_start[origin[new]], near_start[origin[new] + 1]):
             first = at_node[near_node[near]]
             while first >= 0:
                 if first < new and arrival[first] + near_time[near] <= time[new] + max_wait:
-                    savings = best_route(between, rides, first, new, ridden[first] + near_time[near], max_detour)[0]
+                    at_pickup = ridden[first] + near_time[near]
+                    savings, _, _ = best_route(between, rides, first, new, at_pickup, max_detour)
                     firsts[count], seconds[count], gains[count] = first, new, savings
                     count += savings > 0
                 first = same_node[first]
+        # ... or first, and fetches a rider who is still waiting.
         from_here = between[origin[new]]
         for second in range(oldest_waiting, new):
             drive = from_here[origin[second]]
             if now + drive <= time[second] + max_wait and drive < solo[new]:
-                savings = best_route(between, rides, new, second, drive, max_detour)[0]
+                savings, _, _ = best_route(between, rides, new, second, drive, max_detour)
                 firsts[count], seconds[count], gains[count] = new, second, savings
                 count += savings > 0
     return Edges(firsts[:count].copy(), seconds[:count].copy(), gains[:count].copy())
@@ -107,14 +119,13 @@ class _Cars(NamedTuple):
 
 @helper
 def _no_cars(riders: int, roads: Roads) -> _Cars:
-    at_node = np.full(roads.nodes, -1, np.int64)
     return _Cars(
-        np.empty(riders, np.int64),
-        np.empty(riders, np.int64),
-        at_node,
-        np.empty(riders, np.int64),
-        np.empty(riders, np.int64),
-        np.empty(riders, np.int64),
+        riders=np.empty(riders, np.int64),
+        node=np.empty(riders, np.int64),
+        at_node=np.full(roads.nodes, -1, np.int64),
+        same_node=np.empty(riders, np.int64),
+        arrival=np.empty(riders, np.int64),
+        ridden=np.empty(riders, np.int64),
     )
 
 
@@ -129,12 +140,14 @@ def _move_cars(
         at_node[node[rider]] = -1
     while seen < len(time) and time[seen] <= now:
         riders[about] = seen
-        about, seen = about + 1, seen + 1
+        about += 1
+        seen += 1
     kept = 0
     for rider in riders[:about]:
         if time[rider] + max_wait + solo[rider] > now:
             node[rider], arrival[rider], ridden[rider] = _whereabouts(rides, roads, rider, now, max_wait)
-            same_node[rider], at_node[node[rider]] = at_node[node[rider]], rider
+            same_node[rider] = at_node[node[rider]]
+            at_node[node[rider]] = rider
             riders[kept] = rider
             kept += 1
     return kept, seen
@@ -148,7 +161,8 @@ def _approach(rides: Rides, roads: Roads, first: int, second: int, now: int, max
     near = _first_at_least(roads.near_node, roads.near_start[rides.origin[second]], end, node)
     found = near < end and roads.near_node[near] == node
     in_time = found and max(arrival, now) + roads.near_time[near] <= rides.time[second] + max_wait
-    return node, ridden + roads.near_time[near] if in_time else FAR
+    at_pickup = ridden + roads.near_time[near] if in_time else FAR
+    return node, at_pickup
 
 
 @inline
@@ -161,7 +175,10 @@ def _worth(value: float, waited: int, solo: int, max_wait: int) -> float:
 
 @kernel
 def best_offers(openings: Edges, values: Floats) -> Floats:
-    """The most that any later rider offers each rider: the pair's savings, less what the later one is worth."""
+    """One step of the fixed point that learns the vertex-additive values: each rider's best offer from a later one.
+
+    An offer is the pair's savings, less what the later rider is worth.
+    """
     firsts, seconds, savings = openings
     offers = np.zeros(len(values), np.float64)
     for pair in range(len(savings)):
@@ -174,15 +191,25 @@ def best_offers(openings: Edges, values: Floats) -> Floats:
 def dispatch(
     between: Ints, rides: Rides, roads: Roads, timing: Timing, max_detour: float, openings: Edges, values: Floats
 ) -> Matches:
-    """Run the batches. A pair's weight is its savings less both riders' values; greedy batching has none."""
-    time, (max_wait, interval), (firsts, seconds, _) = rides.time, timing, openings
-    made = np.empty((5, len(time) // 2), np.int64)
-    matched, vertex = np.zeros(len(time), np.bool_), np.full(len(time), -1, np.int32)
+    """The decision step, batch by batch. A pair weighs its savings less both riders' values; greedy has no values.
+
+    After each batch, `live[:alive]` holds every opened pair of unmatched riders that still saves something.
+    Pairs of riders who were just matched drop out at the next.
+    """
+    time = rides.time
+    max_wait, interval = timing
+    firsts, seconds, _ = openings
+    made = _room_for_matches(len(time) // 2)
+    matched = np.zeros(len(time), np.bool_)
+    vertex = np.full(len(time), -1, np.int32)
     live, worthwhile = np.empty(1024, np.int64), np.empty(1024, np.int64)
     u, v, weight = np.empty(1024, np.int32), np.empty(1024, np.int32), np.empty(1024, np.int32)
     count = opened = alive = now = 0
     while opened < len(firsts) or alive > 0:
-        now = now + interval if alive else next_decision(time[max(firsts[opened], seconds[opened])], interval)
+        if alive:
+            now += interval
+        else:  # nothing can be decided before the next pair opens
+            now = next_decision(time[max(firsts[opened], seconds[opened])], interval)
         while opened < len(firsts) and time[max(firsts[opened], seconds[opened])] <= now:
             if alive == len(live):
                 live = roomy(live, alive + 1)
@@ -195,32 +222,50 @@ def dispatch(
             first, second = firsts[pair], seconds[pair]
             if matched[first] or matched[second]:
                 continue
-            ridden = _approach(rides, roads, first, second, now, max_wait)[1]
-            savings = best_route(between, rides, first, second, ridden, max_detour)[0]
+            _, ridden = _approach(rides, roads, first, second, now, max_wait)
+            savings, _, _ = best_route(between, rides, first, second, ridden, max_detour)
             live[kept] = pair
             kept += savings > 0
-            worth = _worth(values[first], now - time[first], rides.solo[first], max_wait)
-            gain = savings - int(worth + _worth(values[second], now - time[second], rides.solo[second], max_wait))
-            u[edges], v[edges], weight[edges], worthwhile[edges] = first, second, gain, pair
+            first_worth = _worth(values[first], now - time[first], rides.solo[first], max_wait)
+            second_worth = _worth(values[second], now - time[second], rides.solo[second], max_wait)
+            gain = savings - int(first_worth + second_worth)
+            u[edges], v[edges], weight[edges] = first, second, gain
+            worthwhile[edges] = pair
             edges += gain > 0
         alive = kept
         for edge in _match_among(Edges(u[:edges], v[:edges], weight[:edges]), vertex):
             first, second = firsts[worthwhile[edge]], seconds[worthwhile[edge]]
             matched[first] = matched[second] = True
-            made[0, count], made[1, count], made[3, count] = first, second, now
-            made[4, count], made[2, count] = _approach(rides, roads, first, second, now, max_wait)
+            made.first[count], made.second[count] = first, second
+            made.turn[count], made.ridden[count] = _approach(rides, roads, first, second, now, max_wait)
+            made.decided[count] = now
             count += 1
-    return Matches(made[0, :count], made[1, :count], made[2, :count], made[3, :count], made[4, :count])
+    return Matches(
+        made.first[:count], made.second[:count], made.ridden[:count], made.decided[:count], made.turn[:count]
+    )
+
+
+@helper
+def _room_for_matches(most: int) -> Matches:
+    return Matches(
+        first=np.empty(most, np.int64),
+        second=np.empty(most, np.int64),
+        ridden=np.empty(most, np.int64),
+        decided=np.empty(most, np.int64),
+        turn=np.empty(most, np.int64),
+    )
 
 
 @helper
 def _match_among(edges: Edges, vertex: Ints) -> Ints:
     """Renumber the few riders in a batch from 0, in place, and match them. `vertex` is all -1 before and after."""
-    riders, vertices = np.empty(2 * len(edges.u), np.int32), 0
+    riders = np.empty(2 * len(edges.u), np.int32)
+    vertices = 0
     for ends in (edges.u, edges.v):
         for edge in range(len(ends)):
             if vertex[ends[edge]] < 0:
-                vertex[ends[edge]], riders[vertices] = vertices, ends[edge]
+                vertex[ends[edge]] = vertices
+                riders[vertices] = ends[edge]
                 vertices += 1
             ends[edge] = vertex[ends[edge]]
     for rider in riders[:vertices]:

@@ -1,4 +1,11 @@
-"""Dijkstra's shortest paths. scipy's holds the GIL and returns float64 rows for every node of the city."""
+"""Shortest paths by Dijkstra's method. scipy's holds the GIL and returns float64 rows for every node of the city.
+
+Nodes are settled in order of their time from the source, and a settled node's time is final. A key in the
+binary heap is `time << 32 | node`. A node whose time improves is pushed again, and its older key skipped.
+
+One tree serves many searches. Between them every time is FAR and no node has a previous one, so a search
+costs only as much as the nodes that it reaches.
+"""
 
 from typing import Any, NamedTuple
 
@@ -39,7 +46,8 @@ def fill_rows(
     time, previous = tree.time, tree.previous
     base = goal_start[first]
     lengths = np.zeros(goal_start[first + len(between)] - base, np.int64)
-    nodes, times, used = np.empty(1024, np.int32), np.empty(1024, np.int32), 0
+    nodes, times = np.empty(1024, np.int32), np.empty(1024, np.int32)
+    used = 0
     for row in range(len(between)):
         reached = _spread(streets, tree, stops[first + row], FAR - 1)
         for stop in range(len(stops)):
@@ -50,9 +58,11 @@ def fill_rows(
                 lengths[goal - base] += 1
                 node = previous[node]
             used += lengths[goal - base]
-            nodes, times, node = roomy(nodes, used), roomy(times, used), goals[goal]
+            nodes, times = roomy(nodes, used), roomy(times, used)
+            node = goals[goal]
             for slot in range(used - 1, used - 1 - lengths[goal - base], -1):
-                nodes[slot], times[slot], node = node, time[node], previous[node]
+                nodes[slot], times[slot] = node, time[node]
+                node = previous[node]
         _forget(tree, reached)
     return lengths, nodes[:used], times[:used]
 
@@ -63,11 +73,12 @@ def surroundings(streets: Streets, sources: Ints, radius: int) -> tuple[Ints, In
     tree = _new_tree(streets)
     time, reached, heap = tree.time, tree.reached, tree.heap
     counts = np.empty(len(sources), np.int64)
-    nodes, times, used = np.empty(1024, np.int32), np.empty(1024, np.int32), 0
+    nodes, times = np.empty(1024, np.int32), np.empty(1024, np.int32)
+    used = 0
     for index in range(len(sources)):
         count = counts[index] = _spread(streets, tree, sources[index], radius)
         nodes, times = roomy(nodes, used + count), roomy(times, used + count)
-        for size in range(count):
+        for size in range(count):  # the heap is empty again, so it can sort the nodes
             _push(heap, size, np.int64(reached[size]))
         for size in range(count, 0, -1):
             nodes[used] = _pop(heap, size)
@@ -92,10 +103,10 @@ def roomy(values: Ints, size: int) -> Ints:
 def _new_tree(streets: Streets) -> _Tree:
     nodes = len(streets.start) - 1
     tree = _Tree(
-        np.empty(nodes, np.int32),
-        np.empty(nodes, np.int32),
-        np.empty(nodes, np.int32),
-        np.empty(len(streets.head) + nodes + 1, np.int64),
+        time=np.empty(nodes, np.int32),
+        previous=np.empty(nodes, np.int32),
+        reached=np.empty(nodes, np.int32),
+        heap=np.empty(len(streets.head) + nodes + 1, np.int64),
     )
     for node in range(nodes):
         tree.reached[node] = node
@@ -105,6 +116,7 @@ def _new_tree(streets: Streets) -> _Tree:
 
 @helper
 def _forget(tree: _Tree, reached: int) -> None:
+    """Undo a search that reached this many nodes."""
     time, previous = tree.time, tree.previous
     for node in tree.reached[:reached]:
         time[node], previous[node] = FAR, -1
@@ -115,7 +127,10 @@ def _spread(streets: Streets, tree: _Tree, source: int, radius: int) -> int:
     """Settle the nodes within the radius, and return how many there are."""
     start, head, length = streets
     time, previous, reached, heap = tree
-    time[source], heap[0], size, count = 0, source, 1, 0
+    time[source] = 0
+    heap[0] = source
+    size = 1
+    count = 0
     while size > 0:
         key = _pop(heap, size)
         size -= 1
@@ -125,7 +140,8 @@ def _spread(streets: Streets, tree: _Tree, source: int, radius: int) -> int:
         reached[count] = node
         count += 1
         for street in range(start[node], start[node + 1]):
-            there, arrival = head[street], so_far + length[street]
+            there = head[street]
+            arrival = so_far + length[street]
             if arrival < time[there] and arrival <= radius:
                 time[there], previous[there] = arrival, node
                 _push(heap, size, arrival << 32 | there)
@@ -135,6 +151,7 @@ def _spread(streets: Streets, tree: _Tree, source: int, radius: int) -> int:
 
 @inline
 def _push(heap: Ints, size: int, key: Any) -> None:
+    """Add a key to a heap of `size` keys, in which none is less than its parent."""
     hole = size
     while hole > 0 and heap[(hole - 1) >> 1] > key:
         heap[hole] = heap[(hole - 1) >> 1]
@@ -145,9 +162,11 @@ def _push(heap: Ints, size: int, key: Any) -> None:
 @inline
 def _pop(heap: Ints, size: int) -> int:
     """Move the hole at the top down to a leaf, which needs no branch, then put the last key in it."""
-    least, hole = heap[0], 0
+    least = heap[0]
+    hole = 0
     while 2 * hole + 2 < size:
         child = 2 * hole + 1 + (heap[2 * hole + 2] < heap[2 * hole + 1])
-        heap[hole], hole = heap[child], child
+        heap[hole] = heap[child]
+        hole = child
     _push(heap, hole, heap[size - 1])
     return least

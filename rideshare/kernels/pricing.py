@@ -19,7 +19,7 @@ _ANY_SLACK = 2**62
 def priced_matching(edges: Edges, guess: Ints) -> Ints:
     """The numbers of the edges in a heaviest matching. `guess` is roughly what each vertex is worth."""
     nothing = np.empty(0, np.int64)
-    guessed = Duals(2 * guess, np.arange(len(guess)), nothing, nothing, nothing)
+    guessed = Duals(y=2 * guess, position=np.arange(len(guess)), begin=nothing, size=nothing, z=nothing)
     used = np.zeros(len(edges.u), bool)
     chosen = _tightest(edges, guessed, used, _FIRST_EDGES, _ANY_SLACK)
     nodes = solve(len(guess), _some(edges, chosen))
@@ -35,9 +35,11 @@ def _some(edges: Edges, numbers: Ints) -> Edges:
 
 @kernel
 def _tightest(edges: Edges, duals: Duals, used: Bools, each: int, below: int) -> Ints:
-    """For each vertex, up to `each` unused edges of the least slack under `below`. Marks them as used."""
+    """The pricing step: per vertex, up to `each` unused edges of the least slack under `below`. Marks them used."""
     u, v, weight = edges
-    y, position, table = duals.y, duals.position, shared_duals(duals)
+    y, position = duals.y, duals.position
+    table = shared_duals(duals)
+    # Each vertex's row of slacks stays ascending, and `worst` is its last.
     slacks, numbers = np.empty((len(y), each), np.int64), np.empty((len(y), each), np.int64)
     worst = np.empty(len(y), np.int64)
     for vertex in range(len(y)):
@@ -47,16 +49,19 @@ def _tightest(edges: Edges, duals: Duals, used: Bools, each: int, below: int) ->
     for edge in range(len(u)):
         a, b = u[edge], v[edge]
         slack = y[a] + y[b] - 2 * weight[edge]
+        # Blossoms only add slack, so most edges are ruled out without the table.
         if slack < max(worst[a], worst[b]) and not used[edge]:
             slack += shared_dual(table, position[a], position[b])
             for vertex in (a, b):
                 if slack < worst[vertex]:
                     worst[vertex] = _insert(slacks, numbers, vertex, slack, edge)
-    found, count = np.empty(len(y) * each, np.int64), 0
+    found = np.empty(len(y) * each, np.int64)
+    count = 0
     for vertex in range(len(y)):
         for rank in range(each):
             if slacks[vertex, rank] < below and not used[numbers[vertex, rank]]:
-                found[count], used[numbers[vertex, rank]] = numbers[vertex, rank], True
+                found[count] = numbers[vertex, rank]
+                used[numbers[vertex, rank]] = True
                 count += 1
     return found[:count]
 

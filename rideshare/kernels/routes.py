@@ -1,4 +1,8 @@
-"""What two riders save by sharing a car. The rider who is picked up first is `first`."""
+"""What two riders save by sharing a car: the weight of a pair, under every policy.
+
+The rider who is picked up first is `first`. The car then takes the second rider, and drops them off in either
+order. Savings are the two solo times less the route's, and count only if neither ride exceeds the detour limit.
+"""
 
 from typing import NamedTuple
 
@@ -47,6 +51,14 @@ class Matches(NamedTuple):
     turn: Ints
 
 
+class Routes(NamedTuple):
+    """Each match's savings, and how long each of its riders is in the car."""
+
+    savings: Ints
+    first_ride: Ints
+    second_ride: Ints
+
+
 @inline
 def longest_ride(solo: int, max_detour: float) -> int:
     # The margin keeps a detour of exactly the limit from failing through rounding.
@@ -73,10 +85,12 @@ def best_route(
 
 
 @kernel
-def describe(between: Ints, rides: Rides, matches: Matches, max_detour: float) -> Ints:
-    """A row per match: its savings and the two ride times."""
-    rows = np.empty((len(matches.first), 3), np.int64)
-    for index in range(len(rows)):
-        first, second, ridden = matches.first[index], matches.second[index], matches.ridden[index]
-        rows[index, 0], rows[index, 1], rows[index, 2] = best_route(between, rides, first, second, ridden, max_detour)
-    return rows
+def routes_of(between: Ints, rides: Rides, matches: Matches, max_detour: float) -> Routes:
+    """The best route of every match."""
+    count = len(matches.first)
+    savings, first_ride, second_ride = np.empty(count, np.int64), np.empty(count, np.int64), np.empty(count, np.int64)
+    for index in range(count):
+        first, second = matches.first[index], matches.second[index]
+        route = best_route(between, rides, first, second, matches.ridden[index], max_detour)
+        savings[index], first_ride[index], second_ride[index] = route
+    return Routes(savings, first_ride, second_ride)

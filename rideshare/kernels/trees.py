@@ -73,7 +73,13 @@ def optimise(nodes: Nodes, graph: Adjacency) -> None:
     """From any matching and duals that keep the rules above, reach the optimum."""
     vertices = len(graph.start) - 1
     free_slots = [slot for slot in range(vertices, len(nodes)) if nodes[slot].size == 0]
-    search = _Search(np.zeros(1, _CLOCK), [(0, 0) for _ in range(0)], free_slots[:0], free_slots[:0], free_slots)
+    search = _Search(
+        clock=np.zeros(1, _CLOCK),
+        events=[(0, 0) for _ in range(0)],  # numba cannot tell the type of a bare []
+        unscanned=free_slots[:0],
+        labelled=free_slots[:0],
+        free_slots=free_slots,
+    )
     for vertex in range(vertices):
         root = top(nodes, vertex)
         if nodes[root].base == vertex and is_exposed(nodes, root) and vertex_dual(nodes, vertex, 0) > 0:
@@ -82,13 +88,18 @@ def optimise(nodes: Nodes, graph: Adjacency) -> None:
 
 @helper
 def _search_from(nodes: Nodes, graph: Adjacency, search: _Search, root: int) -> None:
-    clock, events, unscanned = search.clock[0], search.events, search.unscanned
+    """One stage of the method: mend one root. No blossom has a label before or after."""
+    clock = search.clock[0]
+    events, unscanned = search.events, search.unscanned
     clock.now, clock.deadline = 0, _NEVER
     _attach(nodes, search, root, OUTER, NONE, NONE)
     while True:
         while len(unscanned) > 0 and clock.deadline > clock.now:
             _scan(nodes, graph, clock, events, unscanned.pop())
-        if len(events) == 0 or events[0][0] >= clock.deadline:
+        if len(events) == 0:
+            break
+        due, _ = events[0]
+        if due >= clock.deadline:
             break
         clock.now, event = heappop(events)
         # An event may have been overtaken, so each is checked against the present state.
@@ -118,8 +129,10 @@ def _search_from(nodes: Nodes, graph: Adjacency, search: _Search, root: int) -> 
 def _scan(nodes: Nodes, graph: Adjacency, clock: Any, events: list[tuple[int, int]], vertex: int) -> None:
     """Queue the edges of an outer or unlabelled vertex that are losing slack."""
     start, head, doubled_weight = graph
-    now, home = clock.now, top(nodes, vertex)
-    label, y = nodes[home].label, vertex_dual(nodes, vertex, now)
+    now = clock.now
+    home = top(nodes, vertex)
+    label = nodes[home].label
+    y = vertex_dual(nodes, vertex, now)
     if label == OUTER and now + y < clock.deadline:
         clock.deadline, clock.last, clock.beyond = now + y, vertex, NONE
     for arc in range(start[vertex], start[vertex + 1]):
@@ -151,6 +164,7 @@ def _attach(nodes: Nodes, search: _Search, blossom: int, label: int, entry_from:
 
 @helper
 def _enter(nodes: Nodes, search: _Search, blossom: int, label: int, entry_from: int, entry_to: int) -> None:
+    """Label a blossom and note the tree edge that reaches it, without queueing anything."""
     set_label(nodes, blossom, label, search.clock[0].now)
     nodes[blossom].entry_from, nodes[blossom].entry_to = entry_from, entry_to
     search.labelled.append(blossom)
@@ -158,7 +172,9 @@ def _enter(nodes: Nodes, search: _Search, blossom: int, label: int, entry_from: 
 
 @helper
 def _rescan(nodes: Nodes, search: _Search, blossom: int) -> None:
-    vertex, unscanned = nodes[blossom].first, search.unscanned
+    """Queue a blossom's vertices to have their edges looked at again."""
+    vertex = nodes[blossom].first
+    unscanned = search.unscanned
     for _ in range(nodes[blossom].size):
         unscanned.append(vertex)
         vertex = nodes[vertex].following
@@ -223,7 +239,8 @@ def _expand(nodes: Nodes, search: _Search, blossom: int) -> None:
     set_label(nodes, blossom, UNLABELLED, search.clock[0].now)
     open_blossom(nodes, blossom)
     search.free_slots.append(blossom)
-    u, v, stem = node.entry_from, node.entry_to, top(nodes, node.base)
+    u, v = node.entry_from, node.entry_to
+    stem = top(nodes, node.base)
     while top(nodes, v) != stem:
         _grow(nodes, search, u, v)
         inner = nodes[top(nodes, v)]
@@ -245,7 +262,8 @@ def _flip_path(nodes: Nodes, last: int, beyond: int) -> None:
     """Swap matched and unmatched edges between an outer vertex and the root."""
     outer = top(nodes, last)
     if beyond == NONE:
-        nodes[last].mate, nodes[outer].base = NONE, last
+        nodes[last].mate = NONE
+        nodes[outer].base = last
     else:
         match(nodes, last, beyond)
     while nodes[outer].entry_from != NONE:

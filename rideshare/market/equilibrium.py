@@ -47,13 +47,8 @@ class Economy:
 
         scan = self.demand * _SCAN
         limits = np.ones((1,) * (discount.ndim - 1) + discount.shape[-1:])
-        grows = np.concatenate(
-            [
-                growing(np.multiply.outer(part, limits))
-                for part in np.array_split(scan, 1 + discount.size // 10_000)
-                if len(part)
-            ]
-        )
+        parts = np.array_split(scan, 1 + discount.size // 10_000)  # a large grid is scanned in parts, to save memory
+        grows = np.concatenate([growing(np.multiply.outer(part, limits)) for part in parts if len(part)])
         stops = grows.argmin(axis=0)  # it cannot grow at the last point, where everyone shares
         low, high = scan[np.maximum(stops - 1, 0)], scan[stops]
         for _ in range(_HALVINGS):
@@ -63,7 +58,8 @@ class Economy:
         detour = curves.detour(high)
         shares = self.travellers.shares(discount, detour)
         density = self.demand * shares.shared
-        return Equilibrium(discount, shares, density, curves.efficiency(density), detour, grows.sum(axis=0) > stops)
+        several = grows.sum(axis=0) > stops
+        return Equilibrium(discount, shares, density, curves.efficiency(density), detour, several)
 
     def profit(self, state: Equilibrium, driver_cost: float) -> Floats:
         """Money per hour."""

@@ -72,11 +72,11 @@ class Samples:
         """The cells over a bootstrap of whole draws, which keeps what the cells have in common."""
         draws = self.draw.max() + 1
         weight = np.bincount(rng.integers(0, draws, draws), minlength=draws)[self.draw] + 1e-12  # no cell is left empty
-        means = [
+        efficiency, detour = [
             np.bincount(self.cell, weight * column) / np.bincount(self.cell, weight)
             for column in (self.efficiency, self.detour)
         ]
-        return replace(self.cells, efficiency=means[0], detour=means[1])
+        return replace(self.cells, efficiency=efficiency, detour=detour)
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,7 +98,9 @@ def read_estimates(source: TableInput, reading: ReadOptions | None) -> Estimates
             raise InputError(f"{table.name}: {blank:,} rows have no {column}. Mend or remove them.")
     for column in rows.columns.intersection(list(_NUMBERS)):
         low, high = _NUMBERS[column]
-        bad = rows[column][(rows[column] < low) | (rows[column] > high) | ((rows[column] == 0) & (column == "density"))]
+        values = rows[column]
+        too_low = values <= low if column == "density" else values < low
+        bad = values[too_low | (values > high)]
         if len(bad):
             raise InputError(
                 f"{table.name}: {column} {bad.iloc[0]:g} is out of range. Densities are positive, "
@@ -118,11 +120,15 @@ def read_estimates(source: TableInput, reading: ReadOptions | None) -> Estimates
     _warn_of_mixed_settings(table.account)
     timed = "solo_time" in rows and (rows["solo_time"] > 0).any()
     policies = {policy: _samples(table.name, policy, group) for policy, group in rows.groupby("policy")}
-    return Estimates(table.name, policies, float(rows["solo_time"].mean()) / 60 if timed else None, table.account)
+    trip_minutes = float(rows["solo_time"].mean()) / 60 if timed else None
+    return Estimates(table.name, policies, trip_minutes, table.account)
 
 
 def _warn_of_reuse(rows: pd.DataFrame) -> None:
-    if "trips_reused" in rows and (reused := rows["trips_reused"].astype(str).str.lower().isin(["true", "1"])).any():
+    if "trips_reused" not in rows:
+        return
+    reused = rows["trips_reused"].astype(str).str.lower().isin(["true", "1"])
+    if reused.any():
         log.warning(
             "From density %g up, the simulation reused trips, and copies match perfectly. That inflates the gain. "
             "Simulate from more days, or leave those cells out with --drop trips_reused=true.",
@@ -133,7 +139,9 @@ def _warn_of_reuse(rows: pd.DataFrame) -> None:
 def _warn_of_mixed_settings(account: Account) -> None:
     summaries = (read_summary(Path(given["file"]).parent) for given in account.inputs)
     runs = [summary.get("options", {}) for summary in summaries if summary]
-    if mixed := [f"--{name.replace('_', '-')}" for name in _SETTINGS if len({str(run.get(name)) for run in runs}) > 1]:
+    differing = [name for name in _SETTINGS if len({str(run.get(name)) for run in runs}) > 1]
+    if differing:
+        mixed = [f"--{name.replace('_', '-')}" for name in differing]
         log.warning("The simulations differ in %s, but are fitted as one surface.", ", ".join(mixed))
 
 
@@ -150,11 +158,12 @@ def _samples(name: str, policy: str, rows: pd.DataFrame) -> Samples:
         raise InputError(
             f"{name}: {policy} saves nothing in any cell, so there is no curve to fit. Simulate higher densities."
         )
-    cells = Cells(policy, *(means[column].to_numpy() for column in means.columns))
-    return Samples(
-        cells,
-        groups.ngroup().to_numpy(),
-        pd.factorize(rows["sample"], sort=True)[0],
-        rows["efficiency"].to_numpy(),
-        rows["detour"].to_numpy(),
+    cells = Cells(
+        policy=policy,
+        density=means["density"].to_numpy(),
+        max_detour=means["max_detour"].to_numpy(),
+        efficiency=means["efficiency"].to_numpy(),
+        detour=means["detour"].to_numpy(),
     )
+    draw, _ = pd.factorize(rows["sample"], sort=True)
+    return Samples(cells, groups.ngroup().to_numpy(), draw, rows["efficiency"].to_numpy(), rows["detour"].to_numpy())

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,6 +17,17 @@ from rideshare.market.surfaces import SURFACES, Curves
 _FACTORS = (0.5, 0.8, 1.25, 2.0)
 _DEMANDS = np.geomspace(1, 1e8, 17)
 _CONFIDENCE = 0.95
+
+
+class BreakEven(NamedTuple):
+    """The least demand that pays, in travellers per hour, and the best offer there."""
+
+    policy: str
+    driver_cost: float
+    demand: float
+    discount: float
+    max_detour: float
+    extrapolated: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +52,8 @@ class Offers:
     def optima(self, resamples: int, seed: int) -> pd.DataFrame:
         """The best offer at each driver cost, with the interval of its gain over resampled simulations."""
         best = pd.concat([self._best(self.economy, self.state, cost) for cost in self.driver_costs], ignore_index=True)
-        rng, gains = generator(seed, "resamples"), []
+        rng = generator(seed, "resamples")
+        gains = []
         for _ in range(resamples if self.samples.draw.any() else 1):
             curves = SURFACES[self.surface](self.samples.resampled(rng)).along_density(best["max_detour"].to_numpy())
             state = self.economy.solve(curves, best["discount"].to_numpy())
@@ -55,7 +67,7 @@ class Offers:
             price_cut_gain=[max(self.economy.gain(unmatched, cost).max(), 0) for cost in self.driver_costs]
         )
 
-    def break_even(self) -> Iterator[dict[str, Any]]:
+    def break_even(self) -> Iterator[BreakEven]:
         """For each driver cost at which there is one, the least demand at which some offer gains."""
         states = {
             demand: self._solve(replace(self.economy, demand=demand))
@@ -76,9 +88,19 @@ class Offers:
             low, high = scanned[max(first - 1, 0)], scanned[first]
             while high > 1.005 * low:
                 middle = float(np.sqrt(low * high))
-                low, high = (low, middle) if pays(middle, cost) else (middle, high)
+                if pays(middle, cost):
+                    high = middle
+                else:
+                    low = middle
             best = self._best(replace(self.economy, demand=high), states[high], cost).iloc[0]
-            yield {"demand": high, **best[["policy", "driver_cost", "discount", "max_detour", "extrapolated"]]}
+            yield BreakEven(
+                policy=best["policy"],
+                driver_cost=best["driver_cost"],
+                demand=high,
+                discount=best["discount"],
+                max_detour=best["max_detour"],
+                extrapolated=best["extrapolated"],
+            )
 
     def sensitivity(self) -> pd.DataFrame:
         """The best offers with one assumption at a time scaled."""
@@ -90,18 +112,9 @@ class Offers:
                     self._best(economy, state, cost).assign(parameter=name, factor=factor, value=value)
                     for cost in self.driver_costs
                 ]
-        columns = [
-            "policy",
-            "driver_cost",
-            "parameter",
-            "factor",
-            "value",
-            "discount",
-            "max_detour",
-            "gain",
-            "extrapolated",
-        ]
-        table = pd.concat(tables)[columns].sort_values(columns[:4], ignore_index=True)
+        case = ["policy", "driver_cost", "parameter", "factor"]
+        columns = [*case, "value", "discount", "max_detour", "gain", "extrapolated"]
+        table = pd.concat(tables)[columns].sort_values(case, ignore_index=True)
         return table.assign(pays=table["gain"] > 0)
 
     @cached_property
@@ -145,7 +158,8 @@ class Offers:
 
 
 def _scaled(economy: Economy, factor: float) -> Iterator[tuple[str, float, Economy]]:
-    travellers, worth = economy.travellers, economy.travellers.value_of_time
+    travellers = economy.travellers
+    worth = economy.travellers.value_of_time
     yield "demand", economy.demand * factor, replace(economy, demand=economy.demand * factor)
     yield "trip_minutes", economy.trip_hours * 60 * factor, replace(economy, trip_hours=economy.trip_hours * factor)
     changes: dict[str, Any] = {

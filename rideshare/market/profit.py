@@ -1,9 +1,9 @@
 """`profit`: whether shared rides pay, and at what discount and detour limit."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,7 @@ from batchkit.results import Result, accounted
 from batchkit.wording import amount
 from rideshare.market.equilibrium import Economy
 from rideshare.market.estimates import Cells, Estimates, read_estimates
-from rideshare.market.offers import Offers
+from rideshare.market.offers import BreakEven, Offers
 from rideshare.market.surfaces import SURFACES, ClosedForm, errors, left_out_error, predict
 from rideshare.market.travellers import Travellers, ValueOfTime, read_survey
 from rideshare.settings import DRIVER_COSTS, RESAMPLES, SURFACE_CHOICES, VALUE_OF_TIME, Market, check_detour
@@ -33,10 +33,55 @@ DISCOUNTS = np.arange(51) / 100
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Profit(Result):
-    """The market study. Money is per hour.
+    """Whether shared rides pay, and with what offer: a discount and a detour limit.
 
-    The figures from `pays` on are the verdict: the best offer at the first driver cost, under the
-    best policy that a platform can really run. `optima` has every policy and driver cost.
+    The fields from `pays` on are the verdict: the best offer at the first driver cost, under the best policy.
+    The clairvoyant one counts only if there is no other. Money, demand and densities are per hour. Shares, costs,
+    discounts and detours are fractions.
+
+    Attributes
+    ----------
+    fits
+        The closed form of each `policy`: `efficiency_limit`, `density_rate`, `max_detour_rate`, `detour_limit`,
+        `detour_rate`, `converged` and `rates_identified`; its errors `efficiency_rmse`, `efficiency_max_error`,
+        `detour_rmse` and `detour_max_error`; and, where cells can be left out, `closed_form_left_out_rmse` and
+        `interpolated_left_out_rmse`.
+    fitted_cells
+        A row per `policy`, `density` and `max_detour`: the mean `efficiency` and `detour`, and the closed form's
+        `fitted_efficiency` and `fitted_detour`.
+    profit_grid
+        The equilibrium for each `policy`, `driver_cost`, `discount` and `max_detour`: `classic_share`,
+        `shared_share`, `transit_share`, `efficiency`, `detour`, `profit`, `baseline_profit`, `extrapolated`,
+        `gain`, `shared_density`, and `other_equilibria`, true if a larger density would also be one.
+    optima
+        The best row of `profit_grid` for each policy and driver cost, with `gain_low`, `gain_high`, `pays`, and
+        `price_cut_gain`, the most that a discount gains if nobody is matched.
+    break_even
+        For each `policy` and `driver_cost` that can pay, the least `demand` that does, and the `discount`,
+        `max_detour` and `extrapolated` of the best offer there.
+    sensitivity
+        For each `policy` and `driver_cost`, with one `parameter` scaled by `factor` to `value`: the `discount`,
+        `max_detour`, `gain`, `extrapolated` and `pays` of the best offer.
+    surface
+        The surface used: `"closed-form"` or `"interpolated"`.
+    assumptions
+        The figures of the `Market`, after defaults and calibration.
+    pays
+        Whether the gain is above 0.
+    policy
+        The policy of the verdict.
+    driver_cost
+        Driver pay, as a fraction of the fare.
+    discount, max_detour
+        The best offer, as fractions of the fare and of solo time.
+    profit, baseline_profit
+        Money per hour with that offer, and with no shared rides.
+    gain
+        Their difference, in money per hour.
+    gain_low, gain_high
+        The gain's 95% interval. It covers the simulation's noise, not the assumptions.
+    extrapolated
+        Whether the offer's density or detour limit lies outside the simulated range.
     """
 
     fits: pd.DataFrame
@@ -60,67 +105,76 @@ class Profit(Result):
     extrapolated: bool
 
     def describe(self) -> list[str]:
-        """The verdict, and the assumptions behind it."""
-        verdict = (
-            "pay" if self.gain_low > 0 else "may pay, within the simulation's noise," if self.pays else "do not pay"
-        )
-        lines = [f"Shared rides {verdict} under the {self.policy} policy, at a driver cost of {self.driver_cost:.0%}."]
-        rows = self.optima[self.optima["policy"] == self.policy]
-        if self.pays and rows["price_cut_gain"].iloc[0] > self.gain / 2:
-            lines[0] += " But most of the gain comes from the lower price, not from sharing."
-        for row in rows.itertuples():
-            offer = (
-                f"offer {row.discount:.0%} off with a detour limit of {row.max_detour:.0%}, "
-                f"to gain {amount(row.gain)} an hour "
-                f"(95% interval {amount(row.gain_low)} to {amount(row.gain_high)}) on {amount(row.baseline_profit)}"
-            )
-            flag = " (extrapolated)" if row.extrapolated else ""
-            lines.append(
-                f"  Driver cost {row.driver_cost:.0%}: {offer + flag if row.pays else 'no offer tried gains'}."
-            )
-        first = self.optima[(self.optima["driver_cost"] == self.driver_cost) & (self.optima["policy"] != self.policy)]
-        if len(first):
-            others = ", ".join(f"{row.policy} gains {amount(max(row.gain, 0))}" for row in first.itertuples())
-            lines.append(f"At {self.driver_cost:.0%}, {others}.")
-        thresholds = self.break_even[self.break_even["policy"] == self.policy]
-        if len(thresholds):
-            least = ", ".join(
-                f"{f'{row.demand:,.0f}' if row.demand > 1 else 'any number'} at {row.driver_cost:.0%}"
-                for row in thresholds.itertuples()
-            )
-            lines.append(
-                f"Travellers an hour needed to pay: {least}{' (extrapolated)' * bool(thresholds['extrapolated'].any())}."
-            )
-        if len(cheap := self.optima[self.optima["price_cut_gain"] > 0]):
-            row = cheap.iloc[0]
-            lines.append(
-                f"At {row.driver_cost:.0%}, a price cut with no sharing at all would gain {amount(row.price_cut_gain)}."
-            )
-        assumed = self.assumptions
+        """The verdict, the best offers and the assumptions behind them, in a few lines."""
+        offers = self.optima[self.optima["policy"] == self.policy]
         return [
-            *lines,
-            f"Assumed: {assumed['demand']:,.0f} travellers an hour; "
-            f"trips of {assumed['trip_minutes']:.1f} minutes at a fare of "
-            f"{assumed['fare']:g} an hour; time worth {assumed['value_of_time']:.3g} an hour "
-            f"({assumed['time_distribution']}); "
-            f"transit {assumed['transit_discount']:.0%} cheaper and {assumed['transit_detour']:.0%} slower; "
-            f"the {self.surface} surface.",
+            self._headline(price_cut_gain=offers["price_cut_gain"].iloc[0]),
+            *(f"  Driver cost {row.driver_cost:.0%}: {_advice(row)}." for row in offers.itertuples()),
+            *self._remarks(),
+            self._assumed(),
         ]
 
+    def _headline(self, price_cut_gain: float) -> str:
+        if self.gain_low > 0:
+            verdict = "pay"
+        elif self.pays:
+            verdict = "may pay, within the simulation's noise,"
+        else:
+            verdict = "do not pay"
+        line = f"Shared rides {verdict} under the {self.policy} policy, at a driver cost of {self.driver_cost:.0%}."
+        if self.pays and price_cut_gain > self.gain / 2:
+            line += " But most of the gain comes from the lower price, not from sharing."
+        return line
 
-_VERDICT = (
-    "pays",
-    "policy",
-    "driver_cost",
-    "discount",
-    "max_detour",
-    "profit",
-    "baseline_profit",
-    "gain",
-    "gain_low",
-    "gain_high",
-    "extrapolated",
-)
+    def _remarks(self) -> Iterator[str]:
+        """The other policies, the demand needed and a plain price cut, where there is something to say."""
+        rivals = self.optima[(self.optima["driver_cost"] == self.driver_cost) & (self.optima["policy"] != self.policy)]
+        if len(rivals):
+            gains = ", ".join(f"{row.policy} gains {amount(max(row.gain, 0))}" for row in rivals.itertuples())
+            yield f"At {self.driver_cost:.0%}, {gains}."
+        thresholds = self.break_even[self.break_even["policy"] == self.policy]
+        if len(thresholds):
+            least = ", ".join(f"{_travellers(row.demand)} at {row.driver_cost:.0%}" for row in thresholds.itertuples())
+            flag = " (extrapolated)" if thresholds["extrapolated"].any() else ""
+            yield f"Travellers an hour needed to pay: {least}{flag}."
+        if len(cheap := self.optima[self.optima["price_cut_gain"] > 0]):
+            row = cheap.iloc[0]
+            gain = amount(row.price_cut_gain)
+            yield f"At {row.driver_cost:.0%}, a price cut with no sharing at all would gain {gain}."
+
+    def _assumed(self) -> str:
+        assumed = self.assumptions
+        return (
+            f"Assumed: {assumed['demand']:,.0f} travellers an hour; "
+            f"trips of {assumed['trip_minutes']:.1f} minutes at a fare of {assumed['fare']:g} an hour; "
+            f"time worth {assumed['value_of_time']:.3g} an hour ({assumed['time_distribution']}); "
+            f"transit {assumed['transit_discount']:.0%} cheaper and {assumed['transit_detour']:.0%} slower; "
+            f"the {self.surface} surface."
+        )
+
+
+def _advice(best: Any) -> str:
+    """A row of `optima` in words."""
+    if not best.pays:
+        return "no offer tried gains"
+    flag = " (extrapolated)" if best.extrapolated else ""
+    return (
+        f"offer {best.discount:.0%} off with a detour limit of {best.max_detour:.0%}, "
+        f"to gain {amount(best.gain)} an hour "
+        f"(95% interval {amount(best.gain_low)} to {amount(best.gain_high)}) on {amount(best.baseline_profit)}{flag}"
+    )
+
+
+def _travellers(demand: float) -> str:
+    return f"{demand:,.0f}" if demand > 1 else "any number"
+
+
+class _Grid(NamedTuple):
+    """What to try: driver costs in the order given, and ascending discounts and detour limits."""
+
+    driver_costs: list[float]
+    discounts: Floats
+    limits: Floats
 
 
 def profit(
@@ -135,44 +189,105 @@ def profit(
     seed: int = 0,
     reading: ReadOptions | None = None,
 ) -> Profit:
-    """Find the profit of every offer, from the estimates of `simulate`.
+    """Find the profit of every offer of a discount and a detour limit, and whether the best one pays.
 
-    By default discounts run from 0 to 0.5, and detour limits over the simulated range.
+    Parameters
+    ----------
+    estimates
+        The result of `simulate`, or its `estimates` table as a DataFrame, files or folders.
+    market
+        Demand, fares and what travellers' time is worth. By default `Market()`.
+    driver_costs
+        Driver pay, as fractions of the fare. The verdict is for the first.
+    discounts
+        Discounts to try, as fractions of the fare. By default 0 to 0.5 in steps of 0.01.
+    max_detours
+        Detour limits to try, as fractions of solo time. By default the simulated range in steps of 0.05.
+    surface
+        How to fill in between the simulated cells: `"closed-form"`, `"interpolated"`, or `"auto"` for whichever
+        predicts left-out cells better.
+    resamples
+        Bootstrap resamples behind the gain's interval.
+    seed
+        Seeds the resamples.
+    reading
+        How to read the files: column names, row filters and formats of dates.
+
+    Returns
+    -------
+    Profit
+        The verdict, and the tables behind it.
+
+    Raises
+    ------
+    InputError
+        If an option is out of range, the grid is too large, or the estimates cannot be read or fitted.
+
+    Examples
+    --------
+    >>> import rideshare
+    >>> city = rideshare.generate(nodes=100, trips=500)
+    >>> estimates = rideshare.simulate(
+    ...     city.trips, city.graph, policies=["greedy"], densities=[50, 150, 400], max_detours=[0.2, 0.4], samples=2
+    ... )
+    >>> market = rideshare.Market(demand=2000)
+    >>> result = rideshare.profit(estimates, market=market, driver_costs=[0.9], resamples=10)
+    >>> result.pays, round(result.discount, 2), round(result.max_detour, 2)
+    (True, 0.03, 0.2)
     """
     check_choice("--surface", surface, SURFACE_CHOICES)
     check_count("--resamples", resamples, 1, 100_000)
     read = read_estimates(estimates.tables["estimates"] if isinstance(estimates, Result) else estimates, reading)
     cells = [samples.cells for samples in read.policies.values()]
-    costs, grid = _grid(cells, driver_costs, discounts, max_detours)
+    grid = _grid(cells, driver_costs, discounts, max_detours)
     economy, assumptions = _economy(market or Market(), read, reading)
     fits, fitted_cells = zip(*map(_fit, cells), strict=True)
     surface = _choose_surface(surface, pd.DataFrame(fits), cells)
-    offers = [Offers(samples, surface, economy, grid[0], grid[1], costs) for samples in read.policies.values()]
+    offers = [
+        Offers(samples, surface, economy, grid.discounts, grid.limits, grid.driver_costs)
+        for samples in read.policies.values()
+    ]
     optima = pd.concat([policy.optima(resamples, seed) for policy in offers], ignore_index=True)
     _warn(optima, read, grid)
-    first = optima[optima["driver_cost"] == costs[0]]
-    runnable = first[first["policy"] != "clairvoyant"]
-    verdict = (runnable if len(runnable) else first).nlargest(1, "gain")[list(_VERDICT)].to_dict("records")[0]
+    verdict = _verdict(optima, grid.driver_costs[0])
     thresholds = [row for policy in offers for row in policy.break_even()]
     result = Profit(
         fits=pd.DataFrame(fits).dropna(axis="columns"),
         fitted_cells=pd.concat(fitted_cells, ignore_index=True),
         profit_grid=pd.concat([policy.grid() for policy in offers], ignore_index=True),
         optima=optima,
-        break_even=pd.DataFrame(
-            thresholds, columns=["policy", "driver_cost", "demand", "discount", "max_detour", "extrapolated"]
-        ),
+        break_even=pd.DataFrame(thresholds, columns=BreakEven._fields),
         sensitivity=pd.concat([policy.sensitivity() for policy in offers], ignore_index=True),
         surface=surface,
         assumptions=assumptions,
-        **verdict,
+        pays=verdict["pays"],
+        policy=verdict["policy"],
+        driver_cost=verdict["driver_cost"],
+        discount=verdict["discount"],
+        max_detour=verdict["max_detour"],
+        profit=verdict["profit"],
+        baseline_profit=verdict["baseline_profit"],
+        gain=verdict["gain"],
+        gain_low=verdict["gain_low"],
+        gain_high=verdict["gain_high"],
+        extrapolated=verdict["extrapolated"],
     )
     return accounted(result, read.account)
 
 
+def _verdict(optima: pd.DataFrame, driver_cost: float) -> dict[str, Any]:
+    """The row that gains most at this cost. No platform can run the clairvoyant policy, so it is the last resort."""
+    rows = optima[optima["driver_cost"] == driver_cost]
+    runnable = rows[rows["policy"] != "clairvoyant"]
+    if len(runnable):
+        rows = runnable
+    (best,) = rows.nlargest(1, "gain").to_dict("records")
+    return best
+
+
 def _grid(
     cells: list[Cells], costs: Sequence[float], discounts: Sequence[float] | None, limits: Sequence[float] | None
-) -> tuple[list[float], tuple[Floats, Floats]]:
+) -> _Grid:
     if limits is None:
         simulated = np.unique(np.concatenate([policy.max_detour for policy in cells]))
         steps = np.arange(101) / 20
@@ -191,9 +306,10 @@ def _grid(
             f"The grid is too large: the limits are {MAX_OFFERS:,} pairs of discount and detour limit, "
             f"and {MAX_GRID_CELLS:,} cells in all."
         )
-    return list(dict.fromkeys(map(float, costs))), (
-        np.unique(np.array(discounts, float)),
-        np.unique(np.array(limits, float)),
+    return _Grid(
+        driver_costs=list(dict.fromkeys(map(float, costs))),
+        discounts=np.unique(np.array(discounts, float)),
+        limits=np.unique(np.array(limits, float)),
     )
 
 
@@ -225,16 +341,27 @@ def _economy(market: Market, estimates: Estimates, reading: ReadOptions | None) 
         "time_distribution": market.time_distribution if market.survey is None else "survey",
         "classic_share": float(travellers.shares(np.array(0.0), np.array(0.0)).classic),
     }
-    spread = {} if worth.spread is None else {"time_spread": worth.spread}
-    return Economy(market.demand, minutes / 60, travellers), assumptions | spread
+    if worth.spread is not None:
+        assumptions["time_spread"] = worth.spread
+    return Economy(market.demand, minutes / 60, travellers), assumptions
 
 
 def _fit(cells: Cells) -> tuple[dict[str, Any], pd.DataFrame]:
     """A row of `fits`, and the policy's rows of `fitted_cells`."""
     form = ClosedForm.fit(cells)
-    row = {"policy": cells.policy, **asdict(form)}
+    row = {
+        "policy": cells.policy,
+        "efficiency_limit": form.efficiency_limit,
+        "density_rate": form.density_rate,
+        "max_detour_rate": form.max_detour_rate,
+        "detour_limit": form.detour_limit,
+        "detour_rate": form.detour_rate,
+        "converged": form.converged,
+        "rates_identified": form.rates_identified,
+    }
     for name, missed in zip(("efficiency", "detour"), errors(form, cells), strict=True):
-        row |= {f"{name}_rmse": float(np.sqrt(np.mean(missed**2))), f"{name}_max_error": float(np.abs(missed).max())}
+        row[f"{name}_rmse"] = float(np.sqrt(np.mean(missed**2)))
+        row[f"{name}_max_error"] = float(np.abs(missed).max())
     row |= {_left_out_column(name): left_out_error(name, cells) for name in SURFACES}
     efficiency, detour = predict(form, cells)
     return row, pd.DataFrame(asdict(cells) | {"fitted_efficiency": efficiency, "fitted_detour": detour})
@@ -274,13 +401,13 @@ def _choose_surface(asked: str, fits: pd.DataFrame, cells: list[Cells]) -> str:
     return surface
 
 
-def _warn(optima: pd.DataFrame, estimates: Estimates, grid: tuple[Floats, Floats]) -> None:
+def _warn(optima: pd.DataFrame, estimates: Estimates, grid: _Grid) -> None:
     paying = optima[optima["pays"]]
+    at_largest = (paying["discount"] == grid.discounts.max()) & (len(grid.discounts) > 1)
     doubts = {
         "lies outside the simulated range, so its gain is extrapolated. Simulate the densities and limits in "
         "the optima table, as far as your trips allow without reuse": paying["extrapolated"],
-        "has the largest discount tried. Try larger --discounts": (paying["discount"] == grid[0][-1])
-        & (len(grid[0]) > 1),
+        "has the largest discount tried. Try larger --discounts": at_largest,
         "has more than one equilibrium. The one reached from launch is reported": paying["other_equilibria"],
     }
     for doubt, where in doubts.items():

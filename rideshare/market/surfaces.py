@@ -44,10 +44,20 @@ class ClosedForm:
     @classmethod
     def fit(cls, cells: Cells) -> "ClosedForm":
         """Least squares on the cell means."""
-        limit, rates, settled, told = _fit_saturating(cells.efficiency, [cells.density, cells.max_detour])
-        detour_limit, detour_rates, detour_settled, detour_told = _fit_saturating(cells.detour, [cells.max_detour])
-        converged = settled and detour_settled and limit <= 1  # efficiency that never levels off runs past 1
-        return cls(limit, rates[0], rates[1], detour_limit, detour_rates[0], converged, told and detour_told)
+        efficiency = _fit_saturating(cells.efficiency, [cells.density, cells.max_detour])
+        detour = _fit_saturating(cells.detour, [cells.max_detour])
+        density_rate, max_detour_rate = efficiency.rates
+        (detour_rate,) = detour.rates
+        levels_off = efficiency.limit <= 1  # efficiency that never levels off runs past 1
+        return cls(
+            efficiency_limit=efficiency.limit,
+            density_rate=density_rate,
+            max_detour_rate=max_detour_rate,
+            detour_limit=detour.limit,
+            detour_rate=detour_rate,
+            converged=efficiency.converged and detour.converged and levels_off,
+            rates_identified=efficiency.identified and detour.identified,
+        )
 
     def along_density(self, max_detours: Floats) -> Curves:
         most = self.efficiency_limit * -np.expm1(-self.max_detour_rate * max_detours)
@@ -57,32 +67,39 @@ class ClosedForm:
         )
 
 
-def _fit_saturating(observed: Floats, variables: list[Floats]) -> tuple[float, list[float], bool, bool]:
-    """limit * product of (1 - exp(-rate * variable)). For given rates the limit is a linear fit.
+class _Saturating(NamedTuple):
+    """A fitted curve, whether the search for it converged, and whether the data pin its rates down."""
 
-    Also says whether the search converged, and whether the data pin the rates down.
-    """
+    limit: float
+    rates: list[float]
+    converged: bool
+    identified: bool
+
+
+def _fit_saturating(observed: Floats, variables: list[Floats]) -> _Saturating:
+    """limit * product of (1 - exp(-rate * variable)). For given rates the limit is a linear fit."""
     typical = np.array([np.exp(np.log(variable[variable > 0]).mean()) for variable in variables])
-    scaled, size = np.array(variables) / typical[:, None], max(float(observed.max()), 1e-12)
+    scaled = np.array(variables) / typical[:, None]
+    size = max(float(observed.max()), 1e-12)
 
     def fitted(log_rates: Floats) -> tuple[float, Floats]:
         shape = np.prod(-np.expm1(-np.exp(log_rates)[:, None] * scaled), axis=0)
-        limit = float(shape @ observed / (shape @ shape))
-        return limit, (limit * shape - observed) / size
+        return float(shape @ observed / (shape @ shape)), shape
+
+    def residuals(log_rates: Floats) -> Floats:
+        limit, shape = fitted(log_rates)
+        return (limit * shape - observed) / size
 
     low, high = np.log(_RATE_RANGE)
     starts = (np.array(start) for start in product(np.linspace(-3, 3, 5), repeat=len(variables)))
-    start = min(starts, key=lambda start: float(np.sum(fitted(start)[1] ** 2)))
-    found = least_squares(lambda log_rates: fitted(log_rates)[1], start, bounds=(low, high), gtol=1e-12, xtol=1e-10)
+    start = min(starts, key=lambda start: float(np.sum(residuals(start) ** 2)))
+    found = least_squares(residuals, start, bounds=(low, high), gtol=1e-12, xtol=1e-10)
     # A curve that is flat from the first cell on, or never bends, fits any high or any low rate.
     first_bend = np.exp(found.x) * np.array([row[row > 0].min() for row in scaled])
-    told = (found.x > low + 1).all() and (first_bend < 12).all()
-    return (
-        fitted(found.x)[0],
-        (np.exp(found.x) / typical).tolist(),
-        bool(found.success),
-        bool(told),
-    )
+    identified = (found.x > low + 1).all() and (first_bend < 12).all()
+    limit, _ = fitted(found.x)
+    rates = (np.exp(found.x) / typical).tolist()
+    return _Saturating(limit, rates, converged=bool(found.success), identified=bool(identified))
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,7 +133,8 @@ class Interpolated:
     def _curve(self, table: Floats) -> Curve:
         """scipy evaluates every column at every point; here each column has points of its own."""
         knots = np.log(self.densities)
-        coefficients, column = PchipInterpolator(knots, table).c, np.arange(table.shape[1])
+        coefficients = PchipInterpolator(knots, table).c
+        column = np.arange(table.shape[1])
 
         def curve(density: Floats) -> Floats:
             position = np.log(np.clip(density, self.densities[0], self.densities[-1]))

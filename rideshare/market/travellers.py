@@ -23,22 +23,26 @@ _SURVEY = Schema(
 )
 
 
+class Survey(NamedTuple):
+    """Ascending values of time over their mean, and the share of travellers below each, followed by 1."""
+
+    ratios: Floats
+    share_below: Floats
+
+
 @dataclass(frozen=True, eq=False)
 class ValueOfTime:
-    """A distribution with the given mean: exponential, lognormal if it has a `spread`, or a `survey`'s.
-
-    A survey is its ascending values over their mean, and the share of travellers below each and in all.
-    """
+    """A distribution with the given mean: exponential, lognormal if it has a `spread`, or a `survey`'s."""
 
     mean: float
     spread: float | None = None
-    survey: tuple[Floats, Floats] | None = None
+    survey: Survey | None = None
 
     def below(self, value: Floats) -> Floats:
         """The share of travellers whose time is worth less than this."""
         ratio = np.maximum(value, 0) / self.mean
         if self.survey is not None:
-            return self.survey[1][np.searchsorted(self.survey[0], ratio * (1 - 1e-12))]
+            return self.survey.share_below[np.searchsorted(self.survey.ratios, ratio * (1 - 1e-12))]
         if self.spread is None:
             return -np.expm1(-ratio)
         with np.errstate(divide="ignore"):
@@ -47,11 +51,11 @@ class ValueOfTime:
     def with_share_above(self, value: float, share: float) -> "ValueOfTime":
         """The same shape, scaled so that this share of travellers is at or above a value."""
         if self.survey is not None:
-            ratio = self.survey[0][np.abs(1 - self.survey[1][:-1] - share).argmin()]
+            ratio = self.survey.ratios[np.abs(1 - self.survey.share_below[:-1] - share).argmin()]
+        elif self.spread is None:
+            ratio = -np.log(share)
         else:
-            ratio = (
-                -np.log(share) if self.spread is None else np.exp(self.spread * (ndtri(1 - share) - self.spread / 2))
-            )
+            ratio = np.exp(self.spread * (ndtri(1 - share) - self.spread / 2))
         if ratio <= 0 or value <= 0:
             raise InputError("--classic-share cannot be met: it needs a transit discount, and survey values, above 0.")
         return replace(self, mean=float(value / ratio))
@@ -68,7 +72,8 @@ def read_survey(source: TableInput, reading: ReadOptions | None) -> ValueOfTime:
     if values @ weight <= 0:
         raise InputError(f"{table.name}: no value of time above 0 has any weight.")
     mean = float(values @ weight / weight.sum())
-    return ValueOfTime(mean, survey=(values / mean, np.concatenate([[0], np.cumsum(weight)]) / np.cumsum(weight)[-1]))
+    weight_below = np.concatenate([[0], np.cumsum(weight)])
+    return ValueOfTime(mean, survey=Survey(values / mean, weight_below / weight_below[-1]))
 
 
 class Shares(NamedTuple):
@@ -93,13 +98,15 @@ class Travellers:
 
     def shares(self, discount: Floats, detour: Floats) -> Shares:
         """The lower envelope of the three costs, each a line in the value of time."""
-        cheaper, quicker = self.fare * (discount - self.transit_discount), self.transit_detour - detour
+        cheaper = self.fare * (discount - self.transit_discount)
+        quicker = self.transit_detour - detour
         with np.errstate(divide="ignore", invalid="ignore"):
             beats_classic_below = np.where(discount > 0, self.fare * discount / detour, 0)
             crossing = -cheaper / quicker
         # Against transit, a quicker shared ride wins above the crossing and a slower one below it.
         low = np.where(quicker > 0, crossing, 0)
-        high = np.where(quicker < 0, crossing, np.where((quicker > 0) | (cheaper > 0), np.inf, 0))
+        unless_slower = np.where((quicker > 0) | (cheaper > 0), np.inf, 0)
+        high = np.where(quicker < 0, crossing, unless_slower)
         below = self.value_of_time.below
         classic = 1 - below(np.maximum(self.transit_threshold, beats_classic_below))
         shared = np.maximum(below(np.minimum(high, beats_classic_below)) - below(low), 0)

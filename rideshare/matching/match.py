@@ -26,10 +26,40 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Matching(Result):
-    """The trips, the matches, and what they save. Times are in seconds and detours are fractions.
+    """Who rides with whom, and what that saves. A detour is the extra time in the car, as a fraction of solo time.
 
-    `efficiency` is savings over solo time, and `detour` the mean over all riders. For the clairvoyant
-    policy, `upper_bound` is the efficiency that its dual solution proves no matching can exceed.
+    Attributes
+    ----------
+    trips
+        A row per trip: `trip` (its number), `request_time`, `origin_node`, `destination_node`, `solo_time`
+        (seconds), and `trip_id` if the input has one.
+    matches
+        A row per pair: `first_trip` and `second_trip` in order of pickup, `stops` (such as O1-O2-D1-D2),
+        `route_time` and `savings` (seconds), `first_detour` and `second_detour`. The online policies add
+        `decision_time`, and `turn_node`, where the car turns off towards the second rider.
+    values
+        For the vertex-additive policy, a row per trip type: its centre in degrees (`pickup_longitude`,
+        `pickup_latitude`, `dropoff_longitude`, `dropoff_latitude`) and `share`, a rider's value as a fraction
+        of solo time. Otherwise None.
+    policy
+        The policy that was run.
+    max_detour
+        The detour limit, as a fraction.
+    efficiency
+        `savings` over `solo_time`.
+    detour
+        The mean detour of all riders, matched or not.
+    match_rate
+        The fraction of riders who share a car.
+    solo_time
+        Seconds of driving if everyone rode alone.
+    savings
+        Seconds of driving that sharing saves.
+    upper_bound
+        For the clairvoyant policy, the efficiency that its dual solution proves no matching can exceed.
+        Otherwise None.
+    network
+        The streets that the trips are on. It is not written out.
     """
 
     trips: pd.DataFrame
@@ -47,6 +77,7 @@ class Matching(Result):
 
     @property
     def summary(self) -> dict[str, object]:
+        """The headline figures as in summary.json, led by the numbers of trips and matches."""
         return {"trips": len(self.trips), "matches": len(self.matches), **super().summary}
 
     def describe(self) -> list[str]:
@@ -58,7 +89,9 @@ class Matching(Result):
             f"efficiency {self.efficiency:.4f}.",
             f"The mean detour is {self.detour:.1%}, within a limit of {self.max_detour:.0%}.",
         ]
-        return lines if self.upper_bound is None else [*lines, "Proven optimal: no matching of these trips saves more."]
+        if self.upper_bound is not None:
+            lines.append("Proven optimal: no matching of these trips saves more.")
+        return lines
 
 
 def match(
@@ -74,16 +107,57 @@ def match(
     jobs: int | None = None,
     reading: ReadOptions | None = None,
 ) -> Matching:
-    """Pair riders under a policy.
+    """Pair riders under a policy, and measure the driving that it saves.
 
-    The vertex-additive policy uses `values`, the table of that name from an earlier run. Without it,
-    values are learned from these trips with their request times shuffled.
+    Parameters
+    ----------
+    trips
+        `Trips` from `read_trips`, or a table to read: a DataFrame, or files, folders or globs.
+    network
+        The streets, in any form that `read_network` takes. Not needed with `Trips`.
+    policy
+        `"greedy"` takes the best matching of the requests known at each batch. `"vertex-additive"` also passes
+        over a match if waiting should save more. `"clairvoyant"` knows every request, and is proven optimal.
+    max_detour
+        The most extra time in the car, as a fraction of a rider's solo time, from 0 to 5.
+    service
+        How the cars run. By default `Service()`.
+    selection
+        Which trips to read. By default all. Not for `Trips`, which are already selected.
+    values
+        For the vertex-additive policy, the `values` table of an earlier run in the same city. Without it,
+        values are learned from these trips with their request times shuffled.
+    seed
+        Seeds that shuffle, and the draw of nodes within zones.
+    jobs
+        How many threads to use. By default one per core.
+    reading
+        How to read the files: column names, row filters and formats of dates.
+
+    Returns
+    -------
+    Matching
+        The trips, the pairs and their savings.
+
+    Raises
+    ------
+    InputError
+        If an option is out of range, an input cannot be used, or there are too many pairs to hold.
+
+    Examples
+    --------
+    >>> import rideshare
+    >>> city = rideshare.generate(nodes=100, trips=200)
+    >>> result = rideshare.match(city.trips, city.graph, max_detour=0.3)
+    >>> len(result.matches), round(result.efficiency, 2)
+    (74, 0.25)
     """
     check_choice("--policy", policy, POLICIES)
     check_detour("--max-detour", max_detour)
     if values is not None and policy != "vertex-additive":
         raise InputError("--values is for --policy vertex-additive only.")
-    service, threads = service or Service(), Executor(jobs).threads
+    service = service or Service()
+    threads = Executor(jobs).threads
     warn_of_slow_batches(service, [policy])
     placed = as_trips(trips, network, selection, seed, reading)
     learned = None if values is None else read_values(values, placed.network)
@@ -100,7 +174,9 @@ def match(
         values=None if learned is None else learned.to_table(),
         policy=policy,
         max_detour=max_detour,
-        **performance._asdict(),
+        efficiency=performance.efficiency,
+        detour=performance.detour,
+        match_rate=performance.match_rate,
         solo_time=int(atlas.rides.solo.sum()) / 1000,
         savings=round(float(table["savings"].sum()), 3),
         upper_bound=performance.efficiency if policy == "clairvoyant" else None,
@@ -115,7 +191,8 @@ def warn_of_slow_batches(service: Service, policies: list[str]) -> None:
 
 
 def _learn_from_shuffled(atlas: Atlas, max_detour: float, seed: int, threads: int) -> Values:
-    trips, rng = np.arange(len(atlas.rides.time)), generator(seed, "values")
+    trips = np.arange(len(atlas.rides.time))
+    rng = generator(seed, "values")
     draws = [
         Requests(atlas, shuffled(atlas, trips, rng), max_detour, threads) for _ in range(training_draws(len(trips)))
     ]
@@ -130,7 +207,9 @@ def _trip_table(trips: Trips, atlas: Atlas) -> pd.DataFrame:
         "destination_node": trips.network.ids.take(trips.destination).to_pandas(),
         "solo_time": atlas.rides.solo / 1000,
     }
-    return pd.DataFrame(columns if trips.ids is None else columns | {"trip_id": trips.ids.to_pandas()})
+    if trips.ids is not None:
+        columns["trip_id"] = trips.ids.to_pandas()
+    return pd.DataFrame(columns)
 
 
 def _match_table(

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from batchkit.arrays import Floats, Ints
+from batchkit.arrays import Floats
 from batchkit.lazy import cached_property
 from rideshare.kernels.certificate import Edges
 from rideshare.kernels.offline import find_pairs, under_limit
 from rideshare.kernels.online import dispatch, find_openings
 from rideshare.kernels.pricing import priced_matching
-from rideshare.kernels.routes import Matches, Rides, describe
+from rideshare.kernels.routes import Matches, Rides, Routes, routes_of
 from rideshare.trips.driving_times import Atlas, in_chunks
 
 _TYPICAL_SHARE = 0.4
@@ -30,7 +30,10 @@ class Requests:
     """Rides to be matched. Pairs are searched for once, at the widest detour limit that will be asked for."""
 
     def __init__(self, atlas: Atlas, rides: Rides, widest: float, threads: int = 1) -> None:
-        self.atlas, self.rides, self._widest, self._threads = atlas, rides, float(widest), threads
+        self.atlas = atlas
+        self.rides = rides
+        self._widest = float(widest)
+        self._threads = threads
 
     @cached_property
     def pairs(self) -> Edges:
@@ -47,7 +50,9 @@ class Requests:
 
     def clairvoyant(self, max_detour: float) -> Matches:
         """The matching that saves the most, knowing every request beforehand."""
-        between, rides, max_wait = self.atlas.between, self.rides, self.atlas.timing.max_wait
+        between = self.atlas.between
+        rides = self.rides
+        max_wait = self.atlas.timing.max_wait
         pairs = self.pairs
         if max_detour < self._widest:
             pairs = under_limit(between, rides, pairs, max_wait, float(max_detour))
@@ -56,7 +61,8 @@ class Requests:
         ridden = np.maximum(
             between[rides.origin[first], rides.origin[second]], rides.time[second] - rides.time[first] - max_wait
         )
-        return Matches(first, second, ridden, first[:0], first[:0])
+        nothing = np.empty(0, np.int64)
+        return Matches(first, second, ridden, decided=nothing, turn=nothing)
 
     def online(self, max_detour: float, values: Floats | None = None) -> Matches:
         """Vertex additive with a value per rider, in milliseconds, or greedy batching without."""
@@ -68,14 +74,17 @@ class Requests:
         """The matches under any policy. `values` is None unless it is vertex additive."""
         return self.clairvoyant(max_detour) if policy == "clairvoyant" else self.online(max_detour, values)
 
-    def routes(self, matches: Matches, max_detour: float) -> Ints:
-        """Three rows: each match's savings, and the first and the second rider's time in the car."""
-        return describe(self.atlas.between, self.rides, matches, float(max_detour)).T
+    def routes(self, matches: Matches, max_detour: float) -> Routes:
+        """Each match's savings, and its riders' times in the car."""
+        return routes_of(self.atlas.between, self.rides, matches, float(max_detour))
 
     def performance(self, matches: Matches, max_detour: float) -> Performance:
+        """What the matches achieve, over all these riders."""
         savings, first_ride, second_ride = self.routes(matches, max_detour)
         solo = self.rides.solo
         detours = (first_ride / solo[matches.first] - 1).sum() + (second_ride / solo[matches.second] - 1).sum()
         return Performance(
-            float(savings.sum() / max(solo.sum(), 1)), float(detours) / len(solo), 2 * len(savings) / len(solo)
+            efficiency=float(savings.sum() / max(solo.sum(), 1)),
+            detour=float(detours) / len(solo),
+            match_rate=2 * len(savings) / len(solo),
         )

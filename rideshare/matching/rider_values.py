@@ -63,13 +63,15 @@ class Values:
 def read_values(source: TableInput, network: Network) -> Values:
     """The `values` table of an earlier run in the same city."""
     table = read_table(source, _SCHEMA)
-    rows = table.columns.to_pandas().to_numpy()
-    if len(rows) == 0 or np.isnan(rows).any() or (rows[:, -1] < 0).any() or (rows[:, -1] > 10).any():
+    rows = table.columns.to_pandas()
+    if rows.empty or rows.isna().any(axis=None) or not rows["share"].between(0, 10).all():
         raise InputError(f"{table.name}: every row needs four coordinates and a share from 0 to 10.")
-    nodes, pickups = np.column_stack([network.longitude, network.latitude]), rows[:, :2]
-    if not ((pickups > nodes.min(axis=0) - _NEARBY) & (pickups < nodes.max(axis=0) + _NEARBY)).all(axis=1).any():
+    nodes = np.column_stack([network.longitude, network.latitude])
+    pickups = rows[["pickup_longitude", "pickup_latitude"]].to_numpy()
+    nearby = (pickups > nodes.min(axis=0) - _NEARBY) & (pickups < nodes.max(axis=0) + _NEARBY)
+    if not nearby.all(axis=1).any():
         raise InputError(f"{table.name}: no trip type starts near these streets. Were they learned in another city?")
-    return Values(rows[:, :-1], rows[:, -1])
+    return Values(centres=rows[list(COORDINATES)].to_numpy(), shares=rows["share"].to_numpy())
 
 
 def training_draws(riders: int) -> int:
@@ -80,7 +82,9 @@ def training_draws(riders: int) -> int:
 def shuffled(atlas: Atlas, trips: Ints, rng: np.random.Generator) -> Rides:
     """Trips with their times shuffled within each hour: the same arrival rates, but not who comes when."""
     times = atlas.rides.time[trips]
-    return atlas.draw(trips[np.lexsort((rng.random(len(trips)), times // (HOUR // 1000)))], np.sort(times))
+    hour = times // (HOUR // 1000)
+    order = np.lexsort((rng.random(len(trips)), hour))
+    return atlas.draw(trips[order], np.sort(times))
 
 
 def learn_values(draws: Sequence[Requests], max_detour: float, threads: int = 1) -> Values:
@@ -94,7 +98,8 @@ def learn_values(draws: Sequence[Requests], max_detour: float, threads: int = 1)
         everyone = np.concatenate(amounts)
         return np.bincount(np.concatenate(types), everyone, len(centres)) + _PRIOR_RIDERS * everyone.mean()
 
-    shares, solo_time = np.full(len(centres), 0.3), np.maximum(per_type(solo), 1)
+    shares = np.full(len(centres), 0.3)
+    solo_time = np.maximum(per_type(solo), 1)
     for _ in range(_ROUNDS):
         offers = [
             best_offers(draw.openings, shares[kind] * draw.rides.solo) for draw, kind in zip(draws, types, strict=True)
@@ -108,27 +113,36 @@ def learn_values(draws: Sequence[Requests], max_detour: float, threads: int = 1)
         )
         return sum(draw.performance(matches, max_detour).efficiency for draw, matches in runs)
 
-    return Values(centres, shares * _SCALES[int(np.argmax(Executor(threads).map(efficiency, None, _SCALES)))])
+    efficiencies = Executor(threads).map(efficiency, None, _SCALES)
+    return Values(centres, shares * _SCALES[int(np.argmax(efficiencies))])
 
 
 def _ends(requests: Requests) -> Floats:
+    """A row of the four `COORDINATES` per ride."""
     degrees = requests.atlas.degrees
     return np.hstack([degrees[requests.rides.origin], degrees[requests.rides.destination]])
 
 
 def _in_metres(ends: Floats) -> Floats:
-    return np.hstack([on_the_globe(ends[:, 0], ends[:, 1]), on_the_globe(ends[:, 2], ends[:, 3])])
+    pickups, dropoffs = np.hsplit(ends, 2)
+    return np.hstack([on_the_globe(*pickups.T), on_the_globe(*dropoffs.T)])
 
 
 def _types(centres: Floats, requests: Requests) -> Ints:
-    return KDTree(_in_metres(centres)).query(_in_metres(_ends(requests)))[1]
+    _, nearest = KDTree(_in_metres(centres)).query(_in_metres(_ends(requests)))
+    return nearest
 
 
 def _centres(ends: Floats, trips: int) -> Floats:
     """Halve the trips again and again, each time across the direction in which their ends spread most."""
-    flat = ends * np.tile([np.cos(np.radians(ends[0, 1])), 1], 2)
-    groups = [np.arange(len(ends))]
+    _, latitude, _, _ = ends[0]
+    flat = ends * np.tile([np.cos(np.radians(latitude)), 1], 2)
+
+    def halves(group: Ints) -> list[Ints]:
+        widest = flat[group].var(axis=0).argmax()
+        return np.array_split(group[np.argsort(flat[group, widest], kind="stable")], 2)
+
+    groups: list[Ints] = [np.arange(len(ends))]
     while 2 * len(groups) <= min(trips / _TRIPS_PER_TYPE, _MOST_TYPES):
-        ordered = (group[np.argsort(flat[group, flat[group].var(axis=0).argmax()], kind="stable")] for group in groups)
-        groups = [half for group in ordered for half in np.array_split(group, 2)]
+        groups = [half for group in groups for half in halves(group)]
     return np.array([ends[group].mean(axis=0) for group in groups])

@@ -48,7 +48,31 @@ CELL = ["policy", "density", "max_detour"]
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Simulation(Result):
-    """`estimates` has a row per sample, and `cells` their means with standard errors."""
+    """Efficiency and detour in each cell: a policy, a density and a detour limit.
+
+    Attributes
+    ----------
+    estimates
+        A row per cell and sample: `policy`, `density` (requests per hour), `max_detour`, `sample`, the fractions
+        `efficiency`, `detour` and `match_rate`, `trips` drawn, their mean `solo_time` (seconds), and
+        `trips_reused`, true if the draw needed more trips than there are.
+    cells
+        A row per cell: `policy`, `density`, `max_detour`, the mean `efficiency`, `detour` and `match_rate`, and
+        `samples`. With two samples or more, also the standard errors `efficiency_se`, `detour_se` and
+        `match_rate_se`.
+    estimates_version
+        The version of the layout of `estimates`.
+    trips
+        How many trips were selected to draw from.
+    days
+        How many days they fall on.
+    window
+        The time of day that was simulated, such as 08:00-09:00.
+    samples
+        Draws per cell.
+    trip_minutes
+        The trips' mean solo time, in minutes.
+    """
 
     estimates: pd.DataFrame
     cells: pd.DataFrame
@@ -94,6 +118,21 @@ class _Study(NamedTuple):
         return np.resize(order, self.size(density))
 
 
+class _Estimate(NamedTuple):
+    """A row of `Simulation.estimates`. A checkpoint holds it as a list, in this order."""
+
+    policy: str
+    density: float
+    max_detour: float
+    sample: int
+    efficiency: float
+    detour: float
+    match_rate: float
+    trips: int
+    solo_time: float
+    trips_reused: bool
+
+
 def simulate(
     trips: TripInput,
     network: NetworkInput | None = None,
@@ -110,36 +149,83 @@ def simulate(
     scheduler: str | None = None,
     reading: ReadOptions | None = None,
 ) -> Simulation:
-    """Match `samples` draws at each density, under every policy and detour limit.
+    """Estimate efficiency and detour by matching random draws of the trips, at several densities.
 
-    Progress is saved in the file `checkpoint`, and a call with the same inputs resumes from it.
+    Parameters
+    ----------
+    trips
+        `Trips` from `read_trips`, or a table to read: a DataFrame, or files, folders or globs.
+    network
+        The streets, in any form that `read_network` takes. Not needed with `Trips`.
+    policies
+        The policies to run on each draw, named as in `match`.
+    densities
+        Requests for shared rides per hour.
+    max_detours
+        Detour limits, as fractions of solo time.
+    samples
+        Draws at each density. Every policy and limit sees the same ones.
+    service
+        How the cars run. By default `Service()`.
+    selection
+        Which trips to read. By default all. Not for `Trips`, which are already selected.
+    checkpoint
+        A file in which to save progress. A call with the same inputs resumes from it.
+    seed
+        Seeds every draw. The result does not depend on `jobs` or `scheduler`.
+    jobs
+        How many local workers to use. By default one per core.
+    scheduler
+        The address of a Dask scheduler, to run the samples on a cluster.
+    reading
+        How to read the files: column names, row filters and formats of dates.
+
+    Returns
+    -------
+    Simulation
+        The estimates, which `profit` takes.
+
+    Raises
+    ------
+    InputError
+        If an option is out of range, an input cannot be used, or the study is too large.
+
+    Examples
+    --------
+    >>> import rideshare
+    >>> city = rideshare.generate(nodes=100, trips=500)
+    >>> result = rideshare.simulate(
+    ...     city.trips, city.graph, policies=["greedy"], densities=[100, 400], max_detours=[0.4], samples=2
+    ... )
+    >>> result.cells[["density", "efficiency"]].round(2)
+       density  efficiency
+    0    100.0        0.16
+    1    400.0        0.22
     """
     _check(policies, densities, max_detours, samples)
-    policies, densities = tuple(dict.fromkeys(policies)), sorted(set(map(float, densities)))
-    limits, service, executor = (
-        tuple(sorted(set(map(float, max_detours)))),
-        service or Service(),
-        Executor(jobs, scheduler),
-    )
+    policies = tuple(dict.fromkeys(policies))
+    densities = sorted(set(map(float, densities)))
+    limits = tuple(sorted(set(map(float, max_detours))))
+    service = service or Service()
+    executor = Executor(jobs, scheduler)
     warn_of_slow_batches(service, list(policies))
     selected = as_trips(trips, network, selection, seed, reading)
     window = _window(selected)
     hours = window.length / HOUR
-    pool = _pool(selected, round(densities[-1] * hours), densities[-1], seed)
+    densest = max(densities)
+    pool = _pool(selected, round(densest * hours), densest, seed)
     atlas = build_atlas(pool, service, executor.threads)
     atlas = replace(atlas, rides=atlas.rides._replace(time=window.offset(pool.time) // 1000))
-    study = _Study(atlas, hours, policies, limits, seed, {})
+    study = _Study(atlas, hours, policies, limits, seed, values={})
     streets = pool.network
     inputs = (pool.time, pool.origin, pool.destination, streets.tail, streets.head, streets.metres, atlas.degrees)
-    saved = Checkpoint(
-        None if checkpoint is None else Path(checkpoint), *inputs, service, window, policies, limits, seed
-    )
+    path = None if checkpoint is None else Path(checkpoint)
+    saved = Checkpoint(path, *inputs, service, window, policies, limits, seed)
     if "vertex-additive" in policies:
         cells = list(product(densities[::-1], limits))
         learned = saved.map(executor, _learn, study, cells, "Learning values")
-        study = study._replace(
-            values={cell: Values(*map(np.array, found)) for cell, found in zip(cells, learned, strict=True)}
-        )
+        for cell, (centres, shares) in zip(cells, learned, strict=True):
+            study.values[cell] = Values(np.array(centres), np.array(shares))
     draws = list(product(range(samples), densities[::-1]))
     estimates = _estimates(saved.map(executor, _run_sample, study, draws, "Simulating"))
     result = Simulation(
@@ -205,6 +291,7 @@ def _pool(trips: Trips, largest: int, density: float, seed: int) -> Trips:
 
 
 def _learn(study: _Study, cell: tuple[float, float]) -> list[Any]:
+    """The centres and shares of one cell's values, as lists that a checkpoint can hold."""
     density, limit = cell
     rng = generator(study.seed, "shuffle", density)
     draws = (study.draw(density, "training", number) for number in range(training_draws(study.size(density))))
@@ -212,24 +299,35 @@ def _learn(study: _Study, cell: tuple[float, float]) -> list[Any]:
     return [values.centres.tolist(), values.shares.tolist()]
 
 
-def _run_sample(study: _Study, task: tuple[int, float]) -> list[list[Any]]:
+def _run_sample(study: _Study, task: tuple[int, float]) -> list[_Estimate]:
     """One draw under every policy and limit, as rows of the estimates."""
     sample, density = task
-    atlas, trips = study.atlas, study.draw(density, "sample", sample)
-    requests = Requests(atlas, atlas.draw(trips, atlas.rides.time[trips]), study.limits[-1])
-    about = [len(trips), float(requests.rides.solo.mean()) / 1000, len(trips) > len(atlas.rides.time)]
+    atlas = study.atlas
+    trips = study.draw(density, "sample", sample)
+    requests = Requests(atlas, atlas.draw(trips, atlas.rides.time[trips]), max(study.limits))
     rows = []
     for policy, limit in product(study.policies, study.limits):
         values = study.values[density, limit].of(requests) if policy == "vertex-additive" else None
+        performance = requests.performance(requests.run(policy, limit, values), limit)
         rows.append(
-            [policy, density, limit, sample, *requests.performance(requests.run(policy, limit, values), limit), *about]
+            _Estimate(
+                policy=policy,
+                density=density,
+                max_detour=limit,
+                sample=sample,
+                efficiency=performance.efficiency,
+                detour=performance.detour,
+                match_rate=performance.match_rate,
+                trips=len(trips),
+                solo_time=float(requests.rides.solo.mean()) / 1000,
+                trips_reused=len(trips) > len(atlas.rides.time),
+            )
         )
     return rows
 
 
-def _estimates(answers: list[list[list[Any]]]) -> pd.DataFrame:
-    columns = [*CELL, "sample", *Performance._fields, "trips", "solo_time", "trips_reused"]
-    rows = pd.DataFrame([row for answer in answers for row in answer], columns=columns)
+def _estimates(answers: list[list[Sequence[Any]]]) -> pd.DataFrame:
+    rows = pd.DataFrame([_Estimate(*row) for answer in answers for row in answer])
     return rows.sort_values([*CELL, "sample"], ignore_index=True)
 
 

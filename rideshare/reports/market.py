@@ -107,15 +107,18 @@ def _maps(title: str, caption: str, cells: pd.DataFrame, column: str, meaning: s
     """A heat map per policy, of a column of fractions."""
 
     def draw(figure: Figure) -> None:
-        policies, values, signed = _policies(cells), 100 * cells[column], text.startswith("+")
+        policies = _policies(cells)
+        values = 100 * cells[column]
+        signed = text.startswith("+")
         largest = max(values.abs().max(), 1e-6)
+        lowest = -largest if signed else 0
         row = figure.subplots(1, len(policies), squeeze=False)[0]
         for axes, policy in zip(row, policies, strict=True):
             table = 100 * cells[cells["policy"] == policy].pivot(index="max_detour", columns="density", values=column)
             image = heat_map(
                 axes,
                 table.rename(index="{:.0%}".format, columns="{:,g}".format),
-                (-largest * signed, largest),
+                (lowest, largest),
                 text,
                 diverging=signed,
             )
@@ -127,13 +130,15 @@ def _maps(title: str, caption: str, cells: pd.DataFrame, column: str, meaning: s
 
 
 def _profit_maps(result: Profit, costs: Any, figure: Figure) -> None:
-    grid, policies = result.profit_grid, _policies(result.optima)
+    grid = result.profit_grid
+    policies = _policies(result.optima)
     panels = figure.subplots(len(costs), len(policies), sharex=True, sharey=True, squeeze=False)
     for row, cost in zip(panels, costs, strict=True):
         cells = grid[grid["driver_cost"] == cost]
-        norm = CenteredNorm(
-            halfrange=cells["gain"].max() if cells["gain"].max() > 0 else cells["gain"].abs().max() or 1
-        )
+        reach = cells["gain"].max()
+        if reach <= 0:  # nothing gains, so the losses set the scale
+            reach = cells["gain"].abs().max()
+        norm = CenteredNorm(halfrange=reach or 1)
         for axes, policy in zip(row, policies, strict=True):
             best = result.optima[(result.optima["policy"] == policy) & (result.optima["driver_cost"] == cost)].iloc[0]
             image = _profit_map(axes, cells[cells["policy"] == policy], best, norm)
@@ -185,7 +190,8 @@ def _verdict_rows(result: Profit, table: pd.DataFrame) -> pd.DataFrame:
 
 def _mode_shares(result: Profit, figure: Figure) -> None:
     """Transit often takes nearly everyone, so it has an axis of its own."""
-    (cars, transit), rows = figure.subplots(1, 2), _verdict_rows(result, result.profit_grid)
+    (cars, transit) = figure.subplots(1, 2)
+    rows = _verdict_rows(result, result.profit_grid)
     rows = rows[rows["max_detour"] == result.max_detour]
     for number, (mode, axes) in enumerate((("shared", cars), ("classic", cars), ("transit", transit))):
         axes.plot(rows["discount"], rows[f"{mode}_share"], **series(number), markevery=5, label=mode.capitalize())
@@ -198,8 +204,9 @@ def _mode_shares(result: Profit, figure: Figure) -> None:
 def _sensitivity(result: Profit, figure: Figure) -> None:
     axes = figure.subplots()
     for number, (name, rows) in enumerate(_verdict_rows(result, result.sensitivity).groupby("parameter")):
-        gains = pd.Series({**dict(zip(rows["factor"], rows["gain"], strict=True)), 1.0: result.gain}).sort_index()
-        axes.plot(gains, **series(number), label=name.replace("_", " "))
+        gains = dict(zip(rows["factor"], rows["gain"], strict=True))
+        gains[1.0] = result.gain
+        axes.plot(pd.Series(gains).sort_index(), **series(number), label=name.replace("_", " "))
     label(axes, "Assumption (% of the value used)", "Gain (money per hour)", percent="x")
     axes.yaxis.set_major_formatter("{x:,.0f}")
     figure.legend(loc="outside right upper")

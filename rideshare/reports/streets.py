@@ -20,6 +20,7 @@ from rideshare.streets.opening import read_network
 from rideshare.trips.synthetic import City
 
 _ROUTES = 6
+_SHARED_LEG = 2  # from the second pickup to the first drop-off
 
 
 def match(result: Matching) -> Iterator[Section]:
@@ -54,17 +55,13 @@ def network(streets: Network) -> Iterator[Section]:
 
 def generate(city: City) -> Iterator[Section]:
     def draw(figure: Figure) -> None:
-        axes, streets, trips = (
-            figure.subplots(),
-            read_network(city.graph),
-            city.trips.iloc[:: len(city.trips) // 3000 + 1],
-        )
+        axes = figure.subplots()
+        streets = read_network(city.graph)
+        trips = city.trips.iloc[:: len(city.trips) // 3000 + 1]
         _draw_streets(axes, streets, "#cccccc")
         for end, name, colour, marker in (("pickup", "Pickups", BLUE, "o"), ("dropoff", "Drop-offs", ORANGE, "s")):
-            points = _kilometres(streets, trips[f"{end}_longitude"], trips[f"{end}_latitude"])
-            axes.scatter(
-                points[:, 0], points[:, 1], s=4, c=colour, marker=marker, label=name, rasterized=True, zorder=3
-            )
+            east, north = _kilometres(streets, trips[f"{end}_longitude"], trips[f"{end}_latitude"]).T
+            axes.scatter(east, north, s=4, c=colour, marker=marker, label=name, rasterized=True, zorder=3)
         figure.legend(loc="outside right upper", markerscale=3)
 
     yield Chart("The city", "Streets and trips are synthetic.", draw, 7)
@@ -86,37 +83,45 @@ def _draw_streets(axes: Any, streets: Network, colour: str) -> Floats:
 
 
 def _routes(result: Matching, sample: pd.DataFrame, figure: Figure) -> None:
-    axes, streets, trips = figure.subplots(), result.network, result.trips
-    points, ids = _draw_streets(axes, streets, "#cccccc"), pd.Index(streets.ids.to_pandas())
+    axes = figure.subplots()
+    streets = result.network
+    trips = result.trips
+    points = _draw_streets(axes, streets, "#cccccc")
+    ids = pd.Index(streets.ids.to_pandas())
     graph = csr_array((streets.metres + 1e-6, (streets.tail, streets.head)), shape=(len(streets), len(streets)))
     drawn = []
     for colour, row in zip(COLOURS, sample.itertuples(), strict=False):
         riders = trips.iloc[[row.first_trip, row.second_trip]]
         pickups, drops = ids.get_indexer(riders["origin_node"]), ids.get_indexer(riders["destination_node"])
-        turn = ids.get_loc(row.turn_node) if "turn_node" in sample else pickups[0]
-        stops = [pickups[0], turn, pickups[1], *(drops if row.stops.endswith("D2") else drops[::-1])]
-        for leg, previous in enumerate(dijkstra(graph, indices=stops[:-1], return_predecessors=True)[1]):
+        first_pickup, second_pickup = pickups
+        turn = ids.get_loc(row.turn_node) if "turn_node" in sample else first_pickup
+        first_drop, last_drop = drops if row.stops.endswith("D2") else drops[::-1]
+        stops = [first_pickup, turn, second_pickup, first_drop, last_drop]
+        _, predecessors = dijkstra(graph, indices=stops[:-1], return_predecessors=True)
+        for leg, previous in enumerate(predecessors):
             path = [stops[leg + 1]]
             while path[-1] != stops[leg]:
                 path.append(previous[path[-1]])
             axes.plot(
                 *points[path].T,
                 color=colour,
-                linewidth=3.5 if leg == 2 else 1.3,
-                label=f"Saves {row.savings / 60:.1f} min" if leg == 2 else None,
+                linewidth=3.5 if leg == _SHARED_LEG else 1.3,
+                label=f"Saves {row.savings / 60:.1f} min" if leg == _SHARED_LEG else None,
             )
             drawn += path
         for nodes, marker in ((pickups, "o"), (drops, "s")):
             axes.plot(*points[nodes].T, marker, color=colour, markeredgecolor=BLACK, zorder=4)
     for name, marker in (("Pickup", "o"), ("Drop-off", "s")):
         axes.plot([], [], marker, color="white", markeredgecolor=BLACK, label=name)
-    low, high = points[drawn].min(axis=0) - 0.6, points[drawn].max(axis=0) + 0.6
-    axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
+    west, south = points[drawn].min(axis=0) - 0.6
+    east, north = points[drawn].max(axis=0) + 0.6
+    axes.set(xlim=(west, east), ylim=(south, north))
     axes.legend(loc="upper left", bbox_to_anchor=(1.02, 1))
 
 
 def _histograms(result: Matching, figure: Figure) -> None:
-    (detours, savings), matches = figure.subplots(1, 2), result.matches
+    (detours, savings) = figure.subplots(1, 2)
+    matches = result.matches
     detours.hist(
         [matches["first_detour"], matches["second_detour"]],
         bins=20,

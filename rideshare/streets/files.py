@@ -60,9 +60,8 @@ def read_graph(path: Path) -> Any:
         if isinstance(error, InputError):
             raise
         raise InputError(f"{path}: the street file is damaged or truncated ({error}).") from error
-    raise InputError(
-        f"{path}: {'not GraphML or OSM XML' if head else 'the file is empty'}. Name a street network file."
-    )
+    trouble = "not GraphML or OSM XML" if head else "the file is empty"
+    raise InputError(f"{path}: {trouble}. Name a street network file.")
 
 
 def _check_size(path: Path, most: int) -> None:
@@ -78,7 +77,31 @@ def _check_size(path: Path, most: int) -> None:
 
 
 def download_network(place: str, *, nominatim_url: str | None = None, overpass_url: str | None = None) -> Network:
-    """The drivable streets of a named place, from OpenStreetMap's servers or the ones given."""
+    """Download the drivable streets of a named place from OpenStreetMap.
+
+    Parameters
+    ----------
+    place
+        A name that the geocoder knows as an area.
+    nominatim_url, overpass_url
+        Your own geocoding and Overpass servers. By default the public ones that osmnx uses.
+
+    Returns
+    -------
+    Network
+        The largest part in which every node can be reached from every other.
+
+    Raises
+    ------
+    InputError
+        If a server cannot be reached, or the place has no streets or too many.
+
+    Examples
+    --------
+    >>> import rideshare
+    >>> streets = rideshare.download_network("Manhattan, New York")  # doctest: +SKIP
+    >>> streets.save("streets")  # doctest: +SKIP
+    """
     import osmnx
     import requests
 
@@ -116,7 +139,7 @@ def from_graph(graph: Any, name: str) -> Network:
     longitude, latitude = _coordinates(graph, nodes, name)
     edges = _edges(graph, nodes, name)
     links = coo_array((np.ones(len(edges)), (edges["tail"], edges["head"])), shape=(len(nodes), len(nodes)))
-    part = connected_components(links, connection="strong")[1]
+    _, part = connected_components(links, connection="strong")
     kept = part == np.bincount(part).argmax()
     if kept.sum() < 2:
         raise InputError(f"{name}: no two nodes can each be reached from the other. Check the streets' directions.")
@@ -124,7 +147,8 @@ def from_graph(graph: Any, name: str) -> Network:
         log.warning(
             "%s: only %d of %d nodes are strongly connected; the others are left out.", name, kept.sum(), len(kept)
         )
-    edges, number = edges[kept[edges["tail"]] & kept[edges["head"]]], np.cumsum(kept, dtype=np.int32) - 1
+    edges = edges[kept[edges["tail"]] & kept[edges["head"]]]
+    number = np.cumsum(kept, dtype=np.int32) - 1
     return Network(
         name=name,
         ids=pa.array([int(node) if integers else str(node) for node in nodes]).filter(kept),
@@ -162,9 +186,11 @@ def _coordinates(graph: Any, nodes: list[Any], name: str) -> tuple[Floats, Float
     def attribute(key: str) -> Floats:
         return _numbers([graph.nodes[node].get(key) for node in nodes])
 
-    x, y, crs = attribute("lon"), attribute("lat"), None
+    x, y = attribute("lon"), attribute("lat")
+    crs = None
     if not np.isfinite(x + y).all():
-        x, y, crs = attribute("x"), attribute("y"), graph.graph.get("crs")
+        x, y = attribute("x"), attribute("y")
+        crs = graph.graph.get("crs")
     if (bad := ~np.isfinite(x + y)).any():
         raise InputError(
             f"{name}: {bad.sum():,} of {len(bad):,} nodes have no coordinates (`x` and `y`), "
@@ -199,7 +225,8 @@ def _from_osm(path: Path) -> Any:
     tags = [*osmnx.settings.useful_tags_way, "motor_vehicle", "motorcar"]
     with _osmnx_settings(useful_tags_way=tags), warnings.catch_warnings(action="ignore", category=UserWarning):
         graph = osmnx.graph_from_xml(path, simplify=False, retain_all=True)
-    graph.remove_edges_from([edge[:3] for edge in graph.edges(keys=True, data=True) if not _is_drivable(edge[3])])
+    edges = graph.edges(keys=True, data=True)
+    graph.remove_edges_from([(tail, head, key) for tail, head, key, way in edges if not _is_drivable(way)])
     graph.remove_nodes_from(list(nx.isolates(graph)))
     return osmnx.simplify_graph(graph) if len(graph) else graph
 
@@ -227,4 +254,8 @@ def _osmnx_settings(**settings: Any) -> Iterator[None]:
 def _opened(path: Path) -> Any:
     with path.open("rb") as file:
         magic = file.read(3)
-    return gzip.open(path) if magic[:2] == b"\x1f\x8b" else bz2.open(path) if magic == b"BZh" else path.open("rb")
+    if magic.startswith(b"\x1f\x8b"):
+        return gzip.open(path)
+    if magic == b"BZh":
+        return bz2.open(path)
+    return path.open("rb")

@@ -1,6 +1,6 @@
 """A street network: its largest strongly connected part, stored as two Parquet tables."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -14,6 +14,7 @@ from batchkit.arrays import Floats, Ints, offsets
 from batchkit.errors import InputError
 from batchkit.outputs import OutputFolder, Writer, checksum, read_summary
 from batchkit.reading.opening import PathLike
+from batchkit.wording import counted
 from rideshare.kernels.paths import FAR, Streets
 
 NETWORK_VERSION = 1
@@ -22,21 +23,40 @@ EARTH_RADIUS = 6_371_009.0
 _FILES = ("nodes.parquet", "edges.parquet")
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Network:
-    """Nodes in order of their ids, and one-way edges between node numbers, in order of `tail`."""
+    """Streets on which every node can be reached from every other, from `read_network`. `len` counts the nodes.
+
+    Attributes
+    ----------
+    name
+        What messages call the source.
+    ids
+        The source's node ids, ascending. A node's number is its position here.
+    longitude, latitude
+        Each node's place, in degrees.
+    tail, head
+        The numbers of the nodes at which each one-way edge starts and ends, in order of `tail`.
+    metres
+        Each edge's length.
+    nodes_dropped
+        How many of the source's nodes lay outside its largest strongly connected part.
+    """
 
     name: str
-    ids: pa.Array = field(repr=False)
-    longitude: Floats = field(repr=False)
-    latitude: Floats = field(repr=False)
-    tail: Ints = field(repr=False)
-    head: Ints = field(repr=False)
-    metres: Floats = field(repr=False)
+    ids: pa.Array
+    longitude: Floats
+    latitude: Floats
+    tail: Ints
+    head: Ints
+    metres: Floats
     nodes_dropped: int = 0
 
     def __len__(self) -> int:
         return len(self.ids)
+
+    def __repr__(self) -> str:
+        return f"<Network: {counted(len(self), 'node')} and {counted(len(self.tail), 'edge')} from {self.name}>"
 
     @property
     def summary(self) -> dict[str, Any]:
@@ -92,11 +112,16 @@ def open_prepared(folder: Path) -> Network:
                 f"{folder / name}: missing or changed since it was prepared. Run `rideshare network` again."
             )
     nodes, edges = (pq.ParquetFile(folder / name).read() for name in _FILES)
-    columns = {
-        name: table[name].to_numpy() for table in (nodes.drop_columns("node"), edges) for name in table.column_names
-    }
-    if not all(((columns[end] >= 0) & (columns[end] < len(nodes))).all() for end in ("tail", "head")):
-        raise InputError(f"{folder}: an edge ends at no node. Run `rideshare network` again.")
-    return Network(
-        name=str(folder), ids=nodes["node"].combine_chunks(), nodes_dropped=summary["nodes_dropped"], **columns
+    network = Network(
+        name=str(folder),
+        ids=nodes["node"].combine_chunks(),
+        longitude=nodes["longitude"].to_numpy(),
+        latitude=nodes["latitude"].to_numpy(),
+        tail=edges["tail"].to_numpy(),
+        head=edges["head"].to_numpy(),
+        metres=edges["metres"].to_numpy(),
+        nodes_dropped=summary["nodes_dropped"],
     )
+    if not all(((end >= 0) & (end < len(network))).all() for end in (network.tail, network.head)):
+        raise InputError(f"{folder}: an edge ends at no node. Run `rideshare network` again.")
+    return network

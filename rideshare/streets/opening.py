@@ -12,7 +12,30 @@ NetworkInput: TypeAlias = Network | PathLike | Any
 
 
 def read_network(source: NetworkInput) -> Network:
-    """Open a prepared folder, or prepare GraphML, OSM XML or a networkx graph."""
+    """Open a prepared street network, or prepare one.
+
+    Parameters
+    ----------
+    source
+        A folder that `Network.save` wrote; a GraphML or OSM XML file, plain or compressed with gzip or bzip2;
+        a networkx graph as osmnx makes them, with `length` in metres; or a `Network`, which is returned as it is.
+
+    Returns
+    -------
+    Network
+        The largest strongly connected part, with the shortest of any parallel edges.
+
+    Raises
+    ------
+    InputError
+        If the source is missing, damaged or too large, or lacks coordinates, lengths or connected streets.
+
+    Examples
+    --------
+    >>> import rideshare
+    >>> rideshare.read_network(rideshare.generate(nodes=100, trips=1).graph)
+    <Network: 100 nodes and 234 edges from the graph>
+    """
     if isinstance(source, Network):
         return source
     if isinstance(source, str | os.PathLike) and Path(source).is_dir():

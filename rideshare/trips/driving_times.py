@@ -43,7 +43,9 @@ class Atlas:
     def draw(self, trips: Ints, times: Ints) -> Rides:
         """Some of the pool's trips, asked for at the given times."""
         order = np.argsort(times, kind="stable")
-        return Rides(times[order], *(column[trips[order]] for column in self.rides[1:]))
+        drawn = trips[order]
+        pool = self.rides
+        return Rides(times[order], pool.origin[drawn], pool.destination[drawn], pool.solo[drawn], pool.path[drawn])
 
 
 def build_atlas(trips: Trips, service: Service, threads: int) -> Atlas:
@@ -57,11 +59,12 @@ def build_atlas(trips: Trips, service: Service, threads: int) -> Atlas:
         )
     origin, destination = ends.astype(np.int32).reshape(2, -1)
     routes, path = np.unique(origin.astype(np.int64) * len(stops) + destination, return_inverse=True)
-    goal_start, goals = offsets(np.bincount(routes // len(stops), minlength=len(stops))), stops[routes % len(stops)]
+    goal_start = offsets(np.bincount(routes // len(stops), minlength=len(stops)))
+    goals = stops[routes % len(stops)]
     between = np.empty((len(stops), len(stops)), np.int32)
     timing = Timing(round(service.max_wait * 1000), round(service.batch_interval * 1000))
     forward, backward = network.streets(service.speed), network.streets(service.speed, reverse=True)
-    lengths, *paths = in_chunks(
+    path_lengths, path_node, path_time = in_chunks(
         lambda begin, end: fill_rows(forward, stops, begin, between[begin:end], goal_start, goals),
         len(stops),
         threads,
@@ -72,15 +75,24 @@ def build_atlas(trips: Trips, service: Service, threads: int) -> Atlas:
         raise InputError(
             f"{network.name}: some drives would take over {FAR // 3_600_000} hours. Lengths must be in metres."
         )
-    counts, *near = in_chunks(
+    near_counts, near_node, near_time = in_chunks(
         lambda begin, end: surroundings(backward, stops[begin:end], timing.max_wait),
         len(stops),
         threads,
         "nodes within --max-wait of a stop",
     )
     rides = Rides(trips.time // 1000, origin, destination, between[origin, destination].astype(np.int64), path)
-    roads = Roads(len(network), offsets(lengths), paths[0], paths[1], offsets(counts), near[0], near[1])
-    return Atlas(np.column_stack([network.longitude, network.latitude])[stops], between, roads, timing, rides)
+    roads = Roads(
+        nodes=len(network),
+        path_start=offsets(path_lengths),
+        path_node=path_node,
+        path_time=path_time,
+        near_start=offsets(near_counts),
+        near_node=near_node,
+        near_time=near_time,
+    )
+    degrees = np.column_stack([network.longitude, network.latitude])[stops]
+    return Atlas(degrees, between, roads, timing, rides)
 
 
 def in_chunks(work: Callable[[int, int], Part], items: int, threads: int, what: str, label: str = "") -> list[Ints]:
@@ -89,8 +101,10 @@ def in_chunks(work: Callable[[int, int], Part], items: int, threads: int, what: 
     parts: dict[int, list[Ints]] = {}
     entries = 0
     for index, part in Executor(threads).finished(lambda _, chunk: work(*chunk), None, chunks, label):
-        parts[index], entries = list(part), entries + len(part[-1])
-        if entries > MAX_ENTRIES or (len(parts) >= 8 and entries / len(parts) * len(chunks) > 4 * MAX_ENTRIES):
+        parts[index] = list(part)
+        entries += len(part[-1])
+        projected = entries / len(parts) * len(chunks)
+        if entries > MAX_ENTRIES or (len(parts) >= 8 and projected > 4 * MAX_ENTRIES):
             raise InputError(
                 f"There are over {MAX_ENTRIES:,} {what}, which is the limit. "
                 "Select fewer trips, or lower the wait or the detour limit."

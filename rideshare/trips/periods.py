@@ -27,7 +27,9 @@ class Window:
         clock = r"\s*([01]?\d|2[0-3]|24(?=:00)):([0-5]\d)\s*"
         found = re.fullmatch(f"{clock}[-–]{clock}", text)
         if found:
-            start, end = (int(found[n]) * HOUR + int(found[n + 1]) * HOUR // 60 for n in (1, 3))
+            start_hour, start_minute, end_hour, end_minute = map(int, found.groups())
+            start = start_hour * HOUR + start_minute * _MINUTE
+            end = end_hour * HOUR + end_minute * _MINUTE
         if not found or start == end:
             raise InputError(f"--window {text!r} must be two different clock times, such as 08:00-09:00.")
         return cls(start % DAY, (end - start) % DAY or DAY)
@@ -49,7 +51,8 @@ class Window:
         return parts * float(counts @ (counts - 1)) / (len(times) * (len(times) - 1))
 
     def __str__(self) -> str:
-        minutes = [edge * 60 // HOUR for edge in (self.start, (self.start + self.length - 1) % DAY + 1)]
+        end = (self.start + self.length - 1) % DAY + 1  # midnight ends a window as 24:00
+        minutes = [self.start // _MINUTE, end // _MINUTE]
         return "-".join(f"{minute // 60:02}:{minute % 60:02}" for minute in minutes)
 
     def offset(self, times: Ints) -> Ints:
@@ -79,13 +82,15 @@ class Period:
     ) -> "Period":
         names = weekdays.split(",") if isinstance(weekdays, str) else weekdays
         days = tuple(_weekday(name) for name in names) if names else None
-        return cls(*parse_period(since, until), days, None if window is None else Window.parse(window))
+        start, end = parse_period(since, until)
+        return cls(start, end, days, None if window is None else Window.parse(window))
 
     def holds(self, times: Ints) -> Bools:
         window = self.window or WHOLE_DAY
         inside = window.offset(times) < window.length
         if self.weekdays is not None:
-            inside &= np.isin(np.arange(7), self.weekdays)[(window.day(times) + calendar.THURSDAY) % 7]
+            wanted = np.isin(np.arange(7), self.weekdays)
+            inside &= wanted[(window.day(times) + calendar.THURSDAY) % 7]  # 1970 began on a Thursday
         if self.start is not None:
             inside &= times >= self.start
         if self.end is not None:

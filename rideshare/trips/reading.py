@@ -16,6 +16,7 @@ from batchkit.reading.ids import as_text
 from batchkit.reading.opening import TableInput
 from batchkit.reading.schema import ReadOptions, Role, Schema
 from batchkit.reading.table import Account, read_table
+from batchkit.wording import counted
 from rideshare.settings import Selection
 from rideshare.streets.network import Network, on_the_globe
 from rideshare.streets.opening import NetworkInput, read_network
@@ -59,24 +60,42 @@ _SCHEMA = Schema(
 )
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Trips:
-    """Trips on a network, from `read_trips`, in order of time and then of their ends.
+    """Trips on a network, from `read_trips`, in order of time and then of their ends. `len` counts them.
 
-    `time` is in microseconds of local clock time. `origin` and `destination` are node numbers.
+    Attributes
+    ----------
+    name
+        What messages call the source.
+    network
+        The streets that the trips are on.
+    time
+        Each request's local clock time, in microseconds since 1970.
+    origin, destination
+        Each trip's nodes, as positions in `network.ids`.
+    ids
+        Each trip's id as text, or None if the source has none.
+    window
+        The time of day that was selected, or None.
+    account
+        The files read, and how many rows were read and dropped.
     """
 
     name: str
     network: Network
-    time: Ints = field(repr=False)
-    origin: Ints = field(repr=False)
-    destination: Ints = field(repr=False)
-    ids: pa.Array | None = field(default=None, repr=False)
+    time: Ints
+    origin: Ints
+    destination: Ints
+    ids: pa.Array | None = None
     window: Window | None = None
-    account: Account = field(default_factory=Account, repr=False)
+    account: Account = field(default_factory=Account)
 
     def __len__(self) -> int:
         return len(self.time)
+
+    def __repr__(self) -> str:
+        return f"<Trips: {counted(len(self), 'trip')} from {self.name}, on {self.network.name}>"
 
     def take(self, numbers: Ints) -> "Trips":
         """Some of the trips, by ascending number."""
@@ -97,7 +116,39 @@ def read_trips(
     seed: int = 0,
     reading: ReadOptions | None = None,
 ) -> Trips:
-    """Read the selected trips and snap them to the network, counting each dropped one by its reason."""
+    """Read the selected trips and snap them to the network, counting each dropped one by its reason.
+
+    Parameters
+    ----------
+    source
+        A DataFrame, or files, folders or globs. Each row needs a request time, and for both ends either
+        longitude and latitude in degrees or a zone id.
+    network
+        The streets, in any form that `read_network` takes.
+    selection
+        Which trips to keep, and how to place them. By default all.
+    seed
+        Seeds the draw of nodes within zones.
+    reading
+        How to read the files: column names, row filters and formats of dates.
+
+    Returns
+    -------
+    Trips
+        The trips, which `match` and `simulate` take without reading them again.
+
+    Raises
+    ------
+    InputError
+        If an input or the selection cannot be used, or no trip is left.
+
+    Examples
+    --------
+    >>> import rideshare
+    >>> city = rideshare.generate(nodes=100, trips=200)
+    >>> rideshare.read_trips(city.trips, city.graph)
+    <Trips: 200 trips from the DataFrame, on the graph>
+    """
     selection = selection or Selection()
     check_range("--max-snap", selection.max_snap, above=True)
     period = Period.parse(selection.since, selection.until, selection.weekdays, selection.window)
@@ -105,7 +156,8 @@ def read_trips(
     seen: list[int] = []
 
     def select(times: Ints) -> Bools:
-        seen.extend((times.min(), times.max()) if len(times) else ())
+        if len(times):
+            seen.extend((times.min(), times.max()))
         return period.holds(times)
 
     table = read_table(source, _SCHEMA, reading, select=select, most_rows=MAX_TRIPS)
@@ -115,19 +167,29 @@ def read_trips(
             f"{table.name}: no trips are left after filtering (dropped: {table.account.describe_dropped()}).{span} "
             "Check --since, --until, --weekdays and --window."
         )
-    ends, reasons = _place(table.name, table.columns, network, selection, seed)
-    reasons["same start and end node"] = ends[0] == ends[1]
-    account, kept = table.account, np.ones(len(table.columns), bool)
+    (origin, destination), reasons = _place(table.name, table.columns, network, selection, seed)
+    reasons["same start and end node"] = origin == destination
+    account = table.account
+    kept = np.ones(len(table.columns), bool)
     for reason, dropped in reasons.items():
-        account, kept = account.dropping(reason, (kept & dropped).sum()), kept & ~dropped
+        account = account.dropping(reason, (kept & dropped).sum())
+        kept &= ~dropped
     if not kept.any():
         raise InputError(f"{table.name}: no trips are left on the network. Dropped: {account.describe_dropped()}.")
-    rows = {"time": table.columns["request_time"].cast(pa.int64()), "origin": ends[0], "destination": ends[1]}
+    rows = {"time": table.columns["request_time"].cast(pa.int64()), "origin": origin, "destination": destination}
     if "trip_id" in table.columns.column_names:
         rows["ids"] = as_text(table.columns["trip_id"].combine_chunks())
     ordered = pa.table(rows).filter(kept).sort_by([(name, "ascending") for name in rows])
-    arrays = {name: ordered[name].combine_chunks() if name == "ids" else ordered[name].to_numpy() for name in rows}
-    return Trips(name=table.name, network=network, window=period.window, account=account, **arrays)
+    return Trips(
+        name=table.name,
+        network=network,
+        time=ordered["time"].to_numpy(),
+        origin=ordered["origin"].to_numpy(),
+        destination=ordered["destination"].to_numpy(),
+        ids=ordered["ids"].combine_chunks() if "ids" in rows else None,
+        window=period.window,
+        account=account,
+    )
 
 
 def as_trips(
@@ -147,12 +209,14 @@ def _place(
     name: str, columns: pa.Table, network: Network, selection: Selection, seed: int
 ) -> tuple[Ints, dict[str, Bools]]:
     """Each trip's two nodes, and the trips that have none by reason. Coordinates go before zones."""
-    ends, reasons = np.full((2, len(columns)), -1, np.int32), {}
+    ends = np.full((2, len(columns)), -1, np.int32)
+    reasons = {}
     points = np.full((4, len(columns)), np.nan)
     if set(COORDINATES) <= set(columns.column_names):
         points = np.array([columns[role].to_numpy() for role in COORDINATES])
     blank = np.isnan(points).any(axis=0)
-    zero = ((points[0] == 0) & (points[1] == 0)) | ((points[2] == 0) & (points[3] == 0))
+    pickup, dropoff = np.split(points, 2)
+    zero = (pickup == 0).all(axis=0) | (dropoff == 0).all(axis=0)
     by_zone = np.zeros(len(columns), bool)
     if set(ZONES) <= set(columns.column_names):
         by_zone = blank & pc.or_(*(columns[role].is_valid() for role in ZONES)).to_numpy()
@@ -202,10 +266,8 @@ def _snap(name: str, points: Floats, network: Network, max_snap: float) -> Ints:
 def _why_missed(longitude: float, latitude: float, network: Network) -> str:
     if abs(longitude) > 180 or abs(latitude) > 90:
         return f"Coordinates such as ({longitude:.0f}, {latitude:.0f}) look projected: convert them to degrees."
-    km = (
-        np.linalg.norm(network.points() - on_the_globe(np.array([longitude]), np.array([latitude])), axis=1).min()
-        / 1000
-    )
+    centre = on_the_globe(np.array([longitude]), np.array([latitude]))
+    km = np.linalg.norm(network.points() - centre, axis=1).min() / 1000
     if km > 30:
         return f"They centre on ({longitude:.2f}, {latitude:.2f}), {km:,.0f} km away: probably another city."
     return "The network seems to cover only part of their area: use a wider one, or raise --max-snap."

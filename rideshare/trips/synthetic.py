@@ -1,7 +1,7 @@
 """A synthetic city: a grid of mostly one-way streets, and a morning of commuter trips."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 
 import networkx as nx
@@ -12,6 +12,7 @@ from batchkit.arrays import Floats, Ints
 from batchkit.errors import check_count
 from batchkit.executor import generator
 from batchkit.reading.dates import DAY, SECOND, Moment, parse_moment
+from batchkit.wording import counted
 from rideshare.streets.network import EARTH_RADIUS
 from rideshare.trips.periods import Window
 from rideshare.trips.reading import COORDINATES, MAX_TRIPS
@@ -22,14 +23,27 @@ _TWO_WAY_EVERY = 5
 _COMMUTERS = 0.7
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class City:
-    """A street graph as osmnx would hold it, and trips with the plain column names."""
+    """A synthetic city, from `generate`.
 
-    graph: nx.MultiDiGraph = field(repr=False)
-    trips: pd.DataFrame = field(repr=False)
+    Attributes
+    ----------
+    graph
+        The streets as osmnx would hold them: nodes with `x` and `y` in degrees, edges with `length` in metres.
+    trips
+        A row per trip, in order of `request_time`, with `pickup_longitude`, `pickup_latitude`,
+        `dropoff_longitude` and `dropoff_latitude` in degrees.
+    """
+
+    graph: nx.MultiDiGraph
+    trips: pd.DataFrame
+
+    def __repr__(self) -> str:
+        return f"<City: {counted(len(self.graph), 'node')} and {counted(len(self.trips), 'trip')}>"
 
     def write_graphml(self, path: Path) -> None:
+        """Write the streets as a GraphML file that `read_network` opens."""
         nx.write_graphml_xml(self.graph, path, prettyprint=False)
 
 
@@ -42,34 +56,62 @@ def generate(
     window: str = "08:00-09:00",
     seed: int = 0,
 ) -> City:
-    """A city of at least `nodes` crossings, and `trips` requests in all, in the window on `days` days."""
+    """Make a synthetic city: a grid of mostly one-way streets, and trips that are mostly commutes.
+
+    Parameters
+    ----------
+    nodes
+        The least number of crossings. The grid is filled out to a rectangle.
+    trips
+        Requests over all days together.
+    days
+        How many days in a row they are spread over.
+    start
+        The first day.
+    window
+        The time of day in which requests come.
+    seed
+        Seeds the streets and the trips.
+
+    Returns
+    -------
+    City
+        The street graph and the table of trips.
+
+    Raises
+    ------
+    InputError
+        If a count is out of range, or `start` or `window` is not understood.
+
+    Examples
+    --------
+    >>> import rideshare
+    >>> rideshare.generate(nodes=100, trips=200)
+    <City: 100 nodes and 200 trips>
+    """
     check_count("--nodes", nodes, 4, 1_000_000)
     check_count("--trips", trips, 1, MAX_TRIPS)
     check_count("--days", days, 1, 3660)
-    hours, first_day = Window.parse(window), parse_moment("--start", start) // DAY * DAY
+    hours = Window.parse(window)
+    first_day = parse_moment("--start", start) // DAY * DAY
     rng = generator(seed, "city")
     columns = math.ceil(math.sqrt(nodes))
     rows = math.ceil(nodes / columns)
     row, column = np.divmod(np.arange(rows * columns), columns)
-    metres = np.column_stack([column - columns / 2, row - rows / 2]) * _BLOCK_METRES + rng.uniform(
-        -25, 25, (len(row), 2)
-    )
+    metres = np.column_stack([column - columns / 2, row - rows / 2]) * _BLOCK_METRES
+    metres = metres + rng.uniform(-25, 25, metres.shape)
     origin, destination = _commutes(rng, metres, trips)
     ends = [_degrees(metres[node] + rng.uniform(-30, 30, (trips, 2))) for node in (origin, destination)]
-    time = (
-        first_day
-        + rng.integers(0, days, trips) * DAY
-        + hours.start
-        + rng.integers(0, hours.length // SECOND, trips) * SECOND
-    )
-    table = pd.DataFrame(
-        {"request_time": time.astype("datetime64[us]")} | dict(zip(COORDINATES, np.hstack(ends).T, strict=True))
-    )
+    day = first_day + rng.integers(0, days, trips) * DAY
+    time = day + hours.start + rng.integers(0, hours.length // SECOND, trips) * SECOND
+    table = pd.DataFrame(np.hstack(ends), columns=COORDINATES)
+    table.insert(0, "request_time", time.astype("datetime64[us]"))
     return City(_streets(rows, columns, metres), table.sort_values("request_time", kind="stable", ignore_index=True))
 
 
 def _degrees(metres: Floats) -> Floats:
-    return np.round(_CENTRE + np.degrees(metres / EARTH_RADIUS) / [math.cos(math.radians(_CENTRE[1])), 1], 6)
+    _, latitude = _CENTRE
+    return np.round(_CENTRE + np.degrees(metres / EARTH_RADIUS) / [math.cos(math.radians(latitude)), 1], 6)
 
 
 def _streets(rows: int, columns: int, metres: Floats) -> nx.MultiDiGraph:
@@ -80,7 +122,13 @@ def _streets(rows: int, columns: int, metres: Floats) -> nx.MultiDiGraph:
     for lines in (grid, grid.T):
         for number, line in enumerate(lines):
             two_way = number % _TWO_WAY_EVERY == 0 or number == len(lines) - 1
-            for nodes in (line, line[::-1]) if two_way else (line[:: 1 if number % 2 else -1],):
+            if two_way:
+                directions = [line, line[::-1]]
+            elif number % 2:
+                directions = [line]
+            else:
+                directions = [line[::-1]]
+            for nodes in directions:
                 lengths = np.round(np.linalg.norm(np.diff(metres[nodes], axis=0), axis=1), 2).tolist()
                 graph.add_weighted_edges_from(
                     zip(nodes[:-1].tolist(), nodes[1:].tolist(), lengths, strict=True), "length"
@@ -99,7 +147,8 @@ def _commutes(rng: np.random.Generator, metres: Floats, trips: int) -> tuple[Int
     angles = 2 * np.pi * (np.arange(5) + rng.random(5)) / 5
     homes = draw(0.7 * np.column_stack([np.cos(angles), np.sin(angles)]), 0.25)
     offices = draw(rng.uniform(-0.3, 0.3, (2, 2)), 0.15)
-    origin, destination = np.where(
-        rng.random(trips) < _COMMUTERS, [homes, offices], rng.integers(0, len(metres), (2, trips))
-    )
-    return origin, np.where(origin == destination, (origin + len(metres) // 2) % len(metres), destination)
+    commutes = rng.random(trips) < _COMMUTERS
+    anywhere = rng.integers(0, len(metres), (2, trips))
+    origin, destination = np.where(commutes, [homes, offices], anywhere)
+    elsewhere = (origin + len(metres) // 2) % len(metres)
+    return origin, np.where(origin == destination, elsewhere, destination)

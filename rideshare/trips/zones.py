@@ -17,6 +17,7 @@ from batchkit.reading.schema import find_column, plain
 from rideshare.streets.network import Network
 
 _ID_NAMES = ("locationid", "zoneid", "id", "zone", "objectid")
+_PICKUP, _DROPOFF = 0, 1  # the rows of an array over both ends of the trips
 
 
 def draw_nodes(
@@ -29,15 +30,15 @@ def draw_nodes(
             'that is taxi_zones.zip, the "Taxi Zone Shapefile" on the TLC Trip Record Data page at nyc.gov.'
         )
     ids, start, nodes = _nodes_by_zone(Path(zones), id_field, network)
-    named = [as_text(trips[role].combine_chunks()) for role in ("pickup_zone", "dropoff_zone")]
-    zone = np.array([pc.index_in(column, ids).fill_null(-1).to_numpy() for column in named])
+    named_pickup, named_dropoff = (as_text(trips[role].combine_chunks()) for role in ("pickup_zone", "dropoff_zone"))
+    zone = np.array([pc.index_in(column, ids).fill_null(-1).to_numpy() for column in (named_pickup, named_dropoff)])
     if (zone < 0).all():
         raise InputError(
-            f"{name}: no zone id, such as {some(named[0][:2])}, is in {zones}, whose ids look like {some(ids[:2])}. "
-            "Check --zone-id-field."
+            f"{name}: no zone id, such as {some(named_pickup[:2])}, is in {zones}, "
+            f"whose ids look like {some(ids[:2])}. Check --zone-id-field."
         )
     # Draws go to the trips in sorted order, so that the order of the rows does not matter.
-    keys = {"time": trips["request_time"], "from": zone[0], "to": zone[1]}
+    keys = {"time": trips["request_time"], "from": zone[_PICKUP], "to": zone[_DROPOFF]}
     if "trip_id" in trips.column_names:
         keys["id"] = trips["trip_id"]
     chance = np.empty((2, len(trips)))
@@ -45,11 +46,12 @@ def draw_nodes(
     chance[:, order] = generator(seed, "zones").random((len(trips), 2)).T
     size = np.where(zone >= 0, np.diff(start)[zone], 0)
     pick = (chance * size).astype(np.int64)
-    within = (zone[0] == zone[1]) & (size[0] > 1)  # such a trip goes to another node of the zone
-    pick[1, within] = (pick[0, within] + 1 + (chance[1, within] * (size[1, within] - 1)).astype(np.int64)) % size[
-        1, within
-    ]
-    return np.where(size > 0, nodes[np.minimum(start[zone] + pick, len(nodes) - 1)], -1), zone.min(axis=0) >= 0
+    within = (zone[_PICKUP] == zone[_DROPOFF]) & (size[_PICKUP] > 1)  # such a trip goes to another node of the zone
+    zone_size = size[_DROPOFF, within]
+    onward = 1 + (chance[_DROPOFF, within] * (zone_size - 1)).astype(np.int64)
+    pick[_DROPOFF, within] = (pick[_PICKUP, within] + onward) % zone_size
+    drawn = nodes[np.minimum(start[zone] + pick, len(nodes) - 1)]
+    return np.where(size > 0, drawn, -1), zone.min(axis=0) >= 0
 
 
 def _nodes_by_zone(path: Path, id_field: str | None, network: Network) -> tuple[pa.Array, Ints, Ints]:
@@ -58,22 +60,22 @@ def _nodes_by_zone(path: Path, id_field: str | None, network: Network) -> tuple[
 
     polygons = _read_polygons(path)
     fields = [str(column) for column in polygons.columns if column != polygons.geometry.name]
-    usual = (field for name in _ID_NAMES for field in fields if plain(field) == name)
-    chosen = (
-        next(usual, None) if id_field is None else fields[find_column(str(path), fields, id_field, "--zone-id-field")]
-    )
+    if id_field is None:
+        chosen = next((field for name in _ID_NAMES for field in fields if plain(field) == name), None)
+    else:
+        chosen = fields[find_column(str(path), fields, id_field, "--zone-id-field")]
     if chosen is None:
         raise InputError(f"{path}: none of {some(fields, 20)} looks like the zone id. Name it with --zone-id-field.")
     named = as_text(pa.array(polygons[chosen], from_pandas=True))
     ids = named.drop_null().unique().sort()
     zone_of = pc.index_in(named, ids).fill_null(-1).to_numpy()
-    polygon, node = shapely.STRtree(shapely.points(network.longitude, network.latitude)).query(
-        polygons.geometry.values, "intersects"
-    )
+    tree = shapely.STRtree(shapely.points(network.longitude, network.latitude))
+    polygon, node = tree.query(polygons.geometry.values, "intersects")
     pairs = np.unique(np.column_stack([zone_of[polygon], node])[zone_of[polygon] >= 0], axis=0)
     if len(pairs) == 0:
         raise InputError(f"{path}: no zone holds any node of {network.name}. They are probably of different cities.")
-    return ids, offsets(np.bincount(pairs[:, 0], minlength=len(ids))), pairs[:, 1]
+    zones, nodes = pairs.T
+    return ids, offsets(np.bincount(zones, minlength=len(ids))), nodes
 
 
 def _read_polygons(path: Path) -> Any:
