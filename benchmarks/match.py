@@ -43,7 +43,7 @@ def ours(trips: pd.DataFrame, streets: Path) -> tuple[float, float, int, np.ndar
     threads = Executor().threads
     atlas = build_atlas(rideshare.read_trips(trips, streets), rideshare.Service(), threads)
     requests = Requests(atlas, atlas.rides, 0.4, threads)
-    weight = int(requests.routes(requests.clairvoyant(0.4), 0.4)[0].sum())
+    weight = int(requests.routes(requests.clairvoyant(0.4), 0.4).savings.sum())
     rivals = {
         "whole": partial(seconds, lambda: Requests(atlas, atlas.rides, 0.4, threads).clairvoyant(0.4)),
         "matching": partial(seconds, lambda: requests.clairvoyant(0.4)),
