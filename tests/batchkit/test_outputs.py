@@ -108,7 +108,7 @@ def test_a_signal_stops_a_run_in_the_middle_of_a_kernel(run, number):
     pd.DataFrame({"order_id": np.arange(9000) // 3, "sku": rng.integers(300, size=9000)}).to_parquet("data")
     before = run("jdplace", "place", "data", "--capacity", 100, "--effort", 0.01).summary
     script = (
-        "import jdplace.finish as f, jdplace.commands as c; run = f.anneal; "
+        "import jdplace.cuts.exactly_k as f, jdplace.commands as c; run = f.anneal; "
         "f.anneal = lambda *a: print(flush=True) or run(*a); c.main()"
     )
     command = [
