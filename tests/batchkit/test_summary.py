@@ -17,3 +17,10 @@ def test_a_summary_accounts_for_the_run(run):
     assert (source["file"], source["columns"]) == ("shop.csv", {"order_id": "Order ID", "sku": "Item"})
     assert (summary["rows_read"], summary["rows_dropped"], summary["orders"]) == (5, {"--drop Status=void": 2}, 2)
     assert summary["warnings"] == ["--batches has no effect without --method bagging."]
+
+
+def test_a_quiet_run_still_warns(run):
+    Path("shop.csv").write_text("order_id,sku\n1,a\n")
+    done = run("jdplace", "place", "shop.csv", "--capacity", 1, "--batches", 3, "--quiet")
+    assert done.summary["warnings"] == ["--batches has no effect without --method bagging."]
+    assert (done.stdout, done.stderr) == ("", "Warning: --batches has no effect without --method bagging.\n")

@@ -50,3 +50,9 @@ def test_the_ranking_counts_the_switch_cost_when_it_is_chosen():
     assert result.auto["chosen"] == "the ranking with a half-life of 1"
     # The days weigh 0.5 and 1. Without its switch cost, d would be behind a and b at 2.25 / 1.5.
     assert_columns(result.assortment, sku="cd", score=[(2.5 + 9) / 1.5, 0.5 / 1.5 + 2])
+
+
+def test_at_most_half_of_the_window_is_tested():
+    # Of four days the last two are tested, and the cut fulfils their 4 + 5 orders of b.
+    result = place(daily(*(hub(60) | {"b": orders} for orders in (2, 3, 4, 5))), 1, half_life=1, **AUTO)
+    assert_columns(result.candidates, fulfillment_rate=[0, 9 / 129, 0], standard_error=[0, 3 / 129, 0])

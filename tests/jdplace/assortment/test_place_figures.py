@@ -1,5 +1,6 @@
 """The figures of `place`, worked out on paper. Section 1.3 has 3 orders of a, 4 of de and 5 of abc."""
 
+import pytest
 
 from jdplace import ReadOptions, place
 from tests.batchkit.figures import assert_columns, assert_keys
@@ -69,3 +70,35 @@ def test_warehouses_have_their_own_figures_and_add_up():
     assert_keys(result.warehouses["s"], orders=3, skus_stocked=2, orders_fulfilled=3, gain_over_ranking=0)
     assert_keys(result.summary, orders=15, skus=6, capacity=3, skus_stocked=5, upper_bound=11)
     assert_keys(result.summary, fulfillment_rate=11 / 15, gain_over_ranking=1 / 15)
+
+
+def test_warehouses_are_optimal_only_if_each_is():
+    result = place(located(n=SECTION_1_3, s={"a": 1}), 4, by_warehouse=True)
+    assert [result.warehouses["n"]["optimal"], result.warehouses["s"]["optimal"], result.optimal] == [
+        False,
+        True,
+        False,
+    ]
+
+
+def test_breakpoints_count_value_in_money():
+    frame = lines({"a": 2, "b": 1}).assign(total=[1.25, 2.5, 0.75])
+    table = place(frame, 1, reading=ReadOptions(columns={"value": "total"})).breakpoints
+    assert_columns(table, score=[3.75, 0.75], value_fulfilled=[3.75, 4.5], value_rate=[3.75 / 4.5, 1])
+
+
+def test_pins_come_on_top_of_the_skus_that_reach_a_least_score():
+    result = place(lines({"a": 5, "b": 3, "c": 2, "d": 1}), min_score=3, pin=["d"])
+    assert (list(result.assortment.sku), result.capacity) == (["d", "a", "b"], 3)
+
+
+@pytest.mark.parametrize(("cycle", "cycles"), [("12h", 28), ("2d", 7), ("1w", 2)])
+def test_the_units_of_a_cycle(cycle, cycles):
+    result = place(daily(*[{"a": 2}] * 14), 1, cycle=cycle)
+    assert (result.cycles, result.assortment.score[0]) == pytest.approx((cycles, 28 / cycles))
+
+
+def test_bagging_draws_recent_orders_more_often():
+    # The days weigh 0.25 and 1.
+    result = place(daily({"a": 30}, {"b": 20}), 1, method="bagging", cycle="1d", half_life=0.5, batch_size=1000)
+    assert_columns(result.scores, sku="ba", score=[20 / 1.25, 7.5 / 1.25], tolerance=0.03)

@@ -85,3 +85,16 @@ def test_a_shadow_price_is_the_daily_score_at_the_cut_off():
     result = plan_network(orders, network, cycle="1d", since="2024-01-01", effort=0)
     assert_columns(result.warehouses, capacity=[4, 3], skus_stocked=[4, 1], shadow_price=[2, 0])
     assert_keys(result.summary, objective=16 + 1, upper_bound=20 + 1, gap=4 / 21)
+
+
+def test_a_dropped_sku_is_covered_by_the_cheapest_supplier():
+    # All three suppliers hold a, so n turns to b.
+    penalties = {"far": 0.5, "near": 0.25, "farther": 0.75}
+    network = {
+        "warehouses": {name: {"capacity": 1} for name in ("n", *penalties)},
+        "links": [{"from": name, "to": "n", "penalty": penalty} for name, penalty in penalties.items()],
+    }
+    orders = located(n={"a": 6, "b": 5}, **{name: {"a": 9} for name in penalties})
+    result = plan_network(orders, network, effort=0)
+    assert_columns(result.moves, warehouse="nn", sku="ba", covered_by=[None, "near"])
+    assert_keys(result.summary, objective=3 * 9 + 5 + 6 * 0.75)

@@ -31,3 +31,8 @@ def test_a_link_serves_one_way_and_at_its_penalty():
     assert_keys(result.summary, objective=9 + 3, fulfillment_ratio=12 / 16)
     assert_columns(result.flows, kind=["local", "local", "link", "regional", "regional"], orders=[6, 3, 4, 2, 1])
     assert_columns(result.missing, warehouse="nns", sku="cda", orders_lost=[2, 2, 1])
+
+
+def test_the_sku_that_alone_adds_the_most_comes_first():
+    missing = evaluate(["a"], lines({"ab": 2, "cd": 5, "c": 1})).missing
+    assert_columns(missing, sku="bcd", orders_gained=[2, 1, 0], orders_lost=[2, 6, 5])

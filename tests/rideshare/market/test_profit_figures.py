@@ -10,7 +10,7 @@ import math
 import pandas as pd
 import pytest
 
-from rideshare import Market, profit
+from rideshare import InputError, Market, profit
 from tests.batchkit.figures import assert_columns, assert_keys
 
 SURVEY = pd.DataFrame({"value_of_time": [10, 44, 100], "weight": [5, 2, 3]})
@@ -29,7 +29,7 @@ def level(policy="greedy", efficiency=0.3, detours=((100, 0.1), (350, 0.1))):
 
 def study(table, **options):
     usual = {"driver_costs": [0.8], "discounts": [0, 0.1], "max_detours": [0.2, 0.4], "surface": "interpolated"}
-    return profit(table, market=Market(demand=1000, survey=SURVEY), **usual | options)
+    return profit(table, **{"market": Market(demand=1000, survey=SURVEY)} | usual | options)
 
 
 @pytest.fixture(scope="module")
@@ -94,12 +94,32 @@ def test_the_verdict_is_that_of_the_best_online_policy():
     assert_keys(result.summary, policy="vertex-additive", gain=760, profit=1360)
 
 
+TWO_DRAWS = pd.concat([level(efficiency=0.25).assign(sample=0), level(efficiency=0.35).assign(sample=1)])
+
+
 def test_the_interval_spans_what_two_draws_allow():
     # A quarter of the resamples hold only the worse draw, and a quarter only the better.
-    table = pd.concat([level(efficiency=0.25).assign(sample=0), level(efficiency=0.35).assign(sample=1)])
-    result = study(table, resamples=40)
+    result = study(TWO_DRAWS, resamples=40)
     assert_keys(result.summary, gain_low=680 - 80, gain=680, gain_high=680 + 80)
     assert_columns(result.optima, gain_low=[600], gain_high=[760])
+
+
+def test_the_interval_leaves_out_a_fortieth_at_each_end():
+    # A resample gains 600, 680 or 760. Between two that differ, each end moves in by 80 / 40 or 160 / 40,
+    # but never past the gain itself.
+    result = study(TWO_DRAWS, resamples=2)
+    assert (round(result.gain_low, 6), round(result.gain_high, 6)) in [(602, 680), (604, 756), (680, 758)]
+
+
+def test_given_trip_minutes_replace_the_simulations():
+    result = study(level(), market=Market(demand=1000, survey=SURVEY, trip_minutes=15))
+    assert (result.assumptions["trip_minutes"], result.gain) == pytest.approx((15, 1.5 * 680))
+
+
+@pytest.mark.parametrize("share", [0, 1])
+def test_no_value_of_time_gives_a_classic_share_of_none_or_all(share):
+    with pytest.raises(InputError, match="above 0 and below 1"):
+        Market(classic_share=share)
 
 
 def test_what_a_plain_price_cut_gains():

@@ -77,3 +77,11 @@ def test_the_value_of_twins():
 def test_given_values_decide_who_holds_out(share, savings):
     values = requests(FIVE[:1]).drop(columns="request_time").assign(share=share)
     assert match(requests(FIVE), AVENUE, policy="vertex-additive", values=values).savings == savings
+
+
+def test_values_are_scaled_so_as_to_keep_a_slim_match():
+    # Four pairs of twins put the share near 0.31. The last pair saves 200 s, and at the end of its wait is worth
+    # 0.6 * 0.31 * 1100 = 205 s times the factor. So only a factor below 1 lets it match.
+    twins = [(3600 * hour, 100, 109) for hour in range(4)] * 2
+    trips = requests([*twins, (4 * 3600, 100, 109), (4 * 3600, 100, 102)])
+    assert match(trips, AVENUE, policy="vertex-additive").savings == 4 * 900 + 200
