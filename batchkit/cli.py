@@ -15,7 +15,7 @@ import click
 
 from batchkit import __version__
 from batchkit.config import defaults_from
-from batchkit.errors import InputError, RunError
+from batchkit.errors import InputError, RunError, warn_of_idle
 from batchkit.outputs import CHECKPOINT, OutputFolder, Writer, stop_at_once, to_json
 from batchkit.params import PATH, RUNNING, option, options, section
 from batchkit.paths import matches
@@ -24,8 +24,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from batchkit.results import Result
-
-log = logging.getLogger(__name__)
 
 Group = TypeVar("Group")
 
@@ -177,7 +175,7 @@ def flags_win(flags: dict[str, Any], *rivals: str) -> None:
 def warn_if_idle(*names: str, unless: object, without: str) -> None:
     """Warn of options that were typed in vain."""
     for name in () if unless else filter(is_typed, names):
-        log.warning("--%s has no effect without %s.", name.replace("_", "-"), without)
+        warn_of_idle(f"--{name.replace('_', '-')}", without)
 
 
 def _epilog(examples: Sequence[str]) -> str:

@@ -1,5 +1,6 @@
 """The errors that users are meant to read, and the checks that raise them."""
 
+import logging
 import math
 from collections.abc import Collection, Sized
 from numbers import Real
@@ -58,3 +59,8 @@ def some(values: Collection[object], most: int = 5) -> str:
     """The first few values, quoted, for a message."""
     shown = ", ".join(repr(str(value)[:60]) for value in list(values)[:most])
     return shown if len(values) <= most else f"{shown} and {len(values) - most:,} more"
+
+
+def warn_of_idle(option: str, without: str) -> None:
+    """Say that an option was given in vain."""
+    logging.getLogger(__name__).warning("%s has no effect without %s.", option, without)

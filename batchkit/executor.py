@@ -57,6 +57,14 @@ class Executor:
         """`work(shared, task)` for each task, in the order of the tasks."""
         return list(self.in_order(work, shared, tasks, label))
 
+    def both(self, first: Callable[[], Task], second: Callable[[], Answer]) -> tuple[Task, Answer]:
+        """Two unlike pieces of work on this machine, at once if there are two threads."""
+        if self.threads == 1:
+            return first(), second()
+        with ThreadPoolExecutor(1) as pool:
+            later = pool.submit(second)
+            return first(), later.result()
+
     def in_order(
         self, work: Callable[[Shared, Task], Answer], shared: Shared, tasks: Sequence[Task], label: str = ""
     ) -> Iterator[Answer]:

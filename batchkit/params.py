@@ -30,9 +30,11 @@ class CommaList(click.ParamType):  # type: ignore[type-arg]
 
 
 class _Switch(click.Option):
-    """A flag whose --no- form, which overrides a config, is left out of the help."""
+    """A flag with a --no- form, which overrides a config. The help shows it only if the default is on."""
 
     def get_help_record(self, ctx: click.Context) -> tuple[str, str]:
+        if self.default:
+            return f"{self.opts[0]} / {self.secondary_opts[0]}", f"{self.help}  [default: on]"
         return self.opts[0], self.help or ""
 
 
@@ -41,7 +43,8 @@ def option(*names: str, **settings: Any) -> Decorator:
     if isinstance(settings.get("default"), tuple):
         settings["default"] = ",".join(str(item) for item in settings["default"])
     if settings.get("is_flag"):
-        return click.option(f"{names[0]}/--no-{names[0].removeprefix('--')}", cls=_Switch, default=False, **settings)
+        settings.setdefault("default", False)
+        return click.option(f"{names[0]}/--no-{names[0].removeprefix('--')}", cls=_Switch, **settings)
     return click.option(*names, show_default=True, **settings)
 
 

@@ -1,19 +1,20 @@
-"""Bagging's speed, and every method's backtest."""
+"""Bagging's speed, every method's backtest, and how true and how dear the expected rate is."""
 
 import logging
 from functools import partial
 from pathlib import Path
 
 import numpy as np
-from measure import in_turns, main, report, seconds
-from place import synthetic
+import pandas as pd
+from measure import WORK, in_turns, main, python, report, seconds
+from place import CAPACITY, synthetic
 
 import jdplace
 from batchkit.executor import Executor, generator
 from jdplace.assortment.bagging import Urn, bagged_scores
 from jdplace.cuts.layers import find_layers
 from jdplace.cuts.weighted_problem import Rules
-from jdplace.demand.history import History
+from jdplace.demand.history import History, extent, parse_cycle
 
 BACKTESTS = [
     ("saci_warehouse", "4d", 4, 486),
@@ -74,5 +75,48 @@ def backtests(data: Path | None) -> None:
         )
 
 
+def last_cycles(orders: jdplace.Orders, cycle: str, train_cycles: int, most: int) -> list[list[np.datetime64]]:
+    """For each of the last complete cycles: where its training starts, the cycle before it, its start and its end."""
+    start, end = extent(orders, None, None)
+    length = parse_cycle(cycle)
+    numbers = range(train_cycles, (end - start) // length)[-most:]
+    return [[np.datetime64(start + (n + shift) * length, "us") for shift in (-train_cycles, -1, 0, 1)] for n in numbers]
+
+
+def expected(data: Path | None) -> None:
+    logging.disable(logging.WARNING)
+    for method in ("stationary", "auto") if data else ():
+        rows = []
+        for name, cycle, cycles, capacity in BACKTESTS:
+            orders = jdplace.read_orders(data / f"orders/{name}.parquet", optional=["timestamp"])
+            plan = partial(jdplace.place, orders, capacity, method=method, cycle=cycle, effort=0.1)
+            for first, last, start, end in last_cycles(orders, cycle, cycles, 8):
+                result = plan(since=first, until=start)
+                shorter = plan(since=first, until=last, estimate=False)
+                real = jdplace.evaluate(result, orders, since=start, until=end).fulfillment_rate
+                held_out = jdplace.evaluate(shorter, orders, since=last, until=start).fulfillment_rate
+                inside = result.expected_low <= real <= result.expected_high
+                rows.append((result.expected_rate - real, held_out - real, result.fulfillment_rate - real, inside))
+        errors = 100 * pd.DataFrame(rows, columns=["expected", "held_out", "training", "inside"]).astype(float)
+        distance = errors.abs().mean()
+        detail = f"plain hold-out {distance.held_out:.2f}, training rate {distance.training:.2f}; {len(rows)} cycles"
+        report(f"{method}: distance from the real rate, points", distance.expected, detail, most=distance.held_out)
+        report("  bias, points", abs(errors.expected.mean()), f"{errors.expected.mean():+.2f}", most=1.5)
+        report("  real rate inside the 80% range, %", errors.inside.mean(), least=70)
+
+
+def cost(_: Path | None) -> None:
+    for ids in ("integer", "text"):
+        command = ("-m", "jdplace", "place", synthetic(ids), "--capacity", CAPACITY, "--quiet", "--out", WORK / "out")
+        rivals = {flag: lambda c=command, f=flag: python(*c, f)[0] for flag in ("--estimate", "--no-estimate")}
+        taken, without = in_turns(rivals, 7).values()
+        report(
+            f"place / the same with --no-estimate, {ids} ids",
+            taken / without,
+            f"{taken:.2f} s, {without:.2f} s",
+            most=4 / 3,
+        )
+
+
 if __name__ == "__main__":
-    main(__doc__, {"bagging": bagging, "backtests": backtests})
+    main(__doc__, {"bagging": bagging, "backtests": backtests, "expected": expected, "cost": cost})

@@ -11,7 +11,7 @@ from rideshare.settings import POLICIES
 
 def place(_: Path | None) -> None:
     for ids in ("integer", "text"):
-        against_release(f"place, {ids} ids", "jdplace", "place", synthetic(ids), "--capacity", CAPACITY, most=1)
+        against_release(f"place, {ids} ids", "jdplace", "place", synthetic(ids), "--capacity", CAPACITY, most=4 / 3)
 
 
 def match(data: Path | None) -> None:

@@ -10,6 +10,7 @@ from typing import Any
 
 import jdplace
 import rideshare
+from batchkit.results import Result
 
 PAGE = Path(__file__).with_name("library.md")
 OPENING = """\
@@ -69,6 +70,9 @@ def entry(name: str, thing: Any) -> str:
     if inspect.isfunction(thing) or "Parameters" in parts:
         blocks.append(f"```text\n{signature(name, thing)}\n```")
     blocks.append(parts.pop(""))
+    for base in getattr(thing, "__mro__", ())[1:]:
+        if base is not Result and "Attributes" in sections(base):
+            parts["Attributes"] = sections(base)["Attributes"] + "\n" + parts["Attributes"]
     example = parts.pop("Examples", None)
     for heading, text in parts.items():
         if heading in ("Returns", "Raises"):

@@ -6,6 +6,7 @@ NETWORK_METHODS = ("best-response", "single-iteration", "multiple-iteration")
 TOPOLOGIES = ("none", "pairs", "chain", "full")
 PENALTY_MODELS = ("binary", "distance")
 BATCHES = 50
+TIME_LIMIT = 60.0
 SWITCH_MODES = ("constant", "proportional")
 RECENT_HALF_LIFE = 2.0
 LENGTH_RATES = (0.2, 0.4, 0.6, 0.8, 1.0, 1.2)

@@ -55,8 +55,8 @@ def test_parameters_are_documented_and_the_example_runs(name, tmp_path, monkeypa
 @pytest.mark.parametrize("name", RECORDS)
 def test_fields_are_documented(name):
     thing = PUBLIC[name]
-    fields = {item.name for item in dataclasses.fields(thing)} - {item.name for item in dataclasses.fields(Result)}
-    assert documented(library.sections(thing)["Attributes"]) == sorted(fields)
+    listed = "\n".join(library.sections(owner)["Attributes"] for owner in thing.__mro__[:-1])
+    assert documented(listed) == sorted(item.name for item in dataclasses.fields(thing))
     assert all(library.members(thing).values())
     assert thing.__repr__ is Result.__repr__ or not issubclass(thing, Result)
 

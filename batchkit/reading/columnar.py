@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from batchkit.errors import InputError
-from batchkit.reading.source import BATCH_ROWS, Source
+from batchkit.reading.source import BATCH_ROWS, Source, read_ahead
 
 _HIVE_NULL = "__HIVE_DEFAULT_PARTITION__"
 
@@ -34,7 +34,7 @@ class ParquetSource(Source):
         stored = [name for name in dict.fromkeys(names) if name not in self._partition]
         try:
             with pq.ParquetFile(self._path, pre_buffer=False, buffer_size=1 << 20) as file:
-                for batch in file.iter_batches(BATCH_ROWS, columns=stored):
+                for batch in read_ahead(file.iter_batches(BATCH_ROWS, columns=stored)):
                     yield [self._column(batch, name) for name in names]
         except (pa.ArrowException, OSError, KeyError) as error:
             raise self._damaged(error) from error

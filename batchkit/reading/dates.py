@@ -16,7 +16,6 @@ import pyarrow.compute as pc
 from batchkit.arrays import Bools, Ints
 from batchkit.errors import InputError
 from batchkit.reading.ids import is_text, trimmed
-from batchkit.reading.schema import ReadOptions
 from batchkit.reading.source import BadValueError, first
 
 log = logging.getLogger(__name__)
@@ -76,14 +75,26 @@ def show_moment(microseconds: int) -> str:
     return str(np.datetime64(int(microseconds), "us").astype("datetime64[s]")).removesuffix("T00:00:00")
 
 
-def to_times(column: pa.Array, order: Callable[[], str], options: ReadOptions) -> pa.Array:
+class Clock(NamedTuple):
+    """The local `zone` if the user named one, the `unit` of numbers, and whether the time of day `matters`."""
+
+    zone: str | None
+    unit: str | None
+    matters: bool = True
+
+    def warn_of_utc(self) -> None:
+        if self.matters:
+            log.warning("Times are in UTC and are taken as local clock time. Name the local zone with --timezone.")
+
+
+def to_times(column: pa.Array, order: Callable[[], str], clock: Clock) -> pa.Array:
     """Timestamps without a zone, with blanks as nulls. `order` is called only for dates such as 01/02/24."""
     if pa.types.is_timestamp(column.type) and column.type.tz:
-        return _local(column, options.timezone)
+        return _local(column, clock)
     if pa.types.is_timestamp(column.type) or pa.types.is_date(column.type) or pa.types.is_null(column.type):
         return column.cast(CLOCK, safe=False)
     if not is_text(column):
-        return _from_numbers(column, options)
+        return _from_numbers(column, clock)
     text = trimmed(column)
     try:
         return text.cast(CLOCK)
@@ -91,10 +102,10 @@ def to_times(column: pa.Array, order: Callable[[], str], options: ReadOptions) -
         pass
     if pc.all(pc.match_substring_regex(text, r"^\d{1,19}(\.\d+)?$")).as_py():
         whole = not pc.any(pc.match_substring(text, ".")).as_py()
-        return _from_numbers(text.cast(pa.int64() if whole else pa.float64()), options)
+        return _from_numbers(text.cast(pa.int64() if whole else pa.float64()), clock)
     encoded = text.dictionary_encode()
     try:
-        return _from_text(encoded.dictionary, order, options.timezone).take(encoded.indices)
+        return _from_text(encoded.dictionary, order, clock).take(encoded.indices)
     except BadValueError as error:
         raise BadValueError(first(pc.equal(encoded.indices, error.row)), str(error)) from None
 
@@ -172,7 +183,7 @@ def _days(year: Ints, month: Ints, day: Ints) -> tuple[Ints, Bools]:
     return start + day - 1, month_exists & (day >= 1) & (day <= end - start)
 
 
-def _from_text(values: pa.Array, order: Callable[[], str], timezone: str | None) -> pa.Array:
+def _from_text(values: pa.Array, order: Callable[[], str], clock: Clock) -> pa.Array:
     matched, year_first, n, text = _split(values)
     if not matched.all():
         raise BadValueError(int(matched.argmin()), "is not a date or time. Write it as 2024-03-31 08:00:00")
@@ -185,30 +196,30 @@ def _from_text(values: pa.Array, order: Callable[[], str], timezone: str | None)
             int(valid.argmin()), f"is no date or time in {chosen} order. Mend it, or check --date-order"
         )
     hour = np.where(am | pm, n["hour"] % 12 + 12 * pm, n["hour"])
-    clock = day * DAY + hour * HOUR + (n["minute"] * 60 + n["second"]) * SECOND + n["fraction"]
+    written = day * DAY + hour * HOUR + (n["minute"] * 60 + n["second"]) * SECOND + n["fraction"]
     has_offset, is_utc = (_flags(pc.not_equal(text[name], "")) for name in ("sign", "utc"))
-    if timezone is not None:
+    if clock.zone is not None:
         offset = (
             (n["zone_hour"] * 60 + n["zone_minute"])
             * 60
             * SECOND
             * np.where(_flags(pc.equal(text["sign"], "-")), -1, 1)
         )
-        local = _local(pa.array(clock - offset, CLOCK), timezone).cast(pa.int64()).to_numpy()
-        clock = np.where(has_offset | is_utc, local, clock)
+        local = _local(pa.array(written - offset, CLOCK), clock).cast(pa.int64()).to_numpy()
+        written = np.where(has_offset | is_utc, local, written)
     elif (is_utc & ~has_offset).any():
-        _warn_of_utc()
-    return pa.array(clock, CLOCK)
+        clock.warn_of_utc()
+    return pa.array(written, CLOCK)
 
 
-def _from_numbers(column: pa.Array, options: ReadOptions) -> pa.Array:
+def _from_numbers(column: pa.Array, clock: Clock) -> pa.Array:
     column = column.cast(pa.int64() if pa.types.is_integer(column.type) else pa.float64())
     blank = _flags(column.is_null(nan_is_null=True))
     if blank.all():
         return pa.nulls(len(column), CLOCK)
     present = int(blank.argmin())
     values = pc.if_else(pa.array(blank), column[present], column).to_numpy()
-    unit = options.epoch_unit
+    unit = clock.unit
     if unit is None and (compact := _compact_dates(values)) is not None:
         return pa.array(compact, CLOCK, mask=blank)
     if unit is None and ((values > 20_000) & (values < 80_000)).all():
@@ -223,7 +234,7 @@ def _from_numbers(column: pa.Array, options: ReadOptions) -> pa.Array:
     if not valid.all():
         raise BadValueError(int(valid.argmin()), f"is no time in the unit {unit!r}. Mend it, or check --epoch-unit")
     times = pa.array(np.round(scaled * step).astype(np.int64), CLOCK, mask=blank)
-    return times if unit == "excel" else _local(times, options.timezone)
+    return times if unit == "excel" else _local(times, clock)
 
 
 def _compact_dates(values: np.ndarray) -> Ints | None:
@@ -241,13 +252,9 @@ def _compact_dates(values: np.ndarray) -> Ints | None:
     return day * DAY + (time // 10_000 * 3600 + time // 100 % 100 * 60 + time % 100) * SECOND
 
 
-def _local(instants: pa.Array, named: str | None) -> pa.Array:
-    timezone = named or instants.type.tz or "UTC"
-    if named is None and timezone in ("UTC", "+00:00"):
-        _warn_of_utc()
+def _local(instants: pa.Array, clock: Clock) -> pa.Array:
+    timezone = clock.zone or instants.type.tz or "UTC"
+    if clock.zone is None and timezone in ("UTC", "+00:00"):
+        clock.warn_of_utc()
     utc = instants.cast(pa.timestamp("us", instants.type.tz), safe=False).cast(pa.int64())
     return pc.local_timestamp(utc.cast(pa.timestamp("us", timezone)))
-
-
-def _warn_of_utc() -> None:
-    log.warning("Times are in UTC and are taken as local clock time. Name the local zone with --timezone.")

@@ -21,6 +21,8 @@ def to_numbers(column: pa.Array, decimal: Callable[[], str], *, point_is_plain: 
 
     `decimal` is called only if the marks leave doubt. With `point_is_plain`, 1.234 alone is no doubt.
     """
+    if pa.types.is_integer(column.type):
+        return column.cast(pa.float64(), safe=False)
     if not is_text(column):
         numbers = column.cast(pa.float64(), safe=False)
     else:

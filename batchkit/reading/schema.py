@@ -109,6 +109,8 @@ class Role:
     name: str
     kind: Literal["id", "time", "number", "sign"]
     names: Sequence[str] = ()
+    by_the_clock: bool = True
+    """For a time: whether the local time of day matters, and not only which came first."""
 
     @property
     def flag(self) -> str:

@@ -1,7 +1,9 @@
 """What the reader needs from a file format."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -9,6 +11,7 @@ import pyarrow.compute as pc
 BATCH_ROWS = 1 << 20
 HEADER_SEARCH_ROWS = 50
 
+Batch = TypeVar("Batch")
 Recognise = Callable[[Sequence[str]], int]
 """How many of the wanted columns a row names."""
 
@@ -41,6 +44,16 @@ class Source(ABC):
     def place(self, row: int) -> str:
         """Where a user finds the data row of this index."""
         return f"row {row + 1:,}"
+
+
+def read_ahead(batches: Iterable[Batch]) -> Iterator[Batch]:
+    """The batches, each read on another thread while the one before is in use."""
+    source = iter(batches)
+    with ThreadPoolExecutor(1) as pool:
+        coming = pool.submit(next, source, None)
+        while (batch := coming.result()) is not None:
+            coming = pool.submit(next, source, None)
+            yield batch
 
 
 def find_header(rows: Sequence[Sequence[str]], recognise: Recognise) -> int:

@@ -197,7 +197,8 @@ class _File:
         column = batch.raw[index]
         try:
             if role.kind == "time":
-                return dates.to_times(column, partial(self._settle, role, column), self.options)
+                clock = dates.Clock(self.options.timezone, self.options.epoch_unit, role.by_the_clock)
+                return dates.to_times(column, partial(self._settle, role, column), clock)
             if role.kind != "id":
                 point_is_plain = self._point_is_plain and self.options.decimal != "comma"
                 return numbers.to_numbers(column, partial(self._settle, role, column), point_is_plain=point_is_plain)

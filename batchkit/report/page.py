@@ -3,7 +3,7 @@
 import base64
 import numbers
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from html import escape
 from pathlib import Path
 from typing import Any
@@ -46,22 +46,22 @@ class Chart:
 
 @dataclass(frozen=True, eq=False)
 class Listing:
-    """A table. The columns named in `percent` hold fractions."""
+    """A table. The columns named in `percent` hold fractions, and `headings` gives words for column names."""
 
     title: str
     caption: str
     table: pd.DataFrame
     percent: Sequence[str] = ()
     most_rows: int = 60
+    headings: Mapping[str, str] = field(default_factory=dict)
 
     def html(self) -> str:
         if self.table.empty:
             return _heading(self.title, "None.")
         shown = self.table.head(self.most_rows)
         kinds = [' class="number"' if kind.kind in "iuf" else "" for kind in shown.dtypes]
-        head = "".join(
-            f"<th{kind}>{escape(str(name).replace('_', ' '))}</th>" for name, kind in zip(shown, kinds, strict=True)
-        )
+        headings = [self.headings.get(name, str(name).replace("_", " ").capitalize()) for name in shown]
+        head = "".join(f"<th{kind}>{escape(heading)}</th>" for heading, kind in zip(headings, kinds, strict=True))
         rows = (
             "".join(
                 f"<td{kind}>{escape(_text(value, name in self.percent))}</td>"

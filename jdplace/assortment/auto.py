@@ -18,7 +18,7 @@ from batchkit.wording import counted
 from jdplace.cuts.exactly_k import Search
 from jdplace.cuts.scoring import Scoring
 from jdplace.cuts.weighted_problem import Demand, Rules
-from jdplace.demand.forecasts import cut_with_costs, outlook
+from jdplace.demand.forecasts import cut_with_costs, forecast_costs, past_demand
 from jdplace.demand.history import History
 from jdplace.demand.trend import Blend
 from jdplace.orders.order_types import Orders, positions
@@ -45,7 +45,9 @@ class Candidate(NamedTuple):
 
     def score(self, history: History, expected: Floats, rules: Rules, extra: Floats, search: Search) -> Scoring:
         demand = rules.attainable(history.demand(self.half_life))
-        cost = outlook(history, self.half_life, expected).cost if self.forecast else np.ones(len(extra))
+        cost = np.ones(len(extra))
+        if self.forecast:
+            cost = forecast_costs(history, past_demand(history, self.half_life, in_units=False, among=True), expected)
         if self.hedge == 1:
             return Scoring(rules, (demand.ranking * demand.unit / cost + extra)[rules.free])
         kept = Demand(demand.problem, demand.grain * (1 - self.hedge), demand.cycles)
@@ -77,8 +79,21 @@ class Auto:
         steady = [Candidate(forecast, None, hedge) for forecast in (True, False) for hedge in hedges]
         return [*steady, Candidate(False, 2.0), Candidate(False, 0.5)]
 
-    def decide(self, capacity: int, extra: Floats, search: Search) -> tuple[Scoring, dict[str, Any], pd.DataFrame]:
-        """The chosen method's scoring, an account of the choice, and each candidate's record."""
+    def score(self, chosen: Candidate, extra: Floats, search: Search) -> Scoring:
+        """A candidate's scoring of the whole history."""
+        expected = self._blend.forecast(self.history) if chosen.forecast else np.empty(0)
+        return chosen.score(self.history, expected, self.rules, extra, search)
+
+    def decide(self, capacity: int) -> tuple[Candidate, dict[str, Any], pd.DataFrame]:
+        """The chosen method, an account of the choice, and each candidate's record."""
+        if not can_backtest(self.history):
+            chosen = Candidate(False, self.half_life, _HEDGE)
+            account: dict[str, Any] = {
+                "chosen": str(chosen),
+                "reason": "Too few cycles have orders to compare methods.",
+            }
+            record = {"candidate": str(chosen), "fulfillment_rate": np.nan, "standard_error": np.nan, "chosen": True}
+            return chosen, account, pd.DataFrame([record])
         served = np.array(self.executor.map(_try_out, (self._folds, capacity), self.candidates))
         worth: Floats = np.concatenate(
             [np.ones(len(fold.test)) if fold.test.value is None else fold.test.value for fold in self._folds]
@@ -101,22 +116,14 @@ class Auto:
             "reason": f"With {capacity:,} SKUs, over the last {counted(len(self._folds), 'training cycle')}, "
             f"it fulfilled {rates[best]:.2%}{rival}, and {why}.",
         } | ({"half_life_blend": self._blend.shares} if chosen.forecast else {})
-        record = pd.DataFrame(
+        table = pd.DataFrame(
             {"candidate": map(str, self.candidates), "fulfillment_rate": rates, "standard_error": noise}
         )
-        scoring = chosen.score(self.history, self._blend.forecast(self.history), self.rules, extra, search)
-        return scoring, account, record.assign(chosen=record.index == best)
+        return chosen, account, table.assign(chosen=table.index == best)
 
     @cached_property
     def _splits(self) -> list[tuple[History, Orders]]:
-        self.history.need_cycles("--method auto")
         ages = fold_ages(np.bincount(self.history.age), self.history.cycles)
-        if not ages:
-            raise InputError(
-                f"{self.history.orders.name}: too few cycles for --method auto, "
-                "which backtests and so needs orders in two "
-                "or more. Raise --train-cycles, or shorten --cycle."
-            )
         return [self.history.split(age + 1) for age in ages]
 
     @cached_property
@@ -136,6 +143,20 @@ class Auto:
                 )
             )
         return folds
+
+
+def can_backtest(history: History) -> bool:
+    return bool(fold_ages(np.bincount(history.age), history.cycles))
+
+
+def check_cycles(history: History) -> None:
+    """Refuse a history that the automatic method cannot backtest on."""
+    history.need_cycles("--method auto")
+    if not can_backtest(history):
+        raise InputError(
+            f"{history.orders.name}: too few cycles for --method auto, which backtests and so needs orders in two "
+            "or more. Raise --train-cycles, or shorten --cycle."
+        )
 
 
 def fold_ages(orders_by_age: Ints, cycles: float) -> list[int]:

@@ -8,7 +8,7 @@ import pandas as pd
 import pyarrow as pa
 
 from batchkit.arrays import Bools, Floats
-from batchkit.errors import InputError, check_choice, check_range, some
+from batchkit.errors import InputError, check_choice, check_range, some, warn_of_idle
 from batchkit.reading.schema import ReadOptions
 from batchkit.reading.table import Table
 from jdplace.assortment.tables import frame
@@ -41,7 +41,6 @@ class Constraints:
         cls,
         orders: Orders,
         reading: ReadOptions | None,
-        warehouses: Sequence[str] | None = None,
         *,
         pin: SkuInput | None = None,
         exclude: SkuInput | None = None,
@@ -50,8 +49,7 @@ class Constraints:
         switch_mode: str = "constant",
         forecast: Table | None = None,
     ) -> "Constraints":
-        check_range("--switch-cost", switch_cost, 0, 10**12)
-        check_choice("--switch-mode", switch_mode, SWITCH_MODES)
+        check_switching(switch_cost, switch_mode)
         if switch_cost and previous is None:
             raise InputError("--switch-cost needs the assortment to switch from. Name it with --previous.")
         constraints = cls(
@@ -66,15 +64,17 @@ class Constraints:
         warn_of_unsold(constraints.exclusions, orders)
         if constraints.previous is not None and not orders.holding(constraints.previous.skus).any():
             warn_of_unsold(constraints.previous, orders)
-        for listed in (
-            constraints.pins,
-            constraints.exclusions,
-            constraints.previous,
-            constraints.forecast.rows if constraints.forecast else None,
-        ):
-            if listed is not None and warehouses is not None:
-                listed.check_warehouses(warehouses)
         return constraints
+
+    def check_warehouses(self, warehouses: Sequence[str]) -> None:
+        """Refuse a list that names any other warehouse."""
+        for listed in (self.pins, self.exclusions, self.previous, self.forecast.rows if self.forecast else None):
+            if listed is not None:
+                listed.check_warehouses(warehouses)
+
+    def warn_of_idle_mode(self) -> None:
+        if self.switch_mode != "constant" and not (self.switch_cost or self.own_switch_costs):
+            warn_of_idle("--switch-mode", "--switch-cost")
 
     @property
     def looks_ahead(self) -> bool:
@@ -124,6 +124,11 @@ class Constraints:
         if self.previous is None:
             return {}
         return {"changes": changes_between(self.previous.at(warehouse), orders.skus.filter(stocked))}
+
+
+def check_switching(switch_cost: float, switch_mode: str) -> None:
+    check_range("--switch-cost", switch_cost, 0, 10**12)
+    check_choice("--switch-mode", switch_mode, SWITCH_MODES)
 
 
 def changes_between(before: pa.Array, after: pa.Array) -> pd.DataFrame:

@@ -1,7 +1,7 @@
 """The front end of every planning function: from what a user names to a history and its constraints."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from batchkit.reading.dates import Moment
 from batchkit.reading.opening import TableInput
@@ -11,7 +11,7 @@ from jdplace.demand.forecasts import is_in_units, read_forecast_table
 from jdplace.demand.history import History
 from jdplace.orders.lines import OrderInput, as_orders
 from jdplace.orders.order_types import Orders
-from jdplace.orders.sku_lists import SkuInput
+from jdplace.orders.sku_lists import SkuInput, SkuList
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,6 +22,8 @@ class Window:
     train_cycles: int | None = None
     since: Moment | None = None
     until: Moment | None = None
+    estimate: bool = False
+    """Whether the last orders will be held out, so that their times are of use even without cycles."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,9 +43,11 @@ def read_inputs(
     reading: ReadOptions | None,
     window: Window,
     wishes: Wishes,
+    *,
+    by_warehouse: bool = False,
     locate: Callable[[Orders], Orders] | None = None,
 ) -> tuple[History, Constraints]:
-    """Read and check everything. Where warehouses matter, `locate` gives the orders with those that count."""
+    """Read and check everything. The warehouses are the orders' own `by_warehouse`, or those that `locate` sets."""
     forecast = None if wishes.forecast is None else read_forecast_table(wishes.forecast, reading)
     selected = as_orders(
         orders,
@@ -51,16 +55,18 @@ def read_inputs(
         window.since,
         window.until,
         timed=window.cycle is not None,
-        located=locate is not None,
+        located=by_warehouse or locate is not None,
         units=is_in_units(forecast),
+        in_turn=window.estimate,
     )
-    if locate is not None:
+    if by_warehouse:
+        selected = selected.located("--by-warehouse")
+    elif locate is not None:
         selected = locate(selected)
     history = History.of(selected, window.cycle, window.train_cycles, window.since, window.until)
     constraints = Constraints.read(
         history.orders,
         reading,
-        None if locate is None else history.orders.warehouses,
         pin=wishes.pin,
         exclude=wishes.exclude,
         previous=wishes.previous,
@@ -68,9 +74,16 @@ def read_inputs(
         switch_mode=wishes.switch_mode,
         forecast=forecast,
     )
+    if by_warehouse and constraints.previous is not None:
+        history = history.over(_with_earlier_warehouses(history.orders, constraints.previous))
+    if by_warehouse or locate is not None:
+        constraints.check_warehouses(history.orders.warehouses)
     return history, constraints
 
 
-def own_warehouses(orders: Orders) -> Orders:
-    """The `locate` of --by-warehouse."""
-    return orders.located("--by-warehouse")
+def _with_earlier_warehouses(orders: Orders, previous: SkuList) -> Orders:
+    """A warehouse of the earlier plan is still one when these files hold no order of it."""
+    spelled = {name.lower(): name for name in sorted(previous.spellings)}
+    quiet = [spelled.get(name, name) for name in previous.strangers(orders.warehouses)]
+    is_another_plan = len(quiet) == len(spelled)
+    return orders if is_another_plan else replace(orders, warehouses=(*orders.warehouses, *quiet))

@@ -1,24 +1,28 @@
 """A method with its settings, applied to one warehouse's history."""
 
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import pandas as pd
 
 from batchkit.arrays import Floats
-from batchkit.errors import InputError, check_choice, check_count, check_range
+from batchkit.errors import InputError, check_choice, check_count, check_range, warn_of_idle
 from batchkit.executor import Executor
 from batchkit.lazy import cached_property
 from jdplace.assortment.auto import Auto
 from jdplace.assortment.bagging import Urn, bagged_scores
 from jdplace.assortment.constraints import Constraints
 from jdplace.cuts.exactly_k import Search
-from jdplace.cuts.scoring import Scoring, baseline, cut
+from jdplace.cuts.scoring import Scoring, TieBroken, baseline, cut
 from jdplace.cuts.sizing import Size
 from jdplace.cuts.weighted_problem import Demand, Rules
 from jdplace.defaults import BASELINES, BATCHES, METHODS
 from jdplace.demand.forecasts import cut_with_costs, outlook
 from jdplace.demand.history import History
+
+_BATCHES_OF_AN_ESTIMATE = 20
+_NUDGE = 1 + 1e-6
 
 
 def check_half_life(half_life: float | None) -> None:
@@ -40,6 +44,23 @@ class Recipe:
         check_count("--batches", self.batches, 1, 100_000)
         if self.batch_size is not None:
             check_count("--batch-size", self.batch_size, 1, 10**9)
+
+    @property
+    def searches(self) -> bool:
+        return self.method not in (*BASELINES, "bagging")
+
+    def warn_of_batches(self, without: str) -> None:
+        """For a run without bagging."""
+        if self.batches != BATCHES:
+            warn_of_idle("--batches", without)
+        if self.batch_size is not None:
+            warn_of_idle("--batch-size", without)
+
+    def for_an_estimate(self) -> "Recipe":
+        """A quicker version. A user's forecast speaks of the next cycle, so it has no place in an earlier one."""
+        method = "stationary" if self.method == "forecast" else self.method
+        batches = min(self.batches, _BATCHES_OF_AN_ESTIMATE)
+        return replace(self, method=method, batches=batches, search=self.search.for_an_estimate())
 
     def check_forecast(self, given: bool) -> None:
         if given and self.method != "forecast":
@@ -67,12 +88,18 @@ class Scorer:
     rules: Rules
     executor: Executor
     warehouse: str | None = None
+    _decided: dict[int, Scored] = field(default_factory=dict)
 
     def at(self, capacity: int) -> Scored:
         """Only the automatic method's scores depend on the capacity, at which it backtests."""
         if self.recipe.method != "auto":
             return Scored(self._scoring)
-        return Scored(*self._auto.decide(capacity, self._extra, self.recipe.search))
+        if capacity not in self._decided:
+            chosen, account, candidates = self._auto.decide(capacity)
+            scoring = self._with_switch_costs(lambda extra: self._auto.score(chosen, extra, self.recipe.search))
+            self._decided.clear()
+            self._decided[capacity] = Scored(scoring, account, candidates)
+        return self._decided[capacity]
 
     def for_size(self, size: Size) -> Scored:
         """With no capacity given, the automatic method backtests at the one that the plain cut would need."""
@@ -86,9 +113,11 @@ class Scorer:
             self.history.need_cycles("--half-life")
         return self.history.demand(self.recipe.half_life)
 
-    @cached_property
-    def _extra(self) -> Floats:
-        return self.constraints.switch_costs(self.history.orders, self.warehouse, self.demand)
+    def _with_switch_costs(self, score: Callable[[Floats], Scoring]) -> Scoring:
+        """A swap must gain more than it costs, so where the two are equal the earlier SKU stays."""
+        costs = self.constraints.switch_costs(self.history.orders, self.warehouse, self.demand)
+        scoring = score(costs)
+        return TieBroken(self.rules, scoring.scores, chooser=score(costs * _NUDGE)) if costs.any() else scoring
 
     @cached_property
     def _auto(self) -> Auto:
@@ -96,10 +125,12 @@ class Scorer:
 
     @cached_property
     def _scoring(self) -> Scoring:
+        return self._with_switch_costs(self._score)
+
+    def _score(self, extra: Floats) -> Scoring:
         recipe = self.recipe
         history = self.history
         rules = self.rules
-        extra = self._extra
         if recipe.method in BASELINES:
             return baseline(recipe.method, self.demand.plus(extra), rules)
         if recipe.method == "bagging":

@@ -73,7 +73,7 @@ def _breakpoints(orders: Orders, step: Ints, layers: int, score: Floats) -> pd.D
         orders_added=added,
         capacity=np.cumsum(sizes),
         orders_fulfilled=np.cumsum(added),
-        fulfillment_rate=np.cumsum(added) / len(orders),
+        fulfillment_rate=np.cumsum(added) / max(len(orders), 1),
     )
     if orders.value is not None:
         value = np.cumsum(gains_by_step(orders.problem(orders.weights(orders.value)), step, layers + 2)[:-1])

@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 import jdplace
-from batchkit.cli import Outcome, job, warn_if_idle
+from batchkit.cli import Outcome, job
 from batchkit.params import CommaList, option, seed_option, worker_options
 from jdplace.commands import flags as shared
 
@@ -34,6 +34,7 @@ from jdplace.commands import flags as shared
 )
 @shared.half_life_option
 @shared.bagging_options
+@shared.switch_options
 @shared.network_option
 @shared.rule_options
 @option("--keep-assortments", is_flag=True, help="Also write every cycle's assortments.")
@@ -47,8 +48,6 @@ def command(**flags: Any) -> Outcome:
 
     Each cycle is planned from the ones before it, and judged on its own orders.
     """
-    bagging = any(name.startswith("bagging") for name in flags["methods"] or ())
-    warn_if_idle("batches", "batch_size", unless=bagging, without="bagging among the --methods")
     reading = jdplace.ReadOptions.take_from(flags)
     result = jdplace.backtest(**flags, reading=reading)
     return Outcome.of(result)

@@ -1,10 +1,7 @@
 """Flags that several jdplace commands share."""
 
-from typing import Any
-
 import click
 
-from batchkit.cli import warn_if_idle
 from batchkit.params import (
     PATH,
     READING,
@@ -17,13 +14,14 @@ from batchkit.params import (
     section,
 )
 from batchkit.reading.schema import READING_CHOICES
-from jdplace.defaults import BATCHES, SWITCH_MODES
+from jdplace.defaults import BATCHES, SWITCH_MODES, TIME_LIMIT
 
 NEXT_CYCLE = "Planning for the next cycle"
 SEARCH = "Search"
 
 orders_argument = click.argument("orders", nargs=-1, required=True, type=PATH)
 order_options = options(
+    option("--catalogue", type=PATH, metavar="FILE", help="sku and name, to show names beside the SKUs."),
     date_options,
     column_options("order_id", "sku", "timestamp", "warehouse", "quantity"),
     reading_options,
@@ -57,11 +55,9 @@ bagging_options = section(
     option("--batches", default=BATCHES, metavar="N", help="Bootstrap batches for bagging."),
     option("--batch-size", type=int, metavar="B", help="Orders in a batch.  [default: one cycle's]"),
 )
-next_cycle_options = section(
+switch_options = section(
     NEXT_CYCLE,
-    option("--forecast", type=PATH, metavar="FILE", help="sku, and the orders or units expected next cycle."),
-    option("--previous", type=PATH, metavar="FILE", help="An earlier assortment, to list the changes from."),
-    option("--switch-cost", default=0.0, metavar="G", help="Orders per cycle that dropping one of its SKUs costs."),
+    option("--switch-cost", default=0.0, metavar="G", help="Orders per cycle that dropping an earlier SKU costs."),
     option(
         "--switch-mode",
         type=click.Choice(SWITCH_MODES),
@@ -69,10 +65,16 @@ next_cycle_options = section(
         help="proportional: G times the SKU's orders per cycle.",
     ),
 )
+next_cycle_options = section(
+    NEXT_CYCLE,
+    option("--forecast", type=PATH, metavar="FILE", help="sku, and the orders or units expected next cycle."),
+    option("--previous", type=PATH, metavar="FILE", help="An earlier assortment, to list the changes from."),
+    switch_options,
+)
 exact_options = section(
     SEARCH,
     option("--exact", is_flag=True, help="Finish with an exact solver, which can also tighten the bound."),
-    option("--time-limit", default=60.0, metavar="SECONDS", help="Time allowed to the exact solver."),
+    option("--time-limit", default=TIME_LIMIT, metavar="SECONDS", help="Time allowed to the exact solver."),
 )
 
 
@@ -82,9 +84,5 @@ def effort_option(default: float = 1.0) -> Decorator:
     )
 
 
-def warn_of_idle_flags(flags: dict[str, Any], *, searches: bool, methods: str) -> None:
-    """For `place` and `network`. `methods` names those that search."""
-    warn_if_idle("effort", "exact", unless=searches, without=methods)
-    warn_if_idle("time_limit", unless=flags["exact"], without="--exact")
-    warn_if_idle("switch_mode", unless=flags["previous"], without="--previous")
-    warn_if_idle("value_per", unless=flags["value_col"], without="--value-col")
+def estimate_option(*, default: bool) -> Decorator:
+    return option("--estimate", is_flag=True, default=default, help="Find the rate to expect on the next cycle.")

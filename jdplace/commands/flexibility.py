@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 import jdplace
-from batchkit.cli import Outcome, flags_win, job, warn_if_idle
+from batchkit.cli import Outcome, flags_win, job
 from batchkit.params import option, seed_option, worker_options
 from jdplace.commands import flags as shared
 from jdplace.defaults import PENALTY_MODELS
@@ -39,7 +39,6 @@ from jdplace.defaults import PENALTY_MODELS
 def command(**flags: Any) -> Outcome:
     """Compare ways to link warehouses, and rank the links that yours lack."""
     flags_win(flags, "network", "warehouses")
-    warn_if_idle("link_penalty", unless=flags["network"], without="--network")
     reading = jdplace.ReadOptions.take_from(flags)
     result = jdplace.flexibility(**flags, reading=reading)
     return Outcome.of(result)

@@ -27,6 +27,7 @@ from jdplace.defaults import NETWORK_METHODS
 @shared.cycle_options
 @shared.next_cycle_options
 @shared.rule_options
+@shared.estimate_option(default=False)
 @shared.effort_option()
 @shared.exact_options
 @shared.value_options
@@ -39,7 +40,6 @@ def command(**flags: Any) -> Outcome:
     ORDERS need a warehouse column. Lists of SKUs may have one too; a row without holds for all.
     """
     flags_win(flags, "capacity", "price")
-    shared.warn_of_idle_flags(flags, searches=flags["method"] == "best-response", methods="--method best-response")
     reading = jdplace.ReadOptions.take_from(flags)
     result = jdplace.plan_network(**flags, reading=reading)
     return Outcome.of(result)

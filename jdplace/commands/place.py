@@ -5,10 +5,10 @@ from typing import Any
 import click
 
 import jdplace
-from batchkit.cli import Outcome, flags_win, is_typed, job, warn_if_idle
+from batchkit.cli import Outcome, flags_win, is_typed, job
 from batchkit.params import option, seed_option, worker_options
 from jdplace.commands import flags as shared
-from jdplace.defaults import BASELINES, METHODS
+from jdplace.defaults import METHODS
 
 
 @job(
@@ -30,6 +30,7 @@ from jdplace.defaults import BASELINES, METHODS
 @shared.next_cycle_options
 @shared.rule_options
 @option("--by-warehouse", is_flag=True, help="One independent assortment per warehouse.")
+@shared.estimate_option(default=True)
 @shared.effort_option()
 @shared.exact_options
 @shared.value_options
@@ -37,17 +38,13 @@ from jdplace.defaults import BASELINES, METHODS
 @seed_option
 @worker_options
 def command(**flags: Any) -> Outcome:
-    """Choose the SKUs to stock, with proof of how near the best they are.
+    """Choose the SKUs to stock, and say what share of orders to expect them to fulfil.
 
     ORDERS are files, folders or globs of order lines, with an order id and a SKU on each.
     """
     flags_win(flags, "capacity", "min_score", "target_rate")
-    method = flags["method"]
-    if is_typed("method") and method != "forecast":
+    if is_typed("method") and flags["method"] != "forecast":
         flags_win(flags, "method", "forecast")
-    warn_if_idle("batches", "batch_size", unless=method == "bagging", without="--method bagging")
-    searches = method not in (*BASELINES, "bagging")
-    shared.warn_of_idle_flags(flags, searches=searches, methods="--method stationary, forecast or auto")
     reading = jdplace.ReadOptions.take_from(flags)
     result = jdplace.place(**flags, reading=reading)
     return Outcome.of(result)

@@ -17,13 +17,20 @@ from jdplace.kernels.problem import gains_by_step, value_of
 
 
 class Tally(NamedTuple):
-    """Orders or value: all there is, what the set serves, the most any could, and what the ranking does."""
+    """Orders or value: all there is, what the set serves, the most any could, and what the ranking does.
+
+    Orders, and the smallest coin, are whole. So `reachable` is the bound rounded down.
+    """
 
     total: float
     served: float
     bound: float
+    reachable: float
     ranking: float
-    optimal: bool
+
+    @property
+    def optimal(self) -> bool:
+        return self.served >= self.reachable
 
     @property
     def rate(self) -> float:
@@ -35,12 +42,11 @@ class Tally(NamedTuple):
 
     @property
     def gap(self) -> float:
-        return relative_gap(self.served, self.bound)
+        return relative_gap(self.served, self.reachable)
 
     @classmethod
     def summed(cls, tallies: list["Tally"]) -> "Tally":
-        total, served, bound, ranking, optimal = zip(*tallies, strict=True)
-        return cls(sum(total), sum(served), sum(bound), sum(ranking), all(optimal))
+        return cls(*map(sum, zip(*tallies, strict=True)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,8 +70,8 @@ class Certifier:
             total=exact.total * exact.grain,
             served=value_of(exact.problem, choice.stocked) * exact.grain,
             bound=float(bound) * fitted.grain,
+            reachable=math.floor(bound) * round(fitted.grain / exact.grain) * exact.grain,
             ranking=value_of(exact.problem, ranking) * exact.grain,
-            optimal=found == math.floor(bound),
         )
 
     def curves(self) -> pd.DataFrame:
@@ -102,8 +108,10 @@ class Certifier:
 
 
 def relative_gap(found: float, bound: float) -> float:
-    """How far below its bound a result is, as a share of the bound."""
-    return max(1 - found / bound, 0.0) if bound > 0 else 0.0
+    """How far below its bound a result is, as a share of the bound or, if that is not above zero, of the loss."""
+    if found >= bound:
+        return 0.0
+    return 1 - found / bound if bound > 0 else 1 - bound / found
 
 
 def spaced_sizes(largest: int) -> Ints:

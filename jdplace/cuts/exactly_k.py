@@ -8,9 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from batchkit.arrays import Bools, Floats, Ints
-from batchkit.errors import check_range
+from batchkit.errors import check_range, warn_of_idle
 from batchkit.executor import Executor, generator
 from jdplace.cuts.layers import Layers
+from jdplace.defaults import TIME_LIMIT
 from jdplace.kernels.greedy import grow, peel
 from jdplace.kernels.problem import Problem, fixing, restrict, value_of
 from jdplace.kernels.swaps import anneal
@@ -27,17 +28,39 @@ _COLD = 0.04
 
 @dataclass(frozen=True)
 class Search:
-    """How hard to look between breakpoints. With a `time_limit`, an exact solver has the last word."""
+    """How hard to look between breakpoints. With a `time_limit`, an exact solver has the last word.
+
+    A `rough` search does not try the baselines' sets.
+    """
 
     effort: float = 1.0
     seed: int = 0
     time_limit: float | None = None
     threads: int = 1
+    rough: bool = False
 
     def __post_init__(self) -> None:
         check_range("--effort", self.effort, 0, 10_000)
         if self.time_limit is not None:
             check_range("--time-limit", self.time_limit, above=True)
+
+    @classmethod
+    def asked(cls, effort: float, exact: bool, time_limit: float, seed: int, threads: int = 1) -> "Search":
+        """From the options of those names."""
+        if time_limit != TIME_LIMIT and not exact:
+            warn_of_idle("--time-limit", "--exact")
+        return cls(effort, seed, time_limit if exact else None, threads)
+
+    def warn_if_set(self, without: str) -> None:
+        """For a method that does not search."""
+        if self.effort != 1:
+            warn_of_idle("--effort", without)
+        if self.time_limit is not None:
+            warn_of_idle("--exact", without)
+
+    def for_an_estimate(self) -> "Search":
+        """What a long search gains on its own orders barely shows on others."""
+        return Search(min(self.effort, 1) / 10, self.seed, rough=True)
 
 
 class Choice(NamedTuple):

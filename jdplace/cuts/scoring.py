@@ -58,6 +58,16 @@ class CutScoring(Scoring):
         return Choice(self.rules.with_pins(stocked), slack)
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class TieBroken(Scoring):
+    """Shows one scoring's scores, and chooses by another that differs from it only enough to break ties."""
+
+    chooser: Scoring
+
+    def choose(self, capacity: int) -> Choice:
+        return self.chooser.choose(capacity)
+
+
 def cut(demand: Demand, rules: Rules, search: Search, baselines: Sequence[str] = BASELINES) -> CutScoring:
     """The dissertation's stationary method. Its sets are never worse than those of the baselines."""
     problem = rules.apply(demand.problem)
@@ -69,7 +79,7 @@ def cut(demand: Demand, rules: Rules, search: Search, baselines: Sequence[str] =
         problem=problem,
         layers=layers,
         search=search,
-        baselines=baselines,
+        baselines=() if search.rough else baselines,
     )
 
 

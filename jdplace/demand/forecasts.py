@@ -41,6 +41,7 @@ _SCHEMA = Schema(
     flags=False,
 )
 _TOTAL_ROW = r"(?i)^((grand |sub-?)?totals?|sum|summe|gesamt|合计|总计):?$"
+_USUAL_GROWTH = 4
 _TOTAL_COST = 2**30
 _ROUND_SCALE = 5040
 """Costs are scaled by a multiple of this where there is room, which makes simple ratios exact."""
@@ -150,7 +151,7 @@ def _without_totals(table: Table, orders: Orders) -> Table:
 
 
 class Outlook(NamedTuple):
-    """What a forecast does to each SKU: its cost, and the one-SKU weight per cycle of a new one."""
+    """What a forecast does to each SKU: its cost, and the one-SKU weight per cycle that its past cannot explain."""
 
     cost: Floats
     newcomers: Floats
@@ -169,20 +170,31 @@ def past_demand(history: History, half_life: float | None, *, in_units: bool, am
     return sum_by(orders.units.sku, amounts.astype(np.int64), len(orders.skus)) / 1000 / cycles
 
 
+def forecast_costs(history: History, past: Floats, expected: Floats) -> Floats:
+    """Each SKU's past demand per cycle over what is expected of it; 1 where either is unknown."""
+    floor = np.minimum(1 / history.cycles, past)  # one sale in the window; `past` keeps an unchanged forecast at cost 1
+    return np.divide(past, np.maximum(expected, floor), out=np.ones(len(past)), where=(past > 0) & ~np.isnan(expected))
+
+
 def outlook(
     history: History, half_life: float | None, expected: Floats, *, in_units: bool = False, among: Bools | bool = True
 ) -> Outlook:
-    """Compare what is expected of each SKU with its past demand per cycle, `among` some of the orders."""
+    """Compare a user's forecast with each SKU's past demand per cycle, `among` some of the orders.
+
+    A few orders cannot say what many will look like. So where a SKU with n orders is to grow more than n times,
+    and more than is usual, they stand for n times their demand. The rest of its forecast counts as orders for
+    it alone, as all of a new SKU's does.
+    """
     orders = history.orders
     past = past_demand(history, half_life, in_units=in_units, among=among)
     past_orders = past_demand(history, half_life, in_units=False, among=among) if in_units else past
-    sold = past > 0
-    foretold = ~np.isnan(expected)
-    floor = np.minimum(1 / history.cycles, past)  # one sale in the window; `past` keeps an unchanged forecast at cost 1
-    cost = np.divide(past, np.maximum(expected, floor), out=np.ones(len(past)), where=sold & foretold)
+    sold = orders.sales(np.ones(len(orders)) * among)
+    is_launch = expected > past * np.maximum(sold, _USUAL_GROWTH) * (1 + 1e-5)  # recency weights are rounded
+    explained = np.where(is_launch, past * sold, expected)
+    surplus = np.where(is_launch, expected - explained, 0)
+    orders_per_unit = past_orders.sum() / past.sum() if past.any() else 1
     per_order = 1.0 if orders.value is None else int(orders.value.sum()) * orders.value_unit / max(len(orders), 1)
-    orders_per_unit = past_orders.sum() / past.sum() if sold.any() else 1
-    return Outlook(cost, np.where(foretold & ~sold, expected, 0) * orders_per_unit * per_order)
+    return Outlook(forecast_costs(history, past, explained), surplus * orders_per_unit * per_order)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -87,7 +87,7 @@ class Model:
             orders,
             placed,
             rules,
-            [np.round(one * cycles / grain).astype(np.int64) for one in extra],
+            [np.round(one * cycles / grain).astype(np.int64) + (one > 0) for one in extra],  # a tie keeps a SKU
             grain,
             cycles,
         )
@@ -136,6 +136,14 @@ class Model:
 
     def pins(self) -> Bools:
         return np.array([rules.pinned for rules in self.rules])
+
+    def of_use(self) -> Bools:
+        """The SKUs that each warehouse has a reason to stock: a pin, a switch cost, or an order that it could serve."""
+        useful = self.pins()
+        for site, rules in enumerate(self.rules):
+            weights = self.weights_above(site, [0] * len(self.customers(site)))
+            useful[site] |= rules.attainable(Demand(self.orders.problem(weights))).sales > 0
+        return useful
 
     def held(self, stocked: Bools) -> Bools:
         return np.array([self.orders.types_held(row) for row in stocked])

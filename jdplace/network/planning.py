@@ -15,19 +15,23 @@ from batchkit.reading.dates import Moment
 from batchkit.reading.ids import as_text
 from batchkit.reading.opening import TableInput
 from batchkit.reading.schema import ReadOptions
-from batchkit.results import Result, accounted
+from batchkit.results import accounted
 from batchkit.wording import amount, counted
-from jdplace.assortment.constraints import Constraints, changes_between, count_changes
+from jdplace.assortment.constraints import changes_between, count_changes
+from jdplace.assortment.estimate import caveats
 from jdplace.assortment.front_end import Window, Wishes, read_inputs
 from jdplace.assortment.methods import check_half_life
 from jdplace.assortment.tables import frame, stacked
 from jdplace.cuts.certificate import relative_gap
 from jdplace.cuts.exactly_k import Search
-from jdplace.defaults import NETWORK_METHODS
-from jdplace.demand.history import History
+from jdplace.defaults import NETWORK_METHODS, TIME_LIMIT
+from jdplace.demand.expectation import Expecting, expecting
+from jdplace.demand.holdout import Holdout
+from jdplace.network.estimate import network_evidence
 from jdplace.network.service import REGIONAL, Service
-from jdplace.network.solver import NO_FLEXIBILITY, NetworkSolver
+from jdplace.network.solver import NO_FLEXIBILITY, NetworkSolver, with_own_settings
 from jdplace.network.topology import Topology, TopologyInput, read_topology
+from jdplace.orders.catalogue import named, read_catalogue
 from jdplace.orders.lines import OrderInput
 from jdplace.orders.order_types import positions
 from jdplace.orders.sku_lists import Plan, SkuInput
@@ -36,7 +40,7 @@ log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class NetworkPlan(Result):
+class NetworkPlan(Expecting):
     """The assortments of a network, who then serves whom, and how near the best that is.
 
     Attributes
@@ -94,9 +98,13 @@ class NetworkPlan(Result):
     def describe(self) -> list[str]:
         """The decision in a few lines."""
         sites = self.warehouses
-        lines = [
-            f"Stock {len(self.assortments):,} SKUs in {counted(len(sites), 'warehouse')}, "
-            f"for a fulfilment ratio of {self.fulfillment_ratio:.2%}.",
+        plan = f"Stock {counted(len(self.assortments), 'SKU')} in {counted(len(sites), 'warehouse')}"
+        training = f"the training orders, which chose the SKUs, the fulfilment ratio is {self.fulfillment_ratio:.2%}"
+        lines = self._expectation(plan, "Each warehouse's own ranking")
+        if self.expected_rate is not None:
+            lines[0] += " Orders served over links count less their penalty."
+        lines += [
+            f"On {training}." if lines else f"{plan}. On {training}; --estimate gives the one to expect.",
             f"Of {self.orders:,} orders, {sites['served_locally'].sum():,} ship locally, "
             f"{sites['served_by_links'].sum():,} over links "
             f"and {sites['served_by_regional'].sum():,} from the regional centre.",
@@ -130,11 +138,13 @@ def plan_network(
     switch_mode: str = "constant",
     pin: SkuInput | None = None,
     exclude: SkuInput | None = None,
+    estimate: bool = False,
+    catalogue: TableInput | None = None,
     since: Moment | None = None,
     until: Moment | None = None,
     effort: float = 1.0,
     exact: bool = False,
-    time_limit: float = 60.0,
+    time_limit: float = TIME_LIMIT,
     seed: int = 0,
     jobs: int | None = None,
     scheduler: str | None = None,
@@ -170,6 +180,10 @@ def plan_network(
         "constant", or "proportional" to multiply that cost by the SKU's own orders a cycle.
     pin, exclude
         SKUs that must be stocked, and use capacity; and SKUs that must not.
+    estimate
+        Also find the ratio to expect on the next cycle, by planning without the last orders and scoring on them.
+    catalogue
+        A table of `sku` and `name`, to put names beside the SKUs.
     since, until
         The first moment used and the first left out, such as "2024-03-01".
     effort
@@ -212,16 +226,24 @@ def plan_network(
     check_choice("--method", method, NETWORK_METHODS)
     check_half_life(half_life)
     executor = Executor(jobs, scheduler)
-    search = Search(effort, seed, time_limit if exact else None)
+    search = Search.asked(effort, exact, time_limit, seed)
+    if method != "best-response":
+        search.warn_if_set("--method best-response")
+    products = read_catalogue(catalogue, reading)
     topology = read_topology(network).sized(capacity, price)
-    window = Window(cycle=cycle, train_cycles=train_cycles, since=since, until=until)
+    window = Window(cycle=cycle, train_cycles=train_cycles, since=since, until=until, estimate=estimate)
     wishes = Wishes(
         pin=pin, exclude=exclude, previous=previous, switch_cost=switch_cost, switch_mode=switch_mode, forecast=forecast
     )
-    history, constraints = read_inputs(orders, reading, window, wishes, topology.locate)
-    constraints = _with_own_settings(constraints, topology, history).shared_out(history, half_life)
+    history, constraints = read_inputs(orders, reading, window, wishes, locate=topology.locate)
+    constraints = with_own_settings(constraints, topology, history).shared_out(history, half_life)
+    constraints.warn_of_idle_mode()
     solver = NetworkSolver(topology, history, constraints, half_life, search, executor)
-    return accounted(_network_plan(solver, method), history.orders.account)
+    result = _network_plan(solver, method)
+    if estimate:
+        holdout = Holdout.of(history, seed)
+        result = expecting(result, network_evidence(solver, method, holdout), holdout, caveats(constraints))
+    return accounted(named(result, products, history.orders), history.orders.account)
 
 
 def _network_plan(solver: NetworkSolver, method: str) -> NetworkPlan:
@@ -234,6 +256,8 @@ def _network_plan(solver: NetworkSolver, method: str) -> NetworkPlan:
     prices = (warehouse.price or 0 for warehouse in topology.warehouses)
     cost = solver.history.cycles * sum(price * len(skus) for price, skus in zip(prices, plan, strict=True))
     objective = service.earned - cost
+    bound = objective if math.isclose(bound, objective, rel_tol=1e-12) else bound
+    reachable = math.floor(bound + 1e-6) if _earns_whole_numbers(solver) else bound
     by_name = dict(zip(topology.names, plan, strict=True))
     changes = None
     if (previous := solver.constraints.previous) is not None:
@@ -252,8 +276,8 @@ def _network_plan(solver: NetworkSolver, method: str) -> NetworkPlan:
         objective=objective,
         sku_cost=cost,
         fulfillment_ratio=service.ratio,
-        upper_bound=objective if math.isclose(bound, objective, rel_tol=1e-12) else bound,
-        gap=relative_gap(objective, bound),
+        upper_bound=bound,
+        gap=relative_gap(objective, reachable),
         no_flexibility_ratio=Service.of(replace(topology, links=()), orders, unlinked).ratio,
         single_iteration_ratio=Service.of(topology, orders, solver.plan("single-iteration")).ratio,
         multiple_iteration_ratio=Service.of(topology, orders, solver.plan("multiple-iteration")).ratio,
@@ -262,19 +286,10 @@ def _network_plan(solver: NetworkSolver, method: str) -> NetworkPlan:
     )
 
 
-def _with_own_settings(constraints: Constraints, topology: Topology, history: History) -> Constraints:
-    """A warehouse's switch cost waits for --previous, so that one network file serves the first plan too."""
-    sites = topology.warehouses
-    constraints = replace(
-        constraints, own_half_lives={one.name: one.half_life for one in sites if one.half_life is not None}
-    )
-    if constraints.own_half_lives:
-        history.need_cycles(f"{topology.name}: half_life")
-    if constraints.previous is None:
-        return constraints
-    return replace(
-        constraints, own_switch_costs={one.name: one.switch_cost for one in sites if one.switch_cost is not None}
-    )
+def _earns_whole_numbers(solver: NetworkSolver) -> bool:
+    prices = [(warehouse.price or 0) * solver.history.cycles for warehouse in solver.topology.warehouses]
+    amounts = np.append(solver.topology.rewards, prices)
+    return solver.history.orders.value is None and bool((amounts == amounts.round()).all())
 
 
 def _warehouse_table(service: Service, plan: Plan, shadow_prices: list[float]) -> pd.DataFrame:

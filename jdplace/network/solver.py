@@ -51,7 +51,8 @@ class _Part:
 
     def stocked(self, method: str, executor: Executor) -> Bools:
         if method not in self.found:
-            self.found[method] = self._solve(method, executor)
+            stocked = self._solve(method, executor)
+            self.found[method] = stocked & self.model.of_use() if self.topology.links else stocked
         return self.found[method]
 
     def _solve(self, method: str, executor: Executor) -> Bools:
@@ -176,3 +177,18 @@ def _stock(shared: tuple[str, Executor], part: _Part) -> tuple[dict[str, Bools],
 def _bound(shared: tuple[None, Executor], part: _Part) -> Bound:
     _, executor = shared
     return part.bound(executor)
+
+
+def with_own_settings(constraints: Constraints, topology: Topology, history: History) -> Constraints:
+    """A warehouse's switch cost waits for --previous, so that one network file serves the first plan too."""
+    sites = topology.warehouses
+    constraints = replace(
+        constraints, own_half_lives={one.name: one.half_life for one in sites if one.half_life is not None}
+    )
+    if constraints.own_half_lives:
+        history.need_cycles(f"{topology.name}: half_life")
+    if constraints.previous is None:
+        return constraints
+    return replace(
+        constraints, own_switch_costs={one.name: one.switch_cost for one in sites if one.switch_cost is not None}
+    )

@@ -11,7 +11,7 @@ import numpy as np
 
 from batchkit.arrays import Floats
 from batchkit.config import load_toml, refuse_unknown
-from batchkit.errors import InputError, check_count, check_range, some
+from batchkit.errors import InputError, check_count, check_range, some, warn_of_idle
 from batchkit.reading.opening import PathLike
 from jdplace.orders.order_types import Orders
 
@@ -81,6 +81,12 @@ class Topology:
         check_count("--capacity", capacity or 0)
         check_range("--price", price or 0, 0, 10**12)
         return replace(self, warehouses=tuple(one._replace(capacity=capacity, price=price) for one in self.warehouses))
+
+    def warn_of_own_settings(self, *keys: str, without: str) -> None:
+        """For a run that has no use for some of the warehouses' own settings."""
+        for key in keys:
+            if any(getattr(warehouse, key) is not None for warehouse in self.warehouses):
+                warn_of_idle(f"{self.name}: {key}", without)
 
     def parts(self) -> list["Topology"]:
         """The groups of warehouses that no useful link joins. Each is a problem of its own."""

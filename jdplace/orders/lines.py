@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from batchkit.arrays import Ints
-from batchkit.errors import InputError, some
+from batchkit.errors import InputError, some, warn_of_idle
 from batchkit.reading.dates import Moment, parse_period
 from batchkit.reading.opening import TableInput
 from batchkit.reading.schema import Layout, ReadOptions, Role, Schema
@@ -88,6 +88,10 @@ SHOPIFY_WITH_SKUS = replace(
     fallback={"sku": "lineitemname"},
 )
 
+_LAYOUTS = (SHOPIFY_WITH_SKUS, SHOPIFY)
+_SEQUENCE = "sequence"
+"""In place of "timestamp": times that only put the orders in turn, and may be done without."""
+
 OrderInput: TypeAlias = Orders | TableInput
 
 
@@ -131,12 +135,25 @@ def read_orders(
     return _read(source, reading or ReadOptions(), optional, only_by_warehouse=False)
 
 
-def _read(source: TableInput, reading: ReadOptions, optional: Collection[str], *, only_by_warehouse: bool) -> Orders:
-    roles = [ORDER_ID, SKU, *(role for role in (TIMESTAMP, WAREHOUSE) if role.name in optional)]
+def _read_lines(source: TableInput, reading: ReadOptions, optional: Collection[str]) -> Table:
+    def read(*roles: Role) -> Table:
+        return read_table(source, Schema("order lines", roles, [("order_id", "sku")], ("orders",), _LAYOUTS), reading)
+
     needs_amounts = "units" in optional or reading.value_per == "unit"
-    roles += [replace(QUANTITY, kind="number") if needs_amounts else QUANTITY, VALUE]
-    schema = Schema("order lines", roles, [("order_id", "sku")], ("orders",), (SHOPIFY_WITH_SKUS, SHOPIFY))
-    table = read_table(source, schema, reading)
+    others = [role for role in (TIMESTAMP, WAREHOUSE) if role.name in optional]
+    others += [replace(QUANTITY, kind="number") if needs_amounts else QUANTITY, VALUE]
+    if _SEQUENCE not in optional:
+        return read(ORDER_ID, SKU, *others)
+    try:
+        return read(ORDER_ID, SKU, replace(TIMESTAMP, by_the_clock=False), *others)
+    except InputError as error:
+        table = read(ORDER_ID, SKU, *others)
+        log.info("The times are not used, so the estimate holds out orders at random. %s", error)
+        return table
+
+
+def _read(source: TableInput, reading: ReadOptions, optional: Collection[str], *, only_by_warehouse: bool) -> Orders:
+    table = _read_lines(source, reading, optional)
     name = table.name
     if "value" in reading.columns or ("units" in optional and "quantity" in table.columns.column_names):
         _warn_of_overlap(table)
@@ -194,6 +211,7 @@ def _group(
         lines=lines,
         time=_earliest(columns["timestamp"], order, count) if "timestamp" in columns else None,
         value=worth.value if worth else None,
+        value_as_total=worth.as_total if worth else None,
         value_unit=worth.unit if worth else 1.0,
         units=_units(columns["quantity"], order, sku) if "quantity" in columns else None,
         merge_case=reading.merge_case,
@@ -210,12 +228,20 @@ def as_orders(
     timed: bool = False,
     located: bool = False,
     units: bool = False,
+    in_turn: bool = False,
 ) -> Orders:
-    """The selected orders: from those given, or read with just the optional columns that are needed."""
+    """The selected orders: from those given, or read with just the optional columns that are needed.
+
+    With `in_turn`, times are read too if they can be.
+    """
     parse_period(since, until)
+    if reading and reading.value_per and "value" not in reading.columns:
+        warn_of_idle("--value-per", "--value-col")
     if not isinstance(given, Orders):
+        timed = timed or since is not None or until is not None
         needs = {
-            "timestamp": timed or since is not None or until is not None,
+            "timestamp": timed,
+            _SEQUENCE: in_turn and not timed,
             "warehouse": located,
             "units": units,
         }
@@ -223,6 +249,8 @@ def as_orders(
         given = _read(given, reading or ReadOptions(), optional, only_by_warehouse=True)
     elif reading and "value" in reading.columns and given.value is None:
         raise InputError(f"{given.name}: these orders were read without a value. Name its column to read_orders.")
+    elif reading and (reading.drop or reading.keep or reading.merge_case > given.merge_case):
+        log.warning("These orders are already read, so `drop`, `keep` and `merge_case` belong in read_orders.")
     if located and given.split:
         log.warning(
             "%s order ids occur at several warehouses, and count as one order at each.", f"{given.split.orders:,}"

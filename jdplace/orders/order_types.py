@@ -62,6 +62,8 @@ class Orders:
         The warehouses' names.
     value
         Each order's value, as a whole number of `value_unit`. None if not read.
+    value_as_total
+        Where values were found to be per line: what each order would be worth as a total, or -1 if its lines differ.
     value_unit
         The money that a `value` of one stands for.
     merge_case
@@ -85,6 +87,7 @@ class Orders:
     warehouse: Ints | None = None
     warehouses: tuple[str, ...] = ()
     value: Ints | None = None
+    value_as_total: Ints | None = None
     value_unit: float = 1.0
     merge_case: bool = False
     units: Units | None = None
@@ -235,13 +238,14 @@ class Orders:
             time=None if self.time is None else self.time[chosen],
             warehouse=None if self.warehouse is None else self.warehouse[chosen],
             value=None if self.value is None else self.value[chosen],
+            value_as_total=None if self.value_as_total is None else self.value_as_total[chosen],
             units=units,
             split=None,
         )
 
     def including(self, names: pa.Array) -> "Orders":
         """The same orders over a catalogue that also has these SKUs."""
-        new = names.filter(positions(names, self.skus) < 0).unique()
+        new = names.filter(positions(names, self.skus.filter(self.holding(names))) < 0).unique()
         if len(new) == 0:
             return self
         skus = pa.concat_arrays([self.skus, new]).sort()
@@ -254,6 +258,17 @@ class Orders:
     def holding(self, names: pa.Array) -> Bools:
         """Which SKUs of the catalogue are among these names."""
         return positions(self.skus, names) >= 0 if len(names) else np.zeros(len(self.skus), bool)
+
+
+def values_alone(orders: Orders, among: Bools) -> Ints | None:
+    """The orders' values as they would be read from those `among` alone, where none may differ between its lines."""
+    totals = orders.value_as_total
+    return totals if orders.value is not None and totals is not None and (totals[among] >= 0).all() else orders.value
+
+
+def alone(orders: Orders, chosen: Bools) -> Orders:
+    """Orders to plan from, which must owe nothing to the others: not even whether values are per line or per order."""
+    return replace(orders, value=values_alone(orders, chosen)).select(chosen)
 
 
 def positions(names: pa.Array, among: pa.Array) -> Ints:

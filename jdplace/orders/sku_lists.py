@@ -2,10 +2,11 @@
 
 import logging
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import TypeAlias
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -42,6 +43,14 @@ class SkuList:
     name: str
     skus: pa.Array
     warehouses: pa.Array
+    """In lower case."""
+    spellings: tuple[str, ...] = ()
+    """The warehouses as they were written."""
+
+    @classmethod
+    def of_plan(cls, plan: Plan, warehouses: Sequence[str | None]) -> "SkuList":
+        at = np.repeat(np.arange(len(plan)), [len(skus) for skus in plan])
+        return cls("the plan", pa.concat_arrays(plan), pc.utf8_lower(pa.array(warehouses, pa.large_string())).take(at))
 
     @classmethod
     def from_table(cls, table: Table, orders: Orders) -> "SkuList":
@@ -49,7 +58,8 @@ class SkuList:
         skus = as_text(table.columns["sku"].combine_chunks())
         listed = "warehouse" in table.columns.column_names
         warehouses = as_text(table.columns["warehouse"].combine_chunks()) if listed else pa.nulls(len(skus), skus.type)
-        return cls(table.name, _respelled(table.name, skus, orders), pc.utf8_lower(warehouses))
+        spellings = tuple(warehouses.drop_null().unique().to_pylist())
+        return cls(table.name, _respelled(table.name, skus, orders), pc.utf8_lower(warehouses), spellings)
 
     def rows_at(self, warehouse: str | None) -> Bools:
         """The rows that hold for a warehouse. None stands for a run that has only one."""

@@ -19,17 +19,24 @@ _BLANK = np.iinfo(np.int64).min
 
 
 class Worth(NamedTuple):
-    """Each order's value as a whole number of `unit`, so that sums are exact. `per` is as --value-per."""
+    """Each order's value as a whole number of `unit`, so that sums are exact. `per` is as --value-per.
+
+    `as_total` is set where `per` was found to be "line": see `Orders.value_as_total`.
+    """
 
     value: Ints
     unit: float
     per: str
+    as_total: Ints | None = None
 
     def shared(self, whole: Ints, lines: Ints) -> "Worth":
         """For the parts of orders: a total repeated on every part is split among them by their lines.
 
         `whole` is each part's order, and is also the number of that order's first part.
         """
+        if self.as_total is not None:
+            totals = Worth(self.as_total.clip(0), self.unit, "order").shared(whole, lines).value
+            return self._replace(as_total=np.where(self.as_total < 0, -1, totals))
         if self.per != "order":
             return self
         repeated = np.bincount(whole, self.value != self.value[whole])[whole] == 0
@@ -74,6 +81,10 @@ def order_values(name: str, columns: dict[str, pa.ChunkedArray], order: Ints, co
     largest = np.full(count, _BLANK)
     np.maximum.at(largest, order[given], amounts[given])
     varies = given & (amounts != largest[order])
+    as_total = None
+    if per is None and varies.any():
+        as_total = largest.clip(0)
+        as_total[order[varies]] = -1
     if per is None:
         per = "line" if varies.any() else "order"
         log.info(
@@ -89,4 +100,4 @@ def order_values(name: str, columns: dict[str, pa.ChunkedArray], order: Ints, co
     refuse((totals < 0)[order], "has a negative value. Drop refunds with --drop, or mend the value.")
     if not totals.any():
         raise InputError(f"{name}: every order's value is zero or blank. Check --value-col.")
-    return Worth(totals, 10.0**-digits, per)
+    return Worth(totals, 10.0**-digits, per, as_total)

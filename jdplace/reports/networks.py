@@ -10,8 +10,9 @@ from matplotlib.patches import FancyArrowPatch
 
 from batchkit.arrays import Floats
 from batchkit.report.charts import BLACK, BLUE, GREY, ORANGE, SKY, label
-from batchkit.report.page import Chart, Listing, Section
+from batchkit.report.page import Chart, Section
 from jdplace.network.planning import NetworkPlan
+from jdplace.reports.headings import listing
 from jdplace.studies.flexibility import Flexibility
 
 _BEND = 0.14
@@ -19,6 +20,11 @@ _MOST_LABELLED_LINKS = 20
 
 
 def network(result: NetworkPlan) -> Iterator[Section]:
+    yield listing(
+        "What to stock",
+        "The first SKUs of each warehouse; the assortments table has them all.",
+        result.assortments.groupby("warehouse", sort=False).head(3),
+    )
     yield Chart(
         "Flows and shadow prices",
         "An arrow is a link, with the orders that it carries. "
@@ -27,9 +33,9 @@ def network(result: NetworkPlan) -> Iterator[Section]:
         5.2,
     )
     yield Chart("Where orders ship from", "", partial(_sources, result), min(1.4 + 0.35 * len(result.warehouses), 12))
-    yield Listing("Warehouses", "", result.warehouses)
+    yield listing("Warehouses", "", result.warehouses)
     links = result.flows[result.flows["kind"] == "link"].drop(columns="kind")
-    yield Listing(
+    yield listing(
         "Links", "SKUs moved: dropped at the far end and added at the near one, against the plan without links.", links
     )
     for title, table in (
@@ -37,7 +43,7 @@ def network(result: NetworkPlan) -> Iterator[Section]:
         ("Changes from the previous assortments", result.changes),
     ):
         if table is not None:
-            yield Listing(
+            yield listing(
                 title,
                 "SKUs added and dropped at each warehouse.",
                 table.groupby(["warehouse", "change"]).size().unstack(fill_value=0).reset_index(),
@@ -124,9 +130,9 @@ def flexibility(result: Flexibility) -> Iterator[Section]:
         partial(_worth, result),
     )
     shares = [column for column in result.configurations if column not in ("topology", "links")]
-    yield Listing("All topologies", "Gains are relative to no links.", result.configurations, shares)
+    yield listing("All topologies", "Gains are relative to no links.", result.configurations, shares)
     if result.links is not None:
-        yield Listing("Links worth adding", "Each alone, added to your network.", result.links, ["ratio_gained"])
+        yield listing("Links worth adding", "Each alone, added to your network.", result.links, ["ratio_gained"])
 
 
 def _topologies(result: Flexibility, figure: Figure) -> None:

@@ -6,51 +6,67 @@ from functools import partial
 import pandas as pd
 from matplotlib.figure import Figure
 
-from batchkit.report.charts import BLACK, BLUE, ORANGE, RED, label
-from batchkit.report.page import Chart, Listing, Section
-from jdplace.assortment.placement import Placement
+from batchkit.report.charts import BLACK, BLUE, GREEN, ORANGE, RED, label
+from batchkit.report.page import Chart, Section
+from jdplace.assortment.result import Placement
+from jdplace.reports.headings import listing, present
 from jdplace.studies.evaluation import Evaluation
 
 _MOST_WAREHOUSES = 12
 _EITHER_SIDE = 8
+_ON_THE_FIRST_SCREEN = 10
+_PLANNERS_COLUMNS = ("warehouse", "sku", "name", "orders", "score")
 
 
 def place(result: Placement) -> Iterator[Section]:
+    unit = "orders" if result.value is None else "value"
+    explained = iter([f"A SKU's worth is the {unit} that it adds in a cycle (without --cycle, in the whole period)."])
+    if result.changes is not None:
+        for change in ("add", "drop"):
+            skus = result.changes[result.changes["change"] == change]
+            scored = skus.merge(result.scores.drop(columns="name", errors="ignore"), how="left")
+            yield listing(
+                f"What to {change}",
+                f"Against the previous assortment, clearest first. {next(explained, '')}",
+                present(scored.sort_values("score", ascending=change == "drop"), *_PLANNERS_COLUMNS),
+                most_rows=_ON_THE_FIRST_SCREEN,
+            )
+    stocked = result.scores[result.scores["stocked"]].sort_values("rank", kind="stable")
+    yield listing(
+        "What to stock",
+        f"Best first; the assortment table has them all. {next(explained, '')}",
+        present(stocked, "rank", *_PLANNERS_COLUMNS),
+        most_rows=_ON_THE_FIRST_SCREEN,
+    )
     if result.warehouses:
-        shares = ["fulfillment_rate", "ranking_fulfillment_rate", "gap"]
-        yield Listing(
-            "Warehouses",
-            f"The first {_MOST_WAREHOUSES} are drawn below.",
-            _by_warehouse(result.warehouses)[["warehouse", "orders", "skus_stocked", *shares]],
+        shares = ["expected_rate", "expected_low", "expected_high", "expected_baseline_rate", "fulfillment_rate", "gap"]
+        yield listing(
+            "Each warehouse",
+            "Expected shares are for the next cycle, and blank with too few orders. The share fulfilled is of the "
+            f"training orders. The first {_MOST_WAREHOUSES} warehouses are drawn below.",
+            present(_by_warehouse(result.warehouses), "warehouse", "orders", "skus_stocked", *shares),
             shares,
         )
-    for name in list(result.warehouses or [None])[:_MOST_WAREHOUSES]:
+    busy: list[str | None] = [name for name, site in (result.warehouses or {}).items() if site["orders"]]
+    for name in busy[:_MOST_WAREHOUSES] or [None]:
         at = "" if name is None else f" at {name}"
         yield Chart(
-            f"Fulfilment against capacity{at}",
-            "No assortment can lie above the bound. The right panel shows the same curves as a lead over the "
-            "industry's ranking.",
+            f"What more SKUs would buy{at}",
+            "Plan by the expected line, which is for orders that the plan has not seen. The others are for the "
+            "training orders, where no assortment can lie above the bound. The right panel shows those as a lead "
+            "over the usual ranking.",
             partial(capacity_curve, result, name),
+            4.3,
         )
         scores = _at(result.scores, name)
         near = pd.concat([scores[scores["stocked"]].tail(_EITHER_SIDE), scores[~scores["stocked"]].head(_EITHER_SIDE)])
-        yield Listing(
-            f"SKUs either side of the cut-off{at}",
-            "The weakest that are in, and the strongest that are out. Scores are per cycle.",
-            near,
+        yield listing(
+            f"Close calls{at}",
+            "The weakest SKUs that are in, and the strongest that are out.",
+            present(near, "rank", *_PLANNERS_COLUMNS, "ranking_score", "stocked"),
         )
-    if result.changes is not None:
-        for change in ("add", "drop"):
-            skus = result.changes[result.changes["change"] == change].drop(columns="change")
-            scored = skus.merge(result.scores, how="left").sort_values("score", ascending=change == "drop")
-            yield Listing(
-                f"SKUs to {change}",
-                "Against the previous assortment, clearest first.",
-                scored[[*skus, "score", "rank", "orders"]],
-                most_rows=15,
-            )
     if result.candidates is not None:
-        yield Listing(
+        yield listing(
             "What auto compared",
             "On the last training cycles. The standard error is of the difference from the first row.",
             result.candidates,
@@ -65,12 +81,25 @@ def capacity_curve(result: Placement, warehouse: str | None, figure: Figure) -> 
     whole, lead = figure.subplots(1, 2)
     capacity = curves["capacity"]
     chosen, ranking = figures[rate], figures[f"ranking_{rate}"]
-    whole.plot(capacity, curves["bound"], "--", color=BLACK, linewidth=1, label="Upper bound")
-    whole.plot(capacity, curves["ranking"], color=ORANGE, label="Ranking")
+    whole.plot(capacity, curves["bound"], "--", color=BLACK, linewidth=1, label="Training: upper bound")
+    whole.plot(capacity, curves["ranking"], color=ORANGE, label="Training: the ranking")
     shown = breakpoints.iloc[:: len(breakpoints) // 300 + 1]
-    whole.plot(shown["capacity"], shown[rate], ".", color=BLUE, markersize=3, label=f"Breakpoints ({result.method})")
-    whole.plot(figures["skus_stocked"], chosen, "*", color=RED, markersize=13, label="Chosen")
-    whole.legend(loc="lower right")
+    whole.plot(shown["capacity"], shown[rate], ".", color=BLUE, markersize=3, label=f"Training: {result.method}")
+    whole.plot(figures["skus_stocked"], chosen, "*", color=RED, markersize=13, label="Training: chosen")
+    if (expected := figures.get("expected_rate" if result.value is None else "expected_value_rate")) is not None:
+        stem = "expected" if result.value is None else "expected_value"
+        reach = [[expected - figures[f"{stem}_low"]], [figures[f"{stem}_high"] - expected]]
+        whole.plot(capacity, curves["expected"], color=GREEN, linewidth=2, label="Expected on the next cycle")
+        whole.errorbar(
+            figures["skus_stocked"],
+            expected,
+            reach,
+            fmt="o",
+            color=GREEN,
+            capsize=3,
+            label="Chosen, with its 80% range",
+        )
+    figure.legend(loc="outside lower center", ncols=3)
     label(whole, "Capacity (SKUs)", f"{what} (% of all)", percent="y")
     some = curves[capacity > 0]
     lead.plot(some["capacity"], 100 * (some["bound"] - some["ranking"]), "--", color=BLACK, linewidth=1)
@@ -81,11 +110,11 @@ def capacity_curve(result: Placement, warehouse: str | None, figure: Figure) -> 
 
 def evaluate(result: Evaluation) -> Iterator[Section]:
     if result.warehouses:
-        yield Listing("Warehouses", "", _by_warehouse(result.warehouses), ["fulfillment_rate", "value_rate"])
+        yield listing("Warehouses", "", _by_warehouse(result.warehouses), ["fulfillment_rate", "value_rate"])
     if result.flows is not None:
-        yield Listing("Who serves whom", "", result.flows)
+        yield listing("Who serves whom", "", result.flows)
     missing = result.missing.sort_values("orders_gained", ascending=False, kind="stable")
-    yield Listing(
+    yield listing(
         "Absent SKUs that cost the most",
         "Gained: orders that lack only this SKU. Lost: all unfulfilled orders that hold it.",
         missing,

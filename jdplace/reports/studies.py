@@ -11,7 +11,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from batchkit.report.charts import BLACK, BLUE, GREEN, GREY, RED, label, series
-from batchkit.report.page import Chart, Listing, Section
+from batchkit.report.page import Chart, Section
+from jdplace.reports.headings import listing, present
 from jdplace.studies.backtesting import Backtest
 from jdplace.studies.explanation import Explanation
 from jdplace.studies.sensitivity import Sensitivity
@@ -53,8 +54,9 @@ def backtest(result: Backtest) -> Iterator[Section]:
     )
     yield Chart("How long SKUs stay", f"{averaged}A steeper line means more restocking.", partial(_persistence, result))
     columns = ["fulfillment_rate", "mean_gain", "gain_low", "gain_high", "gap_to_hindsight", "churn"]
-    yield Listing(
-        "All methods", "", result.gains[["method", "capacity", *columns, "cycles_lost", "sees_future"]], columns
+    columns += ["rate_without_switch_cost", "churn_without_switch_cost"]
+    yield listing(
+        "All methods", "", present(result.gains, "method", "capacity", *columns, "cycles_lost", "sees_future"), columns
     )
 
 
@@ -105,7 +107,7 @@ def _persistence(result: Backtest, figure: Figure) -> None:
 
 def explain(result: Explanation) -> Iterator[Section]:
     if result.companions is not None:
-        yield Listing("Its companions", "Those that hold it back come first.", result.companions)
+        yield listing("Its companions", "Those that hold it back come first.", result.companions)
     yield Chart(
         "Score against ranking",
         "Above the diagonal the ranking thinks more of a SKU than the cut does.",
@@ -121,6 +123,7 @@ def explain(result: Explanation) -> Iterator[Section]:
     table = result.comparison.assign(distance=(result.comparison["score"] - result.comparison["ranking_score"]).abs())
     columns = [
         "sku",
+        "name",
         "score",
         "ranking_score",
         "rank",
@@ -131,8 +134,8 @@ def explain(result: Explanation) -> Iterator[Section]:
         "held_back_share",
     ]
     for verdict in ("over-ranked", "under-ranked"):
-        worst = table[table["verdict"] == verdict].nlargest(10, "distance")[columns]
-        yield Listing(
+        worst = present(table[table["verdict"] == verdict].nlargest(10, "distance"), *columns)
+        yield listing(
             f"The most {verdict} SKUs",
             "Held back: the share of its orders that need a SKU with a lower score.",
             worst,
@@ -235,4 +238,4 @@ def sensitivity(result: Sensitivity) -> Iterator[Section]:
         draw,
     )
     columns = ["single_share", "fulfillment_rate", "baseline_rate", "mean_gain", "gain_low", "gain_high"]
-    yield Listing("All distributions", "", result.sensitivity, columns)
+    yield listing("All distributions", "", result.sensitivity, columns)

@@ -31,7 +31,25 @@ def gain_table(table: pd.DataFrame) -> pd.DataFrame:
     counts = groups.agg(
         cycles=("gain", "size"), cycles_lost=("gain", lambda gain: (gain < 0).sum()), sees_future=("sees_future", "any")
     )
-    return pd.concat([with_interval(groups["gain"]), means, counts], axis=1).reset_index()
+    unswitched = groups[[name for name in table if name.endswith("_without_switch_cost")]].mean()
+    return pd.concat([with_interval(groups["gain"]), means, counts, unswitched], axis=1).reset_index()
+
+
+def with_switch_costs(table: pd.DataFrame, plans: Plans, rates: Mapping[tuple[str, int, int], float]) -> pd.DataFrame:
+    """The table for plans that were carried from cycle to cycle. The first cycle has no new rates."""
+    keys = zip(table["method"], table["capacity"], table["cycle"], strict=True)
+    rate = pd.Series([rates.get(key, np.nan) for key in keys]).fillna(table["fulfillment_rate"])
+    hindsight = np.maximum(table["hindsight_rate"], rate.groupby([table["cycle"], table["capacity"]]).transform("max"))
+    return table.assign(
+        rate_without_switch_cost=table["fulfillment_rate"],
+        churn_without_switch_cost=table["churn"],
+        fulfillment_rate=rate,
+        churn=churn(table, plans),
+        hindsight_rate=hindsight,
+        hindsight_bound=np.maximum(table["hindsight_bound"], hindsight),
+        gap_to_hindsight=hindsight - rate,
+        gain=rate - table["ranking_rate"],
+    )
 
 
 def churn(table: pd.DataFrame, plans: Plans) -> list[float]:

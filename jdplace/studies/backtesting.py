@@ -8,27 +8,28 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
-import pyarrow.compute as pc
 
-from batchkit.errors import InputError, check_choice, check_count, check_filled, check_range
+from batchkit.errors import InputError, check_choice, check_count, check_filled, check_range, warn_of_idle
 from batchkit.executor import Executor, generator
 from batchkit.reading.dates import Moment
+from batchkit.reading.opening import TableInput
 from batchkit.reading.schema import ReadOptions
 from batchkit.results import Result, accounted
 from batchkit.wording import counted
 from jdplace.assortment.auto import fold_ages
+from jdplace.assortment.constraints import check_switching
 from jdplace.assortment.methods import Recipe, check_half_life
 from jdplace.cuts.exactly_k import Search
 from jdplace.defaults import BATCHES, RECENT_HALF_LIFE
 from jdplace.demand.forecasts import Forecast
 from jdplace.demand.history import History, extent, parse_cycle, too_few_cycles
-from jdplace.network.topology import TopologyInput
+from jdplace.network.topology import TopologyInput, read_topology
+from jdplace.orders.catalogue import named, read_catalogue
 from jdplace.orders.lines import OrderInput
-from jdplace.orders.order_types import Orders
+from jdplace.orders.order_types import Orders, alone
 from jdplace.orders.sku_lists import Plan, SkuInput, SkuList
-from jdplace.studies.backtest_tables import assortment_table, churn, gain_table, persistence_table
-from jdplace.studies.plan_and_score import Contender, Planner
+from jdplace.studies.backtest_tables import assortment_table, churn, gain_table, persistence_table, with_switch_costs
+from jdplace.studies.plan_and_score import Contender, News, Planner
 from jdplace.studies.study_inputs import set_up
 
 log = logging.getLogger(__name__)
@@ -48,7 +49,8 @@ class Backtest(Result):
         A row per `cycle`, `method` and `capacity` (SKUs): `orders`, `fulfillment_rate`, `hindsight_rate` (the best
         found with the cycle known), `churn` (the share of SKUs not stocked the cycle before), `cycle_start`,
         `hindsight_bound`, `gap_to_hindsight`, `ranking_rate`, `recent_ranking_rate`, `gain` (over the baseline) and
-        `sees_future` (true for an oracle).
+        `sees_future` (true for an oracle). With a switch cost, this table and `gains` also have
+        `rate_without_switch_cost` and `churn_without_switch_cost`.
     gains
         A row per `method` and `capacity`: `mean_gain` with its 95% interval `gain_low` to `gain_high`; the means of
         `fulfillment_rate`, `ranking_rate`, `recent_ranking_rate`, `gap_to_hindsight` and `churn`; `cycles`,
@@ -93,6 +95,11 @@ class Backtest(Result):
                 f"{100 * row.mean_gain:+.2f} points{interval}, "
                 f"{100 * row.gap_to_hindsight:.1f} below hindsight{churn}{oracle}"
             )
+            if "rate_without_switch_cost" in self.gains and not math.isnan(row.churn):
+                lines[-1] += (
+                    f"; without the switch cost {row.rate_without_switch_cost:.2%} "
+                    f"and churn {row.churn_without_switch_cost:.0%}"
+                )
         return lines
 
 
@@ -106,6 +113,19 @@ class _Trial(NamedTuple):
     train_cycles: int
     recent: float
     seed: int
+
+    def split(self, number: int) -> tuple[History, Orders]:
+        """The training cycles before a cycle, and its own orders."""
+        begin = self.start + number * self.length
+        time = self.orders.need_times("--cycle")
+        seen = (time < begin) & (time >= begin - self.train_cycles * self.length)
+        history = History(alone(self.orders, seen), self.train_cycles, self.length, begin)
+        return history, self.orders.during(begin, begin + self.length)
+
+    def forecast(self, contender: Contender, number: int, history: History, test: Orders) -> Forecast | None:
+        if contender.sigma is None:
+            return None
+        return _oracle(history, test, self.planner, contender.sigma, generator(self.seed, "oracle", number))
 
 
 class _Tested(NamedTuple):
@@ -128,7 +148,10 @@ def backtest(
     network: TopologyInput | None = None,
     pin: SkuInput | None = None,
     exclude: SkuInput | None = None,
+    switch_cost: float = 0.0,
+    switch_mode: str = "constant",
     keep_assortments: bool = False,
+    catalogue: TableInput | None = None,
     since: Moment | None = None,
     until: Moment | None = None,
     effort: float = 1.0,
@@ -164,8 +187,14 @@ def backtest(
         A TOML file, or a dict of the same shape, to test plans for linked warehouses.
     pin, exclude
         SKUs that must be stocked, and SKUs that must not: a list, table or file.
+    switch_cost
+        Carry each method's assortment from cycle to cycle, and charge this many orders a cycle for each SKU dropped.
+    switch_mode
+        "constant", or "proportional" to multiply that cost by the SKU's own orders a cycle.
     keep_assortments
         Whether to return every assortment too.
+    catalogue
+        A table of `sku` and `name`, to put names beside the SKUs.
     since, until
         Use only the orders from `since` up to but not including `until`, each a date or a time.
     effort
@@ -199,17 +228,26 @@ def backtest(
     0      2     253              0.32          0.30
     1      3     251              0.31          0.29
     """
+    products = read_catalogue(catalogue, reading)
     length = parse_cycle(cycle)
     executor = Executor(jobs, scheduler)
     check_count("--train-cycles", train_cycles, 1)
     check_half_life(half_life)
     recipe = Recipe(batches=batches, batch_size=batch_size, search=Search(effort, seed))
+    check_switching(switch_cost, switch_mode)
+    topology = None if network is None else read_topology(network)
+    if not switch_cost and switch_mode != "constant":
+        warn_of_idle("--switch-mode", "--switch-cost")
+    if not switch_cost and topology is not None:
+        topology.warn_of_own_settings("switch_cost", without="--switch-cost")
     selected, planner, sizes = set_up(
-        orders, network, recipe, capacities, pin, exclude, since, until, reading, timed=True
+        orders, topology, recipe, capacities, pin, exclude, since, until, reading, timed=True
     )
     if not sizes:
         raise InputError("Give the capacities to test with --capacities.")
     contenders = _contenders(planner, methods, sigmas, half_life, train_cycles)
+    if not any(contender.method == "bagging" for contender in contenders):
+        recipe.warn_of_batches("bagging among the --methods")
     start, end = extent(selected, since, until)
     cycles = (end - start) // length
     if cycles <= train_cycles:
@@ -230,6 +268,14 @@ def backtest(
     plans = {(*key, number): plan for number, one in tested.items() for key, plan in one.plans.items()}
     table = pd.DataFrame([row for one in tested.values() for row in one.rows])
     table.insert(table.columns.get_loc("hindsight_rate") + 1, "churn", churn(table, plans))
+    if switch_cost:
+        firsts = [
+            (contender, size, plans[contender.name, size, numbers[0]]) for contender in contenders for size in sizes
+        ]
+        chains = executor.map(_carry, (trial, numbers, News(None, None, switch_cost, switch_mode)), firsts, "Switching")
+        carried = {key: outcome for chain in chains for key, outcome in chain.items()}
+        plans |= {key: plan for key, (plan, _) in carried.items()}
+        table = with_switch_costs(table, plans, {key: rate for key, (_, rate) in carried.items()})
     gains = gain_table(table)
     means = gains.groupby("method", sort=False)["mean_gain"].mean()
     fair = means[~gains.groupby("method", sort=False)["sees_future"].any()]
@@ -244,7 +290,7 @@ def backtest(
         best_method=fair.idxmax(),
         mean_gains=means.to_dict(),
     )
-    return accounted(result, selected.account)
+    return accounted(named(result, products, selected), selected.account)
 
 
 def _contenders(
@@ -297,20 +343,15 @@ def _testable(trial: _Trial, cycles: int) -> list[int]:
 
 def _test_cycle(trial: _Trial, number: int) -> _Tested:
     planner, capacities = trial.planner, trial.capacities
-    begin = trial.start + number * trial.length
-    training = trial.orders.during(begin - trial.train_cycles * trial.length, begin)
-    history = History(training, trial.train_cycles, trial.length, begin)
-    test = trial.orders.during(begin, begin + trial.length)
+    history, test = trial.split(number)
     baselines = [
         Contender("ranking_rate", planner.ranking),
         Contender("recent_ranking_rate", planner.ranking, trial.recent),
     ]
     plans, rates = {}, {}
     for contender in [*baselines, *trial.contenders]:
-        forecast = None
-        if contender.sigma is not None:
-            forecast = _oracle(history, test, planner, contender.sigma, generator(trial.seed, "oracle", number))
-        for capacity, plan in zip(capacities, planner.plans(history, contender, capacities, forecast), strict=True):
+        news = News(trial.forecast(contender, number, history, test))
+        for capacity, plan in zip(capacities, planner.plans(history, contender, capacities, news), strict=True):
             plans[contender.name, capacity] = plan
             rates[contender.name, capacity] = planner.rate(test, plan)
     rows = []
@@ -326,7 +367,7 @@ def _test_cycle(trial: _Trial, number: int) -> _Tested:
                     "orders": len(test),
                     "fulfillment_rate": rate,
                     "hindsight_rate": hindsight,
-                    "cycle_start": np.datetime64(begin, "us"),
+                    "cycle_start": np.datetime64(history.end, "us"),
                     "hindsight_bound": max(bound, hindsight),
                     "gap_to_hindsight": hindsight - rate,
                     "ranking_rate": rates["ranking_rate", capacity],
@@ -339,6 +380,22 @@ def _test_cycle(trial: _Trial, number: int) -> _Tested:
     return _Tested(len(test), rows, {key: plans[key] for key in reported})
 
 
+def _carry(
+    shared: tuple[_Trial, list[int], News], first: tuple[Contender, int, Plan]
+) -> dict[tuple[str, int, int], tuple[Plan, float]]:
+    """One method's plan and rate in each cycle after the first, each plan switching from the one before."""
+    trial, numbers, switching = shared
+    contender, capacity, plan = first
+    outcomes = {}
+    for number in numbers[1:]:
+        history, test = trial.split(number)
+        previous = SkuList.of_plan(plan, trial.planner.warehouses)
+        news = switching._replace(forecast=trial.forecast(contender, number, history, test), previous=previous)
+        (plan,) = trial.planner.plans(history, contender, [capacity], news)
+        outcomes[contender.name, capacity, number] = plan, trial.planner.rate(test, plan)
+    return outcomes
+
+
 def _oracle(history: History, test: Orders, planner: Planner, sigma: float, rng: np.random.Generator) -> Forecast:
     """Each SKU's orders in the test cycle, at each warehouse, times 1 + Gaussian noise and cut off at zero."""
     catalogue = history.orders.including(test.skus)
@@ -348,6 +405,5 @@ def _oracle(history: History, test: Orders, planner: Planner, sigma: float, rng:
     else:
         actual = [test.sales_of(catalogue)]
     amounts = np.concatenate(actual)
-    where = pa.array(planner.warehouses, pa.large_string()).take(np.repeat(np.arange(len(actual)), len(catalogue.skus)))
-    rows = SkuList("the oracle", pa.concat_arrays([catalogue.skus] * len(actual)), pc.utf8_lower(where))
+    rows = SkuList.of_plan((catalogue.skus,) * len(actual), planner.warehouses)
     return Forecast(rows, amounts * np.maximum(1 + sigma * rng.standard_normal(len(amounts)), 0))

@@ -10,12 +10,14 @@ import pandas as pd
 from batchkit.arrays import Bools, Ints, sum_by
 from batchkit.errors import some
 from batchkit.reading.dates import Moment
+from batchkit.reading.opening import TableInput
 from batchkit.reading.schema import ReadOptions
 from batchkit.results import Result, accounted
 from jdplace.assortment.tables import frame, stacked
 from jdplace.kernels.problem import value_of
 from jdplace.network.service import REGIONAL, Service
 from jdplace.network.topology import Topology, TopologyInput, read_topology
+from jdplace.orders.catalogue import named, read_catalogue, with_name
 from jdplace.orders.lines import OrderInput, as_orders
 from jdplace.orders.order_types import Orders
 from jdplace.orders.sku_lists import SkuInput, SkuList, read_sku_table
@@ -44,7 +46,7 @@ class Evaluation(Result):
     objective, fulfillment_ratio
         With a network, the orders (or value) served after the links' penalties, and their share of all.
     value, value_fulfilled, value_rate
-        With an order value and no network: the money in all orders, in the fulfilled ones, and the share fulfilled.
+        With an order value: the money in all orders, in the fulfilled ones, and the share fulfilled.
     warehouses
         For an assortment per warehouse and no network, each one's counts, rates and values, by its name.
     """
@@ -75,12 +77,12 @@ class Evaluation(Result):
         if self.objective is not None:
             lines.append(f"After the links' penalties, the fulfilment ratio is {self.fulfillment_ratio:.2%}.")
         if len(costliest := self.missing[self.missing["orders_gained"] > 0].nlargest(3, "orders_gained")):
-            names = costliest["sku"]
+            names = costliest.apply(with_name, axis="columns")
             if "warehouse" in costliest:
                 names = names + " at " + costliest["warehouse"]
             gains = costliest["orders_gained"]
-            named = ", ".join(f"{name} (+{gain:,})" for name, gain in zip(names, gains, strict=True))
-            lines.append(f"Absent SKUs that alone would add the most orders: {named}.")
+            listed = ", ".join(f"{name} (+{gain:,})" for name, gain in zip(names, gains, strict=True))
+            lines.append(f"Absent SKUs that alone would add the most orders: {listed}.")
         return lines
 
 
@@ -89,6 +91,7 @@ def evaluate(
     orders: OrderInput,
     *,
     network: TopologyInput | None = None,
+    catalogue: TableInput | None = None,
     since: Moment | None = None,
     until: Moment | None = None,
     reading: ReadOptions | None = None,
@@ -103,6 +106,8 @@ def evaluate(
         Order lines as a DataFrame, file or folder, or the result of `read_orders`.
     network
         A TOML file, or a dict of the same shape. An order is then also fulfilled when a linked warehouse holds it.
+    catalogue
+        A table of `sku` and `name`, to put names beside the SKUs.
     since, until
         Use only the orders from `since` up to but not including `until`, each a date or a time.
     reading
@@ -129,6 +134,7 @@ def evaluate(
     >>> result.missing["sku"].tolist()
     ['milk']
     """
+    products = read_catalogue(catalogue, reading)
     topology = None if network is None else read_topology(network)
     table = read_sku_table(assortment, "the assortment", reading, assortment=True)
     located = "warehouse" in table.columns.column_names and table.columns["warehouse"].null_count < len(table.columns)
@@ -150,7 +156,7 @@ def evaluate(
         result = _judge_each_warehouse(selected, listed)
     else:
         result = _judge(selected, listed, None)
-    return accounted(result, selected.account)
+    return accounted(named(result, products, selected), selected.account)
 
 
 def missing_skus(orders: Orders, stocked: Bools, weights: Ints) -> pd.DataFrame:
@@ -214,7 +220,7 @@ def _judge_network(topology: Topology, orders: Orders, listed: SkuList) -> Evalu
         unfulfilled = (orders.warehouse == site) & (service.source == REGIONAL)
         lost = np.bincount(orders.type_of[unfulfilled], minlength=orders.types)
         missing[name] = missing_skus(orders, orders.holding(plan[site]), lost)
-    return Evaluation(
+    result = Evaluation(
         missing=stacked(missing),
         flows=service.flows(),
         orders=len(orders),
@@ -224,6 +230,10 @@ def _judge_network(topology: Topology, orders: Orders, listed: SkuList) -> Evalu
         objective=service.earned,
         fulfillment_ratio=service.ratio,
     )
+    if orders.value is None:
+        return result
+    served = orders.value[service.source != REGIONAL]
+    return _with_value(result, int(orders.value.sum()) * orders.value_unit, int(served.sum()) * orders.value_unit)
 
 
 def _with_value(result: Evaluation, value: float, served: float) -> Evaluation:

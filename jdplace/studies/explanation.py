@@ -9,16 +9,22 @@ import pandas as pd
 
 from batchkit.arrays import Bools, Floats, Ints
 from batchkit.errors import InputError, check_range, some
+from batchkit.executor import Executor
 from batchkit.reading.columnar import cells_to_array
 from batchkit.reading.dates import Moment
 from batchkit.reading.ids import as_text
+from batchkit.reading.opening import TableInput
 from batchkit.reading.schema import ReadOptions
 from batchkit.results import Result, accounted
 from batchkit.wording import counted
-from jdplace.assortment.placement import place
+from jdplace.assortment.front_end import Window, Wishes, read_inputs
+from jdplace.assortment.methods import Recipe
+from jdplace.assortment.sites import Request, place_one
 from jdplace.assortment.tables import frame
-from jdplace.demand.history import History
-from jdplace.orders.lines import OrderInput, as_orders
+from jdplace.cuts.exactly_k import Search
+from jdplace.cuts.sizing import Size
+from jdplace.orders.catalogue import named, read_catalogue, with_name
+from jdplace.orders.lines import OrderInput
 from jdplace.orders.order_types import Orders, positions
 from jdplace.orders.sku_lists import SkuInput, read_skus
 
@@ -84,7 +90,9 @@ class Explanation(Result):
         ]
         for verdict, skus in self.comparison[self.comparison["verdict"] != AGREE].groupby("verdict"):
             held_back = (skus["held_back_share"] * skus["orders"]).sum() / skus["orders"].sum()
-            worst = skus.loc[(skus["score"] - skus["ranking_score"]).abs().nlargest(3).index, "sku"]
+            worst = skus.loc[(skus["score"] - skus["ranking_score"]).abs().nlargest(3).index].apply(
+                with_name, axis="columns"
+            )
             lines.append(
                 f"The most {verdict} are {', '.join(worst)}. "
                 f"Of all {verdict} SKUs' orders, {held_back:.0%} need a weaker SKU."
@@ -119,6 +127,7 @@ def explain(
     train_cycles: int | None = None,
     pin: SkuInput | None = None,
     exclude: SkuInput | None = None,
+    catalogue: TableInput | None = None,
     since: Moment | None = None,
     until: Moment | None = None,
     seed: int = 0,
@@ -144,6 +153,8 @@ def explain(
         Use only this many of the last cycles.
     pin, exclude
         SKUs that must be stocked, and SKUs that must not: a list, table or file.
+    catalogue
+        A table of `sku` and `name`, to put names beside the SKUs.
     since, until
         Use only the orders from `since` up to but not including `until`, each a date or a time.
     seed
@@ -173,27 +184,18 @@ def explain(
     0   tea    2.0            2.5   over-ranked
     1  milk    1.0            0.5  under-ranked
     """
+    products = read_catalogue(catalogue, reading)
     check_range("--threshold", threshold, 1, above=True)
-    selected = replace(as_orders(orders, reading, since, until, timed=cycle is not None), value=None)
-    if reading:  # orders are counted here, so `place` must not expect their values
-        reading = replace(reading, columns={role: name for role, name in reading.columns.items() if role != "value"})
-    everything = 0 if capacity is None else None
-    placed = place(
-        selected,
-        capacity,
-        min_score=everything,
-        cycle=cycle,
-        train_cycles=train_cycles,
-        pin=pin,
-        exclude=exclude,
-        since=since,
-        until=until,
-        seed=seed,
-        jobs=jobs,
-        reading=reading,
-    )
-    table = placed.scores.sort_values("sku", ignore_index=True)  # the order of the catalogue
-    history = History.of(selected, cycle, train_cycles, since, until)
+    executor = Executor(jobs)
+    size = Size(min_score=0) if capacity is None else Size(capacity)
+    window = Window(cycle=cycle, train_cycles=train_cycles, since=since, until=until)
+    history, constraints = read_inputs(orders, reading, window, Wishes(pin=pin, exclude=exclude))
+    history = history.over(replace(history.orders, value=None))
+    recipe = Recipe(search=Search(seed=seed, threads=executor.threads))
+    placed = place_one(Request(size, recipe, constraints, executor), history)
+    table = named(placed, products, history.orders).scores.sort_values(
+        "sku", ignore_index=True
+    )  # the order of the catalogue
     selected = history.orders.including(as_text(cells_to_array(table["sku"])))
     lines = _Lines.of(selected)
     table = _compared(table, lines, threshold)
@@ -310,7 +312,7 @@ def _one_sku(
     A companion holds it back if it is not stocked or, with no capacity, if it scores no higher.
     """
     row = table.iloc[index]
-    shown = ["sku", "score", "rank"]
+    shown = [column for column in ("sku", "name", "score", "rank") if column in table]
     if capacity is None:
         row = row.drop("stocked")
         lacking = ((table["score"] <= row["score"]) & (table["layer"] != 0)).to_numpy()
@@ -336,7 +338,7 @@ def _one_sku(
     )
     held_back = int(lines.orders[(lines.sku == index) & (blockers > 0)].sum())
     peers = table["rank"][table["layer"] == row["layer"]]
-    figures = row.to_dict() | {"orders_held_back": held_back}
+    figures = row.dropna().to_dict() | {"orders_held_back": held_back}
     return companions, figures | {"reason": _reason(figures, peers, companions, table, capacity)}
 
 
@@ -344,10 +346,12 @@ def _reason(
     sku: dict[str, Any], peers: pd.Series, companions: pd.DataFrame, table: pd.DataFrame, capacity: int | None
 ) -> list[str]:
     if sku["layer"] <= 0:
-        return [f"{sku['sku']} is {'in because it is pinned' if sku['layer'] == 0 else 'out because it is excluded'}."]
+        return [
+            f"{with_name(sku)} is {'in because it is pinned' if sku['layer'] == 0 else 'out because it is excluded'}."
+        ]
     place_in_line = f"rank {peers.min():,}" if len(peers) == 1 else f"ranks {peers.min():,} to {peers.max():,}"
     said = [
-        f"{sku['sku']} adds {sku['score']:.4g} orders a cycle, in the layer at {place_in_line}; "
+        f"{with_name(sku)} adds {sku['score']:.4g} orders a cycle, in the layer at {place_in_line}; "
         f"the ranking puts it at {sku['ranking_rank']:,}."
     ]
     if capacity is not None:
@@ -369,6 +373,6 @@ def _reason(
         f"and {sku['orders_held_back']:,} also need a SKU that {lacking}."
     )
     if len(worst := companions[companions["orders_held_back"] > 0].head(3)):
-        named = ", ".join(f"{row.sku} ({row.orders_held_back:,} orders)" for row in worst.itertuples())
-        said.append(f"Most of all: {named}.")
+        listed = (f"{with_name(row)} ({row['orders_held_back']:,} orders)" for row in worst.to_dict("records"))
+        said.append(f"Most of all: {', '.join(listed)}.")
     return said

@@ -11,9 +11,10 @@ import numpy as np
 import pandas as pd
 
 from batchkit.arrays import Bools
-from batchkit.errors import InputError, check_choice, check_count, check_range
+from batchkit.errors import InputError, check_choice, check_count, check_range, warn_of_idle
 from batchkit.executor import SERIAL, Executor, generator
 from batchkit.reading.dates import Moment
+from batchkit.reading.opening import TableInput
 from batchkit.reading.schema import ReadOptions
 from batchkit.results import DETAIL, Result, accounted
 from jdplace.assortment.constraints import Constraints
@@ -25,6 +26,7 @@ from jdplace.network.response import settle
 from jdplace.network.service import Service
 from jdplace.network.solver import NetworkSolver
 from jdplace.network.topology import Link, Topology, TopologyInput, Warehouse, read_topology
+from jdplace.orders.catalogue import named, read_catalogue
 from jdplace.orders.lines import OrderInput, as_orders
 from jdplace.orders.order_types import Orders
 from jdplace.orders.sku_lists import Plan
@@ -118,6 +120,7 @@ def flexibility(
     link_penalty: float | None = None,
     perturbations: int = 30,
     noise: float = 0.5,
+    catalogue: TableInput | None = None,
     since: Moment | None = None,
     until: Moment | None = None,
     effort: float = 0.2,
@@ -150,6 +153,8 @@ def flexibility(
         How many times demand is perturbed to measure robustness.
     noise
         The standard deviation of the logarithm of the factor on each order type's demand at each warehouse.
+    catalogue
+        Taken so that all functions can share their options. No table here lists SKUs, so it only warns.
     since, until
         Use only the orders from `since` up to but not including `until`, each a date or a time.
     effort
@@ -184,6 +189,7 @@ def flexibility(
     2    chain      4              0.510
     3     full     12              0.670
     """
+    products = read_catalogue(catalogue, reading)
     check_choice("--penalties", penalties, PENALTY_MODELS)
     check_count("--perturbations", perturbations, 2, 10_000)
     check_range("--noise", noise, 0, 5)
@@ -192,6 +198,10 @@ def flexibility(
         raise InputError("Give either --warehouses or --network, not both.")
     executor = Executor(jobs, scheduler)
     own = None if network is None else read_topology(network).sized(capacity)
+    if own:
+        own.warn_of_own_settings("half_life", "switch_cost", without="jdplace network or backtest")
+    elif link_penalty is not None:
+        warn_of_idle("--link-penalty", "--network")
     selected = as_orders(orders, reading, since, until, located=warehouses is None)
     if own:
         base = own
@@ -221,7 +231,7 @@ def flexibility(
         penalties=penalties,
         best_per_link=table["topology"][table["gain_per_link"].idxmax()],
     )
-    return accounted(result, selected.account)
+    return accounted(named(result, products, selected), selected.account)
 
 
 def _own_or_dealt(orders: Orders, count: int | None, capacity: int | None, seed: int) -> tuple[Topology, Orders]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import ClassVar, NamedTuple, Protocol
 
 from batchkit.executor import SERIAL
+from jdplace.assortment.auto import check_cycles
 from jdplace.assortment.constraints import Constraints
 from jdplace.assortment.methods import Recipe, Scorer
 from jdplace.cuts.certificate import Certifier
@@ -13,10 +14,10 @@ from jdplace.defaults import METHODS, NETWORK_METHODS
 from jdplace.demand.forecasts import Forecast
 from jdplace.demand.history import History
 from jdplace.network.service import Service
-from jdplace.network.solver import NetworkSolver
+from jdplace.network.solver import NetworkSolver, with_own_settings
 from jdplace.network.topology import Topology
 from jdplace.orders.order_types import Orders
-from jdplace.orders.sku_lists import Plan
+from jdplace.orders.sku_lists import Plan, SkuList
 
 
 class Contender(NamedTuple):
@@ -26,6 +27,27 @@ class Contender(NamedTuple):
     method: str
     half_life: float | None = None
     sigma: float | None = None
+
+
+class News(NamedTuple):
+    """What a plan knows beyond past orders: an oracle's forecast, and the assortment that it would switch from."""
+
+    forecast: Forecast | None = None
+    previous: SkuList | None = None
+    switch_cost: float = 0.0
+    switch_mode: str = "constant"
+
+    def added_to(self, constraints: Constraints) -> Constraints:
+        return replace(
+            constraints,
+            forecast=self.forecast,
+            previous=self.previous,
+            switch_cost=self.switch_cost,
+            switch_mode=self.switch_mode,
+        )
+
+
+NO_NEWS = News()
 
 
 class Planner(Protocol):
@@ -44,7 +66,7 @@ class Planner(Protocol):
     def warehouses(self) -> Sequence[str | None]: ...
 
     def plans(
-        self, history: History, contender: Contender, capacities: Sequence[int], forecast: Forecast | None = None
+        self, history: History, contender: Contender, capacities: Sequence[int], news: News = NO_NEWS
     ) -> list[Plan]: ...
 
     def best(self, history: History, capacities: Sequence[int]) -> list[tuple[float, float]]:
@@ -71,14 +93,14 @@ class OneWarehouse:
         return (None,)
 
     def plans(
-        self, history: History, contender: Contender, capacities: Sequence[int], forecast: Forecast | None = None
+        self, history: History, contender: Contender, capacities: Sequence[int], news: News = NO_NEWS
     ) -> list[Plan]:
-        scorer = self._scorer(history, contender, min(capacities), forecast)
+        scorer = self._scorer(history, contender, min(capacities), news)
         choices = (scorer.at(capacity).scoring.choose(capacity) for capacity in capacities)
         return [(scorer.history.orders.skus.filter(choice.stocked),) for choice in choices]
 
     def best(self, history: History, capacities: Sequence[int]) -> list[tuple[float, float]]:
-        scorer = self._scorer(history, Contender("", self.main), min(capacities), None)
+        scorer = self._scorer(history, Contender("", self.main), min(capacities), NO_NEWS)
         scoring = scorer.at(capacities[0]).scoring
         certifier = Certifier(scorer.history.exact, scoring)
         found = (certifier.tally(capacity, scoring.choose(capacity)) for capacity in capacities)
@@ -89,8 +111,10 @@ class OneWarehouse:
         weights = orders.weights(orders.value)
         return int(weights @ orders.types_within(skus)) / max(int(weights.sum()), 1)
 
-    def _scorer(self, history: History, contender: Contender, capacity: int, forecast: Forecast | None) -> Scorer:
-        constraints = replace(self.constraints, forecast=forecast)
+    def _scorer(self, history: History, contender: Contender, capacity: int, news: News) -> Scorer:
+        if contender.method == "auto":
+            check_cycles(history)
+        constraints = news.added_to(self.constraints)
         orders = constraints.with_listed_skus(history.orders, [None])
         recipe = replace(self.recipe, method=contender.method, half_life=contender.half_life)
         return Scorer(recipe, history.over(orders), constraints, constraints.rules(orders, None, capacity), SERIAL)
@@ -117,9 +141,13 @@ class WholeNetwork:
         return self.topology.names
 
     def plans(
-        self, history: History, contender: Contender, capacities: Sequence[int], forecast: Forecast | None = None
+        self, history: History, contender: Contender, capacities: Sequence[int], news: News = NO_NEWS
     ) -> list[Plan]:
-        constraints = replace(self.constraints, forecast=forecast)
+        constraints = news.added_to(self.constraints)
+        if history.length:
+            constraints = with_own_settings(constraints, self.topology, history)
+        if contender.method == self.ranking and contender.half_life is None:  # the baseline is never weighted
+            constraints = replace(constraints, own_half_lives={})
         return [
             self._solver(history, capacity, constraints, contender.half_life).plan(contender.method)
             for capacity in capacities

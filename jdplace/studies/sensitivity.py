@@ -13,6 +13,7 @@ from batchkit.arrays import Floats, Ints
 from batchkit.errors import check_count, check_filled, check_range
 from batchkit.executor import Executor, generator
 from batchkit.reading.dates import Moment
+from batchkit.reading.opening import TableInput
 from batchkit.reading.schema import ReadOptions
 from batchkit.results import Result, accounted
 from jdplace.assortment.methods import Recipe
@@ -20,6 +21,7 @@ from jdplace.cuts.exactly_k import Search
 from jdplace.defaults import LENGTH_RATES
 from jdplace.demand.history import History
 from jdplace.network.topology import TopologyInput
+from jdplace.orders.catalogue import named, read_catalogue
 from jdplace.orders.lines import OrderInput
 from jdplace.orders.order_types import Orders
 from jdplace.studies.backtest_tables import with_interval
@@ -97,6 +99,7 @@ def sensitivity(
     samples: int = 10,
     sample_size: int | None = None,
     network: TopologyInput | None = None,
+    catalogue: TableInput | None = None,
     since: Moment | None = None,
     until: Moment | None = None,
     effort: float = 0.1,
@@ -121,6 +124,8 @@ def sensitivity(
         Orders in a sample. By default as many as there are, up to 2,000,000.
     network
         A TOML file, or a dict of the same shape, to compare best response with multiple iteration instead.
+    catalogue
+        Taken so that all functions can share their options. No table here lists SKUs, so it only warns.
     since, until
         Use only the orders from `since` up to but not including `until`, each a date or a time.
     effort
@@ -154,6 +159,7 @@ def sensitivity(
     0          0.8               1.80              0.33
     1          1.2               1.42              0.36
     """
+    products = read_catalogue(catalogue, reading)
     check_filled("--rates", rates)
     for rate in rates:
         check_range("--rates", rate, 0, 50, above=True)
@@ -191,7 +197,7 @@ def sensitivity(
         method=planner.main,
         baseline=planner.rival,
     )
-    return accounted(result, selected.account)
+    return accounted(named(result, products, selected), selected.account)
 
 
 def importance(lengths: Ints, rate: float) -> Floats:

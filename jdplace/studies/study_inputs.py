@@ -39,7 +39,10 @@ def set_up(
     if topology is None:
         return selected, OneWarehouse(recipe, Constraints.read(selected, reading, pin=pin, exclude=exclude)), sizes
     selected = topology.locate(selected)
-    constraints = Constraints.read(selected, reading, topology.names, pin=pin, exclude=exclude)
+    constraints = Constraints.read(selected, reading, pin=pin, exclude=exclude)
+    constraints.check_warehouses(topology.names)
+    if not timed:
+        topology.warn_of_own_settings("half_life", "switch_cost", without="jdplace network or backtest")
     return (
         selected,
         WholeNetwork(topology, constraints, recipe.search, resized=bool(sizes)),

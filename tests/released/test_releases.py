@@ -13,6 +13,8 @@ from tests.released import record
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/record.json"))
 FIRST = RELEASES[0]
+CORRECTED = {"0.1.0": ("gap", "value_gap")}
+"""Figures that a release got wrong. The changelog names each, and other tests hold the right values."""
 
 
 def recorded(release, part):
@@ -81,7 +83,8 @@ def test_runs_keep_their_keys_columns_and_figures(release, name, stored):
         assert now["columns"][table][: len(columns)] == columns
     figures = flattened(now["figures"])
     for key, value in flattened(was["figures"]).items():
-        assert figures[key] == (pytest.approx(value) if isinstance(value, float) else value), key
+        if key.rpartition(".")[2] not in CORRECTED.get(release.name, ()):
+            assert figures[key] == (pytest.approx(value) if isinstance(value, float) else value), key
 
 
 def test_stored_assortments_open_whole(stored):

@@ -45,7 +45,9 @@ def test_half_life_equals_brute_force(seed):
 def test_forecast_costs_equal_brute_force(seed, unit):
     frame, skus, types = tiny(seed)
     past = frame.groupby("sku").quantity.agg("size" if unit == "orders" else "sum")
-    amounts = [0, *np.random.default_rng(seed).integers(1, 30, len(skus) - 2).tolist()]  # the last SKU has no forecast
+    # The last SKU has no forecast, and none grows so much that it counts as a launch.
+    most = past * frame.groupby("sku").size().clip(lower=4) // 4
+    amounts = [0, *np.random.default_rng(seed).integers(1, most[list(skus[1:-1])] + 1).tolist()]
     cost = [
         Fraction(int(past[sku]), 4) / max(amount, Fraction(1, 4)) for sku, amount in zip(skus, amounts, strict=False)
     ]

@@ -1,0 +1,155 @@
+"""The result of `place`, and what it says."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from batchkit.results import DETAIL
+from batchkit.wording import counted
+from jdplace.defaults import BASELINES
+from jdplace.demand.expectation import Expecting
+
+RANKING = "The usual ranking (most orders first, with each order shared evenly among its SKUs)"
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Placement(Expecting):
+    """An assortment, a score for every SKU, the capacity curve, and how near the best the assortment is.
+
+    Figures that are not `expected` are for the selected orders, which chose the SKUs.
+    Scores are per cycle, in orders or, with a value, in money.
+    By warehouse, each table starts with a `warehouse` column.
+
+    Attributes
+    ----------
+    assortment
+        The SKUs to stock: `sku`, `rank`, `score`.
+    scores
+        Every SKU: `sku`, `rank`, `score`, `layer`, `ranking_score`, `orders`, `stocked`.
+    breakpoints
+        The capacity curve: `layer`, `score`, `skus_added`, `orders_added`, and cumulative `capacity`,
+        `orders_fulfilled` and `fulfillment_rate`.
+    changes
+        With `previous`: `sku`, and `change`, which is "add" or "drop".
+    candidates
+        With the method "auto": `candidate`, `fulfillment_rate`, `standard_error`, `chosen`.
+    curves
+        For the report: at each `capacity`, the rates of the `bound` and the `ranking`, and the `expected` one.
+    method
+        The method used.
+    cycles
+        Cycles that the orders span.
+    orders, skus, order_types
+        The numbers of orders, of SKUs in them, and of distinct sets of SKUs.
+    capacity, skus_stocked
+        SKUs allowed (at the largest warehouse), and SKUs chosen (at all).
+    orders_fulfilled, fulfillment_rate
+        Orders whose SKUs are all stocked, as a count and as a fraction.
+    upper_bound
+        The number of orders that no `capacity` SKUs can exceed, given the pins and exclusions.
+    gap
+        How far the result is below that bound rounded down, as a fraction of it.
+    optimal
+        Whether it is proven that no assortment does better on these orders: `gap`, or `value_gap`, is then 0.
+    ranking_fulfillment_rate, gain_over_ranking
+        The fraction that the usual ranking fulfils, and `fulfillment_rate` less that.
+    value, value_fulfilled, value_rate, value_upper_bound, value_gap, ranking_value_rate
+        The same figures in money, where an order value was maximised.
+    target_rate, expected_capacity
+        The target, if one was given; and where the expected rate falls short of it, a capacity that is expected to
+        reach it, if any is.
+    added, dropped
+        SKUs changed from `previous`.
+    auto
+        What the method "auto" chose, and why.
+    warehouses
+        By warehouse, the figures of each.
+    """
+
+    assortment: pd.DataFrame
+    scores: pd.DataFrame
+    breakpoints: pd.DataFrame
+    changes: pd.DataFrame | None = None
+    candidates: pd.DataFrame | None = None
+    curves: pd.DataFrame = field(metadata=DETAIL)
+    method: str
+    cycles: float
+    orders: int
+    skus: int
+    order_types: int
+    capacity: int
+    skus_stocked: int
+    orders_fulfilled: int
+    fulfillment_rate: float
+    upper_bound: float
+    gap: float
+    optimal: bool
+    ranking_fulfillment_rate: float
+    gain_over_ranking: float
+    value: float | None = None
+    value_fulfilled: float | None = None
+    value_rate: float | None = None
+    value_upper_bound: float | None = None
+    value_gap: float | None = None
+    ranking_value_rate: float | None = None
+    target_rate: float | None = None
+    expected_capacity: int | None = None
+    added: int | None = None
+    dropped: int | None = None
+    auto: dict[str, Any] | None = None
+    warehouses: dict[str, dict[str, Any]] | None = None
+
+    def describe(self) -> list[str]:
+        """What to stock and what to expect of it; then how it does on the orders that chose it."""
+        where = f"in {counted(len(self.warehouses), 'warehouse')}" if self.warehouses else f"of {self.skus:,}"
+        plan = f"Stock {counted(self.skus_stocked, 'SKU')} {where}"
+        lines = self._expectation(plan, RANKING) or [f"{plan}. No rate was estimated for the next cycle."]
+        lines[1:1] = self._shortfall()
+        if self.changes is not None:
+            lines.append(f"Against the previous assortment: add {self.added:,} SKUs and drop {self.dropped:,}.")
+        return [*lines, *self._training(), *self._choice()]
+
+    def _shortfall(self) -> list[str]:
+        sites = self.warehouses or {"": self.summary}
+        lines = []
+        for name, site in sites.items():
+            expected = site.get("expected_rate" if self.value is None else "expected_value_rate")
+            if self.target_rate is None or expected is None or expected >= self.target_rate:
+                continue
+            where = f"At {name}, the expected {expected:.1%}" if name else "That"
+            remedy = "No capacity is expected to reach it: too many orders hold SKUs that are new or excluded."
+            if "expected_capacity" in site:
+                remedy = f"A capacity of {site['expected_capacity']:,} is expected to reach it."
+            lines.append(f"{where} falls short of the target of {100 * self.target_rate:g}%. {remedy}")
+        return lines
+
+    def _training(self) -> list[str]:
+        fulfilled = f"{self.orders_fulfilled:,} of {self.orders:,} ({self.fulfillment_rate:.2%})"
+        if self.value is None:
+            lead = self.gain_over_ranking
+            against = f"the ranking's {self.ranking_fulfillment_rate:.2%}"
+            bound = f"{self.upper_bound:,.1f} of them, so the gap is at most {self.gap:.2%}"
+        else:
+            lead = (self.value_rate or 0) - (self.ranking_value_rate or 0)
+            fulfilled += f" and {self.value_fulfilled:,.2f} of {self.value:,.2f} in value ({self.value_rate:.2%})"
+            against = f"the ranking's {self.ranking_value_rate:.2%} of the value"
+            bound = f"{self.value_upper_bound:,.1f} in value, so the gap is at most {self.value_gap:.2%}"
+        lines = [f"On the training orders, which chose the SKUs, they fulfil {fulfilled}, against {against}."]
+        if self.optimal:
+            lines.append("Proven optimal on those: no assortment of this size does better on them.")
+        else:
+            lines.append(f"No assortment of this size can exceed {bound}.")
+        if lead < 0 and self.method not in BASELINES and not self.auto:
+            lines.append("Recency, forecasts, bagging and switch costs give up past orders for the next cycle's sake.")
+        return lines
+
+    def _choice(self) -> list[str]:
+        if not self.auto:
+            sites = (self.warehouses or {}).items()
+            return [f"At {name}, auto chose {site['auto']['chosen']}." for name, site in sites if "auto" in site]
+        lines = [f"Auto chose {self.auto['chosen']}, for the next cycle and not for these orders.", self.auto["reason"]]
+        if blend := self.auto.get("half_life_blend"):
+            shares = ", ".join(f"{life} ({share:.0%})" for life, share in blend.items() if share >= 0.05)
+            lines.append(f"The forecast blends these half-lives, as predicted those cycles best: {shares}.")
+        return lines
