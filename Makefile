@@ -42,6 +42,7 @@ demo: demo-place demo-study
 
 demo-place: $(READY)
 	$(BIN)/jdplace place data_samples/orders --capacity 500 --out $(OUT)/demo/place
+	$(BIN)/jdplace stock data_samples/orders --catalogue data_samples/orders --space 1000 --restock 1d --out $(OUT)/demo/stock
 	$(BIN)/jdplace network data_samples/orders --network configs/network.toml --effort 0 --out $(OUT)/demo/network
 
 demo-study: $(READY)
@@ -92,7 +93,7 @@ seasonal: $(OUT)/steady/summary.json
 
 # DATA is an optional folder of public data sets; see docs/benchmarks.md.
 bench: $(READY)
-	for part in release place next_cycle network match study reading cluster; do $(BIN)/python benchmarks/$$part.py $(if $(DATA),--data $(DATA)) || exit; done
+	for part in release place next_cycle stock network match study reading cluster; do $(BIN)/python benchmarks/$$part.py $(if $(DATA),--data $(DATA)) || exit; done
 
 samples: $(READY)
 	$(BIN)/jdplace generate --orders 20000 --skus 3000 --out data_samples/orders

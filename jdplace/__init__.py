@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from jdplace.orders.lines import read_orders as read_orders
     from jdplace.orders.order_types import Orders as Orders
     from jdplace.orders.synthetic import generate as generate
+    from jdplace.stock.planning import plan_stock as plan_stock
+    from jdplace.stock.result import StockPlan as StockPlan
     from jdplace.studies.backtesting import Backtest as Backtest
     from jdplace.studies.backtesting import backtest as backtest
     from jdplace.studies.evaluation import Evaluation as Evaluation

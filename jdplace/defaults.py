@@ -2,6 +2,8 @@
 
 BASELINES = ("ranking", "top-sellers", "peeling")
 METHODS = ("stationary", "bagging", "forecast", "auto", *BASELINES)
+STOCK_METHODS = ("cut", "unit-ranking", "safety-stock")
+SAFETY_FACTOR = 1.65
 NETWORK_METHODS = ("best-response", "single-iteration", "multiple-iteration")
 TOPOLOGIES = ("none", "pairs", "chain", "full")
 PENALTY_MODELS = ("binary", "distance")

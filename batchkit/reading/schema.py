@@ -144,7 +144,8 @@ class Schema:
     versions: Mapping[str, int] = field(default_factory=dict)
     """The newest format that can be read, by the key that holds it in a stored result's summary."""
     bare_list: bool = False
-    """Whether a single column with no header will do, or no rows at all."""
+    """Whether a single column with no header will do."""
+    may_be_empty: bool = False
     flags: bool = True
     """Whether the roles have --<role>-col flags. If not, a chosen name is used only where a file has it."""
 

@@ -90,12 +90,16 @@ def read_table(
                 raise InputError(f"{name}: over {most_rows:,} rows are selected, which is the limit. Select fewer.")
         read += file.rows_read
         ends.append(read - dropped.total())
-    if read == 0 and not schema.bare_list:
+    if read == 0 and not schema.may_be_empty:
         raise InputError(f"{name}: has column names but no rows.")
     for rule in row_filters(options):
         if rule.flag == "--drop" and not dropped[rule.reason]:
             log.warning("%s matches no row.", rule.reason)
     roles = [role.name for role in schema.roles if any(role.name in file.chosen for file in files)]
+    numeric = [role.name for role in schema.roles if role.kind == "number"]
+    batches = batches or [
+        {role: pa.array([], pa.float64() if role in numeric else pa.large_string()) for role in roles}
+    ]
     columns = {role: _joined(role, batches) for role in roles}
     return Table(name, pa.table(columns), Account(read, dict(+dropped), inputs), np.diff(ends).tolist())
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from batchkit.arrays import Bools, Floats, Ints
+from batchkit.arrays import Bools, Floats
 from batchkit.errors import InputError
 from batchkit.executor import Executor
 from batchkit.lazy import cached_property
@@ -20,10 +20,9 @@ from jdplace.cuts.scoring import Scoring
 from jdplace.cuts.weighted_problem import Demand, Rules
 from jdplace.demand.forecasts import cut_with_costs, forecast_costs, past_demand
 from jdplace.demand.history import History
-from jdplace.demand.trend import Blend
+from jdplace.demand.trend import Blend, fold_ages, last_splits
 from jdplace.orders.order_types import Orders, positions
 
-_MOST_FOLDS = 3
 _STANDARD_ERRORS = 2
 _HEDGE = 0.3
 
@@ -123,12 +122,11 @@ class Auto:
 
     @cached_property
     def _splits(self) -> list[tuple[History, Orders]]:
-        ages = fold_ages(np.bincount(self.history.age), self.history.cycles)
-        return [self.history.split(age + 1) for age in ages]
+        return last_splits(self.history)
 
     @cached_property
     def _blend(self) -> Blend:
-        return Blend.fit([(past, test.sales_of(past.orders)) for past, test in self._splits])
+        return Blend.fit(self._splits)
 
     @cached_property
     def _folds(self) -> list[_Fold]:
@@ -157,12 +155,6 @@ def check_cycles(history: History) -> None:
             f"{history.orders.name}: too few cycles for --method auto, which backtests and so needs orders in two "
             "or more. Raise --train-cycles, or shorten --cycle."
         )
-
-
-def fold_ages(orders_by_age: Ints, cycles: float) -> list[int]:
-    """The latest cycles that have orders, and orders before them. At most half the window is tested."""
-    ages = np.flatnonzero(orders_by_age)[:-1]
-    return ages[: min(int(cycles) // 2, _MOST_FOLDS)].tolist()
 
 
 def _try_out(shared: tuple[list[_Fold], int], candidate: Candidate) -> Bools:

@@ -1,8 +1,10 @@
 """The front end of every planning function: from what a user names to a history and its constraints."""
 
+import logging
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
+from batchkit.errors import some
 from batchkit.reading.dates import Moment
 from batchkit.reading.opening import TableInput
 from batchkit.reading.schema import ReadOptions
@@ -13,6 +15,8 @@ from jdplace.orders.lines import OrderInput, as_orders
 from jdplace.orders.order_types import Orders
 from jdplace.orders.sku_lists import SkuInput, SkuList
 
+log = logging.getLogger(__name__)
+
 
 @dataclass(frozen=True, kw_only=True)
 class Window:
@@ -22,6 +26,8 @@ class Window:
     train_cycles: int | None = None
     since: Moment | None = None
     until: Moment | None = None
+    restock: str | None = None
+    """Where shelves empty, so that times and units are needed."""
     estimate: bool = False
     """Whether the last orders will be held out, so that their times are of use even without cycles."""
 
@@ -54,11 +60,13 @@ def read_inputs(
         reading,
         window.since,
         window.until,
-        timed=window.cycle is not None,
+        timed=window.cycle is not None or window.restock is not None,
         located=by_warehouse or locate is not None,
-        units=is_in_units(forecast),
+        units=is_in_units(forecast) or window.restock is not None,
         in_turn=window.estimate,
     )
+    if window.restock is not None:
+        selected = selected.timed("--restock")
     if by_warehouse:
         selected = selected.located("--by-warehouse")
     elif locate is not None:
@@ -87,3 +95,15 @@ def _with_earlier_warehouses(orders: Orders, previous: SkuList) -> Orders:
     quiet = [spelled.get(name, name) for name in previous.strangers(orders.warehouses)]
     is_another_plan = len(quiet) == len(spelled)
     return orders if is_another_plan else replace(orders, warehouses=(*orders.warehouses, *quiet))
+
+
+def by_site(history: History) -> dict[str | None, History]:
+    """Each warehouse's own history, whether or not it has orders in the window."""
+    orders = history.orders
+    at = orders.need_warehouses("--by-warehouse")
+    sites: dict[str | None, History] = {
+        name: history.over(orders.select(at == site)) for site, name in enumerate(orders.warehouses)
+    }
+    if quiet := [name for name, site in sites.items() if not len(site.orders)]:
+        log.warning("No selected order is at %s, which keeps only its pins and any previous SKUs.", some(quiet))
+    return sites

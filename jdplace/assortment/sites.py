@@ -12,6 +12,7 @@ from batchkit.executor import SERIAL, Executor
 from jdplace.assortment.auto import can_backtest
 from jdplace.assortment.constraints import Constraints, count_changes
 from jdplace.assortment.estimate import Rehearsal, Trial, caveats
+from jdplace.assortment.front_end import by_site
 from jdplace.assortment.methods import Recipe, Scorer
 from jdplace.assortment.result import Placement
 from jdplace.assortment.tables import placement_tables, stacked
@@ -59,10 +60,8 @@ def place_one(request: Request, history: History) -> Placement:
 
 def place_each(request: Request, history: History) -> Placement:
     """An independent assortment for every warehouse, whether or not it has orders in the window."""
-    orders = history.orders
-    at = orders.need_warehouses("--by-warehouse")
-    tasks = {name: _Task(name, history.over(orders.select(at == site))) for site, name in enumerate(orders.warehouses)}
-    _warn_of_thin_warehouses(request, tasks)
+    tasks = {str(name): _Task(name, site) for name, site in by_site(history).items()}
+    _warn_of_new_warehouses(request, tasks)
     each = request._replace(
         constraints=request.constraints.shared_out(history, request.recipe.half_life), executor=SERIAL
     )
@@ -79,10 +78,8 @@ def place_each(request: Request, history: History) -> Placement:
     return replace(_placement(list(sites.values()), tables, request, history), warehouses=warehouses)
 
 
-def _warn_of_thin_warehouses(request: Request, tasks: dict[str, _Task]) -> None:
-    if quiet := [name for name, task in tasks.items() if not len(task.history.orders)]:
-        log.warning("No selected order is at %s, which keeps only its pins and previous SKUs.", some(quiet))
-    new = [name for name, task in tasks.items() if name not in quiet and not can_backtest(task.history)]
+def _warn_of_new_warehouses(request: Request, tasks: dict[str, _Task]) -> None:
+    new = [name for name, task in tasks.items() if len(task.history.orders) and not can_backtest(task.history)]
     if new and request.recipe.method == "auto":
         log.warning("Too few cycles have orders at %s for auto to compare methods. It takes the hedged cut.", some(new))
 

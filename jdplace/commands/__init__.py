@@ -1,13 +1,14 @@
 """The `jdplace` command. Each subcommand parses its flags, calls one library function and publishes."""
 
 from batchkit.cli import tool
-from jdplace.commands import backtest, evaluate, explain, flexibility, generate, network, place, sensitivity
+from jdplace.commands import backtest, evaluate, explain, flexibility, generate, network, place, sensitivity, stock
 
 main = tool(
     "jdplace",
     "Choose the SKUs that a forward warehouse should stock, so that the most whole orders ship from it.",
     [
         place.command,
+        stock.command,
         evaluate.command,
         backtest.command,
         explain.command,

@@ -23,10 +23,12 @@ from jdplace.commands import flags as shared
 @option("--cycle", required=True, metavar="LENGTH", help="Length of a cycle, such as 14d.")
 @option("--train-cycles", type=int, required=True, metavar="N", help="Cycles that each plan is made from.")
 @option("--capacities", type=CommaList(click.INT), help="Capacities to test. With --network, for every warehouse.")
+@option("--spaces", type=CommaList(click.FLOAT), help="Instead, spaces at which to test stock levels.")
+@shared.restock_option("With --spaces, the time between deliveries, such as 1d.")
 @option(
     "--methods",
     type=CommaList(click.STRING),
-    help="Methods of `place` or `network`, and recent-ranking. Add @H for a half-life.  "
+    help="Methods of `place`, `network` or `stock`, and recent-ranking. Add @H for a half-life, or safety-stock@Z.  "
     "[default: ranking,recent-ranking,stationary,auto]",
 )
 @option(

@@ -13,17 +13,21 @@ from jdplace.commands import flags as shared
 @job(
     "evaluate",
     report="jdplace.reports.placement:evaluate",
-    examples=["jdplace evaluate plan/assortment.parquet orders.parquet --since 2024-03-01 --out check"],
+    examples=[
+        "jdplace evaluate plan/assortment.parquet orders.parquet --since 2024-03-01 --out check",
+        "jdplace evaluate levels.csv orders.parquet --restock 1d --out check",
+    ],
 )
 @click.argument("assortment", type=PATH)
 @shared.orders_argument
+@shared.restock_option("Replay a table of sku and level, with this time between deliveries, such as 1d.")
 @shared.network_option
 @shared.value_options
 @shared.order_options
 def command(**flags: Any) -> Outcome:
     """Count the orders that an assortment fulfils, and list what it lacks.
 
-    ASSORTMENT is a table or plain list of SKUs, or the folder that `place` wrote.
+    ASSORTMENT is a table or plain list of SKUs, or the folder that `place` or `stock` wrote.
     """
     reading = jdplace.ReadOptions.take_from(flags)
     result = jdplace.evaluate(**flags, reading=reading)

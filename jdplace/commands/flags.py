@@ -21,7 +21,7 @@ SEARCH = "Search"
 
 orders_argument = click.argument("orders", nargs=-1, required=True, type=PATH)
 order_options = options(
-    option("--catalogue", type=PATH, metavar="FILE", help="sku and name, to show names beside the SKUs."),
+    option("--catalogue", type=PATH, metavar="FILE", help="sku, and any of name, volume and pack."),
     date_options,
     column_options("order_id", "sku", "timestamp", "warehouse", "quantity"),
     reading_options,
@@ -65,9 +65,13 @@ switch_options = section(
         help="proportional: G times the SKU's orders per cycle.",
     ),
 )
-next_cycle_options = section(
+forecast_option = section(
     NEXT_CYCLE,
     option("--forecast", type=PATH, metavar="FILE", help="sku, and the orders or units expected next cycle."),
+)
+next_cycle_options = section(
+    NEXT_CYCLE,
+    forecast_option,
     option("--previous", type=PATH, metavar="FILE", help="An earlier assortment, to list the changes from."),
     switch_options,
 )
@@ -86,3 +90,7 @@ def effort_option(default: float = 1.0) -> Decorator:
 
 def estimate_option(*, default: bool) -> Decorator:
     return option("--estimate", is_flag=True, default=default, help="Find the rate to expect on the next cycle.")
+
+
+def restock_option(meaning: str) -> Decorator:
+    return option("--restock", metavar="LENGTH", help=meaning)

@@ -21,10 +21,11 @@ from batchkit.params import option, seed_option
 @option("--ids", type=click.Choice(["text", "integer"]), default="text", help="Type of the order and SKU ids.")
 @seed_option
 def command(**flags: Any) -> Outcome:
-    """Write synthetic order lines like a large retailer's."""
+    """Write synthetic order lines like a large retailer's, and their catalogue."""
+    from jdplace.orders.synthetic import synthetic_catalogue
+
     lines = jdplace.generate(**flags)
+    tables = {"orders": lines, "catalogue": synthetic_catalogue(lines, flags["seed"])}
     skus = int(lines["sku"].nunique())
     said = f"Drew {flags['orders']:,} synthetic orders: {len(lines):,} lines over {skus:,} SKUs."
-    return Outcome(
-        {"orders": lines}, {"orders": flags["orders"], "lines": len(lines), "skus": skus}, [said], subject=lines
-    )
+    return Outcome(tables, {"orders": flags["orders"], "lines": len(lines), "skus": skus}, [said], subject=lines)

@@ -1,5 +1,6 @@
 """The layers of a problem: its SKUs grouped by score, best first."""
 
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from fractions import Fraction
 from typing import Any, NamedTuple
@@ -7,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from batchkit.arrays import Floats, Ints
+from batchkit.arrays import Bools, Floats, Ints
 from batchkit.errors import InputError
 from jdplace.kernels import parametric
 from jdplace.kernels.presolve import simplified
@@ -52,20 +53,30 @@ def find_layers(problem: Problem, cost: Ints | None = None, threads: int = 1) ->
     return _merge_equal(_fractions(problem, cost, threads))
 
 
-def find_scores(problem: Problem) -> Floats:
-    """The scores alone, for callers that need no layers."""
-    weight, cost = _fractions(problem, None, 1)
+def find_scores(problem: Problem, cost: Ints | None = None, threads: int = 1, is_first: Bools | None = None) -> Floats:
+    """The scores alone, for callers that need no layers.
+
+    With `is_first`, every other SKU can be stocked only with the one before it. The total weight times the total
+    cost must then stay under a quarter of the limit.
+    """
+    weight, cost = _fractions(problem, cost, threads, is_first)
     return weight / cost
 
 
-def _fractions(problem: Problem, cost: Ints | None, threads: int) -> parametric.Scores:
+def _fractions(problem: Problem, cost: Ints | None, threads: int, is_first: Bools | None = None) -> parametric.Scores:
     skus = len(problem.own)
     cost = np.ones(skus, np.int64) if cost is None else cost
     if (problem.own.sum(dtype=float) + problem.weight.sum(dtype=float)) * cost.sum(dtype=float) > MAX_PRODUCT:
         raise InputError("Total weight times total SKU cost exceeds 2**62, the limit of exact arithmetic.")
     scores = parametric.Scores(np.zeros(skus, np.int64), np.ones(skus, np.int64))
+
+    def whole(shares: int = 1, each: Callable[..., Iterator[Any]] = map) -> parametric.Part:
+        """The presolve's limits do not hold in chains."""
+        presolved = simplified(problem, cost, shares, each) if is_first is None else problem
+        return parametric.whole(presolved, cost, scores, is_first)
+
     if threads == 1 or len(problem.members) < 2 * _WORTH_A_THREAD:
-        part = parametric.whole(simplified(problem, cost), cost, scores)
+        part = whole()
         if len(part.flow):
             parametric.solve(part, scores, len(part.flow))
         return scores
@@ -79,7 +90,7 @@ def _fractions(problem: Problem, cost: Ints | None, threads: int) -> parametric.
                 handed += [pool.submit(descend, [part]) for part in parts[:-1]]
             return handed
 
-        first = [parametric.whole(simplified(problem, cost, min(threads, _MOST_SHARES), pool.map), cost, scores)]
+        first = [whole(min(threads, _MOST_SHARES), pool.map)]
         running = [pool.submit(descend, first)]
         while running:
             running += running.pop().result()

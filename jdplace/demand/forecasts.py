@@ -164,7 +164,7 @@ def past_demand(history: History, half_life: float | None, *, in_units: bool, am
     recency = weight[history.age] * among
     if not in_units:
         return orders.sales(recency) / cycles
-    if orders.units is None:
+    if orders.units is None or not orders.has_quantities:
         raise InputError(f"{orders.name}: a forecast in units needs a quantity column. Name it with --quantity-col.")
     amounts = np.ceil(orders.units.quantity * recency[orders.units.order])
     return sum_by(orders.units.sku, amounts.astype(np.int64), len(orders.skus)) / 1000 / cycles

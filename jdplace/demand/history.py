@@ -10,7 +10,7 @@ import numpy as np
 from batchkit.arrays import Floats, Ints
 from batchkit.errors import InputError, check_count
 from batchkit.lazy import cached_property
-from batchkit.reading.dates import DAY, HOUR, Moment, parse_period, show_moment
+from batchkit.reading.dates import DAY, HOUR, SECOND, Moment, parse_period, show_moment
 from jdplace.cuts.weighted_problem import Demand
 from jdplace.orders.order_types import Orders
 
@@ -19,11 +19,11 @@ log = logging.getLogger(__name__)
 _FULL_WEIGHT = 2**20
 
 
-def parse_cycle(text: str) -> int:
+def parse_cycle(text: str, flag: str = "--cycle") -> int:
     """A length such as 7d, 2w or 12h, in microseconds."""
     found = re.fullmatch(r"\s*([1-9]\d{0,3})\s*(h|hours?|d|days?|w|weeks?)\s*", str(text), re.IGNORECASE)
     if not found:
-        raise InputError(f"--cycle {text!r} must be a whole number of hours, days or weeks, such as 12h, 7d or 2w.")
+        raise InputError(f"{flag} {text!r} must be a whole number of hours, days or weeks, such as 12h, 7d or 2w.")
     return int(found[1]) * {"h": HOUR, "d": DAY, "w": 7 * DAY}[found[2][0].lower()]
 
 
@@ -83,6 +83,10 @@ class History:
         inside, before = np.split(sizes, [math.ceil(self.cycles)])
         usual = np.median(before[before > 0][:8]) if before.any() else 0
         return bool(np.count_nonzero(inside) < 2 / 3 * self.cycles or len(self.orders) < 0.1 * usual * self.cycles)
+
+    @property
+    def start(self) -> int:
+        return self.end - round(self.cycles * self.length / SECOND) * SECOND
 
     def need_cycles(self, purpose: str) -> None:
         if not self.length:

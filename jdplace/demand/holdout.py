@@ -49,10 +49,14 @@ class Holdout:
     def of(cls, history: History, seed: int, shortest: int = HOUR) -> "Holdout":
         """The last cycles; else the end of the period, in multiples of `shortest`; else orders at random."""
         orders = history.orders
-        if history.cycles >= 2 and (by_cycle := cls._by_time(orders, history.length, history.end)):
+        if (
+            history.cycles >= 2
+            and history.length >= shortest
+            and (by_cycle := cls._by_time(orders, history.length, history.end))
+        ):
             return by_cycle
         if orders.time is not None and np.mean(orders.time != NO_TIME) > 0.5:
-            length, end = _own_parts(orders.time, shortest)
+            length, end = own_parts(orders.time, shortest)
             if by_time := cls._by_time(orders, length, end):
                 return by_time
         folds = range(min(math.ceil(_ENOUGH_RANDOM_ORDERS * _RANDOM_PARTS / len(orders)), _RANDOM_PARTS))
@@ -112,7 +116,7 @@ class Holdout:
         return History(orders, history.cycles - (history.end - end) / history.length, history.length, end)
 
 
-def _own_parts(time: Ints, shortest: int) -> tuple[int, int]:
+def own_parts(time: Ints, shortest: int) -> tuple[int, int]:
     """The length and the end of parts for orders without cycles: about an eighth of their span.
 
     Whole weeks or days keep busy and quiet times in balance. A few stray dates do not stretch the span.
@@ -127,5 +131,5 @@ def _own_parts(time: Ints, shortest: int) -> tuple[int, int]:
     for unit, fits in ((DAY, span > DAY), (7 * DAY, wanted > 5 * DAY)):
         if fits and unit % shortest == 0:
             step = unit
-    edge = min(step, DAY)
+    edge = HOUR if step % DAY else DAY
     return max(round(wanted / step), 1) * step, ((first + len(share) - 1) * HOUR // edge + 1) * edge

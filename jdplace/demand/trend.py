@@ -10,13 +10,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from batchkit.arrays import Floats
+from batchkit.arrays import Floats, Ints
 from jdplace.demand.history import History
+from jdplace.orders.order_types import Orders
 
 HALF_LIVES = (0.125, 0.25, 0.5, 1, 2, 4, math.inf)
 _PLAIN_MEAN = HALF_LIVES.index(math.inf)
 _HAS_SOLD = len(HALF_LIVES)
 _STEPS = 150
+_MOST_FOLDS = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,12 +28,13 @@ class Blend:
     weights: Floats
 
     @classmethod
-    def fit(cls, folds: list[tuple[History, Floats]]) -> "Blend":
-        """Each fold is a history, and its SKUs' orders in the cycle after it."""
+    def fit(cls, splits: list[tuple[History, Orders]]) -> "Blend":
+        """From `last_splits`."""
         rows = []
         targets = []
         emphasis = []
-        for history, following in folds:
+        for history, test in splits:
+            following = test.sales_of(history.orders)
             averages = _averages(history)
             usual = averages[:, _PLAIN_MEAN]
             rows.append(averages)
@@ -51,6 +54,11 @@ class Blend:
         expected = (averages * self.weights).sum(axis=1)
         return np.where(averages[:, _HAS_SOLD] > 0, expected * averages[:, _PLAIN_MEAN].sum() / expected.sum(), np.nan)
 
+    def order_weights(self, age: Floats, cycles: float) -> Floats:
+        """What an order of each age counts in the forecast, without the floor."""
+        lives = zip(HALF_LIVES, self.weights.tolist(), strict=False)
+        return sum((weight * 0.5 ** (age / life) / _covered(cycles, life) for life, weight in lives if weight), 0 * age)
+
     @property
     def shares(self) -> dict[str, float]:
         """Each half-life's share of the blend."""
@@ -61,11 +69,26 @@ class Blend:
         }
 
 
+def _covered(cycles: float, life: float) -> float:
+    """What a window's cycles add up to, at this half-life."""
+    return cycles if life == math.inf else life / math.log(2) * (1 - 0.5 ** (cycles / life))
+
+
 def _averages(history: History) -> Floats:
     """A row per SKU: its orders per cycle at each half-life, and last whether it has sold at all."""
     age = (history.end - history.orders.need_times("--method auto")) / history.length
     columns = []
     for life in HALF_LIVES:
-        cycles = history.cycles if life == math.inf else life / math.log(2) * (1 - 0.5 ** (history.cycles / life))
-        columns.append(history.orders.sales(0.5 ** (age / life)) / cycles)
+        columns.append(history.orders.sales(0.5 ** (age / life)) / _covered(history.cycles, life))
     return np.column_stack([*columns, columns[_PLAIN_MEAN] > 0])
+
+
+def fold_ages(orders_by_age: Ints, cycles: float) -> list[int]:
+    """The latest cycles that have orders, and orders before them. At most half the window is tested."""
+    ages = np.flatnonzero(orders_by_age)[:-1]
+    return ages[: min(int(cycles) // 2, _MOST_FOLDS)].tolist()
+
+
+def last_splits(history: History) -> list[tuple[History, Orders]]:
+    """Each of those cycles, with the history before it."""
+    return [history.split(age + 1) for age in fold_ages(np.bincount(history.age), history.cycles)]

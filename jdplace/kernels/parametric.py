@@ -13,11 +13,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from batchkit.arrays import Ints
+from batchkit.arrays import Bools, Ints
 from batchkit.jit import helper, kernel
 from jdplace.kernels.flow import UNREACHABLE, minimum_cut
 from jdplace.kernels.presolve import balanced_flow
-from jdplace.kernels.problem import Problem, span
+from jdplace.kernels.problem import Problem, demand_by_sku, span
 
 
 class Part(NamedTuple):
@@ -36,10 +36,33 @@ class Scores(NamedTuple):
     cost: Ints
 
 
-def whole(problem: Problem, cost: Ints, scores: Scores) -> Part:
-    """The first part, with a flow that is nearly balanced already. It takes over the problem's arrays."""
-    everything = Part(problem, np.arange(len(cost), dtype=np.int32), cost.copy(), balanced_flow(problem, cost))
+def whole(problem: Problem, cost: Ints, scores: Scores, is_first: Bools | None = None) -> Part:
+    """The first part, with a flow that is nearly balanced already. It takes over the problem's arrays.
+
+    With `is_first`, every other SKU can be stocked only with the one before it.
+    """
+    flow = balanced_flow(problem, cost)
+    if is_first is not None:
+        problem, flow = _chained(problem, flow, is_first)
+    everything = Part(problem, np.arange(len(cost), dtype=np.int32), cost.copy(), flow)
     return _side(everything, np.zeros(len(cost), np.int32), False, scores)
+
+
+def _chained(problem: Problem, flow: Ints, is_first: Bools) -> tuple[Problem, Ints]:
+    """A SKU pays a deposit that it gets back with the one before it: more than the rest of its chain could earn."""
+    reach = np.append(0, np.cumsum(demand_by_sku(problem, False).astype(np.int64) + 1))
+    chain_end = np.append(np.flatnonzero(is_first)[1:], len(is_first))[np.cumsum(is_first) - 1]
+    later = np.flatnonzero(~is_first)
+    deposit = reach[chain_end[later]] - reach[later]
+    own = problem.own.copy()
+    own[later] -= deposit
+    chained = Problem(
+        own,
+        np.append(problem.start, problem.start[-1] + 2 * np.arange(1, len(later) + 1)),
+        np.append(problem.members, np.column_stack([later - 1, later]).astype(np.int32)),
+        np.append(problem.weight, deposit),
+    )
+    return chained, np.append(flow, np.tile([0, 1], len(later)))
 
 
 @kernel

@@ -168,7 +168,7 @@ def _read(source: TableInput, reading: ReadOptions, optional: Collection[str], *
         coded_skus = pool.submit(_code_skus, columns.pop("sku"), reading.merge_case)
         order, count = _code_orders(columns["order_id"])
         skus, sku = coded_skus.result()
-    group = partial(_group, name, skus, sku, reading, account)
+    group = partial(_group, name, skus, sku, reading, account, "units" in optional)
     if "warehouse" not in columns:
         return group(columns, order, count)
     part, names, warehouse, whole = _split_by_warehouse(columns["warehouse"], order, count)
@@ -185,6 +185,7 @@ def _group(
     sku: Ints,
     reading: ReadOptions,
     account: Account,
+    with_units: bool,
     columns: dict[str, pa.ChunkedArray],
     order: Ints,
     count: int,
@@ -198,6 +199,7 @@ def _group(
     worth = order_values(name, columns, order, count, reading.value_per) if "value" in columns else None
     if worth and whole is not None:
         worth = worth.shared(whole, lines)
+    id_rank = _id_ranks(columns["order_id"], order, count) if with_units else None
     start, members = grouping.baskets(order, sku, count)
     _check_lengths(name, start, order, columns.pop("order_id"))
     pa.default_memory_pool().release_unused()
@@ -213,7 +215,9 @@ def _group(
         value=worth.value if worth else None,
         value_as_total=worth.as_total if worth else None,
         value_unit=worth.unit if worth else 1.0,
-        units=_units(columns["quantity"], order, sku) if "quantity" in columns else None,
+        units=_units(columns.get("quantity"), order, sku) if with_units else None,
+        has_quantities="quantity" in columns,
+        id_rank=id_rank,
         merge_case=reading.merge_case,
         account=account,
     )
@@ -404,6 +408,18 @@ def _earliest(times: pa.ChunkedArray, order: Ints, count: int) -> Ints:
     return earliest
 
 
-def _units(quantity: pa.ChunkedArray, order: Ints, sku: Ints) -> Units:
+def _id_ranks(ids: pa.ChunkedArray, order: Ints, count: int) -> Ints:
+    a_line = np.empty(count, np.int64)
+    a_line[order] = np.arange(len(order))
+    text = ids.take(a_line).cast(pa.large_string())
+    rank = np.arange(count, dtype=np.int32)
+    if not pc.all(pc.less_equal(text[:-1], text[1:]), min_count=0).as_py():
+        rank[pc.sort_indices(text).to_numpy()] = rank.copy()
+    return rank
+
+
+def _units(quantity: pa.ChunkedArray | None, order: Ints, sku: Ints) -> Units:
+    if quantity is None:
+        return Units(order, sku, np.full(len(order), 1000))
     thousandths = np.ceil(np.minimum(quantity.fill_null(1).to_numpy(), 1e9) * 1000 - 1e-6)
     return Units(order, sku, np.maximum(thousandths, 1).astype(np.int64))

@@ -70,6 +70,10 @@ class Orders:
         Whether SKUs that differ only in case were joined.
     units
         Each line's `order`, `sku` and `quantity`, in thousandths of a unit. None if not read.
+    has_quantities
+        Whether `units` came from a quantity column. Otherwise each line is one unit.
+    id_rank
+        Each order's place by its id as text. It is read with `units`.
     account
         The rows read, the rows dropped by reason, and the files that they came from.
     split
@@ -91,6 +95,8 @@ class Orders:
     value_unit: float = 1.0
     merge_case: bool = False
     units: Units | None = None
+    has_quantities: bool = True
+    id_rank: Ints | None = None
     account: Account = field(default_factory=Account)
     split: Split | None = None
 
@@ -240,6 +246,7 @@ class Orders:
             value=None if self.value is None else self.value[chosen],
             value_as_total=None if self.value_as_total is None else self.value_as_total[chosen],
             units=units,
+            id_rank=None if self.id_rank is None else self.id_rank[chosen],
             split=None,
         )
 

@@ -29,10 +29,17 @@ SkuInput: TypeAlias = pd.DataFrame | PathLike | Result | Iterable[str | int]
 Plan: TypeAlias = tuple[pa.Array, ...]
 """The SKUs of each warehouse."""
 
+_STORED_AS = ("assortment", "assortments", "levels")
 _SCHEMA = Schema(
-    "a list of SKUs", (SKU, WAREHOUSE), [("sku",)], ("assortment", "assortments"), bare_list=True, flags=False
+    "a list of SKUs",
+    (SKU, WAREHOUSE),
+    [("sku",)],
+    _STORED_AS,
+    bare_list=True,
+    may_be_empty=True,
+    flags=False,
 )
-_TELLTALES = [Role(name, "id", (name,)) for name in ("stocked", "change", "cycle", "method", "capacity")]
+_TELLTALES = [Role(name, "id", (name,)) for name in ("stocked", "change", "cycle", "method", "capacity", "level")]
 _ASSORTMENT = replace(_SCHEMA, roles=(*_SCHEMA.roles, *_TELLTALES))
 
 
@@ -89,7 +96,7 @@ class SkuList:
 def read_sku_table(given: SkuInput, label: str, reading: ReadOptions | None, *, assortment: bool = False) -> Table:
     """A list as a table. `label` names it in messages unless it is a file. An `assortment` is checked to be one."""
     if isinstance(given, Result):
-        given = given.tables.get("assortment", given.tables.get("assortments"))
+        given = next((given.tables[name] for name in _STORED_AS if name in given.tables), None)
     if isinstance(given, Iterable) and not isinstance(given, pd.DataFrame | str):
         given = pd.DataFrame({"sku": pd.Series(list(given), dtype=object)})
     table = read_table(given, _ASSORTMENT if assortment else _SCHEMA, (reading or ReadOptions()).for_side_file())

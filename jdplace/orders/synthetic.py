@@ -14,6 +14,8 @@ from batchkit.reading.dates import DAY, SECOND, Moment, parse_moment
 
 MAX_ORDERS = 200_000_000
 _COMPASS = ("north", "east", "south", "west")
+_COLOURS = ("Red", "Green", "Blue", "Black", "White", "Grey")
+_THINGS = ("mug", "lamp", "towel", "notebook", "kettle", "basket", "cushion", "torch")
 _CLUSTER_SIZE = 12
 _FROM_CLUSTER = 0.85
 _SEASON_CYCLES = 13
@@ -171,3 +173,18 @@ def _ids(numbers: Ints, prefix: str, kind: str) -> pa.Array:
         return pa.array(numbers + 1_000_000)
     digits = pc.utf8_lpad(pa.array(numbers + 1).cast(pa.string()), len(str(len(numbers))), "0")
     return pc.binary_join_element_wise(prefix, digits, "").cast(pa.large_string())
+
+
+def synthetic_catalogue(lines: pd.DataFrame, seed: int) -> pd.DataFrame:
+    """A `name`, the `volume` of a unit in litres, and a `pack` for each SKU of some synthetic lines."""
+    skus = lines["sku"].drop_duplicates().sort_values(ignore_index=True)
+    rng = generator(seed, "catalogue")
+    words = [pd.Series(rng.choice(choices, len(skus)), dtype=str) for choices in (_COLOURS, _THINGS)]
+    return pd.DataFrame(
+        {
+            "sku": skus,
+            "name": words[0] + " " + words[1] + " " + (skus.index + 1).astype(str),
+            "volume": np.round(rng.lognormal(0, 0.8, len(skus)), 2) + 0.01,
+            "pack": rng.choice([1, 2, 6], len(skus), p=[0.85, 0.1, 0.05]),
+        }
+    )

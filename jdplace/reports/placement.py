@@ -111,6 +111,9 @@ def capacity_curve(result: Placement, warehouse: str | None, figure: Figure) -> 
 def evaluate(result: Evaluation) -> Iterator[Section]:
     if result.warehouses:
         yield listing("Warehouses", "", _by_warehouse(result.warehouses), ["fulfillment_rate", "value_rate"])
+    if result.shortages is not None:
+        worst = result.shortages.sort_values("orders_short", ascending=False, kind="stable")
+        yield listing("SKUs that ran out most", "Each level is what the shelf is topped up to.", worst, most_rows=25)
     if result.flows is not None:
         yield listing("Who serves whom", "", result.flows)
     missing = result.missing.sort_values("orders_gained", ascending=False, kind="stable")

@@ -22,11 +22,12 @@ _MOST_POINTS = 20_000
 
 
 def backtest(result: Backtest) -> Iterator[Section]:
-    averaged = "Averaged over the capacities. " if result.gains["capacity"].nunique() > 1 else ""
+    size = _size(result)
+    averaged = "Averaged over the sizes. " if result.gains[size].nunique() > 1 else ""
     # Oracles gain so much more that they would flatten the real methods, so they are drawn apart.
     oracles, fair = result.gains[result.gains["sees_future"]], result.gains[~result.gains["sees_future"]]
     yield Chart(
-        "Gain by capacity", "Means over the cycles, with 95% intervals.", partial(_gain_by_capacity, result, fair)
+        f"Gain by {size}", "Means over the cycles, with 95% intervals.", partial(_gain_by_capacity, result, fair)
     )
     yield Chart(
         "Gain by cycle",
@@ -56,8 +57,12 @@ def backtest(result: Backtest) -> Iterator[Section]:
     columns = ["fulfillment_rate", "mean_gain", "gain_low", "gain_high", "gap_to_hindsight", "churn"]
     columns += ["rate_without_switch_cost", "churn_without_switch_cost"]
     yield listing(
-        "All methods", "", present(result.gains, "method", "capacity", *columns, "cycles_lost", "sees_future"), columns
+        "All methods", "", present(result.gains, "method", size, *columns, "cycles_lost", "sees_future"), columns
     )
+
+
+def _size(result: Backtest) -> str:
+    return "space" if "space" in result.gains else "capacity"
 
 
 def _methods(result: Backtest, table: pd.DataFrame) -> Iterator[tuple[pd.DataFrame, dict[str, Any]]]:
@@ -73,7 +78,7 @@ def _methods(result: Backtest, table: pd.DataFrame) -> Iterator[tuple[pd.DataFra
 
 def _gain_by_capacity(result: Backtest, gains: pd.DataFrame, figure: Figure) -> None:
     axes = figure.subplots()
-    capacities = gains["capacity"].unique()
+    capacities = gains[_size(result)].unique()
     methods = gains["method"].nunique()
     for number, (rows, style) in enumerate(_methods(result, gains)):
         across = np.arange(len(rows)) + 0.6 * ((number + 0.5) / methods - 0.5)
@@ -81,8 +86,8 @@ def _gain_by_capacity(result: Backtest, gains: pd.DataFrame, figure: Figure) -> 
         margin = (rows["gain_high"] - rows["mean_gain"]).fillna(0)
         axes.errorbar(across, 100 * rows["mean_gain"], yerr=100 * margin, **style)
     axes.axhline(0, color=GREY, linewidth=0.8)
-    axes.set_xticks(range(len(capacities)), [f"{capacity:,}" for capacity in capacities])
-    label(axes, "Capacity (SKUs)", f"Gain over {result.baseline} (points)")
+    axes.set_xticks(range(len(capacities)), [f"{capacity:,.12g}" for capacity in capacities])
+    label(axes, "Space" if _size(result) == "space" else "Capacity (SKUs)", f"Gain over {result.baseline} (points)")
     figure.legend(loc="outside right upper")
 
 

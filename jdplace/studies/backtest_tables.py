@@ -10,8 +10,9 @@ from scipy.special import stdtrit
 from jdplace.assortment.tables import frame
 from jdplace.orders.order_types import positions
 from jdplace.orders.sku_lists import Plan
+from jdplace.studies.plan_and_score import Stocked
 
-Plans = Mapping[tuple[str, int, int], Plan]
+Plans = Mapping[tuple[str, float, int], Plan]
 """By method, capacity and cycle."""
 
 _LONGEST_LAG = 26
@@ -35,7 +36,7 @@ def gain_table(table: pd.DataFrame) -> pd.DataFrame:
     return pd.concat([with_interval(groups["gain"]), means, counts, unswitched], axis=1).reset_index()
 
 
-def with_switch_costs(table: pd.DataFrame, plans: Plans, rates: Mapping[tuple[str, int, int], float]) -> pd.DataFrame:
+def with_switch_costs(table: pd.DataFrame, plans: Plans, rates: Mapping[tuple[str, float, int], float]) -> pd.DataFrame:
     """The table for plans that were carried from cycle to cycle. The first cycle has no new rates."""
     keys = zip(table["method"], table["capacity"], table["cycle"], strict=True)
     rate = pd.Series([rates.get(key, np.nan) for key in keys]).fillna(table["fulfillment_rate"])
@@ -85,7 +86,16 @@ def assortment_table(plans: Plans, warehouses: Sequence[str | None]) -> pd.DataF
         for warehouse, skus in zip(warehouses, plan, strict=True)
     ]
     table = pd.concat(tables, ignore_index=True)[["cycle", "method", "capacity", "warehouse", "sku"]]
+    if levels := [plan.level for plan in plans.values() if isinstance(plan, Stocked)]:
+        table["level"] = np.concatenate(levels)
     return table if any(warehouses) else table.drop(columns="warehouse")
+
+
+def by_space(table: pd.DataFrame) -> pd.DataFrame:
+    """For a table whose capacities are spaces. The number of SKUs then has no limit."""
+    spaced = table.assign(capacity=pd.array([None] * len(table), "Int64"))
+    spaced.insert(table.columns.get_loc("capacity") + 1, "space", table["capacity"].astype(float))
+    return spaced
 
 
 def _common(plan: Plan, other: Plan) -> Plan:

@@ -3,7 +3,7 @@
 import logging
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,21 +16,29 @@ from batchkit.reading.opening import TableInput
 from batchkit.reading.schema import ReadOptions
 from batchkit.results import Result, accounted
 from batchkit.wording import counted
-from jdplace.assortment.auto import fold_ages
 from jdplace.assortment.constraints import check_switching
+from jdplace.assortment.front_end import Window, Wishes
 from jdplace.assortment.methods import Recipe, check_half_life
 from jdplace.cuts.exactly_k import Search
-from jdplace.defaults import BATCHES, RECENT_HALF_LIFE
+from jdplace.defaults import BATCHES, RECENT_HALF_LIFE, SAFETY_FACTOR
 from jdplace.demand.forecasts import Forecast
 from jdplace.demand.history import History, extent, parse_cycle, too_few_cycles
+from jdplace.demand.trend import fold_ages
 from jdplace.network.topology import TopologyInput, read_topology
 from jdplace.orders.catalogue import named, read_catalogue
 from jdplace.orders.lines import OrderInput
 from jdplace.orders.order_types import Orders, alone
 from jdplace.orders.sku_lists import Plan, SkuInput, SkuList
-from jdplace.studies.backtest_tables import assortment_table, churn, gain_table, persistence_table, with_switch_costs
+from jdplace.studies.backtest_tables import (
+    assortment_table,
+    by_space,
+    churn,
+    gain_table,
+    persistence_table,
+    with_switch_costs,
+)
 from jdplace.studies.plan_and_score import Contender, News, Planner
-from jdplace.studies.study_inputs import set_up
+from jdplace.studies.study_inputs import set_up, set_up_shelves
 
 log = logging.getLogger(__name__)
 
@@ -42,6 +50,7 @@ class Backtest(Result):
     """How each method would have done on cycles that it had not seen.
 
     Rates are shares of orders from 0 to 1, or of value if the orders have one. Gains and gaps are differences of rates.
+    With `spaces`, each table has a `space` and a blank `capacity`, and `assortments` has a `level`.
 
     Attributes
     ----------
@@ -86,12 +95,13 @@ class Backtest(Result):
         lead = "" if best == self.baseline else f": {100 * self.mean_gains[best]:+.2f} points against {self.baseline}"
         lines = [f"Over {counted(self.cycles_tested, 'cycle')} and {self.orders:,} orders, {best} did best{lead}."]
         width = self.gains["method"].str.len().max()
-        for row in self.gains.sort_values("capacity", kind="stable").itertuples():
+        size, letter = ("space", "V") if "space" in self.gains else ("capacity", "K")
+        for row in self.gains.sort_values(size, kind="stable").itertuples():
             interval = "" if math.isnan(row.gain_low) else f" ({100 * row.gain_low:+.2f} to {100 * row.gain_high:+.2f})"
             churn = "" if math.isnan(row.churn) else f", churn {row.churn:.0%}"
             oracle = "; sees the future" if row.sees_future else ""
             lines.append(
-                f"  {row.method:<{width}} K={row.capacity:,}: {row.fulfillment_rate:.2%}, "
+                f"  {row.method:<{width}} {letter}={getattr(row, size):,.12g}: {row.fulfillment_rate:.2%}, "
                 f"{100 * row.mean_gain:+.2f} points{interval}, "
                 f"{100 * row.gap_to_hindsight:.1f} below hindsight{churn}{oracle}"
             )
@@ -107,7 +117,7 @@ class _Trial(NamedTuple):
     orders: Orders
     planner: Planner
     contenders: list[Contender]
-    capacities: list[int]
+    capacities: list[float]
     start: int
     length: int
     train_cycles: int
@@ -131,7 +141,7 @@ class _Trial(NamedTuple):
 class _Tested(NamedTuple):
     orders: int
     rows: list[dict[str, Any]]
-    plans: dict[tuple[str, int], Plan]
+    plans: dict[tuple[str, float], Plan]
 
 
 def backtest(
@@ -140,6 +150,8 @@ def backtest(
     cycle: str,
     train_cycles: int,
     capacities: Sequence[int] | None = None,
+    spaces: Sequence[float] | None = None,
+    restock: str | None = None,
     methods: Sequence[str] | None = None,
     sigmas: Sequence[float] = (),
     half_life: float | None = None,
@@ -172,6 +184,9 @@ def backtest(
         How many cycles each plan is made from.
     capacities
         The sizes to test, in SKUs per warehouse. Needed unless a `network` gives its own.
+    spaces, restock
+        Instead, test the methods of `plan_stock` in these spaces, with this time between deliveries, such as "1d".
+        "safety-stock@2" names a safety factor, and the baseline is that rule at 1.65.
     methods
         The methods to compare: by default "ranking", "recent-ranking", "stationary" and, given two training cycles,
         "auto"; or a network's three. One may name its own half-life, as in "stationary@2". "ranking" is the
@@ -194,7 +209,7 @@ def backtest(
     keep_assortments
         Whether to return every assortment too.
     catalogue
-        A table of `sku` and `name`, to put names beside the SKUs.
+        A table of `sku` and `name`, to put names beside the SKUs; and with `spaces`, `volume` and `pack`.
     since, until
         Use only the orders from `since` up to but not including `until`, each a date or a time.
     effort
@@ -228,7 +243,7 @@ def backtest(
     0      2     253              0.32          0.30
     1      3     251              0.31          0.29
     """
-    products = read_catalogue(catalogue, reading)
+    products = read_catalogue(catalogue, reading, measures=spaces is not None)
     length = parse_cycle(cycle)
     executor = Executor(jobs, scheduler)
     check_count("--train-cycles", train_cycles, 1)
@@ -240,9 +255,14 @@ def backtest(
         warn_of_idle("--switch-mode", "--switch-cost")
     if not switch_cost and topology is not None:
         topology.warn_of_own_settings("switch_cost", without="--switch-cost")
-    selected, planner, sizes = set_up(
-        orders, topology, recipe, capacities, pin, exclude, since, until, reading, timed=True
-    )
+    window = Window(cycle=cycle, train_cycles=train_cycles, since=since, until=until, restock=restock)
+    wishes = Wishes(pin=pin, exclude=exclude, switch_cost=switch_cost)
+    if spaces is None and restock is None:
+        selected, planner, sizes = set_up(orders, topology, recipe, capacities, window, wishes, reading)
+    elif capacities is None and topology is None and not switch_cost:
+        selected, planner, sizes = set_up_shelves(orders, products, recipe, spaces, window, wishes, reading)
+    else:
+        raise InputError("--spaces and --restock go with none of --capacities, --network and --switch-cost.")
     if not sizes:
         raise InputError("Give the capacities to test with --capacities.")
     contenders = _contenders(planner, methods, sigmas, half_life, train_cycles)
@@ -286,10 +306,12 @@ def backtest(
         assortments=assortment_table(plans, planner.warehouses) if keep_assortments else None,
         cycles_tested=len(tested),
         orders=sum(one.orders for one in tested.values()),
-        baseline=planner.ranking,
+        baseline=planner.ranking if spaces is None else f"{planner.ranking}@{SAFETY_FACTOR}",
         best_method=fair.idxmax(),
         mean_gains=means.to_dict(),
     )
+    if spaces is not None:
+        result = replace(result, **{name: by_space(table) for name, table in result.tables.items()})
     return accounted(named(result, products, selected), selected.account)
 
 
@@ -301,17 +323,19 @@ def _contenders(
     check_filled("--methods", methods)
     contenders = []
     for name in dict.fromkeys(methods):
-        method, at, own = name.partition("@")
+        method, at, _ = name.partition("@")
         if method == "forecast":
             raise InputError(
                 "A backtest has no forecasts of yours for past cycles. Use --sigmas for oracles, or the method auto."
             )
         check_choice("--methods", method, [*planner.methods, "recent-ranking"])
+        if method == "safety-stock":
+            contenders.append(
+                Contender(name, method, safety_factor=_after_the_at(name, "a safety factor") if at else SAFETY_FACTOR)
+            )
+            continue
         usual_life = None if method == planner.ranking else half_life
-        try:
-            life = float(own) if at else usual_life
-        except ValueError:
-            raise InputError(f"--methods {name!r}: a half-life must follow the @, as in {method}@2.") from None
+        life = _after_the_at(name, "a half-life") if at else usual_life
         check_half_life(life)
         if method == "recent-ranking":
             contenders.append(Contender(name, planner.ranking, life or RECENT_HALF_LIFE))
@@ -321,6 +345,14 @@ def _contenders(
         check_range("--sigmas", sigma, 0, 100)
         contenders.append(Contender(f"oracle-{sigma:g}", planner.with_forecast, half_life, sigma))
     return contenders
+
+
+def _after_the_at(name: str, what: str) -> float:
+    method, _, number = name.partition("@")
+    try:
+        return float(number)
+    except ValueError:
+        raise InputError(f"--methods {name!r}: {what} must follow the @, as in {method}@2.") from None
 
 
 def _testable(trial: _Trial, cycles: int) -> list[int]:
@@ -355,7 +387,9 @@ def _test_cycle(trial: _Trial, number: int) -> _Tested:
             plans[contender.name, capacity] = plan
             rates[contender.name, capacity] = planner.rate(test, plan)
     rows = []
-    for capacity, (found, bound) in zip(capacities, planner.best(History(test), capacities), strict=True):
+    for capacity, (found, bound) in zip(
+        capacities, planner.best(History(test, 1, trial.length, history.end + trial.length), capacities), strict=True
+    ):
         hindsight = max(found, *(rate for (_, size), rate in rates.items() if size == capacity))
         for contender in trial.contenders:
             rate = rates[contender.name, capacity]
@@ -381,8 +415,8 @@ def _test_cycle(trial: _Trial, number: int) -> _Tested:
 
 
 def _carry(
-    shared: tuple[_Trial, list[int], News], first: tuple[Contender, int, Plan]
-) -> dict[tuple[str, int, int], tuple[Plan, float]]:
+    shared: tuple[_Trial, list[int], News], first: tuple[Contender, float, Plan]
+) -> dict[tuple[str, float, int], tuple[Plan, float]]:
     """One method's plan and rate in each cycle after the first, each plan switching from the one before."""
     trial, numbers, switching = shared
     contender, capacity, plan = first

@@ -16,6 +16,7 @@ from batchkit.reading.dates import Moment
 from batchkit.reading.opening import TableInput
 from batchkit.reading.schema import ReadOptions
 from batchkit.results import Result, accounted
+from jdplace.assortment.front_end import Window, Wishes
 from jdplace.assortment.methods import Recipe
 from jdplace.cuts.exactly_k import Search
 from jdplace.defaults import LENGTH_RATES
@@ -86,7 +87,7 @@ class _Setting(NamedTuple):
     orders: Orders
     sorted_orders: Ints
     planner: Planner
-    capacities: list[int]
+    capacities: list[float]
     size: int
     seed: int
 
@@ -168,7 +169,13 @@ def sensitivity(
         check_count("--sample-size", sample_size, 1, 100_000_000)
     executor = Executor(jobs, scheduler)
     selected, planner, sizes = set_up(
-        orders, network, Recipe(search=Search(effort, seed)), capacities, None, None, since, until, reading
+        orders,
+        network,
+        Recipe(search=Search(effort, seed)),
+        capacities,
+        Window(since=since, until=until),
+        Wishes(),
+        reading,
     )
     sizes = sizes or sorted({max(round(share * len(selected.skus)), 1) for share in _USUAL_SHARES})
     setting = _Setting(

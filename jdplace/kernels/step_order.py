@@ -1,0 +1,78 @@
+"""The last part of planning stock: one order of all steps, and filling a space in that order."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from batchkit.arrays import Bools, Floats, Ints
+from batchkit.jit import inline, kernel
+from jdplace.kernels.problem import Problem, demand_by_sku, incidence, span
+from jdplace.kernels.tournament import ROOT, lower, retire, tournament
+
+
+class Ladder(NamedTuple):
+    """Steps, best first. Each raises a `sku` to a `level`, and comes after that SKU's lower steps."""
+
+    sku: Ints
+    level: Ints
+
+
+@inline
+def _turn(score: float, layer: int, worth: float) -> float:
+    """A key that puts later layers first, and within a layer the steps that are worth least."""
+    return worth / (worth + score + 1e-300) - 2 * layer
+
+
+@kernel
+def peel_steps(problem: Problem, cost: Ints, is_first: Bools, layer: Ints, score: Floats) -> Ints:
+    """The steps by layer, and within a layer by peeling: drop the one with the least surviving weight for its cost.
+
+    A step needs the one before it, unless it `is_first`. Throughout, only each SKU's highest surviving step is in play.
+    """
+    _, start, members, weight = problem
+    first, types, _ = incidence(problem)
+    surviving = demand_by_sku(problem, np.bool_(False))
+    key = np.full(len(cost), np.inf)
+    for step in range(len(cost)):
+        if step + 1 == len(cost) or is_first[step + 1]:
+            key[step] = _turn(score[step], layer[step], surviving[step] / cost[step])
+    key, winner = tournament(key)
+    order = np.empty(len(cost), np.int64)
+    broken = np.zeros(len(weight), np.bool_)
+    for place in range(len(cost) - 1, -1, -1):
+        step = order[place] = winner[ROOT]
+        retire(key, winner, step)
+        for index in span(first, step):
+            kind = types[index]
+            for slot in span(start, kind) if not broken[kind] else range(0):
+                other = members[slot]
+                surviving[other] -= weight[kind]
+                if key[other] < np.inf:
+                    lower(key, winner, other, _turn(score[other], layer[other], surviving[other] / cost[other]))
+            broken[kind] = True
+        if not is_first[step]:
+            below = step - 1
+            lower(key, winner, below, _turn(score[below], layer[below], surviving[below] / cost[below]))
+    return order
+
+
+@kernel
+def fill(ladder: Ladder, floor: Ints, volume: Floats, pack: Ints, space: float, skus: int) -> Ints:
+    """Levels from `floor` up: take each step that fits, then add whole packs toward those that did not.
+
+    `space` and `skus` are what is left beside the floor, and never fall below zero.
+    """
+    level = floor.copy()
+    for in_part in (False, True):
+        for step in range(len(ladder.sku)):
+            sku = ladder.sku[step]
+            units = ladder.level[step] - level[sku]
+            if units <= 0 or (level[sku] == 0 and (skus == 0 or in_part)):
+                continue
+            if units * volume[sku] > space:
+                units = int(space / volume[sku]) // pack[sku] * pack[sku] if in_part else 0
+            if units > 0:
+                skus -= level[sku] == 0
+                level[sku] += units
+                space = max(space - units * volume[sku], 0.0)
+    return level

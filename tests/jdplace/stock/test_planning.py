@@ -1,0 +1,187 @@
+from itertools import product
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import jdplace
+from jdplace import InputError, ReadOptions, backtest, evaluate, plan_stock
+from jdplace.defaults import STOCK_METHODS
+from jdplace.orders.synthetic import synthetic_catalogue
+from tests.jdplace.stock.plain import every_day, replay
+
+
+def levels(result):
+    return dict(zip(result.levels.sku, result.levels.level, strict=True))
+
+
+def stock(lines, space=None, **options):
+    return plan_stock(lines, space, **{"restock": "1d", "estimate": False} | options)
+
+
+@pytest.fixture(scope="module")
+def shop():
+    return jdplace.generate(1200, skus=60, cycles=4, cycle_days=3, warehouses=2)
+
+
+@pytest.fixture(autouse=True)
+def few_scenarios(monkeypatch):
+    monkeypatch.setattr("jdplace.stock.scenarios._FEWEST_LINES", 15_000)
+
+
+def test_levels_come_close_to_brute_force():
+    found = best = 0
+    for seed in range(12):
+        rng = np.random.default_rng(seed)
+        orders = [{sku: rng.integers(1, 3) for sku in rng.choice(list("abc"), rng.integers(1, 3))} for _ in range(6)]
+        lines = every_day(*orders, days=1)
+        options = (dict(zip("abc", level, strict=True)) for level in product(range(7), repeat=3) if sum(level) == 6)
+        most = max(replay(lines, option, "1d")[0]["fulfilled"] for option in options)
+        served = stock(lines, 6).orders_fulfilled
+        assert most - 1 <= served <= most
+        found, best = found + served, best + most
+    assert found >= 0.85 * best
+
+
+def test_the_cut_sees_whole_orders_and_the_unit_ranking_lines():
+    # For 4 units, two orders of {a, b} can be served; x's lines look better alone, but need the bulky y.
+    lines = every_day(*[{"a": 1, "b": 1}] * 2, *[{"x": 1, "y": 9}] * 3, days=1)
+    bulky = pd.DataFrame({"sku": list("abxy"), "volume": [1, 1, 0.7, 1]})
+    assert levels(stock(lines, 4, catalogue=bulky)) == {"a": 2, "b": 2}
+    assert "x" in levels(stock(lines, 4, catalogue=bulky, method="unit-ranking"))
+
+
+def test_the_safety_stock_rule():
+    # a: 1 and 3 a day, so mean 2 and deviation 1. b: 5 and 5. Orders per unit of level: a 2/4, b 2/5.
+    lines = every_day({"a": 1}, {"b": 5}, days=2).assign(quantity=[1, 5, 3, 5])
+    assert levels(stock(lines, 9, method="safety-stock")) == {"a": 4, "b": 5}
+    assert levels(stock(lines, 8, method="safety-stock")) == {"a": 4}
+    assert levels(stock(lines, 9, method="safety-stock", safety_factor=0)) == {"a": 2, "b": 5}
+
+
+@pytest.mark.parametrize("method", STOCK_METHODS)
+def test_limits_packs_pins_and_exclusions_hold(shop, method):
+    catalogue = synthetic_catalogue(shop, 0)
+    best = shop.sku.value_counts().index[0]
+    options = {"catalogue": catalogue, "pin": ["NEW"], "exclude": [best], "method": method}
+    for capacity in (None, 8):
+        result = stock(shop, 90.5, capacity=capacity, **options)
+        rows = result.levels.merge(catalogue, on="sku", how="left")
+        volume = rows.volume.fillna(catalogue.volume.median())
+        assert result.space_used == pytest.approx(rows.level @ volume)
+        assert 80 < result.space_used <= 90.5 or (method == "safety-stock" and capacity)
+        assert not (rows.level % rows.pack.fillna(1)).any()
+        assert len(rows) <= (capacity or 99)
+        assert "NEW" in set(rows.sku) - {best}
+        assert best not in set(rows.sku)
+        assert replay(shop, levels(result), "1d")[0]["fulfilled"] == result.orders_fulfilled
+        assert result.curve.set_index("space").fulfillment_rate[90.5] == result.fulfillment_rate
+
+
+def test_the_expected_rate_is_a_replay_of_later_orders():
+    # Day 1 asks for 60 a, so that is the level. Day 2 brings 80 orders for a and 20 for b.
+    first, second = every_day(*[{"a": 1}] * 60, days=1), every_day(*[{"a": 1}] * 80, *[{"b": 1}] * 20, days=2)[100:]
+    result = stock(pd.concat([first, second]), 100, cycle="1d", estimate=True)
+    assert (result.expected_rate, result.expected_baseline_rate, result.expected_from) == (0.6, 0.6, "later orders")
+    assert result.describe()[0].startswith("Hold 100 units of 2 SKUs, and expect to fulfil 60.0%")
+    assert stock(first, 100, estimate=True).summary["expected_rate"] is None
+
+
+def test_a_target_is_met_by_the_expected_rate_in_little_space(shop):
+    options = {"cycle": "3d", "estimate": True}
+    result = stock(shop, target_rate=0.6, **options)
+    assert result.expected_rate >= 0.6
+    assert stock(shop, result.space, **options).expected_rate == result.expected_rate
+    assert stock(shop, 0.9 * result.space, **options).expected_rate < 0.6
+    with pytest.raises(InputError, match="cannot be reached"):
+        stock(shop, target_rate=0.99, exclude=[shop.sku.mode()[0]], **options)
+
+
+def test_row_order_and_jobs_change_nothing(shop):
+    one, other = stock(shop, 80, estimate=True, jobs=1), stock(shop.sample(frac=1, random_state=0), 80, estimate=True)
+    assert (levels(one), one.summary) == (levels(other), other.summary)
+
+
+@pytest.mark.parametrize("method", STOCK_METHODS)
+@pytest.mark.parametrize("unit", ["orders", "units"])
+def test_a_forecast_moves_the_levels(method, unit):
+    lines = every_day(*[{"a": 1}] * 4, *[{"b": 1}] * 4)
+    forecast = pd.DataFrame({"sku": ["a", "b", "new"], unit: [0, 12, 10]})
+    found = levels(stock(lines, 30, cycle="1d", forecast=forecast, method=method, safety_factor=0))
+    assert (found["b"] >= 12, found["new"] >= 10, found.get("a", 0) <= 2) == (True, True, True)
+
+
+def test_values_and_warehouses():
+    lines = every_day({"a": 1}, {"a": 1}, {"b": 2})
+    valued = stock(lines.assign(value=[1, 1, 8] * 4), 2, reading=ReadOptions(columns={"value": "value"}))
+    assert (levels(valued), valued.value_rate) == ({"b": 2}, 0.8)
+    each = stock(lines.assign(warehouse=["n", "n", "s"] * 4), 2, by_warehouse=True, estimate=True)
+    assert each.levels.to_numpy().tolist() == [["n", "a", 2, 2], ["s", "b", 2, 2]]
+    assert (each.space, each.fulfillment_rate, each.warehouses["s"]["orders"]) == (4, 1, 4)
+
+
+def test_a_line_of_a_million_units_is_passed_over():
+    assert levels(stock(every_day({"a": 1_000_000}, {"a": 2}, {"b": 1}), 3)) == {"a": 2, "b": 1}
+
+
+def test_transfers_by_name_from_the_command(run):
+    every_day({"a": 5}, {"b": 2}).to_csv("orders.csv", index=False)
+    Path("count.csv").write_text("sku,quantity\na,1\na,1\nb,-4\nold,3\n")
+    Path("sizes.csv").write_text("sku,name,length,width,height,pack\na,Tea,1,1,2,3\nb,Jam,,,,\nold,Cup,1,1,4,1\n")
+    flags = ["--restock", "1d", "--on-hand", "count.csv", "--catalogue", "sizes.csv", "--report"]
+    done = run("jdplace", "stock", "orders.csv", "--space", 18, *flags)
+    assert done.table("transfers").to_numpy().tolist() == [
+        ["a", "Tea", 2, 6, 4, 0],
+        ["b", "Jam", 0, 2, 2, 0],
+        ["old", "Cup", 3, 0, 0, 3],
+    ]
+    negative, guessed = done.summary["warnings"]
+    assert "1 rows have negative stock" in negative
+    assert "no volume for 1 of the SKUs, which take the median. They take 33.3%" in guessed  # 2 * 3 of 18
+    assert (
+        run("jdplace", "evaluate", "out", "orders.csv", "--restock", "1d", "--report", out="check").summary[
+            "orders_short"
+        ]
+        == 0
+    )
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"restock": "5d"}, "longer than the history"),
+        ({"restock": "soon"}, "--restock 'soon'"),
+        ({"catalogue": {"volume": [0, 1]}}, "volume of SKU 'a' is 0"),
+        ({"catalogue": {"volume": ["big", "1"]}}, "not a number"),
+        ({"catalogue": {"pack": [-2, 1]}}, "pack of SKU 'a' is -2"),
+        ({"catalogue": {"pack": [1.5, 1]}}, "whole number"),
+        ({"catalogue": {"volume": [1, 2]}}, "twice with different volumes"),
+        ({"catalogue": {"volume": [9, 9]}, "pin": ["a"]}, "pinned SKU takes 9"),
+        ({"target_rate": 0.5}, "exactly one"),
+    ],
+)
+def test_bad_input_is_refused(options, cause):
+    if "catalogue" in options:
+        options = options | {"catalogue": pd.DataFrame({"sku": ["a", "a"]} | options["catalogue"])}
+    with pytest.raises(InputError, match=cause):
+        stock(every_day({"a": 1}), 5, **options)
+
+
+def test_orders_need_times():
+    with pytest.raises(InputError, match="--restock needs a timestamp"):
+        stock(every_day({"a": 1}).drop(columns="timestamp"), 5)
+
+
+def test_a_backtest_scores_what_stock_would_have_planned(shop, run):
+    result = backtest(shop, cycle="3d", train_cycles=3, spaces=[80], restock="1d", keep_assortments=True)
+    rows = result.backtest.set_index("method")
+    for name, options in {"cut": {}, "safety-stock@1": {"method": "safety-stock", "safety_factor": 1}}.items():
+        plan = stock(shop, 80, cycle="3d", until="2024-01-10", **options)
+        assert rows.fulfillment_rate[name] == evaluate(plan, shop, restock="1d", since="2024-01-10").fulfillment_rate
+    assert (rows.gain["safety-stock@1.65"], set(rows.space)) == (0, {80})
+    assert result.assortments.groupby("method")["level"].sum()["cut"] == 80
+    shop.to_parquet("shop.parquet")
+    flags = ["--cycle", "3d", "--train-cycles", 3, "--spaces", 80, "--methods", "cut", "--report"]
+    assert "V=80" in run("jdplace", "backtest", "shop.parquet", *flags, "--restock", "1d").stdout
+    run("jdplace", "backtest", "shop.parquet", *flags).refused("go together")
