@@ -3,6 +3,7 @@
 import gc
 import inspect
 import logging
+import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -79,21 +80,24 @@ class _BadInput(click.ClickException):
 class _Messages(logging.Handler):
     """Sends log records to stderr, each once, and keeps the warnings for the summary."""
 
-    def __init__(self) -> None:
+    def __init__(self, *, strict: bool) -> None:
         super().__init__()
+        self._strict = strict
         self.warnings: list[str] = []
         self._said: set[str] = set()
 
     def emit(self, record: logging.LogRecord) -> None:
         text = record.getMessage()
+        if self._strict and record.levelno >= logging.WARNING:
+            raise _BadInput(_harmless(f"{text} (A warning ends the run under --strict.)"))
         if text in self._said:
             return
         self._said.add(text)
         if record.levelno < logging.WARNING:
-            click.echo(text, err=True)
+            click.echo(_harmless(text), err=True)
         else:
             self.warnings.append(text)
-            click.echo(f"Warning: {text}", err=True)
+            click.echo(f"Warning: {_harmless(text)}", err=True)
 
 
 def tool(name: str, about: str, commands: Sequence[click.Command], *, examples: Sequence[str]) -> click.Group:
@@ -133,6 +137,7 @@ def job(
             ),
             option("--json", is_flag=True, help="Print the summary as JSON."),
             option("--quiet", is_flag=True, help="Print only warnings and errors."),
+            option("--strict", is_flag=True, help="End with status 2 on any warning, before writing."),
             option("--config", type=PATH, is_eager=True, callback=_load_config, help="TOML file of defaults."),
         )
         own = click.command()(function).params
@@ -195,12 +200,12 @@ def _run(function: Callable[..., Outcome], sections: str, /, **flags: Any) -> No
     own = {
         name: value
         for name, value in flags.items()
-        if name not in ("out", "format", "report", "json", "quiet", "config")
+        if name not in ("out", "format", "report", "json", "quiet", "strict", "config")
     }
     with (
         stop_at_once(),
         _readable_errors(),
-        _messages(quiet=flags["quiet"]) as messages,
+        _messages(quiet=flags["quiet"], strict=flags["strict"]) as messages,
         OutputFolder(flags["out"], _input_paths(flags)) as folder,
     ):
         outcome = function(**own)
@@ -227,7 +232,12 @@ def _run(function: Callable[..., Outcome], sections: str, /, **flags: Any) -> No
     if flags["json"]:
         click.echo(to_json(written))
     elif not flags["quiet"]:
-        click.echo("\n".join([*outcome.lines, f"Results are in {flags['out']}."]))
+        click.echo("\n".join([*map(_harmless, outcome.lines), f"Results are in {flags['out']}."]))
+
+
+def _harmless(text: str) -> str:
+    """Text with its control characters spelt out, so that none acts on a terminal."""
+    return re.sub(r"[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]", lambda found: ascii(found[0])[1:-1], text)
 
 
 def _input_paths(flags: Mapping[str, Any]) -> list[Path]:
@@ -240,16 +250,20 @@ def _readable_errors() -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise _BadInput(str(error)) from error
+        raise _BadInput(_harmless(str(error))) from error
     except RunError as error:
-        raise click.ClickException(str(error)) from error
+        raise click.ClickException(_harmless(str(error))) from error
     except MemoryError as error:
         raise click.ClickException("Out of memory. Select less input, or use fewer --jobs.") from error
+    except RuntimeError as error:
+        if "start new thread" not in str(error):
+            raise
+        raise click.ClickException("Out of memory, or of threads. Select less input, or use fewer --jobs.") from error
 
 
 @contextmanager
-def _messages(*, quiet: bool) -> Iterator[_Messages]:
-    handler = _Messages()
+def _messages(*, quiet: bool, strict: bool) -> Iterator[_Messages]:
+    handler = _Messages(strict=strict)
     loggers = [logging.getLogger(name) for name in PACKAGES]
     for logger in loggers:
         logger.addHandler(handler)

@@ -34,8 +34,7 @@ def check(address: str) -> None:
             raise InputError(
                 f"--scheduler {address}: the scheduler has no workers. Start some with `dask worker`."
             ) from None
-        # A lambda travels by value, so it runs even where this package is missing.
-        versions = client.run(lambda: __import__("batchkit").__version__, on_error="return")
+        versions = _versions(client)
     if odd := [worker for worker, version in versions.items() if version != __version__]:
         raise InputError(
             f"--scheduler {address}: worker {odd[0]} lacks version {__version__} of this package. Install it there."
@@ -50,18 +49,43 @@ def finished(
         warnings.filterwarnings("ignore", "Sending large graph")
         key = f"shared-{uuid.uuid4().hex}"
         packed = client.submit(bytes, pickle.dumps((work, shared)), key=key)
+        version = __version__
+
+        def run(*parts: bytes) -> bytes | None:
+            """Travels by value, so that a worker of another version declines before it unpacks anything."""
+            try:
+                package = __import__("batchkit.cluster")
+            except ImportError:
+                return None
+            return package.cluster._run(*parts) if package.__version__ == version else None
+
         done: SimpleQueue[Any] = SimpleQueue()
-        pending = {}
-        for index, task in enumerate(tasks):
-            future = client.submit(_run, key.encode(), packed, pickle.dumps(task), pure=False)
+        pending: dict[Any, int] = {}
+
+        def submit(index: int, workers: list[str] | None = None) -> None:
+            future = client.submit(run, key.encode(), packed, pickle.dumps(tasks[index]), pure=False, workers=workers)
             future.add_done_callback(done.put)
             pending[future] = index
+
+        for index in range(len(tasks)):
+            submit(index)
         while pending:
-            future, answer = _next_answer(client, done, f"--scheduler {address}, with {len(pending):,} tasks left")
-            yield pending.pop(future), pickle.loads(answer)
+            place = f"--scheduler {address}, with {len(pending):,} tasks left"
+            future, answer = _next_answer(client, done, place)
+            if answer is not None:
+                yield pending.pop(future), pickle.loads(answer)
+            elif fitting := [worker for worker, found in _versions(client).items() if found == version]:
+                submit(pending.pop(future), fitting)
+            else:
+                raise RunError(f"{place}: no worker is left with version {version} of this package.")
 
 
-def _next_answer(client: Any, done: SimpleQueue[Any], place: str) -> tuple[Any, bytes]:
+def _versions(client: Any) -> dict[str, object]:
+    # A lambda travels by value, so it runs even where this package is missing.
+    return client.run(lambda: __import__("batchkit").__version__, on_error="return")
+
+
+def _next_answer(client: Any, done: SimpleQueue[Any], place: str) -> tuple[Any, bytes | None]:
     from distributed import KilledWorker
 
     future = None
@@ -72,7 +96,7 @@ def _next_answer(client: Any, done: SimpleQueue[Any], place: str) -> tuple[Any, 
                 future = future or done.get(timeout=1)
                 return future, future.result(timeout=1)  # an answer lost with its worker is worked out again
             except (Empty, TimeoutError):
-                if client.status == "running" and client.nthreads():
+                if client.status == "running" and __version__ in _versions(client).values():
                     staffed = time.monotonic()
         except KilledWorker as error:
             raise RunError(f"{place}: workers keep dying on one task. Give them more memory.") from error

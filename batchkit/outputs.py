@@ -33,6 +33,9 @@ STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 Writer = Callable[[Path], object]
 
+files_read: set[Path] = set()
+"""The files that the running command has found to read, resolved. It may replace none of them."""
+
 
 def checksum(path: Path) -> str:
     """The SHA-256 of a file, in hexadecimal."""
@@ -69,6 +72,7 @@ class OutputFolder:
         self._inputs = {item.resolve() for item in inputs}
 
     def __enter__(self) -> "OutputFolder":
+        files_read.clear()
         self._created = not self.path.exists()
         try:
             self.path.mkdir(parents=True, exist_ok=True)
@@ -92,7 +96,7 @@ class OutputFolder:
 
     def publish(self, files: Mapping[str, Writer], summary: Mapping[str, Any]) -> dict[str, Any]:
         """Write the files and the summary, and return the summary as written."""
-        self._refuse_inputs(files)
+        self._refuse_inputs([*files, *self._earlier_files()])
         staging = self.path / STAGING
         try:
             with _stop_signals(_exit_on_signal):
@@ -132,7 +136,7 @@ class OutputFolder:
 
     def _refuse_inputs(self, names: Iterable[str]) -> None:
         for name in names:
-            if (self.path / name).resolve() in self._inputs:
+            if (self.path / name).resolve() in self._inputs | files_read:
                 raise InputError(
                     f"{self.path / name}: is an input, and this run would replace it. Choose another --out."
                 )
@@ -158,8 +162,8 @@ class OutputFolder:
 
     def _set_aside(self, name: str) -> None:
         kept = next(path for n in count(1) if not os.path.lexists(path := self.path / f"{name}{KEPT}{n}"))
+        log.warning("%s was edited or not written by this tool; it is kept as %s.", self.path / name, kept.name)
         (self.path / name).rename(kept)
-        log.warning("%s was edited or not written by this tool; it is now %s.", self.path / name, kept.name)
 
     def _recover(self) -> None:
         """Undo a swap that did not finish, and clear the working folders. Safe to interrupt and repeat."""

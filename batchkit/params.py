@@ -72,6 +72,15 @@ def section(heading: str, *decorators: Decorator) -> Decorator:
     return apply
 
 
+def repeatable(flag: str, meaning: str) -> Decorator:
+    """An option for one name or several. Its value is None, the name, or a tuple of them."""
+
+    def unpacked(_: click.Context, __: click.Parameter, names: tuple[str, ...]) -> str | tuple[str, ...] | None:
+        return names if len(names) > 1 else next(iter(names), None)
+
+    return option(flag, multiple=True, callback=unpacked, metavar="NAME", help=f"{meaning} Repeatable.")
+
+
 def column_options(*roles: str) -> Decorator:
     """A `--<role>-col` flag for each role."""
     return section(
@@ -105,7 +114,8 @@ _filter_options = section(
 )
 _format_options = section(
     READING,
-    option("--sheet", metavar="NAME", help="Sheet of a workbook, by name or number."),
+    repeatable("--sheet", "Sheet of a workbook, by name or number."),
+    click.option("--no-header", is_flag=True, help="The first row is data; the columns are named 1, 2 and so on."),
     option("--encoding", metavar="NAME", help="Text encoding, where it cannot be detected."),
     option("--delimiter", metavar="CHAR", help="Field separator, where it cannot be detected."),
     option(

@@ -5,12 +5,33 @@ import logging
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
+from batchkit import delta
 from batchkit.errors import InputError, some
-from batchkit.outputs import KEPT, SUMMARY, read_summary
+from batchkit.outputs import KEPT, SUMMARY, files_read, read_summary
 
 log = logging.getLogger(__name__)
 
-TABLE_SUFFIXES = (".parquet", ".pq", ".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods", ".gz", ".bz2")
+TABLE_SUFFIXES = (
+    ".parquet",
+    ".pq",
+    ".csv",
+    ".tsv",
+    ".xlsx",
+    ".xlsm",
+    ".xls",
+    ".ods",
+    ".feather",
+    ".arrow",
+    ".jsonl",
+    ".ndjson",
+    ".json",
+    ".gz",
+    ".bz2",
+    ".xz",
+    ".zst",
+    ".zip",
+)
+_LAST_RESORT = (".json", ".zip")
 
 
 def matches(pattern: Path) -> list[Path]:
@@ -42,10 +63,14 @@ def table_files(patterns: Iterable[Path], stored_as: tuple[str, ...] = (), *, si
         raise InputError("No input was given. Name a file, a folder or a glob.")
     if single and len(stored := [str(file) for file in files.values() if file.stem in stored_as]) > 1:
         raise InputError(f"{some(stored, 3)} could each be the {stored_as[0]}. Name one.")
+    files_read.update(files)
     return list(files.values())
 
 
 def _tables_in(folder: Path, stored_as: tuple[str, ...], single: bool) -> Iterator[Path]:
+    if (folder / delta.LOG).is_dir():
+        yield from delta.live_files(folder)
+        return
     summary = read_summary(folder)
     results = summary["files"] if summary else {}
     # Hidden files, Spark's markers and Excel's locks are no input.
@@ -54,12 +79,14 @@ def _tables_in(folder: Path, stored_as: tuple[str, ...], single: bool) -> Iterat
     stored = [path for path in named if path.name in results] or (named if single else [])
     yield from stored
     others = []
+    # Beside other tables, a JSON file or an archive is likelier a note on them or a copy.
+    has_plain_tables = any(_is_table(path) and path.suffix.lower() not in _LAST_RESORT for path in paths)
     for path in paths:
         if path in stored or path.name in results or path.name == SUMMARY:
             continue
         if not stored and path.is_dir():
             yield from _tables_in(path, stored_as, single)
-        elif not stored and _is_table(path):
+        elif not stored and _is_table(path) and not (has_plain_tables and path.suffix.lower() in _LAST_RESORT):
             yield path
         else:
             others.append(path.name)

@@ -22,4 +22,8 @@ def write_table(frame: pd.DataFrame, path: Path) -> None:
         for name, column in zip(table.column_names, table.columns, strict=True)
         if is_text(column)
     }
-    frame.reset_index(drop=True).assign(**guarded).to_csv(path, index=False, lineterminator="\n")
+    # The writer quotes a bare carriage return only if the lines end with one.
+    has_return = any(column.str.contains("\r", regex=False).any() for column in guarded.values())
+    frame.reset_index(drop=True).assign(**guarded).to_csv(
+        path, index=False, lineterminator="\r\n" if has_return else "\n"
+    )

@@ -7,12 +7,12 @@ from batchkit.lazy import export_lazily
 if TYPE_CHECKING:
     from batchkit import __version__ as __version__
     from batchkit.errors import InputError as InputError
-    from batchkit.reading.schema import ReadOptions as ReadOptions
     from jdplace.assortment.placement import place as place
     from jdplace.assortment.result import Placement as Placement
     from jdplace.network.planning import NetworkPlan as NetworkPlan
     from jdplace.network.planning import plan_network as plan_network
     from jdplace.orders.lines import read_orders as read_orders
+    from jdplace.orders.options import ReadOptions as ReadOptions
     from jdplace.orders.order_types import Orders as Orders
     from jdplace.orders.synthetic import generate as generate
     from jdplace.stock.planning import plan_stock as plan_stock

@@ -7,7 +7,6 @@ from batchkit.lazy import export_lazily
 if TYPE_CHECKING:
     from batchkit import __version__ as __version__
     from batchkit.errors import InputError as InputError
-    from batchkit.reading.schema import ReadOptions as ReadOptions
     from rideshare.market.profit import Profit as Profit
     from rideshare.market.profit import profit as profit
     from rideshare.matching.match import Matching as Matching
@@ -20,6 +19,7 @@ if TYPE_CHECKING:
     from rideshare.streets.files import download_network as download_network
     from rideshare.streets.network import Network as Network
     from rideshare.streets.opening import read_network as read_network
+    from rideshare.trips.options import ReadOptions as ReadOptions
     from rideshare.trips.reading import Trips as Trips
     from rideshare.trips.reading import read_trips as read_trips
     from rideshare.trips.synthetic import City as City

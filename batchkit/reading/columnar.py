@@ -1,7 +1,8 @@
-"""Sources whose columns have types: Parquet files and DataFrames."""
+"""Sources whose columns have types: Parquet, Feather and DataFrames."""
 
+import datetime
+import uuid
 from collections.abc import Iterator, Sequence
-from pathlib import Path
 from typing import Any
 from urllib.parse import unquote
 
@@ -9,8 +10,9 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from batchkit.errors import InputError
-from batchkit.reading.source import BATCH_ROWS, Source, read_ahead
+from batchkit.reading.content import Content, damaged
+from batchkit.reading.ids import MIXED
+from batchkit.reading.source import BATCH_ROWS, HEAD_ROWS, ArrowSource, Source, read_ahead
 
 _HIVE_NULL = "__HIVE_DEFAULT_PARTITION__"
 
@@ -18,36 +20,54 @@ _HIVE_NULL = "__HIVE_DEFAULT_PARTITION__"
 class ParquetSource(Source):
     """A Parquet file. Folders named key=value above it add columns."""
 
-    def __init__(self, path: Path) -> None:
-        self.name = str(path)
-        self._path = path
+    def __init__(self, content: Content) -> None:
+        self.name = content.name
+        self._file = content.seekable()
         try:
-            stored = pq.read_schema(path).names
+            with pq.ParquetFile(self._file) as file:
+                stored = file.schema_arrow.names
+                # Spark's INT96 times are in UTC. Arrow's own carry their zone in the stored schema.
+                says_zones = b"ARROW:schema" in (file.metadata.metadata or {})
+                self._in_utc = {item.path for item in file.schema if item.physical_type == "INT96" and not says_zones}
         except (pa.ArrowException, OSError, UnicodeError) as error:
-            raise self._damaged(error) from error
-        pairs = (part.split("=", 1) for part in path.parent.parts if "=" in part)
+            raise damaged(self.name, "Parquet file", error) from error
+        pairs = (part.split("=", 1) for part in content.path.parent.parts if "=" in part)
         self._partition = {unquote(key): unquote(value) for key, value in pairs if unquote(key) not in stored}
-        self.header = [*stored, *self._partition]
+        self._names = [*stored, *self._partition]
+        self.header = list(self._names)
 
     def batches(self, columns: Sequence[int]) -> Iterator[list[pa.Array]]:
-        names = [self.header[index] for index in columns]
+        return read_ahead(self._read([self._names[index] for index in columns], BATCH_ROWS))
+
+    def read_head(self) -> list[pa.Array]:
+        return next(self._read(self._names, HEAD_ROWS), None) or super().read_head()
+
+    def _read(self, names: Sequence[str], rows: int) -> Iterator[list[pa.Array]]:
         stored = [name for name in dict.fromkeys(names) if name not in self._partition]
         try:
-            with pq.ParquetFile(self._path, pre_buffer=False, buffer_size=1 << 20) as file:
-                for batch in read_ahead(file.iter_batches(BATCH_ROWS, columns=stored)):
+            with pq.ParquetFile(self._file, pre_buffer=False, buffer_size=1 << 20) as file:
+                for batch in file.iter_batches(rows, columns=stored):
                     yield [self._column(batch, name) for name in names]
         except (pa.ArrowException, OSError, KeyError) as error:
-            raise self._damaged(error) from error
+            raise damaged(self.name, "Parquet file", error) from error
 
     def _column(self, batch: pa.RecordBatch, name: str) -> pa.Array:
         if name in self._partition:
             value = self._partition[name]
             return pa.repeat(pa.scalar(None if value == _HIVE_NULL else value, pa.string()), batch.num_rows)
-        return _decoded(batch.column(name))
+        column = batch.column(batch.schema.names.index(name))
+        return column.cast(pa.timestamp("ns", "UTC")) if name in self._in_utc else _decoded(column)
 
-    def _damaged(self, error: Exception) -> InputError:
-        detail = str(error).strip().splitlines()[0]
-        return InputError(f"{self.name}: the Parquet file is truncated or damaged. Export or copy it again. ({detail})")
+
+def feather_source(content: Content) -> ArrowSource:
+    """A Feather or Arrow file."""
+    import pyarrow.feather
+
+    try:
+        table = pyarrow.feather.read_table(content.seekable())
+    except (pa.ArrowException, OSError) as error:
+        raise damaged(content.name, "Feather file", error) from error
+    return ArrowSource(content.name, table.column_names, [_decoded(item.combine_chunks()) for item in table.columns])
 
 
 class FrameSource(Source):
@@ -62,9 +82,15 @@ class FrameSource(Source):
         for start in range(0, len(self._frame), BATCH_ROWS):
             yield [cells_to_array(self._frame.iloc[start : start + BATCH_ROWS, index]) for index in columns]
 
+    def read_head(self) -> list[pa.Array]:
+        return [cells_to_array(cells) for _, cells in self._frame.iloc[:HEAD_ROWS].items()]
+
 
 def cells_to_array(cells: pd.Series) -> pa.Array:
-    """A typed array where the cells share a type, and otherwise text."""
+    """A typed array where the cells share a type, and otherwise one that keeps the types apart."""
+    is_mixed = cells.dtype == object and pd.api.types.infer_dtype(cells) in ("mixed", "mixed-integer")
+    if is_mixed and all(map(pd.api.types.is_scalar, cells)):
+        return pa.array([_by_type(cell) for cell in cells], MIXED)
     # Arrow would turn times with different offsets into UTC, and lose their local clock time.
     zoned = cells.dtype == object and getattr(next(iter(cells.dropna()), None), "tzinfo", None) is not None
     try:
@@ -72,8 +98,18 @@ def cells_to_array(cells: pd.Series) -> pa.Array:
     except (pa.ArrowException, OverflowError, TypeError):
         array = None
     if array is None:
-        return pa.array([None if pd.isna(cell) else cell_text(cell) for cell in cells], pa.string())
+        return pa.array([None if pd.isna(cell) is True else cell_text(cell) for cell in cells], pa.string())
     return _decoded(array.combine_chunks() if isinstance(array, pa.ChunkedArray) else array)
+
+
+def _by_type(cell: Any) -> dict[str, Any]:
+    if pd.isna(cell):
+        return {}
+    if isinstance(cell, float):
+        return {"number": cell}
+    if isinstance(cell, datetime.datetime) and cell.tzinfo is None:
+        return {"time": cell}
+    return {"text": str(cell)}
 
 
 def cell_text(cell: Any) -> str:
@@ -84,4 +120,9 @@ def cell_text(cell: Any) -> str:
 
 
 def _decoded(array: pa.Array) -> pa.Array:
+    if getattr(array.type, "extension_name", None) == "arrow.uuid" or array.type == pa.binary(16):
+        coded = getattr(array, "storage", array).dictionary_encode()
+        return pa.array([str(uuid.UUID(bytes=key)) for key in coded.dictionary.to_pylist()], pa.string()).take(
+            coded.indices
+        )
     return array.dictionary_decode() if pa.types.is_dictionary(array.type) else array

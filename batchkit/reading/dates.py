@@ -5,6 +5,7 @@ A time with an offset keeps the clock time written, unless a time zone is named.
 
 import datetime
 import logging
+import re
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
@@ -15,7 +16,7 @@ import pyarrow.compute as pc
 
 from batchkit.arrays import Bools, Ints
 from batchkit.errors import InputError
-from batchkit.reading.ids import is_text, trimmed
+from batchkit.reading.ids import MIXED, is_text, text_part, trimmed
 from batchkit.reading.source import BadValueError, first
 
 log = logging.getLogger(__name__)
@@ -49,6 +50,29 @@ _DATE = r"(?P<a>\d{1,4})(?:[-/年]|\. ?)(?P<b>\d{1,2})(?:[-/月]|\. ?)(?P<c>\d{1
 _ORDERS = {"dmy": "cba", "mdy": "cab", "ymd": "abc"}  # which part is the year, the month and the day
 _EPOCH_UNITS = {"s": SECOND, "ms": 1000, "us": 1}
 _EXCEL_EPOCH_DAYS = 25569
+_NO_TIMES = pa.array(["NULL", "null", "\\N", "#N/A", "NaT", "nan", "0000-00-00", "0000-00-00 00:00:00", "00.00.0000"])
+_ZONE_NAMES = {
+    "-10:00": "hst",
+    "-09:00": "akst",
+    "-08:00": "pst|akdt",
+    "-07:00": "pdt|mst",
+    "-06:00": "mdt",
+    "-05:00": "est|cdt",
+    "-04:00": "edt",
+    "-03:00": "brt",
+    "+01:00": "cet|mez|bst|west",
+    "+02:00": "cest|mesz|eet|sast",
+    "+03:00": "eest|msk",
+    "+08:00": "sgt|hkt|awst",
+    "+09:00": "jst|kst",
+    "+10:00": "aest",
+    "+11:00": "aedt",
+    "+12:00": "nzst",
+    "+13:00": "nzdt",
+}
+_SHARED_ZONE_NAMES = r" (cst|ist|ast|wet|pt|mt|ct|et)$"
+"""Names with no one offset. Such a time keeps the clock time written."""
+_UTC_NAMES = r"(etc/)?(utc|uct|gmt|zulu|universal|greenwich|z)([+-]?0)?|[+-]00:?00"
 _EARLIEST, _LATEST = (np.datetime64(day, "us").astype(np.int64) for day in ("1700-01-01", "2250-01-01"))
 
 
@@ -89,6 +113,10 @@ class Clock(NamedTuple):
 
 def to_times(column: pa.Array, order: Callable[[], str], clock: Clock) -> pa.Array:
     """Timestamps without a zone, with blanks as nulls. `order` is called only for dates such as 01/02/24."""
+    if column.type == MIXED:
+        text, number, time = column.flatten()
+        among_dates = clock._replace(unit=clock.unit or ("excel" if time.null_count < len(time) else None))
+        return pc.coalesce(time, to_times(text, order, clock), to_times(number, order, among_dates))
     if pa.types.is_timestamp(column.type) and column.type.tz:
         return _local(column, clock)
     if pa.types.is_timestamp(column.type) or pa.types.is_date(column.type) or pa.types.is_null(column.type):
@@ -100,7 +128,8 @@ def to_times(column: pa.Array, order: Callable[[], str], clock: Clock) -> pa.Arr
         return text.cast(CLOCK)
     except pa.ArrowInvalid:
         pass
-    if pc.all(pc.match_substring_regex(text, r"^\d{1,19}(\.\d+)?$")).as_py():
+    text = pc.if_else(pc.is_in(text, _NO_TIMES.cast(text.type)), None, text)
+    if pc.all(pc.match_substring_regex(text, r"^\d{1,19}(\.\d+)?$"), min_count=0).as_py():
         whole = not pc.any(pc.match_substring(text, ".")).as_py()
         return _from_numbers(text.cast(pa.int64() if whole else pa.float64()), clock)
     encoded = text.dictionary_encode()
@@ -113,7 +142,7 @@ def to_times(column: pa.Array, order: Callable[[], str], clock: Clock) -> pa.Arr
 def date_orders(batches: Iterable[pa.Array]) -> set[str]:
     """The orders of day, month and year that fit the most values of a whole column."""
     days = []
-    for batch in filter(is_text, batches):
+    for batch in filter(is_text, map(text_part, batches)):
         parts = _split(trimmed(batch).drop_null().unique())
         open_order = parts.matched & ~parts.year_first
         days.append(np.unique(np.column_stack([parts.numbers[key][open_order] for key in "abc"]), axis=0))
@@ -144,6 +173,10 @@ class _Parts(NamedTuple):
 
 def _split(values: pa.Array) -> _Parts:
     text = pc.replace_substring_regex(pc.utf8_lower(values), r"[\p{Z}\s]+", " ")
+    if pc.any(pc.match_substring_regex(text, " [a-z]{2,4}$")).as_py():
+        text = pc.replace_substring_regex(text, _SHARED_ZONE_NAMES, "")
+        for offset, names in _ZONE_NAMES.items():
+            text = pc.replace_substring_regex(text, f" ({names})$", offset)
     if pc.any(pc.match_substring_regex(text, "[a-z]{3}")).as_py():
         text = _number_months(text)
     text = pc.replace_substring_regex(text, r"^(\d{4})(\d\d)(\d\d)t(\d\d)(\d\d)(\d\d)", r"\1-\2-\3t\4:\5:\6")
@@ -207,7 +240,7 @@ def _from_text(values: pa.Array, order: Callable[[], str], clock: Clock) -> pa.A
         )
         local = _local(pa.array(written - offset, CLOCK), clock).cast(pa.int64()).to_numpy()
         written = np.where(has_offset | is_utc, local, written)
-    elif (is_utc & ~has_offset).any():
+    elif (is_utc & ~has_offset).any() or (has_offset.any() and not (n["zone_hour"] + n["zone_minute"]).any()):
         clock.warn_of_utc()
     return pa.array(written, CLOCK)
 
@@ -215,6 +248,10 @@ def _from_text(values: pa.Array, order: Callable[[], str], clock: Clock) -> pa.A
 def _from_numbers(column: pa.Array, clock: Clock) -> pa.Array:
     column = column.cast(pa.int64() if pa.types.is_integer(column.type) else pa.float64())
     blank = _flags(column.is_null(nan_is_null=True))
+    numbers = column.fill_null(0).to_numpy()
+    placeholder = np.isin(numbers, (0, -1, 99991231, 99999999))
+    if clock.unit is None and ((numbers > 1.9e7) | placeholder | blank).all() and not placeholder.all():
+        blank = blank | placeholder
     if blank.all():
         return pa.nulls(len(column), CLOCK)
     present = int(blank.argmin())
@@ -254,7 +291,7 @@ def _compact_dates(values: np.ndarray) -> Ints | None:
 
 def _local(instants: pa.Array, clock: Clock) -> pa.Array:
     timezone = clock.zone or instants.type.tz or "UTC"
-    if clock.zone is None and timezone in ("UTC", "+00:00"):
+    if clock.zone is None and re.fullmatch(_UTC_NAMES, timezone.lower()):
         clock.warn_of_utc()
     utc = instants.cast(pa.timestamp("us", instants.type.tz), safe=False).cast(pa.int64())
     return pc.local_timestamp(utc.cast(pa.timestamp("us", timezone)))

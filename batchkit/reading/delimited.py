@@ -1,30 +1,30 @@
 """CSV and its relatives, plain or compressed.
 
-Arrow parses regular files. Where it meets an irregular row, Python's csv module takes over from
+Arrow parses regular files. Where it meets an irregular row, `Records` takes over from
 that batch: it is slower, but can tell a harmless irregularity from a damaged row, and say where.
 """
 
-import bz2
 import codecs
 import csv
-import gzip
 import io
 import logging
 import re
-import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from itertools import islice
-from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.csv as arrow_csv
 
 from batchkit.errors import InputError
+from batchkit.reading.content import Content
 from batchkit.reading.encodings import detect_encoding
-from batchkit.reading.schema import ReadOptions
-from batchkit.reading.source import HEADER_SEARCH_ROWS, Recognise, Source, find_header
+from batchkit.reading.records import FOOTER_LINES, Records, is_trimming, one_row_a_line
+from batchkit.reading.schema import FileOptions
+from batchkit.reading.source import HEAD_ROWS, HEADER_SEARCH_ROWS, Recognise, Source, find_header, numbered, read_ahead
+from batchkit.wording import counted
 
 log = logging.getLogger(__name__)
 
@@ -40,17 +40,19 @@ class DelimitedSource(Source):
 
     delimiter: str
 
-    def __init__(self, path: Path, options: ReadOptions, recognise: Recognise, *, main_input: bool = True) -> None:
+    def __init__(
+        self, content: Content, options: FileOptions, recognise: Recognise, *, main_input: bool = True
+    ) -> None:
         """Beside the main input, a given encoding holds only for a file that is not plainly Unicode."""
-        self.name = str(path)
-        self._path = path
+        self.name = content.name
+        self._content = content
         csv.field_size_limit(max(csv.field_size_limit(), MAX_LINE_LENGTH))
         self._encoding = (main_input and options.encoding) or detect_encoding(
             self.name, self._chunks(), legacy=options.encoding
         )
         if codecs.lookup(self._encoding).name == "utf-8":
             self._encoding = "utf-8-sig"
-        self._quotes_pair_up = self._survey()
+        self._survey()
         with self._text() as text:
             lines = list(islice(text, HEADER_SEARCH_ROWS))
         if not "".join(lines).strip():
@@ -64,7 +66,28 @@ class DelimitedSource(Source):
             candidates = _NAMED_DELIMITERS.get(options.delimiter, options.delimiter)
         if candidates != DELIMITERS and (len(candidates) != 1 or candidates in '"\r\n\0' or not candidates.isascii()):
             raise InputError(f"{self.name}: {candidates!r} cannot be a delimiter. Give --delimiter one character.")
-        self._find_header(lines, candidates, recognise)
+        if options.no_header:
+            self._find_width(lines, candidates)
+        else:
+            self._find_header(lines, candidates, recognise)
+        outermost = [*lines[self._skip : self._skip + 2], *self._tail.splitlines()[-FOOTER_LINES:]]
+        self._has_trimmings = any(is_trimming(line.replace('"', "").split(self.delimiter)) for line in outermost)
+
+    def ragged_rows(self) -> Iterator[list[str]]:
+        """Every line's cells, however many. Where no line has the delimiter, spaces part them."""
+        with self._text() as text:
+            delimited = any(self.delimiter in line for line in text)
+        with self._text() as text:
+            lines = islice(text, self._skip, None)
+            for _, row in Records(self.name, lines, self.delimiter if delimited else " ", 0, self._skip + 1):
+                yield row
+
+    def read_head(self) -> list[pa.Array]:
+        rows = [row for _, row in islice(self._records(), HEAD_ROWS) if any(row) and row != self.header]
+        return [
+            pa.array(["".join(row[index : index + 1]) for row in rows], pa.string())
+            for index in range(len(self.header))
+        ]
 
     def treat_as_bare_list(self, name: str) -> None:
         """Take every line as one value of a column with this name."""
@@ -74,9 +97,9 @@ class DelimitedSource(Source):
 
     def batches(self, columns: Sequence[int]) -> Iterator[list[pa.Array]]:
         done = 0
-        if self._quotes_pair_up:
+        if not self._has_trimmings and (not self._has_quotes or self._has_one_row_a_line()):
             try:
-                for batch in self._arrow_batches(columns):
+                for batch in read_ahead(self._arrow_batches(columns)):
                     yield batch
                     done += len(batch[0])
             except pa.ArrowInvalid:
@@ -90,6 +113,11 @@ class DelimitedSource(Source):
     def place(self, row: int) -> str:
         line, _ = next(islice(self._records(), row, None))
         return f"line {line:,}"
+
+    def _find_width(self, lines: Sequence[str], candidates: str) -> None:
+        self._skip = int(lines[0] == "")
+        self.delimiter = max(candidates, key=lambda mark: (sum(mark in line for line in lines), mark != ","))
+        self.header = numbered(len(next(filter(None, csv.reader(lines, delimiter=self.delimiter)), [""])))
 
     def _find_header(self, lines: Sequence[str], candidates: str, recognise: Recognise) -> None:
         def record(index: int, delimiter: str) -> tuple[list[str], int]:
@@ -113,9 +141,7 @@ class DelimitedSource(Source):
         named = len(self.header)
         width = max([named, *(len(row) for _, row in islice(self._records(), 1))])
         wanted = [str(index) for index in sorted({*columns, *range(named, width)})]
-        with self._bytes() as file:
-            if self._has_padded_quotes:
-                raise pa.ArrowInvalid
+        with self._content.open() as file:
             reader = arrow_csv.open_csv(
                 file,
                 arrow_csv.ReadOptions(
@@ -125,7 +151,7 @@ class DelimitedSource(Source):
                     block_size=_BLOCK_BYTES,
                     use_threads=False,
                 ),
-                arrow_csv.ParseOptions(delimiter=self.delimiter, newlines_in_values=True),
+                arrow_csv.ParseOptions(delimiter=self.delimiter, newlines_in_values=False),
                 arrow_csv.ConvertOptions(include_columns=wanted, column_types=dict.fromkeys(wanted, pa.string())),
             )
             for batch in reader:
@@ -136,19 +162,20 @@ class DelimitedSource(Source):
     def _records(self) -> Iterator[tuple[int, list[str]]]:
         """Each data row that is not an empty line, with the line that it starts on."""
         with self._text() as text:
-            lines = islice(text, self._skip, None)
-            reader = csv.reader(lines, delimiter=self.delimiter, skipinitialspace=True, strict=not self._quotes_pair_up)
-            line = self._skip + 1
-            try:
-                for row in reader:
-                    if row:
-                        yield line, row
-                    line = self._skip + reader.line_num + 1
-            except csv.Error as error:
-                raise InputError(
-                    f"{self.name}, line {line:,}: a quotation mark is not closed ({error}). "
-                    "The file may be truncated; mend the row or export it again."
-                ) from error
+            records = Records(
+                self.name, islice(text, self._skip, None), self.delimiter, len(self.header), self._skip + 1
+            )
+            for line, row in records:
+                is_outermost = line <= self._skip + 2 or line > self._lines - FOOTER_LINES
+                if not (is_outermost and is_trimming(row)):
+                    yield line, row
+        if records.stray:
+            log.warning(
+                "%s: a quotation mark that is not closed in its row is read as text, on %s from line %s on.",
+                self.name,
+                counted(len(records.stray), "line"),
+                f"{records.stray[0]:,}",
+            )
 
     def _checked_rows(self, last_needed: int) -> Iterator[list[str]]:
         named = len(self.header)
@@ -175,11 +202,12 @@ class DelimitedSource(Source):
                 short,
             )
 
-    def _survey(self) -> bool:
-        """Check the encoding and the line lengths in one pass, and say whether quotation marks pair up."""
+    def _survey(self) -> None:
+        """Check the encoding and the line lengths in one pass, and note how the file ends."""
         decoder = codecs.getincrementaldecoder(self._encoding)()
-        quotes = open_line = lines = 0
-        self._has_padded_quotes = self._ends_line = False
+        open_line = lines = 0
+        self._has_quotes = False
+        self._tail = ""
         try:
             for chunk in self._chunks():
                 text = decoder.decode(chunk)
@@ -192,9 +220,8 @@ class DelimitedSource(Source):
                     )
                 open_line = len(text) - 1 - max(text.rfind("\n"), text.rfind("\r")) + (0 if breaks else open_line)
                 lines += text.count("\n")
-                if '"' in text:
-                    quotes += text.count('"')
-                    self._has_padded_quotes |= any(f'{delimiter} "' in text for delimiter in DELIMITERS)
+                self._has_quotes |= '"' in text
+                self._tail = (self._tail + text[-2000:])[-2000:]
             decoder.decode(b"", final=True)
         except UnicodeError as error:
             line = (
@@ -205,28 +232,22 @@ class DelimitedSource(Source):
                 "Name the right encoding with --encoding, or export the file again."
             ) from error
         self._ends_line = open_line == 0
-        return quotes % 2 == 0
+        self._lines = lines
+
+    def _has_one_row_a_line(self) -> bool:
+        pattern = one_row_a_line(self.delimiter)
+        with self._text() as text:
+            while chunk := text.read(_BLOCK_BYTES) + text.readline():
+                if '"' in chunk and not pc.match_substring_regex(pa.array([chunk]), pattern)[0].as_py():
+                    return False
+        return True
 
     def _chunks(self) -> Iterator[bytes]:
-        with self._bytes() as file:
+        with self._content.open() as file:
             while chunk := file.read(MAX_LINE_LENGTH):
                 yield chunk
 
     @contextmanager
     def _text(self) -> Iterator[IO[str]]:
-        with self._bytes() as file:
+        with self._content.open() as file:
             yield io.TextIOWrapper(file, self._encoding, newline="")
-
-    @contextmanager
-    def _bytes(self) -> Iterator[Any]:
-        try:
-            with self._path.open("rb") as file:
-                magic = file.peek(10)
-                if magic.startswith(b"\x1f\x8b"):
-                    yield gzip.GzipFile(fileobj=file)
-                elif magic.startswith(b"BZh") and magic[4:10] == b"1AY&SY":
-                    yield bz2.BZ2File(file)
-                else:
-                    yield file
-        except (EOFError, zlib.error, OSError) as error:
-            raise InputError(f"{self.name}: the file is truncated or damaged ({error}). Copy it again.") from error

@@ -1,11 +1,14 @@
 """Telling the encoding of a text file from all of its bytes."""
 
 import codecs
+import logging
 import re
 from collections.abc import Iterable
 from itertools import chain
 
 from batchkit.errors import InputError
+
+log = logging.getLogger(__name__)
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -55,7 +58,15 @@ def detect_encoding(
     found = "utf-8" if valid else legacy or _legacy_encoding(bytes(sample))
     if found is None:
         raise InputError(f"{name}: the text is not UTF-8, and its encoding cannot be told for sure. {remedy}")
+    if found == "gb18030" and not legacy and _could_be_korean(bytes(sample)):
+        log.warning("%s: read as Chinese (gb18030), but Korean fits too. If it is, give --encoding cp949.", name)
     return found
+
+
+def _could_be_korean(sample: bytes) -> bool:
+    """Chinese bytes read as cp949 give many Han characters, where Korean text has next to none."""
+    text = re.sub(r"[\x00-\x7f]", "", sample.decode("cp949", "replace"))
+    return len(re.findall("[가-힣]", text)) >= 0.95 * len(text)
 
 
 def _legacy_encoding(sample: bytes) -> str | None:

@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from batchkit.errors import InputError
 from batchkit.reading.ids import as_text
-from batchkit.reading.schema import ReadOptions, plain
+from batchkit.reading.schema import FileOptions, plain
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class RowFilter:
         return found if self.flag == "--drop" else pc.invert(found)
 
 
-def row_filters(options: ReadOptions) -> list[RowFilter]:
+def row_filters(options: FileOptions) -> list[RowFilter]:
     """One filter per flag and column, so that two --keep flags on a column keep either value."""
     grouped: dict[tuple[str, str], list[str]] = defaultdict(list)
     spelling: dict[str, str] = {}

@@ -10,6 +10,14 @@ from batchkit.reading.source import BadValueError, first
 FORMULA_START = r"'*[=+\-@\t\r]"
 """What makes a spreadsheet run a cell, after any apostrophes that already guard it."""
 
+MIXED = pa.struct({"text": pa.string(), "number": pa.float64(), "time": pa.timestamp("us")})
+"""A column whose cells differ in type, as a spreadsheet's may. Each cell fills one field."""
+
+
+def text_part(column: pa.Array) -> pa.Array:
+    """The column itself or, if it is mixed, its text cells."""
+    return column.field("text") if column.type == MIXED else column
+
 
 def is_text(column: pa.Array) -> bool:
     return pa.types.is_string(column.type) or pa.types.is_large_string(column.type)
@@ -22,6 +30,9 @@ def as_text(column: pa.Array) -> pa.Array:
 
 def to_ids(column: pa.Array) -> pa.Array:
     """int64 or trimmed text, with blanks as nulls."""
+    if column.type == MIXED:
+        text, number, time = map(as_text, column.flatten())
+        return pc.coalesce(text, number, pc.replace_substring_regex(time, r"( 00:00:00)?\.0+$", ""))
     if pa.types.is_integer(column.type) and column.type != pa.uint64():
         return column.cast(pa.int64())
     if pa.types.is_floating(column.type):

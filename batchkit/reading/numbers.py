@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from batchkit.reading.ids import is_text, trimmed
+from batchkit.reading.ids import MIXED, is_text, text_part, trimmed
 from batchkit.reading.source import BadValueError, first
 
 _EXPONENT = r"([eE][+-]?\d+)?"
@@ -21,6 +21,11 @@ def to_numbers(column: pa.Array, decimal: Callable[[], str], *, point_is_plain: 
 
     `decimal` is called only if the marks leave doubt. With `point_is_plain`, 1.234 alone is no doubt.
     """
+    if column.type == MIXED:
+        text, number, time = column.flatten()
+        if time.null_count < len(time):
+            raise BadValueError(first(time.is_valid()), "is a date, not a number. Mend it in the spreadsheet")
+        return pc.coalesce(to_numbers(text, decimal, point_is_plain=point_is_plain), number)
     if pa.types.is_integer(column.type):
         return column.cast(pa.float64(), safe=False)
     if not is_text(column):
@@ -42,7 +47,7 @@ def to_numbers(column: pa.Array, decimal: Callable[[], str], *, point_is_plain: 
 def decimal_marks(batches: Iterable[pa.Array], *, point_is_plain: bool) -> set[str]:
     """The decimal marks that the column allows. The first value that allows only one decides."""
     commas = False
-    for batch in filter(is_text, batches):
+    for batch in filter(is_text, map(text_part, batches)):
         text = _bare(batch)
         point, comma = (pc.match_substring_regex(text, pattern) for pattern in _PATTERNS.values())
         telling = pc.xor(point, comma)

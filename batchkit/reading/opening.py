@@ -1,5 +1,6 @@
 """From what a user names to open sources. A file's content decides its format, not its name."""
 
+import logging
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
@@ -8,21 +9,35 @@ from typing import TypeAlias
 
 import pandas as pd
 
-from batchkit.errors import InputError
+from batchkit.errors import InputError, some
 from batchkit.outputs import read_summary
-from batchkit.paths import table_files
-from batchkit.reading.columnar import FrameSource, ParquetSource
+from batchkit.paths import TABLE_SUFFIXES, table_files
+from batchkit.reading.columnar import FrameSource, ParquetSource, feather_source
+from batchkit.reading.content import ZIP, Content
 from batchkit.reading.delimited import DelimitedSource
-from batchkit.reading.schema import ReadOptions, Schema
-from batchkit.reading.source import Source
+from batchkit.reading.json_text import is_json, json_source
+from batchkit.reading.reshaping import with_joined_columns
+from batchkit.reading.schema import FileOptions, Schema
+from batchkit.reading.source import Source, numbered
+
+log = logging.getLogger(__name__)
 
 PathLike = str | os.PathLike[str]
 TableInput: TypeAlias = pd.DataFrame | PathLike | Sequence[PathLike]
 """A DataFrame, or one or more files, folders or globs."""
 
 
-def open_sources(given: TableInput, schema: Schema, options: ReadOptions) -> list[Source]:
-    """A source for each table named."""
+def open_sources(given: TableInput, schema: Schema, options: FileOptions) -> list[Source]:
+    """A source for each table named, in the shape that the schema reads."""
+    sources = _tables(given, schema, options)
+    if options.no_header:
+        for source in sources:
+            source.header = numbered(len(source.header))
+    sources = [with_joined_columns(source, schema, options) for source in sources]
+    return schema.shape(sources) if schema.shape else [source for source in sources if not source.is_spare]
+
+
+def _tables(given: TableInput, schema: Schema, options: FileOptions) -> list[Source]:
     if isinstance(given, pd.DataFrame):
         return [FrameSource(given)]
     if isinstance(given, Mapping) or not isinstance(given, Iterable | os.PathLike):
@@ -31,36 +46,46 @@ def open_sources(given: TableInput, schema: Schema, options: ReadOptions) -> lis
     files = table_files(map(Path, patterns), schema.stored_as, single=schema.bare_list)
     for folder in {path.parent for path in files}:
         read_summary(folder, schema.versions)  # refuses a newer format
-    return [_open(path, schema, options) for path in files]
+    return [source for path in files for content in _contents(path) for source in _open(content, schema, options)]
 
 
-def _open(path: Path, schema: Schema, options: ReadOptions) -> Source:
+def _contents(path: Path) -> list[Content]:
     if not path.is_file():
         raise InputError(f"{path}: not a regular file. Save a pipe's output to a file first.")
     try:
-        with path.open("rb") as file:
-            magic = file.read(4)
+        path.open("rb").close()
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}).") from error
-    if not magic:
-        raise InputError(f"{path}: the file is empty.")
-    recognise = partial(schema.recognised, options=options)
-    if magic == b"PAR1":
-        return ParquetSource(path)
-    if magic in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"):
-        from batchkit.reading.workbook import WorkbookSource
+    members = Content(path).members()
+    if members is None:
+        return [Content(path)]
+    if not members:
+        raise InputError(f"{path}: the archive is empty.")
+    tables = [item for item in members if str(item.member).lower().endswith(TABLE_SUFFIXES)] or members
+    if others := [item.member for item in members if item not in tables]:
+        log.warning("%s: passed over %s. Unpack such a file to have it read.", path, some(others))
+    return tables
 
-        needed = min(len(need) for need in schema.needs) if schema.flags else 0
-        return WorkbookSource(path, options.sheet, recognise, needed)
-    if path.suffix.lower() in (".parquet", ".xlsx") and not _looks_like_text(path):
-        raise InputError(f"{path}: not a {path.suffix[1:]} file, or one whose start is damaged. Export it again.")
-    source = DelimitedSource(path, options, recognise, main_input=schema.flags)
+
+def _open(content: Content, schema: Schema, options: FileOptions) -> Sequence[Source]:
+    start = content.start()
+    if not start:
+        raise InputError(f"{content.name}: the file is empty.")
+    if start.startswith(b"PAR1"):
+        return [ParquetSource(content)]
+    if start.startswith((b"ARROW1", b"FEA1")):
+        return [feather_source(content)]
+    if start.startswith((ZIP, b"\xd0\xcf\x11\xe0")):
+        from batchkit.reading.workbook import sheet_sources
+
+        return sheet_sources(content, schema, options)
+    if is_json(start):
+        return [json_source(content)]
+    suffix = content.path.suffix.lower()
+    if suffix in (".parquet", ".xlsx") and (b"\n" not in start or b"\0" in start):
+        raise InputError(f"{content.name}: not a {suffix[1:]} file, or one whose start is damaged. Export it again.")
+    recognise = partial(schema.recognised, options=options)
+    source = DelimitedSource(content, options, recognise, main_input=schema.flags)
     if schema.bare_list and len(source.header) == 1 and not recognise(source.header):
         source.treat_as_bare_list(schema.needs[0][0])
-    return source
-
-
-def _looks_like_text(path: Path) -> bool:
-    with path.open("rb") as file:
-        head = file.read(4096)
-    return b"\n" in head and b"\0" not in head
+    return [source]

@@ -2,33 +2,31 @@
 
 import re
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, Self
 from zoneinfo import ZoneInfo
 
 from batchkit.errors import InputError, check_choice, some
+
+if TYPE_CHECKING:
+    from batchkit.reading.source import Source
 
 READING_CHOICES = {
     "decimal": ("point", "comma"),
     "date_order": ("dmy", "mdy", "ymd"),
     "epoch_unit": ("s", "ms", "us", "ns", "excel"),
-    "value_per": ("line", "order", "unit"),
 }
 
 
-@dataclass(frozen=True, kw_only=True)
-class ReadOptions:
-    """How to read tables, for whatever a file leaves ambiguous. Fields are named as the flags.
-
-    Parameters
-    ----------
-    columns
-        The column for a role, as in `{"sku": "Article", "value": "Total"}`.
+_SHARED_PARAMETERS = """columns
+        The column for a role, as in `{"sku": "Article", "value": "Total"}`. An id may have a list of columns.
     drop, keep
         Rules of the form "COLUMN=VALUE", for rows to leave out, and for the only rows to use.
     sheet
-        The sheet of a workbook, by name or by number from 1.
+        The sheet of a workbook, by name or by number from 1, or a list of sheets.
+    no_header
+        The first row is data, and the columns are named "1", "2" and so on.
     encoding
         The encoding of text files, such as "cp1252".
     delimiter
@@ -40,37 +38,28 @@ class ReadOptions:
     epoch_unit
         The unit of numeric times: "s", "ms", "us", "ns", or "excel" for a spreadsheet's day numbers.
     timezone
-        The local zone for UTC or epoch times, such as "Europe/Paris".
-    merge_case
-        For orders: treat SKUs that differ only in case as one.
-    value_per
-        For orders: whether a value is per "line", per "order" or per "unit". By default it is inferred.
+        The local zone for UTC or epoch times, such as "Europe/Paris".\
+"""
 
-    Raises
-    ------
-    InputError
-        If a choice, encoding or time zone is not known.
 
-    Examples
-    --------
-    >>> import jdplace, pandas
-    >>> lines = pandas.DataFrame({"Nr": [1, 2], "sku": ["a", "b"], "Status": ["sent", "void"]})
-    >>> len(jdplace.read_orders(lines, jdplace.ReadOptions(columns={"order_id": "Nr"}, drop=["Status=void"])))
-    1
-    """
+@dataclass(frozen=True, kw_only=True)
+class FileOptions:
+    """How to read any table. Each tool's `ReadOptions` adds its own fields, and documents these as {shared}."""
 
-    columns: Mapping[str, str] = field(default_factory=dict)
+    columns: Mapping[str, str | Sequence[str]] = field(default_factory=dict)
     drop: Sequence[str] = ()
     keep: Sequence[str] = ()
-    sheet: str | None = None
+    sheet: str | Sequence[str] | None = None
+    no_header: bool = False
     encoding: str | None = None
     delimiter: str | None = None
     decimal: str | None = None
     date_order: str | None = None
     epoch_unit: str | None = None
     timezone: str | None = None
-    merge_case: bool = False
-    value_per: str | None = None
+
+    def __init_subclass__(cls) -> None:
+        cls.__doc__ = (cls.__doc__ or "").replace("{shared}", _SHARED_PARAMETERS)
 
     def __post_init__(self) -> None:
         for name, allowed in READING_CHOICES.items():
@@ -87,15 +76,20 @@ class ReadOptions:
             raise InputError(f"--timezone {self.timezone!r} is not known. Use a name such as Europe/Paris.") from None
 
     @classmethod
-    def take_from(cls, flags: dict[str, Any]) -> "ReadOptions":
+    def take_from(cls, flags: dict[str, Any]) -> Self:
         """Remove the reading flags from a command's flags, and return them as options."""
         columns = {name.removesuffix("_col"): flags.pop(name) for name in list(flags) if name.endswith("_col")}
         rest = {item.name: flags.pop(item.name) for item in fields(cls) if item.name in flags}
         return cls(columns={role: name for role, name in columns.items() if name is not None}, **rest)
 
-    def for_side_file(self) -> "ReadOptions":
+    @classmethod
+    def of(cls, given: "FileOptions | None") -> Self:
+        """The defaults, or what this kind of options shares with those given."""
+        return cls(**{item.name: getattr(given, item.name) for item in fields(cls) if hasattr(given, item.name)})
+
+    def for_side_file(self) -> Self:
         """The options that carry over from the main input to a list or forecast read beside it."""
-        return replace(self, drop=(), keep=(), delimiter=None)
+        return replace(self, drop=(), keep=(), delimiter=None, no_header=False)
 
 
 @dataclass(frozen=True)
@@ -148,18 +142,37 @@ class Schema:
     may_be_empty: bool = False
     flags: bool = True
     """Whether the roles have --<role>-col flags. If not, a chosen name is used only where a file has it."""
+    shape: "Callable[[list[Source]], list[Source]] | None" = None
+    """Turns the tables found into tables with a column for each role."""
+    watched: str | None = None
+    """A pattern for the `plain` names of other columns to read as text, for the caller to judge."""
+    advice: str = ""
+    """What else to try when a column is missing."""
 
-    def recognised(self, header: Sequence[str], options: ReadOptions) -> int:
+    def fits(self, header: Sequence[str], options: FileOptions) -> bool:
+        """Whether a header has a column for every role needed."""
+        filled = self._filled(header, options)
+        return any(filled.issuperset(need) for need in self.needs)
+
+    def recognised(self, header: Sequence[str], options: FileOptions) -> int:
         """How many roles a row could fill, were it the header."""
+        return len(self._filled(header, options))
+
+    def _filled(self, header: Sequence[str], options: FileOptions) -> set[str]:
         names = {plain(name) for name in header} - {""}
-        return sum(
-            plain(options.columns.get(role.name, "")) in names or any(names & set(tier.split()) for tier in role.names)
-            for role in self.roles
-        )
+        given = {role: map(plain, listed(columns)) for role, columns in options.columns.items()}
+        return {role.name for role in self.roles if names & {*given.get(role.name, ()), *" ".join(role.names).split()}}
 
     def layout_of(self, header: Sequence[str]) -> Layout | None:
         names = {plain(name) for name in header}
         return next((layout for layout in self.layouts if layout.marker in names), None)
+
+
+def listed(given: object) -> list[str]:
+    """An option that may be absent, one value or several, as a list of texts."""
+    if given is None:
+        return []
+    return [str(value) for value in given] if isinstance(given, list | tuple) else [str(given)]
 
 
 def plain(name: str) -> str:
@@ -177,14 +190,16 @@ def find_column(source: str, header: Sequence[str], name: str, flag: str) -> int
     raise InputError(f"{source}: {cause} named {name!r} ({flag}). The columns are {some(header, 30)}.")
 
 
-def choose_columns(source: str, header: Sequence[str], schema: Schema, options: ReadOptions) -> dict[str, int]:
-    """The index of the column for each role that the header can fill."""
+def choose_columns(
+    source: str, header: Sequence[str], schema: Schema, options: FileOptions, settled: Mapping[str, int]
+) -> dict[str, int]:
+    """The index of the column for each role that the header can fill, besides those that a shape has `settled`."""
     names = [plain(name) for name in header]
-    chosen = {
-        role.name: find_column(source, header, options.columns[role.name], role.flag)
-        for role in schema.roles
-        if role.name in options.columns and (schema.flags or plain(options.columns[role.name]) in names)
-    }
+    chosen = {role.name: settled[role.name] for role in schema.roles if role.name in settled}
+    for role in schema.roles:
+        for name in listed(options.columns.get(role.name))[:1]:
+            if role.name not in chosen and (schema.flags or plain(name) in names):
+                chosen[role.name] = find_column(source, header, name, role.flag)
     layout = schema.layout_of(header)
     for role in schema.roles:
         known = [layout.columns[role.name]] if layout and role.name in layout.columns else []

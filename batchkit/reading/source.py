@@ -1,8 +1,10 @@
 """What the reader needs from a file format."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import cached_property
+from types import MappingProxyType
 from typing import TypeVar
 
 import pyarrow as pa
@@ -10,6 +12,7 @@ import pyarrow.compute as pc
 
 BATCH_ROWS = 1 << 20
 HEADER_SEARCH_ROWS = 50
+HEAD_ROWS = 1000
 
 Batch = TypeVar("Batch")
 Recognise = Callable[[Sequence[str]], int]
@@ -36,6 +39,24 @@ class Source(ABC):
     header: list[str]
     delimiter: str | None = None
     """Set for text files only."""
+    roles: Mapping[str, int] = MappingProxyType({})
+    """The columns that the table's shape has settled, by role."""
+    is_spare = False
+    """Whether this is a sheet that nobody asked for, and that is used only if a shape needs it."""
+
+    @cached_property
+    def head(self) -> list[pa.Array]:
+        """The first rows of every column, to tell the table's shape by."""
+        return self.read_head()
+
+    def whole(self, columns: Sequence[int]) -> list[pa.Array]:
+        """The given columns, all rows at once."""
+        batches = list(self.batches(columns)) or [[self.head[index] for index in columns]]
+        return [pa.concat_arrays(parts) for parts in zip(*batches, strict=True)]
+
+    def read_head(self) -> list[pa.Array]:
+        empty = [pa.array([], pa.string())] * len(self.header)
+        return [column[:HEAD_ROWS] for column in next(self.batches(range(len(self.header))), empty)]
 
     @abstractmethod
     def batches(self, columns: Sequence[int]) -> Iterator[list[pa.Array]]:
@@ -44,6 +65,23 @@ class Source(ABC):
     def place(self, row: int) -> str:
         """Where a user finds the data row of this index."""
         return f"row {row + 1:,}"
+
+
+class ArrowSource(Source):
+    """A table in memory."""
+
+    def __init__(self, name: str, header: Sequence[str], columns: Sequence[pa.Array]) -> None:
+        self.name = name
+        self.header = list(header)
+        self._columns = columns
+
+    def batches(self, columns: Sequence[int]) -> Iterator[list[pa.Array]]:
+        yield [self._columns[index] for index in columns]
+
+
+def numbered(width: int) -> list[str]:
+    """The names of columns that have none."""
+    return [str(number) for number in range(1, width + 1)]
 
 
 def read_ahead(batches: Iterable[Batch]) -> Iterator[Batch]:

@@ -1,6 +1,7 @@
 """Reading the needed columns and rows of any number of files into one typed table."""
 
 import logging
+import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -15,10 +16,11 @@ from batchkit.arrays import Bools, Ints
 from batchkit.errors import InputError, some
 from batchkit.reading import dates, numbers
 from batchkit.reading.filters import row_filters
-from batchkit.reading.ids import as_text, is_text, to_ids, trimmed, unguarded
+from batchkit.reading.ids import MIXED, as_text, is_text, text_part, to_ids, trimmed, unguarded
 from batchkit.reading.opening import TableInput, open_sources
+from batchkit.reading.reshaping import has_second_header
 from batchkit.reading.schema import (
-    ReadOptions,
+    FileOptions,
     Role,
     Schema,
     choose_columns,
@@ -31,6 +33,8 @@ from batchkit.reading.source import BadValueError, Source
 log = logging.getLogger(__name__)
 
 OUT_OF_PERIOD = "outside the selected times"
+WATCHED = "watched:"
+"""Comes before the file's own name for a column that `Schema.watched` matches."""
 
 SelectTimes = Callable[[Ints], Bools]
 
@@ -65,13 +69,13 @@ class Table:
 def read_table(
     given: TableInput,
     schema: Schema,
-    options: ReadOptions | None = None,
+    options: FileOptions | None = None,
     *,
     select: SelectTimes | None = None,
     most_rows: int = 2**31 - 1,
 ) -> Table:
     """Read in batches, keeping only the rows whose time `select` accepts, and at most `most_rows`."""
-    options = options or ReadOptions()
+    options = options or FileOptions()
     files: list[_File] = []
     files += [_File(source, schema, options, files) for source in open_sources(given, schema, options)]
     name = files[0].source.name + (f" and {len(files) - 1} more" if len(files) > 1 else "")
@@ -100,6 +104,7 @@ def read_table(
     batches = batches or [
         {role: pa.array([], pa.float64() if role in numeric else pa.large_string()) for role in roles}
     ]
+    roles += dict.fromkeys(name for batch in batches for name in batch if name.startswith(WATCHED))
     columns = {role: _joined(role, batches) for role in roles}
     return Table(name, pa.table(columns), Account(read, dict(+dropped), inputs), np.diff(ends).tolist())
 
@@ -115,12 +120,12 @@ def _joined(role: str, batches: list[dict[str, pa.Array]]) -> pa.ChunkedArray:
 class _File:
     """One source, with its columns chosen."""
 
-    def __init__(self, source: Source, schema: Schema, options: ReadOptions, siblings: list["_File"]) -> None:
+    def __init__(self, source: Source, schema: Schema, options: FileOptions, siblings: list["_File"]) -> None:
         self.source = source
         self.schema = schema
         self.options = options
         self.siblings = siblings
-        self.chosen = choose_columns(source.name, source.header, schema, options)
+        self.chosen = choose_columns(source.name, source.header, schema, options, source.roles)
         if missing := missing_roles(schema, self.chosen):
             raise self._wrong_shape(missing)
         self.layout = schema.layout_of(source.header)
@@ -133,6 +138,11 @@ class _File:
         self.filters = [
             (rule, find_column(source.name, source.header, rule.column, rule.flag)) for rule in row_filters(options)
         ]
+        self.watched = {
+            WATCHED + source.header[index]: index
+            for index, name in enumerate(names)
+            if schema.watched and re.fullmatch(schema.watched, name) and not pa.types.is_nested(source.head[index].type)
+        }
         self.rows_read = 0
         self._readings: dict[str, set[str]] = {}
 
@@ -152,6 +162,8 @@ class _File:
             size = len(next(iter(raw.values())))
             batch = _Batch(raw, {}, np.arange(self.rows_read, self.rows_read + size), dropped)
             self.rows_read += size
+            if self.schema.flags and self.rows_read == size and has_second_header(self.source, [*self.chosen.values()]):
+                batch.drop("second header", pa.array(batch.rows == 0))
             self._drop_non_data(batch)
             for rule, index in self.filters:
                 batch.drop(rule.reason, rule.dropped(batch.raw[index]))
@@ -161,18 +173,24 @@ class _File:
                 if role.kind == "time" and select is not None:
                     batch.drop("blank time", batch.typed[role.name].is_null())
                     batch.drop(OUT_OF_PERIOD, pa.array(~select(batch.typed[role.name].cast(pa.int64()).to_numpy())))
-            yield batch.typed
+            yield batch.typed | {name: as_text(batch.raw[index]) for name, index in self.watched.items()}
 
     def _roles(self) -> list[Role]:
         return [role for role in self.schema.roles if role.name in self.chosen]
 
     def _raw_batches(self) -> Iterator[dict[int, pa.Array]]:
-        columns = sorted({*self.chosen.values(), *self.fallback.values(), *(index for _, index in self.filters)})
-        batches = (dict(zip(columns, arrays, strict=True)) for arrays in self.source.batches(columns))
+        columns = sorted(
+            {
+                *self.chosen.values(),
+                *self.fallback.values(),
+                *self.watched.values(),
+                *(index for _, index in self.filters),
+            }
+        )
         if self.layout is None:
-            yield from batches
-        elif parts := list(batches):
-            whole = {index: pa.concat_arrays([part[index] for part in parts]) for index in columns}
+            yield from (dict(zip(columns, arrays, strict=True)) for arrays in self.source.batches(columns))
+        else:
+            whole = dict(zip(columns, self.source.whole(columns), strict=True))
             group = as_text(whole[self.chosen[self.layout.group]])
             for index in columns:
                 if not plain(self.source.header[index]).startswith(self.layout.line_prefix):
@@ -190,7 +208,9 @@ class _File:
         ):
             same = None
             for index, column in batch.raw.items():
-                equal = pc.equal(pc.utf8_trim(column, " \t\ufeff"), expected[index])
+                equal = pc.equal(
+                    pc.utf8_trim(column if is_text(column) else column.cast(pa.string()), " \t\ufeff"), expected[index]
+                )
                 same = equal if same is None else pc.and_(same, equal)
                 if not pc.any(same).as_py():
                     break
@@ -212,7 +232,8 @@ class _File:
             return ids if self.source.delimiter is None else unguarded(ids)
         except BadValueError as error:
             place = f"{self.source.name}, {self.source.place(int(batch.rows[error.row]))}"
-            value = some([column[error.row].as_py()])
+            cell = column[error.row].as_py()
+            value = some([part for part in cell.values() if part is not None] if column.type == MIXED else [cell])
             raise InputError(f"{place}: {value} in column {self.source.header[index]!r} {error}.") from None
         except (pa.ArrowInvalid, pa.ArrowNotImplementedError, pa.ArrowTypeError) as error:
             raise InputError(
@@ -246,7 +267,7 @@ class _File:
             possible = possible.intersection(*others) or possible
         if len(possible) == 1 or role.kind == "sign":
             return max(possible)
-        doubtful = pc.match_substring_regex(column, r"^\s*\d\d?[-/.]" if role.kind == "time" else "[.,]")
+        doubtful = pc.match_substring_regex(text_part(column), r"^\s*\d\d?[-/.]" if role.kind == "time" else "[.,]")
         question = "whether the day, the month or the year comes first" if role.kind == "time" else "its decimal mark"
         row = max(pc.index(doubtful, True).as_py(), 0)
         raise BadValueError(
@@ -256,18 +277,21 @@ class _File:
 
     def _wrong_shape(self, missing: list[Role]) -> InputError:
         source = self.source
-        if len(source.header) > 10 and _is_indicator_matrix(source):
-            return InputError(
-                f"{source.name}: this is a 0/1 matrix with a column per item, not {self.schema.noun}. "
-                "Reshape it to one row per item (pandas.melt, or unpivot in a spreadsheet)."
-            )
         if source.header[0].startswith(("{", "[", "<")):
-            return InputError(f"{source.name}: this looks like JSON, XML or TOML, not a table of {self.schema.noun}.")
+            return InputError(
+                f"{source.name}: this looks like XML, TOML or broken JSON, not a table of {self.schema.noun}."
+            )
         flags = " and ".join(role.flag for role in missing)
         remedy = f"Name it with {flags}." if self.schema.flags else "Add or rename the column."
+        if (
+            self.schema.flags
+            and not self.options.no_header
+            and any(re.fullmatch(r"[^a-z]*\d{3}[^a-z]*", name) for name in source.header)
+        ):
+            remedy = f"The first row looks like data: give --no-header, and number the columns with {flags}."
         return InputError(
             f"{source.name}: no column for {' or '.join(role.name for role in missing)} among "
-            f"{some(source.header, 20)}, so it cannot be read as {self.schema.noun}. {remedy}"
+            f"{some(source.header, 20)}, so it cannot be read as {self.schema.noun}. {remedy}{self.schema.advice}"
         )
 
 
@@ -275,14 +299,6 @@ def _spread(column: pa.Array, group: pa.Array) -> pa.Array:
     """Fill each blank with the first value in its group."""
     filled = column.is_valid()
     return pc.coalesce(column, column.filter(filled).take(pc.index_in(group, group.filter(filled))))
-
-
-def _is_indicator_matrix(source: Source) -> bool:
-    indicators = {"0", "1", "true", "false", "", "None"}
-    for arrays in source.batches(range(len(source.header) - 8, len(source.header))):
-        values = {str(value) for array in arrays for value in array.slice(0, 500).to_pylist()}
-        return all(value.removesuffix(".0") in indicators or value.lower() in indicators for value in values)
-    return False
 
 
 @dataclass

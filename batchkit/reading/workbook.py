@@ -1,8 +1,9 @@
-"""A sheet of a workbook."""
+"""The sheets of a workbook."""
 
 import datetime
 import logging
 from collections.abc import Iterator, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,35 +13,64 @@ from python_calamine import CalamineError, CalamineWorkbook
 
 from batchkit.errors import InputError, some
 from batchkit.reading.columnar import cell_text, cells_to_array
+from batchkit.reading.content import Content
+from batchkit.reading.records import FOOTER_LINES, is_trimming
+from batchkit.reading.schema import FileOptions, Schema, listed, plain
 from batchkit.reading.source import HEADER_SEARCH_ROWS, Recognise, Source, find_header
 
 log = logging.getLogger(__name__)
 
 
-class WorkbookSource(Source):
-    """The chosen sheet, or else the only one that has the wanted columns."""
+class SheetSource(Source):
+    """One sheet. Without `recognise` it has no header."""
 
-    def __init__(self, path: Path, sheet: str | None, recognise: Recognise, needed: int) -> None:
-        try:
-            with path.open("rb") as file:
-                book = CalamineWorkbook.from_filelike(file)
-            sheet = _choose_sheet(path, book, sheet, recognise, needed)
-            rows = book.get_sheet_by_name(sheet).to_python(skip_empty_area=False)
-        except CalamineError as error:
-            raise InputError(f"{path}: not a readable workbook ({error}). If it is an archive, unpack it.") from error
-        self.name = f"{path}, sheet {sheet!r}"
+    def __init__(self, name: str, rows: list[list[Any]], recognise: Recognise | None) -> None:
+        self.name = name
         if not rows:
-            raise InputError(f"{self.name}: the sheet is empty.")
+            raise InputError(f"{name}: the sheet is empty.")
         top = _as_text(rows[:HEADER_SEARCH_ROWS])
-        header = find_header(top, recognise)
-        self.header = top[header]
-        self._rows = [(n, row) for n, row in enumerate(rows, 1) if n > header + 1 and any(cell != "" for cell in row)]
+        above = find_header(top, recognise) + 1 if recognise else 0
+        self.header = top[max(above - 1, 0)]
+        filled = [(n, row) for n, row in enumerate(rows, 1) if n > above and any(cell != "" for cell in row)]
+        trimmings = {n for n, row in (*filled[:2], *filled[-FOOTER_LINES:]) if is_trimming(_as_text([row])[0])}
+        self._rows = [(n, row) for n, row in filled if n not in trimmings]
 
     def batches(self, columns: Sequence[int]) -> Iterator[list[pa.Array]]:
         yield [cells_to_array(pd.Series([_cell(row[i]) for _, row in self._rows], dtype=object)) for i in columns]
 
     def place(self, row: int) -> str:
         return f"row {self._rows[row][0]:,}"
+
+
+def sheet_sources(content: Content, schema: Schema, options: FileOptions) -> list[SheetSource]:
+    """The chosen sheets, or else those that have the wanted columns."""
+    recognise = partial(schema.recognised, options=options)
+    try:
+        packed = content.seekable()
+        with packed.open("rb") if isinstance(packed, Path) else packed as file:
+            book = CalamineWorkbook.from_filelike(file)
+        chosen = _named_sheets(content.name, book.sheet_names, listed(options.sheet), schema.flags)
+        sources = [
+            SheetSource(
+                f"{content.name}, sheet {name!r}",
+                book.get_sheet_by_name(name).to_python(skip_empty_area=False),
+                None if options.no_header else recognise,
+            )
+            for name in chosen or _likely_sheets(book, schema, recognise)
+        ]
+    except CalamineError as error:
+        raise InputError(f"{content.name}: not a readable workbook ({error}). Export it again.") from error
+    if chosen:
+        return sources
+    whole = [source for source in sources if schema.fits(source.header, options)] or sources
+    headers = {tuple(filter(None, map(plain, source.header))) for source in whole}
+    names = [source.name.rpartition(", sheet ")[2].strip("'") for source in whole]
+    if len(headers) > 1 or (len(whole) > 1 and not schema.flags):
+        raise InputError(f"{content.name}: the sheets {some(names, 20)} could each be the table. Choose with --sheet.")
+    for source in sources:
+        source.is_spare = source not in whole
+    log.info("%s: reading %s %s.", content.name, "sheets" if len(whole) > 1 else "sheet", some(names, 20))
+    return sources
 
 
 def _cell(value: Any) -> Any:
@@ -53,21 +83,20 @@ def _as_text(rows: Sequence[Sequence[Any]]) -> list[list[str]]:
     return [[cell_text(cell).strip() for cell in row] for row in rows]
 
 
-def _choose_sheet(path: Path, book: CalamineWorkbook, wanted: str | None, recognise: Recognise, needed: int) -> str:
-    names = book.sheet_names
+def _named_sheets(book: str, names: list[str], wanted: Sequence[str], main_input: bool) -> list[str]:
     if not names:
-        raise InputError(f"{path}: the workbook has no sheet.")
-    for number, name in enumerate(names, 1):
-        if wanted is not None and str(wanted).strip().casefold() in (name.strip().casefold(), str(number)):
-            return name
-    if wanted is not None and (needed > 0 or len(names) > 1):
-        raise InputError(f"{path}: no sheet is named {wanted!r} (--sheet). The sheets are {some(names, 20)}.")
-    if len(names) == 1:
-        return names[0]
+        raise InputError(f"{book}: the workbook has no sheet.")
+    known = {str(number): name for number, name in enumerate(names, 1)}
+    known |= {name.strip().casefold(): name for name in names}
+    unknown = [sheet for sheet in wanted if sheet.strip().casefold() not in known]
+    if unknown and (main_input or len(names) > 1):
+        raise InputError(f"{book}: no sheet is named {unknown[0]!r} (--sheet). The sheets are {some(names, 20)}.")
+    return names if len(names) == 1 else list(dict.fromkeys(known[sheet.strip().casefold()] for sheet in wanted))
+
+
+def _likely_sheets(book: CalamineWorkbook, schema: Schema, recognise: Recognise) -> list[str]:
+    names = book.sheet_names
     tops = {name: _as_text(book.get_sheet_by_name(name).to_python(nrows=HEADER_SEARCH_ROWS)) for name in names}
-    fitting = [name for name, top in tops.items() if any(recognise(row) >= max(needed, 1) for row in top)]
-    candidates = fitting or [name for name, top in tops.items() if top] or names[:1]
-    if len(candidates) > 1:
-        raise InputError(f"{path}: the sheets {some(candidates, 20)} could each be the table. Choose one with --sheet.")
-    log.info("%s: reading sheet %r.", path, candidates[0])
-    return candidates[0]
+    needed = min(len(need) for need in schema.needs) if schema.flags else 1
+    fitting = [name for name, top in tops.items() if any(recognise(row) >= needed for row in top)]
+    return fitting or [name for name, top in tops.items() if top] or names[:1]

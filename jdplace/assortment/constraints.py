@@ -9,13 +9,13 @@ import pyarrow as pa
 
 from batchkit.arrays import Bools, Floats
 from batchkit.errors import InputError, check_choice, check_range, some, warn_of_idle
-from batchkit.reading.schema import ReadOptions
 from batchkit.reading.table import Table
 from jdplace.assortment.tables import frame
 from jdplace.cuts.weighted_problem import Demand, Rules
 from jdplace.defaults import SWITCH_MODES
 from jdplace.demand.forecasts import Forecast, forecast_for
 from jdplace.demand.history import History
+from jdplace.orders.options import ReadOptions
 from jdplace.orders.order_types import Orders, positions
 from jdplace.orders.sku_lists import SkuInput, SkuList, read_skus, warn_of_unsold
 

@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 from batchkit.errors import some
 from batchkit.reading.dates import Moment
 from batchkit.reading.opening import TableInput
-from batchkit.reading.schema import ReadOptions
 from jdplace.assortment.constraints import Constraints
 from jdplace.demand.forecasts import is_in_units, read_forecast_table
 from jdplace.demand.history import History
 from jdplace.orders.lines import OrderInput, as_orders
+from jdplace.orders.options import ReadOptions
 from jdplace.orders.order_types import Orders
 from jdplace.orders.sku_lists import SkuInput, SkuList
 

@@ -4,7 +4,6 @@ from batchkit.errors import warn_of_idle
 from batchkit.executor import Executor
 from batchkit.reading.dates import Moment
 from batchkit.reading.opening import TableInput
-from batchkit.reading.schema import ReadOptions
 from batchkit.results import accounted
 from jdplace.assortment.auto import check_cycles
 from jdplace.assortment.front_end import Window, Wishes, read_inputs
@@ -17,6 +16,7 @@ from jdplace.defaults import BATCHES, TIME_LIMIT
 from jdplace.demand.holdout import Holdout
 from jdplace.orders.catalogue import named, read_catalogue
 from jdplace.orders.lines import OrderInput
+from jdplace.orders.options import ReadOptions
 from jdplace.orders.sku_lists import SkuInput
 
 

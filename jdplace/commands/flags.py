@@ -11,10 +11,10 @@ from batchkit.params import (
     option,
     options,
     reading_options,
+    repeatable,
     section,
 )
-from batchkit.reading.schema import READING_CHOICES
-from jdplace.defaults import BATCHES, SWITCH_MODES, TIME_LIMIT
+from jdplace.defaults import BATCHES, LAYOUTS, SWITCH_MODES, TIME_LIMIT, VALUE_PER
 
 NEXT_CYCLE = "Planning for the next cycle"
 SEARCH = "Search"
@@ -23,16 +23,23 @@ orders_argument = click.argument("orders", nargs=-1, required=True, type=PATH)
 order_options = options(
     option("--catalogue", type=PATH, metavar="FILE", help="sku, and any of name, volume and pack."),
     date_options,
-    column_options("order_id", "sku", "timestamp", "warehouse", "quantity"),
+    section("Column names", repeatable("--order-id-col", "Column that holds order_id.")),
+    column_options("sku", "timestamp", "warehouse", "quantity"),
     reading_options,
-    section(READING, option("--merge-case", is_flag=True, help="Treat SKUs that differ only in case as one.")),
+    section(
+        READING,
+        option("--layout", type=click.Choice(LAYOUTS), help="Order lines; an order a row; a 0/1 column a SKU."),
+        option("--sku-separator", metavar="TEXT", help="Splits a cell that holds several SKUs."),
+        option("--merge-case", is_flag=True, help="Treat SKUs that differ only in case as one."),
+        option("--merge-numbers", is_flag=True, help="Treat SKUs such as 00412 and 412.0 as one."),
+    ),
 )
 value_options = section(
     "Order values",
     option("--value-col", metavar="NAME", help="Column of order values, to serve value in place of the count."),
     option(
         "--value-per",
-        type=click.Choice(READING_CHOICES["value_per"]),
+        type=click.Choice(VALUE_PER),
         help="Line amounts, order totals or unit prices.  [default: totals if they never vary in an order, else lines]",
     ),
 )

@@ -14,7 +14,7 @@ from batchkit.arrays import Bools, Floats, Ints, sum_by
 from batchkit.errors import InputError, some
 from batchkit.reading.ids import as_text
 from batchkit.reading.opening import TableInput
-from batchkit.reading.schema import ReadOptions, Role, Schema
+from batchkit.reading.schema import Role, Schema
 from batchkit.reading.table import Table, read_table
 from jdplace.cuts.exactly_k import Choice, Search, best_set
 from jdplace.cuts.layers import Layers, find_layers
@@ -22,7 +22,8 @@ from jdplace.cuts.scoring import Scoring, cut
 from jdplace.cuts.weighted_problem import Demand, Rules
 from jdplace.demand.history import History
 from jdplace.kernels.problem import Problem, fixing, restrict
-from jdplace.orders.lines import SKU, WAREHOUSE
+from jdplace.orders.columns import SKU, WAREHOUSE
+from jdplace.orders.options import ReadOptions
 from jdplace.orders.order_types import Orders, positions
 from jdplace.orders.sku_lists import SkuList
 

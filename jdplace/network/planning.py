@@ -14,7 +14,6 @@ from batchkit.reading.columnar import cells_to_array
 from batchkit.reading.dates import Moment
 from batchkit.reading.ids import as_text
 from batchkit.reading.opening import TableInput
-from batchkit.reading.schema import ReadOptions
 from batchkit.results import accounted
 from batchkit.wording import amount, counted
 from jdplace.assortment.constraints import changes_between, count_changes
@@ -33,6 +32,7 @@ from jdplace.network.solver import NO_FLEXIBILITY, NetworkSolver, with_own_setti
 from jdplace.network.topology import Topology, TopologyInput, read_topology
 from jdplace.orders.catalogue import named, read_catalogue
 from jdplace.orders.lines import OrderInput
+from jdplace.orders.options import ReadOptions
 from jdplace.orders.order_types import positions
 from jdplace.orders.sku_lists import Plan, SkuInput
 

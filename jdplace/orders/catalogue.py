@@ -14,10 +14,11 @@ from batchkit.errors import InputError, some
 from batchkit.reading.columnar import cells_to_array
 from batchkit.reading.ids import as_text
 from batchkit.reading.opening import TableInput
-from batchkit.reading.schema import ReadOptions, Role, Schema
+from batchkit.reading.schema import Role, Schema
 from batchkit.reading.table import Table, read_table
 from batchkit.results import AnyResult
-from jdplace.orders.lines import SKU
+from jdplace.orders.columns import SKU
+from jdplace.orders.options import ReadOptions
 from jdplace.orders.order_types import Orders, positions
 from jdplace.orders.sku_lists import SkuList
 

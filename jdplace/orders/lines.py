@@ -1,7 +1,7 @@
 """Reading order lines and grouping them into orders."""
 
 import logging
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
@@ -15,10 +15,15 @@ from batchkit.arrays import Ints
 from batchkit.errors import InputError, some, warn_of_idle
 from batchkit.reading.dates import Moment, parse_period
 from batchkit.reading.opening import TableInput
-from batchkit.reading.schema import Layout, ReadOptions, Role, Schema
+from batchkit.reading.schema import Role, Schema
 from batchkit.reading.table import Account, Table, read_table
 from jdplace.kernels import grouping
-from jdplace.orders.order_types import NO_TIME, Orders, Split, Units
+from jdplace.orders import judging
+from jdplace.orders.coding import code, code_skus, commonest_spelling, earliest
+from jdplace.orders.columns import EXPORTS, ORDER_ID, QUANTITY, SKU, TIMESTAMP, VALUE, WAREHOUSE
+from jdplace.orders.options import ReadOptions
+from jdplace.orders.order_types import Orders, Split, Units
+from jdplace.orders.shapes import as_order_lines
 from jdplace.orders.values import line_values, order_values
 
 log = logging.getLogger(__name__)
@@ -26,69 +31,6 @@ log = logging.getLogger(__name__)
 MAX_SKUS_PER_ORDER = 100_000
 OPTIONAL = ("timestamp", "warehouse", "units")
 
-ORDER_ID = Role(
-    "order_id",
-    "id",
-    (
-        "orderid ordernumber orderno ordernr ordernum amazonorderid",
-        "order ordercode orderref orderreference salesorder salesorderid invoiceno invoice invoiceid invoicenumber "
-        "transactionid basketid receiptid bestellnummer auftragsnummer 订单号 订单编号",
-    ),
-)
-SKU = Role(
-    "sku",
-    "id",
-    (
-        "sku",
-        "skuid skucode skunumber sellersku itemsku productsku variantsku lineitemsku",
-        "stockcode productid productcode productnumber itemid itemcode itemnumber itemno articleid articlenumber "
-        "partnumber artikelnummer 商品编号 商品编码",
-        "asin ean upc gtin barcode",
-        "product item article productname itemname",
-    ),
-)
-TIMESTAMP = Role(
-    "timestamp",
-    "time",
-    (
-        "timestamp",
-        "ordertimestamp orderdatetime orderdate ordertime orderedat purchasedate invoicedate createdat 下单时间",
-        "datetime date dateformat created createddate transactiondate bestelldatum datum",
-        "time",
-    ),
-)
-WAREHOUSE = Role(
-    "warehouse",
-    "id",
-    (
-        "warehouse",
-        "warehouseid warehousename warehousecode fdc dc dcid fulfillmentcenter fulfilmentcentre 仓库",
-    ),
-)
-QUANTITY = Role(
-    "quantity",
-    "sign",
-    (
-        "quantity",
-        "qty lineitemquantity quantityordered orderedquantity orderqty quantitypurchased pcs units menge 数量",
-    ),
-)
-VALUE = Role("value", "number")
-SHOPIFY = Layout(
-    marker="lineitemname",
-    columns={"order_id": "name", "sku": "lineitemname"},
-    fallback={},
-    group="order_id",
-    line_prefix="lineitem",
-)
-SHOPIFY_WITH_SKUS = replace(
-    SHOPIFY,
-    marker="lineitemsku",
-    columns={"order_id": "name", "sku": "lineitemsku"},
-    fallback={"sku": "lineitemname"},
-)
-
-_LAYOUTS = (SHOPIFY_WITH_SKUS, SHOPIFY)
 _SEQUENCE = "sequence"
 """In place of "timestamp": times that only put the orders in turn, and may be done without."""
 
@@ -132,23 +74,38 @@ def read_orders(
     >>> len(orders), orders.skus.to_pylist()
     (3, ['jam', 'milk', 'tea'])
     """
-    return _read(source, reading or ReadOptions(), optional, only_by_warehouse=False)
+    return _read(source, ReadOptions.of(reading), optional, only_by_warehouse=False)
 
 
 def _read_lines(source: TableInput, reading: ReadOptions, optional: Collection[str]) -> Table:
+    """The lines. Their times are read even if not asked for, where they can be, to judge the order ids by."""
+    if reading.layout == "baskets":
+        reading = replace(reading, no_header=True)
+
     def read(*roles: Role) -> Table:
-        return read_table(source, Schema("order lines", roles, [("order_id", "sku")], ("orders",), _LAYOUTS), reading)
+        schema = Schema(
+            "order lines",
+            roles,
+            [("order_id", "sku")],
+            ("orders",),
+            EXPORTS,
+            shape=partial(as_order_lines, reading=reading),
+            watched=judging.WATCHED_NAMES,
+            advice=" If each row lists the SKUs of one order, give --layout baskets.",
+        )
+        return read_table(source, schema, reading)
 
     needs_amounts = "units" in optional or reading.value_per == "unit"
-    others = [role for role in (TIMESTAMP, WAREHOUSE) if role.name in optional]
+    others = [WAREHOUSE] if "warehouse" in optional else []
     others += [replace(QUANTITY, kind="number") if needs_amounts else QUANTITY, VALUE]
-    if _SEQUENCE not in optional:
-        return read(ORDER_ID, SKU, *others)
+    if "timestamp" in optional:
+        return read(ORDER_ID, SKU, TIMESTAMP, *others)
     try:
         return read(ORDER_ID, SKU, replace(TIMESTAMP, by_the_clock=False), *others)
     except InputError as error:
         table = read(ORDER_ID, SKU, *others)
-        log.info("The times are not used, so the estimate holds out orders at random. %s", error)
+        if _SEQUENCE in optional:
+            log.info("The times are not used, so the estimate holds out orders at random. %s", error)
         return table
 
 
@@ -157,17 +114,19 @@ def _read(source: TableInput, reading: ReadOptions, optional: Collection[str], *
     name = table.name
     if "value" in reading.columns or ("units" in optional and "quantity" in table.columns.column_names):
         _warn_of_overlap(table)
-    lines, account = _usable_lines(name, table.columns, table.account)
-    columns = dict(zip(lines.column_names, lines.columns, strict=True))
-    del table, lines
+    columns, account = judging.usable_lines(table)
+    del table
     if "value" in columns:
         columns["value"] = line_values(name, columns, reading)
     if "units" not in optional:
         columns.pop("quantity", None)
     with ThreadPoolExecutor(1) as pool:
-        coded_skus = pool.submit(_code_skus, columns.pop("sku"), reading.merge_case)
-        order, count = _code_orders(columns["order_id"])
+        coded_skus = pool.submit(code_skus, columns.pop("sku"), reading)
+        order, count = judging.numbered_orders(columns, account)
         skus, sku = coded_skus.result()
+    judging.judge_skus(name, skus, one_line_each=count == len(order))
+    if "timestamp" not in optional and _SEQUENCE not in optional:
+        columns.pop("timestamp", None)
     group = partial(_group, name, skus, sku, reading, account, "units" in optional)
     if "warehouse" not in columns:
         return group(columns, order, count)
@@ -211,7 +170,7 @@ def _group(
         members=members,
         type_of=type_of,
         lines=lines,
-        time=_earliest(columns["timestamp"], order, count) if "timestamp" in columns else None,
+        time=earliest(columns["timestamp"], order, count) if "timestamp" in columns else None,
         value=worth.value if worth else None,
         value_as_total=worth.as_total if worth else None,
         value_unit=worth.unit if worth else 1.0,
@@ -250,7 +209,7 @@ def as_orders(
             "units": units,
         }
         optional = [name for name, needed in needs.items() if needed]
-        given = _read(given, reading or ReadOptions(), optional, only_by_warehouse=True)
+        given = _read(given, ReadOptions.of(reading), optional, only_by_warehouse=True)
     elif reading and "value" in reading.columns and given.value is None:
         raise InputError(f"{given.name}: these orders were read without a value. Name its column to read_orders.")
     elif reading and (reading.drop or reading.keep or reading.merge_case > given.merge_case):
@@ -279,91 +238,15 @@ def _warn_of_overlap(table: Table) -> None:
         )
 
 
-def _usable_lines(name: str, lines: pa.Table, account: Account) -> tuple[pa.Table, Account]:
-    checks: dict[str, Callable[[], pa.Array]] = {
-        "blank order id": lambda: lines["order_id"].is_null(),
-        "blank SKU": lambda: lines["sku"].is_null(),
-    }
-    if "quantity" in lines.column_names:
-        checks["quantity of zero or less"] = lambda: pc.less_equal(lines["quantity"], 0).fill_null(False)
-    for reason, check in checks.items():
-        if count := pc.sum(unusable := check()).as_py():
-            lines = lines.filter(pc.invert(unusable))
-            account = account.dropping(reason, count)
-    if len(lines) == 0:
-        raise InputError(f"{name}: no order line is left. Dropped: {account.describe_dropped()}.")
-    if "quantity" in lines.column_names and (blank := lines["quantity"].null_count):
-        log.warning("%s lines have no quantity, and count as one unit each.", f"{blank:,}")
-    return lines, account
-
-
-def _code(column: pa.ChunkedArray) -> tuple[pa.Array, Ints]:
-    """The distinct values, and each value's index among them; -1 for a null."""
-    if pa.types.is_integer(column.type) and column.null_count == 0:
-        low, high = (bound.as_py() for bound in pc.min_max(column).values())
-        if high - low < 2 * len(column):  # a table of the whole range is quicker than hashing
-            shifted = column.to_numpy() - low
-            present = np.zeros(high - low + 1, bool)
-            present[shifted] = True
-            return pa.array(np.flatnonzero(present) + low), (np.cumsum(present, dtype=np.int32) - 1)[shifted]
-    encoded = column.dictionary_encode()
-    codes = np.concatenate([chunk.indices.fill_null(-1).to_numpy() for chunk in encoded.chunks])
-    return encoded.chunks[-1].dictionary, codes
-
-
-def _code_orders(ids: pa.ChunkedArray) -> tuple[Ints, int]:
-    """Number the orders. An order's lines usually stand together, and its id need be looked at only once."""
-    is_first = np.concatenate([[True], pc.not_equal(ids[1:], ids[:-1]).to_numpy()])
-    run = np.cumsum(is_first, dtype=np.int32)
-    run -= 1
-    if pc.all(pc.less_equal(ids[:-1], ids[1:]), min_count=0).as_py():
-        return run, int(run[-1]) + 1
-    distinct, codes = _code(ids.filter(is_first))
-    return codes[run], len(distinct)
-
-
-def _code_skus(column: pa.ChunkedArray, merge_case: bool) -> tuple[pa.Array, Ints]:
-    """The SKUs as sorted text, and each line's index among them."""
-    names, codes = _code(column)
-    is_text = not pa.types.is_integer(names.type)
-    names = names.cast(pa.large_string())
-    if is_text and len(pc.utf8_lower(names).unique()) < len(names):
-        spelling = _commonest_spelling(names, codes)
-        if merge_case:
-            names, number = _code(pa.chunked_array([names.take(spelling)]))
-            codes = number[codes]
-        else:
-            odd = np.flatnonzero(spelling != np.arange(len(names)))
-            pairs = sorted(f"{names[int(index)]} / {names[int(spelling[index])]}" for index in odd)
-            log.warning(
-                "SKUs that differ only in case count as different: %s. --merge-case joins them.",
-                some(pairs, 3),
-            )
-    order = pc.sort_indices(names).to_numpy()
-    rank = np.empty(len(names), np.int32)
-    rank[order] = np.arange(len(names))
-    return names.take(order), rank[codes]
-
-
-def _commonest_spelling(names: pa.Array, codes: Ints) -> Ints:
-    """For each name, the index of its most used spelling, whatever the case."""
-    uses = np.bincount(codes[codes >= 0], minlength=len(names))
-    best_first = pc.sort_indices(
-        pa.table({"uses": -uses, "name": names}), [("uses", "ascending"), ("name", "ascending")]
-    )
-    folded = pc.utf8_lower(names)
-    return best_first.take(pc.index_in(folded, folded.take(best_first))).to_numpy().astype(np.int64)
-
-
 def _split_by_warehouse(column: pa.ChunkedArray, order: Ints, count: int) -> tuple[Ints, tuple[str, ...], Ints, Ints]:
     """Each line's part of an order, the warehouse names, each part's warehouse or -1, and each part's order.
 
     An order has a part at each of its warehouses, and the first has the order's number.
     A line with no warehouse goes with the rest of its order.
     """
-    found, codes = _code(column)
+    found, codes = code(column)
     found = found.cast(pa.large_string())
-    spelled = found.take(_commonest_spelling(found, codes)).to_pylist()
+    spelled = found.take(commonest_spelling(found, codes, pc.utf8_lower(found))).to_pylist()
     names = tuple(sorted(set(spelled), key=str.casefold))
     number = {name: index for index, name in enumerate(names)}
     of_line = np.array([*(number[name] for name in spelled), -1], np.int32)[codes]
@@ -400,12 +283,6 @@ def _order_types(start: Ints, members: Ints, skus: int) -> tuple[Ints, Ints, Int
     number = grouping.number_rows(start, members, rows, keys[by_key], bits)
     type_of[rows] = skus + number
     return type_of, *grouping.take_rows(start, members, rows[np.diff(number, prepend=-1) > 0])
-
-
-def _earliest(times: pa.ChunkedArray, order: Ints, count: int) -> Ints:
-    earliest = np.full(count, NO_TIME)
-    np.minimum.at(earliest, order, times.cast(pa.int64()).fill_null(NO_TIME).to_numpy())
-    return earliest
 
 
 def _id_ranks(ids: pa.ChunkedArray, order: Ints, count: int) -> Ints:

@@ -15,10 +15,11 @@ from batchkit.arrays import Bools
 from batchkit.errors import InputError, some
 from batchkit.reading.ids import as_text
 from batchkit.reading.opening import PathLike
-from batchkit.reading.schema import ReadOptions, Role, Schema
+from batchkit.reading.schema import Role, Schema
 from batchkit.reading.table import Table, read_table
 from batchkit.results import Result
-from jdplace.orders.lines import SKU, WAREHOUSE
+from jdplace.orders.columns import SKU, WAREHOUSE
+from jdplace.orders.options import ReadOptions
 from jdplace.orders.order_types import Orders, positions
 
 log = logging.getLogger(__name__)

@@ -10,7 +10,8 @@ import pyarrow.compute as pc
 
 from batchkit.arrays import Bools, Ints, sum_by
 from batchkit.errors import InputError, some
-from batchkit.reading.schema import ReadOptions, plain
+from batchkit.reading.schema import plain
+from jdplace.orders.options import ReadOptions
 
 log = logging.getLogger(__name__)
 
@@ -55,7 +56,7 @@ def line_values(name: str, columns: dict[str, pa.ChunkedArray], reading: ReadOpt
             raise InputError(f"{name}: --value-per unit needs a quantity column. Name it with --quantity-col.")
         return pc.multiply(columns["value"], columns["quantity"].fill_null(1))
     column = reading.columns["value"]
-    if reading.value_per is None and "quantity" in columns and re.fullmatch("(?!.*total).*price.*", plain(column)):
+    if reading.value_per is None and "quantity" in columns and re.fullmatch("(?!.*total).*price.*", plain(str(column))):
         log.warning("%r is not multiplied by the quantity. If it holds unit prices, give --value-per unit.", column)
     return columns["value"]
 

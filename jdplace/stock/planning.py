@@ -8,7 +8,6 @@ from batchkit.errors import InputError, check_count, check_range, warn_of_idle
 from batchkit.executor import SERIAL, Executor
 from batchkit.reading.dates import Moment, show_moment
 from batchkit.reading.opening import TableInput
-from batchkit.reading.schema import ReadOptions
 from batchkit.reading.table import Table
 from batchkit.results import accounted
 from jdplace.assortment.estimate import caveats
@@ -21,6 +20,7 @@ from jdplace.demand.history import History, extent, parse_cycle
 from jdplace.demand.holdout import Holdout, own_parts
 from jdplace.orders.catalogue import named, read_catalogue
 from jdplace.orders.lines import OrderInput
+from jdplace.orders.options import ReadOptions
 from jdplace.orders.sku_lists import SkuInput, warn_of_unsold
 from jdplace.stock.methods import StockMethod
 from jdplace.stock.replay import Served, restock_origin

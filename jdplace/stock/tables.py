@@ -11,11 +11,12 @@ import pyarrow as pa
 from batchkit.arrays import Bools, Floats, Ints
 from batchkit.errors import InputError, some
 from batchkit.reading.opening import TableInput
-from batchkit.reading.schema import ReadOptions, Role, Schema
+from batchkit.reading.schema import Role, Schema
 from batchkit.reading.table import Table, read_table
 from batchkit.results import Result
 from jdplace.assortment.tables import frame
-from jdplace.orders.lines import SKU, WAREHOUSE
+from jdplace.orders.columns import SKU, WAREHOUSE
+from jdplace.orders.options import ReadOptions
 from jdplace.orders.order_types import Orders, positions
 from jdplace.orders.sku_lists import SkuList
 from jdplace.stock.replay import Queue

@@ -13,7 +13,6 @@ from batchkit.errors import InputError, check_choice, check_count, check_filled,
 from batchkit.executor import Executor, generator
 from batchkit.reading.dates import Moment
 from batchkit.reading.opening import TableInput
-from batchkit.reading.schema import ReadOptions
 from batchkit.results import Result, accounted
 from batchkit.wording import counted
 from jdplace.assortment.constraints import check_switching
@@ -27,6 +26,7 @@ from jdplace.demand.trend import fold_ages
 from jdplace.network.topology import TopologyInput, read_topology
 from jdplace.orders.catalogue import named, read_catalogue
 from jdplace.orders.lines import OrderInput
+from jdplace.orders.options import ReadOptions
 from jdplace.orders.order_types import Orders, alone
 from jdplace.orders.sku_lists import Plan, SkuInput, SkuList
 from jdplace.studies.backtest_tables import (

@@ -13,7 +13,6 @@ from batchkit.arrays import Bools, Ints, sum_by
 from batchkit.errors import InputError, some
 from batchkit.reading.dates import Moment
 from batchkit.reading.opening import TableInput
-from batchkit.reading.schema import ReadOptions
 from batchkit.results import Result, accounted
 from jdplace.assortment.tables import frame, stacked
 from jdplace.demand.history import parse_cycle
@@ -22,6 +21,7 @@ from jdplace.network.service import REGIONAL, Service
 from jdplace.network.topology import Topology, TopologyInput, read_topology
 from jdplace.orders.catalogue import named, read_catalogue, with_name
 from jdplace.orders.lines import OrderInput, as_orders
+from jdplace.orders.options import ReadOptions
 from jdplace.orders.order_types import Orders, positions
 from jdplace.orders.sku_lists import SkuInput, SkuList, read_sku_table
 from jdplace.stock.replay import Queue, Served, restock_origin

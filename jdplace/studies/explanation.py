@@ -14,7 +14,6 @@ from batchkit.reading.columnar import cells_to_array
 from batchkit.reading.dates import Moment
 from batchkit.reading.ids import as_text
 from batchkit.reading.opening import TableInput
-from batchkit.reading.schema import ReadOptions
 from batchkit.results import Result, accounted
 from batchkit.wording import counted
 from jdplace.assortment.front_end import Window, Wishes, read_inputs
@@ -25,6 +24,7 @@ from jdplace.cuts.exactly_k import Search
 from jdplace.cuts.sizing import Size
 from jdplace.orders.catalogue import named, read_catalogue, with_name
 from jdplace.orders.lines import OrderInput
+from jdplace.orders.options import ReadOptions
 from jdplace.orders.order_types import Orders, positions
 from jdplace.orders.sku_lists import SkuInput, read_skus
 

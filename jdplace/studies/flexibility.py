@@ -15,7 +15,6 @@ from batchkit.errors import InputError, check_choice, check_count, check_range, 
 from batchkit.executor import SERIAL, Executor, generator
 from batchkit.reading.dates import Moment
 from batchkit.reading.opening import TableInput
-from batchkit.reading.schema import ReadOptions
 from batchkit.results import DETAIL, Result, accounted
 from jdplace.assortment.constraints import Constraints
 from jdplace.cuts.exactly_k import Search
@@ -28,6 +27,7 @@ from jdplace.network.solver import NetworkSolver
 from jdplace.network.topology import Link, Topology, TopologyInput, Warehouse, read_topology
 from jdplace.orders.catalogue import named, read_catalogue
 from jdplace.orders.lines import OrderInput, as_orders
+from jdplace.orders.options import ReadOptions
 from jdplace.orders.order_types import Orders
 from jdplace.orders.sku_lists import Plan
 

@@ -14,7 +14,6 @@ from batchkit.errors import check_count, check_filled, check_range
 from batchkit.executor import Executor, generator
 from batchkit.reading.dates import Moment
 from batchkit.reading.opening import TableInput
-from batchkit.reading.schema import ReadOptions
 from batchkit.results import Result, accounted
 from jdplace.assortment.front_end import Window, Wishes
 from jdplace.assortment.methods import Recipe
@@ -24,6 +23,7 @@ from jdplace.demand.history import History
 from jdplace.network.topology import TopologyInput
 from jdplace.orders.catalogue import named, read_catalogue
 from jdplace.orders.lines import OrderInput
+from jdplace.orders.options import ReadOptions
 from jdplace.orders.order_types import Orders
 from jdplace.studies.backtest_tables import with_interval
 from jdplace.studies.plan_and_score import Contender, Planner

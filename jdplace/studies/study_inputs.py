@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from batchkit.errors import InputError, check_count, check_filled, check_range
-from batchkit.reading.schema import ReadOptions
 from jdplace.assortment.constraints import Constraints
 from jdplace.assortment.front_end import Window, Wishes
 from jdplace.assortment.methods import Recipe
@@ -13,6 +12,7 @@ from jdplace.demand.history import parse_cycle
 from jdplace.network.topology import TopologyInput, read_topology
 from jdplace.orders.catalogue import Catalogue
 from jdplace.orders.lines import OrderInput, as_orders
+from jdplace.orders.options import ReadOptions
 from jdplace.orders.order_types import Orders
 from jdplace.stock.shelf import MAX_SPACE, warn_of_guesses
 from jdplace.stock.sites import Setting

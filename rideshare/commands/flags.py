@@ -6,8 +6,8 @@ import click
 
 from batchkit.cli import take
 from batchkit.params import PATH, column_options, date_options, option, options, reading_options, section
-from batchkit.reading.schema import ReadOptions
 from rideshare.settings import Selection, Service
+from rideshare.trips.options import ReadOptions
 
 trips_arguments = options(
     click.argument("trips", nargs=-1, required=True, type=PATH),

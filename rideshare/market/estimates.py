@@ -11,9 +11,10 @@ from batchkit.arrays import Floats, Ints
 from batchkit.errors import InputError
 from batchkit.outputs import read_summary
 from batchkit.reading.opening import TableInput
-from batchkit.reading.schema import ReadOptions, Role, Schema, plain
+from batchkit.reading.schema import Role, Schema, plain
 from batchkit.reading.table import Account, read_table
 from rideshare.settings import ESTIMATES_VERSION
+from rideshare.trips.options import ReadOptions
 
 log = logging.getLogger(__name__)
 

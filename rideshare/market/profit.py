@@ -11,7 +11,6 @@ import pandas as pd
 from batchkit.arrays import Floats
 from batchkit.errors import InputError, check_choice, check_count, check_filled, check_range, some
 from batchkit.reading.opening import TableInput
-from batchkit.reading.schema import ReadOptions
 from batchkit.results import Result, accounted
 from batchkit.wording import amount
 from rideshare.market.equilibrium import Economy
@@ -20,6 +19,7 @@ from rideshare.market.offers import BreakEven, Offers
 from rideshare.market.surfaces import SURFACES, ClosedForm, errors, left_out_error, predict
 from rideshare.market.travellers import Travellers, ValueOfTime, read_survey
 from rideshare.settings import DRIVER_COSTS, RESAMPLES, SURFACE_CHOICES, VALUE_OF_TIME, Market, check_detour
+from rideshare.trips.options import ReadOptions
 
 if TYPE_CHECKING:
     from rideshare.matching.simulation import Simulation

@@ -9,8 +9,9 @@ from scipy.special import ndtr, ndtri
 from batchkit.arrays import Floats
 from batchkit.errors import InputError
 from batchkit.reading.opening import TableInput
-from batchkit.reading.schema import ReadOptions, Role, Schema
+from batchkit.reading.schema import Role, Schema
 from batchkit.reading.table import read_table
+from rideshare.trips.options import ReadOptions
 
 _SURVEY = Schema(
     "a survey of values of time",

@@ -10,7 +10,6 @@ import pyarrow as pa
 from batchkit.errors import InputError, check_choice
 from batchkit.executor import Executor, generator
 from batchkit.reading.opening import TableInput
-from batchkit.reading.schema import ReadOptions
 from batchkit.results import DETAIL, Result, accounted
 from rideshare.kernels.routes import Matches
 from rideshare.matching.policies import Requests
@@ -19,6 +18,7 @@ from rideshare.settings import MAX_DETOUR, POLICIES, Selection, Service, check_d
 from rideshare.streets.network import Network
 from rideshare.streets.opening import NetworkInput
 from rideshare.trips.driving_times import Atlas, build_atlas
+from rideshare.trips.options import ReadOptions
 from rideshare.trips.reading import TripInput, Trips, as_trips
 
 log = logging.getLogger(__name__)

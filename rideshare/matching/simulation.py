@@ -16,7 +16,6 @@ from batchkit.errors import InputError, check_choice, check_count, check_filled,
 from batchkit.executor import Executor, generator
 from batchkit.reading.dates import HOUR
 from batchkit.reading.opening import PathLike
-from batchkit.reading.schema import ReadOptions
 from batchkit.results import Result, accounted
 from batchkit.wording import counted
 from rideshare.matching.match import warn_of_slow_batches
@@ -34,6 +33,7 @@ from rideshare.settings import (
 )
 from rideshare.streets.opening import NetworkInput
 from rideshare.trips.driving_times import Atlas, build_atlas
+from rideshare.trips.options import ReadOptions
 from rideshare.trips.periods import Window
 from rideshare.trips.reading import TripInput, Trips, as_trips
 

@@ -14,12 +14,13 @@ from batchkit.errors import InputError, check_range
 from batchkit.reading.dates import show_moment
 from batchkit.reading.ids import as_text
 from batchkit.reading.opening import TableInput
-from batchkit.reading.schema import ReadOptions, Role, Schema
+from batchkit.reading.schema import Role, Schema
 from batchkit.reading.table import Account, read_table
 from batchkit.wording import counted
 from rideshare.settings import Selection
 from rideshare.streets.network import Network, on_the_globe
 from rideshare.streets.opening import NetworkInput, read_network
+from rideshare.trips.options import ReadOptions
 from rideshare.trips.periods import Period, Window
 
 log = logging.getLogger(__name__)

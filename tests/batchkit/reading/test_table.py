@@ -14,7 +14,7 @@ import pytest
 from batchkit.errors import InputError
 from batchkit.reading import delimited
 from batchkit.reading.ids import as_text
-from batchkit.reading.schema import ReadOptions, Role, Schema
+from batchkit.reading.schema import FileOptions, Role, Schema
 from batchkit.reading.table import read_table
 from batchkit.writing import write_table
 
@@ -37,7 +37,7 @@ def read(tmp_path):
     def read(content=None, name="lines.csv", **options):
         if content is not None:
             (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
-        columns = read_table(tmp_path / name, SCHEMA, ReadOptions(**options)).columns
+        columns = read_table(tmp_path / name, SCHEMA, FileOptions(**options)).columns
         return {
             role: (
                 as_text(columns[role].combine_chunks()) if role in ("order_id", "sku") else columns[role]
@@ -112,13 +112,12 @@ def test_an_irregularity_after_the_first_batch_loses_and_repeats_nothing(read, m
     ("content", "cause"),
     [
         (CLEAN + "3,nuts, salted,2\n", "line 5: 4 fields under 3"),
-        (CLEAN + '3,"open,2\n4,b,1\n', "line 5: a quotation mark is not closed"),
+        (CLEAN + '3,"open,2\n4,b\n', "line 5: a quotation mark is not closed"),
         (CLEAN + "\n3,a,cheap\n", "line 6: 'cheap' in column 'price' is not a number"),
         (CLEAN + "3,a", "cut short"),
         (gzip.compress(CLEAN.encode())[:-12], "truncated"),
         ("Order ID,Order Number,sku\n1,1,a\n", "could each be order_id. Choose one with --order-id-col"),
-        ("id;" + ";".join(f"item{n}" for n in range(20)) + "\n7" + ";0;1" * 10 + "\n", "0/1 matrix"),
-        ('{"order_id": 1}\n', "JSON"),
+        ('{"order_id": 1}\n{"order', "JSON is truncated"),
         ("order_id,sku\n1," + "x" * 1_100_000, "longer than the limit"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "binary|encoding"),
         (with_column("price", ["1,200", "5"]), "--decimal comma or point"),
@@ -200,7 +199,9 @@ def test_workbooks(read, tmp_path):
     workbook(tmp_path / "one.xlsx", Notes=[["Read me"]], Lines=rows)
     assert read(name="one.xlsx") == {"order_id": ["1", "2"], "sku": ["123", "007"], "time": times}
     workbook(tmp_path / "two.xlsx", March=rows, April=rows[:4])
-    with pytest.raises(InputError, match=r"'March', 'April' could each be the table. Choose one with --sheet"):
+    assert read(name="two.xlsx")["sku"] == ["123", "007", "123"]
+    workbook(tmp_path / "two.xlsx", March=rows, April=[["Order ID", "SKU"], [1, 123.0]])
+    with pytest.raises(InputError, match=r"'March', 'April' could each be the table. Choose with --sheet"):
         read(name="two.xlsx")
     assert read(name="two.xlsx", sheet="april")["sku"] == ["123"]
 

@@ -1,0 +1,39 @@
+"""The files that a Delta table holds now, according to its log."""
+
+import json
+from pathlib import Path
+from urllib.parse import unquote
+
+from batchkit.errors import InputError
+
+LOG = "_delta_log"
+
+
+def live_files(folder: Path) -> list[Path]:
+    """Replay the log from its first commit. A log that needs more than adding and removing files is refused."""
+
+    def refusal(cause: str) -> InputError:
+        return InputError(f"{folder}: this Delta table cannot be read, as {cause}. Export it as plain Parquet.")
+
+    commits = sorted((folder / LOG).glob("[0-9]" * 20 + ".json"))
+    if not commits or [int(commit.stem) for commit in commits] != list(range(len(commits))):
+        raise refusal("its log does not go back to the first commit")
+    live: dict[str, object] = {}
+    try:
+        for commit in commits:
+            actions = [json.loads(line) for line in commit.read_bytes().splitlines() if line.strip()]
+            for action in sorted(actions, key=lambda action: "add" in action):
+                settings = action.get("metaData", {}).get("configuration") or {}
+                if settings.get("delta.columnMapping.mode", "none") != "none":
+                    raise refusal("it maps column names")
+                if "remove" in action:
+                    live.pop(unquote(action["remove"]["path"]), None)
+                if "add" in action:
+                    live[unquote(action["add"]["path"])] = action["add"].get("deletionVector")
+    except (json.JSONDecodeError, UnicodeError, KeyError, AttributeError, TypeError) as error:
+        raise refusal("its log is damaged") from error
+    if any(live.values()):
+        raise refusal("it has deletion vectors")
+    if missing := [name for name in live if not (folder / name).is_file()]:
+        raise refusal(f"it lacks {missing[0]!r}")
+    return [folder / name for name in sorted(live)]

@@ -1,0 +1,82 @@
+"""JSON lines, a JSON array, or an array under one top-level key."""
+
+import json
+import re
+from typing import Any
+
+import pyarrow as pa
+
+from batchkit.errors import InputError, some
+from batchkit.reading.content import Content
+from batchkit.reading.source import ArrowSource
+
+_SPACE = re.compile(r"\s*")
+
+
+def is_json(start: bytes) -> bool:
+    return bool(re.match(rb'(\xef\xbb\xbf)?\s*(\{\s*"|\[\s*[{\[]|\["[^\n]*\]\s*\n)', start))
+
+
+def json_source(content: Content) -> ArrowSource:
+    """A row for each record. Every plain value is text, so that no id loses a digit."""
+    records = [_flat(record if isinstance(record, dict) else {"items": record}) for record in _records(content)]
+    header = list(dict.fromkeys(key for record in records for key in record))
+    if not header:
+        raise InputError(f"{content.name}: the JSON holds no records.")
+    return ArrowSource(content.name, header, [_column([record.get(key) for record in records]) for key in header])
+
+
+def _records(content: Content) -> list[Any]:
+    decoder = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=lambda _: None)
+    documents = []
+    try:
+        with content.open() as file:
+            text = file.read().decode("utf-8-sig")
+        position = 0
+        while (position := _SPACE.match(text, position).end()) < len(text):  # type: ignore[union-attr]
+            document, position = decoder.raw_decode(text, position)
+            documents.append(document)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{content.name}: the JSON is truncated or damaged ({error}). Export it again.") from error
+    if len(documents) > 1:
+        return documents
+    (document,) = documents
+    if isinstance(document, list):
+        return document
+    arrays = [key for key, value in document.items() if value and isinstance(value, list)]
+    if len(arrays) > 1:
+        raise InputError(f"{content.name}: the arrays {some(arrays)} could each be the table. Export one a file.")
+    if not arrays:
+        return documents
+    is_nested = any(isinstance(item, dict) and "order" in " ".join(item).lower() for item in document[arrays[0]][:1])
+    is_one_order = not is_nested and any("order" in key.lower() for key in document if key != arrays[0])
+    return documents if is_one_order else document[arrays[0]]
+
+
+def _flat(record: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+    flat: dict[str, Any] = {}
+    for key, value in record.items():
+        if isinstance(value, dict):
+            flat |= _flat(value, f"{prefix}{key}.")
+        else:
+            flat[prefix + key] = value
+    return flat
+
+
+def _column(cells: list[Any]) -> pa.Array:
+    lists = [cell for cell in cells if isinstance(cell, list)]
+    if not lists or any(isinstance(item, list) for items in lists for item in items):
+        return pa.array([_text(cell) for cell in cells], pa.string())
+    as_records = any(isinstance(item, dict) for items in lists for item in items)
+
+    def converted(item: Any) -> Any:
+        if not as_records:
+            return _text(item)
+        return {key: _text(value) for key, value in _flat(item if isinstance(item, dict) else {"sku": item}).items()}
+
+    listed = [cell if isinstance(cell, list) else [cell] * (cell is not None) for cell in cells]
+    return pa.array([[converted(item) for item in items] for items in listed])
+
+
+def _text(value: Any) -> str | None:
+    return value if value is None or isinstance(value, str) else json.dumps(value)

@@ -1,0 +1,143 @@
+"""Tables made of other tables, whatever their format, and the shapes that any kind of table may have."""
+
+import re
+from collections.abc import Callable, Iterator, Mapping, Sequence
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from batchkit.arrays import Ints
+from batchkit.reading.ids import as_text
+from batchkit.reading.schema import FileOptions, Role, Schema, find_column, listed, plain
+from batchkit.reading.source import Source
+
+FILE_COLUMN = "@file"
+"""As one of the columns of an id, the name of the file."""
+NULL_WORDS = ("NULL", "null", "Null", "(null)", "\\N", "#N/A", "N/A", "n/a", "nan", "NaN", "<NA>", "#REF!", "#VALUE!")
+"""What programs write for a blank. NA is not among them, for it is a common code."""
+
+Make = Callable[[list[pa.Array], int], tuple[Ints | None, list[pa.Array]]]
+"""From the needed columns of a batch and its first row's number, to each new row's old row and the new columns.
+
+The old rows are None where the rows stay as they are.
+"""
+
+_DATE_AND_TIME = {"date": "time", "datum": "zeit", "fecha": "hora", "data": "hora"}
+_TIME_NAMES = ("time", "uhrzeit", "heure", "hora", "timeofday")
+
+
+class Reshaped(Source):
+    """A source with columns added, and its rows perhaps repeated. `roles` names the added column for a role."""
+
+    def __init__(
+        self, source: Source, needs: Sequence[int], added: Sequence[str], make: Make, roles: Mapping[str, str]
+    ) -> None:
+        self.name = source.name
+        self.delimiter = source.delimiter
+        self.is_spare = source.is_spare
+        self.header = [*source.header, *added]
+        self.roles = {**source.roles, **{role: len(source.header) + added.index(name) for role, name in roles.items()}}
+        self._source = source
+        self._needs = list(needs)
+        self._make = make
+
+    def batches(self, columns: Sequence[int]) -> Iterator[list[pa.Array]]:
+        read = sorted({*self._needs, *(index for index in columns if index < len(self._source.header))} or {0})
+        done = 0
+        for batch in self._source.batches(read):
+            yield self._reshape(dict(zip(read, batch, strict=True)), done, columns)
+            done += len(batch[0])
+
+    def read_head(self) -> list[pa.Array]:
+        return self._reshape(dict(enumerate(self._source.head)), 0, range(len(self.header)))
+
+    def place(self, row: int) -> str:
+        done = 0
+        for batch in self._source.batches(self._needs or [0]):
+            rows, added = self._make(batch[: len(self._needs)], done)
+            if row < len(added[0]):
+                return self._source.place(done + (row if rows is None else int(rows[row])))
+            row -= len(added[0])
+            done += len(batch[0])
+        raise IndexError(row)
+
+    def _reshape(self, old: Mapping[int, pa.Array], done: int, columns: Sequence[int]) -> list[pa.Array]:
+        rows, added = self._make([old[index] for index in self._needs], done)
+        width = len(self._source.header)
+        kept = {index: old[index] if rows is None else old[index].take(rows) for index in columns if index < width}
+        return [kept[index] if index < width else added[index - width] for index in columns]
+
+
+def texts(column: pa.Array) -> list[str]:
+    """The cells that are not blank, as text, to judge a column by."""
+    try:
+        return as_text(column).drop_null().to_pylist()
+    except (ValueError, pa.ArrowException):
+        return []
+
+
+def all_match(column: pa.Array, pattern: str) -> bool:
+    """Whether a column has values, and each has this form."""
+    cells = texts(column)
+    return bool(cells) and all(re.fullmatch(pattern, cell, re.IGNORECASE | re.DOTALL) for cell in cells)
+
+
+def joined(columns: Sequence[pa.Array], between: str) -> pa.Array:
+    """Each row's cells as one text, which is blank if any of them is."""
+    return pc.binary_join_element_wise(*map(as_text, columns), pa.scalar(between, pa.large_string()))
+
+
+def with_joined_columns(source: Source, schema: Schema, options: FileOptions) -> Source:
+    """The source with one column for each id made of several, and for a date beside its time of day."""
+    for role in schema.roles:
+        given = listed(options.columns.get(role.name))
+        if len(given) > 1 and schema.flags:
+            source = _with_joined_id(source, role, given)
+        elif role.kind == "time" and role.name not in source.roles:
+            source = _with_time_of_day(source, role, given)
+    return source
+
+
+def _with_joined_id(source: Source, role: Role, names: Sequence[str]) -> Source:
+    needs = [find_column(source.name, source.header, name, role.flag) for name in names if name != FILE_COLUMN]
+
+    def make(parts: list[pa.Array], _: int) -> tuple[None, list[pa.Array]]:
+        file = [pa.repeat(source.name, len(parts[0]))] if FILE_COLUMN in names else []
+        return None, [joined([*parts, *file], " ¦ ")]
+
+    label = " + ".join(names)
+    return Reshaped(source, needs or [0], [label], make, {role.name: label})
+
+
+def _with_time_of_day(source: Source, role: Role, given: list[str]) -> Source:
+    names = [plain(name) for name in source.header]
+    usual = [plain(name) for name in given] or " ".join(role.names).split()
+    for name in filter(names.__contains__, usual):
+        date = names.index(name)
+        partners = [name.replace(*words) for words in _DATE_AND_TIME.items() if words[0] in name]
+        for time in [names.index(partner) for partner in (*partners, *_TIME_NAMES) if partner in names]:
+            is_clock = all_match(source.head[time], r"\d\d?:\d\d(:\d\d(\.\d+)?)? ?([ap]m)?")
+            if is_clock and all_match(source.head[date], r"[^:]+( 00:00:00(\.0+)?)?"):
+                label = f"{source.header[date]} + {source.header[time]}"
+                return Reshaped(source, [date, time], [label], _date_and_time, {role.name: label})
+        if not all_match(source.head[date], r"\d\d?:\d\d.*"):
+            break
+    return source
+
+
+def _date_and_time(columns: list[pa.Array], _: int) -> tuple[None, list[pa.Array]]:
+    date = pc.replace_substring_regex(as_text(columns[0]), r" 00:00:00(\.0+)?$", "")
+    date = pc.replace_substring_regex(date, r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3")
+    return None, [pc.coalesce(joined([date, columns[1]], " "), date)]
+
+
+def has_second_header(source: Source, columns: Sequence[int]) -> bool:
+    """Whether the first row describes the columns: it has words alone where the rows below have digits."""
+    if len(source.head[0]) < 4:
+        return False
+    tops = [" ".join(texts(source.head[index][:1])) for index in columns]
+    numeric = [all_match(source.head[index][1:50], r".*\d.*") for index in columns]
+    wordy = np.array([bool(re.fullmatch(r"\D*[^\W\d]{2}\D*", top)) and top not in NULL_WORDS for top in tops])
+    odd = (wordy & numeric).sum()
+    return bool(odd >= 2 + (not wordy.all()) or (odd and all(len(top.split()) >= 3 for top in tops)))

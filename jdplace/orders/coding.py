@@ -1,0 +1,92 @@
+"""Numbering the ids of order lines."""
+
+import logging
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from batchkit.arrays import Ints
+from batchkit.errors import some
+from jdplace.orders.options import ReadOptions
+from jdplace.orders.order_types import NO_TIME
+
+log = logging.getLogger(__name__)
+
+
+def code(column: pa.ChunkedArray) -> tuple[pa.Array, Ints]:
+    """The distinct values, and each value's index among them; -1 for a null."""
+    if pa.types.is_integer(column.type) and column.null_count == 0:
+        low, high = (bound.as_py() for bound in pc.min_max(column).values())
+        if high - low < 2 * len(column):  # a table of the whole range is quicker than hashing
+            shifted = column.to_numpy() - low
+            present = np.zeros(high - low + 1, bool)
+            present[shifted] = True
+            return pa.array(np.flatnonzero(present) + low), (np.cumsum(present, dtype=np.int32) - 1)[shifted]
+    encoded = column.dictionary_encode()
+    codes = np.concatenate([chunk.indices.fill_null(-1).to_numpy() for chunk in encoded.chunks])
+    return encoded.chunks[-1].dictionary, codes
+
+
+def code_orders(ids: pa.ChunkedArray) -> tuple[Ints, int]:
+    """Number the orders. An order's lines usually stand together, and its id need be looked at only once."""
+    is_first = np.concatenate([[True], pc.not_equal(ids[1:], ids[:-1]).to_numpy()])
+    run = np.cumsum(is_first, dtype=np.int32)
+    run -= 1
+    if pc.all(pc.less_equal(ids[:-1], ids[1:]), min_count=0).as_py():
+        return run, int(run[-1]) + 1
+    distinct, codes = code(ids.filter(is_first))
+    return codes[run], len(distinct)
+
+
+def code_skus(column: pa.ChunkedArray, reading: ReadOptions) -> tuple[pa.Array, Ints]:
+    """The SKUs as sorted text, and each line's index among them."""
+    names, codes = code(column)
+    spellings = [
+        (pc.utf8_lower, reading.merge_case, "differ only in case", "--merge-case"),
+        (as_number, reading.merge_numbers, "are one number spelt several ways", "--merge-numbers"),
+    ]
+    is_text = not pa.types.is_integer(names.type)
+    names = names.cast(pa.large_string())
+    for fold, merge, likeness, flag in spellings if is_text else ():
+        folded = fold(names)
+        if folded.equals(names) or len(folded.unique()) == len(names):
+            continue
+        spelling = commonest_spelling(names, codes, folded)
+        if merge:
+            names, number = code(pa.chunked_array([names.take(spelling)]))
+            codes = number[codes]
+        else:
+            odd = np.flatnonzero(spelling != np.arange(len(names)))
+            pairs = sorted(f"{names[int(index)]} / {names[int(spelling[index])]}" for index in odd)
+            log.warning("SKUs that %s count as different: %s. %s joins them.", likeness, some(pairs, 3), flag)
+    order = pc.sort_indices(names).to_numpy()
+    rank = np.empty(len(names), np.int32)
+    rank[order] = np.arange(len(names))
+    return names.take(order), rank[codes]
+
+
+def as_number(names: pa.Array) -> pa.Array:
+    """Each whole number without its leading zeros and its ".0"; other names as they are."""
+    numeric = pc.and_(pc.or_(pc.starts_with(names, "0"), pc.ends_with(names, "0")), pc.less(names, ":"))
+    if not pc.any(numeric).as_py():
+        return names
+    return pc.replace_with_mask(
+        names, numeric, pc.replace_substring_regex(names.filter(numeric), r"^0*(\d+)(\.0+)?$", r"\1")
+    )
+
+
+def commonest_spelling(names: pa.Array, codes: Ints, folded: pa.Array) -> Ints:
+    """For each name, the index of the most used of those that are the same when `folded`."""
+    uses = np.bincount(codes[codes >= 0], minlength=len(names))
+    best_first = pc.sort_indices(
+        pa.table({"uses": -uses, "name": names}), [("uses", "ascending"), ("name", "ascending")]
+    )
+    return best_first.take(pc.index_in(folded, folded.take(best_first))).to_numpy().astype(np.int64)
+
+
+def earliest(times: pa.ChunkedArray, order: Ints, count: int) -> Ints:
+    """Each order's time."""
+    first = np.full(count, NO_TIME)
+    np.minimum.at(first, order, times.cast(pa.int64()).fill_null(NO_TIME).to_numpy())
+    return first

@@ -1,0 +1,276 @@
+"""Asking whether what was read looks like orders.
+
+What has one right reading is mended and counted. Anything else gets a warning or a refusal, with its remedy.
+"""
+
+import logging
+import re
+import shlex
+from collections.abc import Callable
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from batchkit.arrays import Ints
+from batchkit.errors import InputError, some
+from batchkit.reading.dates import DAY, show_moment
+from batchkit.reading.ids import is_text
+from batchkit.reading.reshaping import FILE_COLUMN, NULL_WORDS, joined
+from batchkit.reading.schema import plain
+from batchkit.reading.table import WATCHED, Account, Table
+from batchkit.wording import counted
+from jdplace.orders.coding import as_number, code, code_orders, earliest
+from jdplace.orders.order_types import NO_TIME
+
+log = logging.getLogger(__name__)
+
+Columns = dict[str, pa.ChunkedArray]
+
+_SHOP = r"(shop|store|branch|till|register|outlet|filiale|magasin|tienda|loja)(id|name|no|number|code)?"
+_STATUS = r".*(status|statut)|state|orderstate|estado|type|transactiontype|(is)?cancell?ed(at)?|.*requiresshipping"
+WATCHED_NAMES = f"{_SHOP}|{_STATUS}"
+_UNDONE = re.compile(r"(?!partial).*(cancel|refund|void|storn|annul|anulad|rembours|reembols).*", re.IGNORECASE)
+_TOTALS = [
+    spell(word) + ending
+    for word in (
+        "total",
+        "totals",
+        "subtotal",
+        "sub total",
+        "sub-total",
+        "grand total",
+        "order total",
+        "summe",
+        "gesamt",
+    )
+    for spell in (str.lower, str.upper, str.title, str.capitalize)
+    for ending in ("", ":")
+]
+_ROUNDED = r"^\d[.,]\d+[eE]\+\d\d$|^\dE\+\d\d$"
+_MANY_BLANKS = 0.02
+_DAYS_APART = 2
+_SAMPLE = 50_000
+
+
+def usable_lines(table: Table) -> tuple[Columns, Account]:
+    """The lines that name an order and a SKU, and the account with the others dropped."""
+    lines = table.columns
+    account = table.account
+    if len(table.rows_by_file) > 1:
+        file = np.repeat(np.arange(len(table.rows_by_file), dtype=np.int32), table.rows_by_file)
+        lines = lines.append_column(WATCHED + FILE_COLUMN, pa.array(file))
+    checks: dict[str, Callable[[], pa.Array]] = {
+        "blank order id": lambda: lines["order_id"].is_null(),
+        "blank SKU": lambda: lines["sku"].is_null(),
+    }
+    if any(pc.any(_among(lines[role], [*NULL_WORDS, *_TOTALS])).as_py() for role in ("order_id", "sku")):
+        checks["null word for an id"] = lambda: pc.or_(
+            *(_among(lines[role], NULL_WORDS) for role in ("order_id", "sku"))
+        )
+        checks["total row"] = lambda: pc.or_(*(_among(lines[role], _TOTALS) for role in ("order_id", "sku")))
+    if "quantity" in lines.column_names:
+        checks["quantity of zero or less"] = lambda: pc.less_equal(lines["quantity"], 0).fill_null(False)
+    for reason, check in checks.items():
+        if count := pc.sum(unusable := check()).as_py():
+            if reason == "blank SKU":
+                _warn_of_blank_skus(lines, unusable)
+            lines = lines.filter(pc.invert(unusable))
+            account = account.dropping(reason, count)
+    if len(lines) == 0:
+        raise InputError(f"{table.name}: no order line is left. Dropped: {account.describe_dropped()}.")
+    if "quantity" in lines.column_names and (blank := lines["quantity"].null_count):
+        log.warning("%s lines have no quantity, and count as one unit each.", f"{blank:,}")
+    columns = dict(zip(lines.column_names, lines.columns, strict=True))
+    _judge_order_ids(table.name, columns["order_id"])
+    for name in [name for name in columns if re.fullmatch(WATCHED + f"({_STATUS})", _watched_plain(name))]:
+        _warn_of_status(name.removeprefix(WATCHED), columns.pop(name))
+    if "timestamp" in columns:
+        columns["timestamp"] = _without_placeholders(columns["timestamp"])
+    return columns, account
+
+
+def numbered_orders(columns: Columns, account: Account) -> tuple[Ints, int]:
+    """Each line's order, and their count. Ids that start again each day or year are told apart by the day."""
+    order, count = code_orders(columns["order_id"])
+    id_name = account.inputs[0]["columns"]["order_id"]
+    if "timestamp" in columns and _numbering_restarts(columns["order_id"], columns["timestamp"], order, count):
+        first = pa.array(earliest(columns["timestamp"], order, count)[order], columns["timestamp"].type)
+        day = pc.coalesce(columns["timestamp"], first).cast(pa.int64()).to_numpy() // DAY
+        columns["order_id"] = pa.chunked_array([joined([columns["order_id"].combine_chunks(), pa.array(day)], " ¦ ")])
+        ids = count
+        order, count = code_orders(columns["order_id"])
+        log.warning(
+            "The numbers in %r start again, so an order is one number on one day: %s orders from %s numbers.",
+            id_name,
+            f"{count:,}",
+            f"{ids:,}",
+        )
+    for name in [name for name in columns if name.startswith(WATCHED)]:
+        _warn_of_shared_ids(id_name, name.removeprefix(WATCHED), columns.pop(name), order, count)
+    return order, count
+
+
+def judge_skus(name: str, skus: pa.Array, *, one_line_each: bool) -> None:
+    """Refuse SKUs that a spreadsheet rounded, and warn of cells that seem to hold several."""
+    _refuse_rounded(name, "SKU", skus.filter(pc.match_substring(skus, "+")))
+    for mark in ",;|":
+        packed = skus.filter(pc.match_substring(skus, mark))
+        if len(packed) == 0:
+            continue
+        parts = pc.utf8_trim_whitespace(pc.split_pattern(packed, mark).flatten())
+        are_known = pc.mean(pc.is_in(parts, skus)).as_py() > 0.6
+        if are_known or (one_line_each and len(packed) > len(skus) / 2 and len(parts.unique()) < len(packed)):
+            log.warning(
+                "Cells such as %s seem to hold several SKUs, and count as one. Split them with --sku-separator %r.",
+                some(packed[:1]),
+                mark,
+            )
+
+
+def _watched_plain(name: str) -> str:
+    return WATCHED + plain(name.removeprefix(WATCHED)) if name.startswith(WATCHED) else ""
+
+
+def _among(column: pa.ChunkedArray, words: list[str] | tuple[str, ...]) -> pa.Array:
+    if not is_text(column):
+        return pa.array(np.zeros(len(column), bool))
+    return pc.is_in(column, pa.array(words, column.type))
+
+
+def _warn_of_blank_skus(lines: pa.Table, blank: pa.Array) -> None:
+    ids = lines["order_id"]
+    rows = np.flatnonzero(blank.to_numpy())
+    goes_on = np.append(pc.equal(ids[:-1], ids[1:]).to_numpy(), [False, False])
+    if (goes_on[rows] & goes_on[rows + 1] & ~goes_on[rows - 1]).all():
+        return  # each is the summary above an order of several lines, as eBay writes it
+    ids = ids.filter(blank)
+    ids = ids.filter(pc.invert(pc.match_substring(ids, "total", ignore_case=True))) if is_text(ids) else ids
+    if len(ids) >= max(2, _MANY_BLANKS * len(lines)):
+        log.warning(
+            "%s of %s lines have no SKU, as in order %s, and their orders count as whole without them. "
+            "If another column names every item, choose it with --sku-col.",
+            f"{len(ids):,}",
+            f"{len(lines):,}",
+            some(ids[:1]),
+        )
+
+
+def _judge_order_ids(name: str, ids: pa.ChunkedArray) -> None:
+    if not is_text(ids):
+        return
+    runs = [ids[start : start + _SAMPLE // 10] for start in range(0, len(ids), max(len(ids), _SAMPLE) // 10)]
+    sample = pa.chunked_array([chunk for run in runs for chunk in run.chunks]).unique()
+    _refuse_rounded(name, "order id", sample)
+    with_point = sample.filter(pc.match_substring_regex(sample, r"^\d+\.0+$"))
+    respelt = with_point.filter(pc.is_in(as_number(with_point), sample))
+    if len(respelt):
+        log.warning(
+            "Order ids such as %s are also written without the point, and count as two orders. Export them as text.",
+            some(respelt[:1]),
+        )
+
+
+def _refuse_rounded(name: str, kind: str, ids: pa.Array) -> None:
+    rounded = ids.filter(pc.match_substring_regex(ids, _ROUNDED))
+    if len(rounded):
+        raise InputError(
+            f"{name}: the {kind} {some(rounded[:1])} is a long number that a spreadsheet has rounded, so different "
+            f"{kind}s would count as one. Use the export as it was before a spreadsheet saved it, or another column."
+        )
+
+
+def _warn_of_status(column: str, values: pa.ChunkedArray) -> None:
+    lines = {item["values"]: item["counts"] for item in pc.value_counts(values.drop_null()).to_pylist()}
+    name = plain(column)
+    if name.endswith("edat"):
+        found = list(lines)
+    elif name.endswith("shipping"):
+        found = [value for value in lines if value.lower() in ("false", "no", "0")]
+    elif "cancel" in name and not name.endswith("status"):
+        found = [value for value in lines if value.lower() in ("true", "yes", "1")]
+    else:
+        found = [value for value in lines if _UNDONE.fullmatch(value)]
+    if found:
+        drops = " ".join(f"--drop {shlex.quote(f'{column}={value}')}" for value in sorted(found))
+        log.warning(
+            "The demand includes %s that %r shows as %s. Leave such lines out with %s",
+            counted(sum(lines[value] for value in found), "line"),
+            column,
+            "needing no shipping" if name.endswith("shipping") else "cancelled or refunded",
+            f"--keep {shlex.quote(f'{column}=')}" if name.endswith("edat") else drops,
+        )
+
+
+def _without_placeholders(times: pa.ChunkedArray) -> pa.ChunkedArray:
+    """Times such as 1970-01-01 and 9999-12-31 stand for a blank."""
+    moments = times.cast(pa.int64())
+    low, high = (bound.as_py() for bound in pc.min_max(moments).values())
+    first, last = (int(np.datetime64(year, "us").astype(np.int64)) for year in ("1971", "2200"))
+    if low is None or first <= low <= high < last:
+        return times
+    odd = pc.or_(pc.less(moments, first), pc.greater_equal(moments, last))
+    example = show_moment(moments.filter(odd)[0].as_py())
+    if pc.all(odd).as_py():
+        log.warning("The orders' times, such as %s, look misread. Check --timestamp-col and --epoch-unit.", example)
+        return times
+    log.warning("A time such as %s is taken as blank, on %s.", example, counted(pc.sum(odd).as_py(), "line"))
+    return pc.if_else(odd, None, times)
+
+
+def _numbering_restarts(ids: pa.ChunkedArray, times: pa.ChunkedArray, order: Ints, count: int) -> bool:
+    """Whether the lowest ids all recur far apart. If they do not, warn of any orders that do."""
+    moments = times.cast(pa.int64()).fill_null(NO_TIME).to_numpy()
+    if (
+        order[-1] == count - 1
+        and (steps := np.diff(order)).min(initial=0) >= 0
+        and (steps[np.diff(moments) != 0] > 0).all()
+    ):
+        return False  # each order's lines stand together, at one time
+    first = earliest(times, order, count)[order]
+    later = np.where(moments == NO_TIME, 0, moments - first)
+    apart = np.unique(order[(moments // DAY != first // DAY) & (later > DAY // 4)])
+    if len(apart) == 0:
+        return False
+    spread = np.zeros(count, np.int64)
+    np.maximum.at(spread, order, later)
+    a_line = np.empty(count, np.int64)
+    a_line[order] = np.arange(len(order))
+    names = ids.take(a_line).cast(pa.large_string())
+    lowest = pc.select_k_unstable(
+        pa.table({"size": pc.binary_length(names), "id": names}),
+        min(max(count // 2, 2), 5),
+        [("size", "ascending"), ("id", "ascending")],
+    ).to_numpy()
+    span = np.ptp(moments[moments != NO_TIME])
+    if len(lowest) > 1 and np.isin(lowest, apart).all() and spread[lowest].min() >= span / 4:
+        return True
+    if far := int((spread >= _DAYS_APART * DAY).sum()):
+        log.warning(
+            "Lines lie days apart in %s, by %d days in %s. Each stays one order, at its earliest time. "
+            "If an id is used again, give --order-id-col twice: the id, and the date or shop.",
+            counted(far, "order"),
+            spread.max() // DAY,
+            some([names[int(spread.argmax())]]),
+        )
+    return False
+
+
+def _warn_of_shared_ids(id_name: str, column: str, values: pa.ChunkedArray, order: Ints, count: int) -> None:
+    """Warn if much of some shop's or file's numbering is another's too."""
+    places, place = code(values)
+    if len(places) < 2:
+        return
+    pairs = np.unique(order[place >= 0].astype(np.int64) * len(places) + place[place >= 0])
+    orders, place_of = np.divmod(pairs, len(places))
+    shared = np.bincount(orders, minlength=count) > 1
+    share = np.bincount(place_of, shared[orders]) / np.maximum(np.bincount(place_of), 1)
+    if shared.sum() > 1 and share.max() > 0.5:
+        log.warning(
+            "%s order ids occur %s, and each counts as one order. If they are different orders, give "
+            "--order-id-col %s --order-id-col %s",
+            f"{shared.sum():,}",
+            "in several files" if column == FILE_COLUMN else f"with several values of {column!r}",
+            shlex.quote(id_name),
+            shlex.quote(column),
+        )

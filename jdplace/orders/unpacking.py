@@ -1,0 +1,222 @@
+"""Shapes in which one row holds a whole order. Each becomes a table with a row for each SKU."""
+
+import ast
+import logging
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from batchkit.arrays import Ints
+from batchkit.errors import InputError, some
+from batchkit.reading.delimited import DelimitedSource
+from batchkit.reading.ids import as_text
+from batchkit.reading.reshaping import Reshaped, all_match, joined, texts
+from batchkit.reading.schema import Schema, choose_columns, plain
+from batchkit.reading.source import ArrowSource, Source
+from jdplace.orders.columns import QUANTITY, SKU
+from jdplace.orders.options import ReadOptions
+
+log = logging.getLogger(__name__)
+
+_YES = ("true", "t", "x", "yes", "y")
+_NO = ("false", "f", "?", "no", "n")
+_MARKS = rf"[01](\.0+)?|{'|'.join(map(re.escape, _YES + _NO))}"
+_COUNTS = rf"\d+(\.\d+)?|{_MARKS}"
+_LIST = r"\[.*\]|\{[^:]*\}"
+
+
+def baskets(source: Source) -> Source:
+    """Each row's cells are the SKUs of one order."""
+    if isinstance(source, DelimitedSource):
+        rows = list(source.ragged_rows())
+    else:
+        lists = [index for index, column in enumerate(source.head) if _is_list(column)]
+        columns = source.whole(lists[:1] or range(len(source.header)))
+        cells = zip(*(as_text(column).to_pylist() for column in columns), strict=True) if not lists else None
+        rows = columns[0].to_pylist() if cells is None else [list(row) for row in cells]
+    if rows and all(
+        re.fullmatch(r"((items?|skus?|products?)\d*)?", plain(str(cell or ""))) for cell in rows[0] or ["-"]
+    ):
+        rows = rows[1:]  # a header
+    parent, skus = _flattened(pa.array([[str(cell) for cell in row or () if cell not in (None, "")] for row in rows]))
+    return ArrowSource(source.name, ["order_id", "sku"], [_row_ids(source, parent), skus])
+
+
+def is_matrix(source: Source, *, has_sku: bool) -> bool:
+    """Whether all but a few columns hold nothing but marks."""
+    if has_sku and len(source.header) < 50:
+        return False
+    marked = sum(all_match(column[:200], _MARKS) for column in source.head)
+    blank = sum(not texts(column[:200]) for column in source.head)
+    return marked >= 3 and len(source.header) - marked - blank <= min(3, marked // 2)
+
+
+def matrix(source: Source, order: int | None, time: int | None) -> Source:
+    """Each column is a SKU, and a cell marks or counts it."""
+    first = texts(source.head[0])
+    numbers_rows = len(set(first)) == len(source.head[0]) > 2
+    others = [index for index in (order, time) if index is not None and not all_match(source.head[index], _MARKS)]
+    others += [0] if numbers_rows else []
+    columns = [
+        index
+        for index, column in enumerate(source.head)
+        if source.header[index] and index not in others and (all_match(column, _COUNTS) or not texts(column))
+    ]
+    if not columns:
+        raise InputError(f"{source.name}: no column holds only 0 and 1, so this is no matrix. Check --layout.")
+    if unused := [name for index, name in enumerate(source.header) if name and index not in (*columns, *others)]:
+        log.info("%s: %s not taken for SKUs.", source.name, some(unused))
+    names = pa.array([source.header[index] for index in columns])
+
+    def make(batch: list[pa.Array], done: int) -> tuple[Ints, list[pa.Array]]:
+        cells = [_counts(source, source.header[index], column) for index, column in zip(columns, batch, strict=True)]
+        found = [np.flatnonzero(counts) for counts in cells]
+        counts = np.concatenate([counts[rows] for counts, rows in zip(cells, found, strict=True)])
+        rows = np.concatenate(found)
+        empty = np.setdiff1d(np.arange(len(batch[0])), rows)  # kept, to be counted as dropped
+        skus = pa.concat_arrays(
+            [names.take(np.repeat(np.arange(len(found)), [*map(len, found)])), pa.nulls(len(empty), names.type)]
+        )
+        rows = np.append(rows, empty)
+        in_turn = np.argsort(rows, kind="stable")
+        counts = np.append(counts, np.ones(len(empty)))
+        return rows[in_turn], [skus.take(in_turn), pa.array(counts[in_turn]), _row_ids(source, done + rows[in_turn])]
+
+    roles = {"sku": "(column)", "quantity": "(cell)"} | ({} if order in others else {"order_id": "(row)"})
+    return Reshaped(source, columns, ["(column)", "(cell)", "(row)"], make, roles)
+
+
+def nested(source: Source, reading: ReadOptions, order: int | None) -> Source | None:
+    """Orders with a list of records for their lines, or None."""
+    schema = Schema("order lines", [SKU, QUANTITY], [["sku"]], flags=False)
+    records = {
+        index: [item.name for item in column.type.value_type]
+        for index, column in enumerate(source.head)
+        if _is_list(column) and pa.types.is_struct(column.type.value_type)
+    }
+    index = next((index for index, fields in records.items() if schema.fits(fields, reading)), None)
+    if index is None:
+        return None
+    fields = records[index]
+    chosen = choose_columns(source.name, fields, schema, reading, {})
+    taken = {plain(name) for name in source.header}
+    names = [f"{source.header[index]}.{name}" if plain(name) in taken else name for name in fields]
+
+    def make(batch: list[pa.Array], done: int) -> tuple[Ints, list[pa.Array]]:
+        rows, lines = _flattened(batch[0])
+        return rows, [*lines.flatten(), _row_ids(source, done + rows)]
+
+    roles = {role: names[field] for role, field in chosen.items()} | {"order_id": "(row)"}
+    lines = Reshaped(source, [index], [*names, "(row)"], make, roles)
+    lines.roles = {**lines.roles, **({} if order is None else {"order_id": order})}
+    return lines
+
+
+def side_by_side(source: Source) -> Source | None:
+    """Numbered columns, such as SKU 1 and SKU 2, or None."""
+    families: dict[str, dict[str, int]] = defaultdict(dict)
+    for index, name in enumerate(map(plain, source.header)):
+        stem = re.sub(r"\d+", "", name)
+        families[stem]["".join(re.findall(r"\d+", name)).lstrip("0") or ("0" if "0" in name else "")] = index
+    stems = [stem for stem in [*" ".join(SKU.names).split(), "lineitem"] if stem in families]
+    if not stems or len(families[stems[0]]) < 2 or stems[0] in ("ean", "gtin", "upc"):
+        return None
+    skus = families[stems[0]]
+    quantity_stems = [before + stem for stem in " ".join(QUANTITY.names).split() for before in ("", "item", "product")]
+    amounts = next((families[stem] for stem in quantity_stems if families.get(stem, {}).keys() == skus.keys()), {})
+    columns = [*skus.values(), *(amounts[number] for number in skus if amounts)]
+    has_fields = all_match(source.head[columns[0]], r"(.*\|)?sku:.*")
+    label = f"{source.header[columns[0]]} to {source.header[columns[len(skus) - 1]]}"
+
+    def make(batch: list[pa.Array], _: int) -> tuple[Ints, list[pa.Array]]:
+        size = len(batch[0])
+        cells = pa.concat_arrays([as_text(column) for column in batch])
+        filled = cells[: size * len(skus)].is_valid().to_numpy(zero_copy_only=False).reshape(len(skus), size).T.copy()
+        filled[:, 0] |= ~filled.any(axis=1)  # an empty row is kept, to be counted as dropped
+        rows, position = np.nonzero(filled)
+        sku = cells.take(position * size + rows)
+        if has_fields:
+            return rows, [_field(sku, "sku"), _field(sku, "quantity")]
+        return rows, [sku, cells.take((position + len(skus)) * size + rows) if amounts else pa.nulls(len(rows))]
+
+    roles = {"sku": label} | ({"quantity": "(quantities)"} if amounts or has_fields else {})
+    return Reshaped(source, columns, [label, "(quantities)"], make, roles)
+
+
+def packed(source: Source, sku: int, quantity: int | None, separator: str | None) -> Source | None:
+    """Several SKUs in a cell, as a list or between separators, or None."""
+    cells = texts(source.head[sku])
+    is_written = all_match(source.head[sku], _LIST) and any(mark in cell for cell in cells for mark in ",'\"")
+    if separator is None and not is_written and not _is_list(source.head[sku]):
+        return None
+
+    def lists(column: pa.Array) -> pa.Array:
+        if _is_list(column):
+            return column
+        if separator is None or (is_written and all_match(column[:100], _LIST)):
+            return pa.array([_written_list(cell) for cell in as_text(column).to_pylist()], pa.list_(pa.string()))
+        return pc.split_pattern(pc.utf8_trim(as_text(column), separator), separator)
+
+    has_amounts = quantity is not None and any(size > 1 for size in _sizes(lists(source.head[quantity])))
+
+    def make(batch: list[pa.Array], _: int) -> tuple[Ints, list[pa.Array]]:
+        rows, skus = _flattened(lists(batch[0]))
+        if not has_amounts:
+            return rows, [skus, pa.nulls(len(rows))]
+        own_rows, amounts = _flattened(lists(batch[1]))
+        if not np.array_equal(rows, own_rows):
+            raise InputError(f"{source.name}: a row lists more or fewer quantities than SKUs. Mend it.")
+        return rows, [skus, amounts]
+
+    label = f"each of {source.header[sku]}"
+    roles = {"sku": label} | ({"quantity": "(quantities)"} if has_amounts else {})
+    needs = [sku, quantity] if has_amounts and quantity is not None else [sku]
+    return Reshaped(source, needs, [label, "(quantities)"], make, roles)
+
+
+def _is_list(column: pa.Array) -> bool:
+    return pa.types.is_list(column.type) or pa.types.is_large_list(column.type)
+
+
+def _sizes(lists: pa.Array) -> Ints:
+    return pc.list_value_length(lists).fill_null(0).to_numpy()
+
+
+def _flattened(lists: pa.Array) -> tuple[Ints, pa.Array]:
+    """Each item with its row. An empty list gives one blank item, so that its row is counted."""
+    sizes = _sizes(lists)
+    rows = np.repeat(np.arange(len(lists)), np.maximum(sizes, 1))
+    filled = sizes[rows] > 0
+    return rows, lists.flatten().take(pa.array(np.cumsum(filled) - 1, mask=~filled))
+
+
+def _row_ids(source: Source, rows: Ints) -> pa.Array:
+    """An id for each row, which no other table shares and which sorts as the rows do."""
+    numbers = pc.utf8_lpad(pa.array(rows + 1).cast(pa.string()), 9, "0")
+    return joined([pa.repeat(source.name, len(rows)), numbers], " ¦ ")
+
+
+def _counts(source: Source, name: str, column: pa.Array) -> Any:
+    coded = pc.utf8_lower(as_text(column).fill_null("0")).dictionary_encode()
+    cells: Sequence[str] = coded.dictionary.to_pylist()
+    if odd := [cell for cell in cells if not re.fullmatch(_COUNTS, cell)]:
+        raise InputError(f"{source.name}: {some(odd, 1)} in column {name!r} of the matrix is not 0, 1 or a count.")
+    return np.array([float(cell in _YES if cell in _YES + _NO else cell) for cell in cells])[coded.indices.to_numpy()]
+
+
+def _field(cells: pa.Array, key: str) -> pa.Array:
+    """One value of cells such as name:Mug|sku:M1|quantity:2."""
+    return pc.struct_field(pc.extract_regex(cells, rf"(?:^|\|){key}:(?P<value>[^|]*)"), "value")
+
+
+def _written_list(cell: str | None) -> list[str]:
+    """The items of ["a", "b"], ['a', 'b'], [a, b] or {a,b}."""
+    if cell is None or not re.fullmatch(_LIST, cell, re.DOTALL):
+        return [] if cell is None else [cell]
+    items = re.findall(r""""(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'|[^,\s][^,]*""", cell[1:-1])
+    return [ast.literal_eval(item) if len(item) > 1 and item[0] == item[-1] in "'\"" else item for item in items]
