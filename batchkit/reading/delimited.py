@@ -70,6 +70,7 @@ class DelimitedSource(Source):
             self._find_width(lines, candidates)
         else:
             self._find_header(lines, candidates, recognise)
+        self._quotes -= "".join(lines[: self._skip]).count('"')
         outermost = [*lines[self._skip : self._skip + 2], *self._tail.splitlines()[-FOOTER_LINES:]]
         self._has_trimmings = any(is_trimming(line.replace('"', "").split(self.delimiter)) for line in outermost)
 
@@ -97,7 +98,7 @@ class DelimitedSource(Source):
 
     def batches(self, columns: Sequence[int]) -> Iterator[list[pa.Array]]:
         done = 0
-        if not self._has_trimmings and (not self._has_quotes or self._has_one_row_a_line()):
+        if not self._has_trimmings and (not self._quotes or self._has_one_row_a_line()):
             try:
                 for batch in read_ahead(self._arrow_batches(columns)):
                     yield batch
@@ -206,7 +207,7 @@ class DelimitedSource(Source):
         """Check the encoding and the line lengths in one pass, and note how the file ends."""
         decoder = codecs.getincrementaldecoder(self._encoding)()
         open_line = lines = 0
-        self._has_quotes = False
+        self._quotes = 0
         self._tail = ""
         try:
             for chunk in self._chunks():
@@ -220,7 +221,7 @@ class DelimitedSource(Source):
                     )
                 open_line = len(text) - 1 - max(text.rfind("\n"), text.rfind("\r")) + (0 if breaks else open_line)
                 lines += text.count("\n")
-                self._has_quotes |= '"' in text
+                self._quotes += text.count('"') if '"' in text else 0
                 self._tail = (self._tail + text[-2000:])[-2000:]
             decoder.decode(b"", final=True)
         except UnicodeError as error:
@@ -237,7 +238,9 @@ class DelimitedSource(Source):
     def _has_one_row_a_line(self) -> bool:
         pattern = one_row_a_line(self.delimiter)
         with self._text() as text:
-            while chunk := text.read(_BLOCK_BYTES) + text.readline():
+            for _ in range(self._skip):
+                text.readline()
+            for chunk in read_ahead(iter(lambda: text.read(_BLOCK_BYTES) + text.readline(), "")):
                 if '"' in chunk and not pc.match_substring_regex(pa.array([chunk]), pattern)[0].as_py():
                     return False
         return True

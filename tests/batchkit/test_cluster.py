@@ -104,3 +104,13 @@ def test_an_unreachable_scheduler_and_a_missing_extra(monkeypatch):
 def test_a_local_task_that_fails_is_an_error():
     with pytest.raises(ZeroDivisionError):
         Executor(2).map(lambda top, bottom: top / bottom, 1, [1, 0, 2])
+
+
+def test_a_worker_of_another_version_does_no_work(tmp_path):
+    with started(tmp_path) as (address, _), Client(address) as client:
+        executor = Executor(scheduler=address)
+        odd, _ = client.nthreads()
+        client.run(lambda: setattr(__import__("batchkit"), "__version__", "0.0.9"), workers=[odd])
+        answers = executor.map(tasks.slow_sum, tasks.Counted(0), range(8))
+        assert [total for total, _, _ in answers] == list(range(8))
+        assert {process for _, process, _ in answers}.isdisjoint(client.run(os.getpid, workers=[odd]).values())
