@@ -51,7 +51,9 @@ def table_files(patterns: Iterable[Path], stored_as: tuple[str, ...] = (), *, si
         found = matches(pattern)
         if not found:
             raise InputError(f"{pattern}: no such file or folder. Check the path.")
-        for path in found:
+        # A glob over a folder of results means its one table, as the folder itself does.
+        wholes = {path.parent for path in found if path.stem in stored_as and read_summary(path.parent)}
+        for path in [path for path in found if path.stem in stored_as or path.parent not in wholes]:
             inside = list(_tables_in(path, stored_as, single)) if path.is_dir() else [path]
             if not inside:
                 wanted = (

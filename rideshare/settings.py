@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from batchkit.errors import InputError, check_choice, check_range
+from batchkit.errors import InputError, check_choice, check_count, check_range
 
 if TYPE_CHECKING:
     from batchkit.reading.dates import Moment
@@ -35,6 +35,8 @@ class Service:
         The longest wait for a pickup, in seconds, from 0 to 7200.
     batch_interval
         The time between the online policies' decisions, in seconds, from 0.1 to 7200.
+    seats
+        Two parties share only if they fit this many seats. By default there is no limit.
 
     Raises
     ------
@@ -45,17 +47,20 @@ class Service:
     --------
     >>> import rideshare
     >>> rideshare.Service(max_wait=120)
-    Service(speed=18.0, max_wait=120, batch_interval=10.0)
+    Service(speed=18.0, max_wait=120, batch_interval=10.0, seats=None)
     """
 
     speed: float = 18.0
     max_wait: float = 180.0
     batch_interval: float = 10.0
+    seats: int | None = None
 
     def __post_init__(self) -> None:
         check_range("--speed (km/h)", self.speed, 1, 300)
         check_range("--max-wait (seconds)", self.max_wait, 0, 7200)
         check_range("--batch-interval (seconds)", self.batch_interval, 0.1, 7200)
+        if self.seats is not None:
+            check_count("--seats", self.seats, 1, 100)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -77,6 +82,11 @@ class Selection:
         The field of that file that holds the id. By default it is found by its name.
     max_snap
         A trip is dropped if an end is farther than this from every node, in metres.
+    time_step
+        The seconds to which request times are rounded, and over which they are spread at random. By default it is
+        detected; 0 takes the times as written.
+    ignore_parties
+        Count each request as one rider.
 
     Raises
     ------
@@ -99,6 +109,8 @@ class Selection:
     zones: "PathLike | None" = None
     zone_id_field: str | None = None
     max_snap: float = 500.0
+    time_step: float | None = None
+    ignore_parties: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)

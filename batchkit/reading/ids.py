@@ -28,6 +28,11 @@ def as_text(column: pa.Array) -> pa.Array:
     return to_ids(column).cast(pa.large_string())
 
 
+def whole_ids(column: pa.Array) -> pa.Array:
+    """Ids that refer to another table, as text. There the text 60.0 can only mean 60."""
+    return pc.replace_substring_regex(as_text(column), r"^(-?\d+)\.0+$", r"\1")
+
+
 def to_ids(column: pa.Array) -> pa.Array:
     """int64 or trimmed text, with blanks as nulls."""
     if column.type == MIXED:

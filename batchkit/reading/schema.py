@@ -105,6 +105,8 @@ class Role:
     names: Sequence[str] = ()
     by_the_clock: bool = True
     """For a time: whether the local time of day matters, and not only which came first."""
+    with_instant: bool = False
+    """For a time: whether to add a column "<name> instant", which runs on evenly when the clocks change."""
 
     @property
     def flag(self) -> str:

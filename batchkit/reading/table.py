@@ -74,7 +74,7 @@ def read_table(
     select: SelectTimes | None = None,
     most_rows: int = 2**31 - 1,
 ) -> Table:
-    """Read in batches, keeping only the rows whose time `select` accepts, and at most `most_rows`."""
+    """Read in batches, keeping at most `most_rows`: those whose time, the schema's first role, `select` accepts."""
     options = options or FileOptions()
     files: list[_File] = []
     files += [_File(source, schema, options, files) for source in open_sources(given, schema, options)]
@@ -104,7 +104,7 @@ def read_table(
     batches = batches or [
         {role: pa.array([], pa.float64() if role in numeric else pa.large_string()) for role in roles}
     ]
-    roles += dict.fromkeys(name for batch in batches for name in batch if name.startswith(WATCHED))
+    roles += list(dict.fromkeys(name for batch in batches for name in batch if name not in roles))
     columns = {role: _joined(role, batches) for role in roles}
     return Table(name, pa.table(columns), Account(read, dict(+dropped), inputs), np.diff(ends).tolist())
 
@@ -170,9 +170,12 @@ class _File:
             # The time comes first, so that the other columns are converted for the selected rows only.
             for role in sorted(self._roles(), key=lambda role: role.kind != "time"):
                 batch.typed[role.name] = self._convert(role, batch)
-                if role.kind == "time" and select is not None:
+                if role is self.schema.roles[0] and select is not None:
                     batch.drop("blank time", batch.typed[role.name].is_null())
                     batch.drop(OUT_OF_PERIOD, pa.array(~select(batch.typed[role.name].cast(pa.int64()).to_numpy())))
+            for role in self._roles():
+                if role.with_instant:
+                    batch.typed[f"{role.name} instant"] = self._instants(role, batch)
             yield batch.typed | {name: as_text(batch.raw[index]) for name, index in self.watched.items()}
 
     def _roles(self) -> list[Role]:
@@ -215,6 +218,14 @@ class _File:
                 if not pc.any(same).as_py():
                     break
             batch.drop(reason, same)
+
+    def _instants(self, role: Role, batch: "_Batch") -> pa.Array:
+        column = batch.raw[self.chosen[role.name]]
+        clock = dates.Clock("UTC", self.options.epoch_unit, matters=False)
+        instants = dates.to_times(column, partial(self._settle, role, column), clock)
+        if self.options.timezone and instants.equals(batch.typed[role.name]):  # written without an offset
+            instants = pc.assume_timezone(instants, self.options.timezone, ambiguous="earliest", nonexistent="latest")
+        return instants.cast(pa.int64())
 
     def _convert(self, role: Role, batch: "_Batch") -> pa.Array:
         index = self.chosen[role.name]

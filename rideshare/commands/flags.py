@@ -11,7 +11,7 @@ from rideshare.trips.options import ReadOptions
 
 trips_arguments = options(
     click.argument("trips", nargs=-1, required=True, type=PATH),
-    option("--network", type=PATH, required=True, help="GraphML, OSM XML, or the folder that `network` wrote."),
+    option("--network", type=PATH, required=True, help="A street file, or the folder that `network` wrote."),
 )
 service_options = section(
     "The service",
@@ -20,6 +20,7 @@ service_options = section(
     option(
         "--batch-interval", default=Service.batch_interval, metavar="SECONDS", help="Time between online decisions."
     ),
+    option("--seats", type=int, metavar="N", help="Two parties share only if they fit.  [default: no limit]"),
 )
 _period_options = section(
     "Selecting rows",
@@ -31,6 +32,8 @@ _placing_options = section(
     option("--zones", type=PATH, metavar="FILE", help="Zone polygons, for trips that have zone ids."),
     option("--zone-id-field", metavar="NAME", help="Field of the zone file that holds the id."),
     option("--max-snap", default=Selection.max_snap, metavar="METRES", help="Drop trips farther from any node."),
+    option("--time-step", type=float, metavar="SECONDS", help="Spread rounded times over this.  [default: detected]"),
+    option("--ignore-parties", is_flag=True, help="Count each request as one rider."),
 )
 trip_options = options(
     service_options,
@@ -38,7 +41,7 @@ trip_options = options(
     _period_options,
     _placing_options,
     column_options("request_time", "pickup_longitude", "pickup_latitude", "dropoff_longitude", "dropoff_latitude"),
-    column_options("pickup_zone", "dropoff_zone", "trip_id"),
+    column_options("pickup_zone", "dropoff_zone", "origin_node", "destination_node", "trip_id", "party"),
     reading_options,
 )
 

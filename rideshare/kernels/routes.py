@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from batchkit.arrays import Ints
+from batchkit.arrays import Bools, Ints
 from batchkit.jit import inline, kernel
 
 
@@ -20,6 +20,7 @@ class Rides(NamedTuple):
     destination: Ints
     solo: Ints
     path: Ints
+    party: Ints
 
 
 class Roads(NamedTuple):
@@ -52,11 +53,12 @@ class Matches(NamedTuple):
 
 
 class Routes(NamedTuple):
-    """Each match's savings, and how long each of its riders is in the car."""
+    """Each match's savings, how long each of its riders is in the car, and whether the first is dropped first."""
 
     savings: Ints
     first_ride: Ints
     second_ride: Ints
+    in_turn: Bools
 
 
 @inline
@@ -89,8 +91,14 @@ def routes_of(between: Ints, rides: Rides, matches: Matches, max_detour: float) 
     """The best route of every match."""
     count = len(matches.first)
     savings, first_ride, second_ride = np.empty(count, np.int64), np.empty(count, np.int64), np.empty(count, np.int64)
+    in_turn = np.empty(count, np.bool_)
     for index in range(count):
         first, second = matches.first[index], matches.second[index]
         route = best_route(between, rides, first, second, matches.ridden[index], max_detour)
         savings[index], first_ride[index], second_ride[index] = route
-    return Routes(savings, first_ride, second_ride)
+        together = between[rides.origin[second], rides.destination[first]]
+        onward = between[rides.destination[first], rides.destination[second]]
+        in_turn[index] = (
+            first_ride[index] == matches.ridden[index] + together and second_ride[index] == together + onward
+        )
+    return Routes(savings, first_ride, second_ride, in_turn)

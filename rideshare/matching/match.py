@@ -8,17 +8,19 @@ import pandas as pd
 import pyarrow as pa
 
 from batchkit.errors import InputError, check_choice
-from batchkit.executor import Executor, generator
+from batchkit.executor import Executor
 from batchkit.reading.opening import TableInput
 from batchkit.results import DETAIL, Result, accounted
 from rideshare.kernels.routes import Matches
-from rideshare.matching.policies import Requests
-from rideshare.matching.rider_values import Values, learn_values, read_values, shuffled, training_draws
+from rideshare.matching.policies import Requests, warn_of_crowding
+from rideshare.matching.rider_values import learn_by_day, read_values
 from rideshare.settings import MAX_DETOUR, POLICIES, Selection, Service, check_detour
 from rideshare.streets.network import Network
 from rideshare.streets.opening import NetworkInput
 from rideshare.trips.driving_times import Atlas, build_atlas
+from rideshare.trips.judging import warn_if_thin
 from rideshare.trips.options import ReadOptions
+from rideshare.trips.periods import Window
 from rideshare.trips.reading import TripInput, Trips, as_trips
 
 log = logging.getLogger(__name__)
@@ -51,6 +53,8 @@ class Matching(Result):
         The mean detour of all riders, matched or not.
     match_rate
         The fraction of riders who share a car.
+    wait
+        The mean seconds from request to pickup, of all riders. Online, an unmatched one waits the longest wait.
     solo_time
         Seconds of driving if everyone rode alone.
     savings
@@ -70,6 +74,7 @@ class Matching(Result):
     efficiency: float
     detour: float
     match_rate: float
+    wait: float = 0.0
     solo_time: float
     savings: float
     upper_bound: float | None = None
@@ -87,7 +92,8 @@ class Matching(Result):
             f"{2 * len(self.matches):,} of {len(self.trips):,} riders share a car ({self.match_rate:.1%}).",
             f"That saves {self.savings / 3600:,.1f} of {self.solo_time / 3600:,.1f} driving hours: "
             f"efficiency {self.efficiency:.4f}.",
-            f"The mean detour is {self.detour:.1%}, within a limit of {self.max_detour:.0%}.",
+            f"The mean detour is {self.detour:.1%}, within a limit of {self.max_detour:.0%}, "
+            f"and the mean wait {self.wait:.0f} s.",
         ]
         if self.upper_bound is not None:
             lines.append("Proven optimal: no matching of these trips saves more.")
@@ -126,7 +132,7 @@ def match(
         Which trips to read. By default all. Not for `Trips`, which are already selected.
     values
         For the vertex-additive policy, the `values` table of an earlier run in the same city. Without it,
-        values are learned from these trips with their request times shuffled.
+        each day's are learned from the other days, or from the day itself if there is only one.
     seed
         Seeds that shuffle, and the draw of nodes within zones.
     jobs
@@ -161,12 +167,16 @@ def match(
     warn_of_slow_batches(service, [policy])
     placed = as_trips(trips, network, selection, seed, reading)
     learned = None if values is None else read_values(values, placed.network)
+    warn_if_thin(placed.elapsed * 1000)
     atlas = build_atlas(placed, service, threads)
     requests = Requests(atlas, atlas.rides, max_detour, threads)
+    worth = None if learned is None else learned.of(requests)
     if policy == "vertex-additive" and learned is None:
-        learned = _learn_from_shuffled(atlas, max_detour, seed, threads)
-    matches = requests.run(policy, max_detour, None if learned is None else learned.of(requests))
-    performance = requests.performance(matches, max_detour)
+        days = (placed.window or Window.around(placed.time)).day(placed.time)
+        learned, worth = learn_by_day(requests, days, max_detour, seed, threads)
+    matches = requests.run(policy, max_detour, worth)
+    performance = requests.performance(matches, max_detour, online=policy != "clairvoyant")
+    warn_of_crowding(requests.crowded_share(matches), service)
     table = _match_table(placed, requests, matches, max_detour, online=policy != "clairvoyant")
     result = Matching(
         trips=_trip_table(placed, atlas),
@@ -177,6 +187,7 @@ def match(
         efficiency=performance.efficiency,
         detour=performance.detour,
         match_rate=performance.match_rate,
+        wait=performance.wait,
         solo_time=int(atlas.rides.solo.sum()) / 1000,
         savings=round(float(table["savings"].sum()), 3),
         upper_bound=performance.efficiency if policy == "clairvoyant" else None,
@@ -188,15 +199,6 @@ def match(
 def warn_of_slow_batches(service: Service, policies: list[str]) -> None:
     if service.batch_interval > service.max_wait and set(policies) != {"clairvoyant"}:
         log.warning("--batch-interval is longer than --max-wait, so some riders leave before any decision.")
-
-
-def _learn_from_shuffled(atlas: Atlas, max_detour: float, seed: int, threads: int) -> Values:
-    trips = np.arange(len(atlas.rides.time))
-    rng = generator(seed, "values")
-    draws = [
-        Requests(atlas, shuffled(atlas, trips, rng), max_detour, threads) for _ in range(training_draws(len(trips)))
-    ]
-    return learn_values(draws, max_detour, threads)
 
 
 def _trip_table(trips: Trips, atlas: Atlas) -> pd.DataFrame:
@@ -215,15 +217,14 @@ def _trip_table(trips: Trips, atlas: Atlas) -> pd.DataFrame:
 def _match_table(
     trips: Trips, requests: Requests, matches: Matches, max_detour: float, *, online: bool
 ) -> pd.DataFrame:
-    savings, first_ride, second_ride = requests.routes(matches, max_detour)
+    savings, first_ride, second_ride, in_turn = requests.routes(matches, max_detour)
     first_solo, second_solo = requests.rides.solo[matches.first], requests.rides.solo[matches.second]
     route = first_solo + second_solo - savings
-    first_out_first = route == matches.ridden + second_ride
     table = pd.DataFrame(
         {
             "first_trip": matches.first,
             "second_trip": matches.second,
-            "stops": pa.array(["O1-O2-D2-D1", "O1-O2-D1-D2"]).take(first_out_first.astype(np.int64)).to_pandas(),
+            "stops": pa.array(["O1-O2-D2-D1", "O1-O2-D1-D2"]).take(in_turn.astype(np.int64)).to_pandas(),
             "route_time": route / 1000,
             "savings": savings / 1000,
             "first_detour": (first_ride - first_solo) / first_solo,
@@ -231,6 +232,9 @@ def _match_table(
         }
     )
     if online:
-        table["decision_time"] = (matches.decided * 1000).astype("datetime64[us]")
+        waited = matches.decided - requests.rides.time[matches.second]
+        table["decision_time"] = (
+            (trips.time[matches.second] // 1000 + waited).astype("datetime64[ms]").astype("datetime64[us]")
+        )
         table["turn_node"] = trips.network.ids.take(matches.turn).to_pandas()
     return table.sort_values("first_trip", ignore_index=True)

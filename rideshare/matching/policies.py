@@ -1,29 +1,36 @@
 """The matching policies, run on one set of requests."""
 
+import logging
+from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from batchkit.arrays import Floats
+from batchkit.arrays import Floats, Ints
 from batchkit.lazy import cached_property
 from rideshare.kernels.certificate import Edges
 from rideshare.kernels.offline import find_pairs, under_limit
 from rideshare.kernels.online import dispatch, find_openings
 from rideshare.kernels.pricing import priced_matching
 from rideshare.kernels.routes import Matches, Rides, Routes, routes_of
+from rideshare.settings import Service
 from rideshare.trips.driving_times import Atlas, in_chunks
 
+log = logging.getLogger(__name__)
+
+USUAL_SEATS = 4
 _TYPICAL_SHARE = 0.4
 """Roughly what sharing saves of a trip. It only picks the first pairs to try, and cannot change the optimum."""
 
 
 class Performance(NamedTuple):
-    """Savings over solo time, the mean detour of all riders, and the share of them who are matched."""
+    """Savings over solo time, the mean detour of all riders, the share of them who are matched, and their mean wait."""
 
     efficiency: float
     detour: float
     match_rate: float
+    wait: float
 
 
 class Requests:
@@ -39,14 +46,24 @@ class Requests:
     def pairs(self) -> Edges:
         """The pairs open to the clairvoyant policy, first pickup first, with their savings."""
         search = partial(find_pairs, self.atlas.between, self.rides, self.atlas.timing.max_wait, self._widest)
-        return Edges(*in_chunks(search, len(self.rides.time), self._threads, "pairs of riders"))
+        return self._search(search)
 
     @cached_property
     def openings(self) -> Edges:
         """The pairs open to the online policies, with their savings when they open."""
         atlas = self.atlas
         search = partial(find_openings, atlas.between, self.rides, atlas.roads, atlas.timing, self._widest)
-        return Edges(*in_chunks(search, len(self.rides.time), self._threads, "pairs of riders"))
+        return self._search(search)
+
+    def _search(self, find: Callable[[int, int], Edges]) -> Edges:
+        def fitting(begin: int, end: int) -> Edges:
+            pairs = find(begin, end)
+            if self.atlas.seats is None:
+                return pairs
+            fit = self.rides.party[pairs.u] + self.rides.party[pairs.v] <= self.atlas.seats
+            return Edges(*(column[fit] for column in pairs))
+
+        return Edges(*in_chunks(fitting, len(self.rides.time), self._threads, "pairs of riders"))
 
     def clairvoyant(self, max_detour: float) -> Matches:
         """The matching that saves the most, knowing every request beforehand."""
@@ -78,13 +95,42 @@ class Requests:
         """Each match's savings, and its riders' times in the car."""
         return routes_of(self.atlas.between, self.rides, matches, float(max_detour))
 
-    def performance(self, matches: Matches, max_detour: float) -> Performance:
+    def performance(self, matches: Matches, max_detour: float, *, online: bool = True) -> Performance:
         """What the matches achieve, over all these riders."""
-        savings, first_ride, second_ride = self.routes(matches, max_detour)
+        savings, first_ride, second_ride, _ = self.routes(matches, max_detour)
         solo = self.rides.solo
         detours = (first_ride / solo[matches.first] - 1).sum() + (second_ride / solo[matches.second] - 1).sum()
         return Performance(
             efficiency=float(savings.sum() / max(solo.sum(), 1)),
             detour=float(detours) / len(solo),
             match_rate=2 * len(savings) / len(solo),
+            wait=float(self._waits(matches, online=online).mean()) / 1000,
+        )
+
+    def _waits(self, matches: Matches, *, online: bool) -> Ints:
+        """Online, a rider waits for a match as long as allowed. Clairvoyant cars leave as early as they can."""
+        time = self.rides.time
+        max_wait = self.atlas.timing.max_wait
+        if online:
+            start = np.minimum(matches.decided, time[matches.first] + max_wait)
+        else:
+            start = np.maximum(time[matches.first], time[matches.second] - matches.ridden)
+        waits = np.full(len(time), max_wait if online else 0)
+        waits[matches.first] = start - time[matches.first]
+        waits[matches.second] = start + matches.ridden - time[matches.second]
+        return waits
+
+    def crowded_share(self, matches: Matches) -> float:
+        """The share of matches that put more riders in a car than a usual one seats."""
+        riders = self.rides.party[matches.first] + self.rides.party[matches.second]
+        return float((riders > USUAL_SEATS).sum() / max(len(riders), 1))
+
+
+def warn_of_crowding(share: float, service: Service) -> None:
+    if share > 0 and service.seats is None:
+        log.warning(
+            "%.1f%% of the matches put more than %d riders in a car. Give --seats %d to keep such parties apart.",
+            100 * share,
+            USUAL_SEATS,
+            USUAL_SEATS,
         )

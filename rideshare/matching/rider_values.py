@@ -9,6 +9,7 @@ on training draws, which is how the types' arrival rates come in. One factor, tu
 policy on those draws, then scales all values.
 """
 
+import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -18,7 +19,7 @@ from scipy.spatial import KDTree
 
 from batchkit.arrays import Floats, Ints
 from batchkit.errors import InputError
-from batchkit.executor import Executor
+from batchkit.executor import Executor, generator
 from batchkit.reading.dates import HOUR
 from batchkit.reading.opening import TableInput
 from batchkit.reading.schema import Role, Schema, plain
@@ -27,9 +28,12 @@ from rideshare.kernels.online import best_offers
 from rideshare.kernels.routes import Rides
 from rideshare.matching.policies import Requests
 from rideshare.streets.network import Network, on_the_globe
+from rideshare.trips.columns import COORDINATES
 from rideshare.trips.driving_times import Atlas
-from rideshare.trips.reading import COORDINATES
 
+log = logging.getLogger(__name__)
+
+_MOST_FOLDS = 4
 _TRIPS_PER_TYPE = 16
 _MOST_TYPES = 512
 _PRIOR_RIDERS = 3
@@ -85,6 +89,32 @@ def shuffled(atlas: Atlas, trips: Ints, rng: np.random.Generator) -> Rides:
     hour = times // (HOUR // 1000)
     order = np.lexsort((rng.random(len(trips)), hour))
     return atlas.draw(trips[order], np.sort(times))
+
+
+def learn_by_day(requests: Requests, days: Ints, max_detour: float, seed: int, threads: int) -> tuple[Values, Floats]:
+    """Values learned from all days, and each rider's value as learned from days other than theirs.
+
+    Many days are dealt into a few groups, and each group learns from the others.
+    """
+    atlas = requests.atlas
+
+    def learn(trips: Ints) -> Values:
+        rng = generator(seed, "values")
+        draws = [shuffled(atlas, trips, rng) for _ in range(training_draws(len(trips)))]
+        return learn_values([Requests(atlas, rides, max_detour, threads) for rides in draws], max_detour, threads)
+
+    everything = learn(np.arange(len(days)))
+    worth = everything.of(requests)
+    fold = np.unique(days, return_inverse=True)[1] % _MOST_FOLDS
+    if fold.max() == 0:
+        log.warning(
+            "With a single day, the values are learned from the very trips that they match, which flatters the "
+            "policy. Select more days, or give --values from another day."
+        )
+        return everything, worth
+    for number in range(fold.max() + 1):
+        worth = np.where(fold == number, learn(np.flatnonzero(fold != number)).of(requests), worth)
+    return everything, worth
 
 
 def learn_values(draws: Sequence[Requests], max_detour: float, threads: int = 1) -> Values:

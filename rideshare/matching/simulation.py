@@ -19,7 +19,7 @@ from batchkit.reading.opening import PathLike
 from batchkit.results import Result, accounted
 from batchkit.wording import counted
 from rideshare.matching.match import warn_of_slow_batches
-from rideshare.matching.policies import Performance, Requests
+from rideshare.matching.policies import Requests, warn_of_crowding
 from rideshare.matching.rider_values import Values, learn_values, shuffled, training_draws
 from rideshare.settings import (
     DENSITIES,
@@ -55,11 +55,10 @@ class Simulation(Result):
     estimates
         A row per cell and sample: `policy`, `density` (requests per hour), `max_detour`, `sample`, the fractions
         `efficiency`, `detour` and `match_rate`, `trips` drawn, their mean `solo_time` (seconds), and
-        `trips_reused`, true if the draw needed more trips than there are.
+        `trips_reused`, true if the draw needed more trips than there are, and the mean `wait` (seconds).
     cells
-        A row per cell: `policy`, `density`, `max_detour`, the mean `efficiency`, `detour` and `match_rate`, and
-        `samples`. With two samples or more, also the standard errors `efficiency_se`, `detour_se` and
-        `match_rate_se`.
+        A row per cell: `policy`, `density`, `max_detour`, the mean `efficiency`, `detour`, `match_rate` and
+        `wait`, and `samples`. With two samples or more, also their standard errors, as `efficiency_se` and so on.
     estimates_version
         The version of the layout of `estimates`.
     trips
@@ -72,6 +71,8 @@ class Simulation(Result):
         Draws per cell.
     trip_minutes
         The trips' mean solo time, in minutes.
+    wait
+        The mean seconds from request to pickup, over all the estimates.
     """
 
     estimates: pd.DataFrame
@@ -82,6 +83,7 @@ class Simulation(Result):
     window: str
     samples: int
     trip_minutes: float
+    wait: float = 0.0
 
     def describe(self) -> list[str]:
         """The range of the estimates in a few lines."""
@@ -131,6 +133,8 @@ class _Estimate(NamedTuple):
     trips: int
     solo_time: float
     trips_reused: bool
+    wait: float
+    crowded: float
 
 
 def simulate(
@@ -218,7 +222,16 @@ def simulate(
     atlas = replace(atlas, rides=atlas.rides._replace(time=window.offset(pool.time) // 1000))
     study = _Study(atlas, hours, policies, limits, seed, values={})
     streets = pool.network
-    inputs = (pool.time, pool.origin, pool.destination, streets.tail, streets.head, streets.metres, atlas.degrees)
+    inputs = (
+        pool.time,
+        pool.origin,
+        pool.destination,
+        atlas.rides.party,
+        streets.tail,
+        streets.head,
+        streets.metres,
+        atlas.degrees,
+    )
     path = None if checkpoint is None else Path(checkpoint)
     saved = Checkpoint(path, *inputs, service, window, policies, limits, seed)
     if "vertex-additive" in policies:
@@ -228,6 +241,7 @@ def simulate(
             study.values[cell] = Values(np.array(centres), np.array(shares))
     draws = list(product(range(samples), densities[::-1]))
     estimates = _estimates(saved.map(executor, _run_sample, study, draws, "Simulating"))
+    warn_of_crowding(estimates.pop("crowded").mean(), service)
     result = Simulation(
         estimates=estimates,
         cells=_cells(estimates),
@@ -236,6 +250,7 @@ def simulate(
         window=str(window),
         samples=samples,
         trip_minutes=float(atlas.rides.solo.mean()) / 60_000,
+        wait=float(estimates["wait"].mean()),
     )
     return accounted(result, selected.account)
 
@@ -308,7 +323,8 @@ def _run_sample(study: _Study, task: tuple[int, float]) -> list[_Estimate]:
     rows = []
     for policy, limit in product(study.policies, study.limits):
         values = study.values[density, limit].of(requests) if policy == "vertex-additive" else None
-        performance = requests.performance(requests.run(policy, limit, values), limit)
+        matches = requests.run(policy, limit, values)
+        performance = requests.performance(matches, limit, online=policy != "clairvoyant")
         rows.append(
             _Estimate(
                 policy=policy,
@@ -321,6 +337,8 @@ def _run_sample(study: _Study, task: tuple[int, float]) -> list[_Estimate]:
                 trips=len(trips),
                 solo_time=float(requests.rides.solo.mean()) / 1000,
                 trips_reused=len(trips) > len(atlas.rides.time),
+                wait=performance.wait,
+                crowded=requests.crowded_share(matches),
             )
         )
     return rows
@@ -332,8 +350,12 @@ def _estimates(answers: list[list[Sequence[Any]]]) -> pd.DataFrame:
 
 
 def _cells(estimates: pd.DataFrame) -> pd.DataFrame:
-    groups = estimates.groupby(CELL)[list(Performance._fields)]
+    groups = estimates.groupby(CELL)[["efficiency", "detour", "match_rate"]]
+    waits = estimates.groupby(CELL)["wait"]
     cells = groups.mean().assign(samples=groups.size())
     if estimates["sample"].nunique() > 1:  # one sample has no standard error
         cells = cells.join(groups.sem().add_suffix("_se"))
+    cells["wait"] = waits.mean()
+    if "detour_se" in cells:
+        cells["wait_se"] = waits.sem()
     return cells.reset_index()

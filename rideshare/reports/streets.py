@@ -48,9 +48,14 @@ def match(result: Matching) -> Iterator[Section]:
 
 def network(streets: Network) -> Iterator[Section]:
     def draw(figure: Figure) -> None:
-        _draw_streets(figure.subplots(), streets, BLUE)
+        axes = figure.subplots()
+        if streets.lost_edges is not None:
+            lost: Any = _kilometres(streets, *streets.lost_edges.reshape(-1, 2).T).reshape(-1, 2, 2)
+            axes.add_collection(LineCollection(lost, colors=ORANGE, linewidths=1, rasterized=True))
+        _draw_streets(axes, streets, BLUE)
 
-    yield Chart("The streets kept", "Every node can be reached from every other.", draw, 7)
+    note = "Blue streets are kept. Orange ones are dropped, as not for cars or not both reached and left."
+    yield Chart("The streets kept and dropped", note, draw, 7)
 
 
 def generate(city: City) -> Iterator[Section]:

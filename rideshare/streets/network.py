@@ -1,6 +1,6 @@
 """A street network: its largest strongly connected part, stored as two Parquet tables."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -21,6 +21,8 @@ NETWORK_VERSION = 1
 MAX_NODES = 2_000_000
 EARTH_RADIUS = 6_371_009.0
 _FILES = ("nodes.parquet", "edges.parquet")
+_EDGE_COLUMNS = ("tail", "head", "metres", "road_class")
+_FACTS = ("edges_not_for_cars",)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -41,6 +43,12 @@ class Network:
         Each edge's length.
     nodes_dropped
         How many of the source's nodes lay outside its largest strongly connected part.
+    road_class
+        Each edge's class, from 0 for a motorway to 8 for an unknown one, or None.
+    facts
+        Further figures for the summary, on how the network was prepared.
+    lost_edges
+        The two ends, in degrees, of each edge that was left out. It is not stored.
     """
 
     name: str
@@ -51,6 +59,9 @@ class Network:
     head: Ints
     metres: Floats
     nodes_dropped: int = 0
+    road_class: Ints | None = None
+    facts: dict[str, Any] = field(default_factory=dict)
+    lost_edges: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -67,13 +78,15 @@ class Network:
             "edges": len(self.tail),
             "street_km": float(self.metres.sum()) / 1000,
             "nodes_dropped": self.nodes_dropped,
+            **self.facts,
         }
 
     @property
     def files(self) -> dict[str, Writer]:
         """How to write each file of a prepared network."""
         nodes = pa.table({"node": self.ids, "longitude": self.longitude, "latitude": self.latitude})
-        edges = pa.table({"tail": self.tail, "head": self.head, "metres": self.metres})
+        columns = {name: getattr(self, name) for name in _EDGE_COLUMNS}
+        edges = pa.table({name: column for name, column in columns.items() if column is not None})
         return {name: partial(pq.write_table, table) for name, table in zip(_FILES, (nodes, edges), strict=True)}
 
     def save(self, folder: PathLike) -> None:
@@ -117,9 +130,8 @@ def open_prepared(folder: Path) -> Network:
         ids=nodes["node"].combine_chunks(),
         longitude=nodes["longitude"].to_numpy(),
         latitude=nodes["latitude"].to_numpy(),
-        tail=edges["tail"].to_numpy(),
-        head=edges["head"].to_numpy(),
-        metres=edges["metres"].to_numpy(),
+        **{name: edges[name].to_numpy() for name in _EDGE_COLUMNS if name in edges.column_names},
+        facts={key: summary[key] for key in _FACTS if key in summary},
         nodes_dropped=summary["nodes_dropped"],
     )
     if not all(((end >= 0) & (end < len(network))).all() for end in (network.tail, network.head)):

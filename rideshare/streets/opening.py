@@ -1,9 +1,12 @@
 """From whatever a user names as the streets to a Network."""
 
 import os
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
 
+from batchkit.errors import InputError
+from batchkit.outputs import read_summary
 from batchkit.reading.opening import PathLike
 from rideshare.streets.network import Network, open_prepared
 
@@ -11,14 +14,17 @@ NetworkInput: TypeAlias = Network | PathLike | Any
 """A Network, a path, or a networkx graph as osmnx makes them."""
 
 
-def read_network(source: NetworkInput) -> Network:
+def read_network(source: NetworkInput, *, bbox: Sequence[float] | None = None) -> Network:
     """Open a prepared street network, or prepare one.
 
     Parameters
     ----------
     source
-        A folder that `Network.save` wrote; a GraphML or OSM XML file, plain or compressed with gzip or bzip2;
+        A folder that `Network.save` wrote; a folder of node and edge tables; a GraphML, node-link JSON, OSM XML or
+        PBF file, plain or compressed with gzip or bzip2;
         a networkx graph as osmnx makes them, with `length` in metres; or a `Network`, which is returned as it is.
+    bbox
+        West, south, east and north, in degrees. Only the streets within are kept.
 
     Returns
     -------
@@ -36,12 +42,18 @@ def read_network(source: NetworkInput) -> Network:
     >>> rideshare.read_network(rideshare.generate(nodes=100, trips=1).graph)
     <Network: 100 nodes and 234 edges from the graph>
     """
-    if isinstance(source, Network):
-        return source
-    if isinstance(source, str | os.PathLike) and Path(source).is_dir():
-        return open_prepared(Path(source))
-    from rideshare.streets import files  # imports networkx, which a prepared network does not need
+    path = Path(source) if isinstance(source, str | os.PathLike) else None
+    if isinstance(source, Network) or (path and read_summary(path)):
+        if bbox is not None:
+            raise InputError("--bbox needs the street file itself, and this network is already prepared.")
+        return open_prepared(path) if path else source  # type: ignore[return-value]
+    from rideshare.streets import files, preparing, tables  # a prepared network needs neither networkx nor scipy
 
-    if isinstance(source, str | os.PathLike):
-        return files.from_graph(files.read_graph(Path(source)), str(source))
-    return files.from_graph(source, "the graph")
+    box = None if bbox is None else preparing.Box.of(bbox)
+    if path is None:
+        drawing = files.drawing_of(source, "the graph")
+    elif path.is_dir():
+        drawing = tables.read_tables(path)
+    else:
+        drawing = files.drawing_of(files.read_graph(path, box), str(source))
+    return preparing.prepare(drawing, box)

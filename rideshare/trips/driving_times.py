@@ -39,13 +39,13 @@ class Atlas:
     roads: Roads
     timing: Timing
     rides: Rides
+    seats: int | None
 
     def draw(self, trips: Ints, times: Ints) -> Rides:
         """Some of the pool's trips, asked for at the given times."""
         order = np.argsort(times, kind="stable")
         drawn = trips[order]
-        pool = self.rides
-        return Rides(times[order], pool.origin[drawn], pool.destination[drawn], pool.solo[drawn], pool.path[drawn])
+        return Rides(*(column[drawn] for column in self.rides))._replace(time=times[order])
 
 
 def build_atlas(trips: Trips, service: Service, threads: int) -> Atlas:
@@ -81,7 +81,8 @@ def build_atlas(trips: Trips, service: Service, threads: int) -> Atlas:
         threads,
         "nodes within --max-wait of a stop",
     )
-    rides = Rides(trips.time // 1000, origin, destination, between[origin, destination].astype(np.int64), path)
+    party = np.ones(len(trips), np.int32) if trips.party is None else trips.party.copy()
+    rides = Rides(trips.elapsed, origin, destination, between[origin, destination].astype(np.int64), path, party)
     roads = Roads(
         nodes=len(network),
         path_start=offsets(path_lengths),
@@ -92,7 +93,7 @@ def build_atlas(trips: Trips, service: Service, threads: int) -> Atlas:
         near_time=near_time,
     )
     degrees = np.column_stack([network.longitude, network.latitude])[stops]
-    return Atlas(degrees, between, roads, timing, rides)
+    return Atlas(degrees, between, roads, timing, rides, service.seats)
 
 
 def in_chunks(work: Callable[[int, int], Part], items: int, threads: int, what: str, label: str = "") -> list[Ints]:

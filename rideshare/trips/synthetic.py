@@ -14,8 +14,9 @@ from batchkit.executor import generator
 from batchkit.reading.dates import DAY, SECOND, Moment, parse_moment
 from batchkit.wording import counted
 from rideshare.streets.network import EARTH_RADIUS
+from rideshare.trips.columns import COORDINATES
 from rideshare.trips.periods import Window
-from rideshare.trips.reading import COORDINATES, MAX_TRIPS
+from rideshare.trips.reading import MAX_TRIPS
 
 _CENTRE = (-35.0, 35.0)  # in the open Atlantic, so that nobody takes it for a real place
 _BLOCK_METRES = 150

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from batchkit.arrays import Bools, Ints, offsets
 from batchkit.errors import InputError, some
 from batchkit.executor import generator
-from batchkit.reading.ids import as_text
+from batchkit.reading.ids import whole_ids
 from batchkit.reading.opening import PathLike
 from batchkit.reading.schema import find_column, plain
 from rideshare.streets.network import Network
@@ -30,7 +30,7 @@ def draw_nodes(
             'that is taxi_zones.zip, the "Taxi Zone Shapefile" on the TLC Trip Record Data page at nyc.gov.'
         )
     ids, start, nodes = _nodes_by_zone(Path(zones), id_field, network)
-    named_pickup, named_dropoff = (as_text(trips[role].combine_chunks()) for role in ("pickup_zone", "dropoff_zone"))
+    named_pickup, named_dropoff = (whole_ids(trips[role].combine_chunks()) for role in ("pickup_zone", "dropoff_zone"))
     zone = np.array([pc.index_in(column, ids).fill_null(-1).to_numpy() for column in (named_pickup, named_dropoff)])
     if (zone < 0).all():
         raise InputError(
@@ -66,7 +66,7 @@ def _nodes_by_zone(path: Path, id_field: str | None, network: Network) -> tuple[
         chosen = fields[find_column(str(path), fields, id_field, "--zone-id-field")]
     if chosen is None:
         raise InputError(f"{path}: none of {some(fields, 20)} looks like the zone id. Name it with --zone-id-field.")
-    named = as_text(pa.array(polygons[chosen], from_pandas=True))
+    named = whole_ids(pa.array(polygons[chosen], from_pandas=True))
     ids = named.drop_null().unique().sort()
     zone_of = pc.index_in(named, ids).fill_null(-1).to_numpy()
     tree = shapely.STRtree(shapely.points(network.longitude, network.latitude))

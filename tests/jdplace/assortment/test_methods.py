@@ -216,8 +216,8 @@ def test_an_excluded_sku_takes_its_orders_with_it_under_every_method(method):
         (None, {}, False),
         (None, {"train_cycles": 2}, False),
         (None, {"until": "2024-06-01"}, True),
-        ("1900-01-01", {}, True),
-        ("1900-01-01", {"train_cycles": 4}, False),
+        ("1980-01-01", {}, True),
+        ("1980-01-01", {"train_cycles": 4}, False),
         ("2025-01-01", {"train_cycles": 1}, True),
     ],
 )

@@ -54,6 +54,34 @@ def test_every_match_replays_within_the_rules(seed, limit, wait, interval):
     )
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_with_seats_the_clairvoyant_result_is_the_best_of_the_pairs_that_fit(seed):
+    city = small_city(seed)
+    trips = rideshare.read_trips(city.trips.assign(passengers=[1, 2, 3, 1, 4] * 60), city.graph)
+    result = match(trips, service=Service(seats=4))
+    rules = Rules(city.graph, result.trips, 0.4, 180)
+
+    def ridden(i, j):
+        return rules.ridden_offline(i, j) if trips.party[i] + trips.party[j] <= 4 else None
+
+    assert round(result.savings * 1000) == rules.best_savings(range(len(trips)), ridden)
+    assert result.savings < match(trips).savings
+
+
+def test_each_day_is_matched_with_values_from_other_days(caplog):
+    city, cut = small_city(7, 400), pd.Timestamp("2024-01-01 08:10")
+    other = small_city(8, 400).trips
+    tuesday = other.assign(request_time=other.request_time + pd.Timedelta("1D"))
+    changed = pd.concat([city.trips[city.trips.request_time <= cut], other[other.request_time > cut]])
+    runs = [match(pd.concat([day, tuesday]), city.graph, policy="vertex-additive") for day in (city.trips, changed)]
+    pd.testing.assert_frame_equal(
+        *(run.matches[run.matches.decision_time <= cut].reset_index(drop=True) for run in runs)
+    )
+    assert "single day" not in caplog.text
+    match(city.trips, city.graph, policy="vertex-additive")
+    assert "single day" in caplog.text
+
+
 @pytest.mark.parametrize(("seed", "limit", "wait", "interval"), CASES[:3])
 def test_greedy_takes_the_heaviest_matching_of_every_batch(seed, limit, wait, interval):
     city = small_city(seed, 280)

@@ -4,7 +4,7 @@ import pytest
 
 import rideshare
 from rideshare import InputError, Selection, read_trips
-from rideshare.trips.reading import COORDINATES
+from rideshare.trips.columns import COORDINATES
 
 
 @pytest.fixture(scope="module")

@@ -1,0 +1,80 @@
+"""Asking whether trips are as they happened, or as a city rounded, repeated or sampled them."""
+
+import logging
+from collections.abc import Sequence
+
+import numpy as np
+import pyarrow as pa
+
+from batchkit.arrays import Bools, Ints
+from batchkit.reading.dates import SECOND
+from rideshare.trips.columns import COORDINATES, NODES, ZONES
+
+log = logging.getLogger(__name__)
+
+_STEPS = (3600, 1800, 900, 600, 300, 120, 60)
+_ENOUGH_TO_TELL = 30
+_FEW_POINTS = 300
+_COMPANY = 300 * SECOND
+
+
+def time_step(samples: Sequence[Ints]) -> int:
+    """The seconds to which times were rounded, or 0. A few trips on whole minutes show nothing."""
+    times = np.concatenate(samples)
+    distinct = len(np.unique(times))
+    if len(times) < _ENOUGH_TO_TELL or not 1 < distinct < len(times):
+        return 0
+    return next((step for step in _STEPS if (times % (step * SECOND) == 0).mean() >= 0.99), 0)
+
+
+def repeated_rows(columns: pa.Table) -> Bools:
+    """The rows that repeat the id, time and ends of an earlier one."""
+    if "trip_id" not in columns.column_names or len(columns["trip_id"].unique()) == len(columns):
+        return np.zeros(len(columns), bool)
+    keys = [
+        name
+        for name in columns.column_names
+        if name in ("trip_id", "request_time instant", *COORDINATES, *ZONES, *NODES)
+    ]
+    repeated = columns.select(keys).to_pandas().duplicated().to_numpy() & columns["trip_id"].is_valid().to_numpy()
+    if repeated.any():
+        log.warning("%s rows repeat another's id, time and ends. Each such trip counts once.", f"{repeated.sum():,}")
+    return repeated
+
+
+def judge_ends(columns: pa.Table, nodes: int, *, times_are_exact: bool) -> None:
+    """Warn of coordinates that sit on a few points, or of rows that look like copies."""
+    if not set(COORDINATES) <= set(columns.column_names):
+        return
+    rows = columns.select(["request_time", *COORDINATES])[:100_000].drop_null()
+    points = np.concatenate(
+        [rows[x].to_numpy() + 1j * rows[y].to_numpy() for x, y in (COORDINATES[:2], COORDINATES[2:])]
+    )
+    sample = np.unique(points[:: len(points) // 2000 + 1])
+    distinct = len(np.unique(points)) if len(sample) <= _FEW_POINTS else len(points)
+    if len(rows) >= _ENOUGH_TO_TELL and distinct <= min(_FEW_POINTS, len(points) / 3, nodes / 10):
+        log.warning(
+            "The trips' ends sit on only %d points, such as the centres of zones. Riders then seem closer together "
+            "than they are, so efficiency is probably too high. Give the polygons with --zones, and name the zone "
+            "columns with --pickup-zone-col and --dropoff-zone-col.",
+            distinct,
+        )
+    elif times_are_exact and "trip_id" not in columns.column_names:
+        copies = int(rows.to_pandas().duplicated().sum())
+        if copies >= max(2, len(rows) / 100):
+            log.warning(
+                "%s of %s rows repeat another's time and ends. With no trip id they count as riders, who match "
+                "perfectly. Remove any copies, or name the id with --trip-id-col.",
+                f"{copies:,}",
+                f"{len(rows):,}",
+            )
+
+
+def warn_if_thin(times: Ints) -> None:
+    """Warn if the typical trip has no other near it in time. The times ascend."""
+    company = np.searchsorted(times, times + _COMPANY) - np.searchsorted(times, times - _COMPANY) - 1
+    if len(times) >= 10 and np.median(company) < 1:
+        log.warning(
+            "Most trips have no other within five minutes, so few can share. If these are a sample of the city's "
+            "trips, `simulate` draws them at a real density."
+        )
