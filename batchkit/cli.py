@@ -169,6 +169,11 @@ def is_typed(name: str) -> bool:
     return click.get_current_context().get_parameter_source(name) is click.core.ParameterSource.COMMANDLINE
 
 
+def is_given(name: str) -> bool:
+    """Whether an option was given, on the command line or by a config."""
+    return click.get_current_context().get_parameter_source(name) is not click.core.ParameterSource.DEFAULT
+
+
 def flags_win(flags: dict[str, Any], *rivals: str) -> None:
     """Of options that exclude each other, let one typed on the command line displace the config's."""
     if any(map(is_typed, rivals)):

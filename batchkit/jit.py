@@ -42,6 +42,11 @@ def inline(function: Function) -> Function:
     return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
 
 
+def by_type(function: Callable[..., Any]) -> Callable[[Function], Function]:
+    """Marks what chooses, from the types of the arguments, how kernels run `function`."""
+    return overload(function, jit_options={"forceinline": True, **_OPTIONS}, strict=False)
+
+
 def prefetch(array: Any, index: Any) -> None:
     """In a kernel, start loading an element that will be needed soon. It changes no result."""
 

@@ -30,7 +30,7 @@ class Service:
     Parameters
     ----------
     speed
-        The speed of every car, in km/h, from 1 to 300.
+        The speed of every car, in km/h, from 1 to 300, on a network without times of its own.
     max_wait
         The longest wait for a pickup, in seconds, from 0 to 7200.
     batch_interval

@@ -23,6 +23,7 @@ from rideshare.settings import MAX_DETOUR, POLICIES
 @option("--policy", type=click.Choice(POLICIES), default="clairvoyant", help="How riders are paired.")
 @option("--max-detour", default=MAX_DETOUR, help="Longest detour, as a fraction of a rider's solo time.")
 @option("--values", type=PATH, metavar="FILE", help="Vertex-additive values from an earlier run.")
+@shared.service_options
 @shared.trip_options
 @seed_option
 @jobs_option

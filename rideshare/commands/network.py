@@ -5,43 +5,60 @@ from typing import Any
 import click
 
 import rideshare
-from batchkit.cli import Outcome, flags_win, job, warn_if_idle
-from batchkit.params import PATH, CommaList, option
+from batchkit.cli import Outcome, flags_win, job, take, warn_if_idle
+from batchkit.params import PATH, CommaList, column_options, jobs_option, option, seed_option
+from rideshare.commands import flags as shared
+from rideshare.settings import Selection
 
 
 @job(
     "network",
     report="rideshare.reports.streets:network",
     examples=[
-        "rideshare network city.osm.bz2 --out streets",
+        "rideshare network region.osm.pbf --bbox 24.9,60.1,25.0,60.2 --out streets",
+        "rideshare network city.graphml --fit trips.parquet --window 07:00-09:00 --out streets",
         "rideshare network --place 'Manhattan, New York' --out streets",
     ],
     tables=False,
 )
 @click.argument("file", type=PATH, required=False)
 @option("--bbox", type=CommaList(click.FLOAT), metavar="W,S,E,N", help="Keep the streets within this box, in degrees.")
+@option("--edge-times", is_flag=True, help="Take each edge's time from the file: travel_time, speed limit or class.")
+@option("--fit", type=PATH, multiple=True, metavar="TRIPS", help="Fit edge times to recorded durations. Repeatable.")
 @option("--place", metavar="NAME", help="Instead of a file, download a place from OpenStreetMap.")
 @option("--nominatim-url", metavar="URL", help="Your own geocoding server, for --place.")
 @option("--overpass-url", metavar="URL", help="Your own Overpass server, for --place.")
+@shared.trip_options
+@column_options("dropoff_time", "duration")
+@seed_option
+@jobs_option
 def command(**flags: Any) -> Outcome:
     """Prepare a street network, so that later runs open it at once.
 
     FILE is GraphML from osmnx, OpenStreetMap XML or PBF, node-link JSON, or a folder of node and edge tables.
     """
     flags_win(flags, "file", "place")
-    file = flags.pop("file")
-    place = flags.pop("place")
-    warn_if_idle("nominatim_url", "overpass_url", unless=place, without="--place")
-    warn_if_idle("bbox", unless=file, without="a street file")
-    bbox = flags.pop("bbox")
-    if (file is None) == (place is None):
+    flags_win(flags, "edge_times", "fit")
+    file = flags["file"]
+    warn_if_idle("nominatim_url", "overpass_url", unless=flags["place"], without="--place")
+    warn_if_idle("bbox", "edge_times", unless=file, without="a street file")
+    warn_if_idle(*Selection.__annotations__, "drop", "keep", unless=flags["fit"], without="--fit")
+    if (file is None) == (flags["place"] is None):
         raise rideshare.InputError("Give either a street file or --place.")
-    network = rideshare.read_network(file, bbox=bbox) if place is None else rideshare.download_network(place, **flags)
-    lines = [f"Prepared {len(network):,} nodes and {len(network.tail):,} one-way edges."]
+    if flags["fit"] and flags["edge_times"]:
+        raise rideshare.InputError("Give either --edge-times or --fit, not both.")
+    if file is None:
+        servers = {name: flags[name] for name in ("nominatim_url", "overpass_url")}
+        network = rideshare.download_network(flags["place"], **servers)
+    else:
+        network = rideshare.read_network(file, bbox=flags["bbox"], edge_times=flags["edge_times"])
+    if flags["fit"]:
+        reading = rideshare.ReadOptions.take_from(flags)
+        selection = take(Selection, flags)
+        network = rideshare.fit_network(
+            network, flags["fit"], selection=selection, seed=flags["seed"], jobs=flags["jobs"], reading=reading
+        )
+    network = network.with_labels()
     dropped = {"not strongly connected": network.nodes_dropped} if network.nodes_dropped else {}
-    if dropped:
-        lines.append(f"Left out {network.nodes_dropped:,} nodes that cannot be both reached and left.")
-    if not_for_cars := network.facts.get("edges_not_for_cars"):
-        lines.append(f"Left out {not_for_cars:,} edges that are never for cars, such as footways.")
     account = {"rows_read": len(network) + network.nodes_dropped, "rows_dropped": dropped}
-    return Outcome({}, network.summary | account, lines, network.files, network)
+    return Outcome({}, network.summary | account, network.describe(), network.files, network)

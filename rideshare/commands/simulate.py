@@ -21,6 +21,7 @@ from rideshare.settings import DENSITIES, MAX_DETOURS, POLICIES, SAMPLES
 @option("--densities", type=CommaList(click.FLOAT), default=DENSITIES, help="Shared requests per hour.")
 @option("--max-detours", type=CommaList(click.FLOAT), default=MAX_DETOURS, help="Detour limits, as fractions.")
 @option("--samples", default=SAMPLES, help="Draws at each density.")
+@shared.service_options
 @shared.trip_options
 @seed_option
 @worker_options

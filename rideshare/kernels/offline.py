@@ -7,9 +7,9 @@ its list, and the count moves on only if it passes.
 
 import numpy as np
 
-from batchkit.arrays import Ints
 from batchkit.jit import inline, kernel
 from rideshare.kernels.certificate import Edges
+from rideshare.kernels.driving import Between, at_least, drive_from
 from rideshare.kernels.paths import roomy
 from rideshare.kernels.routes import Rides, best_route, longest_ride
 
@@ -21,10 +21,10 @@ def ridden_offline(drive: int, later_by: int, max_wait: int) -> int:
 
 
 @kernel
-def find_pairs(between: Ints, rides: Rides, max_wait: int, max_detour: float, begin: int, end: int) -> Edges:
+def find_pairs(between: Between, rides: Rides, max_wait: int, max_detour: float, begin: int, end: int) -> Edges:
     """Every pair with savings whose first rider is one of `begin` to `end`."""
     time = rides.time
-    origin = rides.origin.view(np.uint32)
+    origin = rides.origin
     firsts, seconds, gains = np.empty(1024, np.int32), np.empty(1024, np.int32), np.empty(1024, np.int32)
     shortlist = np.empty(len(time), np.int32)
     count = earliest = 0
@@ -35,24 +35,27 @@ def find_pairs(between: Ints, rides: Rides, max_wait: int, max_detour: float, be
         solo = rides.solo[first]
         goal = rides.destination[first]
         start_time = time[first]
-        from_here = between[origin[first]]
+        here = origin[first]
         most = longest_ride(solo, max_detour)
         # First a loop without branches over everyone near in time. Savings need `ridden` under `solo`.
         listed = 0
         second = earliest
         while second < len(time) and time[second] - start_time < max_wait + solo:
             shortlist[listed] = second
-            listed += from_here[origin[second]] < min(time[second] - start_time + max_wait + 1, solo)
+            listed += at_least(between, here, origin[second]) < min(time[second] - start_time + max_wait + 1, solo)
             second += 1
         on_the_way = 0
         for second in shortlist[:listed]:
-            ridden = ridden_offline(from_here[origin[second]], time[second] - start_time, max_wait)
+            ridden = ridden_offline(at_least(between, here, origin[second]), time[second] - start_time, max_wait)
             shortlist[on_the_way] = second
-            on_the_way += (ridden + between[origin[second], goal] <= most) & (second != first)
+            on_the_way += (ridden + at_least(between, origin[second], goal) <= most) & (second != first)
         room = count + on_the_way
         firsts, seconds, gains = roomy(firsts, room), roomy(seconds, room), roomy(gains, room)
         for second in shortlist[:on_the_way]:
-            ridden = ridden_offline(from_here[origin[second]], time[second] - start_time, max_wait)
+            drive = drive_from(between, here, origin[second], 0)
+            if drive >= min(time[second] - start_time + max_wait + 1, solo):
+                continue  # the sieves knew only a lower bound
+            ridden = ridden_offline(drive, time[second] - start_time, max_wait)
             savings, _, _ = best_route(between, rides, first, second, ridden, max_detour)
             firsts[count], seconds[count], gains[count] = first, second, savings
             count += savings > 0
@@ -60,7 +63,7 @@ def find_pairs(between: Ints, rides: Rides, max_wait: int, max_detour: float, be
 
 
 @kernel
-def under_limit(between: Ints, rides: Rides, pairs: Edges, max_wait: int, max_detour: float) -> Edges:
+def under_limit(between: Between, rides: Rides, pairs: Edges, max_wait: int, max_detour: float) -> Edges:
     """Of pairs found for a wider detour limit, those that still save something, with their savings."""
     u, v, _ = pairs
     firsts, seconds, gains = np.empty_like(u), np.empty_like(u), np.empty_like(u)
@@ -69,7 +72,9 @@ def under_limit(between: Ints, rides: Rides, pairs: Edges, max_wait: int, max_de
     count = 0
     for pair in range(len(u)):
         first, second = u[pair], v[pair]
-        ridden = ridden_offline(between[origin[first], origin[second]], time[second] - time[first], max_wait)
+        ridden = ridden_offline(
+            drive_from(between, origin[first], origin[second], 0), time[second] - time[first], max_wait
+        )
         savings, _, _ = best_route(between, rides, first, second, ridden, max_detour)
         firsts[count], seconds[count], gains[count] = first, second, savings
         count += savings > 0

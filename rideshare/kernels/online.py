@@ -12,6 +12,7 @@ import numpy as np
 from batchkit.arrays import Floats, Ints
 from batchkit.jit import helper, inline, kernel
 from rideshare.kernels.certificate import Edges
+from rideshare.kernels.driving import Between, at_least, drive_from
 from rideshare.kernels.matching import heaviest_matching
 from rideshare.kernels.paths import FAR, roomy
 from rideshare.kernels.routes import Matches, Rides, Roads, best_route
@@ -60,7 +61,7 @@ def _whereabouts(rides: Rides, roads: Roads, rider: int, now: int, max_wait: int
 
 @kernel
 def find_openings(
-    between: Ints, rides: Rides, roads: Roads, timing: Timing, max_detour: float, begin: int, end: int
+    between: Between, rides: Rides, roads: Roads, timing: Timing, max_detour: float, begin: int, end: int
 ) -> Edges:
     """The search step: the pairs that open when one of the requests `begin` to `end` comes in.
 
@@ -96,9 +97,10 @@ def find_openings(
                     count += savings > 0
                 first = same_node[first]
         # ... or first, and fetches a rider who is still waiting.
-        from_here = between[origin[new]]
         for second in range(oldest_waiting, new):
-            drive = from_here[origin[second]]
+            if now + at_least(between, origin[new], origin[second]) > time[second] + max_wait:
+                continue
+            drive = drive_from(between, origin[new], origin[second], 0)
             if now + drive <= time[second] + max_wait and drive < solo[new]:
                 savings, _, _ = best_route(between, rides, new, second, drive, max_detour)
                 firsts[count], seconds[count], gains[count] = new, second, savings
@@ -189,7 +191,7 @@ def best_offers(openings: Edges, values: Floats) -> Floats:
 
 @kernel
 def dispatch(
-    between: Ints, rides: Rides, roads: Roads, timing: Timing, max_detour: float, openings: Edges, values: Floats
+    between: Between, rides: Rides, roads: Roads, timing: Timing, max_detour: float, openings: Edges, values: Floats
 ) -> Matches:
     """The decision step, batch by batch. A pair weighs its savings less both riders' values; greedy has no values.
 

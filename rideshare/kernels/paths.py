@@ -68,6 +68,34 @@ def fill_rows(
 
 
 @kernel
+def paths_nearby(streets: Streets, origins: Ints, goals: Ints) -> tuple[Ints, Ints]:
+    """Each quickest path's number of edges, and all those edges. A search widens only until it meets its goal."""
+    tree = _new_tree(streets)
+    time, previous = tree.time, tree.previous
+    lengths = np.zeros(len(origins), np.int64)
+    edges = np.empty(1024, np.int32)
+    used = reached = radius = 0
+    for path in range(len(origins)):
+        is_new = path == 0 or origins[path] != origins[path - 1]
+        while is_new or (time[goals[path]] == FAR and radius < FAR - 1):
+            _forget(tree, reached)
+            radius = 400_000 if is_new else min(2 * radius, FAR - 1)
+            reached = _spread(streets, tree, origins[path], radius)
+            is_new = False
+        edges = roomy(edges, used + reached)
+        node = goals[path]
+        while previous[node] >= 0:
+            edge = streets.start[previous[node]]
+            while streets.head[edge] != node:
+                edge += 1
+            edges[used] = edge
+            used += 1
+            lengths[path] += 1
+            node = previous[node]
+    return lengths, edges[:used]
+
+
+@kernel
 def surroundings(streets: Streets, sources: Ints, radius: int) -> tuple[Ints, Ints, Ints]:
     """For each source, how many nodes lie within the radius; and those nodes, ascending, with their times."""
     tree = _new_tree(streets)
@@ -79,9 +107,9 @@ def surroundings(streets: Streets, sources: Ints, radius: int) -> tuple[Ints, In
         count = counts[index] = _spread(streets, tree, sources[index], radius)
         nodes, times = roomy(nodes, used + count), roomy(times, used + count)
         for size in range(count):  # the heap is empty again, so it can sort the nodes
-            _push(heap, size, np.int64(reached[size]))
+            push(heap, size, np.int64(reached[size]))
         for size in range(count, 0, -1):
-            nodes[used] = _pop(heap, size)
+            nodes[used] = pop(heap, size)
             times[used] = time[nodes[used]]
             used += 1
         _forget(tree, count)
@@ -132,7 +160,7 @@ def _spread(streets: Streets, tree: _Tree, source: int, radius: int) -> int:
     size = 1
     count = 0
     while size > 0:
-        key = _pop(heap, size)
+        key = pop(heap, size)
         size -= 1
         node, so_far = key & 0xFFFFFFFF, key >> 32
         if so_far > time[node]:
@@ -144,13 +172,13 @@ def _spread(streets: Streets, tree: _Tree, source: int, radius: int) -> int:
             arrival = so_far + length[street]
             if arrival < time[there] and arrival <= radius:
                 time[there], previous[there] = arrival, node
-                _push(heap, size, arrival << 32 | there)
+                push(heap, size, arrival << 32 | there)
                 size += 1
     return count
 
 
 @inline
-def _push(heap: Ints, size: int, key: Any) -> None:
+def push(heap: Ints, size: int, key: Any) -> None:
     """Add a key to a heap of `size` keys, in which none is less than its parent."""
     hole = size
     while hole > 0 and heap[(hole - 1) >> 1] > key:
@@ -160,7 +188,7 @@ def _push(heap: Ints, size: int, key: Any) -> None:
 
 
 @inline
-def _pop(heap: Ints, size: int) -> int:
+def pop(heap: Ints, size: int) -> int:
     """Move the hole at the top down to a leaf, which needs no branch, then put the last key in it."""
     least = heap[0]
     hole = 0
@@ -168,5 +196,5 @@ def _pop(heap: Ints, size: int) -> int:
         child = 2 * hole + 1 + (heap[2 * hole + 2] < heap[2 * hole + 1])
         heap[hole] = heap[child]
         hole = child
-    _push(heap, hole, heap[size - 1])
+    push(heap, hole, heap[size - 1])
     return least

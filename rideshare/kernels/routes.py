@@ -10,6 +10,7 @@ import numpy as np
 
 from batchkit.arrays import Bools, Ints
 from batchkit.jit import inline, kernel
+from rideshare.kernels.driving import Between, at_least, drive_from, drive_to, is_table
 
 
 class Rides(NamedTuple):
@@ -68,26 +69,40 @@ def longest_ride(solo: int, max_detour: float) -> int:
 
 
 @inline
+def _might_share(between: Between, rides: Rides, first: int, second: int, ridden: int, max_detour: float) -> bool:
+    """Whether either drop-off order passes on lower bounds alone."""
+    end_first, end_second = rides.destination[first], rides.destination[second]
+    most_first = longest_ride(rides.solo[first], max_detour)
+    together = max(at_least(between, rides.origin[second], end_first), rides.solo[first] - ridden)
+    in_turn = together + at_least(between, end_first, end_second)
+    nested = ridden + rides.solo[second] + at_least(between, end_second, end_first)
+    is_short = (in_turn <= longest_ride(rides.solo[second], max_detour)) & (ridden + together <= most_first)
+    return is_short | (nested <= most_first)
+
+
+@inline
 def best_route(
-    between: Ints, rides: Rides, first: int, second: int, ridden: int, max_detour: float
+    between: Between, rides: Rides, first: int, second: int, ridden: int, max_detour: float
 ) -> tuple[int, int, int]:
     """The savings and both ride times of the better drop-off order. Savings of 0 mean that neither will do."""
     solo_first, solo_second = rides.solo[first], rides.solo[second]
     end_first, end_second = rides.destination[first], rides.destination[second]
     most_first = longest_ride(solo_first, max_detour)
-    together = between[rides.origin[second], end_first]
-    first_in_first_out = together + between[end_first, end_second]
+    if not is_table(between) and not _might_share(between, rides, first, second, ridden, max_detour):
+        return 0, 0, 0
+    together = drive_to(between, rides.origin[second], end_first, 1)
+    first_in_first_out = together + drive_from(between, end_first, end_second, 2)
     savings = solo_first + solo_second - ridden - first_in_first_out
     if ridden + together > most_first or first_in_first_out > longest_ride(solo_second, max_detour):
         savings = 0
-    nested = ridden + solo_second + between[end_second, end_first]
+    nested = ridden + solo_second + drive_to(between, end_second, end_first, 1)
     if nested <= most_first and solo_first + solo_second - nested > savings:
         return solo_first + solo_second - nested, nested, solo_second
     return max(savings, 0), ridden + together, first_in_first_out
 
 
 @kernel
-def routes_of(between: Ints, rides: Rides, matches: Matches, max_detour: float) -> Routes:
+def routes_of(between: Between, rides: Rides, matches: Matches, max_detour: float) -> Routes:
     """The best route of every match."""
     count = len(matches.first)
     savings, first_ride, second_ride = np.empty(count, np.int64), np.empty(count, np.int64), np.empty(count, np.int64)
@@ -96,8 +111,8 @@ def routes_of(between: Ints, rides: Rides, matches: Matches, max_detour: float) 
         first, second = matches.first[index], matches.second[index]
         route = best_route(between, rides, first, second, matches.ridden[index], max_detour)
         savings[index], first_ride[index], second_ride[index] = route
-        together = between[rides.origin[second], rides.destination[first]]
-        onward = between[rides.destination[first], rides.destination[second]]
+        together = drive_to(between, rides.origin[second], rides.destination[first], 1)
+        onward = drive_from(between, rides.destination[first], rides.destination[second], 2)
         in_turn[index] = (
             first_ride[index] == matches.ridden[index] + together and second_ride[index] == together + onward
         )

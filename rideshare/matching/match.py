@@ -168,7 +168,7 @@ def match(
     placed = as_trips(trips, network, selection, seed, reading)
     learned = None if values is None else read_values(values, placed.network)
     warn_if_thin(placed.elapsed * 1000)
-    atlas = build_atlas(placed, service, threads)
+    atlas = build_atlas(placed, service, threads, with_roads=policy != "clairvoyant")
     requests = Requests(atlas, atlas.rides, max_detour, threads)
     worth = None if learned is None else learned.of(requests)
     if policy == "vertex-additive" and learned is None:

@@ -2,7 +2,6 @@
 
 import logging
 from collections.abc import Callable
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +9,7 @@ import numpy as np
 from batchkit.arrays import Floats, Ints
 from batchkit.lazy import cached_property
 from rideshare.kernels.certificate import Edges
+from rideshare.kernels.driving import Between, drives, for_one_thread
 from rideshare.kernels.offline import find_pairs, under_limit
 from rideshare.kernels.online import dispatch, find_openings
 from rideshare.kernels.pricing import priced_matching
@@ -45,19 +45,19 @@ class Requests:
     @cached_property
     def pairs(self) -> Edges:
         """The pairs open to the clairvoyant policy, first pickup first, with their savings."""
-        search = partial(find_pairs, self.atlas.between, self.rides, self.atlas.timing.max_wait, self._widest)
-        return self._search(search)
+        return self._search(find_pairs, self.atlas.timing.max_wait)
 
     @cached_property
     def openings(self) -> Edges:
         """The pairs open to the online policies, with their savings when they open."""
-        atlas = self.atlas
-        search = partial(find_openings, atlas.between, self.rides, atlas.roads, atlas.timing, self._widest)
-        return self._search(search)
+        return self._search(find_openings, self.atlas.roads, self.atlas.timing)
 
-    def _search(self, find: Callable[[int, int], Edges]) -> Edges:
+    def _between(self) -> Between:
+        return for_one_thread(self.atlas.between)
+
+    def _search(self, find: Callable[..., Edges], *rules: object) -> Edges:
         def fitting(begin: int, end: int) -> Edges:
-            pairs = find(begin, end)
+            pairs = find(self._between(), self.rides, *rules, self._widest, begin, end)
             if self.atlas.seats is None:
                 return pairs
             fit = self.rides.party[pairs.u] + self.rides.party[pairs.v] <= self.atlas.seats
@@ -67,7 +67,7 @@ class Requests:
 
     def clairvoyant(self, max_detour: float) -> Matches:
         """The matching that saves the most, knowing every request beforehand."""
-        between = self.atlas.between
+        between = self._between()
         rides = self.rides
         max_wait = self.atlas.timing.max_wait
         pairs = self.pairs
@@ -76,7 +76,8 @@ class Requests:
         chosen = priced_matching(pairs, (_TYPICAL_SHARE * rides.solo).astype(np.int64))
         first, second = pairs.u[chosen].astype(np.int64), pairs.v[chosen].astype(np.int64)
         ridden = np.maximum(
-            between[rides.origin[first], rides.origin[second]], rides.time[second] - rides.time[first] - max_wait
+            drives(between, rides.origin[first], rides.origin[second]),
+            rides.time[second] - rides.time[first] - max_wait,
         )
         nothing = np.empty(0, np.int64)
         return Matches(first, second, ridden, decided=nothing, turn=nothing)
@@ -85,7 +86,9 @@ class Requests:
         """Vertex additive with a value per rider, in milliseconds, or greedy batching without."""
         atlas = self.atlas
         values = np.zeros(len(self.rides.time)) if values is None else values
-        return dispatch(atlas.between, self.rides, atlas.roads, atlas.timing, float(max_detour), self.openings, values)
+        return dispatch(
+            self._between(), self.rides, atlas.roads, atlas.timing, float(max_detour), self.openings, values
+        )
 
     def run(self, policy: str, max_detour: float, values: Floats | None) -> Matches:
         """The matches under any policy. `values` is None unless it is vertex additive."""
@@ -93,7 +96,7 @@ class Requests:
 
     def routes(self, matches: Matches, max_detour: float) -> Routes:
         """Each match's savings, and its riders' times in the car."""
-        return routes_of(self.atlas.between, self.rides, matches, float(max_detour))
+        return routes_of(self._between(), self.rides, matches, float(max_detour))
 
     def performance(self, matches: Matches, max_detour: float, *, online: bool = True) -> Performance:
         """What the matches achieve, over all these riders."""

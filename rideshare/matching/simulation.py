@@ -218,7 +218,7 @@ def simulate(
     hours = window.length / HOUR
     densest = max(densities)
     pool = _pool(selected, round(densest * hours), densest, seed)
-    atlas = build_atlas(pool, service, executor.threads)
+    atlas = build_atlas(pool, service, executor.threads, with_roads=policies != ("clairvoyant",))
     atlas = replace(atlas, rides=atlas.rides._replace(time=window.offset(pool.time) // 1000))
     study = _Study(atlas, hours, policies, limits, seed, values={})
     streets = pool.network
@@ -227,9 +227,7 @@ def simulate(
         pool.origin,
         pool.destination,
         atlas.rides.party,
-        streets.tail,
-        streets.head,
-        streets.metres,
+        *streets.streets(service.speed),
         atlas.degrees,
     )
     path = None if checkpoint is None else Path(checkpoint)

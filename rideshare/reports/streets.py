@@ -56,6 +56,34 @@ def network(streets: Network) -> Iterator[Section]:
 
     note = "Blue streets are kept. Orange ones are dropped, as not for cars or not both reached and left."
     yield Chart("The streets kept and dropped", note, draw, 7)
+    if streets.seconds is not None:
+        yield Chart(
+            "Speeds", "A street that few trips used follows its neighbours and its class.", partial(_speeds, streets), 7
+        )
+    if streets.fit_sample is not None:
+        yield Chart(
+            "Fitted against recorded durations", "Trips left out of the fit.", partial(_fit, streets.fit_sample), 5
+        )
+
+
+def _speeds(streets: Network, figure: Figure) -> None:
+    axes = figure.subplots()
+    _draw_streets(axes, streets, BLUE)
+    assert streets.seconds is not None
+    speeds = 3.6 * streets.metres / np.maximum(streets.seconds, 1e-3)
+    (lines,) = axes.collections
+    lines.set(color=None, array=speeds, clim=np.percentile(speeds, [2, 98]), linewidth=1)
+    figure.colorbar(lines, ax=axes, label="Speed (km/h)", extend="both")
+
+
+def _fit(sample: Floats, figure: Figure) -> None:
+    axes = figure.subplots()
+    recorded, fitted = sample.T / 60
+    axes.scatter(recorded, fitted, s=5, alpha=0.4, rasterized=True)
+    axes.axline((0, 0), slope=1, color=BLACK, linewidth=1)
+    longest = np.percentile(sample, 99.5) / 60
+    axes.set(xlim=(0, longest), ylim=(0, longest), aspect="equal")
+    label(axes, "Recorded (minutes)", "Fitted, with the overhead (minutes)")
 
 
 def generate(city: City) -> Iterator[Section]:
@@ -93,7 +121,8 @@ def _routes(result: Matching, sample: pd.DataFrame, figure: Figure) -> None:
     trips = result.trips
     points = _draw_streets(axes, streets, "#cccccc")
     ids = pd.Index(streets.ids.to_pandas())
-    graph = csr_array((streets.metres + 1e-6, (streets.tail, streets.head)), shape=(len(streets), len(streets)))
+    cost = streets.metres if streets.seconds is None else streets.seconds
+    graph = csr_array((cost + 1e-6, (streets.tail, streets.head)), shape=(len(streets), len(streets)))
     drawn = []
     for colour, row in zip(COLOURS, sample.itertuples(), strict=False):
         riders = trips.iloc[[row.first_trip, row.second_trip]]

@@ -1,6 +1,6 @@
 """A street network: its largest strongly connected part, stored as two Parquet tables."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -11,18 +11,26 @@ import pyarrow.parquet as pq
 
 from batchkit import __version__
 from batchkit.arrays import Floats, Ints, offsets
-from batchkit.errors import InputError
+from batchkit.errors import InputError, check_range
 from batchkit.outputs import OutputFolder, Writer, checksum, read_summary
 from batchkit.reading.opening import PathLike
 from batchkit.wording import counted
 from rideshare.kernels.paths import FAR, Streets
+from rideshare.settings import Service
 
-NETWORK_VERSION = 1
+NETWORK_VERSION = 2
+"""A network without times is written as version 1, which earlier releases read."""
 MAX_NODES = 2_000_000
 EARTH_RADIUS = 6_371_009.0
 _FILES = ("nodes.parquet", "edges.parquet")
-_EDGE_COLUMNS = ("tail", "head", "metres", "road_class")
-_FACTS = ("edges_not_for_cars",)
+_EDGE_COLUMNS = ("tail", "head", "metres", "seconds", "road_class")
+_LABEL_FILES = ("label_spans.npy", "label_entries.npy")
+_TIME_SOURCES = {"file": "the file's times", "limit": "a speed limit", "class": "their road class"}
+_TIME_FACTS = (
+    *(f"edges_timed_by_{source}" for source in _TIME_SOURCES),
+    *("overhead", "fit_error", "fit_bias", "flat_error", "trips_fitted", "trips_not_believed", "hours_fitted"),
+)
+_FACTS = ("edges_not_for_cars", *_TIME_FACTS)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -43,12 +51,18 @@ class Network:
         Each edge's length.
     nodes_dropped
         How many of the source's nodes lay outside its largest strongly connected part.
+    seconds
+        Each edge's driving time, or None if cars drive at the `speed` of the `Service`.
     road_class
         Each edge's class, from 0 for a motorway to 8 for an unknown one, or None.
     facts
         Further figures for the summary, on how the network was prepared.
     lost_edges
         The two ends, in degrees, of each edge that was left out. It is not stored.
+    fit_sample
+        The recorded and the fitted duration of each trip left out of a fit. It is not stored.
+    labels
+        For a large network, its prepared driving times, at its own times or else at the default speed.
     """
 
     name: str
@@ -59,9 +73,12 @@ class Network:
     head: Ints
     metres: Floats
     nodes_dropped: int = 0
+    seconds: Floats | None = None
     road_class: Ints | None = None
     facts: dict[str, Any] = field(default_factory=dict)
     lost_edges: Floats | None = None
+    fit_sample: Floats | None = None
+    labels: tuple[Ints, Ints] | None = None
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -73,7 +90,7 @@ class Network:
     def summary(self) -> dict[str, Any]:
         """The figures of summary.json."""
         return {
-            "network_version": NETWORK_VERSION,
+            "network_version": 1 if self.seconds is None else NETWORK_VERSION,
             "nodes": len(self),
             "edges": len(self.tail),
             "street_km": float(self.metres.sum()) / 1000,
@@ -87,20 +104,66 @@ class Network:
         nodes = pa.table({"node": self.ids, "longitude": self.longitude, "latitude": self.latitude})
         columns = {name: getattr(self, name) for name in _EDGE_COLUMNS}
         edges = pa.table({name: column for name, column in columns.items() if column is not None})
-        return {name: partial(pq.write_table, table) for name, table in zip(_FILES, (nodes, edges), strict=True)}
+        tables = {name: partial(pq.write_table, table) for name, table in zip(_FILES, (nodes, edges), strict=True)}
+        return tables | {
+            name: partial(np.save, arr=part) for name, part in zip(_LABEL_FILES, self.labels or (), strict=False)
+        }
+
+    def describe(self) -> list[str]:
+        """What was prepared, in a few lines."""
+        facts = self.facts
+        lines = [f"Prepared {len(self):,} nodes and {len(self.tail):,} one-way edges."]
+        if "fit_error" in facts:
+            lines.insert(
+                0,
+                f"The fitted times miss the median trip's duration by {facts['fit_error']:.1%}, where one speed "
+                f"misses by {facts['flat_error']:.1%}. Their total is off by {facts['fit_bias']:+.1%}.",
+            )
+            lines.append(
+                f"Fitted to {facts['trips_fitted']:,} trips, with errors from a fifth left out and an overhead of "
+                f"{facts['overhead']:.0f} s a trip. {facts['trips_not_believed']:,} more had no believable duration."
+            )
+        if "edges_timed_by_file" in facts:
+            counts = (f"{facts[f'edges_timed_by_{source}']:,} by {words}" for source, words in _TIME_SOURCES.items())
+            lines.append(f"Edges are timed: {', '.join(counts)}. Limits and classes know no traffic.")
+        if self.nodes_dropped:
+            lines.append(f"Left out {self.nodes_dropped:,} nodes that cannot be both reached and left.")
+        if facts.get("edges_not_for_cars"):
+            lines.append(f"Left out {facts['edges_not_for_cars']:,} edges that are never for cars, such as footways.")
+        return lines
+
+    def at_speed(self, speed: float) -> "Network":
+        """These streets with every edge driven at one speed, in km/h, in place of any times of their own."""
+        check_range("--speed (km/h)", speed, 1, 300)
+        facts = {key: value for key, value in self.facts.items() if key not in _TIME_FACTS}
+        labels = self.stored_labels(speed) if self.seconds is None else None
+        return replace(self, seconds=self.metres / (speed / 3.6), facts=facts, fit_sample=None, labels=labels)
+
+    def with_labels(self) -> "Network":
+        """This network with its driving times prepared, if it is large enough to need that."""
+        from rideshare.streets.routing import TABLE_STOPS, new_labels
+
+        if self.labels is not None or len(self) <= TABLE_STOPS:
+            return self
+        return replace(self, labels=new_labels(self, Service.speed))
+
+    def stored_labels(self, speed: float) -> tuple[Ints, Ints] | None:
+        """The `labels`, if they hold for cars of this speed."""
+        return self.labels if self.seconds is not None or speed == Service.speed else None
 
     def save(self, folder: PathLike) -> None:
         """Write a folder that `read_network` opens at once."""
         with OutputFolder(Path(folder)) as output:
-            output.publish(self.files, {"version": __version__, **self.summary})
+            output.publish(self.with_labels().files, {"version": __version__, **self.summary})
 
     def points(self) -> Floats:
         """The nodes as points in space, in metres."""
         return on_the_globe(self.longitude, self.latitude)
 
     def streets(self, speed: float, *, reverse: bool = False) -> Streets:
-        """Driving times at a speed in km/h, rounded per edge to milliseconds."""
-        time = np.minimum(np.round(self.metres / (speed / 3.6) * 1000), FAR).astype(np.int32)
+        """The edges' own times, or else those at a speed in km/h, rounded to milliseconds."""
+        seconds = self.metres / (speed / 3.6) if self.seconds is None else self.seconds
+        time = np.minimum(np.round(seconds * 1000), FAR).astype(np.int32)
         tail, head = (self.head, self.tail) if reverse else (self.tail, self.head)
         order = np.argsort(tail, kind="stable")
         return Streets(offsets(np.bincount(tail, minlength=len(self))), head[order].astype(np.int32), time[order])
@@ -119,7 +182,8 @@ def open_prepared(folder: Path) -> Network:
         raise InputError(
             f"{folder}: not a prepared network. Make one with `rideshare network`, or name a GraphML file."
         )
-    for name in _FILES:
+    label_files = [name for name in _LABEL_FILES if name in summary["files"]]
+    for name in (*_FILES, *label_files):
         if not (folder / name).is_file() or checksum(folder / name) != summary["files"].get(name):
             raise InputError(
                 f"{folder / name}: missing or changed since it was prepared. Run `rideshare network` again."
@@ -131,6 +195,7 @@ def open_prepared(folder: Path) -> Network:
         longitude=nodes["longitude"].to_numpy(),
         latitude=nodes["latitude"].to_numpy(),
         **{name: edges[name].to_numpy() for name in _EDGE_COLUMNS if name in edges.column_names},
+        labels=tuple(np.asarray(np.load(folder / name, mmap_mode="c")) for name in label_files) or None,
         facts={key: summary[key] for key in _FACTS if key in summary},
         nodes_dropped=summary["nodes_dropped"],
     )

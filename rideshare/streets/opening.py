@@ -14,7 +14,7 @@ NetworkInput: TypeAlias = Network | PathLike | Any
 """A Network, a path, or a networkx graph as osmnx makes them."""
 
 
-def read_network(source: NetworkInput, *, bbox: Sequence[float] | None = None) -> Network:
+def read_network(source: NetworkInput, *, bbox: Sequence[float] | None = None, edge_times: bool = False) -> Network:
     """Open a prepared street network, or prepare one.
 
     Parameters
@@ -25,6 +25,8 @@ def read_network(source: NetworkInput, *, bbox: Sequence[float] | None = None) -
         a networkx graph as osmnx makes them, with `length` in metres; or a `Network`, which is returned as it is.
     bbox
         West, south, east and north, in degrees. Only the streets within are kept.
+    edge_times
+        Take each edge's time from the source: its `travel_time`, else its speed limit, else its road class.
 
     Returns
     -------
@@ -44,8 +46,10 @@ def read_network(source: NetworkInput, *, bbox: Sequence[float] | None = None) -
     """
     path = Path(source) if isinstance(source, str | os.PathLike) else None
     if isinstance(source, Network) or (path and read_summary(path)):
-        if bbox is not None:
-            raise InputError("--bbox needs the street file itself, and this network is already prepared.")
+        if bbox is not None or edge_times:
+            raise InputError(
+                "--bbox and --edge-times need the street file itself, and this network is already prepared."
+            )
         return open_prepared(path) if path else source  # type: ignore[return-value]
     from rideshare.streets import files, preparing, tables  # a prepared network needs neither networkx nor scipy
 
@@ -56,4 +60,4 @@ def read_network(source: NetworkInput, *, bbox: Sequence[float] | None = None) -
         drawing = tables.read_tables(path)
     else:
         drawing = files.drawing_of(files.read_graph(path, box), str(source))
-    return preparing.prepare(drawing, box)
+    return preparing.prepare(drawing, box, edge_times=edge_times)

@@ -16,9 +16,11 @@ from scipy.sparse.csgraph import connected_components
 from batchkit.arrays import Floats
 from batchkit.errors import InputError
 from rideshare.streets.network import MAX_NODES, Network
-from rideshare.streets.road_classes import SPEEDS, class_of
+from rideshare.streets.road_classes import SPEEDS, class_of, speed_limit
 
 log = logging.getLogger(__name__)
+
+_SOURCES = ("file", "limit", "class")
 
 
 class Box(NamedTuple):
@@ -58,8 +60,8 @@ def no_streets(name: str, box: Box | None) -> InputError:
     return InputError(f"{name}: the graph has no streets for cars{where}.")
 
 
-def prepare(drawing: Drawing, box: Box | None) -> Network:
-    """Keep the largest strongly connected part of the streets for cars, and the shortest of parallel edges."""
+def prepare(drawing: Drawing, box: Box | None, *, edge_times: bool = False) -> Network:
+    """Keep the largest strongly connected part of the streets for cars, and the best of parallel edges."""
     name = drawing.name
     if len(drawing.nodes) > MAX_NODES:
         raise InputError(f"{name}: has {len(drawing.nodes):,} nodes, and the limit is {MAX_NODES:,}. Cut out the city.")
@@ -88,7 +90,14 @@ def prepare(drawing: Drawing, box: Box | None) -> Network:
     edges = edges[kept[edges["tail"]] & kept[edges["head"]]]
     lost = found.drop(edges.index)
     points = np.column_stack([longitude, latitude])
-    edges = edges.sort_values(["tail", "head", "metres"]).drop_duplicates(["tail", "head"])
+    if edge_times:
+        edges = _timed(edges, drawing.edges.iloc[edges.index])
+    elif drawing.edges["travel_time"].notna().any():
+        log.info(
+            "%s has a time for its edges. `rideshare network --edge-times` takes them in place of one speed.", name
+        )
+    edges = edges.sort_values(["tail", "head", "seconds" if edge_times else "metres"]).drop_duplicates(["tail", "head"])
+    sources = {f"edges_timed_by_{source}": int((edges["source"] == source).sum()) for source in _SOURCES * edge_times}
     number = np.cumsum(kept, dtype=np.int32) - 1
     return Network(
         name=name,
@@ -98,11 +107,25 @@ def prepare(drawing: Drawing, box: Box | None) -> Network:
         tail=number[edges["tail"]],
         head=number[edges["head"]],
         metres=edges["metres"].to_numpy(),
+        seconds=edges["seconds"].to_numpy() if edge_times else None,
         road_class=edges["highway"].map(list(SPEEDS).index).to_numpy(np.int8),
         nodes_dropped=int((inside & ~kept).sum()),
-        facts={"edges_not_for_cars": not_for_cars},
+        facts={"edges_not_for_cars": not_for_cars, **sources},
         lost_edges=np.stack([points[lost["tail"]], points[lost["head"]]], axis=1),
     )
+
+
+def _timed(edges: pd.DataFrame, given: pd.DataFrame) -> pd.DataFrame:
+    """The edges with their `seconds`, and the `source` of each."""
+    metres = edges["metres"].to_numpy()
+    stated = _numbers(given["travel_time"])
+    limit = _numbers(given["speed_kph"])
+    limit = np.where(limit > 0, limit, _by_value(given["maxspeed"], speed_limit).astype(float))
+    known = [np.isfinite(stated) & ((stated > 0) | ((stated == 0) & (metres == 0))), limit > 0]
+    seconds = np.select(
+        known, [stated, 3.6 * metres / limit], 3.6 * metres / edges["highway"].map(SPEEDS).to_numpy(float)
+    )
+    return edges.assign(seconds=seconds, source=np.select(known, _SOURCES[:2], _SOURCES[2]))
 
 
 def _numbers(values: pd.Series) -> Floats:

@@ -69,7 +69,7 @@ _ROLES = (
 )
 PARTY = Role("party", "number", ("passengercount", "passengers numberpassenger numpassengers partysize", "party pax"))
 DURATIONS = (
-    Role("pickup_time", "time", (_PICKUP_TIMES, f"{_START_TIMES} startedon"), by_the_clock=False),
+    Role("pickup_time", "time", (_PICKUP_TIMES, f"{_START_TIMES} startedon"), by_the_clock=False, with_instant=True),
     Role(
         "dropoff_time",
         "time",

@@ -1,9 +1,10 @@
 """The driving times that matching needs, worked out once for a pool of trips.
 
-Only nodes where a trip starts or ends, the stops, get a full table. That is what lets a city of
-50,000 nodes fit in memory.
+Where trips start and end at few nodes, the stops, those get a full table. Otherwise hub labels serve, and every node
+is a stop.
 """
 
+import logging
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -14,13 +15,20 @@ import numpy as np
 from batchkit.arrays import Floats, Ints, offsets
 from batchkit.errors import InputError
 from batchkit.executor import Executor
+from batchkit.reading.dates import DAY, HOUR
+from rideshare.kernels.driving import Between, drives, for_one_thread
+from rideshare.kernels.labels import trace_paths
 from rideshare.kernels.online import Timing
-from rideshare.kernels.paths import FAR, fill_rows, surroundings
+from rideshare.kernels.paths import Streets, fill_rows, surroundings
 from rideshare.kernels.routes import Rides, Roads
 from rideshare.settings import Service
+from rideshare.streets import routing
+from rideshare.streets.network import Network
 from rideshare.trips.reading import Trips
 
-MAX_STOPS = 50_000
+log = logging.getLogger(__name__)
+
+_ALONG_PATHS = "nodes along the trips' paths"
 MAX_ENTRIES = 250_000_000
 """The most pairs of riders, or nodes along paths or near origins, that a run may hold."""
 
@@ -35,7 +43,7 @@ class Atlas:
     """
 
     degrees: Floats
-    between: Ints
+    between: Between
     roads: Roads
     timing: Timing
     rides: Rides
@@ -48,41 +56,37 @@ class Atlas:
         return Rides(*(column[drawn] for column in self.rides))._replace(time=times[order])
 
 
-def build_atlas(trips: Trips, service: Service, threads: int) -> Atlas:
-    """Find the shortest paths for these trips."""
+def build_atlas(trips: Trips, service: Service, threads: int, *, with_roads: bool = True) -> Atlas:
+    """Find the driving times for these trips. Only the online policies need `roads`."""
     network = trips.network
-    stops, ends = np.unique(np.concatenate([trips.origin, trips.destination]), return_inverse=True)
-    if len(stops) > MAX_STOPS:
-        raise InputError(
-            f"{trips.name}: the trips start or end at {len(stops):,} different nodes, and the limit is {MAX_STOPS:,}. "
-            "Select fewer trips, or a smaller area."
-        )
-    origin, destination = ends.astype(np.int32).reshape(2, -1)
+    warn_of_other_hours(trips)
+    ends = np.concatenate([trips.origin, trips.destination]).astype(np.int32)
+    stops = np.unique(ends)
+    as_table = routing.suits_a_table(network, service.speed, len(stops))
+    if not as_table:
+        stops = np.arange(len(network), dtype=np.int32)
+    origin, destination = np.searchsorted(stops, ends).astype(np.int32).reshape(2, -1)
     routes, path = np.unique(origin.astype(np.int64) * len(stops) + destination, return_inverse=True)
-    goal_start = offsets(np.bincount(routes // len(stops), minlength=len(stops)))
-    goals = stops[routes % len(stops)]
-    between = np.empty((len(stops), len(stops)), np.int32)
+    starts, goals = np.divmod(routes if with_roads else routes[:0], len(stops))
+    forward = network.streets(service.speed)
+    if as_table:
+        between, paths = fill_table(network, forward, stops, starts, stops[goals], threads)
+    else:
+        between, paths = _labels_and_paths(network, service.speed, starts, goals, threads)
     timing = Timing(round(service.max_wait * 1000), round(service.batch_interval * 1000))
-    forward, backward = network.streets(service.speed), network.streets(service.speed, reverse=True)
-    path_lengths, path_node, path_time = in_chunks(
-        lambda begin, end: fill_rows(forward, stops, begin, between[begin:end], goal_start, goals),
-        len(stops),
-        threads,
-        "nodes along the trips' paths",
-        "Shortest paths",
-    )
-    if between.max() >= FAR:
-        raise InputError(
-            f"{network.name}: some drives would take over {FAR // 3_600_000} hours. Lengths must be in metres."
-        )
-    near_counts, near_node, near_time = in_chunks(
-        lambda begin, end: surroundings(backward, stops[begin:end], timing.max_wait),
-        len(stops),
+    pickups = np.unique(origin if with_roads else origin[:1])
+    backward = network.streets(service.speed, reverse=True)
+    counts, near_node, near_time = in_chunks(
+        lambda begin, end: surroundings(backward, stops[pickups[begin:end]], timing.max_wait),
+        len(pickups),
         threads,
         "nodes within --max-wait of a stop",
     )
+    near_counts = np.zeros(len(stops), np.int64)
+    near_counts[pickups] = counts
+    path_lengths, path_node, path_time = paths
     party = np.ones(len(trips), np.int32) if trips.party is None else trips.party.copy()
-    rides = Rides(trips.elapsed, origin, destination, between[origin, destination].astype(np.int64), path, party)
+    rides = Rides(trips.elapsed, origin, destination, drives(between, origin, destination), path, party)
     roads = Roads(
         nodes=len(network),
         path_start=offsets(path_lengths),
@@ -94,6 +98,48 @@ def build_atlas(trips: Trips, service: Service, threads: int) -> Atlas:
     )
     degrees = np.column_stack([network.longitude, network.latitude])[stops]
     return Atlas(degrees, between, roads, timing, rides, service.seats)
+
+
+def fill_table(
+    network: Network, streets: Streets, stops: Ints, starts: Ints, goals: Ints, threads: int
+) -> tuple[Between, list[Ints]]:
+    """The times between stops, and the paths from some stops, ascending, to some nodes."""
+    between = np.empty((len(stops), len(stops)), np.int32)
+    goal_start = offsets(np.bincount(starts, minlength=len(stops)))
+    paths = in_chunks(
+        lambda begin, end: fill_rows(streets, stops, begin, between[begin:end], goal_start, goals),
+        len(stops),
+        threads,
+        _ALONG_PATHS,
+        "Shortest paths",
+    )
+    routing.check_drives(network, between.max())
+    return between, paths
+
+
+def _labels_and_paths(
+    network: Network, speed: float, starts: Ints, goals: Ints, threads: int
+) -> tuple[Between, list[Ints]]:
+    labels = routing.labels_of(network, speed)
+    if len(starts) == 0:
+        return labels, [np.empty(0, np.int32)] * 3
+    streets = network.streets(speed)
+
+    def trace(begin: int, end: int) -> tuple[Ints, Ints, Ints]:
+        return trace_paths(streets, for_one_thread(labels), starts[begin:end], goals[begin:end])
+
+    return labels, in_chunks(trace, len(starts), threads, _ALONG_PATHS, "Shortest paths")
+
+
+def warn_of_other_hours(trips: Trips) -> None:
+    hours = trips.network.facts.get("hours_fitted")
+    if hours and (outside := 1 - np.isin(trips.time % DAY // HOUR, hours).mean()) > 0.2:
+        log.warning(
+            "%.0f%% of the trips are at other times of day than the streets were fitted to (hours %s), and speeds "
+            "differ by the hour. Fit the network to these times.",
+            100 * outside,
+            ", ".join(map(str, hours)),
+        )
 
 
 def in_chunks(work: Callable[[int, int], Part], items: int, threads: int, what: str, label: str = "") -> list[Ints]:

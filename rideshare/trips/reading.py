@@ -9,10 +9,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from batchkit.arrays import Bools, Ints
+from batchkit.arrays import Bools, Floats, Ints
 from batchkit.errors import InputError, check_range
 from batchkit.executor import generator
-from batchkit.reading.dates import show_moment
+from batchkit.reading.dates import SECOND, show_moment
 from batchkit.reading.ids import as_text
 from batchkit.reading.opening import TableInput
 from batchkit.reading.schema import Role, Schema
@@ -50,6 +50,8 @@ class Trips:
         Each trip's id as text, or None if the source has none.
     party
         How many ride on each trip, or None if the source does not say.
+    duration, fare
+        Each trip's recorded seconds and fare, where they were asked for and the source has them.
     clock_change
         What to add to `time` for time as it passed, where the clocks changed; otherwise None.
     window
@@ -65,6 +67,8 @@ class Trips:
     destination: Ints
     ids: pa.Array | None = None
     party: Ints | None = None
+    duration: Floats | None = None
+    fare: Floats | None = None
     clock_change: Ints | None = None
     window: Window | None = None
     account: Account = field(default_factory=Account)
@@ -217,6 +221,15 @@ def _trip_rows(columns: pa.Table, origin: Ints, destination: Ints) -> pa.Table:
         rows["ids"] = as_text(columns["trip_id"].combine_chunks())
     if "party" in names:  # a blank or 0 stands for the one rider that there must be
         rows["party"] = np.clip(np.ceil(columns["party"].fill_null(1).to_numpy()), 1, 1000).astype(np.int32)
+    if "duration" in names:
+        rows["duration"] = columns["duration"]
+    elif "dropoff_time" in names:
+        start = columns["pickup_time instant" if "pickup_time" in names else "request_time instant"]
+        rows["duration"] = pc.divide(
+            pc.subtract(columns["dropoff_time instant"], start).cast(pa.float64(), safe=False), SECOND
+        )
+    if "fare" in names:
+        rows["fare"] = columns["fare"]
     return pa.table(rows)
 
 

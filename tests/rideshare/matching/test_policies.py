@@ -140,11 +140,10 @@ def test_a_single_trip(policy):
     assert (len(result.matches), result.efficiency, result.detour) == (0, 0, 0)
 
 
-@pytest.mark.parametrize(("limit", "cause"), [("MAX_STOPS", "different nodes"), ("MAX_ENTRIES", "which is the limit")])
-def test_limits_are_refused(limit, cause, monkeypatch):
-    monkeypatch.setattr(driving_times, limit, 20)
+def test_limits_are_refused(monkeypatch):
+    monkeypatch.setattr(driving_times, "MAX_ENTRIES", 20)
     city = small_city(0)
-    with pytest.raises(InputError, match=cause):
+    with pytest.raises(InputError, match="which is the limit"):
         match(city.trips, city.graph)
 
 

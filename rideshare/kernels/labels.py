@@ -1,0 +1,154 @@
+"""Hub labels (Abraham and others, 2012): exact driving times between any nodes, in memory near to linear.
+
+Each node has a label of hubs that it reaches, and one of hubs that reach it, with the times. Some hub on a quickest
+path from a to b is in both a's outward label and b's inward one. Label `2 * v` is node v's outward one, and
+`2 * v + 1` its inward one. Hubs are numbered from the top of the hierarchy, so the busy ones lie together in memory.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from batchkit.arrays import Ints
+from batchkit.jit import helper, inline, kernel
+from rideshare.kernels.hierarchy import Hierarchy
+from rideshare.kernels.paths import FAR, Streets, pop, push, roomy
+
+MARKS = 16
+SLOTS = 3
+
+
+class Labels(NamedTuple):
+    """Label k is the pairs of hub and time in `entries[spans[k, 0]:spans[k, 1]]`.
+
+    A row of `marks` has a node's times from some landmarks, and minus its times to them.
+    A row of `scratch` has one label spread out by hub, and then that label's number. Each thread needs its own.
+    """
+
+    spans: Ints
+    entries: Ints
+    marks: Ints
+    scratch: Ints
+
+
+def new_scratch(nodes: int) -> Ints:
+    scratch = np.full((SLOTS, nodes + 1), FAR, np.int32)
+    scratch[:, -1] = -1
+    return scratch
+
+
+@kernel
+def label(hierarchy: Hierarchy) -> tuple[Ints, Ints]:
+    """The spans and entries. A label joins those of the nodes above, less the hubs that a higher one serves as well."""
+    order, begin, size, edges = hierarchy
+    nodes = len(order)
+    spans = np.zeros((2 * nodes, 2), np.int64)
+    entries = np.empty(min(int(4 * nodes**1.5), 2**30), np.int32)  # enough for a grid; unused pages cost nothing
+    time = np.full(nodes, FAR, np.int32)
+    hubs = np.empty(nodes, np.int32)
+    votes = np.zeros(nodes, np.int32)
+    used = 0
+    for rank in range(nodes):
+        for side in range(2):
+            own = 2 * order[rank] + side
+            count = 0
+            for slot in range(begin[own], begin[own] + size[own]):
+                above, step = 2 * (edges[slot] >> 32) + side, edges[slot] & 0xFFFFFFFF
+                for entry in range(spans[above, 0], spans[above, 1], 2):
+                    hub, through = np.uint32(entries[entry]), entries[entry + 1] + step
+                    hubs[count] = hub
+                    count += time[hub] == FAR and through < FAR
+                    time[hub] = min(time[hub], through)
+                    votes[hub] += 1
+            entries = roomy(entries, used + 2 * count + 2)
+            spans[own, 0] = used
+            entries[used], entries[used + 1] = rank, 0
+            used += 2
+            for index in range(count):
+                hub = np.uint32(hubs[index])
+                back = 2 * order[hub] + 1 - side
+                # A hub that every node above has is at its true time, and needs no check.
+                entry = spans[back, 1] if votes[hub] == size[own] else spans[back, 0] + 2
+                votes[hub] = 0
+                while entry < spans[back, 1] and _through(entries, time, entry) > time[hub]:
+                    entry += 2
+                entries[used], entries[used + 1] = hub, time[hub]
+                used += 2 * (entry >= spans[back, 1])
+            spans[own, 1] = used
+            for index in range(count):
+                time[hubs[index]] = FAR
+    return spans, entries[:used]
+
+
+@inline
+def _through(entries: Ints, time: Ints, entry: int) -> int:
+    return time[np.uint32(entries[np.uint64(entry)])] + entries[np.uint64(entry + 1)]
+
+
+@helper
+def meet(labels: Labels, slot: int, kept: Any, other: Any) -> int:
+    """The least time over the hubs of two labels. It is quickest when `kept` is the one that the slot last held."""
+    spans, entries, _, scratch = labels
+    held = scratch[slot, -1]
+    if held != kept:
+        if held >= 0:
+            for entry in range(spans[held, 0], spans[held, 1], 2):
+                scratch[slot, np.uint32(entries[np.uint64(entry)])] = FAR
+        for entry in range(spans[kept, 0], spans[kept, 1], 2):
+            scratch[slot, np.uint32(entries[np.uint64(entry)])] = entries[np.uint64(entry + 1)]
+        scratch[slot, -1] = kept
+    least = FAR
+    for entry in range(spans[other, 0], spans[other, 1], 2):
+        least = min(least, scratch[slot, np.uint32(entries[np.uint64(entry)])] + entries[np.uint64(entry + 1)])
+    return least
+
+
+@inline
+def landmark_bound(marks: Ints, start: int, end: int) -> Any:
+    """A time that the drive cannot beat, by the triangle inequality."""
+    most = np.int32(0)
+    for mark in range(MARKS):
+        most = max(most, np.int32(marks[np.uint32(end), mark] - marks[np.uint32(start), mark]))
+    return most
+
+
+@kernel
+def trace_paths(streets: Streets, labels: Labels, origins: Ints, goals: Ints) -> tuple[Ints, Ints, Ints]:
+    """Each path's number of nodes, and the nodes and times along all of them.
+
+    This is Dijkstra's method kept to the nodes of quickest paths, so it breaks ties as the whole search does.
+    """
+    start, head, length = streets
+    marks = labels.marks
+    previous = np.full(len(marks), -1, np.int32)
+    time = np.empty(len(marks), np.int32)
+    seen = np.full(len(marks), -1, np.int32)
+    heap = np.empty(len(marks), np.int64)
+    lengths = np.zeros(len(origins), np.int64)
+    nodes, times = np.empty(1024, np.int32), np.empty(1024, np.int32)
+    used = 0
+    for path in range(len(origins)):
+        origin, goal = origins[path], goals[path]
+        total = meet(labels, 0, 2 * goal + 1, 2 * origin)
+        heap[0], seen[origin], previous[origin], time[origin] = origin, path, -1, 0
+        size = 1
+        while seen[goal] != path:
+            node = pop(heap, size) & 0xFFFFFFFF
+            size -= 1
+            for street in range(start[node], start[node + 1]):
+                there, arrival = np.int64(head[street]), time[node] + length[street]
+                if seen[there] != path and arrival + meet(labels, 0, 2 * goal + 1, 2 * there) == total:
+                    seen[there], previous[there], time[there] = path, node, arrival
+                    push(heap, size, arrival << 32 | there)
+                    size += 1
+        node = goal
+        while node >= 0:
+            lengths[path] += 1
+            node = previous[node]
+        used += lengths[path]
+        nodes, times = roomy(nodes, used), roomy(times, used)
+        node = goal
+        for slot in range(used - 1, used - 1 - lengths[path], -1):
+            nodes[slot], times[slot] = node, time[node]
+            node = previous[node]
+    return lengths, nodes[:used], times[:used]
