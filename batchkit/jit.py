@@ -14,11 +14,14 @@ from numba.extending import intrinsic, overload, register_jitable
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS: dict[str, Any] = {"error_model": "numpy"}
+_INLINED: dict[str, Any] = {"forceinline": True}
 with suppress(ImportError):
     from numba.core.options import DefaultOptions
 
     if hasattr(DefaultOptions, "no_cfunc_wrapper"):
         _OPTIONS["no_cfunc_wrapper"] = True  # an entry for C callers is slow to compile
+    if hasattr(DefaultOptions, "_nrt"):
+        _INLINED["_nrt"] = False  # counting references to every array would double a hot loop's time
 
 
 def kernel(function: Function) -> Function:
@@ -38,13 +41,13 @@ def helper(function: Function) -> Function:
 
 
 def inline(function: Function) -> Function:
-    """A small step of a hot loop, pasted into its callers. A call would count references to every array."""
-    return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
+    """A small step of a hot loop, compiled once and pasted into its callers. It may not make or return an array."""
+    return cast(Function, register_jitable(**_OPTIONS, **_INLINED)(function))
 
 
 def by_type(function: Callable[..., Any]) -> Callable[[Function], Function]:
     """Marks what chooses, from the types of the arguments, how kernels run `function`."""
-    return overload(function, jit_options={"forceinline": True, **_OPTIONS}, strict=False)
+    return overload(function, jit_options=_OPTIONS | _INLINED, strict=False)
 
 
 def prefetch(array: Any, index: Any) -> None:

@@ -11,10 +11,10 @@ from numba import types
 
 from batchkit.arrays import Ints
 from batchkit.jit import by_type, kernel
-from rideshare.kernels.labels import Labels, landmark_bound, meet, new_scratch
+from rideshare.kernels.labels import Labels, landmark_bound, load_labels, meet, new_scratch
 
 Between: TypeAlias = Ints | Labels
-"""A table of the milliseconds from stop to stop, or labels, for which every node is a stop."""
+"""A table of the milliseconds from stop to stop, or the stops' labels."""
 Kind = TypeVar("Kind", bound=Between)
 
 
@@ -22,7 +22,7 @@ def for_one_thread(between: Kind) -> Kind:
     """What a kernel may use while others run."""
     if not isinstance(between, Labels):
         return between
-    return between._replace(scratch=new_scratch(len(between.marks)))
+    return between._replace(scratch=new_scratch(between.scratch.shape[1] - 1))
 
 
 def drive_from(between: Between, start: int, end: int, slot: int) -> int:
@@ -37,6 +37,11 @@ def drive_to(between: Between, start: int, end: int, slot: int) -> int:
 
 def at_least(between: Between, start: int, end: int) -> int:
     """In a kernel, a cheap lower bound on a drive. A table's is exact."""
+    raise NotImplementedError
+
+
+def expect(between: Between, stop: int) -> None:
+    """In a kernel, start loading what a drive from or to this stop will need. It changes no result."""
     raise NotImplementedError
 
 
@@ -64,6 +69,13 @@ def _at_least(between: Any, start: Any, end: Any) -> Any:
     if isinstance(between, types.Array):
         return lambda between, start, end: between[np.uint32(start), np.uint32(end)]
     return lambda between, start, end: landmark_bound(between.marks, start, end)
+
+
+@by_type(expect)
+def _expect(between: Any, stop: Any) -> Any:
+    if isinstance(between, types.Array):
+        return lambda between, stop: None
+    return lambda between, stop: load_labels(between, stop)
 
 
 @by_type(is_table)

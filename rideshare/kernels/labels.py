@@ -10,16 +10,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from batchkit.arrays import Ints
-from batchkit.jit import helper, inline, kernel
+from batchkit.jit import inline, kernel, prefetch
 from rideshare.kernels.hierarchy import Hierarchy
 from rideshare.kernels.paths import FAR, Streets, pop, push, roomy
 
 MARKS = 16
 SLOTS = 3
+_CACHE_LINE = 16  # entries
 
 
 class Labels(NamedTuple):
-    """Label k is the pairs of hub and time in `entries[spans[k, 0]:spans[k, 1]]`.
+    """Label k is the pairs of hub and time in `entries[spans[k, 0]:spans[k, 1]]`, in order of time.
 
     A row of `marks` has a node's times from some landmarks, and minus its times to them.
     A row of `scratch` has one label spread out by hub, and then that label's number. Each thread needs its own.
@@ -29,6 +30,10 @@ class Labels(NamedTuple):
     entries: Ints
     marks: Ints
     scratch: Ints
+
+    def of_stops(self, stops: Ints) -> "Labels":
+        """The labels of some nodes, numbered as given."""
+        return self._replace(spans=self.spans.reshape(-1, 2, 2)[stops].reshape(-1, 2), marks=self.marks[stops])
 
 
 def new_scratch(nodes: int) -> Ints:
@@ -46,12 +51,13 @@ def label(hierarchy: Hierarchy) -> tuple[Ints, Ints]:
     entries = np.empty(min(int(4 * nodes**1.5), 2**30), np.int32)  # enough for a grid; unused pages cost nothing
     time = np.full(nodes, FAR, np.int32)
     hubs = np.empty(nodes, np.int32)
+    heap = np.empty(nodes, np.int64)
     votes = np.zeros(nodes, np.int32)
     used = 0
     for rank in range(nodes):
         for side in range(2):
             own = 2 * order[rank] + side
-            count = 0
+            count = kept = 0
             for slot in range(begin[own], begin[own] + size[own]):
                 above, step = 2 * (edges[slot] >> 32) + side, edges[slot] & 0xFFFFFFFF
                 for entry in range(spans[above, 0], spans[above, 1], 2):
@@ -72,8 +78,13 @@ def label(hierarchy: Hierarchy) -> tuple[Ints, Ints]:
                 votes[hub] = 0
                 while entry < spans[back, 1] and _through(entries, time, entry) > time[hub]:
                     entry += 2
-                entries[used], entries[used + 1] = hub, time[hub]
-                used += 2 * (entry >= spans[back, 1])
+                if entry >= spans[back, 1]:
+                    push(heap, kept, np.int64(time[hub]) << 32 | np.int64(hub))
+                    kept += 1
+            for left in range(kept, 0, -1):
+                key = pop(heap, left)
+                entries[used], entries[used + 1] = key & 0xFFFFFFFF, key >> 32
+                used += 2
             spans[own, 1] = used
             for index in range(count):
                 time[hubs[index]] = FAR
@@ -85,7 +96,7 @@ def _through(entries: Ints, time: Ints, entry: int) -> int:
     return time[np.uint32(entries[np.uint64(entry)])] + entries[np.uint64(entry + 1)]
 
 
-@helper
+@inline
 def meet(labels: Labels, slot: int, kept: Any, other: Any) -> int:
     """The least time over the hubs of two labels. It is quickest when `kept` is the one that the slot last held."""
     spans, entries, _, scratch = labels
@@ -98,17 +109,29 @@ def meet(labels: Labels, slot: int, kept: Any, other: Any) -> int:
             scratch[slot, np.uint32(entries[np.uint64(entry)])] = entries[np.uint64(entry + 1)]
         scratch[slot, -1] = kept
     least = FAR
+    spread = scratch[slot]
     for entry in range(spans[other, 0], spans[other, 1], 2):
-        least = min(least, scratch[slot, np.uint32(entries[np.uint64(entry)])] + entries[np.uint64(entry + 1)])
+        if entries[np.uint64(entry + 1)] >= least:
+            break
+        least = min(least, _through(entries, spread, entry))
     return least
+
+
+@inline
+def load_labels(labels: Labels, stop: int) -> None:
+    """Labels are too many for any cache, and waiting for one takes longer than reading it."""
+    for own in range(2 * stop, 2 * stop + 2):
+        for entry in range(labels.spans[own, 0], labels.spans[own, 1], _CACHE_LINE):
+            prefetch(labels.entries, entry)
 
 
 @inline
 def landmark_bound(marks: Ints, start: int, end: int) -> Any:
     """A time that the drive cannot beat, by the triangle inequality."""
     most = np.int32(0)
-    for mark in range(MARKS):
-        most = max(most, np.int32(marks[np.uint32(end), mark] - marks[np.uint32(start), mark]))
+    before, after = marks[np.uint32(start)], marks[np.uint32(end)]
+    for mark in range(len(after)):  # a length that the compiler knew would be unrolled, and not vectorised
+        most = max(most, np.int32(after[mark] - before[mark]))
     return most
 
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from batchkit.jit import inline, kernel
 from rideshare.kernels.certificate import Edges
-from rideshare.kernels.driving import Between, at_least, drive_from
+from rideshare.kernels.driving import Between, at_least, drive_from, expect, is_table
 from rideshare.kernels.paths import roomy
-from rideshare.kernels.routes import Rides, best_route, longest_ride
+from rideshare.kernels.routes import Rides, best_route, longest_ride, might_share
 
 
 @inline
@@ -51,7 +51,18 @@ def find_pairs(between: Between, rides: Rides, max_wait: int, max_detour: float,
             on_the_way += (ridden + at_least(between, origin[second], goal) <= most) & (second != first)
         room = count + on_the_way
         firsts, seconds, gains = roomy(firsts, room), roomy(seconds, room), roomy(gains, room)
-        for second in shortlist[:on_the_way]:
+        likely = on_the_way
+        if not is_table(between):
+            likely = 0
+            for second in shortlist[:on_the_way]:
+                ridden = ridden_offline(at_least(between, here, origin[second]), time[second] - start_time, max_wait)
+                shortlist[likely] = second
+                likely += might_share(between, rides, first, second, ridden, max_detour)
+        for index in range(likely):
+            second = shortlist[index]
+            coming = shortlist[min(index + 1, likely - 1)]
+            expect(between, origin[coming])
+            expect(between, rides.destination[coming])
             drive = drive_from(between, here, origin[second], 0)
             if drive >= min(time[second] - start_time + max_wait + 1, solo):
                 continue  # the sieves knew only a lower bound

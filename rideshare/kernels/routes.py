@@ -69,36 +69,42 @@ def longest_ride(solo: int, max_detour: float) -> int:
 
 
 @inline
-def _might_share(between: Between, rides: Rides, first: int, second: int, ridden: int, max_detour: float) -> bool:
-    """Whether either drop-off order passes on lower bounds alone."""
+def might_share(between: Between, rides: Rides, first: int, second: int, ridden: int, max_detour: float) -> bool:
+    """Whether either drop-off order keeps within the detour limit, on lower bounds alone."""
     end_first, end_second = rides.destination[first], rides.destination[second]
-    most_first = longest_ride(rides.solo[first], max_detour)
-    together = max(at_least(between, rides.origin[second], end_first), rides.solo[first] - ridden)
-    in_turn = together + at_least(between, end_first, end_second)
+    in_turn = at_least(between, rides.origin[second], end_first) + at_least(between, end_first, end_second)
     nested = ridden + rides.solo[second] + at_least(between, end_second, end_first)
-    is_short = (in_turn <= longest_ride(rides.solo[second], max_detour)) & (ridden + together <= most_first)
-    return is_short | (nested <= most_first)
+    return in_turn <= longest_ride(rides.solo[second], max_detour) or nested <= longest_ride(
+        rides.solo[first], max_detour
+    )
 
 
 @inline
 def best_route(
     between: Between, rides: Rides, first: int, second: int, ridden: int, max_detour: float
 ) -> tuple[int, int, int]:
-    """The savings and both ride times of the better drop-off order. Savings of 0 mean that neither will do."""
+    """The savings and both ride times of the better drop-off order. Savings of 0 mean that neither will do.
+
+    An order's drives are looked up only if it passes on their lower bounds.
+    """
     solo_first, solo_second = rides.solo[first], rides.solo[second]
     end_first, end_second = rides.destination[first], rides.destination[second]
     most_first = longest_ride(solo_first, max_detour)
-    if not is_table(between) and not _might_share(between, rides, first, second, ridden, max_detour):
-        return 0, 0, 0
-    together = drive_to(between, rides.origin[second], end_first, 1)
-    first_in_first_out = together + drive_from(between, end_first, end_second, 2)
-    savings = solo_first + solo_second - ridden - first_in_first_out
-    if ridden + together > most_first or first_in_first_out > longest_ride(solo_second, max_detour):
+    most_second = longest_ride(solo_second, max_detour)
+    together = at_least(between, rides.origin[second], end_first)
+    in_turn = together + at_least(between, end_first, end_second)
+    if not is_table(between) and ridden + together <= most_first and in_turn <= most_second:
+        together = drive_to(between, rides.origin[second], end_first, 1)
+        in_turn = together + drive_from(between, end_first, end_second, 2)
+    savings = solo_first + solo_second - ridden - in_turn
+    if ridden + together > most_first or in_turn > most_second:
         savings = 0
-    nested = ridden + solo_second + drive_to(between, end_second, end_first, 1)
+    nested = ridden + solo_second + at_least(between, end_second, end_first)
+    if not is_table(between) and nested <= most_first and solo_first + solo_second - nested > savings:
+        nested = ridden + solo_second + drive_to(between, end_second, end_first, 1)
     if nested <= most_first and solo_first + solo_second - nested > savings:
         return solo_first + solo_second - nested, nested, solo_second
-    return max(savings, 0), ridden + together, first_in_first_out
+    return max(savings, 0), ridden + together, in_turn
 
 
 @kernel

@@ -1,7 +1,6 @@
 """The driving times that matching needs, worked out once for a pool of trips.
 
-Where trips start and end at few nodes, the stops, those get a full table. Otherwise hub labels serve, and every node
-is a stop.
+Where trips start and end at few nodes, the stops, those get a full table. Otherwise hub labels serve.
 """
 
 import logging
@@ -63,16 +62,18 @@ def build_atlas(trips: Trips, service: Service, threads: int, *, with_roads: boo
     ends = np.concatenate([trips.origin, trips.destination]).astype(np.int32)
     stops = np.unique(ends)
     as_table = routing.suits_a_table(network, service.speed, len(stops))
-    if not as_table:
-        stops = np.arange(len(network), dtype=np.int32)
-    origin, destination = np.searchsorted(stops, ends).astype(np.int32).reshape(2, -1)
+    if not as_table:  # in order of use, so that a search reads their landmarks straight through
+        stops = ends[np.sort(np.unique(ends, return_index=True)[1])]
+    number = np.empty(len(network), np.int32)
+    number[stops] = np.arange(len(stops))
+    origin, destination = number[ends].reshape(2, -1)
     routes, path = np.unique(origin.astype(np.int64) * len(stops) + destination, return_inverse=True)
     starts, goals = np.divmod(routes if with_roads else routes[:0], len(stops))
     forward = network.streets(service.speed)
     if as_table:
         between, paths = fill_table(network, forward, stops, starts, stops[goals], threads)
     else:
-        between, paths = _labels_and_paths(network, service.speed, starts, goals, threads)
+        between, paths = _labels_and_paths(network, service.speed, stops, stops[starts], stops[goals], threads)
     timing = Timing(round(service.max_wait * 1000), round(service.batch_interval * 1000))
     pickups = np.unique(origin if with_roads else origin[:1])
     backward = network.streets(service.speed, reverse=True)
@@ -118,17 +119,17 @@ def fill_table(
 
 
 def _labels_and_paths(
-    network: Network, speed: float, starts: Ints, goals: Ints, threads: int
+    network: Network, speed: float, stops: Ints, starts: Ints, goals: Ints, threads: int
 ) -> tuple[Between, list[Ints]]:
     labels = routing.labels_of(network, speed)
     if len(starts) == 0:
-        return labels, [np.empty(0, np.int32)] * 3
+        return labels.of_stops(stops), [np.empty(0, np.int32)] * 3
     streets = network.streets(speed)
 
     def trace(begin: int, end: int) -> tuple[Ints, Ints, Ints]:
         return trace_paths(streets, for_one_thread(labels), starts[begin:end], goals[begin:end])
 
-    return labels, in_chunks(trace, len(starts), threads, _ALONG_PATHS, "Shortest paths")
+    return labels.of_stops(stops), in_chunks(trace, len(starts), threads, _ALONG_PATHS, "Shortest paths")
 
 
 def warn_of_other_hours(trips: Trips) -> None:
