@@ -43,6 +43,7 @@ class Checkpoint:
         for line in lines[1:] if self._started else ():
             with suppress(ValueError):  # a kill may cut a line short
                 key, self._answers[key] = json.loads(line)
+        self._resumed = set(self._answers)
 
     def map(
         self, executor: Executor, work: Callable[[Shared, Task], Any], shared: Shared, tasks: Sequence[Task], label: str
@@ -50,8 +51,9 @@ class Checkpoint:
         """Like `Executor.map`, for answers that JSON holds exactly, skipping the tasks already done."""
         keys = [f"{label} {task}" for task in tasks]
         left = [index for index, key in enumerate(keys) if key not in self._answers]
-        if len(left) < len(tasks):
-            log.info("%s: resuming with %d of %d tasks done.", label, len(tasks) - len(left), len(tasks))
+        if resumed := self._resumed.intersection(keys):
+            log.info("%s: resuming with %d of %d tasks done.", label, len(resumed), len(tasks))
+            self._resumed -= resumed
         for index, answer in executor.finished(work, shared, [tasks[index] for index in left], label):
             self._answers[keys[left[index]]] = answer
             self._save(json.dumps([keys[left[index]], answer]))

@@ -45,6 +45,11 @@ def inline(function: Function) -> Function:
     return cast(Function, register_jitable(**_OPTIONS, **_INLINED)(function))
 
 
+def pasted(function: Function) -> Function:
+    """Like `inline`, for a step that grows a list. It is compiled anew for each caller."""
+    return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
+
+
 def by_type(function: Callable[..., Any]) -> Callable[[Function], Function]:
     """Marks what chooses, from the types of the arguments, how kernels run `function`."""
     return overload(function, jit_options=_OPTIONS | _INLINED, strict=False)

@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from rideshare.streets.files import download_network as download_network
     from rideshare.streets.network import Network as Network
     from rideshare.streets.opening import read_network as read_network
+    from rideshare.study.result import Study as Study
+    from rideshare.study.running import run_study as run_study
     from rideshare.trips.fitting import fit_network as fit_network
     from rideshare.trips.options import ReadOptions as ReadOptions
     from rideshare.trips.reading import Trips as Trips

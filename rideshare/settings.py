@@ -18,9 +18,17 @@ SAMPLES = 40
 DRIVER_COSTS = (0.75, 0.9, 0.99)
 VALUE_OF_TIME = 15.0
 TIME_DISTRIBUTIONS = ("exponential", "lognormal")
-SURFACE_CHOICES = ("auto", "closed-form", "interpolated")
+SURFACE_NAMES = ("closed-form", "interpolated")
+SURFACE_CHOICES = ("auto", *SURFACE_NAMES)
 RESAMPLES = 200
 ESTIMATES_VERSION = 1
+STUDY_DEFAULTS = {"elasticity": -1.0, "opt_in": 0.2, "wait_weight": 1.0}
+STUDY_POLICIES = ("greedy", "vertex-additive")
+STUDY_DETOURS = (0.1, 0.2, 0.4, 0.6)
+STUDY_DRIVER_COSTS = (0.75,)
+MAX_WAITS = (60, 120, 180)
+ELASTICITIES = (-0.5, -1.0, -2.0)
+OPT_INS = (0.1, 0.2, 0.4)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -139,6 +147,18 @@ class Market:
         How much cheaper transit is, as a fraction of the fare.
     transit_detour
         How much longer transit takes, as a fraction of solo time.
+    rides
+        In place of `demand`, today's classic rides per hour.
+    elasticity
+        In place of `value_of_time`, the percent change in rides for a 1% rise in the fare. It is below 0.
+    wait_weight
+        How a minute of waiting compares with one in the car. By default 0 in `profit`, and 1 in `run_study`.
+    aversion
+        What riders would pay to avoid company, as a mean per ride. By default nothing.
+    opt_in
+        In place of `aversion`, the share of rides that are shared at `opt_in_discount`, to calibrate it to.
+    opt_in_discount, opt_in_detour
+        The discount and the detour limit for which `opt_in` is stated.
 
     Raises
     ------
@@ -163,9 +183,16 @@ class Market:
     survey: "TableInput | None" = None
     transit_discount: float = 0.75
     transit_detour: float = 1.0
+    rides: float | None = None
+    elasticity: float | None = None
+    wait_weight: float | None = None
+    aversion: float | None = None
+    opt_in: float | None = None
+    opt_in_discount: float = 0.3
+    opt_in_detour: float = MAX_DETOUR
 
     def __post_init__(self) -> None:
-        for name in ("demand", "fare", "trip_minutes", "value_of_time", "transit_detour"):
+        for name in ("demand", "fare", "trip_minutes", "value_of_time", "transit_detour", "rides"):
             if getattr(self, name) is not None:
                 check_range(f"--{name.replace('_', '-')}", getattr(self, name), 0, 10**12, above=True)
         check_range("--time-spread", self.time_spread, 0, 10, above=True)
@@ -177,6 +204,23 @@ class Market:
             check_range("--classic-share (a fraction)", self.classic_share, 0, 1, above=True, below=True)
             if self.value_of_time is not None:
                 raise InputError("Give either --value-of-time or --classic-share, which sets it, not both.")
+        self._check_observed()
+
+    def _check_observed(self) -> None:
+        check_range("--wait-weight", self.wait_weight or 0, 0, 100)
+        check_range("--aversion (money a ride)", self.aversion or 0, 0, 10**12)
+        check_range("--opt-in-discount (a fraction)", self.opt_in_discount, 0, 1, above=True)
+        check_detour("--opt-in-detour", self.opt_in_detour)
+        if self.rides is not None and self.demand != Market.demand:
+            raise InputError("Give either --demand or --rides, which sets it, not both.")
+        if self.elasticity is not None:
+            check_range("--elasticity (such as -0.6)", self.elasticity, -20, 0, below=True)
+            if self.value_of_time is not None or self.classic_share is not None:
+                raise InputError("--elasticity sets the value of time, so give no --value-of-time or --classic-share.")
+        if self.opt_in is not None:
+            check_range("--opt-in (a fraction)", self.opt_in, 0, 1, above=True)
+            if self.aversion is not None:
+                raise InputError("Give either --aversion or --opt-in, which sets it, not both.")
 
 
 def check_detour(name: str, max_detour: float) -> None:

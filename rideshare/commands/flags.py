@@ -1,17 +1,30 @@
 """Flags that several rideshare commands share."""
 
 import logging
+from collections.abc import Mapping
 from typing import Any
 
 import click
 
 import rideshare
-from batchkit.cli import is_given, take
-from batchkit.params import PATH, column_options, date_options, option, options, reading_options, section
-from rideshare.settings import Selection, Service
+from batchkit.cli import flags_win, is_given, take, warn_if_idle
+from batchkit.params import (
+    PATH,
+    CommaList,
+    Decorator,
+    column_options,
+    date_options,
+    option,
+    options,
+    reading_options,
+    section,
+)
+from rideshare.settings import TIME_DISTRIBUTIONS, Market, Selection, Service
 from rideshare.trips.options import ReadOptions
 
 log = logging.getLogger(__name__)
+
+NUMBERS = CommaList(click.FLOAT)
 
 trips_arguments = options(
     click.argument("trips", nargs=-1, required=True, type=PATH),
@@ -54,6 +67,49 @@ trip_options = options(
     column_options("pickup_zone", "dropoff_zone", "origin_node", "destination_node", "trip_id", "party"),
     reading_options,
 )
+
+
+def traveller_options(defaults: Mapping[str, float]) -> Decorator:
+    """What travellers mind. `defaults` are for the help only; the library applies them."""
+
+    def number(name: str, meaning: str) -> Decorator:
+        default = f"  [default: {defaults[name]:g}]" if name in defaults else ""
+        return option(f"--{name.replace('_', '-')}", type=float, help=meaning + default)
+
+    return section(
+        "The travellers",
+        number("elasticity", "Percent change in rides for a 1% rise in the fare. It sets the value of time."),
+        number("wait_weight", "How a minute of waiting compares with one in the car."),
+        number("opt_in", "Share of rides that are shared at --opt-in-discount. It sets the aversion."),
+        option("--opt-in-discount", default=Market.opt_in_discount, help="The discount for which --opt-in is stated."),
+        option("--opt-in-detour", default=Market.opt_in_detour, help="The detour limit for which it is stated."),
+        number("aversion", "Instead, what riders would pay to avoid company, as a mean per ride."),
+        option(
+            "--time-distribution",
+            type=click.Choice(TIME_DISTRIBUTIONS),
+            default=Market.time_distribution,
+            help="How the value of time varies.",
+        ),
+        option(
+            "--time-spread", default=Market.time_spread, help="For the lognormal, the standard deviation of the log."
+        ),
+        option("--survey", type=PATH, metavar="FILE", help="Instead, a table of value_of_time and optionally weight."),
+        option(
+            "--transit-discount", default=Market.transit_discount, help="How much cheaper transit is, as a fraction."
+        ),
+        option("--transit-detour", default=Market.transit_detour, help="How much longer transit takes, as a fraction."),
+    )
+
+
+def market(flags: dict[str, Any]) -> Market:
+    """Remove the market's flags, and return them as one."""
+    flags_win(flags, "survey", "time_distribution")
+    flags_win(flags, "aversion", "opt_in")
+    lognormal = flags["time_distribution"] == "lognormal"
+    warn_if_idle("time_spread", unless=lognormal, without="--time-distribution lognormal")
+    has_opt_in = flags["opt_in"] is not None or ("opt_ins" in flags and flags["aversion"] is None)
+    warn_if_idle("opt_in_discount", "opt_in_detour", unless=has_opt_in, without="--opt-in")
+    return take(Market, flags)
 
 
 def streets(flags: dict[str, Any]) -> Any:

@@ -25,6 +25,8 @@ _NUMBERS = {
     "efficiency": (0, 1),
     "detour": (0, 5),
     "solo_time": (0, np.inf),
+    "wait": (0, np.inf),
+    "max_wait": (0, np.inf),
 }
 _NEEDED = ("policy", "density", "max_detour", "efficiency", "detour")
 _SCHEMA = Schema(
@@ -49,6 +51,7 @@ class Cells:
     max_detour: Floats
     efficiency: Floats
     detour: Floats
+    wait: Floats | None = None
 
     @property
     def is_grid(self) -> bool:
@@ -68,16 +71,18 @@ class Samples:
     draw: Ints
     efficiency: Floats
     detour: Floats
+    wait: Floats | None
 
     def resampled(self, rng: np.random.Generator) -> Cells:
         """The cells over a bootstrap of whole draws, which keeps what the cells have in common."""
         draws = self.draw.max() + 1
         weight = np.bincount(rng.integers(0, draws, draws), minlength=draws)[self.draw] + 1e-12  # no cell is left empty
-        efficiency, detour = [
-            np.bincount(self.cell, weight * column) / np.bincount(self.cell, weight)
-            for column in (self.efficiency, self.detour)
-        ]
-        return replace(self.cells, efficiency=efficiency, detour=detour)
+
+        def means(column: Floats) -> Floats:
+            return np.bincount(self.cell, weight * column) / np.bincount(self.cell, weight)
+
+        wait = None if self.wait is None else means(self.wait)
+        return replace(self.cells, efficiency=means(self.efficiency), detour=means(self.detour), wait=wait)
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,7 +99,7 @@ def read_estimates(source: TableInput, reading: ReadOptions | None) -> Estimates
     rows = table.columns.to_pandas()
     if rows.empty:
         raise InputError(f"{table.name}: no rows are left. Dropped: {table.account.describe_dropped()}.")
-    for column in rows.columns.difference(["solo_time", "trips_reused"]):
+    for column in rows.columns.difference(["solo_time", "trips_reused", "wait", "max_wait"]):
         if blank := rows[column].isna().sum():
             raise InputError(f"{table.name}: {blank:,} rows have no {column}. Mend or remove them.")
     for column in rows.columns.intersection(list(_NUMBERS)):
@@ -107,6 +112,8 @@ def read_estimates(source: TableInput, reading: ReadOptions | None) -> Estimates
                 f"{table.name}: {column} {bad.iloc[0]:g} is out of range. Densities are positive, "
                 "and rates are fractions."
             )
+    if "max_wait" in rows and len(waits := rows["max_wait"].dropna().unique()) > 1:
+        raise InputError(f"{table.name}: has several longest waits. Choose one, as with --keep max_wait={waits[0]:g}.")
     cell = ["policy", "density", "max_detour"]
     if "sample" not in rows:
         rows["sample"] = rows.sort_values(list(rows.columns)).groupby(cell).cumcount()
@@ -155,16 +162,17 @@ def _samples(name: str, policy: str, rows: pd.DataFrame) -> Samples:
             f"{name}: too few cells to fit {policy}: {usable['density'].nunique()} densities and "
             f"{usable['max_detour'].nunique()} detour limits above 0. Simulate at least two of each, in every pairing."
         )
-    if not usable["efficiency"].any():
-        raise InputError(
-            f"{name}: {policy} saves nothing in any cell, so there is no curve to fit. Simulate higher densities."
-        )
+    has_waits = "wait" in rows and rows["wait"].notna().all()
     cells = Cells(
         policy=policy,
         density=means["density"].to_numpy(),
         max_detour=means["max_detour"].to_numpy(),
         efficiency=means["efficiency"].to_numpy(),
         detour=means["detour"].to_numpy(),
+        wait=groups["wait"].mean().to_numpy() if has_waits else None,
     )
     draw, _ = pd.factorize(rows["sample"], sort=True)
-    return Samples(cells, groups.ngroup().to_numpy(), draw, rows["efficiency"].to_numpy(), rows["detour"].to_numpy())
+    wait = rows["wait"].to_numpy() if has_waits else None
+    return Samples(
+        cells, groups.ngroup().to_numpy(), draw, rows["efficiency"].to_numpy(), rows["detour"].to_numpy(), wait
+    )

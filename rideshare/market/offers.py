@@ -12,11 +12,12 @@ from batchkit.executor import generator
 from batchkit.lazy import cached_property
 from rideshare.market.equilibrium import Economy, Equilibrium
 from rideshare.market.estimates import Samples
-from rideshare.market.surfaces import SURFACES, Curves
+from rideshare.market.surfaces import Curves, curves_of
 
 _FACTORS = (0.5, 0.8, 1.25, 2.0)
 _DEMANDS = np.geomspace(1, 1e8, 17)
 _CONFIDENCE = 0.95
+_ROUNDING = 1e-9
 
 
 class BreakEven(NamedTuple):
@@ -32,7 +33,10 @@ class BreakEven(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Offers:
-    """Arrays over the grid have a row per discount and a column per detour limit."""
+    """Arrays over the grid have a row per discount and a column per detour limit.
+
+    An offer pays if it beats the best plain price cut. Unless told to `extrapolate`, only simulated ones can be best.
+    """
 
     samples: Samples
     surface: str
@@ -40,6 +44,7 @@ class Offers:
     discounts: Floats
     limits: Floats
     driver_costs: Sequence[float]
+    extrapolate: bool = True
 
     @cached_property
     def state(self) -> Equilibrium:
@@ -49,26 +54,27 @@ class Offers:
         """A row per driver cost and offer."""
         return pd.concat([self._rows(self.economy, self.state, cost) for cost in self.driver_costs], ignore_index=True)
 
+    def best(self) -> pd.DataFrame:
+        """The best offer at each driver cost."""
+        return pd.concat([self._best(self.economy, self.state, cost) for cost in self.driver_costs], ignore_index=True)
+
     def optima(self, resamples: int, seed: int) -> pd.DataFrame:
         """The best offer at each driver cost, with the interval of its gain over resampled simulations."""
-        best = pd.concat([self._best(self.economy, self.state, cost) for cost in self.driver_costs], ignore_index=True)
+        best = self.best()
         rng = generator(seed, "resamples")
         gains = []
         for _ in range(resamples if self.samples.draw.any() else 1):
-            curves = SURFACES[self.surface](self.samples.resampled(rng)).along_density(best["max_detour"].to_numpy())
+            curves = curves_of(self.surface, self.samples.resampled(rng), best["max_detour"].to_numpy())
             state = self.economy.solve(curves, best["discount"].to_numpy())
             gains.append([self.economy.gain(state, cost)[index] for index, cost in enumerate(self.driver_costs)])
         low, high = np.quantile(gains, [(1 - _CONFIDENCE) / 2, (1 + _CONFIDENCE) / 2], axis=0)
         gain = best["gain"]
-        best = best.assign(gain_low=np.minimum(low, gain), gain_high=np.maximum(high, gain), pays=gain > 0)
-        # Where the fare is too high to begin with, a discount gains even if nobody is ever matched.
-        unmatched = self.economy.solve(Curves(np.zeros_like, np.zeros_like), self.discounts)
-        return best.assign(
-            price_cut_gain=[max(self.economy.gain(unmatched, cost).max(), 0) for cost in self.driver_costs]
-        )
+        best.insert(best.columns.get_loc("pays"), "gain_low", np.minimum(low, gain))
+        best.insert(best.columns.get_loc("pays"), "gain_high", np.maximum(high, gain))
+        return best
 
     def break_even(self) -> Iterator[BreakEven]:
-        """For each driver cost at which there is one, the least demand at which some offer gains."""
+        """For each driver cost at which there is one, the least demand at which some offer pays."""
         states = {
             demand: self._solve(replace(self.economy, demand=demand))
             for demand in sorted({*_DEMANDS, self.economy.demand})
@@ -78,7 +84,7 @@ class Offers:
             economy = replace(self.economy, demand=demand)
             if demand not in states:
                 states[demand] = self._solve(economy)
-            return bool(economy.gain(states[demand], cost).max() > 0)
+            return bool(self._best(economy, states[demand], cost)["pays"].iloc[0])
 
         scanned = list(states)
         for cost in self.driver_costs:
@@ -113,13 +119,12 @@ class Offers:
                     for cost in self.driver_costs
                 ]
         case = ["policy", "driver_cost", "parameter", "factor"]
-        columns = [*case, "value", "discount", "max_detour", "gain", "extrapolated"]
-        table = pd.concat(tables)[columns].sort_values(case, ignore_index=True)
-        return table.assign(pays=table["gain"] > 0)
+        columns = [*case, "value", "discount", "max_detour", "gain", "extrapolated", "pays", "sharing_gain"]
+        return pd.concat(tables)[columns].sort_values(case, ignore_index=True)
 
     @cached_property
     def _curves(self) -> Curves:
-        return SURFACES[self.surface](self.samples.cells).along_density(self.limits)
+        return curves_of(self.surface, self.samples.cells, self.limits)
 
     def _solve(self, economy: Economy) -> Equilibrium:
         return economy.solve(self._curves, np.repeat(self.discounts[:, None], len(self.limits), axis=1))
@@ -130,7 +135,12 @@ class Offers:
         return beyond | (state.density < cells.density.min()) | (state.density > cells.density.max())
 
     def _best(self, economy: Economy, state: Equilibrium, cost: float) -> pd.DataFrame:
-        return self._rows(economy, state, cost, [int(economy.gain(state, cost).argmax())])
+        allowed = self.extrapolate | ~self._extrapolated(state) | (state.density == 0)
+        best = self._rows(economy, state, cost, [int(np.where(allowed, economy.gain(state, cost), -np.inf).argmax())])
+        price_cut_gain = economy.price_cut_gain(self.discounts, cost)
+        sharing_gain = best["gain"] - price_cut_gain
+        pays = (sharing_gain > _ROUNDING * price_cut_gain) & allowed.any()
+        return best.assign(pays=pays, price_cut_gain=price_cut_gain, sharing_gain=sharing_gain)
 
     def _rows(
         self, economy: Economy, state: Equilibrium, cost: float, chosen: slice | list[int] = slice(None)
@@ -162,6 +172,9 @@ def _scaled(economy: Economy, factor: float) -> Iterator[tuple[str, float, Econo
     worth = economy.travellers.value_of_time
     yield "demand", economy.demand * factor, replace(economy, demand=economy.demand * factor)
     yield "trip_minutes", economy.trip_hours * 60 * factor, replace(economy, trip_hours=economy.trip_hours * factor)
+    for name in ("wait_weight", "aversion"):
+        if value := getattr(economy, name) * factor:
+            yield name, value, replace(economy, **{name: value})
     changes: dict[str, Any] = {
         "fare": travellers.fare * factor,
         "transit_discount": min(travellers.transit_discount * factor, 1.0),

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -13,12 +13,12 @@ from batchkit.errors import InputError, check_choice, check_count, check_filled,
 from batchkit.reading.opening import TableInput
 from batchkit.results import Result, accounted
 from batchkit.wording import amount
+from rideshare.market.calibration import MOST_ELASTIC, assumptions_of, calibrated, shape_of
 from rideshare.market.equilibrium import Economy
 from rideshare.market.estimates import Cells, Estimates, read_estimates
 from rideshare.market.offers import BreakEven, Offers
 from rideshare.market.surfaces import SURFACES, ClosedForm, errors, left_out_error, predict
-from rideshare.market.travellers import Travellers, ValueOfTime, read_survey
-from rideshare.settings import DRIVER_COSTS, RESAMPLES, SURFACE_CHOICES, VALUE_OF_TIME, Market, check_detour
+from rideshare.settings import DRIVER_COSTS, RESAMPLES, SURFACE_CHOICES, Market, check_detour
 from rideshare.trips.options import ReadOptions
 
 if TYPE_CHECKING:
@@ -54,20 +54,20 @@ class Profit(Result):
         `shared_share`, `transit_share`, `efficiency`, `detour`, `profit`, `baseline_profit`, `extrapolated`,
         `gain`, `shared_density`, and `other_equilibria`, true if a larger density would also be one.
     optima
-        The best row of `profit_grid` for each policy and driver cost, with `gain_low`, `gain_high`, `pays`, and
-        `price_cut_gain`, the most that a discount gains if nobody is matched.
+        The best row of `profit_grid` for each policy and driver cost, with `gain_low`, `gain_high`, `pays`,
+        `price_cut_gain` and `sharing_gain`.
     break_even
         For each `policy` and `driver_cost` that can pay, the least `demand` that does, and the `discount`,
         `max_detour` and `extrapolated` of the best offer there.
     sensitivity
         For each `policy` and `driver_cost`, with one `parameter` scaled by `factor` to `value`: the `discount`,
-        `max_detour`, `gain`, `extrapolated` and `pays` of the best offer.
+        `max_detour`, `gain`, `extrapolated`, `pays` and `sharing_gain` of the best offer.
     surface
         The surface used: `"closed-form"` or `"interpolated"`.
     assumptions
         The figures of the `Market`, after defaults and calibration.
     pays
-        Whether the gain is above 0.
+        Whether sharing beats the best plain price cut.
     policy
         The policy of the verdict.
     driver_cost
@@ -82,6 +82,12 @@ class Profit(Result):
         The gain's 95% interval. It covers the simulation's noise, not the assumptions.
     extrapolated
         Whether the offer's density or detour limit lies outside the simulated range.
+    implied_elasticity
+        The percent change in today's rides for a 1% rise in the fare.
+    price_cut_gain
+        The most that one of the discounts gains on rides that are not shared.
+    sharing_gain
+        `gain` less that.
     """
 
     fits: pd.DataFrame
@@ -103,27 +109,32 @@ class Profit(Result):
     gain_low: float
     gain_high: float
     extrapolated: bool
+    implied_elasticity: float = 0.0
+    price_cut_gain: float = 0.0
+    sharing_gain: float = 0.0
 
     def describe(self) -> list[str]:
         """The verdict, the best offers and the assumptions behind them, in a few lines."""
         offers = self.optima[self.optima["policy"] == self.policy]
         return [
-            self._headline(price_cut_gain=offers["price_cut_gain"].iloc[0]),
+            self._headline(),
             *(f"  Driver cost {row.driver_cost:.0%}: {_advice(row)}." for row in offers.itertuples()),
             *self._remarks(),
             self._assumed(),
         ]
 
-    def _headline(self, price_cut_gain: float) -> str:
-        if self.gain_low > 0:
+    def _headline(self) -> str:
+        if self.pays and self.gain_low > self.price_cut_gain:
             verdict = "pay"
         elif self.pays:
             verdict = "may pay, within the simulation's noise,"
         else:
             verdict = "do not pay"
         line = f"Shared rides {verdict} under the {self.policy} policy, at a driver cost of {self.driver_cost:.0%}."
-        if self.pays and price_cut_gain > self.gain / 2:
+        if self.pays and self.price_cut_gain > self.gain / 2:
             line += " But most of the gain comes from the lower price, not from sharing."
+        if self.pays and self.implied_elasticity < MOST_ELASTIC - 1e-6:
+            line += f" That rests on an elasticity of {self.implied_elasticity:.2g}, which is hard to believe."
         return line
 
     def _remarks(self) -> Iterator[str]:
@@ -149,14 +160,15 @@ class Profit(Result):
             f"trips of {assumed['trip_minutes']:.1f} minutes at a fare of {assumed['fare']:g} an hour; "
             f"time worth {assumed['value_of_time']:.3g} an hour ({assumed['time_distribution']}); "
             f"transit {assumed['transit_discount']:.0%} cheaper and {assumed['transit_detour']:.0%} slower; "
-            f"the {self.surface} surface."
+            f"the {self.surface} surface. "
+            f"That implies an elasticity of {self.implied_elasticity:.2g}."
         )
 
 
 def _advice(best: Any) -> str:
     """A row of `optima` in words."""
     if not best.pays:
-        return "no offer tried gains"
+        return "no offer tried beats a plain price cut" if best.gain > 0 else "no offer tried gains"
     flag = " (extrapolated)" if best.extrapolated else ""
     return (
         f"offer {best.discount:.0%} off with a detour limit of {best.max_detour:.0%}, "
@@ -169,7 +181,7 @@ def _travellers(demand: float) -> str:
     return f"{demand:,.0f}" if demand > 1 else "any number"
 
 
-class _Grid(NamedTuple):
+class Grid(NamedTuple):
     """What to try: driver costs in the order given, and ascending discounts and detour limits."""
 
     driver_costs: list[float]
@@ -237,19 +249,47 @@ def profit(
     """
     check_choice("--surface", surface, SURFACE_CHOICES)
     check_count("--resamples", resamples, 1, 100_000)
+    market = market or Market()
     read = read_estimates(estimates.tables["estimates"] if isinstance(estimates, Result) else estimates, reading)
     cells = [samples.cells for samples in read.policies.values()]
-    grid = _grid(cells, driver_costs, discounts, max_detours)
-    economy, assumptions = _economy(market or Market(), read, reading)
+    if idle := [policy.policy for policy in cells if not policy.efficiency[policy.max_detour > 0].any()]:
+        raise InputError(
+            f"{read.name}: {idle[0]} saves nothing in any cell, so there is no curve to fit. Simulate higher densities."
+        )
+    grid = grid_of(
+        np.concatenate([policy.max_detour for policy in cells]).tolist(),
+        driver_costs,
+        discounts,
+        max_detours,
+        len(cells),
+    )
+    surface = _choose_surface(surface, pd.DataFrame([_fit(policy)[0] for policy in cells]), cells)
+    economy = calibrated(market, shape_of(market, reading), read, surface)
+    return appraise(read, market, economy, read, grid, surface, resamples, seed, extrapolate=True)
+
+
+def appraise(
+    read: Estimates,
+    market: Market,
+    economy: Economy,
+    reference: Estimates,
+    grid: Grid,
+    surface: str,
+    resamples: int,
+    seed: int,
+    *,
+    extrapolate: bool,
+) -> Profit:
+    """`profit` for a market already calibrated, on the `reference` estimates."""
+    cells = [samples.cells for samples in read.policies.values()]
     fits, fitted_cells = zip(*map(_fit, cells), strict=True)
-    surface = _choose_surface(surface, pd.DataFrame(fits), cells)
     offers = [
-        Offers(samples, surface, economy, grid.discounts, grid.limits, grid.driver_costs)
+        Offers(samples, surface, economy, grid.discounts, grid.limits, grid.driver_costs, extrapolate)
         for samples in read.policies.values()
     ]
     optima = pd.concat([policy.optima(resamples, seed) for policy in offers], ignore_index=True)
     _warn(optima, read, grid)
-    verdict = _verdict(optima, grid.driver_costs[0])
+    verdict = verdict_row(optima, grid.driver_costs[0])
     thresholds = [row for policy in offers for row in policy.break_even()]
     result = Profit(
         fits=pd.DataFrame(fits).dropna(axis="columns"),
@@ -259,7 +299,7 @@ def profit(
         break_even=pd.DataFrame(thresholds, columns=BreakEven._fields),
         sensitivity=pd.concat([policy.sensitivity() for policy in offers], ignore_index=True),
         surface=surface,
-        assumptions=assumptions,
+        assumptions=assumptions_of(market, economy, reference, surface),
         pays=verdict["pays"],
         policy=verdict["policy"],
         driver_cost=verdict["driver_cost"],
@@ -271,11 +311,14 @@ def profit(
         gain_low=verdict["gain_low"],
         gain_high=verdict["gain_high"],
         extrapolated=verdict["extrapolated"],
+        implied_elasticity=economy.travellers.elasticity,
+        price_cut_gain=verdict["price_cut_gain"],
+        sharing_gain=verdict["sharing_gain"],
     )
     return accounted(result, read.account)
 
 
-def _verdict(optima: pd.DataFrame, driver_cost: float) -> dict[str, Any]:
+def verdict_row(optima: pd.DataFrame, driver_cost: float) -> dict[str, Any]:
     """The row that gains most at this cost. No platform can run the clairvoyant policy, so it is the last resort."""
     rows = optima[optima["driver_cost"] == driver_cost]
     runnable = rows[rows["policy"] != "clairvoyant"]
@@ -285,11 +328,16 @@ def _verdict(optima: pd.DataFrame, driver_cost: float) -> dict[str, Any]:
     return best
 
 
-def _grid(
-    cells: list[Cells], costs: Sequence[float], discounts: Sequence[float] | None, limits: Sequence[float] | None
-) -> _Grid:
+def grid_of(
+    simulated: Sequence[float],
+    costs: Sequence[float],
+    discounts: Sequence[float] | None,
+    limits: Sequence[float] | None,
+    policies: int,
+) -> Grid:
+    """The offers to try, by default over the `simulated` detour limits."""
     if limits is None:
-        simulated = np.unique(np.concatenate([policy.max_detour for policy in cells]))
+        simulated = sorted(set(simulated))
         steps = np.arange(101) / 20
         limits = [*simulated, *steps[(steps > simulated[0]) & (steps < simulated[-1])]]
     discounts = DISCOUNTS.tolist() if discounts is None else discounts
@@ -301,49 +349,16 @@ def _grid(
     for limit in limits:
         check_detour("--max-detours", limit)
     offers = len(discounts) * len(limits)
-    if offers > MAX_OFFERS or offers * len(costs) * len(cells) > MAX_GRID_CELLS:
+    if offers > MAX_OFFERS or offers * len(costs) * policies > MAX_GRID_CELLS:
         raise InputError(
             f"The grid is too large: the limits are {MAX_OFFERS:,} pairs of discount and detour limit, "
             f"and {MAX_GRID_CELLS:,} cells in all."
         )
-    return _Grid(
+    return Grid(
         driver_costs=list(dict.fromkeys(map(float, costs))),
         discounts=np.unique(np.array(discounts, float)),
         limits=np.unique(np.array(limits, float)),
     )
-
-
-def _economy(market: Market, estimates: Estimates, reading: ReadOptions | None) -> tuple[Economy, dict[str, Any]]:
-    """The market as arrays need it, and the assumptions as they came out."""
-    minutes = market.trip_minutes or estimates.trip_minutes
-    if minutes is None:
-        raise InputError(f"{estimates.name}: has no solo_time column, so give the mean solo time with --trip-minutes.")
-    worth = ValueOfTime(VALUE_OF_TIME, market.time_spread if market.time_distribution == "lognormal" else None)
-    if market.survey is not None:
-        worth = read_survey(market.survey, reading)
-    travellers = Travellers(
-        market.fare,
-        market.transit_discount,
-        market.transit_detour,
-        replace(worth, mean=market.value_of_time or worth.mean),
-    )
-    if market.classic_share is not None:
-        travellers = replace(
-            travellers, value_of_time=worth.with_share_above(travellers.transit_threshold, market.classic_share)
-        )
-    assumptions = {
-        "demand": market.demand,
-        "fare": market.fare,
-        "trip_minutes": minutes,
-        "transit_discount": market.transit_discount,
-        "transit_detour": market.transit_detour,
-        "value_of_time": travellers.value_of_time.mean,
-        "time_distribution": market.time_distribution if market.survey is None else "survey",
-        "classic_share": float(travellers.shares(np.array(0.0), np.array(0.0)).classic),
-    }
-    if worth.spread is not None:
-        assumptions["time_spread"] = worth.spread
-    return Economy(market.demand, minutes / 60, travellers), assumptions
 
 
 def _fit(cells: Cells) -> tuple[dict[str, Any], pd.DataFrame]:
@@ -364,7 +379,8 @@ def _fit(cells: Cells) -> tuple[dict[str, Any], pd.DataFrame]:
         row[f"{name}_max_error"] = float(np.abs(missed).max())
     row |= {_left_out_column(name): left_out_error(name, cells) for name in SURFACES}
     efficiency, detour = predict(form, cells)
-    return row, pd.DataFrame(asdict(cells) | {"fitted_efficiency": efficiency, "fitted_detour": detour})
+    observed = {name: values for name, values in asdict(cells).items() if name != "wait"}
+    return row, pd.DataFrame(observed | {"fitted_efficiency": efficiency, "fitted_detour": detour})
 
 
 def _left_out_column(surface: str) -> str:
@@ -401,7 +417,7 @@ def _choose_surface(asked: str, fits: pd.DataFrame, cells: list[Cells]) -> str:
     return surface
 
 
-def _warn(optima: pd.DataFrame, estimates: Estimates, grid: _Grid) -> None:
+def _warn(optima: pd.DataFrame, estimates: Estimates, grid: Grid) -> None:
     paying = optima[optima["pays"]]
     at_largest = (paying["discount"] == grid.discounts.max()) & (len(grid.discounts) > 1)
     doubts = {

@@ -23,6 +23,7 @@ class Curves(NamedTuple):
 
     efficiency: Curve
     detour: Curve
+    wait: Curve = np.zeros_like
 
 
 class Surface(Protocol):
@@ -130,7 +131,12 @@ class Interpolated:
         )
         return Curves(self._curve(np.maximum.accumulate(efficiency)), self._curve(detour))
 
-    def _curve(self, table: Floats) -> Curve:
+    def level_ended(self, table: Floats, max_detours: Floats) -> Curve:
+        """A curve through another table of the grid, which stays level past every end."""
+        within = np.clip(max_detours, self.limits[0], self.limits[-1])
+        return self._curve(PchipInterpolator(self.limits, table, axis=1)(within), tapers=False)
+
+    def _curve(self, table: Floats, *, tapers: bool = True) -> Curve:
         """scipy evaluates every column at every point; here each column has points of its own."""
         knots = np.log(self.densities)
         coefficients = PchipInterpolator(knots, table).c
@@ -141,7 +147,8 @@ class Interpolated:
             piece: Ints = np.clip(np.searchsorted(knots, position) - 1, 0, len(knots) - 2)
             a, b, c, d = coefficients[:, piece, column]
             step = position - knots[piece]
-            return np.maximum(((a * step + b) * step + c) * step + d, 0) * np.minimum(density / self.densities[0], 1)
+            value = np.maximum(((a * step + b) * step + c) * step + d, 0)
+            return value * np.minimum(density / self.densities[0], 1) if tapers else value
 
         return curve
 
@@ -149,9 +156,22 @@ class Interpolated:
 SURFACES: dict[str, Callable[[Cells], Surface]] = {"closed-form": ClosedForm.fit, "interpolated": Interpolated.fit}
 
 
+def curves_of(surface: str, cells: Cells, max_detours: Floats) -> Curves:
+    """The curves of a surface, with the wait where it was simulated. That has no closed form, and is interpolated."""
+    curves = SURFACES[surface](cells).along_density(max_detours)
+    if cells.wait is None:
+        return curves
+    densities, row = np.unique(cells.density, return_inverse=True)
+    limits, column = np.unique(cells.max_detour, return_inverse=True)
+    # A cell that was not simulated takes the mean of its density.
+    waits = np.repeat((np.bincount(row, cells.wait) / np.bincount(row))[:, None], len(limits), axis=1)
+    waits[row, column] = cells.wait
+    return curves._replace(wait=Interpolated(densities, limits, waits, waits).level_ended(waits, max_detours))
+
+
 def predict(surface: Surface, cells: Cells) -> Floats:
     """Two rows: the surface's efficiency and detour at the cells."""
-    return np.array([curve(cells.density) for curve in surface.along_density(cells.max_detour)])
+    return np.array([curve(cells.density) for curve in surface.along_density(cells.max_detour)[:2]])
 
 
 def errors(surface: Surface, cells: Cells) -> Floats:

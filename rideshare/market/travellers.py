@@ -4,7 +4,8 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.optimize import brentq
+from scipy.special import log_ndtr, logsumexp, ndtr, ndtri
 
 from batchkit.arrays import Floats
 from batchkit.errors import InputError
@@ -22,6 +23,8 @@ _SURVEY = Schema(
     [("value_of_time",)],
     flags=False,
 )
+_POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(32)
+_FEW_VALUES = 300
 
 
 class Survey(NamedTuple):
@@ -29,6 +32,14 @@ class Survey(NamedTuple):
 
     ratios: Floats
     share_below: Floats
+
+    def smoothed(self) -> tuple[Floats, Floats, float]:
+        """The logarithms of the values above 0, their weights, and a width for a bell round each (Silverman's)."""
+        positive = self.ratios > 0
+        centres = np.log(self.ratios[positive])
+        weights = np.diff(self.share_below)[positive]
+        spread = np.sqrt(np.average((centres - np.average(centres, weights=weights)) ** 2, weights=weights))
+        return centres, weights, max(float(0.9 * spread * (weights @ weights / weights.sum() ** 2) ** 0.2), 0.02)
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +59,33 @@ class ValueOfTime:
             return -np.expm1(-ratio)
         with np.errstate(divide="ignore"):
             return ndtr(np.log(ratio) / self.spread + self.spread / 2)
+
+    def hazard(self, value: float) -> float:
+        """Of the travellers above a value, the percent that a value 1% higher would pass. A survey is smoothed."""
+        ratio = value / self.mean
+        if self.survey is None and self.spread is None:
+            return ratio
+        if self.survey is None:
+            centres, weights, width = np.array([-((self.spread or 0) ** 2) / 2]), np.ones(1), self.spread or 0
+        else:
+            centres, weights, width = self.survey.smoothed()
+        z = (np.log(max(ratio, 1e-300)) - centres) / width
+        density = logsumexp(-(z**2) / 2, b=weights) - np.log(width * np.sqrt(2 * np.pi))
+        return float(np.exp(density - logsumexp(log_ndtr(-z), b=weights)))
+
+    def with_hazard(self, value: float, hazard: float) -> "ValueOfTime":
+        """The same shape, with the largest mean that has this hazard at a value."""
+
+        def excess(log_ratio: float) -> float:
+            return replace(self, mean=value / np.exp(log_ratio)).hazard(value) - hazard
+
+        steps = np.linspace(-40, 40, 801)
+        crossing = next((index for index, step in enumerate(steps) if value > 0 and excess(step) > 0), 0)
+        if crossing == 0:
+            raise InputError("--elasticity cannot be met: it needs a transit discount above 0, and a narrower spread.")
+        return replace(
+            self, mean=float(value / np.exp(brentq(excess, steps[crossing - 1], steps[crossing], xtol=1e-13)))
+        )
 
     def with_share_above(self, value: float, share: float) -> "ValueOfTime":
         """The same shape, scaled so that this share of travellers is at or above a value."""
@@ -97,7 +135,43 @@ class Travellers:
         """The value of time at which a classic ride and transit cost the same."""
         return self.fare * self.transit_discount / self.transit_detour
 
-    def shares(self, discount: Floats, detour: Floats) -> Shares:
+    @property
+    def classic_today(self) -> float:
+        """The share of travellers in classic rides where none is shared."""
+        return float(1 - self.value_of_time.below(np.array(self.transit_threshold)))
+
+    @property
+    def elasticity(self) -> float:
+        """The percent change in today's rides for a 1% rise in their fare, with transit's unchanged."""
+        threshold = max(self.transit_threshold, 1e-9)
+        return -self.value_of_time.hazard(threshold) * self.fare / self.transit_detour / threshold
+
+    def shares(self, discount: Floats, delay: Floats, aversion: float = 0) -> Shares:
+        """`delay` is a fraction of solo time. `aversion`, per hour of it, is the mean of an exponential."""
+        if aversion == 0:
+            return self._envelope(discount, delay)
+        discount, delay = (values[..., None] for values in np.broadcast_arrays(discount, delay))
+        survey = self.value_of_time.survey
+        if survey is not None and len(survey.ratios) <= _FEW_VALUES:
+            worth = survey.ratios * self.value_of_time.mean
+            sharing = -np.expm1(-self._advantage(discount, delay, worth) / aversion) * np.diff(survey.share_below)
+            shared = sharing.sum(axis=-1)
+            classic = self.classic_today - sharing[..., worth >= self.transit_threshold * (1 - 1e-12)].sum(axis=-1)
+        else:
+            # Aversion acts as a smaller discount. Integrate over it, up to where nobody shares.
+            most = self._advantage(discount, delay, np.array([0, self.transit_threshold])).max(axis=-1, keepdims=True)
+            reach = -np.expm1(-most / aversion)
+            each = self._envelope(discount + aversion * np.log1p(-reach * (_POINTS + 1) / 2) / self.fare, delay)
+            shared = (each.shared * reach) @ _WEIGHTS / 2
+            classic = self.classic_today + ((each.classic - self.classic_today) * reach) @ _WEIGHTS / 2
+        return Shares(classic, shared, np.maximum(1 - classic - shared, 0))
+
+    def _advantage(self, discount: Floats, delay: Floats, worth: Floats) -> Floats:
+        """What sharing saves a traveller over the better of the other modes, before any aversion."""
+        transit = np.minimum(worth * self.transit_detour - self.fare * self.transit_discount, 0)
+        return np.maximum(self.fare * discount - worth * delay + transit, 0)
+
+    def _envelope(self, discount: Floats, detour: Floats) -> Shares:
         """The lower envelope of the three costs, each a line in the value of time."""
         cheaper = self.fare * (discount - self.transit_discount)
         quicker = self.transit_detour - detour

@@ -206,54 +206,86 @@ def simulate(
     0    100.0        0.16
     1    400.0        0.22
     """
-    _check(policies, densities, max_detours, samples)
-    policies = tuple(dict.fromkeys(policies))
+    check_cells(policies, densities, max_detours, samples)
     densities = sorted(set(map(float, densities)))
-    limits = tuple(sorted(set(map(float, max_detours))))
     service = service or Service()
     executor = Executor(jobs, scheduler)
-    warn_of_slow_batches(service, list(policies))
     selected = as_trips(trips, network, selection, seed, reading)
-    window = _window(selected)
-    hours = window.length / HOUR
-    densest = max(densities)
-    pool = _pool(selected, round(densest * hours), densest, seed)
-    atlas = build_atlas(pool, service, executor.threads, with_roads=policies != ("clairvoyant",))
-    atlas = replace(atlas, rides=atlas.rides._replace(time=window.offset(pool.time) // 1000))
-    study = _Study(atlas, hours, policies, limits, seed, values={})
-    streets = pool.network
-    inputs = (
-        pool.time,
-        pool.origin,
-        pool.destination,
-        atlas.rides.party,
-        *streets.streets(service.speed),
-        atlas.degrees,
-    )
+    window = window_of(selected)
+    largest = round(max(densities) * window.length / HOUR)
+    _check_size(selected, largest, max(densities))
     path = None if checkpoint is None else Path(checkpoint)
-    saved = Checkpoint(path, *inputs, service, window, policies, limits, seed)
-    if "vertex-additive" in policies:
-        cells = list(product(densities[::-1], limits))
-        learned = saved.map(executor, _learn, study, cells, "Learning values")
-        for cell, (centres, shares) in zip(cells, learned, strict=True):
-            study.values[cell] = Values(np.array(centres), np.array(shares))
-    draws = list(product(range(samples), densities[::-1]))
-    estimates = _estimates(saved.map(executor, _run_sample, study, draws, "Simulating"))
-    warn_of_crowding(estimates.pop("crowded").mean(), service)
+    saved = checkpoint_of(path, selected, service, window, policies, max_detours, seed, max(_ENOUGH_POOL, 2 * largest))
+    simulator = Simulator(selected, window, service, policies, max_detours, seed, executor, saved, largest)
+    estimates = simulator.estimates(list(product(range(samples), densities[::-1])))
+    simulator.warn_of_crowding()
     result = Simulation(
         estimates=estimates,
         cells=_cells(estimates),
         trips=len(selected),
-        days=len(np.unique(window.day(selected.time))),
+        days=simulator.days,
         window=str(window),
         samples=samples,
-        trip_minutes=float(atlas.rides.solo.mean()) / 60_000,
+        trip_minutes=simulator.solo_time / 60,
         wait=float(estimates["wait"].mean()),
     )
     return accounted(result, selected.account)
 
 
-def _check(policies: Sequence[str], densities: Sequence[float], limits: Sequence[float], samples: int) -> None:
+class Simulator:
+    """Runs draws from one pool of trips under one service. What is already `saved` is not run again."""
+
+    def __init__(
+        self,
+        trips: Trips,
+        window: Window,
+        service: Service,
+        policies: Sequence[str],
+        limits: Sequence[float],
+        seed: int,
+        executor: Executor,
+        saved: Checkpoint,
+        largest: int = 0,
+    ) -> None:
+        warn_of_slow_batches(service, list(policies))
+        pool = _pool(trips, largest, seed)
+        atlas = build_atlas(pool, service, executor.threads, with_roads=set(policies) != {"clairvoyant"})
+        atlas = replace(atlas, rides=atlas.rides._replace(time=window.offset(pool.time) // 1000))
+        ascending = tuple(sorted(set(map(float, limits))))
+        self._study = _Study(atlas, window.length / HOUR, tuple(dict.fromkeys(policies)), ascending, seed, values={})
+        self._service = service
+        self._executor = executor
+        self._saved = saved
+        self._crowded = 0.0
+        self.trips = len(pool)
+        self.days = len(np.unique(window.day(trips.time)))
+        self.solo_time = float(atlas.rides.solo.mean()) / 1000
+
+    def estimates(self, draws: Sequence[tuple[int, float]]) -> pd.DataFrame:
+        """The rows of these pairs of sample and density."""
+        study = self._study
+        wait = f"longest wait {self._service.max_wait:g} s"
+        if "vertex-additive" in study.policies:
+            cells = list(product(dict.fromkeys(density for _, density in draws), study.limits))
+            learned = self._saved.map(self._executor, _learn, study, cells, f"Learning values, {wait}")
+            for cell, (centres, shares) in zip(cells, learned, strict=True):
+                study.values[cell] = Values(np.array(centres), np.array(shares))
+        estimates = _estimates(self._saved.map(self._executor, _run_sample, study, draws, f"Simulating, {wait}"))
+        self._crowded = estimates.pop("crowded").mean()
+        return estimates
+
+    def warn_of_crowding(self) -> None:
+        warn_of_crowding(self._crowded, self._service)
+
+
+def checkpoint_of(path: Path | None, trips: Trips, service: Service, *options: object) -> Checkpoint:
+    """A checkpoint that holds for these trips, streets and options only."""
+    network = trips.network
+    streets = (*network.streets(service.speed), network.longitude, network.latitude)
+    return Checkpoint(path, trips.time, trips.origin, trips.destination, trips.party, *streets, service, *options)
+
+
+def check_cells(policies: Sequence[str], densities: Sequence[float], limits: Sequence[float], samples: int) -> None:
     for name, values in (("--policies", policies), ("--densities", densities), ("--max-detours", limits)):
         check_filled(name, values)
     for policy in policies:
@@ -267,7 +299,7 @@ def _check(policies: Sequence[str], densities: Sequence[float], limits: Sequence
         raise InputError(f"The study has {runs:,} runs, and the limit is {MAX_RUNS:,}. Use fewer values or samples.")
 
 
-def _window(trips: Trips) -> Window:
+def window_of(trips: Trips) -> Window:
     """The window asked for, or else the times of day that the trips span."""
     window = trips.window or Window.around(trips.time)
     if trips.window is None:
@@ -282,7 +314,7 @@ def _window(trips: Trips) -> Window:
     return window
 
 
-def _pool(trips: Trips, largest: int, density: float, seed: int) -> Trips:
+def _check_size(trips: Trips, largest: int, density: float) -> None:
     if largest > MAX_SAMPLE:
         raise InputError(
             f"Density {density:g} needs samples of {largest:,} trips, and the limit is {MAX_SAMPLE:,}. Lower it, "
@@ -296,6 +328,9 @@ def _pool(trips: Trips, largest: int, density: float, seed: int) -> Trips:
             largest,
             len(trips),
         )
+
+
+def _pool(trips: Trips, largest: int, seed: int) -> Trips:
     enough = max(_ENOUGH_POOL, 2 * largest)
     if len(trips) <= enough:
         return trips

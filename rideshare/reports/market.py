@@ -17,6 +17,7 @@ from rideshare.matching.simulation import Simulation
 from rideshare.settings import POLICIES
 
 _MOST_DRIVER_COSTS = 5
+_FRACTIONS = ["driver_cost", "discount", "max_detour", "shared_share"]
 _MEANINGS = {
     "efficiency": "Savings (% of solo time)",
     "detour": "Mean detour (% of solo time)",
@@ -26,7 +27,7 @@ _MEANINGS = {
 
 def simulate(result: Simulation) -> Iterator[Section]:
     for measure, meaning in _MEANINGS.items():
-        yield _maps(
+        yield cell_maps(
             measure.replace("_", " ").capitalize(),
             f"Means of {result.samples} samples.",
             result.cells,
@@ -34,12 +35,12 @@ def simulate(result: Simulation) -> Iterator[Section]:
             meaning,
         )
     if "efficiency_se" in result.cells:
-        yield _maps(
+        yield cell_maps(
             "Standard error of the efficiency", "", result.cells, "efficiency_se", "Standard error (points)", ".2f"
         )
 
 
-def profit(result: Profit) -> Iterator[Section]:
+def offers(result: Profit) -> Iterator[Section]:
     costs = result.optima["driver_cost"].unique()[:_MOST_DRIVER_COSTS]
     yield Chart(
         "Gain in profit",
@@ -47,14 +48,14 @@ def profit(result: Profit) -> Iterator[Section]:
         partial(_profit_maps, result, costs),
         0.9 + 2.3 * len(costs),
     )
-    fractions = ["driver_cost", "discount", "max_detour", "shared_share"]
     columns = [
         "policy",
-        *fractions,
+        *_FRACTIONS,
         "shared_density",
         "gain",
         "gain_low",
         "gain_high",
+        "sharing_gain",
         "baseline_profit",
         "extrapolated",
     ]
@@ -62,7 +63,7 @@ def profit(result: Profit) -> Iterator[Section]:
         "The best offers",
         "Money is per hour, and the interval is 95%. It covers the simulation's noise, not the assumptions.",
         result.optima[columns],
-        fractions,
+        _FRACTIONS,
     )
     yield Chart(
         "Mode shares against discount",
@@ -75,12 +76,16 @@ def profit(result: Profit) -> Iterator[Section]:
         "with the offer chosen anew each time.",
         partial(_sensitivity, result),
     )
-    yield Listing("Least demand that pays", "Travellers per hour, by all modes.", result.break_even, fractions)
+
+
+def profit(result: Profit) -> Iterator[Section]:
+    yield from offers(result)
+    yield Listing("Least demand that pays", "Travellers per hour, by all modes.", result.break_even, _FRACTIONS)
     cells = result.fitted_cells
     for measure in ("efficiency", "detour"):
         name, meaning = measure.capitalize(), _MEANINGS[measure]
-        yield _maps(f"{name}: estimates", "", cells, measure, meaning)
-        yield _maps(
+        yield cell_maps(f"{name}: estimates", "", cells, measure, meaning)
+        yield cell_maps(
             f"{name}: the closed form",
             f"The profits above use the {result.surface} surface.",
             cells,
@@ -88,7 +93,7 @@ def profit(result: Profit) -> Iterator[Section]:
             meaning,
         )
         missed = cells.assign(error=cells[f"fitted_{measure}"] - cells[measure])
-        yield _maps(f"{name}: the closed form's error", "", missed, "error", "Fit less estimate (points)", "+.1f")
+        yield cell_maps(f"{name}: the closed form's error", "", missed, "error", "Fit less estimate (points)", "+.1f")
     yield Listing(
         "The market assumed",
         "The verdict is only as good as these.",
@@ -103,7 +108,9 @@ def _policies(table: pd.DataFrame) -> list[str]:
     )
 
 
-def _maps(title: str, caption: str, cells: pd.DataFrame, column: str, meaning: str, text: str = ".1f") -> Chart:
+def cell_maps(
+    title: str, caption: str, cells: pd.DataFrame, column: str, meaning: str = "", text: str = ".1f"
+) -> Chart:
     """A heat map per policy, of a column of fractions."""
 
     def draw(figure: Figure) -> None:
@@ -124,7 +131,7 @@ def _maps(title: str, caption: str, cells: pd.DataFrame, column: str, meaning: s
             )
             axes.set_title(policy)
             label(axes, "Shared density (requests per hour)", "Detour limit (%)" if axes is row[0] else "")
-        figure.colorbar(image, ax=row, label=meaning, pad=0.01)
+        figure.colorbar(image, ax=row, label=meaning or _MEANINGS[column], pad=0.01)
 
     return Chart(title, caption, draw, 3)
 
@@ -204,9 +211,9 @@ def _mode_shares(result: Profit, figure: Figure) -> None:
 def _sensitivity(result: Profit, figure: Figure) -> None:
     axes = figure.subplots()
     for number, (name, rows) in enumerate(_verdict_rows(result, result.sensitivity).groupby("parameter")):
-        gains = dict(zip(rows["factor"], rows["gain"], strict=True))
-        gains[1.0] = result.gain
+        gains = dict(zip(rows["factor"], rows["sharing_gain"], strict=True))
+        gains[1.0] = result.sharing_gain
         axes.plot(pd.Series(gains).sort_index(), **series(number), label=name.replace("_", " "))
-    label(axes, "Assumption (% of the value used)", "Gain (money per hour)", percent="x")
+    label(axes, "Assumption (% of the value used)", "Gain over a price cut (money per hour)", percent="x")
     axes.yaxis.set_major_formatter("{x:,.0f}")
     figure.legend(loc="outside right upper")

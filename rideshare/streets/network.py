@@ -78,7 +78,7 @@ class Network:
     facts: dict[str, Any] = field(default_factory=dict)
     lost_edges: Floats | None = None
     fit_sample: Floats | None = None
-    labels: tuple[Ints, Ints] | None = None
+    labels: tuple[Ints, ...] | None = None
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -147,7 +147,7 @@ class Network:
             return self
         return replace(self, labels=new_labels(self, Service.speed))
 
-    def stored_labels(self, speed: float) -> tuple[Ints, Ints] | None:
+    def stored_labels(self, speed: float) -> tuple[Ints, ...] | None:
         """The `labels`, if they hold for cars of this speed."""
         return self.labels if self.seconds is not None or speed == Service.speed else None
 

@@ -1,0 +1,1 @@
+"""`run_study`: from trips and streets to a verdict over scenarios."""

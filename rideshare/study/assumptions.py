@@ -1,0 +1,95 @@
+"""What a study assumes: from the trips wherever they hold it, else as given, else by default."""
+
+import logging
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from batchkit.errors import InputError
+from rideshare.settings import STUDY_DEFAULTS, Market, Selection, Service
+from rideshare.streets.opening import NetworkInput, read_network
+from rideshare.trips.columns import DURATIONS, FARE
+from rideshare.trips.fitting import fit_to
+from rideshare.trips.options import ReadOptions
+from rideshare.trips.reading import TripInput, Trips, as_trips, read_trips_with
+
+log = logging.getLogger(__name__)
+
+Sourced = dict[str, tuple[Any, str]]
+"""Each assumption's value, and its source: "data", "given" or "default"."""
+
+_OF_TRAVELLERS = ("opt_in_discount", "opt_in_detour", "transit_discount", "transit_detour", "time_distribution")
+
+
+def recorded_trips(
+    given: TripInput, network: NetworkInput | None, selection: Selection | None, seed: int, reading: ReadOptions | None
+) -> Trips:
+    """The trips, with their durations and fares where those can be read."""
+    if isinstance(given, Trips) or network is None:
+        return as_trips(given, network, selection, seed, reading)
+    streets = read_network(network)
+    try:
+        return read_trips_with(given, streets, selection, seed, reading, (*DURATIONS, FARE))
+    except InputError as error:
+        trips = as_trips(given, streets, selection, seed, reading)
+        log.warning("The trips' durations and fares are not used. %s", error)
+        return trips
+
+
+def timed(trips: Trips, service: Service, seed: int, threads: int) -> tuple[Trips, Sourced]:
+    """The trips on streets with times: their own, fitted ones, or one speed."""
+    network = trips.network
+    if network.seconds is None and trips.duration is not None and service.speed == Service.speed:
+        try:
+            network = fit_to(trips, seed, threads).with_labels()
+        except InputError as error:
+            log.warning("The streets' times are not fitted. %s", error)
+    if network.seconds is None:
+        return trips, {"speed": sourced(service.speed, Service.speed)}
+    speed = 3.6 * network.metres.sum() / network.seconds.sum()
+    return replace(trips, network=network), {"speed": (speed, "data" if "fit_error" in network.facts else "given")}
+
+
+def pinned(market: Market, fare: float | None, trips: Trips, hours: float, solo: float) -> tuple[Market, Sourced]:
+    """The market with nothing left open. `hours` is how long the trips were watched, and `solo` their mean seconds."""
+    if market.demand != Market.demand or market.value_of_time or market.classic_share:
+        raise InputError("A study is pinned by `rides` and `elasticity`, so it takes no demand or value of time.")
+    given_fare = fare or (market.fare if market.fare != Market.fare else None)
+    observed = {
+        "rides": (market.rides, len(trips) / hours),
+        "trip_minutes": (market.trip_minutes, solo / 60),
+        "fare": (given_fare, _fare_per_hour(trips, solo)),
+    }
+    found: Sourced = {name: (given, "given") if given else (seen, "data") for name, (given, seen) in observed.items()}
+    if found["fare"][0] is None:
+        found["fare"] = Market.fare, "default"
+    for name, default in STUDY_DEFAULTS.items():
+        value = getattr(market, name)
+        found[name] = (default, "default") if value is None else (value, "given")
+    if market.aversion is not None:
+        del found["opt_in"]
+        found["aversion"] = market.aversion, "given"
+    market = replace(market, **{name: value for name, (value, _) in found.items()})
+    found |= {name: sourced(getattr(market, name), getattr(Market, name)) for name in _OF_TRAVELLERS}
+    if market.time_distribution == "lognormal":
+        found["time_spread"] = sourced(market.time_spread, Market.time_spread)
+    if market.survey is not None:
+        found["time_distribution"] = "survey", "given"
+    return market, found
+
+
+def sourced(value: Any, default: Any) -> tuple[Any, str]:
+    return value, "default" if value == default else "given"
+
+
+def _fare_per_hour(trips: Trips, solo: float) -> float | None:
+    """Over the trips with a believable fare and duration. Without durations, the solo time stands in."""
+    if trips.fare is None or not (trips.fare > 0).any():
+        return None
+    seconds = np.full(len(trips), solo) if trips.duration is None else trips.duration
+    usual_fare = np.median(trips.fare[trips.fare > 0])
+    usable = (trips.fare > 0) & (trips.fare < 30 * usual_fare) & (seconds > solo / 30) & (seconds < 10 * solo)
+    if usable.mean() < 0.25:
+        return None
+    return float(3600 * trips.fare[usable].sum() / seconds[usable].sum())

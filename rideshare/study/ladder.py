@@ -1,0 +1,74 @@
+"""Choosing what to simulate: a coarse ladder of densities, and then more where the best offers fall."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+_RUNGS = 4
+_COARSE = 3.0
+_FINE = 2.0
+"""The largest ratio left between the two densities round a best offer."""
+_RIDERS_AT_FIRST = 6_000
+_RIDERS_AT_BEST = 30_000
+_MOST_SAMPLES = 40
+
+
+@dataclass
+class Ladder:
+    """Densities an hour, and the samples wanted at some of them for a longest wait.
+
+    `most` is the density at which the trips run out, and `hours` the length of a sample.
+    """
+
+    most: float
+    hours: float
+    densities: list[float]
+    samples: int | None
+    refined: set[tuple[float, float]] = field(default_factory=set)
+
+    @classmethod
+    def coarse(
+        cls, rides: float, trips: int, hours: float, densities: Sequence[float] | None, samples: int | None
+    ) -> "Ladder":
+        """Down from half of today's rides, unless the densities are given."""
+        ladder = cls(math.floor(trips / hours * 100) / 100, hours, [], samples)
+        top = min(rides / 2, ladder.most)
+        supplied = [density for density in densities or () if density <= ladder.most]
+        ladder.densities = sorted(set(map(float, supplied)))
+        if len(ladder.densities) < 2:
+            ladder._add(top / _COARSE**rung for rung in range(_RUNGS))
+        return ladder
+
+    def draws(self, wait: float) -> list[tuple[int, float]]:
+        """Each sample's number and density, the densest first."""
+        return [
+            (sample, density)
+            for density in self.densities[::-1]
+            for sample in range(self._samples(density, (wait, density) in self.refined))
+        ]
+
+    def refine(self, wanted: Iterable[tuple[float, float]]) -> bool:
+        """Add densities and samples round these pairs of wait and density. Says whether anything was added."""
+        before = len(self.densities), len(self.refined)
+        for wait, density in sorted(wanted):
+            above = int(np.searchsorted(self.densities, density))
+            if above == len(self.densities):
+                self._add([1.5 * density])
+            elif above == 0:
+                self._add([density / 1.5] if density * self.hours >= 3 else [])
+            elif self.densities[above] > _FINE * self.densities[above - 1]:
+                self._add([math.sqrt(self.densities[above] * self.densities[above - 1])])
+            above = int(np.searchsorted(self.densities, density))
+            self.refined |= {(wait, near) for near in self.densities[max(above - 1, 0) : above + 1]}
+        return (len(self.densities), len(self.refined)) != before
+
+    def _add(self, densities: Iterable[float]) -> None:
+        self.densities = sorted({*self.densities, *(min(float(f"{density:.2g}"), self.most) for density in densities)})
+
+    def _samples(self, density: float, is_refined: bool) -> int:
+        if is_refined and self.samples is not None:
+            return self.samples
+        riders = _RIDERS_AT_BEST if is_refined else _RIDERS_AT_FIRST
+        return int(np.clip(round(riders / (density * self.hours)), 2 + is_refined, self.samples or _MOST_SAMPLES))
