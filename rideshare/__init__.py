@@ -7,6 +7,8 @@ from batchkit.lazy import export_lazily
 if TYPE_CHECKING:
     from batchkit import __version__ as __version__
     from batchkit.errors import InputError as InputError
+    from rideshare.fleet.result import Fleets as Fleets
+    from rideshare.fleet.simulation import simulate_fleet as simulate_fleet
     from rideshare.market.profit import Profit as Profit
     from rideshare.market.profit import profit as profit
     from rideshare.matching.match import Matching as Matching

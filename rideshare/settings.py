@@ -29,6 +29,8 @@ STUDY_DRIVER_COSTS = (0.75,)
 MAX_WAITS = (60, 120, 180)
 ELASTICITIES = (-0.5, -1.0, -2.0)
 OPT_INS = (0.1, 0.2, 0.4)
+SEATS = (1, 2, 4)
+STOP_TIME = 30.0
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,12 +1,12 @@
 """The `rideshare` command. Each subcommand parses its flags, calls one library function and publishes."""
 
 from batchkit.cli import tool
-from rideshare.commands import generate, match, network, profit, simulate, study
+from rideshare.commands import fleet, generate, match, network, profit, simulate, study
 
 main = tool(
     "rideshare",
     "Find whether shared rides would pay in a city, and at what discount and detour limit.",
-    [study.command, network.command, match.command, simulate.command, profit.command, generate.command],
+    [study.command, fleet.command, network.command, match.command, simulate.command, profit.command, generate.command],
     examples=[
         "rideshare generate --out city",
         "rideshare study city/trips.parquet --network city/network.graphml --report --out study",

@@ -31,6 +31,10 @@ class Labels(NamedTuple):
     marks: Ints
     scratch: Ints
 
+    def reversed(self) -> "Labels":
+        """The labels of the streets with every edge turned round."""
+        return self._replace(spans=self.spans.reshape(-1, 2, 2)[:, ::-1].reshape(-1, 2), marks=-self.marks)
+
     def of_stops(self, stops: Ints) -> "Labels":
         """The labels of some nodes, numbered as given."""
         return self._replace(spans=self.spans.reshape(-1, 2, 2)[stops].reshape(-1, 2), marks=self.marks[stops])

@@ -52,7 +52,7 @@ def network(streets: Network) -> Iterator[Section]:
         if streets.lost_edges is not None:
             lost: Any = _kilometres(streets, *streets.lost_edges.reshape(-1, 2).T).reshape(-1, 2, 2)
             axes.add_collection(LineCollection(lost, colors=ORANGE, linewidths=1, rasterized=True))
-        _draw_streets(axes, streets, BLUE)
+        draw_streets(axes, streets, BLUE)
 
     note = "Blue streets are kept. Orange ones are dropped, as not for cars or not both reached and left."
     yield Chart("The streets kept and dropped", note, draw, 7)
@@ -68,7 +68,7 @@ def network(streets: Network) -> Iterator[Section]:
 
 def _speeds(streets: Network, figure: Figure) -> None:
     axes = figure.subplots()
-    _draw_streets(axes, streets, BLUE)
+    draw_streets(axes, streets, BLUE)
     assert streets.seconds is not None
     speeds = 3.6 * streets.metres / np.maximum(streets.seconds, 1e-3)
     (lines,) = axes.collections
@@ -91,7 +91,7 @@ def generate(city: City) -> Iterator[Section]:
         axes = figure.subplots()
         streets = read_network(city.graph)
         trips = city.trips.iloc[:: len(city.trips) // 3000 + 1]
-        _draw_streets(axes, streets, "#cccccc")
+        draw_streets(axes, streets, "#cccccc")
         for end, name, colour, marker in (("pickup", "Pickups", BLUE, "o"), ("dropoff", "Drop-offs", ORANGE, "s")):
             east, north = _kilometres(streets, trips[f"{end}_longitude"], trips[f"{end}_latitude"]).T
             axes.scatter(east, north, s=4, c=colour, marker=marker, label=name, rasterized=True, zorder=3)
@@ -105,7 +105,7 @@ def _kilometres(streets: Network, longitude: Any, latitude: Any) -> Floats:
     return np.radians(np.column_stack([east, latitude - streets.latitude.min()])) * EARTH_RADIUS / 1000
 
 
-def _draw_streets(axes: Any, streets: Network, colour: str) -> Floats:
+def draw_streets(axes: Any, streets: Network, colour: str) -> Floats:
     points = _kilometres(streets, streets.longitude, streets.latitude)
     segments: Any = np.stack([points[streets.tail], points[streets.head]], axis=1)
     axes.add_collection(LineCollection(segments, colors=colour, linewidths=0.5, rasterized=True))
@@ -119,7 +119,7 @@ def _routes(result: Matching, sample: pd.DataFrame, figure: Figure) -> None:
     axes = figure.subplots()
     streets = result.network
     trips = result.trips
-    points = _draw_streets(axes, streets, "#cccccc")
+    points = draw_streets(axes, streets, "#cccccc")
     ids = pd.Index(streets.ids.to_pandas())
     cost = streets.metres if streets.seconds is None else streets.seconds
     graph = csr_array((cost + 1e-6, (streets.tail, streets.head)), shape=(len(streets), len(streets)))

@@ -94,7 +94,8 @@ class Study(Profit):
         if self.pays:
             return (
                 f"{name}, offer {self.discount:.0%} off with a detour limit of {self.max_detour:.0%} and a longest "
-                f"wait of {self.max_wait:g} s, to gain {amount(self.sharing_gain)} an hour ({_percent(self.relative_gain)})."
+                f"wait of {self.max_wait:g} s, to gain {amount(self.sharing_gain)} an hour "
+                f"({_percent(self.relative_gain)})."
             )
         if self.would_pay_if:
             return f"{name}, no offer pays. One would if {', or if '.join(self.would_pay_if)}."

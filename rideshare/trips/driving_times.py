@@ -48,6 +48,12 @@ class Atlas:
     rides: Rides
     seats: int | None
 
+    @classmethod
+    def for_pairs(cls, between: Between, timing: Timing, rides: Rides) -> "Atlas":
+        """Just what the clairvoyant policy needs."""
+        nothing = np.empty(0, np.int32)
+        return cls(np.empty((0, 2)), between, Roads(0, *[nothing] * 6), timing, rides, seats=None)
+
     def draw(self, trips: Ints, times: Ints) -> Rides:
         """Some of the pool's trips, asked for at the given times."""
         order = np.argsort(times, kind="stable")

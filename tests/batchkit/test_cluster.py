@@ -63,6 +63,10 @@ def test_tables_equal_the_local_ones(tmp_path):
         lambda **where: rideshare.simulate(
             city.trips, city.graph, densities=[100, 300], max_detours=[0.3], samples=2, **where
         ),
+        lambda **where: rideshare.simulate_fleet(city.trips, city.graph, cars=[20], minimum=False, **where),
+        lambda **where: rideshare.run_study(
+            city.trips, city.graph, policies=["greedy"], max_waits=[120], samples=2, resamples=1, **where
+        ),
     ]
     with started(tmp_path) as (address, _):
         for call in calls:

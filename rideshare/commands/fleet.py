@@ -1,0 +1,45 @@
+"""`rideshare fleet`."""
+
+from typing import Any
+
+import click
+
+import rideshare
+from batchkit.cli import Outcome, checkpoint_path, flags_win, job
+from batchkit.params import CommaList, option, section, seed_option, worker_options
+from rideshare.commands import flags as shared
+from rideshare.settings import MAX_DETOUR, SEATS, STOP_TIME
+
+
+@job(
+    "fleet",
+    report="rideshare.reports.fleet:fleet",
+    examples=[
+        "rideshare fleet trips.parquet --network streets --cars 2000,3000 --seats 1,2,4 --out fleets",
+        "rideshare fleet trips.parquet --network streets --warm-up 60 --target-rate 0.98 --out fleets",
+    ],
+)
+@shared.trips_arguments
+@option("--cars", type=CommaList(click.INT), help="Sizes of fleet to try.")
+@option("--target-rate", type=float, help="Instead, find the fewest cars that serve this share of requests.")
+@option("--seats", type=CommaList(click.INT), default=SEATS, help="Seats in a car to try, from 1 to 10.")
+@option("--warm-up", default=0.0, metavar="MINUTES", help="Leave the start of each day's window out of the figures.")
+@option("--minimum", is_flag=True, default=True, help="Also find the fewest cars with every trip known beforehand.")
+@section(
+    shared.SERVICE,
+    option("--stop-time", default=STOP_TIME, metavar="SECONDS", help="How long a car halts."),
+    option("--max-detour", default=MAX_DETOUR, help="Longest detour, as a fraction of a rider's solo time."),
+)
+@shared.wait_option
+@shared.speed_option
+@shared.trip_options
+@seed_option
+@worker_options
+def command(**flags: Any) -> Outcome:
+    """Find how many cars, with how many seats, serve the requests.
+
+    Each day of TRIPS is simulated apart. After an interruption, run the same command again and it resumes.
+    """
+    flags_win(flags, "cars", "target_rate")
+    seats = flags.pop("seats")
+    return Outcome.of(rideshare.simulate_fleet(**shared.grouped(flags), seats=seats, checkpoint=checkpoint_path()))

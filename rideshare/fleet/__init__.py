@@ -1,0 +1,1 @@
+"""`simulate_fleet`: how many cars, with how many seats, a city needs."""
