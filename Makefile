@@ -46,10 +46,11 @@ demo-place: $(READY)
 	$(BIN)/jdplace network data_samples/orders --network configs/network.toml --effort 0 --out $(OUT)/demo/network
 
 demo-study: $(READY)
-	$(MAKE) --no-print-directory study STUDY=$(OUT)/demo/rideshare CONFIG=configs/city.toml \
-		STREETS=data_samples/city/network.graphml TRIPS=data_samples/city/trips.parquet
+	$(BIN)/rideshare study data_samples/city --network data_samples/city/network.graphml --out $(OUT)/demo/study
+	$(BIN)/rideshare fleet data_samples/city --network data_samples/city/network.graphml --cars 400,600 --seats 2,4 \
+		--warm-up 15 --out $(OUT)/demo/fleet
 
-# The shared-ride study on your own files. Only the steps that are out of date are redone.
+# `simulate` over a full grid and then `profit`, on your own files. Only the steps that are out of date are redone.
 #   make study STREETS=manhattan.osm.bz2 TRIPS='tlc/*.parquet' ZONES=taxi_zones.zip
 STUDY ?= $(OUT)/study
 CONFIG ?= configs/manhattan.toml
@@ -93,7 +94,7 @@ seasonal: $(OUT)/steady/summary.json
 
 # DATA is an optional folder of public data sets; see docs/benchmarks.md.
 bench: $(READY)
-	for part in release place next_cycle stock network match study reading cluster; do $(BIN)/python benchmarks/$$part.py $(if $(DATA),--data $(DATA)) || exit; done
+	for part in release place next_cycle stock network match driving study fleet start reading cluster; do $(BIN)/python benchmarks/$$part.py $(if $(DATA),--data $(DATA)) || exit; done
 
 samples: $(READY)
 	$(BIN)/jdplace generate --orders 20000 --skus 3000 --out data_samples/orders

@@ -119,12 +119,5 @@ def command(data: Path | None) -> None:
         report(f"50,000 trips an hour, {policy}, GB", memory, f"{taken:.1f} s", most=2)
 
 
-def large(_: Path | None) -> None:
-    city = generated("rideshare", "large-city", "--nodes", 50_000, "--trips", 20_000)
-    for policy in POLICIES[1:]:
-        taken, memory = run_match(city, city / "network.graphml", policy)
-        report(f"50,000 nodes and 20,000 trips, {policy}, GB", memory, f"{taken:.0f} s", most=8)
-
-
 if __name__ == "__main__":
-    main(__doc__, {"peers": peers, "quality": quality, "command": command, "large": large})
+    main(__doc__, {"peers": peers, "quality": quality, "command": command})

@@ -2,7 +2,8 @@
 
 The links run to tens of millions, so none is stored. Jobs are in order of start, which puts those that could follow
 one in a single stretch. After a greedy phase, each searches depth first from every job without a follower (Pothen and
-Fan), and flips the paths that end at a job without a leader. When none does, the jobs reached prove the matching maximum (König's theorem).
+Fan), and flips the paths that end at a job without a leader. When none does,
+the jobs reached prove the matching maximum (König's theorem).
 """
 
 from typing import NamedTuple

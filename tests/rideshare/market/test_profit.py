@@ -179,7 +179,7 @@ def test_the_command_gives_a_verdict(run):
 def test_the_verdict_says_when_the_gain_is_only_a_price_cut(run, demand, said):
     estimates().to_parquet("estimates.parquet")
     flags = ["--demand", demand, "--fare", 120, "--driver-costs", 0.75, "--resamples", 1]
-    assert ("not from sharing" in run("rideshare", "profit", "estimates.parquet", *flags).stdout) == said
+    assert ("beats a plain price cut" in run("rideshare", "profit", "estimates.parquet", *flags).stdout) == said
 
 
 @pytest.mark.parametrize("suffix", ["parquet", "csv"])

@@ -9,12 +9,12 @@ QUICK = {"max_waits": [60, 180], "policies": ["greedy"], "max_detours": [0.2, 0.
 
 
 def test_paying_offers_are_simulated_and_are_those_of_profit(tmp_path, caplog):
-    market = Market(wait_weight=0.2, opt_in=0.4, elasticity=-2)
-    options = {"market": market, "driver_costs": [0.9], "checkpoint": tmp_path / "saved", **QUICK}
+    market = Market(wait_weight=0.2, opt_in=0.7, elasticity=-2)
+    options = {"market": market, "driver_costs": [0.75], "checkpoint": tmp_path / "saved", **QUICK}
     study = run_study(CITY.trips, CITY.graph, jobs=1, **options)
     paying = study.scenarios[study.scenarios.pays]
-    assert study.describe()[0].startswith(f"Shared rides pay in {len(paying)} of 9 scenarios")
-    assert study.scenarios_paying == len(paying) / 9 > 0
+    assert study.describe()[0].startswith(f"Shared rides pay in {len(paying)} of 12 scenarios")
+    assert study.scenarios_paying == len(paying) / 12 > 0
     assert paying.shared_density.between(study.estimates.density.min(), study.estimates.density.max()).all()
     assert not study.estimates.trips_reused.any()
     assumed = study.summary["assumptions"]
@@ -23,7 +23,7 @@ def test_paying_offers_are_simulated_and_are_those_of_profit(tmp_path, caplog):
         market=Market(
             **{name: assumed[name] for name in ("rides", "trip_minutes", "aversion", "wait_weight")}, elasticity=-2
         ),
-        driver_costs=[0.9],
+        driver_costs=[0.75],
         surface="interpolated",
         resamples=1,
     )
@@ -31,7 +31,7 @@ def test_paying_offers_are_simulated_and_are_those_of_profit(tmp_path, caplog):
         again.profit_grid.query("not extrapolated").gain.max() - again.price_cut_gain
     )
     assert study.relative_gain == pytest.approx(
-        study.scenarios.query("elasticity == -2 and opt_in == 0.4").relative_gain.item()
+        study.scenarios.query("elasticity == -2 and opt_in == 0.7").relative_gain.item()
     )
     caplog.set_level("INFO")
     for other in (options, options | {"checkpoint": None}):

@@ -1,0 +1,48 @@
+"""Driving times: the fit to recorded durations, and large cities beside release 0.1.0."""
+
+from pathlib import Path
+
+from measure import ROOT, WORK, generated, main, python, report, source_at
+
+from batchkit.outputs import read_summary
+
+
+def rideshare(*arguments: object, out: str = "out", source: Path = ROOT) -> tuple[float, float]:
+    return python("-m", "rideshare", *arguments, "--out", WORK / out, "--quiet", source=source)
+
+
+def fit(data: Path | None) -> None:
+    if data is None:
+        return
+    trips = data / "trips/nyc_2016-03-10_0700_0828_gps.parquet"
+    taken, _ = rideshare("network", data / "trips/manhattan_drive.graphml", "--fit", trips)
+    summary = read_summary(WORK / "out")
+    report("median error", summary["fit_error"], f"{summary['flat_error']:.3f} at one speed", most=0.18)
+    report("bias of the total", abs(summary["fit_bias"]), most=0.03)
+    report("the whole command, s", taken, most=15)
+
+
+def large(data: Path | None) -> None:
+    city = generated("rideshare", "large-city", "--nodes", 50_000, "--trips", 20_000)
+    cases = [("50,000 nodes", city, city / "network.graphml", 4)]
+    if data is not None:
+        cases.append(("Chengdu", data / "trips/chengdu_trips.parquet", data / "trips/chengdu.graphml.gz", 3))
+    for name, trips, streets, least in cases:
+        rideshare("network", streets, out="now")
+        rideshare("network", streets, out="then", source=source_at())
+        for policy in ("greedy", "clairvoyant"):
+            now, memory = rideshare("match", trips, "--network", WORK / "now", "--policy", policy)
+            then, _ = rideshare("match", trips, "--network", WORK / "then", "--policy", policy, source=source_at())
+            report(f"0.1.0 / now: {name}, {policy}", then / now, f"{now:.1f} s, {memory:.2f} GB", least=least)
+
+
+def huge(_: Path | None) -> None:
+    city = generated("rideshare", "huge-city", "--nodes", 250_000, "--trips", 50_000)
+    taken, memory = rideshare("network", city / "network.graphml", out="now")
+    report("250,000 nodes: preparing, GB", memory, f"{taken:.0f} s")
+    taken, memory = rideshare("match", city, "--network", WORK / "now", "--policy", "greedy")
+    report("  matching 50,000 trips, GB", memory, f"{taken:.0f} s", most=4)
+
+
+if __name__ == "__main__":
+    main(__doc__, {"fit": fit, "large": large, "huge": huge})
