@@ -7,6 +7,7 @@ step. Its content starts with a checksum. Any trouble with a file means compilin
 Importing this module needs numba's private names. `jit` does without it if that fails.
 """
 
+import fcntl
 import hashlib
 import logging
 import os
@@ -14,9 +15,10 @@ import pickle
 import stat
 import sys
 import tempfile
+import time
 import uuid
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -32,6 +34,10 @@ from numba.core.serialize import dumps
 log = logging.getLogger(__name__)
 
 _CHECKSUM_BYTES = 32
+_PATIENCE = 30  # seconds
+
+troubles: list[object] = []
+"""Why compiled code could not be kept, each time that happened."""
 
 
 class KernelCache(NullCache):  # type: ignore[misc]
@@ -42,24 +48,59 @@ class KernelCache(NullCache):  # type: ignore[misc]
         self._sources = source.parent
         self._kernel = f"{source.stem}.{function.__name__}"
         self._stamp = _stamp_at_import(self._sources)
+        self._turn = ExitStack()
+
+    def is_empty(self) -> bool:
+        """Whether this source's kernel is kept nowhere, for any types."""
+        return not any(
+            next(folder.glob(f"{self._kernel}-{self._stamp}-*.nbc"), None) for folder in _folders(self._sources)
+        )
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        for folder in _folders(self._sources):
-            with suppress(Exception):
-                return self._load(folder / self._file_name(signature, context.codegen()), context)
-        _say_once("Compiling the kernels for this machine. This happens once and takes up to half a minute.")
-        return None
+        found = self._stored(signature, context)
+        if found is None:
+            _say_once("Compiling the kernels for this machine. This happens once and takes up to half a minute.")
+            self._take_turn()
+            found = self._stored(signature, context)
+        if found is not None:
+            self._turn.close()
+        return found
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         trouble: object = "no folder can be written"
-        for folder in _folders(self._sources, create=True):
-            try:
-                self._save(folder / self._file_name(signature, compiled.codegen), compiled)
-            except Exception as error:
-                trouble = getattr(error, "strerror", None) or type(error).__name__
-            else:
-                return
+        with self._turn:
+            for folder in _folders(self._sources, create=True):
+                try:
+                    self._save(folder / self._file_name(signature, compiled.codegen), compiled)
+                except Exception as error:
+                    trouble = getattr(error, "strerror", None) or type(error).__name__
+                else:
+                    return
+        troubles.append(trouble)
         _say_once(f"Compiled code cannot be kept ({trouble}), so the next run compiles it again.")
+
+    def _stored(self, signature: Any, context: Any) -> Any:
+        for folder in _folders(self._sources):
+            with suppress(Exception):
+                return self._load(folder / self._file_name(signature, context.codegen()), context)
+        return None
+
+    def _take_turn(self) -> None:
+        """Wait a while for any process that is compiling this kernel for the same cache, then keep others waiting."""
+        self._turn.close()
+        private = _private_temporary_folder(create=True)
+        if private is None:
+            return
+        with suppress(OSError):
+            lock = self._turn.enter_context(
+                (private / f"{self._kernel}-{_digest(_folders(self._sources)[0])}.lock").open("w")
+            )
+            deadline = time.monotonic() + _PATIENCE
+            while time.monotonic() < deadline:
+                with suppress(BlockingIOError):
+                    fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                    return
+                time.sleep(0.02)
 
     def _file_name(self, signature: Any, codegen: Any) -> str:
         return f"{self._kernel}-{self._stamp}-{_digest(signature, codegen.magic_tuple())}.nbc"

@@ -1,6 +1,7 @@
 """The `jdplace` command. Each subcommand parses its flags, calls one library function and publishes."""
 
 from batchkit.cli import tool
+from batchkit.compiling import compile_command
 from jdplace.commands import backtest, evaluate, explain, flexibility, generate, network, place, sensitivity, stock
 
 main = tool(
@@ -16,6 +17,7 @@ main = tool(
         network.command,
         flexibility.command,
         generate.command,
+        compile_command("jdplace.commands.exercises:everything"),
     ],
     examples=[
         "jdplace generate --orders 100000 --out demo",

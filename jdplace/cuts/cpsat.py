@@ -55,6 +55,8 @@ def timed_solver(seconds: float, threads: int) -> cp_model.CpSolver:
     solver.parameters.max_time_in_seconds = seconds
     solver.parameters.num_workers = threads
     solver.parameters.linearization_level = 2
+    # With several workers each takes a named preset, and the one with the full relaxation comes only third or later.
+    solver.parameters.extra_subsolvers.append("max_lp")
     solver.parameters.catch_sigint_signal = False
     return solver
 

@@ -12,10 +12,11 @@ the lowest label among its SKUs.
 import numpy as np
 
 from batchkit.arrays import Ints
-from batchkit.jit import helper
+from batchkit.jit import helper, inline
 from jdplace.kernels.problem import Incidence, Problem, incidence, span
 
 UNREACHABLE = 2**31 - 1
+_LONG = 256
 
 
 @helper
@@ -102,6 +103,7 @@ def _discharge(
     start, members = problem.start, problem.members.view(np.uint32)
     first, types, slots = holders
     current = first.copy()
+    filled = np.zeros(len(type_label), np.int32)
     head, tail = 0, active
     work = len(members) + len(excess)
     while head != tail and work > 0:
@@ -111,6 +113,10 @@ def _discharge(
         work -= 4
         while index < end:
             kind, slot = types[index], slots[index]
+            if start[kind + 1] - start[kind] > _LONG and flow[slot] > 0:
+                work -= _pour(problem, flow, excess, filled, kind, slot)
+                if excess[sku] == 0:
+                    break
             if flow[slot] > 0 and type_label[kind] < label[sku]:
                 lowest = slot
                 for other in span(start, kind):
@@ -139,3 +145,23 @@ def _discharge(
             current[sku] = first[sku]
             queue[tail] = sku
             tail = tail + 1 if tail + 1 < len(queue) else 0
+
+
+@inline
+def _pour(problem: Problem, flow: Ints, excess: Ints, filled: Ints, kind: int, slot: int) -> int:
+    """Fill the room of a long type's SKUs in turn, where single pushes would each scan them all. Returns the steps.
+
+    Room never grows, so `filled` counts the type's SKUs that need no second look.
+    """
+    start, members = problem.start, problem.members
+    sku = members[slot]
+    before = filled[kind]
+    while min(excess[sku], flow[slot]) > 0 and start[kind] + filled[kind] < start[kind + 1]:
+        other = start[kind] + filled[kind]
+        amount = max(min(excess[sku], flow[slot], -excess[members[other]]), 0)
+        flow[slot] -= amount
+        flow[other] += amount
+        excess[sku] -= amount
+        excess[members[other]] += amount
+        filled[kind] += excess[members[other]] >= 0
+    return filled[kind] - before

@@ -4,6 +4,8 @@ The duals of the small problem show which other edges could help. Those are adde
 resumes. When no edge has negative slack, the duals prove the optimum for the whole graph.
 """
 
+from itertools import chain, repeat
+
 import numpy as np
 
 from batchkit.arrays import Bools, Ints
@@ -14,6 +16,9 @@ from rideshare.kernels.matching import duals_of, finish, resume, solve
 _FIRST_EDGES = 10
 _ADDED_EDGES = 3
 _ANY_SLACK = 2**62
+_PLAIN_ROUNDS = 25
+_SCATTER = 4095
+"""Among tied edges every vertex would pick the same few. If pricing drags on, ties are scattered by this mask."""
 
 
 def priced_matching(edges: Edges, guess: Ints) -> Ints:
@@ -21,9 +26,13 @@ def priced_matching(edges: Edges, guess: Ints) -> Ints:
     nothing = np.empty(0, np.int64)
     guessed = Duals(y=2 * guess, position=np.arange(len(guess)), begin=nothing, size=nothing, z=nothing)
     used = np.zeros(len(edges.u), bool)
-    chosen = _tightest(edges, guessed, used, _FIRST_EDGES, _ANY_SLACK)
+    chosen = _tightest(edges, guessed, used, _FIRST_EDGES, _ANY_SLACK, 0)
     nodes = solve(len(guess), _some(edges, chosen))
-    while len(violated := _tightest(edges, duals := duals_of(nodes), used, _ADDED_EDGES, 0)):
+    for scatter in chain(repeat(0, _PLAIN_ROUNDS), repeat(_SCATTER)):
+        duals = duals_of(nodes)
+        violated = _tightest(edges, duals, used, _ADDED_EDGES, 0, scatter)
+        if len(violated) == 0:
+            break
         chosen = np.concatenate([chosen, violated])
         resume(nodes, _some(edges, chosen), _some(edges, violated))
     return finish(nodes, edges, duals)
@@ -34,7 +43,7 @@ def _some(edges: Edges, numbers: Ints) -> Edges:
 
 
 @kernel
-def _tightest(edges: Edges, duals: Duals, used: Bools, each: int, below: int) -> Ints:
+def _tightest(edges: Edges, duals: Duals, used: Bools, each: int, below: int, scatter: int) -> Ints:
     """The pricing step: per vertex, up to `each` unused edges of the least slack under `below`. Marks them used."""
     u, v, weight = edges
     y, position = duals.y, duals.position
@@ -48,10 +57,10 @@ def _tightest(edges: Edges, duals: Duals, used: Bools, each: int, below: int) ->
             slacks[vertex, rank] = below
     for edge in range(len(u)):
         a, b = u[edge], v[edge]
-        slack = y[a] + y[b] - 2 * weight[edge]
+        slack = (y[a] + y[b] - 2 * weight[edge]) * (scatter + 1)
         # Blossoms only add slack, so most edges are ruled out without the table.
         if slack < max(worst[a], worst[b]) and not used[edge]:
-            slack += shared_dual(table, position[a], position[b])
+            slack += shared_dual(table, position[a], position[b]) * (scatter + 1) + (edge * 2654435761 >> 13 & scatter)
             for vertex in (a, b):
                 if slack < worst[vertex]:
                     worst[vertex] = _insert(slacks, numbers, vertex, slack, edge)

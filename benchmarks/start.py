@@ -1,0 +1,44 @@
+"""First runs with an empty cache beside release 0.1.0, and inputs whose cost once grew faster than the job."""
+
+import os
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from measure import ROOT, WORK, main, python, report, source_at
+
+
+def first(data: Path | None) -> None:
+    samples = ROOT / "data_samples"
+    orders = samples / "orders" if data is None else data / "orders/eniac.parquet"
+    trips = samples / "city" if data is None else data / "trips/nyc_2016-03-10_0700_0828_gps.parquet"
+    streets = samples / "city/network.graphml" if data is None else data / "trips/manhattan_drive.graphml"
+    for line in (("jdplace", "place", orders, "--capacity", 500), ("rideshare", "match", trips, "--network", streets)):
+        times = []
+        for source in (ROOT, source_at()):
+            with tempfile.TemporaryDirectory() as cache:
+                os.environ["NUMBA_CACHE_DIR"] = cache
+                times.append(python("-m", *line, "--out", WORK / "out", "--quiet", source=source)[0])
+        del os.environ["NUMBA_CACHE_DIR"]
+        now, then = times
+        report(f"0.1.0 / now: first {line[1]}", then / now, f"{now:.1f} s, {then:.1f} s", least=2)
+
+
+def awkward(_: Path | None) -> None:
+    rng = np.random.default_rng(0)
+    ids = np.append(np.zeros(100_000, int), np.arange(1, 20_001).repeat(2))
+    skus = np.append(rng.permutation(100_000), rng.zipf(1.3, 40_000) % 100_000)
+    pd.DataFrame({"order_id": ids, "sku": skus}).to_parquet(WORK / "long.parquet")
+    city = ROOT / "data_samples/city"
+    pd.read_parquet(city / "trips.parquet").iloc[[0] * 1000].to_parquet(WORK / "same.parquet")
+    python("-m", "rideshare", "network", city / "network.graphml", "--out", WORK / "town", "--quiet")
+    for name, line, most in (
+        ("one order of 100,000 SKUs", ("jdplace", "place", WORK / "long.parquet", "--capacity", 1000), 3),
+        ("1,000 identical trips", ("rideshare", "match", WORK / "same.parquet", "--network", WORK / "town"), 2),
+    ):
+        report(f"{name}, s", min(python("-m", *line, "--out", WORK / "out", "--quiet")[0] for _ in range(2)), most=most)
+
+
+if __name__ == "__main__":
+    main(__doc__, {"first": first, "awkward": awkward})

@@ -1,0 +1,64 @@
+"""After `compile`, no command needs a kernel that is not there, whatever the input's types."""
+
+import subprocess
+import sys
+
+import pytest
+
+SCRIPT = """
+import logging, sys
+import numba, pandas as pd
+from click.testing import CliRunner
+tool = sys.argv[1]
+main = __import__(tool + ".commands").commands.main
+
+def run(line):
+    done = CliRunner().invoke(main, line.split(), catch_exceptions=False)
+    assert done.exit_code == 0, done.output
+
+def signatures():
+    modules = [module for name, module in sys.modules.items() if name.startswith(tool + ".kernels.")]
+    items = [item for module in modules for item in vars(module).values()]
+    kernels = [item for item in items if isinstance(item, numba.core.dispatcher.Dispatcher)]
+    return {(kernel.__name__, str(types)) for kernel in kernels for types in kernel.signatures}
+
+run("compile")
+before = signatures()
+assert len(before) > 15
+for line in sys.argv[2:]:
+    run(line if "--out" in line else line + " --out out")
+print(*sorted(signatures() - before), sep="\\n", end="")
+"""
+LINES = {
+    "jdplace": [
+        "generate --orders 4000 --skus 150 --ids integer --out a",
+        "generate --orders 4000 --skus 150 --format csv --out b",
+        "place a --capacity 41 --value-col quantity --out plan",
+        "place b --capacity 23 --cycle 7d --half-life 2 --previous plan --switch-cost 1",
+        "place a --target-rate 0.5 --by-warehouse",
+        "evaluate plan a",
+        "explain b",
+        "stock b --catalogue b --space 50 --restock 1d --out levels",
+        "stock a --target-rate 0.4 --restock 1d --method safety-stock",
+        "evaluate levels b --restock 1d",
+        "flexibility a --capacity 10 --effort 0",
+    ],
+    "rideshare": [
+        "generate --nodes 64 --trips 200 --days 2 --format csv --out city",
+        "network city/network.graphml --edge-times --out streets",
+        "match city --network streets --seats 4",
+        "match city --network streets --policy vertex-additive --max-wait 100",
+        "match city --network city/network.graphml --policy greedy --speed 30",
+        "simulate city --network streets --densities 50 --samples 1 --policies clairvoyant",
+        "study city --network streets --max-waits 90 --samples 2 --resamples 1 --opt-ins 0.2 --elasticities -1",
+        "fleet city --network streets --cars 9 --seats 1",
+    ],
+}
+
+
+@pytest.mark.parametrize("tool", LINES)
+def test_nothing_is_left_to_compile(tool, tmp_path):
+    done = subprocess.run(
+        [sys.executable, "-c", SCRIPT, tool, *LINES[tool]], cwd=tmp_path, capture_output=True, text=True
+    )
+    assert (done.returncode, done.stdout) == (0, ""), done.stderr
