@@ -18,7 +18,9 @@ _ADDED_EDGES = 3
 _ANY_SLACK = 2**62
 _PLAIN_ROUNDS = 25
 _SCATTER = 4095
-"""Among tied edges every vertex would pick the same few. If pricing drags on, ties are scattered by this mask."""
+"""Among tied edges every vertex would pick the same few. So ties are scattered by this mask if pricing drags on, or if
+more than `_FAVOURITE` vertices first pick the same one."""
+_FAVOURITE = 250
 
 
 def priced_matching(edges: Edges, guess: Ints) -> Ints:
@@ -27,8 +29,11 @@ def priced_matching(edges: Edges, guess: Ints) -> Ints:
     guessed = Duals(y=2 * guess, position=np.arange(len(guess)), begin=nothing, size=nothing, z=nothing)
     used = np.zeros(len(edges.u), bool)
     chosen = _tightest(edges, guessed, used, _FIRST_EDGES, _ANY_SLACK, 0)
+    is_tied = np.bincount(np.append(edges.u[chosen], edges.v[chosen])).max(initial=0) > _FAVOURITE
+    if is_tied:
+        chosen = np.append(chosen, _tightest(edges, guessed, used, _FIRST_EDGES, _ANY_SLACK, _SCATTER))
     nodes = solve(len(guess), _some(edges, chosen))
-    for scatter in chain(repeat(0, _PLAIN_ROUNDS), repeat(_SCATTER)):
+    for scatter in chain(repeat(0, 0 if is_tied else _PLAIN_ROUNDS), repeat(_SCATTER)):
         duals = duals_of(nodes)
         violated = _tightest(edges, duals, used, _ADDED_EDGES, 0, scatter)
         if len(violated) == 0:

@@ -160,3 +160,8 @@ def test_values_from_another_city_are_refused():
     elsewhere = values.assign(pickup_longitude=values.pickup_longitude + 1)
     with pytest.raises(rideshare.InputError, match="another city"):
         match(city.trips, city.graph, policy="vertex-additive", values=elsewhere)
+
+
+def test_many_identical_trips_all_share():
+    city = small_city(0, 1)
+    assert match(city.trips.iloc[[0] * 601], city.graph).efficiency == pytest.approx(300 / 601)
