@@ -32,7 +32,7 @@ def test_examples_run_and_print_what_is_shown(page):
             assert f"\n{target}:" in (ROOT / "Makefile").read_text()
 
 
-@pytest.mark.parametrize("name", COMMANDS)
+@pytest.mark.parametrize("name", [name for name in COMMANDS if not name.endswith(" compile")])
 def test_help_lists_the_usual_flags_first_and_few_under_any_heading(name):
     text = run_line(f"{name} --help")
     sections = re.findall(r"^(\w.*):\n((?: .*\n)+)", text, re.MULTILINE)

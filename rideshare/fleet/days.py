@@ -17,9 +17,7 @@ from rideshare.trips.periods import Window
 from rideshare.trips.reading import Trips
 
 _RIDER_WEIGHT = 80
-_RESERVE = 2.35
-_RESERVE_SMALL = 4.0
-"""Cars of one or two seats are full sooner, so more must stand by."""
+_RESERVE = 2.1
 
 
 class Days(NamedTuple):
@@ -93,8 +91,7 @@ def run_fleet(days: Days, task: tuple[int, int, int]) -> list[list[Any]]:
     cars["at"] = cars["goal"] = generator(days.seed, "cars").random(size) * (len(days.city.near_start) - 1)
     rules = Rules(seats, days.max_wait, days.stop_time, _RIDER_WEIGHT)
     own = Drives(*map(for_one_thread, days.drives))
-    reserve = _RESERVE_SMALL if seats <= 2 else _RESERVE
     plans = np.zeros((size + 1, MOST_STOPS), STOP)
-    totals = run_day(days.city, own, rules, reserve, riders, days.solo[today], cars, plans, days.warm_up)
+    totals = run_day(days.city, own, rules, _RESERVE, riders, days.solo[today], cars, plans, days.warm_up)
     since_asking = [(riders[moment] - riders["asked"]).tolist() for moment in ("pickup", "dropoff")]
     return [riders["car"].tolist(), *since_asking, totals.tolist()]

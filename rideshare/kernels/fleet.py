@@ -20,6 +20,8 @@ _CLAIM = 120_000  # a neighbourhood that needed its cars gives none away for thi
 _KEEP_FREE = 60_000  # a free car is used only if that saves this much, as it must then be replaced
 _SHARED_DEMAND = 0.3  # what a request that joined a busy car counts for in the recent demand
 _POOLING = 0.75  # the reserve grows as this power of demand, since more requests come more evenly
+_DOUBLING_REFUSALS = 0.04  # the reserve rises with the recent share refused, to twice its size at this one
+_REQUESTS_RECALLED = 300
 _MOST_CARS_TRIED = 150
 _CAR_BITS = 20
 
@@ -82,6 +84,7 @@ def run_day(
     demand = np.zeros(nodes, np.float64)
     claimed = np.zeros(nodes, np.int64)
     totals = np.zeros(4, np.float64)
+    refusals = 0.0
     for number in range(len(cars)):
         _enter(fleet, number)
         fleet.free[cars[number].at] += 1
@@ -94,7 +97,9 @@ def run_day(
             _act(city, drives, rules, riders, fleet, number, counted_from, totals)
         if new < len(riders) and riders[new].party <= rules.seats:
             took_free = _assign(city, drives, rules, riders, fleet, new, solo[new], legs)
-            _keep_reserve(city, drives, fleet, riders[new], reserve, demand, claimed, took_free)
+            refusals += ((riders[new].car < 0) - refusals) / _REQUESTS_RECALLED
+            raised = reserve * min(1 + refusals / _DOUBLING_REFUSALS, 2)
+            _keep_reserve(city, drives, fleet, riders[new], raised, demand, claimed, took_free)
     return totals
 
 

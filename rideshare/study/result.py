@@ -91,6 +91,8 @@ class Study(Profit):
         name = (
             f"In the central one (elasticity {self.implied_elasticity:.2g}{riders}, driver cost {self.driver_cost:.0%})"
         )
+        if opt_in is not None and self.central.assumptions["aversion"] == 0:
+            name = name.replace("opt-in", "opt-in at most")
         if self.pays:
             return (
                 f"{name}, offer {self.discount:.0%} off with a detour limit of {self.max_detour:.0%} and a longest "

@@ -90,7 +90,7 @@ def test_a_killed_run_resumes_to_the_same_tables(run):
             time.sleep(0.01)
         os.kill(process.pid, signal.SIGKILL)
     resumed = run("rideshare", *arguments)
-    assert "Simulating: resuming" in resumed.stderr
+    assert "Simulating, longest wait 180 s: resuming" in resumed.stderr
     assert resumed.summary["files"] == whole.summary["files"]
     assert not progress.exists()
 
