@@ -97,9 +97,11 @@ def peer(data: Path | None) -> None:
         return
     trips = morning(data).take(np.arange(600))
     network = trips.network
-    edges = list(zip(network.tail.tolist(), network.head.tolist(), strict=True))
-    space = spaces_cython.DiGraph(
-        vertices=list(range(len(network))), edges=edges, weights=network.metres.tolist(), velocity=5
+    ends = np.sort([network.tail, network.head], axis=0).T.tolist()
+    edges = dict(zip(map(tuple, ends), network.metres.tolist(), strict=True))
+    # Its compiled graph has two-way streets only, which does not slow it.
+    space = spaces_cython.Graph(
+        vertices=list(range(len(network))), edges=list(edges), weights=list(edges.values()), velocity=5
     )
     starts = np.random.default_rng(0).integers(0, len(network), 2000).tolist()
     cars = fleet_state.SlowSimpleFleetState(
@@ -107,7 +109,7 @@ def peer(data: Path | None) -> None:
         vehicle_state_class=vehicle_state_cython.VehicleState,
         space=space,
         dispatcher=dispatchers_cython.BruteForceTotalTravelTimeMinimizingDispatcher(loc_type=space.loc_type),
-        seat_capacity=4,
+        seat_capacities=4,
     )
     seconds = ((trips.time - trips.time[0]) / 1e6).tolist()
     requests = [

@@ -22,7 +22,8 @@ _SHARED_DEMAND = 0.3  # what a request that joined a busy car counts for in the 
 _POOLING = 0.75  # the reserve grows as this power of demand, since more requests come more evenly
 _DOUBLING_REFUSALS = 0.04  # the reserve rises with the recent share refused, to twice its size at this one
 _REQUESTS_RECALLED = 300
-_MOST_CARS_TRIED = 150
+_MOST_CARS_TRIED = 56
+_MOST_AT_A_NODE = 5
 _CAR_BITS = 20
 
 
@@ -117,7 +118,8 @@ def _assign(
             break
         number = fleet.first_at[city.near_node[near]]
         has_tried_standing = False
-        while number >= 0:
+        enough = tried + _MOST_AT_A_NODE
+        while number >= 0 and (tried < enough or best == NO_FIT):
             car = fleet.cars[number]
             is_alike = has_tried_standing and not car.is_moving
             if (

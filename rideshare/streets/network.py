@@ -23,7 +23,8 @@ NETWORK_VERSION = 2
 MAX_NODES = 2_000_000
 EARTH_RADIUS = 6_371_009.0
 _FILES = ("nodes.parquet", "edges.parquet")
-_EDGE_COLUMNS = ("tail", "head", "metres", "seconds", "road_class")
+_EDGE_COLUMNS = ("tail", "head", "metres", "seconds")
+_CLASS_FILE = "road_classes.npy"
 _LABEL_FILES = ("label_spans.npy", "label_entries.npy")
 _TIME_SOURCES = {"file": "the file's times", "limit": "a speed limit", "class": "their road class"}
 _TIME_FACTS = (
@@ -104,7 +105,11 @@ class Network:
         nodes = pa.table({"node": self.ids, "longitude": self.longitude, "latitude": self.latitude})
         columns = {name: getattr(self, name) for name in _EDGE_COLUMNS}
         edges = pa.table({name: column for name, column in columns.items() if column is not None})
-        tables = {name: partial(pq.write_table, table) for name, table in zip(_FILES, (nodes, edges), strict=True)}
+        tables: dict[str, Writer] = {
+            name: partial(pq.write_table, table) for name, table in zip(_FILES, (nodes, edges), strict=True)
+        }
+        if self.road_class is not None:
+            tables[_CLASS_FILE] = partial(np.save, arr=self.road_class)
         return tables | {
             name: partial(np.save, arr=part) for name, part in zip(_LABEL_FILES, self.labels or (), strict=False)
         }
@@ -183,7 +188,8 @@ def open_prepared(folder: Path) -> Network:
             f"{folder}: not a prepared network. Make one with `rideshare network`, or name a GraphML file."
         )
     label_files = [name for name in _LABEL_FILES if name in summary["files"]]
-    for name in (*_FILES, *label_files):
+    has_classes = _CLASS_FILE in summary["files"]
+    for name in (*_FILES, *label_files, *[_CLASS_FILE] * has_classes):
         if not (folder / name).is_file() or checksum(folder / name) != summary["files"].get(name):
             raise InputError(
                 f"{folder / name}: missing or changed since it was prepared. Run `rideshare network` again."
@@ -196,6 +202,7 @@ def open_prepared(folder: Path) -> Network:
         latitude=nodes["latitude"].to_numpy(),
         **{name: edges[name].to_numpy() for name in _EDGE_COLUMNS if name in edges.column_names},
         labels=tuple(np.asarray(np.load(folder / name, mmap_mode="c")) for name in label_files) or None,
+        road_class=np.load(folder / _CLASS_FILE) if has_classes else None,
         facts={key: summary[key] for key in _FACTS if key in summary},
         nodes_dropped=summary["nodes_dropped"],
     )
