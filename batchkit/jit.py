@@ -46,7 +46,7 @@ def inline(function: Function) -> Function:
 
 
 def pasted(function: Function) -> Function:
-    """Like `inline`, for a step that grows a list. It is compiled anew for each caller."""
+    """Like `inline`, but compiled anew within each caller, so it may grow a list."""
     return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
 
 

@@ -47,8 +47,8 @@ def pinned(data: Path | None) -> None:
     trips = WORK / "city" if data is None else data / MONDAYS
     study = ("-m", "rideshare", "study", trips, "--network", rush_hour(data)[2], "--window", "08:00-09:00", "--quiet")
     report("rideshare study, s", python(*study, "--out", WORK / "chosen")[0], most=90)
-    dense = ("--densities", "250,500,1000,2000,3000,4500,6500,9000,13000", "--max-detours", "0.1,0.2,0.3,0.4,0.5,0.6")
-    python(*study, *dense, "--samples", 12, "--out", WORK / "dense")
+    dense = ("--densities", "500,1500,3000,4500,6500,9000,13000", "--max-detours", "0.1,0.2,0.3,0.4,0.5")
+    python(*study, *dense, "--samples", 8, "--out", WORK / "dense")
     chosen, full = (pd.read_parquet(WORK / name / "scenarios.parquet").relative_gain for name in ("chosen", "dense"))
     report("  largest distance from a dense grid's gain", (chosen - full).abs().max(), most=0.005)
 

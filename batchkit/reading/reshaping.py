@@ -118,7 +118,7 @@ def _with_time_of_day(source: Source, role: Role, given: list[str]) -> Source:
         partners = [name.replace(*words) for words in _DATE_AND_TIME.items() if words[0] in name]
         for time in [names.index(partner) for partner in (*partners, *_TIME_NAMES) if partner in names]:
             is_clock = all_match(source.head[time], r"\d\d?:\d\d(:\d\d(\.\d+)?)? ?([ap]m)?")
-            if is_clock and all_match(source.head[date], r"[^:]+( 00:00:00(\.0+)?)?"):
+            if is_clock and all_match(source.head[date], r"(\d{8}|[^:]*[-/ ][^:]*|\d+\.\d+\.\d+)( 00:00:00(\.0+)?)?"):
                 label = f"{source.header[date]} + {source.header[time]}"
                 return Reshaped(source, [date, time], [label], _date_and_time, {role.name: label})
         if not all_match(source.head[date], r"\d\d?:\d\d.*"):

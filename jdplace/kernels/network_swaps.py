@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from batchkit.arrays import Bools, Ints
-from batchkit.jit import helper, inline, kernel
+from batchkit.jit import helper, kernel, pasted
 from jdplace.kernels.problem import Incidence, Problem, incidence, span
 from jdplace.kernels.swaps import STAGES, STEPS_PER_FLIP, STEPS_PER_PROPOSAL, draw, token, tolerance
 
@@ -140,7 +140,7 @@ def _flip(web: Web, holders: Incidence, state: _State, site: int, sku: int, sign
     return steps
 
 
-@inline
+@pasted
 def _credit(start: Ints, members: Ints, pull: Ints, site: int, kind: int, absent: int, amount: int) -> None:
     """Add to the pull of the type's one absent SKU, or of all its SKUs if none is absent."""
     if absent & 0xFFFFFFFF == 1:
@@ -150,7 +150,7 @@ def _credit(start: Ints, members: Ints, pull: Ints, site: int, kind: int, absent
             pull[site, members[slot]] += amount
 
 
-@inline
+@pasted
 def _displaced(reward: Ints, suppliers: Ints, missing: Ints, kind: int, customer: int, site: int, rival: int) -> int:
     """How much less a rival adds to one order of a customer's when `site` holds the type."""
     elsewhere = 0

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from batchkit.arrays import Bools, Ints
-from batchkit.jit import helper, inline, kernel
+from batchkit.jit import helper, kernel, pasted
 from jdplace.kernels.problem import Incidence, Problem, incidence, span
 
 STAGES = 200
@@ -81,14 +81,14 @@ def anneal(problem: Problem, stocked: Bools, steps: int, hot: float, cold: float
     return found
 
 
-@inline
+@pasted
 def draw(random: np.uint64, below: int) -> tuple[np.uint64, Any]:
     """One step of Knuth's 64-bit congruential generator. numba's own is shared by all calls on a thread."""
     random = random * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
     return random, (np.int64(random >> np.uint64(32)) * below) >> 32
 
 
-@inline
+@pasted
 def tolerance(random: np.uint64, temperature: float, loss: int) -> tuple[np.uint64, float]:
     """How much a swap may lose this time. A hopeless loss is spared the logarithm."""
     if loss > 12 * temperature:
@@ -107,7 +107,7 @@ def _empty_state(problem: Problem) -> _State:
     return _State(own.copy(), missing)
 
 
-@inline
+@pasted
 def token(sku: int) -> np.int64:
     """What an absent SKU adds to `missing`: one to the count, and its number to the sum."""
     return (np.int64(sku) << 32) + 1

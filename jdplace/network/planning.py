@@ -249,8 +249,9 @@ def plan_network(
 def _network_plan(solver: NetworkSolver, method: str) -> NetworkPlan:
     topology = solver.topology
     orders = solver.history.orders
-    plan, (bound, shadow_prices) = solver.plan_and_bound(method)
+    plan = solver.plan(method)
     unlinked = solver.plan(NO_FLEXIBILITY)
+    bound, shadow_prices = solver.bound()
     service = Service.of(topology, orders, plan)
     prices = (warehouse.price or 0 for warehouse in topology.warehouses)
     cost = solver.history.cycles * sum(price * len(skus) for price, skus in zip(prices, plan, strict=True))

@@ -137,14 +137,6 @@ class NetworkSolver:
             }
         return tuple(by_name[name] for name in self.topology.names)
 
-    def plan_and_bound(self, method: str) -> tuple[Plan, tuple[float, list[float]]]:
-        """Side by side, as each leaves a core idle for long, unless the bound waits for an exact solver's proof."""
-        if self.search.time_limit is not None or self.executor.scheduler is not None:
-            return self.plan(method), self.bound()
-        for part in self._parts:
-            part.plain  # noqa: B018  both need the model, which is made once
-        return self.executor.both(lambda: self.plan(method), self.bound)
-
     def bound(self) -> tuple[float, list[float]]:
         """The bound on the plain objective, and each warehouse's shadow price."""
         bounds = self._for_each_part(_bound, None)

@@ -101,7 +101,9 @@ class Study(Profit):
             )
         if self.would_pay_if:
             return f"{name}, no offer pays. One would if {', or if '.join(self.would_pay_if)}."
-        return f"{name}, no offer pays, nor with any one assumption made generous. It would take many more rides."
+        return (
+            f"{name}, no offer pays, nor with any one assumption made generous. It would take several, or more rides."
+        )
 
     def _deciding(self) -> list[str]:
         spreads = {}
