@@ -42,7 +42,9 @@ def test_table_and_labels_equal_dijkstra(seed):
     network = read_network(graph)
     nodes = np.arange(len(network), dtype=np.int32)
     edges = nx.to_pandas_edgelist(graph).groupby(["source", "target"], as_index=False).min()
-    expected = dijkstra(csr_array((edges.length * 200.0 + 1e-6, (edges.source, edges.target)))).round()
+    expected = dijkstra(
+        csr_array((edges.length * 200.0 + 1e-6, (edges.source.astype("int32"), edges.target.astype("int32"))))
+    ).round()
     table, _ = fill_table(network, network.streets(18), nodes, nodes[:0], nodes[:0], 1)
     for between in (table, routing.labels_of(network, 18)):
         assert (
