@@ -65,6 +65,10 @@ class Table:
     account: Account
     rows_by_file: Sequence[int] = ()
 
+    def file_numbers(self) -> pa.Array:
+        """The number of the file that each row came from."""
+        return pa.array(np.repeat(np.arange(len(self.rows_by_file), dtype=np.int32), self.rows_by_file))
+
 
 def read_table(
     given: TableInput,

@@ -85,6 +85,13 @@ def commonest_spelling(names: pa.Array, codes: Ints, folded: pa.Array) -> Ints:
     return best_first.take(pc.index_in(folded, folded.take(best_first))).to_numpy().astype(np.int64)
 
 
+def order_ids(ids: pa.ChunkedArray, order: Ints, count: int) -> pa.ChunkedArray:
+    """Each order's id as text, from the ids of the lines."""
+    a_line = np.empty(count, np.int64)
+    a_line[order] = np.arange(len(order))
+    return ids.take(a_line).cast(pa.large_string())
+
+
 def earliest(times: pa.ChunkedArray, order: Ints, count: int) -> Ints:
     """Each order's time."""
     first = np.full(count, NO_TIME)

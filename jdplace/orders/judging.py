@@ -20,7 +20,7 @@ from batchkit.reading.reshaping import FILE_COLUMN, NULL_WORDS, joined
 from batchkit.reading.schema import plain
 from batchkit.reading.table import WATCHED, Account, Table
 from batchkit.wording import counted
-from jdplace.orders.coding import as_number, code, code_orders, earliest
+from jdplace.orders.coding import as_number, code, code_orders, earliest, order_ids
 from jdplace.orders.order_types import NO_TIME
 
 log = logging.getLogger(__name__)
@@ -58,8 +58,7 @@ def usable_lines(table: Table) -> tuple[Columns, Account]:
     lines = table.columns
     account = table.account
     if len(table.rows_by_file) > 1:
-        file = np.repeat(np.arange(len(table.rows_by_file), dtype=np.int32), table.rows_by_file)
-        lines = lines.append_column(WATCHED + FILE_COLUMN, pa.array(file))
+        lines = lines.append_column(WATCHED + FILE_COLUMN, table.file_numbers())
     checks: dict[str, Callable[[], pa.Array]] = {
         "blank order id": lambda: lines["order_id"].is_null(),
         "blank SKU": lambda: lines["sku"].is_null(),
@@ -234,9 +233,7 @@ def _numbering_restarts(ids: pa.ChunkedArray, times: pa.ChunkedArray, order: Int
         return False
     spread = np.zeros(count, np.int64)
     np.maximum.at(spread, order, later)
-    a_line = np.empty(count, np.int64)
-    a_line[order] = np.arange(len(order))
-    names = ids.take(a_line).cast(pa.large_string())
+    names = order_ids(ids, order, count)
     lowest = pc.select_k_unstable(
         pa.table({"size": pc.binary_length(names), "id": names}),
         min(max(count // 2, 2), 5),

@@ -19,7 +19,7 @@ from batchkit.reading.schema import Role, Schema
 from batchkit.reading.table import Account, Table, read_table
 from jdplace.kernels import grouping
 from jdplace.orders import judging
-from jdplace.orders.coding import code, code_skus, commonest_spelling, earliest
+from jdplace.orders.coding import code, code_skus, commonest_spelling, earliest, order_ids
 from jdplace.orders.columns import EXPORTS, ORDER_ID, QUANTITY, SKU, TIMESTAMP, VALUE, WAREHOUSE
 from jdplace.orders.options import ReadOptions
 from jdplace.orders.order_types import Orders, Split, Units
@@ -226,8 +226,7 @@ def _warn_of_overlap(table: Table) -> None:
     """A line in two files counts once as an order's SKU, but twice in sums."""
     if len(table.rows_by_file) < 2:
         return
-    file = np.repeat(np.arange(len(table.rows_by_file), dtype=np.int32), table.rows_by_file)
-    lines = table.columns.select(["order_id", "sku"]).append_column("file", pa.array(file)).drop_null()
+    lines = table.columns.select(["order_id", "sku"]).append_column("file", table.file_numbers()).drop_null()
     spans = lines.group_by(["order_id", "sku"]).aggregate([("file", "min"), ("file", "max")])
     if repeated := pc.sum(pc.not_equal(spans["file_min"], spans["file_max"])).as_py():
         log.warning(
@@ -286,9 +285,7 @@ def _order_types(start: Ints, members: Ints, skus: int) -> tuple[Ints, Ints, Int
 
 
 def _id_ranks(ids: pa.ChunkedArray, order: Ints, count: int) -> Ints:
-    a_line = np.empty(count, np.int64)
-    a_line[order] = np.arange(len(order))
-    text = ids.take(a_line).cast(pa.large_string())
+    text = order_ids(ids, order, count)
     rank = np.arange(count, dtype=np.int32)
     if not pc.all(pc.less_equal(text[:-1], text[1:]), min_count=0).as_py():
         rank[pc.sort_indices(text).to_numpy()] = rank.copy()

@@ -176,9 +176,8 @@ def run_study(
         )
         unbounded = scenarios.table(elasticities, shares, extrapolate=True)
         paying = unbounded[unbounded["pays"]]
-        usual_wait = min(services, key=lambda wait: abs(wait - Service.max_wait))
         wanted = [*zip(paying["max_wait"], paying["shared_density"], strict=True)]
-        wanted += [(usual_wait, density) for density in paying["opt_in_density"]]
+        wanted += [(scenarios.usual_wait, density) for density in paying["opt_in_density"]]
         if round_number == _ROUNDS or not ladder.refine(wanted):
             break
     if (paying["shared_density"] > max(ladder.densities)).any():

@@ -34,8 +34,12 @@ class Scenarios:
     surface: str
 
     @property
+    def usual_wait(self) -> float:
+        return min(self.estimates, key=lambda wait: abs(wait - Service.max_wait))
+
+    @property
     def reference(self) -> Estimates:
-        return self.estimates[min(self.estimates, key=lambda wait: abs(wait - Service.max_wait))]
+        return self.estimates[self.usual_wait]
 
     def economy(self, market: Market) -> Economy:
         return calibrated(market, self.shape, self.reference, self.surface)
