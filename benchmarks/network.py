@@ -5,7 +5,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from measure import WORK, generated, main, python, report, seconds
+from measure import WORK, against_release, generated, main, python, report, seconds
 from ortools.graph.python.max_flow import SimpleMaxFlow
 from place import CAPACITY, ORDERS
 
@@ -14,9 +14,9 @@ from batchkit.executor import Executor
 from batchkit.outputs import read_summary
 from jdplace.assortment.constraints import Constraints
 from jdplace.demand.history import History
-from jdplace.network.bounds import cutting_planes, split_rewards
+from jdplace.network.bounds import lagrangian_bound
 from jdplace.network.lagrangian import Lagrangian, Optimum
-from jdplace.network.model import Model
+from jdplace.network.model import Limits, Model
 from jdplace.network.topology import read_topology
 
 COMPASS = ["north", "east", "south", "west"]
@@ -67,10 +67,12 @@ def command(_: Path | None) -> None:
             "-m", "jdplace", "network", folder, "--network", network, "--out", WORK / "out", "--quiet"
         )
         print(f"{sites} warehouses: gap {read_summary(WORK / 'out')['gap']:.3%}")
-    report("four warehouses with the bound, s", costs[4][0], most=60)
+    report("four warehouses with the bound, s", costs[4][0])
     report("  peak memory, GB", costs[4][1], most=4)
     report("16 warehouses / 4, time", costs[16][0] / costs[4][0], f"{costs[16][0]:.0f} s", most=6)
     report("  memory", costs[16][1] / costs[4][1], most=6)
+    folder, network = orders_at(4)
+    against_release("four warehouses", "jdplace", "network", folder, "--network", network, most=0.25, repeats=3)
 
 
 def cold_cut(lagrangian: Lagrangian, prices: np.ndarray) -> float:
@@ -96,8 +98,9 @@ def dual(_: Path | None) -> None:
             cuts.append((self, prices))
             return super().solve(prices)
 
-    ours = seconds(lambda: cutting_planes(model, split_rewards(model, Executor(), 1).prices, Recording))
-    whole = Lagrangian(model, [0] * 4)
+    ours = seconds(lambda: lagrangian_bound(model, model.limits(Executor()), Recording))
+    unknown = np.ones(model.pins().shape)
+    whole = Lagrangian(model, Limits(least=0 * unknown, most=np.inf * unknown), np.zeros(4), np.zeros(4))
     for name, theirs in (
         ("whole", sum(cold_cut(whole, prices) for _, prices in cuts)),
         ("pruned", sum(cold_cut(*cut) for cut in cuts)),

@@ -19,6 +19,7 @@ MAX_PRODUCT = 2**62
 
 _WORTH_A_THREAD = 20_000
 _MOST_SHARES = 4
+_MARGIN = 1e-12
 
 
 class Layers(NamedTuple):
@@ -53,6 +54,36 @@ def find_layers(problem: Problem, cost: Ints | None = None, threads: int = 1) ->
     return _merge_equal(_fractions(problem, cost, threads))
 
 
+def layers_near(problem: Problem, first: int, last: int) -> Layers:
+    """Like `find_layers`, but exact only for the SKUs that rank from `first` to `last`, counted from 0.
+
+    Any other gets some score on its own side of theirs, and the bound holds at those ranks. That spares most cuts.
+    """
+    cost = np.ones(len(problem.own), np.int64)
+    scores = _blank_scores(problem, cost)
+    whole = parametric.whole(simplified(problem, cost, last=last), cost, scores)
+    waiting: list[tuple[parametric.Part, Fraction | float, Fraction | float]] = [(whole, -np.inf, np.inf)]
+    while waiting:
+        part, low, high = waiting.pop()
+        if len(part.flow) == 0:
+            continue
+        known = scores.weight / scores.cost
+        if (known > high * (1 + _MARGIN)).sum() > last or (known >= low * (1 - _MARGIN)).sum() <= first:
+            continue
+        price = _average(part, scores)
+        for piece in parametric.solve(part, scores, _WORTH_A_THREAD):
+            is_upper = _average(piece, scores) >= price
+            waiting.append((piece, price, high) if is_upper else (piece, low, price))
+    return _merge_equal(scores)
+
+
+def _average(part: parametric.Part, scores: parametric.Scores) -> Fraction:
+    """Score a part's SKUs as if they were one layer."""
+    weight = int(part.problem.own.sum() + part.problem.weight.sum())
+    scores.weight[part.ids], scores.cost[part.ids] = weight, len(part.ids)
+    return Fraction(weight, len(part.ids))
+
+
 def find_scores(problem: Problem, cost: Ints | None = None, threads: int = 1, is_first: Bools | None = None) -> Floats:
     """The scores alone, for callers that need no layers.
 
@@ -63,12 +94,15 @@ def find_scores(problem: Problem, cost: Ints | None = None, threads: int = 1, is
     return weight / cost
 
 
-def _fractions(problem: Problem, cost: Ints | None, threads: int, is_first: Bools | None = None) -> parametric.Scores:
-    skus = len(problem.own)
-    cost = np.ones(skus, np.int64) if cost is None else cost
+def _blank_scores(problem: Problem, cost: Ints) -> parametric.Scores:
     if (problem.own.sum(dtype=float) + problem.weight.sum(dtype=float)) * cost.sum(dtype=float) > MAX_PRODUCT:
         raise InputError("Total weight times total SKU cost exceeds 2**62, the limit of exact arithmetic.")
-    scores = parametric.Scores(np.zeros(skus, np.int64), np.ones(skus, np.int64))
+    return parametric.Scores(np.zeros(len(cost), np.int64), np.ones(len(cost), np.int64))
+
+
+def _fractions(problem: Problem, cost: Ints | None, threads: int, is_first: Bools | None = None) -> parametric.Scores:
+    cost = np.ones(len(problem.own), np.int64) if cost is None else cost
+    scores = _blank_scores(problem, cost)
 
     def whole(shares: int = 1, each: Callable[..., Iterator[Any]] = map) -> parametric.Part:
         """The presolve's limits do not hold in chains."""

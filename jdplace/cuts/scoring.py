@@ -1,6 +1,6 @@
 """A score for each SKU and a set for each capacity: from the parametric cut, or from a baseline."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from batchkit.arrays import Bools, Floats, Ints
 from batchkit.lazy import cached_property
 from jdplace.cuts.exactly_k import Choice, Search, best_set, first_of, top
-from jdplace.cuts.layers import Layers, dense_ranks, find_layers
+from jdplace.cuts.layers import Layers, dense_ranks, find_layers, layers_near
 from jdplace.cuts.weighted_problem import Demand, Rules
 from jdplace.defaults import BASELINES
 from jdplace.kernels.greedy import peel
@@ -43,7 +43,6 @@ class CutScoring(Scoring):
     problem: Problem
     layers: Layers
     search: Search
-    baselines: Sequence[str]
 
     @cached_property
     def layer(self) -> Ints:
@@ -51,7 +50,7 @@ class CutScoring(Scoring):
 
     def choose(self, capacity: int) -> Choice:
         def rivals() -> Iterator[Bools]:
-            for name in self.baselines:
+            for name in () if self.search.rough else BASELINES:
                 yield baseline(name, self.demand, self.rules).choose(capacity).stocked[self.rules.free]
 
         stocked, slack = best_set(self.problem, self.layers, self.rules.room(capacity), self.search, rivals)
@@ -68,10 +67,16 @@ class TieBroken(Scoring):
         return self.chooser.choose(capacity)
 
 
-def cut(demand: Demand, rules: Rules, search: Search, baselines: Sequence[str] = BASELINES) -> CutScoring:
-    """The dissertation's stationary method. Its sets are never worse than those of the baselines."""
+def cut(demand: Demand, rules: Rules, search: Search, *, only_at: int | None = None) -> CutScoring:
+    """The dissertation's stationary method. Unless the search is rough, no baseline's set is better.
+
+    With `only_at`, the scores are exact only round that capacity.
+    """
     problem = rules.apply(demand.problem)
-    layers = find_layers(problem, threads=search.threads)
+    if only_at is None:
+        layers = find_layers(problem, threads=search.threads)
+    else:
+        layers = layers_near(problem, rules.room(only_at) - 1, rules.room(only_at))
     return CutScoring(
         rules,
         layers.scores * demand.unit,
@@ -79,7 +84,6 @@ def cut(demand: Demand, rules: Rules, search: Search, baselines: Sequence[str] =
         problem=problem,
         layers=layers,
         search=search,
-        baselines=() if search.rough else baselines,
     )
 
 

@@ -77,13 +77,14 @@ class Demand:
     def total(self) -> int:
         return int(self.problem.own.sum()) + int(self.problem.weight.sum())
 
-    def fitted(self, total_cost: int = 0) -> "Demand":
-        """Coarser weights, if exact arithmetic needs them. Rounding up keeps a bound a bound."""
+    def fitted(self, total_cost: int = 0, *, down: bool = False) -> "Demand":
+        """Coarser weights, if exact arithmetic needs them. Rounding up keeps an upper bound a bound."""
         problem = self.problem
         divisor = -(-self.total // self._room(total_cost))
         if divisor <= 1:
             return self
-        coarse = problem._replace(own=-(-problem.own // divisor), weight=-(-problem.weight // divisor))
+        lift = 0 if down else divisor - 1
+        coarse = problem._replace(own=(problem.own + lift) // divisor, weight=(problem.weight + lift) // divisor)
         return Demand(coarse, self.grain * divisor, self.cycles)
 
     def plus(self, extra: Floats) -> "Demand":

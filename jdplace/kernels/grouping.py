@@ -2,8 +2,8 @@
 
 That order depends on nothing but the sets themselves, which is why shuffling the rows changes no result.
 
-The steps are `baskets`, `prefix_keys`, a sort of the keys by the caller, `number_rows`, and `take_rows`
-for one row of each type. In every sparse table here, row r is `members[start[r]:start[r + 1]]`, ascending.
+The steps are `baskets` and `order_types`. In every sparse table here, row r is `members[start[r]:start[r + 1]]`,
+ascending.
 """
 
 import numpy as np
@@ -54,8 +54,21 @@ def _shell_sort(values: Ints, begin: int, end: int) -> None:
             values[hole] = value
 
 
+def order_types(start: Ints, members: Ints, skus: int) -> tuple[Ints, Ints, Ints]:
+    """Each basket's type, and the longer types as a sparse table. Type v, below `skus`, is SKU v alone."""
+    type_of = members[start[:-1]]
+    rows = np.flatnonzero(start[1:] - start[:-1] > 1)
+    bits = skus.bit_length()
+    keys = _prefix_keys(start, members, rows, bits)
+    by_key = np.argsort(keys)
+    rows = rows[by_key]
+    number = _number_rows(start, members, rows, keys[by_key], bits)
+    type_of[rows] = skus + number
+    return type_of, *take_rows(start, members, rows[np.diff(number, prepend=-1) > 0])
+
+
 @kernel
-def prefix_keys(start: Ints, members: Ints, rows: Ints, bits: int) -> Ints:
+def _prefix_keys(start: Ints, members: Ints, rows: Ints, bits: int) -> Ints:
     """As many of each row's first SKUs as fit in one integer, so that sorting keys nearly sorts the rows.
 
     A SKU is stored plus one and a short row is padded with zeros, so it comes before any row that extends it.
@@ -69,7 +82,7 @@ def prefix_keys(start: Ints, members: Ints, rows: Ints, bits: int) -> Ints:
 
 
 @kernel
-def number_rows(start: Ints, members: Ints, rows: Ints, keys: Ints, bits: int) -> Ints:
+def _number_rows(start: Ints, members: Ints, rows: Ints, keys: Ints, bits: int) -> Ints:
     """Finish sorting rows that are sorted by key, and number the distinct ones from 0.
 
     Each turn takes one run of equal keys. The rows before `begin` are in their final order, and numbered.

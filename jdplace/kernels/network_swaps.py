@@ -1,163 +1,217 @@
-"""Swap search with annealing over a whole network, where a swap at one warehouse changes its neighbours' stakes.
+"""Annealing over a whole network, where a change at one warehouse changes its neighbours' stakes.
 
-This is the step of the best-response method that moves on from a plan which no one warehouse can
-improve. Proposals and cooling are as in `swaps`, each at a warehouse drawn at random.
+This is the step of the best-response method that moves on from a plan which no one warehouse can improve.
+A *choice* is one SKU at one warehouse. A sweep offers each choice in turn to be flipped, and flips it if that loses
+no more than a random tolerance, which shrinks with the temperature.
 
-Between proposals, every stake and pull is exact for the present lineups, and `ahead` is their value
-less that of the best so far, which is never positive.
+A capacity is held by a price in place of a hard limit, so that a SKU need not wait for a partner to swap with. The
+price rises steeply with each SKU beyond the capacity, and its level drifts to where the warehouse is just full.
 
-Here the types include the one-SKU ones, and tables by type have a column per warehouse.
+Between flips, every stake and pull is exact.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from batchkit.arrays import Bools, Ints
-from batchkit.jit import helper, kernel, pasted
+from batchkit.arrays import Bools, Floats, Ints
+from batchkit.jit import inline, kernel
 from jdplace.kernels.problem import Incidence, Problem, incidence, span
-from jdplace.kernels.swaps import STAGES, STEPS_PER_FLIP, STEPS_PER_PROPOSAL, draw, token, tolerance
+from jdplace.kernels.swaps import STEPS_PER_FLIP, draw, token
+
+_OPTION = np.dtype(
+    [
+        ("missing", np.int64),  # as in `swaps`
+        ("stake", np.int64),  # what completing it adds, given the other options of its row
+        ("gain", np.int64),
+        ("begin", np.uint32),  # of its choices
+        ("before", np.uint16),  # its row runs from so many options before it ...
+        ("after", np.uint16),  # ... to so many after it, that one left out
+    ],
+    align=True,
+)
+_CHANCES = 4096
+_DRIFT = 0.05
+_STEEPENING = 1.3
+_STEPS_PER_OPTION = 10
 
 
 class Web(NamedTuple):
-    """`reward[s, c]` is what warehouse s earns on an order at c. Rows of `customers` and `suppliers` end in -1."""
+    """A network's problem over choices. Those of warehouse s are `sites[s]` to `sites[s + 1]`.
 
-    types: Problem
-    placed: Ints
-    reward: Ints
-    customers: Ints
-    suppliers: Ints
-    extra: Ints
+    Each type of `options` is one way to serve some orders: the choices that it takes at one warehouse, and its gain.
+    Row r earns the best gain among its complete options, `rows[r]` to `rows[r + 1]`. A choice also earns its `own`.
+    """
+
+    options: Problem
+    rows: Ints
+    sites: Ints
 
 
-class Lineups(NamedTuple):
-    """Row s lists the SKUs that may move at warehouse s: `inside[s]` stocked ones, then `outside[s]` others."""
+class Quotas(NamedTuple):
+    """By warehouse: how many choices fit, what one costs when just so many are made, and how that rises with each.
 
-    skus: Ints
-    inside: Ints
-    outside: Ints
+    The slope is zero where SKUs have a fixed price and no limit.
+    """
+
+    room: Ints
+    price: Floats
+    slope: Floats
 
 
 class _State(NamedTuple):
-    """As in `swaps`, with `stake`: what holding a type at a warehouse adds, given the other warehouses."""
+    """`pull` is what a choice adds to the others made, whether or not it is made itself."""
 
+    options: NDArray[Any]
+    members: Ints
     pull: Ints
-    missing: Ints
-    stake: Ints
 
 
-@kernel
-def anneal_network(web: Web, stocked: Bools, lineups: Lineups, steps: int, hot: float, cold: float, seed: int) -> Ints:
-    """The lineups at the best point found."""
-    holders = incidence(web.types)
-    state = _empty_state(web)
-    pull = state.pull
-    lineup, inside, outside = lineups
-    for site in range(len(stocked)):
-        for sku in range(stocked.shape[1]):
-            if stocked[site, sku]:
-                _flip(web, holders, state, site, sku, 1)
-    lineup = lineup.copy()
-    best, ahead = lineup.copy(), 0
-    random = np.uint64(seed)
-    for stage in range(STAGES):
-        temperature = hot * (cold / hot) ** (stage / (STAGES - 1))
-        left = steps // STAGES
-        while left > 0:
-            left -= STEPS_PER_PROPOSAL
-            random, site = draw(random, len(lineup))
-            if inside[site] == 0 or outside[site] == 0:
-                continue
-            random, here = draw(random, inside[site])
-            random, there = draw(random, outside[site])
-            leaving, entering = lineup[site, here], lineup[site, inside[site] + there]
-            loss = pull[site, leaving]
-            random, tolerated = tolerance(random, temperature, loss - pull[site, entering])
-            if loss - pull[site, entering] > tolerated:
-                continue
-            left -= _flip(web, holders, state, site, leaving, -1)
-            if loss - pull[site, entering] > tolerated:
-                entering = leaving
-            else:
-                lineup[site, here], lineup[site, inside[site] + there] = entering, leaving
-            ahead += pull[site, entering] - loss
-            left -= _flip(web, holders, state, site, entering, 1)
-            if ahead > 0:
-                best, ahead = lineup.copy(), 0
-                left -= lineup.size // 16
+def anneal_network(web: Web, chosen: Bools, quotas: Quotas, steps: int, hot: float, cold: float, seed: int) -> Bools:
+    """The best choices found from these that fit. Each room must be within its warehouse's number of choices."""
+    problem = web.options
+    table = np.zeros(len(problem.weight) + 1, _OPTION)
+    table["begin"] = problem.start
+    options, numbers = table[:-1], np.arange(len(problem.weight))
+    options["stake"] = options["gain"] = problem.weight
+    options["before"] = numbers - np.repeat(web.rows[:-1], np.diff(web.rows))
+    options["after"] = np.repeat(web.rows[1:], np.diff(web.rows)) - numbers
+    state = _State(table, problem.members, problem.own.copy())
+    tolerances = -np.log((np.arange(_CHANCES) + 0.5) / _CHANCES)
+    quotas = quotas._replace(price=quotas.price.copy(), slope=quotas.slope.copy())
+    best = chosen.copy()
+    _anneal(state, incidence(problem), web.sites, chosen.copy(), best, quotas, steps, hot, cold, tolerances, seed)
     return best
 
 
-@helper
-def _empty_state(web: Web) -> _State:
-    start, members = web.types.start, web.types.members
-    placed, reward = web.placed, web.reward
-    pull = web.extra.copy()
-    missing = np.zeros_like(placed)
-    stake = np.zeros_like(placed)
-    for kind in range(len(placed)):
-        for site in range(len(reward)):
-            for slot in span(start, kind):
-                missing[kind, site] += token(members[slot])
-            for customer in web.customers[site]:
-                if customer >= 0:
-                    stake[kind, site] += placed[kind, customer] * reward[site, customer]
-            if start[kind + 1] - start[kind] == 1:
-                pull[site, members[start[kind]]] += stake[kind, site]
-    return _State(pull, missing, stake)
+@kernel
+def _anneal(
+    state: _State,
+    holders: Incidence,
+    sites: Ints,
+    chosen: Bools,
+    best: Bools,
+    quotas: Quotas,
+    steps: int,
+    hot: float,
+    cold: float,
+    tolerances: Floats,
+    seed: int,
+) -> None:
+    """Cool for so many steps, and then steepen the prices until every warehouse is just full.
+
+    `ahead` is the present value less that of `best`. Only the second half counts, since best response may make more
+    of a new plan than of a slightly better one that it has seen.
+    """
+    room, price, slope = quotas
+    pull = state.pull
+    _start_empty(state)
+    over = np.empty(len(room), np.int64)
+    for site in range(len(room)):
+        over[site] = -room[site]
+        for choice in span(sites, site):
+            if chosen[choice]:
+                _flip(state, holders, choice, 1)
+                over[site] += 1
+    random = np.uint64(seed)
+    ahead = np.inf
+    used = 0
+    is_full = False
+    while used < steps or not is_full:
+        temperature = hot * (cold / hot) ** (used / steps) if used < steps else 0.0
+        for site in range(len(room)):
+            if ahead > 0 and 2 * used > steps and _fits(slope, over):
+                ahead = 0.0
+                _copy(chosen, best)
+            cost = price[site] + slope[site] * over[site]
+            fixed = price[site] if slope[site] == 0 else 0.0
+            used += STEPS_PER_FLIP + sites[site + 1] - sites[site]
+            for choice in span(sites, site):
+                random, chance = draw(random, _CHANCES)
+                sign = -1 if chosen[choice] else 1
+                if sign * (cost - pull[choice]) + slope[site] / 2 < temperature * tolerances[np.uint32(chance)]:
+                    used += _flip(state, holders, choice, sign)
+                    chosen[choice] = sign > 0
+                    over[site] += sign
+                    cost += sign * slope[site]
+                    ahead += sign * (pull[choice] - fixed)
+        is_full = temperature == 0
+        for site in range(len(room)):
+            if temperature > 0:
+                price[site] = max(price[site] + _DRIFT * slope[site] * over[site], 0.0)
+            elif slope[site] * over[site] != 0:
+                slope[site] *= _STEEPENING
+                is_full = False
+    if ahead > 0:
+        _copy(chosen, best)
 
 
-@helper
-def _flip(web: Web, holders: Incidence, state: _State, site: int, sku: int, sign: int) -> int:
-    """Stock a SKU at a warehouse (sign 1) or drop it (-1), and return the steps taken."""
-    start, members = web.types.start, web.types.members
-    placed, reward, customers, suppliers = web.placed, web.reward, web.customers, web.suppliers
-    first, types, _ = holders
-    pull, missing, stake = state
-    steps = STEPS_PER_FLIP + first[sku + 1] - first[sku]
-    own_pull = pull[site, sku]
-    for index in span(first, sku):
-        kind = types[index]
-        before = missing[kind, site]
-        missing[kind, site] = before - sign * token(sku)
-        others = missing[kind, site] if sign > 0 else before
-        _credit(start, members, pull, site, kind, others, sign * stake[kind, site])
-        if others != 0:  # the type is incomplete here either way, so no rival's stake moves
-            continue
-        for customer in customers[site]:
-            if customer < 0:
-                break
-            for rival in suppliers[customer]:
-                if rival < 0 or placed[kind, customer] == 0:
-                    break
-                steps += 4
-                if rival != site:
-                    displaced = _displaced(reward, suppliers, missing, kind, customer, site, rival)
-                    change = -sign * placed[kind, customer] * displaced
-                    stake[kind, rival] += change
-                    _credit(start, members, pull, rival, kind, missing[kind, rival], change)
-    pull[site, sku] = own_pull
-    return steps
+@inline
+def _fits(slope: Floats, over: Ints) -> bool:
+    worst = 0.0
+    for site in range(len(over)):
+        worst = max(worst, slope[site] * over[site])
+    return worst == 0
 
 
-@pasted
-def _credit(start: Ints, members: Ints, pull: Ints, site: int, kind: int, absent: int, amount: int) -> None:
-    """Add to the pull of the type's one absent SKU, or of all its SKUs if none is absent."""
+@inline
+def _copy(source: Bools, target: Bools) -> None:
+    """numba takes seconds to compile an assignment to a slice."""
+    for index in range(len(source)):
+        target[index] = source[index]
+
+
+@inline
+def _start_empty(state: _State) -> None:
+    options, members, _ = state
+    for number in range(len(options) - 1):
+        for slot in range(options[number]["begin"], options[number + 1]["begin"]):
+            options[number]["missing"] += token(members[slot])
+        _credit(state, number, options[number]["missing"], options[number]["stake"])
+
+
+@inline
+def _flip(state: _State, holders: Incidence, choice: int, sign: int) -> int:
+    """Make a choice (sign 1) or undo it (-1), and return the steps taken."""
+    options, _, pull = state
+    own_pull = pull[choice]
+    for index in span(holders.start, choice):
+        number = holders.types[index] + 0  # as a 64-bit integer, like all option numbers
+        option = options[number]
+        before = option["missing"]
+        option["missing"] = before - sign * token(choice)
+        others = option["missing"] if sign > 0 else before
+        _credit(state, number, others, sign * option["stake"])
+        if others == 0:  # else it is incomplete either way, and no rival's stake moves
+            _restake(state, (number - option["before"]) & 0xFFFFFFFF, number + option["after"])
+    pull[choice] = own_pull
+    return STEPS_PER_FLIP + _STEPS_PER_OPTION * (holders.start[choice + 1] - holders.start[choice])
+
+
+@inline
+def _restake(state: _State, begin: int, end: int) -> None:
+    """Bring a row's stakes up to date: each option's gain beyond that of the best other one that is complete."""
+    options = state.options
+    best = second = 0
+    for number in range(begin, end):
+        gain = options[number]["gain"] if options[number]["missing"] == 0 else 0
+        best, second = max(best, gain), max(second, min(best, gain))
+    for number in range(begin, end):
+        option = options[number]
+        is_best = option["missing"] == 0 and option["gain"] == best
+        change = max(option["gain"] - (second if is_best else best), 0) - option["stake"]
+        if change != 0:
+            option["stake"] += change
+            _credit(state, number, option["missing"], change)
+
+
+@inline
+def _credit(state: _State, number: int, absent: int, amount: int) -> None:
+    """Add to the pull of an option's one absent choice, or of all its choices if none is absent."""
+    options, members, pull = state
     if absent & 0xFFFFFFFF == 1:
-        pull[site, absent >> 32] += amount
-    elif absent == 0 and amount != 0:
-        for slot in span(start, kind):
-            pull[site, members[slot]] += amount
-
-
-@pasted
-def _displaced(reward: Ints, suppliers: Ints, missing: Ints, kind: int, customer: int, site: int, rival: int) -> int:
-    """How much less a rival adds to one order of a customer's when `site` holds the type."""
-    elsewhere = 0
-    for index in range(suppliers.shape[1]):
-        third = suppliers[customer, index]
-        if third < 0:
-            break
-        if third != site and third != rival and missing[kind, third] == 0:
-            elsewhere = max(elsewhere, reward[third, customer])
-    return max(min(reward[rival, customer], reward[site, customer]) - elsewhere, 0)
+        pull[np.uint32(absent >> 32)] += amount
+    elif absent == 0:
+        for slot in range(options[number]["begin"], options[number + 1]["begin"]):
+            pull[np.uint32(members[slot])] += amount

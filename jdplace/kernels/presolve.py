@@ -27,13 +27,16 @@ _LEAST, _MOST = 0, 1
 _LIGHTEST, _RUNNER_UP = 0, 1
 
 
-def simplified(problem: Problem, cost: Ints, shares: int = 1, each: Callable[..., Iterator[Any]] = map) -> Problem:
+def simplified(
+    problem: Problem, cost: Ints, shares: int = 1, each: Callable[..., Iterator[Any]] = map, last: int | None = None
+) -> Problem:
     """A copy in which each type lacks the SKUs that are sure to be stocked before another of its SKUs.
 
     A SKU's score is at least its own weight and at most the weight of all its types, over its cost.
     Each removal tightens these limits. Where most orders have one SKU, few types survive.
 
-    The types are swept in `shares`, which `each` may map over threads.
+    The types are swept in `shares`, which `each` may map over threads. With `last`, a type goes if one of its SKUs
+    is sure to rank after that, which lowers only the scores of such SKUs.
     """
     ends = np.searchsorted(problem.start, np.linspace(0, len(problem.members), shares + 1))
     owns = [problem.own, *[np.zeros(len(cost), np.int64)] * (shares - 1)]
@@ -48,7 +51,8 @@ def simplified(problem: Problem, cost: Ints, shares: int = 1, each: Callable[...
     own = problem.own
     while True:
         limits = _score_limits(own, reach, cost, margin)
-        swept = list(each(_without_sure_skus, parts, [limits] * shares))
+        floor = 0.0 if last is None or last >= len(own) else -float(np.partition(-limits[:, _LEAST], last)[last])
+        swept = list(each(_without_sure_skus, parts, [limits] * shares, [floor] * shares))
         parts = [part for part, _ in swept]
         reach = reduce(np.add, (found for _, found in swept))
         own = reduce(np.add, (part.own for part in parts))
@@ -86,7 +90,7 @@ def _reach(problem: Problem) -> Ints:
 
 
 @kernel
-def _without_sure_skus(problem: Problem, limits: NDArray[np.float32]) -> tuple[Problem, Ints]:
+def _without_sure_skus(problem: Problem, limits: NDArray[np.float32], floor: float) -> tuple[Problem, Ints]:
     """One sweep, and the reach after it. A SKU leaves a type if its least score is no less than another's most."""
     start, members, weight = problem.start, problem.members.view(np.uint32), problem.weight
     own, reach = problem.own.copy(), problem.own.copy()
@@ -100,6 +104,8 @@ def _without_sure_skus(problem: Problem, limits: NDArray[np.float32]) -> tuple[P
         weakest = np.float32(np.inf)
         for slot in span(start, kind):
             weakest = min(weakest, limits[members[slot], _MOST])
+        if weakest < floor:
+            continue
         end = begin
         for slot in span(start, kind):
             new_members[end] = members[slot]

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,11 +13,14 @@ from batchkit.executor import Executor
 from jdplace.cuts.layers import find_layers
 from jdplace.cuts.weighted_problem import Demand
 from jdplace.kernels.problem import last_step, value_of
-from jdplace.network.lagrangian import Lagrangian, has_one_supplier_each
-from jdplace.network.model import FULL_REWARD, Model
+from jdplace.network.lagrangian import Lagrangian, cost, has_one_supplier_each
+from jdplace.network.model import FULL_REWARD, Limits, Model
 
-_TOLERANCE = 1e-5
-_FLOOR = 0.6
+_TOLERANCE = 1e-6
+_REACH = 0.8
+"""A graph is built for prices within this factor of those in view."""
+_NEARLY = 0.01
+_LONGEST_STEP = 0.1
 _FIRST_STEP = 0.2
 _DOUBT = 0.08
 
@@ -33,7 +37,7 @@ def upper_bound(model: Model, executor: Executor) -> Bound:
     if len(model) == 1:
         return split_rewards(model, executor, rounds=1)
     if has_one_supplier_each(model):
-        return cutting_planes(model, split_rewards(model, executor, rounds=1).prices)
+        return lagrangian_bound(model, model.limits(executor))
     bound = split_rewards(model, executor, rounds=30 if model.is_large else 120)
     return bound._replace(value=min(bound.value, _pooled(model)))
 
@@ -54,42 +58,100 @@ def _pooled(model: Model) -> float:
     return float(find_layers(demand.problem).bound(model.topology.total_capacity)) * demand.grain
 
 
-def cutting_planes(model: Model, guess: Floats, make: Callable[[Model, Ints], Lagrangian] = Lagrangian) -> Bound:
-    """Minimise the Lagrangian over the prices of the warehouses that have a capacity.
+def lagrangian_bound(model: Model, limits: Limits, make: Callable[..., Lagrangian] = Lagrangian) -> Bound:
+    """Minimise the Lagrangian over the prices of the warehouses that have a capacity."""
+    dual = _Dual(model, limits, make)
+    if not (model.is_large and _quasi_newton(dual)):
+        _cutting_planes(dual)
+    return Bound(dual.best.value, dual.best.prices.astype(float))
 
-    Each cut gives a plane under it. The next prices minimise those planes within a box round the best
-    prices so far, without which the first steps would run off to infinity.
+
+class _Point(NamedTuple):
+    """The bound at some prices, and how it changes with each: the room that is left there."""
+
+    prices: Ints
+    value: float
+    slope: Floats
+
+
+class _Dual:
+    """The Lagrangian as a function of the prices, and the points at which it has been found."""
+
+    def __init__(self, model: Model, limits: Limits, make: Callable[..., Lagrangian]) -> None:
+        rooms = [model.room(site) for site in range(len(model))]
+        self.model = model
+        self.room = np.array([size or 0 for size in rooms])
+        self.is_open = np.array([size is not None for size in rooms])
+        self.points: list[_Point] = []
+        self._make = partial(make, model, limits)
+        guess = self._whole((model.cut_offs(limits.least) + model.cut_offs(limits.most)) / 2)
+        self._lagrangian = self._make(guess * _REACH, guess / _REACH)
+        self.at(guess)
+
+    @property
+    def best(self) -> _Point:
+        return min(self.points, key=lambda point: point.value)
+
+    def at(self, proposal: Floats | Ints) -> _Point:
+        model = self.model
+        prices = self._whole(proposal)
+        if not self._lagrangian.covers(prices):
+            near = np.array([prices, self.best.prices])
+            self._lagrangian = self._make(near.min(axis=0) * _REACH, near.max(axis=0) / _REACH)
+        optimum = self._lagrangian.solve(prices)
+        value = optimum.value + cost(prices, self.room) - cost(model.prices, model.pins().sum(axis=1))
+        self.points.append(_Point(prices, value, (self.room - optimum.sizes) * self.is_open))
+        return self.points[-1]
+
+    def _whole(self, prices: Floats | Ints) -> Ints:
+        return np.where(self.is_open, np.round(prices).astype(np.int64).clip(0), self.model.prices)
+
+
+def _quasi_newton(dual: _Dual) -> bool:
+    """With many SKUs the dual is nearly smooth, and BFGS needs a quarter of the cuts. Returns whether it got there."""
+    inverse = np.diag(dual.is_open * dual.best.prices / np.maximum(dual.room, 1))
+    for _ in range(6 + len(dual.room)):
+        here = dual.best
+        step = -inverse @ here.slope
+        is_full = (np.abs(here.slope) <= _NEARLY * dual.room).all()
+        if is_full and -step @ here.slope / 2 <= _TOLERANCE * dual.model.total:
+            return True
+        too_long = np.abs(step / np.maximum(here.prices, 1)).max() / _LONGEST_STEP
+        there = dual.at(here.prices + step / max(too_long, 1))
+        moved, bent = there.prices - here.prices, there.slope - here.slope
+        if moved @ bent <= 0:
+            break
+        turn = np.eye(len(step)) - np.outer(moved, bent) / (moved @ bent)
+        inverse = turn @ inverse @ turn.T + np.outer(moved, moved * 1.0) / (moved @ bent)
+    return False
+
+
+def _cutting_planes(dual: _Dual) -> None:
+    """Each point gives a plane under the dual, and the next prices minimise those planes.
+
+    They stay in a box round the best prices so far, without which the first steps would run off to infinity.
     """
-    rooms = [model.room(site) for site in range(len(model))]
-    room = np.array([size or 0 for size in rooms])
-    open_price = np.array([size is not None for size in rooms])
-    pins_cost = int(model.prices @ model.pins().sum(axis=1))
-    centre = prices = np.where(open_price, np.round(guess), model.prices).astype(np.int64)
-    radius = 0.15 * open_price * np.maximum(centre, max(centre.mean() / 4, FULL_REWARD / 10))
-    lagrangian = make(model, (_FLOOR * prices).astype(np.int64))
-    planes = _Planes(len(model), model.total, centre + radius)
-    best = math.inf
+    model, best = dual.model, dual.best
+    radius = 0.15 * dual.is_open * np.maximum(best.prices, max(best.prices.mean() / 4, FULL_REWARD / 10))
+    planes = _Planes(len(model), model.total, best.prices + radius)
+    for point in dual.points:
+        planes.add(*point)
     for _ in range(60 + 15 * len(model)):
-        if (prices < lagrangian.floors).any():
-            lagrangian = make(model, np.minimum(lagrangian.floors, (_FLOOR * prices).astype(np.int64)))
-        optimum = lagrangian.solve(prices)
-        room_worth = sum(int(price) * int(size) for price, size in zip(prices, room, strict=True))
-        value = optimum.value + room_worth - pins_cost
-        planes.add(prices, value, (room - optimum.sizes) * open_price)
-        if value < best:
-            at_edge = np.abs(prices - centre) >= 0.9 * radius
-            radius = np.where(at_edge & (best < math.inf), 1.5, 1) * radius
-            best, centre = value, prices
-        else:
-            radius = np.maximum(0.8 * radius, open_price * 0.002 * np.maximum(centre, FULL_REWARD))
+        centre = best.prices
         lowest, proposal = planes.lowest(np.maximum(centre - radius, 0), centre + radius)
-        if best - lowest <= _TOLERANCE * model.total:
+        if best.value - lowest <= _TOLERANCE * model.total:
             # A small box hides what a wide one would show.
             lowest, proposal = planes.lowest(np.maximum(centre - 4 * radius, 0), centre + 4 * radius)
-            if best - lowest <= 4 * _TOLERANCE * model.total:
-                break
-        prices = np.where(open_price, np.round(proposal), model.prices).astype(np.int64)
-    return Bound(best, centre.astype(float))
+            if best.value - lowest <= 4 * _TOLERANCE * model.total:
+                return
+        point = dual.at(proposal)
+        planes.add(*point)
+        if point.value < best.value:
+            at_edge = np.abs(point.prices - centre) >= 0.9 * radius
+            radius = np.where(at_edge, 1.5, 1) * radius
+            best = point
+        else:
+            radius = np.maximum(0.8 * radius, dual.is_open * 0.002 * np.maximum(centre, FULL_REWARD))
 
 
 class _Planes:

@@ -10,34 +10,32 @@ An odd cycle has no such colouring. There each warehouse comes in both colours, 
 plan, used twice, is a plan for the doubled network, so half its optimum is still a bound.
 """
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from batchkit.arrays import Bools, Floats, Ints
+from batchkit.arrays import Bools, Floats, Ints, sum_by
 from jdplace.kernels.closure import residual_graph, source_side
-from jdplace.kernels.grouping import take_rows
-from jdplace.kernels.problem import demand_by_sku
-from jdplace.network.model import Model
+from jdplace.kernels.network_swaps import Web
+from jdplace.network.model import Limits, Model
+from jdplace.network.reduction import reduced
 
 UNCUTTABLE = 2**61
-_PRUNINGS = 3
 
 
 def has_one_supplier_each(model: Model) -> bool:
     return all(len(model.suppliers(site)) <= 2 for site in range(len(model)))
 
 
-def colours(model: Model) -> list[tuple[int, int]]:
-    """(warehouse, 1 or -1) for each warehouse of a connected network: once if it two-colours, else twice."""
+def colourings(model: Model) -> Ints:
+    """1 or -1 for each warehouse of a connected network: in one row if it two-colours, and else in two."""
     linked = (model.reward + model.reward.T > 0) & ~np.eye(len(model), dtype=bool)
     copies = [(0, 1)]
     for site, colour in copies:  # grows as it goes
         copies += [
             (other, -colour) for other in np.flatnonzero(linked[site]).tolist() if (other, -colour) not in copies
         ]
-    return sorted(copies)
+    return np.array([colour for _, colour in sorted(copies)]).reshape(len(model), -1).T
 
 
 class Graph(NamedTuple):
@@ -57,93 +55,88 @@ class Optimum(NamedTuple):
     stocked: Bools
 
 
-class _Copy(NamedTuple):
-    """A warehouse in one colour. `node` is each type's node or -1, and `paying` the SKUs that have one and a price."""
-
-    site: int
-    colour: int
-    node: Ints
-    paying: Ints
-
-
 class Lagrangian:
-    """Solves for any prices at or above `floors`, each time from the flow that the last prices left.
+    """Solves for any prices from `floors` to `ceilings`, each time from the flow that the last prices left.
 
-    SKUs that could never earn their floor are left out, which on long-tailed demand is most of the graph.
+    Only SKUs that are in doubt at such prices get a node, which on long-tailed demand is few of them.
     """
 
-    def __init__(self, model: Model, floors: Sequence[int] | Ints) -> None:
-        self.model = model
-        self.floors = np.asarray(floors)
-        self._copies: list[_Copy] = []
-        self._constant = 0
-        nodes = 0
-        profits = []
-        for site, colour in colours(model):
-            weights = model.weights_above(site, [0] * len(model.customers(site)))
-            kept = _worth_keeping(model, site, weights, int(self.floors[site]))
-            node = np.where(kept, nodes + np.cumsum(kept) - 1, -1).astype(np.int32)
-            paying = np.flatnonzero(kept[: len(model.orders.skus)] & model.rules[site].free)
-            self._copies.append(_Copy(site, colour, node, paying))
-            profits.append(colour * weights[kept])
-            self._constant += int(weights[kept].sum()) * (colour < 0)
-            nodes += int(kept.sum())
-        arcs = [part for copy in self._copies for part in (self._closure_arcs(copy), *self._link_arcs(copy))]
-        tails, heads, capacities = (np.concatenate(column) for column in zip(*arcs, strict=True))
-        self.graph = Graph(tails, heads, capacities, np.concatenate(profits))
-        self._residual = residual_graph(nodes, tails, heads, capacities)
+    def __init__(self, model: Model, limits: Limits, floors: Floats | Ints, ceilings: Floats | Ints) -> None:
+        self.floors = floors
+        self.ceilings = ceilings
+        inside = limits.least > ceilings[:, None]
+        self._reduced = reduced(model, inside, (limits.most > floors[:, None]) & ~inside)
+        self._sure = (inside & ~model.pins()).sum(axis=1)
+        self._sure_value = model.value(inside) + cost(model.prices, inside.sum(axis=1))
+        web = self._reduced.web
+        self._site = np.repeat(np.arange(len(model)), np.diff(web.sites))
+        self._colour = colourings(model)[:, self._site]
+        self.graph, self._constant = _graph(web, self._colour)
+        self._residual = residual_graph(
+            len(self.graph.profit), self.graph.tails, self.graph.heads, self.graph.capacities
+        )
         self._excess = self.graph.profit.copy()
         self._prices = np.zeros(len(model), np.int64)
+
+    def covers(self, prices: Ints) -> bool:
+        return bool(((self.floors <= prices) & (prices <= self.ceilings)).all())
 
     def charges(self, prices: Ints) -> Ints:
         """What these prices add to each node's profit."""
         charges = np.zeros(len(self._excess), np.int64)
-        for site, colour, node, paying in self._copies:
-            charges[node[paying]] = -colour * prices[site]
+        self._of_choices(charges)[:] = -self._colour * prices[self._site]
         return charges
 
     def solve(self, prices: Ints) -> Optimum:
         self._excess += self.charges(prices - self._prices)
         self._prices = prices.copy()
         side = source_side(self._residual, self._excess)
-        value = self._constant + int(self._excess @ side)
-        sizes = np.zeros(len(self.model))
-        stocked = self.model.pins()
-        for site, colour, node, paying in self._copies:
-            chosen = paying[side[node[paying]] == (colour > 0)]
-            value -= int(prices[site]) * len(paying) * (colour < 0)
-            sizes[site] += len(chosen)
-            stocked[site, chosen] = True
-        times = len(self._copies) // len(self.model)
-        return Optimum(value if times == 1 else -(-value // times), sizes / times, stocked)
+        chosen = self._of_choices(side) == (self._colour > 0)
+        copies = len(chosen)
+        inverted = sum_by(self._site, (self._colour < 0).sum(axis=0), len(prices))
+        in_all_copies = self._constant + int(self._excess @ side) - cost(prices, inverted)
+        return Optimum(
+            value=self._sure_value - cost(prices, self._sure) - (-in_all_copies // copies),
+            sizes=self._sure + sum_by(self._site, chosen.sum(axis=0), len(prices)) / copies,
+            stocked=self._reduced.plan(chosen[-1]),
+        )
 
-    def _closure_arcs(self, copy: _Copy) -> tuple[Ints, Ints, Ints]:
-        """A type is held only if each of its SKUs is."""
-        orders = self.model.orders
-        rows = np.flatnonzero(copy.node[len(orders.skus) :] >= 0)
-        start, members = take_rows(orders.start, orders.members, rows)
-        ends = (np.repeat(copy.node[len(orders.skus) + rows], np.diff(start)), copy.node[members])
-        tails, heads = ends[:: copy.colour]
-        return tails, heads, np.full(len(tails), UNCUTTABLE)
-
-    def _link_arcs(self, copy: _Copy) -> list[tuple[Ints, Ints, Ints]]:
-        """The penalty for holding a type both at a warehouse and at its supplier."""
-        types, weight = self.model.placed[copy.site]
-        arcs = []
-        for other in self._copies:
-            reward = self.model.reward[other.site, copy.site]
-            if reward and other.site != copy.site and other.colour != copy.colour:
-                both = (copy.node[types] >= 0) & (other.node[types] >= 0)
-                tails, heads = (copy.node[types[both]], other.node[types[both]])[:: copy.colour]
-                arcs.append((tails, heads, weight[both] * reward))
-        return arcs
+    def _of_choices(self, by_node: Any) -> Any:
+        """A view with a row for each copy of the network."""
+        copies, choices = self._colour.shape
+        return by_node.reshape(copies, len(by_node) // copies)[:, :choices]
 
 
-def _worth_keeping(model: Model, site: int, weights: Ints, floor: int) -> Bools:
-    """The types that may be held at a price of `floor` or more. A SKU whose types together earn less is out."""
-    orders, rules = model.orders, model.rules[site]
-    skus = ~rules.excluded
-    for _ in range(_PRUNINGS):
-        reach = demand_by_sku(orders.problem(weights * orders.types_held(skus)), False)
-        skus &= rules.pinned | (reach > floor * (1 - 1e-9))
-    return orders.types_held(skus) & ((weights > 0) | (np.arange(orders.types) < len(skus)))
+def cost(prices: Ints, sizes: Ints) -> int:
+    """In Python's integers, which cannot overflow."""
+    return sum(int(price) * int(size) for price, size in zip(prices, sizes, strict=True))
+
+
+def _graph(web: Web, colours: Ints) -> tuple[Graph, int]:
+    """The graph, and what is earned with no node on the source side. `colours` has a row of choices for each copy.
+
+    A copy's nodes are its choices, and then the options that take several. Any other option is its one choice.
+    """
+    own, start, members, gain = web.options
+    lengths = np.diff(start)
+    is_long = lengths > 1
+    first_choice = members[start[:-1]]
+    node = np.where(is_long, len(own) + np.cumsum(is_long) - 1, first_choice).astype(np.int32)
+    nodes = len(own) + int(is_long.sum())
+    worth = sum_by(node, gain, nodes)
+    worth[: len(own)] += own
+    colour = np.hstack([colours, colours[:, first_choice[is_long]]]).ravel()
+    # An option is complete only if each of its choices is made, and a row's lesser gain is lost if both are complete.
+    in_long = np.repeat(is_long, lengths)
+    option, choice = np.repeat(node, lengths)[in_long], members[in_long]
+    pair = web.rows[:-1][np.diff(web.rows) == 2]
+    arcs = []
+    for copy in range(len(colours)):
+        here, across = copy * nodes, (len(colours) - 1 - copy) * nodes
+        arcs.append((option + here, choice + here, np.full(len(option), UNCUTTABLE)))
+        arcs.append((node[pair] + here, node[pair + 1] + across, np.minimum(gain[pair], gain[pair + 1])))
+    ones, others, capacities = map(np.concatenate, zip(*arcs, strict=True))
+    is_upright = colour[ones] > 0
+    profit = colour * np.tile(worth, len(colours))
+    graph = Graph(np.where(is_upright, ones, others), np.where(is_upright, others, ones), capacities, profit)
+    return graph, -int(profit[colour < 0].sum())

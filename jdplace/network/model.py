@@ -6,14 +6,16 @@ booleans with a row per warehouse, and so is `held`, which says which order type
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from batchkit.arrays import Bools, Floats, Ints, sum_by
+from batchkit.executor import Executor
 from batchkit.lazy import cached_property
 from jdplace.assortment.constraints import Constraints
+from jdplace.cuts.layers import find_scores
 from jdplace.cuts.weighted_problem import Demand, Rules
 from jdplace.demand.forecasts import outlook
 from jdplace.demand.history import History
@@ -24,6 +26,7 @@ from jdplace.orders.order_types import Orders
 FULL_REWARD = 10_000
 _MOST_WEIGHT = 2**42
 _LARGE = 1_000_000
+_MARGIN = 1e-12
 
 
 class Placed(NamedTuple):
@@ -31,6 +34,17 @@ class Placed(NamedTuple):
 
     types: Ints
     weight: Ints
+
+
+class Limits(NamedTuple):
+    """The least and the most that each SKU can score at each warehouse, whatever the others stock.
+
+    More weight never takes a SKU out of a warehouse's best set. So at any prices, some best plan stocks every SKU
+    whose least score exceeds its price, and none whose most does not.
+    """
+
+    least: Floats
+    most: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +61,7 @@ class Model:
     extra: Sequence[Ints]
     grain: float
     cycles: float
+    _limits: list[Limits] = field(default_factory=list, init=False)
 
     @classmethod
     def of(
@@ -116,6 +131,11 @@ class Model:
         return len(self.orders.members) > _LARGE
 
     @property
+    def worth_a_round(self) -> float:
+        """The least gain after which a search goes round again."""
+        return (1e-4 if self.is_large else 1e-5) * self.total
+
+    @cached_property
     def total(self) -> int:
         return sum(int(placed.weight.sum()) for placed in self.placed) * FULL_REWARD
 
@@ -123,6 +143,15 @@ class Model:
         """How many SKUs a warehouse can hold beside its pins; None if it has a price instead."""
         capacity = self.topology.warehouses[site].capacity
         return None if capacity is None else self.rules[site].room(capacity)
+
+    def cut_offs(self, scores: Sequence[Floats] | Floats) -> Floats:
+        """Each warehouse's price, or else the best score that it has no room for, of scores for every SKU."""
+        found = self.prices.astype(float)
+        for site, rules in enumerate(self.rules):
+            room = self.room(site)
+            if room is not None and room < rules.free.sum():
+                found[site] = np.partition(scores[site][rules.free], -room - 1)[-room - 1]
+        return found
 
     def customers(self, site: int) -> Ints:
         """The warehouses whose orders this one can serve, itself included."""
@@ -137,6 +166,7 @@ class Model:
     def pins(self) -> Bools:
         return np.array([rules.pinned for rules in self.rules])
 
+    @cached_property
     def of_use(self) -> Bools:
         """The SKUs that each warehouse has a reason to stock: a pin, a switch cost, or an order that it could serve."""
         useful = self.pins()
@@ -165,7 +195,7 @@ class Model:
             int(self.extra[site] @ row) - int(self.prices[site]) * int(row.sum()) for site, row in enumerate(stocked)
         )
 
-    def weights_above(self, site: int, floors: Sequence[Ints | int]) -> Ints:
+    def weights_above(self, site: int, floors: Sequence[Ints | int] | Ints) -> Ints:
         """By type, what a warehouse could earn beyond a floor on the reward of each type at each of its customers."""
         weights = np.zeros(self.orders.types, np.int64)
         weights[: len(self.orders.skus)] = self.extra[site]
@@ -179,6 +209,28 @@ class Model:
         return self.compact(
             self.weights_above(site, [self.best_rewards(customer, held, site) for customer in self.customers(site)])
         )
+
+    def limits(self, executor: Executor) -> Limits:
+        """Two cuts for each warehouse, made once."""
+        if not self._limits:
+            least, most = (
+                np.array(executor.local.map(Model._scores, self, [(site, rivalled) for site in range(len(self))]))
+                for rivalled in (True, False)
+            )
+            self._limits.append(Limits(least, most))
+        return self._limits[0]
+
+    def _scores(self, task: tuple[int, bool]) -> Floats:
+        """A warehouse's scores if its rivals hold everything, rounded down, or if they hold nothing, rounded up."""
+        site, rivalled = task
+        rules = self.rules[site]
+        others = np.delete(self.reward, site, axis=0).max(axis=0, initial=0)
+        weights = self.weights_above(site, others[self.customers(site)] * rivalled)
+        demand = Demand(rules.apply(self.compact(weights))).fitted(down=rivalled)
+        scores = rules.spread(find_scores(demand.problem)) * demand.grain * (1 - _MARGIN if rivalled else 1 + _MARGIN)
+        scores[rules.pinned] = np.inf
+        scores[rules.excluded] = -np.inf
+        return scores
 
     def compact(self, weights: Ints) -> Problem:
         """The problem with these weights by type, without the types that have none."""

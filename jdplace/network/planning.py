@@ -249,10 +249,15 @@ def plan_network(
 def _network_plan(solver: NetworkSolver, method: str) -> NetworkPlan:
     topology = solver.topology
     orders = solver.history.orders
-    plan = solver.plan(method)
-    unlinked = solver.plan(NO_FLEXIBILITY)
-    bound, shadow_prices = solver.bound()
-    service = Service.of(topology, orders, plan)
+    bound, shadow_prices = solver.bound(method)
+    plan, unlinked, single, multiple = map(
+        solver.plan, (method, NO_FLEXIBILITY, "single-iteration", "multiple-iteration")
+    )
+    service, without_links, by_single, by_multiple = solver.executor.local.map(
+        lambda _, task: Service.of(task[0], orders, task[1]),
+        None,
+        [(topology, plan), (replace(topology, links=()), unlinked), (topology, single), (topology, multiple)],
+    )
     prices = (warehouse.price or 0 for warehouse in topology.warehouses)
     cost = solver.history.cycles * sum(price * len(skus) for price, skus in zip(prices, plan, strict=True))
     objective = service.earned - cost
@@ -278,9 +283,9 @@ def _network_plan(solver: NetworkSolver, method: str) -> NetworkPlan:
         fulfillment_ratio=service.ratio,
         upper_bound=bound,
         gap=relative_gap(objective, reachable),
-        no_flexibility_ratio=Service.of(replace(topology, links=()), orders, unlinked).ratio,
-        single_iteration_ratio=Service.of(topology, orders, solver.plan("single-iteration")).ratio,
-        multiple_iteration_ratio=Service.of(topology, orders, solver.plan("multiple-iteration")).ratio,
+        no_flexibility_ratio=without_links.ratio,
+        single_iteration_ratio=by_single.ratio,
+        multiple_iteration_ratio=by_multiple.ratio,
         added=count_changes(changes, "add"),
         dropped=count_changes(changes, "drop"),
     )

@@ -16,10 +16,11 @@ from jdplace.network.model import Model
 
 _MOST_ROUNDS = 30
 _RANKING_ROUNDS = 10
+_NO_SEARCH = Search(effort=0, rough=True)
 
 
 class Response(NamedTuple):
-    """A warehouse's set, what it gains over the one it had, and the free SKUs' scores in the model's units."""
+    """A warehouse's set, what it gains over the one it had, and the free SKUs' scores, exact at the cut-off."""
 
     stocked: Bools
     gain: int
@@ -30,14 +31,11 @@ def respond(model: Model, site: int, stocked: Bools, held: Bools, *, by_ranking:
     """The best set for one warehouse by the parametric cut, or else by the industry's ranking."""
     problem = model.marginal(site, held)
     rules = model.rules[site]
-    room = model.room(site)
+    capacity = model.topology.warehouses[site].capacity
     price = int(model.prices[site])
     demand = Demand(problem).fitted()
-    scoring = baseline("ranking", demand, rules) if by_ranking else cut(demand, rules, Search(effort=0), baselines=())
-    if room is None:
-        chosen = rules.with_pins(scoring.scores > price)
-    else:
-        chosen = scoring.choose(room + int(rules.pinned.sum())).stocked
+    scoring = baseline("ranking", demand, rules) if by_ranking else cut(demand, rules, _NO_SEARCH, only_at=capacity)
+    chosen = rules.with_pins(scoring.scores > price) if capacity is None else scoring.choose(capacity).stocked
     added = int(chosen.sum() - stocked[site].sum())
     gain = value_of(problem, chosen) - value_of(problem, stocked[site]) - price * added
     return Response(chosen, gain, scoring.scores)
@@ -49,7 +47,6 @@ def settle(model: Model, stocked: Bools, turns: Sequence[int]) -> Bools:
     rivals = (model.reward > 0) @ (model.reward > 0).T
     stale = np.isin(np.arange(len(model)), turns)
     order = [*turns, *np.flatnonzero(~stale)]
-    worth_a_round = (1e-4 if model.is_large else 1e-5) * model.total
     for _ in range(_MOST_ROUNDS):
         for site in order:
             if not stale[site]:
@@ -57,7 +54,7 @@ def settle(model: Model, stocked: Bools, turns: Sequence[int]) -> Bools:
             chosen, gain, _ = respond(model, site, stocked, held)
             if gain > 0 or (gain == 0 and chosen.sum() > stocked[site].sum()):
                 stocked[site], held[site] = chosen, model.orders.types_held(chosen)
-            if gain > worth_a_round:
+            if gain > model.worth_a_round:
                 stale |= rivals[site]
             stale[site] = False
     return stocked

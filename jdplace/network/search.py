@@ -1,31 +1,38 @@
-"""The default method for a network: best response from several starts, then swaps across the whole of it."""
+"""The default method for a network: best response from several starts, then annealing across the whole of it."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from batchkit.arrays import Bools, Ints
+from batchkit.arrays import Bools, Floats
 from batchkit.executor import Executor, generator
 from jdplace.cuts.exactly_k import Search, top
-from jdplace.kernels.grouping import take_rows
-from jdplace.kernels.network_swaps import Lineups, Web, anneal_network
-from jdplace.kernels.problem import Problem
-from jdplace.network.model import Model
+from jdplace.kernels.network_swaps import Quotas, anneal_network
+from jdplace.network.model import Limits, Model
+from jdplace.network.reduction import Reduced, reduced
 from jdplace.network.response import respond, settle
 
-_WINDOW = 3000
-_STEPS_PER_MEMBER = 3000
-_MOST_STEPS = 5e8
+_DOUBT = 0.85
+"""A choice is left free if a price within this factor of the present one could change it."""
+_MARGIN = 1000
+_MOST_STEPS = 3e8
+_STEPS_PER_MEMBER = 8000
 _TINY = 2000
-_POLISHING_HEATS = (0.05, 0.09)
 _COLD = 0.015
+_STIFFNESS = 3
+"""One per cent too many SKUs raises a warehouse's price by so many per cent."""
+
+# Each round anneals once at each heat. A tiny problem's weights are lumpy, and only more heat gets over them.
+_TINY_ROUNDS = [(0.3, 1.0, 2.0, 4.0), (0.1, 0.5)]
+_ROUNDS = [(0.2, 0.4), (0.25, 0.35), (0.2, 0.3), (0.15, 0.25), (0.1, 0.15), (0.06, 0.1)]
 
 
 class _Job(NamedTuple):
     model: Model
     search: Search
+    reduced: Reduced
+    prices: Floats
 
 
 class _Found(NamedTuple):
@@ -34,100 +41,77 @@ class _Found(NamedTuple):
 
 
 def best_plan(model: Model, starts: Sequence[Bools], search: Search, executor: Executor) -> Bools:
-    """A plan at least as good as each start. Further starts fill empty warehouses in different orders."""
-    rng = generator(search.seed, "starts")
+    """A plan at least as good as each start."""
+    if model.is_large and search.effort > 0:  # annealing gains far more there in the same time
+        found = [_Found(model.value(start), start) for start in starts]
+    else:
+        found = executor.map(_settle, model, _beginnings(model, starts, search))
+    found.sort(key=lambda one: -one.value)
+    if search.effort == 0:
+        return found[0].stocked
+    best = found[0]
+    prices = _prices(model, best.stocked, executor)
+    rounds = _ROUNDS if len(model.orders.members) > _TINY else _TINY_ROUNDS
+    for number, heats in enumerate(rounds):
+        job = _Job(model, search, _near(model, model.limits(executor), prices, best.stocked), prices)
+        tasks = [(one.stocked, heat, number) for one, heat in zip(found, heats, strict=False)]
+        annealed = executor.map(_anneal, job, tasks)
+        settled = executor.map(_settle, model, [(one.stocked, range(len(model))) for one in annealed])
+        best = max([best, *settled], key=lambda one: one.value)
+        found = [best] * len(found)
+        missed = max(after.value - before.value for before, after in zip(annealed, settled, strict=True))
+        if model.is_large and missed < model.worth_a_round:  # else SKUs sell in clumps, which annealing moves slowly
+            break
+    return best.stocked
+
+
+def _beginnings(model: Model, starts: Sequence[Bools], search: Search) -> list[tuple[Bools, list[int]]]:
+    """Plans, with the order in which the warehouses respond: the starts, and empty warehouses in several orders."""
     forwards = list(range(len(model)))
     turns = [forwards, forwards[::-1]]
-    if search.effort >= 0.5 and not model.is_large:
+    if search.effort >= 0.5:
+        rng = generator(search.seed, "starts")
         turns += [rng.permutation(len(model)).tolist() for _ in range(2)]
-    tasks = [(start, forwards) for start in starts] + [(model.pins(), order) for order in turns]
-    job = _Job(model, search)
-    settled = sorted(executor.map(_settle, job, tasks), key=lambda found: -found.value)
-    if search.effort == 0:
-        return settled[0].stocked
-    if model.is_large:  # a step waits longer for memory there
-        job = _at_half_effort(job)
-    heats = (0.12, 1.0) if len(model.orders.members) > _TINY else (0.3, 1.0, 2.0, 4.0)
-    swaps = [(settled[number].stocked, heat, number) for number, heat in enumerate(heats[: len(settled)])]
-    best = _best_of(executor.map(_swap, job, swaps))
-    polishes = [(best, heat, -number) for number, heat in enumerate(_POLISHING_HEATS, 1)]
-    return _best_of(executor.map(_swap, _at_half_effort(job), polishes))
+    return [(start, forwards) for start in starts] + [(model.pins(), order) for order in turns]
 
 
-def _at_half_effort(job: _Job) -> _Job:
-    return job._replace(search=replace(job.search, effort=job.search.effort / 2))
+def _settle(model: Model, task: tuple[Bools, Sequence[int]]) -> _Found:
+    stocked = settle(model, *task)
+    return _Found(model.value(stocked), stocked)
 
 
-def _best_of(plans: Sequence[_Found]) -> Bools:
-    return max(plans, key=lambda found: found.value).stocked
-
-
-def _settle(job: _Job, task: tuple[Bools, Sequence[int]]) -> _Found:
-    stocked = settle(job.model, *task)
-    return _Found(job.model.value(stocked), stocked)
-
-
-def _swap(job: _Job, task: tuple[Bools, float, int]) -> _Found:
-    model, search = job
-    stocked, heat, number = task
-    movable, price = _near_the_cut_off(model, stocked)
-    kept = (stocked | movable).max(axis=0)
-    web = _web(model, kept)
-    stocked_here, movable_here = stocked[:, kept], movable[:, kept]
-    lineups = _lineups(stocked_here, movable_here)
-    steps = int(search.effort * min(_STEPS_PER_MEMBER * len(model) * len(web.types.members), _MOST_STEPS))
-    seed = int(generator(search.seed, "network swaps", number).integers(2**62))
-    best = anneal_network(web, np.ascontiguousarray(stocked_here), lineups, steps, heat * price, _COLD * price, seed)
-    found = stocked & ~movable
-    for site, inside in enumerate(lineups.inside):
-        found[site, np.flatnonzero(kept)[best[site, :inside]]] = True
-    return _settle(job, (found, range(len(model))))
-
-
-def _near_the_cut_off(model: Model, stocked: Bools) -> tuple[Bools, float]:
-    """The SKUs that may move at each warehouse, and the typical worth of the last one stocked."""
+def _prices(model: Model, stocked: Bools, executor: Executor) -> Floats:
+    """What one more SKU would add at each warehouse, with the others as they are."""
     held = model.held(stocked)
-    movable = np.zeros_like(stocked)
-    prices = []
-    for site, rules in enumerate(model.rules):
-        scores = respond(model, site, stocked, held).scores
-        inside = stocked[site, rules.free]
-        window = min(_WINDOW, 3 * int(inside.sum()) + 50)
-        weakest = top(np.where(inside, -scores, -np.inf), window)
-        strongest = top(np.where(inside, -np.inf, scores), window)
-        movable[site, rules.free] = np.where(inside, weakest, strongest)
-        if inside.any():
-            prices.append(np.sort(scores)[-inside.sum()])
+
+    def scores(_: None, site: int) -> Floats:
+        return model.rules[site].spread(respond(model, site, stocked, held).scores)
+
+    return model.cut_offs(executor.local.map(scores, None, range(len(model))))
+
+
+def _near(model: Model, limits: Limits, prices: Floats, stocked: Bools) -> Reduced:
+    """The choices that are in doubt at about these prices, and a margin of others."""
+    inside, allowed = stocked.copy(), stocked.copy()
+    for site, (least, most, price) in enumerate(zip(limits.least, limits.most, prices, strict=True)):
+        margin = min(_MARGIN, 3 * int(stocked[site].sum()) + 50)
+        inside[site] &= top(least, int((least > price / _DOUBT).sum()) - margin) | model.rules[site].pinned
+        allowed[site] |= top(most, int((most > price * _DOUBT).sum()) + margin) & (most > 0)
+    return reduced(model, inside, allowed & ~inside)
+
+
+def _anneal(job: _Job, task: tuple[Bools, float, int]) -> _Found:
+    model, search, (inside, free, web), prices = job
+    stocked, heat, number = task
     lightest = min(int(placed.weight.min(initial=2**40)) for placed in model.placed) * model.reward.max()
-    return movable, max(float(np.mean(prices or [0])), lightest / 10)
-
-
-def _web(model: Model, kept: Bools) -> Web:
-    """The model over some of the SKUs, renumbered, and the types within them."""
-    orders = model.orders
-    within = orders.types_held(kept)
-    skus = int(kept.sum())
-    number = (np.cumsum(within) - 1).astype(np.int32)
-    start, members = take_rows(orders.start, orders.members, np.flatnonzero(within[len(kept) :]))
-    placed = np.zeros((int(within.sum()), len(model)), np.int64)
-    for site, (types, weight) in enumerate(model.placed):
-        placed[number[types[within[types]]], site] = weight[within[types]]
-    problem = Problem(
-        np.zeros(skus, np.int64),
-        np.append(np.arange(skus), skus + start),
-        np.append(number[: len(kept)][kept], number[members]),
-        np.zeros(len(placed), np.int64),
-    )
-    extra = np.array([extra[kept] for extra in model.extra])
-    return Web(problem, placed, model.reward, _listed(model.reward), _listed(model.reward.T), extra)
-
-
-def _listed(reward: Ints) -> Ints:
-    """Each row's columns that have a reward, followed by -1s."""
-    order = np.argsort(reward == 0, axis=1, kind="stable")
-    return np.ascontiguousarray(np.where(np.take_along_axis(reward, order, axis=1) > 0, order, -1))
-
-
-def _lineups(stocked: Bools, movable: Bools) -> Lineups:
-    order = np.argsort(np.where(movable, ~stocked, 2), axis=1, kind="stable")[:, : movable.sum(axis=1).max()]
-    return Lineups(np.ascontiguousarray(order), (movable & stocked).sum(axis=1), (movable & ~stocked).sum(axis=1))
+    unit = max(float(prices.mean()), lightest / 10)
+    rooms = [model.room(site) for site in range(len(model))]
+    slope = np.array([0 if room is None else _STIFFNESS * unit / max(room, 1) for room in rooms], float)
+    left = np.array([room or 0 for room in rooms]) - (inside & ~model.pins()).sum(axis=1)
+    quotas = Quotas(np.minimum(left, free.sum(axis=1)), prices, slope)
+    most = _MOST_STEPS / 3 if model.is_large else _MOST_STEPS  # a step waits longer for memory there
+    steps = int(search.effort * min(most, _STEPS_PER_MEMBER * (len(web.options.members) + len(web.options.own))))
+    seed = int(generator(search.seed, "network annealing", number, heat).integers(2**62))
+    chosen = anneal_network(web, stocked[free], quotas, steps, heat * unit, _COLD * unit, seed)
+    found = job.reduced.plan(chosen)
+    return _Found(model.value(found), found)

@@ -27,17 +27,14 @@ class Service:
     def of(cls, topology: Topology, orders: Orders, plan: Plan) -> "Service":
         """An order's own warehouse comes first, and then its suppliers from the lowest penalty up."""
         held = [orders.types_within(skus) for skus in plan]
-        source = np.full(len(orders), REGIONAL)
         rewards = topology.rewards
-        for site in range(len(plan)):
-            waiting = np.flatnonzero(orders.need_warehouses("a network") == site)
-            for supplier in sorted(
-                np.flatnonzero(rewards[:, site]), key=lambda other: (other != site, -rewards[other, site])
-            ):
-                able = held[supplier][orders.type_of[waiting]]
-                source[waiting[able]] = supplier
-                waiting = waiting[~able]
-        return cls(topology, orders, source)
+        by_type = np.full((len(plan), orders.types), REGIONAL, np.int16)
+        for site, source in enumerate(by_type):
+            suppliers = np.flatnonzero(rewards[:, site])
+            best_first = sorted(suppliers, key=lambda other: (other != site, -rewards[other, site]))
+            for supplier in best_first[::-1]:  # the last to write wins
+                source[held[supplier]] = supplier
+        return cls(topology, orders, by_type[orders.need_warehouses("a network"), orders.type_of])
 
     @property
     def fulfilled(self) -> int:
@@ -83,5 +80,6 @@ class Service:
 
     def _by_route(self, amounts: Ints) -> Ints:
         sites = len(self.topology.names)
-        route = self.source % (sites + 1) * sites + self.orders.need_warehouses("a network")
+        row = np.where(self.source == REGIONAL, np.int32(sites), self.source)
+        route = row * sites + self.orders.need_warehouses("a network")
         return sum_by(route, amounts, (sites + 1) * sites).reshape(sites + 1, sites)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -52,7 +53,7 @@ class _Part:
     def stocked(self, method: str, executor: Executor) -> Bools:
         if method not in self.found:
             stocked = self._solve(method, executor)
-            self.found[method] = stocked & self.model.of_use() if self.topology.links else stocked
+            self.found[method] = stocked & self.model.of_use if self.topology.links else stocked
         return self.found[method]
 
     def _solve(self, method: str, executor: Executor) -> Bools:
@@ -99,16 +100,24 @@ class _Part:
         model = self.model
         starts = [self.stocked(method, executor) for method in (NO_FLEXIBILITY, "multiple-iteration")]
         if all(warehouse.capacity is None for warehouse in self.topology.warehouses) and has_one_supplier_each(model):
-            optimum = Lagrangian(model, model.prices).solve(model.prices)
+            optimum = Lagrangian(model, model.limits(executor), model.prices, model.prices).solve(model.prices)
             if model.value(optimum.stocked) == optimum.value - int(model.prices @ model.pins().sum(axis=1)):
                 return optimum.stocked  # at fixed prices the cut is exact, unless an odd cycle spoils it
             starts.append(optimum.stocked)
         return best_plan(model, starts, self.search, executor)
 
-    def bound(self, executor: Executor) -> Bound:
-        """In orders, or value, with prices per cycle."""
-        value, prices = upper_bound(self.plain, executor.local)
+    def bound(self, method: str, executor: Executor) -> Bound:
+        """In orders, or value, with prices per cycle. The method's sets are found meanwhile."""
+        if len(self.plain) > 1 and has_one_supplier_each(self.plain):
+            self.plain.limits(executor)  # both need them
+        _, bound = executor.both(
+            partial(self.stocked, method, executor), lambda: upper_bound(self.plain, executor.local)
+        )
+        value, prices = bound
         return Bound(min([value, *self.proven]) * self.plain.grain, prices * self.plain.grain / self.plain.cycles)
+
+
+_Work = Callable[[_Part, str, Executor], Any]
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,18 +137,16 @@ class NetworkSolver:
 
     def plan(self, method: str) -> Plan:
         by_name: dict[str, Any] = {}
-        for part, (found, proven) in zip(self._parts, self._for_each_part(_stock, method), strict=True):
-            part.found.update(found)  # a cluster worked on a copy
-            part.proven[:] = proven
+        for part, stocked in zip(self._parts, self._for_each_part(_Part.stocked, method), strict=True):
             by_name |= {
                 name: part.history.orders.skus.filter(row)
-                for name, row in zip(part.topology.names, found[method], strict=True)
+                for name, row in zip(part.topology.names, stocked, strict=True)
             }
         return tuple(by_name[name] for name in self.topology.names)
 
-    def bound(self) -> tuple[float, list[float]]:
-        """The bound on the plain objective, and each warehouse's shadow price."""
-        bounds = self._for_each_part(_bound, None)
+    def bound(self, method: str) -> tuple[float, list[float]]:
+        """The bound on the plain objective, and each warehouse's shadow price. It leaves the method's plan ready."""
+        bounds = self._for_each_part(_Part.bound, method)
         prices = {
             name: price
             for part, bound in zip(self._parts, bounds, strict=True)
@@ -147,17 +154,21 @@ class NetworkSolver:
         }
         return sum(bound.value for bound in bounds), [prices[name] for name in self.topology.names]
 
-    def ratio_bound(self, total: float) -> float:
+    def ratio_bound(self, method: str, total: float) -> float:
         """The bound as a share of `total`. Where SKUs have a price the bound is net of it, and only 1 is sure."""
         if any(warehouse.capacity is None for warehouse in self.topology.warehouses):
             return 1.0
-        bound, _ = self.bound()
+        bound, _ = self.bound(method)
         return bound / total
 
-    def _for_each_part(self, work: Callable[[tuple[Any, Executor], _Part], Any], argument: Any) -> list[Any]:
+    def _for_each_part(self, work: _Work, method: str) -> list[Any]:
         """Workers go to the parts if there are several, and otherwise to the tasks inside the one."""
         inside = self.executor if len(self._parts) == 1 else SERIAL
-        return self.executor.map(work, (argument, inside), self._parts)
+        done = self.executor.map(_on_part, (work, method, inside), self._parts)
+        for part, (_, found, proven) in zip(self._parts, done, strict=True):
+            part.found.update(found)  # a cluster worked on a copy
+            part.proven[:] = proven
+        return [answer for answer, _, _ in done]
 
     @cached_property
     def _parts(self) -> list[_Part]:
@@ -168,15 +179,9 @@ class NetworkSolver:
         return parts
 
 
-def _stock(shared: tuple[str, Executor], part: _Part) -> tuple[dict[str, Bools], list[int]]:
-    method, executor = shared
-    part.stocked(method, executor)
-    return dict(part.found), list(part.proven)
-
-
-def _bound(shared: tuple[None, Executor], part: _Part) -> Bound:
-    _, executor = shared
-    return part.bound(executor)
+def _on_part(shared: tuple[_Work, str, Executor], part: _Part) -> tuple[Any, dict[str, Bools], list[int]]:
+    work, method, executor = shared
+    return work(part, method, executor), dict(part.found), list(part.proven)
 
 
 def with_own_settings(constraints: Constraints, topology: Topology, history: History) -> Constraints:

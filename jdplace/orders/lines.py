@@ -162,7 +162,7 @@ def _group(
     start, members = grouping.baskets(order, sku, count)
     _check_lengths(name, start, order, columns.pop("order_id"))
     pa.default_memory_pool().release_unused()
-    type_of, start, members = _order_types(start, members, len(skus))
+    type_of, start, members = grouping.order_types(start, members, len(skus))
     return Orders(
         name=name,
         skus=skus,
@@ -269,19 +269,6 @@ def _check_lengths(name: str, start: Ints, order: Ints, ids: pa.ChunkedArray) ->
             f"{name}: order {some([ids[first_line]])} has {lengths.max():,} SKUs, "
             f"and the limit is {MAX_SKUS_PER_ORDER:,}. Check --order-id-col."
         )
-
-
-def _order_types(start: Ints, members: Ints, skus: int) -> tuple[Ints, Ints, Ints]:
-    """Each order's type, and the longer types as a sparse table."""
-    type_of = members[start[:-1]]
-    rows = np.flatnonzero(start[1:] - start[:-1] > 1)
-    bits = skus.bit_length()
-    keys = grouping.prefix_keys(start, members, rows, bits)
-    by_key = np.argsort(keys)
-    rows = rows[by_key]
-    number = grouping.number_rows(start, members, rows, keys[by_key], bits)
-    type_of[rows] = skus + number
-    return type_of, *grouping.take_rows(start, members, rows[np.diff(number, prepend=-1) > 0])
 
 
 def _id_ranks(ids: pa.ChunkedArray, order: Ints, count: int) -> Ints:

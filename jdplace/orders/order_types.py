@@ -132,6 +132,12 @@ class Orders:
         """How many SKUs each type holds."""
         return np.concatenate([np.ones(len(self.skus), np.int64), np.diff(self.start)])
 
+    def skus_of(self, types: Ints) -> tuple[Ints, Ints]:
+        """For some types in ascending order: how many SKUs each holds, and all those SKUs."""
+        singles = np.searchsorted(types, len(self.skus))
+        start, members = take_rows(self.start, self.members, types[singles:] - len(self.skus))
+        return np.append(np.ones(singles, np.int64), np.diff(start)), np.append(types[:singles], members)
+
     def sales(self, weights: Floats) -> Floats:
         """The orders that hold each SKU, with a weight from 0 to 1 per order."""
         whole = np.ceil(weights * _FINE).astype(np.int64)  # so that the sum does not depend on the order of the rows

@@ -284,7 +284,7 @@ def _solve(study: _Study, topology: Topology) -> tuple[dict[str, Any], Plan]:
         np.average(rewards, weights=counts * rng.lognormal(0, study.noise, len(counts)))
         for _ in range(study.perturbations)
     ]
-    bound = solver.ratio_bound(study.history.exact.total * orders.value_unit)
+    bound = solver.ratio_bound("best-response", study.history.exact.total * orders.value_unit)
     row = {
         "links": len(topology.links),
         "fulfillment_ratio": service.ratio,

@@ -167,7 +167,7 @@ class WholeNetwork:
         for capacity in capacities:
             solver = self._solver(history, capacity, self.constraints, None)
             rate = self.rate(history.orders, solver.plan(self.main))
-            found.append((rate, solver.ratio_bound(total)))
+            found.append((rate, solver.ratio_bound(self.main, total)))
         return found
 
     def rate(self, orders: Orders, plan: Plan) -> float:

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import jdplace
 from jdplace import InputError
-from jdplace.cuts.layers import find_layers
+from jdplace.cuts.layers import find_layers, layers_near
 from tests.jdplace.plain import best_profit, exact_scores, instances, problem_of, random_types
 
 
@@ -91,3 +91,19 @@ def test_threads_change_nothing(monkeypatch, threads, single_share):
     for cost in (None, np.random.default_rng(0).integers(1, 9, len(problem.own))):
         for alone, shared in zip(find_layers(problem, cost), find_layers(problem, cost, threads), strict=True):
             assert np.array_equal(alone, shared)
+
+
+@pytest.mark.parametrize("single_share", [0.1, 0.7])
+def test_layers_near_a_rank_agree_with_all_layers_there(monkeypatch, single_share):
+    monkeypatch.setattr("jdplace.cuts.layers._WORTH_A_THREAD", 10)
+    orders = jdplace.read_orders(jdplace.generate(8000, skus=900, single_share=single_share))
+    problem = orders.problem(orders.counts)
+    whole = find_layers(problem)
+    ranked = np.sort(whole.scores)[::-1]
+    for first, last in [(-1, 0), (0, 1), (40, 41), (150, 300), (600, 601), (len(ranked) - 1, len(ranked))]:
+        near = layers_near(problem, first, last)
+        high, low = ranked[max(first, 0)], ranked[min(last, len(ranked) - 1)]
+        assert np.array_equal(near.scores.clip(low, high), whole.scores.clip(low, high))
+        assert np.array_equal(near.scores < low, whole.scores < low)
+        assert near.bound(last) == whole.bound(last)
+    assert len(layers_near(problem, 40, 41).weight) < len(whole.weight)

@@ -5,7 +5,7 @@ from scipy import stats
 
 import jdplace
 from jdplace import InputError, backtest, evaluate, place
-from jdplace.orders import lines as order_lines
+from jdplace.kernels import grouping
 
 METHODS = ["ranking", "recent-ranking", "top-sellers", "peeling", "stationary", "stationary@1", "bagging", "auto"]
 OPTIONS = {
@@ -77,8 +77,8 @@ def test_auto_gains_under_drift_and_does_not_lose_without(drift, least):
 
 
 def test_the_input_is_read_and_grouped_once(monkeypatch):
-    calls, group = [], order_lines._order_types
-    monkeypatch.setattr(order_lines, "_order_types", lambda *arrays: calls.append(1) or group(*arrays))
+    calls, group = [], grouping.order_types
+    monkeypatch.setattr(grouping, "order_types", lambda *arrays: calls.append(1) or group(*arrays))
     backtest(shop(0), **OPTIONS)
     assert calls == [1]
 
