@@ -1,11 +1,14 @@
 """Compiling ahead: all at once on request, or on a second core during a first run."""
 
-import subprocess
-import sys
-from collections.abc import Iterator
+import gc
+import os
+import signal
+import threading
+import warnings
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from pathlib import Path
 from pkgutil import resolve_name
+from typing import Any
 
 import click
 
@@ -27,22 +30,48 @@ def compile_command(exercise: str) -> click.Command:
 
 
 @contextmanager
-def compiled_beside(kernel: str, exercise: str, jobs: int | None) -> Iterator[None]:
-    """If a late and costly kernel was never compiled, have another process do that meanwhile. It only saves time."""
+def compiled_beside(kernel: str, exercises: Sequence[str], jobs: int | None) -> Iterator[None]:
+    """If a late and costly kernel was never compiled, run each exercise in a process of its own meanwhile.
+
+    That only saves time. Each gives way to those before it.
+    """
     from batchkit.executor import Executor
 
-    cache = getattr(resolve_name(kernel), "_cache", None)
-    helper = None
-    if Executor(jobs).threads > 1 and hasattr(cache, "is_empty") and cache.is_empty():  # type: ignore[union-attr]
-        code = "import pkgutil, sys; sys.path.insert(0, sys.argv[1]); pkgutil.resolve_name(sys.argv[2])()"
-        arguments = [sys.executable, "-P", "-c", code, str(Path(__file__).parents[1]), exercise]
-        with suppress(OSError):
-            helper = subprocess.Popen(
-                arguments, stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
-            )
+    cache: Any = getattr(resolve_name(kernel), "_cache", None)
+    can_fork = Executor(jobs).threads > 1 and threading.active_count() == 1
+    if not (can_fork and hasattr(cache, "is_empty") and cache.is_empty()):
+        yield
+        return
+    helpers = []
+    gc.disable()  # compiling makes millions of objects, and keeps most
     try:
+        with suppress(OSError, ImportError, AttributeError):
+            for number, exercise in enumerate(exercises):
+                helpers.append(_fork(resolve_name(exercise), niceness=10 * number))
         yield
     finally:
-        if helper is not None:
-            helper.kill()
-            helper.wait()
+        gc.freeze()
+        gc.enable()
+        for helper in helpers:
+            with suppress(OSError):
+                os.kill(helper, signal.SIGKILL)
+                os.waitpid(helper, 0)
+
+
+def _fork(work: Callable[[], None], niceness: int) -> int:
+    """Start a process that shares this one's loaded compiler, and none of its files, locks or output."""
+    from numba.core.registry import cpu_target
+
+    cpu_target.target_context.refresh()
+    with warnings.catch_warnings(action="ignore"):  # of numpy's idle threads, which the child does not need
+        child = os.fork()
+    if child:
+        return child
+    try:
+        nowhere = os.open(os.devnull, os.O_RDWR)
+        for number in map(int, os.listdir("/dev/fd")):  # noqa: PTH208
+            os.dup2(nowhere, number)
+        os.nice(niceness)
+        work()
+    finally:
+        os._exit(0)

@@ -9,7 +9,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from llvmlite import ir
-from numba.extending import intrinsic, overload, register_jitable
+from numba.extending import lower_builtin, overload, register_jitable, type_callable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -22,11 +22,17 @@ with suppress(ImportError):
         _OPTIONS["no_cfunc_wrapper"] = True  # an entry for C callers is slow to compile
     if hasattr(DefaultOptions, "_nrt"):
         _INLINED["_nrt"] = False  # counting references to every array would double a hot loop's time
+_WHOLE: dict[str, Any] = {}
+with suppress(ImportError):
+    if numba.version_info.short <= (0, 68):
+        from batchkit.linking import KernelCompiler
+
+        _WHOLE["pipeline_class"] = KernelCompiler
 
 
 def kernel(function: Function) -> Function:
     """A function that Python calls. It is compiled on first use, and the machine code is kept for later runs."""
-    compiled = numba.njit(nogil=True, **_OPTIONS)(function)
+    compiled = numba.njit(nogil=True, **_OPTIONS, **_WHOLE)(function)
     with suppress(ImportError, AttributeError, TypeError, OSError):
         from batchkit.machine_code import KernelCache
 
@@ -55,27 +61,43 @@ def by_type(function: Callable[..., Any]) -> Callable[[Function], Function]:
     return overload(function, jit_options=_OPTIONS | _INLINED, strict=False)
 
 
+# These two are lowered directly: after pasting in an overload, numba may remove live stores as dead code.
+
+
 def prefetch(array: Any, index: Any) -> None:
     """In a kernel, start loading an element that will be needed soon. It changes no result."""
 
 
-@overload(prefetch, inline="always")  # type: ignore[untyped-decorator]
-def _compiled_prefetch(array: Any, index: Any) -> Any:
-    def call(array: Any, index: Any) -> None:
-        _prefetch_instruction(array, index)
-
-    return call
+@type_callable(prefetch)  # type: ignore[untyped-decorator]
+def _type_of_prefetch(_: Any) -> Any:
+    return lambda array, index: numba.void(array, numba.intp)
 
 
-@intrinsic  # type: ignore[untyped-decorator]
-def _prefetch_instruction(_: Any, array: Any, index: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        whole = ir.IntType(32)
-        with suppress(AttributeError, TypeError):
-            data = context.make_array(array)(context, builder, arguments[0]).data
-            address = builder.bitcast(builder.gep(data, [arguments[1]]), ir.IntType(8).as_pointer())
-            kind = ir.FunctionType(ir.VoidType(), [address.type, whole, whole, whole])
-            function = builder.module.declare_intrinsic("llvm.prefetch", [address.type], kind)
-            builder.call(function, [address, whole(0), whole(3), whole(1)])  # to read, into the nearest cache, as data
+@lower_builtin(prefetch, numba.types.Array, numba.intp)  # type: ignore[untyped-decorator]
+def _compiled_prefetch(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    whole = ir.IntType(32)
+    with suppress(AttributeError, TypeError):
+        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+        address = builder.bitcast(builder.gep(data, [arguments[1]]), ir.IntType(8).as_pointer())
+        kind = ir.FunctionType(ir.VoidType(), [address.type, whole, whole, whole])
+        function = builder.module.declare_intrinsic("llvm.prefetch", [address.type], kind)
+        builder.call(function, [address, whole(0), whole(3), whole(1)])  # to read, into the nearest cache, as data
+    return context.get_dummy_value()
 
-    return numba.void(array, numba.intp), emit
+
+def unsigned(array: Any) -> Any:
+    """An array of int32 that are not negative, as uint32. An index of that type is spared a test of its sign."""
+    return array.view("uint32")
+
+
+@type_callable(unsigned)  # type: ignore[untyped-decorator]
+def _type_of_unsigned(_: Any) -> Any:
+    return lambda array: array.copy(dtype=numba.uint32) if array.dtype == numba.int32 else None
+
+
+@lower_builtin(unsigned, numba.types.Array)  # type: ignore[untyped-decorator]
+def _compiled_unsigned(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    """LLVM's integers have no sign, so only the type changes. numba's own `view` takes half a second to compile."""
+    if context.enable_nrt:
+        context.nrt.incref(builder, signature.return_type, arguments[0])
+    return arguments[0]

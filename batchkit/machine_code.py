@@ -143,7 +143,8 @@ def _digest(*parts: object) -> str:
 
 def _stamp(sources: Path) -> str:
     """Kernels call helpers in neighbouring files, so the whole folder counts, and so does the compiler."""
-    paths = [Path(__file__), Path(__file__).with_name("jit.py"), *sorted(sources.glob("*.py"))]
+    compiler = [Path(__file__).with_name(name) for name in ("machine_code.py", "jit.py", "linking.py")]
+    paths = [*compiler, *sorted(sources.glob("*.py"))]
     texts = [hashlib.sha256(path.read_bytes()).digest() for path in paths]
     return _digest(texts, sys.version, numba.__version__, llvmlite.__version__, np.__version__)
 

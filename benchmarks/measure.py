@@ -36,6 +36,7 @@ def python(*arguments: object, source: Path = ROOT) -> tuple[float, float]:
     )
     command = [sys.executable, "-c", watcher, sys.executable, "-P", *map(str, arguments)]
     environment = os.environ | {"PYTHONPATH": str(source)}
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
     wall, peak = subprocess.run(command, check=True, env=environment, stdout=subprocess.PIPE, text=True).stdout.split()
     return float(wall), int(peak) * (1 if sys.platform == "darwin" else 1024) / 1e9
 

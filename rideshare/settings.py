@@ -66,7 +66,7 @@ class Service:
     seats: int | None = None
 
     def __post_init__(self) -> None:
-        check_range("--speed (km/h)", self.speed, 1, 300)
+        check_speed(self.speed)
         check_range("--max-wait (seconds)", self.max_wait, 0, 7200)
         check_range("--batch-interval (seconds)", self.batch_interval, 0.1, 7200)
         if self.seats is not None:
@@ -223,6 +223,10 @@ class Market:
             check_range("--opt-in (a fraction)", self.opt_in, 0, 1, above=True)
             if self.aversion is not None:
                 raise InputError("Give either --aversion or --opt-in, which sets it, not both.")
+
+
+def check_speed(speed: float) -> None:
+    check_range("--speed (km/h)", speed, 1, 300)
 
 
 def check_detour(name: str, max_detour: float) -> None:

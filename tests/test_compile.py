@@ -1,7 +1,9 @@
 """After `compile`, no command needs a kernel that is not there, whatever the input's types."""
 
+import os
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -62,3 +64,24 @@ def test_nothing_is_left_to_compile(tool, tmp_path):
         [sys.executable, "-c", SCRIPT, tool, *LINES[tool]], cwd=tmp_path, capture_output=True, text=True
     )
     assert (done.returncode, done.stdout) == (0, ""), done.stderr
+
+
+def test_a_first_run_is_helped_and_leaves_no_process_or_lock(tmp_path):
+    """The main process must not compile the cut itself, and the output folder must be free at once."""
+    script = """
+import os, sys
+from jdplace.commands import main
+from jdplace.kernels.parametric import solve
+for _ in range(2):
+    main(["place", sys.argv[1], "--capacity", "50", "--jobs", "2", "--out", "plan", "--quiet"], standalone_mode=False)
+try:
+    os.wait()
+except ChildProcessError:
+    print(len(solve.stats.cache_hits), len(solve.stats.cache_misses))
+"""
+    orders = Path(__file__).parents[1] / "data_samples" / "orders"
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    done = subprocess.run(
+        [sys.executable, "-c", script, orders], cwd=tmp_path, env=environment, capture_output=True, text=True
+    )
+    assert (done.returncode, done.stdout) == (0, "1 0\n"), done.stderr

@@ -275,10 +275,12 @@ def _from_numbers(column: pa.Array, clock: Clock) -> pa.Array:
 
 
 def _compact_dates(values: np.ndarray) -> Ints | None:
-    """20240331 and 20240331080000, if every value is one."""
+    """20240331, 202403310800 and 20240331080000, if every value is one."""
     if ((values > 1.9e7) & (values < 2.1e7)).all():
         date = values.astype(np.int64)
         time = np.zeros(len(values), np.int64)
+    elif ((values > 1.9e11) & (values < 2.1e11)).all():
+        date, time = np.divmod(values.astype(np.int64) * 100, 1_000_000)
     elif ((values > 1.9e13) & (values < 2.1e13)).all():
         date, time = np.divmod(values.astype(np.int64), 1_000_000)
     else:

@@ -112,7 +112,7 @@ def _with_joined_id(source: Source, role: Role, names: Sequence[str]) -> Source:
 
 def _with_time_of_day(source: Source, role: Role, given: list[str]) -> Source:
     names = [plain(name) for name in source.header]
-    usual = [plain(name) for name in given] or " ".join(role.names).split()
+    usual = [plain(name) for name in given] or role.all_names
     for name in filter(names.__contains__, usual):
         date = names.index(name)
         partners = [name.replace(*words) for words in _DATE_AND_TIME.items() if words[0] in name]

@@ -109,6 +109,10 @@ class Role:
     """For a time: whether to add a column "<name> instant", which runs on evenly when the clocks change."""
 
     @property
+    def all_names(self) -> list[str]:
+        return " ".join(self.names).split()
+
+    @property
     def flag(self) -> str:
         return f"--{self.name.replace('_', '-')}-col"
 
@@ -163,7 +167,7 @@ class Schema:
     def _filled(self, header: Sequence[str], options: FileOptions) -> set[str]:
         names = {plain(name) for name in header} - {""}
         given = {role: map(plain, listed(columns)) for role, columns in options.columns.items()}
-        return {role.name for role in self.roles if names & {*given.get(role.name, ()), *" ".join(role.names).split()}}
+        return {role.name for role in self.roles if names & {*given.get(role.name, ()), *role.all_names}}
 
     def layout_of(self, header: Sequence[str]) -> Layout | None:
         names = {plain(name) for name in header}

@@ -3,12 +3,13 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from functools import cached_property
 from types import MappingProxyType
 from typing import TypeVar
 
 import pyarrow as pa
 import pyarrow.compute as pc
+
+from batchkit.lazy import cached_property
 
 BATCH_ROWS = 1 << 20
 HEADER_SEARCH_ROWS = 50

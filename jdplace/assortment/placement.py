@@ -98,7 +98,7 @@ def place(
     exact
         Finish with CP-SAT, which may also tighten the bound.
     time_limit
-        Seconds allowed to CP-SAT.
+        Seconds allowed to CP-SAT, and again to a tighter bound if that leaves a gap over 2%.
     seed
         Seed of all sampling and search.
     jobs

@@ -51,5 +51,6 @@ def command(**flags: Any) -> Outcome:
     Each cycle is planned from the ones before it, and judged on its own orders.
     """
     reading = jdplace.ReadOptions.take_from(flags)
-    result = jdplace.backtest(**flags, reading=reading)
+    with shared.compiling(flags):
+        result = jdplace.backtest(**flags, reading=reading)
     return Outcome.of(result)

@@ -6,17 +6,31 @@ from itertools import pairwise
 import numpy as np
 
 import jdplace
+from jdplace.kernels.greedy import grow, peel
+from jdplace.kernels.parametric import Part, Scores, solve
+from jdplace.kernels.presolve import balanced_flow
+from jdplace.kernels.problem import Problem, fixing, restrict, value_of
+from jdplace.kernels.swaps import anneal
 
 
 def the_cut() -> None:
-    """Only the parametric cut, which takes longest."""
-    from jdplace.kernels.parametric import Part, Scores, solve
-    from jdplace.kernels.problem import Problem
-
+    """The parametric cut, which takes longest."""
+    pair = _one_pair()
     ones = np.ones(2, np.int64)
-    both = np.arange(2, dtype=np.int32)
-    problem = Problem(ones.copy(), np.array([0, 2]), both.copy(), ones[:1].copy())
-    solve(Part(problem, both, ones.copy(), ones.copy()), Scores(ones.copy(), ones.copy()), 2)
+    solve(Part(pair, pair.members.copy(), ones.copy(), ones.copy()), Scores(ones.copy(), ones.copy()), 2)
+
+
+def the_choice() -> None:
+    """What `place` needs after the cut, to choose exactly K SKUs."""
+    pair = _one_pair()
+    both = np.ones(2, bool)
+    peel(restrict(pair, fixing(inside=~both, free=both)))
+    value_of(pair, both)
+    anneal(pair, grow(pair, 1), 1, 1.0, 1.0, 1, 1)
+
+
+def _one_pair() -> Problem:
+    return Problem(np.ones(2, np.int64), np.array([0, 2]), np.arange(2, dtype=np.int32), np.ones(1, np.int64))
 
 
 def everything() -> None:
@@ -29,9 +43,7 @@ def everything() -> None:
 
 
 def _run_all() -> None:
-    from jdplace.cuts.exactly_k import Search, best_set
-    from jdplace.cuts.layers import find_layers
-    from jdplace.kernels.problem import Problem
+    from jdplace.cuts.pair_bound import pair_bound
 
     lines = jdplace.generate(3000, skus=120, cycles=5)
     names = sorted(set(lines["warehouse"]))
@@ -47,6 +59,6 @@ def _run_all() -> None:
     jdplace.plan_stock(orders, space=60, capacity=20, restock="1d")
     jdplace.explain(orders)
     jdplace.plan_network(orders, {"warehouses": sites, "links": links}, effort=0.05)
-    # A capacity that no breakpoint meets, for the swap search.
-    pairs = Problem(np.zeros(4, np.int64), np.array([0, 2, 4]), np.arange(4, dtype=np.int32), np.array([4, 4]))
-    best_set(pairs, find_layers(pairs), 3, Search())
+    the_choice()
+    pair_bound(_one_pair(), 1, 0.01)
+    balanced_flow(orders.problem(orders.counts), np.ones(len(orders.skus), np.int64))

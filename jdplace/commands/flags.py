@@ -1,7 +1,11 @@
 """Flags that several jdplace commands share."""
 
+from contextlib import AbstractContextManager
+from typing import Any
+
 import click
 
+from batchkit.compiling import compiled_beside
 from batchkit.params import (
     PATH,
     READING,
@@ -101,3 +105,9 @@ def estimate_option(*, default: bool) -> Decorator:
 
 def restock_option(meaning: str) -> Decorator:
     return option("--restock", metavar="LENGTH", help=meaning)
+
+
+def compiling(flags: dict[str, Any]) -> AbstractContextManager[None]:
+    """For a command that needs the cut: on a first run, other processes compile it while this one reads."""
+    exercises = ["jdplace.commands.exercises:the_cut", "jdplace.commands.exercises:the_choice"]
+    return compiled_beside("jdplace.kernels.parametric:solve", exercises, flags["jobs"])

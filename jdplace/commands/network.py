@@ -41,5 +41,6 @@ def command(**flags: Any) -> Outcome:
     """
     flags_win(flags, "capacity", "price")
     reading = jdplace.ReadOptions.take_from(flags)
-    result = jdplace.plan_network(**flags, reading=reading)
+    with shared.compiling(flags):
+        result = jdplace.plan_network(**flags, reading=reading)
     return Outcome.of(result)

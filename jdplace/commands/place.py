@@ -6,7 +6,6 @@ import click
 
 import jdplace
 from batchkit.cli import Outcome, flags_win, is_typed, job
-from batchkit.compiling import compiled_beside
 from batchkit.params import option, seed_option, worker_options
 from jdplace.commands import flags as shared
 from jdplace.defaults import METHODS
@@ -47,6 +46,6 @@ def command(**flags: Any) -> Outcome:
     if is_typed("method") and flags["method"] != "forecast":
         flags_win(flags, "method", "forecast")
     reading = jdplace.ReadOptions.take_from(flags)
-    with compiled_beside("jdplace.kernels.parametric:solve", "jdplace.commands.exercises:the_cut", flags["jobs"]):
+    with shared.compiling(flags):
         result = jdplace.place(**flags, reading=reading)
     return Outcome.of(result)

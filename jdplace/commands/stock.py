@@ -43,4 +43,6 @@ def command(**flags: Any) -> Outcome:
     """
     flags_win(flags, "space", "target_rate")
     reading = jdplace.ReadOptions.take_from(flags)
-    return Outcome.of(jdplace.plan_stock(**flags, reading=reading))
+    with shared.compiling(flags):
+        result = jdplace.plan_stock(**flags, reading=reading)
+    return Outcome.of(result)

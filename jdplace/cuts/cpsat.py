@@ -2,7 +2,7 @@
 
 No set earns more than the sum of its SKUs' scores. So a SKU far enough above the cut-off is in every
 set that beats the one in hand, and a SKU far enough below it is in none. The solver gets the rest,
-and its bound holds for the whole problem.
+and its bound holds for the whole problem. If it leaves a wide gap, the pair bound gets as long again.
 """
 
 import logging
@@ -14,11 +14,13 @@ from ortools.sat.python import cp_model
 
 from batchkit.arrays import Bools
 from jdplace.cuts.layers import Layers
+from jdplace.cuts.pair_bound import pair_bound
 from jdplace.kernels.problem import Problem, complete_types, fixing, restrict, value_of
 
 log = logging.getLogger(__name__)
 
 MAX_MEMBERS = 3_000_000
+_WIDE_GAP = 0.02
 
 
 def solve_exactly(
@@ -37,16 +39,20 @@ def solve_exactly(
     if len(rest.members) > MAX_MEMBERS:
         log.warning("The exact finish is skipped: it would have more than %s constraints.", f"{MAX_MEMBERS:,}")
         return best, None
+    sure = value_of(problem, inside)
+    proven = math.floor(bound)
     model, stock = _model(rest, best[free])
     solver = timed_solver(seconds, threads)
-    if solver.solve(model) not in (cp_model.OPTIMAL, cp_model.FEASIBLE):
-        return best, None
-    found = inside.copy()
-    found[free] = [solver.boolean_value(variable) for variable in stock]
-    if value_of(problem, found) > value:
-        best = found
-    proven = min(value_of(problem, inside) + proven_bound(solver), math.floor(bound))
-    return best, max(proven - value_of(problem, best), 0)
+    has_answer = solver.solve(model) in (cp_model.OPTIMAL, cp_model.FEASIBLE)
+    if has_answer:
+        found = inside.copy()
+        found[free] = [solver.boolean_value(variable) for variable in stock]
+        best = max(best, found, key=lambda stocked: value_of(problem, stocked))
+        value = value_of(problem, best)
+        proven = min(proven, sure + proven_bound(solver))
+    if value < (1 - _WIDE_GAP) * proven and (by_pairs := pair_bound(rest, int(best[free].sum()), seconds)) is not None:
+        proven = min(proven, sure + by_pairs)
+    return best, max(proven - value, 0) if has_answer or proven < math.floor(bound) else None
 
 
 def timed_solver(seconds: float, threads: int) -> cp_model.CpSolver:
@@ -55,7 +61,7 @@ def timed_solver(seconds: float, threads: int) -> cp_model.CpSolver:
     solver.parameters.max_time_in_seconds = seconds
     solver.parameters.num_workers = threads
     solver.parameters.linearization_level = 2
-    # With several workers each takes a named preset, and the one with the full relaxation comes only third or later.
+    # With several workers each takes a named preset. CP-SAT's guide promises the full relaxation only from eight on.
     solver.parameters.extra_subsolvers.append("max_lp")
     solver.parameters.catch_sigint_signal = False
     return solver

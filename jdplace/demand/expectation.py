@@ -185,20 +185,29 @@ class Expecting(Result):
             f"{plan}, and expect to fulfil {self.expected_rate:.1%} of {which} "
             f"(80% range {self.expected_low:.1%} to {self.expected_high:.1%})."
         ]
-        ours, theirs, measure = self.expected_rate, self.expected_baseline_rate or 0, ""
+        ours = self.expected_rate
+        theirs = self.expected_baseline_rate or 0
+        measure = ""
         if self.expected_value_rate is not None:
             lines[0] += (
                 f" That is {self.expected_value_rate:.1%} of their value "
                 f"({self.expected_value_low:.1%} to {self.expected_value_high:.1%})."
             )
-            ours, theirs, measure = self.expected_value_rate, self.expected_baseline_value_rate or 0, " of the value"
-        points = round(100 * (ours - theirs), 1)
-        verdict = f"{abs(points):.1f} points {'better' if points > 0 else 'worse'}" if points else "no different"
+            ours = self.expected_value_rate
+            theirs = self.expected_baseline_value_rate or 0
+            measure = " of the value"
         return [
             *lines,
-            f"{baseline} would fulfil {theirs:.1%}{measure}, so this plan is {verdict}.",
+            f"{baseline} would fulfil {theirs:.1%}{measure}, so this plan is {_verdict(ours - theirs)}.",
             self.expected_note,
         ]
+
+
+def _verdict(gain: float) -> str:
+    points = round(100 * gain, 1)
+    if not points:
+        return "no different"
+    return f"{abs(points):.1f} points {'better' if points > 0 else 'worse'}"
 
 
 AnyExpecting = TypeVar("AnyExpecting", bound=Expecting)
@@ -207,6 +216,12 @@ AnyExpecting = TypeVar("AnyExpecting", bound=Expecting)
 def expecting(result: AnyExpecting, evidence: Evidence, holdout: Holdout, caveats: Sequence[str] = ()) -> AnyExpecting:
     """The result with its expected rates. `caveats` say what they leave out."""
     scored = int(evidence.orders.total.sum())
+    if holdout.too_short:
+        note = (
+            "Too short a history to say what share of new orders that will fulfil: it takes a restock period to plan "
+            "from, and another to test on."
+        )
+        return replace(result, expected_note=note)
     if scored < FEWEST_ORDERS:
         note = f"Too few orders to say what share of new ones that will fulfil: it takes {FEWEST_ORDERS} to test on."
         return replace(result, expected_note=note)

@@ -36,7 +36,8 @@ class Holdout:
     """Parts of `length` microseconds that count back from `end`, or random ones if the length is 0.
 
     The method is scored on the parts in `folds`. `gauges` starts with those and may reach further back: there
-    only the baseline is scored, to see how far a rate moves from one part to the next.
+    only the baseline is scored, to see how far a rate moves from one part to the next. A history that is
+    `too_short` has no folds, however many its orders.
     """
 
     folds: tuple[int, ...]
@@ -44,6 +45,7 @@ class Holdout:
     length: int = 0
     end: int = 0
     seed: int = 0
+    too_short: bool = False
 
     @classmethod
     def of(cls, history: History, seed: int, shortest: int = HOUR) -> "Holdout":

@@ -12,7 +12,7 @@ the lowest label among its SKUs.
 import numpy as np
 
 from batchkit.arrays import Ints
-from batchkit.jit import helper, inline
+from batchkit.jit import helper, inline, unsigned
 from jdplace.kernels.problem import Incidence, Problem, incidence, span
 
 UNREACHABLE = 2**31 - 1
@@ -37,7 +37,7 @@ def _relabel_all(
     problem: Problem, holders: Incidence, flow: Ints, excess: Ints, label: Ints, type_label: Ints, queue: Ints
 ) -> int:
     """Exact labels, by a search back from room. Queues the excess that can reach it, farthest first."""
-    start, members = problem.start, problem.members.view(np.uint32)
+    start, members = problem.start, unsigned(problem.members)
     first, types, _ = holders
     for kind in range(len(type_label)):
         type_label[kind] = UNREACHABLE
@@ -100,7 +100,7 @@ def _discharge(
     The queue is a ring, and holds a SKU at most once. Flow only moves within a type, so each type's total stays.
     `current` is where a SKU's scan of its types resumes: those before it offer no push at its present label.
     """
-    start, members = problem.start, problem.members.view(np.uint32)
+    start, members = problem.start, unsigned(problem.members)
     first, types, slots = holders
     current = first.copy()
     filled = np.zeros(len(type_label), np.int32)

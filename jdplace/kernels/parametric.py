@@ -14,10 +14,13 @@ from typing import NamedTuple
 import numpy as np
 
 from batchkit.arrays import Bools, Ints
-from batchkit.jit import helper, kernel
+from batchkit.jit import helper, kernel, unsigned
 from jdplace.kernels.flow import UNREACHABLE, minimum_cut
 from jdplace.kernels.presolve import balanced_flow
 from jdplace.kernels.problem import Problem, demand_by_sku, span
+
+_WORTH_BALANCING = 10_000
+"""With fewer members it saves under a millisecond, and a first run need not compile it."""
 
 
 class Part(NamedTuple):
@@ -41,7 +44,8 @@ def whole(problem: Problem, cost: Ints, scores: Scores, is_first: Bools | None =
 
     With `is_first`, every other SKU can be stocked only with the one before it.
     """
-    flow = balanced_flow(problem, cost)
+    is_small = len(problem.members) < _WORTH_BALANCING
+    flow = np.ones(len(problem.members), np.int64) if is_small else balanced_flow(problem, cost)
     if is_first is not None:
         problem, flow = _chained(problem, flow, is_first)
     everything = Part(problem, np.arange(len(cost), dtype=np.int32), cost.copy(), flow)
@@ -115,7 +119,7 @@ def _totals(part: Part) -> tuple[int, int]:
 def _spread(part: Part, total_weight: int, total_cost: int) -> Ints:
     """Scale each type's flow to its weight, exactly, and return each SKU's excess at the average price."""
     own, start, _, weight = part.problem
-    members = part.problem.members.view(np.uint32)
+    members = unsigned(part.problem.members)
     flow = part.flow
     excess = np.empty(len(own), np.int64)
     for sku in range(len(own)):
@@ -147,7 +151,7 @@ def _side(part: Part, label: Ints, upper: bool, scores: Scores) -> Part:
     The lower side is written over the part itself, so it must be taken last. Writing never overtakes reading.
     """
     own, start, _, weight = part.problem
-    members, flow = part.problem.members.view(np.uint32), part.flow
+    members, flow = unsigned(part.problem.members), part.flow
     side = _blank_like(part) if upper else part
     _, new_start, new_members, new_weight = side.problem
     new_flow = side.flow

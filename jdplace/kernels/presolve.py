@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from batchkit.arrays import Ints, offsets
-from batchkit.jit import inline, kernel
+from batchkit.jit import inline, kernel, unsigned
 from jdplace.kernels.problem import Problem, span
 
 _MOST_SWEEPS = 12
@@ -81,7 +81,7 @@ def _score_limits(own: Ints, reach: Ints, cost: Ints, margin: float) -> NDArray[
 @kernel
 def _reach(problem: Problem) -> Ints:
     """Each SKU's own weight plus that of all its types: the most it could ever add."""
-    start, members, weight = problem.start, problem.members.view(np.uint32), problem.weight
+    start, members, weight = problem.start, unsigned(problem.members), problem.weight
     reach = problem.own.copy()
     for kind in range(len(weight)):
         for slot in span(start, kind):
@@ -92,7 +92,7 @@ def _reach(problem: Problem) -> Ints:
 @kernel
 def _without_sure_skus(problem: Problem, limits: NDArray[np.float32], floor: float) -> tuple[Problem, Ints]:
     """One sweep, and the reach after it. A SKU leaves a type if its least score is no less than another's most."""
-    start, members, weight = problem.start, problem.members.view(np.uint32), problem.weight
+    start, members, weight = problem.start, unsigned(problem.members), problem.weight
     own, reach = problem.own.copy(), problem.own.copy()
     new_start = np.empty(len(weight) + 1, np.int64)
     new_weight = np.empty(len(weight), np.int64)
@@ -128,7 +128,7 @@ def balanced_flow(problem: Problem, cost: Ints) -> Ints:
     Longer types take more sweeps to settle, and make each relabelling that a sweep saves dearer.
     `holder` has the slots of each type's two SKUs and `share` what each holds, which add up to its weight.
     """
-    own, start, members, weight = problem.own, problem.start, problem.members.view(np.uint32), problem.weight
+    own, start, members, weight = problem.own, problem.start, unsigned(problem.members), problem.weight
     load, per_cost = np.empty(len(own), np.float32), np.empty(len(own), np.float32)
     for sku in range(len(own)):
         load[sku] = own[sku] / cost[sku]

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from batchkit.arrays import Bools, Floats, Ints
-from batchkit.jit import inline, kernel
+from batchkit.jit import inline, kernel, unsigned
 
 OUT, FREE, IN = 0, 1, 2
 
@@ -48,7 +48,7 @@ def incidence(problem: Problem) -> Incidence:
     `start` first holds the end of each SKU's row and is counted down, last type first, so each row ascends.
     """
     own, type_start, weight = problem.own, problem.start, problem.weight
-    members = problem.members.view(np.uint32)
+    members = unsigned(problem.members)
     start = np.zeros(len(own) + 1, np.int64)
     for slot in range(len(members)):
         start[members[slot]] += 1

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from batchkit.arrays import Bools, Ints
-from batchkit.jit import inline, kernel
+from batchkit.jit import inline, kernel, unsigned
 from jdplace.kernels.problem import span
 
 SERVED, SHORT, UNSTOCKED = 0, 1, 2
@@ -39,7 +39,7 @@ class Steps(NamedTuple):
 @kernel
 def replay(picks: Picks, periods: Ints, level: Ints) -> tuple[Ints, Bools]:
     """What becomes of each order of the periods, and which lines of the SHORT ones found an empty shelf."""
-    start, sku, units = picks.start, picks.sku.view(np.uint32), picks.units
+    start, sku, units = picks.start, unsigned(picks.sku), picks.units
     fate = np.zeros(periods[-1] - periods[0], np.int8)
     ran_out = np.zeros(len(sku), np.bool_)
     left = level.copy()
@@ -66,7 +66,7 @@ def _rung(packs: int) -> int:
 @kernel
 def busiest(picks: Picks, periods: Ints, skus: int) -> Ints:
     """The most units of each SKU that one period asks for."""
-    start, sku, units = picks.start, picks.sku.view(np.uint32), picks.units
+    start, sku, units = picks.start, unsigned(picks.sku), picks.units
     demand, most = np.zeros(skus, np.int64), np.zeros(skus, np.int64)
     for period in range(len(periods) - 1):
         first, end = start[periods[period]], start[periods[period + 1]]
@@ -81,7 +81,7 @@ def busiest(picks: Picks, periods: Ints, skus: int) -> Ints:
 @kernel
 def find_steps(picks: Picks, periods: Ints, pack: Ints) -> Steps:
     """The levels worth weighing: on each rung, the highest that a period's running demand comes to, in whole packs."""
-    start, sku, units = picks.start, picks.sku.view(np.uint32), picks.units
+    start, sku, units = picks.start, unsigned(picks.sku), picks.units
     skus = len(pack)
     most = busiest(picks, periods, skus)
     rung_start = np.zeros(skus + 1, np.int64)
@@ -119,7 +119,7 @@ def steps_needed(picks: Picks, periods: Ints, steps: Steps, level: Ints) -> Ints
 
     Only a SKU's steps below `strained` have refused anything this period. The others have given all that was `asked`.
     """
-    start, sku, units = picks.start, picks.sku.view(np.uint32), picks.units
+    start, sku, units = picks.start, unsigned(picks.sku), picks.units
     step_start, step_level = steps
     needed = np.empty(len(sku), np.int32)
     left = level.copy()

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from batchkit.arrays import Bools, Ints
-from batchkit.jit import helper, kernel, pasted
+from batchkit.jit import helper, kernel, pasted, unsigned
 from jdplace.kernels.problem import Incidence, Problem, incidence, span
 
 STAGES = 200
@@ -116,7 +116,7 @@ def token(sku: int) -> np.int64:
 @helper
 def _flip(problem: Problem, holders: Incidence, state: _State, sku: int, sign: int) -> int:
     """Stock a SKU (sign 1) or drop it (-1), and return the steps taken."""
-    start, members, weight = problem.start, problem.members.view(np.uint32), problem.weight
+    start, members, weight = problem.start, unsigned(problem.members), problem.weight
     first, types, _ = holders
     pull, missing = state
     steps = STEPS_PER_FLIP + first[sku + 1] - first[sku]

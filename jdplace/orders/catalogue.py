@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from typing import Any, NoReturn
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 
 from batchkit.arrays import Floats
@@ -15,12 +14,12 @@ from batchkit.reading.columnar import cells_to_array
 from batchkit.reading.ids import as_text
 from batchkit.reading.opening import TableInput
 from batchkit.reading.schema import Role, Schema
-from batchkit.reading.table import Table, read_table
+from batchkit.reading.table import Table
 from batchkit.results import AnyResult
 from jdplace.orders.columns import SKU
 from jdplace.orders.options import ReadOptions
 from jdplace.orders.order_types import Orders, positions
-from jdplace.orders.sku_lists import SkuList
+from jdplace.orders.sku_lists import SkuList, read_side_table
 
 log = logging.getLogger(__name__)
 
@@ -74,10 +73,23 @@ class Catalogue:
         sides = [side for side in map(self._numbers, _SIDES) if side is not None]
         if len(sides) == len(_SIDES):
             box = np.prod(sides, axis=0)
-            return box if volume is None else np.where(np.isnan(volume), box, volume)
+            return box if volume is None else self._filled(volume, box)
         if sides and volume is None:
             self._refuse("needs a `volume`, or all of `length`, `width` and `height`")
         return volume
+
+    def _filled(self, volume: Floats, box: Floats) -> Floats:
+        """Blank volumes from the sides, whose unit may be another: centimetres, say, beside litres."""
+        ratios = (volume / box)[np.isfinite(volume / box)]
+        if len(ratios):
+            box = box * np.median(ratios)
+        elif np.isfinite(volume).any() and np.isfinite(box).any():
+            log.warning(
+                "%s: some SKUs have a volume and others only sides, so the volume is taken to be in the sides' unit, "
+                "cubed. If it is not, give both for one SKU.",
+                self.table.name,
+            )
+        return np.where(np.isnan(volume), box, volume)
 
     def _numbers(self, role: str) -> Floats | None:
         columns = self.table.columns
@@ -103,10 +115,10 @@ def read_catalogue(
     if source is None:
         return None
     schema = replace(_SCHEMA, roles=(SKU, NAME, *_MEASURES)) if measures else _SCHEMA
-    table = read_table(source, schema, (reading or ReadOptions()).for_side_file())
+    table = read_side_table(source, schema, reading, "the catalogue")
     if "name" not in table.columns.column_names and not measures:
         log.warning("%s: has no column of names, such as `name` or `description`, so SKUs get none.", table.name)
-    return Catalogue(replace(table, name="the catalogue") if isinstance(source, pd.DataFrame) else table, measures)
+    return Catalogue(table, measures)
 
 
 def named(result: AnyResult, catalogue: Catalogue | None, orders: Orders) -> AnyResult:

@@ -16,7 +16,7 @@ from batchkit.reading.schema import Role, Schema, choose_columns, plain
 from batchkit.reading.source import Source
 from batchkit.wording import counted
 from jdplace.orders import unpacking
-from jdplace.orders.columns import EXPORTS, ORDER_ID, QUANTITY, SKU, TIMESTAMP, VALUE
+from jdplace.orders.columns import EXPORTS, ORDER_ID, QUANTITY, SKU, TIMESTAMP, VALUE, WAREHOUSE
 from jdplace.orders.options import ReadOptions
 
 log = logging.getLogger(__name__)
@@ -65,7 +65,9 @@ def _lines_of(source: Source, reading: ReadOptions) -> Source:
     has_sku = _has(source, SKU, reading)
     has_id = _has(source, ORDER_ID, reading)
     if reading.layout == "matrix" or (reading.layout is None and unpacking.is_matrix(source, has_sku=has_sku)):
-        return unpacking.matrix(source, _column(source, ORDER_ID, reading), _column(source, TIMESTAMP, reading))
+        roles = [_column(source, role, reading) for role in (TIMESTAMP, WAREHOUSE, VALUE)]
+        order = _column(source, ORDER_ID, reading)
+        return unpacking.matrix(source, order, roles, with_counts=reading.layout == "matrix")
     if not has_sku and (unpacked := unpacking.nested(source, reading, _key(source, reading))):
         return unpacked
     if "sku" not in reading.columns and (unpacked := unpacking.side_by_side(source)):
@@ -166,7 +168,7 @@ def _joined(lines: Source, orders: list[Source], reading: ReadOptions) -> Source
     if any(other.header != table.header for other in orders):
         raise InputError(f"{some([other.name for other in orders])} have order ids and no SKU. Name only one of them.")
     # A quantity or a line's own number says nothing of the lines.
-    ignored = known | {"id", *" ".join(QUANTITY.names).split()}
+    ignored = known | {"id", *QUANTITY.all_names}
     wanted = [index for index, name in enumerate(table.header) if plain(name) not in ignored and index != key]
     parts = zip(*(other.whole([key, *wanted]) for other in orders), strict=True)
     ids, *columns = (pa.concat_arrays(part) for part in parts)

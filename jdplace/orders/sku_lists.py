@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 from batchkit.arrays import Bools
 from batchkit.errors import InputError, some
 from batchkit.reading.ids import as_text
-from batchkit.reading.opening import PathLike
+from batchkit.reading.opening import PathLike, TableInput
 from batchkit.reading.schema import Role, Schema
 from batchkit.reading.table import Table, read_table
 from batchkit.results import Result
@@ -100,13 +100,17 @@ def read_sku_table(given: SkuInput, label: str, reading: ReadOptions | None, *, 
         given = next((given.tables[name] for name in _STORED_AS if name in given.tables), None)
     if isinstance(given, Iterable) and not isinstance(given, pd.DataFrame | str):
         given = pd.DataFrame({"sku": pd.Series(list(given), dtype=object)})
-    table = read_table(given, _ASSORTMENT if assortment else _SCHEMA, (reading or ReadOptions()).for_side_file())
-    if isinstance(given, pd.DataFrame):
-        table = replace(table, name=label)
+    table = read_side_table(given, _ASSORTMENT if assortment else _SCHEMA, reading, label)
     if blank := table.columns["sku"].null_count:
         log.warning("%s: %d rows have no SKU and are passed over.", table.name, blank)
     _refuse_other_results(table)
     return table
+
+
+def read_side_table(source: TableInput, schema: Schema, reading: ReadOptions | None, label: str) -> Table:
+    """A table that goes with the orders. `label` names it in messages unless it is a file."""
+    table = read_table(source, schema, (reading or ReadOptions()).for_side_file())
+    return replace(table, name=label) if isinstance(source, pd.DataFrame) else table
 
 
 def _refuse_other_results(table: Table) -> None:

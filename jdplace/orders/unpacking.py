@@ -39,12 +39,17 @@ def baskets(source: Source) -> Source:
         columns = source.whole(lists[:1] or range(len(source.header)))
         cells = zip(*(as_text(column).to_pylist() for column in columns), strict=True) if not lists else None
         rows = columns[0].to_pylist() if cells is None else [list(row) for row in cells]
-    if rows and all(
-        re.fullmatch(r"((items?|skus?|products?)\d*)?", plain(str(cell or ""))) for cell in rows[0] or ["-"]
-    ):
-        rows = rows[1:]  # a header
+    if rows and _is_header([plain(str(cell or "")) for cell in rows[0] or ["-"]]):
+        rows = rows[1:]
     parent, skus = _flattened(pa.array([[str(cell) for cell in row or () if cell not in (None, "")] for row in rows]))
     return ArrowSource(source.name, ["order_id", "sku"], [_row_ids(source, parent), skus])
+
+
+def _is_header(cells: list[str]) -> bool:
+    """Such as item1, item2, item3. Numbers out of turn make a basket of them."""
+    numbers = [int(number) for cell in cells for number in re.findall(r"\d+", cell)]
+    in_turn = any(numbers == list(range(first, first + len(numbers))) for first in (0, 1))
+    return in_turn and all(re.fullmatch(r"((items?|skus?|products?)\d*)?", cell) for cell in cells)
 
 
 def is_matrix(source: Source, *, has_sku: bool) -> bool:
@@ -56,17 +61,26 @@ def is_matrix(source: Source, *, has_sku: bool) -> bool:
     return marked >= 3 and len(source.header) - marked - blank <= min(3, marked // 2)
 
 
-def matrix(source: Source, order: int | None, time: int | None) -> Source:
-    """Each column is a SKU, and a cell marks or counts it."""
+def matrix(source: Source, order: int | None, roles: Sequence[int | None], *, with_counts: bool) -> Source:
+    """Each column but those of the order id and other `roles` is a SKU. A cell marks it, or may count it."""
     first = texts(source.head[0])
     numbers_rows = len(set(first)) == len(source.head[0]) > 2
-    others = [index for index in (order, time) if index is not None and not all_match(source.head[index], _MARKS)]
+    others = [index for index in (order, *roles) if index is not None and not all_match(source.head[index], _MARKS)]
     others += [0] if numbers_rows else []
     columns = [
         index
         for index, column in enumerate(source.head)
         if source.header[index] and index not in others and (all_match(column, _COUNTS) or not texts(column))
     ]
+    numeric = [] if with_counts else [index for index in columns if not _only_marks(source.head[index])]
+    if numeric:
+        log.warning(
+            "%s: %s not taken for SKUs, having numbers other than 0 and 1. If those are counts, give --layout matrix.",
+            source.name,
+            some([source.header[index] for index in numeric]),
+        )
+        columns = [index for index in columns if index not in numeric]
+        others += numeric
     if not columns:
         raise InputError(f"{source.name}: no column holds only 0 and 1, so this is no matrix. Check --layout.")
     if unused := [name for index, name in enumerate(source.header) if name and index not in (*columns, *others)]:
@@ -87,8 +101,12 @@ def matrix(source: Source, order: int | None, time: int | None) -> Source:
         counts = np.append(counts, np.ones(len(empty)))
         return rows[in_turn], [skus.take(in_turn), pa.array(counts[in_turn]), _row_ids(source, done + rows[in_turn])]
 
-    roles = {"sku": "(column)", "quantity": "(cell)"} | ({} if order in others else {"order_id": "(row)"})
-    return Reshaped(source, columns, ["(column)", "(cell)", "(row)"], make, roles)
+    made = {"sku": "(column)", "quantity": "(cell)"} | ({} if order in others else {"order_id": "(row)"})
+    return Reshaped(source, columns, ["(column)", "(cell)", "(row)"], make, made)
+
+
+def _only_marks(column: pa.Array) -> bool:
+    return all_match(column, _MARKS) or not texts(column)
 
 
 def nested(source: Source, reading: ReadOptions, order: int | None) -> Source | None:
@@ -123,11 +141,11 @@ def side_by_side(source: Source) -> Source | None:
     for index, name in enumerate(map(plain, source.header)):
         stem = re.sub(r"\d+", "", name)
         families[stem]["".join(re.findall(r"\d+", name)).lstrip("0") or ("0" if "0" in name else "")] = index
-    stems = [stem for stem in [*" ".join(SKU.names).split(), "lineitem"] if stem in families]
+    stems = [stem for stem in [*SKU.all_names, "lineitem"] if stem in families]
     if not stems or len(families[stems[0]]) < 2 or stems[0] in ("ean", "gtin", "upc"):
         return None
     skus = families[stems[0]]
-    quantity_stems = [before + stem for stem in " ".join(QUANTITY.names).split() for before in ("", "item", "product")]
+    quantity_stems = [before + stem for stem in QUANTITY.all_names for before in ("", "item", "product")]
     amounts = next((families[stem] for stem in quantity_stems if families.get(stem, {}).keys() == skus.keys()), {})
     columns = [*skus.values(), *(amounts[number] for number in skus if amounts)]
     has_fields = all_match(source.head[columns[0]], r"(.*\|)?sku:.*")

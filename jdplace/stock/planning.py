@@ -26,7 +26,7 @@ from jdplace.stock.methods import StockMethod
 from jdplace.stock.replay import Served, restock_origin
 from jdplace.stock.result import StockPlan
 from jdplace.stock.shelf import MAX_SPACE, warn_of_guesses
-from jdplace.stock.sites import Request, Setting, Site, stock_site
+from jdplace.stock.sites import Request, Site, StockRules, stock_site
 from jdplace.stock.tables import Amounts, read_on_hand
 
 _OF_THE_WHOLE_RUN = ("method", "restock", "safety_factor", "target_rate", "rows_read", "rows_dropped", "inputs")
@@ -145,7 +145,7 @@ def plan_stock(
     if by_warehouse:
         constraints = constraints.shared_out(history, half_life)
     cycled = _in_cycles(history, window, length)
-    setting = Setting(
+    setting = StockRules(
         length, history.length or cycled.end - cycled.start, constraints, products, capacity, half_life, seed
     )
     request = Request(
@@ -196,7 +196,9 @@ def _holdout(history: History, restock: int) -> Holdout:
         part for part in holdout.gauges if holdout.end - (part + 1) * holdout.length - history.start >= restock
     )
     folds = tuple(part for part in holdout.folds if part in gauges)
-    return replace(holdout, folds=folds, gauges=gauges) if holdout.length else Holdout((), ())
+    if holdout.length and folds:
+        return replace(holdout, folds=folds, gauges=gauges)
+    return Holdout((), (), too_short=bool(holdout.folds))
 
 
 def _on_hand(table: Table, history: History, by_warehouse: bool) -> Amounts:

@@ -31,7 +31,7 @@ _MOST_GROWTH = 4
 MAX_FORECAST_ORDERS = 50_000_000
 
 
-class Outlook(NamedTuple):
+class PeriodForecast(NamedTuple):
     """A user's forecast for one restock period, by SKU; NaN where there is none."""
 
     amount: Floats
@@ -72,7 +72,7 @@ class Past:
     cycle: int
     restock: int
     half_life: float | None = None
-    outlook: Outlook | None = None
+    outlook: PeriodForecast | None = None
 
     @cached_property
     def edges(self) -> Ints:
@@ -151,7 +151,7 @@ def _evenly(cumulative: Floats, draws: int) -> Ints:
     return np.searchsorted(cumulative, (np.arange(draws) + 0.5) / max(draws, 1) * cumulative[-1]) - 1
 
 
-def _foretold(drawn: Scenarios, outlook: Outlook, busy: float, rng: np.random.Generator) -> Scenarios:
+def _foretold(drawn: Scenarios, outlook: PeriodForecast, busy: float, rng: np.random.Generator) -> Scenarios:
     """Repeat or drop orders by their SKUs' mean growth, then add orders of one SKU for what is still missing.
 
     The scenarios stand for the `busy` share of all periods.

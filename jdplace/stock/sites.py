@@ -21,7 +21,7 @@ from jdplace.orders.catalogue import Catalogue
 from jdplace.stock.estimate import Rehearsal, least_space
 from jdplace.stock.methods import Stocker, StockMethod
 from jdplace.stock.replay import Queue, Served
-from jdplace.stock.scenarios import Outlook, Past
+from jdplace.stock.scenarios import Past, PeriodForecast
 from jdplace.stock.shelf import Shelf
 from jdplace.stock.tables import Amounts, transfers
 
@@ -31,7 +31,7 @@ _CURVE = (0.125, 0.25, 0.375, 0.5, 0.625, 0.75, 0.875, 1, 1.25, 1.5, 1.75, 2, 2.
 """Multiples of the space."""
 
 
-class Setting(NamedTuple):
+class StockRules(NamedTuple):
     """How stock is planned. `forecast_span` is the time that a forecast is for, in microseconds like `restock`."""
 
     restock: int
@@ -48,7 +48,7 @@ class Setting(NamedTuple):
         outlook = None
         if self.constraints.forecast is not None:
             forecast = self.constraints.forecast.at(warehouse)
-            outlook = Outlook(forecast.of(orders) * self.restock / self.forecast_span, forecast.in_units)
+            outlook = PeriodForecast(forecast.of(orders) * self.restock / self.forecast_span, forecast.in_units)
         past = Past(Queue.of(orders), history.start, history.end, history.length, self.restock, self.half_life, outlook)
         return Stocker(past, Shelf.of(orders, self.catalogue, rules, self.capacity), self.seed, threads)
 
@@ -56,7 +56,7 @@ class Setting(NamedTuple):
 class Request(NamedTuple):
     """What is asked at every warehouse. The replay's periods count from `origin`."""
 
-    setting: Setting
+    setting: StockRules
     method: StockMethod
     space: float | None
     target_rate: float | None
@@ -90,15 +90,17 @@ def stock_site(request: Request, task: tuple[str | None, History]) -> Site:
         lambda: stocker.ladder(method, space), lambda: rehearsal.ladders(space) if rehearsal else []
     )
     level = shelf.fill(ladder, space)
-    curve, evidence = executor.both(
+    drawn, evidence = executor.both(
         lambda: _curve(stocker, method, ladder, space, periods),
         lambda: rehearsal.evidence(rehearsed, space) if rehearsal else None,
     )
-    tuned = curve.pop("tuned")
+    curve, from_tuned = drawn
     if rehearsal and rehearsal.orders >= FEWEST_ORDERS:
-        ladders = {True: rehearsed, False: rehearsal.ladders(None)}
-        points = zip(tuned, curve["space"], strict=True)
-        curve["expected_rate"] = [rehearsal.rate(ladders[own], size, by_value=False) for own, size in points]
+        rough = rehearsal.ladders(None)
+        curve["expected_rate"] = [
+            rehearsal.rate(rehearsed if is_tuned else rough, size, by_value=False)
+            for is_tuned, size in zip(from_tuned, curve["space"], strict=True)
+        ]
     skus = queue.orders.skus
     tables = {"levels": _level_table(stocker, level), "curve": curve}
     if request.on_hand is not None:
@@ -135,8 +137,10 @@ def _level_table(stocker: Stocker, level: Ints) -> pd.DataFrame:
     return frame(sku=stocker.past.queue.orders.skus.take(order), level=level[order], space=space[order])
 
 
-def _curve(stocker: Stocker, method: StockMethod, ladder: Ladder, space: float, periods: Ints) -> pd.DataFrame:
-    """Each point is from the ladder `tuned` to the plan's space or, where that does better, from the rough one."""
+def _curve(
+    stocker: Stocker, method: StockMethod, ladder: Ladder, space: float, periods: Ints
+) -> tuple[pd.DataFrame, list[bool]]:
+    """The curve, and which points are from the ladder tuned to the plan's space. The rough one gave the others."""
     queue, shelf = stocker.past.queue, stocker.shelf
     rough = stocker.rough_ladder(method)
     baselines = {name: stocker.rough_ladder(replace(method, name=name)) for name in ("unit-ranking", "safety-stock")}
@@ -146,6 +150,7 @@ def _curve(stocker: Stocker, method: StockMethod, ladder: Ladder, space: float, 
         return Served.of(queue, periods, level), level
 
     rows = []
+    from_tuned = []
     for size in sorted({space * times for times in _CURVE if times >= 1 or space * times >= shelf.space(shelf.floor)}):
         tuned = replayed(ladder, size)
         best = tuned if size == space else max(tuned, replayed(rough, size), key=lambda found: found[0].aim)
@@ -153,6 +158,6 @@ def _curve(stocker: Stocker, method: StockMethod, ladder: Ladder, space: float, 
         row = {"space": float(size), "skus_stocked": np.count_nonzero(level), "fulfillment_rate": served.rate}
         for name, steps in baselines.items():
             row[f"{name.replace('-', '_')}_rate"] = (served if name == method.name else replayed(steps, size)[0]).rate
-        row["tuned"] = best is tuned
+        from_tuned.append(best is tuned)
         rows.append(row if queue.value is None else row | {"value_rate": served.aim})
-    return pd.DataFrame(rows)
+    return pd.DataFrame(rows), from_tuned

@@ -12,13 +12,13 @@ from batchkit.arrays import Bools, Floats, Ints
 from batchkit.errors import InputError, some
 from batchkit.reading.opening import TableInput
 from batchkit.reading.schema import Role, Schema
-from batchkit.reading.table import Table, read_table
+from batchkit.reading.table import Table
 from batchkit.results import Result
 from jdplace.assortment.tables import frame
 from jdplace.orders.columns import SKU, WAREHOUSE
 from jdplace.orders.options import ReadOptions
 from jdplace.orders.order_types import Orders, positions
-from jdplace.orders.sku_lists import SkuList
+from jdplace.orders.sku_lists import SkuList, read_side_table
 from jdplace.stock.replay import Queue
 
 log = logging.getLogger(__name__)
@@ -85,8 +85,7 @@ def read_on_hand(source: TableInput, reading: ReadOptions | None) -> Table:
 
 
 def _read(source: TableInput, schema: Schema, role: str, reading: ReadOptions | None) -> Table:
-    table = read_table(source, schema, (reading or ReadOptions()).for_side_file())
-    table = replace(table, name=f"the {schema.noun}") if isinstance(source, pd.DataFrame) else table
+    table = read_side_table(source, schema, reading, f"the {schema.noun}")
     if blank := table.columns["sku"].null_count:
         raise InputError(f"{table.name}: {blank:,} rows have no SKU. Mend or remove them.")
     units = table.columns[role].to_numpy()

@@ -24,7 +24,7 @@ from jdplace.orders.order_types import Orders, positions
 from jdplace.orders.sku_lists import Plan, SkuList
 from jdplace.stock.methods import StockMethod
 from jdplace.stock.replay import Queue, Served
-from jdplace.stock.sites import Setting
+from jdplace.stock.sites import StockRules
 
 
 class Contender(NamedTuple):
@@ -191,7 +191,7 @@ class Stocked(tuple[pa.Array, ...]):
 class EmptyingShelves:
     """One warehouse whose capacities are spaces, and whose rates are replays."""
 
-    setting: Setting
+    setting: StockRules
 
     methods: ClassVar[Sequence[str]] = STOCK_METHODS
     usual: ClassVar[Sequence[str]] = (

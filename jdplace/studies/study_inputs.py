@@ -15,7 +15,7 @@ from jdplace.orders.lines import OrderInput, as_orders
 from jdplace.orders.options import ReadOptions
 from jdplace.orders.order_types import Orders
 from jdplace.stock.shelf import MAX_SPACE, warn_of_guesses
-from jdplace.stock.sites import Setting
+from jdplace.stock.sites import StockRules
 from jdplace.studies.plan_and_score import EmptyingShelves, OneWarehouse, Planner, WholeNetwork
 
 
@@ -82,5 +82,5 @@ def set_up_shelves(
     constraints = Constraints.read(selected, reading, pin=wishes.pin, exclude=wishes.exclude)
     if catalogue is not None and (volumes := catalogue.measure("volume", selected)):
         warn_of_guesses(catalogue.table.name, int(np.isnan(volumes[0]).sum()))
-    setting = Setting(restock, cycle, constraints, catalogue, seed=recipe.search.seed)
+    setting = StockRules(restock, cycle, constraints, catalogue, seed=recipe.search.seed)
     return selected, EmptyingShelves(setting), sorted(set(map(float, spaces)))

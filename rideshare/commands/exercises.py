@@ -9,13 +9,16 @@ from rideshare.settings import POLICIES
 
 
 def the_matching() -> None:
-    """Only the blossom algorithm, which takes longest."""
+    """What a clairvoyant match needs last: the blossom algorithm, and then its pricing."""
     from rideshare.kernels.certificate import Edges
-    from rideshare.kernels.matching import duals_of, finish, resume, solve
+    from rideshare.kernels.matching import adjacency, duals_of, finish, greedy_start, mend
+    from rideshare.kernels.trees import optimise
 
     edges = Edges(*(np.array([value], np.int32) for value in (0, 1, 1)))
-    nodes = solve(2, edges)
-    resume(nodes, edges, edges)
+    graph = adjacency(2, edges)
+    nodes = greedy_start(graph)
+    optimise(nodes, graph)
+    mend(nodes, edges)
     finish(nodes, edges, duals_of(nodes))
 
 

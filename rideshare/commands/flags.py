@@ -2,12 +2,14 @@
 
 import logging
 from collections.abc import Mapping
+from contextlib import AbstractContextManager
 from typing import Any
 
 import click
 
 import rideshare
 from batchkit.cli import flags_win, is_given, take, warn_if_idle
+from batchkit.compiling import compiled_beside
 from batchkit.params import (
     PATH,
     CommaList,
@@ -132,3 +134,9 @@ def grouped(flags: dict[str, Any]) -> dict[str, Any]:
         "reading": ReadOptions.take_from(flags),
     }
     return flags | groups
+
+
+def compiling(flags: dict[str, Any]) -> AbstractContextManager[None]:
+    """For a command that matches riders: on a first run, another process compiles that while this one reads."""
+    exercises = ["rideshare.commands.exercises:the_matching"]
+    return compiled_beside("rideshare.kernels.trees:optimise", exercises, flags["jobs"])

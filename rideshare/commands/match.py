@@ -6,7 +6,6 @@ import click
 
 import rideshare
 from batchkit.cli import Outcome, job
-from batchkit.compiling import compiled_beside
 from batchkit.params import PATH, jobs_option, option, seed_option
 from rideshare.commands import flags as shared
 from rideshare.settings import MAX_DETOUR, POLICIES
@@ -33,8 +32,6 @@ def command(**flags: Any) -> Outcome:
 
     TRIPS are files, folders or globs with a request time, and coordinates or zone ids.
     """
-    with compiled_beside(
-        "rideshare.kernels.matching:solve", "rideshare.commands.exercises:the_matching", flags["jobs"]
-    ):
+    with shared.compiling(flags):
         result = rideshare.match(**shared.grouped(flags))
     return Outcome.of(result)

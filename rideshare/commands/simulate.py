@@ -31,5 +31,6 @@ def command(**flags: Any) -> Outcome:
     TRIPS are the pool that samples are drawn from. After an interruption, run the same command again
     and it resumes.
     """
-    result = rideshare.simulate(**shared.grouped(flags), checkpoint=checkpoint_path())
+    with shared.compiling(flags):
+        result = rideshare.simulate(**shared.grouped(flags), checkpoint=checkpoint_path())
     return Outcome.of(result)

@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 import rideshare
-from batchkit.cli import Outcome, checkpoint_path, is_given, job
+from batchkit.cli import Outcome, checkpoint_path, is_given, job, warn_if_idle
 from batchkit.params import CommaList, column_options, option, section, seed_option, worker_options
 from rideshare import settings
 from rideshare.commands import flags as shared
@@ -64,9 +64,12 @@ def command(**flags: Any) -> Outcome:
 
     TRIPS are all of today's rides in some hours. After an interruption, run the same command again and it resumes.
     """
+    warn_if_idle("opt_ins", unless=flags["aversion"] is None, without="--opt-in, which --aversion replaces")
     fare = flags.pop("fare")
     market = shared.market(flags)
     flags = shared.grouped(flags)
     if is_given("speed"):  # so that the streets are not fitted
         flags["network"] = rideshare.read_network(flags["network"]).at_speed(flags["service"].speed)
-    return Outcome.of(rideshare.run_study(**flags, market=market, fare=fare, checkpoint=checkpoint_path()))
+    with shared.compiling(flags):
+        result = rideshare.run_study(**flags, market=market, fare=fare, checkpoint=checkpoint_path())
+    return Outcome.of(result)

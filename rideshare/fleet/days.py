@@ -65,8 +65,8 @@ def prepare_days(
     nearest_first = np.argsort(np.repeat(origins.astype(np.int64), counts) << 32 | near_time, kind="stable")
     near_start = offsets(np.bincount(origins, counts, len(nodes)).astype(np.int64))
     metres = network.metres[np.argsort(network.tail, kind="stable")]
-    metres = np.append(metres, metres.sum() / max(forward.time.sum(dtype=np.int64), 1))
-    city = City(forward, metres, near_start, near_node[nearest_first], near_time[nearest_first])
+    mean_speed = float(metres.sum() / max(forward.time.sum(dtype=np.int64), 1))
+    city = City(forward, metres, mean_speed, near_start, near_node[nearest_first], near_time[nearest_first])
     solo = drives(times.forward, trips.origin.astype(np.int32), trips.destination.astype(np.int32))
     _, firsts, day = np.unique(window.day(trips.time), return_index=True, return_inverse=True)
     riders = np.zeros(len(trips), RIDER)

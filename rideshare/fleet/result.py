@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from batchkit.results import DETAIL, Result
+from rideshare.fleet.minimum import LONGEST_GAP
 from rideshare.streets.network import Network
 
 GOOD_SERVICE = 0.98
@@ -33,7 +34,7 @@ class Fleets(Result):
         The served rate that was searched for, and whether any fleet reaches it. Otherwise None.
     minimum_fleet, minimum_fleet_paired
         The fewest cars of any size that serve every trip of the busiest day at its request time, alone and in the
-        clairvoyant pairs. None if not asked for.
+        clairvoyant pairs, with at most 15 minutes between the jobs of one car. None if not asked for.
     days
         How many days were simulated, each apart.
     assumptions
@@ -63,7 +64,10 @@ class Fleets(Result):
         lines = [first, *(f"  {self._in_words(row)}" for row in choices.values())]
         if self.minimum_fleet is not None:
             pairs = "" if self.minimum_fleet_paired is None else f", or {self.minimum_fleet_paired:,} in pairs"
-            lines.append(f"With every trip known beforehand, serving all takes {self.minimum_fleet:,} cars{pairs}.")
+            lines.append(
+                f"With every trip known beforehand, and at most {LONGEST_GAP // 60_000} minutes between a car's jobs, "
+                f"serving all takes {self.minimum_fleet:,} cars{pairs}."
+            )
         assumed = self.assumptions
         speed = f"{assumed['speed']:g} km/h" if "speed" in assumed else "the network's own times"
         return [

@@ -3,7 +3,6 @@
 import logging
 from collections.abc import Sequence
 from itertools import pairwise, product
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -121,8 +120,9 @@ def simulate_fleet(
     days = prepare_days(
         placed, window, service, max_detour, round(stop_time * 1000), round(warm_up * 60_000), seed, executor.threads
     )
-    path = None if checkpoint is None else Path(checkpoint)
-    sweep = Sweep(days, executor, checkpoint_of(path, placed, service, window, max_detour, stop_time, warm_up, seed))
+    sweep = Sweep(
+        days, executor, checkpoint_of(checkpoint, placed, service, window, max_detour, stop_time, warm_up, seed)
+    )
     if warm_up * 60_000 < days.solo.mean():
         log.warning(
             "Every car starts empty, which flatters the figures until the fleet has filled. "

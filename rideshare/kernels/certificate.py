@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from batchkit.arrays import Ints
-from batchkit.jit import helper, inline
+from batchkit.jit import helper, inline, kernel
 
 
 class Edges(NamedTuple):
@@ -31,7 +31,7 @@ class Duals(NamedTuple):
     z: Ints
 
 
-@helper
+@kernel
 def shared_duals(duals: Duals) -> Ints:
     """A table for `shared_dual`: entry [k, p] is the z of the sets that hold all of positions p to p + 2**k.
 

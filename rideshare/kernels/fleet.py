@@ -25,16 +25,18 @@ _REQUESTS_RECALLED = 300
 _MOST_CARS_TRIED = 56
 _MOST_AT_A_NODE = 5
 _CAR_BITS = 20
+_TIME, _METRES, _EMPTY_METRES, _RIDER_TIME = range(4)
 
 
 class City(NamedTuple):
     """The nodes that reach origin v soon are `near_node[near_start[v]:near_start[v + 1]]`, the nearest first.
 
-    `metres` has each street's length, and then the mean metres a millisecond.
+    `metres` has each street's length, and `mean_speed` is in metres a millisecond.
     """
 
     streets: Streets
     metres: Floats
+    mean_speed: float
     near_start: Ints
     near_node: Ints
     near_time: Ints
@@ -230,7 +232,7 @@ def _act(
 def _drive_on(
     city: City, drives: Drives, riders: Any, fleet: _Fleet, number: int, counted_from: int, totals: Floats
 ) -> None:
-    """Take the next edge of a quickest path, and add to the totals: time, metres, empty metres, and riders' time.
+    """Take the next edge of a quickest path, and add to the totals.
 
     An edge counts by the share of the riders it serves who asked from `counted_from` on.
     """
@@ -245,7 +247,7 @@ def _drive_on(
             there, time, metres = head[street], length[street], city.metres[street]
             break
     if metres == 0:
-        metres = time * city.metres[-1]
+        metres = time * city.mean_speed
     aboard = counted = 0
     for index in range(car.stops):
         sign = 2 * (plan[index].stop & 1) - 1
@@ -253,10 +255,10 @@ def _drive_on(
         counted += sign * (riders[plan[index].stop >> 1].asked >= counted_from)
     cause = riders[plan[0].stop >> 1].asked if car.stops else car.ready
     share = counted / aboard if aboard else 1.0 * (cause >= counted_from)
-    totals[0] += share * time
-    totals[1] += share * metres
-    totals[2] += share * metres * (aboard == 0)
-    totals[3] += share * time * car.load
+    totals[_TIME] += share * time
+    totals[_METRES] += share * metres
+    totals[_EMPTY_METRES] += share * metres * (aboard == 0)
+    totals[_RIDER_TIME] += share * time * car.load
     _leave(fleet, number)
     car.at = there
     car.ready += time

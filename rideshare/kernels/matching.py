@@ -1,8 +1,8 @@
 """Exact maximum-weight matching in a general graph, by Edmonds' primal-dual method: its start, restart and end.
 
 `blossoms` holds the data structure, `trees` the search and `certificate` the proof. The search may begin from any
-state in which no slack is negative and every matched edge is tight. `solve` builds such a state greedily, and
-`resume` restores one after edges were added.
+state in which no slack is negative and every matched edge is tight. `greedy_start` builds such a state, and
+`mend` restores one after edges were added.
 """
 
 import numpy as np
@@ -17,16 +17,18 @@ from rideshare.kernels.trees import Adjacency, optimise
 @helper
 def heaviest_matching(vertices: int, edges: Edges) -> Ints:
     """The numbers of the edges in a matching of the greatest weight."""
-    nodes = solve(vertices, edges)
+    graph = adjacency(vertices, edges)
+    nodes = greedy_start(graph)
+    optimise(nodes, graph)
     return finish(nodes, edges, duals_of(nodes))
 
 
 @kernel
-def solve(vertices: int, edges: Edges) -> Nodes:
-    """The search's state at the optimum. Each dual starts at its vertex's heaviest edge, so no slack is negative."""
-    nodes = new_nodes(vertices)
-    graph = _adjacency(vertices, edges)
+def greedy_start(graph: Adjacency) -> Nodes:
+    """Each dual starts at its vertex's heaviest edge, so no slack is negative."""
     start, head, doubled_weight = graph
+    vertices = len(start) - 1
+    nodes = new_nodes(vertices)
     for vertex in range(vertices):
         for arc in range(start[vertex], start[vertex + 1]):
             nodes[vertex].y = max(nodes[vertex].y, doubled_weight[arc] // 2)
@@ -45,13 +47,12 @@ def solve(vertices: int, edges: Edges) -> Nodes:
         nodes[vertex].y = least
         if partner != NONE:
             match(nodes, vertex, partner)
-    optimise(nodes, graph)
     return nodes
 
 
 @kernel
-def resume(nodes: Nodes, edges: Edges, violated: Edges) -> None:
-    """Reach the optimum again after edges were added, of which the `violated` have negative slack.
+def mend(nodes: Nodes, violated: Edges) -> None:
+    """Make way for new edges that have negative slack.
 
     One end of each takes up the shortfall in its dual, and gives up its match, which is then no longer tight.
     """
@@ -65,7 +66,6 @@ def resume(nodes: Nodes, edges: Edges, violated: Edges) -> None:
             if shortfall > 0:
                 nodes[u].y += shortfall
                 unmatch(nodes, u)
-    optimise(nodes, _adjacency(len(nodes) // 2, edges))
 
 
 @helper
@@ -137,8 +137,8 @@ def finish(nodes: Nodes, edges: Edges, duals: Duals) -> Ints:
     return best[:count]
 
 
-@helper
-def _adjacency(vertices: int, edges: Edges) -> Adjacency:
+@kernel
+def adjacency(vertices: int, edges: Edges) -> Adjacency:
     """The arcs by tail, from a counting sort: each `start` begins at its row's end and counts down."""
     u, v, weight = edges
     start = np.zeros(vertices + 1, np.int64)

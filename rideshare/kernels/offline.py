@@ -6,12 +6,15 @@ its list, and the count moves on only if it passes.
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
 from batchkit.jit import inline, kernel
 from rideshare.kernels.certificate import Edges
 from rideshare.kernels.driving import Between, at_least, drive_from, expect, is_table
-from rideshare.kernels.paths import roomy
+from rideshare.kernels.paths import first_at_least, roomy
 from rideshare.kernels.routes import Rides, best_route, longest_ride, might_share
+
+_Riders = NDArray[np.uint32]
 
 
 @inline
@@ -24,53 +27,66 @@ def ridden_offline(drive: int, later_by: int, max_wait: int) -> int:
 def find_pairs(between: Between, rides: Rides, max_wait: int, max_detour: float, begin: int, end: int) -> Edges:
     """Every pair with savings whose first rider is one of `begin` to `end`."""
     time = rides.time
-    origin = rides.origin
-    firsts, seconds, gains = np.empty(1024, np.int32), np.empty(1024, np.int32), np.empty(1024, np.int32)
-    shortlist = np.empty(len(time), np.int32)
-    count = earliest = 0
+    firsts, seconds, gains = np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0, np.int32)
+    shortlist = np.empty(len(time), np.uint32)
+    count = 0
     for first in range(begin, end):
-        # Requests are in order of time, so one too early for this rider is too early for the rest.
-        while time[earliest] < time[first] - max_wait:
-            earliest += 1
-        solo = rides.solo[first]
-        goal = rides.destination[first]
-        start_time = time[first]
-        here = origin[first]
-        most = longest_ride(solo, max_detour)
-        # First a loop without branches over everyone near in time. Savings need `ridden` under `solo`.
-        listed = 0
-        second = earliest
-        while second < len(time) and time[second] - start_time < max_wait + solo:
-            shortlist[listed] = second
-            listed += at_least(between, here, origin[second]) < min(time[second] - start_time + max_wait + 1, solo)
-            second += 1
-        on_the_way = 0
-        for second in shortlist[:listed]:
-            ridden = ridden_offline(at_least(between, here, origin[second]), time[second] - start_time, max_wait)
-            shortlist[on_the_way] = second
-            on_the_way += (ridden + at_least(between, origin[second], goal) <= most) & (second != first)
-        room = count + on_the_way
-        firsts, seconds, gains = roomy(firsts, room), roomy(seconds, room), roomy(gains, room)
-        likely = on_the_way
-        if not is_table(between):
-            likely = 0
-            for second in shortlist[:on_the_way]:
-                ridden = ridden_offline(at_least(between, here, origin[second]), time[second] - start_time, max_wait)
-                shortlist[likely] = second
-                likely += might_share(between, rides, first, second, ridden, max_detour)
-        for index in range(likely):
-            second = shortlist[index]
-            coming = shortlist[min(index + 1, likely - 1)]
-            expect(between, origin[coming])
+        listed = _near(between, rides, first, max_wait, shortlist)
+        listed = _on_the_way(between, rides, first, max_wait, max_detour, shortlist, listed)
+        firsts, seconds, gains = (
+            roomy(firsts, count + listed),
+            roomy(seconds, count + listed),
+            roomy(gains, count + listed),
+        )
+        for index in range(listed):
+            second = shortlist[index] + 0  # as a 64-bit integer, like all rider numbers
+            coming = shortlist[min(index + 1, listed - 1)]
+            expect(between, rides.origin[coming])
             expect(between, rides.destination[coming])
-            drive = drive_from(between, here, origin[second], 0)
-            if drive >= min(time[second] - start_time + max_wait + 1, solo):
+            drive = drive_from(between, rides.origin[first], rides.origin[second], 0)
+            if not is_table(between) and drive >= min(time[second] - time[first] + max_wait + 1, rides.solo[first]):
                 continue  # the sieves knew only a lower bound
-            ridden = ridden_offline(drive, time[second] - start_time, max_wait)
+            ridden = ridden_offline(drive, time[second] - time[first], max_wait)
             savings, _, _ = best_route(between, rides, first, second, ridden, max_detour)
-            firsts[count], seconds[count], gains[count] = first, second, savings
+            slot = np.uint64(count)
+            firsts[slot], seconds[slot], gains[slot] = first, second, savings
             count += savings > 0
-    return Edges(firsts[:count].copy(), seconds[:count].copy(), gains[:count].copy())
+    return Edges(firsts[:count], seconds[:count], gains[:count])
+
+
+@inline
+def _near(between: Between, rides: Rides, first: int, max_wait: int, shortlist: _Riders) -> int:
+    """List the riders whom the first one's car can reach in time. Savings need `ridden` under the solo time."""
+    time, origin = rides.time, rides.origin
+    here, solo = origin[first], rides.solo[first]
+    too_early = time[first] - max_wait - 1
+    begin = first_at_least(time, 0, first, too_early + 1)
+    end = first_at_least(time, first, len(time), time[first] + max_wait + solo)
+    listed = 0
+    for second in range(begin & 0xFFFFFFFF, end & 0xFFFFFFFF):
+        shortlist[np.uint64(listed)] = second
+        listed += at_least(between, here, origin[second]) < min(time[second] - too_early, solo)
+    return listed
+
+
+@inline
+def _on_the_way(
+    between: Between, rides: Rides, first: int, max_wait: int, max_detour: float, shortlist: _Riders, listed: int
+) -> int:
+    """Keep those whom the first rider can fetch within the detour limit."""
+    time, origin = rides.time, rides.origin
+    here, goal, start_time = origin[first], rides.destination[first], time[first]
+    most = longest_ride(rides.solo[first], max_detour)
+    kept = 0
+    for index in range(listed):
+        second = shortlist[index] + 0
+        ridden = ridden_offline(at_least(between, here, origin[second]), time[second] - start_time, max_wait)
+        passes = (ridden + at_least(between, origin[second], goal) <= most) & (second != first)
+        if not is_table(between) and passes:
+            passes = might_share(between, rides, first, second, ridden, max_detour)
+        shortlist[np.uint64(kept)] = second
+        kept += passes
+    return kept
 
 
 @kernel

@@ -14,7 +14,7 @@ from batchkit.jit import helper, inline, kernel
 from rideshare.kernels.certificate import Edges
 from rideshare.kernels.driving import Between, at_least, drive_from
 from rideshare.kernels.matching import heaviest_matching
-from rideshare.kernels.paths import FAR, roomy
+from rideshare.kernels.paths import FAR, first_at_least, roomy
 from rideshare.kernels.routes import Matches, Rides, Roads, best_route
 
 _LEFT_AT_DEPARTURE = 0.6
@@ -37,23 +37,11 @@ def next_decision(time: int, interval: int) -> int:
 
 
 @inline
-def _first_at_least(values: Ints, begin: int, end: int, wanted: int) -> int:
-    """Binary search in an ascending stretch. Returns `end` if every value is smaller."""
-    while begin < end:
-        middle = (begin + end) >> 1
-        if values[middle] < wanted:
-            begin = middle + 1
-        else:
-            end = middle
-    return begin
-
-
-@inline
 def _whereabouts(rides: Rides, roads: Roads, rider: int, now: int, max_wait: int) -> tuple[int, int, int]:
     """The next node of a rider who has not arrived, when the car is there, and how long they have ridden by then."""
     left = rides.time[rider] + max_wait
     path = rides.path[rider]
-    step = _first_at_least(roads.path_time, roads.path_start[path], roads.path_start[path + 1] - 1, now - left)
+    step = first_at_least(roads.path_time, roads.path_start[path], roads.path_start[path + 1] - 1, now - left)
     ridden = roads.path_time[step]
     arrival = now if now <= left else left + ridden
     return roads.path_node[step], arrival, ridden
@@ -160,7 +148,7 @@ def _approach(rides: Rides, roads: Roads, first: int, second: int, now: int, max
     """Where the first rider's car turns off, and how long they have ridden at the pickup; FAR if it is too late."""
     node, arrival, ridden = _whereabouts(rides, roads, first, now, max_wait)
     end = roads.near_start[rides.origin[second] + 1]
-    near = _first_at_least(roads.near_node, roads.near_start[rides.origin[second]], end, node)
+    near = first_at_least(roads.near_node, roads.near_start[rides.origin[second]], end, node)
     found = near < end and roads.near_node[near] == node
     in_time = found and max(arrival, now) + roads.near_time[near] <= rides.time[second] + max_wait
     at_pickup = ridden + roads.near_time[near] if in_time else FAR

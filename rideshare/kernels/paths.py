@@ -127,6 +127,18 @@ def roomy(values: Ints, size: int) -> Ints:
     return longer
 
 
+@inline
+def first_at_least(values: Ints, begin: int, end: int, wanted: int) -> int:
+    """Binary search in an ascending stretch. Returns `end` if every value is smaller."""
+    while begin < end:
+        middle = (begin + end) >> 1
+        if values[middle] < wanted:
+            begin = middle + 1
+        else:
+            end = middle
+    return begin
+
+
 @helper
 def _new_tree(streets: Streets) -> _Tree:
     nodes = len(streets.start) - 1

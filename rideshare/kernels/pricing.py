@@ -11,7 +11,8 @@ import numpy as np
 from batchkit.arrays import Bools, Ints
 from batchkit.jit import inline, kernel
 from rideshare.kernels.certificate import Duals, Edges, shared_dual, shared_duals
-from rideshare.kernels.matching import duals_of, finish, resume, solve
+from rideshare.kernels.matching import adjacency, duals_of, finish, greedy_start, mend
+from rideshare.kernels.trees import optimise
 
 _FIRST_EDGES = 10
 _ADDED_EDGES = 3
@@ -32,14 +33,17 @@ def priced_matching(edges: Edges, guess: Ints) -> Ints:
     is_tied = np.bincount(np.append(edges.u[chosen], edges.v[chosen])).max(initial=0) > _FAVOURITE
     if is_tied:
         chosen = np.append(chosen, _tightest(edges, guessed, used, _FIRST_EDGES, _ANY_SLACK, _SCATTER))
-    nodes = solve(len(guess), _some(edges, chosen))
+    graph = adjacency(len(guess), _some(edges, chosen))
+    nodes = greedy_start(graph)
     for scatter in chain(repeat(0, 0 if is_tied else _PLAIN_ROUNDS), repeat(_SCATTER)):
+        optimise(nodes, graph)
         duals = duals_of(nodes)
         violated = _tightest(edges, duals, used, _ADDED_EDGES, 0, scatter)
         if len(violated) == 0:
             break
         chosen = np.concatenate([chosen, violated])
-        resume(nodes, _some(edges, chosen), _some(edges, violated))
+        graph = adjacency(len(guess), _some(edges, chosen))
+        mend(nodes, _some(edges, violated))
     return finish(nodes, edges, duals)
 
 

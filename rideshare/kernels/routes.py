@@ -96,15 +96,16 @@ def best_route(
     if not is_table(between) and ridden + together <= most_first and in_turn <= most_second:
         together = drive_to(between, rides.origin[second], end_first, 1)
         in_turn = together + drive_from(between, end_first, end_second, 2)
-    savings = solo_first + solo_second - ridden - in_turn
-    if ridden + together > most_first or in_turn > most_second:
-        savings = 0
+    # Products in place of branches, which the processor could not predict.
+    fits = (ridden + together <= most_first) & (in_turn <= most_second)
+    savings = max(solo_first + solo_second - ridden - in_turn, 0) * fits
     nested = ridden + solo_second + at_least(between, end_second, end_first)
     if not is_table(between) and nested <= most_first and solo_first + solo_second - nested > savings:
         nested = ridden + solo_second + drive_to(between, end_second, end_first, 1)
-    if nested <= most_first and solo_first + solo_second - nested > savings:
-        return solo_first + solo_second - nested, nested, solo_second
-    return max(savings, 0), ridden + together, in_turn
+    nested_savings = (solo_first + solo_second - nested) * (nested <= most_first)
+    if nested_savings > savings:
+        return nested_savings, nested, solo_second
+    return savings, ridden + together, in_turn
 
 
 @kernel

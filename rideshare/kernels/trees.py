@@ -27,7 +27,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from batchkit.arrays import Ints
-from batchkit.jit import helper, inline, pasted
+from batchkit.jit import helper, inline, kernel, pasted
 from rideshare.kernels.blossoms import (
     INNER,
     NONE,
@@ -68,7 +68,7 @@ class _Search(NamedTuple):
     free_slots: list[int]
 
 
-@helper
+@kernel
 def optimise(nodes: Nodes, graph: Adjacency) -> None:
     """From any matching and duals that keep the rules above, reach the optimum."""
     vertices = len(graph.start) - 1

@@ -248,7 +248,7 @@ def profit(
     (True, 0.03, 0.2)
     """
     check_choice("--surface", surface, SURFACE_CHOICES)
-    check_count("--resamples", resamples, 1, 100_000)
+    check_resamples(resamples)
     market = market or Market()
     read = read_estimates(estimates.tables["estimates"] if isinstance(estimates, Result) else estimates, reading)
     cells = [samples.cells for samples in read.policies.values()]
@@ -266,6 +266,10 @@ def profit(
     surface = _choose_surface(surface, pd.DataFrame([_fit(policy)[0] for policy in cells]), cells)
     economy = calibrated(market, shape_of(market, reading), read, surface)
     return appraise(read, market, economy, read, grid, surface, resamples, seed, extrapolate=True)
+
+
+def check_resamples(resamples: int) -> None:
+    check_count("--resamples", resamples, 1, 100_000)
 
 
 def appraise(

@@ -214,8 +214,7 @@ def simulate(
     window = window_of(selected)
     largest = round(max(densities) * window.length / HOUR)
     _check_size(selected, largest, max(densities))
-    path = None if checkpoint is None else Path(checkpoint)
-    saved = checkpoint_of(path, selected, service, window, policies, max_detours, seed, max(_ENOUGH_POOL, 2 * largest))
+    saved = checkpoint_of(checkpoint, selected, service, window, policies, max_detours, seed, _pool_size(largest))
     simulator = Simulator(selected, window, service, policies, max_detours, seed, executor, saved, largest)
     estimates = simulator.estimates(list(product(range(samples), densities[::-1])))
     simulator.warn_of_crowding()
@@ -278,8 +277,9 @@ class Simulator:
         warn_of_crowding(self._crowded, self._service)
 
 
-def checkpoint_of(path: Path | None, trips: Trips, service: Service, *options: object) -> Checkpoint:
+def checkpoint_of(place: PathLike | None, trips: Trips, service: Service, *options: object) -> Checkpoint:
     """A checkpoint that holds for these trips, streets and options only."""
+    path = None if place is None else Path(place)
     network = trips.network
     streets = (*network.streets(service.speed), network.longitude, network.latitude)
     return Checkpoint(path, trips.time, trips.origin, trips.destination, trips.party, *streets, service, *options)
@@ -330,8 +330,12 @@ def _check_size(trips: Trips, largest: int, density: float) -> None:
         )
 
 
+def _pool_size(largest: int) -> int:
+    return max(_ENOUGH_POOL, 2 * largest)
+
+
 def _pool(trips: Trips, largest: int, seed: int) -> Trips:
-    enough = max(_ENOUGH_POOL, 2 * largest)
+    enough = _pool_size(largest)
     if len(trips) <= enough:
         return trips
     log.info("Samples are drawn from a random %d of the %d trips, to save memory.", enough, len(trips))

@@ -11,12 +11,12 @@ import pyarrow.parquet as pq
 
 from batchkit import __version__
 from batchkit.arrays import Floats, Ints, offsets
-from batchkit.errors import InputError, check_range
+from batchkit.errors import InputError
 from batchkit.outputs import OutputFolder, Writer, checksum, read_summary
 from batchkit.reading.opening import PathLike
 from batchkit.wording import counted
 from rideshare.kernels.paths import FAR, Streets
-from rideshare.settings import Service
+from rideshare.settings import Service, check_speed
 
 NETWORK_VERSION = 2
 """A network without times is written as version 1, which earlier releases read."""
@@ -26,9 +26,9 @@ _FILES = ("nodes.parquet", "edges.parquet")
 _EDGE_COLUMNS = ("tail", "head", "metres", "seconds")
 _CLASS_FILE = "road_classes.npy"
 _LABEL_FILES = ("label_spans.npy", "label_entries.npy")
-_TIME_SOURCES = {"file": "the file's times", "limit": "a speed limit", "class": "their road class"}
+TIME_SOURCES = {"file": "the file's times", "limit": "a speed limit", "class": "their road class"}
 _TIME_FACTS = (
-    *(f"edges_timed_by_{source}" for source in _TIME_SOURCES),
+    *(f"edges_timed_by_{source}" for source in TIME_SOURCES),
     *("overhead", "fit_error", "fit_bias", "flat_error", "trips_fitted", "trips_not_believed", "hours_fitted"),
 )
 _FACTS = ("edges_not_for_cars", *_TIME_FACTS)
@@ -129,7 +129,7 @@ class Network:
                 f"{facts['overhead']:.0f} s a trip. {facts['trips_not_believed']:,} more had no believable duration."
             )
         if "edges_timed_by_file" in facts:
-            counts = (f"{facts[f'edges_timed_by_{source}']:,} by {words}" for source, words in _TIME_SOURCES.items())
+            counts = (f"{facts[f'edges_timed_by_{source}']:,} by {words}" for source, words in TIME_SOURCES.items())
             lines.append(f"Edges are timed: {', '.join(counts)}. Limits and classes know no traffic.")
         if self.nodes_dropped:
             lines.append(f"Left out {self.nodes_dropped:,} nodes that cannot be both reached and left.")
@@ -139,7 +139,7 @@ class Network:
 
     def at_speed(self, speed: float) -> "Network":
         """These streets with every edge driven at one speed, in km/h, in place of any times of their own."""
-        check_range("--speed (km/h)", speed, 1, 300)
+        check_speed(speed)
         facts = {key: value for key, value in self.facts.items() if key not in _TIME_FACTS}
         labels = self.stored_labels(speed) if self.seconds is None else None
         return replace(self, seconds=self.metres / (speed / 3.6), facts=facts, fit_sample=None, labels=labels)

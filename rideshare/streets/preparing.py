@@ -15,12 +15,12 @@ from scipy.sparse.csgraph import connected_components
 
 from batchkit.arrays import Floats
 from batchkit.errors import InputError
-from rideshare.streets.network import MAX_NODES, Network
+from rideshare.streets.network import MAX_NODES, TIME_SOURCES, Network
 from rideshare.streets.road_classes import SPEEDS, class_of, speed_limit
 
 log = logging.getLogger(__name__)
 
-_SOURCES = ("file", "limit", "class")
+_SOURCES = tuple(TIME_SOURCES)
 
 
 class Box(NamedTuple):

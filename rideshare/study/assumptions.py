@@ -51,13 +51,13 @@ def timed(trips: Trips, service: Service, seed: int, threads: int) -> tuple[Trip
     return replace(trips, network=network), {"speed": (speed, "data" if "fit_error" in network.facts else "given")}
 
 
-def pinned(market: Market, fare: float | None, trips: Trips, hours: float, solo: float) -> tuple[Market, Sourced]:
-    """The market with nothing left open. `hours` is how long the trips were watched, and `solo` their mean seconds."""
+def pinned(market: Market, fare: float | None, trips: Trips, rides: float, solo: float) -> tuple[Market, Sourced]:
+    """The market with nothing left open. `rides` is the trips an hour, and `solo` their mean seconds."""
     if market.demand != Market.demand or market.value_of_time or market.classic_share:
         raise InputError("A study is pinned by `rides` and `elasticity`, so it takes no demand or value of time.")
     given_fare = fare or (market.fare if market.fare != Market.fare else None)
     observed = {
-        "rides": (market.rides, len(trips) / hours),
+        "rides": (market.rides, rides),
         "trip_minutes": (market.trip_minutes, solo / 60),
         "fare": (given_fare, _fare_per_hour(trips, solo)),
     }
@@ -84,7 +84,7 @@ def sourced(value: Any, default: Any) -> tuple[Any, str]:
 
 
 def _fare_per_hour(trips: Trips, solo: float) -> float | None:
-    """Over the trips with a believable fare and duration. Without durations, the solo time stands in."""
+    """The rate at which a ride of the mean solo time earns the mean fare, of those that are believable."""
     if trips.fare is None or not (trips.fare > 0).any():
         return None
     seconds = np.full(len(trips), solo) if trips.duration is None else trips.duration
@@ -92,4 +92,4 @@ def _fare_per_hour(trips: Trips, solo: float) -> float | None:
     usable = (trips.fare > 0) & (trips.fare < 30 * usual_fare) & (seconds > solo / 30) & (seconds < 10 * solo)
     if usable.mean() < 0.25:
         return None
-    return float(3600 * trips.fare[usable].sum() / seconds[usable].sum())
+    return float(3600 * trips.fare[usable].mean() / solo)

@@ -1,10 +1,13 @@
 """Choosing what to simulate: a coarse ladder of densities, and then more where the best offers fall."""
 
+import logging
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
+
+log = logging.getLogger(__name__)
 
 _RUNGS = 4
 _COARSE = 3.0
@@ -36,6 +39,10 @@ class Ladder:
         ladder = cls(math.floor(trips / hours * 100) / 100, hours, [], samples)
         top = min(rides / 2, ladder.most)
         supplied = [density for density in densities or () if density <= ladder.most]
+        if len(supplied) < len(densities or ()):
+            log.warning(
+                "--densities above %s an hour are left out, since the trips run out there.", f"{ladder.most:,.0f}"
+            )
         ladder.densities = sorted(set(map(float, supplied)))
         if len(ladder.densities) < 2:
             ladder._add(top / _COARSE**rung for rung in range(_RUNGS))

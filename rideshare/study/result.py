@@ -108,6 +108,8 @@ class Study(Profit):
     def _deciding(self) -> list[str]:
         spreads = {}
         for name in _TO_MEASURE:
+            if name == "opt_in" and name not in self.central.assumptions:  # it then follows from the elasticity
+                continue
             means = self.scenarios.groupby(name)[["pays", "relative_gain"]].mean()
             spreads[name] = tuple(means.max() - means.min())
         deciding = max(spreads, key=spreads.__getitem__)

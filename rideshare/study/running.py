@@ -3,18 +3,17 @@
 import logging
 from collections.abc import Sequence
 from dataclasses import fields, replace
-from pathlib import Path
 
 import pandas as pd
 
-from batchkit.errors import InputError, check_choice, check_count, check_filled
+from batchkit.errors import InputError, check_choice, check_filled
 from batchkit.executor import Executor
 from batchkit.reading.dates import HOUR
 from batchkit.reading.opening import PathLike
 from batchkit.results import accounted
 from rideshare.market.calibration import shape_of
 from rideshare.market.estimates import read_estimates
-from rideshare.market.profit import appraise, grid_of
+from rideshare.market.profit import appraise, check_resamples, grid_of
 from rideshare.matching.simulation import Simulator, check_cells, checkpoint_of, window_of
 from rideshare.settings import (
     ELASTICITIES,
@@ -137,7 +136,7 @@ def run_study(
     service = service or Service()
     check_cells(policies, densities or [1], max_detours, 2 if samples is None else samples)
     check_choice("--surface", surface, SURFACE_NAMES)
-    check_count("--resamples", resamples, 1, 100_000)
+    check_resamples(resamples)
     for name, values in (("--max-waits", max_waits), ("--elasticities", elasticities), ("--opt-ins", opt_ins)):
         check_filled(name, values)
     if len(set(max_detours) - {0}) < 2:
@@ -155,16 +154,14 @@ def run_study(
         raise InputError(f"{placed.name}: {len(placed)} trips are too few to say. A study needs {_FEWEST_TRIPS}.")
     placed, assumed = timed(placed, service, seed, executor.threads)
     window = window_of(placed)
-    saved = checkpoint_of(
-        None if checkpoint is None else Path(checkpoint), placed, service, window, policies, max_detours, seed
-    )
+    saved = checkpoint_of(checkpoint, placed, service, window, policies, max_detours, seed)
     simulators = {
         wait: Simulator(placed, window, own, policies, max_detours, seed, executor, saved)
         for wait, own in services.items()
     }
     first = next(iter(simulators.values()))
     hours = window.length / HOUR
-    market, observed = pinned(market, fare, placed, hours * first.days, first.solo_time)
+    market, observed = pinned(market, fare, placed, window.hourly(placed.time), first.solo_time)
     assert market.rides is not None and market.elasticity is not None
     elasticities = sorted({*elasticities, market.elasticity}, reverse=True)
     shares = [None] if market.opt_in is None else sorted({*opt_ins, market.opt_in})

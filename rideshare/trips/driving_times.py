@@ -31,6 +31,8 @@ _ALONG_PATHS = "nodes along the trips' paths"
 MAX_ENTRIES = 250_000_000
 """The most pairs of riders, or nodes along paths or near origins, that a run may hold."""
 
+_NO_ROADS = Roads(0, *[np.empty(0, np.int32)] * 6)
+
 Part = TypeVar("Part", bound=Sequence[Ints])
 
 
@@ -51,8 +53,7 @@ class Atlas:
     @classmethod
     def for_pairs(cls, between: Between, timing: Timing, rides: Rides) -> "Atlas":
         """Just what the clairvoyant policy needs."""
-        nothing = np.empty(0, np.int32)
-        return cls(np.empty((0, 2)), between, Roads(0, *[nothing] * 6), timing, rides, seats=None)
+        return cls(np.empty((0, 2)), between, _NO_ROADS, timing, rides, seats=None)
 
     def draw(self, trips: Ints, times: Ints) -> Rides:
         """Some of the pool's trips, asked for at the given times."""
@@ -81,10 +82,19 @@ def build_atlas(trips: Trips, service: Service, threads: int, *, with_roads: boo
     else:
         between, paths = _labels_and_paths(network, service.speed, stops, stops[starts], stops[goals], threads)
     timing = Timing(round(service.max_wait * 1000), round(service.batch_interval * 1000))
-    pickups = np.unique(origin if with_roads else origin[:1])
-    backward = network.streets(service.speed, reverse=True)
+    party = np.ones(len(trips), np.int32) if trips.party is None else trips.party.copy()
+    rides = Rides(trips.elapsed, origin, destination, drives(between, origin, destination), path, party)
+    roads = _NO_ROADS
+    if with_roads:
+        backward = network.streets(service.speed, reverse=True)
+        roads = _roads(backward, stops, np.unique(origin), paths, timing.max_wait, threads)
+    degrees = np.column_stack([network.longitude, network.latitude])[stops]
+    return Atlas(degrees, between, roads, timing, rides, service.seats)
+
+
+def _roads(backward: Streets, stops: Ints, pickups: Ints, paths: list[Ints], max_wait: int, threads: int) -> Roads:
     counts, near_node, near_time = in_chunks(
-        lambda begin, end: surroundings(backward, stops[pickups[begin:end]], timing.max_wait),
+        lambda begin, end: surroundings(backward, stops[pickups[begin:end]], max_wait),
         len(pickups),
         threads,
         "nodes within --max-wait of a stop",
@@ -92,10 +102,8 @@ def build_atlas(trips: Trips, service: Service, threads: int, *, with_roads: boo
     near_counts = np.zeros(len(stops), np.int64)
     near_counts[pickups] = counts
     path_lengths, path_node, path_time = paths
-    party = np.ones(len(trips), np.int32) if trips.party is None else trips.party.copy()
-    rides = Rides(trips.elapsed, origin, destination, drives(between, origin, destination), path, party)
-    roads = Roads(
-        nodes=len(network),
+    return Roads(
+        nodes=len(backward.start) - 1,
         path_start=offsets(path_lengths),
         path_node=path_node,
         path_time=path_time,
@@ -103,8 +111,6 @@ def build_atlas(trips: Trips, service: Service, threads: int, *, with_roads: boo
         near_node=near_node,
         near_time=near_time,
     )
-    degrees = np.column_stack([network.longitude, network.latitude])[stops]
-    return Atlas(degrees, between, roads, timing, rides, service.seats)
 
 
 def fill_table(

@@ -1,6 +1,7 @@
 """Which requests to use: dates, weekdays and a daily window, all by the local clock."""
 
 import calendar
+import logging
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,10 +10,17 @@ import numpy as np
 
 from batchkit.arrays import Bools, Ints
 from batchkit.errors import InputError
-from batchkit.reading.dates import DAY, HOUR, Moment, parse_period
+from batchkit.reading.dates import DAY, HOUR, SECOND, Moment, parse_period
+from batchkit.wording import counted
+
+log = logging.getLogger(__name__)
 
 _WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _MINUTE = HOUR // 60
+_STRAY = 50
+"""A date is stray if the typical trip's day has this many times its trips."""
+_SILENCE = 15
+"""Nobody was watching if so many trips were due, and none came."""
 
 
 @dataclass(frozen=True)
@@ -49,6 +57,35 @@ class Window:
         parts = min(max(self.length // (10 * _MINUTE), 1), len(times) // 20)
         counts = np.bincount(self.offset(times) * parts // self.length)
         return parts * float(counts @ (counts - 1)) / (len(times) * (len(times) - 1))
+
+    def hourly(self, times: Ints) -> float:
+        """How many of these ascending times fall in an hour of the window.
+
+        Stray dates are no days, and the first and the last day count only for as long as they were watched.
+        """
+        _, day, counts = np.unique(self.day(times), return_inverse=True, return_counts=True)
+        is_stray = counts < np.median(counts[day]) / _STRAY
+        if is_stray.any():
+            log.warning(
+                "Far fewer trips than usual fall on %s. Those %s are left out of the rides an hour.",
+                counted(int(is_stray.sum()), "date"),
+                f"{counts[is_stray].sum():,}",
+            )
+        times = times[~is_stray[day]]
+        length = int((~is_stray).sum()) * self.length
+        first, last = self.offset(times[[0, -1]])
+        gaps = np.array([first, self.length - last])
+        unwatched = gaps[gaps > _SILENCE * length / len(times)].sum()
+        return len(times) * HOUR / max(int(length - unwatched), _MINUTE)
+
+    def check_step(self, step: float) -> None:
+        """Times rounded to `step` seconds cannot be told to lie on either side of an end that is off that step."""
+        micros = round(step * SECOND)
+        if micros and self.length < DAY and (self.start % micros or self.length % micros):
+            raise InputError(
+                f"Request times are rounded to {step:g} s, and --window {self} cuts such a step in two. "
+                "Move its ends to whole steps, or take the times as written with --time-step 0."
+            )
 
     def __str__(self) -> str:
         end = (self.start + self.length - 1) % DAY + 1  # midnight ends a window as 24:00

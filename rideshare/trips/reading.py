@@ -158,6 +158,8 @@ def read_trips_with(
         source, trip_schema(reading, [*extra, *([] if selection.ignore_parties else [PARTY])]), reading, period
     )
     step = step if selection.time_step is None else selection.time_step
+    if period.window is not None and selection.time_step is None:
+        period.window.check_step(step)
     repeated = judging.repeated_rows(table.columns)
     columns = table.columns.filter(~repeated)
     account = table.account.dropping("repeated trip", repeated.sum())
@@ -174,7 +176,9 @@ def read_trips_with(
         judging.judge_ends(columns.filter(kept), len(network), times_are_exact=not step)
     rows = _in_order(_trip_rows(columns, origin, destination).filter(kept), step, seed)
     shift = rows["instant"].to_numpy() - rows["time"].to_numpy()
-    optional = {name: rows[name].to_numpy() for name in ("party", "duration", "fare") if name in rows.column_names}
+    party, duration, fare = (
+        rows[name].to_numpy() if name in rows.column_names else None for name in ("party", "duration", "fare")
+    )
     return Trips(
         name=table.name,
         network=network,
@@ -182,10 +186,12 @@ def read_trips_with(
         origin=rows["origin"].to_numpy(),
         destination=rows["destination"].to_numpy(),
         ids=rows["ids"].combine_chunks() if "ids" in rows.column_names else None,
+        party=party,
+        duration=duration,
+        fare=fare,
         clock_change=shift - shift[0] if np.ptp(shift) else None,
         window=period.window,
         account=account,
-        **optional,
     )
 
 

@@ -113,3 +113,41 @@ def test_runs_when_numba_lacks_a_private_name(removal, tmp_path):
     write_neighbour(tmp_path, 1)
     start(tmp_path)
     assert start(tmp_path, f"import numba, sys; {removal}")[0] == "3"
+
+
+NESTED = """
+import sys
+from typing import NamedTuple
+import numpy as np
+from batchkit.jit import helper, kernel, prefetch, unsigned
+
+class State(NamedTuple):
+    counts: object
+    items: object
+
+@helper
+def count(state):
+    counts, items = state
+    for item in unsigned(items):
+        prefetch(counts, item)
+        counts[item] += 1
+
+@kernel
+def inner(items):
+    counts = np.zeros(3, np.int64)
+    count(State(counts, items))
+    return counts
+
+@kernel
+def outer(items):
+    return 2 * inner(items)[1]
+
+items = np.array([1, 1, 2], np.int32)
+print(outer(items) if sys.both else 0, inner(items))
+"""
+
+
+def test_a_kernel_loaded_for_another_kernel_still_runs_from_python_and_keeps_its_stores(tmp_path):
+    (tmp_path / "main.py").write_text(NESTED)
+    assert start(tmp_path, "import sys; sys.both = False")[0] == "0 [0 2 1]"
+    assert start(tmp_path, "import sys; sys.both = True")[0] == "4 [0 2 1]"

@@ -1,9 +1,12 @@
+from itertools import combinations
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
 
 from jdplace.cuts.exactly_k import Search, best_set
 from jdplace.cuts.layers import find_layers
+from jdplace.cuts.pair_bound import pair_bound
 from jdplace.kernels.greedy import grow, peel
 from jdplace.kernels.problem import fixing, restrict, value_of
 from tests.jdplace.plain import best_value, earned, instances, problem_of, random_types, subsets
@@ -68,3 +71,28 @@ def test_swaps_improve_on_the_greedy_starts():
     layers = find_layers(problem)
     greedy, searched = (best_set(problem, layers, 120, Search(effort)).stocked for effort in (0, 0.1))
     assert value_of(problem, searched) > value_of(problem, greedy)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_pair_bound_is_never_below_the_optimum(seed):
+    problem = problem_of(10, random_types(np.random.default_rng(seed), 10, 40, longest=5, heaviest=9))
+    for capacity in (1, 3, 6):
+        best = max(value_of(problem, np.isin(range(10), chosen)) for chosen in combinations(range(10), capacity))
+        assert best <= pair_bound(problem, capacity, seconds=5)
+
+
+def test_the_pair_bound_is_tighter_on_long_orders(monkeypatch):
+    monkeypatch.setattr("jdplace.cuts.pair_bound._MOST_SWEEPS", 150)
+    problem = problem_of(120, random_types(np.random.default_rng(1), 120, 1500, longest=12, heaviest=1))
+    layers = find_layers(problem)
+    found = value_of(problem, best_set(problem, layers, 30, Search(0.1)).stocked)
+    assert found <= pair_bound(problem, 30, seconds=60) < 0.9 * layers.bound(30)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_two_jobs_prove_what_one_does(seed):
+    problem = problem_of(30, random_types(np.random.default_rng(seed), 30, 120, longest=4, heaviest=5))
+    layers = find_layers(problem)
+    one, two = (best_set(problem, layers, 9, Search(0, time_limit=60, threads=jobs)) for jobs in (1, 2))
+    assert value_of(problem, one.stocked) == value_of(problem, two.stocked)
+    assert not one.slack and not two.slack

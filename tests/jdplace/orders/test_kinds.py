@@ -299,3 +299,22 @@ def test_a_lack_of_memory_is_no_damage():
 def test_either_tools_options_serve():
     lines = pd.DataFrame({"order_id": [1, 2], "sku": ["a", "A"]})
     assert len(jdplace.read_orders(lines, rideshare.ReadOptions(merge_case=True)).skus) == 1
+
+
+def test_other_numbers_beside_a_matrix_are_no_skus(caplog):
+    matrix = pd.concat([MATRIX] * 2, ignore_index=True).assign(warehouse=[7, 9] * 12, customer=[4711, 815, 815] * 8)
+    orders = jdplace.read_orders(matrix)
+    assert orders.skus.to_pylist() == list("abcdef")
+    assert orders.warehouses == ("7", "9")
+    assert "'customer' not taken for SKUs" in caplog.text
+
+
+@pytest.mark.parametrize(("first", "orders"), [("SKU17,SKU4", 3), ("Item1,Item2", 2), ("items", 2)])
+def test_only_a_real_header_is_taken_off_baskets(tmp_path, first, orders):
+    (tmp_path / "b.csv").write_text(f"{first}\nSKU4\nSKU2,SKU17\n")
+    assert len(jdplace.read_orders(tmp_path / "b.csv", jdplace.ReadOptions(layout="baskets"))) == orders
+
+
+def test_times_written_to_the_minute_without_separators():
+    orders = jdplace.read_orders(pd.DataFrame({"order_id": [1], "sku": ["a"], "timestamp": [202403011230]}))
+    assert pd.Timestamp(orders.time[0], unit="us") == pd.Timestamp("2024-03-01 12:30")

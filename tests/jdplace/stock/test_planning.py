@@ -185,3 +185,17 @@ def test_a_backtest_scores_what_stock_would_have_planned(shop, run):
     flags = ["--cycle", "3d", "--train-cycles", 3, "--spaces", 80, "--methods", "cut", "--report"]
     assert "V=80" in run("jdplace", "backtest", "shop.parquet", *flags, "--restock", "1d").stdout
     run("jdplace", "backtest", "shop.parquet", *flags).refused("go together")
+
+
+def test_blank_volumes_take_the_unit_of_the_others():
+    lines = pd.DataFrame({"order_id": range(8), "sku": list("ab") * 4})
+    lines["timestamp"] = pd.Timestamp("2024-01-01") + pd.to_timedelta(lines.order_id // 2, "D")
+    catalogue = pd.DataFrame({"sku": ["a", "b"], "volume": [1, None], "length": 10, "width": 10, "height": [10, 20]})
+    plan = plan_stock(lines, space=3, restock="1d", catalogue=catalogue)
+    assert dict(zip(plan.levels.sku, plan.levels.space, strict=True)) == pytest.approx({"a": 1, "b": 2})
+
+
+def test_a_short_history_is_not_blamed_on_few_orders():
+    plan = plan_stock(jdplace.generate(2000, skus=50, cycles=1), space=100, restock="4d")
+    assert plan.expected_rate is None
+    assert "Too short a history" in plan.describe()[0]

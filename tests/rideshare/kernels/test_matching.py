@@ -4,7 +4,8 @@ import rustworkx
 
 from rideshare.kernels import pricing
 from rideshare.kernels.certificate import Duals, Edges, proves_optimal
-from rideshare.kernels.matching import duals_of, finish, solve
+from rideshare.kernels.matching import adjacency, duals_of, finish, greedy_start
+from rideshare.kernels.trees import optimise
 
 
 def edges_of(triples):
@@ -32,6 +33,13 @@ def oracle(vertices, edges):
     graph.add_nodes_from(range(vertices))
     graph.add_edges_from(sorted(zip(*(column.tolist() for column in edges), strict=True), key=lambda edge: edge[2]))
     return sum(graph.get_edge_data(*pair) for pair in rustworkx.max_weight_matching(graph, weight_fn=int))
+
+
+def solve(vertices, edges):
+    graph = adjacency(vertices, edges)
+    nodes = greedy_start(graph)
+    optimise(nodes, graph)
+    return nodes
 
 
 def weight_of(edges, matched):

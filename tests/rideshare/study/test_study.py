@@ -3,6 +3,7 @@ import pytest
 
 import rideshare
 from rideshare import InputError, Market, run_study
+from rideshare.trips.periods import Period
 
 CITY = rideshare.generate(nodes=400, trips=1500)
 QUICK = {"max_waits": [60, 180], "policies": ["greedy"], "max_detours": [0.2, 0.4], "samples": 2, "resamples": 3}
@@ -69,3 +70,39 @@ def test_a_thin_town_gets_a_no_with_its_assumptions_from_the_data(run):
 def test_too_few_trips_to_say():
     with pytest.raises(InputError, match="too few to say"):
         run_study(CITY.trips[:5], CITY.graph)
+
+
+MINUTES = pd.date_range("2024-03-04", periods=3 * 1440, freq="min")
+
+
+@pytest.mark.parametrize(
+    ("window", "times"),
+    [
+        ("08:00-09:00", MINUTES),
+        ("22:00-02:00", MINUTES[:1440]),  # two halves of two nights
+        ("08:00-10:00", MINUTES[:510]),  # the file ends at 08:30
+        ("00:00-24:00", MINUTES[700:3000]),
+        ("08:00-09:00", MINUTES[:1440].append(pd.DatetimeIndex(["2088-01-01 08:30"]))),
+    ],
+)
+def test_rides_an_hour_count_only_the_time_that_was_watched(window, times):
+    period = Period.parse(None, None, None, window)
+    times = times.to_numpy("datetime64[us]").astype("int64")
+    assert period.window.hourly(times[period.holds(times)]) == pytest.approx(60, rel=0.04)
+
+
+def test_a_ride_earns_its_recorded_fare_whatever_the_speed():
+    trips = rideshare.match(CITY.trips, CITY.graph).trips
+    recorded = trips.assign(trip_seconds=2 * trips.solo_time, fare_amount=8)
+    streets = rideshare.read_network(CITY.graph).at_speed(30)
+    study = run_study(recorded, streets, market=Market(aversion=0.5), **QUICK)
+    assumed = study.assumptions.set_index("name").value
+    assert float(assumed["fare"]) * float(assumed["trip_minutes"]) / 60 == pytest.approx(8, rel=1e-4)
+    assert "--opt-in" not in " ".join(study.describe())
+
+
+def test_a_window_that_cuts_rounded_times_is_refused():
+    two_hours = pd.concat([CITY.trips, CITY.trips.assign(request_time=CITY.trips.request_time + pd.Timedelta("1h"))])
+    hourly = two_hours.assign(request_time=two_hours.request_time.dt.floor("h"))
+    with pytest.raises(InputError, match="rounded to 3600 s, and --window 08:00-08:30 cuts"):
+        rideshare.read_trips(hourly, CITY.graph, rideshare.Selection(window="08:00-08:30"))
