@@ -65,7 +65,7 @@ def peers(data: Path | None) -> None:
         taken, found = subprocess.check_output([WORK / "lemon", WORK / "edges", str(len(hour))]).split()
         assert int(found) == weight
         detail = f"{float(taken):.1f} s, {whole:.2f} s ({matching:.2f} s without the search), {len(edges):,} pairs"
-        report("LEMON / pair search and matching", float(taken) / whole, detail, least=5)
+        report("LEMON / pair search and matching", float(taken) / whole, detail, least=22)
     whole, matching, weight, edges = ours(draw(pool, 5000), streets)
     graph = rustworkx.PyGraph()
     graph.extend_from_weighted_edge_list([tuple(edge) for edge in edges.tolist()])

@@ -55,9 +55,9 @@ def one_ortools_cut(problem: Problem, price: float) -> float:
 
 
 def cut(data: Path | None) -> None:
-    cases = [("synthetic", synthetic(), CAPACITY, 0.4)]
+    cases = [("synthetic", synthetic(), CAPACITY, 0.18)]
     if data:
-        cases.append(("belgian_retail", data / "orders/belgian_retail.parquet", 1000, 0.6))
+        cases.append(("belgian_retail", data / "orders/belgian_retail.parquet", 1000, 0.4))
     for name, path, capacity, target in cases:
         orders = jdplace.read_orders(path, optional=())
         problem = orders.problem(orders.counts)
@@ -102,7 +102,7 @@ def command(_: Path | None) -> None:
             f"place / pandas ranking, {ids} ids",
             times["ours"] / times["pandas"],
             f"{times['ours']:.2f} s, {times['pandas']:.2f} s",
-            most=1.25,
+            most=0.5,
         )
         report("  peak memory, GB", memory, most=1)
 
@@ -111,7 +111,7 @@ def scale(_: Path | None) -> None:
     for ids in ("integer", "text"):
         small = np.median([run_place(synthetic(ids)) for _ in range(3)], axis=0)
         large = run_place(synthetic(ids, 10))
-        report(f"ten times the orders, {ids} ids: time", large[0] / small[0], f"{large[0]:.1f} s", most=12)
+        report(f"ten times the orders, {ids} ids: time", large[0] / small[0], f"{large[0]:.1f} s", most=11)
         report("  memory", large[1] / small[1], f"{large[1]:.2f} GB", most=10)
 
 
@@ -120,6 +120,17 @@ def start(_: Path | None) -> None:
     folder = generated("jdplace", "orders-small", "--orders", 5000, "--skus", 300, "--single-share", 0.1)
     with tempfile.TemporaryDirectory() as cache, mock.patch.dict(os.environ, NUMBA_CACHE_DIR=cache):
         report("compiling, s", run_place(folder, 100)[0] - run_place(folder, 100)[0], most=30)
+
+
+def long_orders(data: Path | None) -> None:
+    logging.disable(logging.WARNING)
+    for capacity in (500, 1000) if data else ():
+        result = jdplace.place(
+            data / "orders/online_retail.parquet", capacity, exact=True, time_limit=30, estimate=False
+        )
+        report(
+            f"gap with --exact, K = {capacity}", result.gap, f"{result.orders_fulfilled} of {result.upper_bound:.0f}"
+        )
 
 
 def quality(data: Path | None) -> None:
@@ -135,4 +146,7 @@ def quality(data: Path | None) -> None:
 
 
 if __name__ == "__main__":
-    main(__doc__, {"cut": cut, "command": command, "scale": scale, "start": start, "quality": quality})
+    main(
+        __doc__,
+        {"cut": cut, "command": command, "scale": scale, "start": start, "quality": quality, "long": long_orders},
+    )

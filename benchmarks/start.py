@@ -2,11 +2,13 @@
 
 import os
 import tempfile
+from functools import partial
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pandas as pd
-from measure import ROOT, WORK, main, python, report, source_at
+from measure import ROOT, WORK, in_turns, main, python, report, source_at
 
 
 def first(data: Path | None) -> None:
@@ -15,14 +17,14 @@ def first(data: Path | None) -> None:
     trips = samples / "city" if data is None else data / "trips/nyc_2016-03-10_0700_0828_gps.parquet"
     streets = samples / "city/network.graphml" if data is None else data / "trips/manhattan_drive.graphml"
     for line in (("jdplace", "place", orders, "--capacity", 500), ("rideshare", "match", trips, "--network", streets)):
-        times = []
-        for source in (ROOT, source_at()):
-            with tempfile.TemporaryDirectory() as cache:
-                os.environ["NUMBA_CACHE_DIR"] = cache
-                times.append(python("-m", *line, "--out", WORK / "out", "--quiet", source=source)[0])
-        del os.environ["NUMBA_CACHE_DIR"]
-        now, then = times
+        times = in_turns({"now": partial(cold, line, ROOT), "then": partial(cold, line, source_at())}, 3)
+        now, then = times.values()
         report(f"0.1.0 / now: first {line[1]}", then / now, f"{now:.1f} s, {then:.1f} s", least=2)
+
+
+def cold(line: tuple[object, ...], source: Path) -> float:
+    with tempfile.TemporaryDirectory() as cache, mock.patch.dict(os.environ, NUMBA_CACHE_DIR=cache):
+        return python("-m", *line, "--out", WORK / "out", "--quiet", source=source)[0]
 
 
 def awkward(_: Path | None) -> None:
@@ -32,10 +34,19 @@ def awkward(_: Path | None) -> None:
     pd.DataFrame({"order_id": ids, "sku": skus}).to_parquet(WORK / "long.parquet")
     city = ROOT / "data_samples/city"
     pd.read_parquet(city / "trips.parquet").iloc[[0] * 1000].to_parquet(WORK / "same.parquet")
+    shuttle = pd.read_parquet(city / "trips.parquet").iloc[[0] * 20_000]
+    shuttle.assign(request_time=shuttle.request_time + pd.to_timedelta(rng.random(20_000) * 5, "h")).to_parquet(
+        WORK / "shuttle.parquet"
+    )
     python("-m", "rideshare", "network", city / "network.graphml", "--out", WORK / "town", "--quiet")
     for name, line, most in (
         ("one order of 100,000 SKUs", ("jdplace", "place", WORK / "long.parquet", "--capacity", 1000), 3),
         ("1,000 identical trips", ("rideshare", "match", WORK / "same.parquet", "--network", WORK / "town"), 2),
+        (
+            "20,000 trips on one route",
+            ("rideshare", "match", WORK / "shuttle.parquet", "--network", WORK / "town"),
+            None,
+        ),
     ):
         report(f"{name}, s", min(python("-m", *line, "--out", WORK / "out", "--quiet")[0] for _ in range(2)), most=most)
 

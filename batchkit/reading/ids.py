@@ -2,6 +2,7 @@
 
 import unicodedata
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -44,7 +45,17 @@ def to_ids(column: pa.Array) -> pa.Array:
         return _float_ids(column)
     if pa.types.is_decimal(column.type):
         return pc.replace_substring_regex(column.cast(pa.large_string()), r"\.0*$", "")
-    return _composed(trimmed(column))
+    return column if _is_plain(column) else _composed(trimmed(column))
+
+
+def _is_plain(column: pa.Array) -> bool:
+    """Whether every cell is ASCII text without blanks or white space. One look at the bytes spares copying them."""
+    if not is_text(column) or not pc.min(pc.binary_length(column)).as_py():
+        return False
+    _, offsets, data = column.buffers()
+    ends = np.frombuffer(offsets, np.int64 if pa.types.is_large_string(column.type) else np.int32)
+    signed = np.frombuffer(data, np.int8)[ends[column.offset] : ends[column.offset + len(column)]]
+    return bool(signed.min() > ord(" "))
 
 
 def trimmed(column: pa.Array) -> pa.Array:

@@ -95,7 +95,9 @@ class Holdout:
         """Each order's part. Among timed orders, one without a time is older than all."""
         if self.length:
             time = orders.need_times("an estimate")
-            parts = ((self.end - 1 - time) // self.length).clip(max=_NEVER_SCORED).astype(np.int32)
+            age = self.end - 1 - time
+            age //= self.length
+            parts = np.minimum(age, _NEVER_SCORED, out=age).astype(np.int32)
             parts[time == NO_TIME] = _NEVER_SCORED
             return parts
         parts = np.empty(len(orders), np.int32)
@@ -123,9 +125,11 @@ def own_parts(time: Ints, shortest: int) -> tuple[int, int]:
 
     Whole weeks or days keep busy and quiet times in balance. A few stray dates do not stretch the span.
     """
-    hours = time[time != NO_TIME] // HOUR
+    hours = time[time != NO_TIME]
+    hours //= HOUR
     first = int(hours.min())
-    share = np.cumsum(np.bincount(hours - first)) / len(hours)
+    hours -= first
+    share = np.cumsum(np.bincount(hours)) / len(hours)
     low, high = np.searchsorted(share, [0.005, 0.995])
     span = int(high - low + 1) * HOUR
     wanted = span / _PARTS_OF_A_PERIOD

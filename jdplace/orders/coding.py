@@ -8,10 +8,13 @@ import pyarrow.compute as pc
 
 from batchkit.arrays import Ints
 from batchkit.errors import some
+from batchkit.executor import Executor
 from jdplace.orders.options import ReadOptions
 from jdplace.orders.order_types import NO_TIME
 
 log = logging.getLogger(__name__)
+
+_WORTH_TWO_THREADS = 1_000_000
 
 
 def code(column: pa.ChunkedArray) -> tuple[pa.Array, Ints]:
@@ -23,7 +26,20 @@ def code(column: pa.ChunkedArray) -> tuple[pa.Array, Ints]:
             present = np.zeros(high - low + 1, bool)
             present[shifted] = True
             return pa.array(np.flatnonzero(present) + low), (np.cumsum(present, dtype=np.int32) - 1)[shifted]
+    if len(column) < _WORTH_TWO_THREADS:
+        return _hashed(column)
+    half = len(column) // 2
+    (early, codes), (late, later_codes) = Executor().both(
+        lambda: _hashed(column[:half]), lambda: _hashed(column[half:])
+    )
+    values, number = _hashed(pa.chunked_array([early, late]))
+    return values, np.concatenate([codes, np.append(number[len(early) :], np.int32(-1))[later_codes]])
+
+
+def _hashed(column: pa.ChunkedArray) -> tuple[pa.Array, Ints]:
     encoded = column.dictionary_encode()
+    if encoded.num_chunks == 0:
+        return pa.array([], column.type), np.empty(0, np.int32)
     codes = np.concatenate([chunk.indices.fill_null(-1).to_numpy() for chunk in encoded.chunks])
     return encoded.chunks[-1].dictionary, codes
 
@@ -31,7 +47,8 @@ def code(column: pa.ChunkedArray) -> tuple[pa.Array, Ints]:
 def code_orders(ids: pa.ChunkedArray) -> tuple[Ints, int]:
     """Number the orders. An order's lines usually stand together, and its id need be looked at only once."""
     is_first = np.concatenate([[True], pc.not_equal(ids[1:], ids[:-1]).to_numpy()])
-    run = np.cumsum(is_first, dtype=np.int32)
+    run = is_first.astype(np.int32)
+    np.cumsum(run, out=run)
     run -= 1
     if pc.all(pc.less_equal(ids[:-1], ids[1:]), min_count=0).as_py():
         return run, int(run[-1]) + 1
@@ -95,5 +112,11 @@ def order_ids(ids: pa.ChunkedArray, order: Ints, count: int) -> pa.ChunkedArray:
 def earliest(times: pa.ChunkedArray, order: Ints, count: int) -> Ints:
     """Each order's time."""
     first = np.full(count, NO_TIME)
-    np.minimum.at(first, order, times.cast(pa.int64()).fill_null(NO_TIME).to_numpy())
+    np.minimum.at(first, order, moments_of(times))
     return first
+
+
+def moments_of(times: pa.ChunkedArray) -> Ints:
+    """In microseconds, with NO_TIME for a blank."""
+    moments = times.cast(pa.int64())
+    return (moments.fill_null(NO_TIME) if moments.null_count else moments).to_numpy()

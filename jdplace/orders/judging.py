@@ -20,7 +20,7 @@ from batchkit.reading.reshaping import FILE_COLUMN, NULL_WORDS, joined
 from batchkit.reading.schema import plain
 from batchkit.reading.table import WATCHED, Account, Table
 from batchkit.wording import counted
-from jdplace.orders.coding import as_number, code, code_orders, earliest, order_ids
+from jdplace.orders.coding import as_number, code, code_orders, earliest, moments_of, order_ids
 from jdplace.orders.order_types import NO_TIME
 
 log = logging.getLogger(__name__)
@@ -219,12 +219,9 @@ def _without_placeholders(times: pa.ChunkedArray) -> pa.ChunkedArray:
 
 def _numbering_restarts(ids: pa.ChunkedArray, times: pa.ChunkedArray, order: Ints, count: int) -> bool:
     """Whether the lowest ids all recur far apart. If they do not, warn of any orders that do."""
-    moments = times.cast(pa.int64()).fill_null(NO_TIME).to_numpy()
-    if (
-        order[-1] == count - 1
-        and (steps := np.diff(order)).min(initial=0) >= 0
-        and (steps[np.diff(moments) != 0] > 0).all()
-    ):
+    moments = moments_of(times)
+    is_new = order[1:] > order[:-1]
+    if is_new.sum() == count - 1 and (order[1:] >= order[:-1]).all() and (is_new | (moments[1:] == moments[:-1])).all():
         return False  # each order's lines stand together, at one time
     first = earliest(times, order, count)[order]
     later = np.where(moments == NO_TIME, 0, moments - first)

@@ -159,10 +159,12 @@ def _group(
     if worth and whole is not None:
         worth = worth.shared(whole, lines)
     id_rank = _id_ranks(columns["order_id"], order, count) if with_units else None
-    start, members = grouping.baskets(order, sku, count)
-    _check_lengths(name, start, order, columns.pop("order_id"))
-    pa.default_memory_pool().release_unused()
-    type_of, start, members = grouping.order_types(start, members, len(skus))
+    with ThreadPoolExecutor(1) as pool:
+        time = pool.submit(earliest, columns["timestamp"], order, count) if "timestamp" in columns else None
+        start, members = grouping.baskets(order, sku, count)
+        _check_lengths(name, start, order, columns.pop("order_id"))
+        pa.default_memory_pool().release_unused()
+        type_of, start, members = grouping.order_types(start, members, len(skus))
     return Orders(
         name=name,
         skus=skus,
@@ -170,7 +172,7 @@ def _group(
         members=members,
         type_of=type_of,
         lines=lines,
-        time=earliest(columns["timestamp"], order, count) if "timestamp" in columns else None,
+        time=time.result() if time else None,
         value=worth.value if worth else None,
         value_as_total=worth.as_total if worth else None,
         value_unit=worth.unit if worth else 1.0,

@@ -14,6 +14,7 @@ from rideshare.kernels.driving import Between, at_least, drive_from, expect, is_
 from rideshare.kernels.paths import first_at_least, roomy
 from rideshare.kernels.routes import Rides, best_route, longest_ride, might_share
 
+_ROOM = 30_000
 _Riders = NDArray[np.uint32]
 
 
@@ -27,7 +28,7 @@ def ridden_offline(drive: int, later_by: int, max_wait: int) -> int:
 def find_pairs(between: Between, rides: Rides, max_wait: int, max_detour: float, begin: int, end: int) -> Edges:
     """Every pair with savings whose first rider is one of `begin` to `end`."""
     time = rides.time
-    firsts, seconds, gains = np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0, np.int32)
+    firsts, seconds, gains = np.empty(_ROOM, np.int32), np.empty(_ROOM, np.int32), np.empty(_ROOM, np.int32)
     shortlist = np.empty(len(time), np.uint32)
     count = 0
     for first in range(begin, end):

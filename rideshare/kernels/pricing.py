@@ -5,11 +5,14 @@ resumes. When no edge has negative slack, the duals prove the optimum for the wh
 """
 
 from itertools import chain, repeat
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from batchkit.arrays import Bools, Ints
-from batchkit.jit import inline, kernel
+from batchkit.executor import Executor
+from batchkit.jit import inline, kernel, unsigned
 from rideshare.kernels.certificate import Duals, Edges, shared_dual, shared_duals
 from rideshare.kernels.matching import adjacency, duals_of, finish, greedy_start, mend
 from rideshare.kernels.trees import optimise
@@ -19,26 +22,35 @@ _ADDED_EDGES = 3
 _ANY_SLACK = 2**62
 _PLAIN_ROUNDS = 25
 _SCATTER = 4095
-"""Among tied edges every vertex would pick the same few. So ties are scattered by this mask if pricing drags on, or if
-more than `_FAVOURITE` vertices first pick the same one."""
+"""Among tied edges every vertex would pick the same few. So ties are scattered by this mask if pricing drags on, if
+more than `_FAVOURITE` vertices first pick the same one, or if that share of their picks has the greatest weight."""
 _FAVOURITE = 250
+_SHARED_WEIGHT = 0.2
+_WORTH_THREADS = 200_000
 
 
-def priced_matching(edges: Edges, guess: Ints) -> Ints:
+class _Picks(NamedTuple):
+    """A row for each vertex: the slacks of its tightest edges, ascending, and those edges' numbers."""
+
+    slacks: Ints
+    numbers: Ints
+
+
+def priced_matching(edges: Edges, guess: Ints, threads: int = 1) -> Ints:
     """The numbers of the edges in a heaviest matching. `guess` is roughly what each vertex is worth."""
     nothing = np.empty(0, np.int64)
     guessed = Duals(y=2 * guess, position=np.arange(len(guess)), begin=nothing, size=nothing, z=nothing)
     used = np.zeros(len(edges.u), bool)
-    chosen = _tightest(edges, guessed, used, _FIRST_EDGES, _ANY_SLACK, 0)
-    is_tied = np.bincount(np.append(edges.u[chosen], edges.v[chosen])).max(initial=0) > _FAVOURITE
+    chosen = _tightest(edges, guessed, used, _FIRST_EDGES, _ANY_SLACK, 0, threads)
+    is_tied = _is_tied(_some(edges, chosen))
     if is_tied:
-        chosen = np.append(chosen, _tightest(edges, guessed, used, _FIRST_EDGES, _ANY_SLACK, _SCATTER))
+        chosen = np.append(chosen, _tightest(edges, guessed, used, _FIRST_EDGES, _ANY_SLACK, _SCATTER, threads))
     graph = adjacency(len(guess), _some(edges, chosen))
     nodes = greedy_start(graph)
     for scatter in chain(repeat(0, 0 if is_tied else _PLAIN_ROUNDS), repeat(_SCATTER)):
         optimise(nodes, graph)
         duals = duals_of(nodes)
-        violated = _tightest(edges, duals, used, _ADDED_EDGES, 0, scatter)
+        violated = _tightest(edges, duals, used, _ADDED_EDGES, 0, scatter, threads)
         if len(violated) == 0:
             break
         chosen = np.concatenate([chosen, violated])
@@ -47,23 +59,40 @@ def priced_matching(edges: Edges, guess: Ints) -> Ints:
     return finish(nodes, edges, duals)
 
 
+def _is_tied(picked: Edges) -> bool:
+    ends = np.bincount(np.append(picked.u, picked.v))
+    if len(ends) < _FAVOURITE:
+        return False
+    return bool(ends.max() > _FAVOURITE or (picked.weight == picked.weight.max()).mean() > _SHARED_WEIGHT)
+
+
 def _some(edges: Edges, numbers: Ints) -> Edges:
     return Edges(edges.u[numbers], edges.v[numbers], edges.weight[numbers])
 
 
-@kernel
-def _tightest(edges: Edges, duals: Duals, used: Bools, each: int, below: int, scatter: int) -> Ints:
+def _tightest(edges: Edges, duals: Duals, used: Bools, each: int, below: int, scatter: int, threads: int) -> Ints:
     """The pricing step: per vertex, up to `each` unused edges of the least slack under `below`. Marks them used."""
-    u, v, weight = edges
+    vertices = len(duals.y)
+    picks = _Picks(np.full((vertices, each), below), np.empty((vertices, each), np.int64))
+    shares = np.array_split(np.arange(vertices), threads if len(edges.u) > _WORTH_THREADS else 1)
+
+    def pick(table: Ints, share: Ints) -> None:
+        worst = np.full(vertices, -_ANY_SLACK)
+        worst[share] = below
+        _pick(edges, duals, table, used, scatter, worst, picks)
+
+    Executor(threads).map(pick, shared_duals(duals), shares)
+    found = pd.unique(picks.numbers[picks.slacks < below])
+    used[found] = True
+    return found
+
+
+@kernel
+def _pick(edges: Edges, duals: Duals, table: Ints, used: Bools, scatter: int, worst: Ints, picks: _Picks) -> None:
+    """Fill the rows of the vertices, each with the edges whose slack is under its `worst`, which is kept its last."""
+    u, v, weight = unsigned(edges.u), unsigned(edges.v), edges.weight
     y, position = duals.y, duals.position
-    table = shared_duals(duals)
-    # Each vertex's row of slacks stays ascending, and `worst` is its last.
-    slacks, numbers = np.empty((len(y), each), np.int64), np.empty((len(y), each), np.int64)
-    worst = np.empty(len(y), np.int64)
-    for vertex in range(len(y)):
-        worst[vertex] = below
-        for rank in range(each):
-            slacks[vertex, rank] = below
+    slacks, numbers = picks
     for edge in range(len(u)):
         a, b = u[edge], v[edge]
         slack = (y[a] + y[b] - 2 * weight[edge]) * (scatter + 1)
@@ -73,15 +102,6 @@ def _tightest(edges: Edges, duals: Duals, used: Bools, each: int, below: int, sc
             for vertex in (a, b):
                 if slack < worst[vertex]:
                     worst[vertex] = _insert(slacks, numbers, vertex, slack, edge)
-    found = np.empty(len(y) * each, np.int64)
-    count = 0
-    for vertex in range(len(y)):
-        for rank in range(each):
-            if slacks[vertex, rank] < below and not used[numbers[vertex, rank]]:
-                found[count] = numbers[vertex, rank]
-                used[numbers[vertex, rank]] = True
-                count += 1
-    return found[:count]
 
 
 @inline

@@ -73,7 +73,7 @@ class Requests:
         pairs = self.pairs
         if max_detour < self._widest:
             pairs = under_limit(between, rides, pairs, max_wait, float(max_detour))
-        chosen = priced_matching(pairs, (_TYPICAL_SHARE * rides.solo).astype(np.int64))
+        chosen = priced_matching(pairs, (_TYPICAL_SHARE * rides.solo).astype(np.int64), self._threads)
         first, second = pairs.u[chosen].astype(np.int64), pairs.v[chosen].astype(np.int64)
         ridden = np.maximum(
             drives(between, rides.origin[first], rides.origin[second]),

@@ -2,9 +2,11 @@ from collections import Counter
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 
 from jdplace import InputError, ReadOptions, place, read_orders
+from jdplace.orders import coding
 from jdplace.orders.lines import as_orders
 
 
@@ -165,3 +167,11 @@ def test_a_blank_line_value_is_warned_of_unless_values_are_totals(per, caplog):
     frame = pd.DataFrame({"order_id": 1, "sku": ["a", "b"], "amount": [5, None]})
     assert place(frame, 1, reading=ReadOptions(columns={"value": "amount"}, value_per=per)).value == 5
     assert ("1 lines have no value" in caplog.text) == (per == "line")
+
+
+@pytest.mark.parametrize("values", [["b", None, "a", "b", "c", None, "a"], [None, None, "a", "b"], [None] * 4])
+def test_coding_in_halves_gives_each_value_one_number(monkeypatch, values):
+    monkeypatch.setattr(coding, "_WORTH_TWO_THREADS", 2)
+    distinct, codes = coding.code(pa.chunked_array([values[:1], values[1:]], pa.string()))
+    assert len(distinct) == len(set(values) - {None})
+    assert [distinct[code].as_py() if code >= 0 else None for code in codes] == values

@@ -100,3 +100,13 @@ def test_a_matching_that_fails_the_check_is_never_returned():
     nodes = solve(3, edges)
     with pytest.raises(AssertionError, match="dual solution"):
         finish(nodes, edges_of([(0, 1, 5), (1, 2, 9)]), duals_of(nodes))
+
+
+def test_a_long_row_of_ties_needs_one_round_of_pricing(monkeypatch):
+    u = np.arange(3000, dtype=np.int32).repeat(60)
+    v = u + np.tile(np.arange(1, 61, dtype=np.int32), 3000)
+    edges = Edges(u[v < 3000], v[v < 3000], np.full((v < 3000).sum(), 7, np.int32))
+    rounds = []
+    monkeypatch.setattr(pricing, "optimise", lambda *state: rounds.append(optimise(*state)))
+    assert len(pricing.priced_matching(edges, np.full(3000, 3))) == 1500
+    assert len(rounds) == 1
