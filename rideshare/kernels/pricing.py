@@ -50,7 +50,7 @@ def priced_matching(edges: Edges, guess: Ints, threads: int = 1) -> Ints:
     for scatter in chain(repeat(0, 0 if is_tied else _PLAIN_ROUNDS), repeat(_SCATTER)):
         optimise(nodes, graph)
         duals = duals_of(nodes)
-        violated = _tightest(edges, duals, used, _ADDED_EDGES, 0, scatter, threads)
+        violated = _tightest(edges, duals, used, _ADDED_EDGES, 0, scatter)
         if len(violated) == 0:
             break
         chosen = np.concatenate([chosen, violated])
@@ -70,8 +70,11 @@ def _some(edges: Edges, numbers: Ints) -> Edges:
     return Edges(edges.u[numbers], edges.v[numbers], edges.weight[numbers])
 
 
-def _tightest(edges: Edges, duals: Duals, used: Bools, each: int, below: int, scatter: int, threads: int) -> Ints:
-    """The pricing step: per vertex, up to `each` unused edges of the least slack under `below`. Marks them used."""
+def _tightest(edges: Edges, duals: Duals, used: Bools, each: int, below: int, scatter: int, threads: int = 1) -> Ints:
+    """The pricing step: per vertex, up to `each` unused edges of the least slack under `below`. Marks them used.
+
+    Each thread reads all the edges, so threads pay only where most of the time goes on picking.
+    """
     vertices = len(duals.y)
     picks = _Picks(np.full((vertices, each), below), np.empty((vertices, each), np.int64))
     shares = np.array_split(np.arange(vertices), threads if len(edges.u) > _WORTH_THREADS else 1)
