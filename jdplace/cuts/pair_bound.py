@@ -22,7 +22,9 @@ from jdplace.kernels.problem import Problem, incidence
 MAX_SKUS = 8000
 MAX_PAIRS = 1e9
 _MOST_SWEEPS = 1000
-_STEP = 4.0
+_LONGEST_STEP = 4.0
+_WHOLE_WAY = 500
+"""More sweeps take shorter steps. Else the affinities would fall out of the range of their floats."""
 _FIRST_BLUR, _LAST_BLUR = 0.2, 0.005
 _FIRST_AFFINITY = 2.0**64
 """Affinities only fall."""
@@ -41,11 +43,12 @@ def pair_bound(problem: Problem, capacity: int, seconds: float) -> int | None:
     best = math.inf
     began = time.monotonic()
     for number in range(_MOST_SWEEPS):
-        left = 1 - max(number / _MOST_SWEEPS, (time.monotonic() - began) / seconds)
-        if left <= 0 and number > 0:
+        done = max(number / _MOST_SWEEPS, (time.monotonic() - began) / seconds)
+        if done >= 1 and number > 0:
             break
-        blur = _FIRST_BLUR * max(left, 0) ** 2 + _LAST_BLUR
-        credit = sweep(problem, holders, spread, capacity, price, blur * price, _STEP * blur / _FIRST_BLUR)
+        blur = _FIRST_BLUR * max(1 - done, 0) ** 2 + _LAST_BLUR
+        step = min(_LONGEST_STEP, _WHOLE_WAY * done / max(number, 1)) * blur / _FIRST_BLUR
+        credit = sweep(problem, holders, spread, capacity, price, blur * price, step)
         ranked = np.sort(credit)
         best = min(best, ranked[-capacity:].sum())
         price = _price(credit, capacity, blur * price)

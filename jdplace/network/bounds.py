@@ -16,7 +16,8 @@ from jdplace.kernels.problem import last_step, value_of
 from jdplace.network.lagrangian import Lagrangian, cost, has_one_supplier_each
 from jdplace.network.model import FULL_REWARD, Limits, Model
 
-_TOLERANCE = 1e-6
+_TOLERANCE, _MOST_TOLERANCE = 2.5e-7, 1e-5
+"""How near the best prices are sought, as a share of all orders: for each warehouse, and in all."""
 _REACH = 0.8
 """A graph is built for prices within this factor of those in view."""
 _NEARLY = 0.01
@@ -82,6 +83,7 @@ class _Dual:
         self.model = model
         self.room = np.array([size or 0 for size in rooms])
         self.is_open = np.array([size is not None for size in rooms])
+        self.tolerance = model.total * min(_TOLERANCE * max(len(model), 4), _MOST_TOLERANCE)
         self.points: list[_Point] = []
         self._make = partial(make, model, limits)
         guess = self._whole((model.cut_offs(limits.least) + model.cut_offs(limits.most)) / 2)
@@ -114,7 +116,7 @@ def _quasi_newton(dual: _Dual) -> bool:
         here = dual.best
         step = -inverse @ here.slope
         is_full = (np.abs(here.slope) <= _NEARLY * dual.room).all()
-        if is_full and -step @ here.slope / 2 <= _TOLERANCE * dual.model.total:
+        if is_full and -step @ here.slope / 2 <= dual.tolerance:
             return True
         too_long = np.abs(step / np.maximum(here.prices, 1)).max() / _LONGEST_STEP
         there = dual.at(here.prices + step / max(too_long, 1))
@@ -139,10 +141,10 @@ def _cutting_planes(dual: _Dual) -> None:
     for _ in range(60 + 15 * len(model)):
         centre = best.prices
         lowest, proposal = planes.lowest(np.maximum(centre - radius, 0), centre + radius)
-        if best.value - lowest <= _TOLERANCE * model.total:
+        if best.value - lowest <= dual.tolerance:
             # A small box hides what a wide one would show.
             lowest, proposal = planes.lowest(np.maximum(centre - 4 * radius, 0), centre + 4 * radius)
-            if best.value - lowest <= 4 * _TOLERANCE * model.total:
+            if best.value - lowest <= 4 * dual.tolerance:
                 return
         point = dual.at(proposal)
         planes.add(*point)

@@ -16,7 +16,7 @@ import numpy as np
 
 from batchkit.arrays import Bools, Floats, Ints, sum_by
 from jdplace.kernels.closure import residual_graph, source_side
-from jdplace.kernels.network_swaps import Web
+from jdplace.kernels.network_annealing import Web
 from jdplace.network.model import Limits, Model
 from jdplace.network.reduction import reduced
 

@@ -187,7 +187,7 @@ def plan_network(
     since, until
         The first moment used and the first left out, such as "2024-03-01".
     effort
-        A factor on the steps of the swap search; 0 skips it.
+        A factor on the steps of the annealing; 0 skips it.
     exact
         Finish with CP-SAT, which may also tighten the bound.
     time_limit

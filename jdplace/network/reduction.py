@@ -6,7 +6,7 @@ import numpy as np
 
 from batchkit.arrays import Bools, Ints, offsets, sum_by
 from jdplace.kernels.grouping import baskets, order_types, take_rows
-from jdplace.kernels.network_swaps import Web
+from jdplace.kernels.network_annealing import Web
 from jdplace.kernels.problem import Problem
 from jdplace.network.model import FULL_REWARD, Model
 

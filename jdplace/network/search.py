@@ -8,7 +8,7 @@ import numpy as np
 from batchkit.arrays import Bools, Floats
 from batchkit.executor import Executor, generator
 from jdplace.cuts.exactly_k import Search, top
-from jdplace.kernels.network_swaps import Quotas, anneal_network
+from jdplace.kernels.network_annealing import Quotas, anneal_network
 from jdplace.network.model import Limits, Model
 from jdplace.network.reduction import Reduced, reduced
 from jdplace.network.response import respond, settle
