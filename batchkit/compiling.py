@@ -33,7 +33,7 @@ def compile_command(exercise: str) -> click.Command:
 def compiled_beside(kernel: str, exercises: Sequence[str], jobs: int | None) -> Iterator[None]:
     """If a late and costly kernel was never compiled, run each exercise in a process of its own meanwhile.
 
-    That only saves time. Each gives way to those before it.
+    That only saves time. Each gives way to those before it, but only a little, since this process may wait for it.
     """
     from batchkit.executor import Executor
 
@@ -47,7 +47,7 @@ def compiled_beside(kernel: str, exercises: Sequence[str], jobs: int | None) -> 
     try:
         with suppress(OSError, ImportError, AttributeError):
             for number, exercise in enumerate(exercises):
-                helpers.append(_fork(resolve_name(exercise), niceness=10 * number))
+                helpers.append(_fork(resolve_name(exercise), niceness=4 * number))
         yield
     finally:
         gc.freeze()

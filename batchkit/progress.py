@@ -21,16 +21,18 @@ def track(items: Iterable[Item], total: int, label: str) -> Iterator[Item]:
 
         yield from tqdm(items, total=total, desc=label, leave=False, delay=0.5, smoothing=0)
     else:
-        started = said = time.monotonic()
+        first = said = time.monotonic()
         for done, item in enumerate(items, 1):
             yield item
             now = time.monotonic()
-            if now - said >= SECONDS_BETWEEN_LINES and done < total:
+            if done == 1:  # which may have waited for the compiler
+                first = now
+            elif now - said >= SECONDS_BETWEEN_LINES and done < total:
                 said = now
                 log.info(
                     "%s: %d of %d, about %.0f s left.",
                     label,
                     done,
                     total,
-                    (now - started) * (total / done - 1),
+                    (now - first) / (done - 1) * (total - done),
                 )

@@ -174,7 +174,8 @@ def _placement(sites: list[_Site], tables: dict[str, pd.DataFrame], request: Req
     )
     if request.holdout is not None:
         evidence = Evidence.summed([site.evidence for site in sites if site.evidence is not None])
-        result = expecting(result, evidence, request.holdout, caveats(request.constraints))
+        said = [*request.holdout.caveats(history), *caveats(request.constraints)]
+        result = expecting(result, evidence, request.holdout, said)
     if history.orders.value is None:
         return result
     value = Tally.summed([site.value for site in sites if site.value is not None])

@@ -55,9 +55,10 @@ rule_options = section(
 half_life_option = section(
     NEXT_CYCLE, option("--half-life", type=float, metavar="CYCLES", help="Halve an order's weight at this age.")
 )
+train_cycles_option = option("--train-cycles", type=int, metavar="N", help="Use only the last N cycles.")
 window_options = options(
     option("--cycle", metavar="LENGTH", help="Length of a cycle, such as 7d.  [default: the whole input]"),
-    option("--train-cycles", type=int, metavar="N", help="Use only the last N cycles."),
+    train_cycles_option,
 )
 cycle_options = options(window_options, half_life_option)
 network_option = option("--network", type=PATH, metavar="FILE", help="TOML file of warehouses and links.")

@@ -27,7 +27,11 @@ from jdplace.defaults import SAFETY_FACTOR, STOCK_METHODS
 @option("--on-hand", type=PATH, metavar="FILE", help="sku and quantity, to list what to send.")
 @option("--method", type=click.Choice(STOCK_METHODS), default="cut", help="How to choose the levels.")
 @option("--safety-factor", default=SAFETY_FACTOR, metavar="Z", help="Standard deviations, for the safety-stock rule.")
-@shared.cycle_options
+@option(
+    "--cycle", metavar="LENGTH", help="How long the levels are kept, such as 7d.  [default: an eighth of the input]"
+)
+@shared.train_cycles_option
+@shared.half_life_option
 @shared.forecast_option
 @shared.rule_options
 @option("--by-warehouse", is_flag=True, help="Independent levels for each warehouse, each with this space.")

@@ -198,16 +198,19 @@ class Expecting(Result):
             measure = " of the value"
         return [
             *lines,
-            f"{baseline} would fulfil {theirs:.1%}{measure}, so this plan is {_verdict(ours - theirs)}.",
+            f"{baseline} would fulfil {theirs:.1%}{measure}, so this plan is {_verdict(ours, theirs)}.",
             self.expected_note,
         ]
 
 
-def _verdict(gain: float) -> str:
-    points = round(100 * gain, 1)
+def _verdict(ours: float, theirs: float) -> str:
+    """From the rates as they are printed, so that the sentence adds up."""
+    points = round(round(100 * ours, 1) - round(100 * theirs, 1), 1)
     if not points:
         return "no different"
-    return f"{abs(points):.1f} points {'better' if points > 0 else 'worse'}"
+    if points > 0:
+        return f"{points:.1f} points better"
+    return f"{-points:.1f} points worse. On these orders, the simpler rule may serve as well"
 
 
 AnyExpecting = TypeVar("AnyExpecting", bound=Expecting)
@@ -258,7 +261,7 @@ def _baseline_estimate(gauge: Record, holdout: Holdout) -> Estimate:
 def _method_in_words(holdout: Holdout, scored: int) -> str:
     if not holdout.length:
         return (
-            f"This was tested on {scored:,} orders held out at random, for want of times to split them by. "
+            f"This was tested on {scored:,} orders held out at random, a tenth at a time, for want of times. "
             "It leaves out drift in demand, so the real rate is likely to be lower."
         )
     spans = "span" if len(holdout.folds) == 1 else f"{len(holdout.folds)} spans"

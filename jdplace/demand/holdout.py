@@ -91,6 +91,12 @@ class Holdout:
         """The length of a part, in words."""
         return counted(self.length // HOUR, "hour") if self.length % DAY else counted(self.length // DAY, "day")
 
+    def caveats(self, history: History) -> list[str]:
+        """Said where the parts are not the cycles that were asked for."""
+        if history.length and self.length and self.length != history.length and history.cycles < 2:
+            return ["The orders span under two cycles, which is too few for a figure on a whole one."]
+        return []
+
     def parts(self, orders: Orders) -> Ints:
         """Each order's part. Among timed orders, one without a time is older than all."""
         if self.length:

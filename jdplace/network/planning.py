@@ -116,7 +116,8 @@ class NetworkPlan(Expecting):
         ]
         if sites["shadow_price"].nunique() > 1:
             name, price = sites.loc[sites["shadow_price"].idxmax(), ["warehouse", "shadow_price"]]
-            lines.append(f"Space is worth most at {name}: about {amount(price)} a cycle for one more SKU.")
+            span = "to the objective" if self.cycles == 1 else "to the objective of a cycle"
+            lines.append(f"Space is worth most at {name}: one more SKU would add about {amount(price)} {span}.")
         if self.changes is not None:
             lines.append(f"Against the previous assortments: add {self.added:,} SKUs and drop {self.dropped:,}.")
         return lines
@@ -242,7 +243,8 @@ def plan_network(
     result = _network_plan(solver, method)
     if estimate:
         holdout = Holdout.of(history, seed)
-        result = expecting(result, network_evidence(solver, method, holdout), holdout, caveats(constraints))
+        said = [*holdout.caveats(history), *caveats(constraints)]
+        result = expecting(result, network_evidence(solver, method, holdout), holdout, said)
     return accounted(named(result, products, history.orders), history.orders.account)
 
 

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
 from batchkit.errors import InputError, check_count, check_range, warn_of_idle
@@ -30,6 +31,8 @@ from jdplace.stock.sites import Request, Site, StockRules, stock_site
 from jdplace.stock.tables import Amounts, read_on_hand
 
 _OF_THE_WHOLE_RUN = ("method", "restock", "safety_factor", "target_rate", "rows_read", "rows_dropped", "inputs")
+
+_UNUSUAL_PACE = 0.2
 
 
 def plan_stock(
@@ -161,6 +164,8 @@ def plan_stock(
     tasks = by_site(cycled) if by_warehouse else {None: cycled}
     sites = dict(zip(tasks, executor.map(stock_site, request, list(tasks.items()), "Warehouses"), strict=True))
     result = _together(sites, request, restock)
+    if request.holdout is not None and result.expected_rate is not None:
+        result = replace(result, expected_note=f"{result.expected_note}{_pace_in_words(cycled, request.holdout)}")
     if products is not None:
         guessed = {sku for site in sites.values() for sku in site.guessed}
         share = sum(site.guessed_space for site in sites.values()) / (result.space_used or 1)
@@ -199,6 +204,17 @@ def _holdout(history: History, restock: int) -> Holdout:
     if holdout.length and folds:
         return replace(holdout, folds=folds, gauges=gauges)
     return Holdout((), (), too_short=bool(holdout.folds))
+
+
+def _pace_in_words(history: History, holdout: Holdout) -> str:
+    """Shelves last longer on quiet days, so a rate from unusual ones must say so."""
+    tested = np.isin(holdout.parts(history.orders), holdout.folds).sum() / (len(holdout.folds) * holdout.length)
+    change = tested / (len(history.orders) / (history.end - history.start)) - 1
+    if abs(change) < _UNUSUAL_PACE:
+        return ""
+    if change < 0:
+        return f" Those had {-change:.0%} fewer orders a day than the average, so expect less if trade picks up again."
+    return f" Those had {change:.0%} more orders a day than the average, so expect more if trade slows again."
 
 
 def _on_hand(table: Table, history: History, by_warehouse: bool) -> Amounts:

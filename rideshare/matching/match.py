@@ -89,14 +89,17 @@ class Matching(Result):
         """The result in a few lines."""
         lines = [
             f"Under the {self.policy} policy, "
-            f"{2 * len(self.matches):,} of {len(self.trips):,} riders share a car ({self.match_rate:.1%}).",
+            f"{2 * len(self.matches):,} of {len(self.trips):,} requests share a car ({self.match_rate:.1%}).",
             f"That saves {self.savings / 3600:,.1f} of {self.solo_time / 3600:,.1f} driving hours: "
             f"efficiency {self.efficiency:.4f}.",
             f"The mean detour is {self.detour:.1%}, within a limit of {self.max_detour:.0%}, "
             f"and the mean wait {self.wait:.0f} s.",
         ]
         if self.upper_bound is not None:
-            lines.append("Proven optimal: no matching of these trips saves more.")
+            lines.append(
+                "Proven optimal: no matching of these trips saves more. It knows every request beforehand, so for what "
+                "a platform could reach, give --policy vertex-additive."
+            )
         return lines
 
 

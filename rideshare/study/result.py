@@ -99,11 +99,14 @@ class Study(Profit):
                 f"wait of {self.max_wait:g} s, to gain {amount(self.sharing_gain)} an hour "
                 f"({_percent(self.relative_gain)})."
             )
+        if not self.would_pay_if and opt_in is not None and opt_in < 0.005:
+            return (
+                "At this number and length of rides, nobody would choose to share: the wait and the detour cost "
+                "riders more than the discount saves them. No one assumption made generous changes that."
+            )
         if self.would_pay_if:
             return f"{name}, no offer pays. One would if {', or if '.join(self.would_pay_if)}."
-        return (
-            f"{name}, no offer pays, nor with any one assumption made generous. It would take several, or more rides."
-        )
+        return f"{name}, no offer pays, nor would one with any single assumption made generous."
 
     def _deciding(self) -> list[str]:
         spreads = {}

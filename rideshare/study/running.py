@@ -184,9 +184,8 @@ def run_study(
             f"{max(ladder.densities):,.0f}",
         )
     table = scenarios.table(elasticities, shares, extrapolate=False) if unbounded["extrapolated"].any() else unbounded
-    for row in (
-        table[table["opt_in_met"] < table["opt_in"] - 0.005].drop_duplicates(["elasticity", "opt_in"]).itertuples()
-    ):
+    unmet = table[table["opt_in_met"] < table["opt_in"] - 0.005]
+    for row in unmet.sort_values("opt_in", kind="stable").drop_duplicates("elasticity").itertuples():
         log.info(
             "At elasticity %g, even riders who do not mind company opt in only %.0f%% of the time, not %.0f%%.",
             row.elasticity,

@@ -161,3 +161,9 @@ def test_a_quiet_warehouse_keeps_its_lists_and_a_new_one_stops_nobody(caplog):
     assert (result.dropped, result.expected_rate) == (0, pytest.approx(1, abs=0.02))
     assert "'quiet', 'Absent'" in caplog.text
     assert "at 'new' for auto" in caplog.text
+
+
+def test_a_figure_for_less_than_the_cycle_says_so():
+    lines = jdplace.generate(2000, skus=50, cycles=1)
+    assert "under two cycles" in jdplace.place(lines, 10, cycle="14d").expected_note
+    assert "under two cycles" not in jdplace.place(lines, 10, cycle="1d").expected_note

@@ -199,3 +199,11 @@ def test_a_short_history_is_not_blamed_on_few_orders():
     plan = plan_stock(jdplace.generate(2000, skus=50, cycles=1), space=100, restock="4d")
     assert plan.expected_rate is None
     assert "Too short a history" in plan.describe()[0]
+
+
+def test_a_rate_from_quiet_days_says_so():
+    lines = jdplace.generate(4000, skus=50, cycles=4)
+    late = lines.timestamp >= lines.timestamp.min() + pd.Timedelta("14D")
+    quieter = lines[~late | (pd.factorize(lines.order_id)[0] % 3 == 0)]
+    assert "fewer orders a day" in plan_stock(quieter, space=100, restock="1d", cycle="7d").expected_note
+    assert "orders a day" not in plan_stock(lines, space=100, restock="1d", cycle="7d").expected_note
