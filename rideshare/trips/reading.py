@@ -203,7 +203,7 @@ def _selected(source: TableInput, schema: Schema, reading: ReadOptions, period: 
     def select(times: Ints) -> Bools:
         if len(times):
             spans.extend((times.min(), times.max()))
-            samples.append(times[:: len(times) // 20_000 + 1])
+            samples.append(times[:: len(times) // 20_000 + 1].copy())  # a view would keep the whole batch
         return period.holds(times)
 
     table = read_table(source, schema, reading, select=select, most_rows=MAX_TRIPS)
