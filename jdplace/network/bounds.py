@@ -120,11 +120,12 @@ def _quasi_newton(dual: _Dual) -> bool:
             return True
         too_long = np.abs(step / np.maximum(here.prices, 1)).max() / _LONGEST_STEP
         there = dual.at(here.prices + step / max(too_long, 1))
-        moved, bent = there.prices - here.prices, there.slope - here.slope
+        moved = (there.prices - here.prices).astype(float)
+        bent = there.slope - here.slope
         if moved @ bent <= 0:
             break
         turn = np.eye(len(step)) - np.outer(moved, bent) / (moved @ bent)
-        inverse = turn @ inverse @ turn.T + np.outer(moved, moved * 1.0) / (moved @ bent)
+        inverse = turn @ inverse @ turn.T + np.outer(moved, moved) / (moved @ bent)
     return False
 
 

@@ -15,7 +15,7 @@ from jdplace.assortment.methods import Recipe, Scorer
 from jdplace.cuts.exactly_k import Search
 from jdplace.demand.history import History
 from jdplace.network.bounds import Bound, upper_bound
-from jdplace.network.lagrangian import Lagrangian, has_one_supplier_each
+from jdplace.network.lagrangian import Lagrangian, cost, has_one_supplier_each
 from jdplace.network.model import Model
 from jdplace.network.response import multiple_iteration, on_their_own
 from jdplace.network.search import best_plan
@@ -101,7 +101,7 @@ class _Part:
         starts = [self.stocked(method, executor) for method in (NO_FLEXIBILITY, "multiple-iteration")]
         if all(warehouse.capacity is None for warehouse in self.topology.warehouses) and has_one_supplier_each(model):
             optimum = Lagrangian(model, model.limits(executor), model.prices, model.prices).solve(model.prices)
-            if model.value(optimum.stocked) == optimum.value - int(model.prices @ model.pins().sum(axis=1)):
+            if model.value(optimum.stocked) == optimum.value - cost(model.prices, model.pins().sum(axis=1)):
                 return optimum.stocked  # at fixed prices the cut is exact, unless an odd cycle spoils it
             starts.append(optimum.stocked)
         return best_plan(model, starts, self.search, executor)

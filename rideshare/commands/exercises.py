@@ -9,7 +9,7 @@ from rideshare.settings import POLICIES
 
 
 def the_matching() -> None:
-    """What a clairvoyant match needs last: the blossom algorithm, and then its pricing."""
+    """The blossom algorithm, which takes longest."""
     from rideshare.kernels.certificate import Edges
     from rideshare.kernels.matching import adjacency, duals_of, finish, greedy_start, mend
     from rideshare.kernels.trees import optimise
