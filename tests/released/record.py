@@ -19,6 +19,7 @@ import jdplace
 import rideshare
 from jdplace.commands import main as jdplace_command
 from rideshare.commands import main as rideshare_command
+from rideshare.streets.routing import new_labels
 
 TOOLS = {"jdplace": jdplace_command, "rideshare": rideshare_command}
 NOT_FIGURES = ("version", "options", "inputs", "files", "warnings")
@@ -26,6 +27,7 @@ NOT_FIGURES = ("version", "options", "inputs", "files", "warnings")
 FILES = {
     "pins.txt": "SKU-07\n",
     "forecast.csv": "sku,orders\nSKU-07,30\nNEW-1,25\n",
+    "on-hand.csv": "sku,quantity\nSKU-07,3\nSKU-11,40\n",
     "network.toml": """\
 warehouses.north.capacity = 6
 warehouses.east = { capacity = 5, switch_cost = 1 }
@@ -75,6 +77,11 @@ KEPT = {
     "values": "rideshare match city --network streets --policy vertex-additive",
     "estimates": "rideshare simulate --config rideshare.toml",
     "estimates-csv": "rideshare simulate --config rideshare.toml --format csv",
+    "levels": "jdplace stock shop --catalogue shop --space 30 --restock 1d --on-hand on-hand.csv",
+    "levels-by-warehouse": "jdplace stock shop --space 20 --restock 2d --cycle 14d --by-warehouse --format csv",
+    "timed-streets": "rideshare network city/network.graphml --edge-times",
+    "fleet": "rideshare fleet city --network timed-streets --cars 12 --seats 1,4",
+    "study": "rideshare study city --network streets --max-waits 180 --policies greedy --samples 2 --resamples 5",
 }
 """Runs whose results are stored, by the name of their folder."""
 
@@ -96,6 +103,15 @@ OTHERS = {
     "match-values": "rideshare match city --network streets --policy vertex-additive --values values",
     "profit": "rideshare profit --config rideshare.toml",
     "profit-csv": "rideshare profit estimates-csv --demand 2000 --classic-share 0.05 --resamples 10",
+    "evaluate-levels": "jdplace evaluate levels shop --restock 1d",
+    "evaluate-levels-by-warehouse": "jdplace evaluate levels-by-warehouse shop --restock 2d",
+    "place-from-levels": "jdplace place shop --capacity 12 --previous levels",
+    "stock-target": "jdplace stock shop --target-rate 0.5 --restock 1d --cycle 7d --value-col value",
+    "backtest-spaces": "jdplace backtest shop --cycle 7d --train-cycles 4 --spaces 20 --restock 1d --keep-assortments",
+    "network-estimate": "jdplace network --config jdplace.toml --estimate",
+    "match-timed": "rideshare match city --network timed-streets",
+    "match-labelled": "rideshare match city --network labelled-streets",
+    "profit-study": "rideshare profit study --demand 2000 --resamples 5",
 }
 """Runs that read the stored results, or show the remaining tables and keys."""
 
@@ -157,13 +173,21 @@ def commands():
     }
 
 
+def store_labels():
+    """Only a network of thousands of nodes is saved with hub labels, so give them to a small one by hand."""
+    network = rideshare.read_network("city/network.graphml")
+    dataclasses.replace(network, labels=new_labels(network, rideshare.Service.speed)).save("labelled-streets")
+
+
 def main():
     folder = Path(__file__).with_name(jdplace.__version__)
     folder.mkdir()
     with contextlib.chdir(folder):
         for name, text in FILES.items():
             Path(name).write_text(text)
-        runs = {name: {"line": line, **outputs(line, name)} for name, line in (KEPT | OTHERS).items()}
+        runs = {name: {"line": line, **outputs(line, name)} for name, line in KEPT.items()}
+        store_labels()
+        runs |= {name: {"line": line, **outputs(line, name)} for name, line in OTHERS.items()}
         for name in OTHERS:
             shutil.rmtree(name)
         parts = {"library": library(), "commands": commands(), "runs": runs}

@@ -4,15 +4,20 @@ import json
 import shutil
 from pathlib import Path
 
+import networkx as nx
+import numpy as np
 import pandas as pd
 import pytest
 
 import jdplace
 import rideshare
+from rideshare.kernels.driving import drives
+from rideshare.streets.routing import labels_of
 from tests.released import record
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/record.json"))
-FIRST = RELEASES[0]
+FIRST, SECOND, *_ = RELEASES
+each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
 CORRECTED = {"0.1.0": ("gap", "value_gap")}
 """Figures that a release got wrong. The changelog names each, and other tests hold the right values."""
 
@@ -39,7 +44,7 @@ def flattened(figures, prefix=""):
     return flat
 
 
-@pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
+@each_release
 def test_calls_written_for_a_release_still_work(release):
     present = record.library()
     for name, parameters in recorded(release, "library").items():
@@ -53,7 +58,7 @@ def test_calls_written_for_a_release_still_work(release):
         assert all(now["default"] != "required" for now in added), f"{name} needs a new argument"
 
 
-@pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
+@each_release
 def test_command_lines_written_for_a_release_still_work(release):
     present, flags = record.commands(), recorded(release, "commands")
     for flag, was in flags.items():
@@ -87,8 +92,9 @@ def test_runs_keep_their_keys_columns_and_figures(release, name, stored):
             assert figures[key] == (pytest.approx(value) if isinstance(value, float) else value), key
 
 
-def test_stored_assortments_open_whole(stored):
-    stored()
+@each_release
+def test_stored_assortments_open_whole(release, stored):
+    stored(release)
     for folder in ("plan", "plan-csv"):
         summary = json.loads(Path(folder, "summary.json").read_text())
         judged = jdplace.evaluate(folder, "shop")
@@ -98,8 +104,9 @@ def test_stored_assortments_open_whole(stored):
     assert judged.skus_stocked == len(pd.read_parquet("network-plan/assortments.parquet"))
 
 
-def test_stored_streets_and_values_open_whole(stored):
-    stored()
+@each_release
+def test_stored_streets_and_values_open_whole(release, stored):
+    stored(release)
     prepared, fresh = rideshare.read_network("streets"), rideshare.read_network("city/network.graphml")
     assert prepared.ids == fresh.ids
     for column in ("longitude", "latitude", "tail", "head", "metres"):
@@ -107,6 +114,46 @@ def test_stored_streets_and_values_open_whole(stored):
     matched = rideshare.match("city", prepared, policy="vertex-additive", values="values")
     pd.testing.assert_frame_equal(matched.values, pd.read_parquet("values/values.parquet"))
     assert matched.savings == json.loads(Path("values/summary.json").read_text())["savings"]
+
+
+@pytest.mark.parametrize(("folder", "restock"), [("levels", "1d"), ("levels-by-warehouse", "2d")])
+def test_stored_levels_replay_as_they_did(folder, restock, stored):
+    stored(SECOND)
+    summary = json.loads(Path(folder, "summary.json").read_text())
+    judged = jdplace.evaluate(folder, "shop", restock=restock)
+    for key in ("skus_stocked", "orders_fulfilled", "orders_unstocked", "orders_short"):
+        assert getattr(judged, key) == summary[key]
+
+
+def test_a_stored_timed_network_keeps_its_times(stored):
+    stored(SECOND)
+    prepared = rideshare.read_network("timed-streets")
+    fresh = rideshare.read_network("city/network.graphml", edge_times=True)
+    assert prepared.summary == fresh.summary
+    assert prepared.summary["network_version"] == 2
+    for column in ("tail", "head", "seconds", "road_class"):
+        assert getattr(prepared, column).tolist() == getattr(fresh, column).tolist()
+
+
+def test_stored_hub_labels_give_the_quickest_drives(stored):
+    stored(SECOND)
+    network = rideshare.read_network("labelled-streets")
+    labels = labels_of(network, rideshare.Service.speed)
+    assert labels.entries.tolist() == np.load("labelled-streets/label_entries.npy").tolist()
+    graph = nx.DiGraph()
+    milliseconds = np.round(network.metres / (rideshare.Service.speed / 3.6) * 1000)
+    graph.add_weighted_edges_from(zip(network.tail, network.head, milliseconds, strict=True))
+    starts, ends = np.indices((len(network), len(network)), np.int32).reshape(2, -1)
+    quickest = nx.floyd_warshall_numpy(graph, range(len(network)))
+    assert drives(labels, starts, ends).tolist() == quickest.ravel().tolist()
+
+
+@pytest.mark.parametrize("folder", ["fleet", "study"])
+def test_a_stored_fleet_and_study_are_made_again_row_for_row(folder, stored):
+    stored(SECOND)
+    for table in record.outputs(recorded(SECOND, "runs")[folder]["line"], "again")["columns"]:
+        was = pd.read_parquet(Path(folder, table))
+        pd.testing.assert_frame_equal(pd.read_parquet(Path("again", table))[was.columns], was)
 
 
 @pytest.mark.parametrize(
