@@ -22,3 +22,8 @@ def sum_by(group: Ints, values: Ints, groups: int) -> Ints:
     totals = np.zeros(groups, np.int64)
     np.add.at(totals, group, values.astype(np.int64, copy=False))
     return totals
+
+
+def exact_sum(values: Floats | Ints | Bools) -> float:
+    """A sum that does not depend on the order of the values, as one of floats otherwise would."""
+    return float((np.sort(values) if values.dtype == float else values).sum())

@@ -4,8 +4,13 @@ import ast
 import inspect
 import sys
 from collections.abc import Callable
+from functools import wraps
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
+
+Owner = TypeVar("Owner")
+Key = TypeVar("Key")
+Answer = TypeVar("Answer")
 
 if TYPE_CHECKING or sys.version_info >= (3, 12):
     from functools import cached_property as cached_property
@@ -22,6 +27,20 @@ else:
             if instance is None:
                 return self
             return vars(instance).setdefault(self.function.__name__, self.function(instance))
+
+
+def keeping_last(method: Callable[[Owner, Key], Answer]) -> Callable[[Owner, Key], Answer]:
+    """For a method of one argument: keep its last answer in the instance. Earlier ones would take too much memory."""
+    name = f"_last_{method.__name__}"
+
+    @wraps(method)
+    def kept(self: Owner, key: Key) -> Answer:
+        last = vars(self).get(name)
+        if last is None or last[0] != key:
+            last = vars(self)[name] = key, method(self, key)
+        return last[1]
+
+    return kept
 
 
 def export_lazily(package: str) -> None:

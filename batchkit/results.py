@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, fields, replace
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import pandas as pd
+import pyarrow as pa
 
 if TYPE_CHECKING:
     from batchkit.reading.table import Account
@@ -60,3 +61,8 @@ AnyResult = TypeVar("AnyResult", bound=Result)
 def accounted(result: AnyResult, account: "Account") -> AnyResult:
     """The result with what became of its input's rows."""
     return replace(result, rows_read=account.rows_read, rows_dropped=account.rows_dropped, inputs=account.inputs)
+
+
+def frame(**columns: Any) -> pd.DataFrame:
+    """A DataFrame of numpy and Arrow arrays, with text left in Arrow's memory where pandas can."""
+    return pd.DataFrame({k: v.to_pandas() if isinstance(v, pa.Array) else v for k, v in columns.items()}, copy=False)

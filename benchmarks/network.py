@@ -10,14 +10,13 @@ from ortools.graph.python.max_flow import SimpleMaxFlow
 from place import CAPACITY, ORDERS
 
 import jdplace
-from batchkit.executor import Executor
 from batchkit.outputs import read_summary
-from jdplace.assortment.constraints import Constraints
 from jdplace.demand.history import History
 from jdplace.network.bounds import lagrangian_bound
 from jdplace.network.lagrangian import Lagrangian, Optimum
 from jdplace.network.model import Limits, Model
 from jdplace.network.topology import read_topology
+from jdplace.planning.constraints import Constraints
 
 COMPASS = ["north", "east", "south", "west"]
 
@@ -98,7 +97,7 @@ def dual(_: Path | None) -> None:
             cuts.append((self, prices))
             return super().solve(prices)
 
-    ours = seconds(lambda: lagrangian_bound(model, model.limits(Executor()), Recording))
+    ours = seconds(lambda: lagrangian_bound(model, model.limits, Recording))
     unknown = np.ones(model.pins().shape)
     whole = Lagrangian(model, Limits(least=0 * unknown, most=np.inf * unknown), np.zeros(4), np.zeros(4))
     for name, theirs in (

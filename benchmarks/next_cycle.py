@@ -11,10 +11,11 @@ from place import CAPACITY, synthetic
 
 import jdplace
 from batchkit.executor import Executor, generator
-from jdplace.assortment.bagging import Urn, bagged_scores
+from jdplace.assortment.bagging import Bootstrap, bagged_scores
 from jdplace.cuts.layers import find_layers
 from jdplace.cuts.weighted_problem import Rules
-from jdplace.demand.history import History, extent, parse_cycle
+from jdplace.demand.history import History
+from jdplace.planning.calendar import Calendar, Window
 
 BACKTESTS = [
     ("saci_warehouse", "4d", 4, 486),
@@ -39,10 +40,10 @@ METHODS = [
 def bagging(_: Path | None) -> None:
     history = History(jdplace.read_orders(synthetic(), optional=()))
     skus = len(history.orders.skus)
-    batch = Urn.of(history, None, None).batch(generator(0)).problem
+    batch = Bootstrap.of(history, None, None).batch(generator(0)).problem
 
     def fifty() -> None:
-        bagged_scores(Urn.of(history, None, None), Rules.none(skus), np.zeros(skus), 50, 0, Executor(2))
+        bagged_scores(Bootstrap.of(history, None, None), Rules.none(skus), np.zeros(skus), 50, 0, Executor(2))
 
     one = partial(seconds, partial(find_layers, batch))
     times = in_turns({"one": lambda: np.mean([one() for _ in range(10)]), "fifty": partial(seconds, fifty)}, 3)
@@ -77,10 +78,10 @@ def backtests(data: Path | None) -> None:
 
 def last_cycles(orders: jdplace.Orders, cycle: str, train_cycles: int, most: int) -> list[list[np.datetime64]]:
     """For each of the last complete cycles: where its training starts, the cycle before it, its start and its end."""
-    start, end = extent(orders, None, None)
-    length = parse_cycle(cycle)
-    numbers = range(train_cycles, (end - start) // length)[-most:]
-    return [[np.datetime64(start + (n + shift) * length, "us") for shift in (-train_cycles, -1, 0, 1)] for n in numbers]
+    calendar, _ = Calendar.of(orders.timed("--cycle"), Window(cycle=cycle))
+    _, edges = calendar.complete_cycles()
+    numbers = range(train_cycles, len(edges) - 1)[-most:]
+    return [[np.datetime64(edges[n + shift], "us") for shift in (-train_cycles, -1, 0, 1)] for n in numbers]
 
 
 def expected(data: Path | None) -> None:

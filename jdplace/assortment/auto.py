@@ -10,21 +10,24 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from batchkit.arrays import Bools, Floats
+from batchkit.arrays import Bools, Floats, exact_sum
 from batchkit.errors import InputError
 from batchkit.executor import Executor
-from batchkit.lazy import cached_property
+from batchkit.lazy import cached_property, keeping_last
 from batchkit.wording import counted
 from jdplace.cuts.exactly_k import Search
 from jdplace.cuts.scoring import Scoring
 from jdplace.cuts.weighted_problem import Demand, Rules
 from jdplace.demand.forecasts import cut_with_costs, forecast_costs, past_demand
 from jdplace.demand.history import History
-from jdplace.demand.trend import Blend, fold_ages, last_splits
+from jdplace.demand.trend import Blend
 from jdplace.orders.order_types import Orders, positions
+from jdplace.planning.folds import Fold, ages_to_test, last_cycles
 
 _STANDARD_ERRORS = 2
+"""The lead that a rival needs. Chance gives one so large about one time in forty."""
 _HEDGE = 0.3
+"""A compromise that was chosen on backtests: long orders want more, and sets of SKUs that recur want none."""
 
 
 class Candidate(NamedTuple):
@@ -53,11 +56,8 @@ class Candidate(NamedTuple):
         return cut_with_costs(kept.plus(self.hedge * demand.ranking * demand.unit), cost, extra, rules, search)
 
 
-class _Fold(NamedTuple):
-    history: History
-    test: Orders
-    rules: Rules
-    expected: Floats
+_Trial = tuple[History, Orders, Rules, Floats]
+"""What a candidate is tried on: a past, the cycle after it, and the past's rules and forecast."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,6 +83,7 @@ class Auto:
         expected = self._blend.forecast(self.history) if chosen.forecast else np.empty(0)
         return chosen.score(self.history, expected, self.rules, extra, search)
 
+    @keeping_last
     def decide(self, capacity: int) -> tuple[Candidate, dict[str, Any], pd.DataFrame]:
         """The chosen method, an account of the choice, and each candidate's record."""
         if not can_backtest(self.history):
@@ -93,13 +94,13 @@ class Auto:
             }
             record = {"candidate": str(chosen), "fulfillment_rate": np.nan, "standard_error": np.nan, "chosen": True}
             return chosen, account, pd.DataFrame([record])
-        served = np.array(self.executor.map(_try_out, (self._folds, capacity), self.candidates))
+        served = np.array(self.executor.map(_try_out, (self._trials, capacity), self.candidates))
         worth: Floats = np.concatenate(
             [np.ones(len(fold.test)) if fold.test.value is None else fold.test.value for fold in self._folds]
         )
-        worth = worth / max(_exact_sum(worth), 1)
-        rates = np.array([_exact_sum(worth[row]) for row in served])
-        noise = np.array([np.sqrt(_exact_sum(worth[row != served[0]] ** 2)) for row in served])
+        worth = worth / max(exact_sum(worth), 1)
+        rates = np.array([exact_sum(worth[row]) for row in served])
+        noise = np.array([np.sqrt(exact_sum(worth[row != served[0]] ** 2)) for row in served])
         best = int(np.argmax(np.where(rates - rates[0] > _STANDARD_ERRORS * noise, rates, -1)))
         chosen = self.candidates[best]
         plain_ranking = Candidate(False, self.half_life, 1.0)
@@ -121,30 +122,27 @@ class Auto:
         return chosen, account, table.assign(chosen=table.index == best)
 
     @cached_property
-    def _splits(self) -> list[tuple[History, Orders]]:
-        return last_splits(self.history)
+    def _folds(self) -> list[Fold]:
+        return last_cycles(self.history)
 
     @cached_property
     def _blend(self) -> Blend:
-        return Blend.fit(self._splits)
+        return Blend.fit((fold.past, fold.test) for fold in self._folds)
 
     @cached_property
-    def _folds(self) -> list[_Fold]:
-        folds = []
+    def _trials(self) -> list[_Trial]:
+        trials = []
         skus = self.history.orders.skus
-        for past, test in self._splits:
-            past = past.over(past.orders.including(skus.filter(self.rules.pinned)))
+        for fold in self._folds:
+            past = fold.past.over(fold.past.orders.including(skus.filter(self.rules.pinned)))
             index = positions(past.orders.skus, skus)
-            folds.append(
-                _Fold(
-                    past, test, Rules(self.rules.pinned[index], self.rules.excluded[index]), self._blend.forecast(past)
-                )
-            )
-        return folds
+            rules = Rules(self.rules.pinned[index], self.rules.excluded[index])
+            trials.append((past, fold.test, rules, self._blend.forecast(past)))
+        return trials
 
 
 def can_backtest(history: History) -> bool:
-    return bool(fold_ages(np.bincount(history.age), history.cycles))
+    return bool(ages_to_test(np.bincount(history.age), history.cycles))
 
 
 def check_cycles(history: History) -> None:
@@ -157,16 +155,11 @@ def check_cycles(history: History) -> None:
         )
 
 
-def _try_out(shared: tuple[list[_Fold], int], candidate: Candidate) -> Bools:
+def _try_out(shared: tuple[list[_Trial], int], candidate: Candidate) -> Bools:
     """Whether each order of the folds' test cycles would have been fulfilled."""
-    folds, capacity = shared
+    trials, capacity = shared
     served = []
-    for history, test, rules, expected in folds:
+    for history, test, rules, expected in trials:
         scoring = candidate.score(history, expected, rules, np.zeros(len(expected)), Search(effort=0))
         served.append(test.types_within(history.orders.skus.filter(scoring.choose(capacity).stocked))[test.type_of])
     return np.concatenate(served)
-
-
-def _exact_sum(values: Floats) -> float:
-    """A sum that does not depend on the order of the orders."""
-    return float(np.sort(values).sum())

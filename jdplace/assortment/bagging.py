@@ -13,9 +13,10 @@ from jdplace.kernels.problem import Problem
 from jdplace.kernels.resampling import add_draws
 
 _BLOCK = 4096
+"""Orders are drawn block by block, so that each block is read from the processor's cache."""
 
 
-class Urn(NamedTuple):
+class Bootstrap(NamedTuple):
     """The orders in a fixed order, cut into blocks of one cycle each. A block is drawn from with `chance`."""
 
     shape: Problem
@@ -28,7 +29,7 @@ class Urn(NamedTuple):
     cycles: float
 
     @classmethod
-    def of(cls, history: History, half_life: float | None, size: int | None) -> "Urn":
+    def of(cls, history: History, half_life: float | None, size: int | None) -> "Bootstrap":
         """`size` is by default one cycle's orders."""
         orders = history.orders
         (weight, cycles) = history.recency(half_life)
@@ -65,22 +66,18 @@ class Urn(NamedTuple):
         return Demand(self.shape._replace(own=weights[:skus], weight=weights[skus:]), self.grain, self.cycles).fitted()
 
 
-class _Bag(NamedTuple):
-    urn: Urn
-    rules: Rules
-    extra: Floats
-    seed: int
-
-
-def bagged_scores(urn: Urn, rules: Rules, extra: Floats, batches: int, seed: int, executor: Executor) -> Floats:
+def bagged_scores(
+    bootstrap: Bootstrap, rules: Rules, extra: Floats, batches: int, seed: int, executor: Executor
+) -> Floats:
     """The free SKUs' mean scores per cycle. A SKU that a batch lacks scores only its `extra` there."""
     label = "Bagging" if executor is not SERIAL else ""
     total = np.zeros(int(rules.free.sum()))
-    for scores in executor.in_order(_score_batch, _Bag(urn, rules, extra, seed), range(batches), label):
+    for scores in executor.in_order(_score_batch, (bootstrap, rules, extra, seed), range(batches), label):
         total += scores
     return total / batches
 
 
-def _score_batch(bag: _Bag, number: int) -> Floats:
-    demand = bag.urn.batch(generator(bag.seed, "batch", number)).plus(bag.extra)
-    return find_scores(bag.rules.apply(demand.problem)) * demand.unit
+def _score_batch(shared: tuple[Bootstrap, Rules, Floats, int], number: int) -> Floats:
+    bootstrap, rules, extra, seed = shared
+    demand = bootstrap.batch(generator(seed, "batch", number)).plus(extra)
+    return find_scores(rules.apply(demand.problem)) * demand.unit

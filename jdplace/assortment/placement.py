@@ -1,23 +1,32 @@
 """`place`: from orders to an assortment with its bound, for one warehouse or for each on its own."""
 
-from batchkit.errors import warn_of_idle
+import logging
+
+import numpy as np
+
+from batchkit.errors import InputError, check_choice, some, warn_of_idle
 from batchkit.executor import Executor
 from batchkit.reading.dates import Moment
 from batchkit.reading.opening import TableInput
 from batchkit.results import accounted
 from jdplace.assortment.auto import check_cycles
-from jdplace.assortment.front_end import Window, Wishes, read_inputs
-from jdplace.assortment.methods import Recipe
+from jdplace.assortment.planner import AssortmentPlanner
 from jdplace.assortment.result import Placement
-from jdplace.assortment.sites import Request, place_each, place_one
+from jdplace.assortment.sites import placement
 from jdplace.cuts.exactly_k import Search
 from jdplace.cuts.sizing import Size
-from jdplace.defaults import BATCHES, TIME_LIMIT
-from jdplace.demand.holdout import Holdout
+from jdplace.defaults import BASELINES, BATCHES, METHODS, TIME_LIMIT
+from jdplace.demand.history import History
 from jdplace.orders.catalogue import named, read_catalogue
 from jdplace.orders.lines import OrderInput
 from jdplace.orders.options import ReadOptions
 from jdplace.orders.sku_lists import SkuInput
+from jdplace.planning.calendar import Window
+from jdplace.planning.folds import Holdout, ages_to_test
+from jdplace.planning.inputs import read_inputs
+from jdplace.planning.planner import Method
+
+log = logging.getLogger(__name__)
 
 
 def place(
@@ -130,28 +139,49 @@ def place(
     size = Size(capacity, min_score, target_rate)
     executor = Executor(jobs, scheduler)
     threads = 1 if by_warehouse else executor.threads
-    search = Search.asked(effort, exact, time_limit, seed, threads)
-    recipe = Recipe(method, half_life, batches, batch_size, search)
-    recipe.check_forecast(forecast is not None)
-    _warn_of_idle_options(recipe, executor, by_warehouse)
+    chosen = Method(method, half_life, Search.asked(effort, exact, time_limit, seed, threads), batches, batch_size)
+    _check_method(chosen, has_forecast=forecast is not None)
+    if scheduler is not None and method != "bagging" and not by_warehouse:
+        warn_of_idle("--scheduler", "--method bagging or --by-warehouse")
     products = read_catalogue(catalogue, reading)
-    window = Window(cycle=cycle, train_cycles=train_cycles, since=since, until=until, estimate=estimate)
-    wishes = Wishes(
-        pin=pin, exclude=exclude, previous=previous, switch_cost=switch_cost, switch_mode=switch_mode, forecast=forecast
+    history, calendar, constraints = read_inputs(
+        orders,
+        reading,
+        Window(cycle=cycle, train_cycles=train_cycles, since=since, until=until),
+        estimate=estimate,
+        by_warehouse=by_warehouse,
+        pin=pin,
+        exclude=exclude,
+        previous=previous,
+        switch_cost=switch_cost,
+        switch_mode=switch_mode,
+        forecast=forecast,
     )
-    history, constraints = read_inputs(orders, reading, window, wishes, by_warehouse=by_warehouse)
     constraints.warn_of_idle_mode()
     if method == "auto":
         check_cycles(history)
-    request = Request(size, recipe, constraints, executor, Holdout.of(history, seed) if estimate else None)
-    result = place_each(request, history) if by_warehouse else place_one(request, history)
+        if by_warehouse:
+            _warn_of_new_warehouses(history)
+    holdout = Holdout.of(history.orders, calendar, seed) if estimate else None
+    result = placement(
+        AssortmentPlanner(history, constraints, chosen, executor), size, holdout, by_warehouse=by_warehouse
+    )
     return accounted(named(result, products, history.orders), history.orders.account)
 
 
-def _warn_of_idle_options(recipe: Recipe, executor: Executor, by_warehouse: bool) -> None:
-    if not recipe.searches:
-        recipe.search.warn_if_set("--method stationary, forecast or auto")
-    if recipe.method != "bagging":
-        recipe.warn_of_batches("--method bagging")
-        if executor.scheduler is not None and not by_warehouse:
-            warn_of_idle("--scheduler", "--method bagging or --by-warehouse")
+def _check_method(method: Method, *, has_forecast: bool) -> None:
+    check_choice("--method", method.name, METHODS)
+    if has_forecast and method.name != "forecast":
+        raise InputError(f"--forecast is for --method forecast, and the method is {method.name}.")
+    if not has_forecast and method.name == "forecast":
+        raise InputError("--method forecast needs --forecast FILE. For the built-in forecast, use --method auto.")
+    if method.name in (*BASELINES, "bagging"):
+        method.search.warn_if_set("--method stationary, forecast or auto")
+    if method.name != "bagging":
+        method.warn_of_batches("--method bagging")
+
+
+def _warn_of_new_warehouses(history: History) -> None:
+    ages = {name: history.age[history.orders.warehouse == site] for site, name in enumerate(history.orders.warehouses)}
+    if new := [name for name, age in ages.items() if len(age) and not ages_to_test(np.bincount(age), history.cycles)]:
+        log.warning("Too few cycles have orders at %s for auto to compare methods. It takes the hedged cut.", some(new))

@@ -8,7 +8,7 @@ import pandas as pd
 from batchkit.results import DETAIL
 from batchkit.wording import counted
 from jdplace.defaults import BASELINES
-from jdplace.demand.expectation import Expecting
+from jdplace.planning.expectation import Expecting
 
 RANKING = "The usual ranking (most orders first, with each order shared evenly among its SKUs)"
 

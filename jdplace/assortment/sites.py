@@ -1,49 +1,31 @@
 """From a history to an assortment with its bound and its expected rate, for one warehouse or for each on its own."""
 
-import logging
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
-import pandas as pd
+import numpy as np
 
-from batchkit.errors import some
-from batchkit.executor import SERIAL, Executor
-from jdplace.assortment.auto import can_backtest
-from jdplace.assortment.constraints import Constraints, count_changes
-from jdplace.assortment.estimate import Rehearsal, Trial, caveats
-from jdplace.assortment.front_end import by_site
-from jdplace.assortment.methods import Recipe, Scorer
+from batchkit.arrays import Floats
+from jdplace.assortment.planner import AssortmentPlanner
 from jdplace.assortment.result import Placement
-from jdplace.assortment.tables import placement_tables, stacked
+from jdplace.assortment.tables import placement_tables
 from jdplace.cuts.certificate import Certifier, Tally
+from jdplace.cuts.exactly_k import Search
+from jdplace.cuts.scoring import cut
 from jdplace.cuts.sizing import Size
-from jdplace.demand.expectation import Evidence, expecting, mean_rate
-from jdplace.demand.history import History
-from jdplace.demand.holdout import FEWEST_ORDERS, Holdout
-
-log = logging.getLogger(__name__)
-
-_OF_THE_WHOLE_RUN = ("method", "cycles", "skus", "order_types", "target_rate", "rows_read", "rows_dropped", "inputs")
-
-
-class Request(NamedTuple):
-    """What is asked for at every warehouse. Without a `holdout`, nothing is estimated."""
-
-    size: Size
-    recipe: Recipe
-    constraints: Constraints
-    executor: Executor
-    holdout: Holdout | None = None
-
-
-class _Task(NamedTuple):
-    warehouse: str | None
-    history: History
+from jdplace.kernels.problem import gains_by_step
+from jdplace.orders.order_types import positions
+from jdplace.planning.constraints import count_changes
+from jdplace.planning.expectation import expecting, fold_weights, mean_rate
+from jdplace.planning.folds import Holdout
+from jdplace.planning.holdout import CrossValidation, Evidence
+from jdplace.planning.planner import Fulfillment, Method
+from jdplace.planning.warehouses import Tables, merged, plan_apart
 
 
 class _Site(NamedTuple):
-    tables: dict[str, pd.DataFrame]
+    tables: Tables
     capacity: int
     orders: Tally
     value: Tally | None
@@ -53,95 +35,100 @@ class _Site(NamedTuple):
     expected_capacity: int | None = None
 
 
-def place_one(request: Request, history: History) -> Placement:
-    site = _place_site(request, _Task(None, history))
-    return _placement([site], site.tables, request, history)
+def placement(
+    planner: AssortmentPlanner, size: Size, holdout: Holdout | None = None, *, by_warehouse: bool = False
+) -> Placement:
+    """Without a `holdout`, nothing is estimated."""
+    sites = plan_apart(_place_site, (size, holdout), planner, by_warehouse=by_warehouse)
+    return merged(sites, partial(_summed, planner, size, holdout))
 
 
-def place_each(request: Request, history: History) -> Placement:
-    """An independent assortment for every warehouse, whether or not it has orders in the window."""
-    tasks = {str(name): _Task(name, site) for name, site in by_site(history).items()}
-    _warn_of_new_warehouses(request, tasks)
-    each = request._replace(
-        constraints=request.constraints.shared_out(history, request.recipe.half_life), executor=SERIAL
-    )
-    sites = dict(zip(tasks, request.executor.map(_place_site, each, list(tasks.values()), "Warehouses"), strict=True))
-    tables = {}
-    for name in dict.fromkeys(name for site in sites.values() for name in site.tables):
-        tables[name] = stacked(
-            {warehouse: site.tables[name] for warehouse, site in sites.items() if name in site.tables}
-        )
-    warehouses = {}
-    for name, site in sites.items():
-        figures = _placement([site], site.tables, request, tasks[name].history).summary
-        warehouses[name] = {key: figure for key, figure in figures.items() if key not in _OF_THE_WHOLE_RUN}
-    return replace(_placement(list(sites.values()), tables, request, history), warehouses=warehouses)
-
-
-def _warn_of_new_warehouses(request: Request, tasks: dict[str, _Task]) -> None:
-    new = [name for name, task in tasks.items() if len(task.history.orders) and not can_backtest(task.history)]
-    if new and request.recipe.method == "auto":
-        log.warning("Too few cycles have orders at %s for auto to compare methods. It takes the hedged cut.", some(new))
-
-
-def _place_site(request: Request, task: _Task) -> _Site:
-    if not len(task.history.orders):
-        request = _for_a_quiet_warehouse(request, task)
-    orders = request.constraints.with_listed_skus(task.history.orders, [task.warehouse])
-    task = task._replace(history=task.history.over(orders))
-    if request.holdout is None:
-        return _plan(request, task)
-    rehearsal = Rehearsal(request.recipe, task.history, request.constraints, request.holdout, task.warehouse)
-    if request.size.capacity is None:
-        site = _plan(request, task)
-        trial = rehearsal.at(site.capacity)
+def _place_site(shared: tuple[Size, Holdout | None], planner: AssortmentPlanner) -> _Site:
+    size, holdout = shared
+    if not len(planner.history.orders):
+        # Without orders there is no reason to change anything, so any switch cost will do to keep what was there.
+        constraints = replace(planner.constraints, switch_cost=1, switch_mode="constant")
+        planner = planner.using(Method(planner.main_method), constraints)
+        size = size if size.capacity is not None else Size(min_score=0)
+    planner = replace(planner, history=planner.listed)
+    if holdout is None:
+        return _plan(planner, size)
+    validation = CrossValidation(planner, holdout, planner.executor.local)
+    if size.capacity is None:
+        site = _plan(planner, size)
+        scores, curve = _held_out(validation, site.capacity)
     else:
-        site, trial = request.executor.both(partial(_plan, request, task), partial(rehearsal.at, request.size.capacity))
-    return _with_estimate(request, site, rehearsal, trial)
+        site, (scores, curve) = planner.executor.both(
+            partial(_plan, planner, size), partial(_held_out, validation, size.capacity)
+        )
+    evidence = validation.evidence(scores, site.capacity)
+    site = site._replace(evidence=evidence)
+    if not evidence.is_enough:
+        return site
+    site.tables["curves"]["expected"] = curve[site.tables["curves"]["capacity"]]
+    if size.target_rate is None or mean_rate(scores, holdout) >= size.target_rate:
+        return site
+    needed = _capacity_reaching(validation, size.target_rate, curve, beyond=site.capacity)
+    return site._replace(falls_short=True, expected_capacity=needed)
 
 
-def _for_a_quiet_warehouse(request: Request, task: _Task) -> Request:
-    """Without orders there is no reason to change anything, so any switch cost will do to keep what was there."""
-    constraints = replace(request.constraints, switch_cost=1, switch_mode="constant")
-    size = request.size if request.size.capacity is not None else Size(min_score=0)
-    return request._replace(size=size, recipe=Recipe(), constraints=constraints)
-
-
-def _plan(request: Request, task: _Task) -> _Site:
-    history = task.history
+def _plan(planner: AssortmentPlanner, size: Size) -> _Site:
+    history = planner.listed
     orders = history.orders
-    rules = request.constraints.rules(orders, task.warehouse, request.size.capacity)
-    scorer = Scorer(request.recipe, history, request.constraints, rules, request.executor, task.warehouse)
-    scored = scorer.for_size(request.size)
-    capacity, choice = request.size.choose(scored.scoring, history.exact.problem)
-    tables = placement_tables(orders, history.counted, scorer.demand, scored.scoring, choice.stocked)
-    tables |= request.constraints.changes(orders, task.warehouse, choice.stocked)
-    if scored.candidates is not None:
-        tables["candidates"] = scored.candidates
-    counted = Certifier(history.counted, scored.scoring)
-    served = counted if orders.value is None else Certifier(history.exact, scored.scoring)
+    tested_at = size.capacity
+    if tested_at is None and planner.method.name == "auto":  # it backtests at the capacity that the plain cut needs
+        tested_at, _ = size.choose(cut(planner.demand, planner.rules, Search(effort=0)), history.exact.problem)
+    scoring = planner.scoring(tested_at)
+    capacity, choice = size.choose(scoring, history.exact.problem)
+    tables = placement_tables(orders, history.counted, planner.demand, scoring, choice.stocked)
+    tables |= planner.constraints.changes(orders, planner.warehouse, choice.stocked)
+    account = None
+    if planner.method.name == "auto":
+        _, account, tables["candidates"] = planner.auto.decide(tested_at or 0)
+    counted = Certifier(history.counted, scoring)
+    served = counted if orders.value is None else Certifier(history.exact, scoring)
     tables["curves"] = served.curves()
     value = None if served is counted else served.tally(capacity, choice)
-    return _Site(tables, capacity, counted.tally(capacity, choice), value, scored.account)
+    return _Site(tables, capacity, counted.tally(capacity, choice), value, account)
 
 
-def _with_estimate(request: Request, site: _Site, rehearsal: Rehearsal, trial: Trial) -> _Site:
-    target = request.size.target_rate
-    evidence = rehearsal.evidence(trial, site.capacity, request.executor)
-    site = site._replace(evidence=evidence)
-    if evidence.orders.total.sum() < FEWEST_ORDERS:
-        return site
-    curves = site.tables["curves"]
-    site.tables["curves"] = curves.assign(expected=trial.curve[curves["capacity"]])
-    if target is None or mean_rate(evidence.aim, rehearsal.holdout) >= target:
-        return site
-    return site._replace(
-        falls_short=True, expected_capacity=rehearsal.capacity_reaching(target, trial.curve, site.capacity)
-    )
+def _held_out(validation: CrossValidation[AssortmentPlanner], capacity: int) -> tuple[list[Fulfillment], Floats]:
+    """Each fold's score, and the expected rate with each number of SKUs from 0 on, if the best are taken first."""
+    scores = validation.scores(capacity)
+    never = len(validation.planner.history.orders.skus) + 1
+    curve = np.zeros(never)
+    for fold, weight in zip(validation.folds, fold_weights(scores, validation.holdout), strict=True):
+        rules, test = fold.rules, fold.test
+        by_score = np.lexsort((-fold.demand.ranking[rules.free], fold.scoring(capacity).layer))
+        best_first = np.concatenate([np.flatnonzero(rules.pinned), np.flatnonzero(rules.free)[by_score]])
+        turn = np.full(len(rules.free) + 1, never, np.int32)  # the last entry is for SKUs that the fold has not seen
+        turn[best_first] = np.arange(1, len(best_first) + 1)
+        turn = turn[positions(test.skus, fold.listed.orders.skus)]
+        gains = gains_by_step(test.problem(test.weights(test.value)), turn, never + 1)
+        curve += weight * np.cumsum(gains)[:never] / max(gains.sum(), 1)
+    return scores, curve
 
 
-def _placement(sites: list[_Site], tables: dict[str, pd.DataFrame], request: Request, history: History) -> Placement:
+def _capacity_reaching(
+    validation: CrossValidation[AssortmentPlanner], target: float, curve: Floats, beyond: int
+) -> int | None:
+    """A capacity above `beyond` whose expected rate reaches the target, near the least; None if there is none."""
+    if curve[-1] < target:
+        return None
+    capacity = max(int(np.argmax(curve >= target)), beyond + 1)
+    step = 1
+    # The sets chosen differ a little from the curve's, so its capacity is only a start.
+    while capacity < len(curve) - 1 and mean_rate(validation.scores(capacity), validation.holdout) < target:
+        capacity = min(capacity + step, len(curve) - 1)
+        step *= 2
+    return capacity
+
+
+def _summed(
+    planner: AssortmentPlanner, size: Size, holdout: Holdout | None, sites: list[_Site], tables: Tables
+) -> Placement:
     """The result for one or more warehouses."""
+    history = planner.history
     counted = Tally.summed([site.orders for site in sites])
     needed = [site.expected_capacity for site in sites if site.falls_short]
     changes = tables.get("changes")
@@ -152,7 +139,7 @@ def _placement(sites: list[_Site], tables: dict[str, pd.DataFrame], request: Req
         changes=changes,
         candidates=tables.get("candidates"),
         curves=tables["curves"],
-        method=request.recipe.method,
+        method=planner.method.name,
         cycles=history.cycles,
         orders=int(counted.total),
         skus=len(history.orders.skus),
@@ -166,16 +153,16 @@ def _placement(sites: list[_Site], tables: dict[str, pd.DataFrame], request: Req
         optimal=counted.optimal,
         ranking_fulfillment_rate=counted.ranking_rate,
         gain_over_ranking=(counted.served - counted.ranking) / (counted.total or 1),
-        target_rate=request.size.target_rate,
+        target_rate=size.target_rate,
         expected_capacity=None if None in needed else max(filter(None, needed), default=None),
         added=count_changes(changes, "add"),
         dropped=count_changes(changes, "drop"),
         auto=sites[0].auto if len(sites) == 1 else None,
     )
-    if request.holdout is not None:
-        evidence = Evidence.summed([site.evidence for site in sites if site.evidence is not None])
-        said = [*request.holdout.caveats(history), *caveats(request.constraints)]
-        result = expecting(result, evidence, request.holdout, said)
+    if holdout is not None:
+        result = expecting(
+            result, Evidence.summed([site.evidence for site in sites if site.evidence]), holdout, planner
+        )
     if history.orders.value is None:
         return result
     value = Tally.summed([site.value for site in sites if site.value is not None])

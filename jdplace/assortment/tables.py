@@ -1,13 +1,10 @@
 """The tables of a placement."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
 from batchkit.arrays import Bools, Floats, Ints
+from batchkit.results import frame
 from jdplace.cuts.layers import dense_ranks
 from jdplace.cuts.scoring import Scoring
 from jdplace.cuts.weighted_problem import Demand
@@ -15,16 +12,6 @@ from jdplace.kernels.problem import gains_by_step, value_of
 from jdplace.orders.order_types import Orders
 
 EXCLUDED_LAYER = -1
-
-
-def frame(**columns: Any) -> pd.DataFrame:
-    """A DataFrame of numpy and Arrow arrays, with text left in Arrow's memory where pandas can."""
-    return pd.DataFrame({k: v.to_pandas() if isinstance(v, pa.Array) else v for k, v in columns.items()}, copy=False)
-
-
-def stacked(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
-    """One table from one per warehouse."""
-    return pd.concat(tables, names=["warehouse"]).reset_index(level=0).reset_index(drop=True)
 
 
 def placement_tables(

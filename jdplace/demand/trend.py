@@ -6,19 +6,21 @@ it settles on the long ones, and the forecast is close to the plain average.
 """
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
-from batchkit.arrays import Floats, Ints
+from batchkit.arrays import Floats
 from jdplace.demand.history import History
 from jdplace.orders.order_types import Orders
 
 HALF_LIVES = (0.125, 0.25, 0.5, 1, 2, 4, math.inf)
+"""In cycles. Each doubles the last, so that a blend can follow anything from a fad to a steady seller."""
 _PLAIN_MEAN = HALF_LIVES.index(math.inf)
 _HAS_SOLD = len(HALF_LIVES)
 _STEPS = 150
-_MOST_FOLDS = 3
+"""Steps of the regression. The weights are rounded to three digits, and have about settled by then."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,8 +30,8 @@ class Blend:
     weights: Floats
 
     @classmethod
-    def fit(cls, splits: list[tuple[History, Orders]]) -> "Blend":
-        """From `last_splits`."""
+    def fit(cls, splits: Iterable[tuple[History, Orders]]) -> "Blend":
+        """From some cycles' orders, each after the history before it."""
         rows = []
         targets = []
         emphasis = []
@@ -81,14 +83,3 @@ def _averages(history: History) -> Floats:
     for life in HALF_LIVES:
         columns.append(history.orders.sales(0.5 ** (age / life)) / _covered(history.cycles, life))
     return np.column_stack([*columns, columns[_PLAIN_MEAN] > 0])
-
-
-def fold_ages(orders_by_age: Ints, cycles: float) -> list[int]:
-    """The latest cycles that have orders, and orders before them. At most half the window is tested."""
-    ages = np.flatnonzero(orders_by_age)[:-1]
-    return ages[: min(int(cycles) // 2, _MOST_FOLDS)].tolist()
-
-
-def last_splits(history: History) -> list[tuple[History, Orders]]:
-    """Each of those cycles, with the history before it."""
-    return [history.split(age + 1) for age in fold_ages(np.bincount(history.age), history.cycles)]

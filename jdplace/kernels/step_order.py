@@ -10,7 +10,7 @@ from jdplace.kernels.problem import Problem, demand_by_sku, incidence, span
 from jdplace.kernels.tournament import ROOT, lower, retire, tournament
 
 
-class Ladder(NamedTuple):
+class StepOrder(NamedTuple):
     """Steps, best first. Each raises a `sku` to a `level`, and comes after that SKU's lower steps."""
 
     sku: Ints
@@ -57,16 +57,16 @@ def peel_steps(problem: Problem, cost: Ints, is_first: Bools, layer: Ints, score
 
 
 @kernel
-def fill(ladder: Ladder, floor: Ints, volume: Floats, pack: Ints, space: float, skus: int) -> Ints:
+def fill(steps: StepOrder, floor: Ints, volume: Floats, pack: Ints, space: float, skus: int) -> Ints:
     """Levels from `floor` up: take each step that fits, then add whole packs toward those that did not.
 
     `space` and `skus` are what is left beside the floor, and never fall below zero.
     """
     level = floor.copy()
     for in_part in (False, True):
-        for step in range(len(ladder.sku)):
-            sku = ladder.sku[step]
-            units = ladder.level[step] - level[sku]
+        for step in range(len(steps.sku)):
+            sku = steps.sku[step]
+            units = steps.level[step] - level[sku]
             if units <= 0 or (level[sku] == 0 and (skus == 0 or in_part)):
                 continue
             if units * volume[sku] > space:

@@ -21,9 +21,13 @@ _TOLERANCE, _MOST_TOLERANCE = 2.5e-7, 1e-5
 _REACH = 0.8
 """A graph is built for prices within this factor of those in view."""
 _NEARLY = 0.01
+"""BFGS may stop only once every warehouse is within this share of full, lest a flat stretch pass for the bottom."""
 _LONGEST_STEP = 0.1
+"""No price moves by more than this share at once, so that a graph serves for several steps."""
 _FIRST_STEP = 0.2
+"""The first subgradient step, as a share of the range of a grant. Later ones shrink to nothing."""
 _DOUBT = 0.08
+"""A SKU whose score is within this share of the price counts as partly held."""
 
 
 class Bound(NamedTuple):
@@ -38,7 +42,7 @@ def upper_bound(model: Model, executor: Executor) -> Bound:
     if len(model) == 1:
         return split_rewards(model, executor, rounds=1)
     if has_one_supplier_each(model):
-        return lagrangian_bound(model, model.limits(executor))
+        return lagrangian_bound(model, model.limits)
     bound = split_rewards(model, executor, rounds=30 if model.is_large else 120)
     return bound._replace(value=min(bound.value, _pooled(model)))
 
@@ -79,10 +83,9 @@ class _Dual:
     """The Lagrangian as a function of the prices, and the points at which it has been found."""
 
     def __init__(self, model: Model, limits: Limits, make: Callable[..., Lagrangian]) -> None:
-        rooms = [model.room(site) for site in range(len(model))]
         self.model = model
-        self.room = np.array([size or 0 for size in rooms])
-        self.is_open = np.array([size is not None for size in rooms])
+        self.room = model.rooms
+        self.is_open = model.has_capacity
         self.tolerance = model.total * min(_TOLERANCE * max(len(model), 4), _MOST_TOLERANCE)
         self.points: list[_Point] = []
         self._make = partial(make, model, limits)
@@ -231,11 +234,10 @@ def _claim(model: Model, task: tuple[int, list[Ints]]) -> _Claim:
     layers = find_layers(rules.apply(demand.problem))
     scores = layers.scores * demand.grain
     pinned = value_of(demand.problem, rules.pinned) * demand.grain
+    price = model.cut_off(site, scores)
     if room is None:
-        price = float(model.prices[site])
         value = pinned + float(np.maximum(scores - price, 0).sum()) * (1 + 1e-12) - price * int(rules.pinned.sum())
     else:
-        price = float(np.partition(scores, -room - 1)[-room - 1]) if room < len(scores) else 0.0
         value = pinned + float(layers.bound(room)) * demand.grain
     # Near the cut-off a SKU counts as partly held, which steadies the steps.
     doubt = rules.spread(np.clip(0.5 - (scores - price) / (2 * _DOUBT * price + 1), 0, 1)) + rules.excluded

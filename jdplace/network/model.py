@@ -6,7 +6,7 @@ booleans with a row per warehouse, and so is `held`, which says which order type
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +14,6 @@ import numpy as np
 from batchkit.arrays import Bools, Floats, Ints, sum_by
 from batchkit.executor import Executor
 from batchkit.lazy import cached_property
-from jdplace.assortment.constraints import Constraints
 from jdplace.cuts.layers import find_scores
 from jdplace.cuts.weighted_problem import Demand, Rules
 from jdplace.demand.forecasts import outlook
@@ -22,11 +21,16 @@ from jdplace.demand.history import History
 from jdplace.kernels.problem import Problem, fixing, restrict
 from jdplace.network.topology import Topology
 from jdplace.orders.order_types import Orders
+from jdplace.planning.constraints import Constraints
 
 FULL_REWARD = 10_000
+"""What an order earns at its own warehouse, so that penalties are held to four decimals."""
 _MOST_WEIGHT = 2**42
+"""Times `FULL_REWARD`, this leaves room in 64 bits for sums over many warehouses."""
 _LARGE = 1_000_000
+"""SKU entries in the order types. Above this, a round of best response takes seconds."""
 _MARGIN = 1e-12
+"""Widens a limit by more than floating point can have narrowed it."""
 
 
 class Placed(NamedTuple):
@@ -61,7 +65,7 @@ class Model:
     extra: Sequence[Ints]
     grain: float
     cycles: float
-    _limits: list[Limits] = field(default_factory=list, init=False)
+    threads: int = 1
 
     @classmethod
     def of(
@@ -70,6 +74,7 @@ class Model:
         history: History,
         constraints: Constraints,
         half_life: float | None = None,
+        threads: int = 1,
     ) -> "Model":
         """The constraints must have completed the catalogue."""
         orders = history.orders
@@ -105,6 +110,7 @@ class Model:
             [np.round(one * cycles / grain).astype(np.int64) + (one > 0) for one in extra],  # a tie keeps a SKU
             grain,
             cycles,
+            threads,
         )
 
     def __len__(self) -> int:
@@ -144,14 +150,25 @@ class Model:
         capacity = self.topology.warehouses[site].capacity
         return None if capacity is None else self.rules[site].room(capacity)
 
-    def cut_offs(self, scores: Sequence[Floats] | Floats) -> Floats:
-        """Each warehouse's price, or else the best score that it has no room for, of scores for every SKU."""
-        found = self.prices.astype(float)
-        for site, rules in enumerate(self.rules):
-            room = self.room(site)
-            if room is not None and room < rules.free.sum():
-                found[site] = np.partition(scores[site][rules.free], -room - 1)[-room - 1]
-        return found
+    @cached_property
+    def has_capacity(self) -> Bools:
+        return np.array([warehouse.capacity is not None for warehouse in self.topology.warehouses])
+
+    @cached_property
+    def rooms(self) -> Ints:
+        """Each warehouse's `room`, or 0 where it has a price."""
+        return np.array([self.room(site) or 0 for site in range(len(self))])
+
+    def cut_off(self, site: int, scores: Floats) -> float:
+        """A warehouse's price, or else the best of the free SKUs' scores that it has no room for."""
+        room = self.room(site)
+        if room is None or room >= len(scores):
+            return float(self.prices[site])
+        return float(np.partition(scores, -room - 1)[-room - 1])
+
+    def cut_offs(self, scores: Floats) -> Floats:
+        """The same for each warehouse, from a row of scores for every SKU."""
+        return np.array([self.cut_off(site, scores[site][rules.free]) for site, rules in enumerate(self.rules)])
 
     def customers(self, site: int) -> Ints:
         """The warehouses whose orders this one can serve, itself included."""
@@ -210,15 +227,14 @@ class Model:
             self.weights_above(site, [self.best_rewards(customer, held, site) for customer in self.customers(site)])
         )
 
-    def limits(self, executor: Executor) -> Limits:
-        """Two cuts for each warehouse, made once."""
-        if not self._limits:
-            least, most = (
-                np.array(executor.local.map(Model._scores, self, [(site, rivalled) for site in range(len(self))]))
-                for rivalled in (True, False)
-            )
-            self._limits.append(Limits(least, most))
-        return self._limits[0]
+    @cached_property
+    def limits(self) -> Limits:
+        """Two cuts for each warehouse."""
+        least, most = (
+            np.array(Executor(self.threads).map(Model._scores, self, [(site, rivalled) for site in range(len(self))]))
+            for rivalled in (True, False)
+        )
+        return Limits(least, most)
 
     def _scores(self, task: tuple[int, bool]) -> Floats:
         """A warehouse's scores if its rivals hold everything, rounded down, or if they hold nothing, rounded up."""

@@ -2,6 +2,7 @@
 
 import logging
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,27 +15,27 @@ from batchkit.reading.columnar import cells_to_array
 from batchkit.reading.dates import Moment
 from batchkit.reading.ids import as_text
 from batchkit.reading.opening import TableInput
-from batchkit.results import accounted
+from batchkit.results import accounted, frame
 from batchkit.wording import amount, counted
-from jdplace.assortment.constraints import changes_between, count_changes
-from jdplace.assortment.estimate import caveats
-from jdplace.assortment.front_end import Window, Wishes, read_inputs
-from jdplace.assortment.methods import check_half_life
-from jdplace.assortment.tables import frame, stacked
 from jdplace.cuts.certificate import relative_gap
 from jdplace.cuts.exactly_k import Search
 from jdplace.defaults import NETWORK_METHODS, TIME_LIMIT
-from jdplace.demand.expectation import Expecting, expecting
-from jdplace.demand.holdout import Holdout
-from jdplace.network.estimate import network_evidence
+from jdplace.network.planner import NO_FLEXIBILITY, NetworkPlanner, with_own_settings
 from jdplace.network.service import REGIONAL, Service
-from jdplace.network.solver import NO_FLEXIBILITY, NetworkSolver, with_own_settings
 from jdplace.network.topology import Topology, TopologyInput, read_topology
 from jdplace.orders.catalogue import named, read_catalogue
 from jdplace.orders.lines import OrderInput
 from jdplace.orders.options import ReadOptions
 from jdplace.orders.order_types import positions
-from jdplace.orders.sku_lists import Plan, SkuInput
+from jdplace.orders.sku_lists import SkuInput
+from jdplace.planning.calendar import Window
+from jdplace.planning.constraints import changes_between, count_changes
+from jdplace.planning.expectation import Expecting, expecting
+from jdplace.planning.folds import Holdout
+from jdplace.planning.holdout import CrossValidation
+from jdplace.planning.inputs import read_inputs
+from jdplace.planning.planner import Method, Plan
+from jdplace.planning.warehouses import stacked
 
 log = logging.getLogger(__name__)
 
@@ -225,58 +226,63 @@ def plan_network(
     2.75
     """
     check_choice("--method", method, NETWORK_METHODS)
-    check_half_life(half_life)
     executor = Executor(jobs, scheduler)
-    search = Search.asked(effort, exact, time_limit, seed)
+    chosen = Method(method, half_life, Search.asked(effort, exact, time_limit, seed))
     if method != "best-response":
-        search.warn_if_set("--method best-response")
+        chosen.search.warn_if_set("--method best-response")
     products = read_catalogue(catalogue, reading)
     topology = read_topology(network).sized(capacity, price)
-    window = Window(cycle=cycle, train_cycles=train_cycles, since=since, until=until, estimate=estimate)
-    wishes = Wishes(
-        pin=pin, exclude=exclude, previous=previous, switch_cost=switch_cost, switch_mode=switch_mode, forecast=forecast
+    history, calendar, constraints = read_inputs(
+        orders,
+        reading,
+        Window(cycle=cycle, train_cycles=train_cycles, since=since, until=until),
+        estimate=estimate,
+        locate=topology.locate,
+        pin=pin,
+        exclude=exclude,
+        previous=previous,
+        switch_cost=switch_cost,
+        switch_mode=switch_mode,
+        forecast=forecast,
     )
-    history, constraints = read_inputs(orders, reading, window, wishes, locate=topology.locate)
     constraints = with_own_settings(constraints, topology, history).shared_out(history, half_life)
     constraints.warn_of_idle_mode()
-    solver = NetworkSolver(topology, history, constraints, half_life, search, executor)
-    result = _network_plan(solver, method)
+    planner = NetworkPlanner(history, constraints, chosen, executor, topology=topology)
+    result = _network_plan(planner)
     if estimate:
-        holdout = Holdout.of(history, seed)
-        said = [*holdout.caveats(history), *caveats(constraints)]
-        result = expecting(result, network_evidence(solver, method, holdout), holdout, said)
+        validation = CrossValidation(planner, Holdout.of(history.orders, calendar, seed), executor, "Estimating")
+        size = topology.total_capacity
+        result = expecting(result, validation.evidence(validation.scores(size), size), validation.holdout, planner)
     return accounted(named(result, products, history.orders), history.orders.account)
 
 
-def _network_plan(solver: NetworkSolver, method: str) -> NetworkPlan:
-    topology = solver.topology
-    orders = solver.history.orders
-    bound, shadow_prices = solver.bound(method)
-    plan, unlinked, single, multiple = map(
-        solver.plan, (method, NO_FLEXIBILITY, "single-iteration", "multiple-iteration")
-    )
-    service, without_links, by_single, by_multiple = solver.executor.local.map(
+def _network_plan(planner: NetworkPlanner) -> NetworkPlan:
+    topology, orders, method = planner.topology, planner.history.orders, planner.method.name
+    methods = (method, NO_FLEXIBILITY, "single-iteration", "multiple-iteration")
+    solution = planner.solve(methods, with_bound=True)
+    plan, unlinked, single, multiple = (solution.plan(name, topology) for name in methods)
+    service, without_links, by_single, by_multiple = planner.executor.local.map(
         lambda _, task: Service.of(task[0], orders, task[1]),
         None,
         [(topology, plan), (replace(topology, links=()), unlinked), (topology, single), (topology, multiple)],
     )
     prices = (warehouse.price or 0 for warehouse in topology.warehouses)
-    cost = solver.history.cycles * sum(price * len(skus) for price, skus in zip(prices, plan, strict=True))
+    cost = planner.history.cycles * sum(price * len(skus) for price, skus in zip(prices, plan.skus, strict=True))
     objective = service.earned - cost
-    bound = objective if math.isclose(bound, objective, rel_tol=1e-12) else bound
-    reachable = math.floor(bound + 1e-6) if _earns_whole_numbers(solver) else bound
-    by_name = dict(zip(topology.names, plan, strict=True))
+    bound = objective if math.isclose(solution.bound, objective, rel_tol=1e-12) else solution.bound
+    reachable = math.floor(bound + 1e-6) if _earns_whole_numbers(planner) else bound
+    by_name = dict(zip(topology.names, plan.skus, strict=True))
     changes = None
-    if (previous := solver.constraints.previous) is not None:
+    if (previous := planner.constraints.previous) is not None:
         changes = stacked({name: changes_between(previous.at(name), skus) for name, skus in by_name.items()})
     return NetworkPlan(
         assortments=stacked({name: frame(sku=skus) for name, skus in by_name.items()}),
-        warehouses=_warehouse_table(service, plan, shadow_prices),
-        flows=service.flows().assign(skus_moved=_moved_per_flow(topology, unlinked, plan)),
-        moves=_moves(topology, unlinked, plan),
+        warehouses=_warehouse_table(service, plan, [solution.prices[name] for name in topology.names]),
+        flows=service.flows().assign(skus_moved=_moved_per_flow(topology, unlinked.skus, plan.skus)),
+        moves=_moves(topology, unlinked.skus, plan.skus),
         changes=changes,
         method=method,
-        cycles=solver.history.cycles,
+        cycles=planner.history.cycles,
         orders=len(orders),
         skus=len(orders.skus),
         orders_fulfilled=service.fulfilled,
@@ -293,10 +299,10 @@ def _network_plan(solver: NetworkSolver, method: str) -> NetworkPlan:
     )
 
 
-def _earns_whole_numbers(solver: NetworkSolver) -> bool:
-    prices = [(warehouse.price or 0) * solver.history.cycles for warehouse in solver.topology.warehouses]
-    amounts = np.append(solver.topology.rewards, prices)
-    return solver.history.orders.value is None and bool((amounts == amounts.round()).all())
+def _earns_whole_numbers(planner: NetworkPlanner) -> bool:
+    prices = [(warehouse.price or 0) * planner.history.cycles for warehouse in planner.topology.warehouses]
+    amounts = np.append(planner.topology.rewards, prices)
+    return planner.history.orders.value is None and bool((amounts == amounts.round()).all())
 
 
 def _warehouse_table(service: Service, plan: Plan, shadow_prices: list[float]) -> pd.DataFrame:
@@ -311,9 +317,10 @@ def _warehouse_table(service: Service, plan: Plan, shadow_prices: list[float]) -
         {
             "warehouse": service.topology.names,
             "capacity": [
-                len(skus) if one.capacity is None else one.capacity for one, skus in zip(warehouses, plan, strict=True)
+                len(skus) if one.capacity is None else one.capacity
+                for one, skus in zip(warehouses, plan.skus, strict=True)
             ],
-            "skus_stocked": [len(skus) for skus in plan],
+            "skus_stocked": [len(skus) for skus in plan.skus],
             "shadow_price": np.round(shadow_prices, 9),
             "orders": orders,
             "served_locally": local,
@@ -324,7 +331,7 @@ def _warehouse_table(service: Service, plan: Plan, shadow_prices: list[float]) -
     )
 
 
-def _moves(topology: Topology, before: Plan, after: Plan) -> pd.DataFrame:
+def _moves(topology: Topology, before: Sequence[pa.Array], after: Sequence[pa.Array]) -> pd.DataFrame:
     """What the links add and drop at each warehouse. `covered_by` is the best supplier that stocks a dropped SKU."""
     tables = {}
     for site, name in enumerate(topology.names):
@@ -339,7 +346,7 @@ def _moves(topology: Topology, before: Plan, after: Plan) -> pd.DataFrame:
     return stacked(tables)
 
 
-def _moved_per_flow(topology: Topology, before: Plan, after: Plan) -> list[int]:
+def _moved_per_flow(topology: Topology, before: Sequence[pa.Array], after: Sequence[pa.Array]) -> list[int]:
     """For each link, the SKUs that its customer drops and its supplier adds; 0 for the other rows of the flows."""
     moved = []
     for supplier, customer, _ in topology.links:

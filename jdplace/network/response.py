@@ -15,7 +15,9 @@ from jdplace.kernels.problem import value_of
 from jdplace.network.model import Model
 
 _MOST_ROUNDS = 30
+"""Only a safeguard: every change gains, and a few rounds nearly always settle it."""
 _RANKING_ROUNDS = 10
+"""The ranking's answers need not improve, and can go round in a circle, so they get a fixed number of rounds."""
 _NO_SEARCH = Search(effort=0, rough=True)
 
 

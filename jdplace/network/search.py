@@ -16,10 +16,12 @@ from jdplace.network.response import respond, settle
 _DOUBT = 0.85
 """A choice is left free if a price within this factor of the present one could change it."""
 _MARGIN = 1000
-_MOST_STEPS = 3e8
-_STEPS_PER_MEMBER = 8000
+"""So many more SKUs are left free on either side, since the prices are only those of the plan so far."""
+_STEPS_PER_MEMBER, _MOST_STEPS = 8000, 3e8
+"""Steps follow the size of what is free, up to some seconds' worth. More of them gain next to nothing."""
 _TINY = 2000
 _COLD = 0.015
+"""The last heat, as a share of a SKU's price. Hardly any loss is accepted there."""
 _STIFFNESS = 3
 """One per cent too many SKUs raises a warehouse's price by so many per cent."""
 
@@ -53,7 +55,7 @@ def best_plan(model: Model, starts: Sequence[Bools], search: Search, executor: E
     prices = _prices(model, best.stocked, executor)
     rounds = _ROUNDS if len(model.orders.members) > _TINY else _TINY_ROUNDS
     for number, heats in enumerate(rounds):
-        job = _Job(model, search, _near(model, model.limits(executor), prices, best.stocked), prices)
+        job = _Job(model, search, _near(model, model.limits, prices, best.stocked), prices)
         tasks = [(one.stocked, heat, number) for one, heat in zip(found, heats, strict=False)]
         annealed = executor.map(_anneal, job, tasks)
         settled = executor.map(_settle, model, [(one.stocked, range(len(model))) for one in annealed])
@@ -84,10 +86,10 @@ def _prices(model: Model, stocked: Bools, executor: Executor) -> Floats:
     """What one more SKU would add at each warehouse, with the others as they are."""
     held = model.held(stocked)
 
-    def scores(_: None, site: int) -> Floats:
-        return model.rules[site].spread(respond(model, site, stocked, held).scores)
+    def price(_: None, site: int) -> float:
+        return model.cut_off(site, respond(model, site, stocked, held).scores)
 
-    return model.cut_offs(executor.local.map(scores, None, range(len(model))))
+    return np.array(executor.local.map(price, None, range(len(model))))
 
 
 def _near(model: Model, limits: Limits, prices: Floats, stocked: Bools) -> Reduced:
@@ -105,9 +107,8 @@ def _anneal(job: _Job, task: tuple[Bools, float, int]) -> _Found:
     stocked, heat, number = task
     lightest = min(int(placed.weight.min(initial=2**40)) for placed in model.placed) * model.reward.max()
     unit = max(float(prices.mean()), lightest / 10)
-    rooms = [model.room(site) for site in range(len(model))]
-    slope = np.array([0 if room is None else _STIFFNESS * unit / max(room, 1) for room in rooms], float)
-    left = np.array([room or 0 for room in rooms]) - (inside & ~model.pins()).sum(axis=1)
+    slope = model.has_capacity * (_STIFFNESS * unit / np.maximum(model.rooms, 1))
+    left = model.rooms - (inside & ~model.pins()).sum(axis=1)
     quotas = Quotas(np.minimum(left, free.sum(axis=1)), prices, slope)
     most = _MOST_STEPS / 3 if model.is_large else _MOST_STEPS  # a step waits longer for memory there
     steps = int(search.effort * min(most, _STEPS_PER_MEMBER * (len(web.options.members) + len(web.options.own))))

@@ -9,7 +9,7 @@ from batchkit.arrays import Floats, Ints, sum_by
 from batchkit.lazy import cached_property
 from jdplace.network.topology import Topology
 from jdplace.orders.order_types import Orders
-from jdplace.orders.sku_lists import Plan
+from jdplace.planning.planner import Plan
 
 REGIONAL = -1
 REGIONAL_NAME = "regional centre"
@@ -26,9 +26,9 @@ class Service:
     @classmethod
     def of(cls, topology: Topology, orders: Orders, plan: Plan) -> "Service":
         """An order's own warehouse comes first, and then its suppliers from the lowest penalty up."""
-        held = [orders.types_within(skus) for skus in plan]
+        held = [orders.types_within(skus) for skus in plan.skus]
         rewards = topology.rewards
-        by_type = np.full((len(plan), orders.types), REGIONAL, np.int16)
+        by_type = np.full((len(held), orders.types), REGIONAL, np.int16)
         for site, source in enumerate(by_type):
             suppliers = np.flatnonzero(rewards[:, site])
             best_first = sorted(suppliers, key=lambda other: (other != site, -rewards[other, site]))

@@ -27,9 +27,6 @@ log = logging.getLogger(__name__)
 SkuInput: TypeAlias = pd.DataFrame | PathLike | Result | Iterable[str | int]
 """A table or file with a `sku` column and perhaps a `warehouse` column, an earlier plan, or the SKUs themselves."""
 
-Plan: TypeAlias = tuple[pa.Array, ...]
-"""The SKUs of each warehouse."""
-
 _STORED_AS = ("assortment", "assortments", "levels")
 _SCHEMA = Schema(
     "a list of SKUs",
@@ -56,7 +53,8 @@ class SkuList:
     """The warehouses as they were written."""
 
     @classmethod
-    def of_plan(cls, plan: Plan, warehouses: Sequence[str | None]) -> "SkuList":
+    def of_plan(cls, plan: Sequence[pa.Array], warehouses: Sequence[str | None]) -> "SkuList":
+        """From the SKUs of each warehouse."""
         at = np.repeat(np.arange(len(plan)), [len(skus) for skus in plan])
         return cls("the plan", pa.concat_arrays(plan), pc.utf8_lower(pa.array(warehouses, pa.large_string())).take(at))
 

@@ -2,37 +2,31 @@
 
 from dataclasses import replace
 
-import numpy as np
-import pandas as pd
-
-from batchkit.errors import InputError, check_count, check_range, warn_of_idle
-from batchkit.executor import SERIAL, Executor
+from batchkit.errors import InputError, check_choice, check_count, check_range, warn_of_idle
+from batchkit.executor import Executor
 from batchkit.reading.dates import Moment, show_moment
 from batchkit.reading.opening import TableInput
 from batchkit.reading.table import Table
 from batchkit.results import accounted
-from jdplace.assortment.estimate import caveats
-from jdplace.assortment.front_end import Window, Wishes, by_site, read_inputs
-from jdplace.assortment.methods import check_half_life
-from jdplace.assortment.tables import stacked
-from jdplace.defaults import SAFETY_FACTOR
-from jdplace.demand.expectation import Evidence, expecting
-from jdplace.demand.history import History, extent, parse_cycle
-from jdplace.demand.holdout import Holdout, own_parts
+from jdplace.cuts.exactly_k import Search
+from jdplace.defaults import SAFETY_FACTOR, STOCK_METHODS
+from jdplace.demand.history import History
 from jdplace.orders.catalogue import named, read_catalogue
 from jdplace.orders.lines import OrderInput
 from jdplace.orders.options import ReadOptions
 from jdplace.orders.sku_lists import SkuInput, warn_of_unsold
-from jdplace.stock.methods import StockMethod
-from jdplace.stock.replay import Served, restock_origin
+from jdplace.planning.calendar import Calendar, Window
+from jdplace.planning.folds import Holdout
+from jdplace.planning.inputs import read_inputs
+from jdplace.planning.planner import Method
+from jdplace.stock.planner import StockPlanner
 from jdplace.stock.result import StockPlan
-from jdplace.stock.shelf import MAX_SPACE, warn_of_guesses
-from jdplace.stock.sites import Request, Site, StockRules, stock_site
+from jdplace.stock.shelf import MAX_SPACE
+from jdplace.stock.sites import Request, stock_plan
 from jdplace.stock.tables import Amounts, read_on_hand
 
-_OF_THE_WHOLE_RUN = ("method", "restock", "safety_factor", "target_rate", "rows_read", "rows_dropped", "inputs")
-
 _UNUSUAL_PACE = 0.2
+"""A fifth more or fewer orders on the same shelves moves a rate by points. Less is within its range anyway."""
 
 
 def plan_stock(
@@ -132,44 +126,34 @@ def plan_stock(
     ([['a', 2]], 2)
     """
     _check_size(space, target_rate, capacity)
-    check_half_life(half_life)
-    length = parse_cycle(restock, "--restock")
-    chosen = StockMethod(method, safety_factor)
+    check_choice("--method", method, STOCK_METHODS)
+    chosen = Method(method, half_life, Search(seed=seed), safety_factor=safety_factor)
+    window = Window(cycle=cycle, train_cycles=train_cycles, since=since, until=until, restock=str(restock))
     executor = Executor(jobs, scheduler)
     if scheduler is not None and not by_warehouse:
         warn_of_idle("--scheduler", "--by-warehouse")
     products = read_catalogue(catalogue, reading, measures=True)
     held = None if on_hand is None else read_on_hand(on_hand, reading)
-    window = Window(cycle=cycle, train_cycles=train_cycles, since=since, until=until, restock=restock)
-    wishes = Wishes(pin=pin, exclude=exclude, forecast=forecast)
-    history, constraints = read_inputs(orders, reading, window, wishes, by_warehouse=by_warehouse)
+    history, calendar, constraints = read_inputs(
+        orders, reading, window, by_warehouse=by_warehouse, pin=pin, exclude=exclude, forecast=forecast
+    )
+    assert calendar is not None
     if half_life is not None:
         history.need_cycles("--half-life")
-    if by_warehouse:
-        constraints = constraints.shared_out(history, half_life)
-    cycled = _in_cycles(history, window, length)
-    setting = StockRules(
-        length, history.length or cycled.end - cycled.start, constraints, products, capacity, half_life, seed
+    if calendar.restock > calendar.end - calendar.start:
+        raise InputError(
+            f"{history.orders.name}: --restock {restock} is longer than the history, which runs from "
+            f"{show_moment(calendar.start)} up to {show_moment(calendar.end)}. Shorten it, or select more orders."
+        )
+    holdout = Holdout.of(history.orders, calendar, seed) if estimate else None
+    stock = None if held is None else _on_hand(held, history, by_warehouse)
+    request = Request(restock, space, target_rate, holdout, stock)
+    planner = StockPlanner(
+        history, constraints, chosen, executor, calendar=calendar, catalogue=products, capacity=capacity
     )
-    request = Request(
-        setting=setting,
-        method=chosen,
-        space=space,
-        target_rate=target_rate,
-        origin=restock_origin(history.orders, since),
-        holdout=_holdout(cycled, length) if estimate else None,
-        on_hand=None if held is None else _on_hand(held, history, by_warehouse),
-        executor=SERIAL if by_warehouse else executor,
-    )
-    tasks = by_site(cycled) if by_warehouse else {None: cycled}
-    sites = dict(zip(tasks, executor.map(stock_site, request, list(tasks.items()), "Warehouses"), strict=True))
-    result = _together(sites, request, restock)
-    if request.holdout is not None and result.expected_rate is not None:
-        result = replace(result, expected_note=f"{result.expected_note}{_pace_in_words(cycled, request.holdout)}")
-    if products is not None:
-        guessed = {sku for site in sites.values() for sku in site.guessed}
-        share = sum(site.guessed_space for site in sites.values()) / (result.space_used or 1)
-        warn_of_guesses(products.table.name, len(guessed), share)
+    result = stock_plan(planner, request, by_warehouse=by_warehouse)
+    if holdout is not None and result.expected_rate is not None:
+        result = replace(result, expected_note=f"{result.expected_note}{_pace_in_words(history, calendar, holdout)}")
     return accounted(named(result, products, history.orders), history.orders.account)
 
 
@@ -181,35 +165,11 @@ def _check_size(space: float | None, target_rate: float | None, capacity: int | 
     check_count("--capacity", capacity or 0)
 
 
-def _in_cycles(history: History, window: Window, restock: int) -> History:
-    """The history, with cycles of its own if none were asked for."""
-    orders = history.orders
-    start, end = (history.start, history.end) if history.length else extent(orders, window.since, window.until)
-    if restock > end - start:
-        raise InputError(
-            f"{orders.name}: --restock {window.restock} is longer than the history, which runs from "
-            f"{show_moment(start)} up to {show_moment(end)}. Shorten it, or select more orders."
-        )
-    length = history.length or own_parts(orders.need_times("--restock"), restock)[0]
-    return History(orders, (end - start) / length, length, end)
-
-
-def _holdout(history: History, restock: int) -> Holdout:
-    """Orders held out at random would meet fuller shelves than real ones, so only later ones will do."""
-    holdout = Holdout.of(history, 0, restock)
-    gauges = tuple(
-        part for part in holdout.gauges if holdout.end - (part + 1) * holdout.length - history.start >= restock
-    )
-    folds = tuple(part for part in holdout.folds if part in gauges)
-    if holdout.length and folds:
-        return replace(holdout, folds=folds, gauges=gauges)
-    return Holdout((), (), too_short=bool(holdout.folds))
-
-
-def _pace_in_words(history: History, holdout: Holdout) -> str:
+def _pace_in_words(history: History, calendar: Calendar, holdout: Holdout) -> str:
     """Shelves last longer on quiet days, so a rate from unusual ones must say so."""
-    tested = np.isin(holdout.parts(history.orders), holdout.folds).sum() / (len(holdout.folds) * holdout.length)
-    change = tested / (len(history.orders) / (history.end - history.start)) - 1
+    folds = holdout.split(history)[: holdout.folds]
+    tested = sum(int(fold.is_test.sum()) for fold in folds) / sum(fold.end - fold.start for fold in folds)
+    change = tested / (len(history.orders) / (calendar.end - calendar.start)) - 1
     if abs(change) < _UNUSUAL_PACE:
         return ""
     if change < 0:
@@ -228,47 +188,3 @@ def _on_hand(table: Table, history: History, by_warehouse: bool) -> Amounts:
     if len(held.rows.skus) and not history.orders.holding(held.rows.skus).any():
         warn_of_unsold(held.rows, history.orders)
     return held
-
-
-def _together(sites: dict[str | None, Site], request: Request, restock: str) -> StockPlan:
-    if None in sites:
-        return _plan([sites[None]], sites[None].tables, request, restock)
-    names = next(iter(sites.values())).tables
-    tables = {name: stacked({str(at): site.tables[name] for at, site in sites.items()}) for name in names}
-    warehouses = {}
-    for name, site in sites.items():
-        figures = _plan([site], site.tables, request, restock).summary
-        warehouses[str(name)] = {key: figure for key, figure in figures.items() if key not in _OF_THE_WHOLE_RUN}
-    return replace(_plan(list(sites.values()), tables, request, restock), warehouses=warehouses)
-
-
-def _plan(sites: list[Site], tables: dict[str, pd.DataFrame], request: Request, restock: str) -> StockPlan:
-    served = Served.summed(site.served for site in sites)
-    levels = tables["levels"]
-    space = float(sum(site.space for site in sites))
-    result = StockPlan(
-        levels=levels,
-        curve=tables["curve"],
-        method=request.method.name,
-        restock=restock,
-        safety_factor=request.method.safety_factor,
-        orders=served.orders,
-        space=space,
-        space_used=min(float(levels["space"].sum()), space),  # a sum of tenths may round past it
-        skus_stocked=len(levels),
-        units_stocked=int(levels["level"].sum()),
-        orders_fulfilled=served.fulfilled,
-        fulfillment_rate=served.rate,
-        orders_unstocked=served.unstocked,
-        orders_short=served.short,
-        target_rate=request.target_rate,
-    )
-    if served.value:
-        result = replace(result, value=served.value, value_fulfilled=served.value_fulfilled, value_rate=served.aim)
-    if (moves := tables.get("transfers")) is not None:
-        send, surplus = moves[["send", "surplus"]].sum().tolist()
-        result = replace(result, transfers=moves, units_to_send=send, units_surplus=surplus)
-    if request.holdout is None:
-        return result
-    evidence = Evidence.summed([site.evidence for site in sites if site.evidence is not None])
-    return expecting(result, evidence, request.holdout, caveats(request.setting.constraints))

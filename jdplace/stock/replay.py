@@ -1,29 +1,16 @@
 """Orders as the shelves meet them, and what given levels serve."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
-from batchkit.arrays import Bools, Ints, offsets
+from batchkit.arrays import Ints, offsets
 from batchkit.errors import InputError
 from batchkit.lazy import cached_property
-from batchkit.reading.dates import Moment
-from jdplace.demand.history import extent
-from jdplace.kernels.shelves import SERVED, SHORT, UNSTOCKED, Picks, replay
+from jdplace.kernels.shelves import SERVED, SHORT, Picks, replay
 from jdplace.orders.order_types import Orders
-
-
-class Outcome(NamedTuple):
-    """Each order's fate, as in `kernels.shelves`, and the lines that found an empty shelf."""
-
-    fate: Ints
-    ran_out: Bools
-
-    @property
-    def served(self) -> Bools:
-        return self.fate == SERVED
+from jdplace.planning.calendar import Calendar
+from jdplace.planning.planner import Fulfillment
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,50 +49,18 @@ class Queue:
     def value(self) -> Ints | None:
         return None if self.orders.value is None else self.orders.value[self.turn]
 
-    def periods(self, restock: int, start: int, end: int | None = None) -> Ints:
-        """The first order of each period from `start` up to `end`, and the end of the last. None is empty."""
-        first = int(np.searchsorted(self.time, start))
-        last = len(self) if end is None else int(np.searchsorted(self.time, end))
-        period = (self.time[first:last] - start) // restock
-        return np.append(first + np.flatnonzero(np.diff(period, prepend=-1)), last)
+    def within(self, calendar: Calendar) -> slice:
+        """The orders of a stretch of time."""
+        return slice(*np.searchsorted(self.time, [calendar.start, calendar.end]).tolist())
 
-    def replay(self, periods: Ints, level: Ints) -> Outcome:
-        return Outcome(*replay(self.picks, periods, level))
+    def periods(self, calendar: Calendar) -> Ints:
+        """The first order of each restock period in a stretch of time, and the end of the last. None is empty."""
+        orders = self.within(calendar)
+        period = calendar.period_of(self.time[orders])
+        return np.append(orders.start + np.flatnonzero(np.diff(period, prepend=period[:1] - 1)), orders.stop)
 
-
-class Served(NamedTuple):
-    """The counts of a replay: orders, those served, and those lost to an absent SKU or to an empty shelf."""
-
-    orders: int
-    fulfilled: int
-    unstocked: int
-    short: int
-    value: float = 0.0
-    value_fulfilled: float = 0.0
-
-    @classmethod
-    def of(cls, queue: Queue, periods: Ints, level: Ints) -> "Served":
-        fate = queue.replay(periods, level).fate
-        counts = cls(len(fate), *(int(np.count_nonzero(fate == kind)) for kind in (SERVED, UNSTOCKED, SHORT)))
-        if queue.value is None:
-            return counts
-        value, unit = queue.value[periods[0] : periods[-1]], queue.orders.value_unit
-        return counts._replace(value=int(value.sum()) * unit, value_fulfilled=int(value @ (fate == SERVED)) * unit)
-
-    @classmethod
-    def summed(cls, sites: Iterable["Served"]) -> "Served":
-        return cls(*map(sum, zip(*sites, strict=True)))
-
-    @property
-    def rate(self) -> float:
-        return self.fulfilled / max(self.orders, 1)
-
-    @property
-    def aim(self) -> float:
-        """The share of the value that is served or, without one, of the orders."""
-        return self.value_fulfilled / self.value if self.value else self.rate
-
-
-def restock_origin(orders: Orders, since: Moment | None) -> int:
-    """Where restock periods count from: --since, or midnight of the first order's day."""
-    return extent(orders, since, None)[0]
+    def served(self, periods: Ints, level: Ints) -> Fulfillment:
+        """The replay of these periods."""
+        fate, _ = replay(self.picks, periods, level)
+        value = None if self.value is None else self.value[periods[0] : periods[-1]]
+        return Fulfillment.of(fate == SERVED, value, short=int(np.count_nonzero(fate == SHORT)))

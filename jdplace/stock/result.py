@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from batchkit.wording import amount, counted
-from jdplace.demand.expectation import Expecting
+from jdplace.planning.expectation import Expecting
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

@@ -4,7 +4,7 @@ Each scenario is a past period, recent ones more often. It keeps its real number
 busy days stay busy, and most of its orders are redrawn from the whole history.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -14,20 +14,27 @@ from batchkit.errors import InputError
 from batchkit.executor import generator
 from batchkit.lazy import cached_property
 from jdplace.defaults import RECENT_HALF_LIFE
-from jdplace.demand.history import History
-from jdplace.demand.trend import Blend, last_splits
+from jdplace.demand.trend import Blend
 from jdplace.kernels.shelves import Picks
 from jdplace.orders.order_types import values_alone
+from jdplace.planning.calendar import Calendar
+from jdplace.planning.folds import last_cycles
 from jdplace.stock.replay import Queue
 
 _REDRAWN = 0.7
+"""The share of orders redrawn. Those that stay keep a period's own character, such as a run on one SKU."""
 _TIMES_THE_HISTORY = 4
-_MOST_TIMES = 50
-_FEWEST_LINES = 400_000
+"""How many scenarios are drawn for each real period. Beyond that, new draws mostly repeat the same orders."""
+_FEWEST_LINES, _MOST_TIMES = 400_000, 50
+"""So many lines cost about a second, so a short history is drawn from more often: up to this many times."""
 _MOST_LINES = 3_000_000
+"""This bounds the time and the memory of the cut."""
 _FEWEST_SCENARIOS = 24
+"""With fewer, no level could tell a SKU's usual demand from that of its one busy period in twenty."""
 _MOST_ORDERS_TO_FIT = 500_000
+"""Fitting the blend of half-lives to more would take as long as the plan."""
 _MOST_GROWTH = 4
+"""A few orders cannot say what many will look like, so a forecast repeats none more often than this."""
 MAX_FORECAST_ORDERS = 50_000_000
 
 
@@ -64,25 +71,27 @@ class Scenarios(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Past:
-    """The orders of a queue from `start` up to `end`, which are all that a plan may see."""
+    """The orders of a queue in a calendar's time, which are all that a plan may see."""
 
     queue: Queue
-    start: int
-    end: int
-    cycle: int
-    restock: int
+    calendar: Calendar
     half_life: float | None = None
     outlook: PeriodForecast | None = None
 
     @cached_property
-    def edges(self) -> Ints:
-        """The first order of each whole period, counted back from the end, and the end of the last."""
-        periods = max((self.end - self.start) // self.restock, 1)
-        return np.searchsorted(self.queue.time, self.end - self.restock * np.arange(periods, -1, -1))
+    def orders(self) -> slice:
+        return self.queue.within(self.calendar)
 
     @cached_property
-    def orders(self) -> slice:
-        return slice(*np.searchsorted(self.queue.time, [self.start, self.end]).tolist())
+    def edges(self) -> Ints:
+        """The first order of each whole restock period, and the end of the last.
+
+        A period that is cut short would seem to need little stock. It serves only if the whole ones have no orders.
+        """
+        edges = np.searchsorted(self.queue.time, self.calendar.deliveries(whole=True))
+        if len(edges) and edges[0] < edges[-1]:
+            return edges
+        return np.searchsorted(self.queue.time, self.calendar.deliveries(whole=False))
 
     @cached_property
     def weight(self) -> Floats:
@@ -112,8 +121,6 @@ class Past:
         first = self.orders.start
         chance = np.append(0, np.cumsum(self._recency()))
         sizes = np.diff(self.edges)
-        if not sizes.any():  # only the oldest, partial period has orders
-            return replace(self, start=self.start - self.restock).scenarios(seed)
         usual = np.diff(chance[self.edges - first]) / np.maximum(sizes, 1)
         chosen = _evenly(np.append(0, np.cumsum(usual)), self._count(int(np.count_nonzero(sizes))))
         start = offsets(sizes[chosen])
@@ -136,13 +143,15 @@ class Past:
 
     def _recency(self) -> Floats:
         """Each order's chance: by the user's half-life, or else half by a usual one and half by a fitted blend."""
-        age = (self.end - self.queue.time[self.orders]) / self.cycle
+        calendar = self.calendar
+        age = (calendar.end - self.queue.time[self.orders]) / calendar.cycle
         chance = 0.5 ** ((age - age.min()) / (self.half_life or RECENT_HALF_LIFE))
-        cycles = (self.end - self.start) / self.cycle
-        if self.half_life is not None or cycles < 2 or len(age) > _MOST_ORDERS_TO_FIT:
+        if self.half_life is not None or calendar.cycles < 2 or len(age) > _MOST_ORDERS_TO_FIT:
             return chance
-        splits = last_splits(History(self.queue.orders.during(self.start, self.end), cycles, self.cycle, self.end))
-        fitted = Blend.fit(splits).order_weights(age, cycles) if splits else chance
+        folds = last_cycles(calendar.history(self.queue.orders.during(calendar.start, calendar.end)))
+        if not folds:
+            return chance
+        fitted = Blend.fit((fold.past, fold.test) for fold in folds).order_weights(age, calendar.cycles)
         return chance / chance.sum() + fitted / (fitted.sum() or 1)
 
 

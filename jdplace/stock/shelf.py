@@ -9,9 +9,10 @@ from batchkit.arrays import Bools, Floats, Ints
 from batchkit.errors import InputError
 from batchkit.lazy import cached_property
 from jdplace.cuts.weighted_problem import Rules
-from jdplace.kernels.step_order import Ladder, fill
+from jdplace.kernels.step_order import StepOrder, fill
 from jdplace.orders.catalogue import Catalogue
 from jdplace.orders.order_types import Orders
+from jdplace.planning.constraints import at_warehouse
 
 log = logging.getLogger(__name__)
 
@@ -53,17 +54,17 @@ class Shelf:
 
     def check_pins(self, space: float, warehouse: str | None) -> None:
         if self.space(self.floor) > space * _ROUNDING:
-            at = "" if warehouse is None else f" at {warehouse}"
+            at = at_warehouse(warehouse)
             raise InputError(
                 f"One pack of each pinned SKU{at} takes {self.space(self.floor):,g} of space, and there is {space:,g}. "
                 "Pin fewer, or raise --space."
             )
 
-    def fill(self, ladder: Ladder, space: float) -> Ints:
-        """The levels that a ladder gives within the space and the capacity, pins first."""
-        skus = len(self.pack) if self.capacity is None else self.capacity
+    def fill(self, steps: StepOrder, space: float) -> Ints:
+        """The levels that some steps give within the space and the capacity, pins first."""
+        skus = len(self.pack) if self.capacity is None else min(self.capacity, len(self.pack))
         left = max(space * _ROUNDING - self.space(self.floor), 0.0)
-        return fill(ladder, self.floor, self.volume, self.pack, left, int(skus - self.rules.pinned.sum()))
+        return fill(steps, self.floor, self.volume, self.pack, left, int(skus - self.rules.pinned.sum()))
 
     def in_packs(self, units: Floats) -> Ints:
         """Rounded up, but not for the last bit of a floating-point sum."""

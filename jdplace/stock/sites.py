@@ -1,7 +1,6 @@
-"""Levels for one warehouse, with their replay, their curve and their expected rate."""
+"""Levels with their replay, their curve and their expected rate, for one warehouse or for each on its own."""
 
 import logging
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -9,155 +8,150 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from batchkit.arrays import Ints
-from batchkit.executor import Executor
-from jdplace.assortment.constraints import Constraints
-from jdplace.assortment.tables import frame
-from jdplace.demand.expectation import Evidence
-from jdplace.demand.history import History
-from jdplace.demand.holdout import FEWEST_ORDERS, Holdout
-from jdplace.kernels.step_order import Ladder
-from jdplace.orders.catalogue import Catalogue
-from jdplace.stock.estimate import Rehearsal, least_space
-from jdplace.stock.methods import Stocker, StockMethod
-from jdplace.stock.replay import Queue, Served
-from jdplace.stock.scenarios import Past, PeriodForecast
-from jdplace.stock.shelf import Shelf
+from batchkit.results import frame
+from jdplace.planning.expectation import expecting, mean_rate
+from jdplace.planning.folds import FEWEST_ORDERS, Holdout
+from jdplace.planning.holdout import CrossValidation, Evidence
+from jdplace.planning.planner import Fulfillment
+from jdplace.planning.warehouses import Tables, merged, plan_apart
+from jdplace.stock.planner import StockPlanner
+from jdplace.stock.result import StockPlan
+from jdplace.stock.shelf import warn_of_guesses
 from jdplace.stock.tables import Amounts, transfers
+from jdplace.stock.target import least_space
 
 log = logging.getLogger(__name__)
 
 _CURVE = (0.125, 0.25, 0.375, 0.5, 0.625, 0.75, 0.875, 1, 1.25, 1.5, 1.75, 2, 2.5, 3, 4)
-"""Multiples of the space."""
-
-
-class StockRules(NamedTuple):
-    """How stock is planned. `forecast_span` is the time that a forecast is for, in microseconds like `restock`."""
-
-    restock: int
-    forecast_span: int
-    constraints: Constraints
-    catalogue: Catalogue | None = None
-    capacity: int | None = None
-    half_life: float | None = None
-    seed: int = 0
-
-    def stocker(self, history: History, warehouse: str | None = None, threads: int = 1) -> Stocker:
-        orders = self.constraints.with_listed_skus(history.orders, [warehouse])
-        rules = self.constraints.rules(orders, warehouse, self.capacity)
-        outlook = None
-        if self.constraints.forecast is not None:
-            forecast = self.constraints.forecast.at(warehouse)
-            outlook = PeriodForecast(forecast.of(orders) * self.restock / self.forecast_span, forecast.in_units)
-        past = Past(Queue.of(orders), history.start, history.end, history.length, self.restock, self.half_life, outlook)
-        return Stocker(past, Shelf.of(orders, self.catalogue, rules, self.capacity), self.seed, threads)
+"""The multiples of the space at which the curve is drawn. They lie closer where it bends most."""
 
 
 class Request(NamedTuple):
-    """What is asked at every warehouse. The replay's periods count from `origin`."""
+    """What is asked at every warehouse. Without a `holdout`, nothing is estimated."""
 
-    setting: StockRules
-    method: StockMethod
+    restock: str
     space: float | None
     target_rate: float | None
-    origin: int
     holdout: Holdout | None
     on_hand: Amounts | None
-    executor: Executor
 
 
-class Site(NamedTuple):
+class _Site(NamedTuple):
     """`guessed` is the SKUs whose volume is not known, and `guessed_space` what their levels take."""
 
-    tables: dict[str, pd.DataFrame]
+    tables: Tables
     space: float
-    served: Served
-    evidence: Evidence | None
+    served: Fulfillment
+    evidence: Evidence
     guessed: list[str]
     guessed_space: float
 
 
-def stock_site(request: Request, task: tuple[str | None, History]) -> Site:
-    warehouse, history = task
-    method, executor = request.method, request.executor
-    stocker = request.setting.stocker(history, warehouse, executor.threads)
-    queue, shelf = stocker.past.queue, stocker.shelf
-    periods = queue.periods(request.setting.restock, request.origin)
-    rehearsal = None if request.holdout is None else Rehearsal(stocker, method, request.holdout, executor)
-    space = _space_for(request, stocker, rehearsal, periods) if request.space is None else request.space
-    shelf.check_pins(space, warehouse)
-    ladder, rehearsed = executor.both(
-        lambda: stocker.ladder(method, space), lambda: rehearsal.ladders(space) if rehearsal else []
-    )
-    level = shelf.fill(ladder, space)
-    drawn, evidence = executor.both(
-        lambda: _curve(stocker, method, ladder, space, periods),
-        lambda: rehearsal.evidence(rehearsed, space) if rehearsal else None,
-    )
-    curve, from_tuned = drawn
-    if rehearsal and rehearsal.orders >= FEWEST_ORDERS:
-        rough = rehearsal.ladders(None)
+def stock_plan(planner: StockPlanner, request: Request, *, by_warehouse: bool) -> StockPlan:
+    sites = plan_apart(_stock_site, request, planner, by_warehouse=by_warehouse)
+    result = merged(sites, partial(_summed, planner, request))
+    if planner.catalogue is not None:
+        guessed = {sku for site in sites.values() for sku in site.guessed}
+        share = sum(site.guessed_space for site in sites.values()) / (result.space_used or 1)
+        warn_of_guesses(planner.catalogue.table.name, len(guessed), share)
+    return result
+
+
+def _stock_site(request: Request, planner: StockPlanner) -> _Site:
+    shelf, skus, executor = planner.shelf, planner.queue.orders.skus, planner.executor
+    validation = CrossValidation(planner, request.holdout or Holdout(), executor.local)
+    space = _space_for(request.target_rate or 0, validation) if request.space is None else request.space
+    shelf.check_pins(space, planner.warehouse)
+    steps, scores = executor.both(partial(planner.steps_for, space), partial(validation.scores, space))
+    drawn, evidence = executor.both(partial(_curve, planner, space), partial(validation.evidence, scores, space))
+    curve, is_tuned = drawn
+    if evidence.is_enough:
         curve["expected_rate"] = [
-            rehearsal.rate(rehearsed if is_tuned else rough, size, by_value=False)
-            for is_tuned, size in zip(from_tuned, curve["space"], strict=True)
+            _expected_rate(validation, size, space if tuned else None)
+            for size, tuned in zip(curve["space"], is_tuned, strict=True)
         ]
-    skus = queue.orders.skus
-    tables = {"levels": _level_table(stocker, level), "curve": curve}
+    level = shelf.fill(steps, space)
+    taken = level * shelf.volume
+    largest = np.argsort(-taken, kind="stable")[: np.count_nonzero(level)]
+    tables = {"levels": frame(sku=skus.take(largest), level=level[largest], space=taken[largest]), "curve": curve}
     if request.on_hand is not None:
-        tables["transfers"] = transfers(skus.filter(level > 0), level[level > 0], *request.on_hand.at(warehouse))
-    served = Served.of(queue, periods, level)
-    return Site(
-        tables, space, served, evidence, skus.filter(shelf.guessed).to_pylist(), shelf.space(level * shelf.guessed)
-    )
+        held = request.on_hand.at(planner.warehouse)
+        tables["transfers"] = transfers(skus.filter(level > 0), level[level > 0], *held)
+    guessed = skus.filter(shelf.guessed).to_pylist()
+    return _Site(tables, space, planner.served(steps, space), evidence, guessed, shelf.space(level * shelf.guessed))
 
 
-def _space_for(request: Request, stocker: Stocker, rehearsal: Rehearsal | None, periods: Ints) -> float:
-    target = request.target_rate or 0
-    queue, shelf = stocker.past.queue, stocker.shelf
-    if rehearsal and rehearsal.orders >= FEWEST_ORDERS:
-        return least_space(target, rehearsal.ladders, partial(rehearsal.rate, by_value=True), shelf)
-    if not len(queue):
-        return shelf.space(shelf.floor)
+def _space_for(target: float, validation: CrossValidation[StockPlanner]) -> float:
+    planner = validation.planner
+    if sum(np.ptp(fold.periods) for fold in validation.folds) >= FEWEST_ORDERS:
+        return least_space(target, planner, validation.folds, partial(mean_rate, holdout=validation.holdout))
+    if not len(planner.queue):
+        return planner.shelf.space(planner.shelf.floor)
     log.warning(
         "Without an expected rate, --target-rate is met on the training orders only. Later ones will fall short."
     )
-
-    def ladders(space: float | None) -> list[Ladder]:
-        return [stocker.rough_ladder(request.method) if space is None else stocker.ladder(request.method, space)]
-
-    def rate(found: Sequence[Ladder], space: float) -> float:
-        return Served.of(queue, periods, shelf.fill(found[0], space)).aim
-
-    return least_space(target, ladders, rate, shelf)
+    return least_space(target, planner, [planner], lambda scores: scores[0].value_rate)
 
 
-def _level_table(stocker: Stocker, level: Ints) -> pd.DataFrame:
-    space = level * stocker.shelf.volume
-    order = np.argsort(-space, kind="stable")[: np.count_nonzero(level)]
-    return frame(sku=stocker.past.queue.orders.skus.take(order), level=level[order], space=space[order])
-
-
-def _curve(
-    stocker: Stocker, method: StockMethod, ladder: Ladder, space: float, periods: Ints
-) -> tuple[pd.DataFrame, list[bool]]:
-    """The curve, and which points are from the ladder tuned to the plan's space. The rough one gave the others."""
-    queue, shelf = stocker.past.queue, stocker.shelf
-    rough = stocker.rough_ladder(method)
-    baselines = {name: stocker.rough_ladder(replace(method, name=name)) for name in ("unit-ranking", "safety-stock")}
-
-    def replayed(steps: Ladder, size: float) -> tuple[Served, Ints]:
-        level = shelf.fill(steps, size)
-        return Served.of(queue, periods, level), level
-
+def _curve(planner: StockPlanner, space: float) -> tuple[pd.DataFrame, list[bool]]:
+    """The curve, and which points are from the steps made for the plan's space. The rough ones gave the others."""
+    shelf, method = planner.shelf, planner.method.name
+    baselines = {
+        name: None if name == method else planner.rough_steps_by(name) for name in ("unit-ranking", "safety-stock")
+    }
     rows = []
-    from_tuned = []
+    is_tuned = []
     for size in sorted({space * times for times in _CURVE if times >= 1 or space * times >= shelf.space(shelf.floor)}):
-        tuned = replayed(ladder, size)
-        best = tuned if size == space else max(tuned, replayed(rough, size), key=lambda found: found[0].aim)
-        served, level = best
-        row = {"space": float(size), "skus_stocked": np.count_nonzero(level), "fulfillment_rate": served.rate}
+        rivals = [planner.steps_for(space), planner.rough_steps][: 1 if size == space else 2]
+        scores = [planner.served(steps, size) for steps in rivals]
+        best = int(np.argmax([score.value_rate for score in scores]))
+        served, skus = scores[best], np.count_nonzero(shelf.fill(rivals[best], size))
+        row = {"space": float(size), "skus_stocked": skus, "fulfillment_rate": served.rate}
         for name, steps in baselines.items():
-            row[f"{name.replace('-', '_')}_rate"] = (served if name == method.name else replayed(steps, size)[0]).rate
-        from_tuned.append(best is tuned)
-        rows.append(row if queue.value is None else row | {"value_rate": served.aim})
-    return pd.DataFrame(rows), from_tuned
+            row[f"{name.replace('-', '_')}_rate"] = (served if steps is None else planner.served(steps, size)).rate
+        is_tuned.append(best == 0)
+        rows.append(row if planner.queue.value is None else row | {"value_rate": served.value_rate})
+    return pd.DataFrame(rows), is_tuned
+
+
+def _expected_rate(validation: CrossValidation[StockPlanner], size: float, tuned_to: float | None) -> float:
+    """At one point of the curve, from the same kind of steps as gave that point."""
+    scores = [
+        fold.served(fold.rough_steps if tuned_to is None else fold.steps_for(tuned_to), size).by_count()
+        for fold in validation.folds
+    ]
+    return mean_rate(scores, validation.holdout)
+
+
+def _summed(planner: StockPlanner, request: Request, sites: list[_Site], tables: Tables) -> StockPlan:
+    """The result for one or more warehouses."""
+    served = Fulfillment.summed(site.served for site in sites)
+    levels = tables["levels"]
+    space = float(sum(site.space for site in sites))
+    result = StockPlan(
+        levels=levels,
+        curve=tables["curve"],
+        method=planner.method.name,
+        restock=request.restock,
+        safety_factor=planner.method.safety_factor,
+        orders=served.orders,
+        space=space,
+        space_used=min(float(levels["space"].sum()), space),  # a sum of tenths may round past it
+        skus_stocked=len(levels),
+        units_stocked=int(levels["level"].sum()),
+        orders_fulfilled=int(served.fulfilled),
+        fulfillment_rate=served.rate,
+        orders_unstocked=served.unstocked,
+        orders_short=served.short,
+        target_rate=request.target_rate,
+    )
+    orders = planner.history.orders
+    if orders.value is not None and served.value:
+        value, fulfilled = served.value * orders.value_unit, served.value_fulfilled * orders.value_unit
+        result = replace(result, value=value, value_fulfilled=fulfilled, value_rate=served.value_rate)
+    if (moves := tables.get("transfers")) is not None:
+        send, surplus = moves[["send", "surplus"]].sum().tolist()
+        result = replace(result, transfers=moves, units_to_send=send, units_surplus=surplus)
+    if request.holdout is None:
+        return result
+    return expecting(result, Evidence.summed([site.evidence for site in sites]), request.holdout, planner)

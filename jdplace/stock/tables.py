@@ -13,8 +13,8 @@ from batchkit.errors import InputError, some
 from batchkit.reading.opening import TableInput
 from batchkit.reading.schema import Role, Schema
 from batchkit.reading.table import Table
-from batchkit.results import Result
-from jdplace.assortment.tables import frame
+from batchkit.results import Result, frame
+from jdplace.kernels.shelves import replay
 from jdplace.orders.columns import SKU, WAREHOUSE
 from jdplace.orders.options import ReadOptions
 from jdplace.orders.order_types import Orders, positions
@@ -111,7 +111,8 @@ def transfers(skus: pa.Array, level: Ints, held: pa.Array, on_hand: Floats) -> p
 
 def shortages(queue: Queue, periods: Ints, level: Ints) -> pd.DataFrame:
     """The SKUs whose empty shelves let orders down in a replay of the whole queue, worst first."""
-    lines = np.flatnonzero(queue.replay(periods, level).ran_out)
+    _, ran_out = replay(queue.picks, periods, level)
+    lines = np.flatnonzero(ran_out)
     sku = queue.picks.sku[lines]
     period = np.searchsorted(queue.picks.start[periods], lines, side="right")
     orders = np.bincount(sku, minlength=len(level))

@@ -1,4 +1,4 @@
-"""The tables that sum up a backtest."""
+"""The tables that sum up a backtest. A `size` is a capacity or a space, until `with_named_sizes` says which."""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -7,15 +7,15 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from jdplace.assortment.tables import frame
+from batchkit.results import frame
 from jdplace.orders.order_types import positions
-from jdplace.orders.sku_lists import Plan
-from jdplace.studies.plan_and_score import Stocked
+from jdplace.planning.planner import Plan
 
 Plans = Mapping[tuple[str, float, int], Plan]
-"""By method, capacity and cycle."""
+"""By method, size and cycle."""
 
 _LONGEST_LAG = 26
+"""Half a year of weekly cycles. The work grows with the lag, and the table is for a chart."""
 
 
 def with_interval(gains: "pd.core.groupby.SeriesGroupBy") -> pd.DataFrame:
@@ -26,8 +26,8 @@ def with_interval(gains: "pd.core.groupby.SeriesGroupBy") -> pd.DataFrame:
 
 
 def gain_table(table: pd.DataFrame) -> pd.DataFrame:
-    """A row per method and capacity, with every cycle counting the same."""
-    groups = table.groupby(["method", "capacity"], sort=False)
+    """A row per method and size, with every cycle counting the same."""
+    groups = table.groupby(["method", "size"], sort=False)
     means = groups[["fulfillment_rate", "ranking_rate", "recent_ranking_rate", "gap_to_hindsight", "churn"]].mean()
     counts = groups.agg(
         cycles=("gain", "size"), cycles_lost=("gain", lambda gain: (gain < 0).sum()), sees_future=("sees_future", "any")
@@ -38,9 +38,9 @@ def gain_table(table: pd.DataFrame) -> pd.DataFrame:
 
 def with_switch_costs(table: pd.DataFrame, plans: Plans, rates: Mapping[tuple[str, float, int], float]) -> pd.DataFrame:
     """The table for plans that were carried from cycle to cycle. The first cycle has no new rates."""
-    keys = zip(table["method"], table["capacity"], table["cycle"], strict=True)
+    keys = zip(table["method"], table["size"], table["cycle"], strict=True)
     rate = pd.Series([rates.get(key, np.nan) for key in keys]).fillna(table["fulfillment_rate"])
-    hindsight = np.maximum(table["hindsight_rate"], rate.groupby([table["cycle"], table["capacity"]]).transform("max"))
+    hindsight = np.maximum(table["hindsight_rate"], rate.groupby([table["cycle"], table["size"]]).transform("max"))
     return table.assign(
         rate_without_switch_cost=table["fulfillment_rate"],
         churn_without_switch_cost=table["churn"],
@@ -59,50 +59,53 @@ def churn(table: pd.DataFrame, plans: Plans) -> list[float]:
         1 - _shared(plans[method, size, cycle], plans[method, size, cycle - 1])
         if (method, size, cycle - 1) in plans
         else np.nan
-        for method, size, cycle in zip(table["method"], table["capacity"], table["cycle"], strict=True)
+        for method, size, cycle in zip(table["method"], table["size"], table["cycle"], strict=True)
     ]
 
 
 def persistence_table(plans: Plans) -> pd.DataFrame:
     """The mean share of an assortment that is stocked some cycles later, and that stayed all along."""
     shares = defaultdict(list)
-    for (method, capacity, cycle), plan in plans.items():
+    for (method, size, cycle), plan in plans.items():
         staying = plan
         lag = 0
-        while lag <= _LONGEST_LAG and (later := plans.get((method, capacity, cycle + lag))) is not None:
+        while lag <= _LONGEST_LAG and (later := plans.get((method, size, cycle + lag))) is not None:
             staying = _common(staying, later)
-            shares[method, capacity, lag].append((_shared(plan, later), _shared(plan, staying)))
+            shares[method, size, lag].append((_shared(plan, later), _shared(plan, staying)))
             lag += 1
     rows = [(*key, *np.mean(values, axis=0), len(values)) for key, values in sorted(shares.items())]
     return pd.DataFrame(
-        rows, columns=["method", "capacity", "cycles_later", "still_stocked", "never_dropped", "assortments"]
+        rows, columns=["method", "size", "cycles_later", "still_stocked", "never_dropped", "assortments"]
     )
 
 
 def assortment_table(plans: Plans, warehouses: Sequence[str | None]) -> pd.DataFrame:
     tables = [
-        frame(sku=skus).assign(cycle=cycle, method=method, capacity=capacity, warehouse=warehouse)
-        for (method, capacity, cycle), plan in plans.items()
-        for warehouse, skus in zip(warehouses, plan, strict=True)
+        frame(sku=skus).assign(cycle=cycle, method=method, size=size, warehouse=warehouse)
+        for (method, size, cycle), plan in plans.items()
+        for warehouse, skus in zip(warehouses, plan.skus, strict=True)
     ]
-    table = pd.concat(tables, ignore_index=True)[["cycle", "method", "capacity", "warehouse", "sku"]]
-    if levels := [plan.level for plan in plans.values() if isinstance(plan, Stocked)]:
+    table = pd.concat(tables, ignore_index=True)[["cycle", "method", "size", "warehouse", "sku"]]
+    if levels := [level for plan in plans.values() for level in plan.levels or ()]:
         table["level"] = np.concatenate(levels)
     return table if any(warehouses) else table.drop(columns="warehouse")
 
 
-def by_space(table: pd.DataFrame) -> pd.DataFrame:
-    """For a table whose capacities are spaces. The number of SKUs then has no limit."""
-    spaced = table.assign(capacity=pd.array([None] * len(table), "Int64"))
-    spaced.insert(table.columns.get_loc("capacity") + 1, "space", table["capacity"].astype(float))
-    return spaced
+def with_named_sizes(table: pd.DataFrame, *, are_spaces: bool) -> pd.DataFrame:
+    """The table with `capacity` for `size`. Beside a `space` that is blank, since the number of SKUs has no limit."""
+    if not are_spaces:
+        return table.rename(columns={"size": "capacity"})
+    table = table.astype({"size": float}).rename(columns={"size": "space"})
+    table.insert(table.columns.get_loc("space"), "capacity", pd.array([None] * len(table), "Int64"))
+    return table
 
 
 def _common(plan: Plan, other: Plan) -> Plan:
-    return tuple(skus.filter(positions(skus, others) >= 0) for skus, others in zip(plan, other, strict=True))
+    pairs = zip(plan.skus, other.skus, strict=True)
+    return Plan(tuple(skus.filter(positions(skus, others) >= 0) for skus, others in pairs))
 
 
 def _shared(plan: Plan, other: Plan) -> float:
     """The share of a plan that another also stocks."""
-    size = sum(map(len, plan))
-    return sum(map(len, _common(plan, other))) / size if size else 1.0
+    size = sum(map(len, plan.skus))
+    return sum(map(len, _common(plan, other).skus)) / size if size else 1.0

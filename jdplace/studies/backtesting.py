@@ -9,36 +9,35 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from batchkit.errors import InputError, check_choice, check_count, check_filled, check_range, warn_of_idle
-from batchkit.executor import Executor, generator
+from batchkit.errors import InputError, check_count, warn_of_idle
+from batchkit.executor import Executor
 from batchkit.reading.dates import Moment
 from batchkit.reading.opening import TableInput
 from batchkit.results import Result, accounted
 from batchkit.wording import counted
-from jdplace.assortment.constraints import check_switching
-from jdplace.assortment.front_end import Window, Wishes
-from jdplace.assortment.methods import Recipe, check_half_life
+from jdplace.assortment.auto import check_cycles
 from jdplace.cuts.exactly_k import Search
-from jdplace.defaults import BATCHES, RECENT_HALF_LIFE, SAFETY_FACTOR
-from jdplace.demand.forecasts import Forecast
-from jdplace.demand.history import History, extent, parse_cycle, too_few_cycles
-from jdplace.demand.trend import fold_ages
+from jdplace.defaults import BATCHES, SAFETY_FACTOR
 from jdplace.network.topology import TopologyInput, read_topology
 from jdplace.orders.catalogue import named, read_catalogue
 from jdplace.orders.lines import OrderInput
 from jdplace.orders.options import ReadOptions
-from jdplace.orders.order_types import Orders, alone
-from jdplace.orders.sku_lists import Plan, SkuInput, SkuList
+from jdplace.orders.sku_lists import SkuInput, SkuList
+from jdplace.planning.calendar import Calendar, Window
+from jdplace.planning.constraints import check_switching
+from jdplace.planning.folds import Fold, ages_to_test
+from jdplace.planning.inputs import read_inputs
+from jdplace.planning.planner import Method, Plan, Planner
 from jdplace.studies.backtest_tables import (
     assortment_table,
-    by_space,
     churn,
     gain_table,
     persistence_table,
+    with_named_sizes,
     with_switch_costs,
 )
-from jdplace.studies.plan_and_score import Contender, News, Planner
-from jdplace.studies.study_inputs import set_up, set_up_shelves
+from jdplace.studies.contenders import Contender, contenders_of
+from jdplace.studies.planners import capacities_to_try, planner_for, spaces_to_try
 
 log = logging.getLogger(__name__)
 
@@ -113,35 +112,21 @@ class Backtest(Result):
         return lines
 
 
-class _Trial(NamedTuple):
-    orders: Orders
+class _Contest(NamedTuple):
+    """`cycles` has the `since`, `start` and `end` of each tested cycle's fold, by the cycle's number."""
+
     planner: Planner
     contenders: list[Contender]
-    capacities: list[float]
-    start: int
-    length: int
-    train_cycles: int
-    recent: float
-    seed: int
+    baselines: list[Contender]
+    sizes: list[float]
+    cycles: dict[int, tuple[int, int, int]]
 
-    def split(self, number: int) -> tuple[History, Orders]:
-        """The training cycles before a cycle, and its own orders."""
-        begin = self.start + number * self.length
-        time = self.orders.need_times("--cycle")
-        seen = (time < begin) & (time >= begin - self.train_cycles * self.length)
-        history = History(alone(self.orders, seen), self.train_cycles, self.length, begin)
-        return history, self.orders.during(begin, begin + self.length)
-
-    def forecast(self, contender: Contender, number: int, history: History, test: Orders) -> Forecast | None:
-        if contender.sigma is None:
-            return None
-        return _oracle(history, test, self.planner, contender.sigma, generator(self.seed, "oracle", number))
+    def on(self, cycle: int) -> Planner:
+        return self.planner.on(Fold(self.planner.history, *self.cycles[cycle]))
 
 
-class _Tested(NamedTuple):
-    orders: int
-    rows: list[dict[str, Any]]
-    plans: dict[tuple[str, float], Plan]
+_Key = tuple[str, float, int]
+"""A method's label, a size and a cycle."""
 
 
 def backtest(
@@ -244,200 +229,153 @@ def backtest(
     1      3     251              0.31          0.29
     """
     products = read_catalogue(catalogue, reading, measures=spaces is not None)
-    length = parse_cycle(cycle)
-    executor = Executor(jobs, scheduler)
     check_count("--train-cycles", train_cycles, 1)
-    check_half_life(half_life)
-    recipe = Recipe(batches=batches, batch_size=batch_size, search=Search(effort, seed))
+    window = Window(cycle=str(cycle), since=since, until=until, restock=restock)
+    executor = Executor(jobs, scheduler)
+    settings = Method("", half_life, Search(effort, seed), batches, batch_size)
     check_switching(switch_cost, switch_mode)
     topology = None if network is None else read_topology(network)
     if not switch_cost and switch_mode != "constant":
         warn_of_idle("--switch-mode", "--switch-cost")
     if not switch_cost and topology is not None:
         topology.warn_of_own_settings("switch_cost", without="--switch-cost")
-    window = Window(cycle=cycle, train_cycles=train_cycles, since=since, until=until, restock=restock)
-    wishes = Wishes(pin=pin, exclude=exclude, switch_cost=switch_cost)
-    if spaces is None and restock is None:
-        selected, planner, sizes = set_up(orders, topology, recipe, capacities, window, wishes, reading)
-    elif capacities is None and topology is None and not switch_cost:
-        selected, planner, sizes = set_up_shelves(orders, products, recipe, spaces, window, wishes, reading)
-    else:
+    are_spaces = spaces is not None or restock is not None
+    if are_spaces and (capacities is not None or topology is not None or switch_cost):
         raise InputError("--spaces and --restock go with none of --capacities, --network and --switch-cost.")
+    sizes = spaces_to_try(spaces, window) if are_spaces else capacities_to_try(capacities, topology)
     if not sizes:
         raise InputError("Give the capacities to test with --capacities.")
-    contenders = _contenders(planner, methods, sigmas, half_life, train_cycles)
-    if not any(contender.method == "bagging" for contender in contenders):
-        recipe.warn_of_batches("bagging among the --methods")
-    start, end = extent(selected, since, until)
-    cycles = (end - start) // length
-    if cycles <= train_cycles:
-        raise too_few_cycles(selected, start, end, cycle, train_cycles + 1)
-    if cycles > MAX_CYCLES:
+    locate = None if topology is None else topology.locate
+    inputs = read_inputs(orders, reading, window, is_training=False, locate=locate, pin=pin, exclude=exclude)
+    planner = planner_for(inputs, settings.search, topology, products, resized=capacities is not None)
+    if methods is None:
+        methods = [name for name in planner.usual_methods if name != "auto" or train_cycles > 1]
+    contenders = contenders_of(planner, settings, methods, sigmas)
+    if not any(contender.method.name == "bagging" for contender in contenders):
+        settings.warn_of_batches("bagging among the --methods")
+    assert inputs.calendar is not None
+    planner, cycles = _cycles_to_test(planner, inputs.calendar, window, train_cycles, contenders)
+    baselines = contenders_of(planner, settings, [planner.baseline_method, "recent-ranking"], ())
+    result = _compared(
+        _Contest(planner, contenders, baselines, sizes, cycles), executor, switch_cost, switch_mode, keep_assortments
+    )
+    tables: dict[str, Any] = {
+        name: with_named_sizes(table, are_spaces=are_spaces) for name, table in result.tables.items()
+    }
+    selected = planner.history.orders
+    return accounted(named(replace(result, **tables), products, selected), selected.account)
+
+
+def _cycles_to_test(
+    planner: Planner, calendar: Calendar, window: Window, train_cycles: int, contenders: list[Contender]
+) -> tuple[Planner, dict[int, tuple[int, int, int]]]:
+    """The planner without the last, incomplete cycle, and the cycles that have orders both in them and before them."""
+    orders = planner.history.orders
+    if calendar.cycles >= MAX_CYCLES + 1:
         raise InputError(
-            f"{selected.name}: spans {cycles:,} cycles, and the limit is {MAX_CYCLES:,}. "
+            f"{orders.name}: spans {int(calendar.cycles):,} cycles, and the limit is {MAX_CYCLES:,}. "
             "Narrow it with --since and --until."
         )
-    selected = selected.keeping(
-        selected.need_times("--cycle") < start + cycles * length, "in the last, incomplete cycle"
-    )
-    trial = _Trial(
-        selected, planner, contenders, sizes, start, length, train_cycles, half_life or RECENT_HALF_LIFE, seed
-    )
-    numbers = _testable(trial, cycles)
-    tested = dict(zip(numbers, executor.map(_test_cycle, trial, numbers, "Cycles"), strict=True))
-    plans = {(*key, number): plan for number, one in tested.items() for key, plan in one.plans.items()}
-    table = pd.DataFrame([row for one in tested.values() for row in one.rows])
+    first, edges = calendar.complete_cycles()
+    if len(edges) - 1 <= train_cycles:
+        raise calendar.too_few_cycles(orders, window, train_cycles + 1)
+    orders = orders.keeping(orders.need_times("--cycle") < edges[-1], "in the last, incomplete cycle")
+    history = planner.history.over(orders)
+    sizes, _ = np.histogram(orders.need_times("--cycle"), edges)
+    has_auto = any(contender.method.name == "auto" for contender in contenders)
+    cycles = {}
+    for index in range(train_cycles, len(sizes)):
+        past = sizes[index - train_cycles : index]
+        # The automatic method needs a training cycle that it can backtest on.
+        if (
+            sizes[index]
+            and past.any()
+            and not (has_auto and train_cycles > 1 and not ages_to_test(past[::-1], train_cycles))
+        ):
+            cycles[first + index] = edges[index - train_cycles], edges[index], edges[index + 1]
+    if not cycles:
+        raise InputError(f"{orders.name}: too few cycles have orders both in them and before them. Lengthen --cycle.")
+    if has_auto:
+        check_cycles(Fold(history, *cycles[min(cycles)]).past)
+    if skipped := len(sizes) - train_cycles - len(cycles):
+        log.warning("%d cycles are not tested: they, or too many of their training cycles, have no orders.", skipped)
+    return replace(planner, history=history), cycles
+
+
+def _compared(contest: _Contest, executor: Executor, switch_cost: float, switch_mode: str, keep: bool) -> Backtest:
+    tested = executor.map(_test_cycle, contest, list(contest.cycles), "Cycles")
+    plans = {key: plan for _, found in tested for key, plan in found.items()}
+    table = pd.DataFrame([row for rows, _ in tested for row in rows])
     table.insert(table.columns.get_loc("hindsight_rate") + 1, "churn", churn(table, plans))
     if switch_cost:
-        firsts = [
-            (contender, size, plans[contender.name, size, numbers[0]]) for contender in contenders for size in sizes
-        ]
-        chains = executor.map(_carry, (trial, numbers, News(None, None, switch_cost, switch_mode)), firsts, "Switching")
+        first = min(contest.cycles)
+        starts = [(one, size, plans[one.label, size, first]) for one in contest.contenders for size in contest.sizes]
+        chains = executor.map(_carry, (contest, switch_cost, switch_mode), starts, "Switching")
         carried = {key: outcome for chain in chains for key, outcome in chain.items()}
         plans |= {key: plan for key, (plan, _) in carried.items()}
         table = with_switch_costs(table, plans, {key: rate for key, (_, rate) in carried.items()})
     gains = gain_table(table)
-    means = gains.groupby("method", sort=False)["mean_gain"].mean()
-    fair = means[~gains.groupby("method", sort=False)["sees_future"].any()]
-    result = Backtest(
+    by_method = gains.groupby("method", sort=False)
+    means = by_method["mean_gain"].mean()
+    baseline = contest.planner.baseline_method
+    return Backtest(
         backtest=table,
         gains=gains,
         persistence=persistence_table(plans),
-        assortments=assortment_table(plans, planner.warehouses) if keep_assortments else None,
+        assortments=assortment_table(plans, contest.planner.warehouses) if keep else None,
         cycles_tested=len(tested),
-        orders=sum(one.orders for one in tested.values()),
-        baseline=planner.ranking if spaces is None else f"{planner.ranking}@{SAFETY_FACTOR}",
-        best_method=fair.idxmax(),
+        orders=sum(rows[0]["orders"] for rows, _ in tested),
+        baseline=f"{baseline}@{SAFETY_FACTOR}" if baseline == "safety-stock" else baseline,
+        best_method=means[~by_method["sees_future"].any()].idxmax(),
         mean_gains=means.to_dict(),
     )
-    if spaces is not None:
-        result = replace(result, **{name: by_space(table) for name, table in result.tables.items()})
-    return accounted(named(result, products, selected), selected.account)
 
 
-def _contenders(
-    planner: Planner, methods: Sequence[str] | None, sigmas: Sequence[float], half_life: float | None, cycles: int
-) -> list[Contender]:
-    if methods is None:
-        methods = [name for name in planner.usual if name != "auto" or cycles > 1]
-    check_filled("--methods", methods)
-    contenders = []
-    for name in dict.fromkeys(methods):
-        method, at, _ = name.partition("@")
-        if method == "forecast":
-            raise InputError(
-                "A backtest has no forecasts of yours for past cycles. Use --sigmas for oracles, or the method auto."
-            )
-        check_choice("--methods", method, [*planner.methods, "recent-ranking"])
-        if method == "safety-stock":
-            contenders.append(
-                Contender(name, method, safety_factor=_after_the_at(name, "a safety factor") if at else SAFETY_FACTOR)
-            )
-            continue
-        usual_life = None if method == planner.ranking else half_life
-        life = _after_the_at(name, "a half-life") if at else usual_life
-        check_half_life(life)
-        if method == "recent-ranking":
-            contenders.append(Contender(name, planner.ranking, life or RECENT_HALF_LIFE))
-        else:
-            contenders.append(Contender(name, method, life))
-    for sigma in dict.fromkeys(sigmas):
-        check_range("--sigmas", sigma, 0, 100)
-        contenders.append(Contender(f"oracle-{sigma:g}", planner.with_forecast, half_life, sigma))
-    return contenders
-
-
-def _after_the_at(name: str, what: str) -> float:
-    method, _, number = name.partition("@")
-    try:
-        return float(number)
-    except ValueError:
-        raise InputError(f"--methods {name!r}: {what} must follow the @, as in {method}@2.") from None
-
-
-def _testable(trial: _Trial, cycles: int) -> list[int]:
-    sizes = np.bincount((trial.orders.need_times("--cycle") - trial.start) // trial.length, minlength=cycles)
-    # The automatic method needs a training cycle that it can backtest on.
-    picky = any(contender.method == "auto" for contender in trial.contenders) and trial.train_cycles > 1
-    numbers = []
-    for number in range(trial.train_cycles, cycles):
-        past = sizes[number - trial.train_cycles : number]
-        if sizes[number] and past.any() and (not picky or fold_ages(past[::-1], trial.train_cycles)):
-            numbers.append(number)
-    if not numbers:
-        raise InputError(
-            f"{trial.orders.name}: too few cycles have orders both in them and before them. Lengthen --cycle."
-        )
-    if skipped := cycles - trial.train_cycles - len(numbers):
-        log.warning("%d cycles are not tested: they, or too many of their training cycles, have no orders.", skipped)
-    return numbers
-
-
-def _test_cycle(trial: _Trial, number: int) -> _Tested:
-    planner, capacities = trial.planner, trial.capacities
-    history, test = trial.split(number)
-    baselines = [
-        Contender("ranking_rate", planner.ranking),
-        Contender("recent_ranking_rate", planner.ranking, trial.recent),
-    ]
+def _test_cycle(contest: _Contest, cycle: int) -> tuple[list[dict[str, Any]], dict[_Key, Plan]]:
+    """The rows of one cycle, and the plans behind them."""
+    planner, sizes = contest.on(cycle), contest.sizes
     plans, rates = {}, {}
-    for contender in [*baselines, *trial.contenders]:
-        news = News(trial.forecast(contender, number, history, test))
-        for capacity, plan in zip(capacities, planner.plans(history, contender, capacities, news), strict=True):
-            plans[contender.name, capacity] = plan
-            rates[contender.name, capacity] = planner.rate(test, plan)
+    for contender in {one.label: one for one in (*contest.baselines, *contest.contenders)}.values():
+        entered = contender.entered(planner, cycle, planner.constraints)
+        for size in sizes:
+            plans[contender.label, size, cycle], score = entered.trial(size)
+            rates[contender.label, size] = score.value_rate
     rows = []
-    for capacity, (found, bound) in zip(
-        capacities, planner.best(History(test, 1, trial.length, history.end + trial.length), capacities), strict=True
-    ):
-        hindsight = max(found, *(rate for (_, size), rate in rates.items() if size == capacity))
-        for contender in trial.contenders:
-            rate = rates[contender.name, capacity]
+    for size, (found, bound) in zip(sizes, planner.hindsight(sizes), strict=True):
+        hindsight = max(found, *(rate for (_, own), rate in rates.items() if own == size))
+        ranking, recent_ranking = (rates[baseline.label, size] for baseline in contest.baselines)
+        for contender in contest.contenders:
+            rate = rates[contender.label, size]
             rows.append(
                 {
-                    "cycle": number,
-                    "method": contender.name,
-                    "capacity": capacity,
-                    "orders": len(test),
+                    "cycle": cycle,
+                    "method": contender.label,
+                    "size": size,
+                    "orders": score.orders,
                     "fulfillment_rate": rate,
                     "hindsight_rate": hindsight,
-                    "cycle_start": np.datetime64(history.end, "us"),
+                    "cycle_start": np.datetime64(contest.cycles[cycle][1], "us"),
                     "hindsight_bound": max(bound, hindsight),
                     "gap_to_hindsight": hindsight - rate,
-                    "ranking_rate": rates["ranking_rate", capacity],
-                    "recent_ranking_rate": rates["recent_ranking_rate", capacity],
-                    "gain": rate - rates["ranking_rate", capacity],
+                    "ranking_rate": ranking,
+                    "recent_ranking_rate": recent_ranking,
+                    "gain": rate - ranking,
                     "sees_future": contender.sigma is not None,
                 }
             )
-    reported = [(contender.name, capacity) for contender in trial.contenders for capacity in capacities]
-    return _Tested(len(test), rows, {key: plans[key] for key in reported})
+    reported = [(contender.label, size, cycle) for contender in contest.contenders for size in sizes]
+    return rows, {key: plans[key] for key in reported}
 
 
-def _carry(
-    shared: tuple[_Trial, list[int], News], first: tuple[Contender, float, Plan]
-) -> dict[tuple[str, float, int], tuple[Plan, float]]:
+def _carry(shared: tuple[_Contest, float, str], start: tuple[Contender, float, Plan]) -> dict[_Key, tuple[Plan, float]]:
     """One method's plan and rate in each cycle after the first, each plan switching from the one before."""
-    trial, numbers, switching = shared
-    contender, capacity, plan = first
+    contest, switch_cost, switch_mode = shared
+    contender, size, plan = start
     outcomes = {}
-    for number in numbers[1:]:
-        history, test = trial.split(number)
-        previous = SkuList.of_plan(plan, trial.planner.warehouses)
-        news = switching._replace(forecast=trial.forecast(contender, number, history, test), previous=previous)
-        (plan,) = trial.planner.plans(history, contender, [capacity], news)
-        outcomes[contender.name, capacity, number] = plan, trial.planner.rate(test, plan)
+    for cycle in list(contest.cycles)[1:]:
+        planner = contest.on(cycle)
+        previous = SkuList.of_plan(plan.skus, planner.warehouses)
+        constraints = replace(planner.constraints, previous=previous, switch_cost=switch_cost, switch_mode=switch_mode)
+        plan, score = contender.entered(planner, cycle, constraints).trial(size)
+        outcomes[contender.label, size, cycle] = plan, score.value_rate
     return outcomes
-
-
-def _oracle(history: History, test: Orders, planner: Planner, sigma: float, rng: np.random.Generator) -> Forecast:
-    """Each SKU's orders in the test cycle, at each warehouse, times 1 + Gaussian noise and cut off at zero."""
-    catalogue = history.orders.including(test.skus)
-    if any(planner.warehouses):
-        sales = {name: site.sales_of(catalogue) for name, site in test.by_warehouse().items()}
-        actual = [sales.get(str(name), np.zeros(len(catalogue.skus))) for name in planner.warehouses]
-    else:
-        actual = [test.sales_of(catalogue)]
-    amounts = np.concatenate(actual)
-    rows = SkuList.of_plan((catalogue.skus,) * len(actual), planner.warehouses)
-    return Forecast(rows, amounts * np.maximum(1 + sigma * rng.standard_normal(len(amounts)), 0))

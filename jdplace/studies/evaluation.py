@@ -1,10 +1,9 @@
 """`evaluate`: how many orders a given assortment fulfils, and which absent SKUs cost the most."""
 
 import logging
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,23 +12,23 @@ from batchkit.arrays import Bools, Ints, sum_by
 from batchkit.errors import InputError, some
 from batchkit.reading.dates import Moment
 from batchkit.reading.opening import TableInput
-from batchkit.results import Result, accounted
-from jdplace.assortment.tables import frame, stacked
-from jdplace.demand.history import parse_cycle
-from jdplace.kernels.problem import value_of
+from batchkit.results import Result, accounted, frame
+from jdplace.assortment.planner import AssortmentPlanner
 from jdplace.network.service import REGIONAL, Service
 from jdplace.network.topology import Topology, TopologyInput, read_topology
 from jdplace.orders.catalogue import named, read_catalogue, with_name
-from jdplace.orders.lines import OrderInput, as_orders
+from jdplace.orders.lines import OrderInput
 from jdplace.orders.options import ReadOptions
-from jdplace.orders.order_types import Orders, positions
+from jdplace.orders.order_types import Orders
 from jdplace.orders.sku_lists import SkuInput, SkuList, read_sku_table
-from jdplace.stock.replay import Queue, Served, restock_origin
+from jdplace.planning.calendar import Window
+from jdplace.planning.inputs import read_inputs
+from jdplace.planning.planner import Fulfillment, Method, Plan, Planner
+from jdplace.planning.warehouses import Tables, apart, merged, stacked
+from jdplace.stock.planner import StockPlanner
 from jdplace.stock.tables import Amounts, read_levels, shortages
 
 log = logging.getLogger(__name__)
-
-_Judge = Callable[[Orders, str | None], "Evaluation"]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -108,6 +107,12 @@ class Evaluation(Result):
         return lines
 
 
+class _Site(NamedTuple):
+    tables: Tables
+    skus_stocked: int
+    served: Fulfillment
+
+
 def evaluate(
     assortment: SkuInput,
     orders: OrderInput,
@@ -162,20 +167,21 @@ def evaluate(
     """
     products = read_catalogue(catalogue, reading)
     topology = None if network is None else read_topology(network)
+    window = Window(since=since, until=until, restock=restock)
     if restock is None:
         table = read_sku_table(assortment, "the assortment", reading, assortment=True)
         if "level" in table.columns.column_names:
             log.warning("%s: has levels, but without --restock no shelf ever empties.", table.name)
     elif topology is None:
-        length = parse_cycle(restock, "--restock")
         table = read_levels(assortment, reading)
     else:
         raise InputError("Give either --restock or --network: linked warehouses are not replayed.")
     located = "warehouse" in table.columns.column_names and table.columns["warehouse"].null_count < len(table.columns)
-    shelves = restock is not None
-    selected = as_orders(
-        orders, reading, since, until, located=located or topology is not None, timed=shelves, units=shelves
+    locate = partial(Orders.located, purpose="an assortment per warehouse") if located else None
+    history, calendar, constraints = read_inputs(
+        orders, reading, window, is_training=False, locate=topology.locate if topology else locate
     )
+    selected = history.orders
     listed = SkuList.from_table(table, selected)
     if len(listed.skus) and not selected.holding(listed.skus).any():
         log.warning(
@@ -184,21 +190,15 @@ def evaluate(
             some(listed.skus[:2]),
             some(selected.skus[:2]),
         )
-    judge: _Judge = partial(_judge, listed)
-    if shelves:
-        selected = selected.timed("--restock")
-        judge = partial(
-            _replay, Amounts(listed, table.columns["level"].to_numpy()), length, restock_origin(selected, since)
-        )
     if topology is not None:
-        listed.check_warehouses(topology.names)
-        selected = topology.locate(selected)
         result = _judge_network(topology, selected, listed)
-    elif located:
-        selected = selected.located("an assortment per warehouse")
-        result = _judge_each_warehouse(selected, listed, judge)
+    elif calendar is None:
+        result = _judge(AssortmentPlanner(history, constraints, Method("")), listed, None, by_warehouse=located)
     else:
-        result = judge(selected, None)
+        levels = Amounts(listed, table.columns["level"].to_numpy())
+        result = _judge(
+            StockPlanner(history, constraints, Method(""), calendar=calendar), listed, levels, by_warehouse=located
+        )
     return accounted(named(result, products, selected), selected.account)
 
 
@@ -216,107 +216,58 @@ def missing_skus(orders: Orders, stocked: Bools, weights: Ints) -> pd.DataFrame:
     return frame(sku=orders.skus.take(order), orders_gained=gained[order], orders_lost=lost[order])
 
 
-def _judge(listed: SkuList, orders: Orders, warehouse: str | None) -> Evaluation:
-    skus = listed.at(warehouse)
-    stocked = orders.holding(skus)
-    fulfilled = value_of(orders.problem(orders.counts), stocked)
-    result = Evaluation(
-        missing=missing_skus(orders, stocked, orders.counts),
-        orders=len(orders),
-        skus_stocked=len(skus),
-        orders_fulfilled=fulfilled,
-        fulfillment_rate=fulfilled / len(orders),
-    )
-    if orders.value is None:
-        return result
-    served = value_of(orders.problem(orders.weights(orders.value)), stocked)
-    return _with_value(result, int(orders.value.sum()) * orders.value_unit, served * orders.value_unit)
-
-
-def _replay(levels: Amounts, restock: int, origin: int, orders: Orders, warehouse: str | None) -> Evaluation:
-    skus, units = levels.levels_at(warehouse)
-    level = np.append(units, 0)[positions(orders.skus, skus)]
-    queue = Queue.of(orders)
-    periods = queue.periods(restock, origin)
-    served = Served.of(queue, periods, level)
-    result = Evaluation(
-        missing=missing_skus(orders, level > 0, orders.counts),
-        shortages=shortages(queue, periods, level),
-        orders=served.orders,
-        skus_stocked=len(skus),
-        orders_fulfilled=served.fulfilled,
-        fulfillment_rate=served.rate,
-        orders_unstocked=served.unstocked,
-        orders_short=served.short,
-    )
-    return result if orders.value is None else _with_value(result, served.value, served.value_fulfilled)
-
-
-def _judge_each_warehouse(orders: Orders, listed: SkuList, judge: _Judge) -> Evaluation:
-    sites = {name: judge(site, name) for name, site in orders.by_warehouse().items()}
-    if unknown := listed.strangers(sites):
+def _judge(planner: Planner, listed: SkuList, levels: Amounts | None, *, by_warehouse: bool) -> Evaluation:
+    planners = apart(planner) if by_warehouse else {None: planner}
+    sites = {name: _judge_site(one, listed, levels) for name, one in planners.items() if len(one.test)}
+    if by_warehouse and (unknown := listed.strangers(map(str, sites))):
         log.warning("%s: no order is at %s.", listed.name, some(unknown))
-    if bare := [name for name, site in sites.items() if site.skus_stocked == 0]:
+    if by_warehouse and (bare := [name for name, site in sites.items() if site.skus_stocked == 0]):
         log.warning("%s: stocks nothing at %s, so those orders are unfulfilled.", listed.name, some(bare))
-    fulfilled = sum(site.orders_fulfilled for site in sites.values())
-    result = Evaluation(
-        missing=stacked({name: site.missing for name, site in sites.items()}),
-        orders=len(orders),
-        skus_stocked=sum(site.skus_stocked for site in sites.values()),
-        orders_fulfilled=fulfilled,
-        fulfillment_rate=fulfilled / len(orders),
-        warehouses={name: _warehouse_figures(site) for name, site in sites.items()},
-    )
-    if by_site := {name: site.shortages for name, site in sites.items() if site.shortages is not None}:
-        short = sum(site.orders_short or 0 for site in sites.values())
-        result = replace(
-            result, shortages=stacked(by_site), orders_short=short, orders_unstocked=len(orders) - fulfilled - short
-        )
-    if orders.value is None:
-        return result
-    value = sum(site.value or 0.0 for site in sites.values())
-    served = sum(site.value_fulfilled or 0.0 for site in sites.values())
-    return _with_value(result, value, served)
+    return merged(sites, partial(_summed, planner.test))
+
+
+def _judge_site(planner: Planner, listed: SkuList, levels: Amounts | None) -> _Site:
+    orders, tables = planner.test, {}
+    if isinstance(planner, StockPlanner) and levels is not None:
+        skus, units = levels.levels_at(planner.warehouse)
+        plan = Plan((skus,), (units,))
+        tables["shortages"] = shortages(planner.queue, planner.periods, planner.levels_of(plan))
+    else:
+        plan = Plan((listed.at(planner.warehouse),))
+    tables["missing"] = missing_skus(orders, orders.holding(plan.skus[0]), orders.counts)
+    return _Site(tables, len(plan.skus[0]), planner.score(plan))
 
 
 def _judge_network(topology: Topology, orders: Orders, listed: SkuList) -> Evaluation:
-    plan = tuple(listed.at(name) for name in topology.names)
+    listed.check_warehouses(topology.names)
+    plan = Plan(tuple(listed.at(name) for name in topology.names))
     service = Service.of(topology, orders, plan)
     missing = {}
     for site, name in enumerate(topology.names):
         unfulfilled = (orders.warehouse == site) & (service.source == REGIONAL)
         lost = np.bincount(orders.type_of[unfulfilled], minlength=orders.types)
-        missing[name] = missing_skus(orders, orders.holding(plan[site]), lost)
+        missing[name] = missing_skus(orders, orders.holding(plan.skus[site]), lost)
+    served = Fulfillment.of(service.source != REGIONAL, orders.value)
+    whole = _Site({"missing": stacked(missing)}, sum(map(len, plan.skus)), served)
+    result = _summed(orders, [whole], whole.tables)
+    return replace(result, flows=service.flows(), objective=service.earned, fulfillment_ratio=service.ratio)
+
+
+def _summed(orders: Orders, sites: list[_Site], tables: Tables) -> Evaluation:
+    """The result for one or more warehouses."""
+    served = Fulfillment.summed(site.served for site in sites)
     result = Evaluation(
-        missing=stacked(missing),
-        flows=service.flows(),
-        orders=len(orders),
-        skus_stocked=sum(map(len, plan)),
-        orders_fulfilled=service.fulfilled,
-        fulfillment_rate=service.fulfilled / len(orders),
-        objective=service.earned,
-        fulfillment_ratio=service.ratio,
+        missing=tables["missing"],
+        orders=served.orders,
+        skus_stocked=sum(site.skus_stocked for site in sites),
+        orders_fulfilled=int(served.fulfilled),
+        fulfillment_rate=served.rate,
     )
+    if "shortages" in tables:
+        result = replace(
+            result, shortages=tables["shortages"], orders_unstocked=served.unstocked, orders_short=served.short
+        )
     if orders.value is None:
         return result
-    served = orders.value[service.source != REGIONAL]
-    return _with_value(result, int(orders.value.sum()) * orders.value_unit, int(served.sum()) * orders.value_unit)
-
-
-def _with_value(result: Evaluation, value: float, served: float) -> Evaluation:
-    return replace(result, value=value, value_fulfilled=served, value_rate=served / (value or 1))
-
-
-def _warehouse_figures(site: Evaluation) -> dict[str, Any]:
-    figures = {
-        "orders": site.orders,
-        "skus_stocked": site.skus_stocked,
-        "orders_fulfilled": site.orders_fulfilled,
-        "orders_unstocked": site.orders_unstocked,
-        "orders_short": site.orders_short,
-        "value": site.value,
-        "value_fulfilled": site.value_fulfilled,
-        "fulfillment_rate": site.fulfillment_rate,
-        "value_rate": site.value_rate,
-    }
-    return {name: figure for name, figure in figures.items() if figure is not None}
+    value, fulfilled = served.value * orders.value_unit, served.value_fulfilled * orders.value_unit
+    return replace(result, value=value, value_fulfilled=fulfilled, value_rate=served.value_rate)

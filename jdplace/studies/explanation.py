@@ -14,12 +14,10 @@ from batchkit.reading.columnar import cells_to_array
 from batchkit.reading.dates import Moment
 from batchkit.reading.ids import as_text
 from batchkit.reading.opening import TableInput
-from batchkit.results import Result, accounted
+from batchkit.results import Result, accounted, frame
 from batchkit.wording import counted
-from jdplace.assortment.front_end import Window, Wishes, read_inputs
-from jdplace.assortment.methods import Recipe
-from jdplace.assortment.sites import Request, place_one
-from jdplace.assortment.tables import frame
+from jdplace.assortment.planner import AssortmentPlanner
+from jdplace.assortment.sites import placement
 from jdplace.cuts.exactly_k import Search
 from jdplace.cuts.sizing import Size
 from jdplace.orders.catalogue import named, read_catalogue, with_name
@@ -27,9 +25,13 @@ from jdplace.orders.lines import OrderInput
 from jdplace.orders.options import ReadOptions
 from jdplace.orders.order_types import Orders, positions
 from jdplace.orders.sku_lists import SkuInput, read_skus
+from jdplace.planning.calendar import Window
+from jdplace.planning.inputs import read_inputs
+from jdplace.planning.planner import Method
 
 OVER_RANKED, UNDER_RANKED, AGREE = VERDICTS = ("over-ranked", "under-ranked", "agree")
 _POINTS = 200
+"""The most points on a curve, which is as many as a chart can show."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -189,13 +191,11 @@ def explain(
     executor = Executor(jobs)
     size = Size(min_score=0) if capacity is None else Size(capacity)
     window = Window(cycle=cycle, train_cycles=train_cycles, since=since, until=until)
-    history, constraints = read_inputs(orders, reading, window, Wishes(pin=pin, exclude=exclude))
+    history, _, constraints = read_inputs(orders, reading, window, pin=pin, exclude=exclude)
     history = history.over(replace(history.orders, value=None))
-    recipe = Recipe(search=Search(seed=seed, threads=executor.threads))
-    placed = place_one(Request(size, recipe, constraints, executor), history)
-    table = named(placed, products, history.orders).scores.sort_values(
-        "sku", ignore_index=True
-    )  # the order of the catalogue
+    method = Method("stationary", search=Search(seed=seed, threads=executor.threads))
+    placed = placement(AssortmentPlanner(history, constraints, method, executor), size)
+    table = named(placed, products, history.orders).scores.sort_values("sku", ignore_index=True)  # as in `skus`
     selected = history.orders.including(as_text(cells_to_array(table["sku"])))
     lines = _Lines.of(selected)
     table = _compared(table, lines, threshold)

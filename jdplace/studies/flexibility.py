@@ -5,31 +5,31 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from itertools import permutations
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from batchkit.arrays import Bools
 from batchkit.errors import InputError, check_choice, check_count, check_range, warn_of_idle
-from batchkit.executor import SERIAL, Executor, generator
+from batchkit.executor import Executor, generator
 from batchkit.reading.dates import Moment
 from batchkit.reading.opening import TableInput
 from batchkit.results import DETAIL, Result, accounted
-from jdplace.assortment.constraints import Constraints
 from jdplace.cuts.exactly_k import Search
 from jdplace.defaults import PENALTY_MODELS, TOPOLOGIES
-from jdplace.demand.history import History
 from jdplace.network.model import Model
+from jdplace.network.planner import NetworkPlanner
 from jdplace.network.response import settle
 from jdplace.network.service import Service
-from jdplace.network.solver import NetworkSolver
 from jdplace.network.topology import Link, Topology, TopologyInput, Warehouse, read_topology
 from jdplace.orders.catalogue import named, read_catalogue
-from jdplace.orders.lines import OrderInput, as_orders
+from jdplace.orders.lines import OrderInput
 from jdplace.orders.options import ReadOptions
 from jdplace.orders.order_types import Orders
-from jdplace.orders.sku_lists import Plan
+from jdplace.planning.calendar import Window
+from jdplace.planning.inputs import read_inputs
+from jdplace.planning.planner import Method, Plan
 
 log = logging.getLogger(__name__)
 
@@ -93,21 +93,6 @@ class Flexibility(Result):
             route = f"from {best['from']} to {best['to']}"
             lines.append(f"The best link to add is {route}: {best['orders_gained']:,.0f} more orders.")
         return lines
-
-
-class _Study(NamedTuple):
-    history: History
-    constraints: Constraints
-    search: Search
-    perturbations: int
-    noise: float
-
-
-class _Worth(NamedTuple):
-    """The model's value with one more link: with the assortments as they are, and after best response."""
-
-    as_stocked: int
-    restocked: int
 
 
 def flexibility(
@@ -202,18 +187,18 @@ def flexibility(
         own.warn_of_own_settings("half_life", "switch_cost", without="jdplace network or backtest")
     elif link_penalty is not None:
         warn_of_idle("--link-penalty", "--network")
-    selected = as_orders(orders, reading, since, until, located=warehouses is None)
-    if own:
-        base = own
-        selected = own.locate(selected)
-    else:
-        base, selected = _own_or_dealt(selected, warehouses, capacity, seed)
+    # The orders' own warehouses are of use unless they are to be dealt to new ones, but need not be there.
+    locate = own.locate if own else (lambda found: found) if warehouses is None else None
+    history, _, constraints = read_inputs(orders, reading, Window(since=since, until=until), locate=locate)
+    base, selected = (own, history.orders) if own else _own_or_dealt(history.orders, warehouses, capacity, seed)
     check_count("The number of warehouses to compare", len(base.names), 2, MAX_COMPARED)
     topologies = {name: replace(base, links=_links(name, len(base.names), penalties)) for name in TOPOLOGIES}
     if own:
         topologies[_OWN] = own
-    study = _Study(History(selected), Constraints.read(selected, reading), Search(effort, seed), perturbations, noise)
-    rows, plans = zip(*executor.map(_solve, study, list(topologies.values()), "Topologies"), strict=True)
+    method = Method(NetworkPlanner.main_method, search=Search(effort, seed))
+    planner = NetworkPlanner(history.over(selected), constraints, method, topology=base)
+    solved = executor.map(_solve, (planner, perturbations, noise), list(topologies.values()), "Topologies")
+    rows, plans = zip(*solved, strict=True)
     plan_of = dict(zip(topologies, plans, strict=True))
     table = pd.DataFrame(rows)
     table.insert(0, "topology", list(topologies))
@@ -223,7 +208,7 @@ def flexibility(
     table = table.assign(gain=gain, gain_per_link=gain / np.maximum(table["links"], 1))
     result = Flexibility(
         configurations=table,
-        links=_candidate_links(study, own, plan_of[_OWN], link_penalty, executor) if own else None,
+        links=_candidate_links(planner, plan_of[_OWN], link_penalty, executor) if own else None,
         topologies=topologies,
         orders=len(selected),
         warehouses=len(base.names),
@@ -267,10 +252,10 @@ def _links(topology: str, sites: int, penalties: str) -> tuple[Link, ...]:
     return tuple(link for link in links if link.penalty < 1)
 
 
-def _solve(study: _Study, topology: Topology) -> tuple[dict[str, Any], Plan]:
-    orders = study.history.orders
-    solver = NetworkSolver(topology, study.history, study.constraints, None, study.search, SERIAL)
-    plan = solver.plan("best-response")
+def _solve(shared: tuple[NetworkPlanner, int, float], topology: Topology) -> tuple[dict[str, Any], Plan]:
+    planner, perturbations, noise = shared
+    orders = planner.history.orders
+    plan, bound = replace(planner, topology=topology).plan_and_bound()
     service = Service.of(topology, orders, plan)
     # Each type's demand at each warehouse is scaled by a lognormal factor, the same for every topology.
     _, first, counts = np.unique(
@@ -279,12 +264,8 @@ def _solve(study: _Study, topology: Topology) -> tuple[dict[str, Any], Plan]:
         return_counts=True,
     )
     rewards = service.rewards()[first]
-    rng = generator(study.search.seed, "perturbations")
-    ratios = [
-        np.average(rewards, weights=counts * rng.lognormal(0, study.noise, len(counts)))
-        for _ in range(study.perturbations)
-    ]
-    bound = solver.ratio_bound("best-response", study.history.exact.total * orders.value_unit)
+    rng = generator(planner.method.search.seed, "perturbations")
+    ratios = [np.average(rewards, weights=counts * rng.lognormal(0, noise, len(counts))) for _ in range(perturbations)]
     row = {
         "links": len(topology.links),
         "fulfillment_ratio": service.ratio,
@@ -295,21 +276,19 @@ def _solve(study: _Study, topology: Topology) -> tuple[dict[str, Any], Plan]:
     return row, plan
 
 
-def _candidate_links(
-    study: _Study, topology: Topology, plan: Plan, penalty: float | None, executor: Executor
-) -> pd.DataFrame:
+def _candidate_links(planner: NetworkPlanner, plan: Plan, penalty: float | None, executor: Executor) -> pd.DataFrame:
     """What each absent link would add, with the assortments as they are and after best response."""
+    topology, sites = planner.topology, range(len(plan.skus))
     if penalty is None:
         existing = [link.penalty for link in topology.links]
         penalty = round(float(np.mean(existing)), 4) if existing else _USUAL_LINK_PENALTY
-    model = Model.of(topology, study.history, study.constraints)
-    stocked = settle(model, np.array([model.orders.holding(skus) for skus in plan]), range(len(plan)))
+    model = Model.of(topology, planner.history, planner.constraints)
+    stocked = settle(model, np.array([model.orders.holding(skus) for skus in plan.skus]), sites)
     present = {link.ends for link in topology.links}
-    absent = [Link(*ends, penalty) for ends in permutations(range(len(plan)), 2) if ends not in present]
-    worths = executor.map(_with_link, (model, stocked), absent, "Links")
+    absent = [Link(*ends, penalty) for ends in permutations(sites, 2) if ends not in present]
     before = model.value(stocked)
-    gain = np.array([worth.restocked for worth in worths]) - before
-    gain_as_stocked = np.array([worth.as_stocked for worth in worths]) - before
+    values = executor.map(_with_link, (model, stocked), absent, "Links")
+    gain_as_stocked, gain = np.array(values, np.int64).reshape(-1, 2).T - before
     table = pd.DataFrame(
         [(topology.names[a], topology.names[b], penalty) for a, b, _ in absent], columns=["from", "to", "penalty"]
     )
@@ -321,7 +300,8 @@ def _candidate_links(
     return table.sort_values("orders_gained", ascending=False, kind="stable", ignore_index=True)
 
 
-def _with_link(shared: tuple[Model, Bools], link: Link) -> _Worth:
+def _with_link(shared: tuple[Model, Bools], link: Link) -> tuple[int, int]:
+    """The model's value with one more link: with the assortments as they are, and after best response."""
     model, stocked = shared
     linked = model.relinked(replace(model.topology, links=(*model.topology.links, link)))
-    return _Worth(linked.value(stocked), linked.value(settle(linked, stocked, link.ends)))
+    return linked.value(stocked), linked.value(settle(linked, stocked, link.ends))

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -15,25 +15,27 @@ from batchkit.executor import Executor, generator
 from batchkit.reading.dates import Moment
 from batchkit.reading.opening import TableInput
 from batchkit.results import Result, accounted
-from jdplace.assortment.front_end import Window, Wishes
-from jdplace.assortment.methods import Recipe
 from jdplace.cuts.exactly_k import Search
 from jdplace.defaults import LENGTH_RATES
 from jdplace.demand.history import History
-from jdplace.network.topology import TopologyInput
+from jdplace.network.topology import TopologyInput, read_topology
 from jdplace.orders.catalogue import named, read_catalogue
 from jdplace.orders.lines import OrderInput
 from jdplace.orders.options import ReadOptions
-from jdplace.orders.order_types import Orders
+from jdplace.planning.calendar import Window
+from jdplace.planning.inputs import read_inputs
+from jdplace.planning.planner import Planner
 from jdplace.studies.backtest_tables import with_interval
-from jdplace.studies.plan_and_score import Contender, Planner
-from jdplace.studies.study_inputs import set_up
+from jdplace.studies.planners import capacities_to_try, planner_for
 
 log = logging.getLogger(__name__)
 
 _USUAL_SHARES = (0.03, 0.05, 0.07)
+"""The default capacities, as shares of the SKUs. A forward warehouse holds about a twentieth of them."""
 _LARGEST_USUAL_SAMPLE = 2_000_000
+"""A larger sample would be slower, and its rate hardly steadier."""
 _THIN = 0.1
+"""A sample that in effect draws on less than this share of the orders repeats them, and gets a warning."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -84,12 +86,11 @@ class Sensitivity(Result):
 
 
 class _Setting(NamedTuple):
-    orders: Orders
-    sorted_orders: Ints
     planner: Planner
+    baseline: str
+    sorted_orders: Ints
     capacities: list[float]
     size: int
-    seed: int
 
 
 def sensitivity(
@@ -168,24 +169,19 @@ def sensitivity(
     if sample_size is not None:
         check_count("--sample-size", sample_size, 1, 100_000_000)
     executor = Executor(jobs, scheduler)
-    selected, planner, sizes = set_up(
-        orders,
-        network,
-        Recipe(search=Search(effort, seed)),
-        capacities,
-        Window(since=since, until=until),
-        Wishes(),
-        reading,
+    topology = None if network is None else read_topology(network)
+    sizes = capacities_to_try(capacities, topology)
+    inputs = read_inputs(
+        orders, reading, Window(since=since, until=until), locate=topology.locate if topology else None
     )
+    if topology is not None:
+        topology.warn_of_own_settings("half_life", "switch_cost", without="jdplace network or backtest")
+    planner = planner_for(inputs, Search(effort, seed), topology, products, resized=capacities is not None)
+    baseline = "ranking" if topology is None else "multiple-iteration"  # the better of a network's two
+    selected = inputs.history.orders
     sizes = sizes or sorted({max(round(share * len(selected.skus)), 1) for share in _USUAL_SHARES})
-    setting = _Setting(
-        selected,
-        selected.sorted_order(),
-        planner,
-        sizes,
-        sample_size or min(len(selected), _LARGEST_USUAL_SAMPLE),
-        seed,
-    )
+    size = sample_size or min(len(selected), _LARGEST_USUAL_SAMPLE)
+    setting = _Setting(planner, baseline, selected.sorted_order(), sizes, size)
     tasks = list(product(sorted(set(map(float, rates))), range(samples)))
     draws = pd.DataFrame([row for rows in executor.map(_solve_sample, setting, tasks, "Samples") for row in rows])
     groups = draws.groupby(["length_rate", "capacity"])
@@ -201,8 +197,8 @@ def sensitivity(
         samples=draws,
         orders=len(selected),
         mean_order_length=int(selected.counts @ selected.type_lengths) / len(selected),
-        method=planner.main,
-        baseline=planner.rival,
+        method=planner.main_method,
+        baseline=baseline,
     )
     return accounted(named(result, products, selected), selected.account)
 
@@ -215,17 +211,15 @@ def importance(lengths: Ints, rate: float) -> Floats:
 
 def _solve_sample(setting: _Setting, task: tuple[float, int]) -> list[dict[str, Any]]:
     rate, sample = task
-    planner = setting.planner
-    lengths = setting.orders.type_lengths[setting.orders.type_of[setting.sorted_orders]]
+    orders, method = setting.planner.history.orders, setting.planner.method
+    lengths = orders.type_lengths[orders.type_of[setting.sorted_orders]]
     chance = importance(lengths, rate)
-    times = generator(setting.seed, "lengths", rate, sample).multinomial(setting.size, chance)
-    history = History(setting.orders.select(np.repeat(setting.sorted_orders, times)))
-
-    def rates_of(method: str) -> list[float]:
-        plans = planner.plans(history, Contender(method, method), setting.capacities)
-        return [planner.rate(history.orders, plan) for plan in plans]
-
-    found, baseline = rates_of(planner.main), rates_of(planner.rival)
+    times = generator(method.search.seed, "lengths", rate, sample).multinomial(setting.size, chance)
+    main = replace(setting.planner, history=History(orders.select(np.repeat(setting.sorted_orders, times))))
+    found, baseline = (
+        [planner.trial(capacity)[1].value_rate for capacity in setting.capacities]
+        for planner in (main, main.using(replace(method, name=setting.baseline), main.constraints))
+    )
     mean_length = int(times @ lengths) / setting.size
     single_share = int(times[lengths == 1].sum()) / setting.size
     effective_orders = 1 / float((chance**2).sum())

@@ -5,12 +5,15 @@ import pandas as pd
 import pytest
 
 import jdplace
+from batchkit.executor import SERIAL
 from jdplace import ReadOptions, place, plan_network
-from jdplace.assortment.estimate import Rehearsal
-from jdplace.assortment.front_end import Window, Wishes, read_inputs
-from jdplace.assortment.methods import Recipe
+from jdplace.assortment.planner import AssortmentPlanner
 from jdplace.defaults import METHODS
-from jdplace.demand.holdout import Holdout
+from jdplace.planning.calendar import Window
+from jdplace.planning.folds import Holdout
+from jdplace.planning.holdout import CrossValidation
+from jdplace.planning.inputs import read_inputs
+from jdplace.planning.planner import Method
 
 START = pd.Timestamp("2024-01-01 09:00")
 BY_VALUE = ReadOptions(columns={"value": "value"})
@@ -105,12 +108,13 @@ def test_changing_the_scored_orders_changes_nothing_in_the_plan_that_they_score(
         sku=shop.sku.where(~last, shop.sku.str[:-1] + "7"), value=totals.value.where(~last, shop.value)
     )
     forecast = pd.DataFrame({"sku": ["SKU-007"], "orders": [500]}) if method == "forecast" else None
-    wishes = Wishes(pin=["SKU-001"], previous=["SKU-002"], switch_cost=9, switch_mode="proportional", forecast=forecast)
+    lists = {"pin": ["SKU-001"], "previous": ["SKU-002"], "switch_cost": 9, "switch_mode": "proportional"}
     plans = []
     for lines in (totals, changed):
-        history, constraints = read_inputs(lines, BY_VALUE, Window(cycle="7d"), wishes)
-        rehearsal = Rehearsal(Recipe(method), history, constraints, Holdout.of(history, 0))
-        plans.append([history.orders.skus.filter(plan).to_pylist() for plan in rehearsal.plans(60)])
+        history, calendar, constraints = read_inputs(lines, BY_VALUE, Window(cycle="7d"), forecast=forecast, **lists)
+        planner = AssortmentPlanner(history, constraints, Method(method))
+        validation = CrossValidation(planner, Holdout.of(history.orders, calendar, 0), SERIAL)
+        plans.append([fold.plan(60).skus[0].to_pylist() for fold in validation.folds])
     assert plans[0] == plans[1]
     assert [len(plan) for plan in plans[0]] == [60, 60, 60]
 

@@ -6,9 +6,10 @@ import pytest
 
 import jdplace
 from batchkit.executor import generator
-from jdplace import InputError, ReadOptions, place, read_orders
-from jdplace.assortment.bagging import Urn
-from jdplace.demand.history import History
+from jdplace import InputError, ReadOptions, place
+from jdplace.assortment.bagging import Bootstrap
+from jdplace.planning.calendar import Window
+from jdplace.planning.inputs import read_inputs
 from tests.jdplace.plain import SECTION_1_3, baskets_of, best_value, earned, exact_scores, lines
 
 WEEKLY = {"cycle": "7d", "since": "2024-01-01", "until": "2024-01-29"}
@@ -113,9 +114,9 @@ def test_every_method_reports_a_plain_recount_under_the_plain_bound(shop, method
 
 @pytest.mark.parametrize("reading", [None, ReadOptions(columns={"value": "value"})])
 def test_bootstrap_batches_are_unbiased(shop, reading):
-    history = History.of(read_orders(shop, reading), "7d", None, None, None)
-    urn, demand = Urn.of(history, 2, None), history.demand(2)
-    batches = [urn.batch(generator(0, number)) for number in range(400)]
+    history = read_inputs(shop, reading, Window(cycle="7d")).history
+    bootstrap, demand = Bootstrap.of(history, 2, None), history.demand(2)
+    batches = [bootstrap.batch(generator(0, number)) for number in range(400)]
     assert reading or {batch.total for batch in batches} == {1000}
     busy = demand.sales > np.quantile(demand.sales, 0.9)
     mean = np.mean([batch.sales * batch.unit for batch in batches], axis=0)
@@ -213,15 +214,16 @@ def test_an_excluded_sku_takes_its_orders_with_it_under_every_method(method):
 @pytest.mark.parametrize(
     ("stray", "options", "warned"),
     [
-        (None, {}, False),
-        (None, {"train_cycles": 2}, False),
-        (None, {"until": "2024-06-01"}, True),
-        ("1980-01-01", {}, True),
-        ("1980-01-01", {"train_cycles": 4}, False),
-        ("2025-01-01", {"train_cycles": 1}, True),
+        (None, {}, None),
+        (None, {"train_cycles": 2}, None),
+        (None, {"until": "2024-06-01"}, "long before --until"),
+        (None, {"until": "2024-02-26", "train_cycles": 3}, "largely empty"),
+        ("1980-01-01", {}, "stray dates on 1 order"),
+        ("1980-01-01", {"train_cycles": 4}, None),
+        ("2025-01-01", {"train_cycles": 1}, "stray dates on 1 order"),
     ],
 )
 def test_a_window_spoilt_by_a_stray_date_is_warned_of(shop, stray, options, warned, caplog):
     extra = [shop[:1].assign(order_id="stray", timestamp=pd.Timestamp(stray))] if stray else []
     place(pd.concat([shop, *extra]), 10, cycle="7d", effort=0, **options)
-    assert ("stray dates" in caplog.text) == warned
+    assert warned in caplog.text if warned else not caplog.text

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from jdplace import read_orders
-from jdplace.assortment.constraints import Constraints
 from jdplace.demand.history import History
 from jdplace.network.model import Model
 from jdplace.network.topology import read_topology
+from jdplace.planning.constraints import Constraints
 
 SHAPES = {
     "pair": (2, [(0, 1), (1, 0)]),

@@ -40,7 +40,7 @@ def test_the_cut_equals_the_lagrangian_by_enumeration(shape, seed):
     _, earned, _, sizes = every_plan(frame, network)
     floors = np.full(len(sizes), seed * FULL_REWARD)
     model, spread = model_of(frame, network), (5 - seed) * FULL_REWARD
-    lagrangian = Lagrangian(model, model.limits(SERIAL), floors, floors + spread)
+    lagrangian = Lagrangian(model, model.limits, floors, floors + spread)
     for prices in floors + np.random.default_rng(seed).integers(0, spread + 1, (6, len(sizes))):
         net = earned * FULL_REWARD - sum(price * size for price, size in zip(prices, sizes, strict=True))
         optimum = lagrangian.solve(prices)

@@ -1,4 +1,4 @@
-"""What the planner asks for beyond the orders: pins, exclusions, an earlier assortment and a forecast."""
+"""What a plan must heed beyond the orders: pins, exclusions, an earlier assortment and a forecast."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -10,7 +10,7 @@ import pyarrow as pa
 from batchkit.arrays import Bools, Floats
 from batchkit.errors import InputError, check_choice, check_range, some, warn_of_idle
 from batchkit.reading.table import Table
-from jdplace.assortment.tables import frame
+from batchkit.results import frame
 from jdplace.cuts.weighted_problem import Demand, Rules
 from jdplace.defaults import SWITCH_MODES
 from jdplace.demand.forecasts import Forecast, forecast_for
@@ -95,19 +95,21 @@ class Constraints:
             names.append(forecast.rows.skus.filter(forecast.amounts > 0))
         return orders.including(pa.concat_arrays(names))
 
-    def rules(self, orders: Orders, warehouse: str | None, capacity: int | None) -> Rules:
+    def rules(self, orders: Orders, warehouse: str | None, capacity: int | None = None) -> Rules:
         """Pins and exclusions over the orders' catalogue, checked against each other and the capacity."""
-        pins = self.pins.at(warehouse)
-        rules = Rules(orders.holding(pins), orders.holding(self.exclusions.at(warehouse)))
-        at = "" if warehouse is None else f" at {warehouse}"
+        rules = Rules(orders.holding(self.pins.at(warehouse)), orders.holding(self.exclusions.at(warehouse)))
         if (both := rules.pinned & rules.excluded).any():
-            raise InputError(f"{some(orders.skus.filter(both))} cannot be both pinned and excluded{at}. Mend one list.")
-        if capacity is not None and len(pins) > capacity:
-            raise InputError(
-                f"{len(pins):,} SKUs are pinned{at}, but the capacity is {capacity:,}. Pins use capacity: "
-                "pin fewer, or raise it."
-            )
+            skus = some(orders.skus.filter(both))
+            raise InputError(f"{skus} cannot be both pinned and excluded{at_warehouse(warehouse)}. Mend one list.")
+        self.check_capacity(warehouse, capacity)
         return rules
+
+    def check_capacity(self, warehouse: str | None, capacity: int | None) -> None:
+        if capacity is not None and (pins := len(self.pins.at(warehouse))) > capacity:
+            raise InputError(
+                f"{pins:,} SKUs are pinned{at_warehouse(warehouse)}, but the capacity is {capacity:,}. "
+                "Pins use capacity: pin fewer, or raise it."
+            )
 
     def switch_costs(self, orders: Orders, warehouse: str | None, demand: Demand) -> Floats:
         """What dropping each SKU costs per cycle."""
@@ -124,6 +126,11 @@ class Constraints:
         if self.previous is None:
             return {}
         return {"changes": changes_between(self.previous.at(warehouse), orders.skus.filter(stocked))}
+
+
+def at_warehouse(warehouse: str | None) -> str:
+    """For a message: " at north", or nothing in a run with one warehouse."""
+    return "" if warehouse is None else f" at {warehouse}"
 
 
 def check_switching(switch_cost: float, switch_mode: str) -> None:

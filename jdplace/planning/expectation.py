@@ -9,15 +9,17 @@ measured by how far the baseline's rate moves between neighbouring cycles, beyon
 little about it, so a prior counts for two more, and the range uses Student's t.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields, replace
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
-from batchkit.arrays import Bools, Floats, Ints
+from batchkit.arrays import Floats
 from batchkit.results import Result
-from jdplace.demand.holdout import FEWEST_ORDERS, Holdout
+from jdplace.planning.folds import FEWEST_ORDERS, Holdout
+from jdplace.planning.holdout import Evidence
+from jdplace.planning.planner import Fulfillment, Planner
 
 _USUAL_DRIFT = 0.025
 """The standard deviation of a rate near one half from cycle to cycle, before the orders say otherwise."""
@@ -27,110 +29,48 @@ _T_90 = (1.886, 1.638, 1.533, 1.476, 1.440, 1.415, 1.397, 1.383)
 _NORMAL_90 = 1.282
 
 
-class Record(NamedTuple):
-    """An entry per fold: the held-out orders' total weight, the sum of its squares, and the weight served."""
-
-    total: Floats
-    squares: Floats
-    served: Floats
-
-    @classmethod
-    def of(cls, folds: Iterable[tuple[Ints | None, Floats | Bools]]) -> "Record":
-        """Each fold gives its orders' weights, or None to count them, and the share of each that was served."""
-        rows: list[tuple[float, float, float]] = []
-        for weight, served in folds:
-            if weight is None:
-                rows.append((len(served), len(served), _sum(served)))
-            else:
-                rows.append((_sum(weight), _sum(weight.astype(float) ** 2), _sum(weight * served)))
-        return cls(*np.array(rows, float).reshape(-1, len(cls._fields)).T)
-
-    @classmethod
-    def summed(cls, records: Sequence["Record"]) -> "Record":
-        return cls(*np.sum(records, axis=0))
-
-    @property
-    def rates(self) -> Floats:
-        return self.served / np.maximum(self.total, 1e-300)
-
-    @property
-    def sizes(self) -> Floats:
-        """How many orders of equal weight would be as steady."""
-        return self.total**2 / np.maximum(self.squares, 1e-300)
-
-
-def _sum(values: Floats | Ints | Bools) -> float:
-    """A sum that does not depend on the order of the rows."""
-    return float((np.sort(values) if values.dtype == float else values).sum())
-
-
-class Evidence(NamedTuple):
-    """What the method served in each fold and the baseline in each gauge, by count and by value."""
-
-    orders: Record
-    baseline_orders: Record
-    value: Record | None = None
-    baseline_value: Record | None = None
-
-    @classmethod
-    def of(
-        cls, values: Sequence[Ints | None], served: Sequence[Floats | Bools], baseline: Sequence[Floats | Bools]
-    ) -> "Evidence":
-        """For the orders of each gauge: their values, and the share of each that was served. Folds come first."""
-        counted = [Record.of((None, fold) for fold in side) for side in (served, baseline)]
-        if any(value is None for value in values):
-            return cls(*counted)
-        return cls(*counted, *(Record.of(zip(values, side, strict=False)) for side in (served, baseline)))
-
-    @classmethod
-    def summed(cls, sites: Sequence["Evidence"]) -> "Evidence":
-        columns = (records for records in zip(*sites, strict=True) if records[0] is not None)
-        return cls(*map(Record.summed, columns))
-
-    @property
-    def aim(self) -> Record:
-        """The method's record in what it maximises."""
-        return self.orders if self.value is None else self.value
-
-
-class Estimate(NamedTuple):
-    rate: float
-    low: float
-    high: float
-
-
-def fold_weights(record: Record, holdout: Holdout) -> Floats:
+def fold_weights(folds: Sequence[Fulfillment], holdout: Holdout) -> Floats:
     """Weights that sum to 1, or zeros if no fold has an order."""
-    weights = record.sizes
+    weights = np.array([fold.effective_orders for fold in folds])
     if holdout.length:
         weights = 0.5 ** np.arange(len(weights)) * weights / (1 + 4 * _USUAL_DRIFT**2 * weights)
     return weights / (weights.sum() or 1)
 
 
-def mean_rate(record: Record, holdout: Holdout) -> float:
-    return float(fold_weights(record, holdout) @ record.rates)
+def mean_rate(folds: Sequence[Fulfillment], holdout: Holdout) -> float:
+    """The share to expect of the value or, without one, of the orders."""
+    return float(fold_weights(folds, holdout) @ [fold.value_rate for fold in folds])
 
 
-def estimate(record: Record, gauge: Record, holdout: Holdout) -> Estimate:
-    """The rate to expect, from a record of the folds and one of the baseline over all gauges."""
-    weights = fold_weights(record, holdout)
-    rate = mean_rate(record, holdout)
-    scored = record.sizes > 0
-    sizes, weights = record.sizes[scored], weights[scored]
+def _estimate(folds: list[Fulfillment], baseline: list[Fulfillment], holdout: Holdout) -> tuple[float, float, float]:
+    """The rate to expect, and the ends of its range."""
+    rate = mean_rate(folds, holdout)
+    sizes = np.array([fold.effective_orders for fold in folds])
+    sizes, weights = sizes[sizes > 0], fold_weights(folds, holdout)[sizes > 0]
     centre = (rate * sizes.sum() + 2) / (sizes.sum() + 4)  # so that 0 of 60 is not taken for certainty
     spread = centre * (1 - centre)
     if not holdout.length:
         margin = _NORMAL_90 * np.sqrt(2 * spread / sizes.sum())
     else:
-        rates, counts = gauge.rates[gauge.sizes > 0], gauge.sizes[gauge.sizes > 0]
-        chance = rates * (1 - rates) / counts
-        moves = (np.diff(rates) ** 2 - chance[1:] - chance[:-1]) / 2
+        moves = _moves(baseline)
         prior = _PRIOR_CYCLES * _USUAL_DRIFT**2 * 4 * spread
         drift = (max(moves.sum(), 0) + prior) / (len(moves) + _PRIOR_CYCLES)
         of_the_estimate = weights**2 @ (drift + spread / sizes)
         of_the_next_cycle = drift + spread / sizes.mean()
         margin = _T_90[min(len(moves), len(_T_90) - 1)] * np.sqrt(of_the_estimate + of_the_next_cycle)
-    return Estimate(rate, max(rate - float(margin), 0.0), min(rate + float(margin), 1.0))
+    return rate, max(rate - float(margin), 0.0), min(rate + float(margin), 1.0)
+
+
+def _moves(parts: list[Fulfillment]) -> Floats:
+    """The variance that each step from one part's rate to the next shows, beyond chance.
+
+    A part with a handful of orders among full ones is left out: a rate of 0 or 1 would seem to owe nothing to chance.
+    """
+    usual = np.median([part.orders for part in parts])
+    parts = [part for part in parts if part.effective_orders > 0 and part.orders >= min(10, usual / 10)]
+    rates = np.array([part.value_rate for part in parts])
+    chance = rates * (1 - rates) / [part.effective_orders for part in parts]
+    return (np.diff(rates) ** 2 - chance[1:] - chance[:-1]) / 2
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -216,53 +156,56 @@ def _verdict(ours: float, theirs: float) -> str:
 AnyExpecting = TypeVar("AnyExpecting", bound=Expecting)
 
 
-def expecting(result: AnyExpecting, evidence: Evidence, holdout: Holdout, caveats: Sequence[str] = ()) -> AnyExpecting:
-    """The result with its expected rates. `caveats` say what they leave out."""
-    scored = int(evidence.orders.total.sum())
+def expecting(result: AnyExpecting, evidence: Evidence, holdout: Holdout, planner: Planner) -> AnyExpecting:
+    """The result with its expected rates."""
     if holdout.too_short:
         note = (
             "Too short a history to say what share of new orders that will fulfil: it takes a restock period to plan "
             "from, and another to test on."
         )
         return replace(result, expected_note=note)
-    if scored < FEWEST_ORDERS:
+    if not evidence.is_enough:
         note = f"Too few orders to say what share of new ones that will fulfil: it takes {FEWEST_ORDERS} to test on."
         return replace(result, expected_note=note)
-    ours = estimate(evidence.orders, evidence.baseline_orders, holdout)
-    theirs = _baseline_estimate(evidence.baseline_orders, holdout)
+    ours, theirs = ([part.by_count() for part in side] for side in evidence)
+    rate, low, high = _estimate(ours, theirs, holdout)
+    baseline_rate, baseline_low, baseline_high = _estimate(theirs[: holdout.folds], theirs, holdout)
     result = replace(
         result,
-        expected_rate=ours.rate,
-        expected_low=ours.low,
-        expected_high=ours.high,
-        expected_baseline_rate=theirs.rate,
-        expected_baseline_low=theirs.low,
-        expected_baseline_high=theirs.high,
-        expected_from=holdout.source,
+        expected_rate=rate,
+        expected_low=low,
+        expected_high=high,
+        expected_baseline_rate=baseline_rate,
+        expected_baseline_low=baseline_low,
+        expected_baseline_high=baseline_high,
+        expected_from="later orders" if holdout.length else "random orders",
         expected_span=holdout.span if holdout.length else None,
-        expected_note=" ".join([_method_in_words(holdout, scored), *caveats]),
+        expected_note=" ".join(_notes(holdout, sum(fold.orders for fold in ours), planner)),
     )
-    if evidence.value is None or evidence.baseline_value is None:
+    if planner.history.orders.value is None:
         return result
-    value = estimate(evidence.value, evidence.baseline_value, holdout)
+    rate, low, high = _estimate(evidence.method, evidence.baseline, holdout)
     return replace(
         result,
-        expected_value_rate=value.rate,
-        expected_value_low=value.low,
-        expected_value_high=value.high,
-        expected_baseline_value_rate=_baseline_estimate(evidence.baseline_value, holdout).rate,
+        expected_value_rate=rate,
+        expected_value_low=low,
+        expected_value_high=high,
+        expected_baseline_value_rate=mean_rate(evidence.baseline[: holdout.folds], holdout),
     )
 
 
-def _baseline_estimate(gauge: Record, holdout: Holdout) -> Estimate:
-    return estimate(Record(*(column[: len(holdout.folds)] for column in gauge)), gauge, holdout)
-
-
-def _method_in_words(holdout: Holdout, scored: int) -> str:
-    if not holdout.length:
-        return (
-            f"This was tested on {scored:,} orders held out at random, a tenth at a time, for want of times. "
-            "It leaves out drift in demand, so the real rate is likely to be lower."
-        )
-    spans = "span" if len(holdout.folds) == 1 else f"{len(holdout.folds)} spans"
-    return f"This was tested on the last {spans} of {holdout.span} ({scored:,} orders), planned from earlier ones."
+def _notes(holdout: Holdout, scored: int, planner: Planner) -> Iterator[str]:
+    """How the figures were found, and what they leave out."""
+    history, constraints = planner.history, planner.constraints
+    if holdout.length:
+        spans = "span" if holdout.folds == 1 else f"{holdout.folds} spans"
+        yield f"This was tested on the last {spans} of {holdout.span} ({scored:,} orders), planned from earlier ones."
+    else:
+        yield f"This was tested on {scored:,} orders held out at random, a tenth at a time, for want of times."
+        yield "It leaves out drift in demand, so the real rate is likely to be lower."
+    if history.length and holdout.length not in (0, history.length) and history.cycles < 2:
+        yield "The orders span under two cycles, which is too few for a figure on a whole one."
+    if constraints.forecast is not None:
+        yield "It leaves out your forecast, which speaks of the next cycle and not of those."
+    if constraints.switch_cost or constraints.own_switch_costs:
+        yield "If the previous assortment was chosen with those orders, it flatters the figure."

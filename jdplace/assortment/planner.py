@@ -1,0 +1,115 @@
+"""The planner of one warehouse's assortment: each method's scores, and the set that they give for a capacity."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from batchkit.arrays import Floats, sum_by
+from batchkit.lazy import cached_property, keeping_last
+from jdplace.assortment.auto import Auto
+from jdplace.assortment.bagging import Bootstrap, bagged_scores
+from jdplace.cuts.certificate import Certifier
+from jdplace.cuts.scoring import Scoring, TieBroken, baseline, cut
+from jdplace.cuts.weighted_problem import Demand, Rules
+from jdplace.defaults import BASELINES, METHODS
+from jdplace.demand.forecasts import cut_with_costs, outlook
+from jdplace.demand.history import History
+from jdplace.orders.order_types import values_alone
+from jdplace.planning.planner import Fulfillment, Plan, Planner
+
+_NUDGE = 1 + 1e-6
+"""A factor on switch costs that breaks a tie, and is too small to change anything else."""
+
+
+@dataclass(frozen=True, eq=False)
+class AssortmentPlanner(Planner):
+    methods = tuple(method for method in METHODS if method != "forecast")
+    usual_methods = ("ranking", "recent-ranking", "stationary", "auto")
+    main_method = "stationary"
+    baseline_method = "ranking"
+
+    def plan(self, size: float) -> Plan:
+        stocked = self.scoring(int(size)).choose(int(size)).stocked
+        return Plan((self.listed.orders.skus.filter(stocked),))
+
+    def score(self, plan: Plan) -> Fulfillment:
+        return Fulfillment.of(self.test.types_within(plan.skus[0])[self.test.type_of], self.test.value)
+
+    def baseline(self, size: float) -> Plan:
+        """The ranking needs only weights, so it is spared the time that a fold takes to copy out its past."""
+        orders = self.history.orders
+        is_past = np.ones(len(orders), bool) if self.fold is None else self.fold.is_past
+        if (value := values_alone(orders, is_past)) is None:
+            weights = orders.counts - np.bincount(orders.type_of[~is_past], minlength=orders.types)
+        else:
+            weights = sum_by(orders.type_of[is_past], value[is_past], orders.types)
+        rules = self.constraints.rules(orders, self.warehouse)
+        ranking = baseline("ranking", Demand(orders.problem(weights)), rules)
+        return Plan((orders.skus.filter(ranking.choose(int(size)).stocked & rules.with_pins(ranking.scores > 0)),))
+
+    def hindsight(self, sizes: Sequence[float]) -> list[tuple[float, float]]:
+        knowing = replace(self, history=History(self.test), fold=None)
+        scoring = knowing.scoring(None)
+        certifier = Certifier(knowing.listed.exact, scoring)
+        found = (certifier.tally(capacity, scoring.choose(capacity)) for capacity in map(int, sizes))
+        return [(one.rate, one.bound / (one.total or 1)) for one in found]
+
+    def scoring(self, capacity: int | None) -> Scoring:
+        """Only the automatic method's scores depend on the capacity, at which it backtests."""
+        self.constraints.check_capacity(self.warehouse, capacity)
+        return self._auto_scoring(capacity or 0) if self._method_name == "auto" else self._scoring
+
+    @cached_property
+    def listed(self) -> History:
+        """The past, over a catalogue that also has the SKUs that only the constraints name."""
+        return self.past.over(self.constraints.with_listed_skus(self.past.orders, self.warehouses))
+
+    @cached_property
+    def rules(self) -> Rules:
+        return self.constraints.rules(self.listed.orders, self.warehouse)
+
+    @cached_property
+    def demand(self) -> Demand:
+        if self.method.half_life is not None:
+            self.listed.need_cycles("--half-life")
+        return self.listed.demand(self.method.half_life)
+
+    @cached_property
+    def auto(self) -> Auto:
+        return Auto(self.listed, self.rules, self.method.half_life, self.executor.local)
+
+    @property
+    def _method_name(self) -> str:
+        """A warehouse without orders has only its lists to go by, and the plain cut heeds those."""
+        return self.method.name if len(self.past.orders) else self.main_method
+
+    @keeping_last
+    def _auto_scoring(self, capacity: int) -> Scoring:
+        chosen, _, _ = self.auto.decide(capacity)
+        return self._with_switch_costs(lambda extra: self.auto.score(chosen, extra, self.method.search))
+
+    @cached_property
+    def _scoring(self) -> Scoring:
+        return self._with_switch_costs(self._scores_with)
+
+    def _with_switch_costs(self, score: Callable[[Floats], Scoring]) -> Scoring:
+        """A swap must gain more than it costs, so where the two are equal the earlier SKU stays."""
+        costs = self.constraints.switch_costs(self.listed.orders, self.warehouse, self.demand)
+        scoring = score(costs)
+        return TieBroken(self.rules, scoring.scores, chooser=score(costs * _NUDGE)) if costs.any() else scoring
+
+    def _scores_with(self, extra: Floats) -> Scoring:
+        """`extra` is what each SKU earns in a cycle merely by being stocked."""
+        method, history, rules = self.method, self.listed, self.rules
+        if self._method_name in BASELINES:
+            return baseline(method.name, self.demand.plus(extra), rules)
+        if self._method_name == "bagging":
+            bootstrap = Bootstrap.of(history, method.half_life, method.batch_size)
+            scores = bagged_scores(bootstrap, rules, extra, method.batches, method.search.seed, self.executor)
+            return Scoring(rules, scores, rules.attainable(self.demand).ranking[rules.free])
+        if self.constraints.forecast is None:
+            return cut(self.demand.plus(extra), rules, method.search)
+        forecast = self.constraints.forecast.at(self.warehouse)
+        cost, newcomers = outlook(history, method.half_life, forecast.of(history.orders), in_units=forecast.in_units)
+        return cut_with_costs(self.demand, cost, extra + newcomers, rules, method.search)

@@ -1,0 +1,153 @@
+"""The one split of orders into a past to plan from and others to score on, and the choice of such splits."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from batchkit.arrays import Bools, Ints
+from batchkit.executor import generator
+from batchkit.lazy import cached_property
+from batchkit.reading.dates import DAY, HOUR
+from batchkit.wording import counted
+from jdplace.demand.history import History
+from jdplace.orders.order_types import NO_TIME, Orders, alone
+from jdplace.planning.calendar import Calendar
+
+FEWEST_ORDERS = 50
+"""With fewer orders to score, chance alone moves a rate by ten points, so no figure is given."""
+
+_USUAL_FOLDS, _MOST_FOLDS = 3, 8
+"""Each fold costs a plan and counts half as much as the next, so more are used only to reach `_ENOUGH_ORDERS`."""
+_ENOUGH_ORDERS = 200
+_USUAL_PARTS = 6
+"""The baseline is cheap, so it is scored on more parts than the method, to see how far a rate moves between them."""
+_LARGE = 1_000_000
+"""With more orders, chance is negligible and plans are slow, so one fold and four parts will do."""
+_RANDOM_PARTS = 10
+_ENOUGH_RANDOM_ORDERS = 20_000
+"""Chance then moves a rate by under half a point."""
+
+
+@dataclass(frozen=True, eq=False)
+class Fold:
+    """Plan from the orders between `since` and `start`, and score on those between `start` and `end`.
+
+    Where there are no times to go by, the orders `drawn` at random are scored, and all the others are planned from.
+    """
+
+    history: History
+    since: int = -NO_TIME
+    start: int = 0
+    end: int = 0
+    drawn: Bools | None = None
+
+    @property
+    def is_past(self) -> Bools:
+        """The orders to plan from. Among timed orders, one without a time counts as the oldest."""
+        if self.drawn is not None:
+            return ~self.drawn
+        return self._between(self.since, self.start) | (self.history.orders.time == NO_TIME)
+
+    @property
+    def is_test(self) -> Bools:
+        """The orders to score on."""
+        return self._between(self.start, self.end) if self.drawn is None else self.drawn
+
+    @cached_property
+    def past(self) -> History:
+        """The history to plan from, with scores still per cycle of the whole."""
+        whole = self.history
+        orders = alone(whole.orders, self.is_past)
+        if not whole.length:
+            return History(orders, max(len(orders), 1) / max(len(whole.orders), 1))
+        if self.drawn is not None:
+            return whole.over(orders)
+        return History(orders, (self.start - self.since) / whole.length, whole.length, self.start)
+
+    @cached_property
+    def test(self) -> Orders:
+        return self.history.orders.select(self.is_test)
+
+    def _between(self, start: int, end: int) -> Bools:
+        time = self.history.orders.need_times("--cycle")
+        return (time >= start) & (time < end)
+
+
+def ages_to_test(orders_by_age: Ints, cycles: float) -> list[int]:
+    """The latest cycles that have orders, and orders before them. At least half of the history is left to plan from."""
+    return np.flatnonzero(orders_by_age)[:-1][: min(int(cycles) // 2, _USUAL_FOLDS)].tolist()
+
+
+def last_cycles(history: History) -> list[Fold]:
+    """A fold for each of those cycles, on which a method can tune itself."""
+    ends = (history.end - age * history.length for age in ages_to_test(np.bincount(history.age), history.cycles))
+    return [Fold(history, history.start, end - history.length, end) for end in ends]
+
+
+@dataclass(frozen=True)
+class Holdout:
+    """The parts of the orders that are held out to find an expected rate. They are the same at every warehouse.
+
+    `parts` has the start and the end of each, the latest first, and `length` is their usual length. If that is 0, the
+    orders are dealt to the parts at random. The baseline is scored on all parts, and the method on the first `folds`.
+    A history that is `too_short` has none, however many its orders.
+    """
+
+    parts: tuple[tuple[int, int], ...] = ()
+    folds: int = 0
+    length: int = 0
+    seed: int = 0
+    too_short: bool = False
+
+    @classmethod
+    def of(cls, orders: Orders, calendar: Calendar | None, seed: int) -> "Holdout":
+        """The last cycles; else the end of the history; else orders at random."""
+        ways = calendar.ways_to_divide(orders) if calendar else ()
+        by_time = next(filter(None, (cls._by_time(orders, *way) for way in ways)), None)
+        if calendar is not None and calendar.restock:
+            # Orders held out at random would meet fuller shelves than real ones, so only later ones will do.
+            if by_time is None:
+                return cls(too_short=len(orders) >= FEWEST_ORDERS)
+            parts = tuple(part for part in by_time.parts if part[0] - calendar.first_delivery >= calendar.restock)
+            too_short = bool(by_time.folds) and not parts
+            return cls(parts, min(by_time.folds, len(parts)), by_time.length, too_short=too_short)
+        if by_time is not None or len(orders) < FEWEST_ORDERS:
+            return by_time or cls()
+        folds = min(math.ceil(_ENOUGH_RANDOM_ORDERS * _RANDOM_PARTS / len(orders)), _RANDOM_PARTS)
+        return cls(((0, 0),) * folds, folds, seed=seed)
+
+    @classmethod
+    def _by_time(cls, orders: Orders, edges: Ints, sizes: Ints, length: int) -> "Holdout | None":
+        """None if the orders nearly all fall in one part."""
+        if untimed := np.count_nonzero(orders.time == NO_TIME):
+            sizes = np.append(sizes, untimed)
+        filled = np.flatnonzero(sizes)
+        before = sizes.sum() - np.cumsum(sizes)
+        # A plan from a small share of the orders says little about one from all of them.
+        ages = filled[before[filled] >= 0.2 * len(orders)]
+        if len(ages) == 0:
+            return None
+        usual_folds, usual_parts = (1, 4) if len(orders) > _LARGE else (_USUAL_FOLDS, _USUAL_PARTS)
+        needed = int(np.searchsorted(np.cumsum(sizes[ages]), _ENOUGH_ORDERS)) + 1
+        folds = min(max(needed, usual_folds), max(len(filled) // 2, 1), _MOST_FOLDS, len(ages))
+        if sizes[ages[:folds]].sum() < FEWEST_ORDERS:
+            return cls(length=length)
+        parts = tuple((int(edges[age + 1]), int(edges[age])) for age in ages[: max(folds, usual_parts)])
+        return cls(parts, folds, length)
+
+    @property
+    def span(self) -> str:
+        """The length of a part, in words."""
+        return counted(self.length // HOUR, "hour") if self.length % DAY else counted(self.length // DAY, "day")
+
+    def split(self, history: History) -> list[Fold]:
+        """A fold of this history for each part."""
+        if self.length or not self.parts:
+            since = history.start if history.length else -NO_TIME
+            return [Fold(history, since, start, end) for start, end in self.parts]
+        orders = history.orders
+        dealt = np.empty(len(orders), np.int8)
+        in_turn = replace(orders, time=None).sorted_order()  # so that the order of the rows changes nothing
+        dealt[in_turn] = generator(self.seed, "holdout").permutation(len(orders)) % _RANDOM_PARTS
+        return [Fold(history, drawn=dealt == part) for part in range(len(self.parts))]

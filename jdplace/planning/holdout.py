@@ -1,0 +1,74 @@
+"""The hold-out loop: plan without some orders, and score on them, for the method and for the baseline."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Generic, NamedTuple
+
+from batchkit.executor import Executor
+from batchkit.lazy import cached_property
+from jdplace.planning.folds import FEWEST_ORDERS, Holdout
+from jdplace.planning.planner import AnyPlanner, Fulfillment, Planner
+
+_BATCHES_OF_AN_ESTIMATE = 20
+"""More batches steady single scores, but hardly move a rate."""
+
+
+class Evidence(NamedTuple):
+    """What the method fulfilled in each fold, and the baseline in each part of a `Holdout`."""
+
+    method: list[Fulfillment]
+    baseline: list[Fulfillment]
+
+    @classmethod
+    def summed(cls, warehouses: Sequence["Evidence"]) -> "Evidence":
+        sides = zip(*warehouses, strict=True)
+        return cls(*([Fulfillment.summed(part) for part in zip(*side, strict=True)] for side in sides))
+
+    @property
+    def is_enough(self) -> bool:
+        return sum(fold.orders for fold in self.method) >= FEWEST_ORDERS
+
+
+@dataclass(frozen=True, eq=False)
+class CrossValidation(Generic[AnyPlanner]):
+    """A planner on each part of a hold-out. Each keeps its work, so that further sizes cost little."""
+
+    planner: AnyPlanner
+    holdout: Holdout
+    executor: Executor
+    label: str = ""
+    """What to call the progress, if it is to be shown."""
+
+    @property
+    def folds(self) -> list[AnyPlanner]:
+        """The planners of the parts that the method is scored on."""
+        return self._parts[: self.holdout.folds]
+
+    def scores(self, size: float) -> list[Fulfillment]:
+        """What the method fulfils in each fold."""
+        return self.executor.map(_score_method, (self.folds, size), range(len(self.folds)), self.label)
+
+    def evidence(self, scores: list[Fulfillment], size: float) -> Evidence:
+        """Those scores beside the baseline's."""
+        return Evidence(scores, self.executor.map(_score_baseline, (self._parts, size), range(len(self._parts))))
+
+    @cached_property
+    def _parts(self) -> list[AnyPlanner]:
+        """They search less. A user's forecast speaks of the next cycle, so it has no place in an earlier one."""
+        planner, method = self.planner, self.planner.method
+        quick = replace(
+            method, search=method.search.for_an_estimate(), batches=min(method.batches, _BATCHES_OF_AN_ESTIMATE)
+        )
+        constraints = replace(planner.constraints, forecast=None)
+        folds = self.holdout.split(planner.history)
+        return [replace(planner.on(fold), method=quick, constraints=constraints) for fold in folds]
+
+
+def _score_method(shared: tuple[Sequence[Planner], float], index: int) -> Fulfillment:
+    planners, size = shared
+    return planners[index].trial(size)[1]
+
+
+def _score_baseline(shared: tuple[Sequence[Planner], float], index: int) -> Fulfillment:
+    planners, size = shared
+    return planners[index].score(planners[index].baseline(size))

@@ -1,0 +1,122 @@
+"""The front end of every command: from what a user names to a history, its calendar and its constraints."""
+
+import logging
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from batchkit.reading.dates import parse_period, show_moment
+from batchkit.reading.opening import TableInput
+from jdplace.demand.forecasts import is_in_units, read_forecast_table
+from jdplace.demand.history import History
+from jdplace.orders.lines import OrderInput, as_orders
+from jdplace.orders.options import ReadOptions
+from jdplace.orders.order_types import NO_TIME, Orders
+from jdplace.orders.sku_lists import SkuInput, SkuList
+from jdplace.planning.calendar import Calendar, Window
+from jdplace.planning.constraints import Constraints
+
+log = logging.getLogger(__name__)
+
+
+class Inputs(NamedTuple):
+    """There is no `calendar` where times are not needed, or most orders have none."""
+
+    history: History
+    calendar: Calendar | None
+    constraints: Constraints
+
+
+def read_inputs(
+    orders: OrderInput,
+    reading: ReadOptions | None,
+    window: Window,
+    *,
+    is_training: bool = True,
+    estimate: bool = False,
+    by_warehouse: bool = False,
+    locate: Callable[[Orders], Orders] | None = None,
+    pin: SkuInput | None = None,
+    exclude: SkuInput | None = None,
+    previous: SkuInput | None = None,
+    switch_cost: float = 0.0,
+    switch_mode: str = "constant",
+    forecast: TableInput | None = None,
+) -> Inputs:
+    """Read and check everything. The warehouses are the orders' own `by_warehouse`, or those that `locate` sets.
+
+    `is_training` says that one plan is made from all of the window, and `estimate` that its last orders will be held
+    out, so that their times are of use even without cycles.
+    """
+    forecast_table = None if forecast is None else read_forecast_table(forecast, reading)
+    needs_times = window.cycle is not None or window.restock is not None
+    is_located = by_warehouse or locate is not None
+    units = is_in_units(forecast_table) or window.restock is not None
+    selected = as_orders(
+        orders,
+        reading,
+        window.since,
+        window.until,
+        timed=needs_times,
+        located=is_located,
+        units=units,
+        in_turn=estimate,
+    )
+    if needs_times:
+        selected = selected.timed("--cycle" if window.restock is None else "--restock")
+    if is_located:
+        selected = locate(selected) if locate else selected.located("--by-warehouse")
+    history, calendar = History(selected), None
+    if needs_times or (estimate and selected.time is not None and np.mean(selected.time != NO_TIME) > 0.5):
+        calendar, inside = Calendar.of(selected, window)
+        history = History(inside) if window.cycle is None else calendar.history(inside)
+        if needs_times and is_training:
+            _check_window(history, calendar, window, selected)
+    constraints = Constraints.read(
+        history.orders,
+        reading,
+        pin=pin,
+        exclude=exclude,
+        previous=previous,
+        switch_cost=switch_cost,
+        switch_mode=switch_mode,
+        forecast=forecast_table,
+    )
+    if by_warehouse and constraints.previous is not None:
+        history = history.over(_with_earlier_warehouses(history.orders, constraints.previous))
+    if is_located:
+        constraints.check_warehouses(history.orders.warehouses)
+    return Inputs(history, calendar, constraints)
+
+
+def _check_window(history: History, calendar: Calendar, window: Window, selected: Orders) -> None:
+    """Say what the training orders span, and warn if they are not what the user will have meant."""
+    start, end = show_moment(calendar.start), show_moment(calendar.end)
+    _, until = parse_period(None, window.until)
+    if until is not None and until > calendar.end:
+        log.warning("The orders stop by %s, long before --until, so the history ends there. Is the export whole?", end)
+    if not history.length:
+        return
+    span = f"{history.cycles:,.4g} times {window.cycle}, from {start} up to {end}"
+    log.info("The training orders span %s.", span)
+    ages = history.over(selected).age
+    inside, before = np.split(np.bincount(ages[ages >= 0]), [math.ceil(history.cycles)])
+    usual = np.median(before[before > 0][:8]) if before.any() else 0
+    # No holiday empties a third of the cycles, or leaves a tenth of the orders that the cycles just before had.
+    if np.count_nonzero(inside) < 2 / 3 * history.cycles or len(history.orders) < 0.1 * usual * history.cycles:
+        log.warning(
+            "The training window (%s) is largely empty or holds unusually few orders. "
+            "Look for stray dates, and set --since and --until to the period that the orders cover.",
+            span,
+        )
+
+
+def _with_earlier_warehouses(orders: Orders, previous: SkuList) -> Orders:
+    """A warehouse of the earlier plan is still one when these files hold no order of it."""
+    spelled = {name.lower(): name for name in sorted(previous.spellings)}
+    quiet = [spelled.get(name, name) for name in previous.strangers(orders.warehouses)]
+    is_another_plan = len(quiet) == len(spelled)
+    return orders if is_another_plan else replace(orders, warehouses=(*orders.warehouses, *quiet))

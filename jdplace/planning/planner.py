@@ -1,0 +1,174 @@
+"""What `place`, `stock` and `network` have in common: make a plan from a past, and score a plan on orders.
+
+An expected rate, a backtest and `evaluate` need nothing else of them.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import ClassVar, NamedTuple, Self, TypeVar
+
+import numpy as np
+import pyarrow as pa
+
+from batchkit.arrays import Bools, Floats, Ints, exact_sum
+from batchkit.errors import check_count, check_range, warn_of_idle
+from batchkit.executor import SERIAL, Executor
+from jdplace.cuts.exactly_k import Search
+from jdplace.defaults import BATCHES, SAFETY_FACTOR
+from jdplace.demand.history import History
+from jdplace.orders.order_types import Orders
+from jdplace.planning.constraints import Constraints
+from jdplace.planning.folds import Fold
+
+
+@dataclass(frozen=True)
+class Method:
+    """A method's name and its settings. Each planner reads those that its methods have."""
+
+    name: str
+    half_life: float | None = None
+    search: Search = field(default_factory=Search)
+    batches: int = BATCHES
+    batch_size: int | None = None
+    safety_factor: float = SAFETY_FACTOR
+
+    def __post_init__(self) -> None:
+        if self.half_life is not None:
+            check_range("--half-life (cycles)", self.half_life, above=True)
+        check_count("--batches", self.batches, 1, 100_000)
+        if self.batch_size is not None:
+            check_count("--batch-size", self.batch_size, 1, 10**9)
+        check_range("--safety-factor", self.safety_factor, 0, 100)
+
+    def warn_of_batches(self, without: str) -> None:
+        """For a run without bagging."""
+        if self.batches != BATCHES:
+            warn_of_idle("--batches", without)
+        if self.batch_size is not None:
+            warn_of_idle("--batch-size", without)
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """For each warehouse, the SKUs to stock and, where shelves empty, the level of each."""
+
+    skus: tuple[pa.Array, ...]
+    levels: tuple[Ints, ...] | None = None
+
+
+class Fulfillment(NamedTuple):
+    """What a plan fulfils of some orders. One that is served over a link counts less its penalty.
+
+    `short` counts the orders that met an empty shelf. Values are in the orders' `value_unit`, and orders that have
+    none are worth 1 each. `value_squares` is the sum of their squares.
+    """
+
+    orders: int
+    fulfilled: float
+    short: int
+    value: float
+    value_fulfilled: float
+    value_squares: float
+
+    @classmethod
+    def of(cls, served: Bools | Floats, value: Ints | None, short: int = 0) -> "Fulfillment":
+        """From the share of each order that was served, and each one's value."""
+        counts = cls(len(served), exact_sum(served), short, 0, 0, 0)
+        if value is None:
+            return counts.by_count()
+        return cls(*counts[:3], exact_sum(value), exact_sum(value * served), exact_sum(value.astype(float) ** 2))
+
+    @classmethod
+    def summed(cls, parts: Iterable["Fulfillment"]) -> "Fulfillment":
+        return cls(*map(sum, zip(*parts, strict=True)))
+
+    def by_count(self) -> "Fulfillment":
+        """As if the orders had no values."""
+        return self._replace(value=self.orders, value_fulfilled=self.fulfilled, value_squares=self.orders)
+
+    @property
+    def rate(self) -> float:
+        return self.fulfilled / max(self.orders, 1)
+
+    @property
+    def value_rate(self) -> float:
+        """What the methods maximise. Without values, it is the `rate`."""
+        return self.value_fulfilled / (self.value or 1)
+
+    @property
+    def unstocked(self) -> int:
+        """The orders that need a SKU that is not held at all."""
+        return self.orders - int(self.fulfilled) - self.short
+
+    @property
+    def effective_orders(self) -> float:
+        """How many orders of equal value would give as steady a `value_rate`."""
+        return self.value**2 / (self.value_squares or np.inf)
+
+
+@dataclass(frozen=True, eq=False)
+class Planner(ABC):
+    """One method on one history. It keeps its work from one size to the next: a capacity, or a space.
+
+    With a `fold` it plans from that fold's past and scores on its held-out orders. Otherwise the whole history serves
+    for both. `warehouse` names the one that it plans for, where several are planned apart.
+    """
+
+    history: History
+    constraints: Constraints
+    method: Method
+    executor: Executor = SERIAL
+    warehouse: str | None = None
+    fold: Fold | None = None
+
+    methods: ClassVar[Sequence[str]]
+    usual_methods: ClassVar[Sequence[str]]
+    """Those that a backtest compares by default."""
+    main_method: ClassVar[str]
+    """The one that optimises."""
+    baseline_method: ClassVar[str]
+    """The industry's usual rule."""
+
+    @property
+    def warehouses(self) -> Sequence[str | None]:
+        """Those that a plan is for, in its order."""
+        return (self.warehouse,)
+
+    @property
+    def past(self) -> History:
+        return self.history if self.fold is None else self.fold.past
+
+    @property
+    def test(self) -> Orders:
+        return self.history.orders if self.fold is None else self.fold.test
+
+    def on(self, fold: Fold) -> Self:
+        """The same method on a fold. Folds run side by side, so each has one thread."""
+        return replace(self, fold=fold, executor=SERIAL)
+
+    def using(self, method: Method, constraints: Constraints) -> Self:
+        """Another method on the same orders, for a study to compare."""
+        return replace(self, method=method, constraints=constraints)
+
+    def trial(self, size: float) -> tuple[Plan, Fulfillment]:
+        """Plan, and score that plan."""
+        plan = self.plan(size)
+        return plan, self.score(plan)
+
+    @abstractmethod
+    def plan(self, size: float) -> Plan: ...
+
+    @abstractmethod
+    def score(self, plan: Plan) -> Fulfillment: ...
+
+    @abstractmethod
+    def baseline(self, size: float) -> Plan:
+        """The usual rule's plan, which an expected rate is set beside."""
+
+    @abstractmethod
+    def hindsight(self, sizes: Sequence[float]) -> list[tuple[float, float]]:
+        """At each size, the rate of a plan made from the very orders that it is scored on, and a bound on any."""
+
+
+AnyPlanner = TypeVar("AnyPlanner", bound=Planner)

@@ -1,0 +1,76 @@
+"""The one way to plan warehouses apart, and to merge their results."""
+
+import logging
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any, Protocol, TypeVar
+
+import pandas as pd
+
+from batchkit.errors import some
+from batchkit.executor import SERIAL
+from batchkit.results import AnyResult
+from jdplace.planning.planner import AnyPlanner
+
+log = logging.getLogger(__name__)
+
+Tables = dict[str, pd.DataFrame]
+
+_OF_THE_WHOLE_RUN = {
+    *("method", "cycles", "skus", "order_types", "restock", "safety_factor", "target_rate"),
+    *("rows_read", "rows_dropped", "inputs"),
+}
+
+
+class _HasTables(Protocol):
+    @property
+    def tables(self) -> Tables: ...
+
+
+Site = TypeVar("Site", bound=_HasTables)
+"""What was found at one warehouse."""
+
+
+def apart(planner: AnyPlanner) -> dict[str | None, AnyPlanner]:
+    """A planner for each warehouse, with its own orders if it has any, and its share of a forecast."""
+    history = planner.history
+    at = history.orders.need_warehouses("--by-warehouse")
+    each = replace(
+        planner, constraints=planner.constraints.shared_out(history, planner.method.half_life), executor=SERIAL
+    )
+    return {
+        name: replace(each, history=history.over(history.orders.select(at == site)), warehouse=name)
+        for site, name in enumerate(history.orders.warehouses)
+    }
+
+
+def plan_apart(
+    work: Callable[[Any, AnyPlanner], Site], shared: Any, planner: AnyPlanner, *, by_warehouse: bool
+) -> dict[str | None, Site]:
+    """`work(shared, planner)` at each warehouse. None names the only one of a run that is not by warehouse."""
+    if not by_warehouse:
+        return {None: work(shared, planner)}
+    planners = apart(planner)
+    if quiet := [name for name, one in planners.items() if not len(one.history.orders)]:
+        log.warning("No selected order is at %s, which keeps only its pins and any previous SKUs.", some(quiet))
+    return dict(zip(planners, planner.executor.map(work, shared, list(planners.values()), "Warehouses"), strict=True))
+
+
+def merged(sites: Mapping[str | None, Site], summed: Callable[[list[Site], Tables], AnyResult]) -> AnyResult:
+    """The result for all warehouses, with each one's own figures. `summed` gives it for any of them, with tables."""
+    if None in sites:
+        return summed([sites[None]], sites[None].tables)
+    tables = {
+        table: stacked({str(name): site.tables[table] for name, site in sites.items() if table in site.tables})
+        for table in dict.fromkeys(table for site in sites.values() for table in site.tables)
+    }
+    own: dict[str, Any] = {"warehouses": {}}
+    for name, site in sites.items():
+        figures = summed([site], site.tables).summary
+        own["warehouses"][name] = {key: figure for key, figure in figures.items() if key not in _OF_THE_WHOLE_RUN}
+    return replace(summed(list(sites.values()), tables), **own)
+
+
+def stacked(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+    """One table from one per warehouse."""
+    return pd.concat(tables, names=["warehouse"]).reset_index(level=0).reset_index(drop=True)

@@ -1,0 +1,38 @@
+"""The safety-stock rule, which is the baseline for stock levels."""
+
+import numpy as np
+from scipy.sparse import coo_array
+
+from jdplace.kernels.step_order import StepOrder
+from jdplace.stock.scenarios import Past
+from jdplace.stock.shelf import Shelf
+
+
+def safety_steps(past: Past, shelf: Shelf, factor: float) -> StepOrder:
+    """One step a SKU, to its mean demand per period plus `factor` standard deviations, by ranking score per volume."""
+    real = past.real()
+    skus = len(shelf.pack)
+    periods = len(real.periods) - 1
+    age = np.arange(periods)[::-1] * past.calendar.restock / past.calendar.cycle
+    share = 0.5 ** (age / (past.half_life or np.inf))
+    share /= share.sum()
+    lengths = real.lengths
+    sku = real.picks.sku
+    period = np.repeat(np.repeat(np.arange(periods), np.diff(real.periods)), lengths)
+    score = np.bincount(sku, np.repeat(real.weight / lengths, lengths) * share[period], skus).astype(float)
+    demand = coo_array((real.picks.units.astype(float), (period, sku)), (periods, skus)).tocsr()
+    mean = share @ demand
+    variance = (share @ demand.power(2) - mean**2).clip(0)
+    if past.outlook is not None:
+        amount, in_units = past.outlook
+        before = mean if in_units else np.bincount(sku, share[period], skus)
+        growth = np.nan_to_num(np.divide(amount, before, out=np.ones(skus), where=before > 0), nan=1)
+        new = np.nan_to_num(amount) * (before == 0)  # taken as orders of one unit that come at random
+        mean = mean * growth + new
+        variance = variance * growth + new
+        score = score * growth + new * real.weight.sum() / max(len(lengths), 1)
+    level = shelf.in_packs(mean + factor * np.sqrt(np.where(variance > 1e-12 * mean**2, variance, 0)))
+    wanted = np.flatnonzero((level > 0) & ~shelf.rules.excluded)
+    per_volume = np.round(score[wanted] / (level * shelf.volume)[wanted] / (score.max(initial=0) or 1), 14)
+    order = wanted[np.lexsort((-per_volume, ~shelf.rules.pinned[wanted]))]
+    return StepOrder(order, level[order])

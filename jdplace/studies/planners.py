@@ -1,0 +1,58 @@
+"""The planner that a study's options ask for, and the sizes to try it at."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from batchkit.errors import InputError, check_count, check_filled, check_range
+from jdplace.assortment.planner import AssortmentPlanner
+from jdplace.cuts.exactly_k import Search
+from jdplace.network.planner import NetworkPlanner
+from jdplace.network.topology import Topology
+from jdplace.orders.catalogue import Catalogue
+from jdplace.planning.calendar import Window
+from jdplace.planning.inputs import Inputs
+from jdplace.planning.planner import Method, Planner
+from jdplace.stock.planner import StockPlanner
+from jdplace.stock.shelf import MAX_SPACE, warn_of_guesses
+
+
+def capacities_to_try(capacities: Sequence[int] | None, topology: Topology | None) -> list[float]:
+    """Those given; else one that stands for a network's own; else none."""
+    if capacities is None:
+        return [] if topology is None else [topology.total_capacity]
+    check_filled("--capacities", capacities)
+    for capacity in capacities:
+        check_count("--capacities", capacity)
+    return sorted({int(capacity) for capacity in capacities})
+
+
+def spaces_to_try(spaces: Sequence[float] | None, window: Window) -> list[float]:
+    if spaces is None or window.restock is None:
+        raise InputError("--spaces and --restock go together. Give both, such as --spaces 5000 --restock 1d.")
+    check_filled("--spaces", spaces)
+    for space in spaces:
+        check_range("--spaces", space, 0, MAX_SPACE)
+    cycle, restock = window.lengths()
+    if restock > cycle:
+        raise InputError(
+            f"--restock {window.restock} is longer than --cycle {window.cycle}, on which levels are tested."
+        )
+    return sorted(set(map(float, spaces)))
+
+
+def planner_for(
+    inputs: Inputs, search: Search, topology: Topology | None, catalogue: Catalogue | None, *, resized: bool
+) -> Planner:
+    """With its main method. `resized` says that the sizes are to replace a network's own capacities."""
+    history, calendar, constraints = inputs
+    if topology is not None:
+        method = Method(NetworkPlanner.main_method, search=search)
+        return NetworkPlanner(history, constraints, method, topology=topology, resized=resized)
+    if calendar is None or not calendar.restock:
+        return AssortmentPlanner(history, constraints, Method(AssortmentPlanner.main_method, search=search))
+    search.warn_if_set("--capacities or --network")
+    if catalogue is not None and (volumes := catalogue.measure("volume", history.orders)):
+        warn_of_guesses(catalogue.table.name, int(np.isnan(volumes[0]).sum()))
+    method = Method(StockPlanner.main_method, search=search)
+    return StockPlanner(history, constraints, method, calendar=calendar, catalogue=catalogue)
