@@ -2,10 +2,11 @@ PYTHON ?= python3
 VENV ?= .venv
 OUT ?= out
 DIST ?= dist
+NEWEST ?= python3.14
 BIN := $(VENV)/bin
 READY := $(VENV)/.ready
 
-.PHONY: setup test lint wheel check-wheel check-oldest demo demo-place demo-study study seasonal always bench lock samples docs clean
+.PHONY: setup test test-slow test-all lint wheel check-wheel check-oldest check-newest demo demo-place demo-study study seasonal always bench lock samples docs clean
 
 setup: $(READY)
 
@@ -16,7 +17,12 @@ $(READY): pyproject.toml requirements-dev.lock
 	touch $@
 
 test: $(READY)
-	$(BIN)/python -m pytest -q -n auto
+	$(BIN)/python -m pytest -q -n auto -m 'not slow'
+
+test-slow: $(READY)
+	$(BIN)/python -m pytest -q -n auto -m slow
+
+test-all: test test-slow
 
 lint: $(READY)
 	$(BIN)/ruff check .
@@ -37,6 +43,10 @@ check-oldest:
 	sed -n '/^dependencies/,/^dev/s/.*"\(.*\)>=\(.*\)".*/\1==\2/p' pyproject.toml > build/oldest.txt
 	build/oldest/bin/python -m pip install --quiet -r build/oldest.txt --editable '.[dev]'
 	build/oldest/bin/python -m pytest -q -n auto
+
+# All the tests, on the newest Python that the dependencies support.
+check-newest:
+	$(MAKE) test-all PYTHON=$(NEWEST) VENV=build/newest
 
 demo: demo-place demo-study
 

@@ -19,7 +19,7 @@ from batchkit.config import defaults_from
 from batchkit.errors import InputError, RunError, warn_of_idle
 from batchkit.outputs import CHECKPOINT, OutputFolder, Writer, stop_at_once, to_json
 from batchkit.params import PATH, RUNNING, option, options, section
-from batchkit.paths import matches
+from batchkit.paths import matches, noting_files
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -212,6 +212,7 @@ def _run(function: Callable[..., Outcome], sections: str, /, **flags: Any) -> No
         _readable_errors(),
         _messages(quiet=flags["quiet"], strict=flags["strict"]) as messages,
         OutputFolder(flags["out"], _input_paths(flags)) as folder,
+        noting_files() as files_read,
     ):
         outcome = function(**own)
         from batchkit.writing import write_table
@@ -233,7 +234,7 @@ def _run(function: Callable[..., Outcome], sections: str, /, **flags: Any) -> No
             from batchkit.report.page import write_page
 
             files["report.html"] = partial(write_page, outcome.lines, resolve_name(sections)(outcome.subject), summary)
-        written = folder.publish(files | dict(outcome.files), summary)
+        written = folder.publish(files | dict(outcome.files), summary, files_read)
     if flags["json"]:
         click.echo(to_json(written))
     elif not flags["quiet"]:

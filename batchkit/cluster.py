@@ -11,7 +11,8 @@ import uuid
 import warnings
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import CancelledError
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from functools import lru_cache
 from queue import Empty, SimpleQueue
 from typing import Any
 
@@ -20,9 +21,10 @@ from batchkit.errors import InputError, RunError
 
 CONNECT_SECONDS = 5
 SECONDS_WITHOUT_WORKERS = 20
+"""Time enough for a worker that died to be started again."""
 
-_unpacked: dict[bytes, Any] = {}
-"""On a worker, the latest shared object."""
+_unpacked = lru_cache(maxsize=1)(pickle.loads)
+"""A worker unpacks what the tasks share only once."""
 
 
 def check(address: str) -> None:
@@ -63,7 +65,7 @@ def finished(
         pending: dict[Any, int] = {}
 
         def submit(index: int, workers: list[str] | None = None) -> None:
-            future = client.submit(run, key.encode(), packed, pickle.dumps(tasks[index]), pure=False, workers=workers)
+            future = client.submit(run, packed, pickle.dumps(tasks[index]), pure=False, workers=workers)
             future.add_done_callback(done.put)
             pending[future] = index
 
@@ -105,10 +107,8 @@ def _next_answer(client: Any, done: SimpleQueue[Any], place: str) -> tuple[Any, 
     raise RunError(f"{place}: every worker is gone.")
 
 
-def _run(key: bytes, packed: bytes, task: bytes) -> bytes:
-    found = _unpacked.get(key) or pickle.loads(packed)
-    _unpacked.clear()
-    work, shared = _unpacked[key] = found
+def _run(packed: bytes, task: bytes) -> bytes:
+    work, shared = _unpacked(packed)
     return pickle.dumps(work(shared, pickle.loads(task)))
 
 
@@ -120,12 +120,15 @@ def _client(address: str) -> Iterator[Any]:
         raise InputError(
             "--scheduler needs the dask extra. In the project's folder, run: pip install '.[dask]'"
         ) from None
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # its failures reach the user as our errors
-    try:
-        client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(
-            f"--scheduler {address}: no scheduler answers there. Give its address as tcp://HOST:PORT."
-        ) from error
-    with client:
+    with ExitStack() as cleanup:
+        # Dask's failures reach the user as our errors, so its own log is quiet for as long as we are connected.
+        dask_log = logging.getLogger("distributed")
+        cleanup.callback(dask_log.setLevel, dask_log.level)
+        dask_log.setLevel(logging.CRITICAL)
+        try:
+            client = cleanup.enter_context(Client(address, timeout=CONNECT_SECONDS, set_as_default=False))
+        except (OSError, ValueError) as error:
+            raise InputError(
+                f"--scheduler {address}: no scheduler answers there. Give its address as tcp://HOST:PORT."
+            ) from error
         yield client

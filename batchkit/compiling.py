@@ -1,77 +1,71 @@
-"""Compiling ahead: all at once on request, or on a second core during a first run."""
+"""Compiling ahead: all at once on request, or on a second core during a first run.
 
-import gc
+An exercise is the "module:function" of a small run that makes some kernels compile.
+"""
+
+import logging
 import os
-import signal
+import subprocess
+import sys
 import threading
-import warnings
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pkgutil import resolve_name
-from typing import Any
 
 import click
 
 
-def compile_command(exercise: str) -> click.Command:
-    """A tool's `compile`. `exercise` is the "module:function" that runs every kernel."""
+def compile_command(exercise: str, kernel: str) -> click.Command:
+    """A tool's `compile`, from the exercise that runs every kernel. `kernel` names one of them."""
 
     @click.command("compile", epilog=f"\b\nExamples:\n  {exercise.partition('.')[0]} compile")
     def command() -> None:
         """Fill the cache of compiled code, so that no later command compiles anything."""
-        from batchkit.machine_code import troubles
+        from batchkit.jit import needs_compiling
 
-        resolve_name(exercise)()
-        if troubles:
-            raise click.ClickException(f"Compiled code cannot be kept ({troubles[0]}). Set NUMBA_CACHE_DIR.")
+        logging.disable(logging.WARNING)  # the exercise's own inputs are no news to the user
+        try:
+            resolve_name(exercise)()
+        finally:
+            logging.disable(logging.NOTSET)
+        if needs_compiling(resolve_name(kernel)):
+            raise click.ClickException("Compiled code cannot be kept. Set NUMBA_CACHE_DIR to a folder with room.")
         click.echo("Every kernel is compiled.")
 
     return command
 
 
 @contextmanager
-def compiled_beside(kernel: str, exercises: Sequence[str], jobs: int | None) -> Iterator[None]:
-    """If a late and costly kernel was never compiled, run each exercise in a process of its own meanwhile.
+def compiled_beside(exercise: str, kernel: str, jobs: int | None) -> Iterator[None]:
+    """If `kernel` was never compiled, let a child process run an exercise meanwhile.
 
-    That only saves time. Each gives way to those before it, but only a little, since this process may wait for it.
+    It fills the cache with kernels that this process will need late in its run. Nothing waits for the child: a kernel
+    that is not there in time is simply compiled here too.
     """
     from batchkit.executor import Executor
+    from batchkit.jit import needs_compiling
 
-    cache: Any = getattr(resolve_name(kernel), "_cache", None)
-    can_fork = Executor(jobs).threads > 1 and threading.active_count() == 1
-    if not (can_fork and hasattr(cache, "is_empty") and cache.is_empty()):
-        yield
-        return
-    helpers = []
-    gc.disable()  # compiling makes millions of objects, and keeps most
-    try:
-        with suppress(OSError, ImportError, AttributeError):
-            for number, exercise in enumerate(exercises):
-                helpers.append(_fork(resolve_name(exercise), niceness=4 * number))
-        yield
-    finally:
-        gc.freeze()
-        gc.enable()
-        for helper in helpers:
+    with ExitStack() as cleanup:
+        if Executor(jobs).threads > 1 and needs_compiling(resolve_name(kernel)):
             with suppress(OSError):
-                os.kill(helper, signal.SIGKILL)
-                os.waitpid(helper, 0)
+                child = subprocess.Popen(
+                    [sys.executable, "-P", "-m", __name__, exercise],
+                    env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
+                    stdin=subprocess.PIPE,
+                    stdout=subprocess.DEVNULL,
+                    stderr=subprocess.DEVNULL,
+                )
+                cleanup.enter_context(child)
+                cleanup.callback(child.kill)
+        yield
 
 
-def _fork(work: Callable[[], None], niceness: int) -> int:
-    """Start a process that shares this one's loaded compiler, and none of its files, locks or output."""
-    from numba.core.registry import cpu_target
+def _end_with_the_parent() -> None:
+    """The parent writes nothing to the child's input, which closes when the parent ends, even by a kill."""
+    os.read(sys.stdin.fileno(), 1)
+    os._exit(0)
 
-    cpu_target.target_context.refresh()
-    with warnings.catch_warnings(action="ignore"):  # of numpy's idle threads, which the child does not need
-        child = os.fork()
-    if child:
-        return child
-    try:
-        nowhere = os.open(os.devnull, os.O_RDWR)
-        for number in map(int, os.listdir("/dev/fd")):  # noqa: PTH208
-            os.dup2(nowhere, number)
-        os.nice(niceness)
-        work()
-    finally:
-        os._exit(0)
+
+if __name__ == "__main__":
+    threading.Thread(target=_end_with_the_parent, daemon=True).start()
+    resolve_name(sys.argv[1])()

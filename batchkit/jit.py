@@ -1,6 +1,6 @@
 """The JIT decorators: free of the GIL, compiled on first use, and cached.
 
-What leans on numba's private names only saves time. Where a later numba lacks one, that part is left out.
+With NUMBA_DISABLE_JIT=1 they leave each function as plain Python, so that a kernel can be debugged.
 """
 
 from collections.abc import Callable
@@ -8,37 +8,32 @@ from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from llvmlite import ir
-from numba.extending import lower_builtin, overload, register_jitable, type_callable
+from numba.extending import is_jitted, lower_builtin, overload, register_jitable, type_callable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS: dict[str, Any] = {"error_model": "numpy"}
-_INLINED: dict[str, Any] = {"forceinline": True}
-with suppress(ImportError):
-    from numba.core.options import DefaultOptions
-
-    if hasattr(DefaultOptions, "no_cfunc_wrapper"):
-        _OPTIONS["no_cfunc_wrapper"] = True  # an entry for C callers is slow to compile
-    if hasattr(DefaultOptions, "_nrt"):
-        _INLINED["_nrt"] = False  # counting references to every array would double a hot loop's time
-_WHOLE: dict[str, Any] = {}
-with suppress(ImportError):
-    if numba.version_info.short <= (0, 68):
-        from batchkit.linking import KernelCompiler
-
-        _WHOLE["pipeline_class"] = KernelCompiler
 
 
 def kernel(function: Function) -> Function:
     """A function that Python calls. It is compiled on first use, and the machine code is kept for later runs."""
-    compiled = numba.njit(nogil=True, **_OPTIONS, **_WHOLE)(function)
-    with suppress(ImportError, AttributeError, TypeError, OSError):
-        from batchkit.machine_code import KernelCache
+    compiled = numba.njit(nogil=True, **_OPTIONS)(function)
+    with suppress(ImportError, AttributeError, OSError):  # a later numba, or an install without sources
+        from batchkit.machine_code import keep_compiled
 
-        if isinstance(compiled._cache, KernelCache.__base__ or ()):
-            compiled._cache = KernelCache(function)
+        keep_compiled(compiled)
     return cast(Function, compiled)
+
+
+def needs_compiling(compiled: Any) -> bool:
+    """Whether the cache could hold a kernel, and does not yet."""
+    with suppress(ImportError, OSError):
+        from batchkit.machine_code import is_kept
+
+        return is_jitted(compiled) and not is_kept(compiled.py_func)
+    return False
 
 
 def helper(function: Function) -> Function:
@@ -47,21 +42,39 @@ def helper(function: Function) -> Function:
 
 
 def inline(function: Function) -> Function:
-    """A small step of a hot loop, compiled once and pasted into its callers. It may not make or return an array."""
-    return cast(Function, register_jitable(**_OPTIONS, **_INLINED)(function))
-
-
-def pasted(function: Function) -> Function:
-    """Like `inline`, but compiled anew within each caller, so it may grow a list."""
+    """A small step of a hot loop, pasted into its callers. A call would count references to every array."""
     return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
 
 
-def by_type(function: Callable[..., Any]) -> Callable[[Function], Function]:
-    """Marks what chooses, from the types of the arguments, how kernels run `function`."""
-    return overload(function, jit_options=_OPTIONS | _INLINED, strict=False)
+def by_type(for_array: Callable[..., Any], for_other: Callable[..., Any]) -> Callable[..., Any]:
+    """One function from two, chosen by whether its first argument is an array. A kernel chooses as it compiles."""
+
+    def chosen(first: Any, *rest: Any) -> Any:
+        return (for_array if isinstance(first, np.ndarray) else for_other)(first, *rest)
+
+    compiled_as = overload(chosen, jit_options=_OPTIONS | {"forceinline": True}, strict=False)
+    compiled_as(lambda first, *rest: for_array if isinstance(first, numba.types.Array) else for_other)
+    return chosen
 
 
-# These two are lowered directly: after pasting in an overload, numba may remove live stores as dead code.
+@inline
+def packed(high: Any, low: Any) -> Any:
+    """Two numbers of 32 bits in one, which sorts by the first and then by the second. `low` is not negative."""
+    return np.int64(high) << 32 | np.int64(low)
+
+
+@inline
+def unpacked(pair: Any) -> tuple[Any, Any]:
+    return pair >> 32, pair & 0xFFFFFFFF
+
+
+@inline
+def not_negative(index: Any) -> Any:
+    """The same index in 64 bits, masked so that the compiler knows its sign and need not test it."""
+    return np.int64(index) & 0xFFFFFFFF
+
+
+# These two use numba's low-level extension API: after pasting in an overload, it may remove live stores as dead code.
 
 
 def prefetch(array: Any, index: Any) -> None:
@@ -76,7 +89,7 @@ def _type_of_prefetch(_: Any) -> Any:
 @lower_builtin(prefetch, numba.types.Array, numba.intp)  # type: ignore[untyped-decorator]
 def _compiled_prefetch(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     whole = ir.IntType(32)
-    with suppress(AttributeError, TypeError):
+    with suppress(AttributeError, TypeError):  # it is only a hint, so another llvmlite may go without
         data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
         address = builder.bitcast(builder.gep(data, [arguments[1]]), ir.IntType(8).as_pointer())
         kind = ir.FunctionType(ir.VoidType(), [address.type, whole, whole, whole])

@@ -1,9 +1,7 @@
 """Things worked out on first use: public names, so that `--help` never waits for pandas, and properties."""
 
-import ast
-import inspect
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import wraps
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -43,12 +41,10 @@ def keeping_last(method: Callable[[Owner, Key], Answer]) -> Callable[[Owner, Key
     return kept
 
 
-def export_lazily(package: str) -> None:
-    """Make public the names that a package imports under `if TYPE_CHECKING`, each to be imported on first use."""
+def export_lazily(package: str, names: Mapping[str, str]) -> None:
+    """Make names public, each to be imported on first use. `names` lists them by module, with spaces between."""
     module = sys.modules[package]
-    block = next(node for node in ast.parse(inspect.getsource(module)).body if isinstance(node, ast.If))
-    imports = (node for node in block.body if isinstance(node, ast.ImportFrom))
-    homes = {alias.name: str(node.module) for node in imports for alias in node.names}
+    homes = {name: home for home, listed in names.items() for name in listed.split()}
 
     def find(name: str) -> Any:
         if name not in homes:

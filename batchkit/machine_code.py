@@ -1,13 +1,13 @@
 """Where compiled kernels are kept between runs.
 
-One file holds one kernel for one set of argument types. Its name is a digest of all that the machine
-code depends on, so code from other source is never even opened, and there is no index to fall out of
-step. Its content starts with a checksum. Any trouble with a file means compiling again.
+numba's own cache misses a change to a helper in a neighbouring file, and loads the whole compiler before it reads
+anything, which adds about a second to every run. Here one file holds one kernel for one set of argument types, and its
+name is a digest of all that the machine code depends on. Any trouble with a file means compiling again.
 
-Importing this module needs numba's private names. `jit` does without it if that fails.
+numba documents no way to replace its cache, so this module alone uses its private names. It only saves time, and `jit`
+does without it if they are gone.
 """
 
-import fcntl
 import hashlib
 import logging
 import os
@@ -15,10 +15,9 @@ import pickle
 import stat
 import sys
 import tempfile
-import time
 import uuid
 from collections.abc import Callable
-from contextlib import ExitStack, suppress
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -33,100 +32,65 @@ from numba.core.serialize import dumps
 
 log = logging.getLogger(__name__)
 
-_CHECKSUM_BYTES = 32
-_PATIENCE = 30  # seconds
 
-troubles: list[object] = []
-"""Why compiled code could not be kept, each time that happened."""
+def keep_compiled(kernel: Any) -> None:
+    """Give a kernel that numba has decorated our cache, in place of none."""
+    if isinstance(kernel._cache, NullCache):
+        kernel._cache = _KernelCache(kernel.py_func)
 
 
-class KernelCache(NullCache):  # type: ignore[misc]
+def is_kept(function: Callable[..., Any]) -> bool:
+    """Whether a kernel's present source has been compiled and kept, for any types."""
+    own = _KernelCache(function)
+    return any(any(folder.glob(f"{own.name}-{own.stamp}-*.nbc")) for folder in _folders(own.sources))
+
+
+class _KernelCache(NullCache):  # type: ignore[misc]
     """What numba asks before it compiles a kernel, and tells afterwards."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
         source = Path(function.__code__.co_filename).absolute()
-        self._sources = source.parent
-        self._kernel = f"{source.stem}.{function.__name__}"
-        self._stamp = _stamp_at_import(self._sources)
-        self._turn = ExitStack()
-
-    def is_empty(self) -> bool:
-        """Whether this source's kernel is kept nowhere, for any types."""
-        return not any(
-            next(folder.glob(f"{self._kernel}-{self._stamp}-*.nbc"), None) for folder in _folders(self._sources)
-        )
+        self.sources = source.parent
+        self.stamp = _stamp_at_import(self.sources)
+        # Several environments may share one checkout, so each has files of its own, and clears away no other's.
+        environment = _digest(sys.version, numba.__version__, llvmlite.__version__, np.__version__)
+        self.name = f"{source.stem}.{function.__name__}-{environment}"
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        found = self._stored(signature, context)
-        if found is None:
-            _say_once("Compiling the kernels for this machine. This happens once and takes up to half a minute.")
-            self._take_turn()
-            found = self._stored(signature, context)
-        if found is not None:
-            self._turn.close()
-        return found
+        for folder in _folders(self.sources):
+            with suppress(Exception):
+                path = folder / self._file_name(signature, context.codegen())
+                checksum, _, payload = path.read_bytes().partition(b"\n")
+                if checksum == _checksum(path, payload):
+                    rtsys.initialize(context)
+                    return CompileResult._rebuild(context, *pickle.loads(payload))
+        _say_once("Compiling the kernels for this machine. This happens once and takes up to half a minute.")
+        return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         trouble: object = "no folder can be written"
-        with self._turn:
-            for folder in _folders(self._sources, create=True):
-                try:
-                    self._save(folder / self._file_name(signature, compiled.codegen), compiled)
-                except Exception as error:
-                    trouble = getattr(error, "strerror", None) or type(error).__name__
-                else:
-                    return
-        troubles.append(trouble)
-        _say_once(f"Compiled code cannot be kept ({trouble}), so the next run compiles it again.")
-
-    def _stored(self, signature: Any, context: Any) -> Any:
-        for folder in _folders(self._sources):
-            with suppress(Exception):
-                return self._load(folder / self._file_name(signature, context.codegen()), context)
-        return None
-
-    def _take_turn(self) -> None:
-        """Wait a while for any process that is compiling this kernel for the same cache, then keep others waiting."""
-        self._turn.close()
-        private = _private_temporary_folder(create=True)
-        if private is None:
-            return
-        with suppress(OSError):
-            lock = self._turn.enter_context(
-                (private / f"{self._kernel}-{_digest(_folders(self._sources)[0])}.lock").open("w")
-            )
-            deadline = time.monotonic() + _PATIENCE
-            while time.monotonic() < deadline:
-                with suppress(BlockingIOError):
-                    fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                    return
-                time.sleep(0.02)
+        for folder in _folders(self.sources, create=True):
+            try:
+                return self._save(folder / self._file_name(signature, compiled.codegen), compiled)
+            except Exception as error:
+                trouble = getattr(error, "strerror", None) or type(error).__name__
+        return _say_once(f"Compiled code cannot be kept ({trouble}), so the next run compiles it again.")
 
     def _file_name(self, signature: Any, codegen: Any) -> str:
-        return f"{self._kernel}-{self._stamp}-{_digest(signature, codegen.magic_tuple())}.nbc"
-
-    def _load(self, path: Path, context: Any) -> Any:
-        content = path.read_bytes()
-        payload = content[_CHECKSUM_BYTES:]
-        if content[:_CHECKSUM_BYTES] != _checksum(path, payload):
-            raise ValueError(f"{path} is damaged")
-        # numba's own cache would first load its whole compiler and scipy.linalg, about a second.
-        # Compiled code needs only the runtime.
-        rtsys.initialize(context)
-        return CompileResult._rebuild(context, *pickle.loads(payload))
+        return f"{self.name}-{self.stamp}-{_digest(signature, codegen.magic_tuple())}.nbc"
 
     def _save(self, path: Path, compiled: Any) -> None:
-        upgraded_meanwhile = _stamp(self._sources) != self._stamp
+        upgraded_meanwhile = _stamp(self.sources) != self.stamp
         if upgraded_meanwhile or compiled.library.has_dynamic_globals:
             return
         payload = dumps(compiled._reduce())
         path.parent.mkdir(parents=True, exist_ok=True)
-        for stale in path.parent.glob(f"{self._kernel}-*"):
-            if self._stamp not in stale.name:
+        for stale in path.parent.glob(f"{self.name}-*"):
+            if self.stamp not in stale.name:
                 stale.unlink(missing_ok=True)
         unfinished = path.with_suffix(f".{uuid.uuid4().hex}")
         try:
-            unfinished.write_bytes(_checksum(path, payload) + payload)
+            unfinished.write_bytes(_checksum(path, payload) + b"\n" + payload)
             unfinished.replace(path)
         finally:
             unfinished.unlink(missing_ok=True)
@@ -134,22 +98,21 @@ class KernelCache(NullCache):  # type: ignore[misc]
 
 def _checksum(path: Path, payload: bytes) -> bytes:
     """It covers the name too, so that one file cannot pass for another."""
-    return hashlib.sha256(path.name.encode() + payload).digest()
+    return hashlib.sha256(path.name.encode() + payload).hexdigest().encode()
 
 
 def _digest(*parts: object) -> str:
-    return hashlib.sha256(repr(parts).encode()).hexdigest()[:20]
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
 
 
 def _stamp(sources: Path) -> str:
-    """Kernels call helpers in neighbouring files, so the whole folder counts, and so does the compiler."""
-    compiler = [Path(__file__).with_name(name) for name in ("machine_code.py", "jit.py", "linking.py")]
-    paths = [*compiler, *sorted(sources.glob("*.py"))]
-    texts = [hashlib.sha256(path.read_bytes()).digest() for path in paths]
-    return _digest(texts, sys.version, numba.__version__, llvmlite.__version__, np.__version__)
+    """Kernels call helpers in neighbouring files, so the whole folder counts, and so do the decorators."""
+    paths = [Path(__file__), Path(__file__).with_name("jit.py"), *sorted(sources.glob("*.py"))]
+    return _digest([hashlib.sha256(path.read_bytes()).digest() for path in paths])
 
 
 _stamp_at_import = cache(_stamp)
+_say_once = cache(log.info)
 
 
 def _folders(sources: Path, *, create: bool = False) -> list[Path]:
@@ -175,8 +138,3 @@ def _private_temporary_folder(*, create: bool) -> Path | None:
         return None
     private = stat.S_ISDIR(found.st_mode) and found.st_uid == os.getuid() and not found.st_mode & 0o077
     return folder if private else None
-
-
-@cache
-def _say_once(message: str) -> None:
-    log.info(message)

@@ -33,9 +33,6 @@ STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 Writer = Callable[[Path], object]
 
-files_read: set[Path] = set()
-"""The files that the running command has found to read, resolved. It may replace none of them."""
-
 
 def checksum(path: Path) -> str:
     """The SHA-256 of a file, in hexadecimal."""
@@ -72,7 +69,6 @@ class OutputFolder:
         self._inputs = {item.resolve() for item in inputs}
 
     def __enter__(self) -> "OutputFolder":
-        files_read.clear()
         self._created = not self.path.exists()
         try:
             self.path.mkdir(parents=True, exist_ok=True)
@@ -94,8 +90,11 @@ class OutputFolder:
                 self.path.rmdir()  # succeeds only if the run left nothing
         os.close(self._lock)
 
-    def publish(self, files: Mapping[str, Writer], summary: Mapping[str, Any]) -> dict[str, Any]:
-        """Write the files and the summary, and return the summary as written."""
+    def publish(
+        self, files: Mapping[str, Writer], summary: Mapping[str, Any], read: Iterable[Path] = ()
+    ) -> dict[str, Any]:
+        """Write the files and the summary, and return that as written. No file that the run has `read` is replaced."""
+        self._inputs.update(read)
         self._refuse_inputs([*files, *self._earlier_files()])
         staging = self.path / STAGING
         try:
@@ -136,7 +135,7 @@ class OutputFolder:
 
     def _refuse_inputs(self, names: Iterable[str]) -> None:
         for name in names:
-            if (self.path / name).resolve() in self._inputs | files_read:
+            if (self.path / name).resolve() in self._inputs:
                 raise InputError(
                     f"{self.path / name}: is an input, and this run would replace it. Choose another --out."
                 )

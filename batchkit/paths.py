@@ -3,11 +3,13 @@
 import glob
 import logging
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 
 from batchkit import delta
 from batchkit.errors import InputError, some
-from batchkit.outputs import KEPT, SUMMARY, files_read, read_summary
+from batchkit.outputs import KEPT, SUMMARY, read_summary
 
 log = logging.getLogger(__name__)
 
@@ -32,6 +34,17 @@ TABLE_SUFFIXES = (
     ".zip",
 )
 _LAST_RESORT = (".json", ".zip")
+_noted: ContextVar[set[Path]] = ContextVar("noted")
+
+
+@contextmanager
+def noting_files() -> Iterator[set[Path]]:
+    """Collect the files that are found to read within this block, resolved. A folder's name does not tell them."""
+    token = _noted.set(set())
+    try:
+        yield _noted.get()
+    finally:
+        _noted.reset(token)
 
 
 def matches(pattern: Path) -> list[Path]:
@@ -65,7 +78,7 @@ def table_files(patterns: Iterable[Path], stored_as: tuple[str, ...] = (), *, si
         raise InputError("No input was given. Name a file, a folder or a glob.")
     if single and len(stored := [str(file) for file in files.values() if file.stem in stored_as]) > 1:
         raise InputError(f"{some(stored, 3)} could each be the {stored_as[0]}. Name one.")
-    files_read.update(files)
+    _noted.get(set()).update(files)
     return list(files.values())
 
 

@@ -13,7 +13,7 @@ import rideshare
 from batchkit.executor import Executor
 from rideshare.matching.policies import Requests
 from rideshare.settings import POLICIES
-from rideshare.trips.driving_times import build_atlas
+from rideshare.trips.driving_times import find_travel_times
 
 MONDAYS = "trips/nyc_mondays_0700_0900_stops.parquet"
 
@@ -41,11 +41,11 @@ def draw(pool: pd.DataFrame, trips: int, seed: int = 0) -> pd.DataFrame:
 def ours(trips: pd.DataFrame, streets: Path) -> tuple[float, float, int, np.ndarray]:
     """Seconds to match with and without the pair search, the weight, and the full pair graph."""
     threads = Executor().threads
-    atlas = build_atlas(rideshare.read_trips(trips, streets), rideshare.Service(), threads)
-    requests = Requests(atlas, atlas.rides, 0.4, threads)
+    travel_times = find_travel_times(rideshare.read_trips(trips, streets), rideshare.Service(), threads)
+    requests = Requests(travel_times, travel_times.rides, 0.4, threads)
     weight = int(requests.routes(requests.clairvoyant(0.4), 0.4).savings.sum())
     rivals = {
-        "whole": partial(seconds, lambda: Requests(atlas, atlas.rides, 0.4, threads).clairvoyant(0.4)),
+        "whole": partial(seconds, lambda: Requests(travel_times, travel_times.rides, 0.4, threads).clairvoyant(0.4)),
         "matching": partial(seconds, lambda: requests.clairvoyant(0.4)),
     }
     times = in_turns(rivals, 5)

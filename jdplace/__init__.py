@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 from batchkit.lazy import export_lazily
 
-if TYPE_CHECKING:
+if TYPE_CHECKING:  # type checkers and editors read these imports, and a test holds them to the table below
     from batchkit import __version__ as __version__
     from batchkit.errors import InputError as InputError
     from jdplace.assortment.placement import place as place
@@ -28,4 +28,24 @@ if TYPE_CHECKING:
     from jdplace.studies.sensitivity import Sensitivity as Sensitivity
     from jdplace.studies.sensitivity import sensitivity as sensitivity
 else:
-    export_lazily(__name__)
+    export_lazily(
+        __name__,
+        {
+            "batchkit": "__version__",
+            "batchkit.errors": "InputError",
+            "jdplace.assortment.placement": "place",
+            "jdplace.assortment.result": "Placement",
+            "jdplace.network.planning": "NetworkPlan plan_network",
+            "jdplace.orders.lines": "read_orders",
+            "jdplace.orders.options": "ReadOptions",
+            "jdplace.orders.order_types": "Orders",
+            "jdplace.orders.synthetic": "generate",
+            "jdplace.stock.planning": "plan_stock",
+            "jdplace.stock.result": "StockPlan",
+            "jdplace.studies.backtesting": "Backtest backtest",
+            "jdplace.studies.evaluation": "Evaluation evaluate",
+            "jdplace.studies.explanation": "Explanation explain",
+            "jdplace.studies.flexibility": "Flexibility flexibility",
+            "jdplace.studies.sensitivity": "Sensitivity sensitivity",
+        },
+    )

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 from batchkit.lazy import export_lazily
 
-if TYPE_CHECKING:
+if TYPE_CHECKING:  # type checkers and editors read these imports, and a test holds them to the table below
     from batchkit import __version__ as __version__
     from batchkit.errors import InputError as InputError
     from rideshare.fleet.result import Fleets as Fleets
@@ -30,4 +30,25 @@ if TYPE_CHECKING:
     from rideshare.trips.synthetic import City as City
     from rideshare.trips.synthetic import generate as generate
 else:
-    export_lazily(__name__)
+    export_lazily(
+        __name__,
+        {
+            "batchkit": "__version__",
+            "batchkit.errors": "InputError",
+            "rideshare.fleet.result": "Fleets",
+            "rideshare.fleet.simulation": "simulate_fleet",
+            "rideshare.market.profit": "Profit profit",
+            "rideshare.matching.match": "Matching match",
+            "rideshare.matching.simulation": "Simulation simulate",
+            "rideshare.settings": "Market Selection Service",
+            "rideshare.streets.files": "download_network",
+            "rideshare.streets.network": "Network",
+            "rideshare.streets.opening": "read_network",
+            "rideshare.study.result": "Study",
+            "rideshare.study.running": "run_study",
+            "rideshare.trips.fitting": "fit_network",
+            "rideshare.trips.options": "ReadOptions",
+            "rideshare.trips.reading": "Trips read_trips",
+            "rideshare.trips.synthetic": "City generate",
+        },
+    )

@@ -3,10 +3,14 @@
 import os
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import pytest
 
+pytestmark = pytest.mark.slow
+
+ORDERS = Path(__file__).parents[1] / "data_samples" / "orders"
 SCRIPT = """
 import logging, sys
 import numba, pandas as pd
@@ -66,22 +70,57 @@ def test_nothing_is_left_to_compile(tool, tmp_path):
     assert (done.returncode, done.stdout) == (0, ""), done.stderr
 
 
-def test_a_first_run_is_helped_and_leaves_no_process_or_lock(tmp_path):
-    """The main process must not compile the cut itself, and the output folder must be free at once."""
+def test_a_first_run_says_so_once_is_helped_and_leaves_no_process(tmp_path):
+    """The main process must find the swap search compiled, and the output folder must be free at once."""
     script = """
 import os, sys
 from jdplace.commands import main
-from jdplace.kernels.parametric import solve
+from jdplace.commands.flags import compiling
+from jdplace.kernels.swaps import anneal
+with compiling({"jobs": 2}):
+    os.waitid(os.P_ALL, 0, os.WEXITED | os.WNOWAIT)
 for _ in range(2):
-    main(["place", sys.argv[1], "--capacity", "50", "--jobs", "2", "--out", "plan", "--quiet"], standalone_mode=False)
+    main(["place", sys.argv[1], "--capacity", "777", "--jobs", "2", "--out", "plan"], standalone_mode=False)
 try:
     os.wait()
 except ChildProcessError:
-    print(len(solve.stats.cache_hits), len(solve.stats.cache_misses))
+    print(len(anneal.stats.cache_hits), len(anneal.stats.cache_misses))
 """
-    orders = Path(__file__).parents[1] / "data_samples" / "orders"
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
     done = subprocess.run(
-        [sys.executable, "-c", script, orders], cwd=tmp_path, env=environment, capture_output=True, text=True
+        [sys.executable, "-c", script, ORDERS], cwd=tmp_path, env=environment, capture_output=True, text=True
     )
-    assert (done.returncode, done.stdout) == (0, "1 0\n"), done.stderr
+    assert done.stdout.endswith("\n1 0\n"), done.stderr
+    assert done.stderr.count("Compiling") == 1
+
+
+def test_the_child_ends_with_a_parent_that_is_killed(tmp_path):
+    (tmp_path / "endless.py").write_text(
+        "import fcntl, time\n"
+        "def run():\n"
+        "    held = open('lock', 'w'); fcntl.flock(held, fcntl.LOCK_EX); open('ready', 'w'); time.sleep(60)\n"
+    )
+    script = """
+import time
+from batchkit.compiling import compiled_beside
+with compiled_beside("endless:run", "jdplace.kernels.swaps:anneal", 2):
+    time.sleep(60)
+"""
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    with subprocess.Popen([sys.executable, "-c", script], cwd=tmp_path, env=environment) as parent:
+        while parent.poll() is None and not (tmp_path / "ready").exists():
+            time.sleep(0.05)
+        parent.kill()
+    free = "import fcntl; fcntl.flock(open('lock'), fcntl.LOCK_EX)"
+    subprocess.run([sys.executable, "-c", free], cwd=tmp_path, timeout=20, check=True)
+
+
+def test_compile_fails_where_nothing_can_be_kept(tmp_path):
+    (tmp_path / "file").touch()
+    script = """
+from batchkit.compiling import compile_command
+compile_command("jdplace.commands.exercises:the_choice", "jdplace.kernels.swaps:anneal")([])
+"""
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "file" / "cache")}
+    done = subprocess.run([sys.executable, "-c", script], env=environment, capture_output=True, text=True)
+    assert (done.returncode, "Set NUMBA_CACHE_DIR" in done.stderr) == (1, True)

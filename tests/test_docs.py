@@ -22,6 +22,7 @@ def check_flags(line):
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.slow
 def test_examples_run_and_print_what_is_shown(page):
     text = page.read_text(encoding="utf-8")
     assert refreshed(page) == text, "Run: python docs/examples.py"
@@ -42,6 +43,7 @@ def test_help_lists_the_usual_flags_first_and_few_under_any_heading(name):
 
 
 @pytest.mark.parametrize("config", ["city.toml", "jdplace.toml", "network.toml"])
+@pytest.mark.slow
 def test_configs_run_as_their_comments_say(config, tmp_path, monkeypatch):
     for folder in ("configs", "data_samples"):
         shutil.copytree(ROOT / folder, tmp_path / folder)

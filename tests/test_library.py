@@ -1,11 +1,16 @@
 """The library explains itself: every public name is listed and documented, and its example runs."""
 
+import compileall
 import dataclasses
 import doctest
 import inspect
+import pkgutil
 import pydoc
+import re
+import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -31,6 +36,24 @@ def test_dir_and_help_show_every_name(package):
     text = pydoc.render_doc(package, renderer=pydoc.plaintext)
     for thing in library.public(package).values():
         assert f" {thing.__name__}(" in text
+
+
+@pytest.mark.parametrize("package", [jdplace, rideshare], ids=lambda package: package.__name__)
+def test_type_checkers_see_the_names_that_are_exported(package):
+    imported = re.findall(r"from (\S+) import (\w+) as", inspect.getsource(package))
+    assert sorted(name for _, name in imported) == package.__all__
+    assert all(getattr(package, name) is pkgutil.resolve_name(f"{home}:{name}") for home, name in imported)
+
+
+@pytest.mark.slow
+def test_an_install_without_sources_runs(tmp_path):
+    for name in ("batchkit", "jdplace"):
+        shutil.copytree(Path(__file__).parents[1] / name, tmp_path / name, ignore=shutil.ignore_patterns("__pycache__"))
+    compileall.compile_dir(tmp_path, legacy=True, quiet=1)
+    for path in tmp_path.rglob("*.py"):
+        path.unlink()
+    code = "import jdplace; print(jdplace.__file__[-4:], len(jdplace.read_orders(jdplace.generate(9))))"
+    assert subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, text=True) == ".pyc 9\n"
 
 
 def test_help_imports_nothing_heavy():

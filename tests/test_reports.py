@@ -80,6 +80,7 @@ def test_jdplace(run, arguments, charts):
         assert HOSTILE in page.charts[0]
 
 
+@pytest.mark.slow
 def test_rideshare_and_the_generators(run):
     steps = {
         "orders": ("jdplace generate --orders 300", 1),

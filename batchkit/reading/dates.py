@@ -210,8 +210,10 @@ def _flags(mask: pa.Array) -> Bools:
 def _days(year: Ints, month: Ints, day: Ints) -> tuple[Ints, Bools]:
     """Days since 1970, and whether each date exists. Two-digit years are 1970 to 2069."""
     year = np.where(year < 70, year + 2000, np.where(year < 100, year + 1900, year))
-    months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
-    start, end = (edge.astype("datetime64[D]").astype(np.int64) for edge in (months, months + 1))
+    months = (year - 1970) * 12 + month - 1
+    start, end = (
+        edge.astype("datetime64[M]").astype("datetime64[D]").astype(np.int64) for edge in (months, months + 1)
+    )
     month_exists = (year >= 1700) & (year < 2250) & (month >= 1) & (month <= 12)
     return start + day - 1, month_exists & (day >= 1) & (day <= end - start)
 

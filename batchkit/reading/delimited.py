@@ -32,7 +32,9 @@ MAX_LINE_LENGTH = 1 << 20
 DELIMITERS = ",;\t|"
 _NAMED_DELIMITERS = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "pipe": "|"}
 _BLOCK_BYTES = 1 << 22
+"""Large enough that pyarrow does nearly all the work, and small enough that memory does not follow the file."""
 _CAREFUL_ROWS = 1 << 16
+"""Rows read in Python take many times the memory of their text, so they are converted in batches."""
 
 
 class DelimitedSource(Source):

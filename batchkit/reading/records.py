@@ -12,6 +12,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from batchkit.errors import InputError
 
 FOOTER_LINES = 10
+"""A closing line counts as one only so near the end. Anywhere else it could be data."""
 _RULE = re.compile(r"[-=+| ]*(--|==)[-=+| ]*")
 _CLOSING = re.compile(
     r"\(?\d+ +(rows?|records?)(\(s\))?( (affected|selected|returned|downloaded|exported|in set.*))?\)?\.?"
@@ -77,16 +78,20 @@ class Records:
         if row is not None and len(span) == 1:
             return row if len(row) >= self._width else self._alone(line) or row
         alone = self._alone(line)
-        later = [self._alone(text) is not None for text in span[1:] if text.strip()]
-        swallows_rows = sum(later) >= max(2, len(later) / 2)
-        is_stray = all(later) if row is not None else all(later[:1]) or is_trimming(self._cells(span[1]))
-        is_whole = line.endswith(("\n", "\r")) or line.count('"') % 2 == 0
-        if alone is not None and is_stray and is_whole and (later or row is None):
+        are_rows = [self._alone(text) is not None for text in span[1:] if text.strip()]
+        # A last line that breaks off inside a quotation is a truncated file, and not a stray mark.
+        is_truncated = not line.endswith(("\n", "\r")) and line.count('"') % 2 == 1
+        if row is None:  # the mark never closes properly, so it is a stray one if the table simply goes on below it
+            goes_on = not are_rows or are_rows[0] or is_trimming(self._cells(span[1]))
+        else:  # it closes some lines down, but the lines of a real note do not all have the header's width
+            goes_on = bool(are_rows) and all(are_rows)
+        if alone is not None and goes_on and not is_truncated:
             self._returned.extendleft(reversed(span[1:]))
             if len(span) > 1 or line.count('"') % 2:
                 self.stray.append(self._number)
             return alone
-        if row is None or swallows_rows:
+        # One line of a note may look like a row by chance. If most do, either reading could lose rows, so we ask.
+        if row is None or sum(are_rows) >= max(2, len(are_rows) / 2):
             raise InputError(
                 f"{self._name}, line {self._number:,}: a quotation mark is not closed in its row. "
                 "The file may be truncated; mend the row or export it again."

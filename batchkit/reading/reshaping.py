@@ -117,12 +117,13 @@ def _with_time_of_day(source: Source, role: Role, given: list[str]) -> Source:
         date = names.index(name)
         partners = [name.replace(*words) for words in _DATE_AND_TIME.items() if words[0] in name]
         for time in [names.index(partner) for partner in (*partners, *_TIME_NAMES) if partner in names]:
+            # Only a bare time of day joins a date that has none, or has midnight throughout as a spreadsheet writes it.
             is_clock = all_match(source.head[time], r"\d\d?:\d\d(:\d\d(\.\d+)?)? ?([ap]m)?")
             if is_clock and all_match(source.head[date], r"(\d{8}|[^:]*[-/ ][^:]*|\d+\.\d+\.\d+)( 00:00:00(\.0+)?)?"):
                 label = f"{source.header[date]} + {source.header[time]}"
                 return Reshaped(source, [date, time], [label], _date_and_time, {role.name: label})
         if not all_match(source.head[date], r"\d\d?:\d\d.*"):
-            break
+            break  # this is the role's column. Were it only times of day, a later name might be their date
     return source
 
 
@@ -134,10 +135,13 @@ def _date_and_time(columns: list[pa.Array], _: int) -> tuple[None, list[pa.Array
 
 def has_second_header(source: Source, columns: Sequence[int]) -> bool:
     """Whether the first row describes the columns: it has words alone where the rows below have digits."""
-    if len(source.head[0]) < 4:
+    if len(source.head[0]) < 4:  # too few rows below to say what a column usually holds
         return False
     tops = [" ".join(texts(source.head[index][:1])) for index in columns]
-    numeric = [all_match(source.head[index][1:50], r".*\d.*") for index in columns]
-    wordy = np.array([bool(re.fullmatch(r"\D*[^\W\d]{2}\D*", top)) and top not in NULL_WORDS for top in tops])
-    odd = (wordy & numeric).sum()
-    return bool(odd >= 2 + (not wordy.all()) or (odd and all(len(top.split()) >= 3 for top in tops)))
+    has_digits_below = np.array([all_match(source.head[index][1:50], r".*\d.*") for index in columns])
+    is_words = np.array([bool(re.fullmatch(r"\D*[^\W\d]{2}\D*", top)) and top not in NULL_WORDS for top in tops])
+    odd_columns = int((is_words & has_digits_below).sum())
+    if all(len(top.split()) >= 3 for top in tops):
+        return odd_columns >= 1  # no row of data has a sentence in every cell, but a row of descriptions does
+    # A real row may have one odd id, such as the SKU "POSTAGE". If any of its cells looks like data, it may have two.
+    return odd_columns >= (2 if is_words.all() else 3)

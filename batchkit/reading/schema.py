@@ -1,5 +1,6 @@
 """What a table must hold, how to read it, and which of its columns plays each role."""
 
+import inspect
 import re
 import unicodedata
 from collections.abc import Callable, Mapping, Sequence
@@ -19,7 +20,8 @@ READING_CHOICES = {
 }
 
 
-_SHARED_PARAMETERS = """columns
+_SHARED_PARAMETERS = """
+    columns
         The column for a role, as in `{"sku": "Article", "value": "Total"}`. An id may have a list of columns.
     drop, keep
         Rules of the form "COLUMN=VALUE", for rows to leave out, and for the only rows to use.
@@ -59,7 +61,7 @@ class FileOptions:
     timezone: str | None = None
 
     def __init_subclass__(cls) -> None:
-        cls.__doc__ = (cls.__doc__ or "").replace("{shared}", _SHARED_PARAMETERS)
+        cls.__doc__ = inspect.cleandoc(cls.__doc__ or "").replace("{shared}", inspect.cleandoc(_SHARED_PARAMETERS))
 
     def __post_init__(self) -> None:
         for name, allowed in READING_CHOICES.items():

@@ -13,7 +13,9 @@ from batchkit.lazy import cached_property
 
 BATCH_ROWS = 1 << 20
 HEADER_SEARCH_ROWS = 50
+"""Far more than any report's title block takes."""
 HEAD_ROWS = 1000
+"""The rows from which a layout is guessed. They hold many whole orders, and take no time to read."""
 
 Batch = TypeVar("Batch")
 Recognise = Callable[[Sequence[str]], int]

@@ -17,7 +17,7 @@ main = tool(
         network.command,
         flexibility.command,
         generate.command,
-        compile_command("jdplace.commands.exercises:everything"),
+        compile_command("jdplace.commands.exercises:everything", "jdplace.kernels.swaps:anneal"),
     ],
     examples=[
         "jdplace generate --orders 100000 --out demo",

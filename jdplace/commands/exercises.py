@@ -1,23 +1,14 @@
 """Small runs that make the kernels compile."""
 
-import logging
 from itertools import pairwise
 
 import numpy as np
 
 import jdplace
 from jdplace.kernels.greedy import grow, peel
-from jdplace.kernels.parametric import Part, Scores, solve
 from jdplace.kernels.presolve import balanced_flow
 from jdplace.kernels.problem import Problem, fixing, restrict, value_of
 from jdplace.kernels.swaps import anneal
-
-
-def the_cut() -> None:
-    """The parametric cut, which takes longest."""
-    pair = _one_pair()
-    ones = np.ones(2, np.int64)
-    solve(Part(pair, pair.members.copy(), ones.copy(), ones.copy()), Scores(ones.copy(), ones.copy()), 2)
 
 
 def the_choice() -> None:
@@ -35,14 +26,6 @@ def _one_pair() -> Problem:
 
 def everything() -> None:
     """Every kernel, with every type of argument that the commands give it."""
-    logging.disable(logging.WARNING)
-    try:
-        _run_all()
-    finally:
-        logging.disable(logging.NOTSET)
-
-
-def _run_all() -> None:
     from jdplace.cuts.pair_bound import pair_bound
 
     lines = jdplace.generate(3000, skus=120, cycles=5)

@@ -109,6 +109,5 @@ def restock_option(meaning: str) -> Decorator:
 
 
 def compiling(flags: dict[str, Any]) -> AbstractContextManager[None]:
-    """For a command that needs the cut: on a first run, other processes compile it while this one reads."""
-    exercises = ["jdplace.commands.exercises:the_cut", "jdplace.commands.exercises:the_choice"]
-    return compiled_beside("jdplace.kernels.parametric:solve", exercises, flags["jobs"])
+    """For a command that chooses K SKUs: on a first run, a child compiles that while this one compiles the cut."""
+    return compiled_beside("jdplace.commands.exercises:the_choice", "jdplace.kernels.swaps:anneal", flags["jobs"])

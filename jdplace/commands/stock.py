@@ -47,6 +47,4 @@ def command(**flags: Any) -> Outcome:
     """
     flags_win(flags, "space", "target_rate")
     reading = jdplace.ReadOptions.take_from(flags)
-    with shared.compiling(flags):
-        result = jdplace.plan_stock(**flags, reading=reading)
-    return Outcome.of(result)
+    return Outcome.of(jdplace.plan_stock(**flags, reading=reading))

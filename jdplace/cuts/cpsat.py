@@ -21,6 +21,7 @@ log = logging.getLogger(__name__)
 
 MAX_MEMBERS = 3_000_000
 _WIDE_GAP = 0.02
+"""The pair bound is seldom within this of the optimum, so it is not worth its time on a narrower gap."""
 
 
 def solve_exactly(

@@ -21,9 +21,12 @@ _WINDOW = 3000
 
 _FEWEST_STEPS, _MOST_STEPS = 4e6, 3e8
 _STEPS_PER_GAP = 2e10
+"""Steps follow what is left to gain, from a blink for the narrowest gap to some seconds for one of 1.5%."""
 _STEPS_PER_MEMBER = 4000
+"""A small problem is searched through long before that, so its size limits the steps too."""
 _TINY = 2000
 _COLD = 0.04
+"""The last heat, as a share of a SKU's score at the cut-off. Hardly any loss is accepted there."""
 
 
 @dataclass(frozen=True)

@@ -18,8 +18,11 @@ MAX_PRODUCT = 2**62
 """Total weight times total cost stays below this, so that no flow overflows 64 bits."""
 
 _WORTH_A_THREAD = 20_000
+"""A piece with fewer members is solved in less time than it takes to hand it over."""
 _MOST_SHARES = 4
+"""Each share of the presolve has its own arrays over all SKUs, and adding more up costs what they save."""
 _MARGIN = 1e-12
+"""Widens a comparison of scores by more than floating point can have moved them."""
 
 
 class Layers(NamedTuple):
@@ -77,7 +80,7 @@ def layers_near(problem: Problem, first: int, last: int) -> Layers:
     return _merge_equal(scores)
 
 
-def _average(part: parametric.Part, scores: parametric.Scores) -> Fraction:
+def _average(part: parametric.Part, scores: parametric.ScoreFractions) -> Fraction:
     """Score a part's SKUs as if they were one layer."""
     weight = int(part.problem.own.sum() + part.problem.weight.sum())
     scores.weight[part.ids], scores.cost[part.ids] = weight, len(part.ids)
@@ -94,13 +97,15 @@ def find_scores(problem: Problem, cost: Ints | None = None, threads: int = 1, is
     return weight / cost
 
 
-def _blank_scores(problem: Problem, cost: Ints) -> parametric.Scores:
+def _blank_scores(problem: Problem, cost: Ints) -> parametric.ScoreFractions:
     if (problem.own.sum(dtype=float) + problem.weight.sum(dtype=float)) * cost.sum(dtype=float) > MAX_PRODUCT:
         raise InputError("Total weight times total SKU cost exceeds 2**62, the limit of exact arithmetic.")
-    return parametric.Scores(np.zeros(len(cost), np.int64), np.ones(len(cost), np.int64))
+    return parametric.ScoreFractions(np.zeros(len(cost), np.int64), np.ones(len(cost), np.int64))
 
 
-def _fractions(problem: Problem, cost: Ints | None, threads: int, is_first: Bools | None = None) -> parametric.Scores:
+def _fractions(
+    problem: Problem, cost: Ints | None, threads: int, is_first: Bools | None = None
+) -> parametric.ScoreFractions:
     cost = np.ones(len(problem.own), np.int64) if cost is None else cost
     scores = _blank_scores(problem, cost)
 
@@ -139,7 +144,7 @@ def dense_ranks(scores: Floats) -> Ints:
     return rank[codes]
 
 
-def _merge_equal(scores: parametric.Scores) -> Layers:
+def _merge_equal(scores: parametric.ScoreFractions) -> Layers:
     weight, cost = scores
     shared = np.flatnonzero(cost > 1)
     divisor = np.gcd(weight[shared], cost[shared])

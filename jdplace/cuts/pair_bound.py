@@ -26,6 +26,7 @@ _LONGEST_STEP = 4.0
 _WHOLE_WAY = 500
 """More sweeps take shorter steps. Else the affinities would fall out of the range of their floats."""
 _FIRST_BLUR, _LAST_BLUR = 0.2, 0.005
+"""SKUs this near the price, as a share of it, count in part. That steadies early steps, and fades for a tight end."""
 _FIRST_AFFINITY = 2.0**64
 """Affinities only fall."""
 

@@ -43,7 +43,9 @@ _SCHEMA = Schema(
 )
 _TOTAL_ROW = r"(?i)^((grand |sub-?)?totals?|sum|summe|gesamt|合计|总计):?$"
 _USUAL_GROWTH = 4
+"""A promotion may multiply sales so many times. Only growth beyond it can be a launch."""
 _TOTAL_COST = 2**30
+"""Costs are made whole at this total, which leaves the other half of 64 bits for the orders' weights."""
 _ROUND_SCALE = 5040
 """Costs are scaled by a multiple of this where there is room, which makes simple ratios exact."""
 

@@ -22,6 +22,7 @@ _ARC = np.dtype([("head", np.uint32), ("twin", np.uint32), ("spare", np.int64), 
 """`twin` is the arc in the other direction, and `spare_back` a copy of its spare capacity."""
 
 _AHEAD = 8
+"""About so many nodes are dealt with in the time that one load from memory takes."""
 
 
 class Residual(NamedTuple):

@@ -17,6 +17,7 @@ from jdplace.kernels.problem import Incidence, Problem, incidence, span
 
 UNREACHABLE = 2**31 - 1
 _LONG = 256
+"""A push scans all the SKUs of its type, so in a longer type that would make the work quadratic. See `_pour`."""
 
 
 @helper

@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from batchkit.arrays import Bools, Floats, Ints
-from batchkit.jit import inline, kernel
+from batchkit.jit import inline, kernel, not_negative, unpacked
 from jdplace.kernels.problem import Incidence, Problem, incidence, span
 from jdplace.kernels.swaps import STEPS_PER_FLIP, draw, token
 
@@ -32,9 +32,13 @@ _OPTION = np.dtype(
     align=True,
 )
 _CHANCES = 4096
+"""Tolerances come from a table of this size, which stays in the cache and spares a logarithm for each choice."""
 _DRIFT = 0.05
+"""The share of a price's excess that each sweep adds to its level. It is small, so that the level follows the mean."""
 _STEEPENING = 1.3
+"""At the end, prices steepen by this factor a sweep, gently enough that the least useful SKUs go first."""
 _STEPS_PER_OPTION = 10
+"""An option takes about this many times as long to update as a type does in `swaps`."""
 
 
 class Web(NamedTuple):
@@ -177,14 +181,14 @@ def _flip(state: _State, holders: Incidence, choice: int, sign: int) -> int:
     options, _, pull = state
     own_pull = pull[choice]
     for index in span(holders.start, choice):
-        number = holders.types[index] + 0  # as a 64-bit integer, like all option numbers
+        number = np.int64(holders.types[index])
         option = options[number]
         before = option["missing"]
         option["missing"] = before - sign * token(choice)
         others = option["missing"] if sign > 0 else before
         _credit(state, number, others, sign * option["stake"])
         if others == 0:  # else it is incomplete either way, and no rival's stake moves
-            _restake(state, (number - option["before"]) & 0xFFFFFFFF, number + option["after"])
+            _restake(state, not_negative(number - option["before"]), number + option["after"])
     pull[choice] = own_pull
     return STEPS_PER_FLIP + _STEPS_PER_OPTION * (holders.start[choice + 1] - holders.start[choice])
 
@@ -207,11 +211,12 @@ def _restake(state: _State, begin: int, end: int) -> None:
 
 
 @inline
-def _credit(state: _State, number: int, absent: int, amount: int) -> None:
+def _credit(state: _State, number: Any, missing: int, amount: int) -> None:
     """Add to the pull of an option's one absent choice, or of all its choices if none is absent."""
     options, members, pull = state
-    if absent & 0xFFFFFFFF == 1:
-        pull[np.uint32(absent >> 32)] += amount
+    choice, absent = unpacked(missing)
+    if absent == 1:
+        pull[np.uint32(choice)] += amount
     elif absent == 0:
         for slot in range(options[number]["begin"], options[number + 1]["begin"]):
             pull[np.uint32(members[slot])] += amount

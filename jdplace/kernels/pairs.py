@@ -10,6 +10,7 @@ from batchkit.jit import inline, kernel, unsigned
 from jdplace.kernels.problem import Incidence, Problem, span
 
 _FAINTEST = np.float32(1e-30)
+"""An affinity stays above this, since smaller floats are very slow and zero could not be divided by."""
 
 
 class Spread(NamedTuple):

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from batchkit.arrays import Bools, Ints
-from batchkit.jit import helper, kernel, unsigned
+from batchkit.jit import helper, kernel, not_negative, unsigned
 from jdplace.kernels.flow import UNREACHABLE, minimum_cut
 from jdplace.kernels.presolve import balanced_flow
 from jdplace.kernels.problem import Problem, demand_by_sku, span
@@ -32,14 +32,14 @@ class Part(NamedTuple):
     flow: Ints
 
 
-class Scores(NamedTuple):
+class ScoreFractions(NamedTuple):
     """Each SKU's score as a fraction, not reduced."""
 
     weight: Ints
     cost: Ints
 
 
-def whole(problem: Problem, cost: Ints, scores: Scores, is_first: Bools | None = None) -> Part:
+def whole(problem: Problem, cost: Ints, scores: ScoreFractions, is_first: Bools | None = None) -> Part:
     """The first part, with a flow that is nearly balanced already. It takes over the problem's arrays.
 
     With `is_first`, every other SKU can be stocked only with the one before it.
@@ -70,7 +70,7 @@ def _chained(problem: Problem, flow: Ints, is_first: Bools) -> tuple[Problem, In
 
 
 @kernel
-def solve(part: Part, scores: Scores, larger_than: int) -> list[Part]:
+def solve(part: Part, scores: ScoreFractions, larger_than: int) -> list[Part]:
     """Split a part, and score all of it but the pieces with more than `larger_than` members.
 
     Those are returned, so that the caller can share them among threads. Throughout, each SKU is either
@@ -145,7 +145,7 @@ def _spread(part: Part, total_weight: int, total_cost: int) -> Ints:
 
 
 @kernel
-def _side(part: Part, label: Ints, upper: bool, scores: Scores) -> Part:
+def _side(part: Part, label: Ints, upper: bool, scores: ScoreFractions) -> Part:
     """The part on one side of a cut. A type left with one SKU becomes that SKU's own weight.
 
     The lower side is written over the part itself, so it must be taken last. Writing never overtakes reading.
@@ -157,7 +157,7 @@ def _side(part: Part, label: Ints, upper: bool, scores: Scores) -> Part:
     new_flow = side.flow
     types = begin = old_end = new_start[0] = 0
     for kind in range(len(weight)):
-        old_begin, old_end = old_end, start[kind + 1] & 0xFFFFFFFF
+        old_begin, old_end = old_end, not_negative(start[kind + 1])
         end = begin
         for slot in range(old_begin, old_end):
             sku = members[slot]
@@ -184,7 +184,7 @@ def _blank_like(part: Part) -> Part:
 
 
 @helper
-def _renumber(part: Part, label: Ints, upper: bool, scores: Scores, side: Part, members: Ints) -> int:
+def _renumber(part: Part, label: Ints, upper: bool, scores: ScoreFractions, side: Part, members: Ints) -> int:
     """Move the SKUs that are still in a type to the side, and count them. Each other one is a layer."""
     own, ids, cost = part.problem.own, part.ids, part.cost
     new_own, new_ids, new_cost = side.problem.own, side.ids, side.cost

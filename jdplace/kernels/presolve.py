@@ -14,13 +14,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from batchkit.arrays import Ints, offsets
-from batchkit.jit import inline, kernel, unsigned
+from batchkit.jit import inline, kernel, packed, unpacked, unsigned
 from jdplace.kernels.problem import Problem, span
 
 _MOST_SWEEPS = 12
+"""Each sweep gains less than the last, and beyond these it costs more than it saves the cut."""
 _LIFT = np.float32(0.7)
 """Lifting only part of a type's old load before pouring overshoots, which settles in fewer sweeps."""
 _FLOW_STEPS = 1 << 20
+"""Only the proportions of a type's flow matter, and these are as fine as a float32 gives them."""
 
 # Columns, so that the two figures of a SKU or a type share a cache line.
 _LEAST, _MOST = 0, 1
@@ -165,6 +167,6 @@ def _two_least(start: Ints, members: NDArray[np.uint32], kind: int, load_bits: I
     """The slots of a type's two least loaded SKUs, found without a branch."""
     least = second = np.int64(2**63 - 1)
     for slot in span(start, kind):
-        key = (np.int64(load_bits[members[slot]]) << 32) | slot
+        key = packed(load_bits[members[slot]], slot)
         least, second = min(least, key), min(second, max(least, key))
-    return least & 0xFFFFFFFF, second & 0xFFFFFFFF
+    return unpacked(least)[1], unpacked(second)[1]

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from batchkit.arrays import Bools, Floats, Ints
-from batchkit.jit import inline, kernel, unsigned
+from batchkit.jit import inline, kernel, not_negative, unsigned
 
 OUT, FREE, IN = 0, 1, 2
 
@@ -37,8 +37,8 @@ class Incidence(NamedTuple):
 
 @inline
 def span(start: Ints, row: int) -> range:
-    """The slots of one row. The mask tells the compiler that no index is negative, which spares a test on each."""
-    return range(start[row] & 0xFFFFFFFF, start[row + 1] & 0xFFFFFFFF)
+    """The slots of one row."""
+    return range(not_negative(start[row]), not_negative(start[row + 1]))
 
 
 @kernel

@@ -16,6 +16,7 @@ from jdplace.kernels.problem import span
 SERVED, SHORT, UNSTOCKED = 0, 1, 2
 BEYOND = -1
 _GROWTH = 1.15
+"""Levels that differ by less serve much the same orders, and each further step makes the cut slower."""
 
 
 class Picks(NamedTuple):
@@ -47,7 +48,7 @@ def replay(picks: Picks, periods: Ints, level: Ints) -> tuple[Ints, Bools]:
         for order in span(periods, period):
             worst = SERVED
             for line in span(start, order):
-                worst = max(worst, (units[line] > left[sku[line]]) + (level[sku[line]] == 0))
+                worst = max(worst, int(units[line] > left[sku[line]]) + int(level[sku[line]] == 0))
             fate[order - periods[0]] = worst
             for line in span(start, order):
                 ran_out[line] = (worst == SHORT) & (units[line] > left[sku[line]])

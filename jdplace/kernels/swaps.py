@@ -14,20 +14,21 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from batchkit.arrays import Bools, Ints
-from batchkit.jit import helper, kernel, pasted, unsigned
+from batchkit.jit import helper, inline, kernel, packed, unpacked, unsigned
 from jdplace.kernels.problem import Incidence, Problem, incidence, span
 
 STAGES = 200
+"""The temperature falls in so many stages, which is nearly smooth and spares a power for each proposal."""
 _CHANCES = 1 << 30
-STEPS_PER_PROPOSAL = 3
-STEPS_PER_FLIP = 20
+STEPS_PER_PROPOSAL, STEPS_PER_FLIP = 3, 20
+"""What these take, against one step for each type that a flip visits, so that steps stand for time."""
 
 
 class _State(NamedTuple):
     """`pull` is what a SKU adds to the other stocked SKUs, whether or not it is stocked itself.
 
-    `missing` counts each type's absent SKUs in its low half and sums their numbers in its high half,
-    which names the absent SKU when there is just one.
+    `missing` has, packed, the sum of the numbers of each type's absent SKUs and their count. The sum
+    names the absent SKU when there is just one.
     """
 
     pull: Ints
@@ -81,17 +82,17 @@ def anneal(problem: Problem, stocked: Bools, steps: int, hot: float, cold: float
     return found
 
 
-@pasted
+@inline
 def draw(random: np.uint64, below: int) -> tuple[np.uint64, Any]:
     """One step of Knuth's 64-bit congruential generator. numba's own is shared by all calls on a thread."""
-    random = random * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
+    random = np.add(np.multiply(random, np.uint64(6364136223846793005)), np.uint64(1442695040888963407))  # these wrap
     return random, (np.int64(random >> np.uint64(32)) * below) >> 32
 
 
-@pasted
+@inline
 def tolerance(random: np.uint64, temperature: float, loss: int) -> tuple[np.uint64, float]:
     """How much a swap may lose this time. A hopeless loss is spared the logarithm."""
-    if loss > 12 * temperature:
+    if loss > 12 * temperature:  # it would pass under once in 100,000 times
         return random, 0.0
     random, chance = draw(random, _CHANCES)
     return random, -temperature * np.log((chance + 1) / _CHANCES)
@@ -107,10 +108,10 @@ def _empty_state(problem: Problem) -> _State:
     return _State(own.copy(), missing)
 
 
-@pasted
+@inline
 def token(sku: int) -> np.int64:
     """What an absent SKU adds to `missing`: one to the count, and its number to the sum."""
-    return (np.int64(sku) << 32) + 1
+    return packed(sku, 1)
 
 
 @helper
@@ -125,10 +126,10 @@ def _flip(problem: Problem, holders: Incidence, state: _State, sku: int, sign: i
         kind = types[index]
         before = missing[kind]
         missing[kind] = before - sign * token(sku)
-        others = missing[kind] if sign > 0 else before
-        if others & 0xFFFFFFFF == 1:
-            pull[others >> 32] += sign * weight[kind]
-        elif others == 0:
+        other, absent = unpacked(missing[kind] if sign > 0 else before)
+        if absent == 1:
+            pull[other] += sign * weight[kind]
+        elif absent == 0:
             steps += start[kind + 1] - start[kind]
             for slot in span(start, kind):
                 pull[members[slot]] += sign * weight[kind]

@@ -27,6 +27,7 @@ _STIFFNESS = 3
 
 # Each round anneals once at each heat. A tiny problem's weights are lumpy, and only more heat gets over them.
 _TINY_ROUNDS = [(0.3, 1.0, 2.0, 4.0), (0.1, 0.5)]
+# Heats are shares of a SKU's price. They fall from round to round, since each starts from the best plan so far.
 _ROUNDS = [(0.2, 0.4), (0.25, 0.35), (0.2, 0.3), (0.15, 0.25), (0.1, 0.15), (0.06, 0.1)]
 
 

@@ -15,6 +15,7 @@ from jdplace.orders.order_types import NO_TIME
 log = logging.getLogger(__name__)
 
 _WORTH_TWO_THREADS = 1_000_000
+"""With fewer lines, joining the two halves takes as long as the second thread saves."""
 
 
 def code(column: pa.ChunkedArray) -> tuple[pa.Array, Ints]:

@@ -49,8 +49,11 @@ _TOTALS = [
 ]
 _ROUNDED = r"^\d[.,]\d+[eE]\+\d\d$|^\dE\+\d\d$"
 _MANY_BLANKS = 0.02
+"""A few lines without a SKU are fees or notes. This share of them suggests the wrong column."""
 _DAYS_APART = 2
+"""An order's lines may fall either side of midnight, but seldom this far apart."""
 _SAMPLE = 50_000
+"""A spreadsheet spoils ids throughout, so this many show it, and a large file is spared a whole scan."""
 
 
 def usable_lines(table: Table) -> tuple[Columns, Account]:

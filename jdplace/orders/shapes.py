@@ -100,6 +100,7 @@ def _past_line_numbers(source: Source, order: int, sku: int, reading: ReadOption
     counting = [
         len(found) for found in numbers.values() if found == {step + n * max(step, 1) for n in range(len(found))}
     ]
+    # A few orders may count 1, 2, 3 by chance, and a few may skip a number where a line was cancelled.
     if len(counting) < max(8, 0.9 * len(numbers)) or max(counting) < 2:
         return sku
     header = ["" if index == sku else name for index, name in enumerate(source.header)]
@@ -116,13 +117,14 @@ def _past_line_numbers(source: Source, order: int, sku: int, reading: ReadOption
 def _continues(source: Source, order: int, sku: int, time: int | None) -> bool:
     """Whether each order's id stands on its first line only."""
     ids = texts(source.head[order])
+    # An id that recurs shows that every line has its own, and without blanks there is nothing to continue.
     if not ids or len(set(ids)) < len(ids) or len(ids) == len(source.head[order]):
         return False
     blank = as_text(source.head[order]).is_null()
     later = pc.and_(blank, as_text(source.head[sku]).is_valid())
     if blank[0].as_py() or not pc.any(later).as_py():
         return False
-    if time is None:
+    if time is None:  # with no times to confirm it, a blank or two are likelier slips than a layout
         return pc.sum(later).as_py() >= max(2, len(blank) / 20)
     times = as_text(source.head[time])
     own = pc.fill_null_forward(pc.if_else(blank, None, times))

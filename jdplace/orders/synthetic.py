@@ -19,6 +19,7 @@ _THINGS = ("mug", "lamp", "towel", "notebook", "kettle", "basket", "cushion", "t
 _CLUSTER_SIZE = 12
 _FROM_CLUSTER = 0.85
 _SEASON_CYCLES = 13
+"""The synthetic shop has families of a dozen SKUs that mostly sell together, and seasons of a quarter."""
 
 
 class _Catalogue(NamedTuple):

@@ -24,6 +24,7 @@ from jdplace.planning.planner import Fulfillment, Planner
 _USUAL_DRIFT = 0.025
 """The standard deviation of a rate near one half from cycle to cycle, before the orders say otherwise."""
 _PRIOR_CYCLES = 2
+"""That guess counts as this many cycles, so two or three real ones that happen to agree do not overrule it."""
 _T_90 = (1.886, 1.638, 1.533, 1.476, 1.440, 1.415, 1.397, 1.383)
 """The 90% point of Student's t from two degrees of freedom on. Importing scipy for it takes a third of a second."""
 _NORMAL_90 = 1.282

@@ -20,6 +20,7 @@ FEWEST_ORDERS = 50
 _USUAL_FOLDS, _MOST_FOLDS = 3, 8
 """Each fold costs a plan and counts half as much as the next, so more are used only to reach `_ENOUGH_ORDERS`."""
 _ENOUGH_ORDERS = 200
+"""Chance then moves a rate by under four points, which is about what drift does."""
 _USUAL_PARTS = 6
 """The baseline is cheap, so it is scored on more parts than the method, to see how far a rate moves between them."""
 _LARGE = 1_000_000

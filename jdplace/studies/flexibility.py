@@ -37,7 +37,9 @@ MAX_COMPARED = 40
 _USUAL_WAREHOUSES = 4
 _USUAL_SHARE = 0.05
 _PENALTY_PER_DISTANCE = 0.6
+"""As in chapter 2 of the dissertation, whose warehouses stand on a circle round the regional centre."""
 _USUAL_LINK_PENALTY = 0.25
+"""With nothing to go by, a neighbour is taken to be much better than the regional centre, though not free."""
 _OWN = "yours"
 
 

@@ -15,7 +15,7 @@ main = tool(
         simulate.command,
         profit.command,
         generate.command,
-        compile_command("rideshare.commands.exercises:everything"),
+        compile_command("rideshare.commands.exercises:everything", "rideshare.kernels.trees:optimise"),
     ],
     examples=[
         "rideshare generate --out city",

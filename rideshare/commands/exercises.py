@@ -1,7 +1,5 @@
 """Small runs that make the kernels compile."""
 
-import logging
-
 import numpy as np
 
 import rideshare
@@ -24,23 +22,17 @@ def the_matching() -> None:
 
 def everything() -> None:
     """Every kernel, with a table of driving times and with hub labels."""
-    from rideshare.streets import routing
+    from rideshare.streets.network import TABLE_STOPS
 
-    logging.disable(logging.WARNING)
-    most = routing.TABLE_STOPS
-    try:
-        the_matching()
-        for routing.TABLE_STOPS in (most, 0):
-            _run_all()
-    finally:
-        routing.TABLE_STOPS = most
-        logging.disable(logging.NOTSET)
-
-
-def _run_all() -> None:
-    city = rideshare.generate(nodes=36, trips=100)
-    trips = rideshare.read_trips(city.trips, city.graph)
-    driven = [rideshare.match(trips, policy=policy).trips for policy in POLICIES]
-    rideshare.simulate(trips, densities=[50], max_detours=[0.2, 0.4], samples=1)
-    rideshare.simulate_fleet(trips, cars=[5], seats=[2])
-    rideshare.fit_network(trips.network, driven[0].assign(duration=driven[0]["solo_time"] + 30))
+    the_matching()
+    town = rideshare.generate(nodes=36, trips=100)
+    trips = rideshare.read_trips(town.trips, town.graph)
+    solo = rideshare.match(trips).trips
+    rideshare.fit_network(trips.network, solo.assign(duration=solo["solo_time"] + 30))
+    # Hub labels serve only where a table would be too large, so it takes a city of that size to reach their kernels.
+    city = rideshare.generate(nodes=TABLE_STOPS + 500, trips=TABLE_STOPS)
+    for placed in (trips, rideshare.read_trips(city.trips, rideshare.read_network(city.graph).with_labels())):
+        for policy in POLICIES:
+            rideshare.match(placed, policy=policy)
+        rideshare.simulate(placed, densities=[50], max_detours=[0.2, 0.4], samples=1)
+        rideshare.simulate_fleet(placed, cars=[5], seats=[2])

@@ -137,6 +137,7 @@ def grouped(flags: dict[str, Any]) -> dict[str, Any]:
 
 
 def compiling(flags: dict[str, Any]) -> AbstractContextManager[None]:
-    """For a command that matches riders: on a first run, another process compiles that while this one reads."""
-    exercises = ["rideshare.commands.exercises:the_matching"]
-    return compiled_beside("rideshare.kernels.trees:optimise", exercises, flags["jobs"])
+    """For a command that matches riders: on a first run, a child compiles that while this one reads."""
+    return compiled_beside(
+        "rideshare.commands.exercises:the_matching", "rideshare.kernels.trees:optimise", flags["jobs"]
+    )

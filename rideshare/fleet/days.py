@@ -8,7 +8,7 @@ from batchkit.arrays import Ints, offsets
 from batchkit.executor import generator
 from rideshare.kernels.driving import drives, for_one_thread
 from rideshare.kernels.fleet import RESERVE_RADIUS, City, run_day
-from rideshare.kernels.insertion import CAR, MOST_STOPS, RIDER, STOP, Drives, Rules
+from rideshare.kernels.insertion import CAR, RIDER, Drives, Rules
 from rideshare.kernels.paths import surroundings
 from rideshare.settings import Service
 from rideshare.streets import routing
@@ -17,7 +17,9 @@ from rideshare.trips.periods import Window
 from rideshare.trips.reading import Trips
 
 _RIDER_WEIGHT = 80
+"""A rider's minute weighs this many hundredths of a car's. Less would fill cars at the price of long rides."""
 _RESERVE = 2.1
+"""Free cars wanted where one is called for each minute. It was tuned on a Manhattan rush hour."""
 
 
 class Days(NamedTuple):
@@ -62,7 +64,7 @@ def prepare_days(
         threads,
         "nodes within --max-wait of an origin",
     )
-    nearest_first = np.argsort(np.repeat(origins.astype(np.int64), counts) << 32 | near_time, kind="stable")
+    nearest_first = np.lexsort((near_time, np.repeat(origins, counts)))
     near_start = offsets(np.bincount(origins, counts, len(nodes)).astype(np.int64))
     metres = network.metres[np.argsort(network.tail, kind="stable")]
     mean_speed = float(metres.sum() / max(forward.time.sum(dtype=np.int64), 1))
@@ -91,7 +93,6 @@ def run_fleet(days: Days, task: tuple[int, int, int]) -> list[list[Any]]:
     cars["at"] = cars["goal"] = generator(days.seed, "cars").random(size) * (len(days.city.near_start) - 1)
     rules = Rules(seats, days.max_wait, days.stop_time, _RIDER_WEIGHT)
     own = Drives(*map(for_one_thread, days.drives))
-    plans = np.zeros((size + 1, MOST_STOPS), STOP)
-    totals = run_day(days.city, own, rules, _RESERVE, riders, days.solo[today], cars, plans, days.warm_up)
+    totals = run_day(days.city, own, rules, _RESERVE, riders, days.solo[today], cars, days.warm_up)
     since_asking = [(riders[moment] - riders["asked"]).tolist() for moment in ("pickup", "dropoff")]
-    return [riders["car"].tolist(), *since_asking, totals.tolist()]
+    return [riders["car"].tolist(), *since_asking, list(totals.tolist())]

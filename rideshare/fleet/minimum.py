@@ -14,6 +14,7 @@ from rideshare.matching.policies import Requests
 log = logging.getLogger(__name__)
 
 LONGEST_GAP = 15 * 60_000
+"""The most milliseconds between a car's jobs, as in that paper. It keeps the links to be tried few."""
 
 
 def fleet_alone(between: Between, rides: Rides, stop_time: int) -> int:
@@ -41,7 +42,7 @@ def fleet_paired(requests: Requests, max_detour: float, stop_time: int) -> int |
     jobs = np.setdiff1d(np.arange(len(start)), second)
     jobs = jobs[np.argsort(start[jobs], kind="stable")]
     return fewest_cars(
-        requests.atlas.between, start[jobs], rides.origin[jobs], (start + length)[jobs], destination[jobs]
+        requests.travel_times.between, start[jobs], rides.origin[jobs], (start + length)[jobs], destination[jobs]
     )
 
 

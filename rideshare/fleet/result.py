@@ -10,6 +10,7 @@ from rideshare.fleet.minimum import LONGEST_GAP
 from rideshare.streets.network import Network
 
 GOOD_SERVICE = 0.98
+"""Without a target, the first line names the smallest fleet that serves this share. The last 2% take many cars."""
 _NUMBERS = ("one", "two", "three", "four", "five", "six", "seven", "eight", "nine", "ten")
 
 

@@ -21,7 +21,7 @@ from rideshare.matching.policies import Requests
 from rideshare.matching.simulation import checkpoint_of
 from rideshare.settings import MAX_DETOUR, SEATS, STOP_TIME, Selection, Service, check_detour
 from rideshare.streets.opening import NetworkInput
-from rideshare.trips.driving_times import Atlas, warn_of_other_hours
+from rideshare.trips.driving_times import TravelTimes, warn_of_other_hours
 from rideshare.trips.options import ReadOptions
 from rideshare.trips.periods import Window
 from rideshare.trips.reading import TripInput, Trips, as_trips
@@ -31,6 +31,7 @@ log = logging.getLogger(__name__)
 MAX_FLEETS = 200
 MAX_RIDES = 30_000_000
 _FLEETS_IN_A_SEARCH = 14
+"""About what doubling and then halving takes to find a fleet of some thousands to the car."""
 
 
 def simulate_fleet(
@@ -184,11 +185,13 @@ def _minimum_fleets(days: Days, max_detour: float, executor: Executor) -> tuple[
     riders = days.riders
     origin, destination, party = (riders[name].astype(np.int32) for name in ("origin", "destination", "party"))
     everyone = Rides(riders["asked"].copy(), origin, destination, days.solo, np.zeros(len(riders), np.int64), party)
-    atlas = Atlas.for_pairs(days.drives.forward, Timing(days.max_wait, 1), everyone)
+    travel_times = TravelTimes.for_pairs(days.drives.forward, Timing(days.max_wait, 1), everyone)
     by_day = [Rides(*(column[begin:end] for column in everyone)) for begin, end in pairwise(days.bounds)]
     alone, paired = executor.both(
-        lambda: [fleet_alone(atlas.between, rides, days.stop_time) for rides in by_day],
-        lambda: [fleet_paired(Requests(atlas, rides, max_detour), max_detour, days.stop_time) for rides in by_day],
+        lambda: [fleet_alone(travel_times.between, rides, days.stop_time) for rides in by_day],
+        lambda: [
+            fleet_paired(Requests(travel_times, rides, max_detour), max_detour, days.stop_time) for rides in by_day
+        ],
     )
     return max(alone), None if None in paired else max(filter(None, paired))
 

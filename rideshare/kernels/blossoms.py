@@ -5,7 +5,7 @@ holds both: the vertices first, then as many slots for larger blossoms. A *top* 
 
 Three kinds of laziness keep each operation cheap even when a blossom has thousands of vertices.
 
-- Only a top blossom's `base`, the one vertex that may be matched outside it, is kept up to date.
+- Only a top blossom's base, the one vertex that may be matched outside it, is kept up to date.
   The matching inside follows from the base, and is worked out when the blossom is opened.
 - A vertex finds its top blossom through a `leader`. A new blossom keeps the leader of its largest
   child, so only the vertices of the smaller children have to be told.
@@ -25,22 +25,23 @@ Nodes = Any
 NONE = -1
 OUTER, UNLABELLED, INNER = -1, 0, 1
 
+# With the JIT off, a field named like an attribute of arrays, such as `size` or `base`, would be hidden by that.
 _FIELDS = [
     # Of a vertex.
     ("y", np.int64),  # its dual, less its top blossom's shift and the clock's part
     ("leader", np.int64),
     ("owner", np.int64),  # of a leader: its top blossom
     ("mate", np.int64),
-    ("following", np.int64),  # a blossom's vertices are `size` steps along this list from `first`
+    ("following", np.int64),  # a blossom's `vertices` lie along this list from `first`
     # Of a top blossom.
     ("shift", np.int64),
     ("label", np.int64),
-    ("base", np.int64),
+    ("base_vertex", np.int64),
     ("entry_from", np.int64),  # the tree edge that reaches it: a vertex in its parent, and one in itself
     ("entry_to", np.int64),
     ("marked", np.int64),
     # Of any blossom.
-    ("size", np.int64),  # 0 for a free slot
+    ("vertices", np.int64),  # 0 for a free slot
     ("z", np.int64),  # its dual, less the clock's part; unused for a vertex
     ("first", np.int64),
     ("last", np.int64),
@@ -61,9 +62,9 @@ def new_nodes(vertices: int) -> Nodes:
     nodes = np.zeros(2 * vertices, NODE)
     for vertex in range(vertices):
         node = nodes[vertex]
-        node.leader = node.owner = node.base = node.first = node.last = node.own_leader = vertex
+        node.leader = node.owner = node.base_vertex = node.first = node.last = node.own_leader = vertex
         node.mate = NONE
-        node.size = 1
+        node.vertices = 1
     return nodes
 
 
@@ -89,7 +90,7 @@ def blossom_dual(nodes: Nodes, blossom: int, now: int) -> int:
 @inline
 def is_exposed(nodes: Nodes, blossom: int) -> bool:
     """Whether a top blossom's base is unmatched."""
-    return nodes[nodes[blossom].base].mate == NONE
+    return nodes[nodes[blossom].base_vertex].mate == NONE
 
 
 @helper
@@ -105,7 +106,7 @@ def set_label(nodes: Nodes, blossom: int, label: int, now: int) -> None:
 def match(nodes: Nodes, u: int, v: int) -> None:
     """Match two vertices of different top blossoms, which makes each the base of its own."""
     nodes[u].mate, nodes[v].mate = v, u
-    nodes[top(nodes, u)].base, nodes[top(nodes, v)].base = u, v
+    nodes[top(nodes, u)].base_vertex, nodes[top(nodes, v)].base_vertex = u, v
 
 
 @helper
@@ -131,14 +132,14 @@ def close_blossom(nodes: Nodes, blossom: int, stem: int) -> None:
     largest = stem
     child = nodes[stem].next
     while child != stem:
-        if nodes[child].size > nodes[largest].size:
+        if nodes[child].vertices > nodes[largest].vertices:
             largest = child
         child = nodes[child].next
     node = nodes[blossom]
     kept = nodes[largest]
-    node.first, node.last, node.size = kept.first, kept.last, kept.size
+    node.first, node.last, node.vertices = kept.first, kept.last, kept.vertices
     node.shift = kept.shift
-    node.base = nodes[stem].base
+    node.base_vertex = nodes[stem].base_vertex
     node.child = largest
     node.own_leader = kept.own_leader
     node.z = 0
@@ -148,7 +149,7 @@ def close_blossom(nodes: Nodes, blossom: int, stem: int) -> None:
         _hand_over(nodes, child, node.own_leader, nodes[child].shift - node.shift)
         nodes[node.last].following = nodes[child].first
         node.last = nodes[child].last
-        node.size += nodes[child].size
+        node.vertices += nodes[child].vertices
         child = nodes[child].next
 
 
@@ -157,15 +158,15 @@ def open_blossom(nodes: Nodes, blossom: int) -> None:
     """Make the children of an unlabelled top blossom top blossoms, matched in pairs but for the base's."""
     node = nodes[blossom]
     child = node.child
-    while node.size > 0:
+    while node.vertices > 0:
         if child != node.child:
             _hand_over(nodes, child, nodes[child].own_leader, 0)
         nodes[nodes[child].own_leader].owner = child
         nodes[child].shift = node.shift
-        node.size -= nodes[child].size
+        node.vertices -= nodes[child].vertices
         child = nodes[child].next
-    stem = top(nodes, node.base)
-    nodes[stem].base = node.base
+    stem = top(nodes, node.base_vertex)
+    nodes[stem].base_vertex = node.base_vertex
     child = nodes[stem].next
     while child != stem:
         match(nodes, nodes[child].link_from, nodes[child].link_to)
@@ -176,7 +177,7 @@ def open_blossom(nodes: Nodes, blossom: int) -> None:
 def _hand_over(nodes: Nodes, blossom: int, leader: int, shift: int) -> None:
     """Give a blossom's vertices a new leader. `shift` makes up for the change of top blossom, so no dual moves."""
     vertex = nodes[blossom].first
-    for _ in range(nodes[blossom].size):
+    for _ in range(nodes[blossom].vertices):
         nodes[vertex].leader = leader
         nodes[vertex].y += shift
         vertex = nodes[vertex].following

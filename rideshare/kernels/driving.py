@@ -4,10 +4,9 @@ Labels answer soonest when one end stays the same from call to call. So a caller
 each such end in a slot of its own. A table ignores this.
 """
 
-from typing import Any, TypeAlias, TypeVar
+from typing import TypeAlias, TypeVar
 
 import numpy as np
-from numba import types
 
 from batchkit.arrays import Ints
 from batchkit.jit import by_type, kernel
@@ -25,63 +24,28 @@ def for_one_thread(between: Kind) -> Kind:
     return between._replace(scratch=new_scratch(between.scratch.shape[1] - 1))
 
 
-def drive_from(between: Between, start: int, end: int, slot: int) -> int:
-    """In a kernel, the time of a drive whose start recurs."""
-    raise NotImplementedError
+drive_from = by_type(
+    lambda table, start, end, slot: table[np.uint32(start), np.uint32(end)],
+    lambda labels, start, end, slot: meet(labels, slot, 2 * start, 2 * end + 1),
+)
+"""The time of a drive whose start recurs."""
 
+drive_to = by_type(
+    lambda table, start, end, slot: table[np.uint32(start), np.uint32(end)],
+    lambda labels, start, end, slot: meet(labels, slot, 2 * end + 1, 2 * start),
+)
+"""The time of a drive whose end recurs."""
 
-def drive_to(between: Between, start: int, end: int, slot: int) -> int:
-    """In a kernel, the time of a drive whose end recurs."""
-    raise NotImplementedError
+at_least = by_type(
+    lambda table, start, end: table[np.uint32(start), np.uint32(end)],
+    lambda labels, start, end: landmark_bound(labels.marks, start, end),
+)
+"""A cheap lower bound on a drive. A table's is exact."""
 
+expect = by_type(lambda table, stop: None, lambda labels, stop: load_labels(labels, stop))
+"""Start loading what a drive from or to this stop will need. It changes no result."""
 
-def at_least(between: Between, start: int, end: int) -> int:
-    """In a kernel, a cheap lower bound on a drive. A table's is exact."""
-    raise NotImplementedError
-
-
-def expect(between: Between, stop: int) -> None:
-    """In a kernel, start loading what a drive from or to this stop will need. It changes no result."""
-    raise NotImplementedError
-
-
-def is_table(between: Between) -> bool:
-    """In a kernel, whether `at_least` is exact."""
-    raise NotImplementedError
-
-
-@by_type(drive_from)
-def _drive_from(between: Any, start: Any, end: Any, slot: Any) -> Any:
-    if isinstance(between, types.Array):
-        return lambda between, start, end, slot: between[np.uint32(start), np.uint32(end)]
-    return lambda between, start, end, slot: meet(between, slot, 2 * start, 2 * end + 1)
-
-
-@by_type(drive_to)
-def _drive_to(between: Any, start: Any, end: Any, slot: Any) -> Any:
-    if isinstance(between, types.Array):
-        return lambda between, start, end, slot: between[np.uint32(start), np.uint32(end)]
-    return lambda between, start, end, slot: meet(between, slot, 2 * end + 1, 2 * start)
-
-
-@by_type(at_least)
-def _at_least(between: Any, start: Any, end: Any) -> Any:
-    if isinstance(between, types.Array):
-        return lambda between, start, end: between[np.uint32(start), np.uint32(end)]
-    return lambda between, start, end: landmark_bound(between.marks, start, end)
-
-
-@by_type(expect)
-def _expect(between: Any, stop: Any) -> Any:
-    if isinstance(between, types.Array):
-        return lambda between, stop: None
-    return lambda between, stop: load_labels(between, stop)
-
-
-@by_type(is_table)
-def _is_table(between: Any) -> Any:
-    answer = isinstance(between, types.Array)
-    return lambda between: answer
+is_table = by_type(lambda table: True, lambda labels: False)
 
 
 @kernel

@@ -11,21 +11,35 @@ import numpy as np
 from batchkit.arrays import Floats, Ints
 from batchkit.jit import inline, kernel
 from rideshare.kernels.driving import at_least, drive_from
-from rideshare.kernels.insertion import MOST_STOPS, NO_FIT, Drives, Rules, cheapest_insertion, follow
+from rideshare.kernels.insertion import (
+    GOAL_SLOT,
+    MOST_STOPS,
+    NO_FIT,
+    ORIGIN_SLOT,
+    STOP,
+    Drives,
+    Legs,
+    Rules,
+    cheapest_insertion,
+    follow,
+)
 from rideshare.kernels.paths import FAR, Streets, pop, push
 
 RESERVE_RADIUS = 120_000
+"""A free car within this many milliseconds of an origin counts as its reserve, since it would come in good time."""
 _MEMORY = 600_000  # recent demand fades over this time
 _CLAIM = 120_000  # a neighbourhood that needed its cars gives none away for this long
 _KEEP_FREE = 60_000  # a free car is used only if that saves this much, as it must then be replaced
 _SHARED_DEMAND = 0.3  # what a request that joined a busy car counts for in the recent demand
 _POOLING = 0.75  # the reserve grows as this power of demand, since more requests come more evenly
 _DOUBLING_REFUSALS = 0.04  # the reserve rises with the recent share refused, to twice its size at this one
-_REQUESTS_RECALLED = 300
-_MOST_CARS_TRIED = 56
-_MOST_AT_A_NODE = 5
-_CAR_BITS = 20
-_TIME, _METRES, _EMPTY_METRES, _RIDER_TIME = range(4)
+_REQUESTS_RECALLED = 300  # so that the share refused is steady, and yet follows a rush hour
+_MOST_CARS_TRIED, _MOST_AT_A_NODE = 56, 5
+"""Once some car fits, no more than these are tried, the nearest first. Farther ones are seldom cheaper."""
+_MOST_CARS = 2**20
+
+DRIVING = np.dtype([(name, np.float64) for name in ("time", "metres", "empty_metres", "rider_time")])
+"""A day's driving: all of it, that with nobody aboard, and the time of each seat that was taken."""
 
 
 class City(NamedTuple):
@@ -43,72 +57,88 @@ class City(NamedTuple):
 
 
 class _Fleet(NamedTuple):
-    """`links` rows 0 and 1 chain the cars at each node, from `first_at`. `free` counts the cars with no stops by goal.
+    """The cars at a node are chained from its `first_car`. `free` counts the cars that have no stops, by their goal.
 
-    `standing` counts those already there, and `stands[1:stands[0] + 1]` lists the nodes with any, at `stand_slot`.
-    `events[1:events[0] + 1]` is a heap of the moving cars, by `ready`.
+    `standing` counts those already there, and `stands` lists the nodes with any, each at its `stand_slot`.
+    `events` is a heap of the moving cars, by `ready`. `count` has the present length of `stands` and of `events`.
     """
 
     cars: Any
     plans: Any
-    first_at: Ints
-    links: Ints
+    first_car: Ints
+    next_car: Ints
+    previous_car: Ints
     free: Ints
     standing: Ints
     stands: Ints
     stand_slot: Ints
     events: Ints
+    count: Any
+
+
+def run_day(
+    city: City, drives: Drives, rules: Rules, reserve: float, riders: Any, solo: Ints, cars: Any, counted_from: int
+) -> Any:
+    """Fill in the riders' cars and times, and return the `DRIVING` for requests from `counted_from` on.
+
+    `reserve` is the free cars wanted where one is called for each minute.
+    """
+    nodes = len(city.near_start) - 1
+    fleet = _Fleet(
+        cars=cars.view(np.recarray),
+        plans=np.zeros((len(cars) + 1, MOST_STOPS), STOP).view(np.recarray),  # the last is spare
+        first_car=np.full(nodes, -1),
+        next_car=np.zeros(len(cars), np.int64),
+        previous_car=np.zeros(len(cars), np.int64),
+        free=np.zeros(nodes, np.int64),
+        standing=np.zeros(nodes, np.int64),
+        stands=np.zeros(nodes, np.int64),
+        stand_slot=np.zeros(nodes, np.int64),
+        events=np.zeros(len(cars), np.int64),
+        count=np.zeros(1, [("stands", np.int64), ("events", np.int64)]).view(np.recarray),
+    )
+    legs = Legs(*np.zeros((len(Legs._fields), MOST_STOPS + 1), np.int64))
+    totals = np.zeros(1, DRIVING).view(np.recarray)
+    _serve(city, drives, rules, reserve, riders.view(np.recarray), solo, fleet, legs, counted_from, totals)
+    return totals[0]
 
 
 @kernel
-def run_day(
+def _serve(
     city: City,
     drives: Drives,
     rules: Rules,
     reserve: float,
     riders: Any,
     solo: Ints,
-    cars: Any,
-    plans: Any,
+    fleet: _Fleet,
+    legs: Legs,
     counted_from: int,
-) -> Floats:
-    """Fill in the riders' cars and times. Returns the driving, as in `_drive_on`, for requests from `counted_from` on.
-
-    `reserve` is the free cars wanted where one is called for each minute. The last row of `plans` is spare.
-    """
-    nodes = len(city.near_start) - 1
-    counts = np.zeros((5, nodes + 1), np.int64)
-    counts[0] = -1
-    links = np.zeros((2, len(cars)), np.int64)
-    fleet = _Fleet(
-        cars, plans, counts[0], links, counts[1], counts[2], counts[3], counts[4], np.zeros(len(cars) + 1, np.int64)
-    )
-    legs = np.zeros((4, MOST_STOPS + 1), np.int64)
-    demand = np.zeros(nodes, np.float64)
-    claimed = np.zeros(nodes, np.int64)
-    totals = np.zeros(4, np.float64)
+    totals: Any,
+) -> None:
+    demand = np.zeros(len(fleet.free), np.float64)
+    claimed = np.zeros(len(fleet.free), np.int64)
     refusals = 0.0
-    for number in range(len(cars)):
+    for number in range(len(fleet.cars)):
         _enter(fleet, number)
-        fleet.free[cars[number].at] += 1
-        _count_standing(fleet, cars[number].at, 1)
+        fleet.free[fleet.cars[number].at] += 1
+        _count_standing(fleet, fleet.cars[number].at, 1)
     for new in range(len(riders) + 1):
-        now = riders[new].asked if new < len(riders) else NO_FIT >> _CAR_BITS
-        while fleet.events[0] > 0 and fleet.events[1] >> _CAR_BITS <= now:
-            number = pop(fleet.events[1:], fleet.events[0]) & (2**_CAR_BITS - 1)
-            fleet.events[0] -= 1
-            _act(city, drives, rules, riders, fleet, number, counted_from, totals)
+        now = riders[new].asked if new < len(riders) else NO_FIT  # after the last request, every car finishes
+        while fleet.count[0].events > 0 and fleet.events[0] // _MOST_CARS <= now:
+            number = pop(fleet.events, fleet.count[0].events) % _MOST_CARS
+            fleet.count[0].events -= 1
+            _act(city, drives, rules, riders, fleet, number, counted_from, totals[0])
         if new < len(riders) and riders[new].party <= rules.seats:
             took_free = _assign(city, drives, rules, riders, fleet, new, solo[new], legs)
-            refusals += ((riders[new].car < 0) - refusals) / _REQUESTS_RECALLED
+            refusals += (int(riders[new].car < 0) - refusals) / _REQUESTS_RECALLED
             raised = reserve * min(1 + refusals / _DOUBLING_REFUSALS, 2)
             _keep_reserve(city, drives, fleet, riders[new], raised, demand, claimed, took_free)
-    return totals
 
 
 @inline
 def _assign(
-    city: City, drives: Drives, rules: Rules, riders: Any, fleet: _Fleet, new: int, solo: int, legs: Ints
+    city: City, drives: Drives, rules: Rules, riders: Any, fleet: _Fleet, new: int, solo: int, legs: Legs
 ) -> bool:
     """Give the rider to the car that it costs least, if any can keep its promises. Says if it called for a free car."""
     rider = riders[new]
@@ -118,7 +148,7 @@ def _assign(
     for near in range(city.near_start[rider.origin], city.near_start[rider.origin + 1]):
         if city.near_time[near] > rules.max_wait or (tried >= _MOST_CARS_TRIED and best < NO_FIT):
             break
-        number = fleet.first_at[city.near_node[near]]
+        number = fleet.first_car[city.near_node[near]]
         has_tried_standing = False
         enough = tried + _MOST_AT_A_NODE
         while number >= 0 and (tried < enough or best == NO_FIT):
@@ -135,7 +165,7 @@ def _assign(
                 has_tried_standing |= not car.is_moving
                 if cost < best:
                     best, chosen = cost, number
-            number = fleet.links[0, number]
+            number = fleet.next_car[number]
     if best == NO_FIT:
         return True
     was_free = fleet.cars[chosen].stops == 0
@@ -179,17 +209,17 @@ def _keep_reserve(
     if free + 0.5 >= wanted:
         return
     nearest, least = -1, FAR
-    for slot in range(1, fleet.stands[0] + 1):
+    for slot in range(fleet.count[0].stands):
         node = fleet.stands[slot]
         if claimed[node] <= now and at_least(drives.backward, origin, node) < least:
-            drive = drive_from(drives.backward, origin, node, 0)
+            drive = drive_from(drives.backward, origin, node, ORIGIN_SLOT)
             if drive < least:
                 nearest, least = node, drive
     if nearest < 0:
         return
-    number = fleet.first_at[nearest]
+    number = fleet.first_car[nearest]
     while fleet.cars[number].is_moving:
-        number = fleet.links[0, number]
+        number = fleet.next_car[number]
     fleet.free[nearest] -= 1
     fleet.free[origin] += 1
     fleet.cars[number].goal = origin
@@ -198,7 +228,7 @@ def _keep_reserve(
 
 @inline
 def _act(
-    city: City, drives: Drives, rules: Rules, riders: Any, fleet: _Fleet, number: int, counted_from: int, totals: Floats
+    city: City, drives: Drives, rules: Rules, riders: Any, fleet: _Fleet, number: int, counted_from: int, totals: Any
 ) -> None:
     """A car that is ready halts for its next stops, drives on, or stands."""
     car, plan = fleet.cars[number], fleet.plans[number]
@@ -208,8 +238,8 @@ def _act(
         return
     done = 0
     while done < car.stops and plan[done].node == car.at:
-        rider = riders[plan[done].stop >> 1]
-        if plan[done].stop & 1:
+        rider = riders[plan[done].rider]
+        if plan[done].is_dropoff:
             rider.dropoff = car.ready
             car.load -= rider.party
         else:
@@ -230,7 +260,7 @@ def _act(
 
 @inline
 def _drive_on(
-    city: City, drives: Drives, riders: Any, fleet: _Fleet, number: int, counted_from: int, totals: Floats
+    city: City, drives: Drives, riders: Any, fleet: _Fleet, number: int, counted_from: int, totals: Any
 ) -> None:
     """Take the next edge of a quickest path, and add to the totals.
 
@@ -239,26 +269,26 @@ def _drive_on(
     car, plan = fleet.cars[number], fleet.plans[number]
     start, head, length = city.streets
     goal = plan[0].node if car.stops else car.goal
-    left = drive_from(drives.backward, goal, car.at, 2)
+    left = drive_from(drives.backward, goal, car.at, GOAL_SLOT)
     there, time, metres = goal, left, 0.0
     for street in range(start[car.at], start[car.at + 1]):
         # Edges of no time could lead round in a circle, so past them the car keeps on to its goal.
-        if length[street] + drive_from(drives.backward, goal, head[street], 2) == left and length[street] > 0:
+        if length[street] + drive_from(drives.backward, goal, head[street], GOAL_SLOT) == left and length[street] > 0:
             there, time, metres = head[street], length[street], city.metres[street]
             break
     if metres == 0:
         metres = time * city.mean_speed
     aboard = counted = 0
     for index in range(car.stops):
-        sign = 2 * (plan[index].stop & 1) - 1
+        sign = 1 if plan[index].is_dropoff else -1
         aboard += sign
-        counted += sign * (riders[plan[index].stop >> 1].asked >= counted_from)
-    cause = riders[plan[0].stop >> 1].asked if car.stops else car.ready
+        counted += sign * (riders[plan[index].rider].asked >= counted_from)
+    cause = riders[plan[0].rider].asked if car.stops else car.ready
     share = counted / aboard if aboard else 1.0 * (cause >= counted_from)
-    totals[_TIME] += share * time
-    totals[_METRES] += share * metres
-    totals[_EMPTY_METRES] += share * metres * (aboard == 0)
-    totals[_RIDER_TIME] += share * time * car.load
+    totals.time += share * time
+    totals.metres += share * metres
+    totals.empty_metres += share * metres * (aboard == 0)
+    totals.rider_time += share * time * car.load
     _leave(fleet, number)
     car.at = there
     car.ready += time
@@ -277,38 +307,39 @@ def _set_off(fleet: _Fleet, number: int, now: int) -> None:
 
 @inline
 def _schedule(fleet: _Fleet, number: int) -> None:
-    push(fleet.events[1:], fleet.events[0], fleet.cars[number].ready << _CAR_BITS | number)
-    fleet.events[0] += 1
+    """An event's key sorts by time, and then by car."""
+    push(fleet.events, fleet.count[0].events, fleet.cars[number].ready * _MOST_CARS + number)
+    fleet.count[0].events += 1
 
 
 @inline
 def _enter(fleet: _Fleet, number: int) -> None:
-    following = fleet.first_at[fleet.cars[number].at]
-    fleet.links[0, number], fleet.links[1, number] = following, -1
+    following = fleet.first_car[fleet.cars[number].at]
+    fleet.next_car[number], fleet.previous_car[number] = following, -1
     if following >= 0:
-        fleet.links[1, following] = number
-    fleet.first_at[fleet.cars[number].at] = number
+        fleet.previous_car[following] = number
+    fleet.first_car[fleet.cars[number].at] = number
 
 
 @inline
 def _leave(fleet: _Fleet, number: int) -> None:
-    following, previous = fleet.links[0, number], fleet.links[1, number]
+    following, previous = fleet.next_car[number], fleet.previous_car[number]
     if following >= 0:
-        fleet.links[1, following] = previous
+        fleet.previous_car[following] = previous
     if previous >= 0:
-        fleet.links[0, previous] = following
+        fleet.next_car[previous] = following
     else:
-        fleet.first_at[fleet.cars[number].at] = following
+        fleet.first_car[fleet.cars[number].at] = following
 
 
 @inline
 def _count_standing(fleet: _Fleet, node: int, change: int) -> None:
-    stands = fleet.stands
+    stands, count = fleet.stands, fleet.count[0]
     if fleet.standing[node] == 0:
-        stands[0] += 1
-        stands[stands[0]], fleet.stand_slot[node] = node, stands[0]
+        stands[count.stands], fleet.stand_slot[node] = node, count.stands
+        count.stands += 1
     fleet.standing[node] += change
     if fleet.standing[node] == 0:
-        last = stands[stands[0]]
+        count.stands -= 1
+        last = stands[count.stands]
         stands[fleet.stand_slot[node]], fleet.stand_slot[last] = last, fleet.stand_slot[node]
-        stands[0] -= 1

@@ -11,19 +11,20 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from batchkit.arrays import Ints
-from batchkit.jit import helper, inline, kernel
+from batchkit.jit import helper, inline, kernel, packed, unpacked
 from rideshare.kernels.paths import FAR, Streets, pop, push, roomy
 
 _WITNESS_NODES = 500
 """A search for a path round a node gives up after settling this many. That can only add a needless shortcut."""
 _GLANCE = 20
 """The same, when only judging which node to take out next."""
+_SHORTCUT = np.dtype([(name, np.int64) for name in ("tail", "head", "time")])
 _DEPTH = 250
 """The weight of a node's depth, against 1,000 for as many shortcuts as it has edges."""
 
 
 class Hierarchy(NamedTuple):
-    """List k is `edges[begin[k]:begin[k] + size[k]]`, each as `node << 32 | time`. `order` starts at the top."""
+    """List k is `edges[begin[k]:begin[k] + size[k]]`, each as `packed(node, time)`. `order` starts at the top."""
 
     order: Ints
     begin: Ints
@@ -31,12 +32,21 @@ class Hierarchy(NamedTuple):
     edges: Ints
 
 
+class _Lists(NamedTuple):
+    """As in `Hierarchy`, with the `room` that each list has. `begin[-1]` is where the unused part of `edges` starts."""
+
+    begin: Ints
+    size: Ints
+    room: Ints
+
+
 @kernel
 def contract(streets: Streets) -> Hierarchy:
     """The hierarchy of the streets."""
     nodes = len(streets.start) - 1
-    lists = np.zeros((3, 2 * nodes + 1), np.int64)
-    begin, size, _ = lists[0], lists[1], lists[2]
+    begin = np.zeros(2 * nodes + 1, np.int64)
+    size = begin.copy()
+    lists = _Lists(begin, size, begin.copy())
     edges = np.empty(1024, np.int64)
     for tail in range(nodes):
         for street in range(streets.start[tail], streets.start[tail + 1]):
@@ -44,18 +54,17 @@ def contract(streets: Streets) -> Hierarchy:
     time = np.full(nodes, FAR, np.int64)
     heap = np.empty(_WITNESS_NODES * 64 + nodes, np.int64)
     touched = np.empty(nodes, np.int64)
-    shortcuts = np.empty(1024, np.int64)
+    shortcuts = np.empty(1024, _SHORTCUT)
     depth = np.zeros(nodes, np.int64)
     order = np.empty(nodes, np.int64)
     queue = np.empty(nodes, np.int64)
-    for node in range(nodes):  # scattered, so that ties do not sweep across the city
-        push(queue, node, (node * 2654435761 >> 8 & 255) << 32 | node)
+    for node in range(nodes):
+        push(queue, node, _turn(0, node))
     left = nodes
     while left > 0:
-        node = pop(queue, left) & 0xFFFFFFFF
+        _, node = unpacked(pop(queue, left))
         shortcuts, count = _shortcuts(lists, edges, node, time, heap, touched, shortcuts, np.int64(_GLANCE))
-        key = (_DEPTH * depth[node] + 1000 * count // max(size[2 * node] + size[2 * node + 1], 1)) << 40
-        key |= (node * 2654435761 >> 8 & 255) << 32 | node
+        key = _turn(_DEPTH * depth[node] + 1000 * count // max(size[2 * node] + size[2 * node + 1], 1), node)
         left -= 1
         if left > 0 and key > queue[0]:
             push(queue, left, key)
@@ -65,26 +74,32 @@ def contract(streets: Streets) -> Hierarchy:
         shortcuts, count = _shortcuts(lists, edges, node, time, heap, touched, shortcuts, np.int64(_WITNESS_NODES))
         for side in range(2):
             for slot in range(begin[2 * node + side], begin[2 * node + side] + size[2 * node + side]):
-                other = edges[slot] >> 32
+                other, _ = unpacked(edges[slot])
                 _unlink(lists, edges, 2 * other + 1 - side, node)
                 depth[other] = max(depth[other], depth[node] + 1)
-        for index in range(count):
-            edges = _link(lists, edges, shortcuts[3 * index], shortcuts[3 * index + 1], shortcuts[3 * index + 2])
+        for shortcut in shortcuts[:count]:
+            edges = _link(lists, edges, shortcut["tail"], shortcut["head"], shortcut["time"])
     return Hierarchy(order, begin, size, edges)
 
 
+@inline
+def _turn(importance: int, node: Any) -> Any:
+    """A node's key in the queue. A hash of its number breaks ties, which would otherwise sweep across the city."""
+    return packed(256 * importance + (node * 2654435761 >> 8) % 256, node)
+
+
 @helper
-def _link(lists: Ints, edges: Ints, tail: int, head: Any, time: Any) -> Ints:
-    """Add an edge, or quicken the one there. A full list moves to the end of `edges`, which `begin[-1]` marks."""
-    begin, size, room = lists[0], lists[1], lists[2]
+def _link(lists: _Lists, edges: Ints, tail: int, head: Any, time: Any) -> Ints:
+    """Add an edge, or quicken the one there. A full list moves to the unused part of `edges`."""
+    begin, size, room = lists
     for side in range(2 * (tail != head)):
         own = 2 * head + 1 if side else 2 * tail
         other = tail if side else head
         slot = begin[own]
-        while slot < begin[own] + size[own] and edges[slot] >> 32 != other:
+        while slot < begin[own] + size[own] and unpacked(edges[slot])[0] != other:
             slot += 1
         if slot < begin[own] + size[own]:
-            edges[slot] = min(edges[slot], other << 32 | time)
+            edges[slot] = min(edges[slot], packed(other, time))
             continue
         if size[own] == room[own]:
             room[own] = 2 * room[own] + 4
@@ -93,58 +108,61 @@ def _link(lists: Ints, edges: Ints, tail: int, head: Any, time: Any) -> Ints:
                 edges[begin[-1] + index] = edges[begin[own] + index]
             begin[own] = begin[-1]
             begin[-1] += room[own]
-        edges[begin[own] + size[own]] = other << 32 | time
+        edges[begin[own] + size[own]] = packed(other, time)
         size[own] += 1
     return edges
 
 
 @inline
-def _unlink(lists: Ints, edges: Ints, own: int, other: int) -> None:
-    slot = lists[0, own]
-    while edges[slot] >> 32 != other:
+def _unlink(lists: _Lists, edges: Ints, own: int, other: int) -> None:
+    slot = lists.begin[own]
+    while unpacked(edges[slot])[0] != other:
         slot += 1
-    lists[1, own] -= 1
-    edges[slot] = edges[lists[0, own] + lists[1, own]]
+    lists.size[own] -= 1
+    edges[slot] = edges[lists.begin[own] + lists.size[own]]
 
 
 @helper
 def _shortcuts(
-    lists: Ints, edges: Ints, node: int, time: Ints, heap: Ints, touched: Ints, found: Ints, most: Any
-) -> tuple[Ints, int]:
-    """The shortcuts that taking out a node needs, as tail, head and time in turn, and their count."""
-    begin, size = lists[0], lists[1]
+    lists: _Lists, edges: Ints, node: int, time: Ints, heap: Ints, touched: Ints, found: Any, most: Any
+) -> tuple[Any, int]:
+    """The shortcuts that taking out a node needs, and their count."""
+    begin, size, _ = lists
     outs = edges[begin[2 * node] : begin[2 * node] + size[2 * node]]
-    found = roomy(found, 3 * len(outs) * size[2 * node + 1])
+    found = roomy(found, len(outs) * size[2 * node + 1])
     longest = count = 0
     for edge in outs:
-        longest = max(longest, edge & 0xFFFFFFFF)
+        longest = max(longest, unpacked(edge)[1])
     for slot in range(begin[2 * node + 1], begin[2 * node + 1] + size[2 * node + 1]):
-        tail, inward = edges[slot] >> 32, edges[slot] & 0xFFFFFFFF
+        tail, inward = unpacked(edges[slot])
         time[tail], heap[0], touched[0] = 0, tail, tail
         queued = reached = 1
         settled = witnessed = 0
         while queued > 0 and settled < most and witnessed < len(outs):
-            key = pop(heap, queued)
+            so_far, here = unpacked(pop(heap, queued))
             queued -= 1
-            here, so_far = key & 0xFFFFFFFF, key >> 32
             if so_far > time[here]:
                 continue
             settled += 1
             for onward in range(begin[2 * here], begin[2 * here] + size[2 * here]):
-                there, arrival = edges[onward] >> 32, so_far + (edges[onward] & 0xFFFFFFFF)
+                there, step = unpacked(edges[onward])
+                arrival = so_far + step
                 if arrival < time[there] and arrival <= inward + longest and there != node and queued < len(heap):
                     if time[there] == FAR:
                         touched[reached] = there
                         reached += 1
                     time[there] = arrival
-                    push(heap, queued, arrival << 32 | there)
+                    push(heap, queued, packed(arrival, there))
                     queued += 1
-            while witnessed < len(outs) and time[outs[witnessed] >> 32] <= inward + (outs[witnessed] & 0xFFFFFFFF):
+            while witnessed < len(outs):
+                head, outward = unpacked(outs[witnessed])
+                if time[head] > inward + outward:
+                    break
                 witnessed += 1
         for edge in outs:
-            head, through = edge >> 32, inward + (edge & 0xFFFFFFFF)
-            if through < time[head]:
-                found[3 * count], found[3 * count + 1], found[3 * count + 2] = tail, head, through
+            head, outward = unpacked(edge)
+            if inward + outward < time[head]:
+                found[count]["tail"], found[count]["head"], found[count]["time"] = tail, head, inward + outward
                 count += 1
         for index in range(reached):
             time[touched[index]] = FAR

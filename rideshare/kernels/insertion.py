@@ -1,7 +1,7 @@
 """A car's plan of stops, and the cheapest place in it for a new rider.
 
 Stops that follow each other at one node are one halt. A wait ends when the car arrives, and a ride runs from leaving
-the pickup to reaching the drop-off. Stop `2 * r` is rider r's pickup, and `2 * r + 1` their drop-off.
+the pickup to reaching the drop-off.
 """
 
 from typing import Any, NamedTuple
@@ -14,10 +14,13 @@ from rideshare.kernels.driving import Between, drive_from
 
 NO_FIT = 2**60
 MOST_STOPS = 32
+"""In one car's plan. A wait of minutes keeps real plans far shorter."""
+ORIGIN_SLOT, DESTINATION_SLOT, GOAL_SLOT = range(3)
+"""Each end that recurs has a slot of its own, as `driving` describes."""
 
 CAR = np.dtype([(name, np.int64) for name in ("at", "ready", "stops", "load", "goal", "is_moving")], align=True)
 """A car can leave node `at` at time `ready`. Without stops it heads for `goal`, or stands there."""
-STOP = np.dtype([(name, np.int64) for name in ("stop", "node", "leg", "arrival")], align=True)
+STOP = np.dtype([(name, np.int64) for name in ("rider", "is_dropoff", "node", "leg", "arrival")], align=True)
 """`leg` is the drive from the stop before. The first stop's is not kept up."""
 RIDER = np.dtype(
     [
@@ -45,9 +48,18 @@ class Drives(NamedTuple):
     backward: Between
 
 
+class Legs(NamedTuple):
+    """The drives between a new rider's ends and a plan. Entry i is for a new stop just before planned stop i."""
+
+    to_origin: Ints
+    from_origin: Ints
+    to_destination: Ints
+    from_destination: Ints
+
+
 @inline
 def cheapest_insertion(
-    drives: Drives, rules: Rules, riders: Any, car: Any, plan: Any, new: int, now: int, solo: int, legs: Ints
+    drives: Drives, rules: Rules, riders: Any, car: Any, plan: Any, new: int, now: int, solo: int, legs: Legs
 ) -> tuple[int, int, int]:
     """The least cost, or NO_FIT, and before which of the planned stops the pickup and the drop-off go.
 
@@ -55,25 +67,25 @@ def cheapest_insertion(
     """
     rider = riders[new]
     leaving = max(car.ready, now)
-    legs[0, 0] = drive_from(drives.backward, rider.origin, car.at, 0)
-    if leaving + legs[0, 0] > rider.asked + rules.max_wait:
+    legs.to_origin[0] = drive_from(drives.backward, rider.origin, car.at, ORIGIN_SLOT)
+    if leaving + legs.to_origin[0] > rider.asked + rules.max_wait:
         return NO_FIT, 0, 0
     for index in range(car.stops):
         node = plan[index].node
-        legs[0, index + 1] = drive_from(drives.backward, rider.origin, node, 0)
-        legs[1, index] = drive_from(drives.forward, rider.origin, node, 0)
-        legs[2, index + 1] = drive_from(drives.backward, rider.destination, node, 1)
-        legs[3, index] = drive_from(drives.forward, rider.destination, node, 1)
+        legs.to_origin[index + 1] = drive_from(drives.backward, rider.origin, node, ORIGIN_SLOT)
+        legs.from_origin[index] = drive_from(drives.forward, rider.origin, node, ORIGIN_SLOT)
+        legs.to_destination[index + 1] = drive_from(drives.backward, rider.destination, node, DESTINATION_SLOT)
+        legs.from_destination[index] = drive_from(drives.forward, rider.destination, node, DESTINATION_SLOT)
     best = NO_FIT
     best_pickup = best_dropoff = 0
     for pickup in range(car.stops + 1):
-        earliest = (plan[pickup - 1].arrival if pickup else leaving) + legs[0, pickup]
+        earliest = (plan[pickup - 1].arrival if pickup else leaving) + legs.to_origin[pickup]
         if earliest > rider.asked + rules.max_wait:
             break  # by the triangle inequality, later places are later still
         for dropoff in range(pickup, car.stops + 1):
             if (
                 dropoff > pickup
-                and plan[dropoff - 1].arrival + legs[2, dropoff]
+                and plan[dropoff - 1].arrival + legs.to_destination[dropoff]
                 > rider.asked + rules.max_wait + rules.stop_time + rider.longest
             ):
                 break
@@ -93,7 +105,7 @@ def follow(
     new: int,
     leaving: int,
     solo: int,
-    legs: Ints,
+    legs: Legs,
     pickup: int,
     dropoff: int,
 ) -> int:
@@ -107,15 +119,16 @@ def follow(
     delays = old = 0
     for step in range(car.stops + 2):
         if step == pickup:
-            stop, node, leg = 2 * new, riders[new].origin, legs[0, old]
+            who, is_dropoff, node, leg = new, 0, riders[new].origin, legs.to_origin[old]
         elif step == dropoff + 1:
-            stop, node, leg = 2 * new + 1, riders[new].destination, solo if pickup == dropoff else legs[2, old]
+            who, is_dropoff, node = new, 1, riders[new].destination
+            leg = solo if pickup == dropoff else legs.to_destination[old]
         else:
-            stop, node = plan[old].stop, plan[old].node
+            who, is_dropoff, node = plan[old].rider, plan[old].is_dropoff, plan[old].node
             if step == pickup + 1:
-                leg = legs[1, old]
+                leg = legs.from_origin[old]
             elif step == dropoff + 2:
-                leg = legs[3, old]
+                leg = legs.from_destination[old]
             else:
                 leg = plan[old].leg if step else plan[old].arrival - leaving
             old += 1
@@ -123,11 +136,11 @@ def follow(
             arrival = departure + leg
             departure = arrival + rules.stop_time
             here = node
-        rider = riders[stop >> 1]
-        if stop & 1:
+        rider = riders[who]
+        if is_dropoff:
             load -= rider.party
             is_broken = arrival - rider.tried - rules.stop_time > rider.longest
-            delays += arrival - (rider.asked + solo if stop >> 1 == new else plan[old - 1].arrival)
+            delays += arrival - (rider.asked + solo if who == new else plan[old - 1].arrival)
         else:
             load += rider.party
             rider.tried = arrival
@@ -135,6 +148,7 @@ def follow(
         if is_broken:
             return NO_FIT
         if len(written):
-            written[step].stop, written[step].node, written[step].leg, written[step].arrival = stop, node, leg, arrival
+            stop = written[step]
+            stop.rider, stop.is_dropoff, stop.node, stop.leg, stop.arrival = who, is_dropoff, node, leg, arrival
     finish = plan[car.stops - 1].arrival + rules.stop_time if car.stops else leaving
     return 100 * (departure - finish) + rules.rider_weight * delays

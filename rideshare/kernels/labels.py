@@ -10,12 +10,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from batchkit.arrays import Ints
-from batchkit.jit import inline, kernel, prefetch
+from batchkit.jit import inline, kernel, packed, prefetch, unpacked
 from rideshare.kernels.hierarchy import Hierarchy
 from rideshare.kernels.paths import FAR, Streets, pop, push, roomy
 
 MARKS = 16
+"""Eight landmarks, each with a time there and back, fill one line of the processor's cache."""
 SLOTS = 3
+"""A kernel holds at most three ends fixed at once: an origin, a destination and a goal."""
 _CACHE_LINE = 16  # entries
 
 
@@ -63,7 +65,8 @@ def label(hierarchy: Hierarchy) -> tuple[Ints, Ints]:
             own = 2 * order[rank] + side
             count = kept = 0
             for slot in range(begin[own], begin[own] + size[own]):
-                above, step = 2 * (edges[slot] >> 32) + side, edges[slot] & 0xFFFFFFFF
+                higher, step = unpacked(edges[slot])
+                above = 2 * higher + side
                 for entry in range(spans[above, 0], spans[above, 1], 2):
                     hub, through = np.uint32(entries[entry]), entries[entry + 1] + step
                     hubs[count] = hub
@@ -83,11 +86,10 @@ def label(hierarchy: Hierarchy) -> tuple[Ints, Ints]:
                 while entry < spans[back, 1] and _through(entries, time, entry) > time[hub]:
                     entry += 2
                 if entry >= spans[back, 1]:
-                    push(heap, kept, np.int64(time[hub]) << 32 | np.int64(hub))
+                    push(heap, kept, packed(time[hub], hub))
                     kept += 1
             for left in range(kept, 0, -1):
-                key = pop(heap, left)
-                entries[used], entries[used + 1] = key & 0xFFFFFFFF, key >> 32
+                entries[used + 1], entries[used] = unpacked(pop(heap, left))
                 used += 2
             spans[own, 1] = used
             for index in range(count):
@@ -160,13 +162,13 @@ def trace_paths(streets: Streets, labels: Labels, origins: Ints, goals: Ints) ->
         heap[0], seen[origin], previous[origin], time[origin] = origin, path, -1, 0
         size = 1
         while seen[goal] != path:
-            node = pop(heap, size) & 0xFFFFFFFF
+            _, node = unpacked(pop(heap, size))
             size -= 1
             for street in range(start[node], start[node + 1]):
                 there, arrival = np.int64(head[street]), time[node] + length[street]
                 if seen[there] != path and arrival + meet(labels, 0, 2 * goal + 1, 2 * there) == total:
                     seen[there], previous[there], time[there] = path, node, arrival
-                    push(heap, size, arrival << 32 | there)
+                    push(heap, size, packed(arrival, there))
                     size += 1
         node = goal
         while node >= 0:

@@ -8,7 +8,7 @@ state in which no slack is negative and every matched edge is tight. `greedy_sta
 import numpy as np
 
 from batchkit.arrays import Ints
-from batchkit.jit import helper, kernel
+from batchkit.jit import helper, kernel, not_negative
 from rideshare.kernels.blossoms import NONE, Nodes, match, new_nodes, open_blossom, top, unmatch, vertex_dual
 from rideshare.kernels.certificate import Duals, Edges, proves_optimal
 from rideshare.kernels.trees import Adjacency, optimise
@@ -57,8 +57,8 @@ def mend(nodes: Nodes, violated: Edges) -> None:
     One end of each takes up the shortfall in its dual, and gives up its match, which is then no longer tight.
     """
     for edge in range(len(violated.u)):
-        u, v = violated.u[edge] + 0, violated.v[edge] + 0  # as 64-bit integers, like all node numbers
-        if nodes[top(nodes, v)].size < nodes[top(nodes, u)].size or nodes[v].mate == NONE:
+        u, v = not_negative(violated.u[edge]), not_negative(violated.v[edge])
+        if nodes[top(nodes, v)].vertices < nodes[top(nodes, u)].vertices or nodes[v].mate == NONE:
             u, v = v, u
         if vertex_dual(nodes, u, 0) + vertex_dual(nodes, v, 0) < 2 * violated.weight[edge]:
             _isolate(nodes, u)
@@ -75,7 +75,7 @@ def _isolate(nodes: Nodes, vertex: int) -> None:
         blossom = top(nodes, vertex)
         if nodes[blossom].z > 0:
             nodes[blossom].shift += nodes[blossom].z // 2
-            unmatch(nodes, nodes[blossom].base)
+            unmatch(nodes, nodes[blossom].base_vertex)
         open_blossom(nodes, blossom)
 
 
@@ -100,14 +100,14 @@ def duals_of(nodes: Nodes) -> Duals:
             position[blossom] = placed
             placed += 1
             continue
-        begin[sets], size[sets], z[sets] = placed, nodes[blossom].size, nodes[blossom].z
+        begin[sets], size[sets], z[sets] = placed, nodes[blossom].vertices, nodes[blossom].z
         sets += z[sets] != 0
         child = nodes[blossom].child
-        left = nodes[blossom].size
+        left = nodes[blossom].vertices
         while left > 0:
             pending[waiting] = child
             waiting += 1
-            left -= nodes[child].size
+            left -= nodes[child].vertices
             child = nodes[child].next
     return Duals(y, position, begin[:sets], size[:sets], z[:sets])
 

@@ -8,13 +8,14 @@ its list, and the count moves on only if it passes.
 import numpy as np
 from numpy.typing import NDArray
 
-from batchkit.jit import inline, kernel
+from batchkit.jit import inline, kernel, not_negative
 from rideshare.kernels.certificate import Edges
 from rideshare.kernels.driving import Between, at_least, drive_from, expect, is_table
 from rideshare.kernels.paths import first_at_least, roomy
 from rideshare.kernels.routes import Rides, best_route, longest_ride, might_share
 
 _ROOM = 30_000
+"""The pairs that there is room for at first. The lists grow as needed."""
 _Riders = NDArray[np.uint32]
 
 
@@ -40,7 +41,7 @@ def find_pairs(between: Between, rides: Rides, max_wait: int, max_detour: float,
             roomy(gains, count + listed),
         )
         for index in range(listed):
-            second = shortlist[index] + 0  # as a 64-bit integer, like all rider numbers
+            second = not_negative(shortlist[index])
             coming = shortlist[min(index + 1, listed - 1)]
             expect(between, rides.origin[coming])
             expect(between, rides.destination[coming])
@@ -64,7 +65,7 @@ def _near(between: Between, rides: Rides, first: int, max_wait: int, shortlist: 
     begin = first_at_least(time, 0, first, too_early + 1)
     end = first_at_least(time, first, len(time), time[first] + max_wait + solo)
     listed = 0
-    for second in range(begin & 0xFFFFFFFF, end & 0xFFFFFFFF):
+    for second in range(not_negative(begin), not_negative(end)):
         shortlist[np.uint64(listed)] = second
         listed += at_least(between, here, origin[second]) < min(time[second] - too_early, solo)
     return listed
@@ -80,7 +81,7 @@ def _on_the_way(
     most = longest_ride(rides.solo[first], max_detour)
     kept = 0
     for index in range(listed):
-        second = shortlist[index] + 0
+        second = not_negative(shortlist[index])
         ridden = ridden_offline(at_least(between, here, origin[second]), time[second] - start_time, max_wait)
         passes = (ridden + at_least(between, origin[second], goal) <= most) & (second != first)
         if not is_table(between) and passes:

@@ -46,8 +46,14 @@ def _next_open(skip: Ints, job: int) -> int:
 def chain(between: Between, jobs: Jobs) -> tuple[Ints, Bools, Bools]:
     """Each job's follower or -1, and which jobs the last phase reached as leaders and as followers."""
     count = len(jobs.start)
-    arrays = np.full((6, count + 1), -1, np.int64)
-    follower, leader, via, stack, resume, skip = arrays[0], arrays[1], arrays[2], arrays[3], arrays[4], arrays[5]
+    follower = np.full(count + 1, -1, np.int64)
+    leader, via, stack, resume, skip = (
+        follower.copy(),
+        follower.copy(),
+        follower.copy(),
+        follower.copy(),
+        follower.copy(),
+    )
     as_leader, as_follower = np.zeros(count, np.bool_), np.zeros(count, np.bool_)
     unled = np.arange(count + 1)
     gained = phase = 1

@@ -1,7 +1,7 @@
 """Shortest paths by Dijkstra's method. scipy's holds the GIL and returns float64 rows for every node of the city.
 
 Nodes are settled in order of their time from the source, and a settled node's time is final. A key in the
-binary heap is `time << 32 | node`. A node whose time improves is pushed again, and its older key skipped.
+binary heap is `packed(time, node)`. A node whose time improves is pushed again, and its older key skipped.
 
 One tree serves many searches. Between them every time is FAR and no node has a previous one, so a search
 costs only as much as the nodes that it reaches.
@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from batchkit.arrays import Ints
-from batchkit.jit import helper, inline, kernel
+from batchkit.jit import helper, inline, kernel, packed, unpacked
 
 FAR = 2**29
 """Longer than any drive. A few such times still add up within 32 bits."""
@@ -79,7 +79,7 @@ def paths_nearby(streets: Streets, origins: Ints, goals: Ints) -> tuple[Ints, In
         is_new = path == 0 or origins[path] != origins[path - 1]
         while is_new or (time[goals[path]] == FAR and radius < FAR - 1):
             _forget(tree, reached)
-            radius = 400_000 if is_new else min(2 * radius, FAR - 1)
+            radius = 400_000 if is_new else min(2 * radius, FAR - 1)  # a short trip's time, in milliseconds
             reached = _spread(streets, tree, origins[path], radius)
             is_new = False
         edges = roomy(edges, used + reached)
@@ -174,7 +174,7 @@ def _spread(streets: Streets, tree: _Tree, source: int, radius: int) -> int:
     while size > 0:
         key = pop(heap, size)
         size -= 1
-        node, so_far = key & 0xFFFFFFFF, key >> 32
+        so_far, node = unpacked(key)
         if so_far > time[node]:
             continue
         reached[count] = node
@@ -184,7 +184,7 @@ def _spread(streets: Streets, tree: _Tree, source: int, radius: int) -> int:
             arrival = so_far + length[street]
             if arrival < time[there] and arrival <= radius:
                 time[there], previous[there] = arrival, node
-                push(heap, size, arrival << 32 | there)
+                push(heap, size, packed(arrival, there))
                 size += 1
     return count
 

@@ -17,16 +17,15 @@ from rideshare.kernels.certificate import Duals, Edges, shared_dual, shared_dual
 from rideshare.kernels.matching import adjacency, duals_of, finish, greedy_start, mend
 from rideshare.kernels.trees import optimise
 
-_FIRST_EDGES = 10
-_ADDED_EDGES = 3
+_FIRST_EDGES, _ADDED_EDGES = 10, 3
+"""Edges a vertex starts with, and may gain in a round. Its partner is nearly always among its first ten."""
 _ANY_SLACK = 2**62
-_PLAIN_ROUNDS = 25
 _SCATTER = 4095
-"""Among tied edges every vertex would pick the same few. So ties are scattered by this mask if pricing drags on, if
-more than `_FAVOURITE` vertices first pick the same one, or if that share of their picks has the greatest weight."""
-_FAVOURITE = 250
-_SHARED_WEIGHT = 0.2
+"""Among tied edges every vertex would pick the same few, so ties may be scattered by a hash under this mask."""
+_PLAIN_ROUNDS, _FAVOURITE, _SHARED_WEIGHT = 25, 250, 0.2
+"""The signs of ties: pricing takes so many rounds, so many vertices pick one, or this share picks the top weight."""
 _WORTH_THREADS = 200_000
+"""With fewer edges, starting a thread takes longer than picking among them."""
 
 
 class _Picks(NamedTuple):

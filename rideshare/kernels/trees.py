@@ -27,7 +27,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from batchkit.arrays import Ints
-from batchkit.jit import helper, inline, kernel, pasted
+from batchkit.jit import helper, inline, kernel, packed, unpacked
 from rideshare.kernels.blossoms import (
     INNER,
     NONE,
@@ -61,7 +61,7 @@ class _Search(NamedTuple):
     clock: Any
     """One _CLOCK record. At the deadline the path from `last` is flipped, and `last` matched to `beyond`."""
     events: list[tuple[int, int]]
-    """(time, vertex << 32 | arc) for an edge, and (time, -blossom) for an inner blossom."""
+    """(time, packed(vertex, arc)) for an edge, and (time, -blossom) for an inner blossom."""
     unscanned: list[int]
     """Vertices whose edges have begun to lose slack, or to lose it faster."""
     labelled: list[int]
@@ -72,7 +72,7 @@ class _Search(NamedTuple):
 def optimise(nodes: Nodes, graph: Adjacency) -> None:
     """From any matching and duals that keep the rules above, reach the optimum."""
     vertices = len(graph.start) - 1
-    free_slots = [slot for slot in range(vertices, len(nodes)) if nodes[slot].size == 0]
+    free_slots = [slot for slot in range(vertices, len(nodes)) if nodes[slot].vertices == 0]
     search = _Search(
         clock=np.zeros(1, _CLOCK),
         events=[(0, 0) for _ in range(0)],  # numba cannot tell the type of a bare []
@@ -82,7 +82,7 @@ def optimise(nodes: Nodes, graph: Adjacency) -> None:
     )
     for vertex in range(vertices):
         root = top(nodes, vertex)
-        if nodes[root].base == vertex and is_exposed(nodes, root) and vertex_dual(nodes, vertex, 0) > 0:
+        if nodes[root].base_vertex == vertex and is_exposed(nodes, root) and vertex_dual(nodes, vertex, 0) > 0:
             _search_from(nodes, graph, search, root)
 
 
@@ -107,7 +107,7 @@ def _search_from(nodes: Nodes, graph: Adjacency, search: _Search, root: int) -> 
             if nodes[-event].label == INNER and blossom_dual(nodes, -event, clock.now) == 0:
                 _expand(nodes, search, -event)
             continue
-        u, arc = event >> 32, event & 0xFFFFFFFF
+        u, arc = unpacked(event)
         v = graph.head[arc]
         slack = vertex_dual(nodes, u, clock.now) + vertex_dual(nodes, v, clock.now) - graph.doubled_weight[arc]
         if slack == 0 and top(nodes, u) != top(nodes, v):
@@ -125,7 +125,7 @@ def _search_from(nodes: Nodes, graph: Adjacency, search: _Search, root: int) -> 
     events.clear()
 
 
-@pasted
+@inline
 def _scan(nodes: Nodes, graph: Adjacency, clock: Any, events: list[tuple[int, int]], vertex: int) -> None:
     """Queue the edges of an outer or unlabelled vertex that are losing slack."""
     start, head, doubled_weight = graph
@@ -148,7 +148,7 @@ def _scan(nodes: Nodes, graph: Adjacency, clock: Any, events: list[tuple[int, in
         if nodes[there].label == UNLABELLED and is_exposed(nodes, there):
             clock.deadline, clock.last, clock.beyond = due, vertex, other
         else:
-            heappush(events, (due, vertex << 32 | arc))
+            heappush(events, (due, packed(vertex, arc)))
 
 
 @helper
@@ -157,7 +157,7 @@ def _attach(nodes: Nodes, search: _Search, blossom: int, label: int, entry_from:
     _enter(nodes, search, blossom, label, entry_from, entry_to)
     if label == OUTER:
         _rescan(nodes, search, blossom)
-    elif nodes[blossom].size > 1:
+    elif nodes[blossom].vertices > 1:
         now = search.clock[0].now
         heappush(search.events, (now + blossom_dual(nodes, blossom, now) // 2, -blossom))
 
@@ -175,7 +175,7 @@ def _rescan(nodes: Nodes, search: _Search, blossom: int) -> None:
     """Queue a blossom's vertices to have their edges looked at again."""
     vertex = nodes[blossom].first
     unscanned = search.unscanned
-    for _ in range(nodes[blossom].size):
+    for _ in range(nodes[blossom].vertices):
         unscanned.append(vertex)
         vertex = nodes[vertex].following
 
@@ -183,7 +183,7 @@ def _rescan(nodes: Nodes, search: _Search, blossom: int) -> None:
 @helper
 def _grow(nodes: Nodes, search: _Search, u: int, v: int) -> None:
     """The blossom of v becomes inner, and the one matched to it outer."""
-    base = nodes[top(nodes, v)].base
+    base = nodes[top(nodes, v)].base_vertex
     _attach(nodes, search, top(nodes, v), INNER, u, v)
     _attach(nodes, search, top(nodes, nodes[base].mate), OUTER, base, nodes[base].mate)
 
@@ -240,11 +240,11 @@ def _expand(nodes: Nodes, search: _Search, blossom: int) -> None:
     open_blossom(nodes, blossom)
     search.free_slots.append(blossom)
     u, v = node.entry_from, node.entry_to
-    stem = top(nodes, node.base)
+    stem = top(nodes, node.base_vertex)
     while top(nodes, v) != stem:
         _grow(nodes, search, u, v)
         inner = nodes[top(nodes, v)]
-        outer = top(nodes, nodes[inner.base].mate)
+        outer = top(nodes, nodes[inner.base_vertex].mate)
         if outer == inner.next:
             u, v = nodes[outer].link_from, nodes[outer].link_to
         else:
@@ -263,7 +263,7 @@ def _flip_path(nodes: Nodes, last: int, beyond: int) -> None:
     outer = top(nodes, last)
     if beyond == NONE:
         nodes[last].mate = NONE
-        nodes[outer].base = last
+        nodes[outer].base_vertex = last
     else:
         match(nodes, last, beyond)
     while nodes[outer].entry_from != NONE:

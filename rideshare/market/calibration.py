@@ -18,6 +18,7 @@ from rideshare.trips.options import ReadOptions
 log = logging.getLogger(__name__)
 
 MOST_ELASTIC = -2.5
+"""Beyond this a mere price cut would pay handsomely, so the user is told that the verdict rests on it."""
 _OPT_IN_POLICIES = ("vertex-additive", "greedy")
 
 

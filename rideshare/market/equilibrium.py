@@ -18,8 +18,11 @@ from rideshare.market.surfaces import Curves
 from rideshare.market.travellers import Shares, Travellers
 
 _SCAN = np.concatenate([[0], np.geomspace(1e-7, 1, 85)])
+"""Shares of the demand, each about a fifth above the last, among which the first solution is bracketed."""
 _HALVINGS = 30
+"""These narrow that bracket to a billionth."""
 _DELAYS = 60
+"""Shares are smooth in the delay and slow to integrate, so they are interpolated between this many."""
 
 
 class Equilibrium(NamedTuple):

@@ -15,9 +15,12 @@ from rideshare.market.estimates import Samples
 from rideshare.market.surfaces import Curves, curves_of
 
 _FACTORS = (0.5, 0.8, 1.25, 2.0)
+"""The sensitivity table scales each assumption a little and a lot, each way."""
 _DEMANDS = np.geomspace(1, 1e8, 17)
+"""From one traveller an hour to more than any city has, two to a tenfold, to bracket the break-even demand."""
 _CONFIDENCE = 0.95
 _ROUNDING = 1e-9
+"""Sharing must gain more than floating point could, to be said to pay."""
 
 
 class BreakEven(NamedTuple):

@@ -263,9 +263,16 @@ def profit(
         max_detours,
         len(cells),
     )
-    surface = _choose_surface(surface, pd.DataFrame([_fit(policy)[0] for policy in cells]), cells)
+    fits = closed_forms(read)
+    surface = _choose_surface(surface, fits[0], cells)
     economy = calibrated(market, shape_of(market, reading), read, surface)
-    return appraise(read, market, economy, read, grid, surface, resamples, seed, extrapolate=True)
+    return appraise(read, fits, market, economy, read, grid, surface, resamples, seed, extrapolate=True)
+
+
+def closed_forms(read: Estimates) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The tables `fits` and `fitted_cells`."""
+    rows, cells = zip(*(_fit(samples.cells) for samples in read.policies.values()), strict=True)
+    return pd.DataFrame(rows), pd.concat(cells, ignore_index=True)
 
 
 def check_resamples(resamples: int) -> None:
@@ -274,6 +281,7 @@ def check_resamples(resamples: int) -> None:
 
 def appraise(
     read: Estimates,
+    fits: tuple[pd.DataFrame, pd.DataFrame],
     market: Market,
     economy: Economy,
     reference: Estimates,
@@ -285,8 +293,6 @@ def appraise(
     extrapolate: bool,
 ) -> Profit:
     """`profit` for a market already calibrated, on the `reference` estimates."""
-    cells = [samples.cells for samples in read.policies.values()]
-    fits, fitted_cells = zip(*map(_fit, cells), strict=True)
     offers = [
         Offers(samples, surface, economy, grid.discounts, grid.limits, grid.driver_costs, extrapolate)
         for samples in read.policies.values()
@@ -296,8 +302,8 @@ def appraise(
     verdict = verdict_row(optima, grid.driver_costs[0])
     thresholds = [row for policy in offers for row in policy.break_even()]
     result = Profit(
-        fits=pd.DataFrame(fits).dropna(axis="columns"),
-        fitted_cells=pd.concat(fitted_cells, ignore_index=True),
+        fits=fits[0].dropna(axis="columns"),
+        fitted_cells=fits[1],
         profit_grid=pd.concat([policy.grid() for policy in offers], ignore_index=True),
         optima=optima,
         break_even=pd.DataFrame(thresholds, columns=BreakEven._fields),

@@ -25,6 +25,7 @@ _SURVEY = Schema(
 )
 _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(32)
 _FEW_VALUES = 300
+"""A survey with no more values is summed exactly, since quadrature is poor on a few large steps."""
 
 
 class Survey(NamedTuple):

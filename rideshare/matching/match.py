@@ -17,7 +17,7 @@ from rideshare.matching.rider_values import learn_by_day, read_values
 from rideshare.settings import MAX_DETOUR, POLICIES, Selection, Service, check_detour
 from rideshare.streets.network import Network
 from rideshare.streets.opening import NetworkInput
-from rideshare.trips.driving_times import Atlas, build_atlas
+from rideshare.trips.driving_times import TravelTimes, find_travel_times
 from rideshare.trips.judging import warn_if_thin
 from rideshare.trips.options import ReadOptions
 from rideshare.trips.periods import Window
@@ -171,8 +171,8 @@ def match(
     placed = as_trips(trips, network, selection, seed, reading)
     learned = None if values is None else read_values(values, placed.network)
     warn_if_thin(placed.elapsed * 1000)
-    atlas = build_atlas(placed, service, threads, with_roads=policy != "clairvoyant")
-    requests = Requests(atlas, atlas.rides, max_detour, threads)
+    travel_times = find_travel_times(placed, service, threads, with_roads=policy != "clairvoyant")
+    requests = Requests(travel_times, travel_times.rides, max_detour, threads)
     worth = None if learned is None else learned.of(requests)
     if policy == "vertex-additive" and learned is None:
         days = (placed.window or Window.around(placed.time)).day(placed.time)
@@ -182,7 +182,7 @@ def match(
     warn_of_crowding(requests.crowded_share(matches), service)
     table = _match_table(placed, requests, matches, max_detour, online=policy != "clairvoyant")
     result = Matching(
-        trips=_trip_table(placed, atlas),
+        trips=_trip_table(placed, travel_times),
         matches=table,
         values=None if learned is None else learned.to_table(),
         policy=policy,
@@ -191,7 +191,7 @@ def match(
         detour=performance.detour,
         match_rate=performance.match_rate,
         wait=performance.wait,
-        solo_time=int(atlas.rides.solo.sum()) / 1000,
+        solo_time=int(travel_times.rides.solo.sum()) / 1000,
         savings=round(float(table["savings"].sum()), 3),
         upper_bound=performance.efficiency if policy == "clairvoyant" else None,
         network=placed.network,
@@ -204,13 +204,13 @@ def warn_of_slow_batches(service: Service, policies: list[str]) -> None:
         log.warning("--batch-interval is longer than --max-wait, so some riders leave before any decision.")
 
 
-def _trip_table(trips: Trips, atlas: Atlas) -> pd.DataFrame:
+def _trip_table(trips: Trips, travel_times: TravelTimes) -> pd.DataFrame:
     columns = {
         "trip": np.arange(len(trips)),
         "request_time": trips.time.astype("datetime64[us]"),
         "origin_node": trips.network.ids.take(trips.origin).to_pandas(),
         "destination_node": trips.network.ids.take(trips.destination).to_pandas(),
-        "solo_time": atlas.rides.solo / 1000,
+        "solo_time": travel_times.rides.solo / 1000,
     }
     if trips.ids is not None:
         columns["trip_id"] = trips.ids.to_pandas()

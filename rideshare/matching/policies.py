@@ -15,7 +15,7 @@ from rideshare.kernels.online import dispatch, find_openings
 from rideshare.kernels.pricing import priced_matching
 from rideshare.kernels.routes import Matches, Rides, Routes, routes_of
 from rideshare.settings import Service
-from rideshare.trips.driving_times import Atlas, in_chunks
+from rideshare.trips.driving_times import TravelTimes, in_chunks
 
 log = logging.getLogger(__name__)
 
@@ -36,8 +36,8 @@ class Performance(NamedTuple):
 class Requests:
     """Rides to be matched. Pairs are searched for once, at the widest detour limit that will be asked for."""
 
-    def __init__(self, atlas: Atlas, rides: Rides, widest: float, threads: int = 1) -> None:
-        self.atlas = atlas
+    def __init__(self, travel_times: TravelTimes, rides: Rides, widest: float, threads: int = 1) -> None:
+        self.travel_times = travel_times
         self.rides = rides
         self._widest = float(widest)
         self._threads = threads
@@ -45,22 +45,22 @@ class Requests:
     @cached_property
     def pairs(self) -> Edges:
         """The pairs open to the clairvoyant policy, first pickup first, with their savings."""
-        return self._search(find_pairs, self.atlas.timing.max_wait)
+        return self._search(find_pairs, self.travel_times.timing.max_wait)
 
     @cached_property
     def openings(self) -> Edges:
         """The pairs open to the online policies, with their savings when they open."""
-        return self._search(find_openings, self.atlas.roads, self.atlas.timing)
+        return self._search(find_openings, self.travel_times.roads, self.travel_times.timing)
 
     def _between(self) -> Between:
-        return for_one_thread(self.atlas.between)
+        return for_one_thread(self.travel_times.between)
 
     def _search(self, find: Callable[..., Edges], *rules: object) -> Edges:
         def fitting(begin: int, end: int) -> Edges:
             pairs = find(self._between(), self.rides, *rules, self._widest, begin, end)
-            if self.atlas.seats is None:
+            if self.travel_times.seats is None:
                 return pairs
-            fit = self.rides.party[pairs.u] + self.rides.party[pairs.v] <= self.atlas.seats
+            fit = self.rides.party[pairs.u] + self.rides.party[pairs.v] <= self.travel_times.seats
             return Edges(*(column[fit] for column in pairs))
 
         return Edges(*in_chunks(fitting, len(self.rides.time), self._threads, "pairs of riders"))
@@ -69,7 +69,7 @@ class Requests:
         """The matching that saves the most, knowing every request beforehand."""
         between = self._between()
         rides = self.rides
-        max_wait = self.atlas.timing.max_wait
+        max_wait = self.travel_times.timing.max_wait
         pairs = self.pairs
         if max_detour < self._widest:
             pairs = under_limit(between, rides, pairs, max_wait, float(max_detour))
@@ -84,10 +84,16 @@ class Requests:
 
     def online(self, max_detour: float, values: Floats | None = None) -> Matches:
         """Vertex additive with a value per rider, in milliseconds, or greedy batching without."""
-        atlas = self.atlas
+        travel_times = self.travel_times
         values = np.zeros(len(self.rides.time)) if values is None else values
         return dispatch(
-            self._between(), self.rides, atlas.roads, atlas.timing, float(max_detour), self.openings, values
+            self._between(),
+            self.rides,
+            travel_times.roads,
+            travel_times.timing,
+            float(max_detour),
+            self.openings,
+            values,
         )
 
     def run(self, policy: str, max_detour: float, values: Floats | None) -> Matches:
@@ -113,7 +119,7 @@ class Requests:
     def _waits(self, matches: Matches, *, online: bool) -> Ints:
         """Online, a rider waits for a match as long as allowed. Clairvoyant cars leave as early as they can."""
         time = self.rides.time
-        max_wait = self.atlas.timing.max_wait
+        max_wait = self.travel_times.timing.max_wait
         if online:
             start = np.minimum(matches.decided, time[matches.first] + max_wait)
         else:

@@ -29,18 +29,22 @@ from rideshare.kernels.routes import Rides
 from rideshare.matching.policies import Requests
 from rideshare.streets.network import Network, on_the_globe
 from rideshare.trips.columns import COORDINATES
-from rideshare.trips.driving_times import Atlas
+from rideshare.trips.driving_times import TravelTimes
 
 log = logging.getLogger(__name__)
 
 _MOST_FOLDS = 4
-_TRIPS_PER_TYPE = 16
-_MOST_TYPES = 512
+"""Each fold of days learns from the others, at the cost of a training run, so days share folds beyond these."""
+_TRIPS_PER_TYPE, _MOST_TYPES = 16, 512
+"""Finer types would have too few trips each for their means to be more than noise."""
 _PRIOR_RIDERS = 3
+"""Each type counts so many riders of the city's mean value besides its own, which steadies a rare one."""
 _ROUNDS = 10
+"""Steps towards the fixed point. What error they leave is less than the final factor corrects."""
 _SCALES = (0.7, 0.85, 0.95, 1.05)
-_TRAINING_RIDERS = 20_000
-_MOST_DRAWS = 20
+"""The factors tried. Most are below 1, since a rider's best offer may go to someone else."""
+_TRAINING_RIDERS, _MOST_DRAWS = 20_000, 20
+"""Enough riders for some dozens in every type, within a bounded number of draws."""
 _NEARBY = 0.01  # degrees
 
 _COLUMNS = (*COORDINATES, "share")
@@ -83,12 +87,12 @@ def training_draws(riders: int) -> int:
     return int(np.clip(round(_TRAINING_RIDERS / riders), 1, _MOST_DRAWS))
 
 
-def shuffled(atlas: Atlas, trips: Ints, rng: np.random.Generator) -> Rides:
+def shuffled(travel_times: TravelTimes, trips: Ints, rng: np.random.Generator) -> Rides:
     """Trips with their times shuffled within each hour: the same arrival rates, but not who comes when."""
-    times = atlas.rides.time[trips]
+    times = travel_times.rides.time[trips]
     hour = times // (HOUR // 1000)
     order = np.lexsort((rng.random(len(trips)), hour))
-    return atlas.draw(trips[order], np.sort(times))
+    return travel_times.draw(trips[order], np.sort(times))
 
 
 def learn_by_day(requests: Requests, days: Ints, max_detour: float, seed: int, threads: int) -> tuple[Values, Floats]:
@@ -96,12 +100,14 @@ def learn_by_day(requests: Requests, days: Ints, max_detour: float, seed: int, t
 
     Many days are dealt into a few groups, and each group learns from the others.
     """
-    atlas = requests.atlas
+    travel_times = requests.travel_times
 
     def learn(trips: Ints) -> Values:
         rng = generator(seed, "values")
-        draws = [shuffled(atlas, trips, rng) for _ in range(training_draws(len(trips)))]
-        return learn_values([Requests(atlas, rides, max_detour, threads) for rides in draws], max_detour, threads)
+        draws = [shuffled(travel_times, trips, rng) for _ in range(training_draws(len(trips)))]
+        return learn_values(
+            [Requests(travel_times, rides, max_detour, threads) for rides in draws], max_detour, threads
+        )
 
     everything = learn(np.arange(len(days)))
     worth = everything.of(requests)
@@ -149,7 +155,7 @@ def learn_values(draws: Sequence[Requests], max_detour: float, threads: int = 1)
 
 def _ends(requests: Requests) -> Floats:
     """A row of the four `COORDINATES` per ride."""
-    degrees = requests.atlas.degrees
+    degrees = requests.travel_times.degrees
     return np.hstack([degrees[requests.rides.origin], degrees[requests.rides.destination]])
 
 

@@ -32,7 +32,7 @@ from rideshare.settings import (
     check_detour,
 )
 from rideshare.streets.opening import NetworkInput
-from rideshare.trips.driving_times import Atlas, build_atlas
+from rideshare.trips.driving_times import TravelTimes, find_travel_times
 from rideshare.trips.options import ReadOptions
 from rideshare.trips.periods import Window
 from rideshare.trips.reading import TripInput, Trips, as_trips
@@ -42,7 +42,9 @@ log = logging.getLogger(__name__)
 MAX_RUNS = 1_000_000
 MAX_SAMPLE = 2_000_000
 _ENOUGH_POOL = 500_000
+"""Samples from this many trips hardly overlap, and a year's trips would take gigabytes."""
 _MOST_CROWDING = 1.25
+"""Efficiency grows slowly with density, so less unevenness than this hardly moves it."""
 CELL = ["policy", "density", "max_detour"]
 
 
@@ -102,9 +104,9 @@ class Simulation(Result):
 
 
 class _Study(NamedTuple):
-    """What every task needs. The atlas's rides are the pool, with times since the window opened."""
+    """What every task needs. The pool is `travel_times.rides`, with times since the window opened."""
 
-    atlas: Atlas
+    travel_times: TravelTimes
     hours: float
     policies: tuple[str, ...]
     limits: tuple[float, ...]
@@ -116,7 +118,7 @@ class _Study(NamedTuple):
 
     def draw(self, density: float, *identity: object) -> Ints:
         """Trips of the pool, each at most once while any is left. A denser draw extends a sparser one."""
-        order = generator(self.seed, *identity).permutation(len(self.atlas.rides.time))
+        order = generator(self.seed, *identity).permutation(len(self.travel_times.rides.time))
         return np.resize(order, self.size(density))
 
 
@@ -248,17 +250,19 @@ class Simulator:
     ) -> None:
         warn_of_slow_batches(service, list(policies))
         pool = _pool(trips, largest, seed)
-        atlas = build_atlas(pool, service, executor.threads, with_roads=set(policies) != {"clairvoyant"})
-        atlas = replace(atlas, rides=atlas.rides._replace(time=window.offset(pool.time) // 1000))
+        travel_times = find_travel_times(pool, service, executor.threads, with_roads=set(policies) != {"clairvoyant"})
+        travel_times = replace(travel_times, rides=travel_times.rides._replace(time=window.offset(pool.time) // 1000))
         ascending = tuple(sorted(set(map(float, limits))))
-        self._study = _Study(atlas, window.length / HOUR, tuple(dict.fromkeys(policies)), ascending, seed, values={})
+        self._study = _Study(
+            travel_times, window.length / HOUR, tuple(dict.fromkeys(policies)), ascending, seed, values={}
+        )
         self._service = service
         self._executor = executor
         self._saved = saved
         self._crowded = 0.0
         self.trips = len(pool)
         self.days = len(np.unique(window.day(trips.time)))
-        self.solo_time = float(atlas.rides.solo.mean()) / 1000
+        self.solo_time = float(travel_times.rides.solo.mean()) / 1000
 
     def estimates(self, draws: Sequence[tuple[int, float]]) -> pd.DataFrame:
         """The rows of these pairs of sample and density."""
@@ -347,16 +351,18 @@ def _learn(study: _Study, cell: tuple[float, float]) -> list[Any]:
     density, limit = cell
     rng = generator(study.seed, "shuffle", density)
     draws = (study.draw(density, "training", number) for number in range(training_draws(study.size(density))))
-    values = learn_values([Requests(study.atlas, shuffled(study.atlas, trips, rng), limit) for trips in draws], limit)
+    values = learn_values(
+        [Requests(study.travel_times, shuffled(study.travel_times, trips, rng), limit) for trips in draws], limit
+    )
     return [values.centres.tolist(), values.shares.tolist()]
 
 
 def _run_sample(study: _Study, task: tuple[int, float]) -> list[_Estimate]:
     """One draw under every policy and limit, as rows of the estimates."""
     sample, density = task
-    atlas = study.atlas
+    travel_times = study.travel_times
     trips = study.draw(density, "sample", sample)
-    requests = Requests(atlas, atlas.draw(trips, atlas.rides.time[trips]), max(study.limits))
+    requests = Requests(travel_times, travel_times.draw(trips, travel_times.rides.time[trips]), max(study.limits))
     rows = []
     for policy, limit in product(study.policies, study.limits):
         values = study.values[density, limit].of(requests) if policy == "vertex-additive" else None
@@ -373,7 +379,7 @@ def _run_sample(study: _Study, task: tuple[int, float]) -> list[_Estimate]:
                 match_rate=performance.match_rate,
                 trips=len(trips),
                 solo_time=float(requests.rides.solo.mean()) / 1000,
-                trips_reused=len(trips) > len(atlas.rides.time),
+                trips_reused=len(trips) > len(travel_times.rides.time),
                 wait=performance.wait,
                 crowded=requests.crowded_share(matches),
             )

@@ -15,12 +15,16 @@ from batchkit.errors import InputError
 from batchkit.outputs import OutputFolder, Writer, checksum, read_summary
 from batchkit.reading.opening import PathLike
 from batchkit.wording import counted
+from rideshare.kernels.hierarchy import contract
+from rideshare.kernels.labels import label
 from rideshare.kernels.paths import FAR, Streets
 from rideshare.settings import Service, check_speed
 
 NETWORK_VERSION = 2
 """A network without times is written as version 1, which earlier releases read."""
 MAX_NODES = 2_000_000
+TABLE_STOPS = 6000
+"""The most stops in a table of driving times, which then takes 144 MB. More need hub labels."""
 EARTH_RADIUS = 6_371_009.0
 _FILES = ("nodes.parquet", "edges.parquet")
 _EDGE_COLUMNS = ("tail", "head", "metres", "seconds")
@@ -146,8 +150,6 @@ class Network:
 
     def with_labels(self) -> "Network":
         """This network with its driving times prepared, if it is large enough to need that."""
-        from rideshare.streets.routing import TABLE_STOPS, new_labels
-
         if self.labels is not None or len(self) <= TABLE_STOPS:
             return self
         return replace(self, labels=new_labels(self, Service.speed))
@@ -172,6 +174,11 @@ class Network:
         tail, head = (self.head, self.tail) if reverse else (self.tail, self.head)
         order = np.argsort(tail, kind="stable")
         return Streets(offsets(np.bincount(tail, minlength=len(self))), head[order].astype(np.int32), time[order])
+
+
+def new_labels(network: Network, speed: float) -> tuple[Ints, Ints]:
+    """The spans and entries of `Labels`."""
+    return label(contract(network.streets(speed)))
 
 
 def on_the_globe(longitude: Floats, latitude: Floats) -> Floats:

@@ -15,6 +15,7 @@ from rideshare.streets.preparing import Box, no_streets
 from rideshare.streets.road_classes import SPEEDS
 
 MOST_POINTS = 5 * MAX_NODES
+"""Most points of a raw map only draw the bends of a street, and never become nodes."""
 _ACCESS_KEYS = ("motorcar", "motor_vehicle", "vehicle", "access")
 """The first that a way has decides."""
 _CLOSED = {"no", "private", "agricultural", "forestry", "delivery", "emergency", "military", "psv", "bus"}

@@ -1,4 +1,4 @@
-"""Choosing between a table of driving times and hub labels, and making the labels."""
+"""Choosing between a table of driving times and hub labels."""
 
 import logging
 
@@ -6,15 +6,12 @@ import numpy as np
 
 from batchkit.arrays import Ints
 from batchkit.errors import InputError
-from rideshare.kernels.hierarchy import contract
-from rideshare.kernels.labels import MARKS, Labels, label, new_scratch
+from rideshare.kernels.labels import MARKS, Labels, new_scratch
 from rideshare.kernels.paths import FAR, fill_rows
-from rideshare.streets.network import Network
+from rideshare.streets.network import TABLE_STOPS, Network, new_labels
 
 log = logging.getLogger(__name__)
 
-TABLE_STOPS = 6000
-"""The most stops in a table, which then takes 144 MB."""
 _TABLE_WORK = 40_000_000
 """Stops times nodes, beyond which filling a table is slower than using labels that are already made."""
 
@@ -32,11 +29,6 @@ def labels_of(network: Network, speed: float) -> Labels:
         log.info("Preparing driving times for %s nodes. `rideshare network` stores them.", f"{len(network):,}")
     spans, entries = stored or new_labels(network, speed)
     return Labels(spans, entries, marks, new_scratch(len(network)))
-
-
-def new_labels(network: Network, speed: float) -> tuple[Ints, Ints]:
-    """The spans and entries of `Labels`."""
-    return label(contract(network.streets(speed)))
 
 
 def check_drives(network: Network, longest: int) -> None:

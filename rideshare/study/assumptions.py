@@ -5,9 +5,10 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from batchkit.errors import InputError
-from rideshare.settings import STUDY_DEFAULTS, Market, Selection, Service
+from rideshare.settings import STUDY_DEFAULTS, STUDY_DRIVER_COSTS, Market, Selection, Service
 from rideshare.streets.opening import NetworkInput, read_network
 from rideshare.trips.columns import DURATIONS, FARE
 from rideshare.trips.fitting import fit_to
@@ -79,6 +80,19 @@ def pinned(market: Market, fare: float | None, trips: Trips, rides: float, solo:
     return market, found
 
 
+def assumption_table(assumed: Sourced, service: Service, driver_cost: float) -> pd.DataFrame:
+    """A row for each assumption, with those about the service."""
+    assumed = assumed | {
+        "driver_cost": sourced(driver_cost, STUDY_DRIVER_COSTS[0]),
+        "batch_interval": sourced(service.batch_interval, Service.batch_interval),
+        "seats": sourced(service.seats or "no limit", "no limit"),
+    }
+    rows = [
+        (name, value if isinstance(value, str) else f"{value:.6g}", source) for name, (value, source) in assumed.items()
+    ]
+    return pd.DataFrame(rows, columns=["name", "value", "source"])
+
+
 def sourced(value: Any, default: Any) -> tuple[Any, str]:
     return value, "default" if value == default else "given"
 
@@ -89,6 +103,7 @@ def _fare_per_hour(trips: Trips, solo: float) -> float | None:
         return None
     seconds = np.full(len(trips), solo) if trips.duration is None else trips.duration
     usual_fare = np.median(trips.fare[trips.fare > 0])
+    # These limits are wide enough for any airport run, and leave out only faults of the meter or the clock.
     usable = (trips.fare > 0) & (trips.fare < 30 * usual_fare) & (seconds > solo / 30) & (seconds < 10 * solo)
     if usable.mean() < 0.25:
         return None

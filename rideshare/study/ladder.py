@@ -9,17 +9,18 @@ import numpy as np
 
 log = logging.getLogger(__name__)
 
-_RUNGS = 4
-_COARSE = 3.0
+_RUNGS, _COARSE = 4, 3.0
+"""The first densities fall by thirds, from half of today's rides to about 2% of them, which spans any likely uptake."""
 _FINE = 2.0
 """The largest ratio left between the two densities round a best offer."""
-_RIDERS_AT_FIRST = 6_000
-_RIDERS_AT_BEST = 30_000
+_RIDERS_AT_FIRST, _RIDERS_AT_BEST = 6_000, 30_000
+"""Riders simulated at a density: enough to find where the best offers fall, and then to tell them apart."""
 _MOST_SAMPLES = 40
+"""A very low density would take hundreds of samples to reach those numbers, and has little profit to decide."""
 
 
 @dataclass
-class Ladder:
+class DensityLadder:
     """Densities an hour, and the samples wanted at some of them for a longest wait.
 
     `most` is the density at which the trips run out, and `hours` the length of a sample.
@@ -34,7 +35,7 @@ class Ladder:
     @classmethod
     def coarse(
         cls, rides: float, trips: int, hours: float, densities: Sequence[float] | None, samples: int | None
-    ) -> "Ladder":
+    ) -> "DensityLadder":
         """Down from half of today's rides, unless the densities are given."""
         ladder = cls(math.floor(trips / hours * 100) / 100, hours, [], samples)
         top = min(rides / 2, ladder.most)

@@ -1,8 +1,9 @@
 """`run_study`: simulate where it matters, and solve the market in each scenario."""
 
 import logging
-from collections.abc import Sequence
-from dataclasses import fields, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from itertools import product
 
 import pandas as pd
 
@@ -13,7 +14,7 @@ from batchkit.reading.opening import PathLike
 from batchkit.results import accounted
 from rideshare.market.calibration import shape_of
 from rideshare.market.estimates import read_estimates
-from rideshare.market.profit import appraise, check_resamples, grid_of
+from rideshare.market.profit import Profit, appraise, check_resamples, closed_forms, grid_of
 from rideshare.matching.simulation import Simulator, check_cells, checkpoint_of, window_of
 from rideshare.settings import (
     ELASTICITIES,
@@ -29,8 +30,8 @@ from rideshare.settings import (
     Service,
 )
 from rideshare.streets.opening import NetworkInput
-from rideshare.study.assumptions import pinned, recorded_trips, sourced, timed
-from rideshare.study.ladder import Ladder
+from rideshare.study.assumptions import assumption_table, pinned, recorded_trips, timed
+from rideshare.study.ladder import DensityLadder
 from rideshare.study.result import Study
 from rideshare.study.scenarios import Scenarios
 from rideshare.trips.options import ReadOptions
@@ -39,6 +40,7 @@ from rideshare.trips.reading import TripInput
 log = logging.getLogger(__name__)
 
 _ROUNDS = 4
+"""Each round halves the gap between the densities round a best offer, so by then another would hardly move it."""
 _FEWEST_TRIPS = 10
 
 
@@ -137,13 +139,8 @@ def run_study(
     check_cells(policies, densities or [1], max_detours, 2 if samples is None else samples)
     check_choice("--surface", surface, SURFACE_NAMES)
     check_resamples(resamples)
-    for name, values in (("--max-waits", max_waits), ("--elasticities", elasticities), ("--opt-ins", opt_ins)):
-        check_filled(name, values)
-    if len(set(max_detours) - {0}) < 2:
-        raise InputError("--max-detours needs at least two limits above 0.")
+    _check_scenarios(fare, elasticities, opt_ins, max_detours, max_waits)
     services = {float(wait): replace(service, max_wait=wait) for wait in sorted(max_waits)}
-    for elasticity, opt_in in [*((value, None) for value in elasticities), *((None, value) for value in opt_ins)]:
-        Market(elasticity=elasticity, opt_in=opt_in, fare=Market.fare if fare is None else fare)  # checks them
     grid = grid_of(max_detours, driver_costs, discounts, None, len(policies))
     if max(driver_costs) >= 1:
         raise InputError("--driver-costs must be below 1, or there is no profit today to compare with.")
@@ -160,19 +157,43 @@ def run_study(
         for wait, own in services.items()
     }
     first = next(iter(simulators.values()))
-    hours = window.length / HOUR
     market, observed = pinned(market, fare, placed, window.hourly(placed.time), first.solo_time)
     assert market.rides is not None and market.elasticity is not None
+    ladder = DensityLadder.coarse(market.rides, first.trips, window.length / HOUR, densities, samples)
     elasticities = sorted({*elasticities, market.elasticity}, reverse=True)
     shares = [None] if market.opt_in is None else sorted({*opt_ins, market.opt_in})
-    ladder = Ladder.coarse(market.rides, first.trips, hours, densities, samples)
+    scenarios = Scenarios(market, shape, {}, grid, surface, elasticities, shares)
+    scenarios, estimates, table = _simulated(scenarios, simulators, ladder)
+    wait, central = _central(scenarios, table, resamples, seed)
+    simulators[wait].warn_of_crowding()
+    assumptions = assumption_table(observed | assumed, service, grid.driver_costs[0])
+    return accounted(_study(scenarios, central, wait, estimates, table, assumptions), placed.account)
+
+
+def _check_scenarios(
+    fare: float | None,
+    elasticities: Sequence[float],
+    opt_ins: Sequence[float],
+    max_detours: Sequence[float],
+    max_waits: Sequence[float],
+) -> None:
+    for name, values in (("--max-waits", max_waits), ("--elasticities", elasticities), ("--opt-ins", opt_ins)):
+        check_filled(name, values)
+    if len(set(max_detours) - {0}) < 2:
+        raise InputError("--max-detours needs at least two limits above 0.")
+    for elasticity, opt_in in product(elasticities, opt_ins):
+        Market(elasticity=elasticity, opt_in=opt_in, fare=Market.fare if fare is None else fare)  # checks them
+
+
+def _simulated(
+    scenarios: Scenarios, simulators: Mapping[float, Simulator], ladder: DensityLadder
+) -> tuple[Scenarios, pd.DataFrame, pd.DataFrame]:
+    """Simulate more where the best offers fall, round by round. Returns the scenarios, the estimates and the offers."""
     for round_number in range(1, _ROUNDS + 1):
         tables = {wait: simulator.estimates(ladder.draws(wait)) for wait, simulator in simulators.items()}
-        scenarios = Scenarios(
-            market, shape, {wait: read_estimates(table, None) for wait, table in tables.items()}, grid, surface
-        )
-        unbounded = scenarios.table(elasticities, shares, extrapolate=True)
-        paying = unbounded[unbounded["pays"]]
+        scenarios = replace(scenarios, estimates={wait: read_estimates(table, None) for wait, table in tables.items()})
+        offers = scenarios.table(extrapolate=True)
+        paying = offers[offers["pays"]]
         wanted = [*zip(paying["max_wait"], paying["shared_density"], strict=True)]
         wanted += [(scenarios.usual_wait, density) for density in paying["opt_in_density"]]
         if round_number == _ROUNDS or not ladder.refine(wanted):
@@ -183,8 +204,9 @@ def run_study(
             "offers that they can supply count, so the gain is cautious. Select more days.",
             f"{max(ladder.densities):,.0f}",
         )
-    table = scenarios.table(elasticities, shares, extrapolate=False) if unbounded["extrapolated"].any() else unbounded
-    unmet = table[table["opt_in_met"] < table["opt_in"] - 0.005]
+    if offers["extrapolated"].any():
+        offers = scenarios.table(extrapolate=False)
+    unmet = offers[offers["opt_in_met"] < offers["opt_in"] - 0.005]  # by enough to show in a whole percentage
     for row in unmet.sort_values("opt_in", kind="stable").drop_duplicates("elasticity").itertuples():
         log.info(
             "At elasticity %g, even riders who do not mind company opt in only %.0f%% of the time, not %.0f%%.",
@@ -192,37 +214,57 @@ def run_study(
             100 * row.opt_in_met,
             100 * row.opt_in,
         )
-    is_central = (table["elasticity"] == market.elasticity) & (table["driver_cost"] == grid.driver_costs[0])
-    wait = table[is_central & ((table["opt_in"] == market.opt_in) | (market.opt_in is None))]["max_wait"].iloc[0]
-    central = appraise(
-        scenarios.estimates[wait],
-        market,
-        scenarios.economy(market),
-        scenarios.reference,
-        grid,
-        surface,
-        resamples,
-        seed,
-        extrapolate=False,
-    )
-    assumed = observed | assumed
-    assumed["driver_cost"] = sourced(grid.driver_costs[0], STUDY_DRIVER_COSTS[0])
-    assumed["batch_interval"] = sourced(service.batch_interval, Service.batch_interval)
-    assumed["seats"] = sourced(service.seats or "no limit", "no limit")
-    rows = [
-        (name, value if isinstance(value, str) else f"{value:.6g}", source) for name, (value, source) in assumed.items()
-    ]
-    simulators[wait].warn_of_crowding()
-    result = Study(
-        **{item.name: getattr(central, item.name) for item in fields(central) if item.name != "assumptions"},
-        estimates=pd.concat([rows.assign(max_wait=wait) for wait, rows in tables.items()], ignore_index=True),
-        scenarios=table.drop(columns="opt_in_density"),
-        assumptions=pd.DataFrame(rows, columns=["name", "value", "source"]),
-        rides=market.rides,
-        max_wait=float(wait),
+    estimates = pd.concat([rows.assign(max_wait=wait) for wait, rows in tables.items()], ignore_index=True)
+    return scenarios, estimates, offers.drop(columns="opt_in_density")
+
+
+def _central(scenarios: Scenarios, offers: pd.DataFrame, resamples: int, seed: int) -> tuple[float, Profit]:
+    """The central scenario's best longest wait, and that scenario in full."""
+    market, grid = scenarios.market, scenarios.grid
+    rows = offers[(offers["elasticity"] == market.elasticity) & (offers["driver_cost"] == grid.driver_costs[0])]
+    wait = float((rows if market.opt_in is None else rows[rows["opt_in"] == market.opt_in])["max_wait"].iloc[0])
+    read, economy = scenarios.estimates[wait], scenarios.economy(market)
+    fits, reference, surface = closed_forms(read), scenarios.reference, scenarios.surface
+    return wait, appraise(read, fits, market, economy, reference, grid, surface, resamples, seed, extrapolate=False)
+
+
+def _study(
+    scenarios: Scenarios,
+    central: Profit,
+    wait: float,
+    estimates: pd.DataFrame,
+    offers: pd.DataFrame,
+    assumptions: pd.DataFrame,
+) -> Study:
+    return Study(
+        fits=central.fits,
+        fitted_cells=central.fitted_cells,
+        profit_grid=central.profit_grid,
+        optima=central.optima,
+        break_even=central.break_even,
+        sensitivity=central.sensitivity,
+        surface=central.surface,
+        pays=central.pays,
+        policy=central.policy,
+        driver_cost=central.driver_cost,
+        discount=central.discount,
+        max_detour=central.max_detour,
+        profit=central.profit,
+        baseline_profit=central.baseline_profit,
+        gain=central.gain,
+        gain_low=central.gain_low,
+        gain_high=central.gain_high,
+        extrapolated=central.extrapolated,
+        implied_elasticity=central.implied_elasticity,
+        price_cut_gain=central.price_cut_gain,
+        sharing_gain=central.sharing_gain,
+        estimates=estimates,
+        scenarios=offers,
+        assumptions=assumptions,
+        rides=scenarios.market.rides or 0,
+        max_wait=wait,
         relative_gain=central.sharing_gain / central.baseline_profit,
-        scenarios_paying=float(table["pays"].mean()),
+        scenarios_paying=float(offers["pays"].mean()),
         would_pay_if=[] if central.pays else scenarios.conditions(),
         central=central,
     )
-    return accounted(result, placed.account)

@@ -15,6 +15,7 @@ from rideshare.market.profit import Grid, verdict_row
 from rideshare.market.travellers import ValueOfTime
 from rideshare.settings import Market, Service
 
+# For each assumption, the generous values to try, from the believable to the barely so, and how to say them.
 _WHAT_IFS = {
     "opt_in": ((0.6, 0.8), "{:.0%} of riders opted in"),
     "elasticity": ((-2.5, -4.0), "the elasticity were {:g}"),
@@ -32,6 +33,8 @@ class Scenarios:
     estimates: Mapping[float, Estimates]
     grid: Grid
     surface: str
+    elasticities: Sequence[float]
+    opt_ins: Sequence[float | None]
 
     @property
     def usual_wait(self) -> float:
@@ -44,11 +47,10 @@ class Scenarios:
     def economy(self, market: Market) -> Economy:
         return calibrated(market, self.shape, self.reference, self.surface)
 
-    def table(
-        self, elasticities: Sequence[float], opt_ins: Sequence[float | None], *, extrapolate: bool
-    ) -> pd.DataFrame:
+    def table(self, *, extrapolate: bool) -> pd.DataFrame:
         """A row for each scenario. `opt_in_density` is the shared density at which its opt-in was calibrated."""
-        markets = (replace(self.market, elasticity=e, opt_in=share) for e, share in product(elasticities, opt_ins))
+        pairs = product(self.elasticities, self.opt_ins)
+        markets = (replace(self.market, elasticity=elasticity, opt_in=share) for elasticity, share in pairs)
         return pd.DataFrame([row for market in markets for row in self._best(market, self.grid, extrapolate)])
 
     def conditions(self) -> list[str]:

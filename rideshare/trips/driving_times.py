@@ -37,7 +37,7 @@ Part = TypeVar("Part", bound=Sequence[Ints])
 
 
 @dataclass(frozen=True, eq=False)
-class Atlas:
+class TravelTimes:
     """`between` holds the time from stop to stop, and `rides` the pool's trips in the same terms.
 
     `degrees` is the longitude and latitude of each stop.
@@ -51,7 +51,7 @@ class Atlas:
     seats: int | None
 
     @classmethod
-    def for_pairs(cls, between: Between, timing: Timing, rides: Rides) -> "Atlas":
+    def for_pairs(cls, between: Between, timing: Timing, rides: Rides) -> "TravelTimes":
         """Just what the clairvoyant policy needs."""
         return cls(np.empty((0, 2)), between, _NO_ROADS, timing, rides, seats=None)
 
@@ -62,7 +62,7 @@ class Atlas:
         return Rides(*(column[drawn] for column in self.rides))._replace(time=times[order])
 
 
-def build_atlas(trips: Trips, service: Service, threads: int, *, with_roads: bool = True) -> Atlas:
+def find_travel_times(trips: Trips, service: Service, threads: int, *, with_roads: bool = True) -> TravelTimes:
     """Find the driving times for these trips. Only the online policies need `roads`."""
     network = trips.network
     warn_of_other_hours(trips)
@@ -89,7 +89,7 @@ def build_atlas(trips: Trips, service: Service, threads: int, *, with_roads: boo
         backward = network.streets(service.speed, reverse=True)
         roads = _roads(backward, stops, np.unique(origin), paths, timing.max_wait, threads)
     degrees = np.column_stack([network.longitude, network.latitude])[stops]
-    return Atlas(degrees, between, roads, timing, rides, service.seats)
+    return TravelTimes(degrees, between, roads, timing, rides, service.seats)
 
 
 def _roads(backward: Streets, stops: Ints, pickups: Ints, paths: list[Ints], max_wait: int, threads: int) -> Roads:
@@ -146,6 +146,7 @@ def _labels_and_paths(
 
 def warn_of_other_hours(trips: Trips) -> None:
     hours = trips.network.facts.get("hours_fitted")
+    # A few trips just outside the fitted hours meet much the same traffic.
     if hours and (outside := 1 - np.isin(trips.time % DAY // HOUR, hours).mean()) > 0.2:
         log.warning(
             "%.0f%% of the trips are at other times of day than the streets were fitted to (hours %s), and speeds "

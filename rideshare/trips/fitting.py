@@ -30,17 +30,18 @@ from rideshare.trips.reading import Trips, read_trips_with
 
 log = logging.getLogger(__name__)
 
-FEWEST_TRIPS = 10
-TRIPS_FOR_EDGES = 300
+FEWEST_TRIPS, TRIPS_FOR_EDGES = 10, 300
+"""A few trips can tell one speed, but it takes hundreds to tell one street from another."""
 _MOST_TRIPS = 60_000
+"""Each round routes every trip, and more than these add time and little accuracy."""
 _ROUNDS = 5
+"""Routes follow the fitted times and the times the routes, so the two are found by turns."""
 _LEFT_OUT = 5  # one trip in this many
 _SPEEDS = (1.0, 150.0)  # km/h; a record outside these is no drive
-_LONGEST = 4 * 3600
+_LONGEST = 4 * 3600  # seconds; a longer record is a meter left running
 _USUAL_ERROR = 0.25  # in log duration; a larger one weighs less
-_TO_CLASS = 0.15
-_TO_NEIGHBOUR = 0.6
-_TO_CITY = 5.0
+_TO_CLASS, _TO_NEIGHBOUR, _TO_CITY = 0.15, 0.6, 5.0
+"""How hard a street is pulled to its class and to its neighbours, and a class to the city, where trips say little."""
 
 
 class _Fit(NamedTuple):

@@ -14,8 +14,11 @@ log = logging.getLogger(__name__)
 
 _STEPS = (3600, 1800, 900, 600, 300, 120, 60)
 _ENOUGH_TO_TELL = 30
+"""Fewer trips could share round times, or a few places, by chance."""
 _FEW_POINTS = 300
+"""A city has up to some hundreds of zones, and real addresses are far more."""
 _COMPANY = 300 * SECOND
+"""Riders further apart in time than this can seldom share under a usual wait."""
 
 
 def time_step(samples: Sequence[Ints]) -> int:

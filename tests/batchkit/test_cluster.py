@@ -1,5 +1,6 @@
 """Against a real scheduler and two worker processes on loopback."""
 
+import logging
 import os
 import signal
 import socket
@@ -19,6 +20,8 @@ from batchkit import cluster
 from batchkit.errors import InputError, RunError
 from batchkit.executor import Executor
 from tests.batchkit import tasks
+
+pytestmark = pytest.mark.slow
 
 
 @contextmanager
@@ -118,3 +121,13 @@ def test_a_worker_of_another_version_does_no_work(tmp_path):
         answers = executor.map(tasks.slow_sum, tasks.Counted(0), range(8))
         assert [total for total, _, _ in answers] == list(range(8))
         assert {process for _, process, _ in answers}.isdisjoint(client.run(os.getpid, workers=[odd]).values())
+
+
+def test_the_callers_dask_log_is_left_as_it_was(caplog, monkeypatch):
+    monkeypatch.setattr(cluster, "CONNECT_SECONDS", 0.3)
+    caplog.set_level(logging.INFO, "distributed")
+    with socket.socket() as unanswered:
+        unanswered.bind(("127.0.0.1", 0))
+        with pytest.raises(InputError, match="no scheduler answers"):
+            Executor(scheduler=f"tcp://127.0.0.1:{unanswered.getsockname()[1]}")
+    assert logging.getLogger("distributed").level == logging.INFO

@@ -4,6 +4,8 @@ import sys
 
 import pytest
 
+pytestmark = pytest.mark.slow
+
 SOURCE = """
 import logging
 from batchkit.jit import kernel
@@ -43,6 +45,13 @@ def test_compiles_once_says_so_and_notices_a_changed_helper(tmp_path):
     assert [start(tmp_path), start(tmp_path)] == [("3", True), ("3", False)]
     write_neighbour(tmp_path, 10)
     assert start(tmp_path) == ("21", True)
+
+
+def test_two_pythons_on_one_checkout_keep_their_own_code(tmp_path):
+    (tmp_path / "main.py").write_text(SOURCE)
+    write_neighbour(tmp_path, 1)
+    compiled = [start(tmp_path, f"import sys, numba; sys.version += {name!r}")[1] for name in "aba"]
+    assert compiled == [True, True, False]
 
 
 def test_caches_even_with_a_read_only_install_and_home(tmp_path):

@@ -43,6 +43,7 @@ with OutputFolder(Path(sys.argv[1])) as output:
 
 
 @pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGTERM])
+@pytest.mark.slow
 def test_a_kill_at_any_step_leaves_one_whole_set_of_results(tmp_path, number):
     old, new, seen = {"a.csv": "old", "b.csv": "old"}, {"a.csv": "new", "c.csv": "new"}, []
     for step in range(1, 100):

@@ -19,7 +19,7 @@ import jdplace
 import rideshare
 from jdplace.commands import main as jdplace_command
 from rideshare.commands import main as rideshare_command
-from rideshare.streets.routing import new_labels
+from rideshare.streets.network import new_labels
 
 TOOLS = {"jdplace": jdplace_command, "rideshare": rideshare_command}
 NOT_FIGURES = ("version", "options", "inputs", "files", "warnings")

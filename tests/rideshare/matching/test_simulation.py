@@ -78,6 +78,7 @@ def test_a_checkpoint_serves_only_the_same_inputs(trips, study, tmp_path, caplog
     assert "starts afresh" in caplog.text
 
 
+@pytest.mark.slow
 def test_a_killed_run_resumes_to_the_same_tables(run):
     run("rideshare", "generate", "--nodes", 150, "--trips", 1500, out="city")
     arguments = ["simulate", "city", "--network=city/network.graphml", "--densities=1200", "--samples=30"]

@@ -61,6 +61,7 @@ def test_labels_change_no_match(policy, seed, monkeypatch, tmp_path):
     trips = trips[[nx.shortest_path_length(graph, a, b, "length") > 0 for a, b in ends[:2].T]]
     by_table = match(trips, graph, policy=policy)
     monkeypatch.setattr(routing, "TABLE_STOPS", 0)
+    monkeypatch.setattr("rideshare.streets.network.TABLE_STOPS", 0)
     read_network(graph).save(tmp_path)
     assert read_network(tmp_path).labels is not None
     for streets in (graph, tmp_path):

@@ -40,6 +40,7 @@ def test_paying_offers_are_simulated_and_are_those_of_profit(tmp_path, caplog):
     assert "resuming" in caplog.text
 
 
+@pytest.mark.slow
 def test_a_thin_town_gets_a_no_with_its_assumptions_from_the_data(run):
     town = rideshare.generate(nodes=400, trips=60, days=2)
     rideshare.read_network(town.graph).save("streets")
