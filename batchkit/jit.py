@@ -15,6 +15,8 @@ from numba.extending import is_jitted, lower_builtin, overload, register_jitable
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS: dict[str, Any] = {"error_model": "numpy"}
+_INLINED = _OPTIONS | {"forceinline": True, "_nrt": False}
+"""`register_jitable` documents `_nrt`. With it on, counting references to every array can double a hot loop's time."""
 
 
 def kernel(function: Function) -> Function:
@@ -42,7 +44,12 @@ def helper(function: Function) -> Function:
 
 
 def inline(function: Function) -> Function:
-    """A small step of a hot loop, pasted into its callers. A call would count references to every array."""
+    """A small step of a hot loop, compiled once and pasted into its callers. It may not make or return an array."""
+    return cast(Function, register_jitable(**_INLINED)(function))
+
+
+def pasted(function: Function) -> Function:
+    """Like `inline`, but compiled anew within each caller, so it may grow a list."""
     return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
 
 
@@ -52,7 +59,7 @@ def by_type(for_array: Callable[..., Any], for_other: Callable[..., Any]) -> Cal
     def chosen(first: Any, *rest: Any) -> Any:
         return (for_array if isinstance(first, np.ndarray) else for_other)(first, *rest)
 
-    compiled_as = overload(chosen, jit_options=_OPTIONS | {"forceinline": True}, strict=False)
+    compiled_as = overload(chosen, jit_options=_INLINED, strict=False)
     compiled_as(lambda first, *rest: for_array if isinstance(first, numba.types.Array) else for_other)
     return chosen
 

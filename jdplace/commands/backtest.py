@@ -52,5 +52,4 @@ def command(**flags: Any) -> Outcome:
     """
     reading = jdplace.ReadOptions.take_from(flags)
     with shared.compiling(flags):
-        result = jdplace.backtest(**flags, reading=reading)
-    return Outcome.of(result)
+        return Outcome.of(jdplace.backtest(**flags, reading=reading))

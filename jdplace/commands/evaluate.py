@@ -30,5 +30,4 @@ def command(**flags: Any) -> Outcome:
     ASSORTMENT is a table or plain list of SKUs, or the folder that `place` or `stock` wrote.
     """
     reading = jdplace.ReadOptions.take_from(flags)
-    result = jdplace.evaluate(**flags, reading=reading)
-    return Outcome.of(result)
+    return Outcome.of(jdplace.evaluate(**flags, reading=reading))

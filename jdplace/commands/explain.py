@@ -25,5 +25,4 @@ from jdplace.commands import flags as shared
 def command(**flags: Any) -> Outcome:
     """Show where and why the score and the industry's ranking disagree."""
     reading = jdplace.ReadOptions.take_from(flags)
-    result = jdplace.explain(**flags, reading=reading)
-    return Outcome.of(result)
+    return Outcome.of(jdplace.explain(**flags, reading=reading))

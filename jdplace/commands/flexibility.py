@@ -40,5 +40,4 @@ def command(**flags: Any) -> Outcome:
     """Compare ways to link warehouses, and rank the links that yours lack."""
     flags_win(flags, "network", "warehouses")
     reading = jdplace.ReadOptions.take_from(flags)
-    result = jdplace.flexibility(**flags, reading=reading)
-    return Outcome.of(result)
+    return Outcome.of(jdplace.flexibility(**flags, reading=reading))

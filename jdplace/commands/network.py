@@ -42,5 +42,4 @@ def command(**flags: Any) -> Outcome:
     flags_win(flags, "capacity", "price")
     reading = jdplace.ReadOptions.take_from(flags)
     with shared.compiling(flags):
-        result = jdplace.plan_network(**flags, reading=reading)
-    return Outcome.of(result)
+        return Outcome.of(jdplace.plan_network(**flags, reading=reading))

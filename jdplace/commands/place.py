@@ -47,5 +47,4 @@ def command(**flags: Any) -> Outcome:
         flags_win(flags, "method", "forecast")
     reading = jdplace.ReadOptions.take_from(flags)
     with shared.compiling(flags):
-        result = jdplace.place(**flags, reading=reading)
-    return Outcome.of(result)
+        return Outcome.of(jdplace.place(**flags, reading=reading))

@@ -36,5 +36,4 @@ from jdplace.defaults import LENGTH_RATES
 def command(**flags: Any) -> Outcome:
     """Show how the gain over the baseline changes as orders get longer."""
     reading = jdplace.ReadOptions.take_from(flags)
-    result = jdplace.sensitivity(**flags, reading=reading)
-    return Outcome.of(result)
+    return Outcome.of(jdplace.sensitivity(**flags, reading=reading))

@@ -33,5 +33,4 @@ def command(**flags: Any) -> Outcome:
     TRIPS are files, folders or globs with a request time, and coordinates or zone ids.
     """
     with shared.compiling(flags):
-        result = rideshare.match(**shared.grouped(flags))
-    return Outcome.of(result)
+        return Outcome.of(rideshare.match(**shared.grouped(flags)))

@@ -59,5 +59,4 @@ def command(**flags: Any) -> Outcome:
         raise rideshare.InputError("Give either --demand or --rides, which sets it, not both.")
     market = shared.market(flags)
     reading = rideshare.ReadOptions.take_from(flags)
-    result = rideshare.profit(**flags, market=market, reading=reading)
-    return Outcome.of(result)
+    return Outcome.of(rideshare.profit(**flags, market=market, reading=reading))

@@ -32,5 +32,4 @@ def command(**flags: Any) -> Outcome:
     and it resumes.
     """
     with shared.compiling(flags):
-        result = rideshare.simulate(**shared.grouped(flags), checkpoint=checkpoint_path())
-    return Outcome.of(result)
+        return Outcome.of(rideshare.simulate(**shared.grouped(flags), checkpoint=checkpoint_path()))

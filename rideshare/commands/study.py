@@ -71,5 +71,4 @@ def command(**flags: Any) -> Outcome:
     if is_given("speed"):  # so that the streets are not fitted
         flags["network"] = rideshare.read_network(flags["network"]).at_speed(flags["service"].speed)
     with shared.compiling(flags):
-        result = rideshare.run_study(**flags, market=market, fare=fare, checkpoint=checkpoint_path())
-    return Outcome.of(result)
+        return Outcome.of(rideshare.run_study(**flags, market=market, fare=fare, checkpoint=checkpoint_path()))

@@ -27,7 +27,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from batchkit.arrays import Ints
-from batchkit.jit import helper, inline, kernel, packed, unpacked
+from batchkit.jit import helper, inline, kernel, packed, pasted, unpacked
 from rideshare.kernels.blossoms import (
     INNER,
     NONE,
@@ -125,7 +125,7 @@ def _search_from(nodes: Nodes, graph: Adjacency, search: _Search, root: int) -> 
     events.clear()
 
 
-@inline
+@pasted
 def _scan(nodes: Nodes, graph: Adjacency, clock: Any, events: list[tuple[int, int]], vertex: int) -> None:
     """Queue the edges of an outer or unlabelled vertex that are losing slack."""
     start, head, doubled_weight = graph
