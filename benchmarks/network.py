@@ -16,7 +16,8 @@ from jdplace.network.bounds import lagrangian_bound
 from jdplace.network.lagrangian import Lagrangian, Optimum
 from jdplace.network.model import Limits, Model
 from jdplace.network.topology import read_topology
-from jdplace.planning.constraints import Constraints
+from jdplace.planning.calendar import Window
+from jdplace.planning.inputs import read_inputs
 
 COMPASS = ["north", "east", "south", "west"]
 
@@ -90,7 +91,7 @@ def dual(_: Path | None) -> None:
     folder, network = orders_at(4)
     topology = read_topology(network)
     orders = topology.locate(jdplace.read_orders(folder, optional=["warehouse"]))
-    model, cuts = Model.of(topology, History(orders), Constraints.read(orders, None)), []
+    model, cuts = Model.of(topology, History(orders), read_inputs(orders, None, Window()).constraints), []
 
     class Recording(Lagrangian):
         def solve(self, prices: np.ndarray) -> Optimum:

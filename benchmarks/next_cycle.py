@@ -43,7 +43,9 @@ def bagging(_: Path | None) -> None:
     batch = Bootstrap.of(history, None, None).batch(generator(0)).problem
 
     def fifty() -> None:
-        bagged_scores(Bootstrap.of(history, None, None), Rules.none(skus), np.zeros(skus), 50, 0, Executor(2))
+        bagged_scores(
+            Bootstrap.of(history, None, None), Rules(*np.zeros((2, skus), bool)), np.zeros(skus), 50, 0, Executor(2)
+        )
 
     one = partial(seconds, partial(find_layers, batch))
     times = in_turns({"one": lambda: np.mean([one() for _ in range(10)]), "fifty": partial(seconds, fifty)}, 3)

@@ -19,7 +19,7 @@ from jdplace.commands import main as jdplace
 from rideshare.commands import main as rideshare
 
 ROOT = Path(__file__).resolve().parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 TOOLS = {"jdplace": jdplace, "rideshare": rideshare}
 BLOCK = re.compile(r"^```(?P<language>\w*) ?(?P<shows>.*)\n(?P<text>(?s:.*?))^```", re.MULTILINE)
 

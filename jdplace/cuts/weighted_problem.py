@@ -21,10 +21,6 @@ class Rules:
     pinned: Bools
     excluded: Bools
 
-    @classmethod
-    def none(cls, skus: int) -> "Rules":
-        return cls(np.zeros(skus, bool), np.zeros(skus, bool))
-
     @cached_property
     def free(self) -> Bools:
         return ~(self.pinned | self.excluded)

@@ -9,15 +9,13 @@ import pyarrow as pa
 
 from batchkit.arrays import Bools, Floats
 from batchkit.errors import InputError, check_choice, check_range, some, warn_of_idle
-from batchkit.reading.table import Table
 from batchkit.results import frame
 from jdplace.cuts.weighted_problem import Demand, Rules
 from jdplace.defaults import SWITCH_MODES
-from jdplace.demand.forecasts import Forecast, forecast_for
+from jdplace.demand.forecasts import Forecast
 from jdplace.demand.history import History
-from jdplace.orders.options import ReadOptions
 from jdplace.orders.order_types import Orders, positions
-from jdplace.orders.sku_lists import SkuInput, SkuList, read_skus, warn_of_unsold
+from jdplace.orders.sku_lists import SkuList, warn_of_unsold
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,35 +34,12 @@ class Constraints:
     own_switch_costs: Mapping[str | None, float] = field(default_factory=dict)
     own_half_lives: Mapping[str | None, float] = field(default_factory=dict)
 
-    @classmethod
-    def read(
-        cls,
-        orders: Orders,
-        reading: ReadOptions | None,
-        *,
-        pin: SkuInput | None = None,
-        exclude: SkuInput | None = None,
-        previous: SkuInput | None = None,
-        switch_cost: float = 0.0,
-        switch_mode: str = "constant",
-        forecast: Table | None = None,
-    ) -> "Constraints":
-        check_switching(switch_cost, switch_mode)
-        if switch_cost and previous is None:
-            raise InputError("--switch-cost needs the assortment to switch from. Name it with --previous.")
-        constraints = cls(
-            read_skus(pin, "--pin", orders, reading),
-            read_skus(exclude, "--exclude", orders, reading),
-            None if previous is None else read_skus(previous, "--previous", orders, reading, assortment=True),
-            switch_cost,
-            switch_mode,
-            None if forecast is None else forecast_for(forecast, orders),
-        )
-        warn_of_unsold(constraints.pins, orders)
-        warn_of_unsold(constraints.exclusions, orders)
-        if constraints.previous is not None and not orders.holding(constraints.previous.skus).any():
-            warn_of_unsold(constraints.previous, orders)
-        return constraints
+    def warn_of_unsold(self, orders: Orders) -> None:
+        """An earlier assortment is expected to hold SKUs that no longer sell, but not only such."""
+        warn_of_unsold(self.pins, orders)
+        warn_of_unsold(self.exclusions, orders)
+        if self.previous is not None and not orders.holding(self.previous.skus).any():
+            warn_of_unsold(self.previous, orders)
 
     def check_warehouses(self, warehouses: Sequence[str]) -> None:
         """Refuse a list that names any other warehouse."""

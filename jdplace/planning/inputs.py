@@ -8,16 +8,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from batchkit.errors import InputError
 from batchkit.reading.dates import parse_period, show_moment
 from batchkit.reading.opening import TableInput
-from jdplace.demand.forecasts import is_in_units, read_forecast_table
+from jdplace.demand.forecasts import forecast_for, is_in_units, read_forecast_table
 from jdplace.demand.history import History
 from jdplace.orders.lines import OrderInput, as_orders
 from jdplace.orders.options import ReadOptions
 from jdplace.orders.order_types import NO_TIME, Orders
-from jdplace.orders.sku_lists import SkuInput, SkuList
+from jdplace.orders.sku_lists import SkuInput, SkuList, read_skus
 from jdplace.planning.calendar import Calendar, Window
-from jdplace.planning.constraints import Constraints
+from jdplace.planning.constraints import Constraints, check_switching
 
 log = logging.getLogger(__name__)
 
@@ -51,6 +52,9 @@ def read_inputs(
     `is_training` says that one plan is made from all of the window, and `estimate` that its last orders will be held
     out, so that their times are of use even without cycles.
     """
+    check_switching(switch_cost, switch_mode)
+    if switch_cost and previous is None:
+        raise InputError("--switch-cost needs the assortment to switch from. Name it with --previous.")
     forecast_table = None if forecast is None else read_forecast_table(forecast, reading)
     needs_times = window.cycle is not None or window.restock is not None
     is_located = by_warehouse or locate is not None
@@ -75,16 +79,15 @@ def read_inputs(
         history = History(inside) if window.cycle is None else calendar.history(inside)
         if needs_times and is_training:
             _check_window(history, calendar, window, selected)
-    constraints = Constraints.read(
-        history.orders,
-        reading,
-        pin=pin,
-        exclude=exclude,
-        previous=previous,
-        switch_cost=switch_cost,
-        switch_mode=switch_mode,
-        forecast=forecast_table,
+    constraints = Constraints(
+        read_skus(pin, "--pin", history.orders, reading),
+        read_skus(exclude, "--exclude", history.orders, reading),
+        None if previous is None else read_skus(previous, "--previous", history.orders, reading, assortment=True),
+        switch_cost,
+        switch_mode,
+        None if forecast_table is None else forecast_for(forecast_table, history.orders),
     )
+    constraints.warn_of_unsold(history.orders)
     if by_warehouse and constraints.previous is not None:
         history = history.over(_with_earlier_warehouses(history.orders, constraints.previous))
     if is_located:

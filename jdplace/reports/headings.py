@@ -1,10 +1,14 @@
-"""Words for the columns of every jdplace report."""
+"""Tables for every jdplace report, with words for their columns."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import pandas as pd
 
 from batchkit.report.page import Listing
+
+MOST_WAREHOUSES = 12
+"""Each has charts of its own, so more would make the page too long to read."""
 
 _HEADINGS = {
     "sku": "SKU",
@@ -72,3 +76,7 @@ def listing(title: str, caption: str, table: pd.DataFrame, percent: Sequence[str
 def present(table: pd.DataFrame, *columns: str) -> pd.DataFrame:
     """Those of the columns that the table has."""
     return table[[name for name in columns if name in table]]
+
+
+def by_warehouse(warehouses: dict[str, dict[str, Any]]) -> pd.DataFrame:
+    return pd.DataFrame([{"warehouse": name, **site} for name, site in warehouses.items()])

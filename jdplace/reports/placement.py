@@ -9,10 +9,9 @@ from matplotlib.figure import Figure
 from batchkit.report.charts import BLACK, BLUE, GREEN, ORANGE, RED, label
 from batchkit.report.page import Chart, Section
 from jdplace.assortment.result import Placement
-from jdplace.reports.headings import listing, present
+from jdplace.reports.headings import MOST_WAREHOUSES, by_warehouse, listing, present
 from jdplace.studies.evaluation import Evaluation
 
-_MOST_WAREHOUSES = 12
 _EITHER_SIDE = 8
 _ON_THE_FIRST_SCREEN = 10
 _PLANNERS_COLUMNS = ("warehouse", "sku", "name", "orders", "score")
@@ -43,12 +42,12 @@ def place(result: Placement) -> Iterator[Section]:
         yield listing(
             "Each warehouse",
             "Expected shares are for the next cycle, and blank with too few orders. The share fulfilled is of the "
-            f"training orders. The first {_MOST_WAREHOUSES} warehouses are drawn below.",
-            present(_by_warehouse(result.warehouses), "warehouse", "orders", "skus_stocked", *shares),
+            f"training orders. The first {MOST_WAREHOUSES} warehouses are drawn below.",
+            present(by_warehouse(result.warehouses), "warehouse", "orders", "skus_stocked", *shares),
             shares,
         )
     busy: list[str | None] = [name for name, site in (result.warehouses or {}).items() if site["orders"]]
-    for name in busy[:_MOST_WAREHOUSES] or [None]:
+    for name in busy[:MOST_WAREHOUSES] or [None]:
         at = "" if name is None else f" at {name}"
         yield Chart(
             f"What more SKUs would buy{at}",
@@ -90,15 +89,8 @@ def capacity_curve(result: Placement, warehouse: str | None, figure: Figure) -> 
         stem = "expected" if result.value is None else "expected_value"
         reach = [[expected - figures[f"{stem}_low"]], [figures[f"{stem}_high"] - expected]]
         whole.plot(capacity, curves["expected"], color=GREEN, linewidth=2, label="Expected on the next cycle")
-        whole.errorbar(
-            figures["skus_stocked"],
-            expected,
-            reach,
-            fmt="o",
-            color=GREEN,
-            capsize=3,
-            label="Chosen, with its 80% range",
-        )
+        stocked = figures["skus_stocked"]
+        whole.errorbar(stocked, expected, reach, fmt="o", color=GREEN, capsize=3, label="Chosen, with its 80% range")
     figure.legend(loc="outside lower center", ncols=3)
     label(whole, "Capacity (SKUs)", f"{what} (% of all)", percent="y")
     some = curves[capacity > 0]
@@ -110,7 +102,7 @@ def capacity_curve(result: Placement, warehouse: str | None, figure: Figure) -> 
 
 def evaluate(result: Evaluation) -> Iterator[Section]:
     if result.warehouses:
-        yield listing("Warehouses", "", _by_warehouse(result.warehouses), ["fulfillment_rate", "value_rate"])
+        yield listing("Warehouses", "", by_warehouse(result.warehouses), ["fulfillment_rate", "value_rate"])
     if result.shortages is not None:
         worst = result.shortages.sort_values("orders_short", ascending=False, kind="stable")
         yield listing("SKUs that ran out most", "Each level is what the shelf is topped up to.", worst, most_rows=25)
@@ -140,7 +132,3 @@ def generate(lines: pd.DataFrame) -> Iterator[Section]:
 
 def _at(table: pd.DataFrame, warehouse: str | None) -> pd.DataFrame:
     return table if warehouse is None else table[table["warehouse"] == warehouse].drop(columns="warehouse")
-
-
-def _by_warehouse(figures: dict[str, dict[str, object]]) -> pd.DataFrame:
-    return pd.DataFrame([{"warehouse": name, **one} for name, one in figures.items()])

@@ -9,10 +9,8 @@ from matplotlib.figure import Figure
 
 from batchkit.report.charts import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, label
 from batchkit.report.page import Chart, Section
-from jdplace.reports.headings import listing, present
+from jdplace.reports.headings import MOST_WAREHOUSES, by_warehouse, listing, present
 from jdplace.stock.result import StockPlan
-
-_MOST_WAREHOUSES = 12
 
 
 def stock(result: StockPlan) -> Iterator[Section]:
@@ -23,11 +21,10 @@ def stock(result: StockPlan) -> Iterator[Section]:
             yield listing(title, "In units, most first. The transfers table has every SKU.", shown, most_rows=12)
     if result.warehouses:
         shares = ["expected_rate", "expected_low", "expected_high", "expected_baseline_rate", "fulfillment_rate"]
-        table = pd.DataFrame([{"warehouse": name, **site} for name, site in result.warehouses.items()])
-        shown = present(table, "warehouse", "orders", "skus_stocked", "space_used", *shares)
+        shown = present(by_warehouse(result.warehouses), "warehouse", "orders", "skus_stocked", "space_used", *shares)
         yield listing("Each warehouse", "The share fulfilled is a replay of the training orders.", shown, shares)
     busy: list[str | None] = [name for name, site in (result.warehouses or {}).items() if site["orders"]]
-    for name in busy[:_MOST_WAREHOUSES] or [None]:
+    for name in busy[:MOST_WAREHOUSES] or [None]:
         yield Chart(
             "What more space would buy" + ("" if name is None else f" at {name}"),
             "Plan by the expected line, which is for orders that the plan has not seen. The others replay the "

@@ -4,6 +4,7 @@ import logging
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -120,6 +121,7 @@ class _Contest(NamedTuple):
     baselines: list[Contender]
     sizes: list[float]
     cycles: dict[int, tuple[int, int, int]]
+    are_spaces: bool
 
     def on(self, cycle: int) -> Planner:
         return self.planner.on(Fold(self.planner.history, *self.cycles[cycle]))
@@ -256,14 +258,10 @@ def backtest(
     assert inputs.calendar is not None
     planner, cycles = _cycles_to_test(planner, inputs.calendar, window, train_cycles, contenders)
     baselines = contenders_of(planner, settings, [planner.baseline_method, "recent-ranking"], ())
-    result = _compared(
-        _Contest(planner, contenders, baselines, sizes, cycles), executor, switch_cost, switch_mode, keep_assortments
-    )
-    tables: dict[str, Any] = {
-        name: with_named_sizes(table, are_spaces=are_spaces) for name, table in result.tables.items()
-    }
+    contest = _Contest(planner, contenders, baselines, sizes, cycles, are_spaces)
+    result = _compared(contest, executor, switch_cost, switch_mode, keep_assortments)
     selected = planner.history.orders
-    return accounted(named(replace(result, **tables), products, selected), selected.account)
+    return accounted(named(result, products, selected), selected.account)
 
 
 def _cycles_to_test(
@@ -286,12 +284,9 @@ def _cycles_to_test(
     cycles = {}
     for index in range(train_cycles, len(sizes)):
         past = sizes[index - train_cycles : index]
-        # The automatic method needs a training cycle that it can backtest on.
-        if (
-            sizes[index]
-            and past.any()
-            and not (has_auto and train_cycles > 1 and not ages_to_test(past[::-1], train_cycles))
-        ):
+        # The automatic method needs a training cycle that it can backtest on. With only one, it is refused below.
+        can_plan = ages_to_test(past[::-1], train_cycles) if has_auto and train_cycles > 1 else past.any()
+        if sizes[index] and can_plan:
             cycles[first + index] = edges[index - train_cycles], edges[index], edges[index + 1]
     if not cycles:
         raise InputError(f"{orders.name}: too few cycles have orders both in them and before them. Lengthen --cycle.")
@@ -318,14 +313,15 @@ def _compared(contest: _Contest, executor: Executor, switch_cost: float, switch_
     by_method = gains.groupby("method", sort=False)
     means = by_method["mean_gain"].mean()
     baseline = contest.planner.baseline_method
+    published = partial(with_named_sizes, are_spaces=contest.are_spaces)
     return Backtest(
-        backtest=table,
-        gains=gains,
-        persistence=persistence_table(plans),
-        assortments=assortment_table(plans, contest.planner.warehouses) if keep else None,
+        backtest=published(table),
+        gains=published(gains),
+        persistence=published(persistence_table(plans)),
+        assortments=published(assortment_table(plans, contest.planner.warehouses)) if keep else None,
         cycles_tested=len(tested),
         orders=sum(rows[0]["orders"] for rows, _ in tested),
-        baseline=f"{baseline}@{SAFETY_FACTOR}" if baseline == "safety-stock" else baseline,
+        baseline=f"{baseline}@{SAFETY_FACTOR}" if contest.are_spaces else baseline,
         best_method=means[~by_method["sees_future"].any()].idxmax(),
         mean_gains=means.to_dict(),
     )

@@ -12,7 +12,7 @@ import numpy as np
 from batchkit.arrays import Ints
 from batchkit.jit import inline, kernel, packed, prefetch, unpacked
 from rideshare.kernels.hierarchy import Hierarchy
-from rideshare.kernels.paths import FAR, Streets, pop, push, roomy
+from rideshare.kernels.paths import FAR, Streets, pop, push, roomy, with_path
 
 MARKS = 16
 """Eight landmarks, each with a time there and back, fill one line of the processor's cache."""
@@ -170,14 +170,6 @@ def trace_paths(streets: Streets, labels: Labels, origins: Ints, goals: Ints) ->
                     seen[there], previous[there], time[there] = path, node, arrival
                     push(heap, size, packed(arrival, there))
                     size += 1
-        node = goal
-        while node >= 0:
-            lengths[path] += 1
-            node = previous[node]
+        nodes, times, lengths[path] = with_path(nodes, times, used, goal, previous, time)
         used += lengths[path]
-        nodes, times = roomy(nodes, used), roomy(times, used)
-        node = goal
-        for slot in range(used - 1, used - 1 - lengths[path], -1):
-            nodes[slot], times[slot] = node, time[node]
-            node = previous[node]
     return lengths, nodes[:used], times[:used]

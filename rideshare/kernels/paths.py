@@ -53,16 +53,8 @@ def fill_rows(
         for stop in range(len(stops)):
             between[row, stop] = time[stops[stop]]
         for goal in range(goal_start[first + row], goal_start[first + row + 1]):
-            node = goals[goal]
-            while node >= 0:
-                lengths[goal - base] += 1
-                node = previous[node]
+            nodes, times, lengths[goal - base] = with_path(nodes, times, used, goals[goal], previous, time)
             used += lengths[goal - base]
-            nodes, times = roomy(nodes, used), roomy(times, used)
-            node = goals[goal]
-            for slot in range(used - 1, used - 1 - lengths[goal - base], -1):
-                nodes[slot], times[slot] = node, time[node]
-                node = previous[node]
         _forget(tree, reached)
     return lengths, nodes[:used], times[:used]
 
@@ -114,6 +106,20 @@ def surroundings(streets: Streets, sources: Ints, radius: int) -> tuple[Ints, In
             used += 1
         _forget(tree, count)
     return counts, nodes[:used], times[:used]
+
+
+@helper
+def with_path(nodes: Ints, times: Ints, used: int, goal: int, previous: Ints, time: Ints) -> tuple[Ints, Ints, int]:
+    """The two lists with a search's path to a goal added after their first `used` entries, and that path's length."""
+    node, length = goal, 0
+    while node >= 0:
+        node, length = previous[node], length + 1
+    nodes, times = roomy(nodes, used + length), roomy(times, used + length)
+    node = goal
+    for slot in range(used + length - 1, used - 1, -1):
+        nodes[slot], times[slot] = node, time[node]
+        node = previous[node]
+    return nodes, times, length
 
 
 @helper

@@ -9,7 +9,8 @@ from jdplace import read_orders
 from jdplace.demand.history import History
 from jdplace.network.model import Model
 from jdplace.network.topology import read_topology
-from jdplace.planning.constraints import Constraints
+from jdplace.planning.calendar import Window
+from jdplace.planning.inputs import read_inputs
 
 SHAPES = {
     "pair": (2, [(0, 1), (1, 0)]),
@@ -75,4 +76,4 @@ def index_of(result, skus, network):
 def model_of(frame, network):
     topology = read_topology(network)
     orders = topology.locate(read_orders(frame))
-    return Model.of(topology, History(orders), Constraints.read(orders, None))
+    return Model.of(topology, History(orders), read_inputs(orders, None, Window()).constraints)
