@@ -29,10 +29,12 @@ def large(data: Path | None) -> None:
         cases.append(("Chengdu", data / "trips/chengdu_trips.parquet", data / "trips/chengdu.graphml.gz", 3))
     for name, trips, streets, least in cases:
         rideshare("network", streets, out="now")
-        rideshare("network", streets, out="then", source=source_at())
+        rideshare("network", streets, out="then", source=source_at("0.1.0"))
         for policy in ("greedy", "clairvoyant"):
             now, memory = rideshare("match", trips, "--network", WORK / "now", "--policy", policy)
-            then, _ = rideshare("match", trips, "--network", WORK / "then", "--policy", policy, source=source_at())
+            then, _ = rideshare(
+                "match", trips, "--network", WORK / "then", "--policy", policy, source=source_at("0.1.0")
+            )
             report(f"0.1.0 / now: {name}, {policy}", then / now, f"{now:.1f} s, {memory:.2f} GB", least=least)
 
 

@@ -11,7 +11,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
 WORK = ROOT / "benchmarks" / "work"
-FIRST_RELEASE = "3514ab0"
+RELEASES = {"0.1.0": "3514ab0", "0.2.0": "c87a4bc"}
 
 
 def seconds(action: Callable[[], object]) -> float:
@@ -41,8 +41,9 @@ def python(*arguments: object, source: Path = ROOT) -> tuple[float, float]:
     return float(wall), int(peak) * (1 if sys.platform == "darwin" else 1024) / 1e9
 
 
-def source_at(commit: str = FIRST_RELEASE) -> Path:
-    """The packages as they were at a commit, taken from git on first use."""
+def source_at(release: str) -> Path:
+    """The packages of a release, taken from git on first use."""
+    commit = RELEASES[release]
     folder = WORK / f"source-{commit}"
     if not folder.exists():
         archive = subprocess.check_output(["git", "archive", commit], cwd=ROOT)
@@ -51,15 +52,15 @@ def source_at(commit: str = FIRST_RELEASE) -> Path:
     return folder
 
 
-def against_release(name: str, *arguments: object, most: float, repeats: int = 5) -> None:
-    """Report a command's time over that of release 0.1.0. A first run of each compiles."""
+def against_release(name: str, *arguments: object, most: float = 1, release: str = "0.2.0", repeats: int = 5) -> None:
+    """Report a command's time over that of a release. A first run of each compiles."""
     rivals = {
         label: lambda source=source: python("-m", *arguments, "--quiet", "--out", WORK / "out", source=source)[0]
-        for label, source in (("now", ROOT), ("then", source_at()))
+        for label, source in (("now", ROOT), ("then", source_at(release)))
     }
     in_turns(rivals, 1)
-    times = in_turns(rivals, repeats)
-    report(f"{name} / 0.1.0", times["now"] / times["then"], f"{times['now']:.2f} s, {times['then']:.2f} s", most=most)
+    now, then = in_turns(rivals, repeats).values()
+    report(f"{name} / {release}", now / then, f"{now:.2f} s, {then:.2f} s", most=most)
 
 
 def generated(tool: str, name: str, *flags: object) -> Path:

@@ -72,7 +72,9 @@ def command(_: Path | None) -> None:
     report("16 warehouses / 4, time", costs[16][0] / costs[4][0], f"{costs[16][0]:.0f} s", most=6)
     report("  memory", costs[16][1] / costs[4][1], most=6)
     folder, network = orders_at(4)
-    against_release("four warehouses", "jdplace", "network", folder, "--network", network, most=0.25, repeats=3)
+    against_release(
+        "four warehouses", "jdplace", "network", folder, "--network", network, most=0.25, release="0.1.0", repeats=3
+    )
 
 
 def cold_cut(lagrangian: Lagrangian, prices: np.ndarray) -> float:

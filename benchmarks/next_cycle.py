@@ -81,7 +81,7 @@ def backtests(data: Path | None) -> None:
 def last_cycles(orders: jdplace.Orders, cycle: str, train_cycles: int, most: int) -> list[list[np.datetime64]]:
     """For each of the last complete cycles: where its training starts, the cycle before it, its start and its end."""
     calendar, _ = Calendar.of(orders.timed("--cycle"), Window(cycle=cycle))
-    _, edges = calendar.complete_cycles()
+    edges = calendar.complete_cycles()
     numbers = range(train_cycles, len(edges) - 1)[-most:]
     return [[np.datetime64(edges[n + shift], "us") for shift in (-train_cycles, -1, 0, 1)] for n in numbers]
 

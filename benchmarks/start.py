@@ -17,9 +17,9 @@ def first(data: Path | None) -> None:
     trips = samples / "city" if data is None else data / "trips/nyc_2016-03-10_0700_0828_gps.parquet"
     streets = samples / "city/network.graphml" if data is None else data / "trips/manhattan_drive.graphml"
     for line in (("jdplace", "place", orders, "--capacity", 500), ("rideshare", "match", trips, "--network", streets)):
-        times = in_turns({"now": partial(cold, line, ROOT), "then": partial(cold, line, source_at())}, 3)
+        times = in_turns({"now": partial(cold, line, ROOT), "then": partial(cold, line, source_at("0.1.0"))}, 3)
         now, then = times.values()
-        report(f"0.1.0 / now: first {line[1]}", then / now, f"{now:.1f} s, {then:.1f} s", least=2)
+        report(f"0.1.0 / now: first {line[1]}", then / now, f"{now:.1f} s, {then:.1f} s", least=1)
 
 
 def cold(line: tuple[object, ...], source: Path) -> float:

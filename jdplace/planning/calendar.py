@@ -8,6 +8,7 @@ import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,6 +24,8 @@ log = logging.getLogger(__name__)
 WEEK = 7 * DAY
 _LONGEST_BREAK = 5
 """Days from one order to the next that any shop may have, as from the Thursday before Easter to the Tuesday after."""
+_LONGEST_LULL = 31
+"""Days between the orders of a soft launch or an off season, which come at such gaps again and again."""
 _MOST_STRAYS = 0.05
 """The share of the orders at either end that may be strays. More than that is a second stretch of history."""
 _STRAY_PACE = 0.02
@@ -60,13 +63,21 @@ def _length(flag: str, text: str | None) -> int:
     return int(found[1]) * {"h": HOUR, "d": DAY, "w": WEEK}[found[2][0].lower()]
 
 
+class Division(NamedTuple):
+    """Parts of a history, the latest first: their `edges`, the `orders` in each, and their usual `length`."""
+
+    edges: Ints
+    orders: Ints
+    length: int
+
+
 @dataclass(frozen=True)
 class Calendar:
     """The time from `start` to `end`. A length of 0 means that there are no cycles, or no deliveries.
 
     A plan's cycles count back from `end`. Restock periods, and a backtest's cycles, count on from `origin`, which is
     --since or else the midnight that begins the first day. The periods that the orders cover whole run from
-    `first_delivery` to `last_delivery`.
+    `first_delivery` to `last_delivery`, which lies after `end` if the shop is closed in between.
     """
 
     start: int
@@ -74,33 +85,37 @@ class Calendar:
     origin: int
     cycle: int = 0
     restock: int = 0
-    first_delivery: int = -NO_TIME
-    last_delivery: int = NO_TIME
+    first_delivery: int = 0
+    last_delivery: int = 0
 
     @classmethod
-    def of(cls, orders: Orders, window: Window) -> tuple["Calendar", Orders]:
-        """The calendar of the orders between --since and --until, and those of them that lie in it."""
+    def of(cls, orders: Orders, window: Window, *, is_training: bool = True) -> tuple["Calendar", Orders]:
+        """The calendar of the orders between --since and --until, and those of them that lie in it.
+
+        Empty time would thin out the demand that a plan is made from. So where the orders are for training, a bound
+        that lies far beyond them only means "from the start" or "to the end".
+        """
         since, until = parse_period(window.since, window.until)
         cycle, restock = window.lengths()
-        time = _known_times(orders)
-        first, last = _days_with_data(time, since, until)
-        # A bound that would leave over a third of the time empty only means "from the start" or "to the end".
-        reach = max((last - first) // 2, _LONGEST_BREAK * DAY)
-        start = first if since is None or first - since > reach else since
-        end = last if until is None or until - last > reach else until
-        origin = first if since is None else since
+        days = _days_with_orders(_known_times(orders), since, until)
+        first, last = int(days[0]), int(days[-1]) + DAY
+        # Far means that over a third of the time would be empty, and for longer than any silence that is usual here.
+        silences = (_LONGEST_BREAK * DAY, cycle, restock, np.diff(days).max(initial=0))
+        far = max((last - first) // 2, *silences) if is_training else math.inf
+        start = first if since is None or first - since > far else since
+        end = last if until is None or until - last > far else until
         if window.train_cycles is not None:
             if window.train_cycles > math.ceil((end - start) / cycle):
-                raise cls(start, end, origin, cycle).too_few_cycles(orders, window, window.train_cycles)
+                raise cls(start, end, start, cycle).too_few_cycles(orders, window, window.train_cycles)
             if end - window.train_cycles * cycle > start:
                 start = end - window.train_cycles * cycle
-                origin = start // DAY * DAY if since is None else since
                 orders = orders.during(start, None)
         orders = _without_strays(orders, first, last, needs_times=bool(cycle or restock))
+        origin = start // DAY * DAY if since is None else since
         if not restock:
             return cls(start, end, origin, cycle), orders
         time = orders.need_times("--restock")
-        # With time running backwards, the first whole period is the last.
+        # The same test finds the start of the first whole period, if time is made to run backwards.
         first_delivery = -_end_of_whole_periods(-1 - time, -start, -origin, restock)
         last_delivery = _end_of_whole_periods(time, end, origin, restock)
         cycle = cycle or _natural_cycle(time, restock)
@@ -116,26 +131,26 @@ class Calendar:
 
     def during(self, start: int, end: int) -> "Calendar":
         """Another stretch of time, with the same deliveries."""
-        return replace(self, start=start, end=end)
+        first = self.first_delivery
+        if start > self.start:
+            first = max(first, self._delivery_by(start + self.restock - 1))
+        return replace(self, start=start, end=end, first_delivery=first, last_delivery=self._whole_periods_by(end))
 
     def period_of(self, time: Ints) -> Ints:
         """The number of the restock period that each time lies in."""
         return (time - self.origin) // self.restock
 
-    def deliveries(self, *, whole: bool) -> Ints:
-        """The edges of the restock periods that this time holds `whole`, or else of all that it touches."""
-        if whole:
-            first = max(self._delivery_by(self.start + self.restock - 1), self.first_delivery)
-            return np.arange(first, self._whole_periods_by(self.end) + 1, self.restock)
-        return np.arange(self._delivery_by(self.start), self.end + self.restock, self.restock).clip(
-            self.start, self.end
-        )
+    def whole_periods(self) -> Ints:
+        """The edges of the restock periods that the orders cover whole."""
+        return np.arange(self.first_delivery, self.last_delivery + 1, self.restock)
 
-    def ways_to_divide(self, orders: Orders) -> Iterator[tuple[Ints, Ints, int]]:
-        """Ways to cut the orders into parts to hold out, the best first: by cycles, and by a length of their own.
+    def all_periods(self) -> Ints:
+        """The edges of every restock period that this time touches. The first and the last may be cut short."""
+        edges = np.arange(self._delivery_by(self.start), self.end + self.restock, self.restock)
+        return edges.clip(self.start, self.end)
 
-        Each gives the parts' edges, the latest first, then the number of orders in each part, and their usual length.
-        """
+    def divisions(self, orders: Orders) -> Iterator[Division]:
+        """Ways to cut the orders into parts to hold out, the best first: by cycles, and by a length of their own."""
         time = _known_times(orders)
         if self.cycle >= max(self.restock, 1) and self.cycles >= 2:
             yield self._divided(time, self.cycle, self.end)
@@ -143,11 +158,9 @@ class Calendar:
         unit = HOUR if length % DAY else DAY
         yield self._divided(time, length, (int(time.max()) // unit + 1) * unit)
 
-    def complete_cycles(self) -> tuple[int, list[int]]:
-        """The number of the first complete cycle from the origin, and the edges of all. None cuts a period short."""
-        first = max(-((self.origin - self.start) // self.cycle), 0)
-        numbers = range(first, (self.end - self.origin) // self.cycle + 1)
-        return first, [self._whole_periods_by(self.origin + number * self.cycle) for number in numbers]
+    def complete_cycles(self) -> list[int]:
+        """The edges of the complete cycles from the origin on. None cuts a restock period short."""
+        return [self._delivery_by(edge) for edge in range(self.origin, self.end + 1, self.cycle)]
 
     def too_few_cycles(self, orders: Orders, window: Window, needed: int) -> InputError:
         return InputError(
@@ -155,19 +168,20 @@ class Calendar:
             f"{self.cycles:.3g} of {window.cycle}, and {needed} are needed. Lower --train-cycles, or shorten --cycle."
         )
 
-    def _divided(self, time: Ints, length: int, end: int) -> tuple[Ints, Ints, int]:
-        end = self._whole_periods_by(end)
+    def _divided(self, time: Ints, length: int, end: int) -> Division:
         if self.restock:  # an order goes with the last moment of its period, so that no part cuts a period short
+            end = self.last_delivery
             time = self.origin + (self.period_of(time[time < end]) + 1) * self.restock - 1
         sizes = np.bincount((end - 1 - time) // length)
-        return np.array([self._delivery_by(end - age * length) for age in range(len(sizes) + 1)]), sizes, length
+        edges = [self._delivery_by(end - age * length) for age in range(len(sizes) + 1)]
+        return Division(np.array(edges), sizes, length)
 
     def _delivery_by(self, moment: int) -> int:
         """The latest delivery up to a moment or, where there are none, the moment itself."""
         return moment - (moment - self.origin) % (self.restock or 1)
 
     def _whole_periods_by(self, moment: int) -> int:
-        return min(self._delivery_by(moment), self.last_delivery)
+        return self.last_delivery if moment >= self.end else min(self._delivery_by(moment), self.last_delivery)
 
 
 def _known_times(orders: Orders) -> Ints:
@@ -175,8 +189,8 @@ def _known_times(orders: Orders) -> Ints:
     return time if time.max() < NO_TIME else time[time < NO_TIME]
 
 
-def _days_with_data(time: Ints, since: int | None, until: int | None) -> tuple[int, int]:
-    """The midnights before the first order and after the last, strays aside."""
+def _days_with_orders(time: Ints, since: int | None, until: int | None) -> Ints:
+    """The midnight that begins each day with an order, strays aside."""
     earliest = int(time.min()) // DAY
     counts = np.bincount(time // DAY - earliest)
     low, high = np.searchsorted(np.cumsum(counts), [_MOST_STRAYS * len(time), (1 - _MOST_STRAYS) * len(time)])
@@ -187,18 +201,24 @@ def _days_with_data(time: Ints, since: int | None, until: int | None) -> tuple[i
         first = 0
     if until is not None and until // DAY - (earliest + len(counts)) <= _LONGEST_BREAK:
         last = len(counts) - 1
-    return int(earliest + first) * DAY, int(earliest + last + 1) * DAY
+    return (earliest + first + np.flatnonzero(counts[first : last + 1])) * DAY
 
 
 def _days_of_trade(counts: Ints, pace: float) -> int:
     """How far trade goes on, given each day's orders outward from the bulk of them.
 
-    After a long silence, it goes on only if enough orders follow to make up a share of the usual pace.
+    After a long silence, it goes on only if enough orders follow to make up a share of the usual pace, or if the
+    silence is the first of four lulls of a like length.
     """
+    days = np.flatnonzero(counts)
     edge = beyond = 0
-    for day in np.flatnonzero(counts).tolist():
+    usual_break = _LONGEST_BREAK
+    for index, day in enumerate(days.tolist()):
         beyond += counts[day]
-        if day - edge <= _LONGEST_BREAK or beyond >= _STRAY_PACE * pace * (day - edge):
+        gaps = np.diff([edge, *days[index : index + 4]])
+        if len(gaps) == 4 and usual_break < gaps[0] <= 2 * np.median(gaps[1:]) and gaps.max() <= _LONGEST_LULL:
+            usual_break = gaps.max()
+        if day - edge <= usual_break or beyond >= _STRAY_PACE * pace * (day - edge):
             edge, beyond = day, 0
     return edge
 
@@ -236,14 +256,18 @@ def _end_of_whole_periods(time: Ints, end: int, origin: int, restock: int) -> in
     first, last = int(time.min()), int(time.max())
     step = WEEK if last - first >= WEEK else DAY
     shifts = range(step, min(4 * step, last - first) + 1, step)
-    # Ten orders do not all stay away by chance, and a period that lacks under a tenth of its own is worth keeping.
-    notable = max(10, len(time) * restock / max(last - first, restock) / 10)
-    before_the_last = last - (last - origin) % restock
-    for edge in (end - (end - origin) % restock, before_the_last + restock):
+    a_tenth = len(time) * restock / max(last - first, restock) / 10
+
+    def is_whole_up_to(edge: int) -> bool:
+        """A period that lacks under a tenth of its orders is worth keeping, and under ten may be missing by chance."""
         usual = [np.count_nonzero((time > last - shift) & (time < edge - shift)) for shift in shifts]
-        if edge <= end and np.median(usual or 0) < notable:
-            return edge
-    return before_the_last
+        if edge > end:  # as when a shop that is closed at weekends ends its export on a Friday
+            return bool(usual and np.median(usual) < a_tenth)
+        return bool(np.median(usual or 0) < max(a_tenth, 10))
+
+    by_the_end, by_the_last_order = (moment - (moment - origin) % restock for moment in (end, last))
+    edges = sorted({by_the_end, by_the_last_order + restock}, reverse=True)
+    return next(filter(is_whole_up_to, edges), by_the_last_order)
 
 
 def _natural_cycle(time: Ints, shortest: int) -> int:

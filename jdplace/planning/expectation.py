@@ -200,7 +200,8 @@ def _notes(holdout: Holdout, scored: int, planner: Planner) -> Iterator[str]:
     history, constraints = planner.history, planner.constraints
     if holdout.length:
         spans = "span" if holdout.folds == 1 else f"{holdout.folds} spans"
-        yield f"This was tested on the last {spans} of {holdout.span} ({scored:,} orders), planned from earlier ones."
+        span = holdout.span if holdout.is_even else f"about {holdout.span}"
+        yield f"This was tested on the last {spans} of {span} ({scored:,} orders), planned from earlier ones."
     else:
         yield f"This was tested on {scored:,} orders held out at random, a tenth at a time, for want of times."
         yield "It leaves out drift in demand, so the real rate is likely to be lower."

@@ -12,7 +12,7 @@ from batchkit.reading.dates import DAY, HOUR
 from batchkit.wording import counted
 from jdplace.demand.history import History
 from jdplace.orders.order_types import NO_TIME, Orders, alone
-from jdplace.planning.calendar import Calendar
+from jdplace.planning.calendar import Calendar, Division
 
 FEWEST_ORDERS = 50
 """With fewer orders to score, chance alone moves a rate by ten points, so no figure is given."""
@@ -104,13 +104,13 @@ class Holdout:
     @classmethod
     def of(cls, orders: Orders, calendar: Calendar | None, seed: int) -> "Holdout":
         """The last cycles; else the end of the history; else orders at random."""
-        ways = calendar.ways_to_divide(orders) if calendar else ()
-        by_time = next(filter(None, (cls._by_time(orders, *way) for way in ways)), None)
+        divisions = calendar.divisions(orders) if calendar else ()
+        by_time = next(filter(None, (cls._by_time(orders, division) for division in divisions)), None)
         if calendar is not None and calendar.restock:
             # Orders held out at random would meet fuller shelves than real ones, so only later ones will do.
             if by_time is None:
                 return cls(too_short=len(orders) >= FEWEST_ORDERS)
-            parts = tuple(part for part in by_time.parts if part[0] - calendar.first_delivery >= calendar.restock)
+            parts = tuple(part for part in by_time.parts if part[0] - calendar.start >= calendar.restock)
             too_short = bool(by_time.folds) and not parts
             return cls(parts, min(by_time.folds, len(parts)), by_time.length, too_short=too_short)
         if by_time is not None or len(orders) < FEWEST_ORDERS:
@@ -119,8 +119,9 @@ class Holdout:
         return cls(((0, 0),) * folds, folds, seed=seed)
 
     @classmethod
-    def _by_time(cls, orders: Orders, edges: Ints, sizes: Ints, length: int) -> "Holdout | None":
+    def _by_time(cls, orders: Orders, division: Division) -> "Holdout | None":
         """None if the orders nearly all fall in one part."""
+        edges, sizes, length = division
         if untimed := np.count_nonzero(orders.time == NO_TIME):
             sizes = np.append(sizes, untimed)
         filled = np.flatnonzero(sizes)
@@ -142,11 +143,17 @@ class Holdout:
         """The length of a part, in words."""
         return counted(self.length // HOUR, "hour") if self.length % DAY else counted(self.length // DAY, "day")
 
+    @property
+    def is_even(self) -> bool:
+        """Parts consist of whole restock periods, so they differ in length where those do not divide a cycle."""
+        return all(end - start == self.length for start, end in self.parts)
+
     def split(self, history: History) -> list[Fold]:
-        """A fold of this history for each part."""
+        """A fold for each part. One from before a warehouse opened says nothing of its plan, and scores no order."""
         if self.length or not self.parts:
             since = history.start if history.length else -NO_TIME
-            return [Fold(history, since, start, end) for start, end in self.parts]
+            folds = (Fold(history, since, start, end) for start, end in self.parts)
+            return [fold if fold.is_past.any() else replace(fold, end=fold.start) for fold in folds]
         orders = history.orders
         dealt = np.empty(len(orders), np.int8)
         in_turn = replace(orders, time=None).sorted_order()  # so that the order of the rows changes nothing

@@ -75,7 +75,7 @@ def read_inputs(
         selected = locate(selected) if locate else selected.located("--by-warehouse")
     history, calendar = History(selected), None
     if needs_times or (estimate and selected.time is not None and np.mean(selected.time != NO_TIME) > 0.5):
-        calendar, inside = Calendar.of(selected, window)
+        calendar, inside = Calendar.of(selected, window, is_training=is_training)
         history = History(inside) if window.cycle is None else calendar.history(inside)
         if needs_times and is_training:
             _check_window(history, calendar, window, selected)

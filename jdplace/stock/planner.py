@@ -73,6 +73,7 @@ class StockPlanner(Planner):
 
     def hindsight(self, sizes: Sequence[float]) -> list[tuple[float, float]]:
         """The cut's optimum is no bound on a replay, so only 1 is sure."""
+        # This fold's past is the very time that is scored.
         knowing = self.on(Fold(self.history, since=self._scored.start, start=self._scored.end))
         return [(self.score(knowing.plan(size)).value_rate, 1.0) for size in sizes]
 

@@ -88,10 +88,10 @@ class Past:
 
         A period that is cut short would seem to need little stock. It serves only if the whole ones have no orders.
         """
-        edges = np.searchsorted(self.queue.time, self.calendar.deliveries(whole=True))
+        edges = np.searchsorted(self.queue.time, self.calendar.whole_periods())
         if len(edges) and edges[0] < edges[-1]:
             return edges
-        return np.searchsorted(self.queue.time, self.calendar.deliveries(whole=False))
+        return np.searchsorted(self.queue.time, self.calendar.all_periods())
 
     @cached_property
     def weight(self) -> Floats:

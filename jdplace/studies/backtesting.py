@@ -274,7 +274,7 @@ def _cycles_to_test(
             f"{orders.name}: spans {int(calendar.cycles):,} cycles, and the limit is {MAX_CYCLES:,}. "
             "Narrow it with --since and --until."
         )
-    first, edges = calendar.complete_cycles()
+    edges = calendar.complete_cycles()
     if len(edges) - 1 <= train_cycles:
         raise calendar.too_few_cycles(orders, window, train_cycles + 1)
     orders = orders.keeping(orders.need_times("--cycle") < edges[-1], "in the last, incomplete cycle")
@@ -287,7 +287,7 @@ def _cycles_to_test(
         # The automatic method needs a training cycle that it can backtest on. With only one, it is refused below.
         can_plan = ages_to_test(past[::-1], train_cycles) if has_auto and train_cycles > 1 else past.any()
         if sizes[index] and can_plan:
-            cycles[first + index] = edges[index - train_cycles], edges[index], edges[index + 1]
+            cycles[index] = edges[index - train_cycles], edges[index], edges[index + 1]
     if not cycles:
         raise InputError(f"{orders.name}: too few cycles have orders both in them and before them. Lengthen --cycle.")
     if has_auto:

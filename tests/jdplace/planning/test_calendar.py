@@ -115,7 +115,7 @@ def test_one_late_order_is_used_and_does_not_count_as_drift(date, cycle):
 def test_only_whole_restock_periods_are_planned_for_and_held_out(stop, window, last):
     lines = shop(28).query("timestamp < @stop and timestamp > '2024-03-04 07:00'")
     calendar, inside = calendar_of(lines, cycle="7d", **window)
-    deliveries = calendar.deliveries(whole=True)
+    deliveries = calendar.whole_periods()
     assert dates(deliveries[-1:]) == [last]
     parts = Holdout.of(inside, calendar, 0).parts
     assert parts[0][1] == deliveries[-1]
@@ -173,3 +173,65 @@ def test_a_warehouse_that_opened_lately_or_closed_is_planned(when, options, is_s
     plan = plan_stock(lines, 50, by_warehouse=True, method=method, **options)
     assert (plan.warehouses["b"]["units_stocked"] > 0) == is_stocked
     assert plan.warehouses["a"]["units_stocked"] > 30
+
+
+def weekdays(weeks, per_day=100):
+    return shop(7 * weeks, per_day).query("timestamp.dt.day_of_week < 5")
+
+
+def test_the_last_week_of_a_shop_that_closes_at_weekends_counts():
+    calendar, inside = calendar_of(weekdays(4), restock="7d")
+    assert dates([calendar.end, calendar.last_delivery]) == ["2024-03-30", "2024-04-01"]
+    assert dates(Holdout.of(inside, calendar, 0).parts[0]) == ["2024-03-25", "2024-04-01"]
+    assert plan_stock(weekdays(4), 300, restock="7d").expected_rate == pytest.approx(
+        plan_stock(weekdays(4), 300, restock="7d", until="2024-04-01").expected_rate, abs=0.01
+    )
+
+
+def test_a_small_shop_that_ends_its_export_on_a_tuesday_has_no_whole_last_week():
+    calendar, _ = calendar_of(shop(30, 1), restock="7d")
+    assert dates([calendar.last_delivery]) == ["2024-04-01"]
+
+
+@pytest.mark.parametrize("weeks", [1, 2])
+def test_exact_bounds_hold_for_orders_that_are_dated_by_the_week(weeks, caplog):
+    lines = shop(7 * weeks).query("timestamp.dt.day_of_week == 0")
+    calendar, _ = calendar_of(lines, cycle="7d", since=MONDAY, until=MONDAY + pd.Timedelta(weeks=weeks))
+    assert calendar.cycles == weeks
+
+
+def test_a_holiday_at_either_end_costs_no_cycle_and_no_estimate(caplog):
+    lines = weekdays(4).query("timestamp >= '2024-03-05' and timestamp < '2024-03-29'")
+    options = {"restock": "7d", "since": "2024-03-04"}
+    result = backtest(lines, cycle="7d", train_cycles=2, spaces=[300], methods=["cut"], until="2024-04-01", **options)
+    assert list(result.backtest.orders) == [500, 400]
+    assert "not tested" not in caplog.text
+    assert plan_stock(lines, 300, until="2024-03-18", **options).expected_rate is not None
+
+
+def test_a_backtest_takes_its_bounds_at_their_word():
+    bounds = {"since": "2024-01-04", "until": "2024-06-01"}  # from a Thursday
+    result = backtest(shop(21), cycle="7d", train_cycles=3, capacities=[20], methods=["ranking"], **bounds).backtest
+    assert (list(result.cycle), list(result.orders)) == ([9, 10, 11], [700, 700, 400])
+
+
+@pytest.mark.parametrize("gaps", [[7, 7, 7, 7, 7], [9, 20, 6, 12]])
+def test_a_soft_launch_is_no_stray(gaps, caplog):
+    days = MONDAY - pd.to_timedelta(np.cumsum(gaps), "D")
+    calendar, inside = calendar_of(with_orders_on(shop(28), *days, "2014-03-10"), cycle="7d")
+    assert dates([calendar.start]) == [str(days[-1].date())]
+    assert inside.account.rows_dropped == {"stray date": 1}
+
+
+def test_a_new_warehouse_is_judged_only_where_it_had_a_past():
+    lines = shop(56)
+    lines.loc[lines.eval("timestamp >= '2024-04-15' and order_id % 2 == 0"), "warehouse"] = "b"
+    plan = plan_stock(lines, target_rate=0.8, restock="1d", cycle="7d", by_warehouse=True)
+    assert plan.warehouses["b"]["expected_rate"] == pytest.approx(0.8, abs=0.02)
+    rates = [site["expected_rate"] for site in place(lines, 20, cycle="7d", by_warehouse=True).warehouses.values()]
+    assert rates[1] == pytest.approx(rates[0], abs=0.06)
+
+
+def test_the_note_owns_up_to_parts_of_unequal_length():
+    assert "spans of about 7 days" in plan_stock(shop(56), 300, restock="5d", cycle="7d").expected_note
+    assert "spans of 7 days" in plan_stock(shop(56), 60, restock="1d", cycle="7d").expected_note
