@@ -26,4 +26,6 @@ def sum_by(group: Ints, values: Ints, groups: int) -> Ints:
 
 def exact_sum(values: Floats | Ints | Bools) -> float:
     """A sum that does not depend on the order of the values, as one of floats otherwise would."""
+    if values.dtype == bool:
+        return float(np.count_nonzero(values))
     return float((np.sort(values) if values.dtype == float else values).sum())

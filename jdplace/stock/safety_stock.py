@@ -1,7 +1,7 @@
 """The safety-stock rule, which is the baseline for stock levels."""
 
 import numpy as np
-from scipy.sparse import coo_array
+from scipy.sparse import csr_array
 
 from jdplace.kernels.step_order import StepOrder
 from jdplace.stock.scenarios import Past
@@ -18,14 +18,17 @@ def safety_steps(past: Past, shelf: Shelf, factor: float) -> StepOrder:
     share /= share.sum()
     lengths = real.lengths
     sku = real.picks.sku
-    period = np.repeat(np.repeat(np.arange(periods), np.diff(real.periods)), lengths)
-    score = np.bincount(sku, np.repeat(real.weight / lengths, lengths) * share[period], skus).astype(float)
-    demand = coo_array((real.picks.units.astype(float), (period, sku)), (periods, skus)).tocsr()
+    first_lines = real.picks.start[real.periods]
+    line_share = np.repeat(share, np.diff(first_lines))
+    score = np.bincount(sku, np.repeat(real.weight / lengths, lengths) * line_share, skus).astype(float)
+    # Turned from rows into columns, each SKU's lines are in order of period, and add up without a sort.
+    demand = csr_array((real.picks.units.astype(float), sku, first_lines), (periods, skus)).tocsc()
+    demand.sum_duplicates()
     mean = share @ demand
     variance = (share @ demand.power(2) - mean**2).clip(0)
     if past.outlook is not None:
         amount, in_units = past.outlook
-        before = mean if in_units else np.bincount(sku, share[period], skus)
+        before = mean if in_units else np.bincount(sku, line_share, skus)
         growth = np.nan_to_num(np.divide(amount, before, out=np.ones(skus), where=before > 0), nan=1)
         new = np.nan_to_num(amount) * (before == 0)  # taken as orders of one unit that come at random
         mean = mean * growth + new
