@@ -3,7 +3,6 @@
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -153,13 +152,6 @@ def _without_totals(table: Table, orders: Orders) -> Table:
     return replace(table, columns=table.columns.filter(pc.invert(totals)))
 
 
-class Outlook(NamedTuple):
-    """What a forecast does to each SKU: its cost, and the one-SKU weight per cycle that its past cannot explain."""
-
-    cost: Floats
-    newcomers: Floats
-
-
 def past_demand(history: History, half_life: float | None, *, in_units: bool, among: Bools | bool) -> Floats:
     """Each SKU's orders, or units, per cycle, `among` some of the orders."""
     orders = history.orders
@@ -181,8 +173,8 @@ def forecast_costs(history: History, past: Floats, expected: Floats) -> Floats:
 
 def outlook(
     history: History, half_life: float | None, expected: Floats, *, in_units: bool = False, among: Bools | bool = True
-) -> Outlook:
-    """Compare a user's forecast with each SKU's past demand per cycle, `among` some of the orders.
+) -> tuple[Floats, Floats]:
+    """Each SKU's cost under a user's forecast, and the weight per cycle that its past `among` some orders leaves over.
 
     A few orders cannot say what many will look like. So where a SKU with n orders is to grow more than n times,
     and more than is usual, they stand for n times their demand. The rest of its forecast counts as orders for
@@ -197,7 +189,7 @@ def outlook(
     surplus = np.where(is_launch, expected - explained, 0)
     orders_per_unit = past_orders.sum() / past.sum() if past.any() else 1
     per_order = 1.0 if orders.value is None else int(orders.value.sum()) * orders.value_unit / max(len(orders), 1)
-    return Outlook(forecast_costs(history, past, explained), surplus * orders_per_unit * per_order)
+    return forecast_costs(history, past, explained), surplus * orders_per_unit * per_order
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
