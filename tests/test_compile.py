@@ -80,15 +80,18 @@ from jdplace.kernels.swaps import anneal
 with compiling({"jobs": 2}):
     os.waitid(os.P_ALL, 0, os.WEXITED | os.WNOWAIT)
 for _ in range(2):
-    main(["place", sys.argv[1], "--capacity", "777", "--jobs", "2", "--out", "plan"], standalone_mode=False)
+    main(["place", sys.argv[1], "--capacity", "2", "--jobs", "2", "--out", "plan"], standalone_mode=False)
 try:
     os.wait()
 except ChildProcessError:
     print(len(anneal.stats.cache_hits), len(anneal.stats.cache_misses))
 """
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    baskets = ["a"] * 4 + ["bc"] * 4 + ["ad"]  # no two SKUs meet the bound, so the search runs
+    lines = "".join(f"{order},{sku}\n" for order, skus in enumerate(baskets) for sku in skus)
+    (tmp_path / "orders.csv").write_text("order_id,sku\n" + lines)
     done = subprocess.run(
-        [sys.executable, "-c", script, ORDERS], cwd=tmp_path, env=environment, capture_output=True, text=True
+        [sys.executable, "-c", script, "orders.csv"], cwd=tmp_path, env=environment, capture_output=True, text=True
     )
     assert done.stdout.endswith("\n1 0\n"), done.stderr
     assert done.stderr.count("Compiling") == 1
