@@ -51,7 +51,7 @@ check-newest:
 demo: demo-place demo-study
 
 demo-place: $(READY)
-	$(BIN)/jdplace place data_samples/orders --capacity 500 --out $(OUT)/demo/place
+	$(BIN)/jdplace place data_samples/orders --capacity 500 --method auto --out $(OUT)/demo/place
 	$(BIN)/jdplace stock data_samples/orders --catalogue data_samples/orders --space 1000 --restock 1d --out $(OUT)/demo/stock
 	$(BIN)/jdplace network data_samples/orders --network configs/network.toml --effort 0 --out $(OUT)/demo/network
 

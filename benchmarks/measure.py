@@ -52,11 +52,14 @@ def source_at(release: str) -> Path:
     return folder
 
 
-def against_release(name: str, *arguments: object, most: float = 1, release: str = "0.2.0", repeats: int = 5) -> None:
-    """Report a command's time over that of a release. A first run of each compiles."""
+def against_release(
+    name: str, *arguments: object, most: float = 1, release: str = "0.2.0", repeats: int = 5, new_flags: str = ""
+) -> None:
+    """Report a command's time over that of a release, which is not given the `new_flags`. A first run compiles."""
+    line = ("-m", *arguments, "--quiet", "--out", WORK / "out")
     rivals = {
-        label: lambda source=source: python("-m", *arguments, "--quiet", "--out", WORK / "out", source=source)[0]
-        for label, source in (("now", ROOT), ("then", source_at(release)))
+        "now": lambda: python(*line, *new_flags.split())[0],
+        "then": lambda: python(*line, source=source_at(release))[0],
     }
     in_turns(rivals, 1)
     now, then = in_turns(rivals, repeats).values()

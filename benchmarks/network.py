@@ -64,7 +64,7 @@ def command(_: Path | None) -> None:
     for sites in (4, 16):
         folder, network = orders_at(sites)
         costs[sites] = python(
-            "-m", "jdplace", "network", folder, "--network", network, "--out", WORK / "out", "--quiet"
+            "-m", "jdplace", "network", folder, "--network", network, "--no-estimate", "--out", WORK / "out", "--quiet"
         )
         print(f"{sites} warehouses: gap {read_summary(WORK / 'out')['gap']:.3%}")
     report("four warehouses with the bound, s", costs[4][0])
@@ -73,7 +73,16 @@ def command(_: Path | None) -> None:
     report("  memory", costs[16][1] / costs[4][1], most=6)
     folder, network = orders_at(4)
     against_release(
-        "four warehouses", "jdplace", "network", folder, "--network", network, most=0.25, release="0.1.0", repeats=3
+        "four warehouses",
+        "jdplace",
+        "network",
+        folder,
+        "--network",
+        network,
+        most=0.25,
+        release="0.1.0",
+        repeats=3,
+        new_flags="--no-estimate",
     )
 
 

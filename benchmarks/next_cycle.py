@@ -23,6 +23,13 @@ BACKTESTS = [
     ("online_retail", "14d", 8, 1576),
     ("amazon_india", "7d", 6, 714),
 ]
+WHOLE_EXPORTS = [
+    *((name, cycle, capacity) for name, cycle, _, capacity in BACKTESTS),
+    ("olist", "14d", 1500),
+    ("diginetica", "14d", 1500),
+    ("takeaway", "28d", 80),
+    ("french_bakery", "14d", 25),
+]
 METHODS = [
     "ranking",
     "recent-ranking",
@@ -108,6 +115,40 @@ def expected(data: Path | None) -> None:
         report("  real rate inside the 80% range, %", errors.inside.mean(), least=70)
 
 
+def whole_exports(data: Path | None) -> None:
+    """Each plan has all the orders before a date, and is scored on the cycle after it."""
+    logging.disable(logging.WARNING)
+    means = {}
+    for name, cycle, capacity in WHOLE_EXPORTS if data else ():
+        orders = jdplace.read_orders(data / f"orders/{name}.parquet", optional=["timestamp"])
+        rates = []
+        for _, _, start, end in last_cycles(orders, cycle, 4, 8):
+            plan = partial(jdplace.place, orders, capacity, until=start, estimate=False)
+            plans = {
+                "default": plan(effort=0.1),
+                "top sellers": plan(method="top-sellers", since=start - np.timedelta64(8, "W")),
+                "auto": plan(method="auto", effort=0.1),
+                "with --cycle": plan(method="auto", effort=0.1, cycle=cycle),
+            }
+            judged = partial(jdplace.evaluate, orders=orders, since=start, until=end)
+            rates.append({label: 100 * judged(one).fulfillment_rate for label, one in plans.items()})
+        means[name] = pd.DataFrame(rates).mean()
+    if data:
+        table = pd.DataFrame(means).T
+        print(table.round(1), table.mean().round(2), sep="\n")
+        lead = table["auto"] - table[["default", "top sellers"]].max(axis="columns")
+        report("auto's least lead over the better of the two, points", lead.min(), least=-0.3)
+        report("what --cycle adds, mean points", (table["with --cycle"] - table["auto"]).mean(), most=0.3)
+
+
+def auto_cost(_: Path | None) -> None:
+    for ids in ("integer", "text"):
+        command = ("-m", "jdplace", "place", synthetic(ids), "--capacity", CAPACITY, "--quiet", "--out", WORK / "out")
+        rivals = {name: lambda c=command, m=name: python(*c, "--method", m)[0] for name in ("auto", "stationary")}
+        auto, default = in_turns(rivals, 3).values()
+        report(f"auto / the default, {ids} ids", auto / default, f"{auto:.2f} s, {default:.2f} s", most=3)
+
+
 def cost(_: Path | None) -> None:
     for ids in ("integer", "text"):
         command = ("-m", "jdplace", "place", synthetic(ids), "--capacity", CAPACITY, "--quiet", "--out", WORK / "out")
@@ -122,4 +163,4 @@ def cost(_: Path | None) -> None:
 
 
 if __name__ == "__main__":
-    main(__doc__, {"bagging": bagging, "backtests": backtests, "expected": expected, "cost": cost})
+    main(__doc__, {part.__name__: part for part in (bagging, backtests, whole_exports, expected, cost, auto_cost)})

@@ -12,7 +12,9 @@ from rideshare.settings import POLICIES
 
 def place(_: Path | None) -> None:
     for ids in ("integer", "text"):
-        against_release(f"place, {ids} ids", "jdplace", "place", synthetic(ids), "--capacity", CAPACITY)
+        against_release(
+            f"place, {ids} ids", "jdplace", "place", synthetic(ids), "--capacity", CAPACITY, most=1.05, repeats=9
+        )
 
 
 def stock(_: Path | None) -> None:

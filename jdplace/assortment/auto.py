@@ -11,21 +11,23 @@ import numpy as np
 import pandas as pd
 
 from batchkit.arrays import Bools, Floats, exact_sum
-from batchkit.errors import InputError
 from batchkit.executor import Executor
 from batchkit.lazy import cached_property, keeping_last
 from batchkit.wording import counted
+from jdplace.assortment.recent import STANDARD_ERRORS
 from jdplace.cuts.exactly_k import Search
 from jdplace.cuts.scoring import Scoring
 from jdplace.cuts.weighted_problem import Demand, Rules
-from jdplace.demand.forecasts import cut_with_costs, forecast_costs, past_demand
+from jdplace.demand.forecasts import cut_with_costs, forecast_costs
 from jdplace.demand.history import History
-from jdplace.demand.trend import Blend
+from jdplace.demand.trend import Blend, moving_averages
 from jdplace.orders.order_types import Orders, positions
-from jdplace.planning.folds import Fold, ages_to_test, last_cycles
+from jdplace.planning.folds import Holdout, ages_to_test, last_cycles
 
-_STANDARD_ERRORS = 2
-"""The lead that a rival needs. Chance gives one so large about one time in forty."""
+_ENOUGH_ORDERS = 100_000
+"""So many orders show a lead of a tenth of a point, and further cycles would only cost time."""
+_RANDOM_FOLDS = 3
+"""As many as there are cycles to try on. Each costs a cut for every candidate."""
 _HEDGE = 0.3
 """A compromise that was chosen on backtests: long orders want more, and sets of SKUs that recur want none."""
 
@@ -45,63 +47,83 @@ class Candidate(NamedTuple):
         recency = "" if self.half_life is None else f" with a half-life of {self.half_life:g}"
         return name + (" with the built-in forecast" if self.forecast else recency)
 
-    def score(self, history: History, expected: Floats, rules: Rules, extra: Floats, search: Search) -> Scoring:
-        demand = rules.attainable(history.demand(self.half_life))
-        cost = np.ones(len(extra))
-        if self.forecast:
-            cost = forecast_costs(history, past_demand(history, self.half_life, in_units=False, among=True), expected)
-        if self.hedge == 1:
+
+@dataclass(frozen=True, eq=False)
+class _Training:
+    """A history with its rules, and what all candidates share of it."""
+
+    history: History
+    rules: Rules
+
+    @cached_property
+    def averages(self) -> Floats:
+        return moving_averages(self.history)
+
+    @keeping_last
+    def costs(self, blend: Blend) -> Floats:
+        past = self.history.counted.sales / self.history.cycles
+        return forecast_costs(self.history, past, blend.forecast(self.averages))
+
+    @cached_property
+    def _unweighted(self) -> Demand:
+        return self.rules.attainable(self.history.demand(None))
+
+    def score(
+        self, candidate: Candidate, blend: Blend | None, extra: Floats, search: Search, only_at: int | None = None
+    ) -> Scoring:
+        """A candidate that forecasts needs the `blend`."""
+        rules, hedge, demand = self.rules, candidate.hedge, self._unweighted
+        if candidate.half_life is not None:
+            demand = rules.attainable(self.history.demand(candidate.half_life))
+        cost = self.costs(blend) if blend and candidate.forecast else np.ones(len(extra))
+        if hedge == 1:
             return Scoring(rules, (demand.ranking * demand.unit / cost + extra)[rules.free])
-        kept = Demand(demand.problem, demand.grain * (1 - self.hedge), demand.cycles)
-        return cut_with_costs(kept.plus(self.hedge * demand.ranking * demand.unit), cost, extra, rules, search)
-
-
-_Trial = tuple[History, Orders, Rules, Floats]
-"""What a candidate is tried on: a past, the cycle after it, and the past's rules and forecast."""
+        hedged = Demand(demand.problem, demand.grain * (1 - hedge), demand.cycles)
+        hedged = hedged.plus(hedge * demand.ranking * demand.unit) if hedge else hedged
+        return cut_with_costs(hedged, cost, extra, rules, search, only_at=only_at)
 
 
 @dataclass(frozen=True, eq=False)
 class Auto:
-    """The backtest of one history. With a `half_life`, only the method is chosen."""
+    """The backtest of one history. With a `half_life`, or without cycles, only the hedge is chosen."""
 
     history: History
     rules: Rules
     half_life: float | None
     executor: Executor
+    seed: int = 0
 
     @property
     def candidates(self) -> list[Candidate]:
         """The favourite comes first."""
         hedges = (_HEDGE, 0.0, 1.0)
-        if self.half_life is not None:
+        if self.half_life is not None or not self.history.length:
             return [Candidate(False, self.half_life, hedge) for hedge in hedges]
         steady = [Candidate(forecast, None, hedge) for forecast in (True, False) for hedge in hedges]
         return [*steady, Candidate(False, 2.0), Candidate(False, 0.5)]
 
     def score(self, chosen: Candidate, extra: Floats, search: Search) -> Scoring:
         """A candidate's scoring of the whole history."""
-        expected = self._blend.forecast(self.history) if chosen.forecast else np.empty(0)
-        return chosen.score(self.history, expected, self.rules, extra, search)
+        return self._whole.score(chosen, self._blend if chosen.forecast else None, extra, search)
 
     @keeping_last
     def decide(self, capacity: int) -> tuple[Candidate, dict[str, Any], pd.DataFrame]:
         """The chosen method, an account of the choice, and each candidate's record."""
-        if not can_backtest(self.history):
+        if not self._trials:
             chosen = Candidate(False, self.half_life, _HEDGE)
-            account: dict[str, Any] = {
-                "chosen": str(chosen),
-                "reason": "Too few cycles have orders to compare methods.",
-            }
+            lack = "Too few cycles have orders" if self.history.length else "There are too few orders"
+            account: dict[str, Any] = {"chosen": str(chosen), "reason": f"{lack} to compare methods."}
             record = {"candidate": str(chosen), "fulfillment_rate": np.nan, "standard_error": np.nan, "chosen": True}
             return chosen, account, pd.DataFrame([record])
-        served = np.array(self.executor.map(_try_out, (self._trials, capacity), self.candidates))
+        blend = self._blend if self.candidates[0].forecast else None
+        served = np.array(self.executor.map(_try_out, (self._trials, blend, capacity), self.candidates))
         worth: Floats = np.concatenate(
-            [np.ones(len(fold.test)) if fold.test.value is None else fold.test.value for fold in self._folds]
+            [np.ones(len(test)) if test.value is None else test.value for _, test in self._trials]
         )
         worth = worth / max(exact_sum(worth), 1)
         rates = np.array([exact_sum(worth[row]) for row in served])
         noise = np.array([np.sqrt(exact_sum(worth[row != served[0]] ** 2)) for row in served])
-        best = int(np.argmax(np.where(rates - rates[0] > _STANDARD_ERRORS * noise, rates, -1)))
+        best = int(np.argmax(np.where(rates - rates[0] > STANDARD_ERRORS * noise, rates, -1)))
         chosen = self.candidates[best]
         plain_ranking = Candidate(False, self.half_life, 1.0)
         ranking = rates[self.candidates.index(plain_ranking)]
@@ -111,10 +133,12 @@ class Auto:
             else f"it clearly beat {self.candidates[0]} ({rates[0]:.2%})"
         )
         rival = "" if chosen == plain_ranking else f" against the ranking's {ranking:.2%}"
+        tried = f"With {capacity:,} SKUs, over the last {counted(len(self._trials), 'training cycle')}"
+        if not self.history.length:
+            tried = "With no times, or only one day, it can see no trend. On orders held out at random"
         account = {
             "chosen": str(chosen),
-            "reason": f"With {capacity:,} SKUs, over the last {counted(len(self._folds), 'training cycle')}, "
-            f"it fulfilled {rates[best]:.2%}{rival}, and {why}.",
+            "reason": f"{tried}, it fulfilled {rates[best]:.2%}{rival}, and {why}.",
         } | ({"half_life_blend": self._blend.shares} if chosen.forecast else {})
         table = pd.DataFrame(
             {"candidate": map(str, self.candidates), "fulfillment_rate": rates, "standard_error": noise}
@@ -122,22 +146,27 @@ class Auto:
         return chosen, account, table.assign(chosen=table.index == best)
 
     @cached_property
-    def _folds(self) -> list[Fold]:
-        return last_cycles(self.history)
+    def _whole(self) -> _Training:
+        return _Training(self.history, self.rules)
 
     @cached_property
     def _blend(self) -> Blend:
-        return Blend.fit((fold.past, fold.test) for fold in self._folds)
+        return Blend.fit((past.averages, test.sales_of(past.history.orders)) for past, test in self._trials)
 
     @cached_property
-    def _trials(self) -> list[_Trial]:
+    def _trials(self) -> list[tuple[_Training, Orders]]:
+        """What a candidate is tried on: some pasts, each with the cycle after it, or else with random orders."""
         trials = []
         skus = self.history.orders.skus
-        for fold in self._folds:
+        if self.history.length:
+            folds = last_cycles(self.history, _ENOUGH_ORDERS)
+        else:
+            folds = Holdout.of(self.history.orders, None, self.seed).split(self.history)[:_RANDOM_FOLDS]
+        for fold in folds:
             past = fold.past.over(fold.past.orders.including(skus.filter(self.rules.pinned)))
             index = positions(past.orders.skus, skus)
             rules = Rules(self.rules.pinned[index], self.rules.excluded[index])
-            trials.append((past, fold.test, rules, self._blend.forecast(past)))
+            trials.append((_Training(past, rules), fold.test))
         return trials
 
 
@@ -145,21 +174,13 @@ def can_backtest(history: History) -> bool:
     return bool(ages_to_test(np.bincount(history.age), history.cycles))
 
 
-def check_cycles(history: History) -> None:
-    """Refuse a history that the automatic method cannot backtest on."""
-    history.need_cycles("--method auto")
-    if not can_backtest(history):
-        raise InputError(
-            f"{history.orders.name}: too few cycles for --method auto, which backtests and so needs orders in two "
-            "or more. Raise --train-cycles, or shorten --cycle."
-        )
-
-
-def _try_out(shared: tuple[list[_Trial], int], candidate: Candidate) -> Bools:
+def _try_out(shared: tuple[list[tuple[_Training, Orders]], Blend | None, int], candidate: Candidate) -> Bools:
     """Whether each order of the folds' test cycles would have been fulfilled."""
-    trials, capacity = shared
+    trials, blend, capacity = shared
     served = []
-    for history, test, rules, expected in trials:
-        scoring = candidate.score(history, expected, rules, np.zeros(len(expected)), Search(effort=0))
-        served.append(test.types_within(history.orders.skus.filter(scoring.choose(capacity).stocked))[test.type_of])
+    for past, test in trials:
+        skus = past.history.orders.skus
+        # Only one capacity is at issue, so orders that hold a SKU far below it take no part in the cut.
+        scoring = past.score(candidate, blend, np.zeros(len(skus)), Search(effort=0), only_at=capacity)
+        served.append(test.types_within(skus.filter(scoring.choose(capacity).stocked))[test.type_of])
     return np.concatenate(served)

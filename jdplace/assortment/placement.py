@@ -9,7 +9,7 @@ from batchkit.executor import Executor
 from batchkit.reading.dates import Moment
 from batchkit.reading.opening import TableInput
 from batchkit.results import accounted
-from jdplace.assortment.auto import check_cycles
+from jdplace.assortment.auto import can_backtest
 from jdplace.assortment.planner import AssortmentPlanner
 from jdplace.assortment.result import Placement
 from jdplace.assortment.sites import placement
@@ -22,6 +22,7 @@ from jdplace.orders.lines import OrderInput
 from jdplace.orders.options import ReadOptions
 from jdplace.orders.sku_lists import SkuInput
 from jdplace.planning.calendar import Window
+from jdplace.planning.expectation import trained_on
 from jdplace.planning.folds import Holdout, ages_to_test
 from jdplace.planning.inputs import read_inputs
 from jdplace.planning.planner import Method
@@ -75,9 +76,11 @@ def place(
     target_rate
         Stock the fewest SKUs found that fulfil this fraction of these orders.
     method
-        "stationary", "auto", "forecast" or "bagging"; or a baseline: "ranking", "top-sellers" or "peeling".
+        "auto" does best on later orders, since it follows what sells now. The default, "stationary", weighs all
+        history alike. The others are "forecast", "bagging", and the baselines "ranking", "top-sellers" and "peeling".
     cycle
-        Length of a cycle, such as "7d", "2w" or "12h". By default all the orders are one cycle.
+        Length of a cycle, such as "7d", "2w" or "12h". By default all the orders are one cycle, but "auto" takes a
+        week or two.
     train_cycles
         Use only this many of the last cycles.
     half_life
@@ -149,6 +152,7 @@ def place(
         reading,
         Window(cycle=cycle, train_cycles=train_cycles, since=since, until=until),
         estimate=estimate,
+        own_cycle=method == "auto",
         by_warehouse=by_warehouse,
         pin=pin,
         exclude=exclude,
@@ -158,15 +162,13 @@ def place(
         forecast=forecast,
     )
     constraints.warn_of_idle_mode()
-    if method == "auto":
-        check_cycles(history)
-        if by_warehouse:
-            _warn_of_new_warehouses(history)
+    if method == "auto" and by_warehouse and can_backtest(history):
+        _warn_of_new_warehouses(history)
     holdout = Holdout.of(history.orders, calendar, seed) if estimate else None
     result = placement(
         AssortmentPlanner(history, constraints, chosen, executor), size, holdout, by_warehouse=by_warehouse
     )
-    return accounted(named(result, products, history.orders), history.orders.account)
+    return accounted(named(trained_on(result, history.orders), products, history.orders), history.orders.account)
 
 
 def _check_method(method: Method, *, has_forecast: bool) -> None:

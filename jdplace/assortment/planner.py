@@ -5,17 +5,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from batchkit.arrays import Floats, sum_by
+from batchkit.arrays import Floats
 from batchkit.lazy import cached_property, keeping_last
 from jdplace.assortment.auto import Auto
 from jdplace.assortment.bagging import Bootstrap, bagged_scores
+from jdplace.assortment.recent import IN_BOTH, RECENT, best_sellers, lately
 from jdplace.cuts.certificate import Certifier
 from jdplace.cuts.scoring import Scoring, TieBroken, baseline, cut
 from jdplace.cuts.weighted_problem import Demand, Rules
 from jdplace.defaults import BASELINES, METHODS
 from jdplace.demand.forecasts import cut_with_costs, outlook
 from jdplace.demand.history import History
-from jdplace.orders.order_types import values_alone
+from jdplace.orders.order_types import positions, values_alone
 from jdplace.planning.planner import Fulfillment, Plan, Planner
 
 _NUDGE = 1 + 1e-6
@@ -29,24 +30,30 @@ class AssortmentPlanner(Planner):
     main_method = "stationary"
     baseline_method = "ranking"
 
+    @keeping_last
     def plan(self, size: float) -> Plan:
         stocked = self.scoring(int(size)).choose(int(size)).stocked
         return Plan((self.listed.orders.skus.filter(stocked),))
 
     def score(self, plan: Plan) -> Fulfillment:
-        return Fulfillment.of(self.test.types_within(plan.skus[0])[self.test.type_of], self.test.value)
+        return Fulfillment.of(self.test.types_within(plan.skus[0])[self.test.type_of], self.test.value, self.test.whole)
 
     def baseline(self, size: float) -> Plan:
         """The ranking needs only weights, so it is spared the time that a fold takes to copy out its past."""
         orders = self.history.orders
         is_past = np.ones(len(orders), bool) if self.fold is None else self.fold.is_past
-        if (value := values_alone(orders, is_past)) is None:
-            weights = orders.counts - np.bincount(orders.type_of[~is_past], minlength=orders.types)
-        else:
-            weights = sum_by(orders.type_of[is_past], value[is_past], orders.types)
-        rules = self.constraints.rules(orders, self.warehouse)
-        ranking = baseline("ranking", Demand(orders.problem(weights)), rules)
-        return Plan((orders.skus.filter(ranking.choose(int(size)).stocked & rules.with_pins(ranking.scores > 0)),))
+        value = values_alone(orders, is_past)
+        return Plan((best_sellers("ranking", orders, is_past, value, self._rules_of_all, int(size)),))
+
+    def rivals(self, size: float) -> dict[str | float, Plan]:
+        """The top sellers of the weeks before a fold, if it has a time."""
+        if self.fold is None or self.fold.drawn is not None:
+            return {}
+        orders = self.history.orders
+        among, value = lately(orders, self.fold.start), values_alone(orders, self.fold.is_past)
+        recent = best_sellers("top-sellers", orders, among, value, self._rules_of_all, int(size))
+        in_both = recent.filter(positions(recent, self.plan(size).skus[0]) >= 0)
+        return {RECENT: Plan((recent,)), IN_BOTH: Plan((in_both,))}
 
     def hindsight(self, sizes: Sequence[float]) -> list[tuple[float, float]]:
         knowing = replace(self, history=History(self.test), fold=None)
@@ -77,7 +84,12 @@ class AssortmentPlanner(Planner):
 
     @cached_property
     def auto(self) -> Auto:
-        return Auto(self.listed, self.rules, self.method.half_life, self.executor.local)
+        return Auto(self.listed, self.rules, self.method.half_life, self.executor.local, self.method.search.seed)
+
+    @cached_property
+    def _rules_of_all(self) -> Rules:
+        """Over the catalogue of the whole history, and not just that of a fold's past."""
+        return self.constraints.rules(self.history.orders, self.warehouse)
 
     @property
     def _method_name(self) -> str:

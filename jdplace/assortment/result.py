@@ -7,6 +7,7 @@ import pandas as pd
 
 from batchkit.results import DETAIL
 from batchkit.wording import counted
+from jdplace.assortment.recent import RECENT_WEEKS
 from jdplace.defaults import BASELINES
 from jdplace.planning.expectation import Expecting
 
@@ -38,8 +39,8 @@ class Placement(Expecting):
         For the report: at each `capacity`, the rates of the `bound` and the `ranking`, and the `expected` one.
     method
         The method used.
-    cycles
-        Cycles that the orders span.
+    cycle, cycles
+        The length of a cycle in words, if there is one, and the cycles that the orders span.
     orders, skus, order_types
         The numbers of orders, of SKUs in them, and of distinct sets of SKUs.
     capacity, skus_stocked
@@ -56,6 +57,10 @@ class Placement(Expecting):
         The fraction that the usual ranking fulfils, and `fulfillment_rate` less that.
     value, value_fulfilled, value_rate, value_upper_bound, value_gap, ranking_value_rate
         The same figures in money, where an order value was maximised.
+    expected_recent_rate, expected_recent_value_rate
+        What the top sellers of the eight weeks before would fulfil of the same held-out orders, and of their value.
+    behind_recent, skus_not_sold_lately
+        Whether those beat the plan by more than chance; and if so, the plan's SKUs with no sale for eight weeks.
     target_rate, expected_capacity
         The target, if one was given; and where the expected rate falls short of it, a capacity that is expected to
         reach it, if any is.
@@ -74,6 +79,7 @@ class Placement(Expecting):
     candidates: pd.DataFrame | None = None
     curves: pd.DataFrame = field(metadata=DETAIL)
     method: str
+    cycle: str | None = None
     cycles: float
     orders: int
     skus: int
@@ -93,6 +99,10 @@ class Placement(Expecting):
     value_upper_bound: float | None = None
     value_gap: float | None = None
     ranking_value_rate: float | None = None
+    expected_recent_rate: float | None = None
+    expected_recent_value_rate: float | None = None
+    behind_recent: bool | None = None
+    skus_not_sold_lately: int | None = None
     target_rate: float | None = None
     expected_capacity: int | None = None
     added: int | None = None
@@ -104,11 +114,23 @@ class Placement(Expecting):
         """What to stock and what to expect of it; then how it does on the orders that chose it."""
         where = f"in {counted(len(self.warehouses), 'warehouse')}" if self.warehouses else f"of {self.skus:,}"
         plan = f"Stock {counted(self.skus_stocked, 'SKU')} {where}"
-        lines = self._expectation(plan, RANKING) or [f"{plan}. No rate was estimated for the next cycle."]
-        lines[1:1] = self._shortfall()
+        lines = self._expectation(plan, RANKING)
+        lines[1:1] = [*self._top_sellers(), *self._shortfall()]
         if self.changes is not None:
             lines.append(f"Against the previous assortment: add {self.added:,} SKUs and drop {self.dropped:,}.")
         return [*lines, *self._training(), *self._choice()]
+
+    def _top_sellers(self) -> list[str]:
+        if not self.behind_recent:
+            return []
+        ours, theirs, measure = self.expected_rate, self.expected_recent_rate, ""
+        if self.value is not None:
+            ours, theirs, measure = self.expected_value_rate, self.expected_recent_value_rate, " of the value"
+        remedy = "" if self.method == "auto" else " Give --method auto, which follows what sells now."
+        return [
+            f"The top sellers of the last {RECENT_WEEKS} weeks would do better: {theirs:.1%}{measure} against "
+            f"{ours:.1%}. Of this plan's SKUs, {self.skus_not_sold_lately:,} have not sold in that time.{remedy}"
+        ]
 
     def _shortfall(self) -> list[str]:
         sites = self.warehouses or {"": self.summary}
@@ -145,10 +167,11 @@ class Placement(Expecting):
         return lines
 
     def _choice(self) -> list[str]:
+        ahead = f"the next {self.cycle}" if self.cycle else "new orders"
         if not self.auto:
-            sites = (self.warehouses or {}).items()
-            return [f"At {name}, auto chose {site['auto']['chosen']}." for name, site in sites if "auto" in site]
-        lines = [f"Auto chose {self.auto['chosen']}, for the next cycle and not for these orders.", self.auto["reason"]]
+            sites = ((name, site["auto"]) for name, site in (self.warehouses or {}).items() if "auto" in site)
+            return [f"At {name}, auto chose {auto['chosen']}, for {ahead}." for name, auto in sites]
+        lines = [f"Auto chose {self.auto['chosen']}, for {ahead} and not for the past.", self.auto["reason"]]
         if blend := self.auto.get("half_life_blend"):
             shares = ", ".join(f"{life} ({share:.0%})" for life, share in blend.items() if share >= 0.05)
             lines.append(f"The forecast blends these half-lives, as predicted those cycles best: {shares}.")

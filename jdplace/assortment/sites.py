@@ -8,6 +8,7 @@ import numpy as np
 
 from batchkit.arrays import Floats
 from jdplace.assortment.planner import AssortmentPlanner
+from jdplace.assortment.recent import IN_BOTH, RECENT, is_clearly_ahead, lately
 from jdplace.assortment.result import Placement
 from jdplace.assortment.tables import placement_tables
 from jdplace.cuts.certificate import Certifier, Tally
@@ -15,12 +16,13 @@ from jdplace.cuts.exactly_k import Search
 from jdplace.cuts.scoring import cut
 from jdplace.cuts.sizing import Size
 from jdplace.kernels.problem import gains_by_step
-from jdplace.orders.order_types import positions
+from jdplace.orders.order_types import Orders, positions
+from jdplace.planning.calendar import show_length
 from jdplace.planning.constraints import count_changes
 from jdplace.planning.expectation import expecting, fold_weights, mean_rate
 from jdplace.planning.folds import Holdout
 from jdplace.planning.holdout import CrossValidation, Evidence
-from jdplace.planning.planner import Fulfillment, Method
+from jdplace.planning.planner import Fulfillment, Method, Plan
 from jdplace.planning.warehouses import Tables, merged, plan_apart
 
 
@@ -30,6 +32,7 @@ class _Site(NamedTuple):
     orders: Tally
     value: Tally | None
     auto: dict[str, Any] | None
+    shipments: Fulfillment | None
     evidence: Evidence | None = None
     falls_short: bool = False
     expected_capacity: int | None = None
@@ -89,7 +92,8 @@ def _plan(planner: AssortmentPlanner, size: Size) -> _Site:
     served = counted if orders.value is None else Certifier(history.exact, scoring)
     tables["curves"] = served.curves()
     value = None if served is counted else served.tally(capacity, choice)
-    return _Site(tables, capacity, counted.tally(capacity, choice), value, account)
+    shipments = None if orders.whole is None else planner.score(Plan((orders.skus.filter(choice.stocked),)))
+    return _Site(tables, capacity, counted.tally(capacity, choice), value, account, shipments)
 
 
 def _held_out(validation: CrossValidation[AssortmentPlanner], capacity: int) -> tuple[list[Fulfillment], Floats]:
@@ -131,6 +135,7 @@ def _summed(
     history = planner.history
     counted = Tally.summed([site.orders for site in sites])
     needed = [site.expected_capacity for site in sites if site.falls_short]
+    shipments = [site.shipments for site in sites if site.shipments]
     changes = tables.get("changes")
     result = Placement(
         assortment=tables["assortment"],
@@ -140,6 +145,7 @@ def _summed(
         candidates=tables.get("candidates"),
         curves=tables["curves"],
         method=planner.method.name,
+        cycle=show_length(history.length) if history.length else None,
         cycles=history.cycles,
         orders=int(counted.total),
         skus=len(history.orders.skus),
@@ -153,6 +159,7 @@ def _summed(
         optimal=counted.optimal,
         ranking_fulfillment_rate=counted.ranking_rate,
         gain_over_ranking=(counted.served - counted.ranking) / (counted.total or 1),
+        whole_order_rate=Fulfillment.summed(shipments).whole_order_rate if shipments else None,
         target_rate=size.target_rate,
         expected_capacity=None if None in needed else max(filter(None, needed), default=None),
         added=count_changes(changes, "add"),
@@ -160,9 +167,8 @@ def _summed(
         auto=sites[0].auto if len(sites) == 1 else None,
     )
     if holdout is not None:
-        result = expecting(
-            result, Evidence.summed([site.evidence for site in sites if site.evidence]), holdout, planner
-        )
+        evidence = Evidence.summed([site.evidence for site in sites if site.evidence])
+        result = _beside_top_sellers(expecting(result, evidence, holdout, planner), evidence, holdout, history.orders)
     if history.orders.value is None:
         return result
     value = Tally.summed([site.value for site in sites if site.value is not None])
@@ -176,3 +182,20 @@ def _summed(
         value_gap=value.gap,
         ranking_value_rate=value.ranking_rate,
     )
+
+
+def _beside_top_sellers(result: Placement, evidence: Evidence, holdout: Holdout, orders: Orders) -> Placement:
+    """The result with what the recent top sellers would fulfil, and whether that is clearly more."""
+    if result.expected_rate is None or RECENT not in evidence.rivals:
+        return result
+    recent = evidence.rivals[RECENT]
+    result = replace(
+        result,
+        expected_recent_rate=mean_rate([fold.by_count() for fold in recent], holdout),
+        expected_recent_value_rate=None if orders.value is None else mean_rate(recent, holdout),
+        behind_recent=is_clearly_ahead(recent, evidence.method, evidence.rivals[IN_BOTH], holdout),
+    )
+    if not result.behind_recent:
+        return result
+    sold = orders.skus.filter(orders.sales(lately(orders, holdout.parts[0][1]).astype(float)) > 0)
+    return replace(result, skus_not_sold_lately=int((~result.assortment["sku"].isin(sold.to_pylist())).sum()))

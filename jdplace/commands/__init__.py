@@ -21,6 +21,6 @@ main = tool(
     ],
     examples=[
         "jdplace generate --orders 100000 --out demo",
-        "jdplace place demo/orders.parquet --capacity 2000 --out plan",
+        "jdplace place demo/orders.parquet --capacity 2000 --method auto --out plan",
     ],
 )

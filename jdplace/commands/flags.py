@@ -61,6 +61,7 @@ window_options = options(
     train_cycles_option,
 )
 cycle_options = options(window_options, half_life_option)
+estimate_option = option("--estimate", is_flag=True, default=True, help="Find the rate to expect on the next cycle.")
 network_option = option("--network", type=PATH, metavar="FILE", help="TOML file of warehouses and links.")
 bagging_options = section(
     NEXT_CYCLE,
@@ -98,10 +99,6 @@ def effort_option(default: float = 1.0) -> Decorator:
     return section(
         SEARCH, option("--effort", default=default, help="Multiplies the steps of the swap search; 0 skips it.")
     )
-
-
-def estimate_option(*, default: bool) -> Decorator:
-    return option("--estimate", is_flag=True, default=default, help="Find the rate to expect on the next cycle.")
 
 
 def restock_option(meaning: str) -> Decorator:

@@ -27,7 +27,7 @@ from jdplace.defaults import NETWORK_METHODS
 @shared.cycle_options
 @shared.next_cycle_options
 @shared.rule_options
-@shared.estimate_option(default=False)
+@shared.estimate_option
 @shared.effort_option()
 @shared.exact_options
 @shared.value_options

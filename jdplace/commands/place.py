@@ -15,7 +15,7 @@ from jdplace.defaults import METHODS
     "place",
     report="jdplace.reports.placement:place",
     examples=[
-        "jdplace place orders.parquet --capacity 5000 --out plan",
+        "jdplace place orders.parquet --capacity 5000 --method auto --out plan",
         "jdplace place 'exports/*.csv' --target-rate 0.8 --pin pins.csv --out plan",
         "jdplace place orders --capacity 5000 --method auto --cycle 7d --train-cycles 8 --out plan",
     ],
@@ -24,13 +24,13 @@ from jdplace.defaults import METHODS
 @option("--capacity", type=int, metavar="K", help="Most SKUs to stock.")
 @option("--min-score", type=float, metavar="V", help="Instead, stock every SKU that adds V orders a cycle.")
 @option("--target-rate", type=float, metavar="R", help="Instead, stock as few SKUs as fulfil this fraction.")
-@option("--method", type=click.Choice(METHODS), default="stationary", help="How to score the SKUs.")
+@option("--method", type=click.Choice(METHODS), default="stationary", help="Take auto, which follows what sells now.")
 @shared.cycle_options
 @shared.bagging_options
 @shared.next_cycle_options
 @shared.rule_options
 @option("--by-warehouse", is_flag=True, help="One independent assortment per warehouse.")
-@shared.estimate_option(default=True)
+@shared.estimate_option
 @shared.effort_option()
 @shared.exact_options
 @shared.value_options

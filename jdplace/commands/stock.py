@@ -35,7 +35,7 @@ from jdplace.defaults import SAFETY_FACTOR, STOCK_METHODS
 @shared.forecast_option
 @shared.rule_options
 @option("--by-warehouse", is_flag=True, help="Independent levels for each warehouse, each with this space.")
-@shared.estimate_option(default=True)
+@shared.estimate_option
 @shared.value_options
 @shared.order_options
 @seed_option

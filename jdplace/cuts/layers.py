@@ -57,12 +57,12 @@ def find_layers(problem: Problem, cost: Ints | None = None, threads: int = 1) ->
     return _merge_equal(_fractions(problem, cost, threads))
 
 
-def layers_near(problem: Problem, first: int, last: int) -> Layers:
+def layers_near(problem: Problem, first: int, last: int, cost: Ints | None = None) -> Layers:
     """Like `find_layers`, but exact only for the SKUs that rank from `first` to `last`, counted from 0.
 
     Any other gets some score on its own side of theirs, and the bound holds at those ranks. That spares most cuts.
     """
-    cost = np.ones(len(problem.own), np.int64)
+    cost = np.ones(len(problem.own), np.int64) if cost is None else cost
     scores = _blank_scores(problem, cost)
     whole = parametric.whole(simplified(problem, cost, last=last), cost, scores)
     waiting: list[tuple[parametric.Part, Fraction | float, Fraction | float]] = [(whole, -np.inf, np.inf)]
@@ -83,8 +83,8 @@ def layers_near(problem: Problem, first: int, last: int) -> Layers:
 def _average(part: parametric.Part, scores: parametric.ScoreFractions) -> Fraction:
     """Score a part's SKUs as if they were one layer."""
     weight = int(part.problem.own.sum() + part.problem.weight.sum())
-    scores.weight[part.ids], scores.cost[part.ids] = weight, len(part.ids)
-    return Fraction(weight, len(part.ids))
+    scores.weight[part.ids], scores.cost[part.ids] = weight, part.cost.sum()
+    return Fraction(weight, int(part.cost.sum()))
 
 
 def find_scores(problem: Problem, cost: Ints | None = None, threads: int = 1, is_first: Bools | None = None) -> Floats:

@@ -73,10 +73,7 @@ def cut(demand: Demand, rules: Rules, search: Search, *, only_at: int | None = N
     With `only_at`, the scores are exact only round that capacity.
     """
     problem = rules.apply(demand.problem)
-    if only_at is None:
-        layers = find_layers(problem, threads=search.threads)
-    else:
-        layers = layers_near(problem, rules.room(only_at) - 1, rules.room(only_at))
+    layers = layers_for(problem, None, rules, search, only_at)
     return CutScoring(
         rules,
         layers.scores * demand.unit,
@@ -85,6 +82,13 @@ def cut(demand: Demand, rules: Rules, search: Search, *, only_at: int | None = N
         layers=layers,
         search=search,
     )
+
+
+def layers_for(problem: Problem, cost: Ints | None, rules: Rules, search: Search, only_at: int | None) -> Layers:
+    """All the layers of a problem on the free SKUs, or just those that decide the set for one capacity."""
+    if only_at is None:
+        return find_layers(problem, cost, search.threads)
+    return layers_near(problem, rules.room(only_at) - 1, rules.room(only_at), cost)
 
 
 def baseline(name: str, demand: Demand, rules: Rules) -> Scoring:

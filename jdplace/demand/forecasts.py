@@ -17,7 +17,7 @@ from batchkit.reading.schema import Role, Schema
 from batchkit.reading.table import Table, read_table
 from jdplace.cuts.exactly_k import Choice, Search, best_set
 from jdplace.cuts.layers import Layers, find_layers
-from jdplace.cuts.scoring import Scoring, cut
+from jdplace.cuts.scoring import Scoring, cut, layers_for
 from jdplace.cuts.weighted_problem import Demand, Rules
 from jdplace.demand.history import History
 from jdplace.kernels.problem import Problem, fixing, restrict
@@ -216,21 +216,24 @@ class CostScoring(Scoring):
         return Choice(self.rules.with_pins(chosen))
 
 
-def cut_with_costs(demand: Demand, cost: Floats, extra: Floats, rules: Rules, search: Search) -> Scoring:
+def cut_with_costs(
+    demand: Demand, cost: Floats, extra: Floats, rules: Rules, search: Search, *, only_at: int | None = None
+) -> Scoring:
     """The dissertation's forecast method. With every cost 1 it is the stationary one.
 
     `extra` is what stocking a SKU earns per cycle whatever its forecast, and so whatever its cost.
+    `only_at` is as in `cut`.
     """
     demand = demand.plus(extra * cost)
     cost = cost[rules.free]
     if np.allclose(cost, 1, rtol=1e-9, atol=0):
-        return cut(demand, rules, search)
+        return cut(demand, rules, search, only_at=only_at)
     scale = _TOTAL_COST / cost.sum()
     scale = scale // _ROUND_SCALE * _ROUND_SCALE or scale
     whole = np.maximum(np.round(cost * scale), 1).astype(np.int64)
     demand = demand.fitted(int(whole.sum()))
     problem = rules.apply(demand.problem)
-    layers = find_layers(problem, whole, search.threads)
+    layers = layers_for(problem, whole, rules, search, only_at)
     return CostScoring(
         rules, layers.scores * scale * demand.unit, problem=problem, cost=whole, layers=layers, search=search
     )

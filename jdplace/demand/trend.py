@@ -13,7 +13,7 @@ import numpy as np
 
 from batchkit.arrays import Floats
 from jdplace.demand.history import History
-from jdplace.orders.order_types import Orders
+from jdplace.kernels.averages import FULL_WEIGHT, decayed_sales
 
 HALF_LIVES = (0.125, 0.25, 0.5, 1, 2, 4, math.inf)
 """In cycles. Each doubles the last, so that a blend can follow anything from a fad to a steady seller."""
@@ -30,14 +30,12 @@ class Blend:
     weights: Floats
 
     @classmethod
-    def fit(cls, splits: Iterable[tuple[History, Orders]]) -> "Blend":
-        """From some cycles' orders, each after the history before it."""
+    def fit(cls, cycles: Iterable[tuple[Floats, Floats]]) -> "Blend":
+        """From the `moving_averages` before each of some cycles, and each of those SKUs' orders in that cycle."""
         rows = []
         targets = []
         emphasis = []
-        for history, test in splits:
-            following = test.sales_of(history.orders)
-            averages = _averages(history)
+        for averages, following in cycles:
             usual = averages[:, _PLAIN_MEAN]
             rows.append(averages)
             targets.append(following * usual.sum() / max(following.sum(), 1))  # total volume is not at issue
@@ -46,13 +44,15 @@ class Blend:
         y = np.concatenate(targets)
         weight = np.concatenate(emphasis)
         weights = np.full(x.shape[1], 1 / x.shape[1])
-        for _ in range(_STEPS if y.any() else 0):  # expectation maximisation
-            weights *= (weight * y / (x @ weights)) @ x / np.maximum(weight @ x, 1e-300)
+        exposure = np.maximum(weight @ x, 1e-300)
+        sold = y > 0  # a SKU that did not sell counts only in the exposure, which no step changes
+        x, y = np.asfortranarray(x[sold]), (weight * y)[sold]
+        for _ in range(_STEPS if sold.any() else 0):  # expectation maximisation
+            weights *= np.einsum("s,sl->l", y / np.einsum("sl,l->s", x, weights), x) / exposure
         return cls(np.round(weights, 3))
 
-    def forecast(self, history: History) -> Floats:
+    def forecast(self, averages: Floats) -> Floats:
         """Each SKU's orders in the next cycle, at the window's mean volume; NaN for one that has not sold."""
-        averages = _averages(history)
         expected = (averages * self.weights).sum(axis=1)
         return np.where(averages[:, _HAS_SOLD] > 0, expected * averages[:, _PLAIN_MEAN].sum() / expected.sum(), np.nan)
 
@@ -76,10 +76,11 @@ def _covered(cycles: float, life: float) -> float:
     return cycles if life == math.inf else life / math.log(2) * (1 - 0.5 ** (cycles / life))
 
 
-def _averages(history: History) -> Floats:
+def moving_averages(history: History) -> Floats:
     """A row per SKU: its orders per cycle at each half-life, and last whether it has sold at all."""
     age = (history.end - history.orders.need_times("--method auto")) / history.length
-    columns = []
-    for life in HALF_LIVES:
-        columns.append(history.orders.sales(0.5 ** (age / life)) / _covered(history.cycles, life))
-    return np.column_stack([*columns, columns[_PLAIN_MEAN] > 0])
+    orders = history.orders
+    totals = np.zeros((len(orders.skus), len(HALF_LIVES)), np.int64)
+    decayed_sales(orders.start, orders.members, orders.type_of, np.exp2(-age / HALF_LIVES[-2]), totals)
+    averages = totals / FULL_WEIGHT / [_covered(history.cycles, life) for life in HALF_LIVES]
+    return np.column_stack([averages, totals[:, _PLAIN_MEAN] > 0])

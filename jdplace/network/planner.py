@@ -72,7 +72,7 @@ class NetworkPlanner(Planner):
         return self._sized(size).solve([self.method.name]).plan(self.method.name, self.topology)
 
     def score(self, plan: Plan) -> Fulfillment:
-        return Fulfillment.of(Service.of(self.topology, self.test, plan).rewards(), self.test.value)
+        return Fulfillment.of(Service.of(self.topology, self.test, plan).rewards(), self.test.value, self.test.whole)
 
     def baseline(self, size: float) -> Plan:
         plain = Constraints(self.constraints.pins, self.constraints.exclusions)

@@ -30,7 +30,7 @@ from jdplace.orders.order_types import positions
 from jdplace.orders.sku_lists import SkuInput
 from jdplace.planning.calendar import Window
 from jdplace.planning.constraints import changes_between, count_changes
-from jdplace.planning.expectation import Expecting, expecting
+from jdplace.planning.expectation import Expecting, expecting, trained_on
 from jdplace.planning.folds import Holdout
 from jdplace.planning.holdout import CrossValidation
 from jdplace.planning.inputs import read_inputs
@@ -100,12 +100,11 @@ class NetworkPlan(Expecting):
         """The decision in a few lines."""
         sites = self.warehouses
         plan = f"Stock {counted(len(self.assortments), 'SKU')} in {counted(len(sites), 'warehouse')}"
-        training = f"the training orders, which chose the SKUs, the fulfilment ratio is {self.fulfillment_ratio:.2%}"
-        lines = self._expectation(plan, "Each warehouse's own ranking")
-        if self.expected_rate is not None:
-            lines[0] += " Orders served over links count less their penalty."
+        lines = self._expectation(
+            plan, "Each warehouse's own ranking", aside=" Orders served over links count less their penalty."
+        )
         lines += [
-            f"On {training}." if lines else f"{plan}. On {training}; --estimate gives the one to expect.",
+            f"On the training orders, which chose the SKUs, the fulfilment ratio is {self.fulfillment_ratio:.2%}.",
             f"Of {self.orders:,} orders, {sites['served_locally'].sum():,} ship locally, "
             f"{sites['served_by_links'].sum():,} over links "
             f"and {sites['served_by_regional'].sum():,} from the regional centre.",
@@ -140,7 +139,7 @@ def plan_network(
     switch_mode: str = "constant",
     pin: SkuInput | None = None,
     exclude: SkuInput | None = None,
-    estimate: bool = False,
+    estimate: bool = True,
     catalogue: TableInput | None = None,
     since: Moment | None = None,
     until: Moment | None = None,
@@ -253,7 +252,7 @@ def plan_network(
         validation = CrossValidation(planner, Holdout.of(history.orders, calendar, seed), executor, "Estimating")
         size = topology.total_capacity
         result = expecting(result, validation.evidence(validation.scores(size), size), validation.holdout, planner)
-    return accounted(named(result, products, history.orders), history.orders.account)
+    return accounted(named(trained_on(result, history.orders), products, history.orders), history.orders.account)
 
 
 def _network_plan(planner: NetworkPlanner) -> NetworkPlan:
@@ -289,6 +288,7 @@ def _network_plan(planner: NetworkPlanner) -> NetworkPlan:
         objective=objective,
         sku_cost=cost,
         fulfillment_ratio=service.ratio,
+        whole_order_rate=None if orders.whole is None else planner.score(plan).whole_order_rate,
         upper_bound=bound,
         gap=relative_gap(objective, reachable),
         no_flexibility_ratio=without_links.ratio,

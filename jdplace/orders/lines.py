@@ -105,7 +105,7 @@ def _read_lines(source: TableInput, reading: ReadOptions, optional: Collection[s
     except InputError as error:
         table = read(ORDER_ID, SKU, *others)
         if _SEQUENCE in optional:
-            log.info("The times are not used, so the estimate holds out orders at random. %s", error)
+            log.info("The times are not used, so any estimate holds out orders at random. %s", error)
         return table
 
 
@@ -179,6 +179,7 @@ def _group(
         units=_units(columns.get("quantity"), order, sku) if with_units else None,
         has_quantities="quantity" in columns,
         id_rank=id_rank,
+        whole=whole,
         merge_case=reading.merge_case,
         account=account,
     )

@@ -74,6 +74,8 @@ class Orders:
         Whether `units` came from a quantity column. Otherwise each line is one unit.
     id_rank
         Each order's place by its id as text. It is read with `units`.
+    whole
+        In the `parts` of a `split`, the number of the order that each is a part of. Otherwise None.
     account
         The rows read, the rows dropped by reason, and the files that they came from.
     split
@@ -97,6 +99,7 @@ class Orders:
     units: Units | None = None
     has_quantities: bool = True
     id_rank: Ints | None = None
+    whole: Ints | None = None
     account: Account = field(default_factory=Account)
     split: Split | None = None
 
@@ -253,6 +256,7 @@ class Orders:
             value_as_total=None if self.value_as_total is None else self.value_as_total[chosen],
             units=units,
             id_rank=None if self.id_rank is None else self.id_rank[chosen],
+            whole=None if self.whole is None else self.whole[chosen],
             split=None,
         )
 

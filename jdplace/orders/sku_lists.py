@@ -27,12 +27,12 @@ log = logging.getLogger(__name__)
 SkuInput: TypeAlias = pd.DataFrame | PathLike | Result | Iterable[str | int]
 """A table or file with a `sku` column and perhaps a `warehouse` column, an earlier plan, or the SKUs themselves."""
 
-_STORED_AS = ("assortment", "assortments", "levels")
+STORED_AS = ("assortment", "assortments", "levels")
 _SCHEMA = Schema(
     "a list of SKUs",
     (SKU, WAREHOUSE),
     [("sku",)],
-    _STORED_AS,
+    STORED_AS,
     bare_list=True,
     may_be_empty=True,
     flags=False,
@@ -95,7 +95,7 @@ class SkuList:
 def read_sku_table(given: SkuInput, label: str, reading: ReadOptions | None, *, assortment: bool = False) -> Table:
     """A list as a table. `label` names it in messages unless it is a file. An `assortment` is checked to be one."""
     if isinstance(given, Result):
-        given = next((given.tables[name] for name in _STORED_AS if name in given.tables), None)
+        given = next((given.tables[name] for name in STORED_AS if name in given.tables), None)
     if isinstance(given, Iterable) and not isinstance(given, pd.DataFrame | str):
         given = pd.DataFrame({"sku": pd.Series(list(given), dtype=object)})
     table = read_side_table(given, _ASSORTMENT if assortment else _SCHEMA, reading, label)

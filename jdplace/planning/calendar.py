@@ -63,6 +63,11 @@ def _length(flag: str, text: str | None) -> int:
     return int(found[1]) * {"h": HOUR, "d": DAY, "w": WEEK}[found[2][0].lower()]
 
 
+def show_length(length: int) -> str:
+    """In words, such as "14 days"."""
+    return counted(length // HOUR, "hour") if length % DAY else counted(length // DAY, "day")
+
+
 class Division(NamedTuple):
     """Parts of a history, the latest first: their `edges`, the `orders` in each, and their usual `length`."""
 
@@ -182,6 +187,19 @@ class Calendar:
 
     def _whole_periods_by(self, moment: int) -> int:
         return self.last_delivery if moment >= self.end else min(self._delivery_by(moment), self.last_delivery)
+
+
+def cycle_ahead(orders: Orders, window: Window) -> str | None:
+    """The cycle to plan for when none is given, as --cycle would take it. None if the orders are all of one day.
+
+    Shops change their range every week or two. A fortnight gives steadier figures, where there are eight to learn
+    from. It takes two cycles to compare methods at all, so a history of under two weeks has cycles of a few days.
+    """
+    days = _days_with_orders(_known_times(orders), *parse_period(window.since, window.until))
+    span = int(days[-1] - days[0]) // DAY + 1
+    if span >= 14:
+        return "14d" if span >= 8 * 14 else "7d"
+    return f"{max(span // 4, 1)}d" if span > 1 else None
 
 
 def _known_times(orders: Orders) -> Ints:

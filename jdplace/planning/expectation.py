@@ -16,7 +16,10 @@ from typing import Any, TypeVar
 import numpy as np
 
 from batchkit.arrays import Floats
+from batchkit.reading.dates import show_moment
 from batchkit.results import Result
+from jdplace.orders.order_types import NO_TIME, Orders
+from jdplace.planning.calendar import show_length
 from jdplace.planning.folds import FEWEST_ORDERS, Holdout
 from jdplace.planning.holdout import Evidence
 from jdplace.planning.planner import Fulfillment, Planner
@@ -28,6 +31,7 @@ _PRIOR_CYCLES = 2
 _T_90 = (1.886, 1.638, 1.533, 1.476, 1.440, 1.415, 1.397, 1.383)
 """The 90% point of Student's t from two degrees of freedom on. Importing scipy for it takes a third of a second."""
 _NORMAL_90 = 1.282
+COUNTS_SHIPMENTS = " Some orders were shipped from several warehouses, so the rates count shipments."
 
 
 def fold_weights(folds: Sequence[Fulfillment], holdout: Holdout) -> Floats:
@@ -87,6 +91,11 @@ class Expecting(Result):
         The same for the usual rule that the plan is compared with.
     expected_value_rate, expected_value_low, expected_value_high, expected_baseline_value_rate
         With an order value, the same as fractions of value.
+    expected_whole_order_rate, whole_order_rate
+        Where orders were shipped from several warehouses, every other rate counts shipments. These count an order
+        only if all its parts are fulfilled: on the next cycle, and on the training orders.
+    trained_from, trained_until
+        The times of the first and the last training order, if they were read.
     expected_from
         What was held out: "later orders" or "random orders".
     expected_span
@@ -105,6 +114,10 @@ class Expecting(Result):
     expected_value_low: float | None = None
     expected_value_high: float | None = None
     expected_baseline_value_rate: float | None = None
+    expected_whole_order_rate: float | None = None
+    whole_order_rate: float | None = None
+    trained_from: str | None = None
+    trained_until: str | None = None
     expected_from: str | None = None
     expected_span: str | None = None
     expected_note: str | None = None
@@ -113,35 +126,44 @@ class Expecting(Result):
     def summary(self) -> dict[str, Any]:
         """The headline figures, as they appear in summary.json. An estimate that has too few orders is null."""
         keys = [item.name for item in fields(Expecting) if item.name.startswith("expected")]
+        keys.remove("expected_whole_order_rate")
         return (dict.fromkeys(keys) if self.expected_note and self.expected_rate is None else {}) | super().summary
 
-    def _expectation(self, plan: str, baseline: str) -> list[str]:
-        """The opening lines, for a `plan` such as "Stock 300 SKUs". There are none without an estimate."""
-        if self.expected_note is None:
-            return []
+    def _expectation(
+        self, plan: str, baseline: str, rates: tuple[float | None, float | None] | None = None, aside: str = ""
+    ) -> list[str]:
+        """The opening lines, for a `plan` such as "Stock 300 SKUs".
+
+        `rates` are the `baseline`'s by count and by value, if not the usual ones. An `aside` follows the first rate.
+        """
         if self.expected_rate is None:
-            return [f"{plan}. {self.expected_note}"]
+            why = self.expected_note or "No rate was estimated for the next cycle."
+            return [f"{plan}. {why}{self._shipments()}"]
         which = f"the orders of the next {self.expected_span}" if self.expected_span else "new orders like these"
-        lines = [
+        first = (
             f"{plan}, and expect to fulfil {self.expected_rate:.1%} of {which} "
             f"(80% range {self.expected_low:.1%} to {self.expected_high:.1%})."
-        ]
-        ours = self.expected_rate
-        theirs = self.expected_baseline_rate or 0
-        measure = ""
+        )
+        by_count, by_value = rates or (self.expected_baseline_rate, self.expected_baseline_value_rate)
+        ours, theirs, measure = self.expected_rate, by_count or 0, ""
         if self.expected_value_rate is not None:
-            lines[0] += (
+            first += (
                 f" That is {self.expected_value_rate:.1%} of their value "
                 f"({self.expected_value_low:.1%} to {self.expected_value_high:.1%})."
             )
-            ours = self.expected_value_rate
-            theirs = self.expected_baseline_value_rate or 0
-            measure = " of the value"
+            ours, theirs, measure = self.expected_value_rate, by_value or 0, " of the value"
         return [
-            *lines,
+            f"{first}{aside}{self._shipments()}",
             f"{baseline} would fulfil {theirs:.1%}{measure}, so this plan is {_verdict(ours, theirs)}.",
-            self.expected_note,
+            self.expected_note or "",
         ]
+
+    def _shipments(self) -> str:
+        if self.expected_whole_order_rate is not None:
+            return f"{COUNTS_SHIPMENTS} Of whole orders, expect {self.expected_whole_order_rate:.1%}."
+        if self.whole_order_rate is not None:
+            return f"{COUNTS_SHIPMENTS} Of whole training orders, the plan fulfils {self.whole_order_rate:.1%}."
+        return ""
 
 
 def _verdict(ours: float, theirs: float) -> str:
@@ -157,6 +179,14 @@ def _verdict(ours: float, theirs: float) -> str:
 AnyExpecting = TypeVar("AnyExpecting", bound=Expecting)
 
 
+def trained_on(result: AnyExpecting, orders: Orders) -> AnyExpecting:
+    """The result with the period of its training orders, by which `evaluate` knows them again."""
+    if orders.time is None or (first := int(orders.time.min())) == NO_TIME:
+        return result
+    last = int(orders.time.max(where=orders.time != NO_TIME, initial=first))
+    return replace(result, trained_from=show_moment(first), trained_until=show_moment(last))
+
+
 def expecting(result: AnyExpecting, evidence: Evidence, holdout: Holdout, planner: Planner) -> AnyExpecting:
     """The result with its expected rates."""
     if holdout.too_short:
@@ -168,7 +198,7 @@ def expecting(result: AnyExpecting, evidence: Evidence, holdout: Holdout, planne
     if not evidence.is_enough:
         note = f"Too few orders to say what share of new ones that will fulfil: it takes {FEWEST_ORDERS} to test on."
         return replace(result, expected_note=note)
-    ours, theirs = ([part.by_count() for part in side] for side in evidence)
+    ours, theirs = ([part.by_count() for part in side] for side in (evidence.method, evidence.baseline))
     rate, low, high = _estimate(ours, theirs, holdout)
     baseline_rate, baseline_low, baseline_high = _estimate(theirs[: holdout.folds], theirs, holdout)
     result = replace(
@@ -179,8 +209,9 @@ def expecting(result: AnyExpecting, evidence: Evidence, holdout: Holdout, planne
         expected_baseline_rate=baseline_rate,
         expected_baseline_low=baseline_low,
         expected_baseline_high=baseline_high,
+        expected_whole_order_rate=_of_whole_orders(ours, holdout),
         expected_from="later orders" if holdout.length else "random orders",
-        expected_span=holdout.span if holdout.length else None,
+        expected_span=show_length(holdout.length) if holdout.length else None,
         expected_note=" ".join(_notes(holdout, sum(fold.orders for fold in ours), planner)),
     )
     if planner.history.orders.value is None:
@@ -195,12 +226,21 @@ def expecting(result: AnyExpecting, evidence: Evidence, holdout: Holdout, planne
     )
 
 
+def _of_whole_orders(folds: list[Fulfillment], holdout: Holdout) -> float | None:
+    """None for orders held out at random, since that deals the parts of an order to different folds."""
+    rates = [fold.whole_order_rate for fold in folds]
+    if not holdout.length or all(rate is None for rate in rates):
+        return None
+    rates = [fold.rate if rate is None else rate for fold, rate in zip(folds, rates, strict=True)]
+    return float(fold_weights(folds, holdout) @ np.array(rates))
+
+
 def _notes(holdout: Holdout, scored: int, planner: Planner) -> Iterator[str]:
     """How the figures were found, and what they leave out."""
     history, constraints = planner.history, planner.constraints
     if holdout.length:
         spans = "span" if holdout.folds == 1 else f"{holdout.folds} spans"
-        span = holdout.span if holdout.is_even else f"about {holdout.span}"
+        span = ("" if holdout.is_even else "about ") + show_length(holdout.length)
         yield f"This was tested on the last {spans} of {span} ({scored:,} orders), planned from earlier ones."
     else:
         yield f"This was tested on {scored:,} orders held out at random, a tenth at a time, for want of times."

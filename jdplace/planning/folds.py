@@ -8,8 +8,6 @@ import numpy as np
 from batchkit.arrays import Bools, Ints
 from batchkit.executor import generator
 from batchkit.lazy import cached_property
-from batchkit.reading.dates import DAY, HOUR
-from batchkit.wording import counted
 from jdplace.demand.history import History
 from jdplace.orders.order_types import NO_TIME, Orders, alone
 from jdplace.planning.calendar import Calendar, Division
@@ -80,9 +78,12 @@ def ages_to_test(orders_by_age: Ints, cycles: float) -> list[int]:
     return np.flatnonzero(orders_by_age)[:-1][: min(int(cycles) // 2, _USUAL_FOLDS)].tolist()
 
 
-def last_cycles(history: History) -> list[Fold]:
-    """A fold for each of those cycles, on which a method can tune itself."""
-    ends = (history.end - age * history.length for age in ages_to_test(np.bincount(history.age), history.cycles))
+def last_cycles(history: History, enough_orders: float = math.inf) -> list[Fold]:
+    """A fold for each of those cycles, on which a method can tune itself, until they hold enough orders."""
+    sizes = np.bincount(history.age)
+    ages = ages_to_test(sizes, history.cycles)
+    ages = ages[: int(np.searchsorted(np.cumsum(sizes[ages]), enough_orders)) + 1]
+    ends = (history.end - age * history.length for age in ages)
     return [Fold(history, history.start, end - history.length, end) for end in ends]
 
 
@@ -137,11 +138,6 @@ class Holdout:
             return cls(length=length)
         parts = tuple((int(edges[age + 1]), int(edges[age])) for age in ages[: max(folds, usual_parts)])
         return cls(parts, folds, length)
-
-    @property
-    def span(self) -> str:
-        """The length of a part, in words."""
-        return counted(self.length // HOUR, "hour") if self.length % DAY else counted(self.length // DAY, "day")
 
     @property
     def is_even(self) -> bool:

@@ -1,6 +1,6 @@
 """The hold-out loop: plan without some orders, and score on them, for the method and for the baseline."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Generic, NamedTuple
 
@@ -14,15 +14,19 @@ _BATCHES_OF_AN_ESTIMATE = 20
 
 
 class Evidence(NamedTuple):
-    """What the method fulfilled in each fold, and the baseline in each part of a `Holdout`."""
+    """What the method and its `rivals` fulfilled in each fold, and the baseline in each part of a `Holdout`."""
 
     method: list[Fulfillment]
     baseline: list[Fulfillment]
+    rivals: dict[str | float, list[Fulfillment]]
 
     @classmethod
     def summed(cls, warehouses: Sequence["Evidence"]) -> "Evidence":
-        sides = zip(*warehouses, strict=True)
-        return cls(*([Fulfillment.summed(part) for part in zip(*side, strict=True)] for side in sides))
+        def by_fold(scores: Iterable[list[Fulfillment]]) -> list[Fulfillment]:
+            return [Fulfillment.summed(fold) for fold in zip(*scores, strict=True)]
+
+        rivals = {name: by_fold(site.rivals[name] for site in warehouses) for name in warehouses[0].rivals}
+        return cls(by_fold(site.method for site in warehouses), by_fold(site.baseline for site in warehouses), rivals)
 
     @property
     def is_enough(self) -> bool:
@@ -49,8 +53,10 @@ class CrossValidation(Generic[AnyPlanner]):
         return self.executor.map(_score_method, (self.folds, size), range(len(self.folds)), self.label)
 
     def evidence(self, scores: list[Fulfillment], size: float) -> Evidence:
-        """Those scores beside the baseline's."""
-        return Evidence(scores, self.executor.map(_score_baseline, (self._parts, size), range(len(self._parts))))
+        """Those scores beside the baseline's and the rivals'."""
+        baseline = self.executor.map(_score_baseline, (self._parts, size), range(len(self._parts)))
+        by_fold = self.executor.local.map(_score_rivals, size, self.folds)
+        return Evidence(scores, baseline, {name: [fold[name] for fold in by_fold] for name in next(iter(by_fold), ())})
 
     @cached_property
     def _parts(self) -> list[AnyPlanner]:
@@ -72,3 +78,7 @@ def _score_method(shared: tuple[Sequence[Planner], float], index: int) -> Fulfil
 def _score_baseline(shared: tuple[Sequence[Planner], float], index: int) -> Fulfillment:
     planners, size = shared
     return planners[index].score(planners[index].baseline(size))
+
+
+def _score_rivals(size: float, planner: Planner) -> dict[str | float, Fulfillment]:
+    return {name: planner.score(plan) for name, plan in planner.rivals(size).items()}

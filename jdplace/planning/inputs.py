@@ -17,7 +17,7 @@ from jdplace.orders.lines import OrderInput, as_orders
 from jdplace.orders.options import ReadOptions
 from jdplace.orders.order_types import NO_TIME, Orders
 from jdplace.orders.sku_lists import SkuInput, SkuList, read_skus
-from jdplace.planning.calendar import Calendar, Window
+from jdplace.planning.calendar import Calendar, Window, cycle_ahead
 from jdplace.planning.constraints import Constraints, check_switching
 
 log = logging.getLogger(__name__)
@@ -38,6 +38,8 @@ def read_inputs(
     *,
     is_training: bool = True,
     estimate: bool = False,
+    own_cycle: bool = False,
+    with_times: bool = False,
     by_warehouse: bool = False,
     locate: Callable[[Orders], Orders] | None = None,
     pin: SkuInput | None = None,
@@ -50,7 +52,8 @@ def read_inputs(
     """Read and check everything. The warehouses are the orders' own `by_warehouse`, or those that `locate` sets.
 
     `is_training` says that one plan is made from all of the window, and `estimate` that its last orders will be held
-    out, so that their times are of use even without cycles.
+    out, so that their times are of use even without cycles. With `own_cycle`, a cycle is chosen if none was given.
+    `with_times` reads the times where it can, though nothing here needs them.
     """
     check_switching(switch_cost, switch_mode)
     if switch_cost and previous is None:
@@ -67,14 +70,18 @@ def read_inputs(
         timed=needs_times,
         located=is_located,
         units=units,
-        in_turn=estimate,
+        in_turn=estimate or own_cycle or with_times,
     )
+    has_times = selected.time is not None and np.count_nonzero(selected.time != NO_TIME) > len(selected) / 2
+    if own_cycle and has_times and window.cycle is None:
+        window = replace(window, cycle=cycle_ahead(selected, window))
+        needs_times = window.cycle is not None
     if needs_times:
         selected = selected.timed("--cycle" if window.restock is None else "--restock")
     if is_located:
         selected = locate(selected) if locate else selected.located("--by-warehouse")
     history, calendar = History(selected), None
-    if needs_times or (estimate and selected.time is not None and np.mean(selected.time != NO_TIME) > 0.5):
+    if needs_times or (estimate and has_times):
         calendar, inside = Calendar.of(selected, window, is_training=is_training)
         history = History(inside) if window.cycle is None else calendar.history(inside)
         if needs_times and is_training:

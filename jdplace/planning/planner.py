@@ -6,6 +6,8 @@ An expected rate, a backtest and `evaluate` need nothing else of them.
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import reduce
+from operator import add
 from typing import ClassVar, NamedTuple, Self, TypeVar
 
 import numpy as np
@@ -61,7 +63,8 @@ class Fulfillment(NamedTuple):
     """What a plan fulfils of some orders. One that is served over a link counts less its penalty.
 
     `short` counts the orders that met an empty shelf. Values are in the orders' `value_unit`, and orders that have
-    none are worth 1 each. `value_squares` is the sum of their squares.
+    none are worth 1 each. `value_squares` is the sum of their squares. Where an order may have parts at several
+    warehouses, each counts as an order, and `shipments` pairs their orders' numbers with what each part earned.
     """
 
     orders: int
@@ -70,18 +73,20 @@ class Fulfillment(NamedTuple):
     value: float
     value_fulfilled: float
     value_squares: float
+    shipments: tuple[tuple[Ints, Bools | Floats], ...] = ()
 
     @classmethod
-    def of(cls, served: Bools | Floats, value: Ints | None, short: int = 0) -> "Fulfillment":
-        """From the share of each order that was served, and each one's value."""
-        counts = cls(len(served), exact_sum(served), short, 0, 0, 0)
+    def of(cls, served: Bools | Floats, value: Ints | None, whole: Ints | None, short: int = 0) -> "Fulfillment":
+        """From the share of each order that was served, each one's value, and the `whole` order that it is part of."""
+        counts = cls(len(served), exact_sum(served), short, 0, 0, 0, () if whole is None else ((whole, served),))
         if value is None:
             return counts.by_count()
-        return cls(*counts[:3], exact_sum(value), exact_sum(value * served), exact_sum(value.astype(float) ** 2))
+        squares = exact_sum(value.astype(float) ** 2)
+        return counts._replace(value=exact_sum(value), value_fulfilled=exact_sum(value * served), value_squares=squares)
 
     @classmethod
     def summed(cls, parts: Iterable["Fulfillment"]) -> "Fulfillment":
-        return cls(*map(sum, zip(*parts, strict=True)))
+        return cls(*(reduce(add, column) for column in zip(*parts, strict=True)))
 
     def by_count(self) -> "Fulfillment":
         """As if the orders had no values."""
@@ -95,6 +100,17 @@ class Fulfillment(NamedTuple):
     def value_rate(self) -> float:
         """What the methods maximise. Without values, it is the `rate`."""
         return self.value_fulfilled / (self.value or 1)
+
+    @property
+    def whole_order_rate(self) -> float | None:
+        """The `rate` if an order earns only what its worst part does. None unless some order has several parts."""
+        if not self.shipments:
+            return None
+        whole, served = map(np.concatenate, zip(*self.shipments, strict=True))
+        numbers, order = np.unique(whole, return_inverse=True)
+        worst = np.ones(len(numbers))
+        np.minimum.at(worst, order, served.astype(float))
+        return exact_sum(worst) / len(worst) if len(worst) < len(whole) else None
 
     @property
     def unstocked(self) -> int:
@@ -165,6 +181,10 @@ class Planner(ABC):
     @abstractmethod
     def baseline(self, size: float) -> Plan:
         """The usual rule's plan, which an expected rate is set beside."""
+
+    def rivals(self, size: float) -> dict[str | float, Plan]:
+        """Further plans that an estimate scores on each fold, by name."""
+        return {}
 
     @abstractmethod
     def hindsight(self, sizes: Sequence[float]) -> list[tuple[float, float]]:

@@ -17,7 +17,7 @@ log = logging.getLogger(__name__)
 Tables = dict[str, pd.DataFrame]
 
 _OF_THE_WHOLE_RUN = {
-    *("method", "cycles", "skus", "order_types", "restock", "safety_factor", "target_rate"),
+    *("method", "cycle", "cycles", "skus", "order_types", "restock", "safety_factor", "target_rate"),
     *("rows_read", "rows_dropped", "inputs"),
 }
 

@@ -14,6 +14,8 @@ _HEADINGS = {
     "sku": "SKU",
     "name": "Product",
     "score": "Worth per cycle",
+    "loss_if_dropped": "Orders lost if dropped",
+    "gain_if_added": "Orders gained if added",
     "ranking_score": "Ranking's score",
     "ranking_rank": "Ranking's rank",
     "stocked": "In stock",

@@ -130,6 +130,8 @@ def explain(result: Explanation) -> Iterator[Section]:
         "sku",
         "name",
         "score",
+        "loss_if_dropped",
+        "gain_if_added",
         "ranking_score",
         "rank",
         "ranking_rank",

@@ -24,7 +24,7 @@ from jdplace.planning.calendar import Calendar
 from jdplace.planning.folds import Fold
 from jdplace.planning.planner import Fulfillment, Plan, Planner
 from jdplace.stock.replay import Queue
-from jdplace.stock.safety_stock import safety_steps
+from jdplace.stock.safety_stock import FACTORS, PeriodDemand, period_demand, safety_steps
 from jdplace.stock.scenarios import Past, PeriodForecast, Scenarios
 from jdplace.stock.shelf import Shelf
 
@@ -71,6 +71,11 @@ class StockPlanner(Planner):
     def baseline(self, size: float) -> Plan:
         return self._plan_of(self.rough_steps_by(self.baseline_method), size)
 
+    def rivals(self, size: float) -> dict[str | float, Plan]:
+        """The safety-stock rule at each factor."""
+        factors = sorted({*FACTORS, self.method.safety_factor})
+        return {one: self._plan_of(safety_steps(self._period_demand, self.shelf, one), size) for one in factors}
+
     def hindsight(self, sizes: Sequence[float]) -> list[tuple[float, float]]:
         """The cut's optimum is no bound on a replay, so only 1 is sure."""
         # This fold's past is the very time that is scored.
@@ -111,7 +116,7 @@ class StockPlanner(Planner):
 
     def rough_steps_by(self, method: str) -> StepOrder:
         if method == "safety-stock":
-            return safety_steps(self._past, self.shelf, self.method.safety_factor)
+            return safety_steps(self._period_demand, self.shelf, self.method.safety_factor)
         return self._cut(method, self._allowed * _ENDLESS, self._allowed)
 
     @keeping_last
@@ -148,6 +153,10 @@ class StockPlanner(Planner):
         if self.fold is not None:
             calendar = calendar.during(max(self.fold.since, calendar.start), self.fold.start)
         return Past(self.queue, calendar, self.method.half_life, outlook)
+
+    @cached_property
+    def _period_demand(self) -> PeriodDemand:
+        return period_demand(self._past)
 
     @property
     def _has_no_past(self) -> bool:

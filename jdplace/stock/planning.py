@@ -16,6 +16,7 @@ from jdplace.orders.lines import OrderInput
 from jdplace.orders.options import ReadOptions
 from jdplace.orders.sku_lists import SkuInput, warn_of_unsold
 from jdplace.planning.calendar import Calendar, Window
+from jdplace.planning.expectation import trained_on
 from jdplace.planning.folds import Holdout
 from jdplace.planning.inputs import read_inputs
 from jdplace.planning.planner import Method
@@ -154,7 +155,7 @@ def plan_stock(
     result = stock_plan(planner, request, by_warehouse=by_warehouse)
     if holdout is not None and result.expected_rate is not None:
         result = replace(result, expected_note=f"{result.expected_note}{_pace_in_words(history, calendar, holdout)}")
-    return accounted(named(result, products, history.orders), history.orders.account)
+    return accounted(named(trained_on(result, history.orders), products, history.orders), history.orders.account)
 
 
 def _check_size(space: float | None, target_rate: float | None, capacity: int | None) -> None:

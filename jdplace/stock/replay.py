@@ -63,4 +63,5 @@ class Queue:
         """The replay of these periods."""
         fate, _ = replay(self.picks, periods, level)
         value = None if self.value is None else self.value[periods[0] : periods[-1]]
-        return Fulfillment.of(fate == SERVED, value, short=int(np.count_nonzero(fate == SHORT)))
+        whole = None if self.orders.whole is None else self.orders.whole[self.turn[periods[0] : periods[-1]]]
+        return Fulfillment.of(fate == SERVED, value, whole, short=int(np.count_nonzero(fate == SHORT)))

@@ -40,6 +40,8 @@ class StockPlan(Expecting):
         Orders lost because some SKU has no level; and because all have, and one ran out.
     value, value_fulfilled, value_rate
         With an order value: the money in all orders, in those served, and the fraction served.
+    tuned_safety_factor, expected_tuned_baseline_rate, expected_tuned_baseline_value_rate
+        The factor at which the safety-stock rule did best on the held-out orders, and what it fulfilled there.
     target_rate
         The target, if one was given.
     units_to_send, units_surplus
@@ -66,6 +68,9 @@ class StockPlan(Expecting):
     value: float | None = None
     value_fulfilled: float | None = None
     value_rate: float | None = None
+    tuned_safety_factor: float | None = None
+    expected_tuned_baseline_rate: float | None = None
+    expected_tuned_baseline_value_rate: float | None = None
     target_rate: float | None = None
     units_to_send: float | None = None
     units_surplus: float | None = None
@@ -75,8 +80,12 @@ class StockPlan(Expecting):
         """What to hold and what to expect of it; what to send; then the replay of the orders that chose it."""
         where = f" in {counted(len(self.warehouses), 'warehouse')}" if self.warehouses else ""
         plan = f"Hold {counted(self.units_stocked, 'unit')} of {counted(self.skus_stocked, 'SKU')}{where}"
-        rule = f"The safety-stock rule (mean demand plus {self.safety_factor:g} standard deviations of each SKU)"
-        lines = self._expectation(plan, rule) or [f"{plan}. No rate was estimated for the next cycle."]
+        rule = (
+            f"The safety-stock rule at its best factor (mean demand plus {self.tuned_safety_factor or 0:g} standard "
+            "deviations of each SKU)"
+        )
+        tuned = self.expected_tuned_baseline_rate, self.expected_tuned_baseline_value_rate
+        lines = self._expectation(plan, rule, tuned)
         lines.append(
             f"They take {amount(self.space_used)} of a space of {amount(self.space)}, topped up every {self.restock}."
         )

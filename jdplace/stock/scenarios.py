@@ -14,7 +14,7 @@ from batchkit.errors import InputError
 from batchkit.executor import generator
 from batchkit.lazy import cached_property
 from jdplace.defaults import RECENT_HALF_LIFE
-from jdplace.demand.trend import Blend
+from jdplace.demand.trend import Blend, moving_averages
 from jdplace.kernels.shelves import Picks
 from jdplace.orders.order_types import values_alone
 from jdplace.planning.calendar import Calendar
@@ -151,7 +151,8 @@ class Past:
         folds = last_cycles(calendar.history(self.queue.orders.during(calendar.start, calendar.end)))
         if not folds:
             return chance
-        fitted = Blend.fit((fold.past, fold.test) for fold in folds).order_weights(age, calendar.cycles)
+        blend = Blend.fit((moving_averages(fold.past), fold.test.sales_of(fold.past.orders)) for fold in folds)
+        fitted = blend.order_weights(age, calendar.cycles)
         return chance / chance.sum() + fitted / (fitted.sum() or 1)
 
 

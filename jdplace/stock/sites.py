@@ -143,6 +143,7 @@ def _summed(planner: StockPlanner, request: Request, sites: list[_Site], tables:
         fulfillment_rate=served.rate,
         orders_unstocked=served.unstocked,
         orders_short=served.short,
+        whole_order_rate=served.whole_order_rate,
         target_rate=request.target_rate,
     )
     orders = planner.history.orders
@@ -154,4 +155,14 @@ def _summed(planner: StockPlanner, request: Request, sites: list[_Site], tables:
         result = replace(result, transfers=moves, units_to_send=send, units_surplus=surplus)
     if request.holdout is None:
         return result
-    return expecting(result, Evidence.summed([site.evidence for site in sites]), request.holdout, planner)
+    holdout, evidence = request.holdout, Evidence.summed([site.evidence for site in sites])
+    result = expecting(result, evidence, holdout, planner)
+    if result.expected_rate is None:
+        return result
+    factor, tuned = max(evidence.rivals.items(), key=lambda rival: mean_rate(rival[1], holdout))
+    return replace(
+        result,
+        tuned_safety_factor=float(factor),
+        expected_tuned_baseline_rate=mean_rate([fold.by_count() for fold in tuned], holdout),
+        expected_tuned_baseline_value_rate=None if orders.value is None else mean_rate(tuned, holdout),
+    )

@@ -36,6 +36,19 @@ def gain_table(table: pd.DataFrame) -> pd.DataFrame:
     return pd.concat([with_interval(groups["gain"]), means, counts, unswitched], axis=1).reset_index()
 
 
+def not_beaten_by(best: str, table: pd.DataFrame, baseline: str) -> list[str]:
+    """The methods, the baseline among them, that the `best` does not lead beyond its 95% interval. Oracles aside.
+
+    All face the same orders, so the interval is that of the difference in each cycle, averaged over the sizes.
+    """
+    gains = table[~table["sees_future"]].pivot_table("gain", "cycle", "method", sort=False)
+    if baseline not in gains:
+        gains[baseline] = 0.0
+    leads = gains.rsub(gains[best], axis="index").drop(columns=best).melt()
+    lowest = with_interval(leads.groupby("method", sort=False)["value"])["gain_low"]
+    return list(lowest.index[~(lowest > 0)])
+
+
 def with_switch_costs(table: pd.DataFrame, plans: Plans, rates: Mapping[tuple[str, float, int], float]) -> pd.DataFrame:
     """The table for plans that were carried from cycle to cycle. The first cycle has no new rates."""
     keys = zip(table["method"], table["size"], table["cycle"], strict=True)

@@ -3,7 +3,7 @@
 import logging
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -16,7 +16,7 @@ from batchkit.reading.dates import Moment
 from batchkit.reading.opening import TableInput
 from batchkit.results import Result, accounted
 from batchkit.wording import counted
-from jdplace.assortment.auto import check_cycles
+from jdplace.assortment.auto import can_backtest
 from jdplace.cuts.exactly_k import Search
 from jdplace.defaults import BATCHES, SAFETY_FACTOR
 from jdplace.network.topology import TopologyInput, read_topology
@@ -33,6 +33,7 @@ from jdplace.studies.backtest_tables import (
     assortment_table,
     churn,
     gain_table,
+    not_beaten_by,
     persistence_table,
     with_named_sizes,
     with_switch_costs,
@@ -75,6 +76,8 @@ class Backtest(Result):
         The method that gains are measured against.
     best_method
         The method with the highest mean gain, oracles aside.
+    tied_methods
+        Those, the baseline among them, that it does not beat beyond the 95% interval. It is the winner only if none.
     mean_gains
         Each method's gain, averaged over cycles and capacities.
     """
@@ -87,13 +90,12 @@ class Backtest(Result):
     orders: int
     baseline: str
     best_method: str
+    tied_methods: list[str] = field(default_factory=list)
     mean_gains: dict[str, float]
 
     def describe(self) -> list[str]:
-        """The winner, and a line per method and capacity."""
-        best = self.best_method
-        lead = "" if best == self.baseline else f": {100 * self.mean_gains[best]:+.2f} points against {self.baseline}"
-        lines = [f"Over {counted(self.cycles_tested, 'cycle')} and {self.orders:,} orders, {best} did best{lead}."]
+        """The winner if there is one, and a line per method and capacity."""
+        lines = [f"Over {counted(self.cycles_tested, 'cycle')} and {self.orders:,} orders, {self._verdict()}."]
         width = self.gains["method"].str.len().max()
         size, letter = ("space", "V") if "space" in self.gains else ("capacity", "K")
         for row in self.gains.sort_values(size, kind="stable").itertuples():
@@ -111,6 +113,19 @@ class Backtest(Result):
                     f"and churn {row.churn_without_switch_cost:.0%}"
                 )
         return lines
+
+    def _verdict(self) -> str:
+        best, tied = self.best_method, self.tied_methods
+        lead = "" if best == self.baseline else f"{100 * self.mean_gains[best]:+.2f} points against {self.baseline}"
+        if not tied:
+            return f"{best} did best" + (lead and f": {lead}")
+        if self.cycles_tested == 1:
+            return "there is no winner: it takes two cycles or more to tell a lead from chance"
+        if self.baseline in tied:
+            return f"there is no clear winner: the highest mean, {lead}, is not shown to be a gain"
+        rivals = " or ".join(tied)
+        mean = lead and f" ({lead})"
+        return f"there is no clear winner: {best} has the highest mean{mean}, but may be no better than {rivals}"
 
 
 class _Contest(NamedTuple):
@@ -290,8 +305,11 @@ def _cycles_to_test(
             cycles[index] = edges[index - train_cycles], edges[index], edges[index + 1]
     if not cycles:
         raise InputError(f"{orders.name}: too few cycles have orders both in them and before them. Lengthen --cycle.")
-    if has_auto:
-        check_cycles(Fold(history, *cycles[min(cycles)]).past)
+    if has_auto and not can_backtest(Fold(history, *cycles[min(cycles)]).past):
+        raise InputError(
+            f"{orders.name}: too few cycles for the method auto, which backtests and so needs orders in two "
+            "or more. Raise --train-cycles, or shorten --cycle."
+        )
     if skipped := len(sizes) - train_cycles - len(cycles):
         log.warning("%d cycles are not tested: they, or too many of their training cycles, have no orders.", skipped)
     return replace(planner, history=history), cycles
@@ -312,7 +330,8 @@ def _compared(contest: _Contest, executor: Executor, switch_cost: float, switch_
     gains = gain_table(table)
     by_method = gains.groupby("method", sort=False)
     means = by_method["mean_gain"].mean()
-    baseline = contest.planner.baseline_method
+    baseline = contest.planner.baseline_method + (f"@{SAFETY_FACTOR}" if contest.are_spaces else "")
+    best = str(means[~by_method["sees_future"].any()].idxmax())
     published = partial(with_named_sizes, are_spaces=contest.are_spaces)
     return Backtest(
         backtest=published(table),
@@ -321,8 +340,9 @@ def _compared(contest: _Contest, executor: Executor, switch_cost: float, switch_
         assortments=published(assortment_table(plans, contest.planner.warehouses)) if keep else None,
         cycles_tested=len(tested),
         orders=sum(rows[0]["orders"] for rows, _ in tested),
-        baseline=f"{baseline}@{SAFETY_FACTOR}" if contest.are_spaces else baseline,
-        best_method=means[~by_method["sees_future"].any()].idxmax(),
+        baseline=baseline,
+        best_method=best,
+        tied_methods=not_beaten_by(best, table, baseline),
         mean_gains=means.to_dict(),
     )
 

@@ -22,11 +22,13 @@ from jdplace.orders.options import ReadOptions
 from jdplace.orders.order_types import Orders
 from jdplace.orders.sku_lists import SkuInput, SkuList, read_sku_table
 from jdplace.planning.calendar import Window
+from jdplace.planning.expectation import COUNTS_SHIPMENTS
 from jdplace.planning.inputs import read_inputs
 from jdplace.planning.planner import Fulfillment, Method, Plan, Planner
 from jdplace.planning.warehouses import Tables, apart, merged, stacked
 from jdplace.stock.planner import StockPlanner
 from jdplace.stock.tables import Amounts, read_levels, shortages
+from jdplace.studies.promises import flags_lacking, promised, summary_of, training_orders
 
 log = logging.getLogger(__name__)
 
@@ -58,6 +60,16 @@ class Evaluation(Result):
         With a network, the orders (or value) served after the links' penalties, and their share of all.
     value, value_fulfilled, value_rate
         With an order value: the money in all orders, in the fulfilled ones, and the share fulfilled.
+    whole_order_rate
+        Where orders were shipped from several warehouses, the other figures count shipments. This is the first
+        line's rate if an order earns only what its worst part does.
+    planned_rate, planned_low, planned_high, planned_value_rate, planned_span
+        What the plan's own summary expected, if it is at hand, with the 80% range: of `fulfillment_ratio` with a
+        network, and otherwise of `fulfillment_rate` and `value_rate`. The span is the time that it spoke of.
+    comparable_when
+        If the plan measured itself in another way, the flags that would measure it so.
+    orders_in_training, trained_until
+        If any: how many of the orders are from the time that trained the plan, and when that ended.
     warehouses
         For an assortment per warehouse and no network, each one's counts, rates and values, by its name.
     """
@@ -76,18 +88,24 @@ class Evaluation(Result):
     value: float | None = None
     value_fulfilled: float | None = None
     value_rate: float | None = None
+    whole_order_rate: float | None = None
+    planned_rate: float | None = None
+    planned_low: float | None = None
+    planned_high: float | None = None
+    planned_value_rate: float | None = None
+    planned_span: str | None = None
+    comparable_when: str | None = None
+    orders_in_training: int | None = None
+    trained_until: str | None = None
     warehouses: dict[str, dict[str, Any]] | None = None
 
     def describe(self) -> list[str]:
-        """The rate, and the absent SKUs that cost the most."""
-        lines = [
-            f"The {self.skus_stocked:,} SKUs fulfil {self.orders_fulfilled:,} of {self.orders:,} orders "
-            f"({self.fulfillment_rate:.2%})."
-        ]
-        if self.value is not None:
-            lines.append(
-                f"They serve {self.value_fulfilled:,.2f} of {self.value:,.2f} in value ({self.value_rate:.2%})."
-            )
+        """The rate beside what the plan expected, and the absent SKUs that cost the most."""
+        lines = [f"{self._rate()}{self._promise()}.{self._value()}{self._shipments()}{self._training()}"]
+        if self.comparable_when is not None:
+            lines.append(f"The plan measured itself in another way. To compare, evaluate it {self.comparable_when}.")
+        if self.objective is not None:
+            lines.append(f"Some warehouse holds {self._count()}, before any penalty.")
         if self.shortages is not None:
             lines.append(
                 f"{self.orders_unstocked:,} need a SKU with no level, and {self.orders_short:,} meet an empty shelf."
@@ -95,8 +113,6 @@ class Evaluation(Result):
             if worst := self.shortages.nlargest(3, "orders_short").to_dict("records"):
                 listed = ", ".join(f"{with_name(row)} ({row['orders_short']:,} orders)" for row in worst)
                 lines.append(f"The SKUs that ran out most: {listed}.")
-        if self.objective is not None:
-            lines.append(f"After the links' penalties, the fulfilment ratio is {self.fulfillment_ratio:.2%}.")
         if len(costliest := self.missing[self.missing["orders_gained"] > 0].nlargest(3, "orders_gained")):
             names = costliest.apply(with_name, axis="columns")
             if "warehouse" in costliest:
@@ -105,6 +121,48 @@ class Evaluation(Result):
             listed = ", ".join(f"{name} (+{gain:,})" for name, gain in zip(names, gains, strict=True))
             lines.append(f"Absent SKUs that alone would add the most orders: {listed}.")
         return lines
+
+    def _count(self) -> str:
+        return f"{self.orders_fulfilled:,} of {self.orders:,} orders ({self.fulfillment_rate:.2%})"
+
+    def _rate(self) -> str:
+        if self.fulfillment_ratio is None:
+            return f"The {self.skus_stocked:,} SKUs fulfil {self._count()}"
+        of = f"{self.orders:,} orders" if self.value is None else f"the value of {self.orders:,} orders"
+        return f"After the links' penalties, the {self.skus_stocked:,} SKUs fulfil {self.fulfillment_ratio:.2%} of {of}"
+
+    def _promise(self) -> str:
+        if self.planned_rate is None:
+            return ""
+        span = "" if self.planned_span is None else f" for {self.planned_span}"
+        return (
+            f", where the plan expected {self.planned_rate:.1%}{span} "
+            f"(80% range {self.planned_low:.1%} to {self.planned_high:.1%})"
+        )
+
+    def _value(self) -> str:
+        if self.value is None or self.fulfillment_ratio is not None:
+            return ""
+        planned = "" if self.planned_value_rate is None else f", where it expected {self.planned_value_rate:.1%}"
+        return (
+            f" They serve {self.value_fulfilled:,.2f} of {self.value:,.2f} in value ({self.value_rate:.2%}){planned}."
+        )
+
+    def _shipments(self) -> str:
+        if self.whole_order_rate is None:
+            return ""
+        return f"{COUNTS_SHIPMENTS} Of whole orders, they fulfil {self.whole_order_rate:.2%}."
+
+    def _training(self) -> str:
+        if self.orders_in_training is None:
+            return ""
+        which = "These are" if self.orders_in_training == self.orders else f"{self.orders_in_training:,} of these are"
+        if self.trained_until is None:
+            return f" {which} the orders that trained the plan, which flatters it. Judge it on later ones."
+        return (
+            f" {which} orders from the time that trained the plan, which flatters it. "
+            f"Judge it on those after {self.trained_until}."
+        )
 
 
 class _Site(NamedTuple):
@@ -178,8 +236,14 @@ def evaluate(
         raise InputError("Give either --restock or --network: linked warehouses are not replayed.")
     located = "warehouse" in table.columns.column_names and table.columns["warehouse"].null_count < len(table.columns)
     locate = partial(Orders.located, purpose="an assortment per warehouse") if located else None
+    plan = summary_of(assortment)
     history, calendar, constraints = read_inputs(
-        orders, reading, window, is_training=False, locate=topology.locate if topology else locate
+        orders,
+        reading,
+        window,
+        is_training=False,
+        with_times="trained_until" in plan,
+        locate=topology.locate if topology else locate,
     )
     selected = history.orders
     listed = SkuList.from_table(table, selected)
@@ -199,6 +263,12 @@ def evaluate(
         result = _judge(
             StockPlanner(history, constraints, Method(""), calendar=calendar), listed, levels, by_warehouse=located
         )
+    if lacking := flags_lacking(plan, window, has_network=topology is not None):
+        result = replace(result, comparable_when=lacking)
+    else:
+        result = replace(result, **promised(plan, has_value=selected.value is not None))
+    if seen := training_orders(plan, selected, result.orders_fulfilled):
+        result = replace(result, orders_in_training=seen, trained_until=plan.get("trained_until"))
     return accounted(named(result, products, selected), selected.account)
 
 
@@ -247,10 +317,16 @@ def _judge_network(topology: Topology, orders: Orders, listed: SkuList) -> Evalu
         unfulfilled = (orders.warehouse == site) & (service.source == REGIONAL)
         lost = np.bincount(orders.type_of[unfulfilled], minlength=orders.types)
         missing[name] = missing_skus(orders, orders.holding(plan.skus[site]), lost)
-    served = Fulfillment.of(service.source != REGIONAL, orders.value)
+    served = Fulfillment.of(service.source != REGIONAL, orders.value, None)
     whole = _Site({"missing": stacked(missing)}, sum(map(len, plan.skus)), served)
     result = _summed(orders, [whole], whole.tables)
-    return replace(result, flows=service.flows(), objective=service.earned, fulfillment_ratio=service.ratio)
+    return replace(
+        result,
+        flows=service.flows(),
+        objective=service.earned,
+        fulfillment_ratio=service.ratio,
+        whole_order_rate=Fulfillment.of(service.rewards(), None, orders.whole).whole_order_rate,
+    )
 
 
 def _summed(orders: Orders, sites: list[_Site], tables: Tables) -> Evaluation:
@@ -262,6 +338,7 @@ def _summed(orders: Orders, sites: list[_Site], tables: Tables) -> Evaluation:
         skus_stocked=sum(site.skus_stocked for site in sites),
         orders_fulfilled=int(served.fulfilled),
         fulfillment_rate=served.rate,
+        whole_order_rate=served.whole_order_rate,
     )
     if "shortages" in tables:
         result = replace(

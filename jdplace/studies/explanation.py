@@ -15,9 +15,10 @@ from batchkit.reading.dates import Moment
 from batchkit.reading.ids import as_text
 from batchkit.reading.opening import TableInput
 from batchkit.results import Result, accounted, frame
-from batchkit.wording import counted
+from batchkit.wording import amount, counted
 from jdplace.assortment.planner import AssortmentPlanner
 from jdplace.assortment.sites import placement
+from jdplace.assortment.tables import EXCLUDED_LAYER
 from jdplace.cuts.exactly_k import Search
 from jdplace.cuts.sizing import Size
 from jdplace.orders.catalogue import named, read_catalogue, with_name
@@ -44,7 +45,9 @@ class Explanation(Result):
         A row per SKU, best first: `sku`, `rank`, `score`, `layer`, `ranking_score`, `orders`, `stocked` (with a
         capacity), `ranking_rank`, `verdict` (over-ranked, under-ranked or agree), `single_share` (of its orders,
         those with no other SKU), `mean_order_length` (SKUs), `mean_companion_score` and `held_back_share` (of its
-        orders, those that need a SKU with a lower score).
+        orders, those that need a SKU with a lower score). A score is its layer's mean. A SKU's own worth is its
+        `loss_if_dropped` from the assortment or, if it is not in it, its `gain_if_added`. Without a capacity, that
+        assortment is the SKU's layer and those above.
     distributions
         Cumulative curves: `group` (a verdict, or the one SKU), `measure` (order_length or companion_score),
         `value` and `cumulative_share`.
@@ -147,8 +150,8 @@ def explain(
     capacity
         How many SKUs the warehouse holds, to say also which are stocked.
     threshold
-        A ratio above 1. A SKU is over-ranked if its ranking score is this many times its score or more, and
-        under-ranked the other way round.
+        A ratio above 1. A SKU is over-ranked if its ranking score is at least this many times both its score and its
+        own worth, and under-ranked if its score is this many times its ranking score.
     cycle
         The length of a cycle, such as "12h", "7d" or "2w". By default all the orders are one cycle.
     train_cycles
@@ -198,7 +201,7 @@ def explain(
     table = named(placed, products, history.orders).scores.sort_values("sku", ignore_index=True)  # as in `skus`
     selected = history.orders.including(as_text(cells_to_array(table["sku"])))
     lines = _Lines.of(selected)
-    table = _compared(table, lines, threshold)
+    table = _compared(table, lines, threshold, history.cycles, has_capacity=capacity is not None)
     groups = {verdict: (table["verdict"] == verdict).to_numpy() for verdict in VERDICTS}
     companions = figures = None
     if sku is not None:
@@ -224,8 +227,10 @@ def explain(
     return accounted(result, selected.account)
 
 
-def _compared(table: pd.DataFrame, lines: _Lines, threshold: float) -> pd.DataFrame:
-    """Add each SKU's place in the ranking, the verdict, and what its orders and companions are like."""
+def _compared(
+    table: pd.DataFrame, lines: _Lines, threshold: float, cycles: float, *, has_capacity: bool
+) -> pd.DataFrame:
+    """Add each SKU's place in the ranking, its own worth, the verdict, and what its orders and companions are like."""
     score, ranking, orders = (table[name].to_numpy() for name in ("score", "ranking_score", "orders"))
 
     def total(values: Floats | Ints | Bools) -> Floats:
@@ -236,11 +241,12 @@ def _compared(table: pd.DataFrame, lines: _Lines, threshold: float) -> pd.DataFr
     companions = np.bincount(lines.kind, score[lines.sku])[lines.kind] - score[lines.sku]
     scored = table["layer"].to_numpy() > 0
     seen = np.maximum(orders, 1)
+    own, is_in = _own_worth(table, lines, has_capacity=has_capacity)
     return table.assign(
         ranking_rank=table["ranking_score"].rank(method="first", ascending=False).astype(np.int64),
         verdict=np.select(
             [
-                scored & (ranking >= threshold * score) & (ranking > 0),
+                scored & (ranking >= threshold * np.maximum(score, own / cycles)) & (ranking > 0),
                 scored & (score >= threshold * ranking) & (score > 0),
             ],
             [OVER_RANKED, UNDER_RANKED],
@@ -250,7 +256,24 @@ def _compared(table: pd.DataFrame, lines: _Lines, threshold: float) -> pd.DataFr
         mean_order_length=total(lines.length) / seen,
         mean_companion_score=total(companions) / np.maximum(total(lines.length - 1), 1),
         held_back_share=total(weakest[lines.kind] < score[lines.sku]) / seen,
+        loss_if_dropped=np.where(is_in, own / cycles, np.nan),
+        gain_if_added=np.where(is_in, np.nan, own / cycles),
     )
+
+
+def _own_worth(table: pd.DataFrame, lines: _Lines, *, has_capacity: bool) -> tuple[Floats, Bools]:
+    """The orders that hang on each SKU alone, since all their other SKUs are in the assortment; and whether it is."""
+    if has_capacity:
+        is_in = table["stocked"].to_numpy()
+        is_absent = ~is_in[lines.sku]
+        hangs = np.bincount(lines.kind, is_absent)[lines.kind] == is_absent
+    else:  # each SKU is judged among its own layer and those above, and an excluded one among all
+        is_in = table["layer"].to_numpy() != EXCLUDED_LAYER
+        layer = np.where(is_in, table["layer"], len(table) + 1)[lines.sku]
+        last = np.zeros(lines.kind[-1] + 1, np.int64)
+        np.maximum.at(last, lines.kind, layer)
+        hangs = last[lines.kind] == layer
+    return np.bincount(lines.sku, lines.orders * hangs, len(table)).astype(float), is_in
 
 
 def _distributions(score: Floats, lines: _Lines, groups: dict[str, Bools]) -> pd.DataFrame:
@@ -350,9 +373,15 @@ def _reason(
             f"{with_name(sku)} is {'in because it is pinned' if sku['layer'] == 0 else 'out because it is excluded'}."
         ]
     place_in_line = f"rank {peers.min():,}" if len(peers) == 1 else f"ranks {peers.min():,} to {peers.max():,}"
+    assortment = f"the best {peers.max() if capacity is None else capacity:,} SKUs"
+    if "loss_if_dropped" in sku:
+        own = f"Dropping {with_name(sku)} from {assortment} would lose {amount(sku['loss_if_dropped'])} orders a cycle."
+    else:
+        own = f"Adding {with_name(sku)} to {assortment} would gain {amount(sku['gain_if_added'])} orders a cycle."
     said = [
-        f"{with_name(sku)} adds {sku['score']:.4g} orders a cycle, in the layer at {place_in_line}; "
-        f"the ranking puts it at {sku['ranking_rank']:,}."
+        own,
+        f"Its score is {sku['score']:.4g}, the mean of the layer at {place_in_line}; "
+        f"the ranking puts it at {sku['ranking_rank']:,}.",
     ]
     if capacity is not None:
         cut_off = table["score"][table["rank"] == min(max(capacity, 1), len(table))].iloc[0]

@@ -18,8 +18,10 @@ from tests.released import record
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/record.json"))
 FIRST, SECOND, *_ = RELEASES
 each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
-CORRECTED = {"0.1.0": ("gap", "value_gap")}
+CORRECTED = {"0.1.0": ("gap", "value_gap", "over_ranked", "sku.reason"), "0.2.0": ("over_ranked", "sku.reason")}
 """Figures that a release got wrong. The changelog names each, and other tests hold the right values."""
+NEW_DEFAULTS = {"jdplace.plan_network estimate": "True", "jdplace network --estimate": "True"}
+"""Defaults that have changed so that a run adds figures to those it gave. The changelog names each."""
 
 
 def recorded(release, part):
@@ -53,7 +55,8 @@ def test_calls_written_for_a_release_still_work(release):
             now = present[name].get(parameter)
             assert now is not None, f"{name} lost {parameter}"
             assert was["position"] in (None, now["position"]), f"{name} moved {parameter}"
-            assert was["default"] in ("required", now["default"]), f"{name} changed the default of {parameter}"
+            default = NEW_DEFAULTS.get(f"{name} {parameter}", was["default"])
+            assert default in ("required", now["default"]), f"{name} changed the default of {parameter}"
         added = [now for parameter, now in present[name].items() if parameter not in parameters]
         assert all(now["default"] != "required" for now in added), f"{name} needs a new argument"
 
@@ -63,7 +66,7 @@ def test_command_lines_written_for_a_release_still_work(release):
     present, flags = record.commands(), recorded(release, "commands")
     for flag, was in flags.items():
         assert flag in present
-        assert present[flag]["default"] == was["default"], flag
+        assert present[flag]["default"] == NEW_DEFAULTS.get(flag.replace("--no-", "--"), was["default"]), flag
         assert present[flag]["required"] <= was["required"], flag
         assert set(present[flag]["choices"]) >= set(was["choices"]), flag
     commands = {flag.rpartition(" ")[0] for flag in flags}
@@ -88,7 +91,7 @@ def test_runs_keep_their_keys_columns_and_figures(release, name, stored):
         assert now["columns"][table][: len(columns)] == columns
     figures = flattened(now["figures"])
     for key, value in flattened(was["figures"]).items():
-        if key.rpartition(".")[2] not in CORRECTED.get(release.name, ()):
+        if not {key, key.rpartition(".")[2]} & set(CORRECTED.get(release.name, ())):
             assert figures[key] == (pytest.approx(value) if isinstance(value, float) else value), key
 
 

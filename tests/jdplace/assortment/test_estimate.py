@@ -147,7 +147,7 @@ def test_warehouses_are_pooled_and_a_network_counts_penalties():
         "links": [{"from": "n", "to": "s", "penalty": 0.25}],
     }
     assert plan_network(lines, network, cycle="1d", estimate=True).expected_rate == (100 + 60 + 30) / 200
-    assert "expected_rate" not in plan_network(lines, network).summary
+    assert "expected_rate" not in plan_network(lines, network, estimate=False).summary
 
 
 def test_a_quiet_warehouse_keeps_its_lists_and_a_new_one_stops_nobody(caplog):

@@ -153,7 +153,6 @@ def forecast(skus, amounts):
         ({"method": "forecast", "forecast": pd.DataFrame({"sku": ["a"], "units": [1]})}, "needs a quantity column"),
         ({"method": "forecast"}, "needs --forecast"),
         ({"cycle": "7d", "train_cycles": 3}, "too few cycles"),
-        ({"cycle": "1d", "method": "auto"}, "too few cycles"),
         ({"half_life": 2}, "needs the length of a cycle"),
         ({"cycle": "soon"}, "such as 12h"),
         ({"switch_cost": 1}, "--previous"),

@@ -94,16 +94,18 @@ def test_threads_change_nothing(monkeypatch, threads, single_share):
 
 
 @pytest.mark.parametrize("single_share", [0.1, 0.7])
-def test_layers_near_a_rank_agree_with_all_layers_there(monkeypatch, single_share):
+@pytest.mark.parametrize("has_costs", [False, True])
+def test_layers_near_a_rank_agree_with_all_layers_there(monkeypatch, single_share, has_costs):
     monkeypatch.setattr("jdplace.cuts.layers._WORTH_A_THREAD", 10)
     orders = jdplace.read_orders(jdplace.generate(8000, skus=900, single_share=single_share))
     problem = orders.problem(orders.counts)
-    whole = find_layers(problem)
+    cost = np.random.default_rng(0).integers(1, 9, len(problem.own)) if has_costs else None
+    whole = find_layers(problem, cost)
     ranked = np.sort(whole.scores)[::-1]
     for first, last in [(-1, 0), (0, 1), (40, 41), (150, 300), (600, 601), (len(ranked) - 1, len(ranked))]:
-        near = layers_near(problem, first, last)
+        near = layers_near(problem, first, last, cost)
         high, low = ranked[max(first, 0)], ranked[min(last, len(ranked) - 1)]
         assert np.array_equal(near.scores.clip(low, high), whole.scores.clip(low, high))
         assert np.array_equal(near.scores < low, whole.scores < low)
-        assert near.bound(last) == whole.bound(last)
-    assert len(layers_near(problem, 40, 41).weight) < len(whole.weight)
+        assert has_costs or near.bound(last) == whole.bound(last)
+    assert len(layers_near(problem, 40, 41, cost).weight) < len(whole.weight)

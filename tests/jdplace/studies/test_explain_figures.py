@@ -20,7 +20,7 @@ def test_the_comparison(result):
         ranking_score=[3 + 5 / 3, 5 / 3, 5 / 3, 2, 2],
         stocked=[True, True, True, False, False],
         ranking_rank=[1, 4, 5, 2, 3],
-        verdict=["over-ranked", "under-ranked", "under-ranked", "agree", "agree"],
+        verdict=["agree", "under-ranked", "under-ranked", "agree", "agree"],
         single_share=[3 / 8, 0, 0, 0, 0],
         mean_order_length=[(3 + 5 * 3) / 8, 3, 3, 2, 2],
         mean_companion_score=[2.5, (3 + 2.5) / 2, (3 + 2.5) / 2, 2, 2],
@@ -28,8 +28,30 @@ def test_the_comparison(result):
     )
 
 
+@pytest.mark.parametrize(
+    ("capacity", "loss", "gain", "verdict"),
+    [
+        (3, [8, 5, 5, -1, -1], [-1, -1, -1, 0, 0], "agree"),
+        (1, [3, -1, -1, -1, -1], [-1, 0, 0, 0, 0], "over-ranked"),
+        (None, [3, 5, 5, 4, 4], [-1] * 5, "over-ranked"),
+    ],
+)
+def test_each_skus_own_worth_decides_whether_it_is_over_ranked(capacity, loss, gain, verdict):
+    table = explain(lines(SECTION_1_3), capacity=capacity).comparison.fillna(-1)
+    assert_columns(table, sku="abcde", loss_if_dropped=loss, gain_if_added=gain)
+    assert table.verdict[0] == verdict
+
+
+def test_a_best_seller_in_a_large_layer_is_credited_with_all_that_hangs_on_it():
+    result = explain(lines({("rice", f"curry{n}"): 10 for n in range(9)}), sku="rice")
+    assert (result.sku["score"], result.sku["verdict"]) == (9, "agree")
+    assert result.describe()[0] == "Dropping rice from the best 10 SKUs would lose 90 orders a cycle."
+    result = explain(lines({"a": 9, "ab": 3, "c": 4}), sku="b", capacity=2)
+    assert result.describe()[0] == "Adding b to the best 2 SKUs would gain 3 orders a cycle."
+
+
 def test_the_summary(result):
-    assert_keys(result.summary, orders=12, skus=5, capacity=3, over_ranked=1, under_ranked=2, largest_layer=2)
+    assert_keys(result.summary, orders=12, skus=5, capacity=3, over_ranked=0, under_ranked=2, largest_layer=2)
     # Less their mean, the ranks are (2, 0.5, 0.5, -1.5, -1.5) and (2, -1.5, -1.5, 0.5, 0.5).
     assert_keys(result.summary, rank_correlation=(4 - 4 * 0.75) / 9)
 
@@ -49,8 +71,8 @@ def test_the_threshold(threshold, over, under):
         ("under-ranked", "companion_score", [2.5, 3], [0.5, 1]),  # b and c each have the other, and a
     ],
 )
-def test_the_distributions(result, group, measure, values, shares):
-    table = result.distributions
+def test_the_distributions(group, measure, values, shares):
+    table = explain(lines(SECTION_1_3)).distributions
     assert_columns(table[(table.group == group) & (table.measure == measure)], value=values, cumulative_share=shares)
 
 

@@ -8,7 +8,7 @@ HUB = {"a": 20, "au": 6} | {f"h{rare}": 1 for rare in "12345678"}
 
 
 def test_over_and_under_ranked_skus():
-    result = explain(lines(HUB))
+    result = explain(lines(HUB), capacity=2)
     table = result.comparison.set_index("sku")
     assert table.loc["h", ["verdict", "ranking_score", "mean_order_length", "single_share"]].tolist() == [
         "over-ranked",

@@ -1,0 +1,65 @@
+"""What a plan's own summary expected of it, and which orders trained it, for `evaluate` to set beside its count."""
+
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from batchkit.outputs import checksum, read_summary
+from batchkit.reading.dates import SECOND, parse_period
+from batchkit.results import Result
+from jdplace.orders.order_types import Orders
+from jdplace.orders.sku_lists import STORED_AS, SkuInput
+from jdplace.planning.calendar import Window
+
+Summary = Mapping[str, Any]
+
+
+def summary_of(plan: SkuInput) -> Summary:
+    """That of a result, or of the run that wrote a folder or a file. A list that was edited since has none."""
+    if isinstance(plan, Result):
+        return plan.summary
+    if not isinstance(plan, str | PathLike):
+        return {}
+    path = Path(plan)
+    folder = path if path.is_dir() else path.parent
+    summary = read_summary(folder) or {}
+    for name, digest in summary.get("files", {}).items():
+        file = folder / name
+        if name.partition(".")[0] in STORED_AS and path in (folder, file) and file.is_file():
+            return summary if checksum(file) == digest else {}
+    return {}
+
+
+def flags_lacking(plan: Summary, window: Window, *, has_network: bool) -> str | None:
+    """What `evaluate` would need, in words, to measure a plan as it measured itself."""
+    if not plan:
+        return None
+    if Window(restock=plan.get("restock")).lengths() != window.lengths():
+        return f"with --restock {plan['restock']}" if "restock" in plan else "without --restock"
+    if ("fulfillment_ratio" in plan) != has_network:
+        return "without --network" if has_network else "with its --network"
+    return None
+
+
+def promised(plan: Summary, *, has_value: bool) -> dict[str, Any]:
+    """The fields of an `Evaluation` that hold what the plan expected. A network's ratio is of value, if it has one."""
+    is_ratio_of_value = has_value and "fulfillment_ratio" in plan
+    stem = "expected_value" if is_ratio_of_value else "expected"
+    figures = {f"planned_{end}": plan.get(f"{stem}_{end}") for end in ("rate", "low", "high")}
+    if has_value and not is_ratio_of_value:
+        figures["planned_value_rate"] = plan.get("expected_value_rate")
+    return figures | {"planned_span": plan.get("expected_span")}
+
+
+def training_orders(plan: Summary, orders: Orders, fulfilled: int) -> int | None:
+    """How many of the orders are from the time that trained the plan. None if there is no telling.
+
+    Without times, the very same counts of orders and of fulfilled ones give the training orders away.
+    """
+    if "trained_until" in plan and orders.time is not None:
+        first, last = (parse_period(plan[key], None)[0] or 0 for key in ("trained_from", "trained_until"))
+        return int(np.count_nonzero((orders.time >= first) & (orders.time < last + SECOND))) or None
+    return len(orders) if (plan.get("orders"), plan.get("orders_fulfilled")) == (len(orders), fulfilled) else None
