@@ -28,6 +28,12 @@ def lately(orders: Orders, end: int) -> Bools:
     return (time >= end - RECENT_WEEKS * WEEK) & (time < end)
 
 
+def not_sold_lately(orders: Orders, stocked: Bools, end: int) -> int:
+    """How many of some SKUs are in no order of the recent weeks before a moment."""
+    counts = np.bincount(orders.type_of[lately(orders, end)], minlength=orders.types)
+    return int(np.count_nonzero(stocked & (Demand(orders.problem(counts)).sales == 0)))
+
+
 def best_sellers(name: str, orders: Orders, among: Bools, value: Ints | None, rules: Rules, size: int) -> pa.Array:
     """A baseline's SKUs from some of the orders, less any that did not sell there."""
     if value is None:

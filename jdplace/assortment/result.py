@@ -60,7 +60,7 @@ class Placement(Expecting):
     expected_recent_rate, expected_recent_value_rate
         What the top sellers of the eight weeks before would fulfil of the same held-out orders, and of their value.
     behind_recent, skus_not_sold_lately
-        Whether those beat the plan by more than chance; and if so, the plan's SKUs with no sale for eight weeks.
+        Whether those beat the plan by more than chance, and the plan's SKUs with no sale for eight weeks.
     target_rate, expected_capacity
         The target, if one was given; and where the expected rate falls short of it, a capacity that is expected to
         reach it, if any is.

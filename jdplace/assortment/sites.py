@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from batchkit.arrays import Floats
+from batchkit.arrays import Bools, Floats
 from jdplace.assortment.planner import AssortmentPlanner
-from jdplace.assortment.recent import IN_BOTH, RECENT, is_clearly_ahead, lately
+from jdplace.assortment.recent import IN_BOTH, RECENT, is_clearly_ahead, not_sold_lately
 from jdplace.assortment.result import Placement
 from jdplace.assortment.tables import placement_tables
 from jdplace.cuts.certificate import Certifier, Tally
@@ -16,7 +16,7 @@ from jdplace.cuts.exactly_k import Search
 from jdplace.cuts.scoring import cut
 from jdplace.cuts.sizing import Size
 from jdplace.kernels.problem import gains_by_step
-from jdplace.orders.order_types import Orders, positions
+from jdplace.orders.order_types import positions
 from jdplace.planning.calendar import show_length
 from jdplace.planning.constraints import count_changes
 from jdplace.planning.expectation import expecting, fold_weights, mean_rate
@@ -33,6 +33,8 @@ class _Site(NamedTuple):
     value: Tally | None
     auto: dict[str, Any] | None
     shipments: Fulfillment | None
+    stocked: Bools
+    not_sold_lately: int = 0
     evidence: Evidence | None = None
     falls_short: bool = False
     expected_capacity: int | None = None
@@ -57,13 +59,20 @@ def _place_site(shared: tuple[Size, Holdout | None], planner: AssortmentPlanner)
     if holdout is None:
         return _plan(planner, size)
     validation = CrossValidation(planner, holdout, planner.executor.local)
-    if size.capacity is None:
+
+    def planned() -> _Site:
+        """The plan is ready before its folds are, so its thread also does the small jobs."""
         site = _plan(planner, size)
+        validation.baseline(site.capacity)
+        if not (holdout.length and holdout.parts):
+            return site
+        return site._replace(not_sold_lately=not_sold_lately(planner.listed.orders, site.stocked, holdout.parts[0][1]))
+
+    if size.capacity is None:
+        site = planned()
         scores, curve = _held_out(validation, site.capacity)
     else:
-        site, (scores, curve) = planner.executor.both(
-            partial(_plan, planner, size), partial(_held_out, validation, size.capacity)
-        )
+        site, (scores, curve) = planner.executor.both(planned, partial(_held_out, validation, size.capacity))
     evidence = validation.evidence(scores, site.capacity)
     site = site._replace(evidence=evidence)
     if not evidence.is_enough:
@@ -93,7 +102,7 @@ def _plan(planner: AssortmentPlanner, size: Size) -> _Site:
     tables["curves"] = served.curves()
     value = None if served is counted else served.tally(capacity, choice)
     shipments = None if orders.whole is None else planner.score(Plan((orders.skus.filter(choice.stocked),)))
-    return _Site(tables, capacity, counted.tally(capacity, choice), value, account, shipments)
+    return _Site(tables, capacity, counted.tally(capacity, choice), value, account, shipments, choice.stocked)
 
 
 def _held_out(validation: CrossValidation[AssortmentPlanner], capacity: int) -> tuple[list[Fulfillment], Floats]:
@@ -168,7 +177,7 @@ def _summed(
     )
     if holdout is not None:
         evidence = Evidence.summed([site.evidence for site in sites if site.evidence])
-        result = _beside_top_sellers(expecting(result, evidence, holdout, planner), evidence, holdout, history.orders)
+        result = _beside_top_sellers(expecting(result, evidence, holdout, planner), evidence, holdout, sites)
     if history.orders.value is None:
         return result
     value = Tally.summed([site.value for site in sites if site.value is not None])
@@ -184,18 +193,15 @@ def _summed(
     )
 
 
-def _beside_top_sellers(result: Placement, evidence: Evidence, holdout: Holdout, orders: Orders) -> Placement:
+def _beside_top_sellers(result: Placement, evidence: Evidence, holdout: Holdout, sites: list[_Site]) -> Placement:
     """The result with what the recent top sellers would fulfil, and whether that is clearly more."""
     if result.expected_rate is None or RECENT not in evidence.rivals:
         return result
     recent = evidence.rivals[RECENT]
-    result = replace(
+    return replace(
         result,
         expected_recent_rate=mean_rate([fold.by_count() for fold in recent], holdout),
-        expected_recent_value_rate=None if orders.value is None else mean_rate(recent, holdout),
+        expected_recent_value_rate=None if result.expected_value_rate is None else mean_rate(recent, holdout),
         behind_recent=is_clearly_ahead(recent, evidence.method, evidence.rivals[IN_BOTH], holdout),
+        skus_not_sold_lately=sum(site.not_sold_lately for site in sites),
     )
-    if not result.behind_recent:
-        return result
-    sold = orders.skus.filter(orders.sales(lately(orders, holdout.parts[0][1]).astype(float)) > 0)
-    return replace(result, skus_not_sold_lately=int((~result.assortment["sku"].isin(sold.to_pylist())).sum()))

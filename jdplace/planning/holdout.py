@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Generic, NamedTuple
 
 from batchkit.executor import Executor
-from batchkit.lazy import cached_property
+from batchkit.lazy import cached_property, keeping_last
 from jdplace.planning.folds import FEWEST_ORDERS, Holdout
 from jdplace.planning.planner import AnyPlanner, Fulfillment, Planner
 
@@ -52,11 +52,16 @@ class CrossValidation(Generic[AnyPlanner]):
         """What the method fulfils in each fold."""
         return self.executor.map(_score_method, (self.folds, size), range(len(self.folds)), self.label)
 
+    @keeping_last
+    def baseline(self, size: float) -> list[Fulfillment]:
+        """What the baseline fulfils in each part."""
+        return self.executor.map(_score_baseline, (self._parts, size), range(len(self._parts)))
+
     def evidence(self, scores: list[Fulfillment], size: float) -> Evidence:
         """Those scores beside the baseline's and the rivals'."""
-        baseline = self.executor.map(_score_baseline, (self._parts, size), range(len(self._parts)))
         by_fold = self.executor.local.map(_score_rivals, size, self.folds)
-        return Evidence(scores, baseline, {name: [fold[name] for fold in by_fold] for name in next(iter(by_fold), ())})
+        rivals = {name: [fold[name] for fold in by_fold] for name in next(iter(by_fold), ())}
+        return Evidence(scores, self.baseline(size), rivals)
 
     @cached_property
     def _parts(self) -> list[AnyPlanner]:
