@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pyarrow as pa
 
 from batchkit.arrays import Floats
 from batchkit.lazy import cached_property, keeping_last
@@ -47,13 +48,18 @@ class AssortmentPlanner(Planner):
 
     def rivals(self, size: float) -> dict[str | float, Plan]:
         """The top sellers of the weeks before a fold, if it has a time."""
-        if self.fold is None or self.fold.drawn is not None:
+        if (recent := self.recent_top_sellers(int(size))) is None:
             return {}
-        orders = self.history.orders
-        among, value = lately(orders, self.fold.start), values_alone(orders, self.fold.is_past)
-        recent = best_sellers("top-sellers", orders, among, value, self._rules_of_all, int(size))
         in_both = recent.filter(positions(recent, self.plan(size).skus[0]) >= 0)
         return {RECENT: Plan((recent,)), IN_BOTH: Plan((in_both,))}
+
+    @keeping_last
+    def recent_top_sellers(self, size: int) -> pa.Array | None:
+        if self.fold is None or self.fold.drawn is not None:
+            return None
+        orders = self.history.orders
+        among, value = lately(orders, self.fold.start), values_alone(orders, self.fold.is_past)
+        return best_sellers("top-sellers", orders, among, value, self._rules_of_all, size)
 
     def hindsight(self, sizes: Sequence[float]) -> list[tuple[float, float]]:
         knowing = replace(self, history=History(self.test), fold=None)

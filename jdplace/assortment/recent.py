@@ -30,18 +30,22 @@ def lately(orders: Orders, end: int) -> Bools:
 
 def not_sold_lately(orders: Orders, stocked: Bools, end: int) -> int:
     """How many of some SKUs are in no order of the recent weeks before a moment."""
-    counts = np.bincount(orders.type_of[lately(orders, end)], minlength=orders.types)
+    counts = _counts(orders, lately(orders, end))
     return int(np.count_nonzero(stocked & (Demand(orders.problem(counts)).sales == 0)))
 
 
 def best_sellers(name: str, orders: Orders, among: Bools, value: Ints | None, rules: Rules, size: int) -> pa.Array:
     """A baseline's SKUs from some of the orders, less any that did not sell there."""
-    if value is None:
-        weights = np.bincount(orders.type_of[among], minlength=orders.types)
-    else:
-        weights = orders.weights(value * among)
+    weights = _counts(orders, among) if value is None else orders.weights(value * among)
     scoring = baseline(name, Demand(orders.problem(weights)), rules)
     return orders.skus.filter(scoring.choose(size).stocked & rules.with_pins(scoring.scores > 0))
+
+
+def _counts(orders: Orders, among: Bools) -> Ints:
+    """Some of the orders by type. Where they are most of them, it is quicker to count the others."""
+    if np.count_nonzero(among) > len(among) / 2:
+        return orders.counts - _counts(orders, ~among)
+    return np.bincount(orders.type_of[among], minlength=orders.types)
 
 
 def is_clearly_ahead(

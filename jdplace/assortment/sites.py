@@ -64,6 +64,8 @@ def _place_site(shared: tuple[Size, Holdout | None], planner: AssortmentPlanner)
         """The plan is ready before its folds are, so its thread also does the small jobs."""
         site = _plan(planner, size)
         validation.baseline(site.capacity)
+        for fold in validation.folds:
+            fold.recent_top_sellers(site.capacity)
         if not (holdout.length and holdout.parts):
             return site
         return site._replace(not_sold_lately=not_sold_lately(planner.listed.orders, site.stocked, holdout.parts[0][1]))

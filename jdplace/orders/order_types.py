@@ -228,7 +228,8 @@ class Orders:
 
         Chosen by number, they may repeat, and lose their units.
         """
-        type_of = self.type_of[chosen]
+        rows = _as_slice(chosen) if chosen.dtype == bool else chosen
+        type_of = self.type_of[rows]
         used = np.zeros(self.types, bool)
         used[type_of] = True
         skus = len(self.skus)
@@ -249,14 +250,14 @@ class Orders:
             start=start,
             members=number[members],
             type_of=number[type_of],
-            lines=self.lines[chosen],
-            time=None if self.time is None else self.time[chosen],
-            warehouse=None if self.warehouse is None else self.warehouse[chosen],
-            value=None if self.value is None else self.value[chosen],
-            value_as_total=None if self.value_as_total is None else self.value_as_total[chosen],
+            lines=self.lines[rows],
+            time=None if self.time is None else self.time[rows],
+            warehouse=None if self.warehouse is None else self.warehouse[rows],
+            value=None if self.value is None else self.value[rows],
+            value_as_total=None if self.value_as_total is None else self.value_as_total[rows],
             units=units,
-            id_rank=None if self.id_rank is None else self.id_rank[chosen],
-            whole=None if self.whole is None else self.whole[chosen],
+            id_rank=None if self.id_rank is None else self.id_rank[rows],
+            whole=None if self.whole is None else self.whole[rows],
             split=None,
         )
 
@@ -275,6 +276,13 @@ class Orders:
     def holding(self, names: pa.Array) -> Bools:
         """Which SKUs of the catalogue are among these names."""
         return positions(self.skus, names) >= 0 if len(names) else np.zeros(len(self.skus), bool)
+
+
+def _as_slice(chosen: Bools | Ints) -> Bools | Ints | slice:
+    """Exports are mostly in order of time, so the orders of a period stand together and need no copying."""
+    first = int(chosen.argmax()) if len(chosen) else 0
+    run = slice(first, first + int(np.count_nonzero(chosen)))
+    return run if chosen[run].all() else chosen
 
 
 def values_alone(orders: Orders, among: Bools) -> Ints | None:

@@ -183,7 +183,8 @@ def trained_on(result: AnyExpecting, orders: Orders) -> AnyExpecting:
     """The result with the period of its training orders, by which `evaluate` knows them again."""
     if orders.time is None or (first := int(orders.time.min())) == NO_TIME:
         return result
-    last = int(orders.time.max(where=orders.time != NO_TIME, initial=first))
+    if (last := int(orders.time.max())) == NO_TIME:
+        last = int(orders.time[orders.time != NO_TIME].max())
     return replace(result, trained_from=show_moment(first), trained_until=show_moment(last))
 
 

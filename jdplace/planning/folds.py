@@ -41,14 +41,14 @@ class Fold:
     end: int = 0
     drawn: Bools | None = None
 
-    @property
+    @cached_property
     def is_past(self) -> Bools:
         """The orders to plan from. Among timed orders, one without a time counts as the oldest."""
         if self.drawn is not None:
             return ~self.drawn
         return self._between(self.since, self.start) | (self.history.orders.time == NO_TIME)
 
-    @property
+    @cached_property
     def is_test(self) -> Bools:
         """The orders to score on."""
         return self._between(self.start, self.end) if self.drawn is None else self.drawn
@@ -146,10 +146,13 @@ class Holdout:
 
     def split(self, history: History) -> list[Fold]:
         """A fold for each part. One from before a warehouse opened says nothing of its plan, and scores no order."""
-        if self.length or not self.parts:
+        if not self.parts:
+            return []
+        if self.length:
             since = history.start if history.length else -NO_TIME
-            folds = (Fold(history, since, start, end) for start, end in self.parts)
-            return [fold if fold.is_past.any() else replace(fold, end=fold.start) for fold in folds]
+            time = history.orders.need_times("--cycle")
+            opened = -NO_TIME if time.max(initial=0) == NO_TIME else time.min(initial=NO_TIME)
+            return [Fold(history, since, start, end if opened < start else start) for start, end in self.parts]
         orders = history.orders
         dealt = np.empty(len(orders), np.int8)
         in_turn = replace(orders, time=None).sorted_order()  # so that the order of the rows changes nothing
