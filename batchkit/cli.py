@@ -16,7 +16,7 @@ import click
 
 from batchkit import __version__
 from batchkit.config import defaults_from
-from batchkit.errors import InputError, RunError, warn_of_idle
+from batchkit.errors import InputError, ReadingError, RunError, warn_of_idle
 from batchkit.outputs import CHECKPOINT, OutputFolder, Writer, stop_at_once, to_json
 from batchkit.params import PATH, RUNNING, option, options, section
 from batchkit.paths import matches, noting_files
@@ -61,7 +61,9 @@ class _Tool(click.Group):
             gc.freeze()
 
 
-class _Job(click.Command):
+class SectionedCommand(click.Command):
+    """A command whose help lists its options under headings."""
+
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         sections: dict[str, list[tuple[str, str]]] = {_USUAL: []}
         for param in self.get_params(ctx):
@@ -89,15 +91,15 @@ class _Messages(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         text = record.getMessage()
         if self._strict and record.levelno >= logging.WARNING:
-            raise _BadInput(_harmless(f"{text} (A warning ends the run under --strict.)"))
+            raise _BadInput(harmless(f"{text} (A warning ends the run under --strict.)"))
         if text in self._said:
             return
         self._said.add(text)
         if record.levelno < logging.WARNING:
-            click.echo(_harmless(text), err=True)
+            click.echo(harmless(text), err=True)
         else:
             self.warnings.append(text)
-            click.echo(f"Warning: {_harmless(text)}", err=True)
+            click.echo(f"Warning: {harmless(text)}", err=True)
 
 
 def tool(name: str, about: str, commands: Sequence[click.Command], *, examples: Sequence[str]) -> click.Group:
@@ -106,7 +108,7 @@ def tool(name: str, about: str, commands: Sequence[click.Command], *, examples: 
         name,
         commands,
         help=about,
-        epilog=_epilog(examples),
+        epilog=epilog(examples),
         context_settings={"help_option_names": ["-h", "--help"]},
     )
     return click.version_option(__version__, prog_name=name)(group)
@@ -138,17 +140,17 @@ def job(
             option("--json", is_flag=True, help="Print the summary as JSON."),
             option("--quiet", is_flag=True, help="Print only warnings and errors."),
             option("--strict", is_flag=True, help="End with status 2 on any warning, before writing."),
-            option("--config", type=PATH, is_eager=True, callback=_load_config, help="TOML file of defaults."),
+            option("--config", type=PATH, is_eager=True, callback=load_config, help="TOML file of defaults."),
         )
         own = click.command()(function).params
         shared = click.command()(options(usual, running)(lambda: None)).params
         run = partial(_run, function, report)
-        return _Job(
+        return SectionedCommand(
             name,
             callback=run,
             params=[*own, *shared],
             help=inspect.getdoc(function),
-            epilog=_epilog(examples),
+            epilog=epilog(examples),
         )
 
     return build
@@ -188,15 +190,15 @@ def warn_if_idle(*names: str, unless: object, without: str) -> None:
         warn_of_idle(f"--{name.replace('_', '-')}", without)
 
 
-def _epilog(examples: Sequence[str]) -> str:
+def epilog(examples: Sequence[str]) -> str:
     return "\b\nExamples:\n" + "\n".join(f"  {example}" for example in examples)
 
 
-def _load_config(context: click.Context, _: click.Parameter, path: Path | None) -> Path | None:
+def load_config(context: click.Context, _: click.Parameter, path: Path | None) -> Path | None:
     if path is not None and not context.resilient_parsing:
         group = context.find_root().command
         assert isinstance(group, click.Group)
-        with _readable_errors():
+        with readable_errors():
             context.default_map = defaults_from(path, group, str(context.command.name))
     return path
 
@@ -209,8 +211,8 @@ def _run(function: Callable[..., Outcome], sections: str, /, **flags: Any) -> No
     }
     with (
         stop_at_once(),
-        _readable_errors(),
-        _messages(quiet=flags["quiet"], strict=flags["strict"]) as messages,
+        readable_errors(),
+        messages(quiet=flags["quiet"], strict=flags["strict"]) as said,
         OutputFolder(flags["out"], _input_paths(flags)) as folder,
         noting_files() as files_read,
     ):
@@ -228,7 +230,7 @@ def _run(function: Callable[..., Outcome], sections: str, /, **flags: Any) -> No
             "rows_dropped": {},
             **outcome.summary,
             "options": dict(sorted(flags.items())),
-            "warnings": messages.warnings,
+            "warnings": said.warnings,
         }
         if flags["report"]:
             from batchkit.report.page import write_page
@@ -238,10 +240,10 @@ def _run(function: Callable[..., Outcome], sections: str, /, **flags: Any) -> No
     if flags["json"]:
         click.echo(to_json(written))
     elif not flags["quiet"]:
-        click.echo("\n".join([*map(_harmless, outcome.lines), f"Results are in {flags['out']}."]))
+        click.echo("\n".join([*map(harmless, outcome.lines), f"Results are in {flags['out']}."]))
 
 
-def _harmless(text: str) -> str:
+def harmless(text: str) -> str:
     """Text with its control characters spelt out, so that none acts on a terminal."""
     return re.sub(r"[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]", lambda found: ascii(found[0])[1:-1], text)
 
@@ -252,13 +254,18 @@ def _input_paths(flags: Mapping[str, Any]) -> list[Path]:
 
 
 @contextmanager
-def _readable_errors() -> Iterator[None]:
+def readable_errors() -> Iterator[None]:
     try:
         yield
+    except ReadingError as error:
+        context = click.get_current_context()
+        command = f"{context.find_root().command.name} inspect{error.kind and f' --as {error.kind}'} FILE"
+        pointer = "" if context.command.name == "inspect" else f"\n`{command}` shows how a file is read."
+        raise _BadInput(harmless(str(error)) + pointer) from error
     except InputError as error:
-        raise _BadInput(_harmless(str(error))) from error
+        raise _BadInput(harmless(str(error))) from error
     except RunError as error:
-        raise click.ClickException(_harmless(str(error))) from error
+        raise click.ClickException(harmless(str(error))) from error
     except MemoryError as error:
         raise click.ClickException("Out of memory. Select less input, or use fewer --jobs.") from error
     except RuntimeError as error:
@@ -268,7 +275,7 @@ def _readable_errors() -> Iterator[None]:
 
 
 @contextmanager
-def _messages(*, quiet: bool, strict: bool) -> Iterator[_Messages]:
+def messages(*, quiet: bool, strict: bool) -> Iterator[_Messages]:
     handler = _Messages(strict=strict)
     loggers = [logging.getLogger(name) for name in PACKAGES]
     for logger in loggers:

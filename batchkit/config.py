@@ -44,7 +44,7 @@ def defaults_from(path: Path, group: click.Group, command: str) -> dict[str, Any
     for name, table in tables.items():
         if not isinstance(table, dict):
             raise InputError(f"{path}: {name!r} must be a table. Write [{name}] and put its keys below.")
-        params = _by_key(group.commands[name])
+        params = by_key(group.commands[name])
         values = {key.replace("_", "-"): value for key, value in table.items()}
         refuse_unknown(f"{path}, [{name}]", values, params)
         if name == command:
@@ -54,7 +54,7 @@ def defaults_from(path: Path, group: click.Group, command: str) -> dict[str, Any
     return defaults
 
 
-def _by_key(command: click.Command) -> dict[str, click.Parameter]:
+def by_key(command: click.Command) -> dict[str, click.Parameter]:
     keys = {flag.lstrip("-").replace("_", "-"): param for param in command.params for flag in param.opts}
     return {key: param for key, param in keys.items() if key != "config"}
 

@@ -2,12 +2,32 @@
 
 import logging
 import math
-from collections.abc import Collection, Sized
+from collections.abc import Collection, Iterator, Sized
+from contextlib import contextmanager
 from numbers import Real
 
 
 class InputError(ValueError):
     """Bad usage or bad input. The message names the cause and, where there is one, the remedy."""
+
+
+class ReadingError(InputError):
+    """A table that cannot be used. `kind` says which side file it is, and is empty for the main input."""
+
+    kind = ""
+
+
+@contextmanager
+def while_reading(kind: str | None = "") -> Iterator[None]:
+    """Mark any bad input in this block as a table's, so that a command can point to `inspect`. None does not."""
+    try:
+        yield
+    except InputError as error:
+        if kind is None or isinstance(error, ReadingError):
+            raise
+        marked = ReadingError(*error.args)
+        marked.kind = kind
+        raise marked from error.__cause__
 
 
 class RunError(RuntimeError):

@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from batchkit.reading.schema import READING_CHOICES
+from batchkit.reading.schema import READING_CHOICES, SIDE_FILES
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
@@ -72,10 +72,27 @@ def section(heading: str, *decorators: Decorator) -> Decorator:
     return apply
 
 
+def _beside_the_configs(context: click.Context, param: click.Parameter, typed: tuple[str, ...]) -> tuple[str, ...]:
+    """A typed flag replaces the config's values for the same file only, and --column only that of the same role."""
+
+    def subject(value: str) -> str:
+        kind = value.partition(":")[0]
+        return value.partition("=")[0] if param.name == "column" else kind if kind in SIDE_FILES else ""
+
+    replaced = set(map(subject, typed))
+    return (
+        *(value for value in (context.default_map or {}).get(str(param.name), ()) if subject(value) not in replaced),
+        *typed,
+    )
+
+
 def repeatable(flag: str, meaning: str) -> Decorator:
     """An option for one name or several. Its value is None, the name, or a tuple of them."""
 
-    def unpacked(_: click.Context, __: click.Parameter, names: tuple[str, ...]) -> str | tuple[str, ...] | None:
+    def unpacked(
+        context: click.Context, param: click.Parameter, names: tuple[str, ...]
+    ) -> str | tuple[str, ...] | None:
+        names = _beside_the_configs(context, param, names)
         return names if len(names) > 1 else next(iter(names), None)
 
     return option(flag, multiple=True, callback=unpacked, metavar="NAME", help=f"{meaning} Repeatable.")
@@ -109,8 +126,20 @@ date_options = section(
 )
 _filter_options = section(
     "Selecting rows",
-    option("--drop", multiple=True, metavar="COLUMN=VALUE", help="Drop matching rows. Repeatable."),
-    option("--keep", multiple=True, metavar="COLUMN=VALUE", help="Keep only matching rows. Repeatable."),
+    option(
+        "--drop",
+        multiple=True,
+        callback=_beside_the_configs,
+        metavar="COLUMN=VALUE",
+        help="Drop matching rows. Repeatable.",
+    ),
+    option(
+        "--keep",
+        multiple=True,
+        callback=_beside_the_configs,
+        metavar="COLUMN=VALUE",
+        help="Keep only matching rows. Repeatable.",
+    ),
 )
 _format_options = section(
     READING,
@@ -131,4 +160,14 @@ _format_options = section(
     option("--epoch-unit", type=click.Choice(READING_CHOICES["epoch_unit"]), help="Unit of numeric times."),
     option("--timezone", metavar="ZONE", help="Local zone for UTC or epoch times, such as Europe/Paris."),
 )
-reading_options = options(_filter_options, _format_options)
+_side_file_option = section(
+    "Column names",
+    option(
+        "--column",
+        multiple=True,
+        callback=_beside_the_configs,
+        metavar="KIND:ROLE=NAME",
+        help="A side file's column, such as on-hand:quantity=Free. KIND: also works in --drop, --keep and --sheet.",
+    ),
+)
+reading_options = options(_side_file_option, _filter_options, _format_options)

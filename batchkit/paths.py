@@ -2,6 +2,7 @@
 
 import glob
 import logging
+import os
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -33,6 +34,7 @@ TABLE_SUFFIXES = (
     ".zst",
     ".zip",
 )
+Partitions = dict[Path, dict[str, str | None]]
 _LAST_RESORT = (".json", ".zip")
 _noted: ContextVar[set[Path]] = ContextVar("noted")
 
@@ -54,8 +56,10 @@ def matches(pattern: Path) -> list[Path]:
     return [Path(name) for name in sorted(glob.glob(str(pattern.expanduser()), recursive=True))]  # noqa: PTH207
 
 
-def table_files(patterns: Iterable[Path], stored_as: tuple[str, ...] = (), *, single: bool = False) -> list[Path]:
-    """Each table once. In a folder of results, only the table named in `stored_as` counts.
+def table_files(patterns: Iterable[Path], stored_as: tuple[str, ...] = (), *, single: bool = False) -> Partitions:
+    """Each table once, with the columns that a Delta log gives it.
+
+    In a folder of results, only the table named in `stored_as` counts.
 
     If the input is `single`, as an assortment is, such a name stands alone in any folder, and two are an error.
     """
@@ -79,12 +83,26 @@ def table_files(patterns: Iterable[Path], stored_as: tuple[str, ...] = (), *, si
     if single and len(stored := [str(file) for file in files.values() if file.stem in stored_as]) > 1:
         raise InputError(f"{some(stored, 3)} could each be the {stored_as[0]}. Name one.")
     _noted.get(set()).update(files)
-    return list(files.values())
+    return _as_logged(files)
+
+
+def _as_logged(files: dict[Path, Path]) -> Partitions:
+    """However a Delta table's files were reached, those that its log has removed are no longer part of it."""
+    tables = {folder: delta.table_of(folder) for folder in {whole.parent for whole in files}}
+    logged: Partitions = {}
+    for table in set(filter(None, tables.values())):
+        logged |= delta.live_files(table)
+    removed = [whole for whole in files if tables[whole.parent] and whole not in logged and _is_parquet(whole)]
+    if len(removed) == len(files):
+        raise InputError(f"{files[removed[0]]}: the log of its Delta table has removed it. Name the table's folder.")
+    if removed:
+        log.info("Passed over %s, which the log of the Delta table has removed.", some([files[one] for one in removed]))
+    return {path: logged.get(whole, {}) for whole, path in files.items() if whole not in removed}
 
 
 def _tables_in(folder: Path, stored_as: tuple[str, ...], single: bool) -> Iterator[Path]:
     if (folder / delta.LOG).is_dir():
-        yield from delta.live_files(folder)
+        yield from (folder / os.path.relpath(file, folder.resolve()) for file in delta.live_files(folder))
         return
     summary = read_summary(folder)
     results = summary["files"] if summary else {}

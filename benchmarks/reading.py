@@ -5,13 +5,14 @@ import signal
 import subprocess
 import sys
 import time
+from functools import partial
 from pathlib import Path
 
 import geopandas
 import numpy as np
 import pandas as pd
 from match import rush_hour
-from measure import WORK, generated, main, python, report
+from measure import ROOT, WORK, generated, in_turns, main, python, report, source_at
 from place import synthetic
 
 import rideshare
@@ -112,5 +113,27 @@ def stopping(_: Path | None) -> None:
         report(f"stopping on {number.name}, s", time.perf_counter() - sent, most=2)
 
 
+def orders(_: Path | None) -> None:
+    """Reading alone, in three formats, beside release 0.2.0; and `inspect`."""
+    lines = pd.read_parquet(synthetic() / "orders.parquet")
+    lines.to_csv(WORK / "orders.csv", index=False)
+    lines[:300_000].to_json(WORK / "orders.jsonl", orient="records", lines=True, date_format="iso")
+    lines[:100_000].to_csv(WORK / "few.csv", index=False)
+    script = (
+        "import jdplace, sys, time; jdplace.read_orders(sys.argv[1]); started = time.perf_counter(); "
+        "jdplace.read_orders(sys.argv[2]); open(sys.argv[3], 'w').write(str(time.perf_counter() - started))"
+    )
+
+    def seconds(path: Path, source: Path) -> float:
+        python("-c", script, WORK / "few.csv", path, WORK / "seconds", source=source)
+        return float((WORK / "seconds").read_text())
+
+    for path, most in ((synthetic(), 1.05), (WORK / "orders.csv", 1.05), (WORK / "orders.jsonl", 1 / 3)):
+        rivals = {"now": partial(seconds, path, ROOT), "then": partial(seconds, path, source_at("0.2.0"))}
+        now, then = in_turns(rivals, 5).values()
+        report(f"reading {path.suffix or '.parquet'} / 0.2.0", now / then, f"{now:.2f} s, {then:.2f} s", most=most)
+    report("inspect on 100,000 rows, s", python("-m", "jdplace", "inspect", WORK / "few.csv")[0], most=2)
+
+
 if __name__ == "__main__":
-    main(__doc__, {"year": year, "zones": zones, "stopping": stopping})
+    main(__doc__, {"year": year, "zones": zones, "stopping": stopping, "orders": orders})

@@ -7,6 +7,7 @@ from batchkit.lazy import export_lazily
 if TYPE_CHECKING:  # type checkers and editors read these imports, and a test holds them to the table below
     from batchkit import __version__ as __version__
     from batchkit.errors import InputError as InputError
+    from batchkit.overview import Inspection as Inspection
     from jdplace.assortment.placement import place as place
     from jdplace.assortment.result import Placement as Placement
     from jdplace.network.planning import NetworkPlan as NetworkPlan
@@ -25,6 +26,7 @@ if TYPE_CHECKING:  # type checkers and editors read these imports, and a test ho
     from jdplace.studies.explanation import explain as explain
     from jdplace.studies.flexibility import Flexibility as Flexibility
     from jdplace.studies.flexibility import flexibility as flexibility
+    from jdplace.studies.inspection import inspect as inspect
     from jdplace.studies.sensitivity import Sensitivity as Sensitivity
     from jdplace.studies.sensitivity import sensitivity as sensitivity
 else:
@@ -33,6 +35,8 @@ else:
         {
             "batchkit": "__version__",
             "batchkit.errors": "InputError",
+            "batchkit.overview": "Inspection",
+            "jdplace.studies.inspection": "inspect",
             "jdplace.assortment.placement": "place",
             "jdplace.assortment.result": "Placement",
             "jdplace.network.planning": "NetworkPlan plan_network",

@@ -7,6 +7,7 @@ from batchkit.lazy import export_lazily
 if TYPE_CHECKING:  # type checkers and editors read these imports, and a test holds them to the table below
     from batchkit import __version__ as __version__
     from batchkit.errors import InputError as InputError
+    from batchkit.overview import Inspection as Inspection
     from rideshare.fleet.result import Fleets as Fleets
     from rideshare.fleet.simulation import simulate_fleet as simulate_fleet
     from rideshare.market.profit import Profit as Profit
@@ -21,6 +22,7 @@ if TYPE_CHECKING:  # type checkers and editors read these imports, and a test ho
     from rideshare.streets.files import download_network as download_network
     from rideshare.streets.network import Network as Network
     from rideshare.streets.opening import read_network as read_network
+    from rideshare.study.inspection import inspect as inspect
     from rideshare.study.result import Study as Study
     from rideshare.study.running import run_study as run_study
     from rideshare.trips.fitting import fit_network as fit_network
@@ -35,6 +37,8 @@ else:
         {
             "batchkit": "__version__",
             "batchkit.errors": "InputError",
+            "batchkit.overview": "Inspection",
+            "rideshare.study.inspection": "inspect",
             "rideshare.fleet.result": "Fleets",
             "rideshare.fleet.simulation": "simulate_fleet",
             "rideshare.market.profit": "Profit profit",

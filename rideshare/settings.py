@@ -17,6 +17,7 @@ MAX_DETOURS = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6)
 SAMPLES = 40
 DRIVER_COSTS = (0.75, 0.9, 0.99)
 VALUE_OF_TIME = 15.0
+FILE_KINDS = ("trips", "survey")
 TIME_DISTRIBUTIONS = ("exponential", "lognormal")
 SURFACE_NAMES = ("closed-form", "interpolated")
 SURFACE_CHOICES = ("auto", *SURFACE_NAMES)

@@ -38,7 +38,7 @@ def test_help_lists_the_usual_flags_first_and_few_under_any_heading(name):
     text = run_line(f"{name} --help")
     sections = re.findall(r"^(\w.*):\n((?: .*\n)+)", text, re.MULTILINE)
     assert sections[0][0] == "Usual options"
-    assert "--out" in sections[0][1]
+    assert ("--as" if name.endswith(" inspect") else "--out") in sections[0][1]
     assert max(len(re.findall(r"^  -", flags, re.MULTILINE)) for _, flags in sections) <= 16
 
 

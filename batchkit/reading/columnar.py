@@ -32,7 +32,8 @@ class ParquetSource(Source):
         except (pa.ArrowException, OSError, UnicodeError) as error:
             raise damaged(self.name, "Parquet file", error) from error
         pairs = (part.split("=", 1) for part in content.path.parent.parts if "=" in part)
-        self._partition = {unquote(key): unquote(value) for key, value in pairs if unquote(key) not in stored}
+        given = {unquote(key): unquote(value) for key, value in pairs} | dict(content.partition)
+        self._partition = {key: value for key, value in given.items() if key not in stored}
         self._names = [*stored, *self._partition]
         self.header = list(self._names)
 
@@ -125,4 +126,19 @@ def _decoded(array: pa.Array) -> pa.Array:
         return pa.array([str(uuid.UUID(bytes=key)) for key in coded.dictionary.to_pylist()], pa.string()).take(
             coded.indices
         )
-    return array.dictionary_decode() if pa.types.is_dictionary(array.type) else array
+    if pa.types.is_dictionary(array.type):
+        return _decoded(array.dictionary).take(array.indices)
+    plain_type = _without_views(array.type)
+    return array if plain_type == array.type else array.cast(plain_type)
+
+
+def _without_views(kind: pa.DataType) -> pa.DataType:
+    """Polars and delta-rs store text as views, which few of Arrow's functions take."""
+    if kind in (pa.string_view(), pa.binary_view()):
+        return pa.large_string()
+    if pa.types.is_list(kind) or pa.types.is_large_list(kind):
+        inner = _without_views(kind.value_type)
+        return kind if inner == kind.value_type else pa.large_list(inner)
+    if pa.types.is_struct(kind):
+        return pa.struct([item.with_type(_without_views(item.type)) for item in kind])
+    return kind

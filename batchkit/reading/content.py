@@ -6,14 +6,15 @@ import io
 import lzma
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
 from typing import Any
 
 import pyarrow as pa
 
+from batchkit import delta
 from batchkit.errors import InputError
 
 ZIP = b"PK\x03\x04"
@@ -26,6 +27,8 @@ class Content:
 
     path: Path
     member: str | None = None
+    partition: Mapping[str, str | None] = field(default_factory=dict, compare=False)
+    """Columns that the log of a Delta table gives to every row."""
 
     @property
     def name(self) -> str:
@@ -61,6 +64,10 @@ class Content:
                 raise EOFError("only the index of an inner archive is left")
         if _WORKBOOK_PARTS & set(names):
             return None
+        if any(delta.LOG in PurePosixPath(name).parts for name in names):
+            raise InputError(
+                f"{self.path}: holds a Delta table, which is read by its log. Unpack it, and name its folder."
+            )
         hidden = [name for name in names if any(part.startswith((".", "_")) for part in PurePosixPath(name).parts)]
         return [Content(self.path, name) for name in names if name not in hidden and not name.endswith("/")]
 

@@ -9,7 +9,7 @@ import csv
 import io
 import logging
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from itertools import islice
 from typing import IO
@@ -41,6 +41,7 @@ class DelimitedSource(Source):
     """A text table, with its encoding, delimiter and header found from the file itself."""
 
     delimiter: str
+    _spare: frozenset[int] = frozenset()
 
     def __init__(
         self, content: Content, options: FileOptions, recognise: Recognise, *, main_input: bool = True
@@ -109,9 +110,12 @@ class DelimitedSource(Source):
                 pass
             else:
                 return
-        rows = islice(self._checked_rows(max(columns)), done, None)
+        rows = islice(self._checked_rows(max(set(columns) - self._spare, default=0)), done, None)
         while block := list(islice(rows, _CAREFUL_ROWS)):
             yield [pa.array([row[index] for row in block], pa.string()) for index in columns]
+
+    def can_do_without(self, columns: Iterable[int]) -> None:
+        self._spare = frozenset(columns)
 
     def place(self, row: int) -> str:
         line, _ = next(islice(self._records(), row, None))
@@ -197,7 +201,7 @@ class DelimitedSource(Source):
             if len(row) < named and (len(row) <= last_needed or (following is None and not self._ends_line)):
                 raise InputError(f"{place} The row is cut short; mend or remove it, or export the file again.")
             short += len(row) < named
-            yield row
+            yield row + [""] * (named - len(row))
         if short:
             log.warning(
                 "%s: %d rows have fewer fields than the header, but hold the columns needed.",

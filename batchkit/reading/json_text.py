@@ -5,11 +5,14 @@ import re
 from typing import Any
 
 import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.json as arrow_json
 
 from batchkit.errors import InputError, some
 from batchkit.reading.content import Content
 from batchkit.reading.source import ArrowSource
 
+_LONGEST_LINE = 1 << 20
 _SPACE = re.compile(r"\s*")
 
 
@@ -18,12 +21,38 @@ def is_json(start: bytes) -> bool:
 
 
 def json_source(content: Content) -> ArrowSource:
-    """A row for each record. Every plain value is text, so that no id loses a digit."""
+    """A row for each record. No id loses a digit."""
+    if (table := _plain_lines(content)) is not None:
+        return ArrowSource(content.name, table.column_names, [column.combine_chunks() for column in table.columns])
     records = [_flat(record if isinstance(record, dict) else {"items": record}) for record in _records(content)]
     header = list(dict.fromkeys(key for record in records for key in record))
     if not header:
         raise InputError(f"{content.name}: the JSON holds no records.")
     return ArrowSource(content.name, header, [_column([record.get(key) for record in records]) for key in header])
+
+
+def _plain_lines(content: Content) -> pa.Table | None:
+    """JSON lines through Arrow, which is many times as fast. None where it cannot read them, or would change a value.
+
+    Arrow takes text for a time, and a long whole number for a float. So it is told which keys of the first record
+    hold text, and whatever else it does of that kind sends the file to the careful reader.
+    """
+    try:
+        opening = json.loads(content.start(_LONGEST_LINE).partition(b"\n")[0])
+        texts = pa.schema([(key, pa.string()) for key, value in opening.items() if isinstance(value, str)])
+        with content.open() as file:
+            table = arrow_json.read_json(file, parse_options=arrow_json.ParseOptions(explicit_schema=texts))
+        table.validate(full=True)
+    except (ValueError, AttributeError, RecursionError, pa.ArrowException):
+        return None
+    table = table.select([*opening, *(key for key in table.column_names if key not in opening)])
+    while any(pa.types.is_struct(kind) for kind in table.schema.types):
+        table = table.flatten()
+    for column in table.columns:
+        is_rounded = pa.types.is_floating(column.type) and (pc.max(pc.abs(column)).as_py() or 0) >= 2**53
+        if is_rounded or pa.types.is_nested(column.type) or pa.types.is_temporal(column.type):
+            return None
+    return table if len(table) > 1 else None
 
 
 def _records(content: Content) -> list[Any]:
@@ -59,7 +88,7 @@ def _flat(record: dict[str, Any], prefix: str = "") -> dict[str, Any]:
         if isinstance(value, dict):
             flat |= _flat(value, f"{prefix}{key}.")
         else:
-            flat[prefix + key] = value
+            flat[_whole_letters(prefix + key)] = value
     return flat
 
 
@@ -79,4 +108,9 @@ def _column(cells: list[Any]) -> pa.Array:
 
 
 def _text(value: Any) -> str | None:
-    return value if value is None or isinstance(value, str) else json.dumps(value)
+    return None if value is None else _whole_letters(value) if isinstance(value, str) else json.dumps(value)
+
+
+def _whole_letters(text: str) -> str:
+    """Text that was cut in the middle of an emoji has half of one, which is kept as the escape that the file has."""
+    return text if text.isascii() else text.encode(errors="backslashreplace").decode()

@@ -13,6 +13,7 @@ _PATTERNS = {
     "point": rf"^[+-]?(([1-9]\d{{0,2}}(,\d{{2,3}})*,\d{{3}}|\d+)(\.\d*)?|\.\d+){_EXPONENT}$",
     "comma": rf"^[+-]?(([1-9]\d{{0,2}}(\.\d{{3}})+|\d+)(,\d*)?|,\d+){_EXPONENT}$",
 }
+_WITH_UNIT = r"^\s*(?P<number>[+-]?[\d.,]*\d)\s*(?P<unit>[\pL ]*[^\PLeE][23²³]?|\pL[\pL ]+)\.?\s*$"
 _MISSING = pa.array(["na", "n/a", "nan", "null", "none", "#n/a", "\\n", "-"])
 
 
@@ -44,11 +45,30 @@ def to_numbers(column: pa.Array, decimal: Callable[[], str], *, point_is_plain: 
     return pc.if_else(pc.is_nan(numbers), None, numbers)
 
 
+def split_units(column: pa.Array) -> tuple[pa.Array, pa.Array | None]:
+    """The numbers of cells such as "2 pcs" and "10.5cm", and the words after them if there are any."""
+    if column.type == MIXED:
+        text, unit = split_units(column.field("text"))
+        return pa.StructArray.from_arrays([text, *column.flatten()[1:]], fields=list(MIXED)), unit
+    if not is_text(column) or not pc.any(pc.match_substring_regex(column.unique(), _WITH_UNIT)).as_py():
+        return column, None
+    number, unit = pc.extract_regex(column, _WITH_UNIT).flatten()
+    return pc.coalesce(number, column), unit
+
+
+def shows_decimal_comma(column: pa.Array) -> bool:
+    """Whether a column is of numbers such as 0,04, which no thousands separator explains."""
+    if not is_text(column):
+        return False
+    point, comma = (pc.match_substring_regex(_bare(column), pattern) for pattern in _PATTERNS.values())
+    return bool(pc.all(comma).as_py()) and not pc.all(point).as_py()
+
+
 def decimal_marks(batches: Iterable[pa.Array], *, point_is_plain: bool) -> set[str]:
     """The decimal marks that the column allows. The first value that allows only one decides."""
     commas = False
     for batch in filter(is_text, map(text_part, batches)):
-        text = _bare(batch)
+        text = _bare(split_units(batch)[0])
         point, comma = (pc.match_substring_regex(text, pattern) for pattern in _PATTERNS.values())
         telling = pc.xor(point, comma)
         if pc.any(telling).as_py():

@@ -46,10 +46,11 @@ def _tables(given: TableInput, schema: Schema, options: FileOptions) -> list[Sou
     files = table_files(map(Path, patterns), schema.stored_as, single=schema.bare_list)
     for folder in {path.parent for path in files}:
         read_summary(folder, schema.versions)  # refuses a newer format
-    return [source for path in files for content in _contents(path) for source in _open(content, schema, options)]
+    contents = [content for path, partition in files.items() for content in _contents(path, partition)]
+    return [source for content in contents for source in _open(content, schema, options)]
 
 
-def _contents(path: Path) -> list[Content]:
+def _contents(path: Path, partition: Mapping[str, str | None]) -> list[Content]:
     if not path.is_file():
         raise InputError(f"{path}: not a regular file. Save a pipe's output to a file first.")
     try:
@@ -58,7 +59,7 @@ def _contents(path: Path) -> list[Content]:
         raise InputError(f"{path}: cannot be read ({error.strerror}).") from error
     members = Content(path).members()
     if members is None:
-        return [Content(path)]
+        return [Content(path, partition=partition)]
     if not members:
         raise InputError(f"{path}: the archive is empty.")
     tables = [item for item in members if str(item.member).lower().endswith(TABLE_SUFFIXES)] or members

@@ -1,7 +1,7 @@
 """Tables made of other tables, whatever their format, and the shapes that any kind of table may have."""
 
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 import pyarrow as pa
@@ -51,6 +51,9 @@ class Reshaped(Source):
 
     def read_head(self) -> list[pa.Array]:
         return self._reshape(dict(enumerate(self._source.head)), 0, range(len(self.header)))
+
+    def can_do_without(self, columns: Iterable[int]) -> None:
+        self._source.can_do_without(columns)
 
     def place(self, row: int) -> str:
         done = 0

@@ -2,6 +2,7 @@
 
 import inspect
 import re
+import shlex
 import unicodedata
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
@@ -19,10 +20,15 @@ READING_CHOICES = {
     "epoch_unit": ("s", "ms", "us", "ns", "excel"),
 }
 
+SIDE_FILES = ("catalogue", "on-hand", "forecast", "pin", "exclude", "previous", "assortment", "survey")
+"""Before a colon, each makes a column name, a filter or a sheet hold for the file of that flag alone."""
+NO_COLUMN = "none"
+"""As the column of an optional role, it says that the file has none."""
 
 _SHARED_PARAMETERS = """
     columns
         The column for a role, as in `{"sku": "Article", "value": "Total"}`. An id may have a list of columns.
+        A role, a rule or a sheet is for a side file if it begins with that file's kind, as in "on-hand:quantity".
     drop, keep
         Rules of the form "COLUMN=VALUE", for rows to leave out, and for the only rows to use.
     sheet
@@ -67,6 +73,9 @@ class FileOptions:
         for name, allowed in READING_CHOICES.items():
             if getattr(self, name) is not None:
                 check_choice(f"--{name.replace('_', '-')}", getattr(self, name), allowed)
+        for role in self.columns:
+            if ":" in role:
+                check_choice(f"In --column {role}, the kind of file", role.partition(":")[0], SIDE_FILES)
         try:
             "".encode(self.encoding or "utf-8")
         except (LookupError, ValueError):
@@ -81,6 +90,13 @@ class FileOptions:
     def take_from(cls, flags: dict[str, Any]) -> Self:
         """Remove the reading flags from a command's flags, and return them as options."""
         columns = {name.removesuffix("_col"): flags.pop(name) for name in list(flags) if name.endswith("_col")}
+        for given in flags.pop("column", ()):
+            role, equals, name = given.partition("=")
+            if not equals:
+                raise InputError(
+                    f"--column {given!r} must have the form KIND:ROLE=NAME, such as on-hand:quantity=Free."
+                )
+            columns[role.strip()] = name.strip()
         rest = {item.name: flags.pop(item.name) for item in fields(cls) if item.name in flags}
         return cls(columns={role: name for role, name in columns.items() if name is not None}, **rest)
 
@@ -89,9 +105,31 @@ class FileOptions:
         """The defaults, or what this kind of options shares with those given."""
         return cls(**{item.name: getattr(given, item.name) for item in fields(cls) if hasattr(given, item.name)})
 
-    def for_side_file(self) -> Self:
-        """The options that carry over from the main input to a list or forecast read beside it."""
-        return replace(self, drop=(), keep=(), delimiter=None, no_header=False)
+    def for_side_file(self, kind: str = "") -> Self:
+        """The options for a file read beside the main input: its own, and those that carry over."""
+        own = {role.partition(":")[2]: name for role, name in self.columns.items() if role.startswith(f"{kind}:")}
+        return replace(
+            self,
+            columns={**self.columns, **own},
+            drop=_rules_for(kind, self.drop) if kind else (),
+            keep=_rules_for(kind, self.keep) if kind else (),
+            sheet=_rules_for(kind, self.sheet) or _rules_for("", self.sheet),
+            delimiter=None,
+            no_header=False,
+        )
+
+    def for_main_input(self) -> Self:
+        """The options without those of any side file."""
+        drop, keep, sheet = (_rules_for("", given) for given in (self.drop, self.keep, self.sheet))
+        return replace(self, drop=drop, keep=keep, sheet=sheet)
+
+
+def _rules_for(kind: str, given: object) -> list[str]:
+    """Those for one kind of side file, without the kind; or with no kind, those for the main input."""
+    parted = [(rule, *rule.partition(":")[::2]) for rule in listed(given)]
+    if kind:
+        return [rest for _, start, rest in parted if start == kind]
+    return [rule for rule, start, rest in parted if start not in SIDE_FILES or not rest]
 
 
 @dataclass(frozen=True)
@@ -109,6 +147,10 @@ class Role:
     """For a time: whether the local time of day matters, and not only which came first."""
     with_instant: bool = False
     """For a time: whether to add a column "<name> instant", which runs on evenly when the clocks change."""
+    with_unit: bool = False
+    """For a number: whether a unit may follow it, which then goes in a column "<name> unit"."""
+    hints: str = ""
+    """Words that suggest the role in a longer name. In a side file, the one column of numbers that has any is taken."""
 
     @property
     def all_names(self) -> list[str]:
@@ -149,13 +191,31 @@ class Schema:
     """Whether a single column with no header will do."""
     may_be_empty: bool = False
     flags: bool = True
-    """Whether the roles have --<role>-col flags. If not, a chosen name is used only where a file has it."""
+    """Whether this is a main input, whose roles have --<role>-col flags. Other files use those only where they fit."""
+    kind: str = ""
+    """One of `SIDE_FILES`, for a file that has options of its own."""
+    other_roles: Sequence[str] = ()
+    """Roles that this kind of file may have, and that this run has no use for."""
     shape: "Callable[[list[Source]], list[Source]] | None" = None
     """Turns the tables found into tables with a column for each role."""
-    watched: str | None = None
-    """A pattern for the `plain` names of other columns to read as text, for the caller to judge."""
-    advice: str = ""
+    watched: Callable[[str, Any], bool] | None = None
+    """Whether to read an unused column too, as text, for the caller to judge. It gets the name and the first rows."""
+    advice: "Callable[[Source], str] | None" = None
     """What else to try when a column is missing."""
+
+    def __post_init__(self) -> None:
+        if self.kind:
+            object.__setattr__(self, "flags", False)
+
+    def naming(self, role: Role, column: str = "NAME") -> str:
+        """The flag that gives a role its column, ready for a shell."""
+        if self.kind:
+            return f"--column {shlex.quote(f'{self.kind}:{role.name}={column}')}"
+        return role.flag if column == "NAME" else f"{role.flag} {shlex.quote(column)}"
+
+    def rule(self, flag: str, column: str, value: str) -> str:
+        """A --keep or --drop for this file, ready for a shell."""
+        return f"{flag} {shlex.quote(f'{self.kind}:{column}={value}' if self.kind else f'{column}={value}')}"
 
     def fits(self, header: Sequence[str], options: FileOptions) -> bool:
         """Whether a header has a column for every role needed."""
@@ -204,22 +264,36 @@ def choose_columns(
     """The index of the column for each role that the header can fill, besides those that a shape has `settled`."""
     names = [plain(name) for name in header]
     chosen = {role.name: settled[role.name] for role in schema.roles if role.name in settled}
-    for role in schema.roles:
+    absent = absent_roles(header, schema, options)
+    roles = [role for role in schema.roles if role.name not in absent]
+    for role in roles:
+        is_own = schema.flags or f"{schema.kind}:{role.name}" in options.columns
         for name in listed(options.columns.get(role.name))[:1]:
-            if role.name not in chosen and (schema.flags or plain(name) in names):
-                chosen[role.name] = find_column(source, header, name, role.flag)
+            if role.name not in chosen and (is_own or plain(name) in names):
+                chosen[role.name] = find_column(source, header, name, schema.naming(role))
     layout = schema.layout_of(header)
-    for role in schema.roles:
+    for role in roles:
         known = [layout.columns[role.name]] if layout and role.name in layout.columns else []
         for tier in () if role.name in chosen else (*known, *role.names):
             found = [index for index, name in enumerate(names) if name in tier.split() and index not in chosen.values()]
             if len(found) > 1:
-                remedy = f"Choose one with {role.flag}." if schema.flags else "Rename or remove one."
+                remedy = (
+                    f"Choose one with {schema.naming(role)}."
+                    if schema.flags or schema.kind
+                    else "Rename or remove one."
+                )
                 raise InputError(f"{source}: {some([header[i] for i in found])} could each be {role.name}. {remedy}")
             if found:
                 chosen[role.name] = found[0]
                 break
     return chosen
+
+
+def absent_roles(header: Sequence[str], schema: Schema, options: FileOptions) -> set[str]:
+    """The roles that the user says this file lacks."""
+    prefix = "" if schema.flags else f"{schema.kind}:"
+    said = {role.name for role in schema.roles if options.columns.get(prefix + role.name) == NO_COLUMN}
+    return set() if NO_COLUMN in header else said
 
 
 def missing_roles(schema: Schema, chosen: Mapping[str, int]) -> list[Role]:

@@ -65,6 +65,9 @@ class Source(ABC):
     def batches(self, columns: Sequence[int]) -> Iterator[list[pa.Array]]:
         """The given columns, some rows at a time."""
 
+    def can_do_without(self, columns: Iterable[int]) -> None:  # noqa: B027
+        """Say which columns are only looked at, so that a row which stops short of them is no error."""
+
     def place(self, row: int) -> str:
         """Where a user finds the data row of this index."""
         return f"row {row + 1:,}"

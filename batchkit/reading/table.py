@@ -13,8 +13,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from batchkit.arrays import Bools, Ints
-from batchkit.errors import InputError, some
-from batchkit.reading import dates, numbers
+from batchkit.errors import InputError, some, while_reading
+from batchkit.lazy import cached_property
+from batchkit.reading import clues, dates, numbers
 from batchkit.reading.filters import row_filters
 from batchkit.reading.ids import MIXED, as_text, is_text, text_part, to_ids, trimmed, unguarded
 from batchkit.reading.opening import TableInput, open_sources
@@ -23,18 +24,20 @@ from batchkit.reading.schema import (
     FileOptions,
     Role,
     Schema,
+    absent_roles,
     choose_columns,
     find_column,
     missing_roles,
     plain,
 )
 from batchkit.reading.source import BadValueError, Source
+from batchkit.reading.units import PIECES
 
 log = logging.getLogger(__name__)
 
 OUT_OF_PERIOD = "outside the selected times"
 WATCHED = "watched:"
-"""Comes before the file's own name for a column that `Schema.watched` matches."""
+"""Comes before the file's own name for a column that `Schema.watched` accepts."""
 
 SelectTimes = Callable[[Ints], Bools]
 
@@ -64,10 +67,46 @@ class Table:
     columns: pa.Table
     account: Account
     rows_by_file: Sequence[int] = ()
+    settled: Mapping[str, str] = field(default_factory=dict)
+    """The options, such as "date-order", that the values of the files decided."""
+
+    @property
+    def unused(self) -> dict[str, pa.ChunkedArray]:
+        """The watched columns, by the file's own names."""
+        return unused_among(dict(zip(self.columns.column_names, self.columns.columns, strict=True)))
+
+    def column_name(self, role: str) -> str:
+        """What the file calls a role."""
+        return str(next(file["columns"][role] for file in self.account.inputs if role in file["columns"]))
+
+    def refuse_bundles(self, role: str) -> None:
+        """For a role that counts single items: "3 pcs" is 3, but "3 cases" is not."""
+        if f"{role} unit" in self.columns.column_names:
+            units = [unit for unit in clues.tally(self.columns[f"{role} unit"]) if plain(unit) not in PIECES]
+            if units:
+                raise InputError(
+                    f"{self.name}: column {self.column_name(role)!r} counts in {some(units)}. "
+                    "Write it as plain numbers, in the unit of the orders."
+                )
 
     def file_numbers(self) -> pa.Array:
         """The number of the file that each row came from."""
         return pa.array(np.repeat(np.arange(len(self.rows_by_file), dtype=np.int32), self.rows_by_file))
+
+
+def unused_among(columns: Mapping[str, pa.ChunkedArray]) -> dict[str, pa.ChunkedArray]:
+    return {name.removeprefix(WATCHED): column for name, column in columns.items() if name.startswith(WATCHED)}
+
+
+def options_for(schema: Schema, options: FileOptions | None) -> FileOptions:
+    """Those of a run's options that hold for one of its files."""
+    options = options or FileOptions()
+    roles = [role.name for role in schema.roles]
+    for key in options.columns if schema.kind else ():
+        kind, _, role = key.partition(":")
+        if kind == schema.kind and role not in (*roles, *schema.other_roles):
+            raise InputError(f"--column {key}: {schema.noun} has no such role. Its roles are {some(roles, 12)}.")
+    return options.for_side_file(schema.kind) if schema.kind else options.for_main_input()
 
 
 def read_table(
@@ -79,7 +118,11 @@ def read_table(
     most_rows: int = 2**31 - 1,
 ) -> Table:
     """Read in batches, keeping at most `most_rows`: those whose time, the schema's first role, `select` accepts."""
-    options = options or FileOptions()
+    with while_reading(schema.kind if schema.kind or schema.flags else None):
+        return _read(given, schema, options_for(schema, options), select, most_rows)
+
+
+def _read(given: TableInput, schema: Schema, options: FileOptions, select: SelectTimes | None, most_rows: int) -> Table:
     files: list[_File] = []
     files += [_File(source, schema, options, files) for source in open_sources(given, schema, options)]
     name = files[0].source.name + (f" and {len(files) - 1} more" if len(files) > 1 else "")
@@ -102,7 +145,7 @@ def read_table(
         raise InputError(f"{name}: has column names but no rows.")
     for rule in row_filters(options):
         if rule.flag == "--drop" and not dropped[rule.reason]:
-            log.warning("%s matches no row.", rule.reason)
+            log.warning("%s matches no row%s.", rule.reason, f" of {name}" if schema.kind else "")
     roles = [role.name for role in schema.roles if any(role.name in file.chosen for file in files)]
     numeric = [role.name for role in schema.roles if role.kind == "number"]
     batches = batches or [
@@ -110,7 +153,10 @@ def read_table(
     ]
     roles += list(dict.fromkeys(name for batch in batches for name in batch if name not in roles))
     columns = {role: _joined(role, batches) for role in roles}
-    return Table(name, pa.table(columns), Account(read, dict(+dropped), inputs), np.diff(ends).tolist())
+    if schema.kind and read and read == dropped.total() and row_filters(options):
+        raise InputError(f"{name}: no row is left by {' and '.join(rule.reason for rule in row_filters(options))}.")
+    settled = {flag: value for file in files for flag, value in file.settled.items()}
+    return Table(name, pa.table(columns), Account(read, dict(+dropped), inputs), np.diff(ends).tolist(), settled)
 
 
 def _joined(role: str, batches: list[dict[str, pa.Array]]) -> pa.ChunkedArray:
@@ -130,6 +176,8 @@ class _File:
         self.options = options
         self.siblings = siblings
         self.chosen = choose_columns(source.name, source.header, schema, options, source.roles)
+        if schema.kind:
+            self._choose_by_hints()
         if missing := missing_roles(schema, self.chosen):
             raise self._wrong_shape(missing)
         self.layout = schema.layout_of(source.header)
@@ -144,11 +192,43 @@ class _File:
         ]
         self.watched = {
             WATCHED + source.header[index]: index
-            for index, name in enumerate(names)
-            if schema.watched and re.fullmatch(schema.watched, name) and not pa.types.is_nested(source.head[index].type)
+            for index, head in enumerate(source.head if schema.watched else ())
+            if source.header[index]
+            and index not in self.chosen.values()
+            and schema.watched
+            and schema.watched(source.header[index], head)
         }
+        filtered = {index for _, index in self.filters}
+        source.can_do_without(set(self.watched.values()) - filtered - set(self.fallback.values()))
         self.rows_read = 0
+        self.settled: dict[str, str] = {}
         self._readings: dict[str, set[str]] = {}
+
+    def _choose_by_hints(self) -> None:
+        """Give each role that no usual name fills the column of numbers whose name suggests it. Two are a doubt."""
+        source, schema = self.source, self.schema
+        absent = absent_roles(source.header, schema, self.options)
+        is_satisfied = not missing_roles(schema, self.chosen)
+        for role in schema.roles:
+            is_alternative = is_satisfied and any(role.name in need for need in schema.needs)
+            if not role.hints or role.name in self.chosen or role.name in absent or is_alternative:
+                continue
+            found = [
+                index
+                for index, name in enumerate(source.header)
+                if index not in self.chosen.values()
+                and clues.is_hinted(name, role.hints)
+                and clues.as_numbers(source.head[index]) is not None
+            ]
+            if len(found) > 1:
+                raise InputError(
+                    f"{source.name}: {some([source.header[index] for index in found])} could each be {role.name}. "
+                    f"Choose one, as with {schema.naming(role, source.header[found[0]])}"
+                )
+            if found:
+                self.chosen[role.name] = found[0]
+                is_satisfied = not missing_roles(schema, self.chosen)
+                log.info("%s: %r is taken for %s.", source.name, source.header[found[0]], role.name)
 
     @property
     def column_names(self) -> dict[str, str]:
@@ -180,7 +260,7 @@ class _File:
             for role in self._roles():
                 if role.with_instant:
                     batch.typed[f"{role.name} instant"] = self._instants(role, batch)
-            yield batch.typed | {name: as_text(batch.raw[index]) for name, index in self.watched.items()}
+            yield batch.typed | {name: clues.cells(batch.raw[index]) for name, index in self.watched.items()}
 
     def _roles(self) -> list[Role]:
         return [role for role in self.schema.roles if role.name in self.chosen]
@@ -239,6 +319,9 @@ class _File:
                 clock = dates.Clock(self.options.timezone, self.options.epoch_unit, role.by_the_clock)
                 return dates.to_times(column, partial(self._settle, role, column), clock)
             if role.kind != "id":
+                if role.with_unit:
+                    column, unit = numbers.split_units(column)
+                    batch.typed |= {} if unit is None else {f"{role.name} unit": unit}
                 point_is_plain = self._point_is_plain and self.options.decimal != "comma"
                 return numbers.to_numbers(column, partial(self._settle, role, column), point_is_plain=point_is_plain)
             ids = to_ids(column)
@@ -247,18 +330,26 @@ class _File:
             return ids if self.source.delimiter is None else unguarded(ids)
         except BadValueError as error:
             place = f"{self.source.name}, {self.source.place(int(batch.rows[error.row]))}"
-            cell = column[error.row].as_py()
+            cell = batch.raw[index][error.row].as_py()
+            cause = str(error).replace(
+                "--drop", f"--drop {self.schema.kind}:COLUMN=VALUE" if self.schema.kind else "--drop"
+            )
             value = some([part for part in cell.values() if part is not None] if column.type == MIXED else [cell])
-            raise InputError(f"{place}: {value} in column {self.source.header[index]!r} {error}.") from None
+            raise InputError(f"{place}: {value} in column {self.source.header[index]!r} {cause}.") from None
         except (pa.ArrowInvalid, pa.ArrowNotImplementedError, pa.ArrowTypeError) as error:
             raise InputError(
                 f"{self.source.name}: column {self.source.header[index]!r} holds {column.type}, which cannot be read "
                 f"as {role.name}. The table must have one plain value per cell. ({error})"
             ) from error
 
+    @cached_property
+    def _has_decimal_commas(self) -> bool:
+        """A file has one decimal mark, so a price of 0,04 shows that a quantity of 2.000 is two thousand."""
+        return any(map(numbers.shows_decimal_comma, self.source.head))
+
     @property
     def _point_is_plain(self) -> bool:
-        return self.source.delimiter != ";"
+        return self.source.delimiter != ";" and not self._has_decimal_commas
 
     def _possible_readings(self, role: Role) -> set[str]:
         if role.name not in self._readings:
@@ -280,6 +371,10 @@ class _File:
         if len(possible) > 1:
             others = (file._possible_readings(role) for file in self.siblings if role.name in file.chosen)
             possible = possible.intersection(*others) or possible
+        if len(possible) > 1 and role.kind != "time" and self._has_decimal_commas:
+            possible = {"comma"}
+        if len(possible) == 1:
+            self.settled[flag.removeprefix("--")] = max(possible)
         if len(possible) == 1 or role.kind == "sign":
             return max(possible)
         doubtful = pc.match_substring_regex(text_part(column), r"^\s*\d\d?[-/.]" if role.kind == "time" else "[.,]")
@@ -296,17 +391,18 @@ class _File:
             return InputError(
                 f"{source.name}: this looks like XML, TOML or broken JSON, not a table of {self.schema.noun}."
             )
-        flags = " and ".join(role.flag for role in missing)
-        remedy = f"Name it with {flags}." if self.schema.flags else "Add or rename the column."
+        flags = " and ".join(map(self.schema.naming, missing))
+        remedy = f"Name it with {flags}." if self.schema.flags or self.schema.kind else "Add or rename the column."
         if (
             self.schema.flags
             and not self.options.no_header
             and any(re.fullmatch(r"[^a-z]*\d{3}[^a-z]*", name) for name in source.header)
         ):
             remedy = f"The first row looks like data: give --no-header, and number the columns with {flags}."
+        advice = self.schema.advice(source) if self.schema.advice else ""
         return InputError(
             f"{source.name}: no column for {' or '.join(role.name for role in missing)} among "
-            f"{some(source.header, 20)}, so it cannot be read as {self.schema.noun}. {remedy}{self.schema.advice}"
+            f"{some(source.header, 20)}, so it cannot be read as {self.schema.noun}. {remedy}{advice}"
         )
 
 

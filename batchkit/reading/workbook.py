@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 import pyarrow as pa
-from python_calamine import CalamineError, CalamineWorkbook
+from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
 
 from batchkit.errors import InputError, some
 from batchkit.reading.columnar import cell_text, cells_to_array
@@ -66,7 +66,8 @@ def sheet_sources(content: Content, schema: Schema, options: FileOptions) -> lis
     headers = {tuple(filter(None, map(plain, source.header))) for source in whole}
     names = [source.name.rpartition(", sheet ")[2].strip("'") for source in whole]
     if len(headers) > 1 or (len(whole) > 1 and not schema.flags):
-        raise InputError(f"{content.name}: the sheets {some(names, 20)} could each be the table. Choose with --sheet.")
+        flag = f"--sheet {schema.kind}:NAME" if schema.kind else "--sheet"
+        raise InputError(f"{content.name}: the sheets {some(names, 20)} could each be the table. Choose with {flag}.")
     for source in sources:
         source.is_spare = source not in whole
     log.info("%s: reading %s %s.", content.name, "sheets" if len(whole) > 1 else "sheet", some(names, 20))
@@ -95,7 +96,11 @@ def _named_sheets(book: str, names: list[str], wanted: Sequence[str], main_input
 
 
 def _likely_sheets(book: CalamineWorkbook, schema: Schema, recognise: Recognise) -> list[str]:
-    names = book.sheet_names
+    """A hidden sheet is an old copy or a working table, and is read only if it is asked for."""
+    names = [sheet.name for sheet in book.sheets_metadata if sheet.visible == SheetVisibleEnum.Visible]
+    if hidden := [name for name in book.sheet_names if name not in names]:
+        log.info("Passed over the hidden sheet %s. --sheet reads one.", some(hidden))
+    names = names or book.sheet_names
     tops = {name: _as_text(book.get_sheet_by_name(name).to_python(nrows=HEADER_SEARCH_ROWS)) for name in names}
     needed = min(len(need) for need in schema.needs) if schema.flags else 1
     fitting = [name for name, top in tops.items() if any(recognise(row) >= needed for row in top)]

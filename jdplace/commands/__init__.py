@@ -2,12 +2,24 @@
 
 from batchkit.cli import tool
 from batchkit.compiling import compile_command
-from jdplace.commands import backtest, evaluate, explain, flexibility, generate, network, place, sensitivity, stock
+from jdplace.commands import (
+    backtest,
+    evaluate,
+    explain,
+    flexibility,
+    generate,
+    inspect,
+    network,
+    place,
+    sensitivity,
+    stock,
+)
 
 main = tool(
     "jdplace",
     "Choose the SKUs that a forward warehouse should stock, so that the most whole orders ship from it.",
     [
+        inspect.command,
         place.command,
         stock.command,
         evaluate.command,

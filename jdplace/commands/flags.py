@@ -24,19 +24,26 @@ NEXT_CYCLE = "Planning for the next cycle"
 SEARCH = "Search"
 
 orders_argument = click.argument("orders", nargs=-1, required=True, type=PATH)
-order_options = options(
-    option("--catalogue", type=PATH, metavar="FILE", help="sku, and any of name, volume and pack."),
+order_reading_options = options(
     date_options,
     section("Column names", repeatable("--order-id-col", "Column that holds order_id.")),
-    column_options("sku", "timestamp", "warehouse", "quantity"),
+    column_options("sku", "timestamp", "warehouse", "quantity", "units_per"),
     reading_options,
     section(
         READING,
-        option("--layout", type=click.Choice(LAYOUTS), help="Order lines; an order a row; a 0/1 column a SKU."),
+        option(
+            "--layout",
+            type=click.Choice(LAYOUTS),
+            help="Order lines; an order a row; a 0/1 column a SKU; ids on first lines only.",
+        ),
         option("--sku-separator", metavar="TEXT", help="Splits a cell that holds several SKUs."),
         option("--merge-case", is_flag=True, help="Treat SKUs that differ only in case as one."),
         option("--merge-numbers", is_flag=True, help="Treat SKUs such as 00412 and 412.0 as one."),
     ),
+)
+order_options = options(
+    option("--catalogue", type=PATH, metavar="FILE", help="sku, and any of name, volume and pack."),
+    order_reading_options,
 )
 value_options = section(
     "Order values",

@@ -5,42 +5,52 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from batchkit.arrays import Bools, Floats, Ints, sum_by
-from batchkit.errors import InputError, some
-from batchkit.reading.ids import as_text
+from batchkit.errors import InputError, some, while_reading
+from batchkit.reading import clues
+from batchkit.reading.dates import DAY
 from batchkit.reading.opening import TableInput
 from batchkit.reading.schema import Role, Schema
-from batchkit.reading.table import Table, read_table
+from batchkit.reading.table import Table
 from jdplace.cuts.exactly_k import Choice, Search, best_set
 from jdplace.cuts.layers import Layers, find_layers
 from jdplace.cuts.scoring import Scoring, cut, layers_for
 from jdplace.cuts.weighted_problem import Demand, Rules
 from jdplace.demand.history import History
 from jdplace.kernels.problem import Problem, fixing, restrict
-from jdplace.orders.columns import SKU, WAREHOUSE
+from jdplace.orders.columns import QUANTITY, SKU, WAREHOUSE
 from jdplace.orders.options import ReadOptions
 from jdplace.orders.order_types import Orders, positions
+from jdplace.orders.side_files import read_side_table, repeats_told_apart
 from jdplace.orders.sku_lists import SkuList
 
 log = logging.getLogger(__name__)
 
 MAX_FORECAST = 1e12
-_SCHEMA = Schema(
+FORECAST = Schema(
     "a forecast",
     [
         SKU,
         WAREHOUSE,
-        Role("orders", "number", ("orders", "forecastorders expectedorders")),
-        Role("units", "number", ("units", "forecastunits expectedunits quantity qty")),
+        Role("orders", "number", ("orders", "forecastorders expectedorders"), hints="orders"),
+        Role(
+            "units",
+            "number",
+            ("units", "forecastunits expectedunits quantity qty"),
+            with_unit=True,
+            hints=QUANTITY.hints,
+        ),
     ],
     [("sku", "orders"), ("sku", "units")],
-    flags=False,
+    kind="forecast",
 )
-_TOTAL_ROW = r"(?i)^((grand |sub-?)?totals?|sum|summe|gesamt|合计|总计):?$"
+_UNLIKELY_CHANGE = 3
+"""Trade as a whole seldom triples or falls to a third, but a forecast for a month in place of a week does just that."""
+_FEWEST_TO_COMPARE = 4
+"""With fewer SKUs, a change in all of them may be real."""
 _USUAL_GROWTH = 4
 """A promotion may multiply sales so many times. Only growth beyond it can be a launch."""
 _TOTAL_COST = 2**30
@@ -99,17 +109,23 @@ class Forecast:
         return np.append(self.amounts, np.nan)[positions(orders.skus, self.rows.skus)]
 
 
+@while_reading("forecast")
 def read_forecast_table(source: TableInput, reading: ReadOptions | None) -> Table:
     """A forecast, checked row by row. One in both orders and units is used in orders."""
-    table = read_table(source, _SCHEMA, (reading or ReadOptions()).for_side_file())
-    name = "the forecast" if isinstance(source, pd.DataFrame) else table.name
+    table = read_side_table(source, FORECAST, reading, "the forecast")
+    name = table.name
+    table.refuse_bundles("units")
+    for column in repeats_told_apart(table)[:1]:
+        values = list(clues.tally(table.unused[column]))
+        raise InputError(
+            f"{name}: a SKU has more than one forecast, and they differ in {column!r} ({some(values, 3)}). "
+            f"Add them up, or choose one, as with {FORECAST.rule('--keep', column, values[0] if values else '')}"
+        )
     columns = table.columns
     if "orders" in columns.column_names and "units" in columns.column_names:
         log.info("%s: has both orders and units; orders are used.", name)
         columns = columns.drop_columns("units")
     amounts = columns["units" if "units" in columns.column_names else "orders"].to_numpy()
-    if columns["sku"].null_count:
-        raise InputError(f"{name}: {columns['sku'].null_count} rows have no SKU. Mend or remove them.")
     for bad, cause in ((amounts < 0, "negative"), (amounts > MAX_FORECAST, f"over {MAX_FORECAST:g}")):
         if bad.any():
             raise InputError(
@@ -126,7 +142,6 @@ def is_in_units(table: Table | None) -> bool:
 
 def forecast_for(table: Table, orders: Orders) -> Forecast:
     """A forecast table in the orders' spelling."""
-    table = _without_totals(table, orders)
     rows = SkuList.from_table(table, orders)
     in_units = is_in_units(table)
     known = orders.holding(rows.skus)
@@ -141,15 +156,27 @@ def forecast_for(table: Table, orders: Orders) -> Forecast:
     return Forecast(rows, table.columns["units" if in_units else "orders"].to_numpy(), in_units)
 
 
-def _without_totals(table: Table, orders: Orders) -> Table:
-    """A spreadsheet's total row would otherwise pass for a new best-seller."""
-    skus = as_text(table.columns["sku"].combine_chunks())
-    totals = pc.and_(pc.match_substring_regex(skus, _TOTAL_ROW), pa.array(positions(skus, orders.skus) < 0))
-    if pc.any(totals).as_py():
+def warn_of_another_span(forecast: Forecast, history: History, span: int) -> None:
+    """Hold a forecast against the past. It is taken to be for one `span`, and may have been made for another."""
+    orders = history.orders
+    past = past_demand(history, None, in_units=forecast.in_units, among=True)
+    row = positions(forecast.rows.skus, orders.skus)
+    expected = np.bincount(row[row >= 0], forecast.amounts[row >= 0], len(past))
+    covered = (expected > 0) & (past > 0)
+    # A forecast for a few promoted SKUs may be any multiple of their past.
+    if covered.sum() < _FEWEST_TO_COMPARE or past[covered].sum() < past.sum() / 2:
+        return
+    ratios = np.quantile(expected[covered] / past[covered], [0.25, 0.5, 0.75])
+    limit = _UNLIKELY_CHANGE if history.length else _UNLIKELY_CHANGE / 2  # without --cycle, the span is only a default
+    if ratios[0] > limit or ratios[2] < 1 / limit:
         log.warning(
-            "%s: %s is in no order and looks like a total, so it is left out.", table.name, some(skus.filter(totals))
+            "%s: is about %.2g times what its SKUs sold in %.3g days, which is the span that it is taken to be for. "
+            "If it is for another span, give that with --cycle, such as --cycle %dd",
+            forecast.rows.name,
+            ratios[1],
+            span / DAY,
+            max(round(ratios[1] * span / DAY), 1),
         )
-    return replace(table, columns=table.columns.filter(pc.invert(totals)))
 
 
 def past_demand(history: History, half_life: float | None, *, in_units: bool, among: Bools | bool) -> Floats:

@@ -1,25 +1,32 @@
 """The catalogue: each SKU's name, the volume of one unit, and the units in a pack."""
 
 import logging
-from collections.abc import Mapping
+import shlex
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NoReturn
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from batchkit.arrays import Floats
-from batchkit.errors import InputError, some
+from batchkit.errors import InputError, some, while_reading
+from batchkit.lazy import cached_property
+from batchkit.reading import clues
 from batchkit.reading.columnar import cells_to_array
 from batchkit.reading.ids import as_text
 from batchkit.reading.opening import TableInput
-from batchkit.reading.schema import Role, Schema
+from batchkit.reading.schema import NO_COLUMN, Role, Schema, plain
 from batchkit.reading.table import Table
+from batchkit.reading.units import LENGTHS, VOLUMES, in_one_unit
 from batchkit.results import AnyResult
+from batchkit.wording import counted
 from jdplace.orders.columns import SKU
 from jdplace.orders.options import ReadOptions
 from jdplace.orders.order_types import Orders, positions
-from jdplace.orders.sku_lists import SkuList, read_side_table
+from jdplace.orders.side_files import read_side_table
+from jdplace.orders.sku_lists import STORED_AS, SkuList
 
 log = logging.getLogger(__name__)
 
@@ -29,14 +36,43 @@ NAME = Role(
     ("name", "productname itemname skuname articlename", "title producttitle", "description productdescription"),
 )
 _SIDES = ("length", "width", "height")
-_MEASURES = (
-    Role(
-        "volume", "number", ("volume", "unitvolume volumeperunit volumel volumem3 volumecm3 volumelitres volumeliters")
-    ),
-    *(Role(side, "number", (side, f"unit{side} {side}cm {side}mm {side}m {side}in")) for side in _SIDES),
-    Role("pack", "number", ("pack", "packsize casepack unitsperpack unitspercase packquantity packqty")),
+_VOLUME = Role(
+    "volume",
+    "number",
+    ("volume", "unitvolume volumeperunit volumel volumem3 volumecm3 volumelitres volumeliters"),
+    with_unit=True,
+    hints="volume vol volumen cube cubic cbm litres liters",
 )
-_SCHEMA = Schema("a catalogue", (SKU, NAME), [("sku",)], ("catalogue",), flags=False)
+_SIDE_HINTS = (
+    "length depth lange longueur largo comprimento",
+    "width breite largeur ancho largura",
+    "height hohe hauteur alto altura",
+)
+_MEASURES = (
+    _VOLUME,
+    *(
+        Role(side, "number", (side, f"unit{side} {side}cm {side}mm {side}m {side}in"), with_unit=True, hints=hints)
+        for side, hints in zip(_SIDES, _SIDE_HINTS, strict=True)
+    ),
+    Role(
+        "pack",
+        "number",
+        ("pack", "packsize casepack unitsperpack unitspercase packquantity packqty"),
+        with_unit=True,
+        hints="packsize casepack casesize caseqty casequantity cartonqty percase percarton perpack perbox vpe",
+    ),
+)
+CATALOGUE = Schema(
+    "a catalogue",
+    (SKU, NAME),
+    [("sku",)],
+    ("catalogue",),
+    kind="catalogue",
+    other_roles=[role.name for role in _MEASURES],
+)
+_DISCONTINUED = frozenset(
+    {"discontinued", "delisted", "obsolete", "archived", "inactive", "retired", "eol", "ausgelistet"}
+)
 _MAX_MEASURE = 1e15
 
 
@@ -56,7 +92,7 @@ class Catalogue:
 
         None if the catalogue has no such column.
         """
-        numbers = self._volumes() if what == "volume" else self._numbers("pack")
+        numbers = self.volumes if what == "volume" else self._numbers("pack")
         if numbers is None:
             return None
         rows = pa.table({"sku": self.skus(orders), "number": pa.array(numbers, from_pandas=True)}).drop_null()
@@ -68,15 +104,46 @@ class Catalogue:
             self._refuse(f"SKU {some(skus.filter(differs))} is listed twice with different {what}s. Keep one row")
         return np.append(number, np.nan)[positions(orders.skus, skus)], float(np.median(number))
 
-    def _volumes(self) -> Floats | None:
-        volume = self._numbers("volume")
-        sides = [side for side in map(self._numbers, _SIDES) if side is not None]
+    @cached_property
+    def volumes(self) -> Floats | None:
+        """That of each row, NaN if unknown."""
+        volume = next(iter(self._in_one_unit(["volume"], VOLUMES)), None)
+        sides = self._in_one_unit(_SIDES, LENGTHS)
         if len(sides) == len(_SIDES):
             box = np.prod(sides, axis=0)
             return box if volume is None else self._filled(volume, box)
         if sides and volume is None:
-            self._refuse("needs a `volume`, or all of `length`, `width` and `height`")
+            self._refuse(
+                "needs a `volume`, or all of `length`, `width` and `height`. Name one with --column catalogue:ROLE=NAME"
+            )
         return volume
+
+    def _in_one_unit(self, roles: Sequence[str], sizes: Mapping[str, float]) -> list[Floats]:
+        """Those of the roles that the table has. A unit follows the number, has a column, or ends the column's name."""
+        table = self.table
+        columns = {role: numbers for role in roles if (numbers := self._numbers(role)) is not None}
+        named = [column for name, column in table.unused.items() if _names_units(name, column, sizes)]
+        units = []
+        for role in columns:
+            in_name = next((word for word in clues.words(table.column_name(role))[:0:-1] if word in sizes), None)
+            places = [table.columns[name] for name in table.columns.column_names if name == f"{role} unit"]
+            places += named if len(named) == 1 else []
+            unit = pc.coalesce(
+                *map(clues.cells, places), pa.repeat(in_name, len(columns[role])).cast(pa.large_string())
+            )
+            if unknown := [name for name in clues.tally(unit) if plain(name) not in sizes]:
+                self._refuse(f"the unit {some(unknown)} in {table.column_name(role)!r} is not known. Mend it")
+            units.append(unit.to_pylist())
+        if (
+            columns
+            and len(named) > 1
+            and len({sizes.get(plain(unit)) for one in named for unit in clues.tally(one)}) > 1
+        ):
+            self._refuse("several columns name units of size, and they differ. Keep one, or write all in one unit")
+        converted, unit = in_one_unit(list(columns.values()), units, sizes)
+        if unit is not None:
+            log.info("%s: has sizes in several units. All are converted to %s.", table.name, unit)
+        return converted
 
     def _filled(self, volume: Floats, box: Floats) -> Floats:
         """Blank volumes from the sides, whose unit may be another: centimetres, say, beside litres."""
@@ -96,7 +163,8 @@ class Catalogue:
         if role not in columns.column_names:
             return None
         numbers = columns[role].to_numpy()
-        bad = (numbers <= 0) | (numbers > _MAX_MEASURE) | ((numbers % 1 > 0) & (role == "pack"))
+        numbers = np.where(numbers == 0, np.nan, numbers)  # what shop systems hold for a size that nobody entered
+        bad = (numbers < 0) | (numbers > _MAX_MEASURE) | ((numbers % 1 > 0) & (role == "pack"))
         if bad.any():
             rule = "a whole number above zero" if role == "pack" else "above zero"
             self._refuse(
@@ -105,25 +173,95 @@ class Catalogue:
         return numbers
 
     def _refuse(self, cause: str) -> NoReturn:
-        raise InputError(f"{self.table.name}: {cause}.")
+        with while_reading(CATALOGUE.kind):
+            raise InputError(f"{self.table.name}: {cause}.")
 
 
+def _names_units(name: str, column: pa.ChunkedArray, sizes: Mapping[str, float]) -> bool:
+    """One value among others is chance, like M for a shirt or IN for India, unless the column's name bears it out."""
+    values = [plain(value) for value in clues.tally(column)]
+    known = sum(value in sizes for value in values)
+    return known > 1 or (known == 1 and not {"unit", "units", "uom", "einheit"}.isdisjoint(clues.words(name)))
+
+
+@while_reading(CATALOGUE.kind)
 def read_catalogue(
     source: TableInput | None, reading: ReadOptions | None, *, measures: bool = False
 ) -> Catalogue | None:
     """Without `measures`, only the names are read, and a fault in the other columns is of no account."""
     if source is None:
         return None
-    schema = replace(_SCHEMA, roles=(SKU, NAME, *_MEASURES)) if measures else _SCHEMA
+    schema = replace(CATALOGUE, roles=(SKU, NAME, *_MEASURES)) if measures else CATALOGUE
     table = read_side_table(source, schema, reading, "the catalogue")
     if "name" not in table.columns.column_names and not measures:
         log.warning("%s: has no column of names, such as `name` or `description`, so SKUs get none.", table.name)
+    if measures:
+        _check_measures(table, is_vouched=reading is not None and "catalogue:volume" in reading.columns)
     return Catalogue(table, measures)
+
+
+def _check_measures(table: Table, *, is_vouched: bool) -> None:
+    """Without a volume every unit takes a space of 1, which must not come about by a column's name alone."""
+    found = set(table.columns.column_names)
+    if not found.isdisjoint(["volume", *_SIDES]):
+        return
+    sizes = [
+        name
+        for name, column in table.unused.items()
+        if clues.ORDINARY.isdisjoint(clues.words(name)) and _could_be_sizes(clues.as_numbers(column))
+    ]
+    remedy = f"Name it with {CATALOGUE.naming(_VOLUME, *sizes[:1])}"
+    if found.isdisjoint(["name", "pack"]):
+        others = some(list(table.unused), 20) or "none"
+        raise InputError(f"{table.name}: gives no volume, pack or name. Its other columns are {others}. {remedy}")
+    if sizes and not is_vouched:
+        log.warning(
+            "%s: has no column named volume, so each unit takes a space of 1, but %s could be one. "
+            "%s or, if none is, give %s",
+            table.name,
+            some(sizes),
+            remedy,
+            CATALOGUE.naming(_VOLUME, NO_COLUMN),
+        )
+
+
+def _could_be_sizes(numbers: Floats | None) -> bool:
+    """Barcodes are numbers too, but far larger than any size in cubic millimetres."""
+    return numbers is not None and bool(0 < np.nanmedian(numbers) < 10**7) and len(np.unique(numbers)) > 1
+
+
+def _warn_of_discontinued(catalogue: Catalogue, orders: Orders, stocked: pa.Array) -> None:
+    table, as_exclusions = catalogue.table, replace(CATALOGUE, kind="exclude")
+    for name, column in table.unused.items():
+        said = clues.words(name)
+        if len(said) <= 2 and _DISCONTINUED.intersection(said):
+            values = clues.saying(column, ("true", "yes", "y", "x", "1"), ())
+        elif said in (["active"], ["is", "active"]):
+            values = clues.saying(column, ("false", "no", "n", "0"), ())
+        else:
+            values = clues.saying(column, _DISCONTINUED, ("item", "product", "by", "supplier", "manufacturer"))
+        if not values:
+            continue
+        skus = catalogue.skus(orders).filter(pc.is_in(clues.cells(column), pa.array(list(values), pa.large_string())))
+        if len(skus := skus.filter(positions(skus, stocked) >= 0).unique()):
+            log.warning(
+                "%s: %r marks %s of the plan as discontinued: %s. Leave such SKUs out with --exclude %s %s",
+                table.name,
+                name,
+                counted(len(skus), "SKU"),
+                some(skus, 3),
+                shlex.quote(table.account.inputs[0]["file"].partition(", sheet ")[0]),
+                " ".join(as_exclusions.rule("--keep", name, value) for value in values),
+            )
 
 
 def named(result: AnyResult, catalogue: Catalogue | None, orders: Orders) -> AnyResult:
     """The result with a `name` beside each `sku` of its tables."""
-    if catalogue is None or "name" not in catalogue.table.columns.column_names:
+    if catalogue is None:
+        return result
+    for key in result.tables.keys() & STORED_AS if "method" in result.summary else ():
+        _warn_of_discontinued(catalogue, orders, as_text(cells_to_array(result.tables[key]["sku"])))
+    if "name" not in catalogue.table.columns.column_names:
         return result
     tables = {key: table for key, table in result.tables.items() if "sku" in table}
     if not tables:

@@ -70,7 +70,10 @@ QUANTITY = Role(
         "qty lineitemquantity quantityordered orderedquantity orderqty quantitypurchased pcs units menge 数量",
         "orderquantity quantite qte anzahl bestellmenge cantidad quantidade qtd",
     ),
+    with_unit=True,
+    hints="quantity quantities qty qnty units pcs pieces count many menge anzahl stuck quantite cantidad quantidade",
 )
+UNITS_PER = Role("units_per", "number")
 VALUE = Role("value", "number")
 SHOPIFY = Layout(
     marker="lineitemname",

@@ -14,12 +14,14 @@ import pyarrow.compute as pc
 
 from batchkit.arrays import Ints
 from batchkit.errors import InputError, some
+from batchkit.reading.clues import TOTALS
 from batchkit.reading.dates import DAY, show_moment
 from batchkit.reading.ids import is_text
 from batchkit.reading.reshaping import FILE_COLUMN, NULL_WORDS, joined
 from batchkit.reading.schema import plain
-from batchkit.reading.table import WATCHED, Account, Table
+from batchkit.reading.table import WATCHED, Account, Table, unused_among
 from batchkit.wording import counted
+from jdplace.orders import meanings
 from jdplace.orders.coding import as_number, code, code_orders, earliest, moments_of, order_ids
 from jdplace.orders.order_types import NO_TIME
 
@@ -27,26 +29,6 @@ log = logging.getLogger(__name__)
 
 Columns = dict[str, pa.ChunkedArray]
 
-_SHOP = r"(shop|store|branch|till|register|outlet|filiale|magasin|tienda|loja)(id|name|no|number|code)?"
-_STATUS = r".*(status|statut)|state|orderstate|estado|type|transactiontype|(is)?cancell?ed(at)?|.*requiresshipping"
-WATCHED_NAMES = f"{_SHOP}|{_STATUS}"
-_UNDONE = re.compile(r"(?!partial).*(cancel|refund|void|storn|annul|anulad|rembours|reembols).*", re.IGNORECASE)
-_TOTALS = [
-    spell(word) + ending
-    for word in (
-        "total",
-        "totals",
-        "subtotal",
-        "sub total",
-        "sub-total",
-        "grand total",
-        "order total",
-        "summe",
-        "gesamt",
-    )
-    for spell in (str.lower, str.upper, str.title, str.capitalize)
-    for ending in ("", ":")
-]
 _ROUNDED = r"^\d[.,]\d+[eE]\+\d\d$|^\dE\+\d\d$"
 _MANY_BLANKS = 0.02
 """A few lines without a SKU are fees or notes. This share of them suggests the wrong column."""
@@ -56,7 +38,7 @@ _SAMPLE = 50_000
 """A spreadsheet spoils ids throughout, so this many show it, and a large file is spared a whole scan."""
 
 
-def usable_lines(table: Table) -> tuple[Columns, Account]:
+def usable_lines(table: Table, *, for_units: bool = False) -> tuple[Columns, Account]:
     """The lines that name an order and a SKU, and the account with the others dropped."""
     lines = table.columns
     account = table.account
@@ -66,17 +48,19 @@ def usable_lines(table: Table) -> tuple[Columns, Account]:
         "blank order id": lambda: lines["order_id"].is_null(),
         "blank SKU": lambda: lines["sku"].is_null(),
     }
-    if any(pc.any(_among(lines[role], [*NULL_WORDS, *_TOTALS])).as_py() for role in ("order_id", "sku")):
+    if any(pc.any(_among(lines[role], [*NULL_WORDS, *TOTALS])).as_py() for role in ("order_id", "sku")):
         checks["null word for an id"] = lambda: pc.or_(
             *(_among(lines[role], NULL_WORDS) for role in ("order_id", "sku"))
         )
-        checks["total row"] = lambda: pc.or_(*(_among(lines[role], _TOTALS) for role in ("order_id", "sku")))
+        checks["total row"] = lambda: pc.or_(*(_among(lines[role], TOTALS) for role in ("order_id", "sku")))
     if "quantity" in lines.column_names:
         checks["quantity of zero or less"] = lambda: pc.less_equal(lines["quantity"], 0).fill_null(False)
     for reason, check in checks.items():
         if count := pc.sum(unusable := check()).as_py():
             if reason == "blank SKU":
                 _warn_of_blank_skus(lines, unusable)
+            if reason == "blank order id":
+                _warn_of_blank_ids(lines, unusable)
             lines = lines.filter(pc.invert(unusable))
             account = account.dropping(reason, count)
     if len(lines) == 0:
@@ -85,8 +69,17 @@ def usable_lines(table: Table) -> tuple[Columns, Account]:
         log.warning("%s lines have no quantity, and count as one unit each.", f"{blank:,}")
     columns = dict(zip(lines.column_names, lines.columns, strict=True))
     _judge_order_ids(table.name, columns["order_id"])
-    for name in [name for name in columns if re.fullmatch(WATCHED + f"({_STATUS})", _watched_plain(name))]:
-        _warn_of_status(name.removeprefix(WATCHED), columns.pop(name))
+    unused = unused_among(columns)
+    unused.pop(FILE_COLUMN, None)
+    meanings.warn_of_undone(unused)
+    if for_units:
+        meanings.warn_of_amounts(columns, unused, table.column_name("quantity") if "quantity" in columns else None)
+    for name in unused:
+        if not re.fullmatch(meanings.SHOP, plain(name)):
+            del columns[WATCHED + name]
+    columns.pop("quantity unit", None)
+    if "units_per" in columns:
+        columns["quantity"] = _in_items(table, columns)
     if "timestamp" in columns:
         columns["timestamp"] = _without_placeholders(columns["timestamp"])
     return columns, account
@@ -122,7 +115,12 @@ def judge_skus(name: str, skus: pa.Array, *, one_line_each: bool) -> None:
             continue
         parts = pc.utf8_trim_whitespace(pc.split_pattern(packed, mark).flatten())
         are_known = pc.mean(pc.is_in(parts, skus)).as_py() > 0.6
-        if are_known or (one_line_each and len(packed) > len(skus) / 2 and len(parts.unique()) < len(packed)):
+        # In names such as "Cap, Blue" each part keeps its place, and in a list of SKUs it does not.
+        lists = pc.split_pattern(packed, mark)
+        firsts, later = pc.list_element(lists, 0), pc.list_slice(lists, 1).flatten()
+        moves = pc.any(pc.is_in(pc.utf8_trim_whitespace(later), pc.utf8_trim_whitespace(firsts))).as_py()
+        is_usual = one_line_each and len(packed) > len(skus) / 2 and len(parts.unique()) < len(packed)
+        if are_known or (is_usual and moves):
             log.warning(
                 "Cells such as %s seem to hold several SKUs, and count as one. Split them with --sku-separator %r.",
                 some(packed[:1]),
@@ -130,8 +128,25 @@ def judge_skus(name: str, skus: pa.Array, *, one_line_each: bool) -> None:
             )
 
 
-def _watched_plain(name: str) -> str:
-    return WATCHED + plain(name.removeprefix(WATCHED)) if name.startswith(WATCHED) else ""
+def _in_items(table: Table, columns: Columns) -> pa.ChunkedArray:
+    """Each line's quantity, times the items in its unit."""
+    factor = columns.pop("units_per").fill_null(1)
+    if pc.min(factor).as_py() <= 0:
+        raise InputError(f"{table.name}: {table.column_name('units_per')!r} (--units-per-col) must be above zero.")
+    return pc.multiply(columns["quantity"].fill_null(1), factor) if "quantity" in columns else factor
+
+
+def _warn_of_blank_ids(lines: pa.Table, blank: pa.Array) -> None:
+    """The layout is guessed from the first rows, where every order may have had one line."""
+    lost = pc.sum(pc.and_(blank, pc.and_(lines["sku"].is_valid(), pc.invert(_among(lines["sku"], TOTALS))))).as_py()
+    if lost >= max(2, _MANY_BLANKS * len(lines)):
+        ids = lines["order_id"].drop_null()
+        could_continue = len(ids.unique()) == len(ids) and not blank[0].as_py()
+        log.warning(
+            "%s have a SKU and no order id, and are left out. %s",
+            counted(lost, "line"),
+            "If each continues the order above, give --layout continued" if could_continue else "Check --order-id-col.",
+        )
 
 
 def _among(column: pa.ChunkedArray, words: list[str] | tuple[str, ...]) -> pa.Array:
@@ -179,28 +194,6 @@ def _refuse_rounded(name: str, kind: str, ids: pa.Array) -> None:
         raise InputError(
             f"{name}: the {kind} {some(rounded[:1])} is a long number that a spreadsheet has rounded, so different "
             f"{kind}s would count as one. Use the export as it was before a spreadsheet saved it, or another column."
-        )
-
-
-def _warn_of_status(column: str, values: pa.ChunkedArray) -> None:
-    lines = {item["values"]: item["counts"] for item in pc.value_counts(values.drop_null()).to_pylist()}
-    name = plain(column)
-    if name.endswith("edat"):
-        found = list(lines)
-    elif name.endswith("shipping"):
-        found = [value for value in lines if value.lower() in ("false", "no", "0")]
-    elif "cancel" in name and not name.endswith("status"):
-        found = [value for value in lines if value.lower() in ("true", "yes", "1")]
-    else:
-        found = [value for value in lines if _UNDONE.fullmatch(value)]
-    if found:
-        drops = " ".join(f"--drop {shlex.quote(f'{column}={value}')}" for value in sorted(found))
-        log.warning(
-            "The demand includes %s that %r shows as %s. Leave such lines out with %s",
-            counted(sum(lines[value] for value in found), "line"),
-            column,
-            "needing no shipping" if name.endswith("shipping") else "cancelled or refunded",
-            f"--keep {shlex.quote(f'{column}=')}" if name.endswith("edat") else drops,
         )
 
 

@@ -12,18 +12,19 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from batchkit.arrays import Ints
-from batchkit.errors import InputError, some, warn_of_idle
+from batchkit.errors import InputError, some, warn_of_idle, while_reading
 from batchkit.reading.dates import Moment, parse_period
 from batchkit.reading.opening import TableInput
-from batchkit.reading.schema import Role, Schema
+from batchkit.reading.schema import NO_COLUMN, Role, Schema
 from batchkit.reading.table import Account, Table, read_table
 from jdplace.kernels import grouping
-from jdplace.orders import judging
+from jdplace.orders import judging, meanings
 from jdplace.orders.coding import code, code_skus, commonest_spelling, earliest, order_ids
-from jdplace.orders.columns import EXPORTS, ORDER_ID, QUANTITY, SKU, TIMESTAMP, VALUE, WAREHOUSE
+from jdplace.orders.columns import EXPORTS, ORDER_ID, QUANTITY, SKU, TIMESTAMP, UNITS_PER, VALUE, WAREHOUSE
 from jdplace.orders.options import ReadOptions
 from jdplace.orders.order_types import Orders, Split, Units
 from jdplace.orders.shapes import as_order_lines
+from jdplace.orders.unpacking import basket_advice
 from jdplace.orders.values import line_values, order_values
 
 log = logging.getLogger(__name__)
@@ -77,7 +78,7 @@ def read_orders(
     return _read(source, ReadOptions.of(reading), optional, only_by_warehouse=False)
 
 
-def _read_lines(source: TableInput, reading: ReadOptions, optional: Collection[str]) -> Table:
+def read_lines(source: TableInput, reading: ReadOptions, optional: Collection[str]) -> Table:
     """The lines. Their times are read even if not asked for, where they can be, to judge the order ids by."""
     if reading.layout == "baskets":
         reading = replace(reading, no_header=True)
@@ -90,14 +91,14 @@ def _read_lines(source: TableInput, reading: ReadOptions, optional: Collection[s
             ("orders",),
             EXPORTS,
             shape=partial(as_order_lines, reading=reading),
-            watched=judging.WATCHED_NAMES,
-            advice=" If each row lists the SKUs of one order, give --layout baskets.",
+            watched=partial(meanings.is_watched, for_units=needs_amounts),
+            advice=basket_advice,
         )
         return read_table(source, schema, reading)
 
     needs_amounts = "units" in optional or reading.value_per == "unit"
     others = [WAREHOUSE] if "warehouse" in optional else []
-    others += [replace(QUANTITY, kind="number") if needs_amounts else QUANTITY, VALUE]
+    others += [replace(QUANTITY, kind="number") if needs_amounts else QUANTITY, VALUE, UNITS_PER]
     if "timestamp" in optional:
         return read(ORDER_ID, SKU, TIMESTAMP, *others)
     try:
@@ -109,12 +110,18 @@ def _read_lines(source: TableInput, reading: ReadOptions, optional: Collection[s
         return table
 
 
+def judges_units(reading: ReadOptions, optional: Collection[str]) -> bool:
+    """Whether the units of a line matter, and the user has not vouched that each line is one."""
+    return ("units" in optional or reading.value_per == "unit") and reading.columns.get("quantity") != NO_COLUMN
+
+
+@while_reading()
 def _read(source: TableInput, reading: ReadOptions, optional: Collection[str], *, only_by_warehouse: bool) -> Orders:
-    table = _read_lines(source, reading, optional)
+    table = read_lines(source, reading, optional)
     name = table.name
     if "value" in reading.columns or ("units" in optional and "quantity" in table.columns.column_names):
         _warn_of_overlap(table)
-    columns, account = judging.usable_lines(table)
+    columns, account = judging.usable_lines(table, for_units=judges_units(reading, optional))
     del table
     if "value" in columns:
         columns["value"] = line_values(name, columns, reading)
@@ -181,6 +188,7 @@ def _group(
         id_rank=id_rank,
         whole=whole,
         merge_case=reading.merge_case,
+        merge_numbers=reading.merge_numbers,
         account=account,
     )
 
@@ -215,7 +223,7 @@ def as_orders(
         given = _read(given, ReadOptions.of(reading), optional, only_by_warehouse=True)
     elif reading and "value" in reading.columns and given.value is None:
         raise InputError(f"{given.name}: these orders were read without a value. Name its column to read_orders.")
-    elif reading and (reading.drop or reading.keep or reading.merge_case > given.merge_case):
+    elif reading and ((main := reading.for_main_input()).drop or main.keep or reading.merge_case > given.merge_case):
         log.warning("These orders are already read, so `drop`, `keep` and `merge_case` belong in read_orders.")
     if located and given.split:
         log.warning(

@@ -15,7 +15,8 @@ class ReadOptions(FileOptions):
     ----------
     {shared}
     layout
-        "lines", "baskets" for one order a row, or "matrix" for a 0/1 column a SKU. By default it is detected.
+        "lines", "baskets" for one order a row, "matrix" for a 0/1 column a SKU, or "continued" where only an order's
+        first line has its id. By default it is detected.
     sku_separator
         The text between several SKUs in one cell.
     merge_case

@@ -66,8 +66,8 @@ class Orders:
         Where values were found to be per line: what each order would be worth as a total, or -1 if its lines differ.
     value_unit
         The money that a `value` of one stands for.
-    merge_case
-        Whether SKUs that differ only in case were joined.
+    merge_case, merge_numbers
+        Whether SKUs that differ only in case were joined, and those that are one number spelt several ways.
     units
         Each line's `order`, `sku` and `quantity`, in thousandths of a unit. None if not read.
     has_quantities
@@ -96,6 +96,7 @@ class Orders:
     value_as_total: Ints | None = None
     value_unit: float = 1.0
     merge_case: bool = False
+    merge_numbers: bool = False
     units: Units | None = None
     has_quantities: bool = True
     id_rank: Ints | None = None

@@ -2,7 +2,7 @@
 
 import logging
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -83,7 +83,7 @@ def _lines_of(source: Source, reading: ReadOptions) -> Source:
         return unpacked
     if "sku" not in reading.columns and "sku" not in source.roles:
         sku = _past_line_numbers(source, order, sku, reading)
-    if _continues(source, order, sku, _column(source, TIMESTAMP, reading)):
+    if reading.layout == "continued" or _continues(source, order, sku, _column(source, TIMESTAMP, reading)):
         return _Continued(source, order, {sku, quantity, _column(source, VALUE, reading)})
     return source
 
@@ -100,16 +100,20 @@ def _past_line_numbers(source: Source, order: int, sku: int, reading: ReadOption
     counting = [
         len(found) for found in numbers.values() if found == {step + n * max(step, 1) for n in range(len(found))}
     ]
-    # A few orders may count 1, 2, 3 by chance, and a few may skip a number where a line was cancelled.
-    if len(counting) < max(8, 0.9 * len(numbers)) or max(counting) < 2:
-        return sku
     header = ["" if index == sku else name for index, name in enumerate(source.header)]
     other = _column(source, SKU, reading, header)
+    # A few orders may count 1, 2, 3 by chance, and others skip a number where a line was cancelled. Where another
+    # column could be the SKU and every number is a step of the count, half of the orders are evidence enough.
+    is_in_steps = all(number % max(step, 1) == 0 for found in numbers.values() for number in found)
+    share = 0.5 if other is not None and is_in_steps else 0.9
+    if len(counting) < max(8, share * len(numbers)) or max(counting) < 2:
+        return sku
     if other is None:
         raise InputError(
             f"{source.name}: {source.header[sku]!r} counts the lines of each order, so it is no SKU. "
             f"Name the SKU among {some(source.header, 20)} with --sku-col."
         )
+    log.info("%s: %r counts the lines of each order, so it is no SKU.", source.name, source.header[sku])
     source.roles = {**source.roles, "sku": other}
     return other
 
@@ -154,6 +158,9 @@ class _Continued(Source):
 
     def read_head(self) -> list[pa.Array]:
         return self._source.head
+
+    def can_do_without(self, columns: Iterable[int]) -> None:
+        self._source.can_do_without(columns)
 
     def place(self, row: int) -> str:
         return self._source.place(row)

@@ -12,15 +12,17 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from batchkit.arrays import Bools
-from batchkit.errors import InputError, some
+from batchkit.errors import InputError, some, while_reading
 from batchkit.reading.ids import as_text
-from batchkit.reading.opening import PathLike, TableInput
-from batchkit.reading.schema import Role, Schema
-from batchkit.reading.table import Table, read_table
+from batchkit.reading.opening import PathLike
+from batchkit.reading.schema import SIDE_FILES, Role, Schema
+from batchkit.reading.table import Table
 from batchkit.results import Result
+from jdplace.orders.coding import as_number
 from jdplace.orders.columns import SKU, WAREHOUSE
 from jdplace.orders.options import ReadOptions
 from jdplace.orders.order_types import Orders, positions
+from jdplace.orders.side_files import read_side_table
 
 log = logging.getLogger(__name__)
 
@@ -28,17 +30,17 @@ SkuInput: TypeAlias = pd.DataFrame | PathLike | Result | Iterable[str | int]
 """A table or file with a `sku` column and perhaps a `warehouse` column, an earlier plan, or the SKUs themselves."""
 
 STORED_AS = ("assortment", "assortments", "levels")
-_SCHEMA = Schema(
+SKU_LIST = Schema(
     "a list of SKUs",
     (SKU, WAREHOUSE),
     [("sku",)],
     STORED_AS,
     bare_list=True,
     may_be_empty=True,
-    flags=False,
+    kind="assortment",
 )
 _TELLTALES = [Role(name, "id", (name,)) for name in ("stocked", "change", "cycle", "method", "capacity", "level")]
-_ASSORTMENT = replace(_SCHEMA, roles=(*_SCHEMA.roles, *_TELLTALES))
+_ASSORTMENT = replace(SKU_LIST, roles=(*SKU_LIST.roles, *_TELLTALES))
 
 
 @dataclass(frozen=True)
@@ -98,17 +100,11 @@ def read_sku_table(given: SkuInput, label: str, reading: ReadOptions | None, *, 
         given = next((given.tables[name] for name in STORED_AS if name in given.tables), None)
     if isinstance(given, Iterable) and not isinstance(given, pd.DataFrame | str):
         given = pd.DataFrame({"sku": pd.Series(list(given), dtype=object)})
-    table = read_side_table(given, _ASSORTMENT if assortment else _SCHEMA, reading, label)
-    if blank := table.columns["sku"].null_count:
-        log.warning("%s: %d rows have no SKU and are passed over.", table.name, blank)
-    _refuse_other_results(table)
+    kind = label.removeprefix("--") if label.removeprefix("--") in SIDE_FILES else SKU_LIST.kind
+    with while_reading(kind):
+        table = read_side_table(given, replace(_ASSORTMENT if assortment else SKU_LIST, kind=kind), reading, label)
+        _refuse_other_results(table)
     return table
-
-
-def read_side_table(source: TableInput, schema: Schema, reading: ReadOptions | None, label: str) -> Table:
-    """A table that goes with the orders. `label` names it in messages unless it is a file."""
-    table = read_table(source, schema, (reading or ReadOptions()).for_side_file())
-    return replace(table, name=label) if isinstance(source, pd.DataFrame) else table
 
 
 def _refuse_other_results(table: Table) -> None:
@@ -116,7 +112,7 @@ def _refuse_other_results(table: Table) -> None:
     found = {
         name: set(pc.utf8_lower(as_text(table.columns[name].unique())).to_pylist())
         for name in table.columns.column_names
-        if name not in ("sku", "warehouse")
+        if name in (role.name for role in _TELLTALES)
     }
     versions = [len(found.get(name, ())) for name in ("cycle", "method", "capacity")]
     for wrong, cause in (
@@ -145,13 +141,22 @@ def warn_of_unsold(listed: SkuList, orders: Orders) -> None:
 
 
 def _respelled(name: str, skus: pa.Array, orders: Orders) -> pa.Array:
-    unknown = pa.array(positions(skus, orders.skus) < 0)
-    if not pc.any(unknown).as_py():
-        return skus
-    folded = pc.utf8_lower(skus)
-    alike = orders.skus.take(pc.index_in(folded, pc.utf8_lower(orders.skus)))
-    if orders.merge_case:
-        return pc.coalesce(alike, skus.take(pc.index_in(folded, folded)))
-    if len(near := skus.filter(pc.and_(unknown, alike.is_valid()))):
-        log.warning("%s: %s differ only in case from SKUs in the orders. --merge-case joins them.", name, some(near))
+    """The SKUs in the orders' spelling, by the rules that joined those. The share that matches none is reported."""
+    for fold, merge, likeness, flag in (
+        (pc.utf8_lower, orders.merge_case, "differ only in case from", "--merge-case"),
+        (as_number, orders.merge_numbers, "differ only in leading zeros or a .0 from", "--merge-numbers"),
+    ):
+        unknown = pa.array(positions(skus, orders.skus) < 0)
+        if not pc.any(unknown).as_py():
+            return skus
+        folded = fold(skus)
+        alike = orders.skus.take(pc.index_in(folded, fold(orders.skus)))
+        if merge:
+            skus = pc.coalesce(alike, skus.take(pc.index_in(folded, folded)))
+        elif len(near := skus.filter(pc.and_(unknown, alike.is_valid()))):
+            log.warning("%s: %s %s SKUs in the orders. %s joins them.", name, some(near), likeness, flag)
+    listed = skus.unique()
+    if unmatched := int((positions(listed, orders.skus) < 0).sum()):
+        share = f"{unmatched:,} of its {len(listed):,} SKUs ({unmatched / len(listed):.0%})"
+        log.info("%s: %s match no selected order.", name, share)
     return skus

@@ -5,6 +5,8 @@ import logging
 import re
 from collections import defaultdict
 from collections.abc import Sequence
+from contextlib import suppress
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -17,7 +19,7 @@ from batchkit.reading.delimited import DelimitedSource
 from batchkit.reading.ids import as_text
 from batchkit.reading.reshaping import Reshaped, all_match, joined, texts
 from batchkit.reading.schema import Schema, choose_columns, plain
-from batchkit.reading.source import ArrowSource, Source
+from batchkit.reading.source import HEAD_ROWS, ArrowSource, Source
 from jdplace.orders.columns import QUANTITY, SKU
 from jdplace.orders.options import ReadOptions
 
@@ -27,6 +29,8 @@ _YES = ("true", "t", "x", "yes", "y")
 _NO = ("false", "f", "?", "no", "n")
 _MARKS = rf"[01](\.0+)?|{'|'.join(map(re.escape, _YES + _NO))}"
 _COUNTS = rf"\d+(\.\d+)?|{_MARKS}"
+_FEWEST_ROWS = 10
+"""With fewer, baskets may all be of one length by chance."""
 _LIST = r"\[.*\]|\{[^:]*\}"
 
 
@@ -41,8 +45,35 @@ def baskets(source: Source) -> Source:
         rows = columns[0].to_pylist() if cells is None else [list(row) for row in cells]
     if rows and _is_header([plain(str(cell or "")) for cell in rows[0] or ["-"]]):
         rows = rows[1:]
+    if _is_table(rows):
+        log.warning(
+            "%s: looks like order lines under the header %s, and not baskets. If so, give --order-id-col and "
+            "--sku-col in place of --layout baskets.",
+            source.name,
+            some(rows[0]),
+        )
     parent, skus = _flattened(pa.array([[str(cell) for cell in row or () if cell not in (None, "")] for row in rows]))
     return ArrowSource(source.name, ["order_id", "sku"], [_row_ids(source, parent), skus])
+
+
+def basket_advice(source: Source) -> str:
+    """For a file that lacks an order id or a SKU: the other way to read it, if that would make sense of it."""
+    if isinstance(source, DelimitedSource) and len(source.header) > 1:
+        with suppress(InputError):
+            if _is_table([source.header, *islice(source.ragged_rows(), HEAD_ROWS)]):
+                return ""
+    return " If each row lists the SKUs of one order, give --layout baskets."
+
+
+def _is_table(rows: Sequence[Sequence[Any] | None]) -> bool:
+    """Baskets differ in length, and a SKU may stand anywhere in one. A table's names stand once, above full rows."""
+    if len(rows) < _FEWEST_ROWS or {len(row or ()) for row in rows} != {len(rows[0] or ())} or len(rows[0] or ()) < 2:
+        return False
+    names, *below = (list(map(str, row or ())) for row in rows)
+    is_full = all(all(row) for row in below[:_FEWEST_ROWS])
+    has_numbers = any(all(re.match(r"\d", cell) for cell in column) for column in zip(*below, strict=True))
+    is_header = not any(re.match(r"\d", name) for name in names)
+    return is_full and has_numbers and is_header and set(names).isdisjoint(cell for row in below for cell in row)
 
 
 def _is_header(cells: list[str]) -> bool:
@@ -81,11 +112,16 @@ def matrix(source: Source, order: int | None, roles: Sequence[int | None], *, wi
         )
         columns = [index for index in columns if index not in numeric]
         others += numeric
+    if amounts := _amounts_among(source, columns):
+        names = some([source.header[index] for index in amounts])
+        log.warning("%s: %s not taken for SKUs, holding money or the total of each row.", source.name, names)
+        columns = [index for index in columns if index not in amounts]
+        others += amounts
     if not columns:
         raise InputError(f"{source.name}: no column holds only 0 and 1, so this is no matrix. Check --layout.")
     if unused := [name for index, name in enumerate(source.header) if name and index not in (*columns, *others)]:
         log.info("%s: %s not taken for SKUs.", source.name, some(unused))
-    names = pa.array([source.header[index] for index in columns])
+    skus_named = pa.array([source.header[index] for index in columns])
 
     def make(batch: list[pa.Array], done: int) -> tuple[Ints, list[pa.Array]]:
         cells = [_counts(source, source.header[index], column) for index, column in zip(columns, batch, strict=True)]
@@ -94,7 +130,7 @@ def matrix(source: Source, order: int | None, roles: Sequence[int | None], *, wi
         rows = np.concatenate(found)
         empty = np.setdiff1d(np.arange(len(batch[0])), rows)  # kept, to be counted as dropped
         skus = pa.concat_arrays(
-            [names.take(np.repeat(np.arange(len(found)), [*map(len, found)])), pa.nulls(len(empty), names.type)]
+            [skus_named.take(np.repeat(np.arange(len(found)), [*map(len, found)])), pa.nulls(len(empty), pa.string())]
         )
         rows = np.append(rows, empty)
         in_turn = np.argsort(rows, kind="stable")
@@ -103,6 +139,16 @@ def matrix(source: Source, order: int | None, roles: Sequence[int | None], *, wi
 
     made = {"sku": "(column)", "quantity": "(cell)"} | ({} if order in others else {"order_id": "(row)"})
     return Reshaped(source, columns, ["(column)", "(cell)", "(row)"], make, made)
+
+
+def _amounts_among(source: Source, columns: Sequence[int]) -> list[int]:
+    """The columns of a matrix that are no SKUs: one with fractions in every row, or the sum of all the others."""
+    cells = {index: _counts(source, source.header[index], source.head[index]) for index in columns}
+    priced = [index for index, counts in cells.items() if counts.all() and (counts % 1).any()]
+    priced = priced if 2 * len(priced) < len(columns) else []  # where most are such, goods are sold by weight
+    rest = {index: counts for index, counts in cells.items() if index not in priced}
+    total = sum(rest.values())
+    return priced + [index for index, counts in rest.items() if len(rest) > 3 and np.array_equal(2 * counts, total)]
 
 
 def _only_marks(column: pa.Array) -> bool:
@@ -145,6 +191,11 @@ def side_by_side(source: Source) -> Source | None:
     if not stems or len(families[stems[0]]) < 2 or stems[0] in ("ean", "gtin", "upc"):
         return None
     skus = families[stems[0]]
+    if _are_other_codes(source, list(skus.values())):
+        first = next(iter(skus.values()))
+        log.info("%s: the columns after %r hold other codes of the same SKU.", source.name, source.header[first])
+        source.roles = {**source.roles, "sku": first}
+        return None
     quantity_stems = [before + stem for stem in QUANTITY.all_names for before in ("", "item", "product")]
     amounts = next((families[stem] for stem in quantity_stems if families.get(stem, {}).keys() == skus.keys()), {})
     columns = [*skus.values(), *(amounts[number] for number in skus if amounts)]
@@ -164,6 +215,15 @@ def side_by_side(source: Source) -> Source | None:
 
     roles = {"sku": label} | ({"quantity": "(quantities)"} if amounts or has_fields else {})
     return Reshaped(source, columns, [label, "(quantities)"], make, roles)
+
+
+def _are_other_codes(source: Source, columns: Sequence[int]) -> bool:
+    """Whether, on all the rows, each first SKU has always the same codes beside it, and none is itself a first SKU."""
+    first, *others = map(as_text, source.whole(columns))
+    rows = pa.table([first, *others], names=[str(index) for index in columns])
+    skus = first.unique()
+    is_fixed = len(rows.group_by(rows.column_names).aggregate([])) == len(skus) <= len(first) / 2
+    return is_fixed and not any(pc.any(pc.is_in(other, skus, skip_nulls=True)).as_py() for other in others)
 
 
 def packed(source: Source, sku: int, quantity: int | None, separator: str | None) -> Source | None:

@@ -11,7 +11,7 @@ import numpy as np
 from batchkit.errors import InputError
 from batchkit.reading.dates import parse_period, show_moment
 from batchkit.reading.opening import TableInput
-from jdplace.demand.forecasts import forecast_for, is_in_units, read_forecast_table
+from jdplace.demand.forecasts import forecast_for, is_in_units, read_forecast_table, warn_of_another_span
 from jdplace.demand.history import History
 from jdplace.orders.lines import OrderInput, as_orders
 from jdplace.orders.options import ReadOptions
@@ -95,6 +95,8 @@ def read_inputs(
         None if forecast_table is None else forecast_for(forecast_table, history.orders),
     )
     constraints.warn_of_unsold(history.orders)
+    if constraints.forecast is not None and calendar is not None:
+        warn_of_another_span(constraints.forecast, history, history.length or calendar.end - calendar.start)
     if by_warehouse and constraints.previous is not None:
         history = history.over(_with_earlier_warehouses(history.orders, constraints.previous))
     if is_located:

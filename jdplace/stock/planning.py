@@ -20,11 +20,12 @@ from jdplace.planning.expectation import trained_on
 from jdplace.planning.folds import Holdout
 from jdplace.planning.inputs import read_inputs
 from jdplace.planning.planner import Method
+from jdplace.stock.counts import read_on_hand
 from jdplace.stock.planner import StockPlanner
 from jdplace.stock.result import StockPlan
 from jdplace.stock.shelf import MAX_SPACE
 from jdplace.stock.sites import Request, stock_plan
-from jdplace.stock.tables import Amounts, read_on_hand
+from jdplace.stock.tables import Amounts
 
 _UNUSUAL_PACE = 0.2
 """A fifth more or fewer orders on the same shelves moves a rate by points. Less is within its range anyway."""

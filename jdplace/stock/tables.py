@@ -1,7 +1,6 @@
 """Tables of units by SKU: levels and stock on hand as users give them, and the transfers between the two."""
 
-import logging
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,8 +8,7 @@ import pandas as pd
 import pyarrow as pa
 
 from batchkit.arrays import Bools, Floats, Ints
-from batchkit.errors import InputError, some
-from batchkit.reading.opening import TableInput
+from batchkit.errors import InputError, some, while_reading
 from batchkit.reading.schema import Role, Schema
 from batchkit.reading.table import Table
 from batchkit.results import Result, frame
@@ -18,19 +16,21 @@ from jdplace.kernels.shelves import replay
 from jdplace.orders.columns import SKU, WAREHOUSE
 from jdplace.orders.options import ReadOptions
 from jdplace.orders.order_types import Orders, positions
-from jdplace.orders.sku_lists import SkuList, read_side_table
+from jdplace.orders.side_files import read_side_table
+from jdplace.orders.sku_lists import SkuList
 from jdplace.stock.replay import Queue
-
-log = logging.getLogger(__name__)
 
 MAX_UNITS = 10**15
 
-_LEVEL = Role("level", "number", ("level", "stocklevel targetlevel orderuptolevel orderupto parlevel par maxlevel max"))
-_QUANTITY = Role("quantity", "number", ("quantity", "onhand quantityonhand qtyonhand stockonhand", "qty stock units"))
-_LEVELS = Schema(
-    "stock levels", (SKU, WAREHOUSE, _LEVEL), [("sku", "level")], ("levels",), flags=False, may_be_empty=True
+_LEVEL = Role(
+    "level",
+    "number",
+    ("level", "stocklevel targetlevel orderuptolevel orderupto parlevel par maxlevel max"),
+    hints="level par target max maximum",
 )
-_ON_HAND = Schema("stock on hand", (SKU, WAREHOUSE, _QUANTITY), [("sku", "quantity")], flags=False, may_be_empty=True)
+LEVELS = Schema(
+    "stock levels", (SKU, WAREHOUSE, _LEVEL), [("sku", "level")], ("levels",), kind="assortment", may_be_empty=True
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,36 +62,23 @@ class Amounts:
         return skus.filter(level > 0), level[level > 0].astype(np.int64)
 
 
+@while_reading("assortment")
 def read_levels(source: Any, reading: ReadOptions | None) -> Table:
     if isinstance(source, Result):
         source = source.tables.get("levels", source.tables.get("assortment"))
     elif isinstance(source, list | tuple | set):
         raise InputError("--restock needs a table of `sku` and `level`, and not just a list of SKUs.")
-    table = _read(source, _LEVELS, "level", reading)
+    table = read_side_table(source, LEVELS, reading, "the stock levels")
+    check_units(table, "level")
     level = table.columns["level"].to_numpy()
     _refuse(table, (level < 0) | (level % 1 > 0), "has a level that is not a whole number of zero or more")
     return table
 
 
-def read_on_hand(source: TableInput, reading: ReadOptions | None) -> Table:
-    """Stock may stand on several rows, as in several bins."""
-    table = _read(source, _ON_HAND, "quantity", reading)
-    quantity = table.columns["quantity"].to_numpy()
-    if (quantity < 0).any():
-        skus = table.columns["sku"].filter(quantity < 0)
-        log.warning("%s: %d rows have negative stock, which counts as none: %s.", table.name, len(skus), some(skus, 3))
-    columns = table.columns.drop_columns("quantity").append_column("quantity", pa.array(quantity.clip(0)))
-    return replace(table, columns=columns)
-
-
-def _read(source: TableInput, schema: Schema, role: str, reading: ReadOptions | None) -> Table:
-    table = read_side_table(source, schema, reading, f"the {schema.noun}")
-    if blank := table.columns["sku"].null_count:
-        raise InputError(f"{table.name}: {blank:,} rows have no SKU. Mend or remove them.")
+def check_units(table: Table, role: str) -> None:
     units = table.columns[role].to_numpy()
     _refuse(table, np.isnan(units), f"has no {role}")
     _refuse(table, units > MAX_UNITS, f"has a {role} over the limit of {MAX_UNITS:g}")
-    return table
 
 
 def _refuse(table: Table, rows: Bools, cause: str) -> None:

@@ -2,12 +2,13 @@
 
 from batchkit.cli import tool
 from batchkit.compiling import compile_command
-from rideshare.commands import fleet, generate, match, network, profit, simulate, study
+from rideshare.commands import fleet, generate, inspect, match, network, profit, simulate, study
 
 main = tool(
     "rideshare",
     "Find whether shared rides would pay in a city, and at what discount and detour limit.",
     [
+        inspect.command,
         study.command,
         fleet.command,
         network.command,

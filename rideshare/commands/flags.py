@@ -61,14 +61,14 @@ _placing_options = section(
     option("--time-step", type=float, metavar="SECONDS", help="Spread rounded times over this.  [default: detected]"),
     option("--ignore-parties", is_flag=True, help="Count each request as one rider."),
 )
-trip_options = options(
+trip_reading_options = options(
     date_options,
     _period_options,
-    _placing_options,
     column_options("request_time", "pickup_longitude", "pickup_latitude", "dropoff_longitude", "dropoff_latitude"),
     column_options("pickup_zone", "dropoff_zone", "origin_node", "destination_node", "trip_id", "party"),
     reading_options,
 )
+trip_options = options(_placing_options, trip_reading_options)
 
 
 def traveller_options(defaults: Mapping[str, float]) -> Decorator:

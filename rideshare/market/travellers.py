@@ -14,14 +14,14 @@ from batchkit.reading.schema import Role, Schema
 from batchkit.reading.table import read_table
 from rideshare.trips.options import ReadOptions
 
-_SURVEY = Schema(
+SURVEY = Schema(
     "a survey of values of time",
     [
         Role("value_of_time", "number", ("valueoftime", "vot value")),
         Role("weight", "number", ("weight", "share count respondents")),
     ],
     [("value_of_time",)],
-    flags=False,
+    kind="survey",
 )
 _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(32)
 _FEW_VALUES = 300
@@ -103,7 +103,7 @@ class ValueOfTime:
 
 def read_survey(source: TableInput, reading: ReadOptions | None) -> ValueOfTime:
     """A table of `value_of_time` per hour, with an optional `weight` for each."""
-    table = read_table(source, _SURVEY, (reading or ReadOptions()).for_side_file())
+    table = read_table(source, SURVEY, reading)
     rows = table.columns.to_pandas()
     if not (rows >= 0).all(axis=None):
         raise InputError(f"{table.name}: a value of time or a weight is blank or negative. Mend or remove the row.")

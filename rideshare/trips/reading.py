@@ -154,7 +154,7 @@ def read_trips_with(
     check_range("--time-step (seconds)", selection.time_step or 0, 0, 86_400)
     period = Period.parse(selection.since, selection.until, selection.weekdays, selection.window)
     network = read_network(network)
-    table, step = _selected(
+    table, step = selected_rows(
         source, trip_schema(reading, [*extra, *([] if selection.ignore_parties else [PARTY])]), reading, period
     )
     step = step if selection.time_step is None else selection.time_step
@@ -195,7 +195,7 @@ def read_trips_with(
     )
 
 
-def _selected(source: TableInput, schema: Schema, reading: ReadOptions, period: Period) -> tuple[Table, float]:
+def selected_rows(source: TableInput, schema: Schema, reading: ReadOptions, period: Period) -> tuple[Table, float]:
     """The rows in the period, and the seconds to which the times of all rows are rounded."""
     spans: list[int] = []
     samples = []

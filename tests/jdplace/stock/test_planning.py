@@ -152,7 +152,7 @@ def test_transfers_by_name_from_the_command(run):
     [
         ({"restock": "5d"}, "longer than the history"),
         ({"restock": "soon"}, "--restock 'soon'"),
-        ({"catalogue": {"volume": [0, 1]}}, "volume of SKU 'a' is 0"),
+        ({"catalogue": {"volume": [-1, 1]}}, "volume of SKU 'a' is -1"),
         ({"catalogue": {"volume": ["big", "1"]}}, "not a number"),
         ({"catalogue": {"pack": [-2, 1]}}, "pack of SKU 'a' is -2"),
         ({"catalogue": {"pack": [1.5, 1]}}, "whole number"),

@@ -1,0 +1,68 @@
+"""The `inspect` command of either tool, which shows how a file is read and writes no results."""
+
+import inspect
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from batchkit.cli import SectionedCommand, epilog, harmless, load_config, messages, readable_errors
+from batchkit.config import by_key
+from batchkit.errors import InputError
+from batchkit.outputs import to_json
+from batchkit.params import PATH, RUNNING, option, options, section
+
+if TYPE_CHECKING:
+    from batchkit.overview import Inspection
+
+
+def inspect_command(
+    kinds: Sequence[str], *, examples: Sequence[str]
+) -> Callable[[Callable[..., "Inspection"]], click.Command]:
+    """Make the command of a function that takes `files`, `kind` and its own flags. The first kind is the default."""
+    shared = options(
+        click.argument("files", nargs=-1, required=True, type=PATH),
+        option("--as", "kind", type=click.Choice(kinds), default=kinds[0], help="What the file holds."),
+        option("--save-config", type=PATH, metavar="FILE", help="Write this reading as TOML, for --config."),
+        section(
+            RUNNING,
+            option("--json", is_flag=True, help="Print the findings as JSON."),
+            option("--strict", is_flag=True, help="End with status 2 on any warning."),
+            option("--config", type=PATH, is_eager=True, callback=load_config, help="TOML file of defaults."),
+        ),
+    )
+
+    def build(function: Callable[..., "Inspection"]) -> click.Command:
+        def run(*, save_config: Path | None, json: bool, strict: bool, config: Path | None, **flags: Any) -> None:
+            with readable_errors(), messages(quiet=True, strict=strict) as said:
+                result = function(**flags)
+                if save_config is not None and result.error is None:
+                    _save(result, save_config)
+                findings = to_json(result.summary | {"warnings": said.warnings})
+                click.echo(findings if json else "\n".join(map(harmless, result.describe())))
+                if result.error is not None:
+                    raise InputError(result.error)
+
+        params = [*click.command()(shared(lambda: None)).params, *click.command()(function).params]
+        return SectionedCommand(
+            "inspect", callback=run, params=params, help=inspect.getdoc(function), epilog=epilog(examples)
+        )
+
+    return build
+
+
+def _save(result: "Inspection", path: Path) -> None:
+    from batchkit.overview import as_config
+
+    group = click.get_current_context().find_root().command
+    assert isinstance(group, click.Group)
+    # The commands that filter rows are those that read such files.
+    keys = {name: known for name, command in group.commands.items() if "drop" in (known := by_key(command))}
+    try:
+        with path.open("x", encoding="utf-8") as file:
+            file.write(as_config(result.settings, keys))
+    except FileExistsError:
+        raise InputError(f"{path}: exists already. Give --save-config a new name, or remove the file.") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written ({error.strerror}). Choose another --save-config.") from error

@@ -1,0 +1,176 @@
+"""How a table was understood, as `inspect` shows it: its columns, its days, and a config that pins the reading."""
+
+import json
+import logging
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field, fields, replace
+from typing import Any
+
+import numpy as np
+
+from batchkit.arrays import Ints
+from batchkit.errors import InputError
+from batchkit.reading import clues
+from batchkit.reading.dates import DAY, show_moment
+from batchkit.reading.opening import TableInput, open_sources
+from batchkit.reading.schema import FileOptions, Schema, choose_columns, listed
+from batchkit.reading.table import Table, options_for
+from batchkit.results import Result
+
+NOT_USED = "not used"
+_BARS = " ▁▂▃▄▅▆▇█"
+_MOST_BARS = 70
+_MOST_COLUMNS = 40
+"""These fit on one screen."""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Inspection(Result):
+    """How a file was understood. Nothing is planned from it.
+
+    Attributes
+    ----------
+    read_as
+        What the file was taken to hold.
+    columns
+        Each column of the first table: its `name`, its `role` or "not used", and a few of its `values`.
+    totals
+        Such as the orders, SKUs and units, or the trips.
+    first, last, rows_by_day
+        The period, and the rows on each day that has any.
+    needs
+        By command, what it would still need. It is empty for a command that can run as it is.
+    settings
+        The options that would read the next such file in the same way, by the names of their flags.
+    error
+        Why the file cannot be used, if it cannot.
+    """
+
+    read_as: str
+    columns: list[dict[str, Any]]
+    totals: dict[str, float] = field(default_factory=dict)
+    first: str | None = None
+    last: str | None = None
+    rows_by_day: dict[str, int] | None = None
+    needs: dict[str, list[str]] = field(default_factory=dict)
+    settings: dict[str, Any] = field(default_factory=dict)
+    error: str | None = None
+
+    def describe(self) -> list[str]:
+        """The totals, the columns, the rows dropped, the days, and what each command would need."""
+        totals = ", ".join(f"{number:,.10g} {what}" for what, number in self.totals.items())
+        period = "" if self.first is None else f", from {self.first} to {self.last}"
+        verdict = f"Cannot be used as {self.read_as}." if self.error else f"Read as {self.read_as}: {totals}{period}."
+        lines = [verdict, *self._columns()]
+        if self.error:
+            return lines
+        dropped = ", ".join(f"{rows:,} {reason}" for reason, rows in self.rows_dropped.items())
+        lines.append(f"Left out, of {self.rows_read:,} rows read: {dropped or 'none'}.")
+        needs = (
+            f"{name} needs {' and '.join(lacks)}." if lacks else f"{name} can run."
+            for name, lacks in self.needs.items()
+        )
+        return [*lines, *_chart(self.rows_by_day or {}), *needs]
+
+    def _columns(self) -> list[str]:
+        shown = sorted(self.columns, key=lambda column: column["role"] == NOT_USED)[:_MOST_COLUMNS]
+        shown = [column for column in self.columns if column in shown]
+        rows = [("Column", "Role", "Some values")] * bool(shown)
+        rows += [(one["name"][:28], one["role"], ", ".join(value[:19] for value in one["values"])) for one in shown]
+        widths = [max((len(row[place]) for row in rows), default=0) for place in (0, 1)]
+        lines = [f"  {name:<{widths[0]}}  {role:<{widths[1]}}  {values}".rstrip() for name, role, values in rows]
+        return lines + [f"  and {more:,} more, which --json lists" for more in [len(self.columns) - len(shown)] if more]
+
+
+def _chart(rows_by_day: Mapping[str, int]) -> list[str]:
+    """A bar for each day, or for each run of days in a long period. A blank is a time without rows."""
+    if len(rows_by_day) < 2:
+        return []
+    days = np.array(list(rows_by_day), "datetime64[D]").astype(np.int64)
+    step = -(-int(days[-1] - days[0] + 1) // _MOST_BARS)
+    step = -(-step // 7) * 7 if step > 3 else step  # whole weeks, so that weekends make no false waves
+    rows = np.bincount((days - days[0]) // step, list(rows_by_day.values()))
+    bars = "".join(_BARS[height] for height in np.ceil(rows / rows.max() * (len(_BARS) - 1)).astype(int))
+    return [f"Rows by {'day' if step == 1 else f'{step} days'}, at most {rows.max():,.0f}:", f"  |{bars}|"]
+
+
+@contextmanager
+def _quietly() -> Iterator[None]:
+    """For a second look at a file, whose warnings have been given."""
+    before = logging.root.manager.disable
+    logging.disable(logging.WARNING)
+    try:
+        yield
+    finally:
+        logging.disable(before)
+
+
+def overview(given: TableInput, schema: Schema, options: FileOptions, table: Table | None) -> Inspection:
+    """The columns as they stand in the file, with the roles that a `table` read from it gave them."""
+    roles = table.account.inputs[0]["columns"] if table else {}
+    heads = {}
+    with suppress(InputError, IndexError), _quietly():
+        own = options_for(schema, options)
+        source = open_sources(given, replace(schema, shape=None), own)[0]
+        heads = dict(zip(source.header, source.head, strict=True))
+        if table is None:  # what was found before the reading failed
+            chosen = choose_columns(source.name, source.header, schema, own, source.roles)
+            roles = {role: source.header[index] for role, index in chosen.items()}
+    parts = {part: role for role, name in roles.items() for part in (*name.removeprefix("each of ").split(" + "), name)}
+    columns = [
+        {
+            "name": name,
+            "role": parts.get(name, NOT_USED),
+            "values": clues.cells(head).drop_null().unique()[:3].to_pylist(),
+        }
+        for name, head in heads.items()
+        if " + " not in name or name not in roles.values()
+    ]
+    shown = {column["role"] for column in columns}
+    columns += [{"name": name, "role": role, "values": []} for role, name in roles.items() if role not in shown]
+    result = Inspection(read_as=schema.noun, columns=columns)
+    if table is None:
+        return result
+    # A known export is read by its own rules, which naming its columns would turn off.
+    pinned = {
+        role: name
+        for role, name in roles.items()
+        if name in heads and " + " not in name and not schema.layout_of(list(heads))
+        if all(file["columns"].get(role) == name for file in table.account.inputs)
+    }
+    return replace(result, settings=_settings(schema, options, pinned) | dict(table.settled))
+
+
+def with_days(result: Inspection, times: Ints) -> Inspection:
+    """The inspection with the period and the rows of each day."""
+    if len(times) == 0:
+        return result
+    days, rows = np.unique(times // DAY, return_counts=True)
+    by_day = dict(zip((show_moment(day * DAY) for day in days.tolist()), rows.tolist(), strict=True))
+    return replace(result, first=show_moment(times.min()), last=show_moment(times.max()), rows_by_day=by_day)
+
+
+def _settings(schema: Schema, options: FileOptions, pinned: Mapping[str, str]) -> dict[str, Any]:
+    """What the user gave, and the columns that were found."""
+    given = {item.name.replace("_", "-"): getattr(options, item.name) for item in fields(options)}
+    found = {f"{schema.kind}:{role}" if schema.kind else role: name for role, name in pinned.items()}
+    columns = found | given.pop("columns")
+    settings = {f"{role.replace('_', '-')}-col": name for role, name in columns.items() if ":" not in role}
+    settings["column"] = [f"{role}={name}" for role, name in columns.items() if ":" in role]
+    return {key: value for key, value in (settings | given).items() if value}
+
+
+def as_config(settings: Mapping[str, Any], keys_by_command: Mapping[str, Iterable[str]]) -> str:
+    """TOML for --config, with a table for each command that takes any of the settings."""
+
+    def written(value: Any) -> str:
+        if isinstance(value, list | tuple):
+            return f"[{', '.join(map(written, listed(value)))}]"
+        return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")  # JSON's plain values are TOML's too
+
+    tables = []
+    for command, keys in keys_by_command.items():
+        if rows := [f"{key} = {written(value)}\n" for key, value in settings.items() if key in keys]:
+            tables.append("".join([f"[{command}]\n", *rows]))
+    return "\n".join(tables)

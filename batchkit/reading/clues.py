@@ -1,0 +1,131 @@
+"""What a column's name and values say about it, where the name is none of a role's usual ones.
+
+These tests need no knowledge of the program that wrote a file. They match whole words and whole values, never parts
+of words, since a false alarm stops a run under --strict.
+"""
+
+import re
+import unicodedata
+from collections.abc import Collection, Mapping
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from batchkit.arrays import Floats
+from batchkit.reading.ids import as_text, is_text
+from batchkit.reading.numbers import split_units, to_numbers
+
+FEW_VALUES = 12
+"""A column with no more values sorts rows into kinds, as a status, a unit or a site does."""
+
+_ORDINARY = (
+    "price cost amount total subtotal value revenue sales profit margin discount tax vat fee freight rate rating score "
+    "preis betrag rabatt prix montant precio importe preco valor weight gewicht poids peso kg g grams lb lbs oz "
+    "id no nr num number code ref key index line row position seq customer client user member age zip postcode postal "
+    "phone year quarter month week weekday day dow days hour minute date time store shop till region channel category "
+    "class group type status priority rank version name description title photos "
+    "min max minimum maximum reorder safety returned refunded cancelled canceled backordered incoming damaged"
+)
+ORDINARY = frozenset(_ORDINARY.split())
+"""Words that show a column of numbers to be something else than a count or a size: money, weight, a label, a limit."""
+
+TOTALS = tuple(
+    spell(word) + ending
+    for word in (
+        "total",
+        "totals",
+        "subtotal",
+        "sub total",
+        "sub-total",
+        "grand total",
+        "order total",
+        "summe",
+        "gesamt",
+    )
+    for spell in (str.lower, str.upper, str.title, str.capitalize)
+    for ending in ("", ":")
+)
+"""What stands in place of an id on a spreadsheet's total row."""
+
+
+def words(text: str) -> list[str]:
+    """The words of a name or a value, in lower case and without accents. Both QtyShipped and qty_shipped have two."""
+    bare = "".join(letter for letter in unicodedata.normalize("NFKD", text) if not unicodedata.combining(letter))
+    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", bare).casefold())
+
+
+def is_hinted(name: str, hints: str) -> bool:
+    """Whether a name has one of some words, alone or as two run together, and none that makes it something else."""
+    found, wanted = words(name), set(hints.split())
+    pairs = map(str.__add__, found, found[1:])
+    return not wanted.isdisjoint([*found, *pairs]) and ORDINARY.isdisjoint(set(found) - wanted)
+
+
+def cells(column: pa.Array | pa.ChunkedArray) -> pa.Array:
+    """Any column as one array of text. One that has no plain values is all blank."""
+    if isinstance(column, pa.ChunkedArray):
+        return column.cast(pa.large_string()).combine_chunks()
+    try:
+        return as_text(column)
+    except (ValueError, pa.ArrowException):
+        return pa.nulls(len(column), pa.large_string())
+
+
+def as_numbers(column: pa.Array | pa.ChunkedArray) -> Floats | None:
+    """The values, NaN where blank, if there are some and all are numbers. Either decimal mark will do."""
+    text, _ = split_units(cells(column))
+    for mark in ("point", "comma"):
+        try:
+            numbers = to_numbers(text, lambda mark=mark: mark, point_is_plain=True)  # type: ignore[misc]
+        except ValueError:
+            continue
+        return numbers.to_numpy(zero_copy_only=False) if numbers.null_count < len(numbers) else None
+    return None
+
+
+def is_counts(numbers: Floats | None) -> bool:
+    """Whether some numbers are whole, mostly above zero, and not all the same."""
+    known = np.empty(0) if numbers is None else numbers[~np.isnan(numbers)]
+    return len(np.unique(known)) > 1 and not (known % 1).any() and bool(np.mean(known > 0) > 0.5)
+
+
+def sorts_rows(head: pa.Array) -> bool:
+    """Whether the first rows of a column hold a few words, which later rows may add to."""
+    values = cells(head).drop_null().unique()
+    return 0 < len(values) <= FEW_VALUES and pc.all(pc.match_substring_regex(values, r"^\pL.{0,40}$")).as_py()
+
+
+def tally(column: pa.Array | pa.ChunkedArray) -> dict[str, int]:
+    """The rows with each value, the commonest first."""
+    counts = pc.value_counts((column if is_text(column) else cells(column)).drop_null()).to_pylist()
+    return {item["values"]: item["counts"] for item in sorted(counts, key=lambda item: -item["counts"])}
+
+
+def saying(
+    column: pa.Array | pa.ChunkedArray, wanted: Collection[str], besides: Collection[str] | None
+) -> dict[str, int]:
+    """The tally of the values that have a wanted word, and no other words but those `besides`. None allows any."""
+    return {
+        value: rows
+        for value, rows in tally(column).items()
+        if any(word in wanted for word in words(value))
+        and (besides is None or all(word in wanted or word in besides for word in words(value)))
+    }
+
+
+def telling_apart(keys: Mapping[str, pa.Array], others: Mapping[str, pa.ChunkedArray], share: float = 0.9) -> list[str]:
+    """The other columns that tell apart this share of the rows that repeat a key, fewest values first."""
+
+    def distinct(**more: pa.Array) -> int:
+        table = pa.table({**keys, **more})
+        return len(table.group_by(table.column_names).aggregate([]))
+
+    alone = distinct()
+    repeats = len(next(iter(keys.values()))) - alone
+    found = {
+        name: len(text.unique())
+        for name, text in ((name, cells(column)) for name, column in others.items() if repeats)
+        if distinct(other=text) - alone >= share * repeats
+    }
+    return sorted(found, key=found.__getitem__)

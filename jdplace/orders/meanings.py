@@ -1,0 +1,163 @@
+"""Unused columns of order lines that change what a line means: a status, a unit, a quantity, or a line written twice.
+
+Each is named in a warning, with a remedy that fits the file. None is obeyed unasked, since the user may know better.
+"""
+
+import logging
+import re
+import shlex
+from collections.abc import Mapping
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from batchkit.errors import some
+from batchkit.reading import clues
+from batchkit.reading.schema import plain
+from batchkit.reading.units import BUNDLES, PIECES
+from batchkit.wording import counted
+from jdplace.orders.columns import QUANTITY, WAREHOUSE
+
+log = logging.getLogger(__name__)
+
+Columns = Mapping[str, pa.ChunkedArray]
+
+SHOP = r"(shop|store|branch|till|register|outlet|filiale|magasin|tienda|loja)(id|name|no|number|code)?"
+_STATUS = r".*(status|statut)|state|orderstate|estado"
+_MARKER = r"(is)?cancell?ed(at)?|.*requiresshipping"
+_UNDONE_WORDS = (
+    "cancel canceled cancelled cancellation refund refunded void voided storno storniert annule annulee annulation "
+    "annullato anulado anulada cancelado cancelada rembourse remboursee remboursement reembolso reembolsado"
+)
+_UNDONE = frozenset(_UNDONE_WORDS.split())
+_REVERSALS = frozenset({"return", "retoure", "gutschrift", "devolucion", "devolucao", "chargeback"})
+"""These name a line that takes a sale back. "Returned" is not among them: it describes an order that was demand."""
+_FILLERS = frozenset({"order", "line", "item", "sale", "sales", "full", "fully", "by", "customer", "buyer", "seller"})
+_MOST_UNITS = 100_000
+"""Larger whole numbers are ids or amounts of money sooner than the units on a line."""
+_MANY_TWINS = 0.1
+"""Customers seldom add an item twice with the same quantity. This share of such lines is the export's doing."""
+
+
+def is_watched(name: str, head: pa.Array, *, for_units: bool) -> bool:
+    """Whether an unused column is worth reading whole. Numbers are, only if units matter."""
+    if re.fullmatch(f"{SHOP}|{_STATUS}|{_MARKER}", plain(name)):
+        return True
+    if clues.sorts_rows(head):
+        return plain(name) not in WAREHOUSE.all_names
+    return for_units and _could_count(name, head)
+
+
+def _could_count(name: str, column: pa.Array | pa.ChunkedArray) -> bool:
+    if clues.is_hinted(name, QUANTITY.hints):
+        return clues.as_numbers(column) is not None
+    if not name or not clues.ORDINARY.isdisjoint(clues.words(name)) or name.startswith(("Unnamed:", "__")):
+        return False
+    numbers = clues.as_numbers(column)
+    if numbers is None or not clues.is_counts(numbers):
+        return False
+    # Ids are whole too, but do not keep to a few small values.
+    return bool(np.nanmax(numbers) < _MOST_UNITS) and len(column.unique()) <= len(column) / 2
+
+
+def warn_of_undone(unused: Columns) -> None:
+    """Lines that were cancelled, refunded or never needed shipping."""
+    for column, values in unused.items():
+        name = plain(column)
+        remedy, kind = "", "cancelled or refunded"
+        if not re.fullmatch(_MARKER, name):
+            # In a status, "Cancelled before packing" is a cancellation. Among categories, "Void fill" is a product.
+            found = clues.saying(values, _UNDONE, None if re.fullmatch(_STATUS, name) else _FILLERS)
+            found = {value: rows for value, rows in found.items() if not value.lower().startswith("partial")}
+            found |= clues.saying(values, _REVERSALS, _FILLERS)
+        elif name.endswith("edat"):
+            found, remedy = clues.tally(values), f"--keep {shlex.quote(f'{column}=')}"
+        elif name.endswith("shipping"):
+            found, kind = clues.saying(values, ("false", "no", "0"), ()), "needing no shipping"
+        else:
+            found = clues.saying(values, ("true", "yes", "1"), ())
+        if found:
+            log.warning(
+                "The demand includes %s that %r shows as %s. Leave such lines out with %s",
+                counted(sum(found.values()), "line"),
+                column,
+                kind,
+                remedy or " ".join(f"--drop {shlex.quote(f'{column}={value}')}" for value in sorted(found)),
+            )
+
+
+def warn_of_amounts(columns: Columns, unused: Columns, quantity_name: str | None) -> None:
+    """Whatever would make the units of a line wrong."""
+    counts = [name for name, column in unused.items() if _could_count(name, column)]
+    if "quantity" not in columns and counts:
+        likeliest = max(counts, key=lambda name: clues.is_hinted(name, QUANTITY.hints))
+        log.warning(
+            "No quantity column was found, so each line is one unit, but %s could be one. Name it with --quantity-col "
+            "%s or, if each line is one unit, give --quantity-col none",
+            some(counts),
+            shlex.quote(likeliest),
+        )
+    units = {name: column for name, column in unused.items() if _names_units(column)}
+    if "quantity unit" in columns:
+        units[str(quantity_name)] = columns["quantity unit"]
+    for name, column in units.items() if "units_per" not in columns else ():
+        _warn_of_mixed_units(columns["sku"], name, column, {other: unused[other] for other in counts}, name in unused)
+    _warn_of_twins(columns, {name: column for name, column in unused.items() if name not in (*counts, *units)})
+
+
+def _names_units(column: pa.ChunkedArray) -> bool:
+    values = {plain(value) for value in clues.tally(column)}
+    return len(values) > 1 and values <= PIECES | BUNDLES
+
+
+def _warn_of_mixed_units(
+    skus: pa.ChunkedArray, name: str, units: pa.ChunkedArray, counts: Columns, is_column: bool
+) -> None:
+    """A SKU that always comes in cases is simply counted in cases. One that comes in two units cannot be added up."""
+    coded = clues.cells(units).fill_null("each").dictionary_encode()
+    kinds = pa.array(
+        [("each" if plain(unit) in PIECES else plain(unit).rstrip("s")) for unit in coded.dictionary.to_pylist()]
+    )
+    unit = kinds.take(coded.indices)
+    by_sku = pa.table({"sku": skus, "unit": unit}).group_by("sku").aggregate([("unit", "count_distinct")])
+    mixed = by_sku["sku"].filter(pc.greater(by_sku["unit_count_distinct"], 1))
+    if len(mixed) == 0:
+        return
+    is_single = pc.equal(unit, "each").to_numpy(zero_copy_only=False)
+    factors = [
+        other
+        for other, numbers in ((other, clues.as_numbers(column)) for other, column in counts.items())
+        if numbers is not None and not (numbers[is_single] > 1).any() and (numbers[~is_single] > 1).all()
+    ]
+    remedy = "Add a column with the items in each line's unit, and name it with --units-per-col"
+    if factors:
+        remedy = f"{factors[0]!r} seems to hold the items in each. Give --units-per-col {shlex.quote(factors[0])}"
+    log.warning(
+        "SKUs such as %s are ordered in several units, as %s %r shows (%s), and their quantities are added up as they "
+        "stand. %s",
+        some(mixed[:1]),
+        "the column" if is_column else "the text after the numbers in",
+        name,
+        some(list(clues.tally(units))),
+        remedy,
+    )
+
+
+def _warn_of_twins(columns: Columns, unused: Columns) -> None:
+    """Some shops write a parent line and a child line for one item, and its units would count twice."""
+    kinds = {name: column for name, column in unused.items() if len(column.unique()) <= clues.FEW_VALUES}
+    keys = {role: columns[role].combine_chunks() for role in ("order_id", "sku", "quantity") if role in columns}
+    for name in clues.telling_apart(keys, kinds) if kinds else ():
+        lines = pa.table({**keys, "kind": clues.cells(kinds[name]).fill_null("")}).to_pandas()
+        has_twin = lines.duplicated(list(keys), keep=False)
+        share = has_twin.groupby(lines["kind"]).mean()
+        if has_twin.mean() >= _MANY_TWINS and share.max() == 1:
+            log.warning(
+                "%s repeat the order, SKU and quantity of another and differ in %r, so their units count twice. "
+                "Leave one of each pair out with --drop %s",
+                counted(int(has_twin.sum()) // 2, "line"),
+                name,
+                shlex.quote(f"{name}={share.idxmax()}"),
+            )
+            return

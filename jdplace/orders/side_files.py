@@ -1,0 +1,48 @@
+"""Reading a table of SKUs that goes with the orders: a catalogue, a count of stock, a forecast or a list."""
+
+import logging
+from dataclasses import replace
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from batchkit.errors import some
+from batchkit.reading import clues
+from batchkit.reading.opening import TableInput
+from batchkit.reading.reshaping import NULL_WORDS
+from batchkit.reading.schema import Schema
+from batchkit.reading.table import Table, read_table
+from batchkit.wording import counted
+from jdplace.orders.options import ReadOptions
+
+log = logging.getLogger(__name__)
+
+_TOTALS = (*clues.TOTALS, "Sum", "sum", "Sum:", "合计", "总计")
+
+
+def read_side_table(source: TableInput, schema: Schema, reading: ReadOptions | None, label: str) -> Table:
+    """The rows that name a SKU, with every unused column. `label` names the table in messages unless it is a file."""
+    table = read_table(source, replace(schema, watched=lambda name, head: True), reading or ReadOptions())
+    table = replace(table, name=label) if isinstance(source, pd.DataFrame) else table
+    skus = clues.cells(table.columns["sku"])
+    if len(totals := skus.filter(is_total := pc.is_in(skus, pa.array(_TOTALS, skus.type)))):
+        level = logging.WARNING if schema.kind == "forecast" else logging.INFO  # a forecast may name any new SKU
+        log.log(level, "%s: %s looks like a total row, and is left out.", table.name, some(totals.unique()))
+    is_blank = pc.or_(skus.is_null(), pc.is_in(skus, pa.array(NULL_WORDS, skus.type)))
+    amounts = [role.name for role in schema.roles if role.kind == "number" and role.name in table.columns.column_names]
+    blank = table.columns.filter(is_blank)
+    if len(blank):
+        is_empty = amounts and not any(pc.any(pc.not_equal(blank[role], 0)).as_py() for role in amounts)
+        level = logging.INFO if is_empty else logging.WARNING  # a row that counts nothing loses nothing
+        log.log(level, "%s: no SKU is on %s, which are passed over.", table.name, counted(len(blank), "row"))
+    account = table.account.dropping("total row", len(totals)).dropping("blank SKU", len(blank))
+    return replace(table, columns=table.columns.filter(pc.invert(pc.or_(is_total, is_blank))), account=account)
+
+
+def repeats_told_apart(table: Table) -> list[str]:
+    """The unused columns that tell apart the rows which repeat a SKU at a warehouse."""
+    keys = {
+        role: clues.cells(table.columns[role]) for role in ("sku", "warehouse") if role in table.columns.column_names
+    }
+    return clues.telling_apart(keys, table.unused)

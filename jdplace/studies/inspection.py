@@ -1,0 +1,158 @@
+"""`inspect`: how order lines, or a file that goes with them, would be read."""
+
+from dataclasses import replace
+
+import numpy as np
+import pyarrow.compute as pc
+
+from batchkit.errors import InputError, check_choice
+from batchkit.overview import Inspection, overview, with_days
+from batchkit.reading.dates import DAY, Moment, parse_period
+from batchkit.reading.opening import TableInput
+from batchkit.reading.schema import Schema
+from batchkit.reading.table import OUT_OF_PERIOD, Table
+from batchkit.results import accounted
+from jdplace.defaults import FILE_KINDS
+from jdplace.demand.forecasts import FORECAST, read_forecast_table
+from jdplace.orders import judging
+from jdplace.orders.catalogue import CATALOGUE, read_catalogue
+from jdplace.orders.coding import code_skus, earliest
+from jdplace.orders.columns import EXPORTS, ORDER_ID, QUANTITY, SKU, TIMESTAMP, WAREHOUSE
+from jdplace.orders.lines import OPTIONAL, judges_units, read_lines
+from jdplace.orders.options import ReadOptions
+from jdplace.orders.order_types import NO_TIME
+from jdplace.orders.sku_lists import SKU_LIST, read_sku_table
+from jdplace.stock.counts import ON_HAND, read_on_hand
+from jdplace.stock.tables import LEVELS, read_levels
+
+_ORDERS = Schema(
+    "order lines", (ORDER_ID, SKU, TIMESTAMP, WAREHOUSE, QUANTITY), [("order_id", "sku")], ("orders",), EXPORTS
+)
+_SIDE_FILES = {"catalogue": CATALOGUE, "on-hand": ON_HAND, "forecast": FORECAST, "levels": LEVELS}
+
+
+def inspect(
+    source: TableInput,
+    kind: str = "orders",
+    *,
+    since: Moment | None = None,
+    until: Moment | None = None,
+    reading: ReadOptions | None = None,
+) -> Inspection:
+    """Show how a file would be read, without planning anything from it.
+
+    Parameters
+    ----------
+    source
+        A DataFrame, or files, folders or globs.
+    kind
+        "orders", "catalogue", "on-hand", "forecast", "levels", or a list of SKUs: "assortment", "pin", "exclude" or
+        "previous".
+    since, until
+        For orders, the first moment used and the first left out.
+    reading
+        Column names, filters and formats, where they are not to be detected.
+
+    Returns
+    -------
+    Inspection
+        Each column's role, the rows dropped, the totals, and what each command would still need. If the file cannot
+        be used, its `error` says why.
+
+    Raises
+    ------
+    InputError
+        If the kind is not known, or the period is not one.
+
+    Examples
+    --------
+    >>> import jdplace, pandas
+    >>> lines = pandas.DataFrame({"Order No": [1, 1, 2], "sku": ["tea", "milk", "tea"], "Note": ["", "", "gift"]})
+    >>> found = jdplace.inspect(lines)
+    >>> [column["role"] for column in found.columns], found.totals
+    (['order_id', 'sku', 'not used'], {'orders': 2, 'SKUs': 2, 'lines': 3})
+    """
+    check_choice("--as", kind, FILE_KINDS)
+    reading, period = ReadOptions.of(reading), parse_period(since, until)
+    schema = _ORDERS if kind == "orders" else _SIDE_FILES.get(kind) or replace(SKU_LIST, kind=kind)
+    try:
+        return _of_orders(source, reading, period) if kind == "orders" else _of_side_file(source, reading, schema)
+    except InputError as error:
+        return replace(overview(source, schema, reading, None), error=str(error))
+
+
+def _of_orders(source: TableInput, reading: ReadOptions, period: tuple[int | None, int | None]) -> Inspection:
+    """The steps of `read_orders`, short of the grouping, which is compiled code."""
+    table, faults = _most_of(source, reading)
+    columns, account = judging.usable_lines(table, for_units="units" not in faults and judges_units(reading, OPTIONAL))
+    skus, sku = code_skus(columns["sku"], reading)
+    order, count = judging.numbered_orders(columns, account)
+    judging.judge_skus(table.name, skus, one_line_each=count == len(order))
+    time = (
+        earliest(columns["timestamp"], order, count)[order] if "timestamp" in columns else np.full(len(order), NO_TIME)
+    )
+    inside = np.ones(len(order), bool)
+    if period != (None, None):
+        inside = (time >= (period[0] or -NO_TIME)) & (time < (period[1] or NO_TIME))
+        account = account.dropping(OUT_OF_PERIOD, int((~inside).sum()))
+        if not inside.any():
+            raise InputError(f"{table.name}: no order lies in the period asked for (--since, --until).")
+    totals: dict[str, float] = {"orders": len(np.unique(order[inside])), "SKUs": len(np.unique(sku[inside]))}
+    totals["lines"] = int(inside.sum())
+    if "quantity" in columns and "units" not in faults:
+        totals["units"] = float(columns["quantity"].fill_null(1).to_numpy()[inside].sum())
+    if "warehouse" in columns:
+        totals["warehouses"] = pc.count_distinct(
+            pc.utf8_lower(columns["warehouse"].filter(inside).cast("string"))
+        ).as_py()
+    known = time[inside & (time != NO_TIME)]
+    times = [] if len(known) else [faults.get("timestamp", "times (--timestamp-col)")]
+    needs = {
+        "place": [],
+        "stock": times + ([faults["units"]] if "units" in faults else []),
+        "backtest": times or ([] if np.ptp(known) >= DAY else ["orders over a longer period"]),
+        "network": ["--network", *([] if totals.get("warehouses") else ["warehouses (--warehouse-col)"])],
+    }
+    result = replace(overview(source, _ORDERS, reading, table), totals=totals, needs=needs)
+    return accounted(with_days(result, known), account)
+
+
+def _most_of(source: TableInput, reading: ReadOptions) -> tuple[Table, dict[str, str]]:
+    """The lines with as many optional columns as can be read, and what is wrong with the others."""
+    try:
+        return read_lines(source, reading, OPTIONAL), {}
+    except InputError:
+        read_lines(source, reading, ())  # fails as `place` would
+    faults = {}
+    for part in OPTIONAL:
+        try:
+            read_lines(source, reading, [part])
+        except InputError as error:
+            faults[part] = f"this mended: {str(error).rstrip('.')}"
+    return read_lines(source, reading, [part for part in OPTIONAL if part not in faults]), faults
+
+
+def _of_side_file(source: TableInput, reading: ReadOptions, schema: Schema) -> Inspection:
+    if isinstance(source, list | tuple):  # which the readers of lists would take for SKUs
+        if len(source) != 1:
+            raise InputError("Name one side file at a time, or its folder.")
+        source = source[0]
+    totals: dict[str, float] = {}
+    if schema is CATALOGUE:
+        catalogue = read_catalogue(source, reading, measures=True)
+        assert catalogue is not None
+        table, volumes = catalogue.table, catalogue.volumes
+        totals["with a volume"] = 0 if volumes is None else int(np.isfinite(volumes).sum())
+    elif schema is ON_HAND:
+        table = read_on_hand(source, reading)
+    elif schema is FORECAST:
+        table = read_forecast_table(source, reading)
+    elif schema is LEVELS:
+        table = read_levels(source, reading)
+    else:
+        table = read_sku_table(source, f"--{schema.kind}", reading)
+    for role, noun in (("quantity", "units"), ("level", "units"), ("units", "units"), ("orders", "orders")):
+        if role in table.columns.column_names and schema.noun != SKU_LIST.noun:
+            totals[noun] = pc.sum(table.columns[role], min_count=0).as_py()
+    totals = {"SKUs": pc.count_distinct(table.columns["sku"]).as_py()} | totals
+    return accounted(replace(overview(source, schema, reading, table), totals=totals), table.account)

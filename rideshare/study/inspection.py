@@ -1,0 +1,89 @@
+"""`inspect`: how trips, or a survey, would be read. No street network is needed."""
+
+from dataclasses import replace
+
+import pyarrow as pa
+
+from batchkit.errors import InputError, check_choice
+from batchkit.overview import Inspection, overview, with_days
+from batchkit.reading.opening import TableInput
+from batchkit.reading.table import read_table
+from batchkit.results import accounted
+from rideshare.market.travellers import SURVEY, read_survey
+from rideshare.settings import FILE_KINDS, Selection
+from rideshare.trips import judging
+from rideshare.trips.columns import COORDINATES, DURATIONS, FARE, NODES, PARTY, trip_schema
+from rideshare.trips.options import ReadOptions
+from rideshare.trips.periods import Period
+from rideshare.trips.reading import selected_rows
+
+
+def inspect(
+    source: TableInput, kind: str = "trips", selection: Selection | None = None, *, reading: ReadOptions | None = None
+) -> Inspection:
+    """Show how a file would be read, without placing its trips on any streets.
+
+    Parameters
+    ----------
+    source
+        A DataFrame, or files, folders or globs.
+    kind
+        "trips" or "survey".
+    selection
+        The period, weekdays and time of day to keep. By default all.
+    reading
+        How to read the files: column names, row filters and formats of dates.
+
+    Returns
+    -------
+    Inspection
+        Each column's role, the rows dropped, the totals, and what each command would still need. If the file cannot
+        be used, its `error` says why.
+
+    Raises
+    ------
+    InputError
+        If the kind is not known, or the selection cannot be used.
+
+    Examples
+    --------
+    >>> import rideshare
+    >>> rideshare.inspect(rideshare.generate(nodes=100, trips=200).trips).totals["trips"]
+    200
+    """
+    check_choice("--as", kind, FILE_KINDS)
+    reading, selection = ReadOptions.of(reading), selection or Selection()
+    period = Period.parse(selection.since, selection.until, selection.weekdays, selection.window)
+    try:
+        if kind == "trips":
+            return _of_trips(source, reading, period)
+        read_survey(source, reading)
+        table = read_table(source, SURVEY, reading)
+        return accounted(
+            replace(overview(source, SURVEY, reading, table), totals={"answers": len(table.columns)}), table.account
+        )
+    except InputError as error:
+        schema = trip_schema(reading, []) if kind == "trips" else SURVEY
+        return replace(overview(source, schema, reading, None), error=str(error))
+
+
+def _of_trips(source: TableInput, reading: ReadOptions, period: Period) -> Inspection:
+    durations = []
+    try:
+        table, _ = selected_rows(source, trip_schema(reading, [PARTY, *DURATIONS, FARE]), reading, period)
+    except InputError as error:  # most commands read no durations or fares, and so do without
+        table, _ = selected_rows(source, trip_schema(reading, [PARTY]), reading, period)
+        durations = [f"this mended: {str(error).rstrip('.')}"]
+    repeated = judging.repeated_rows(table.columns)
+    columns = table.columns.filter(~repeated)
+    found = set(columns.column_names)
+    totals: dict[str, float] = {"trips": len(columns)}
+    if "party" in found:
+        totals["riders"] = float(columns["party"].fill_null(1).to_numpy().clip(1).sum())
+    if not durations and found.isdisjoint(["duration", "dropoff_time"]):
+        durations = ["each trip's duration or drop-off time"]
+    streets = ["--network"] + ([] if found >= set(COORDINATES) or found >= set(NODES) else ["--zones"])
+    needs = dict.fromkeys(("match", "simulate", "study", "fleet"), streets) | {"network --fit": durations}
+    result = replace(overview(source, trip_schema(reading, []), reading, table), totals=totals, needs=needs)
+    times = columns["request_time"].cast(pa.int64()).to_numpy()
+    return accounted(with_days(result, times), table.account.dropping("repeated trip", repeated.sum()))
