@@ -260,7 +260,7 @@ def readable_errors() -> Iterator[None]:
     except ReadingError as error:
         context = click.get_current_context()
         command = f"{context.find_root().command.name} inspect{error.kind and f' --as {error.kind}'} FILE"
-        pointer = "" if context.command.name == "inspect" else f"\n`{command}` shows how a file is read."
+        pointer = "" if context.command.name == "inspect" else f" (`{command}` shows how a file is read.)"
         raise _BadInput(harmless(str(error)) + pointer) from error
     except InputError as error:
         raise _BadInput(harmless(str(error))) from error

@@ -232,6 +232,8 @@ def _could_be_sizes(numbers: Floats | None) -> bool:
 
 def _warn_of_discontinued(catalogue: Catalogue, orders: Orders, stocked: pa.Array) -> None:
     table, as_exclusions = catalogue.table, replace(CATALOGUE, kind="exclude")
+    sku_name = table.column_name("sku")
+    naming = [] if plain(sku_name) in SKU.all_names else [as_exclusions.naming(SKU, sku_name)]
     for name, column in table.unused.items():
         said = clues.words(name)
         if len(said) <= 2 and _DISCONTINUED.intersection(said):
@@ -251,7 +253,7 @@ def _warn_of_discontinued(catalogue: Catalogue, orders: Orders, stocked: pa.Arra
                 counted(len(skus), "SKU"),
                 some(skus, 3),
                 shlex.quote(table.account.inputs[0]["file"].partition(", sheet ")[0]),
-                " ".join(as_exclusions.rule("--keep", name, value) for value in values),
+                " ".join([*(as_exclusions.rule("--keep", name, value) for value in values), *naming]),
             )
 
 

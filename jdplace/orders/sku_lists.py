@@ -53,6 +53,8 @@ class SkuList:
     """In lower case."""
     spellings: tuple[str, ...] = ()
     """The warehouses as they were written."""
+    is_filtered: bool = False
+    """Whether --keep chose these rows from a longer table, such as the discontinued SKUs of a catalogue."""
 
     @classmethod
     def of_plan(cls, plan: Sequence[pa.Array], warehouses: Sequence[str | None]) -> "SkuList":
@@ -67,7 +69,8 @@ class SkuList:
         listed = "warehouse" in table.columns.column_names
         warehouses = as_text(table.columns["warehouse"].combine_chunks()) if listed else pa.nulls(len(skus), skus.type)
         spellings = tuple(warehouses.drop_null().unique().to_pylist())
-        return cls(table.name, _respelled(table.name, skus, orders), pc.utf8_lower(warehouses), spellings)
+        is_filtered = any(reason.startswith("--keep") for reason in table.account.rows_dropped)
+        return cls(table.name, _respelled(table.name, skus, orders), pc.utf8_lower(warehouses), spellings, is_filtered)
 
     def rows_at(self, warehouse: str | None) -> Bools:
         """The rows that hold for a warehouse. None stands for a run that has only one."""

@@ -37,7 +37,8 @@ class Constraints:
     def warn_of_unsold(self, orders: Orders) -> None:
         """An earlier assortment is expected to hold SKUs that no longer sell, but not only such."""
         warn_of_unsold(self.pins, orders)
-        warn_of_unsold(self.exclusions, orders)
+        if not self.exclusions.is_filtered:  # nobody typed those, and most discontinued SKUs no longer sell
+            warn_of_unsold(self.exclusions, orders)
         if self.previous is not None and not orders.holding(self.previous.skus).any():
             warn_of_unsold(self.previous, orders)
 

@@ -145,6 +145,12 @@ def test_a_discontinued_sku_is_named_with_the_way_to_leave_it_out(run):
         assert (summary["skus_stocked"], summary["orders_fulfilled"]) == (3, 28)
 
 
+def test_that_way_also_works_with_unsold_skus_and_an_unusual_column(run):
+    table = {"Vare": [*SKUS, "OLD"], "name": "x", "Discontinued": ["no", "yes", "no", "no", "yes"]}
+    line = ["place", "base-a.csv", "--capacity", 4, "--catalogue", saved(table), "--column", "catalogue:sku=Vare"]
+    assert advised(run, *line)["skus_stocked"] == 3
+
+
 def test_the_share_of_a_side_file_that_matches_nothing_is_said(run):
     said = run("jdplace", *WITH_COUNT, saved({"sku": [*SKUS, "JAM"], "quantity": 1}), "--strict").stderr
     assert "1 of its 5 SKUs (20%) match no selected order" in said
