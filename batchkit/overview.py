@@ -133,10 +133,11 @@ def overview(given: TableInput, schema: Schema, options: FileOptions, table: Tab
     if table is None:
         return result
     # A known export is read by its own rules, which naming its columns would turn off.
+    layout = schema.layout_of(list(heads))
     pinned = {
         role: name
         for role, name in roles.items()
-        if name in heads and " + " not in name and not schema.layout_of(list(heads))
+        if name in heads and " + " not in name and not (layout and role in layout.columns)
         if all(file["columns"].get(role) == name for file in table.account.inputs)
     }
     return replace(result, settings=_settings(schema, options, pinned) | dict(table.settled))

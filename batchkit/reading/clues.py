@@ -7,6 +7,7 @@ of words, since a false alarm stops a run under --strict.
 import re
 import unicodedata
 from collections.abc import Collection, Mapping
+from itertools import pairwise
 
 import numpy as np
 import pyarrow as pa
@@ -24,11 +25,13 @@ _ORDINARY = (
     "preis betrag rabatt prix montant precio importe preco valor weight gewicht poids peso kg g grams lb lbs oz "
     "id no nr num number code ref key index line row position seq customer client user member age zip postcode postal "
     "phone year quarter month week weekday day dow days hour minute date time store shop till region channel category "
-    "class group type status priority rank version name description title photos "
+    "class group type status priority rank version name description title photos size colour color "
     "min max minimum maximum reorder safety returned refunded cancelled canceled backordered incoming damaged"
 )
 ORDINARY = frozenset(_ORDINARY.split())
 """Words that show a column of numbers to be something else than a count or a size: money, weight, a label, a limit."""
+
+_QUALIFIERS = ("item", "product", "article", "sku", "unit", "units", "each", "per", "in", "of", "the")
 
 TOTALS = tuple(
     spell(word) + ending
@@ -60,6 +63,17 @@ def is_hinted(name: str, hints: str) -> bool:
     found, wanted = words(name), set(hints.split())
     pairs = map(str.__add__, found, found[1:])
     return not wanted.isdisjoint([*found, *pairs]) and ORDINARY.isdisjoint(set(found) - wanted)
+
+
+def is_named_by(name: str, hints: str, qualifiers: str) -> bool:
+    """Whether a name has a hint and otherwise only harmless words, so that it can be trusted without asking.
+
+    "On hand (current)" is stock, but "Qty sold" and "Reserved qty" are not, and no list could hold all such words.
+    """
+    found = words(name)
+    harmless = {*hints.split(), *qualifiers.split(), *_QUALIFIERS}
+    in_pairs = {word for pair in pairwise(found) if "".join(pair) in harmless for word in pair}
+    return is_hinted(name, hints) and all(word in harmless or word in in_pairs for word in found)
 
 
 def cells(column: pa.Array | pa.ChunkedArray) -> pa.Array:

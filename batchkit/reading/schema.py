@@ -150,7 +150,9 @@ class Role:
     with_unit: bool = False
     """For a number: whether a unit may follow it, which then goes in a column "<name> unit"."""
     hints: str = ""
-    """Words that suggest the role in a longer name. In a side file, the one column of numbers that has any is taken."""
+    """Words that suggest the role in a longer name."""
+    qualifiers: str = ""
+    """Words that may stand beside a hint. In a side file, the one column of numbers with such a name is taken."""
 
     @property
     def all_names(self) -> list[str]:

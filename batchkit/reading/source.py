@@ -1,5 +1,6 @@
 """What the reader needs from a file format."""
 
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -16,6 +17,8 @@ HEADER_SEARCH_ROWS = 50
 """Far more than any report's title block takes."""
 HEAD_ROWS = 1000
 """The rows from which a layout is guessed. They hold many whole orders, and take no time to read."""
+
+_DATE = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d{2,4}")
 
 Batch = TypeVar("Batch")
 Recognise = Callable[[Sequence[str]], int]
@@ -101,8 +104,13 @@ def read_ahead(batches: Iterable[Batch]) -> Iterator[Batch]:
 
 
 def find_header(rows: Sequence[Sequence[str]], recognise: Recognise) -> int:
-    """The first row that names the most wanted columns; failing that, the first of the usual width."""
+    """The first row that names the most wanted columns; failing that, the first of the usual width.
+
+    Cells such as "Sales Order" and "Units" may be names or data. A row with a date in it is data, if another will do.
+    """
     named = [recognise(row) for row in rows]
+    undated = [0 if any(map(_DATE.match, row)) else count for row, count in zip(rows, named, strict=True)]
+    named = undated if max(undated) > 1 or undated[0] else named
     if max(named) > 0:
         return named.index(max(named))
     widths = [sum(bool(cell.strip()) for cell in row) for row in rows]

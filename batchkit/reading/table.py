@@ -217,7 +217,7 @@ class _File:
                 index
                 for index, name in enumerate(source.header)
                 if index not in self.chosen.values()
-                and clues.is_hinted(name, role.hints)
+                and clues.is_named_by(name, role.hints, role.qualifiers)
                 and clues.as_numbers(source.head[index]) is not None
             ]
             if len(found) > 1:

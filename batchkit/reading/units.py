@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from batchkit.arrays import Floats
+from batchkit.reading.clues import words
 from batchkit.reading.schema import plain
 
 
@@ -44,6 +45,18 @@ BUNDLES = frozenset(
     )
 )
 """Names of an amount that is not one item, and whose size the name does not tell."""
+
+
+def unit_of(text: str) -> str | None:
+    """The word "each" for any name of a single item, the stem of a bundle's such as CS12, and None for other text."""
+    name = plain(text)
+    if name in PIECES:
+        return "each"
+    return name.rstrip("s") if name.rstrip("0123456789") in BUNDLES else None
+
+
+def is_named_unit(column: str) -> bool:
+    return not {"unit", "units", "uom", "um", "einheit"}.isdisjoint(words(column))
 
 
 def in_one_unit(

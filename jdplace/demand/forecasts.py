@@ -30,18 +30,20 @@ from jdplace.orders.sku_lists import SkuList
 log = logging.getLogger(__name__)
 
 MAX_FORECAST = 1e12
+_AHEAD = "forecast forecasted expected predicted planned plan projected demand next week month cycle"
 FORECAST = Schema(
     "a forecast",
     [
         SKU,
         WAREHOUSE,
-        Role("orders", "number", ("orders", "forecastorders expectedorders"), hints="orders"),
+        Role("orders", "number", ("orders", "forecastorders expectedorders"), hints="orders", qualifiers=_AHEAD),
         Role(
             "units",
             "number",
             ("units", "forecastunits expectedunits quantity qty"),
             with_unit=True,
             hints=QUANTITY.hints,
+            qualifiers=_AHEAD,
         ),
     ],
     [("sku", "orders"), ("sku", "units")],

@@ -19,7 +19,7 @@ from batchkit.reading.ids import as_text
 from batchkit.reading.opening import TableInput
 from batchkit.reading.schema import NO_COLUMN, Role, Schema, plain
 from batchkit.reading.table import Table
-from batchkit.reading.units import LENGTHS, VOLUMES, in_one_unit
+from batchkit.reading.units import LENGTHS, VOLUMES, in_one_unit, is_named_unit
 from batchkit.results import AnyResult
 from batchkit.wording import counted
 from jdplace.orders.columns import SKU
@@ -36,30 +36,41 @@ NAME = Role(
     ("name", "productname itemname skuname articlename", "title producttitle", "description productdescription"),
 )
 _SIDES = ("length", "width", "height")
+_OF_ONE_UNIT = " ".join(["package", *LENGTHS, *VOLUMES])
 _VOLUME = Role(
     "volume",
     "number",
     ("volume", "unitvolume volumeperunit volumel volumem3 volumecm3 volumelitres volumeliters"),
     with_unit=True,
     hints="volume vol volumen cube cubic cbm litres liters",
+    qualifiers=_OF_ONE_UNIT,
 )
 _SIDE_HINTS = (
     "length depth lange longueur largo comprimento",
     "width breite largeur ancho largura",
     "height hohe hauteur alto altura",
 )
+_SIDE_ROLES = tuple(
+    Role(
+        side,
+        "number",
+        (side, f"unit{side} {side}cm {side}mm {side}m {side}in"),
+        with_unit=True,
+        hints=hints,
+        qualifiers=_OF_ONE_UNIT,
+    )
+    for side, hints in zip(_SIDES, _SIDE_HINTS, strict=True)
+)
 _MEASURES = (
     _VOLUME,
-    *(
-        Role(side, "number", (side, f"unit{side} {side}cm {side}mm {side}m {side}in"), with_unit=True, hints=hints)
-        for side, hints in zip(_SIDES, _SIDE_HINTS, strict=True)
-    ),
+    *_SIDE_ROLES,
     Role(
         "pack",
         "number",
         ("pack", "packsize casepack unitsperpack unitspercase packquantity packqty"),
         with_unit=True,
         hints="packsize casepack casesize caseqty casequantity cartonqty percase percarton perpack perbox vpe",
+        qualifiers="qty quantity pcs pieces items",
     ),
 )
 CATALOGUE = Schema(
@@ -112,7 +123,8 @@ class Catalogue:
         if len(sides) == len(_SIDES):
             box = np.prod(sides, axis=0)
             return box if volume is None else self._filled(volume, box)
-        if sides and volume is None:
+        # A side or two that were only guessed from their names may be anything.
+        if volume is None and any(plain(name) in role.all_names for role, name in _sides_found(self.table)):
             self._refuse(
                 "needs a `volume`, or all of `length`, `width` and `height`. Name one with --column catalogue:ROLE=NAME"
             )
@@ -181,7 +193,7 @@ def _names_units(name: str, column: pa.ChunkedArray, sizes: Mapping[str, float])
     """One value among others is chance, like M for a shirt or IN for India, unless the column's name bears it out."""
     values = [plain(value) for value in clues.tally(column)]
     known = sum(value in sizes for value in values)
-    return known > 1 or (known == 1 and not {"unit", "units", "uom", "einheit"}.isdisjoint(clues.words(name)))
+    return known > 1 or (known == 1 and is_named_unit(name))
 
 
 @while_reading(CATALOGUE.kind)
@@ -203,21 +215,25 @@ def read_catalogue(
 def _check_measures(table: Table, *, is_vouched: bool) -> None:
     """Without a volume every unit takes a space of 1, which must not come about by a column's name alone."""
     found = set(table.columns.column_names)
-    if not found.isdisjoint(["volume", *_SIDES]):
+    table.refuse_bundles("pack")
+    if "volume" in found or found.issuperset(_SIDES):
         return
-    sizes = [
-        name
-        for name, column in table.unused.items()
-        if clues.ORDINARY.isdisjoint(clues.words(name)) and _could_be_sizes(clues.as_numbers(column))
-    ]
-    remedy = f"Name it with {CATALOGUE.naming(_VOLUME, *sizes[:1])}"
-    if found.isdisjoint(["name", "pack"]):
+    numeric = [name for name, column in table.unused.items() if _could_be_sizes(clues.as_numbers(column))]
+    hinted = {role: [name for name in numeric if clues.is_hinted(name, role.hints)] for role in _SIDE_ROLES}
+    if all(hinted.values()):
+        sizes = [names[0] for names in hinted.values()]
+        remedy = f"If they are one unit's sides, give {' '.join(map(CATALOGUE.naming, hinted, sizes))}"
+    else:
+        sizes = [name for name in numeric if clues.ORDINARY.isdisjoint(clues.words(name))]
+        sizes = [name for name in sizes if not any(name in names for names in hinted.values())]
+        remedy = f"If one unit's volume is there, name it with {CATALOGUE.naming(_VOLUME, *sizes[:1])}"
+    if found.isdisjoint(["name", "pack", *_SIDES]):
         others = some(list(table.unused), 20) or "none"
         raise InputError(f"{table.name}: gives no volume, pack or name. Its other columns are {others}. {remedy}")
     if sizes and not is_vouched:
         log.warning(
-            "%s: has no column named volume, so each unit takes a space of 1, but %s could be one. "
-            "%s or, if none is, give %s",
+            "%s: has no column named volume, so each unit takes a space of 1, but %s could give one. "
+            "%s or, if not, give %s",
             table.name,
             some(sizes),
             remedy,
@@ -225,9 +241,13 @@ def _check_measures(table: Table, *, is_vouched: bool) -> None:
         )
 
 
+def _sides_found(table: Table) -> list[tuple[Role, str]]:
+    return [(role, table.column_name(role.name)) for role in _SIDE_ROLES if role.name in table.columns.column_names]
+
+
 def _could_be_sizes(numbers: Floats | None) -> bool:
     """Barcodes are numbers too, but far larger than any size in cubic millimetres."""
-    return numbers is not None and bool(0 < np.nanmedian(numbers) < 10**7) and len(np.unique(numbers)) > 1
+    return numbers is not None and bool(0 < np.nanmedian(numbers) < 10**7)
 
 
 def _warn_of_discontinued(catalogue: Catalogue, orders: Orders, stocked: pa.Array) -> None:

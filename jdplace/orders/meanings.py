@@ -15,7 +15,7 @@ import pyarrow.compute as pc
 from batchkit.errors import some
 from batchkit.reading import clues
 from batchkit.reading.schema import plain
-from batchkit.reading.units import BUNDLES, PIECES
+from batchkit.reading.units import is_named_unit, unit_of
 from batchkit.wording import counted
 from jdplace.orders.columns import QUANTITY, WAREHOUSE
 
@@ -25,17 +25,23 @@ Columns = Mapping[str, pa.ChunkedArray]
 
 SHOP = r"(shop|store|branch|till|register|outlet|filiale|magasin|tienda|loja)(id|name|no|number|code)?"
 _STATUS = r".*(status|statut)|state|orderstate|estado"
-_MARKER = r"(is)?cancell?ed(at)?|.*requiresshipping"
+_MARKER = r"(is)?(cancell?ed|voided|refunded)(at)?|.*requiresshipping"
 _UNDONE_WORDS = (
     "cancel canceled cancelled cancellation refund refunded void voided storno storniert annule annulee annulation "
     "annullato anulado anulada cancelado cancelada rembourse remboursee remboursement reembolso reembolsado"
 )
 _UNDONE = frozenset(_UNDONE_WORDS.split())
-_REVERSALS = frozenset({"return", "retoure", "gutschrift", "devolucion", "devolucao", "chargeback"})
+_REVERSALS = (
+    r"(sales )?return( authori[sz]ation| order)?|credit (memo|note)|retoure|gutschrift|devolucion|devolucao|chargeback"
+)
 """These name a line that takes a sale back. "Returned" is not among them: it describes an order that was demand."""
+_OF_OTHER_THINGS = frozenset({"customer", "client", "visitor", "buyer", "policy", "terms", "category"})
+"""A column with such a word in its name describes the buyer or the product, and not what became of the line."""
 _FILLERS = frozenset({"order", "line", "item", "sale", "sales", "full", "fully", "by", "customer", "buyer", "seller"})
 _MOST_UNITS = 100_000
 """Larger whole numbers are ids or amounts of money sooner than the units on a line."""
+_FEWEST_STEPS = 10
+"""Fewer could all rise by chance."""
 _MANY_TWINS = 0.1
 """Customers seldom add an item twice with the same quantity. This share of such lines is the export's doing."""
 
@@ -66,11 +72,16 @@ def warn_of_undone(unused: Columns) -> None:
     for column, values in unused.items():
         name = plain(column)
         remedy, kind = "", "cancelled or refunded"
+        if not _OF_OTHER_THINGS.isdisjoint(clues.words(column)):
+            continue
         if not re.fullmatch(_MARKER, name):
+            is_status = re.fullmatch(_STATUS, name)
             # In a status, "Cancelled before packing" is a cancellation. Among categories, "Void fill" is a product.
-            found = clues.saying(values, _UNDONE, None if re.fullmatch(_STATUS, name) else _FILLERS)
+            found = clues.saying(values, _UNDONE, None if is_status else _FILLERS)
             found = {value: rows for value, rows in found.items() if not value.lower().startswith("partial")}
-            found |= clues.saying(values, _REVERSALS, _FILLERS)
+            phrases = _REVERSALS + ("|(wc )?failed" if is_status else "")
+            for value, lines in clues.tally(values).items():
+                found |= {value: lines} if re.fullmatch(phrases, " ".join(clues.words(value))) else {}
         elif name.endswith("edat"):
             found, remedy = clues.tally(values), f"--keep {shlex.quote(f'{column}=')}"
         elif name.endswith("shipping"):
@@ -90,6 +101,7 @@ def warn_of_undone(unused: Columns) -> None:
 def warn_of_amounts(columns: Columns, unused: Columns, quantity_name: str | None) -> None:
     """Whatever would make the units of a line wrong."""
     counts = [name for name, column in unused.items() if _could_count(name, column)]
+    counts = [name for name in counts if not _numbers_the_lines(columns["order_id"], unused[name])]
     if "quantity" not in columns and counts:
         likeliest = max(counts, key=lambda name: clues.is_hinted(name, QUANTITY.hints))
         log.warning(
@@ -98,7 +110,7 @@ def warn_of_amounts(columns: Columns, unused: Columns, quantity_name: str | None
             some(counts),
             shlex.quote(likeliest),
         )
-    units = {name: column for name, column in unused.items() if _names_units(column)}
+    units = {name: column for name, column in unused.items() if _names_units(name, column)}
     if "quantity unit" in columns:
         units[str(quantity_name)] = columns["quantity unit"]
     for name, column in units.items() if "units_per" not in columns else ():
@@ -106,9 +118,17 @@ def warn_of_amounts(columns: Columns, unused: Columns, quantity_name: str | None
     _warn_of_twins(columns, {name: column for name, column in unused.items() if name not in (*counts, *units)})
 
 
-def _names_units(column: pa.ChunkedArray) -> bool:
-    values = {plain(value) for value in clues.tally(column)}
-    return len(values) > 1 and values <= PIECES | BUNDLES
+def _numbers_the_lines(ids: pa.ChunkedArray, column: pa.ChunkedArray) -> bool:
+    """Whether the numbers rise from each line of an order to the next, which quantities do not."""
+    goes_on = pc.equal(ids[1:], ids[:-1]).to_numpy()
+    numbers = clues.as_numbers(column)
+    return numbers is not None and goes_on.sum() >= _FEWEST_STEPS and bool((np.diff(numbers)[goes_on] > 0).all())
+
+
+def _names_units(name: str, column: pa.ChunkedArray) -> bool:
+    """Boxes and bags alone may be what an order was packed in, unless the column's name says otherwise."""
+    units = {unit_of(value) for value in clues.tally(column)}
+    return len(units) > 1 and None not in units and ("each" in units or is_named_unit(name))
 
 
 def _warn_of_mixed_units(
@@ -116,9 +136,7 @@ def _warn_of_mixed_units(
 ) -> None:
     """A SKU that always comes in cases is simply counted in cases. One that comes in two units cannot be added up."""
     coded = clues.cells(units).fill_null("each").dictionary_encode()
-    kinds = pa.array(
-        [("each" if plain(unit) in PIECES else plain(unit).rstrip("s")) for unit in coded.dictionary.to_pylist()]
-    )
+    kinds = pa.array([unit_of(unit) or plain(unit) for unit in coded.dictionary.to_pylist()])
     unit = kinds.take(coded.indices)
     by_sku = pa.table({"sku": skus, "unit": unit}).group_by("sku").aggregate([("unit", "count_distinct")])
     mixed = by_sku["sku"].filter(pc.greater(by_sku["unit_count_distinct"], 1))

@@ -1,6 +1,7 @@
 """Reading a table of SKUs that goes with the orders: a catalogue, a count of stock, a forecast or a list."""
 
 import logging
+from collections.abc import Sequence
 from dataclasses import replace
 
 import pandas as pd
@@ -40,9 +41,9 @@ def read_side_table(source: TableInput, schema: Schema, reading: ReadOptions | N
     return replace(table, columns=table.columns.filter(pc.invert(pc.or_(is_total, is_blank))), account=account)
 
 
-def repeats_told_apart(table: Table) -> list[str]:
-    """The unused columns that tell apart the rows which repeat a SKU at a warehouse."""
-    keys = {
-        role: clues.cells(table.columns[role]) for role in ("sku", "warehouse") if role in table.columns.column_names
-    }
-    return clues.telling_apart(keys, table.unused)
+def repeats_told_apart(table: Table, besides: Sequence[str] = ()) -> list[str]:
+    """The unused columns that tell apart rows with the same SKU, warehouse, bin, and columns `besides`."""
+    keys = {role: table.columns[role] for role in ("sku", "warehouse", "bin") if role in table.columns.column_names}
+    keys |= {f"besides {name}": table.unused[name] for name in besides}
+    # Where rows repeat both by site and by day, each column explains only a part.
+    return clues.telling_apart({name: clues.cells(key) for name, key in keys.items()}, table.unused, share=0.1)

@@ -119,7 +119,7 @@ def _refuse_other_results(table: Table) -> None:
     }
     versions = [len(found.get(name, ())) for name in ("cycle", "method", "capacity")]
     for wrong, cause in (
-        ("false" in found.get("stocked", ()), "also lists SKUs that are not stocked"),
+        (bool(found.get("stocked", set()) & {"false", "no", "n", "0"}), "also lists SKUs that are not stocked"),
         ("drop" in found.get("change", ()), "lists changes"),
         (math.prod(versions) > 1, "holds several assortments of a backtest"),
     ):

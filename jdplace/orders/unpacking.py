@@ -70,8 +70,9 @@ def _is_table(rows: Sequence[Sequence[Any] | None]) -> bool:
     if len(rows) < _FEWEST_ROWS or {len(row or ()) for row in rows} != {len(rows[0] or ())} or len(rows[0] or ()) < 2:
         return False
     names, *below = (list(map(str, row or ())) for row in rows)
-    is_full = all(all(row) for row in below[:_FEWEST_ROWS])
-    has_numbers = any(all(re.match(r"\d", cell) for cell in column) for column in zip(*below, strict=True))
+    columns = [list(filter(None, column)) for column in zip(*below, strict=True)]
+    is_full = sum(map(len, columns)) > len(below) * len(names) / 2
+    has_numbers = any(column and all(re.match(r"\d", cell) for cell in column) for column in columns)
     is_header = not any(re.match(r"\d", name) for name in names)
     return is_full and has_numbers and is_header and set(names).isdisjoint(cell for row in below for cell in row)
 

@@ -103,7 +103,16 @@ def test_bins_and_lots_are_added_up_in_silence(name, run):
     assert run("jdplace", *WITH_COUNT, saved(table), "--strict").summary["units_to_send"] == 3
 
 
-@pytest.mark.parametrize(("name", "usual", "undone"), [("Soort", "Sale", "Return"), ("Beleg", "Verkauf", "Storno")])
+@pytest.mark.parametrize(
+    ("name", "usual", "undone"),
+    [
+        ("Soort", "Sale", "Return"),
+        ("Beleg", "Verkauf", "Storno"),
+        ("Doc", "Invoice", "Credit Memo"),
+        ("Voided", "False", "True"),
+        ("Status", "Completed", "Failed"),
+    ],
+)
 def test_refunds_are_named_in_any_column_and_after_any_row(name, usual, undone, run):
     lines = pd.DataFrame({"order_id": range(1200), "sku": "a", name: [usual] * 1150 + [undone] * 50})
     assert advised(run, "place", saved(lines), "--capacity", 1)["orders"] == 1150
@@ -183,10 +192,54 @@ def test_an_ordinary_export_with_a_dozen_unused_columns_passes_strict(run):
         "Line no": [1, 2],
         "Tax rate": [7, 19],
         "Status": ["Shipped", "Partially refunded", "Returned"],
-        "Packaging": ["Box", "Envelope"],
+        "Packaging": ["Box", "Bag"],
+        "Customer type": ["New", "Return"],
+        "Return policy": ["Refund", "Exchange"],
+        "Shoe size": [6, 7, 8],
     }.items():
         lines[name] = rng.choice(values, len(lines))
     extras = {"Price": [3, 4, 5, 6], "Barcode 13": [4e12, 5e12, 6e12, 7e12], "Weight": [1, 2, 3, 4], "Origin": "IN"}
+    extras["Sleeve length"] = [60, 61, 62, 63]
     catalogue, count = saved({"sku": SKUS, "name": SKUS, **extras}, "c.csv"), saved(COUNT | extras, "h.csv")
     line = ["stock", saved(lines), "--space", 10, *STOCK, "--catalogue", catalogue, "--on-hand", count, "--strict"]
     assert run("jdplace", *line).summary["units_stocked"] == 6
+
+
+@pytest.mark.parametrize("name", ["Qty Sold", "Reserved Qty", "Qty on order", "Cases on hand"])
+def test_a_quantity_of_something_else_is_not_taken_for_stock(name, run):
+    run("jdplace", *WITH_COUNT, saved({"sku": SKUS, name: 5})).refused("--column on-hand:quantity=NAME")
+
+
+def test_a_cartons_size_is_not_taken_for_a_units_nor_a_weight_for_a_pack(run):
+    sides = {f"Case {side}": [2, 3, 4, 5] for side in ("length", "width", "height")}
+    line = [*WITH_CATALOGUE, saved({"sku": SKUS, "name": SKUS, **sides})]
+    assert run("jdplace", *line).summary["space_used"] == 10
+    assert advised(run, *line)["space_used"] == 3 * 8 + 4 * 27 + 64 + 2 * 125
+    run("jdplace", *WITH_CATALOGUE, saved({"sku": SKUS, "volume": 1, "Pack size": "50g"})).refused("'Pack size'", "'g'")
+
+
+def test_days_are_told_apart_among_bins_and_cases_are_asked_about(run):
+    days = [pd.DataFrame(COUNT).assign(Bin=place, Day=f"{day}.03.2025") for day in (15, 16) for place in "AB"]
+    assert advised(run, *WITH_COUNT, saved(pd.concat(days)))["units_to_send"] == 3
+    cases = saved(COUNT | {"UOM": ["Case", "EA", "EA", "EA"], "Factor": [3, 1, 1, 1]})
+    assert advised(run, *WITH_COUNT, cases, choice=1)["units_to_send"] == 5
+    assert run("jdplace", *WITH_COUNT, cases, "--column", "on-hand:units_per=Factor").summary["units_to_send"] == 3
+
+
+def test_a_line_number_is_not_offered_as_the_quantity(run):
+    lines = base().rename(columns={"quantity": "KWMENG"})
+    lines.insert(1, "POSNR", 10 + 10 * lines.groupby("order_id").cumcount())
+    lines.loc[1, "KWMENG"] = 2
+    assert "--quantity-col KWMENG" in run("jdplace", "stock", saved(lines), "--space", 10, *STOCK).stderr
+
+
+def test_a_row_with_a_date_is_not_taken_for_the_header(run):
+    lines = base().rename(columns={"sku": "Goods"}).drop(columns="quantity").assign(Kind="Sales Order", Measure="Units")
+    lines["Thing"] = "Product"
+    run("jdplace", "place", saved(lines), "--capacity", 1).refused("'Goods'", "--sku-col")
+
+
+def test_a_list_with_skus_marked_as_not_stocked_is_refused(run):
+    run("jdplace", "evaluate", saved({"sku": SKUS, "Stocked": ["No", "Yes", "No", "No"]}), "base-a.csv").refused(
+        "not stocked"
+    )
