@@ -45,7 +45,9 @@ class Blend:
         weight = np.concatenate(emphasis)
         weights = np.full(x.shape[1], 1 / x.shape[1])
         exposure = np.maximum(weight @ x, 1e-300)
-        sold = y > 0  # a SKU that did not sell counts only in the exposure, which no step changes
+        # A SKU that did not sell counts only in the exposure, which no step changes. A pin that had never sold
+        # before is beyond any blend.
+        sold = (y > 0) & x.any(axis=1)
         x, y = np.asfortranarray(x[sold]), (weight * y)[sold]
         for _ in range(_STEPS if sold.any() else 0):  # expectation maximisation
             weights *= np.einsum("s,sl->l", y / np.einsum("sl,l->s", x, weights), x) / exposure

@@ -81,8 +81,8 @@ def test_the_short_cuts_for_large_networks_lose_next_to_nothing(penalty, monkeyp
     links = [{"from": a, "to": b, "penalty": penalty} for a, b in zip(names, np.roll(names, 1), strict=True)]
     network = {"warehouses": {name: {"capacity": 400} for name in names}, "links": links}
     orders = jdplace.read_orders(jdplace.generate(60_000, skus=6000))
-    thorough = jdplace.plan_network(orders, network, effort=0)
+    thorough = jdplace.plan_network(orders, network, estimate=False, effort=0)
     monkeypatch.setattr(Model, "is_large", True)
-    quick = jdplace.plan_network(orders, network, effort=0.2)
+    quick = jdplace.plan_network(orders, network, estimate=False, effort=0.2)
     assert quick.upper_bound == pytest.approx(thorough.upper_bound, rel=5e-5)
     assert thorough.objective < quick.objective < quick.upper_bound

@@ -27,7 +27,7 @@ def test_result_optimum_and_bound_are_in_order(shape, priced):
     for seed in range(8):
         frame, network = random_case(shape, seed, priced)
         skus, objective, _ = objective_table(frame, network)
-        result = plan_network(frame, network, jobs=1)
+        result = plan_network(frame, network, estimate=False, jobs=1)
         assert result.objective == pytest.approx(objective[index_of(result, skus, network)])
         assert objective.max() <= result.upper_bound + 1e-9
         assert (
@@ -44,7 +44,7 @@ def test_result_optimum_and_bound_are_in_order(shape, priced):
 @pytest.mark.parametrize("shape", SHAPES)
 def test_the_exact_model_proves_the_optimum(shape):
     frame, network = random_case(shape, 100)
-    result = plan_network(frame, network, effort=0, exact=True, jobs=1)
+    result = plan_network(frame, network, estimate=False, effort=0, exact=True, jobs=1)
     assert result.objective == pytest.approx(objective_table(frame, network)[1].max()) == result.upper_bound
 
 
@@ -79,7 +79,7 @@ def test_with_no_links_it_is_place_by_warehouse(shop, options):
 
 
 def test_tables_add_up_and_repeat(shop):
-    result = plan_network(shop, CHAIN, effort=0.05, jobs=1)
+    result = plan_network(shop, CHAIN, estimate=False, effort=0.05, jobs=1)
     assert result.flows.orders.sum() == result.orders == result.warehouses.orders.sum() == 3000
     assert (result.flows.orders * (1 - result.flows.penalty)).sum() == result.objective
     assert jdplace.evaluate(result.assortments, shop, network=CHAIN).objective == result.objective
@@ -93,8 +93,8 @@ def test_tables_add_up_and_repeat(shop):
 
 def test_forecasts_in_a_network(shop):
     past = shop.groupby(["warehouse", "sku"]).order_id.nunique().rename("orders").reset_index()
-    plain = plan_network(shop, CHAIN, effort=0)
-    assert plan_network(shop, CHAIN, effort=0, forecast=past).assortments.equals(plain.assortments)
+    plain = plan_network(shop, CHAIN, estimate=False, effort=0)
+    assert plan_network(shop, CHAIN, estimate=False, effort=0, forecast=past).assortments.equals(plain.assortments)
     rare = (
         shop.query("warehouse == 'east'")
         .groupby("order_id")
@@ -103,7 +103,7 @@ def test_forecasts_in_a_network(shop):
         .index[-1]
     )
     hits = pd.DataFrame({"sku": [rare, "new"], "warehouse": ["east", "west"], "orders": 500})
-    result = plan_network(shop, CHAIN, effort=0, forecast=hits)
+    result = plan_network(shop, CHAIN, estimate=False, effort=0, forecast=hits)
     assert {("east", rare), ("west", "new")} <= set(map(tuple, result.assortments.to_numpy()))
     assert result.upper_bound == pytest.approx(plain.upper_bound, rel=1e-4)
 
@@ -120,6 +120,7 @@ def test_studies_accept_a_network(shop):
     assert jdplace.sensitivity(shop, network=CHAIN, rates=[0.5], samples=2, effort=0).sensitivity.mean_gain[0] > 0
 
 
+@pytest.mark.slow
 def test_flexibility_orders_the_topologies_and_ranks_links(shop):
     table = jdplace.flexibility(shop, capacity=20, warehouses=6, effort=0).configurations.set_index("topology")
     assert list(table.links) == [0, 6, 6, 30]
@@ -132,7 +133,9 @@ def test_flexibility_orders_the_topologies_and_ranks_links(shop):
     best = jdplace.flexibility(shop, network=uneven, effort=0).links.iloc[0]
     assert (best["from"], best["to"]) == ("south", "north")
     linked = plan_network(shop, uneven | {"links": [{"from": "south", "to": "north", "penalty": 0.25}]}, effort=0)
-    assert best.orders_gained == pytest.approx(linked.objective - plan_network(shop, uneven).objective, rel=0.02)
+    assert best.orders_gained == pytest.approx(
+        linked.objective - plan_network(shop, uneven, estimate=False).objective, rel=0.02
+    )
 
 
 SITES = "".join(f"[warehouses.{name}]\ncapacity = 5\n" for name in NAMES)

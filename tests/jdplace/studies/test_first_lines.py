@@ -70,6 +70,13 @@ def test_with_too_little_history_auto_takes_the_hedged_cut(options, reason):
     assert reason in plan.auto["reason"]
 
 
+def test_a_pin_that_first_sells_in_a_tested_cycle_does_not_spoil_the_forecast():
+    orders = daily(*[{"a": 9, "b": 1}] * 6, *[{"a": 1, "b": 9}] * 3, {"a": 1, "b": 9, "new": 2})
+    plan = place(orders, 2, method="auto", cycle="1d", pin=["new"])
+    assert set(plan.assortment.sku) == {"new", "b"}
+    assert sum(plan.auto["half_life_blend"].values()) == pytest.approx(1, abs=0.01)
+
+
 def test_moving_averages_agree_with_a_sum_over_the_lines():
     table = generate(500, skus=30, cycles=3).drop_duplicates(["order_id", "sku"])
     orders = read_orders(table)

@@ -9,6 +9,7 @@ CITY = rideshare.generate(nodes=400, trips=1500)
 QUICK = {"max_waits": [60, 180], "policies": ["greedy"], "max_detours": [0.2, 0.4], "samples": 2, "resamples": 3}
 
 
+@pytest.mark.slow
 def test_paying_offers_are_simulated_and_are_those_of_profit(tmp_path, caplog):
     market = Market(wait_weight=0.2, opt_in=0.7, elasticity=-2)
     options = {"market": market, "driver_costs": [0.75], "checkpoint": tmp_path / "saved", **QUICK}
