@@ -76,6 +76,7 @@ def test_the_reduced_problem_values_a_plan_as_the_whole_does(shape, seed):
 
 
 @pytest.mark.parametrize("penalty", [0, 0.3])
+@pytest.mark.slow
 def test_the_short_cuts_for_large_networks_lose_next_to_nothing(penalty, monkeypatch):
     names = ["north", "east", "south", "west"]
     links = [{"from": a, "to": b, "penalty": penalty} for a, b in zip(names, np.roll(names, 1), strict=True)]

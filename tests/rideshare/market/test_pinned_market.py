@@ -28,6 +28,7 @@ def people(kind, mean, count=1_000_000):
 
 
 @pytest.mark.parametrize("kind", SHAPES)
+@pytest.mark.slow
 def test_shares_and_profit_agree_with_individual_travellers(kind):
     result = quick(TABLE, market=Market(**PINNED, **SHAPES[kind]))
     assumed = result.assumptions

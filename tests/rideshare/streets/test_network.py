@@ -155,6 +155,7 @@ def servers(monkeypatch):
     )
 
 
+@pytest.mark.slow
 def test_place_through_a_mock(run, servers):
     with HTTPServer(("127.0.0.1", 0), MockOpenStreetMap) as server:
         threading.Thread(target=server.serve_forever, daemon=True).start()
