@@ -62,6 +62,7 @@ def test_help_imports_nothing_heavy():
 
 
 @pytest.mark.parametrize("name", CALLED)
+@pytest.mark.slow
 def test_parameters_are_documented_and_the_example_runs(name, tmp_path, monkeypatch):
     thing = PUBLIC[name]
     parts = library.sections(thing)

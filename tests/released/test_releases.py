@@ -82,6 +82,7 @@ def test_command_lines_written_for_a_release_still_work(release):
         for name in recorded(release, "runs")
     ],
 )
+@pytest.mark.slow
 def test_runs_keep_their_keys_columns_and_figures(release, name, stored):
     stored(release)
     was = recorded(release, "runs")[name]
