@@ -7,14 +7,21 @@ from numpy.typing import NDArray
 
 Ints = NDArray[np.signedinteger[Any]]
 Floats = NDArray[np.float64]
+Floats32 = NDArray[np.float32]
+"""In half the memory, for a figure on each of very many rows."""
 Bools = NDArray[np.bool_]
 
 
-def offsets(lengths: Ints) -> Ints:
+def offsets(lengths: Ints | Bools) -> Ints:
     """The start of each row of a compressed sparse row table, and the end of the last."""
     start = np.zeros(len(lengths) + 1, np.int64)
     np.cumsum(lengths, out=start[1:])
     return start
+
+
+def runs(firsts: Ints, start: Ints) -> Ints:
+    """Rows that begin at the offsets `start`, each counting up from one of the `firsts`."""
+    return np.arange(start[-1]) + np.repeat(firsts - start[:-1], np.diff(start))
 
 
 def sum_by(group: Ints, values: Ints, groups: int) -> Ints:

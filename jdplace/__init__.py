@@ -16,8 +16,10 @@ if TYPE_CHECKING:  # type checkers and editors read these imports, and a test ho
     from jdplace.orders.options import ReadOptions as ReadOptions
     from jdplace.orders.order_types import Orders as Orders
     from jdplace.orders.synthetic import generate as generate
+    from jdplace.stock.nightly import plan_transfers as plan_transfers
     from jdplace.stock.planning import plan_stock as plan_stock
     from jdplace.stock.result import StockPlan as StockPlan
+    from jdplace.stock.result import TransferOrder as TransferOrder
     from jdplace.studies.backtesting import Backtest as Backtest
     from jdplace.studies.backtesting import backtest as backtest
     from jdplace.studies.evaluation import Evaluation as Evaluation
@@ -45,7 +47,8 @@ else:
             "jdplace.orders.order_types": "Orders",
             "jdplace.orders.synthetic": "generate",
             "jdplace.stock.planning": "plan_stock",
-            "jdplace.stock.result": "StockPlan",
+            "jdplace.stock.nightly": "plan_transfers",
+            "jdplace.stock.result": "StockPlan TransferOrder",
             "jdplace.studies.backtesting": "Backtest backtest",
             "jdplace.studies.evaluation": "Evaluation evaluate",
             "jdplace.studies.explanation": "Explanation explain",

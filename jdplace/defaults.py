@@ -14,4 +14,15 @@ RECENT_HALF_LIFE = 2.0
 LENGTH_RATES = (0.2, 0.4, 0.6, 0.8, 1.0, 1.2)
 LAYOUTS = ("lines", "baskets", "matrix", "continued")
 VALUE_PER = ("line", "order", "unit")
-FILE_KINDS = ("orders", "catalogue", "on-hand", "forecast", "levels", "assortment", "pin", "exclude", "previous")
+FILE_KINDS = (
+    "orders",
+    "catalogue",
+    "on-hand",
+    "supply",
+    "forecast",
+    "levels",
+    "assortment",
+    "pin",
+    "exclude",
+    "previous",
+)

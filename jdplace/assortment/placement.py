@@ -152,6 +152,7 @@ def place(
         reading,
         Window(cycle=cycle, train_cycles=train_cycles, since=since, until=until),
         estimate=estimate,
+        with_times=True,
         own_cycle=method == "auto",
         by_warehouse=by_warehouse,
         pin=pin,

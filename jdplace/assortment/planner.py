@@ -113,7 +113,7 @@ class AssortmentPlanner(Planner):
 
     def _with_switch_costs(self, score: Callable[[Floats], Scoring]) -> Scoring:
         """A swap must gain more than it costs, so where the two are equal the earlier SKU stays."""
-        costs = self.constraints.switch_costs(self.listed.orders, self.warehouse, self.demand)
+        costs = self.constraints.switch_costs(self.listed.orders, self.warehouse, self.demand.sales_per_cycle)
         scoring = score(costs)
         return TieBroken(self.rules, scoring.scores, chooser=score(costs * _NUDGE)) if costs.any() else scoring
 

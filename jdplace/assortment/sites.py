@@ -17,12 +17,12 @@ from jdplace.cuts.scoring import cut
 from jdplace.cuts.sizing import Size
 from jdplace.kernels.problem import gains_by_step
 from jdplace.orders.order_types import positions
-from jdplace.planning.calendar import show_length
 from jdplace.planning.constraints import count_changes
 from jdplace.planning.expectation import expecting, fold_weights, mean_rate
 from jdplace.planning.folds import Holdout
 from jdplace.planning.holdout import CrossValidation, Evidence
 from jdplace.planning.planner import Fulfillment, Method, Plan
+from jdplace.planning.restocking import show_length
 from jdplace.planning.warehouses import Tables, merged, plan_apart
 
 

@@ -40,7 +40,12 @@ def placement_tables(
         stocked=stocked[order],
     )
     chosen = order[stocked[order]]
-    assortment = frame(sku=orders.skus.take(chosen), rank=np.arange(1, len(chosen) + 1), score=score[chosen])
+    assortment = frame(
+        sku=orders.skus.take(chosen),
+        rank=np.arange(1, len(chosen) + 1),
+        score=score[chosen],
+        last_sold=orders.last_sold()[chosen],
+    )
     return {
         "assortment": assortment,
         "scores": scores,

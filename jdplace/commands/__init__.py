@@ -13,6 +13,7 @@ from jdplace.commands import (
     place,
     sensitivity,
     stock,
+    transfer,
 )
 
 main = tool(
@@ -22,6 +23,7 @@ main = tool(
         inspect.command,
         place.command,
         stock.command,
+        transfer.command,
         evaluate.command,
         backtest.command,
         explain.command,

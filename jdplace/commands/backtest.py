@@ -24,7 +24,7 @@ from jdplace.commands import flags as shared
 @option("--train-cycles", type=int, required=True, metavar="N", help="Cycles that each plan is made from.")
 @option("--capacities", type=CommaList(click.INT), help="Capacities to test. With --network, for every warehouse.")
 @option("--spaces", type=CommaList(click.FLOAT), help="Instead, spaces at which to test stock levels.")
-@shared.restock_option("With --spaces, the time between deliveries, such as 1d.")
+@shared.restock_options("With --spaces:")
 @option(
     "--methods",
     type=CommaList(click.STRING),

@@ -20,7 +20,7 @@ from jdplace.commands import flags as shared
 )
 @click.argument("assortment", type=PATH)
 @shared.orders_argument
-@shared.restock_option("Replay a table of sku and level, with this time between deliveries, such as 1d.")
+@shared.restock_options("Replay a table of sku and level.")
 @shared.network_option
 @shared.value_options
 @shared.order_options

@@ -24,6 +24,13 @@ NEXT_CYCLE = "Planning for the next cycle"
 SEARCH = "Search"
 
 orders_argument = click.argument("orders", nargs=-1, required=True, type=PATH)
+_merge_options = options(
+    option("--merge-case", is_flag=True, help="Treat SKUs that differ only in case as one."),
+    option("--merge-numbers", is_flag=True, help="Treat SKUs such as 00412 and 412.0 as one."),
+)
+side_file_options = options(
+    column_options("sku", "warehouse", "quantity"), reading_options, section(READING, _merge_options)
+)
 order_reading_options = options(
     date_options,
     section("Column names", repeatable("--order-id-col", "Column that holds order_id.")),
@@ -37,14 +44,11 @@ order_reading_options = options(
             help="Order lines; an order a row; a 0/1 column a SKU; ids on first lines only.",
         ),
         option("--sku-separator", metavar="TEXT", help="Splits a cell that holds several SKUs."),
-        option("--merge-case", is_flag=True, help="Treat SKUs that differ only in case as one."),
-        option("--merge-numbers", is_flag=True, help="Treat SKUs such as 00412 and 412.0 as one."),
+        _merge_options,
     ),
 )
-order_options = options(
-    option("--catalogue", type=PATH, metavar="FILE", help="sku, and any of name, volume and pack."),
-    order_reading_options,
-)
+catalogue_option = option("--catalogue", type=PATH, metavar="FILE", help="sku, and any of name, volume and pack.")
+order_options = options(catalogue_option, order_reading_options)
 value_options = section(
     "Order values",
     option("--value-col", metavar="NAME", help="Column of order values, to serve value in place of the count."),
@@ -92,7 +96,7 @@ forecast_option = section(
 next_cycle_options = section(
     NEXT_CYCLE,
     forecast_option,
-    option("--previous", type=PATH, metavar="FILE", help="An earlier assortment, to list the changes from."),
+    option("--previous", type=PATH, metavar="FILE", help="An earlier plan, to list the changes in SKUs from."),
     switch_options,
 )
 exact_options = section(
@@ -108,8 +112,24 @@ def effort_option(default: float = 1.0) -> Decorator:
     )
 
 
-def restock_option(meaning: str) -> Decorator:
-    return option("--restock", metavar="LENGTH", help=meaning)
+def restock_options(purpose: str = "", *, required: bool = False) -> Decorator:
+    when = "The time between orders, such as 1d, or their weekdays, such as mon,wed,fri."
+    return options(
+        option("--restock", required=required, metavar="WHEN", help=f"{purpose} {when}".strip()),
+        option(
+            "--lead-time", metavar="LENGTH", help="Time from an order to its delivery, such as 2d.  [default: none]"
+        ),
+        option("--whole-packs", is_flag=True, help="Round each order down to the catalogue's packs."),
+    )
+
+
+def transfer_options(*, required: bool = False) -> Decorator:
+    count = "sku and quantity, and perhaps in_transit and committed, to list what to send."
+    return options(
+        option("--on-hand", type=PATH, required=required, metavar="FILE", help=count),
+        option("--supply", type=PATH, metavar="FILE", help="sku and quantity: all that the regional centre can send."),
+        option("--max-send", type=float, metavar="V", help="Most volume in tonight's order, for each warehouse."),
+    )
 
 
 def compiling(flags: dict[str, Any]) -> AbstractContextManager[None]:

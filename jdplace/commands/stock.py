@@ -6,7 +6,7 @@ import click
 
 import jdplace
 from batchkit.cli import Outcome, flags_win, job
-from batchkit.params import PATH, option, seed_option, worker_options
+from batchkit.params import option, seed_option, worker_options
 from jdplace.commands import flags as shared
 from jdplace.defaults import SAFETY_FACTOR, STOCK_METHODS
 
@@ -15,16 +15,16 @@ from jdplace.defaults import SAFETY_FACTOR, STOCK_METHODS
     "stock",
     report="jdplace.reports.stock:stock",
     examples=[
-        "jdplace stock orders --space 20000 --restock 1d --out levels",
-        "jdplace stock orders --target-rate 0.7 --restock 2d --catalogue products.csv --on-hand count.csv --out levels",
+        "jdplace stock orders --space 20000 --restock 1d --lead-time 2d --out levels",
+        "jdplace stock orders --target-rate 0.7 --restock mon,thu --catalogue skus.csv --whole-packs --out levels",
     ],
 )
 @shared.orders_argument
 @option("--space", type=float, metavar="V", help="Room, in the catalogue's unit of volume, or in units without one.")
 @option("--target-rate", type=float, metavar="R", help="Instead, find the least space expected to serve this fraction.")
-@option("--restock", required=True, metavar="LENGTH", help="Time between deliveries, such as 1d.")
+@shared.restock_options(required=True)
 @option("--capacity", type=int, metavar="K", help="Most SKUs to hold.")
-@option("--on-hand", type=PATH, metavar="FILE", help="sku and quantity, to list what to send.")
+@shared.transfer_options()
 @option("--method", type=click.Choice(STOCK_METHODS), default="cut", help="How to choose the levels.")
 @option("--safety-factor", default=SAFETY_FACTOR, metavar="Z", help="Standard deviations, for the safety-stock rule.")
 @option(
@@ -32,7 +32,7 @@ from jdplace.defaults import SAFETY_FACTOR, STOCK_METHODS
 )
 @shared.train_cycles_option
 @shared.half_life_option
-@shared.forecast_option
+@shared.next_cycle_options
 @shared.rule_options
 @option("--by-warehouse", is_flag=True, help="Independent levels for each warehouse, each with this space.")
 @shared.estimate_option

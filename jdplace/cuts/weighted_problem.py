@@ -115,3 +115,7 @@ class Demand:
     def sales(self) -> Floats:
         """The weight of the orders that hold each SKU."""
         return demand_by_sku(self.problem, False)
+
+    def sales_per_cycle(self) -> Floats:
+        """The same in orders, or money, per cycle."""
+        return self.sales * self.unit

@@ -16,6 +16,18 @@ class StepOrder(NamedTuple):
     sku: Ints
     level: Ints
 
+    @classmethod
+    def to(cls, level: Ints) -> "StepOrder":
+        """One step to each of some levels."""
+        return cls(np.flatnonzero(level), level[level > 0])
+
+    def then(self, later: "StepOrder") -> "StepOrder":
+        return StepOrder(np.append(self.sku, later.sku), np.append(self.level, later.level))
+
+    def through(self, level: Ints) -> "StepOrder":
+        """The same steps, but reaching these levels before any goes beyond them."""
+        return StepOrder(self.sku, np.minimum(self.level, level[self.sku])).then(StepOrder.to(level)).then(self)
+
 
 @inline
 def _turn(score: float, layer: int, worth: float) -> float:
@@ -76,3 +88,45 @@ def fill(steps: StepOrder, floor: Ints, volume: Floats, pack: Ints, space: float
                 level[sku] += units
                 space = max(space - units * volume[sku], 0.0)
     return level
+
+
+@kernel
+def gain_per_unit(levels: Ints, worth: Floats) -> Floats:
+    """Each row has ascending levels of one SKU, and their worth. Give the gain per unit of the step up to each.
+
+    The steps are those of the upper concave hull, so a SKU's gains fall as its level rises. A level that lies under
+    the hull, or gains nothing, gets 0.
+    """
+    gain = np.zeros(worth.shape)
+    for sku in range(len(levels)):
+        at = 0
+        while True:
+            best, steepest = 0, 0.0
+            for other in range(at + 1, levels.shape[1]):
+                units = levels[sku, other] - levels[sku, at]
+                if units > 0 and worth[sku, other] - worth[sku, at] > steepest * units:
+                    best, steepest = other, (worth[sku, other] - worth[sku, at]) / units
+            if best == 0:
+                break
+            gain[sku, best], at = steepest, best
+    return gain
+
+
+@kernel
+def load(warehouse: Ints, sku: Ints, up_to: Floats, lot: Ints, volume: Floats, supply: Floats, room: Floats) -> Floats:
+    """The units for each warehouse and SKU, if each step in turn raises them as far as it can `up_to` some number.
+
+    `supply` is by SKU, for all warehouses together, and `room` is the volume that each one's truck takes.
+    """
+    send = np.zeros((len(room), len(supply)))
+    supply, room = supply.copy(), room.copy()
+    for step in range(len(sku)):
+        site, item = warehouse[step], sku[step]
+        units = up_to[step] - send[site, item]
+        if units > supply[item] or units * volume[item] > room[site]:
+            units = np.floor(min(supply[item], room[site] / volume[item]) / lot[item]) * lot[item]
+        if units > 0:
+            send[site, item] += units
+            supply[item] -= units
+            room[site] -= units * volume[item]
+    return send

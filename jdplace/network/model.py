@@ -88,7 +88,8 @@ class Model:
             own_life = constraints.own_half_lives.get(name, half_life)
             per_order, own_grain, own_cycles = usual if own_life == half_life else history.order_weights(own_life)
             weight: Any = sum_by(orders.type_of[here], per_order[here], orders.types)
-            extra.append(constraints.switch_costs(orders, name, Demand(orders.problem(weight), own_grain, own_cycles)))
+            demand = Demand(orders.problem(weight), own_grain, own_cycles)
+            extra.append(constraints.switch_costs(orders, name, demand.sales_per_cycle))
             if own_life != half_life:
                 weight = weight * (own_grain / own_cycles) / (grain / cycles)
             if constraints.forecast is not None:

@@ -198,9 +198,12 @@ def _names_units(name: str, column: pa.ChunkedArray, sizes: Mapping[str, float])
 
 @while_reading(CATALOGUE.kind)
 def read_catalogue(
-    source: TableInput | None, reading: ReadOptions | None, *, measures: bool = False
+    source: TableInput | None, reading: ReadOptions | None, *, measures: bool = False, is_vouched: bool = False
 ) -> Catalogue | None:
-    """Without `measures`, only the names are read, and a fault in the other columns is of no account."""
+    """Without `measures`, only the names are read, and a fault in the other columns is of no account.
+
+    `is_vouched` says that no column under another name holds the volumes.
+    """
     if source is None:
         return None
     schema = replace(CATALOGUE, roles=(SKU, NAME, *_MEASURES)) if measures else CATALOGUE
@@ -208,7 +211,7 @@ def read_catalogue(
     if "name" not in table.columns.column_names and not measures:
         log.warning("%s: has no column of names, such as `name` or `description`, so SKUs get none.", table.name)
     if measures:
-        _check_measures(table, is_vouched=reading is not None and "catalogue:volume" in reading.columns)
+        _check_measures(table, is_vouched=is_vouched or (reading is not None and "catalogue:volume" in reading.columns))
     return Catalogue(table, measures)
 
 
@@ -285,7 +288,7 @@ def named(result: AnyResult, catalogue: Catalogue | None, orders: Orders) -> Any
         _warn_of_discontinued(catalogue, orders, as_text(cells_to_array(result.tables[key]["sku"])))
     if "name" not in catalogue.table.columns.column_names:
         return result
-    tables = {key: table for key, table in result.tables.items() if "sku" in table}
+    tables = {key: table for key, table in result.tables.items() if "sku" in table and key != "scenarios"}
     if not tables:
         if not catalogue.measured:
             log.warning("--catalogue has no effect here: no table of this run lists SKUs.")

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from batchkit.arrays import Bools, Floats, Ints, sum_by
 from batchkit.errors import InputError
@@ -104,6 +105,21 @@ class Orders:
     account: Account = field(default_factory=Account)
     split: Split | None = None
 
+    @classmethod
+    def none_of(cls, skus: pa.Array, name: str, merge_case: bool, merge_numbers: bool) -> "Orders":
+        """A catalogue of sorted SKUs without any order, to match side files against."""
+        none = np.zeros(0, np.int32)
+        return cls(
+            name=name,
+            skus=skus,
+            start=np.zeros(1, np.int64),
+            members=none,
+            type_of=none,
+            lines=none,
+            merge_case=merge_case,
+            merge_numbers=merge_numbers,
+        )
+
     def __repr__(self) -> str:
         size = f"{counted(len(self), 'order')} of {counted(len(self.skus), 'SKU')}"
         warehouses = self.split.parts.warehouses if self.split else self.warehouses
@@ -150,6 +166,16 @@ class Orders:
     def sales_of(self, other: "Orders") -> Floats:
         """How many of these orders hold each SKU of another catalogue."""
         return np.append(demand_by_sku(self.problem(self.counts), False), 0)[positions(other.skus, self.skus)]
+
+    def last_sold(self) -> NDArray[np.datetime64]:
+        """The time of each SKU's last order. NaT if it has none, or none with a time."""
+        never = np.iinfo(np.int64).min  # which is NaT
+        last = np.full(self.types, never)
+        if self.time is not None:
+            known = slice(None) if self.time.max(initial=0) < NO_TIME else self.time < NO_TIME
+            np.maximum.at(last, self.type_of[known], self.time[known])
+            np.maximum.at(last, self.members, np.repeat(last[len(self.skus) :], np.diff(self.start)))
+        return last[: len(self.skus)].astype("datetime64[us]")
 
     def types_within(self, names: pa.Array) -> Bools:
         """Which types the named SKUs hold whole."""

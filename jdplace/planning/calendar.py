@@ -5,7 +5,6 @@ Nothing else in jdplace decides any of these. Times are in microseconds, and eve
 
 import logging
 import math
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -18,10 +17,10 @@ from batchkit.reading.dates import DAY, HOUR, Moment, parse_period, show_moment
 from batchkit.wording import counted
 from jdplace.demand.history import History
 from jdplace.orders.order_types import NO_TIME, Orders
+from jdplace.planning.restocking import WEEK, Restocking, parse_length
 
 log = logging.getLogger(__name__)
 
-WEEK = 7 * DAY
 _LONGEST_BREAK = 5
 """Days from one order to the next that any shop may have, as from the Thursday before Easter to the Tuesday after."""
 _LONGEST_LULL = 31
@@ -41,31 +40,28 @@ class Window:
     since: Moment | None = None
     until: Moment | None = None
     restock: str | None = None
+    lead_time: str | None = None
+    whole_packs: bool = False
 
     def __post_init__(self) -> None:
         if self.train_cycles is not None:
             if self.cycle is None:
                 raise InputError("--train-cycles needs the length of a cycle. Give it with --cycle, such as 7d.")
             check_count("--train-cycles", self.train_cycles, 1)
-        self.lengths()  # so that a slip is refused before any file is read
+        if self.restock is None and (self.lead_time is not None or self.whole_packs):
+            flag = "--whole-packs" if self.whole_packs else "--lead-time"
+            raise InputError(f"{flag} is for shelves that empty. Say when they are restocked, as with --restock 1d.")
+        self.cycle_length()  # so that a slip is refused before any file is read
+        self.restocking()
 
-    def lengths(self) -> tuple[int, int]:
-        """Of a cycle and of a restock period, each 0 if it was not given."""
-        return _length("--cycle", self.cycle), _length("--restock", self.restock)
+    def cycle_length(self) -> int:
+        """0 if it was not given."""
+        return parse_length("--cycle", self.cycle)
 
-
-def _length(flag: str, text: str | None) -> int:
-    if text is None:
-        return 0
-    found = re.fullmatch(r"\s*([1-9]\d{0,3})\s*(h|hours?|d|days?|w|weeks?)\s*", str(text), re.IGNORECASE)
-    if not found:
-        raise InputError(f"{flag} {text!r} must be a whole number of hours, days or weeks, such as 12h, 7d or 2w.")
-    return int(found[1]) * {"h": HOUR, "d": DAY, "w": WEEK}[found[2][0].lower()]
-
-
-def show_length(length: int) -> str:
-    """In words, such as "14 days"."""
-    return counted(length // HOUR, "hour") if length % DAY else counted(length // DAY, "day")
+    def restocking(self, origin: int = 0) -> Restocking | None:
+        if self.restock is None:
+            return None
+        return Restocking.parse(str(self.restock), self.lead_time, self.whole_packs, origin)
 
 
 class Division(NamedTuple):
@@ -78,20 +74,20 @@ class Division(NamedTuple):
 
 @dataclass(frozen=True)
 class Calendar:
-    """The time from `start` to `end`. A length of 0 means that there are no cycles, or no deliveries.
+    """The time from `start` to `end`. A `cycle` of 0 means that there are none.
 
     A plan's cycles count back from `end`. Restock periods, and a backtest's cycles, count on from `origin`, which is
     --since or else the midnight that begins the first day. The periods that the orders cover whole run from
-    `first_delivery` to `last_delivery`, which lies after `end` if the shop is closed in between.
+    `whole_from` to `whole_until`, which lies after `end` if the shop is closed in between.
     """
 
     start: int
     end: int
     origin: int
     cycle: int = 0
-    restock: int = 0
-    first_delivery: int = 0
-    last_delivery: int = 0
+    restocking: Restocking | None = None
+    whole_from: int = 0
+    whole_until: int = 0
 
     @classmethod
     def of(cls, orders: Orders, window: Window, *, is_training: bool = True) -> tuple["Calendar", Orders]:
@@ -101,7 +97,8 @@ class Calendar:
         that lies far beyond them only means "from the start" or "to the end".
         """
         since, until = parse_period(window.since, window.until)
-        cycle, restock = window.lengths()
+        cycle, restocking = window.cycle_length(), window.restocking()
+        restock = restocking.longest if restocking else 0
         days = _days_with_orders(_known_times(orders), since, until)
         first, last = int(days[0]), int(days[-1]) + DAY
         # Far means that over a third of the time would be empty, and for longer than any silence that is usual here.
@@ -117,14 +114,20 @@ class Calendar:
                 orders = orders.during(start, None)
         orders = _without_strays(orders, first, last, needs_times=bool(cycle or restock))
         origin = start // DAY * DAY if since is None else since
-        if not restock:
+        if (restocking := window.restocking(origin)) is None:
             return cls(start, end, origin, cycle), orders
         time = orders.need_times("--restock")
         # The same test finds the start of the first whole period, if time is made to run backwards.
-        first_delivery = -_end_of_whole_periods(-1 - time, -start, -origin, restock)
-        last_delivery = _end_of_whole_periods(time, end, origin, restock)
-        cycle = cycle or _natural_cycle(time, restock)
-        return cls(start, end, origin, cycle, restock, first_delivery, last_delivery), orders
+        whole_from = -_end_of_whole_periods(-1 - time, -start, restocking.backwards())
+        whole_until = _end_of_whole_periods(time, end, restocking)
+        cycle = cycle or _natural_cycle(time, restocking.every)
+        return cls(start, end, origin, cycle, restocking, whole_from, whole_until), orders
+
+    @property
+    def restocks(self) -> Restocking:
+        """The `restocking` of a calendar that is known to have one."""
+        assert self.restocking is not None
+        return self.restocking
 
     @property
     def cycles(self) -> float:
@@ -135,37 +138,33 @@ class Calendar:
         return History(orders, self.cycles, self.cycle, self.end)
 
     def during(self, start: int, end: int) -> "Calendar":
-        """Another stretch of time, with the same deliveries."""
-        first = self.first_delivery
+        """Another stretch of time, with the same restocking."""
+        first = self.whole_from
         if start > self.start:
-            first = max(first, self._delivery_by(start + self.restock - 1))
-        return replace(self, start=start, end=end, first_delivery=first, last_delivery=self._whole_periods_by(end))
-
-    def period_of(self, time: Ints) -> Ints:
-        """The number of the restock period that each time lies in."""
-        return (time - self.origin) // self.restock
+            first = max(first, self.restocks.latest(start - 1, later=1))
+        last = self.whole_until if end >= self.end else min(self.restocks.latest(end), self.whole_until)
+        return replace(self, start=start, end=end, whole_from=first, whole_until=last)
 
     def whole_periods(self) -> Ints:
         """The edges of the restock periods that the orders cover whole."""
-        return np.arange(self.first_delivery, self.last_delivery + 1, self.restock)
+        return self.restocks.between(self.whole_from, self.whole_until)
 
     def all_periods(self) -> Ints:
         """The edges of every restock period that this time touches. The first and the last may be cut short."""
-        edges = np.arange(self._delivery_by(self.start), self.end + self.restock, self.restock)
-        return edges.clip(self.start, self.end)
+        return np.append(self.restocks.between(self.start, self.end - 1).clip(self.start), self.end)
 
     def divisions(self, orders: Orders) -> Iterator[Division]:
         """Ways to cut the orders into parts to hold out, the best first: by cycles, and by a length of their own."""
         time = _known_times(orders)
-        if self.cycle >= max(self.restock, 1) and self.cycles >= 2:
+        if self.cycle >= (self.restocking.longest if self.restocking else 1) and self.cycles >= 2:
             yield self._divided(time, self.cycle, self.end)
-        length = _natural_cycle(time, self.restock or HOUR)
+        length = _natural_cycle(time, self.restocking.every if self.restocking else HOUR)
         unit = HOUR if length % DAY else DAY
         yield self._divided(time, length, (int(time.max()) // unit + 1) * unit)
 
     def complete_cycles(self) -> list[int]:
         """The edges of the complete cycles from the origin on. None cuts a restock period short."""
-        return [self._delivery_by(edge) for edge in range(self.origin, self.end + 1, self.cycle)]
+        return [self._restock_by(edge) for edge in range(self.origin, self.end + 1, self.cycle)]
 
     def too_few_cycles(self, orders: Orders, window: Window, needed: int) -> InputError:
         return InputError(
@@ -174,19 +173,16 @@ class Calendar:
         )
 
     def _divided(self, time: Ints, length: int, end: int) -> Division:
-        if self.restock:  # an order goes with the last moment of its period, so that no part cuts a period short
-            end = self.last_delivery
-            time = self.origin + (self.period_of(time[time < end]) + 1) * self.restock - 1
+        if restocking := self.restocking:  # an order goes with its period's last moment, so no part cuts a period short
+            end = self.whole_until
+            time = restocking.start_of(restocking.period_of(time[time < end]) + 1) - 1
         sizes = np.bincount((end - 1 - time) // length)
-        edges = [self._delivery_by(end - age * length) for age in range(len(sizes) + 1)]
+        edges = [self._restock_by(end - age * length) for age in range(len(sizes) + 1)]
         return Division(np.array(edges), sizes, length)
 
-    def _delivery_by(self, moment: int) -> int:
-        """The latest delivery up to a moment or, where there are none, the moment itself."""
-        return moment - (moment - self.origin) % (self.restock or 1)
-
-    def _whole_periods_by(self, moment: int) -> int:
-        return self.last_delivery if moment >= self.end else min(self._delivery_by(moment), self.last_delivery)
+    def _restock_by(self, moment: int) -> int:
+        """The start of the restock period that a moment lies in or, where there are none, the moment itself."""
+        return self.restocking.latest(moment) if self.restocking else moment
 
 
 def cycle_ahead(orders: Orders, window: Window) -> str | None:
@@ -265,7 +261,7 @@ def _without_strays(orders: Orders, first: int, last: int, *, needs_times: bool)
     return replace(orders, time=np.where(is_stray, NO_TIME, time))
 
 
-def _end_of_whole_periods(time: Ints, end: int, origin: int, restock: int) -> int:
+def _end_of_whole_periods(time: Ints, end: int, restocking: Restocking) -> int:
     """The end of the last restock period that the orders cover whole.
 
     An export may stop at noon, or days before --until. Its last period would then seem to need little stock. So the
@@ -274,7 +270,7 @@ def _end_of_whole_periods(time: Ints, end: int, origin: int, restock: int) -> in
     first, last = int(time.min()), int(time.max())
     step = WEEK if last - first >= WEEK else DAY
     shifts = range(step, min(4 * step, last - first) + 1, step)
-    a_tenth = len(time) * restock / max(last - first, restock) / 10
+    a_tenth = len(time) * restocking.usual / max(last - first, restocking.usual) / 10
 
     def is_whole_up_to(edge: int) -> bool:
         """A period that lacks under a tenth of its orders is worth keeping, and under ten may be missing by chance."""
@@ -283,9 +279,8 @@ def _end_of_whole_periods(time: Ints, end: int, origin: int, restock: int) -> in
             return bool(usual and np.median(usual) < a_tenth)
         return bool(np.median(usual or 0) < max(a_tenth, 10))
 
-    by_the_end, by_the_last_order = (moment - (moment - origin) % restock for moment in (end, last))
-    edges = sorted({by_the_end, by_the_last_order + restock}, reverse=True)
-    return next(filter(is_whole_up_to, edges), by_the_last_order)
+    edges = sorted({restocking.latest(end), restocking.latest(last, later=1)}, reverse=True)
+    return next(filter(is_whole_up_to, edges), restocking.latest(last))
 
 
 def _natural_cycle(time: Ints, shortest: int) -> int:

@@ -1,6 +1,6 @@
 """What a plan must heed beyond the orders: pins, exclusions, an earlier assortment and a forecast."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -10,7 +10,7 @@ import pyarrow as pa
 from batchkit.arrays import Bools, Floats
 from batchkit.errors import InputError, check_choice, check_range, some, warn_of_idle
 from batchkit.results import frame
-from jdplace.cuts.weighted_problem import Demand, Rules
+from jdplace.cuts.weighted_problem import Rules
 from jdplace.defaults import SWITCH_MODES
 from jdplace.demand.forecasts import Forecast
 from jdplace.demand.history import History
@@ -87,11 +87,11 @@ class Constraints:
                 "Pins use capacity: pin fewer, or raise it."
             )
 
-    def switch_costs(self, orders: Orders, warehouse: str | None, demand: Demand) -> Floats:
-        """What dropping each SKU costs per cycle."""
+    def switch_costs(self, orders: Orders, warehouse: str | None, sales: Callable[[], Floats]) -> Floats:
+        """What dropping each SKU costs per cycle. `sales` gives the weight of the orders that hold each, per cycle."""
         if self.previous is None or not self._switch_cost_at(warehouse):
             return np.zeros(len(orders.skus))
-        each = 1.0 if self.switch_mode == "constant" else demand.sales * demand.unit
+        each = 1.0 if self.switch_mode == "constant" else sales()
         return orders.holding(self.previous.at(warehouse)) * self._switch_cost_at(warehouse) * each
 
     def _switch_cost_at(self, warehouse: str | None) -> float:

@@ -19,10 +19,10 @@ from batchkit.arrays import Floats
 from batchkit.reading.dates import show_moment
 from batchkit.results import Result
 from jdplace.orders.order_types import NO_TIME, Orders
-from jdplace.planning.calendar import show_length
 from jdplace.planning.folds import FEWEST_ORDERS, Holdout
 from jdplace.planning.holdout import Evidence
 from jdplace.planning.planner import Fulfillment, Planner
+from jdplace.planning.restocking import show_length
 
 _USUAL_DRIFT = 0.025
 """The standard deviation of a rate near one half from cycle to cycle, before the orders say otherwise."""
@@ -138,7 +138,7 @@ class Expecting(Result):
         """
         if self.expected_rate is None:
             why = self.expected_note or "No rate was estimated for the next cycle."
-            return [f"{plan}. {why}{self._shipments()}"]
+            return [f"{plan}. {why}{aside}{self._shipments()}"]
         which = f"the orders of the next {self.expected_span}" if self.expected_span else "new orders like these"
         first = (
             f"{plan}, and expect to fulfil {self.expected_rate:.1%} of {which} "

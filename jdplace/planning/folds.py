@@ -107,11 +107,11 @@ class Holdout:
         """The last cycles; else the end of the history; else orders at random."""
         divisions = calendar.divisions(orders) if calendar else ()
         by_time = next(filter(None, (cls._by_time(orders, division) for division in divisions)), None)
-        if calendar is not None and calendar.restock:
+        if calendar is not None and calendar.restocking:
             # Orders held out at random would meet fuller shelves than real ones, so only later ones will do.
             if by_time is None:
                 return cls(too_short=len(orders) >= FEWEST_ORDERS)
-            parts = tuple(part for part in by_time.parts if part[0] - calendar.start >= calendar.restock)
+            parts = tuple(part for part in by_time.parts if part[0] - calendar.start >= calendar.restocking.cover)
             too_short = bool(by_time.folds) and not parts
             return cls(parts, min(by_time.folds, len(parts)), by_time.length, too_short=too_short)
         if by_time is not None or len(orders) < FEWEST_ORDERS:

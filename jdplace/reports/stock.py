@@ -1,4 +1,4 @@
-"""The report of `stock`."""
+"""The reports of `stock` and `transfer`."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -10,15 +10,28 @@ from matplotlib.figure import Figure
 from batchkit.report.charts import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, label
 from batchkit.report.page import Chart, Section
 from jdplace.reports.headings import MOST_WAREHOUSES, by_warehouse, listing, present
-from jdplace.stock.result import StockPlan
+from jdplace.stock.result import Sending, StockPlan
+
+
+def transfer(result: Sending) -> Iterator[Section]:
+    if (table := result.transfers) is None:
+        return
+    sent = table[table["send"] > 0]
+    cut = table[table["wanted"] > table["send"]].sort_values("orders_lost", ascending=False, kind="stable")
+    surplus = table[table["surplus"] > 0].sort_values(["remove", "surplus"], ascending=False)
+    for title, order, rows, columns in (
+        ("What to send", "most urgent", sent, ("in_transit", "level", "send", "packs", "orders_gained")),
+        ("What was cut", "costliest", cut, ("wanted", "send", "cut_by", "orders_lost")),
+        ("What is surplus", "what must leave", surplus, ("level", "surplus", "remove")),
+    ):
+        if len(rows):
+            shown = present(rows, "warehouse", "sku", "name", "on_hand", *columns).dropna(axis="columns", how="all")
+            shown = shown.rename(columns={"orders_gained": "Orders gained", "orders_lost": "Orders lost"})
+            yield listing(title, f"In units, {order} first. The transfers table has every SKU.", shown, most_rows=30)
 
 
 def stock(result: StockPlan) -> Iterator[Section]:
-    if result.transfers is not None:
-        for column, title in (("send", "What to send"), ("surplus", "What is surplus")):
-            rows = result.transfers[result.transfers[column] > 0].sort_values(column, ascending=False, kind="stable")
-            shown = present(rows, "warehouse", "sku", "name", "on_hand", "level", column)
-            yield listing(title, "In units, most first. The transfers table has every SKU.", shown, most_rows=12)
+    yield from transfer(result)
     if result.warehouses:
         shares = ["expected_rate", "expected_low", "expected_high", "expected_baseline_rate", "fulfillment_rate"]
         shown = present(by_warehouse(result.warehouses), "warehouse", "orders", "skus_stocked", "space_used", *shares)
@@ -35,7 +48,8 @@ def stock(result: StockPlan) -> Iterator[Section]:
     if len(result.levels):
         levels = result.levels.sort_values("space", ascending=False, kind="stable")
         yield Chart("Where the space goes", "", partial(_space, levels), 3)
-        largest = levels.assign(space_share=levels["space"] / levels["space"].sum())
+        largest = present(levels, "warehouse", "sku", "name", "level", "days_of_cover", "last_sold", "space")
+        largest = largest.assign(space_share=levels["space"] / levels["space"].sum())
         yield listing("The SKUs that take the most", "The levels table has them all.", largest, ["space_share"], 15)
 
 

@@ -1,9 +1,10 @@
-"""A count of the stock on hand, and the unused columns that would make a sum of its rows wrong."""
+"""Counts of stock at a warehouse or the regional centre, and the columns that would make a sum of rows wrong."""
 
 import logging
 import re
 from dataclasses import replace
 
+import numpy as np
 import pyarrow as pa
 
 from batchkit.errors import some, while_reading
@@ -29,13 +30,36 @@ _QUANTITY = Role(
     with_unit=True,
 )
 _BIN = Role("bin", "id", ("bin",))
+_AMOUNT_WORDS = "qty quantity units pcs stock total"
+_IN_TRANSIT = Role(
+    "in_transit",
+    "number",
+    ("intransit", "ontheway incoming inbound", "onorder"),
+    hints="intransit transit ontheway incoming inbound onorder unterwegs",
+    qualifiers=f"in on {_AMOUNT_WORDS}",
+)
+_COMMITTED = Role(
+    "committed",
+    "number",
+    ("committed", "allocated", "reserved"),
+    hints="committed allocated reserved reserviert",
+    qualifiers=_AMOUNT_WORDS,
+)
 ON_HAND = Schema(
-    "stock on hand",
-    (SKU, WAREHOUSE, _QUANTITY, _BIN, UNITS_PER),
+    "the stock on hand",
+    (SKU, WAREHOUSE, _QUANTITY, _IN_TRANSIT, _COMMITTED, _BIN, UNITS_PER),
     [("sku", "quantity")],
     kind="on-hand",
     may_be_empty=True,
 )
+SUPPLY = Schema(
+    "the supply",
+    (SKU, replace(_QUANTITY, names=(*_QUANTITY.names, "supply available")), _COMMITTED, _BIN, UNITS_PER),
+    [("sku", "quantity")],
+    kind="supply",
+)
+_NET = frozenset({"available", "free", "unreserved", "unallocated", "atp", "verfugbar", "disponible"})
+"""Words for a quantity from which the committed stock has been taken already."""
 _UNSELLABLE_WORDS = (
     "damaged defective broken expired quarantine quarantined blocked unsellable unfulfillable unavailable scrap "
     "scrapped lost rejected recalled gesperrt defekt beschadigt"
@@ -54,32 +78,76 @@ _LABELS = (
 _DATE = r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}.*"
 
 
-@while_reading("on-hand")
-def read_on_hand(source: TableInput, reading: ReadOptions | None) -> Table:
-    """Stock may stand on several rows, as in several bins."""
-    table = read_side_table(source, ON_HAND, reading, "the stock on hand")
-    counts = table.columns["quantity"]
-    if counts.null_count:
-        skus = table.columns["sku"].filter(counts.is_null())
-        log.warning("%s: no stock is counted for %s, whose quantity is blank.", table.name, some(skus, 3))
-    quantity = counts.fill_null(0).to_numpy()
-    if "units_per" in table.columns.column_names:
-        quantity = quantity * table.columns["units_per"].fill_null(1).to_numpy()
-    elif reading is None or f"{ON_HAND.kind}:units_per" not in reading.columns:
-        _warn_of_cases(table)
-    if (quantity < 0).any():
-        skus = table.columns["sku"].filter(quantity < 0)
-        log.warning("%s: %d rows have negative stock, which counts as none: %s.", table.name, len(skus), some(skus, 3))
-    columns = table.columns.drop_columns("quantity").append_column("quantity", pa.array(quantity.clip(0)))
-    table = replace(table, columns=columns)
-    check_units(table, "quantity")
-    table.refuse_bundles("quantity")
-    if not _warn_of_unsellable(table):
-        _warn_of_repeats(table)
+def read_count(source: TableInput, schema: Schema, reading: ReadOptions | None) -> Table:
+    """`ON_HAND` or `SUPPLY`, in single units. Stock may stand on several rows, as in several bins."""
+    given = {role.partition(":")[2] for role in ReadOptions.of(reading).columns if role.startswith(f"{schema.kind}:")}
+    with while_reading(schema.kind):
+        table = read_side_table(source, schema, reading, schema.noun)
+        if (counts := table.columns["quantity"]).null_count:
+            skus = table.columns["sku"].filter(counts.is_null())
+            log.warning("%s: no stock is counted for %s, whose quantity is blank.", table.name, some(skus, 3))
+        if "units_per" not in {*table.columns.column_names, *given}:
+            _warn_of_cases(table, schema)
+        if "committed" in table.columns.column_names and "committed" not in given:
+            table = _without_committed_twice(table, schema)
+        for role in ("quantity", "in_transit", "committed"):
+            if role in table.columns.column_names:
+                table = _in_units(table, role)
+        table.refuse_bundles("quantity")
+        if not _warn_of_unsellable(table, schema):
+            _warn_of_repeats(table, schema)
+        _warn_of_copied_totals(table)
     return table
 
 
-def _warn_of_cases(table: Table) -> None:
+def _in_units(table: Table, role: str) -> Table:
+    """A blank is none, and so is less than none."""
+    units = table.columns[role].fill_null(0).to_numpy()
+    if "units_per" in table.columns.column_names:
+        units = units * table.columns["units_per"].fill_null(1).to_numpy()
+    if (units < 0).any():
+        skus = table.columns["sku"].filter(units < 0)
+        what = "stock" if role == "quantity" else f"stock in {table.column_name(role)!r}"
+        log.warning(
+            "%s: %d rows have negative %s, which counts as none: %s.", table.name, len(skus), what, some(skus, 3)
+        )
+    table = replace(table, columns=table.columns.drop_columns(role).append_column(role, pa.array(units.clip(0))))
+    check_units(table, role)
+    return table
+
+
+def _without_committed_twice(table: Table, schema: Schema) -> Table:
+    quantity, committed = table.column_name("quantity"), table.column_name("committed")
+    if _NET.isdisjoint(clues.words(quantity)):
+        return table
+    log.info(
+        "%s: %r is taken to be net of %r already. If it is not, give %s",
+        table.name,
+        quantity,
+        committed,
+        schema.naming(_COMMITTED, committed),
+    )
+    return replace(table, columns=table.columns.drop_columns("committed"))
+
+
+def _warn_of_copied_totals(table: Table) -> None:
+    """A join of two reports puts a SKU's whole amount on the row of each of its bins."""
+    names = table.columns.column_names
+    keys = [role for role in ("sku", "warehouse") if role in names]
+    for role in filter(names.__contains__, ("in_transit", "committed")):
+        rows = table.columns.group_by(keys).aggregate([(role, "min"), (role, "max"), (role, "count")])
+        low, high, count = (rows[f"{role}_{figure}"].to_numpy() for figure in ("min", "max", "count"))
+        if (repeated := (count > 1) & (high > 0)).any() and np.array_equal(low[repeated], high[repeated]):
+            log.warning(
+                "%s: %r is the same on every row of a SKU, such as %s, and the rows are added up. If it is the SKU's "
+                "total, keep it on one row only.",
+                table.name,
+                table.column_name(role),
+                some(rows["sku"].filter(repeated)[:2]),
+            )
+
+
+def _warn_of_cases(table: Table, schema: Schema) -> None:
     """Goods that are sold by weight are counted by weight too, so only packs are in doubt."""
     for name in filter(is_named_unit, table.unused):
         units = [
@@ -92,12 +160,12 @@ def _warn_of_cases(table: Table) -> None:
                 table.name,
                 name,
                 some(units),
-                ON_HAND.naming(UNITS_PER),
-                ON_HAND.naming(UNITS_PER, NO_COLUMN),
+                schema.naming(UNITS_PER),
+                schema.naming(UNITS_PER, NO_COLUMN),
             )
 
 
-def _warn_of_unsellable(table: Table) -> bool:
+def _warn_of_unsellable(table: Table, schema: Schema) -> bool:
     for name, column in table.unused.items():
         if found := clues.saying(column, _UNSELLABLE, _FILLERS):
             log.warning(
@@ -106,13 +174,13 @@ def _warn_of_unsellable(table: Table) -> bool:
                 counted(sum(found.values()), "row"),
                 name,
                 some(list(found)),
-                " ".join(ON_HAND.rule("--drop", name, value) for value in found),
+                " ".join(schema.rule("--drop", name, value) for value in found),
             )
             return True
     return False
 
 
-def _warn_of_repeats(table: Table) -> None:
+def _warn_of_repeats(table: Table, schema: Schema) -> None:
     """Rows of one SKU are added up, which is right for bins and wrong for other days or other sites."""
     tallies = {name: list(clues.tally(column)) for name, column in table.unused.items()}
     dates = [name for name, values in tallies.items() if values and all(re.fullmatch(_DATE, one) for one in values)]
@@ -145,6 +213,6 @@ def _warn_of_repeats(table: Table) -> None:
         name,
         some(values, 3),
         cause,
-        ON_HAND.rule("--keep", name, wanted),
-        ON_HAND.naming(_BIN, name),
+        schema.rule("--keep", name, wanted),
+        schema.naming(_BIN, name),
     )

@@ -1,32 +1,34 @@
 """The planner of stock levels. Each method puts steps of stock in order, and a space is filled in that order.
 
-A step raises one SKU from one level to the next. It costs the volume that it adds, and needs the step
-below it. In a scenario, an order needs one step of each of its SKUs. So choosing steps is the problem of
-choosing SKUs, and one parametric cut orders them for every space at once.
+The main method then polishes those levels on the replay.
 """
 
+import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from batchkit.arrays import Bools, Floats, Ints, offsets
+from batchkit.arrays import Bools, Floats, Ints
+from batchkit.executor import generator
 from batchkit.lazy import cached_property, keeping_last
-from jdplace.cuts.layers import dense_ranks, find_scores
 from jdplace.defaults import SAFETY_FACTOR, STOCK_METHODS
-from jdplace.kernels.problem import Problem
-from jdplace.kernels.shelves import BEYOND, SERVED, Steps, busiest, find_steps, replay, steps_needed
-from jdplace.kernels.step_order import StepOrder, peel_steps
+from jdplace.kernels.shelves import Deliveries, busiest
+from jdplace.kernels.step_order import StepOrder
 from jdplace.orders.catalogue import Catalogue
 from jdplace.orders.order_types import positions
 from jdplace.planning.calendar import Calendar
 from jdplace.planning.folds import Fold
 from jdplace.planning.planner import Fulfillment, Plan, Planner
+from jdplace.stock.cutting import Cutting
+from jdplace.stock.polishing import Climbing, earned, exchanged
 from jdplace.stock.replay import Queue
 from jdplace.stock.safety_stock import FACTORS, PeriodDemand, period_demand, safety_steps
-from jdplace.stock.scenarios import Past, PeriodForecast, Scenarios
+from jdplace.stock.scenarios import FOR_CLIMBING, FOR_THE_CUT, Budget, Past, PeriodForecast, Scenarios
 from jdplace.stock.shelf import Shelf
+
+log = logging.getLogger(__name__)
 
 _HEDGE = 0.5
 """The share of an order's weight that goes to its lines one by one, if its SKUs came together only once.
@@ -34,11 +36,19 @@ _HEDGE = 0.5
 The next cycle will bring other such orders and not this one. Where they came together n times, the
 share is an nth of that.
 """
-_TOTAL_WEIGHT, _TOTAL_COST = 2**31, 2**27
-"""Weights and costs are made whole at these totals, whose product the cut's 64-bit flows can hold."""
-_ENDLESS = 2**60
 _SLOT_PRICES = (1, 4, 16)
 """Where the number of SKUs is limited too: what to charge for each, in multiples of the space per SKU."""
+_QUICK_TO_REPLAY = 2000
+"""So few orders can be replayed whole thousands of times."""
+_LONG_RUN = 500_000
+"""With more orders, a plan takes long enough for a user to wonder what it is doing."""
+
+
+class Levels(NamedTuple):
+    """The `level` of each SKU of the queue in one space, and `steps` through those, for the spaces near it."""
+
+    level: Ints
+    steps: StepOrder
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -62,19 +72,19 @@ class StockPlanner(Planner):
         return replace(super().on(fold), whole=self.whole or self)
 
     def plan(self, size: float) -> Plan:
-        self.shelf.check_pins(size, self.warehouse)
-        return self._plan_of(self.steps_for(size), size)
+        self.check_space(size)
+        return self._plan_of(self.levels_for(size).level)
 
     def score(self, plan: Plan) -> Fulfillment:
-        return self.queue.served(self.periods, self.levels_of(plan))
+        return self.served(self.levels_of(plan))
 
     def baseline(self, size: float) -> Plan:
-        return self._plan_of(self.rough_steps_by(self.baseline_method), size)
+        return self._plan_of(self.shelf.fill(self.rough_steps_by(self.baseline_method), size))
 
     def rivals(self, size: float) -> dict[str | float, Plan]:
         """The safety-stock rule at each factor."""
         factors = sorted({*FACTORS, self.method.safety_factor})
-        return {one: self._plan_of(safety_steps(self._period_demand, self.shelf, one), size) for one in factors}
+        return {one: self._plan_of(self.shelf.fill(self._safety_steps(one), size)) for one in factors}
 
     def hindsight(self, sizes: Sequence[float]) -> list[tuple[float, float]]:
         """The cut's optimum is no bound on a replay, so only 1 is sure."""
@@ -82,14 +92,25 @@ class StockPlanner(Planner):
         knowing = self.on(Fold(self.history, since=self._scored.start, start=self._scored.end))
         return [(self.score(knowing.plan(size)).value_rate, 1.0) for size in sizes]
 
+    def check_space(self, space: float) -> None:
+        self.shelf.check_pins(space, self.warehouse)
+        if self.calendar.restocks.whole_packs:
+            self.shelf.check_whole_packs(space, self.warehouse)
+
+    def note_progress(self, text: str) -> None:
+        """Say what a long run is about to do. Warehouses and cycles have a progress bar of their own."""
+        if self.fold is None and self.warehouse is None and len(self.history.orders) > _LONG_RUN:
+            log.info("%s", text)
+
     def levels_of(self, plan: Plan) -> Ints:
         """A plan's level for each SKU of the queue."""
         assert plan.levels is not None
         return np.append(plan.levels[0], 0)[positions(self.queue.orders.skus, plan.skus[0])]
 
-    def served(self, steps: StepOrder, space: float) -> Fulfillment:
-        """The score of the levels that some steps give in a space."""
-        return self.queue.served(self.periods, self.shelf.fill(steps, space))
+    def served(self, level: Ints, after: int = 0) -> Fulfillment:
+        """The score of a level for each SKU of the queue, on the orders that come `after` so long."""
+        first = min(int(np.searchsorted(self.queue.time, self._scored.start + after)), self.deliveries.arrives[-1])
+        return self.queue.served(self.deliveries, level, self.shelf.lot, first)
 
     @cached_property
     def queue(self) -> Queue:
@@ -102,12 +123,19 @@ class StockPlanner(Planner):
         if self.whole is not None:
             return self.whole.shelf
         rules = self.constraints.rules(self.queue.orders, self.warehouse, self.capacity)
-        return Shelf.of(self.queue.orders, self.catalogue, rules, self.capacity)
+        whole_packs = self.calendar.restocks.whole_packs
+        return Shelf.of(self.queue.orders, self.catalogue, rules, self.capacity, whole_packs=whole_packs)
 
     @cached_property
-    def periods(self) -> Ints:
-        """The restock periods that a plan is scored on."""
-        return self.queue.periods(self._scored)
+    def deliveries(self) -> Deliveries:
+        """Those of the replay that scores a plan. A fold's warehouse has been running since its past began."""
+        start = self._past.calendar.start if self.calendar.restocks.carries_over else self._scored.start
+        return self.queue.deliveries(self.calendar.during(start, self._scored.end))
+
+    @property
+    def scored_orders(self) -> int:
+        orders = self.queue.within(self._scored)
+        return int(orders.stop - orders.start)
 
     @cached_property
     def rough_steps(self) -> StepOrder:
@@ -116,27 +144,53 @@ class StockPlanner(Planner):
 
     def rough_steps_by(self, method: str) -> StepOrder:
         if method == "safety-stock":
-            return safety_steps(self._period_demand, self.shelf, self.method.safety_factor)
-        return self._cut(method, self._allowed * _ENDLESS, self._allowed)
+            return self._safety_steps(self.method.safety_factor)
+        self.note_progress(f"Ranking steps of stock by the method {method}.")
+        return self._cut(method, self._allowed)
 
     @keeping_last
-    def steps_for(self, space: float) -> StepOrder:
+    def levels_for(self, space: float) -> Levels:
+        if self.method.name == "safety-stock" or not len(self._past):
+            return Levels(self.shelf.fill(self.rough_steps, space), self.rough_steps)
+        steps = self._steps_for(space)
+        level = self.shelf.fill(steps, space)
+        if self.method.name == self.main_method:
+            level = self._polished(level, space)
+        return Levels(level, steps.through(level))
+
+    def scenarios(self, budget: Budget) -> Scenarios | None:
+        """None if there are no orders to draw them from."""
+        return self._past.scenarios(budget, self.method.search.seed) if len(self._past) else None
+
+    def _steps_for(self, space: float) -> StepOrder:
         """The steps made again for one space, at which the orders that are refused leave their stock to others."""
         shelf, method, first = self.shelf, self.method.name, self.rough_steps
-        if method == "safety-stock" or self._has_no_past:
-            return first
-        level = shelf.fill(first, space)
-        allowed = self._allowed
-        if shelf.capacity and np.count_nonzero(level) == shelf.capacity:
-            prices = (times * space / shelf.capacity for times in _SLOT_PRICES)
-            rivals = [first, *(self._cut(method, allowed * _ENDLESS, allowed, price) for price in prices)]
-            first = max(rivals, key=lambda steps: self._earned(steps, space))
+
+        def merit(steps: StepOrder) -> float:
+            scenarios, level = self._cutting.scenarios, shelf.fill(steps, space)
+            return earned(scenarios, level, shelf) + scenarios.cycles * self._switch_costs[level > 0].sum()
+
+        level, allowed = shelf.fill(first, space), self._allowed
+        if shelf.is_at_capacity(level):
+            prices = (times * space / shelf.most_skus for times in _SLOT_PRICES)
+            first = max([first, *(self._cut(method, allowed, slot_price=price) for price in prices)], key=merit)
             level = shelf.fill(first, space)
             allowed = level > 0
-        return max(self._cut(method, level, allowed), first, key=lambda steps: self._earned(steps, space))
+        return max(self._cut(method, allowed, level), first, key=merit)
 
-    def _plan_of(self, steps: StepOrder, space: float) -> Plan:
-        level = self.shelf.fill(steps, space)
+    def _polished(self, level: Ints, space: float) -> Ints:
+        past, seed = self._past, self.method.search.seed
+        self.note_progress("Polishing the levels on the replay.")
+        # These are the largest scenarios, and take less time to draw again than they would take memory to keep.
+        fresh = past.scenarios(FOR_CLIMBING, seed)
+        climbing = Climbing(fresh, _HEDGE / fresh.peers, self.shelf, self._switch_costs)
+        level = climbing.climbed(level, space, generator(seed, "climbing"))
+        goes_by_real_orders = past.outlook is None and past.half_life is None
+        if goes_by_real_orders and len(past) <= _QUICK_TO_REPLAY:
+            return exchanged(past.real(), fresh, self.shelf, self._switch_costs, level, space)
+        return level
+
+    def _plan_of(self, level: Ints) -> Plan:
         return Plan((self.queue.orders.skus.filter(level > 0),), (level[level > 0],))
 
     @property
@@ -149,7 +203,7 @@ class StockPlanner(Planner):
         if self.constraints.forecast is not None:
             forecast = self.constraints.forecast.at(self.warehouse)
             span = self.history.length or calendar.end - calendar.start
-            outlook = PeriodForecast(forecast.of(self.queue.orders) * calendar.restock / span, forecast.in_units)
+            outlook = PeriodForecast(forecast.of(self.queue.orders) * calendar.restocks.usual / span, forecast.in_units)
         if self.fold is not None:
             calendar = calendar.during(max(self.fold.since, calendar.start), self.fold.start)
         return Past(self.queue, calendar, self.method.half_life, outlook)
@@ -158,71 +212,38 @@ class StockPlanner(Planner):
     def _period_demand(self) -> PeriodDemand:
         return period_demand(self._past)
 
-    @property
-    def _has_no_past(self) -> bool:
-        return self._past.orders.start == self._past.orders.stop
+    @cached_property
+    def _switch_costs(self) -> Floats:
+        """What dropping each SKU costs in a cycle, in the unit of the orders' weights."""
+        orders = self.queue.orders
+        unit = 1 if orders.value is None else orders.value_unit
+        return self.constraints.switch_costs(orders, self.warehouse, lambda: self._period_demand.sales * unit) / unit
+
+    def _safety_steps(self, factor: float) -> StepOrder:
+        return safety_steps(self._period_demand, self.shelf, factor, self._switch_costs)
 
     @property
     def _allowed(self) -> Bools:
         return ~self.shelf.rules.excluded
 
     @cached_property
-    def _scenarios(self) -> Scenarios:
-        return self._past.scenarios(self.method.search.seed)
+    def _cutting(self) -> Cutting:
+        scenarios = self._past.scenarios(FOR_THE_CUT, self.method.search.seed)
+        return Cutting(scenarios, self.shelf, self._switch_costs, self.executor.threads)
 
-    @cached_property
-    def _steps(self) -> Steps:
-        return find_steps(self._scenarios.picks, self._scenarios.periods, self.shelf.pack)
-
-    def _earned(self, steps: StepOrder, space: float) -> float:
-        picks, periods, weight, _ = self._scenarios
-        fate, _ = replay(picks, periods, self.shelf.fill(steps, space))
-        return float(weight @ (fate == SERVED))
-
-    def _cut(self, method: str, level: Ints, allowed: Bools, slot_price: float = 0.0) -> StepOrder:
-        """The steps of the `allowed` SKUs, where orders that `level` refuses take no stock."""
-        if self._has_no_past:
-            return self._peaks
-        steps = self._steps
-        sku = np.repeat(np.arange(len(level)), np.diff(steps.start))
-        is_first = np.diff(sku, prepend=-1) > 0
-        hedge = _HEDGE / self._scenarios.peers if method == "cut" else 1.0
-        problem = self._problem(level, allowed[sku], hedge)
-        below = np.maximum(np.where(is_first, 0, np.roll(steps.level, 1)), self.shelf.floor[sku])
-        volume = (steps.level - below).clip(0) * self.shelf.volume[sku]
-        cost = _whole_costs(volume + slot_price * (below == 0))
-        score = find_scores(Problem(*map(np.copy, problem)), cost, self.executor.threads, is_first)
-        order = peel_steps(problem, cost, is_first, dense_ranks(score), score)
-        order = order[allowed[sku[order]]]
-        return StepOrder(np.append(sku[order], self._peaks.sku), np.append(steps.level[order], self._peaks.level))
-
-    def _problem(self, level: Ints, is_open: Bools, hedge: Floats | float) -> Problem:
-        """Each scenario order as a type of the steps that it needs."""
-        picks, periods, worth, _ = self._scenarios
-        lengths = self._scenarios.lengths
-        needed = steps_needed(picks, periods, self._steps, level)
-        attainable = np.logical_and.reduceat((needed != BEYOND) & is_open[needed], picks.start[:-1])
-        weight = worth * attainable
-        weight *= _TOTAL_WEIGHT / (weight.sum() or 1)
-        per_line = np.repeat(weight * np.where(lengths == 1, 1, hedge / lengths), lengths)
-        own = np.ceil(np.bincount(needed.clip(0), per_line, len(is_open))).astype(np.int64)
-        together = np.ceil(weight * (1 - hedge) * (lengths > 1)).astype(np.int64)
-        kept = together > 0
-        return Problem(own, offsets(lengths[kept]), needed[np.repeat(kept, lengths)], together[kept])
+    def _cut(self, method: str, allowed: Bools, level: Ints | None = None, slot_price: float = 0.0) -> StepOrder:
+        if not len(self._past):
+            return StepOrder.to(self.shelf.pack * (self._switch_costs > 0) * allowed)
+        peers = self._cutting.scenarios.peers
+        hedge = _HEDGE / peers if method == "cut" else np.ones(len(peers))
+        return self._cutting.steps(hedge, allowed, level, slot_price).then(self._peaks)
 
     @cached_property
     def _peaks(self) -> StepOrder:
         """With space beyond what the scenarios ask for, cover each SKU's busiest real period, smallest first."""
-        periods = self.queue.periods(self._past.calendar)
-        most = self.shelf.in_packs(busiest(self.queue.picks, periods, len(self.shelf.pack)).astype(float))
+        deliveries = self.queue.deliveries(self._past.calendar)
+        most = self.shelf.in_packs(busiest(self.queue.picks, deliveries, self.shelf.lot).astype(float))
         sku = np.flatnonzero(most * self._allowed)
         peak = most[sku]
         order = np.argsort(peak * self.shelf.volume[sku], kind="stable")
         return StepOrder(sku[order], peak[order])
-
-
-def _whole_costs(volume: Floats) -> Ints:
-    """Integers in proportion. A few giant steps come last anyway, and must not leave the rest without precision."""
-    usual = np.sort(volume)[int(0.9 * len(volume))] if len(volume) else 0
-    volume = np.minimum(volume, 1e4 * usual or np.inf)
-    return np.maximum(np.round(volume * _TOTAL_COST / (volume.sum() or 1)), 1).astype(np.int64)

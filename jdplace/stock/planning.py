@@ -6,7 +6,6 @@ from batchkit.errors import InputError, check_choice, check_count, check_range, 
 from batchkit.executor import Executor
 from batchkit.reading.dates import Moment, show_moment
 from batchkit.reading.opening import TableInput
-from batchkit.reading.table import Table
 from batchkit.results import accounted
 from jdplace.cuts.exactly_k import Search
 from jdplace.defaults import SAFETY_FACTOR, STOCK_METHODS
@@ -14,18 +13,17 @@ from jdplace.demand.history import History
 from jdplace.orders.catalogue import named, read_catalogue
 from jdplace.orders.lines import OrderInput
 from jdplace.orders.options import ReadOptions
-from jdplace.orders.sku_lists import SkuInput, warn_of_unsold
+from jdplace.orders.sku_lists import SkuInput
 from jdplace.planning.calendar import Calendar, Window
 from jdplace.planning.expectation import trained_on
 from jdplace.planning.folds import Holdout
 from jdplace.planning.inputs import read_inputs
 from jdplace.planning.planner import Method
-from jdplace.stock.counts import read_on_hand
 from jdplace.stock.planner import StockPlanner
 from jdplace.stock.result import StockPlan
-from jdplace.stock.shelf import MAX_SPACE
+from jdplace.stock.shelf import MAX_SPACE, check_packs
 from jdplace.stock.sites import Request, stock_plan
-from jdplace.stock.tables import Amounts
+from jdplace.stock.transfers import Counts
 
 _UNUSUAL_PACE = 0.2
 """A fifth more or fewer orders on the same shelves moves a rate by points. Less is within its range anyway."""
@@ -36,16 +34,23 @@ def plan_stock(
     space: float | None = None,
     *,
     restock: str,
+    lead_time: str | None = None,
+    whole_packs: bool = False,
     target_rate: float | None = None,
     capacity: int | None = None,
     method: str = "cut",
     safety_factor: float = SAFETY_FACTOR,
     catalogue: TableInput | None = None,
     on_hand: TableInput | None = None,
+    supply: TableInput | None = None,
+    max_send: float | None = None,
     cycle: str | None = None,
     train_cycles: int | None = None,
     half_life: float | None = None,
     forecast: TableInput | None = None,
+    previous: SkuInput | None = None,
+    switch_cost: float = 0.0,
+    switch_mode: str = "constant",
     pin: SkuInput | None = None,
     exclude: SkuInput | None = None,
     by_warehouse: bool = False,
@@ -68,7 +73,12 @@ def plan_stock(
     space
         The room at each warehouse, in the catalogue's unit of volume, or in units without one.
     restock
-        The time between deliveries, such as "1d" or "12h". Each tops every SKU up to its level.
+        When the warehouse orders each SKU up to its level: every so long, such as "1d" or "12h", or at the start of
+        some weekdays, such as "mon,wed,fri".
+    lead_time
+        The time from an order to its delivery, such as "2d". By default none. A level counts the stock on the way.
+    whole_packs
+        Round each order down to the catalogue's packs.
     target_rate
         Find the least space that is expected to serve this fraction of the next cycle's orders (or value).
     capacity
@@ -80,7 +90,11 @@ def plan_stock(
     catalogue
         A table of `sku` and any of `name`, `volume` (or `length`, `width` and `height`) and `pack`, in units.
     on_hand
-        A table of `sku` and `quantity`, to list the transfers from.
+        A table of `sku` and `quantity`, and perhaps `in_transit` and `committed`, to list the transfers from.
+    supply
+        A table of `sku` and `quantity`: all that the regional centre has to send. It has none of any other SKU.
+    max_send
+        The most volume to send to each warehouse.
     cycle
         How long the levels will be kept, such as "14d". By default about an eighth of the orders' span.
     train_cycles
@@ -90,6 +104,12 @@ def plan_stock(
     forecast
         A table of `sku`, and the `orders` or `units` expected in the next cycle. Without `cycle`, in a time as long
         as all the orders span.
+    previous
+        An earlier plan or its SKUs, to list the changes from.
+    switch_cost
+        The orders (or value) per cycle that dropping one of those SKUs costs.
+    switch_mode
+        "constant", or "proportional" to multiply that cost by the SKU's own orders a cycle.
     pin, exclude
         SKUs that must have a level, and SKUs that must not.
     by_warehouse
@@ -115,8 +135,9 @@ def plan_stock(
     Raises
     ------
     InputError
-        If an input cannot be read, the orders have no times or span less than one restock period, a volume or pack
-        is not above zero, the pins do not fit, or the target cannot be reached.
+        If an input cannot be read, the orders have no times or span less than a restock period or the lead time, a
+        volume or pack is not above zero, the pins or all packs do not fit, the supply matches no SKU, or the target
+        cannot be reached.
 
     Examples
     --------
@@ -130,26 +151,43 @@ def plan_stock(
     _check_size(space, target_rate, capacity)
     check_choice("--method", method, STOCK_METHODS)
     chosen = Method(method, half_life, Search(seed=seed), safety_factor=safety_factor)
-    window = Window(cycle=cycle, train_cycles=train_cycles, since=since, until=until, restock=str(restock))
+    window = Window(
+        cycle=cycle,
+        train_cycles=train_cycles,
+        since=since,
+        until=until,
+        restock=str(restock),
+        lead_time=lead_time,
+        whole_packs=whole_packs,
+    )
     executor = Executor(jobs, scheduler)
     if scheduler is not None and not by_warehouse:
         warn_of_idle("--scheduler", "--by-warehouse")
     products = read_catalogue(catalogue, reading, measures=True)
-    held = None if on_hand is None else read_on_hand(on_hand, reading)
+    if on_hand is None and (supply is not None or max_send is not None):
+        raise InputError("--supply and --max-send limit a transfer order, which needs a count. Give it with --on-hand.")
+    counts = None if on_hand is None else Counts.read(on_hand, supply, max_send, reading)
     history, calendar, constraints = read_inputs(
-        orders, reading, window, by_warehouse=by_warehouse, pin=pin, exclude=exclude, forecast=forecast
+        orders,
+        reading,
+        window,
+        by_warehouse=by_warehouse,
+        pin=pin,
+        exclude=exclude,
+        forecast=forecast,
+        previous=previous,
+        switch_cost=switch_cost,
+        switch_mode=switch_mode,
     )
     assert calendar is not None
     if half_life is not None:
         history.need_cycles("--half-life")
-    if calendar.restock > calendar.end - calendar.start:
-        raise InputError(
-            f"{history.orders.name}: --restock {restock} is longer than the history, which runs from "
-            f"{show_moment(calendar.start)} up to {show_moment(calendar.end)}. Shorten it, or select more orders."
-        )
+    constraints.warn_of_idle_mode()
+    _check_history(history, calendar, window)
+    check_packs(products, history.orders, whole_packs=whole_packs)
     holdout = Holdout.of(history.orders, calendar, seed) if estimate else None
-    stock = None if held is None else _on_hand(held, history, by_warehouse)
-    request = Request(restock, space, target_rate, holdout, stock)
+    stock = None if counts is None else counts.matched(history.orders, by_warehouse=by_warehouse)
+    request = Request(window, space, target_rate, holdout, stock)
     planner = StockPlanner(
         history, constraints, chosen, executor, calendar=calendar, catalogue=products, capacity=capacity
     )
@@ -167,6 +205,18 @@ def _check_size(space: float | None, target_rate: float | None, capacity: int | 
     check_count("--capacity", capacity or 0)
 
 
+def _check_history(history: History, calendar: Calendar, window: Window) -> None:
+    for given, length in (
+        (f"--restock {window.restock}", calendar.restocks.longest),
+        (f"--lead-time {window.lead_time}", calendar.restocks.lead_time),
+    ):
+        if length > calendar.end - calendar.start:
+            raise InputError(
+                f"{history.orders.name}: {given} is longer than the history, which runs from "
+                f"{show_moment(calendar.start)} up to {show_moment(calendar.end)}. Shorten it, or select more orders."
+            )
+
+
 def _pace_in_words(history: History, calendar: Calendar, holdout: Holdout) -> str:
     """Shelves last longer on quiet days, so a rate from unusual ones must say so."""
     folds = holdout.split(history)[: holdout.folds]
@@ -177,16 +227,3 @@ def _pace_in_words(history: History, calendar: Calendar, holdout: Holdout) -> st
     if change < 0:
         return f" Those had {-change:.0%} fewer orders a day than the average, so expect less if trade picks up again."
     return f" Those had {change:.0%} more orders a day than the average, so expect more if trade slows again."
-
-
-def _on_hand(table: Table, history: History, by_warehouse: bool) -> Amounts:
-    held = Amounts.of(table, "quantity", history.orders)
-    if by_warehouse:
-        held.rows.check_warehouses(history.orders.warehouses)
-        if held.rows.warehouses.null_count and len(history.orders.warehouses) > 1:
-            raise InputError(
-                f"{table.name}: with --by-warehouse, every row needs the `warehouse` that holds the stock."
-            )
-    if len(held.rows.skus) and not history.orders.holding(held.rows.skus).any():
-        warn_of_unsold(held.rows, history.orders)
-    return held

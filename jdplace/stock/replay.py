@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from batchkit.arrays import Ints, offsets
+from batchkit.arrays import Ints
 from batchkit.errors import InputError
 from batchkit.lazy import cached_property
-from jdplace.kernels.shelves import SERVED, SHORT, Picks, replay
+from jdplace.kernels.shelves import SERVED, SHORT, Deliveries, Picks, in_turn, replay
 from jdplace.orders.order_types import Orders
 from jdplace.planning.calendar import Calendar
 from jdplace.planning.planner import Fulfillment
@@ -25,18 +25,11 @@ class Queue:
     def of(cls, orders: Orders) -> "Queue":
         if orders.units is None or orders.id_rank is None:
             raise InputError(f'{orders.name}: --restock needs units. Leave "units" among those that read_orders reads.')
-        turn = np.lexsort((orders.id_rank, orders.need_times("--restock")))
-        place = np.empty(len(turn), np.int64)
-        place[turn] = np.arange(len(turn))
-        skus = max(len(orders.skus), 1)
-        key = place[orders.units.order] * skus + orders.units.sku
-        by_key = np.argsort(key, kind="stable")
-        key = key[by_key]
-        firsts = np.flatnonzero(np.diff(key, prepend=-1))
-        thousandths = np.add.reduceat(orders.units.quantity[by_key], firsts).astype(np.int64)
-        order, sku = np.divmod(key[firsts], skus)
-        start = offsets(np.bincount(order, minlength=len(turn)))
-        return cls(orders, turn, Picks(start, sku.astype(np.int32), -(-thousandths // 1000)))
+        turn = np.lexsort((orders.id_rank, orders.need_times("--restock"))).astype(np.int32)
+        order, sku, thousandths = orders.units
+        # One set of types for the kernel, so that it is compiled once.
+        lines = order.astype(np.int32, copy=False), sku.astype(np.int32, copy=False), thousandths
+        return cls(orders, turn, in_turn(turn, orders.type_of, (len(orders.skus), orders.start, orders.members), lines))
 
     def __len__(self) -> int:
         return len(self.turn)
@@ -53,15 +46,25 @@ class Queue:
         """The orders of a stretch of time."""
         return slice(*np.searchsorted(self.time, [calendar.start, calendar.end]).tolist())
 
-    def periods(self, calendar: Calendar) -> Ints:
-        """The first order of each restock period in a stretch of time, and the end of the last. None is empty."""
-        orders = self.within(calendar)
-        period = calendar.period_of(self.time[orders])
-        return np.append(orders.start + np.flatnonzero(np.diff(period, prepend=period[:1] - 1)), orders.stop)
+    def deliveries(self, calendar: Calendar) -> Deliveries:
+        """Those of a stretch of time that begins with full shelves and nothing on the way."""
+        orders, restocking = self.within(calendar), calendar.restocks
+        moments = restocking.between(calendar.start, calendar.end)
+        placed, arrives = deliveries_among(self.time[orders], moments, restocking.lead_time)
+        return Deliveries(placed + orders.start, arrives + orders.start)
 
-    def served(self, periods: Ints, level: Ints) -> Fulfillment:
-        """The replay of these periods."""
-        fate, _ = replay(self.picks, periods, level)
-        value = None if self.value is None else self.value[periods[0] : periods[-1]]
-        whole = None if self.orders.whole is None else self.orders.whole[self.turn[periods[0] : periods[-1]]]
+    def served(self, deliveries: Deliveries, level: Ints, lot: Ints, first: int) -> Fulfillment:
+        """What a replay serves of its orders from the `first` on. Any before that only use up the shelves."""
+        fate = replay(self.picks, deliveries, level, lot)[0][first - deliveries.arrives[0] :]
+        scored = slice(first, deliveries.arrives[-1])
+        value = None if self.value is None else self.value[scored]
+        whole = None if self.orders.whole is None else self.orders.whole[self.turn[scored]]
         return Fulfillment.of(fate == SERVED, value, whole, short=int(np.count_nonzero(fate == SHORT)))
+
+
+def deliveries_among(time: Ints, moments: Ints, lead_time: int) -> Deliveries:
+    """For orders at these times, and restocking at these moments. Of those that come together, the last will do."""
+    placed = np.append(0, np.searchsorted(time, moments))
+    arrives = np.append(0, np.searchsorted(time, moments + lead_time))
+    is_used = np.diff(arrives, append=len(time)) > 0
+    return Deliveries(placed[is_used], np.append(arrives[is_used], len(time)))

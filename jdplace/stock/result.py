@@ -1,16 +1,114 @@
-"""The result of `plan_stock`, and what it says."""
+"""The results of `plan_stock` and `plan_transfers`, and what they say."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
 
+from batchkit.results import Result
 from batchkit.wording import amount, counted
 from jdplace.planning.expectation import Expecting
+from jdplace.planning.restocking import NO_LEAD_TIME
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class StockPlan(Expecting):
+class Sending(Result):
+    """A result that may have a transfer order.
+
+    Attributes
+    ----------
+    transfers
+        From a count of the stock, a row for each SKU with a level or a count, most urgent first. `on_hand`, `level`,
+        `send`, `surplus`, `in_transit`, `committed`, `wanted` (before any cut) and `remove` (the surplus that must go
+        for the rest to fit) are in units. `packs` and `volume_sent` are those of `send`. `orders_gained` is by sending
+        it, from its arrival until the next delivery's. `cut_by` is "supply" or "max-send" where less is sent than
+        wanted, and `orders_lost` is what that costs. An order that needs several lines is shared among them.
+    units_to_send, units_surplus, units_wanted, units_to_remove, volume_to_send, orders_gained, orders_lost
+        The sums of those columns.
+    """
+
+    transfers: pd.DataFrame | None = None
+    units_to_send: float | None = None
+    units_surplus: float | None = None
+    units_wanted: float | None = None
+    units_to_remove: float | None = None
+    volume_to_send: float | None = None
+    orders_gained: float | None = None
+    orders_lost: float | None = None
+
+    def _tonight(self, *, knows_space: bool = True) -> list[str]:
+        """What to send, what was cut, and what must leave."""
+        if (table := self.transfers) is None:
+            return []
+        first = "Send nothing tonight."
+        if self.units_to_send:
+            volume = (
+                "" if self.volume_to_send == self.units_to_send else f", a volume of {amount(self.volume_to_send or 0)}"
+            )
+            first = f"Send {_units_of(table, table['send'])} tonight{volume}."
+            if self.orders_gained is not None:
+                first += f" That should serve about {_orders(self.orders_gained)} more before the next delivery."
+        lines = [first]
+        for cause, subject in (("supply", "The regional centre lacks"), ("max-send", "--max-send leaves behind")):
+            if len(cut := table[table["cut_by"] == cause]):
+                cost = "" if self.orders_lost is None else f", which costs about {_orders(cut['orders_lost'].sum())}"
+                lines.append(f"{subject} {_units_of(cut, cut['wanted'] - cut['send'])}{cost}.")
+        if self.units_surplus:
+            fate = "All of it can stay." if knows_space else "Give --space to learn whether it fits."
+            if self.units_to_remove:
+                fate = f"Remove {_units_of(table, table['remove'])} for the rest to fit."
+            lines.append(f"There is a surplus of {_units_of(table, table['surplus'])}. {fate}")
+        return lines
+
+
+def sending(transfers: pd.DataFrame) -> dict[str, Any]:
+    """The fields of a `Sending`."""
+    sums = {
+        "units_to_send": "send",
+        "units_surplus": "surplus",
+        "units_wanted": "wanted",
+        "units_to_remove": "remove",
+        "volume_to_send": "volume_sent",
+    }
+    if transfers["orders_gained"].notna().all():
+        sums |= {"orders_gained": "orders_gained", "orders_lost": "orders_lost"}
+    return {"transfers": transfers} | {key: transfers[column].sum().item() for key, column in sums.items()}
+
+
+def _units_of(table: pd.DataFrame, units: pd.Series) -> str:
+    return f"{counted(math.ceil(units.sum()), 'unit')} of {counted(table['sku'][units > 0].nunique(), 'SKU')}"
+
+
+def _orders(number: float) -> str:
+    return f"{number:.1f} orders" if number < 10 else f"{number:,.0f} orders"
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class TransferOrder(Sending):
+    """What to send tonight. With several warehouses, the table starts with a `warehouse`, and figures are totals.
+
+    Attributes
+    ----------
+    whole_packs
+        Whether the lines were rounded down to whole packs.
+    space
+        The space that the stock had to fit in, if it is known.
+    warehouses
+        With several, the figures of each.
+    """
+
+    whole_packs: bool = False
+    space: float | None = None
+    warehouses: dict[str, dict[str, Any]] | None = None
+
+    def describe(self) -> list[str]:
+        """What to send, what was cut and what that costs, and what must leave the shelves."""
+        return self._tonight(knows_space=self.space is not None)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class StockPlan(Sending, Expecting):
     """How many units of each SKU to hold, and what that serves when shelves empty between deliveries.
 
     Figures that are not `expected` are a replay of the selected orders, which chose the levels. There is no bound.
@@ -20,14 +118,20 @@ class StockPlan(Expecting):
     Attributes
     ----------
     levels
-        `sku`, `level` (the units to top up to) and the `space` that those take, largest first.
+        `sku`, `level` (the units to top up to) and the `space` that those take, largest first. `days_of_cover` is how
+        long the level lasts at the rate of sale expected, and `last_sold` the time of the SKU's last order. With a
+        catalogue, also `unit_volume` and `units_per_pack`.
     curve
         At each `space`: `skus_stocked`, `fulfillment_rate`, and the replays of the baselines, `unit_ranking_rate`
         and `safety_stock_rate`. With a value, also `value_rate`; with an estimate, `expected_rate`.
-    transfers
-        With `on_hand`: `sku`, `on_hand`, `level`, `send`, `surplus`, in units.
-    method, restock, safety_factor
-        The method, the time between deliveries, and the factor of the safety-stock rule.
+    changes
+        With `previous`, a row for each `sku` whose `change` is "add" or "drop".
+    scenarios
+        A sample of the orders to expect, from which `plan_transfers` finds what each line of a transfer gains.
+    method, safety_factor
+        The method, and the factor of the safety-stock rule.
+    restock, lead_time, whole_packs
+        When orders are placed, how long a delivery takes (None if no time was assumed), and whether it is whole packs.
     orders
         Orders selected.
     space, space_used
@@ -44,17 +148,20 @@ class StockPlan(Expecting):
         The factor at which the safety-stock rule did best on the held-out orders, and what it fulfilled there.
     target_rate
         The target, if one was given.
-    units_to_send, units_surplus
-        With `on_hand`, the sums of `send` and `surplus`.
+    added, dropped
+        With `previous`, how many SKUs join the range and leave it.
     warehouses
         By warehouse, the figures of each.
     """
 
     levels: pd.DataFrame
     curve: pd.DataFrame
-    transfers: pd.DataFrame | None = None
+    changes: pd.DataFrame | None = None
+    scenarios: pd.DataFrame | None = None
     method: str
     restock: str
+    lead_time: str | None = None
+    whole_packs: bool = False
     safety_factor: float
     orders: int
     space: float
@@ -72,8 +179,8 @@ class StockPlan(Expecting):
     expected_tuned_baseline_rate: float | None = None
     expected_tuned_baseline_value_rate: float | None = None
     target_rate: float | None = None
-    units_to_send: float | None = None
-    units_surplus: float | None = None
+    added: int | None = None
+    dropped: int | None = None
     warehouses: dict[str, dict[str, Any]] | None = None
 
     def describe(self) -> list[str]:
@@ -85,15 +192,17 @@ class StockPlan(Expecting):
             "deviations of each SKU)"
         )
         tuned = self.expected_tuned_baseline_rate, self.expected_tuned_baseline_value_rate
-        lines = self._expectation(plan, rule, tuned)
+        lines = self._expectation(plan, rule, tuned, f" {NO_LEAD_TIME}" if self.lead_time is None else "")
+        when = f"every {self.restock}" if any(map(str.isdigit, self.restock)) else f"on {self.restock}"
+        packs = " in whole packs" if self.whole_packs else ""
+        lead_time = "" if self.lead_time is None else f", with a lead time of {self.lead_time}"
         lines.append(
-            f"They take {amount(self.space_used)} of a space of {amount(self.space)}, topped up every {self.restock}."
+            f"The levels take {amount(self.space_used)} of a space of {amount(self.space)}, and are topped up "
+            f"{when}{packs}{lead_time}."
         )
-        if self.transfers is not None:
-            sent = counted(int((self.transfers["send"] > 0).sum()), "SKU")
-            lines.append(
-                f"Send {self.units_to_send:,.0f} units of {sent}. {self.units_surplus:,.0f} on hand are surplus."
-            )
+        if self.changes is not None:
+            lines.append(f"Against the previous plan, add {counted(self.added or 0, 'SKU')} and drop {self.dropped:,}.")
+        lines += self._tonight()
         value = "" if self.value is None else f" and {self.value_rate:.2%} of their value"
         lines.append(
             f"Replayed on the training orders, which chose the levels, they fulfil {self.orders_fulfilled:,} of "

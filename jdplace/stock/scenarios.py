@@ -1,41 +1,59 @@
 """Restock periods that the next cycle might bring, made from past ones.
 
 Each scenario is a past period, recent ones more often. It keeps its real number of orders, so that
-busy days stay busy, and most of its orders are redrawn from the whole history.
+busy days stay busy, and most of its orders are redrawn from the whole history. The scenarios follow one another on one
+time line, so that each begins with the shelves and the deliveries under way that the one before it left.
 """
 
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from batchkit.arrays import Floats, Ints, offsets
+from batchkit.arrays import Floats, Floats32, Ints, offsets, runs
 from batchkit.errors import InputError
 from batchkit.executor import generator
 from batchkit.lazy import cached_property
 from jdplace.defaults import RECENT_HALF_LIFE
-from jdplace.demand.trend import Blend, moving_averages
-from jdplace.kernels.shelves import Picks
+from jdplace.kernels.redrawing import draw_evenly, follow_trends, taken
+from jdplace.kernels.shelves import Deliveries, Picks
 from jdplace.orders.order_types import values_alone
 from jdplace.planning.calendar import Calendar
-from jdplace.planning.folds import last_cycles
-from jdplace.stock.replay import Queue
+from jdplace.stock.replay import Queue, deliveries_among
 
 _REDRAWN = 0.7
 """The share of orders redrawn. Those that stay keep a period's own character, such as a run on one SKU."""
-_TIMES_THE_HISTORY = 4
-"""How many scenarios are drawn for each real period. Beyond that, new draws mostly repeat the same orders."""
-_FEWEST_LINES, _MOST_TIMES = 400_000, 50
-"""So many lines cost about a second, so a short history is drawn from more often: up to this many times."""
-_MOST_LINES = 3_000_000
-"""This bounds the time and the memory of the cut."""
-_FEWEST_SCENARIOS = 24
-"""With fewer, no level could tell a SKU's usual demand from that of its one busy period in twenty."""
-_MOST_ORDERS_TO_FIT = 500_000
-"""Fitting the blend of half-lives to more would take as long as the plan."""
+_LONG_HALF_LIFE, _SHORT_HALF_LIFE = 3.0, 0.3
+"""In cycles. A slow seller needs a long memory to be seen at all, and a fast one shows a change within days."""
+_ORDERS_TO_SHOW_A_TREND = 4
+"""A SKU that was expected to sell so many lately goes half by those sales, and half by its long average."""
+_FEWEST_LINES, _MOST_STRETCH = 100_000, 12
+"""A shorter history is cheap, and is drawn from as if it had so many lines: but as at most so many times its own."""
 _MOST_GROWTH = 4
 """A few orders cannot say what many will look like, so a forecast repeats none more often than this."""
-MAX_FORECAST_ORDERS = 50_000_000
+_MOST_FORETOLD = 50_000_000 // 24
+"""More orders in one period would not fit in memory."""
+
+
+class Budget(NamedTuple):
+    """How much to draw: so many `times` the history, but at most `most_lines`.
+
+    Where periods are so large that those lines make only a few, it still takes `fewest_periods`.
+    """
+
+    name: str
+    times: float
+    most_lines: int
+    fewest_periods: int
+
+
+FOR_THE_CUT = Budget("cut", 4, 1_500_000, 8)
+"""The cut takes about a second for each million lines, and need only come near the best levels."""
+FOR_CLIMBING = Budget("climbing", 16, 4_000_000, 24)
+"""Under 24 periods, no level could tell a SKU's usual demand from that of its one busy period in twenty."""
+FOR_TRANSFERS = Budget("transfers", 2, 400_000, 8)
+"""These are stored with the levels, and read every night."""
 
 
 class PeriodForecast(NamedTuple):
@@ -46,27 +64,30 @@ class PeriodForecast(NamedTuple):
 
 
 class Scenarios(NamedTuple):
-    """Periods that hold all the picks. Each order has a `weight`, and had `peers` past orders for the same SKUs."""
+    """Orders in turn, with their deliveries. Each has a `weight`, and had `peers` past orders for the same SKUs.
+
+    They stand for so many `cycles`.
+    """
 
     picks: Picks
-    periods: Ints
+    deliveries: Deliveries
     weight: Floats
     peers: Ints
-
-    def drawn(self, orders: Ints, periods: Ints) -> "Scenarios":
-        """Some of the orders, in this turn and in other periods."""
-        picks = self.picks
-        lengths = picks.start[orders + 1] - picks.start[orders]
-        start = offsets(lengths)
-        lines = np.arange(start[-1]) + np.repeat(picks.start[orders] - start[:-1], lengths)
-        return Scenarios(
-            Picks(start, picks.sku[lines], picks.units[lines]), periods, self.weight[orders], self.peers[orders]
-        )
+    cycles: float
 
     @property
     def lengths(self) -> Ints:
         """The lines of each order."""
         return np.diff(self.picks.start)
+
+
+class _Drawn(NamedTuple):
+    """Scenarios that have no times yet. `periods` has the first order of each, and the end of the last."""
+
+    picks: Picks
+    periods: Ints
+    weight: Floats
+    peers: Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,86 +103,154 @@ class Past:
     def orders(self) -> slice:
         return self.queue.within(self.calendar)
 
+    def __len__(self) -> int:
+        return int(self.orders.stop - self.orders.start)
+
     @cached_property
-    def edges(self) -> Ints:
-        """The first order of each whole restock period, and the end of the last.
+    def periods(self) -> tuple[Ints, Ints]:
+        """The edges of the whole restock periods: as moments, and as the first order from each of those on.
 
         A period that is cut short would seem to need little stock. It serves only if the whole ones have no orders.
         """
-        edges = np.searchsorted(self.queue.time, self.calendar.whole_periods())
+        moments = self.calendar.whole_periods()
+        edges = np.searchsorted(self.queue.time, moments)
         if len(edges) and edges[0] < edges[-1]:
-            return edges
-        return np.searchsorted(self.queue.time, self.calendar.all_periods())
+            return moments, edges
+        moments = self.calendar.all_periods()
+        return moments, np.searchsorted(self.queue.time, moments)
 
     @cached_property
-    def weight(self) -> Floats:
+    def value(self) -> Ints | None:
         """What each order of the queue is worth."""
         if self.queue.value is None:
-            return np.ones(len(self.queue))
+            return None
         seen = np.zeros(len(self.queue), bool)
         seen[self.queue.turn[self.orders]] = True
-        return np.asarray(values_alone(self.queue.orders, seen), float)[self.queue.turn]
-
-    @cached_property
-    def _peers(self) -> Ints:
-        orders = self.queue.orders
-        kinds = orders.type_of[self.queue.turn]
-        return np.bincount(kinds[self.orders], minlength=orders.types).astype(np.int32)[kinds]
+        return np.asarray(values_alone(self.queue.orders, seen), np.int64)[self.queue.turn]
 
     def real(self) -> Scenarios:
-        """The whole periods as they were, empty ones too."""
-        first, end = self.edges[[0, -1]]
-        start, sku, units = self.queue.picks
-        lines = slice(start[first], start[end])
-        picks = Picks(start[first : end + 1] - start[first], sku[lines], units[lines])
-        return Scenarios(picks, self.edges - first, self.weight[first:end], self._peers[first:end])
+        """The orders as they came."""
+        picks, weight, peers = self._copies(np.arange(self.orders.start, self.orders.stop))
+        deliveries = Deliveries(*(orders - self.orders.start for orders in self.queue.deliveries(self.calendar)))
+        return Scenarios(picks, deliveries, weight, peers, self.calendar.cycles)
 
-    def scenarios(self, seed: int) -> Scenarios:
-        rng = generator(seed, "scenarios")
-        first = self.orders.start
-        chance = np.append(0, np.cumsum(self._recency()))
-        sizes = np.diff(self.edges)
-        usual = np.diff(chance[self.edges - first]) / np.maximum(sizes, 1)
-        chosen = _evenly(np.append(0, np.cumsum(usual)), self._count(int(np.count_nonzero(sizes))))
+    def scenarios(self, budget: Budget, seed: int) -> Scenarios:
+        rng = generator(seed, "scenarios", budget.name)
+        moments, edges = self.periods
+        sizes = np.diff(edges)
+        count = self._count(budget, int(np.count_nonzero(sizes)))
+        usual = self._faded(moments[1:][sizes > 0], self.half_life or RECENT_HALF_LIFE).astype(float)
+        # Points at even distances, so that each period comes as near as can be to its share.
+        points = (np.arange(count) + 0.5) / count * usual.sum()
+        chosen = _in_passes(np.flatnonzero(sizes)[np.searchsorted(np.cumsum(usual), points)])
         start = offsets(sizes[chosen])
-        order = np.arange(start[-1]) + np.repeat(self.edges[chosen] - start[:-1], sizes[chosen])
-        redrawn = np.flatnonzero(rng.random(len(order)) < _REDRAWN)
-        order[redrawn] = rng.permutation(first + _evenly(chance, len(redrawn)))
-        drawn = Scenarios(self.queue.picks, self.edges, self.weight, self._peers).drawn(order, start)
-        return drawn if self.outlook is None else _foretold(drawn, self.outlook, float(np.mean(sizes > 0)), rng)
+        order = runs(edges[chosen], start)
+        places = rng.permutation(len(order))
+        random = rng.random(len(self.queue.orders.skus))
+        redrawn = draw_evenly(self._picks, self._chances, _REDRAWN * self._irregularity * len(order), random)
+        order[places[: len(redrawn)]] = self.orders.start + redrawn[: len(order)]
+        picks, weight, peers = self._copies(order)
+        drawn, busy = _Drawn(picks, start, weight, peers), float(np.mean(sizes > 0))
+        if self.outlook is not None:
+            drawn = _foretold(drawn, self.outlook, busy, rng)
+        cycles = count / busy * self.calendar.restocks.usual / self.calendar.cycle
+        return Scenarios(drawn.picks, self._deliveries(chosen, drawn.periods), drawn.weight, drawn.peers, cycles)
 
-    def _count(self, periods: int) -> int:
-        """A short history is drawn from more often, which is cheap, and a very long one less."""
-        lines = int(np.diff(self.queue.picks.start[self.edges[[0, -1]]])[0])
+    def _copies(self, orders: Ints) -> tuple[Picks, Floats, Ints]:
+        """Some orders of the queue, with their weights and their peers."""
+        kinds, turn = self.queue.orders, self.queue.turn
+        peers = self._orders_by_type[kinds.type_of[turn[orders]]]
+        weight = np.ones(len(orders)) if self.value is None else self.value[orders].astype(float)
+        return taken(self.queue.picks, orders), weight, peers
+
+    @cached_property
+    def _orders_by_type(self) -> Ints:
+        orders = self.queue.orders
+        counts = np.zeros(orders.types, np.int32)
+        np.add.at(counts, orders.type_of[self.queue.turn[self.orders]], np.int32(1))
+        return counts
+
+    def _deliveries(self, chosen: Ints, start: Ints) -> Deliveries:
+        """For scenarios made from the `chosen` periods, which begin at these orders.
+
+        Orders take the times of the period's real ones. Any empty periods that came after it come after it again, since
+        deliveries catch up while a shop is closed.
+        """
+        moments, edges = self.periods
+        lead_time = self.calendar.restocks.lead_time
+        if not lead_time:
+            filled = np.unique(start)
+            return Deliveries(filled[:-1], filled)
+        busy = np.flatnonzero(np.diff(edges))
+        following = np.append(busy, len(edges) - 1)[np.searchsorted(busy, chosen, side="right")]
+        begins = offsets(moments[following] - moments[chosen])[:-1]
+        scenario = np.repeat(np.arange(len(chosen)), np.diff(start))
+        place = (np.arange(start[-1]) - start[scenario]) * np.diff(edges)[chosen][scenario] // np.diff(start)[scenario]
+        time = self.queue.time[edges[chosen][scenario] + place] + (begins - moments[chosen])[scenario]
+        return deliveries_among(time, np.union1d(begins, begins + np.diff(moments)[chosen]), lead_time)
+
+    def _count(self, budget: Budget, periods: int) -> int:
+        """How many scenarios to draw from so many periods with orders."""
+        lines = int(np.diff(self.queue.picks.start[self.periods[1][[0, -1]]])[0])
         foretold = 0 if self.outlook is None else np.nansum(self.outlook.amount)
-        if foretold * _FEWEST_SCENARIOS > MAX_FORECAST_ORDERS:
-            limit = MAX_FORECAST_ORDERS // _FEWEST_SCENARIOS
-            raise InputError(f"The forecast comes to {foretold:,.0f} in a restock period, and the limit is {limit:,}.")
+        if foretold > _MOST_FORETOLD:
+            raise InputError(
+                f"The forecast comes to {foretold:,.0f} in a restock period, and the limit is {_MOST_FORETOLD:,}."
+            )
         each = lines / periods + foretold
-        wanted = np.clip(_TIMES_THE_HISTORY * periods, _FEWEST_LINES / each, _MOST_LINES / each)
-        return int(max(min(wanted, _MOST_TIMES * periods), _FEWEST_SCENARIOS))
+        stretch = np.clip(_FEWEST_LINES / each / periods, 1, _MOST_STRETCH)
+        wanted = min(budget.times * stretch * periods, budget.most_lines / each)
+        # The first scenarios begin with full shelves, so they must be few among the rest.
+        restocking = self.calendar.restocks
+        fewest = max(budget.fewest_periods, 3 * restocking.cover / restocking.usual)
+        return int(max(wanted, fewest))
 
-    def _recency(self) -> Floats:
-        """Each order's chance: by the user's half-life, or else half by a usual one and half by a fitted blend."""
-        calendar = self.calendar
-        age = (calendar.end - self.queue.time[self.orders]) / calendar.cycle
-        chance = 0.5 ** ((age - age.min()) / (self.half_life or RECENT_HALF_LIFE))
-        if self.half_life is not None or calendar.cycles < 2 or len(age) > _MOST_ORDERS_TO_FIT:
-            return chance
-        folds = last_cycles(calendar.history(self.queue.orders.during(calendar.start, calendar.end)))
-        if not folds:
-            return chance
-        blend = Blend.fit((moving_averages(fold.past), fold.test.sales_of(fold.past.orders)) for fold in folds)
-        fitted = blend.order_weights(age, calendar.cycles)
-        return chance / chance.sum() + fitted / (fitted.sum() or 1)
+    @property
+    def _picks(self) -> Picks:
+        """The queue's, with orders numbered from the first of the past."""
+        return self.queue.picks._replace(start=self.queue.picks.start[self.orders.start : self.orders.stop + 1])
+
+    def _faded(self, time: Ints, half_life: float) -> Floats32:
+        """For ascending times, 1 at the last, and half as much for each half-life before it."""
+        weight = np.subtract(time, time[-1], out=np.empty(len(time), np.float32), casting="unsafe")
+        weight /= np.float32(min(half_life * self.calendar.cycle, 1e30))
+        return np.exp2(weight, out=weight)
+
+    @cached_property
+    def _chances(self) -> Floats32:
+        """Each order's chance to be redrawn: by the user's half-life, or else by its age and its SKUs' trends."""
+        time = self.queue.time[self.orders]
+        chance = self._faded(time, self.half_life or _LONG_HALF_LIFE)
+        if self.half_life is None:
+            lately = self._faded(time, _SHORT_HALF_LIFE)
+            follow_trends(self._picks, chance, lately, len(self.queue.orders.skus), float(_ORDERS_TO_SHOW_A_TREND))
+        return chance
+
+    @cached_property
+    def _irregularity(self) -> float:
+        """1 if the SKUs' shares vary between the last periods as chance would make them, or more. 0 if not at all.
+
+        Redrawing would lend standing orders a randomness that they do not have. This is Pearson's chi-squared of the
+        lines by SKU and period, over its degrees of freedom.
+        """
+        first_lines = np.unique(self.queue.picks.start[self.periods[1]])[-9:]
+        sku, skus = self.queue.picks.sku, len(self.queue.orders.skus)
+        totals, squares = np.zeros(skus), np.zeros(skus)
+        for first, end in pairwise(first_lines):
+            lines = np.bincount(sku[first:end], minlength=skus)
+            totals, squares = totals + lines, squares + lines**2 / (end - first)
+        freedom = (len(first_lines) - 2) * (np.count_nonzero(totals) - 1)
+        chi_squared = totals.sum() * ((squares / totals.clip(1)).sum() - 1)
+        return float(np.clip(round(chi_squared / freedom, 6), 0, 1)) if freedom else 1.0
 
 
-def _evenly(cumulative: Floats, draws: int) -> Ints:
-    """Draws in which each item comes as near as can be to its share."""
-    return np.searchsorted(cumulative, (np.arange(draws) + 0.5) / max(draws, 1) * cumulative[-1]) - 1
+def _in_passes(chosen: Ints) -> Ints:
+    """Ascending periods with repeats, as passes through the history. Each then mostly follows its real forerunner."""
+    repeat = np.arange(len(chosen)) - np.searchsorted(chosen, chosen)
+    return chosen[np.argsort(repeat, kind="stable")]
 
 
-def _foretold(drawn: Scenarios, outlook: PeriodForecast, busy: float, rng: np.random.Generator) -> Scenarios:
+def _foretold(drawn: _Drawn, outlook: PeriodForecast, busy: float, rng: np.random.Generator) -> _Drawn:
     """Repeat or drop orders by their SKUs' mean growth, then add orders of one SKU for what is still missing.
 
     The scenarios stand for the `busy` share of all periods.
@@ -169,15 +258,15 @@ def _foretold(drawn: Scenarios, outlook: PeriodForecast, busy: float, rng: np.ra
     picks, periods, weight, peers = drawn
     skus = len(outlook.amount)
     count = len(periods) - 1
-    sku = picks.sku
+    sku, lengths = picks.sku, np.diff(picks.start)
     amount = picks.units if outlook.in_units else np.ones(len(sku))
     wanted = outlook.amount * count / busy
     growth = np.nan_to_num(wanted / np.maximum(np.bincount(sku, amount, skus), 1e-9), nan=1).clip(1e-9, _MOST_GROWTH)
-    mean_growth = np.exp(np.add.reduceat(np.log(growth)[sku], picks.start[:-1]) / drawn.lengths)
+    mean_growth = np.exp(np.add.reduceat(np.log(growth)[sku], picks.start[:-1]) / lengths)
     copies = (mean_growth + rng.random(len(mean_growth))).astype(np.int64)
-    missing = np.nan_to_num(wanted - np.bincount(sku, amount * np.repeat(copies, drawn.lengths), skus)).clip(0)
+    missing = np.nan_to_num(wanted - np.bincount(sku, amount * np.repeat(copies, lengths), skus)).clip(0)
     usual_units = np.round(np.bincount(sku, picks.units, skus) / np.maximum(np.bincount(sku, None, skus), 1))
-    units = usual_units.clip(1).astype(np.int64)
+    units = usual_units.clip(1).astype(np.int32)
     added = np.repeat(np.arange(skus), np.round(missing / units if outlook.in_units else missing).astype(np.int64))
     period_of = np.repeat(np.arange(count), np.diff(periods))
     period = np.append(np.repeat(period_of, copies), rng.choice(period_of, len(added)))
@@ -187,8 +276,7 @@ def _foretold(drawn: Scenarios, outlook: PeriodForecast, busy: float, rng: np.ra
         np.append(picks.sku, np.arange(skus, dtype=np.int32)),
         np.append(picks.units, units),
     )
-    pool = Scenarios(
-        with_singles, periods, np.append(weight, np.full(skus, weight.mean())), np.append(peers, np.ones(skus, int))
-    )
+    weight, peers = np.append(weight, np.full(skus, weight.mean())), np.append(peers, np.ones(skus, peers.dtype))
     in_turn = order[np.lexsort((rng.random(len(order)), period))]
-    return pool.drawn(in_turn, offsets(np.bincount(period, minlength=count)))
+    periods = offsets(np.bincount(period, minlength=count))
+    return _Drawn(taken(with_singles, in_turn), periods, weight[in_turn], peers[in_turn])

@@ -7,18 +7,25 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
+from batchkit.arrays import Ints
+from batchkit.reading.dates import DAY
 from batchkit.results import frame
+from jdplace.planning.calendar import Window
+from jdplace.planning.constraints import count_changes
 from jdplace.planning.expectation import expecting, mean_rate
 from jdplace.planning.folds import FEWEST_ORDERS, Holdout
 from jdplace.planning.holdout import CrossValidation, Evidence
-from jdplace.planning.planner import Fulfillment
+from jdplace.planning.planner import Fulfillment, Plan
 from jdplace.planning.warehouses import Tables, merged, plan_apart
 from jdplace.stock.planner import StockPlanner
-from jdplace.stock.result import StockPlan
+from jdplace.stock.result import StockPlan, sending
+from jdplace.stock.scenarios import FOR_TRANSFERS, Scenarios
 from jdplace.stock.shelf import warn_of_guesses
-from jdplace.stock.tables import Amounts, transfers
 from jdplace.stock.target import least_space
+from jdplace.stock.tonight import scenario_table
+from jdplace.stock.transfers import Stock, Stocked, most_urgent_first, transfer_tables
 
 log = logging.getLogger(__name__)
 
@@ -29,17 +36,18 @@ _CURVE = (0.125, 0.25, 0.375, 0.5, 0.625, 0.75, 0.875, 1, 1.25, 1.5, 1.75, 2, 2.
 class Request(NamedTuple):
     """What is asked at every warehouse. Without a `holdout`, nothing is estimated."""
 
-    restock: str
+    window: Window
     space: float | None
     target_rate: float | None
     holdout: Holdout | None
-    on_hand: Amounts | None
+    stock: Stock | None
 
 
 class _Site(NamedTuple):
     """`guessed` is the SKUs whose volume is not known, and `guessed_space` what their levels take."""
 
     tables: Tables
+    plan: Plan
     space: float
     served: Fulfillment
     evidence: Evidence
@@ -48,7 +56,9 @@ class _Site(NamedTuple):
 
 
 def stock_plan(planner: StockPlanner, request: Request, *, by_warehouse: bool) -> StockPlan:
-    sites = plan_apart(_stock_site, request, planner, by_warehouse=by_warehouse)
+    sites = plan_apart(_stock_site, request._replace(stock=None), planner, by_warehouse=by_warehouse)
+    if request.stock is not None:
+        _add_transfers(sites, request.stock, planner)
     result = merged(sites, partial(_summed, planner, request))
     if planner.catalogue is not None:
         guessed = {sku for site in sites.values() for sku in site.guessed}
@@ -58,11 +68,12 @@ def stock_plan(planner: StockPlanner, request: Request, *, by_warehouse: bool) -
 
 
 def _stock_site(request: Request, planner: StockPlanner) -> _Site:
-    shelf, skus, executor = planner.shelf, planner.queue.orders.skus, planner.executor
+    shelf, orders, executor = planner.shelf, planner.queue.orders, planner.executor
     validation = CrossValidation(planner, request.holdout or Holdout(), executor.local)
     space = _space_for(request.target_rate or 0, validation) if request.space is None else request.space
-    shelf.check_pins(space, planner.warehouse)
-    steps, scores = executor.both(partial(planner.steps_for, space), partial(validation.scores, space))
+    planner.check_space(space)
+    plan, scores = executor.both(partial(planner.plan, space), partial(validation.scores, space))
+    planner.note_progress("Replaying other spaces, and the baselines.")
     drawn, evidence = executor.both(partial(_curve, planner, space), partial(validation.evidence, scores, space))
     curve, is_tuned = drawn
     if evidence.is_enough:
@@ -70,20 +81,50 @@ def _stock_site(request: Request, planner: StockPlanner) -> _Site:
             _expected_rate(validation, size, space if tuned else None)
             for size, tuned in zip(curve["space"], is_tuned, strict=True)
         ]
-    level = shelf.fill(steps, space)
-    taken = level * shelf.volume
-    largest = np.argsort(-taken, kind="stable")[: np.count_nonzero(level)]
-    tables = {"levels": frame(sku=skus.take(largest), level=level[largest], space=taken[largest]), "curve": curve}
-    if request.on_hand is not None:
-        held = request.on_hand.at(planner.warehouse)
-        tables["transfers"] = transfers(skus.filter(level > 0), level[level > 0], *held)
-    guessed = skus.filter(shelf.guessed).to_pylist()
-    return _Site(tables, space, planner.served(steps, space), evidence, guessed, shelf.space(level * shelf.guessed))
+    level, sample = planner.levels_for(space).level, planner.scenarios(FOR_TRANSFERS)
+    tables = {"levels": _level_table(planner, level, sample), "curve": curve}
+    tables |= planner.constraints.changes(orders, planner.warehouse, level > 0)
+    tables["scenarios"] = scenario_table(sample, orders, planner.calendar)
+    guessed = orders.skus.filter(shelf.guessed).to_pylist()
+    return _Site(tables, plan, space, planner.served(level), evidence, guessed, shelf.space(level * shelf.guessed))
+
+
+def _level_table(planner: StockPlanner, level: Ints, sample: Scenarios | None) -> pd.DataFrame:
+    shelf, orders = planner.shelf, planner.queue.orders
+    daily = np.zeros(len(level))
+    if sample is not None:
+        days = sample.cycles * planner.calendar.cycle / DAY
+        daily = np.bincount(sample.picks.sku, sample.picks.units, len(level)) / days
+    columns = {
+        "level": level,
+        "space": level * shelf.volume,
+        "days_of_cover": level / np.where(daily > 0, daily, np.nan),
+        "last_sold": orders.last_sold(),
+    }
+    if (catalogue := planner.catalogue) and catalogue.volumes is not None:
+        columns["unit_volume"] = shelf.volume
+    if catalogue and "pack" in catalogue.table.columns.column_names:
+        columns["units_per_pack"] = shelf.pack
+    largest = np.argsort(-level * shelf.volume, kind="stable")[: np.count_nonzero(level)]
+    return frame(sku=orders.skus.take(largest), **{name: column[largest] for name, column in columns.items()})
+
+
+def _add_transfers(sites: dict[str | None, _Site], stock: Stock, planner: StockPlanner) -> None:
+    """Warehouses are planned apart, but they draw on one supply."""
+    plans = {
+        name: Stocked(site.plan.skus[0], site.plan.levels[0], site.space, pa.table(site.tables["scenarios"]))
+        for name, site in sites.items()
+        if site.plan.levels
+    }
+    known = planner.constraints.with_listed_skus(planner.history.orders, list(sites))
+    whole_packs = planner.calendar.restocks.whole_packs
+    for name, table in transfer_tables(plans, stock, known, planner.catalogue, whole_packs=whole_packs).items():
+        sites[name].tables["transfers"] = table
 
 
 def _space_for(target: float, validation: CrossValidation[StockPlanner]) -> float:
     planner = validation.planner
-    if sum(np.ptp(fold.periods) for fold in validation.folds) >= FEWEST_ORDERS:
+    if sum(fold.scored_orders for fold in validation.folds) >= FEWEST_ORDERS:
         return least_space(target, planner, validation.folds, partial(mean_rate, holdout=validation.holdout))
     if not len(planner.queue):
         return planner.shelf.space(planner.shelf.floor)
@@ -102,13 +143,17 @@ def _curve(planner: StockPlanner, space: float) -> tuple[pd.DataFrame, list[bool
     rows = []
     is_tuned = []
     for size in sorted({space * times for times in _CURVE if times >= 1 or space * times >= shelf.space(shelf.floor)}):
-        rivals = [planner.steps_for(space), planner.rough_steps][: 1 if size == space else 2]
-        scores = [planner.served(steps, size) for steps in rivals]
+        tuned = planner.levels_for(space)
+        rivals = (
+            [tuned.level] if size == space else [shelf.fill(one, size) for one in (tuned.steps, planner.rough_steps)]
+        )
+        scores = [planner.served(level) for level in rivals]
         best = int(np.argmax([score.value_rate for score in scores]))
-        served, skus = scores[best], np.count_nonzero(shelf.fill(rivals[best], size))
+        served, skus = scores[best], np.count_nonzero(rivals[best])
         row = {"space": float(size), "skus_stocked": skus, "fulfillment_rate": served.rate}
         for name, steps in baselines.items():
-            row[f"{name.replace('-', '_')}_rate"] = (served if steps is None else planner.served(steps, size)).rate
+            score = served if steps is None else planner.served(shelf.fill(steps, size))
+            row[f"{name.replace('-', '_')}_rate"] = score.rate
         is_tuned.append(best == 0)
         rows.append(row if planner.queue.value is None else row | {"value_rate": served.value_rate})
     return pd.DataFrame(rows), is_tuned
@@ -116,10 +161,13 @@ def _curve(planner: StockPlanner, space: float) -> tuple[pd.DataFrame, list[bool
 
 def _expected_rate(validation: CrossValidation[StockPlanner], size: float, tuned_to: float | None) -> float:
     """At one point of the curve, from the same kind of steps as gave that point."""
-    scores = [
-        fold.served(fold.rough_steps if tuned_to is None else fold.steps_for(tuned_to), size).by_count()
-        for fold in validation.folds
-    ]
+    scores = []
+    for fold in validation.folds:
+        if size == tuned_to:
+            level = fold.levels_for(size).level
+        else:
+            level = fold.shelf.fill(fold.rough_steps if tuned_to is None else fold.levels_for(tuned_to).steps, size)
+        scores.append(fold.served(level).by_count())
     return mean_rate(scores, validation.holdout)
 
 
@@ -132,7 +180,11 @@ def _summed(planner: StockPlanner, request: Request, sites: list[_Site], tables:
         levels=levels,
         curve=tables["curve"],
         method=planner.method.name,
-        restock=request.restock,
+        changes=tables.get("changes"),
+        scenarios=tables["scenarios"],
+        restock=str(request.window.restock),
+        lead_time=request.window.lead_time,
+        whole_packs=request.window.whole_packs,
         safety_factor=planner.method.safety_factor,
         orders=served.orders,
         space=space,
@@ -145,14 +197,15 @@ def _summed(planner: StockPlanner, request: Request, sites: list[_Site], tables:
         orders_short=served.short,
         whole_order_rate=served.whole_order_rate,
         target_rate=request.target_rate,
+        added=count_changes(tables.get("changes"), "add"),
+        dropped=count_changes(tables.get("changes"), "drop"),
     )
     orders = planner.history.orders
     if orders.value is not None and served.value:
         value, fulfilled = served.value * orders.value_unit, served.value_fulfilled * orders.value_unit
         result = replace(result, value=value, value_fulfilled=fulfilled, value_rate=served.value_rate)
-    if (moves := tables.get("transfers")) is not None:
-        send, surplus = moves[["send", "surplus"]].sum().tolist()
-        result = replace(result, transfers=moves, units_to_send=send, units_surplus=surplus)
+    if "transfers" in tables:
+        result = replace(result, **sending(most_urgent_first(tables["transfers"])))
     if request.holdout is None:
         return result
     holdout, evidence = request.holdout, Evidence.summed([site.evidence for site in sites])

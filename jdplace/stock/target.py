@@ -24,11 +24,17 @@ def least_space(
 
     def steps_for(space: float | None) -> list[StepOrder]:
         return whole.executor.local.map(
-            lambda _, planner: planner.rough_steps if space is None else planner.steps_for(space), None, planners
+            lambda _, planner: planner.rough_steps if space is None else planner.levels_for(space).steps, None, planners
         )
 
     def reached(found: list[StepOrder], space: float) -> float:
-        return rate([planner.served(steps, space) for planner, steps in zip(planners, found, strict=True)])
+        return rate([planner.served(shelf.fill(steps, space)) for planner, steps in zip(planners, found, strict=True)])
+
+    def is_met(space: float) -> bool:
+        """By the very levels that a plan for this space would have."""
+        whole.note_progress(f"Trying a space of {space:,g} for the target.")
+        steps_for(space)
+        return rate([planner.served(planner.levels_for(space).level) for planner in planners]) >= target
 
     found = steps_for(None)
     least = shelf.space(shelf.floor)
@@ -50,9 +56,8 @@ def least_space(
         space = _rounded_up(max(least, *(shelf.space(shelf.fill(steps, high)) for steps in found)))
         found = steps_for(space)
     growth = 0.004  # a few times the bisection's precision
-    while reached(found, space) < target and space < most:
+    while not is_met(space) and space < most:
         space = _rounded_up(min(space * (1 + growth) + shelf.volume.min(), most))
-        found = steps_for(space)
         growth *= 2
     return space
 

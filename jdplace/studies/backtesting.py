@@ -29,6 +29,7 @@ from jdplace.planning.constraints import check_switching
 from jdplace.planning.folds import Fold, ages_to_test
 from jdplace.planning.inputs import read_inputs
 from jdplace.planning.planner import Method, Plan, Planner
+from jdplace.planning.restocking import NO_LEAD_TIME
 from jdplace.studies.backtest_tables import (
     assortment_table,
     churn,
@@ -80,6 +81,8 @@ class Backtest(Result):
         Those, the baseline among them, that it does not beat beyond the 95% interval. It is the winner only if none.
     mean_gains
         Each method's gain, averaged over cycles and capacities.
+    lead_time
+        With `spaces`, the lead time, if one was given.
     """
 
     backtest: pd.DataFrame
@@ -92,6 +95,7 @@ class Backtest(Result):
     best_method: str
     tied_methods: list[str] = field(default_factory=list)
     mean_gains: dict[str, float]
+    lead_time: str | None = None
 
     def describe(self) -> list[str]:
         """The winner if there is one, and a line per method and capacity."""
@@ -112,7 +116,7 @@ class Backtest(Result):
                     f"; without the switch cost {row.rate_without_switch_cost:.2%} "
                     f"and churn {row.churn_without_switch_cost:.0%}"
                 )
-        return lines
+        return [*lines, NO_LEAD_TIME] if size == "space" and self.lead_time is None else lines
 
     def _verdict(self) -> str:
         best, tied = self.best_method, self.tied_methods
@@ -154,6 +158,8 @@ def backtest(
     capacities: Sequence[int] | None = None,
     spaces: Sequence[float] | None = None,
     restock: str | None = None,
+    lead_time: str | None = None,
+    whole_packs: bool = False,
     methods: Sequence[str] | None = None,
     sigmas: Sequence[float] = (),
     half_life: float | None = None,
@@ -187,8 +193,10 @@ def backtest(
     capacities
         The sizes to test, in SKUs per warehouse. Needed unless a `network` gives its own.
     spaces, restock
-        Instead, test the methods of `plan_stock` in these spaces, with this time between deliveries, such as "1d".
+        Instead, test the methods of `plan_stock` in these spaces, restocked every so long or on some weekdays.
         "safety-stock@2" names a safety factor, and the baseline is that rule at 1.65.
+    lead_time, whole_packs
+        As in `plan_stock`. Each cycle is then replayed for a warehouse that ran through the training cycles before it.
     methods
         The methods to compare: by default "ranking", "recent-ranking", "stationary" and, given two training cycles,
         "auto"; or a network's three. One may name its own half-life, as in "stationary@2". "ranking" is the
@@ -247,7 +255,9 @@ def backtest(
     """
     products = read_catalogue(catalogue, reading, measures=spaces is not None)
     check_count("--train-cycles", train_cycles, 1)
-    window = Window(cycle=str(cycle), since=since, until=until, restock=restock)
+    window = Window(
+        cycle=str(cycle), since=since, until=until, restock=restock, lead_time=lead_time, whole_packs=whole_packs
+    )
     executor = Executor(jobs, scheduler)
     settings = Method("", half_life, Search(effort, seed), batches, batch_size)
     check_switching(switch_cost, switch_mode)
@@ -257,9 +267,9 @@ def backtest(
     if not switch_cost and topology is not None:
         topology.warn_of_own_settings("switch_cost", without="--switch-cost")
     are_spaces = spaces is not None or restock is not None
-    if are_spaces and (capacities is not None or topology is not None or switch_cost):
-        raise InputError("--spaces and --restock go with none of --capacities, --network and --switch-cost.")
-    sizes = spaces_to_try(spaces, window) if are_spaces else capacities_to_try(capacities, topology)
+    if are_spaces and (capacities is not None or topology is not None):
+        raise InputError("--spaces and --restock go with neither --capacities nor --network.")
+    sizes = spaces_to_try(spaces, window, train_cycles) if are_spaces else capacities_to_try(capacities, topology)
     if not sizes:
         raise InputError("Give the capacities to test with --capacities.")
     locate = None if topology is None else topology.locate
@@ -276,7 +286,7 @@ def backtest(
     contest = _Contest(planner, contenders, baselines, sizes, cycles, are_spaces)
     result = _compared(contest, executor, switch_cost, switch_mode, keep_assortments)
     selected = planner.history.orders
-    return accounted(named(result, products, selected), selected.account)
+    return accounted(named(replace(result, lead_time=lead_time), products, selected), selected.account)
 
 
 def _cycles_to_test(

@@ -25,8 +25,10 @@ from jdplace.planning.calendar import Window
 from jdplace.planning.expectation import COUNTS_SHIPMENTS
 from jdplace.planning.inputs import read_inputs
 from jdplace.planning.planner import Fulfillment, Method, Plan, Planner
+from jdplace.planning.restocking import NO_LEAD_TIME
 from jdplace.planning.warehouses import Tables, apart, merged, stacked
 from jdplace.stock.planner import StockPlanner
+from jdplace.stock.shelf import check_packs
 from jdplace.stock.tables import Amounts, read_levels, shortages
 from jdplace.studies.promises import flags_lacking, promised, summary_of, training_orders
 
@@ -56,6 +58,9 @@ class Evaluation(Result):
         Orders held whole, and their share of all.
     orders_unstocked, orders_short
         With `restock`: orders lost because some SKU has no level; and because all have, and one ran out.
+    lead_time, running_orders, running_rate
+        With a lead time: the orders that come after the first one has passed, and the share of them fulfilled. Those
+        before meet shelves that started full, so this is the figure to hold a plan's expected rate against.
     objective, fulfillment_ratio
         With a network, the orders (or value) served after the links' penalties, and their share of all.
     value, value_fulfilled, value_rate
@@ -83,6 +88,9 @@ class Evaluation(Result):
     fulfillment_rate: float
     orders_unstocked: int | None = None
     orders_short: int | None = None
+    lead_time: str | None = None
+    running_orders: int | None = None
+    running_rate: float | None = None
     objective: float | None = None
     fulfillment_ratio: float | None = None
     value: float | None = None
@@ -101,7 +109,8 @@ class Evaluation(Result):
 
     def describe(self) -> list[str]:
         """The rate beside what the plan expected, and the absent SKUs that cost the most."""
-        lines = [f"{self._rate()}{self._promise()}.{self._value()}{self._shipments()}{self._training()}"]
+        rate = f"{self._rate()}{self._running()}{self._promise()}"
+        lines = [f"{rate}.{self._value()}{self._shipments()}{self._training()}"]
         if self.comparable_when is not None:
             lines.append(f"The plan measured itself in another way. To compare, evaluate it {self.comparable_when}.")
         if self.objective is not None:
@@ -113,6 +122,8 @@ class Evaluation(Result):
             if worst := self.shortages.nlargest(3, "orders_short").to_dict("records"):
                 listed = ", ".join(f"{with_name(row)} ({row['orders_short']:,} orders)" for row in worst)
                 lines.append(f"The SKUs that ran out most: {listed}.")
+            if self.lead_time is None:
+                lines.append(NO_LEAD_TIME)
         if len(costliest := self.missing[self.missing["orders_gained"] > 0].nlargest(3, "orders_gained")):
             names = costliest.apply(with_name, axis="columns")
             if "warehouse" in costliest:
@@ -130,6 +141,11 @@ class Evaluation(Result):
             return f"The {self.skus_stocked:,} SKUs fulfil {self._count()}"
         of = f"{self.orders:,} orders" if self.value is None else f"the value of {self.orders:,} orders"
         return f"After the links' penalties, the {self.skus_stocked:,} SKUs fulfil {self.fulfillment_ratio:.2%} of {of}"
+
+    def _running(self) -> str:
+        if self.running_rate is None:
+            return ""
+        return f" from full shelves, and {self.running_rate:.2%} of those after the first {self.lead_time}"
 
     def _promise(self) -> str:
         if self.planned_rate is None:
@@ -169,6 +185,7 @@ class _Site(NamedTuple):
     tables: Tables
     skus_stocked: int
     served: Fulfillment
+    once_running: Fulfillment | None = None
 
 
 def evaluate(
@@ -176,6 +193,8 @@ def evaluate(
     orders: OrderInput,
     *,
     restock: str | None = None,
+    lead_time: str | None = None,
+    whole_packs: bool = False,
     network: TopologyInput | None = None,
     catalogue: TableInput | None = None,
     since: Moment | None = None,
@@ -192,11 +211,13 @@ def evaluate(
     orders
         Order lines as a DataFrame, file or folder, or the result of `read_orders`.
     restock
-        The time between deliveries, such as "1d". The orders are then replayed on shelves that empty.
+        When the warehouse orders, such as "1d" or "mon,wed,fri". The orders are then replayed on shelves that empty.
+    lead_time, whole_packs
+        As in `plan_stock`. The replay starts with full shelves and nothing on the way.
     network
         A TOML file, or a dict of the same shape. An order is then also fulfilled when a linked warehouse holds it.
     catalogue
-        A table of `sku` and `name`, to put names beside the SKUs.
+        A table of `sku` and `name`, to put names beside the SKUs; and with `whole_packs`, `pack`.
     since, until
         Use only the orders from `since` up to but not including `until`, each a date or a time.
     reading
@@ -223,9 +244,9 @@ def evaluate(
     >>> result.missing["sku"].tolist()
     ['milk']
     """
-    products = read_catalogue(catalogue, reading)
+    products = read_catalogue(catalogue, reading, measures=whole_packs)
     topology = None if network is None else read_topology(network)
-    window = Window(since=since, until=until, restock=restock)
+    window = Window(since=since, until=until, restock=restock, lead_time=lead_time, whole_packs=whole_packs)
     if restock is None:
         table = read_sku_table(assortment, "the assortment", reading, assortment=True)
         if "level" in table.columns.column_names:
@@ -260,9 +281,13 @@ def evaluate(
         result = _judge(AssortmentPlanner(history, constraints, Method("")), listed, None, by_warehouse=located)
     else:
         levels = Amounts(listed, table.columns["level"].to_numpy())
-        result = _judge(
-            StockPlanner(history, constraints, Method(""), calendar=calendar), listed, levels, by_warehouse=located
+        check_packs(products, selected, whole_packs=whole_packs)
+        planner = StockPlanner(
+            history, constraints, Method(""), calendar=calendar, catalogue=products if whole_packs else None
         )
+        result = replace(_judge(planner, listed, levels, by_warehouse=located), lead_time=lead_time)
+        if calendar.restocks.lead_time >= calendar.end - calendar.start:
+            log.warning("--lead-time %s is as long as the orders span or longer, so no delivery arrives.", lead_time)
     if lacking := flags_lacking(plan, window, has_network=topology is not None):
         result = replace(result, comparable_when=lacking)
     else:
@@ -297,15 +322,20 @@ def _judge(planner: Planner, listed: SkuList, levels: Amounts | None, *, by_ware
 
 
 def _judge_site(planner: Planner, listed: SkuList, levels: Amounts | None) -> _Site:
-    orders, tables = planner.test, {}
+    orders, tables, once_running = planner.test, {}, None
     if isinstance(planner, StockPlanner) and levels is not None:
         skus, units = levels.levels_at(planner.warehouse)
         plan = Plan((skus,), (units,))
-        tables["shortages"] = shortages(planner.queue, planner.periods, planner.levels_of(plan))
+        level = planner.levels_of(plan)
+        tables["shortages"] = shortages(planner, level)
+        if planner.calendar.restocks.lead_time:
+            once_running = planner.served(level, after=planner.calendar.restocks.lead_time)
+        if len(stuck := planner.queue.orders.skus.filter((level > 0) & (level < planner.shelf.lot))):
+            log.warning("%s: the level of %s is under one pack, so it is never restocked.", listed.name, some(stuck))
     else:
         plan = Plan((listed.at(planner.warehouse),))
     tables["missing"] = missing_skus(orders, orders.holding(plan.skus[0]), orders.counts)
-    return _Site(tables, len(plan.skus[0]), planner.score(plan))
+    return _Site(tables, len(plan.skus[0]), planner.score(plan), once_running)
 
 
 def _judge_network(topology: Topology, orders: Orders, listed: SkuList) -> Evaluation:
@@ -344,6 +374,9 @@ def _summed(orders: Orders, sites: list[_Site], tables: Tables) -> Evaluation:
         result = replace(
             result, shortages=tables["shortages"], orders_unstocked=served.unstocked, orders_short=served.short
         )
+    if (running := [site.once_running for site in sites if site.once_running]) and any(one.orders for one in running):
+        total = Fulfillment.summed(running)
+        result = replace(result, running_orders=total.orders, running_rate=total.rate)
     if orders.value is None:
         return result
     value, fulfilled = served.value * orders.value_unit, served.value_fulfilled * orders.value_unit

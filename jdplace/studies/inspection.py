@@ -22,13 +22,13 @@ from jdplace.orders.lines import OPTIONAL, judges_units, read_lines
 from jdplace.orders.options import ReadOptions
 from jdplace.orders.order_types import NO_TIME
 from jdplace.orders.sku_lists import SKU_LIST, read_sku_table
-from jdplace.stock.counts import ON_HAND, read_on_hand
+from jdplace.stock.counts import ON_HAND, SUPPLY, read_count
 from jdplace.stock.tables import LEVELS, read_levels
 
 _ORDERS = Schema(
     "order lines", (ORDER_ID, SKU, TIMESTAMP, WAREHOUSE, QUANTITY), [("order_id", "sku")], ("orders",), EXPORTS
 )
-_SIDE_FILES = {"catalogue": CATALOGUE, "on-hand": ON_HAND, "forecast": FORECAST, "levels": LEVELS}
+_SIDE_FILES = {"catalogue": CATALOGUE, "on-hand": ON_HAND, "supply": SUPPLY, "forecast": FORECAST, "levels": LEVELS}
 
 
 def inspect(
@@ -46,8 +46,8 @@ def inspect(
     source
         A DataFrame, or files, folders or globs.
     kind
-        "orders", "catalogue", "on-hand", "forecast", "levels", or a list of SKUs: "assortment", "pin", "exclude" or
-        "previous".
+        "orders", "catalogue", "on-hand", "supply", "forecast", "levels", or a list of SKUs: "assortment", "pin",
+        "exclude" or "previous".
     since, until
         For orders, the first moment used and the first left out.
     reading
@@ -143,8 +143,8 @@ def _of_side_file(source: TableInput, reading: ReadOptions, schema: Schema) -> I
         assert catalogue is not None
         table, volumes = catalogue.table, catalogue.volumes
         totals["with a volume"] = 0 if volumes is None else int(np.isfinite(volumes).sum())
-    elif schema is ON_HAND:
-        table = read_on_hand(source, reading)
+    elif schema is ON_HAND or schema is SUPPLY:
+        table = read_count(source, schema, reading)
     elif schema is FORECAST:
         table = read_forecast_table(source, reading)
     elif schema is LEVELS:

@@ -14,7 +14,7 @@ from jdplace.planning.calendar import Window
 from jdplace.planning.inputs import Inputs
 from jdplace.planning.planner import Method, Planner
 from jdplace.stock.planner import StockPlanner
-from jdplace.stock.shelf import MAX_SPACE, warn_of_guesses
+from jdplace.stock.shelf import MAX_SPACE, check_packs, warn_of_guesses
 
 
 def capacities_to_try(capacities: Sequence[int] | None, topology: Topology | None) -> list[float]:
@@ -27,16 +27,20 @@ def capacities_to_try(capacities: Sequence[int] | None, topology: Topology | Non
     return sorted({int(capacity) for capacity in capacities})
 
 
-def spaces_to_try(spaces: Sequence[float] | None, window: Window) -> list[float]:
-    if spaces is None or window.restock is None:
+def spaces_to_try(spaces: Sequence[float] | None, window: Window, train_cycles: int) -> list[float]:
+    if spaces is None or (restocking := window.restocking()) is None:
         raise InputError("--spaces and --restock go together. Give both, such as --spaces 5000 --restock 1d.")
     check_filled("--spaces", spaces)
     for space in spaces:
         check_range("--spaces", space, 0, MAX_SPACE)
-    cycle, restock = window.lengths()
-    if restock > cycle:
+    if restocking.longest > window.cycle_length():
         raise InputError(
             f"--restock {window.restock} is longer than --cycle {window.cycle}, on which levels are tested."
+        )
+    if restocking.lead_time > train_cycles * window.cycle_length():
+        raise InputError(
+            f"--lead-time {window.lead_time} is longer than the history that each plan is made from, "
+            f"{train_cycles} times {window.cycle}. Raise --train-cycles, or lengthen --cycle."
         )
     return sorted(set(map(float, spaces)))
 
@@ -49,9 +53,10 @@ def planner_for(
     if topology is not None:
         method = Method(NetworkPlanner.main_method, search=search)
         return NetworkPlanner(history, constraints, method, topology=topology, resized=resized)
-    if calendar is None or not calendar.restock:
+    if calendar is None or calendar.restocking is None:
         return AssortmentPlanner(history, constraints, Method(AssortmentPlanner.main_method, search=search))
     search.warn_if_set("--capacities or --network")
+    check_packs(catalogue, history.orders, whole_packs=calendar.restocking.whole_packs)
     if catalogue is not None and (volumes := catalogue.measure("volume", history.orders)):
         warn_of_guesses(catalogue.table.name, int(np.isnan(volumes[0]).sum()))
     method = Method(StockPlanner.main_method, search=search)

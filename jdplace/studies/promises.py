@@ -37,8 +37,16 @@ def flags_lacking(plan: Summary, window: Window, *, has_network: bool) -> str | 
     """What `evaluate` would need, in words, to measure a plan as it measured itself."""
     if not plan:
         return None
-    if Window(restock=plan.get("restock")).lengths() != window.lengths():
-        return f"with --restock {plan['restock']}" if "restock" in plan else "without --restock"
+    own = Window(
+        restock=plan.get("restock"), lead_time=plan.get("lead_time"), whole_packs=bool(plan.get("whole_packs"))
+    )
+    if own.restocking() != window.restocking():
+        if own.restock is None:
+            return "without --restock"
+        flags = [f"--restock {own.restock}"]
+        flags += [f"--lead-time {own.lead_time or 0}"] if own.lead_time or window.lead_time else []
+        flags += ["--whole-packs"] if own.whole_packs else ["--no-whole-packs"] * window.whole_packs
+        return f"with {' '.join(flags)}"
     if ("fulfillment_ratio" in plan) != has_network:
         return "without --network" if has_network else "with its --network"
     return None

@@ -41,7 +41,7 @@ def dates(moments):
 
 @pytest.fixture(autouse=True)
 def few_scenarios(monkeypatch):
-    monkeypatch.setattr("jdplace.stock.scenarios._FEWEST_LINES", 15_000)
+    monkeypatch.setattr("jdplace.stock.scenarios._FEWEST_LINES", 3000)
 
 
 @pytest.mark.parametrize(
@@ -125,7 +125,7 @@ def test_only_whole_restock_periods_are_planned_for_and_held_out(stop, window, l
 def test_a_closed_weekend_cuts_no_period_short_but_a_late_start_does():
     lines = shop(28).query("timestamp.dt.day_of_week < 5")
     calendar, _ = calendar_of(lines, restock="7d", since="2024-02-26", until="2024-04-01")
-    assert dates([calendar.first_delivery, calendar.last_delivery]) == ["2024-03-04", "2024-04-01"]
+    assert dates([calendar.whole_from, calendar.whole_until]) == ["2024-03-04", "2024-04-01"]
 
 
 @pytest.mark.parametrize(
@@ -181,7 +181,7 @@ def weekdays(weeks, per_day=100):
 
 def test_the_last_week_of_a_shop_that_closes_at_weekends_counts():
     calendar, inside = calendar_of(weekdays(4), restock="7d")
-    assert dates([calendar.end, calendar.last_delivery]) == ["2024-03-30", "2024-04-01"]
+    assert dates([calendar.end, calendar.whole_until]) == ["2024-03-30", "2024-04-01"]
     assert dates(Holdout.of(inside, calendar, 0).parts[0]) == ["2024-03-25", "2024-04-01"]
     assert plan_stock(weekdays(4), 300, restock="7d").expected_rate == pytest.approx(
         plan_stock(weekdays(4), 300, restock="7d", until="2024-04-01").expected_rate, abs=0.01
@@ -190,7 +190,7 @@ def test_the_last_week_of_a_shop_that_closes_at_weekends_counts():
 
 def test_a_small_shop_that_ends_its_export_on_a_tuesday_has_no_whole_last_week():
     calendar, _ = calendar_of(shop(30, 1), restock="7d")
-    assert dates([calendar.last_delivery]) == ["2024-04-01"]
+    assert dates([calendar.whole_until]) == ["2024-04-01"]
 
 
 @pytest.mark.parametrize("weeks", [1, 2])

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 
-def replay(lines, levels, restock, since=None):
+def replay(lines, levels, restock, since=None, lead_time="0d", packs=None, scored_from=None):
     """The fate of each order, and how many short orders each SKU let down."""
     orders = {}
     for row in lines.itertuples():
@@ -15,20 +15,36 @@ def replay(lines, levels, restock, since=None):
         orders[str(row.order_id)][0] = min(time, row.timestamp)
         quantity = getattr(row, "quantity", 1)
         units[row.sku] += 1 if pd.isna(quantity) else quantity
-    origin = pd.Timestamp(since) if since else lines.timestamp.min().normalize()
-    fates, let_down, shelves = Counter(), Counter(), {}
+    origin, last = pd.Timestamp(since) if since else lines.timestamp.min().normalize(), lines.timestamp.max()
+    if restock[0].isdigit():
+        moments = list(pd.date_range(origin, last, freq=length(restock)))
+    else:
+        moments = [day for day in pd.date_range(origin.normalize(), last) if day.day_name()[:3].lower() in restock]
+    fates, let_down, shelf, on_the_way = Counter(), Counter(), Counter(levels), []
     for _, (time, units) in sorted(orders.items(), key=lambda item: (item[1][0], item[0])):
-        shelf = shelves.setdefault((time - origin) // pd.Timedelta(restock.replace("d", "D")), Counter(levels))
+        while moments and moments[0] <= time:
+            arrival = moments.pop(0) + length(lead_time)
+            for sku, level in levels.items():
+                short = level - shelf[sku] - sum(units for _, other, units in on_the_way if other == sku)
+                on_the_way.append((arrival, sku, short - short % (packs or {}).get(sku, 1)))
+        while on_the_way and on_the_way[0][0] <= time:
+            _, sku, arrived = on_the_way.pop(0)
+            shelf[sku] += arrived
+        counts = scored_from is None or time >= pd.Timestamp(scored_from)
         wanted = Counter({sku: math.ceil(amount) for sku, amount in units.items()})
         if any(not levels.get(sku) for sku in wanted):
-            fates["unstocked"] += 1
+            fates["unstocked"] += counts
         elif lacking := [sku for sku in wanted if wanted[sku] > shelf[sku]]:
-            fates["short"] += 1
-            let_down.update(lacking)
+            fates["short"] += counts
+            let_down.update(lacking * counts)
         else:
-            fates["fulfilled"] += 1
+            fates["fulfilled"] += counts
             shelf.subtract(wanted)
     return fates, let_down
+
+
+def length(text):
+    return pd.Timedelta(text.replace("d", "D"))
 
 
 def random_lines(seed, orders=60, skus="abcde", days=4):

@@ -9,7 +9,7 @@ import jdplace
 from jdplace import InputError, ReadOptions, backtest, evaluate, plan_stock
 from jdplace.defaults import STOCK_METHODS
 from jdplace.orders.synthetic import synthetic_catalogue
-from tests.jdplace.stock.plain import every_day, replay
+from tests.jdplace.stock.plain import every_day, random_lines, replay
 
 
 def levels(result):
@@ -25,23 +25,48 @@ def shop():
     return jdplace.generate(1200, skus=60, cycles=4, cycle_days=3, warehouses=2)
 
 
-@pytest.fixture(autouse=True)
-def few_scenarios(monkeypatch):
-    monkeypatch.setattr("jdplace.stock.scenarios._FEWEST_LINES", 15_000)
+def shortfall_on_a_tiny_case(seed, **options):
+    """In points, from the best of all levels that fit."""
+    lines, space = random_lines(seed, orders=30, skus="abc"), 6 + seed % 5
+    every = [level for level in product(range(space + 1), repeat=3) if sum(level) == space]
+    most = max(replay(lines, dict(zip("abc", level, strict=True)), "1d", **options)[0]["fulfilled"] for level in every)
+    plan = stock(lines, space, **options)
+    return 100 * (most - plan.orders_fulfilled) / plan.orders
 
 
-def test_levels_come_close_to_brute_force():
-    found = best = 0
-    for seed in range(12):
-        rng = np.random.default_rng(seed)
-        orders = [{sku: rng.integers(1, 3) for sku in rng.choice(list("abc"), rng.integers(1, 3))} for _ in range(6)]
-        lines = every_day(*orders, days=1)
-        options = (dict(zip("abc", level, strict=True)) for level in product(range(7), repeat=3) if sum(level) == 6)
-        most = max(replay(lines, option, "1d")[0]["fulfilled"] for option in options)
-        served = stock(lines, 6).orders_fulfilled
-        assert most - 1 <= served <= most
-        found, best = found + served, best + most
-    assert found >= 0.85 * best
+@pytest.mark.parametrize("seeds", [range(2), pytest.param(range(2, 20), marks=pytest.mark.slow)])
+@pytest.mark.parametrize("options", [{}, {"lead_time": "18h"}])
+def test_tiny_cases_reach_the_optimum_of_the_replay(seeds, options):
+    assert np.mean([shortfall_on_a_tiny_case(seed, **options) for seed in seeds]) < 0.5
+
+
+@pytest.mark.parametrize(("skus", "lead_time", "days_of_stock"), [(4, None, 1), (40, None, 1), (40, "2d", 3)])
+def test_identical_days_with_just_enough_space_are_served_whole(skus, lead_time, days_of_stock):
+    rng = np.random.default_rng(skus)
+    orders = [{f"s{sku}": rng.integers(1, 4) for sku in rng.integers(skus, size=rng.integers(1, 4))} for _ in range(90)]
+    space = days_of_stock * sum(sum(order.values()) for order in orders)
+    plan = stock(every_day(*orders, days=8), space, lead_time=lead_time)
+    assert plan.fulfillment_rate == 1
+    assert plan.levels.days_of_cover.tolist() == pytest.approx([days_of_stock] * plan.skus_stocked)
+
+
+def test_a_handful_of_skus_still_follows_what_sells_now():
+    lines = every_day(*[{"old": 1}] * 9, days=28)
+    lines.loc[lines.timestamp >= "2024-01-19", "sku"] = "new"
+    assert levels(stock(lines, 9, cycle="7d")).get("new", 0) >= 6
+
+
+@pytest.mark.slow
+def test_polishing_gains_on_the_orders_to_come(monkeypatch):
+    lines = jdplace.generate(60_000, skus=150, cycles=10, cycle_days=3, drift=0)
+
+    def served():
+        plan = stock(lines, 1800, until="2024-01-16", lead_time="1d")
+        return evaluate(plan, lines, restock="1d", lead_time="1d", since="2024-01-16").orders_fulfilled
+
+    polished = served()
+    monkeypatch.setattr("jdplace.stock.polishing._STRIDES", ())
+    assert polished > served()
 
 
 def test_the_cut_sees_whole_orders_and_the_unit_ranking_lines():
@@ -117,7 +142,10 @@ def test_values_and_warehouses():
     valued = stock(lines.assign(value=[1, 1, 8] * 4), 2, reading=ReadOptions(columns={"value": "value"}))
     assert (levels(valued), valued.value_rate) == ({"b": 2}, 0.8)
     each = stock(lines.assign(warehouse=["n", "n", "s"] * 4), 2, by_warehouse=True, estimate=True)
-    assert each.levels.to_numpy().tolist() == [["n", "a", 2, 2], ["s", "b", 2, 2]]
+    assert each.levels[["warehouse", "sku", "level", "space"]].to_numpy().tolist() == [
+        ["n", "a", 2, 2],
+        ["s", "b", 2, 2],
+    ]
     assert (each.space, each.fulfillment_rate, each.warehouses["s"]["orders"]) == (4, 1, 4)
 
 
@@ -131,9 +159,9 @@ def test_transfers_by_name_from_the_command(run):
     Path("sizes.csv").write_text("sku,name,length,width,height,pack\na,Tea,1,1,2,3\nb,Jam,,,,\nold,Cup,1,1,4,1\n")
     flags = ["--restock", "1d", "--on-hand", "count.csv", "--catalogue", "sizes.csv", "--report"]
     done = run("jdplace", "stock", "orders.csv", "--space", 18, *flags)
-    assert done.table("transfers").to_numpy().tolist() == [
-        ["a", "Tea", 2, 6, 4, 0],
+    assert done.table("transfers").iloc[:, :6].to_numpy().tolist() == [
         ["b", "Jam", 0, 2, 2, 0],
+        ["a", "Tea", 2, 6, 4, 0],
         ["old", "Cup", 3, 0, 0, 3],
     ]
     negative, guessed = done.summary["warnings"]
@@ -159,6 +187,13 @@ def test_transfers_by_name_from_the_command(run):
         ({"catalogue": {"volume": [1, 2]}}, "twice with different volumes"),
         ({"catalogue": {"volume": [9, 9]}, "pin": ["a"]}, "pinned SKU takes 9"),
         ({"target_rate": 0.5}, "exactly one"),
+        ({"lead_time": "5d"}, "--lead-time 5d is longer than the history"),
+        ({"lead_time": "1.5d"}, "--lead-time '1.5d' must be a whole number"),
+        ({"restock": "mon,fry"}, "'fry' is not a weekday"),
+        ({"whole_packs": True}, "needs a --catalogue with each SKU's `pack`"),
+        ({"whole_packs": True, "catalogue": {"pack": [6, 6]}}, "No whole pack fits: the smallest takes 6"),
+        ({"max_send": 3}, "Give it with --on-hand"),
+        ({"switch_cost": 1}, "Name it with --previous"),
     ],
 )
 def test_bad_input_is_refused(options, cause):

@@ -6,7 +6,11 @@ import pytest
 
 from jdplace import InputError, evaluate
 from jdplace.cuts.layers import find_scores
+from jdplace.kernels import shelves
+from jdplace.kernels.one_sku import by_sku, worth_of_levels
 from jdplace.kernels.problem import Problem
+from jdplace.kernels.shelves import Picks
+from jdplace.stock.replay import deliveries_among
 from tests.jdplace.stock.plain import every_day, random_lines, replay
 
 
@@ -24,6 +28,38 @@ def test_the_replay_equals_its_plain_twin(seed):
     assert result.orders_fulfilled == fates["fulfilled"]
     assert (result.orders_unstocked, result.orders_short) == (fates["unstocked"], fates["short"])
     assert dict(zip(result.shortages.sku, result.shortages.orders_short, strict=True)) == let_down
+
+
+@pytest.mark.parametrize("seed", range(48))
+def test_lead_times_packs_and_weekdays_equal_the_plain_twin(seed):
+    rng = np.random.default_rng(seed)
+    lines = random_lines(seed, orders=120, days=16)
+    levels = dict(zip("abcdez", rng.integers(0, 20, 6).tolist(), strict=True))
+    packs = dict(zip("abcd", rng.integers(1, 6, 4).tolist(), strict=True)) if seed % 2 else None
+    restock = str(rng.choice(["1d", "12h", "3d", "mon,wed,fri", "tue", "sat,sun"]))
+    lead_time, since = str(rng.choice(["0d", "6h", "1d", "30h", "2d", "5d"])), (None, "2023-12-31T19:00")[seed % 3 == 0]
+    fates, let_down = replay(lines, levels, restock, since, lead_time, packs)
+    catalogue = packs and pd.DataFrame(packs.items(), columns=["sku", "pack"])
+    options = {"restock": restock, "since": since, "lead_time": lead_time, "whole_packs": bool(packs)}
+    result = evaluate(table(levels), lines, catalogue=catalogue, **options)
+    assert (result.orders_fulfilled, result.orders_short) == (fates["fulfilled"], fates["short"])
+    assert dict(zip(result.shortages.sku, result.shortages.orders_short, strict=True)) == let_down
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_one_sku_alone_equals_the_whole_replay_where_orders_have_one_line(seed):
+    rng = np.random.default_rng(seed)
+    picks = Picks(np.arange(201), rng.integers(0, 3, 200, np.int32), rng.integers(1, 5, 200, np.int32))
+    deliveries = deliveries_among(np.sort(rng.integers(0, 100, 200)), np.arange(0, 100, 7), seed * 2)
+    lot, tried = rng.integers(1, 5, 3), np.sort(rng.integers(0, 40, (3, 4)))
+    everything = np.ones(200, bool), np.ones(200, np.float32)
+    worth = worth_of_levels(by_sku(picks, deliveries, 3), np.arange(3), tried, lot, *everything)
+    for level, expected in zip(tried.T.copy(), worth.T, strict=True):
+        fate, _ = shelves.replay(picks, deliveries, level, lot)
+        assert np.bincount(picks.sku, fate == shelves.SERVED).tolist() == expected.tolist()
+    peak = shelves.busiest(picks, deliveries, lot)
+    assert not shelves.replay(picks, deliveries, peak, lot)[0].any()
+    assert set(picks.sku[shelves.replay(picks, deliveries, peak - 1, lot)[0] > 0]) == {0, 1, 2}
 
 
 def test_a_refused_order_leaves_its_stock_and_each_warehouse_has_its_own():

@@ -8,7 +8,7 @@ from jdplace import backtest, evaluate, place, plan_network, plan_stock, read_or
 from jdplace.demand.history import History
 from jdplace.demand.trend import HALF_LIVES, moving_averages
 from jdplace.orders.synthetic import generate
-from jdplace.planning.calendar import WEEK
+from jdplace.planning.restocking import WEEK
 from tests.jdplace.plain import lines
 from tests.jdplace.shops import daily
 

@@ -1,0 +1,85 @@
+"""Putting steps of stock in order with the parametric cut.
+
+A step raises one SKU from one level to the next. It costs the volume that it adds, and needs the step
+below it. In a scenario, an order needs one step of each of its SKUs. So choosing steps is the problem of
+choosing SKUs, and one parametric cut orders them for every space at once.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from batchkit.arrays import Bools, Floats, Ints, offsets
+from batchkit.lazy import cached_property
+from jdplace.cuts.layers import dense_ranks, find_scores
+from jdplace.kernels.one_sku import BEYOND, SkuLines, Steps, by_sku, find_steps, hedged_worth, steps_needed
+from jdplace.kernels.problem import Problem
+from jdplace.kernels.shelves import replay
+from jdplace.kernels.step_order import StepOrder, peel_steps
+from jdplace.stock.scenarios import Scenarios
+from jdplace.stock.shelf import Shelf
+
+_TOTAL_WEIGHT, _TOTAL_COST = 2**31, 2**27
+"""Weights and costs are made whole at these totals, whose product the cut's 64-bit flows can hold."""
+_ENDLESS = 2**60
+
+
+@dataclass(frozen=True, eq=False)
+class Cutting:
+    """The `switch_costs` are what dropping each SKU costs in a cycle."""
+
+    scenarios: Scenarios
+    shelf: Shelf
+    switch_costs: Floats
+    threads: int
+
+    def steps(self, hedge: Floats, allowed: Bools, level: Ints | None = None, slot_price: float = 0.0) -> StepOrder:
+        """Those of the `allowed` SKUs, where orders that some `level` refuses take no stock.
+
+        `hedge` is the share of each order's weight that goes to its lines one by one. A SKU's first step costs the
+        `slot_price` more.
+        """
+        steps = self._steps
+        sku = np.repeat(np.arange(len(allowed)), np.diff(steps.start))
+        is_first = np.diff(sku, prepend=-1) > 0
+        bonus = (self.switch_costs * self.scenarios.cycles * allowed)[sku] * is_first
+        problem = self._problem(allowed * _ENDLESS if level is None else level, allowed[sku], hedge, bonus)
+        below = np.maximum(np.where(is_first, 0, np.roll(steps.level, 1)), self.shelf.floor[sku])
+        volume = (steps.level - below).clip(0) * self.shelf.volume[sku]
+        cost = _whole_costs(volume + slot_price * (below == 0))
+        score = find_scores(Problem(*map(np.copy, problem)), cost, self.threads, is_first)
+        order = peel_steps(problem, cost, is_first, dense_ranks(score), score)
+        order = order[allowed[sku[order]]]
+        return StepOrder(sku[order], steps.level[order])
+
+    def _problem(self, level: Ints, may_be_taken: Bools, hedge: Floats, bonus: Floats) -> Problem:
+        """Each scenario order as a type of the steps that it needs. A step also earns its `bonus`."""
+        picks, deliveries, worth, *_ = self.scenarios
+        lengths, lot = self.scenarios.lengths, self.shelf.lot
+        _, is_open, _ = hedged_worth(picks, replay(picks, deliveries, level, lot)[1], worth, hedge)
+        needed = steps_needed(self._lines, self._steps, lot, is_open)
+        weight = worth * np.logical_and.reduceat((needed != BEYOND) & may_be_taken[needed], picks.start[:-1])
+        # A huge switch cost must not leave the orders without precision, and no step can earn more than they all do.
+        bonus = np.minimum(bonus, min(weight.sum() + 1, 1000 * (weight.sum() + 1) / max(np.count_nonzero(bonus), 1)))
+        scale = _TOTAL_WEIGHT / (weight.sum() + bonus.sum() or 1)
+        weight *= scale
+        per_line = np.repeat(weight * np.where(lengths == 1, 1, hedge / lengths), lengths)
+        own = np.ceil(np.bincount(needed.clip(0), per_line, len(bonus)) + bonus * scale).astype(np.int64)
+        together = np.ceil(weight * (1 - hedge) * (lengths > 1)).astype(np.int64)
+        kept = together > 0
+        return Problem(own, offsets(lengths[kept]), needed[np.repeat(kept, lengths)], together[kept])
+
+    @cached_property
+    def _lines(self) -> SkuLines:
+        return by_sku(self.scenarios.picks, self.scenarios.deliveries, len(self.shelf.pack))
+
+    @cached_property
+    def _steps(self) -> Steps:
+        return find_steps(self._lines, self.shelf.pack, self.shelf.lot, self.switch_costs > 0)
+
+
+def _whole_costs(volume: Floats) -> Ints:
+    """Integers in proportion. A few giant steps come last anyway, and must not leave the rest without precision."""
+    usual = np.sort(volume)[int(0.9 * len(volume))] if len(volume) else 0
+    volume = np.minimum(volume, 1e4 * usual or np.inf)
+    return np.maximum(np.round(volume * _TOTAL_COST / (volume.sum() or 1)), 1).astype(np.int64)

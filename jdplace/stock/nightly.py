@@ -1,0 +1,178 @@
+"""`plan_transfers`: tonight's transfer order from stored levels, without reading any order history."""
+
+import logging
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from batchkit.errors import InputError, check_range
+from batchkit.outputs import read_summary
+from batchkit.reading import clues
+from batchkit.reading.ids import as_text
+from batchkit.reading.opening import TableInput
+from batchkit.reading.table import Table, read_table
+from batchkit.results import Result, accounted
+from jdplace.orders.catalogue import Catalogue, named, read_catalogue
+from jdplace.orders.options import ReadOptions
+from jdplace.orders.order_types import Orders, positions
+from jdplace.planning.warehouses import stacked
+from jdplace.stock.result import StockPlan, TransferOrder, sending
+from jdplace.stock.shelf import MAX_SPACE, Shelf, check_packs
+from jdplace.stock.tables import Amounts, read_levels
+from jdplace.stock.tonight import SCENARIOS
+from jdplace.stock.transfers import Counts, Stocked, most_urgent_first, transfer_tables
+
+log = logging.getLogger(__name__)
+
+
+def plan_transfers(
+    levels: StockPlan | TableInput,
+    on_hand: TableInput,
+    *,
+    supply: TableInput | None = None,
+    max_send: float | None = None,
+    space: float | None = None,
+    whole_packs: bool | None = None,
+    catalogue: TableInput | None = None,
+    reading: ReadOptions | None = None,
+) -> TransferOrder:
+    """List what to send tonight, from levels that were planned earlier and a count of the stock.
+
+    Parameters
+    ----------
+    levels
+        A result of `plan_stock`, or the folder that `stock` wrote. Any table of `sku` and `level` will also do, but
+        it has no scenarios to say what a line gains.
+    on_hand
+        A table of `sku` and `quantity`, and perhaps `in_transit`, `committed` and `warehouse`.
+    supply
+        A table of `sku` and `quantity`: all that the regional centre has to send. It has none of any other SKU.
+    max_send
+        The most volume to send to each warehouse.
+    space
+        The room at each warehouse. By default the plan's.
+    whole_packs
+        Round each line down to whole packs. By default as the plan did.
+    catalogue
+        A table of `sku` and any of `name`, `volume` and `pack`. By default those that the levels have are used.
+    reading
+        How to read the files.
+
+    Returns
+    -------
+    TransferOrder
+        The lines to send, most urgent first, what was cut, and what must leave the shelves.
+
+    Raises
+    ------
+    InputError
+        If an input cannot be read, the supply matches no SKU, or the volumes are not those of the plan.
+
+    Examples
+    --------
+    >>> import jdplace, pandas
+    >>> levels = pandas.DataFrame({"sku": ["tea", "jam"], "level": [10, 4]})
+    >>> count = pandas.DataFrame({"sku": ["tea", "jam"], "quantity": [3, 4], "in_transit": [2, 0]})
+    >>> jdplace.plan_transfers(levels, count).transfers[["sku", "send"]].to_numpy().tolist()
+    [['tea', 5], ['jam', 0]]
+    """
+    check_range("--space", space or 0, 0, MAX_SPACE)
+    table = read_levels(levels, reading)
+    counts = Counts.read(on_hand, supply, max_send, reading)
+    plan, scenarios = _stored_with(levels)
+    known = _known_skus(table, scenarios, plan, reading)
+    amounts = Amounts.of(table, "level", known)
+    products = read_catalogue(catalogue, reading, measures=True) or _own_catalogue(levels, table)
+    whole_packs = bool(plan.get("whole_packs")) if whole_packs is None else whole_packs
+    check_packs(products, known, whole_packs=whole_packs)
+    if plan:
+        _check_volumes(table, amounts, Shelf.of(known, products), known)
+    if scenarios is None and (supply is not None or max_send is not None):
+        log.warning(
+            "%s: has no scenarios beside it to say what each line gains, so where not all can be sent, the emptiest "
+            "shelves come first. Give the folder of a new run of `stock`.",
+            table.name,
+        )
+    plans = {}
+    for name in known.warehouses or (None,):
+        own = plan.get("warehouses", {}).get(name, {} if name else plan)
+        here = scenarios
+        if scenarios is not None and "warehouse" in scenarios.column_names:
+            here = scenarios.filter(pc.equal(pc.cast(scenarios["warehouse"], pa.string()), name))
+        plans[name] = Stocked(*amounts.levels_at(name), own.get("space") if space is None else space, here)
+    stock = counts.matched(known, by_warehouse=bool(known.warehouses))
+    tables = transfer_tables(plans, stock, known, products, whole_packs=whole_packs)
+    by_name = {name: lines for name, lines in tables.items() if name is not None}
+    transfers = most_urgent_first(stacked(by_name)) if by_name else tables[None]
+    spaces = [one.space for one in plans.values() if one.space is not None]
+    result = TransferOrder(
+        **sending(transfers),
+        whole_packs=whole_packs,
+        space=sum(spaces) if len(spaces) == len(plans) else None,
+        warehouses={name: _figures(lines) for name, lines in by_name.items()} or None,
+    )
+    listed = replace(known, skus=amounts.rows.skus.unique().sort())
+    return accounted(named(result, products, listed), counts.on_hand.account)
+
+
+def _figures(transfers: pd.DataFrame) -> dict[str, Any]:
+    return {key: figure for key, figure in sending(transfers).items() if key != "transfers"}
+
+
+def _stored_with(levels: StockPlan | TableInput) -> tuple[dict[str, Any], pa.Table | None]:
+    """The summary and the scenarios of the plan that some levels are from. They still hold if a level was edited."""
+    if isinstance(levels, StockPlan):
+        return levels.summary, None if levels.scenarios is None else read_table(levels.scenarios, SCENARIOS).columns
+    if not isinstance(levels, str | PathLike):
+        return {}, None
+    path = Path(levels)
+    folder = path if path.is_dir() else path.parent
+    summary = read_summary(folder) or {}
+    if summary.get("command") != "jdplace stock" or not (path == folder or path.stem == "levels"):
+        return {}, None
+    files = [folder / name for name in summary["files"] if name.startswith("scenarios.") and (folder / name).is_file()]
+    return summary, read_table(files, SCENARIOS).columns if files else None
+
+
+def _known_skus(levels: Table, scenarios: pa.Table | None, plan: dict[str, Any], reading: ReadOptions | None) -> Orders:
+    """No orders, over the plan's SKUs and warehouses. A count's spellings are joined as the plan's orders were."""
+    tables = [levels.columns] if scenarios is None else [levels.columns, scenarios]
+    skus = pa.concat_arrays([as_text(table["sku"].unique()) for table in tables]).unique().drop_null().sort()
+    names = list(plan.get("warehouses", ()))
+    if "warehouse" in levels.columns.column_names:
+        names += as_text(levels.columns["warehouse"].unique()).drop_null().to_pylist()
+    warehouses = sorted({name.lower(): name for name in reversed(names)}.values(), key=str.casefold)
+    options, reading = plan.get("options", {}), ReadOptions.of(reading)
+    merge_case = reading.merge_case or bool(options.get("merge_case"))
+    merge_numbers = reading.merge_numbers or bool(options.get("merge_numbers"))
+    return replace(Orders.none_of(skus, levels.name, merge_case, merge_numbers), warehouses=tuple(warehouses))
+
+
+def _own_catalogue(levels: StockPlan | TableInput, table: Table) -> Catalogue | None:
+    """Levels that were planned with a catalogue have its columns for their own SKUs."""
+    if not {"name", "unit_volume", "units_per_pack"} & set(table.unused):
+        return None
+    source = levels.tables["levels"] if isinstance(levels, Result) else levels
+    if isinstance(source, str | PathLike) and Path(source).is_dir():
+        source = table.account.inputs[0]["file"]
+    catalogue = read_catalogue(source, None, measures=True, is_vouched=True)
+    return catalogue and replace(catalogue, table=replace(catalogue.table, name=table.name))
+
+
+def _check_volumes(table: Table, amounts: Amounts, shelf: Shelf, known: Orders) -> None:
+    """The plan's space means nothing in another unit. A few levels may have been edited, so the median decides."""
+    space = clues.as_numbers(table.unused["space"]) if "space" in table.unused else None
+    if space is None or not (held := amounts.units > 0).any():
+        return
+    taken = (amounts.units * shelf.volume[positions(amounts.rows.skus, known.skus)])[held]
+    if not 0.5 < (ratio := float(np.nanmedian(space[held] / taken))) < 2:
+        raise InputError(
+            f"{table.name}: by its `space` column, a unit takes {ratio:.3g} times the volume that it has here, so the "
+            "plan's space would be misread. Give the --catalogue that the levels were planned with, if there was one."
+        )

@@ -1,0 +1,215 @@
+"""The transfer order: from levels and a count of the stock, what to send tonight and what must leave the shelves."""
+
+import logging
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from batchkit.arrays import Bools, Floats, Ints
+from batchkit.errors import InputError, check_range, some
+from batchkit.reading.ids import as_text
+from batchkit.reading.opening import TableInput
+from batchkit.reading.table import Table
+from batchkit.results import frame
+from batchkit.wording import counted
+from jdplace.orders.catalogue import Catalogue
+from jdplace.orders.options import ReadOptions
+from jdplace.orders.order_types import Orders, positions
+from jdplace.orders.sku_lists import SkuList, warn_of_unsold
+from jdplace.planning.constraints import at_warehouse
+from jdplace.stock.counts import ON_HAND, SUPPLY, read_count
+from jdplace.stock.loading import Need, loaded
+from jdplace.stock.shelf import MAX_SPACE, ROUNDING, Shelf
+from jdplace.stock.tables import Amounts
+from jdplace.stock.tonight import Tonight
+
+log = logging.getLogger(__name__)
+
+_UNITS = ("on_hand", "send", "surplus", "in_transit", "committed", "wanted", "remove")
+
+
+class Stocked(NamedTuple):
+    """One warehouse's plan: its `skus` with their `levels`, its `space` if that is known, and its `scenarios`."""
+
+    skus: pa.Array
+    levels: Ints
+    space: float | None
+    scenarios: pa.Table | None
+
+
+@dataclass(frozen=True, eq=False)
+class Counts:
+    """Tonight's files as they were read, and the truck's limit."""
+
+    on_hand: Table
+    supply: Table | None
+    max_send: float | None
+
+    @classmethod
+    def read(
+        cls, on_hand: TableInput, supply: TableInput | None, max_send: float | None, reading: ReadOptions | None
+    ) -> "Counts":
+        check_range("--max-send", max_send or 0, 0, MAX_SPACE)
+        hub = None if supply is None else read_count(supply, SUPPLY, reading)
+        return cls(read_count(on_hand, ON_HAND, reading), hub, max_send)
+
+    def matched(self, known: Orders, *, by_warehouse: bool) -> "Stock":
+        """In the spelling of the `known` SKUs, and checked against those and their warehouses."""
+        held = SkuList.from_table(self.on_hand, known)
+        if by_warehouse:
+            held.check_warehouses(known.warehouses)
+            if held.warehouses.null_count and len(known.warehouses) > 1:
+                raise InputError(
+                    f"{held.name}: with levels by warehouse, every row needs the `warehouse` that holds the stock."
+                )
+            if len(held.skus) and (absent := [name for name in known.warehouses if not held.rows_at(name).any()]):
+                log.warning("%s: counts nothing at %s, whose shelves are taken as empty.", held.name, some(absent))
+        if len(held.skus) and not known.holding(held.skus).any():
+            warn_of_unsold(held, known)
+        supply = None
+        if self.supply is not None:
+            free = _units(self.supply, "quantity") - _units(self.supply, "committed")
+            supply = Amounts(SkuList.from_table(self.supply, known), free)
+        if supply is not None and len(known.skus) and not known.holding(supply.rows.skus).any():
+            raise InputError(
+                f"{supply.rows.name}: no SKU of this supply matches any of {known.name}, so nothing could be sent. "
+                f"Its SKUs look like {some(supply.rows.skus[:2])}, the others like {some(known.skus[:2])}."
+            )
+        quantity, in_transit, committed = (
+            Amounts(held, _units(self.on_hand, role)) for role in ("quantity", "in_transit", "committed")
+        )
+        return Stock(quantity, in_transit, committed, supply, self.max_send)
+
+
+def _units(table: Table, role: str) -> Floats:
+    return table.columns[role].to_numpy() if role in table.columns.column_names else np.zeros(len(table.columns))
+
+
+class Stock(NamedTuple):
+    """The warehouses' stock, the regional centre's `supply`, and the truck's limit."""
+
+    on_hand: Amounts
+    in_transit: Amounts
+    committed: Amounts
+    supply: Amounts | None
+    max_send: float | None
+
+
+def transfer_tables(
+    plans: Mapping[str | None, Stocked], stock: Stock, known: Orders, catalogue: Catalogue | None, *, whole_packs: bool
+) -> dict[str | None, pd.DataFrame]:
+    """Each warehouse's order, with a row for each SKU that it has a level for or a count of."""
+    every = Orders.none_of(known.skus, known.name, known.merge_case, known.merge_numbers)
+    every = every.including(stock.on_hand.rows.skus)
+    skus, shelf = every.skus, Shelf.of(every, catalogue, whole_packs=whole_packs)
+    needs = [_need(plan, stock, name, skus, shelf.lot) for name, plan in plans.items()]
+    supply = np.full(len(skus), np.inf) if stock.supply is None else stock.supply.of_each(skus, None).clip(0)
+    sends = loaded(needs, shelf.lot, shelf.volume, supply, math.inf if stock.max_send is None else stock.max_send)
+    is_used_up = supply - sends.sum(axis=0) < shelf.lot
+    tables = {}
+    for (name, plan), need, send in zip(plans.items(), needs, sends, strict=True):
+        on_hand, in_transit, committed = (amounts.of_each(skus, name) for amounts in stock[:3])
+        unknown = np.full(len(skus), np.nan)
+        _warn_of_overfull_levels(shelf.space(need.level), plan.space, name)
+        table = frame(
+            sku=skus,
+            on_hand=on_hand,
+            level=need.level.astype(np.int64),
+            send=send,
+            surplus=(need.position - need.level).clip(0),
+            in_transit=in_transit,
+            committed=committed,
+            wanted=need.wanted,
+            packs=send / shelf.pack,
+            volume_sent=send * shelf.volume,
+            orders_gained=need.tonight.orders_gained(0 * send, send) if need.tonight else unknown,
+            cut_by=pa.array(["max-send", "supply"]).take(pa.array(is_used_up * 1, mask=send >= need.wanted)),
+            orders_lost=need.tonight.orders_gained(send, need.wanted) if need.tonight else unknown,
+            remove=_to_remove(need, send, on_hand - committed, shelf.volume, plan.space),
+        )
+        listed = (need.level > 0) | every.holding(stock.on_hand.rows.at(name))
+        tables[name] = most_urgent_first(_as_integers(table[listed]))
+    if catalogue is not None:
+        _warn_of_guessed_surplus(catalogue, skus.filter(shelf.guessed & _off_the_range(needs)))
+    return tables
+
+
+def most_urgent_first(table: pd.DataFrame) -> pd.DataFrame:
+    """By the orders that a line gains, and where those are equal or unknown, by how empty its shelf is."""
+    position = table["on_hand"] + table["in_transit"] - table["committed"]
+    fullness = (position / table["level"]).where(table["wanted"] > 0, np.inf)
+    keys = (-table["surplus"], -table["remove"], -table["send"], fullness, table["send"] == 0)
+    return table.iloc[np.lexsort((*keys, -table["orders_gained"].fillna(0)))].reset_index(drop=True)
+
+
+def _need(plan: Stocked, stock: Stock, warehouse: str | None, skus: pa.Array, lot: Ints) -> Need:
+    level = np.append(plan.levels, 0)[positions(skus, plan.skus)].astype(float)
+    on_hand, in_transit, committed = (amounts.of_each(skus, warehouse) for amounts in stock[:3])
+    position = on_hand + in_transit - committed
+    wanted = np.round(level - position, 6).clip(0)  # sums of tenths must not come out a hair under a pack
+    tonight = None
+    if plan.scenarios is not None:
+        sku = positions(as_text(plan.scenarios["sku"].combine_chunks()), skus)
+        tonight = Tonight.of(plan.scenarios, sku, position)
+    return Need(level, position, np.where(lot > 1, wanted // lot * lot, wanted), tonight)
+
+
+def _to_remove(need: Need, send: Floats, on_the_shelf: Floats, volume: Floats, space: float | None) -> Floats:
+    """Just enough surplus for the rest to fit, once everything has arrived and the committed stock has left.
+
+    It is taken from what is on the shelf before what is on the way, and from the SKUs that earn least for their room.
+    """
+    held = (need.position + send).clip(0)
+    remove = np.zeros(len(held))
+    if space is None or (excess := held @ volume - space * ROUNDING) <= 0:
+        return remove
+    surplus = (need.position - need.level).clip(0)
+    sku = np.flatnonzero(surplus)
+    earning = (need.level > 0) * 1.0
+    if tonight := need.tonight:
+        earning = tonight.sales
+    room = held[sku] * volume[sku]
+    sku = sku[np.lexsort((-room, earning[sku] / room))]
+    at_hand = np.minimum(surplus, on_the_shelf.clip(0))
+    units, sku = np.append(at_hand[sku], (surplus - at_hand)[sku]), np.tile(sku, 2)
+    still_over = excess - (np.cumsum(units * volume[sku]) - units * volume[sku])
+    np.add.at(remove, sku, np.ceil(still_over / volume[sku]).clip(0, units))
+    return remove
+
+
+def _as_integers(table: pd.DataFrame) -> pd.DataFrame:
+    """Units stay fractions only where some count is one."""
+    groups = (list(_UNITS), ["packs"])
+    return table.astype({name: np.int64 for names in groups if not (table[names] % 1).any(axis=None) for name in names})
+
+
+def _warn_of_overfull_levels(taken: float, space: float | None, warehouse: str | None) -> None:
+    """Edited levels, or another --space, can ask for more room than removing every surplus would make."""
+    if space is not None and taken > space * (1 + 1e-9):
+        log.warning(
+            "The levels%s take a space of %s, and there is %s, so topping them up overfills it. "
+            "Lower them, or plan again.",
+            at_warehouse(warehouse),
+            f"{taken:,g}",
+            f"{space:,g}",
+        )
+
+
+def _off_the_range(needs: list[Need]) -> Bools:
+    return np.logical_or.reduce([(need.level == 0) & (need.position > 0) for need in needs])
+
+
+def _warn_of_guessed_surplus(catalogue: Catalogue, skus: pa.Array) -> None:
+    if len(skus):
+        log.warning(
+            "%s: has no volume for %s with stock and no level, such as %s. Each unit is taken to have the median, so "
+            "what must be removed is a guess. Give a --catalogue that has them.",
+            catalogue.table.name,
+            counted(len(skus), "SKU"),
+            some(skus[:2]),
+        )
