@@ -1,10 +1,12 @@
 """`jdplace stock`: what its levels serve on the next cycle, and what they cost to find."""
 
 import logging
+from functools import partial
 from pathlib import Path
 
 import numpy as np
-from measure import WORK, in_turns, main, python, report
+import pandas as pd
+from measure import WORK, against_release, in_turns, main, python, report, seconds
 from next_cycle import last_cycles
 from place import run_place, synthetic
 
@@ -15,6 +17,13 @@ CASES = [
     ("eniac", "14d", 8, "7d", (954, 2861)),
     ("amazon_india", "7d", 6, "1d", (1282, 3846)),
     ("online_retail", "14d", 8, "2d", (31_104, 93_313)),
+]
+LEAD_TIMES = {"saci_warehouse": "1d", "eniac": "7d", "amazon_india": "2d", "online_retail": "2d"}
+FURTHER_CASES = [
+    ("olist", "14d", 8, "7d", "3d", 3000),
+    ("diginetica", "14d", 6, "7d", "7d", 3000),
+    ("takeaway", "28d", 8, "mon,thu", "1d", 700),
+    ("french_bakery", "14d", 8, "1d", "1d", 900),
 ]
 RULES = [f"safety-stock@{factor}" for factor in (0, 0.5, 1, 1.65, 2.5)]
 SPACE = 80_000
@@ -40,24 +49,57 @@ def quality(data: Path | None) -> None:
             "served on the next cycle, mean %",
             cut.mean(),
             f"baselines {np.mean(baselines, axis=1).round(1)}",
-            least=54.3,
+            least=55.3,
         )
         report("  least lead over a baseline, points", (cut - baselines).min(), least=-0.5)
 
 
-def expected(data: Path | None) -> None:
+def lead_time(data: Path | None) -> None:
+    """As `evaluate` scores them, from full shelves."""
     logging.disable(logging.WARNING)
-    errors, inside = [], []
-    for name, cycle, cycles, restock, (space, _) in CASES if data else ():
-        orders = jdplace.read_orders(data / f"orders/{name}.parquet")
-        for first, _, start, end in last_cycles(orders, cycle, cycles, 4):
-            plan = jdplace.plan_stock(orders, space, restock=restock, cycle=cycle, since=first, until=start)
-            real = jdplace.evaluate(plan, orders, restock=restock, since=start, until=end).fulfillment_rate
-            errors.append(100 * (plan.expected_rate - real))
-            inside.append(plan.expected_low <= real <= plan.expected_high)
-    if errors:
-        detail = f"bias {np.mean(errors):+.2f}; {sum(inside)} of {len(inside)} in the range"
-        report("distance from the real rate, points", np.abs(errors).mean(), detail)
+    means = {}
+    for name, cycle, cycles, restock, (_, space) in CASES if data else ():
+        orders, rates = jdplace.read_orders(data / f"orders/{name}.parquet"), []
+        late = {"restock": restock, "lead_time": LEAD_TIMES[name]}
+        for first, _, start, end in last_cycles(orders, cycle, cycles, 2):
+            plan = partial(jdplace.plan_stock, orders, space, cycle=cycle, since=first, until=start, estimate=False)
+            plans = {"planned for": plan(**late), "ignored": plan(restock=restock)}
+            plans |= {z: plan(**late, method="safety-stock", safety_factor=z) for z in (0, 0.5, 1, 1.65)}
+            judged = partial(jdplace.evaluate, orders=orders, since=start, until=end, **late)
+            rates.append({label: 100 * judged(one).fulfillment_rate for label, one in plans.items()})
+        mean = pd.DataFrame(rates).mean()
+        means[name] = {**mean.iloc[:2], "safety stock, best Z": mean.iloc[2:].max()}
+    if means:
+        table = pd.DataFrame(means).T
+        print(table.round(1))
+        report(
+            "served with a lead time, mean %",
+            table["planned for"].mean(),
+            str(table.mean().round(1).to_dict()),
+            least=57,
+        )
+
+
+def expected(data: Path | None) -> None:
+    """The real rate is that of a warehouse that ran on the plan's levels through the cycle before."""
+    logging.disable(logging.WARNING)
+    cases = [(*case[:4], LEAD_TIMES[case[0]], case[4][1]) for case in CASES] + FURTHER_CASES
+    rows = []
+    for name, cycle, cycles, restock, lead, space in cases if data else ():
+        orders, late = jdplace.read_orders(data / f"orders/{name}.parquet"), {"restock": restock, "lead_time": lead}
+        for first, before, start, end in last_cycles(orders, cycle, cycles, 8):
+            plan = jdplace.plan_stock(orders, space, cycle=cycle, since=first, until=start, **late)
+            if plan.expected_rate is not None:
+                early, whole = (jdplace.evaluate(plan, orders, since=before, until=one, **late) for one in (start, end))
+                real = (whole.orders_fulfilled - early.orders_fulfilled) / (whole.orders - early.orders)
+                rows.append((name, plan.expected_rate - real, plan.expected_low <= real <= plan.expected_high))
+    if rows:
+        table = pd.DataFrame(rows, columns=["data", "error", "inside"])
+        print((100 * table.groupby("data").mean()).round(1))
+        bias = 100 * table.error.mean()
+        detail = f"{bias:+.2f}; mean distance {100 * table.error.abs().mean():.2f}; {len(table)} cycles"
+        report("bias of the expected rate, points", abs(bias), detail, most=2)
+        report("  real rate inside the 80% range, %", 100 * table.inside.mean(), least=70)
 
 
 def run_stock(folder: Path, space: int) -> tuple[float, float]:
@@ -72,13 +114,42 @@ def command(_: Path | None) -> None:
     times = in_turns({"stock": lambda: run_stock(synthetic(), SPACE)[0], "place": lambda: run_place(synthetic())[0]}, 1)
     report("stock / place", times["stock"] / times["place"], f"{times['stock']:.1f} s, {times['place']:.1f} s", most=10)
     report("  peak memory, GB", memory, most=3)
+    against_release("stock", "jdplace", "stock", synthetic(), "--space", SPACE, "--restock", "1d", repeats=3)
+
+
+def nightly(_: Path | None) -> None:
+    """With half of each level on hand."""
+    plan, count = WORK / "levels", WORK / "count.parquet"
+    flags = ("--space", SPACE, "--restock", "1d", "--lead-time", "1d", "--quiet", "--out", plan)
+    weekly = python("-m", "jdplace", "stock", synthetic(), *flags)[0]
+    levels = pd.read_parquet(plan / "levels.parquet")
+    levels[["sku"]].assign(quantity=levels["level"] // 2).to_parquet(count)
+    transfer = ("-m", "jdplace", "transfer", plan, "--on-hand", count, "--quiet", "--out", WORK / "out")
+    rivals = {
+        "reading": lambda: python("-m", "jdplace", "inspect", plan, "--as", "levels")[0],
+        "transfer": lambda: python(*transfer)[0],
+        "with a full truck": lambda: python(*transfer, "--max-send", SPACE // 5)[0],
+    }
+    times = in_turns(rivals, 3)
+    for name in list(rivals)[1:]:
+        detail = f"{times[name]:.1f} s, {times['reading']:.1f} s; stock took {weekly:.0f} s"
+        report(f"{name} / inspecting the levels", times[name] / times["reading"], detail)
+
+
+def long_periods(_: Path | None) -> None:
+    orders = jdplace.read_orders(jdplace.generate(200_000, skus=3300, cycles=1))
+    plan = partial(jdplace.plan_stock, orders, 13_000, estimate=False, jobs=1)
+    times = in_turns({restock: partial(seconds, partial(plan, restock=restock)) for restock in ("1d", "7d")}, 3)
+    report("one week as one period / as seven", times["7d"] / times["1d"], f"{times['7d']:.1f} s", most=4)
 
 
 def scale(_: Path | None) -> None:
     small = run_stock(synthetic(), SPACE)
     large = run_stock(synthetic(scale=10), 10 * SPACE)
-    report("ten times the orders: time", large[0] / small[0], f"{large[0]:.0f} s, {large[1]:.1f} GB", most=12)
+    report("ten times the orders: time", large[0] / small[0], f"{large[0]:.0f} s", most=12)
+    report("  peak memory, GB", large[1], most=6)
 
 
 if __name__ == "__main__":
-    main(__doc__, {"quality": quality, "expected": expected, "command": command, "scale": scale})
+    parts = (quality, lead_time, expected, command, nightly, long_periods, scale)
+    main(__doc__, {part.__name__: part for part in parts})

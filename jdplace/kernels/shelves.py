@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from batchkit.arrays import Floats, Ints
-from batchkit.jit import inline, kernel, unsigned
+from batchkit.jit import inline, kernel, prefetch, unsigned
 from jdplace.kernels.problem import span
 
 SERVED, SHORT, UNSTOCKED = 0, 1, 2
@@ -19,6 +19,8 @@ SERVED, SHORT, UNSTOCKED = 0, 1, 2
 TAKEN, LEFT, LACKING = 0, 1, 2
 """What becomes of a line. It is LEFT on the shelf if it was there and another line of its order was not."""
 _MOST_UNITS = 2**31 - 1
+_AHEAD = 24
+"""The shelves of a large catalogue outgrow the cache, so each is fetched so many lines before it is needed."""
 
 
 class Picks(NamedTuple):
@@ -87,18 +89,20 @@ def replay(picks: Picks, deliveries: Deliveries, level: Ints, lot: Ints) -> tupl
     first_order, first_line = arrives[0], start[arrives[0]]
     fate = np.empty(arrives[-1] - first_order, np.int8)
     outcome = np.empty(start[arrives[-1]] - first_line, np.int8)
-    left, owed = level.copy(), np.zeros(len(level), np.int64)
+    left, owed = level - (level == 0), np.zeros(len(level), np.int64)  # -1 marks a SKU that is not held
     in_lots = len(lot) > 0 and lot.max() > 1
     made_good = first_line
     for delivery in range(len(placed)):
         for line in range(made_good, start[placed[delivery]]):
+            prefetch(left, sku[min(line + _AHEAD, len(sku) - 1)])
             taken = units[line] * (outcome[line - first_line] == TAKEN)
             left[sku[line]] += _whole_lots(taken, owed, lot, sku[line]) if in_lots else taken
         made_good = start[placed[delivery]]
         for order in span(arrives, delivery):
             worst = SERVED
             for line in span(start, order):
-                worst = max(worst, int(units[line] > left[sku[line]]) + int(level[sku[line]] == 0))
+                prefetch(left, sku[min(line + _AHEAD, len(sku) - 1)])
+                worst = max(worst, int(units[line] > left[sku[line]]) + int(left[sku[line]] < 0))
             fate[order - first_order] = worst
             for line in span(start, order):
                 outcome[line - first_line] = int(worst != SERVED) + int(units[line] > left[sku[line]])

@@ -16,6 +16,7 @@ log = logging.getLogger(__name__)
 
 _WORTH_TWO_THREADS = 1_000_000
 """With fewer lines, joining the two halves takes as long as the second thread saves."""
+_BLOCK = 1 << 20
 
 
 def code(column: pa.ChunkedArray) -> tuple[pa.Array, Ints]:
@@ -51,10 +52,19 @@ def code_orders(ids: pa.ChunkedArray) -> tuple[Ints, int]:
     run = is_first.astype(np.int32)
     np.cumsum(run, out=run)
     run -= 1
-    if pc.all(pc.less_equal(ids[:-1], ids[1:]), min_count=0).as_py():
+    if ascends(ids):
         return run, int(run[-1]) + 1
     distinct, codes = code(ids.filter(is_first))
     return codes[run], len(distinct)
+
+
+def ascends(ids: pa.ChunkedArray) -> bool:
+    return bool(pc.all(pc.less_equal(ids[:-1], ids[1:]), min_count=0).as_py())
+
+
+def blocks(rows: int) -> list[slice]:
+    """For work on a large column, whose temporary arrays would otherwise each be as large as it is."""
+    return [slice(first, first + _BLOCK) for first in range(0, rows, _BLOCK)]
 
 
 def code_skus(column: pa.ChunkedArray, reading: ReadOptions) -> tuple[pa.Array, Ints]:
@@ -113,7 +123,8 @@ def order_ids(ids: pa.ChunkedArray, order: Ints, count: int) -> pa.ChunkedArray:
 def earliest(times: pa.ChunkedArray, order: Ints, count: int) -> Ints:
     """Each order's time."""
     first = np.full(count, NO_TIME)
-    np.minimum.at(first, order, moments_of(times))
+    for block in blocks(len(order)):
+        np.minimum.at(first, order[block], moments_of(times[block]))
     return first
 
 

@@ -14,12 +14,13 @@ import pyarrow.compute as pc
 from batchkit.arrays import Ints
 from batchkit.errors import InputError, some, warn_of_idle, while_reading
 from batchkit.reading.dates import Moment, parse_period
+from batchkit.reading.ids import is_text
 from batchkit.reading.opening import TableInput
 from batchkit.reading.schema import NO_COLUMN, Role, Schema
 from batchkit.reading.table import Account, Table, read_table
 from jdplace.kernels import grouping
 from jdplace.orders import judging, meanings
-from jdplace.orders.coding import code, code_skus, commonest_spelling, earliest, order_ids
+from jdplace.orders.coding import ascends, blocks, code, code_skus, commonest_spelling, earliest, order_ids
 from jdplace.orders.columns import EXPORTS, ORDER_ID, QUANTITY, SKU, TIMESTAMP, UNITS_PER, VALUE, WAREHOUSE
 from jdplace.orders.options import ReadOptions
 from jdplace.orders.order_types import Orders, Split, Units
@@ -159,19 +160,23 @@ def _group(
 ) -> Orders:
     """Orders from each line's SKU and order. Where these are parts of orders, `whole` gives each one's order.
 
-    The ids are taken out of `columns`, to free their memory.
+    The columns that it has done with are taken out of `columns`, to free their memory.
     """
     lines = np.bincount(order, minlength=count).astype(np.int32)
     worth = order_values(name, columns, order, count, reading.value_per) if "value" in columns else None
     if worth and whole is not None:
         worth = worth.shared(whole, lines)
-    id_rank = _id_ranks(columns["order_id"], order, count) if with_units else None
+    id_rank = _id_ranks(columns["order_id"], order, count, are_parts=whole is not None) if with_units else None
+    has_quantities = "quantity" in columns
+    units = _units(columns.pop("quantity", None), order, sku) if with_units else None
+    pa.default_memory_pool().release_unused()
     with ThreadPoolExecutor(1) as pool:
-        time = pool.submit(earliest, columns["timestamp"], order, count) if "timestamp" in columns else None
+        time = pool.submit(earliest, columns.pop("timestamp"), order, count) if "timestamp" in columns else None
         start, members = grouping.baskets(order, sku, count)
         _check_lengths(name, start, order, columns.pop("order_id"))
         pa.default_memory_pool().release_unused()
         type_of, start, members = grouping.order_types(start, members, len(skus))
+    pa.default_memory_pool().release_unused()
     return Orders(
         name=name,
         skus=skus,
@@ -183,8 +188,8 @@ def _group(
         value=worth.value if worth else None,
         value_as_total=worth.as_total if worth else None,
         value_unit=worth.unit if worth else 1.0,
-        units=_units(columns.get("quantity"), order, sku) if with_units else None,
-        has_quantities="quantity" in columns,
+        units=units,
+        has_quantities=has_quantities,
         id_rank=id_rank,
         whole=whole,
         merge_case=reading.merge_case,
@@ -282,16 +287,19 @@ def _check_lengths(name: str, start: Ints, order: Ints, ids: pa.ChunkedArray) ->
         )
 
 
-def _id_ranks(ids: pa.ChunkedArray, order: Ints, count: int) -> Ints:
-    text = order_ids(ids, order, count)
+def _id_ranks(ids: pa.ChunkedArray, order: Ints, count: int, *, are_parts: bool) -> Ints:
     rank = np.arange(count, dtype=np.int32)
-    if not pc.all(pc.less_equal(text[:-1], text[1:]), min_count=0).as_py():
+    if is_text(ids) and not are_parts and ascends(ids):  # the orders were then numbered in this turn
+        return rank
+    if not ascends(text := order_ids(ids, order, count)):
         rank[pc.sort_indices(text).to_numpy()] = rank.copy()
     return rank
 
 
 def _units(quantity: pa.ChunkedArray | None, order: Ints, sku: Ints) -> Units:
-    if quantity is None:
-        return Units(order, sku, np.full(len(order), 1000))
-    thousandths = np.ceil(np.minimum(quantity.fill_null(1).to_numpy(), 1e9) * 1000 - 1e-6)
-    return Units(order, sku, np.maximum(thousandths, 1).astype(np.int64))
+    is_huge = quantity is not None and (pc.max(quantity).as_py() or 0) > 2_000_000
+    thousandths: Ints = np.full(len(order), 1000, np.int64 if is_huge else np.int32)
+    if quantity is not None:
+        for block in blocks(len(order)):
+            thousandths[block] = np.ceil(np.minimum(quantity[block].fill_null(1).to_numpy(), 1e9) * 1000 - 1e-6).clip(1)
+    return Units(order, sku, thousandths)

@@ -42,6 +42,7 @@ _MOST_UNITS = 100_000
 """Larger whole numbers are ids or amounts of money sooner than the units on a line."""
 _FEWEST_STEPS = 10
 """Fewer could all rise by chance."""
+_LINES_TO_SHOW_TWINS = 1_000_000
 _MANY_TWINS = 0.1
 """Customers seldom add an item twice with the same quantity. This share of such lines is the export's doing."""
 
@@ -165,8 +166,11 @@ def _warn_of_mixed_units(
 def _warn_of_twins(columns: Columns, unused: Columns) -> None:
     """Some shops write a parent line and a child line for one item, and its units would count twice."""
     kinds = {name: column for name, column in unused.items() if len(column.unique()) <= clues.FEW_VALUES}
-    keys = {role: columns[role].combine_chunks() for role in ("order_id", "sku", "quantity") if role in columns}
-    for name in clues.telling_apart(keys, kinds) if kinds else ():
+    keys = {role: columns[role] for role in ("order_id", "sku", "quantity") if role in columns}
+    # A shop that does so does it throughout, so the last lines show it, and a large file is spared the grouping.
+    last = slice(-_LINES_TO_SHOW_TWINS, None)
+    few_keys, few_kinds = ({name: column[last] for name, column in table.items()} for table in (keys, kinds))
+    for name in clues.telling_apart(few_keys, few_kinds) if kinds else ():
         lines = pa.table({**keys, "kind": clues.cells(kinds[name]).fill_null("")}).to_pandas()
         has_twin = lines.duplicated(list(keys), keep=False)
         share = has_twin.groupby(lines["kind"]).mean()

@@ -173,12 +173,15 @@ class Calendar:
         )
 
     def _divided(self, time: Ints, length: int, end: int) -> Division:
-        if restocking := self.restocking:  # an order goes with its period's last moment, so no part cuts a period short
-            end = self.whole_until
-            time = restocking.start_of(restocking.period_of(time[time < end]) + 1) - 1
-        sizes = np.bincount((end - 1 - time) // length)
-        edges = [self._restock_by(end - age * length) for age in range(len(sizes) + 1)]
-        return Division(np.array(edges), sizes, length)
+        if self.restocking is None:
+            sizes = np.bincount((end - 1 - time) // length)
+            return Division(end - length * np.arange(len(sizes) + 1), sizes, length)
+        # Each edge moves back to the start of a restock period, so that no part cuts one short.
+        edges, first = [self.whole_until], time.min()
+        while edges[-1] > first:
+            edges.append(self._restock_by(self.whole_until - len(edges) * length))
+        sizes, _ = np.histogram(time, [*reversed(edges), NO_TIME])
+        return Division(np.array(edges), sizes[-2::-1], length)
 
     def _restock_by(self, moment: int) -> int:
         """The start of the restock period that a moment lies in or, where there are none, the moment itself."""

@@ -10,9 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from batchkit.arrays import Bools, Floats, Ints, offsets
-from batchkit.lazy import cached_property
 from jdplace.cuts.layers import dense_ranks, find_scores
-from jdplace.kernels.one_sku import BEYOND, SkuLines, Steps, by_sku, find_steps, hedged_worth, steps_needed
+from jdplace.kernels.one_sku import BEYOND, by_sku, find_steps, hedged_worth, steps_needed
 from jdplace.kernels.problem import Problem
 from jdplace.kernels.shelves import replay
 from jdplace.kernels.step_order import StepOrder, peel_steps
@@ -39,11 +38,16 @@ class Cutting:
         `hedge` is the share of each order's weight that goes to its lines one by one. A SKU's first step costs the
         `slot_price` more.
         """
-        steps = self._steps
+        lines = by_sku(self.scenarios.picks, self.scenarios.deliveries, len(allowed))
+        steps = find_steps(lines, self.shelf.pack, self.shelf.lot, self.switch_costs > 0)
         sku = np.repeat(np.arange(len(allowed)), np.diff(steps.start))
         is_first = np.diff(sku, prepend=-1) > 0
         bonus = (self.switch_costs * self.scenarios.cycles * allowed)[sku] * is_first
-        problem = self._problem(allowed * _ENDLESS if level is None else level, allowed[sku], hedge, bonus)
+        picks, deliveries, weight, *_ = self.scenarios
+        _, outcome = replay(picks, deliveries, allowed * _ENDLESS if level is None else level, self.shelf.lot)
+        needed = steps_needed(lines, steps, self.shelf.lot, hedged_worth(picks, outcome, weight, hedge)[1])
+        problem = self._problem(needed, allowed[sku], hedge, bonus)
+        del lines, needed  # the cut itself takes the most memory
         below = np.maximum(np.where(is_first, 0, np.roll(steps.level, 1)), self.shelf.floor[sku])
         volume = (steps.level - below).clip(0) * self.shelf.volume[sku]
         cost = _whole_costs(volume + slot_price * (below == 0))
@@ -52,12 +56,9 @@ class Cutting:
         order = order[allowed[sku[order]]]
         return StepOrder(sku[order], steps.level[order])
 
-    def _problem(self, level: Ints, may_be_taken: Bools, hedge: Floats, bonus: Floats) -> Problem:
+    def _problem(self, needed: Ints, may_be_taken: Bools, hedge: Floats, bonus: Floats) -> Problem:
         """Each scenario order as a type of the steps that it needs. A step also earns its `bonus`."""
-        picks, deliveries, worth, *_ = self.scenarios
-        lengths, lot = self.scenarios.lengths, self.shelf.lot
-        _, is_open, _ = hedged_worth(picks, replay(picks, deliveries, level, lot)[1], worth, hedge)
-        needed = steps_needed(self._lines, self._steps, lot, is_open)
+        picks, worth, lengths = self.scenarios.picks, self.scenarios.weight, self.scenarios.lengths
         weight = worth * np.logical_and.reduceat((needed != BEYOND) & may_be_taken[needed], picks.start[:-1])
         # A huge switch cost must not leave the orders without precision, and no step can earn more than they all do.
         bonus = np.minimum(bonus, min(weight.sum() + 1, 1000 * (weight.sum() + 1) / max(np.count_nonzero(bonus), 1)))
@@ -68,14 +69,6 @@ class Cutting:
         together = np.ceil(weight * (1 - hedge) * (lengths > 1)).astype(np.int64)
         kept = together > 0
         return Problem(own, offsets(lengths[kept]), needed[np.repeat(kept, lengths)], together[kept])
-
-    @cached_property
-    def _lines(self) -> SkuLines:
-        return by_sku(self.scenarios.picks, self.scenarios.deliveries, len(self.shelf.pack))
-
-    @cached_property
-    def _steps(self) -> Steps:
-        return find_steps(self._lines, self.shelf.pack, self.shelf.lot, self.switch_costs > 0)
 
 
 def _whole_costs(volume: Floats) -> Ints:

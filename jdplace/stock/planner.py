@@ -38,6 +38,8 @@ share is an nth of that.
 """
 _SLOT_PRICES = (1, 4, 16)
 """Where the number of SKUs is limited too: what to charge for each, in multiples of the space per SKU."""
+_LONG_ORDERS = 2
+"""With fewer lines to an order, refusals leave little stock behind, and polishing makes up for a second cut."""
 _QUICK_TO_REPLAY = 2000
 """So few orders can be replayed whole thousands of times."""
 _LONG_RUN = 500_000
@@ -176,6 +178,8 @@ class StockPlanner(Planner):
             first = max([first, *(self._cut(method, allowed, slot_price=price) for price in prices)], key=merit)
             level = shelf.fill(first, space)
             allowed = level > 0
+        elif method == self.main_method and self._cutting.scenarios.lengths.mean() < _LONG_ORDERS:
+            return first
         return max(self._cut(method, allowed, level), first, key=merit)
 
     def _polished(self, level: Ints, space: float) -> Ints:

@@ -18,7 +18,7 @@ from jdplace.kernels.step_order import StepOrder, gain_per_unit
 from jdplace.stock.scenarios import Scenarios
 from jdplace.stock.shelf import ROUNDING, Shelf
 
-_STRIDES = (0.12, 0.08, 0.05, 0.04, 0.03, 0.02, 0.02, 0.01)
+_STRIDES = (0.12, 0.08, 0.05, 0.03, 0.02, 0.01)
 """In each round, a SKU is tried one and two strides up and down. A stride is this share of its level, or one pack."""
 _MOVING = 0.7
 """The share of SKUs that may move in a round. If all did, two that sell together would keep trading places."""

@@ -36,7 +36,8 @@ class Queue:
 
     @cached_property
     def time(self) -> Ints:
-        return self.orders.need_times("--restock")[self.turn]
+        time = self.orders.need_times("--restock")
+        return time if (time[1:] >= time[:-1]).all() else time[self.turn]  # as in most exports, which spares a copy
 
     @cached_property
     def value(self) -> Ints | None:

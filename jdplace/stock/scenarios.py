@@ -50,8 +50,8 @@ class Budget(NamedTuple):
 
 FOR_THE_CUT = Budget("cut", 4, 1_500_000, 8)
 """The cut takes about a second for each million lines, and need only come near the best levels."""
-FOR_CLIMBING = Budget("climbing", 16, 4_000_000, 24)
-"""Under 24 periods, no level could tell a SKU's usual demand from that of its one busy period in twenty."""
+FOR_CLIMBING = Budget("climbing", 16, 3_000_000, 16)
+"""With fewer periods, no level could tell a SKU's usual demand from that of its one busy period in ten."""
 FOR_TRANSFERS = Budget("transfers", 2, 400_000, 8)
 """These are stored with the levels, and read every night."""
 
@@ -144,17 +144,20 @@ class Past:
         points = (np.arange(count) + 0.5) / count * usual.sum()
         chosen = _in_passes(np.flatnonzero(sizes)[np.searchsorted(np.cumsum(usual), points)])
         start = offsets(sizes[chosen])
-        order = runs(edges[chosen], start)
-        places = rng.permutation(len(order))
-        random = rng.random(len(self.queue.orders.skus))
-        redrawn = draw_evenly(self._picks, self._chances, _REDRAWN * self._irregularity * len(order), random)
-        order[places[: len(redrawn)]] = self.orders.start + redrawn[: len(order)]
-        picks, weight, peers = self._copies(order)
+        picks, weight, peers = self._copies(self._redrawn(runs(edges[chosen], start).astype(np.int32), rng))
         drawn, busy = _Drawn(picks, start, weight, peers), float(np.mean(sizes > 0))
         if self.outlook is not None:
             drawn = _foretold(drawn, self.outlook, busy, rng)
         cycles = count / busy * self.calendar.restocks.usual / self.calendar.cycle
         return Scenarios(drawn.picks, self._deliveries(chosen, drawn.periods), drawn.weight, drawn.peers, cycles)
+
+    def _redrawn(self, orders: Ints, rng: np.random.Generator) -> Ints:
+        """Some orders of the queue, with most of them replaced by draws from the whole past."""
+        places = rng.permutation(len(orders))
+        random = rng.random(len(self.queue.orders.skus))
+        drawn = draw_evenly(self._picks, self._chances, _REDRAWN * self._irregularity * len(orders), random)
+        orders[places[: len(drawn)]] = self.orders.start + drawn[: len(orders)]
+        return orders
 
     def _copies(self, orders: Ints) -> tuple[Picks, Floats, Ints]:
         """Some orders of the queue, with their weights and their peers."""

@@ -140,23 +140,20 @@ def _curve(planner: StockPlanner, space: float) -> tuple[pd.DataFrame, list[bool
     baselines = {
         name: None if name == method else planner.rough_steps_by(name) for name in ("unit-ranking", "safety-stock")
     }
-    rows = []
-    is_tuned = []
+    tuned, rows, is_tuned = planner.levels_for(space), [], [True]
     for size in sorted({space * times for times in _CURVE if times >= 1 or space * times >= shelf.space(shelf.floor)}):
-        tuned = planner.levels_for(space)
-        rivals = (
-            [tuned.level] if size == space else [shelf.fill(one, size) for one in (tuned.steps, planner.rough_steps)]
-        )
-        scores = [planner.served(level) for level in rivals]
-        best = int(np.argmax([score.value_rate for score in scores]))
-        served, skus = scores[best], np.count_nonzero(rivals[best])
+        # Steps made for a tight space expect many refusals. From some larger space on, the rough ones serve more.
+        rivals = {True: tuned.level if size == space else shelf.fill(tuned.steps, size)} if is_tuned[-1] else {}
+        rivals |= {False: shelf.fill(planner.rough_steps, size)} if size > space else {}
+        scores = {kind: planner.served(level) for kind, level in rivals.items()}
+        is_tuned.append(max(scores, key=lambda kind: scores[kind].value_rate))
+        served, skus = scores[is_tuned[-1]], np.count_nonzero(rivals[is_tuned[-1]])
         row = {"space": float(size), "skus_stocked": skus, "fulfillment_rate": served.rate}
         for name, steps in baselines.items():
             score = served if steps is None else planner.served(shelf.fill(steps, size))
             row[f"{name.replace('-', '_')}_rate"] = score.rate
-        is_tuned.append(best == 0)
         rows.append(row if planner.queue.value is None else row | {"value_rate": served.value_rate})
-    return pd.DataFrame(rows), is_tuned
+    return pd.DataFrame(rows), is_tuned[1:]
 
 
 def _expected_rate(validation: CrossValidation[StockPlanner], size: float, tuned_to: float | None) -> float:

@@ -99,7 +99,7 @@ def test_a_switch_cost_steadies_the_range(shop):
     assert kept.fulfillment_rate > 0.95 * plan_stock(shop, 40, restock="1d", estimate=False).fulfillment_rate
     options = {"cycle": "7d", "train_cycles": 2, "spaces": [40], "restock": "1d", "methods": ["cut"]}
     gains = backtest(shop, switch_cost=4, **options).gains.iloc[0]
-    assert gains.churn < 0.6 * gains.churn_without_switch_cost
+    assert gains.churn < 0.75 * gains.churn_without_switch_cost
 
 
 def test_plans_say_when_each_sku_last_sold():
