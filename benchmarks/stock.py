@@ -102,6 +102,44 @@ def expected(data: Path | None) -> None:
         report("  real rate inside the 80% range, %", 100 * table.inside.mean(), least=70)
 
 
+def full_truck(data: Path | None) -> None:
+    """Each shelf holds a random share of its level, and the truck takes a third of what is wanted.
+
+    With no lead time, what is then on the shelves is a table of levels, which `evaluate` replays on the next cycle.
+    """
+    logging.disable(logging.WARNING)
+    rng, rows = np.random.default_rng(0), []
+    for name, cycle, cycles, restock, (_, space) in CASES if data else ():
+        orders = jdplace.read_orders(data / f"orders/{name}.parquet")
+        for first, _, start, end in last_cycles(orders, cycle, cycles, 3):
+            plan = jdplace.plan_stock(orders, space, restock=restock, cycle=cycle, since=first, until=start)
+            count = plan.levels[["sku"]].assign(
+                quantity=rng.binomial(plan.levels.level, rng.random(plan.skus_stocked) ** 2)
+            )
+            order = jdplace.plan_transfers(plan, count, max_send=(plan.units_stocked - count.quantity.sum()) // 3)
+            lines, periods = order.transfers, (end - start) / pd.Timedelta(restock.upper())
+            sends = {
+                "none": 0,
+                "ours": lines.send,
+                "a third of each": rng.binomial(lines.wanted, 1 / 3),
+                "all": lines.wanted,
+            }
+            judged = partial(jdplace.evaluate, orders=orders, restock=restock, since=start, until=end)
+            served = {
+                label: judged(lines[["sku"]].assign(level=lines.on_hand + send)).orders_fulfilled / periods
+                for label, send in sends.items()
+            }
+            gains = {label: served[label] - served["none"] for label in list(sends)[1:]}
+            said = {"gain said": order.orders_gained, "cost said": order.orders_lost}
+            rows.append({"data": name, **gains, "real cost": gains["all"] - gains["ours"], **said})
+    if rows:
+        table = pd.DataFrame(rows).groupby("data").mean()
+        print(table.round(1))
+        report("orders gained / by a third of each line", (table["ours"] / table["a third of each"]).mean())
+        report("  gain said / real gain", (table["gain said"] / table["ours"]).mean())
+        report("  cost said / real cost", (table["cost said"] / table["real cost"]).mean())
+
+
 def run_stock(folder: Path, space: int) -> tuple[float, float]:
     return python(
         "-m", "jdplace", "stock", folder, "--space", space, "--restock", "1d", "--out", WORK / "out", "--quiet"
@@ -151,5 +189,5 @@ def scale(_: Path | None) -> None:
 
 
 if __name__ == "__main__":
-    parts = (quality, lead_time, expected, command, nightly, long_periods, scale)
+    parts = (quality, lead_time, expected, full_truck, command, nightly, long_periods, scale)
     main(__doc__, {part.__name__: part for part in parts})

@@ -19,7 +19,8 @@ from jdplace.orders.options import ReadOptions
 
 log = logging.getLogger(__name__)
 
-_TOTALS = (*clues.TOTALS, "Sum", "sum", "Sum:", "合计", "总计")
+_TOTALS = (*clues.TOTALS, "Sum:", "合计", "总计")
+_TOTALS_OR_SKUS = ("Sum", "sum")
 
 
 def read_side_table(source: TableInput, schema: Schema, reading: ReadOptions | None, label: str) -> Table:
@@ -27,18 +28,26 @@ def read_side_table(source: TableInput, schema: Schema, reading: ReadOptions | N
     table = read_table(source, replace(schema, watched=lambda name, head: True), reading or ReadOptions())
     table = replace(table, name=label) if isinstance(source, pd.DataFrame) else table
     skus = clues.cells(table.columns["sku"])
-    if len(totals := skus.filter(is_total := pc.is_in(skus, pa.array(_TOTALS, skus.type)))):
+    amounts = [role.name for role in schema.roles if role.kind == "number" and role.name in table.columns.column_names]
+    words = [*_TOTALS, *(word for word in _TOTALS_OR_SKUS if _adds_up(table.columns.select(amounts), skus, word))]
+    if len(totals := skus.filter(is_total := pc.is_in(skus, pa.array(words, skus.type)))):
         level = logging.WARNING if schema.kind == "forecast" else logging.INFO  # a forecast may name any new SKU
         log.log(level, "%s: %s looks like a total row, and is left out.", table.name, some(totals.unique()))
     is_blank = pc.or_(skus.is_null(), pc.is_in(skus, pa.array(NULL_WORDS, skus.type)))
-    amounts = [role.name for role in schema.roles if role.kind == "number" and role.name in table.columns.column_names]
     blank = table.columns.filter(is_blank)
     if len(blank):
         is_empty = amounts and not any(pc.any(pc.not_equal(blank[role], 0)).as_py() for role in amounts)
         level = logging.INFO if is_empty else logging.WARNING  # a row that counts nothing loses nothing
-        log.log(level, "%s: no SKU is on %s, which are passed over.", table.name, counted(len(blank), "row"))
+        log.log(level, "%s: no SKU is on %s, and such rows are passed over.", table.name, counted(len(blank), "row"))
     account = table.account.dropping("total row", len(totals)).dropping("blank SKU", len(blank))
     return replace(table, columns=table.columns.filter(pc.invert(pc.or_(is_total, is_blank))), account=account)
+
+
+def _adds_up(amounts: pa.Table, skus: pa.Array, word: str) -> bool:
+    """Whether the row of a word has the sum of the others, up to rounding, in some column."""
+    is_word = pc.equal(skus, word).fill_null(False)
+    sums = ((pc.sum(column.filter(is_word)).as_py(), pc.sum(column).as_py()) for column in amounts.columns)
+    return any(own and abs(2 * own - whole) <= 0.01 * own for own, whole in sums)
 
 
 def repeats_told_apart(table: Table, besides: Sequence[str] = ()) -> list[str]:

@@ -5,8 +5,9 @@ A cycle's rate is a level, plus drift, plus the chance of which orders come:
     variance of a cycle's rate = drift + rate * (1 - rate) / orders
 
 The estimate is a mean of the folds, weighted by that precision and halved for each cycle of age. Drift is
-measured by how far the baseline's rate moves between neighbouring cycles, beyond chance. A few cycles say
-little about it, so a prior counts for two more, and the range uses Student's t.
+measured by how far the baseline's rate moves between neighbouring cycles, beyond chance. Where shelves
+empty, the plan's own rate swings with the pace of trade more than the baseline's may, so the larger of the two counts.
+A few cycles say little about it, so a prior counts for two more, and the range uses Student's t.
 """
 
 from collections.abc import Iterator, Sequence
@@ -47,8 +48,8 @@ def mean_rate(folds: Sequence[Fulfillment], holdout: Holdout) -> float:
     return float(fold_weights(folds, holdout) @ [fold.value_rate for fold in folds])
 
 
-def _estimate(folds: list[Fulfillment], baseline: list[Fulfillment], holdout: Holdout) -> tuple[float, float, float]:
-    """The rate to expect, and the ends of its range."""
+def _estimate(folds: list[Fulfillment], holdout: Holdout, *series: list[Fulfillment]) -> tuple[float, float, float]:
+    """The rate to expect, and the ends of its range. The drift is that of the `series` of parts that moves most."""
     rate = mean_rate(folds, holdout)
     sizes = np.array([fold.effective_orders for fold in folds])
     sizes, weights = sizes[sizes > 0], fold_weights(folds, holdout)[sizes > 0]
@@ -57,7 +58,7 @@ def _estimate(folds: list[Fulfillment], baseline: list[Fulfillment], holdout: Ho
     if not holdout.length:
         margin = _NORMAL_90 * np.sqrt(2 * spread / sizes.sum())
     else:
-        moves = _moves(baseline)
+        moves = max((_moves(parts) for parts in series if parts), key=np.sum)
         prior = _PRIOR_CYCLES * _USUAL_DRIFT**2 * 4 * spread
         drift = (max(moves.sum(), 0) + prior) / (len(moves) + _PRIOR_CYCLES)
         of_the_estimate = weights**2 @ (drift + spread / sizes)
@@ -199,9 +200,10 @@ def expecting(result: AnyExpecting, evidence: Evidence, holdout: Holdout, planne
     if not evidence.is_enough:
         note = f"Too few orders to say what share of new ones that will fulfil: it takes {FEWEST_ORDERS} to test on."
         return replace(result, expected_note=note)
-    ours, theirs = ([part.by_count() for part in side] for side in (evidence.method, evidence.baseline))
-    rate, low, high = _estimate(ours, theirs, holdout)
-    baseline_rate, baseline_low, baseline_high = _estimate(theirs[: holdout.folds], theirs, holdout)
+    sides = evidence.method, evidence.baseline, evidence.final
+    ours, theirs, final = ([part.by_count() for part in side] for side in sides)
+    rate, low, high = _estimate(ours, holdout, theirs, final)
+    baseline_rate, baseline_low, baseline_high = _estimate(theirs[: holdout.folds], holdout, theirs)
     result = replace(
         result,
         expected_rate=rate,
@@ -217,7 +219,7 @@ def expecting(result: AnyExpecting, evidence: Evidence, holdout: Holdout, planne
     )
     if planner.history.orders.value is None:
         return result
-    rate, low, high = _estimate(evidence.method, evidence.baseline, holdout)
+    rate, low, high = _estimate(evidence.method, holdout, evidence.baseline, evidence.final)
     return replace(
         result,
         expected_value_rate=rate,

@@ -7,18 +7,23 @@ from typing import Generic, NamedTuple
 from batchkit.executor import Executor
 from batchkit.lazy import cached_property, keeping_last
 from jdplace.planning.folds import FEWEST_ORDERS, Holdout
-from jdplace.planning.planner import AnyPlanner, Fulfillment, Planner
+from jdplace.planning.planner import AnyPlanner, Fulfillment, Plan, Planner
 
 _BATCHES_OF_AN_ESTIMATE = 20
 """More batches steady single scores, but hardly move a rate."""
 
 
 class Evidence(NamedTuple):
-    """What the method and its `rivals` fulfilled in each fold, and the baseline in each part of a `Holdout`."""
+    """What the method and its `rivals` fulfilled in each fold, and the baseline in each part of a `Holdout`.
+
+    `final` is what the plan from the whole history fulfils in each part, if that was asked for. It has seen them, so it
+    says only how far its rate moves from one to the next.
+    """
 
     method: list[Fulfillment]
     baseline: list[Fulfillment]
     rivals: dict[str | float, list[Fulfillment]]
+    final: list[Fulfillment]
 
     @classmethod
     def summed(cls, warehouses: Sequence["Evidence"]) -> "Evidence":
@@ -26,7 +31,11 @@ class Evidence(NamedTuple):
             return [Fulfillment.summed(fold) for fold in zip(*scores, strict=True)]
 
         rivals = {name: by_fold(site.rivals[name] for site in warehouses) for name in warehouses[0].rivals}
-        return cls(by_fold(site.method for site in warehouses), by_fold(site.baseline for site in warehouses), rivals)
+        method, baseline, final = (
+            by_fold(scores)
+            for scores in zip(*((one.method, one.baseline, one.final) for one in warehouses), strict=True)
+        )
+        return cls(method, baseline, rivals, final)
 
     @property
     def is_enough(self) -> bool:
@@ -57,11 +66,13 @@ class CrossValidation(Generic[AnyPlanner]):
         """What the baseline fulfils in each part."""
         return self.executor.map(_score_baseline, (self._parts, size), range(len(self._parts)))
 
-    def evidence(self, scores: list[Fulfillment], size: float) -> Evidence:
-        """Those scores beside the baseline's and the rivals'."""
+    def evidence(self, scores: list[Fulfillment], size: float, final: Plan | None = None) -> Evidence:
+        """Those scores beside the baseline's, the rivals' and those of any `final` plan."""
         by_fold = self.executor.local.map(_score_rivals, size, self.folds)
         rivals = {name: [fold[name] for fold in by_fold] for name in next(iter(by_fold), ())}
-        return Evidence(scores, self.baseline(size), rivals)
+        return Evidence(
+            scores, self.baseline(size), rivals, [part.score(final) for part in self._parts] if final else []
+        )
 
     @cached_property
     def _parts(self) -> list[AnyPlanner]:

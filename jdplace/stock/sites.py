@@ -20,6 +20,7 @@ from jdplace.planning.holdout import CrossValidation, Evidence
 from jdplace.planning.planner import Fulfillment, Plan
 from jdplace.planning.warehouses import Tables, merged, plan_apart
 from jdplace.stock.planner import StockPlanner
+from jdplace.stock.polishing import earned
 from jdplace.stock.result import StockPlan, sending
 from jdplace.stock.scenarios import FOR_TRANSFERS, Scenarios
 from jdplace.stock.shelf import warn_of_guesses
@@ -74,7 +75,7 @@ def _stock_site(request: Request, planner: StockPlanner) -> _Site:
     planner.check_space(space)
     plan, scores = executor.both(partial(planner.plan, space), partial(validation.scores, space))
     planner.note_progress("Replaying other spaces, and the baselines.")
-    drawn, evidence = executor.both(partial(_curve, planner, space), partial(validation.evidence, scores, space))
+    drawn, evidence = executor.both(partial(_curve, planner, space), partial(validation.evidence, scores, space, plan))
     curve, is_tuned = drawn
     if evidence.is_enough:
         curve["expected_rate"] = [
@@ -84,7 +85,11 @@ def _stock_site(request: Request, planner: StockPlanner) -> _Site:
     level, sample = planner.levels_for(space).level, planner.scenarios(FOR_TRANSFERS)
     tables = {"levels": _level_table(planner, level, sample), "curve": curve}
     tables |= planner.constraints.changes(orders, planner.warehouse, level > 0)
-    tables["scenarios"] = scenario_table(sample, orders, planner.calendar)
+    share = 1.0
+    if sample is not None and evidence.is_enough:  # or a transfer would promise more than the levels are expected to do
+        served = earned(sample, level, shelf) / (sample.weight.sum() or 1)
+        share = min(mean_rate(scores, validation.holdout) / (served or 1), 1)
+    tables["scenarios"] = scenario_table(sample, orders, planner.calendar, share)
     guessed = orders.skus.filter(shelf.guessed).to_pylist()
     return _Site(tables, plan, space, planner.served(level), evidence, guessed, shelf.space(level * shelf.guessed))
 

@@ -36,8 +36,11 @@ _MOST_ORDERS = 1_000_000
 """A long lead time repeats each order in many scenarios. Beyond so many, some scenarios are left out."""
 
 
-def scenario_table(scenarios: Scenarios | None, orders: Orders, calendar: Calendar) -> pd.DataFrame:
-    """A row for each line. An order's `weight` is the orders per delivery that it stands for."""
+def scenario_table(scenarios: Scenarios | None, orders: Orders, calendar: Calendar, share: float) -> pd.DataFrame:
+    """A row for each line. An order's `weight` is the orders per delivery that it stands for.
+
+    Only a `share` of the orders to come will be like the scenarios', which the plan has seen.
+    """
     if scenarios is None:
         none = np.zeros(0, np.int32)
         return frame(delivery=none, placed_before=none, order=none, sku=orders.skus[:0], units=none, weight=none * 1.0)
@@ -45,7 +48,7 @@ def scenario_table(scenarios: Scenarios | None, orders: Orders, calendar: Calend
     # The first deliveries have had less than a lead time to wait, unless no scenario has had one.
     counts = placed > 0 if calendar.restocks.lead_time and placed.any() else placed >= 0
     periods = cycles * calendar.cycle / calendar.restocks.usual
-    weight = counts * len(value) / periods / max(np.diff(arrives)[counts].sum(), 1)
+    weight = counts * share * len(value) / periods / max(np.diff(arrives)[counts].sum(), 1)
     lines = np.diff(picks.start[arrives])
     table = frame(
         delivery=np.repeat(np.arange(len(placed), dtype=np.int32), lines),

@@ -1,7 +1,9 @@
 from pathlib import Path
 
 import pandas as pd
+import pytest
 
+import jdplace
 from jdplace import ReadOptions, evaluate, place, read_orders
 from tests.jdplace.plain import SECTION_1_3, lines
 
@@ -52,6 +54,12 @@ def test_a_folder_of_results_among_the_inputs_is_not_read_as_orders(run):
     run("jdplace", "place", "data", "--capacity=2", "--previous=data/plan/assortment.parquet", out="data/plan").refused(
         "is an input"
     )
+
+
+@pytest.mark.parametrize(("amount", "is_total"), [(53, True), (20, False)])
+def test_a_row_called_sum_is_a_total_only_if_it_adds_up(amount, is_total):
+    forecast = pd.DataFrame({"sku": ["a", "b", "Sum"], "orders": [3, 50, amount]})
+    assert jdplace.inspect(forecast, "forecast").totals["SKUs"] == 3 - is_total
 
 
 def test_the_total_row_of_a_forecast_is_no_new_sku(caplog):

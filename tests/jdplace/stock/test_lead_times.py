@@ -53,6 +53,15 @@ def test_the_expected_rate_is_for_a_warehouse_that_is_running():
     assert "40.00%) from full shelves, and 33.33% of those after the first 2d, where the plan" in check.describe()[0]
 
 
+def test_the_range_allows_for_busy_and_quiet_weeks():
+    # Weeks of 40 and 80 orders a day take turns. The rule's level never fits, so its rate of 0 shows no swing.
+    lines = every_day(*[{"a": 1}] * 80, days=56)
+    lines = lines[(lines.timestamp.dt.isocalendar().week % 2 == 0) | (lines.timestamp.dt.minute % 2 == 0)]
+    plan = plan_stock(lines, 80, restock="1d", lead_time="1d", cycle="7d")
+    assert plan.expected_baseline_high < 0.05
+    assert plan.expected_low < 0.55 < 0.95 < plan.expected_high
+
+
 def test_a_backtest_replays_a_running_warehouse(shop):
     packs = dict.fromkeys(shop.sku.unique(), 3)
     catalogue = pd.DataFrame(packs.items(), columns=["sku", "pack"])
