@@ -1,6 +1,7 @@
 """Flags that several jdplace commands share."""
 
 from contextlib import AbstractContextManager
+from functools import partial
 from typing import Any
 
 import click
@@ -125,7 +126,7 @@ def restock_options(purpose: str = "", *, required: bool = False) -> Decorator:
 
 def transfer_options(*, required: bool = False) -> Decorator:
     count = "sku and quantity, and perhaps in_transit and committed, to list what to send."
-    return options(
+    return (options if required else partial(section, "Tonight's transfer order"))(
         option("--on-hand", type=PATH, required=required, metavar="FILE", help=count),
         option("--supply", type=PATH, metavar="FILE", help="sku and quantity: all that the regional centre can send."),
         option("--max-send", type=float, metavar="V", help="Most volume in tonight's order, for each warehouse."),

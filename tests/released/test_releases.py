@@ -1,6 +1,7 @@
 """What a release offered is still there, and what it stored still opens whole. See record.py."""
 
 import json
+import re
 import shutil
 from pathlib import Path
 
@@ -20,6 +21,11 @@ FIRST, SECOND, *_ = RELEASES
 each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
 CORRECTED = {"0.1.0": ("gap", "value_gap", "over_ranked", "sku.reason"), "0.2.0": ("over_ranked", "sku.reason")}
 """Figures that a release got wrong. The changelog names each, and other tests hold the right values."""
+POLISHED = (
+    r"expected_(value_)?(rate|low|high)|(fulfillment|value)_rate|mean_gains\.(cut|unit-ranking)",
+    r"(skus|units)_stocked|orders_(fulfilled|unstocked|short)|space(_used)?|value_fulfilled|units_(to_send|surplus)",
+)
+"""The rates and the amounts that follow from stock levels, which are now chosen better. They must stay near."""
 NEW_DEFAULTS = {"jdplace.plan_network estimate": "True", "jdplace network --estimate": "True"}
 """Defaults that have changed so that a run adds figures to those it gave. The changelog names each."""
 
@@ -92,7 +98,14 @@ def test_runs_keep_their_keys_columns_and_figures(release, name, stored):
         assert now["columns"][table][: len(columns)] == columns
     figures = flattened(now["figures"])
     for key, value in flattened(was["figures"]).items():
-        if not {key, key.rpartition(".")[2]} & set(CORRECTED.get(release.name, ())):
+        rates, amounts = (re.fullmatch(rf"(warehouses\.\w+\.)?({names})", key) for names in POLISHED)
+        if "--target-rate" in was["line"] and "jdplace stock" in was["line"]:  # the baseline has the space found
+            rates = rates or re.match("expected_baseline", key)
+        if re.match(r"jdplace stock|jdplace backtest.*--spaces", was["line"]) and (rates or amounts):
+            assert figures[key] == (
+                pytest.approx(value, abs=0.05) if rates else pytest.approx(value, rel=0.2, abs=25)
+            ), key
+        elif not {key, key.rpartition(".")[2]} & set(CORRECTED.get(release.name, ())):
             assert figures[key] == (pytest.approx(value) if isinstance(value, float) else value), key
 
 

@@ -31,7 +31,7 @@ def test_place_writes_the_promised_files(run):
     }
     assert summary.items() >= expected.items()
     assert summary["gap"] == pytest.approx(1 / 5)  # the bound of 5.5, rounded down
-    assert list(done.table("assortment")) == ["sku", "rank", "score"]
+    assert list(done.table("assortment")) == ["sku", "rank", "score", "last_sold"]
     assert list(done.table("scores"))[:6] == ["sku", "rank", "score", "layer", "ranking_score", "orders"]
     assert len(summary["files"]) == 3
     for name, digest in summary["files"].items():

@@ -106,7 +106,7 @@ def test_evaluate_sets_the_rate_beside_the_promise_and_knows_the_training_orders
     mixed = evaluate(plan, shop, since="2024-01-08")
     assert mixed.orders_in_training == 40
     assert "40 of these are orders from the time that trained the plan" in mixed.describe()[0]
-    untimed = place(shop, 1, estimate=False)
+    untimed = place(pd.read_parquet(shop).drop(columns="timestamp"), 1)
     assert "These are the orders that trained the plan" in evaluate(untimed, shop).describe()[0]
     assert evaluate(["a"], shop).planned_rate is None
 
