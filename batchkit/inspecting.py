@@ -38,7 +38,7 @@ def inspect_command(
             with readable_errors(), messages(quiet=True, strict=strict) as said:
                 result = function(**flags)
                 if save_config is not None and result.error is None:
-                    _save(result, save_config)
+                    _save(result, save_config, is_main_input=flags["kind"] == kinds[0])
                 findings = to_json(result.summary | {"warnings": said.warnings})
                 click.echo(findings if json else "\n".join(map(harmless, result.describe())))
                 if result.error is not None:
@@ -52,13 +52,14 @@ def inspect_command(
     return build
 
 
-def _save(result: "Inspection", path: Path) -> None:
+def _save(result: "Inspection", path: Path, *, is_main_input: bool) -> None:
     from batchkit.overview import as_config
 
     group = click.get_current_context().find_root().command
     assert isinstance(group, click.Group)
-    # The commands that filter rows are those that read such files.
-    keys = {name: known for name, command in group.commands.items() if "drop" in (known := by_key(command))}
+    # The commands that filter rows read such files. Those that also select a period read the main input.
+    needed = {"drop", "since"} if is_main_input else {"drop"}
+    keys = {name: known for name, command in group.commands.items() if needed <= set(known := by_key(command))}
     try:
         with path.open("x", encoding="utf-8") as file:
             file.write(as_config(result.settings, keys))

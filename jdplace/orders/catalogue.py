@@ -18,7 +18,7 @@ from batchkit.reading.columnar import cells_to_array
 from batchkit.reading.ids import as_text
 from batchkit.reading.opening import TableInput
 from batchkit.reading.schema import NO_COLUMN, Role, Schema, plain
-from batchkit.reading.table import Table
+from batchkit.reading.table import Account, Table
 from batchkit.reading.units import LENGTHS, VOLUMES, in_one_unit, is_named_unit
 from batchkit.results import AnyResult
 from batchkit.wording import counted
@@ -114,6 +114,22 @@ class Catalogue:
         if (differs := ~np.isclose(number, spans["number_max"].to_numpy(), rtol=1e-9, atol=0)).any():
             self._refuse(f"SKU {some(skus.filter(differs))} is listed twice with different {what}s. Keep one row")
         return np.append(number, np.nan)[positions(orders.skus, skus)], float(np.median(number))
+
+    def completed_by(self, other: "Catalogue", orders: Orders) -> "Catalogue":
+        """With the other's name, volume or pack wherever this one has none for a SKU."""
+        both = (self, other)
+        every = orders.including(pa.concat_arrays([one.skus(orders) for one in both]))
+        columns = {"sku": every.skus}
+        for what in ("volume", "pack"):
+            if found := [measured[0] for one in both if (measured := one.measure(what, every))]:
+                columns[what] = pc.coalesce(*(pa.array(numbers, from_pandas=True) for numbers in found))
+        if named := [one for one in both if "name" in one.table.columns.column_names]:
+            rows = (pc.index_in(every.skus, one.skus(every)) for one in named)
+            columns["name"] = pc.coalesce(
+                *map(pc.take, (clues.cells(one.table.columns["name"]) for one in named), rows)
+            )
+        account = Account(inputs=[self.table.account.inputs[0] | {"columns": {role: role for role in columns}}])
+        return Catalogue(Table(self.table.name, pa.table(columns), account), measured=True)
 
     @cached_property
     def volumes(self) -> Floats | None:

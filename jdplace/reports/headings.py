@@ -60,7 +60,7 @@ _HEADINGS = {
     "on_hand": "On hand",
     "in_transit": "On the way",
     "send": "Send",
-    "cut_by": "Cut by",
+    "lacking": "Lacking at the centre",
     "remove": "Must leave",
     "space": "Space taken",
     "space_used": "Space used",

@@ -21,7 +21,7 @@ def transfer(result: Sending) -> Iterator[Section]:
     surplus = table[table["surplus"] > 0].sort_values(["remove", "surplus"], ascending=False)
     for title, order, rows, columns in (
         ("What to send", "most urgent", sent, ("in_transit", "level", "send", "packs", "orders_gained")),
-        ("What was cut", "costliest", cut, ("wanted", "send", "cut_by", "orders_lost")),
+        ("What was cut", "costliest", cut, ("wanted", "send", "lacking", "orders_lost")),
         ("What is surplus", "what must leave", surplus, ("level", "surplus", "remove")),
     ):
         if len(rows):

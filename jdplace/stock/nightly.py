@@ -16,14 +16,16 @@ from batchkit.outputs import read_summary
 from batchkit.reading import clues
 from batchkit.reading.ids import as_text
 from batchkit.reading.opening import TableInput
+from batchkit.reading.schema import listed
 from batchkit.reading.table import Table, read_table
 from batchkit.results import Result, accounted
 from jdplace.orders.catalogue import Catalogue, named, read_catalogue
 from jdplace.orders.options import ReadOptions
 from jdplace.orders.order_types import Orders, positions
 from jdplace.planning.warehouses import stacked
+from jdplace.stock.counts import ON_HAND
 from jdplace.stock.result import StockPlan, TransferOrder, sending
-from jdplace.stock.shelf import MAX_SPACE, Shelf, check_packs
+from jdplace.stock.shelf import MAX_SPACE, Shelf, check_packs, warn_of_guesses
 from jdplace.stock.tables import Amounts, read_levels
 from jdplace.stock.tonight import SCENARIOS
 from jdplace.stock.transfers import Counts, Stocked, most_urgent_first, transfer_tables
@@ -60,7 +62,7 @@ def plan_transfers(
     whole_packs
         Round each line down to whole packs. By default as the plan did.
     catalogue
-        A table of `sku` and any of `name`, `volume` and `pack`. By default those that the levels have are used.
+        A table of `sku` and any of `name`, `volume` and `pack`. The levels' own serve where it has none.
     reading
         How to read the files.
 
@@ -83,16 +85,25 @@ def plan_transfers(
     [['tea', 5], ['jam', 0]]
     """
     check_range("--space", space or 0, 0, MAX_SPACE)
+    reading = _with_rules_for_the_count(ReadOptions.of(reading))
     table = read_levels(levels, reading)
     counts = Counts.read(on_hand, supply, max_send, reading)
     plan, scenarios = _stored_with(levels)
     known = _known_skus(table, scenarios, plan, reading)
     amounts = Amounts.of(table, "level", known)
-    products = read_catalogue(catalogue, reading, measures=True) or _own_catalogue(levels, table)
+    if scenarios and len(amounts.units) and not known.holding(amounts.rows.skus).any():
+        log.warning(
+            "%s: none of its SKUs is in the plan's scenarios, so no line will seem to gain anything.", table.name
+        )
+    known = known.including(amounts.rows.skus)
+    given, own = read_catalogue(catalogue, reading, measures=True), _own_catalogue(levels, table)
+    products = given.completed_by(own, known) if given and own else given or own
     whole_packs = bool(plan.get("whole_packs")) if whole_packs is None else whole_packs
     check_packs(products, known, whole_packs=whole_packs)
+    shelf = Shelf.of(known, products)
     if plan:
-        _check_volumes(table, amounts, Shelf.of(known, products), known)
+        _check_volumes(table, amounts, shelf, known)
+    warn_of_guesses(products.table.name if products else "", int(shelf.guessed[known.holding(amounts.rows.skus)].sum()))
     if scenarios is None and (supply is not None or max_send is not None):
         log.warning(
             "%s: has no scenarios beside it to say what each line gains, so where not all can be sent, the emptiest "
@@ -117,8 +128,18 @@ def plan_transfers(
         space=sum(spaces) if len(spaces) == len(plans) else None,
         warehouses={name: _figures(lines) for name, lines in by_name.items()} or None,
     )
-    listed = replace(known, skus=amounts.rows.skus.unique().sort())
-    return accounted(named(result, products, listed), counts.on_hand.account)
+    with_levels = replace(known, skus=amounts.rows.skus.unique().sort())
+    return accounted(named(result, products, with_levels), counts.on_hand.account)
+
+
+def _with_rules_for_the_count(reading: ReadOptions) -> ReadOptions:
+    """The count is the main input here, so a rule that names no kind of file is for it."""
+    main = reading.for_main_input()
+    drop, keep = (
+        [f"{ON_HAND.kind}:{rule}" if rule in plain else rule for rule in listed(rules)]
+        for rules, plain in ((reading.drop, main.drop), (reading.keep, main.keep))
+    )
+    return replace(reading, drop=drop, keep=keep)
 
 
 def _figures(transfers: pd.DataFrame) -> dict[str, Any]:
@@ -134,7 +155,7 @@ def _stored_with(levels: StockPlan | TableInput) -> tuple[dict[str, Any], pa.Tab
     path = Path(levels)
     folder = path if path.is_dir() else path.parent
     summary = read_summary(folder) or {}
-    if summary.get("command") != "jdplace stock" or not (path == folder or path.stem == "levels"):
+    if summary.get("command") != "jdplace stock" or not (path == folder or path.stem.startswith("levels")):
         return {}, None
     files = [folder / name for name in summary["files"] if name.startswith("scenarios.") and (folder / name).is_file()]
     return summary, read_table(files, SCENARIOS).columns if files else None
@@ -142,8 +163,8 @@ def _stored_with(levels: StockPlan | TableInput) -> tuple[dict[str, Any], pa.Tab
 
 def _known_skus(levels: Table, scenarios: pa.Table | None, plan: dict[str, Any], reading: ReadOptions | None) -> Orders:
     """No orders, over the plan's SKUs and warehouses. A count's spellings are joined as the plan's orders were."""
-    tables = [levels.columns] if scenarios is None else [levels.columns, scenarios]
-    skus = pa.concat_arrays([as_text(table["sku"].unique()) for table in tables]).unique().drop_null().sort()
+    # The scenarios have the orders' own spelling, which levels that were opened in a spreadsheet may have lost.
+    skus = as_text((scenarios or levels.columns)["sku"].unique()).drop_null().sort()
     names = list(plan.get("warehouses", ()))
     if "warehouse" in levels.columns.column_names:
         names += as_text(levels.columns["warehouse"].unique()).drop_null().to_pylist()
@@ -151,7 +172,7 @@ def _known_skus(levels: Table, scenarios: pa.Table | None, plan: dict[str, Any],
     options, reading = plan.get("options", {}), ReadOptions.of(reading)
     merge_case = reading.merge_case or bool(options.get("merge_case"))
     merge_numbers = reading.merge_numbers or bool(options.get("merge_numbers"))
-    return replace(Orders.none_of(skus, levels.name, merge_case, merge_numbers), warehouses=tuple(warehouses))
+    return replace(Orders.none_of(skus, "the plan", merge_case, merge_numbers), warehouses=tuple(warehouses))
 
 
 def _own_catalogue(levels: StockPlan | TableInput, table: Table) -> Catalogue | None:

@@ -22,8 +22,9 @@ class Sending(Result):
         From a count of the stock, a row for each SKU with a level or a count, most urgent first. `on_hand`, `level`,
         `send`, `surplus`, `in_transit`, `committed`, `wanted` (before any cut) and `remove` (the surplus that must go
         for the rest to fit) are in units. `packs` and `volume_sent` are those of `send`. `orders_gained` is by sending
-        it, from its arrival until the next delivery's. `cut_by` is "supply" or "max-send" where less is sent than
-        wanted, and `orders_lost` is what that costs. An order that needs several lines is shared among them.
+        it, from its arrival until the next delivery's. Where less is sent than wanted, `orders_lost` is what that
+        costs, and `lacking` is the units that even a larger truck would not bring.
+        An order that needs several lines is shared among them.
     units_to_send, units_surplus, units_wanted, units_to_remove, volume_to_send, orders_gained, orders_lost
         The sums of those columns.
     """
@@ -50,10 +51,12 @@ class Sending(Result):
             if self.orders_gained is not None:
                 first += f" That should serve about {_orders(self.orders_gained)} more before the next delivery."
         lines = [first]
-        for cause, subject in (("supply", "The regional centre lacks"), ("max-send", "--max-send leaves behind")):
-            if len(cut := table[table["cut_by"] == cause]):
-                cost = "" if self.orders_lost is None else f", which costs about {_orders(cut['orders_lost'].sum())}"
-                lines.append(f"{subject} {_units_of(cut, cut['wanted'] - cut['send'])}{cost}.")
+        cut, lacking = table["wanted"] - table["send"], table["lacking"]
+        for subject, units in (("The regional centre lacks", lacking), ("--max-send leaves behind", cut - lacking)):
+            if (units := units.round(6)).any():
+                lost = (table["orders_lost"] * units / cut.where(cut > 0)).sum()
+                cost = "" if self.orders_lost is None else f", which costs about {_orders(lost)}"
+                lines.append(f"{subject} {_units_of(table, units)}{cost}.")
         if self.units_surplus:
             fate = "All of it can stay." if knows_space else "Give --space to learn whether it fits."
             if self.units_to_remove:

@@ -30,7 +30,7 @@ from jdplace.stock.tonight import Tonight
 
 log = logging.getLogger(__name__)
 
-_UNITS = ("on_hand", "send", "surplus", "in_transit", "committed", "wanted", "remove")
+_UNITS = ("on_hand", "send", "surplus", "in_transit", "committed", "wanted", "lacking", "remove")
 
 
 class Stocked(NamedTuple):
@@ -69,6 +69,12 @@ class Counts:
                 )
             if len(held.skus) and (absent := [name for name in known.warehouses if not held.rows_at(name).any()]):
                 log.warning("%s: counts nothing at %s, whose shelves are taken as empty.", held.name, some(absent))
+        elif len(held.warehouses.drop_null().unique()) > 1:
+            remedy = ON_HAND.rule("--keep", self.on_hand.column_name("warehouse"), held.spellings[0])
+            raise InputError(
+                f"{held.name}: lists several warehouses ({some(held.spellings)}), and the levels are for one. "
+                f"Plan them with --by-warehouse, or keep one, as with {remedy}"
+            )
         if len(held.skus) and not known.holding(held.skus).any():
             warn_of_unsold(held, known)
         supply = None
@@ -107,10 +113,10 @@ def transfer_tables(
     every = Orders.none_of(known.skus, known.name, known.merge_case, known.merge_numbers)
     every = every.including(stock.on_hand.rows.skus)
     skus, shelf = every.skus, Shelf.of(every, catalogue, whole_packs=whole_packs)
-    needs = [_need(plan, stock, name, skus, shelf.lot) for name, plan in plans.items()]
+    needs = [_need(plan, stock, name, skus, shelf.pack if whole_packs else None) for name, plan in plans.items()]
     supply = np.full(len(skus), np.inf) if stock.supply is None else stock.supply.of_each(skus, None).clip(0)
     sends = loaded(needs, shelf.lot, shelf.volume, supply, math.inf if stock.max_send is None else stock.max_send)
-    is_used_up = supply - sends.sum(axis=0) < shelf.lot
+    left = np.floor(np.minimum(supply - sends.sum(axis=0), MAX_SPACE) / shelf.lot) * shelf.lot
     tables = {}
     for (name, plan), need, send in zip(plans.items(), needs, sends, strict=True):
         on_hand, in_transit, committed = (amounts.of_each(skus, name) for amounts in stock[:3])
@@ -128,7 +134,7 @@ def transfer_tables(
             packs=send / shelf.pack,
             volume_sent=send * shelf.volume,
             orders_gained=need.tonight.orders_gained(0 * send, send) if need.tonight else unknown,
-            cut_by=pa.array(["max-send", "supply"]).take(pa.array(is_used_up * 1, mask=send >= need.wanted)),
+            lacking=(need.wanted - send - left).clip(0),
             orders_lost=need.tonight.orders_gained(send, need.wanted) if need.tonight else unknown,
             remove=_to_remove(need, send, on_hand - committed, shelf.volume, plan.space),
         )
@@ -147,7 +153,7 @@ def most_urgent_first(table: pd.DataFrame) -> pd.DataFrame:
     return table.iloc[np.lexsort((*keys, -table["orders_gained"].fillna(0)))].reset_index(drop=True)
 
 
-def _need(plan: Stocked, stock: Stock, warehouse: str | None, skus: pa.Array, lot: Ints) -> Need:
+def _need(plan: Stocked, stock: Stock, warehouse: str | None, skus: pa.Array, pack: Ints | None) -> Need:
     level = np.append(plan.levels, 0)[positions(skus, plan.skus)].astype(float)
     on_hand, in_transit, committed = (amounts.of_each(skus, warehouse) for amounts in stock[:3])
     position = on_hand + in_transit - committed
@@ -156,7 +162,7 @@ def _need(plan: Stocked, stock: Stock, warehouse: str | None, skus: pa.Array, lo
     if plan.scenarios is not None:
         sku = positions(as_text(plan.scenarios["sku"].combine_chunks()), skus)
         tonight = Tonight.of(plan.scenarios, sku, position)
-    return Need(level, position, np.where(lot > 1, wanted // lot * lot, wanted), tonight)
+    return Need(level, position, wanted if pack is None else wanted // pack * pack, tonight)
 
 
 def _to_remove(need: Need, send: Floats, on_the_shelf: Floats, volume: Floats, space: float | None) -> Floats:

@@ -77,7 +77,39 @@ def test_a_sku_does_not_travel_without_the_one_that_its_orders_need():
     assert column(plan_transfers(plan, NOTHING, max_send=6), "send") == {"phone": 3, "case": 3}
     order = plan_transfers(plan, NOTHING, max_send=6, supply=units(case=50, tea=50))
     assert column(order, "send") == {"tea": 6}
-    assert order.transfers.set_index("sku").cut_by.dropna().to_dict() == {"phone": "supply", "case": "max-send"}
+    assert column(order, "lacking") == {"phone": 6}
+
+
+def test_a_cut_is_shared_between_its_causes():
+    order = plan_transfers(planned(*[{"a": 1}] * 50, space=50), NOTHING, supply=units(a=11), max_send=10)
+    assert order.describe()[1:] == [
+        "The regional centre lacks 39 units of 1 SKU, which costs about 39 orders.",
+        "--max-send leaves behind 1 unit of 1 SKU, which costs about 1.0 orders.",
+    ]
+
+
+def test_a_catalogue_adds_to_what_the_levels_know():
+    sizes = pd.DataFrame({"sku": ["a", "b"], "name": ["Tea", "Jam"], "volume": 2, "pack": [4, 1]})
+    plan = planned(*[{"a": 1}] * 8, {"b": 1}, space=20, catalogue=sizes, whole_packs=True)
+    order = plan_transfers(plan, units(a=1, b=0.5, old=3), catalogue=pd.DataFrame({"sku": ["old"], "volume": [5]}))
+    assert (column(order, "send"), column(order, "remove"), order.transfers.name[0]) == ({"a": 4}, {"old": 2}, "Tea")
+
+
+def test_levels_that_lost_their_zeros_are_noticed_and_can_be_joined(caplog):
+    plan = planned(*[{"007": 1}] * 8, space=8)
+    plan.levels["sku"] = "7"
+    plan_transfers(plan, NOTHING)
+    assert "differ only in leading zeros" in caplog.text
+    order = plan_transfers(plan, units(**{"07": 3}), reading=jdplace.ReadOptions(merge_numbers=True))
+    assert (column(order, "send"), order.orders_gained) == ({"007": 5}, pytest.approx(5))
+
+
+def test_a_count_of_several_warehouses_names_a_remedy_that_works():
+    plan, count = planned(*[{"a": 1}] * 8, space=8), pd.DataFrame({"sku": "a", "warehouse": ["N", "S"], "qty": [1, 5]})
+    with pytest.raises(InputError, match="--keep on-hand:warehouse=N"):
+        plan_transfers(plan, count)
+    for rule in ("on-hand:warehouse=N", "warehouse=N"):
+        assert plan_transfers(plan, count, reading=jdplace.ReadOptions(keep=[rule])).units_to_send == 7
 
 
 def test_with_a_lead_time_the_truck_takes_what_is_needed_before_the_next_one():
