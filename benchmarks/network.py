@@ -15,9 +15,9 @@ from jdplace.demand.history import History
 from jdplace.network.bounds import lagrangian_bound
 from jdplace.network.lagrangian import Lagrangian, Optimum
 from jdplace.network.model import Limits, Model
-from jdplace.network.topology import read_topology
 from jdplace.planning.calendar import Window
 from jdplace.planning.inputs import read_inputs
+from jdplace.planning.topology import read_topology
 
 COMPASS = ["north", "east", "south", "west"]
 

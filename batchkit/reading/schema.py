@@ -20,7 +20,18 @@ READING_CHOICES = {
     "epoch_unit": ("s", "ms", "us", "ns", "excel"),
 }
 
-SIDE_FILES = ("catalogue", "on-hand", "supply", "forecast", "pin", "exclude", "previous", "assortment", "survey")
+SIDE_FILES = (
+    "catalogue",
+    "on-hand",
+    "supply",
+    "regions",
+    "forecast",
+    "pin",
+    "exclude",
+    "previous",
+    "assortment",
+    "survey",
+)
 """Before a colon, each makes a column name, a filter or a sheet hold for the file of that flag alone."""
 NO_COLUMN = "none"
 """As the column of an optional role, it says that the file has none."""

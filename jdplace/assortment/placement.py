@@ -26,6 +26,7 @@ from jdplace.planning.expectation import trained_on
 from jdplace.planning.folds import Holdout, ages_to_test
 from jdplace.planning.inputs import read_inputs
 from jdplace.planning.planner import Method
+from jdplace.planning.pooling import parse_pool
 
 log = logging.getLogger(__name__)
 
@@ -49,6 +50,7 @@ def place(
     pin: SkuInput | None = None,
     exclude: SkuInput | None = None,
     by_warehouse: bool = False,
+    pool: float | str | None = None,
     estimate: bool = True,
     catalogue: TableInput | None = None,
     since: Moment | None = None,
@@ -99,6 +101,9 @@ def place(
         SKUs that must be stocked, and use capacity; and SKUs that must not.
     by_warehouse
         Make one independent assortment for each warehouse.
+    pool
+        The share of each warehouse's demand that follows the whole network's mix of SKUs, from 0 to 1, or "auto" to
+        choose it on the last cycles. It needs `by_warehouse`, and is by default 0, or "auto" under that method.
     estimate
         Also find the rate to expect on the next cycle, by planning without the last orders and scoring on them.
     catalogue
@@ -142,7 +147,9 @@ def place(
     size = Size(capacity, min_score, target_rate)
     executor = Executor(jobs, scheduler)
     threads = 1 if by_warehouse else executor.threads
-    chosen = Method(method, half_life, Search.asked(effort, exact, time_limit, seed, threads), batches, batch_size)
+    pool = parse_pool(pool, has_warehouses=by_warehouse, default="auto" if method == "auto" else None)
+    search = Search.asked(effort, exact, time_limit, seed, threads)
+    chosen = Method(method, half_life, search, batches, batch_size, pool=pool)
     _check_method(chosen, has_forecast=forecast is not None)
     if scheduler is not None and method != "bagging" and not by_warehouse:
         warn_of_idle("--scheduler", "--method bagging or --by-warehouse")

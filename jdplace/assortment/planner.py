@@ -19,6 +19,7 @@ from jdplace.demand.forecasts import cut_with_costs, outlook
 from jdplace.demand.history import History
 from jdplace.orders.order_types import positions, values_alone
 from jdplace.planning.planner import Fulfillment, Plan, Planner
+from jdplace.planning.pooling import pooled_weights, weighted
 
 _NUDGE = 1 + 1e-6
 """A factor on switch costs that breaks a tie, and is too small to change anything else."""
@@ -62,7 +63,7 @@ class AssortmentPlanner(Planner):
         return best_sellers("top-sellers", orders, among, value, self._rules_of_all, size)
 
     def hindsight(self, sizes: Sequence[float]) -> list[tuple[float, float]]:
-        knowing = replace(self, history=History(self.test), fold=None)
+        knowing = replace(self, history=History(self.test), fold=None, network=None)
         scoring = knowing.scoring(None)
         certifier = Certifier(knowing.listed.exact, scoring)
         found = (certifier.tally(capacity, scoring.choose(capacity)) for capacity in map(int, sizes))
@@ -75,8 +76,35 @@ class AssortmentPlanner(Planner):
 
     @cached_property
     def listed(self) -> History:
-        """The past, over a catalogue that also has the SKUs that only the constraints name."""
-        return self.past.over(self.constraints.with_listed_skus(self.past.orders, self.warehouses))
+        """The past, over a catalogue that also has the SKUs that only the constraints or other warehouses have."""
+        orders = self.constraints.with_listed_skus(self.past.orders, self.warehouses)
+        return self.past.over(orders if self._pooled is None else orders.including(self._pooled[0].orders.skus))
+
+    @cached_property
+    def learnt(self) -> History:
+        """What the method learns from: the `listed` past, or with pooling the whole network's, over the same SKUs."""
+        if self._pooled is None:
+            return self.listed
+        network, weights = self._pooled
+        return weighted(network.over(network.orders.including(self.listed.orders.skus)), weights)
+
+    @cached_property
+    def _pooled(self) -> tuple[History, Floats] | None:
+        """The network's past, and what each of its orders counts here."""
+        if (network := self.network) is None:
+            return None
+        site = network.orders.warehouses.index(str(self.warehouse))
+        here = network.orders.need_warehouses("--pool") == site
+        if not self.pool and here.any():
+            return None
+        if self.fold is not None:
+            drawn = None
+            if self.fold.drawn is not None:  # only this warehouse's orders are held out
+                drawn = np.zeros(len(here), bool)
+                drawn[here] = self.fold.drawn
+            past = replace(self.fold, history=network, drawn=drawn).past
+            network = replace(past, cycles=self.past.cycles)
+        return network, pooled_weights(network, site, self.pool, self.method.half_life)
 
     @cached_property
     def rules(self) -> Rules:
@@ -86,11 +114,11 @@ class AssortmentPlanner(Planner):
     def demand(self) -> Demand:
         if self.method.half_life is not None:
             self.listed.need_cycles("--half-life")
-        return self.listed.demand(self.method.half_life)
+        return self.learnt.demand(self.method.half_life)
 
     @cached_property
     def auto(self) -> Auto:
-        return Auto(self.listed, self.rules, self.method.half_life, self.executor.local, self.method.search.seed)
+        return Auto(self.learnt, self.rules, self.method.half_life, self.executor.local, self.method.search.seed)
 
     @cached_property
     def _rules_of_all(self) -> Rules:
@@ -100,7 +128,7 @@ class AssortmentPlanner(Planner):
     @property
     def _method_name(self) -> str:
         """A warehouse without orders has only its lists to go by, and the plain cut heeds those."""
-        return self.method.name if len(self.past.orders) else self.main_method
+        return self.method.name if len(self.learnt.orders) else self.main_method
 
     @keeping_last
     def _auto_scoring(self, capacity: int) -> Scoring:
@@ -119,7 +147,7 @@ class AssortmentPlanner(Planner):
 
     def _scores_with(self, extra: Floats) -> Scoring:
         """`extra` is what each SKU earns in a cycle merely by being stocked."""
-        method, history, rules = self.method, self.listed, self.rules
+        method, history, rules = self.method, self.learnt, self.rules
         if self._method_name in BASELINES:
             return baseline(method.name, self.demand.plus(extra), rules)
         if self._method_name == "bagging":
@@ -129,5 +157,8 @@ class AssortmentPlanner(Planner):
         if self.constraints.forecast is None:
             return cut(self.demand.plus(extra), rules, method.search)
         forecast = self.constraints.forecast.at(self.warehouse)
-        cost, newcomers = outlook(history, method.half_life, forecast.of(history.orders), in_units=forecast.in_units)
+        among: Floats | bool = True if self._pooled is None else self._pooled[1]
+        expected = forecast.of(history.orders)
+        cost, newcomers = outlook(history, method.half_life, expected, in_units=forecast.in_units, among=among)
+        newcomers /= np.mean(among)  # it takes the mean value of an order, and pooling has scaled those
         return cut_with_costs(self.demand, cost, extra + newcomers, rules, method.search)

@@ -10,6 +10,7 @@ from batchkit.wording import counted
 from jdplace.assortment.recent import RECENT_WEEKS
 from jdplace.defaults import BASELINES
 from jdplace.planning.expectation import Expecting
+from jdplace.planning.pooling import pooling_in_words
 
 RANKING = "The usual ranking (most orders first, with each order shared evenly among its SKUs)"
 
@@ -64,6 +65,8 @@ class Placement(Expecting):
     target_rate, expected_capacity
         The target, if one was given; and where the expected rate falls short of it, a capacity that is expected to
         reach it, if any is.
+    pool
+        The share of each warehouse's demand that followed the whole network's mix, if pooling was asked for.
     added, dropped
         SKUs changed from `previous`.
     auto
@@ -105,6 +108,7 @@ class Placement(Expecting):
     skus_not_sold_lately: int | None = None
     target_rate: float | None = None
     expected_capacity: int | None = None
+    pool: float | None = None
     added: int | None = None
     dropped: int | None = None
     auto: dict[str, Any] | None = None
@@ -116,6 +120,7 @@ class Placement(Expecting):
         plan = f"Stock {counted(self.skus_stocked, 'SKU')} {where}"
         lines = self._expectation(plan, RANKING)
         lines[1:1] = [*self._top_sellers(), *self._shortfall()]
+        lines += pooling_in_words(self.pool)
         if self.changes is not None:
             lines.append(f"Against the previous assortment: add {self.added:,} SKUs and drop {self.dropped:,}.")
         return [*lines, *self._training(), *self._choice()]

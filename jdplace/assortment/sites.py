@@ -44,13 +44,14 @@ def placement(
     planner: AssortmentPlanner, size: Size, holdout: Holdout | None = None, *, by_warehouse: bool = False
 ) -> Placement:
     """Without a `holdout`, nothing is estimated."""
+    planner = planner.with_pool_chosen()
     sites = plan_apart(_place_site, (size, holdout), planner, by_warehouse=by_warehouse)
     return merged(sites, partial(_summed, planner, size, holdout))
 
 
 def _place_site(shared: tuple[Size, Holdout | None], planner: AssortmentPlanner) -> _Site:
     size, holdout = shared
-    if not len(planner.history.orders):
+    if not len(planner.learnt.orders):
         # Without orders there is no reason to change anything, so any switch cost will do to keep what was there.
         constraints = replace(planner.constraints, switch_cost=1, switch_mode="constant")
         planner = planner.using(Method(planner.main_method), constraints)
@@ -90,10 +91,11 @@ def _plan(planner: AssortmentPlanner, size: Size) -> _Site:
     history = planner.listed
     orders = history.orders
     tested_at = size.capacity
+    sized_on = (history if len(orders) else planner.learnt).exact.problem
     if tested_at is None and planner.method.name == "auto":  # it backtests at the capacity that the plain cut needs
-        tested_at, _ = size.choose(cut(planner.demand, planner.rules, Search(effort=0)), history.exact.problem)
+        tested_at, _ = size.choose(cut(planner.demand, planner.rules, Search(effort=0)), sized_on)
     scoring = planner.scoring(tested_at)
-    capacity, choice = size.choose(scoring, history.exact.problem)
+    capacity, choice = size.choose(scoring, sized_on)
     tables = placement_tables(orders, history.counted, planner.demand, scoring, choice.stocked)
     tables |= planner.constraints.changes(orders, planner.warehouse, choice.stocked)
     account = None
@@ -172,6 +174,7 @@ def _summed(
         gain_over_ranking=(counted.served - counted.ranking) / (counted.total or 1),
         whole_order_rate=Fulfillment.summed(shipments).whole_order_rate if shipments else None,
         target_rate=size.target_rate,
+        pool=None if planner.method.pool is None else planner.pool,
         expected_capacity=None if None in needed else max(filter(None, needed), default=None),
         added=count_changes(changes, "add"),
         dropped=count_changes(changes, "drop"),

@@ -38,6 +38,7 @@ from jdplace.commands import flags as shared
 @shared.bagging_options
 @shared.switch_options
 @shared.network_option
+@shared.pool_option("0")
 @shared.rule_options
 @option("--keep-assortments", is_flag=True, help="Also write every cycle's assortments.")
 @shared.effort_option()

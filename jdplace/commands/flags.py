@@ -35,7 +35,7 @@ side_file_options = options(
 order_reading_options = options(
     date_options,
     section("Column names", repeatable("--order-id-col", "Column that holds order_id.")),
-    column_options("sku", "timestamp", "warehouse", "quantity", "units_per"),
+    column_options("sku", "timestamp", "warehouse", "region", "quantity", "units_per"),
     reading_options,
     section(
         READING,
@@ -44,6 +44,7 @@ order_reading_options = options(
             type=click.Choice(LAYOUTS),
             help="Order lines; an order a row; a 0/1 column a SKU; ids on first lines only.",
         ),
+        option("--regions", type=PATH, metavar="FILE", help="region and warehouse, to place orders by their address."),
         option("--sku-separator", metavar="TEXT", help="Splits a cell that holds several SKUs."),
         _merge_options,
     ),
@@ -111,6 +112,11 @@ def effort_option(default: float = 1.0) -> Decorator:
     return section(
         SEARCH, option("--effort", default=default, help="Multiplies the steps of the swap search; 0 skips it.")
     )
+
+
+def pool_option(default: str) -> Decorator:
+    text = f"Share of each warehouse's demand to learn from all warehouses' orders, or auto.  [default: {default}]"
+    return section(NEXT_CYCLE, option("--pool", metavar="SHARE", help=text))
 
 
 def restock_options(purpose: str = "", *, required: bool = False) -> Decorator:

@@ -21,11 +21,12 @@ from batchkit.params import option, seed_option
 @option("--ids", type=click.Choice(["text", "integer"]), default="text", help="Type of the order and SKU ids.")
 @seed_option
 def command(**flags: Any) -> Outcome:
-    """Write synthetic order lines like a large retailer's, and their catalogue."""
-    from jdplace.orders.synthetic import synthetic_catalogue
+    """Write synthetic order lines like a large retailer's, with their catalogue and their table of regions."""
+    from jdplace.orders.synthetic import synthetic_catalogue, synthetic_regions
 
     lines = jdplace.generate(**flags)
-    tables = {"orders": lines, "catalogue": synthetic_catalogue(lines, flags["seed"])}
+    lines["region"], regions = synthetic_regions(lines, flags["seed"])
+    tables = {"orders": lines, "regions": regions, "catalogue": synthetic_catalogue(lines, flags["seed"])}
     skus = int(lines["sku"].nunique())
     said = f"Drew {flags['orders']:,} synthetic orders: {len(lines):,} lines over {skus:,} SKUs."
     return Outcome(tables, {"orders": flags["orders"], "lines": len(lines), "skus": skus}, [said], subject=lines)

@@ -27,6 +27,7 @@ from jdplace.defaults import NETWORK_METHODS
 @shared.cycle_options
 @shared.next_cycle_options
 @shared.rule_options
+@shared.pool_option("0")
 @shared.estimate_option
 @shared.effort_option()
 @shared.exact_options

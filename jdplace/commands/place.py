@@ -30,6 +30,7 @@ from jdplace.defaults import METHODS
 @shared.next_cycle_options
 @shared.rule_options
 @option("--by-warehouse", is_flag=True, help="One independent assortment per warehouse.")
+@shared.pool_option("0, or auto under --method auto")
 @shared.estimate_option
 @shared.effort_option()
 @shared.exact_options

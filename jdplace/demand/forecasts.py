@@ -181,7 +181,7 @@ def warn_of_another_span(forecast: Forecast, history: History, span: int) -> Non
         )
 
 
-def past_demand(history: History, half_life: float | None, *, in_units: bool, among: Bools | bool) -> Floats:
+def past_demand(history: History, half_life: float | None, *, in_units: bool, among: Bools | Floats | bool) -> Floats:
     """Each SKU's orders, or units, per cycle, `among` some of the orders."""
     orders = history.orders
     (weight, cycles) = history.recency(half_life)
@@ -201,7 +201,12 @@ def forecast_costs(history: History, past: Floats, expected: Floats) -> Floats:
 
 
 def outlook(
-    history: History, half_life: float | None, expected: Floats, *, in_units: bool = False, among: Bools | bool = True
+    history: History,
+    half_life: float | None,
+    expected: Floats,
+    *,
+    in_units: bool = False,
+    among: Bools | Floats | bool = True,
 ) -> tuple[Floats, Floats]:
     """Each SKU's cost under a user's forecast, and the weight per cycle that its past `among` some orders leaves over.
 

@@ -19,9 +19,10 @@ from jdplace.cuts.weighted_problem import Demand, Rules
 from jdplace.demand.forecasts import outlook
 from jdplace.demand.history import History
 from jdplace.kernels.problem import Problem, fixing, restrict
-from jdplace.network.topology import Topology
 from jdplace.orders.order_types import Orders
 from jdplace.planning.constraints import Constraints
+from jdplace.planning.pooling import pooled_weights
+from jdplace.planning.topology import Topology
 
 FULL_REWARD = 10_000
 """What an order earns at its own warehouse, so that penalties are held to four decimals."""
@@ -75,6 +76,7 @@ class Model:
         constraints: Constraints,
         half_life: float | None = None,
         threads: int = 1,
+        pool: float = 0.0,
     ) -> "Model":
         """The constraints must have completed the catalogue."""
         orders = history.orders
@@ -84,10 +86,13 @@ class Model:
         weights = []
         extra = []
         for index, name in enumerate(topology.names):
-            here = at == index
+            here: Any = at == index
             own_life = constraints.own_half_lives.get(name, half_life)
             per_order, own_grain, own_cycles = usual if own_life == half_life else history.order_weights(own_life)
             weight: Any = sum_by(orders.type_of[here], per_order[here], orders.types)
+            if pool and (here.any() or orders.by_region):  # otherwise it is a depot with no customers of its own
+                here = pooled_weights(history, index, pool, own_life)
+                weight = np.bincount(orders.type_of, per_order * here, orders.types)
             demand = Demand(orders.problem(weight), own_grain, own_cycles)
             extra.append(constraints.switch_costs(orders, name, demand.sales_per_cycle))
             if own_life != half_life:

@@ -19,10 +19,10 @@ from jdplace.network.lagrangian import Lagrangian, cost, has_one_supplier_each
 from jdplace.network.model import Model
 from jdplace.network.response import multiple_iteration, on_their_own
 from jdplace.network.search import best_plan
-from jdplace.network.service import Service
-from jdplace.network.topology import Topology
 from jdplace.planning.constraints import Constraints
 from jdplace.planning.planner import Fulfillment, Method, Plan, Planner
+from jdplace.planning.service import Service
+from jdplace.planning.topology import Topology
 
 NO_FLEXIBILITY = "no flexibility"
 """Besides the public methods: each warehouse by the cut, for its own orders only."""
@@ -69,7 +69,7 @@ class NetworkPlanner(Planner):
         return super().using(method, constraints)
 
     def plan(self, size: float) -> Plan:
-        return self._sized(size).solve([self.method.name]).plan(self.method.name, self.topology)
+        return self._sized(size).with_pool_chosen().solve([self.method.name]).plan(self.method.name, self.topology)
 
     def score(self, plan: Plan) -> Fulfillment:
         return Fulfillment.of(Service.of(self.topology, self.test, plan).rewards(), self.test.value, self.test.whole)
@@ -79,7 +79,7 @@ class NetworkPlanner(Planner):
         return replace(self, method=Method(self.baseline_method), constraints=plain).plan(size)
 
     def hindsight(self, sizes: Sequence[float]) -> list[tuple[float, float]]:
-        knowing = replace(self, history=History(self.test), fold=None)
+        knowing = replace(self, history=History(self.test), method=replace(self.method, pool=None), fold=None)
         found = (knowing._sized(size).plan_and_bound() for size in sizes)
         return [(self.score(plan).value_rate, bound) for plan, bound in found]
 
@@ -99,7 +99,8 @@ class NetworkPlanner(Planner):
         inside = self.executor if len(topologies) == 1 else SERIAL
         parts = []
         for topology in topologies:
-            orders = self.constraints.with_listed_skus(topology.own_orders(self.past.orders), topology.names)
+            orders = topology.own_orders(self.past.orders, with_others=self.pool > 0)
+            orders = self.constraints.with_listed_skus(orders, topology.names)
             parts.append(replace(self, topology=topology, history=self.past.over(orders), fold=None, executor=inside))
         solved = self.executor.map(_solve_part, (methods, with_bound), parts)
         return Solution(
@@ -130,7 +131,12 @@ class _Part:
         self._search = planner.method.search
         self._executor = planner.executor
         self._model = Model.of(
-            planner.topology, planner.history, planner.constraints, planner.method.half_life, planner.executor.threads
+            planner.topology,
+            planner.history,
+            planner.constraints,
+            planner.method.half_life,
+            planner.executor.threads,
+            planner.pool,
         )
         self._found: dict[str, Bools] = {}
         self._proven = np.inf
@@ -152,9 +158,9 @@ class _Part:
 
     @cached_property
     def _plain(self) -> Model:
-        """What is reported, and not what is maximised: it has no recency, forecast or switch cost."""
+        """What is reported, and not what is maximised: it has no recency, pooling, forecast or switch cost."""
         planner, constraints = self._planner, self._planner.constraints
-        if planner.method.half_life is None and not constraints.looks_ahead:
+        if planner.method.half_life is None and not planner.pool and not constraints.looks_ahead:
             return self._model
         lists = Constraints(constraints.pins, constraints.exclusions)
         return Model.of(self._topology, planner.history, lists, threads=self._executor.threads)
@@ -166,6 +172,7 @@ class _Part:
         if method == "multiple-iteration":
             return multiple_iteration(model, self.stocked("single-iteration"), self._search.seed)
         is_alone = len(warehouses) == 1 and warehouses[0].capacity is not None and len(model.orders)
+        is_alone = is_alone and not self._planner.pool
         if method == NO_FLEXIBILITY and self._topology.links:
             return self._without_links()
         if method == NO_FLEXIBILITY:

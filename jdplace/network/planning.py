@@ -21,8 +21,6 @@ from jdplace.cuts.certificate import relative_gap
 from jdplace.cuts.exactly_k import Search
 from jdplace.defaults import NETWORK_METHODS, TIME_LIMIT
 from jdplace.network.planner import NO_FLEXIBILITY, NetworkPlanner, with_own_settings
-from jdplace.network.service import REGIONAL, Service
-from jdplace.network.topology import Topology, TopologyInput, read_topology
 from jdplace.orders.catalogue import named, read_catalogue
 from jdplace.orders.lines import OrderInput
 from jdplace.orders.options import ReadOptions
@@ -35,6 +33,9 @@ from jdplace.planning.folds import Holdout
 from jdplace.planning.holdout import CrossValidation
 from jdplace.planning.inputs import read_inputs
 from jdplace.planning.planner import Method, Plan
+from jdplace.planning.pooling import parse_pool, pooling_in_words
+from jdplace.planning.service import REGIONAL, Service
+from jdplace.planning.topology import Topology, TopologyInput, read_topology
 from jdplace.planning.warehouses import stacked
 
 log = logging.getLogger(__name__)
@@ -71,6 +72,8 @@ class NetworkPlan(Expecting):
         What no plan's objective can exceed, and how far this one's is below that, as a fraction.
     no_flexibility_ratio, single_iteration_ratio, multiple_iteration_ratio
         The ratio without links, and under the dissertation's two baselines.
+    pool
+        The share of each warehouse's demand that followed the whole network's mix, if pooling was asked for.
     added, dropped
         SKUs changed from `previous`.
     """
@@ -93,6 +96,7 @@ class NetworkPlan(Expecting):
     no_flexibility_ratio: float
     single_iteration_ratio: float
     multiple_iteration_ratio: float
+    pool: float | None = None
     added: int | None = None
     dropped: int | None = None
 
@@ -118,6 +122,7 @@ class NetworkPlan(Expecting):
             name, price = sites.loc[sites["shadow_price"].idxmax(), ["warehouse", "shadow_price"]]
             span = "to the objective" if self.cycles == 1 else "to the objective of a cycle"
             lines.append(f"Space is worth most at {name}: one more SKU would add about {amount(price)} {span}.")
+        lines += pooling_in_words(self.pool)
         if self.changes is not None:
             lines.append(f"Against the previous assortments: add {self.added:,} SKUs and drop {self.dropped:,}.")
         return lines
@@ -139,6 +144,7 @@ def plan_network(
     switch_mode: str = "constant",
     pin: SkuInput | None = None,
     exclude: SkuInput | None = None,
+    pool: float | str | None = None,
     estimate: bool = True,
     catalogue: TableInput | None = None,
     since: Moment | None = None,
@@ -181,6 +187,9 @@ def plan_network(
         "constant", or "proportional" to multiply that cost by the SKU's own orders a cycle.
     pin, exclude
         SKUs that must be stocked, and use capacity; and SKUs that must not.
+    pool
+        The share of each warehouse's demand that follows the whole network's mix of SKUs, from 0 to 1, or "auto" to
+        choose it on the last cycles. By default 0.
     estimate
         Also find the ratio to expect on the next cycle, by planning without the last orders and scoring on them.
     catalogue
@@ -226,7 +235,7 @@ def plan_network(
     """
     check_choice("--method", method, NETWORK_METHODS)
     executor = Executor(jobs, scheduler)
-    chosen = Method(method, half_life, Search.asked(effort, exact, time_limit, seed))
+    chosen = Method(method, half_life, Search.asked(effort, exact, time_limit, seed), pool=parse_pool(pool))
     if method != "best-response":
         chosen.search.warn_if_set("--method best-response")
     products = read_catalogue(catalogue, reading)
@@ -246,7 +255,7 @@ def plan_network(
     )
     constraints = with_own_settings(constraints, topology, history).shared_out(history, half_life)
     constraints.warn_of_idle_mode()
-    planner = NetworkPlanner(history, constraints, chosen, executor, topology=topology)
+    planner = NetworkPlanner(history, constraints, chosen, executor, topology=topology).with_pool_chosen()
     result = _network_plan(planner)
     if estimate:
         validation = CrossValidation(planner, Holdout.of(history.orders, calendar, seed), executor, "Estimating")
@@ -294,6 +303,7 @@ def _network_plan(planner: NetworkPlanner) -> NetworkPlan:
         no_flexibility_ratio=without_links.ratio,
         single_iteration_ratio=by_single.ratio,
         multiple_iteration_ratio=by_multiple.ratio,
+        pool=None if planner.method.pool is None else planner.pool,
         added=count_changes(changes, "add"),
         dropped=count_changes(changes, "drop"),
     )

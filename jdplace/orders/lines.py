@@ -24,6 +24,7 @@ from jdplace.orders.coding import ascends, blocks, code, code_skus, commonest_sp
 from jdplace.orders.columns import EXPORTS, ORDER_ID, QUANTITY, SKU, TIMESTAMP, UNITS_PER, VALUE, WAREHOUSE
 from jdplace.orders.options import ReadOptions
 from jdplace.orders.order_types import Orders, Split, Units
+from jdplace.orders.regions import REGION, Regions, read_regions
 from jdplace.orders.shapes import as_order_lines
 from jdplace.orders.unpacking import basket_advice
 from jdplace.orders.values import line_values, order_values
@@ -79,8 +80,13 @@ def read_orders(
     return _read(source, ReadOptions.of(reading), optional, only_by_warehouse=False)
 
 
-def read_lines(source: TableInput, reading: ReadOptions, optional: Collection[str]) -> Table:
-    """The lines. Their times are read even if not asked for, where they can be, to judge the order ids by."""
+def read_lines(
+    source: TableInput, reading: ReadOptions, optional: Collection[str], regions: Regions | None = None
+) -> Table:
+    """The lines. Their times are read even if not asked for, where they can be, to judge the order ids by.
+
+    Any `regions` give each line its warehouse, whatever column of warehouses the file has.
+    """
     if reading.layout == "baskets":
         reading = replace(reading, no_header=True)
 
@@ -88,17 +94,18 @@ def read_lines(source: TableInput, reading: ReadOptions, optional: Collection[st
         schema = Schema(
             "order lines",
             roles,
-            [("order_id", "sku")],
+            [("order_id", "sku", "region") if regions else ("order_id", "sku")],
             ("orders",),
             EXPORTS,
             shape=partial(as_order_lines, reading=reading),
             watched=partial(meanings.is_watched, for_units=needs_amounts),
             advice=basket_advice,
         )
-        return read_table(source, schema, reading)
+        table = read_table(source, schema, reading)
+        return regions.located(table) if regions else table
 
     needs_amounts = "units" in optional or reading.value_per == "unit"
-    others = [WAREHOUSE] if "warehouse" in optional else []
+    others = [REGION if regions else WAREHOUSE] if "warehouse" in optional else []
     others += [replace(QUANTITY, kind="number") if needs_amounts else QUANTITY, VALUE, UNITS_PER]
     if "timestamp" in optional:
         return read(ORDER_ID, SKU, TIMESTAMP, *others)
@@ -111,6 +118,17 @@ def read_lines(source: TableInput, reading: ReadOptions, optional: Collection[st
         return table
 
 
+def regions_for(reading: ReadOptions, optional: Collection[str]) -> Regions | None:
+    if reading.regions is None:
+        if "region" in reading.columns:
+            warn_of_idle("--region-col", "--regions")
+    elif "warehouse" in optional:
+        return read_regions(reading.regions, reading)
+    else:
+        warn_of_idle("--regions", "--by-warehouse or --network")
+    return None
+
+
 def judges_units(reading: ReadOptions, optional: Collection[str]) -> bool:
     """Whether the units of a line matter, and the user has not vouched that each line is one."""
     return ("units" in optional or reading.value_per == "unit") and reading.columns.get("quantity") != NO_COLUMN
@@ -118,7 +136,8 @@ def judges_units(reading: ReadOptions, optional: Collection[str]) -> bool:
 
 @while_reading()
 def _read(source: TableInput, reading: ReadOptions, optional: Collection[str], *, only_by_warehouse: bool) -> Orders:
-    table = read_lines(source, reading, optional)
+    regions = regions_for(reading, optional)
+    table = read_lines(source, reading, optional, regions)
     name = table.name
     if "value" in reading.columns or ("units" in optional and "quantity" in table.columns.column_names):
         _warn_of_overlap(table)
@@ -138,10 +157,14 @@ def _read(source: TableInput, reading: ReadOptions, optional: Collection[str], *
     group = partial(_group, name, skus, sku, reading, account, "units" in optional)
     if "warehouse" not in columns:
         return group(columns, order, count)
-    part, names, warehouse, whole = _split_by_warehouse(columns["warehouse"], order, count)
+    part, names, warehouse, whole = _split_by_warehouse(columns["warehouse"], order, count, regions)
+
+    def located(orders: Orders) -> Orders:
+        return replace(orders, warehouses=names, warehouse=warehouse, by_region=regions is not None)
+
     if len(whole) == count:
-        return replace(group(columns, order, count), warehouses=names, warehouse=warehouse)
-    split = replace(group(dict(columns), part, len(whole), whole), warehouses=names, warehouse=warehouse)
+        return located(group(columns, order, count))
+    split = located(group(dict(columns), part, len(whole), whole))
     parts = Split(split, orders=len(np.unique(whole[count:])))
     return replace(split if only_by_warehouse else group(columns, order, count), split=parts)
 
@@ -228,6 +251,8 @@ def as_orders(
         given = _read(given, ReadOptions.of(reading), optional, only_by_warehouse=True)
     elif reading and "value" in reading.columns and given.value is None:
         raise InputError(f"{given.name}: these orders were read without a value. Name its column to read_orders.")
+    elif reading and reading.regions is not None and not given.by_region:
+        raise InputError(f"{given.name}: these orders were read without regions. Give those to read_orders.")
     elif reading and ((main := reading.for_main_input()).drop or main.keep or reading.merge_case > given.merge_case):
         log.warning("These orders are already read, so `drop`, `keep` and `merge_case` belong in read_orders.")
     if located and given.split:
@@ -253,7 +278,9 @@ def _warn_of_overlap(table: Table) -> None:
         )
 
 
-def _split_by_warehouse(column: pa.ChunkedArray, order: Ints, count: int) -> tuple[Ints, tuple[str, ...], Ints, Ints]:
+def _split_by_warehouse(
+    column: pa.ChunkedArray, order: Ints, count: int, regions: Regions | None
+) -> tuple[Ints, tuple[str, ...], Ints, Ints]:
     """Each line's part of an order, the warehouse names, each part's warehouse or -1, and each part's order.
 
     An order has a part at each of its warehouses, and the first has the order's number.
@@ -262,7 +289,7 @@ def _split_by_warehouse(column: pa.ChunkedArray, order: Ints, count: int) -> tup
     found, codes = code(column)
     found = found.cast(pa.large_string())
     spelled = found.take(commonest_spelling(found, codes, pc.utf8_lower(found))).to_pylist()
-    names = tuple(sorted(set(spelled), key=str.casefold))
+    names = tuple(sorted({*spelled, *(regions.warehouses if regions else ())}, key=str.casefold))
     number = {name: index for index, name in enumerate(names)}
     of_line = np.array([*(number[name] for name in spelled), -1], np.int32)[codes]
     of_order = np.full(count, -1, np.int32)

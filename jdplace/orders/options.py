@@ -1,10 +1,14 @@
 """How to read order files."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from batchkit.errors import InputError, check_choice
 from batchkit.reading.schema import FileOptions
 from jdplace.defaults import LAYOUTS, VALUE_PER
+
+if TYPE_CHECKING:
+    from batchkit.reading.opening import TableInput
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,6 +29,9 @@ class ReadOptions(FileOptions):
         Treat SKUs that are the same number, such as 00412 and 412.0, as one.
     value_per
         Whether a value is per "line", per "order" or per "unit". By default it is inferred.
+    regions
+        A table of `region` and `warehouse`, which gives each order its warehouse by its state or postcode. The orders'
+        column of those has the role "region".
 
     Raises
     ------
@@ -44,6 +51,7 @@ class ReadOptions(FileOptions):
     merge_case: bool = False
     merge_numbers: bool = False
     value_per: str | None = None
+    regions: "TableInput | None" = None
 
     def __post_init__(self) -> None:
         super().__post_init__()

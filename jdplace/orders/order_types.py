@@ -61,6 +61,8 @@ class Orders:
         Each order's place in `warehouses`, -1 if blank. None if not read, or if the warehouses are in `split`.
     warehouses
         The warehouses' names.
+    by_region
+        Whether the warehouses came from a table of regions. One of them may then have no order.
     value
         Each order's value, as a whole number of `value_unit`. None if not read.
     value_as_total
@@ -93,6 +95,7 @@ class Orders:
     time: Ints | None = None
     warehouse: Ints | None = None
     warehouses: tuple[str, ...] = ()
+    by_region: bool = False
     value: Ints | None = None
     value_as_total: Ints | None = None
     value_unit: float = 1.0
@@ -201,7 +204,8 @@ class Orders:
         """The warehouse of each order, or an error that says what needed it."""
         if self.warehouse is None:
             raise InputError(
-                f"{self.name}: {purpose} needs a warehouse column, and none was found. Name it with --warehouse-col."
+                f"{self.name}: {purpose} needs a warehouse column, and none was found. Name it with --warehouse-col, "
+                "or give each state or postcode its warehouse with --regions."
             )
         return self.warehouse
 
@@ -237,7 +241,7 @@ class Orders:
         known = self.need_warehouses(purpose) >= 0
         if not known.any():
             raise InputError(f"{self.name}: {purpose} needs warehouses, and all of them are blank.")
-        return self.keeping(known, "blank warehouse")
+        return self.keeping(known, "no matching region" if self.by_region else "blank warehouse")
 
     def by_warehouse(self) -> dict[str, "Orders"]:
         """The orders of each warehouse that has any."""

@@ -16,6 +16,8 @@ MAX_ORDERS = 200_000_000
 _COMPASS = ("north", "east", "south", "west")
 _COLOURS = ("Red", "Green", "Blue", "Black", "White", "Grey")
 _THINGS = ("mug", "lamp", "towel", "notebook", "kettle", "basket", "cushion", "torch")
+_POSTCODES = 200
+"""Those of one warehouse."""
 _CLUSTER_SIZE = 12
 _FROM_CLUSTER = 0.85
 _SEASON_CYCLES = 13
@@ -189,3 +191,13 @@ def synthetic_catalogue(lines: pd.DataFrame, seed: int) -> pd.DataFrame:
             "pack": rng.choice([1, 2, 6], len(skus), p=[0.85, 0.1, 0.05]),
         }
     )
+
+
+def synthetic_regions(lines: pd.DataFrame, seed: int) -> tuple[pd.Series, pd.DataFrame]:
+    """A postcode for each of some synthetic lines, and the table that gives their starts to the lines' warehouses."""
+    warehouse, names = pd.factorize(lines["warehouse"], sort=True)
+    order, ids = pd.factorize(lines["order_id"])
+    within = generator(seed, "regions").integers(0, _POSTCODES, len(ids))
+    postcodes = pa.array([f"{site:02}{number:03}" for site in range(len(names)) for number in range(_POSTCODES)])
+    table = pd.DataFrame({"region": [f"{site:02}" for site in range(len(names))], "warehouse": names})
+    return postcodes.take(warehouse * _POSTCODES + within[order]).to_pandas(), table

@@ -22,11 +22,15 @@ from jdplace.demand.history import History
 from jdplace.orders.order_types import Orders
 from jdplace.planning.constraints import Constraints
 from jdplace.planning.folds import Fold
+from jdplace.planning.pooling import AUTO, Pool, fitted_share
 
 
 @dataclass(frozen=True)
 class Method:
-    """A method's name and its settings. Each planner reads those that its methods have."""
+    """A method's name and its settings. Each planner reads those that its methods have.
+
+    `pool` is the share of a warehouse's demand that follows the whole network's mix, or "auto". None if not asked for.
+    """
 
     name: str
     half_life: float | None = None
@@ -34,6 +38,7 @@ class Method:
     batches: int = BATCHES
     batch_size: int | None = None
     safety_factor: float = SAFETY_FACTOR
+    pool: Pool | None = None
 
     def __post_init__(self) -> None:
         if self.half_life is not None:
@@ -128,7 +133,8 @@ class Planner(ABC):
     """One method on one history. It keeps its work from one size to the next: a capacity, or a space.
 
     With a `fold` it plans from that fold's past and scores on its held-out orders. Otherwise the whole history serves
-    for both. `warehouse` names the one that it plans for, where several are planned apart.
+    for both. `warehouse` names the one that it plans for, where several are planned apart, and `network` is then the
+    history of them all, if it is to learn from that.
     """
 
     history: History
@@ -137,6 +143,7 @@ class Planner(ABC):
     executor: Executor = SERIAL
     warehouse: str | None = None
     fold: Fold | None = None
+    network: History | None = None
 
     methods: ClassVar[Sequence[str]]
     usual_methods: ClassVar[Sequence[str]]
@@ -158,6 +165,27 @@ class Planner(ABC):
     @property
     def test(self) -> Orders:
         return self.history.orders if self.fold is None else self.fold.test
+
+    @property
+    def pool(self) -> float:
+        """The share pooled, once `with_pool_chosen` has made it a number."""
+        return float(self.method.pool or 0)
+
+    def with_pool_chosen(self) -> Self:
+        """For a planner of several warehouses. Its folds keep the share: one number can hardly flatter them."""
+        if self.method.pool != AUTO:
+            return self
+        share = fitted_share(self.in_cycles, self.method.half_life, self.method.search.seed)
+        return replace(self, method=replace(self.method, pool=share))
+
+    @property
+    def in_cycles(self) -> History:
+        """The past, in cycles if the planner knows of any."""
+        return self.past
+
+    def learning_from(self, network: History) -> Self:
+        """For warehouses that are about to be planned apart."""
+        return replace(self, network=network)
 
     def on(self, fold: Fold) -> Self:
         """The same method on a fold. Folds run side by side, so each has one thread."""

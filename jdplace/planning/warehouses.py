@@ -18,7 +18,7 @@ Tables = dict[str, pd.DataFrame]
 
 _OF_THE_WHOLE_RUN = {
     *("method", "cycle", "cycles", "skus", "order_types", "restock", "safety_factor", "target_rate"),
-    *("lead_time", "whole_packs", "rows_read", "rows_dropped", "inputs"),
+    *("pool", "lead_time", "whole_packs", "rows_read", "rows_dropped", "inputs"),
 }
 
 
@@ -38,10 +38,17 @@ def apart(planner: AnyPlanner) -> dict[str | None, AnyPlanner]:
     each = replace(
         planner, constraints=planner.constraints.shared_out(history, planner.method.half_life), executor=SERIAL
     )
-    return {
-        name: replace(each, history=history.over(history.orders.select(at == site)), warehouse=name)
-        for site, name in enumerate(history.orders.warehouses)
-    }
+    planners: dict[str | None, AnyPlanner] = {}
+    learning = None
+    for site, name in enumerate(history.orders.warehouses):
+        own = history.orders.select(at == site)
+        # A warehouse without orders is new if it was given regions. Otherwise it has no customers of its own.
+        learns = planner.pool > 0 if len(own) else history.orders.by_region
+        if learns and learning is None:
+            network = each.constraints.with_listed_skus(history.orders, history.orders.warehouses)
+            learning = each.learning_from(history.over(network))
+        planners[name] = replace(learning if learning and learns else each, history=history.over(own), warehouse=name)
+    return planners
 
 
 def plan_apart(
@@ -52,7 +59,10 @@ def plan_apart(
         return {None: work(shared, planner)}
     planners = apart(planner)
     if quiet := [name for name, one in planners.items() if not len(one.history.orders)]:
-        log.warning("No selected order is at %s, which keeps only its pins and any previous SKUs.", some(quiet))
+        fate = "keeps only its pins and any previous SKUs"
+        if planners[quiet[0]].network is not None:
+            fate = "is planned from the whole network's mix, at the mean pace of the others"
+        log.warning("No selected order is at %s, which %s.", some(quiet), fate)
     return dict(zip(planners, planner.executor.map(work, shared, list(planners.values()), "Warehouses"), strict=True))
 
 

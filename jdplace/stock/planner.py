@@ -14,6 +14,7 @@ from batchkit.arrays import Bools, Floats, Ints
 from batchkit.executor import generator
 from batchkit.lazy import cached_property, keeping_last
 from jdplace.defaults import SAFETY_FACTOR, STOCK_METHODS
+from jdplace.demand.history import History
 from jdplace.kernels.shelves import Deliveries, busiest
 from jdplace.kernels.step_order import StepOrder
 from jdplace.orders.catalogue import Catalogue
@@ -64,6 +65,7 @@ class StockPlanner(Planner):
     catalogue: Catalogue | None = None
     capacity: int | None = None
     whole: "StockPlanner | None" = None
+    network_queue: Queue | None = None
 
     methods = STOCK_METHODS
     usual_methods = ("safety-stock@0", "safety-stock@1", f"safety-stock@{SAFETY_FACTOR}", "unit-ranking", "cut")
@@ -72,6 +74,13 @@ class StockPlanner(Planner):
 
     def on(self, fold: Fold) -> Self:
         return replace(super().on(fold), whole=self.whole or self)
+
+    @property
+    def in_cycles(self) -> History:
+        return self.past if self.past.length else self.calendar.history(self.past.orders)
+
+    def learning_from(self, network: History) -> Self:
+        return replace(self, network=network, network_queue=Queue.of(network.orders))
 
     def plan(self, size: float) -> Plan:
         self.check_space(size)
@@ -118,7 +127,8 @@ class StockPlanner(Planner):
     def queue(self) -> Queue:
         if self.whole is not None:
             return self.whole.queue
-        return Queue.of(self.constraints.with_listed_skus(self.history.orders, self.warehouses))
+        orders = self.constraints.with_listed_skus(self.history.orders, self.warehouses)
+        return Queue.of(orders if self.network is None else orders.including(self.network.orders.skus))
 
     @cached_property
     def shelf(self) -> Shelf:
@@ -189,7 +199,7 @@ class StockPlanner(Planner):
         fresh = past.scenarios(FOR_CLIMBING, seed)
         climbing = Climbing(fresh, _HEDGE / fresh.peers, self.shelf, self._switch_costs)
         level = climbing.climbed(level, space, generator(seed, "climbing"))
-        goes_by_real_orders = past.outlook is None and past.half_life is None
+        goes_by_real_orders = past.outlook is None and past.half_life is None and not past.pool and past.pace == 1
         if goes_by_real_orders and len(past) <= _QUICK_TO_REPLAY:
             return exchanged(past.real(), fresh, self.shelf, self._switch_costs, level, space)
         return level
@@ -210,7 +220,13 @@ class StockPlanner(Planner):
             outlook = PeriodForecast(forecast.of(self.queue.orders) * calendar.restocks.usual / span, forecast.in_units)
         if self.fold is not None:
             calendar = calendar.during(max(self.fold.since, calendar.start), self.fold.start)
-        return Past(self.queue, calendar, self.method.half_life, outlook)
+        if self.network_queue is None:
+            return Past(self.queue, calendar, self.method.half_life, outlook)
+        network = Past(self.network_queue, calendar, self.method.half_life)
+        if len(self.queue):
+            return Past(self.queue, calendar, self.method.half_life, outlook, network, self.pool)
+        others = len(np.unique(self.network_queue.orders.need_warehouses("--pool")))
+        return replace(network, outlook=outlook, pace=1 / others)
 
     @cached_property
     def _period_demand(self) -> PeriodDemand:
@@ -245,8 +261,9 @@ class StockPlanner(Planner):
     @cached_property
     def _peaks(self) -> StepOrder:
         """With space beyond what the scenarios ask for, cover each SKU's busiest real period, smallest first."""
-        deliveries = self.queue.deliveries(self._past.calendar)
-        most = self.shelf.in_packs(busiest(self.queue.picks, deliveries, self.shelf.lot).astype(float))
+        past = self._past
+        units = busiest(past.queue.picks, past.queue.deliveries(past.calendar), self.shelf.lot).astype(float)
+        most = self.shelf.in_packs(units * past.pace)
         sku = np.flatnonzero(most * self._allowed)
         peak = most[sku]
         order = np.argsort(peak * self.shelf.volume[sku], kind="stable")

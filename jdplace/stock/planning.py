@@ -19,6 +19,7 @@ from jdplace.planning.expectation import trained_on
 from jdplace.planning.folds import Holdout
 from jdplace.planning.inputs import read_inputs
 from jdplace.planning.planner import Method
+from jdplace.planning.pooling import parse_pool
 from jdplace.stock.planner import StockPlanner
 from jdplace.stock.result import StockPlan
 from jdplace.stock.shelf import MAX_SPACE, check_packs
@@ -54,6 +55,7 @@ def plan_stock(
     pin: SkuInput | None = None,
     exclude: SkuInput | None = None,
     by_warehouse: bool = False,
+    pool: float | str | None = None,
     estimate: bool = True,
     since: Moment | None = None,
     until: Moment | None = None,
@@ -114,6 +116,9 @@ def plan_stock(
         SKUs that must have a level, and SKUs that must not.
     by_warehouse
         Plan each warehouse on its own.
+    pool
+        The share of each warehouse's demand that follows the whole network's mix of SKUs, from 0 to 1, or "auto" to
+        choose it on the last cycles. It needs `by_warehouse`, and is by default 0.
     estimate
         Also find the rate to expect on the next cycle, by planning without the last orders and replaying them.
     since, until
@@ -150,7 +155,13 @@ def plan_stock(
     """
     _check_size(space, target_rate, capacity)
     check_choice("--method", method, STOCK_METHODS)
-    chosen = Method(method, half_life, Search(seed=seed), safety_factor=safety_factor)
+    chosen = Method(
+        method,
+        half_life,
+        Search(seed=seed),
+        safety_factor=safety_factor,
+        pool=parse_pool(pool, has_warehouses=by_warehouse),
+    )
     window = Window(
         cycle=cycle,
         train_cycles=train_cycles,
@@ -160,6 +171,8 @@ def plan_stock(
         lead_time=lead_time,
         whole_packs=whole_packs,
     )
+    if chosen.pool and method == "safety-stock":
+        raise InputError("The safety-stock rule goes by a warehouse's own orders. Leave out --pool, or that --method.")
     executor = Executor(jobs, scheduler)
     if scheduler is not None and not by_warehouse:
         warn_of_idle("--scheduler", "--by-warehouse")

@@ -9,6 +9,7 @@ import pandas as pd
 from batchkit.results import Result
 from batchkit.wording import amount, counted
 from jdplace.planning.expectation import Expecting
+from jdplace.planning.pooling import pooling_in_words
 from jdplace.planning.restocking import NO_LEAD_TIME
 
 
@@ -151,6 +152,8 @@ class StockPlan(Sending, Expecting):
         The factor at which the safety-stock rule did best on the held-out orders, and what it fulfilled there.
     target_rate
         The target, if one was given.
+    pool
+        The share of each warehouse's demand that followed the whole network's mix, if pooling was asked for.
     added, dropped
         With `previous`, how many SKUs join the range and leave it.
     warehouses
@@ -182,6 +185,7 @@ class StockPlan(Sending, Expecting):
     expected_tuned_baseline_rate: float | None = None
     expected_tuned_baseline_value_rate: float | None = None
     target_rate: float | None = None
+    pool: float | None = None
     added: int | None = None
     dropped: int | None = None
     warehouses: dict[str, dict[str, Any]] | None = None
@@ -203,6 +207,7 @@ class StockPlan(Sending, Expecting):
             f"The levels take {amount(self.space_used)} of a space of {amount(self.space)}, and are topped up "
             f"{when}{packs}{lead_time}."
         )
+        lines += pooling_in_words(self.pool)
         if self.changes is not None:
             lines.append(f"Against the previous plan, add {counted(self.added or 0, 'SKU')} and drop {self.dropped:,}.")
         lines += self._tonight()

@@ -39,6 +39,7 @@ def period_demand(past: Past) -> PeriodDemand:
     value = np.zeros(0, np.int64) if past.value is None else past.value
     mean, squares, by_length, lines, sales, score = period_sums(past.queue.picks, edges, share, length, value, skus)
     variance = (squares - 2 * mean * by_length + mean**2 * (share @ length**2)).clip(0)
+    mean, variance, lines, sales, score = (past.pace * figure for figure in (mean, variance, lines, sales, score))
     if past.outlook is not None:
         amount, in_units = past.outlook
         before = mean if in_units else lines

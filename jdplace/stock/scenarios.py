@@ -92,12 +92,19 @@ class _Drawn(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Past:
-    """The orders of a queue in a calendar's time, which are all that a plan may see."""
+    """The orders of a queue in a calendar's time, which are all that a plan may see.
+
+    A share `pool` of the scenarios' orders is drawn from the `network`'s past, which has the same SKUs. A warehouse
+    with no orders of its own takes the network's past, at a `pace` below 1.
+    """
 
     queue: Queue
     calendar: Calendar
     half_life: float | None = None
     outlook: PeriodForecast | None = None
+    network: "Past | None" = None
+    pool: float = 0.0
+    pace: float = 1.0
 
     @cached_property
     def orders(self) -> slice:
@@ -137,7 +144,7 @@ class Past:
     def scenarios(self, budget: Budget, seed: int) -> Scenarios:
         rng = generator(seed, "scenarios", budget.name)
         moments, edges = self.periods
-        sizes = np.diff(edges)
+        sizes = np.ceil(np.diff(edges) * self.pace).astype(np.int64)
         count = self._count(budget, int(np.count_nonzero(sizes)))
         usual = self._faded(moments[1:][sizes > 0], self.half_life or RECENT_HALF_LIFE).astype(float)
         # Points at even distances, so that each period comes as near as can be to its share.
@@ -146,6 +153,8 @@ class Past:
         start = offsets(sizes[chosen])
         picks, weight, peers = self._copies(self._redrawn(runs(edges[chosen], start).astype(np.int32), rng))
         drawn, busy = _Drawn(picks, start, weight, peers), float(np.mean(sizes > 0))
+        if self.network is not None and self.pool:
+            drawn = _mixed(drawn, self.network._copies(self.network._draws(self.pool * start[-1], rng)), rng)
         if self.outlook is not None:
             drawn = _foretold(drawn, self.outlook, busy, rng)
         cycles = count / busy * self.calendar.restocks.usual / self.calendar.cycle
@@ -154,10 +163,14 @@ class Past:
     def _redrawn(self, orders: Ints, rng: np.random.Generator) -> Ints:
         """Some orders of the queue, with most of them replaced by draws from the whole past."""
         places = rng.permutation(len(orders))
-        random = rng.random(len(self.queue.orders.skus))
-        drawn = draw_evenly(self._picks, self._chances, _REDRAWN * self._irregularity * len(orders), random)
-        orders[places[: len(drawn)]] = self.orders.start + drawn[: len(orders)]
+        drawn = self._draws(_REDRAWN * self._irregularity * len(orders), rng)[: len(orders)]
+        orders[places[: len(drawn)]] = drawn
         return orders
+
+    def _draws(self, count: float, rng: np.random.Generator) -> Ints:
+        """About so many orders of the queue, by their chances."""
+        random = rng.random(len(self.queue.orders.skus))
+        return draw_evenly(self._picks, self._chances, float(count), random) + np.int32(self.orders.start)
 
     def _copies(self, orders: Ints) -> tuple[Picks, Floats, Ints]:
         """Some orders of the queue, with their weights and their peers."""
@@ -251,6 +264,22 @@ def _in_passes(chosen: Ints) -> Ints:
     """Ascending periods with repeats, as passes through the history. Each then mostly follows its real forerunner."""
     repeat = np.arange(len(chosen)) - np.searchsorted(chosen, chosen)
     return chosen[np.argsort(repeat, kind="stable")]
+
+
+def _mixed(own: _Drawn, others: tuple[Picks, Floats, Ints], rng: np.random.Generator) -> _Drawn:
+    """With other orders in the places of as many of its own, at random."""
+    (start, sku, units), weight, peers = others
+    order = np.arange(len(own.weight), dtype=np.int32)
+    places = rng.permutation(len(order))[: len(weight)]
+    order[places] = len(order) + np.arange(len(places))
+    both = Picks(
+        np.append(own.picks.start, own.picks.start[-1] + start[1:]),
+        np.append(own.picks.sku, sku),
+        np.append(own.picks.units, units),
+    )
+    return _Drawn(
+        taken(both, order), own.periods, np.append(own.weight, weight)[order], np.append(own.peers, peers)[order]
+    )
 
 
 def _foretold(drawn: _Drawn, outlook: PeriodForecast, busy: float, rng: np.random.Generator) -> _Drawn:

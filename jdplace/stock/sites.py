@@ -57,6 +57,7 @@ class _Site(NamedTuple):
 
 
 def stock_plan(planner: StockPlanner, request: Request, *, by_warehouse: bool) -> StockPlan:
+    planner = planner.with_pool_chosen()
     sites = plan_apart(_stock_site, request._replace(stock=None), planner, by_warehouse=by_warehouse)
     if request.stock is not None:
         _add_transfers(sites, request.stock, planner)
@@ -199,6 +200,7 @@ def _summed(planner: StockPlanner, request: Request, sites: list[_Site], tables:
         orders_short=served.short,
         whole_order_rate=served.whole_order_rate,
         target_rate=request.target_rate,
+        pool=None if planner.method.pool is None else planner.pool,
         added=count_changes(tables.get("changes"), "add"),
         dropped=count_changes(tables.get("changes"), "drop"),
     )

@@ -19,7 +19,6 @@ from batchkit.wording import counted
 from jdplace.assortment.auto import can_backtest
 from jdplace.cuts.exactly_k import Search
 from jdplace.defaults import BATCHES, SAFETY_FACTOR
-from jdplace.network.topology import TopologyInput, read_topology
 from jdplace.orders.catalogue import named, read_catalogue
 from jdplace.orders.lines import OrderInput
 from jdplace.orders.options import ReadOptions
@@ -29,7 +28,9 @@ from jdplace.planning.constraints import check_switching
 from jdplace.planning.folds import Fold, ages_to_test
 from jdplace.planning.inputs import read_inputs
 from jdplace.planning.planner import Method, Plan, Planner
+from jdplace.planning.pooling import parse_pool
 from jdplace.planning.restocking import NO_LEAD_TIME
+from jdplace.planning.topology import TopologyInput, read_topology
 from jdplace.studies.backtest_tables import (
     assortment_table,
     churn,
@@ -166,6 +167,7 @@ def backtest(
     batches: int = BATCHES,
     batch_size: int | None = None,
     network: TopologyInput | None = None,
+    pool: float | str | None = None,
     pin: SkuInput | None = None,
     exclude: SkuInput | None = None,
     switch_cost: float = 0.0,
@@ -210,6 +212,9 @@ def backtest(
         For "bagging", how many batches and the orders in each: by default one cycle's.
     network
         A TOML file, or a dict of the same shape, to test plans for linked warehouses.
+    pool
+        The share of each warehouse's demand that follows the whole network's mix of SKUs, from 0 to 1, or "auto" to
+        choose it on the last cycles. It needs a `network`, and is by default 0.
     pin, exclude
         SKUs that must be stocked, and SKUs that must not: a list, table or file.
     switch_cost
@@ -259,7 +264,14 @@ def backtest(
         cycle=str(cycle), since=since, until=until, restock=restock, lead_time=lead_time, whole_packs=whole_packs
     )
     executor = Executor(jobs, scheduler)
-    settings = Method("", half_life, Search(effort, seed), batches, batch_size)
+    settings = Method(
+        "",
+        half_life,
+        Search(effort, seed),
+        batches,
+        batch_size,
+        pool=parse_pool(pool, has_warehouses=network is not None),
+    )
     check_switching(switch_cost, switch_mode)
     topology = None if network is None else read_topology(network)
     if not switch_cost and switch_mode != "constant":

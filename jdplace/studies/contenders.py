@@ -58,7 +58,9 @@ def _method(planner: Planner, settings: Method, label: str) -> Method:
     half_life = settings.half_life if number is None and name != planner.baseline_method else number
     if name == "recent-ranking":
         name, half_life = planner.baseline_method, RECENT_HALF_LIFE if half_life is None else half_life
-    return replace(settings, name=name, half_life=half_life)
+    return replace(
+        settings, name=name, half_life=half_life, pool=None if name == planner.baseline_method else settings.pool
+    )
 
 
 def _oracle(planner: Planner, cycle: int, sigma: float) -> Forecast:

@@ -14,8 +14,6 @@ from batchkit.reading.dates import Moment
 from batchkit.reading.opening import TableInput
 from batchkit.results import Result, accounted, frame
 from jdplace.assortment.planner import AssortmentPlanner
-from jdplace.network.service import REGIONAL, Service
-from jdplace.network.topology import Topology, TopologyInput, read_topology
 from jdplace.orders.catalogue import named, read_catalogue, with_name
 from jdplace.orders.lines import OrderInput
 from jdplace.orders.options import ReadOptions
@@ -26,6 +24,8 @@ from jdplace.planning.expectation import COUNTS_SHIPMENTS
 from jdplace.planning.inputs import read_inputs
 from jdplace.planning.planner import Fulfillment, Method, Plan, Planner
 from jdplace.planning.restocking import NO_LEAD_TIME
+from jdplace.planning.service import REGIONAL, Service
+from jdplace.planning.topology import Topology, TopologyInput, read_topology
 from jdplace.planning.warehouses import Tables, apart, merged, stacked
 from jdplace.stock.planner import StockPlanner
 from jdplace.stock.shelf import check_packs

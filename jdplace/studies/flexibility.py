@@ -21,8 +21,6 @@ from jdplace.defaults import PENALTY_MODELS, TOPOLOGIES
 from jdplace.network.model import Model
 from jdplace.network.planner import NetworkPlanner
 from jdplace.network.response import settle
-from jdplace.network.service import Service
-from jdplace.network.topology import Link, Topology, TopologyInput, Warehouse, read_topology
 from jdplace.orders.catalogue import named, read_catalogue
 from jdplace.orders.lines import OrderInput
 from jdplace.orders.options import ReadOptions
@@ -30,6 +28,8 @@ from jdplace.orders.order_types import Orders
 from jdplace.planning.calendar import Window
 from jdplace.planning.inputs import read_inputs
 from jdplace.planning.planner import Method, Plan
+from jdplace.planning.service import Service
+from jdplace.planning.topology import Link, Topology, TopologyInput, Warehouse, read_topology
 
 log = logging.getLogger(__name__)
 

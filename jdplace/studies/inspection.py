@@ -18,7 +18,7 @@ from jdplace.orders import judging
 from jdplace.orders.catalogue import CATALOGUE, read_catalogue
 from jdplace.orders.coding import code_skus, earliest
 from jdplace.orders.columns import EXPORTS, ORDER_ID, QUANTITY, SKU, TIMESTAMP, WAREHOUSE
-from jdplace.orders.lines import OPTIONAL, judges_units, read_lines
+from jdplace.orders.lines import OPTIONAL, judges_units, read_lines, regions_for
 from jdplace.orders.options import ReadOptions
 from jdplace.orders.order_types import NO_TIME
 from jdplace.orders.sku_lists import SKU_LIST, read_sku_table
@@ -111,7 +111,7 @@ def _of_orders(source: TableInput, reading: ReadOptions, period: tuple[int | Non
         "place": [],
         "stock": times + ([faults["units"]] if "units" in faults else []),
         "backtest": times or ([] if np.ptp(known) >= DAY else ["orders over a longer period"]),
-        "network": ["--network", *([] if totals.get("warehouses") else ["warehouses (--warehouse-col)"])],
+        "network": ["--network", *([] if totals.get("warehouses") else ["warehouses (--warehouse-col or --regions)"])],
     }
     result = replace(overview(source, _ORDERS, reading, table), totals=totals, needs=needs)
     return accounted(with_days(result, known), account)
@@ -119,6 +119,8 @@ def _of_orders(source: TableInput, reading: ReadOptions, period: tuple[int | Non
 
 def _most_of(source: TableInput, reading: ReadOptions) -> tuple[Table, dict[str, str]]:
     """The lines with as many optional columns as can be read, and what is wrong with the others."""
+    if regions := regions_for(reading, OPTIONAL):
+        return read_lines(source, reading, OPTIONAL, regions), {}
     try:
         return read_lines(source, reading, OPTIONAL), {}
     except InputError:

@@ -8,11 +8,11 @@ from batchkit.errors import InputError, check_count, check_filled, check_range
 from jdplace.assortment.planner import AssortmentPlanner
 from jdplace.cuts.exactly_k import Search
 from jdplace.network.planner import NetworkPlanner
-from jdplace.network.topology import Topology
 from jdplace.orders.catalogue import Catalogue
 from jdplace.planning.calendar import Window
 from jdplace.planning.inputs import Inputs
 from jdplace.planning.planner import Method, Planner
+from jdplace.planning.topology import Topology
 from jdplace.stock.planner import StockPlanner
 from jdplace.stock.shelf import MAX_SPACE, check_packs, warn_of_guesses
 

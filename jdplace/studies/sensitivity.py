@@ -18,13 +18,13 @@ from batchkit.results import Result, accounted
 from jdplace.cuts.exactly_k import Search
 from jdplace.defaults import LENGTH_RATES
 from jdplace.demand.history import History
-from jdplace.network.topology import TopologyInput, read_topology
 from jdplace.orders.catalogue import named, read_catalogue
 from jdplace.orders.lines import OrderInput
 from jdplace.orders.options import ReadOptions
 from jdplace.planning.calendar import Window
 from jdplace.planning.inputs import read_inputs
 from jdplace.planning.planner import Planner
+from jdplace.planning.topology import TopologyInput, read_topology
 from jdplace.studies.backtest_tables import with_interval
 from jdplace.studies.planners import capacities_to_try, planner_for
 

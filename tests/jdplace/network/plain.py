@@ -8,9 +8,9 @@ import pandas as pd
 from jdplace import read_orders
 from jdplace.demand.history import History
 from jdplace.network.model import Model
-from jdplace.network.topology import read_topology
 from jdplace.planning.calendar import Window
 from jdplace.planning.inputs import read_inputs
+from jdplace.planning.topology import read_topology
 
 SHAPES = {
     "pair": (2, [(0, 1), (1, 0)]),

@@ -7,9 +7,9 @@ import pandas as pd
 
 from batchkit.arrays import Floats, Ints, sum_by
 from batchkit.lazy import cached_property
-from jdplace.network.topology import Topology
 from jdplace.orders.order_types import Orders
 from jdplace.planning.planner import Plan
+from jdplace.planning.topology import Topology
 
 REGIONAL = -1
 REGIONAL_NAME = "regional centre"

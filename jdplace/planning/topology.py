@@ -115,15 +115,15 @@ class Topology:
             )
         return replace(orders, warehouse=at, warehouses=self.names)
 
-    def own_orders(self, orders: Orders) -> Orders:
-        """Of a wider network's orders, those placed here, numbered as here."""
+    def own_orders(self, orders: Orders, *, with_others: bool = False) -> Orders:
+        """Of a wider network's orders, those placed here, numbered as here. Any others that are kept are at -1."""
         at = self._numbers(orders)[orders.need_warehouses("a network")]
         located = replace(orders, warehouse=at, warehouses=self.names)
-        return located if (at >= 0).all() else located.select(at >= 0)
+        return located if with_others or (at >= 0).all() else located.select(at >= 0)
 
     def _numbers(self, orders: Orders) -> Any:
         known = {name.lower(): index for index, name in enumerate(self.names)}
-        return np.array([known.get(name.lower(), -1) for name in orders.warehouses], np.int32)
+        return np.array([*(known.get(name.lower(), -1) for name in orders.warehouses), -1], np.int32)
 
 
 TopologyInput: TypeAlias = Topology | PathLike | Mapping[str, Any]
