@@ -18,6 +18,7 @@ if TYPE_CHECKING:  # type checkers and editors read these imports, and a test ho
     from jdplace.orders.synthetic import generate as generate
     from jdplace.stock.nightly import plan_transfers as plan_transfers
     from jdplace.stock.planning import plan_stock as plan_stock
+    from jdplace.stock.result import NetworkStockPlan as NetworkStockPlan
     from jdplace.stock.result import StockPlan as StockPlan
     from jdplace.stock.result import TransferOrder as TransferOrder
     from jdplace.studies.backtesting import Backtest as Backtest
@@ -48,7 +49,7 @@ else:
             "jdplace.orders.synthetic": "generate",
             "jdplace.stock.planning": "plan_stock",
             "jdplace.stock.nightly": "plan_transfers",
-            "jdplace.stock.result": "StockPlan TransferOrder",
+            "jdplace.stock.result": "NetworkStockPlan StockPlan TransferOrder",
             "jdplace.studies.backtesting": "Backtest backtest",
             "jdplace.studies.evaluation": "Evaluation evaluate",
             "jdplace.studies.explanation": "Explanation explain",

@@ -24,7 +24,7 @@ from jdplace.commands import flags as shared
 @option("--train-cycles", type=int, required=True, metavar="N", help="Cycles that each plan is made from.")
 @option("--capacities", type=CommaList(click.INT), help="Capacities to test. With --network, for every warehouse.")
 @option("--spaces", type=CommaList(click.FLOAT), help="Instead, spaces at which to test stock levels.")
-@shared.restock_options("With --spaces:")
+@shared.restock_options("With --spaces or --network:")
 @option(
     "--methods",
     type=CommaList(click.STRING),
@@ -38,7 +38,7 @@ from jdplace.commands import flags as shared
 @shared.bagging_options
 @shared.switch_options
 @shared.network_option
-@shared.pool_option("0")
+@shared.pool_option("0, or auto with --restock")
 @shared.rule_options
 @option("--keep-assortments", is_flag=True, help="Also write every cycle's assortments.")
 @shared.effort_option()

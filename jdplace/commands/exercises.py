@@ -30,7 +30,7 @@ def everything() -> None:
 
     lines = jdplace.generate(3000, skus=120, cycles=5)
     names = sorted(set(lines["warehouse"]))
-    sites = {name: {"capacity": 15} for name in names}
+    sites = {name: {"capacity": 15, "space": 20} for name in names}
     links = [{"from": tail, "to": head, "penalty": 0.2} for tail, head in pairwise(names)]
     orders = jdplace.read_orders(lines)
     for method in ("auto", "bagging", "stationary"):
@@ -42,6 +42,7 @@ def everything() -> None:
     jdplace.plan_stock(lines, space=60, restock="1d", lead_time="1d", on_hand=count, max_send=9)
     jdplace.plan_stock(jdplace.generate(40, skus=4), space=6, restock="7d")
     jdplace.plan_stock(orders, space=60, capacity=20, restock="1d")
+    jdplace.plan_stock(orders, restock="1d", network={"warehouses": sites, "links": links}, estimate=False)
     jdplace.explain(orders)
     jdplace.plan_network(orders, {"warehouses": sites, "links": links}, effort=0.05)
     the_choice()

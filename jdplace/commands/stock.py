@@ -35,7 +35,8 @@ from jdplace.defaults import SAFETY_FACTOR, STOCK_METHODS
 @shared.next_cycle_options
 @shared.rule_options
 @option("--by-warehouse", is_flag=True, help="Independent levels for each warehouse, each with this space.")
-@shared.pool_option("0")
+@shared.network_option
+@shared.pool_option("0, or auto with --network")
 @shared.estimate_option
 @shared.value_options
 @shared.order_options

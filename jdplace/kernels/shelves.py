@@ -74,7 +74,7 @@ def in_turn(turn: Ints, type_of: Ints, types: tuple[int, Ints, Ints], lines: tup
 
 
 @inline
-def _whole_lots(units: int, owed: Ints, lot: Ints, sku: int) -> int:
+def whole_lots(units: int, owed: Ints, lot: Ints, sku: int) -> int:
     """Owe so many more units of a SKU, and say how many are now delivered."""
     due = owed[sku] + units
     owed[sku] = due % lot[sku]
@@ -96,7 +96,7 @@ def replay(picks: Picks, deliveries: Deliveries, level: Ints, lot: Ints) -> tupl
         for line in range(made_good, start[placed[delivery]]):
             prefetch(left, sku[min(line + _AHEAD, len(sku) - 1)])
             taken = units[line] * (outcome[line - first_line] == TAKEN)
-            left[sku[line]] += _whole_lots(taken, owed, lot, sku[line]) if in_lots else taken
+            left[sku[line]] += whole_lots(taken, owed, lot, sku[line]) if in_lots else taken
         made_good = start[placed[delivery]]
         for order in span(arrives, delivery):
             worst = SERVED
@@ -120,7 +120,7 @@ def busiest(picks: Picks, deliveries: Deliveries, lot: Ints) -> Ints:
     made_good = start[arrives[0]]
     for delivery in range(len(placed)):
         for line in range(made_good, start[placed[delivery]]):
-            out[sku[line]] -= _whole_lots(units[line], owed, lot, sku[line]) if in_lots else units[line]
+            out[sku[line]] -= whole_lots(units[line], owed, lot, sku[line]) if in_lots else units[line]
         made_good = start[placed[delivery]]
         for line in range(start[arrives[delivery]], start[arrives[delivery + 1]]):
             out[sku[line]] += units[line]

@@ -1,6 +1,5 @@
 """`plan_network`: assortments for a network, with a bound, flows and shadow prices."""
 
-import logging
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -9,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from batchkit.errors import check_choice, some
+from batchkit.errors import check_choice
 from batchkit.executor import Executor
 from batchkit.reading.columnar import cells_to_array
 from batchkit.reading.dates import Moment
@@ -34,11 +33,9 @@ from jdplace.planning.holdout import CrossValidation
 from jdplace.planning.inputs import read_inputs
 from jdplace.planning.planner import Method, Plan
 from jdplace.planning.pooling import parse_pool, pooling_in_words
-from jdplace.planning.service import REGIONAL, Service
+from jdplace.planning.service import Service
 from jdplace.planning.topology import Topology, TopologyInput, read_topology
 from jdplace.planning.warehouses import stacked
-
-log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -317,12 +314,6 @@ def _earns_whole_numbers(planner: NetworkPlanner) -> bool:
 
 def _warehouse_table(service: Service, plan: Plan, shadow_prices: list[float]) -> pd.DataFrame:
     warehouses = service.topology.warehouses
-    by_warehouses = service.counts[:REGIONAL]
-    by_regional = service.counts[REGIONAL]
-    orders = service.counts.sum(axis=0)
-    local = np.diagonal(by_warehouses)
-    if idle := [warehouse.name for warehouse, placed in zip(warehouses, orders, strict=True) if not placed]:
-        log.warning("No order is placed at %s, which can only serve other warehouses' customers.", some(idle))
     return pd.DataFrame(
         {
             "warehouse": service.topology.names,
@@ -332,11 +323,7 @@ def _warehouse_table(service: Service, plan: Plan, shadow_prices: list[float]) -
             ],
             "skus_stocked": [len(skus) for skus in plan.skus],
             "shadow_price": np.round(shadow_prices, 9),
-            "orders": orders,
-            "served_locally": local,
-            "served_by_links": orders - local - by_regional,
-            "served_by_regional": by_regional,
-            "served_for_others": by_warehouses.sum(axis=1) - local,
+            **service.by_warehouse(),
         }
     )
 

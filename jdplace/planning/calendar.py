@@ -145,6 +145,9 @@ class Calendar:
         last = self.whole_until if end >= self.end else min(self.restocks.latest(end), self.whole_until)
         return replace(self, start=start, end=end, whole_from=first, whole_until=last)
 
+    def with_lead_time(self, lead_time: int) -> "Calendar":
+        return replace(self, restocking=replace(self.restocks, lead_time=lead_time))
+
     def whole_periods(self) -> Ints:
         """The edges of the restock periods that the orders cover whole."""
         return self.restocks.between(self.whole_from, self.whole_until)

@@ -64,7 +64,8 @@ class CrossValidation(Generic[AnyPlanner]):
     @keeping_last
     def baseline(self, size: float) -> list[Fulfillment]:
         """What the baseline fulfils in each part."""
-        return self.executor.map(_score_baseline, (self._parts, size), range(len(self._parts)))
+        parts = self._parts if self.planner.has_quick_baseline else self.folds
+        return self.executor.map(_score_baseline, (parts, size), range(len(parts)))
 
     def evidence(self, scores: list[Fulfillment], size: float, final: Plan | None = None) -> Evidence:
         """Those scores beside the baseline's, the rivals' and those of any `final` plan."""

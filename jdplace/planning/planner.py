@@ -70,6 +70,7 @@ class Fulfillment(NamedTuple):
     `short` counts the orders that met an empty shelf. Values are in the orders' `value_unit`, and orders that have
     none are worth 1 each. `value_squares` is the sum of their squares. Where an order may have parts at several
     warehouses, each counts as an order, and `shipments` pairs their orders' numbers with what each part earned.
+    Under the linked replay, `local` and `linked` count the orders served by their own warehouse and by another.
     """
 
     orders: int
@@ -79,6 +80,8 @@ class Fulfillment(NamedTuple):
     value_fulfilled: float
     value_squares: float
     shipments: tuple[tuple[Ints, Bools | Floats], ...] = ()
+    local: int = 0
+    linked: int = 0
 
     @classmethod
     def of(cls, served: Bools | Floats, value: Ints | None, whole: Ints | None, short: int = 0) -> "Fulfillment":
@@ -152,6 +155,8 @@ class Planner(ABC):
     """The one that optimises."""
     baseline_method: ClassVar[str]
     """The industry's usual rule."""
+    has_quick_baseline: ClassVar[bool] = True
+    """Whether that is worth planning on more parts of a hold-out than the method is."""
 
     @property
     def warehouses(self) -> Sequence[str | None]:

@@ -40,8 +40,7 @@ class Restocking:
     @classmethod
     def parse(cls, restock: str, lead_time: str | None, whole_packs: bool, origin: int = 0) -> "Restocking":
         """From the options. Periods of one length count from `origin`, and weekdays from their own midnights."""
-        is_zero = re.fullmatch(r"\s*0+\s*[hdw]?\s*", str(lead_time), re.IGNORECASE)
-        lead = 0 if is_zero else parse_length("--lead-time", lead_time)
+        lead = parse_lead_time(lead_time)
         if re.search(r"\d", restock):
             return cls(parse_length("--restock", restock), (0,), origin, lead, whole_packs)
         return cls(WEEK, tuple(day * DAY for day in _weekdays(restock)), _A_MONDAY, lead, whole_packs)
@@ -110,6 +109,10 @@ def _weekdays(text: str) -> list[int]:
         length = (number(last) - number(first)) % 7 if is_range else 0
         days.update((number(first) + day) % 7 for day in range(length + 1))
     return sorted(days)
+
+
+def parse_lead_time(text: str | None, name: str = "--lead-time") -> int:
+    return 0 if re.fullmatch(r"\s*0+\s*[hdw]?\s*", str(text), re.IGNORECASE) else parse_length(name, text)
 
 
 def parse_length(flag: str, text: str | None) -> int:

@@ -1,17 +1,21 @@
 """Who serves each order under a plan: a plain recount, with the true penalties."""
 
+import logging
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from batchkit.arrays import Floats, Ints, sum_by
+from batchkit.errors import some
 from batchkit.lazy import cached_property
+from jdplace.kernels.linked_shelves import REGIONAL as REGIONAL
 from jdplace.orders.order_types import Orders
 from jdplace.planning.planner import Plan
 from jdplace.planning.topology import Topology
 
-REGIONAL = -1
+log = logging.getLogger(__name__)
+
 REGIONAL_NAME = "regional centre"
 
 
@@ -68,6 +72,21 @@ class Service:
         ]
         table = pd.DataFrame(rows, columns=["from", "to", "kind", "penalty", "orders", "value"])
         return table.drop(columns="value") if self.orders.value is None else table
+
+    def by_warehouse(self) -> dict[str, Ints]:
+        """Columns of counts: each warehouse's own orders, who served those, and what it served for others."""
+        by_warehouses, by_regional = self.counts[:REGIONAL], self.counts[REGIONAL]
+        orders, local = self.counts.sum(axis=0), np.diagonal(by_warehouses)
+        idle = [name for name, placed in zip(self.topology.names, orders, strict=True) if not placed]
+        if idle and not self.orders.by_region:
+            log.warning("No order is placed at %s, which can only serve other warehouses' customers.", some(idle))
+        return {
+            "orders": orders,
+            "served_locally": local,
+            "served_by_links": orders - local - by_regional,
+            "served_by_regional": by_regional,
+            "served_for_others": by_warehouses.sum(axis=1) - local,
+        }
 
     @cached_property
     def counts(self) -> Ints:

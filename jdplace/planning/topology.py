@@ -1,4 +1,4 @@
-"""The network file: warehouses with a capacity or a price per SKU, and the links between them."""
+"""The network file: warehouses with a capacity, a price per SKU or a space, and the links between them."""
 
 import os
 import unicodedata
@@ -14,6 +14,7 @@ from batchkit.config import load_toml, refuse_unknown
 from batchkit.errors import InputError, check_count, check_range, some, warn_of_idle
 from batchkit.reading.opening import PathLike
 from jdplace.orders.order_types import Orders
+from jdplace.planning.restocking import parse_lead_time
 
 MAX_WAREHOUSES = 200
 
@@ -21,7 +22,8 @@ MAX_WAREHOUSES = 200
 class Warehouse(NamedTuple):
     """It has a `capacity` in SKUs, or else pays a `price` in orders per cycle for each SKU.
 
-    It may have its own `half_life` and `switch_cost`, in place of a run's.
+    It may have its own `half_life` and `switch_cost`, in place of a run's. Where shelves empty, it has a `space`
+    instead, and may have its own `lead_time`.
     """
 
     name: str
@@ -29,6 +31,8 @@ class Warehouse(NamedTuple):
     price: float | None = None
     half_life: float | None = None
     switch_cost: float | None = None
+    space: float | None = None
+    lead_time: str | None = None
 
 
 class Link(NamedTuple):
@@ -63,6 +67,22 @@ class Topology:
     @property
     def total_capacity(self) -> int:
         return sum(warehouse.capacity or 0 for warehouse in self.warehouses)
+
+    @property
+    def total_space(self) -> float:
+        return sum(warehouse.space or 0.0 for warehouse in self.warehouses)
+
+    def with_spaces(self, spaces: Sequence[float]) -> "Topology":
+        pairs = zip(self.warehouses, spaces, strict=True)
+        return replace(self, warehouses=tuple(one._replace(space=float(space)) for one, space in pairs))
+
+    def need_spaces(self, flag: str) -> None:
+        if lacking := [warehouse for warehouse in self.warehouses if warehouse.space is None]:
+            other = " A `capacity` counts SKUs, and is for `jdplace network`." * (lacking[0].capacity is not None)
+            raise InputError(
+                f"{self.name}: stock levels need a `space` for each warehouse, and there is none for "
+                f"{some([one.name for one in lacking])}.{other} Add it, or give {flag}."
+            )
 
     @property
     def rewards(self) -> Floats:
@@ -111,7 +131,7 @@ class Topology:
             unknown = [orders.warehouses[index] for index in np.unique(orders.need_warehouses("a network")[at < 0])]
             raise InputError(
                 f"{orders.name}: {(at < 0).sum():,} orders are at {some(unknown)}, which {self.name} does not list. "
-                "Add the warehouse, with capacity 0 if it stocks nothing, or leave its orders out with --drop."
+                "Add the warehouse, with no room if it stocks nothing, or leave its orders out with --drop."
             )
         return replace(orders, warehouse=at, warehouses=self.names)
 
@@ -130,7 +150,8 @@ TopologyInput: TypeAlias = Topology | PathLike | Mapping[str, Any]
 """A TOML file, or a dict of the same shape."""
 
 
-def read_topology(source: TopologyInput) -> Topology:
+def read_topology(source: TopologyInput, *, for_levels: bool = False) -> Topology:
+    """`for_levels` is for shelves that empty, where a warehouse needs no capacity and no price."""
     if isinstance(source, Topology):
         return source
     content: Mapping[str, Any]
@@ -145,7 +166,9 @@ def read_topology(source: TopologyInput) -> Topology:
         raise InputError(f"{name}: lists no warehouse. Write [warehouses.north], and its capacity below.")
     if isinstance(entries, str) or not isinstance(entries, Sequence):
         raise InputError(f"{name}: each link needs its own [[links]] heading, in double brackets.")
-    warehouses = [_warehouse(f"{name}, [warehouses.{key}]", _name(key), table) for key, table in tables.items()]
+    warehouses = [
+        _warehouse(f"{name}, [warehouses.{key}]", _name(key), table, for_levels) for key, table in tables.items()
+    ]
     number = {warehouse.name.lower(): index for index, warehouse in enumerate(warehouses)}
     if twice := [one.name for index, one in enumerate(warehouses) if number[one.name.lower()] != index]:
         raise InputError(f"{name}: warehouse {some(twice)} is listed twice. Names match whatever their case.")
@@ -166,19 +189,29 @@ def _name(given: object) -> str:
     return unicodedata.normalize("NFC", str(given).strip())
 
 
-def _warehouse(place: str, name: str, table: Any) -> Warehouse:
+def _warehouse(place: str, name: str, table: Any, for_levels: bool) -> Warehouse:
     if isinstance(table, Mapping):
         refuse_unknown(place, table, [key for key in Warehouse._fields if key != "name"])
-    if not isinstance(table, Mapping) or ("capacity" in table) == ("price" in table) or not name:
-        raise InputError(f"{place}: needs a name, and either a capacity or a price.")
-    numbers = {key: float(_number(place, table, key)) for key in table if key != "capacity"}
+    if not isinstance(table, Mapping) or not name or (("capacity" in table) == ("price" in table) and not for_levels):
+        raise InputError(f"{place}: needs a name, and {'a space' if for_levels else 'either a capacity or a price'}.")
+    numbers = {key: float(_number(place, table, key)) for key in table if key not in ("capacity", "lead_time")}
     for key, number in numbers.items():
-        check_range(f"{place}: {key}", number, 0, 10**12, above=key == "half_life")
+        check_range(f"{place}: {key}", number, 0, 10**18 if key == "space" else 10**12, above=key == "half_life")
+    lead_time = str(table["lead_time"]) if "lead_time" in table else None
+    parse_lead_time(lead_time, f"{place}: lead_time")
     capacity = None
     if "capacity" in table:
         check_count(f"{place}: capacity", _number(place, table, "capacity"))
         capacity = int(table["capacity"])
-    return Warehouse(name, capacity, numbers.get("price"), numbers.get("half_life"), numbers.get("switch_cost"))
+    return Warehouse(
+        name,
+        capacity,
+        numbers.get("price"),
+        numbers.get("half_life"),
+        numbers.get("switch_cost"),
+        numbers.get("space"),
+        lead_time,
+    )
 
 
 def _link(place: str, entry: Any, number: Mapping[str, int]) -> Link:

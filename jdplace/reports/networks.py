@@ -13,6 +13,7 @@ from batchkit.report.charts import BLACK, BLUE, GREY, ORANGE, SKY, label
 from batchkit.report.page import Chart, Section
 from jdplace.network.planning import NetworkPlan
 from jdplace.reports.headings import listing
+from jdplace.stock.result import NetworkStockPlan
 from jdplace.studies.flexibility import Flexibility
 
 _BEND = 0.14
@@ -25,14 +26,7 @@ def network(result: NetworkPlan) -> Iterator[Section]:
         "The first SKUs of each warehouse; the assortments table has them all.",
         result.assortments.groupby("warehouse", sort=False).head(3),
     )
-    yield Chart(
-        "Flows and shadow prices",
-        "An arrow is a link, with the orders that it carries. "
-        "A shadow price is what one more SKU there would add per cycle.",
-        partial(_flows, result),
-        5.2,
-    )
-    yield Chart("Where orders ship from", "", partial(_sources, result), min(1.4 + 0.35 * len(result.warehouses), 12))
+    yield from flow_charts(result, "SKU")
     yield listing("Warehouses", "", result.warehouses)
     links = result.flows[result.flows["kind"] == "link"].drop(columns="kind")
     yield listing(
@@ -48,6 +42,18 @@ def network(result: NetworkPlan) -> Iterator[Section]:
                 "SKUs added and dropped at each warehouse.",
                 table.groupby(["warehouse", "change"]).size().unstack(fill_value=0).reset_index(),
             )
+
+
+def flow_charts(result: NetworkPlan | NetworkStockPlan, room: str) -> Iterator[Section]:
+    """`room` is what a shadow price is for one more of."""
+    yield Chart(
+        "Flows and shadow prices",
+        "An arrow is a link, with the training orders that it carries. "
+        f"A shadow price is what one more {room} there would add per cycle.",
+        partial(_flows, result, room),
+        5.2,
+    )
+    yield Chart("Where orders ship from", "", partial(_sources, result), min(1.4 + 0.35 * len(result.warehouses), 12))
 
 
 def _circle(axes: Any, sites: int, margin: float) -> Floats:
@@ -69,7 +75,7 @@ def _arrow(axes: Any, start: Floats, end: Floats, width: float, gap: float) -> N
     )
 
 
-def _flows(result: NetworkPlan, figure: Figure) -> None:
+def _flows(result: NetworkPlan | NetworkStockPlan, room: str, figure: Figure) -> None:
     axes = figure.subplots()
     sites = result.warehouses
     links = result.flows[result.flows["kind"] == "link"]
@@ -88,7 +94,7 @@ def _flows(result: NetworkPlan, figure: Figure) -> None:
             )
     across, up = np.array(list(place.values())).T
     dots = axes.scatter(across, up, s=550, c=sites["shadow_price"], cmap="viridis", vmin=0, edgecolors=BLACK, zorder=3)
-    figure.colorbar(dots, ax=axes, shrink=0.7, label="Shadow price (per SKU and cycle)")
+    figure.colorbar(dots, ax=axes, shrink=0.7, label=f"Shadow price (per {room} and cycle)")
     for x, y, site in zip(across, up, sites.itertuples(), strict=True):
         text = site.warehouse[:24]
         if len(sites) <= 12:
@@ -103,7 +109,7 @@ def _outward_alignment(x: float) -> str:
     return "left" if x > 0 else "right"
 
 
-def _sources(result: NetworkPlan, figure: Figure) -> None:
+def _sources(result: NetworkPlan | NetworkStockPlan, figure: Figure) -> None:
     axes = figure.subplots()
     sites = result.warehouses
     left = np.zeros(len(sites))

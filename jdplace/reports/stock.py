@@ -10,12 +10,15 @@ from matplotlib.figure import Figure
 from batchkit.report.charts import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, label
 from batchkit.report.page import Chart, Section
 from jdplace.reports.headings import MOST_WAREHOUSES, by_warehouse, listing, present
-from jdplace.stock.result import Sending, StockPlan
+from jdplace.reports.networks import flow_charts
+from jdplace.stock.result import NetworkStockPlan, Sending, StockPlan
 
 
 def transfer(result: Sending) -> Iterator[Section]:
     if (table := result.transfers) is None:
         return
+    if result.moves is not None and len(result.moves):
+        yield listing("What to move first", "Surplus that makes up for what the regional centre lacks.", result.moves)
     sent = table[table["send"] > 0]
     cut = table[table["wanted"] > table["send"]].sort_values("orders_lost", ascending=False, kind="stable")
     surplus = table[table["surplus"] > 0].sort_values(["remove", "surplus"], ascending=False)
@@ -30,8 +33,25 @@ def transfer(result: Sending) -> Iterator[Section]:
             yield listing(title, f"In units, {order} first. The transfers table has every SKU.", shown, most_rows=30)
 
 
-def stock(result: StockPlan) -> Iterator[Section]:
+def stock(result: StockPlan | NetworkStockPlan) -> Iterator[Section]:
     yield from transfer(result)
+    yield from _apart(result) if isinstance(result, StockPlan) else _linked(result)
+
+
+def _linked(result: NetworkStockPlan) -> Iterator[Section]:
+    yield from flow_charts(result, "unit of space")
+    sites = result.warehouses.rename(columns={"space": "Space", "shadow_price": "Worth of one more unit of space"})
+    yield listing(
+        "Warehouses",
+        "The counts of orders are a replay of the training orders.",
+        sites.dropna(axis="columns", how="all"),
+    )
+    for name, levels in list(result.levels.groupby("warehouse", sort=False))[:MOST_WAREHOUSES]:
+        shown = present(levels, "sku", "name", "level", "days_of_cover", "last_sold", "space")
+        yield listing(f"What to hold at {name}", "Largest first. The levels table has them all.", shown, most_rows=25)
+
+
+def _apart(result: StockPlan) -> Iterator[Section]:
     if result.warehouses:
         shares = ["expected_rate", "expected_low", "expected_high", "expected_baseline_rate", "fulfillment_rate"]
         shown = present(by_warehouse(result.warehouses), "warehouse", "orders", "skus_stocked", "space_used", *shares)

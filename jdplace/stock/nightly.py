@@ -24,17 +24,17 @@ from jdplace.orders.options import ReadOptions
 from jdplace.orders.order_types import Orders, positions
 from jdplace.planning.warehouses import stacked
 from jdplace.stock.counts import ON_HAND
-from jdplace.stock.result import StockPlan, TransferOrder, sending
+from jdplace.stock.result import NetworkStockPlan, StockPlan, TransferOrder, sending
 from jdplace.stock.shelf import MAX_SPACE, Shelf, check_packs, warn_of_guesses
 from jdplace.stock.tables import Amounts, read_levels
 from jdplace.stock.tonight import SCENARIOS
-from jdplace.stock.transfers import Counts, Stocked, most_urgent_first, transfer_tables
+from jdplace.stock.transfers import Counts, Route, Stocked, most_urgent_first, transfer_tables
 
 log = logging.getLogger(__name__)
 
 
 def plan_transfers(
-    levels: StockPlan | TableInput,
+    levels: StockPlan | NetworkStockPlan | TableInput,
     on_hand: TableInput,
     *,
     supply: TableInput | None = None,
@@ -112,18 +112,18 @@ def plan_transfers(
         )
     plans = {}
     for name in known.warehouses or (None,):
-        own = plan.get("warehouses", {}).get(name, {} if name else plan)
         here = scenarios
         if scenarios is not None and "warehouse" in scenarios.column_names:
             here = scenarios.filter(pc.equal(pc.cast(scenarios["warehouse"], pa.string()), name))
-        plans[name] = Stocked(*amounts.levels_at(name), own.get("space") if space is None else space, here)
+        plans[name] = Stocked(*amounts.levels_at(name), _spaces(plan).get(name) if space is None else space, here)
     stock = counts.matched(known, by_warehouse=bool(known.warehouses))
-    tables = transfer_tables(plans, stock, known, products, whole_packs=whole_packs)
+    routes = [Route(**link) for link in plan.get("links", ())]
+    tables, moves = transfer_tables(plans, stock, known, products, routes, whole_packs=whole_packs)
     by_name = {name: lines for name, lines in tables.items() if name is not None}
     transfers = most_urgent_first(stacked(by_name)) if by_name else tables[None]
     spaces = [one.space for one in plans.values() if one.space is not None]
     result = TransferOrder(
-        **sending(transfers),
+        **sending(transfers, moves),
         whole_packs=whole_packs,
         space=sum(spaces) if len(spaces) == len(plans) else None,
         warehouses={name: _figures(lines) for name, lines in by_name.items()} or None,
@@ -142,13 +142,19 @@ def _with_rules_for_the_count(reading: ReadOptions) -> ReadOptions:
     return replace(reading, drop=drop, keep=keep)
 
 
+def _spaces(plan: dict[str, Any]) -> dict[str | None, float | None]:
+    """From a plan's summary, by warehouse."""
+    apart = {name: figures["space"] for name, figures in plan.get("warehouses", {}).items()}
+    return plan.get("spaces") or apart or {None: plan.get("space")}
+
+
 def _figures(transfers: pd.DataFrame) -> dict[str, Any]:
     return {key: figure for key, figure in sending(transfers).items() if key != "transfers"}
 
 
-def _stored_with(levels: StockPlan | TableInput) -> tuple[dict[str, Any], pa.Table | None]:
+def _stored_with(levels: StockPlan | NetworkStockPlan | TableInput) -> tuple[dict[str, Any], pa.Table | None]:
     """The summary and the scenarios of the plan that some levels are from. They still hold if a level was edited."""
-    if isinstance(levels, StockPlan):
+    if isinstance(levels, StockPlan | NetworkStockPlan):
         return levels.summary, None if levels.scenarios is None else read_table(levels.scenarios, SCENARIOS).columns
     if not isinstance(levels, str | PathLike):
         return {}, None
@@ -165,7 +171,7 @@ def _known_skus(levels: Table, scenarios: pa.Table | None, plan: dict[str, Any],
     """No orders, over the plan's SKUs and warehouses. A count's spellings are joined as the plan's orders were."""
     # The scenarios have the orders' own spelling, which levels that were opened in a spreadsheet may have lost.
     skus = as_text((scenarios or levels.columns)["sku"].unique()).drop_null().sort()
-    names = list(plan.get("warehouses", ()))
+    names = list(filter(None, _spaces(plan)))
     if "warehouse" in levels.columns.column_names:
         names += as_text(levels.columns["warehouse"].unique()).drop_null().to_pylist()
     warehouses = sorted({name.lower(): name for name in reversed(names)}.values(), key=str.casefold)
@@ -175,7 +181,7 @@ def _known_skus(levels: Table, scenarios: pa.Table | None, plan: dict[str, Any],
     return replace(Orders.none_of(skus, "the plan", merge_case, merge_numbers), warehouses=tuple(warehouses))
 
 
-def _own_catalogue(levels: StockPlan | TableInput, table: Table) -> Catalogue | None:
+def _own_catalogue(levels: StockPlan | NetworkStockPlan | TableInput, table: Table) -> Catalogue | None:
     """Levels that were planned with a catalogue have its columns for their own SKUs."""
     if not {"name", "unit_volume", "units_per_pack"} & set(table.unused):
         return None

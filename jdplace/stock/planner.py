@@ -23,26 +23,19 @@ from jdplace.planning.calendar import Calendar
 from jdplace.planning.folds import Fold
 from jdplace.planning.planner import Fulfillment, Plan, Planner
 from jdplace.stock.cutting import Cutting
-from jdplace.stock.polishing import Climbing, earned, exchanged
+from jdplace.stock.polishing import HEDGE, QUICK_TO_REPLAY, Polishing, earned
 from jdplace.stock.replay import Queue
+from jdplace.stock.routing import LinkedScenarios
 from jdplace.stock.safety_stock import FACTORS, PeriodDemand, period_demand, safety_steps
 from jdplace.stock.scenarios import FOR_CLIMBING, FOR_THE_CUT, Budget, Past, PeriodForecast, Scenarios
 from jdplace.stock.shelf import Shelf
 
 log = logging.getLogger(__name__)
 
-_HEDGE = 0.5
-"""The share of an order's weight that goes to its lines one by one, if its SKUs came together only once.
-
-The next cycle will bring other such orders and not this one. Where they came together n times, the
-share is an nth of that.
-"""
 _SLOT_PRICES = (1, 4, 16)
 """Where the number of SKUs is limited too: what to charge for each, in multiples of the space per SKU."""
 _LONG_ORDERS = 2
 """With fewer lines to an order, refusals leave little stock behind, and polishing makes up for a second cut."""
-_QUICK_TO_REPLAY = 2000
-"""So few orders can be replayed whole thousands of times."""
 _LONG_RUN = 500_000
 """With more orders, a plan takes long enough for a user to wonder what it is doing."""
 
@@ -141,7 +134,7 @@ class StockPlanner(Planner):
     @cached_property
     def deliveries(self) -> Deliveries:
         """Those of the replay that scores a plan. A fold's warehouse has been running since its past began."""
-        start = self._past.calendar.start if self.calendar.restocks.carries_over else self._scored.start
+        start = self.demand.calendar.start if self.calendar.restocks.carries_over else self._scored.start
         return self.queue.deliveries(self.calendar.during(start, self._scored.end))
 
     @property
@@ -162,7 +155,7 @@ class StockPlanner(Planner):
 
     @keeping_last
     def levels_for(self, space: float) -> Levels:
-        if self.method.name == "safety-stock" or not len(self._past):
+        if self.method.name == "safety-stock" or not len(self.demand):
             return Levels(self.shelf.fill(self.rough_steps, space), self.rough_steps)
         steps = self._steps_for(space)
         level = self.shelf.fill(steps, space)
@@ -172,7 +165,7 @@ class StockPlanner(Planner):
 
     def scenarios(self, budget: Budget) -> Scenarios | None:
         """None if there are no orders to draw them from."""
-        return self._past.scenarios(budget, self.method.search.seed) if len(self._past) else None
+        return self.demand.scenarios(budget, self.method.search.seed) if len(self.demand) else None
 
     def _steps_for(self, space: float) -> StepOrder:
         """The steps made again for one space, at which the orders that are refused leave their stock to others."""
@@ -180,7 +173,7 @@ class StockPlanner(Planner):
 
         def merit(steps: StepOrder) -> float:
             scenarios, level = self._cutting.scenarios, shelf.fill(steps, space)
-            return earned(scenarios, level, shelf) + scenarios.cycles * self._switch_costs[level > 0].sum()
+            return earned(scenarios, level, shelf) + scenarios.cycles * self.switch_costs[level > 0].sum()
 
         level, allowed = shelf.fill(first, space), self._allowed
         if shelf.is_at_capacity(level):
@@ -193,16 +186,16 @@ class StockPlanner(Planner):
         return max(self._cut(method, allowed, level), first, key=merit)
 
     def _polished(self, level: Ints, space: float) -> Ints:
-        past, seed = self._past, self.method.search.seed
+        past, seed = self.demand, self.method.search.seed
         self.note_progress("Polishing the levels on the replay.")
         # These are the largest scenarios, and take less time to draw again than they would take memory to keep.
-        fresh = past.scenarios(FOR_CLIMBING, seed)
-        climbing = Climbing(fresh, _HEDGE / fresh.peers, self.shelf, self._switch_costs)
-        level = climbing.climbed(level, space, generator(seed, "climbing"))
+        fresh, spaces = LinkedScenarios.alone(past.scenarios(FOR_CLIMBING, seed)), np.array([space], float)
+        polishing = Polishing(fresh, [self.shelf], self.switch_costs[None])
+        levels = polishing.climbed(level[None], spaces, generator(seed, "climbing"))
         goes_by_real_orders = past.outlook is None and past.half_life is None and not past.pool and past.pace == 1
-        if goes_by_real_orders and len(past) <= _QUICK_TO_REPLAY:
-            return exchanged(past.real(), fresh, self.shelf, self._switch_costs, level, space)
-        return level
+        if goes_by_real_orders and len(past) <= QUICK_TO_REPLAY:
+            levels = polishing.exchanged(LinkedScenarios.alone(past.real()), levels, spaces)
+        return levels[0]
 
     def _plan_of(self, level: Ints) -> Plan:
         return Plan((self.queue.orders.skus.filter(level > 0),), (level[level > 0],))
@@ -212,7 +205,8 @@ class StockPlanner(Planner):
         return self.calendar if self.fold is None else self.calendar.during(self.fold.start, self.fold.end)
 
     @cached_property
-    def _past(self) -> Past:
+    def demand(self) -> Past:
+        """The past that the plan may see."""
         calendar, outlook = self.calendar, None
         if self.constraints.forecast is not None:
             forecast = self.constraints.forecast.at(self.warehouse)
@@ -230,17 +224,17 @@ class StockPlanner(Planner):
 
     @cached_property
     def _period_demand(self) -> PeriodDemand:
-        return period_demand(self._past)
+        return period_demand(self.demand)
 
     @cached_property
-    def _switch_costs(self) -> Floats:
+    def switch_costs(self) -> Floats:
         """What dropping each SKU costs in a cycle, in the unit of the orders' weights."""
         orders = self.queue.orders
         unit = 1 if orders.value is None else orders.value_unit
         return self.constraints.switch_costs(orders, self.warehouse, lambda: self._period_demand.sales * unit) / unit
 
     def _safety_steps(self, factor: float) -> StepOrder:
-        return safety_steps(self._period_demand, self.shelf, factor, self._switch_costs)
+        return safety_steps(self._period_demand, self.shelf, factor, self.switch_costs)
 
     @property
     def _allowed(self) -> Bools:
@@ -248,20 +242,20 @@ class StockPlanner(Planner):
 
     @cached_property
     def _cutting(self) -> Cutting:
-        scenarios = self._past.scenarios(FOR_THE_CUT, self.method.search.seed)
-        return Cutting(scenarios, self.shelf, self._switch_costs, self.executor.threads)
+        scenarios = self.demand.scenarios(FOR_THE_CUT, self.method.search.seed)
+        return Cutting(scenarios, self.shelf, self.switch_costs, self.executor.threads)
 
     def _cut(self, method: str, allowed: Bools, level: Ints | None = None, slot_price: float = 0.0) -> StepOrder:
-        if not len(self._past):
-            return StepOrder.to(self.shelf.pack * (self._switch_costs > 0) * allowed)
+        if not len(self.demand):
+            return StepOrder.to(self.shelf.pack * (self.switch_costs > 0) * allowed)
         peers = self._cutting.scenarios.peers
-        hedge = _HEDGE / peers if method == "cut" else np.ones(len(peers))
+        hedge = HEDGE / peers if method == "cut" else np.ones(len(peers))
         return self._cutting.steps(hedge, allowed, level, slot_price).then(self._peaks)
 
     @cached_property
     def _peaks(self) -> StepOrder:
         """With space beyond what the scenarios ask for, cover each SKU's busiest real period, smallest first."""
-        past = self._past
+        past = self.demand
         units = busiest(past.queue.picks, past.queue.deliveries(past.calendar), self.shelf.lot).astype(float)
         most = self.shelf.in_packs(units * past.pace)
         sku = np.flatnonzero(most * self._allowed)

@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from batchkit.errors import InputError, check_choice, check_count, check_range, warn_of_idle
 from batchkit.executor import Executor
 from batchkit.reading.dates import Moment, show_moment
@@ -20,8 +22,11 @@ from jdplace.planning.folds import Holdout
 from jdplace.planning.inputs import read_inputs
 from jdplace.planning.planner import Method
 from jdplace.planning.pooling import parse_pool
+from jdplace.planning.topology import Topology, TopologyInput, read_topology
+from jdplace.stock.linked_planner import LinkedPlanner, check_lead_times
+from jdplace.stock.linked_sites import linked_plan
 from jdplace.stock.planner import StockPlanner
-from jdplace.stock.result import StockPlan
+from jdplace.stock.result import NetworkStockPlan, StockPlan
 from jdplace.stock.shelf import MAX_SPACE, check_packs
 from jdplace.stock.sites import Request, stock_plan
 from jdplace.stock.transfers import Counts
@@ -55,6 +60,7 @@ def plan_stock(
     pin: SkuInput | None = None,
     exclude: SkuInput | None = None,
     by_warehouse: bool = False,
+    network: TopologyInput | None = None,
     pool: float | str | None = None,
     estimate: bool = True,
     since: Moment | None = None,
@@ -63,10 +69,10 @@ def plan_stock(
     jobs: int | None = None,
     scheduler: str | None = None,
     reading: ReadOptions | None = None,
-) -> StockPlan:
+) -> StockPlan | NetworkStockPlan:
     """Choose the stock levels that serve the most whole orders, when shelves empty between deliveries.
 
-    Give either `space` or `target_rate`.
+    Give either `space` or `target_rate`, unless a `network` gives the spaces.
 
     Parameters
     ----------
@@ -116,9 +122,12 @@ def plan_stock(
         SKUs that must have a level, and SKUs that must not.
     by_warehouse
         Plan each warehouse on its own.
+    network
+        A TOML file, or a dict of the same shape, to plan warehouses together that ship for each other. Each has a
+        `space`, which `space` replaces, and may have a `lead_time`. A `target_rate` keeps the spaces' proportions.
     pool
         The share of each warehouse's demand that follows the whole network's mix of SKUs, from 0 to 1, or "auto" to
-        choose it on the last cycles. It needs `by_warehouse`, and is by default 0.
+        choose it on the last cycles. By default 0 `by_warehouse`, and "auto" in a `network`.
     estimate
         Also find the rate to expect on the next cycle, by planning without the last orders and replaying them.
     since, until
@@ -136,6 +145,8 @@ def plan_stock(
     -------
     StockPlan
         The levels, the rate to expect, what more space would buy, and the transfers.
+    NetworkStockPlan
+        With a `network`: the levels, where orders should ship from, and where more space is worth most.
 
     Raises
     ------
@@ -153,14 +164,21 @@ def plan_stock(
     >>> plan.levels[["sku", "level"]].to_numpy().tolist(), plan.orders_fulfilled
     ([['a', 2]], 2)
     """
-    _check_size(space, target_rate, capacity)
+    topology = None if network is None else read_topology(network, for_levels=True)
+    if topology is not None and space is None and target_rate is None:
+        topology.need_spaces("--space or --target-rate")
+    else:
+        _check_size(space, target_rate)
+    check_count("--capacity", capacity or 0)
+    is_located = by_warehouse or topology is not None
+    usual_pool = "auto" if topology is not None and method != "safety-stock" else None
     check_choice("--method", method, STOCK_METHODS)
     chosen = Method(
         method,
         half_life,
         Search(seed=seed),
         safety_factor=safety_factor,
-        pool=parse_pool(pool, has_warehouses=by_warehouse),
+        pool=parse_pool(pool, has_warehouses=is_located, default=usual_pool),
     )
     window = Window(
         cycle=cycle,
@@ -174,8 +192,8 @@ def plan_stock(
     if chosen.pool and method == "safety-stock":
         raise InputError("The safety-stock rule goes by a warehouse's own orders. Leave out --pool, or that --method.")
     executor = Executor(jobs, scheduler)
-    if scheduler is not None and not by_warehouse:
-        warn_of_idle("--scheduler", "--by-warehouse")
+    if scheduler is not None and not is_located:
+        warn_of_idle("--scheduler", "--by-warehouse or --network")
     products = read_catalogue(catalogue, reading, measures=True)
     if on_hand is None and (supply is not None or max_send is not None):
         raise InputError("--supply and --max-send limit a transfer order, which needs a count. Give it with --on-hand.")
@@ -184,7 +202,8 @@ def plan_stock(
         orders,
         reading,
         window,
-        by_warehouse=by_warehouse,
+        by_warehouse=by_warehouse and topology is None,
+        locate=topology.locate if topology else None,
         pin=pin,
         exclude=exclude,
         forecast=forecast,
@@ -199,23 +218,50 @@ def plan_stock(
     _check_history(history, calendar, window)
     check_packs(products, history.orders, whole_packs=whole_packs)
     holdout = Holdout.of(history.orders, calendar, seed) if estimate else None
-    stock = None if counts is None else counts.matched(history.orders, by_warehouse=by_warehouse)
+    stock = None if counts is None else counts.matched(history.orders, by_warehouse=is_located)
     request = Request(window, space, target_rate, holdout, stock)
-    planner = StockPlanner(
-        history, constraints, chosen, executor, calendar=calendar, catalogue=products, capacity=capacity
-    )
-    result = stock_plan(planner, request, by_warehouse=by_warehouse)
+    result: StockPlan | NetworkStockPlan
+    if topology is None:
+        planner = StockPlanner(
+            history, constraints, chosen, executor, calendar=calendar, catalogue=products, capacity=capacity
+        )
+        result = stock_plan(planner, request, by_warehouse=by_warehouse)
+    else:
+        topology.warn_of_own_settings("half_life", "switch_cost", without="jdplace network")
+        topology = _with_spaces(topology, history, space)
+        linked = LinkedPlanner(
+            history,
+            constraints,
+            chosen,
+            executor,
+            calendar=calendar,
+            topology=topology,
+            catalogue=products,
+            capacity=capacity,
+        )
+        check_lead_times(linked, calendar.end - calendar.start)
+        result = linked_plan(linked, request)
     if holdout is not None and result.expected_rate is not None:
         result = replace(result, expected_note=f"{result.expected_note}{_pace_in_words(history, calendar, holdout)}")
     return accounted(named(trained_on(result, history.orders), products, history.orders), history.orders.account)
 
 
-def _check_size(space: float | None, target_rate: float | None, capacity: int | None) -> None:
+def _check_size(space: float | None, target_rate: float | None) -> None:
     if (space is None) == (target_rate is None):
         raise InputError("Give exactly one of --space and --target-rate.")
     check_range("--space", space or 0, 0, MAX_SPACE)
     check_range("--target-rate (a fraction: 0.8 is 80%)", target_rate or 0, 0, 1)
-    check_count("--capacity", capacity or 0)
+
+
+def _with_spaces(topology: Topology, history: History, space: float | None) -> Topology:
+    """A target scales the spaces. Where the network gives none, they are in proportion to the orders."""
+    if space is not None:
+        return topology.with_spaces([space] * len(topology.names))
+    if any(warehouse.space is not None for warehouse in topology.warehouses):
+        topology.need_spaces("--space")
+        return topology
+    orders = np.bincount(history.orders.need_warehouses("a network"), minlength=len(topology.names))
+    return topology.with_spaces(np.where(orders > 0, orders, orders[orders > 0].mean()).tolist())
 
 
 def _check_history(history: History, calendar: Calendar, window: Window) -> None:

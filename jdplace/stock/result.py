@@ -26,11 +26,15 @@ class Sending(Result):
         it, from its arrival until the next delivery's. Where less is sent than wanted, `orders_lost` is what that
         costs, and `lacking` is the units that even a larger truck would not bring.
         An order that needs several lines is shared among them.
+    moves
+        In a network, the surplus to move first, where the regional centre is short: `from`, `to`, `sku` and `units`.
+        `transfers` then has each SKU's net units `moved` in, and is for what is wanted after those.
     units_to_send, units_surplus, units_wanted, units_to_remove, volume_to_send, orders_gained, orders_lost
         The sums of those columns.
     """
 
     transfers: pd.DataFrame | None = None
+    moves: pd.DataFrame | None = None
     units_to_send: float | None = None
     units_surplus: float | None = None
     units_wanted: float | None = None
@@ -52,6 +56,8 @@ class Sending(Result):
             if self.orders_gained is not None:
                 first += f" That should serve about {_orders(self.orders_gained)} more before the next delivery."
         lines = [first]
+        if self.moves is not None and len(self.moves):
+            lines.append(f"Move {_units_of(self.moves, self.moves['units'])} of surplus between linked warehouses.")
         cut, lacking = table["wanted"] - table["send"], table["lacking"]
         for subject, units in (("The regional centre lacks", lacking), ("--max-send leaves behind", cut - lacking)):
             if (units := units.round(6)).any():
@@ -66,7 +72,7 @@ class Sending(Result):
         return lines
 
 
-def sending(transfers: pd.DataFrame) -> dict[str, Any]:
+def sending(transfers: pd.DataFrame, moves: pd.DataFrame | None = None) -> dict[str, Any]:
     """The fields of a `Sending`."""
     sums = {
         "units_to_send": "send",
@@ -77,7 +83,8 @@ def sending(transfers: pd.DataFrame) -> dict[str, Any]:
     }
     if transfers["orders_gained"].notna().all():
         sums |= {"orders_gained": "orders_gained", "orders_lost": "orders_lost"}
-    return {"transfers": transfers} | {key: transfers[column].sum().item() for key, column in sums.items()}
+    tables = {"transfers": transfers} | ({} if moves is None else {"moves": moves})
+    return tables | {key: transfers[column].sum().item() for key, column in sums.items()}
 
 
 def _units_of(table: pd.DataFrame, units: pd.Series) -> str:
@@ -200,13 +207,7 @@ class StockPlan(Sending, Expecting):
         )
         tuned = self.expected_tuned_baseline_rate, self.expected_tuned_baseline_value_rate
         lines = self._expectation(plan, rule, tuned, f" {NO_LEAD_TIME}" if self.lead_time is None else "")
-        when = f"every {self.restock}" if any(map(str.isdigit, self.restock)) else f"on {self.restock}"
-        packs = " in whole packs" if self.whole_packs else ""
-        lead_time = "" if self.lead_time is None else f", with a lead time of {self.lead_time}"
-        lines.append(
-            f"The levels take {amount(self.space_used)} of a space of {amount(self.space)}, and are topped up "
-            f"{when}{packs}{lead_time}."
-        )
+        lines.append(_topping_up(self))
         lines += pooling_in_words(self.pool)
         if self.changes is not None:
             lines.append(f"Against the previous plan, add {counted(self.added or 0, 'SKU')} and drop {self.dropped:,}.")
@@ -218,3 +219,124 @@ class StockPlan(Sending, Expecting):
             f"held, and {self.orders_short:,} meet an empty shelf."
         )
         return lines
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class NetworkStockPlan(Sending, Expecting):
+    """Levels for warehouses that ship for each other. There is no bound.
+
+    The `expected` rates are after the links' penalties. Their baseline is the same warehouses planned apart, each from
+    its own orders, and replayed with the same links. Other figures are a replay of the selected orders.
+
+    Attributes
+    ----------
+    levels, changes, scenarios
+        As in a `StockPlan`, each with a `warehouse`.
+    flows
+        A row per route: `from`, `to`, `kind` (local, link or regional), `penalty`, `orders` and any `value`.
+    warehouses
+        A row for each `warehouse`: `space`, `space_used`, `lead_time`, `skus_stocked`, `units_stocked`, `shadow_price`
+        (the orders, or money, that one more unit of space would add in a cycle), `orders`, `served_locally`,
+        `served_by_links`, `served_by_regional` and `served_for_others`.
+    expected_local_rate, expected_linked_rate, expected_regional_rate
+        The fractions expected to ship from their own warehouse, from a linked one and from the regional centre.
+    method, restock, lead_time, whole_packs, pool, target_rate
+        The settings. A warehouse may have a lead time of its own.
+    orders, orders_fulfilled, fulfillment_rate
+        Orders selected, and those that some warehouse served, as a count and as a fraction.
+    fulfillment_ratio
+        The fraction of the orders, or of their value, that was served, after penalties.
+    space, space_used, skus_stocked, units_stocked, added, dropped
+        As in a `StockPlan`, summed over the warehouses.
+    spaces, links
+        Each warehouse's space, and each link's `supplier`, `customer` and `penalty`, for `plan_transfers`.
+    """
+
+    levels: pd.DataFrame
+    flows: pd.DataFrame
+    warehouses: pd.DataFrame
+    changes: pd.DataFrame | None = None
+    scenarios: pd.DataFrame | None = None
+    expected_local_rate: float | None = None
+    expected_linked_rate: float | None = None
+    expected_regional_rate: float | None = None
+    method: str
+    restock: str
+    lead_time: str | None = None
+    whole_packs: bool = False
+    pool: float
+    target_rate: float | None = None
+    orders: int
+    orders_fulfilled: int
+    fulfillment_rate: float
+    fulfillment_ratio: float
+    space: float
+    space_used: float
+    skus_stocked: int
+    units_stocked: int
+    added: int | None = None
+    dropped: int | None = None
+    spaces: dict[str, float]
+    links: list[dict[str, Any]]
+
+    def describe(self) -> list[str]:
+        """Where orders should ship from, beside the plans made apart; where space is worth most; what to send."""
+        sites = self.warehouses
+        plan = f"Hold {counted(self.units_stocked, 'unit')} in {counted(len(sites), 'warehouse')}"
+        aside = f" {NO_LEAD_TIME}" if sites["lead_time"].isna().all() else ""
+        lines = self._expectation(plan, "Planned apart", aside=aside)
+        if self.expected_rate is not None:
+            lines[:2] = [f"{plan}, and {self._sources()} {self._beside_apart()}{aside}{self._shipments()}"]
+        lines.append(_topping_up(self))
+        if sites["shadow_price"].max() > 0:
+            name, price = sites.loc[sites["shadow_price"].idxmax(), ["warehouse", "shadow_price"]]
+            gain = "orders" if "value" not in self.flows else "in value"
+            lines.append(
+                f"More space is worth most at {name}: 100 more would add about {amount(100 * price)} {gain} a cycle."
+            )
+        lines += pooling_in_words(self.pool)
+        if self.changes is not None:
+            lines.append(f"Against the previous plan, add {counted(self.added or 0, 'SKU')} and drop {self.dropped:,}.")
+        training = (
+            f"Replayed on the training orders, which chose the levels, the ratio is {self.fulfillment_ratio:.2%}."
+        )
+        return [*lines, *self._tonight(), training]
+
+    def _sources(self) -> str:
+        return (
+            f"expect {self.expected_local_rate:.1%} of the orders of the next {self.expected_span} to ship from the "
+            f"customer's own warehouse, {self.expected_linked_rate:.1%} from a linked one and "
+            f"{self.expected_regional_rate:.1%} from the regional centre."
+        )
+
+    def _beside_apart(self) -> str:
+        figures = self.expected_rate, self.expected_low, self.expected_high, self.expected_baseline_rate
+        of = ""
+        if self.expected_value_rate is not None:
+            figures = (
+                self.expected_value_rate,
+                self.expected_value_low,
+                self.expected_value_high,
+                self.expected_baseline_value_rate,
+            )
+            of = " of their value"
+        rate, low, high, apart = (f"{figure:.1%}" for figure in figures)
+        return (
+            f"After the links' penalties that is {rate}{of} (80% range {low} to {high}), where the same warehouses "
+            f"planned apart would reach {apart}."
+        )
+
+
+def _topping_up(plan: StockPlan | NetworkStockPlan) -> str:
+    when = f"every {plan.restock}" if any(map(str.isdigit, plan.restock)) else f"on {plan.restock}"
+    packs = " in whole packs" if plan.whole_packs else ""
+    lead_times = (
+        [plan.lead_time] if isinstance(plan, StockPlan) else plan.warehouses["lead_time"].fillna("none").unique()
+    )
+    lead_time = (
+        "" if list(lead_times) in ([None], ["none"]) else f", with a lead time of {' or '.join(map(str, lead_times))}"
+    )
+    return (
+        f"The levels take {amount(plan.space_used)} of a space of {amount(plan.space)}, and are topped up "
+        f"{when}{packs}{lead_time}."
+    )

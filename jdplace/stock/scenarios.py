@@ -81,6 +81,21 @@ class Scenarios(NamedTuple):
         return np.diff(self.picks.start)
 
 
+class Timeline(NamedTuple):
+    """Past periods, one after another.
+
+    `moments` are the edges of all past periods, of which a share `busy` has orders. The `chosen` ones begin at `begins`
+    on the time line, and the warehouse orders at `restocks`. Together they stand for so many `cycles`.
+    """
+
+    moments: Ints
+    busy: float
+    chosen: Ints
+    begins: Ints
+    restocks: Ints
+    cycles: float
+
+
 class _Drawn(NamedTuple):
     """Scenarios that have no times yet. `periods` has the first order of each, and the end of the last."""
 
@@ -137,28 +152,53 @@ class Past:
 
     def real(self) -> Scenarios:
         """The orders as they came."""
-        picks, weight, peers = self._copies(np.arange(self.orders.start, self.orders.stop))
+        picks, weight, peers = self._copies(np.arange(self.orders.start, self.orders.stop, dtype=np.int32))
         deliveries = Deliveries(*(orders - self.orders.start for orders in self.queue.deliveries(self.calendar)))
         return Scenarios(picks, deliveries, weight, peers, self.calendar.cycles)
 
     def scenarios(self, budget: Budget, seed: int) -> Scenarios:
-        rng = generator(seed, "scenarios", budget.name)
+        timeline, rng = self.timeline(budget), generator(seed, "scenarios", budget.name)
+        if lead_time := self.calendar.restocks.lead_time:
+            drawn, time = self.timed(timeline, rng)
+            deliveries = deliveries_among(time, timeline.restocks, lead_time)
+        else:  # the times are then of no account, and would only take memory
+            drawn = self._drawn(timeline, rng)
+            filled = np.unique(drawn.periods)
+            deliveries = Deliveries(filled[:-1], filled)
+        return Scenarios(drawn.picks, deliveries, drawn.weight, drawn.peers, timeline.cycles)
+
+    def timeline(self, budget: Budget) -> Timeline:
+        """Empty periods follow a chosen one as they did in the past, since deliveries catch up during them."""
         moments, edges = self.periods
-        sizes = np.ceil(np.diff(edges) * self.pace).astype(np.int64)
-        count = self._count(budget, int(np.count_nonzero(sizes)))
-        usual = self._faded(moments[1:][sizes > 0], self.half_life or RECENT_HALF_LIFE).astype(float)
+        busy = np.flatnonzero(np.diff(edges))
+        count = self._count(budget, len(busy))
+        usual = self._faded(moments[busy + 1], self.half_life or RECENT_HALF_LIFE).astype(float)
         # Points at even distances, so that each period comes as near as can be to its share.
         points = (np.arange(count) + 0.5) / count * usual.sum()
-        chosen = _in_passes(np.flatnonzero(sizes)[np.searchsorted(np.cumsum(usual), points)])
-        start = offsets(sizes[chosen])
-        picks, weight, peers = self._copies(self._redrawn(runs(edges[chosen], start).astype(np.int32), rng))
-        drawn, busy = _Drawn(picks, start, weight, peers), float(np.mean(sizes > 0))
+        place = _in_passes(np.searchsorted(np.cumsum(usual), points))
+        chosen, following = busy[place], np.append(busy, len(edges) - 1)[place + 1]
+        begins = offsets(moments[following] - moments[chosen])[:-1]
+        share = len(busy) / (len(edges) - 1)
+        cycles = count / share * self.calendar.restocks.usual / self.calendar.cycle
+        return Timeline(moments, share, chosen, begins, np.union1d(begins, begins + np.diff(moments)[chosen]), cycles)
+
+    def timed(self, timeline: Timeline, rng: np.random.Generator) -> tuple[_Drawn, Ints]:
+        """Scenarios on a time line, which may be a whole network's. Orders take the times of the period's real ones."""
+        drawn, chosen = self._drawn(timeline, rng), timeline.chosen
+        edges, start = np.searchsorted(self.queue.time, timeline.moments), drawn.periods
+        scenario = np.repeat(np.arange(len(chosen)), np.diff(start))
+        place = (np.arange(start[-1]) - start[scenario]) * np.diff(edges)[chosen][scenario] // np.diff(start)[scenario]
+        shift = timeline.begins - timeline.moments[chosen]
+        return drawn, self.queue.time[edges[chosen][scenario] + place] + shift[scenario]
+
+    def _drawn(self, timeline: Timeline, rng: np.random.Generator) -> _Drawn:
+        edges = np.searchsorted(self.queue.time, timeline.moments)
+        start = offsets(np.ceil(np.diff(edges) * self.pace).astype(np.int64)[timeline.chosen])
+        picks, weight, peers = self._copies(self._redrawn(runs(edges[timeline.chosen], start).astype(np.int32), rng))
+        drawn = _Drawn(picks, start, weight, peers)
         if self.network is not None and self.pool:
             drawn = _mixed(drawn, self.network._copies(self.network._draws(self.pool * start[-1], rng)), rng)
-        if self.outlook is not None:
-            drawn = _foretold(drawn, self.outlook, busy, rng)
-        cycles = count / busy * self.calendar.restocks.usual / self.calendar.cycle
-        return Scenarios(drawn.picks, self._deliveries(chosen, drawn.periods), drawn.weight, drawn.peers, cycles)
+        return drawn if self.outlook is None or not start[-1] else _foretold(drawn, self.outlook, timeline.busy, rng)
 
     def _redrawn(self, orders: Ints, rng: np.random.Generator) -> Ints:
         """Some orders of the queue, with most of them replaced by draws from the whole past."""
@@ -185,25 +225,6 @@ class Past:
         counts = np.zeros(orders.types, np.int32)
         np.add.at(counts, orders.type_of[self.queue.turn[self.orders]], np.int32(1))
         return counts
-
-    def _deliveries(self, chosen: Ints, start: Ints) -> Deliveries:
-        """For scenarios made from the `chosen` periods, which begin at these orders.
-
-        Orders take the times of the period's real ones. Any empty periods that came after it come after it again, since
-        deliveries catch up while a shop is closed.
-        """
-        moments, edges = self.periods
-        lead_time = self.calendar.restocks.lead_time
-        if not lead_time:
-            filled = np.unique(start)
-            return Deliveries(filled[:-1], filled)
-        busy = np.flatnonzero(np.diff(edges))
-        following = np.append(busy, len(edges) - 1)[np.searchsorted(busy, chosen, side="right")]
-        begins = offsets(moments[following] - moments[chosen])[:-1]
-        scenario = np.repeat(np.arange(len(chosen)), np.diff(start))
-        place = (np.arange(start[-1]) - start[scenario]) * np.diff(edges)[chosen][scenario] // np.diff(start)[scenario]
-        time = self.queue.time[edges[chosen][scenario] + place] + (begins - moments[chosen])[scenario]
-        return deliveries_among(time, np.union1d(begins, begins + np.diff(moments)[chosen]), lead_time)
 
     def _count(self, budget: Budget, periods: int) -> int:
         """How many scenarios to draw from so many periods with orders."""
@@ -309,6 +330,6 @@ def _foretold(drawn: _Drawn, outlook: PeriodForecast, busy: float, rng: np.rando
         np.append(picks.units, units),
     )
     weight, peers = np.append(weight, np.full(skus, weight.mean())), np.append(peers, np.ones(skus, peers.dtype))
-    in_turn = order[np.lexsort((rng.random(len(order)), period))]
+    in_turn = order[np.lexsort((rng.random(len(order)), period))].astype(np.int32)
     periods = offsets(np.bincount(period, minlength=count))
     return _Drawn(taken(with_singles, in_turn), periods, weight[in_turn], peers[in_turn])

@@ -1,6 +1,5 @@
 """Levels with their replay, their curve and their expected rate, for one warehouse or for each on its own."""
 
-import logging
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -8,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+from numpy.typing import NDArray
 
 from batchkit.arrays import Ints
 from batchkit.reading.dates import DAY
@@ -19,16 +19,15 @@ from jdplace.planning.folds import FEWEST_ORDERS, Holdout
 from jdplace.planning.holdout import CrossValidation, Evidence
 from jdplace.planning.planner import Fulfillment, Plan
 from jdplace.planning.warehouses import Tables, merged, plan_apart
+from jdplace.stock.linked_planner import LinkedPlanner
 from jdplace.stock.planner import StockPlanner
 from jdplace.stock.polishing import earned
 from jdplace.stock.result import StockPlan, sending
 from jdplace.stock.scenarios import FOR_TRANSFERS, Scenarios
-from jdplace.stock.shelf import warn_of_guesses
-from jdplace.stock.target import least_space
+from jdplace.stock.shelf import Shelf, warn_of_guesses
+from jdplace.stock.target import least_space, warn_of_training_target
 from jdplace.stock.tonight import scenario_table
 from jdplace.stock.transfers import Stock, Stocked, most_urgent_first, transfer_tables
-
-log = logging.getLogger(__name__)
 
 _CURVE = (0.125, 0.25, 0.375, 0.5, 0.625, 0.75, 0.875, 1, 1.25, 1.5, 1.75, 2, 2.5, 3, 4)
 """The multiples of the space at which the curve is drawn. They lie closer where it bends most."""
@@ -84,7 +83,7 @@ def _stock_site(request: Request, planner: StockPlanner) -> _Site:
             for size, tuned in zip(curve["space"], is_tuned, strict=True)
         ]
     level, sample = planner.levels_for(space).level, planner.scenarios(FOR_TRANSFERS)
-    tables = {"levels": _level_table(planner, level, sample), "curve": curve}
+    tables = {"levels": level_table(planner, shelf, level, sample, orders.last_sold()), "curve": curve}
     tables |= planner.constraints.changes(orders, planner.warehouse, level > 0)
     share = 1.0
     if sample is not None and evidence.is_enough:  # or a transfer would promise more than the levels are expected to do
@@ -95,8 +94,15 @@ def _stock_site(request: Request, planner: StockPlanner) -> _Site:
     return _Site(tables, plan, space, planner.served(level), evidence, guessed, shelf.space(level * shelf.guessed))
 
 
-def _level_table(planner: StockPlanner, level: Ints, sample: Scenarios | None) -> pd.DataFrame:
-    shelf, orders = planner.shelf, planner.queue.orders
+def level_table(
+    planner: StockPlanner | LinkedPlanner,
+    shelf: Shelf,
+    level: Ints,
+    sample: Scenarios | None,
+    last_sold: NDArray[np.datetime64],
+) -> pd.DataFrame:
+    """One warehouse's. The `sample` has the orders that come to it."""
+    orders = planner.queue.orders
     daily = np.zeros(len(level))
     if sample is not None:
         days = sample.cycles * planner.calendar.cycle / DAY
@@ -105,7 +111,7 @@ def _level_table(planner: StockPlanner, level: Ints, sample: Scenarios | None) -
         "level": level,
         "space": level * shelf.volume,
         "days_of_cover": level / np.where(daily > 0, daily, np.nan),
-        "last_sold": orders.last_sold(),
+        "last_sold": last_sold,
     }
     if (catalogue := planner.catalogue) and catalogue.volumes is not None:
         columns["unit_volume"] = shelf.volume
@@ -124,7 +130,8 @@ def _add_transfers(sites: dict[str | None, _Site], stock: Stock, planner: StockP
     }
     known = planner.constraints.with_listed_skus(planner.history.orders, list(sites))
     whole_packs = planner.calendar.restocks.whole_packs
-    for name, table in transfer_tables(plans, stock, known, planner.catalogue, whole_packs=whole_packs).items():
+    tables, _ = transfer_tables(plans, stock, known, planner.catalogue, whole_packs=whole_packs)
+    for name, table in tables.items():
         sites[name].tables["transfers"] = table
 
 
@@ -134,9 +141,7 @@ def _space_for(target: float, validation: CrossValidation[StockPlanner]) -> floa
         return least_space(target, planner, validation.folds, partial(mean_rate, holdout=validation.holdout))
     if not len(planner.queue):
         return planner.shelf.space(planner.shelf.floor)
-    log.warning(
-        "Without an expected rate, --target-rate is met on the training orders only. Later ones will fall short."
-    )
+    warn_of_training_target()
     return least_space(target, planner, [planner], lambda scores: scores[0].value_rate)
 
 

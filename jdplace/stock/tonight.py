@@ -58,7 +58,7 @@ def scenario_table(scenarios: Scenarios | None, orders: Orders, calendar: Calend
         units=picks.units,
         weight=np.repeat(weight, lines),
     )
-    if orders.value is not None:
+    if orders.value is not None or (value != 1).any():  # an order that comes over a link is worth less
         table["value"] = np.repeat(value * orders.value_unit, scenarios.lengths)
     return table
 

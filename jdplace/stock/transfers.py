@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -30,7 +30,7 @@ from jdplace.stock.tonight import Tonight
 
 log = logging.getLogger(__name__)
 
-_UNITS = ("on_hand", "send", "surplus", "in_transit", "committed", "wanted", "lacking", "remove")
+_UNITS = ("on_hand", "send", "surplus", "in_transit", "committed", "wanted", "lacking", "remove", "moved")
 
 
 class Stocked(NamedTuple):
@@ -40,6 +40,14 @@ class Stocked(NamedTuple):
     levels: Ints
     space: float | None
     scenarios: pa.Table | None
+
+
+class Route(NamedTuple):
+    """A link of a network, by its warehouses' names."""
+
+    supplier: str
+    customer: str
+    penalty: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,19 +115,34 @@ class Stock(NamedTuple):
 
 
 def transfer_tables(
-    plans: Mapping[str | None, Stocked], stock: Stock, known: Orders, catalogue: Catalogue | None, *, whole_packs: bool
-) -> dict[str | None, pd.DataFrame]:
-    """Each warehouse's order, with a row for each SKU that it has a level for or a count of."""
+    plans: Mapping[str | None, Stocked],
+    stock: Stock,
+    known: Orders,
+    catalogue: Catalogue | None,
+    routes: Sequence[Route] = (),
+    *,
+    whole_packs: bool,
+) -> tuple[dict[str | None, pd.DataFrame], pd.DataFrame | None]:
+    """Each warehouse's order, with a row for each SKU that it has a level for or a count of.
+
+    Given `routes`, also the moves of surplus along them.
+    """
     every = Orders.none_of(known.skus, known.name, known.merge_case, known.merge_numbers)
     every = every.including(stock.on_hand.rows.skus)
     skus, shelf = every.skus, Shelf.of(every, catalogue, whole_packs=whole_packs)
-    needs = [_need(plan, stock, name, skus, shelf.pack if whole_packs else None) for name, plan in plans.items()]
     supply = np.full(len(skus), np.inf) if stock.supply is None else stock.supply.of_each(skus, None).clip(0)
+    pack = shelf.pack if whole_packs else None
+    counts = {name: np.array([amounts.of_each(skus, name) for amounts in stock[:3]]) for name in plans}
+    before = {name: _need(plan, np.array([1, 1, -1]) @ counts[name], skus, pack) for name, plan in plans.items()}
+    at_hand = {name: on_hand - committed for name, (on_hand, _, committed) in counts.items()}
+    moved, moves = _moves(before, at_hand, routes, supply, skus, shelf.lot)
+    needs = [_need(plan, before[name].position + moved[name], skus, pack) for name, plan in plans.items()]
+    needs = [_with_scenarios(need, plan, skus) for need, plan in zip(needs, plans.values(), strict=True)]
     sends = loaded(needs, shelf.lot, shelf.volume, supply, math.inf if stock.max_send is None else stock.max_send)
     left = np.floor(np.minimum(supply - sends.sum(axis=0), MAX_SPACE) / shelf.lot) * shelf.lot
     tables = {}
     for (name, plan), need, send in zip(plans.items(), needs, sends, strict=True):
-        on_hand, in_transit, committed = (amounts.of_each(skus, name) for amounts in stock[:3])
+        on_hand, in_transit, committed = counts[name]
         unknown = np.full(len(skus), np.nan)
         _warn_of_overfull_levels(shelf.space(need.level), plan.space, name)
         table = frame(
@@ -136,13 +159,15 @@ def transfer_tables(
             orders_gained=need.tonight.orders_gained(0 * send, send) if need.tonight else unknown,
             lacking=(need.wanted - send - left).clip(0),
             orders_lost=need.tonight.orders_gained(send, need.wanted) if need.tonight else unknown,
-            remove=_to_remove(need, send, on_hand - committed, shelf.volume, plan.space),
+            remove=_to_remove(need, send, at_hand[name] + moved[name].clip(max=0), shelf.volume, plan.space),
         )
+        if routes:
+            table["moved"] = moved[name]
         listed = (need.level > 0) | every.holding(stock.on_hand.rows.at(name))
         tables[name] = most_urgent_first(_as_integers(table[listed]))
     if catalogue is not None:
         _warn_of_guessed_surplus(catalogue, skus.filter(shelf.guessed & _off_the_range(needs)))
-    return tables
+    return tables, moves if routes else None
 
 
 def most_urgent_first(table: pd.DataFrame) -> pd.DataFrame:
@@ -153,16 +178,44 @@ def most_urgent_first(table: pd.DataFrame) -> pd.DataFrame:
     return table.iloc[np.lexsort((*keys, -table["orders_gained"].fillna(0)))].reset_index(drop=True)
 
 
-def _need(plan: Stocked, stock: Stock, warehouse: str | None, skus: pa.Array, pack: Ints | None) -> Need:
+def _need(plan: Stocked, position: Floats, skus: pa.Array, pack: Ints | None) -> Need:
     level = np.append(plan.levels, 0)[positions(skus, plan.skus)].astype(float)
-    on_hand, in_transit, committed = (amounts.of_each(skus, warehouse) for amounts in stock[:3])
-    position = on_hand + in_transit - committed
     wanted = np.round(level - position, 6).clip(0)  # sums of tenths must not come out a hair under a pack
-    tonight = None
-    if plan.scenarios is not None:
-        sku = positions(as_text(plan.scenarios["sku"].combine_chunks()), skus)
-        tonight = Tonight.of(plan.scenarios, sku, position)
-    return Need(level, position, wanted if pack is None else wanted // pack * pack, tonight)
+    return Need(level, position, wanted if pack is None else wanted // pack * pack, None)
+
+
+def _with_scenarios(need: Need, plan: Stocked, skus: pa.Array) -> Need:
+    if plan.scenarios is None:
+        return need
+    sku = positions(as_text(plan.scenarios["sku"].combine_chunks()), skus)
+    return need._replace(tonight=Tonight.of(plan.scenarios, sku, need.position))
+
+
+def _moves(
+    needs: Mapping[str | None, Need],
+    at_hand: Mapping[str | None, Floats],
+    routes: Sequence[Route],
+    supply: Floats,
+    skus: pa.Array,
+    lot: Ints,
+) -> tuple[dict[str | None, Floats], pd.DataFrame]:
+    """Surplus that makes up for what the regional centre lacks: each warehouse's net gain of units, and the table.
+
+    It goes along the links, those with the least penalty first, and only from what is on the shelf.
+    """
+    short = np.ceil((np.sum([need.wanted for need in needs.values()], axis=0) - supply).clip(0) / lot) * lot
+    moved = {name: np.zeros(len(skus)) for name in needs}
+    tables = [frame(**{"from": skus[:0], "to": skus[:0]}, sku=skus[:0], units=lot[:0])]
+    for supplier, customer, _ in sorted(routes, key=lambda route: route.penalty):
+        spare = np.minimum(needs[supplier].position - needs[supplier].level, at_hand[supplier]) + moved[supplier]
+        wanted = needs[customer].wanted - moved[customer].clip(0)
+        units = (np.minimum.reduce([spare, wanted, short]).clip(0) // lot * lot).astype(np.int64)
+        moved[supplier] -= units
+        moved[customer] += units
+        short -= units
+        ends = {"from": supplier, "to": customer}
+        tables += [frame(**ends, sku=skus.filter(units > 0), units=units[units > 0])] * bool(units.any())
+    return moved, pd.concat(tables[1:] or tables, ignore_index=True)
 
 
 def _to_remove(need: Need, send: Floats, on_the_shelf: Floats, volume: Floats, space: float | None) -> Floats:
@@ -190,7 +243,7 @@ def _to_remove(need: Need, send: Floats, on_the_shelf: Floats, volume: Floats, s
 
 def _as_integers(table: pd.DataFrame) -> pd.DataFrame:
     """Units stay fractions only where some count is one."""
-    groups = (list(_UNITS), ["packs"])
+    groups = ([name for name in _UNITS if name in table], ["packs"])
     return table.astype({name: np.int64 for names in groups if not (table[names] % 1).any(axis=None) for name in names})
 
 

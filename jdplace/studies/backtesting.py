@@ -31,6 +31,7 @@ from jdplace.planning.planner import Method, Plan, Planner
 from jdplace.planning.pooling import parse_pool
 from jdplace.planning.restocking import NO_LEAD_TIME
 from jdplace.planning.topology import TopologyInput, read_topology
+from jdplace.stock.linked_planner import LinkedPlanner, check_lead_times
 from jdplace.studies.backtest_tables import (
     assortment_table,
     churn,
@@ -211,10 +212,11 @@ def backtest(
     batches, batch_size
         For "bagging", how many batches and the orders in each: by default one cycle's.
     network
-        A TOML file, or a dict of the same shape, to test plans for linked warehouses.
+        A TOML file, or a dict of the same shape, to test plans for linked warehouses. With `restock` they are levels,
+        and the baseline is "apart": each warehouse planned from its own orders.
     pool
         The share of each warehouse's demand that follows the whole network's mix of SKUs, from 0 to 1, or "auto" to
-        choose it on the last cycles. It needs a `network`, and is by default 0.
+        choose it on the last cycles. It needs a `network`. By default 0, or "auto" with `restock`.
     pin, exclude
         SKUs that must be stocked, and SKUs that must not: a list, table or file.
     switch_cost
@@ -258,7 +260,7 @@ def backtest(
     0      2     253              0.32          0.30
     1      3     251              0.31          0.29
     """
-    products = read_catalogue(catalogue, reading, measures=spaces is not None)
+    products = read_catalogue(catalogue, reading, measures=restock is not None)
     check_count("--train-cycles", train_cycles, 1)
     window = Window(
         cycle=str(cycle), since=since, until=until, restock=restock, lead_time=lead_time, whole_packs=whole_packs
@@ -270,23 +272,30 @@ def backtest(
         Search(effort, seed),
         batches,
         batch_size,
-        pool=parse_pool(pool, has_warehouses=network is not None),
+        pool=parse_pool(pool, has_warehouses=network is not None, default=restock and "auto"),
     )
     check_switching(switch_cost, switch_mode)
-    topology = None if network is None else read_topology(network)
+    topology = None if network is None else read_topology(network, for_levels=restock is not None)
     if not switch_cost and switch_mode != "constant":
         warn_of_idle("--switch-mode", "--switch-cost")
     if not switch_cost and topology is not None:
         topology.warn_of_own_settings("switch_cost", without="--switch-cost")
     are_spaces = spaces is not None or restock is not None
-    if are_spaces and (capacities is not None or topology is not None):
-        raise InputError("--spaces and --restock go with neither --capacities nor --network.")
-    sizes = spaces_to_try(spaces, window, train_cycles) if are_spaces else capacities_to_try(capacities, topology)
+    if are_spaces and capacities is not None:
+        raise InputError("--spaces and --restock do not go with --capacities.")
+    sizes = (
+        spaces_to_try(spaces, window, train_cycles, topology) if are_spaces else capacities_to_try(capacities, topology)
+    )
     if not sizes:
         raise InputError("Give the capacities to test with --capacities.")
     locate = None if topology is None else topology.locate
     inputs = read_inputs(orders, reading, window, is_training=False, locate=locate, pin=pin, exclude=exclude)
-    planner = planner_for(inputs, settings.search, topology, products, resized=capacities is not None)
+    planner = planner_for(
+        inputs, settings.search, topology, products, resized=capacities is not None or spaces is not None
+    )
+    if isinstance(planner, LinkedPlanner):
+        check_lead_times(planner, train_cycles * window.cycle_length())
+        lead_time = lead_time or next(filter(None, (one.lead_time for one in planner.topology.warehouses)), None)
     if methods is None:
         methods = [name for name in planner.usual_methods if name != "auto" or train_cycles > 1]
     contenders = contenders_of(planner, settings, methods, sigmas)
@@ -352,7 +361,7 @@ def _compared(contest: _Contest, executor: Executor, switch_cost: float, switch_
     gains = gain_table(table)
     by_method = gains.groupby("method", sort=False)
     means = by_method["mean_gain"].mean()
-    baseline = contest.planner.baseline_method + (f"@{SAFETY_FACTOR}" if contest.are_spaces else "")
+    baseline = contest.planner.baseline_method.replace("safety-stock", f"safety-stock@{SAFETY_FACTOR}")
     best = str(means[~by_method["sees_future"].any()].idxmax())
     published = partial(with_named_sizes, are_spaces=contest.are_spaces)
     return Backtest(

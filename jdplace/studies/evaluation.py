@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from batchkit.arrays import Bools, Ints, sum_by
-from batchkit.errors import InputError, some
+from batchkit.errors import some
 from batchkit.reading.dates import Moment
 from batchkit.reading.opening import TableInput
 from batchkit.results import Result, accounted, frame
@@ -23,10 +23,11 @@ from jdplace.planning.calendar import Window
 from jdplace.planning.expectation import COUNTS_SHIPMENTS
 from jdplace.planning.inputs import read_inputs
 from jdplace.planning.planner import Fulfillment, Method, Plan, Planner
-from jdplace.planning.restocking import NO_LEAD_TIME
+from jdplace.planning.restocking import NO_LEAD_TIME, show_length
 from jdplace.planning.service import REGIONAL, Service
-from jdplace.planning.topology import Topology, TopologyInput, read_topology
+from jdplace.planning.topology import TopologyInput, read_topology
 from jdplace.planning.warehouses import Tables, apart, merged, stacked
+from jdplace.stock.linked_planner import LinkedPlanner
 from jdplace.stock.planner import StockPlanner
 from jdplace.stock.shelf import check_packs
 from jdplace.stock.tables import Amounts, read_levels, shortages
@@ -215,7 +216,8 @@ def evaluate(
     lead_time, whole_packs
         As in `plan_stock`. The replay starts with full shelves and nothing on the way.
     network
-        A TOML file, or a dict of the same shape. An order is then also fulfilled when a linked warehouse holds it.
+        A TOML file, or a dict of the same shape. An order is then also fulfilled when a linked warehouse holds it,
+        or with `restock`, has it on the shelf.
     catalogue
         A table of `sku` and `name`, to put names beside the SKUs; and with `whole_packs`, `pack`.
     since, until
@@ -245,16 +247,14 @@ def evaluate(
     ['milk']
     """
     products = read_catalogue(catalogue, reading, measures=whole_packs)
-    topology = None if network is None else read_topology(network)
+    topology = None if network is None else read_topology(network, for_levels=restock is not None)
     window = Window(since=since, until=until, restock=restock, lead_time=lead_time, whole_packs=whole_packs)
     if restock is None:
         table = read_sku_table(assortment, "the assortment", reading, assortment=True)
         if "level" in table.columns.column_names:
             log.warning("%s: has levels, but without --restock no shelf ever empties.", table.name)
-    elif topology is None:
-        table = read_levels(assortment, reading)
     else:
-        raise InputError("Give either --restock or --network: linked warehouses are not replayed.")
+        table = read_levels(assortment, reading)
     located = "warehouse" in table.columns.column_names and table.columns["warehouse"].null_count < len(table.columns)
     locate = partial(Orders.located, purpose="an assortment per warehouse") if located else None
     plan = summary_of(assortment)
@@ -276,18 +276,25 @@ def evaluate(
             some(selected.skus[:2]),
         )
     if topology is not None:
-        result = _judge_network(topology, selected, listed)
-    elif calendar is None:
-        result = _judge(AssortmentPlanner(history, constraints, Method("")), listed, None, by_warehouse=located)
-    else:
-        levels = Amounts(listed, table.columns["level"].to_numpy())
+        listed.check_warehouses(topology.names)
+    if calendar is not None:
         check_packs(products, selected, whole_packs=whole_packs)
-        planner = StockPlanner(
-            history, constraints, Method(""), calendar=calendar, catalogue=products if whole_packs else None
-        )
-        result = replace(_judge(planner, listed, levels, by_warehouse=located), lead_time=lead_time)
+        levels, packs = Amounts(listed, table.columns["level"].to_numpy()), products if whole_packs else None
         if calendar.restocks.lead_time >= calendar.end - calendar.start:
             log.warning("--lead-time %s is as long as the orders span or longer, so no delivery arrives.", lead_time)
+        if topology is None:
+            planner = StockPlanner(history, constraints, Method(""), calendar=calendar, catalogue=packs)
+            result = replace(_judge(planner, listed, levels, by_warehouse=located), lead_time=lead_time)
+        else:
+            linked = LinkedPlanner(
+                history, constraints, Method(""), calendar=calendar, topology=topology, catalogue=packs
+            )
+            result = _judge_linked_levels(linked, levels)
+    elif topology is not None:
+        skus = Plan(tuple(listed.at(name) for name in topology.names))
+        result = _judge_network(Service.of(topology, selected, skus), skus)
+    else:
+        result = _judge(AssortmentPlanner(history, constraints, Method("")), listed, None, by_warehouse=located)
     if lacking := flags_lacking(plan, window, has_network=topology is not None):
         result = replace(result, comparable_when=lacking)
     else:
@@ -338,10 +345,19 @@ def _judge_site(planner: Planner, listed: SkuList, levels: Amounts | None) -> _S
     return _Site(tables, len(plan.skus[0]), planner.score(plan), once_running)
 
 
-def _judge_network(topology: Topology, orders: Orders, listed: SkuList) -> Evaluation:
-    listed.check_warehouses(topology.names)
-    plan = Plan(tuple(listed.at(name) for name in topology.names))
-    service = Service.of(topology, orders, plan)
+def _judge_linked_levels(planner: LinkedPlanner, levels: Amounts) -> Evaluation:
+    plan = Plan(*zip(*(levels.levels_at(name) for name in planner.warehouses), strict=True))
+    level, longest = planner.levels_of(plan), max(planner.lead_times)
+    result = _judge_network(planner.service(level), plan)
+    if not longest or not (running := planner.served(level, after=longest)).orders:
+        return result
+    return replace(
+        result, lead_time=show_length(longest), running_orders=running.orders, running_rate=running.value_rate
+    )
+
+
+def _judge_network(service: Service, plan: Plan) -> Evaluation:
+    topology, orders = service.topology, service.orders
     missing = {}
     for site, name in enumerate(topology.names):
         unfulfilled = (orders.warehouse == site) & (service.source == REGIONAL)

@@ -13,6 +13,7 @@ from jdplace.planning.calendar import Window
 from jdplace.planning.inputs import Inputs
 from jdplace.planning.planner import Method, Planner
 from jdplace.planning.topology import Topology
+from jdplace.stock.linked_planner import LinkedPlanner
 from jdplace.stock.planner import StockPlanner
 from jdplace.stock.shelf import MAX_SPACE, check_packs, warn_of_guesses
 
@@ -27,7 +28,13 @@ def capacities_to_try(capacities: Sequence[int] | None, topology: Topology | Non
     return sorted({int(capacity) for capacity in capacities})
 
 
-def spaces_to_try(spaces: Sequence[float] | None, window: Window, train_cycles: int) -> list[float]:
+def spaces_to_try(
+    spaces: Sequence[float] | None, window: Window, train_cycles: int, topology: Topology | None
+) -> list[float]:
+    """Those given, or one that stands for a network's own."""
+    if spaces is None and topology is not None:
+        topology.need_spaces("--spaces")
+        spaces = [topology.total_space]
     if spaces is None or (restocking := window.restocking()) is None:
         raise InputError("--spaces and --restock go together. Give both, such as --spaces 5000 --restock 1d.")
     check_filled("--spaces", spaces)
@@ -48,9 +55,9 @@ def spaces_to_try(spaces: Sequence[float] | None, window: Window, train_cycles: 
 def planner_for(
     inputs: Inputs, search: Search, topology: Topology | None, catalogue: Catalogue | None, *, resized: bool
 ) -> Planner:
-    """With its main method. `resized` says that the sizes are to replace a network's own capacities."""
+    """With its main method. `resized` says that the sizes are to replace a network's own."""
     history, calendar, constraints = inputs
-    if topology is not None:
+    if topology is not None and not (calendar and calendar.restocking):
         method = Method(NetworkPlanner.main_method, search=search)
         return NetworkPlanner(history, constraints, method, topology=topology, resized=resized)
     if calendar is None or calendar.restocking is None:
@@ -60,4 +67,8 @@ def planner_for(
     if catalogue is not None and (volumes := catalogue.measure("volume", history.orders)):
         warn_of_guesses(catalogue.table.name, int(np.isnan(volumes[0]).sum()))
     method = Method(StockPlanner.main_method, search=search)
+    if topology is not None:
+        return LinkedPlanner(
+            history, constraints, method, calendar=calendar, topology=topology, catalogue=catalogue, resized=resized
+        )
     return StockPlanner(history, constraints, method, calendar=calendar, catalogue=catalogue)

@@ -43,6 +43,30 @@ def replay(lines, levels, restock, since=None, lead_time="0d", packs=None, score
     return fates, let_down
 
 
+def linked_replay(lines, levels, network, restock, lead_time="0d", packs=None):
+    """How many orders each warehouse, or None, served for each. `levels` is by warehouse and SKU."""
+    sites, moment = network["warehouses"], lines.timestamp.min().normalize()
+    shelf, on_the_way, served = Counter(levels), [], Counter()
+    orders = [(rows.timestamp.min(), str(name), rows) for name, rows in lines.groupby("order_id")]
+    for time, _, rows in sorted(orders, key=lambda order: order[:2]):
+        while moment <= time:
+            for (site, sku), level in levels.items():
+                short = level - shelf[site, sku] - sum(units for _, key, units in on_the_way if key == (site, sku))
+                arrival = moment + length(sites[site].get("lead_time", lead_time))
+                on_the_way.append((arrival, (site, sku), short - short % (packs or {}).get(sku, 1)))
+            moment += length(restock)
+        for _, key, units in (delivery for delivery in on_the_way if delivery[0] <= time):
+            shelf[key] += units
+        on_the_way = [delivery for delivery in on_the_way if delivery[0] > time]
+        home, wanted = rows.warehouse.iloc[0], rows.quantity.fillna(1).groupby(rows.sku).sum().map(math.ceil).to_dict()
+        links = [link for link in network.get("links", ()) if link["to"] == home and link["penalty"] < 1]
+        sources = [home, *(name for _, name in sorted((link["penalty"], link["from"]) for link in links))]
+        source = next((site for site in sources if all(shelf[site, sku] >= n for sku, n in wanted.items())), None)
+        served[source, home] += 1
+        shelf.subtract({(source, sku): units for sku, units in wanted.items()})
+    return served
+
+
 def length(text):
     return pd.Timedelta(text.replace("d", "D"))
 
