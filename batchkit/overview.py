@@ -5,6 +5,7 @@ import logging
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, fields, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -168,6 +169,8 @@ def as_config(settings: Mapping[str, Any], keys_by_command: Mapping[str, Iterabl
     def written(value: Any) -> str:
         if isinstance(value, list | tuple):
             return f"[{', '.join(map(written, listed(value)))}]"
+        if isinstance(value, Path):  # a config's paths count from its own folder, wherever that is
+            value = str(value.absolute())
         return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")  # JSON's plain values are TOML's too
 
     tables = []

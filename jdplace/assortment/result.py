@@ -168,7 +168,7 @@ class Placement(Expecting):
         else:
             lines.append(f"No assortment of this size can exceed {bound}.")
         if lead < 0 and self.method not in BASELINES and not self.auto:
-            lines.append("Recency, forecasts, bagging and switch costs give up past orders for the next cycle's sake.")
+            lines.append("Recency, forecasts, bagging, pooling and switch costs give up past orders for later ones.")
         return lines
 
     def _choice(self) -> list[str]:

@@ -76,9 +76,9 @@ class Model:
         constraints: Constraints,
         half_life: float | None = None,
         threads: int = 1,
-        pool: float = 0.0,
+        pool: float | None = None,
     ) -> "Model":
-        """The constraints must have completed the catalogue."""
+        """The constraints must have completed the catalogue. Given a `pool`, even 0, new warehouses take the mix."""
         orders = history.orders
         rules = [constraints.rules(orders, warehouse.name, warehouse.capacity) for warehouse in topology.warehouses]
         _, grain, cycles = usual = history.order_weights(half_life)
@@ -90,7 +90,7 @@ class Model:
             own_life = constraints.own_half_lives.get(name, half_life)
             per_order, own_grain, own_cycles = usual if own_life == half_life else history.order_weights(own_life)
             weight: Any = sum_by(orders.type_of[here], per_order[here], orders.types)
-            if pool and (here.any() or orders.by_region):  # otherwise it is a depot with no customers of its own
+            if pool is not None and (pool if here.any() else orders.has_regions(name)):
                 here = pooled_weights(history, index, pool, own_life)
                 weight = np.bincount(orders.type_of, per_order * here, orders.types)
             demand = Demand(orders.problem(weight), own_grain, own_cycles)

@@ -61,6 +61,13 @@ class NetworkPlanner(Planner):
     def warehouses(self) -> Sequence[str | None]:
         return self.topology.names
 
+    @cached_property
+    def learns_from_all(self) -> bool:
+        """Whether some warehouse is planned from the others' orders: by pooling, or since it has none yet."""
+        orders = self.past.orders
+        new = (site for site, name in enumerate(self.topology.names) if orders.has_regions(name))
+        return self.pool > 0 or any(not np.any(orders.warehouse == site) for site in new)
+
     def using(self, method: Method, constraints: Constraints) -> Self:
         if self.history.length:
             constraints = with_own_settings(constraints, self.topology, self.history)
@@ -79,7 +86,8 @@ class NetworkPlanner(Planner):
         return replace(self, method=Method(self.baseline_method), constraints=plain).plan(size)
 
     def hindsight(self, sizes: Sequence[float]) -> list[tuple[float, float]]:
-        knowing = replace(self, history=History(self.test), method=replace(self.method, pool=None), fold=None)
+        test = History(replace(self.test, with_regions=frozenset()))
+        knowing = replace(self, history=test, method=replace(self.method, pool=None), fold=None)
         found = (knowing._sized(size).plan_and_bound() for size in sizes)
         return [(self.score(plan).value_rate, bound) for plan, bound in found]
 
@@ -99,7 +107,7 @@ class NetworkPlanner(Planner):
         inside = self.executor if len(topologies) == 1 else SERIAL
         parts = []
         for topology in topologies:
-            orders = topology.own_orders(self.past.orders, with_others=self.pool > 0)
+            orders = topology.own_orders(self.past.orders, with_others=self.learns_from_all)
             orders = self.constraints.with_listed_skus(orders, topology.names)
             parts.append(replace(self, topology=topology, history=self.past.over(orders), fold=None, executor=inside))
         solved = self.executor.map(_solve_part, (methods, with_bound), parts)
@@ -160,7 +168,7 @@ class _Part:
     def _plain(self) -> Model:
         """What is reported, and not what is maximised: it has no recency, pooling, forecast or switch cost."""
         planner, constraints = self._planner, self._planner.constraints
-        if planner.method.half_life is None and not planner.pool and not constraints.looks_ahead:
+        if planner.method.half_life is None and not planner.learns_from_all and not constraints.looks_ahead:
             return self._model
         lists = Constraints(constraints.pins, constraints.exclusions)
         return Model.of(self._topology, planner.history, lists, threads=self._executor.threads)
@@ -172,7 +180,7 @@ class _Part:
         if method == "multiple-iteration":
             return multiple_iteration(model, self.stocked("single-iteration"), self._search.seed)
         is_alone = len(warehouses) == 1 and warehouses[0].capacity is not None and len(model.orders)
-        is_alone = is_alone and not self._planner.pool
+        is_alone = is_alone and not self._planner.learns_from_all
         if method == NO_FLEXIBILITY and self._topology.links:
             return self._without_links()
         if method == NO_FLEXIBILITY:

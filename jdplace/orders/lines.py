@@ -160,7 +160,8 @@ def _read(source: TableInput, reading: ReadOptions, optional: Collection[str], *
     part, names, warehouse, whole = _split_by_warehouse(columns["warehouse"], order, count, regions)
 
     def located(orders: Orders) -> Orders:
-        return replace(orders, warehouses=names, warehouse=warehouse, by_region=regions is not None)
+        with_regions = frozenset(map(str.lower, regions.warehouses if regions else ()))
+        return replace(orders, warehouses=names, warehouse=warehouse, with_regions=with_regions)
 
     if len(whole) == count:
         return located(group(columns, order, count))
@@ -251,7 +252,7 @@ def as_orders(
         given = _read(given, ReadOptions.of(reading), optional, only_by_warehouse=True)
     elif reading and "value" in reading.columns and given.value is None:
         raise InputError(f"{given.name}: these orders were read without a value. Name its column to read_orders.")
-    elif reading and reading.regions is not None and not given.by_region:
+    elif reading and reading.regions is not None and not given.with_regions:
         raise InputError(f"{given.name}: these orders were read without regions. Give those to read_orders.")
     elif reading and ((main := reading.for_main_input()).drop or main.keep or reading.merge_case > given.merge_case):
         log.warning("These orders are already read, so `drop`, `keep` and `merge_case` belong in read_orders.")

@@ -61,8 +61,8 @@ class Orders:
         Each order's place in `warehouses`, -1 if blank. None if not read, or if the warehouses are in `split`.
     warehouses
         The warehouses' names.
-    by_region
-        Whether the warehouses came from a table of regions. One of them may then have no order.
+    with_regions
+        If the warehouses came from a table of regions, those that it names, in lower case. Some may have no order.
     value
         Each order's value, as a whole number of `value_unit`. None if not read.
     value_as_total
@@ -95,7 +95,7 @@ class Orders:
     time: Ints | None = None
     warehouse: Ints | None = None
     warehouses: tuple[str, ...] = ()
-    by_region: bool = False
+    with_regions: frozenset[str] = frozenset()
     value: Ints | None = None
     value_as_total: Ints | None = None
     value_unit: float = 1.0
@@ -236,12 +236,16 @@ class Orders:
             )
         return self.keeping(inside, OUT_OF_PERIOD)
 
+    def has_regions(self, warehouse: str) -> bool:
+        """Whether a warehouse has customers, even if none of them has ordered yet."""
+        return warehouse.lower() in self.with_regions
+
     def located(self, purpose: str) -> "Orders":
         """The orders that have a warehouse. The others are counted as dropped."""
         known = self.need_warehouses(purpose) >= 0
         if not known.any():
             raise InputError(f"{self.name}: {purpose} needs warehouses, and all of them are blank.")
-        return self.keeping(known, "no matching region" if self.by_region else "blank warehouse")
+        return self.keeping(known, "no matching region" if self.with_regions else "blank warehouse")
 
     def by_warehouse(self) -> dict[str, "Orders"]:
         """The orders of each warehouse that has any."""

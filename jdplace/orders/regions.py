@@ -59,9 +59,9 @@ class Regions:
         return list(dict.fromkeys(self.warehouse_of.values()))
 
     def find(self, text: str) -> str | None:
-        """A name matches whole. What has a digit is a postcode, and matches the longest region that it starts with."""
+        """A name matches whole. A postcode, which soon has a digit, matches the longest region that it starts with."""
         key = _key(text)
-        shortest = 1 if re.search(r"\d", key) else len(key)
+        shortest = 1 if re.search(r"\d", key[:4]) else len(key)
         starts = (key[:length] for length in range(len(key), shortest - 1, -1))
         return next((self.warehouse_of[start] for start in starts if start in self.warehouse_of), None)
 

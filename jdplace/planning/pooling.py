@@ -54,7 +54,7 @@ def fitted_share(history: History, half_life: float | None, seed: int) -> float:
     """
     orders = history.orders
     at = orders.need_warehouses("--pool")
-    folds = last_cycles(history, _ENOUGH_ORDERS) or Holdout.of(orders, None, seed).split(history)[:3]
+    folds = last_cycles(history, _ENOUGH_ORDERS) or Holdout.of(orders, None, seed).split(history)
     recency = history.recency(half_life or RECENT_HALF_LIFE)[0][history.age]
     moved = possible = 0.0
     for fold in folds:

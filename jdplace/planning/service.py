@@ -1,20 +1,17 @@
 """Who serves each order under a plan: a plain recount, with the true penalties."""
 
-import logging
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from batchkit.arrays import Floats, Ints, sum_by
-from batchkit.errors import some
 from batchkit.lazy import cached_property
 from jdplace.kernels.linked_shelves import REGIONAL as REGIONAL
 from jdplace.orders.order_types import Orders
 from jdplace.planning.planner import Plan
 from jdplace.planning.topology import Topology
-
-log = logging.getLogger(__name__)
+from jdplace.planning.warehouses import warn_of_quiet
 
 REGIONAL_NAME = "regional centre"
 
@@ -78,8 +75,7 @@ class Service:
         by_warehouses, by_regional = self.counts[:REGIONAL], self.counts[REGIONAL]
         orders, local = self.counts.sum(axis=0), np.diagonal(by_warehouses)
         idle = [name for name, placed in zip(self.topology.names, orders, strict=True) if not placed]
-        if idle and not self.orders.by_region:
-            log.warning("No order is placed at %s, which can only serve other warehouses' customers.", some(idle))
+        warn_of_quiet(idle, self.orders, "can only serve other warehouses' customers")
         return {
             "orders": orders,
             "served_locally": local,

@@ -129,9 +129,10 @@ class Topology:
         at = number[orders.need_warehouses("a network")]
         if (at < 0).any():
             unknown = [orders.warehouses[index] for index in np.unique(orders.need_warehouses("a network")[at < 0])]
+            remedy = "mend the table of --regions" if orders.with_regions else "leave its orders out with --drop"
             raise InputError(
                 f"{orders.name}: {(at < 0).sum():,} orders are at {some(unknown)}, which {self.name} does not list. "
-                "Add the warehouse, with no room if it stocks nothing, or leave its orders out with --drop."
+                f"Add the warehouse, with no room if it stocks nothing, or {remedy}."
             )
         return replace(orders, warehouse=at, warehouses=self.names)
 

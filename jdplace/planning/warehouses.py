@@ -1,7 +1,7 @@
 """The one way to plan warehouses apart, and to merge their results."""
 
 import logging
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Protocol, TypeVar
 
@@ -10,6 +10,7 @@ import pandas as pd
 from batchkit.errors import some
 from batchkit.executor import SERIAL
 from batchkit.results import AnyResult
+from jdplace.orders.order_types import Orders
 from jdplace.planning.planner import AnyPlanner
 
 log = logging.getLogger(__name__)
@@ -43,7 +44,7 @@ def apart(planner: AnyPlanner) -> dict[str | None, AnyPlanner]:
     for site, name in enumerate(history.orders.warehouses):
         own = history.orders.select(at == site)
         # A warehouse without orders is new if it was given regions. Otherwise it has no customers of its own.
-        learns = planner.pool > 0 if len(own) else history.orders.by_region
+        learns = planner.pool > 0 if len(own) else history.orders.has_regions(name)
         if learns and learning is None:
             network = each.constraints.with_listed_skus(history.orders, history.orders.warehouses)
             learning = each.learning_from(history.over(network))
@@ -58,12 +59,22 @@ def plan_apart(
     if not by_warehouse:
         return {None: work(shared, planner)}
     planners = apart(planner)
-    if quiet := [name for name, one in planners.items() if not len(one.history.orders)]:
-        fate = "keeps only its pins and any previous SKUs"
-        if planners[quiet[0]].network is not None:
-            fate = "is planned from the whole network's mix, at the mean pace of the others"
-        log.warning("No selected order is at %s, which %s.", some(quiet), fate)
+    quiet = [str(name) for name, one in planners.items() if not len(one.history.orders)]
+    warn_of_quiet(quiet, planner.history.orders, "keeps only its pins and any previous SKUs")
     return dict(zip(planners, planner.executor.map(work, shared, list(planners.values()), "Warehouses"), strict=True))
+
+
+def warn_of_quiet(names: Sequence[str], orders: Orders, fate: str) -> None:
+    """For warehouses without orders. `fate` is that of one that has no regions either."""
+    new = [name for name in names if orders.has_regions(name)]
+    for which, what in (
+        (new, "is planned from the whole network's mix, at the mean pace of the others"),
+        ([name for name in names if name not in new], fate),
+    ):
+        if which:
+            log.warning(
+                "No selected order is at %s, %s %s.", some(which), "which" if len(which) == 1 else "each of which", what
+            )
 
 
 def merged(sites: Mapping[str | None, Site], summed: Callable[[list[Site], Tables], AnyResult]) -> AnyResult:

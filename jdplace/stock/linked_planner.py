@@ -37,8 +37,6 @@ from jdplace.stock.shelf import Shelf
 
 APART = "apart"
 """The baseline: each warehouse by the cut, from its own orders alone, and with no thought of the links."""
-_MOST_TIMES = 4
-"""Each warehouse has only its part of a draw, so the draw is larger with more warehouses, up to so many times."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -126,12 +124,12 @@ class LinkedPlanner(Planner):
         """On every warehouse's scenarios, put on one time line. None if there are no orders to draw them from."""
         if not len(self._past):
             return None
-        timeline = self._past.timeline(budget._replace(times=budget.times * min(len(self.sites), _MOST_TIMES)))
+        timeline = self._past.timeline(budget)
         parts, costs = [], np.zeros((len(self.sites), len(self.queue.orders.skus)))
         for number, site in enumerate(self.sites):
             sku = positions(site.queue.orders.skus, self.queue.orders.skus).astype(np.int32)
             costs[number, sku] = site.switch_costs
-            if len(site.demand) and (len(site.queue) or self.history.orders.by_region):
+            if len(site.demand) and (len(site.queue) or self.history.orders.has_regions(str(site.warehouse))):
                 drawn, time = site.demand.timed(
                     timeline, generator(self.method.search.seed, budget.name, site.warehouse)
                 )
@@ -183,7 +181,10 @@ class LinkedPlanner(Planner):
         chosen = self.with_pool_chosen().method
         method: Method = replace(chosen, name=self.main_method, pool=None) if chosen.name == APART else chosen
         # A depot with no customers of its own starts as a new warehouse would, from the network's mix.
-        history = self.history.over(replace(self.history.orders, by_region=True))
+        depots = {self.topology.names[link.supplier].lower() for link in self.topology.links if link.penalty < 1}
+        history = self.history.over(
+            replace(self.history.orders, with_regions=self.history.orders.with_regions | depots)
+        )
         alone = StockPlanner(
             history,
             self.constraints,

@@ -95,7 +95,7 @@ def plan_transfers(
         log.warning(
             "%s: none of its SKUs is in the plan's scenarios, so no line will seem to gain anything.", table.name
         )
-    known = known.including(amounts.rows.skus)
+    known = replace(known.including(amounts.rows.skus), name="the plan")
     given, own = read_catalogue(catalogue, reading, measures=True), _own_catalogue(levels, table)
     products = given.completed_by(own, known) if given and own else given or own
     whole_packs = bool(plan.get("whole_packs")) if whole_packs is None else whole_packs
@@ -178,7 +178,9 @@ def _known_skus(levels: Table, scenarios: pa.Table | None, plan: dict[str, Any],
     options, reading = plan.get("options", {}), ReadOptions.of(reading)
     merge_case = reading.merge_case or bool(options.get("merge_case"))
     merge_numbers = reading.merge_numbers or bool(options.get("merge_numbers"))
-    return replace(Orders.none_of(skus, "the plan", merge_case, merge_numbers), warehouses=tuple(warehouses))
+    return replace(
+        Orders.none_of(skus, "the plan's scenarios", merge_case, merge_numbers), warehouses=tuple(warehouses)
+    )
 
 
 def _own_catalogue(levels: StockPlan | NetworkStockPlan | TableInput, table: Table) -> Catalogue | None:

@@ -17,11 +17,18 @@ import numpy as np
 from batchkit.arrays import Floats, Ints
 from batchkit.lazy import cached_property
 from jdplace.kernels.exchanges import Limits, exchange
-from jdplace.kernels.linked_shelves import Arrivals, LinkedLines, hedged_linked, replay_linked, worth_in_network
+from jdplace.kernels.linked_shelves import (
+    REGIONAL,
+    Arrivals,
+    LinkedLines,
+    hedged_linked,
+    replay_linked,
+    worth_in_network,
+)
 from jdplace.kernels.one_sku import SkuLines, by_sku, hedged_worth, worth_of_levels
 from jdplace.kernels.shelves import SERVED, busiest, replay
 from jdplace.kernels.step_order import StepOrder, gain_per_unit
-from jdplace.stock.routing import LinkedScenarios
+from jdplace.stock.routing import LinkedScenarios, rewards_of
 from jdplace.stock.scenarios import Scenarios
 from jdplace.stock.shelf import ROUNDING, Shelf
 
@@ -91,7 +98,11 @@ class Polishing:
         """
         shelf, (picks, _, weight, _, cycles) = self.shelves[0], real.scenarios
         peak = shelf.in_packs(busiest(picks, real.by_group[-1], shelf.lot).astype(float))
-        high = np.maximum(peak, shelf.pack * (self.switch_costs > 0)) * [~one.rules.excluded for one in self.shelves]
+        home = np.repeat(real.home, real.scenarios.lengths)
+        reaches = [np.bincount(picks.sku, row[home], len(peak)) > 0 for row in rewards_of(real.links)[:REGIONAL]]
+        high = np.maximum(peak * reaches, shelf.pack * (self.switch_costs > 0)) * [
+            ~one.rules.excluded for one in self.shelves
+        ]
         skus = np.flatnonzero((high + level).any(axis=0))
         if not 0 < len(skus) <= _A_HANDFUL or len(spaces) > _FEW_WAREHOUSES:
             return level

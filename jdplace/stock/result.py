@@ -9,6 +9,7 @@ import pandas as pd
 from batchkit.results import Result
 from batchkit.wording import amount, counted
 from jdplace.planning.expectation import Expecting
+from jdplace.planning.folds import FEWEST_ORDERS
 from jdplace.planning.pooling import pooling_in_words
 from jdplace.planning.restocking import NO_LEAD_TIME
 
@@ -288,11 +289,11 @@ class NetworkStockPlan(Sending, Expecting):
         if self.expected_rate is not None:
             lines[:2] = [f"{plan}, and {self._sources()} {self._beside_apart()}{aside}{self._shipments()}"]
         lines.append(_topping_up(self))
-        if sites["shadow_price"].max() > 0:
+        if sites["shadow_price"].max() > 0 and self.orders >= FEWEST_ORDERS:
             name, price = sites.loc[sites["shadow_price"].idxmax(), ["warehouse", "shadow_price"]]
             gain = "orders" if "value" not in self.flows else "in value"
             lines.append(
-                f"More space is worth most at {name}: 100 more would add about {amount(100 * price)} {gain} a cycle."
+                f"More space is worth most at {name}: one more unit of it adds about {amount(price)} {gain} a cycle."
             )
         lines += pooling_in_words(self.pool)
         if self.changes is not None:
@@ -330,12 +331,13 @@ class NetworkStockPlan(Sending, Expecting):
 def _topping_up(plan: StockPlan | NetworkStockPlan) -> str:
     when = f"every {plan.restock}" if any(map(str.isdigit, plan.restock)) else f"on {plan.restock}"
     packs = " in whole packs" if plan.whole_packs else ""
-    lead_times = (
-        [plan.lead_time] if isinstance(plan, StockPlan) else plan.warehouses["lead_time"].fillna("none").unique()
-    )
-    lead_time = (
-        "" if list(lead_times) in ([None], ["none"]) else f", with a lead time of {' or '.join(map(str, lead_times))}"
-    )
+    given = plan.lead_time
+    if isinstance(plan, NetworkStockPlan):
+        sites = plan.warehouses
+        lead_times = sites["lead_time"].fillna("none")
+        each = [f"{lead_time} at {name}" for name, lead_time in zip(sites["warehouse"], lead_times, strict=True)]
+        given = ", ".join(each) if lead_times.nunique() > 1 else next(iter(sites["lead_time"].dropna()), None)
+    lead_time = "" if given is None else f", with a lead time of {given}"
     return (
         f"The levels take {amount(plan.space_used)} of a space of {amount(plan.space)}, and are topped up "
         f"{when}{packs}{lead_time}."

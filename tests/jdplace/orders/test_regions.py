@@ -2,12 +2,14 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from click.testing import CliRunner
 
 import jdplace
 from jdplace import InputError, ReadOptions
+from jdplace.commands import main
 
 TABLE = pd.DataFrame(
-    [("Goa", "west"), ("02", "east"), ("021", "Boston"), ("SW1", "london"), ("SW11", "West"), ("Mars", "new")],
+    [("Goa", "west"), ("02", "east"), ("021", "Boston"), ("SW1", "london"), ("SW11", "West"), ("Zone 1", "new")],
     columns=["region", "warehouse"],
 )
 
@@ -19,7 +21,7 @@ def homes(*regions, table=TABLE):
 
 
 def test_names_match_whole_and_postcodes_by_their_longest_start():
-    given = (" GOA", "Goalpara", "02134", "02999", "2134", "sw1 1aa", "SW11 2BB", None)
+    given = (" GOA", "Goalpara", "02134", "02999", "2134", "sw1 1aa", "SW11 2BB", "Zone 12")
     assert homes(*given) == ["west", None, "Boston", "east", None, "london", "west", None]
 
 
@@ -63,3 +65,10 @@ def test_generated_regions_give_the_generated_warehouses(run):
     run("jdplace", "generate", "--orders", 300, "--format", "csv", out="shop")
     by_column, by_region = (jdplace.read_orders("shop", ReadOptions(regions=table)) for table in (None, "shop"))
     assert (by_region.warehouses, by_region.warehouse.tolist()) == (by_column.warehouses, by_column.warehouse.tolist())
+
+
+def test_a_saved_reading_keeps_its_regions(run):
+    run("jdplace", "generate", "--orders", 50, out="shop")
+    saved = CliRunner().invoke(main, ["inspect", "shop", "--regions", "shop", "--save-config", "shop.toml"])
+    done = run("jdplace", "place", "shop", "--capacity", 2, "--by-warehouse", "--config", "shop.toml")
+    assert (saved.exit_code, done.summary["inputs"][0]["columns"]["region"]) == (0, "region")

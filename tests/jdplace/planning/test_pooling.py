@@ -58,6 +58,9 @@ def test_a_warehouse_with_regions_and_no_orders_gets_the_networks_mix():
     lines = daily(north="aaab", south="aaac").rename(columns={"warehouse": "region"})
     reading = ReadOptions(regions=pd.DataFrame({"region": ["north", "south", "west"], "warehouse": ["n", "s", "new"]}))
     assert held(place(lines, 1, by_warehouse=True, reading=reading).assortment, "new") == ["a"]
+    network = {"warehouses": {name: {"capacity": 1} for name in ("n", "s", "new")}}
+    linked = plan_network(lines, network, reading=reading)
+    assert (held(linked.assortments, "new"), linked.upper_bound) == (["a"], 48)
     levels = plan_stock(lines, 3, restock="1d", by_warehouse=True, reading=reading).levels
     assert levels[levels.warehouse == "new"][["sku", "level"]].to_numpy().tolist() == [["a", 3]]
 

@@ -95,7 +95,7 @@ def test_space_is_worth_most_where_orders_go_unserved():
         placed(x=[{"a": 1}] * 40, y=[{"b": 1}] * 5), restock="1d", cycle="2d", pool=0, network=network(1, x=20, y=20)
     )
     assert plan.warehouses.shadow_price.tolist() == pytest.approx([2, 0])
-    assert "More space is worth most at x: 100 more would add about 200 orders a cycle." in plan.describe()
+    assert "More space is worth most at x: one more unit of it adds about 2 orders a cycle." in plan.describe()
 
 
 def test_each_warehouse_has_its_own_lead_time_and_a_target_scales_the_spaces():
@@ -115,6 +115,15 @@ def test_a_depot_without_customers_stocks_for_the_others():
         plan_stock(placed(x=[{"a": 1}] * 40), restock="1d", network=net, half_life=2, cycle="2d").fulfillment_ratio
         == 0.5
     )
+
+
+def test_a_warehouse_holds_nothing_that_no_order_can_ask_of_it(caplog):
+    lines = placed(x=[{"a": 1}] * 3, y=[{"b": 1}, {"c": 2}]).rename(columns={"warehouse": "region"})
+    reading = jdplace.ReadOptions(regions=pd.DataFrame({"region": ["x", "y"], "warehouse": ["x", "y"]}))
+    net = network(x=30, y=1, hub=9, idle=9) | {"links": [{"from": "hub", "to": "y", "penalty": 0.1}]}
+    plan = plan_stock(lines, restock="1d", network=net, pool=0, reading=reading)
+    assert {key for key in levels(plan) if key[0] in ("x", "idle")} == {("x", "a")}
+    assert "'hub', 'idle', each of which can only serve other" in caplog.text
 
 
 def test_limits_pins_and_a_forecast_hold(shop):
