@@ -42,7 +42,7 @@ def test_orders_on_one_screen(inspect):
         "place can run.",
         "stock can run.",
         "backtest can run.",
-        "network needs --network and warehouses (--warehouse-col).",
+        "network needs --network and warehouses (--warehouse-col or --regions).",
     ]
     assert json.loads(inspect("o.csv", "--json", "--since", "2024-03-14").stdout)["totals"]["units"] == 4
 

@@ -24,11 +24,12 @@ from jdplace.orders.options import ReadOptions
 from jdplace.orders.order_types import Orders, positions
 from jdplace.planning.warehouses import stacked
 from jdplace.stock.counts import ON_HAND
+from jdplace.stock.on_hand import Counts
 from jdplace.stock.result import NetworkStockPlan, StockPlan, TransferOrder, sending
 from jdplace.stock.shelf import MAX_SPACE, Shelf, check_packs, warn_of_guesses
 from jdplace.stock.tables import Amounts, read_levels
 from jdplace.stock.tonight import SCENARIOS
-from jdplace.stock.transfers import Counts, Route, Stocked, most_urgent_first, transfer_tables
+from jdplace.stock.transfers import Route, Stocked, most_urgent_first, transfer_tables
 
 log = logging.getLogger(__name__)
 

@@ -22,14 +22,15 @@ from jdplace.planning.folds import Holdout
 from jdplace.planning.inputs import read_inputs
 from jdplace.planning.planner import Method
 from jdplace.planning.pooling import parse_pool
+from jdplace.planning.restocking import parse_lead_time
 from jdplace.planning.topology import Topology, TopologyInput, read_topology
 from jdplace.stock.linked_planner import LinkedPlanner, check_lead_times
 from jdplace.stock.linked_sites import linked_plan
+from jdplace.stock.on_hand import Counts
 from jdplace.stock.planner import StockPlanner
 from jdplace.stock.result import NetworkStockPlan, StockPlan
 from jdplace.stock.shelf import MAX_SPACE, check_packs
 from jdplace.stock.sites import Request, stock_plan
-from jdplace.stock.transfers import Counts
 
 _UNUSUAL_PACE = 0.2
 """A fifth more or fewer orders on the same shelves moves a rate by points. Less is within its range anyway."""
@@ -217,7 +218,9 @@ def plan_stock(
     constraints.warn_of_idle_mode()
     _check_history(history, calendar, window)
     check_packs(products, history.orders, whole_packs=whole_packs)
-    holdout = Holdout.of(history.orders, calendar, seed) if estimate else None
+    own_lead_times = [parse_lead_time(one.lead_time) for one in topology.warehouses] if topology else []
+    slowest = calendar.with_lead_time(max([calendar.restocks.lead_time, *own_lead_times]))
+    holdout = Holdout.of(history.orders, slowest, seed) if estimate else None
     stock = None if counts is None else counts.matched(history.orders, by_warehouse=is_located)
     request = Request(window, space, target_rate, holdout, stock)
     result: StockPlan | NetworkStockPlan

@@ -20,6 +20,7 @@ from jdplace.planning.holdout import CrossValidation, Evidence
 from jdplace.planning.planner import Fulfillment, Plan
 from jdplace.planning.warehouses import Tables, merged, plan_apart
 from jdplace.stock.linked_planner import LinkedPlanner
+from jdplace.stock.on_hand import Stock
 from jdplace.stock.planner import StockPlanner
 from jdplace.stock.polishing import earned
 from jdplace.stock.result import StockPlan, sending
@@ -27,7 +28,7 @@ from jdplace.stock.scenarios import FOR_TRANSFERS, Scenarios
 from jdplace.stock.shelf import Shelf, warn_of_guesses
 from jdplace.stock.target import least_space, warn_of_training_target
 from jdplace.stock.tonight import scenario_table
-from jdplace.stock.transfers import Stock, Stocked, most_urgent_first, transfer_tables
+from jdplace.stock.transfers import Stocked, most_urgent_first, transfer_tables
 
 _CURVE = (0.125, 0.25, 0.375, 0.5, 0.625, 0.75, 0.875, 1, 1.25, 1.5, 1.75, 2, 2.5, 3, 4)
 """The multiples of the space at which the curve is drawn. They lie closer where it bends most."""

@@ -1,0 +1,84 @@
+"""Tonight's counts of stock, held against the SKUs and the warehouses of a plan."""
+
+import logging
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from batchkit.arrays import Floats
+from batchkit.errors import InputError, check_range, some
+from batchkit.reading.opening import TableInput
+from batchkit.reading.table import Table
+from jdplace.orders.options import ReadOptions
+from jdplace.orders.order_types import Orders
+from jdplace.orders.sku_lists import SkuList, warn_of_unsold
+from jdplace.stock.counts import ON_HAND, SUPPLY, read_count
+from jdplace.stock.shelf import MAX_SPACE
+from jdplace.stock.tables import Amounts
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, eq=False)
+class Counts:
+    """Tonight's files as they were read, and the truck's limit."""
+
+    on_hand: Table
+    supply: Table | None
+    max_send: float | None
+
+    @classmethod
+    def read(
+        cls, on_hand: TableInput, supply: TableInput | None, max_send: float | None, reading: ReadOptions | None
+    ) -> "Counts":
+        check_range("--max-send", max_send or 0, 0, MAX_SPACE)
+        hub = None if supply is None else read_count(supply, SUPPLY, reading)
+        return cls(read_count(on_hand, ON_HAND, reading), hub, max_send)
+
+    def matched(self, known: Orders, *, by_warehouse: bool) -> "Stock":
+        """In the spelling of the `known` SKUs, and checked against those and their warehouses."""
+        held = SkuList.from_table(self.on_hand, known)
+        if by_warehouse:
+            held.check_warehouses(known.warehouses)
+            if held.warehouses.null_count and len(known.warehouses) > 1:
+                raise InputError(
+                    f"{held.name}: with levels by warehouse, every row needs the `warehouse` that holds the stock."
+                )
+            if len(held.skus) and (absent := [name for name in known.warehouses if not held.rows_at(name).any()]):
+                log.warning("%s: counts nothing at %s, whose shelves are taken as empty.", held.name, some(absent))
+        elif len(held.warehouses.drop_null().unique()) > 1:
+            remedy = ON_HAND.rule("--keep", self.on_hand.column_name("warehouse"), held.spellings[0])
+            raise InputError(
+                f"{held.name}: lists several warehouses ({some(held.spellings)}), and the levels are for one. "
+                f"Plan them with --by-warehouse, or keep one, as with {remedy}"
+            )
+        if len(held.skus) and not known.holding(held.skus).any():
+            warn_of_unsold(held, known)
+        supply = None
+        if self.supply is not None:
+            free = _units(self.supply, "quantity") - _units(self.supply, "committed")
+            supply = Amounts(SkuList.from_table(self.supply, known), free)
+        if supply is not None and len(known.skus) and not known.holding(supply.rows.skus).any():
+            raise InputError(
+                f"{supply.rows.name}: no SKU of this supply matches any of {known.name}, so nothing could be sent. "
+                f"Its SKUs look like {some(supply.rows.skus[:2])}, the others like {some(known.skus[:2])}."
+            )
+        quantity, in_transit, committed = (
+            Amounts(held, _units(self.on_hand, role)) for role in ("quantity", "in_transit", "committed")
+        )
+        return Stock(quantity, in_transit, committed, supply, self.max_send)
+
+
+def _units(table: Table, role: str) -> Floats:
+    return table.columns[role].to_numpy() if role in table.columns.column_names else np.zeros(len(table.columns))
+
+
+class Stock(NamedTuple):
+    """The warehouses' stock, the regional centre's `supply`, and the truck's limit."""
+
+    on_hand: Amounts
+    in_transit: Amounts
+    committed: Amounts
+    supply: Amounts | None
+    max_send: float | None
