@@ -40,7 +40,7 @@ def stock(result: StockPlan | NetworkStockPlan) -> Iterator[Section]:
 
 def _linked(result: NetworkStockPlan) -> Iterator[Section]:
     yield from flow_charts(result, "unit of space")
-    sites = result.warehouses.rename(columns={"space": "Space", "shadow_price": "Worth of one more unit of space"})
+    sites = result.warehouses.rename(columns={"space": "Space", "shadow_price": "Shadow price"})
     yield listing(
         "Warehouses",
         "The counts of orders are a replay of the training orders.",
