@@ -84,7 +84,8 @@ class Tonight:
         delivery, placed, orders = (
             table[name].to_numpy()[first_lines] for name in ("delivery", "placed_before", "weight")
         )
-        value = table["value"].fill_null(0).to_numpy()[first_lines] if "value" in table.column_names else 1.0
+        # The values are blank at a warehouse whose orders all count 1, where another's do not.
+        value = table["value"].fill_null(1).to_numpy()[first_lines] if "value" in table.column_names else 1.0
         arrives = np.flatnonzero(np.diff(delivery, prepend=-1))
         placed, ends = placed[arrives].astype(np.int64).clip(0, arrives), np.append(arrives, len(orders))[1:]
         counted = np.flatnonzero(orders[arrives] > 0)

@@ -151,6 +151,17 @@ def test_surplus_moves_over_a_link_only_where_the_regional_centre_is_short():
     pd.testing.assert_frame_equal(plan_transfers(plan, count, supply=supply).transfers, plan.transfers)
 
 
+def test_a_warehouse_that_serves_no_other_still_counts_its_orders_in_full():
+    # Only x ships over a link, so only its scenarios need values. Its own orders take two units, and y's take one.
+    lines = placed(x=[{"a": 2}] * 4, y=[{"a": 1}] * 6)
+    net = network(x=12, y=4) | {"links": [{"from": "x", "to": "y", "penalty": 0.5}]}
+    count = pd.DataFrame({"warehouse": ["x", "y"], "sku": "a", "quantity": 0})
+    supply = pd.DataFrame({"sku": ["a"], "quantity": [4]})
+    plan = plan_stock(lines, restock="1d", network=net, pool=0, estimate=False)
+    sent = plan_transfers(plan, count, supply=supply).transfers
+    assert dict(zip(sent.warehouse, sent.send, strict=True)) == {"y": 4, "x": 0}
+
+
 def test_a_backtest_scores_what_stock_would_have_planned(shop):
     options = {"restock": "1d", "network": network(north=50, east=30)}
     result = backtest(shop, cycle="3d", train_cycles=3, **options)
