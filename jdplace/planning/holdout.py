@@ -31,11 +31,12 @@ class Evidence(NamedTuple):
             return [Fulfillment.summed(fold) for fold in zip(*scores, strict=True)]
 
         rivals = {name: by_fold(site.rivals[name] for site in warehouses) for name in warehouses[0].rivals}
-        method, baseline, final = (
-            by_fold(scores)
-            for scores in zip(*((one.method, one.baseline, one.final) for one in warehouses), strict=True)
+        return cls(
+            by_fold(site.method for site in warehouses),
+            by_fold(site.baseline for site in warehouses),
+            rivals,
+            by_fold(site.final for site in warehouses),
         )
-        return cls(method, baseline, rivals, final)
 
     @property
     def is_enough(self) -> bool:

@@ -3,7 +3,7 @@
 import logging
 import math
 from collections.abc import Callable, Sequence
-from operator import methodcaller
+from functools import partial
 
 import numpy as np
 
@@ -57,10 +57,7 @@ def least_space(
         raise _out_of_reach(target, best, whole.warehouse)
     space = most
     for _ in range(2):
-        low, high = least, most
-        while high - low > 10 ** (1 - _DIGITS) * high > 1e-9 * most:
-            middle = (low + high) / 2
-            low, high = (low, middle) if reached(found, middle) >= target else (middle, high)
+        high = _bisect(partial(reached, found), target, least, most)
         space = _rounded_up(max(least, *(shelf.space(shelf.fill(steps, high)) for steps in found)))
         found = steps_for(space)
     growth = 0.004  # a few times the bisection's precision
@@ -85,6 +82,9 @@ def least_total_space(target: float, validation: CrossValidation[LinkedPlanner])
         scores = whole.executor.local.map(lambda _, planner: planner.served(levels(planner)), None, planners)
         return mean_rate(scores, validation.holdout)
 
+    def rough(size: float) -> float:
+        return reached(lambda planner: planner.rough_levels(size))
+
     def polished(size: float) -> float:
         log.info("Trying a space of %s in all for the target.", f"{size:,g}")
         return reached(lambda planner: planner.levels_for(size))
@@ -96,18 +96,23 @@ def least_total_space(target: float, validation: CrossValidation[LinkedPlanner])
     )
     size, bonus = most, 0.0
     for _ in range(2):
-        low, high = least, most
-        while high - low > 10 ** (1 - _DIGITS) * high > 1e-9 * most:
-            rough = reached(methodcaller("rough_levels", middle := (low + high) / 2))
-            low, high = (low, middle) if rough + bonus >= target else (middle, high)
-        size = _rounded_up(high)
-        bonus = polished(size) - reached(methodcaller("rough_levels", size))
+        size = _rounded_up(_bisect(rough, target - bonus, least, most))
+        bonus = polished(size) - rough(size)
     growth = 0.02  # each try is a whole plan of every fold, so the steps are larger than for one warehouse
     while (rate := polished(size)) < target:
         if size >= most:
             raise _out_of_reach(target, rate, None)
         size, growth = _rounded_up(min(size * (1 + growth) + volume.min(), most)), 2 * growth
     return size
+
+
+def _bisect(rate: Callable[[float], float], target: float, least: float, most: float) -> float:
+    """About the least space at which a rate reaches the target, or else the `most`."""
+    low, high = least, most
+    while high - low > 10 ** (1 - _DIGITS) * high > 1e-9 * most:
+        middle = (low + high) / 2
+        low, high = (low, middle) if rate(middle) >= target else (middle, high)
+    return high
 
 
 def warn_of_training_target() -> None:
