@@ -18,6 +18,7 @@ from batchkit.reading.ids import is_text
 from batchkit.reading.opening import TableInput
 from batchkit.reading.schema import NO_COLUMN, Role, Schema
 from batchkit.reading.table import Account, Table, read_table
+from batchkit.wording import counted
 from jdplace.kernels import grouping
 from jdplace.orders import judging, meanings
 from jdplace.orders.coding import ascends, blocks, code, code_skus, commonest_spelling, earliest, order_ids
@@ -258,7 +259,7 @@ def as_orders(
         log.warning("These orders are already read, so `drop`, `keep` and `merge_case` belong in read_orders.")
     if located and given.split:
         log.warning(
-            "%s order ids occur at several warehouses, and count as one order at each.", f"{given.split.orders:,}"
+            "Found %s at several warehouses. Each counts as one order at each.", counted(given.split.orders, "order id")
         )
         given = given.split.parts
     return given.between(since, until)

@@ -5,7 +5,6 @@ It plans the warehouses apart, as `--by-warehouse` does, and then polishes their
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Self
 
 import numpy as np
 import pyarrow as pa
@@ -15,20 +14,16 @@ from batchkit.errors import InputError
 from batchkit.executor import generator
 from batchkit.lazy import cached_property, keeping_last
 from jdplace.defaults import STOCK_METHODS
-from jdplace.demand.history import History
 from jdplace.kernels.linked_shelves import Arrivals, Links, replay_linked
 from jdplace.kernels.redrawing import taken
 from jdplace.kernels.shelves import Picks
-from jdplace.orders.catalogue import Catalogue
 from jdplace.orders.order_types import positions
-from jdplace.planning.calendar import Calendar
-from jdplace.planning.folds import Fold
-from jdplace.planning.planner import Fulfillment, Method, Plan, Planner
+from jdplace.planning.planner import Fulfillment, Method, Plan
 from jdplace.planning.restocking import parse_lead_time
 from jdplace.planning.service import REGIONAL, Service
 from jdplace.planning.topology import Topology
 from jdplace.planning.warehouses import apart
-from jdplace.stock.planner import StockPlanner
+from jdplace.stock.planner import LevelPlanner, StockPlanner
 from jdplace.stock.polishing import QUICK_TO_REPLAY, Polishing
 from jdplace.stock.replay import Queue, deliveries_among
 from jdplace.stock.routing import LinkedScenarios, arrivals, links_of, rewards_of
@@ -40,35 +35,23 @@ APART = "apart"
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class LinkedPlanner(Planner):
+class LinkedPlanner(LevelPlanner):
     """The history's orders are numbered as the topology's warehouses.
 
     A size is the sum of the spaces, which are in proportion to the topology's own. If `resized`, it is each space.
     """
 
-    calendar: Calendar
     topology: Topology
-    catalogue: Catalogue | None = None
-    capacity: int | None = None
     resized: bool = False
-    whole: "LinkedPlanner | None" = None
 
     methods = (*STOCK_METHODS, APART)
     usual_methods = (APART, "cut")
-    main_method = "cut"
     baseline_method = APART
     has_quick_baseline = False
 
     @property
     def warehouses(self) -> Sequence[str | None]:
         return self.topology.names
-
-    @property
-    def in_cycles(self) -> History:
-        return self.past if self.past.length else self.calendar.history(self.past.orders)
-
-    def on(self, fold: Fold) -> Self:
-        return replace(super().on(fold), whole=self.whole or self)
 
     def spaces(self, size: float) -> Floats:
         if self.resized:
@@ -86,11 +69,6 @@ class LinkedPlanner(Planner):
 
     def score(self, plan: Plan) -> Fulfillment:
         return self.served(self.levels_of(plan))
-
-    def hindsight(self, sizes: Sequence[float]) -> list[tuple[float, float]]:
-        """As for one warehouse, only 1 is sure."""
-        knowing = self.on(Fold(self.history, since=self._scored.start, start=self._scored.end))
-        return [(self.score(knowing.plan(size)).value_rate, 1.0) for size in sizes]
 
     @keeping_last
     def levels_apart(self, size: float) -> Ints:
@@ -228,10 +206,6 @@ class LinkedPlanner(Planner):
         row = np.zeros(len(self.queue.orders.skus), np.int64)
         row[place[place >= 0]] = level[place >= 0]
         return row
-
-    @property
-    def _scored(self) -> Calendar:
-        return self.calendar if self.fold is None else self.calendar.during(self.fold.start, self.fold.end)
 
     @cached_property
     def _past(self) -> Past:

@@ -48,22 +48,18 @@ class Levels(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class StockPlanner(Planner):
-    """Sizes are spaces, and a score is a replay. `capacity` limits the number of SKUs.
+class LevelPlanner(Planner):
+    """What planners of stock levels share. Sizes are spaces, a score is a replay, and `capacity` limits the SKUs.
 
-    Putting orders in turn is slow, so a fold shares the queue and the shelf of the planner of the `whole` history.
+    Putting orders in turn is slow, so a fold shares the queue and the shelves of the planner of the `whole` history.
     """
 
     calendar: Calendar
     catalogue: Catalogue | None = None
     capacity: int | None = None
-    whole: "StockPlanner | None" = None
-    network_queue: Queue | None = None
+    whole: Self | None = None
 
-    methods = STOCK_METHODS
-    usual_methods = ("safety-stock@0", "safety-stock@1", f"safety-stock@{SAFETY_FACTOR}", "unit-ranking", "cut")
     main_method = "cut"
-    baseline_method = "safety-stock"
 
     def on(self, fold: Fold) -> Self:
         return replace(super().on(fold), whole=self.whole or self)
@@ -71,6 +67,27 @@ class StockPlanner(Planner):
     @property
     def in_cycles(self) -> History:
         return self.past if self.past.length else self.calendar.history(self.past.orders)
+
+    def hindsight(self, sizes: Sequence[float]) -> list[tuple[float, float]]:
+        """The cut's optimum is no bound on a replay, so only 1 is sure."""
+        # This fold's past is the very time that is scored.
+        knowing = self.on(Fold(self.history, since=self._scored.start, start=self._scored.end))
+        return [(self.score(knowing.plan(size)).value_rate, 1.0) for size in sizes]
+
+    @property
+    def _scored(self) -> Calendar:
+        return self.calendar if self.fold is None else self.calendar.during(self.fold.start, self.fold.end)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class StockPlanner(LevelPlanner):
+    """One warehouse. If it pools, `network_queue` has the orders of all."""
+
+    network_queue: Queue | None = None
+
+    methods = STOCK_METHODS
+    usual_methods = ("safety-stock@0", "safety-stock@1", f"safety-stock@{SAFETY_FACTOR}", "unit-ranking", "cut")
+    baseline_method = "safety-stock"
 
     def learning_from(self, network: History) -> Self:
         return replace(self, network=network, network_queue=Queue.of(network.orders))
@@ -89,12 +106,6 @@ class StockPlanner(Planner):
         """The safety-stock rule at each factor."""
         factors = sorted({*FACTORS, self.method.safety_factor})
         return {one: self._plan_of(self.shelf.fill(self._safety_steps(one), size)) for one in factors}
-
-    def hindsight(self, sizes: Sequence[float]) -> list[tuple[float, float]]:
-        """The cut's optimum is no bound on a replay, so only 1 is sure."""
-        # This fold's past is the very time that is scored.
-        knowing = self.on(Fold(self.history, since=self._scored.start, start=self._scored.end))
-        return [(self.score(knowing.plan(size)).value_rate, 1.0) for size in sizes]
 
     def check_space(self, space: float) -> None:
         self.shelf.check_pins(space, self.warehouse)
@@ -199,10 +210,6 @@ class StockPlanner(Planner):
 
     def _plan_of(self, level: Ints) -> Plan:
         return Plan((self.queue.orders.skus.filter(level > 0),), (level[level > 0],))
-
-    @property
-    def _scored(self) -> Calendar:
-        return self.calendar if self.fold is None else self.calendar.during(self.fold.start, self.fold.end)
 
     @cached_property
     def demand(self) -> Past:

@@ -110,7 +110,7 @@ def test_warehouses_match_whatever_their_case_and_split_shared_ids(caplog):
         "east": ["e"],
         "North": list("abcd"),
     }
-    assert "1 order ids occur at several warehouses" in caplog.text
+    assert "Found 1 order id at several warehouses" in caplog.text
 
 
 def test_skus_that_differ_in_case_are_named_or_merged(caplog):
@@ -136,7 +136,7 @@ def test_an_order_is_split_only_where_warehouses_are_used_and_its_total_with_it(
     assert (whole.orders, whole.value, "several warehouses" in caplog.text) == (2, 15, False)
     split = place(orders, 1, by_warehouse=True, reading=reading)
     assert (split.orders, {name: site["value"] for name, site in split.warehouses.items()}) == (3, {"n": 11, "s": 4})
-    assert "1 order ids occur at several warehouses" in caplog.text
+    assert "Found 1 order id at several warehouses" in caplog.text
 
 
 def test_orders_that_only_share_an_id_keep_their_own_totals():
