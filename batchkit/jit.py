@@ -48,9 +48,19 @@ def inline(function: Function) -> Function:
     return cast(Function, register_jitable(**_INLINED)(function))
 
 
+def step(function: Function) -> Function:
+    """Like `inline`, but not pasted. It is for a large step with several callers, which would be slow to compile."""
+    return cast(Function, register_jitable(**(_INLINED | {"forceinline": False}))(function))
+
+
 def pasted(function: Function) -> Function:
     """Like `inline`, but compiled anew within each caller, so it may grow a list."""
     return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
+
+
+def variable(number: Any) -> int:
+    """A constant to pass to steps. numba would compile each step once more for a plain one."""
+    return cast(int, np.int64(number))
 
 
 def by_type(for_array: Callable[..., Any], for_other: Callable[..., Any]) -> Callable[..., Any]:

@@ -1,5 +1,6 @@
-"""Fleets: what they serve, an audit of their rides, and their speed beside RidePy's where that is installed."""
+"""Fleets: what they serve, an audit of their rides, and their speed beside 0.2.0's and RidePy's."""
 
+import resource
 import sys
 import time
 from pathlib import Path
@@ -7,20 +8,23 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from match import MONDAYS, rush_hour
-from measure import ROOT, WORK, main, python, report
+from measure import ROOT, WORK, against_release, main, python, report, source_at
 
 import rideshare
+from rideshare.settings import REQUEST_WORTH
 
 PLAIN = {"stop_time": 0, "warm_up": 60}
+DATES = ("2015-07-06", "2015-11-30", "2016-02-22", "2016-06-13")
 
 
-def morning(data: Path | None) -> rideshare.Trips:
+def morning(data: Path | None, date: str = "2016-02-22", *, parties: bool = False) -> rideshare.Trips:
     """Two hours of requests, the first to warm up."""
     hour, _, streets = rush_hour(data)
     if data is None:
         source = pd.concat([hour.assign(request_time=hour.request_time - pd.Timedelta("1h")), hour])
         return rideshare.read_trips(source, streets)
-    day = rideshare.Selection(since="2016-02-22", until="2016-02-23", window="07:00-09:00", ignore_parties=True)
+    until = pd.Timestamp(date) + pd.Timedelta("1D")
+    day = rideshare.Selection(since=date, until=until, window="07:00-09:00", ignore_parties=not parties)
     return rideshare.read_trips(data / MONDAYS, streets, day)
 
 
@@ -28,32 +32,95 @@ def quality(data: Path | None) -> None:
     sys.path.append(str(ROOT))
     from tests.rideshare.fleet.audit import audit
 
-    trips = morning(data)
-    result = rideshare.simulate_fleet(trips, cars=[2000], seats=[4], **PLAIN)
-    audit(result.rides, trips.network, stop_time=0)
-    report("2,000 four-seaters serve", result.served_rate, "audited", least=0.99)
-    report("  driving ratio", result.fleets.driving_ratio[0], most=0.58)
-    report("minimum fleet", result.minimum_fleet, f"{result.minimum_fleet_paired} in pairs")
-    thin = trips.take(np.arange(0, len(trips), 20))
-    for name, source, seats, most in (
-        ("four", trips, 4, 1650),
-        ("two", trips, 2, 2300),
-        ("thinned, four", thin, 4, None),
+    for date in DATES if data else DATES[:1]:
+        trips = morning(data, date)
+        for seats, sizes in ((2, [2400, 3000, 6000]), (4, [1600, 2000, 4000])):
+            result = rideshare.simulate_fleet(trips, cars=sizes, seats=[seats], minimum=False, **PLAIN)
+            audit(result.rides[result.rides.cars == sizes[0]], trips.network, stop_time=0)
+            rates, ratio = result.fleets.served_rate, result.fleets.driving_ratio[0]
+            report(
+                f"{date}: {sizes[0]:,} cars of {seats} seats serve", rates[0], f"{rates.round(4).tolist()}", least=0.99
+            )
+            report("  driving ratio", ratio, most=0.58 if seats == 4 else None)
+    for name, trips, seats, options, most in (
+        ("four", morning(data), 4, PLAIN, 1520),
+        ("two", morning(data), 2, PLAIN, 2300),
+        ("2015-07-06 with stops and parties, four", morning(data, DATES[0], parties=True), 4, {"warm_up": 60}, 1850),
     ):
-        found = rideshare.simulate_fleet(source, target_rate=0.98, seats=[seats], minimum=False, **PLAIN)
-        ratio = found.fleets.set_index("cars").driving_ratio[found.cars]
-        report(f"{name}-seaters for 98%", found.cars, f"{found.served_rate:.3f} served, driving {ratio:.2f}", most=most)
+        found = rideshare.simulate_fleet(trips, target_rate=0.98, seats=[seats], **options)
+        detail = f"{found.driving_saved:.0%} less driving than {found.unshared_cars} unshared; "
+        detail += f"minimum {found.minimum_fleet_resting}, {found.minimum_fleet_resting_paired} in pairs"
+        report(f"{name}-seaters for 98%", found.cars, detail, most=most)
+
+
+def chattanooga(data: Path) -> Path:
+    """Its streets, prepared by 0.2.0 so that both releases read them."""
+    if not (WORK / "chattanooga").exists():
+        flags = (data / "trips/chattanooga_streets", "--edge-times", "--quiet", "--out", WORK / "chattanooga")
+        python("-m", "rideshare", "network", *flags, source=source_at("0.2.0"))
+    return WORK / "chattanooga"
+
+
+def other_cities(data: Path | None) -> None:
+    """Too few cars, enough, and twice enough, beside the dispatcher of 0.2.0."""
+    if data is None:
+        return
+    hour = pd.read_parquet(data / MONDAYS)
+    hour[hour.tpep_pickup_datetime.dt.strftime("%F") == "2016-06-13"][::20].to_parquet(WORK / "thin.parquet")
+    thin = (
+        WORK / "thin.parquet",
+        "--network",
+        rush_hour(data)[2],
+        "--ignore-parties",
+        "--stop-time",
+        0,
+        "--warm-up",
+        60,
+    )
+    town = (data / "trips/chattanooga_paratransit.parquet", "--network", chattanooga(data))
+    chengdu = (data / "trips/chengdu_trips.parquet", "--network", data / "trips/chengdu.graphml.gz")
+    for name, flags in {
+        "a twentieth of Manhattan": (*thin, "--seats", 4, "--cars", "120,250,500"),
+        "Chengdu": (*chengdu, "--seats", 4, "--cars", "1500,4000,8000"),
+        "Chattanooga": (*town, "--seats", 8, "--max-wait", 900, "--stop-time", 120, "--cars", "6,12,24"),
+        "Chattanooga, 180 s": (*town, "--seats", 8, "--cars", "20,300,600"),
+    }.items():
+        tables = []
+        for source in (ROOT, source_at("0.2.0")):
+            python("-m", "rideshare", "fleet", *flags, "--no-minimum", "--quiet", "--out", WORK / "out", source=source)
+            tables.append(pd.read_parquet(WORK / "out/fleets.parquet").eval("empty = empty_km / vehicle_km"))
+        for now, then in zip(*(table.itertuples() for table in tables), strict=True):
+            detail = f"{now.served_rate:.1%}, was {then.served_rate:.1%}; empty {now.empty:.0%}, was {then.empty:.0%}"
+            report(f"{name}, {now.cars}: points gained", 100 * (now.served_rate - then.served_rate), detail, least=0)
+
+
+def speed(data: Path | None) -> None:
+    if data is not None:
+        day = ("--since", "2016-02-22", "--until", "2016-02-23", "--warm-up", 60, "--stop-time", 0, "--ignore-parties")
+        line = (
+            "rideshare",
+            "fleet",
+            data / MONDAYS,
+            "--network",
+            rush_hour(data)[2],
+            *day,
+            "--seats",
+            4,
+            "--no-minimum",
+        )
+        against_release("one fleet", *line, "--cars", 1600, most=4, repeats=3)
+        against_release("a search", *line, "--target-rate", 0.98, most=3, repeats=1)
 
 
 def cpu_seconds(trips: rideshare.Trips, cars: int) -> float:
     """Of one fleet's run, without the driving times that every fleet shares."""
-    from rideshare.fleet.days import prepare_days, run_fleet
+    from rideshare.fleet.days import Terms, Trial, prepare_days, run_fleet
     from rideshare.trips.periods import Window
 
-    days = prepare_days(trips, Window.around(trips.time), rideshare.Service(), 0.4, 0, 0, 0, 2)
-    run_fleet(days, (1, 4, 0))
+    days = prepare_days(trips, Window.around(trips.time), Terms(rideshare.Service(), 0.4, 0, REQUEST_WORTH), 0, 0, 2)
+    run_fleet(days, (Trial(4, 1), 0))
     started = time.process_time()
-    run_fleet(days, (cars, 4, 0))
+    run_fleet(days, (Trial(4, cars), 0))
     return time.process_time() - started
 
 
@@ -66,6 +133,7 @@ def scale(data: Path | None) -> None:
     tenfold.origin[:] = tenfold.origin[shuffled]
     tenfold.destination[:] = tenfold.destination[shuffled]
     report("ten times the requests and cars: time", cpu_seconds(tenfold, 20_000) / whole, most=20)
+    report("  peak memory, GB", resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6, most=4)
     if data is not None:
         flags = ("--since", "2016-02-22", "--until", "2016-02-23", "--warm-up", 60, "--cars", 2000, "--seats", 4)
         taken, memory = python(
@@ -128,4 +196,4 @@ def peer(data: Path | None) -> None:
 
 
 if __name__ == "__main__":
-    main(__doc__, {"quality": quality, "scale": scale, "peer": peer})
+    main(__doc__, {part.__name__: part for part in (quality, other_cities, speed, scale, peer)})

@@ -32,6 +32,7 @@ ELASTICITIES = (-0.5, -1.0, -2.0)
 OPT_INS = (0.1, 0.2, 0.4)
 SEATS = (1, 2, 4)
 STOP_TIME = 30.0
+REQUEST_WORTH = 15_000.0
 
 
 @dataclass(frozen=True, kw_only=True)

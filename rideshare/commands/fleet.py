@@ -8,7 +8,7 @@ import rideshare
 from batchkit.cli import Outcome, checkpoint_path, flags_win, job
 from batchkit.params import CommaList, option, section, seed_option, worker_options
 from rideshare.commands import flags as shared
-from rideshare.settings import MAX_DETOUR, SEATS, STOP_TIME
+from rideshare.settings import MAX_DETOUR, REQUEST_WORTH, SEATS, STOP_TIME
 
 
 @job(
@@ -21,7 +21,9 @@ from rideshare.settings import MAX_DETOUR, SEATS, STOP_TIME
 )
 @shared.trips_arguments
 @option("--cars", type=CommaList(click.INT), help="Sizes of fleet to try.")
-@option("--target-rate", type=float, help="Instead, find the fewest cars that serve this share of requests.")
+@option(
+    "--target-rate", type=float, help="Instead, find the fewest cars that serve this share of the parties that fit."
+)
 @option("--seats", type=CommaList(click.INT), default=SEATS, help="Seats in a car to try, from 1 to 10.")
 @option("--warm-up", default=0.0, metavar="MINUTES", help="Leave the start of each day's window out of the figures.")
 @option("--minimum", is_flag=True, default=True, help="Also find the fewest cars with every trip known beforehand.")
@@ -29,6 +31,7 @@ from rideshare.settings import MAX_DETOUR, SEATS, STOP_TIME
     shared.SERVICE,
     option("--stop-time", default=STOP_TIME, metavar="SECONDS", help="How long a car halts."),
     option("--max-detour", default=MAX_DETOUR, help="Longest detour, as a fraction of a rider's solo time."),
+    option("--request-worth", default=REQUEST_WORTH, metavar="SECONDS", help="Empty driving that a request is worth."),
 )
 @shared.wait_option
 @shared.speed_option

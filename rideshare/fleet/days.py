@@ -4,95 +4,109 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from batchkit.arrays import Ints, offsets
+from batchkit.arrays import Bools, Ints
 from batchkit.executor import generator
-from rideshare.kernels.driving import drives, for_one_thread
-from rideshare.kernels.fleet import RESERVE_RADIUS, City, run_day
-from rideshare.kernels.insertion import CAR, RIDER, Drives, Rules
-from rideshare.kernels.paths import surroundings
+from rideshare.fleet.city import for_one_run, prepare_city, zones_of
+from rideshare.kernels.cars import City, Fleet
+from rideshare.kernels.dispatch import NO_CAR
+from rideshare.kernels.driving import drives
+from rideshare.kernels.fleet import serve
+from rideshare.kernels.insertion import CAR, NOT_YET, RIDER, Rules
+from rideshare.kernels.rebalancing import Demand, Zones
+from rideshare.kernels.transport import Flow
 from rideshare.settings import Service
-from rideshare.streets import routing
-from rideshare.trips.driving_times import fill_table, in_chunks
 from rideshare.trips.periods import Window
 from rideshare.trips.reading import Trips
 
-_RIDER_WEIGHT = 80
-"""A rider's minute weighs this many hundredths of a car's. Less would fill cars at the price of long rides."""
-_RESERVE = 2.1
-"""Free cars wanted where one is called for each minute. It was tuned on a Manhattan rush hour."""
+_RIDER_WEIGHT = 125
+"""A rider's minute weighs this many hundredths of a car's. A delay uses up the slack that a later request would need,
+so a weight of about a car's serves more requests than none does."""
+_MOST_STOPS = 32
+"""In one car's plan. A wait of minutes keeps real plans far shorter."""
+
+
+class Terms(NamedTuple):
+    """How the service is run, in the units of `simulate_fleet`."""
+
+    service: Service
+    max_detour: float
+    stop_time: float
+    request_worth: float
 
 
 class Days(NamedTuple):
-    """What every run needs. Day d is trips `bounds[d]` to `bounds[d + 1]`, and times are since its window opened."""
+    """What every run needs. Day d is trips `bounds[d]` to `bounds[d + 1]`.
+
+    Times are milliseconds since the day's window opened, and the figures count requests from `warm_up` on.
+    """
 
     city: City
-    drives: Drives
+    zones: Zones
     riders: Any
-    solo: Ints
     bounds: Ints
     max_wait: int
     stop_time: int
     warm_up: int
     seed: int
 
+    @property
+    def number(self) -> int:
+        return len(self.bounds) - 1
 
-def prepare_days(
-    trips: Trips,
-    window: Window,
-    service: Service,
-    max_detour: float,
-    stop_time: int,
-    warm_up: int,
-    seed: int,
-    threads: int,
-) -> Days:
-    """A car may be at any node, so every node is a stop."""
-    network = trips.network
-    forward, backward = network.streets(service.speed), network.streets(service.speed, reverse=True)
-    nodes = np.arange(len(network), dtype=np.int32)
-    if routing.suits_a_table(network, service.speed, len(nodes)):
-        table, _ = fill_table(network, forward, nodes, np.empty(0, np.int64), nodes[:0], threads)
-        times = Drives(table, np.ascontiguousarray(np.transpose(table)))
-    else:
-        labels = routing.labels_of(network, service.speed)
-        times = Drives(labels, labels.reversed())
-    max_wait = round(service.max_wait * 1000)
-    origins = np.unique(trips.origin).astype(np.int32)
-    counts, near_node, near_time = in_chunks(
-        lambda begin, end: surroundings(backward, origins[begin:end], max(max_wait, RESERVE_RADIUS)),
-        len(origins),
-        threads,
-        "nodes within --max-wait of an origin",
-    )
-    nearest_first = np.lexsort((near_time, np.repeat(origins, counts)))
-    near_start = offsets(np.bincount(origins, counts, len(nodes)).astype(np.int64))
-    metres = network.metres[np.argsort(network.tail, kind="stable")]
-    mean_speed = float(metres.sum() / max(forward.time.sum(dtype=np.int64), 1))
-    city = City(forward, metres, mean_speed, near_start, near_node[nearest_first], near_time[nearest_first])
-    solo = drives(times.forward, trips.origin.astype(np.int32), trips.destination.astype(np.int32))
+    @property
+    def counted(self) -> Bools:
+        return np.asarray(self.riders["earliest"] >= self.warm_up)
+
+    def span(self, day: int) -> slice:
+        return slice(self.bounds[day], self.bounds[day + 1])
+
+
+class Trial(NamedTuple):
+    """A fleet to run. If it is not `shared`, each party has its car to itself."""
+
+    seats: int
+    cars: int
+    shared: bool = True
+
+
+def prepare_days(trips: Trips, window: Window, terms: Terms, warm_up: int, seed: int, threads: int) -> Days:
+    max_wait = round(terms.service.max_wait * 1000)
+    city = prepare_city(trips.network, terms.service.speed, trips.origin, max_wait, threads)
     _, firsts, day = np.unique(window.day(trips.time), return_index=True, return_inverse=True)
+    asked = trips.elapsed - (trips.elapsed - window.offset(trips.time) // 1000)[firsts][day]
+    riders = new_riders(city, trips, asked, terms.max_detour, _RIDER_WEIGHT)
+    zones, bounds = zones_of(city, max_wait, terms.request_worth), np.append(firsts, len(trips))
+    return Days(city, zones, riders, bounds, max_wait, round(terms.stop_time * 1000), warm_up, seed)
+
+
+def new_riders(city: City, trips: Trips, asked: Ints, max_detour: float, weight: int) -> Any:
     riders = np.zeros(len(trips), RIDER)
-    riders["asked"] = trips.elapsed - (trips.elapsed - window.offset(trips.time) // 1000)[firsts][day]
-    riders["origin"] = trips.origin
-    riders["destination"] = trips.destination
+    riders["asked"] = riders["earliest"] = asked
+    riders["origin"], riders["destination"] = trips.origin, trips.destination
     riders["party"] = 1 if trips.party is None else trips.party
+    riders["solo"] = solo = drives(
+        city.drives.forward, trips.origin.astype(np.int32), trips.destination.astype(np.int32)
+    )
     riders["longest"] = solo + (solo * max_detour + 1e-6).astype(np.int64)
-    riders["car"] = -1
-    return Days(city, times, riders, solo, np.append(firsts, len(trips)), max_wait, stop_time, warm_up, seed)
+    riders["weight"], riders["car"] = weight, NO_CAR
+    riders["pickup"] = riders["dropoff"] = NOT_YET
+    return riders
 
 
-def run_fleet(days: Days, task: tuple[int, int, int]) -> list[list[Any]]:
-    """Each rider's car, wait and time to the drop-off, and the driving totals, as lists that a checkpoint can hold.
-
-    Cars start at nodes drawn evenly, since a start near the day's demand would use later requests.
-    """
-    size, seats, day = task
-    today = slice(days.bounds[day], days.bounds[day + 1])
-    riders = days.riders[today].copy()
+def run_fleet(days: Days, task: tuple[Trial, int]) -> list[list[Any]]:
+    """Each rider's car, wait and time to the drop-off, and the driving totals, as lists that a checkpoint can hold."""
+    (seats, size, shared), day = task
+    riders = days.riders[days.span(day)].copy()
+    if not shared:
+        riders["party"] = riders["party"].clip(seats)
     cars = np.zeros(size, CAR)
-    cars["at"] = cars["goal"] = generator(days.seed, "cars").random(size) * (len(days.city.near_start) - 1)
-    rules = Rules(seats, days.max_wait, days.stop_time, _RIDER_WEIGHT)
-    own = Drives(*map(for_one_thread, days.drives))
-    totals = run_day(days.city, own, rules, _RESERVE, riders, days.solo[today], cars, days.warm_up)
-    since_asking = [(riders[moment] - riders["asked"]).tolist() for moment in ("pickup", "dropoff")]
-    return [riders["car"].tolist(), *since_asking, list(totals.tolist())]
+    cars["at"] = cars["goal"] = _starting_nodes(days, size)
+    fleet = Fleet.of(days.city, Rules(seats, days.max_wait, days.stop_time), riders, cars, _MOST_STOPS, days.warm_up)
+    serve(for_one_run(days.city), days.zones, fleet, Demand.none_yet(days.zones), Flow.on(days.zones.links))
+    times = ((riders[moment] - riders["earliest"]).clip(0).tolist() for moment in ("pickup", "dropoff"))
+    return [riders["car"].tolist(), *times, list(fleet.totals[0].tolist())]
+
+
+def _starting_nodes(days: Days, cars: int) -> Ints:
+    """They are drawn evenly, since a start near the day's demand would use later requests."""
+    return (generator(days.seed, "cars").random(cars) * len(days.zones.of)).astype(np.int64)

@@ -1,28 +1,62 @@
 """The minimum fleet that serves every trip at its request time (Vazifeh and others, 2018), alone or in pairs."""
 
 import logging
+from typing import NamedTuple
 
 import numpy as np
 
 from batchkit.arrays import Ints
 from batchkit.errors import InputError, RunError
+from batchkit.executor import Executor
+from rideshare.fleet.days import Days
 from rideshare.kernels.driving import Between, for_one_thread
+from rideshare.kernels.online import Timing
 from rideshare.kernels.path_cover import Jobs, chain, is_certified
 from rideshare.kernels.routes import Rides
 from rideshare.matching.policies import Requests
+from rideshare.trips.driving_times import TravelTimes
 
 log = logging.getLogger(__name__)
 
 LONGEST_GAP = 15 * 60_000
-"""The most milliseconds between a car's jobs, as in that paper. It keeps the links to be tried few."""
+"""The most milliseconds between a car's jobs in that paper. It suits a city where a car never waits long."""
 
 
-def fleet_alone(between: Between, rides: Rides, stop_time: int) -> int:
+class Minimum(NamedTuple):
+    """The fewest cars with at most that gap between jobs, and `resting` for any time. Pairs may be too many to find."""
+
+    alone: int
+    resting: int
+    paired: int | None
+    resting_paired: int | None
+
+
+def minimum_fleets(days: Days, max_detour: float, executor: Executor) -> Minimum:
+    """Of the busiest day. A day on which pairs would take more cars is driven without them."""
+    riders = days.riders
+    origin, destination, party = (riders[name].astype(np.int32) for name in ("origin", "destination", "party"))
+    time, solo = riders["earliest"].copy(), riders["solo"].copy()
+    everyone = Rides(time, origin, destination, solo, np.zeros(len(riders), np.int64), party)
+    travel_times = TravelTimes.for_pairs(days.city.drives.forward, Timing(days.max_wait, 1), everyone)
+    by_day = [Rides(*(column[days.span(day)] for column in everyone)) for day in range(days.number)]
+    alone, paired = executor.both(
+        lambda: [fleet_alone(travel_times.between, rides, days.stop_time) for rides in by_day],
+        lambda: [
+            fleet_paired(Requests(travel_times, rides, max_detour), max_detour, days.stop_time) for rides in by_day
+        ],
+    )
+    strict, resting = np.max(alone, axis=0).tolist()
+    if None in paired:
+        return Minimum(strict, resting, None, None)
+    return Minimum(strict, resting, *np.minimum(alone, np.array(paired)).max(axis=0).tolist())
+
+
+def fleet_alone(between: Between, rides: Rides, stop_time: int) -> tuple[int, int]:
     """The fewest cars if nobody shares."""
     return fewest_cars(between, rides.time, rides.origin, rides.time + rides.solo + 2 * stop_time, rides.destination)
 
 
-def fleet_paired(requests: Requests, max_detour: float, stop_time: int) -> int | None:
+def fleet_paired(requests: Requests, max_detour: float, stop_time: int) -> tuple[int, int] | None:
     """The fewest cars for the clairvoyant pairs and the riders left alone, or None if the pairs are too many."""
     try:
         matches = requests.clairvoyant(max_detour)
@@ -46,14 +80,17 @@ def fleet_paired(requests: Requests, max_detour: float, stop_time: int) -> int |
     )
 
 
-def fewest_cars(between: Between, start: Ints, origin: Ints, end: Ints, destination: Ints) -> int:
-    """For jobs in order of start. The answer is checked against its certificate."""
+def fewest_cars(between: Between, start: Ints, origin: Ints, end: Ints, destination: Ints) -> tuple[int, int]:
+    """For jobs in order of start: with the longest gap, and with none. Each is checked against its certificate."""
     between = for_one_thread(between)
     first = np.maximum(np.searchsorted(start, end), np.arange(len(start)) + 1)
-    jobs = Jobs(start, origin, end, destination, first, np.searchsorted(start, end + LONGEST_GAP, side="right"))
-    follower, as_leader, as_follower = chain(between, jobs)
-    links = len(np.unique(follower[follower >= 0]))
-    cover = (~as_leader).sum() + as_follower.sum()
-    if links != cover or not is_certified(between, jobs, follower, as_leader, as_follower):
-        raise RunError("The minimum fleet failed its own certificate. Please report this.")
-    return len(start) - links
+    follower, cars = np.full(len(start), -1), []
+    for last in (np.searchsorted(start, end + LONGEST_GAP, side="right"), np.full(len(start), len(start))):
+        jobs = Jobs(start, origin, end, destination, first, last)
+        follower, as_leader, as_follower = chain(between, jobs, follower)
+        links = len(np.unique(follower[follower >= 0]))
+        cover = (~as_leader).sum() + as_follower.sum()
+        if links != cover or not is_certified(between, jobs, follower, as_leader, as_follower):
+            raise RunError("The minimum fleet failed its own certificate. Please report this.")
+        cars.append(len(start) - links)
+    return cars[0], cars[1]

@@ -6,11 +6,14 @@ from typing import Any
 import pandas as pd
 
 from batchkit.results import DETAIL, Result
-from rideshare.fleet.minimum import LONGEST_GAP
+from batchkit.wording import counted
+from rideshare.fleet.search import LEVEL, has_levelled_off
 from rideshare.streets.network import Network
 
 GOOD_SERVICE = 0.98
 """Without a target, the first line names the smallest fleet that serves this share. The last 2% take many cars."""
+_LEFT_BEHIND = 0.02
+"""A smaller car leads the result only if it fits all but this share of the parties that the largest one tried fits."""
 _NUMBERS = ("one", "two", "three", "four", "five", "six", "seven", "eight", "nine", "ten")
 
 
@@ -23,23 +26,39 @@ class Fleets(Result):
     fleets
         A row for each fleet tried: `cars`, `seats`, `requests`, `served_rate`; the `wait` and `wait_p95` (seconds) and
         mean `detour` of those served; `vehicle_km`, `empty_km`, `occupancy` (mean riders in a moving car) and
-        `driving_ratio` (all driving over the solo time of those served); and the requests not served, as `too_large`
-        for the car or otherwise `refused`.
+        `driving_ratio` (all driving over the solo time of those served); the requests not served, as `too_large` for
+        the car or otherwise `refused`; and `served_rate_fitting`, `worst_day_rate` and `mean_speed`.
     rides
         A row for each fleet and request, warm-up too: `cars`, `seats`, `trip`, `request_time`, `origin_node`,
         `destination_node`, `party`, `solo_time`, `warm_up`, and if it was served `car`, `pickup_time` and
         `dropoff_time`, when the car arrived.
     cars, seats, served_rate
         The fleet that the first line names: the smallest that reaches the target, or 98%; failing that, the best.
+    served_rate_fitting
+        The share that it serves of the parties that fit the car. A target is for this share.
+    worst_day, worst_day_rate
+        The date on which that share is least, and the share then.
+    cars_every_day
+        The fewest cars with those seats that reach the target, or 98%, on every day. None if no fleet tried does.
+    driving_saved, unshared_cars
+        The share of driving, empty driving included, that it saves against cars that each carry one party and serve
+        the same share; and about how many of those it takes. None if they cannot serve as many.
+    mean_speed
+        The speed at which it drove, in km/h, without its halts.
+    steady_state
+        False if the requests end before the fleet has filled, so that a longer service would need more cars.
     target_rate, target_met
         The served rate that was searched for, and whether any fleet reaches it. Otherwise None.
+    minimum_fleet_resting, minimum_fleet_resting_paired
+        The fewest cars of any size that serve every trip of the busiest day at its request time: alone, and in the
+        clairvoyant pairs if that takes fewer. None if not asked for.
     minimum_fleet, minimum_fleet_paired
-        The fewest cars of any size that serve every trip of the busiest day at its request time, alone and in the
-        clairvoyant pairs, with at most 15 minutes between the jobs of one car. None if not asked for.
+        The same with at most 15 minutes between the jobs of one car.
     days
         How many days were simulated, each apart.
     assumptions
-        `stop_time` and `max_wait` in seconds, `max_detour`, `warm_up` in minutes, and the `speed` if there is just one.
+        `stop_time`, `max_wait` and `request_worth` in seconds, `max_detour`, `warm_up` in minutes, and the `speed` if
+        there is just one.
     network
         The streets. They are not written out.
     """
@@ -49,54 +68,110 @@ class Fleets(Result):
     cars: int
     seats: int
     served_rate: float
+    served_rate_fitting: float | None = None
+    worst_day: str | None = None
+    worst_day_rate: float | None = None
+    cars_every_day: int | None = None
+    driving_saved: float | None = None
+    unshared_cars: int | None = None
+    mean_speed: float | None = None
+    steady_state: bool = True
     target_rate: float | None
     target_met: bool | None
     minimum_fleet: int | None
     minimum_fleet_paired: int | None
+    minimum_fleet_resting: int | None = None
+    minimum_fleet_resting_paired: int | None = None
     days: int
     assumptions: dict[str, float]
     network: Network = field(metadata=DETAIL)
 
     def describe(self) -> list[str]:
-        """The decision, the other numbers of seats, the minimum fleet and the assumptions."""
-        target = self.target_rate or GOOD_SERVICE
-        choices = {seats: choice(rows, target) for seats, rows in self.fleets.groupby("seats")}
-        first = self._in_words(choices.pop(self.seats))
-        lines = [first, *(f"  {self._in_words(row)}" for row in choices.values())]
-        if self.minimum_fleet is not None:
-            pairs = "" if self.minimum_fleet_paired is None else f", or {self.minimum_fleet_paired:,} in pairs"
-            lines.append(
-                f"With every trip known beforehand, and at most {LONGEST_GAP // 60_000} minutes between a car's jobs, "
-                f"serving all takes {self.minimum_fleet:,} cars{pairs}."
-            )
-        assumed = self.assumptions
-        speed = f"{assumed['speed']:g} km/h" if "speed" in assumed else "the network's own times"
-        return [
-            *lines,
-            f"Assumed: {assumed['stop_time']:g} s a stop, a longest wait of {assumed['max_wait']:g} s, a detour limit "
-            f"of {assumed['max_detour']:.0%}, {speed}, and a warm-up of {assumed['warm_up']:g} minutes.",
-        ]
+        """The decision, the other numbers of seats, the worst day, the minimum fleet and the assumptions."""
+        choices = {seats: choice(rows, self._target) for seats, rows in self.fleets.groupby("seats")}
+        first = self._in_words(choices.pop(self.seats), self._saving())
+        if not self.steady_state:
+            first += " The requests end before the fleet has filled, so a longer service would need more cars."
+        others = (f"  {self._in_words(row)}" for row in choices.values())
+        return [line for line in (first, *others, self._every_day(), self._unshared(), self._assumed()) if line]
 
-    def _in_words(self, row: Any) -> str:
+    @property
+    def _target(self) -> float:
+        return self.target_rate or GOOD_SERVICE
+
+    def _in_words(self, row: Any, saving: str = "") -> str:
         kind = f"{_NUMBERS[row.seats - 1]}-seater"
-        change = f"{abs(1 - row.driving_ratio):.0%} {'less' if row.driving_ratio < 1 else 'more'}"
-        served = int(row.served_rate * 1000 + 1e-9) / 1000  # rounded down, so that 97.96% is not 98%
-        line = f"{row.cars:,} {kind}{'s serve' if row.cars > 1 else ' serves'} {served:.1%} of requests"
-        if row.served_rate > 0:
-            line += f", with a mean wait of {row.wait:.0f} s and {change} driving than solo rides"
-        line += "."
-        too_large = row.too_large / row.requests
-        parties = f"{too_large:.1%} are parties too large for the car"
-        if self.target_rate is None or row.served_rate >= self.target_rate:
-            return f"{line} {parties}." if row.too_large else line
-        cause = (
-            parties if too_large > 1 - self.target_rate else "service levels off, as no free car is near enough in time"
+        if row.too_large == row.requests:
+            return f"No party fits a {kind}."
+        line = f"{row.cars:,} {kind}{'s serve' if row.cars > 1 else ' serves'} {_percent(row.served_rate_fitting)} of "
+        line += "the parties that fit" if row.too_large else "requests"
+        line += f", with a mean wait of {row.wait:.0f} s{saving}." if row.served_rate > 0 else "."
+        if row.too_large:
+            line += (
+                f" That is {_percent(row.served_rate)} of all requests, since {row.too_large:,} "
+                f"({row.too_large / row.requests:.1%}) are parties too large for the car."
+            )
+        if self.target_rate is None or row.served_rate_fitting >= self.target_rate:
+            return line
+        rates = self.fleets[self.fleets["seats"] == row.seats].set_index("cars")["served_rate_fitting"].to_dict()
+        cause = "service levels off" if has_levelled_off(rates) else "more cars would still serve more"
+        return (
+            f"No fleet of up to {max(rates):,} {kind}s serves {self.target_rate:.1%}: {cause}. {line} "
+            "Allow a longer --max-wait."
         )
-        remedy = "" if too_large > 1 - self.target_rate else " Allow a longer --max-wait or --warm-up."
-        return f"No fleet of {kind}s serves {self.target_rate:.1%}: {cause}. {line}{remedy}"
+
+    def _saving(self) -> str:
+        if self.driving_saved is None or self.seats == 1:
+            return ""
+        if not round(self.driving_saved, 2):
+            return " and as much driving as unshared cars"
+        change = "less" if self.driving_saved > 0 else "more"
+        return f" and {abs(self.driving_saved):.0%} {change} driving than unshared cars"
+
+    def _every_day(self) -> str:
+        if self.days == 1 or self.worst_day_rate is None:
+            return ""
+        line = f"On the worst of the {self.days} days, {self.worst_day}, that fleet serves "
+        line += f"{_percent(self.worst_day_rate)}."
+        if self.cars_every_day in (None, self.cars):
+            return line
+        return f"{line} Serving {self._target:.1%} on every day takes {counted(self.cars_every_day or 0, 'car')}."
+
+    def _unshared(self) -> str:
+        """What it takes without sharing: as simulated, and at the least."""
+        sentences = []
+        if self.unshared_cars is not None and self.seats > 1:
+            sentences.append(f"Unshared, the same service takes about {counted(self.unshared_cars, 'car')}.")
+        if self.minimum_fleet_resting is not None:
+            paired = self.minimum_fleet_resting_paired
+            pairs = f", or {paired:,} in pairs" if paired is not None and paired < self.minimum_fleet_resting else ""
+            sentences.append(
+                "With every trip known beforehand, fetching each alone and with no wait takes "
+                f"{counted(self.minimum_fleet_resting, 'car')}{pairs}."
+            )
+        return " ".join(sentences)
+
+    def _assumed(self) -> str:
+        assumed = self.assumptions
+        speed = (
+            f"{assumed['speed']:g} km/h on every street"
+            if "speed" in assumed
+            else f"the network's own times, which come to {self.mean_speed or 0:.0f} km/h as driven"
+        )
+        return (
+            f"Assumed: {speed}, {assumed['stop_time']:g} s a stop, a longest wait of {assumed['max_wait']:g} s, "
+            f"a detour limit of {assumed['max_detour']:.0%}, and a warm-up of {assumed['warm_up']:g} minutes."
+        )
+
+
+def _percent(share: float) -> str:
+    """Rounded down, so that 97.96% is not 98%."""
+    return f"{int(share * 1000 + 1e-9) / 1000:.1%}"
 
 
 def choice(fleets: pd.DataFrame, target: float) -> Any:
     """The row with the fewest cars that reaches the target or, if none does, comes within a hair of the best."""
-    bar = target if fleets["served_rate"].max() >= target else fleets["served_rate"].max() - 0.002
-    return next(fleets[fleets["served_rate"] >= bar].sort_values(["cars", "seats"]).itertuples())
+    fleets = fleets[fleets["too_large"] <= fleets["too_large"].min() + _LEFT_BEHIND * fleets["requests"]]
+    rates = fleets["served_rate_fitting"]
+    bar = target if rates.max() >= target else rates.max() - LEVEL
+    return next(fleets[rates >= bar].sort_values(["cars", "seats"]).itertuples())

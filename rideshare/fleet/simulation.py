@@ -1,8 +1,7 @@
 """`simulate_fleet`: checks, the days and fleets to run, and the tables."""
 
-import logging
 from collections.abc import Sequence
-from itertools import pairwise, product
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -11,22 +10,19 @@ from batchkit.errors import InputError, check_count, check_filled, check_range
 from batchkit.executor import Executor
 from batchkit.reading.opening import PathLike
 from batchkit.results import accounted
-from rideshare.fleet.days import Days, prepare_days
-from rideshare.fleet.minimum import fleet_alone, fleet_paired
+from rideshare.fleet.days import Terms, Trial, prepare_days
+from rideshare.fleet.minimum import minimum_fleets
 from rideshare.fleet.result import GOOD_SERVICE, Fleets, choice
-from rideshare.fleet.sweep import MAX_CARS, Sweep
-from rideshare.kernels.online import Timing
-from rideshare.kernels.routes import Rides
-from rideshare.matching.policies import Requests
+from rideshare.fleet.search import MAX_CARS, find_smallest, find_unshared, smallest_for_every_day
+from rideshare.fleet.start import check_steady_state, end_of_warm_up
+from rideshare.fleet.sweep import Sweep
 from rideshare.matching.simulation import checkpoint_of
-from rideshare.settings import MAX_DETOUR, SEATS, STOP_TIME, Selection, Service, check_detour
+from rideshare.settings import MAX_DETOUR, REQUEST_WORTH, SEATS, STOP_TIME, Selection, Service, check_detour
 from rideshare.streets.opening import NetworkInput
-from rideshare.trips.driving_times import TravelTimes, warn_of_other_hours
+from rideshare.trips.driving_times import warn_of_other_hours
 from rideshare.trips.options import ReadOptions
 from rideshare.trips.periods import Window
 from rideshare.trips.reading import TripInput, Trips, as_trips
-
-log = logging.getLogger(__name__)
 
 MAX_FLEETS = 200
 MAX_RIDES = 30_000_000
@@ -44,6 +40,7 @@ def simulate_fleet(
     warm_up: float = 0.0,
     stop_time: float = STOP_TIME,
     max_detour: float = MAX_DETOUR,
+    request_worth: float = REQUEST_WORTH,
     minimum: bool = True,
     service: Service | None = None,
     selection: Selection | None = None,
@@ -66,13 +63,15 @@ def simulate_fleet(
     seats
         The seats in a car to try, each from 1 to 10.
     target_rate
-        In place of `cars`, the share of requests to serve.
+        In place of `cars`, the share to serve of the parties that fit the car.
     warm_up
         The minutes at the start of each day's window that the figures leave out.
     stop_time
         The seconds that a car halts, however many board or alight.
     max_detour
         The most extra time in the car, as a fraction of a rider's solo time.
+    request_worth
+        The seconds of empty driving that one more served request is worth. With 0, free cars stay where they are.
     minimum
         Whether to find the minimum fleets too. Their time grows with the square of the requests an hour.
     service
@@ -110,49 +109,80 @@ def simulate_fleet(
     """
     _check(cars, seats, target_rate, warm_up, stop_time)
     check_detour("--max-detour", max_detour)
+    check_range("--request-worth (seconds)", request_worth, 0, 10**6)
     sizes = sorted(set(map(int, () if cars is None else cars)))
     seat_counts = sorted(set(map(int, seats)))
     service = service or Service()
     executor = Executor(jobs, scheduler)
     placed = as_trips(trips, network, selection, seed, reading)
     window = placed.window or Window.around(placed.time)
-    _check_sweep(placed, window, warm_up, len(seat_counts) * (len(sizes) or _FLEETS_IN_A_SEARCH))
-    warn_of_other_hours(placed)
-    days = prepare_days(
-        placed, window, service, max_detour, round(stop_time * 1000), round(warm_up * 60_000), seed, executor.threads
-    )
-    sweep = Sweep(
-        days, executor, checkpoint_of(checkpoint, placed, service, window, max_detour, stop_time, warm_up, seed)
-    )
-    if warm_up * 60_000 < days.solo.mean():
-        log.warning(
-            "Every car starts empty, which flatters the figures until the fleet has filled. "
-            "Select an earlier start, and leave it out with --warm-up %d.",
-            max(round(3 * days.solo.mean() / 300_000) * 5, 15),
+    times, left_out = window.offset(placed.time) // 1000, round(warm_up * 60_000)
+    left_out = left_out if placed.window else end_of_warm_up(times, left_out)
+    if times.max() < left_out:
+        raise InputError(
+            f"--warm-up {warm_up:g} leaves no request of the window {window}. Shorten it, or start earlier."
         )
-    if target_rate is None:
-        sweep.run(product(seat_counts, sizes))
-    else:
-        sweep.search(seat_counts, target_rate)
-    fleets = pd.DataFrame([sweep.figures(*fleet) for fleet in sorted(sweep.runs)])
-    chosen = choice(fleets, target_rate or GOOD_SERVICE)
-    alone, paired = _minimum_fleets(days, max_detour, executor) if minimum else (None, None)
+    _check_sweep(placed, len(seat_counts) * (len(sizes) or _FLEETS_IN_A_SEARCH))
+    warn_of_other_hours(placed)
+    terms = Terms(service, max_detour, stop_time, request_worth)
+    days = prepare_days(placed, window, terms, left_out, seed, executor.threads)
+    steady_state = check_steady_state(days)
+    sweep = Sweep(days, executor, checkpoint_of(checkpoint, placed, service, window, terms, left_out, seed))
+    chosen, cars_every_day = _run(sweep, seat_counts, sizes, target_rate)
+    figures, unshared = sweep.figures(chosen), find_unshared(sweep, chosen)
+    worst_day = window.day(placed.time[days.bounds[[sweep.worst_day(chosen)]]])[0]
+    least = minimum_fleets(days, max_detour, executor) if minimum else None
     assumptions = {"stop_time": stop_time, "max_wait": service.max_wait, "max_detour": max_detour, "warm_up": warm_up}
+    assumptions |= {"request_worth": request_worth} | (
+        {"speed": service.speed} if placed.network.seconds is None else {}
+    )
     result = Fleets(
-        fleets=fleets,
+        fleets=_fleets(sweep),
         rides=_rides(placed, sweep),
         cars=chosen.cars,
         seats=chosen.seats,
-        served_rate=chosen.served_rate,
+        served_rate=float(figures["served_rate"]),
+        served_rate_fitting=figures["served_rate_fitting"],
+        worst_day=str(np.datetime64(int(worst_day), "D")),
+        worst_day_rate=figures["worst_day_rate"],
+        cars_every_day=cars_every_day,
+        driving_saved=unshared and float(1 - figures["driving_ratio"] / unshared.driving_ratio),
+        unshared_cars=unshared and unshared.cars,
+        mean_speed=float(figures["mean_speed"]),
+        steady_state=steady_state,
         target_rate=target_rate,
-        target_met=None if target_rate is None else chosen.served_rate >= target_rate,
-        minimum_fleet=alone,
-        minimum_fleet_paired=paired,
-        days=len(days.bounds) - 1,
-        assumptions=assumptions | ({"speed": service.speed} if placed.network.seconds is None else {}),
+        target_met=None if target_rate is None else figures["served_rate_fitting"] >= target_rate,
+        minimum_fleet=least and least.alone,
+        minimum_fleet_paired=least and least.paired,
+        minimum_fleet_resting=least and least.resting,
+        minimum_fleet_resting_paired=least and least.resting_paired,
+        days=days.number,
+        assumptions=assumptions,
         network=placed.network,
     )
     return accounted(result, placed.account)
+
+
+def _run(
+    sweep: Sweep, seat_counts: Sequence[int], sizes: Sequence[int], target_rate: float | None
+) -> tuple[Trial, int | None]:
+    """The fleet to name, and the fewest cars like it that reach the target on every day."""
+    target = target_rate or GOOD_SERVICE
+    if target_rate is None:
+        sweep.run(Trial(*fleet) for fleet in product(seat_counts, sizes))
+    else:
+        find_smallest(sweep, seat_counts, target)
+    fleets = _fleets(sweep)
+    row = choice(fleets, target)
+    chosen = Trial(int(row.seats), int(row.cars))
+    if target_rate is not None and row.served_rate_fitting >= target:
+        return chosen, smallest_for_every_day(sweep, chosen, target)
+    enough = fleets["cars"][(fleets["seats"] == chosen.seats) & (fleets["worst_day_rate"] >= target)]
+    return chosen, int(enough.min()) if len(enough) else None
+
+
+def _fleets(sweep: Sweep) -> pd.DataFrame:
+    return pd.DataFrame([sweep.figures(trial) for trial in sweep.trials() if trial.shared])
 
 
 def _check(cars: Sequence[int] | None, seats: Sequence[int], target: float | None, warm_up: float, stop: float) -> None:
@@ -168,32 +198,12 @@ def _check(cars: Sequence[int] | None, seats: Sequence[int], target: float | Non
     check_range("--stop-time (seconds)", stop, 0, 3600)
 
 
-def _check_sweep(trips: Trips, window: Window, warm_up: float, fleets: int) -> None:
-    if window.offset(trips.time).max() < warm_up * 60_000_000:
-        raise InputError(
-            f"--warm-up {warm_up:g} leaves no request of the window {window}. Shorten it, or start earlier."
-        )
+def _check_sweep(trips: Trips, fleets: int) -> None:
     if fleets > MAX_FLEETS or fleets * len(trips) > MAX_RIDES:
         raise InputError(
             f"The sweep has about {fleets:,} fleets and {fleets * len(trips):,} rides, and the limits are "
             f"{MAX_FLEETS} and {MAX_RIDES:,}. Try fewer cars, seats or days."
         )
-
-
-def _minimum_fleets(days: Days, max_detour: float, executor: Executor) -> tuple[int, int | None]:
-    """Of the busiest day, alone and in pairs."""
-    riders = days.riders
-    origin, destination, party = (riders[name].astype(np.int32) for name in ("origin", "destination", "party"))
-    everyone = Rides(riders["asked"].copy(), origin, destination, days.solo, np.zeros(len(riders), np.int64), party)
-    travel_times = TravelTimes.for_pairs(days.drives.forward, Timing(days.max_wait, 1), everyone)
-    by_day = [Rides(*(column[begin:end] for column in everyone)) for begin, end in pairwise(days.bounds)]
-    alone, paired = executor.both(
-        lambda: [fleet_alone(travel_times.between, rides, days.stop_time) for rides in by_day],
-        lambda: [
-            fleet_paired(Requests(travel_times, rides, max_detour), max_detour, days.stop_time) for rides in by_day
-        ],
-    )
-    return max(alone), None if None in paired else max(filter(None, paired))
 
 
 def _rides(trips: Trips, sweep: Sweep) -> pd.DataFrame:
@@ -204,15 +214,18 @@ def _rides(trips: Trips, sweep: Sweep) -> pd.DataFrame:
         "origin_node": trips.network.ids.take(trips.origin).to_pandas(),
         "destination_node": trips.network.ids.take(trips.destination).to_pandas(),
         "party": sweep.days.riders["party"],
-        "solo_time": sweep.days.solo / 1000,
+        "solo_time": sweep.days.riders["solo"] / 1000,
     }
     tables = []
-    for (seats, cars), run in sorted(sweep.runs.items()):
+    for trial in filter(lambda trial: trial.shared, sweep.trials()):
+        run, (seats, cars, _) = sweep.whole(trial), trial
         served = run.car >= 0
         outcome = {
             "car": pd.Series(run.car, dtype="Int64").where(served),
             "pickup_time": (asked + run.pickup.astype("timedelta64[ms]")).where(served),
             "dropoff_time": (asked + run.dropoff.astype("timedelta64[ms]")).where(served),
         }
-        tables.append(pd.DataFrame({"cars": cars, "seats": seats, **requests, **outcome, "warm_up": ~sweep.counted}))
+        tables.append(
+            pd.DataFrame({"cars": cars, "seats": seats, **requests, **outcome, "warm_up": ~sweep.days.counted})
+        )
     return pd.concat(tables, ignore_index=True)

@@ -1,7 +1,10 @@
 """A car's plan of stops, and the cheapest place in it for a new rider.
 
 Stops that follow each other at one node are one halt. A wait ends when the car arrives, and a ride runs from leaving
-the pickup to reaching the drop-off.
+the pickup to reaching the drop-off. Every stop is made as early as it can be.
+
+Each stop records how much later it could be made. So a place is tried by following the delay that it causes down the
+plan, and most places are ruled out at the first stop after them.
 """
 
 from typing import Any, NamedTuple
@@ -9,36 +12,52 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from batchkit.arrays import Ints
-from batchkit.jit import inline
+from batchkit.jit import inline, variable
 from rideshare.kernels.driving import Between, drive_from
 
-NO_FIT = 2**60
-MOST_STOPS = 32
-"""In one car's plan. A wait of minutes keeps real plans far shorter."""
+NO_FIT = variable(2**60)
+NOT_YET = -(2**60)
+"""The time of a pickup or a drop-off that has not been made."""
 ORIGIN_SLOT, DESTINATION_SLOT, GOAL_SLOT = range(3)
 """Each end that recurs has a slot of its own, as `driving` describes."""
+CAR_WEIGHT = 100
+"""A cost is milliseconds times a weight. This is the weight of a car's driving and halting."""
+_NO_PICKUP = 2**30
 
 CAR = np.dtype([(name, np.int64) for name in ("at", "ready", "stops", "load", "goal", "is_moving")], align=True)
 """A car can leave node `at` at time `ready`. Without stops it heads for `goal`, or stands there."""
-STOP = np.dtype([(name, np.int64) for name in ("rider", "is_dropoff", "node", "leg", "arrival")], align=True)
-"""`leg` is the drive from the stop before. The first stop's is not kept up."""
 RIDER = np.dtype(
     [
         (name, np.int64)
-        for name in ("asked", "origin", "destination", "party", "longest", "car", "pickup", "dropoff", "tried")
+        for name in (
+            *("asked", "earliest", "origin", "destination", "party", "solo", "longest", "weight"),
+            *("car", "pickup", "dropoff"),
+        )
     ],
     align=True,
 )
-"""`longest` is the most time in the car. `tried` is the pickup time in the plan being tried, or else the real one."""
+"""The wait counts from `earliest`. `longest` is the most time in the car, and `weight` that of the rider's time."""
+STOP = np.dtype(
+    [(name, np.int64) for name in ("arrival", "opens", "spare", "slack")]
+    + [(name, np.int32) for name in ("rider", "is_dropoff", "node", "leg", "work", "load", "back", "weight")],
+    align=True,
+)
+"""`leg` is the drive from the stop before, or from the car, and `work` is that with the halt. The rest follows:
+
+- `opens`: the stop cannot be made before this time.
+- `spare`: how much longer its rider's wait may get or, at a drop-off, the ride.
+- `slack`: any longer delay here would break a promise, at this stop or a later one.
+- `load`: the riders aboard after it.
+- `back`: how many stops before a drop-off its pickup is, if that is still to be made.
+"""
 
 
 class Rules(NamedTuple):
-    """Times are in milliseconds. A rider's time weighs `rider_weight` hundredths of a car's."""
+    """Times are in milliseconds."""
 
     seats: int
     max_wait: int
     stop_time: int
-    rider_weight: int
 
 
 class Drives(NamedTuple):
@@ -48,107 +67,192 @@ class Drives(NamedTuple):
     backward: Between
 
 
-class Legs(NamedTuple):
-    """The drives between a new rider's ends and a plan. Entry i is for a new stop just before planned stop i."""
+class Place(NamedTuple):
+    """Before which of the planned stops a rider's pickup and drop-off go, and what that adds to the plan's cost."""
 
-    to_origin: Ints
-    from_origin: Ints
-    to_destination: Ints
-    from_destination: Ints
+    cost: int
+    pickup: int
+    dropoff: int
+
+
+@inline
+def _halt(rules: Rules, here: int, arrival: int, node: int, leg: int, opens: int) -> tuple[int, int]:
+    """The time of a stop and the work that it takes, after a halt that began `here` at `arrival`."""
+    if node == here and opens <= arrival:
+        return arrival, 0
+    return max(arrival + rules.stop_time + leg, opens), rules.stop_time + leg
 
 
 @inline
 def cheapest_insertion(
-    drives: Drives, rules: Rules, riders: Any, car: Any, plan: Any, new: int, now: int, solo: int, legs: Legs
-) -> tuple[int, int, int]:
-    """The least cost, or NO_FIT, and before which of the planned stops the pickup and the drop-off go.
+    drives: Drives, rules: Rules, riders: Any, car: Any, plan: Any, new: int, now: int, bound: int, delays: Ints
+) -> Place:
+    """The cheapest place that keeps every promise. If none costs less than `bound`, the cost returned is `bound`.
 
-    `legs` is left with the drives between each planned stop and the new rider's ends, for `follow`.
+    `delays` is room for the delay of each planned stop.
     """
     rider = riders[new]
-    leaving = max(car.ready, now)
-    legs.to_origin[0] = drive_from(drives.backward, rider.origin, car.at, ORIGIN_SLOT)
-    if leaving + legs.to_origin[0] > rider.asked + rules.max_wait:
-        return NO_FIT, 0, 0
-    for index in range(car.stops):
-        node = plan[index].node
-        legs.to_origin[index + 1] = drive_from(drives.backward, rider.origin, node, ORIGIN_SLOT)
-        legs.from_origin[index] = drive_from(drives.forward, rider.origin, node, ORIGIN_SLOT)
-        legs.to_destination[index + 1] = drive_from(drives.backward, rider.destination, node, DESTINATION_SLOT)
-        legs.from_destination[index] = drive_from(drives.forward, rider.destination, node, DESTINATION_SLOT)
-    best = NO_FIT
-    best_pickup = best_dropoff = 0
+    best = Place(bound, 0, 0)
+    deadline = rider.earliest + rules.max_wait
     for pickup in range(car.stops + 1):
-        earliest = (plan[pickup - 1].arrival if pickup else leaving) + legs.to_origin[pickup]
-        if earliest > rider.asked + rules.max_wait:
+        here, start, arrival, load = -1, car.at, max(car.ready, now) - rules.stop_time, car.load
+        if pickup:
+            before = plan[pickup - 1]
+            here = start = before.node
+            arrival, load = before.arrival, before.load
+        if load + rider.party > rules.seats:
+            continue
+        leg = drive_from(drives.backward, rider.origin, start, ORIGIN_SLOT)
+        boards, work = _halt(rules, here, arrival, rider.origin, leg, rider.earliest)
+        if boards > deadline:
             break  # by the triangle inequality, later places are later still
-        for dropoff in range(pickup, car.stops + 1):
-            if (
-                dropoff > pickup
-                and plan[dropoff - 1].arrival + legs.to_destination[dropoff]
-                > rider.asked + rules.max_wait + rules.stop_time + rider.longest
-            ):
-                break
-            cost = follow(rules, riders, car, plan, plan[:0], new, leaving, solo, legs, pickup, dropoff)
-            if cost < best:
-                best, best_pickup, best_dropoff = cost, pickup, dropoff
-    return best, best_pickup, best_dropoff
+        best = _cheapest_dropoff(drives, rules, rider, car, plan, pickup, boards, work, best, delays)
+    return best
 
 
 @inline
-def follow(
+def _cheapest_dropoff(
+    drives: Drives,
     rules: Rules,
-    riders: Any,
+    rider: Any,
     car: Any,
     plan: Any,
-    written: Any,
-    new: int,
-    leaving: int,
-    solo: int,
-    legs: Legs,
+    pickup: int,
+    boards: int,
+    work: int,
+    best: Place,
+    delays: Ints,
+) -> Place:
+    """Drive on from a pickup with the new rider aboard, and try setting them down before each stop."""
+    here, arrival, cost = rider.origin, boards, CAR_WEIGHT * work
+    for dropoff in range(pickup, car.stops + 1):
+        leg = drive_from(drives.backward, rider.destination, here, DESTINATION_SLOT)
+        alights, work = _halt(rules, here, arrival, rider.destination, leg, NOT_YET)
+        if alights - boards - rules.stop_time > rider.longest:
+            break
+        own = cost + CAR_WEIGHT * work + rider.weight * (alights - rider.earliest - rider.solo)
+        total = _with_the_rest(drives, rules, rider, car, plan, pickup, dropoff, alights, own, best.cost, delays)
+        if total < best.cost:
+            best = Place(total, pickup, dropoff)
+        if dropoff == car.stops or plan[dropoff].load + rider.party > rules.seats:
+            break
+        stop = plan[dropoff]
+        leg = drive_from(drives.forward, rider.origin, stop.node, ORIGIN_SLOT) if dropoff == pickup else stop.leg
+        arrival, added = _delayed(rules, stop, dropoff, pickup, here, arrival, leg, delays)
+        here, cost = stop.node, cost + added
+        if cost >= best.cost:
+            break
+    return best
+
+
+@inline
+def _with_the_rest(
+    drives: Drives,
+    rules: Rules,
+    rider: Any,
+    car: Any,
+    plan: Any,
     pickup: int,
     dropoff: int,
+    arrival: int,
+    cost: int,
+    bound: int,
+    delays: Ints,
 ) -> int:
-    """Drive the plan with the new rider in it. Returns the added car and rider time, or NO_FIT if a promise breaks.
+    """The cost so far, with that of the stops after the new drop-off. It gives up once that reaches the bound."""
+    here = rider.destination
+    for index in range(dropoff, car.stops):
+        stop = plan[index]
+        leg = drive_from(drives.forward, here, stop.node, DESTINATION_SLOT) if index == dropoff else stop.leg
+        arrival, added = _delayed(rules, stop, index, pickup, here, arrival, leg, delays)
+        here, cost = stop.node, cost + added
+        if cost >= bound or arrival == stop.arrival:  # from a stop that is on time, the rest is as planned
+            break
+    return cost
 
-    If `written` has room, the new plan goes there.
+
+@inline
+def _delayed(
+    rules: Rules, stop: Any, index: int, first: int, here: int, arrival: int, leg: int, delays: Ints
+) -> tuple[int, int]:
+    """A planned stop's new time, and its added cost, which is vast if a promise breaks.
+
+    The stops before the `first` are not delayed.
     """
-    load = car.load
-    arrival = departure = leaving
-    here = -1
-    delays = old = 0
-    for step in range(car.stops + 2):
-        if step == pickup:
-            who, is_dropoff, node, leg = new, 0, riders[new].origin, legs.to_origin[old]
-        elif step == dropoff + 1:
-            who, is_dropoff, node = new, 1, riders[new].destination
-            leg = solo if pickup == dropoff else legs.to_destination[old]
+    arrival, work = _halt(rules, here, arrival, stop.node, leg, stop.opens)
+    delay = delays[index] = arrival - stop.arrival
+    of_the_pickup = delays[index - stop.back] if index - stop.back >= first else 0
+    if delay > stop.slack or delay - of_the_pickup > stop.spare:
+        return arrival, 2 * NO_FIT  # so that no saving brings it under a bound
+    return arrival, CAR_WEIGHT * (work - stop.work) + stop.weight * delay
+
+
+@inline
+def insert(drives: Drives, rules: Rules, riders: Any, car: Any, plan: Any, new: int, place: Place, now: int) -> None:
+    """Put a rider in a place that `cheapest_insertion` found."""
+    for index in range(car.stops - 1, place.pickup - 1, -1):
+        plan[index + 1 + (index >= place.dropoff)] = plan[index]
+    car.stops += 2
+    rider = riders[new]
+    boarding, alighting = plan[place.pickup], plan[place.dropoff + 1]
+    boarding.rider, boarding.is_dropoff, boarding.node = new, 0, rider.origin
+    alighting.rider, alighting.is_dropoff, alighting.node = new, 1, rider.destination
+    boarding.opens, boarding.weight, alighting.opens, alighting.weight = rider.earliest, 0, NOT_YET, rider.weight
+    for index in (place.pickup, place.pickup + 1, place.dropoff + 1, place.dropoff + 2):
+        _find_leg(drives, car, plan, index)
+    retime(rules, riders, car, plan, now)
+
+
+@inline
+def remove(drives: Drives, rules: Rules, riders: Any, car: Any, plan: Any, who: int, now: int) -> bool:
+    """Take a rider who is still waiting out of a plan. Says whether it then keeps its promises."""
+    kept = pickup = dropoff = 0
+    for index in range(car.stops):
+        if plan[index].rider != who:
+            plan[kept] = plan[index]
+            kept += 1
+        elif plan[index].is_dropoff:
+            dropoff = kept
         else:
-            who, is_dropoff, node = plan[old].rider, plan[old].is_dropoff, plan[old].node
-            if step == pickup + 1:
-                leg = legs.from_origin[old]
-            elif step == dropoff + 2:
-                leg = legs.from_destination[old]
-            else:
-                leg = plan[old].leg if step else plan[old].arrival - leaving
-            old += 1
-        if node != here:
-            arrival = departure + leg
-            departure = arrival + rules.stop_time
-            here = node
-        rider = riders[who]
-        if is_dropoff:
-            load -= rider.party
-            is_broken = arrival - rider.tried - rules.stop_time > rider.longest
-            delays += arrival - (rider.asked + solo if who == new else plan[old - 1].arrival)
+            pickup = kept
+    car.stops = kept
+    _find_leg(drives, car, plan, pickup)
+    _find_leg(drives, car, plan, dropoff)
+    return retime(rules, riders, car, plan, now)
+
+
+@inline
+def _find_leg(drives: Drives, car: Any, plan: Any, index: int) -> None:
+    if index < car.stops:
+        start = plan[index - 1].node if index else car.at
+        plan[index].leg = drive_from(drives.backward, plan[index].node, start, GOAL_SLOT)
+
+
+@inline
+def retime(rules: Rules, riders: Any, car: Any, plan: Any, now: int) -> bool:
+    """Work out all that follows from a plan's stops and legs. Says whether every promise is kept."""
+    here, arrival, load, is_kept = -1, max(car.ready, now) - rules.stop_time, car.load, True
+    for index in range(car.stops):
+        stop = plan[index]
+        rider = riders[stop.rider]
+        arrival, stop.work = _halt(rules, here, arrival, stop.node, stop.leg, stop.opens)
+        here, stop.arrival, stop.back = stop.node, arrival, _NO_PICKUP
+        load += -rider.party if stop.is_dropoff else rider.party
+        stop.load = load
+        if not stop.is_dropoff:
+            stop.spare = stop.slack = rider.earliest + rules.max_wait - arrival
+        elif rider.pickup != NOT_YET:
+            stop.spare = stop.slack = rider.pickup + rules.stop_time + rider.longest - arrival
         else:
-            load += rider.party
-            rider.tried = arrival
-            is_broken = load > rules.seats or arrival > rider.asked + rules.max_wait
-        if is_broken:
-            return NO_FIT
-        if len(written):
-            stop = written[step]
-            stop.rider, stop.is_dropoff, stop.node, stop.leg, stop.arrival = who, is_dropoff, node, leg, arrival
-    finish = plan[car.stops - 1].arrival + rules.stop_time if car.stops else leaving
-    return 100 * (departure - finish) + rules.rider_weight * delays
+            stop.back = 1
+            while plan[index - stop.back].rider != stop.rider:
+                stop.back += 1
+            boarding = plan[index - stop.back]
+            stop.spare = boarding.arrival + rules.stop_time + rider.longest - arrival
+            stop.slack = stop.spare + boarding.spare  # a later pickup lets the ride end later
+        is_kept &= stop.spare >= 0
+    for index in range(car.stops - 2, -1, -1):
+        stop, following = plan[index], plan[index + 1]
+        standing = following.arrival - stop.arrival - following.work
+        stop.slack = min(stop.slack, following.slack + standing)
+    return is_kept

@@ -43,8 +43,11 @@ def _next_open(skip: Ints, job: int) -> int:
 
 
 @kernel
-def chain(between: Between, jobs: Jobs) -> tuple[Ints, Bools, Bools]:
-    """Each job's follower or -1, and which jobs the last phase reached as leaders and as followers."""
+def chain(between: Between, jobs: Jobs, so_far: Ints) -> tuple[Ints, Bools, Bools]:
+    """Each job's follower or -1, and which jobs the last phase reached as leaders and as followers.
+
+    It starts from the followers `so_far`.
+    """
     count = len(jobs.start)
     follower = np.full(count + 1, -1, np.int64)
     leader, via, stack, resume, skip = (
@@ -56,6 +59,9 @@ def chain(between: Between, jobs: Jobs) -> tuple[Ints, Bools, Bools]:
     )
     as_leader, as_follower = np.zeros(count, np.bool_), np.zeros(count, np.bool_)
     unled = np.arange(count + 1)
+    for job, later in enumerate(so_far):
+        if later >= 0:
+            follower[job], leader[later], unled[later] = later, job, later + 1
     gained = phase = 1
     while gained:
         gained = 0

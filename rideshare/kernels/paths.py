@@ -108,6 +108,23 @@ def surroundings(streets: Streets, sources: Ints, radius: int) -> tuple[Ints, In
     return counts, nodes[:used], times[:used]
 
 
+@kernel
+def cover(streets: Streets, radius: int) -> Ints:
+    """Each node's nearest centre. A node becomes a centre if no earlier centre reaches it within the radius."""
+    tree = _new_tree(streets)
+    centre, least = np.empty(len(tree.time), np.int32), np.empty(len(tree.time), np.int32)
+    for node in range(len(least)):
+        least[node] = FAR
+    for node in range(len(least)):
+        if least[node] == FAR:
+            reached = _spread(streets, tree, node, radius)
+            for near in tree.reached[:reached]:
+                if tree.time[near] < least[near]:
+                    centre[near], least[near] = node, tree.time[near]
+            _forget(tree, reached)
+    return centre
+
+
 @helper
 def with_path(nodes: Ints, times: Ints, used: int, goal: int, previous: Ints, time: Ints) -> tuple[Ints, Ints, int]:
     """The two lists with a search's path to a goal added after their first `used` entries, and that path's length."""

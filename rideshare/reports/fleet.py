@@ -12,7 +12,15 @@ from batchkit.report.page import Chart, Listing, Section
 from rideshare.fleet.result import Fleets
 from rideshare.reports.streets import draw_streets
 
-_HEADINGS = {"wait": "Wait (s)", "wait_p95": "95% wait under (s)", "too_large": "Parties too large"}
+_HEADINGS = {
+    "wait": "Wait (s)",
+    "wait_p95": "95% wait under (s)",
+    "too_large": "Parties too large",
+    "served_rate_fitting": "Served, of those that fit",
+    "worst_day_rate": "The same on the worst day",
+    "mean_speed": "Speed (km/h)",
+}
+_SHARES = ["served_rate", "served_rate_fitting", "worst_day_rate", "detour"]
 
 
 def fleet(result: Fleets) -> Iterator[Section]:
@@ -23,18 +31,20 @@ def fleet(result: Fleets) -> Iterator[Section]:
     yield Chart(
         "Where requests are refused", f"{named}, without parties too large.", partial(_refusals, result, rides), 7
     )
-    yield Listing("Every fleet tried", "", result.fleets, ["served_rate", "detour"], headings=_HEADINGS)
+    yield Listing("Every fleet tried", "", result.fleets, _SHARES, headings=_HEADINGS)
 
 
 def _against_cars(result: Fleets, figure: Figure) -> None:
     served, empty = figure.subplots(1, 2)
     for number, (seats, rows) in enumerate(result.fleets.groupby("seats")):
-        served.plot(rows["cars"], rows["served_rate"], **series(number), label=f"{seats} seat{'s' * (seats > 1)}")
+        served.plot(
+            rows["cars"], rows["served_rate_fitting"], **series(number), label=f"{seats} seat{'s' * (seats > 1)}"
+        )
         empty.plot(rows["cars"], rows["empty_km"] / rows["vehicle_km"].clip(lower=1e-9), **series(number))
     if result.target_rate is not None:
         served.axhline(result.target_rate, color=GREY, linestyle="--", label="Target")
     served.legend()
-    label(served, "Cars (count)", "Served (% of requests)", percent="y")
+    label(served, "Cars (count)", "Served (% of parties that fit)", percent="y")
     label(empty, "Cars (count)", "Empty (% of distance)", percent="y")
 
 

@@ -19,7 +19,7 @@ _WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday",
 _MINUTE = HOUR // 60
 _STRAY = 50
 """A date is stray if the typical trip's day has this many times its trips."""
-_SILENCE = 15
+SILENCE = 15
 """Nobody was watching if so many trips were due, and none came."""
 
 
@@ -75,7 +75,7 @@ class Window:
         length = int((~is_stray).sum()) * self.length
         first, last = self.offset(times[[0, -1]])
         gaps = np.array([first, self.length - last])
-        unwatched = gaps[gaps > _SILENCE * length / len(times)].sum()
+        unwatched = gaps[gaps > SILENCE * length / len(times)].sum()
         return len(times) * HOUR / max(int(length - unwatched), _MINUTE)
 
     def check_step(self, step: float) -> None:

@@ -26,6 +26,8 @@ POLISHED = (
     r"(skus|units)_stocked|orders_(fulfilled|unstocked|short)|space(_used)?|value_fulfilled|units_(to_send|surplus)",
 )
 """The rates and the amounts that follow from stock levels, which are now chosen better. They must stay near."""
+DISPATCHED = ("seats", "served_rate")
+"""The figures of `fleet` that follow from its dispatcher, which now serves more."""
 NEW_DEFAULTS = {"jdplace.plan_network estimate": "True", "jdplace network --estimate": "True"}
 """Defaults that have changed so that a run adds figures to those it gave. The changelog names each."""
 
@@ -105,6 +107,8 @@ def test_runs_keep_their_keys_columns_and_figures(release, name, stored):
             assert figures[key] == (
                 pytest.approx(value, abs=0.05) if rates else pytest.approx(value, rel=0.2, abs=25)
             ), key
+        elif was["line"].startswith("rideshare fleet") and key in DISPATCHED:
+            assert key == "seats" or figures[key] >= 0.98, key
         elif not {key, key.rpartition(".")[2]} & set(CORRECTED.get(release.name, ())):
             assert figures[key] == (pytest.approx(value) if isinstance(value, float) else value), key
 
@@ -170,7 +174,13 @@ def test_a_stored_fleet_and_study_are_made_again_row_for_row(folder, stored):
     stored(SECOND)
     for table in record.outputs(recorded(SECOND, "runs")[folder]["line"], "again")["columns"]:
         was = pd.read_parquet(Path(folder, table))
-        pd.testing.assert_frame_equal(pd.read_parquet(Path("again", table))[was.columns], was)
+        now = pd.read_parquet(Path("again", table))[was.columns]
+        if folder == "fleet":  # the requests are as they were, and the dispatcher serves no fewer
+            assert (now.get("served_rate", 0) >= was.get("served_rate", 0) * np.ones(len(was))).all()
+            assert now.dtypes.equals(was.dtypes)
+            asked = was.columns[: 8 if table.startswith("rides") else 3]
+            now, was = now[asked], was[asked]
+        pd.testing.assert_frame_equal(now, was)
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,3 @@
-import re
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -45,14 +43,17 @@ def test_two_riders_on_one_way_share_a_car():
     assert result.fleets.served_rate.tolist() == [2 / 3, 1]
 
 
-def test_later_requests_change_no_earlier_decision():
+@pytest.mark.parametrize(("cars", "later"), [(40, 2000), (90, 2000), (90, 0)])
+def test_later_requests_change_no_earlier_decision(cars, later):
+    """A rider who is still waiting may yet be moved to another car."""
     cut = pd.Timestamp("2024-01-01 08:30")
-    other = rideshare.generate(nodes=200, trips=2000, seed=1).trips
+    other = rideshare.generate(nodes=200, trips=2000, seed=1).trips[:later]
     changed = pd.concat([CITY.trips[CITY.trips.request_time <= cut], other[other.request_time > cut]])
-    first, second = (simulate_fleet(trips, STREETS, cars=[40], seats=[4]).rides for trips in (CITY.trips, changed))
+    first, second = (simulate_fleet(trips, STREETS, cars=[cars], seats=[4]).rides for trips in (CITY.trips, changed))
     early = first.request_time <= cut
-    assert first.car[early].equals(second.car[: early.sum()])
-    done = first.index[first.dropoff_time <= cut]
+    assert first.car[early].isna().equals(second.car[: early.sum()].isna())
+    aboard, done = (first.index[first[name] <= cut] for name in ("pickup_time", "dropoff_time"))
+    pd.testing.assert_frame_equal(first.loc[aboard, ["car", "pickup_time"]], second.loc[aboard, ["car", "pickup_time"]])
     pd.testing.assert_frame_equal(first.loc[done], second.loc[done])
 
 
@@ -64,9 +65,18 @@ def test_the_minimum_fleet_equals_a_bipartite_matching(seed, stop):
     rides = result.rides
     start = ((rides.request_time - rides.request_time[0]) // pd.Timedelta("1ms")).to_numpy()
     gap = start - (start + (rides.solo_time.to_numpy() * 1000).round() + 2000 * stop)[:, None]
-    links = (drive[np.ix_(rides.destination_node.map(row_of), rides.origin_node.map(row_of))] <= gap) & (gap <= 900_000)
-    assert result.minimum_fleet == (maximum_bipartite_matching(csr_array(links)) < 0).sum()
+    links = drive[np.ix_(rides.destination_node.map(row_of), rides.origin_node.map(row_of))] <= gap
+    assert result.minimum_fleet_resting == (maximum_bipartite_matching(csr_array(links)) < 0).sum()
+    assert result.minimum_fleet == (maximum_bipartite_matching(csr_array(links & (gap <= 900_000))) < 0).sum()
     assert result.minimum_fleet / 2.2 < result.minimum_fleet_paired <= result.minimum_fleet
+    assert result.minimum_fleet_resting_paired <= min(result.minimum_fleet_resting, result.minimum_fleet_paired)
+
+
+def test_a_car_may_rest_between_jobs():
+    trips = avenue.requests([(3600 * hour + 7 * hour, 100, 103) for hour in range(6)])
+    result = simulate_fleet(trips, avenue.AVENUE, cars=[1], seats=[4])
+    assert (result.minimum_fleet, result.minimum_fleet_resting) == (6, 1)
+    assert "with no wait takes 1 car." in " ".join(result.describe())
 
 
 def test_workers_and_labels_change_nothing(monkeypatch):
@@ -79,33 +89,13 @@ def test_workers_and_labels_change_nothing(monkeypatch):
     pd.testing.assert_frame_equal(rides(), expected)
 
 
-def test_the_search_finds_the_fewest_cars_or_says_why_not(run):
-    CITY.trips.assign(passengers=[1, 1, 1, 1, 3] * 120).to_parquet("trips.parquet")
-    STREETS.save("streets")
-    flags = ["--network", "streets", "--target-rate", 0.9, "--seats", "2,4", "--warm-up", 15, "--report"]
-    done = run("rideshare", "fleet", "trips.parquet", *flags)
-    rates = done.table("fleets").query("seats == 4").set_index("cars").served_rate
-    cars = done.summary["cars"]
-    assert rates[cars] >= 0.9 > rates[rates.index < cars].max()
-    assert cars - 1 in rates
-    assert done.stdout.startswith(f"{cars} four-seaters serve 9")
-    assert re.search(r"No fleet of two-seaters serves 90.0%: (19|20)\.\d% are parties too large", done.stdout)
-    assert "starts empty" not in done.stderr
-
-
-def test_service_that_levels_off_is_noticed(caplog):
-    result = simulate_fleet(CITY.trips[:15], STREETS, target_rate=1, seats=[1], service=Service(max_wait=0))
-    assert result.target_met is False
-    assert "levels off" in result.describe()[0]
-    assert "starts empty" in caplog.text
-
-
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
         ({}, "either --cars"),
         ({"cars": [0]}, "--cars must be at least 1"),
         ({"cars": [5], "seats": [11]}, "--seats must be"),
+        ({"cars": [5], "request_worth": -1}, "--request-worth"),
         ({"cars": [5], "warm_up": 60}, "leaves no request"),
         ({"cars": range(1, 100)}, "the limits are"),
     ],

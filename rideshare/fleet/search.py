@@ -1,0 +1,121 @@
+"""Searching for fleets: the smallest that meets a target, overall or on every day, and an unshared one to compare."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from rideshare.fleet.days import Days, Trial
+from rideshare.fleet.sweep import Sweep
+
+MAX_CARS = 1_000_000
+LEVEL = 0.002
+"""Service has levelled off when four times the cars serve less than this share more."""
+_SAME_SERVICE, _SAME_SIZE = 0.05, 1.25
+"""An unshared fleet will do if its log-odds of service are this near, or it is read off between two whose sizes are
+within this factor. Its driving for each ride changes slowly with its size."""
+_ODDS_PER_SIZE = 4
+"""About how the log-odds of service grow with the logarithm of the cars. It only guides the next guess."""
+
+
+class Unshared(NamedTuple):
+    """The fleet that serves a share with one party to a car, and its `driving_ratio`."""
+
+    cars: int
+    driving_ratio: float
+
+
+def find_smallest(sweep: Sweep, seat_counts: Sequence[int], target: float) -> None:
+    """Double until the target is met, and then halve the gap. All numbers of seats go in step."""
+    while trials := [Trial(seats, cars) for seats in seat_counts if (cars := _next_size(sweep, seats, target))]:
+        sweep.run(trials)
+
+
+def smallest_for_every_day(sweep: Sweep, trial: Trial, target: float) -> int | None:
+    """From a fleet that meets the target overall. Only the day that fails worst is searched, until none fails."""
+    while sweep.rate(trial, day := sweep.worst_day(trial)) < target:
+        while cars := _next_size(sweep, trial.seats, target, day, least=trial.cars):
+            sweep.run([Trial(trial.seats, cars)], day)
+        rates = _rates(sweep, trial.seats, day)
+        enough = [cars for cars, rate in rates.items() if cars > trial.cars and rate >= target]
+        if not enough:
+            return None
+        trial = Trial(trial.seats, enough[0])
+        sweep.run([trial])
+    return trial.cars
+
+
+def has_levelled_off(rates: dict[int, float]) -> bool:
+    """For the served rates of some sizes of fleet."""
+    most = max(rates)
+    smaller = [rate for cars, rate in rates.items() if cars <= most // 4]
+    return bool(smaller) and rates[most] - max(smaller) < LEVEL
+
+
+def find_unshared(sweep: Sweep, trial: Trial) -> Unshared | None:
+    """The one that serves the same share as a fleet. None if that serves nobody, or no unshared one serves as many."""
+    share, own = sweep.rate(trial), sweep.figures(trial)
+    if not share > 0 or not own["vehicle_km"]:
+        return None
+    if trial.seats == 1:
+        return Unshared(trial.cars, own["driving_ratio"])
+    # Unshared, the cars that are carrying riders would be so many times more, and a fifth more would be on their way.
+    more = 1.2 / max(own["driving_ratio"] * (1 - own["empty_km"] / own["vehicle_km"]), 1 / trial.seats)
+    cars, limit = round(trial.cars * max(more, 1)), _most_cars(sweep.days)
+    lack: dict[int, float] = {}
+    ratio: dict[int, float] = {}
+    while (cars := min(max(cars, 1), limit)) not in lack:
+        sweep.run([alone := Trial(trial.seats, cars, shared=False)])
+        lack[cars], ratio[cars] = _log_odds(share) - _log_odds(sweep.rate(alone)), sweep.figures(alone)["driving_ratio"]
+        enough = min((size for size in lack if lack[size] < 0), default=0)
+        too_few = max((size for size in lack if lack[size] > 0 and size < (enough or np.inf)), default=0)
+        if abs(lack[cars]) <= _SAME_SERVICE or enough == 1:
+            return Unshared(cars, ratio[cars])
+        if not (enough and too_few):
+            factor = np.exp(np.clip(abs(lack[cars]) / _ODDS_PER_SIZE, 0.1 * len(lack), np.log(2)))
+            cars = int(cars / factor) if enough else int(cars * factor) + 1
+            continue
+        part = lack[too_few] / (lack[too_few] - lack[enough])
+        if enough <= max(too_few * _SAME_SIZE, too_few + 1):
+            between = ratio[too_few] + part * (ratio[enough] - ratio[too_few])
+            return Unshared(round(too_few + part * (enough - too_few)), between)
+        cars = too_few + max(int((enough - too_few) * np.clip(part, 0.3, 0.7)), 1)
+    return None
+
+
+def _log_odds(rate: float) -> float:
+    """Softened, so that the last few requests in a thousand do not decide."""
+    return float(np.log((rate + LEVEL) / (1 - rate + LEVEL)))
+
+
+def _rates(sweep: Sweep, seats: int, only_day: int | None) -> dict[int, float]:
+    trials = (trial for trial in sweep.trials(only_day) if trial.shared and trial.seats == seats)
+    return {trial.cars: sweep.rate(trial, only_day) for trial in trials}
+
+
+def _next_size(sweep: Sweep, seats: int, target: float, only_day: int | None = None, least: int = 0) -> int | None:
+    rates = {cars: rate for cars, rate in _rates(sweep, seats, only_day).items() if cars >= least}
+    if not rates:
+        return max(round(_busiest_moment(sweep.days) / seats**0.5), 1)
+    if enough := [cars for cars, rate in rates.items() if rate >= target]:
+        too_few = max((cars for cars in rates if cars < enough[0]), default=0)
+        return (too_few + enough[0]) // 2 if enough[0] - too_few > 1 else None
+    most, limit = max(rates), _most_cars(sweep.days)
+    # With few requests, service may stand still by chance. That is believed only once cars are everywhere.
+    is_level = has_levelled_off(rates) and most >= limit // 10
+    return None if is_level or most >= limit or np.isnan(rates[most]) else min(2 * most, limit)
+
+
+def _most_cars(days: Days) -> int:
+    """Ten for every request of a day, or for every node. Hardly a request is then without a car of its own at hand."""
+    return min(10 * max(int(np.diff(days.bounds).max()), len(days.zones.of)), MAX_CARS)
+
+
+def _busiest_moment(days: Days) -> int:
+    """The most solo rides under way at once."""
+    peaks = []
+    for day in range(days.number):
+        riders = days.riders[days.span(day)]
+        starts, ends = np.sort(riders["earliest"]), np.sort(riders["earliest"] + riders["solo"] + 2 * days.stop_time)
+        peaks.append((np.arange(1, len(starts) + 1) - np.searchsorted(ends, starts)).max())
+    return int(max(peaks))

@@ -1,0 +1,66 @@
+"""The start of a simulated day, when every car is empty: where the warm-up begins, and whether it is long enough."""
+
+import logging
+
+import numpy as np
+
+from batchkit.arrays import Ints
+from batchkit.wording import counted
+from rideshare.fleet.days import Days
+from rideshare.trips.periods import SILENCE
+
+log = logging.getLogger(__name__)
+
+_MINUTE = 60_000
+_STRAY_SHARE, _STRAY_GAP = 0.01, 10 * _MINUTE
+"""The first requests are strays if they are no more than this share, and a silence at least this long follows them."""
+_FULL = 0.9
+"""A fleet counts as filled once it carries this share of the riders that it would in a steady state."""
+_FLATTERING = 0.1
+"""With less than this share of the requests made before then, the empty start hardly moves a figure."""
+
+
+def opening(times: Ints) -> int:
+    """When requests begin in earnest, for some times of day in milliseconds."""
+    times = np.sort(times)
+    usual_gap = 2 * (times[3 * len(times) // 4] - times[len(times) // 4]) / len(times)
+    gaps = np.diff(times[: int(_STRAY_SHARE * len(times)) + 2])
+    silences = np.flatnonzero(gaps > max(SILENCE * usual_gap, _STRAY_GAP))
+    return int(times[silences[-1] + 1 if len(silences) else 0])
+
+
+def end_of_warm_up(times: Ints, warm_up: int) -> int:
+    """In a window that was taken from the trips, where one early request would otherwise use the warm-up up."""
+    begins = opening(times) // _MINUTE * _MINUTE if warm_up else 0
+    if begins:
+        log.warning(
+            "The warm-up starts %d minutes after the earliest request of a day, since only %s came before then. "
+            "Give --window to say when a day starts.",
+            begins // _MINUTE,
+            counted(int((times < begins).sum()), "request"),
+        )
+    return begins + warm_up
+
+
+def check_steady_state(days: Days) -> bool:
+    """Whether the fleet has filled by the time of the last requests. Warns if the start flatters the figures.
+
+    Under even demand, the riders under way after a time t are E[min(ride, t)] / E[ride] of those in a steady state.
+    A service that opens in the morning has few of its requests in that time, and so gets no warning.
+    """
+    riders = days.riders
+    rides = np.sort(riders["solo"] + 2 * days.stop_time)
+    carried = np.cumsum(rides) + rides * np.arange(len(rides))[::-1]
+    filling = int(rides[np.searchsorted(carried, _FULL * rides.sum())])
+    openings = [opening(riders["earliest"][days.span(day)]) for day in range(days.number)]
+    is_early = (riders["earliest"] < np.repeat(openings, np.diff(days.bounds)) + filling)[days.counted]
+    if is_early.mean() > _FLATTERING:
+        log.warning(
+            "Every car starts empty, and %.0f%% of the requests come in the %d minutes that the fleet takes to fill. "
+            "Unless the service really opens then, that flatters the figures. Select an earlier start, and leave it "
+            "out with --warm-up %d.",
+            100 * is_early.mean(),
+            round(filling / _MINUTE),
+            5 * (filling // (5 * _MINUTE) + 1),
+        )
+    return not is_early.all()

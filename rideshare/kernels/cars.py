@@ -1,0 +1,191 @@
+"""Cars on the streets. They move edge by edge, in order of time, and may turn at any node."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from batchkit.arrays import Floats, Ints
+from batchkit.jit import inline, step
+from rideshare.kernels.driving import drive_from
+from rideshare.kernels.insertion import GOAL_SLOT, NO_FIT, STOP, Drives, Rules
+from rideshare.kernels.paths import Streets
+
+_CAR_BITS = 20
+"""An event's key is its time and then the car's number, in so many bits."""
+
+TOTALS = np.dtype([(name, np.float64) for name in ("time", "metres", "empty_metres", "rider_time")])
+"""A day's driving: all of it, that with nobody aboard, and the time of each seat that was taken."""
+
+
+class City(NamedTuple):
+    """The nodes that reach origin v soon are `near_node[near_start[v]:near_start[v + 1]]`, the nearest first.
+
+    `metres` has each street's length, and `mean_speed` is in metres a millisecond.
+    """
+
+    streets: Streets
+    drives: Drives
+    metres: Floats
+    mean_speed: float
+    near_start: Ints
+    near_node: Ints
+    near_time: Ints
+
+
+class Fleet(NamedTuple):
+    """The `cars`, each with its row of `plans`, and the `riders` of a day.
+
+    The cars at a node are chained from its `first_car`. `events` is a tournament tree: each car's leaf has the key of
+    its next event, and each entry above holds the lesser of the two below it. `totals` counts the driving for requests
+    from `counted_from` on. `delays` and `saved_plan` are room for trying changes to a plan.
+    """
+
+    rules: Rules
+    riders: Any
+    cars: Any
+    plans: Any
+    first_car: Ints
+    next_car: Ints
+    previous_car: Ints
+    events: Ints
+    delays: Ints
+    saved_plan: Any
+    totals: Any
+    counted_from: int
+
+    @classmethod
+    def of(cls, city: City, rules: Rules, riders: Any, cars: Any, most_stops: int, counted_from: int) -> "Fleet":
+        """With no car on the streets yet."""
+        return cls(
+            rules=rules,
+            riders=riders.view(np.recarray),
+            cars=cars.view(np.recarray),
+            plans=np.zeros((len(cars), most_stops), STOP).view(np.recarray),
+            first_car=np.full(len(city.near_start) - 1, -1, np.int32),
+            next_car=np.zeros(len(cars), np.int32),
+            previous_car=np.zeros(len(cars), np.int32),
+            events=np.full(2 * len(cars), NO_FIT),
+            delays=np.zeros(most_stops, np.int64),
+            saved_plan=np.zeros(most_stops, STOP).view(np.recarray),
+            totals=np.zeros(1, TOTALS).view(np.recarray),
+            counted_from=counted_from,
+        )
+
+
+@step
+def advance(city: City, fleet: Fleet, now: int) -> int:
+    """Let the cars do all that falls due up to this time. Returns how many halts they made."""
+    halts = 0
+    while fleet.events[1] < NO_FIT and fleet.events[1] >> _CAR_BITS <= now:
+        number = fleet.events[1] & (1 << _CAR_BITS) - 1
+        car, plan = fleet.cars[number], fleet.plans[number]
+        if car.stops and plan[0].node == car.at:
+            _halt(fleet, car, plan)
+            halts += 1
+        elif car.stops or car.at != car.goal:
+            _drive_on(city, fleet, number)
+        else:
+            car.is_moving = False
+        _schedule(fleet, number)
+    return halts
+
+
+@inline
+def set_off(fleet: Fleet, number: int, now: int) -> None:
+    """Have a car follow its plan or head for its goal, if it was standing."""
+    car = fleet.cars[number]
+    if not car.is_moving:
+        car.is_moving, car.ready = True, max(car.ready, now)
+        _schedule(fleet, number)
+
+
+@inline
+def _halt(fleet: Fleet, car: Any, plan: Any) -> None:
+    done = 0
+    while done < car.stops and plan[done].node == car.at:
+        rider = fleet.riders[plan[done].rider]
+        if plan[done].is_dropoff:
+            rider.dropoff = car.ready
+        else:
+            rider.pickup = car.ready
+        car.load = plan[done].load
+        done += 1
+    car.stops -= done
+    for index in range(car.stops):
+        plan[index] = plan[index + done]
+    car.ready += fleet.rules.stop_time
+    car.goal = car.at
+
+
+@inline
+def _drive_on(city: City, fleet: Fleet, number: int) -> None:
+    """Take the next edge of a quickest path."""
+    car, plan, backward = fleet.cars[number], fleet.plans[number], city.drives.backward
+    start, head, length = city.streets
+    goal = plan[0].node if car.stops else car.goal
+    left = plan[0].leg if car.stops else drive_from(backward, goal, car.at, GOAL_SLOT)
+    there, time, metres = goal, left, 0.0
+    for street in range(start[car.at], start[car.at + 1]):
+        # Edges of no time could lead round in a circle, so past them the car keeps on to its goal.
+        if length[street] + drive_from(backward, goal, head[street], GOAL_SLOT) == left and length[street] > 0:
+            there, time, metres = head[street], length[street], city.metres[street]
+            break
+    _count(fleet, car, plan, time, metres if metres else time * city.mean_speed)
+    if car.stops:
+        plan[0].leg -= time
+        plan[0].work -= time
+    leave(fleet, number)
+    car.at = there
+    car.ready += time
+    enter(fleet, number)
+
+
+@inline
+def _count(fleet: Fleet, car: Any, plan: Any, time: int, metres: float) -> None:
+    """Add an edge to the totals, by the share of those it serves who are not of the warm-up."""
+    share = 1.0
+    if fleet.counted_from:
+        aboard = counted = 0
+        for index in range(car.stops):
+            sign = 1 if plan[index].is_dropoff else -1
+            aboard += sign
+            counted += sign * (fleet.riders[plan[index].rider].earliest >= fleet.counted_from)
+        cause = fleet.riders[plan[0].rider].earliest if car.stops else car.ready
+        share = counted / aboard if aboard else 1.0 * (cause >= fleet.counted_from)
+    totals = fleet.totals[0]
+    totals.time += share * time
+    totals.metres += share * metres
+    totals.empty_metres += share * metres * (car.load == 0)
+    totals.rider_time += share * time * car.load
+
+
+@inline
+def _schedule(fleet: Fleet, number: int) -> None:
+    car, events = fleet.cars[number], fleet.events
+    entry = len(fleet.cars) + number
+    key = events[entry] = car.ready << _CAR_BITS | number if car.is_moving else NO_FIT
+    while entry > 1:
+        key = min(key, events[entry ^ 1])
+        entry >>= 1
+        events[entry] = key
+
+
+@inline
+def enter(fleet: Fleet, number: int) -> None:
+    """Chain a car to the others at its node."""
+    following = fleet.first_car[fleet.cars[number].at]
+    fleet.next_car[number], fleet.previous_car[number] = following, -1
+    if following >= 0:
+        fleet.previous_car[following] = number
+    fleet.first_car[fleet.cars[number].at] = number
+
+
+@inline
+def leave(fleet: Fleet, number: int) -> None:
+    following, previous = fleet.next_car[number], fleet.previous_car[number]
+    if following >= 0:
+        fleet.previous_car[following] = previous
+    if previous >= 0:
+        fleet.next_car[previous] = following
+    else:
+        fleet.first_car[fleet.cars[number].at] = following

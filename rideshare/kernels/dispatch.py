@@ -1,0 +1,155 @@
+"""Which car fetches a rider. Until the pickup that may change, so long as every promise is kept."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from batchkit.arrays import Ints
+from batchkit.jit import inline, step, variable
+from rideshare.kernels.cars import City, Fleet, set_off
+from rideshare.kernels.insertion import CAR_WEIGHT, NO_FIT, Place, cheapest_insertion, insert, remove
+
+_MOST_CARS_TRIED, _MOST_AT_A_NODE = 64, 5
+"""Once some car fits, no more than these are tried, the nearest first. Farther ones are seldom cheaper."""
+_MOST_RIDERS_ASKED_TO_MOVE = 10
+"""To make room for one request. Asking more serves no more."""
+NO_CAR = variable(-1)
+
+
+class Prices(NamedTuple):
+    """What a plan costs beyond its own driving and its riders' time.
+
+    Taking a free car costs `of_a_free_car`. A plan that ends in a zone earns `weight` times the price of a car there.
+    """
+
+    of_a_free_car: int
+    zone_of: Ints
+    by_zone: Ints
+    weight: int
+
+
+@inline
+def _price_at(prices: Prices, node: int) -> int:
+    return prices.weight * prices.by_zone[prices.zone_of[node]]
+
+
+@inline
+def _worth_left(prices: Prices, car: Any, plan: Any) -> int:
+    """What a car is worth once its plan is done."""
+    return (
+        _price_at(prices, plan[car.stops - 1].node) if car.stops else _price_at(prices, car.at) + prices.of_a_free_car
+    )
+
+
+@step
+def cheapest_car(
+    city: City, fleet: Fleet, prices: Prices, who: int, now: int, bound: int, other_than: int
+) -> tuple[int, Place]:
+    """The nearby car that takes a rider for least, and the place in its plan. NO_CAR if none is under the bound."""
+    rider, rules = fleet.riders[who], fleet.rules
+    time_left = rider.earliest + rules.max_wait - now
+    chosen, best, tried = NO_CAR, Place(bound, 0, 0), 0
+    at_the_destination = _price_at(prices, rider.destination)
+    for near in range(city.near_start[rider.origin], city.near_start[rider.origin + 1]):
+        if city.near_time[near] > time_left or (tried >= _MOST_CARS_TRIED and best.cost < NO_FIT):
+            break
+        number = fleet.first_car[city.near_node[near]]
+        has_tried_standing, enough = False, tried + _MOST_AT_A_NODE
+        while number >= 0 and (tried < enough or best.cost == NO_FIT):
+            car, plan = fleet.cars[number], fleet.plans[number]
+            is_alike = has_tried_standing and not car.is_moving
+            is_in_time = car.ready - now + city.near_time[near] <= time_left
+            if is_in_time and not is_alike and number != other_than and car.stops + 2 <= len(plan):
+                tried += 1
+                has_tried_standing |= not car.is_moving
+                # This is added only if the rider is set down last, so a place is sought as if it were not.
+                if_last = _worth_left(prices, car, plan) - at_the_destination
+                limit = best.cost - (min(if_last, 0) if car.stops else if_last)
+                place = cheapest_insertion(city.drives, rules, fleet.riders, car, plan, who, now, limit, fleet.delays)
+                cost = place.cost + if_last * (place.dropoff == car.stops)
+                if place.cost < limit and cost < best.cost:
+                    chosen, best = number, Place(cost, place.pickup, place.dropoff)
+            number = fleet.next_car[number]
+    return chosen, best
+
+
+@step
+def give(city: City, fleet: Fleet, number: int, who: int, place: Place, now: int) -> None:
+    """Have a car fetch a rider."""
+    insert(city.drives, fleet.rules, fleet.riders, fleet.cars[number], fleet.plans[number], who, place, now)
+    fleet.riders[who].car = number
+    set_off(fleet, number, now)
+
+
+@inline
+def reconsider(city: City, fleet: Fleet, prices: Prices, who: int, now: int) -> None:
+    """Move a waiting rider to where they now cost least."""
+    rider = fleet.riders[who]
+    car, plan = fleet.cars[rider.car], fleet.plans[rider.car]
+    before = _cost(prices, car, plan) - rider.weight * (rider.earliest + rider.solo)
+    if _take_out(city, fleet, rider.car, who, now):
+        other, place = cheapest_car(city, fleet, prices, who, now, before - _cost(prices, car, plan), NO_CAR)
+        if other != NO_CAR:
+            car.goal = car.at
+            give(city, fleet, other, who, place, now)
+            return
+    _put_back(fleet, rider.car)
+
+
+@inline
+def make_room(city: City, fleet: Fleet, prices: Prices, new: int, now: int) -> None:
+    """Give a request that fits nowhere the seat of a waiting rider, if that one fits in another car."""
+    origin, asked = fleet.riders[new].origin, 0
+    for near in range(city.near_start[origin], city.near_start[origin + 1]):
+        number = fleet.first_car[city.near_node[near]]
+        while number >= 0 and asked < _MOST_RIDERS_ASKED_TO_MOVE:
+            car, plan = fleet.cars[number], fleet.plans[number]
+            is_in_time = car.ready - now + city.near_time[near] <= fleet.rules.max_wait
+            for index in range(car.stops * is_in_time):
+                if plan[index].is_dropoff:
+                    continue
+                who: Any = np.int64(plan[index].rider)
+                seat = Place(NO_FIT, 0, 0)
+                if _take_out(city, fleet, number, who, now):
+                    seat = _place_in(city, fleet, number, new, now)
+                if seat.cost < NO_FIT:
+                    asked += 1
+                    other, place = cheapest_car(city, fleet, prices, who, now, NO_FIT, number)
+                    if other != NO_CAR:
+                        give(city, fleet, number, new, seat, now)
+                        give(city, fleet, other, who, place, now)
+                        return
+                _put_back(fleet, number)
+            number = fleet.next_car[number]
+
+
+@step
+def _place_in(city: City, fleet: Fleet, number: int, who: int, now: int) -> Place:
+    car, plan = fleet.cars[number], fleet.plans[number]
+    return cheapest_insertion(city.drives, fleet.rules, fleet.riders, car, plan, who, now, NO_FIT, fleet.delays)
+
+
+@inline
+def _cost(prices: Prices, car: Any, plan: Any) -> int:
+    """Of a whole plan, up to a constant for each of its riders."""
+    cost = -_worth_left(prices, car, plan)
+    for stop in plan[: car.stops]:
+        cost += CAR_WEIGHT * stop.work + stop.weight * stop.arrival
+    return int(cost)
+
+
+@step
+def _take_out(city: City, fleet: Fleet, number: int, who: int, now: int) -> bool:
+    """Take a rider out of a car's plan, in a way that `_put_back` can undo. Says whether all promises are kept."""
+    car, plan = fleet.cars[number], fleet.plans[number]
+    for index in range(car.stops):
+        fleet.saved_plan[index] = plan[index]
+    return remove(city.drives, fleet.rules, fleet.riders, car, plan, who, now)
+
+
+@inline
+def _put_back(fleet: Fleet, number: int) -> None:
+    car, plan = fleet.cars[number], fleet.plans[number]
+    car.stops += 2
+    for index in range(car.stops):
+        plan[index] = fleet.saved_plan[index]
