@@ -98,10 +98,10 @@ def repeatable(flag: str, meaning: str) -> Decorator:
     return option(flag, multiple=True, callback=unpacked, metavar="NAME", help=f"{meaning} Repeatable.")
 
 
-def column_options(*roles: str) -> Decorator:
+def column_options(*roles: str, title: str = "Column names") -> Decorator:
     """A `--<role>-col` flag for each role."""
     return section(
-        "Column names",
+        title,
         *(
             option(f"--{role.replace('_', '-')}-col", metavar="NAME", help=f"Column that holds {role}.")
             for role in roles

@@ -1,10 +1,15 @@
 """Driving times: the fit to recorded durations, and large cities beside release 0.1.0."""
 
+import bz2
+import sys
+import tempfile
 from pathlib import Path
 
+import numpy as np
 from measure import ROOT, WORK, generated, main, python, report, source_at
 
 from batchkit.outputs import read_summary
+from rideshare import Network, read_network
 
 
 def rideshare(*arguments: object, out: str = "out", source: Path = ROOT) -> tuple[float, float]:
@@ -46,5 +51,34 @@ def huge(_: Path | None) -> None:
     report("  matching 50,000 trips, GB", memory, f"{taken:.0f} s", most=4)
 
 
+def formats(data: Path | None) -> None:
+    """Manhattan's streets, written out in each format. Overpass JSON is made from the raw map, and held to that."""
+    if data is None:
+        return
+    sys.path.append(str(ROOT))
+    from scipy.sparse import csr_array
+    from scipy.sparse.csgraph import dijkstra
+    from scipy.spatial import KDTree
+
+    from tests.rideshare.streets.writing import WRITERS, overpass
+
+    def seconds(network: Network, points: np.ndarray) -> np.ndarray:
+        nodes = KDTree(network.points()).query(points)[1]
+        graph = csr_array((network.metres / 5 + 1e-9, (network.tail, network.head)), shape=(len(network),) * 2)
+        return dijkstra(graph, indices=nodes)[:, nodes]
+
+    def compare(kind: str, source: Path, original: Network) -> None:
+        points = original.points()[::15]
+        gap = np.abs(seconds(read_network(source), points) - seconds(original, points)).max()
+        report(f"{kind}: largest difference in a drive, s", gap, most=0.01)
+
+    streets, raw = read_network(data / "trips/manhattan_drive.graphml"), data / "trips/manhattan_drive.osm.bz2"
+    with tempfile.TemporaryDirectory() as folder:
+        for kind, write in WRITERS.items():
+            compare(kind, write(streets, Path(folder)), streets)
+        Path(folder, "map.json").write_text(overpass(bz2.decompress(raw.read_bytes())))
+        compare("Overpass JSON", Path(folder, "map.json"), read_network(raw))
+
+
 if __name__ == "__main__":
-    main(__doc__, {"fit": fit, "large": large, "huge": huge})
+    main(__doc__, {"fit": fit, "large": large, "huge": huge, "formats": formats})

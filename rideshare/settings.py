@@ -33,6 +33,18 @@ OPT_INS = (0.1, 0.2, 0.4)
 SEATS = (1, 2, 4)
 STOP_TIME = 30.0
 REQUEST_WORTH = 15_000.0
+LENGTH_UNITS = {"m": 1.0, "ft": 0.3048, "km": 1000.0, "mi": 1609.344}
+TIME_UNITS = {"s": 1.0, "min": 60.0, "h": 3600.0, "ms": 0.001}
+UNIT_NAMES = {
+    "m": "metres",
+    "ft": "feet",
+    "km": "kilometres",
+    "mi": "miles",
+    "s": "seconds",
+    "min": "minutes",
+    "h": "hours",
+    "ms": "milliseconds",
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -99,6 +111,8 @@ class Selection:
         detected; 0 takes the times as written.
     ignore_parties
         Count each request as one rider.
+    trip_crs
+        The system of projected coordinates, such as `"EPSG:32618"`. By default they are degrees.
 
     Raises
     ------
@@ -123,6 +137,7 @@ class Selection:
     max_snap: float = 500.0
     time_step: float | None = None
     ignore_parties: bool = False
+    trip_crs: str | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

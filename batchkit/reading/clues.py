@@ -19,6 +19,8 @@ from batchkit.reading.numbers import split_units, to_numbers
 
 FEW_VALUES = 12
 """A column with no more values sorts rows into kinds, as a status, a unit or a site does."""
+_MOST_UNITS = 100_000
+"""Larger whole numbers are ids or amounts of money sooner than a count."""
 
 _ORDINARY = (
     "price cost amount total subtotal value revenue sales profit margin discount tax vat fee freight rate rating score "
@@ -104,6 +106,19 @@ def is_counts(numbers: Floats | None) -> bool:
     return len(np.unique(known)) > 1 and not (known % 1).any() and bool(np.mean(known > 0) > 0.5)
 
 
+def could_count(name: str, column: pa.Array | pa.ChunkedArray, hints: str) -> bool:
+    """Whether a column could hold a count: by a hint in its name, or by small whole numbers under an unknown name."""
+    if is_hinted(name, hints):
+        return as_numbers(column) is not None
+    if not name or not ORDINARY.isdisjoint(words(name)) or name.startswith(("Unnamed:", "__")):
+        return False
+    numbers = as_numbers(column)
+    if numbers is None or not is_counts(numbers):
+        return False
+    # Ids are whole too, but do not keep to a few small values.
+    return bool(np.nanmax(numbers) < _MOST_UNITS) and len(column.unique()) <= len(column) / 2
+
+
 def sorts_rows(head: pa.Array) -> bool:
     """Whether the first rows of a column hold a few words, which later rows may add to."""
     values = cells(head).drop_null().unique()
@@ -117,12 +132,12 @@ def tally(column: pa.Array | pa.ChunkedArray) -> dict[str, int]:
 
 
 def saying(
-    column: pa.Array | pa.ChunkedArray, wanted: Collection[str], besides: Collection[str] | None
+    rows_by_value: Mapping[str, int], wanted: Collection[str], besides: Collection[str] | None
 ) -> dict[str, int]:
-    """The tally of the values that have a wanted word, and no other words but those `besides`. None allows any."""
+    """The part of a tally whose values have a wanted word, and no other words but those `besides`. None allows any."""
     return {
         value: rows
-        for value, rows in tally(column).items()
+        for value, rows in rows_by_value.items()
         if any(word in wanted for word in words(value))
         and (besides is None or all(word in wanted or word in besides for word in words(value)))
     }

@@ -23,6 +23,7 @@ Make = Callable[[list[pa.Array], int], tuple[Ints | None, list[pa.Array]]]
 The old rows are None where the rows stay as they are.
 """
 
+BARE_CLOCK = r"\d\d?:\d\d(:\d\d(\.\d+)?)? ?([ap]m)?"
 _DATE_AND_TIME = {"date": "time", "datum": "zeit", "fecha": "hora", "data": "hora"}
 _TIME_NAMES = ("time", "uhrzeit", "heure", "hora", "timeofday")
 
@@ -121,16 +122,17 @@ def _with_time_of_day(source: Source, role: Role, given: list[str]) -> Source:
         partners = [name.replace(*words) for words in _DATE_AND_TIME.items() if words[0] in name]
         for time in [names.index(partner) for partner in (*partners, *_TIME_NAMES) if partner in names]:
             # Only a bare time of day joins a date that has none, or has midnight throughout as a spreadsheet writes it.
-            is_clock = all_match(source.head[time], r"\d\d?:\d\d(:\d\d(\.\d+)?)? ?([ap]m)?")
+            is_clock = all_match(source.head[time], BARE_CLOCK)
             if is_clock and all_match(source.head[date], r"(\d{8}|[^:]*[-/ ][^:]*|\d+\.\d+\.\d+)( 00:00:00(\.0+)?)?"):
                 label = f"{source.header[date]} + {source.header[time]}"
-                return Reshaped(source, [date, time], [label], _date_and_time, {role.name: label})
+                return Reshaped(source, [date, time], [label], date_and_time, {role.name: label})
         if not all_match(source.head[date], r"\d\d?:\d\d.*"):
             break  # this is the role's column. Were it only times of day, a later name might be their date
     return source
 
 
-def _date_and_time(columns: list[pa.Array], _: int) -> tuple[None, list[pa.Array]]:
+def date_and_time(columns: list[pa.Array], _: int) -> tuple[None, list[pa.Array]]:
+    """A `Make` that joins a date and a clock time."""
     date = pc.replace_substring_regex(as_text(columns[0]), r" 00:00:00(\.0+)?$", "")
     date = pc.replace_substring_regex(date, r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3")
     return None, [pc.coalesce(joined([date, columns[1]], " "), date)]

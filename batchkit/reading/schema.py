@@ -158,6 +158,8 @@ class Role:
     """For a time: whether the local time of day matters, and not only which came first."""
     with_instant: bool = False
     """For a time: whether to add a column "<name> instant", which runs on evenly when the clocks change."""
+    selects: bool = False
+    """For a time: whether rows are selected by it, where it is filled, and not by the schema's first role."""
     with_unit: bool = False
     """For a number: whether a unit may follow it, which then goes in a column "<name> unit"."""
     hints: str = ""

@@ -114,5 +114,7 @@ def find_header(rows: Sequence[Sequence[str]], recognise: Recognise) -> int:
     if max(named) > 0:
         return named.index(max(named))
     widths = [sum(bool(cell.strip()) for cell in row) for row in rows]
+    if len(rows[0]) > 2 and not rows[0][0].strip() and widths[0] == len(rows[0]) - 1:
+        widths[0] += 1  # pandas and R leave the name of their index blank
     usual = max((width for width in widths if width), key=widths.count, default=0)
     return next(index for index, width in enumerate(widths) if width >= usual)

@@ -252,11 +252,15 @@ class _File:
             for rule, index in self.filters:
                 batch.drop(rule.reason, rule.dropped(batch.raw[index]))
             # The time comes first, so that the other columns are converted for the selected rows only.
+            selecting = [role for role in self._roles() if select and (role.selects or role is self.schema.roles[0])]
+            batch.typed |= {role.name: self._convert(role, batch) for role in selecting}
+            if select is not None:
+                time = pc.coalesce(*(batch.typed[role.name] for role in reversed(selecting)))
+                batch.drop("blank time", time.is_null())
+                batch.drop(OUT_OF_PERIOD, pa.array(~select(time.drop_null().cast(pa.int64()).to_numpy())))
             for role in sorted(self._roles(), key=lambda role: role.kind != "time"):
-                batch.typed[role.name] = self._convert(role, batch)
-                if role is self.schema.roles[0] and select is not None:
-                    batch.drop("blank time", batch.typed[role.name].is_null())
-                    batch.drop(OUT_OF_PERIOD, pa.array(~select(batch.typed[role.name].cast(pa.int64()).to_numpy())))
+                if role not in selecting:
+                    batch.typed[role.name] = self._convert(role, batch)
             for role in self._roles():
                 if role.with_instant:
                     batch.typed[f"{role.name} instant"] = self._instants(role, batch)

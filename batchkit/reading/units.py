@@ -25,6 +25,7 @@ LENGTHS = _spelt(
     }
 )
 """In metres, by `plain` name."""
+ROAD_LENGTHS = LENGTHS | _spelt({"km kilometer kilometre": 1000, "mi mile": 1609.344})
 VOLUMES = _spelt(
     {
         "mm3": 1e-6,
@@ -53,6 +54,12 @@ def unit_of(text: str) -> str | None:
     if name in PIECES:
         return "each"
     return name.rstrip("s") if name.rstrip("0123456789") in BUNDLES else None
+
+
+def unit_that_fits(measured: float, sizes: Mapping[str, float], least: float, most: float) -> str | None:
+    """The one unit whose size brings a measure within a range, or None."""
+    fitting = [unit for unit, size in sizes.items() if least <= measured * size <= most]
+    return fitting[0] if len(fitting) == 1 else None
 
 
 def is_named_unit(column: str) -> bool:

@@ -276,11 +276,13 @@ def _warn_of_discontinued(catalogue: Catalogue, orders: Orders, stocked: pa.Arra
     for name, column in table.unused.items():
         said = clues.words(name)
         if len(said) <= 2 and _DISCONTINUED.intersection(said):
-            values = clues.saying(column, ("true", "yes", "y", "x", "1"), ())
+            values = clues.saying(clues.tally(column), ("true", "yes", "y", "x", "1"), ())
         elif said in (["active"], ["is", "active"]):
-            values = clues.saying(column, ("false", "no", "n", "0"), ())
+            values = clues.saying(clues.tally(column), ("false", "no", "n", "0"), ())
         else:
-            values = clues.saying(column, _DISCONTINUED, ("item", "product", "by", "supplier", "manufacturer"))
+            values = clues.saying(
+                clues.tally(column), _DISCONTINUED, ("item", "product", "by", "supplier", "manufacturer")
+            )
         if not values:
             continue
         skus = catalogue.skus(orders).filter(pc.is_in(clues.cells(column), pa.array(list(values), pa.large_string())))

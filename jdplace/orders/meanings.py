@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from batchkit.errors import some
-from batchkit.reading import clues
+from batchkit.reading import clues, statuses
 from batchkit.reading.schema import plain
 from batchkit.reading.units import is_named_unit, unit_of
 from batchkit.wording import counted
@@ -24,22 +24,11 @@ log = logging.getLogger(__name__)
 Columns = Mapping[str, pa.ChunkedArray]
 
 SHOP = r"(shop|store|branch|till|register|outlet|filiale|magasin|tienda|loja)(id|name|no|number|code)?"
-_STATUS = r".*(status|statut)|state|orderstate|estado"
-_MARKER = r"(is)?(cancell?ed|voided|refunded)(at)?|.*requiresshipping"
-_UNDONE_WORDS = (
-    "cancel canceled cancelled cancellation refund refunded void voided storno storniert annule annulee annulation "
-    "annullato anulado anulada cancelado cancelada rembourse remboursee remboursement reembolso reembolsado"
-)
-_UNDONE = frozenset(_UNDONE_WORDS.split())
+_NEEDS_SHIPPING = r".*requiresshipping"
 _REVERSALS = (
     r"(sales )?return( authori[sz]ation| order)?|credit (memo|note)|retoure|gutschrift|devolucion|devolucao|chargeback"
 )
 """These name a line that takes a sale back. "Returned" is not among them: it describes an order that was demand."""
-_OF_OTHER_THINGS = frozenset({"customer", "client", "visitor", "buyer", "policy", "terms", "category"})
-"""A column with such a word in its name describes the buyer or the product, and not what became of the line."""
-_FILLERS = frozenset({"order", "line", "item", "sale", "sales", "full", "fully", "by", "customer", "buyer", "seller"})
-_MOST_UNITS = 100_000
-"""Larger whole numbers are ids or amounts of money sooner than the units on a line."""
 _FEWEST_STEPS = 10
 """Fewer could all rise by chance."""
 _LINES_TO_SHOW_TWINS = 1_000_000
@@ -49,59 +38,32 @@ _MANY_TWINS = 0.1
 
 def is_watched(name: str, head: pa.Array, *, for_units: bool) -> bool:
     """Whether an unused column is worth reading whole. Numbers are, only if units matter."""
-    if re.fullmatch(f"{SHOP}|{_STATUS}|{_MARKER}", plain(name)):
+    if re.fullmatch(f"{SHOP}|{statuses.STATUS}|{statuses.MARKER}|{_NEEDS_SHIPPING}", plain(name)):
         return True
     if clues.sorts_rows(head):
         return plain(name) not in WAREHOUSE.all_names
-    return for_units and _could_count(name, head)
-
-
-def _could_count(name: str, column: pa.Array | pa.ChunkedArray) -> bool:
-    if clues.is_hinted(name, QUANTITY.hints):
-        return clues.as_numbers(column) is not None
-    if not name or not clues.ORDINARY.isdisjoint(clues.words(name)) or name.startswith(("Unnamed:", "__")):
-        return False
-    numbers = clues.as_numbers(column)
-    if numbers is None or not clues.is_counts(numbers):
-        return False
-    # Ids are whole too, but do not keep to a few small values.
-    return bool(np.nanmax(numbers) < _MOST_UNITS) and len(column.unique()) <= len(column) / 2
+    return for_units and clues.could_count(name, head, QUANTITY.hints)
 
 
 def warn_of_undone(unused: Columns) -> None:
     """Lines that were cancelled, refunded or never needed shipping."""
     for column, values in unused.items():
-        name = plain(column)
-        remedy, kind = "", "cancelled or refunded"
-        if not _OF_OTHER_THINGS.isdisjoint(clues.words(column)):
-            continue
-        if not re.fullmatch(_MARKER, name):
-            is_status = re.fullmatch(_STATUS, name)
-            # In a status, "Cancelled before packing" is a cancellation. Among categories, "Void fill" is a product.
-            found = clues.saying(values, _UNDONE, None if is_status else _FILLERS)
-            found = {value: rows for value, rows in found.items() if not value.lower().startswith("partial")}
-            phrases = _REVERSALS + ("|(wc )?failed" if is_status else "")
-            for value, lines in clues.tally(values).items():
-                found |= {value: lines} if re.fullmatch(phrases, " ".join(clues.words(value))) else {}
-        elif name.endswith("edat"):
-            found, remedy = clues.tally(values), f"--keep {shlex.quote(f'{column}=')}"
-        elif name.endswith("shipping"):
-            found, kind = clues.saying(values, ("false", "no", "0"), ()), "needing no shipping"
+        if re.fullmatch(_NEEDS_SHIPPING, plain(column)):
+            kind = "needing no shipping"
+            lines, remedy = statuses.dropping(column, clues.saying(clues.tally(values), ("false", "no", "0"), ()))
         else:
-            found = clues.saying(values, ("true", "yes", "1"), ())
-        if found:
+            kind = "cancelled or refunded"
+            lines, remedy = statuses.undone(column, values, _REVERSALS, "(wc )?failed")
+        if lines:
             log.warning(
                 "The demand includes %s that %r shows as %s. Leave such lines out with %s",
-                counted(sum(found.values()), "line"),
-                column,
-                kind,
-                remedy or " ".join(f"--drop {shlex.quote(f'{column}={value}')}" for value in sorted(found)),
+                *(counted(lines, "line"), column, kind, remedy),
             )
 
 
 def warn_of_amounts(columns: Columns, unused: Columns, quantity_name: str | None) -> None:
     """Whatever would make the units of a line wrong."""
-    counts = [name for name, column in unused.items() if _could_count(name, column)]
+    counts = [name for name, column in unused.items() if clues.could_count(name, column, QUANTITY.hints)]
     counts = [name for name in counts if not _numbers_the_lines(columns["order_id"], unused[name])]
     if "quantity" not in columns and counts:
         likeliest = max(counts, key=lambda name: clues.is_hinted(name, QUANTITY.hints))

@@ -167,7 +167,7 @@ def _warn_of_cases(table: Table, schema: Schema) -> None:
 
 def _warn_of_unsellable(table: Table, schema: Schema) -> bool:
     for name, column in table.unused.items():
-        if found := clues.saying(column, _UNSELLABLE, _FILLERS):
+        if found := clues.saying(clues.tally(column), _UNSELLABLE, _FILLERS):
             log.warning(
                 "%s: the stock includes %s that %r shows as %s. Leave them out with %s",
                 table.name,

@@ -32,6 +32,7 @@ trips_arguments = options(
     click.argument("trips", nargs=-1, required=True, type=PATH),
     option("--network", type=PATH, required=True, help="A street file, or the folder that `network` wrote."),
 )
+RECORDS = "Columns of recorded rides"
 SERVICE = "The service"
 speed_option = section(
     SERVICE,
@@ -60,12 +61,14 @@ _placing_options = section(
     option("--max-snap", default=Selection.max_snap, metavar="METRES", help="Drop trips farther from any node."),
     option("--time-step", type=float, metavar="SECONDS", help="Spread rounded times over this.  [default: detected]"),
     option("--ignore-parties", is_flag=True, help="Count each request as one rider."),
+    option("--trip-crs", metavar="SYSTEM", help="The system of projected coordinates, such as EPSG:32618."),
 )
 trip_reading_options = options(
     date_options,
     _period_options,
     column_options("request_time", "pickup_longitude", "pickup_latitude", "dropoff_longitude", "dropoff_latitude"),
     column_options("pickup_zone", "dropoff_zone", "origin_node", "destination_node", "trip_id", "party"),
+    column_options("count", "earliest_pickup"),
     reading_options,
 )
 trip_options = options(_placing_options, trip_reading_options)

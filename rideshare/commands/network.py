@@ -8,7 +8,7 @@ import rideshare
 from batchkit.cli import Outcome, flags_win, job, take, warn_if_idle
 from batchkit.params import PATH, CommaList, column_options, jobs_option, option, seed_option
 from rideshare.commands import flags as shared
-from rideshare.settings import Selection
+from rideshare.settings import LENGTH_UNITS, TIME_UNITS, Selection
 
 
 @job(
@@ -24,24 +24,29 @@ from rideshare.settings import Selection
 @click.argument("file", type=PATH, required=False)
 @option("--bbox", type=CommaList(click.FLOAT), metavar="W,S,E,N", help="Keep the streets within this box, in degrees.")
 @option("--edge-times", is_flag=True, help="Take each edge's time from the file: travel_time, speed limit or class.")
+@option("--crs", metavar="SYSTEM", help="The system of the file's projected coordinates, such as EPSG:32618.")
+@option("--length-unit", type=click.Choice(list(LENGTH_UNITS)), help="Unit of the file's lengths.  [default: detected]")
+@option("--time-unit", type=click.Choice(list(TIME_UNITS)), help="Unit of its travel_time.  [default: detected]")
 @option("--fit", type=PATH, multiple=True, metavar="TRIPS", help="Fit edge times to recorded durations. Repeatable.")
 @option("--place", metavar="NAME", help="Instead of a file, download a place from OpenStreetMap.")
 @option("--nominatim-url", metavar="URL", help="Your own geocoding server, for --place.")
 @option("--overpass-url", metavar="URL", help="Your own Overpass server, for --place.")
 @shared.trip_options
-@column_options("dropoff_time", "duration")
+@column_options("pickup_time", "dropoff_time", "duration", title=shared.RECORDS)
 @seed_option
 @jobs_option
 def command(**flags: Any) -> Outcome:
     """Prepare a street network, so that later runs open it at once.
 
-    FILE is GraphML from osmnx, OpenStreetMap XML or PBF, node-link JSON, or a folder of node and edge tables.
+    FILE is GraphML, OpenStreetMap data, MATSim's network.xml, lines in a GIS file, or a folder of node and edge tables.
     """
     flags_win(flags, "file", "place")
     flags_win(flags, "edge_times", "fit")
     file = flags["file"]
     warn_if_idle("nominatim_url", "overpass_url", unless=flags["place"], without="--place")
-    warn_if_idle("bbox", "edge_times", unless=file, without="a street file")
+    of_the_file = ("bbox", "edge_times", "crs", "length_unit", "time_unit")
+    warn_if_idle(*of_the_file, unless=file, without="a street file")
+    warn_if_idle("time_unit", unless=flags["edge_times"], without="--edge-times")
     warn_if_idle(*Selection.__annotations__, "drop", "keep", unless=flags["fit"], without="--fit")
     if (file is None) == (flags["place"] is None):
         raise rideshare.InputError("Give either a street file or --place.")
@@ -51,7 +56,7 @@ def command(**flags: Any) -> Outcome:
         servers = {name: flags[name] for name in ("nominatim_url", "overpass_url")}
         network = rideshare.download_network(flags["place"], **servers)
     else:
-        network = rideshare.read_network(file, bbox=flags["bbox"], edge_times=flags["edge_times"])
+        network = rideshare.read_network(file, **{name: flags[name] for name in of_the_file})
     if flags["fit"]:
         reading = rideshare.ReadOptions.take_from(flags)
         selection = take(Selection, flags)

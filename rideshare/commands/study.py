@@ -56,7 +56,7 @@ from rideshare.commands.flags import NUMBERS
 @shared.speed_option
 @shared.pairing_options
 @shared.trip_options
-@column_options("dropoff_time", "duration", "fare")
+@column_options("pickup_time", "dropoff_time", "duration", "fare", title=shared.RECORDS)
 @seed_option
 @worker_options
 def command(**flags: Any) -> Outcome:

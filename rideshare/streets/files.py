@@ -2,8 +2,9 @@
 
 import json
 import logging
-from collections.abc import Iterator
-from contextlib import contextmanager
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import ParseError
@@ -12,42 +13,90 @@ import networkx as nx
 import pandas as pd
 
 from batchkit.errors import InputError
-from batchkit.reading.content import Content
+from batchkit.reading.content import ZIP, Content
 from batchkit.reading.json_text import is_json
+from rideshare.streets import access
+from rideshare.streets.drawing import MEASURES, Box, Drawing
+from rideshare.streets.lines import read_lines
+from rideshare.streets.matsim import read_matsim
 from rideshare.streets.network import MAX_NODES, Network
-from rideshare.streets.preparing import Box, Drawing, prepare
+from rideshare.streets.preparing import Told, prepare
 
 log = logging.getLogger(__name__)
 
-_EDGE_KEYS = ("length", "highway", "travel_time", "speed_kph", "maxspeed")
 _PROBE_SECONDS = 4
+_GIS_STARTS = (b"SQLite format 3", b"\0\0\x27\x0a", ZIP)
+"""Of a GeoPackage, a shapefile, and a zipped one."""
+_OTHER_XML = {"net": "a SUMO network", "OpenDRIVE": "an OpenDRIVE map", "kml": "KML", "gpx": "GPX", "gexf": "GEXF"}
+_KINDS = (
+    "Streets are read from GraphML, node-link JSON, OpenStreetMap data, MATSim's network.xml, lines in a GeoPackage, "
+    "GeoJSON, GeoParquet or a shapefile, or a folder with tables of nodes and edges."
+)
 
 
-def read_graph(path: Path, box: Box | None) -> Any:
-    """The networkx graph in a file. Its content decides the format. Only raw OSM is cut to the box here."""
+def read_file(path: Path, box: Box | None, crs: str | None) -> Drawing:
+    """The streets in a file. Its content decides the format. Only raw OSM is cut to the box here."""
     if not path.exists():
         raise InputError(f"{path}: no such file or folder. Check the path.")
+    start = Content(path).start(1 << 16)
+    head = start.replace(b"\0", b"")
+    if start.startswith(_GIS_STARTS) or (start.startswith(b"PAR1") and _is_geoparquet(path)):
+        return read_lines(path, crs)
     try:
-        head = Content(path).start(1 << 16).replace(b"\0", b"")
-        if b"<graphml" in head:
-            _check_size(path, MAX_NODES)
-            with Content(path).open() as file:
-                return nx.read_graphml(file, force_multigraph=True)
-        if b"OSMHeader" in head[:64] or b"<osm" in head:
-            from rideshare.streets.osm import osm_graph
-
-            with path.open("rb") as file:
-                packing = {b"\x1f\x8b": "osm.gz", b"BZ": "osm.bz2"}.get(file.read(2), "osm")
-            return osm_graph(path, "pbf" if b"OSMHeader" in head[:64] else packing, box)
-        if is_json(head):
-            with Content(path).open() as file:
-                return _node_link_graph(json.load(file))
+        return _from_json(path, box, crs) if is_json(head) else _from_markup(path, head, box)
     except (ParseError, nx.NetworkXError, RuntimeError, KeyError, TypeError, ValueError) as error:
         if isinstance(error, InputError):
             raise
-        raise InputError(f"{path}: the street file is damaged or truncated ({error}).") from error
-    trouble = "not GraphML, node-link JSON or OpenStreetMap data" if head else "the file is empty"
-    raise InputError(f"{path}: {trouble}. Name a street network file.")
+        cause = f"it lacks {error}" if isinstance(error, KeyError) else error
+        raise InputError(f"{path}: the street file is damaged or truncated ({cause}).") from error
+
+
+def _from_markup(path: Path, head: bytes, box: Box | None) -> Drawing:
+    """XML of any kind, and OpenStreetMap's binary form."""
+    found = re.search(rb"<(?:\w+:)?([A-Za-z]\w*)", re.sub(rb"<!--.*?-->", b"", head, flags=re.DOTALL))
+    root = found[1].decode() if found and re.match(rb"[^<\w]*<", head) else None
+    if root == "graphml":
+        _check_size(path, MAX_NODES)
+        with Content(path).open() as file:
+            return drawing_of(nx.read_graphml(file, force_multigraph=True), str(path))
+    if root == "osm" or b"OSMHeader" in head[:64]:
+        from rideshare.streets.osm import osm_graph
+
+        with path.open("rb") as file:
+            packing = {b"\x1f\x8b": "osm.gz", b"BZ": "osm.bz2"}.get(file.read(2), "osm")
+        return drawing_of(osm_graph(path, packing if root else "pbf", box), str(path))
+    if root == "network":
+        with Content(path).open() as file:
+            return read_matsim(str(path), file)
+    if not head:
+        raise InputError(f"{path}: the file is empty. Name a street network file.")
+    kind = _OTHER_XML.get(root, f"XML that begins with <{root}>") if root else None
+    trouble = f"this is {kind}, which is not read" if kind else "not GraphML, nor another kind of street file"
+    raise InputError(f"{path}: {trouble}. {_KINDS}")
+
+
+def _from_json(path: Path, box: Box | None, crs: str | None) -> Drawing:
+    with Content(path).open() as file:
+        data = json.load(file)
+    keys = data if isinstance(data, dict) else {}
+    if keys.get("type") in ("FeatureCollection", "Feature"):
+        return read_lines(path, crs)
+    if "elements" in keys and isinstance(keys["elements"], list):
+        from rideshare.streets.osm import overpass_graph
+
+        return drawing_of(overpass_graph(path, data, box), str(path))
+    if "nodes" in keys and ("links" in keys or "edges" in keys):
+        return drawing_of(_node_link_graph(data), str(path))
+    kind = "TopoJSON" if keys.get("type") == "Topology" else "valid JSON of another kind"
+    raise InputError(f"{path}: this is {kind}, which is not read. {_KINDS}")
+
+
+def _is_geoparquet(path: Path) -> bool:
+    import pyarrow.parquet as pq
+
+    with suppress(OSError, ValueError):  # reading it says what is wrong
+        return b"geo" in (pq.read_schema(path).metadata or {})
+    return True
 
 
 def _node_link_graph(data: Any) -> Any:
@@ -102,11 +151,12 @@ def download_network(place: str, *, nominatim_url: str | None = None, overpass_u
         "nominatim_url": nominatim_url or osmnx.settings.nominatim_url,
         "overpass_url": overpass_url or osmnx.settings.overpass_url,
     }
+    tags = {"useful_tags_way": [*access.WAY_KEYS, "maxspeed"], "useful_tags_node": list(access.NODE_KEYS)}
     try:
         for url in urls.values():  # osmnx itself would wait for minutes, and retry
             requests.head(url, timeout=_PROBE_SECONDS)
-        with _osmnx_settings(use_cache=False, **urls):
-            graph = osmnx.graph_from_place(place, network_type="drive", retain_all=True)
+        with _osmnx_settings(use_cache=False, **urls, **tags):
+            graph = osmnx.graph_from_place(place, network_type="drive", retain_all=True, simplify=False)
     except requests.RequestException as error:
         raise InputError(
             f"--place needs OpenStreetMap's servers, and they cannot be reached ({type(error).__name__}). "
@@ -116,7 +166,12 @@ def download_network(place: str, *, nominatim_url: str | None = None, overpass_u
         raise InputError(
             f"--place {place!r}: no streets were found ({error}). Try a fuller name, or pass a file."
         ) from error
-    return prepare(drawing_of(graph, place), None)
+    # Barriers and closed parts go before the streets are merged, which would hide them.
+    graph.remove_nodes_from([node for node, own in graph.nodes(data=True) if access.is_barrier(own)])
+    edges = graph.edges(keys=True, data=True)
+    closed = [ends for *ends, own in edges if not access.is_open({key: str(value) for key, value in own.items()})]
+    graph.remove_edges_from(closed)
+    return prepare(drawing_of(osmnx.simplify_graph(graph), place), Told())
 
 
 def drawing_of(graph: Any, name: str) -> Drawing:
@@ -125,17 +180,23 @@ def drawing_of(graph: Any, name: str) -> Drawing:
         raise InputError(f"The network must be a path, a Network or a networkx graph, not {type(graph).__name__}.")
     in_degrees = all("lon" in node and "lat" in node for _, node in graph.nodes(data=True))
     x, y = ("lon", "lat") if in_degrees else ("x", "y")
-    nodes = [(key, node.get(x), node.get(y)) for key, node in graph.nodes(data=True)]
-    rows = [(tail, head, *map(edge.get, _EDGE_KEYS)) for tail, head, edge in graph.edges(data=True)]
+    nodes = _table(
+        [{**node, "node": key, "x": node.get(x), "y": node.get(y)} for key, node in graph.nodes(data=True)],
+        ("node", "x", "y"),
+        access.NODE_KEYS,
+    )
+    rows = [{**edge, "tail": tail, "head": head} for tail, head, edge in graph.edges(data=True)]
     if not graph.is_directed():
         log.warning("%s: the graph is undirected, so every street is taken as two-way.", name)
-        rows += [(head, tail, *rest) for tail, head, *rest in rows]
-    return Drawing(
-        name=name,
-        nodes=pd.DataFrame(nodes, columns=["node", "x", "y"], dtype=object),
-        edges=pd.DataFrame(rows, columns=["tail", "head", *_EDGE_KEYS], dtype=object),
-        crs=None if in_degrees else graph.graph.get("crs"),
-    )
+        rows += [row | {"tail": row["head"], "head": row["tail"]} for row in rows]
+    edges = _table(rows, ("tail", "head"), (*MEASURES, *access.WAY_KEYS))
+    return Drawing(name, nodes, edges, None if in_degrees else graph.graph.get("crs"))
+
+
+def _table(rows: list[dict[str, Any]], needed: Sequence[str], optional: Sequence[str]) -> pd.DataFrame:
+    given = set().union(*rows)
+    keys = [*needed, *(key for key in optional if key in given)]
+    return pd.DataFrame({key: pd.Series([row.get(key) for row in rows], dtype=object) for key in keys})
 
 
 @contextmanager

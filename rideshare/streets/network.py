@@ -35,7 +35,7 @@ _TIME_FACTS = (
     *(f"edges_timed_by_{source}" for source in TIME_SOURCES),
     *("overhead", "fit_error", "fit_bias", "flat_error", "trips_fitted", "trips_not_believed", "hours_fitted"),
 )
-_FACTS = ("edges_not_for_cars", *_TIME_FACTS)
+_FACTS = ("edges_not_for_cars", "length_unit", *_TIME_FACTS)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -138,7 +138,7 @@ class Network:
         if self.nodes_dropped:
             lines.append(f"Left out {self.nodes_dropped:,} nodes that cannot be both reached and left.")
         if facts.get("edges_not_for_cars"):
-            lines.append(f"Left out {facts['edges_not_for_cars']:,} edges that are never for cars, such as footways.")
+            lines.append(f"Left out {facts['edges_not_for_cars']:,} edges that are closed to cars, such as footways.")
         return lines
 
     def at_speed(self, speed: float) -> "Network":

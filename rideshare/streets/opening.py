@@ -5,28 +5,41 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from batchkit.errors import InputError
+from batchkit.errors import InputError, check_choice
 from batchkit.outputs import read_summary
 from batchkit.reading.opening import PathLike
+from rideshare.settings import LENGTH_UNITS, TIME_UNITS
 from rideshare.streets.network import Network, open_prepared
 
 NetworkInput: TypeAlias = Network | PathLike | Any
 """A Network, a path, or a networkx graph as osmnx makes them."""
 
 
-def read_network(source: NetworkInput, *, bbox: Sequence[float] | None = None, edge_times: bool = False) -> Network:
+def read_network(
+    source: NetworkInput,
+    *,
+    bbox: Sequence[float] | None = None,
+    edge_times: bool = False,
+    crs: str | None = None,
+    length_unit: str | None = None,
+    time_unit: str | None = None,
+) -> Network:
     """Open a prepared street network, or prepare one.
 
     Parameters
     ----------
     source
-        A folder that `Network.save` wrote; a folder of node and edge tables; a GraphML, node-link JSON, OSM XML or
-        PBF file, plain or compressed with gzip or bzip2;
-        a networkx graph as osmnx makes them, with `length` in metres; or a `Network`, which is returned as it is.
+        A folder that `Network.save` wrote; a folder of node and edge tables, such as GMNS; GraphML, node-link JSON,
+        OpenStreetMap XML or PBF, Overpass JSON or MATSim XML, plain or compressed with gzip or bzip2; lines in a
+        GeoPackage, GeoJSON, GeoParquet or a shapefile; a networkx graph as osmnx makes them; or a `Network`.
     bbox
         West, south, east and north, in degrees. Only the streets within are kept.
     edge_times
         Take each edge's time from the source: its `travel_time`, else its speed limit, else its road class.
+    crs
+        The system of projected coordinates, such as "EPSG:32618", in place of what the source says.
+    length_unit, time_unit
+        "m", "ft", "km" or "mi"; and "s", "min", "h" or "ms". By default the unit that fits the coordinates.
 
     Returns
     -------
@@ -46,18 +59,25 @@ def read_network(source: NetworkInput, *, bbox: Sequence[float] | None = None, e
     """
     path = Path(source) if isinstance(source, str | os.PathLike) else None
     if isinstance(source, Network) or (path and read_summary(path)):
-        if bbox is not None or edge_times:
+        if bbox is not None or edge_times or crs or length_unit or time_unit:
             raise InputError(
-                "--bbox and --edge-times need the street file itself, and this network is already prepared."
+                "--bbox, --edge-times, --crs and the units need the street file itself, and this network is already "
+                "prepared."
             )
         return open_prepared(path) if path else source  # type: ignore[return-value]
-    from rideshare.streets import files, preparing, tables  # a prepared network needs neither networkx nor scipy
+    # A prepared network needs neither networkx nor scipy.
+    from rideshare.streets import drawing, files, lines, preparing, tables
 
-    box = None if bbox is None else preparing.Box.of(bbox)
+    check_choice("--length-unit", length_unit or "m", list(LENGTH_UNITS))
+    check_choice("--time-unit", time_unit or "s", list(TIME_UNITS))
+    box = None if bbox is None else drawing.Box.of(bbox)
     if path is None:
-        drawing = files.drawing_of(source, "the graph")
-    elif path.is_dir():
-        drawing = tables.read_tables(path)
+        drawn = files.drawing_of(source, "the graph")
+    elif not path.is_dir():
+        drawn = files.read_file(path, box, crs)
+    elif any(path.glob("*.shp")) and not tables.has_tables(path):
+        drawn = lines.read_lines(path, crs)
     else:
-        drawing = files.drawing_of(files.read_graph(path, box), str(source))
-    return preparing.prepare(drawing, box, edge_times=edge_times)
+        drawn = tables.read_tables(path, crs)
+    drawn = drawn._replace(crs=crs) if crs and not drawn.is_in_degrees else drawn
+    return preparing.prepare(drawn, preparing.Told(box, edge_times, length_unit, time_unit))

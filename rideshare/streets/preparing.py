@@ -1,11 +1,7 @@
 """From tables of nodes and edges, whatever file they came from, to a Network."""
 
-import ast
 import logging
-import re
-import warnings
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,9 +9,13 @@ import pyarrow as pa
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from batchkit.arrays import Floats
+from batchkit.arrays import Bools, Floats
 from batchkit.errors import InputError
-from rideshare.streets.network import MAX_NODES, TIME_SOURCES, Network
+from rideshare.settings import LENGTH_UNITS, TIME_UNITS, UNIT_NAMES
+from rideshare.streets import access, measures
+from rideshare.streets.drawing import MEASURES, Box, Drawing, by_tags, no_streets, numbers
+from rideshare.streets.network import MAX_NODES, TIME_SOURCES, Network, on_the_globe
+from rideshare.streets.projecting import in_degrees
 from rideshare.streets.road_classes import SPEEDS, class_of, speed_limit
 
 log = logging.getLogger(__name__)
@@ -23,46 +23,18 @@ log = logging.getLogger(__name__)
 _SOURCES = tuple(TIME_SOURCES)
 
 
-class Box(NamedTuple):
-    """In degrees."""
+class Told(NamedTuple):
+    """What the user says of a street file, as `read_network` takes it."""
 
-    west: float
-    south: float
-    east: float
-    north: float
-
-    @classmethod
-    def of(cls, given: Sequence[float]) -> "Box":
-        box = cls(*given) if len(given) == 4 else None
-        if box is None or not (-180 <= box.west < box.east <= 180 and -90 <= box.south < box.north <= 90):
-            raise InputError("--bbox must be WEST,SOUTH,EAST,NORTH in degrees, such as 24.9,60.1,25.0,60.2.")
-        return box
-
-    def holds(self, longitude: Any, latitude: Any) -> Any:
-        return (longitude >= self.west) & (longitude <= self.east) & (latitude >= self.south) & (latitude <= self.north)
+    box: Box | None = None
+    edge_times: bool = False
+    length_unit: str | None = None
+    time_unit: str | None = None
 
 
-class Drawing(NamedTuple):
-    """Streets as a file has them.
-
-    `nodes` has `node`, `x` and `y`. `edges` has node ids in `tail` and `head`, and `length`, `highway`,
-    `travel_time`, `speed_kph` and `maxspeed`, each blank where the file has none.
-    """
-
-    name: str
-    nodes: pd.DataFrame
-    edges: pd.DataFrame
-    crs: object
-
-
-def no_streets(name: str, box: Box | None) -> InputError:
-    where = f" within --bbox {','.join(map(str, box))}. Its order is west, south, east, north" if box else ""
-    return InputError(f"{name}: the graph has no streets for cars{where}.")
-
-
-def prepare(drawing: Drawing, box: Box | None, *, edge_times: bool = False) -> Network:
+def prepare(drawing: Drawing, told: Told) -> Network:
     """Keep the largest strongly connected part of the streets for cars, and the best of parallel edges."""
-    name = drawing.name
+    name, box, edge_times = drawing.name, told.box, told.edge_times
     if len(drawing.nodes) > MAX_NODES:
         raise InputError(f"{name}: has {len(drawing.nodes):,} nodes, and the limit is {MAX_NODES:,}. Cut out the city.")
     if len(drawing.edges) == 0:
@@ -70,34 +42,31 @@ def prepare(drawing: Drawing, box: Box | None, *, edge_times: bool = False) -> N
     written = drawing.nodes["node"].astype(str)
     ids = written.astype(np.int64) if written.str.fullmatch(r"0|-?[1-9]\d{0,17}").all() else written
     order = np.argsort(ids.to_numpy(), kind="stable")
-    longitude, latitude = _coordinates(drawing.nodes.iloc[order], drawing.crs, name)
-    found = _edges(drawing.edges, pd.Index(written.iloc[order]), name)
+    nodes = drawing.nodes.iloc[order]
+    given = drawing.edges.reindex(columns=list(dict.fromkeys([*drawing.edges, *MEASURES]))).reset_index(drop=True)
+    longitude, latitude = _coordinates(nodes, drawing.crs, name)
+    found = _edges(given, nodes, pd.Index(written.iloc[order]), name)
+    globe = on_the_globe(longitude, latitude)
+    straight = np.linalg.norm(globe[found["tail"]] - globe[found["head"]], axis=1)
+    found["metres"], length_unit = _metres(drawing, given, straight, told.length_unit)
     inside = box.holds(longitude, latitude) if box else np.ones(len(order), bool)
-    found = found[inside[found["tail"]] & inside[found["head"]]]
-    edges = found[found["highway"].notna()]
+    found = found[inside[found["tail"]] & inside[found["head"]] & (found["tail"] != found["head"])]
+    edges = found[found["is_open"]]
     if len(edges) == 0:
         raise no_streets(name, box)
-    not_for_cars = len(found) - len(edges)
-    links = coo_array((np.ones(len(edges)), (edges["tail"], edges["head"])), shape=(len(order), len(order)))
-    _, part = connected_components(links, connection="strong")
-    kept = part == np.bincount(part).argmax()
-    if kept.sum() < 2:
-        raise InputError(f"{name}: no two nodes can each be reached from the other. Check the streets' directions.")
-    if kept.sum() < inside.sum() / 2:
-        log.warning(
-            "%s: only %d of %d nodes are strongly connected; the others are left out.", name, kept.sum(), inside.sum()
-        )
+    facts: dict[str, object] = {"edges_not_for_cars": len(found) - len(edges)}
+    kept = _largest_part(edges, inside, name)
     edges = edges[kept[edges["tail"]] & kept[edges["head"]]]
     lost = found.drop(edges.index)
     points = np.column_stack([longitude, latitude])
     if edge_times:
-        edges = _timed(edges, drawing.edges.iloc[edges.index])
-    elif drawing.edges["travel_time"].notna().any():
+        edges = _timed(name, edges, given.iloc[edges.index], told.time_unit)
+    elif given["travel_time"].notna().any():
         log.info(
             "%s has a time for its edges. `rideshare network --edge-times` takes them in place of one speed.", name
         )
     edges = edges.sort_values(["tail", "head", "seconds" if edge_times else "metres"]).drop_duplicates(["tail", "head"])
-    sources = {f"edges_timed_by_{source}": int((edges["source"] == source).sum()) for source in _SOURCES * edge_times}
+    facts |= {f"edges_timed_by_{source}": int((edges["source"] == source).sum()) for source in _SOURCES * edge_times}
     number = np.cumsum(kept, dtype=np.int32) - 1
     return Network(
         name=name,
@@ -110,79 +79,103 @@ def prepare(drawing: Drawing, box: Box | None, *, edge_times: bool = False) -> N
         seconds=edges["seconds"].to_numpy() if edge_times else None,
         road_class=edges["highway"].map(list(SPEEDS).index).to_numpy(np.int8),
         nodes_dropped=int((inside & ~kept).sum()),
-        facts={"edges_not_for_cars": not_for_cars, **sources},
+        facts=facts | ({} if length_unit == "m" else {"length_unit": length_unit}),
         lost_edges=np.stack([points[lost["tail"]], points[lost["head"]]], axis=1),
     )
 
 
-def _timed(edges: pd.DataFrame, given: pd.DataFrame) -> pd.DataFrame:
+def _largest_part(edges: pd.DataFrame, inside: Bools, name: str) -> Bools:
+    links = coo_array((np.ones(len(edges)), (edges["tail"], edges["head"])), shape=(len(inside), len(inside)))
+    _, part = connected_components(links, connection="strong")
+    kept = part == np.bincount(part).argmax()
+    _, loose_part = connected_components(links, connection="weak")
+    hint = ""
+    if np.bincount(loose_part).max() > 2 * kept.sum():
+        hint = " If each row of a table is a two-way street, add a column `directed` that is 0."
+    if kept.sum() < 2:
+        raise InputError(
+            f"{name}: no two nodes can each be reached from the other. Check the streets' directions.{hint}"
+        )
+    if kept.sum() < inside.sum() / 2:
+        log.warning(
+            "%s: only %d of %d nodes are strongly connected; the others are left out.%s",
+            *(name, kept.sum(), inside.sum(), hint),
+        )
+    return np.asarray(kept)
+
+
+def _timed(name: str, edges: pd.DataFrame, given: pd.DataFrame, unit: str | None) -> pd.DataFrame:
     """The edges with their `seconds`, and the `source` of each."""
-    metres = edges["metres"].to_numpy()
-    stated = _numbers(given["travel_time"])
-    limit = _numbers(given["speed_kph"])
-    limit = np.where(limit > 0, limit, _by_value(given["maxspeed"], speed_limit).astype(float))
+    metres, stated = edges["metres"].to_numpy(), numbers(given["travel_time"])
+    stated = measures.in_seconds(name, stated, metres) if unit is None else stated * TIME_UNITS[unit]
+    limit = numbers(given["speed_kph"])
+    limit = np.where(limit > 0, limit, by_tags(given, ["maxspeed"], lambda tags: speed_limit(tags["maxspeed"])))
     known = [np.isfinite(stated) & ((stated > 0) | ((stated == 0) & (metres == 0))), limit > 0]
-    seconds = np.select(
-        known, [stated, 3.6 * metres / limit], 3.6 * metres / edges["highway"].map(SPEEDS).to_numpy(float)
-    )
+    by_speed = 3.6 * metres / np.where(limit > 0, limit, edges["highway"].map(SPEEDS).to_numpy(float))
+    by_segment = numbers(given["by_segment"])
+    seconds = np.select([known[0], np.isfinite(by_segment)], [stated, by_segment], by_speed)
     return edges.assign(seconds=seconds, source=np.select(known, _SOURCES[:2], _SOURCES[2]))
 
 
-def _numbers(values: pd.Series) -> Floats:
-    return pd.to_numeric(values, errors="coerce").to_numpy(np.float64, na_value=np.nan)
+def _edges(given: pd.DataFrame, nodes: pd.DataFrame, ids: pd.Index, name: str) -> pd.DataFrame:
+    """Each edge's ends by number, its class, and whether it `is_open` to cars."""
+    if not ids.is_unique:
+        raise InputError(f"{name}: node {ids[ids.duplicated()][0]!r} is listed twice.")
+    ends = {end: ids.get_indexer(given[end].astype(str)) for end in ("tail", "head")}
+    for end, places in ends.items():
+        if (places < 0).any():
+            raise InputError(f"{name}: an edge ends at {given[end].iloc[places.argmin()]!r}, which is no node.")
+    is_barrier = by_tags(nodes, access.NODE_KEYS, access.is_barrier)
+    is_open = by_tags(given, access.WAY_KEYS, access.is_open) & ~is_barrier[ends["tail"]] & ~is_barrier[ends["head"]]
+    highway = by_tags(given, ["highway"], lambda tags: class_of(tags.get("highway")))
+    return pd.DataFrame({**ends, "highway": highway, "is_open": is_open})
 
 
-def _by_value(values: pd.Series, meaning: Any) -> Any:
-    """Apply a function once to each distinct value."""
-    codes, distinct = pd.factorize(values.map(str))
-    return np.array([meaning(value) for value in distinct], object)[codes]
-
-
-def _edges(given: pd.DataFrame, nodes: pd.Index, name: str) -> pd.DataFrame:
-    if not nodes.is_unique:
-        raise InputError(f"{name}: node {nodes[nodes.duplicated()][0]!r} is listed twice.")
-    ends = {end: nodes.get_indexer(given[end].astype(str)) for end in ("tail", "head")}
-    for end, numbers in ends.items():
-        if (numbers < 0).any():
-            raise InputError(f"{name}: an edge ends at {given[end].iloc[numbers.argmin()]!r}, which is no node.")
-    metres = _numbers(given["length"])
-    if (bad := ~(np.isfinite(metres) & (metres >= 0))).any():
+def _metres(drawing: Drawing, given: pd.DataFrame, straight: Floats, unit: str | None) -> tuple[Floats, str]:
+    """The file's lengths, and their unit. An edge without one has that of its line."""
+    name, length, drawn = drawing.name, numbers(given["length"]), numbers(given["drawn"])
+    if (bad := ~((np.isfinite(length) & (length >= 0)) | (given["length"].isna() & np.isfinite(drawn)))).any():
         raise InputError(
             f"{name}: {bad.sum():,} of {len(bad):,} edges have no usable `length`, "
             f"the first from node {given['tail'].iloc[bad.argmax()]}. "
             "Give each its length in metres, as osmnx.distance.add_edge_lengths does."
         )
-    edges = pd.DataFrame({**ends, "metres": metres, "highway": _by_value(given["highway"], class_of)})
-    return edges[edges["tail"] != edges["head"]]
+    line = np.where(np.isfinite(drawn), drawn, straight)
+    fitting = (
+        (length * LENGTH_UNITS[unit], unit) if unit else measures.in_metres(name, length, line, drawing.length_unit)
+    )
+    if fitting is None:
+        unit, has_lines = drawing.length_unit or "m", np.isfinite(drawn).all()
+        log.warning(
+            "%s: the typical `length` is %.3g times the metres of the straight line, which fits no unit. %s If the "
+            "lengths are right, give their unit with `rideshare network --length-unit` (%s).",
+            name,
+            np.nanmedian(length[line > 0] / line[line > 0]),
+            "The lines are measured instead." if has_lines else f"They are taken as {UNIT_NAMES[unit]}.",
+            ", ".join(LENGTH_UNITS),
+        )
+        fitting = (drawn, "m") if has_lines else (length * LENGTH_UNITS[unit], unit)
+    return np.where(np.isnan(length), drawn, fitting[0]), fitting[1]
 
 
 def _coordinates(nodes: pd.DataFrame, crs: object, name: str) -> tuple[Floats, Floats]:
-    x = _numbers(nodes["x"])
-    y = _numbers(nodes["y"])
+    x, y = numbers(nodes["x"]), numbers(nodes["y"])
     if (bad := ~np.isfinite(x + y)).any():
         raise InputError(
             f"{name}: {bad.sum():,} of {len(bad):,} nodes have no coordinates (`x` and `y`), "
             f"the first being {nodes['node'].iloc[bad.argmax()]}."
         )
-    if crs is not None and not re.search(r"epsg:4326|\+proj=longlat", str(crs), re.IGNORECASE):
-        x, y = _unprojected(x, y, str(crs), name)
+    return checked_degrees(x, y, crs, name)
+
+
+def checked_degrees(x: Floats, y: Floats, crs: object, name: str) -> tuple[Floats, Floats]:
+    if crs is not None:
+        x, y = in_degrees(x, y, crs, f"{name}: the graph's `crs`", "`rideshare network --crs`")
     if (np.abs(x) <= 90).all() and (np.abs(y) <= 180).all() and (np.abs(y) > 90).any():
         raise InputError(f"{name}: latitude and longitude look swapped. `x` must be the longitude.")
     if not ((np.abs(x) <= 180) & (np.abs(y) <= 90)).all():
         raise InputError(
-            f"{name}: the coordinates are projected, but the graph's `crs` does not say how. Set it, "
-            "such as EPSG:32618. For a folder of tables, write it in crs.info."
+            f"{name}: the coordinates are projected, but the graph's `crs` does not say how. Give it with "
+            "`rideshare network --crs`, such as EPSG:32618. For a folder of tables, crs.info may hold it."
         )
     return x, y
-
-
-def _unprojected(x: Floats, y: Floats, crs: str, name: str) -> tuple[Floats, Floats]:
-    import pyproj
-
-    try:
-        if crs.startswith("{'"):  # osmnx before 0.11 wrote a Python dict
-            crs = ast.literal_eval(crs)
-        with warnings.catch_warnings(action="ignore", category=FutureWarning):  # the old +init= form
-            return pyproj.Transformer.from_crs(pyproj.CRS(crs), "EPSG:4326", always_xy=True).transform(x, y)
-    except (pyproj.exceptions.ProjError, ValueError, SyntaxError) as error:
-        raise InputError(f"{name}: the graph's `crs` {crs!r} is not understood. Set it, such as EPSG:32618.") from error

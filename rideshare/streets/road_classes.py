@@ -15,21 +15,23 @@ SPEEDS = {
     "road": 30.0,
 }
 """The classes open to cars, with the km/h assumed where a street has neither a time nor a limit."""
-NEVER_FOR_CARS = {"footway", "path", "steps", "pedestrian", "cycleway", "bridleway", "corridor", "platform", "elevator"}
+NEVER_FOR_CARS = {
+    *("footway", "path", "steps", "pedestrian", "cycleway", "bridleway", "corridor", "platform", "elevator"),
+    *("sidewalk", "busway", "bus_guideway", "raceway", "escape", "via_ferrata"),
+    *("construction", "proposed", "planned", "abandoned", "disused", "razed", "no"),
+}
 UNKNOWN = "road"
-_KM_PER_MILE = 1.609344
+KM_PER_MILE = 1.609344
 
 
-def class_of(highway: object) -> str | None:
-    """An edge's class, or None if it is not for cars. An edge merged from several ways has the greatest of theirs."""
+def class_of(highway: object) -> str:
+    """An edge's class. One that was merged from several ways has the greatest of theirs."""
     names = {name.removesuffix("_link") for name in re.findall(r"[a-z_]+", str(highway))}
-    if names and names <= NEVER_FOR_CARS:
-        return None
     return next((name for name in SPEEDS if name in names), UNKNOWN)
 
 
 def speed_limit(written: object) -> float:
     """In km/h, from such as 50, "25 mph" or a list of them. NaN if there is none."""
     found = re.findall(r"(\d+(?:\.\d+)?) ?(mph)?", str(written))
-    speeds = [float(number) * (_KM_PER_MILE if miles else 1) for number, miles in found if float(number) > 0]
+    speeds = [float(number) * (KM_PER_MILE if miles else 1) for number, miles in found if float(number) > 0]
     return sum(speeds) / len(speeds) if speeds else math.nan

@@ -1,14 +1,23 @@
-"""A folder with a table of nodes and one of edges, as FleetPy or osmnx writes them."""
+"""A folder with a table of nodes and one of edges, as FleetPy or osmnx writes them, or as GMNS defines them."""
 
+import logging
+import re
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from batchkit.errors import InputError, some
 from batchkit.paths import TABLE_SUFFIXES
-from batchkit.reading.schema import Role, Schema
-from batchkit.reading.table import read_table
-from rideshare.streets.preparing import Drawing
+from batchkit.reading.schema import Role, Schema, plain
+from batchkit.reading.units import ROAD_LENGTHS
+from rideshare.settings import LENGTH_UNITS
+from rideshare.streets.drawing import Drawing
+from rideshare.streets.lines import metres_along
+from rideshare.streets.road_classes import KM_PER_MILE
+from rideshare.streets.rows import CAR_USES, HEAD, STREET_ROLES, TAIL, one_way_edges, read_rows
+
+log = logging.getLogger(__name__)
 
 _NODES = Schema(
     "street nodes",
@@ -20,43 +29,125 @@ _NODES = Schema(
     [("node", "x", "y")],
     flags=False,
 )
-_EDGES = Schema(
-    "street edges",
-    (
-        Role("tail", "id", ("u", "fromnode fromnodeid", "source", "from")),
-        Role("head", "id", ("v", "tonode tonodeid", "target", "to")),
-        Role("length", "number", ("length", "distance", "metres meters lengthm")),
-        Role("highway", "id", ("highway",)),
-        Role("travel_time", "number", ("traveltime",)),
-        Role("speed_kph", "number", ("speedkph",)),
-        Role("maxspeed", "id", ("maxspeed",)),
-    ),
-    [("tail", "head", "length")],
+_EDGES = Schema("street edges", (TAIL, HEAD, *STREET_ROLES), [("tail", "head", "length")], flags=False)
+_GMNS_ROLES = (
+    Role("free_speed", "number", ("freespeed",)),
+    Role("lanes", "id", ("lanes",)),
+    Role("geometry", "id", ("geometry",)),
+)
+_LINKS = Schema("street links", (TAIL, HEAD, *STREET_ROLES, *_GMNS_ROLES), [("tail", "head")], flags=False)
+_CONFIG = Schema(
+    "a GMNS config", [Role(name, "id", (plain(name),)) for name in ("long_length", "speed", "crs")], [()], flags=False
+)
+_USE_GROUPS = Schema(
+    "GMNS use groups",
+    [Role(name, "id", (plain(name),)) for name in ("use_group", "uses")],
+    [("use_group", "uses")],
     flags=False,
 )
+_SPEED_UNITS = {
+    "mph": KM_PER_MILE,
+    "mileperhour": KM_PER_MILE,
+    "milesperhour": KM_PER_MILE,
+    "kph": 1,
+    "kmh": 1,
+    "kmph": 1,
+    "kmhr": 1,
+    "ms": 3.6,
+}
 
 
-def read_tables(folder: Path) -> Drawing:
+def has_tables(folder: Path) -> bool:
+    return (folder / "base").is_dir() or bool(_files(folder, "node"))
+
+
+def read_tables(folder: Path, crs: str | None) -> Drawing:
     """The streets in a folder, or in its `base` as FleetPy has it."""
-    base = folder / "base" if (folder / "base").is_dir() else folder
-    nodes = _read(base, "nodes", _NODES)
-    edges = _read(base, "edges", _EDGES)
+    name, base = str(folder), folder / "base" if (folder / "base").is_dir() else folder
+    nodes = read_rows(_file(base, "node"), _NODES)
+    config = _config(base)
     note = base / "crs.info"
-    crs = note.read_text(encoding="utf-8-sig", errors="replace").strip() if note.is_file() else None
-    in_degrees = nodes["x"].abs().max() <= 180 and nodes["y"].abs().max() <= 90
-    return Drawing(str(folder), nodes, edges, None if in_degrees else crs)
+    stated = note.read_text(encoding="utf-8-sig", errors="replace").strip() if note.is_file() else config.get("crs")
+    crs = crs or (None if nodes["x"].abs().max() <= 180 and nodes["y"].abs().max() <= 90 else stated)
+    is_gmns = bool(config or _files(base, "link")) and not (_files(base, "edge") and not config)
+    rows = read_rows(_file(base, "link" if is_gmns and _files(base, "link") else "edge"), _LINKS if is_gmns else _EDGES)
+    unit = _unit(name, config.get("long_length"))
+    if is_gmns:
+        rows = _as_gmns_means_them(name, rows, nodes, crs, _speed_unit(name, rows, config.get("speed"), unit))
+    return Drawing(name, nodes, one_way_edges(name, rows, blank="yes", car_uses=_car_uses(base)), crs, unit)
 
 
-def _read(folder: Path, name: str, schema: Schema) -> pd.DataFrame:
+def _files(folder: Path, kind: str) -> list[Path]:
+    """The tables named for a kind, such as "nodes.csv" or "node.csv"; failing that, those with it in their name."""
     files = [path for path in sorted(folder.iterdir()) if path.suffix.lower() in TABLE_SUFFIXES]
-    found = [path for path in files if path.name.lower().partition(".")[0] == name]
-    found = found or [path for path in files if name[:-1] in path.name.lower()]
+    for wanted in (f"{kind}s", kind):
+        if found := [path for path in files if path.name.lower().partition(".")[0] == wanted]:
+            return found
+    return [path for path in files if kind in path.name.lower()]
+
+
+def _file(folder: Path, kind: str) -> Path:
+    found = _files(folder, kind)
     if not found:
         raise InputError(
-            f"{folder}: not a prepared network, and it has no table of {name}. "
+            f"{folder}: not a prepared network, and it has no table of {kind}s. "
             "Make one with `rideshare network`, or name a street file."
         )
     if len(found) > 1:
-        raise InputError(f"{folder}: {some([path.name for path in found])} could each be the {name}. Keep one.")
-    table = read_table(found[0], schema).columns.to_pandas()
-    return table.reindex(columns=[role.name for role in schema.roles])
+        raise InputError(f"{folder}: {some([path.name for path in found])} could each be the {kind}s. Keep one.")
+    return found[0]
+
+
+def _config(folder: Path) -> dict[str, str]:
+    path = folder / "config.csv"
+    return read_rows(path, _CONFIG).iloc[:1].stack().dropna().droplevel(0).to_dict() if path.is_file() else {}
+
+
+def _unit(name: str, written: str | None) -> str | None:
+    if written is None:
+        return None
+    unit = next((unit for unit, size in LENGTH_UNITS.items() if size == ROAD_LENGTHS.get(plain(written))), None)
+    if unit is None:
+        raise InputError(f"{name}: the long_length {written!r} in config.csv is none of {some(list(LENGTH_UNITS))}.")
+    return unit
+
+
+def _speed_unit(name: str, rows: pd.DataFrame, written: str | None, length_unit: str | None) -> float:
+    """In km/h. GMNS leaves it to the config, and expects the unit of length per hour."""
+    if written is not None and plain(written) not in _SPEED_UNITS:
+        raise InputError(f"{name}: the speed {written!r} in config.csv is not understood. Write mph or kph.")
+    if written is None and "free_speed" in rows:
+        written = "mph" if length_unit in ("mi", "ft") else "km/h"
+        log.info("%s: no config.csv gives the unit of `speed`, so `free_speed` is taken as %s.", name, written)
+    return _SPEED_UNITS[plain(written or "kph")]
+
+
+def _as_gmns_means_them(
+    name: str, rows: pd.DataFrame, nodes: pd.DataFrame, crs: str | None, kph: float
+) -> pd.DataFrame:
+    """A link needs no length, and one with no lanes is not for motor vehicles."""
+    import shapely
+
+    rows = rows.reindex(columns=list(dict.fromkeys([*rows, "length", "geometry", "motorcar", "lanes"])))
+    rows["motorcar"] = np.where(rows["lanes"].isin(["0", "0.0"]), "no", rows["motorcar"].astype(object))
+    if "free_speed" in rows:
+        rows["speed_kph"] = rows["free_speed"] * kph
+    if rows["length"].notna().all():
+        return rows
+    lines = shapely.from_wkt(rows["geometry"].to_numpy(object, na_value=None), on_invalid="ignore")
+    places = nodes.drop_duplicates("node").set_index("node")[["x", "y"]]
+    ends = np.stack([places.reindex(rows[end]).fillna(places.mean()).to_numpy() for end in ("tail", "head")], axis=1)
+    if guessed := int((rows["length"].isna() & shapely.is_missing(lines)).sum()):
+        log.warning("%s: %d links have no length and no geometry, and are taken as straight lines.", name, guessed)
+    return rows.assign(
+        drawn=metres_along(np.where(shapely.is_missing(lines), shapely.linestrings(ends), lines), crs, name)
+    )
+
+
+def _car_uses(folder: Path) -> set[str]:
+    """With the groups that hold a car's use, however deeply."""
+    uses, path = set(CAR_USES), folder / "use_group.csv"
+    groups = read_rows(path, _USE_GROUPS)[["use_group", "uses"]].dropna().to_numpy() if path.is_file() else ()
+    for _ in groups:
+        uses |= {plain(group) for group, members in groups if uses & set(map(plain, re.split("[,;|]", members)))}
+    return uses

@@ -2,8 +2,6 @@
 
 from dataclasses import replace
 
-import pyarrow as pa
-
 from batchkit.errors import InputError, check_choice
 from batchkit.overview import Inspection, overview, with_days
 from batchkit.reading.opening import TableInput
@@ -11,11 +9,10 @@ from batchkit.reading.table import read_table
 from batchkit.results import accounted
 from rideshare.market.travellers import SURVEY, read_survey
 from rideshare.settings import FILE_KINDS, Selection
-from rideshare.trips import judging
 from rideshare.trips.columns import COORDINATES, DURATIONS, FARE, NODES, PARTY, trip_schema
 from rideshare.trips.options import ReadOptions
 from rideshare.trips.periods import Period
-from rideshare.trips.reading import selected_rows
+from rideshare.trips.rows import one_row_a_trip, selected_rows, times_of
 
 
 def inspect(
@@ -70,12 +67,11 @@ def inspect(
 def _of_trips(source: TableInput, reading: ReadOptions, period: Period) -> Inspection:
     durations = []
     try:
-        table, _ = selected_rows(source, trip_schema(reading, [PARTY, *DURATIONS, FARE]), reading, period)
+        table, _ = selected_rows(source, [PARTY, *DURATIONS, FARE], reading, period, None)
     except InputError as error:  # most commands read no durations or fares, and so do without
-        table, _ = selected_rows(source, trip_schema(reading, [PARTY]), reading, period)
+        table, _ = selected_rows(source, [PARTY], reading, period, None)
         durations = [f"this mended: {str(error).rstrip('.')}"]
-    repeated = judging.repeated_rows(table.columns)
-    columns = table.columns.filter(~repeated)
+    columns, account = one_row_a_trip(table, seed=0)
     found = set(columns.column_names)
     totals: dict[str, float] = {"trips": len(columns)}
     if "party" in found:
@@ -85,5 +81,5 @@ def _of_trips(source: TableInput, reading: ReadOptions, period: Period) -> Inspe
     streets = ["--network"] + ([] if found >= set(COORDINATES) or found >= set(NODES) else ["--zones"])
     needs = dict.fromkeys(("match", "simulate", "study", "fleet"), streets) | {"network --fit": durations}
     result = replace(overview(source, trip_schema(reading, []), reading, table), totals=totals, needs=needs)
-    times = columns["request_time"].cast(pa.int64()).to_numpy()
-    return accounted(with_days(result, times), table.account.dropping("repeated trip", repeated.sum()))
+    times = times_of(columns)
+    return accounted(with_days(result, times), account)

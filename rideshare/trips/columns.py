@@ -1,18 +1,18 @@
 """The columns of trip files, and the shapes in which other cities and tools write them."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from batchkit.errors import InputError
-from batchkit.reading.dates import CLOCK, SECOND
-from batchkit.reading.ids import as_text, is_text
+from batchkit.reading.ids import is_text
 from batchkit.reading.reshaping import Reshaped, all_match, texts
 from batchkit.reading.schema import FileOptions, Role, Schema, choose_columns, plain
 from batchkit.reading.source import Source
+from rideshare.trips import clocks
+from rideshare.trips.meanings import is_watched
 
 COORDINATES = ("pickup_longitude", "pickup_latitude", "dropoff_longitude", "dropoff_latitude")
 ZONES = ("pickup_zone", "dropoff_zone")
@@ -43,6 +43,11 @@ _OTHER_PICKUP = "o pu orig source starting departure"
 _OTHER_DROPOFF = "d do drop target ending arrival"
 _PICKUP_TIMES = "pickupdatetime tpeppickupdatetime lpeppickupdatetime trippickupdatetime pickuptime"
 _START_TIMES = "tripstarttimestamp starttime startedat"
+_EARLIEST_TIMES = (
+    _names("earliest requested scheduled desired", "pickuptime pickupdatetime pickup pickupat")
+    + " earliestdeparturetime bookedfor"
+)
+_BOOKING_TIMES = "bookedat bookedon bookingtime bookingdatetime createdat"
 REQUEST_TIME = Role(
     "request_time",
     "time",
@@ -52,6 +57,7 @@ REQUEST_TIME = Role(
         f"{_START_TIMES} timestamp datetime time",
         "treq rqtime requesttimestamp requestedon",
         "startedon departuretime startdatetime starttimestamp pickuptimestamp pickupdate startdate",
+        _EARLIEST_TIMES,
     ),
     with_instant=True,
 )
@@ -63,24 +69,55 @@ _ROLES = (
     _coordinate("dropoff_latitude", _DROPOFF, _OTHER_DROPOFF, "latitude lat", "y"),
     Role("pickup_zone", "id", (_names(f"pu {_PICKUP}", "locationid zone zoneid"),)),
     Role("dropoff_zone", "id", (_names(f"do {_DROPOFF}", "locationid zone zoneid"),)),
-    Role("origin_node", "id", (_names(f"o {_PICKUP}", "node nodeid nodeindex"), "origin", "start")),
-    Role("destination_node", "id", (_names(f"d {_DROPOFF}", "node nodeid nodeindex"), "destination", "end")),
+    Role("origin_node", "id", (_names(f"o {_PICKUP}", "node nodeid nodeindex"), "origin", "start", "oid originid")),
+    Role(
+        "destination_node",
+        "id",
+        (_names(f"d {_DROPOFF}", "node nodeid nodeindex"), "destination", "end", "did destinationid"),
+    ),
     Role("trip_id", "id", ("tripid", "rideid requestid")),
+    Role("earliest_pickup", "time", (_EARLIEST_TIMES,), with_instant=True, selects=True),
+    Role("count", "number"),
 )
-PARTY = Role("party", "number", ("passengercount", "passengers numberpassenger numpassengers partysize", "party pax"))
+PARTY = Role(
+    "party",
+    "number",
+    (
+        "passengercount",
+        "passengers numberpassenger numpassengers partysize",
+        "party pax",
+        "numberofpassengers numberofriders totalpassengers",
+    ),
+)
+PICKUP_TIME = Role(
+    "pickup_time",
+    "time",
+    ("actualpickuptime pickedupat boardedat", _PICKUP_TIMES, f"{_START_TIMES} startedon"),
+    by_the_clock=False,
+    with_instant=True,
+)
 DURATIONS = (
-    Role("pickup_time", "time", (_PICKUP_TIMES, f"{_START_TIMES} startedon"), by_the_clock=False, with_instant=True),
+    PICKUP_TIME,
     Role(
         "dropoff_time",
         "time",
         (
+            "actualdropofftime droppedoffat",
             "dropoffdatetime tpepdropoffdatetime lpepdropoffdatetime tripdropoffdatetime dropofftime",
             "tripendtimestamp endtime endedat completedon completedat enddatetime arrivaltime dropofftimestamp",
         ),
         by_the_clock=False,
         with_instant=True,
     ),
-    Role("duration", "number", ("tripseconds triptimeinsecs durationseconds", "triptime tripduration duration")),
+    Role(
+        "duration",
+        "number",
+        (
+            "tripseconds triptimeinsecs durationseconds",
+            "triptime tripduration duration",
+            _names("duration trip tripduration ride", "min mins minutes"),
+        ),
+    ),
 )
 FARE = Role("fare", "number", ("fareamount fareamt basepassengerfare", "fare", "totalfare"))
 
@@ -90,32 +127,66 @@ _FIRST_POINT = rf"^[^\[(]*[\[( ]+{_PAIR}"
 _LAST_POINT = rf"[\[(,] *{_PAIR}[\]) ]*$"
 _LINE = r"\[ *(\[.*\])? *\]|(srid=\d+;)?linestring.*"
 _POINT = r"(srid=\d+;)?point.*"
+_BARE_PAIR = r"[\[(]? *(?P<y>-?\d{1,3}\.\d+) *[,; ] *(?P<x>-?\d{1,3}\.\d+) *[\])]?"
+IN_ONE_CELL = " in the pair "
+"""In the name of a coordinate that was one of two numbers in a cell, which may be in either order."""
 
 
-def trip_schema(reading: FileOptions, extra: Sequence[Role]) -> Schema:
-    """The schema of trips, with some of the optional roles."""
+def trip_schema(reading: FileOptions, extra: Sequence[Role], opens: str | None = None) -> Schema:
+    """The schema of trips, with some of the optional roles. Counts with no time are at the time the window `opens`."""
+    roles = (*_ROLES, *extra)
     return Schema(
         "trips",
-        (*_ROLES, *extra),
+        roles,
         [("request_time", *ends) for ends in (COORDINATES, ZONES, NODES)],
         ("trips",),
-        shape=lambda sources: [_as_trips(source, reading) for source in sources if not source.is_spare],
+        shape=lambda sources: [_as_trips(one, roles, reading, opens) for one in sources if not one.is_spare],
+        watched=partial(is_watched, for_durations=PICKUP_TIME in extra),
+        advice=lambda _: " Counts with no time need the --window that they are for." * ("count" in reading.columns),
     )
 
 
-def _as_trips(source: Source, reading: FileOptions) -> Source:
+def _as_trips(source: Source, roles: Sequence[Role], reading: FileOptions, opens: str | None) -> Source:
+    def choose() -> dict[str, int]:
+        return choose_columns(source.name, source.header, Schema("trips", roles, []), reading, source.roles)
+
     if reading.no_header:
         source.roles = {role: index for role, index in _by_content(source).items() if role not in reading.columns}
-    chosen = choose_columns(source.name, source.header, Schema("trips", _ROLES, []), reading, source.roles)
-    if not chosen.keys() >= set(COORDINATES):
+    if not choose().keys() >= set(COORDINATES):
         source = _from_geometry(source)
+    source.roles = {**source.roles, **_booking(source, choose(), reading)}
+    chosen = choose()
+    if "duration" in chosen:
+        source = clocks.with_numeric_durations(source, chosen["duration"])
     time = chosen.get("request_time")
-    if time is not None and reading.epoch_unit is None:
+    if time is not None and reading.epoch_unit is None and "hour" not in plain(source.header[time]):
         is_simulated = chosen.keys() >= set(NODES) or plain(source.header[time]) in ("treq", "rqtime")
         if is_simulated and all_match(source.head[time], r"\d{1,7}(\.\d+)?"):
-            label = f"{source.header[time]}, in seconds from the start"
-            return Reshaped(source, [time], [label], partial(_from_seconds, source.name), {"request_time": label})
-    return source
+            times: dict[str, int] = {
+                role: chosen[role] for role in ("request_time", "earliest_pickup") if role in chosen
+            }
+            return clocks.in_seconds_from_the_start(source, times)
+    time_roles = [role.name for role in roles if role.kind == "time"]
+    return clocks.with_whole_times(source, chosen, time_roles, opens if "count" in chosen else None)
+
+
+def _booking(source: Source, chosen: Mapping[str, int], reading: FileOptions) -> dict[str, int]:
+    """The request's column where a file has the time for which a ride was booked, and none called a request.
+
+    It is the time at which the booking was made or, failing that, the time booked for. An actual pickup is neither.
+    """
+    names = [plain(name) for name in source.header]
+    request = chosen.get("request_time")
+    is_earliest = request is not None and names[request] in _EARLIEST_TIMES.split()
+    earliest = request if is_earliest else chosen.get("earliest_pickup")
+    is_settled = "request_time" in reading.columns or "request_time" in source.roles
+    if (
+        earliest is None
+        or is_settled
+        or not (request is None or is_earliest or names[request] in PICKUP_TIME.all_names)
+    ):
+        return {}
+    return {"request_time": next((names.index(name) for name in _BOOKING_TIMES.split() if name in names), earliest)}
 
 
 def _by_content(source: Source) -> dict[str, int]:
@@ -135,9 +206,13 @@ def _by_content(source: Source) -> dict[str, int]:
 
 
 def _from_geometry(source: Source) -> Source:
-    """The ends of a polyline, or two WKT points, as four columns."""
+    """The ends of a polyline, two WKT points or two pairs of degrees, as four columns."""
     lines = [index for index, column in enumerate(source.head) if all_match(_written(column[:50]), _LINE)]
     points = [index for index, column in enumerate(source.head) if all_match(column[:50], _POINT)]
+    pairs = [index for index, column in enumerate(source.head) if all_match(_written(column[:50]), _BARE_PAIR)]
+    forms, between = (_FIRST_POINT, _LAST_POINT), " of "
+    if len(points) != 2 and len(pairs) == 2:
+        points, forms, between = pairs, (_BARE_PAIR, _BARE_PAIR), IN_ONE_CELL
     if len(points) == 2:
         needs = sorted(points, key=lambda index: plain(source.header[index]).startswith((*_DROPOFF.split(), "drop")))
     elif len(lines) == 1:
@@ -146,13 +221,10 @@ def _from_geometry(source: Source) -> Source:
         return source
 
     def make(batch: list[pa.Array], _: int) -> tuple[None, list[pa.Array]]:
-        ends = [
-            pc.extract_regex(_written(cells), form)
-            for cells, form in zip(batch, (_FIRST_POINT, _LAST_POINT), strict=True)
-        ]
+        ends = [pc.extract_regex(_written(cells), form) for cells, form in zip(batch, forms, strict=True)]
         return None, [pc.struct_field(end, axis).cast(pa.float64()) for end in ends for axis in "xy"]
 
-    labels = [f"{role} of {source.header[needs[place // 2]]}" for place, role in enumerate(COORDINATES)]
+    labels = [f"{role}{between}{source.header[needs[place // 2]]}" for place, role in enumerate(COORDINATES)]
     return Reshaped(source, needs, labels, make, dict(zip(COORDINATES, labels, strict=True)))
 
 
@@ -161,13 +233,3 @@ def _written(column: pa.Array) -> pa.Array:
     if not pa.types.is_list(column.type):
         return pc.replace_substring(column, '"', "") if is_text(column) else column
     return pa.array([None if cell is None else str(cell) for cell in column.to_pylist()], pa.string())
-
-
-def _from_seconds(name: str, batch: list[pa.Array], _: int) -> tuple[None, list[pa.Array]]:
-    try:
-        seconds = as_text(batch[0]).cast(pa.float64())
-    except pa.ArrowInvalid as error:
-        raise InputError(
-            f"{name}: the request times begin as seconds from the start, but not all are. ({error})"
-        ) from error
-    return None, [pc.round(pc.multiply(seconds, SECOND)).cast(pa.int64()).cast(CLOCK)]

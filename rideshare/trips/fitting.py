@@ -68,7 +68,7 @@ def fit_network(
     network
         The streets, in any form that `read_network` takes.
     trips
-        A table as `read_trips` takes, with a drop-off time or a duration in seconds.
+        A table as `read_trips` takes, with a drop-off time or a duration.
     selection
         Which trips to use. By default all. Times fitted to a morning do not hold at night.
     seed
@@ -107,7 +107,7 @@ def fit_to(trips: Trips, seed: int, threads: int) -> Network:
     if trips.duration is None:
         raise InputError(
             f"{trips.name}: the trips have no drop-off time or duration to fit to. "
-            "Name the column with --dropoff-time-col, or one of seconds with --duration-col."
+            "Name the column with --dropoff-time-col, or one of durations with --duration-col."
         )
     network = trips.network
     rng = generator(seed, "fit")
@@ -154,7 +154,7 @@ def _believable(trips: Trips, metres: Floats) -> Bools:
     if usable.sum() < max(FEWEST_TRIPS, len(trips) / 4):
         raise InputError(
             f"{trips.name}: only {usable.sum():,} of {len(trips):,} trips have a believable duration, too few to fit. "
-            "Durations must be in seconds."
+            "Check the column of durations, or name another with --duration-col or --dropoff-time-col."
         )
     return usable
 

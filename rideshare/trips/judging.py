@@ -1,33 +1,32 @@
 """Asking whether trips are as they happened, or as a city rounded, repeated or sampled them."""
 
 import logging
-from collections.abc import Sequence
 
 import numpy as np
 import pyarrow as pa
 
 from batchkit.arrays import Bools, Ints
-from batchkit.reading.dates import SECOND
+from batchkit.reading.dates import DAY, HOUR, SECOND
 from rideshare.trips.columns import COORDINATES, NODES, ZONES
+from rideshare.trips.rounding import ENOUGH_TO_TELL
 
 log = logging.getLogger(__name__)
 
-_STEPS = (3600, 1800, 900, 600, 300, 120, 60)
-_ENOUGH_TO_TELL = 30
-"""Fewer trips could share round times, or a few places, by chance."""
 _FEW_POINTS = 300
 """A city has up to some hundreds of zones, and real addresses are far more."""
 _COMPANY = 300 * SECOND
 """Riders further apart in time than this can seldom share under a usual wait."""
 
 
-def time_step(samples: Sequence[Ints]) -> int:
-    """The seconds to which times were rounded, or 0. A few trips on whole minutes show nothing."""
-    times = np.concatenate(samples)
-    distinct = len(np.unique(times))
-    if len(times) < _ENOUGH_TO_TELL or not 1 < distinct < len(times):
-        return 0
-    return next((step for step in _STEPS if (times % (step * SECOND) == 0).mean() >= 0.99), 0)
+def warn_of_half_days(times: Ints) -> None:
+    """No real service runs from one in the morning until one in the afternoon, and never at another hour."""
+    hours = set(np.unique(times % DAY // HOUR).tolist())
+    if len(times) >= ENOUGH_TO_TELL and {1, 12} <= hours <= set(range(1, 13)):
+        log.warning(
+            "Every request is between 01:00 and 12:59, as on a 12-hour clock without AM or PM. Mornings and afternoons "
+            "would then lie on each other, and twice as many seem able to share. Export the times with AM and PM, or "
+            "on a 24-hour clock."
+        )
 
 
 def repeated_rows(columns: pa.Table) -> Bools:
@@ -55,7 +54,7 @@ def judge_ends(columns: pa.Table, nodes: int, *, times_are_exact: bool) -> None:
     )
     sample = np.unique(points[:: len(points) // 2000 + 1])
     distinct = len(np.unique(points)) if len(sample) <= _FEW_POINTS else len(points)
-    if len(rows) >= _ENOUGH_TO_TELL and distinct <= min(_FEW_POINTS, len(points) / 3, nodes / 10):
+    if len(rows) >= ENOUGH_TO_TELL and distinct <= min(_FEW_POINTS, len(points) / 3, nodes / 10):
         log.warning(
             "The trips' ends sit on only %d points, such as the centres of zones. Riders then seem closer together "
             "than they are, so efficiency is probably too high. Give the polygons with --zones, and name the zone "

@@ -61,7 +61,7 @@ class Window:
     def hourly(self, times: Ints) -> float:
         """How many of these ascending times fall in an hour of the window.
 
-        Stray dates are no days, and the first and the last day count only for as long as they were watched.
+        Stray dates are no days, and each day counts only for as long as it was watched.
         """
         _, day, counts = np.unique(self.day(times), return_inverse=True, return_counts=True)
         is_stray = counts < np.median(counts[day]) / _STRAY
@@ -73,10 +73,33 @@ class Window:
             )
         times = times[~is_stray[day]]
         length = int((~is_stray).sum()) * self.length
-        first, last = self.offset(times[[0, -1]])
-        gaps = np.array([first, self.length - last])
-        unwatched = gaps[gaps > SILENCE * length / len(times)].sum()
-        return len(times) * HOUR / max(int(length - unwatched), _MINUTE)
+        unwatched = self._unwatched(times, length)
+        if unwatched:
+            log.info(
+                "The files have no trips in %.1f hours of the window, where many were due. Those hours are left out of "
+                "the rides an hour.",
+                unwatched / HOUR,
+            )
+        return len(times) * HOUR / max(length - unwatched, _MINUTE)
+
+    def _unwatched(self, times: Ints, length: int) -> int:
+        """The silences in which many trips were due, both at that day's own pace and by the other days at that hour.
+
+        A lull that every day has is real. Before the first trip and after the last, no other day need bear it out.
+        """
+        offset, (days, day, trips) = (
+            self.offset(times),
+            np.unique(self.day(times), return_inverse=True, return_counts=True),
+        )
+        firsts = np.flatnonzero(np.diff(day, prepend=-1))
+        start, end = np.insert(offset, firsts, 0), np.insert(offset, [*firsts[1:], len(offset)], self.length)
+        gap, own = end - start, np.repeat(trips, trips + 1)
+        by_hour = np.sort(offset)
+        at_that_hour = np.searchsorted(by_hour, end) - np.searchsorted(by_hour, start, "right")
+        is_silent = (gap * own >= SILENCE * (self.length - gap)) & (at_that_hour >= SILENCE * max(len(days) - 1, 1))
+        is_silent &= own >= SILENCE / 3  # a few trips tell no pace
+        is_silent[[0, -1]] |= gap[[0, -1]] > SILENCE * length / len(times)
+        return int(gap[is_silent].sum())
 
     def check_step(self, step: float) -> None:
         """Times rounded to `step` seconds cannot be told to lie on either side of an end that is off that step."""

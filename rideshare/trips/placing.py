@@ -11,9 +11,11 @@ from scipy.spatial import KDTree
 from batchkit.arrays import Bools, Floats, Ints
 from batchkit.errors import InputError, some, warn_of_idle
 from batchkit.reading.ids import whole_ids
+from batchkit.reading.table import Table
 from rideshare.settings import Selection
 from rideshare.streets.network import Network, on_the_globe
-from rideshare.trips.columns import COORDINATES, NODES, ZONES
+from rideshare.streets.projecting import in_degrees
+from rideshare.trips.columns import COORDINATES, IN_ONE_CELL, NODES, ZONES
 
 log = logging.getLogger(__name__)
 
@@ -25,6 +27,28 @@ def end_columns(columns: pa.Table, named: Collection[str], selection: Selection)
     kinds = [COORDINATES, ZONES, NODES] if selection.zones else [COORDINATES, NODES, ZONES]
     present = [kind for kind in kinds if set(kind) <= set(columns.column_names)]
     return sorted(present, key=lambda kind: set(kind).isdisjoint(named))
+
+
+def as_degrees(table: Table, network: Network, crs: str | None) -> pa.Table:
+    """A table's columns with any coordinates as longitude and latitude."""
+    columns = table.columns
+    if not set(COORDINATES) <= set(columns.column_names):
+        return columns
+    x, y = (np.array([columns[role].to_numpy() for role in COORDINATES[axis::2]]) for axis in (0, 1))
+    if IN_ONE_CELL in table.column_name(COORDINATES[0]):
+        east, north = np.median(network.longitude), np.median(network.latitude)
+        if np.nanmedian(np.hypot(y - east, x - north)) < np.nanmedian(np.hypot(x - east, y - north)):
+            x, y = y, x
+    elif crs is not None:
+        is_zero = (x == 0) & (y == 0)
+        x, y = (np.where(is_zero, 0, axis) for axis in in_degrees(x, y, crs, "--trip-crs", "a system"))
+    else:
+        return columns
+    for role, values in zip(COORDINATES, (x[0], y[0], x[1], y[1]), strict=True):
+        columns = columns.set_column(
+            columns.column_names.index(role), role, pa.array(values, mask=~np.isfinite(values))
+        )
+    return columns
 
 
 def place_ends(
@@ -118,7 +142,9 @@ def _snap(name: str, points: Floats, network: Network, max_snap: float) -> Ints:
 
 def _why_missed(longitude: float, latitude: float, network: Network) -> str:
     if abs(longitude) > 180 or abs(latitude) > 90:
-        return f"Coordinates such as ({longitude:.0f}, {latitude:.0f}) look projected: convert them to degrees."
+        return (
+            f"Coordinates such as ({longitude:.0f}, {latitude:.0f}) look projected: name their system with --trip-crs."
+        )
     centre = on_the_globe(np.array([longitude]), np.array([latitude]))
     km = np.linalg.norm(network.points() - centre, axis=1).min() / 1000
     if km > 30:

@@ -9,27 +9,30 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from batchkit.arrays import Bools, Floats, Ints
+from batchkit.arrays import Floats, Ints
 from batchkit.errors import InputError, check_range
-from batchkit.executor import generator
 from batchkit.reading.dates import SECOND, show_moment
 from batchkit.reading.ids import as_text
 from batchkit.reading.opening import TableInput
-from batchkit.reading.schema import Role, Schema
-from batchkit.reading.table import Account, Table, read_table
+from batchkit.reading.schema import Role
+from batchkit.reading.table import Account, Table
 from batchkit.wording import counted
 from rideshare.settings import Selection
 from rideshare.streets.network import Network
 from rideshare.streets.opening import NetworkInput, read_network
 from rideshare.trips import judging
-from rideshare.trips.columns import COORDINATES, PARTY, trip_schema
+from rideshare.trips.columns import COORDINATES, PARTY
+from rideshare.trips.durations import recorded_seconds
 from rideshare.trips.options import ReadOptions
 from rideshare.trips.periods import Period, Window
-from rideshare.trips.placing import end_columns, place_ends
+from rideshare.trips.placing import as_degrees, end_columns, place_ends
+from rideshare.trips.rounding import Rounding
+from rideshare.trips.rows import one_row_a_trip, selected_rows
 
 log = logging.getLogger(__name__)
 
-MAX_TRIPS = 20_000_000
+_SAME_MOMENT = 60 * SECOND
+"""A request for a car at once may have an earliest pickup that is rounded down to its minute."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -43,7 +46,9 @@ class Trips:
     network
         The streets that the trips are on.
     time
-        Each request's local clock time, in microseconds since 1970.
+        Each request's local clock time, in microseconds since 1970. For a booking, it is the earliest pickup.
+    booked_ahead
+        The microseconds before that at which each was asked for, or None if the source has no bookings.
     origin, destination
         Each trip's nodes, as positions in `network.ids`.
     ids
@@ -69,6 +74,7 @@ class Trips:
     party: Ints | None = None
     duration: Floats | None = None
     fare: Floats | None = None
+    booked_ahead: Ints | None = None
     clock_change: Ints | None = None
     window: Window | None = None
     account: Account = field(default_factory=Account)
@@ -154,15 +160,10 @@ def read_trips_with(
     check_range("--time-step (seconds)", selection.time_step or 0, 0, 86_400)
     period = Period.parse(selection.since, selection.until, selection.weekdays, selection.window)
     network = read_network(network)
-    table, step = selected_rows(
-        source, trip_schema(reading, [*extra, *([] if selection.ignore_parties else [PARTY])]), reading, period
-    )
-    step = step if selection.time_step is None else selection.time_step
-    if period.window is not None and selection.time_step is None:
-        period.window.check_step(step)
-    repeated = judging.repeated_rows(table.columns)
-    columns = table.columns.filter(~repeated)
-    account = table.account.dropping("repeated trip", repeated.sum())
+    extra = [*extra, *([] if selection.ignore_parties else [PARTY])]
+    table, rounding = selected_rows(source, extra, reading, period, selection.time_step)
+    table = replace(table, columns=as_degrees(table, network, selection.trip_crs))
+    columns, account = one_row_a_trip(table, seed)
     kinds = end_columns(columns, reading.columns, selection)
     (origin, destination), reasons = place_ends(table.name, columns, kinds, network, selection, seed)
     reasons["same start and end node"] = origin == destination
@@ -172,54 +173,41 @@ def read_trips_with(
         kept &= ~dropped
     if not kept.any():
         raise InputError(f"{table.name}: no trips are left on the network. Dropped: {account.describe_dropped()}.")
+    columns, origin, destination = columns.filter(kept), origin[kept], destination[kept]
     if kinds[0] is COORDINATES:
-        judging.judge_ends(columns.filter(kept), len(network), times_are_exact=not step)
-    rows = _in_order(_trip_rows(columns, origin, destination).filter(kept), step, seed)
-    shift = rows["instant"].to_numpy() - rows["time"].to_numpy()
-    party, duration, fare = (
-        rows[name].to_numpy() if name in rows.column_names else None for name in ("party", "duration", "fare")
+        are_exact = not any(rounding) and "count" not in columns.column_names
+        judging.judge_ends(columns, len(network), times_are_exact=are_exact)
+    rows = _trip_rows(table, columns, origin, destination)
+    if {"duration", "dropoff_time"} & set(columns.column_names):
+        metres = np.linalg.norm((points := network.points())[origin] - points[destination], axis=1)
+        is_named = "duration" in reading.columns
+        rows["duration"] = recorded_seconds(table, columns, metres, max(rounding), is_named=is_named)
+    if "fare" in columns.column_names:
+        rows["fare"] = columns["fare"]
+    ordered = _in_order(pa.table(rows), rounding, seed)
+    shift = ordered["instant"].to_numpy() - ordered["time"].to_numpy()
+    party, duration, fare, booked_ahead = (
+        ordered[name].to_numpy() if name in rows else None for name in ("party", "duration", "fare", "booked_ahead")
     )
     return Trips(
         name=table.name,
         network=network,
-        time=rows["time"].to_numpy(),
-        origin=rows["origin"].to_numpy(),
-        destination=rows["destination"].to_numpy(),
-        ids=rows["ids"].combine_chunks() if "ids" in rows.column_names else None,
+        time=ordered["time"].to_numpy(),
+        origin=ordered["origin"].to_numpy(),
+        destination=ordered["destination"].to_numpy(),
+        ids=ordered["ids"].combine_chunks() if "ids" in rows else None,
         party=party,
         duration=duration,
         fare=fare,
+        booked_ahead=booked_ahead,
         clock_change=shift - shift[0] if np.ptp(shift) else None,
         window=period.window,
         account=account,
     )
 
 
-def selected_rows(source: TableInput, schema: Schema, reading: ReadOptions, period: Period) -> tuple[Table, float]:
-    """The rows in the period, and the seconds to which the times of all rows are rounded."""
-    spans: list[int] = []
-    samples = []
-
-    def select(times: Ints) -> Bools:
-        if len(times):
-            spans.extend((times.min(), times.max()))
-            samples.append(times[:: len(times) // 20_000 + 1].copy())  # a view would keep the whole batch
-        return period.holds(times)
-
-    table = read_table(source, schema, reading, select=select, most_rows=MAX_TRIPS)
-    if len(table.columns) == 0:
-        span = f" The trips run from {show_moment(min(spans))} to {show_moment(max(spans))}." if spans else ""
-        raise InputError(
-            f"{table.name}: no trips are left after filtering (dropped: {table.account.describe_dropped()}).{span} "
-            "Check --since, --until, --weekdays and --window."
-        )
-    return table, judging.time_step(samples) or judging.time_step(
-        [table.columns["request_time"].cast(pa.int64()).to_numpy()]
-    )
-
-
-def _trip_rows(columns: pa.Table, origin: Ints, destination: Ints) -> pa.Table:
-    """The fields of `Trips`, in the order that sorts them."""
+def _trip_rows(table: Table, columns: pa.Table, origin: Ints, destination: Ints) -> dict[str, Any]:
+    """The first fields of `Trips`, in the order that sorts them."""
     names = columns.column_names
     time = columns["request_time"].cast(pa.int64())
     rows = {"instant": columns["request_time instant"], "time": time, "origin": origin, "destination": destination}
@@ -227,31 +215,42 @@ def _trip_rows(columns: pa.Table, origin: Ints, destination: Ints) -> pa.Table:
         rows["ids"] = as_text(columns["trip_id"].combine_chunks())
     if "party" in names:  # a blank or 0 stands for the one rider that there must be
         rows["party"] = np.clip(np.ceil(columns["party"].fill_null(1).to_numpy()), 1, 1000).astype(np.int32)
-    if "duration" in names:
-        rows["duration"] = columns["duration"]
-    elif "dropoff_time" in names:
-        start = columns["pickup_time instant" if "pickup_time" in names else "request_time instant"]
-        rows["duration"] = pc.divide(
-            pc.subtract(columns["dropoff_time instant"], start).cast(pa.float64(), safe=False), SECOND
+    if "earliest_pickup" in names:
+        ahead = _booked_ahead(table, columns)
+        is_booked = pc.or_(pa.array(ahead > 0), time.is_null())
+        for name, own in (("instant", "earliest_pickup instant"), ("time", "earliest_pickup")):
+            rows[name] = pc.if_else(is_booked, columns[own].cast(pa.int64()), rows[name])
+        rows |= {"booked_ahead": ahead} if ahead.any() else {}
+    return rows
+
+
+def _booked_ahead(table: Table, columns: pa.Table) -> Ints:
+    ahead = pc.subtract(columns["earliest_pickup instant"], columns["request_time instant"]).fill_null(0).to_numpy()
+    name = table.column_name("earliest_pickup")
+    if (is_early := ahead < -_SAME_MOMENT).any():
+        first = columns["request_time"].cast(pa.int64())[int(is_early.argmax())].as_py()
+        raise InputError(
+            f"{table.name}: {counted(int(is_early.sum()), 'trip')} would be picked up before being booked, by "
+            f"{name!r}. The first was asked for at {show_moment(first)}. Mend the times, or give "
+            "--earliest-pickup-col none."
         )
-    if "fare" in names:
-        rows["fare"] = columns["fare"]
-    return pa.table(rows)
+    if booked := int((ahead > 0).sum()):
+        log.info(
+            "%r shows %s as booked ahead. Each is taken to ask at its earliest pickup, except by `fleet`.",
+            *(name, counted(booked, "trip")),
+        )
+    return ahead.clip(0)
 
 
-def _in_order(rows: pa.Table, step: float, seed: int) -> pa.Table:
+def _in_order(rows: pa.Table, rounding: Rounding, seed: int) -> pa.Table:
     """Sorted, with rounded times spread over their step. The draws do not depend on the order of the file's rows."""
     keys = [(name, "ascending") for name in rows.column_names]
     rows = rows.sort_by(keys)
-    if not step:
+    later = rounding.delays(rows["time"].to_numpy(), seed)
+    if "booked_ahead" in rows.column_names:  # a booking for a quarter past is for just that time
+        later[rows["booked_ahead"].to_numpy() > 0] = 0
+    if not later.any():
         return rows
-    log.warning(
-        "Request times are rounded to %g s, which would make riders seem to ask at once. Each is spread at random "
-        "over the %g s that follow. --time-step 0 takes them as written.",
-        step,
-        step,
-    )
-    later = generator(seed, "time step").integers(0, max(round(step * 1000), 1), len(rows)) * 1000
     for index, name in enumerate(("instant", "time")):
         rows = rows.set_column(index, name, pc.add(rows[name], later))
     return rows.sort_by(keys)

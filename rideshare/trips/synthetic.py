@@ -16,7 +16,7 @@ from batchkit.wording import counted
 from rideshare.streets.network import EARTH_RADIUS
 from rideshare.trips.columns import COORDINATES
 from rideshare.trips.periods import Window
-from rideshare.trips.reading import MAX_TRIPS
+from rideshare.trips.rows import MAX_TRIPS
 
 _CENTRE = (-35.0, 35.0)  # in the open Atlantic, so that nobody takes it for a real place
 _BLOCK_METRES = 150

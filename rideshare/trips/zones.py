@@ -1,6 +1,5 @@
 """Trips that name zones: each end becomes a node drawn at random within its zone."""
 
-import zipfile
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +13,7 @@ from batchkit.executor import generator
 from batchkit.reading.ids import whole_ids
 from batchkit.reading.opening import PathLike
 from batchkit.reading.schema import find_column, plain
+from rideshare.streets.lines import read_shapes
 from rideshare.streets.network import Network
 
 _ID_NAMES = ("locationid", "zoneid", "id", "zone", "objectid")
@@ -83,17 +83,7 @@ def _read_polygons(path: Path) -> Any:
 
     if not path.exists():
         raise InputError(f"{path}: no such file or folder. Check --zones.")
-    try:
-        source = str(path.resolve())
-        if zipfile.is_zipfile(path):
-            with zipfile.ZipFile(path) as archive:
-                shapes = [
-                    name for name in archive.namelist() if name.lower().endswith(".shp") and "__MACOSX" not in name
-                ]
-            source = f"/vsizip/{{{source}}}/{shapes[0]}" if len(shapes) == 1 else source
-        polygons = geopandas.read_parquet(path) if path.suffix == ".parquet" else geopandas.read_file(source)
-    except (RuntimeError, OSError, ValueError, zipfile.BadZipFile) as error:
-        raise InputError(f"{path}: cannot be read as a shapefile, GeoJSON or GeoPackage ({error}).") from error
+    polygons = read_shapes(path)
     if not isinstance(polygons, geopandas.GeoDataFrame):
         raise InputError(f"{path}: holds no polygons. --zones takes the zones' shapes, not their lookup table.")
     if polygons.crs is not None:

@@ -1,0 +1,50 @@
+"""Unused columns that show some rows to be undone: a status, or a mark such as `is_cancelled`."""
+
+import re
+import shlex
+from collections.abc import Collection
+
+import pyarrow as pa
+
+from batchkit.reading import clues
+from batchkit.reading.schema import plain
+
+STATUS = r".*(status|statut)|state|orderstate|estado"
+MARKER = r"(is)?(cancell?ed|voided|refunded|noshow)(at)?"
+_UNDONE_WORDS = (
+    "cancel canceled cancelled cancellation refund refunded void voided storno storniert annule annulee annulation "
+    "annullato anulado anulada cancelado cancelada rembourse remboursee remboursement reembolso reembolsado"
+)
+UNDONE = frozenset(_UNDONE_WORDS.split())
+_OF_OTHER_THINGS = frozenset({"customer", "client", "visitor", "buyer", "policy", "terms", "category"})
+"""A column with such a word in its name describes the buyer or the product, and not what became of the row."""
+_FILLERS = frozenset({"order", "line", "item", "sale", "sales", "full", "fully", "by", "customer", "buyer", "seller"})
+YES = ("true", "yes", "y", "1")
+
+
+def undone(
+    column: str, values: pa.ChunkedArray, phrases: str, in_a_status: str, fillers: Collection[str] = ()
+) -> tuple[int, str]:
+    """How many rows a column shows as undone, and the flags that leave them out.
+
+    Besides the usual words, a value may be one of the `phrases`, or of those `in_a_status`. Both are patterns.
+    """
+    name, rows = plain(column), clues.tally(values)
+    if not _OF_OTHER_THINGS.isdisjoint(clues.words(column)):
+        return 0, ""
+    if re.fullmatch(MARKER, name) and name.endswith("at"):
+        return sum(rows.values()), f"--keep {shlex.quote(f'{column}=')}"
+    if re.fullmatch(MARKER, name):
+        return dropping(column, clues.saying(rows, YES, ()))
+    is_status = re.fullmatch(STATUS, name)
+    # In a status, "Cancelled before packing" is a cancellation. Among categories, "Void fill" is a product.
+    found = clues.saying(rows, UNDONE, None if is_status else {*_FILLERS, *fillers})
+    found = {value: count for value, count in found.items() if not value.lower().startswith("partial")}
+    pattern = f"{phrases}|{in_a_status}" if is_status else phrases
+    found |= {value: count for value, count in rows.items() if re.fullmatch(pattern, " ".join(clues.words(value)))}
+    return dropping(column, found)
+
+
+def dropping(column: str, found: dict[str, int]) -> tuple[int, str]:
+    """The rows of a tally, and the flags that leave them out."""
+    return sum(found.values()), " ".join(f"--drop {shlex.quote(f'{column}={value}')}" for value in sorted(found))

@@ -1,0 +1,60 @@
+"""The units of a street file: its lengths are held against its coordinates, and its times against its lengths."""
+
+import logging
+
+import numpy as np
+
+from batchkit.arrays import Floats
+from batchkit.errors import InputError
+from batchkit.reading.units import unit_that_fits
+from rideshare.settings import LENGTH_UNITS, TIME_UNITS, UNIT_NAMES
+
+log = logging.getLogger(__name__)
+
+_SHORTEST_LINE = 5
+"""In metres. The rounding of coordinates would swamp a shorter one."""
+_PLAINLY, _BELIEVABLY = (0.95, 1.2), (0.6, 1.4)
+"""The length of a fairly straight street over its straight line. Another unit is taken only within the first range,
+and the stated one is doubted only outside the second."""
+_FEWEST_TO_CONVERT = 4
+_SPEEDS = (3, 140)
+"""The km/h of a typical street. The range is under sixty-fold, so only one unit of time can fit."""
+
+
+def in_metres(name: str, length: Floats, line: Floats, stated: str | None) -> tuple[Floats, str] | None:
+    """The lengths and their unit, by the `line` between their ends. None if no unit fits."""
+    stated, is_said = stated or "m", stated is not None
+    ratios = length[line > _SHORTEST_LINE] / line[line > _SHORTEST_LINE]
+    ratio = float(np.nanquantile(ratios, 0.25)) if np.isfinite(ratios).any() else 1 / LENGTH_UNITS[stated]
+    if _BELIEVABLY[0] <= ratio * LENGTH_UNITS[stated] <= _BELIEVABLY[1]:
+        return length * LENGTH_UNITS[stated], stated
+    unit = unit_that_fits(ratio, LENGTH_UNITS, *_PLAINLY)
+    if unit is None or len(ratios) < _FEWEST_TO_CONVERT:
+        return None
+    log.log(
+        logging.WARNING if is_said else logging.INFO,
+        "%s: the lengths are read as %s, and not %s, since only that fits the straight lines between the nodes.",
+        *(name, UNIT_NAMES[unit], UNIT_NAMES[stated]),
+    )
+    return length * LENGTH_UNITS[unit], unit
+
+
+def in_seconds(name: str, time: Floats, metres: Floats) -> Floats:
+    """The times of edges, in the unit that makes their speeds those of cars."""
+    is_timed = (time > 0) & (metres > 0)
+    if not is_timed.any():
+        return time
+    speed = float(np.median(3.6 * metres[is_timed] / time[is_timed]))
+    unit = unit_that_fits(1 / speed, TIME_UNITS, 1 / _SPEEDS[1], 1 / _SPEEDS[0])
+    if unit is None:
+        raise InputError(
+            f"{name}: with `travel_time` in seconds, the typical street is driven at {speed:,.3g} km/h, and no other "
+            f"unit fits. Say which it is with --time-unit ({', '.join(TIME_UNITS)}), or leave out --edge-times."
+        )
+    if unit != "s":
+        log.warning(
+            "%s: `travel_time` is read as %s, which gives the typical street %.0f km/h. In seconds it would be "
+            "%s km/h. Confirm it with --time-unit %s",
+            *(name, UNIT_NAMES[unit], speed / TIME_UNITS[unit], f"{speed:,.4g}", unit),
+        )
+    return time * TIME_UNITS[unit]

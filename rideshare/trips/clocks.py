@@ -1,0 +1,145 @@
+"""Times that one column does not hold whole: a clock time or an hour beside a date, or with none; and durations."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from batchkit.errors import InputError, some
+from batchkit.reading import clues
+from batchkit.reading.dates import CLOCK, SECOND
+from batchkit.reading.ids import as_text
+from batchkit.reading.reshaping import BARE_CLOCK, Reshaped, all_match, date_and_time
+from batchkit.reading.schema import plain
+from batchkit.reading.source import Source
+
+NO_DATE = "1970-01-01"
+UNDATED = ", with no date"
+WHOLE_WINDOW = "any time in --window"
+_DATE = r"(\d{1,4}[-/.]\d\d?[-/.]\d{1,4}|(19|20)\d{6})( 00:00:00(\.0+)?)?"
+_DATE_AND_TIME = r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}[ T]\d\d?:\d\d.*"
+_HOUR = r"[01]?\d|2[0-3]"
+_SPAN = r"^\s*(?:(?P<days>\d+) days?,? )?(?:(?P<hours>\d+):)?(?P<minutes>\d+):(?P<seconds>\d\d(?:\.\d+)?)\s*$"
+_OF_THE_END = {"dropoff", "drop", "end", "ended", "arrival", "completed", "finish", "do"}
+
+
+def with_whole_times(source: Source, chosen: Mapping[str, int], roles: Sequence[str], opens: str | None) -> Source:
+    """The source with a whole date and time for each of those roles.
+
+    A table of counts may have no time at all. Each of its rows then gets the clock time at which the window `opens`.
+    """
+    spare = [index for index in range(len(source.header)) if index not in chosen.values()]
+    if "request_time" not in chosen:
+        source = _with_a_request_time(source, spare, opens)
+    chosen = {**chosen, **source.roles}
+    dates = [index for index, head in enumerate(source.head) if all_match(head[:50], _DATE)]
+    for role in filter(chosen.__contains__, roles):
+        own = chosen[role]
+        if own in dates and role == "request_time":
+            source = _with_time_of_day(source, own, spare)
+        elif all_match(source.head[own][:50], BARE_CLOCK) or _is_hour(source, own):
+            source = _joined(source, role, _beside(source, own, dates), [own])
+    return source
+
+
+def _with_a_request_time(source: Source, spare: list[int], opens: str | None) -> Source:
+    """No column has a usual name, so the only one that holds times is taken."""
+    starts = [index for index in spare if _OF_THE_END.isdisjoint(clues.words(source.header[index]))]
+    for form in (_DATE_AND_TIME, BARE_CLOCK, None):
+        found = [one for one in starts if (all_match(source.head[one], form) if form else _is_hour(source, one))]
+        if len(found) == 1:
+            source.roles = {**source.roles, "request_time": found[0]}
+        if found:
+            return source
+    if opens is None:
+        return source
+
+    def make(batch: list[pa.Array], _: int) -> tuple[None, list[pa.Array]]:
+        return None, [pa.repeat(f"{NO_DATE} {opens}", len(batch[0]))]
+
+    return Reshaped(source, [0], [WHOLE_WINDOW], make, {"request_time": WHOLE_WINDOW})
+
+
+def _is_hour(source: Source, index: int) -> bool:
+    return not {"hour", "hod", "hr"}.isdisjoint(clues.words(source.header[index])) and all_match(
+        source.head[index], _HOUR
+    )
+
+
+def _beside(source: Source, own: int, others: Sequence[int]) -> int | None:
+    """Of some columns, the one that belongs with another: by the words that their names share, or else the first."""
+    words = set(clues.words(source.header[own]))
+    return max(others, key=lambda index: len(words & set(clues.words(source.header[index]))), default=None)
+
+
+def _with_time_of_day(source: Source, date: int, spare: Sequence[int]) -> Source:
+    starts = [index for index in spare if _OF_THE_END.isdisjoint(clues.words(source.header[index]))]
+    clock = _beside(source, date, [index for index in starts if all_match(source.head[index][:50], BARE_CLOCK)])
+    clock = _beside(source, date, [index for index in starts if _is_hour(source, index)]) if clock is None else clock
+    return source if clock is None else _joined(source, "request_time", date, [clock])
+
+
+def _joined(source: Source, role: str, date: int | None, clock: list[int]) -> Source:
+    """An hour takes the column of minutes that has the like name, if there is one."""
+    names, name = [plain(name) for name in source.header], plain(source.header[clock[0]])
+    if _is_hour(source, clock[0]):
+        clock += [
+            names.index(other)
+            for word in ("minute", "min")
+            if (other := name.replace("hour", word)) in names and other != name
+        ][:1]
+    needs = clock if date is None else [date, *clock]
+    label = " + ".join(source.header[index] for index in needs) + (UNDATED if date is None else "")
+    return Reshaped(source, needs, [label], partial(_from_parts, has_date=date is not None), {role: label})
+
+
+def _from_parts(batch: list[pa.Array], done: int, *, has_date: bool) -> tuple[None, list[pa.Array]]:
+    date, clock, *minute = batch if has_date else [pa.repeat(NO_DATE, len(batch[0])), *batch]
+    clock = as_text(clock)
+    minutes = pc.utf8_lpad(as_text(minute[0]), 2, "0") if minute else pa.scalar("00", pa.large_string())
+    with_minutes = pc.binary_join_element_wise(clock, minutes, pa.scalar(":", pa.large_string()))
+    clock = pc.if_else(pc.match_substring(clock, ":"), clock, with_minutes)
+    # A row with no clock time has no time, and is not at midnight.
+    return None, [pc.if_else(clock.is_valid(), date_and_time([date, clock], done)[1][0], None)]
+
+
+def in_seconds_from_the_start(source: Source, columns: Mapping[str, int]) -> Source:
+    """For a simulator's request file, whose times are seconds."""
+    labels = {role: f"{source.header[index]}, in seconds from the start" for role, index in columns.items()}
+
+    def make(batch: list[pa.Array], _: int) -> tuple[None, list[pa.Array]]:
+        try:
+            seconds = [as_text(column).cast(pa.float64()) for column in batch]
+        except pa.ArrowInvalid as error:
+            raise InputError(
+                f"{source.name}: the request times begin as seconds from the start, but not all are. ({error})"
+            ) from error
+        known = (pc.if_else(pc.greater_equal(one, 0), one, None) for one in seconds)  # -1 and NaN stand for none
+        return None, [pc.round(pc.multiply(one, SECOND)).cast(pa.int64()).cast(CLOCK) for one in known]
+
+    return Reshaped(source, list(columns.values()), list(labels.values()), make, labels)
+
+
+def with_numeric_durations(source: Source, index: int) -> Source:
+    """Durations such as 0:12:30 as seconds. If 12:30 means hours and minutes, the check of the unit finds that."""
+    if not pa.types.is_duration(source.head[index].type) and not all_match(source.head[index], _SPAN[1:-1]):
+        return source
+    name = source.header[index]
+
+    def make(batch: list[pa.Array], _: int) -> tuple[None, list[pa.Array]]:
+        if pa.types.is_duration(batch[0].type):
+            return None, [pc.divide(batch[0].cast(pa.duration("us"), safe=False).cast(pa.int64()), float(SECOND))]
+        text = as_text(batch[0])
+        found = pc.extract_regex(text, _SPAN)
+        if found.null_count > text.null_count:
+            odd = text.filter(pc.and_(found.is_null(), text.is_valid()))
+            raise InputError(f"{source.name}: {some(odd[:1])} in column {name!r} is no duration such as 0:12:30.")
+        parts = [
+            pc.utf8_lpad(part, 1, "0").cast(pa.float64()).to_numpy(zero_copy_only=False) for part in found.flatten()
+        ]
+        return None, [pa.array(np.dot([86_400, 3600, 60, 1], parts), from_pandas=True)]
+
+    label = f"{name}, in seconds"
+    return Reshaped(source, [index], [label], make, {"duration": label})

@@ -1,0 +1,56 @@
+"""Each trip's recorded seconds. A column of durations is held against the two times, or else against the distances."""
+
+import logging
+import shlex
+
+import numpy as np
+import pyarrow as pa
+
+from batchkit.arrays import Floats
+from batchkit.reading.dates import SECOND
+from batchkit.reading.schema import plain
+from batchkit.reading.table import Table
+from batchkit.reading.units import unit_that_fits
+from rideshare.settings import TIME_UNITS, UNIT_NAMES
+from rideshare.trips.columns import PICKUP_TIME
+
+log = logging.getLogger(__name__)
+
+_STRAIGHT_SPEEDS = (2, 110)
+"""The km/h of a typical trip, as the crow flies. The range is under sixty-fold, so only one unit of time can fit."""
+_ROUNDING, _DISAGREEING = 90, 0.2
+"""A duration agrees with its times if it is within a tenth and so many seconds. This share of the rows may not."""
+
+
+def recorded_seconds(table: Table, columns: pa.Table, metres: Floats, step: float, *, is_named: bool) -> Floats | None:
+    """For some rows of a table, whose ends are so many `metres` apart. `is_named` if the user chose the durations."""
+    names = columns.column_names
+    between = None
+    if "dropoff_time" in names:
+        start = columns["pickup_time instant" if "pickup_time" in names else "request_time instant"]
+        between = (columns["dropoff_time instant"].to_numpy() - start.to_numpy()) / SECOND
+        between[between < -43_200] += 86_400  # a clock time past midnight, beside the date of the pickup
+    if "duration" not in names:
+        return between
+    name, written = table.column_name("duration"), columns["duration"].to_numpy()
+    with np.errstate(divide="ignore", invalid="ignore"):
+        pace = written / metres / 3.6
+    pace = pace[np.isfinite(pace) & (pace > 0)]
+    unit = len(pace) and unit_that_fits(np.median(pace), TIME_UNITS, 1 / _STRAIGHT_SPEEDS[1], 1 / _STRAIGHT_SPEEDS[0])
+    if unit and unit != "s":
+        log.info("%r is read as %s, since only that gives the trips the speed of cars.", name, UNIT_NAMES[unit])
+    seconds = written * TIME_UNITS[unit or "s"]
+    # From a request, the time to the drop-off includes the wait, and so checks nothing.
+    is_from_pickup = "pickup_time" in names or plain(table.column_name("request_time")) in PICKUP_TIME.all_names
+    if between is None or not is_from_pickup or not (both := np.isfinite(between + seconds)).any():
+        return seconds
+    off = np.abs(seconds - between)[both] > 0.1 * between[both] + _ROUNDING + step
+    if off.mean() <= _DISAGREEING:
+        return seconds
+    if not is_named:
+        log.warning(
+            "In %.0f%% of the trips, %r and the time from pickup to drop-off disagree. The two times are used. Confirm "
+            "that with --duration-col none, or take the other with --duration-col %s",
+            *(100 * off.mean(), name, shlex.quote(name.removesuffix(", in seconds"))),
+        )
+    return seconds if is_named else between

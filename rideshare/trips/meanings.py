@@ -1,0 +1,203 @@
+"""Unused columns of trips that change what a row means: a status, a count, a party, another time, a shared ride.
+
+Each is named in a warning, with a remedy that fits the file. None is obeyed unasked, since the user may know better.
+"""
+
+import logging
+import re
+import shlex
+from collections.abc import Mapping
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from batchkit.errors import some
+from batchkit.reading import clues, statuses
+from batchkit.reading.filters import row_filters
+from batchkit.reading.reshaping import all_match
+from batchkit.reading.schema import NO_COLUMN, FileOptions, plain
+from batchkit.reading.table import Table
+from batchkit.wording import counted
+from rideshare.trips.clocks import UNDATED
+
+log = logging.getLogger(__name__)
+
+Columns = Mapping[str, pa.ChunkedArray]
+
+_NO_RIDE = (
+    r"(\w+ )*(no ?show|not (served|found|accepted|completed|available)|no (driver|vehicle|car|cars|seat)s?)( \w+)*"
+    r"|(\w+ )*(rejected|declined|denied|denial|unfulfilled|unserved|unaccepted|unavailable|expired|missed)( \w+)*"
+)
+_RIDDEN = r"(trip |ride )?(complete|completed|finished|performed|served|dropped off|done)"
+_FILLERS = ("trip", "ride", "request", "rider", "driver", "passenger", "late", "early", "at", "door", "same", "day")
+_COUNTS = "trips count cnt rides journeys requests flow volume demand freq frequency n expansion fahrten anzahl viajes"
+_PARTIES = "passenger passengers pax party riders people persons seats guests occupants travellers travelers personen"
+_BOOKED = frozenset(
+    {
+        "scheduled",
+        "promised",
+        "desired",
+        "preferred",
+        "planned",
+        "earliest",
+        "negotiated",
+        "requested",
+        "booked",
+        "reserved",
+        "window",
+    }
+)
+_OF_THE_END = frozenset(
+    {"dropoff", "drop", "arrival", "arrive", "end", "latest", "appointment", "cancelled", "canceled"}
+)
+_SHARED = frozenset({"shared", "pool", "pooled", "carpool", "uberpool", "sr"})
+_DAYS = frozenset({"day", "weekday", "dow", "dayofweek"})
+_A_TIME = r".*\d:\d\d.*"
+_LARGEST_PARTY = 9
+_A_TABLE_OF_COUNTS = 300
+"""Where times are rounded to so many seconds or more, a row may well stand for several trips."""
+
+
+def is_watched(name: str, head: pa.Array, *, for_durations: bool) -> bool:
+    """Whether an unused column is worth reading whole. A taxi export has a dozen that are not."""
+    words = set(clues.words(name))
+    if re.fullmatch(f"{statuses.STATUS}|{statuses.MARKER}", plain(name)) or (for_durations and words & _SHARED):
+        return True
+    if words & _DAYS:
+        return True
+    if clues.sorts_rows(head):
+        values = [" ".join(clues.words(value)) for value in clues.tally(head)]
+        telling = statuses.UNDONE | (_SHARED if for_durations else set())
+        return any(re.fullmatch(f"{_NO_RIDE}|{_RIDDEN}", value) or telling & set(value.split()) for value in values)
+    if all_match(head[:50], _A_TIME) or (words & _BOOKED and head.null_count == len(head)):
+        return for_durations or bool(words & _BOOKED)
+    return clues.could_count(_bare(name), head, f"{_COUNTS} {_PARTIES}")
+
+
+def warn_of_unused(table: Table, reading: FileOptions, step: float, *, has_parties: bool, for_durations: bool) -> None:
+    """`step` is the seconds to which the times are rounded."""
+    kept = {plain(rule.column) for rule in row_filters(reading) if rule.flag == "--keep"}
+    unused = {name: column for name, column in table.unused.items() if plain(name) not in kept}
+    settled = {*table.columns.column_names, *(role for role, name in reading.columns.items() if name == NO_COLUMN)}
+    times = {
+        name: column for name, column in unused.items() if all_match(clues.cells(column.drop_null()[:50]), _A_TIME)
+    }
+    for name, column in unused.items():
+        if name not in times or re.fullmatch(statuses.MARKER, plain(name)):
+            _warn_of_no_ride(name, column)
+            if for_durations:
+                _warn_of_shared(name, column)
+    _warn_of_numbers(unused, settled | (set() if has_parties else {"party"}), step)
+    booked = [name for name in times if _BOOKED & set(clues.words(name)) and not _is_of_another_moment(name)]
+    if booked and "earliest_pickup" not in settled:
+        log.warning(
+            "%s could be the time for which a ride was booked, but each rider is taken to want a car at once. Name it "
+            "with --earliest-pickup-col %s, or give --earliest-pickup-col none",
+            *(some(booked), shlex.quote(booked[0])),
+        )
+    if table.column_name("request_time").endswith(UNDATED):
+        _warn_of_days(unused)
+    if for_durations and "dropoff_time" in settled and settled.isdisjoint(["pickup_time", "duration"]):
+        _warn_of_waits(table, {name: column for name, column in times.items() if name not in booked})
+
+
+def _bare(name: str) -> str:
+    """Without the words that would make "Number of passengers" pass for an id."""
+    words = clues.words(name)
+    bare = " ".join(word for word in words if word not in ("number", "num", "no", "nr", "total", "size"))
+    return bare if clues.is_hinted(bare, f"{_COUNTS} {_PARTIES}") and bare != "passenger" else name
+
+
+def _is_of_another_moment(name: str) -> bool:
+    """Such as a promised drop-off, or `booked_at`, which is when the booking was made."""
+    words = clues.words(name)
+    return not _OF_THE_END.isdisjoint(words) or (words[-1] in ("at", "on") and words[0] != "scheduled")
+
+
+def _warn_of_no_ride(name: str, column: pa.ChunkedArray) -> None:
+    rows, remedy = statuses.undone(name, column, _NO_RIDE, "failed", _FILLERS)
+    if rows:
+        ridden = [value for value in clues.tally(column) if re.fullmatch(_RIDDEN, " ".join(clues.words(value)))]
+        if ridden and column.null_count == 0 and remedy.count("--drop") > 2:
+            remedy = " ".join(f"--keep {shlex.quote(f'{name}={value}')}" for value in ridden)
+        log.warning(
+            "The trips include %s that %r shows as cancelled or never ridden. Leave such rows out with %s",
+            *(counted(rows, "request"), name, remedy),
+        )
+
+
+def _warn_of_shared(name: str, column: pa.ChunkedArray) -> None:
+    """Their fares are lower and their durations longer than those of the classic rides that they are taken for."""
+    rows, words = clues.tally(column), set(clues.words(name))
+    if not words & _SHARED:
+        found = clues.saying(rows, _SHARED, None)
+    elif words & {"trips", "count"}:
+        found = {value: count for value, count in rows.items() if value.isdigit() and int(value) > 1}
+    else:
+        found = clues.saying(rows, statuses.YES, ("0",))
+    if found:
+        count, remedy = statuses.dropping(name, found)
+        log.warning(
+            "%r shows %s as already shared, but all are taken for classic rides, each driven straight to its end. "
+            "Leave them out with %s",
+            *(name, counted(count, "trip"), remedy),
+        )
+
+
+def _warn_of_numbers(unused: Columns, settled: set[str], step: float) -> None:
+    """A column that could hold the party or the count, where none was found."""
+    parties, counts = [], []
+    for name, column in unused.items():
+        is_candidate = _SHARED.isdisjoint(clues.words(name)) and clues.could_count(
+            _bare(name), column, f"{_COUNTS} {_PARTIES}"
+        )
+        numbers = clues.as_numbers(column) if is_candidate else None
+        if numbers is None or np.nanmin(numbers) < 0 or not (numbers > 1).any():
+            continue
+        is_small = np.nanmax(numbers) <= _LARGEST_PARTY and np.mean(numbers == 1) >= 0.5
+        if not set(_PARTIES.split()).isdisjoint(clues.words(name)):
+            parties.append(name)
+        elif clues.is_hinted(_bare(name), _COUNTS) or step >= _A_TABLE_OF_COUNTS:
+            counts.append(name)
+        elif is_small:
+            parties.append(name)
+    for role, names, taken in (("party", parties, "each trip is one rider"), ("count", counts, "each row is one trip")):
+        if names and role not in settled:
+            log.warning(
+                "No %s column was named or found, so %s, but %s could be one. Name it with --%s-col %s, or "
+                "give --%s-col none",
+                *(role, taken, some(names), role, shlex.quote(names[0]), role),
+            )
+
+
+def _warn_of_days(unused: Columns) -> None:
+    for name, column in unused.items():
+        if _DAYS & set(clues.words(name)) and len(days := clues.tally(column)) > 1:
+            log.warning(
+                "The times have no date, so all trips are taken for one day's, but %r tells days apart. Add the dates, "
+                "or choose a day with --keep %s",
+                *(name, shlex.quote(f"{name}={next(iter(days))}")),
+            )
+
+
+def _warn_of_waits(table: Table, times: Columns) -> None:
+    """A time that lies between the request and the drop-off may be the pickup."""
+    for name, column in times.items():
+        try:
+            moment = column.cast(pa.timestamp("us"))
+        except pa.ArrowInvalid:
+            is_between = "pick" in plain(name) or "board" in plain(name)
+        else:
+            after, before = (
+                pc.greater(moment, table.columns["request_time"]),
+                pc.less(moment, table.columns["dropoff_time"]),
+            )
+            is_between = (pc.mean(pc.and_(after, before)).as_py() or 0) > 0.5
+        if is_between:
+            log.warning(
+                "Durations are counted from %r, so they include the wait, but %r could be the pickup. Name it with "
+                "--pickup-time-col %s, or give --pickup-time-col none",
+                *(table.column_name("request_time"), name, shlex.quote(name)),
+            )
+            return

@@ -1,0 +1,98 @@
+"""The rows of trip files: those that are selected, what is doubtful about them, and one row for each trip."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from batchkit.arrays import Bools, Ints
+from batchkit.errors import InputError
+from batchkit.executor import generator
+from batchkit.reading.dates import SECOND, show_moment
+from batchkit.reading.opening import TableInput
+from batchkit.reading.schema import Role
+from batchkit.reading.table import WATCHED, Account, Table, read_table
+from rideshare.trips import judging, meanings
+from rideshare.trips.clocks import WHOLE_WINDOW
+from rideshare.trips.columns import PARTY, PICKUP_TIME, trip_schema
+from rideshare.trips.options import ReadOptions
+from rideshare.trips.periods import Period
+from rideshare.trips.rounding import Rounding
+
+MAX_TRIPS = 20_000_000
+_SAMPLE = 20_000
+"""So many times from each batch of rows show how they were rounded."""
+
+
+def selected_rows(
+    source: TableInput, extra: Sequence[Role], reading: ReadOptions, period: Period, time_step: float | None
+) -> tuple[Table, Rounding]:
+    """The rows in the period, and how the times of all rows are rounded, unless a `time_step` says so."""
+    spans: list[int] = []
+    samples = [np.empty(0, np.int64)]
+
+    def select(times: Ints) -> Bools:
+        if len(times):
+            spans.extend((times.min(), times.max()))
+            samples.append(times[:: len(times) // _SAMPLE + 1].copy())  # a view would keep the whole batch
+        return period.holds(times)
+
+    window = period.window
+    schema = trip_schema(reading, extra, str(window).partition("-")[0] if window else None)
+    table = read_table(source, schema, reading, select=select, most_rows=MAX_TRIPS)
+    sample, are_counts = np.concatenate(samples), "count" in table.columns.column_names
+    rounding = Rounding(time_step or 0)
+    if time_step is None and window and table.column_name("request_time") == WHOLE_WINDOW:
+        rounding = Rounding(window.length / SECOND)
+    elif time_step is None:
+        rounding = Rounding.of(sample, are_counts=are_counts)
+        rounding = rounding if any(rounding) else Rounding.of(times_of(table.columns))
+        if window is not None:
+            window.check_step(rounding.step)
+    if len(table.columns) == 0:
+        span = f" The trips run from {show_moment(min(spans))} to {show_moment(max(spans))}." if spans else ""
+        raise InputError(
+            f"{table.name}: no trips are left after filtering (dropped: {table.account.describe_dropped()}).{span} "
+            "Check --since, --until, --weekdays and --window."
+        )
+    has_bookings = "earliest_pickup" in table.columns.column_names and not _is_on_demand(table.columns).any()
+    if not has_bookings:
+        rounding.warn(are_counts=are_counts)
+    judging.warn_of_half_days(sample)
+    meanings.warn_of_unused(
+        table, reading, rounding.step, has_parties=PARTY in extra, for_durations=PICKUP_TIME in extra
+    )
+    used = [name for name in table.columns.column_names if not name.startswith(WATCHED)]
+    return replace(table, columns=table.columns.select(used)), rounding
+
+
+def times_of(columns: pa.Table) -> Ints:
+    """Each row's earliest pickup, which is its request unless it was booked."""
+    names = [name for name in ("earliest_pickup", "request_time") if name in columns.column_names]
+    return pc.coalesce(*columns.select(names).columns).cast(pa.int64()).to_numpy()
+
+
+def _is_on_demand(columns: pa.Table) -> Bools:
+    return pc.less_equal(columns["earliest_pickup"], columns["request_time"]).fill_null(True).to_numpy()
+
+
+def one_row_a_trip(table: Table, seed: int) -> tuple[pa.Table, Account]:
+    """Without repeated rows, and with each count as that many rows. Fractions are drawn so that the total holds."""
+    repeated = judging.repeated_rows(table.columns)
+    columns, account = table.columns.filter(~repeated), table.account.dropping("repeated trip", repeated.sum())
+    if "count" not in columns.column_names:
+        return columns, account
+    columns = columns.sort_by([(name, "ascending") for name in columns.column_names])
+    counts = columns["count"].fill_null(0).to_numpy()
+    if counts.min() < 0 or not 1 <= counts.sum() <= MAX_TRIPS:
+        raise InputError(
+            f"{table.name}: the counts in {table.column_name('count')!r} run from {counts.min():,g} and come to "
+            f"{counts.sum():,.0f} trips. None may be below 0, and their sum must be from 1 to {MAX_TRIPS:,}."
+        )
+    so_far = np.floor(np.cumsum(counts) + generator(seed, "counts").random()).astype(np.int64)
+    copies = np.diff(so_far, prepend=0)
+    return columns.take(np.repeat(np.arange(len(copies)), copies)), account.dropping(
+        "count of no trip", (copies == 0).sum()
+    )
