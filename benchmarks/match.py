@@ -119,5 +119,20 @@ def command(data: Path | None) -> None:
         report(f"50,000 trips an hour, {policy}, GB", memory, f"{taken:.1f} s", most=2)
 
 
+def pooling(data: Path | None) -> None:
+    """Its constants were chosen on 2016-02-22, so the other days judge it."""
+    _, pool, streets = rush_hour(data)
+    for day, hour in pool.groupby(pool.request_time.dt.date):
+        trips = rideshare.read_trips(hour, streets, rideshare.Selection(ignore_parties=True))
+        densities = [1000, 3000, 8000, len(trips)]
+        cells = rideshare.simulate(trips, policies=["pooling"], densities=densities, max_detours=[0.4], samples=6).cells
+        for cell, least in zip(
+            cells.itertuples(), (0.24, 0.355, 0.44, 0.51 if len(trips) > 18_000 else None), strict=True
+        ):
+            detail = f"wait {cell.wait:.0f} s, detour {cell.detour:.2f}"
+            report(f"{day}, {cell.density:,.0f} an hour", cell.efficiency, detail, least=least)
+        report("  the hour as it came", rideshare.match(trips, policy="pooling").efficiency)
+
+
 if __name__ == "__main__":
-    main(__doc__, {"peers": peers, "quality": quality, "command": command})
+    main(__doc__, {"peers": peers, "quality": quality, "command": command, "pooling": pooling})

@@ -2,9 +2,12 @@
 
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 from match import MONDAYS, rush_hour
-from measure import WORK, in_turns, main, python, report
+from measure import WORK, against_release, in_turns, main, python, report
+
+import rideshare
 
 CONFIG = Path(__file__).parents[1] / "configs/manhattan.toml"
 
@@ -53,5 +56,27 @@ def pinned(data: Path | None) -> None:
     report("  largest distance from a dense grid's gain", (chosen - full).abs().max(), most=0.005)
 
 
+def realistic(data: Path | None) -> None:
+    """The run of docs/manhattan.md, the fleet that it would take, and the study's time beside that of 0.2.0."""
+    if data is None:
+        return
+    hour = ("--window", "08:00-09:00")
+    line = ("rideshare", "study", data / MONDAYS, "--network", rush_hour(data)[2], *hour)
+    against_release("the whole study", *line, most=2, repeats=1)
+    gps = data / "trips/nyc_2016-03-10_0700_0828_gps.parquet"
+    streets = rideshare.fit_network(data / "trips/manhattan_drive.graphml", gps)
+    trips = rideshare.read_trips(data / MONDAYS, streets, rideshare.Selection(window=hour[1]))
+    study = rideshare.run_study(trips, service=rideshare.Service(seats=4))
+    print(*study.describe(), study.scenarios_pooling.round(3).to_string(), sep="\n")
+    offer = study.scenarios_pooling.loc[study.scenarios_pooling.relative_gain.idxmax()]
+    mornings = rideshare.read_trips(data / MONDAYS, streets, rideshare.Selection(window="07:00-09:00"))
+    shared = mornings.take(
+        np.flatnonzero(np.random.default_rng(0).random(len(mornings)) < offer.shared_density / study.rides)
+    )
+    terms = {"max_detour": offer.max_detour, "service": rideshare.Service(max_wait=offer.max_wait)}
+    fleet = rideshare.simulate_fleet(shared, target_rate=0.98, seats=[4], warm_up=60, minimum=False, **terms)
+    print(*fleet.describe(), fleet.fleets[fleet.fleets.cars == fleet.cars].round(2).to_string(), sep="\n")
+
+
 if __name__ == "__main__":
-    main(__doc__, {"workers": workers, "whole": whole, "pinned": pinned})
+    main(__doc__, {"workers": workers, "whole": whole, "pinned": pinned, "realistic": realistic})

@@ -11,6 +11,8 @@ if TYPE_CHECKING:
     from batchkit.reading.opening import PathLike, TableInput
 
 POLICIES = ("greedy", "vertex-additive", "clairvoyant")
+"""Those that pair riders."""
+ALL_POLICIES = (*POLICIES, "pooling")
 MAX_DETOUR = 0.4
 DENSITIES = (250, 500, 1000, 2000, 4000, 8000, 12000, 16000)
 MAX_DETOURS = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6)
@@ -60,7 +62,7 @@ class Service:
     batch_interval
         The time between the online policies' decisions, in seconds, from 0.1 to 7200.
     seats
-        Two parties share only if they fit this many seats. By default there is no limit.
+        Two parties share only if they fit this many seats. By default pairs have no limit, and pooling cars have 4.
 
     Raises
     ------

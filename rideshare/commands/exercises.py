@@ -3,7 +3,7 @@
 import numpy as np
 
 import rideshare
-from rideshare.settings import POLICIES
+from rideshare.settings import ALL_POLICIES
 
 
 def the_matching() -> None:
@@ -32,7 +32,7 @@ def everything() -> None:
     # Hub labels serve only where a table would be too large, so it takes a city of that size to reach their kernels.
     city = rideshare.generate(nodes=TABLE_STOPS + 500, trips=TABLE_STOPS)
     for placed in (trips, rideshare.read_trips(city.trips, rideshare.read_network(city.graph).with_labels())):
-        for policy in POLICIES:
+        for policy in ALL_POLICIES:
             rideshare.match(placed, policy=policy)
         rideshare.simulate(placed, densities=[50], max_detours=[0.2, 0.4], samples=1)
         rideshare.simulate_fleet(placed, cars=[5], seats=[2])

@@ -46,7 +46,7 @@ pairing_options = section(
     option(
         "--batch-interval", default=Service.batch_interval, metavar="SECONDS", help="Time between online decisions."
     ),
-    option("--seats", type=int, metavar="N", help="Two parties share only if they fit.  [default: no limit]"),
+    option("--seats", type=int, metavar="N", help="Parties share only if they fit.  [default: no limit; pooling: 4]"),
 )
 service_options = options(speed_option, wait_option, pairing_options)
 _period_options = section(

@@ -8,7 +8,7 @@ import rideshare
 from batchkit.cli import Outcome, job
 from batchkit.params import PATH, jobs_option, option, seed_option
 from rideshare.commands import flags as shared
-from rideshare.settings import MAX_DETOUR, POLICIES
+from rideshare.settings import ALL_POLICIES, MAX_DETOUR
 
 
 @job(
@@ -20,9 +20,9 @@ from rideshare.settings import MAX_DETOUR, POLICIES
     ],
 )
 @shared.trips_arguments
-@option("--policy", type=click.Choice(POLICIES), default="clairvoyant", help="How riders are paired.")
+@option("--policy", type=click.Choice(ALL_POLICIES), default="clairvoyant", help="How riders are put together.")
 @option("--max-detour", default=MAX_DETOUR, help="Longest detour, as a fraction of a rider's solo time.")
-@option("--values", type=PATH, metavar="FILE", help="Vertex-additive values from an earlier run.")
+@option("--values", type=PATH, metavar="FILE", help="Learned values from an earlier run of the policy.")
 @shared.service_options
 @shared.trip_options
 @seed_option

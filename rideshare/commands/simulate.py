@@ -8,7 +8,7 @@ import rideshare
 from batchkit.cli import Outcome, checkpoint_path, job
 from batchkit.params import CommaList, option, seed_option, worker_options
 from rideshare.commands import flags as shared
-from rideshare.settings import DENSITIES, MAX_DETOURS, POLICIES, SAMPLES
+from rideshare.settings import ALL_POLICIES, DENSITIES, MAX_DETOURS, POLICIES, SAMPLES
 
 
 @job(
@@ -17,7 +17,7 @@ from rideshare.settings import DENSITIES, MAX_DETOURS, POLICIES, SAMPLES
     examples=["rideshare simulate trips.parquet --network streets --weekdays mon --window 08:00-09:00 --out sim"],
 )
 @shared.trips_arguments
-@option("--policies", type=CommaList(click.Choice(POLICIES)), default=POLICIES, help="Policies to compare.")
+@option("--policies", type=CommaList(click.Choice(ALL_POLICIES)), default=POLICIES, help="Policies to compare.")
 @option("--densities", type=CommaList(click.FLOAT), default=DENSITIES, help="Shared requests per hour.")
 @option("--max-detours", type=CommaList(click.FLOAT), default=MAX_DETOURS, help="Detour limits, as fractions.")
 @option("--samples", default=SAMPLES, help="Draws at each density.")

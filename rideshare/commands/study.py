@@ -39,9 +39,9 @@ from rideshare.commands.flags import NUMBERS
     option("--max-waits", type=NUMBERS, default=settings.MAX_WAITS, help="Longest waits to try, in seconds."),
     option(
         "--policies",
-        type=CommaList(click.Choice(settings.POLICIES)),
+        type=CommaList(click.Choice(settings.ALL_POLICIES)),
         default=settings.STUDY_POLICIES,
-        help="Policies to try.",
+        help="Policies to try.  Without this flag, pooling gets a verdict of its own.",
     ),
     option("--densities", type=NUMBERS, help="The first ladder of shared requests an hour.  [default: chosen]"),
     option("--samples", type=int, help="Draws where the best offers fall.  [default: chosen]"),
@@ -65,6 +65,7 @@ def command(**flags: Any) -> Outcome:
     TRIPS are all of today's rides in some hours. After an interruption, run the same command again and it resumes.
     """
     warn_if_idle("opt_ins", unless=flags["aversion"] is None, without="--opt-in, which --aversion replaces")
+    flags["pooling"] = not is_given("policies")
     fare = flags.pop("fare")
     market = shared.market(flags)
     flags = shared.grouped(flags)

@@ -6,17 +6,17 @@ import numpy as np
 
 from batchkit.arrays import Bools, Ints
 from batchkit.executor import generator
-from rideshare.fleet.city import for_one_run, prepare_city, zones_of
+from rideshare.fleet.zones import zones_of
 from rideshare.kernels.cars import City, Fleet
-from rideshare.kernels.dispatch import NO_CAR
-from rideshare.kernels.driving import drives
 from rideshare.kernels.fleet import serve
-from rideshare.kernels.insertion import CAR, NOT_YET, RIDER, Rules
+from rideshare.kernels.insertion import CAR, Rules
 from rideshare.kernels.rebalancing import Demand, Zones
 from rideshare.kernels.transport import Flow
 from rideshare.settings import Service
+from rideshare.trips.city import for_one_run, prepare_city
 from rideshare.trips.periods import Window
 from rideshare.trips.reading import Trips
+from rideshare.trips.riders import new_riders, with_limit
 
 _RIDER_WEIGHT = 125
 """A rider's minute weighs this many hundredths of a car's. A delay uses up the slack that a later request would need,
@@ -74,23 +74,9 @@ def prepare_days(trips: Trips, window: Window, terms: Terms, warm_up: int, seed:
     city = prepare_city(trips.network, terms.service.speed, trips.origin, max_wait, threads)
     _, firsts, day = np.unique(window.day(trips.time), return_index=True, return_inverse=True)
     asked = trips.elapsed - (trips.elapsed - window.offset(trips.time) // 1000)[firsts][day]
-    riders = new_riders(city, trips, asked, terms.max_detour, _RIDER_WEIGHT)
+    riders = with_limit(new_riders(city, trips, asked, _RIDER_WEIGHT), terms.max_detour)
     zones, bounds = zones_of(city, max_wait, terms.request_worth), np.append(firsts, len(trips))
     return Days(city, zones, riders, bounds, max_wait, round(terms.stop_time * 1000), warm_up, seed)
-
-
-def new_riders(city: City, trips: Trips, asked: Ints, max_detour: float, weight: int) -> Any:
-    riders = np.zeros(len(trips), RIDER)
-    riders["asked"] = riders["earliest"] = asked
-    riders["origin"], riders["destination"] = trips.origin, trips.destination
-    riders["party"] = 1 if trips.party is None else trips.party
-    riders["solo"] = solo = drives(
-        city.drives.forward, trips.origin.astype(np.int32), trips.destination.astype(np.int32)
-    )
-    riders["longest"] = solo + (solo * max_detour + 1e-6).astype(np.int64)
-    riders["weight"], riders["car"] = weight, NO_CAR
-    riders["pickup"] = riders["dropoff"] = NOT_YET
-    return riders
 
 
 def run_fleet(days: Days, task: tuple[Trial, int]) -> list[list[Any]]:

@@ -23,6 +23,7 @@ from rideshare.trips.driving_times import warn_of_other_hours
 from rideshare.trips.options import ReadOptions
 from rideshare.trips.periods import Window
 from rideshare.trips.reading import TripInput, Trips, as_trips
+from rideshare.trips.riders import ride_table
 
 MAX_FLEETS = 200
 MAX_RIDES = 30_000_000
@@ -207,25 +208,8 @@ def _check_sweep(trips: Trips, fleets: int) -> None:
 
 
 def _rides(trips: Trips, sweep: Sweep) -> pd.DataFrame:
-    asked = pd.Series(trips.time.astype("datetime64[us]"))
-    requests = {
-        "trip": np.arange(len(trips)),
-        "request_time": asked,
-        "origin_node": trips.network.ids.take(trips.origin).to_pandas(),
-        "destination_node": trips.network.ids.take(trips.destination).to_pandas(),
-        "party": sweep.days.riders["party"],
-        "solo_time": sweep.days.riders["solo"] / 1000,
-    }
     tables = []
     for trial in filter(lambda trial: trial.shared, sweep.trials()):
-        run, (seats, cars, _) = sweep.whole(trial), trial
-        served = run.car >= 0
-        outcome = {
-            "car": pd.Series(run.car, dtype="Int64").where(served),
-            "pickup_time": (asked + run.pickup.astype("timedelta64[ms]")).where(served),
-            "dropoff_time": (asked + run.dropoff.astype("timedelta64[ms]")).where(served),
-        }
-        tables.append(
-            pd.DataFrame({"cars": cars, "seats": seats, **requests, **outcome, "warm_up": ~sweep.days.counted})
-        )
+        table = ride_table(trips, sweep.days.riders, *sweep.whole(trial)[:3]).assign(warm_up=~sweep.days.counted)
+        tables.append(pd.DataFrame({"cars": trial.cars, "seats": trial.seats, **table}))
     return pd.concat(tables, ignore_index=True)

@@ -12,6 +12,7 @@ from rideshare.kernels.paths import Streets
 
 _CAR_BITS = 20
 """An event's key is its time and then the car's number, in so many bits."""
+MOST_CARS = 2**_CAR_BITS
 
 TOTALS = np.dtype([(name, np.float64) for name in ("time", "metres", "empty_metres", "rider_time")])
 """A day's driving: all of it, that with nobody aboard, and the time of each seat that was taken."""
@@ -37,7 +38,8 @@ class Fleet(NamedTuple):
 
     The cars at a node are chained from its `first_car`. `events` is a tournament tree: each car's leaf has the key of
     its next event, and each entry above holds the lesser of the two below it. `totals` counts the driving for requests
-    from `counted_from` on. `delays` and `saved_plan` are room for trying changes to a plan.
+    from `counted_from` on. `delays` and `saved_plan` are room for trying changes to a plan. Unless the
+    `cars_stay`, each leaves the streets when its plan is done.
     """
 
     rules: Rules
@@ -52,9 +54,20 @@ class Fleet(NamedTuple):
     saved_plan: Any
     totals: Any
     counted_from: int
+    cars_stay: bool
 
     @classmethod
-    def of(cls, city: City, rules: Rules, riders: Any, cars: Any, most_stops: int, counted_from: int) -> "Fleet":
+    def of(
+        cls,
+        city: City,
+        rules: Rules,
+        riders: Any,
+        cars: Any,
+        most_stops: int,
+        counted_from: int = 0,
+        *,
+        cars_stay: bool = True,
+    ) -> "Fleet":
         """With no car on the streets yet."""
         return cls(
             rules=rules,
@@ -69,6 +82,7 @@ class Fleet(NamedTuple):
             saved_plan=np.zeros(most_stops, STOP).view(np.recarray),
             totals=np.zeros(1, TOTALS).view(np.recarray),
             counted_from=counted_from,
+            cars_stay=cars_stay,
         )
 
 
@@ -86,6 +100,8 @@ def advance(city: City, fleet: Fleet, now: int) -> int:
             _drive_on(city, fleet, number)
         else:
             car.is_moving = False
+            if not fleet.cars_stay:
+                leave(fleet, number)
         _schedule(fleet, number)
     return halts
 

@@ -54,14 +54,14 @@ def cheapest_car(
         if city.near_time[near] > time_left or (tried >= _MOST_CARS_TRIED and best.cost < NO_FIT):
             break
         number = fleet.first_car[city.near_node[near]]
-        has_tried_standing, enough = False, tried + _MOST_AT_A_NODE
+        has_tried_idle, enough = False, tried + _MOST_AT_A_NODE
         while number >= 0 and (tried < enough or best.cost == NO_FIT):
             car, plan = fleet.cars[number], fleet.plans[number]
-            is_alike = has_tried_standing and not car.is_moving
+            is_idle = car.stops == 0 and not car.is_moving
             is_in_time = car.ready - now + city.near_time[near] <= time_left
-            if is_in_time and not is_alike and number != other_than and car.stops + 2 <= len(plan):
+            if is_in_time and not (is_idle and has_tried_idle) and number != other_than and car.stops + 2 <= len(plan):
                 tried += 1
-                has_tried_standing |= not car.is_moving
+                has_tried_idle |= is_idle
                 # This is added only if the rider is set down last, so a place is sought as if it were not.
                 if_last = _worth_left(prices, car, plan) - at_the_destination
                 limit = best.cost - (min(if_last, 0) if car.stops else if_last)
@@ -87,13 +87,21 @@ def reconsider(city: City, fleet: Fleet, prices: Prices, who: int, now: int) -> 
     rider = fleet.riders[who]
     car, plan = fleet.cars[rider.car], fleet.plans[rider.car]
     before = _cost(prices, car, plan) - rider.weight * (rider.earliest + rider.solo)
-    if _take_out(city, fleet, rider.car, who, now):
+    if _take_out(city, fleet, rider.car, who, now) and (fleet.cars_stay or _is_never_empty(car, plan)):
         other, place = cheapest_car(city, fleet, prices, who, now, before - _cost(prices, car, plan), NO_CAR)
         if other != NO_CAR:
             car.goal = car.at
             give(city, fleet, other, who, place, now)
             return
     _put_back(fleet, rider.car)
+
+
+@inline
+def _is_never_empty(car: Any, plan: Any) -> bool:
+    for index in range(car.stops - 1):
+        if plan[index].load == 0:
+            return False
+    return bool(car.load > 0)
 
 
 @inline

@@ -204,6 +204,16 @@ def insert(drives: Drives, rules: Rules, riders: Any, car: Any, plan: Any, new: 
 
 
 @inline
+def start_with(rules: Rules, riders: Any, car: Any, plan: Any, who: int) -> None:
+    """Plan for an empty car to leave a rider's origin with them aboard, when it is ready."""
+    rider, stop = riders[who], plan[0]
+    rider.pickup, car.stops, car.load = car.ready, 1, rider.party
+    stop.rider, stop.is_dropoff, stop.node, stop.leg = who, 1, rider.destination, rider.solo
+    stop.opens, stop.weight = NOT_YET, rider.weight
+    retime(rules, riders, car, plan, car.ready)
+
+
+@inline
 def remove(drives: Drives, rules: Rules, riders: Any, car: Any, plan: Any, who: int, now: int) -> bool:
     """Take a rider who is still waiting out of a plan. Says whether it then keeps its promises."""
     kept = pickup = dropoff = 0

@@ -59,7 +59,11 @@ class Offers:
 
     def best(self) -> pd.DataFrame:
         """The best offer at each driver cost."""
-        return pd.concat([self._best(self.economy, self.state, cost) for cost in self.driver_costs], ignore_index=True)
+        return pd.concat([self.best_at(cost, self.extrapolate) for cost in self.driver_costs], ignore_index=True)
+
+    def best_at(self, driver_cost: float, extrapolate: bool) -> pd.DataFrame:
+        """The best offer at any driver cost. That moves no equilibrium, so nothing is solved again."""
+        return replace(self, extrapolate=extrapolate)._best(self.economy, self.state, driver_cost)
 
     def optima(self, resamples: int, seed: int) -> pd.DataFrame:
         """The best offer at each driver cost, with the interval of its gain over resampled simulations."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import product
 from typing import NamedTuple, Protocol
 
@@ -158,6 +159,12 @@ SURFACES: dict[str, Callable[[Cells], Surface]] = {"closed-form": ClosedForm.fit
 
 def curves_of(surface: str, cells: Cells, max_detours: Floats) -> Curves:
     """The curves of a surface, with the wait where it was simulated. That has no closed form, and is interpolated."""
+    return _curves_of(surface, cells, tuple(max_detours.tolist()))
+
+
+@lru_cache(64)  # a calibration asks for the same ones dozens of times
+def _curves_of(surface: str, cells: Cells, wanted: tuple[float, ...]) -> Curves:
+    max_detours = np.array(wanted)
     curves = SURFACES[surface](cells).along_density(max_detours)
     if cells.wait is None:
         return curves

@@ -7,21 +7,24 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from batchkit.arrays import Ints
 from batchkit.errors import InputError, check_choice
 from batchkit.executor import Executor
 from batchkit.reading.opening import TableInput
 from batchkit.results import DETAIL, Result, accounted
 from rideshare.kernels.routes import Matches
-from rideshare.matching.policies import Requests, warn_of_crowding
-from rideshare.matching.rider_values import learn_by_day, read_values
-from rideshare.settings import MAX_DETOUR, POLICIES, Selection, Service, check_detour
+from rideshare.matching.policies import USUAL_SEATS, Requests, warn_of_crowding
+from rideshare.matching.pooling import pool_trips
+from rideshare.matching.rider_values import Values, learn_by_day, read_values
+from rideshare.settings import ALL_POLICIES, MAX_DETOUR, Selection, Service, check_detour
 from rideshare.streets.network import Network
 from rideshare.streets.opening import NetworkInput
-from rideshare.trips.driving_times import TravelTimes, find_travel_times
+from rideshare.trips.driving_times import find_travel_times, warn_of_other_hours
 from rideshare.trips.judging import warn_if_thin
 from rideshare.trips.options import ReadOptions
 from rideshare.trips.periods import Window
 from rideshare.trips.reading import TripInput, Trips, as_trips
+from rideshare.trips.riders import ride_table
 
 log = logging.getLogger(__name__)
 
@@ -38,9 +41,11 @@ class Matching(Result):
     matches
         A row per pair: `first_trip` and `second_trip` in order of pickup, `stops` (such as O1-O2-D1-D2),
         `route_time` and `savings` (seconds), `first_detour` and `second_detour`. The online policies add
-        `decision_time`, and `turn_node`, where the car turns off towards the second rider.
+        `decision_time`, and `turn_node`, where the car turns off towards the second rider. None for pooling.
+    rides
+        For pooling, a row per trip as in `Fleets`, with its `car`, `pickup_time` and `dropoff_time`. Otherwise None.
     values
-        For the vertex-additive policy, a row per trip type: its centre in degrees (`pickup_longitude`,
+        For vertex additive and pooling, a row per trip type: its centre in degrees (`pickup_longitude`,
         `pickup_latitude`, `dropoff_longitude`, `dropoff_latitude`) and `share`, a rider's value as a fraction
         of solo time. Otherwise None.
     policy
@@ -67,7 +72,8 @@ class Matching(Result):
     """
 
     trips: pd.DataFrame
-    matches: pd.DataFrame
+    matches: pd.DataFrame | None
+    rides: pd.DataFrame | None = None
     values: pd.DataFrame | None = None
     policy: str
     max_detour: float
@@ -82,14 +88,16 @@ class Matching(Result):
 
     @property
     def summary(self) -> dict[str, object]:
-        """The headline figures as in summary.json, led by the numbers of trips and matches."""
-        return {"trips": len(self.trips), "matches": len(self.matches), **super().summary}
+        """The headline figures as in summary.json, led by the numbers of trips and of cars that are shared."""
+        shared = len(self.matches) if self.matches is not None else 0
+        shared += 0 if self.rides is None else int((self.rides["car"].value_counts() > 1).sum())
+        return {"trips": len(self.trips), "matches": shared, **super().summary}
 
     def describe(self) -> list[str]:
         """The result in a few lines."""
         lines = [
-            f"Under the {self.policy} policy, "
-            f"{2 * len(self.matches):,} of {len(self.trips):,} requests share a car ({self.match_rate:.1%}).",
+            f"Under the {self.policy} policy, {round(self.match_rate * len(self.trips)):,} of "
+            f"{len(self.trips):,} requests share a car ({self.match_rate:.1%}).",
             f"That saves {self.savings / 3600:,.1f} of {self.solo_time / 3600:,.1f} driving hours: "
             f"efficiency {self.efficiency:.4f}.",
             f"The mean detour is {self.detour:.1%}, within a limit of {self.max_detour:.0%}, "
@@ -97,8 +105,8 @@ class Matching(Result):
         ]
         if self.upper_bound is not None:
             lines.append(
-                "Proven optimal: no matching of these trips saves more. It knows every request beforehand, so for what "
-                "a platform could reach, give --policy vertex-additive."
+                "Proven optimal: no matching of these trips in pairs saves more. It knows every request beforehand, so "
+                "for what a platform could reach, give --policy vertex-additive or pooling."
             )
         return lines
 
@@ -116,7 +124,7 @@ def match(
     jobs: int | None = None,
     reading: ReadOptions | None = None,
 ) -> Matching:
-    """Pair riders under a policy, and measure the driving that it saves.
+    """Put riders together under a policy, and measure the driving that it saves.
 
     Parameters
     ----------
@@ -127,6 +135,7 @@ def match(
     policy
         `"greedy"` takes the best matching of the requests known at each batch. `"vertex-additive"` also passes
         over a match if waiting should save more. `"clairvoyant"` knows every request, and is proven optimal.
+        Those make pairs. `"pooling"` fills the seats of a car, request by request.
     max_detour
         The most extra time in the car, as a fraction of a rider's solo time, from 0 to 5.
     service
@@ -134,8 +143,8 @@ def match(
     selection
         Which trips to read. By default all. Not for `Trips`, which are already selected.
     values
-        For the vertex-additive policy, the `values` table of an earlier run in the same city. Without it,
-        each day's are learned from the other days, or from the day itself if there is only one.
+        The `values` table of an earlier run of the policy in the same city. Without it, vertex additive learns each
+        day's from the other days, or from the day itself if there is only one. Pooling learns from the first day.
     seed
         Seeds that shuffle, and the draw of nodes within zones.
     jobs
@@ -161,16 +170,18 @@ def match(
     >>> len(result.matches), round(result.efficiency, 2)
     (74, 0.25)
     """
-    check_choice("--policy", policy, POLICIES)
+    check_choice("--policy", policy, ALL_POLICIES)
     check_detour("--max-detour", max_detour)
-    if values is not None and policy != "vertex-additive":
-        raise InputError("--values is for --policy vertex-additive only.")
+    if values is not None and policy not in ("vertex-additive", "pooling"):
+        raise InputError("--values is for --policy vertex-additive and pooling only.")
     service = service or Service()
     threads = Executor(jobs).threads
     warn_of_slow_batches(service, [policy])
     placed = as_trips(trips, network, selection, seed, reading)
     learned = None if values is None else read_values(values, placed.network)
     warn_if_thin(placed.elapsed * 1000)
+    if policy == "pooling":
+        return accounted(_pooled(placed, service, max_detour, learned, threads), placed.account)
     travel_times = find_travel_times(placed, service, threads, with_roads=policy != "clairvoyant")
     requests = Requests(travel_times, travel_times.rides, max_detour, threads)
     worth = None if learned is None else learned.of(requests)
@@ -182,7 +193,7 @@ def match(
     warn_of_crowding(requests.crowded_share(matches), service)
     table = _match_table(placed, requests, matches, max_detour, online=policy != "clairvoyant")
     result = Matching(
-        trips=_trip_table(placed, travel_times),
+        trips=_trip_table(placed, travel_times.rides.solo),
         matches=table,
         values=None if learned is None else learned.to_table(),
         policy=policy,
@@ -199,18 +210,42 @@ def match(
     return accounted(result, placed.account)
 
 
+def _pooled(trips: Trips, service: Service, max_detour: float, values: Values | None, threads: int) -> Matching:
+    warn_of_other_hours(trips)
+    days = (trips.window or Window.around(trips.time)).day(trips.time)
+    pooled, values = pool_trips(trips, days, service, max_detour, values, threads)
+    riders, performance = pooled.riders, pooled.performance
+    rides = ride_table(trips, riders, pooled.car, *(riders[name] - riders["asked"] for name in ("pickup", "dropoff")))
+    fleet = {"cars": len(pooled.driving), "seats": service.seats or USUAL_SEATS}
+    return Matching(
+        trips=_trip_table(trips, riders["solo"]),
+        matches=None,
+        rides=pd.DataFrame({**fleet, **rides, "warm_up": False}),
+        values=values.to_table(),
+        policy="pooling",
+        max_detour=max_detour,
+        efficiency=performance.efficiency,
+        detour=performance.detour,
+        match_rate=performance.match_rate,
+        wait=performance.wait,
+        solo_time=int(riders["solo"].sum()) / 1000,
+        savings=int(riders["solo"].sum() - pooled.driving.sum()) / 1000,
+        network=trips.network,
+    )
+
+
 def warn_of_slow_batches(service: Service, policies: list[str]) -> None:
-    if service.batch_interval > service.max_wait and set(policies) != {"clairvoyant"}:
+    if service.batch_interval > service.max_wait and set(policies) - {"clairvoyant", "pooling"}:
         log.warning("--batch-interval is longer than --max-wait, so some riders leave before any decision.")
 
 
-def _trip_table(trips: Trips, travel_times: TravelTimes) -> pd.DataFrame:
+def _trip_table(trips: Trips, solo: Ints) -> pd.DataFrame:
     columns = {
         "trip": np.arange(len(trips)),
         "request_time": trips.time.astype("datetime64[us]"),
         "origin_node": trips.network.ids.take(trips.origin).to_pandas(),
         "destination_node": trips.network.ids.take(trips.destination).to_pandas(),
-        "solo_time": travel_times.rides.solo / 1000,
+        "solo_time": solo / 1000,
     }
     if trips.ids is not None:
         columns["trip_id"] = trips.ids.to_pandas()

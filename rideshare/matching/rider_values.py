@@ -62,7 +62,11 @@ class Values:
 
     def of(self, requests: Requests) -> Floats:
         """Each rider's value on asking, in milliseconds."""
-        return self.shares[_types(self.centres, requests)] * requests.rides.solo
+        return self.shares_at(_ends(requests)) * requests.rides.solo
+
+    def shares_at(self, ends: Floats) -> Floats:
+        """For trips given as rows of the four `COORDINATES`."""
+        return self.shares[types_of(self.centres, ends)]
 
     def to_table(self) -> pd.DataFrame:
         return pd.DataFrame(np.column_stack([self.centres, self.shares]), columns=_COLUMNS)
@@ -125,22 +129,19 @@ def learn_by_day(requests: Requests, days: Ints, max_detour: float, seed: int, t
 
 def learn_values(draws: Sequence[Requests], max_detour: float, threads: int = 1) -> Values:
     """Learn from draws whose pairs were searched for at this detour limit."""
-    centres = _centres(np.concatenate([_ends(draw) for draw in draws]), len(draws[0].rides.time))
-    types = [_types(centres, draw) for draw in draws]
+    centres = centres_of(np.concatenate([_ends(draw) for draw in draws]), len(draws[0].rides.time))
+    types = [types_of(centres, _ends(draw)) for draw in draws]
     solo = [draw.rides.solo for draw in draws]
 
-    def per_type(amounts: Sequence[Floats | Ints]) -> Floats:
-        """Sums by type, with a few average riders added to steady the rare types."""
-        everyone = np.concatenate(amounts)
-        return np.bincount(np.concatenate(types), everyone, len(centres)) + _PRIOR_RIDERS * everyone.mean()
-
     shares = np.full(len(centres), 0.3)
-    solo_time = np.maximum(per_type(solo), 1)
+    solo_time = np.maximum(per_type(types, solo, len(centres)), 1)
     for _ in range(_ROUNDS):
         offers = [
             best_offers(draw.openings, shares[kind] * draw.rides.solo) for draw, kind in zip(draws, types, strict=True)
         ]
-        shares = (shares + per_type(offers) / solo_time) / 2  # damped, since higher values mean lower offers
+        shares = (
+            shares + per_type(types, offers, len(centres)) / solo_time
+        ) / 2  # damped, since higher values mean lower offers
 
     def efficiency(_: None, scale: float) -> float:
         runs = (
@@ -164,12 +165,18 @@ def _in_metres(ends: Floats) -> Floats:
     return np.hstack([on_the_globe(*pickups.T), on_the_globe(*dropoffs.T)])
 
 
-def _types(centres: Floats, requests: Requests) -> Ints:
-    _, nearest = KDTree(_in_metres(centres)).query(_in_metres(_ends(requests)))
+def per_type(types: Sequence[Ints], amounts: Sequence[Floats | Ints], count: int) -> Floats:
+    """Sums by type over some draws, with a few average riders added to steady the rare types."""
+    everyone = np.concatenate(amounts)
+    return np.bincount(np.concatenate(types), everyone, count) + _PRIOR_RIDERS * everyone.mean()
+
+
+def types_of(centres: Floats, ends: Floats) -> Ints:
+    _, nearest = KDTree(_in_metres(centres)).query(_in_metres(ends))
     return nearest
 
 
-def _centres(ends: Floats, trips: int) -> Floats:
+def centres_of(ends: Floats, trips: int) -> Floats:
     """Halve the trips again and again, each time across the direction in which their ends spread most."""
     _, latitude, _, _ = ends[0]
     flat = ends * np.tile([np.cos(np.radians(latitude)), 1], 2)

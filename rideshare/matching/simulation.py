@@ -2,26 +2,22 @@
 
 import logging
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
-from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 
-from batchkit.arrays import Ints
 from batchkit.checkpoint import Checkpoint
 from batchkit.errors import InputError, check_choice, check_count, check_filled, check_range
-from batchkit.executor import Executor, generator
+from batchkit.executor import Executor
 from batchkit.reading.dates import HOUR
 from batchkit.reading.opening import PathLike
 from batchkit.results import Result, accounted
 from batchkit.wording import counted
-from rideshare.matching.match import warn_of_slow_batches
-from rideshare.matching.policies import Requests, warn_of_crowding
-from rideshare.matching.rider_values import Values, learn_values, shuffled, training_draws
+from rideshare.matching.simulator import CELL, Simulator, pool_size
 from rideshare.settings import (
+    ALL_POLICIES,
     DENSITIES,
     ESTIMATES_VERSION,
     MAX_DETOURS,
@@ -32,7 +28,6 @@ from rideshare.settings import (
     check_detour,
 )
 from rideshare.streets.opening import NetworkInput
-from rideshare.trips.driving_times import TravelTimes, find_travel_times
 from rideshare.trips.options import ReadOptions
 from rideshare.trips.periods import Window
 from rideshare.trips.reading import TripInput, Trips, as_trips
@@ -41,11 +36,8 @@ log = logging.getLogger(__name__)
 
 MAX_RUNS = 1_000_000
 MAX_SAMPLE = 2_000_000
-_ENOUGH_POOL = 500_000
-"""Samples from this many trips hardly overlap, and a year's trips would take gigabytes."""
 _MOST_CROWDING = 1.25
 """Efficiency grows slowly with density, so less unevenness than this hardly moves it."""
-CELL = ["policy", "density", "max_detour"]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -101,42 +93,6 @@ class Simulation(Result):
                 f"the most at {best['density']:,g} requests an hour and a detour limit of {best['max_detour']:.0%}."
             )
         return lines
-
-
-class _Study(NamedTuple):
-    """What every task needs. The pool is `travel_times.rides`, with times since the window opened."""
-
-    travel_times: TravelTimes
-    hours: float
-    policies: tuple[str, ...]
-    limits: tuple[float, ...]
-    seed: int
-    values: dict[tuple[float, float], Values]
-
-    def size(self, density: float) -> int:
-        return max(round(density * self.hours), 1)
-
-    def draw(self, density: float, *identity: object) -> Ints:
-        """Trips of the pool, each at most once while any is left. A denser draw extends a sparser one."""
-        order = generator(self.seed, *identity).permutation(len(self.travel_times.rides.time))
-        return np.resize(order, self.size(density))
-
-
-class _Estimate(NamedTuple):
-    """A row of `Simulation.estimates`. A checkpoint holds it as a list, in this order."""
-
-    policy: str
-    density: float
-    max_detour: float
-    sample: int
-    efficiency: float
-    detour: float
-    match_rate: float
-    trips: int
-    solo_time: float
-    trips_reused: bool
-    wait: float
-    crowded: float
 
 
 def simulate(
@@ -216,7 +172,7 @@ def simulate(
     window = window_of(selected)
     largest = round(max(densities) * window.length / HOUR)
     _check_size(selected, largest, max(densities))
-    saved = checkpoint_of(checkpoint, selected, service, window, policies, max_detours, seed, _pool_size(largest))
+    saved = checkpoint_of(checkpoint, selected, service, window, policies, max_detours, seed, pool_size(largest))
     simulator = Simulator(selected, window, service, policies, max_detours, seed, executor, saved, largest)
     estimates = simulator.estimates(list(product(range(samples), densities[::-1])))
     simulator.warn_of_crowding()
@@ -233,54 +189,6 @@ def simulate(
     return accounted(result, selected.account)
 
 
-class Simulator:
-    """Runs draws from one pool of trips under one service. What is already `saved` is not run again."""
-
-    def __init__(
-        self,
-        trips: Trips,
-        window: Window,
-        service: Service,
-        policies: Sequence[str],
-        limits: Sequence[float],
-        seed: int,
-        executor: Executor,
-        saved: Checkpoint,
-        largest: int = 0,
-    ) -> None:
-        warn_of_slow_batches(service, list(policies))
-        pool = _pool(trips, largest, seed)
-        travel_times = find_travel_times(pool, service, executor.threads, with_roads=set(policies) != {"clairvoyant"})
-        travel_times = replace(travel_times, rides=travel_times.rides._replace(time=window.offset(pool.time) // 1000))
-        ascending = tuple(sorted(set(map(float, limits))))
-        self._study = _Study(
-            travel_times, window.length / HOUR, tuple(dict.fromkeys(policies)), ascending, seed, values={}
-        )
-        self._service = service
-        self._executor = executor
-        self._saved = saved
-        self._crowded = 0.0
-        self.trips = len(pool)
-        self.days = len(np.unique(window.day(trips.time)))
-        self.solo_time = float(travel_times.rides.solo.mean()) / 1000
-
-    def estimates(self, draws: Sequence[tuple[int, float]]) -> pd.DataFrame:
-        """The rows of these pairs of sample and density."""
-        study = self._study
-        wait = f"longest wait {self._service.max_wait:g} s"
-        if "vertex-additive" in study.policies:
-            cells = list(product(dict.fromkeys(density for _, density in draws), study.limits))
-            learned = self._saved.map(self._executor, _learn, study, cells, f"Learning values, {wait}")
-            for cell, (centres, shares) in zip(cells, learned, strict=True):
-                study.values[cell] = Values(np.array(centres), np.array(shares))
-        estimates = _estimates(self._saved.map(self._executor, _run_sample, study, draws, f"Simulating, {wait}"))
-        self._crowded = estimates.pop("crowded").mean()
-        return estimates
-
-    def warn_of_crowding(self) -> None:
-        warn_of_crowding(self._crowded, self._service)
-
-
 def checkpoint_of(place: PathLike | None, trips: Trips, service: Service, *options: object) -> Checkpoint:
     """A checkpoint that holds for these trips, streets and options only."""
     path = None if place is None else Path(place)
@@ -293,7 +201,7 @@ def check_cells(policies: Sequence[str], densities: Sequence[float], limits: Seq
     for name, values in (("--policies", policies), ("--densities", densities), ("--max-detours", limits)):
         check_filled(name, values)
     for policy in policies:
-        check_choice("--policies", policy, POLICIES)
+        check_choice("--policies", policy, ALL_POLICIES)
     for density in densities:
         check_range("--densities", density, above=True)
     for limit in limits:
@@ -332,64 +240,6 @@ def _check_size(trips: Trips, largest: int, density: float) -> None:
             largest,
             len(trips),
         )
-
-
-def _pool_size(largest: int) -> int:
-    return max(_ENOUGH_POOL, 2 * largest)
-
-
-def _pool(trips: Trips, largest: int, seed: int) -> Trips:
-    enough = _pool_size(largest)
-    if len(trips) <= enough:
-        return trips
-    log.info("Samples are drawn from a random %d of the %d trips, to save memory.", enough, len(trips))
-    return trips.take(np.sort(generator(seed, "pool").choice(len(trips), enough, replace=False)))
-
-
-def _learn(study: _Study, cell: tuple[float, float]) -> list[Any]:
-    """The centres and shares of one cell's values, as lists that a checkpoint can hold."""
-    density, limit = cell
-    rng = generator(study.seed, "shuffle", density)
-    draws = (study.draw(density, "training", number) for number in range(training_draws(study.size(density))))
-    values = learn_values(
-        [Requests(study.travel_times, shuffled(study.travel_times, trips, rng), limit) for trips in draws], limit
-    )
-    return [values.centres.tolist(), values.shares.tolist()]
-
-
-def _run_sample(study: _Study, task: tuple[int, float]) -> list[_Estimate]:
-    """One draw under every policy and limit, as rows of the estimates."""
-    sample, density = task
-    travel_times = study.travel_times
-    trips = study.draw(density, "sample", sample)
-    requests = Requests(travel_times, travel_times.draw(trips, travel_times.rides.time[trips]), max(study.limits))
-    rows = []
-    for policy, limit in product(study.policies, study.limits):
-        values = study.values[density, limit].of(requests) if policy == "vertex-additive" else None
-        matches = requests.run(policy, limit, values)
-        performance = requests.performance(matches, limit, online=policy != "clairvoyant")
-        rows.append(
-            _Estimate(
-                policy=policy,
-                density=density,
-                max_detour=limit,
-                sample=sample,
-                efficiency=performance.efficiency,
-                detour=performance.detour,
-                match_rate=performance.match_rate,
-                trips=len(trips),
-                solo_time=float(requests.rides.solo.mean()) / 1000,
-                trips_reused=len(trips) > len(travel_times.rides.time),
-                wait=performance.wait,
-                crowded=requests.crowded_share(matches),
-            )
-        )
-    return rows
-
-
-def _estimates(answers: list[list[Sequence[Any]]]) -> pd.DataFrame:
-    rows = pd.DataFrame([_Estimate(*row) for answer in answers for row in answer])
-    return rows.sort_values([*CELL, "sample"], ignore_index=True)
 
 
 def _cells(estimates: pd.DataFrame) -> pd.DataFrame:

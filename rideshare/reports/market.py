@@ -14,7 +14,7 @@ from batchkit.report.charts import BLACK, DIVERGING, GREY, ORANGE, heat_map, lab
 from batchkit.report.page import Chart, Listing, Section
 from rideshare.market.profit import Profit
 from rideshare.matching.simulation import Simulation
-from rideshare.settings import POLICIES
+from rideshare.settings import ALL_POLICIES
 
 _MOST_DRIVER_COSTS = 5
 _FRACTIONS = ["driver_cost", "discount", "max_detour", "shared_share"]
@@ -59,28 +59,31 @@ def offers(result: Profit) -> Iterator[Section]:
         "baseline_profit",
         "extrapolated",
     ]
-    yield Listing(
-        "The best offers",
-        "Money is per hour, and the interval is 95%. It covers the simulation's noise, not the assumptions.",
-        result.optima[columns],
-        _FRACTIONS,
-    )
+    if result.optima["gain"].any():
+        yield Listing(
+            "The best offers",
+            "Money is per hour, and the interval is 95%. It covers the simulation's noise, not the assumptions.",
+            result.optima[columns],
+            _FRACTIONS,
+        )
     yield Chart(
         "Mode shares against discount",
         f"Under the {result.policy} policy, with a detour limit of {result.max_detour:.0%}.",
         partial(_mode_shares, result),
     )
-    yield Chart(
-        "How the gain moves with each assumption",
-        f"Under the {result.policy} policy at a driver cost of {result.driver_cost:.0%}, "
-        "with the offer chosen anew each time.",
-        partial(_sensitivity, result),
-    )
+    if result.pays or _verdict_rows(result, result.sensitivity)["pays"].any():
+        yield Chart(
+            "How the gain moves with each assumption",
+            f"Under the {result.policy} policy at a driver cost of {result.driver_cost:.0%}, "
+            "with the offer chosen anew each time.",
+            partial(_sensitivity, result),
+        )
 
 
 def profit(result: Profit) -> Iterator[Section]:
     yield from offers(result)
-    yield Listing("Least demand that pays", "Travellers per hour, by all modes.", result.break_even, _FRACTIONS)
+    if len(result.break_even):
+        yield Listing("Least demand that pays", "Travellers per hour, by all modes.", result.break_even, _FRACTIONS)
     cells = result.fitted_cells
     for measure in ("efficiency", "detour"):
         name, meaning = measure.capitalize(), _MEANINGS[measure]
@@ -103,9 +106,7 @@ def profit(result: Profit) -> Iterator[Section]:
 
 def _policies(table: pd.DataFrame) -> list[str]:
     """Weakest first, and any that are not ours last."""
-    return sorted(
-        set(table["policy"]), key=lambda name: (POLICIES.index(name) if name in POLICIES else len(POLICIES), name)
-    )
+    return sorted(set(table["policy"]), key=lambda name: ((*ALL_POLICIES, name).index(name), name))
 
 
 def cell_maps(
@@ -152,7 +153,7 @@ def _profit_maps(result: Profit, costs: Any, figure: Figure) -> None:
             axes.set_title(f"{policy}, driver cost {cost:.0%}")
             label(axes, "Discount (% of the fare)", "Detour limit (%)", percent="xy")
             axes.label_outer()
-        figure.colorbar(image, ax=row, label="Gain (money per hour)", format="{x:,.0f}", extend="min", pad=0.01)
+        figure.colorbar(image, ax=row, label="Gain (money per hour)", format="{x:,.6g}", extend="min", pad=0.01)
     keys = [
         Line2D([], [], color=BLACK, label="Break-even"),
         Line2D(
@@ -215,5 +216,5 @@ def _sensitivity(result: Profit, figure: Figure) -> None:
         gains[1.0] = result.sharing_gain
         axes.plot(pd.Series(gains).sort_index(), **series(number), label=name.replace("_", " "))
     label(axes, "Assumption (% of the value used)", "Gain over a price cut (money per hour)", percent="x")
-    axes.yaxis.set_major_formatter("{x:,.0f}")
+    axes.yaxis.set_major_formatter("{x:,.6g}")
     figure.legend(loc="outside right upper")

@@ -20,18 +20,18 @@ from rideshare.streets.opening import read_network
 from rideshare.trips.synthetic import City
 
 _ROUTES = 6
-_SHARED_LEG = 2  # from the second pickup to the first drop-off
 
 
 def match(result: Matching) -> Iterator[Section]:
     matches = result.matches
-    if len(matches):
-        ranks = np.unique(np.linspace(0.35, 0.97, _ROUTES) * len(matches) // 1).astype(int)
-        sample = matches.sort_values("savings", kind="stable").iloc[ranks]
+    if result.rides is not None:
+        yield from _of_pooling(result, result.rides)
+    elif matches is not None and len(matches):
+        sample = matches.sort_values("savings", kind="stable").iloc[_ranks(len(matches))]
         yield Chart(
             "Sample shared routes",
             "From middling to large savings. A line is thick where both riders are in the car.",
-            partial(_routes, result, sample),
+            partial(_routes, result.network, [_of_a_pair(result, row) for row in sample.itertuples()]),
             7,
         )
         listed = sample[
@@ -43,7 +43,48 @@ def match(result: Matching) -> Iterator[Section]:
             listed,
             ["first_detour", "second_detour"],
         )
-        yield Chart("Detours and savings", "Of matched riders only.", partial(_histograms, result))
+        yield Chart("Detours and savings", "Of matched riders only.", partial(_histograms, matches, result.max_detour))
+
+
+def _of_a_pair(result: Matching, row: Any) -> tuple[float, list[tuple[Any, int]]]:
+    """The seconds saved, and each node of the route with the change in riders there."""
+    first, second = (result.trips.iloc[trip] for trip in (row.first_trip, row.second_trip))
+    drops = [first.destination_node, second.destination_node][:: 1 if row.stops.endswith("D2") else -1]
+    turn = getattr(row, "turn_node", first.origin_node)
+    return row.savings, [(first.origin_node, 1), (turn, 0), (second.origin_node, 1), *((node, -1) for node in drops)]
+
+
+def _of_pooling(result: Matching, rides: pd.DataFrame) -> Iterator[Section]:
+    cars = rides.groupby("car").agg(
+        requests=("trip", "size"), solo=("solo_time", "sum"), start=("pickup_time", "min"), end=("dropoff_time", "max")
+    )
+    cars["saved"] = cars["solo"] - (cars["end"] - cars["start"]).dt.total_seconds()
+    shared = cars[cars["requests"] > 1].sort_values("saved", kind="stable")
+    if shared.empty:
+        return
+    routes = []
+    for car, saved in shared["saved"].iloc[_ranks(len(shared))].items():
+        own = rides[rides["car"] == car]
+        stops = [(ride.pickup_time, ride.origin_node, 1) for ride in own.itertuples()]
+        stops += [(ride.dropoff_time, ride.destination_node, -1) for ride in own.itertuples()]
+        routes.append((saved, [stop[1:] for stop in sorted(stops)]))
+    caption = "From middling to large savings. A line is thicker where more requests are in the car."
+    yield Chart("Sample shared routes", caption, partial(_routes, result.network, routes), 7)
+
+    def draw(figure: Figure) -> None:
+        requests, detours = figure.subplots(1, 2)
+        sizes = cars["requests"].value_counts()
+        requests.bar(sizes.index, sizes)
+        label(requests, "Requests served by a car, from its start to its end (count)", "Cars (count)")
+        ridden = (rides["dropoff_time"] - rides["pickup_time"]).dt.total_seconds() / rides["solo_time"]
+        detours.hist(ridden - 1, bins=20, range=(0, result.max_detour or 0.01))
+        label(detours, "Detour (% of solo time)", "Requests (count)", percent="x")
+
+    yield Chart("Requests a car, and detours", "Of all cars and riders.", draw)
+
+
+def _ranks(routes: int) -> Any:
+    return np.unique(np.linspace(0.35, 0.97, _ROUTES) * routes // 1).astype(int)
 
 
 def network(streets: Network) -> Iterator[Section]:
@@ -115,34 +156,24 @@ def draw_streets(axes: Any, streets: Network, colour: str) -> Floats:
     return points
 
 
-def _routes(result: Matching, sample: pd.DataFrame, figure: Figure) -> None:
+def _routes(streets: Network, routes: list[tuple[float, list[tuple[Any, int]]]], figure: Figure) -> None:
     axes = figure.subplots()
-    streets = result.network
-    trips = result.trips
     points = draw_streets(axes, streets, "#cccccc")
     ids = pd.Index(streets.ids.to_pandas())
     cost = streets.metres if streets.seconds is None else streets.seconds
     graph = csr_array((cost + 1e-6, (streets.tail, streets.head)), shape=(len(streets), len(streets)))
     drawn = []
-    for colour, row in zip(COLOURS, sample.itertuples(), strict=False):
-        riders = trips.iloc[[row.first_trip, row.second_trip]]
-        pickups, drops = ids.get_indexer(riders["origin_node"]), ids.get_indexer(riders["destination_node"])
-        first_pickup, second_pickup = pickups
-        turn = ids.get_loc(row.turn_node) if "turn_node" in sample else first_pickup
-        first_drop, last_drop = drops if row.stops.endswith("D2") else drops[::-1]
-        stops = [first_pickup, turn, second_pickup, first_drop, last_drop]
+    for colour, (saved, route) in zip(COLOURS, routes, strict=False):
+        stops, changes = ids.get_indexer([node for node, _ in route]), np.array([change for _, change in route])
+        pickups, drops = stops[changes > 0], stops[changes < 0]
         _, predecessors = dijkstra(graph, indices=stops[:-1], return_predecessors=True)
-        for leg, previous in enumerate(predecessors):
+        for leg, (previous, aboard) in enumerate(zip(predecessors, np.cumsum(changes), strict=False)):
             path = [stops[leg + 1]]
             while path[-1] != stops[leg]:
                 path.append(previous[path[-1]])
-            axes.plot(
-                *points[path].T,
-                color=colour,
-                linewidth=3.5 if leg == _SHARED_LEG else 1.3,
-                label=f"Saves {row.savings / 60:.1f} min" if leg == _SHARED_LEG else None,
-            )
+            axes.plot(*points[path].T, color=colour, linewidth=min(1.3 * aboard**1.3, 7))
             drawn += path
+        axes.plot([], [], color=colour, linewidth=3, label=f"Saves {saved / 60:.1f} min")
         for nodes, marker in ((pickups, "o"), (drops, "s")):
             axes.plot(*points[nodes].T, marker, color=colour, markeredgecolor=BLACK, zorder=4)
     for name, marker in (("Pickup", "o"), ("Drop-off", "s")):
@@ -153,13 +184,12 @@ def _routes(result: Matching, sample: pd.DataFrame, figure: Figure) -> None:
     axes.legend(loc="upper left", bbox_to_anchor=(1.02, 1))
 
 
-def _histograms(result: Matching, figure: Figure) -> None:
+def _histograms(matches: pd.DataFrame, max_detour: float, figure: Figure) -> None:
     (detours, savings) = figure.subplots(1, 2)
-    matches = result.matches
     detours.hist(
         [matches["first_detour"], matches["second_detour"]],
         bins=20,
-        range=(0, result.max_detour or 0.01),
+        range=(0, max_detour or 0.01),
         label=["Picked up first", "Picked up second"],
     )
     detours.legend()

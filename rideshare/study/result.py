@@ -1,5 +1,6 @@
 """The result of a study, and its verdict in words."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,6 +10,7 @@ from batchkit.results import DETAIL
 from batchkit.wording import amount, counted
 from rideshare.market.profit import Profit
 from rideshare.settings import ESTIMATES_VERSION
+from rideshare.study import wording
 
 _TO_MEASURE = {
     "opt_in": "how many riders opt in. Offer the discount for a few weeks in one district, and give --opt-in",
@@ -20,6 +22,8 @@ _TO_MEASURE = {
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Study(Profit):
     """A verdict over scenarios. The fields of `Profit` are for the central one, at its best longest wait.
+
+    They are about pairs, as is every field whose name does not say otherwise.
 
     Attributes
     ----------
@@ -42,9 +46,18 @@ class Study(Profit):
     scenarios_paying
         The share of scenarios in which sharing pays.
     would_pay_if
-        Where the central scenario does not pay, the single changes that would make it.
-    central
-        The central scenario as `profit` gives it. It is not written out.
+        Where the central scenario does not pay, the least single changes that would make it.
+    estimates_pooling, scenarios_pooling, scenarios_paying_pooling, would_pay_if_pooling, pooling_seats
+        The same for cars that pool, and their seats. None if those got no verdict of their own.
+    by_discount
+        For each `service`, pairs or pooling, and each `discount` within what was simulated, the best offer in the
+        central scenario: its `max_detour`, `max_wait`, `shared_density`, `sharing_gain` and `relative_gain`, and the
+        drivers' cost that it has `saved`, as a share of the fare.
+    what_ifs
+        The verdict on a `service` with a doubtful `assumption` at another `value`: how many of the `scenarios` are
+        `paying`, and the `least` and the `most` of their relative gains.
+    central, central_offers
+        The central scenario as `profit` gives it, and its row of the scenarios by service. They are not written out.
     """
 
     estimates: pd.DataFrame
@@ -56,70 +69,110 @@ class Study(Profit):
     relative_gain: float
     scenarios_paying: float
     would_pay_if: list[str]
+    estimates_pooling: pd.DataFrame | None = None
+    scenarios_pooling: pd.DataFrame | None = None
+    scenarios_paying_pooling: float | None = None
+    would_pay_if_pooling: list[str] | None = None
+    pooling_seats: int | None = None
+    by_discount: pd.DataFrame = field(default_factory=pd.DataFrame)
+    what_ifs: pd.DataFrame = field(default_factory=pd.DataFrame)
     central: Profit = field(metadata=DETAIL)
+    central_offers: dict[str, dict[str, Any]] = field(default_factory=dict, metadata=DETAIL)
 
     @property
     def summary(self) -> dict[str, Any]:
         """The headline figures, as they appear in summary.json."""
         return {"assumptions": self.central.assumptions, **super().summary}
 
+    @property
+    def offers_by_service(self) -> dict[str, pd.DataFrame]:
+        """The scenarios for "pairs" and, if it has a verdict, for "pooling"."""
+        return {"pairs": self.scenarios} | (
+            {} if self.scenarios_pooling is None else {"pooling": self.scenarios_pooling}
+        )
+
     def describe(self) -> list[str]:
-        """The range over the scenarios, the central one, and what would settle the question."""
+        """The range over the scenarios, each service's best offer, how sure that is, and what is assumed."""
         assumed = self.central.assumptions
-        open_names = self.assumptions["name"][self.assumptions["source"] == "default"]
-        return [
+        defaults = wording.defaults_that_matter(self.assumptions)
+        today = f"Today there are {self.rides:,.0f} rides an hour, of {assumed['trip_minutes']:.1f} minutes."
+        lines = [
             self._range(),
-            self._central(),
+            *(self._central(service) for service in self.offers_by_service),
+            " ".join(self._what_ifs()),
             *self._deciding(),
-            f"Today: {self.rides:,.0f} rides an hour, of {assumed['trip_minutes']:.1f} minutes, at a fare of "
-            f"{assumed['fare']:.3g} an hour. "
-            f"Assumed by default: {', '.join(open_names).replace('_', ' ') or 'nothing'}.",
+            f"{today} Assumed for want of data: {'; '.join(defaults)}." if defaults else today,
         ]
+        return [line for line in lines if line]
 
     def _range(self) -> str:
-        gains = self.scenarios["relative_gain"][self.scenarios["pays"]]
-        scenarios = counted(len(self.scenarios), "scenario")
-        if gains.empty:
-            return f"No: shared rides do not pay here, in any of {scenarios}."
-        low, high = _percent(gains.min()), _percent(gains.max())
-        size = high if low == high else f"{low} to {high}"
-        return f"Shared rides pay in {len(gains)} of {scenarios}, by {size} of today's profit."
+        spans = {service: wording.span_of(offers) for service, offers in self.offers_by_service.items()}
+        pooled = f"cars that pool up to {counted(self.pooling_seats or 0, 'rider')}"
+        if not any(span["paying"] for span in spans.values()):
+            either = f", in pairs or in {pooled}" if "pooling" in spans else ""
+            return f"No: shared rides do not pay here, in any of {counted(len(self.scenarios), 'scenario')}{either}."
+        words = {
+            name: wording.how_many_pay(**span) + " of today's profit" * bool(span["paying"])
+            for name, span in spans.items()
+        }
+        if "pooling" not in spans:
+            return f"Shared rides pay {words['pairs']}."
+        return f"Shared rides in pairs pay {words['pairs']}. In {pooled}, they pay {words['pooling']}."
 
-    def _central(self) -> str:
-        opt_in = self.central.assumptions.get("opt_in")
-        riders = "" if opt_in is None else f", opt-in {opt_in:.0%}"
-        name = (
-            f"In the central one (elasticity {self.implied_elasticity:.2g}{riders}, driver cost {self.driver_cost:.0%})"
+    def _central(self, service: str) -> str:
+        row, has_opt_in = self.central_offers[service], "opt_in" in self.central.assumptions
+        at_most = " at most" if row["opt_in_met"] < row["opt_in"] - 0.005 else ""
+        riders = f", opt-in{at_most} {row['opt_in_met']:.0%}" if has_opt_in else ""
+        name = f"the central one (elasticity {row['elasticity']:.2g}{riders}, driver cost {row['driver_cost']:.0%})"
+        name = f"For {service}, in {name}" if len(self.central_offers) > 1 else f"In {name}"
+        if row["pays"]:
+            return f"{name}, offer {wording.offer_in_words(row)}, to gain {wording.gain_in_words(row)}."
+        conditions = self.would_pay_if if service == "pairs" else self.would_pay_if_pooling
+        if not conditions and has_opt_in and row["opt_in_met"] < 0.005:
+            return (
+                f"{name}, nobody would choose to share: at this number and length of rides, the wait and the detour "
+                "cost riders more than the discount saves them. No one assumption made generous changes that."
+            )
+        otherwise = "Nor would one with any single assumption made generous."
+        otherwise = f"One would if {', or if '.join(conditions)}." if conditions else otherwise
+        return f"{name}, no offer pays{self._shortfall(service)}. {otherwise}{self._best_elsewhere(service)}"
+
+    def _shortfall(self, service: str) -> str:
+        offers = self.by_discount[self.by_discount["service"] == service]
+        if offers.empty:
+            return ""
+        nearest = offers.loc[offers["sharing_gain"].idxmax()]
+        return (
+            f": the nearest gives {nearest['discount']:.0%} off, saves {nearest['saved']:.0%} of the fare in driving, "
+            f"and falls short by {amount(-nearest['sharing_gain'])} an hour"
         )
-        if opt_in is not None and self.central.assumptions["aversion"] == 0:
-            name = name.replace("opt-in", "opt-in at most")
-        if self.pays:
-            return (
-                f"{name}, offer {self.discount:.0%} off with a detour limit of {self.max_detour:.0%} and a longest "
-                f"wait of {self.max_wait:g} s, to gain {amount(self.sharing_gain)} an hour "
-                f"({_percent(self.relative_gain)})."
+
+    def _best_elsewhere(self, service: str) -> str:
+        offers = self.offers_by_service[service]
+        if not offers["pays"].any():
+            return ""
+        return f" Where it pays most, offer {wording.offer_in_words(offers.loc[offers['relative_gain'].idxmax()])}."
+
+    def _what_ifs(self) -> Iterator[str]:
+        for (assumption, value), rows in self.what_ifs.groupby(["assumption", "value"], sort=False):
+            case = f"At {value:.0f} km/h" if assumption == "speed" else f"With {value:.0f} seats a car"
+            verdicts = (
+                f"{'pooling pays' if row.service == 'pooling' else 'pairs pay'} "
+                + wording.how_many_pay(row.paying, row.scenarios, row.least, row.most, briefly=True)
+                for row in rows.itertuples()
             )
-        if not self.would_pay_if and opt_in is not None and opt_in < 0.005:
-            return (
-                "At this number and length of rides, nobody would choose to share: the wait and the detour cost "
-                "riders more than the discount saves them. No one assumption made generous changes that."
-            )
-        if self.would_pay_if:
-            return f"{name}, no offer pays. One would if {', or if '.join(self.would_pay_if)}."
-        return f"{name}, no offer pays, nor would one with any single assumption made generous."
+            yield f"{case}, {', and '.join(verdicts)}."
+        if (self.what_ifs["assumption"] == "speed").any():
+            yield "Speeds that differ by street can lower a gain further, so fit them with `rideshare network --fit`."
 
     def _deciding(self) -> list[str]:
-        spreads = {}
+        spreads, offers = {}, pd.concat(self.offers_by_service.values())
         for name in _TO_MEASURE:
             if name == "opt_in" and name not in self.central.assumptions:  # it then follows from the elasticity
                 continue
-            means = self.scenarios.groupby(name)[["pays", "relative_gain"]].mean()
+            means = offers.groupby(name)[["pays", "relative_gain"]].mean()
             spreads[name] = tuple(means.max() - means.min())
         deciding = max(spreads, key=spreads.__getitem__)
-        if not self.scenarios["pays"].any() or not any(spreads[deciding]):
+        if not offers["pays"].any() or not any(spreads[deciding]):
             return []
         return [f"What decides it most is {_TO_MEASURE[deciding]}."]
-
-
-def _percent(share: float) -> str:
-    return f"{share:.1%}" if share >= 0.0005 else "under 0.1%"

@@ -1,7 +1,7 @@
 """`run_study`: simulate where it matters, and solve the market in each scenario."""
 
-import logging
 from collections.abc import Mapping, Sequence
+from copy import deepcopy
 from dataclasses import replace
 from itertools import product
 
@@ -13,9 +13,10 @@ from batchkit.reading.dates import HOUR
 from batchkit.reading.opening import PathLike
 from batchkit.results import accounted
 from rideshare.market.calibration import shape_of
-from rideshare.market.estimates import read_estimates
 from rideshare.market.profit import Profit, appraise, check_resamples, closed_forms, grid_of
-from rideshare.matching.simulation import Simulator, check_cells, checkpoint_of, window_of
+from rideshare.matching.policies import USUAL_SEATS
+from rideshare.matching.simulation import check_cells, checkpoint_of, window_of
+from rideshare.matching.simulator import Simulator
 from rideshare.settings import (
     ELASTICITIES,
     MAX_WAITS,
@@ -34,14 +35,16 @@ from rideshare.study.assumptions import assumption_table, pinned, recorded_trips
 from rideshare.study.ladder import DensityLadder
 from rideshare.study.result import Study
 from rideshare.study.scenarios import Scenarios
+from rideshare.study.verdict import Verdict
+from rideshare.study.wording import span_of
 from rideshare.trips.options import ReadOptions
 from rideshare.trips.reading import TripInput
 
-log = logging.getLogger(__name__)
-
-_ROUNDS = 4
-"""Each round halves the gap between the densities round a best offer, so by then another would hardly move it."""
 _FEWEST_TRIPS = 10
+_OTHER_SPEEDS = (2 / 3, 3 / 2)
+"""Times the default speed: a big city's centre at rush hour, and a town."""
+_MANY_OVERFILLED = 0.02
+"""If fewer of the pairs overfill a car, keeping them apart hardly moves a gain."""
 
 
 def run_study(
@@ -57,6 +60,7 @@ def run_study(
     max_detours: Sequence[float] = STUDY_DETOURS,
     max_waits: Sequence[float] = MAX_WAITS,
     policies: Sequence[str] = STUDY_POLICIES,
+    pooling: bool | None = None,
     densities: Sequence[float] | None = None,
     samples: int | None = None,
     surface: str = "interpolated",
@@ -94,6 +98,8 @@ def run_study(
         Longest waits to try, in seconds.
     policies
         The policies to choose from, named as in `match`.
+    pooling
+        Whether cars that pool get a verdict of their own too. By default they do, unless `policies` is given.
     densities
         The first ladder of shared requests an hour. By default it runs down from half of today's rides.
     samples
@@ -152,10 +158,17 @@ def run_study(
     placed, assumed = timed(placed, service, seed, executor.threads)
     window = window_of(placed)
     saved = checkpoint_of(checkpoint, placed, service, window, policies, max_detours, seed)
-    simulators = {
-        wait: Simulator(placed, window, own, policies, max_detours, seed, executor, saved)
-        for wait, own in services.items()
-    }
+
+    def simulators_of(chosen: Sequence[str]) -> dict[float, Simulator]:
+        made, city = {}, None
+        for wait in reversed(services):  # the streets as prepared for the longest wait serve the others
+            made[wait] = Simulator(
+                placed, window, services[wait], chosen, max_detours, seed, executor, saved, city=city
+            )
+            city = made[wait].city
+        return dict(sorted(made.items()))
+
+    simulators = simulators_of(policies)
     first = next(iter(simulators.values()))
     market, observed = pinned(market, fare, placed, window.hourly(placed.time), first.solo_time)
     assert market.rides is not None and market.elasticity is not None
@@ -163,11 +176,15 @@ def run_study(
     elasticities = sorted({*elasticities, market.elasticity}, reverse=True)
     shares = [None] if market.opt_in is None else sorted({*opt_ins, market.opt_in})
     scenarios = Scenarios(market, shape, {}, grid, surface, elasticities, shares)
-    scenarios, estimates, table = _simulated(scenarios, simulators, ladder)
-    wait, central = _central(scenarios, table, resamples, seed)
-    simulators[wait].warn_of_crowding()
+    verdicts = {"pairs": Verdict.simulated(scenarios, simulators, deepcopy(ladder))}
+    verdicts["pairs"].note_unmet_opt_ins()
+    if policies is STUDY_POLICIES if pooling is None else pooling:
+        verdicts["pooling"] = Verdict.simulated(scenarios, simulators_of(["pooling"]), ladder)
+    simulators[verdicts["pairs"].central["max_wait"]].warn_of_crowding()
     assumptions = assumption_table(observed | assumed, service, grid.driver_costs[0])
-    return accounted(_study(scenarios, central, wait, estimates, table, assumptions), placed.account)
+    what_ifs = _what_ifs(verdicts, simulators, assumptions, service)
+    central = _central(verdicts["pairs"], resamples, seed)
+    return accounted(_study(verdicts, central, assumptions, what_ifs, service), placed.account)
 
 
 def _check_scenarios(
@@ -185,57 +202,42 @@ def _check_scenarios(
         Market(elasticity=elasticity, opt_in=opt_in, fare=Market.fare if fare is None else fare)  # checks them
 
 
-def _simulated(
-    scenarios: Scenarios, simulators: Mapping[float, Simulator], ladder: DensityLadder
-) -> tuple[Scenarios, pd.DataFrame, pd.DataFrame]:
-    """Simulate more where the best offers fall, round by round. Returns the scenarios, the estimates and the offers."""
-    for round_number in range(1, _ROUNDS + 1):
-        tables = {wait: simulator.estimates(ladder.draws(wait)) for wait, simulator in simulators.items()}
-        scenarios = replace(scenarios, estimates={wait: read_estimates(table, None) for wait, table in tables.items()})
-        offers = scenarios.table(extrapolate=True)
-        paying = offers[offers["pays"]]
-        wanted = [*zip(paying["max_wait"], paying["shared_density"], strict=True)]
-        wanted += [(scenarios.usual_wait, density) for density in paying["opt_in_density"]]
-        if round_number == _ROUNDS or not ladder.refine(wanted):
-            break
-    if (paying["shared_density"] > max(ladder.densities)).any():
-        log.warning(
-            "The trips supply at most %s shared requests an hour, and some better offers would draw more. Only the "
-            "offers that they can supply count, so the gain is cautious. Select more days.",
-            f"{max(ladder.densities):,.0f}",
-        )
-    if offers["extrapolated"].any():
-        offers = scenarios.table(extrapolate=False)
-    unmet = offers[offers["opt_in_met"] < offers["opt_in"] - 0.005]  # by enough to show in a whole percentage
-    for row in unmet.sort_values("opt_in", kind="stable").drop_duplicates("elasticity").itertuples():
-        log.info(
-            "At elasticity %g, even riders who do not mind company opt in only %.0f%% of the time, not %.0f%%.",
-            row.elasticity,
-            100 * row.opt_in_met,
-            100 * row.opt_in,
-        )
-    estimates = pd.concat([rows.assign(max_wait=wait) for wait, rows in tables.items()], ignore_index=True)
-    return scenarios, estimates, offers.drop(columns="opt_in_density")
+def _what_ifs(
+    verdicts: Mapping[str, Verdict], simulators: Mapping[float, Simulator], assumptions: pd.DataFrame, service: Service
+) -> pd.DataFrame:
+    """The verdicts under the doubtful assumptions."""
+    sources, rows = assumptions.set_index("name")["source"].to_dict(), []
+    pairs = verdicts["pairs"]
+    if sources["speed"] == "default":
+        for factor, (name, verdict) in product(_OTHER_SPEEDS, verdicts.items()):
+            rows.append(("speed", service.speed * factor, name, span_of(verdict.at_speed(factor, sources))))
+    is_crowded = max(one.crowded for one in simulators.values()) > _MANY_OVERFILLED
+    if service.seats is None and is_crowded and pairs.offers["pays"].any():
+        rows.append(("seats", USUAL_SEATS, "pairs", span_of(pairs.with_usual_seats(simulators))))
+    columns = ["assumption", "value", "service", *span_of(pairs.offers)]
+    return pd.DataFrame([(*case, *span.values()) for *case, span in rows], columns=columns)
 
 
-def _central(scenarios: Scenarios, offers: pd.DataFrame, resamples: int, seed: int) -> tuple[float, Profit]:
-    """The central scenario's best longest wait, and that scenario in full."""
-    market, grid = scenarios.market, scenarios.grid
-    rows = offers[(offers["elasticity"] == market.elasticity) & (offers["driver_cost"] == grid.driver_costs[0])]
-    wait = float((rows if market.opt_in is None else rows[rows["opt_in"] == market.opt_in])["max_wait"].iloc[0])
-    read, economy = scenarios.estimates[wait], scenarios.economy(market)
-    fits, reference, surface = closed_forms(read), scenarios.reference, scenarios.surface
-    return wait, appraise(read, fits, market, economy, reference, grid, surface, resamples, seed, extrapolate=False)
+def _central(verdict: Verdict, resamples: int, seed: int) -> Profit:
+    """The central scenario in full, at its best longest wait."""
+    scenarios = verdict.scenarios
+    market, grid, read = scenarios.market, scenarios.grid, scenarios.estimates[verdict.central["max_wait"]]
+    economy, reference, surface = scenarios.economy(market), scenarios.reference, scenarios.surface
+    return appraise(
+        read, closed_forms(read), market, economy, reference, grid, surface, resamples, seed, extrapolate=False
+    )
 
 
 def _study(
-    scenarios: Scenarios,
+    verdicts: Mapping[str, Verdict],
     central: Profit,
-    wait: float,
-    estimates: pd.DataFrame,
-    offers: pd.DataFrame,
     assumptions: pd.DataFrame,
+    what_ifs: pd.DataFrame,
+    service: Service,
 ) -> Study:
+    pairs, pooled = verdicts["pairs"], verdicts.get("pooling")
+    conditions = {name: [] if one.central["pays"] else one.scenarios.conditions() for name, one in verdicts.items()}
+    by_discount = [one.scenarios.by_discount().assign(service=name) for name, one in verdicts.items()]
     return Study(
         fits=central.fits,
         fitted_cells=central.fitted_cells,
@@ -258,13 +260,21 @@ def _study(
         implied_elasticity=central.implied_elasticity,
         price_cut_gain=central.price_cut_gain,
         sharing_gain=central.sharing_gain,
-        estimates=estimates,
-        scenarios=offers,
+        estimates=pairs.estimates,
+        scenarios=pairs.offers,
         assumptions=assumptions,
-        rides=scenarios.market.rides or 0,
-        max_wait=wait,
+        rides=pairs.scenarios.market.rides or 0,
+        max_wait=float(pairs.central["max_wait"]),
         relative_gain=central.sharing_gain / central.baseline_profit,
-        scenarios_paying=float(offers["pays"].mean()),
-        would_pay_if=[] if central.pays else scenarios.conditions(),
+        scenarios_paying=float(pairs.offers["pays"].mean()),
+        would_pay_if=conditions["pairs"],
+        estimates_pooling=pooled.estimates if pooled else None,
+        scenarios_pooling=pooled.offers if pooled else None,
+        scenarios_paying_pooling=float(pooled.offers["pays"].mean()) if pooled else None,
+        would_pay_if_pooling=conditions.get("pooling"),
+        pooling_seats=(service.seats or USUAL_SEATS) if pooled else None,
+        by_discount=pd.concat(by_discount, ignore_index=True),
+        what_ifs=what_ifs,
+        central_offers={name: one.central for name, one in verdicts.items()},
         central=central,
     )

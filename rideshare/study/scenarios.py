@@ -1,12 +1,13 @@
 """The best offer in each scenario, over policies and longest waits."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
+from batchkit.lazy import cached_property
 from rideshare.market.calibration import calibrated, opt_in_state
 from rideshare.market.equilibrium import Economy
 from rideshare.market.estimates import Estimates
@@ -15,13 +16,23 @@ from rideshare.market.profit import Grid, verdict_row
 from rideshare.market.travellers import ValueOfTime
 from rideshare.settings import Market, Service
 
-# For each assumption, the generous values to try, from the believable to the barely so, and how to say them.
+# For each assumption: the generous values to try, from the believable to the barely so; the step to which its threshold
+# is found; and how to say it.
 _WHAT_IFS = {
-    "opt_in": ((0.6, 0.8), "{:.0%} of riders opted in"),
-    "elasticity": ((-2.5, -4.0), "the elasticity were {:g}"),
-    "driver_cost": ((0.85, 0.95), "drivers cost {:.0%} of the fare"),
-    "wait_weight": ((0.0,), "riders did not mind waiting"),
+    "opt_in": ((0.6, 0.8), 0.01, "{:.0%} of riders opted in"),
+    "elasticity": ((-2.5, -4.0), -0.1, "the elasticity were {:g}"),
+    "driver_cost": ((0.85, 0.95), 0.01, "drivers cost {:.0%} of the fare"),
+    "wait_weight": ((0.0,), None, "riders did not mind waiting"),
 }
+
+
+class _Solved(NamedTuple):
+    """A calibrated market, and its offers for each longest wait and policy."""
+
+    economy: Economy
+    opt_in: float
+    opt_in_density: float
+    offers: list[tuple[float, Offers]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,48 +56,88 @@ class Scenarios:
         return self.estimates[self.usual_wait]
 
     def economy(self, market: Market) -> Economy:
-        return calibrated(market, self.shape, self.reference, self.surface)
+        return self._solved(market).economy
 
     def table(self, *, extrapolate: bool) -> pd.DataFrame:
         """A row for each scenario. `opt_in_density` is the shared density at which its opt-in was calibrated."""
         pairs = product(self.elasticities, self.opt_ins)
-        markets = (replace(self.market, elasticity=elasticity, opt_in=share) for elasticity, share in pairs)
-        return pd.DataFrame([row for market in markets for row in self._best(market, self.grid, extrapolate)])
+        markets = [replace(self.market, elasticity=elasticity, opt_in=share) for elasticity, share in pairs]
+        return pd.DataFrame([self._best(one, cost, extrapolate) for one in markets for cost in self.grid.driver_costs])
 
     def conditions(self) -> list[str]:
-        """The single changes to the central scenario that would make sharing pay, in words."""
+        """The least single changes to the central scenario that would make sharing pay, in words."""
         found = []
-        for name, (values, words) in _WHAT_IFS.items():
-            for value in values if name != "opt_in" or self.market.opt_in is not None else ():
-                change: dict[str, Any] = {} if name == "driver_cost" else {name: value}
-                costs = [value] if name == "driver_cost" else self.grid.driver_costs[:1]
-                best = next(self._best(replace(self.market, **change), self.grid._replace(driver_costs=costs), False))
-                if best["pays"]:
-                    found.append(words.format(best["opt_in_met"] if name == "opt_in" else value))
-                    break
+        shown: dict[str, Any] = {
+            "opt_in": self.opt_ins,
+            "elasticity": self.elasticities,
+            "driver_cost": self.grid.driver_costs,
+        }
+        for name, (generous, step, words) in _WHAT_IFS.items():
+            central = self.grid.driver_costs[0] if name == "driver_cost" else getattr(self.market, name)
+            if central is None:
+                continue
+            values = sorted({*generous, *shown.get(name, ())}, key=lambda value: value / (step or -1))
+            beyond = (value for value in values if (value - central) / (step or -1) > 0)
+            enough = next((value for value in beyond if self._best_with(name, value)["pays"]), None)
+            if enough is None:
+                continue
+            while step and (steps := round((enough - central) / step)) > 1:
+                middle = round(enough - steps // 2 * step, 6)
+                central, enough = (central, middle) if self._best_with(name, middle)["pays"] else (middle, enough)
+            found.append(words.format(self._best_with(name, enough)["opt_in_met"] if name == "opt_in" else enough))
         return found
 
-    def _best(self, market: Market, grid: Grid, extrapolate: bool) -> Iterator[dict[str, Any]]:
-        economy = self.economy(market)
-        opt_in, density = opt_in_state(economy, market, self.reference, self.surface)
-        offers = pd.concat(
-            Offers(samples, self.surface, economy, grid.discounts, grid.limits, grid.driver_costs, extrapolate)
-            .best()
-            .assign(max_wait=wait)
-            for wait, estimates in self.estimates.items()
-            for samples in estimates.policies.values()
+    def by_discount(self) -> pd.DataFrame:
+        """For each discount that draws as many riders as were simulated, its best offer in the central scenario.
+
+        `saved` is the drivers' cost that sharing saves, as a share of the fare.
+        """
+        economy, cost = self.economy(self.market), self.grid.driver_costs[0]
+        offers = pd.concat(one.grid().assign(max_wait=wait) for wait, one in self._solved(self.market).offers)
+        offers = offers[(offers["driver_cost"] == cost) & ~offers["extrapolated"]]
+        best = (
+            offers.sort_values("gain", kind="stable").drop_duplicates("discount", keep="last").sort_values("discount")
         )
-        for cost in grid.driver_costs:
-            best = verdict_row(offers, cost)
-            yield {
-                "elasticity": market.elasticity,
-                "opt_in": market.opt_in or opt_in,
-                **{name: best[name] for name in ("driver_cost", "pays", "discount", "max_detour", "max_wait")},
-                "shared_density": best["shared_density"],
-                "sharing_gain": best["sharing_gain"],
-                "relative_gain": best["sharing_gain"] / best["baseline_profit"],
-                "extrapolated": best["extrapolated"] and best["shared_density"] > 0,
-                "policy": best["policy"],
-                "opt_in_met": opt_in,
-                "opt_in_density": density,
-            }
+        gain = best["gain"] - economy.price_cut_gain(self.grid.discounts, cost)
+        return best[["discount", "max_detour", "max_wait", "shared_density"]].assign(
+            saved=cost * best["efficiency"], sharing_gain=gain, relative_gain=gain / best["baseline_profit"]
+        )
+
+    def _best_with(self, name: str, value: float) -> dict[str, Any]:
+        change: dict[str, Any] = {} if name == "driver_cost" else {name: value}
+        cost = value if name == "driver_cost" else self.grid.driver_costs[0]
+        return self._best(replace(self.market, **change), cost, extrapolate=False)
+
+    def _best(self, market: Market, cost: float, extrapolate: bool) -> dict[str, Any]:
+        solved = self._solved(market)
+        offers = pd.concat(one.best_at(cost, extrapolate).assign(max_wait=wait) for wait, one in solved.offers)
+        best = verdict_row(offers, cost)
+        return {
+            "elasticity": market.elasticity,
+            "opt_in": market.opt_in or solved.opt_in,
+            **{name: best[name] for name in ("driver_cost", "pays", "discount", "max_detour", "max_wait")},
+            "shared_density": best["shared_density"],
+            "sharing_gain": best["sharing_gain"],
+            "relative_gain": best["sharing_gain"] / best["baseline_profit"],
+            "extrapolated": best["extrapolated"] and best["shared_density"] > 0,
+            "policy": best["policy"],
+            "opt_in_met": solved.opt_in,
+            "opt_in_density": solved.opt_in_density,
+        }
+
+    @cached_property
+    def _markets(self) -> dict[tuple[float | None, ...], _Solved]:
+        """Those solved so far, by all that differs among them."""
+        return {}
+
+    def _solved(self, market: Market) -> _Solved:
+        key, grid = (market.elasticity, market.opt_in, market.wait_weight), self.grid
+        if key not in self._markets:
+            economy = calibrated(market, self.shape, self.reference, self.surface)
+            offers = [
+                (wait, Offers(samples, self.surface, economy, grid.discounts, grid.limits, grid.driver_costs))
+                for wait, estimates in self.estimates.items()
+                for samples in estimates.policies.values()
+            ]
+            self._markets[key] = _Solved(economy, *opt_in_state(economy, market, self.reference, self.surface), offers)
+        return self._markets[key]

@@ -1,8 +1,15 @@
+import re
+from dataclasses import replace
+
 import pandas as pd
 import pytest
 
 import rideshare
 from rideshare import InputError, Market, run_study
+from rideshare.market.calibration import shape_of
+from rideshare.market.estimates import read_estimates
+from rideshare.market.profit import grid_of
+from rideshare.study.scenarios import Scenarios
 from rideshare.trips.periods import Period
 
 CITY = rideshare.generate(nodes=400, trips=1500)
@@ -67,6 +74,47 @@ def test_a_thin_town_gets_a_no_with_its_assumptions_from_the_data(run):
     assert assumed.value[["fare", "speed"]].astype(float).tolist() == pytest.approx([40, 9], rel=0.03)
     assert assumed.source[["fare", "speed", "elasticity", "opt_in"]].tolist() == ["data", "data", "given", "default"]
     run("rideshare", "profit", "out", out="again").refused("--keep max_wait=60")
+
+
+@pytest.mark.slow
+def test_both_verdicts_their_thresholds_and_how_sure_they_are():
+    trips = rideshare.read_trips(CITY.trips.assign(passengers=[1, 1, 3] * 500), CITY.graph)
+    options = QUICK | {
+        "max_waits": [180],
+        "elasticities": [-2],
+        "opt_ins": [0.05, 0.6],
+        "densities": [30, 100, 300, 900, 1500],
+    }
+    market = Market(wait_weight=0.2, opt_in=0.05, elasticity=-2)
+    study = run_study(trips, market=market, pooling=True, **options)
+    assert list(study.scenarios_pooling.columns) == list(study.scenarios.columns)
+    assert list(study.estimates_pooling.columns) == list(study.estimates.columns)
+    assert (set(study.estimates.policy), set(study.estimates_pooling.policy)) == ({"greedy"}, {"pooling"})
+    assert study.scenarios_paying == study.summary["scenarios_paying_pooling"] == 0.5
+    assert not study.scenarios_pooling.query("pays").extrapolated.any()
+    assert re.match(
+        r"Shared rides in pairs pay in 1 of 2 .* pool up to 4 riders, they pay in 1 of 2", study.describe()[0]
+    )
+    assert "falls short by" in study.describe()[1]
+    assert (study.by_discount.sharing_gain <= 0).all()
+
+    # The threshold is the least whole percentage at which the same estimates pay.
+    threshold = int(study.would_pay_if[0].split("%")[0]) / 100
+    pinned = replace(market, rides=study.rides, trip_minutes=study.summary["assumptions"]["trip_minutes"])
+    estimates, grid = {180.0: read_estimates(study.estimates, None)}, grid_of([0.2, 0.4], [0.75], None, None, 1)
+    shares = [threshold - 0.01, threshold]
+    scenarios = Scenarios(pinned, shape_of(market, None), estimates, grid, "interpolated", [-2], shares)
+    assert scenarios.table(extrapolate=False).pays.tolist() == [False, True]
+
+    # What is said of another speed, or of four seats, is what a study of that finds.
+    said = study.what_ifs.query("service == 'pairs'").set_index("value").most
+    faster = run_study(trips, market=market, service=rideshare.Service(speed=27), **options | {"max_waits": [120]})
+    seated = run_study(trips, market=market, service=rideshare.Service(seats=4), **options)
+    assert said[[27, 4]].tolist() == pytest.approx(
+        [one.scenarios.relative_gain.max() for one in (faster, seated)], abs=0.008
+    )
+    assert said[[27, 4]].max() < study.scenarios.relative_gain.max() - 0.008
+    assert faster.what_ifs.assumption.tolist() == ["seats"]
 
 
 def test_too_few_trips_to_say():

@@ -1,0 +1,31 @@
+"""The zones between which free cars are rebalanced."""
+
+import numpy as np
+
+from batchkit.arrays import offsets
+from rideshare.kernels.cars import City
+from rideshare.kernels.driving import drives, for_one_thread
+from rideshare.kernels.paths import cover
+from rideshare.kernels.rebalancing import Zones
+from rideshare.kernels.transport import Links
+
+_ZONE_RADIUS = 0.7
+"""In longest waits. A car at a zone's centre then reaches all of it in time, and one elsewhere in it reaches most."""
+_SHORTEST_WAIT = 90_000
+"""Rebalancing treats a shorter wait as this one. Its zones would be single nodes, and its rounds seconds apart."""
+
+
+def zones_of(city: City, max_wait: int, request_worth: float) -> Zones:
+    """They follow from the streets alone. Two zones are linked both ways if a street joins them."""
+    wait = max(max_wait, _SHORTEST_WAIT)
+    centre, zone = np.unique(cover(city.streets, round(_ZONE_RADIUS * wait)), return_inverse=True)
+    count = len(centre)
+    tail, head = np.repeat(zone, np.diff(city.streets.start)), zone[city.streets.head]
+    pairs = np.unique(np.append(tail * count + head, head * count + tail)[np.tile(tail != head, 2)])
+    start, end = np.divmod(pairs, count)
+    # No link is free, so that no flow goes round in a circle.
+    seconds = drives(for_one_thread(city.drives.forward), centre[start], centre[end]) // 1000 + 1
+    links = Links(
+        offsets(np.bincount(start, minlength=count)), end, np.searchsorted(pairs, end * count + start), seconds
+    )
+    return Zones(zone, centre, np.bincount(zone) / len(zone), links, wait, float(request_worth))

@@ -1,0 +1,50 @@
+"""Trips as the riders that moving cars fetch, and the table of what became of them."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from batchkit.arrays import Ints
+from rideshare.kernels.cars import City
+from rideshare.kernels.dispatch import NO_CAR
+from rideshare.kernels.driving import drives, for_one_thread
+from rideshare.kernels.insertion import NOT_YET, RIDER
+from rideshare.trips.reading import Trips
+
+
+def new_riders(city: City, trips: Trips, times: Ints, weight: int) -> Any:
+    """Riders who want a car at those times, in milliseconds, and have none yet."""
+    riders = np.zeros(len(trips), RIDER)
+    riders["asked"] = riders["earliest"] = times
+    riders["origin"], riders["destination"] = trips.origin, trips.destination
+    riders["party"] = 1 if trips.party is None else trips.party
+    ends = trips.origin.astype(np.int32), trips.destination.astype(np.int32)
+    riders["solo"] = drives(for_one_thread(city.drives.forward), *ends)
+    riders["weight"], riders["car"] = weight, NO_CAR
+    riders["pickup"] = riders["dropoff"] = NOT_YET
+    return riders
+
+
+def with_limit(riders: Any, max_detour: float, slack: int = 0) -> Any:
+    """A copy, with each rider's longest ride."""
+    riders = riders.copy()
+    riders["longest"] = riders["solo"] + (riders["solo"] * max_detour + 1e-6).astype(np.int64) + slack
+    return riders
+
+
+def ride_table(trips: Trips, riders: Any, car: Ints, pickup: Ints, dropoff: Ints) -> pd.DataFrame:
+    """A row for each trip. The times of pickup and drop-off are given in milliseconds after the trip's own."""
+    time, is_served = pd.Series(trips.time.astype("datetime64[us]")), car >= 0
+    columns = {
+        "trip": np.arange(len(trips)),
+        "request_time": time,
+        "origin_node": trips.network.ids.take(trips.origin).to_pandas(),
+        "destination_node": trips.network.ids.take(trips.destination).to_pandas(),
+        "party": riders["party"],
+        "solo_time": riders["solo"] / 1000,
+        "car": pd.Series(car, dtype="Int64").where(is_served),
+        "pickup_time": (time + pickup.astype("timedelta64[ms]")).where(is_served),
+        "dropoff_time": (time + dropoff.astype("timedelta64[ms]")).where(is_served),
+    }
+    return pd.DataFrame(columns)
