@@ -1,12 +1,13 @@
 """`rideshare fleet`."""
 
+from dataclasses import replace
 from typing import Any
 
 import click
 
 import rideshare
 from batchkit.cli import Outcome, checkpoint_path, flags_win, job
-from batchkit.params import CommaList, option, section, seed_option, worker_options
+from batchkit.params import PATH, CommaList, option, section, seed_option, worker_options
 from rideshare.commands import flags as shared
 from rideshare.settings import MAX_DETOUR, REQUEST_WORTH, SEATS, STOP_TIME
 
@@ -17,6 +18,7 @@ from rideshare.settings import MAX_DETOUR, REQUEST_WORTH, SEATS, STOP_TIME
     examples=[
         "rideshare fleet trips.parquet --network streets --cars 2000,3000 --seats 1,2,4 --out fleets",
         "rideshare fleet trips.parquet --network streets --warm-up 60 --target-rate 0.98 --out fleets",
+        "rideshare fleet trips.csv --network streets --book-ahead 1440 --seats 12 --target-rate 0.98 --out plan",
     ],
 )
 @shared.trips_arguments
@@ -24,7 +26,7 @@ from rideshare.settings import MAX_DETOUR, REQUEST_WORTH, SEATS, STOP_TIME
 @option(
     "--target-rate", type=float, help="Instead, find the fewest cars that serve this share of the parties that fit."
 )
-@option("--seats", type=CommaList(click.INT), default=SEATS, help="Seats in a car to try, from 1 to 10.")
+@option("--seats", type=CommaList(click.INT), default=SEATS, help="Seats in a car to try, from 1 to 30.")
 @option("--warm-up", default=0.0, metavar="MINUTES", help="Leave the start of each day's window out of the figures.")
 @option("--minimum", is_flag=True, default=True, help="Also find the fewest cars with every trip known beforehand.")
 @section(
@@ -32,6 +34,15 @@ from rideshare.settings import MAX_DETOUR, REQUEST_WORTH, SEATS, STOP_TIME
     option("--stop-time", default=STOP_TIME, metavar="SECONDS", help="How long a car halts."),
     option("--max-detour", default=MAX_DETOUR, help="Longest detour, as a fraction of a rider's solo time."),
     option("--request-worth", default=REQUEST_WORTH, metavar="SECONDS", help="Empty driving that a request is worth."),
+)
+@section(
+    "A whole day's service",
+    option("--book-ahead", type=float, metavar="MINUTES", help="Each trip was booked this long before its time."),
+    option("--detour-slack", default=0.0, metavar="SECONDS", help="Added to every rider's longest ride."),
+    option("--shifts", type=PATH, metavar="FILE", help="In place of --cars, a table of start, end and cars."),
+    option("--depot", type=CommaList(click.FLOAT), metavar="LONGITUDE,LATITUDE", help="Where cars start and end."),
+    option("--cost-per-hour", type=float, metavar="MONEY", help="Cost of a vehicle on duty for an hour."),
+    option("--cost-per-km", type=float, metavar="MONEY", help="Cost of driving a kilometre."),
 )
 @shared.wait_option
 @shared.speed_option
@@ -43,6 +54,7 @@ def command(**flags: Any) -> Outcome:
 
     Each day of TRIPS is simulated apart. After an interruption, run the same command again and it resumes.
     """
-    flags_win(flags, "cars", "target_rate")
+    flags_win(flags, "cars", "target_rate", "shifts")
     seats = flags.pop("seats")
-    return Outcome.of(rideshare.simulate_fleet(**shared.grouped(flags), seats=seats, checkpoint=checkpoint_path()))
+    result = rideshare.simulate_fleet(**shared.grouped(flags), seats=seats, checkpoint=checkpoint_path())
+    return replace(Outcome.of(result), files={"routes.geojson": result.write_routes} if result.is_a_day_plan else {})

@@ -10,13 +10,18 @@ from batchkit.params import option, seed_option
 @job(
     "generate",
     report="rideshare.reports.streets:generate",
-    examples=["rideshare generate --nodes 2500 --trips 10000 --out city"],
+    examples=[
+        "rideshare generate --nodes 2500 --trips 10000 --out city",
+        "rideshare generate --town --booked 0.7 --window 06:00-20:00 --trips 1000 --days 5 --out town",
+    ],
 )
 @option("--nodes", default=900, help="Crossings, rounded up to a full grid.")
 @option("--trips", default=5000, help="Requests in all.")
 @option("--days", default=1, help="Days that the requests are spread over.")
 @option("--start", default="2024-01-01", metavar="DATE", help="First day.")
 @option("--window", default="08:00-09:00", metavar="FROM-TO", help="Time of day of the requests.")
+@option("--town", is_flag=True, help="A town's on-demand service, with trips out and back in a long window.")
+@option("--booked", default=0.0, metavar="SHARE", help="Share of the trips that are booked ahead.")
 @seed_option
 def command(**flags: Any) -> Outcome:
     """Write a synthetic city with one-way streets and commuter trips."""

@@ -4,12 +4,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from batchkit.arrays import Bools, Ints
+from batchkit.arrays import Bools, Floats, Ints
 from batchkit.executor import generator
+from rideshare.fleet.shifts import Shift, most_on_duty
 from rideshare.fleet.zones import zones_of
+from rideshare.kernels.bookings import Search
 from rideshare.kernels.cars import City, Fleet
-from rideshare.kernels.fleet import serve
-from rideshare.kernels.insertion import CAR, Rules
+from rideshare.kernels.driving import drives, for_one_thread
+from rideshare.kernels.fleet import Effort, serve
+from rideshare.kernels.insertion import Rules, new_cars
 from rideshare.kernels.rebalancing import Demand, Zones
 from rideshare.kernels.transport import Flow
 from rideshare.settings import Service
@@ -20,34 +23,46 @@ from rideshare.trips.riders import new_riders, with_limit
 
 _RIDER_WEIGHT = 125
 """A rider's minute weighs this many hundredths of a car's. A delay uses up the slack that a later request would need,
-so a weight of about a car's serves more requests than none does."""
-_MOST_STOPS = 32
-"""In one car's plan. A wait of minutes keeps real plans far shorter."""
+so a weight of about a car's serves more requests than none does.
+A booked rider's weighs nothing, since a search can rearrange the plan."""
+_MOST_STOPS, _MOST_STOPS_WITH_BOOKINGS = 32, 1000
+"""In one car's plan. A wait of minutes keeps real plans far shorter, and a day has no time for more."""
+_EFFORT = Effort(to_fit=200, each=12, opening=3, passes=15, leeway=600_000)
+"""It was chosen on Chattanooga, to size a month in under a minute. More passes save under 1% more of the driving."""
 
 
 class Terms(NamedTuple):
-    """How the service is run, in the units of `simulate_fleet`."""
+    """How the service is run, in the units of `simulate_fleet`. `depot` is a node, or -1."""
 
     service: Service
     max_detour: float
     stop_time: float
     request_worth: float
+    detour_slack: float = 0.0
+    book_ahead: float | None = None
+    depot: int = -1
 
 
 class Days(NamedTuple):
-    """What every run needs. Day d is trips `bounds[d]` to `bounds[d + 1]`.
+    """What every run needs. Day d is trips `bounds[d]` to `bounds[d + 1]`, and is called by its date.
 
-    Times are milliseconds since the day's window opened, and the figures count requests from `warm_up` on.
+    Times are milliseconds since the day's window opened, which was at `clock` and for a `length`. The figures count
+    requests from `warm_up` on. `costs` are for an hour and for a kilometre.
     """
 
     city: City
     zones: Zones
+    rules: Rules
     riders: Any
     bounds: Ints
-    max_wait: int
-    stop_time: int
+    dates: list[str]
+    clock: int
+    length: int
     warm_up: int
+    depot: int
+    longest_way_out: int
     seed: int
+    costs: tuple[float | None, float | None] = (None, None)
 
     @property
     def number(self) -> int:
@@ -57,40 +72,111 @@ class Days(NamedTuple):
     def counted(self) -> Bools:
         return np.asarray(self.riders["earliest"] >= self.warm_up)
 
+    @property
+    def has_bookings(self) -> bool:
+        return bool((self.riders["earliest"] > self.riders["asked"]).any())
+
     def span(self, day: int) -> slice:
         return slice(self.bounds[day], self.bounds[day + 1])
 
 
 class Trial(NamedTuple):
-    """A fleet to run. If it is not `shared`, each party has its car to itself."""
+    """A fleet to run. If it is not `shared`, each party has its car to itself. Each shift has cars of its own."""
 
     seats: int
     cars: int
     shared: bool = True
+    shifts: tuple[Shift, ...] = ()
+
+    @classmethod
+    def on(cls, seats: int, shifts: tuple[Shift, ...]) -> "Trial":
+        return cls(seats, sum(shift.cars for shift in shifts), shifts=shifts)
+
+    @property
+    def vehicles(self) -> int:
+        """The most that are on duty at once."""
+        return most_on_duty(self.shifts) if self.shifts else self.cars
+
+
+class Run(NamedTuple):
+    """Each rider's car or -1, and their milliseconds to pickup and drop-off. `totals` is by day, hour and kind."""
+
+    car: Ints
+    pickup: Ints
+    dropoff: Ints
+    totals: Floats
 
 
 def prepare_days(trips: Trips, window: Window, terms: Terms, warm_up: int, seed: int, threads: int) -> Days:
     max_wait = round(terms.service.max_wait * 1000)
     city = prepare_city(trips.network, terms.service.speed, trips.origin, max_wait, threads)
-    _, firsts, day = np.unique(window.day(trips.time), return_index=True, return_inverse=True)
-    asked = trips.elapsed - (trips.elapsed - window.offset(trips.time) // 1000)[firsts][day]
-    riders = with_limit(new_riders(city, trips, asked, _RIDER_WEIGHT), terms.max_detour)
-    zones, bounds = zones_of(city, max_wait, terms.request_worth), np.append(firsts, len(trips))
-    return Days(city, zones, riders, bounds, max_wait, round(terms.stop_time * 1000), warm_up, seed)
+    dates, firsts, day = np.unique(window.day(trips.time), return_index=True, return_inverse=True)
+    earliest = trips.elapsed - (trips.elapsed - window.offset(trips.time) // 1000)[firsts][day]
+    riders = new_riders(city, trips, earliest, _RIDER_WEIGHT)
+    riders = with_limit(riders, terms.max_detour, round(terms.detour_slack * 1000))
+    if terms.book_ahead is not None:
+        riders["asked"] -= round(terms.book_ahead * 60_000)
+    elif trips.booked_ahead is not None:
+        riders["asked"] -= trips.booked_ahead // 1000
+    riders["weight"][riders["asked"] < riders["earliest"]] = 0
+    nodes = np.arange(len(trips.network), dtype=np.int32)
+    home, out = (
+        drives(for_one_thread(way), np.full_like(nodes, max(terms.depot, 0)), nodes) * (terms.depot >= 0)
+        for way in city.drives[::-1]
+    )
+    return Days(
+        city=city,
+        zones=zones_of(city, max_wait, terms.request_worth),
+        rules=Rules(0, max_wait, round(terms.stop_time * 1000), home.astype(np.int32)),
+        riders=riders,
+        bounds=np.append(firsts, len(trips)),
+        dates=dates.astype("datetime64[D]").astype(str).tolist(),
+        clock=window.start // 1000,
+        length=window.length // 1000,
+        warm_up=warm_up,
+        depot=terms.depot,
+        longest_way_out=int(max(out.max(), home.max())),
+        seed=seed,
+    )
 
 
 def run_fleet(days: Days, task: tuple[Trial, int]) -> list[list[Any]]:
     """Each rider's car, wait and time to the drop-off, and the driving totals, as lists that a checkpoint can hold."""
-    (seats, size, shared), day = task
-    riders = days.riders[days.span(day)].copy()
-    if not shared:
-        riders["party"] = riders["party"].clip(seats)
-    cars = np.zeros(size, CAR)
-    cars["at"] = cars["goal"] = _starting_nodes(days, size)
-    fleet = Fleet.of(days.city, Rules(seats, days.max_wait, days.stop_time), riders, cars, _MOST_STOPS, days.warm_up)
-    serve(for_one_run(days.city), days.zones, fleet, Demand.none_yet(days.zones), Flow.on(days.zones.links))
+    trial, day = task
+    in_turn = np.argsort(days.riders["asked"][days.span(day)], kind="stable")
+    riders = days.riders[days.span(day)][in_turn]
+    if not trial.shared:
+        riders["party"] = riders["party"].clip(trial.seats)
+    most_stops = _MOST_STOPS_WITH_BOOKINGS if days.has_bookings else max(_MOST_STOPS, 3 * trial.seats)
+    fleet = Fleet.of(
+        days.city, days.rules._replace(seats=trial.seats), riders, _cars(days, trial), most_stops, days.warm_up
+    )
+    fleet = fleet._replace(clock=days.clock, depot=days.depot)
+    search = Search.of(fleet, int(generator(days.seed, "search").integers(1, 2**31 - 1)))
+    serve(
+        for_one_run(days.city),
+        days.zones,
+        fleet,
+        Demand.none_yet(days.zones),
+        Flow.on(days.zones.links),
+        search,
+        _EFFORT,
+    )
+    riders = riders[np.argsort(in_turn)]
     times = ((riders[moment] - riders["earliest"]).clip(0).tolist() for moment in ("pickup", "dropoff"))
-    return [riders["car"].tolist(), *times, list(fleet.totals[0].tolist())]
+    return [riders["car"].tolist(), *times, [list(hour) for hour in fleet.totals.tolist()]]
+
+
+def _cars(days: Days, trial: Trial) -> Any:
+    """Without shifts, cars may leave a depot in time for the first request."""
+    cars = new_cars(trial.cars)
+    cars["at"] = cars["goal"] = days.depot if days.depot >= 0 else _starting_nodes(days, trial.cars)
+    cars["is_anywhere"], cars["starts"] = days.depot < 0, -days.longest_way_out
+    if trial.shifts:
+        start, end, count = np.array(trial.shifts).T
+        cars["starts"], cars["ends"] = np.repeat(start, count), np.repeat(end, count)
+    cars["ready"] = cars["starts"]
+    return cars
 
 
 def _starting_nodes(days: Days, cars: int) -> Ints:

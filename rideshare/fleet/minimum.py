@@ -37,12 +37,13 @@ def minimum_fleets(days: Days, max_detour: float, executor: Executor) -> Minimum
     origin, destination, party = (riders[name].astype(np.int32) for name in ("origin", "destination", "party"))
     time, solo = riders["earliest"].copy(), riders["solo"].copy()
     everyone = Rides(time, origin, destination, solo, np.zeros(len(riders), np.int64), party)
-    travel_times = TravelTimes.for_pairs(days.city.drives.forward, Timing(days.max_wait, 1), everyone)
+    travel_times = TravelTimes.for_pairs(days.city.drives.forward, Timing(days.rules.max_wait, 1), everyone)
     by_day = [Rides(*(column[days.span(day)] for column in everyone)) for day in range(days.number)]
     alone, paired = executor.both(
-        lambda: [fleet_alone(travel_times.between, rides, days.stop_time) for rides in by_day],
+        lambda: [fleet_alone(travel_times.between, rides, days.rules.stop_time) for rides in by_day],
         lambda: [
-            fleet_paired(Requests(travel_times, rides, max_detour), max_detour, days.stop_time) for rides in by_day
+            fleet_paired(Requests(travel_times, rides, max_detour), max_detour, days.rules.stop_time)
+            for rides in by_day
         ],
     )
     strict, resting = np.max(alone, axis=0).tolist()

@@ -1,12 +1,15 @@
 """The result of `simulate_fleet`, and the decision in words."""
 
+import json
 from dataclasses import dataclass, field
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from batchkit.results import DETAIL, Result
 from batchkit.wording import counted
+from rideshare.fleet.routes import routes_of
 from rideshare.fleet.search import LEVEL, has_levelled_off
 from rideshare.streets.network import Network
 
@@ -15,6 +18,18 @@ GOOD_SERVICE = 0.98
 _LEFT_BEHIND = 0.02
 """A smaller car leads the result only if it fits all but this share of the parties that the largest one tried fits."""
 _NUMBERS = ("one", "two", "three", "four", "five", "six", "seven", "eight", "nine", "ten")
+
+
+class OneDay(NamedTuple):
+    """The busiest day of the fleet in the first line: its rides, and each car's `start` and `end` of duty.
+
+    `hours` is that fleet's table over all days.
+    """
+
+    date: str
+    rides: pd.DataFrame
+    duty: pd.DataFrame
+    hours: pd.DataFrame
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -27,11 +42,18 @@ class Fleets(Result):
         A row for each fleet tried: `cars`, `seats`, `requests`, `served_rate`; the `wait` and `wait_p95` (seconds) and
         mean `detour` of those served; `vehicle_km`, `empty_km`, `occupancy` (mean riders in a moving car) and
         `driving_ratio` (all driving over the solo time of those served); the requests not served, as `too_large` for
-        the car or otherwise `refused`; and `served_rate_fitting`, `worst_day_rate` and `mean_speed`.
+        the car or otherwise `refused`; `served_rate_fitting`, `worst_day_rate` and `mean_speed`; `vehicle_hours` on
+        duty over all days, `rides_per_vehicle_hour`, `shared_rate` (rides that had company), `cost_per_ride`, and
+        the most `vehicles` on duty at once. With shifts, `cars` is the sum of theirs.
     rides
         A row for each fleet and request, warm-up too: `cars`, `seats`, `trip`, `request_time`, `origin_node`,
         `destination_node`, `party`, `solo_time`, `warm_up`, and if it was served `car`, `pickup_time` and
-        `dropoff_time`, when the car arrived.
+        `dropoff_time`, when the car arrived; `earliest_pickup_time`, and the coordinates of both nodes.
+    hours, by_day
+        For each fleet and `hour` of the day, or `date`: `requests`, `served_rate`, `wait`, and the vehicles' figures
+        as in `fleets`. `hours` also has the mean `cars_on_duty`, and `cars_busy` with a rider aboard.
+    shifts, shift_hours, on_shifts
+        With a target and a whole day, the shifts that are suggested; and their rows of `hours` and of `fleets`.
     cars, seats, served_rate
         The fleet that the first line names: the smallest that reaches the target, or 98%; failing that, the best.
     served_rate_fitting
@@ -57,14 +79,19 @@ class Fleets(Result):
     days
         How many days were simulated, each apart.
     assumptions
-        `stop_time`, `max_wait` and `request_worth` in seconds, `max_detour`, `warm_up` in minutes, and the `speed` if
-        there is just one.
-    network
-        The streets. They are not written out.
+        `stop_time`, `max_wait`, `detour_slack` and `request_worth` in seconds, `max_detour`, `warm_up` in minutes, the
+        `speed` if there is just one, and any `book_ahead` and costs.
+    network, is_a_day_plan, one_day
+        The streets, whether an option speaks of a whole day's service, and the busiest day. They are not written out.
     """
 
     fleets: pd.DataFrame
     rides: pd.DataFrame
+    hours: pd.DataFrame | None = None
+    by_day: pd.DataFrame | None = None
+    shifts: pd.DataFrame | None = None
+    shift_hours: pd.DataFrame | None = None
+    on_shifts: dict[str, Any] | None = None
     cars: int
     seats: int
     served_rate: float
@@ -85,22 +112,52 @@ class Fleets(Result):
     days: int
     assumptions: dict[str, float]
     network: Network = field(metadata=DETAIL)
+    is_a_day_plan: bool = field(default=False, metadata=DETAIL)
+    one_day: OneDay | None = field(default=None, metadata=DETAIL)
+
+    def write_routes(self, path: Path) -> None:
+        """Write the busiest day's routes as GeoJSON, for the fleet in the first line."""
+        assert self.one_day is not None
+        Path(path).write_text(json.dumps(routes_of(self.one_day.rides, self.network)), encoding="utf-8")
 
     def describe(self) -> list[str]:
         """The decision, the other numbers of seats, the worst day, the minimum fleet and the assumptions."""
         choices = {seats: choice(rows, self._target) for seats, rows in self.fleets.groupby("seats")}
-        first = self._in_words(choices.pop(self.seats), self._saving())
+        chosen = choices.pop(self.seats)
+        first = self._in_words(chosen, self._saving())
         if not self.steady_state:
             first += " The requests end before the fleet has filled, so a longer service would need more cars."
-        others = (f"  {self._in_words(row)}" for row in choices.values())
-        return [line for line in (first, *others, self._every_day(), self._unshared(), self._assumed()) if line]
+        lines = [first, *(f"  {self._in_words(row)}" for row in choices.values())]
+        if self.on_shifts is not None and self.is_a_day_plan:
+            all_day = f"That is on the suggested shifts. Without shifts, {self._for_a_council(chosen._asdict())}"
+            lines[:1] = [self._for_a_council(self.on_shifts) + self._of_the_rides(self.on_shifts), all_day]
+        elif self.is_a_day_plan and chosen.served_rate and self.target_met is not False:
+            lines[0] = self._for_a_council(chosen._asdict()) + self._of_the_rides(chosen._asdict())
+        elif self.on_shifts is not None:
+            lines.append(f"On the suggested shifts, {self._for_a_council(self.on_shifts)}")
+        return [line for line in (*lines, self._every_day(), self._unshared(), self._assumed()) if line]
+
+    def _for_a_council(self, row: dict[str, Any]) -> str:
+        cost = "" if pd.isna(row["cost_per_ride"]) else f" at {row['cost_per_ride']:,.2f} a ride"
+        return (
+            f"{counted(row['vehicles'], 'vehicle')} of {counted(row['seats'], 'seat')}, on duty "
+            f"{row['vehicle_hours'] / self.days:,.0f} hours a day, serve{'s' * (row['vehicles'] == 1)} "
+            f"{_percent(row['served_rate'])} of {row['requests'] / self.days:,.0f} requests a day{cost}."
+        )
+
+    def _of_the_rides(self, row: dict[str, Any]) -> str:
+        too_large = f" {row['too_large']:,} of the parties are too large for one." if row["too_large"] else ""
+        return (
+            f" They give {row['rides_per_vehicle_hour']:.1f} rides a vehicle-hour, and {row['shared_rate']:.0%} of the "
+            f"rides have company.{too_large}"
+        )
 
     @property
     def _target(self) -> float:
         return self.target_rate or GOOD_SERVICE
 
     def _in_words(self, row: Any, saving: str = "") -> str:
-        kind = f"{_NUMBERS[row.seats - 1]}-seater"
+        kind = f"{_NUMBERS[row.seats - 1]}-seater" if row.seats <= len(_NUMBERS) else f"{row.seats}-seat vehicle"
         if row.too_large == row.requests:
             return f"No party fits a {kind}."
         line = f"{row.cars:,} {kind}{'s serve' if row.cars > 1 else ' serves'} {_percent(row.served_rate_fitting)} of "
@@ -131,7 +188,8 @@ class Fleets(Result):
     def _every_day(self) -> str:
         if self.days == 1 or self.worst_day_rate is None:
             return ""
-        line = f"On the worst of the {self.days} days, {self.worst_day}, that fleet serves "
+        fleet = "that fleet" if self.on_shifts is None else "the fleet without shifts"
+        line = f"On the worst of the {self.days} days, {self.worst_day}, {fleet} serves "
         line += f"{_percent(self.worst_day_rate)}."
         if self.cars_every_day in (None, self.cars):
             return line
@@ -153,6 +211,7 @@ class Fleets(Result):
 
     def _assumed(self) -> str:
         assumed = self.assumptions
+        slack = f" plus {assumed['detour_slack']:g} s" if assumed.get("detour_slack") else ""
         speed = (
             f"{assumed['speed']:g} km/h on every street"
             if "speed" in assumed
@@ -160,7 +219,7 @@ class Fleets(Result):
         )
         return (
             f"Assumed: {speed}, {assumed['stop_time']:g} s a stop, a longest wait of {assumed['max_wait']:g} s, "
-            f"a detour limit of {assumed['max_detour']:.0%}, and a warm-up of {assumed['warm_up']:g} minutes."
+            f"a detour limit of {assumed['max_detour']:.0%}{slack}, and a warm-up of {assumed['warm_up']:g} minutes."
         )
 
 

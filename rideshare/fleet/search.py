@@ -58,10 +58,10 @@ def find_unshared(sweep: Sweep, trial: Trial) -> Unshared | None:
     if not share > 0 or not own["vehicle_km"]:
         return None
     if trial.seats == 1:
-        return Unshared(trial.cars, own["driving_ratio"])
+        return Unshared(trial.vehicles, own["driving_ratio"])
     # Unshared, the cars that are carrying riders would be so many times more, and a fifth more would be on their way.
     more = 1.2 / max(own["driving_ratio"] * (1 - own["empty_km"] / own["vehicle_km"]), 1 / trial.seats)
-    cars, limit = round(trial.cars * max(more, 1)), _most_cars(sweep.days)
+    cars, limit = round(trial.vehicles * max(more, 1)), _most_cars(sweep.days)
     lack: dict[int, float] = {}
     ratio: dict[int, float] = {}
     while (cars := min(max(cars, 1), limit)) not in lack:
@@ -89,7 +89,7 @@ def _log_odds(rate: float) -> float:
 
 
 def _rates(sweep: Sweep, seats: int, only_day: int | None) -> dict[int, float]:
-    trials = (trial for trial in sweep.trials(only_day) if trial.shared and trial.seats == seats)
+    trials = (trial for trial in sweep.trials(only_day) if trial.shared and not trial.shifts and trial.seats == seats)
     return {trial.cars: sweep.rate(trial, only_day) for trial in trials}
 
 
@@ -116,6 +116,9 @@ def _busiest_moment(days: Days) -> int:
     peaks = []
     for day in range(days.number):
         riders = days.riders[days.span(day)]
-        starts, ends = np.sort(riders["earliest"]), np.sort(riders["earliest"] + riders["solo"] + 2 * days.stop_time)
+        starts, ends = (
+            np.sort(riders["earliest"]),
+            np.sort(riders["earliest"] + riders["solo"] + 2 * days.rules.stop_time),
+        )
         peaks.append((np.arange(1, len(starts) + 1) - np.searchsorted(ends, starts)).max())
     return int(max(peaks))

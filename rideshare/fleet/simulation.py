@@ -8,16 +8,20 @@ import pandas as pd
 
 from batchkit.errors import InputError, check_count, check_filled, check_range
 from batchkit.executor import Executor
-from batchkit.reading.opening import PathLike
+from batchkit.reading.opening import PathLike, TableInput
 from batchkit.results import accounted
 from rideshare.fleet.days import Terms, Trial, prepare_days
+from rideshare.fleet.figures import Accounts
 from rideshare.fleet.minimum import minimum_fleets
-from rideshare.fleet.result import GOOD_SERVICE, Fleets, choice
+from rideshare.fleet.result import GOOD_SERVICE, Fleets, OneDay, choice
 from rideshare.fleet.search import MAX_CARS, find_smallest, find_unshared, smallest_for_every_day
+from rideshare.fleet.shifts import HOUR, Shift, read_shifts, shift_table, warn_of_uncovered
 from rideshare.fleet.start import check_steady_state, end_of_warm_up
+from rideshare.fleet.suggesting import suggest_shifts
 from rideshare.fleet.sweep import Sweep
 from rideshare.matching.simulation import checkpoint_of
 from rideshare.settings import MAX_DETOUR, REQUEST_WORTH, SEATS, STOP_TIME, Selection, Service, check_detour
+from rideshare.streets.network import Network, on_the_globe
 from rideshare.streets.opening import NetworkInput
 from rideshare.trips.driving_times import warn_of_other_hours
 from rideshare.trips.options import ReadOptions
@@ -25,7 +29,9 @@ from rideshare.trips.periods import Window
 from rideshare.trips.reading import TripInput, Trips, as_trips
 from rideshare.trips.riders import ride_table
 
-MAX_FLEETS = 200
+MAX_FLEETS, MAX_SEATS = 200, 30
+_A_LONG_DAY = 6 * HOUR
+"""In a shorter window, shifts are suggested only if some other option speaks of a day's service."""
 MAX_RIDES = 30_000_000
 _FLEETS_IN_A_SEARCH = 14
 """About what doubling and then halving takes to find a fleet of some thousands to the car."""
@@ -42,6 +48,12 @@ def simulate_fleet(
     stop_time: float = STOP_TIME,
     max_detour: float = MAX_DETOUR,
     request_worth: float = REQUEST_WORTH,
+    book_ahead: float | None = None,
+    detour_slack: float = 0.0,
+    shifts: TableInput | None = None,
+    depot: Sequence[float] | None = None,
+    cost_per_hour: float | None = None,
+    cost_per_km: float | None = None,
     minimum: bool = True,
     service: Service | None = None,
     selection: Selection | None = None,
@@ -62,7 +74,7 @@ def simulate_fleet(
     cars
         The sizes of fleet to try.
     seats
-        The seats in a car to try, each from 1 to 10.
+        The seats in a car to try, each from 1 to 30.
     target_rate
         In place of `cars`, the share to serve of the parties that fit the car.
     warm_up
@@ -73,6 +85,17 @@ def simulate_fleet(
         The most extra time in the car, as a fraction of a rider's solo time.
     request_worth
         The seconds of empty driving that one more served request is worth. With 0, free cars stay where they are.
+    book_ahead
+        Each trip's time is its earliest pickup, and it was requested this many minutes before. By default trips are
+        booked only as far as a column of earliest pickups says.
+    detour_slack
+        The seconds added to every rider's longest ride.
+    shifts
+        In place of `cars`, a table of `start` and `end` as clock times, and `cars`.
+    depot
+        The longitude and latitude at which cars start and end. By default they do so anywhere.
+    cost_per_hour, cost_per_km
+        What a vehicle costs for an hour on duty, and for a kilometre.
     minimum
         Whether to find the minimum fleets too. Their time grows with the square of the requests an hour.
     service
@@ -108,95 +131,153 @@ def simulate_fleet(
     >>> result.served_rate > 0.9, result.minimum_fleet_paired < result.minimum_fleet
     (True, True)
     """
-    _check(cars, seats, target_rate, warm_up, stop_time)
+    _check(cars, seats, target_rate, shifts)
     check_detour("--max-detour", max_detour)
-    check_range("--request-worth (seconds)", request_worth, 0, 10**6)
-    sizes = sorted(set(map(int, () if cars is None else cars)))
-    seat_counts = sorted(set(map(int, seats)))
-    service = service or Service()
-    executor = Executor(jobs, scheduler)
+    for name, value, most in (
+        ("--warm-up (minutes)", warm_up, 1440),
+        ("--stop-time (seconds)", stop_time, 3600),
+        ("--request-worth (seconds)", request_worth, 10**6),
+        ("--book-ahead (minutes)", book_ahead, 525_600),
+        ("--detour-slack (seconds)", detour_slack, 86_400),
+        ("--cost-per-hour", cost_per_hour, 10**12),
+        ("--cost-per-km", cost_per_km, 10**12),
+    ):
+        check_range(name, value or 0, 0, most)
+    sizes, seat_counts = sorted(set(map(int, () if cars is None else cars))), sorted(set(map(int, seats)))
+    service, executor = service or Service(), Executor(jobs, scheduler)
     placed = as_trips(trips, network, selection, seed, reading)
-    window = placed.window or Window.around(placed.time)
-    times, left_out = window.offset(placed.time) // 1000, round(warm_up * 60_000)
-    left_out = left_out if placed.window else end_of_warm_up(times, left_out)
-    if times.max() < left_out:
+    if book_ahead is not None and placed.booked_ahead is not None:
         raise InputError(
-            f"--warm-up {warm_up:g} leaves no request of the window {window}. Shorten it, or start earlier."
+            "These trips say when they were booked. Leave out --book-ahead, or give --earliest-pickup-col none."
         )
-    _check_sweep(placed, len(seat_counts) * (len(sizes) or _FLEETS_IN_A_SEARCH))
+    window = placed.window or Window.around(placed.time)
+    given = () if shifts is None else read_shifts(shifts, window)
+    check_count("The cars of --shifts", sum(shift.cars for shift in given), 0, MAX_CARS)
+    left_out = _left_out(placed, window, warm_up)
+    _check_sweep(placed, len(seat_counts) * (_FLEETS_IN_A_SEARCH if target_rate else len(sizes) or 1))
     warn_of_other_hours(placed)
-    terms = Terms(service, max_detour, stop_time, request_worth)
-    days = prepare_days(placed, window, terms, left_out, seed, executor.threads)
-    steady_state = check_steady_state(days)
-    sweep = Sweep(days, executor, checkpoint_of(checkpoint, placed, service, window, terms, left_out, seed))
-    chosen, cars_every_day = _run(sweep, seat_counts, sizes, target_rate)
+    terms = Terms(
+        service, max_detour, stop_time, request_worth, detour_slack, book_ahead, _depot(placed.network, depot)
+    )
+    days = prepare_days(placed, window, terms, left_out, seed, executor.threads)._replace(
+        costs=(cost_per_hour, cost_per_km)
+    )
+    if given:
+        warn_of_uncovered(given, days.riders["earliest"], days.rules.max_wait)
+    # Shifts, a depot or bookings show that the service really opens with the window.
+    has_a_start = bool(given) or depot is not None or days.has_bookings
+    is_a_day_plan = has_a_start or bool(detour_slack) or days.costs != (None, None)
+    steady_state = has_a_start or check_steady_state(days)
+    saved = checkpoint_of(checkpoint, placed, service, window, terms, placed.booked_ahead, left_out, seed)
+    sweep = Sweep(days, executor, saved)
+    listed, chosen, cars_every_day = _run(sweep, seat_counts, sizes, given, target_rate)
     figures, unshared = sweep.figures(chosen), find_unshared(sweep, chosen)
-    worst_day = window.day(placed.time[days.bounds[[sweep.worst_day(chosen)]]])[0]
+    target_met = None if target_rate is None else bool(figures["served_rate_fitting"] >= target_rate)
+    suggested = None
+    if target_rate and target_met and (is_a_day_plan or days.length >= _A_LONG_DAY):
+        suggested = sweep.accounts(suggest_shifts(sweep, chosen, target_rate))
     least = minimum_fleets(days, max_detour, executor) if minimum else None
     assumptions = {"stop_time": stop_time, "max_wait": service.max_wait, "max_detour": max_detour, "warm_up": warm_up}
-    assumptions |= {"request_worth": request_worth} | (
-        {"speed": service.speed} if placed.network.seconds is None else {}
-    )
+    assumptions |= {"request_worth": request_worth, "detour_slack": detour_slack}
+    optional = {"book_ahead": book_ahead, "cost_per_hour": cost_per_hour, "cost_per_km": cost_per_km}
+    optional["speed"] = service.speed if placed.network.seconds is None else None
+    accounts = [sweep.accounts(trial) for trial in listed]
+    leading = suggested if suggested and is_a_day_plan else sweep.accounts(chosen)
     result = Fleets(
-        fleets=_fleets(sweep),
-        rides=_rides(placed, sweep),
+        fleets=pd.DataFrame([one.figures() for one in accounts]),
+        rides=pd.concat([_rides(placed, one) for one in accounts], ignore_index=True),
+        hours=pd.concat([one.by_hour() for one in accounts], ignore_index=True),
+        by_day=pd.concat([one.by_day() for one in accounts], ignore_index=True),
+        shifts=shift_table(suggested.trial.shifts, window) if suggested else None,
+        shift_hours=suggested.by_hour() if suggested else None,
+        on_shifts={
+            key: None if pd.isna(value) else np.array(value).item() for key, value in suggested.figures().items()
+        }
+        if suggested
+        else None,
         cars=chosen.cars,
         seats=chosen.seats,
         served_rate=float(figures["served_rate"]),
-        served_rate_fitting=figures["served_rate_fitting"],
-        worst_day=str(np.datetime64(int(worst_day), "D")),
-        worst_day_rate=figures["worst_day_rate"],
+        served_rate_fitting=float(figures["served_rate_fitting"]),
+        worst_day=days.dates[sweep.worst_day(chosen)],
+        worst_day_rate=float(figures["worst_day_rate"]),
         cars_every_day=cars_every_day,
         driving_saved=unshared and float(1 - figures["driving_ratio"] / unshared.driving_ratio),
         unshared_cars=unshared and unshared.cars,
         mean_speed=float(figures["mean_speed"]),
         steady_state=steady_state,
         target_rate=target_rate,
-        target_met=None if target_rate is None else figures["served_rate_fitting"] >= target_rate,
+        target_met=target_met,
         minimum_fleet=least and least.alone,
         minimum_fleet_paired=least and least.paired,
         minimum_fleet_resting=least and least.resting,
         minimum_fleet_resting_paired=least and least.resting_paired,
         days=days.number,
-        assumptions=assumptions,
+        assumptions=assumptions | {name: value for name, value in optional.items() if value is not None},
         network=placed.network,
+        is_a_day_plan=is_a_day_plan,
+        one_day=_one_day(placed, leading),
     )
     return accounted(result, placed.account)
 
 
 def _run(
-    sweep: Sweep, seat_counts: Sequence[int], sizes: Sequence[int], target_rate: float | None
-) -> tuple[Trial, int | None]:
-    """The fleet to name, and the fewest cars like it that reach the target on every day."""
+    sweep: Sweep, seat_counts: Sequence[int], sizes: Sequence[int], shifts: tuple[Shift, ...], target_rate: float | None
+) -> tuple[list[Trial], Trial, int | None]:
+    """The fleets to list, the one to name, and the fewest cars like it that reach the target on every day."""
     target = target_rate or GOOD_SERVICE
-    if target_rate is None:
+    if shifts:
+        sweep.run(Trial.on(seats, shifts) for seats in seat_counts)
+    elif target_rate is None:
         sweep.run(Trial(*fleet) for fleet in product(seat_counts, sizes))
     else:
         find_smallest(sweep, seat_counts, target)
-    fleets = _fleets(sweep)
+    fleets = pd.DataFrame([sweep.figures(trial) for trial in sweep.trials()])
     row = choice(fleets, target)
-    chosen = Trial(int(row.seats), int(row.cars))
+    chosen = sweep.trials()[row.Index]
     if target_rate is not None and row.served_rate_fitting >= target:
-        return chosen, smallest_for_every_day(sweep, chosen, target)
+        every_day = smallest_for_every_day(sweep, chosen, target)
+        return sweep.trials(), chosen, every_day
     enough = fleets["cars"][(fleets["seats"] == chosen.seats) & (fleets["worst_day_rate"] >= target)]
-    return chosen, int(enough.min()) if len(enough) else None
+    return sweep.trials(), chosen, int(enough.min()) if len(enough) else None
 
 
-def _fleets(sweep: Sweep) -> pd.DataFrame:
-    return pd.DataFrame([sweep.figures(trial) for trial in sweep.trials() if trial.shared])
-
-
-def _check(cars: Sequence[int] | None, seats: Sequence[int], target: float | None, warm_up: float, stop: float) -> None:
-    if (cars is None) == (target is None):
-        raise InputError("Give either --cars, such as 2000,3000, or --target-rate, such as 0.98.")
+def _check(cars: Sequence[int] | None, seats: Sequence[int], target: float | None, shifts: object) -> None:
+    if sum(given is not None for given in (cars, target, shifts)) != 1:
+        raise InputError("Give either --cars, such as 2000,3000, or --target-rate, such as 0.98, or --shifts.")
     if target is not None:
         check_range("--target-rate (a fraction)", target, 0, 1, above=True)
-    for name, values, most in (("--cars", [1] if cars is None else cars, MAX_CARS), ("--seats", seats, 10)):
+    for name, values, most in (("--cars", [1] if cars is None else cars, MAX_CARS), ("--seats", seats, MAX_SEATS)):
         check_filled(name, values)
         for value in values:
             check_count(name, value, 1, most)
-    check_range("--warm-up (minutes)", warm_up, 0, 1440)
-    check_range("--stop-time (seconds)", stop, 0, 3600)
+
+
+def _left_out(trips: Trips, window: Window, warm_up: float) -> int:
+    """The milliseconds of each day's window that the warm-up takes."""
+    times, left_out = window.offset(trips.time) // 1000, round(warm_up * 60_000)
+    left_out = left_out if trips.window else end_of_warm_up(times, left_out)
+    if times.max() < left_out:
+        raise InputError(
+            f"--warm-up {warm_up:g} leaves no request of the window {window}. Shorten it, or start earlier."
+        )
+    return left_out
+
+
+def _depot(network: Network, place: Sequence[float] | None) -> int:
+    """The nearest node, or -1 for no depot."""
+    if place is None:
+        return -1
+    if len(place) != 2 or not (abs(place[0]) <= 180 and abs(place[1]) <= 90):
+        raise InputError("--depot must be LONGITUDE,LATITUDE in degrees, such as -85.3,35.05.")
+    metres = np.linalg.norm(network.points() - on_the_globe(np.array(place[:1]), np.array(place[1:])), axis=1)
+    if metres.min() > Selection.max_snap:
+        middle = f"{np.median(network.longitude):.4f},{np.median(network.latitude):.4f}"
+        raise InputError(
+            f"--depot is {metres.min() / 1000:,.1f} km from the nearest street of {network.name}. Its order is "
+            f"longitude, then latitude, and the middle of the streets is {middle}."
+        )
+    return int(metres.argmin())
 
 
 def _check_sweep(trips: Trips, fleets: int) -> None:
@@ -207,9 +288,20 @@ def _check_sweep(trips: Trips, fleets: int) -> None:
         )
 
 
-def _rides(trips: Trips, sweep: Sweep) -> pd.DataFrame:
-    tables = []
-    for trial in filter(lambda trial: trial.shared, sweep.trials()):
-        table = ride_table(trips, sweep.days.riders, *sweep.whole(trial)[:3]).assign(warm_up=~sweep.days.counted)
-        tables.append(pd.DataFrame({"cars": trial.cars, "seats": trial.seats, **table}))
-    return pd.concat(tables, ignore_index=True)
+def _rides(trips: Trips, accounts: Accounts) -> pd.DataFrame:
+    days, trial = accounts.days, accounts.trial
+    table = ride_table(trips, days.riders, *accounts.run[:3], warm_up=~days.counted)
+    return pd.DataFrame({"cars": trial.cars, "seats": trial.seats, **table})
+
+
+def _one_day(trips: Trips, accounts: Accounts) -> OneDay:
+    """The busiest."""
+    days, trial = accounts.days, accounts.trial
+    day = int(np.diff(days.bounds).argmax())
+    rides = _rides(trips, accounts).iloc[days.span(day)]
+    opens = np.datetime64(days.dates[day], "ms") + np.timedelta64(days.clock, "ms")
+    start, end, cars = np.array(trial.shifts or [(0, days.length, trial.cars)]).T
+    duty = {
+        name: opens + np.repeat(time, cars).astype("timedelta64[ms]") for name, time in (("start", start), ("end", end))
+    }
+    return OneDay(days.dates[day], rides, pd.DataFrame(duty), accounts.by_hour())

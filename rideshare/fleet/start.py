@@ -49,7 +49,7 @@ def check_steady_state(days: Days) -> bool:
     A service that opens in the morning has few of its requests in that time, and so gets no warning.
     """
     riders = days.riders
-    rides = np.sort(riders["solo"] + 2 * days.stop_time)
+    rides = np.sort(riders["solo"] + 2 * days.rules.stop_time)
     carried = np.cumsum(rides) + rides * np.arange(len(rides))[::-1]
     filling = int(rides[np.searchsorted(carried, _FULL * rides.sum())])
     openings = [opening(riders["earliest"][days.span(day)]) for day in range(days.number)]

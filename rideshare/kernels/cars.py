@@ -1,4 +1,8 @@
-"""Cars on the streets. They move edge by edge, in order of time, and may turn at any node."""
+"""Cars on the streets. They move edge by edge, in order of time, and may turn at any node.
+
+A car that would be early for its next stop stands where it is until it must leave. One with a shift comes onto the
+streets at its start, and makes for the depot just in time to be there at its end.
+"""
 
 from typing import Any, NamedTuple
 
@@ -14,8 +18,9 @@ _CAR_BITS = 20
 """An event's key is its time and then the car's number, in so many bits."""
 MOST_CARS = 2**_CAR_BITS
 
+_HOUR = 3_600_000
 TOTALS = np.dtype([(name, np.float64) for name in ("time", "metres", "empty_metres", "rider_time")])
-"""A day's driving: all of it, that with nobody aboard, and the time of each seat that was taken."""
+"""An hour's driving: all of it, that with nobody aboard, and the time of each seat that was taken."""
 
 
 class City(NamedTuple):
@@ -37,9 +42,12 @@ class Fleet(NamedTuple):
     """The `cars`, each with its row of `plans`, and the `riders` of a day.
 
     The cars at a node are chained from its `first_car`. `events` is a tournament tree: each car's leaf has the key of
-    its next event, and each entry above holds the lesser of the two below it. `totals` counts the driving for requests
-    from `counted_from` on. `delays` and `saved_plan` are room for trying changes to a plan. Unless the
-    `cars_stay`, each leaves the streets when its plan is done.
+    its next event, and each entry above holds the lesser of the two below it. `delays` and `saved_plan` are room for
+    trying changes to a plan.
+
+    `totals` has a row for each hour of the clock, which shows `clock` at time 0. It counts the driving for requests
+    from `counted_from` on. Unless the `cars_stay`, each leaves the streets when its plan is done. `depot` is a node, or
+    -1.
     """
 
     rules: Rules
@@ -55,6 +63,8 @@ class Fleet(NamedTuple):
     totals: Any
     counted_from: int
     cars_stay: bool
+    clock: int = 0
+    depot: int = -1
 
     @classmethod
     def of(
@@ -74,13 +84,13 @@ class Fleet(NamedTuple):
             riders=riders.view(np.recarray),
             cars=cars.view(np.recarray),
             plans=np.zeros((len(cars), most_stops), STOP).view(np.recarray),
-            first_car=np.full(len(city.near_start) - 1, -1, np.int32),
-            next_car=np.zeros(len(cars), np.int32),
-            previous_car=np.zeros(len(cars), np.int32),
+            first_car=np.full(len(city.near_start) - 1, -1),
+            next_car=np.zeros(len(cars), np.int64),
+            previous_car=np.zeros(len(cars), np.int64),
             events=np.full(2 * len(cars), NO_FIT),
             delays=np.zeros(most_stops, np.int64),
             saved_plan=np.zeros(most_stops, STOP).view(np.recarray),
-            totals=np.zeros(1, TOTALS).view(np.recarray),
+            totals=np.zeros(24, TOTALS).view(np.recarray),
             counted_from=counted_from,
             cars_stay=cars_stay,
         )
@@ -93,24 +103,57 @@ def advance(city: City, fleet: Fleet, now: int) -> int:
     while fleet.events[1] < NO_FIT and fleet.events[1] >> _CAR_BITS <= now:
         number = fleet.events[1] & (1 << _CAR_BITS) - 1
         car, plan = fleet.cars[number], fleet.plans[number]
-        if car.stops and plan[0].node == car.at:
+        if not car.is_moving:
+            car.is_moving, car.ready = True, max(car.ready, fleet.events[1] >> _CAR_BITS)
+            if not car.is_on_duty:
+                _start_shift(fleet, number)
+        elif car.stops and plan[0].arrival - plan[0].leg > car.ready:
+            car.is_moving = False
+        elif car.stops and plan[0].node == car.at:
             _halt(fleet, car, plan)
             halts += 1
         elif car.stops or car.at != car.goal:
             _drive_on(city, fleet, number)
-        else:
+        elif car.ready < _last_call(fleet, car) and fleet.cars_stay:
             car.is_moving = False
-            if not fleet.cars_stay:
-                leave(fleet, number)
+        elif fleet.depot not in (-1, car.at):
+            car.goal = fleet.depot
+        else:
+            car.is_moving = car.is_on_duty = False
+            car.starts = NO_FIT
+            leave(fleet, number)
         _schedule(fleet, number)
     return halts
+
+
+@inline
+def go_on_duty(fleet: Fleet, number: int, now: int) -> None:
+    """Put a car on the streets: at once, or when its shift starts."""
+    if fleet.cars[number].starts <= now:
+        _start_shift(fleet, number)
+    _schedule(fleet, number)
+
+
+@inline
+def _start_shift(fleet: Fleet, number: int) -> None:
+    car = fleet.cars[number]
+    if car.is_anywhere and car.stops:
+        car.at = car.goal = fleet.plans[number][0].node
+    car.is_on_duty, car.is_anywhere = True, False
+    enter(fleet, number)
+
+
+@inline
+def _last_call(fleet: Fleet, car: Any) -> int:
+    """When a free car must make for the depot."""
+    return int(car.ends if car.ends == NO_FIT else car.ends - fleet.rules.home[car.at])
 
 
 @inline
 def set_off(fleet: Fleet, number: int, now: int) -> None:
     """Have a car follow its plan or head for its goal, if it was standing."""
     car = fleet.cars[number]
-    if not car.is_moving:
+    if car.is_on_duty and not car.is_moving:
         car.is_moving, car.ready = True, max(car.ready, now)
         _schedule(fleet, number)
 
@@ -118,7 +161,7 @@ def set_off(fleet: Fleet, number: int, now: int) -> None:
 @inline
 def _halt(fleet: Fleet, car: Any, plan: Any) -> None:
     done = 0
-    while done < car.stops and plan[done].node == car.at:
+    while done < car.stops and plan[done].node == car.at and plan[done].arrival <= car.ready:
         rider = fleet.riders[plan[done].rider]
         if plan[done].is_dropoff:
             rider.dropoff = car.ready
@@ -168,7 +211,7 @@ def _count(fleet: Fleet, car: Any, plan: Any, time: int, metres: float) -> None:
             counted += sign * (fleet.riders[plan[index].rider].earliest >= fleet.counted_from)
         cause = fleet.riders[plan[0].rider].earliest if car.stops else car.ready
         share = counted / aboard if aboard else 1.0 * (cause >= fleet.counted_from)
-    totals = fleet.totals[0]
+    totals = fleet.totals[(fleet.clock + car.ready) // _HOUR % 24]
     totals.time += share * time
     totals.metres += share * metres
     totals.empty_metres += share * metres * (car.load == 0)
@@ -178,8 +221,12 @@ def _count(fleet: Fleet, car: Any, plan: Any, time: int, metres: float) -> None:
 @inline
 def _schedule(fleet: Fleet, number: int) -> None:
     car, events = fleet.cars[number], fleet.events
+    if car.is_moving or not car.is_on_duty:
+        time = car.ready if car.is_moving else car.starts
+    else:
+        time = fleet.plans[number][0].arrival - fleet.plans[number][0].leg if car.stops else _last_call(fleet, car)
     entry = len(fleet.cars) + number
-    key = events[entry] = car.ready << _CAR_BITS | number if car.is_moving else NO_FIT
+    key = events[entry] = time << _CAR_BITS | number if time < NO_FIT else NO_FIT
     while entry > 1:
         key = min(key, events[entry ^ 1])
         entry >>= 1

@@ -54,14 +54,15 @@ def cheapest_car(
         if city.near_time[near] > time_left or (tried >= _MOST_CARS_TRIED and best.cost < NO_FIT):
             break
         number = fleet.first_car[city.near_node[near]]
-        has_tried_idle, enough = False, tried + _MOST_AT_A_NODE
+        idle_until, enough = -NO_FIT, tried + _MOST_AT_A_NODE
         while number >= 0 and (tried < enough or best.cost == NO_FIT):
             car, plan = fleet.cars[number], fleet.plans[number]
             is_idle = car.stops == 0 and not car.is_moving
+            is_alike = is_idle and car.ends == idle_until
             is_in_time = car.ready - now + city.near_time[near] <= time_left
-            if is_in_time and not (is_idle and has_tried_idle) and number != other_than and car.stops + 2 <= len(plan):
+            if is_in_time and not is_alike and number != other_than and car.stops + 2 <= len(plan):
                 tried += 1
-                has_tried_idle |= is_idle
+                idle_until = car.ends if is_idle else idle_until
                 # This is added only if the rider is set down last, so a place is sought as if it were not.
                 if_last = _worth_left(prices, car, plan) - at_the_destination
                 limit = best.cost - (min(if_last, 0) if car.stops else if_last)
@@ -70,6 +71,17 @@ def cheapest_car(
                 if place.cost < limit and cost < best.cost:
                     chosen, best = number, Place(cost, place.pickup, place.dropoff)
             number = fleet.next_car[number]
+    return chosen, best
+
+
+@step
+def cheapest_of_all(city: City, fleet: Fleet, who: int, now: int) -> tuple[int, Place]:
+    """For a booking, since where a car is now says nothing of where it will be."""
+    chosen, best = NO_CAR, Place(NO_FIT, 0, 0)
+    for number in range(len(fleet.cars)):
+        place = place_in(city, fleet, number, who, now, best.cost)
+        if place.cost < best.cost:
+            chosen, best = number, place
     return chosen, best
 
 
@@ -86,9 +98,9 @@ def reconsider(city: City, fleet: Fleet, prices: Prices, who: int, now: int) -> 
     """Move a waiting rider to where they now cost least."""
     rider = fleet.riders[who]
     car, plan = fleet.cars[rider.car], fleet.plans[rider.car]
-    before = _cost(prices, car, plan) - rider.weight * (rider.earliest + rider.solo)
+    before = _cost(fleet, prices, car, plan) - rider.weight * (rider.earliest + rider.solo)
     if _take_out(city, fleet, rider.car, who, now) and (fleet.cars_stay or _is_never_empty(car, plan)):
-        other, place = cheapest_car(city, fleet, prices, who, now, before - _cost(prices, car, plan), NO_CAR)
+        other, place = cheapest_car(city, fleet, prices, who, now, before - _cost(fleet, prices, car, plan), NO_CAR)
         if other != NO_CAR:
             car.goal = car.at
             give(city, fleet, other, who, place, now)
@@ -114,12 +126,12 @@ def make_room(city: City, fleet: Fleet, prices: Prices, new: int, now: int) -> N
             car, plan = fleet.cars[number], fleet.plans[number]
             is_in_time = car.ready - now + city.near_time[near] <= fleet.rules.max_wait
             for index in range(car.stops * is_in_time):
-                if plan[index].is_dropoff:
+                if plan[index].is_dropoff or plan[index].arrival > now + fleet.rules.max_wait:
                     continue
                 who: Any = np.int64(plan[index].rider)
                 seat = Place(NO_FIT, 0, 0)
                 if _take_out(city, fleet, number, who, now):
-                    seat = _place_in(city, fleet, number, new, now)
+                    seat = place_in(city, fleet, number, new, now, NO_FIT)
                 if seat.cost < NO_FIT:
                     asked += 1
                     other, place = cheapest_car(city, fleet, prices, who, now, NO_FIT, number)
@@ -131,19 +143,27 @@ def make_room(city: City, fleet: Fleet, prices: Prices, new: int, now: int) -> N
             number = fleet.next_car[number]
 
 
-@step
-def _place_in(city: City, fleet: Fleet, number: int, who: int, now: int) -> Place:
-    car, plan = fleet.cars[number], fleet.plans[number]
-    return cheapest_insertion(city.drives, fleet.rules, fleet.riders, car, plan, who, now, NO_FIT, fleet.delays)
+@inline
+def place_in(city: City, fleet: Fleet, number: int, who: int, now: int, bound: int) -> Place:
+    """The cheapest place in one car's plan, as `cheapest_insertion` gives it."""
+    car, plan, rider = fleet.cars[number], fleet.plans[number], fleet.riders[who]
+    if car.stops + 2 > len(plan) or car.starts > rider.earliest + fleet.rules.max_wait or car.ends < rider.earliest:
+        return Place(bound, 0, 0)
+    return cheapest_insertion(city.drives, fleet.rules, fleet.riders, car, plan, who, now, bound, fleet.delays)
 
 
 @inline
-def _cost(prices: Prices, car: Any, plan: Any) -> int:
-    """Of a whole plan, up to a constant for each of its riders."""
-    cost = -_worth_left(prices, car, plan)
+def plan_cost(fleet: Fleet, car: Any, plan: Any) -> int:
+    """Of a whole plan with the way back to the depot, up to a constant for each of its riders."""
+    cost = CAR_WEIGHT * fleet.rules.home[plan[car.stops - 1].node if car.stops else car.at]
     for stop in plan[: car.stops]:
         cost += CAR_WEIGHT * stop.work + stop.weight * stop.arrival
     return int(cost)
+
+
+@inline
+def _cost(fleet: Fleet, prices: Prices, car: Any, plan: Any) -> int:
+    return plan_cost(fleet, car, plan) - _worth_left(prices, car, plan)
 
 
 @step

@@ -1,14 +1,16 @@
 """A day of a finite fleet. Requests come in turn, and each is accepted at once or refused.
 
-Between them come rounds, at even times. In each, the riders still waiting go to the car where they now cost least, and
-the free cars are rebalanced. Nothing here looks at a request before it is made.
+Between them come rounds, at even times. In each, the riders who want a car now and are still waiting go to the car
+where they cost least, and the free cars are rebalanced. The routes of bookings are searched after each one, and once
+more when the service opens. Nothing here looks at a request before it is made.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 from batchkit.jit import inline, kernel, variable
-from rideshare.kernels.cars import City, Fleet, advance, enter
-from rideshare.kernels.dispatch import NO_CAR, Prices, cheapest_car, give, make_room, reconsider
+from rideshare.kernels.bookings import Search, improve
+from rideshare.kernels.cars import City, Fleet, advance, go_on_duty, set_off
+from rideshare.kernels.dispatch import NO_CAR, Prices, cheapest_car, cheapest_of_all, give, make_room, reconsider
 from rideshare.kernels.insertion import CAR_WEIGHT, NO_FIT, NOT_YET
 from rideshare.kernels.rebalancing import ROUNDS_A_WAIT, Demand, Zones, end_round, note_request, rebalance
 from rideshare.kernels.transport import Flow
@@ -20,38 +22,66 @@ _OF_THE_WAY_BACK = 0.7
 when a car is chosen, since the prices are only a forecast. It saves a quarter of the empty driving."""
 _SHARED, _ALONE, _CROWDED_OUT = 0.25, 1.0, 2.0
 """What a request counts for in the demand for free cars: if it joined a busy car, took a free one, or found neither."""
+_MOST_SEARCHES = 40_000
+"""At the opening. A city's bookings get fewer passes than a town's."""
 _FIRST = variable(0)
 
 
+class Effort(NamedTuple):
+    """Rounds of search: `to_fit` a booking that has no place, after `each` booking, and around each at the `opening`.
+
+    The last are made in so many `passes`, whose `leeway` in milliseconds shrinks from one to the next.
+    """
+
+    to_fit: int
+    each: int
+    opening: int
+    passes: int
+    leeway: int
+
+
 @kernel
-def serve(city: City, zones: Zones, fleet: Fleet, demand: Demand, flow: Flow) -> None:
-    """Fill in the riders' cars and times, and the fleet's totals."""
+def serve(city: City, zones: Zones, fleet: Fleet, demand: Demand, flow: Flow, search: Search, effort: Effort) -> None:
+    """Fill in the cars and times of the riders, who are in order of asking, and the fleet's totals."""
     riders, interval = fleet.riders, zones.wait // ROUNDS_A_WAIT
     of_a_free_car, weight = int(CAR_WEIGHT * _KEEP_FREE * zones.wait), int(CAR_WEIGHT * _OF_THE_WAY_BACK * 1000)
     prices = Prices(of_a_free_car, zones.of, flow.price, weight)
+    opens, has_shifts = NO_FIT, False
     for number in range(len(fleet.cars)):
-        enter(fleet, number)
+        go_on_duty(fleet, number, riders[0].asked)
+        opens, has_shifts = min(opens, fleet.cars[number].starts), has_shifts or fleet.cars[number].ends < NO_FIT
     next_round = (riders[0].asked // interval + 1) * interval
     new = first_waiting = _FIRST
-    has_news = False
+    has_news = has_demand = False
     while first_waiting < len(riders):
         is_request = new < len(riders) and riders[new].asked < next_round
         now = riders[new].asked if is_request else next_round
         has_news |= advance(city, fleet, now) > 0 or is_request
         if is_request:
-            if riders[new].party <= fleet.rules.seats:
-                note_request(zones, demand, riders[new].origin, _answer(city, fleet, prices, new, now))
+            if riders[new].party <= fleet.rules.seats and _is_booked(riders[new]):
+                _book(city, fleet, search, effort, new, now)
+            elif riders[new].party <= fleet.rules.seats:
+                note_request(zones, demand, riders[new].origin, _answer(city, fleet, prices, new, now, has_shifts))
+                has_demand = True
             new += 1
             continue
         while first_waiting < new and not _is_waiting(riders[first_waiting]):
             first_waiting += 1
         for who in range(first_waiting, new):
-            if _is_waiting(riders[who]):
+            if _is_waiting(riders[who]) and not _is_booked(riders[who]):
                 reconsider(city, fleet, prices, who, now)
-        end_round(demand)
-        if has_news and first_waiting < len(riders):  # with no request and no halt, the last round's moves stand
+        if now < opens <= now + interval:
+            _search_the_day(city, fleet, search, effort, new, now)
+        if has_demand:
+            end_round(demand)
+        if has_demand and has_news and first_waiting < len(riders):  # with no news, the last round's moves stand
             rebalance(city, zones, demand, flow, fleet, now)
         next_round, has_news = next_round + interval, False
+    advance(city, fleet, NO_FIT)
+    for number in range(len(fleet.cars) * (fleet.depot >= 0)):
+        if fleet.cars[number].ends == NO_FIT:  # those with a shift have gone back already
+            fleet.cars[number].goal = fleet.depot
+            set_off(fleet, number, next_round)
     advance(city, fleet, NO_FIT)
 
 
@@ -61,12 +91,36 @@ def _is_waiting(rider: Any) -> bool:
 
 
 @inline
-def _answer(city: City, fleet: Fleet, prices: Prices, new: int, now: int) -> float:
-    """Accept a request if any car can take it. Returns what it counts for in the demand."""
+def _is_booked(rider: Any) -> bool:
+    return bool(rider.earliest > rider.asked)
+
+
+@inline
+def _answer(city: City, fleet: Fleet, prices: Prices, new: int, now: int, has_shifts: bool) -> float:
+    """Accept a request for a car now, if any can take it. Returns what it counts for in the demand."""
     number, place = cheapest_car(city, fleet, prices, new, now, NO_FIT, NO_CAR)
+    if number == NO_CAR and has_shifts:  # a car whose shift is about to start is not on the streets yet
+        number, place = cheapest_of_all(city, fleet, new, now)
     if number == NO_CAR:
         make_room(city, fleet, prices, new, now)
         return _CROWDED_OUT
     weight = _SHARED if fleet.cars[number].stops else _ALONE
     give(city, fleet, number, new, place, now)
     return weight
+
+
+@inline
+def _book(city: City, fleet: Fleet, search: Search, effort: Effort, new: int, now: int) -> None:
+    number, place = cheapest_of_all(city, fleet, new, now)
+    if number != NO_CAR:
+        give(city, fleet, number, new, place, now)
+    improve(city, fleet, search, new, now, effort.to_fit if number == NO_CAR else effort.each, effort.leeway)
+
+
+@inline
+def _search_the_day(city: City, fleet: Fleet, search: Search, effort: Effort, known: int, now: int) -> None:
+    passes = min(effort.passes, 1 + _MOST_SEARCHES // max(known, 1))
+    for left in range(passes - 1, -1, -1):
+        for who in range(known):
+            if _is_waiting(fleet.riders[who]):
+                improve(city, fleet, search, who, now, effort.opening, effort.leeway * left // passes)

@@ -1,7 +1,7 @@
 """A car's plan of stops, and the cheapest place in it for a new rider.
 
 Stops that follow each other at one node are one halt. A wait ends when the car arrives, and a ride runs from leaving
-the pickup to reaching the drop-off. Every stop is made as early as it can be.
+the pickup to reaching the drop-off. Every stop is made as early as it can be, and a car that is early stands and waits.
 
 Each stop records how much later it could be made. So a place is tried by following the delay that it causes down the
 plan, and most places are ruled out at the first stop after them.
@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from batchkit.arrays import Ints
-from batchkit.jit import inline, variable
+from batchkit.jit import inline, step, variable
 from rideshare.kernels.driving import Between, drive_from
 
 NO_FIT = variable(2**60)
@@ -24,8 +24,15 @@ CAR_WEIGHT = 100
 """A cost is milliseconds times a weight. This is the weight of a car's driving and halting."""
 _NO_PICKUP = 2**30
 
-CAR = np.dtype([(name, np.int64) for name in ("at", "ready", "stops", "load", "goal", "is_moving")], align=True)
-"""A car can leave node `at` at time `ready`. Without stops it heads for `goal`, or stands there."""
+CAR = np.dtype(
+    [(name, np.int64) for name in ("at", "ready", "stops", "load", "goal", "starts", "ends")]
+    + [(name, np.int8) for name in ("is_moving", "is_on_duty", "is_anywhere")],
+    align=True,
+)
+"""A car can leave node `at` at time `ready`. Without stops it heads for `goal`, or stands there.
+
+Its shift `starts` and `ends` at those times. Until then one that `is_anywhere` will start at its first pickup.
+"""
 RIDER = np.dtype(
     [
         (name, np.int64)
@@ -52,12 +59,20 @@ STOP = np.dtype(
 """
 
 
+def new_cars(count: int) -> Any:
+    """Cars that have no shifts."""
+    cars = np.zeros(count, CAR)
+    cars["ends"] = NO_FIT
+    return cars
+
+
 class Rules(NamedTuple):
-    """Times are in milliseconds."""
+    """Times are in milliseconds. `home` is the drive from each node to the depot, or 0 if there is none."""
 
     seats: int
     max_wait: int
     stop_time: int
+    home: Ints
 
 
 class Drives(NamedTuple):
@@ -94,20 +109,32 @@ def cheapest_insertion(
     rider = riders[new]
     best = Place(bound, 0, 0)
     deadline = rider.earliest + rules.max_wait
-    for pickup in range(car.stops + 1):
+    for pickup in range(first_still_open(car, plan, rider.earliest), car.stops + 1):
         here, start, arrival, load = -1, car.at, max(car.ready, now) - rules.stop_time, car.load
         if pickup:
             before = plan[pickup - 1]
             here = start = before.node
             arrival, load = before.arrival, before.load
+        if arrival > deadline:
+            break
         if load + rider.party > rules.seats:
             continue
-        leg = drive_from(drives.backward, rider.origin, start, ORIGIN_SLOT)
+        leg = 0 if car.is_anywhere and not pickup else drive_from(drives.backward, rider.origin, start, ORIGIN_SLOT)
         boards, work = _halt(rules, here, arrival, rider.origin, leg, rider.earliest)
         if boards > deadline:
             break  # by the triangle inequality, later places are later still
         best = _cheapest_dropoff(drives, rules, rider, car, plan, pickup, boards, work, best, delays)
     return best
+
+
+@inline
+def first_still_open(car: Any, plan: Any, time: int) -> int:
+    """The first stop that could still be made at that time. A plan for a whole day is too long to walk through."""
+    low, high = 0, car.stops
+    while low < high and plan[low].arrival + plan[low].slack < time:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if plan[middle].arrival + plan[middle].slack < time else (low + 1, middle)
+    return low
 
 
 @inline
@@ -125,6 +152,12 @@ def _cheapest_dropoff(
 ) -> Place:
     """Drive on from a pickup with the new rider aboard, and try setting them down before each stop."""
     here, arrival, cost = rider.origin, boards, CAR_WEIGHT * work
+    if pickup < car.stops:
+        following = plan[pickup]
+        # Most places fail here, where it takes only one more drive to see that.
+        leg = drive_from(drives.forward, rider.origin, following.node, ORIGIN_SLOT)
+        if boards + leg > following.arrival + following.slack:
+            return best
     for dropoff in range(pickup, car.stops + 1):
         leg = drive_from(drives.backward, rider.destination, here, DESTINATION_SLOT)
         alights, work = _halt(rules, here, arrival, rider.destination, leg, NOT_YET)
@@ -161,6 +194,10 @@ def _with_the_rest(
 ) -> int:
     """The cost so far, with that of the stops after the new drop-off. It gives up once that reaches the bound."""
     here = rider.destination
+    if dropoff == car.stops:
+        if arrival + rules.stop_time + rules.home[here] > car.ends:
+            return 2 * NO_FIT
+        return cost + CAR_WEIGHT * (rules.home[here] - rules.home[plan[dropoff - 1].node if dropoff else car.at])
     for index in range(dropoff, car.stops):
         stop = plan[index]
         leg = drive_from(drives.forward, here, stop.node, DESTINATION_SLOT) if index == dropoff else stop.leg
@@ -187,7 +224,7 @@ def _delayed(
     return arrival, CAR_WEIGHT * (work - stop.work) + stop.weight * delay
 
 
-@inline
+@step
 def insert(drives: Drives, rules: Rules, riders: Any, car: Any, plan: Any, new: int, place: Place, now: int) -> None:
     """Put a rider in a place that `cheapest_insertion` found."""
     for index in range(car.stops - 1, place.pickup - 1, -1):
@@ -199,7 +236,7 @@ def insert(drives: Drives, rules: Rules, riders: Any, car: Any, plan: Any, new: 
     alighting.rider, alighting.is_dropoff, alighting.node = new, 1, rider.destination
     boarding.opens, boarding.weight, alighting.opens, alighting.weight = rider.earliest, 0, NOT_YET, rider.weight
     for index in (place.pickup, place.pickup + 1, place.dropoff + 1, place.dropoff + 2):
-        _find_leg(drives, car, plan, index)
+        find_leg(drives, car, plan, index)
     retime(rules, riders, car, plan, now)
 
 
@@ -213,7 +250,7 @@ def start_with(rules: Rules, riders: Any, car: Any, plan: Any, who: int) -> None
     retime(rules, riders, car, plan, car.ready)
 
 
-@inline
+@step
 def remove(drives: Drives, rules: Rules, riders: Any, car: Any, plan: Any, who: int, now: int) -> bool:
     """Take a rider who is still waiting out of a plan. Says whether it then keeps its promises."""
     kept = pickup = dropoff = 0
@@ -226,19 +263,20 @@ def remove(drives: Drives, rules: Rules, riders: Any, car: Any, plan: Any, who: 
         else:
             pickup = kept
     car.stops = kept
-    _find_leg(drives, car, plan, pickup)
-    _find_leg(drives, car, plan, dropoff)
+    find_leg(drives, car, plan, pickup)
+    find_leg(drives, car, plan, dropoff)
     return retime(rules, riders, car, plan, now)
 
 
 @inline
-def _find_leg(drives: Drives, car: Any, plan: Any, index: int) -> None:
+def find_leg(drives: Drives, car: Any, plan: Any, index: int) -> None:
     if index < car.stops:
         start = plan[index - 1].node if index else car.at
-        plan[index].leg = drive_from(drives.backward, plan[index].node, start, GOAL_SLOT)
+        is_free = car.is_anywhere and not index
+        plan[index].leg = 0 if is_free else drive_from(drives.backward, plan[index].node, start, GOAL_SLOT)
 
 
-@inline
+@step
 def retime(rules: Rules, riders: Any, car: Any, plan: Any, now: int) -> bool:
     """Work out all that follows from a plan's stops and legs. Says whether every promise is kept."""
     here, arrival, load, is_kept = -1, max(car.ready, now) - rules.stop_time, car.load, True
@@ -261,6 +299,10 @@ def retime(rules: Rules, riders: Any, car: Any, plan: Any, now: int) -> bool:
             stop.spare = boarding.arrival + rules.stop_time + rider.longest - arrival
             stop.slack = stop.spare + boarding.spare  # a later pickup lets the ride end later
         is_kept &= stop.spare >= 0
+    if car.stops:
+        last = plan[car.stops - 1]
+        last.slack = min(last.slack, car.ends - rules.home[last.node] - rules.stop_time - last.arrival)
+        is_kept &= last.slack >= 0
     for index in range(car.stops - 2, -1, -1):
         stop, following = plan[index], plan[index + 1]
         standing = following.arrival - stop.arrival - following.work

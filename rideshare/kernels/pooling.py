@@ -106,6 +106,6 @@ def _free_row(fleet: Fleet, row: int, used: int) -> tuple[int, int]:
 def _start(fleet: Fleet, number: int, who: int, now: int) -> None:
     car, rider = fleet.cars[number], fleet.riders[who]
     car.at = car.goal = rider.origin
-    car.ready, rider.car = now, number
+    car.ready, car.is_on_duty, rider.car = now, True, number
     start_with(fleet.rules, fleet.riders, car, fleet.plans[number], who)
     enter(fleet, number)

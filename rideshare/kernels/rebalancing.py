@@ -90,22 +90,35 @@ def rebalance(city: City, zones: Zones, demand: Demand, flow: Flow, fleet: Fleet
     solve(zones.links, Worths(start, worth, movable, int(_TOLL * zones.wait / 1000), _TRUST), flow)
     for number in range(len(fleet.cars)):
         car = fleet.cars[number]
-        if _is_movable(car) and flow.gains[zones.of[car.at]] < 0:
-            car.goal = demand.latest[take_car(zones.links, flow, zones.of[car.at])]
-            set_off(fleet, number, now)
+        if _is_movable(car, zones, fleet, now) and flow.gains[zones.of[car.at]] < 0:
+            goal = demand.latest[take_car(zones.links, flow, zones.of[car.at])]
+            arrival = max(car.ready, now) + drive_from(city.drives.backward, goal, car.at, GOAL_SLOT)
+            if arrival + fleet.rules.home[goal] < car.ends:
+                car.goal = goal
+                set_off(fleet, number, now)
 
 
 @inline
-def _is_movable(car: Any) -> bool:
-    return bool(car.stops == 0 and car.at == car.goal)
+def _is_of_use(car: Any, zones: Zones, fleet: Fleet, now: int) -> bool:
+    """Whether a car is on duty, and will be for long enough to take another ride."""
+    return bool(car.is_on_duty and now + zones.wait + fleet.rules.home[car.at] < car.ends)
+
+
+@inline
+def _is_movable(car: Any, zones: Zones, fleet: Fleet, now: int) -> bool:
+    return bool(car.stops == 0 and car.at == car.goal and _is_of_use(car, zones, fleet, now))
 
 
 @inline
 def _count_cars(city: City, zones: Zones, fleet: Fleet, now: int, movable: Ints, coming: Floats) -> None:
     for number in range(len(fleet.cars)):
         car = fleet.cars[number]
-        if _is_movable(car):
+        if not _is_of_use(car, zones, fleet, now):
+            continue
+        if _is_movable(car, zones, fleet, now):
             movable[zones.of[car.at]] += 1
+        elif car.load == 0 and not car.is_moving:  # it stands until it must leave for a booking
+            coming[zones.of[car.at]] += 1
         elif car.stops:
             last = fleet.plans[number][car.stops - 1]
             coming[zones.of[last.node]] += last.arrival - now < _HORIZON * zones.wait

@@ -215,12 +215,13 @@ def _pooled(trips: Trips, service: Service, max_detour: float, values: Values | 
     days = (trips.window or Window.around(trips.time)).day(trips.time)
     pooled, values = pool_trips(trips, days, service, max_detour, values, threads)
     riders, performance = pooled.riders, pooled.performance
-    rides = ride_table(trips, riders, pooled.car, *(riders[name] - riders["asked"] for name in ("pickup", "dropoff")))
+    pickup, dropoff = (riders[name] - riders["asked"] for name in ("pickup", "dropoff"))
+    rides = ride_table(trips, riders, pooled.car, pickup, dropoff, warm_up=False)
     fleet = {"cars": len(pooled.driving), "seats": service.seats or USUAL_SEATS}
     return Matching(
         trips=_trip_table(trips, riders["solo"]),
         matches=None,
-        rides=pd.DataFrame({**fleet, **rides, "warm_up": False}),
+        rides=pd.DataFrame({**fleet, **rides}),
         values=values.to_table(),
         policy="pooling",
         max_detour=max_detour,

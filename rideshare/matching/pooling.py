@@ -13,7 +13,7 @@ from batchkit.arrays import Floats, Ints
 from batchkit.reading.dates import DAY
 from rideshare.kernels.cars import MOST_CARS, City, Fleet
 from rideshare.kernels.dispatch import Prices
-from rideshare.kernels.insertion import CAR, CAR_WEIGHT, Rules
+from rideshare.kernels.insertion import CAR_WEIGHT, Rules, new_cars
 from rideshare.kernels.pooling import pool
 from rideshare.matching.policies import USUAL_SEATS, Performance
 from rideshare.matching.rider_values import Values, centres_of, per_type, types_of
@@ -67,7 +67,12 @@ class Pooling(NamedTuple):
     @classmethod
     def of(cls, trips: Trips, times: Ints, service: Service, threads: int, city: City | None = None) -> "Pooling":
         """A `city` that was prepared for these trips, and a wait at least as long, is used again."""
-        network, rules = trips.network, Rules(service.seats or USUAL_SEATS, round(service.max_wait * 1000), 0)
+        network, rules = (
+            trips.network,
+            Rules(
+                service.seats or USUAL_SEATS, round(service.max_wait * 1000), 0, np.zeros(len(trips.network), np.int32)
+            ),
+        )
         city = city or prepare_city(network, service.speed, trips.origin, rules.max_wait, threads)
         degrees = np.column_stack([network.longitude, network.latitude])
         return cls(city, new_riders(city, trips, times, _RIDER_WEIGHT), degrees, rules)
@@ -88,7 +93,7 @@ class Pooling(NamedTuple):
         usual_so_far = np.cumsum(length) / np.arange(1, len(length) + 1)
         hold = _HOLD * length / usual_so_far * (1 + _HOLD_FOR_WORTH * (shares - _USUAL_SHARE))
         holds = rules.max_wait * np.minimum(hold, 1) * (riders["party"] < rules.seats)
-        cars = np.zeros(min(len(riders), MOST_CARS), CAR)
+        cars = new_cars(min(len(riders), MOST_CARS))
         fleet = Fleet.of(self.city, rules, riders, cars, most_stops=max(24, 3 * rules.seats), cars_stay=False)
         no_prices = Prices(0, np.zeros(len(self.degrees), np.int64), np.zeros(1, np.int64), 0)
         interval, route = max(rules.max_wait // _ROUNDS_A_WAIT, 1000), np.zeros(len(riders), np.int64)

@@ -10,6 +10,7 @@ from rideshare.kernels.cars import City
 from rideshare.kernels.dispatch import NO_CAR
 from rideshare.kernels.driving import drives, for_one_thread
 from rideshare.kernels.insertion import NOT_YET, RIDER
+from rideshare.trips.columns import COORDINATES
 from rideshare.trips.reading import Trips
 
 
@@ -33,18 +34,21 @@ def with_limit(riders: Any, max_detour: float, slack: int = 0) -> Any:
     return riders
 
 
-def ride_table(trips: Trips, riders: Any, car: Ints, pickup: Ints, dropoff: Ints) -> pd.DataFrame:
-    """A row for each trip. The times of pickup and drop-off are given in milliseconds after the trip's own."""
-    time, is_served = pd.Series(trips.time.astype("datetime64[us]")), car >= 0
+def ride_table(trips: Trips, riders: Any, car: Ints, pickup: Ints, dropoff: Ints, *, warm_up: Any) -> pd.DataFrame:
+    """A row for each trip. The times of pickup and drop-off are given in milliseconds after the earliest pickup."""
+    time, is_served, network = pd.Series(trips.time.astype("datetime64[us]")), car >= 0, trips.network
     columns = {
         "trip": np.arange(len(trips)),
-        "request_time": time,
-        "origin_node": trips.network.ids.take(trips.origin).to_pandas(),
-        "destination_node": trips.network.ids.take(trips.destination).to_pandas(),
+        "request_time": time - (riders["earliest"] - riders["asked"]).astype("timedelta64[ms]"),
+        "origin_node": network.ids.take(trips.origin).to_pandas(),
+        "destination_node": network.ids.take(trips.destination).to_pandas(),
         "party": riders["party"],
         "solo_time": riders["solo"] / 1000,
         "car": pd.Series(car, dtype="Int64").where(is_served),
         "pickup_time": (time + pickup.astype("timedelta64[ms]")).where(is_served),
         "dropoff_time": (time + dropoff.astype("timedelta64[ms]")).where(is_served),
+        "warm_up": warm_up,
+        "earliest_pickup_time": time,
     }
-    return pd.DataFrame(columns)
+    places = (axis[end] for end in (trips.origin, trips.destination) for axis in (network.longitude, network.latitude))
+    return pd.DataFrame(columns | dict(zip(COORDINATES, places, strict=True)))

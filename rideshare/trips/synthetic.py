@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from batchkit.arrays import Floats, Ints
-from batchkit.errors import check_count
+from batchkit.errors import check_count, check_range
 from batchkit.executor import generator
 from batchkit.reading.dates import DAY, SECOND, Moment, parse_moment
 from batchkit.wording import counted
@@ -21,7 +21,7 @@ from rideshare.trips.rows import MAX_TRIPS
 _CENTRE = (-35.0, 35.0)  # in the open Atlantic, so that nobody takes it for a real place
 _BLOCK_METRES = 150
 _TWO_WAY_EVERY = 5
-_COMMUTERS = 0.7
+_COMMUTERS, _AT_THE_PEAKS = 0.7, 0.8
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -55,6 +55,8 @@ def generate(
     days: int = 1,
     start: Moment = "2024-01-01",
     window: str = "08:00-09:00",
+    town: bool = False,
+    booked: float = 0.0,
     seed: int = 0,
 ) -> City:
     """Make a synthetic city: a grid of mostly one-way streets, and trips that are mostly commutes.
@@ -71,6 +73,11 @@ def generate(
         The first day.
     window
         The time of day in which requests come.
+    town
+        Make a town's on-demand service. Its blocks are twice as long, and its requests peak twice in the window: first
+        on the way out, and then on the way home. Give it a long window, such as "06:00-20:00".
+    booked
+        The share of the trips that are booked, from an hour to two days ahead. They get an `earliest_pickup_time`.
     seed
         Seeds the streets and the trips.
 
@@ -93,20 +100,34 @@ def generate(
     check_count("--nodes", nodes, 4, 1_000_000)
     check_count("--trips", trips, 1, MAX_TRIPS)
     check_count("--days", days, 1, 3660)
+    check_range("--booked (a fraction)", booked, 0, 1)
     hours = Window.parse(window)
     first_day = parse_moment("--start", start) // DAY * DAY
     rng = generator(seed, "city")
     columns = math.ceil(math.sqrt(nodes))
     rows = math.ceil(nodes / columns)
     row, column = np.divmod(np.arange(rows * columns), columns)
-    metres = np.column_stack([column - columns / 2, row - rows / 2]) * _BLOCK_METRES
+    metres = np.column_stack([column - columns / 2, row - rows / 2]) * _BLOCK_METRES * (1 + town)
     metres = metres + rng.uniform(-25, 25, metres.shape)
     origin, destination = _commutes(rng, metres, trips)
     ends = [_degrees(metres[node] + rng.uniform(-30, 30, (trips, 2))) for node in (origin, destination)]
     day = first_day + rng.integers(0, days, trips) * DAY
     time = day + hours.start + rng.integers(0, hours.length // SECOND, trips) * SECOND
+    if town:
+        is_return = rng.random(trips) < 0.5
+        ends = [np.where(is_return[:, None], *pair) for pair in (ends[::-1], ends)]
+        peaked = np.where(is_return, rng.beta(8, 4.5, trips), rng.beta(3.5, 10, trips))
+        time = np.where(
+            rng.random(trips) < _AT_THE_PEAKS,
+            day + hours.start + (peaked * hours.length).astype(np.int64) // SECOND * SECOND,
+            time,
+        )
     table = pd.DataFrame(np.hstack(ends), columns=COORDINATES)
     table.insert(0, "request_time", time.astype("datetime64[us]"))
+    if booked:
+        is_booked = rng.random(trips) < booked
+        table.insert(1, "earliest_pickup_time", table["request_time"].where(is_booked))
+        table["request_time"] -= (rng.integers(3600, 2 * 86_400, trips) * is_booked).astype("timedelta64[s]")
     return City(_streets(rows, columns, metres), table.sort_values("request_time", kind="stable", ignore_index=True))
 
 

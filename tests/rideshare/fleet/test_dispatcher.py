@@ -11,7 +11,7 @@ import rideshare
 from batchkit.arrays import offsets
 from rideshare import simulate_fleet
 from rideshare.kernels import insertion, rebalancing, transport
-from rideshare.kernels.insertion import CAR, NO_FIT, NOT_YET, RIDER, STOP, Drives, Rules
+from rideshare.kernels.insertion import NO_FIT, NOT_YET, RIDER, STOP, Drives, Rules
 from rideshare.kernels.transport import Flow, Links, Worths
 from tests.rideshare import avenue
 from tests.rideshare.fleet.test_fleet import STREETS
@@ -84,13 +84,13 @@ def test_the_cheapest_insertion_is_that_of_brute_force(seed):
     rng = np.random.default_rng(seed)
     points = rng.choice(400, 7, replace=False)
     drive = np.abs(points // 20 - points[:, None] // 20) + np.abs(points % 20 - points[:, None] % 20)
-    rules, drives = Rules(4, int(rng.integers(30, 120)), 3 * (seed % 2)), Drives(drive, drive)
+    rules, drives = Rules(4, int(rng.integers(30, 120)), 3 * (seed % 2), np.zeros(7, int)), Drives(drive, drive)
     riders = np.zeros(9, RIDER).view(np.recarray)
     riders.origin, riders.destination = np.array([rng.choice(7, 2, replace=False) for _ in riders]).T
     riders.party, riders.weight, riders.pickup = rng.integers(1, 3, 9), rng.integers(0, 150, 9), NOT_YET
     riders.solo = drive[riders.origin, riders.destination]
     riders.longest = riders.solo + rng.integers(0, 30, 9)
-    car, plan, order = np.zeros(1, CAR).view(np.recarray)[0], np.zeros(18, STOP).view(np.recarray), []
+    car, plan, order = insertion.new_cars(1).view(np.recarray)[0], np.zeros(18, STOP).view(np.recarray), []
     for new in range(9):
         tried = [
             [*order[:pickup], (new, 0), *order[pickup:dropoff], (new, 1), *order[dropoff:]]

@@ -94,7 +94,7 @@ def test_workers_and_labels_change_nothing(monkeypatch):
     [
         ({}, "either --cars"),
         ({"cars": [0]}, "--cars must be at least 1"),
-        ({"cars": [5], "seats": [11]}, "--seats must be"),
+        ({"cars": [5], "seats": [31]}, "--seats must be"),
         ({"cars": [5], "request_worth": -1}, "--request-worth"),
         ({"cars": [5], "warm_up": 60}, "leaves no request"),
         ({"cars": range(1, 100)}, "the limits are"),

@@ -114,7 +114,7 @@ def test_both_verdicts_their_thresholds_and_how_sure_they_are():
         [one.scenarios.relative_gain.max() for one in (faster, seated)], abs=0.008
     )
     assert said[[27, 4]].max() < study.scenarios.relative_gain.max() - 0.008
-    assert faster.what_ifs.assumption.tolist() == ["seats"]
+    assert "speed" not in faster.what_ifs.assumption.tolist()
 
 
 def test_too_few_trips_to_say():

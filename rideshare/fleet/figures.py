@@ -1,0 +1,172 @@
+"""What a fleet achieved and what it cost: in all, by day, and by hour of the day."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from batchkit.arrays import Bools, Floats, Ints
+from batchkit.lazy import cached_property
+from rideshare.fleet.days import Days, Run, Trial
+from rideshare.fleet.shifts import HOUR, on_duty
+
+
+@dataclass(frozen=True, eq=False)
+class Accounts:
+    """A fleet's run over all days. The warm-up is left out."""
+
+    days: Days
+    trial: Trial
+    run: Run
+
+    def figures(self) -> dict[str, Any]:
+        """A row of `fleets`."""
+        run, riders, counted, served = self.run, self.days.riders, self.days.counted, self._served
+        too_large = int((counted & ~self._fits).sum())
+        waits = run.pickup[served] / 1000 if served.any() else np.zeros(1)
+        solo = np.maximum(riders["solo"][served], 1)
+        rides = (run.dropoff - run.pickup)[served] - self.days.rules.stop_time
+        driving, metres, empty_metres, rider_time = run.totals.sum(axis=(0, 1))
+        fitting, served_by_day = (np.bincount(self._day, mask, self.days.number) for mask in (self._fits, served))
+        hours = float(self._duty.sum())
+        return {
+            "cars": self.trial.cars,
+            "seats": self.trial.seats,
+            "requests": int(counted.sum()),
+            "served_rate": served.sum() / counted.sum(),
+            "wait": waits.mean(),
+            "wait_p95": np.percentile(waits, 95),
+            "detour": np.maximum(rides / solo - 1, 0).sum() / max(len(solo), 1),
+            "vehicle_km": metres / 1000,
+            "empty_km": empty_metres / 1000,
+            "occupancy": rider_time / max(driving, 1),
+            "driving_ratio": driving / solo.sum() if served.any() else 0.0,
+            "too_large": too_large,
+            "refused": int(counted.sum() - served.sum()) - too_large,
+            "served_rate_fitting": served.sum() / max(fitting.sum(), 1),
+            "worst_day_rate": min(served_by_day[fitting > 0] / fitting[fitting > 0], default=0.0),
+            "mean_speed": 3600 * metres / max(driving, 1),
+            "vehicle_hours": hours,
+            **self._ratios(served.sum(), self._had_company.sum(), hours, metres / 1000),
+            "vehicles": self.trial.vehicles,
+        }
+
+    def by_day(self) -> pd.DataFrame:
+        table = self._grouped(self._day, self.days.number, self._duty.sum(axis=1), self.run.totals[:, :, 1].sum(axis=1))
+        return pd.DataFrame({"cars": self.trial.cars, "seats": self.trial.seats, "date": self.days.dates, **table})
+
+    def by_hour(self) -> pd.DataFrame:
+        """Requests go by their earliest pickup, and are summed over the days. Cars are means."""
+        hour = (self.days.clock + self.edges[:-1]) // HOUR % 24
+        duty, busy = (np.bincount(hour, cars.sum(axis=0), 24).astype(float) for cars in (self._duty, self.busy))
+        of_riders = (self.days.clock + self.days.riders["earliest"]) // HOUR % 24
+        table = self._grouped(of_riders, 24, duty, self.run.totals[:, :, 1].sum(axis=0))
+        cars = {"cars_on_duty": duty / self.days.number, "cars_busy": busy / self.days.number}
+        rows = pd.DataFrame(
+            {"cars": self.trial.cars, "seats": self.trial.seats, "hour": np.arange(24), **table, **cars}
+        )
+        return rows.iloc[pd.unique(hour)].query("requests > 0 or cars_on_duty > 0").reset_index(drop=True)
+
+    @cached_property
+    def edges(self) -> Ints:
+        """The whole hours of the clock around every ride and every shift."""
+        days, times = self.days, [time for shift in self.trial.shifts for time in shift[:2]]
+        first = min([0, *times]) - days.longest_way_out * (not times)
+        last = max([days.length, int(self._ends.max()) + days.rules.stop_time + 1, *times]) + days.longest_way_out * (
+            not times
+        )
+        return np.arange((first + days.clock) // HOUR, -(-(last + days.clock) // HOUR) + 1) * HOUR - days.clock
+
+    @cached_property
+    def busy(self) -> Floats:
+        """The mean cars with a rider aboard, for each day and each hour between the `edges`."""
+        day, _, time, aboard = self._events
+        is_carrying = aboard[:-1] > 0
+        start, end = (moment[is_carrying].clip(self.days.warm_up) for moment in (time[:-1], time[1:]))
+        spans = (
+            np.minimum(end, high) - np.maximum(start, low)
+            for low, high in zip(self.edges, self.edges[1:], strict=False)
+        )
+        return (
+            np.column_stack([np.bincount(day[:-1][is_carrying], span.clip(0), self.days.number) for span in spans])
+            / HOUR
+        )
+
+    def refused(self, edges: Ints) -> Floats:
+        """The parties that fit and were not served, between each two of some times."""
+        return np.histogram(self.days.riders["earliest"][self._fits & ~self._served], edges)[0].astype(float)
+
+    @cached_property
+    def _duty(self) -> Floats:
+        """The vehicle-hours of each day and hour. Without shifts they are the window's, and any rides after it."""
+        days = self.days
+        shifts = [
+            (max(start, days.warm_up) if days.warm_up else start, end, cars) for start, end, cars in self.trial.shifts
+        ]
+        return np.maximum(on_duty(shifts or [(days.warm_up, days.length, self.trial.cars)], self.edges), self.busy)
+
+    def _grouped(self, group: Ints, count: int, hours: Floats, metres: Floats) -> dict[str, Any]:
+        requests, served, shared, waited = (
+            np.bincount(group, amount, count)
+            for amount in (self.days.counted, self._served, self._had_company, self._served * self.run.pickup / 1000)
+        )
+        figures = {
+            "requests": requests.astype(np.int64),
+            "served_rate": _over(served, requests),
+            "wait": _over(waited, served),
+        }
+        return (
+            figures
+            | {"vehicle_hours": hours, "vehicle_km": metres / 1000}
+            | self._ratios(served, shared, hours, metres / 1000)
+        )
+
+    def _ratios(self, served: Any, shared: Any, hours: Any, km: Any) -> dict[str, Any]:
+        per_hour, per_km = self.days.costs
+        cost = np.nan if per_hour is None and per_km is None else (per_hour or 0) * hours + (per_km or 0) * km
+        return {
+            "rides_per_vehicle_hour": _over(served, hours),
+            "shared_rate": _over(shared, served),
+            "cost_per_ride": _over(cost, served),
+        }
+
+    @cached_property
+    def _day(self) -> Ints:
+        return np.repeat(np.arange(self.days.number), np.diff(self.days.bounds))
+
+    @cached_property
+    def _fits(self) -> Bools:
+        return self.days.counted & (self.days.riders["party"] <= self.trial.seats)
+
+    @cached_property
+    def _served(self) -> Bools:
+        return self.days.counted & (self.run.car >= 0)
+
+    @cached_property
+    def _ends(self) -> Ints:
+        return self.days.riders["earliest"] + self.run.dropoff
+
+    @cached_property
+    def _events(self) -> tuple[Ints, Ints, Ints, Ints]:
+        """The day, the rider and the time of each pickup and drop-off, car by car, and the requests then aboard."""
+        rides = np.flatnonzero((self.run.car >= 0) & (self.run.dropoff > self.run.pickup))
+        rider, change = np.tile(rides, 2), np.repeat([-1, 1], len(rides))
+        time = np.append(self._ends[rides], (self.days.riders["earliest"] + self.run.pickup)[rides])
+        order = np.lexsort((change, time, self.run.car[rider], self._day[rider]))
+        return self._day[rider[order]], rider[order], time[order], np.cumsum(change[order])
+
+    @cached_property
+    def _had_company(self) -> Bools:
+        """The rides that had another request aboard at some time."""
+        _, rider, _, aboard = self._events
+        crowded_before = np.append(0, np.cumsum(aboard > 1))
+        boards, alights = np.argsort(rider, kind="stable").reshape(-1, 2).T
+        had_company = np.zeros(len(self._served), bool)
+        had_company[rider[boards]] = crowded_before[alights] > crowded_before[boards]
+        return had_company & self._served
+
+
+def _over(amount: Any, base: Any) -> Any:
+    """NaN where there is nothing to divide by."""
+    return amount / np.where(base > 0, base, np.nan)

@@ -1,0 +1,117 @@
+"""Shifts: reading them, and suggesting them from the cars that each hour needs."""
+
+import logging
+import re
+from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from batchkit.arrays import Floats, Ints
+from batchkit.errors import InputError
+from batchkit.reading.opening import TableInput
+from batchkit.reading.schema import Role, Schema
+from batchkit.reading.table import read_table
+from rideshare.trips.periods import Window
+
+log = logging.getLogger(__name__)
+
+HOUR, DAY = 3_600_000, 86_400_000
+"""In milliseconds, as all times of a fleet are."""
+_SCHEMA = Schema(
+    "shifts",
+    (
+        Role("start", "id", ("start", "starttime shiftstart from begin")),
+        Role("end", "id", ("end", "endtime shiftend to until finish")),
+        Role("cars", "number", ("cars", "vehicles vans buses count")),
+    ),
+    [("start", "end", "cars")],
+    ("shifts",),
+    flags=False,
+)
+# A spreadsheet keeps a clock time as one on its first day.
+_CLOCK = r"(?:(?:1899|1900|1904|1970)-\d\d-\d\d )?(\d\d?)(?::([0-5]\d)(?::([0-5]\d)(?:\.0+)?)?)? ?([ap]m)?"
+
+
+class Shift(NamedTuple):
+    """So many `cars` are on duty from `start` to `end`, which count from the opening of the day's window."""
+
+    start: int
+    end: int
+    cars: int
+
+
+def read_shifts(source: TableInput, window: Window) -> tuple[Shift, ...]:
+    """The same shifts hold on every day. Each lies on the day on which it overlaps the window most."""
+    table, shifts = read_table(source, _SCHEMA), []
+    opens, length = window.start // 1000, window.length // 1000
+    for number, row in enumerate(table.columns.to_pylist(), 1):
+        place = f"{table.name}, row {number}"
+        start, end = (_clock_time(place, row[name]) - opens for name in ("start", "end"))
+        if not 0 < end - start <= DAY:
+            raise InputError(
+                f"{place}: the shift from {row['start']} to {row['end']} must end after it starts, and within a day. "
+                "Write an end after midnight with 24 added to its hour, as 26:00."
+            )
+        if row["cars"] is None or row["cars"] < 0 or row["cars"] % 1:
+            raise InputError(f"{place}: the cars must be a whole number from 0 up, not {row['cars'] or 'blank'}.")
+        later = max((0, DAY, -DAY), key=lambda later: min(end + later, length) - max(start + later, 0))
+        shifts.append(Shift(start + later, end + later, int(row["cars"])))
+    if not any(shift.cars for shift in shifts):
+        raise InputError(f"{table.name}: no shift has any cars.")
+    return tuple(shift for shift in shifts if shift.cars)
+
+
+def _clock_time(place: str, written: object) -> int:
+    found = re.fullmatch(_CLOCK, str(written).strip(), re.IGNORECASE)
+    if not found or int(found[1]) > (12 if found[4] else 48):
+        raise InputError(f"{place}: {written or 'a blank'!r} is no clock time. Write it as 06:30.")
+    hour = int(found[1]) % 12 + 12 * (found[4].lower() == "pm") if found[4] else int(found[1])
+    return hour * HOUR + int(found[2] or 0) * 60_000 + int(found[3] or 0) * 1000
+
+
+def shift_table(shifts: tuple[Shift, ...], window: Window) -> pd.DataFrame:
+    """As `read_shifts` takes it."""
+    rows = []
+    for start, end, cars in shifts:
+        minute = (start + window.start // 1000) % DAY // 60_000
+        times = (f"{one // 60:02}:{one % 60:02}" for one in (minute, minute + (end - start) // 60_000))
+        rows.append((*times, cars))
+    return pd.DataFrame(rows, columns=list(Shift._fields))
+
+
+def warn_of_uncovered(shifts: tuple[Shift, ...], earliest: Ints, max_wait: int) -> None:
+    is_covered = np.zeros(len(earliest), bool)
+    for start, end, _ in shifts:
+        is_covered |= (earliest + max_wait >= start) & (earliest < end)
+    if not is_covered.all():
+        log.warning(
+            "%s of %s requests are at hours that no shift covers, and count as refused. Add a shift, or leave those "
+            "hours out with --window.",
+            f"{(~is_covered).sum():,}",
+            f"{len(earliest):,}",
+        )
+
+
+def on_duty(shifts: Sequence[tuple[int, int, int]], edges: Ints) -> Floats:
+    """The mean cars on duty between each two of some times."""
+    start, end, cars = np.array(shifts).T[:, :, None]
+    return (cars * (np.minimum(end, edges[1:]) - np.maximum(start, edges[:-1])).clip(0)).sum(axis=0) / np.diff(edges)
+
+
+def most_on_duty(shifts: tuple[Shift, ...]) -> int:
+    return max(sum(cars for start, end, cars in shifts if start <= moment < end) for moment, _, _ in shifts)
+
+
+def shifts_for(cars: Ints, edges: Ints) -> tuple[Shift, ...]:
+    """Shifts that put so many cars on duty in each hour. The last car to come on is the first to go off."""
+    started: list[int] = []
+    found: Counter[tuple[int, int]] = Counter()
+    for time, wanted in zip(edges.tolist(), [*cars.tolist(), 0], strict=True):
+        started += [time] * (wanted - len(started))
+        while len(started) > wanted:
+            start = started.pop()
+            found[start, min(time, start + DAY)] += 1
+    return tuple(Shift(start, end, count) for (start, end), count in sorted(found.items()))

@@ -1,0 +1,59 @@
+"""Suggesting shifts: the cars to have on duty in each hour, so that a target is met with few vehicle-hours."""
+
+import numpy as np
+
+from batchkit.arrays import Floats, Ints
+from rideshare.fleet.days import Trial
+from rideshare.fleet.shifts import shifts_for
+from rideshare.fleet.sweep import Sweep
+
+_MOST_TRIES = 10
+"""Each runs every day. The last ones take off under 1% of the hours."""
+_BUSY_DAY = 0.85
+"""The shifts are the same on every day, so they follow this quantile of the days' work."""
+_STEP = 0.9
+_OF_THE_APPROACH = 0.4
+"""A car must be on duty before its rider's hour begins. This share of an hour's work falls on the hour before."""
+
+
+def suggest_shifts(sweep: Sweep, all_day: Trial, target: float) -> Trial:
+    """From a fleet that meets the target when it is on duty all day.
+
+    The cars follow that fleet's work by the hour, with its size at the peak. While they meet the target, fewer are
+    tried. When they miss it, the hours with the most refusals get another car.
+    """
+    accounts = sweep.accounts(all_day)
+    work = np.quantile(accounts.busy, _BUSY_DAY, axis=0, method="higher")
+    work = np.maximum(work, _OF_THE_APPROACH * np.append(work[1:], 0))
+    # Cars in a quiet hour are far apart, and so are busy for less of it.
+    wanted = np.sqrt(work / max(work.max(), 1e-9)) * 0.5 + 0.5 * work / max(work.max(), 1e-9)
+    scale, added, tried = float(all_day.cars), np.zeros(len(work), np.int64), {}
+    for _ in range(_MOST_TRIES):
+        cars = _without_dips(np.ceil(scale * wanted - 1e-9).astype(np.int64) + added).clip(max=all_day.cars + 1)
+        shifts = shifts_for(cars, accounts.edges)
+        sweep.run([trial := Trial.on(all_day.seats, shifts)])
+        tried[trial] = (min(sweep.rate(trial) - target, 0), -int(cars.sum()))
+        if sweep.rate(trial) >= target:
+            scale *= _STEP if not added.any() else _STEP**0.5
+        else:
+            refused = sweep.accounts(trial).refused(accounts.edges)
+            added += _worst_hours(refused, 1 - (1 - target) / (1 - sweep.rate(trial))) * max(all_day.cars // 25, 1)
+    return max(tried, key=tried.__getitem__)
+
+
+def _without_dips(cars: Ints) -> Ints:
+    """A car that would come on for one hour stays for a second, and one that would be off for one hour stays on."""
+    padded = np.pad(cars, 1)
+    is_peak = cars > np.maximum(padded[:-2], padded[2:])
+    padded[2:] = np.maximum(padded[2:], cars * is_peak)
+    return np.maximum(padded[1:-1], np.minimum(padded[:-2], padded[2:]))
+
+
+def _worst_hours(refused: Floats, excess: float) -> Ints:
+    """1 for the hours that have twice the `excess` share of the refusals, since a car more serves half of them."""
+
+    order = np.argsort(-refused, kind="stable")
+    before = np.cumsum(refused[order]) - refused[order]
+    chosen = np.zeros(len(refused), np.int64)
+    chosen[order[before < min(2 * excess, 0.95) * refused.sum()]] = 1
+    return chosen

@@ -1,0 +1,193 @@
+"""A whole day's service: bookings, shifts, a depot, and what a ride costs."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import rideshare
+from rideshare import InputError, Service, simulate_fleet
+from rideshare.fleet import days
+from tests.rideshare import avenue
+from tests.rideshare.fleet.audit import audit
+
+TERMS = {"seats": [8], "stop_time": 60, "detour_slack": 300, "service": Service(max_wait=600), "minimum": False}
+SHIFTS = pd.DataFrame({"start": ["05:30", "07:00", "14:00"], "end": ["12:00", "18:30", "20:15"], "cars": [2, 1, 2]})
+
+
+def town(seed=0, trips=120, **options):
+    return rideshare.generate(nodes=150, trips=trips, window="06:00-20:00", town=True, seed=seed, **options)
+
+
+def place_of(network, node):
+    return network.longitude[node], network.latitude[node]
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_every_promise_is_kept(seed):
+    city = town(seed, 500, days=2, booked=(0, 0.5, 1)[seed % 3])
+    network = rideshare.read_network(city.graph)
+    trips = city.trips.assign(passengers=np.random.default_rng(seed).choice([1, 1, 2, 5], 500))
+    depot, shifts = (None, 7 * seed)[seed // 3 % 2], (None, SHIFTS)[seed // 6]
+    options = {"depot": None if depot is None else place_of(network, depot), "shifts": shifts}
+    options |= {"cars": [4]} if shifts is None else {}
+    result = simulate_fleet(trips, network, book_ahead=25 if seed % 6 == 3 else None, **options, **TERMS)
+    least = audit(result.rides, network, 60, 600, slack=300, shifts=shifts, depot=depot)
+    row = result.fleets.iloc[0]
+    assert 0.4 < row.served_rate < 1
+    assert least <= row.vehicle_km * 200 + 1
+    if seed % 3 == 2:  # booked cars never turn round or roam
+        assert least == pytest.approx(row.vehicle_km * 200, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("cut", "booked"), [("2023-12-31 12:00", 1), ("2024-01-01 11:00", 0.6), ("2024-01-01 15:00", 0.3)]
+)
+def test_a_request_changes_no_decision_made_before_it_was_booked(cut, booked):
+    city, selection = town(trips=600, booked=booked), rideshare.Selection(window="06:00-20:00")
+    own, other = city.trips[::2], city.trips[1::2]
+    changed = pd.concat([own[own.request_time <= cut], other[other.request_time > cut]])
+    first, second = (
+        simulate_fleet(trips, city.graph, shifts=SHIFTS, selection=selection, **TERMS)
+        .rides.query("request_time <= @cut")
+        .drop(columns="trip")
+        .reset_index(drop=True)
+        for trips, cut in ((own, cut), (changed, cut))
+    )
+    assert 0 < first.car.isna().sum() < len(first) or booked == 1
+    assert first.car.isna().equals(second.car.isna())
+    pd.testing.assert_frame_equal(first[first.dropoff_time <= cut], second[first.dropoff_time <= cut])
+
+
+def test_a_day_worked_on_paper():
+    """The depot is at 100. The car leaves at 08:11:40, and is back at 09:15:00, having driven 18 blocks of 500 m."""
+    trips = avenue.requests([(900, 102, 109), (1200, 105, 109), (3600, 108, 101), (7100, 101, 102)])
+    shifts = pd.DataFrame({"start": ["08:00"], "end": ["10:00"], "cars": [1]})
+    options = {
+        "book_ahead": 600,
+        "stop_time": 0,
+        "seats": [4],
+        "cost_per_hour": 40,
+        "cost_per_km": 0.5,
+        "minimum": False,
+    }
+    result = simulate_fleet(trips, avenue.AVENUE, shifts=shifts, depot=(10, 50), **options)
+    assert (result.rides.pickup_time - avenue.EIGHT).dt.total_seconds().fillna(0).tolist() == [900, 1200, 3600, 0]
+    assert (result.rides.earliest_pickup_time - result.rides.request_time == pd.Timedelta("10h")).all()
+    row = result.fleets.iloc[0]
+    assert (row.vehicle_km, row.empty_km, row.vehicle_hours, row.rides_per_vehicle_hour) == (9, 2, 2, 1.5)
+    assert (row.shared_rate, row.cost_per_ride) == pytest.approx((2 / 3, (80 + 4.5) / 3))
+    hours = result.hours.set_index("hour")
+    assert hours[["requests", "served_rate", "cars_on_duty", "vehicle_km"]].to_dict("list") == {
+        "requests": [2, 2],
+        "served_rate": [1, 0.5],
+        "cars_on_duty": [1, 1],
+        "vehicle_km": [5, 4],
+    }
+    assert hours.cars_busy.tolist() == pytest.approx([700 / 3600] * 2)
+    assert result.describe()[0].startswith(
+        "1 vehicle of 4 seats, on duty 2 hours a day, serves 75.0% of 4 requests a day at 28.17 a ride."
+    )
+    # With no depot to go back to, the last rider is set down just as the shift ends.
+    assert simulate_fleet(trips, avenue.AVENUE, shifts=shifts, **options).served_rate == 1
+
+
+def test_the_search_serves_more_and_drives_less(monkeypatch):
+    city = town(trips=250)
+
+    def row(cars):
+        return simulate_fleet(city.trips, city.graph, cars=[cars], book_ahead=1440, **TERMS).fleets.iloc[0]
+
+    short, ample = row(3), row(9)
+    monkeypatch.setattr(days, "_EFFORT", days.Effort(0, 0, 0, 0, 0))
+    assert short.served_rate > row(3).served_rate + 0.03
+    assert ample.vehicle_km < 0.92 * row(9).vehicle_km
+
+
+def test_a_plan_of_hundreds_of_stops():
+    trips = avenue.requests([(130 * number, 100 + number % 2, 101 - number % 2) for number in range(300)])
+    assert simulate_fleet(trips, avenue.AVENUE, cars=[1], seats=[30], book_ahead=1440, stop_time=10).served_rate == 1
+
+
+def test_suggested_shifts_serve_what_they_are_said_to(run):
+    run(
+        "rideshare",
+        "generate",
+        "--town",
+        "--booked",
+        0.7,
+        "--window",
+        "06:00-20:00",
+        "--nodes",
+        300,
+        "--trips",
+        500,
+        "--days",
+        2,
+        out="town",
+    )
+    line = [
+        "rideshare",
+        "fleet",
+        "town",
+        "--network",
+        "town/network.graphml",
+        "--seats",
+        8,
+        "--max-wait",
+        600,
+        "--no-minimum",
+    ]
+    line += ["--detour-slack", 300, "--cost-per-hour", 50]
+    done = run(*line, "--target-rate", 0.95, "--report")
+    said, all_day = done.summary["on_shifts"], done.table("fleets").set_index("cars").loc[done.summary["cars"]]
+    assert said["served_rate"] >= 0.95
+    assert said["vehicle_hours"] < 0.85 * all_day.vehicle_hours
+    assert done.stdout.startswith(
+        f"{said['vehicles']} vehicles of 8 seats, on duty {said['vehicle_hours'] / 2:.0f} hours a day"
+    )
+    assert "Each vehicle" in (done.out / "report.html").read_text()
+    again = run(*line, "--shifts", "out/shifts.parquet", out="again")
+    assert again.table("fleets").iloc[0].to_dict() == pytest.approx(said)
+    for table in ("hours", "by_day"):
+        sums = again.table(table)[["requests", "vehicle_hours", "vehicle_km"]].sum()
+        assert sums.to_dict() == pytest.approx({name: said[name] for name in sums.index})
+
+    features = json.loads((again.out / "routes.geojson").read_text())["features"]
+    busiest = again.table("by_day").sort_values("requests").iloc[-1]
+    assert sum(one["properties"].get("boarding", 0) for one in features) == round(
+        busiest.requests * busiest.served_rate
+    )
+    halts = {tuple(one["geometry"]["coordinates"]) for one in features if one["geometry"]["type"] == "Point"}
+    lines = [np.array(one["geometry"]["coordinates"]) for one in features if one["geometry"]["type"] == "LineString"]
+    assert all(
+        {tuple(line[0]), tuple(line[-1])} <= halts and np.abs(np.diff(line, axis=0)).max() < 0.005 for line in lines
+    )
+
+
+def test_a_night_shift_and_hours_that_no_shift_covers(caplog):
+    trips = avenue.requests([(3600 * hour, 100, 103) for hour in (14, 15.5, 17, 19)])
+    shifts = pd.DataFrame({"start": ["9 pm", "00:30"], "end": ["24:00", "02:00"], "cars": [1, 1]})
+    result = simulate_fleet(trips, avenue.AVENUE, shifts=shifts, seats=[4], book_ahead=300)
+    assert result.rides.car.fillna(-1).tolist() == [0, 0, 1, -1]
+    assert result.fleets[["vehicle_hours", "cars", "vehicles"]].iloc[0].tolist() == [4.5, 2, 1]
+    assert "1 of 4 requests are at hours that no shift covers" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"shifts": SHIFTS.assign(end="06:00")}, "row 2: the shift from 07:00 to 06:00 must end after it starts"),
+        ({"shifts": SHIFTS.assign(start="dawn")}, "'dawn' is no clock time"),
+        ({"shifts": SHIFTS.assign(cars=1.5)}, "whole number"),
+        ({"shifts": SHIFTS, "cars": [3]}, "either --cars"),
+        ({"cars": [3], "depot": (35, -35)}, "km from the nearest street"),
+        ({"cars": [3], "book_ahead": 60}, "say when they were booked"),
+        ({"cars": [3], "cost_per_km": -1}, "--cost-per-km"),
+    ],
+)
+def test_bad_input(options, cause):
+    city = town(booked=0.5)
+    with pytest.raises(InputError, match=cause):
+        simulate_fleet(city.trips, city.graph, **options)
