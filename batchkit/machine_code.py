@@ -64,7 +64,7 @@ class _KernelCache(NullCache):  # type: ignore[misc]
                 if checksum == _checksum(path, payload):
                     rtsys.initialize(context)
                     return CompileResult._rebuild(context, *pickle.loads(payload))
-        _say_once("Compiling the kernels for this machine. This happens once and takes up to a minute.")
+        _say_once("Compiling the kernels for this machine. This happens once and takes a minute or two.")
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:

@@ -101,25 +101,13 @@ def peer(data: Path | None) -> None:
 
 
 def speed(_: Path | None) -> None:
-    flags = (
-        "--seats",
-        12,
-        "--max-wait",
-        900,
-        "--stop-time",
-        120,
-        "--detour-slack",
-        600,
-        "--target-rate",
-        0.98,
-        "--quiet",
-    )
+    flags = "--seats 12 --max-wait 900 --stop-time 120 --detour-slack 600 --target-rate 0.98 --quiet"
     times = []
     for trips, days in ((170, 30), (170, 3), (1700, 3)):
         size = ("--nodes", 2500, "--trips", trips * days, "--days", days)
         town = generated("rideshare", f"town-{trips}-{days}", "--town", "--booked", 1, "--window", "06:00-20:00", *size)
-        line = ("-m", "rideshare", "fleet", town, "--network", town / "network.graphml", *flags, "--out", WORK / "out")
-        times.append(python(*line)[0])
+        line = ("-m", "rideshare", "fleet", town, "--network", town / "network.graphml", "--out", WORK / "out")
+        times.append(python(*line, *flags.split())[0])
     report("a month of 170 bookings a day, s", times[0], most=60)
     report("ten times the requests a day", times[2] / times[1], f"{times[2]:.0f} s, {times[1]:.0f} s", most=20)
 

@@ -1,4 +1,4 @@
-"""Shifts: reading them, and suggesting them from the cars that each hour needs."""
+"""Shifts: reading and writing them, and the cars that they put on duty in each hour."""
 
 import logging
 import re
@@ -67,7 +67,7 @@ def read_shifts(source: TableInput, window: Window) -> tuple[Shift, ...]:
 def _clock_time(place: str, written: object) -> int:
     found = re.fullmatch(_CLOCK, str(written).strip(), re.IGNORECASE)
     if not found or int(found[1]) > (12 if found[4] else 48):
-        raise InputError(f"{place}: {written or 'a blank'!r} is no clock time. Write it as 06:30.")
+        raise InputError(f"{place}: {repr(written) if written else 'a blank'} is no clock time. Write it as 06:30.")
     hour = int(found[1]) % 12 + 12 * (found[4].lower() == "pm") if found[4] else int(found[1])
     return hour * HOUR + int(found[2] or 0) * 60_000 + int(found[3] or 0) * 1000
 

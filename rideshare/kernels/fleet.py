@@ -20,7 +20,7 @@ _KEEP_FREE = 2 / 3
 _OF_THE_WAY_BACK = 0.7
 """Two zones' prices differ by the empty drive that a car ending in the wrong one will cause. This share of it counts
 when a car is chosen, since the prices are only a forecast. It saves a quarter of the empty driving."""
-_SHARED, _ALONE, _CROWDED_OUT = 0.25, 1.0, 2.0
+_SHARED, _ALONE, _CROWDED_OUT = 0.3, 1.0, 2.0
 """What a request counts for in the demand for free cars: if it joined a busy car, took a free one, or found neither."""
 _MOST_SEARCHES = 40_000
 """At the opening. A city's bookings get fewer passes than a town's."""
