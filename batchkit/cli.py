@@ -17,9 +17,10 @@ import click
 from batchkit import __version__
 from batchkit.config import defaults_from
 from batchkit.errors import InputError, ReadingError, RunError, warn_of_idle
-from batchkit.outputs import CHECKPOINT, OutputFolder, Writer, stop_at_once, to_json
+from batchkit.outputs import CHECKPOINT, WORKBOOK, OutputFolder, Writer, stop_at_once, to_json
 from batchkit.params import PATH, RUNNING, option, options, section
 from batchkit.paths import matches, noting_files
+from batchkit.wording import Words
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -34,24 +35,33 @@ _USUAL = "Usual options"
 
 @dataclass(frozen=True)
 class Outcome:
-    """What a command has to publish: tables, summary figures, lines for the terminal, and any other files."""
+    """What a command has to publish: tables, summary figures, the result in words, and any other files."""
 
     tables: Mapping[str, "pd.DataFrame"]
     summary: Mapping[str, Any]
-    lines: Sequence[str]
+    words: Words
     files: Mapping[str, Writer] = field(default_factory=dict)
     subject: Any = None
     """What the report is drawn from."""
 
     @classmethod
     def of(cls, result: "Result") -> "Outcome":
-        """The outcome of a library call, with a last line on any rows that it dropped."""
-        dropped = ", ".join(f"{rows:,} {reason}" for reason, rows in result.rows_dropped.items())
-        account = [f"Left out, of {result.rows_read:,} rows read: {dropped}."] if dropped else []
-        return cls(result.tables, result.summary, [*result.describe(), *account], subject=result)
+        """The outcome of a library call."""
+        return cls(result.tables, result.summary, result.in_words(), subject=result)
 
 
 class _Tool(click.Group):
+    """A command whose help lists its subcommands by job."""
+
+    jobs: Mapping[str, Sequence[click.Command]]
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        for heading, commands in self.jobs.items():
+            with formatter.section(heading):
+                summaries = (inspect.cleandoc(command.help or "").partition("\n\n")[0] for command in commands)
+                names = (f"{command.name:<{max(map(len, self.commands))}}" for command in commands)
+                formatter.write_dl(list(zip(names, summaries, strict=True)))
+
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
         """Run as a process. Most objects come from imports, and collecting them would add half a second."""
         gc.set_threshold(200_000)
@@ -102,15 +112,16 @@ class _Messages(logging.Handler):
             click.echo(f"Warning: {harmless(text)}", err=True)
 
 
-def tool(name: str, about: str, commands: Sequence[click.Command], *, examples: Sequence[str]) -> click.Group:
-    """The top-level command."""
+def tool(name: str, about: str, jobs: Mapping[str, Sequence[click.Command]], *, examples: Sequence[str]) -> click.Group:
+    """The top-level command. `jobs` has the subcommands under the headings of its help."""
     group = _Tool(
         name,
-        commands,
+        [command for commands in jobs.values() for command in commands],
         help=about,
         epilog=epilog(examples),
         context_settings={"help_option_names": ["-h", "--help"]},
     )
+    group.jobs = jobs
     return click.version_option(__version__, prog_name=name)(group)
 
 
@@ -132,10 +143,10 @@ def job(
             RUNNING,
             option(
                 "--format",
-                type=click.Choice(["parquet", "csv"]),
+                type=click.Choice(["parquet", "csv", "xlsx"]),
                 default="parquet",
                 hidden=not tables,
-                help="Format of the tables.",
+                help="Format of the tables. With xlsx, they are the sheets of results.xlsx.",
             ),
             option("--json", is_flag=True, help="Print the summary as JSON."),
             option("--quiet", is_flag=True, help="Print only warnings and errors."),
@@ -217,11 +228,6 @@ def _run(function: Callable[..., Outcome], sections: str, /, **flags: Any) -> No
         noting_files() as files_read,
     ):
         outcome = function(**own)
-        from batchkit.writing import write_table
-
-        files: dict[str, Writer] = {
-            f"{name}.{flags['format']}": partial(write_table, table) for name, table in outcome.tables.items()
-        }
         context = click.get_current_context()
         summary = {
             "version": __version__,
@@ -232,15 +238,34 @@ def _run(function: Callable[..., Outcome], sections: str, /, **flags: Any) -> No
             "options": dict(sorted(flags.items())),
             "warnings": said.warnings,
         }
+        files = _table_writers(outcome, summary, flags["format"])
         if flags["report"]:
             from batchkit.report.page import write_page
 
-            files["report.html"] = partial(write_page, outcome.lines, resolve_name(sections)(outcome.subject), summary)
+            files["report.html"] = partial(write_page, outcome.words, resolve_name(sections)(outcome.subject), summary)
         written = folder.publish(files | dict(outcome.files), summary, files_read)
     if flags["json"]:
         click.echo(to_json(written))
     elif not flags["quiet"]:
-        click.echo("\n".join([*map(harmless, outcome.lines), f"Results are in {flags['out']}."]))
+        click.echo("\n".join(map(harmless, [*outcome.words.briefly(), _last_line(flags["out"], summary)])))
+
+
+def _table_writers(outcome: Outcome, summary: Mapping[str, Any], suffix: str) -> dict[str, Writer]:
+    if suffix == "xlsx":
+        from batchkit.workbook import check_fits, write_workbook
+
+        check_fits(outcome.tables)
+        return {WORKBOOK: partial(write_workbook, outcome.words, outcome.tables, summary)}
+    from batchkit.writing import write_table
+
+    return {f"{name}.{suffix}": partial(write_table, table) for name, table in outcome.tables.items()}
+
+
+def _last_line(out: Path, summary: Mapping[str, Any]) -> str:
+    dropped = summary["rows_dropped"]
+    reasons = ", ".join(reason + f" ({rows:,})" * (len(dropped) > 1) for reason, rows in dropped.items())
+    account = f" They leave out {sum(dropped.values()):,} of {summary['rows_read']:,} rows: {reasons}." * bool(dropped)
+    return f"Results are in {out}.{account}"
 
 
 def harmless(text: str) -> str:

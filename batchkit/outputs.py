@@ -25,6 +25,7 @@ log = logging.getLogger(__name__)
 
 KEPT = ".kept-"
 SUMMARY = "summary.json"
+WORKBOOK, ANSWER_SHEET = "results.xlsx", "Answer"
 FORMAT_VERSION = 1
 STAGING = ".batchkit-staging"
 BACKUP = ".batchkit-backup"

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from batchkit import delta
 from batchkit.errors import InputError, some
-from batchkit.outputs import KEPT, SUMMARY, read_summary
+from batchkit.outputs import KEPT, SUMMARY, WORKBOOK, read_summary
 
 log = logging.getLogger(__name__)
 
@@ -69,8 +69,8 @@ def table_files(patterns: Iterable[Path], stored_as: tuple[str, ...] = (), *, si
         if not found:
             raise InputError(f"{pattern}: no such file or folder. Check the path.")
         # A glob over a folder of results means its one table, as the folder itself does.
-        wholes = {path.parent for path in found if path.stem in stored_as and read_summary(path.parent)}
-        for path in [path for path in found if path.stem in stored_as or path.parent not in wholes]:
+        wholes = {path.parent for path in found if holds(path, stored_as) and read_summary(path.parent)}
+        for path in [path for path in found if path.parent not in wholes or holds(path, stored_as)]:
             inside = list(_tables_in(path, stored_as, single)) if path.is_dir() else [path]
             if not inside:
                 wanted = (
@@ -80,10 +80,22 @@ def table_files(patterns: Iterable[Path], stored_as: tuple[str, ...] = (), *, si
             files |= {file.resolve(): file for file in inside}
     if not files:
         raise InputError("No input was given. Name a file, a folder or a glob.")
-    if single and len(stored := [str(file) for file in files.values() if file.stem in stored_as]) > 1:
+    if single and len(stored := [str(file) for file in files.values() if holds(file, stored_as)]) > 1:
         raise InputError(f"{some(stored, 3)} could each be the {stored_as[0]}. Name one.")
     _noted.get(set()).update(files)
     return _as_logged(files)
+
+
+def holds(path: Path, stored_as: tuple[str, ...]) -> bool:
+    """Whether a file is a result's table of one of these names, or a result's workbook with a sheet for one."""
+    if path.name != WORKBOOK:
+        return path.stem in stored_as
+    from python_calamine import CalamineError, CalamineWorkbook
+
+    try:
+        return not set(stored_as).isdisjoint(CalamineWorkbook.from_path(path).sheet_names)
+    except (CalamineError, OSError):
+        return True  # so that the reader opens it, and says what is wrong with it
 
 
 def _as_logged(files: dict[Path, Path]) -> Partitions:
@@ -108,7 +120,7 @@ def _tables_in(folder: Path, stored_as: tuple[str, ...], single: bool) -> Iterat
     results = summary["files"] if summary else {}
     # Hidden files, Spark's markers and Excel's locks are no input.
     paths = [path for path in sorted(folder.iterdir()) if not path.name.startswith((".", "_", "~$"))]
-    named = [path for path in paths if path.stem in stored_as and path.is_file() and _is_table(path)]
+    named = [path for path in paths if holds(path, stored_as) and path.is_file() and _is_table(path)]
     stored = [path for path in named if path.name in results] or (named if single else [])
     yield from stored
     others = []

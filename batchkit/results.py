@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import pandas as pd
 import pyarrow as pa
 
+from batchkit.wording import Words
+
 if TYPE_CHECKING:
     from batchkit.reading.table import Account
 
@@ -36,6 +38,10 @@ class Result:
 
     def describe(self) -> list[str]:
         """The result in a few lines, as the command prints it. The first is the one to quote."""
+        return self.in_words().briefly()
+
+    def in_words(self) -> Words:
+        """All that there is to say: the sentences of the `answer`, and those of its `background`."""
         raise NotImplementedError
 
     @property

@@ -42,6 +42,14 @@ def test_help_lists_the_usual_flags_first_and_few_under_any_heading(name):
     assert max(len(re.findall(r"^  -", flags, re.MULTILINE)) for _, flags in sections) <= 16
 
 
+@pytest.mark.parametrize(("tool", "advice"), [("jdplace", "--method auto"), ("rideshare", "take `study`")])
+def test_help_lists_every_command_with_its_whole_summary_and_says_which_to_take(tool, advice):
+    text = " ".join(run_line(f"{tool} --help").split())
+    assert advice in text
+    for name, command in TOOLS[tool].commands.items():
+        assert f" {name} {' '.join(command.help.split(chr(10) * 2)[0].split())}" in text
+
+
 @pytest.mark.parametrize("config", ["city.toml", "jdplace.toml", "network.toml"])
 @pytest.mark.slow
 def test_configs_run_as_their_comments_say(config, tmp_path, monkeypatch):

@@ -1,99 +1,218 @@
-"""Every command's report is one page that needs nothing else, and keeps users' text as text."""
+"""Every command says its answer in a few lines, and its report is one page that keeps users' text as text."""
 
 import base64
+import re
 from html.parser import HTMLParser
 from pathlib import Path
 from xml.etree import ElementTree
 
+import numpy as np
+import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 
 import jdplace
+from batchkit.report import listing
+from batchkit.report.listing import MOST_COLUMNS, Listing
 
 HOSTILE = "<b>&$x^$茶"
 NETWORK = f"""
-warehouses = {{ "{HOSTILE}".capacity = 20, east.capacity = 20 }}
+warehouses = {{ "{HOSTILE}" = {{ capacity = 20, space = 60 }}, east = {{ capacity = 20, space = 60 }} }}
 links = [{{ from = "east", to = "{HOSTILE}", penalty = 0.2 }}]
 """
-PLAIN_TAGS = {
-    "html",
-    "head",
-    "meta",
-    "title",
-    "style",
-    "body",
-    "h1",
-    "h2",
-    "p",
-    "img",
-    "div",
-    "table",
-    "tr",
-    "th",
-    "td",
-}
+OF_THE_TEXT = {"h1", "h2", "p", "b", "a", "th", "td", "summary"}
+OF_THE_LAYOUT = {"html", "head", "meta", "title", "style", "noscript", "script", "body", "div", "section", "details"}
+OF_TABLES_AND_CHARTS = {"table", "thead", "tbody", "tr", "picture", "source", "img"}
 
 
 class Page(HTMLParser):
+    """A report's headline, its key figures, its charts' text, and its tables by their titles."""
+
     def __init__(self, run):
         super().__init__()
-        self.tags, self.charts, self.text = set(), [], ""
+        self.tags, self.charts, self.figures, self.rows, self.text, self.folded = [], [], [], {}, "", None
         assert "report.html" in run.summary["files"]
-        self.feed((run.out / "report.html").read_text(encoding="utf-8"))
-        assert self.tags <= PLAIN_TAGS
-        assert self.text.index(run.stdout.splitlines()[0]) < self.text.index("Dropped rows")
+        html = (run.out / "report.html").read_text(encoding="utf-8")
+        self.feed(html)
+        assert set(self.tags) <= OF_THE_TEXT | OF_THE_LAYOUT | OF_TABLES_AND_CHARTS
+        assert self.tags.count("script") == 1
+        assert not re.search(r"https?:|@import", html)
+        assert 3 <= len(self.figures) <= 4
+        assert all(len(rows[0]) <= MOST_COLUMNS for rows in self.rows.values())
+        lines = run.stdout.splitlines()
+        assert len(lines) <= 5
+        assert lines[0].startswith(self.headline)
+        assert all(line[0] != " " and line.endswith(".") and "nan" not in line.split() for line in lines)
 
     def handle_starttag(self, tag, attributes):
-        self.tags.add(tag)
-        if tag == "img":
+        self.tags.append(tag)
+        self.start = len(self.text)
+        if tag == "details" and self.folded is None:
+            self.folded = len(self.text)
+        elif tag == "tr":
+            self.rows.setdefault(self.title, []).append([])
+        elif tag == "img":
             kind, image = dict(attributes)["src"].split(",")
             assert kind == "data:image/svg+xml;base64"
-            self.charts.append("".join(ElementTree.fromstring(base64.b64decode(image)).itertext()))
+            self.charts.append(" ".join(ElementTree.fromstring(base64.b64decode(image)).itertext()))
+
+    def handle_endtag(self, tag):
+        text = self.text[self.start :]
+        if tag == "h1":
+            self.headline = text
+        elif tag == "h2":
+            self.title = text
+        elif tag == "b":
+            self.figures.append(text)
+        elif tag in ("th", "td"):
+            self.rows[self.title][-1].append(text)
 
     def handle_data(self, data):
         self.text += data
 
+    def table(self, title):
+        return pd.DataFrame(self.rows[title][1:], columns=self.rows[title][0])
 
-@pytest.mark.parametrize(
-    ("arguments", "charts"),
-    [
-        ("place orders.parquet --capacity 30 --method auto --cycle 7d --previous old.txt", 1),
-        ("place orders.parquet --capacity 0 --by-warehouse --value-col value", 2),
-        ("evaluate old.txt orders.parquet --network network.toml", 0),
-        ("backtest orders.parquet --cycle 7d --train-cycles 3 --capacities 20,40 --sigmas 0.2", 5),
-        (f"explain orders.parquet --sku {HOSTILE}SKU-001 --capacity 30", 3),
-        ("sensitivity orders.parquet --samples 1 --rates 0.5,1", 1),
-        ("network orders.parquet --network network.toml --effort 0", 2),
-        ("flexibility orders.parquet --network network.toml --effort 0", 2),
-    ],
-)
-def test_jdplace(run, arguments, charts):
+
+@pytest.fixture(autouse=True)
+def no_chart_is_of_a_single_point(monkeypatch):
+    def checked(figure, *args, **options):
+        for axes in figure.axes:
+            across = {x for line in axes.lines if line.get_transform() is axes.transData for x in line.get_xdata()}
+            assert len(across) > 1 or axes.patches or axes.collections or axes.images
+        save(figure, *args, **options)
+
+    save = Figure.savefig
+    monkeypatch.setattr(Figure, "savefig", checked)
+
+
+@pytest.fixture
+def shop(run):
     lines = jdplace.generate(1500, skus=100, cycles=4, warehouses=2)
-    lines.assign(sku=HOSTILE + lines.sku, warehouse=lines.warehouse.replace("north", HOSTILE)).to_parquet(
-        "orders.parquet"
-    )
+    lines = lines.assign(sku=HOSTILE + lines.sku, warehouse=lines.warehouse.replace("north", HOSTILE))
+    lines.to_parquet("orders.parquet")
+    pd.DataFrame({"sku": lines.sku.unique()}).eval("name = sku").to_csv("names.csv", index=False)
     Path("network.toml").write_text(NETWORK, encoding="utf-8")
     Path("old.txt").write_text(f"{HOSTILE}SKU-001\n", encoding="utf-8")
+    return lines
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        "place orders.parquet --capacity 0 --by-warehouse --value-col value",
+        "place orders.parquet --capacity 5 --no-estimate",
+        "stock orders.parquet --space 50 --restock 2d --by-warehouse --value-col value --train-cycles 3 --cycle 7d",
+        "stock orders.parquet --network network.toml --restock 2d --pool 0 --previous old.txt",
+        "evaluate old.txt orders.parquet --network network.toml",
+        "backtest orders.parquet --cycle 7d --train-cycles 2 --capacities 20,40 --sigmas 0.2 --effort 0",
+        "backtest orders.parquet --cycle 7d --train-cycles 3 --capacities 20 --methods stationary",
+        f"explain orders.parquet --sku {HOSTILE}SKU-001 --capacity 30",
+        "sensitivity orders.parquet --samples 1 --rates 0.5,1",
+        "sensitivity orders.parquet --samples 1 --rates 1 --capacities 9",
+        "network orders.parquet --network network.toml --effort 0",
+        "flexibility orders.parquet --network network.toml --effort 0",
+    ],
+)
+@pytest.mark.slow
+def test_jdplace(run, shop, arguments):
     page = Page(run("jdplace", *arguments.split(), "--report"))
-    assert len(page.charts) == charts
     assert HOSTILE in page.text or arguments.startswith(("backtest", "sensitivity"))
     if arguments.startswith("network"):
-        assert HOSTILE in page.charts[0]
+        assert HOSTILE in page.charts[1]
+
+
+def test_a_plan_leads_with_what_to_expect_and_lists_every_sku_with_its_sales(run, shop):
+    flags = "--capacity 70 --method auto --cycle 7d --previous old.txt --catalogue names.csv --report"
+    done = run("jdplace", "place", "orders.parquet", *flags.split())
+    page, said = Page(done), done.summary
+    rate, rival = (f"{said[key]:.1%}" for key in ("expected_rate", "expected_baseline_rate"))
+    assert page.figures == ["70", rate, f"{said['expected_low']:.0%} to {said['expected_high']:.0%}", rival]
+    assert f"This plan: {rate}" in page.charts[0] and f"ranking: {rival}" in page.charts[0]
+    assert page.text.index("What to stock") < page.folded < page.text.index(f"{said['fulfillment_rate']:.2%}")
+    listed = page.table("What to stock")
+    assert listed.SKU.tolist() == listed.Product.tolist() == done.table("assortment").sku.tolist()
+    ordered = shop.assign(timestamp=shop.groupby("order_id").timestamp.transform("min")).groupby("sku")
+    days = (shop.timestamp.max() - shop.timestamp.min()) / pd.Timedelta("1D")
+    rates = listed["Rate of sale (orders a day)"].astype(float)
+    assert rates.tolist() == pytest.approx((ordered.order_id.nunique()[listed.SKU] / days).tolist(), abs=0.011)
+    assert listed["Last sale"].tolist() == ordered.timestamp.max()[listed.SKU].dt.strftime("%F").tolist()
+    assert len(page.table("What to add")) == said["added"] > 60
+
+
+def test_the_rate_of_sale_is_of_recent_weeks_at_the_own_warehouse(run):
+    days = pd.date_range("2024-01-01", periods=200)
+    sales = [("a", "old", days[:100]), ("a", "new", days[-28:]), ("b", "new", days)]
+    lines = pd.concat(pd.DataFrame({"warehouse": at, "sku": sku, "timestamp": times}) for at, sku, times in sales)
+    lines.assign(order_id=range(len(lines))).to_parquet("orders.parquet")
+    page = Page(run("jdplace", "place", "orders.parquet", "--capacity", 2, "--by-warehouse", "--report"))
+    listed = page.table("What to stock").set_index(["Warehouse", "SKU"])
+    assert listed["Rate of sale (orders a day)"].to_dict() == {
+        ("a", "old"): "0.00",
+        ("a", "new"): "0.50",
+        ("b", "new"): "1.00",
+    }
+    assert listed["Last sale"]["a", "old"] == "2024-04-09"
+
+
+def test_levels_and_tonights_order_are_listed_whole_with_their_cover(run, shop):
+    weekly = run("jdplace", "stock", "orders.parquet", "--space", 90, "--restock", "1d", "--report", out="levels")
+    page, levels, said = Page(weekly), weekly.table("levels"), weekly.summary
+    rates = [f"{said[key]:.1%}" for key in ("expected_rate", "expected_tuned_baseline_rate")]
+    assert page.figures == ["90", str(len(levels)), *rates]
+    assert "assumes no lead time" in page.text[: page.text.index("What to expect")]
+    assert page.table("What to hold")["Level (units)"].astype(int).tolist() == levels.level.tolist()
+    levels.assign(quantity=levels.level // 2)[["sku", "quantity"]].to_csv("count.csv", index=False)
+    nightly = run("jdplace", "transfer", "levels", "--on-hand", "count.csv", "--report")
+    sent = Page(nightly).table("What to send").set_index("SKU").loc[levels.sku]
+    assert sent["Send (units)"].astype(int).tolist() == (levels.level - levels.level // 2).tolist()
+    cover = levels.days_of_cover * (levels.level // 2) / levels.level
+    assert sent["Cover (days)"].astype(float).tolist() == pytest.approx(cover.tolist(), abs=0.051)
+    assert sent["Last sale"].tolist() == levels.last_sold.dt.strftime("%F").tolist()
+    judged = run("jdplace", "evaluate", "levels", "orders.parquet", "--restock", "1d", "--report", out="check")
+    assert Page(judged).figures[:2] == [f"{said['fulfillment_rate']:.1%}", rates[0]]
+
+
+@pytest.mark.parametrize(
+    ("suffix", "file"), [("csv", "assortment.csv"), ("xlsx", "the sheet assortment of results.xlsx")]
+)
+def test_a_list_over_the_limit_names_its_file(run, shop, monkeypatch, suffix, file):
+    monkeypatch.setattr(listing, "MOST_ROWS", 25)
+    page = Page(
+        run("jdplace", "place", "orders.parquet", "--capacity", 30, "--no-estimate", "--format", suffix, "--report")
+    )
+    assert len(page.table("What to stock")) == 25
+    assert f"the first 25 of 30 rows, and {file} has them all" in page.text
+
+
+def test_numbers_are_written_in_their_headings_unit():
+    table = pd.DataFrame(
+        {"a": [0.5, -0.00001], "b": [1234.0, np.nan], "c": [0.012, 0.05], "d": [True, False], "e": np.nan}
+    )
+    html = Listing("", "", table, {"a": "Rate (%)", "b": "Units", "c": "Score", "d": "In", "e": "Blank"}).html("")
+    assert re.findall(r">([^<]*)</td>", html) == ["50.0", "1,234", "0.012", "yes", "0.0", "", "0.050", "no"]
 
 
 @pytest.mark.slow
 def test_rideshare_and_the_generators(run):
+    fleet = "rideshare fleet city --network streets --no-minimum"
     steps = {
-        "orders": ("jdplace generate --orders 300", 1),
-        "city": ("rideshare generate --nodes 100 --trips 600", 1),
-        "streets": ("rideshare network city/network.graphml", 1),
-        "online": ("rideshare match city --network streets --policy greedy", 2),
-        "offline": ("rideshare match city --network streets", 2),
-        "simulation": (
-            "rideshare simulate city --network streets --densities 50,200,500 --max-detours 0.1,0.4 --samples 2",
-            4,
-        ),
-        "market": ("rideshare profit simulation --demand 5000 --resamples 5", 9),
-        "point": ("rideshare profit simulation --discounts 0.9 --max-detours 0.3 --driver-costs 0.9 --resamples 1", 9),
+        "orders": "jdplace generate --orders 300",
+        "city": "rideshare generate --nodes 100 --trips 600",
+        "streets": "rideshare network city/network.graphml",
+        "online": "rideshare match city --network streets --policy greedy",
+        "pooled": "rideshare match city --network streets --policy pooling",
+        "simulation": "rideshare simulate city --network streets --densities 50,200,500 --max-detours 0.1,0.4 "
+        "--samples 2 --policies greedy",
+        "cell": "rideshare simulate city --network streets --densities 50 --max-detours 0.1 --samples 1",
+        "market": "rideshare profit simulation --demand 5000 --resamples 5 --driver-costs 0.9",
+        "point": "rideshare profit simulation --discounts 0.9 --max-detours 0.3 --driver-costs 0.9 --resamples 1",
+        "fleet": f"{fleet} --cars 60 --seats 4",
+        "fleets": f"{fleet} --cars 40,60 --seats 1,2,4",
     }
-    for out, (command, charts) in steps.items():
-        assert len(Page(run(*command.split(), "--report", out=out)).charts) == charts
+    runs = {out: run(*command.split(), "--report", out=out) for out, command in steps.items()}
+    pages = {out: Page(done) for out, done in runs.items()}
+    assert pages["online"].figures[0] == f"{runs['online'].summary['efficiency']:.1%}"
+    assert len(pages["online"].table("Who rides with whom")) == runs["online"].summary["matches"]
+    assert re.search(r"08:\d0", pages["fleet"].charts[0])
+    assert all(figure in pages["fleets"].headline for figure in pages["fleets"].figures)

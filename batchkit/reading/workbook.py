@@ -12,6 +12,7 @@ import pyarrow as pa
 from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
 
 from batchkit.errors import InputError, some
+from batchkit.outputs import ANSWER_SHEET
 from batchkit.reading.columnar import cell_text, cells_to_array
 from batchkit.reading.content import Content
 from batchkit.reading.records import FOOTER_LINES, is_trimming
@@ -50,6 +51,7 @@ def sheet_sources(content: Content, schema: Schema, options: FileOptions) -> lis
         with packed.open("rb") if isinstance(packed, Path) else packed as file:
             book = CalamineWorkbook.from_filelike(file)
         chosen = _named_sheets(content.name, book.sheet_names, listed(options.sheet), schema.flags)
+        chosen = chosen or _stored_sheet(book.sheet_names, schema)
         sources = [
             SheetSource(
                 f"{content.name}, sheet {name!r}",
@@ -93,6 +95,11 @@ def _named_sheets(book: str, names: list[str], wanted: Sequence[str], main_input
     if unknown and (main_input or len(names) > 1):
         raise InputError(f"{book}: no sheet is named {unknown[0]!r} (--sheet). The sheets are {some(names, 20)}.")
     return names if len(names) == 1 else list(dict.fromkeys(known[sheet.strip().casefold()] for sheet in wanted))
+
+
+def _stored_sheet(names: list[str], schema: Schema) -> list[str]:
+    """In the workbook of a result, the sheet with the table that is wanted. Others may have the same columns."""
+    return [name for name in names if name in schema.stored_as][:1] if ANSWER_SHEET in names else []
 
 
 def _likely_sheets(book: CalamineWorkbook, schema: Schema, recognise: Recognise) -> list[str]:

@@ -1,8 +1,10 @@
 """The look of every chart. Colours are Okabe and Ito's, and maps are viridis or blue to orange."""
 
 import io
+import math
+import textwrap
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import matplotlib
@@ -10,7 +12,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
-from matplotlib.ticker import NullFormatter
+from matplotlib.ticker import NullFormatter, ScalarFormatter
 
 BLUE = "#0072B2"
 ORANGE = "#E69F00"
@@ -20,6 +22,7 @@ PURPLE = "#CC79A7"
 SKY = "#56B4E9"
 BLACK = "#222222"
 GREY = "#999999"
+LIGHT = "#C8CDD2"
 COLOURS = (BLUE, ORANGE, GREEN, RED, PURPLE, SKY, BLACK)
 DIVERGING = matplotlib.colors.LinearSegmentedColormap.from_list("loss to gain", [RED, "#FFFFFF", BLUE])
 _MARKERS = "osD^vPX*"
@@ -39,20 +42,71 @@ _STYLE: dict[Any, Any] = {
     "text.parse_math": False,  # a dollar sign in a name is text
 }
 
+WIDE, NARROW = 9.0, 4.0
+"""The width of a chart in inches, for a computer and for a phone."""
+_STACKED_PANEL = 2.5
+"""Inches of height for each panel that goes below another on a phone."""
+
 Draw = Callable[[Figure], None]
 
 
-def render(draw: Draw, height: float, image_format: str = "svg") -> bytes:
-    """A chart as an image file."""
+def render(draw: Draw, height: float, width: float = WIDE) -> bytes:
+    """A chart as SVG."""
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings(
             "ignore", "Glyph .* missing|No data for colormapping|No contour levels|constrained_layout not applied"
         )
-        figure = Figure(figsize=(9, height), layout="constrained")
+        figure = Figure(figsize=(width, height), layout="constrained")
         image = io.BytesIO()
         draw(figure)
-        figure.savefig(image, format=image_format, dpi=130, metadata={"Date": None} if image_format == "svg" else None)
+        figure.savefig(image, format="svg", dpi=130, metadata={"Date": None})
     return image.getvalue()
+
+
+def is_narrow(figure: Figure) -> bool:
+    return bool(figure.get_figwidth() < WIDE)
+
+
+def panels(figure: Figure, count: int, rows: int = 1) -> Any:
+    """`count` axes side by side in each of some rows or, on a phone, all below each other."""
+    if not is_narrow(figure):
+        return figure.subplots(rows, count, squeeze=False).ravel()
+    figure.set_figheight(0.5 + _STACKED_PANEL * count * rows)
+    return figure.subplots(count * rows, 1, squeeze=False).ravel()
+
+
+def legend(figure: Figure, **options: Any) -> None:
+    """One legend for all panels, below them."""
+    figure.legend(loc="outside lower center", ncols=2 if is_narrow(figure) else 4, columnspacing=1, **options)
+
+
+def bars(
+    figure: Figure,
+    values: Mapping[str, float],
+    name: str,
+    *,
+    ranges: Mapping[str, tuple[float, float]] | None = None,
+    leading: Sequence[str] = (),
+    form: str = "{:.1%}",
+) -> None:
+    """Bars to compare, each with its value written in a `form`, and some with a range. The `leading` ones are blue."""
+    axes, ranges = figure.subplots(), ranges or {}
+    colours = [BLUE if key in leading or not leading else LIGHT for key in values]
+    axes.barh(range(len(values)), list(values.values()), 0.65, color=colours)
+    for place, (key, value) in enumerate(values.items()):
+        low, high = ranges.get(key, (math.nan, math.nan))
+        axes.plot([low, high], [place, place], "|-", color=BLACK, linewidth=1)
+        end = np.nanmax([value, high, 0])
+        axes.annotate(form.format(value), (end, place), (4, 0), textcoords="offset points", va="center")
+    names = [textwrap.fill(key, 16 if is_narrow(figure) else 34, max_lines=3, placeholder="…") for key in values]
+    axes.set_yticks(range(len(values)), names)
+    axes.invert_yaxis()
+    axes.margins(x=0.2)
+    label(axes, name, "", percent="x" if "%" in form else "")
+
+
+def bars_height(count: int) -> float:
+    return min(0.8 + 0.5 * count, 14)
 
 
 def series(number: int) -> dict[str, Any]:
@@ -67,8 +121,10 @@ def series(number: int) -> dict[str, Any]:
 
 def label(axes: Any, x: str, y: str, *, percent: str = "", log: str = "") -> None:
     """Name both axes. `percent` and `log` hold the letters of the axes that show fractions or are logarithmic."""
-    axes.set(xlabel=x, ylabel=y)
+    axes.set(xlabel=textwrap.fill(x, 36 if is_narrow(axes.figure) else 60), ylabel=textwrap.fill(y, 34))
     for letter, axis in (("x", axes.xaxis), ("y", axes.yaxis)):
+        if type(axis.get_major_formatter()) is ScalarFormatter:
+            axis.set_major_formatter("{x:z,.10g}")
         if letter in log:
             axes.set(**{f"{letter}scale": "log"})
             axis.set_major_formatter("{x:,g}")

@@ -1,137 +1,139 @@
-"""The page: the decision, then charts and tables, then inputs, dropped rows and assumptions."""
+"""The page of a report: one file that needs nothing else.
+
+Its first screen has the decision, the key figures and the first chart. Then come the rest of the answer, any warnings,
+and the lists to act on. What concerns the training data, the method and the options is folded away at the end.
+"""
 
 import base64
-import numbers
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from html import escape
+from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from batchkit.report.charts import Draw, render
+from batchkit.outputs import WORKBOOK
+from batchkit.report.charts import NARROW, Draw, render
+from batchkit.report.listing import MOST_COLUMNS, Listing
+from batchkit.wording import Words, counted
 
-_CSS = """
-body { font: 16px/1.5 system-ui, sans-serif; color: #222; background: #fff; }
-body { max-width: 60rem; margin: 2rem auto; padding: 0 1rem; }
-h1 { font-size: 1.5rem; line-height: 1.3; margin-top: 0.2rem; }
-h2 { font-size: 1.15rem; margin: 2.2rem 0 0.2rem; }
-p, td { overflow-wrap: break-word; }
-p { margin: 0.3rem 0; }
-img { width: 100%; }
-.note { color: #555; font-size: 0.92rem; }
-.detail { margin: 0.1rem 0 0.1rem 1.2rem; font-size: 0.92rem; }
-.warning { border-left: 4px solid #E69F00; padding-left: 0.7rem; }
-.table { overflow-x: auto; margin-top: 0.5rem; }
-table { border-collapse: collapse; font-size: 0.88rem; }
-th, td { text-align: left; padding: 0.2rem 0.7rem; border-bottom: 1px solid #ddd; }
-.number { text-align: right; font-variant-numeric: tabular-nums; }
-"""
+_CARD_HEADINGS = "".join(f"td:nth-child({n}) {{ --heading: var(--c{n}); }}\n" for n in range(1, MOST_COLUMNS + 1))
+_WITHOUT_SCRIPTS = "<noscript><style>.short tbody tr { display: revert !important; }</style></noscript>"
+
+
+@dataclass(frozen=True)
+class KeyFigures:
+    """Three or four figures, each as its value and the words that follow it, such as ("300", "SKUs to stock")."""
+
+    figures: Sequence[tuple[str, str]]
 
 
 @dataclass(frozen=True)
 class Chart:
+    """It is drawn twice: for a wide screen, at a `height` in inches, and for a phone."""
+
     title: str
     caption: str
     draw: Draw
-    height: float = 3.8
+    height: float = 3.4
 
     def html(self) -> str:
-        image = base64.b64encode(render(self.draw, self.height)).decode()
-        picture = f'<img alt="{escape(self.title)}" src="data:image/svg+xml;base64,{image}">'
-        return _heading(self.title, self.caption) + picture
-
-
-@dataclass(frozen=True, eq=False)
-class Listing:
-    """A table. The columns named in `percent` hold fractions, and `headings` gives words for column names."""
-
-    title: str
-    caption: str
-    table: pd.DataFrame
-    percent: Sequence[str] = ()
-    most_rows: int = 60
-    headings: Mapping[str, str] = field(default_factory=dict)
-
-    def html(self) -> str:
-        if self.table.empty:
-            return _heading(self.title, "None.")
-        shown = self.table.head(self.most_rows)
-        kinds = [' class="number"' if kind.kind in "iuf" else "" for kind in shown.dtypes]
-        headings = [self.headings.get(name, str(name).replace("_", " ").capitalize()) for name in shown]
-        head = "".join(f"<th{kind}>{escape(heading)}</th>" for heading, kind in zip(headings, kinds, strict=True))
-        rows = (
-            "".join(
-                f"<td{kind}>{escape(_text(value, name in self.percent))}</td>"
-                for name, value, kind in zip(shown, row, kinds, strict=True)
-            )
-            for row in shown.itertuples(index=False)
+        wide, narrow = (
+            f"data:image/svg+xml;base64,{base64.b64encode(image).decode()}"
+            for image in (render(self.draw, self.height), render(self.draw, self.height, NARROW))
         )
-        more = f" The first {len(shown)} of {len(self.table):,} rows." if len(self.table) > len(shown) else ""
-        body = "".join(f"<tr>{row}</tr>" for row in [head, *rows])
-        return f'{_heading(self.title, self.caption + more)}<div class="table"><table>{body}</table></div>'
+        return (
+            f'<picture><source media="screen and (max-width: 600px)" srcset="{narrow}">'
+            f'<img alt="{escape(self.title)}" src="{wide}"></picture><p class="note">{escape(self.caption)}</p>'
+        )
 
 
-Section = Chart | Listing
+@dataclass(frozen=True)
+class Background:
+    """A section that most readers can do without, and that is folded away."""
+
+    section: Chart | Listing
 
 
-def write_page(decision: Sequence[str], sections: Iterable[Section], summary: Mapping[str, Any], path: Path) -> None:
-    """The first line of the decision is the headline."""
-    body = [
-        f'<p class="note">{escape(summary["command"])}, version {escape(summary["version"])}</p>',
-        f"<h1>{escape(decision[0])}</h1>",
-        *(f'<p class="{"detail" if line[0] == " " else "point"}">{escape(line)}</p>' for line in decision[1:]),
-        *(f'<p class="warning">{escape(warning)}</p>' for warning in summary["warnings"]),
-        *(section.html() for section in [*sections, *_account(summary)]),
+Section = KeyFigures | Chart | Listing | Background
+
+
+def write_page(words: Words, sections: Iterable[Section], summary: Mapping[str, Any], path: Path) -> None:
+    """The `sections` start with the key figures, and then have the chart that bears out the decision, if any does."""
+    assets = files("batchkit.report")
+    style, script = (assets.joinpath(name).read_text(encoding="utf-8") for name in ("page.css", "page.js"))
+    page = [
+        '<!doctype html><html lang="en"><head><meta charset="utf-8">',
+        '<meta name="viewport" content="width=device-width">',
+        f"<title>{escape(summary['command'])}</title><style>{style}{_CARD_HEADINGS}</style>{_WITHOUT_SCRIPTS}",
+        "</head><body>",
+        *_body(words, list(sections), summary),
+        f"<script>{script}</script></body></html>\n",
     ]
-    head = '<meta charset="utf-8"><meta name="viewport" content="width=device-width">'
-    head += f"<title>{escape(summary['command'])}</title><style>{_CSS}</style>"
-    text = "\n".join(["<!doctype html>", f'<html lang="en"><head>{head}</head><body>', *body, "</body></html>", ""])
-    path.write_text(text, encoding="utf-8", errors="replace")
+    path.write_text("\n".join(page), encoding="utf-8", errors="replace")
 
 
-def _account(summary: Mapping[str, Any]) -> list[Listing]:
-    inputs = [
-        (one["file"], ", ".join(name if name == role else f"{role} = {name}" for role, name in one["columns"].items()))
+def _body(words: Words, sections: list[Section], summary: Mapping[str, Any]) -> Iterator[str]:
+    figures, *others = sections
+    assert isinstance(figures, KeyFigures)
+    shown = [section for section in others if isinstance(section, Chart | Listing)]
+    folded = [section.section for section in others if isinstance(section, Background)]
+    on_the_first_screen = 1 if shown and isinstance(shown[0], Chart) else 0
+    decision, *caveats = re.split(r"(?<=[a-z\d%)]\.) (?=[A-Z][a-z]* )", words.answer[0], maxsplit=1)
+    warnings = summary["warnings"]
+    pointer = f' Read the <a href="#warnings">{counted(len(warnings), "warning")}</a> below.' if warnings else ""
+
+    yield f'<p class="note">This is from {escape(summary["command"])}, version {summary["version"]}.{pointer}</p>'
+    yield f"<h1>{escape(decision)}</h1>{_paragraphs(caveats)}"
+    tiles = "".join(f"<div><b>{escape(value)}</b> {escape(meaning)}</div>" for value, meaning in figures.figures)
+    yield f'<div class="figures">{tiles}</div>'
+    yield from (_section(section, summary) for section in shown[:on_the_first_screen])
+    if words.answer[1:]:
+        yield f"<h2>What else to know</h2>{_paragraphs(words.answer[1:])}"
+    if warnings:
+        yield f'<h2 id="warnings">Warnings</h2>{_paragraphs(warnings, "warning")}'
+    yield from (_section(section, summary) for section in shown[on_the_first_screen:])
+    for title, lines, inside in (
+        ("How this was found", words.background, folded),
+        ("Inputs and options", (), list(_account(summary))),
+    ):
+        if lines or inside:
+            content = _paragraphs(lines) + "".join(_section(section, summary) for section in inside)
+            yield f"<details><summary>{title}</summary>{content}</details>"
+
+
+def _paragraphs(lines: Iterable[str], kind: str = "point") -> str:
+    return "".join(f'<p class="{kind}">{escape(line)}</p>' for line in lines)
+
+
+def _section(section: Chart | Listing, summary: Mapping[str, Any]) -> str:
+    if isinstance(section, Chart):
+        content = section.html()
+    elif (suffix := summary["options"]["format"]) == "xlsx":
+        content = section.html(f"the sheet {section.source} of {WORKBOOK}")
+    else:
+        content = section.html(f"{section.source}.{suffix}")
+    return f"<section><h2>{escape(section.title)}</h2>{content}</section>"
+
+
+def _account(summary: Mapping[str, Any]) -> Iterator[Listing]:
+    inputs = {
+        one["file"]: ", ".join(name if name == role else f"{role} = {name}" for role, name in one["columns"].items())
         for one in summary.get("inputs", ())
-    ]
-    given = {
-        name.replace("_", "-"): value
+    }
+    options = {
+        name.replace("_", "-"): ", ".join(map(str, value)) if isinstance(value, tuple) else str(value)
         for name, value in summary["options"].items()
         if value not in (None, ()) and value is not False
     }
-    options = [
-        (flag, ", ".join(map(str, value)) if isinstance(value, tuple) else str(value)) for flag, value in given.items()
-    ]
-    return [
-        Listing(
-            "Inputs",
-            f"{summary['rows_read']:,} rows were read.",
-            pd.DataFrame(inputs, columns=["file", "columns used"]),
-        ),
-        Listing("Dropped rows", "", pd.DataFrame(summary["rows_dropped"].items(), columns=["reason", "rows"])),
-        Listing(
-            "Options and assumptions",
-            "As in force for this run, defaults included.",
-            pd.DataFrame(options, columns=["option", "value"]),
-        ),
-    ]
+    yield pairs("Inputs", f"The run read {counted(summary['rows_read'], 'row')}.", inputs, "File", "Columns used")
+    yield pairs("Dropped rows", "", summary["rows_dropped"], "Reason", "Rows")
+    yield pairs("Options", "These were in force for the run, defaults included.", options, "Option", "Value")
 
 
-def _heading(title: str, caption: str) -> str:
-    return f'<h2>{escape(title)}</h2><p class="note">{escape(caption)}</p>'
-
-
-def _text(value: Any, percent: bool) -> str:
-    if isinstance(value, bool | np.bool_):
-        return "yes" if value else "no"
-    if pd.isna(value):
-        return ""
-    if not isinstance(value, numbers.Real):
-        return str(value)
-    number = float(value)
-    if percent:
-        return f"{number:.2%}"
-    return f"{number:,.0f}" if abs(number) >= 1000 else f"{number:.4g}"
+def pairs(title: str, caption: str, values: Mapping[str, Any], key: str, value: str) -> Listing:
+    """A table of two columns, under the headings `key` and `value`."""
+    return Listing(title, caption, pd.DataFrame(values.items(), columns=[key, value]), {key: key, value: value})

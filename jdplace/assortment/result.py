@@ -6,13 +6,14 @@ from typing import Any
 import pandas as pd
 
 from batchkit.results import DETAIL
-from batchkit.wording import counted
+from batchkit.wording import Words, counted
 from jdplace.assortment.recent import RECENT_WEEKS
 from jdplace.defaults import BASELINES
+from jdplace.planning.constraints import changes_in_words
 from jdplace.planning.expectation import Expecting
 from jdplace.planning.pooling import pooling_in_words
 
-RANKING = "The usual ranking (most orders first, with each order shared evenly among its SKUs)"
+_RANKING = "The usual ranking shares each order evenly among its SKUs, and stocks those with the most orders."
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -114,16 +115,13 @@ class Placement(Expecting):
     auto: dict[str, Any] | None = None
     warehouses: dict[str, dict[str, Any]] | None = None
 
-    def describe(self) -> list[str]:
+    def in_words(self) -> Words:
         """What to stock and what to expect of it; then how it does on the orders that chose it."""
         where = f"in {counted(len(self.warehouses), 'warehouse')}" if self.warehouses else f"of {self.skus:,}"
-        plan = f"Stock {counted(self.skus_stocked, 'SKU')} {where}"
-        lines = self._expectation(plan, RANKING)
-        lines[1:1] = [*self._top_sellers(), *self._shortfall()]
-        lines += pooling_in_words(self.pool)
-        if self.changes is not None:
-            lines.append(f"Against the previous assortment: add {self.added:,} SKUs and drop {self.dropped:,}.")
-        return [*lines, *self._training(), *self._choice()]
+        first, *evidence = self._expectation(f"Stock {counted(self.skus_stocked, 'SKU')} {where}", "The usual ranking")
+        changes = changes_in_words(self.added, self.dropped)
+        answer = [first, *self._top_sellers(), *self._shortfall(), *changes, *evidence]
+        return Words(answer, [*self._training(), *pooling_in_words(self.pool), *self._choice(), _RANKING])
 
     def _top_sellers(self) -> list[str]:
         if not self.behind_recent:
@@ -131,7 +129,7 @@ class Placement(Expecting):
         ours, theirs, measure = self.expected_rate, self.expected_recent_rate, ""
         if self.value is not None:
             ours, theirs, measure = self.expected_value_rate, self.expected_recent_value_rate, " of the value"
-        remedy = "" if self.method == "auto" else " Give --method auto, which follows what sells now."
+        remedy = "" if self.method == "auto" else " Give --method auto."
         return [
             f"The top sellers of the last {RECENT_WEEKS} weeks would do better: {theirs:.1%}{measure} against "
             f"{ours:.1%}. Of this plan's SKUs, {self.skus_not_sold_lately:,} have not sold in that time.{remedy}"
@@ -152,23 +150,23 @@ class Placement(Expecting):
         return lines
 
     def _training(self) -> list[str]:
-        fulfilled = f"{self.orders_fulfilled:,} of {self.orders:,} ({self.fulfillment_rate:.2%})"
-        if self.value is None:
-            lead = self.gain_over_ranking
-            against = f"the ranking's {self.ranking_fulfillment_rate:.2%}"
-            bound = f"{self.upper_bound:,.1f} of them, so the gap is at most {self.gap:.2%}"
-        else:
-            lead = (self.value_rate or 0) - (self.ranking_value_rate or 0)
-            fulfilled += f" and {self.value_fulfilled:,.2f} of {self.value:,.2f} in value ({self.value_rate:.2%})"
-            against = f"the ranking's {self.ranking_value_rate:.2%} of the value"
-            bound = f"{self.value_upper_bound:,.1f} in value, so the gap is at most {self.value_gap:.2%}"
-        lines = [f"On the training orders, which chose the SKUs, they fulfil {fulfilled}, against {against}."]
-        if self.optimal:
-            lines.append("Proven optimal on those: no assortment of this size does better on them.")
-        else:
-            lines.append(f"No assortment of this size can exceed {bound}.")
-        if lead < 0 and self.method not in BASELINES and not self.auto:
-            lines.append("Recency, forecasts, bagging, pooling and switch costs give up past orders for later ones.")
+        rate, ranking, bound = (
+            self.fulfillment_rate,
+            self.ranking_fulfillment_rate,
+            self.upper_bound / (self.orders or 1),
+        )
+        of, gap = "", self.gap
+        if self.value is not None:
+            rate, ranking, gap = self.value_rate or 0, self.ranking_value_rate or 0, self.value_gap or 0
+            of, bound = " of the value", (self.value_upper_bound or 0) / (self.value or 1)
+        proof = "No assortment of this size does better on them."
+        if not self.optimal:
+            proof = f"No assortment of this size exceeds {bound:.2%} on them, so the gap is at most {gap:.2%}."
+        lines = [
+            f"On the training orders, the plan fulfils {rate:.2%}{of} against the ranking's {ranking:.2%}. {proof}"
+        ]
+        if rate < ranking and self.method not in BASELINES:
+            lines.append("A plan that aims at later orders can trail the ranking on past ones.")
         return lines
 
     def _choice(self) -> list[str]:
@@ -179,5 +177,5 @@ class Placement(Expecting):
         lines = [f"Auto chose {self.auto['chosen']}, for {ahead} and not for the past.", self.auto["reason"]]
         if blend := self.auto.get("half_life_blend"):
             shares = ", ".join(f"{life} ({share:.0%})" for life, share in blend.items() if share >= 0.05)
-            lines.append(f"The forecast blends these half-lives, as predicted those cycles best: {shares}.")
+            lines.append(f"The forecast blends the half-lives that predicted those cycles best, in cycles: {shares}.")
         return lines

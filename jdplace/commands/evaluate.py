@@ -12,7 +12,7 @@ from jdplace.commands import flags as shared
 
 @job(
     "evaluate",
-    report="jdplace.reports.placement:evaluate",
+    report="jdplace.reports.evaluation:evaluate",
     examples=[
         "jdplace evaluate plan/assortment.parquet orders.parquet --since 2024-03-01 --out check",
         "jdplace evaluate levels.csv orders.parquet --restock 1d --out check",

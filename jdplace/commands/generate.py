@@ -7,6 +7,7 @@ import click
 import jdplace
 from batchkit.cli import Outcome, job
 from batchkit.params import option, seed_option
+from batchkit.wording import Words
 
 
 @job("generate", report="jdplace.reports.placement:generate", examples=["jdplace generate --orders 100000 --out demo"])
@@ -28,5 +29,5 @@ def command(**flags: Any) -> Outcome:
     lines["region"], regions = synthetic_regions(lines, flags["seed"])
     tables = {"orders": lines, "regions": regions, "catalogue": synthetic_catalogue(lines, flags["seed"])}
     skus = int(lines["sku"].nunique())
-    said = f"Drew {flags['orders']:,} synthetic orders: {len(lines):,} lines over {skus:,} SKUs."
-    return Outcome(tables, {"orders": flags["orders"], "lines": len(lines), "skus": skus}, [said], subject=lines)
+    said = f"The {flags['orders']:,} synthetic orders have {len(lines):,} lines and {skus:,} SKUs."
+    return Outcome(tables, {"orders": flags["orders"], "lines": len(lines), "skus": skus}, Words([said]), subject=lines)

@@ -15,7 +15,7 @@ from batchkit.reading.dates import Moment
 from batchkit.reading.ids import as_text
 from batchkit.reading.opening import TableInput
 from batchkit.results import accounted, frame
-from batchkit.wording import amount, counted
+from batchkit.wording import Words, amount, counted
 from jdplace.cuts.certificate import relative_gap
 from jdplace.cuts.exactly_k import Search
 from jdplace.defaults import NETWORK_METHODS, TIME_LIMIT
@@ -26,7 +26,7 @@ from jdplace.orders.options import ReadOptions
 from jdplace.orders.order_types import positions
 from jdplace.orders.sku_lists import SkuInput
 from jdplace.planning.calendar import Window
-from jdplace.planning.constraints import changes_between, count_changes
+from jdplace.planning.constraints import changes_between, changes_in_words, count_changes
 from jdplace.planning.expectation import Expecting, expecting, trained_on
 from jdplace.planning.folds import Holdout
 from jdplace.planning.holdout import CrossValidation
@@ -97,32 +97,31 @@ class NetworkPlan(Expecting):
     added: int | None = None
     dropped: int | None = None
 
-    def describe(self) -> list[str]:
-        """The decision in a few lines."""
+    def in_words(self) -> Words:
+        """What to stock and what to expect of it, and where room is worth most; then the training orders."""
         sites = self.warehouses
         plan = f"Stock {counted(len(self.assortments), 'SKU')} in {counted(len(sites), 'warehouse')}"
-        lines = self._expectation(
-            plan, "Each warehouse's own ranking", aside=" Orders served over links count less their penalty."
-        )
-        lines += [
-            f"On the training orders, which chose the SKUs, the fulfilment ratio is {self.fulfillment_ratio:.2%}.",
-            f"Of {self.orders:,} orders, {sites['served_locally'].sum():,} ship locally, "
-            f"{sites['served_by_links'].sum():,} over links "
-            f"and {sites['served_by_regional'].sum():,} from the regional centre.",
-            f"Without links it would be {self.no_flexibility_ratio:.2%}; "
-            f"single iteration gives {self.single_iteration_ratio:.2%} "
-            f"and multiple iteration {self.multiple_iteration_ratio:.2%}.",
-            f"The objective is {self.objective:,.1f} and no plan can exceed {self.upper_bound:,.1f}, "
-            f"so the gap is at most {self.gap:.2%}.",
-        ]
+        aside = " Orders served over links count less their penalty."
+        first, *evidence = self._expectation(plan, "Each warehouse's own ranking", aside=aside)
+        answer = [first, *changes_in_words(self.added, self.dropped), *evidence[:1]]
         if sites["shadow_price"].nunique() > 1:
             name, price = sites.loc[sites["shadow_price"].idxmax(), ["warehouse", "shadow_price"]]
-            span = "to the objective" if self.cycles == 1 else "to the objective of a cycle"
-            lines.append(f"Space is worth most at {name}: one more SKU would add about {amount(price)} {span}.")
-        lines += pooling_in_words(self.pool)
-        if self.changes is not None:
-            lines.append(f"Against the previous assortments: add {self.added:,} SKUs and drop {self.dropped:,}.")
-        return lines
+            gain = ("in value" if "value" in self.flows else "orders") + " a cycle" * (self.cycles != 1)
+            answer.append(
+                f"Room is worth most at {name}, where one more SKU would have added about {amount(price)} {gain}."
+            )
+        background = [
+            f"On the training orders, the plan fulfils {self.fulfillment_ratio:.2%} after penalties, and its gap to "
+            f"the best possible plan is at most {self.gap:.2%}.",
+            f"Of those {self.orders:,} orders, {sites['served_locally'].sum():,} ship locally, "
+            f"{sites['served_by_links'].sum():,} over links "
+            f"and {sites['served_by_regional'].sum():,} from the regional centre.",
+            f"Without links, the best plan found fulfils {self.no_flexibility_ratio:.2%} of them. The baselines of "
+            f"single and multiple iteration fulfil {self.single_iteration_ratio:.2%} and "
+            f"{self.multiple_iteration_ratio:.2%}.",
+            f"The plan's objective is {self.objective:,.1f}, and no plan can exceed {self.upper_bound:,.1f}.",
+        ]
+        return Words([*answer, *evidence[1:]], [*background, *pooling_in_words(self.pool)])
 
 
 def plan_network(

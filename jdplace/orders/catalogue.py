@@ -214,15 +214,20 @@ def _names_units(name: str, column: pa.ChunkedArray, sizes: Mapping[str, float])
 
 @while_reading(CATALOGUE.kind)
 def read_catalogue(
-    source: TableInput | None, reading: ReadOptions | None, *, measures: bool = False, is_vouched: bool = False
+    source: TableInput | None,
+    reading: ReadOptions | None,
+    *,
+    measures: bool = False,
+    is_vouched: bool = False,
+    stored_as: tuple[str, ...] = CATALOGUE.stored_as,
 ) -> Catalogue | None:
     """Without `measures`, only the names are read, and a fault in the other columns is of no account.
 
-    `is_vouched` says that no column under another name holds the volumes.
+    `is_vouched` says that no column under another name holds the volumes. `stored_as` is its table in a result.
     """
     if source is None:
         return None
-    schema = replace(CATALOGUE, roles=(SKU, NAME, *_MEASURES)) if measures else CATALOGUE
+    schema = replace(CATALOGUE, roles=(SKU, NAME, *_MEASURES) if measures else CATALOGUE.roles, stored_as=stored_as)
     table = read_side_table(source, schema, reading, "the catalogue")
     if "name" not in table.columns.column_names and not measures:
         log.warning("%s: has no column of names, such as `name` or `description`, so SKUs get none.", table.name)

@@ -10,6 +10,7 @@ import pyarrow as pa
 from batchkit.arrays import Bools, Floats
 from batchkit.errors import InputError, check_choice, check_range, some, warn_of_idle
 from batchkit.results import frame
+from batchkit.wording import counted
 from jdplace.cuts.weighted_problem import Rules
 from jdplace.defaults import SWITCH_MODES
 from jdplace.demand.forecasts import Forecast
@@ -124,3 +125,8 @@ def changes_between(before: pa.Array, after: pa.Array) -> pd.DataFrame:
 def count_changes(changes: pd.DataFrame | None, change: str) -> int | None:
     """How many SKUs are to "add" or to "drop", if there is a table of changes."""
     return None if changes is None else int((changes["change"] == change).sum())
+
+
+def changes_in_words(added: int | None, dropped: int | None) -> list[str]:
+    """A line for a result, if there was a previous plan."""
+    return [] if added is None else [f"Against the previous plan, add {counted(added, 'SKU')} and drop {dropped:,}."]

@@ -11,14 +11,14 @@ A few cycles say little about it, so a prior counts for two more, and the range 
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, TypeVar
 
 import numpy as np
 
 from batchkit.arrays import Floats
 from batchkit.reading.dates import show_moment
-from batchkit.results import Result
+from batchkit.results import DETAIL, Result
 from jdplace.orders.order_types import NO_TIME, Orders
 from jdplace.planning.folds import FEWEST_ORDERS, Holdout
 from jdplace.planning.holdout import Evidence
@@ -103,6 +103,8 @@ class Expecting(Result):
         How long each stretch of later orders was, such as "7 days". The figures are for such a span.
     expected_note
         How the figures were found and what they leave out, or why there are none.
+    training_orders
+        The orders that the plan was made from. The report takes its rates of sale from them. They are not written out.
     """
 
     expected_rate: float | None = None
@@ -122,6 +124,7 @@ class Expecting(Result):
     expected_from: str | None = None
     expected_span: str | None = None
     expected_note: str | None = None
+    training_orders: Orders | None = field(default=None, metadata=DETAIL)
 
     @property
     def summary(self) -> dict[str, Any]:
@@ -181,7 +184,8 @@ AnyExpecting = TypeVar("AnyExpecting", bound=Expecting)
 
 
 def trained_on(result: AnyExpecting, orders: Orders) -> AnyExpecting:
-    """The result with the period of its training orders, by which `evaluate` knows them again."""
+    """The result with its training orders, and with their period, by which `evaluate` knows them again."""
+    result = replace(result, training_orders=orders)
     if orders.time is None or (first := int(orders.time.min())) == NO_TIME:
         return result
     if (last := int(orders.time.max())) == NO_TIME:
@@ -244,10 +248,10 @@ def _notes(holdout: Holdout, scored: int, planner: Planner) -> Iterator[str]:
     if holdout.length:
         spans = "span" if holdout.folds == 1 else f"{holdout.folds} spans"
         span = ("" if holdout.is_even else "about ") + show_length(holdout.length)
-        yield f"This was tested on the last {spans} of {span} ({scored:,} orders), planned from earlier ones."
+        yield f"The method was tested on the last {spans} of {span} ({scored:,} orders), using only earlier orders."
     else:
-        yield f"This was tested on {scored:,} orders held out at random, a tenth at a time, for want of times."
-        yield "It leaves out drift in demand, so the real rate is likely to be lower."
+        yield f"For want of times, the method was tested on {scored:,} orders held out at random."
+        yield "That leaves out drift in demand, so the real rate is likely to be lower."
     if history.length and holdout.length not in (0, history.length) and history.cycles < 2:
         yield "The orders span under two cycles, which is too few for a figure on a whole one."
     if constraints.forecast is not None:

@@ -19,7 +19,7 @@ _WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday",
 _A_MONDAY = 4 * DAY
 """Times count from 1970, which began on a Thursday."""
 
-NO_LEAD_TIME = "This assumes no lead time: a delivery arrives as it is ordered. If it takes longer, give --lead-time."
+NO_LEAD_TIME = "This assumes no lead time, so give --lead-time if there is one."
 
 OneOrMany = TypeVar("OneOrMany", int, Ints)
 

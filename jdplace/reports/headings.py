@@ -1,86 +1,113 @@
-"""Tables for every jdplace report, with words for their columns."""
+"""Tables for every jdplace report, with words and units for their columns."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import pandas as pd
 
-from batchkit.report.page import Listing
+from batchkit.report.listing import Listing
 
-MOST_WAREHOUSES = 12
-"""Each has charts of its own, so more would make the page too long to read."""
+SKU = ("warehouse", "sku", "name")
+"""The columns that say what a row is about, so far as a table has them."""
 
 _HEADINGS = {
+    # What a row is about
+    "warehouse": "Warehouse",
     "sku": "SKU",
     "name": "Product",
-    "score": "Worth per cycle",
-    "loss_if_dropped": "Orders lost if dropped",
-    "gain_if_added": "Orders gained if added",
-    "ranking_score": "Ranking's score",
+    "from": "From",
+    "to": "To",
+    "change": "Change",
+    "method": "Method",
+    "candidate": "Method",
+    "topology": "Topology",
+    # A SKU's sales and worth
+    "orders": "Orders",
+    "orders_per_day": "Rate of sale (orders a day)",
+    "units_per_day": "Rate of sale (units a day)",
+    "last_sold": "Last sale",
+    "days_of_cover": "Cover (days)",
+    "rank": "Rank",
+    "score": "Score (orders a cycle)",
+    "ranking_score": "Ranking's score (orders a cycle)",
     "ranking_rank": "Ranking's rank",
-    "stocked": "In stock",
-    "skus_stocked": "SKUs to stock",
-    "skus_moved": "SKUs moved",
-    "expected_rate": "Expected",
-    "expected_low": "80% range from",
-    "expected_high": "to",
-    "expected_baseline_rate": "Expected of the usual rule",
-    "fulfillment_rate": "Share fulfilled",
-    "fulfillment_ratio": "Share fulfilled, after penalties",
-    "ranking_fulfillment_rate": "By the ranking",
-    "baseline_rate": "By the baseline",
-    "value_rate": "Share of value served",
-    "value_fulfilled": "Value served",
-    "gap": "Below the bound by at most",
-    "upper_bound_ratio": "No plan exceeds",
-    "perturbed_ratio": "With demand disturbed",
-    "robustness": "Its standard deviation",
-    "orders_gained": "Orders gained by adding it",
-    "orders_gained_without_restocking": "Even with today's stock",
-    "ratio_gained": "As a share of all",
-    "orders_lost": "Unfulfilled orders that hold it",
+    "stocked": "Stocked",
+    "loss_if_dropped": "Lost if dropped (orders a cycle)",
+    "gain_if_added": "Gained if added (orders a cycle)",
+    "orders_gained": "Gain (orders)",
+    "orders_lost": "Loss (orders)",
+    "orders_together": "Orders together",
     "orders_held_back": "Orders that it holds back",
-    "orders_held_back_alone": "With no other cause",
-    "held_back_share": "Orders held back",
-    "mean_order_length": "SKUs in its orders",
-    "mean_companion_score": "Worth of its companions",
-    "mean_gain": "Gain over the baseline",
-    "gain_low": "95% interval from",
-    "gain_high": "to",
-    "gap_to_hindsight": "Below hindsight",
-    "churn": "SKUs replaced each cycle",
-    "rate_without_switch_cost": "Fulfilled without the switch cost",
-    "churn_without_switch_cost": "Replaced without it",
-    "cycles_lost": "Cycles lost to the baseline",
-    "sees_future": "Sees the future",
-    "length_rate": "Rate at which longer orders thin out",
-    "single_share": "Orders of one SKU",
-    "effective_orders": "Distinct orders, in effect",
-    "level": "Top up to (units)",
-    "on_hand": "On hand",
-    "in_transit": "On the way",
-    "send": "Send",
-    "lacking": "Lacking at the centre",
-    "remove": "Must leave",
-    "space": "Space taken",
-    "space_used": "Space used",
-    "space_share": "Share of the space",
-    "orders_unstocked": "Orders that need an absent SKU",
+    "orders_held_back_alone": "Orders that it alone holds back",
+    "held_back_share": "Orders held back (%)",
+    "mean_order_length": "Order length (SKUs)",
+    "covered_by": "Supplied by",
+    # Stock
+    "level": "Level (units)",
+    "on_hand": "On hand (units)",
+    "in_transit": "On the way (units)",
+    "send": "Send (units)",
+    "packs": "Send (packs)",
+    "units": "Move (units)",
+    "wanted": "Wanted (units)",
+    "lacking": "Lacking at the centre (units)",
+    "surplus": "Surplus (units)",
+    "remove": "Must leave (units)",
+    "space": "Space (volume)",
+    "space_used": "Space used (volume)",
+    "lead_time": "Lead time",
     "orders_short": "Orders that met an empty shelf",
     "periods_short": "Periods in which it ran out",
-    "shadow_price": "Worth of one more SKU",
-    "served_by_links": "Served by linked warehouses",
-    "served_by_regional": "Served by the regional centre",
+    # Plans and networks
+    "capacity": "Capacity (SKUs)",
+    "skus_stocked": "SKUs stocked",
+    "units_stocked": "Units held",
+    "skus_moved": "SKUs moved",
+    "expected_rate": "Expected (%)",
+    "expected_low": "80% range from (%)",
+    "expected_high": "80% range to (%)",
+    "expected_baseline_rate": "Expected of the usual rule (%)",
+    "fulfillment_rate": "Fulfilled (%)",
+    "fulfillment_ratio": "Fulfilled after penalties (%)",
+    "value_rate": "Value served (%)",
+    "baseline_rate": "Fulfilled by the baseline (%)",
+    "gap": "Gap to the bound (%)",
+    "shadow_price": "Worth of one more (orders a cycle)",
+    "served_locally": "Orders from its own stock",
+    "served_by_links": "Orders from a linked warehouse",
+    "served_by_regional": "Orders from the regional centre",
+    "served_for_others": "Orders served for others",
+    "penalty": "Penalty (%)",
+    "links": "Links",
+    "upper_bound_ratio": "No plan exceeds (%)",
+    "perturbed_ratio": "With demand disturbed (%)",
+    "robustness": "Its standard deviation (points)",
+    "gain_per_link": "Gain for each link, relative to no links (%)",
+    "orders_gained_without_restocking": "Gain with today's stock (orders)",
+    "ratio_gained": "Gain (points)",
+    # Comparisons of methods
+    "mean_gain": "Gain over the baseline (points)",
+    "gain_low": "95% interval from (points)",
+    "gain_high": "95% interval to (points)",
+    "standard_error": "Standard error (points)",
+    "chosen": "Chosen",
+    "gap_to_hindsight": "Below hindsight (points)",
+    "churn": "SKUs replaced each cycle (%)",
+    "rate_without_switch_cost": "Fulfilled without the switch cost (%)",
+    "churn_without_switch_cost": "Replaced without it (%)",
+    "cycles_lost": "Cycles lost to the baseline",
+    "sees_future": "Sees the future",
+    "single_share": "Orders of one SKU (%)",
 }
 
 
-def listing(title: str, caption: str, table: pd.DataFrame, percent: Sequence[str] = (), most_rows: int = 60) -> Listing:
-    return Listing(title, caption, table, percent, most_rows, _HEADINGS)
-
-
-def present(table: pd.DataFrame, *columns: str) -> pd.DataFrame:
-    """Those of the columns that the table has."""
-    return table[[name for name in columns if name in table]]
+def listing(
+    title: str, caption: str, table: pd.DataFrame, *columns: str, source: str | None = None, in_money: bool = False
+) -> Listing:
+    """Those of the `columns` that the table has. With `in_money`, the plan was for the orders' value."""
+    headings = {name: _HEADINGS[name] for name in columns if name in table}
+    if in_money:
+        headings = {name: words.replace("(orders a cycle)", "(value a cycle)") for name, words in headings.items()}
+    return Listing(title, caption, table[list(headings)], headings, source)
 
 
 def by_warehouse(warehouses: dict[str, dict[str, Any]]) -> pd.DataFrame:

@@ -9,10 +9,14 @@ from matplotlib.figure import Figure
 from matplotlib.patches import FancyArrowPatch
 
 from batchkit.arrays import Floats
-from batchkit.report.charts import BLACK, BLUE, GREY, ORANGE, SKY, label
-from batchkit.report.page import Chart, Section
+from batchkit.report.charts import BLACK, BLUE, GREY, ORANGE, bars, bars_height, is_narrow, label, legend, panels
+from batchkit.report.listing import Listing
+from batchkit.report.page import Background, Chart, KeyFigures, Section
+from batchkit.wording import counted
 from jdplace.network.planning import NetworkPlan
-from jdplace.reports.headings import listing
+from jdplace.reports import plans
+from jdplace.reports.headings import SKU, listing
+from jdplace.reports.plans import OF_SALES, SALES
 from jdplace.stock.result import NetworkStockPlan
 from jdplace.studies.flexibility import Flexibility
 
@@ -21,39 +25,39 @@ _MOST_LABELLED_LINKS = 20
 
 
 def network(result: NetworkPlan) -> Iterator[Section]:
-    yield listing(
-        "What to stock",
-        "The first SKUs of each warehouse; the assortments table has them all.",
-        result.assortments.groupby("warehouse", sort=False).head(3),
-    )
+    orders, rival = result.training_orders, "Each warehouse's own ranking"
+    yield plans.key_figures(result.summary, [(f"{len(result.assortments):,}", "SKUs to stock, in all")], rival.lower())
+    yield from plans.beside_rival(result.summary, rival)
+    yield from plans.changes(result.changes, orders)
+    stocked = plans.with_sales(result.assortments, orders).sort_values("orders_per_day", ascending=False, kind="stable")
+    caption = f"The best sellers among each warehouse's own customers come first. {OF_SALES}"
+    yield listing("What to stock", caption, stocked, *SKU, *SALES, source="assortments")
     yield from flow_charts(result, "SKU")
-    yield listing("Warehouses", "", result.warehouses)
-    links = result.flows[result.flows["kind"] == "link"].drop(columns="kind")
-    yield listing(
-        "Links", "SKUs moved: dropped at the far end and added at the near one, against the plan without links.", links
+    yield warehouse_table(result, "SKU")
+    caption = "A SKU is moved if the link's customer drops it and its supplier adds it, against the plan without links."
+    links = result.flows[result.flows["kind"] == "link"]
+    yield Background(listing("Links", caption, links, "from", "to", "penalty", "orders", "skus_moved"))
+    caption = "These are against the plan without links."
+    yield Background(
+        listing("What the links change", caption, result.moves, *SKU, "change", "covered_by", source="moves")
     )
-    for title, table in (
-        ("What the links change", result.moves),
-        ("Changes from the previous assortments", result.changes),
-    ):
-        if table is not None:
-            yield listing(
-                title,
-                "SKUs added and dropped at each warehouse.",
-                table.groupby(["warehouse", "change"]).size().unstack(fill_value=0).reset_index(),
-            )
+
+
+def warehouse_table(result: NetworkPlan | NetworkStockPlan, room: str) -> Listing:
+    """`room` is what a shadow price is for one more of."""
+    caption = f"The last column is what one more {room} there would add."
+    columns = ["warehouse", "capacity", "space", "lead_time", "skus_stocked", "units_stocked", "shadow_price"]
+    return listing("Each warehouse", caption, result.warehouses, *columns, in_money="value" in result.flows)
 
 
 def flow_charts(result: NetworkPlan | NetworkStockPlan, room: str) -> Iterator[Section]:
-    """`room` is what a shadow price is for one more of."""
-    yield Chart(
-        "Flows and shadow prices",
-        "An arrow is a link, with the training orders that it carries. "
-        f"A shadow price is what one more {room} there would add per cycle.",
-        partial(_flows, result, room),
-        5.2,
-    )
-    yield Chart("Where orders ship from", "", partial(_sources, result), min(1.4 + 0.35 * len(result.warehouses), 12))
+    if len(result.warehouses) > 1:
+        caption = (
+            f"An arrow is a link, with the training orders that it carries. A colour shows what one more {room} adds."
+        )
+        yield Chart("The network and its flows", caption, partial(_flows, result, room), 4.6)
+    height = bars_height(len(result.warehouses)) + 0.3
+    yield Background(Chart("Where the training orders ship from", "", partial(_sources, result), height))
 
 
 def _circle(axes: Any, sites: int, margin: float) -> Floats:
@@ -94,12 +98,20 @@ def _flows(result: NetworkPlan | NetworkStockPlan, room: str, figure: Figure) ->
             )
     across, up = np.array(list(place.values())).T
     dots = axes.scatter(across, up, s=550, c=sites["shadow_price"], cmap="viridis", vmin=0, edgecolors=BLACK, zorder=3)
-    figure.colorbar(dots, ax=axes, shrink=0.7, label=f"Shadow price (per {room} and cycle)")
+    unit = "value" if "value" in result.flows else "orders"
+    figure.colorbar(
+        dots,
+        ax=axes,
+        shrink=0.7,
+        label=f"Worth of one more {room} ({unit} a cycle)",
+        location="bottom" if is_narrow(figure) else "right",
+    )
     for x, y, site in zip(across, up, sites.itertuples(), strict=True):
         text = site.warehouse[:24]
         if len(sites) <= 12:
-            text += f"\n{site.skus_stocked:,} SKUs, price {site.shadow_price:.3g}"
-        axes.text(1.17 * x, 1.24 * y, text, ha=_outward_alignment(x), va="center", fontsize=9)
+            text += f"\n{site.skus_stocked:,} SKUs"
+        outwards = {"xytext": (17 * x, 27 * y), "textcoords": "offset points", "ha": _outward_alignment(x)}
+        axes.annotate(text, (x, y), va="center", fontsize=9, **outwards)
 
 
 def _outward_alignment(x: float) -> str:
@@ -122,41 +134,43 @@ def _sources(result: NetworkPlan | NetworkStockPlan, figure: Figure) -> None:
         left += sites[column].to_numpy()
     axes.set_yticks(range(len(sites)), sites["warehouse"].str[:24])
     axes.invert_yaxis()
-    label(axes, "Orders placed there (count)", "Warehouse")
-    figure.legend(loc="outside upper center", ncols=3)
+    label(axes, "Orders placed there (count)", "")
+    legend(figure)
 
 
 def flexibility(result: Flexibility) -> Iterator[Section]:
+    table = result.configurations
+    rows = table.set_index("topology")
+    ratios, best = rows["fulfillment_ratio"], result.best_per_link
+    yield KeyFigures(
+        [
+            (f"{ratios['none']:.1%}", "of these orders fulfilled with no links"),
+            (f"{ratios[best]:.1%}", f"with the topology {best!r}"),
+            (f"{rows['links'][best]:,}", "links are in it"),
+            (f"{ratios['full']:.1%}", "with every warehouse linked"),
+        ]
+    )
+    names = [f"{name} ({counted(links, 'link')})" for name, links in rows["links"].items()]
+    values, leading = dict(zip(names, ratios, strict=True)), [names[rows.index.get_loc(best)]]
+    draw = partial(bars, values=values, name="Fulfilled after penalties (% of all)", leading=leading)
+    caption = "Each plan is judged on the orders that chose it, so later orders will give less."
+    yield Chart("What each way of linking is worth", caption, draw, bars_height(len(rows)))
+    if result.links is not None:
+        columns = ["from", "to", "penalty", "orders_gained", "ratio_gained", "orders_gained_without_restocking"]
+        yield listing(
+            "Links worth adding", "Each is added alone to your network.", result.links, *columns, source="links"
+        )
     yield Chart(
         "The topologies", "An arrow lets a warehouse serve another's customers.", partial(_topologies, result), 2.3
     )
-    yield Chart(
-        "What each is worth",
-        "Error bars are one standard deviation under perturbed demand. No plan can pass the dash.",
-        partial(_worth, result),
-    )
-    shares = [column for column in result.configurations if column not in ("topology", "links")]
-    yield listing("All topologies", "Gains are relative to no links.", result.configurations, shares)
-    if result.links is not None:
-        yield listing("Links worth adding", "Each alone, added to your network.", result.links, ["ratio_gained"])
+    columns = ["topology", "links", "fulfillment_ratio", "upper_bound_ratio", "perturbed_ratio", "robustness"]
+    yield Background(listing("All topologies", "", table, *columns, "gain_per_link"))
 
 
 def _topologies(result: Flexibility, figure: Figure) -> None:
-    for axes, (name, topology) in zip(
-        figure.subplots(1, len(result.topologies)), result.topologies.items(), strict=True
-    ):
+    for axes, (name, topology) in zip(panels(figure, len(result.topologies)), result.topologies.items(), strict=True):
         points = _circle(axes, len(topology.warehouses), 0.12)
         for link in topology.links:
             _arrow(axes, points[link.supplier], points[link.customer], 0.8, 5)
         axes.scatter(*points.T, s=50, c=ORANGE, edgecolors=BLACK, zorder=3)
-        axes.set_title(f"{name}: {len(topology.links)} links")
-
-
-def _worth(result: Flexibility, figure: Figure) -> None:
-    ratios, gains = figure.subplots(1, 2)
-    table = result.configurations
-    ratios.bar(table["topology"], table["fulfillment_ratio"], yerr=table["robustness"], color=SKY)
-    ratios.plot(table["topology"], table["upper_bound_ratio"], "_", color=BLACK, markersize=25)
-    label(ratios, "Topology", "Fulfilment ratio (%)", percent="y")
-    gains.bar(table["topology"], table["gain_per_link"], color=BLUE)
-    label(gains, "Topology", "Gain per link (% of the ratio without links)", percent="y")
+        axes.set_title(f"{name}: {counted(len(topology.links), 'link')}")

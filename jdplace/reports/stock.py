@@ -7,113 +7,150 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from batchkit.report.charts import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, label
-from batchkit.report.page import Chart, Section
-from jdplace.reports.headings import MOST_WAREHOUSES, by_warehouse, listing, present
-from jdplace.reports.networks import flow_charts
+from batchkit.report.charts import BLUE, ORANGE, PURPLE, RED, bars, bars_height, label, legend, panels
+from batchkit.report.page import Background, Chart, KeyFigures, Section
+from jdplace.planning.constraints import at_warehouse
+from jdplace.reports import plans
+from jdplace.reports.headings import SKU, listing
+from jdplace.reports.networks import flow_charts, warehouse_table
+from jdplace.reports.plans import Expected, rows_at
 from jdplace.stock.result import NetworkStockPlan, Sending, StockPlan
+
+_RIVAL = "The safety-stock rule"
+_SPACE = "Space (the catalogue's volume, or else units)"
+_SALES = ("units_per_day", "last_sold", "days_of_cover")
 
 
 def transfer(result: Sending) -> Iterator[Section]:
+    table = result.transfers
+    assert table is not None
+    units = {
+        "Wanted, to reach the levels": table["wanted"].sum(),
+        "To send tonight": table["send"].sum(),
+        "Lacking at the centre": table["lacking"].sum(),
+        "Left behind by the truck": (table["wanted"] - table["send"] - table["lacking"]).sum().round(6),
+        "Surplus that must leave": table["remove"].sum(),
+    }
+    figures = [(f"{np.ceil(table['send'].sum()):,.0f}", "units to send tonight")]
+    figures.append((f"{table['sku'][table['send'] > 0].nunique():,}", "SKUs to pick"))
+    if result.orders_gained is not None:
+        figures.append((f"{result.orders_gained:,.0f}", "more orders expected to be served"))
+    yield KeyFigures([*figures, (f"{np.ceil(table['remove'].sum()):,.0f}", "units must leave the shelves")])
+    shown = {name: float(count) for number, (name, count) in enumerate(units.items()) if count or number < 2}
+    draw = partial(bars, values=shown, name="Stock (units)", leading=["To send tonight"], form="{:,.0f}")
+    yield Chart("Tonight's order", "", draw, bars_height(len(shown)))
+    yield from _tonight(result)
+
+
+def _tonight(result: Sending) -> Iterator[Section]:
     if (table := result.transfers) is None:
         return
     if result.moves is not None and len(result.moves):
-        yield listing("What to move first", "Surplus that makes up for what the regional centre lacks.", result.moves)
+        caption = "This surplus makes up for what the regional centre lacks."
+        yield listing("What to move first", caption, result.moves, "from", "to", *SKU, "units", source="moves")
+    # Columns that say nothing would only crowd the others.
+    table = table.drop(
+        columns=["packs"] * table["packs"].equals(table["send"]) + ["in_transit"] * (not table["in_transit"].any())
+    )
     sent = table[table["send"] > 0]
     cut = table[table["wanted"] > table["send"]].sort_values("orders_lost", ascending=False, kind="stable")
     surplus = table[table["surplus"] > 0].sort_values(["remove", "surplus"], ascending=False)
+    cover = "The cover is how long the stock on hand and on the way lasts without this delivery."
     for title, order, rows, columns in (
-        ("What to send", "most urgent", sent, ("in_transit", "level", "send", "packs", "orders_gained")),
-        ("What was cut", "costliest", cut, ("wanted", "send", "lacking", "orders_lost")),
-        ("What is surplus", "what must leave", surplus, ("level", "surplus", "remove")),
+        ("What to send", "The most urgent", sent, ("send", "packs", "orders_gained", "on_hand", "in_transit", "level")),
+        ("What was cut", "The costliest", cut, ("wanted", "send", "lacking", "orders_lost", "on_hand")),
+        ("What is surplus", "Those that must leave", surplus, ("remove", "surplus", "on_hand", "level")),
     ):
         if len(rows):
-            shown = present(rows, "warehouse", "sku", "name", "on_hand", *columns).dropna(axis="columns", how="all")
-            shown = shown.rename(columns={"orders_gained": "Orders gained", "orders_lost": "Orders lost"})
-            yield listing(title, f"In units, {order} first. The transfers table has every SKU.", shown, most_rows=30)
+            yield listing(title, f"{order} come first. {cover}", rows, *SKU, *columns, *_SALES, source="transfers")
 
 
 def stock(result: StockPlan | NetworkStockPlan) -> Iterator[Section]:
-    yield from transfer(result)
     yield from _apart(result) if isinstance(result, StockPlan) else _linked(result)
+    yield from _tonight(result)
+    yield from plans.changes(result.changes, result.training_orders)
+    caption = (
+        "Top each SKU up to its level, counting stock on the way. The cover is how long the level lasts at the rate of "
+        "sale that is expected. Those that take the most space come first."
+    )
+    levels = result.levels.sort_values("space", ascending=False, kind="stable")
+    yield listing("What to hold", caption, levels, *SKU, "level", *_SALES, "space", source="levels")
+    if isinstance(result, StockPlan):
+        yield from plans.each_warehouse(result.warehouses, "skus_stocked", "units_stocked", "space_used")
+    else:
+        yield warehouse_table(result, "unit of space")
+    if len(levels) > 1:
+        yield Background(Chart("Where the space goes", "", partial(_space, levels), 3))
 
 
 def _linked(result: NetworkStockPlan) -> Iterator[Section]:
+    if (expected := Expected.stated_in(result.summary)) is None:
+        yield plans.key_figures(result.summary, [(f"{result.units_stocked:,}", "units to hold")], "")
+    else:
+        shares = {
+            "The customer's own warehouse": result.expected_local_rate or 0,
+            "A linked warehouse": result.expected_linked_rate or 0,
+            "The regional centre": result.expected_regional_rate or 0,
+        }
+        own, linked, _ = shares.values()
+        yield KeyFigures(
+            [
+                (f"{own:.1%}", "of orders expected from their own warehouse"),
+                (f"{linked:.1%}", "expected from a linked one"),
+                (f"{expected.rate:.1%}", f"of {expected.of} expected after penalties"),
+                (f"{expected.rival:.1%}", "expected if planned apart"),
+            ]
+        )
+        draw = partial(bars, values=shares, name="Orders (% of all)", leading=list(shares)[:2])
+        caption = f"These shares are expected over the next {result.expected_span}."
+        yield Chart("Where orders should ship from", caption, draw, bars_height(3))
     yield from flow_charts(result, "unit of space")
-    sites = result.warehouses.rename(columns={"space": "Space", "shadow_price": "Shadow price"})
-    yield listing(
-        "Warehouses",
-        "The counts of orders are a replay of the training orders.",
-        sites.dropna(axis="columns", how="all"),
-    )
-    for name, levels in list(result.levels.groupby("warehouse", sort=False))[:MOST_WAREHOUSES]:
-        shown = present(levels, "sku", "name", "level", "days_of_cover", "last_sold", "space")
-        yield listing(f"What to hold at {name}", "Largest first. The levels table has them all.", shown, most_rows=25)
 
 
 def _apart(result: StockPlan) -> Iterator[Section]:
-    if result.warehouses:
-        shares = ["expected_rate", "expected_low", "expected_high", "expected_baseline_rate", "fulfillment_rate"]
-        shown = present(by_warehouse(result.warehouses), "warehouse", "orders", "skus_stocked", "space_used", *shares)
-        yield listing("Each warehouse", "The share fulfilled is a replay of the training orders.", shown, shares)
-    busy: list[str | None] = [name for name, site in (result.warehouses or {}).items() if site["orders"]]
-    for name in busy[:MOST_WAREHOUSES] or [None]:
-        yield Chart(
-            "What more space would buy" + ("" if name is None else f" at {name}"),
-            "Plan by the expected line, which is for orders that the plan has not seen. The others replay the "
-            "training orders. The unit ranking weighs each order line alone, without regard to the rest of its order.",
-            partial(_curve, result, name),
+    sizes = [(f"{result.units_stocked:,}", "units to hold"), (f"{result.skus_stocked:,}", "SKUs")]
+    yield plans.key_figures(result.summary, sizes, _RIVAL.lower())
+    # The curve is of orders, so it cannot bear out a plan for their value.
+    is_by_curve = not result.warehouses and result.value is None and len(result.curve) > 1
+    if not is_by_curve:
+        yield from plans.beside_rival(result.summary, _RIVAL)
+    for name in plans.busy_warehouses(result.warehouses):
+        curve = rows_at(result.curve, name)
+        figures = result.summary if name is None else (result.warehouses or {})[name]
+        if len(curve) < 2:
+            continue
+        if expected := Expected.stated_in({key: one for key, one in figures.items() if "value" not in key}):
+            rates = curve.set_index("space")["expected_rate"]
+            chart = Chart(
+                f"What to expect, and what more space would buy{at_warehouse(name)}",
+                f"These rates are for orders that the plan has not seen. The dot is this plan. {plans.RANGE}",
+                partial(plans.expected_curve, rates, figures["space"], expected, _RIVAL, _SPACE),
+            )
+            yield chart if is_by_curve else Background(chart)
+        caption = (
+            "These are the orders that chose the levels, so later ones will differ. The unit ranking weighs each order "
+            "line alone, without regard to the rest of its order."
         )
-    yield Chart("Why orders are lost", "In the replay of the training orders.", partial(_losses, result), 1.6)
-    if len(result.levels):
-        levels = result.levels.sort_values("space", ascending=False, kind="stable")
-        yield Chart("Where the space goes", "", partial(_space, levels), 3)
-        largest = present(levels, "warehouse", "sku", "name", "level", "days_of_cover", "last_sold", "space")
-        largest = largest.assign(space_share=levels["space"] / levels["space"].sum())
-        yield listing("The SKUs that take the most", "The levels table has them all.", largest, ["space_share"], 15)
+        draw = partial(_training, curve, figures, result.method)
+        yield Background(Chart(f"On the training orders{at_warehouse(name)}", caption, draw))
 
 
-def _curve(result: StockPlan, warehouse: str | None, figure: Figure) -> None:
+def _training(curve: pd.DataFrame, figures: plans.Summary, method: str, figure: Figure) -> None:
     axes = figure.subplots()
-    curve = result.curve if warehouse is None else result.curve[result.curve["warehouse"] == warehouse]
-    figures = result.summary if warehouse is None else (result.warehouses or {})[warehouse]
     for column, name, colour, dashes in (
-        ("fulfillment_rate", f"Training: {result.method}", BLUE, "-"),
-        ("unit_ranking_rate", "Training: unit ranking", PURPLE, "--"),
-        ("safety_stock_rate", "Training: safety stock", ORANGE, ":"),
+        ("fulfillment_rate", f"The method {method}", BLUE, "-"),
+        ("unit_ranking_rate", "The unit ranking", PURPLE, "--"),
+        ("safety_stock_rate", _RIVAL, ORANGE, ":"),
     ):
         axes.plot(curve["space"], curve[column], dashes, color=colour, label=name)
-    axes.plot(figures["space"], figures["fulfillment_rate"], "*", color=RED, markersize=13, label="Training: chosen")
-    if (expected := figures.get("expected_rate")) is not None:
-        reach = [[expected - figures["expected_low"]], [figures["expected_high"] - expected]]
-        axes.plot(curve["space"], curve["expected_rate"], color=GREEN, linewidth=2, label="Expected on the next cycle")
-        axes.errorbar(
-            figures["space"], expected, reach, fmt="o", color=GREEN, capsize=3, label="Chosen, with its 80% range"
-        )
+    axes.plot(figures["space"], figures["fulfillment_rate"], "*", color=RED, markersize=13, label="This plan")
     axes.set(xlim=0, ylim=0)
-    label(axes, "Space (the catalogue's unit of volume, or units)", "Orders fulfilled (% of all)", percent="y")
-    axes.xaxis.set_major_formatter("{x:,.10g}")
-    figure.legend(loc="outside right upper")
-
-
-def _losses(result: StockPlan, figure: Figure) -> None:
-    axes = figure.subplots()
-    left = 0.0
-    for orders, name, colour in (
-        (result.orders_fulfilled, "Served", BLUE),
-        (result.orders_short, "An empty shelf", ORANGE),
-        (result.orders_unstocked, "A SKU that is not held", GREY),
-    ):
-        share = orders / result.orders
-        axes.barh(0, share, left=left, color=colour, label=f"{name}: {share:.1%}")
-        left += share
-    axes.set(yticks=[], xlim=(0, 1))
-    label(axes, "Orders (% of all)", "", percent="x")
-    figure.legend(loc="outside upper center", ncols=3)
+    label(axes, _SPACE, "Orders fulfilled (% of all)", percent="y")
+    legend(figure)
 
 
 def _space(levels: pd.DataFrame, figure: Figure) -> None:
-    spread, depths = figure.subplots(1, 2)
+    spread, depths = panels(figure, 2)
     share = np.append(0, levels["space"].cumsum() / levels["space"].sum())
     shown = np.unique(np.linspace(0, len(levels), 400).astype(int))
     spread.plot(shown, share[shown], color=BLUE)

@@ -10,9 +10,9 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from batchkit.report.charts import BLACK, BLUE, GREEN, GREY, RED, label, series
-from batchkit.report.page import Chart, Section
-from jdplace.reports.headings import listing, present
+from batchkit.report.charts import BLACK, BLUE, GREEN, GREY, RED, bars, bars_height, label, legend, panels, series
+from batchkit.report.page import Background, Chart, KeyFigures, Section
+from jdplace.reports.headings import SKU, listing
 from jdplace.studies.backtesting import Backtest
 from jdplace.studies.explanation import Explanation
 from jdplace.studies.sensitivity import Sensitivity
@@ -22,43 +22,54 @@ _MOST_POINTS = 20_000
 
 
 def backtest(result: Backtest) -> Iterator[Section]:
-    size = _size(result)
-    averaged = "Averaged over the sizes. " if result.gains[size].nunique() > 1 else ""
+    size, baseline, best = _size(result), result.baseline, result.best_method
+    has_sizes = result.gains[size].nunique() > 1
+    averaged = "The figures are averaged over the sizes. " * has_sizes
     # Oracles gain so much more that they would flatten the real methods, so they are drawn apart.
     oracles, fair = result.gains[result.gains["sees_future"]], result.gains[~result.gains["sees_future"]]
-    yield Chart(
-        f"Gain by {size}", "Means over the cycles, with 95% intervals.", partial(_gain_by_capacity, result, fair)
+    rates = result.gains.groupby("method")["fulfillment_rate"].mean()
+    yield KeyFigures(
+        [
+            (best, "has the highest mean, but no clear lead" if result.tied_methods else "did best"),
+            (f"{rates[best]:.1%}", "fulfilled by it, on cycles that it had not seen"),
+            (f"{100 * result.mean_gains[best]:+.2f} points", f"against {baseline}"),
+            (f"{result.cycles_tested:,}", "cycles tested"),
+        ]
     )
-    yield Chart(
-        "Gain by cycle",
-        f"{averaged}Above zero, a method beat {result.baseline}.",
-        partial(
-            _by_cycle,
-            result,
-            result.backtest[~result.backtest["sees_future"]],
-            "gain",
-            f"Gain over {result.baseline} (points)",
-        ),
-    )
-    if len(oracles):
-        yield Chart(
-            "What a forecast would be worth",
-            "Oracles know each SKU's orders in the test cycle, up to the noise in their name.",
-            partial(_gain_by_capacity, result, oracles),
-            3,
+    yield from _gains(result, fair, f"Each method's gain over {baseline}", "These are means over the cycles.")
+    if result.cycles_tested > 1:
+        cycles = result.backtest[~result.backtest["sees_future"]]
+        draw = partial(_by_cycle, result, cycles, "gain", f"Gain over {baseline} (points)")
+        yield Chart("The gain in each cycle", f"{averaged}Above zero, a method beat {baseline}.", draw)
+    columns = ["method", size, "fulfillment_rate", "mean_gain", "gain_low", "gain_high", "churn", "cycles_lost"]
+    columns += ["rate_without_switch_cost", "churn_without_switch_cost"] + ["sees_future"] * bool(len(oracles))
+    yield listing("All methods", "", result.gains, *columns, source="gains")
+    caption = "An oracle knows each SKU's orders in the test cycle, up to the noise in its name."
+    yield from map(Background, _gains(result, oracles, "What a forecast would be worth", caption))
+    if result.cycles_tested > 1:
+        caption = (
+            f"{averaged}Hindsight is the best plan found with the cycle's own orders known, which no method can reach."
         )
-    yield Chart(
-        "Gap to hindsight",
-        f"{averaged}Hindsight is the best assortment found with the cycle's own orders known, "
-        "which no real method can reach.",
-        partial(_by_cycle, result, result.backtest, "gap_to_hindsight", "Below hindsight (points)"),
-    )
-    yield Chart("How long SKUs stay", f"{averaged}A steeper line means more restocking.", partial(_persistence, result))
-    columns = ["fulfillment_rate", "mean_gain", "gain_low", "gain_high", "gap_to_hindsight", "churn"]
-    columns += ["rate_without_switch_cost", "churn_without_switch_cost"]
-    yield listing(
-        "All methods", "", present(result.gains, "method", size, *columns, "cycles_lost", "sees_future"), columns
-    )
+        draw = partial(_by_cycle, result, result.backtest, "gap_to_hindsight", "Below hindsight (points)")
+        yield Background(Chart("The gap to hindsight", caption, draw))
+    if result.persistence["cycles_later"].nunique() > 1:
+        caption = f"{averaged}A steeper line means more restocking."
+        yield Background(Chart("How long SKUs stay", caption, partial(_persistence, result)))
+
+
+def _gains(result: Backtest, gains: pd.DataFrame, title: str, caption: str) -> Iterator[Chart]:
+    """A bar for each method and size. The baseline's gain is nothing, so it gets a bar only beside a lone method."""
+    size = _size(result)
+    if len(rivals := gains[gains["method"] != result.baseline]) == 1:
+        rivals = pd.concat([rivals, result.gains[result.gains["method"] == result.baseline]])
+    if len(rivals):
+        unit = "space {:,.12g}" if size == "space" else "{:,.0f} SKUs"
+        names = rivals["method"] + (", " + rivals[size].map(unit.format) if result.gains[size].nunique() > 1 else "")
+        points = 100 * rivals[["mean_gain", "gain_low", "gain_high"]].set_axis(names)
+        ranges = {row.Index: (row.gain_low, row.gain_high) for row in points.itertuples()}
+        name = f"Gain over {result.baseline} (points)"
+        draw = partial(bars, values=points["mean_gain"].to_dict(), name=name, ranges=ranges, form="{:+.2f}")
+        yield Chart(title, f"{caption} The lines are 95% intervals.", draw, bars_height(len(points)))
 
 
 def _size(result: Backtest) -> str:
@@ -76,21 +87,6 @@ def _methods(result: Backtest, table: pd.DataFrame) -> Iterator[tuple[pd.DataFra
             yield rows, style
 
 
-def _gain_by_capacity(result: Backtest, gains: pd.DataFrame, figure: Figure) -> None:
-    axes = figure.subplots()
-    capacities = gains[_size(result)].unique()
-    methods = gains["method"].nunique()
-    for number, (rows, style) in enumerate(_methods(result, gains)):
-        across = np.arange(len(rows)) + 0.6 * ((number + 0.5) / methods - 0.5)
-        style.update(linestyle="none", markersize=6)
-        margin = (rows["gain_high"] - rows["mean_gain"]).fillna(0)
-        axes.errorbar(across, 100 * rows["mean_gain"], yerr=100 * margin, **style)
-    axes.axhline(0, color=GREY, linewidth=0.8)
-    axes.set_xticks(range(len(capacities)), [f"{capacity:,.12g}" for capacity in capacities])
-    label(axes, "Space" if _size(result) == "space" else "Capacity (SKUs)", f"Gain over {result.baseline} (points)")
-    figure.legend(loc="outside right upper")
-
-
 def _by_cycle(result: Backtest, table: pd.DataFrame, column: str, name: str, figure: Figure) -> None:
     axes = figure.subplots()
     for rows, style in _methods(result, table):
@@ -98,7 +94,7 @@ def _by_cycle(result: Backtest, table: pd.DataFrame, column: str, name: str, fig
     axes.xaxis.set_major_locator(days := AutoDateLocator())
     axes.xaxis.set_major_formatter(ConciseDateFormatter(days))
     label(axes, "Start of the test cycle (date)", name)
-    figure.legend(loc="outside right upper")
+    legend(figure)
 
 
 def _persistence(result: Backtest, figure: Figure) -> None:
@@ -107,53 +103,53 @@ def _persistence(result: Backtest, figure: Figure) -> None:
         axes.plot(rows.groupby("cycles_later")["still_stocked"].mean(), **style)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     label(axes, "Time since the assortment was chosen (cycles)", "Still stocked (% of its SKUs)", percent="y")
-    figure.legend(loc="outside right upper")
+    legend(figure)
 
 
 def explain(result: Explanation) -> Iterator[Section]:
-    if result.companions is not None:
-        yield listing("Its companions", "Those that hold it back come first.", result.companions)
-    yield Chart(
-        "Score against ranking",
-        "Above the diagonal the ranking thinks more of a SKU than the cut does.",
-        partial(_score_against_ranking, result),
-        5,
-    )
-    yield Chart(
-        "What sets them apart",
-        "The ranking sees only how long an order is. "
-        "The score also sees whether the other SKUs in it are worth stocking.",
-        partial(_distributions, result),
-    )
-    table = result.comparison.assign(distance=(result.comparison["score"] - result.comparison["ranking_score"]).abs())
-    columns = [
-        "sku",
-        "name",
-        "score",
-        "loss_if_dropped",
-        "gain_if_added",
-        "ranking_score",
-        "rank",
-        "ranking_rank",
-        "orders",
-        "mean_order_length",
-        "mean_companion_score",
-        "held_back_share",
-    ]
-    for verdict in ("over-ranked", "under-ranked"):
-        worst = present(table[table["verdict"] == verdict].nlargest(10, "distance"), *columns)
-        yield listing(
-            f"The most {verdict} SKUs",
-            "Held back: the share of its orders that need a SKU with a lower score.",
-            worst,
-            ["held_back_share"],
+    yield KeyFigures(_of_all_skus(result) if result.sku is None else _of_one_sku(result.sku))
+    table = result.comparison
+    if len(table) > 1:
+        caption = (
+            "Each point is a SKU. Above the diagonal, the usual ranking thinks more of it than its score bears out."
         )
-    yield Chart(
-        "Layer sizes",
-        "Small layers mean that nearly every capacity is close to a breakpoint, where the cut is exact.",
-        partial(_layer_sizes, result),
-        3,
-    )
+        yield Chart("Each SKU's score against the ranking's", caption, partial(_score_against_ranking, result), 3.8)
+    if result.companions is not None:
+        columns = [*SKU, "orders_together", "orders_held_back", "orders_held_back_alone", "score", "stocked"]
+        caption = "Those that hold it back come first."
+        yield listing("The SKUs that are bought with it", caption, result.companions, *columns, source="companions")
+    table = table.iloc[np.argsort(-(table["score"] - table["ranking_score"]).abs().to_numpy(), kind="stable")]
+    columns = [*SKU, "score", "ranking_score", "loss_if_dropped", "gain_if_added", "orders", "held_back_share"]
+    caption = "The widest differences come first. An order is held back if it also needs a SKU with a lower score."
+    for verdict in ("over-ranked", "under-ranked"):
+        yield listing(f"The {verdict} SKUs", caption, table[table["verdict"] == verdict], *columns, source="comparison")
+    if result.distributions["value"].nunique() > 1:
+        caption = (
+            "The ranking sees only how long an order is. The score also sees whether its other SKUs are worth stocking."
+        )
+        yield Background(Chart("What sets them apart", caption, partial(_distributions, result)))
+    if result.layers["skus"].nunique() > 1:
+        caption = "Small layers mean that nearly every capacity is close to a breakpoint, where the cut is exact."
+        yield Background(Chart("The sizes of the layers", caption, partial(_layer_sizes, result), 3))
+
+
+def _of_all_skus(result: Explanation) -> list[tuple[str, str]]:
+    counts = {
+        "SKUs compared": result.skus,
+        "overrated by the ranking": result.over_ranked,
+        "underrated": result.under_ranked,
+    }
+    return [(f"{count:,}", meaning) for meaning, count in counts.items()]
+
+
+def _of_one_sku(sku: dict[str, Any]) -> list[tuple[str, str]]:
+    counts = {
+        "is its rank by score": sku["rank"],
+        "is its rank by the usual ranking": sku["ranking_rank"],
+        "orders hold it": sku["orders"],
+        "of them are held back by another SKU": sku["orders_held_back"],
+    }
+    return [(f"{count:,}", meaning) for meaning, count in counts.items()]
 
 
 def _score_against_ranking(result: Explanation, figure: Figure) -> None:
@@ -183,16 +179,16 @@ def _score_against_ranking(result: Explanation, figure: Figure) -> None:
             markersize=15,
             label=f"SKU {result.sku['sku']}",
         )
-    label(axes, "Score (orders per cycle)", "Ranking score (orders per cycle)", log="xy")
+    label(axes, "Score (orders a cycle)", "Ranking score (orders a cycle)", log="xy")
     axes.legend(markerscale=1.5)
 
 
 def _distributions(result: Explanation, figure: Figure) -> None:
     names = {
         "order_length": ("Order length (SKUs)", "The SKUs' orders (cumulative %)"),
-        "companion_score": ("Companion's score (orders per cycle)", "Companions (cumulative %)"),
+        "companion_score": ("Companion's score (orders a cycle)", "Companions (cumulative %)"),
     }
-    for axes, (measure, (across, up)) in zip(figure.subplots(1, 2), names.items(), strict=True):
+    for axes, (measure, (across, up)) in zip(panels(figure, 2), names.items(), strict=True):
         curves = result.distributions.query("measure == @measure and value > 0", local_dict={"measure": measure})
         for group, curve in curves.groupby("group", sort=False):
             colour, marker = _VERDICT_STYLES.get(group, (GREEN, "*"))
@@ -224,25 +220,30 @@ def _layer_sizes(result: Explanation, figure: Figure) -> None:
 
 
 def sensitivity(result: Sensitivity) -> Iterator[Section]:
-    def draw(figure: Figure) -> None:
-        gains, rates = figure.subplots(1, 2)
-        for number, (capacity, rows) in enumerate(result.sensitivity.groupby("capacity")):
-            length = rows["mean_order_length"]
-            margin = (rows["gain_high"] - rows["mean_gain"]).fillna(0)
-            gains.errorbar(
-                length, 100 * rows["mean_gain"], yerr=100 * margin, **series(number), label=f"{capacity:,} SKUs"
-            )
-            rates.plot(length, rows["fulfillment_rate"], **series(number))
-            rates.plot(length, rows["baseline_rate"], ":", color=series(number)["color"])
-        gains.legend()
-        label(gains, "Mean order length (SKUs)", f"Gain over {result.baseline} (points)")
-        label(rates, "Mean order length (SKUs)", "Orders fulfilled (%)", percent="y")
-
-    yield Chart(
-        "Gain as orders get longer",
-        "Each point is solved and judged on the same resampled orders. Bars are 95% intervals; "
-        "dotted lines are the baseline.",
-        draw,
+    table = result.sensitivity
+    means = table.groupby("length_rate").mean().sort_values("mean_order_length")
+    figures = [
+        (f"{100 * row.mean_gain:+.2f} points", f"gained at {row.mean_order_length:.2f} SKUs an order")
+        for row in means.iloc[[0, -1]].drop_duplicates().itertuples()
+    ]
+    yield KeyFigures(
+        [*figures, (f"{result.mean_order_length:.2f}", "SKUs in your own mean order"), (f"{result.orders:,}", "orders")]
     )
-    columns = ["single_share", "fulfillment_rate", "baseline_rate", "mean_gain", "gain_low", "gain_high"]
-    yield listing("All distributions", "", result.sensitivity, columns)
+
+    def draw(figure: Figure) -> None:
+        axes = figure.subplots()
+        for number, (capacity, rows) in enumerate(table.groupby("capacity")):
+            margin = (rows["gain_high"] - rows["mean_gain"]).fillna(0)
+            style: dict[str, Any] = series(number) | {"label": f"{capacity:,} SKUs"}
+            axes.errorbar(rows["mean_order_length"], 100 * rows["mean_gain"], yerr=100 * margin, **style)
+        axes.axvline(result.mean_order_length, color=GREY, linestyle="--", label="Your orders")
+        label(axes, "Mean order length (SKUs)", f"Gain over {result.baseline} (points)")
+        legend(figure)
+
+    if len(means) > 1:
+        caption = (
+            "Each point is planned and judged on the same resampled orders. The lines through them are 95% intervals."
+        )
+        yield Chart("The gain as orders get longer", caption, draw)
+    columns = ["mean_order_length", "capacity", "single_share", "fulfillment_rate", "baseline_rate", "mean_gain"]
+    yield listing("All lengths and capacities", "", table, *columns, "gain_low", "gain_high", source="sensitivity")

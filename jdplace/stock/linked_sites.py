@@ -71,8 +71,7 @@ def linked_plan(planner: LinkedPlanner, request: Request) -> NetworkStockPlan:
         warn_of_guesses(planner.catalogue.table.name, int(shelf.guessed.sum()), share)
     if request.stock is not None:
         plans: dict[str | None, Stocked] = {
-            name: Stocked(skus, row[row > 0], space, pa.table(scenarios[name]))
-            for name, skus, row, space in zip(names, plan.skus, level, spaces.tolist(), strict=True)
+            name: Stocked(levels[name], space, pa.table(scenarios[name])) for name, space in result.spaces.items()
         }
         tables, moves = transfer_tables(
             plans, request.stock, orders, planner.catalogue, routes, whole_packs=result.whole_packs

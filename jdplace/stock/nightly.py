@@ -13,12 +13,13 @@ import pyarrow.compute as pc
 
 from batchkit.errors import InputError, check_range
 from batchkit.outputs import read_summary
+from batchkit.paths import holds
 from batchkit.reading import clues
 from batchkit.reading.ids import as_text
 from batchkit.reading.opening import TableInput
 from batchkit.reading.schema import listed
 from batchkit.reading.table import Table, read_table
-from batchkit.results import Result, accounted
+from batchkit.results import Result, accounted, frame
 from jdplace.orders.catalogue import Catalogue, named, read_catalogue
 from jdplace.orders.options import ReadOptions
 from jdplace.orders.order_types import Orders, positions
@@ -27,7 +28,7 @@ from jdplace.stock.counts import ON_HAND
 from jdplace.stock.on_hand import Counts
 from jdplace.stock.result import NetworkStockPlan, StockPlan, TransferOrder, sending
 from jdplace.stock.shelf import MAX_SPACE, Shelf, check_packs, warn_of_guesses
-from jdplace.stock.tables import Amounts, read_levels
+from jdplace.stock.tables import LEVELS, Amounts, read_levels
 from jdplace.stock.tonight import SCENARIOS
 from jdplace.stock.transfers import Route, Stocked, most_urgent_first, transfer_tables
 
@@ -116,7 +117,9 @@ def plan_transfers(
         here = scenarios
         if scenarios is not None and "warehouse" in scenarios.column_names:
             here = scenarios.filter(pc.equal(pc.cast(scenarios["warehouse"], pa.string()), name))
-        plans[name] = Stocked(*amounts.levels_at(name), _spaces(plan).get(name) if space is None else space, here)
+        plans[name] = Stocked(
+            _levels_at(name, amounts, table), _spaces(plan).get(name) if space is None else space, here
+        )
     stock = counts.matched(known, by_warehouse=bool(known.warehouses))
     routes = [Route(**link) for link in plan.get("links", ())]
     tables, moves = transfer_tables(plans, stock, known, products, routes, whole_packs=whole_packs)
@@ -131,6 +134,22 @@ def plan_transfers(
     )
     with_levels = replace(known, skus=amounts.rows.skus.unique().sort())
     return accounted(named(result, products, with_levels), counts.on_hand.account)
+
+
+def _levels_at(warehouse: str | None, amounts: Amounts, table: Table) -> pd.DataFrame:
+    """The rate of sale and the last sale are only passed on, so whatever a spreadsheet has made of them is no error."""
+    skus, levels = amounts.levels_at(warehouse)
+    rows = np.flatnonzero(amounts.rows.rows_at(warehouse))
+    rows = rows[positions(skus, amounts.rows.skus.take(rows))]
+    blank = pa.nulls(len(amounts.units), pa.large_string())
+    rate, last = (clues.cells(table.unused.get(name, blank)).take(rows) for name in ("units_per_day", "last_sold"))
+    rates = clues.as_numbers(rate)
+    return frame(
+        sku=skus,
+        level=levels,
+        units_per_day=np.full(len(rows), np.nan) if rates is None else rates,
+        last_sold=pd.to_datetime(last.to_pandas().str[:26], format="ISO8601", errors="coerce").dt.as_unit("us"),
+    )
 
 
 def _with_rules_for_the_count(reading: ReadOptions) -> ReadOptions:
@@ -162,9 +181,11 @@ def _stored_with(levels: StockPlan | NetworkStockPlan | TableInput) -> tuple[dic
     path = Path(levels)
     folder = path if path.is_dir() else path.parent
     summary = read_summary(folder) or {}
-    if summary.get("command") != "jdplace stock" or not (path == folder or path.stem.startswith("levels")):
+    if summary.get("command") != "jdplace stock" or not (path == folder or path.stem.startswith(("levels", "results"))):
         return {}, None
-    files = [folder / name for name in summary["files"] if name.startswith("scenarios.") and (folder / name).is_file()]
+    files = [
+        file for name in summary["files"] if (file := folder / name).is_file() and holds(file, SCENARIOS.stored_as)
+    ]
     return summary, read_table(files, SCENARIOS).columns if files else None
 
 
@@ -189,9 +210,7 @@ def _own_catalogue(levels: StockPlan | NetworkStockPlan | TableInput, table: Tab
     if not {"name", "unit_volume", "units_per_pack"} & set(table.unused):
         return None
     source = levels.tables["levels"] if isinstance(levels, Result) else levels
-    if isinstance(source, str | PathLike) and Path(source).is_dir():
-        source = table.account.inputs[0]["file"]
-    catalogue = read_catalogue(source, None, measures=True, is_vouched=True)
+    catalogue = read_catalogue(source, None, measures=True, is_vouched=True, stored_as=LEVELS.stored_as)
     return catalogue and replace(catalogue, table=replace(catalogue.table, name=table.name))
 
 

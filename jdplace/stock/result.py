@@ -7,11 +7,12 @@ from typing import Any
 import pandas as pd
 
 from batchkit.results import Result
-from batchkit.wording import amount, counted
+from batchkit.wording import Words, amount, counted
+from jdplace.planning.constraints import changes_in_words
 from jdplace.planning.expectation import Expecting
 from jdplace.planning.folds import FEWEST_ORDERS
 from jdplace.planning.pooling import pooling_in_words
-from jdplace.planning.restocking import NO_LEAD_TIME
+from jdplace.planning.restocking import NO_LEAD_TIME, parse_lead_time, show_length
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -26,7 +27,8 @@ class Sending(Result):
         for the rest to fit) are in units. `packs` and `volume_sent` are those of `send`. `orders_gained` is by sending
         it, from its arrival until the next delivery's. Where less is sent than wanted, `orders_lost` is what that
         costs, and `lacking` is the units that even a larger truck would not bring.
-        An order that needs several lines is shared among them.
+        An order that needs several lines is shared among them. `units_per_day` and `last_sold` are those of the
+        levels, and `days_of_cover` is how long the stock on hand and on the way lasts without this delivery.
     moves
         In a network, the surplus to move first, where the regional centre is short: `from`, `to`, `sku` and `units`.
         `transfers` then has each SKU's net units `moved` in, and is for what is wanted after those.
@@ -45,7 +47,7 @@ class Sending(Result):
     orders_lost: float | None = None
 
     def _tonight(self, *, knows_space: bool = True) -> list[str]:
-        """What to send, what was cut, and what must leave."""
+        """What to send, move and remove, and then what was cut."""
         if (table := self.transfers) is None:
             return []
         first = "Send nothing tonight."
@@ -59,8 +61,12 @@ class Sending(Result):
         lines = [first]
         if self.moves is not None and len(self.moves):
             lines.append(f"Move {_units_of(self.moves, self.moves['units'])} of surplus between linked warehouses.")
+        to_do = len(lines)
         cut, lacking = table["wanted"] - table["send"], table["lacking"]
-        for subject, units in (("The regional centre lacks", lacking), ("--max-send leaves behind", cut - lacking)):
+        for subject, units in (
+            ("The regional centre lacks", lacking),
+            ("The limit of --max-send leaves behind", cut - lacking),
+        ):
             if (units := units.round(6)).any():
                 lost = (table["orders_lost"] * units / cut.where(cut > 0)).sum()
                 cost = "" if self.orders_lost is None else f", which costs about {_orders(lost)}"
@@ -69,7 +75,8 @@ class Sending(Result):
             fate = "All of it can stay." if knows_space else "Give --space to learn whether it fits."
             if self.units_to_remove:
                 fate = f"Remove {_units_of(table, table['remove'])} for the rest to fit."
-            lines.append(f"There is a surplus of {_units_of(table, table['surplus'])}. {fate}")
+            surplus = f"There is a surplus of {_units_of(table, table['surplus'])}. {fate}"
+            lines.insert(to_do if self.units_to_remove else len(lines), surplus)
         return lines
 
 
@@ -114,9 +121,9 @@ class TransferOrder(Sending):
     space: float | None = None
     warehouses: dict[str, dict[str, Any]] | None = None
 
-    def describe(self) -> list[str]:
-        """What to send, what was cut and what that costs, and what must leave the shelves."""
-        return self._tonight(knows_space=self.space is not None)
+    def in_words(self) -> Words:
+        """What to send, what must leave the shelves, and what was cut and what that costs."""
+        return Words(self._tonight(knows_space=self.space is not None))
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -132,7 +139,7 @@ class StockPlan(Sending, Expecting):
     levels
         `sku`, `level` (the units to top up to) and the `space` that those take, largest first. `days_of_cover` is how
         long the level lasts at the rate of sale expected, and `last_sold` the time of the SKU's last order. With a
-        catalogue, also `unit_volume` and `units_per_pack`.
+        catalogue, also `unit_volume` and `units_per_pack`. `units_per_day` is that rate of sale.
     curve
         At each `space`: `skus_stocked`, `fulfillment_rate`, and the replays of the baselines, `unit_ranking_rate`
         and `safety_stock_rate`. With a value, also `value_rate`; with an estimate, `expected_rate`.
@@ -198,28 +205,27 @@ class StockPlan(Sending, Expecting):
     dropped: int | None = None
     warehouses: dict[str, dict[str, Any]] | None = None
 
-    def describe(self) -> list[str]:
+    def in_words(self) -> Words:
         """What to hold and what to expect of it; what to send; then the replay of the orders that chose it."""
         where = f" in {counted(len(self.warehouses), 'warehouse')}" if self.warehouses else ""
         plan = f"Hold {counted(self.units_stocked, 'unit')} of {counted(self.skus_stocked, 'SKU')}{where}"
-        rule = (
-            f"The safety-stock rule at its best factor (mean demand plus {self.tuned_safety_factor or 0:g} standard "
-            "deviations of each SKU)"
-        )
         tuned = self.expected_tuned_baseline_rate, self.expected_tuned_baseline_value_rate
-        lines = self._expectation(plan, rule, tuned, f" {NO_LEAD_TIME}" if self.lead_time is None else "")
-        lines.append(_topping_up(self))
-        lines += pooling_in_words(self.pool)
-        if self.changes is not None:
-            lines.append(f"Against the previous plan, add {counted(self.added or 0, 'SKU')} and drop {self.dropped:,}.")
-        lines += self._tonight()
+        aside = f" {NO_LEAD_TIME}" if self.lead_time is None else ""
+        first, *evidence = self._expectation(plan, "The safety-stock rule at its best factor", tuned, aside)
+        answer = [first, *self._tonight(), *changes_in_words(self.added, self.dropped), *evidence, _topping_up(self)]
         value = "" if self.value is None else f" and {self.value_rate:.2%} of their value"
-        lines.append(
-            f"Replayed on the training orders, which chose the levels, they fulfil {self.orders_fulfilled:,} of "
-            f"{self.orders:,} ({self.fulfillment_rate:.2%}){value}. {self.orders_unstocked:,} need a SKU that is not "
-            f"held, and {self.orders_short:,} meet an empty shelf."
-        )
-        return lines
+        background = [
+            f"Replayed on the {self.orders:,} training orders, the levels fulfil {self.fulfillment_rate:.2%}{value}. "
+            f"Of the rest, {self.orders_unstocked:,} need a SKU that is not held, and {self.orders_short:,} meet an "
+            "empty shelf.",
+            *pooling_in_words(self.pool),
+        ]
+        if self.tuned_safety_factor is not None:
+            background.append(
+                "The safety-stock rule at its best factor holds the mean demand of each SKU plus "
+                f"{self.tuned_safety_factor:g} standard deviations."
+            )
+        return Words(answer, background)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -280,33 +286,31 @@ class NetworkStockPlan(Sending, Expecting):
     spaces: dict[str, float]
     links: list[dict[str, Any]]
 
-    def describe(self) -> list[str]:
-        """Where orders should ship from, beside the plans made apart; where space is worth most; what to send."""
+    def in_words(self) -> Words:
+        """Where orders should ship from, beside the plans made apart; what to send; where space is worth most."""
         sites = self.warehouses
         plan = f"Hold {counted(self.units_stocked, 'unit')} in {counted(len(sites), 'warehouse')}"
         aside = f" {NO_LEAD_TIME}" if sites["lead_time"].isna().all() else ""
-        lines = self._expectation(plan, "Planned apart", aside=aside)
+        first, *evidence = self._expectation(plan, "Planned apart", aside=aside)
         if self.expected_rate is not None:
-            lines[:2] = [f"{plan}, and {self._sources()} {self._beside_apart()}{aside}{self._shipments()}"]
-        lines.append(_topping_up(self))
+            first, evidence = (
+                f"{plan}, and {self._sources()} {self._beside_apart()}{aside}{self._shipments()}",
+                evidence[1:],
+            )
+        answer = [first, *self._tonight(), *changes_in_words(self.added, self.dropped)]
         if sites["shadow_price"].max() > 0 and self.orders >= FEWEST_ORDERS:
             name, price = sites.loc[sites["shadow_price"].idxmax(), ["warehouse", "shadow_price"]]
             gain = "orders" if "value" not in self.flows else "in value"
-            lines.append(
+            answer.append(
                 f"More space is worth most at {name}: one more unit of it adds about {amount(price)} {gain} a cycle."
             )
-        lines += pooling_in_words(self.pool)
-        if self.changes is not None:
-            lines.append(f"Against the previous plan, add {counted(self.added or 0, 'SKU')} and drop {self.dropped:,}.")
-        training = (
-            f"Replayed on the training orders, which chose the levels, the ratio is {self.fulfillment_ratio:.2%}."
-        )
-        return [*lines, *self._tonight(), training]
+        training = f"Replayed on the training orders, the levels fulfil {self.fulfillment_ratio:.2%} after penalties."
+        return Words([*answer, *evidence, _topping_up(self)], [training, *pooling_in_words(self.pool)])
 
     def _sources(self) -> str:
         return (
-            f"expect {self.expected_local_rate:.1%} of the orders of the next {self.expected_span} to ship from the "
-            f"customer's own warehouse, {self.expected_linked_rate:.1%} from a linked one and "
+            f"expect {self.expected_local_rate:.1%} of orders to ship from the customer's own, "
+            f"{self.expected_linked_rate:.1%} from a linked one and "
             f"{self.expected_regional_rate:.1%} from the regional centre."
         )
 
@@ -322,23 +326,23 @@ class NetworkStockPlan(Sending, Expecting):
             )
             of = " of their value"
         rate, low, high, apart = (f"{figure:.1%}" for figure in figures)
-        return (
-            f"After the links' penalties that is {rate}{of} (80% range {low} to {high}), where the same warehouses "
-            f"planned apart would reach {apart}."
-        )
+        return f"That is {rate}{of} after penalties (80% range {low} to {high}), against {apart} if planned apart."
 
 
 def _topping_up(plan: StockPlan | NetworkStockPlan) -> str:
-    when = f"every {plan.restock}" if any(map(str.isdigit, plan.restock)) else f"on {plan.restock}"
-    packs = " in whole packs" if plan.whole_packs else ""
-    given = plan.lead_time
+    is_a_length = any(map(str.isdigit, plan.restock))
+    when = f"every {_spelt(plan.restock).removeprefix('1 ')}" if is_a_length else f"on {plan.restock.title()}"
+    given = {plan.lead_time}
     if isinstance(plan, NetworkStockPlan):
-        sites = plan.warehouses
-        lead_times = sites["lead_time"].fillna("none")
-        each = [f"{lead_time} at {name}" for name, lead_time in zip(sites["warehouse"], lead_times, strict=True)]
-        given = ", ".join(each) if lead_times.nunique() > 1 else next(iter(sites["lead_time"].dropna()), None)
-    lead_time = "" if given is None else f", with a lead time of {given}"
+        given = set(plan.warehouses["lead_time"].fillna("0")) if plan.warehouses["lead_time"].notna().any() else {None}
+    lengths = [_spelt(one) for one in sorted(filter(None, given), key=parse_lead_time)]
+    lead_time = f", with a lead time of {' to '.join(dict.fromkeys([lengths[0], lengths[-1]]))}" if lengths else ""
     return (
-        f"The levels take {amount(plan.space_used)} of a space of {amount(plan.space)}, and are topped up "
-        f"{when}{packs}{lead_time}."
+        f"The levels fill {plan.space_used / (plan.space or 1):.0%} of the space of {amount(plan.space)}. They are "
+        f"topped up {when}{' in whole packs' * plan.whole_packs}{lead_time}."
     )
+
+
+def _spelt(length: str) -> str:
+    """Such as "2 days" for "2d"."""
+    return show_length(parse_lead_time(length))

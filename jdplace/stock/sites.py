@@ -118,6 +118,7 @@ def level_table(
         columns["unit_volume"] = shelf.volume
     if catalogue and "pack" in catalogue.table.columns.column_names:
         columns["units_per_pack"] = shelf.pack
+    columns["units_per_day"] = daily
     largest = np.argsort(-level * shelf.volume, kind="stable")[: np.count_nonzero(level)]
     return frame(sku=orders.skus.take(largest), **{name: column[largest] for name, column in columns.items()})
 
@@ -125,7 +126,7 @@ def level_table(
 def _add_transfers(sites: dict[str | None, _Site], stock: Stock, planner: StockPlanner) -> None:
     """Warehouses are planned apart, but they draw on one supply."""
     plans = {
-        name: Stocked(site.plan.skus[0], site.plan.levels[0], site.space, pa.table(site.tables["scenarios"]))
+        name: Stocked(site.tables["levels"], site.space, pa.table(site.tables["scenarios"]))
         for name, site in sites.items()
         if site.plan.levels
     }

@@ -25,15 +25,23 @@ from jdplace.stock.tonight import Tonight
 log = logging.getLogger(__name__)
 
 _UNITS = ("on_hand", "send", "surplus", "in_transit", "committed", "wanted", "lacking", "remove", "moved")
+_SALES = ["units_per_day", "last_sold"]
 
 
 class Stocked(NamedTuple):
-    """One warehouse's plan: its `skus` with their `levels`, its `space` if that is known, and its `scenarios`."""
+    """One warehouse's plan: its `levels`, its `space` if that is known, and its `scenarios`.
 
-    skus: pa.Array
-    levels: Ints
+    The levels have `sku`, `level`, `units_per_day` and `last_sold`.
+    """
+
+    levels: pd.DataFrame
     space: float | None
     scenarios: pa.Table | None
+
+    def rows_of(self, skus: pa.Array) -> pd.DataFrame:
+        """The row of each of some SKUs, which is blank where it has no level."""
+        own = pa.array(self.levels["sku"], pa.large_string())
+        return self.levels.reindex(positions(skus, own)).reset_index(drop=True)
 
 
 class Route(NamedTuple):
@@ -91,6 +99,8 @@ def transfer_tables(
             orders_lost=need.tonight.orders_gained(send, need.wanted) if need.tonight else unknown,
             remove=_to_remove(need, send, at_hand[name] + moved[name].clip(max=0), shelf.volume, plan.space),
         )
+        table[_SALES] = plan.rows_of(skus)[_SALES]
+        table["days_of_cover"] = need.position.clip(0) / table["units_per_day"].where(table["units_per_day"] > 0)
         if routes:
             table["moved"] = moved[name]
         listed = (need.level > 0) | every.holding(stock.on_hand.rows.at(name))
@@ -109,7 +119,7 @@ def most_urgent_first(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _need(plan: Stocked, position: Floats, skus: pa.Array, pack: Ints | None) -> Need:
-    level = np.append(plan.levels, 0)[positions(skus, plan.skus)].astype(float)
+    level = plan.rows_of(skus)["level"].fillna(0).to_numpy(float)
     wanted = np.round(level - position, 6).clip(0)  # sums of tenths must not come out a hair under a pack
     return Need(level, position, wanted if pack is None else wanted // pack * pack, None)
 

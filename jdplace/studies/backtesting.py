@@ -15,7 +15,7 @@ from batchkit.executor import Executor
 from batchkit.reading.dates import Moment
 from batchkit.reading.opening import TableInput
 from batchkit.results import Result, accounted
-from batchkit.wording import counted
+from batchkit.wording import Words, counted
 from jdplace.assortment.auto import can_backtest
 from jdplace.cuts.exactly_k import Search
 from jdplace.defaults import BATCHES, SAFETY_FACTOR
@@ -99,26 +99,33 @@ class Backtest(Result):
     mean_gains: dict[str, float]
     lead_time: str | None = None
 
-    def describe(self) -> list[str]:
-        """The winner if there is one, and a line per method and capacity."""
+    def in_words(self) -> Words:
+        """The winner if there is one, and a line for each method, best first."""
         lines = [f"Over {counted(self.cycles_tested, 'cycle')} and {self.orders:,} orders, {self._verdict()}."]
-        width = self.gains["method"].str.len().max()
-        size, letter = ("space", "V") if "space" in self.gains else ("capacity", "K")
-        for row in self.gains.sort_values(size, kind="stable").itertuples():
-            interval = "" if math.isnan(row.gain_low) else f" ({100 * row.gain_low:+.2f} to {100 * row.gain_high:+.2f})"
-            churn = "" if math.isnan(row.churn) else f", churn {row.churn:.0%}"
-            oracle = "; sees the future" if row.sees_future else ""
-            lines.append(
-                f"  {row.method:<{width}} {letter}={getattr(row, size):,.12g}: {row.fulfillment_rate:.2%}, "
-                f"{100 * row.mean_gain:+.2f} points{interval}, "
-                f"{100 * row.gap_to_hindsight:.1f} below hindsight{churn}{oracle}"
-            )
-            if "rate_without_switch_cost" in self.gains and not math.isnan(row.churn):
-                lines[-1] += (
-                    f"; without the switch cost {row.rate_without_switch_cost:.2%} "
-                    f"and churn {row.churn_without_switch_cost:.0%}"
+        if "space" in self.gains and self.lead_time is None:
+            lines.append(NO_LEAD_TIME)
+        methods = sorted(
+            self.gains.groupby("method", sort=False),
+            key=lambda method: (method[1]["sees_future"].any(), -method[1]["mean_gain"].mean()),
+        )
+        return Words([*lines, *(self._of_a_method(name, rows) for name, rows in methods)])
+
+    def _of_a_method(self, name: str, rows: pd.DataFrame) -> str:
+        mean = rows.mean(numeric_only=True)
+        line = f"The method {name}{', which sees the future,' * bool(mean['sees_future'])} fulfilled "
+        line += f"{mean['fulfillment_rate']:.1%}{f' on average over {len(rows)} sizes' * (len(rows) > 1)}"
+        if name != self.baseline:
+            line += f", {100 * mean['mean_gain']:+.2f} points against {self.baseline}"
+            if len(rows) == 1 and self.cycles_tested > 1:
+                line += f" (95% interval {100 * mean['gain_low']:+.2f} to {100 * mean['gain_high']:+.2f})"
+        if not math.isnan(mean["churn"]):
+            line += f", and replaced {mean['churn']:.0%} of its SKUs a cycle"
+            if "rate_without_switch_cost" in mean:
+                line += (
+                    f". Without the switch cost, those would be {mean['rate_without_switch_cost']:.1%} "
+                    f"and {mean['churn_without_switch_cost']:.0%}"
                 )
-        return [*lines, NO_LEAD_TIME] if size == "space" and self.lead_time is None else lines
+        return f"{line}."
 
     def _verdict(self) -> str:
         best, tied = self.best_method, self.tied_methods

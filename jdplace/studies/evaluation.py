@@ -13,6 +13,7 @@ from batchkit.errors import some
 from batchkit.reading.dates import Moment
 from batchkit.reading.opening import TableInput
 from batchkit.results import Result, accounted, frame
+from batchkit.wording import Words
 from jdplace.assortment.planner import AssortmentPlanner
 from jdplace.orders.catalogue import named, read_catalogue, with_name
 from jdplace.orders.lines import OrderInput
@@ -108,31 +109,32 @@ class Evaluation(Result):
     trained_until: str | None = None
     warehouses: dict[str, dict[str, Any]] | None = None
 
-    def describe(self) -> list[str]:
-        """The rate beside what the plan expected, and the absent SKUs that cost the most."""
+    def in_words(self) -> Words:
+        """The rate beside what the plan expected, and the SKUs that cost the most."""
         rate = f"{self._rate()}{self._running()}{self._promise()}"
         lines = [f"{rate}.{self._value()}{self._shipments()}{self._training()}"]
         if self.comparable_when is not None:
             lines.append(f"The plan measured itself in another way. To compare, evaluate it {self.comparable_when}.")
-        if self.objective is not None:
-            lines.append(f"Some warehouse holds {self._count()}, before any penalty.")
         if self.shortages is not None:
+            if self.lead_time is None:
+                lines.append(NO_LEAD_TIME)
             lines.append(
-                f"{self.orders_unstocked:,} need a SKU with no level, and {self.orders_short:,} meet an empty shelf."
+                f"Of the other orders, {self.orders_unstocked:,} need a SKU with no level, and {self.orders_short:,} "
+                "meet an empty shelf."
             )
             if worst := self.shortages.nlargest(3, "orders_short").to_dict("records"):
                 listed = ", ".join(f"{with_name(row)} ({row['orders_short']:,} orders)" for row in worst)
-                lines.append(f"The SKUs that ran out most: {listed}.")
-            if self.lead_time is None:
-                lines.append(NO_LEAD_TIME)
+                lines.append(f"The SKUs that ran out most are {listed}.")
         if len(costliest := self.missing[self.missing["orders_gained"] > 0].nlargest(3, "orders_gained")):
             names = costliest.apply(with_name, axis="columns")
             if "warehouse" in costliest:
                 names = names + " at " + costliest["warehouse"]
             gains = costliest["orders_gained"]
             listed = ", ".join(f"{name} (+{gain:,})" for name, gain in zip(names, gains, strict=True))
-            lines.append(f"Absent SKUs that alone would add the most orders: {listed}.")
-        return lines
+            lines.append(f"The absent SKUs that would each add the most orders are {listed}.")
+        if self.objective is not None:
+            lines.append(f"Before any penalty, some warehouse holds {self._count()}.")
+        return Words(lines)
 
     def _count(self) -> str:
         return f"{self.orders_fulfilled:,} of {self.orders:,} orders ({self.fulfillment_rate:.2%})"

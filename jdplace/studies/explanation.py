@@ -15,7 +15,7 @@ from batchkit.reading.dates import Moment
 from batchkit.reading.ids import as_text
 from batchkit.reading.opening import TableInput
 from batchkit.results import Result, accounted, frame
-from batchkit.wording import amount, counted
+from batchkit.wording import Words, amount, counted
 from jdplace.assortment.planner import AssortmentPlanner
 from jdplace.assortment.sites import placement
 from jdplace.assortment.tables import EXCLUDED_LAYER
@@ -84,15 +84,18 @@ class Explanation(Result):
     largest_layer: int
     sku: dict[str, Any] | None = None
 
-    def describe(self) -> list[str]:
+    def in_words(self) -> Words:
         """The reason for one SKU, or the picture for all."""
         if self.sku is not None:
-            return list(self.sku["reason"])
+            reason = self.sku["reason"]  # its second sentence is about the score, which few readers need
+            return Words([reason[0], *reason[2:]], reason[1:2])
         lines = [
-            f"Of {self.skus:,} SKUs, the ranking overrates {self.over_ranked:,} and underrates {self.under_ranked:,}.",
-            f"Its rank correlation with the score is {self.rank_correlation:.3f}. "
-            f"The scores form {counted(len(self.layers), 'layer')}, the largest of {self.largest_layer:,} SKUs.",
+            f"Of {self.skus:,} SKUs, the ranking overrates {self.over_ranked:,} and underrates {self.under_ranked:,}."
         ]
+        layers = (
+            f"The ranking's rank correlation with the score is {self.rank_correlation:.3f}. "
+            f"The scores form {counted(len(self.layers), 'layer')}, the largest of {self.largest_layer:,} SKUs."
+        )
         for verdict, skus in self.comparison[self.comparison["verdict"] != AGREE].groupby("verdict"):
             held_back = (skus["held_back_share"] * skus["orders"]).sum() / skus["orders"].sum()
             worst = skus.loc[(skus["score"] - skus["ranking_score"]).abs().nlargest(3).index].apply(
@@ -102,7 +105,7 @@ class Explanation(Result):
                 f"The most {verdict} are {', '.join(worst)}. "
                 f"Of all {verdict} SKUs' orders, {held_back:.0%} need a weaker SKU."
             )
-        return lines
+        return Words(lines, [layers])
 
 
 class _Lines(NamedTuple):

@@ -16,6 +16,7 @@ from batchkit.executor import Executor, generator
 from batchkit.reading.dates import Moment
 from batchkit.reading.opening import TableInput
 from batchkit.results import DETAIL, Result, accounted
+from batchkit.wording import Words, counted
 from jdplace.cuts.exactly_k import Search
 from jdplace.defaults import PENALTY_MODELS, TOPOLOGIES
 from jdplace.network.model import Model
@@ -79,22 +80,25 @@ class Flexibility(Result):
     penalties: str
     best_per_link: str
 
-    def describe(self) -> list[str]:
-        """A line per topology, and the best link to add."""
+    def in_words(self) -> Words:
+        """The topology that gains most for each link, the best link to add, and a line for each topology."""
+        rows = {row.topology: row for row in self.configurations.itertuples()}
+        best, unlinked = rows.pop(self.best_per_link), self.configurations["fulfillment_ratio"].iloc[0]
         lines = [
-            f"For {self.warehouses} warehouses with {self.penalties} penalties, "
-            f"{self.best_per_link!r} gains the most per link."
-        ]
-        lines += [
-            f"  {row.topology:<5} {row.links:>3} links: {row.fulfillment_ratio:.2%} ± {row.robustness:.2%}, "
-            f"{row.gain:+.1%} on no links, {row.gain_per_link:+.2%} per link"
-            for row in self.configurations.itertuples()
+            f"For {self.warehouses} warehouses, the topology {best.topology!r} gains the most for each link: with "
+            f"{counted(best.links, 'link')} it fulfils {best.fulfillment_ratio:.1%} of these orders, against "
+            f"{unlinked:.1%} with none."
         ]
         if self.links is not None and len(self.links):
-            best = self.links.iloc[0]
-            route = f"from {best['from']} to {best['to']}"
-            lines.append(f"The best link to add is {route}: {best['orders_gained']:,.0f} more orders.")
-        return lines
+            link = self.links.iloc[0]
+            route = f"from {link['from']} to {link['to']}"
+            lines.append(f"The best link to add is {route}, which serves {link['orders_gained']:,.0f} more orders.")
+        lines += [
+            f"The topology {name!r} fulfils {row.fulfillment_ratio:.1%} with {counted(row.links, 'link')}."
+            for name, row in reversed(rows.items())
+            if name != "none"
+        ]
+        return Words(lines, [f"Each plan is judged on the orders that chose it, with {self.penalties} penalties."])
 
 
 def flexibility(

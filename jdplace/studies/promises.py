@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from batchkit.outputs import checksum, read_summary
+from batchkit.paths import holds
 from batchkit.reading.dates import SECOND, parse_period
 from batchkit.results import Result
 from jdplace.orders.order_types import Orders
@@ -28,7 +29,7 @@ def summary_of(plan: SkuInput) -> Summary:
     summary = read_summary(folder) or {}
     for name, digest in summary.get("files", {}).items():
         file = folder / name
-        if name.partition(".")[0] in STORED_AS and path in (folder, file) and file.is_file():
+        if path in (folder, file) and file.is_file() and holds(file, STORED_AS):
             return summary if checksum(file) == digest else {}
     return {}
 

@@ -15,6 +15,7 @@ from batchkit.executor import Executor, generator
 from batchkit.reading.dates import Moment
 from batchkit.reading.opening import TableInput
 from batchkit.results import Result, accounted
+from batchkit.wording import Words
 from jdplace.cuts.exactly_k import Search
 from jdplace.defaults import LENGTH_RATES
 from jdplace.demand.history import History
@@ -66,8 +67,8 @@ class Sensitivity(Result):
     method: str
     baseline: str
 
-    def describe(self) -> list[str]:
-        """A line per length distribution."""
+    def in_words(self) -> Words:
+        """The gain with the shortest orders and with the longest."""
         table = self.sensitivity.sort_values("length_rate", ascending=False, kind="stable")
         lengths = [rows for _, rows in table.groupby("length_rate", sort=False)]
         shortest, longest = (
@@ -75,14 +76,13 @@ class Sensitivity(Result):
             for rows in (lengths[0], lengths[-1])
         )
         extremes = f"{shortest}, and {longest}" if len(lengths) > 1 else shortest
-        lines = [
-            f"Against {self.baseline}, {self.method} gains {extremes}.",
-            f"Your own orders hold {self.mean_order_length:.2f} SKUs on average. By capacity:",
-        ]
-        for rows in lengths:
-            gains = ", ".join(f"{100 * row.mean_gain:+.2f} at K={row.capacity:,}" for row in rows.itertuples())
-            lines.append(f"  at {rows['mean_order_length'].iloc[0]:.2f} SKUs an order, in points: {gains}")
-        return lines
+        return Words(
+            [
+                f"Against {self.baseline}, {self.method} gains {extremes}.",
+                f"Your own orders hold {self.mean_order_length:.2f} SKUs on average.",
+                "Each plan is judged on the orders that chose it, so the gain on later orders will be less.",
+            ]
+        )
 
 
 class _Setting(NamedTuple):

@@ -5,6 +5,7 @@ from typing import Any
 import rideshare
 from batchkit.cli import Outcome, job
 from batchkit.params import option, seed_option
+from batchkit.wording import Words
 
 
 @job(
@@ -27,5 +28,5 @@ def command(**flags: Any) -> Outcome:
     """Write a synthetic city with one-way streets and commuter trips."""
     city = rideshare.generate(**flags)
     figures = {"nodes": len(city.graph), "edges": city.graph.number_of_edges(), "trips": len(city.trips)}
-    said = f"Drew a synthetic city of {figures['nodes']:,} nodes, with {figures['trips']:,} trips."
-    return Outcome({"trips": city.trips}, figures, [said], {"network.graphml": city.write_graphml}, city)
+    said = f"The synthetic city has {figures['nodes']:,} nodes and {figures['trips']:,} trips."
+    return Outcome({"trips": city.trips}, figures, Words([said]), {"network.graphml": city.write_graphml}, city)

@@ -66,4 +66,4 @@ def command(**flags: Any) -> Outcome:
     network = network.with_labels()
     dropped = {"not strongly connected": network.nodes_dropped} if network.nodes_dropped else {}
     account = {"rows_read": len(network) + network.nodes_dropped, "rows_dropped": dropped}
-    return Outcome({}, network.summary | account, network.describe(), network.files, network)
+    return Outcome({}, network.summary | account, network.in_words(), network.files, network)

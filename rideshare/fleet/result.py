@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from batchkit.results import DETAIL, Result
-from batchkit.wording import counted
+from batchkit.wording import Words, counted, listed
 from rideshare.fleet.routes import routes_of
 from rideshare.fleet.search import LEVEL, has_levelled_off
 from rideshare.streets.network import Network
@@ -120,53 +120,62 @@ class Fleets(Result):
         assert self.one_day is not None
         Path(path).write_text(json.dumps(routes_of(self.one_day.rides, self.network)), encoding="utf-8")
 
-    def describe(self) -> list[str]:
-        """The decision, the other numbers of seats, the worst day, the minimum fleet and the assumptions."""
-        choices = {seats: choice(rows, self._target) for seats, rows in self.fleets.groupby("seats")}
-        chosen = choices.pop(self.seats)
-        first = self._in_words(chosen, self._saving())
+    @property
+    def leading(self) -> dict[str, Any]:
+        """The row of `fleets`, or `on_shifts`, that the first line is about."""
+        if self.on_shifts is not None and self.is_a_day_plan:
+            return self.on_shifts
+        return self._choices()[self.seats]._asdict()
+
+    def _choices(self) -> dict[int, Any]:
+        return {seats: choice(rows, self._target) for seats, rows in self.fleets.groupby("seats")}
+
+    def in_words(self) -> Words:
+        """The decision, the other numbers of seats, the worst day, the assumptions and the minimum fleet."""
+        others = self._choices()
+        chosen, row = others.pop(self.seats), self.leading
+        first, beside, later = self._in_words(chosen, self._saving()), "", ""
         if not self.steady_state:
             first += " The requests end before the fleet has filled, so a longer service would need more cars."
-        lines = [first, *(f"  {self._in_words(row)}" for row in choices.values())]
-        if self.on_shifts is not None and self.is_a_day_plan:
-            all_day = f"That is on the suggested shifts. Without shifts, {self._for_a_council(chosen._asdict())}"
-            lines[:1] = [self._for_a_council(self.on_shifts) + self._of_the_rides(self.on_shifts), all_day]
-        elif self.is_a_day_plan and chosen.served_rate and self.target_met is not False:
-            lines[0] = self._for_a_council(chosen._asdict()) + self._of_the_rides(chosen._asdict())
+        if self.is_a_day_plan and chosen.served_rate and self.target_met is not False:
+            first, later = self._for_a_council(row), _of_the_rides(row)
+            if row["too_large"]:
+                first += f" Of all the parties, {row['too_large']:,} are too large for one."
+            if self.on_shifts is not None:
+                beside = f"That is on the suggested shifts. Without shifts, {self._for_a_council(chosen._asdict())}"
         elif self.on_shifts is not None:
-            lines.append(f"On the suggested shifts, {self._for_a_council(self.on_shifts)}")
-        return [line for line in (*lines, self._every_day(), self._unshared(), self._assumed()) if line]
+            beside = f"On the suggested shifts, {self._for_a_council(self.on_shifts)}"
+        in_brief = [self._share_served(one) for one in others.values() if one.too_large < one.requests]
+        seats = f"With other seats, {listed(in_brief)}." * bool(in_brief)
+        answer = [first, beside, seats, self._every_day(), self._assumed(), later, self._unshared()]
+        return Words([line for line in answer if line], [self._in_words(one) for one in others.values()])
 
     def _for_a_council(self, row: dict[str, Any]) -> str:
         cost = "" if pd.isna(row["cost_per_ride"]) else f" at {row['cost_per_ride']:,.2f} a ride"
         return (
             f"{counted(row['vehicles'], 'vehicle')} of {counted(row['seats'], 'seat')}, on duty "
             f"{row['vehicle_hours'] / self.days:,.0f} hours a day, serve{'s' * (row['vehicles'] == 1)} "
-            f"{_percent(row['served_rate'])} of {row['requests'] / self.days:,.0f} requests a day{cost}."
-        )
-
-    def _of_the_rides(self, row: dict[str, Any]) -> str:
-        too_large = f" {row['too_large']:,} of the parties are too large for one." if row["too_large"] else ""
-        return (
-            f" They give {row['rides_per_vehicle_hour']:.1f} rides a vehicle-hour, and {row['shared_rate']:.0%} of the "
-            f"rides have company.{too_large}"
+            f"{percent(row['served_rate'])} of {row['requests'] / self.days:,.0f} requests a day{cost}."
         )
 
     @property
     def _target(self) -> float:
         return self.target_rate or GOOD_SERVICE
 
+    def _share_served(self, row: Any) -> str:
+        whom = "the parties that fit" if row.too_large else "requests"
+        verb = "s serve" if row.cars > 1 else " serves"
+        return f"{row.cars:,} {_kind(row.seats)}{verb} {percent(row.served_rate_fitting)} of {whom}"
+
     def _in_words(self, row: Any, saving: str = "") -> str:
-        kind = f"{_NUMBERS[row.seats - 1]}-seater" if row.seats <= len(_NUMBERS) else f"{row.seats}-seat vehicle"
+        kind = _kind(row.seats)
         if row.too_large == row.requests:
             return f"No party fits a {kind}."
-        line = f"{row.cars:,} {kind}{'s serve' if row.cars > 1 else ' serves'} {_percent(row.served_rate_fitting)} of "
-        line += "the parties that fit" if row.too_large else "requests"
+        line = self._share_served(row)
         line += f", with a mean wait of {row.wait:.0f} s{saving}." if row.served_rate > 0 else "."
         if row.too_large:
             line += (
-                f" That is {_percent(row.served_rate)} of all requests, since {row.too_large:,} "
-                f"({row.too_large / row.requests:.1%}) are parties too large for the car."
+                f" That leaves out {row.too_large:,} parties ({row.too_large / row.requests:.1%}) that are too large."
             )
         if self.target_rate is None or row.served_rate_fitting >= self.target_rate:
             return line
@@ -190,7 +199,7 @@ class Fleets(Result):
             return ""
         fleet = "that fleet" if self.on_shifts is None else "the fleet without shifts"
         line = f"On the worst of the {self.days} days, {self.worst_day}, {fleet} serves "
-        line += f"{_percent(self.worst_day_rate)}."
+        line += f"{percent(self.worst_day_rate)}."
         if self.cars_every_day in (None, self.cars):
             return line
         return f"{line} Serving {self._target:.1%} on every day takes {counted(self.cars_every_day or 0, 'car')}."
@@ -199,12 +208,12 @@ class Fleets(Result):
         """What it takes without sharing: as simulated, and at the least."""
         sentences = []
         if self.unshared_cars is not None and self.seats > 1:
-            sentences.append(f"Unshared, the same service takes about {counted(self.unshared_cars, 'car')}.")
+            sentences.append(f"Unshared, this takes about {counted(self.unshared_cars, 'car')}.")
         if self.minimum_fleet_resting is not None:
             paired = self.minimum_fleet_resting_paired
             pairs = f", or {paired:,} in pairs" if paired is not None and paired < self.minimum_fleet_resting else ""
             sentences.append(
-                "With every trip known beforehand, fetching each alone and with no wait takes "
+                "With all trips known ahead, fetching each alone with no wait takes "
                 f"{counted(self.minimum_fleet_resting, 'car')}{pairs}."
             )
         return " ".join(sentences)
@@ -215,15 +224,26 @@ class Fleets(Result):
         speed = (
             f"{assumed['speed']:g} km/h on every street"
             if "speed" in assumed
-            else f"the network's own times, which come to {self.mean_speed or 0:.0f} km/h as driven"
+            else f"the network's own times ({self.mean_speed or 0:.0f} km/h as driven)"
         )
         return (
-            f"Assumed: {speed}, {assumed['stop_time']:g} s a stop, a longest wait of {assumed['max_wait']:g} s, "
-            f"a detour limit of {assumed['max_detour']:.0%}{slack}, and a warm-up of {assumed['warm_up']:g} minutes."
+            f"This assumes {speed}, {assumed['stop_time']:g} s a stop, a longest wait of {assumed['max_wait']:g} s and "
+            f"a detour limit of {assumed['max_detour']:.0%}{slack}."
         )
 
 
-def _percent(share: float) -> str:
+def _kind(seats: int) -> str:
+    return f"{_NUMBERS[seats - 1]}-seater" if seats <= len(_NUMBERS) else f"{seats}-seat vehicle"
+
+
+def _of_the_rides(row: dict[str, Any]) -> str:
+    return (
+        f"The vehicles give {row['rides_per_vehicle_hour']:.1f} rides an hour each, and {row['shared_rate']:.0%} of "
+        "the rides have company."
+    )
+
+
+def percent(share: float) -> str:
     """Rounded down, so that 97.96% is not 98%."""
     return f"{int(share * 1000 + 1e-9) / 1000:.1%}"
 

@@ -12,7 +12,7 @@ from batchkit.arrays import Floats
 from batchkit.errors import InputError, check_choice, check_count, check_filled, check_range, some
 from batchkit.reading.opening import TableInput
 from batchkit.results import Result, accounted
-from batchkit.wording import amount
+from batchkit.wording import Words, amount
 from rideshare.market.calibration import MOST_ELASTIC, assumptions_of, calibrated, shape_of
 from rideshare.market.equilibrium import Economy
 from rideshare.market.estimates import Cells, Estimates, read_estimates
@@ -113,15 +113,12 @@ class Profit(Result):
     price_cut_gain: float = 0.0
     sharing_gain: float = 0.0
 
-    def describe(self) -> list[str]:
-        """The verdict, the best offers and the assumptions behind them, in a few lines."""
+    def in_words(self) -> Words:
+        """The verdict, the best offers, and the assumptions behind them."""
         offers = self.optima[self.optima["policy"] == self.policy]
-        return [
-            self._headline(),
-            *(f"  Driver cost {row.driver_cost:.0%}: {_advice(row)}." for row in offers.itertuples()),
-            *self._remarks(),
-            self._assumed(),
-        ]
+        advice = [f"At a driver cost of {row.driver_cost:.0%}, {_advice(row)}." for row in offers.itertuples()]
+        answer = [self._headline(), advice[0], self._assumed(), *advice[1:], *self._remarks()]
+        return Words(answer, [self._also_assumed()])
 
     def _headline(self) -> str:
         if self.pays and self.gain_low > self.price_cut_gain:
@@ -142,26 +139,34 @@ class Profit(Result):
         rivals = self.optima[(self.optima["driver_cost"] == self.driver_cost) & (self.optima["policy"] != self.policy)]
         if len(rivals):
             gains = ", ".join(f"{row.policy} gains {amount(max(row.gain, 0))}" for row in rivals.itertuples())
-            yield f"At {self.driver_cost:.0%}, {gains}."
+            yield f"Of the other policies at a driver cost of {self.driver_cost:.0%}, {gains} an hour."
         thresholds = self.break_even[self.break_even["policy"] == self.policy]
         if len(thresholds):
-            least = ", ".join(f"{_travellers(row.demand)} at {row.driver_cost:.0%}" for row in thresholds.itertuples())
+            least = ", ".join(
+                f"{_travellers(row.demand)} at a driver cost of {row.driver_cost:.0%}"
+                for row in thresholds.itertuples()
+            )
             flag = " (extrapolated)" if thresholds["extrapolated"].any() else ""
-            yield f"Travellers an hour needed to pay: {least}{flag}."
+            yield f"The travellers an hour that it takes to pay are {least}{flag}."
         if len(cheap := self.optima[self.optima["price_cut_gain"] > 0]):
             row = cheap.iloc[0]
             gain = amount(row.price_cut_gain)
-            yield f"At {row.driver_cost:.0%}, a price cut with no sharing at all would gain {gain}."
+            yield f"At a driver cost of {row.driver_cost:.0%}, a price cut with no sharing would gain {gain} an hour."
 
     def _assumed(self) -> str:
         assumed = self.assumptions
         return (
-            f"Assumed: {assumed['demand']:,.0f} travellers an hour; "
-            f"trips of {assumed['trip_minutes']:.1f} minutes at a fare of {assumed['fare']:g} an hour; "
-            f"time worth {assumed['value_of_time']:.3g} an hour ({assumed['time_distribution']}); "
-            f"transit {assumed['transit_discount']:.0%} cheaper and {assumed['transit_detour']:.0%} slower; "
-            f"the {self.surface} surface. "
-            f"That implies an elasticity of {self.implied_elasticity:.2g}."
+            f"This assumes {assumed['demand']:,.0f} travellers an hour, "
+            f"trips of {assumed['trip_minutes']:.1f} minutes, "
+            f"a fare of {assumed['fare']:g} an hour and an elasticity of {self.implied_elasticity:.2g}."
+        )
+
+    def _also_assumed(self) -> str:
+        assumed = self.assumptions
+        return (
+            f"Travellers value their time at {assumed['value_of_time']:.3g} an hour ({assumed['time_distribution']}). "
+            f"Transit is {assumed['transit_discount']:.0%} cheaper and {assumed['transit_detour']:.0%} slower. "
+            f"Savings between the simulated cells come from the {self.surface} surface."
         )
 
 
@@ -173,7 +178,8 @@ def _advice(best: Any) -> str:
     return (
         f"offer {best.discount:.0%} off with a detour limit of {best.max_detour:.0%}, "
         f"to gain {amount(best.gain)} an hour "
-        f"(95% interval {amount(best.gain_low)} to {amount(best.gain_high)}) on {amount(best.baseline_profit)}{flag}"
+        f"(95% interval {amount(best.gain_low)} to {amount(best.gain_high)}) "
+        f"on today's {amount(best.baseline_profit)}{flag}"
     )
 
 

@@ -12,6 +12,7 @@ from batchkit.errors import InputError, check_choice
 from batchkit.executor import Executor
 from batchkit.reading.opening import TableInput
 from batchkit.results import DETAIL, Result, accounted
+from batchkit.wording import Words
 from rideshare.kernels.routes import Matches
 from rideshare.matching.policies import USUAL_SEATS, Requests, warn_of_crowding
 from rideshare.matching.pooling import pool_trips
@@ -93,22 +94,21 @@ class Matching(Result):
         shared += 0 if self.rides is None else int((self.rides["car"].value_counts() > 1).sum())
         return {"trips": len(self.trips), "matches": shared, **super().summary}
 
-    def describe(self) -> list[str]:
-        """The result in a few lines."""
+    def in_words(self) -> Words:
+        """Who shares, what that saves, and what it costs the riders."""
         lines = [
             f"Under the {self.policy} policy, {round(self.match_rate * len(self.trips)):,} of "
-            f"{len(self.trips):,} requests share a car ({self.match_rate:.1%}).",
-            f"That saves {self.savings / 3600:,.1f} of {self.solo_time / 3600:,.1f} driving hours: "
-            f"efficiency {self.efficiency:.4f}.",
+            f"{len(self.trips):,} requests share a car, which saves {self.efficiency:.1%} of the driving.",
+            f"The saving is {self.savings / 3600:,.1f} of {self.solo_time / 3600:,.1f} driving hours.",
             f"The mean detour is {self.detour:.1%}, within a limit of {self.max_detour:.0%}, "
-            f"and the mean wait {self.wait:.0f} s.",
+            f"and the mean wait is {self.wait:.0f} s.",
         ]
         if self.upper_bound is not None:
             lines.append(
-                "Proven optimal: no matching of these trips in pairs saves more. It knows every request beforehand, so "
-                "for what a platform could reach, give --policy vertex-additive or pooling."
+                "No pairs can save more, by proof. A platform cannot know the requests beforehand, so also try "
+                "--policy vertex-additive or pooling."
             )
-        return lines
+        return Words(lines)
 
 
 def match(

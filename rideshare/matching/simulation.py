@@ -14,7 +14,7 @@ from batchkit.executor import Executor
 from batchkit.reading.dates import HOUR
 from batchkit.reading.opening import PathLike
 from batchkit.results import Result, accounted
-from batchkit.wording import counted
+from batchkit.wording import Words, counted
 from rideshare.matching.simulator import CELL, Simulator, pool_size
 from rideshare.settings import (
     ALL_POLICIES,
@@ -79,20 +79,26 @@ class Simulation(Result):
     trip_minutes: float
     wait: float = 0.0
 
-    def describe(self) -> list[str]:
-        """The range of the estimates in a few lines."""
-        lines = [
-            f"Simulated {counted(len(self.cells), 'cell')} with {counted(self.samples, 'sample')} each, "
-            f"from {self.trips:,} trips in {self.window} on {counted(self.days, 'day')}."
-        ]
-        for policy, cells in self.cells.groupby("policy"):
-            best = cells.loc[cells["efficiency"].idxmax()]
-            error = f" ± {best['efficiency_se']:.4f}" if "efficiency_se" in best else ""
+    def in_words(self) -> Words:
+        """The range of each policy's savings, and what was simulated."""
+        lines = []
+        # The best policy that a platform could run comes first.
+        policies = sorted(
+            self.cells.groupby("policy"), key=lambda one: (one[0] == "clairvoyant", -one[1]["efficiency"].max())
+        )
+        for policy, cells in policies:
+            best, least = cells.loc[cells["efficiency"].idxmax()], cells["efficiency"].min()
+            span = f"{best['efficiency']:.1%} of the driving"
+            span = f"from {least:.1%} to {span}, the most" if len(cells) > 1 else span
             lines.append(
-                f"{policy}: efficiency from {cells['efficiency'].min():.3f} to {best['efficiency']:.3f}{error}, "
-                f"the most at {best['density']:,g} requests an hour and a detour limit of {best['max_detour']:.0%}."
+                f"The {policy} policy saves {span} at {best['density']:,g} requests an hour and a detour limit of "
+                f"{best['max_detour']:.0%}."
             )
-        return lines
+        simulated = (
+            f"The run simulated {counted(len(self.cells), 'cell')} with {counted(self.samples, 'sample')} each, "
+            f"from {self.trips:,} trips in {self.window} on {counted(self.days, 'day')}."
+        )
+        return Words([*lines, simulated])
 
 
 def simulate(

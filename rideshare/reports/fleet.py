@@ -7,76 +7,115 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
-from matplotlib.ticker import MultipleLocator
+from matplotlib.ticker import MaxNLocator, MultipleLocator
 
-from batchkit.report.charts import BLUE, GREY, RED, label, series
-from batchkit.report.page import Chart, Listing, Section
-from rideshare.fleet.result import Fleets, OneDay
+from batchkit.report.charts import BLUE, GREEN, GREY, LIGHT, RED, label, legend, panels, series
+from batchkit.report.page import Background, Chart, KeyFigures, Section
+from batchkit.wording import amount, counted
+from rideshare.fleet.result import Fleets, OneDay, percent
+from rideshare.reports.headings import listing
 from rideshare.reports.streets import draw_streets
 
-_HEADINGS = {
-    "wait": "Wait (s)",
-    "wait_p95": "95% wait under (s)",
-    "too_large": "Parties too large",
-    "served_rate_fitting": "Served, of those that fit",
-    "worst_day_rate": "The same on the worst day",
-    "mean_speed": "Speed (km/h)",
-}
-_SHARES = ["served_rate", "served_rate_fitting", "worst_day_rate", "detour", "shared_rate"]
 _MOST_TIMELINES = 40
-_LIGHT = "#d9d9d9"
+_STEPS = 24
+"""The requests of a day's window are counted in so many steps."""
+_SERVICE = ("served_rate", "wait", "vehicle_hours", "rides_per_vehicle_hour", "cost_per_ride")
 
 
 def fleet(result: Fleets) -> Iterator[Section]:
     rides = result.rides[(result.rides["cars"] == result.cars) & (result.rides["seats"] == result.seats)]
-    named, day = f"For {result.cars:,} cars of {result.seats} seats", result.one_day
+    named, day = f"This is for {result.cars:,} cars of {result.seats} seats", result.one_day
     assert day is not None
-    if result.is_a_day_plan or result.shifts is not None:
-        yield Chart(
-            "Requests and vehicles by the hour", "Means over the days.", partial(_by_the_hour, day.hours, result.days)
-        )
-        if result.shifts is not None:
-            yield Listing("The suggested shifts", "They are the same on every day. --shifts reads them.", result.shifts)
-        shown = min(len(day.duty), _MOST_TIMELINES)
-        caption = f"On {day.date}, the busiest day." + (
-            f" These are the first {shown} vehicles." * (shown < len(day.duty))
-        )
-        yield Chart("Each vehicle's day", caption, partial(_timeline, day, shown), 1.6 + 0.2 * shown)
-    if result.fleets["cars"].nunique() > 1:
-        yield Chart("Requests served and empty driving", "After the warm-up.", partial(_against_cars, result))
-    yield Chart("Waits and occupancy", f"{named}. Occupancy is for {day.date}.", partial(_service, result, rides, day))
+    yield KeyFigures(_key_figures(result))
+    has_sizes = result.fleets["cars"].nunique() > 1
+    by_cars = [Chart("What more cars would serve", "", partial(_against_cars, result))] * has_sizes
+    caption = f"These are means over {counted(result.days, 'day')}."
+    by_hour = Chart("Requests and vehicles by the hour", caption, partial(_by_the_hour, day.hours, result.days))
+    if result.is_a_day_plan:
+        yield from (by_hour, *_shifts(result, day), *by_cars)
+    elif result.shifts is not None:
+        yield from (*by_cars, by_hour, *_shifts(result, day))
+    else:
+        yield from by_cars
+        yield Chart("Requests served and refused", f"{named}, on {day.date}.", partial(_through_the_day, day))
+    columns = ["cars", "seats", "served_rate_fitting", "wait", "detour", "vehicle_km", "empty_km", "shared_rate"]
+    columns += ["worst_day_rate"] * (result.days > 1) + ["cost_per_ride"]
+    caption = "The distances are for all days together."
+    yield listing("Every fleet tried", caption, result.fleets, *columns, source="fleets")
+    if result.by_day is not None and result.days > 1:
+        days = result.by_day[(result.by_day["cars"] == result.cars) & (result.by_day["seats"] == result.seats)]
+        without = ", without shifts" * (result.shifts is not None)
+        yield listing("Each day", f"{named}{without}.", days, "date", "requests", *_SERVICE, source="by_day")
     if rides["car"][~rides["warm_up"] & (rides["party"] <= result.seats)].isna().any():
-        yield Chart(
-            "Where requests are refused", f"{named}, without parties too large.", partial(_refusals, result, rides), 7
-        )
-    yield Listing("Every fleet tried", "", result.fleets.dropna(axis="columns", how="all"), _SHARES, headings=_HEADINGS)
+        caption = f"{named}. Parties too large for the car are left out."
+        yield Chart("Where requests are refused", caption, partial(_refusals, result, rides), 6)
+    caption = f"{named}. The riders aboard are for {day.date}."
+    yield Background(Chart("Waits and riders aboard", caption, partial(_service, result, rides, day)))
+
+
+def _key_figures(result: Fleets) -> list[tuple[str, str]]:
+    """Those of the first line."""
+    row = result.leading
+    wait = ("None", "is served") if pd.isna(row["wait"]) else (f"{row['wait']:.0f} s", "is the mean wait")
+    cars = (f"{row['vehicles']:,}", f"vehicles of {counted(row['seats'], 'seat')}")
+    if result.is_a_day_plan:
+        hours = (f"{row['vehicle_hours'] / result.days:,.0f}", "vehicle-hours a day")
+        last = wait if pd.isna(row["cost_per_ride"]) else (f"{row['cost_per_ride']:,.2f}", "is the cost of a ride")
+        return [cars, hours, (percent(row["served_rate"]), "of requests served"), last]
+    whom = "the parties that fit" if row["too_large"] else "requests"
+    figures = [cars, (percent(np.nan_to_num(row["served_rate_fitting"])), f"of {whom} served"), wait]
+    if result.driving_saved is not None and result.seats > 1:
+        change = "less" if result.driving_saved >= 0 else "more"
+        figures.append((f"{abs(result.driving_saved):.0%}", f"{change} driving than unshared cars"))
+    return figures
+
+
+def _shifts(result: Fleets, day: OneDay) -> Iterator[Section]:
+    if result.shifts is not None:
+        caption = "They are the same on every day. --shifts reads the file that you save."
+        yield listing("The suggested shifts", caption, result.shifts, "start", "end", "cars", source="shifts")
+    shown = min(len(day.duty), _MOST_TIMELINES)
+    caption = f"This is {day.date}, the busiest day." + f" These are the first {shown} vehicles." * (
+        shown < len(day.duty)
+    )
+    yield Chart("Each vehicle's day", caption, partial(_timeline, day, shown), 1.6 + 0.2 * shown)
+
+
+def _through_the_day(day: OneDay, figure: Figure) -> None:
+    axes, rides = figure.subplots(), day.rides[~day.rides["warm_up"]]
+    asked, is_served = _hours(rides["earliest_pickup_time"], day), rides["car"].notna()
+    _, edges, _ = axes.hist(
+        [asked[is_served], asked[~is_served]], _STEPS, stacked=True, color=[BLUE, RED], label=["Served", "Refused"]
+    )
+    _clock_axis(axes, f"Requests (in {amount(60 * (edges[1] - edges[0]))} minutes)")
+    legend(figure)
 
 
 def _by_the_hour(hours: pd.DataFrame, days: int, figure: Figure) -> None:
-    requests, vehicles = figure.subplots(1, 2)
+    requests, vehicles = panels(figure, 2)
     hour = np.unwrap(hours["hour"], period=24)
     requests.bar(hour, hours["requests"] / days, 1, align="edge", color=RED, label="Refused")
     requests.bar(
         hour, hours["requests"] / days * hours["served_rate"].fillna(0), 1, align="edge", color=BLUE, label="Served"
     )
-    vehicles.bar(hour, hours["cars_on_duty"], 1, align="edge", color=_LIGHT, label="On duty")
-    vehicles.bar(hour, hours["cars_busy"], 1, align="edge", color=BLUE, label="With a rider")
+    vehicles.bar(hour, hours["cars_on_duty"], 1, align="edge", color=LIGHT, label="On duty")
+    vehicles.bar(hour, hours["cars_busy"], 1, align="edge", color=GREEN, label="With a rider")
     for axes, name in ((requests, "Requests (an hour)"), (vehicles, "Vehicles (count)")):
-        axes.legend()
         _clock_axis(axes, name)
+    legend(figure)
 
 
 def _timeline(day: OneDay, shown: int, figure: Figure) -> None:
     axes, served = figure.subplots(), day.rides.dropna(subset="car")
     served, duty = served[served["car"] < shown], day.duty[:shown]
     start, end = (_hours(duty[name], day) for name in ("start", "end"))
-    axes.barh(duty.index + 1, end - start, 0.8, start, color=_LIGHT, label="On duty")
+    axes.barh(duty.index + 1, end - start, 0.8, start, color=LIGHT, label="On duty")
     start, end = (_hours(served[name], day) for name in ("pickup_time", "dropoff_time"))
     axes.barh(
         served["car"].astype(int) + 1, end - start, 0.8, start, color=BLUE, alpha=0.55, label="A ride: darker if shared"
     )
     axes.set(ylim=(shown + 0.6, 0.4), yticks=range(1, shown + 1, 1 + shown // 25))
-    figure.legend(loc="outside upper center", ncols=2)
+    legend(figure)
     _clock_axis(axes, "Vehicle (number)")
 
 
@@ -95,7 +134,7 @@ def _clock_axis(axes: Any, name: str) -> None:
 
 
 def _against_cars(result: Fleets, figure: Figure) -> None:
-    served, empty = figure.subplots(1, 2)
+    served, empty = panels(figure, 2)
     for number, (seats, rows) in enumerate(result.fleets.groupby("seats")):
         served.plot(
             rows["cars"], rows["served_rate_fitting"], **series(number), label=f"{seats} seat{'s' * (seats > 1)}"
@@ -104,12 +143,14 @@ def _against_cars(result: Fleets, figure: Figure) -> None:
     if result.target_rate is not None:
         served.axhline(result.target_rate, color=GREY, linestyle="--", label="Target")
     served.legend()
+    for axes in (served, empty):
+        axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
     label(served, "Cars (count)", "Served (% of parties that fit)", percent="y")
     label(empty, "Cars (count)", "Empty (% of distance)", percent="y")
 
 
 def _service(result: Fleets, rides: pd.DataFrame, day: OneDay, figure: Figure) -> None:
-    waits, occupancy = figure.subplots(1, 2)
+    waits, occupancy = panels(figure, 2)
     counted = rides[~rides["warm_up"]].dropna(subset="car")
     waits.hist((counted["pickup_time"] - counted["earliest_pickup_time"]).dt.total_seconds(), bins=30)
     label(waits, "Wait (seconds)", "Requests served (count)")

@@ -4,104 +4,132 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from matplotlib.colors import CenteredNorm
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from batchkit.report.charts import BLACK, DIVERGING, GREY, ORANGE, heat_map, label, series
-from batchkit.report.page import Chart, Listing, Section
+from batchkit.report.charts import BLACK, DIVERGING, GREY, ORANGE, heat_map, label, legend, panels, series
+from batchkit.report.page import Background, Chart, KeyFigures, Section, pairs
+from batchkit.wording import amount, counted
 from rideshare.market.profit import Profit
 from rideshare.matching.simulation import Simulation
+from rideshare.reports.headings import listing
 from rideshare.settings import ALL_POLICIES
 
 _MOST_DRIVER_COSTS = 5
-_FRACTIONS = ["driver_cost", "discount", "max_detour", "shared_share"]
+_OFFER = ("driver_cost", "discount", "max_detour")
 _MEANINGS = {
-    "efficiency": "Savings (% of solo time)",
+    "efficiency": "Driving saved (% of solo time)",
+    "error": "Fit less estimate (points)",
     "detour": "Mean detour (% of solo time)",
     "match_rate": "Riders matched (%)",
 }
 
 
 def simulate(result: Simulation) -> Iterator[Section]:
-    for measure, meaning in _MEANINGS.items():
-        yield cell_maps(
-            measure.replace("_", " ").capitalize(),
-            f"Means of {result.samples} samples.",
-            result.cells,
-            measure,
-            meaning,
-        )
-    if "efficiency_se" in result.cells:
-        yield cell_maps(
-            "Standard error of the efficiency", "", result.cells, "efficiency_se", "Standard error (points)", ".2f"
-        )
-
-
-def offers(result: Profit) -> Iterator[Section]:
-    costs = result.optima["driver_cost"].unique()[:_MOST_DRIVER_COSTS]
-    yield Chart(
-        "Gain in profit",
-        "Against offering no shared rides. Hatched cells lie outside the simulated range.",
-        partial(_profit_maps, result, costs),
-        0.9 + 2.3 * len(costs),
+    cells = result.cells
+    most = cells.groupby("policy")["efficiency"].max()[_policies(cells)]
+    figures = [(f"{saved:.1%}", f"of the driving saved by {policy}, at most") for policy, saved in most.items()]
+    yield KeyFigures(
+        [*figures, (f"{result.trips:,}", "trips drawn from"), (f"{result.samples:,}", "samples a cell")][:4]
     )
-    columns = [
-        "policy",
-        *_FRACTIONS,
-        "shared_density",
-        "gain",
-        "gain_low",
-        "gain_high",
-        "sharing_gain",
-        "baseline_profit",
-        "extrapolated",
-    ]
-    if result.optima["gain"].any():
-        yield Listing(
-            "The best offers",
-            "Money is per hour, and the interval is 95%. It covers the simulation's noise, not the assumptions.",
-            result.optima[columns],
-            _FRACTIONS,
-        )
-    yield Chart(
-        "Mode shares against discount",
-        f"Under the {result.policy} policy, with a detour limit of {result.max_detour:.0%}.",
-        partial(_mode_shares, result),
+    best = cells.loc[cells.groupby(["policy", "density"])["efficiency"].idxmax()]
+
+    def draw(figure: Figure) -> None:
+        axes = figure.subplots()
+        for number, policy in enumerate(_policies(cells)):
+            axes.plot("density", "efficiency", data=best[best["policy"] == policy], **series(number), label=policy)
+        axes.set(ylim=0)
+        label(axes, "Shared requests (an hour, log scale)", _MEANINGS["efficiency"], percent="y", log="x")
+        axes.set_xticks(np.unique(cells["density"])[:: 1 + cells["density"].nunique() // 7])
+        legend(figure)
+
+    if cells["density"].nunique() > 1:
+        yield Chart("More riders save more driving", "Each point is at the detour limit that saves most.", draw)
+    columns = ["policy", "density", "max_detour", "efficiency", "efficiency_se", "detour", "match_rate", "wait"]
+    yield listing(
+        "Every cell", f"These are means of {counted(result.samples, 'sample')}.", cells, *columns, source="cells"
     )
-    if result.pays or _verdict_rows(result, result.sensitivity)["pays"].any():
-        yield Chart(
-            "How the gain moves with each assumption",
-            f"Under the {result.policy} policy at a driver cost of {result.driver_cost:.0%}, "
-            "with the offer chosen anew each time.",
-            partial(_sensitivity, result),
-        )
+    for measure, title in (("efficiency", "Driving saved"), ("detour", "Detours"), ("match_rate", "Riders who share")):
+        yield from cell_maps(title, "", cells, measure)
 
 
 def profit(result: Profit) -> Iterator[Section]:
-    yield from offers(result)
+    offers = _verdict_rows(result, result.profit_grid)
+    shared = offers[offers["discount"] > 0]
+    if result.pays:
+        figures = [
+            (f"{result.discount:.0%}", "is the discount to offer"),
+            (f"{result.max_detour:.0%}", "is the detour limit"),
+        ]
+        figures.append((amount(result.gain), "an hour gained"))
+    else:
+        figures = [("No offer", "gains more than a plain price cut"), (f"{len(shared):,}", "offers tried")]
+    yield KeyFigures([*figures, (amount(result.baseline_profit), "an hour is today's profit")])
+    if offers["discount"].nunique() > 1:
+        caption = f"This is under the {result.policy} policy, with the best detour limit for each discount."
+        yield Chart("What each discount gains", caption, partial(_gain_by_discount, result))
+    if result.optima["gain"].any():
+        caption = "The interval covers the simulation's noise, and not the assumptions."
+        columns = ["policy", *_OFFER, "shared_density", "gain", "gain_low", "gain_high", "sharing_gain", "extrapolated"]
+        yield listing("The best offers", caption, result.optima, *columns, source="optima")
     if len(result.break_even):
-        yield Listing("Least demand that pays", "Travellers per hour, by all modes.", result.break_even, _FRACTIONS)
-    cells = result.fitted_cells
-    for measure in ("efficiency", "detour"):
-        name, meaning = measure.capitalize(), _MEANINGS[measure]
-        yield cell_maps(f"{name}: estimates", "", cells, measure, meaning)
-        yield cell_maps(
-            f"{name}: the closed form",
-            f"The profits above use the {result.surface} surface.",
-            cells,
-            f"fitted_{measure}",
-            meaning,
+        caption = "The travellers are those of all modes."
+        yield listing(
+            "The least demand that pays", caption, result.break_even, "policy", "demand", *_OFFER, "extrapolated"
         )
+    yield from around_the_offer(result)
+    assumed = {
+        name.replace("_", " ").capitalize(): amount(value) if isinstance(value, float) else value
+        for name, value in result.assumptions.items()
+    }
+    caption = "The verdict is only as good as these. Money and travellers are for an hour, and shares are fractions."
+    yield Background(pairs("The market assumed", caption, assumed, "Assumption", "Value"))
+    cells = result.fitted_cells
+    for measure, name in (("efficiency", "Driving saved"), ("detour", "Detours")):
+        yield from cell_maps(f"{name}, as simulated", f"The profits use the {result.surface} surface.", cells, measure)
         missed = cells.assign(error=cells[f"fitted_{measure}"] - cells[measure])
-        yield cell_maps(f"{name}: the closed form's error", "", missed, "error", "Fit less estimate (points)", "+.1f")
-    yield Listing(
-        "The market assumed",
-        "The verdict is only as good as these.",
-        pd.DataFrame(result.assumptions.items(), columns=["assumption", "value"]),
-    )
+        yield from cell_maps(f"{name}: the closed form's error", "", missed, "error", "+.1f")
+
+
+def around_the_offer(result: Profit) -> Iterator[Section]:
+    """How the gain moves with the assumptions and with the offer."""
+    if result.pays or _verdict_rows(result, result.sensitivity)["pays"].any():
+        caption = (
+            f"This is under the {result.policy} policy at a driver cost of {result.driver_cost:.0%}, "
+            "with the offer chosen anew each time."
+        )
+        yield Chart("How the gain moves with each assumption", caption, partial(_sensitivity, result))
+    if result.profit_grid["discount"].nunique() > 1:
+        costs = result.optima["driver_cost"].unique()[:_MOST_DRIVER_COSTS]
+        caption = "The gain is against offering no shared rides. Hatched cells lie outside the simulated range."
+        yield Background(
+            Chart("The gain of every offer", caption, partial(_profit_maps, result, costs), 0.9 + 2.3 * len(costs))
+        )
+        caption = f"This is under the {result.policy} policy, with a detour limit of {result.max_detour:.0%}."
+        yield Background(Chart("How people travel at each discount", caption, partial(_mode_shares, result)))
+
+
+def _gain_by_discount(result: Profit, figure: Figure) -> None:
+    axes = figure.subplots()
+    grid = result.profit_grid[result.profit_grid["policy"] == result.policy]
+    for number, (cost, rows) in enumerate(grid.groupby("driver_cost", sort=False)):
+        axes.plot(
+            rows.groupby("discount")["gain"].max(), **series(number), markevery=5, label=f"Driver cost {cost:.0%}"
+        )
+    if result.pays:
+        axes.plot(
+            result.discount, result.gain, "*", color=ORANGE, markeredgecolor=BLACK, markersize=13, label="Best offer"
+        )
+        # The losses of deep discounts would flatten the gain that the sentence names.
+        highest = grid["gain"].max()
+        axes.set_ylim(max(axes.get_ylim()[0], -2 * highest), 1.3 * highest)
+    axes.axhline(0, color=GREY)
+    label(axes, "Discount (% of the fare)", "Gain (money an hour)", percent="x")
+    legend(figure)
 
 
 def _policies(table: pd.DataFrame) -> list[str]:
@@ -109,10 +137,8 @@ def _policies(table: pd.DataFrame) -> list[str]:
     return sorted(set(table["policy"]), key=lambda name: ((*ALL_POLICIES, name).index(name), name))
 
 
-def cell_maps(
-    title: str, caption: str, cells: pd.DataFrame, column: str, meaning: str = "", text: str = ".1f"
-) -> Chart:
-    """A heat map per policy, of a column of fractions."""
+def cell_maps(title: str, caption: str, cells: pd.DataFrame, column: str, text: str = ".1f") -> Iterator[Section]:
+    """A heat map for each policy, of a column of fractions."""
 
     def draw(figure: Figure) -> None:
         policies = _policies(cells)
@@ -120,7 +146,7 @@ def cell_maps(
         signed = text.startswith("+")
         largest = max(values.abs().max(), 1e-6)
         lowest = -largest if signed else 0
-        row = figure.subplots(1, len(policies), squeeze=False)[0]
+        row = panels(figure, len(policies))
         for axes, policy in zip(row, policies, strict=True):
             table = 100 * cells[cells["policy"] == policy].pivot(index="max_detour", columns="density", values=column)
             image = heat_map(
@@ -131,17 +157,17 @@ def cell_maps(
                 diverging=signed,
             )
             axes.set_title(policy)
-            label(axes, "Shared density (requests per hour)", "Detour limit (%)" if axes is row[0] else "")
-        figure.colorbar(image, ax=row, label=meaning or _MEANINGS[column], pad=0.01)
+            label(axes, "Shared requests (an hour)", "Detour limit (%)")
+        figure.colorbar(image, ax=row, label=_MEANINGS[column], pad=0.01)
 
-    return Chart(title, caption, draw, 3)
+    if len(cells) > cells["policy"].nunique():
+        yield Background(Chart(title, caption, draw, 3))
 
 
 def _profit_maps(result: Profit, costs: Any, figure: Figure) -> None:
     grid = result.profit_grid
     policies = _policies(result.optima)
-    panels = figure.subplots(len(costs), len(policies), sharex=True, sharey=True, squeeze=False)
-    for row, cost in zip(panels, costs, strict=True):
+    for row, cost in zip(panels(figure, len(policies), len(costs)).reshape(len(costs), -1), costs, strict=True):
         cells = grid[grid["driver_cost"] == cost]
         reach = cells["gain"].max()
         if reach <= 0:  # nothing gains, so the losses set the scale
@@ -152,8 +178,7 @@ def _profit_maps(result: Profit, costs: Any, figure: Figure) -> None:
             image = _profit_map(axes, cells[cells["policy"] == policy], best, norm)
             axes.set_title(f"{policy}, driver cost {cost:.0%}")
             label(axes, "Discount (% of the fare)", "Detour limit (%)", percent="xy")
-            axes.label_outer()
-        figure.colorbar(image, ax=row, label="Gain (money per hour)", format="{x:,.6g}", extend="min", pad=0.01)
+        figure.colorbar(image, ax=row, label="Gain (money an hour)", format="{x:,.6g}", extend="min", pad=0.01)
     keys = [
         Line2D([], [], color=BLACK, label="Break-even"),
         Line2D(
@@ -161,7 +186,7 @@ def _profit_maps(result: Profit, costs: Any, figure: Figure) -> None:
         ),
         Patch(facecolor="white", edgecolor=GREY, hatch="///", label="Extrapolated"),
     ]
-    figure.legend(handles=keys, loc="outside upper center", ncols=3)
+    legend(figure, handles=keys)
 
 
 def _profit_map(axes: Any, cells: pd.DataFrame, best: pd.Series, norm: CenteredNorm) -> Any:
@@ -198,7 +223,7 @@ def _verdict_rows(result: Profit, table: pd.DataFrame) -> pd.DataFrame:
 
 def _mode_shares(result: Profit, figure: Figure) -> None:
     """Transit often takes nearly everyone, so it has an axis of its own."""
-    (cars, transit) = figure.subplots(1, 2)
+    cars, transit = panels(figure, 2)
     rows = _verdict_rows(result, result.profit_grid)
     rows = rows[rows["max_detour"] == result.max_detour]
     for number, (mode, axes) in enumerate((("shared", cars), ("classic", cars), ("transit", transit))):
@@ -215,6 +240,5 @@ def _sensitivity(result: Profit, figure: Figure) -> None:
         gains = dict(zip(rows["factor"], rows["sharing_gain"], strict=True))
         gains[1.0] = result.sharing_gain
         axes.plot(pd.Series(gains).sort_index(), **series(number), label=name.replace("_", " "))
-    label(axes, "Assumption (% of the value used)", "Gain over a price cut (money per hour)", percent="x")
-    axes.yaxis.set_major_formatter("{x:,.6g}")
-    figure.legend(loc="outside right upper")
+    label(axes, "Assumption (% of the value used)", "Gain over a price cut (money an hour)", percent="x")
+    legend(figure)

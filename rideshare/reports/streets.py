@@ -12,9 +12,10 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from batchkit.arrays import Floats
-from batchkit.report.charts import BLACK, BLUE, COLOURS, ORANGE, label
-from batchkit.report.page import Chart, Listing, Section
+from batchkit.report.charts import BLACK, BLUE, COLOURS, ORANGE, bars, bars_height, label, legend, panels
+from batchkit.report.page import Background, Chart, KeyFigures, Section
 from rideshare.matching.match import Matching
+from rideshare.reports.headings import listing
 from rideshare.streets.network import EARTH_RADIUS, Network
 from rideshare.streets.opening import read_network
 from rideshare.trips.synthetic import City
@@ -23,27 +24,38 @@ _ROUTES = 6
 
 
 def match(result: Matching) -> Iterator[Section]:
+    yield KeyFigures(
+        [
+            (f"{result.efficiency:.1%}", "of the driving saved"),
+            (f"{result.match_rate:.1%}", "of requests share a car"),
+            (f"{result.detour:.1%}", "is the mean detour"),
+            (f"{result.wait:.0f} s", "is the mean wait"),
+        ]
+    )
+    hours = {
+        "If everyone rides alone": result.solo_time / 3600,
+        "With sharing": (result.solo_time - result.savings) / 3600,
+    }
+    draw = partial(bars, values=hours, name="Driving (hours)", leading=["With sharing"], form="{:,.1f}")
+    yield Chart(
+        "The driving that sharing saves", "Driving to fetch the first rider is not counted.", draw, bars_height(2)
+    )
     matches = result.matches
     if result.rides is not None:
         yield from _of_pooling(result, result.rides)
+        rides = result.rides.sort_values(["car", "pickup_time"])
+        columns = ["car", "trip", "pickup_time", "dropoff_time", "solo_time"]
+        yield listing("Who rides in each car", "", rides, *columns, source="rides")
     elif matches is not None and len(matches):
         sample = matches.sort_values("savings", kind="stable").iloc[_ranks(len(matches))]
-        yield Chart(
-            "Sample shared routes",
-            "From middling to large savings. A line is thick where both riders are in the car.",
-            partial(_routes, result.network, [_of_a_pair(result, row) for row in sample.itertuples()]),
-            7,
-        )
-        listed = sample[
-            ["first_trip", "second_trip", "stops", "route_time", "savings", "first_detour", "second_detour"]
-        ]
-        yield Listing(
-            "Those routes",
-            "In the order of the legend. Times are in seconds.",
-            listed,
-            ["first_detour", "second_detour"],
-        )
-        yield Chart("Detours and savings", "Of matched riders only.", partial(_histograms, matches, result.max_detour))
+        caption = "These range from middling to large savings. A line is thick where both riders are in the car."
+        routes = [_of_a_pair(result, row) for row in sample.itertuples()]
+        yield Chart("Some shared routes", caption, partial(_routes, result.network, routes), 6)
+        caption = "In the stops, O1 is the first rider's origin, and D2 is the second rider's destination."
+        columns = ["first_trip", "second_trip", "stops", "route_time", "savings", "first_detour", "second_detour"]
+        yield listing("Who rides with whom", caption, matches, *columns, source="matches")
+        draw = partial(_histograms, matches, result.max_detour)
+        yield Background(Chart("Detours and savings", "These are of matched riders only.", draw))
 
 
 def _of_a_pair(result: Matching, row: Any) -> tuple[float, list[tuple[Any, int]]]:
@@ -68,11 +80,11 @@ def _of_pooling(result: Matching, rides: pd.DataFrame) -> Iterator[Section]:
         stops = [(ride.pickup_time, ride.origin_node, 1) for ride in own.itertuples()]
         stops += [(ride.dropoff_time, ride.destination_node, -1) for ride in own.itertuples()]
         routes.append((saved, [stop[1:] for stop in sorted(stops)]))
-    caption = "From middling to large savings. A line is thicker where more requests are in the car."
-    yield Chart("Sample shared routes", caption, partial(_routes, result.network, routes), 7)
+    caption = "These range from middling to large savings. A line is thicker where more requests are in the car."
+    yield Chart("Some shared routes", caption, partial(_routes, result.network, routes), 6)
 
     def draw(figure: Figure) -> None:
-        requests, detours = figure.subplots(1, 2)
+        requests, detours = panels(figure, 2)
         sizes = cars["requests"].value_counts()
         requests.bar(sizes.index, sizes)
         label(requests, "Requests served by a car, from its start to its end (count)", "Cars (count)")
@@ -80,7 +92,7 @@ def _of_pooling(result: Matching, rides: pd.DataFrame) -> Iterator[Section]:
         detours.hist(ridden - 1, bins=20, range=(0, result.max_detour or 0.01))
         label(detours, "Detour (% of solo time)", "Requests (count)", percent="x")
 
-    yield Chart("Requests a car, and detours", "Of all cars and riders.", draw)
+    yield Background(Chart("Requests in a car, and detours", "These are of all cars and riders.", draw))
 
 
 def _ranks(routes: int) -> Any:
@@ -95,15 +107,23 @@ def network(streets: Network) -> Iterator[Section]:
             axes.add_collection(LineCollection(lost, colors=ORANGE, linewidths=1, rasterized=True))
         draw_streets(axes, streets, BLUE)
 
-    note = "Blue streets are kept. Orange ones are dropped, as not for cars or not both reached and left."
-    yield Chart("The streets kept and dropped", note, draw, 7)
+    facts = streets.summary
+    figures = [(f"{len(streets):,}", "nodes"), (f"{facts['street_km']:,.0f} km", "of street, counting each direction")]
+    figures.append((f"{streets.nodes_dropped:,}", "nodes left out"))
+    if streets.fit_sample is not None:
+        figures[2:] = [
+            (f"{facts['fit_error']:.1%}", "is the error of a typical trip's fitted time"),
+            (f"{facts['flat_error']:.1%}", "is its error at one speed"),
+        ]
+    yield KeyFigures(figures)
+    if streets.fit_sample is not None:
+        caption = "Each point is a trip that was left out of the fit."
+        yield Chart("Fitted against recorded durations", caption, partial(_fit, streets.fit_sample), 4)
+    note = "Blue streets are kept. Orange ones are not for cars, or cannot be both reached and left."
+    yield Chart("The streets kept and dropped", note, draw, 5)
     if streets.seconds is not None:
         yield Chart(
-            "Speeds", "A street that few trips used follows its neighbours and its class.", partial(_speeds, streets), 7
-        )
-    if streets.fit_sample is not None:
-        yield Chart(
-            "Fitted against recorded durations", "Trips left out of the fit.", partial(_fit, streets.fit_sample), 5
+            "Speeds", "A street that few trips used follows its neighbours and its class.", partial(_speeds, streets), 6
         )
 
 
@@ -136,9 +156,15 @@ def generate(city: City) -> Iterator[Section]:
         for end, name, colour, marker in (("pickup", "Pickups", BLUE, "o"), ("dropoff", "Drop-offs", ORANGE, "s")):
             east, north = _kilometres(streets, trips[f"{end}_longitude"], trips[f"{end}_latitude"]).T
             axes.scatter(east, north, s=4, c=colour, marker=marker, label=name, rasterized=True, zorder=3)
-        figure.legend(loc="outside right upper", markerscale=3)
+        legend(figure, markerscale=3)
 
-    yield Chart("The city", "Streets and trips are synthetic.", draw, 7)
+    counts = {
+        "nodes": len(city.graph),
+        "one-way edges": city.graph.number_of_edges(),
+        "synthetic trips": len(city.trips),
+    }
+    yield KeyFigures([(f"{count:,}", name) for name, count in counts.items()])
+    yield Chart("The city", "Its streets and trips are synthetic.", draw, 5)
 
 
 def _kilometres(streets: Network, longitude: Any, latitude: Any) -> Floats:
@@ -181,11 +207,11 @@ def _routes(streets: Network, routes: list[tuple[float, list[tuple[Any, int]]]],
     west, south = points[drawn].min(axis=0) - 0.6
     east, north = points[drawn].max(axis=0) + 0.6
     axes.set(xlim=(west, east), ylim=(south, north))
-    axes.legend(loc="upper left", bbox_to_anchor=(1.02, 1))
+    legend(figure)
 
 
 def _histograms(matches: pd.DataFrame, max_detour: float, figure: Figure) -> None:
-    (detours, savings) = figure.subplots(1, 2)
+    (detours, savings) = panels(figure, 2)
     detours.hist(
         [matches["first_detour"], matches["second_detour"]],
         bins=20,

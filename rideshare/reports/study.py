@@ -7,53 +7,59 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from batchkit.report.charts import DIVERGING, GREY, label, series
-from batchkit.report.page import Chart, Listing, Section
+from batchkit.report.charts import DIVERGING, GREY, label, panels, series
+from batchkit.report.page import Chart, KeyFigures, Section
 from rideshare.matching.simulator import CELL
 from rideshare.reports import market
+from rideshare.reports.headings import listing
 from rideshare.study.result import Study
-from rideshare.study.wording import assumptions_in_words
+from rideshare.study.wording import assumptions_in_words, percent
 
-_HEADINGS = {
-    "opt_in": "Opt-in",
-    "max_detour": "Detour limit",
-    "max_wait": "Longest wait (s)",
-    "shared_density": "Shared rides an hour",
-    "sharing_gain": "Gain an hour",
-    "relative_gain": "Of today's profit",
-}
+_OFFER = ("elasticity", "opt_in", "driver_cost", "discount", "max_detour", "max_wait", "shared_density")
 
 
 def study(result: Study) -> Iterator[Section]:
     offers = pd.concat(table.assign(service=name) for name, table in result.offers_by_service.items())
-    if offers["pays"].any():
-        yield Chart(
-            "Where it pays",
-            "The gain of the best offer over the best plain price cut, as a share of today's profit. Elasticity is the "
-            "change in rides for a 1% rise in the fare. Opt-in is the share of rides that are shared at "
-            f"{float(result.assumptions.set_index('name')['value']['opt_in_discount']):.0%} off.",
-            partial(_map, offers),
-            3.2,
+    paying = offers[offers["pays"]]
+    figures = [
+        (f"{table['pays'].sum()} of {len(table)}", f"scenarios pay with {name}")
+        for name, table in result.offers_by_service.items()
+    ]
+    best = (percent(paying["relative_gain"].max()), "is the most gained on today's profit")
+    minutes = (f"{result.central.assumptions['trip_minutes']:.1f} minutes", "is the mean ride")
+    yield KeyFigures([*figures, best if len(paying) else minutes, (f"{result.rides:,.0f}", "rides an hour today")])
+    if len(paying) and len(offers) > len(result.offers_by_service):
+        caption = (
+            "Each cell is a scenario, with the best offer's gain over a plain price cut, as a share of today's profit. "
+            "Opt-in is the share of rides that are shared at "
+            f"{float(result.assumptions.set_index('name')['value']['opt_in_discount']):.0%} off."
         )
-        paying = offers[offers["pays"]].drop(columns=["pays", "extrapolated", "opt_in_met", "service"])
-        fractions = ["opt_in", "driver_cost", "discount", "max_detour", "relative_gain"]
-        yield Listing(
-            "The offers that pay", "Each lies within what was simulated.", paying, fractions, headings=_HEADINGS
-        )
+        yield Chart("Where it pays", caption, partial(_map, offers), 3)
     if result.by_discount["discount"].nunique() > 1:
-        yield Chart(
-            "How far each discount is from paying",
-            "In the central scenario, with the best detour limit and wait for each, against the best plain price cut.",
-            partial(_by_discount, result.by_discount),
+        caption = (
+            "This is the central scenario, with the best detour limit and wait for each discount. Above zero, sharing "
+            "gains more than the best plain price cut."
         )
-    yield Listing(
-        "What is assumed", "The verdict is only as good as the defaults.", assumptions_in_words(result.assumptions)
-    )
+        yield Chart("How far each discount is from paying", caption, partial(_by_discount, result.by_discount))
+    if len(paying):
+        caption = "Each lies within what was simulated."
+        yield listing(
+            "The offers that pay",
+            caption,
+            paying,
+            "service",
+            *_OFFER,
+            "sharing_gain",
+            "relative_gain",
+            source="scenarios",
+        )
+    caption = "The verdict is only as good as the defaults."
+    yield listing("What is assumed", caption, assumptions_in_words(result.assumptions), "assumption", "value", "source")
     if result.central.pays:
-        yield from market.offers(result.central)
+        yield from market.around_the_offer(result.central)
     cells = pd.concat([result.estimates, result.estimates_pooling])
     cells = cells[cells["max_wait"] == result.max_wait].groupby(CELL, as_index=False)["efficiency"].mean()
-    yield market.cell_maps("Driving saved", f"With a longest wait of {result.max_wait:g} s.", cells, "efficiency")
+    yield from market.cell_maps("Driving saved", f"The longest wait is {result.max_wait:g} s.", cells, "efficiency")
 
 
 def _by_discount(offers: pd.DataFrame, figure: Figure) -> None:
@@ -66,9 +72,9 @@ def _by_discount(offers: pd.DataFrame, figure: Figure) -> None:
 
 
 def _map(offers: pd.DataFrame, figure: Figure) -> None:
-    panels = list(offers.groupby(["driver_cost", "service"], sort=False))[:4]
+    cases = list(offers.groupby(["driver_cost", "service"], sort=False))[:4]
     reach = max(offers["relative_gain"].max(), 0.01)
-    for axes, ((cost, service), rows) in zip(figure.subplots(1, len(panels), squeeze=False)[0], panels, strict=True):
+    for axes, ((cost, service), rows) in zip(panels(figure, len(cases)), cases, strict=True):
         gains = rows.assign(gain=rows["relative_gain"].where(rows["pays"], 0))
         table = gains.pivot(index="opt_in", columns="elasticity", values="gain").iloc[:, ::-1]
         axes.pcolormesh(table, cmap=DIVERGING, vmin=-1.5 * reach, vmax=1.5 * reach, edgecolors="#dddddd")
@@ -78,4 +84,4 @@ def _map(offers: pd.DataFrame, figure: Figure) -> None:
         axes.set_xticks(np.arange(table.shape[1]) + 0.5, [f"{value:g}" for value in table.columns])
         axes.set_yticks(np.arange(len(table)) + 0.5, [f"{value:.0%}" for value in table.index])
         axes.set_title(f"{service.capitalize()}, driver cost {cost:.0%}")
-        label(axes, "Elasticity", "Opt-in (%)")
+        label(axes, "Elasticity (% change in rides for a 1% rise in the fare)", "Opt-in (% of rides)")

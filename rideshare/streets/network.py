@@ -14,7 +14,7 @@ from batchkit.arrays import Floats, Ints, offsets
 from batchkit.errors import InputError
 from batchkit.outputs import OutputFolder, Writer, checksum, read_summary
 from batchkit.reading.opening import PathLike
-from batchkit.wording import counted
+from batchkit.wording import Words, counted
 from rideshare.kernels.hierarchy import contract
 from rideshare.kernels.labels import label
 from rideshare.kernels.paths import FAR, Streets
@@ -120,8 +120,12 @@ class Network:
 
     def describe(self) -> list[str]:
         """What was prepared, in a few lines."""
+        return self.in_words().briefly()
+
+    def in_words(self) -> Words:
+        """All that there is to say of how the network was prepared."""
         facts = self.facts
-        lines = [f"Prepared {len(self):,} nodes and {len(self.tail):,} one-way edges."]
+        lines = [f"The network has {len(self):,} nodes and {len(self.tail):,} one-way edges."]
         if "fit_error" in facts:
             lines.insert(
                 0,
@@ -129,17 +133,17 @@ class Network:
                 f"misses by {facts['flat_error']:.1%}. Their total is off by {facts['fit_bias']:+.1%}.",
             )
             lines.append(
-                f"Fitted to {facts['trips_fitted']:,} trips, with errors from a fifth left out and an overhead of "
-                f"{facts['overhead']:.0f} s a trip. {facts['trips_not_believed']:,} more had no believable duration."
+                f"The fit used {facts['trips_fitted']:,} trips, and was tested on a fifth of them left out. It adds "
+                f"{facts['overhead']:.0f} s a trip. Another {facts['trips_not_believed']:,} had no believable duration."
             )
         if "edges_timed_by_file" in facts:
             counts = (f"{facts[f'edges_timed_by_{source}']:,} by {words}" for source, words in TIME_SOURCES.items())
             lines.append(f"Edges are timed: {', '.join(counts)}. Limits and classes know no traffic.")
         if self.nodes_dropped:
-            lines.append(f"Left out {self.nodes_dropped:,} nodes that cannot be both reached and left.")
+            lines.append(f"It leaves out {self.nodes_dropped:,} nodes that cannot be both reached and left.")
         if facts.get("edges_not_for_cars"):
-            lines.append(f"Left out {facts['edges_not_for_cars']:,} edges that are closed to cars, such as footways.")
-        return lines
+            lines.append(f"It leaves out {facts['edges_not_for_cars']:,} edges closed to cars, such as footways.")
+        return Words(lines)
 
     def at_speed(self, speed: float) -> "Network":
         """These streets with every edge driven at one speed, in km/h, in place of any times of their own."""

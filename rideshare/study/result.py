@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from batchkit.results import DETAIL
-from batchkit.wording import amount, counted
+from batchkit.wording import Words, amount, counted, listed
 from rideshare.market.profit import Profit
 from rideshare.settings import ESTIMATES_VERSION
 from rideshare.study import wording
@@ -91,19 +91,25 @@ class Study(Profit):
             {} if self.scenarios_pooling is None else {"pooling": self.scenarios_pooling}
         )
 
-    def describe(self) -> list[str]:
-        """The range over the scenarios, each service's best offer, how sure that is, and what is assumed."""
-        assumed = self.central.assumptions
+    def in_words(self) -> Words:
+        """The range over the scenarios, each service's best offer, and what is assumed; then the reasons."""
+        services = list(self.offers_by_service)
         defaults = wording.defaults_that_matter(self.assumptions)
-        today = f"Today there are {self.rides:,.0f} rides an hour, of {assumed['trip_minutes']:.1f} minutes."
-        lines = [
+        assumed = f"This assumes {listed(defaults)}." * bool(defaults)
+        answer = [
             self._range(),
-            *(self._central(service) for service in self.offers_by_service),
-            " ".join(self._what_ifs()),
+            *map(self._best_offer, services),
+            " ".join([assumed, *self._what_ifs(briefly=True)]).strip(),
             *self._deciding(),
-            f"{today} Assumed for want of data: {'; '.join(defaults)}." if defaults else today,
         ]
-        return [line for line in lines if line]
+        minutes = self.central.assumptions["trip_minutes"]
+        today = f"Today there are {self.rides:,.0f} rides an hour, of {minutes:.1f} minutes."
+        background = [today, *map(self._central, services), *self._what_ifs()]
+        if (self.what_ifs["assumption"] == "speed").any():
+            answer.append(
+                "Speeds that differ by street can lower a gain further, so fit them with `rideshare network --fit`."
+            )
+        return Words([line for line in answer if line], background)
 
     def _range(self) -> str:
         spans = {service: wording.span_of(offers) for service, offers in self.offers_by_service.items()}
@@ -117,53 +123,73 @@ class Study(Profit):
         }
         if "pooling" not in spans:
             return f"Shared rides pay {words['pairs']}."
-        return f"Shared rides in pairs pay {words['pairs']}. In {pooled}, they pay {words['pooling']}."
+        return f"Shared rides in pairs pay {words['pairs']}, and in {pooled} they pay {words['pooling']}."
+
+    def _best_offer(self, service: str) -> str:
+        """The central scenario's if that pays. Otherwise the best anywhere, or the nearest, and what would pay."""
+        row, offers = self.central_offers[service], self.offers_by_service[service]
+        if row["pays"]:
+            return f"For {service}, offer {wording.offer_in_words(row)}, to gain {wording.gain_in_words(row)}."
+        conditions = self._conditions(service)
+        if offers["pays"].any():
+            offer = wording.offer_in_words(offers.loc[offers["relative_gain"].idxmax()])
+            return f"For {service}, offer {offer}" + (
+                f", but only if {conditions[0]}." if conditions else " where it pays."
+            )
+        if self._nobody_shares(service):
+            return f"For {service}, nobody would choose to share: the wait and the detour outweigh any discount."
+        nearest = self._nearest(service)
+        lack = (
+            "no offer pays"
+            if nearest is None
+            else f"the best offer falls short by {amount(-nearest['sharing_gain'])} an hour"
+        )
+        return f"For {service}, {lack}." + (f" One would pay if {conditions[0]}." if conditions else "")
 
     def _central(self, service: str) -> str:
         row, has_opt_in = self.central_offers[service], "opt_in" in self.central.assumptions
         at_most = " at most" if row["opt_in_met"] < row["opt_in"] - 0.005 else ""
-        riders = f", opt-in{at_most} {row['opt_in_met']:.0%}" if has_opt_in else ""
-        name = f"the central one (elasticity {row['elasticity']:.2g}{riders}, driver cost {row['driver_cost']:.0%})"
-        name = f"For {service}, in {name}" if len(self.central_offers) > 1 else f"In {name}"
-        if row["pays"]:
-            return f"{name}, offer {wording.offer_in_words(row)}, to gain {wording.gain_in_words(row)}."
-        conditions = self.would_pay_if if service == "pairs" else self.would_pay_if_pooling
-        if not conditions and has_opt_in and row["opt_in_met"] < 0.005:
-            return (
-                f"{name}, nobody would choose to share: at this number and length of rides, the wait and the detour "
-                "cost riders more than the discount saves them. No one assumption made generous changes that."
-            )
-        otherwise = "Nor would one with any single assumption made generous."
-        otherwise = f"One would if {', or if '.join(conditions)}." if conditions else otherwise
-        return f"{name}, no offer pays{self._shortfall(service)}. {otherwise}{self._best_elsewhere(service)}"
-
-    def _shortfall(self, service: str) -> str:
-        offers = self.by_discount[self.by_discount["service"] == service]
-        if offers.empty:
-            return ""
-        nearest = offers.loc[offers["sharing_gain"].idxmax()]
-        return (
-            f": the nearest gives {nearest['discount']:.0%} off, saves {nearest['saved']:.0%} of the fare in driving, "
-            f"and falls short by {amount(-nearest['sharing_gain'])} an hour"
+        riders = f", an opt-in of{at_most} {row['opt_in_met']:.0%}" if has_opt_in else ""
+        line = (
+            f"For {service}, the central scenario has an elasticity of {row['elasticity']:.2g}{riders} and drivers who "
+            f"cost {row['driver_cost']:.0%} of the fare."
         )
+        if row["pays"]:
+            return f"{line} The offer that is named is for that scenario."
+        if (nearest := self._nearest(service)) is not None and not self._nobody_shares(service):
+            line += (
+                f" Its best offer gives {nearest['discount']:.0%} off, saves {nearest['saved']:.0%} of the fare in "
+                f"driving, and falls short by {amount(-nearest['sharing_gain'])} an hour."
+            )
+        if conditions := self._conditions(service):
+            return f"{line} It would pay if {', or if '.join(conditions)}."
+        return f"{line} It would not pay with any single assumption made generous."
 
-    def _best_elsewhere(self, service: str) -> str:
-        offers = self.offers_by_service[service]
-        if not offers["pays"].any():
-            return ""
-        return f" Where it pays most, offer {wording.offer_in_words(offers.loc[offers['relative_gain'].idxmax()])}."
+    def _conditions(self, service: str) -> list[str]:
+        return (self.would_pay_if if service == "pairs" else self.would_pay_if_pooling) or []
 
-    def _what_ifs(self) -> Iterator[str]:
+    def _nobody_shares(self, service: str) -> bool:
+        has_opt_in = "opt_in" in self.central.assumptions
+        return has_opt_in and not self._conditions(service) and self.central_offers[service]["opt_in_met"] < 0.005
+
+    def _nearest(self, service: str) -> pd.Series | None:
+        """The central scenario's best offer with a discount."""
+        offers = self.by_discount[self.by_discount["service"] == service]
+        return None if offers.empty else offers.loc[offers["sharing_gain"].idxmax()]
+
+    def _what_ifs(self, *, briefly: bool = False) -> Iterator[str]:
         for (assumption, value), rows in self.what_ifs.groupby(["assumption", "value"], sort=False):
             case = f"At {value:.0f} km/h" if assumption == "speed" else f"With {value:.0f} seats a car"
             verdicts = (
                 f"{'pooling pays' if row.service == 'pooling' else 'pairs pay'} "
-                + wording.how_many_pay(row.paying, row.scenarios, row.least, row.most, briefly=True)
+                + (
+                    f"in {row.paying or 'none'}"
+                    if briefly
+                    else wording.how_many_pay(row.paying, row.scenarios, row.least, row.most)
+                )
                 for row in rows.itertuples()
             )
-            yield f"{case}, {', and '.join(verdicts)}."
-        if (self.what_ifs["assumption"] == "speed").any():
-            yield "Speeds that differ by street can lower a gain further, so fit them with `rideshare network --fit`."
+            yield f"{case}, {' and '.join(verdicts)}."
 
     def _deciding(self) -> list[str]:
         spreads, offers = {}, pd.concat(self.offers_by_service.values())

@@ -32,7 +32,6 @@ _THAT_MATTER = {
     "fare": "a fare of {:.3g} an hour",
     "driver_cost": "drivers who cost {:.0%} of the fare",
     "speed": "{:.0f} km/h",
-    "wait_weight": "that waiting is as bad as time in the car",
 }
 """Besides those that the scenarios vary, these move a verdict most."""
 
@@ -42,7 +41,7 @@ def assumptions_in_words(assumptions: pd.DataFrame) -> pd.DataFrame:
         (ASSUMPTIONS[row.name][0], _written(ASSUMPTIONS[row.name][1], row.value), SOURCES[row.source])
         for row in assumptions.itertuples()
     ]
-    return pd.DataFrame(rows, columns=["Assumption", "Value", "From"])
+    return pd.DataFrame(rows, columns=["assumption", "value", "source"])
 
 
 def defaults_that_matter(assumptions: pd.DataFrame) -> list[str]:
@@ -58,9 +57,9 @@ def percent(share: float) -> str:
     return f"{share:.1%}" if share >= 0.0005 else "under 0.1%"
 
 
-def how_many_pay(paying: int, scenarios: int, least: float, most: float, *, briefly: bool = False) -> str:
+def how_many_pay(paying: int, scenarios: int, least: float, most: float) -> str:
     """Such as "in 2 of 9 scenarios, by 3.2% to 4.1%"."""
-    of = "" if briefly else f" of {counted(scenarios, 'scenario')}"
+    of = f" of {counted(scenarios, 'scenario')}"
     if not paying:
         return f"in none{of}"
     low, high = percent(least), percent(most)

@@ -1,0 +1,141 @@
+"""What the reports of all plans share: the expected rate beside a usual rule, and lists of SKUs with their sales."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from batchkit.reading.dates import DAY
+from batchkit.report.charts import BLUE, ORANGE, bars, bars_height, label, legend
+from batchkit.report.page import Chart, KeyFigures, Section
+from batchkit.results import frame
+from jdplace.assortment.recent import RECENT_WEEKS, lately
+from jdplace.orders.order_types import NO_TIME, Orders
+from jdplace.planning.warehouses import stacked
+from jdplace.reports.headings import SKU, by_warehouse, listing
+
+MOST_WAREHOUSES = 12
+"""Each has charts of its own, so more would make the page too long to read."""
+SALES = ("orders_per_day", "last_sold")
+OF_SALES = f"The rate of sale is for the last {RECENT_WEEKS} weeks of the orders, or for all of them if they span less."
+RANGE = "The line through it is the 80% range."
+
+Summary = Mapping[str, Any]
+
+
+class Expected(NamedTuple):
+    """What a plan should fulfil `of` the orders or of their value, with its range, and what its `rival` should."""
+
+    rate: float
+    low: float
+    high: float
+    rival: float
+    of: str
+
+    @classmethod
+    def stated_in(cls, summary: Summary) -> "Expected | None":
+        """In the measure that the plan was made for. None if there is no estimate."""
+        by_value = summary.get("expected_value_rate") is not None
+        stem, rate = ("expected_value", "value_rate") if by_value else ("expected", "rate")
+        if summary.get(f"{stem}_rate") is None:
+            return None
+        rival = summary.get(f"expected_tuned_baseline_{rate}", summary[f"expected_baseline_{rate}"])
+        own, low, high = (summary[f"{stem}_{end}"] for end in ("rate", "low", "high"))
+        return cls(own, low, high, rival, "order value" if by_value else "orders")
+
+    @property
+    def axis(self) -> str:
+        return f"Fulfilled (% of {self.of})"
+
+
+def key_figures(summary: Summary, sizes: Sequence[tuple[str, str]], rival: str) -> KeyFigures:
+    """The `sizes` of a plan, and what to expect of it and of a `rival`."""
+    expected = Expected.stated_in(summary)
+    if expected is None:
+        figures = [
+            (f"{summary['orders']:,}", "orders to plan from"),
+            ("No estimate", "of the share that it will fulfil"),
+        ]
+        return KeyFigures([*sizes, *figures])
+    rate, low, high, theirs, of = expected
+    figures = [
+        (f"{rate:.1%}", f"of {of} expected to be fulfilled"),
+        (f"{low:.0%} to {high:.0%}", "is the range in four cycles of five"),
+        (f"{theirs:.1%}", f"expected of {rival}"),
+    ]
+    if len(sizes) > 1:  # the sentence above has the range too
+        del figures[1]
+    return KeyFigures([*sizes, *figures])
+
+
+def beside_rival(summary: Summary, rival: str) -> Iterator[Chart]:
+    """The plan's expected rate beside a rival's and, by warehouse, beside each one's own."""
+    if (expected := Expected.stated_in(summary)) is None:
+        return
+    sites = {f"At {name}": Expected.stated_in(site) for name, site in summary.get("warehouses", {}).items()}
+    ours = {"This plan": expected} | dict([(name, one) for name, one in sites.items() if one][:MOST_WAREHOUSES])
+    values = {"This plan": expected.rate, rival: expected.rival} | {name: one.rate for name, one in ours.items()}
+    ranges = {name: (one.low, one.high) for name, one in ours.items()}
+    draw = partial(bars, values=values, name=expected.axis, ranges=ranges, leading=list(ours))
+    yield Chart("What to expect", "The lines are 80% ranges.", draw, bars_height(len(values)))
+
+
+def expected_curve(curve: pd.Series, size: float, expected: Expected, rival: str, across: str, figure: Figure) -> None:
+    """`curve` has the expected rate at each size, and the plan's own is `size`."""
+    axes = figure.subplots()
+    axes.plot(curve.index, curve, color=BLUE, label="With more or less room")
+    reach = [[expected.rate - expected.low], [expected.high - expected.rate]]
+    axes.errorbar(size, expected.rate, reach, fmt="o", color=BLUE, capsize=3, label=f"This plan: {expected.rate:.1%}")
+    axes.plot(size, expected.rival, "D", color=ORANGE, markersize=5, label=f"{rival}: {expected.rival:.1%}", zorder=3)
+    axes.set(xlim=0, ylim=0)
+    label(axes, across, expected.axis, percent="y")
+    legend(figure)
+
+
+def each_warehouse(warehouses: dict[str, dict[str, Any]] | None, *sizes: str) -> Iterator[Section]:
+    if warehouses:
+        shares = ("expected_rate", "expected_low", "expected_high")
+        caption = "The expected share is blank where a warehouse has too few orders to say."
+        yield listing("Each warehouse", caption, by_warehouse(warehouses), "warehouse", "orders", *sizes, *shares)
+
+
+def busy_warehouses(warehouses: dict[str, dict[str, Any]] | None) -> list[str | None]:
+    """Those to draw. None stands for the only one of a plan that is not by warehouse."""
+    busy: list[str | None] = [name for name, site in (warehouses or {}).items() if site["orders"]]
+    return busy[:MOST_WAREHOUSES] if warehouses else [None]
+
+
+def rows_at(table: pd.DataFrame, warehouse: str | None) -> pd.DataFrame:
+    return table if warehouse is None else table[table["warehouse"] == warehouse].drop(columns="warehouse")
+
+
+def changes(table: pd.DataFrame | None, orders: Orders | None) -> Iterator[Section]:
+    if table is not None:
+        for change in ("add", "drop"):
+            rows = with_sales(table[table["change"] == change], orders)
+            rows = rows.sort_values("orders_per_day", ascending=change == "drop", kind="stable")
+            caption = f"These are against the previous plan. {OF_SALES}"
+            yield listing(f"What to {change}", caption, rows, *SKU, *SALES, source="changes")
+
+
+def with_sales(table: pd.DataFrame, orders: Orders | None) -> pd.DataFrame:
+    """A table of SKUs with the `SALES` of each, at its own warehouse if it has one. Without times they are blank."""
+    table = table.drop(columns="last_sold", errors="ignore")
+    if orders is None or orders.time is None or not len(times := orders.time[orders.time != NO_TIME]):
+        return table.assign(**dict.fromkeys(SALES, np.nan))
+    end = int(times.max()) + 1
+    days = np.clip((end - int(times.min())) / DAY, 1, 7 * RECENT_WEEKS)
+
+    def sales_of(some: Orders) -> pd.DataFrame:
+        return frame(
+            sku=some.skus, orders_per_day=some.sales(lately(some, end).astype(float)) / days, last_sold=some.last_sold()
+        )
+
+    if "warehouse" in table:
+        sales = stacked({name: sales_of(own) for name, own in orders.by_warehouse().items()})
+    else:
+        sales = sales_of(orders)
+    return table.merge(sales, how="left").fillna({"orders_per_day": 0})
