@@ -109,12 +109,12 @@ bench: $(READY)
 samples: $(READY)
 	$(BIN)/jdplace generate --orders 20000 --skus 3000 --out data_samples/orders
 	$(BIN)/rideshare generate --nodes 900 --trips 12000 --days 3 --out data_samples/city
-	$(BIN)/python docs/chart.py
 
-# Rewrites the library reference, and the output that the manual shows.
+# Rewrites the library reference, and the output and the pictures that the manual shows.
 docs: $(READY)
 	$(BIN)/python docs/library.py
 	$(BIN)/python docs/examples.py
+	$(BIN)/python -m docs.pictures
 
 # Needs uv.
 lock:

@@ -1,8 +1,8 @@
 """Runs the examples of the manual, and fills in what they print: `python docs/examples.py`.
 
 Blocks marked `sh` and `python` are run, and a `toml` block is written to the file named on its first line.
-A block marked `text printed` shows what the command before it printed, and one marked `text FILE` the first
-rows of that table.
+A block marked `text printed` shows what the command before it printed, and `text first lines` the first line of
+each command in the block before. One marked `text FILE` shows the first rows of that table.
 """
 
 import contextlib
@@ -48,18 +48,23 @@ def first_rows(source: str) -> str:
 
 def refreshed(page: Path) -> str:
     """The page with what its examples give now. They run in order, in an empty folder."""
-    printed = [""]
+    printed: list[str] = []
+
+    def shown(what: str) -> str:
+        if what == "first lines":
+            return "".join(output.splitlines(keepends=True)[0] for output in printed if output)
+        return printed[-1] if what == "printed" else first_rows(what)
 
     def run(block: re.Match[str]) -> str:
         language, shows, text = block.groups()
         if language == "sh":
-            printed.extend(map(run_line, command_lines(text)))
+            printed[:] = map(run_line, command_lines(text))
         elif language == "python":
             exec(text, {})
         elif language == "toml":
             Path(text.splitlines()[0].removeprefix("# ")).write_text(text)
         elif shows:
-            return f"```{language} {shows}\n{printed[-1] if shows == 'printed' else first_rows(shows)}```"
+            return f"```{language} {shows}\n{shown(shows)}```"
         return block[0]
 
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):

@@ -19,7 +19,8 @@ OPENING = """\
 Made from the docstrings by `docs/library.py`. `help(jdplace.place)` shows the same text.
 
 Every result also has `rows_read`, `rows_dropped` (by reason) and `inputs`; `tables` and `summary`, which are what the
-command writes; and `describe()`, the lines that it prints. Warnings go to `logging`.
+command writes; and `describe()`, the lines that it prints. `in_words()` has more: its `answer` is a list of sentences,
+and its `background` is what a report folds away. Warnings go to `logging`.
 """
 
 
@@ -53,7 +54,7 @@ def members(thing: Any) -> dict[str, str]:
     names = {item.name for item in dataclasses.fields(thing)} if dataclasses.is_dataclass(thing) else set()
     found = {}
     for name, member in vars(thing).items():
-        if name[0] != "_" and name not in {*names, "describe", "summary"}:
+        if name[0] != "_" and name not in {*names, "describe", "in_words", "summary"}:
             label = signature(name, member) if inspect.isfunction(member) else name
             found[label] = (member.__doc__ or "").strip().partition("\n")[0]
     return found

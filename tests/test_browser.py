@@ -1,15 +1,11 @@
 """A report in a real browser: searching, sorting and saving, on a phone and on paper, with hostile names."""
 
-import shutil
-
 import pandas as pd
 import pytest
-from playwright.sync_api import sync_playwright
 
 import jdplace
+from docs.pictures import CHROMIUM, browser_page
 
-CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
-OFFLINE = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--no-first-run"]
 NAMES = [
     "</script><script>window.harmed = true</script>",
     '<img src=x onerror="window.harmed = true">',
@@ -30,8 +26,7 @@ def page(run):
     levels.to_parquet("levels.parquet")
     levels[["sku"]].assign(quantity=[0] + [1] * 39).to_parquet("count.parquet")
     done = run("jdplace", "transfer", "levels.parquet", "--on-hand", "count.parquet", "--report")
-    with sync_playwright() as playwright:
-        opened = playwright.chromium.launch(executable_path=CHROMIUM, args=OFFLINE).new_page()
+    with browser_page() as opened:
         trouble = []
         opened.on("pageerror", trouble.append)
         opened.on(

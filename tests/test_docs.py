@@ -79,7 +79,8 @@ def test_every_command_has_examples_and_its_flags_in_the_reference(name):
     assert examples
     for example in examples:
         check_flags(example)
-    reference = "".join((ROOT / "docs" / page).read_text(encoding="utf-8") for page in ("commands.md", "inputs.md"))
+    pages = ("commands.md", "inputs.md", f"{name.split()[0]}-inputs.md")
+    reference = "".join((ROOT / "docs" / page).read_text(encoding="utf-8") for page in pages)
     flags = {flag for param in command.params for flag in param.opts if flag.startswith("--")}
     assert flags - set(re.findall(r"--[\w-]+", reference)) == set()
 

@@ -88,8 +88,8 @@ def test_fields_are_documented(name):
 def test_a_result_prints_as_its_summary():
     judged = jdplace.evaluate(["a"], pd.DataFrame({"order_id": [1, 2], "sku": ["a", "b"]}))
     assert repr(judged).splitlines() == [
-        "The 1 SKUs fulfil 1 of 2 orders (50.00%).",
-        "Absent SKUs that alone would add the most orders: b (+1).",
+        "The one SKU fulfils 1 of 2 orders (50.00%).",
+        "The absent SKUs that would each add the most orders are b (+1).",
         "Tables: missing.",
     ]
 

@@ -40,7 +40,7 @@ def place(result: Placement) -> Iterator[Section]:
     for name in plans.busy_warehouses(result.warehouses):
         if name is not None:
             yield from map(Background, _more_skus(result, name))
-        if len(rows_at(result.curves, name)) > 1:
+        if (rows_at(result.curves, name)["capacity"] > 0).sum() > 1:
             caption = (
                 "These are the orders that chose the SKUs, so later ones will differ. No assortment exceeds the bound."
             )

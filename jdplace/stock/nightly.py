@@ -19,8 +19,8 @@ from batchkit.reading.ids import as_text
 from batchkit.reading.opening import TableInput
 from batchkit.reading.schema import listed
 from batchkit.reading.table import Table, read_table
-from batchkit.results import Result, accounted, frame
-from jdplace.orders.catalogue import Catalogue, named, read_catalogue
+from batchkit.results import accounted, frame
+from jdplace.orders.catalogue import named, read_catalogue
 from jdplace.orders.options import ReadOptions
 from jdplace.orders.order_types import Orders, positions
 from jdplace.planning.warehouses import stacked
@@ -28,7 +28,7 @@ from jdplace.stock.counts import ON_HAND
 from jdplace.stock.on_hand import Counts
 from jdplace.stock.result import NetworkStockPlan, StockPlan, TransferOrder, sending
 from jdplace.stock.shelf import MAX_SPACE, Shelf, check_packs, warn_of_guesses
-from jdplace.stock.tables import LEVELS, Amounts, read_levels
+from jdplace.stock.tables import Amounts, own_catalogue, read_levels
 from jdplace.stock.tonight import SCENARIOS
 from jdplace.stock.transfers import Route, Stocked, most_urgent_first, transfer_tables
 
@@ -98,7 +98,7 @@ def plan_transfers(
             "%s: none of its SKUs is in the plan's scenarios, so no line will seem to gain anything.", table.name
         )
     known = replace(known.including(amounts.rows.skus), name="the plan")
-    given, own = read_catalogue(catalogue, reading, measures=True), _own_catalogue(levels, table)
+    given, own = read_catalogue(catalogue, reading, measures=True), own_catalogue(levels, table)
     products = given.completed_by(own, known) if given and own else given or own
     whole_packs = bool(plan.get("whole_packs")) if whole_packs is None else whole_packs
     check_packs(products, known, whole_packs=whole_packs)
@@ -203,15 +203,6 @@ def _known_skus(levels: Table, scenarios: pa.Table | None, plan: dict[str, Any],
     return replace(
         Orders.none_of(skus, "the plan's scenarios", merge_case, merge_numbers), warehouses=tuple(warehouses)
     )
-
-
-def _own_catalogue(levels: StockPlan | NetworkStockPlan | TableInput, table: Table) -> Catalogue | None:
-    """Levels that were planned with a catalogue have its columns for their own SKUs."""
-    if not {"name", "unit_volume", "units_per_pack"} & set(table.unused):
-        return None
-    source = levels.tables["levels"] if isinstance(levels, Result) else levels
-    catalogue = read_catalogue(source, None, measures=True, is_vouched=True, stored_as=LEVELS.stored_as)
-    return catalogue and replace(catalogue, table=replace(catalogue.table, name=table.name))
 
 
 def _check_volumes(table: Table, amounts: Amounts, shelf: Shelf, known: Orders) -> None:

@@ -1,6 +1,6 @@
 """Tables of units by SKU: levels and counts of stock as users give them, and the SKUs that ran out."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from batchkit.reading.schema import Role, Schema
 from batchkit.reading.table import Table
 from batchkit.results import Result, frame
 from jdplace.kernels.shelves import LACKING, SHORT, replay
+from jdplace.orders.catalogue import Catalogue, read_catalogue
 from jdplace.orders.columns import SKU, WAREHOUSE
 from jdplace.orders.options import ReadOptions
 from jdplace.orders.order_types import Orders, positions
@@ -98,3 +99,12 @@ def shortages(planner: StockPlanner, level: Ints) -> pd.DataFrame:
     return frame(
         sku=queue.orders.skus.take(worst), level=level[worst], orders_short=orders[worst], periods_short=times[worst]
     )
+
+
+def own_catalogue(levels: Any, table: Table) -> Catalogue | None:
+    """Levels that were planned with a catalogue have its columns for their own SKUs. `table` is them, as read."""
+    if not {"name", "unit_volume", "units_per_pack"} & set(table.unused):
+        return None
+    source = levels.tables["levels"] if isinstance(levels, Result) else levels
+    catalogue = read_catalogue(source, None, measures=True, is_vouched=True, stored_as=LEVELS.stored_as)
+    return catalogue and replace(catalogue, table=replace(catalogue.table, name=table.name))

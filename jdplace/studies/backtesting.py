@@ -1,7 +1,6 @@
 """`backtest`: plan each cycle from the ones before it, and judge the plan on that cycle's orders."""
 
 import logging
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -118,7 +117,7 @@ class Backtest(Result):
             line += f", {100 * mean['mean_gain']:+.2f} points against {self.baseline}"
             if len(rows) == 1 and self.cycles_tested > 1:
                 line += f" (95% interval {100 * mean['gain_low']:+.2f} to {100 * mean['gain_high']:+.2f})"
-        if not math.isnan(mean["churn"]):
+        if pd.notna(mean["churn"]):
             line += f", and replaced {mean['churn']:.0%} of its SKUs a cycle"
             if "rate_without_switch_cost" in mean:
                 line += (

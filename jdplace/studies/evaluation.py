@@ -31,7 +31,7 @@ from jdplace.planning.warehouses import Tables, apart, merged, stacked
 from jdplace.stock.linked_planner import LinkedPlanner
 from jdplace.stock.planner import StockPlanner
 from jdplace.stock.shelf import check_packs
-from jdplace.stock.tables import Amounts, read_levels, shortages
+from jdplace.stock.tables import Amounts, own_catalogue, read_levels, shortages
 from jdplace.studies.promises import flags_lacking, promised, summary_of, training_orders
 
 log = logging.getLogger(__name__)
@@ -140,10 +140,11 @@ class Evaluation(Result):
         return f"{self.orders_fulfilled:,} of {self.orders:,} orders ({self.fulfillment_rate:.2%})"
 
     def _rate(self) -> str:
+        they_fulfil = "one SKU fulfils" if self.skus_stocked == 1 else f"{self.skus_stocked:,} SKUs fulfil"
         if self.fulfillment_ratio is None:
-            return f"The {self.skus_stocked:,} SKUs fulfil {self._count()}"
+            return f"The {they_fulfil} {self._count()}"
         of = f"{self.orders:,} orders" if self.value is None else f"the value of {self.orders:,} orders"
-        return f"After the links' penalties, the {self.skus_stocked:,} SKUs fulfil {self.fulfillment_ratio:.2%} of {of}"
+        return f"After the links' penalties, the {they_fulfil} {self.fulfillment_ratio:.2%} of {of}"
 
     def _running(self) -> str:
         if self.running_rate is None:
@@ -221,7 +222,8 @@ def evaluate(
         A TOML file, or a dict of the same shape. An order is then also fulfilled when a linked warehouse holds it,
         or with `restock`, has it on the shelf.
     catalogue
-        A table of `sku` and `name`, to put names beside the SKUs; and with `whole_packs`, `pack`.
+        A table of `sku` and `name`, to put names beside the SKUs; and with `whole_packs`, `pack`. Levels that were
+        planned with a catalogue have their own packs.
     since, until
         Use only the orders from `since` up to but not including `until`, each a date or a time.
     reading
@@ -280,8 +282,9 @@ def evaluate(
     if topology is not None:
         listed.check_warehouses(topology.names)
     if calendar is not None:
-        check_packs(products, selected, whole_packs=whole_packs)
-        levels, packs = Amounts(listed, table.columns["level"].to_numpy()), products if whole_packs else None
+        packs = (products or own_catalogue(assortment, table)) if whole_packs else None
+        check_packs(packs, selected, whole_packs=whole_packs)
+        levels = Amounts(listed, table.columns["level"].to_numpy())
         if calendar.restocks.lead_time >= calendar.end - calendar.start:
             log.warning("--lead-time %s is as long as the orders span or longer, so no delivery arrives.", lead_time)
         if topology is None:

@@ -99,7 +99,7 @@ def test_levels_are_read_back_with_their_scenarios_names_and_volumes(run, shop):
         run("jdplace", "transfer", levels, "--on-hand", "count.parquet", "--max-send", 40).table("transfers")
         for levels in ("plan-parquet", "plan-xlsx", "plan-xlsx/results.xlsx")
     ]
-    assert orders[0][["name", "orders_gained", "last_sold", "days_of_cover"]].notna().all(axis=None)
+    assert orders[0].query("level > 0")[["name", "orders_gained", "last_sold", "days_of_cover"]].notna().all(axis=None)
     for order in orders[1:]:
         pd.testing.assert_frame_equal(order, orders[0])
 

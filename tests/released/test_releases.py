@@ -172,7 +172,9 @@ def test_stored_hub_labels_give_the_quickest_drives(stored):
 @pytest.mark.parametrize("folder", ["fleet", "study"])
 def test_a_stored_fleet_and_study_are_made_again_row_for_row(folder, stored):
     stored(SECOND)
-    for table in record.outputs(recorded(SECOND, "runs")[folder]["line"], "again")["columns"]:
+    run = recorded(SECOND, "runs")[folder]
+    record.outputs(run["line"], "again")
+    for table in run["columns"]:
         was = pd.read_parquet(Path(folder, table))
         now = pd.read_parquet(Path("again", table))[was.columns]
         if folder == "fleet":  # the requests are as they were, and the dispatcher serves no fewer

@@ -34,7 +34,7 @@ def test_names_stand_beside_skus_as_text(run, files, line, table):
     assert set(rows.name[rows.sku == "a"]) == {NAME}
     assert done.summary["warnings"] == ["names.csv: lacks a name for 1 of the 3 SKUs ordered: 'c'."]
     page = (done.out / "report.html").read_text()
-    assert "<b>" not in page
+    assert "<b>Tea" not in page
     assert "&lt;b&gt;Tea" in page or line.startswith("backtest")
 
 

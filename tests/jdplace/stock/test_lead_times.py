@@ -80,7 +80,7 @@ def test_a_backtest_replays_a_running_warehouse(shop):
 def test_results_say_what_they_assume(shop):
     plain, late = (plan_stock(shop, 60, restock="1d", lead_time=lead, estimate=False) for lead in (None, "1d"))
     assert "assumes no lead time" in plain.describe()[0]
-    assert "assumes no lead time" in evaluate(plain, shop, restock="1d").describe()[-2]
+    assert "assumes no lead time" in evaluate(plain, shop, restock="1d").describe()[1]
     assert "assumes no" not in repr(late)
     assert evaluate(late, shop, restock="1d").comparable_when == "with --restock 1d --lead-time 1d"
     assert evaluate(late, shop, restock="24h", lead_time="24h").comparable_when is None
@@ -117,3 +117,12 @@ def test_plans_say_when_each_sku_last_sold():
     for table in (plan_stock(lines, 9, restock="1d").levels, jdplace.place(lines, 3, estimate=False).assortment):
         assert dict(zip(table.sku, map(str, table.last_sold), strict=True)) == expected
     assert jdplace.place(lines.drop(columns="timestamp"), 3).assortment.last_sold.isna().all()
+
+
+def test_levels_bring_their_own_packs_to_a_replay(shop, caplog):
+    catalogue = pd.DataFrame({"sku": shop.sku.unique(), "pack": 4})
+    plan = plan_stock(shop, 60, restock="1d", whole_packs=True, catalogue=catalogue, estimate=False)
+    caplog.clear()
+    in_packs, loose = (evaluate(plan, shop, restock="1d", whole_packs=whole) for whole in (True, False))
+    assert plan.orders_fulfilled == in_packs.orders_fulfilled < loose.orders_fulfilled
+    assert not [record for record in caplog.records if record.levelname == "WARNING"]

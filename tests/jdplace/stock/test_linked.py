@@ -87,7 +87,7 @@ def test_linked_warehouses_share_out_the_slow_sellers():
     assert (plan.fulfillment_ratio, plan.expected_rate) == (0.875, pytest.approx(0.875))
     assert (plan.expected_local_rate, plan.expected_regional_rate) == pytest.approx((0.5, 0))
     assert plan.expected_baseline_rate < 0.8
-    assert "50.0% of the orders of the next 4 days to ship from the customer's own warehouse, 50.0% from a" in str(plan)
+    assert "50.0% of orders to ship from the customer's own, 50.0% from a linked one" in str(plan)
 
 
 def test_space_is_worth_most_where_orders_go_unserved():
@@ -196,7 +196,7 @@ def test_the_commands_plan_report_check_and_send(shop, run):
     Path("count.csv").write_text("sku,warehouse,quantity\nSKU-01,north,1\nSKU-01,east,1\n")
     flags = ["--restock", "1d", "--network", "net.toml"]
     plan = run("jdplace", "stock", "shop.parquet", *flags, "--report", out="plan")
-    assert "What to hold at east" in Path("plan/report.html").read_text()
+    assert "<td>east</td>" in Path("plan/report.html").read_text()
     check = run("jdplace", "evaluate", "plan", "shop.parquet", *flags, "--report", out="check").summary
     assert (check["fulfillment_ratio"], check["planned_rate"]) == (
         plan.summary["fulfillment_ratio"],

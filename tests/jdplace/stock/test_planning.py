@@ -218,7 +218,7 @@ def test_a_backtest_scores_what_stock_would_have_planned(shop, run):
     assert result.assortments.groupby("method")["level"].sum()["cut"] == 80
     shop.to_parquet("shop.parquet")
     flags = ["--cycle", "3d", "--train-cycles", 3, "--spaces", 80, "--methods", "cut", "--report"]
-    assert "V=80" in run("jdplace", "backtest", "shop.parquet", *flags, "--restock", "1d").stdout
+    assert "The method cut fulfilled" in run("jdplace", "backtest", "shop.parquet", *flags, "--restock", "1d").stdout
     run("jdplace", "backtest", "shop.parquet", *flags).refused("go together")
 
 

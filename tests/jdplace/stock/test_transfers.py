@@ -69,7 +69,9 @@ def test_a_full_truck_takes_the_most_orders_for_its_volume():
         {"bulky": 2, "small": 5},
         {"bulky": 6, "dozens": 2},
     )
-    assert order.describe()[1] == "--max-send leaves behind 30 units of 2 SKUs, which costs about 8.0 orders."
+    assert order.describe()[1] == (
+        "The limit of --max-send leaves behind 30 units of 2 SKUs, which costs about 8.0 orders."
+    )
 
 
 def test_a_sku_does_not_travel_without_the_one_that_its_orders_need():
@@ -84,7 +86,7 @@ def test_a_cut_is_shared_between_its_causes():
     order = plan_transfers(planned(*[{"a": 1}] * 50, space=50), NOTHING, supply=units(a=11), max_send=10)
     assert order.describe()[1:] == [
         "The regional centre lacks 39 units of 1 SKU, which costs about 39 orders.",
-        "--max-send leaves behind 1 unit of 1 SKU, which costs about 1.0 orders.",
+        "The limit of --max-send leaves behind 1 unit of 1 SKU, which costs about 1.0 orders.",
     ]
 
 

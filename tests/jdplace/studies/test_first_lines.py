@@ -28,7 +28,7 @@ def test_the_second_line_says_when_recent_top_sellers_do_better(caplog):
     assert (plan.expected_rate, plan.expected_recent_rate) == (0, pytest.approx(0.75))
     assert plan.describe()[1] == (
         "The top sellers of the last 8 weeks would do better: 75.0% against 0.0%. Of this plan's SKUs, 2 have not "
-        "sold in that time. Give --method auto, which follows what sells now."
+        "sold in that time. Give --method auto."
     )
     assert not caplog.text
 
@@ -52,7 +52,7 @@ def test_auto_needs_no_other_flag():
 def test_auto_shortens_its_cycle_with_the_history(days, cycle):
     plan = place(daily(*[{"a": 40, "b": 20}] * days), 1, method="auto")
     assert (plan.cycle, list(plan.assortment.sku)) == (cycle, ["a"])
-    assert f"for {f'the next {cycle}' if cycle else 'new orders'}" in str(plan)
+    assert f"for {f'the next {cycle}' if cycle else 'new orders'}" in " ".join(plan.in_words().background)
 
 
 def test_without_times_auto_compares_methods_on_random_orders():
@@ -163,7 +163,7 @@ def test_stock_is_compared_with_the_safety_stock_rule_at_its_best():
     plan = plan_stock(orders, 20, restock="1d", cycle="2d")
     assert (plan.tuned_safety_factor, plan.expected_tuned_baseline_rate) == (0, pytest.approx(0.75))
     assert plan.expected_baseline_rate < 0.6
-    assert "plus 0 standard deviations of each SKU) would fulfil 75.0%" in plan.describe()[1]
+    assert "at its best factor would fulfil 75.0%" in plan.describe()[1]
 
 
 @pytest.mark.parametrize(

@@ -27,9 +27,9 @@ def test_a_target_is_for_the_parties_that_fit(run):
     assert rides.car.notna().mean() == summary["served_rate"]
     first, second, *_ = done.stdout.splitlines()
     assert first.startswith(f"{cars} four-seaters serve 9")
-    assert f"since {(rides.party == 5).sum()} (" in first
+    assert f"leaves out {(rides.party == 5).sum()} parties (" in first
     # Two-seaters reach the target with fewer cars, but only by leaving the parties of three behind.
-    assert int(second.split()[0]) < cars
+    assert int(second.removeprefix("With other seats, ").split()[0]) < cars
     assert "starts empty" not in done.stderr
 
 

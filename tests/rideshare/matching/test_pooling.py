@@ -81,7 +81,7 @@ def test_the_command_writes_rides_values_and_a_report(run):
     STREETS.save("streets")
     line = ("rideshare", "match", "trips.parquet", "--network", "streets", "--policy", "pooling")
     done = run(*line, "--report")
-    assert "Sample shared routes" in (done.out / "report.html").read_text()
+    assert "Some shared routes" in (done.out / "report.html").read_text()
     assert done.table("values").share.mean() == pytest.approx(done.summary["efficiency"], abs=0.08)
     learned = run(*line, "--values", "out", out="again")
     assert not learned.table("rides").equals(done.table("rides"))
