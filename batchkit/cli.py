@@ -20,7 +20,7 @@ from batchkit.errors import InputError, ReadingError, RunError, warn_of_idle
 from batchkit.outputs import CHECKPOINT, WORKBOOK, OutputFolder, Writer, stop_at_once, to_json
 from batchkit.params import PATH, RUNNING, option, options, section
 from batchkit.paths import matches, noting_files
-from batchkit.wording import Words
+from batchkit.wording import MOST_LINES, Words
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -247,7 +247,10 @@ def _run(function: Callable[..., Outcome], sections: str, /, **flags: Any) -> No
     if flags["json"]:
         click.echo(to_json(written))
     elif not flags["quiet"]:
-        click.echo("\n".join(map(harmless, [*outcome.words.briefly(), _last_line(flags["out"], summary)])))
+        last_line = _last_line(flags["out"], summary)
+        if len(outcome.words.answer) > MOST_LINES:
+            last_line += " The report says more." if flags["report"] else " With --report there is more to read."
+        click.echo("\n".join(map(harmless, [*outcome.words.briefly(), last_line])))
 
 
 def _table_writers(outcome: Outcome, summary: Mapping[str, Any], suffix: str) -> dict[str, Writer]:
@@ -265,7 +268,7 @@ def _last_line(out: Path, summary: Mapping[str, Any]) -> str:
     dropped = summary["rows_dropped"]
     reasons = ", ".join(reason + f" ({rows:,})" * (len(dropped) > 1) for reason, rows in dropped.items())
     account = f" They leave out {sum(dropped.values()):,} of {summary['rows_read']:,} rows: {reasons}." * bool(dropped)
-    return f"Results are in {out}.{account}"
+    return f"Results are in {'the folder ' * bool(out.suffix)}{out}.{account}"
 
 
 def harmless(text: str) -> str:

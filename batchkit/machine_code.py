@@ -64,7 +64,7 @@ class _KernelCache(NullCache):  # type: ignore[misc]
                 if checksum == _checksum(path, payload):
                     rtsys.initialize(context)
                     return CompileResult._rebuild(context, *pickle.loads(payload))
-        _say_once("Compiling the kernels for this machine. This happens once and takes a minute or two.")
+        _say_once("Compiling this command for this machine, which can take a minute. Later runs reuse the work.")
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:

@@ -60,7 +60,7 @@ class Inspection(Result):
 
     def describe(self) -> list[str]:
         """The totals, the columns, the rows dropped, the days, and what each command would need."""
-        totals = ", ".join(f"{number:,.10g} {what}" for what, number in self.totals.items())
+        totals = ", ".join(f"{n:,.10g} {what.removesuffix('s') if n == 1 else what}" for what, n in self.totals.items())
         period = "" if self.first is None else f", from {self.first} to {self.last}"
         verdict = f"Cannot be used as {self.read_as}." if self.error else f"Read as {self.read_as}: {totals}{period}."
         lines = [verdict, *self._columns()]
@@ -69,7 +69,7 @@ class Inspection(Result):
         dropped = ", ".join(f"{rows:,} {reason}" for reason, rows in self.rows_dropped.items())
         lines.append(f"Left out, of {self.rows_read:,} rows read: {dropped or 'none'}.")
         needs = (
-            f"{name} needs {' and '.join(lacks)}." if lacks else f"{name} can run."
+            f"The command {name} " + (f"also needs {' and '.join(lacks)}." if lacks else "can run.")
             for name, lacks in self.needs.items()
         )
         return [*lines, *_chart(self.rows_by_day or {}), *needs]

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import click
 
@@ -29,6 +29,24 @@ class CommaList(click.ParamType):  # type: ignore[type-arg]
         return tuple(self.item.convert(part, param, ctx) for part in parts if part != "")
 
 
+class Duration(click.ParamType):  # type: ignore[type-arg]
+    """A number in the flag's own unit, or one with a unit after it, such as 90s, 15m, 2h or 1d."""
+
+    name = "duration"
+    _SECONDS: ClassVar = {"s": 1, "m": 60, "h": 3600, "d": 86_400}
+
+    def __init__(self, unit: str) -> None:
+        self.unit = unit
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
+        if found := re.fullmatch(r"\s*(\d+\.?\d*)\s*(s|sec|m|min|h|d)\s*", str(value)):
+            return float(found[1]) * self._SECONDS[found[2][0]] / self._SECONDS[self.unit[0]]
+        try:
+            return float(value)
+        except ValueError:
+            self.fail(f"{value!r} is no number of {self.unit}, nor a length such as 90s, 15m, 2h or 1d.", param, ctx)
+
+
 class _Switch(click.Option):
     """A flag with a --no- form, which overrides a config. The help shows it only if the default is on."""
 
@@ -39,7 +57,12 @@ class _Switch(click.Option):
 
 
 def option(*names: str, **settings: Any) -> Decorator:
-    """A click option whose default shows in the help. A tuple default is shown as it would be typed."""
+    """A click option whose default shows in the help. A tuple default is shown as it would be typed.
+
+    One in SECONDS or MINUTES also takes other units.
+    """
+    if settings.get("metavar") in ("SECONDS", "MINUTES"):
+        settings["type"] = Duration(settings["metavar"].lower())
     if isinstance(settings.get("default"), tuple):
         settings["default"] = ",".join(str(item) for item in settings["default"])
     if settings.get("is_flag"):

@@ -27,7 +27,7 @@ class Words(NamedTuple):
 
 def counted(number: int, noun: str) -> str:
     """Such as "1 cycle" or "1,200 cycles"."""
-    return f"{number:,} {noun}{'s' * (number != 1)}"
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def listed(phrases: Sequence[str]) -> str:

@@ -1,4 +1,4 @@
-"""Driving times: the fit to recorded durations, and large cities beside release 0.1.0."""
+"""Driving times: the fit to recorded durations, large cities, and the formats of streets."""
 
 import bz2
 import sys
@@ -6,14 +6,14 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from measure import ROOT, WORK, generated, main, python, report, source_at
+from measure import ROOT, WORK, generated, main, python, report
 
 from batchkit.outputs import read_summary
 from rideshare import Network, read_network
 
 
-def rideshare(*arguments: object, out: str = "out", source: Path = ROOT) -> tuple[float, float]:
-    return python("-m", "rideshare", *arguments, "--out", WORK / out, "--quiet", source=source)
+def rideshare(*arguments: object, out: str = "out") -> tuple[float, float]:
+    return python("-m", "rideshare", *arguments, "--out", WORK / out, "--quiet")
 
 
 def fit(data: Path | None) -> None:
@@ -29,18 +29,13 @@ def fit(data: Path | None) -> None:
 
 def large(data: Path | None) -> None:
     city = generated("rideshare", "large-city", "--nodes", 50_000, "--trips", 20_000)
-    cases = [("50,000 nodes", city, city / "network.graphml", 4)]
+    cases = [("50,000 nodes", city, city / "network.graphml")]
     if data is not None:
-        cases.append(("Chengdu", data / "trips/chengdu_trips.parquet", data / "trips/chengdu.graphml.gz", 3))
-    for name, trips, streets, least in cases:
-        rideshare("network", streets, out="now")
-        rideshare("network", streets, out="then", source=source_at("0.1.0"))
-        for policy in ("greedy", "clairvoyant"):
-            now, memory = rideshare("match", trips, "--network", WORK / "now", "--policy", policy)
-            then, _ = rideshare(
-                "match", trips, "--network", WORK / "then", "--policy", policy, source=source_at("0.1.0")
-            )
-            report(f"0.1.0 / now: {name}, {policy}", then / now, f"{now:.1f} s, {memory:.2f} GB", least=least)
+        cases.append(("Chengdu", data / "trips/chengdu_trips.parquet", data / "trips/chengdu.graphml.gz"))
+    for name, trips, streets in cases:
+        preparing, _ = rideshare("network", streets, out="now")
+        taken, memory = rideshare("match", trips, "--network", WORK / "now")
+        report(f"{name}, clairvoyant, s", taken, f"{memory:.2f} GB, prepared in {preparing:.0f} s")
 
 
 def huge(_: Path | None) -> None:

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from match import MONDAYS, rush_hour
-from measure import ROOT, WORK, against_release, main, python, report, source_at
+from measure import ROOT, WORK, against_release, main, python, released_source, report
 
 import rideshare
 from rideshare.settings import REQUEST_WORTH
@@ -57,7 +57,7 @@ def chattanooga(data: Path) -> Path:
     """Its streets, prepared by 0.2.0 so that both releases read them."""
     if not (WORK / "chattanooga").exists():
         flags = (data / "trips/chattanooga_streets", "--edge-times", "--quiet", "--out", WORK / "chattanooga")
-        python("-m", "rideshare", "network", *flags, source=source_at("0.2.0"))
+        python("-m", "rideshare", "network", *flags, source=released_source())
     return WORK / "chattanooga"
 
 
@@ -86,7 +86,7 @@ def other_cities(data: Path | None) -> None:
         "Chattanooga, 180 s": (*town, "--seats", 8, "--cars", "20,300,600"),
     }.items():
         tables = []
-        for source in (ROOT, source_at("0.2.0")):
+        for source in (ROOT, released_source()):
             python("-m", "rideshare", "fleet", *flags, "--no-minimum", "--quiet", "--out", WORK / "out", source=source)
             tables.append(pd.read_parquet(WORK / "out/fleets.parquet").eval("empty = empty_km / vehicle_km"))
         for now, then in zip(*(table.itertuples() for table in tables), strict=True):

@@ -11,7 +11,8 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
 WORK = ROOT / "benchmarks" / "work"
-RELEASES = {"0.1.0": "3514ab0", "0.2.0": "c87a4bc"}
+LAST_RELEASE = "c87a4bc"
+"""The commit of 0.2.0."""
 
 
 def seconds(action: Callable[[], object]) -> float:
@@ -41,29 +42,26 @@ def python(*arguments: object, source: Path = ROOT) -> tuple[float, float]:
     return float(wall), int(peak) * (1 if sys.platform == "darwin" else 1024) / 1e9
 
 
-def source_at(release: str) -> Path:
-    """The packages of a release, taken from git on first use."""
-    commit = RELEASES[release]
-    folder = WORK / f"source-{commit}"
+def released_source() -> Path:
+    """The packages of the last release, taken from git on first use."""
+    folder = WORK / f"source-{LAST_RELEASE}"
     if not folder.exists():
-        archive = subprocess.check_output(["git", "archive", commit], cwd=ROOT)
+        archive = subprocess.check_output(["git", "archive", LAST_RELEASE], cwd=ROOT)
         folder.mkdir(parents=True)
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
     return folder
 
 
-def against_release(
-    name: str, *arguments: object, most: float = 1, release: str = "0.2.0", repeats: int = 5, new_flags: str = ""
-) -> None:
-    """Report a command's time over that of a release, which is not given the `new_flags`. A first run compiles."""
+def against_release(name: str, *arguments: object, most: float = 1, repeats: int = 5) -> None:
+    """Report a command's time over that of the last release."""
     line = ("-m", *arguments, "--quiet", "--out", WORK / "out")
     rivals = {
-        "now": lambda: python(*line, *new_flags.split())[0],
-        "then": lambda: python(*line, source=source_at(release))[0],
+        "now": lambda: python(*line)[0],
+        "then": lambda: python(*line, source=released_source())[0],
     }
-    in_turns(rivals, 1)
+    in_turns(rivals, 1)  # a first run compiles
     now, then = in_turns(rivals, repeats).values()
-    report(f"{name} / {release}", now / then, f"{now:.2f} s, {then:.2f} s", most=most)
+    report(f"{name} / last release", now / then, f"{now:.2f} s, {then:.2f} s", most=most)
 
 
 def generated(tool: str, name: str, *flags: object) -> Path:

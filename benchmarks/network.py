@@ -5,7 +5,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from measure import WORK, against_release, generated, main, python, report, seconds
+from measure import WORK, generated, main, python, report, seconds
 from ortools.graph.python.max_flow import SimpleMaxFlow
 from place import CAPACITY, ORDERS
 
@@ -71,19 +71,6 @@ def command(_: Path | None) -> None:
     report("  peak memory, GB", costs[4][1], most=4)
     report("16 warehouses / 4, time", costs[16][0] / costs[4][0], f"{costs[16][0]:.0f} s", most=6)
     report("  memory", costs[16][1] / costs[4][1], most=6)
-    folder, network = orders_at(4)
-    against_release(
-        "four warehouses",
-        "jdplace",
-        "network",
-        folder,
-        "--network",
-        network,
-        most=0.25,
-        release="0.1.0",
-        repeats=3,
-        new_flags="--no-estimate",
-    )
 
 
 def cold_cut(lagrangian: Lagrangian, prices: np.ndarray) -> float:

@@ -7,8 +7,6 @@ from measure import WORK, against_release, main
 from place import CAPACITY, synthetic
 from stock import SPACE
 
-from rideshare.settings import POLICIES
-
 
 def place(_: Path | None) -> None:
     for ids in ("integer", "text"):
@@ -24,9 +22,9 @@ def stock(_: Path | None) -> None:
 def match(data: Path | None) -> None:
     hour, _, streets = rush_hour(data)
     hour.to_parquet(WORK / "hour.parquet")
-    for policy in POLICIES:
+    for policy in ("greedy", "vertex-additive", "clairvoyant"):
         flags = ("--network", streets, "--policy", policy)
-        against_release(f"match, {policy}", "rideshare", "match", WORK / "hour.parquet", *flags)
+        against_release(f"match, {policy}", "rideshare", "match", WORK / "hour.parquet", *flags, most=1.05)
 
 
 if __name__ == "__main__":

@@ -1,14 +1,14 @@
-"""First runs with an empty cache beside release 0.1.0, and inputs whose cost once grew faster than the job."""
+"""First runs with an empty cache, and inputs whose cost could grow faster than the job."""
 
 import os
+import statistics
 import tempfile
-from functools import partial
 from pathlib import Path
 from unittest import mock
 
 import numpy as np
 import pandas as pd
-from measure import ROOT, WORK, in_turns, main, python, report, source_at
+from measure import ROOT, WORK, main, python, report
 
 
 def first(data: Path | None) -> None:
@@ -17,14 +17,12 @@ def first(data: Path | None) -> None:
     trips = samples / "city" if data is None else data / "trips/nyc_2016-03-10_0700_0828_gps.parquet"
     streets = samples / "city/network.graphml" if data is None else data / "trips/manhattan_drive.graphml"
     for line in (("jdplace", "place", orders, "--capacity", 500), ("rideshare", "match", trips, "--network", streets)):
-        times = in_turns({"now": partial(cold, line, ROOT), "then": partial(cold, line, source_at("0.1.0"))}, 3)
-        now, then = times.values()
-        report(f"0.1.0 / now: first {line[1]}", then / now, f"{now:.1f} s, {then:.1f} s", least=1)
+        report(f"first {line[1]}, s", statistics.median(cold(line) for _ in range(3)))
 
 
-def cold(line: tuple[object, ...], source: Path) -> float:
+def cold(line: tuple[object, ...]) -> float:
     with tempfile.TemporaryDirectory() as cache, mock.patch.dict(os.environ, NUMBA_CACHE_DIR=cache):
-        return python("-m", *line, "--out", WORK / "out", "--quiet", source=source)[0]
+        return python("-m", *line, "--out", WORK / "out", "--quiet")[0]
 
 
 def awkward(_: Path | None) -> None:

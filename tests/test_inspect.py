@@ -39,10 +39,10 @@ def test_orders_on_one_screen(inspect):
         "Left out, of 4 rows read: 1 quantity of zero or less.",
         "Rows by day, at most 2:",
         "  |█ ▄|",
-        "place can run.",
-        "stock can run.",
-        "backtest can run.",
-        "network needs --network and warehouses (--warehouse-col or --regions).",
+        "The command place can run.",
+        "The command stock can run.",
+        "The command backtest can run.",
+        "The command network also needs --network and warehouses (--warehouse-col or --regions).",
     ]
     assert json.loads(inspect("o.csv", "--json", "--since", "2024-03-14").stdout)["totals"]["units"] == 4
 

@@ -172,7 +172,7 @@ def place(
     constraints.warn_of_idle_mode()
     if method == "auto" and by_warehouse and can_backtest(history):
         _warn_of_new_warehouses(history)
-    holdout = Holdout.of(history.orders, calendar, seed) if estimate else None
+    holdout = Holdout.of(history.orders, calendar, seed, constraints.seen_until) if estimate else None
     result = placement(
         AssortmentPlanner(history, constraints, chosen, executor), size, holdout, by_warehouse=by_warehouse
     )

@@ -254,9 +254,10 @@ def plan_network(
     planner = NetworkPlanner(history, constraints, chosen, executor, topology=topology).with_pool_chosen()
     result = _network_plan(planner)
     if estimate:
-        validation = CrossValidation(planner, Holdout.of(history.orders, calendar, seed), executor, "Estimating")
+        holdout = Holdout.of(history.orders, calendar, seed, planner.constraints.seen_until)
+        validation = CrossValidation(planner, holdout, executor, "Estimating")
         size = topology.total_capacity
-        result = expecting(result, validation.evidence(validation.scores(size), size), validation.holdout, planner)
+        result = expecting(result, validation.evidence(validation.scores(size), size), holdout, planner)
     return accounted(named(trained_on(result, history.orders), products, history.orders), history.orders.account)
 
 

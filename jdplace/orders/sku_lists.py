@@ -161,5 +161,6 @@ def _respelled(name: str, skus: pa.Array, orders: Orders) -> pa.Array:
     listed = skus.unique()
     if unmatched := int((positions(listed, orders.skus) < 0).sum()):
         share = f"{unmatched:,} of its {len(listed):,} SKUs ({unmatched / len(listed):.0%})"
-        log.info("%s: %s %s.", name, share, "match no selected order" if len(orders) else f"are not in {orders.name}")
+        absent = "did not sell in the selected orders" if len(orders) else f"are not in {orders.name}"
+        log.info("%s: %s %s.", name, share, absent)
     return skus

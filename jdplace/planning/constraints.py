@@ -24,6 +24,7 @@ class Constraints:
     """Each list may name warehouses. None stands for the only warehouse of a run.
 
     `own_switch_costs` and `own_half_lives` hold, by name, what a warehouse has in place of the run's.
+    `previous_trained` is the start and the end of the orders that the previous plan was made from, if it says.
     """
 
     pins: SkuList
@@ -34,6 +35,16 @@ class Constraints:
     forecast: Forecast | None = None
     own_switch_costs: Mapping[str | None, float] = field(default_factory=dict)
     own_half_lives: Mapping[str | None, float] = field(default_factory=dict)
+    previous_trained: tuple[int, int] | None = None
+
+    @property
+    def has_switch_cost(self) -> bool:
+        return bool(self.switch_cost or self.own_switch_costs)
+
+    @property
+    def seen_until(self) -> int | None:
+        """A switch cost carries over what the previous plan learnt from the orders before this time, if it is known."""
+        return self.previous_trained[1] if self.previous_trained and self.has_switch_cost else None
 
     def warn_of_unsold(self, orders: Orders) -> None:
         """An earlier assortment is expected to hold SKUs that no longer sell, but not only such."""
@@ -50,13 +61,13 @@ class Constraints:
                 listed.check_warehouses(warehouses)
 
     def warn_of_idle_mode(self) -> None:
-        if self.switch_mode != "constant" and not (self.switch_cost or self.own_switch_costs):
+        if self.switch_mode != "constant" and not self.has_switch_cost:
             warn_of_idle("--switch-mode", "--switch-cost")
 
     @property
     def looks_ahead(self) -> bool:
         """Whether it changes what the orders are worth, and not only which SKUs may be stocked."""
-        return bool(self.forecast or self.switch_cost or self.own_switch_costs or self.own_half_lives)
+        return bool(self.forecast or self.has_switch_cost or self.own_half_lives)
 
     def shared_out(self, history: History, half_life: float | None) -> "Constraints":
         """With the forecast split among the history's warehouses."""

@@ -23,7 +23,7 @@ from jdplace.orders.order_types import NO_TIME, Orders
 from jdplace.planning.folds import FEWEST_ORDERS, Holdout
 from jdplace.planning.holdout import Evidence
 from jdplace.planning.planner import Fulfillment, Planner
-from jdplace.planning.restocking import show_length
+from jdplace.planning.restocking import show_length, without_one
 
 _USUAL_DRIFT = 0.025
 """The standard deviation of a rate near one half from cycle to cycle, before the orders say otherwise."""
@@ -143,7 +143,8 @@ class Expecting(Result):
         if self.expected_rate is None:
             why = self.expected_note or "No rate was estimated for the next cycle."
             return [f"{plan}. {why}{aside}{self._shipments()}"]
-        which = f"the orders of the next {self.expected_span}" if self.expected_span else "new orders like these"
+        span = self.expected_span
+        which = f"the orders of the next {without_one(span)}" if span else "new orders like these"
         first = (
             f"{plan}, and expect to fulfil {self.expected_rate:.1%} of {which} "
             f"(80% range {self.expected_low:.1%} to {self.expected_high:.1%})."
@@ -256,5 +257,5 @@ def _notes(holdout: Holdout, scored: int, planner: Planner) -> Iterator[str]:
         yield "The orders span under two cycles, which is too few for a figure on a whole one."
     if constraints.forecast is not None:
         yield "It leaves out your forecast, which speaks of the next cycle and not of those."
-    if constraints.switch_cost or constraints.own_switch_costs:
+    if constraints.has_switch_cost and holdout.folds_after(constraints.seen_until) < holdout.folds:
         yield "If the previous assortment was chosen with those orders, it flatters the figure."

@@ -103,8 +103,27 @@ class Holdout:
     too_short: bool = False
 
     @classmethod
-    def of(cls, orders: Orders, calendar: Calendar | None, seed: int) -> "Holdout":
-        """The last cycles; else the end of the history; else orders at random."""
+    def of(cls, orders: Orders, calendar: Calendar | None, seed: int, seen_until: int | None = None) -> "Holdout":
+        """The last cycles; else the end of the history; else orders at random.
+
+        Folds from before `seen_until` would flatter the method, so they are left out if enough later orders remain.
+        """
+        holdout = cls._usual(orders, calendar, seed)
+        unseen = holdout.folds_after(seen_until)
+        if not unseen:
+            return holdout
+        time = orders.need_times("--cycle")
+        scored = np.count_nonzero((time >= holdout.parts[unseen - 1][0]) & (time < holdout.parts[0][1]))
+        return replace(holdout, folds=unseen) if scored >= FEWEST_ORDERS else holdout
+
+    def folds_after(self, time: int | None) -> int:
+        """How many folds hold only orders from this time on."""
+        if time is None or not self.length:
+            return 0
+        return sum(start >= time for start, _ in self.parts[: self.folds])
+
+    @classmethod
+    def _usual(cls, orders: Orders, calendar: Calendar | None, seed: int) -> "Holdout":
         divisions = calendar.divisions(orders) if calendar else ()
         by_time = next(filter(None, (cls._by_time(orders, division) for division in divisions)), None)
         if calendar is not None and calendar.restocking:

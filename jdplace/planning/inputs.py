@@ -19,6 +19,7 @@ from jdplace.orders.order_types import NO_TIME, Orders
 from jdplace.orders.sku_lists import SkuInput, SkuList, read_skus
 from jdplace.planning.calendar import Calendar, Window, cycle_ahead
 from jdplace.planning.constraints import Constraints, check_switching
+from jdplace.planning.stored import summary_of, training_period
 
 log = logging.getLogger(__name__)
 
@@ -93,6 +94,7 @@ def read_inputs(
         switch_cost,
         switch_mode,
         None if forecast_table is None else forecast_for(forecast_table, history.orders),
+        previous_trained=None if previous is None else training_period(summary_of(previous)),
     )
     constraints.warn_of_unsold(history.orders)
     if constraints.forecast is not None and calendar is not None:
@@ -112,7 +114,7 @@ def _check_window(history: History, calendar: Calendar, window: Window, selected
         log.warning("The orders stop by %s, long before --until, so the history ends there. Is the export whole?", end)
     if not history.length:
         return
-    span = f"{history.cycles:,.4g} times {window.cycle}, from {start} up to {end}"
+    span = f"{history.cycles:,.4g} cycles of {window.cycle}, from {start} up to {end}"
     log.info("The training orders span %s.", span)
     ages = history.over(selected).age
     inside, before = np.split(np.bincount(ages[ages >= 0]), [math.ceil(history.cycles)])

@@ -128,3 +128,13 @@ def parse_length(flag: str, text: str | None) -> int:
 def show_length(length: int) -> str:
     """In words, such as "14 days"."""
     return counted(length // HOUR, "hour") if length % DAY else counted(length // DAY, "day")
+
+
+def spelt_out(length: str) -> str:
+    """Such as "2 days" for "2d"."""
+    return show_length(parse_lead_time(length))
+
+
+def without_one(length: str) -> str:
+    """A length in words, as it reads after "every" or "the next": "day" for "1 day"."""
+    return length.removeprefix("1 ")

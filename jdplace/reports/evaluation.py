@@ -14,7 +14,8 @@ def evaluate(result: Evaluation) -> Iterator[Section]:
     figures = [(f"{rate:.1%}", meaning)]
     if result.planned_rate is not None:
         figures.append((f"{result.planned_rate:.1%}", "is what the plan expected"))
-    yield KeyFigures([*figures, (f"{result.orders:,}", "orders judged"), (f"{result.skus_stocked:,}", "SKUs stocked")])
+    stocked = "SKU stocked" if result.skus_stocked == 1 else "SKUs stocked"
+    yield KeyFigures([*figures, (f"{result.orders:,}", "orders judged"), (f"{result.skus_stocked:,}", stocked)])
     if result.planned_rate is not None:
         values = {"What the plan expected": result.planned_rate, "What came true": rate}
         ranges = {"What the plan expected": (result.planned_low or 0, result.planned_high or 0)}
@@ -46,7 +47,7 @@ def _comparable_rate(result: Evaluation) -> tuple[float, str]:
     of = "order value" if result.value is not None and result.fulfillment_ratio is not None else "orders"
     meaning = f"of {of} fulfilled" + " after penalties" * (result.fulfillment_ratio is not None)
     if result.running_rate is not None:
-        return result.running_rate, f"{meaning}, after the first {result.lead_time}"
+        return result.running_rate, f"{meaning}, once deliveries have begun"
     return result.fulfillment_rate if result.fulfillment_ratio is None else result.fulfillment_ratio, meaning
 
 

@@ -110,8 +110,8 @@ def _flows(result: NetworkPlan | NetworkStockPlan, room: str, figure: Figure) ->
         text = site.warehouse[:24]
         if len(sites) <= 12:
             text += f"\n{site.skus_stocked:,} SKUs"
-        outwards = {"xytext": (17 * x, 27 * y), "textcoords": "offset points", "ha": _outward_alignment(x)}
-        axes.annotate(text, (x, y), va="center", fontsize=9, **outwards)
+        outwards, side = (17 * x, 27 * y), _outward_alignment(x)
+        axes.annotate(text, (x, y), xytext=outwards, textcoords="offset points", ha=side, va="center", fontsize=9)
 
 
 def _outward_alignment(x: float) -> str:

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from batchkit.report.charts import BLUE, ORANGE, PURPLE, RED, bars, bars_height, label, legend, panels
 from batchkit.report.page import Background, Chart, KeyFigures, Section
 from jdplace.planning.constraints import at_warehouse
+from jdplace.planning.restocking import without_one
 from jdplace.reports import plans
 from jdplace.reports.headings import SKU, listing
 from jdplace.reports.networks import flow_charts, warehouse_table
@@ -102,7 +103,7 @@ def _linked(result: NetworkStockPlan) -> Iterator[Section]:
             ]
         )
         draw = partial(bars, values=shares, name="Orders (% of all)", leading=list(shares)[:2])
-        caption = f"These shares are expected over the next {result.expected_span}."
+        caption = f"These shares are expected over the next {without_one(result.expected_span or '')}."
         yield Chart("Where orders should ship from", caption, draw, bars_height(3))
     yield from flow_charts(result, "unit of space")
 

@@ -34,7 +34,7 @@ _AMOUNT_WORDS = "qty quantity units pcs stock total"
 _IN_TRANSIT = Role(
     "in_transit",
     "number",
-    ("intransit", "ontheway incoming inbound", "onorder"),
+    ("intransit", "ontheway incoming inbound", "onorder duein"),
     hints="intransit transit ontheway incoming inbound onorder unterwegs",
     qualifiers=f"in on {_AMOUNT_WORDS}",
 )
@@ -83,6 +83,8 @@ def read_count(source: TableInput, schema: Schema, reading: ReadOptions | None) 
     given = {role.partition(":")[2] for role in ReadOptions.of(reading).columns if role.startswith(f"{schema.kind}:")}
     with while_reading(schema.kind):
         table = read_side_table(source, schema, reading, schema.noun)
+        if schema is ON_HAND:
+            _note_what_is_missing(table)
         if (counts := table.columns["quantity"]).null_count:
             skus = table.columns["sku"].filter(counts.is_null())
             log.warning("%s: no stock is counted for %s, whose quantity is blank.", table.name, some(skus, 3))
@@ -98,6 +100,21 @@ def read_count(source: TableInput, schema: Schema, reading: ReadOptions | None) 
             _warn_of_repeats(table, schema)
         _warn_of_copied_totals(table)
     return table
+
+
+def _note_what_is_missing(table: Table) -> None:
+    """Either would have a whole delivery sent twice."""
+    if not len(table.columns):
+        log.warning("%s: counts nothing, so the shelves are taken as empty.", table.name)
+    elif "in_transit" not in table.columns.column_names and (
+        numbers := [name for name, column in table.unused.items() if clues.as_numbers(column) is not None]
+    ):
+        log.info(
+            "%s: the numbers in %s are not used. If a column holds the units on the way, give %s",
+            table.name,
+            some(numbers),
+            ON_HAND.naming(_IN_TRANSIT),
+        )
 
 
 def _in_units(table: Table, role: str) -> Table:

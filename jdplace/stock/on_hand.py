@@ -19,6 +19,9 @@ from jdplace.stock.tables import Amounts
 
 log = logging.getLogger(__name__)
 
+_TOO_MANY_FOR_CHANCE = 20
+"""A few SKUs may all be leftovers. If this many match none, the count spells them otherwise or is another shop's."""
+
 
 @dataclass(frozen=True, eq=False)
 class Counts:
@@ -54,6 +57,12 @@ class Counts:
                 f"Plan them with --by-warehouse, or keep one, as with {remedy}"
             )
         if len(held.skus) and not known.holding(held.skus).any():
+            if len(known.skus) and len(held.skus.unique()) >= _TOO_MANY_FOR_CHANCE:
+                raise InputError(
+                    f"{held.name}: no SKU of this count matches any of {known.name}, so the whole warehouse would be "
+                    f"emptied and filled again. Its SKUs look like {some(held.skus[:2])}, the others like "
+                    f"{some(known.skus[:2])}."
+                )
             warn_of_unsold(held, known)
         supply = None
         if self.supply is not None:

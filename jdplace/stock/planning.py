@@ -220,7 +220,7 @@ def plan_stock(
     check_packs(products, history.orders, whole_packs=whole_packs)
     own_lead_times = [parse_lead_time(one.lead_time) for one in topology.warehouses] if topology else []
     slowest = calendar.with_lead_time(max([calendar.restocks.lead_time, *own_lead_times]))
-    holdout = Holdout.of(history.orders, slowest, seed) if estimate else None
+    holdout = Holdout.of(history.orders, slowest, seed, constraints.seen_until) if estimate else None
     stock = None if counts is None else counts.matched(history.orders, by_warehouse=is_located)
     request = Request(window, space, target_rate, holdout, stock)
     result: StockPlan | NetworkStockPlan

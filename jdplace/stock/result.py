@@ -7,12 +7,12 @@ from typing import Any
 import pandas as pd
 
 from batchkit.results import Result
-from batchkit.wording import Words, amount, counted
+from batchkit.wording import Words, amount, counted, listed
 from jdplace.planning.constraints import changes_in_words
 from jdplace.planning.expectation import Expecting
 from jdplace.planning.folds import FEWEST_ORDERS
 from jdplace.planning.pooling import pooling_in_words
-from jdplace.planning.restocking import NO_LEAD_TIME, parse_lead_time, show_length
+from jdplace.planning.restocking import NO_LEAD_TIME, parse_lead_time, spelt_out, without_one
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -57,7 +57,8 @@ class Sending(Result):
             )
             first = f"Send {_units_of(table, table['send'])} tonight{volume}."
             if self.orders_gained is not None:
-                first += f" That should serve about {_orders(self.orders_gained)} more before the next delivery."
+                gained = _orders(self.orders_gained)
+                first += f" Before the next delivery, that should serve about {gained} more than sending nothing."
         lines = [first]
         if self.moves is not None and len(self.moves):
             lines.append(f"Move {_units_of(self.moves, self.moves['units'])} of surplus between linked warehouses.")
@@ -331,18 +332,16 @@ class NetworkStockPlan(Sending, Expecting):
 
 def _topping_up(plan: StockPlan | NetworkStockPlan) -> str:
     is_a_length = any(map(str.isdigit, plan.restock))
-    when = f"every {_spelt(plan.restock).removeprefix('1 ')}" if is_a_length else f"on {plan.restock.title()}"
+    weekdays = listed([day.strip() for day in plan.restock.title().split(",")])
+    when = f"every {without_one(spelt_out(plan.restock))}" if is_a_length else f"on {weekdays}"
     given = {plan.lead_time}
     if isinstance(plan, NetworkStockPlan):
         given = set(plan.warehouses["lead_time"].fillna("0")) if plan.warehouses["lead_time"].notna().any() else {None}
-    lengths = [_spelt(one) for one in sorted(filter(None, given), key=parse_lead_time)]
-    lead_time = f", with a lead time of {' to '.join(dict.fromkeys([lengths[0], lengths[-1]]))}" if lengths else ""
+    lengths = list(dict.fromkeys(spelt_out(one) for one in sorted(filter(None, given), key=parse_lead_time)))
+    lead_time = f", with a lead time of {lengths[0]}" if lengths else ""
+    if len(lengths) > 1:
+        lead_time = f", with lead times from {lengths[0]} to {lengths[-1]}"
     return (
         f"The levels fill {plan.space_used / (plan.space or 1):.0%} of the space of {amount(plan.space)}. They are "
         f"topped up {when}{' in whole packs' * plan.whole_packs}{lead_time}."
     )
-
-
-def _spelt(length: str) -> str:
-    """Such as "2 days" for "2d"."""
-    return show_length(parse_lead_time(length))

@@ -13,7 +13,7 @@ from batchkit.errors import some
 from batchkit.reading.dates import Moment
 from batchkit.reading.opening import TableInput
 from batchkit.results import Result, accounted, frame
-from batchkit.wording import Words
+from batchkit.wording import Words, counted
 from jdplace.assortment.planner import AssortmentPlanner
 from jdplace.orders.catalogue import named, read_catalogue, with_name
 from jdplace.orders.lines import OrderInput
@@ -24,15 +24,16 @@ from jdplace.planning.calendar import Window
 from jdplace.planning.expectation import COUNTS_SHIPMENTS
 from jdplace.planning.inputs import read_inputs
 from jdplace.planning.planner import Fulfillment, Method, Plan, Planner
-from jdplace.planning.restocking import NO_LEAD_TIME, show_length
+from jdplace.planning.restocking import NO_LEAD_TIME, show_length, spelt_out, without_one
 from jdplace.planning.service import REGIONAL, Service
+from jdplace.planning.stored import summary_of
 from jdplace.planning.topology import TopologyInput, read_topology
 from jdplace.planning.warehouses import Tables, apart, merged, stacked
 from jdplace.stock.linked_planner import LinkedPlanner
 from jdplace.stock.planner import StockPlanner
 from jdplace.stock.shelf import check_packs
 from jdplace.stock.tables import Amounts, own_catalogue, read_levels, shortages
-from jdplace.studies.promises import flags_lacking, promised, summary_of, training_orders
+from jdplace.studies.promises import flags_lacking, promised, training_orders
 
 log = logging.getLogger(__name__)
 
@@ -111,10 +112,10 @@ class Evaluation(Result):
 
     def in_words(self) -> Words:
         """The rate beside what the plan expected, and the SKUs that cost the most."""
-        rate = f"{self._rate()}{self._running()}{self._promise()}"
-        lines = [f"{rate}.{self._value()}{self._shipments()}{self._training()}"]
+        rate = f"{self._rate()}{self._promise()}." if self.running_rate is None else self._running()
+        lines = [f"{rate}{self._value()}{self._shipments()}{self._training()}"]
         if self.comparable_when is not None:
-            lines.append(f"The plan measured itself in another way. To compare, evaluate it {self.comparable_when}.")
+            lines.append(f"To compare this with what the plan expected, evaluate it {self.comparable_when}.")
         if self.shortages is not None:
             if self.lead_time is None:
                 lines.append(NO_LEAD_TIME)
@@ -123,7 +124,7 @@ class Evaluation(Result):
                 "meet an empty shelf."
             )
             if worst := self.shortages.nlargest(3, "orders_short").to_dict("records"):
-                listed = ", ".join(f"{with_name(row)} ({row['orders_short']:,} orders)" for row in worst)
+                listed = ", ".join(f"{with_name(row)} ({counted(row['orders_short'], 'order')})" for row in worst)
                 lines.append(f"The SKUs that ran out most are {listed}.")
         if len(costliest := self.missing[self.missing["orders_gained"] > 0].nlargest(3, "orders_gained")):
             names = costliest.apply(with_name, axis="columns")
@@ -147,9 +148,16 @@ class Evaluation(Result):
         return f"After the links' penalties, the {they_fulfil} {self.fulfillment_ratio:.2%} of {of}"
 
     def _running(self) -> str:
-        if self.running_rate is None:
-            return ""
-        return f" from full shelves, and {self.running_rate:.2%} of those after the first {self.lead_time}"
+        """With a lead time, the rate to quote leaves out the first orders, which meet fuller shelves than is usual."""
+        lead_time = without_one(spelt_out(self.lead_time or "0"))
+        penalties = "After the links' penalties, the" if self.fulfillment_ratio is not None else "The"
+        whole = self.fulfillment_rate if self.fulfillment_ratio is None else self.fulfillment_ratio
+        of = "the value of " * (self.fulfillment_ratio is not None and self.value is not None)
+        return (
+            f"{penalties} levels fulfil {self.running_rate:.2%} of {of}{self.running_orders:,} orders"
+            f"{self._promise()}. Counting the first {lead_time} too, when the shelves start full, it is {whole:.2%} of "
+            f"{self.orders:,}."
+        )
 
     def _promise(self) -> str:
         if self.planned_rate is None:

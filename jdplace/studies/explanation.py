@@ -15,7 +15,7 @@ from batchkit.reading.dates import Moment
 from batchkit.reading.ids import as_text
 from batchkit.reading.opening import TableInput
 from batchkit.results import Result, accounted, frame
-from batchkit.wording import Words, amount, counted
+from batchkit.wording import Words, amount, counted, listed
 from jdplace.assortment.planner import AssortmentPlanner
 from jdplace.assortment.sites import placement
 from jdplace.assortment.tables import EXCLUDED_LAYER
@@ -211,6 +211,8 @@ def explain(
         index = _find(selected, sku, reading)
         groups[f"SKU {table['sku'][index]}"] = table.index == index
         companions, figures = _one_sku(table, lines, index, capacity)
+        span = "over the whole history" if cycle is None else "a cycle"
+        figures["reason"] = _reason(figures, companions, table, capacity, span)
     correlations = table[["score", "ranking_score"]].rank().corr()
     comparison = table.drop(columns="stocked") if capacity is None else table
     result = Explanation(
@@ -363,24 +365,24 @@ def _one_sku(
         ignore_index=True,
     )
     held_back = int(lines.orders[(lines.sku == index) & (blockers > 0)].sum())
-    peers = table["rank"][table["layer"] == row["layer"]]
-    figures = row.dropna().to_dict() | {"orders_held_back": held_back}
-    return companions, figures | {"reason": _reason(figures, peers, companions, table, capacity)}
+    return companions, row.dropna().to_dict() | {"orders_held_back": held_back}
 
 
 def _reason(
-    sku: dict[str, Any], peers: pd.Series, companions: pd.DataFrame, table: pd.DataFrame, capacity: int | None
+    sku: dict[str, Any], companions: pd.DataFrame, table: pd.DataFrame, capacity: int | None, span: str
 ) -> list[str]:
+    """Why a SKU is in or out, in sentences. `span` says what time its gain or loss is for."""
     if sku["layer"] <= 0:
         return [
             f"{with_name(sku)} is {'in because it is pinned' if sku['layer'] == 0 else 'out because it is excluded'}."
         ]
+    peers = table["rank"][table["layer"] == sku["layer"]]
     place_in_line = f"rank {peers.min():,}" if len(peers) == 1 else f"ranks {peers.min():,} to {peers.max():,}"
     assortment = f"the best {peers.max() if capacity is None else capacity:,} SKUs"
     if "loss_if_dropped" in sku:
-        own = f"Dropping {with_name(sku)} from {assortment} would lose {amount(sku['loss_if_dropped'])} orders a cycle."
+        own = f"Dropping {with_name(sku)} from {assortment} would lose {amount(sku['loss_if_dropped'])} orders {span}."
     else:
-        own = f"Adding {with_name(sku)} to {assortment} would gain {amount(sku['gain_if_added'])} orders a cycle."
+        own = f"Adding {with_name(sku)} to {assortment} would gain {amount(sku['gain_if_added'])} orders {span}."
     said = [
         own,
         f"Its score is {sku['score']:.4g}, the mean of the layer at {place_in_line}; "
@@ -396,7 +398,7 @@ def _reason(
         by_score = side == ("above" if sku["stocked"] else "below")
         because = "" if by_score else ", where the search for the best exact fit decides"
         said.append(
-            f"At capacity {capacity:,} it is {'in' if sku['stocked'] else 'out'}: "
+            f"At capacity {capacity:,}, the default method {'stocks it' if sku['stocked'] else 'leaves it out'}: "
             f"its score is {side} the cut-off of {cut_off:.4g}{because}."
         )
     lacking = "is not stocked" if capacity is not None else "scores no higher"
@@ -405,6 +407,6 @@ def _reason(
         f"and {sku['orders_held_back']:,} also need a SKU that {lacking}."
     )
     if len(worst := companions[companions["orders_held_back"] > 0].head(3)):
-        listed = (f"{with_name(row)} ({row['orders_held_back']:,} orders)" for row in worst.to_dict("records"))
-        said.append(f"Most of all: {', '.join(listed)}.")
+        needed = (f"{with_name(row)} ({counted(row['orders_held_back'], 'order')})" for row in worst.to_dict("records"))
+        said.append(f"Those orders most often need {listed(list(needed))}.")
     return said

@@ -1,37 +1,12 @@
 """What a plan's own summary expected of it, and which orders trained it, for `evaluate` to set beside its count."""
 
-from collections.abc import Mapping
-from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from batchkit.outputs import checksum, read_summary
-from batchkit.paths import holds
-from batchkit.reading.dates import SECOND, parse_period
-from batchkit.results import Result
 from jdplace.orders.order_types import Orders
-from jdplace.orders.sku_lists import STORED_AS, SkuInput
 from jdplace.planning.calendar import Window
-
-Summary = Mapping[str, Any]
-
-
-def summary_of(plan: SkuInput) -> Summary:
-    """That of a result, or of the run that wrote a folder or a file. A list that was edited since has none."""
-    if isinstance(plan, Result):
-        return plan.summary
-    if not isinstance(plan, str | PathLike):
-        return {}
-    path = Path(plan)
-    folder = path if path.is_dir() else path.parent
-    summary = read_summary(folder) or {}
-    for name, digest in summary.get("files", {}).items():
-        file = folder / name
-        if path in (folder, file) and file.is_file() and holds(file, STORED_AS):
-            return summary if checksum(file) == digest else {}
-    return {}
+from jdplace.planning.stored import Summary, training_period
 
 
 def flags_lacking(plan: Summary, window: Window, *, has_network: bool) -> str | None:
@@ -68,7 +43,6 @@ def training_orders(plan: Summary, orders: Orders, fulfilled: int) -> int | None
 
     Without times, the very same counts of orders and of fulfilled ones give the training orders away.
     """
-    if "trained_until" in plan and orders.time is not None:
-        first, last = (parse_period(plan[key], None)[0] or 0 for key in ("trained_from", "trained_until"))
-        return int(np.count_nonzero((orders.time >= first) & (orders.time < last + SECOND))) or None
+    if (period := training_period(plan)) and orders.time is not None:
+        return int(np.count_nonzero((orders.time >= period[0]) & (orders.time < period[1]))) or None
     return len(orders) if (plan.get("orders"), plan.get("orders_fulfilled")) == (len(orders), fulfilled) else None

@@ -59,7 +59,7 @@ _placing_options = section(
     option("--zones", type=PATH, metavar="FILE", help="Zone polygons, for trips that have zone ids."),
     option("--zone-id-field", metavar="NAME", help="Field of the zone file that holds the id."),
     option("--max-snap", default=Selection.max_snap, metavar="METRES", help="Drop trips farther from any node."),
-    option("--time-step", type=float, metavar="SECONDS", help="Spread rounded times over this.  [default: detected]"),
+    option("--time-step", metavar="SECONDS", help="Spread rounded times over this.  [default: detected]"),
     option("--ignore-parties", is_flag=True, help="Count each request as one rider."),
     option("--trip-crs", metavar="SYSTEM", help="The system of projected coordinates, such as EPSG:32618."),
 )

@@ -37,7 +37,7 @@ from rideshare.settings import MAX_DETOUR, REQUEST_WORTH, SEATS, STOP_TIME
 )
 @section(
     "A whole day's service",
-    option("--book-ahead", type=float, metavar="MINUTES", help="Each trip was booked this long before its time."),
+    option("--book-ahead", metavar="MINUTES", help="Each trip was booked this long before its time."),
     option("--detour-slack", default=0.0, metavar="SECONDS", help="Added to every rider's longest ride."),
     option("--shifts", type=PATH, metavar="FILE", help="In place of --cars, a table of start, end and cars."),
     option("--depot", type=CommaList(click.FLOAT), metavar="LONGITUDE,LATITUDE", help="Where cars start and end."),

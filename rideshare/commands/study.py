@@ -41,7 +41,7 @@ from rideshare.commands.flags import NUMBERS
         "--policies",
         type=CommaList(click.Choice(settings.ALL_POLICIES)),
         default=settings.STUDY_POLICIES,
-        help="Policies to try.  Without this flag, pooling gets a verdict of its own.",
+        help="Policies to try. Pooling gets a verdict of its own, beside that on pairs.",
     ),
     option("--densities", type=NUMBERS, help="The first ladder of shared requests an hour.  [default: chosen]"),
     option("--samples", type=int, help="Draws where the best offers fall.  [default: chosen]"),
@@ -65,7 +65,6 @@ def command(**flags: Any) -> Outcome:
     TRIPS are all of today's rides in some hours. After an interruption, run the same command again and it resumes.
     """
     warn_if_idle("opt_ins", unless=flags["aversion"] is None, without="--opt-in, which --aversion replaces")
-    flags["pooling"] = not is_given("policies")
     fare = flags.pop("fare")
     market = shared.market(flags)
     flags = shared.grouped(flags)

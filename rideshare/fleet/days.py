@@ -6,7 +6,7 @@ import numpy as np
 
 from batchkit.arrays import Bools, Floats, Ints
 from batchkit.executor import generator
-from rideshare.fleet.shifts import Shift, most_on_duty
+from rideshare.fleet.shifts import Shift, at_work, most_on_duty
 from rideshare.fleet.zones import zones_of
 from rideshare.kernels.bookings import Search
 from rideshare.kernels.cars import City, Fleet
@@ -32,7 +32,10 @@ _EFFORT = Effort(to_fit=200, each=12, opening=3, passes=15, leeway=600_000)
 
 
 class Terms(NamedTuple):
-    """How the service is run, in the units of `simulate_fleet`. `depot` is a node, or -1."""
+    """How the service is run, in the units of `simulate_fleet`. `depot` is a node, or -1.
+
+    `costs` are for an hour and for a kilometre.
+    """
 
     service: Service
     max_detour: float
@@ -41,13 +44,14 @@ class Terms(NamedTuple):
     detour_slack: float = 0.0
     book_ahead: float | None = None
     depot: int = -1
+    costs: tuple[float | None, float | None] = (None, None)
 
 
 class Days(NamedTuple):
     """What every run needs. Day d is trips `bounds[d]` to `bounds[d + 1]`, and is called by its date.
 
     Times are milliseconds since the day's window opened, which was at `clock` and for a `length`. The figures count
-    requests from `warm_up` on. `costs` are for an hour and for a kilometre.
+    requests from `warm_up` on.
     """
 
     city: City
@@ -62,7 +66,7 @@ class Days(NamedTuple):
     depot: int
     longest_way_out: int
     seed: int
-    costs: tuple[float | None, float | None] = (None, None)
+    costs: tuple[float | None, float | None]
 
     @property
     def number(self) -> int:
@@ -137,6 +141,7 @@ def prepare_days(trips: Trips, window: Window, terms: Terms, warm_up: int, seed:
         depot=terms.depot,
         longest_way_out=int(max(out.max(), home.max())),
         seed=seed,
+        costs=terms.costs,
     )
 
 
@@ -169,11 +174,11 @@ def run_fleet(days: Days, task: tuple[Trial, int]) -> list[list[Any]]:
 
 def _cars(days: Days, trial: Trial) -> Any:
     """Without shifts, cars may leave a depot in time for the first request."""
-    cars = new_cars(trial.cars)
-    cars["at"] = cars["goal"] = days.depot if days.depot >= 0 else _starting_nodes(days, trial.cars)
+    start, end, count = np.array(at_work(trial.shifts, days.length) or [(0, 0, trial.cars)]).T
+    cars = new_cars(count.sum())
+    cars["at"] = cars["goal"] = days.depot if days.depot >= 0 else _starting_nodes(days, len(cars))
     cars["is_anywhere"], cars["starts"] = days.depot < 0, -days.longest_way_out
     if trial.shifts:
-        start, end, count = np.array(trial.shifts).T
         cars["starts"], cars["ends"] = np.repeat(start, count), np.repeat(end, count)
     cars["ready"] = cars["starts"]
     return cars

@@ -9,11 +9,11 @@ import pandas as pd
 from batchkit.arrays import Bools, Floats, Ints
 from batchkit.lazy import cached_property
 from rideshare.fleet.days import Days, Run, Trial
-from rideshare.fleet.shifts import HOUR, on_duty
+from rideshare.fleet.shifts import HOUR_MS, on_duty
 
 
 @dataclass(frozen=True, eq=False)
-class Accounts:
+class Performance:
     """A fleet's run over all days. The warm-up is left out."""
 
     days: Days
@@ -58,9 +58,9 @@ class Accounts:
 
     def by_hour(self) -> pd.DataFrame:
         """Requests go by their earliest pickup, and are summed over the days. Cars are means."""
-        hour = (self.days.clock + self.edges[:-1]) // HOUR % 24
+        hour = (self.days.clock + self.edges[:-1]) // HOUR_MS % 24
         duty, busy = (np.bincount(hour, cars.sum(axis=0), 24).astype(float) for cars in (self._duty, self.busy))
-        of_riders = (self.days.clock + self.days.riders["earliest"]) // HOUR % 24
+        of_riders = (self.days.clock + self.days.riders["earliest"]) // HOUR_MS % 24
         table = self._grouped(of_riders, 24, duty, self.run.totals[:, :, 1].sum(axis=0))
         cars = {"cars_on_duty": duty / self.days.number, "cars_busy": busy / self.days.number}
         rows = pd.DataFrame(
@@ -72,11 +72,10 @@ class Accounts:
     def edges(self) -> Ints:
         """The whole hours of the clock around every ride and every shift."""
         days, times = self.days, [time for shift in self.trial.shifts for time in shift[:2]]
-        first = min([0, *times]) - days.longest_way_out * (not times)
-        last = max([days.length, int(self._ends.max()) + days.rules.stop_time + 1, *times]) + days.longest_way_out * (
-            not times
-        )
-        return np.arange((first + days.clock) // HOUR, -(-(last + days.clock) // HOUR) + 1) * HOUR - days.clock
+        to_the_depot = 0 if times else days.longest_way_out  # a shift includes that drive
+        first = min([0, *times]) - to_the_depot
+        last = max([days.length, int(self._ends.max()) + days.rules.stop_time + 1, *times]) + to_the_depot
+        return np.arange((first + days.clock) // HOUR_MS, -(-(last + days.clock) // HOUR_MS) + 1) * HOUR_MS - days.clock
 
     @cached_property
     def busy(self) -> Floats:
@@ -90,7 +89,7 @@ class Accounts:
         )
         return (
             np.column_stack([np.bincount(day[:-1][is_carrying], span.clip(0), self.days.number) for span in spans])
-            / HOUR
+            / HOUR_MS
         )
 
     def refused(self, edges: Ints) -> Floats:
@@ -101,10 +100,10 @@ class Accounts:
     def _duty(self) -> Floats:
         """The vehicle-hours of each day and hour. Without shifts they are the window's, and any rides after it."""
         days = self.days
-        shifts = [
-            (max(start, days.warm_up) if days.warm_up else start, end, cars) for start, end, cars in self.trial.shifts
-        ]
-        return np.maximum(on_duty(shifts or [(days.warm_up, days.length, self.trial.cars)], self.edges), self.busy)
+        if not self.trial.shifts:
+            return np.maximum(on_duty([(days.warm_up, days.length, self.trial.cars)], self.edges), self.busy)
+        warming_up = [(max(start, 0), min(end, days.warm_up), cars) for start, end, cars in self.trial.shifts]
+        return np.tile(on_duty(self.trial.shifts, self.edges) - on_duty(warming_up, self.edges), (days.number, 1))
 
     def _grouped(self, group: Ints, count: int, hours: Floats, metres: Floats) -> dict[str, Any]:
         requests, served, shared, waited = (

@@ -12,11 +12,14 @@ from batchkit.wording import Words, counted, listed
 from rideshare.fleet.routes import routes_of
 from rideshare.fleet.search import LEVEL, has_levelled_off
 from rideshare.streets.network import Network
+from rideshare.trips.placing import FAR_AWAY, MANY_FAR_AWAY
 
 GOOD_SERVICE = 0.98
 """Without a target, the first line names the smallest fleet that serves this share. The last 2% take many cars."""
 _LEFT_BEHIND = 0.02
 """A smaller car leads the result only if it fits all but this share of the parties that the largest one tried fits."""
+_UNLIKE_DAYS = 3
+"""If one day has this many times the requests of another, the same shifts are mostly idle on the quiet one."""
 _NUMBERS = ("one", "two", "three", "four", "five", "six", "seven", "eight", "nine", "ten")
 
 
@@ -52,10 +55,10 @@ class Fleets(Result):
     hours, by_day
         For each fleet and `hour` of the day, or `date`: `requests`, `served_rate`, `wait`, and the vehicles' figures
         as in `fleets`. `hours` also has the mean `cars_on_duty`, and `cars_busy` with a rider aboard.
-    shifts, shift_hours, on_shifts
-        With a target and a whole day, the shifts that are suggested; and their rows of `hours` and of `fleets`.
+    shifts, shift_hours, shift_days, on_shifts
+        With a target and a whole day, the shifts that are suggested; and their rows of `hours`, `by_day` and `fleets`.
     cars, seats, served_rate
-        The fleet that the first line names: the smallest that reaches the target, or 98%; failing that, the best.
+        The smallest fleet that reaches the target, or 98%, before any shifts are suggested; failing that, the best.
     served_rate_fitting
         The share that it serves of the parties that fit the car. A target is for this share.
     worst_day, worst_day_rate
@@ -81,8 +84,10 @@ class Fleets(Result):
     assumptions
         `stop_time`, `max_wait`, `detour_slack` and `request_worth` in seconds, `max_detour`, `warm_up` in minutes, the
         `speed` if there is just one, and any `book_ahead` and costs.
-    network, is_a_day_plan, one_day
-        The streets, whether an option speaks of a whole day's service, and the busiest day. They are not written out.
+    network, is_a_day_plan, shifts_lead, one_day
+        The streets; whether an option speaks of a whole day's service; whether the first line is then about the
+        suggested shifts, as it is if they meet the target in fewer hours; and the busiest day.
+        They are not written out.
     """
 
     fleets: pd.DataFrame
@@ -91,6 +96,7 @@ class Fleets(Result):
     by_day: pd.DataFrame | None = None
     shifts: pd.DataFrame | None = None
     shift_hours: pd.DataFrame | None = None
+    shift_days: pd.DataFrame | None = None
     on_shifts: dict[str, Any] | None = None
     cars: int
     seats: int
@@ -113,6 +119,7 @@ class Fleets(Result):
     assumptions: dict[str, float]
     network: Network = field(metadata=DETAIL)
     is_a_day_plan: bool = field(default=False, metadata=DETAIL)
+    shifts_lead: bool = field(default=False, metadata=DETAIL)
     one_day: OneDay | None = field(default=None, metadata=DETAIL)
 
     def write_routes(self, path: Path) -> None:
@@ -123,40 +130,62 @@ class Fleets(Result):
     @property
     def leading(self) -> dict[str, Any]:
         """The row of `fleets`, or `on_shifts`, that the first line is about."""
-        if self.on_shifts is not None and self.is_a_day_plan:
+        if self.on_shifts is not None and self.shifts_lead:
             return self.on_shifts
-        return self._choices()[self.seats]._asdict()
+        return self._chosen._asdict()
 
-    def _choices(self) -> dict[int, Any]:
-        return {seats: choice(rows, self._target) for seats, rows in self.fleets.groupby("seats")}
+    @property
+    def _chosen(self) -> Any:
+        return next(self.fleets[(self.fleets["cars"] == self.cars) & (self.fleets["seats"] == self.seats)].itertuples())
 
     def in_words(self) -> Words:
         """The decision, the other numbers of seats, the worst day, the assumptions and the minimum fleet."""
-        others = self._choices()
-        chosen, row = others.pop(self.seats), self.leading
-        first, beside, later = self._in_words(chosen, self._saving()), "", ""
-        if not self.steady_state:
-            first += " The requests end before the fleet has filled, so a longer service would need more cars."
+        chosen, row = self._chosen, self.leading
+        others = [choice(rows, self._target) for seats, rows in self.fleets.groupby("seats") if seats != self.seats]
+        first, later = self._in_words(chosen, self._saving()), ""
         if self.is_a_day_plan and chosen.served_rate and self.target_met is not False:
-            first, later = self._for_a_council(row), _of_the_rides(row)
+            first, later = self._day_plan(row), _of_the_rides(row)
             if row["too_large"]:
                 first += f" Of all the parties, {row['too_large']:,} are too large for one."
-            if self.on_shifts is not None:
-                beside = f"That is on the suggested shifts. Without shifts, {self._for_a_council(chosen._asdict())}"
-        elif self.on_shifts is not None:
-            beside = f"On the suggested shifts, {self._for_a_council(self.on_shifts)}"
-        in_brief = [self._share_served(one) for one in others.values() if one.too_large < one.requests]
+        first += self._off_the_map()
+        if not self.steady_state:
+            first += " The requests end before the fleet has filled, so a longer service would need more cars."
+        in_brief = [self._share_served(one) for one in others if one.too_large < one.requests]
         seats = f"With other seats, {listed(in_brief)}." * bool(in_brief)
-        answer = [first, beside, seats, self._every_day(), self._assumed(), later, self._unshared()]
-        return Words([line for line in answer if line], [self._in_words(one) for one in others.values()])
+        answer = [first, self._shifts(), seats, self._every_day(), self._assumed(), later, self._unshared()]
+        return Words([line for line in answer if line], [self._in_words(one) for one in others])
 
-    def _for_a_council(self, row: dict[str, Any]) -> str:
+    def _shifts(self) -> str:
+        if self.on_shifts is None:
+            return ""
+        if self.shifts_lead:
+            return (
+                "That is on the suggested shifts, which were fitted to these days, so other days may get a little "
+                f"less. Without shifts, {self._day_plan(self._chosen._asdict())}"
+            )
+        if self.is_a_day_plan:
+            return f"That is without shifts. On the best that were found, {self._day_plan(self.on_shifts)}"
+        return f"On the suggested shifts, {self._day_plan(self.on_shifts)}"
+
+    def _off_the_map(self) -> str:
+        """Riders who would need cars too, if they are the service's."""
+        lost = self.rows_dropped.get(FAR_AWAY, 0)
+        share = lost / (lost + self._chosen.requests)
+        return f" That leaves out {lost:,} requests ({share:.0%}) that lie off the map." * (share > MANY_FAR_AWAY)
+
+    def _day_plan(self, row: dict[str, Any]) -> str:
         cost = "" if pd.isna(row["cost_per_ride"]) else f" at {row['cost_per_ride']:,.2f} a ride"
+        hours = self.hours_a_day(row)
         return (
             f"{counted(row['vehicles'], 'vehicle')} of {counted(row['seats'], 'seat')}, on duty "
-            f"{row['vehicle_hours'] / self.days:,.0f} hours a day, serve{'s' * (row['vehicles'] == 1)} "
-            f"{percent(row['served_rate'])} of {row['requests'] / self.days:,.0f} requests a day{cost}."
+            f"{hours} hour{'s' * (hours != '1')} a day, serve{'s' * (row['vehicles'] == 1)} "
+            f"{rounded_down(row['served_rate'])} of {row['requests'] / self.days:,.0f} requests a day{cost}."
         )
+
+    def hours_a_day(self, row: dict[str, Any]) -> str:
+        """The vehicle-hours a day of a row of `fleets`, as they are printed."""
+        hours = row["vehicle_hours"] / self.days
+        return f"{hours:,.0f}" if hours >= 10 else f"{hours:.2g}"
 
     @property
     def _target(self) -> float:
@@ -165,7 +194,7 @@ class Fleets(Result):
     def _share_served(self, row: Any) -> str:
         whom = "the parties that fit" if row.too_large else "requests"
         verb = "s serve" if row.cars > 1 else " serves"
-        return f"{row.cars:,} {_kind(row.seats)}{verb} {percent(row.served_rate_fitting)} of {whom}"
+        return f"{row.cars:,} {_kind(row.seats)}{verb} {rounded_down(row.served_rate_fitting)} of {whom}"
 
     def _in_words(self, row: Any, saving: str = "") -> str:
         kind = _kind(row.seats)
@@ -197,9 +226,19 @@ class Fleets(Result):
     def _every_day(self) -> str:
         if self.days == 1 or self.worst_day_rate is None:
             return ""
+        if self.shifts_lead and self.shift_days is not None:
+            worst, requests = self.shift_days.loc[self.shift_days["served_rate"].idxmin()], self.shift_days["requests"]
+            line = f"On the worst of the {self.days} days, {worst['date']}, the shifts serve "
+            line += f"{rounded_down(worst['served_rate'])}."
+            if requests.max() > _UNLIKE_DAYS * requests.min():
+                line += (
+                    f" The days have from {requests.min():,} to {requests.max():,} requests, so plan the quiet ones "
+                    "apart, with --weekdays."
+                )
+            return line
         fleet = "that fleet" if self.on_shifts is None else "the fleet without shifts"
         line = f"On the worst of the {self.days} days, {self.worst_day}, {fleet} serves "
-        line += f"{percent(self.worst_day_rate)}."
+        line += f"{rounded_down(self.worst_day_rate)}."
         if self.cars_every_day in (None, self.cars):
             return line
         return f"{line} Serving {self._target:.1%} on every day takes {counted(self.cars_every_day or 0, 'car')}."
@@ -243,8 +282,8 @@ def _of_the_rides(row: dict[str, Any]) -> str:
     )
 
 
-def percent(share: float) -> str:
-    """Rounded down, so that 97.96% is not 98%."""
+def rounded_down(share: float) -> str:
+    """As a percentage, so that 97.96% is not 98%."""
     return f"{int(share * 1000 + 1e-9) / 1000:.1%}"
 
 

@@ -62,23 +62,26 @@ def find_unshared(sweep: Sweep, trial: Trial) -> Unshared | None:
     # Unshared, the cars that are carrying riders would be so many times more, and a fifth more would be on their way.
     more = 1.2 / max(own["driving_ratio"] * (1 - own["empty_km"] / own["vehicle_km"]), 1 / trial.seats)
     cars, limit = round(trial.vehicles * max(more, 1)), _most_cars(sweep.days)
-    lack: dict[int, float] = {}
+    shortfall: dict[int, float] = {}
     ratio: dict[int, float] = {}
-    while (cars := min(max(cars, 1), limit)) not in lack:
+    while (cars := min(max(cars, 1), limit)) not in shortfall:
         sweep.run([alone := Trial(trial.seats, cars, shared=False)])
-        lack[cars], ratio[cars] = _log_odds(share) - _log_odds(sweep.rate(alone)), sweep.figures(alone)["driving_ratio"]
-        enough = min((size for size in lack if lack[size] < 0), default=0)
-        too_few = max((size for size in lack if lack[size] > 0 and size < (enough or np.inf)), default=0)
-        if abs(lack[cars]) <= _SAME_SERVICE or enough == 1:
+        shortfall[cars] = _log_odds(share) - _log_odds(sweep.rate(alone))
+        ratio[cars] = sweep.figures(alone)["driving_ratio"]
+        enough = min((size for size in shortfall if shortfall[size] < 0), default=0)
+        too_few = max((size for size in shortfall if shortfall[size] > 0 and size < (enough or np.inf)), default=0)
+        if abs(shortfall[cars]) <= _SAME_SERVICE or enough == 1:
             return Unshared(cars, ratio[cars])
         if not (enough and too_few):
-            factor = np.exp(np.clip(abs(lack[cars]) / _ODDS_PER_SIZE, 0.1 * len(lack), np.log(2)))
+            # Each guess moves further than the last, so that a plateau is soon crossed, but it never more than doubles.
+            factor = np.exp(np.clip(abs(shortfall[cars]) / _ODDS_PER_SIZE, 0.1 * len(shortfall), np.log(2)))
             cars = int(cars / factor) if enough else int(cars * factor) + 1
             continue
-        part = lack[too_few] / (lack[too_few] - lack[enough])
+        part = shortfall[too_few] / (shortfall[too_few] - shortfall[enough])
         if enough <= max(too_few * _SAME_SIZE, too_few + 1):
             between = ratio[too_few] + part * (ratio[enough] - ratio[too_few])
             return Unshared(round(too_few + part * (enough - too_few)), between)
+        # A guess near either end would narrow the gap very little.
         cars = too_few + max(int((enough - too_few) * np.clip(part, 0.3, 0.7)), 1)
     return None
 

@@ -18,7 +18,7 @@ from rideshare.trips.periods import Window
 
 log = logging.getLogger(__name__)
 
-HOUR, DAY = 3_600_000, 86_400_000
+HOUR_MS, DAY_MS = 3_600_000, 86_400_000
 """In milliseconds, as all times of a fleet are."""
 _SCHEMA = Schema(
     "shifts",
@@ -50,14 +50,14 @@ def read_shifts(source: TableInput, window: Window) -> tuple[Shift, ...]:
     for number, row in enumerate(table.columns.to_pylist(), 1):
         place = f"{table.name}, row {number}"
         start, end = (_clock_time(place, row[name]) - opens for name in ("start", "end"))
-        if not 0 < end - start <= DAY:
+        if not 0 < end - start <= DAY_MS:
             raise InputError(
                 f"{place}: the shift from {row['start']} to {row['end']} must end after it starts, and within a day. "
                 "Write an end after midnight with 24 added to its hour, as 26:00."
             )
         if row["cars"] is None or row["cars"] < 0 or row["cars"] % 1:
             raise InputError(f"{place}: the cars must be a whole number from 0 up, not {row['cars'] or 'blank'}.")
-        later = max((0, DAY, -DAY), key=lambda later: min(end + later, length) - max(start + later, 0))
+        later = max((0, DAY_MS, -DAY_MS), key=lambda later: min(end + later, length) - max(start + later, 0))
         shifts.append(Shift(start + later, end + later, int(row["cars"])))
     if not any(shift.cars for shift in shifts):
         raise InputError(f"{table.name}: no shift has any cars.")
@@ -69,17 +69,29 @@ def _clock_time(place: str, written: object) -> int:
     if not found or int(found[1]) > (12 if found[4] else 48):
         raise InputError(f"{place}: {repr(written) if written else 'a blank'} is no clock time. Write it as 06:30.")
     hour = int(found[1]) % 12 + 12 * (found[4].lower() == "pm") if found[4] else int(found[1])
-    return hour * HOUR + int(found[2] or 0) * 60_000 + int(found[3] or 0) * 1000
+    return hour * HOUR_MS + int(found[2] or 0) * 60_000 + int(found[3] or 0) * 1000
 
 
 def shift_table(shifts: tuple[Shift, ...], window: Window) -> pd.DataFrame:
     """As `read_shifts` takes it."""
     rows = []
     for start, end, cars in shifts:
-        minute = (start + window.start // 1000) % DAY // 60_000
+        minute = (start + window.start // 1000) % DAY_MS // 60_000
         times = (f"{one // 60:02}:{one % 60:02}" for one in (minute, minute + (end - start) // 60_000))
         rows.append((*times, cars))
     return pd.DataFrame(rows, columns=list(Shift._fields))
+
+
+def at_work(shifts: tuple[Shift, ...], length: int) -> tuple[Shift, ...]:
+    """The shifts, and after them those of the day before or after that reach into a window of this length.
+
+    In a window from midnight to midnight, a night shift is at work both in the first hours and in the last.
+    """
+    return shifts + tuple(shift for shift in _on_other_days(shifts) if shift.end > 0 and shift.start < length)
+
+
+def _on_other_days(shifts: tuple[Shift, ...]) -> tuple[Shift, ...]:
+    return tuple(Shift(start + day, end + day, cars) for day in (-DAY_MS, DAY_MS) for start, end, cars in shifts)
 
 
 def warn_of_uncovered(shifts: tuple[Shift, ...], earliest: Ints, max_wait: int) -> None:
@@ -102,7 +114,8 @@ def on_duty(shifts: Sequence[tuple[int, int, int]], edges: Ints) -> Floats:
 
 
 def most_on_duty(shifts: tuple[Shift, ...]) -> int:
-    return max(sum(cars for start, end, cars in shifts if start <= moment < end) for moment, _, _ in shifts)
+    every_day = shifts + _on_other_days(shifts)
+    return max(sum(cars for start, end, cars in every_day if start <= moment < end) for moment, _, _ in shifts)
 
 
 def shifts_for(cars: Ints, edges: Ints) -> tuple[Shift, ...]:
@@ -113,5 +126,5 @@ def shifts_for(cars: Ints, edges: Ints) -> tuple[Shift, ...]:
         started += [time] * (wanted - len(started))
         while len(started) > wanted:
             start = started.pop()
-            found[start, min(time, start + DAY)] += 1
+            found[start, min(time, start + DAY_MS)] += 1
     return tuple(Shift(start, end, count) for (start, end), count in sorted(found.items()))

@@ -1,6 +1,7 @@
-"""`simulate_fleet`: checks, the days and fleets to run, and the tables."""
+"""`simulate_fleet`: the checks, and the days and fleets to run."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -11,12 +12,12 @@ from batchkit.executor import Executor
 from batchkit.reading.opening import PathLike, TableInput
 from batchkit.results import accounted
 from rideshare.fleet.days import Terms, Trial, prepare_days
-from rideshare.fleet.figures import Accounts
+from rideshare.fleet.findings import Findings, Question, result_of
 from rideshare.fleet.minimum import minimum_fleets
-from rideshare.fleet.result import GOOD_SERVICE, Fleets, OneDay, choice
+from rideshare.fleet.result import GOOD_SERVICE, Fleets, choice
 from rideshare.fleet.search import MAX_CARS, find_smallest, find_unshared, smallest_for_every_day
-from rideshare.fleet.shifts import HOUR, Shift, read_shifts, shift_table, warn_of_uncovered
-from rideshare.fleet.start import check_steady_state, end_of_warm_up
+from rideshare.fleet.shifts import HOUR_MS, Shift, at_work, read_shifts, warn_of_uncovered
+from rideshare.fleet.start import check_steady_state, end_of_warm_up, warn_of_stray_hours
 from rideshare.fleet.suggesting import suggest_shifts
 from rideshare.fleet.sweep import Sweep
 from rideshare.matching.simulation import checkpoint_of
@@ -27,10 +28,9 @@ from rideshare.trips.driving_times import warn_of_other_hours
 from rideshare.trips.options import ReadOptions
 from rideshare.trips.periods import Window
 from rideshare.trips.reading import TripInput, Trips, as_trips
-from rideshare.trips.riders import ride_table
 
 MAX_FLEETS, MAX_SEATS = 200, 30
-_A_LONG_DAY = 6 * HOUR
+_A_LONG_DAY = 6 * HOUR_MS
 """In a shorter window, shifts are suggested only if some other option speaks of a day's service."""
 MAX_RIDES = 30_000_000
 _FLEETS_IN_A_SEARCH = 14
@@ -150,75 +150,48 @@ def simulate_fleet(
         raise InputError(
             "These trips say when they were booked. Leave out --book-ahead, or give --earliest-pickup-col none."
         )
+    costs, has_bookings = (cost_per_hour, cost_per_km), bool(book_ahead) or _has_bookings(placed)
+    # Shifts, a depot or bookings show that the service really opens with the window.
+    has_a_start = shifts is not None or depot is not None or has_bookings
+    is_a_day_plan = has_a_start or bool(detour_slack) or costs != (None, None)
+    if is_a_day_plan:
+        placed = _on_days_of_service(placed)
     window = placed.window or Window.around(placed.time)
     given = () if shifts is None else read_shifts(shifts, window)
     check_count("The cars of --shifts", sum(shift.cars for shift in given), 0, MAX_CARS)
     left_out = _left_out(placed, window, warm_up)
     _check_sweep(placed, len(seat_counts) * (_FLEETS_IN_A_SEARCH if target_rate else len(sizes) or 1))
     warn_of_other_hours(placed)
-    terms = Terms(
-        service, max_detour, stop_time, request_worth, detour_slack, book_ahead, _depot(placed.network, depot)
-    )
-    days = prepare_days(placed, window, terms, left_out, seed, executor.threads)._replace(
-        costs=(cost_per_hour, cost_per_km)
-    )
+    depot_node = _depot(placed.network, depot)
+    terms = Terms(service, max_detour, stop_time, request_worth, detour_slack, book_ahead, depot_node, costs)
+    days = prepare_days(placed, window, terms, left_out, seed, executor.threads)
     if given:
-        warn_of_uncovered(given, days.riders["earliest"], days.rules.max_wait)
-    # Shifts, a depot or bookings show that the service really opens with the window.
-    has_a_start = bool(given) or depot is not None or days.has_bookings
-    is_a_day_plan = has_a_start or bool(detour_slack) or days.costs != (None, None)
+        warn_of_uncovered(at_work(given, days.length), days.riders["earliest"], days.rules.max_wait)
+    elif is_a_day_plan and placed.window is None:
+        warn_of_stray_hours(placed.time, window)
     steady_state = has_a_start or check_steady_state(days)
-    saved = checkpoint_of(checkpoint, placed, service, window, terms, placed.booked_ahead, left_out, seed)
+    simulated = terms._replace(costs=(None, None))  # so that a run resumes under other costs
+    saved = checkpoint_of(checkpoint, placed, service, window, simulated, placed.booked_ahead, left_out, seed)
     sweep = Sweep(days, executor, saved)
     listed, chosen, cars_every_day = _run(sweep, seat_counts, sizes, given, target_rate)
-    figures, unshared = sweep.figures(chosen), find_unshared(sweep, chosen)
-    target_met = None if target_rate is None else bool(figures["served_rate_fitting"] >= target_rate)
-    suggested = None
-    if target_rate and target_met and (is_a_day_plan or days.length >= _A_LONG_DAY):
-        suggested = sweep.accounts(suggest_shifts(sweep, chosen, target_rate))
+    unshared, suggested = find_unshared(sweep, chosen), None
+    if target_rate and sweep.rate(chosen) >= target_rate and (is_a_day_plan or days.length >= _A_LONG_DAY):
+        suggested = suggest_shifts(sweep, chosen, target_rate)
     least = minimum_fleets(days, max_detour, executor) if minimum else None
-    assumptions = {"stop_time": stop_time, "max_wait": service.max_wait, "max_detour": max_detour, "warm_up": warm_up}
-    assumptions |= {"request_worth": request_worth, "detour_slack": detour_slack}
-    optional = {"book_ahead": book_ahead, "cost_per_hour": cost_per_hour, "cost_per_km": cost_per_km}
-    optional["speed"] = service.speed if placed.network.seconds is None else None
-    accounts = [sweep.accounts(trial) for trial in listed]
-    leading = suggested if suggested and is_a_day_plan else sweep.accounts(chosen)
-    result = Fleets(
-        fleets=pd.DataFrame([one.figures() for one in accounts]),
-        rides=pd.concat([_rides(placed, one) for one in accounts], ignore_index=True),
-        hours=pd.concat([one.by_hour() for one in accounts], ignore_index=True),
-        by_day=pd.concat([one.by_day() for one in accounts], ignore_index=True),
-        shifts=shift_table(suggested.trial.shifts, window) if suggested else None,
-        shift_hours=suggested.by_hour() if suggested else None,
-        on_shifts={
-            key: None if pd.isna(value) else np.array(value).item() for key, value in suggested.figures().items()
-        }
-        if suggested
-        else None,
-        cars=chosen.cars,
-        seats=chosen.seats,
-        served_rate=float(figures["served_rate"]),
-        served_rate_fitting=float(figures["served_rate_fitting"]),
-        worst_day=days.dates[sweep.worst_day(chosen)],
-        worst_day_rate=float(figures["worst_day_rate"]),
-        cars_every_day=cars_every_day,
-        driving_saved=unshared and float(1 - figures["driving_ratio"] / unshared.driving_ratio),
-        unshared_cars=unshared and unshared.cars,
-        mean_speed=float(figures["mean_speed"]),
-        steady_state=steady_state,
-        target_rate=target_rate,
-        target_met=target_met,
-        minimum_fleet=least and least.alone,
-        minimum_fleet_paired=least and least.paired,
-        minimum_fleet_resting=least and least.resting,
-        minimum_fleet_resting_paired=least and least.resting_paired,
-        days=days.number,
-        assumptions=assumptions | {name: value for name, value in optional.items() if value is not None},
-        network=placed.network,
-        is_a_day_plan=is_a_day_plan,
-        one_day=_one_day(placed, leading),
-    )
-    return accounted(result, placed.account)
+    findings = Findings(listed, chosen, cars_every_day, unshared, suggested, least, steady_state)
+    question = Question(terms, window, warm_up, target_rate, is_a_day_plan)
+    return accounted(result_of(placed, sweep, question, findings), placed.account)
+
+
+def _has_bookings(trips: Trips) -> bool:
+    return trips.booked_ahead is not None and bool(trips.booked_ahead.any())
+
+
+def _on_days_of_service(trips: Trips) -> Trips:
+    """Every vehicle would be paid for a whole day on a stray date, which would halve the requests a day."""
+    is_stray = (trips.window or Window.around(trips.time)).on_stray_dates(trips.time, "the plan")
+    account = trips.account.dropping("on a stray date", is_stray.sum())
+    return replace(trips.take(np.flatnonzero(~is_stray)), account=account)
 
 
 def _run(
@@ -286,22 +259,3 @@ def _check_sweep(trips: Trips, fleets: int) -> None:
             f"The sweep has about {fleets:,} fleets and {fleets * len(trips):,} rides, and the limits are "
             f"{MAX_FLEETS} and {MAX_RIDES:,}. Try fewer cars, seats or days."
         )
-
-
-def _rides(trips: Trips, accounts: Accounts) -> pd.DataFrame:
-    days, trial = accounts.days, accounts.trial
-    table = ride_table(trips, days.riders, *accounts.run[:3], warm_up=~days.counted)
-    return pd.DataFrame({"cars": trial.cars, "seats": trial.seats, **table})
-
-
-def _one_day(trips: Trips, accounts: Accounts) -> OneDay:
-    """The busiest."""
-    days, trial = accounts.days, accounts.trial
-    day = int(np.diff(days.bounds).argmax())
-    rides = _rides(trips, accounts).iloc[days.span(day)]
-    opens = np.datetime64(days.dates[day], "ms") + np.timedelta64(days.clock, "ms")
-    start, end, cars = np.array(trial.shifts or [(0, days.length, trial.cars)]).T
-    duty = {
-        name: opens + np.repeat(time, cars).astype("timedelta64[ms]") for name, time in (("start", start), ("end", end))
-    }
-    return OneDay(days.dates[day], rides, pd.DataFrame(duty), accounts.by_hour())

@@ -5,15 +5,18 @@ import logging
 import numpy as np
 
 from batchkit.arrays import Ints
+from batchkit.reading.dates import DAY
 from batchkit.wording import counted
 from rideshare.fleet.days import Days
-from rideshare.trips.periods import SILENCE
+from rideshare.trips.periods import SILENCE, Window
 
 log = logging.getLogger(__name__)
 
 _MINUTE = 60_000
 _STRAY_SHARE, _STRAY_GAP = 0.01, 10 * _MINUTE
 """The first requests are strays if they are no more than this share, and a silence at least this long follows them."""
+_STRAY_DUTY = 60 * _MINUTE
+"""Strays that lengthen the day by less than this move the cost of a ride by a few percent at most."""
 _FULL = 0.9
 """A fleet counts as filled once it carries this share of the riders that it would in a steady state."""
 _FLATTERING = 0.1
@@ -40,6 +43,21 @@ def end_of_warm_up(times: Ints, warm_up: int) -> int:
             counted(int((times < begins).sum()), "request"),
         )
     return begins + warm_up
+
+
+def warn_of_stray_hours(times: Ints, window: Window) -> None:
+    """In a window that was taken from the trips, a few odd requests can keep every vehicle on duty for hours."""
+    offsets = window.offset(times) // 1000
+    first, last = opening(offsets), -opening(-offsets)
+    if first + offsets.max() - last >= _STRAY_DUTY:
+        usual = Window((window.start + first * 1000) % DAY, (last - first + _MINUTE) * 1000)
+        log.warning(
+            "Vehicles without shifts count as on duty for %s, though %s has all but %s. If the service keeps shorter "
+            "hours, give them with --window, or its hours and costs will be too high.",
+            window,
+            usual,
+            counted(int(((offsets < first) | (offsets > last)).sum()), "request"),
+        )
 
 
 def check_steady_state(days: Days) -> bool:

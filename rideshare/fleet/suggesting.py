@@ -12,6 +12,11 @@ _MOST_TRIES = 10
 _BUSY_DAY = 0.85
 """The shifts are the same on every day, so they follow this quantile of the days' work."""
 _STEP = 0.9
+"""Each try that meets the target is followed by one with this share of its cars. Ten tries can then halve them."""
+_CARS_PER_ADDED = 25
+"""An hour with many refusals gets one more car for each so many in the fleet, so that large fleets also converge."""
+_OF_THE_REFUSALS = 0.95
+"""The hours that have the last of the refusals have one or two each, which are not worth a car."""
 _OF_THE_APPROACH = 0.4
 """A car must be on duty before its rider's hour begins. This share of an hour's work falls on the hour before."""
 
@@ -22,22 +27,24 @@ def suggest_shifts(sweep: Sweep, all_day: Trial, target: float) -> Trial:
     The cars follow that fleet's work by the hour, with its size at the peak. While they meet the target, fewer are
     tried. When they miss it, the hours with the most refusals get another car.
     """
-    accounts = sweep.accounts(all_day)
-    work = np.quantile(accounts.busy, _BUSY_DAY, axis=0, method="higher")
+    performance = sweep.performance(all_day)
+    work = np.quantile(performance.busy, _BUSY_DAY, axis=0, method="higher")
     work = np.maximum(work, _OF_THE_APPROACH * np.append(work[1:], 0))
-    # Cars in a quiet hour are far apart, and so are busy for less of it.
-    wanted = np.sqrt(work / max(work.max(), 1e-9)) * 0.5 + 0.5 * work / max(work.max(), 1e-9)
+    # The cars that carry riders grow with the work, and the spare ones that keep waits short with its square root.
+    of_the_peak = work / max(work.max(), 1e-9)
+    wanted = (np.sqrt(of_the_peak) + of_the_peak) / 2
     scale, added, tried = float(all_day.cars), np.zeros(len(work), np.int64), {}
     for _ in range(_MOST_TRIES):
         cars = _without_dips(np.ceil(scale * wanted - 1e-9).astype(np.int64) + added).clip(max=all_day.cars + 1)
-        shifts = shifts_for(cars, accounts.edges)
+        shifts = shifts_for(cars, performance.edges)
         sweep.run([trial := Trial.on(all_day.seats, shifts)])
         tried[trial] = (min(sweep.rate(trial) - target, 0), -int(cars.sum()))
         if sweep.rate(trial) >= target:
             scale *= _STEP if not added.any() else _STEP**0.5
         else:
-            refused = sweep.accounts(trial).refused(accounts.edges)
-            added += _worst_hours(refused, 1 - (1 - target) / (1 - sweep.rate(trial))) * max(all_day.cars // 25, 1)
+            refused = sweep.performance(trial).refused(performance.edges)
+            excess = 1 - (1 - target) / (1 - sweep.rate(trial))
+            added += _worst_hours(refused, excess) * max(all_day.cars // _CARS_PER_ADDED, 1)
     return max(tried, key=tried.__getitem__)
 
 
@@ -51,9 +58,8 @@ def _without_dips(cars: Ints) -> Ints:
 
 def _worst_hours(refused: Floats, excess: float) -> Ints:
     """1 for the hours that have twice the `excess` share of the refusals, since a car more serves half of them."""
-
     order = np.argsort(-refused, kind="stable")
     before = np.cumsum(refused[order]) - refused[order]
     chosen = np.zeros(len(refused), np.int64)
-    chosen[order[before < min(2 * excess, 0.95) * refused.sum()]] = 1
+    chosen[order[before < min(2 * excess, _OF_THE_REFUSALS) * refused.sum()]] = 1
     return chosen

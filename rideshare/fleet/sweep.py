@@ -8,7 +8,7 @@ import numpy as np
 from batchkit.checkpoint import Checkpoint
 from batchkit.executor import Executor
 from rideshare.fleet.days import Days, Run, Trial, run_fleet
-from rideshare.fleet.figures import Accounts
+from rideshare.fleet.figures import Performance
 
 
 class Sweep:
@@ -17,7 +17,7 @@ class Sweep:
     def __init__(self, days: Days, executor: Executor, saved: Checkpoint) -> None:
         self.days = days
         self._runs: dict[tuple[Trial, int], Run] = {}
-        self._accounts: dict[Trial, Accounts] = {}
+        self._performance: dict[Trial, Performance] = {}
         self._executor = executor
         self._saved = saved
 
@@ -34,21 +34,22 @@ class Sweep:
         tried = {trial for trial, _ in self._runs}
         return sorted(trial for trial in tried if all((trial, day) in self._runs for day in days))
 
-    def accounts(self, trial: Trial) -> Accounts:
+    def performance(self, trial: Trial) -> Performance:
         """Of a fleet over all days."""
-        if trial not in self._accounts:
+        if trial not in self._performance:
             by_day = (self._runs[trial, day] for day in range(self.days.number))
-            self._accounts[trial] = Accounts(self.days, trial, Run(*map(np.concatenate, zip(*by_day, strict=True))))
-        return self._accounts[trial]
+            run = Run(*map(np.concatenate, zip(*by_day, strict=True)))
+            self._performance[trial] = Performance(self.days, trial, run)
+        return self._performance[trial]
 
     def figures(self, trial: Trial) -> dict[str, Any]:
-        return self.accounts(trial).figures()
+        return self.performance(trial).figures()
 
     def rate(self, trial: Trial, only_day: int | None = None) -> float:
-        """The share served of the parties that fit the car, or NaN if none does."""
+        """The share served of the parties that fit the car. It is NaN if none does, so that a search can stop."""
         riders = self.days.riders[slice(None) if only_day is None else self.days.span(only_day)]
         fits = (riders["earliest"] >= self.days.warm_up) & (riders["party"] <= trial.seats)
-        run = self.accounts(trial).run if only_day is None else self._runs[trial, only_day]
+        run = self.performance(trial).run if only_day is None else self._runs[trial, only_day]
         return float((run.car[fits] >= 0).mean()) if fits.any() else np.nan
 
     def worst_day(self, trial: Trial) -> int:

@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator, MultipleLocator
 from batchkit.report.charts import BLUE, GREEN, GREY, LIGHT, RED, label, legend, panels, series
 from batchkit.report.page import Background, Chart, KeyFigures, Section
 from batchkit.wording import amount, counted
-from rideshare.fleet.result import Fleets, OneDay, percent
+from rideshare.fleet.result import Fleets, OneDay, rounded_down
 from rideshare.reports.headings import listing
 from rideshare.reports.streets import draw_streets
 
@@ -23,8 +23,10 @@ _SERVICE = ("served_rate", "wait", "vehicle_hours", "rides_per_vehicle_hour", "c
 
 
 def fleet(result: Fleets) -> Iterator[Section]:
-    rides = result.rides[(result.rides["cars"] == result.cars) & (result.rides["seats"] == result.seats)]
-    named, day = f"This is for {result.cars:,} cars of {result.seats} seats", result.one_day
+    rides = _of_the_fleet(result, result.rides)
+    vehicles = _of_the_fleet(result, result.fleets)["vehicles"]
+    named = f"This is for {counted(vehicles.iloc[0], 'vehicle')} of {counted(result.seats, 'seat')}"
+    named, day = named + ", without shifts" * (result.shifts is not None), result.one_day
     assert day is not None
     yield KeyFigures(_key_figures(result))
     has_sizes = result.fleets["cars"].nunique() > 1
@@ -42,15 +44,21 @@ def fleet(result: Fleets) -> Iterator[Section]:
     columns += ["worst_day_rate"] * (result.days > 1) + ["cost_per_ride"]
     caption = "The distances are for all days together."
     yield listing("Every fleet tried", caption, result.fleets, *columns, source="fleets")
-    if result.by_day is not None and result.days > 1:
-        days = result.by_day[(result.by_day["cars"] == result.cars) & (result.by_day["seats"] == result.seats)]
-        without = ", without shifts" * (result.shifts is not None)
-        yield listing("Each day", f"{named}{without}.", days, "date", "requests", *_SERVICE, source="by_day")
+    if result.shifts_lead and result.shift_days is not None and result.days > 1:
+        caption = "This is on the suggested shifts."
+        yield listing("Each day", caption, result.shift_days, "date", "requests", *_SERVICE, source="shift_days")
+    elif result.by_day is not None and result.days > 1:
+        days = _of_the_fleet(result, result.by_day)
+        yield listing("Each day", f"{named}.", days, "date", "requests", *_SERVICE, source="by_day")
     if rides["car"][~rides["warm_up"] & (rides["party"] <= result.seats)].isna().any():
         caption = f"{named}. Parties too large for the car are left out."
         yield Chart("Where requests are refused", caption, partial(_refusals, result, rides), 6)
-    caption = f"{named}. The riders aboard are for {day.date}."
-    yield Background(Chart("Waits and riders aboard", caption, partial(_service, result, rides, day)))
+    caption = f"This is for the fleet in the first line, on {day.date}."
+    yield Background(Chart("Waits and riders aboard", caption, partial(_service, day)))
+
+
+def _of_the_fleet(result: Fleets, table: pd.DataFrame) -> pd.DataFrame:
+    return table[(table["cars"] == result.cars) & (table["seats"] == result.seats)]
 
 
 def _key_figures(result: Fleets) -> list[tuple[str, str]]:
@@ -59,11 +67,11 @@ def _key_figures(result: Fleets) -> list[tuple[str, str]]:
     wait = ("None", "is served") if pd.isna(row["wait"]) else (f"{row['wait']:.0f} s", "is the mean wait")
     cars = (f"{row['vehicles']:,}", f"vehicles of {counted(row['seats'], 'seat')}")
     if result.is_a_day_plan:
-        hours = (f"{row['vehicle_hours'] / result.days:,.0f}", "vehicle-hours a day")
+        hours = (result.hours_a_day(row), "vehicle-hours a day")
         last = wait if pd.isna(row["cost_per_ride"]) else (f"{row['cost_per_ride']:,.2f}", "is the cost of a ride")
-        return [cars, hours, (percent(row["served_rate"]), "of requests served"), last]
+        return [cars, hours, (rounded_down(row["served_rate"]), "of requests served"), last]
     whom = "the parties that fit" if row["too_large"] else "requests"
-    figures = [cars, (percent(np.nan_to_num(row["served_rate_fitting"])), f"of {whom} served"), wait]
+    figures = [cars, (rounded_down(np.nan_to_num(row["served_rate_fitting"])), f"of {whom} served"), wait]
     if result.driving_saved is not None and result.seats > 1:
         change = "less" if result.driving_saved >= 0 else "more"
         figures.append((f"{abs(result.driving_saved):.0%}", f"{change} driving than unshared cars"))
@@ -149,10 +157,10 @@ def _against_cars(result: Fleets, figure: Figure) -> None:
     label(empty, "Cars (count)", "Empty (% of distance)", percent="y")
 
 
-def _service(result: Fleets, rides: pd.DataFrame, day: OneDay, figure: Figure) -> None:
+def _service(day: OneDay, figure: Figure) -> None:
     waits, occupancy = panels(figure, 2)
-    counted = rides[~rides["warm_up"]].dropna(subset="car")
-    waits.hist((counted["pickup_time"] - counted["earliest_pickup_time"]).dt.total_seconds(), bins=30)
+    rides = day.rides[~day.rides["warm_up"]].dropna(subset="car")
+    waits.hist((rides["pickup_time"] - rides["earliest_pickup_time"]).dt.total_seconds(), bins=30)
     label(waits, "Wait (seconds)", "Requests served (count)")
     asked, served = _hours(day.rides["earliest_pickup_time"], day), day.rides.dropna(subset="car")
     moments = np.linspace(asked.min(), asked.max(), 120)

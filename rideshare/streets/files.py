@@ -20,7 +20,7 @@ from rideshare.streets.drawing import MEASURES, Box, Drawing
 from rideshare.streets.lines import read_lines
 from rideshare.streets.matsim import read_matsim
 from rideshare.streets.network import MAX_NODES, Network
-from rideshare.streets.preparing import Told, prepare
+from rideshare.streets.preparing import StreetOptions, prepare
 
 log = logging.getLogger(__name__)
 
@@ -171,7 +171,7 @@ def download_network(place: str, *, nominatim_url: str | None = None, overpass_u
     edges = graph.edges(keys=True, data=True)
     closed = [ends for *ends, own in edges if not access.is_open({key: str(value) for key, value in own.items()})]
     graph.remove_edges_from(closed)
-    return prepare(drawing_of(osmnx.simplify_graph(graph), place), Told())
+    return prepare(drawing_of(osmnx.simplify_graph(graph), place), StreetOptions())
 
 
 def drawing_of(graph: Any, name: str) -> Drawing:

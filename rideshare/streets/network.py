@@ -152,6 +152,13 @@ class Network:
         labels = self.stored_labels(speed) if self.seconds is None else None
         return replace(self, seconds=self.metres / (speed / 3.6), facts=facts, fit_sample=None, labels=labels)
 
+    @property
+    def one_speed(self) -> float | None:
+        """The km/h at which its own times drive every edge, if that is one speed."""
+        if self.seconds is None or not (speed := 3.6 * self.metres.sum() / (self.seconds.sum() or np.inf)):
+            return None
+        return round(float(speed), 6) if np.allclose(self.seconds, 3.6 * self.metres / speed) else None
+
     def with_labels(self) -> "Network":
         """This network with its driving times prepared, if it is large enough to need that."""
         if self.labels is not None or len(self) <= TABLE_STOPS:

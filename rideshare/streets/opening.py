@@ -80,4 +80,4 @@ def read_network(
     else:
         drawn = tables.read_tables(path, crs)
     drawn = drawn._replace(crs=crs) if crs and not drawn.is_in_degrees else drawn
-    return preparing.prepare(drawn, preparing.Told(box, edge_times, length_unit, time_unit))
+    return preparing.prepare(drawn, preparing.StreetOptions(box, edge_times, length_unit, time_unit))

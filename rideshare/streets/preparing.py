@@ -23,7 +23,7 @@ log = logging.getLogger(__name__)
 _SOURCES = tuple(TIME_SOURCES)
 
 
-class Told(NamedTuple):
+class StreetOptions(NamedTuple):
     """What the user says of a street file, as `read_network` takes it."""
 
     box: Box | None = None
@@ -32,9 +32,9 @@ class Told(NamedTuple):
     time_unit: str | None = None
 
 
-def prepare(drawing: Drawing, told: Told) -> Network:
+def prepare(drawing: Drawing, options: StreetOptions) -> Network:
     """Keep the largest strongly connected part of the streets for cars, and the best of parallel edges."""
-    name, box, edge_times = drawing.name, told.box, told.edge_times
+    name, box, edge_times = drawing.name, options.box, options.edge_times
     if len(drawing.nodes) > MAX_NODES:
         raise InputError(f"{name}: has {len(drawing.nodes):,} nodes, and the limit is {MAX_NODES:,}. Cut out the city.")
     if len(drawing.edges) == 0:
@@ -48,7 +48,7 @@ def prepare(drawing: Drawing, told: Told) -> Network:
     found = _edges(given, nodes, pd.Index(written.iloc[order]), name)
     globe = on_the_globe(longitude, latitude)
     straight = np.linalg.norm(globe[found["tail"]] - globe[found["head"]], axis=1)
-    found["metres"], length_unit = _metres(drawing, given, straight, told.length_unit)
+    found["metres"], length_unit = _metres(drawing, given, straight, options.length_unit)
     inside = box.holds(longitude, latitude) if box else np.ones(len(order), bool)
     found = found[inside[found["tail"]] & inside[found["head"]] & (found["tail"] != found["head"])]
     edges = found[found["is_open"]]
@@ -60,13 +60,14 @@ def prepare(drawing: Drawing, told: Told) -> Network:
     lost = found.drop(edges.index)
     points = np.column_stack([longitude, latitude])
     if edge_times:
-        edges = _timed(name, edges, given.iloc[edges.index], told.time_unit)
+        edges = _timed(name, edges, given.iloc[edges.index], options.time_unit)
     elif given["travel_time"].notna().any():
         log.info(
             "%s has a time for its edges. `rideshare network --edge-times` takes them in place of one speed.", name
         )
     edges = edges.sort_values(["tail", "head", "seconds" if edge_times else "metres"]).drop_duplicates(["tail", "head"])
-    facts |= {f"edges_timed_by_{source}": int((edges["source"] == source).sum()) for source in _SOURCES * edge_times}
+    if edge_times:
+        facts |= {f"edges_timed_by_{source}": int((edges["source"] == source).sum()) for source in _SOURCES}
     number = np.cumsum(kept, dtype=np.int32) - 1
     return Network(
         name=name,

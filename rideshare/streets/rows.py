@@ -1,5 +1,6 @@
 """Streets as the rows of a table, in a folder of tables or a GIS file: their columns, their uses and directions."""
 
+import logging
 import re
 from collections.abc import Collection
 from dataclasses import replace
@@ -17,6 +18,8 @@ from rideshare.streets import access
 from rideshare.streets.drawing import by_tags
 from rideshare.streets.road_classes import KM_PER_MILE
 
+log = logging.getLogger(__name__)
+
 TAIL = Role("tail", "id", ("u", "fromnode fromnodeid", "source", "from", "anode startnode"))
 HEAD = Role("head", "id", ("v", "tonode tonodeid", "target", "to", "bnode endnode"))
 # A shapefile cuts each name to ten letters.
@@ -30,10 +33,17 @@ STREET_ROLES = (
     Role("speed_mph", "number", ("speedmph",)),
     Role("maxspeed", "id", ("maxspeed",)),
     Role("uses", "id", ("alloweduses allowedus", "modes")),
-    Role("directed", "id", ("directed", "isdirected", "direction")),
+    Role("directed", "id", ("directed", "isdirected")),
+    Role("direction", "id", ("direction",)),
     Role("two_way", "id", ("twoway istwoway", "bidirectional")),
 )
-_TAGS = {plain(name): key for key in (*access.WAY_KEYS, *access.NODE_KEYS) for name in (key[:10], key)[":" in key :]}
+_KEYS = (*access.WAY_KEYS, *access.NODE_KEYS)
+# Cut to ten letters, a key for one direction could not be told from the key for both.
+_TAGS = {plain(key[:10]): key for key in _KEYS if ":" not in key} | {plain(key): key for key in _KEYS}
+_DIRECTION_COLUMNS = ("directed", "oneway", "two_way", "direction")
+"""The first that a table has decides."""
+_BEARING = r"(?:n|s|north|south)?[ -]?(?:e|w|east|west)?(?:b|bound)?"
+_OTHER_USES = frozenset({"walk", "foot", "pedestrian", "bike", "bicycle", "bus", "pt", "transit", "rail"})
 CAR_USES = frozenset(
     {"all", "auto", "automobile", "car", "cars", "sov", "drive", "motorvehicle", "motorcar", "vehicle"}
 )
@@ -53,15 +63,24 @@ def read_rows(source: TableInput, schema: Schema) -> pd.DataFrame:
     names = {name: _TAGS[plain(name.removeprefix(WATCHED))] for name in table.column_names if name.startswith(WATCHED)}
     ids = [role.name for role in schema.roles if role.kind == "id" and role.name in table.column_names]
     # Ids go as text, since pandas would turn whole numbers into floats beside a blank.
-    return (
+    rows = (
         table.to_pandas()
         .assign(**{name: whole_ids(table[name].combine_chunks()).to_pandas() for name in ids})
         .rename(columns=names)
     )
+    return rows.drop(columns="direction") if "direction" in rows and _is_a_bearing(rows["direction"]) else rows
+
+
+def _is_a_bearing(direction: pd.Series) -> bool:
+    """Such as N and E, NB and SB, or degrees. It says which way a street lies, and not which way cars may drive."""
+    written = set(direction.dropna().str.lower().str.removesuffix(".0")) - {""}
+    is_compass = "b" not in written and all(re.fullmatch(_BEARING, word) for word in written)
+    is_degrees = any(re.fullmatch(r"\d{2,3}(\.\d+)?", word) for word in written)
+    return is_compass or is_degrees or written.isdisjoint(_DIRECTIONS)
 
 
 def says_direction(rows: pd.DataFrame) -> bool:
-    return any(name in rows and rows[name].notna().any() for name in ("oneway", "directed", "two_way"))
+    return any(name in rows and rows[name].notna().any() for name in _DIRECTION_COLUMNS)
 
 
 def one_way_edges(name: str, rows: pd.DataFrame, *, blank: str, car_uses: Collection[str] = CAR_USES) -> pd.DataFrame:
@@ -96,6 +115,14 @@ def closed_unless_for_cars(name: str, rows: pd.DataFrame, car_uses: Collection[s
         return not tags["uses"] or any(plain(use) in car_uses for use in re.split(r"[,;|]", tags["uses"]))
 
     is_open = by_tags(rows, ["uses"], is_for_cars)
+    uses = {plain(use) for written in rows["uses"].dropna().unique() for use in re.split(r"[,;|]", written)}
+    if not is_open.any() and uses.isdisjoint(_OTHER_USES):
+        log.warning(
+            "%s: uses such as %s are not understood, so every street is open to cars. Write `car` on those that are.",
+            name,
+            some(sorted(uses)),
+        )
+        return rows
     if not is_open.any():
         raise InputError(
             f"{name}: no street is for cars, by uses such as {some(rows['uses'].unique()[:3].tolist())}. "
@@ -106,15 +133,13 @@ def closed_unless_for_cars(name: str, rows: pd.DataFrame, car_uses: Collection[s
 
 def _oneway(name: str, rows: pd.DataFrame) -> np.ndarray:
     """Each row's direction in OpenStreetMap's words, or blank."""
-    for column in ("directed", "oneway", "two_way"):
+    for column in _DIRECTION_COLUMNS:
         if column not in rows or rows[column].isna().all():
             continue
         written = rows[column].fillna("").str.lower().str.removesuffix(".0")
         # Geofabrik's shapefiles write B for both, F for forward and T for backward. Elsewhere F and T are booleans.
         words = _DIRECTIONS | ({"f": "yes", "t": "-1"} if written.eq("b").any() else {})
         if unknown := sorted(set(written) - words.keys()):
-            if column == "directed" and not set(written) & words.keys() - {""}:
-                continue  # a `direction` of NB and SB is a bearing
             raise InputError(
                 f"{name}: {some(unknown)} in the column for `{column}` says no direction. Write yes, no or -1."
             )

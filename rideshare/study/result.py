@@ -56,8 +56,9 @@ class Study(Profit):
     what_ifs
         The verdict on a `service` with a doubtful `assumption` at another `value`: how many of the `scenarios` are
         `paying`, and the `least` and the `most` of their relative gains.
-    central, central_offers
-        The central scenario as `profit` gives it, and its row of the scenarios by service. They are not written out.
+    central, central_offers, conditional_offers
+        The central scenario as `profit` gives it; by service, its row of the scenarios; and by service, the offer that
+        pays under each of `would_pay_if`. They are not written out.
     """
 
     estimates: pd.DataFrame
@@ -78,6 +79,7 @@ class Study(Profit):
     what_ifs: pd.DataFrame = field(default_factory=pd.DataFrame)
     central: Profit = field(metadata=DETAIL)
     central_offers: dict[str, dict[str, Any]] = field(default_factory=dict, metadata=DETAIL)
+    conditional_offers: dict[str, dict[str, Any]] = field(default_factory=dict, metadata=DETAIL)
 
     @property
     def summary(self) -> dict[str, Any]:
@@ -126,16 +128,17 @@ class Study(Profit):
         return f"Shared rides in pairs pay {words['pairs']}, and in {pooled} they pay {words['pooling']}."
 
     def _best_offer(self, service: str) -> str:
-        """The central scenario's if that pays. Otherwise the best anywhere, or the nearest, and what would pay."""
+        """The central scenario's if that pays. Otherwise the first that would, or the nearest, and what it takes."""
         row, offers = self.central_offers[service], self.offers_by_service[service]
         if row["pays"]:
             return f"For {service}, offer {wording.offer_in_words(row)}, to gain {wording.gain_in_words(row)}."
         conditions = self._conditions(service)
+        if offers["pays"].any() and conditions:
+            offer = wording.offer_in_words(self.conditional_offers[service][conditions[0]])
+            return f"For {service}, offer {offer}, but only if {conditions[0]}."
         if offers["pays"].any():
             offer = wording.offer_in_words(offers.loc[offers["relative_gain"].idxmax()])
-            return f"For {service}, offer {offer}" + (
-                f", but only if {conditions[0]}." if conditions else " where it pays."
-            )
+            return f"For {service}, offer {offer} where it pays."
         if self._nobody_shares(service):
             return f"For {service}, nobody would choose to share: the wait and the detour outweigh any discount."
         nearest = self._nearest(service)
@@ -189,7 +192,8 @@ class Study(Profit):
                 )
                 for row in rows.itertuples()
             )
-            yield f"{case}, {' and '.join(verdicts)}."
+            is_a_plain_no = briefly and len(rows) > 1 and not rows["paying"].any()
+            yield f"{case}, {'neither pays' if is_a_plain_no else ' and '.join(verdicts)}."
 
     def _deciding(self) -> list[str]:
         spreads, offers = {}, pd.concat(self.offers_by_service.values())

@@ -24,6 +24,7 @@ from rideshare.settings import (
     RESAMPLES,
     STUDY_DETOURS,
     STUDY_DRIVER_COSTS,
+    STUDY_PAIR_POLICIES,
     STUDY_POLICIES,
     SURFACE_NAMES,
     Market,
@@ -60,7 +61,6 @@ def run_study(
     max_detours: Sequence[float] = STUDY_DETOURS,
     max_waits: Sequence[float] = MAX_WAITS,
     policies: Sequence[str] = STUDY_POLICIES,
-    pooling: bool | None = None,
     densities: Sequence[float] | None = None,
     samples: int | None = None,
     surface: str = "interpolated",
@@ -97,9 +97,8 @@ def run_study(
     max_waits
         Longest waits to try, in seconds.
     policies
-        The policies to choose from, named as in `match`.
-    pooling
-        Whether cars that pool get a verdict of their own too. By default they do, unless `policies` is given.
+        The policies to choose from, named as in `match`. Pooling gets a verdict of its own. Pairs always get one, under
+        the default policies if no other is named.
     densities
         The first ladder of shared requests an hour. By default it runs down from half of today's rides.
     samples
@@ -168,7 +167,7 @@ def run_study(
             city = made[wait].city
         return dict(sorted(made.items()))
 
-    simulators = simulators_of(policies)
+    simulators = simulators_of([name for name in policies if name != "pooling"] or STUDY_PAIR_POLICIES)
     first = next(iter(simulators.values()))
     market, observed = pinned(market, fare, placed, window.hourly(placed.time), first.solo_time)
     assert market.rides is not None and market.elasticity is not None
@@ -178,7 +177,7 @@ def run_study(
     scenarios = Scenarios(market, shape, {}, grid, surface, elasticities, shares)
     verdicts = {"pairs": Verdict.simulated(scenarios, simulators, deepcopy(ladder))}
     verdicts["pairs"].note_unmet_opt_ins()
-    if policies is STUDY_POLICIES if pooling is None else pooling:
+    if "pooling" in policies:
         verdicts["pooling"] = Verdict.simulated(scenarios, simulators_of(["pooling"]), ladder)
     simulators[verdicts["pairs"].central["max_wait"]].warn_of_crowding()
     assumptions = assumption_table(observed | assumed, service, grid.driver_costs[0])
@@ -236,7 +235,7 @@ def _study(
     service: Service,
 ) -> Study:
     pairs, pooled = verdicts["pairs"], verdicts.get("pooling")
-    conditions = {name: [] if one.central["pays"] else one.scenarios.conditions() for name, one in verdicts.items()}
+    conditions = {name: {} if one.central["pays"] else one.scenarios.conditions() for name, one in verdicts.items()}
     by_discount = [one.scenarios.by_discount().assign(service=name) for name, one in verdicts.items()]
     return Study(
         fits=central.fits,
@@ -267,14 +266,15 @@ def _study(
         max_wait=float(pairs.central["max_wait"]),
         relative_gain=central.sharing_gain / central.baseline_profit,
         scenarios_paying=float(pairs.offers["pays"].mean()),
-        would_pay_if=conditions["pairs"],
+        would_pay_if=list(conditions["pairs"]),
         estimates_pooling=pooled.estimates if pooled else None,
         scenarios_pooling=pooled.offers if pooled else None,
         scenarios_paying_pooling=float(pooled.offers["pays"].mean()) if pooled else None,
-        would_pay_if_pooling=conditions.get("pooling"),
+        would_pay_if_pooling=list(conditions["pooling"]) if pooled else None,
         pooling_seats=(service.seats or USUAL_SEATS) if pooled else None,
         by_discount=pd.concat(by_discount, ignore_index=True),
         what_ifs=what_ifs,
         central_offers={name: one.central for name, one in verdicts.items()},
+        conditional_offers=conditions,
         central=central,
     )

@@ -64,9 +64,9 @@ class Scenarios:
         markets = [replace(self.market, elasticity=elasticity, opt_in=share) for elasticity, share in pairs]
         return pd.DataFrame([self._best(one, cost, extrapolate) for one in markets for cost in self.grid.driver_costs])
 
-    def conditions(self) -> list[str]:
-        """The least single changes to the central scenario that would make sharing pay, in words."""
-        found = []
+    def conditions(self) -> dict[str, dict[str, Any]]:
+        """The least single changes to the central scenario that make sharing pay, in words, each with its offer."""
+        found = {}
         shown: dict[str, Any] = {
             "opt_in": self.opt_ins,
             "elasticity": self.elasticities,
@@ -84,7 +84,8 @@ class Scenarios:
             while step and (steps := round((enough - central) / step)) > 1:
                 middle = round(enough - steps // 2 * step, 6)
                 central, enough = (central, middle) if self._best_with(name, middle)["pays"] else (middle, enough)
-            found.append(words.format(self._best_with(name, enough)["opt_in_met"] if name == "opt_in" else enough))
+            offer = self._best_with(name, enough)
+            found[words.format(offer["opt_in_met"] if name == "opt_in" else enough)] = offer
         return found
 
     def by_discount(self) -> pd.DataFrame:

@@ -91,6 +91,7 @@ class Verdict:
             one.with_seats(USUAL_SEATS, first["density"][first["max_wait"] == wait].unique()).assign(max_wait=wait)
             for wait, one in simulators.items()
         )
+        # A figure that was next to nothing gives no ratio to scale by.
         ratios = (again.set_index(cell)[figures] / first.set_index(cell)[figures]).where(lambda ratio: ratio < 10, 1)
         rows = self.estimates.copy()
         rows[figures] *= ratios.reindex(pd.MultiIndex.from_frame(rows[cell])).to_numpy()

@@ -48,7 +48,7 @@ _BOOKED = frozenset(
         "window",
     }
 )
-_OF_THE_END = frozenset(
+_NOT_A_PICKUP = frozenset(
     {"dropoff", "drop", "arrival", "arrive", "end", "latest", "appointment", "cancelled", "canceled"}
 )
 _SHARED = frozenset({"shared", "pool", "pooled", "carpool", "uberpool", "sr"})
@@ -112,7 +112,7 @@ def _bare(name: str) -> str:
 def _is_of_another_moment(name: str) -> bool:
     """Such as a promised drop-off, or `booked_at`, which is when the booking was made."""
     words = clues.words(name)
-    return not _OF_THE_END.isdisjoint(words) or (words[-1] in ("at", "on") and words[0] != "scheduled")
+    return not _NOT_A_PICKUP.isdisjoint(words) or (words[-1] in ("at", "on") and words[0] != "scheduled")
 
 
 def _warn_of_no_ride(name: str, column: pa.ChunkedArray) -> None:

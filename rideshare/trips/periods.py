@@ -63,16 +63,8 @@ class Window:
 
         Stray dates are no days, and each day counts only for as long as it was watched.
         """
-        _, day, counts = np.unique(self.day(times), return_inverse=True, return_counts=True)
-        is_stray = counts < np.median(counts[day]) / _STRAY
-        if is_stray.any():
-            log.warning(
-                "Far fewer trips than usual fall on %s. Those %s are left out of the rides an hour.",
-                counted(int(is_stray.sum()), "date"),
-                f"{counts[is_stray].sum():,}",
-            )
-        times = times[~is_stray[day]]
-        length = int((~is_stray).sum()) * self.length
+        times = times[~self.on_stray_dates(times, "the rides an hour")]
+        length = len(np.unique(self.day(times))) * self.length
         unwatched = self._unwatched(times, length)
         if unwatched:
             log.info(
@@ -81,6 +73,19 @@ class Window:
                 unwatched / HOUR,
             )
         return len(times) * HOUR / max(length - unwatched, _MINUTE)
+
+    def on_stray_dates(self, times: Ints, left_out_of: str) -> Bools:
+        """Which times fall on a date with hardly any trips. It warns that they are left out of something."""
+        _, day, counts = np.unique(self.day(times), return_inverse=True, return_counts=True)
+        is_stray = counts < np.median(counts[day]) / _STRAY
+        if is_stray.any():
+            log.warning(
+                "Far fewer trips than usual fall on %s. Those %s are left out of %s.",
+                counted(int(is_stray.sum()), "date"),
+                f"{counts[is_stray].sum():,}",
+                left_out_of,
+            )
+        return np.asarray(is_stray[day])
 
     def _unwatched(self, times: Ints, length: int) -> int:
         """The silences in which many trips were due, both at that day's own pace and by the other days at that hour.

@@ -20,6 +20,8 @@ from rideshare.trips.columns import COORDINATES, IN_ONE_CELL, NODES, ZONES
 log = logging.getLogger(__name__)
 
 FAR_AWAY = "far from the network"
+MANY_FAR_AWAY = 0.05
+"""Bad fixes and trips out of town are a few percent of a file. More than this suggests that the map is too small."""
 
 
 def end_columns(columns: pa.Table, named: Collection[str], selection: Selection) -> list[tuple[str, ...]]:
@@ -137,6 +139,12 @@ def _snap(name: str, points: Floats, network: Network, max_snap: float) -> Ints:
         if missed.all():
             raise InputError(message)
         log.warning("%s", message)
+    elif missed.mean() > MANY_FAR_AWAY:
+        log.warning(
+            "%s: %s of %s trips (%.0f%%) have an end over %g m from %s, and are left out. If they should be served, "
+            "take a larger map or raise --max-snap.",
+            *(name, f"{missed.sum():,}", f"{len(missed):,}", 100 * missed.mean(), max_snap, network.name),
+        )
     return ends
 
 

@@ -236,7 +236,8 @@ def _booked_ahead(table: Table, columns: pa.Table) -> Ints:
         )
     if booked := int((ahead > 0).sum()):
         log.info(
-            "%r shows %s as booked ahead. Each is taken to ask at its earliest pickup, except by `fleet`.",
+            "%r shows %s as booked ahead. `fleet` plans them as bookings, and other commands take each to ask "
+            "at its earliest pickup.",
             *(name, counted(booked, "trip")),
         )
     return ahead.clip(0)

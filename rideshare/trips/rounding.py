@@ -15,6 +15,8 @@ _STEPS = (3600, 1800, 900, 600, 300, 120, 60)
 _WHOLE_DAY = DAY // SECOND
 ENOUGH_TO_TELL = 30
 """Fewer trips could share round times, or a few places, by chance."""
+_ALL = 0.99
+"""With this share of the times on a step, the rest are taken for a few that were corrected by hand."""
 _MANY = 0.3
 """If this share of the times is on a step, beyond chance, then some source among them rounds."""
 
@@ -36,15 +38,17 @@ class Rounding(NamedTuple):
         if not (1 < distinct < len(times) or are_counts):
             return cls()
         share = {step: (times % (step * SECOND) == 0).mean() for step in _STEPS}
-        step = next((step for step in _STEPS if share[step] >= 0.99), 0)
-        # With the rest on a step of a minute or none, chance puts few of them on a coarser one.
+        step = next((step for step in _STEPS if share[step] >= _ALL), 0)
+        if step > _STEPS[-1]:
+            return cls(step)
+        # With the rest on a step of a minute or none, chance puts few of them on a coarser one. One or two round
+        # clock times are a timetable, such as a change of shift, and no sign of rounding.
         beyond_chance = {
             coarser: share[coarser] - (1 - share[coarser]) / (coarser / max(step, 1) - 1)
             for coarser in _STEPS
-            if step < coarser
-            and step <= _STEPS[-1]
-            and len(np.unique(times[times % (coarser * SECOND) == 0] % DAY)) > 2
+            if step < coarser and len(np.unique(times[times % (coarser * SECOND) == 0] % DAY)) > 2
         }
+        # Times on a quarter of an hour are on five minutes too, so take the coarsest step that has nearly as many.
         least = max(_MANY, 0.9 * max(beyond_chance.values(), default=0))
         return cls(step, next((coarser for coarser, excess in beyond_chance.items() if excess >= least), 0))
 

@@ -28,7 +28,12 @@ POLISHED = (
 """The rates and the amounts that follow from stock levels, which are now chosen better. They must stay near."""
 DISPATCHED = ("seats", "served_rate")
 """The figures of `fleet` that follow from its dispatcher, which now serves more."""
-NEW_DEFAULTS = {"jdplace.plan_network estimate": "True", "jdplace network --estimate": "True"}
+NEW_DEFAULTS = {
+    "jdplace.plan_network estimate": "True",
+    "jdplace network --estimate": "True",
+    "rideshare.run_study policies": "('greedy', 'vertex-additive', 'pooling')",
+    "rideshare study --policies": "greedy,vertex-additive,pooling",
+}
 """Defaults that have changed so that a run adds figures to those it gave. The changelog names each."""
 
 

@@ -162,7 +162,7 @@ def test_that_way_also_works_with_unsold_skus_and_an_unusual_column(run):
 
 def test_the_share_of_a_side_file_that_matches_nothing_is_said(run):
     said = run("jdplace", *WITH_COUNT, saved({"sku": [*SKUS, "JAM"], "quantity": 1}), "--strict").stderr
-    assert "1 of its 5 SKUs (20%) match no selected order" in said
+    assert "1 of its 5 SKUs (20%) did not sell in the selected orders" in said
 
 
 def test_guesses_of_a_layout_are_tested_on_all_the_rows(run):

@@ -50,7 +50,9 @@ def test_the_expected_rate_is_for_a_warehouse_that_is_running():
     assert plan.expected_rate == pytest.approx(1 / 3, abs=0.06)
     check = evaluate(plan, lines, since="2024-01-20", **options)
     assert (check.fulfillment_rate, check.running_rate, check.running_orders) == (2 / 5, 1 / 3, 90)
-    assert "40.00%) from full shelves, and 33.33% of those after the first 2d, where the plan" in check.describe()[0]
+    first = check.describe()[0]
+    assert first.startswith("The levels fulfil 33.33% of 90 orders, where the plan expected")
+    assert "Counting the first 2 days too, when the shelves start full, it is 40.00% of" in first
 
 
 def test_the_range_allows_for_busy_and_quiet_weeks():

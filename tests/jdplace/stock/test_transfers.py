@@ -36,7 +36,8 @@ def test_stock_on_the_way_and_committed_stock_count():
     assert (column(order, "send"), column(order, "surplus")) == ({"b": 8, "a": 4}, {"c": 1})
     assert (column(order, "orders_gained"), list(order.transfers.sku)) == ({"b": 6, "a": 4}, ["b", "a", "c"])
     assert order.describe() == [
-        "Send 12 units of 2 SKUs tonight. That should serve about 10 orders more before the next delivery.",
+        "Send 12 units of 2 SKUs tonight. Before the next delivery, that should serve about 10 orders more than "
+        "sending nothing.",
         "There is a surplus of 1 unit of 1 SKU. Remove 1 unit of 1 SKU for the rest to fit.",
     ]
 
@@ -163,6 +164,19 @@ def test_levels_without_scenarios_fill_the_emptiest_shelves_first(caplog):
     order = plan_transfers(pd.DataFrame({"sku": ["a", "b"], "level": [10, 10]}), units(a=6, b=0), max_send=8)
     assert (column(order, "send"), order.orders_gained) == ({"b": 7, "a": 1}, None)
     assert "emptiest shelves come first" in caplog.text
+
+
+def test_a_count_that_would_have_everything_sent_again(caplog):
+    levels = pd.DataFrame({"sku": [f"A{number}" for number in range(20)], "level": 5})
+    count = levels.rename(columns={"level": "quantity"})
+    with pytest.raises(InputError, match="no SKU of this count matches"):
+        plan_transfers(levels, count.assign(sku=count.sku.str.lower()))
+    assert plan_transfers(levels, NOTHING).units_to_send == 100
+    assert "counts nothing, so the shelves are taken as empty" in caplog.text
+    assert plan_transfers(levels, count.assign(quantity=1, **{"Due in": 3})).units_to_send == 20
+    with caplog.at_level("INFO"):
+        assert plan_transfers(levels, count.assign(quantity=1, PO=3)).units_to_send == 80
+    assert "the numbers in 'PO' are not used" in caplog.text
 
 
 def test_a_supply_that_matches_nothing_is_refused():

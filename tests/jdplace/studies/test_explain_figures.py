@@ -45,9 +45,9 @@ def test_each_skus_own_worth_decides_whether_it_is_over_ranked(capacity, loss, g
 def test_a_best_seller_in_a_large_layer_is_credited_with_all_that_hangs_on_it():
     result = explain(lines({("rice", f"curry{n}"): 10 for n in range(9)}), sku="rice")
     assert (result.sku["score"], result.sku["verdict"]) == (9, "agree")
-    assert result.describe()[0] == "Dropping rice from the best 10 SKUs would lose 90 orders a cycle."
+    assert result.describe()[0] == "Dropping rice from the best 10 SKUs would lose 90 orders over the whole history."
     result = explain(lines({"a": 9, "ab": 3, "c": 4}), sku="b", capacity=2)
-    assert result.describe()[0] == "Adding b to the best 2 SKUs would gain 3 orders a cycle."
+    assert result.describe()[0] == "Adding b to the best 2 SKUs would gain 3 orders over the whole history."
 
 
 def test_the_summary(result):

@@ -30,7 +30,7 @@ def test_over_and_under_ranked_skus():
 
 def test_one_sku_in_and_out():
     result = explain(lines(SECTION_1_3), sku="b", capacity=1)
-    assert "it is out: its score is below the cut-off of 3" in " ".join(result.sku["reason"])
+    assert "leaves it out: its score is below the cut-off of 3" in " ".join(result.sku["reason"])
     assert result.companions[["sku", "orders_together", "orders_held_back"]].to_numpy().tolist() == [
         ["c", 5, 5],
         ["a", 5, 0],

@@ -101,7 +101,7 @@ def test_evaluate_sets_the_rate_beside_the_promise_and_knows_the_training_orders
     assert (later.planned_rate, later.planned_low, later.planned_high) == pytest.approx(
         (0.75, plan.expected_low, plan.expected_high)
     )
-    assert later.describe()[0].startswith("The 1 SKUs fulfil 40 of 80 orders (50.00%), where the plan expected 75.0%")
+    assert later.describe()[0].startswith("The one SKU fulfils 40 of 80 orders (50.00%), where the plan expected 75.0%")
     assert (later.orders_in_training, "flatters" in str(later)) == (None, False)
     mixed = evaluate(plan, shop, since="2024-01-08")
     assert mixed.orders_in_training == 40
@@ -181,3 +181,17 @@ def test_a_backtest_names_a_winner_only_beyond_its_interval(tested, tied, said):
     result = backtest(orders, cycle="1d", train_cycles=4, capacities=[1], methods=["stationary"])
     assert result.tied_methods == tied
     assert said in result.describe()[0]
+
+
+def test_under_a_switch_cost_only_orders_that_the_previous_plan_has_not_seen_are_scored():
+    """Each week brings a new SKU. A plan from six weeks holds theirs, so it would fulfil every order of a past week."""
+    orders = daily(*[{"z": 6, "abcdefg"[day // 7]: 4} for day in range(49)])
+    options = {"cycle": "7d", "switch_cost": 100}
+    previous = place(orders, 7, until="2024-02-12")
+    plan = place(orders, 7, previous=previous, **options)
+    assert plan.expected_rate == pytest.approx(0.6)
+    assert plan.expected_note.endswith("the last span of 7 days (70 orders), using only earlier orders.")
+    bare = place(orders, 7, previous=previous.assortment, **options)
+    assert (bare.expected_rate > 0.7, "flatters" in bare.expected_note) == (True, True)
+    same_orders = place(orders, 7, previous=previous, until="2024-02-12", **options)
+    assert (same_orders.expected_rate, "flatters" in same_orders.expected_note) == (pytest.approx(1), True)

@@ -166,3 +166,73 @@ def test_bad_input(options, cause):
     city = town(booked=0.5)
     with pytest.raises(InputError, match=cause):
         simulate_fleet(city.trips, city.graph, **options)
+
+
+def test_a_night_shift_works_on_both_sides_of_midnight_and_is_paid_once(caplog):
+    trips = avenue.requests([(3600 * (hour - 8), 100, 103) for hour in (1, 12, 23)])
+    shifts = pd.DataFrame({"start": ["06:00", "22:00"], "end": ["23:00", "30:00"], "cars": [1, 2]})
+    whole_day = rideshare.Selection(window="00:00-24:00")
+    result = simulate_fleet(trips, avenue.AVENUE, shifts=shifts, seats=[4], book_ahead=300, selection=whole_day)
+    assert result.fleets[["served_rate", "vehicle_hours", "vehicles"]].iloc[0].tolist() == [1, 17 + 2 * 8, 3]
+    assert result.hours.set_index("hour").cars_on_duty[[1, 12, 22, 23]].tolist() == [2, 1, 3, 2]
+    assert "no shift covers" not in caplog.text
+
+
+def test_a_warm_up_takes_only_its_own_minutes_off_a_shift():
+    trips = avenue.requests([(600 * number, 100, 103) for number in range(6)])
+    shifts = pd.DataFrame({"start": ["06:00"], "end": ["12:00"], "cars": [2]})
+    assert simulate_fleet(trips, avenue.AVENUE, shifts=shifts, seats=[4], warm_up=15).fleets.vehicle_hours[0] == 11.5
+
+
+def test_a_stray_request_does_not_silently_raise_the_cost_of_a_ride(caplog):
+    requests = [(60 * minute, 100, 103) for minute in range(120)]
+
+    def planned(*strays):
+        trips = avenue.requests([*strays, *requests])
+        return simulate_fleet(trips, avenue.AVENUE, cars=[20], seats=[4], cost_per_hour=50, minimum=False)
+
+    usual, with_a_date = planned(), planned((-3 * 86_400, 100, 103))
+    assert "on duty for" not in caplog.text
+    assert (with_a_date.describe()[0], with_a_date.rows_dropped) == (usual.describe()[0], {"on a stray date": 1})
+    planned((-7 * 3600, 100, 103))
+    assert "on duty for 01:00-10:00, though 08:00-10:00 has all but 1 request." in caplog.text
+
+
+def test_shifts_that_save_no_hours_do_not_lead():
+    trips = avenue.requests([(1800 + 60 * minute, 100, 103) for minute in range(60)])
+    result = simulate_fleet(trips, avenue.AVENUE, target_rate=0.9, seats=[4], cost_per_hour=50, minimum=False)
+    assert result.on_shifts["vehicle_hours"] > result.leading["vehicle_hours"]
+    assert result.describe()[0].startswith(f"{result.cars} vehicles of 4 seats")
+    assert result.describe()[1].startswith("That is without shifts.")
+
+
+def test_a_day_plan_says_that_the_fleet_never_filled():
+    trips = avenue.requests([(10 * number, 100, 109) for number in range(6)])
+    first = simulate_fleet(trips, avenue.AVENUE, cars=[40], seats=[4], cost_per_hour=50).describe()[0]
+    assert ("a ride" in first, first.endswith("a longer service would need more cars.")) == (True, True)
+
+
+def test_the_worst_day_is_that_of_the_shifts_that_lead():
+    city = town(trips=500, days=2, booked=1)
+    quiet = city.trips[city.trips.earliest_pickup_time < "2024-01-02"][::10]
+    trips = pd.concat([quiet, city.trips[city.trips.earliest_pickup_time >= "2024-01-02"]])
+    result = simulate_fleet(trips, city.graph, target_rate=0.95, **TERMS)
+    worst = int(1000 * result.on_shifts["worst_day_rate"]) / 10
+    assert result.shift_days.vehicle_hours.sum() == result.on_shifts["vehicle_hours"]
+    assert f"2024-01-02, the shifts serve {worst}%. The days have from {len(quiet)} to" in result.describe()[2]
+
+
+def test_requests_off_the_map_are_named_beside_the_answer(caplog):
+    city = town(trips=100)
+    city.trips.loc[:9, "pickup_latitude"] += 1
+    result = simulate_fleet(city.trips, city.graph, cars=[5], **TERMS)
+    assert result.describe()[0].endswith("That leaves out 10 requests (10%) that lie off the map.")
+    assert "10 of 100 trips (10%) have an end over 500 m" in caplog.text
+
+
+def test_lengths_of_time_take_units_and_one_speed_is_stated(run):
+    run("rideshare", "generate", "--nodes", 100, "--trips", 50, out="town")
+    run("rideshare", "network", "town/network.graphml", "--edge-times", out="streets")
+    line = ["rideshare", "fleet", "town", "--network", "streets", "--cars", 5, "--seats", 4, "--speed", 30]
+    assumed = run(*line, "--max-wait", "15m", "--book-ahead", "1d", "--stop-time", 45).summary["assumptions"]
+    assert [assumed[name] for name in ("max_wait", "book_ahead", "stop_time", "speed")] == [900, 1440, 45, 30]

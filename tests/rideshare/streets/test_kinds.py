@@ -198,6 +198,22 @@ def test_a_system_that_the_file_lacks(tmp_path):
     assert read_network(tmp_path / "t.parquet", crs="EPSG:3857").latitude == pytest.approx(TOWN.latitude)
 
 
+@pytest.mark.parametrize(
+    ("columns", "edges"),
+    [
+        ({"direction": ["N", "E", "S"]}, 3),
+        ({"direction": ["NB", "Eastbound", "SW"], "oneway": ["no", "no", "yes"]}, 5),
+        ({"direction": [0, 90, 225]}, 3),
+        ({"direction": ["B", "B", "F"]}, 5),
+        ({"modes": ["c", "ct", "cw"]}, 3),
+    ],
+)
+def test_bearings_and_unknown_uses_change_no_street(columns, edges, tmp_path):
+    pd.DataFrame({"id": [1, 2, 3], "x": [0, 0.001, 0.001], "y": [0, 0, 0.001]}).to_csv(tmp_path / "nodes.csv")
+    pd.DataFrame({"u": [1, 2, 3], "v": [2, 3, 1], "length": [111, 111, 157], **columns}).to_csv(tmp_path / "edges.csv")
+    assert len(read_network(tmp_path).tail) == edges
+
+
 def test_gmns_links_with_no_length_lanes_or_direction(tmp_path, caplog):
     pd.DataFrame({"node_id": [1, 2, 3], "x_coord": [0, 0.001, 0.002], "y_coord": 0}).to_csv(tmp_path / "node.csv")
     (tmp_path / "link.csv").write_text(

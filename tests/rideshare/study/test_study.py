@@ -86,7 +86,7 @@ def test_both_verdicts_their_thresholds_and_how_sure_they_are():
         "densities": [30, 100, 300, 900, 1500],
     }
     market = Market(wait_weight=0.2, opt_in=0.05, elasticity=-2)
-    study = run_study(trips, market=market, pooling=True, **options)
+    study = run_study(trips, market=market, **options | {"policies": ["greedy", "pooling"]})
     assert list(study.scenarios_pooling.columns) == list(study.scenarios.columns)
     assert list(study.estimates_pooling.columns) == list(study.estimates.columns)
     assert (set(study.estimates.policy), set(study.estimates_pooling.policy)) == ({"greedy"}, {"pooling"})
