@@ -1,14 +1,15 @@
-"""First runs with an empty cache, and inputs whose cost could grow faster than the job."""
+"""First runs with an empty cache, inputs whose cost could grow faster than the job, and opening a long report."""
 
 import os
 import statistics
+import sys
 import tempfile
 from pathlib import Path
 from unittest import mock
 
 import numpy as np
 import pandas as pd
-from measure import ROOT, WORK, main, python, report
+from measure import ROOT, WORK, generated, main, python, report, seconds
 
 
 def first(data: Path | None) -> None:
@@ -49,5 +50,26 @@ def awkward(_: Path | None) -> None:
         report(f"{name}, s", min(python("-m", *line, "--out", WORK / "out", "--quiet")[0] for _ in range(2)), most=most)
 
 
+def page(_: Path | None) -> None:
+    """From asking Chromium for a report of 20,000 SKUs until its list shows, and then one search of it."""
+    sys.path.append(str(ROOT))
+    from docs.pictures import CHROMIUM, browser_page
+
+    if CHROMIUM is None:
+        print("The report is skipped: no Chromium is on PATH.")
+        return
+    shop = generated("jdplace", "wide-shop", "--orders", 300_000, "--skus", 40_000)
+    flags = ("--catalogue", shop, "--capacity", 20_000, "--report", "--out", WORK / "wide", "--quiet")
+    python("-m", "jdplace", "place", shop, *flags)
+    with browser_page() as tab:
+
+        def opened() -> None:
+            tab.goto((WORK / "wide/report.html").as_uri())
+            tab.locator("tbody tr").first.wait_for()
+
+        report("opening a report of 20,000 SKUs, s", max(seconds(opened) for _ in range(3)), most=2)
+        report("  searching it, s", seconds(lambda: tab.locator("input[type=search]").first.fill("green towel")))
+
+
 if __name__ == "__main__":
-    main(__doc__, {"first": first, "awkward": awkward})
+    main(__doc__, {"first": first, "awkward": awkward, "page": page})

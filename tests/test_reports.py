@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 import jdplace
 from batchkit.report import listing
 from batchkit.report.listing import MOST_COLUMNS, Listing
+from tests.jdplace.shops import daily
 
 HOSTILE = "<b>&$x^$茶"
 NETWORK = f"""
@@ -216,3 +217,11 @@ def test_rideshare_and_the_generators(run):
     assert len(pages["online"].table("Who rides with whom")) == runs["online"].summary["matches"]
     assert re.search(r"08:\d0", pages["fleet"].charts[0])
     assert all(figure in pages["fleets"].headline for figure in pages["fleets"].figures)
+
+
+def test_the_best_sellers_to_add_and_the_worst_to_drop_come_first(run):
+    daily(*[{"a": 1, "b": 2, "c": 4, "d": 3}] * 3).to_parquet("orders.parquet")
+    Path("old.txt").write_text("b\na\n")
+    page = Page(run("jdplace", "place", "orders.parquet", "--capacity", 2, "--previous", "old.txt", "--report"))
+    listed = [page.table(f"What to {change}").iloc[:, 0].tolist() for change in ("add", "drop")]
+    assert listed == [["c", "d"], ["a", "b"]]

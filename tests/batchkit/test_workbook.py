@@ -58,6 +58,7 @@ def test_integer_ids_blanks_and_endless_numbers(tmp_path):
     workbook.write_workbook(Words(["=1"]), {"table": table}, {"warnings": ["Mind."]}, path)
     book = openpyxl.load_workbook(path)
     assert list(book["table"].values)[1:] == [("7", "1", None, "inf"), ("8", "100000000000000001", 2, None)]
+    assert book["table"].auto_filter.ref == "A1:D3"
     assert [(cell.value, cell.data_type) for cell in book["Answer"]["A"][:2]] == [("=1", "s"), ("Warning: Mind.", "s")]
 
 

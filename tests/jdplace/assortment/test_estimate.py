@@ -171,3 +171,9 @@ def test_a_figure_for_less_than_the_cycle_says_so():
     lines = jdplace.generate(2000, skus=50, cycles=1)
     assert "under two cycles" in jdplace.place(lines, 10, cycle="14d").expected_note
     assert "under two cycles" not in jdplace.place(lines, 10, cycle="1d").expected_note
+
+
+def test_the_ranking_is_judged_by_value_on_the_same_cycles_as_the_plan():
+    lines = daily(*[{"a": 90, "b": 10}] * 7, *[{"a": 60, "b": 40}] * 3).assign(value=2.0)
+    plan = place(lines, 1, cycle="1d", reading=ReadOptions(columns={"value": "value"}))
+    assert (plan.expected_value_rate, plan.expected_baseline_value_rate) == pytest.approx((0.6, 0.6))

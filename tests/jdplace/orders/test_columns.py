@@ -10,6 +10,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import jdplace
+from batchkit.reading.units import in_one_unit
+
 FILES = Path(__file__).with_name("columns")
 CASES = json.loads((FILES / "cases.json").read_text())
 STOCK = ["--restock", "1d", "--method", "safety-stock", "--no-estimate"]
@@ -243,3 +246,16 @@ def test_a_list_with_skus_marked_as_not_stocked_is_refused(run):
     run("jdplace", "evaluate", saved({"sku": SKUS, "Stocked": ["No", "Yes", "No", "No"]}), "base-a.csv").refused(
         "not stocked"
     )
+
+
+def test_a_blank_quantity_is_one_whole_unit():
+    lines = pd.DataFrame({"order_id": [1, 2], "sku": ["a", "b"], "quantity": [None, 2], "each": [6, 4]})
+    lines["timestamp"] = pd.to_datetime(["2024-01-01", "2024-01-01"])
+    reading = jdplace.ReadOptions(columns={"units_per": "each"})
+    plan = jdplace.plan_stock(lines, 99, restock="1d", method="safety-stock", estimate=False, reading=reading)
+    assert plan.levels.set_index("sku").level.to_dict() == {"a": 6, "b": 8}
+
+
+def test_a_size_without_a_unit_is_in_the_commonest():
+    (sizes,), unit = in_one_unit([np.array([10.0, 20, 1, 30])], [["cm", "cm", "m", None]], {"m": 1, "cm": 0.01})
+    assert (sizes.tolist(), unit) == ([10, 20, 100, 30], "cm")

@@ -4,6 +4,9 @@ import pytest
 
 import jdplace
 from jdplace import InputError, ReadOptions, place, plan_network, plan_stock
+from jdplace.planning.calendar import Window
+from jdplace.planning.inputs import read_inputs
+from jdplace.planning.pooling import pooled_weights
 
 
 @pytest.fixture(autouse=True)
@@ -83,3 +86,10 @@ def test_a_backtest_pools_the_method_and_not_the_baseline():
 def test_a_bad_share_is_refused(pool, cause):
     with pytest.raises(InputError, match=cause):
         place(daily(north="a"), 1, by_warehouse=True, pool=pool)
+
+
+def test_a_warehouse_takes_its_recent_share_of_the_pooled_demand():
+    """North has one order of four on the first day, which counts half, and three of four on the second."""
+    first, second = daily(1, north="a", south="aaa"), daily(2, north="aaa", south="a")[4:]
+    history = read_inputs(pd.concat([first, second]), None, Window(cycle="1d"), by_warehouse=True).history
+    assert pooled_weights(history, 0, 1, half_life=1) == pytest.approx((0.5 + 3) / (2 + 4))

@@ -128,3 +128,17 @@ def test_levels_bring_their_own_packs_to_a_replay(shop, caplog):
     in_packs, loose = (evaluate(plan, shop, restock="1d", whole_packs=whole) for whole in (True, False))
     assert plan.orders_fulfilled == in_packs.orders_fulfilled < loose.orders_fulfilled
     assert not [record for record in caplog.records if record.levelname == "WARNING"]
+
+
+def test_a_range_of_weekdays_may_wrap_round_the_week():
+    # From Monday's order until Saturday's has arrived, six days pass.
+    steady = every_day({"a": 2}, days=21)
+    assert levels(plan_stock(steady, 99, restock="sat-mon", lead_time="1d", method="safety-stock")) == {"a": 12}
+
+
+def test_no_rate_is_promised_from_a_past_shorter_than_a_period_and_its_lead_time():
+    def planned(days):
+        return plan_stock(every_day(*[{"a": 1}] * 60, days=days), 400, restock="1d", lead_time="4d", cycle="1d")
+
+    assert planned(5).expected_rate is None
+    assert "the last span of 1 day (60 orders)" in planned(6).expected_note

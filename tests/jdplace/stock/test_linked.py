@@ -204,3 +204,12 @@ def test_the_commands_plan_report_check_and_send(shop, run):
     )
     sent = run("jdplace", "transfer", "plan", "--on-hand", "count.csv", "--max-send", 20, "--report").table("transfers")
     assert sent.groupby("warehouse").send.sum().tolist() == [20, 20]
+
+
+def test_two_suppliers_together_move_no_more_than_their_customer_needs():
+    lines = placed(**{name: [{"a": 1}] * 6 for name in "wxyz"})
+    net = network(w=6, x=6, y=6, z=6) | {"links": [{"from": name, "to": "y", "penalty": 0.5} for name in "wx"]}
+    count = pd.DataFrame({"warehouse": ["w", "x"], "sku": "a", "quantity": [10, 20]})
+    supply = pd.DataFrame({"sku": ["a"], "quantity": [0]})
+    plan = plan_stock(lines, restock="1d", network=net, pool=0, estimate=False, on_hand=count, supply=supply)
+    assert plan.moves.to_numpy().tolist() == [["w", "y", "a", 4], ["x", "y", "a", 2]]

@@ -199,3 +199,8 @@ def test_the_nightly_job_gives_what_the_weekly_one_would(form, run):
     Path("cm3.csv").write_text("sku,volume,pack\n007,500,2\n=b,2000,2\n")
     run("jdplace", "transfer", "levels", *tonight, "--catalogue", "cm3.csv").refused("levels were planned with")
     assert json.loads(Path("levels/summary.json").read_text())["lead_time"] == "1d"
+
+
+def test_what_the_regional_centre_has_committed_is_not_sent():
+    levels = pd.DataFrame({"sku": ["a"], "level": [10]})
+    assert plan_transfers(levels, units(a=0), supply=units(a=8).assign(committed=5)).units_to_send == 3

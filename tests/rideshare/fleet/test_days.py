@@ -85,6 +85,7 @@ def test_a_day_worked_on_paper():
         "cars_on_duty": [1, 1],
         "vehicle_km": [5, 4],
     }
+    assert [*hours.cost_per_ride, *result.by_day.cost_per_ride] == pytest.approx([42.5 / 2, 42, 84.5 / 3])
     assert hours.cars_busy.tolist() == pytest.approx([700 / 3600] * 2)
     assert result.describe()[0].startswith(
         "1 vehicle of 4 seats, on duty 2 hours a day, serves 75.0% of 4 requests a day at 28.17 a ride."
@@ -128,6 +129,7 @@ def test_suggested_shifts_serve_what_they_are_said_to(run):
     for table in ("hours", "by_day"):
         sums = again.table(table)[["requests", "vehicle_hours", "vehicle_km"]].sum()
         assert sums.to_dict() == pytest.approx({name: said[name] for name in sums.index})
+    assert f"<b>{said['vehicle_hours'] / 2:.0f}</b>" in (done.out / "report.html").read_text()
 
     features = json.loads((again.out / "routes.geojson").read_text())["features"]
     busiest = again.table("by_day").sort_values("requests").iloc[-1]
@@ -236,3 +238,9 @@ def test_lengths_of_time_take_units_and_one_speed_is_stated(run):
     line = ["rideshare", "fleet", "town", "--network", "streets", "--cars", 5, "--seats", 4, "--speed", 30]
     assumed = run(*line, "--max-wait", "15m", "--book-ahead", "1d", "--stop-time", 45).summary["assumptions"]
     assert [assumed[name] for name in ("max_wait", "book_ahead", "stop_time", "speed")] == [900, 1440, 45, 30]
+
+
+def test_a_vehicle_can_go_from_one_shift_straight_to_the_next():
+    shifts = pd.DataFrame({"start": ["07:00", "09:00"], "end": ["09:00", "11:00"], "cars": [2, 3]})
+    result = simulate_fleet(avenue.requests(avenue.FIVE), avenue.AVENUE, shifts=shifts, seats=[4])
+    assert result.fleets[["cars", "vehicles"]].iloc[0].tolist() == [5, 3]

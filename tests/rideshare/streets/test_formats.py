@@ -66,6 +66,7 @@ def triangle(tmp_path, sign=1, **tags):
         ({"highway": "motorway", "oneway": "no"}, {(1, 2), (2, 1)}),
         ({"junction": "roundabout"}, {(1, 2)}),
         ({"oneway": "-1"}, {(2, 1)}),
+        ({"motor_vehicle": "yes", "motor_vehicle:backward": "no"}, {(1, 2)}),
     ],
 )
 def test_rules_for_cars(tmp_path, tags, directions):

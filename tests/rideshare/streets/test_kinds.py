@@ -238,3 +238,12 @@ def test_a_valid_file_of_another_kind_is_not_called_damaged(text, cause, tmp_pat
     (tmp_path / "streets").write_text(text)
     with pytest.raises(InputError, match=cause):
         read_network(tmp_path / "streets")
+
+
+def test_times_in_minutes_are_named_with_the_speed_that_they_give(caplog):
+    graph = GRAPH.copy()
+    for *_, edge in graph.edges(data=True):
+        edge["travel_time"] = edge["length"] / 500
+    network = read_network(graph, edge_times=True)
+    assert network.one_speed == pytest.approx(30)
+    assert "gives the typical street 30 km/h. In seconds it would be 1,800 km/h" in caplog.text

@@ -248,3 +248,10 @@ def test_rides_an_hour_count_the_hours_covered(window, hours, rides):
         int
     )
     assert period.window.hourly(times[period.holds(times)]) == pytest.approx(rides, rel=0.06)
+
+
+def test_a_drop_off_after_midnight_by_the_clock_alone():
+    asked = pd.Timestamp("2024-01-01 23:59") + pd.to_timedelta(np.arange(len(SOLO)) % 59, "s")
+    set_down = (asked + pd.to_timedelta(SECONDS.to_numpy(), "s")).strftime("%T")
+    trips = read(DRIVEN.assign(request_time=asked, dropoff_time=set_down, day="2024-01-01"), extra=DURATIONS)
+    assert np.sort(trips.duration) == pytest.approx(np.sort(SECONDS))
