@@ -160,7 +160,8 @@ class Expecting(Result):
         return [
             f"{first}{aside}{self._shipments()}",
             f"{baseline} would fulfil {theirs:.1%}{measure}, so this plan is {_verdict(ours, theirs)}.",
-            self.expected_note or "",
+            # In a summary, the note stands beside the figure that it speaks of. A line of its own needs a subject.
+            (self.expected_note or "").replace("This was tested", "The method was tested", 1),
         ]
 
     def _shipments(self) -> str:
@@ -249,10 +250,10 @@ def _notes(holdout: Holdout, scored: int, planner: Planner) -> Iterator[str]:
     if holdout.length:
         spans = "span" if holdout.folds == 1 else f"{holdout.folds} spans"
         span = ("" if holdout.is_even else "about ") + show_length(holdout.length)
-        yield f"The method was tested on the last {spans} of {span} ({scored:,} orders), using only earlier orders."
+        yield f"This was tested on the last {spans} of {span} ({scored:,} orders), planned from earlier ones."
     else:
-        yield f"For want of times, the method was tested on {scored:,} orders held out at random."
-        yield "That leaves out drift in demand, so the real rate is likely to be lower."
+        yield f"This was tested on {scored:,} orders held out at random, a tenth at a time, for want of times."
+        yield "It leaves out drift in demand, so the real rate is likely to be lower."
     if history.length and holdout.length not in (0, history.length) and history.cycles < 2:
         yield "The orders span under two cycles, which is too few for a figure on a whole one."
     if constraints.forecast is not None:

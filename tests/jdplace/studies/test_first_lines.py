@@ -190,7 +190,7 @@ def test_under_a_switch_cost_only_orders_that_the_previous_plan_has_not_seen_are
     previous = place(orders, 7, until="2024-02-12")
     plan = place(orders, 7, previous=previous, **options)
     assert plan.expected_rate == pytest.approx(0.6)
-    assert plan.expected_note.endswith("the last span of 7 days (70 orders), using only earlier orders.")
+    assert plan.expected_note.endswith("the last span of 7 days (70 orders), planned from earlier ones.")
     bare = place(orders, 7, previous=previous.assortment, **options)
     assert (bare.expected_rate > 0.7, "flatters" in bare.expected_note) == (True, True)
     same_orders = place(orders, 7, previous=previous, until="2024-02-12", **options)
