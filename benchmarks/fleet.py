@@ -1,6 +1,7 @@
 """Fleets: what they serve, an audit of their rides, and their speed beside 0.2.0's and RidePy's."""
 
 import resource
+import statistics
 import sys
 import time
 from pathlib import Path
@@ -119,9 +120,13 @@ def cpu_seconds(trips: rideshare.Trips, cars: int) -> float:
 
     days = prepare_days(trips, Window.around(trips.time), Terms(rideshare.Service(), 0.4, 0, REQUEST_WORTH), 0, 0, 2)
     run_fleet(days, (Trial(4, 1), 0))
-    started = time.process_time()
-    run_fleet(days, (Trial(4, cars), 0))
-    return time.process_time() - started
+
+    def once() -> float:
+        started = time.process_time()
+        run_fleet(days, (Trial(4, cars), 0))
+        return time.process_time() - started
+
+    return statistics.median(once() for _ in range(3))
 
 
 def scale(data: Path | None) -> None:

@@ -24,7 +24,7 @@ def match(data: Path | None) -> None:
     hour.to_parquet(WORK / "hour.parquet")
     for policy in ("greedy", "vertex-additive", "clairvoyant"):
         flags = ("--network", streets, "--policy", policy)
-        against_release(f"match, {policy}", "rideshare", "match", WORK / "hour.parquet", *flags, most=1.05)
+        against_release(f"match, {policy}", "rideshare", "match", WORK / "hour.parquet", *flags, most=1.05, repeats=9)
 
 
 if __name__ == "__main__":

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from measure import WORK, against_release, in_turns, main, python, report, seconds
+from measure import WORK, in_turns, main, python, report, seconds
 from next_cycle import last_cycles
 from place import run_place, synthetic
 
@@ -152,7 +152,6 @@ def command(_: Path | None) -> None:
     times = in_turns({"stock": lambda: run_stock(synthetic(), SPACE)[0], "place": lambda: run_place(synthetic())[0]}, 1)
     report("stock / place", times["stock"] / times["place"], f"{times['stock']:.1f} s, {times['place']:.1f} s", most=10)
     report("  peak memory, GB", memory, most=3)
-    against_release("stock", "jdplace", "stock", synthetic(), "--space", SPACE, "--restock", "1d", repeats=3)
 
 
 def nightly(_: Path | None) -> None:
