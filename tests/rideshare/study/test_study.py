@@ -93,9 +93,9 @@ def test_both_verdicts_their_thresholds_and_how_sure_they_are():
     assert study.scenarios_paying == study.summary["scenarios_paying_pooling"] == 0.5
     assert not study.scenarios_pooling.query("pays").extrapolated.any()
     assert re.match(
-        r"Shared rides in pairs pay in 1 of 2 .* pool up to 4 riders, they pay in 1 of 2", study.describe()[0]
+        r"Shared rides in pairs pay in 1 of 2 .* pool up to 4 riders they pay in 1 of 2", study.describe()[0]
     )
-    assert "falls short by" in study.describe()[1]
+    assert "falls short by" in study.in_words().background[1]
     assert (study.by_discount.sharing_gain <= 0).all()
 
     # The threshold is the least whole percentage at which the same estimates pay.
@@ -104,7 +104,10 @@ def test_both_verdicts_their_thresholds_and_how_sure_they_are():
     estimates, grid = {180.0: read_estimates(study.estimates, None)}, grid_of([0.2, 0.4], [0.75], None, None, 1)
     shares = [threshold - 0.01, threshold]
     scenarios = Scenarios(pinned, shape_of(market, None), estimates, grid, "interpolated", [-2], shares)
-    assert scenarios.table(extrapolate=False).pays.tolist() == [False, True]
+    offers = scenarios.table(extrapolate=False)
+    assert offers.pays.tolist() == [False, True]
+    assert study.describe()[1].startswith(f"For pairs, offer {offers.discount[1]:.0%} off with a detour limit of")
+    assert study.describe()[1].endswith(f"but only if {threshold:.0%} of riders opted in.")
 
     # What is said of another speed, or of four seats, is what a study of that finds.
     said = study.what_ifs.query("service == 'pairs'").set_index("value").most
