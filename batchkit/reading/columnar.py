@@ -129,7 +129,10 @@ def _decoded(array: pa.Array) -> pa.Array:
     if pa.types.is_dictionary(array.type):
         return _decoded(array.dictionary).take(array.indices)
     plain_type = _without_views(array.type)
-    return array if plain_type == array.type else array.cast(plain_type)
+    try:
+        return array if plain_type == array.type else array.cast(plain_type)
+    except pa.ArrowNotImplementedError:  # pyarrow 17 reads views, but cannot cast them
+        return pa.array(array.to_pylist(), plain_type)
 
 
 def _without_views(kind: pa.DataType) -> pa.DataType:

@@ -60,7 +60,8 @@ def numbers(values: pd.Series) -> Floats:
 
 def by_tags(rows: pd.DataFrame, keys: Sequence[str], rule: Callable[[Tags], Any]) -> Any:
     """What a rule says of each row. It is asked once for each distinct set of tags."""
-    tags = pd.DataFrame({key: rows[key].astype(object).fillna("").map(str) for key in keys if key in rows}, rows.index)
+    given = rows[[key for key in keys if key in rows]].astype(object)
+    tags = given.where(given.notna(), "").map(str)
     kind = tags.assign(_="").groupby([*tags, "_"], sort=False).ngroup().to_numpy()
     first = np.unique(kind, return_index=True)[1]
     return np.array([rule(dict(zip(tags, row, strict=True))) for row in tags.to_numpy()[first]])[kind]

@@ -185,7 +185,7 @@ def _warn_of_waits(table: Table, times: Columns) -> None:
     """A time that lies between the request and the drop-off may be the pickup."""
     for name, column in times.items():
         try:
-            moment = column.cast(pa.timestamp("us"))
+            moment = column.cast(pa.timestamp("ns")).cast(pa.timestamp("us"), safe=False)  # text may have nine decimals
         except pa.ArrowInvalid:
             is_between = "pick" in plain(name) or "board" in plain(name)
         else:

@@ -145,7 +145,7 @@ def test_a_target_comes_true_whatever_the_deliveries(hours, options, since):
 
 def test_a_backtest_replays_whole_periods():
     result = backtest(shop(35), cycle="7d", train_cycles=3, spaces=[300], restock="5d", methods=["cut"]).backtest
-    assert (dates(result.cycle_start.astype("int64")), list(result.orders)) == (
+    assert (dates(result.cycle_start.dt.as_unit("us").astype("int64")), list(result.orders)) == (
         ["2024-03-24", "2024-03-29"],
         [500, 1000],
     )

@@ -70,7 +70,7 @@ def test_pooling_beats_online_pairs_and_profit_takes_it():
         CITY.trips, STREETS, policies=policies, densities=densities, max_detours=[0.2, 0.4], samples=2
     )
     cells = result.cells[result.cells.max_detour == 0.4].pivot(index="density", columns="policy", values="efficiency")
-    assert (cells["pooling"] > cells["vertex-additive"] + 0.02)[1:].all()
+    assert (cells["pooling"] > cells["vertex-additive"] + 0.02).iloc[1:].all()
     assert all(low < high for low, high in pairwise(cells["pooling"]))
     market = rideshare.Market(rides=1500, elasticity=-1)
     assert rideshare.profit(result, market=market, resamples=2).policy == "pooling"
