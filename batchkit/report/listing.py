@@ -11,7 +11,7 @@ import pandas as pd
 from batchkit.wording import decimals_for
 
 MOST_ROWS = 25_000
-"""A page with so many opens in about a second. A longer table is cut there, and the page names its file."""
+"""A page with so many opens in about two seconds. A longer table is cut there, and the page names its file."""
 MOST_COLUMNS = 12
 """More would not fit across a laptop's screen or a printed page."""
 _ON_A_PHONE = 3

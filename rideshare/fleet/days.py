@@ -124,10 +124,9 @@ def prepare_days(trips: Trips, window: Window, terms: Terms, warm_up: int, seed:
         riders["asked"] -= trips.booked_ahead // 1000
     riders["weight"][riders["asked"] < riders["earliest"]] = 0
     nodes = np.arange(len(trips.network), dtype=np.int32)
-    home, out = (
-        drives(for_one_thread(way), np.full_like(nodes, max(terms.depot, 0)), nodes) * (terms.depot >= 0)
-        for way in city.drives[::-1]
-    )
+    home = out = np.zeros(len(nodes), np.int64)
+    if terms.depot >= 0:
+        home, out = (drives(for_one_thread(way), np.full_like(nodes, terms.depot), nodes) for way in city.drives[::-1])
     return Days(
         city=city,
         zones=zones_of(city, max_wait, terms.request_worth),
