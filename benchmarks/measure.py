@@ -11,8 +11,8 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
 WORK = ROOT / "benchmarks" / "work"
-LAST_RELEASE = "c87a4bc"
-"""The commit of 0.2.0."""
+LAST_RELEASE = "2f7844b"
+"""The commit of 0.3.0."""
 
 
 def seconds(action: Callable[[], object]) -> float:

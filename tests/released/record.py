@@ -28,6 +28,23 @@ FILES = {
     "pins.txt": "SKU-07\n",
     "forecast.csv": "sku,orders\nSKU-07,30\nNEW-1,25\n",
     "on-hand.csv": "sku,quantity\nSKU-07,3\nSKU-11,40\n",
+    "counts.csv": (
+        "warehouse,sku,quantity,in_transit,committed\n"
+        "north,SKU-07,3,1,0\nnorth,SKU-11,40,0,2\neast,SKU-11,0,0,0\nsouth,SKU-07,25,0,0\n"
+    ),
+    "supply.csv": "sku,quantity\n" + "".join(f"SKU-{number:02},{number % 4}\n" for number in range(1, 41)),
+    "free-stock.csv": "Article,Free,Site\nSKU-07,3,Leeds\nSKU-07,9,York\n",
+    "shifts.csv": "start,end,cars\n06:00,13:00,2\n12:00,20:00,2\n",
+    "linked.toml": """\
+warehouses.north = { space = 14, lead_time = "2d" }
+warehouses.east.space = 10
+warehouses.south.space = 8
+links = [
+    { from = "north", to = "east", penalty = 0.25 },
+    { from = "south", to = "east", penalty = 0.5 },
+    { from = "south", to = "north", penalty = 0.1 },
+]
+""",
     "network.toml": """\
 warehouses.north.capacity = 6
 warehouses.east = { capacity = 5, switch_cost = 1 }
@@ -66,6 +83,10 @@ resamples = 10
 """,
 }
 
+IN_PACKS = "--restock mon,thu --lead-time 2d --whole-packs"
+LINKED = "--network linked.toml --restock 1d --lead-time 1d"
+TOWN = "town --network town/network.graphml --seats 4 --max-wait 900 --book-ahead 60"
+
 KEPT = {
     "shop": "jdplace generate --orders 600 --skus 40 --warehouses 3 --cycles 6",
     "plan": "jdplace place shop --capacity 12",
@@ -82,8 +103,25 @@ KEPT = {
     "timed-streets": "rideshare network city/network.graphml --edge-times",
     "fleet": "rideshare fleet city --network timed-streets --cars 12 --seats 1,4",
     "study": "rideshare study city --network streets --max-waits 180 --policies greedy --samples 2 --resamples 5",
+    "levels-in-packs": f"jdplace stock shop --catalogue shop --space 60 {IN_PACKS} --cycle 7d --format csv",
+    "levels-workbook": "jdplace stock shop --space 30 --restock 1d --lead-time 1d --value-col value --format xlsx",
+    "levels-linked": f"jdplace stock shop {LINKED} --cycle 7d",
+    "tonight": "jdplace transfer levels-in-packs --on-hand on-hand.csv --max-send 30",
+    "tonight-linked": "jdplace transfer levels-linked --on-hand counts.csv --supply supply.csv --format csv",
+    "town": "rideshare generate --town --nodes 36 --trips 120 --days 2",
+    "town-fleet": f"rideshare fleet {TOWN} --target-rate 0.9 --cost-per-hour 40 --format csv",
 }
 """Runs whose results are stored, by the name of their folder."""
+
+SAVED = {
+    "saved-orders.toml": "jdplace inspect shop --value-col value --drop warehouse=south",
+    "saved-count.toml": (
+        "jdplace inspect free-stock.csv --as on-hand --column on-hand:sku=Article --column on-hand:quantity=Free "
+        "--keep on-hand:Site=Leeds"
+    ),
+    "saved-trips.toml": "rideshare inspect city/trips.parquet",
+}
+"""The configs that `inspect` saves, by their name."""
 
 OTHERS = {
     "evaluate": "jdplace evaluate plan shop --value-col value",
@@ -112,15 +150,33 @@ OTHERS = {
     "match-timed": "rideshare match city --network timed-streets",
     "match-labelled": "rideshare match city --network labelled-streets",
     "profit-study": "rideshare profit study --demand 2000 --resamples 5",
+    "evaluate-levels-in-packs": f"jdplace evaluate levels-in-packs shop {IN_PACKS}",
+    "evaluate-levels-linked": f"jdplace evaluate levels-linked shop {LINKED}",
+    "transfer": "jdplace transfer levels --on-hand on-hand.csv",
+    "transfer-workbook": "jdplace transfer levels-workbook --on-hand on-hand.csv --max-send 12",
+    "transfer-by-warehouse": "jdplace transfer levels-by-warehouse --on-hand counts.csv --supply supply.csv",
+    "transfer-saved": "jdplace transfer levels --on-hand free-stock.csv --config saved-count.toml",
+    "stock-previous": "jdplace stock shop --space 30 --restock 1d --cycle 7d --previous levels --switch-cost 0.5",
+    "stock-forecast": "jdplace stock shop --space 30 --restock 1d --cycle 7d --forecast forecast.csv",
+    "stock-safety": "jdplace stock shop --space 30 --restock 1d --lead-time 1d --method safety-stock",
+    "stock-linked-target": f"jdplace stock shop {LINKED} --cycle 7d --target-rate 0.4",
+    "place-saved": "jdplace place shop --capacity 12 --config saved-orders.toml",
+    "match-saved": "rideshare match city --network streets --config saved-trips.toml",
+    "fleet-shifts": f"rideshare fleet {TOWN} --shifts shifts.csv",
+    "fleet-suggested-shifts": f"rideshare fleet {TOWN} --shifts town-fleet/shifts.csv",
 }
 """Runs that read the stored results, or show the remaining tables and keys."""
 
 
+def run(line):
+    tool, *words = shlex.split(line)
+    done = CliRunner().invoke(TOOLS[tool], words, catch_exceptions=False)
+    assert done.exit_code == 0, done.output
+
+
 def outputs(line, out):
     """Run a command, and give its summary's keys and figures and each table's columns."""
-    tool, *words = shlex.split(line)
-    done = CliRunner().invoke(TOOLS[tool], [*words, "--out", str(out)], catch_exceptions=False)
-    assert done.exit_code == 0, done.output
+    run(f"{line} --out {out}")
     summary = json.loads((Path(out) / "summary.json").read_text())
     readers = {".parquet": pd.read_parquet, ".csv": pd.read_csv}
     paths = [Path(out) / name for name in summary["files"]]
@@ -187,6 +243,8 @@ def main():
             Path(name).write_text(text)
         runs = {name: {"line": line, **outputs(line, name)} for name, line in KEPT.items()}
         store_labels()
+        for name, line in SAVED.items():
+            run(f"{line} --save-config {name}")
         runs |= {name: {"line": line, **outputs(line, name)} for name, line in OTHERS.items()}
         for name in OTHERS:
             shutil.rmtree(name)

@@ -17,17 +17,23 @@ from rideshare.streets.routing import labels_of
 from tests.released import record
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/record.json"))
-FIRST, SECOND, *_ = RELEASES
+FIRST, SECOND, THIRD, *_ = RELEASES
 each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
 CORRECTED = {"0.1.0": ("gap", "value_gap", "over_ranked", "sku.reason"), "0.2.0": ("over_ranked", "sku.reason")}
 """Figures that a release got wrong. The changelog names each, and other tests hold the right values."""
-POLISHED = (
-    r"expected_(value_)?(rate|low|high)|(fulfillment|value)_rate|mean_gains\.(cut|unit-ranking)",
-    r"(skus|units)_stocked|orders_(fulfilled|unstocked|short)|space(_used)?|value_fulfilled|units_(to_send|surplus)",
-)
-"""The rates and the amounts that follow from stock levels, which are now chosen better. They must stay near."""
-DISPATCHED = ("seats", "served_rate")
-"""The figures of `fleet` that follow from its dispatcher, which now serves more."""
+IMPROVED = {
+    "0.2.0": {
+        "levels": r"(expected|fulfillment)_rate",
+        "levels-by-warehouse": r"(warehouses\.\w+\.)?(expected|fulfillment)_rate",
+        "stock-target": r"(expected_)?value_rate|space",
+        "backtest-spaces": r"mean_gains\..*",
+        "fleet": "",  # its first line is now about other seats, so a test below compares each fleet's rate
+    }
+}
+"""Runs whose search the next release improved, with the figures that the search optimises.
+
+Those may get better, and a rate may fall by one point at most. Every other figure is held to the next release's.
+"""
 NEW_DEFAULTS = {
     "jdplace.plan_network estimate": "True",
     "jdplace network --estimate": "True",
@@ -103,19 +109,20 @@ def test_runs_keep_their_keys_columns_and_figures(release, name, stored):
     assert set(now["keys"]) >= set(was["keys"])
     for table, columns in was["columns"].items():
         assert now["columns"][table][: len(columns)] == columns
-    figures = flattened(now["figures"])
-    for key, value in flattened(was["figures"]).items():
-        rates, amounts = (re.fullmatch(rf"(warehouses\.\w+\.)?({names})", key) for names in POLISHED)
-        if "--target-rate" in was["line"] and "jdplace stock" in was["line"]:  # the baseline has the space found
-            rates = rates or re.match("expected_baseline", key)
-        if re.match(r"jdplace stock|jdplace backtest.*--spaces", was["line"]) and (rates or amounts):
-            assert figures[key] == (
-                pytest.approx(value, abs=0.05) if rates else pytest.approx(value, rel=0.2, abs=25)
-            ), key
-        elif was["line"].startswith("rideshare fleet") and key in DISPATCHED:
-            assert key == "seats" or figures[key] >= 0.98, key
-        elif not {key, key.rpartition(".")[2]} & set(CORRECTED.get(release.name, ())):
+    figures, expected = flattened(now["figures"]), flattened(was["figures"])
+    optimised = IMPROVED.get(release.name, {}).get(name)
+    if optimised is not None:
+        successor = flattened(recorded(RELEASES[RELEASES.index(release) + 1], "runs")[name]["figures"])
+        expected = {key: value if re.fullmatch(optimised, key) else successor[key] for key, value in expected.items()}
+    for key, value in expected.items():
+        if {key, key.rpartition(".")[2]} & set(CORRECTED.get(release.name, ())):
+            continue
+        if value is None or not re.fullmatch(optimised or "", key):
             assert figures[key] == (pytest.approx(value) if isinstance(value, float) else value), key
+        elif key == "space":
+            assert figures[key] <= value
+        else:
+            assert figures[key] >= value - 0.01, key
 
 
 @each_release
@@ -142,13 +149,40 @@ def test_stored_streets_and_values_open_whole(release, stored):
     assert matched.savings == json.loads(Path("values/summary.json").read_text())["savings"]
 
 
-@pytest.mark.parametrize(("folder", "restock"), [("levels", "1d"), ("levels-by-warehouse", "2d")])
-def test_stored_levels_replay_as_they_did(folder, restock, stored):
-    stored(SECOND)
+@pytest.mark.parametrize(
+    ("release", "folder", "flags"),
+    [
+        (SECOND, "levels", "--restock 1d"),
+        (SECOND, "levels-by-warehouse", "--restock 2d"),
+        (THIRD, "levels", "--restock 1d"),
+        (THIRD, "levels-by-warehouse", "--restock 2d"),
+        (THIRD, "levels-in-packs", record.IN_PACKS),
+        (THIRD, "levels-workbook", "--restock 1d --lead-time 1d --value-col value"),
+        (THIRD, "levels-linked", record.LINKED),
+    ],
+)
+def test_stored_levels_replay_as_they_did(release, folder, flags, stored):
+    stored(release)
     summary = json.loads(Path(folder, "summary.json").read_text())
-    judged = jdplace.evaluate(folder, "shop", restock=restock)
-    for key in ("skus_stocked", "orders_fulfilled", "orders_unstocked", "orders_short"):
-        assert getattr(judged, key) == summary[key]
+    judged = record.outputs(f"jdplace evaluate {folder} shop {flags}", "again")["figures"]
+    for key in ("orders", "skus_stocked", "orders_fulfilled"):
+        assert judged[key] == summary[key]
+    for key in ("orders_unstocked", "orders_short", "fulfillment_ratio", "value_fulfilled"):
+        assert judged.get(key) == summary.get(key)
+
+
+@pytest.mark.parametrize(
+    "folder", ["tonight", "tonight-linked", "levels", "levels-by-warehouse", "levels-in-packs", "levels-linked"]
+)
+@pytest.mark.slow
+def test_stored_plans_and_transfer_orders_are_made_again_row_for_row(folder, stored):
+    stored(THIRD)
+    run = recorded(THIRD, "runs")[folder]
+    record.outputs(run["line"], "again")
+    for table in run["columns"]:
+        read = pd.read_csv if table.endswith(".csv") else pd.read_parquet
+        was = read(Path(folder, table))
+        pd.testing.assert_frame_equal(read(Path("again", table))[was.columns], was)
 
 
 def test_a_stored_timed_network_keeps_its_times(stored):
