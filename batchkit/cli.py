@@ -4,7 +4,7 @@ import gc
 import inspect
 import logging
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import partial
@@ -43,11 +43,16 @@ class Outcome:
     files: Mapping[str, Writer] = field(default_factory=dict)
     subject: Any = None
     """What the report is drawn from."""
+    for_programs: Collection[str] = ()
+    """The tables that only a later run reads."""
 
     @classmethod
     def of(cls, result: "Result") -> "Outcome":
         """The outcome of a library call."""
-        return cls(result.tables, result.summary, result.in_words(), subject=result)
+        from batchkit.results import tables_for_programs
+
+        for_programs = tables_for_programs(result)
+        return cls(result.tables, result.summary, result.in_words(), subject=result, for_programs=for_programs)
 
 
 class _Tool(click.Group):
@@ -254,14 +259,20 @@ def _run(function: Callable[..., Outcome], sections: str, /, **flags: Any) -> No
 
 
 def _table_writers(outcome: Outcome, summary: Mapping[str, Any], suffix: str) -> dict[str, Writer]:
-    if suffix == "xlsx":
-        from batchkit.workbook import check_fits, write_workbook
-
-        check_fits(outcome.tables)
-        return {WORKBOOK: partial(write_workbook, outcome.words, outcome.tables, summary)}
     from batchkit.writing import write_table
 
-    return {f"{name}.{suffix}": partial(write_table, table) for name, table in outcome.tables.items()}
+    if suffix != "xlsx":
+        return {f"{name}.{suffix}": partial(write_table, table) for name, table in outcome.tables.items()}
+    from batchkit.workbook import MOST_ROWS, check_fits, write_workbook
+
+    sheets, writers = {}, {}
+    for name, table in outcome.tables.items():
+        if name in outcome.for_programs and len(table) > MOST_ROWS:
+            writers[f"{name}.parquet"] = partial(write_table, table)
+        else:
+            sheets[name] = table
+    check_fits(sheets)
+    return {WORKBOOK: partial(write_workbook, outcome.words, sheets, summary), **writers}
 
 
 def _last_line(out: Path, summary: Mapping[str, Any]) -> str:

@@ -1,5 +1,6 @@
 """The base of every result: a frozen dataclass of tables and figures."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, field, fields, replace
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -13,6 +14,8 @@ if TYPE_CHECKING:
 
 DETAIL = {"detail": True}
 """Field metadata for what a result carries for its report but does not publish."""
+FOR_PROGRAMS = {"for_programs": True}
+"""Field metadata for a table that only a later run reads. Where no sheet can hold it, it goes beside the workbook."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -64,6 +67,10 @@ class Result:
 AnyResult = TypeVar("AnyResult", bound=Result)
 
 
+def tables_for_programs(result: Result) -> Collection[str]:
+    return [item.name for item in fields(result) if item.metadata == FOR_PROGRAMS]
+
+
 def accounted(result: AnyResult, account: "Account") -> AnyResult:
     """The result with what became of its input's rows."""
     return replace(result, rows_read=account.rows_read, rows_dropped=account.rows_dropped, inputs=account.inputs)
@@ -71,4 +78,7 @@ def accounted(result: AnyResult, account: "Account") -> AnyResult:
 
 def frame(**columns: Any) -> pd.DataFrame:
     """A DataFrame of numpy and Arrow arrays, with text left in Arrow's memory where pandas can."""
-    return pd.DataFrame({k: v.to_pandas() if isinstance(v, pa.Array) else v for k, v in columns.items()}, copy=False)
+    for name, column in columns.items():
+        if isinstance(column, pa.Array):
+            columns[name] = column.to_pandas()
+    return pd.DataFrame(columns, copy=False)

@@ -6,6 +6,7 @@ import numbers
 from collections.abc import Callable, Mapping
 from functools import cache
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import pandas as pd
@@ -16,7 +17,7 @@ from batchkit.errors import InputError
 from batchkit.outputs import ANSWER_SHEET
 from batchkit.wording import Words, decimals_for
 
-_MOST_ROWS, _MOST_CHARACTERS = 1_048_575, 32_767
+MOST_ROWS, _MOST_CHARACTERS = 1_048_575, 32_767
 """Excel's limits on the rows below a header, and on the text of a cell."""
 _EXACT_BELOW = 10**15
 """Excel keeps 15 digits of a number."""
@@ -31,9 +32,9 @@ Style = Callable[..., Any]
 def check_fits(tables: Mapping[str, pd.DataFrame]) -> None:
     """Refuse what a workbook would cut short."""
     for name, table in tables.items():
-        if len(table) > _MOST_ROWS:
+        if len(table) > MOST_ROWS:
             raise InputError(
-                f"The table {name} has {len(table):,} rows, and a sheet holds {_MOST_ROWS:,}. "
+                f"The table {name} has {len(table):,} rows, and a sheet holds {MOST_ROWS:,}. "
                 "Give --format parquet or csv in place of xlsx."
             )
         for heading, column in table.items():
@@ -46,8 +47,13 @@ def check_fits(tables: Mapping[str, pd.DataFrame]) -> None:
 
 def write_workbook(words: Words, tables: Mapping[str, pd.DataFrame], summary: Mapping[str, Any], path: Path) -> None:
     """Each cell is written by its own type, so no text is ever taken for a formula, a number or a link."""
+    options = {"constant_memory": True, "remove_timezone": True}
     try:
-        with xlsxwriter.Workbook(path, {"constant_memory": True, "remove_timezone": True}) as book:
+        # XlsxWriter leaves its working files behind when a write fails, so they get a folder that is always removed.
+        with (
+            TemporaryDirectory(dir=path.parent) as working,
+            xlsxwriter.Workbook(path, options | {"tmpdir": working}) as book,
+        ):
             book.set_properties({"created": _CREATED})
             style = cache(lambda **properties: book.add_format(properties))
             _write_answer(book.add_worksheet(ANSWER_SHEET), words, summary, style)
@@ -68,7 +74,10 @@ def _write_answer(sheet: Any, words: Words, summary: Mapping[str, Any], style: S
     figures = {key: value for key, value in summary.items() if isinstance(value, numbers.Real)}
     for row, (key, value) in enumerate(figures.items(), len(lines) + 1):
         sheet.write_string(row, 0, key)
-        sheet.write(row, 1, value, None if isinstance(value, bool) else _number_style(pd.Series([value]), style))
+        if isinstance(value, bool):
+            sheet.write_boolean(row, 1, value)
+        else:
+            sheet.write(row, 1, value, _number_style(pd.Series([value]), style))
 
 
 def _write_table(sheet: Any, table: pd.DataFrame, style: Style) -> None:
@@ -98,7 +107,7 @@ def _kind_of(sheet: Any, heading: str, column: pd.Series, style: Style) -> tuple
     is_id = kind in "iu" and (heading.endswith(_ID_ENDINGS) or (column.abs() >= _EXACT_BELOW).any())
     if kind in "iuf" and not is_id:
         look = _number_style(column, style)
-        return lambda *cell: (sheet.write_number if math.isfinite(cell[2]) else _as_text(sheet, look))(*cell), look, 10
+        return _as_number(sheet, look), look, 10
     look = style(num_format="@")
     return _as_text(sheet, look), look, int(column.astype(str).str.len().fillna(0).to_numpy().max(initial=0))
 
@@ -110,7 +119,19 @@ def _number_style(column: pd.Series, style: Style) -> Any:
         decimals = 5  # about a metre
     elif decimals and abs(values).max() <= 1:
         decimals = max(decimals, 3)  # a rate, to a tenth of a point
-    return style(num_format="#,##0" + ("." + "0" * decimals if decimals else ""))
+    if not decimals:
+        return style(num_format="#,##0")
+    return style(num_format="#,##0." + "0" * decimals)
+
+
+def _as_number(sheet: Any, look: Any) -> Callable[..., None]:
+    def write(row: int, column: int, value: float) -> None:
+        if math.isfinite(value):
+            sheet.write_number(row, column, value)
+        else:  # Excel has no infinity
+            _write_text(sheet, row, column, str(value), look)
+
+    return write
 
 
 def _as_text(sheet: Any, look: Any) -> Callable[..., None]:

@@ -16,11 +16,9 @@ if TYPE_CHECKING:  # type checkers and editors read these imports, and a test ho
     from jdplace.orders.options import ReadOptions as ReadOptions
     from jdplace.orders.order_types import Orders as Orders
     from jdplace.orders.synthetic import generate as generate
-    from jdplace.stock.nightly import plan_transfers as plan_transfers
-    from jdplace.stock.planning import plan_stock as plan_stock
     from jdplace.stock.result import NetworkStockPlan as NetworkStockPlan
     from jdplace.stock.result import StockPlan as StockPlan
-    from jdplace.stock.result import TransferOrder as TransferOrder
+    from jdplace.stocking import plan_stock as plan_stock
     from jdplace.studies.backtesting import Backtest as Backtest
     from jdplace.studies.backtesting import backtest as backtest
     from jdplace.studies.evaluation import Evaluation as Evaluation
@@ -32,6 +30,8 @@ if TYPE_CHECKING:  # type checkers and editors read these imports, and a test ho
     from jdplace.studies.inspection import inspect as inspect
     from jdplace.studies.sensitivity import Sensitivity as Sensitivity
     from jdplace.studies.sensitivity import sensitivity as sensitivity
+    from jdplace.transfer.planning import plan_transfers as plan_transfers
+    from jdplace.transfer.result import TransferOrder as TransferOrder
 else:
     export_lazily(
         __name__,
@@ -47,9 +47,10 @@ else:
             "jdplace.orders.options": "ReadOptions",
             "jdplace.orders.order_types": "Orders",
             "jdplace.orders.synthetic": "generate",
-            "jdplace.stock.planning": "plan_stock",
-            "jdplace.stock.nightly": "plan_transfers",
-            "jdplace.stock.result": "NetworkStockPlan StockPlan TransferOrder",
+            "jdplace.stocking": "plan_stock",
+            "jdplace.transfer.planning": "plan_transfers",
+            "jdplace.transfer.result": "TransferOrder",
+            "jdplace.stock.result": "NetworkStockPlan StockPlan",
             "jdplace.studies.backtesting": "Backtest backtest",
             "jdplace.studies.evaluation": "Evaluation evaluate",
             "jdplace.studies.explanation": "Explanation explain",

@@ -1,5 +1,6 @@
 """The library explains itself: every public name is listed and documented, and its example runs."""
 
+import ast
 import compileall
 import dataclasses
 import doctest
@@ -10,6 +11,7 @@ import re
 import shutil
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import pandas as pd
@@ -96,3 +98,17 @@ def test_a_result_prints_as_its_summary():
 
 def test_the_reference_is_current():
     assert library.PAGE.read_text(encoding="utf-8") == library.page(), "Run: python docs/library.py"
+
+
+def test_each_package_that_is_imported_is_declared():
+    root = Path(jdplace.__file__).parent.parent
+    project = tomllib.loads((root / "pyproject.toml").read_text())["project"]
+    declared = {re.match(r"[\w-]+", line)[0].replace("-", "_") for line in project["dependencies"]}
+    own, imported = {"batchkit", "jdplace", "rideshare"}, set()
+    for path in (path for package in own for path in (root / package).rglob("*.py")):
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.Import):
+                imported |= {alias.name.partition(".")[0] for alias in node.names}
+            elif isinstance(node, ast.ImportFrom):
+                imported.add(node.module.partition(".")[0])
+    assert imported - own - sys.stdlib_module_names <= declared | {"distributed"}  # that one is from the dask extra

@@ -10,8 +10,8 @@ pytestmark = pytest.mark.slow
 
 JDPLACE = """
 import jdplace
-from jdplace.stock import scenarios
-scenarios._FEWEST_LINES = 50
+from jdplace.stock import past
+past._FEWEST_LINES = 50
 lines = jdplace.generate(400, skus=40, cycles=4, warehouses=2, single_share=0.3)
 a, b = sorted(set(lines.warehouse))
 network = {"warehouses": {a: {"capacity": 6}, b: {"capacity": 7}}, "links": [{"from": a, "to": b, "penalty": 0.2}]}

@@ -12,6 +12,7 @@ from batchkit.arrays import Floats, Ints
 from batchkit.jit import helper, kernel
 from jdplace.kernels.linked_shelves import Arrivals, Links, replay_linked
 from jdplace.kernels.problem import span
+from jdplace.kernels.shelves import Inbound, Shelves
 from jdplace.kernels.swaps import draw
 
 _COOLINGS = 8
@@ -59,7 +60,9 @@ def exchange(orders: Arrivals, links: Links, weight: Floats, limits: Limits, lev
 
 @helper
 def _earned(orders: Arrivals, links: Links, weight: Floats, limits: Limits, level: Ints) -> float:
-    source, _ = replay_linked(orders, links, level, limits.lot, np.bool_(False))
+    none = limits.movable[:0]
+    full = Shelves(level.copy(), np.zeros(level.shape, np.int64), np.bool_(False), Inbound(none, none, none, none))
+    source, _ = replay_linked(orders, links, limits.lot, full, np.bool_(False))
     total = 0.0
     for order in range(len(source)):
         for link in span(links.start, orders.home[order]):
@@ -93,7 +96,10 @@ def _move(limits: Limits, levels: Ints, site: int, random: np.uint64) -> np.uint
                 level[sku] = low[sku]
         random, index = draw(random, len(movable))
         sku = movable[index]
-        random, wholly = draw(random, 8)
-        packs = np.ceil(over / volume[sku] / pack[sku]) if wholly and over > 0 else np.inf
-        level[sku] = max(level[sku] - packs * pack[sku], low[sku])
+        random, in_part = draw(random, 8)  # one time in eight, the SKU gives up all its space
+        if in_part and over > 0:
+            packs_too_many = np.ceil(over / volume[sku] / pack[sku])
+            level[sku] = max(level[sku] - packs_too_many * pack[sku], low[sku])
+        else:
+            level[sku] = low[sku]
     return random

@@ -13,7 +13,7 @@ from batchkit.arrays import Floats, Ints
 from batchkit.jit import inline, kernel, unsigned
 from jdplace.kernels.one_sku import SkuLines
 from jdplace.kernels.problem import span
-from jdplace.kernels.shelves import Picks, whole_lots
+from jdplace.kernels.shelves import Picks, Shelves, whole_lots
 
 REGIONAL = -1
 _BITS = 63
@@ -41,7 +41,7 @@ class Arrivals(NamedTuple):
 
 @kernel
 def replay_linked(
-    orders: Arrivals, links: Links, level: Ints, lot: Ints, wants_lacking: bool | np.bool_
+    orders: Arrivals, links: Links, lot: Ints, shelves: Shelves, wants_lacking: bool | np.bool_
 ) -> tuple[Ints, Ints]:
     """The warehouse that serves each order, or REGIONAL.
 
@@ -51,18 +51,23 @@ def replay_linked(
     sku = unsigned(sku)
     source = np.empty(len(home), np.int16)
     lacking = np.zeros(len(sku) if wants_lacking else 0, np.int64)
-    left, owed = level.copy(), np.zeros((level.shape[1], len(level)), np.int64)
-    made_good = np.zeros(len(since), np.int64)
+    left, owed, has_surplus, inbound = shelves
+    made_good, received = np.zeros(len(since), np.int64), 0
     for order in range(len(home)):
+        while received < len(inbound.before) and inbound.before[received] <= order:
+            left[inbound.sku[received], inbound.site[received]] += inbound.units[received]
+            received += 1
+        # Each group's warehouses get back what they shipped before the last of their deliveries was ordered.
         for group in range(len(since)):
             for earlier in range(made_good[group], since[group, order]):
                 site = source[earlier]
                 if site != REGIONAL and links.group[site] == group:
                     for line in span(start, earlier):
                         item = sku[line]
-                        left[item, site] += (
-                            units[line] if lot[item] == 1 else whole_lots(units[line], owed[site], lot, item)
-                        )
+                        if lot[item] > 1 or has_surplus:
+                            left[item, site] += whole_lots(units[line], owed, lot[item], (item, site))
+                        else:
+                            left[item, site] += units[line]
             made_good[group] = since[group, order]
         source[order] = REGIONAL
         for rank, link in enumerate(span(links.start, home[order])):
@@ -143,21 +148,27 @@ def worth_in_network(
                 continue
             for site in range(len(left)):
                 left[site], owed[site] = level[sku, site], 0
-            left[sites[row]], made_good[:], gained = tried[row, column], 0, 0.0
+            left[sites[row]] = tried[row, column]
+            made_good[:] = 0
+            gained = 0.0
             for index in range(count):
                 for group in range(len(since)):
                     for earlier in range(made_good[group], since[group, first + index]):
                         site = source[earlier]
                         if site != REGIONAL and links.group[site] == group:
-                            owed[site] += by_sku.units[first + earlier]
-                            back = owed[site] if lot[sku] == 1 else owed[site] // lot[sku] * lot[sku]
-                            left[site], owed[site] = left[site] + back, owed[site] - back
+                            if lot[sku] > 1:
+                                left[site] += whole_lots(by_sku.units[first + earlier], owed, lot[sku], site)
+                            else:
+                                left[site] += by_sku.units[first + earlier]
                     made_good[group] = since[group, first + index]
+                # The line earns its own share at the first source that has its units. It earns the rest, and takes
+                # stock, at the first that has the order's other lines too.
                 source[index], own_worth = REGIONAL, alone[first + index]
                 for rank, link in enumerate(span(links.start, home[first + index])):
                     site = links.source[link]
                     if by_sku.units[first + index] <= left[site]:
-                        gained, own_worth = gained + own_worth * links.reward[link], 0.0
+                        gained += own_worth * links.reward[link]
+                        own_worth = 0.0
                         if not is_closed[index] >> min(rank, _BITS) & 1:
                             gained += together[first + index] * links.reward[link]
                             left[site] -= by_sku.units[first + index]

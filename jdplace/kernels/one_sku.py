@@ -89,13 +89,17 @@ def hedged_worth(picks: Picks, outcome: Ints, weight: Floats, hedge: Floats) -> 
 @inline
 def _out(sold: Ints, index: int, since: int, lot: int) -> int:
     """The units that are gone from the shelf when a SKU's line of this index comes."""
-    return sold[index] - (sold[since] if lot == 1 else sold[since] // lot * lot)
+    if lot == 1:  # a division would be the dearest step of the loop
+        return sold[index] - sold[since]
+    return sold[index] - sold[since] // lot * lot
 
 
 @inline
 def _rung(packs: int) -> int:
     """Numbers of packs fall on rungs from 0 up: one each at first, then ranges that grow by a fixed factor."""
-    return packs - 1 if packs <= 8 else 7 + int(np.ceil(np.log(packs / 8) / np.log(_GROWTH)))
+    if packs <= 8:
+        return packs - 1
+    return 7 + int(np.ceil(np.log(packs / 8) / np.log(_GROWTH)))
 
 
 @kernel
@@ -113,7 +117,9 @@ def find_steps(lines: SkuLines, pack: Ints, lot: Ints, gets_one_pack: Bools) -> 
             sold[index + 1] = sold[index] + units
             # After a refusal, a line's own units may be enough.
             for wanted in (np.int64(units), units + _out(sold, index, lines.since[first + index], lot[sku])):
-                packs = wanted if pack[sku] == 1 else -(-wanted // pack[sku])
+                packs = wanted
+                if pack[sku] > 1:
+                    packs = (wanted + pack[sku] - 1) // pack[sku]
                 rung = _rung(int(packs))
                 highest[rung], top = max(highest[rung], packs * pack[sku]), max(top, rung)
         steps = start[sku]
@@ -147,7 +153,9 @@ def steps_needed(lines: SkuLines, steps: Steps, lot: Ints, is_open: Bools) -> In
                 refusals[index] += not fits
         for index in range(count):
             step = steps.start[sku] + refusals[index]
-            needed[lines.line[first + index]] = step if step < steps.start[sku + 1] else BEYOND
+            if step >= steps.start[sku + 1]:
+                step = BEYOND
+            needed[lines.line[first + index]] = step
     return needed
 
 
@@ -165,7 +173,9 @@ def worth_of_levels(lines: SkuLines, skus: Ints, levels: Ints, lot: Ints, is_ope
             takes[index], gains[index] = units[index] * is_open[line], worth[line]
         for column in range(levels.shape[1]):
             level, gained = levels[row, column], 0.0
-            for index in range(count if level else 0):
+            if level == 0:
+                continue
+            for index in range(count):
                 fits = _out(sold, index, since[index], lot[sku]) + units[index] <= level
                 sold[index + 1] = sold[index] + takes[index] * fits
                 gained += gains[index] * fits

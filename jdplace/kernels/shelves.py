@@ -1,9 +1,9 @@
-"""Shelves that empty: the replay that judges stock levels, and other walks through the orders in turn.
+"""Shelves that empty: the replay of one warehouse, and other walks through the orders in turn.
 
 An order is served if every line is on hand, and only then takes stock. The warehouse orders each SKU's level less
 what is on the shelf and on the way, which is just what customers have taken and no delivery has yet made good. So a
-delivery gives back what the orders before it was placed took, and stock on the way needs no account of its own.
-A SKU that comes in lots of several units is given back in whole lots, and the rest stays owed.
+delivery gives back what the orders before it was placed took, and what is ordered during a replay needs no account
+of its own. A SKU that comes in lots of several units is given back in whole lots, and the rest stays owed.
 """
 
 from typing import NamedTuple
@@ -16,6 +16,8 @@ from jdplace.kernels.problem import span
 
 SERVED, SHORT, UNSTOCKED = 0, 1, 2
 """What becomes of an order."""
+NOT_HELD = -1
+"""In place of the units left, this marks a SKU that the warehouse does not hold at all."""
 TAKEN, LEFT, LACKING = 0, 1, 2
 """What becomes of a line. It is LEFT on the shelf if it was there and another line of its order was not."""
 _MOST_UNITS = 2**31 - 1
@@ -33,15 +35,45 @@ class Picks(NamedTuple):
     sku: Ints
     units: Ints
 
+    def then(self, later: "Picks") -> "Picks":
+        start = np.append(self.start, self.start[-1] + later.start[1:])
+        return Picks(start, np.append(self.sku, later.sku), np.append(self.units, later.units))
+
 
 class Deliveries(NamedTuple):
     """Delivery d is ordered just before order `placed[d]`, and comes just before order `arrives[d]`.
 
-    A replay starts with full shelves at the first entry of `arrives`, and ends at one more entry after the last.
+    A replay starts at the first entry of `arrives`, and ends at one more entry after the last.
     """
 
     placed: Ints
     arrives: Ints
+
+
+class Inbound(NamedTuple):
+    """Stock that a replay does not order itself. Row r brings `units` of `sku` to the warehouse `site`.
+
+    It comes just before order `before[r]`, counted from the first that is replayed. The rows are in that turn.
+    """
+
+    before: Ints
+    site: Ints
+    sku: Ints
+    units: Ints
+
+
+class Shelves(NamedTuple):
+    """What a replay starts from. It changes `left` and `owed` as it goes.
+
+    `left` is the units on the shelf, by SKU and, where there are several, by warehouse. `owed` is the units that a
+    position lacks of its level, short of a whole lot. It is negative where there is a surplus, which must sell
+    before any more is ordered.
+    """
+
+    left: Ints
+    owed: Ints
+    has_surplus: bool | np.bool_
+    inbound: Inbound
 
 
 @kernel
@@ -54,18 +86,27 @@ def in_turn(turn: Ints, type_of: Ints, types: tuple[int, Ints, Ints], lines: tup
     for index in range(len(turn)):
         place[turn[index]] = index
         row = type_of[turn[index]] - skus
-        start[index + 1] = start[index] + (1 if row < 0 else type_start[row + 1] - type_start[row])
+        length = 1
+        if row >= 0:  # the types below this are single SKUs
+            length = type_start[row + 1] - type_start[row]
+        start[index + 1] = start[index] + length
     sku = np.empty(start[-1], np.int32)
     for index in range(len(turn)):
         row = type_of[turn[index]] - skus
+        if row < 0:
+            sku[start[index]] = row + skus
+            continue
         for line in span(start, index):
-            sku[line] = row + skus if row < 0 else members[type_start[row] + line - start[index]]
+            sku[line] = members[type_start[row] + line - start[index]]
     units, spare = np.zeros(len(sku), np.int32), np.zeros(len(sku), np.int16)
     for line in range(len(line_order)):
         low, high = start[place[line_order[line]]], start[place[line_order[line]] + 1]
         while high - low > 1:  # an order's SKUs ascend
             middle = (low + high) // 2
-            low, high = (middle, high) if sku[middle] <= line_sku[line] else (low, middle)
+            if sku[middle] <= line_sku[line]:
+                low = middle
+            else:
+                high = middle
         # Units are rounded up, and a further line of the SKU first uses what that left over.
         needed = thousandths[line] - spare[low]
         whole = (needed + 999) // 1000
@@ -74,36 +115,48 @@ def in_turn(turn: Ints, type_of: Ints, types: tuple[int, Ints, Ints], lines: tup
 
 
 @inline
-def whole_lots(units: int, owed: Ints, lot: Ints, sku: int) -> int:
-    """Owe so many more units of a SKU, and say how many are now delivered."""
-    due = owed[sku] + units
-    owed[sku] = due % lot[sku]
-    return due - owed[sku]
+def whole_lots(units: int, owed: Ints, lot: int, shelf: int | tuple[int, int]) -> int:
+    """Owe so many more units to one shelf, and say how many are now delivered."""
+    due = owed[shelf] + units
+    delivered = max(due, 0) // lot * lot
+    owed[shelf] = due - delivered
+    return delivered
 
 
 @kernel
-def replay(picks: Picks, deliveries: Deliveries, level: Ints, lot: Ints) -> tuple[Ints, Ints]:
-    """What becomes of each order, and of each line, from the first that is replayed."""
+def replay_alone(picks: Picks, deliveries: Deliveries, lot: Ints, shelves: Shelves) -> tuple[Ints, Ints]:
+    """What becomes of each order, and of each line, from the first that is replayed.
+
+    Whether an order is served is as good as random, so the loops over lines use arithmetic in place of branches.
+    """
     start, sku, units = picks.start, unsigned(picks.sku), picks.units
     placed, arrives = deliveries
+    left, owed, has_surplus, inbound = shelves
     first_order, first_line = arrives[0], start[arrives[0]]
     fate = np.empty(arrives[-1] - first_order, np.int8)
     outcome = np.empty(start[arrives[-1]] - first_line, np.int8)
-    left, owed = level - (level == 0), np.zeros(len(level), np.int64)  # -1 marks a SKU that is not held
-    in_lots = len(lot) > 0 and lot.max() > 1
-    made_good = first_line
+    may_owe = has_surplus or (len(lot) > 0 and lot.max() > 1)
+    made_good, received = first_line, 0
     for delivery in range(len(placed)):
+        # The delivery gives back what was taken between the last order to the regional centre and its own.
         for line in range(made_good, start[placed[delivery]]):
             prefetch(left, sku[min(line + _AHEAD, len(sku) - 1)])
-            taken = units[line] * (outcome[line - first_line] == TAKEN)
-            left[sku[line]] += whole_lots(taken, owed, lot, sku[line]) if in_lots else taken
+            given_back = units[line] * (outcome[line - first_line] == TAKEN)
+            if may_owe:
+                given_back = whole_lots(given_back, owed, lot[sku[line]], sku[line])
+            left[sku[line]] += given_back
         made_good = start[placed[delivery]]
         for order in span(arrives, delivery):
+            while received < len(inbound.before) and inbound.before[received] <= order - first_order:
+                left[inbound.sku[received]] += inbound.units[received]
+                received += 1
+            # A line that lacks its units is SHORT, and one more than that if its SKU is not held.
             worst = SERVED
             for line in span(start, order):
                 prefetch(left, sku[min(line + _AHEAD, len(sku) - 1)])
-                worst = max(worst, int(units[line] > left[sku[line]]) + int(left[sku[line]] < 0))
+                worst = max(worst, int(units[line] > left[sku[line]]) + int(left[sku[line]] == NOT_HELD))
             fate[order - first_order] = worst
+            # A line of a refused order is LEFT, and one more than that if it lacks its own units.
             for line in span(start, order):
                 outcome[line - first_line] = int(worst != SERVED) + int(units[line] > left[sku[line]])
                 left[sku[line]] -= units[line] * (worst == SERVED)
@@ -120,7 +173,10 @@ def busiest(picks: Picks, deliveries: Deliveries, lot: Ints) -> Ints:
     made_good = start[arrives[0]]
     for delivery in range(len(placed)):
         for line in range(made_good, start[placed[delivery]]):
-            out[sku[line]] -= whole_lots(units[line], owed, lot, sku[line]) if in_lots else units[line]
+            if in_lots:
+                out[sku[line]] -= whole_lots(units[line], owed, lot[sku[line]], sku[line])
+            else:
+                out[sku[line]] -= units[line]
         made_good = start[placed[delivery]]
         for line in range(start[arrives[delivery]], start[arrives[delivery + 1]]):
             out[sku[line]] += units[line]
@@ -154,7 +210,9 @@ def period_sums(picks: Picks, edges: Ints, share: Floats, length: Floats, value:
     for period in range(len(share)):
         weight = share[period]
         for order in span(edges, period):
-            worth = weight * (value[order] if len(value) else 1)
+            worth = weight
+            if len(value):
+                worth = weight * value[order]
             for line in span(start, order):
                 item, amount = sku[line], float(units[line])
                 units_sum[item] += weight * amount

@@ -56,7 +56,10 @@ def peel_steps(problem: Problem, cost: Ints, is_first: Bools, layer: Ints, score
         retire(key, winner, step)
         for index in span(first, step):
             kind = types[index]
-            for slot in span(start, kind) if not broken[kind] else range(0):
+            if broken[kind]:
+                continue
+            # The orders of this type are now lost, so their other steps earn that much less.
+            for slot in span(start, kind):
                 other = members[slot]
                 surviving[other] -= weight[kind]
                 if key[other] < np.inf:
@@ -69,20 +72,23 @@ def peel_steps(problem: Problem, cost: Ints, is_first: Bools, layer: Ints, score
 
 
 @kernel
-def fill(steps: StepOrder, floor: Ints, volume: Floats, pack: Ints, space: float, skus: int) -> Ints:
-    """Levels from `floor` up: take each step that fits, then add whole packs toward those that did not.
+def fill(steps: StepOrder, bounds: tuple[Ints, Ints], volume: Floats, pack: Ints, space: float, skus: int) -> Ints:
+    """Levels between a floor and a ceiling: take each step that fits, then add whole packs toward those that did not.
 
     `space` and `skus` are what is left beside the floor, and never fall below zero.
     """
+    floor, ceiling = bounds
     level = floor.copy()
     for in_part in (False, True):
         for step in range(len(steps.sku)):
             sku = steps.sku[step]
-            units = steps.level[step] - level[sku]
+            units = min(steps.level[step], ceiling[sku]) - level[sku]
             if units <= 0 or (level[sku] == 0 and (skus == 0 or in_part)):
                 continue
             if units * volume[sku] > space:
-                units = int(space / volume[sku]) // pack[sku] * pack[sku] if in_part else 0
+                if not in_part:
+                    continue
+                units = int(space / volume[sku]) // pack[sku] * pack[sku]
             if units > 0:
                 skus -= level[sku] == 0
                 level[sku] += units

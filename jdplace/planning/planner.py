@@ -70,7 +70,7 @@ class Fulfillment(NamedTuple):
     `short` counts the orders that met an empty shelf. Values are in the orders' `value_unit`, and orders that have
     none are worth 1 each. `value_squares` is the sum of their squares. Where an order may have parts at several
     warehouses, each counts as an order, and `shipments` pairs their orders' numbers with what each part earned.
-    Under the linked replay, `local` and `linked` count the orders served by their own warehouse and by another.
+    Under a replay, `local` and `linked` count the orders served by their own warehouse and by another.
     """
 
     orders: int
@@ -148,15 +148,27 @@ class Planner(ABC):
     fold: Fold | None = None
     network: History | None = None
 
-    methods: ClassVar[Sequence[str]]
-    usual_methods: ClassVar[Sequence[str]]
-    """Those that a backtest compares by default."""
     main_method: ClassVar[str]
     """The one that optimises."""
-    baseline_method: ClassVar[str]
-    """The industry's usual rule."""
-    has_quick_baseline: ClassVar[bool] = True
-    """Whether that is worth planning on more parts of a hold-out than the method is."""
+
+    @property
+    @abstractmethod
+    def methods(self) -> Sequence[str]: ...
+
+    @property
+    @abstractmethod
+    def usual_methods(self) -> Sequence[str]:
+        """Those that a backtest compares by default."""
+
+    @property
+    @abstractmethod
+    def baseline_method(self) -> str:
+        """The industry's usual rule."""
+
+    @property
+    def has_quick_baseline(self) -> bool:
+        """Whether that is worth planning on more parts of a hold-out than the method is."""
+        return True
 
     @property
     def warehouses(self) -> Sequence[str | None]:

@@ -15,7 +15,8 @@ from jdplace.reports import plans
 from jdplace.reports.headings import SKU, listing
 from jdplace.reports.networks import flow_charts, warehouse_table
 from jdplace.reports.plans import Expected, rows_at
-from jdplace.stock.result import NetworkStockPlan, Sending, StockPlan
+from jdplace.stock.result import NetworkStockPlan, StockPlan
+from jdplace.stock.sending import Sending
 
 _RIVAL = "The safety-stock rule"
 _SPACE = "Space (the catalogue's volume, or else units)"
@@ -50,9 +51,10 @@ def _tonight(result: Sending) -> Iterator[Section]:
         caption = "This surplus makes up for what the regional centre lacks."
         yield listing("What to move first", caption, result.moves, "from", "to", *SKU, "units", source="moves")
     # Columns that say nothing would only crowd the others.
-    table = table.drop(
-        columns=["packs"] * table["packs"].equals(table["send"]) + ["in_transit"] * (not table["in_transit"].any())
-    )
+    if table["packs"].equals(table["send"]):
+        table = table.drop(columns="packs")
+    if not table["in_transit"].any():
+        table = table.drop(columns="in_transit")
     sent = table[table["send"] > 0]
     cut = table[table["wanted"] > table["send"]].sort_values("orders_lost", ascending=False, kind="stable")
     surplus = table[table["surplus"] > 0].sort_values(["remove", "surplus"], ascending=False)
@@ -67,7 +69,10 @@ def _tonight(result: Sending) -> Iterator[Section]:
 
 
 def stock(result: StockPlan | NetworkStockPlan) -> Iterator[Section]:
-    yield from _apart(result) if isinstance(result, StockPlan) else _linked(result)
+    if isinstance(result, StockPlan):
+        yield from _apart(result)
+    else:
+        yield from _linked(result)
     yield from _tonight(result)
     yield from plans.changes(result.changes, result.training_orders)
     caption = (

@@ -13,23 +13,20 @@ from batchkit.arrays import Bools, Floats, Ints, offsets
 from jdplace.cuts.layers import dense_ranks, find_scores
 from jdplace.kernels.one_sku import BEYOND, by_sku, find_steps, hedged_worth, steps_needed
 from jdplace.kernels.problem import Problem
-from jdplace.kernels.shelves import replay
 from jdplace.kernels.step_order import StepOrder, peel_steps
 from jdplace.stock.scenarios import Scenarios
-from jdplace.stock.shelf import Shelf
+from jdplace.stock.shelf import NO_CEILING, Shelf
 
 _TOTAL_WEIGHT, _TOTAL_COST = 2**31, 2**27
 """Weights and costs are made whole at these totals, whose product the cut's 64-bit flows can hold."""
-_ENDLESS = 2**60
 
 
 @dataclass(frozen=True, eq=False)
 class Cutting:
-    """The `switch_costs` are what dropping each SKU costs in a cycle."""
+    """The scenarios of one warehouse, and its shelf."""
 
     scenarios: Scenarios
     shelf: Shelf
-    switch_costs: Floats
     threads: int
 
     def steps(self, hedge: Floats, allowed: Bools, level: Ints | None = None, slot_price: float = 0.0) -> StepOrder:
@@ -38,32 +35,44 @@ class Cutting:
         `hedge` is the share of each order's weight that goes to its lines one by one. A SKU's first step costs the
         `slot_price` more.
         """
-        lines = by_sku(self.scenarios.picks, self.scenarios.deliveries, len(allowed))
-        steps = find_steps(lines, self.shelf.pack, self.shelf.lot, self.switch_costs > 0)
+        scenarios, shelf = self.scenarios, self.shelf
+        lines = by_sku(scenarios.picks, scenarios.deliveries, len(allowed))
+        steps = find_steps(lines, shelf.pack, shelf.lot, shelf.earns_unsold)
         sku = np.repeat(np.arange(len(allowed)), np.diff(steps.start))
         is_first = np.diff(sku, prepend=-1) > 0
-        bonus = (self.switch_costs * self.scenarios.cycles * allowed)[sku] * is_first
-        picks, deliveries, weight, *_ = self.scenarios
-        _, outcome = replay(picks, deliveries, allowed * _ENDLESS if level is None else level, self.shelf.lot)
-        needed = steps_needed(lines, steps, self.shelf.lot, hedged_worth(picks, outcome, weight, hedge)[1])
-        problem = self._problem(needed, allowed[sku], hedge, bonus)
-        del lines, needed  # the cut itself takes the most memory
-        below = np.maximum(np.where(is_first, 0, np.roll(steps.level, 1)), self.shelf.floor[sku])
-        volume = (steps.level - below).clip(0) * self.shelf.volume[sku]
+        below = np.where(is_first, 0, np.roll(steps.level, 1))
+        may_be_taken = allowed[sku] & (below < shelf.ceiling[sku])
+        bonus = (shelf.credit(steps.level, sku) - shelf.credit(below, sku)) * scenarios.cycles * may_be_taken
+
+        # A line takes stock only if the rest of its order is on hand, so that decides which step the next one needs.
+        if level is None:
+            level = np.where(allowed, NO_CEILING, 0)
+        outcome = scenarios.stream.serve(level[None], shelf.lot).lines
+        is_open = hedged_worth(scenarios.picks, outcome, scenarios.weight, hedge)[1]
+        needed = steps_needed(lines, steps, shelf.lot, is_open)
+        problem = self._problem(needed, may_be_taken, hedge, bonus)
+        del lines, is_open, needed  # the cut itself takes the most memory
+
+        # The space under the floor is taken in any case, so a step pays only for what it adds to that.
+        below = np.maximum(below, shelf.floor[sku])
+        volume = (steps.level - below).clip(0) * shelf.volume[sku]
         cost = _whole_costs(volume + slot_price * (below == 0))
         score = find_scores(Problem(*map(np.copy, problem)), cost, self.threads, is_first)
         order = peel_steps(problem, cost, is_first, dense_ranks(score), score)
-        order = order[allowed[sku[order]]]
+        order = order[may_be_taken[order]]
         return StepOrder(sku[order], steps.level[order])
 
     def _problem(self, needed: Ints, may_be_taken: Bools, hedge: Floats, bonus: Floats) -> Problem:
         """Each scenario order as a type of the steps that it needs. A step also earns its `bonus`."""
-        picks, worth, lengths = self.scenarios.picks, self.scenarios.weight, self.scenarios.lengths
-        weight = worth * np.logical_and.reduceat((needed != BEYOND) & may_be_taken[needed], picks.start[:-1])
+        picks, lengths = self.scenarios.picks, self.scenarios.lengths
+        can_be_served = np.logical_and.reduceat((needed != BEYOND) & may_be_taken[needed], picks.start[:-1])
+        weight = self.scenarios.weight * can_be_served
         # A huge switch cost must not leave the orders without precision, and no step can earn more than they all do.
-        bonus = np.minimum(bonus, min(weight.sum() + 1, 1000 * (weight.sum() + 1) / max(np.count_nonzero(bonus), 1)))
+        all_orders = weight.sum() + 1
+        bonus = np.minimum(bonus, min(all_orders, 1000 * all_orders / max(np.count_nonzero(bonus), 1)))
         scale = _TOTAL_WEIGHT / (weight.sum() + bonus.sum() or 1)
         weight *= scale
+        # A step earns its own lines' shares of the hedge, and all of an order that has one line.
         per_line = np.repeat(weight * np.where(lengths == 1, 1, hedge / lengths), lengths)
         own = np.ceil(np.bincount(needed.clip(0), per_line, len(bonus)) + bonus * scale).astype(np.int64)
         together = np.ceil(weight * (1 - hedge) * (lengths > 1)).astype(np.int64)
@@ -73,6 +82,6 @@ class Cutting:
 
 def _whole_costs(volume: Floats) -> Ints:
     """Integers in proportion. A few giant steps come last anyway, and must not leave the rest without precision."""
-    usual = np.sort(volume)[int(0.9 * len(volume))] if len(volume) else 0
-    volume = np.minimum(volume, 1e4 * usual or np.inf)
+    if len(volume) and (usual := np.sort(volume)[int(0.9 * len(volume))]):
+        volume = np.minimum(volume, 1e4 * usual)
     return np.maximum(np.round(volume * _TOTAL_COST / (volume.sum() or 1)), 1).astype(np.int64)

@@ -1,72 +1,129 @@
-"""The planner of stock levels. Each method puts steps of stock in order, and a space is filled in that order.
+"""The planner of stock levels, for one warehouse or for several that ship for each other.
 
-The main method then polishes those levels on the replay.
+Levels are first found for each warehouse on its own, by filling its space from a `Ranking`. The main method then
+polishes them on the replay. They have a row for each warehouse, and a column for each SKU of the queue.
 """
 
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
 
-from batchkit.arrays import Bools, Floats, Ints
-from batchkit.executor import generator
+from batchkit.arrays import Floats, Ints
+from batchkit.errors import InputError
+from batchkit.executor import SERIAL, generator
 from batchkit.lazy import cached_property, keeping_last
 from jdplace.defaults import SAFETY_FACTOR, STOCK_METHODS
 from jdplace.demand.history import History
-from jdplace.kernels.shelves import Deliveries, busiest
+from jdplace.demand.period_forecast import PeriodForecast
+from jdplace.kernels.linked_shelves import Links
 from jdplace.kernels.step_order import StepOrder
 from jdplace.orders.catalogue import Catalogue
 from jdplace.orders.order_types import positions
 from jdplace.planning.calendar import Calendar
 from jdplace.planning.folds import Fold
 from jdplace.planning.planner import Fulfillment, Plan, Planner
-from jdplace.stock.cutting import Cutting
-from jdplace.stock.polishing import HEDGE, QUICK_TO_REPLAY, Polishing, earned
-from jdplace.stock.replay import Queue
-from jdplace.stock.routing import LinkedScenarios
-from jdplace.stock.safety_stock import FACTORS, PeriodDemand, period_demand, safety_steps
-from jdplace.stock.scenarios import FOR_CLIMBING, FOR_THE_CUT, Budget, Past, PeriodForecast, Scenarios
+from jdplace.planning.restocking import parse_lead_time
+from jdplace.planning.service import Service
+from jdplace.planning.topology import Topology
+from jdplace.planning.warehouses import apart
+from jdplace.stock.past import Past
+from jdplace.stock.polishing import QUICK_TO_REPLAY, Polishing
+from jdplace.stock.ranking import Ranking
+from jdplace.stock.replay import Queue, Replay
+from jdplace.stock.safety_stock import FACTORS
+from jdplace.stock.scenarios import FOR_CLIMBING, Budget, Scenarios
 from jdplace.stock.shelf import Shelf
+from jdplace.stock.stream import ALONE, links_of
 
 log = logging.getLogger(__name__)
 
-_SLOT_PRICES = (1, 4, 16)
-"""Where the number of SKUs is limited too: what to charge for each, in multiples of the space per SKU."""
-_LONG_ORDERS = 2
-"""With fewer lines to an order, refusals leave little stock behind, and polishing makes up for a second cut."""
+APART = "apart"
+"""A network's baseline: each warehouse by the cut, from its own orders alone, and with no thought of the links."""
 _LONG_RUN = 500_000
 """With more orders, a plan takes long enough for a user to wonder what it is doing."""
 
 
-class Levels(NamedTuple):
-    """The `level` of each SKU of the queue in one space, and `steps` through those, for the spaces near it."""
-
-    level: Ints
-    steps: StepOrder
-
-
 @dataclass(frozen=True, kw_only=True, eq=False)
-class LevelPlanner(Planner):
-    """What planners of stock levels share. Sizes are spaces, a score is a replay, and `capacity` limits the SKUs.
+class StockPlanner(Planner):
+    """A size is a space, and a score is a replay. `capacity` limits each warehouse's SKUs.
 
-    Putting orders in turn is slow, so a fold shares the queue and the shelves of the planner of the `whole` history.
+    With a `topology`, the orders are numbered as its warehouses. A size is then the sum of the spaces, which are in
+    proportion to the topology's own or, if `resized`, it is each space.
+
+    One warehouse that pools has the orders of all in `network_queue`. Putting orders in turn is slow, so a fold shares
+    the queue of the planner of the `whole` history.
     """
 
     calendar: Calendar
     catalogue: Catalogue | None = None
     capacity: int | None = None
+    topology: Topology | None = None
+    resized: bool = False
+    network_queue: Queue | None = None
     whole: Self | None = None
 
     main_method = "cut"
 
-    def on(self, fold: Fold) -> Self:
-        return replace(super().on(fold), whole=self.whole or self)
+    @property
+    def is_linked(self) -> bool:
+        return self.topology is not None
+
+    @property
+    def methods(self) -> Sequence[str]:
+        if self.is_linked:
+            return (*STOCK_METHODS, APART)
+        return STOCK_METHODS
+
+    @property
+    def usual_methods(self) -> Sequence[str]:
+        if self.is_linked:
+            return APART, "cut"
+        return "safety-stock@0", "safety-stock@1", f"safety-stock@{SAFETY_FACTOR}", "unit-ranking", "cut"
+
+    @property
+    def baseline_method(self) -> str:
+        return APART if self.is_linked else "safety-stock"
+
+    @property
+    def has_quick_baseline(self) -> bool:
+        return not self.is_linked
 
     @property
     def in_cycles(self) -> History:
-        return self.past if self.past.length else self.calendar.history(self.past.orders)
+        if self.past.length:
+            return self.past
+        return self.calendar.history(self.past.orders)
+
+    def on(self, fold: Fold) -> Self:
+        return replace(super().on(fold), whole=self.whole or self)
+
+    def learning_from(self, network: History) -> Self:
+        return replace(self, network=network, network_queue=Queue.of(network.orders))
+
+    # Plans, and those that they are set beside.
+
+    def plan(self, size: float) -> Plan:
+        self.check_space(size)
+        return self.plan_of(self.levels_for(size))
+
+    def baseline(self, size: float) -> Plan:
+        if not self.is_linked:
+            return self._filled(self.ranking.safety_steps(self.method.safety_factor), size)
+        if not self.pool and self.method.name == self.main_method:  # the work is done already
+            return self.plan_of(self._levels_apart(size))
+        return replace(self, method=replace(self.method, name=APART, pool=None), whole=self.whole or self).plan(size)
+
+    def rivals(self, size: float) -> dict[str | float, Plan]:
+        """For one warehouse, the safety-stock rule at each factor."""
+        if self.is_linked:
+            return {}
+        factors = sorted({*FACTORS, self.method.safety_factor})
+        return {factor: self._filled(self.ranking.safety_steps(factor), size) for factor in factors}
 
     def hindsight(self, sizes: Sequence[float]) -> list[tuple[float, float]]:
         """The cut's optimum is no bound on a replay, so only 1 is sure."""
@@ -74,79 +131,122 @@ class LevelPlanner(Planner):
         knowing = self.on(Fold(self.history, since=self._scored.start, start=self._scored.end))
         return [(self.score(knowing.plan(size)).value_rate, 1.0) for size in sizes]
 
+    def plan_of(self, level: Ints) -> Plan:
+        skus = self.queue.orders.skus
+        return Plan(tuple(skus.filter(row > 0) for row in level), tuple(row[row > 0] for row in level))
+
+    def levels_of(self, plan: Plan) -> Ints:
+        assert plan.levels is not None
+        return np.array([self._by_own_skus(skus, row) for skus, row in zip(plan.skus, plan.levels, strict=True)])
+
+    def _filled(self, steps: StepOrder, space: float) -> Plan:
+        return self.plan_of(self.shelves[0].sized(space).fill(steps)[None])
+
+    # Levels.
+
+    @keeping_last
+    def levels_for(self, size: float) -> Ints:
+        level, past = self._levels_apart(size), self.demand
+        # Without links, each warehouse of a network has been polished already, and nothing joins them.
+        has_links = len(self._links.source) > len(self.warehouses)
+        if self.method.name != self.main_method or not len(past) or (self.is_linked and not has_links):
+            return level
+        self.note_progress("Polishing the levels on the replay.")
+        # These are the largest scenarios, and take less time to draw again than they would take memory to keep.
+        polishing = Polishing(self.scenarios(FOR_CLIMBING), self.shelves_for(size))
+        task = "climbing together" if self.is_linked else "climbing"
+        level = polishing.climbed(level, generator(self.method.search.seed, task))
+        is_told_more = self.constraints.forecast is not None or past.half_life is not None
+        learns_from_others = past.pool or past.pace != 1
+        if len(past) <= QUICK_TO_REPLAY and not is_told_more and not learns_from_others:
+            level = polishing.exchanged(past.real(self._replay_during(past.calendar).stream), level)
+        return level
+
+    @keeping_last
+    def _levels_apart(self, size: float) -> Ints:
+        """In a network, each warehouse's own plan. For one warehouse, its ranking's levels."""
+        if not self.is_linked:
+            return self.shelves[0].sized(size).fill(self.ranking.steps_for(size))[None]
+        tasks = list(zip(self.sites, self.spaces(size).tolist(), strict=True))
+        progress = "Warehouses" if self.fold is None else ""
+        return np.vstack([self.levels_of(plan) for plan in self.executor.map(_plan_site, None, tasks, progress)])
+
+    def quick_levels(self, size: float, tuned_to: float | None = None) -> Ints:
+        """Levels for any size with no polishing: from the rough steps, or from those of the plan for another size."""
+        rows = []
+        for site, space in zip(self.sites, self.spaces(size).tolist(), strict=True):
+            steps = site.ranking.rough_steps if tuned_to is None else site._steps_through_plan(tuned_to)
+            rows.append(self._by_own_skus(site.queue.orders.skus, site.shelves[0].sized(space).fill(steps)))
+        return np.array(rows)
+
+    @keeping_last
+    def _steps_through_plan(self, space: float) -> StepOrder:
+        steps = self.ranking.steps_for(space)
+        if self.ranking.depends_on_space:
+            return steps.through(self.levels_for(space)[0])
+        return steps
+
+    @cached_property
+    def ranking(self) -> Ranking:
+        """That of one warehouse."""
+        return Ranking(self.demand, self.shelves[0], self.method, self.executor.threads, self._is_long_run)
+
+    # The demand to plan for.
+
+    @cached_property
+    def demand(self) -> Past:
+        """The past that the plan may see. A network's gives the time line on which each warehouse draws its own."""
+        calendar, half_life = self._seen, self.method.half_life
+        if self.is_linked:
+            return Past(self.queue, calendar, half_life)
+        forecast = None
+        if self.constraints.forecast is not None:
+            own = self.constraints.forecast.at(self.warehouse)
+            span = self.history.length or self.calendar.end - self.calendar.start
+            forecast = PeriodForecast(own.of(self.queue.orders) * calendar.restocks.usual / span, own.in_units)
+        if self.network_queue is None:
+            return Past(self.queue, calendar, half_life, forecast)
+        network = Past(self.network_queue, calendar, half_life)
+        if len(self.queue):
+            return Past(self.queue, calendar, half_life, forecast, network, self.pool)
+        others = len(np.unique(self.network_queue.orders.need_warehouses("--pool")))
+        return replace(network, forecast=forecast, pace=1 / others)
+
+    def scenarios(self, budget: Budget) -> Scenarios:
+        """There must be some `demand` to draw them from."""
+        seed = self.method.search.seed
+        if not self.is_linked:
+            return self.demand.scenarios(budget, seed)
+        pasts = {}
+        for number, site in enumerate(self.sites):
+            has_customers = len(site.queue) or self.history.orders.has_regions(str(site.warehouse))
+            if len(site.demand) and has_customers:
+                pasts[number, site.warehouse] = site.demand
+        return self.demand.scenarios_of(pasts, self._links, self.lead_times, budget, seed)
+
     @property
-    def _scored(self) -> Calendar:
-        return self.calendar if self.fold is None else self.calendar.during(self.fold.start, self.fold.end)
+    def _seen(self) -> Calendar:
+        """The time that the plan may see, with the longest lead time."""
+        calendar = self.calendar.with_lead_time(max(self.lead_times))
+        if self.fold is None:
+            return calendar
+        return calendar.during(max(self.fold.since, calendar.start), self.fold.start)
 
-
-@dataclass(frozen=True, kw_only=True, eq=False)
-class StockPlanner(LevelPlanner):
-    """One warehouse. If it pools, `network_queue` has the orders of all."""
-
-    network_queue: Queue | None = None
-
-    methods = STOCK_METHODS
-    usual_methods = ("safety-stock@0", "safety-stock@1", f"safety-stock@{SAFETY_FACTOR}", "unit-ranking", "cut")
-    baseline_method = "safety-stock"
-
-    def learning_from(self, network: History) -> Self:
-        return replace(self, network=network, network_queue=Queue.of(network.orders))
-
-    def plan(self, size: float) -> Plan:
-        self.check_space(size)
-        return self._plan_of(self.levels_for(size).level)
+    # Scores.
 
     def score(self, plan: Plan) -> Fulfillment:
         return self.served(self.levels_of(plan))
 
-    def baseline(self, size: float) -> Plan:
-        return self._plan_of(self.shelf.fill(self.rough_steps_by(self.baseline_method), size))
-
-    def rivals(self, size: float) -> dict[str | float, Plan]:
-        """The safety-stock rule at each factor."""
-        factors = sorted({*FACTORS, self.method.safety_factor})
-        return {one: self._plan_of(self.shelf.fill(self._safety_steps(one), size)) for one in factors}
-
-    def check_space(self, space: float) -> None:
-        self.shelf.check_pins(space, self.warehouse)
-        if self.calendar.restocks.whole_packs:
-            self.shelf.check_whole_packs(space, self.warehouse)
-
-    def note_progress(self, text: str) -> None:
-        """Say what a long run is about to do. Warehouses and cycles have a progress bar of their own."""
-        if self.fold is None and self.warehouse is None and len(self.history.orders) > _LONG_RUN:
-            log.info("%s", text)
-
-    def levels_of(self, plan: Plan) -> Ints:
-        """A plan's level for each SKU of the queue."""
-        assert plan.levels is not None
-        return np.append(plan.levels[0], 0)[positions(self.queue.orders.skus, plan.skus[0])]
-
     def served(self, level: Ints, after: int = 0) -> Fulfillment:
-        """The score of a level for each SKU of the queue, on the orders that come `after` so long."""
-        first = min(int(np.searchsorted(self.queue.time, self._scored.start + after)), self.deliveries.arrives[-1])
-        return self.queue.served(self.deliveries, level, self.shelf.lot, first)
+        """Of the scored orders that come `after` so long. Any before those only use up the shelves."""
+        return self.replay.fulfillment(self.replay.from_full(level), since=self._scored.start + after)
 
-    @cached_property
-    def queue(self) -> Queue:
-        if self.whole is not None:
-            return self.whole.queue
-        orders = self.constraints.with_listed_skus(self.history.orders, self.warehouses)
-        return Queue.of(orders if self.network is None else orders.including(self.network.orders.skus))
-
-    @cached_property
-    def shelf(self) -> Shelf:
-        if self.whole is not None:
-            return self.whole.shelf
-        rules = self.constraints.rules(self.queue.orders, self.warehouse, self.capacity)
-        whole_packs = self.calendar.restocks.whole_packs
-        return Shelf.of(self.queue.orders, self.catalogue, rules, self.capacity, whole_packs=whole_packs)
-
-    @cached_property
-    def deliveries(self) -> Deliveries:
-        """Those of the replay that scores a plan. A fold's warehouse has been running since its past began."""
-        start = self.demand.calendar.start if self.calendar.restocks.carries_over else self._scored.start
-        return self.queue.deliveries(self.calendar.during(start, self._scored.end))
+    def service(self, level: Ints) -> Service:
+        """Who serves each order of a network's whole history."""
+        assert self.topology is not None
+        source = np.empty(len(self.queue), np.int16)
+        source[self.queue.turn] = self.replay.from_full(level).source
+        return Service(self.topology, self.queue.orders, source)
 
     @property
     def scored_orders(self) -> int:
@@ -154,118 +254,142 @@ class StockPlanner(LevelPlanner):
         return int(orders.stop - orders.start)
 
     @cached_property
-    def rough_steps(self) -> StepOrder:
-        """The method's steps for no space in particular, as if every order took its stock."""
-        return self.rough_steps_by(self.method.name)
+    def replay(self) -> Replay:
+        """The one that scores a plan. A fold's warehouses have been running since its past began."""
+        start = self._seen.start if self._seen.restocks.carries_over else self._scored.start
+        return self._replay_during(self.calendar.during(start, self._scored.end))
 
-    def rough_steps_by(self, method: str) -> StepOrder:
-        if method == "safety-stock":
-            return self._safety_steps(self.method.safety_factor)
-        self.note_progress(f"Ranking steps of stock by the method {method}.")
-        return self._cut(method, self._allowed)
-
-    @keeping_last
-    def levels_for(self, space: float) -> Levels:
-        if self.method.name == "safety-stock" or not len(self.demand):
-            return Levels(self.shelf.fill(self.rough_steps, space), self.rough_steps)
-        steps = self._steps_for(space)
-        level = self.shelf.fill(steps, space)
-        if self.method.name == self.main_method:
-            level = self._polished(level, space)
-        return Levels(level, steps.through(level))
-
-    def scenarios(self, budget: Budget) -> Scenarios | None:
-        """None if there are no orders to draw them from."""
-        return self.demand.scenarios(budget, self.method.search.seed) if len(self.demand) else None
-
-    def _steps_for(self, space: float) -> StepOrder:
-        """The steps made again for one space, at which the orders that are refused leave their stock to others."""
-        shelf, method, first = self.shelf, self.method.name, self.rough_steps
-
-        def merit(steps: StepOrder) -> float:
-            scenarios, level = self._cutting.scenarios, shelf.fill(steps, space)
-            return earned(scenarios, level, shelf) + scenarios.cycles * self.switch_costs[level > 0].sum()
-
-        level, allowed = shelf.fill(first, space), self._allowed
-        if shelf.is_at_capacity(level):
-            prices = (times * space / shelf.most_skus for times in _SLOT_PRICES)
-            first = max([first, *(self._cut(method, allowed, slot_price=price) for price in prices)], key=merit)
-            level = shelf.fill(first, space)
-            allowed = level > 0
-        elif method == self.main_method and self._cutting.scenarios.lengths.mean() < _LONG_ORDERS:
-            return first
-        return max(self._cut(method, allowed, level), first, key=merit)
-
-    def _polished(self, level: Ints, space: float) -> Ints:
-        past, seed = self.demand, self.method.search.seed
-        self.note_progress("Polishing the levels on the replay.")
-        # These are the largest scenarios, and take less time to draw again than they would take memory to keep.
-        fresh, spaces = LinkedScenarios.alone(past.scenarios(FOR_CLIMBING, seed)), np.array([space], float)
-        polishing = Polishing(fresh, [self.shelf], self.switch_costs[None])
-        levels = polishing.climbed(level[None], spaces, generator(seed, "climbing"))
-        goes_by_real_orders = past.outlook is None and past.half_life is None and not past.pool and past.pace == 1
-        if goes_by_real_orders and len(past) <= QUICK_TO_REPLAY:
-            levels = polishing.exchanged(LinkedScenarios.alone(past.real()), levels, spaces)
-        return levels[0]
-
-    def _plan_of(self, level: Ints) -> Plan:
-        return Plan((self.queue.orders.skus.filter(level > 0),), (level[level > 0],))
-
-    @cached_property
-    def demand(self) -> Past:
-        """The past that the plan may see."""
-        calendar, outlook = self.calendar, None
-        if self.constraints.forecast is not None:
-            forecast = self.constraints.forecast.at(self.warehouse)
-            span = self.history.length or calendar.end - calendar.start
-            outlook = PeriodForecast(forecast.of(self.queue.orders) * calendar.restocks.usual / span, forecast.in_units)
-        if self.fold is not None:
-            calendar = calendar.during(max(self.fold.since, calendar.start), self.fold.start)
-        if self.network_queue is None:
-            return Past(self.queue, calendar, self.method.half_life, outlook)
-        network = Past(self.network_queue, calendar, self.method.half_life)
-        if len(self.queue):
-            return Past(self.queue, calendar, self.method.half_life, outlook, network, self.pool)
-        others = len(np.unique(self.network_queue.orders.need_warehouses("--pool")))
-        return replace(network, outlook=outlook, pace=1 / others)
-
-    @cached_property
-    def _period_demand(self) -> PeriodDemand:
-        return period_demand(self.demand)
-
-    @cached_property
-    def switch_costs(self) -> Floats:
-        """What dropping each SKU costs in a cycle, in the unit of the orders' weights."""
-        orders = self.queue.orders
-        unit = 1 if orders.value is None else orders.value_unit
-        return self.constraints.switch_costs(orders, self.warehouse, lambda: self._period_demand.sales * unit) / unit
-
-    def _safety_steps(self, factor: float) -> StepOrder:
-        return safety_steps(self._period_demand, self.shelf, factor, self.switch_costs)
+    def _replay_during(self, calendar: Calendar) -> Replay:
+        return Replay(self.queue, calendar, self._limits[0].lot, self._links, self.lead_times)
 
     @property
-    def _allowed(self) -> Bools:
-        return ~self.shelf.rules.excluded
+    def _scored(self) -> Calendar:
+        if self.fold is None:
+            return self.calendar
+        return self.calendar.during(self.fold.start, self.fold.end)
+
+    # The warehouses.
+
+    @property
+    def warehouses(self) -> Sequence[str | None]:
+        if self.topology is None:
+            return (self.warehouse,)
+        return self.topology.names
+
+    @property
+    def sites(self) -> Sequence["StockPlanner"]:
+        """The planner of each warehouse on its own."""
+        return self._sites_apart if self.is_linked else [self]
 
     @cached_property
-    def _cutting(self) -> Cutting:
-        scenarios = self.demand.scenarios(FOR_THE_CUT, self.method.search.seed)
-        return Cutting(scenarios, self.shelf, self.switch_costs, self.executor.threads)
-
-    def _cut(self, method: str, allowed: Bools, level: Ints | None = None, slot_price: float = 0.0) -> StepOrder:
-        if not len(self.demand):
-            return StepOrder.to(self.shelf.pack * (self.switch_costs > 0) * allowed)
-        peers = self._cutting.scenarios.peers
-        hedge = HEDGE / peers if method == "cut" else np.ones(len(peers))
-        return self._cutting.steps(hedge, allowed, level, slot_price).then(self._peaks)
+    def _sites_apart(self) -> list["StockPlanner"]:
+        assert self.topology is not None
+        method = self.with_pool_chosen().method
+        if method.name == APART:
+            method = replace(method, name=self.main_method, pool=None)
+        # A depot with no customers of its own starts as a new warehouse would, from the network's mix.
+        depots = {self.topology.names[link.supplier].lower() for link in self.topology.links if link.penalty < 1}
+        orders = self.history.orders
+        history = self.history.over(replace(orders, with_regions=orders.with_regions | depots))
+        unlinked = replace(self, history=history, method=method, executor=SERIAL, topology=None, fold=None, whole=None)
+        sites = []
+        for site, lead_time in zip(apart(unlinked).values(), self.lead_times, strict=True):
+            fold = self.fold and replace(self.fold, history=site.history)
+            sites.append(replace(site, calendar=self.calendar.with_lead_time(lead_time), fold=fold))
+        return sites
 
     @cached_property
-    def _peaks(self) -> StepOrder:
-        """With space beyond what the scenarios ask for, cover each SKU's busiest real period, smallest first."""
-        past = self.demand
-        units = busiest(past.queue.picks, past.queue.deliveries(past.calendar), self.shelf.lot).astype(float)
-        most = self.shelf.in_packs(units * past.pace)
-        sku = np.flatnonzero(most * self._allowed)
-        peak = most[sku]
-        order = np.argsort(peak * self.shelf.volume[sku], kind="stable")
-        return StepOrder(sku[order], peak[order])
+    def lead_times(self) -> list[int]:
+        usual = self.calendar.restocks.lead_time
+        if self.topology is None:
+            return [usual]
+        return [usual if one.lead_time is None else parse_lead_time(one.lead_time) for one in self.topology.warehouses]
+
+    @cached_property
+    def _links(self) -> Links:
+        if self.topology is None:
+            return ALONE
+        return links_of(self.topology, self.lead_times)
+
+    def spaces(self, size: float) -> Floats:
+        if self.topology is None or self.resized:
+            return np.full(len(self.warehouses), float(size))
+        own = np.array([warehouse.space or 0.0 for warehouse in self.topology.warehouses])
+        if size == self.topology.total_space:
+            return own
+        return own * size / (own.sum() or 1)
+
+    def shelves_for(self, size: float) -> list[Shelf]:
+        return [shelf.sized(space) for shelf, space in zip(self.shelves, self.spaces(size).tolist(), strict=True)]
+
+    @cached_property
+    def shelves(self) -> list[Shelf]:
+        """Each warehouse's, with its limits and its costs, and as yet with any space."""
+        if not self.constraints.has_switch_cost:
+            return self._limits
+        costs = (self._by_own_skus(site.queue.orders.skus, site._switch_costs) for site in self.sites)
+        return [replace(shelf, switch_cost=cost) for shelf, cost in zip(self._limits, costs, strict=True)]
+
+    @cached_property
+    def _limits(self) -> list[Shelf]:
+        """The shelves without their costs, which depend on the past. All folds share these."""
+        if self.whole is not None:
+            return self.whole._limits
+        orders = self.queue.orders
+        rules = [self.constraints.rules(orders, name, self.capacity) for name in self.warehouses]
+        shelf = Shelf.of(orders, self.catalogue, whole_packs=self.calendar.restocks.whole_packs)
+        return [shelf.limited(own, self.capacity) for own in rules]
+
+    @property
+    def _switch_costs(self) -> Floats:
+        """One warehouse's, in the unit of the orders' weights."""
+        orders = self.queue.orders
+        unit = 1 if orders.value is None else orders.value_unit
+        costs = self.constraints.switch_costs(orders, self.warehouse, lambda: self.demand.period_demand.sales * unit)
+        return costs / unit
+
+    @cached_property
+    def queue(self) -> Queue:
+        if self.whole is not None:
+            return self.whole.queue
+        orders = self.constraints.with_listed_skus(self.history.orders, self.warehouses)
+        if self.network is not None:
+            orders = orders.including(self.network.orders.skus)
+        return Queue.of(orders)
+
+    def _by_own_skus(self, skus: pa.Array, figures: NDArray[Any]) -> NDArray[Any]:
+        """A figure for each of some SKUs, as one for each SKU of the queue."""
+        if skus is self.queue.orders.skus:
+            return figures
+        return np.append(figures, 0)[positions(self.queue.orders.skus, skus)]
+
+    def check_space(self, size: float) -> None:
+        for shelf, space, name in zip(self._limits, self.spaces(size).tolist(), self.warehouses, strict=True):
+            shelf.sized(space).check_space(name, whole_packs=self.calendar.restocks.whole_packs)
+
+    def check_lead_times(self, history: int) -> None:
+        """Refuse a warehouse's own lead time, if it is longer than the history that a plan is made from."""
+        if self.topology is None:
+            return
+        for warehouse, lead_time in zip(self.topology.warehouses, self.lead_times, strict=True):
+            if lead_time > history:
+                raise InputError(
+                    f"{self.topology.name}: the lead_time of {warehouse.name}, {warehouse.lead_time}, is longer than "
+                    "the history that a plan is made from. Shorten it, or select more orders."
+                )
+
+    def note_progress(self, text: str) -> None:
+        """Say what a long run is about to do."""
+        if self._is_long_run:
+            log.info("%s", text)
+
+    @property
+    def _is_long_run(self) -> bool:
+        """Warehouses and cycles have a progress bar of their own."""
+        is_whole_run = self.fold is None and self.warehouse is None and not self.is_linked
+        return is_whole_run and len(self.history.orders) > _LONG_RUN
+
+
+def _plan_site(_: None, task: tuple[StockPlanner, float]) -> Plan:
+    site, space = task
+    return site.plan(space)

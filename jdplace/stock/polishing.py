@@ -8,29 +8,21 @@ noise of a draw.
 Levels have a row for each warehouse here.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 
-from batchkit.arrays import Floats, Ints
+from batchkit.arrays import Bools, Floats, Ints
 from batchkit.lazy import cached_property
 from jdplace.kernels.exchanges import Limits, exchange
-from jdplace.kernels.linked_shelves import (
-    REGIONAL,
-    Arrivals,
-    LinkedLines,
-    hedged_linked,
-    replay_linked,
-    worth_in_network,
-)
+from jdplace.kernels.linked_shelves import LinkedLines, hedged_linked, worth_in_network
 from jdplace.kernels.one_sku import SkuLines, by_sku, hedged_worth, worth_of_levels
-from jdplace.kernels.shelves import SERVED, busiest, replay
+from jdplace.kernels.shelves import busiest
 from jdplace.kernels.step_order import StepOrder, gain_per_unit
-from jdplace.stock.routing import LinkedScenarios, rewards_of
 from jdplace.stock.scenarios import Scenarios
-from jdplace.stock.shelf import ROUNDING, Shelf
+from jdplace.stock.shelf import Shelf
 
 HEDGE = 0.5
 """The share of an order's weight that goes to its lines one by one, if its SKUs came together only once.
@@ -51,152 +43,169 @@ _A_HANDFUL, _FEW_WAREHOUSES = 12, 4
 _EXCHANGES = 4000
 """For each warehouse. They find the best levels in nearly every case small enough to count out, in milliseconds."""
 
+Appraisal: TypeAlias = Callable[[Ints, Ints, Ints], Floats]
+"""From some SKUs, a warehouse for each, and a row of levels to try there: what each level would earn.
+
+All other levels stay as they were in the replay that gave the appraisal.
+"""
+
 
 @dataclass(frozen=True, eq=False)
 class Polishing:
-    """Each warehouse has its own shelf, over the same SKUs, and a row of `switch_costs` per cycle."""
+    """Each warehouse has its own shelf, over the same SKUs. The shelves differ only in their limits and costs."""
 
-    linked: LinkedScenarios
+    scenarios: Scenarios
     shelves: Sequence[Shelf]
-    switch_costs: Floats
 
-    def climbed(self, level: Ints, spaces: Floats, rng: np.random.Generator) -> Ints:
+    def climbed(self, level: Ints, rng: np.random.Generator) -> Ints:
         """Levels within the spaces that earn no less. A round is kept only if the replay of all SKUs bears it out.
 
         In a round each SKU moves at one warehouse only, or all of them would drop it together, each trusting another.
         """
-        earned, state = self._replayed(level)
-        moving, warehouses = _MOVING, len(spaces)
+        earned, appraise = self._replayed(level)
+        moving, warehouses = _MOVING, len(self.shelves)
         for turn, stride in enumerate(np.repeat(_STRIDES, warehouses)):
             skus = np.flatnonzero(self._has_orders | level.any(axis=0))
             sites = (np.arange(len(skus)) + turn) % warehouses
             moves = rng.random(len(skus)) < moving
-            found = self._moved(level, state, spaces, skus[moves], sites[moves], stride * np.arange(-2, 3))
-            if (replayed := self._replayed(found))[0] > earned:
-                level, (earned, state) = found, replayed
+            skus, sites = skus[moves], sites[moves]
+            tried = self._levels_near(level, skus, sites, stride * np.arange(-2, 3))
+            found = self._best_among(level, skus, sites, tried, appraise(skus, sites, tried), self.shelves)
+            found_earns, appraise_found = self._replayed(found)
+            if found_earns > earned:
+                level, earned, appraise = found, found_earns, appraise_found
             else:
                 moving /= 2 ** (1 / warehouses)
         return level
 
-    def shadow_prices(self, level: Ints, spaces: Floats) -> Floats:
+    def shadow_prices(self, level: Ints) -> Floats:
         """The weight that one more unit of space at each warehouse would serve in a cycle."""
-        skus, prices, lot = np.flatnonzero(self._has_orders), np.zeros(len(spaces)), self.shelves[0].lot
-        state, before = self._replayed(level)[1], self.linked.rate(level, lot)
-        more = max(_MORE_SPACE * spaces.mean(), np.median(self.shelves[0].volume * self.shelves[0].pack))
-        for site in range(len(spaces)):
-            larger = spaces + more * (np.arange(len(spaces)) == site)
-            found = self._moved(
-                level, state, larger, skus, np.full(len(skus), site), np.arange(3, dtype=np.float64) * _MORE_SPACE
-            )
-            prices[site] = max(self.linked.rate(found, lot) - before, 0) / more
-        return prices * self.linked.scenarios.weight.sum() / self.linked.scenarios.cycles
+        scenarios, shelf = self.scenarios, self.shelves[0]
+        skus, prices = np.flatnonzero(self._has_orders), np.zeros(len(self.shelves))
+        _, appraise = self._replayed(level)
+        before = scenarios.rate(level, shelf.lot)
+        mean_space = np.mean([one.space for one in self.shelves])
+        more = max(_MORE_SPACE * mean_space, np.median(shelf.volume * shelf.pack))
+        for site, own in enumerate(self.shelves):
+            larger = list(self.shelves)
+            larger[site] = own.sized(own.space + more)
+            sites = np.full(len(skus), site)
+            tried = self._levels_near(level, skus, sites, np.arange(3, dtype=np.float64) * _MORE_SPACE)
+            found = self._best_among(level, skus, sites, tried, appraise(skus, sites, tried), larger)
+            prices[site] = max(scenarios.rate(found, shelf.lot) - before, 0) / more
+        return prices * scenarios.weight.sum() / scenarios.cycles
 
-    def exchanged(self, real: LinkedScenarios, level: Ints, spaces: Floats) -> Ints:
+    def exchanged(self, real: Scenarios, level: Ints) -> Ints:
         """Where only a handful of SKUs have sold: the levels that serve the most of the `real` orders.
 
         They are refused if the scenarios, which follow what sells now, are against them by more than chance.
         """
-        shelf, (picks, _, weight, _, cycles) = self.shelves[0], real.scenarios
-        peak = shelf.in_packs(busiest(picks, real.by_group[-1], shelf.lot).astype(float))
-        home = np.repeat(real.home, real.scenarios.lengths)
-        reaches = [np.bincount(picks.sku, row[home], len(peak)) > 0 for row in rewards_of(real.links)[:REGIONAL]]
-        high = np.maximum(peak * reaches, shelf.pack * (self.switch_costs > 0)) * [
-            ~one.rules.excluded for one in self.shelves
-        ]
-        skus = np.flatnonzero((high + level).any(axis=0))
-        if not 0 < len(skus) <= _A_HANDFUL or len(spaces) > _FEW_WAREHOUSES:
+        shelves, shelf = self.shelves, self.shelves[0]
+        high = self._highest_of_use(real)
+        movable = np.flatnonzero((high + level).any(axis=0))
+        if not 0 < len(movable) <= _A_HANDFUL or len(shelves) > _FEW_WAREHOUSES:
             return level
-        low, high, bonus, start = (
-            np.transpose(rows).copy()
-            for rows in ([one.floor for one in self.shelves], high, self.switch_costs * cycles, level)
+        # The kernel wants a row for each SKU.
+        limits = Limits(
+            movable,
+            low=np.column_stack([one.floor for one in shelves]),
+            high=high.T.copy(),
+            bonus=np.column_stack([one.credit(one.pack) * real.cycles for one in shelves]),
+            pack=shelf.pack,
+            lot=shelf.lot,
+            volume=shelf.volume,
+            space=np.array([one.room for one in shelves]),
+            skus=shelf.most_skus,
         )
-        limits = Limits(skus, low, high, bonus, shelf.pack, shelf.lot, shelf.volume, spaces * ROUNDING, shelf.most_skus)
-        found = exchange(real.orders, real.links, weight, limits, start, _EXCHANGES * len(spaces)).T.copy()
-        two_standard_errors = np.sqrt(2 / len(weight))  # of the difference of two rates, at their largest
-        loss = self.linked.rate(level, shelf.lot) - self.linked.rate(found, shelf.lot)
-        return found if loss < two_standard_errors else level
+        moves = _EXCHANGES * len(shelves)
+        found = exchange(real.stream.arrivals, real.stream.links, real.weight, limits, level.T.copy(), moves).T.copy()
+        two_standard_errors = np.sqrt(2 / len(real.weight))  # of the difference of two rates, at their largest
+        loss = self.scenarios.rate(level, shelf.lot) - self.scenarios.rate(found, shelf.lot)
+        if loss < two_standard_errors:
+            return found
+        return level
 
-    def _moved(self, level: Ints, state: Any, spaces: Floats, skus: Ints, sites: Ints, changes: Floats) -> Ints:
-        """Each SKU at the best of some levels at one warehouse. They differ by these shares, or by at least a pack."""
+    def _highest_of_use(self, real: Scenarios) -> Ints:
+        """At each warehouse, enough for the whole network's busiest time, of each SKU whose orders can come there."""
+        stream, lot = real.stream, self.shelves[0].lot
+        slowest_deliveries = stream.by_group[-1]
+        peak = self.shelves[0].in_packs(busiest(real.picks, slowest_deliveries, lot).astype(float))
+        home_of_line = np.repeat(stream.home, real.lengths)
+        rows = []
+        for site, shelf in enumerate(self.shelves):
+            can_come = np.bincount(real.picks.sku, stream.rewards[site, home_of_line], len(peak)) > 0
+            of_use = np.maximum(peak * can_come, shelf.pack * shelf.earns_unsold)
+            rows.append(np.minimum(of_use, shelf.ceiling))
+        return np.array(rows)
+
+    def _levels_near(self, level: Ints, skus: Ints, sites: Ints, changes: Floats) -> Ints:
+        """A row for each SKU at its warehouse. The levels differ by these even shares, or by at least a pack."""
         pack, now = self.shelves[0].pack[skus], level[sites, skus]
-        stride = np.maximum(np.round(now * (changes[1] - changes[0]) / pack), 1).astype(np.int64) * pack
-        tried = now[:, None] + stride[:, None] * np.round(changes / (changes[1] - changes[0])).astype(np.int64)
-        rows = {site: np.flatnonzero(sites == site) for site in np.unique(sites)}
-        for site, here in rows.items():
-            low, high = _bounds(self.shelves[site], level[site], skus[here])
+        share = changes[1] - changes[0]
+        stride = np.maximum(np.round(now * share / pack), 1).astype(np.int64) * pack
+        tried = now[:, None] + stride[:, None] * np.round(changes / share).astype(np.int64)
+        for site in np.unique(sites):
+            here = sites == site
+            low, high = self.shelves[site].bounds(level[site], skus[here])
             tried[here] = tried[here].clip(low[:, None], high[:, None])
-        bonus = self.switch_costs[sites, skus, None] * self.linked.scenarios.cycles
-        gain = gain_per_unit(tried, self._worth(level, state, skus, sites, tried) + bonus * (tried > 0))
+        return tried
+
+    def _best_among(
+        self, level: Ints, skus: Ints, sites: Ints, tried: Ints, worth: Floats, shelves: Sequence[Shelf]
+    ) -> Ints:
+        """Lower each SKU to the least that was tried, and give the space to the steps that gain most for it."""
         found = level.copy()
-        for site, here in rows.items():
-            row, column = np.nonzero(gain[here])
-            row = here[row]
-            best = np.argsort(-gain[row, column] / self.shelves[site].volume[skus[row]], kind="stable")
-            found[site, skus[here]] = tried[here, 0]
+        for site in np.unique(sites):
+            shelf, here = shelves[site], sites == site
+            own_skus, ladders = skus[here], tried[here]
+            credit = shelf.credit(ladders, own_skus[:, None]) * self.scenarios.cycles
+            gain = gain_per_unit(ladders, worth[here] + credit)
+            row, rung = np.nonzero(gain)
+            best = np.argsort(-gain[row, rung] / shelf.volume[own_skus[row]], kind="stable")
+            steps = StepOrder(own_skus[row[best]], ladders[row, rung][best])
+            found[site, own_skus] = ladders[:, 0]
             # Space that no step gains from goes back to the SKUs that had it.
-            steps = StepOrder(skus[row[best]], tried[row, column][best]).then(StepOrder.to(level[site]))
-            found[site] = self.shelves[site].fill(steps, spaces[site], floor=found[site])
+            found[site] = shelf.fill(steps.then(StepOrder.to(level[site])), start=found[site])
         return found
 
-    # One warehouse has kernels of its own, which are several times as fast.
+    def _replayed(self, level: Ints) -> tuple[float, Appraisal]:
+        """What the levels earn, and the means to appraise others near them."""
+        stream, weight, lot = self.scenarios.stream, self.scenarios.weight, self.shelves[0].lot
+        outcome = stream.serve(level, lot, with_lines=True).lines
+        if stream.warehouses == 1:  # its kernels are several times as fast
+            earned, is_open, worth = hedged_worth(stream.picks, outcome, weight, self._hedge)
 
-    def _replayed(self, level: Ints) -> tuple[float, Any]:
-        """What the levels earn, and what the replay of one SKU needs to know of the others."""
-        (picks, deliveries, weight, _, cycles), links, lot = (
-            self.linked.scenarios,
-            self.linked.links,
-            self.shelves[0].lot,
-        )
-        if len(level) == 1:
-            earned, *state = hedged_worth(picks, replay(picks, deliveries, level[0], lot)[1], weight, self._hedge)
+            def appraise(skus: Ints, sites: Ints, tried: Ints) -> Floats:
+                return worth_of_levels(self._lines[0], skus, tried, lot, is_open, worth)
+
         else:
-            _, lacking = replay_linked(self._orders, links, level.T.copy(), lot, np.bool_(True))
-            earned, *state = hedged_linked(self._orders, links, lacking, weight, self._hedge)
-        return earned + cycles * float(self.switch_costs[level > 0].sum()), state
+            earned, closed = hedged_linked(stream.arrivals, stream.links, outcome, weight, self._hedge)
 
-    def _worth(self, level: Ints, state: Any, skus: Ints, sites: Ints, tried: Ints) -> Floats:
-        lot = self.shelves[0].lot
-        if len(level) == 1:
-            return worth_of_levels(self._lines[0], skus, tried, lot, *state)
-        return worth_in_network(
-            self._linked_lines, self.linked.links, level.T.copy(), lot, state[0], (skus, sites, tried)
-        )
+            def appraise(skus: Ints, sites: Ints, tried: Ints) -> Floats:
+                moves = skus, sites, tried
+                return worth_in_network(self._linked_lines, stream.links, level.T.copy(), lot, closed, moves)
+
+        credit = sum(shelf.credit(row).sum() for shelf, row in zip(self.shelves, level, strict=True))
+        return earned + self.scenarios.cycles * credit, appraise
 
     @cached_property
     def _hedge(self) -> Floats:
-        return HEDGE / self.linked.scenarios.peers
+        return HEDGE / self.scenarios.peers
 
     @cached_property
-    def _has_orders(self) -> Any:
+    def _has_orders(self) -> Bools:
         return np.diff(self._lines[0].start) > 0
 
     @cached_property
-    def _orders(self) -> Arrivals:
-        return self.linked.orders
-
-    @cached_property
     def _lines(self) -> list[SkuLines]:
-        return [by_sku(self.linked.scenarios.picks, one, len(self.shelves[0].pack)) for one in self.linked.by_group]
+        """For each group of warehouses. They differ only in when a line is made good."""
+        stream = self.scenarios.stream
+        return [by_sku(stream.picks, deliveries, len(self.shelves[0].pack)) for deliveries in stream.by_group]
 
     @cached_property
     def _linked_lines(self) -> LinkedLines:
-        weight, lengths = self.linked.scenarios.weight, self.linked.scenarios.lengths
+        weight, lengths = self.scenarios.weight, self.scenarios.lengths
         order = np.repeat(np.arange(len(weight), dtype=np.int32), lengths)[self._lines[0].line]
         alone, together = (weight * self._hedge / lengths)[order], (weight * (1 - self._hedge))[order]
         since = np.array([lines.since for lines in self._lines])
-        return LinkedLines(self._lines[0], since, self._orders.home[order], alone, together)
-
-
-def _bounds(shelf: Shelf, level: Ints, skus: Ints) -> tuple[Ints, Ints]:
-    """Of some SKUs' levels. Where no further SKU may be held, the range stays as it is, and only its depth changes."""
-    low, may_be_held = shelf.floor[skus], ~shelf.rules.excluded[skus]
-    if shelf.is_at_capacity(level):
-        may_be_held = level[skus] > 0
-        low = shelf.pack[skus] * may_be_held
-    return low, may_be_held * np.iinfo(np.int64).max
-
-
-def earned(scenarios: Scenarios, level: Ints, shelf: Shelf) -> float:
-    """The weight of the orders that one warehouse's levels serve."""
-    fate, _ = replay(scenarios.picks, scenarios.deliveries, level, shelf.lot)
-    return float(scenarios.weight[fate == SERVED].sum())
+        return LinkedLines(self._lines[0], since, self.scenarios.stream.home[order], alone, together)

@@ -1,16 +1,24 @@
-"""Orders as the shelves meet them, and what given levels serve."""
+"""The replay: real orders meet the shelves of one warehouse or of linked ones, from any state to the next.
 
+A replay covers a stretch of time, and leaves out its end. An order to the regional centre that falls on the end, or a
+delivery that does, belongs to the next stretch. So replays that are chained at any moment equal the whole.
+"""
+
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from batchkit.arrays import Ints
+from batchkit.arrays import Ints, sum_by
 from batchkit.errors import InputError
 from batchkit.lazy import cached_property
-from jdplace.kernels.shelves import SERVED, SHORT, Deliveries, Picks, in_turn, replay
+from jdplace.kernels.linked_shelves import REGIONAL, Links
+from jdplace.kernels.shelves import Deliveries, Inbound, Picks, Shelves, in_turn
 from jdplace.orders.order_types import Orders
 from jdplace.planning.calendar import Calendar
 from jdplace.planning.planner import Fulfillment
+from jdplace.stock.stream import Served, Stream, deliveries_among
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,35 +45,167 @@ class Queue:
     @cached_property
     def time(self) -> Ints:
         time = self.orders.need_times("--restock")
-        return time if (time[1:] >= time[:-1]).all() else time[self.turn]  # as in most exports, which spares a copy
+        if (time[1:] >= time[:-1]).all():  # as in most exports, which spares a copy
+            return time
+        return time[self.turn]
 
     @cached_property
     def value(self) -> Ints | None:
-        return None if self.orders.value is None else self.orders.value[self.turn]
+        if self.orders.value is None:
+            return None
+        return self.orders.value[self.turn]
 
     def within(self, calendar: Calendar) -> slice:
         """The orders of a stretch of time."""
         return slice(*np.searchsorted(self.time, [calendar.start, calendar.end]).tolist())
 
     def deliveries(self, calendar: Calendar) -> Deliveries:
-        """Those of a stretch of time that begins with full shelves and nothing on the way."""
+        """Those that are ordered within a stretch of time."""
         orders, restocking = self.within(calendar), calendar.restocks
         moments = restocking.between(calendar.start, calendar.end)
         placed, arrives = deliveries_among(self.time[orders], moments, restocking.lead_time)
         return Deliveries(placed + orders.start, arrives + orders.start)
 
-    def served(self, deliveries: Deliveries, level: Ints, lot: Ints, first: int) -> Fulfillment:
-        """What a replay serves of its orders from the `first` on. Any before that only use up the shelves."""
-        fate = replay(self.picks, deliveries, level, lot)[0][first - deliveries.arrives[0] :]
-        scored = slice(first, deliveries.arrives[-1])
-        value = None if self.value is None else self.value[scored]
-        whole = None if self.orders.whole is None else self.orders.whole[self.turn[scored]]
-        return Fulfillment.of(fate == SERVED, value, whole, short=int(np.count_nonzero(fate == SHORT)))
+
+class Shipments(NamedTuple):
+    """Row r brings `units` of `sku` to the warehouse `site`, at the moment `due`."""
+
+    due: Ints
+    site: Ints
+    sku: Ints
+    units: Ints
+
+    @classmethod
+    def of(cls, units: Ints, due: Ints) -> "Shipments":
+        """From the units of each SKU, with a row for each warehouse, and the moment at which each gets them."""
+        site, sku = np.nonzero(units)
+        return cls(due[site], site, sku, units[site, sku])
+
+    def plus(self, *others: "Shipments") -> "Shipments":
+        """All of them, the earliest first."""
+        due, site, sku, units = (np.concatenate(column) for column in zip(self, *others, strict=True))
+        turn = np.lexsort((sku, site, due))
+        return Shipments(due[turn], site[turn], sku[turn], units[turn])
+
+    def due_from(self, moment: int) -> "Shipments":
+        return Shipments(*(column[self.due >= moment] for column in self))
 
 
-def deliveries_among(time: Ints, moments: Ints, lead_time: int) -> Deliveries:
-    """For orders at these times, and restocking at these moments. Of those that come together, the last will do."""
-    placed = np.append(0, np.searchsorted(time, moments))
-    arrives = np.append(0, np.searchsorted(time, moments + lead_time))
-    is_used = np.diff(arrives, append=len(time)) > 0
-    return Deliveries(placed[is_used], np.append(arrives[is_used], len(time)))
+class State(NamedTuple):
+    """The units of each SKU `on_shelf`, with a row for each warehouse, and the stock `on_the_way`."""
+
+    on_shelf: Ints
+    on_the_way: Shipments
+
+    @classmethod
+    def holding(cls, units: Ints) -> "State":
+        """With nothing on the way."""
+        return cls(units, Shipments(*np.zeros((4, 0), np.int64)))
+
+    @property
+    def position(self) -> Ints:
+        """The units on the shelf and on the way."""
+        position = self.on_shelf.copy()
+        np.add.at(position, (self.on_the_way.site, self.on_the_way.sku), self.on_the_way.units)
+        return position
+
+
+@dataclass(frozen=True, eq=False)
+class Replay:
+    """The orders of a queue in a calendar's time, at warehouses that each have one of the `lead_times`.
+
+    At each of the calendar's restock moments, each warehouse orders each SKU up to its level, in whole `lot`s. Levels
+    have a row for each warehouse. With levels of zero, nothing comes but what was on the way.
+    """
+
+    queue: Queue
+    calendar: Calendar
+    lot: Ints
+    links: Links
+    lead_times: Sequence[int]
+
+    def run(self, level: Ints, state: State) -> tuple[Served, State]:
+        """What becomes of each order, and the state at the end."""
+        position = state.position
+        shortfall = level - position
+        # The kernels order only what customers take. What the positions lack already goes on the first order.
+        first_order = self._in_whole_lots(shortfall)
+        inbound = state.on_the_way.plus(*(self._ordered_at(moment, first_order) for moment in self._moments[:1]))
+        before = np.searchsorted(self.queue.time[self.stream.orders], inbound.due)
+        shelves = Shelves(
+            left=state.on_shelf,
+            owed=shortfall - first_order,
+            has_surplus=bool((shortfall < 0).any()),
+            inbound=Inbound(before, inbound.site, inbound.sku, inbound.units),
+        )
+        served = self.stream.serve_from(shelves, (level > 0) | (position > 0), self.lot)
+        return served, self._state_after(served.source, level, state)
+
+    def from_full(self, level: Ints) -> Served:
+        """As `run` from shelves at their levels, but without the work of finding the state at the end."""
+        return self.stream.serve(level, self.lot)
+
+    def fulfillment(self, served: Served, since: int) -> Fulfillment:
+        """What was served of the orders from a moment on. Any before it only used up the shelves."""
+        queue, stream = self.queue, self.stream
+        first = min(int(np.searchsorted(queue.time, since)), stream.orders.stop)
+        scored, early = slice(first, stream.orders.stop), first - stream.orders.start
+        value = whole = None
+        if queue.value is not None:
+            value = queue.value[scored]
+        if queue.orders.whole is not None:
+            whole = queue.orders.whole[queue.turn[scored]]
+        short = int(np.count_nonzero(served.is_short[early:]))
+        fulfillment = Fulfillment.of(stream.earnings(served.source)[early:], value, whole, short)
+        anywhere = local = int(np.count_nonzero(served.source[early:] != REGIONAL))
+        if stream.warehouses > 1:
+            local = int(np.count_nonzero(served.source[early:] == stream.home[early:]))
+        return fulfillment._replace(local=local, linked=anywhere - local)
+
+    @cached_property
+    def stream(self) -> Stream:
+        queue, calendar = self.queue, self.calendar
+        by_group = [queue.deliveries(calendar.with_lead_time(lead)) for lead in sorted(set(self.lead_times))]
+        if len(self.lead_times) == 1:
+            return Stream(queue.picks, by_group)
+        homes = queue.orders.need_warehouses("a network")[queue.turn[queue.within(calendar)]]
+        return Stream(queue.picks, by_group, self.links, homes)
+
+    @cached_property
+    def _moments(self) -> Ints:
+        """Those at which the warehouses order."""
+        start, end = self.calendar.start, self.calendar.end
+        moments = self.calendar.restocks.between(start, end)
+        return moments[(moments >= start) & (moments < end)]
+
+    def _in_whole_lots(self, shortfall: Ints) -> Ints:
+        return shortfall.clip(0) // self.lot * self.lot
+
+    def _ordered_at(self, moment: int, units: Ints) -> Shipments:
+        return Shipments.of(units, moment + np.array(self.lead_times))
+
+    def _state_after(self, source: Ints, level: Ints, state: State) -> State:
+        """All that is ordered up to a moment is the first shortfall plus what customers took by then, in whole lots."""
+        end, first_position = self.calendar.end, state.position
+        # Only the last orders can still be on the way. The one before those stands for all the earlier ones.
+        first_open = int(np.searchsorted(self._moments, end - max(self.lead_times)))
+        ordered, shipments = np.zeros_like(level), []
+        for moment in self._moments[max(first_open - 1, 0) :]:
+            so_far = self._in_whole_lots(level - first_position + self._taken_before(moment, source))
+            shipments.append(self._ordered_at(moment, so_far - ordered))
+            ordered = so_far
+        on_the_way = state.on_the_way.plus(*shipments).due_from(end)
+        position = first_position + ordered - self._taken_before(end, source)
+        in_transit = State(np.zeros_like(level), on_the_way).position
+        return State(position - in_transit, on_the_way)
+
+    def _taken_before(self, moment: int, source: Ints) -> Ints:
+        """The units of each SKU that each warehouse has shipped to customers."""
+        picks, first = self.queue.picks, self.stream.orders.start
+        end = int(np.searchsorted(self.queue.time, moment))
+        lines = slice(picks.start[first], picks.start[end])
+        site = np.repeat(source[: end - first], np.diff(picks.start[first : end + 1])).astype(np.int64)
+        is_taken = site != REGIONAL
+        sites, skus = len(self.lead_times), len(self.lot)
+        shelf = site[is_taken] * skus + picks.sku[lines][is_taken]
+        return sum_by(shelf, picks.units[lines][is_taken], sites * skus).reshape(sites, skus)

@@ -1,130 +1,18 @@
-"""The results of `plan_stock` and `plan_transfers`, and what they say."""
+"""The results of `plan_stock`, and what they say."""
 
-import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
 
-from batchkit.results import Result
+from batchkit.results import FOR_PROGRAMS
 from batchkit.wording import Words, amount, counted, listed
 from jdplace.planning.constraints import changes_in_words
 from jdplace.planning.expectation import Expecting
 from jdplace.planning.folds import FEWEST_ORDERS
 from jdplace.planning.pooling import pooling_in_words
 from jdplace.planning.restocking import NO_LEAD_TIME, parse_lead_time, spelt_out, without_one
-
-
-@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Sending(Result):
-    """A result that may have a transfer order.
-
-    Attributes
-    ----------
-    transfers
-        From a count of the stock, a row for each SKU with a level or a count, most urgent first. `on_hand`, `level`,
-        `send`, `surplus`, `in_transit`, `committed`, `wanted` (before any cut) and `remove` (the surplus that must go
-        for the rest to fit) are in units. `packs` and `volume_sent` are those of `send`. `orders_gained` is by sending
-        it, from its arrival until the next delivery's. Where less is sent than wanted, `orders_lost` is what that
-        costs, and `lacking` is the units that even a larger truck would not bring.
-        An order that needs several lines is shared among them. `units_per_day` and `last_sold` are those of the
-        levels, and `days_of_cover` is how long the stock on hand and on the way lasts without this delivery.
-    moves
-        In a network, the surplus to move first, where the regional centre is short: `from`, `to`, `sku` and `units`.
-        `transfers` then has each SKU's net units `moved` in, and is for what is wanted after those.
-    units_to_send, units_surplus, units_wanted, units_to_remove, volume_to_send, orders_gained, orders_lost
-        The sums of those columns.
-    """
-
-    transfers: pd.DataFrame | None = None
-    moves: pd.DataFrame | None = None
-    units_to_send: float | None = None
-    units_surplus: float | None = None
-    units_wanted: float | None = None
-    units_to_remove: float | None = None
-    volume_to_send: float | None = None
-    orders_gained: float | None = None
-    orders_lost: float | None = None
-
-    def _tonight(self, *, knows_space: bool = True) -> list[str]:
-        """What to send, move and remove, and then what was cut."""
-        if (table := self.transfers) is None:
-            return []
-        first = "Send nothing tonight."
-        if self.units_to_send:
-            volume = (
-                "" if self.volume_to_send == self.units_to_send else f", a volume of {amount(self.volume_to_send or 0)}"
-            )
-            first = f"Send {_units_of(table, table['send'])} tonight{volume}."
-            if self.orders_gained is not None:
-                gained = _orders(self.orders_gained)
-                first += f" Before the next delivery, that should serve about {gained} more than sending nothing."
-        lines = [first]
-        if self.moves is not None and len(self.moves):
-            lines.append(f"Move {_units_of(self.moves, self.moves['units'])} of surplus between linked warehouses.")
-        to_do = len(lines)
-        cut, lacking = table["wanted"] - table["send"], table["lacking"]
-        for subject, units in (
-            ("The regional centre lacks", lacking),
-            ("The limit of --max-send leaves behind", cut - lacking),
-        ):
-            if (units := units.round(6)).any():
-                lost = (table["orders_lost"] * units / cut.where(cut > 0)).sum()
-                cost = "" if self.orders_lost is None else f", which costs about {_orders(lost)}"
-                lines.append(f"{subject} {_units_of(table, units)}{cost}.")
-        if self.units_surplus:
-            fate = "All of it can stay." if knows_space else "Give --space to learn whether it fits."
-            if self.units_to_remove:
-                fate = f"Remove {_units_of(table, table['remove'])} for the rest to fit."
-            surplus = f"There is a surplus of {_units_of(table, table['surplus'])}. {fate}"
-            lines.insert(to_do if self.units_to_remove else len(lines), surplus)
-        return lines
-
-
-def sending(transfers: pd.DataFrame, moves: pd.DataFrame | None = None) -> dict[str, Any]:
-    """The fields of a `Sending`."""
-    sums = {
-        "units_to_send": "send",
-        "units_surplus": "surplus",
-        "units_wanted": "wanted",
-        "units_to_remove": "remove",
-        "volume_to_send": "volume_sent",
-    }
-    if transfers["orders_gained"].notna().all():
-        sums |= {"orders_gained": "orders_gained", "orders_lost": "orders_lost"}
-    tables = {"transfers": transfers} | ({} if moves is None else {"moves": moves})
-    return tables | {key: transfers[column].sum().item() for key, column in sums.items()}
-
-
-def _units_of(table: pd.DataFrame, units: pd.Series) -> str:
-    return f"{counted(math.ceil(units.sum()), 'unit')} of {counted(table['sku'][units > 0].nunique(), 'SKU')}"
-
-
-def _orders(number: float) -> str:
-    return f"{number:.1f} orders" if number < 10 else f"{number:,.0f} orders"
-
-
-@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class TransferOrder(Sending):
-    """What to send tonight. With several warehouses, the table starts with a `warehouse`, and figures are totals.
-
-    Attributes
-    ----------
-    whole_packs
-        Whether the lines were rounded down to whole packs.
-    space
-        The space that the stock had to fit in, if it is known.
-    warehouses
-        With several, the figures of each.
-    """
-
-    whole_packs: bool = False
-    space: float | None = None
-    warehouses: dict[str, dict[str, Any]] | None = None
-
-    def in_words(self) -> Words:
-        """What to send, what must leave the shelves, and what was cut and what that costs."""
-        return Words(self._tonight(knows_space=self.space is not None))
+from jdplace.stock.sending import Sending
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -179,7 +67,7 @@ class StockPlan(Sending, Expecting):
     levels: pd.DataFrame
     curve: pd.DataFrame
     changes: pd.DataFrame | None = None
-    scenarios: pd.DataFrame | None = None
+    scenarios: pd.DataFrame | None = field(default=None, metadata=FOR_PROGRAMS)
     method: str
     restock: str
     lead_time: str | None = None
@@ -208,15 +96,20 @@ class StockPlan(Sending, Expecting):
 
     def in_words(self) -> Words:
         """What to hold and what to expect of it; what to send; then the replay of the orders that chose it."""
-        where = f" in {counted(len(self.warehouses), 'warehouse')}" if self.warehouses else ""
-        plan = f"Hold {counted(self.units_stocked, 'unit')} of {counted(self.skus_stocked, 'SKU')}{where}"
+        plan = f"Hold {counted(self.units_stocked, 'unit')} of {counted(self.skus_stocked, 'SKU')}"
+        if self.warehouses:
+            plan += f" in {counted(len(self.warehouses), 'warehouse')}"
         tuned = self.expected_tuned_baseline_rate, self.expected_tuned_baseline_value_rate
-        aside = f" {NO_LEAD_TIME}" if self.lead_time is None else ""
-        first, *evidence = self._expectation(plan, "The safety-stock rule at its best factor", tuned, aside)
-        answer = [first, *self._tonight(), *changes_in_words(self.added, self.dropped), *evidence, _topping_up(self)]
-        value = "" if self.value is None else f" and {self.value_rate:.2%} of their value"
+        lead_times = [self.lead_time] if self.lead_time else []
+        rival = "The safety-stock rule at its best factor"
+        first, *evidence = self._expectation(plan, rival, tuned, _aside(lead_times))
+        answer = [first, *self._tonight(), *changes_in_words(self.added, self.dropped), *evidence]
+        answer.append(_topping_up(self, lead_times))
+        fulfilled = f"{self.fulfillment_rate:.2%}"
+        if self.value is not None:
+            fulfilled += f" and {self.value_rate:.2%} of their value"
         background = [
-            f"Replayed on the {self.orders:,} training orders, the levels fulfil {self.fulfillment_rate:.2%}{value}. "
+            f"Replayed on the {self.orders:,} training orders, the levels fulfil {fulfilled}. "
             f"Of the rest, {self.orders_unstocked:,} need a SKU that is not held, and {self.orders_short:,} meet an "
             "empty shelf.",
             *pooling_in_words(self.pool),
@@ -264,7 +157,7 @@ class NetworkStockPlan(Sending, Expecting):
     flows: pd.DataFrame
     warehouses: pd.DataFrame
     changes: pd.DataFrame | None = None
-    scenarios: pd.DataFrame | None = None
+    scenarios: pd.DataFrame | None = field(default=None, metadata=FOR_PROGRAMS)
     expected_local_rate: float | None = None
     expected_linked_rate: float | None = None
     expected_regional_rate: float | None = None
@@ -291,22 +184,22 @@ class NetworkStockPlan(Sending, Expecting):
         """Where orders should ship from, beside the plans made apart; what to send; where space is worth most."""
         sites = self.warehouses
         plan = f"Hold {counted(self.units_stocked, 'unit')} in {counted(len(sites), 'warehouse')}"
-        aside = f" {NO_LEAD_TIME}" if sites["lead_time"].isna().all() else ""
-        first, *evidence = self._expectation(plan, "Planned apart", aside=aside)
-        if self.expected_rate is not None:
-            first, evidence = (
-                f"{plan}, and {self._sources()} {self._beside_apart()}{aside}{self._shipments()}",
-                evidence[1:],
-            )
+        lead_times = []
+        if sites["lead_time"].notna().any():
+            lead_times = sites["lead_time"].fillna("0").tolist()
+        first, *evidence = self._expectation(plan, "Planned apart", aside=_aside(lead_times))
+        if self.expected_rate is not None:  # the first line then holds the baseline too
+            first = f"{plan}, and {self._sources()} {self._beside_apart()}{_aside(lead_times)}{self._shipments()}"
+            evidence = evidence[1:]
         answer = [first, *self._tonight(), *changes_in_words(self.added, self.dropped)]
         if sites["shadow_price"].max() > 0 and self.orders >= FEWEST_ORDERS:
             name, price = sites.loc[sites["shadow_price"].idxmax(), ["warehouse", "shadow_price"]]
-            gain = "orders" if "value" not in self.flows else "in value"
+            gain = "in value" if "value" in self.flows else "orders"
             answer.append(
                 f"More space is worth most at {name}: one more unit of it adds about {amount(price)} {gain} a cycle."
             )
         training = f"Replayed on the training orders, the levels fulfil {self.fulfillment_ratio:.2%} after penalties."
-        return Words([*answer, *evidence, _topping_up(self)], [training, *pooling_in_words(self.pool)])
+        return Words([*answer, *evidence, _topping_up(self, lead_times)], [training, *pooling_in_words(self.pool)])
 
     def _sources(self) -> str:
         return (
@@ -330,18 +223,24 @@ class NetworkStockPlan(Sending, Expecting):
         return f"That is {rate}{of} after penalties (80% range {low} to {high}), against {apart} if planned apart."
 
 
-def _topping_up(plan: StockPlan | NetworkStockPlan) -> str:
-    is_a_length = any(map(str.isdigit, plan.restock))
-    weekdays = listed([day.strip() for day in plan.restock.title().split(",")])
-    when = f"every {without_one(spelt_out(plan.restock))}" if is_a_length else f"on {weekdays}"
-    given = {plan.lead_time}
-    if isinstance(plan, NetworkStockPlan):
-        given = set(plan.warehouses["lead_time"].fillna("0")) if plan.warehouses["lead_time"].notna().any() else {None}
-    lengths = list(dict.fromkeys(spelt_out(one) for one in sorted(filter(None, given), key=parse_lead_time)))
-    lead_time = f", with a lead time of {lengths[0]}" if lengths else ""
-    if len(lengths) > 1:
-        lead_time = f", with lead times from {lengths[0]} to {lengths[-1]}"
-    return (
-        f"The levels fill {plan.space_used / (plan.space or 1):.0%} of the space of {amount(plan.space)}. They are "
-        f"topped up {when}{' in whole packs' * plan.whole_packs}{lead_time}."
-    )
+def _aside(lead_times: list[str]) -> str:
+    """For the first line. To leave a lead time out is the commonest way to get too high a rate."""
+    if lead_times:
+        return ""
+    return f" {NO_LEAD_TIME}"
+
+
+def _topping_up(plan: StockPlan | NetworkStockPlan, lead_times: list[str]) -> str:
+    if any(map(str.isdigit, plan.restock)):
+        how = f"every {without_one(spelt_out(plan.restock))}"
+    else:
+        how = f"on {listed([day.strip() for day in plan.restock.title().split(',')])}"
+    if plan.whole_packs:
+        how += " in whole packs"
+    lengths = list(dict.fromkeys(spelt_out(one) for one in sorted(lead_times, key=parse_lead_time)))
+    if len(lengths) == 1:
+        how += f", with a lead time of {lengths[0]}"
+    elif lengths:
+        how += f", with lead times from {lengths[0]} to {lengths[-1]}"
+    full = plan.space_used / (plan.space or 1)
+    return f"The levels fill {full:.0%} of the space of {amount(plan.space)}. They are topped up {how}."

@@ -1,13 +1,17 @@
-"""What each SKU takes up on the shelf, and which may or must be there."""
+"""A warehouse's room: what each SKU takes up in it, how much of each it may or must hold, and what that costs.
+
+Every method learns these from a `Shelf` and from nowhere else. So a new limit on a SKU goes into its `floor` and
+`ceiling`, and a new cost of holding a level goes into `credit`.
+"""
 
 import logging
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from batchkit.arrays import Bools, Floats, Ints
 from batchkit.errors import InputError
-from batchkit.lazy import cached_property
 from jdplace.cuts.weighted_problem import Rules
 from jdplace.kernels.step_order import StepOrder, fill
 from jdplace.orders.catalogue import Catalogue
@@ -19,98 +23,148 @@ log = logging.getLogger(__name__)
 MAX_SPACE = 10**18
 ROUNDING = 1 + 1e-12
 """So that three units of 0.1 fit in 0.3."""
+NO_CEILING = 2**60
+"""A level that no orders can use up, and that still leaves room in 64 bits to add to it."""
+EVERY_SKU = slice(None)
 
 
 @dataclass(frozen=True, eq=False)
 class Shelf:
-    """By SKU: the `volume` of a unit, whether that is only `guessed`, and the units in a `pack`.
+    """The arrays are by SKU.
 
-    Levels are whole packs. Deliveries come in whole `lot`s, which are packs or else single units.
-    `capacity` limits the number of SKUs.
+    Attributes
+    ----------
+    volume, guessed
+        The volume of a unit, and whether that is only the catalogue's median.
+    pack, lot
+        Levels are whole packs. Deliveries come in whole lots, which are packs or else single units.
+    floor, ceiling
+        The least and the most level.
+    switch_cost
+        What it costs in a cycle to hold none, in the unit of the orders' weights.
+    space, capacity
+        The most volume in all, and the most SKUs.
     """
 
     volume: Floats
     guessed: Bools
     pack: Ints
     lot: Ints
-    rules: Rules
+    floor: Ints
+    ceiling: Ints
+    switch_cost: Floats
+    space: float = math.inf
     capacity: int | None = None
 
     @classmethod
-    def of(
-        cls,
-        orders: Orders,
-        catalogue: Catalogue | None,
-        rules: Rules | None = None,
-        capacity: int | None = None,
-        *,
-        whole_packs: bool = False,
-    ) -> "Shelf":
-        ones = np.ones(len(orders.skus))
-        volume, median = (catalogue and catalogue.measure("volume", orders)) or (ones, 1)
-        units, _ = (catalogue and catalogue.measure("pack", orders)) or (ones, 1)
-        pack = np.nan_to_num(units, nan=1).astype(np.int64)
-        guessed = np.isnan(volume)
+    def of(cls, orders: Orders, catalogue: Catalogue | None, *, whole_packs: bool = False) -> "Shelf":
+        """For the SKUs of some orders, with no limits and no costs."""
+        skus = len(orders.skus)
+        volume, guessed, pack = np.ones(skus), np.zeros(skus, bool), np.ones(skus, np.int64)
+        if catalogue is not None and (measured := catalogue.measure("volume", orders)):
+            volumes, median = measured
+            guessed = np.isnan(volumes)
+            volume = np.where(guessed, median, volumes)
+        if catalogue is not None and (measured := catalogue.measure("pack", orders)):
+            pack = np.nan_to_num(measured[0], nan=1).astype(np.int64)
         lot = pack if whole_packs else np.ones_like(pack)
-        return cls(
-            np.where(guessed, median, volume), guessed, pack, lot, rules or Rules(ones == 0, ones == 0), capacity
-        )
+        floor, ceiling = np.zeros(skus, np.int64), np.full(skus, NO_CEILING)
+        return cls(volume, guessed, pack, lot, floor, ceiling, switch_cost=np.zeros(skus))
 
-    @cached_property
-    def floor(self) -> Ints:
-        """The least levels: a pack of each pinned SKU."""
-        return self.pack * self.rules.pinned
+    def limited(self, rules: Rules, capacity: int | None) -> "Shelf":
+        """With at least a pack of each pinned SKU, and none of an excluded one."""
+        floor = np.where(rules.pinned, self.pack, 0)
+        ceiling = np.where(rules.excluded, 0, NO_CEILING)
+        return replace(self, floor=floor, ceiling=ceiling, capacity=capacity)
 
-    def space(self, level: Ints | Floats) -> float:
-        return float(level @ self.volume)
+    def sized(self, space: float) -> "Shelf":
+        return replace(self, space=space)
 
-    def check_pins(self, space: float, warehouse: str | None) -> None:
-        if self.space(self.floor) > space * ROUNDING:
-            at = at_warehouse(warehouse)
-            raise InputError(
-                f"One pack of each pinned SKU{at} takes {self.space(self.floor):,g} of space, and there is {space:,g}. "
-                "Pin fewer, or raise --space."
-            )
+    def credit(self, level: Ints, skus: Ints | slice = EVERY_SKU) -> Floats:
+        """What a level of each of some SKUs earns in a cycle beside the orders that it serves, over holding none."""
+        return self.switch_cost[skus] * (level > 0)
 
-    def check_whole_packs(self, space: float, warehouse: str | None) -> None:
-        """For --whole-packs: a space that no pack fits in is a slip, most likely in the unit of volume."""
-        smallest = (self.pack * self.volume)[~self.rules.excluded].min(initial=np.inf)
-        if 0 < space * ROUNDING < smallest < np.inf:
-            raise InputError(
-                f"No whole pack fits{at_warehouse(warehouse)}: the smallest takes {smallest:,g} of space, and there is "
-                f"{space:,g}. Raise --space, which is in the catalogue's unit of volume."
-            )
+    @property
+    def earns_unsold(self) -> Bools:
+        """The SKUs of which a pack is worth holding even if no order needs it."""
+        return self.credit(self.pack) > 0
+
+    @property
+    def allowed(self) -> Bools:
+        return self.ceiling > 0
+
+    @property
+    def room(self) -> float:
+        """The space, with an allowance for the rounding of a sum of volumes."""
+        return self.space * ROUNDING
 
     @property
     def most_skus(self) -> int:
-        return len(self.pack) if self.capacity is None else min(self.capacity, len(self.pack))
+        if self.capacity is None:
+            return len(self.pack)
+        return min(self.capacity, len(self.pack))
+
+    def taken_by(self, units: Ints | Floats) -> float:
+        """The space that so many units of each SKU take."""
+        return float(units @ self.volume)
 
     def is_at_capacity(self, level: Ints) -> bool:
         return bool(self.capacity) and np.count_nonzero(level) == self.capacity
 
-    def fill(self, steps: StepOrder, space: float, floor: Ints | None = None) -> Ints:
-        """The levels that some steps give within the space and the capacity, from the pins or another floor up."""
-        floor = self.floor if floor is None else floor
-        left = max(space * ROUNDING - self.space(floor), 0.0)
-        return fill(steps, floor, self.volume, self.pack, left, self.most_skus - int(np.count_nonzero(floor)))
+    def bounds(self, level: Ints, skus: Ints) -> tuple[Ints, Ints]:
+        """How far some SKUs may move from these levels. Where no further SKU may be held, only the depth changes."""
+        low, high = self.floor[skus], self.ceiling[skus]
+        if self.is_at_capacity(level):
+            is_held = level[skus] > 0
+            low = np.where(is_held, np.maximum(low, self.pack[skus]), 0)
+            high = np.where(is_held, high, 0)
+        return low, high
+
+    def fill(self, steps: StepOrder, start: Ints | None = None) -> Ints:
+        """The levels that some steps give within all the limits, from the floor or from other levels up."""
+        if start is None:
+            start = self.floor
+        space_left = max(self.room - self.taken_by(start), 0.0)
+        skus_left = self.most_skus - int(np.count_nonzero(start))
+        return fill(steps, (start, self.ceiling), self.volume, self.pack, space_left, skus_left)
 
     def in_packs(self, units: Floats) -> Ints:
         """Rounded up, but not for the last bit of a floating-point sum."""
         return np.ceil(units / self.pack - 1e-9).astype(np.int64) * self.pack
+
+    def check_space(self, warehouse: str | None, *, whole_packs: bool) -> None:
+        """Refuse a space that the floor overfills. One that no whole pack fits in is a slip, likely in the unit."""
+        at, least = at_warehouse(warehouse), self.taken_by(self.floor)
+        if least > self.room:
+            raise InputError(
+                f"One pack of each pinned SKU{at} takes {least:,g} of space, and there is {self.space:,g}. "
+                "Pin fewer, or raise --space."
+            )
+        smallest = (self.pack * self.volume)[self.allowed].min(initial=np.inf)
+        if whole_packs and 0 < self.room < smallest < np.inf:
+            raise InputError(
+                f"No whole pack fits{at}: the smallest takes {smallest:,g} of space, and there is {self.space:,g}. "
+                "Raise --space, which is in the catalogue's unit of volume."
+            )
 
 
 def check_packs(catalogue: Catalogue | None, orders: Orders, *, whole_packs: bool) -> None:
     """Without sizes of packs, --whole-packs would do nothing, and cases would be broken after all."""
     if not whole_packs or not len(orders.skus):
         return
-    packs = catalogue.measure("pack", orders) if catalogue else None
+    need = "--whole-packs needs a --catalogue with each SKU's `pack`, which is its units in one."
+    if catalogue is None:
+        raise InputError(need)
+    packs = catalogue.measure("pack", orders)
     if packs is None or np.isnan(packs[0]).all():
-        lack = "" if catalogue is None else f" {catalogue.table.name} has it for none of these SKUs."
-        raise InputError(f"--whole-packs needs a --catalogue with each SKU's `pack`, which is its units in one.{lack}")
+        raise InputError(f"{need} {catalogue.table.name} has it for none of these SKUs.")
 
 
 def warn_of_guesses(name: str, skus: int, share: float | None = None) -> None:
     """`share` is the part of the space used that such SKUs take."""
-    if skus:
-        taking = "" if share is None else f" They take {share:.1%} of the space used."
-        log.warning("%s: has no volume for %s of the SKUs, which take the median.%s", name, f"{skus:,}", taking)
+    if not skus:
+        return
+    warning = f"{name}: has no volume for {skus:,} of the SKUs, which take the median."
+    if share is not None:
+        warning += f" They take {share:.1%} of the space used."
+    log.warning("%s", warning)

@@ -1,110 +1,107 @@
-"""Tables of units by SKU: levels and counts of stock as users give them, and the SKUs that ran out."""
-
-from dataclasses import dataclass, replace
-from typing import Any
+"""The tables of a plan, and that of the SKUs that ran out."""
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
+from numpy.typing import NDArray
 
-from batchkit.arrays import Bools, Floats, Ints
-from batchkit.errors import InputError, some, while_reading
-from batchkit.reading.schema import Role, Schema
-from batchkit.reading.table import Table
-from batchkit.results import Result, frame
-from jdplace.kernels.shelves import LACKING, SHORT, replay
-from jdplace.orders.catalogue import Catalogue, read_catalogue
-from jdplace.orders.columns import SKU, WAREHOUSE
-from jdplace.orders.options import ReadOptions
-from jdplace.orders.order_types import Orders, positions
-from jdplace.orders.side_files import read_side_table
-from jdplace.orders.sku_lists import SkuList
+from batchkit.arrays import Floats, Ints
+from batchkit.reading.dates import DAY
+from batchkit.results import frame
+from jdplace.kernels.shelves import LACKING
+from jdplace.orders.order_types import Orders
+from jdplace.planning.calendar import Calendar
+from jdplace.planning.service import Service
 from jdplace.stock.planner import StockPlanner
-
-MAX_UNITS = 10**15
-
-_LEVEL = Role(
-    "level",
-    "number",
-    ("level", "stocklevel targetlevel orderuptolevel orderupto parlevel par maxlevel max"),
-    hints="level par target max maximum",
-)
-LEVELS = Schema(
-    "stock levels", (SKU, WAREHOUSE, _LEVEL), [("sku", "level")], ("levels",), kind="assortment", may_be_empty=True
-)
+from jdplace.stock.scenarios import Scenarios
 
 
-@dataclass(frozen=True, eq=False)
-class Amounts:
-    """Units for each row of a list of SKUs."""
-
-    rows: SkuList
-    units: Floats
-
-    @classmethod
-    def of(cls, table: Table, role: str, orders: Orders) -> "Amounts":
-        return cls(SkuList.from_table(table, orders), table.columns[role].to_numpy())
-
-    def of_each(self, skus: pa.Array, warehouse: str | None) -> Floats:
-        """For each of some SKUs, the sum of its rows at a warehouse."""
-        sku = np.where(self.rows.rows_at(warehouse), positions(self.rows.skus, skus), -1)
-        return np.bincount(sku + 1, self.units, len(skus) + 1)[1:].astype(float)
-
-    def levels_at(self, warehouse: str | None) -> tuple[pa.Array, Ints]:
-        """The SKUs with a level above zero at a warehouse, sorted, and their levels. None may be listed twice."""
-        listed = self.rows.skus.filter(self.rows.rows_at(warehouse)).to_pandas()
-        if listed.duplicated().any():
-            twice = some(listed[listed.duplicated()].unique())
-            raise InputError(f"{self.rows.name}: SKU {twice} has more than one level. Keep one row for each.")
-        skus = self.rows.at(warehouse).sort()
-        level = self.of_each(skus, warehouse)
-        return skus.filter(level > 0), level[level > 0].astype(np.int64)
+def level_table(
+    planner: StockPlanner, level: Ints, sample: Scenarios | None, last_sold: NDArray[np.datetime64]
+) -> pd.DataFrame:
+    """One warehouse's. The `sample` has the orders that come to it."""
+    shelf, catalogue = planner.shelves[0], planner.catalogue
+    daily = np.zeros(len(level))
+    if sample is not None:
+        days = sample.cycles * planner.calendar.cycle / DAY
+        daily = np.bincount(sample.picks.sku, sample.picks.units, len(level)) / days
+    columns = {
+        "level": level,
+        "space": level * shelf.volume,
+        "days_of_cover": level / np.where(daily > 0, daily, np.nan),
+        "last_sold": last_sold,
+    }
+    if catalogue and catalogue.volumes is not None:
+        columns["unit_volume"] = shelf.volume
+    if catalogue and "pack" in catalogue.table.columns.column_names:
+        columns["units_per_pack"] = shelf.pack
+    columns["units_per_day"] = daily
+    largest = np.argsort(-level * shelf.volume, kind="stable")[: np.count_nonzero(level)]
+    skus = planner.queue.orders.skus.take(largest)
+    return frame(sku=skus, **{name: column[largest] for name, column in columns.items()})
 
 
-@while_reading("assortment")
-def read_levels(source: Any, reading: ReadOptions | None) -> Table:
-    if isinstance(source, Result):
-        source = source.tables.get("levels", source.tables.get("assortment"))
-    elif isinstance(source, list | tuple | set):
-        raise InputError("Stock levels need a table of `sku` and `level`, and not just a list of SKUs.")
-    table = read_side_table(source, LEVELS, reading, "the stock levels")
-    check_units(table, "level")
-    level = table.columns["level"].to_numpy()
-    _refuse(table, (level < 0) | (level % 1 > 0), "has a level that is not a whole number of zero or more")
+def scenario_table(scenarios: Scenarios | None, orders: Orders, calendar: Calendar, share: float) -> pd.DataFrame:
+    """One warehouse's, with a row for each line. An order's `weight` is the orders per delivery that it stands for.
+
+    Only a `share` of the orders to come will be like the scenarios', which the plan has seen.
+    """
+    if scenarios is None:
+        none = np.zeros(0, np.int32)
+        return frame(delivery=none, placed_before=none, order=none, sku=orders.skus[:0], units=none, weight=none * 1.0)
+    picks, (placed, arrives), value = scenarios.picks, scenarios.deliveries, scenarios.weight
+    # The first deliveries have had less than a lead time to wait, so they do not count, unless none has had one.
+    counts = np.ones(len(placed), bool)
+    if calendar.restocks.lead_time and placed.any():
+        counts = placed > 0
+    periods = scenarios.cycles * calendar.cycle / calendar.restocks.usual
+    orders_that_count = max(np.diff(arrives)[counts].sum(), 1)
+    weight = counts * share * len(value) / periods / orders_that_count
+    lines = np.diff(picks.start[arrives])
+    table = frame(
+        delivery=np.repeat(np.arange(len(placed), dtype=np.int32), lines),
+        placed_before=np.repeat(placed.astype(np.int32), lines),
+        order=np.repeat(np.arange(len(value), dtype=np.int32), scenarios.lengths),
+        sku=orders.skus.take(picks.sku),
+        units=picks.units,
+        weight=np.repeat(weight, lines),
+    )
+    if orders.value is not None or (value != 1).any():  # an order that comes over a link is worth less
+        table["value"] = np.repeat(value * orders.value_unit, scenarios.lengths)
     return table
 
 
-def check_units(table: Table, role: str) -> None:
-    units = table.columns[role].to_numpy()
-    _refuse(table, np.isnan(units), f"has no {role}")
-    _refuse(table, units > MAX_UNITS, f"has a {role} over the limit of {MAX_UNITS:g}")
-
-
-def _refuse(table: Table, rows: Bools, cause: str) -> None:
-    if rows.any():
-        raise InputError(f"{table.name}: SKU {some(table.columns['sku'].filter(rows))} {cause}. Mend the row.")
-
-
-def shortages(planner: StockPlanner, level: Ints) -> pd.DataFrame:
-    """The SKUs whose empty shelves let orders down in a replay of the whole queue, worst first."""
-    queue = planner.queue
-    fate, outcome = replay(queue.picks, planner.deliveries, level, planner.shelf.lot)
-    lines = np.flatnonzero(outcome == LACKING)
-    order = np.searchsorted(queue.picks.start, lines, side="right") - 1
-    is_short = fate[order] == SHORT
-    sku, period = queue.picks.sku[lines[is_short]], planner.calendar.restocks.period_of(queue.time[order[is_short]])
-    orders = np.bincount(sku, minlength=len(level))
-    times = np.bincount(np.unique(period * len(level) + sku) % len(level), minlength=len(level))
-    worst = np.argsort(-orders, kind="stable")[: np.count_nonzero(orders)]
-    return frame(
-        sku=queue.orders.skus.take(worst), level=level[worst], orders_short=orders[worst], periods_short=times[worst]
+def warehouse_table(
+    planner: StockPlanner, service: Service, level: Ints, spaces: Floats, prices: Floats, lead_time: str | None
+) -> pd.DataFrame:
+    """A network's. `lead_time` is that of the warehouses that have none of their own."""
+    topology = service.topology
+    return pd.DataFrame(
+        {
+            "warehouse": topology.names,
+            "space": spaces,
+            "space_used": np.minimum(level @ planner.shelves[0].volume, spaces),  # a sum of tenths may round past it
+            "lead_time": pd.array([one.lead_time or lead_time for one in topology.warehouses], "string"),
+            "skus_stocked": np.count_nonzero(level, axis=1),
+            "units_stocked": level.sum(axis=1),
+            "shadow_price": prices,
+            **service.by_warehouse(),
+        }
     )
 
 
-def own_catalogue(levels: Any, table: Table) -> Catalogue | None:
-    """Levels that were planned with a catalogue have its columns for their own SKUs. `table` is them, as read."""
-    if not {"name", "unit_volume", "units_per_pack"} & set(table.unused):
-        return None
-    source = levels.tables["levels"] if isinstance(levels, Result) else levels
-    catalogue = read_catalogue(source, None, measures=True, is_vouched=True, stored_as=LEVELS.stored_as)
-    return catalogue and replace(catalogue, table=replace(catalogue.table, name=table.name))
+def shortages(planner: StockPlanner, level: Ints) -> pd.DataFrame:
+    """The SKUs whose empty shelves let orders down in a replay of one warehouse's whole queue, worst first."""
+    queue, skus = planner.queue, len(level)
+    served = planner.replay.from_full(level[None])
+    lines = np.flatnonzero(served.lines == LACKING)
+    order = np.searchsorted(queue.picks.start, lines, side="right") - 1
+    is_short = served.is_short[order]
+    sku = queue.picks.sku[lines[is_short]]
+    period = planner.calendar.restocks.period_of(queue.time[order[is_short]])
+    orders = np.bincount(sku, minlength=skus)
+    once_a_period = np.unique(period * skus + sku) % skus
+    periods = np.bincount(once_a_period, minlength=skus)
+    worst = np.argsort(-orders, kind="stable")[: np.count_nonzero(orders)]
+    return frame(
+        sku=queue.orders.skus.take(worst), level=level[worst], orders_short=orders[worst], periods_short=periods[worst]
+    )

@@ -2,20 +2,16 @@
 
 import logging
 import math
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Callable
 
 import numpy as np
 
 from batchkit.arrays import Ints
 from batchkit.errors import InputError
-from jdplace.kernels.step_order import StepOrder
 from jdplace.planning.constraints import at_warehouse
 from jdplace.planning.expectation import mean_rate
 from jdplace.planning.folds import FEWEST_ORDERS
 from jdplace.planning.holdout import CrossValidation
-from jdplace.planning.planner import Fulfillment
-from jdplace.stock.linked_planner import LinkedPlanner
 from jdplace.stock.planner import StockPlanner
 from jdplace.stock.shelf import MAX_SPACE
 
@@ -23,87 +19,83 @@ log = logging.getLogger(__name__)
 
 _DIGITS = 4
 """A space is found to this many digits, so that a user can type it again."""
+_FIRST_GROWTH, _FIRST_LINKED_GROWTH = 0.004, 0.02
+"""A few times the bisection's precision. A network's tries take much longer, so its strides are larger."""
 
 
-def least_space(
-    target: float, whole: StockPlanner, planners: Sequence[StockPlanner], rate: Callable[[list[Fulfillment]], float]
-) -> float:
-    """A space at which the `rate` of some planners' scores reaches the target.
+def least_space(target: float, validation: CrossValidation[StockPlanner]) -> float:
+    """About the least size at which the rate to expect reaches the target. A network's spaces keep their proportions.
 
-    Steps are dear to make for each space, so it bisects on rough ones, then on better ones, and then goes upward.
-    """
-    shelf = whole.shelf
-
-    def steps_for(space: float | None) -> list[StepOrder]:
-        return whole.executor.local.map(
-            lambda _, planner: planner.rough_steps if space is None else planner.levels_for(space).steps, None, planners
-        )
-
-    def reached(found: list[StepOrder], space: float) -> float:
-        return rate([planner.served(shelf.fill(steps, space)) for planner, steps in zip(planners, found, strict=True)])
-
-    def is_met(space: float) -> bool:
-        """By the very levels that a plan for this space would have."""
-        whole.note_progress(f"Trying a space of {space:,g} for the target.")
-        steps_for(space)
-        return rate([planner.served(planner.levels_for(space).level) for planner in planners]) >= target
-
-    found = steps_for(None)
-    least = shelf.space(shelf.floor)
-    most = max(least, *(shelf.space(shelf.fill(steps, 1e300)) for steps in found))
-    if reached(found, most) < target:
-        found = steps_for(most)
-    if (best := reached(found, most)) < target:
-        raise _out_of_reach(target, best, whole.warehouse)
-    space = most
-    for _ in range(2):
-        high = _bisect(partial(reached, found), target, least, most)
-        space = _rounded_up(max(least, *(shelf.space(shelf.fill(steps, high)) for steps in found)))
-        found = steps_for(space)
-    growth = 0.004  # a few times the bisection's precision
-    while not is_met(space) and space < most:
-        space = _rounded_up(min(space * (1 + growth) + shelf.volume.min(), most))
-        growth *= 2
-    return space
-
-
-def least_total_space(target: float, validation: CrossValidation[LinkedPlanner]) -> float:
-    """The same for linked warehouses, whose spaces keep their proportions.
-
-    It bisects on rough levels, allowing for what polishing last added to them, and then goes upward.
+    A plan for each size would be too slow. So the search bisects on quick levels, corrects those by a plan at the size
+    that it found, and does both once more. Then it goes upward until real plans reach the target.
     """
     whole = validation.planner
-    scores = [fold.served(fold.rough_levels(0)) for fold in validation.folds]
-    planners = validation.folds if sum(score.orders for score in scores) >= FEWEST_ORDERS else [whole]
-    if planners[0] is whole:
-        warn_of_training_target()
+    if not len(whole.queue):
+        return _size_of(whole, _floors(whole))
+    judges = _judges(validation)
 
-    def reached(levels: Callable[[LinkedPlanner], Ints]) -> float:
-        scores = whole.executor.local.map(lambda _, planner: planner.served(levels(planner)), None, planners)
+    def rate_of(levels: Callable[[StockPlanner], Ints]) -> float:
+        scores = whole.executor.local.map(lambda _, judge: judge.served(levels(judge)), None, judges)
         return mean_rate(scores, validation.holdout)
 
-    def rough(size: float) -> float:
-        return reached(lambda planner: planner.rough_levels(size))
+    def quick_rate(size: float) -> float:
+        return rate_of(lambda judge: judge.quick_levels(size, tuned_to))
 
-    def polished(size: float) -> float:
-        log.info("Trying a space of %s in all for the target.", f"{size:,g}")
-        return reached(lambda planner: planner.levels_for(size))
+    def real_rate(size: float) -> float:
+        if whole.is_linked:
+            log.info("Trying a space of %s in all for the target.", f"{size:,g}")
+        whole.note_progress(f"Trying a space of {size:,g} for the target.")
+        return rate_of(lambda judge: judge.levels_for(size))
 
-    shares, volume = whole.spaces(1), whole.shelves[0].volume
-    least, most = (
-        float((level @ volume / np.where(shares > 0, shares, np.inf)).max())
-        for level in (np.array([shelf.floor for shelf in whole.shelves]), whole.rough_levels(MAX_SPACE))
-    )
-    size, bonus = most, 0.0
+    # One warehouse's quick levels are corrected by taking the steps of a plan that is `tuned_to` a size nearby. A
+    # network has no such steps, so its quick rate is corrected by what polishing last `added`.
+    tuned_to: float | None = None
+    added = 0.0
+    least = _size_of(whole, _floors(whole))
+    if whole.is_linked:
+        most = _size_of(whole, whole.quick_levels(MAX_SPACE))
+    else:
+        most = max(_size_of(whole, judge.quick_levels(math.inf)) for judge in judges)
+        if quick_rate(most) < target:
+            tuned_to = most
+            if (best := quick_rate(most)) < target:
+                raise _out_of_reach(target, best, whole.warehouse)
     for _ in range(2):
-        size = _rounded_up(_bisect(rough, target - bonus, least, most))
-        bonus = polished(size) - rough(size)
-    growth = 0.02  # each try is a whole plan of every fold, so the steps are larger than for one warehouse
-    while (rate := polished(size)) < target:
-        if size >= most:
-            raise _out_of_reach(target, rate, None)
-        size, growth = _rounded_up(min(size * (1 + growth) + volume.min(), most)), 2 * growth
+        size = _bisect(quick_rate, target - added, least, most)
+        if whole.is_linked:
+            size = _rounded_up(size)
+            added = real_rate(size) - quick_rate(size)
+        else:
+            used = max(_size_of(whole, judge.quick_levels(size, tuned_to)) for judge in judges)
+            size = tuned_to = _rounded_up(used)
+
+    growth = _FIRST_LINKED_GROWTH if whole.is_linked else _FIRST_GROWTH
+    while (rate := real_rate(size)) < target and size < most:
+        size = _rounded_up(min(size * (1 + growth) + whole.shelves[0].volume.min(), most))
+        growth *= 2
+    if rate < target and whole.is_linked:  # which its quick levels could not tell
+        raise _out_of_reach(target, rate, None)
     return size
+
+
+def _judges(validation: CrossValidation[StockPlanner]) -> list[StockPlanner]:
+    """The planners whose scores are held against the target: the folds, if they have enough orders."""
+    if sum(fold.scored_orders for fold in validation.folds) >= FEWEST_ORDERS:
+        return validation.folds
+    log.warning(
+        "Without an expected rate, --target-rate is met on the training orders only. Later ones will fall short."
+    )
+    return [validation.planner]
+
+
+def _floors(planner: StockPlanner) -> Ints:
+    return np.array([shelf.floor for shelf in planner.shelves])
+
+
+def _size_of(planner: StockPlanner, level: Ints) -> float:
+    """The least size that holds some levels. A warehouse that has no share of the space is left out."""
+    shelf, shares = planner.shelves[0], planner.spaces(1).tolist()
+    return max((shelf.taken_by(row) / share for row, share in zip(level, shares, strict=True) if share), default=0.0)
 
 
 def _bisect(rate: Callable[[float], float], target: float, least: float, most: float) -> float:
@@ -111,14 +103,11 @@ def _bisect(rate: Callable[[float], float], target: float, least: float, most: f
     low, high = least, most
     while high - low > 10 ** (1 - _DIGITS) * high > 1e-9 * most:
         middle = (low + high) / 2
-        low, high = (low, middle) if rate(middle) >= target else (middle, high)
+        if rate(middle) >= target:
+            high = middle
+        else:
+            low = middle
     return high
-
-
-def warn_of_training_target() -> None:
-    log.warning(
-        "Without an expected rate, --target-rate is met on the training orders only. Later ones will fall short."
-    )
 
 
 def _out_of_reach(target: float, best: float, warehouse: str | None) -> InputError:

@@ -30,7 +30,7 @@ from jdplace.planning.planner import Method, Plan, Planner
 from jdplace.planning.pooling import parse_pool
 from jdplace.planning.restocking import NO_LEAD_TIME
 from jdplace.planning.topology import TopologyInput, read_topology
-from jdplace.stock.linked_planner import LinkedPlanner, check_lead_times
+from jdplace.stock.planner import StockPlanner
 from jdplace.studies.backtest_tables import (
     assortment_table,
     churn,
@@ -299,8 +299,8 @@ def backtest(
     planner = planner_for(
         inputs, settings.search, topology, products, resized=capacities is not None or spaces is not None
     )
-    if isinstance(planner, LinkedPlanner):
-        check_lead_times(planner, train_cycles * window.cycle_length())
+    if isinstance(planner, StockPlanner) and planner.topology is not None:
+        planner.check_lead_times(train_cycles * window.cycle_length())
         lead_time = lead_time or next(filter(None, (one.lead_time for one in planner.topology.warehouses)), None)
     if methods is None:
         methods = [name for name in planner.usual_methods if name != "auto" or train_cycles > 1]

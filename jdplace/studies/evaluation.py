@@ -1,6 +1,7 @@
 """`evaluate`: how many orders a given assortment fulfils, and which absent SKUs cost the most."""
 
 import logging
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -29,10 +30,11 @@ from jdplace.planning.service import REGIONAL, Service
 from jdplace.planning.stored import summary_of
 from jdplace.planning.topology import TopologyInput, read_topology
 from jdplace.planning.warehouses import Tables, apart, merged, stacked
-from jdplace.stock.linked_planner import LinkedPlanner
+from jdplace.stock.amounts import Amounts
 from jdplace.stock.planner import StockPlanner
 from jdplace.stock.shelf import check_packs
-from jdplace.stock.tables import Amounts, own_catalogue, read_levels, shortages
+from jdplace.stock.stored import own_catalogue, read_levels
+from jdplace.stock.tables import shortages
 from jdplace.studies.promises import flags_lacking, promised, training_orders
 
 log = logging.getLogger(__name__)
@@ -112,7 +114,10 @@ class Evaluation(Result):
 
     def in_words(self) -> Words:
         """The rate beside what the plan expected, and the SKUs that cost the most."""
-        rate = f"{self._rate()}{self._promise()}." if self.running_rate is None else self._running()
+        if self.running_rate is None:
+            rate = f"{self._rate()}{self._promise()}."
+        else:
+            rate = self._running()
         lines = [f"{rate}{self._value()}{self._shipments()}{self._training()}"]
         if self.comparable_when is not None:
             lines.append(f"To compare this with what the plan expected, evaluate it {self.comparable_when}.")
@@ -141,40 +146,46 @@ class Evaluation(Result):
         return f"{self.orders_fulfilled:,} of {self.orders:,} orders ({self.fulfillment_rate:.2%})"
 
     def _rate(self) -> str:
-        they_fulfil = "one SKU fulfils" if self.skus_stocked == 1 else f"{self.skus_stocked:,} SKUs fulfil"
+        they_fulfil = f"{self.skus_stocked:,} SKUs fulfil"
+        if self.skus_stocked == 1:
+            they_fulfil = "one SKU fulfils"
         if self.fulfillment_ratio is None:
             return f"The {they_fulfil} {self._count()}"
-        of = f"{self.orders:,} orders" if self.value is None else f"the value of {self.orders:,} orders"
+        of = self._measure(self.orders)
         return f"After the links' penalties, the {they_fulfil} {self.fulfillment_ratio:.2%} of {of}"
+
+    def _measure(self, orders: int) -> str:
+        """What the first line's rate is a share of. A network's is of value, if the orders have one."""
+        if self.fulfillment_ratio is not None and self.value is not None:
+            return f"the value of {orders:,} orders"
+        return f"{orders:,} orders"
 
     def _running(self) -> str:
         """With a lead time, the rate to quote leaves out the first orders, which meet fuller shelves than is usual."""
         lead_time = without_one(spelt_out(self.lead_time or "0"))
-        penalties = "After the links' penalties, the" if self.fulfillment_ratio is not None else "The"
-        whole = self.fulfillment_rate if self.fulfillment_ratio is None else self.fulfillment_ratio
-        of = "the value of " * (self.fulfillment_ratio is not None and self.value is not None)
+        subject, whole = "The levels", self.fulfillment_rate
+        if self.fulfillment_ratio is not None:
+            subject, whole = "After the links' penalties, the levels", self.fulfillment_ratio
         return (
-            f"{penalties} levels fulfil {self.running_rate:.2%} of {of}{self.running_orders:,} orders"
-            f"{self._promise()}. Counting the first {lead_time} too, when the shelves start full, it is {whole:.2%} of "
-            f"{self.orders:,}."
+            f"{subject} fulfil {self.running_rate:.2%} of {self._measure(self.running_orders or 0)}{self._promise()}. "
+            f"Counting the first {lead_time} too, when the shelves start full, it is {whole:.2%} of {self.orders:,}."
         )
 
     def _promise(self) -> str:
         if self.planned_rate is None:
             return ""
-        span = "" if self.planned_span is None else f" for {self.planned_span}"
-        return (
-            f", where the plan expected {self.planned_rate:.1%}{span} "
-            f"(80% range {self.planned_low:.1%} to {self.planned_high:.1%})"
-        )
+        promise = f", where the plan expected {self.planned_rate:.1%}"
+        if self.planned_span is not None:
+            promise += f" for {self.planned_span}"
+        return f"{promise} (80% range {self.planned_low:.1%} to {self.planned_high:.1%})"
 
     def _value(self) -> str:
         if self.value is None or self.fulfillment_ratio is not None:
             return ""
-        planned = "" if self.planned_value_rate is None else f", where it expected {self.planned_value_rate:.1%}"
-        return (
-            f" They serve {self.value_fulfilled:,.2f} of {self.value:,.2f} in value ({self.value_rate:.2%}){planned}."
-        )
+        served = f" They serve {self.value_fulfilled:,.2f} of {self.value:,.2f} in value ({self.value_rate:.2%})"
+        if self.planned_value_rate is not None:
+            served += f", where it expected {self.planned_value_rate:.1%}"
+        return f"{served}."
 
     def _shipments(self) -> str:
         if self.whole_order_rate is None:
@@ -184,7 +195,9 @@ class Evaluation(Result):
     def _training(self) -> str:
         if self.orders_in_training is None:
             return ""
-        which = "These are" if self.orders_in_training == self.orders else f"{self.orders_in_training:,} of these are"
+        which = f"{self.orders_in_training:,} of these are"
+        if self.orders_in_training == self.orders:
+            which = "These are"
         if self.trained_until is None:
             return f" {which} the orders that trained the plan, which flatters it. Judge it on later ones."
         return (
@@ -268,15 +281,14 @@ def evaluate(
     else:
         table = read_levels(assortment, reading)
     located = "warehouse" in table.columns.column_names and table.columns["warehouse"].null_count < len(table.columns)
-    locate = partial(Orders.located, purpose="an assortment per warehouse") if located else None
+    locate: Callable[[Orders], Orders] | None = None
+    if topology is not None:
+        locate = topology.locate
+    elif located:
+        locate = partial(Orders.located, purpose="an assortment per warehouse")
     plan = summary_of(assortment)
     history, calendar, constraints = read_inputs(
-        orders,
-        reading,
-        window,
-        is_training=False,
-        with_times="trained_until" in plan,
-        locate=topology.locate if topology else locate,
+        orders, reading, window, is_training=False, with_times="trained_until" in plan, locate=locate
     )
     selected = history.orders
     listed = SkuList.from_table(table, selected)
@@ -290,19 +302,18 @@ def evaluate(
     if topology is not None:
         listed.check_warehouses(topology.names)
     if calendar is not None:
-        packs = (products or own_catalogue(assortment, table)) if whole_packs else None
+        packs = None
+        if whole_packs:
+            packs = products or own_catalogue(assortment, table)
         check_packs(packs, selected, whole_packs=whole_packs)
         levels = Amounts(listed, table.columns["level"].to_numpy())
         if calendar.restocks.lead_time >= calendar.end - calendar.start:
             log.warning("--lead-time %s is as long as the orders span or longer, so no delivery arrives.", lead_time)
+        planner = StockPlanner(history, constraints, Method(""), calendar=calendar, catalogue=packs, topology=topology)
         if topology is None:
-            planner = StockPlanner(history, constraints, Method(""), calendar=calendar, catalogue=packs)
             result = replace(_judge(planner, listed, levels, by_warehouse=located), lead_time=lead_time)
         else:
-            linked = LinkedPlanner(
-                history, constraints, Method(""), calendar=calendar, topology=topology, catalogue=packs
-            )
-            result = _judge_linked_levels(linked, levels)
+            result = _judge_linked_levels(planner, levels)
     elif topology is not None:
         skus = Plan(tuple(listed.at(name) for name in topology.names))
         result = _judge_network(Service.of(topology, selected, skus), skus)
@@ -347,10 +358,11 @@ def _judge_site(planner: Planner, listed: SkuList, levels: Amounts | None) -> _S
         skus, units = levels.levels_at(planner.warehouse)
         plan = Plan((skus,), (units,))
         level = planner.levels_of(plan)
-        tables["shortages"] = shortages(planner, level)
+        tables["shortages"] = shortages(planner, level[0])
         if planner.calendar.restocks.lead_time:
             once_running = planner.served(level, after=planner.calendar.restocks.lead_time)
-        if len(stuck := planner.queue.orders.skus.filter((level > 0) & (level < planner.shelf.lot))):
+        is_stuck = (level[0] > 0) & (level[0] < planner.shelves[0].lot)
+        if len(stuck := planner.queue.orders.skus.filter(is_stuck)):
             log.warning("%s: the level of %s is under one pack, so it is never restocked.", listed.name, some(stuck))
     else:
         plan = Plan((listed.at(planner.warehouse),))
@@ -358,7 +370,7 @@ def _judge_site(planner: Planner, listed: SkuList, levels: Amounts | None) -> _S
     return _Site(tables, len(plan.skus[0]), planner.score(plan), once_running)
 
 
-def _judge_linked_levels(planner: LinkedPlanner, levels: Amounts) -> Evaluation:
+def _judge_linked_levels(planner: StockPlanner, levels: Amounts) -> Evaluation:
     plan = Plan(*zip(*(levels.levels_at(name) for name in planner.warehouses), strict=True))
     level, longest = planner.levels_of(plan), max(planner.lead_times)
     result = _judge_network(planner.service(level), plan)

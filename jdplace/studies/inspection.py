@@ -22,8 +22,8 @@ from jdplace.orders.lines import OPTIONAL, judges_units, read_lines, regions_for
 from jdplace.orders.options import ReadOptions
 from jdplace.orders.order_types import NO_TIME
 from jdplace.orders.sku_lists import SKU_LIST, read_sku_table
-from jdplace.stock.counts import ON_HAND, SUPPLY, read_count
-from jdplace.stock.tables import LEVELS, read_levels
+from jdplace.stock.stored import LEVELS, read_levels
+from jdplace.transfer.counts import ON_HAND, SUPPLY, read_count
 
 _ORDERS = Schema(
     "order lines", (ORDER_ID, SKU, TIMESTAMP, WAREHOUSE, QUANTITY), [("order_id", "sku")], ("orders",), EXPORTS

@@ -13,7 +13,6 @@ from jdplace.planning.calendar import Window
 from jdplace.planning.inputs import Inputs
 from jdplace.planning.planner import Method, Planner
 from jdplace.planning.topology import Topology
-from jdplace.stock.linked_planner import LinkedPlanner
 from jdplace.stock.planner import StockPlanner
 from jdplace.stock.shelf import MAX_SPACE, check_packs, warn_of_guesses
 
@@ -21,7 +20,9 @@ from jdplace.stock.shelf import MAX_SPACE, check_packs, warn_of_guesses
 def capacities_to_try(capacities: Sequence[int] | None, topology: Topology | None) -> list[float]:
     """Those given; else one that stands for a network's own; else none."""
     if capacities is None:
-        return [] if topology is None else [topology.total_capacity]
+        if topology is None:
+            return []
+        return [topology.total_capacity]
     check_filled("--capacities", capacities)
     for capacity in capacities:
         check_count("--capacities", capacity)
@@ -67,8 +68,6 @@ def planner_for(
     if catalogue is not None and (volumes := catalogue.measure("volume", history.orders)):
         warn_of_guesses(catalogue.table.name, int(np.isnan(volumes[0]).sum()))
     method = Method(StockPlanner.main_method, search=search)
-    if topology is not None:
-        return LinkedPlanner(
-            history, constraints, method, calendar=calendar, topology=topology, catalogue=catalogue, resized=resized
-        )
-    return StockPlanner(history, constraints, method, calendar=calendar, catalogue=catalogue)
+    return StockPlanner(
+        history, constraints, method, calendar=calendar, catalogue=catalogue, topology=topology, resized=resized
+    )

@@ -6,23 +6,25 @@ import numpy as np
 
 from jdplace.orders.order_types import Orders
 from jdplace.planning.calendar import Window
-from jdplace.planning.stored import Summary, training_period
+from jdplace.planning.stored import Summary, training_period, window_of
 
 
 def flags_lacking(plan: Summary, window: Window, *, has_network: bool) -> str | None:
     """What `evaluate` would need, in words, to measure a plan as it measured itself."""
     if not plan:
         return None
-    own = Window(
-        restock=plan.get("restock"), lead_time=plan.get("lead_time"), whole_packs=bool(plan.get("whole_packs"))
-    )
+    own = window_of(plan)
     if own.restocking() != window.restocking():
         if own.restock is None:
             return "without --restock"
-        flags = [f"--restock {own.restock}"]
-        flags += [f"--lead-time {own.lead_time or 0}"] if own.lead_time or window.lead_time else []
-        flags += ["--whole-packs"] if own.whole_packs else ["--no-whole-packs"] * window.whole_packs
-        return f"with {' '.join(flags)}"
+        flags = f"--restock {own.restock}"
+        if own.lead_time or window.lead_time:
+            flags += f" --lead-time {own.lead_time or 0}"
+        if own.whole_packs:
+            flags += " --whole-packs"
+        elif window.whole_packs:
+            flags += " --no-whole-packs"
+        return f"with {flags}"
     if ("fulfillment_ratio" in plan) != has_network:
         return "without --network" if has_network else "with its --network"
     return None
@@ -45,4 +47,6 @@ def training_orders(plan: Summary, orders: Orders, fulfilled: int) -> int | None
     """
     if (period := training_period(plan)) and orders.time is not None:
         return int(np.count_nonzero((orders.time >= period[0]) & (orders.time < period[1]))) or None
-    return len(orders) if (plan.get("orders"), plan.get("orders_fulfilled")) == (len(orders), fulfilled) else None
+    if (plan.get("orders"), plan.get("orders_fulfilled")) == (len(orders), fulfilled):
+        return len(orders)
+    return None

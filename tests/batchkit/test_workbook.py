@@ -1,5 +1,9 @@
 """`--format xlsx`: what a spreadsheet shows, and that every stored result is read back from it."""
 
+import os
+import resource
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -64,16 +68,48 @@ def test_integer_ids_blanks_and_endless_numbers(tmp_path):
 
 def test_a_table_too_long_for_a_sheet_is_refused_before_anything_is_written(run, shop, monkeypatch):
     line = ["jdplace", "place", "orders.parquet", "--capacity", 3, "--format", "xlsx"]
-    monkeypatch.setattr(workbook, "_MOST_ROWS", 11)
+    monkeypatch.setattr(workbook, "MOST_ROWS", 11)
     before = run(*line).summary
-    monkeypatch.setattr(workbook, "_MOST_ROWS", 10)
+    monkeypatch.setattr(workbook, "MOST_ROWS", 10)
     run(*line).refused("scores has 11 rows", "--format parquet")
     assert run(*line, out="new").status == 2 and not Path("new").exists()
     assert before["files"] == {"results.xlsx": checksum(Path("out/results.xlsx"))}
-    monkeypatch.setattr(workbook, "_MOST_ROWS", 11)
+    monkeypatch.setattr(workbook, "MOST_ROWS", 11)
     assert run(*line).summary == before
     monkeypatch.setattr(workbook, "_MOST_CHARACTERS", 19)
     run(*line).refused("a sku of over 19 characters")
+
+
+def test_scenarios_too_long_for_a_sheet_go_beside_the_workbook(run, shop, monkeypatch):
+    monkeypatch.setattr(workbook, "MOST_ROWS", 100)
+    plans = in_both_formats(run, "jdplace stock orders.parquet --space 90 --restock 1d --no-estimate", "plan")
+    assert set(plans[1].summary["files"]) == {"results.xlsx", "scenarios.parquet"}
+    same(in_both_formats(run, "jdplace transfer plan-{} --on-hand count.parquet --max-send 40", "tonight"))
+
+
+@pytest.mark.slow
+def test_a_full_disk_leaves_no_working_files(tmp_path):
+    (tmp_path / "temporary").mkdir()
+    done = subprocess.run(
+        [
+            sys.executable,
+            "-m",
+            "jdplace",
+            "generate",
+            "--orders",
+            "1000",
+            "--format",
+            "xlsx",
+            "--out",
+            tmp_path / "out",
+        ],
+        capture_output=True,
+        text=True,
+        env=os.environ | {"TMPDIR": str(tmp_path / "temporary")},
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000)),
+    )
+    assert (done.returncode, "could not write the results" in done.stderr) == (1, True)
+    assert [path for path in tmp_path.rglob("*") if path.is_file()] == []
 
 
 def same(runs, *, but=("options", "files", "inputs")):

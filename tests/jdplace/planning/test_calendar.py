@@ -41,7 +41,7 @@ def dates(moments):
 
 @pytest.fixture(autouse=True)
 def few_scenarios(monkeypatch):
-    monkeypatch.setattr("jdplace.stock.scenarios._FEWEST_LINES", 3000)
+    monkeypatch.setattr("jdplace.stock.past._FEWEST_LINES", 3000)
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ from jdplace.planning.pooling import pooled_weights
 
 @pytest.fixture(autouse=True)
 def few_scenarios(monkeypatch):
-    monkeypatch.setattr("jdplace.stock.scenarios._FEWEST_LINES", 3000)
+    monkeypatch.setattr("jdplace.stock.past._FEWEST_LINES", 3000)
 
 
 def daily(days=8, **sales):

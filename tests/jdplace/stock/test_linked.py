@@ -213,3 +213,28 @@ def test_two_suppliers_together_move_no_more_than_their_customer_needs():
     supply = pd.DataFrame({"sku": ["a"], "quantity": [0]})
     plan = plan_stock(lines, restock="1d", network=net, pool=0, estimate=False, on_hand=count, supply=supply)
     assert plan.moves.to_numpy().tolist() == [["w", "y", "a", 4], ["x", "y", "a", 2]]
+
+
+def test_surplus_takes_the_cheapest_link_first():
+    lines = placed(**{name: [{"a": 1}] * 6 for name in "wxy"})
+    links = [{"from": "w", "to": "y", "penalty": 0.6}, {"from": "x", "to": "y", "penalty": 0.1}]
+    count = pd.DataFrame({"warehouse": ["w", "x"], "sku": "a", "quantity": [20, 10]})
+    options = {"network": network(w=6, x=6, y=6) | {"links": links}, "pool": 0, "estimate": False}
+    plan = plan_stock(lines, restock="1d", on_hand=count, supply=count[["sku"]].head(1).assign(quantity=0), **options)
+    assert plan.moves.to_numpy().tolist() == [["x", "y", "a", 4], ["w", "y", "a", 2]]
+
+
+def test_no_fold_is_planned_from_less_than_the_slowest_warehouses_cover():
+    # Of four cycles, the last two can be held out. The third begins before x's first delivery of seven days has come.
+    lines, net = placed(days=12, x=[{"a": 1}] * 20, y=[{"b": 1}] * 20), network(x=200, y=20)
+    options = {"restock": "1d", "cycle": "3d", "pool": 0}
+    assert "the last 2 spans of 3 days (240 orders)" in plan_stock(lines, network=net, **options).expected_note
+    net["warehouses"]["x"]["lead_time"] = "7d"
+    assert "the last span of 3 days (120 orders)" in plan_stock(lines, network=net, **options).expected_note
+
+
+def test_a_shadow_price_is_in_money_where_orders_have_a_value():
+    lines = placed(x=[{"a": 1}] * 40, y=[{"b": 1}] * 5).assign(price=2.5)
+    options = {"restock": "1d", "cycle": "2d", "pool": 0, "reading": jdplace.ReadOptions(columns={"value": "price"})}
+    plan = plan_stock(lines, network=network(1, x=20, y=20), **options)
+    assert plan.warehouses.shadow_price.tolist() == pytest.approx([5, 0])

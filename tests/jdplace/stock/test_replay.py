@@ -10,7 +10,7 @@ from jdplace.kernels import shelves
 from jdplace.kernels.one_sku import by_sku, worth_of_levels
 from jdplace.kernels.problem import Problem
 from jdplace.kernels.shelves import Picks
-from jdplace.stock.replay import deliveries_among
+from jdplace.stock.stream import Stream, deliveries_among
 from tests.jdplace.stock.plain import every_day, random_lines, replay
 
 
@@ -54,12 +54,12 @@ def test_one_sku_alone_equals_the_whole_replay_where_orders_have_one_line(seed):
     lot, tried = rng.integers(1, 5, 3), np.sort(rng.integers(0, 40, (3, 4)))
     everything = np.ones(200, bool), np.ones(200, np.float32)
     worth = worth_of_levels(by_sku(picks, deliveries, 3), np.arange(3), tried, lot, *everything)
+    stream = Stream(picks, [deliveries])
     for level, expected in zip(tried.T.copy(), worth.T, strict=True):
-        fate, _ = shelves.replay(picks, deliveries, level, lot)
-        assert np.bincount(picks.sku, fate == shelves.SERVED).tolist() == expected.tolist()
+        assert np.bincount(picks.sku, stream.serve(level[None], lot).source == 0).tolist() == expected.tolist()
     peak = shelves.busiest(picks, deliveries, lot)
-    assert not shelves.replay(picks, deliveries, peak, lot)[0].any()
-    assert set(picks.sku[shelves.replay(picks, deliveries, peak - 1, lot)[0] > 0]) == {0, 1, 2}
+    assert not stream.serve(peak[None], lot).source.any()
+    assert set(picks.sku[stream.serve(peak[None] - 1, lot).source < 0]) == {0, 1, 2}
 
 
 def test_a_refused_order_leaves_its_stock_and_each_warehouse_has_its_own():

@@ -204,3 +204,14 @@ def test_the_nightly_job_gives_what_the_weekly_one_would(form, run):
 def test_what_the_regional_centre_has_committed_is_not_sent():
     levels = pd.DataFrame({"sku": ["a"], "level": [10]})
     assert plan_transfers(levels, units(a=0), supply=units(a=8).assign(committed=5)).units_to_send == 3
+
+
+@pytest.mark.parametrize("network", [None, {"warehouses": {"x": {}}}])
+def test_gains_are_scaled_to_the_expected_rate(network):
+    # Half of each day's 40 orders are for SKUs that never sell again. The plan holds those that it has seen.
+    lines = every_day(*[{"a": 1}] * 20, *[{"once": 1}] * 20, days=8).assign(warehouse="x")
+    lines["sku"] = lines.sku.mask(lines.sku == "once", lines.order_id)
+    options = {"restock": "1d", "cycle": "2d", "network": network, "on_hand": NOTHING}
+    plan, untested = (plan_stock(lines, 1000, estimate=estimate, **options) for estimate in (True, False))
+    assert plan.expected_rate == 0.5
+    assert (plan.orders_gained, untested.orders_gained) == pytest.approx((20, 40), abs=0.5)

@@ -17,7 +17,7 @@ from batchkit.wording import counted
 from jdplace.orders.columns import SKU, UNITS_PER, WAREHOUSE
 from jdplace.orders.options import ReadOptions
 from jdplace.orders.side_files import read_side_table, repeats_told_apart
-from jdplace.stock.tables import check_units
+from jdplace.stock.amounts import check_units
 
 log = logging.getLogger(__name__)
 
@@ -220,9 +220,12 @@ def _warn_of_repeats(table: Table, schema: Schema) -> None:
     if name is None:
         return
     values = tallies[name]
-    cause, wanted = "dates" if name in dates else "sites, periods or kinds of stock", values[0]
-    if name in dates:  # dates that begin with the year sort as text, and other files mostly end with the latest
-        wanted = max(values) if re.match(r"\d{4}", wanted) else clues.cells(table.unused[name]).drop_null()[-1].as_py()
+    if name not in dates:
+        cause, wanted = "sites, periods or kinds of stock", values[0]
+    elif re.match(r"\d{4}", values[0]):  # dates that begin with the year sort as text
+        cause, wanted = "dates", max(values)
+    else:  # other files mostly end with the latest
+        cause, wanted = "dates", clues.cells(table.unused[name]).drop_null()[-1].as_py()
     log.warning(
         "%s: rows of one SKU differ in %r (%s), and are added up. If those are %s, choose one, as with %s "
         "or, if they are bins or lots of one warehouse, give %s",

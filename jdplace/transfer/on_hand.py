@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+import pyarrow as pa
 
 from batchkit.arrays import Floats
 from batchkit.errors import InputError, check_range, some
@@ -13,9 +14,9 @@ from batchkit.reading.table import Table
 from jdplace.orders.options import ReadOptions
 from jdplace.orders.order_types import Orders
 from jdplace.orders.sku_lists import SkuList, warn_of_unsold
-from jdplace.stock.counts import ON_HAND, SUPPLY, read_count
+from jdplace.stock.amounts import Amounts
 from jdplace.stock.shelf import MAX_SPACE
-from jdplace.stock.tables import Amounts
+from jdplace.transfer.counts import ON_HAND, SUPPLY, read_count
 
 log = logging.getLogger(__name__)
 
@@ -80,7 +81,27 @@ class Counts:
 
 
 def _units(table: Table, role: str) -> Floats:
-    return table.columns[role].to_numpy() if role in table.columns.column_names else np.zeros(len(table.columns))
+    if role not in table.columns.column_names:
+        return np.zeros(len(table.columns))
+    return table.columns[role].to_numpy()
+
+
+class Count(NamedTuple):
+    """One warehouse's units of each SKU."""
+
+    on_hand: Floats
+    in_transit: Floats
+    committed: Floats
+
+    @property
+    def position(self) -> Floats:
+        """What new customers will be able to take, once all that is on the way has come."""
+        return self.on_hand + self.in_transit - self.committed
+
+    @property
+    def free(self) -> Floats:
+        """What is on the shelf, and promised to nobody."""
+        return self.on_hand - self.committed
 
 
 class Stock(NamedTuple):
@@ -91,3 +112,15 @@ class Stock(NamedTuple):
     committed: Amounts
     supply: Amounts | None
     max_send: float | None
+
+    def at(self, skus: pa.Array, warehouse: str | None) -> Count:
+        return Count(
+            on_hand=self.on_hand.of_each(skus, warehouse),
+            in_transit=self.in_transit.of_each(skus, warehouse),
+            committed=self.committed.of_each(skus, warehouse),
+        )
+
+    def supply_of(self, skus: pa.Array) -> Floats:
+        if self.supply is None:
+            return np.full(len(skus), np.inf)
+        return self.supply.of_each(skus, None).clip(0)

@@ -13,7 +13,7 @@ from batchkit.arrays import Floats, Ints
 from jdplace.kernels.one_sku import hedged_worth, worth_of_levels
 from jdplace.kernels.step_order import gain_per_unit, load
 from jdplace.stock.shelf import ROUNDING
-from jdplace.stock.tonight import Tonight, whole_units
+from jdplace.transfer.tonight import Tonight, whole_units
 
 _RUNGS = 16
 """The ladder has so many even steps from nothing to all that is wanted, and finer ones around the amount so far."""

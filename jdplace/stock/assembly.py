@@ -1,0 +1,215 @@
+"""From a planner to its result: the levels with their replay, their tables and their expected rate."""
+
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from batchkit.arrays import Ints
+from jdplace.planning.calendar import Window
+from jdplace.planning.constraints import count_changes
+from jdplace.planning.expectation import expecting, fold_weights, mean_rate
+from jdplace.planning.folds import Holdout
+from jdplace.planning.holdout import CrossValidation, Evidence
+from jdplace.planning.planner import Fulfillment
+from jdplace.planning.warehouses import Tables, merged, plan_apart, stacked
+from jdplace.stock.curve import expected_rate, training_curve
+from jdplace.stock.planner import StockPlanner
+from jdplace.stock.polishing import Polishing
+from jdplace.stock.result import NetworkStockPlan, StockPlan
+from jdplace.stock.scenarios import FOR_THE_CUT, FOR_TRANSFERS, Scenarios
+from jdplace.stock.shelf import warn_of_guesses
+from jdplace.stock.tables import level_table, scenario_table, warehouse_table
+from jdplace.stock.target import least_space
+
+
+class Request(NamedTuple):
+    """What is asked of a planner: a `size`, or else a `target_rate`. Without a `holdout`, nothing is estimated."""
+
+    window: Window
+    size: float | None
+    target_rate: float | None
+    holdout: Holdout | None
+
+
+class _Findings(NamedTuple):
+    """Those of one planner. `guessed` is the SKUs whose volume is not known, and `guessed_space` what they take."""
+
+    tables: Tables
+    space: float
+    served: Fulfillment
+    evidence: Evidence
+    guessed: list[str]
+    guessed_space: float
+    network_figures: dict[str, Any]
+
+
+def assembled(planner: StockPlanner, request: Request, *, by_warehouse: bool) -> StockPlan | NetworkStockPlan:
+    """For one warehouse or a network or, `by_warehouse`, for each warehouse on its own."""
+    planner = planner.with_pool_chosen()
+    parts = plan_apart(_findings, request, planner, by_warehouse=by_warehouse)
+    result = merged(parts, partial(_result, planner, request))
+    if planner.catalogue is not None:
+        guessed = {sku for part in parts.values() for sku in part.guessed}
+        share = sum(part.guessed_space for part in parts.values()) / (result.space_used or 1)
+        warn_of_guesses(planner.catalogue.table.name, len(guessed), share)
+    return result
+
+
+def _findings(request: Request, planner: StockPlanner) -> _Findings:
+    executor, shelf = planner.executor, planner.shelves[0]
+    progress = "Estimating" if planner.is_linked else ""
+    validation = CrossValidation(planner, request.holdout or Holdout(), executor.local, progress)
+    size = request.size
+    if size is None:
+        size = least_space(request.target_rate or 0, validation)
+    planner.check_space(size)
+    level, scores = executor.both(partial(planner.levels_for, size), partial(validation.scores, size))
+
+    planner.note_progress("Replaying other spaces, and the baselines.")
+    find_evidence = partial(validation.evidence, scores, size, planner.plan_of(level))
+    curves = {}
+    if planner.is_linked:
+        evidence = find_evidence()
+    else:
+        drawn, evidence = executor.both(partial(training_curve, planner, size), find_evidence)
+        curve, tunings = drawn
+        if evidence.is_enough:
+            points = zip(curve["space"], tunings, strict=True)
+            curve["expected_rate"] = [expected_rate(validation, space, tuned_to) for space, tuned_to in points]
+        curves["curve"] = curve
+
+    # The plan has seen the scenarios, so what they say of gains is scaled down to the rate that is expected.
+    samples: list[Scenarios] | list[None] = [None]
+    share = 1.0
+    if len(planner.demand):
+        sample = planner.scenarios(FOR_TRANSFERS)
+        samples = sample.by_warehouse(level, shelf.lot)
+        if evidence.is_enough:
+            share = min(mean_rate(scores, validation.holdout) / (sample.rate(level, shelf.lot) or 1), 1)
+    tables = _tables_by_sku(planner, level, samples, share) | curves
+    network_figures: dict[str, Any] = {}
+    if planner.is_linked:
+        network_tables, network_figures = _network_findings(planner, level, size, share, request.window)
+        tables |= network_tables
+    guessed = planner.queue.orders.skus.filter(shelf.guessed).to_pylist()
+    guessed_space = shelf.taken_by(level.sum(axis=0) * shelf.guessed)
+    space = float(planner.spaces(size).sum())
+    return _Findings(tables, space, planner.served(level), evidence, guessed, guessed_space, network_figures)
+
+
+def _tables_by_sku(planner: StockPlanner, level: Ints, samples: list[Scenarios] | list[None], share: float) -> Tables:
+    """The levels, the scenarios and any changes. A network's begin with the warehouse."""
+    orders = planner.queue.orders
+    last_sold, by_name = orders.last_sold(), {}
+    for name, site, row, sample in zip(planner.warehouses, planner.sites, level, samples, strict=True):
+        by_name[str(name)] = {
+            "levels": level_table(planner, row, sample, last_sold),
+            "scenarios": scenario_table(sample, orders, site.calendar, share),
+            **planner.constraints.changes(orders, name, row > 0),
+        }
+    first = next(iter(by_name.values()))
+    if not planner.is_linked:
+        return first
+    return {table: stacked({name: own[table] for name, own in by_name.items()}) for table in first}
+
+
+def _network_findings(
+    planner: StockPlanner, level: Ints, size: float, share: float, window: Window
+) -> tuple[Tables, dict[str, Any]]:
+    """The tables and the figures that only a network has."""
+    service, spaces = planner.service(level), planner.spaces(size)
+    names, links = service.topology.names, service.topology.links
+    weight_gained = Polishing(planner.scenarios(FOR_THE_CUT), planner.shelves_for(size)).shadow_prices(level)
+    prices = weight_gained * share * planner.queue.orders.value_unit
+    warehouses = warehouse_table(planner, service, level, spaces, prices, window.lead_time)
+    figures = {
+        "pool": planner.pool,
+        "fulfillment_ratio": service.ratio,
+        "space_used": float(warehouses["space_used"].to_numpy().sum()),
+        "spaces": dict(zip(names, spaces.tolist(), strict=True)),
+        "links": [{"supplier": names[tail], "customer": names[head], "penalty": cost} for tail, head, cost in links],
+    }
+    return {"flows": service.flows(), "warehouses": warehouses}, figures
+
+
+def _result(
+    planner: StockPlanner, request: Request, parts: list[_Findings], tables: Tables
+) -> StockPlan | NetworkStockPlan:
+    """For the findings of one planner, or the sum of several."""
+    served = Fulfillment.summed(part.served for part in parts)
+    evidence = Evidence.summed([part.evidence for part in parts])
+    holdout = request.holdout if evidence.is_enough else None
+    space = float(sum(part.space for part in parts))
+    fields: dict[str, Any] = {
+        **tables,
+        "method": planner.method.name,
+        "restock": str(request.window.restock),
+        "lead_time": request.window.lead_time,
+        "whole_packs": request.window.whole_packs,
+        "target_rate": request.target_rate,
+        "orders": served.orders,
+        "orders_fulfilled": served.local + served.linked,
+        "fulfillment_rate": (served.local + served.linked) / max(served.orders, 1),
+        "whole_order_rate": served.whole_order_rate,
+        "space": space,
+        "skus_stocked": len(tables["levels"]),
+        "units_stocked": int(tables["levels"]["level"].sum()),
+        "added": count_changes(tables.get("changes"), "add"),
+        "dropped": count_changes(tables.get("changes"), "drop"),
+    }
+    result: StockPlan | NetworkStockPlan
+    if planner.is_linked:
+        result = NetworkStockPlan(**fields, **parts[0].network_figures, **_sources(evidence, holdout))
+    else:
+        space_used = min(float(tables["levels"]["space"].sum()), space)  # a sum of tenths may round past it
+        own = _own_figures(planner, served) | _best_safety_stock(planner, evidence, holdout)
+        result = StockPlan(**fields, space_used=space_used, **own)
+    if request.holdout is None:
+        return result
+    return expecting(result, evidence, request.holdout, planner)
+
+
+def _own_figures(planner: StockPlanner, served: Fulfillment) -> dict[str, Any]:
+    """Those of warehouses that ship only their own orders."""
+    figures: dict[str, Any] = {
+        "safety_factor": planner.method.safety_factor,
+        "orders_unstocked": served.unstocked,
+        "orders_short": served.short,
+    }
+    if planner.method.pool is not None:
+        figures["pool"] = planner.pool
+    orders = planner.history.orders
+    if orders.value is not None and served.value:
+        figures["value"] = served.value * orders.value_unit
+        figures["value_fulfilled"] = served.value_fulfilled * orders.value_unit
+        figures["value_rate"] = served.value_rate
+    return figures
+
+
+def _best_safety_stock(planner: StockPlanner, evidence: Evidence, holdout: Holdout | None) -> dict[str, Any]:
+    """The factor at which the rule did best on the held-out orders, and how well."""
+    if holdout is None:
+        return {}
+    factor, scores = max(evidence.rivals.items(), key=lambda rival: mean_rate(rival[1], holdout))
+    figures = {
+        "tuned_safety_factor": float(factor),
+        "expected_tuned_baseline_rate": mean_rate([fold.by_count() for fold in scores], holdout),
+    }
+    if planner.history.orders.value is not None:
+        figures["expected_tuned_baseline_value_rate"] = mean_rate(scores, holdout)
+    return figures
+
+
+def _sources(evidence: Evidence, holdout: Holdout | None) -> dict[str, Any]:
+    """Where a network's orders are expected to ship from."""
+    if holdout is None:
+        return {}
+    weights = fold_weights([fold.by_count() for fold in evidence.method], holdout)
+    shares = [np.divide((fold.local, fold.linked), max(fold.orders, 1)) for fold in evidence.method]
+    local, linked = weights @ shares
+    return {
+        "expected_local_rate": float(local),
+        "expected_linked_rate": float(linked),
+        "expected_regional_rate": max(float(1 - local - linked), 0.0),
+    }

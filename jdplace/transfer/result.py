@@ -1,0 +1,30 @@
+"""The result of `plan_transfers`."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from batchkit.wording import Words
+from jdplace.stock.sending import Sending
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class TransferOrder(Sending):
+    """What to send tonight. With several warehouses, the table starts with a `warehouse`, and figures are totals.
+
+    Attributes
+    ----------
+    whole_packs
+        Whether the lines were rounded down to whole packs.
+    space
+        The space that the stock had to fit in, if it is known.
+    warehouses
+        With several, the figures of each.
+    """
+
+    whole_packs: bool = False
+    space: float | None = None
+    warehouses: dict[str, dict[str, Any]] | None = None
+
+    def in_words(self) -> Words:
+        """What to send, what must leave the shelves, and what was cut and what that costs."""
+        return Words(self._tonight(knows_space=self.space is not None))
