@@ -197,11 +197,12 @@ def _stored_with(levels: StockPlan | NetworkStockPlan | TableInput) -> tuple[Sum
     folder = path if path.is_dir() else path.parent
     summary = summary_in(folder)
     if summary.get("command") != "jdplace stock":
-        if any(holds(file, SCENARIOS.stored_as) for file in folder.glob("*")):
-            log.warning(
-                "%s: is missing or not a plan's, so the levels are used without their space, links and scenarios.",
-                folder / SUMMARY,
-            )
+        has_lost_summary = any(holds(file, SCENARIOS.stored_as) for file in folder.glob("*"))
+        lost = f"{folder / SUMMARY}: is missing or not a plan's, and it holds the plan's space and links"
+        if has_lost_summary and path == folder:
+            raise InputError(f"{lost}. Put it back, or name the file of levels to use those alone.")
+        if has_lost_summary:
+            log.warning("%s. The levels are used alone.", lost)
         return {}, None
     files = [folder / name for name in summary["files"]]
     found = [file for file in files if file.is_file() and holds(file, SCENARIOS.stored_as)]

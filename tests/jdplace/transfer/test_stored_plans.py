@@ -136,11 +136,19 @@ def test_an_edited_space_is_obeyed_even_in_quotes(plan):
     assert tonight(plan).space == 80
 
 
-@pytest.mark.parametrize("name", ["summary.json", "scenarios.csv"])
-def test_a_missing_file_is_named(plan, name, caplog):
-    (plan / name).unlink()
+def test_missing_scenarios_are_named(plan, caplog):
+    (plan / "scenarios.csv").unlink()
     assert tonight(plan).orders_gained is None
-    assert f"{name}: is missing" in caplog.text
+    assert "scenarios.csv: is missing" in caplog.text
+
+
+def test_without_the_summary_the_levels_serve_only_if_they_are_named(plan, caplog):
+    (plan / "summary.json").unlink()
+    with pytest.raises(InputError, match=r"summary\.json: is missing"):
+        tonight(plan)
+    count = pd.DataFrame({"warehouse": ["north", "east"], "sku": "SKU-01", "quantity": 0})
+    assert plan_transfers(plan / "levels.csv", count).space is None
+    assert "summary.json: is missing" in caplog.text
 
 
 def test_levels_at_a_warehouse_that_the_plan_lacks_are_named(plan, caplog):
