@@ -45,25 +45,30 @@ def may_enter(tags: Tags) -> tuple[bool, bool]:
     is_closed = any(value in _values(tags.get(key, "")) for key, value in _CLOSING_TAGS.items())
     if is_closed or not NEVER_FOR_CARS.isdisjoint(_values(tags.get("highway", ""))):
         return False, False
-    forward, backward = (
-        not _is_closed(_first(tags, [name for key in ACCESS_KEYS for name in (f"{key}:{side}", key)]))
-        for side in _SIDES
-    )
-    return forward, backward
+    return _allows_cars(tags, "forward"), _allows_cars(tags, "backward")
 
 
 def directions(tags: Tags) -> tuple[bool, bool]:
     """Whether cars may drive along a street that is drawn once, and against it."""
+    oneway = _first(tags, _ONEWAY_KEYS).lower()
+    if oneway == "reversible":
+        return False, False
     is_implied = tags.get("highway") == "motorway" or tags.get("junction") in ("roundabout", "circular")
-    oneway = _first(tags, _ONEWAY_KEYS).lower() or ("yes" if is_implied else "no")
-    forward, backward = may_enter(tags) if oneway != "reversible" else (False, False)
+    if not oneway and is_implied:
+        oneway = "yes"
+    forward, backward = may_enter(tags)
     return forward and oneway not in AGAINST, backward and oneway not in ALONG
 
 
 def is_open(tags: Tags) -> bool:
     """For an edge of a directed graph, where the plain `oneway` has already decided which edges there are."""
-    for_cars = {**tags, "junction": "", "oneway": "reversible" if tags.get("oneway") == "reversible" else "no"}
-    return directions(for_cars)[tags.get("reversed", "").lower() == "true"]
+    for_cars = {**tags, "junction": ""}
+    if tags.get("oneway") != "reversible":
+        for_cars["oneway"] = "no"
+    forward, backward = directions(for_cars)
+    if tags.get("reversed", "").lower() == "true":  # the edge runs against the street as it was drawn
+        return backward
+    return forward
 
 
 def is_barrier(tags: Tags) -> bool:
@@ -73,6 +78,14 @@ def is_barrier(tags: Tags) -> bool:
     barrier = tags.get("barrier") or "no"
     is_lowered = barrier == "kerb" and (tags.get("kerb") in ("lowered", "flush") or tags.get("highway") == "crossing")
     return barrier not in _PASSABLE and tags.get("bollard") != "rising" and not is_lowered
+
+
+def _allows_cars(tags: Tags, side: str) -> bool:
+    """A key for this side of the street comes before the same key for both sides."""
+    keys = []
+    for key in ACCESS_KEYS:
+        keys += [f"{key}:{side}", key]
+    return not _is_closed(_first(tags, keys))
 
 
 def _first(tags: Tags, keys: "list[str] | tuple[str, ...]") -> str:

@@ -25,10 +25,11 @@ class Box(NamedTuple):
 
     @classmethod
     def of(cls, given: Sequence[float]) -> "Box":
-        box = cls(*given) if len(given) == 4 else None
-        if box is None or not (-180 <= box.west < box.east <= 180 and -90 <= box.south < box.north <= 90):
-            raise InputError("--bbox must be WEST,SOUTH,EAST,NORTH in degrees, such as 24.9,60.1,25.0,60.2.")
-        return box
+        if len(given) == 4:
+            box = cls(*given)
+            if -180 <= box.west < box.east <= 180 and -90 <= box.south < box.north <= 90:
+                return box
+        raise InputError("--bbox must be WEST,SOUTH,EAST,NORTH in degrees, such as 24.9,60.1,25.0,60.2.")
 
     def holds(self, longitude: Any, latitude: Any) -> Any:
         return (longitude >= self.west) & (longitude <= self.east) & (latitude >= self.south) & (latitude <= self.north)
@@ -50,8 +51,12 @@ class Drawing(NamedTuple):
 
 
 def no_streets(name: str, box: Box | None) -> InputError:
-    where = f" within --bbox {','.join(map(str, box))}. Its order is west, south, east, north" if box else ""
-    return InputError(f"{name}: the graph has no streets for cars{where}.")
+    if box is None:
+        return InputError(f"{name}: the graph has no streets for cars.")
+    written = ",".join(map(str, box))
+    return InputError(
+        f"{name}: the graph has no streets for cars within --bbox {written}. Its order is west, south, east, north."
+    )
 
 
 def numbers(values: pd.Series) -> Floats:
@@ -62,6 +67,8 @@ def by_tags(rows: pd.DataFrame, keys: Sequence[str], rule: Callable[[Tags], Any]
     """What a rule says of each row. It is asked once for each distinct set of tags."""
     given = rows[[key for key in keys if key in rows]].astype(object)
     tags = given.where(given.notna(), "").map(str)
+    # Rows with the same tags are of one kind. The blank column gives a table with no tags something to group by.
     kind = tags.assign(_="").groupby([*tags, "_"], sort=False).ngroup().to_numpy()
-    first = np.unique(kind, return_index=True)[1]
-    return np.array([rule(dict(zip(tags, row, strict=True))) for row in tags.to_numpy()[first]])[kind]
+    _, first_of_kind = np.unique(kind, return_index=True)
+    answers = [rule(dict(zip(tags, row, strict=True))) for row in tags.to_numpy()[first_of_kind]]
+    return np.array(answers)[kind]

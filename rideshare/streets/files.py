@@ -43,18 +43,29 @@ def read_file(path: Path, box: Box | None, crs: str | None) -> Drawing:
     if start.startswith(_GIS_STARTS) or (start.startswith(b"PAR1") and _is_geoparquet(path)):
         return read_lines(path, crs)
     try:
-        return _from_json(path, box, crs) if is_json(head) else _from_markup(path, head, box)
-    except (ParseError, nx.NetworkXError, RuntimeError, KeyError, TypeError, ValueError) as error:
-        if isinstance(error, InputError):
-            raise
-        cause = f"it lacks {error}" if isinstance(error, KeyError) else error
-        raise InputError(f"{path}: the street file is damaged or truncated ({cause}).") from error
+        if is_json(head):
+            return _from_json(path, box, crs)
+        return _from_markup(path, head, box)
+    except InputError:
+        raise
+    except KeyError as error:
+        raise InputError(f"{path}: the street file is damaged or truncated (it lacks {error}).") from error
+    except (ParseError, nx.NetworkXError, RuntimeError, TypeError, ValueError) as error:
+        raise InputError(f"{path}: the street file is damaged or truncated ({error}).") from error
+
+
+def _root_element(head: bytes) -> str | None:
+    """The name of the first element, without its namespace. None if the file does not begin as XML does."""
+    without_comments = re.sub(rb"<!--.*?-->", b"", head, flags=re.DOTALL)
+    found = re.search(rb"<(?:\w+:)?([A-Za-z]\w*)", without_comments)
+    if found and re.match(rb"[^<\w]*<", head):
+        return found[1].decode()
+    return None
 
 
 def _from_markup(path: Path, head: bytes, box: Box | None) -> Drawing:
     """XML of any kind, and OpenStreetMap's binary form."""
-    found = re.search(rb"<(?:\w+:)?([A-Za-z]\w*)", re.sub(rb"<!--.*?-->", b"", head, flags=re.DOTALL))
-    root = found[1].decode() if found and re.match(rb"[^<\w]*<", head) else None
+    root = _root_element(head)
     if root == "graphml":
         _check_size(path, MAX_NODES)
         with Content(path).open() as file:
@@ -62,17 +73,20 @@ def _from_markup(path: Path, head: bytes, box: Box | None) -> Drawing:
     if root == "osm" or b"OSMHeader" in head[:64]:
         from rideshare.streets.osm import osm_graph
 
-        with path.open("rb") as file:
-            packing = {b"\x1f\x8b": "osm.gz", b"BZ": "osm.bz2"}.get(file.read(2), "osm")
-        return drawing_of(osm_graph(path, packing if root else "pbf", box), str(path))
+        form = "pbf"
+        if root:
+            with path.open("rb") as file:
+                form = {b"\x1f\x8b": "osm.gz", b"BZ": "osm.bz2"}.get(file.read(2), "osm")
+        return drawing_of(osm_graph(path, form, box), str(path))
     if root == "network":
         with Content(path).open() as file:
             return read_matsim(str(path), file)
     if not head:
         raise InputError(f"{path}: the file is empty. Name a street network file.")
-    kind = _OTHER_XML.get(root, f"XML that begins with <{root}>") if root else None
-    trouble = f"this is {kind}, which is not read" if kind else "not GraphML, nor another kind of street file"
-    raise InputError(f"{path}: {trouble}. {_KINDS}")
+    if root is None:
+        raise InputError(f"{path}: not GraphML, nor another kind of street file. {_KINDS}")
+    kind = _OTHER_XML.get(root, f"XML that begins with <{root}>")
+    raise InputError(f"{path}: this is {kind}, which is not read. {_KINDS}")
 
 
 def _from_json(path: Path, box: Box | None, crs: str | None) -> Drawing:
@@ -100,7 +114,8 @@ def _is_geoparquet(path: Path) -> bool:
 
 
 def _node_link_graph(data: Any) -> Any:
-    graph = (nx.MultiDiGraph if data.get("directed", True) else nx.MultiGraph)(**dict(data.get("graph", {})))
+    graph_class = nx.MultiDiGraph if data.get("directed", True) else nx.MultiGraph
+    graph = graph_class(**dict(data.get("graph", {})))
     graph.add_nodes_from((node["id"], node) for node in data["nodes"])
     graph.add_edges_from((link["source"], link["target"], link) for link in data.get("links") or data["edges"])
     return graph
@@ -179,7 +194,10 @@ def drawing_of(graph: Any, name: str) -> Drawing:
     if not isinstance(graph, nx.Graph):
         raise InputError(f"The network must be a path, a Network or a networkx graph, not {type(graph).__name__}.")
     in_degrees = all("lon" in node and "lat" in node for _, node in graph.nodes(data=True))
-    x, y = ("lon", "lat") if in_degrees else ("x", "y")
+    if in_degrees:
+        x, y, crs = "lon", "lat", None
+    else:
+        x, y, crs = "x", "y", graph.graph.get("crs")
     nodes = _table(
         [{**node, "node": key, "x": node.get(x), "y": node.get(y)} for key, node in graph.nodes(data=True)],
         ("node", "x", "y"),
@@ -190,7 +208,7 @@ def drawing_of(graph: Any, name: str) -> Drawing:
         log.warning("%s: the graph is undirected, so every street is taken as two-way.", name)
         rows += [row | {"tail": row["head"], "head": row["tail"]} for row in rows]
     edges = _table(rows, ("tail", "head"), (*MEASURES, *access.WAY_KEYS))
-    return Drawing(name, nodes, edges, None if in_degrees else graph.graph.get("crs"))
+    return Drawing(name, nodes, edges, crs)
 
 
 def _table(rows: list[dict[str, Any]], needed: Sequence[str], optional: Sequence[str]) -> pd.DataFrame:

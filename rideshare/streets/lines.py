@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from batchkit.arrays import Floats, Ints
+from batchkit.arrays import Bools, Floats, Ints
 from batchkit.errors import InputError, some
 from batchkit.reading.schema import Role, Schema
 from batchkit.wording import counted
@@ -44,22 +44,30 @@ def read_shapes(path: Path, *, lines: bool = False) -> Any:
                 start = file.read(4)
         if start == b"PAR1":
             return geopandas.read_parquet(path)
-        source = str(path.resolve())
-        if zipfile.is_zipfile(path):
-            with zipfile.ZipFile(path) as archive:
-                shapes = [
-                    name for name in archive.namelist() if name.lower().endswith(".shp") and "__MACOSX" not in name
-                ]
-            source = f"/vsizip/{{{source}}}/{shapes[0]}" if len(shapes) == 1 else source
-        elif start.startswith(b"\x1f\x8b"):
-            source = f"/vsigzip/{source}"
-        return geopandas.read_file(source, layer=_street_layer(path, geopandas.list_layers(source)) if lines else None)
+        source = _gdal_source(path, start)
+        layer = None
+        if lines:
+            layer = _street_layer(path, geopandas.list_layers(source))
+        return geopandas.read_file(source, layer=layer)
     except (RuntimeError, OSError, ValueError, zipfile.BadZipFile) as error:
         if isinstance(error, InputError):
             raise
         raise InputError(
             f"{path}: cannot be read as a shapefile, GeoJSON, GeoPackage or GeoParquet ({error})."
         ) from error
+
+
+def _gdal_source(path: Path, start: bytes) -> str:
+    """The name by which GDAL opens a file that may be packed. `start` is the file's first bytes."""
+    source = str(path.resolve())
+    if zipfile.is_zipfile(path):
+        with zipfile.ZipFile(path) as archive:
+            shapes = [name for name in archive.namelist() if name.lower().endswith(".shp") and "__MACOSX" not in name]
+        if len(shapes) == 1:
+            return f"/vsizip/{{{source}}}/{shapes[0]}"
+    elif start.startswith(b"\x1f\x8b"):
+        return f"/vsigzip/{source}"
+    return source
 
 
 def _street_layer(path: Path, layers: pd.DataFrame) -> str:
@@ -74,18 +82,13 @@ def read_lines(path: Path, crs: str | None) -> Drawing:
     """Lines meet at the nodes that they name. If they name none, they meet wherever they share a point."""
     import shapely
 
-    name, shapes = str(path), read_shapes(path, lines=True)
-    is_line = shapes.geom_type.str.contains("Line", na=False) if hasattr(shapes, "geom_type") else np.zeros(1, bool)
-    if not is_line.any():
-        raise InputError(
-            f"{path}: a valid GIS file, but it holds no lines. Name the file of the streets' centre lines."
-        )
-    is_line &= ~shapes.is_empty
-    if not is_line.all():
-        log.info("%s: left out %s that are not lines.", name, counted(int((~is_line).sum()), "feature"))
-    shapes, crs = shapes[is_line], crs or shapes.crs
+    name = str(path)
+    shapes = _only_lines(name, read_shapes(path, lines=True))
+    crs = crs or shapes.crs
     rows = _attributes(shapes)
-    parts, row = shapely.get_parts(shapely.line_merge(shapes.geometry.to_numpy(), directed=True), return_index=True)
+    # A row's line may be in several parts. `row` is the row of each part, and `part` the part of each point.
+    merged = shapely.line_merge(shapes.geometry.to_numpy(), directed=True)
+    parts, row = shapely.get_parts(merged, return_index=True)
     points, part = shapely.get_coordinates(parts, return_index=True)
     points = np.column_stack(checked_degrees(points[:, 0], points[:, 1], crs, name))
     if {"tail", "head"} <= set(rows) and rows[["tail", "head"]].notna().all(axis=None):
@@ -101,14 +104,30 @@ def read_lines(path: Path, crs: str | None) -> Drawing:
     return Drawing(name, nodes, one_way_edges(name, rows, blank=blank), is_in_degrees=True)
 
 
+def _only_lines(name: str, shapes: Any) -> Any:
+    """The features that are lines, and not empty ones."""
+    is_line: Any = np.zeros(1, bool)
+    if hasattr(shapes, "geom_type"):  # a table without shapes has none
+        is_line = shapes.geom_type.str.contains("Line", na=False)
+    if not is_line.any():
+        raise InputError(
+            f"{name}: a valid GIS file, but it holds no lines. Name the file of the streets' centre lines."
+        )
+    is_line &= ~shapes.is_empty
+    if not is_line.all():
+        log.info("%s: left out %s that are not lines.", name, counted(int((~is_line).sum()), "feature"))
+    return shapes[is_line]
+
+
 def _attributes(shapes: Any) -> pd.DataFrame:
     table = pd.DataFrame(shapes.drop(columns=shapes.geometry.name))
     table = table.reset_index(drop=not any(table.index.names))  # osmnx keeps the nodes in the index
     for column in table.select_dtypes(exclude=["number", "bool"]):
         table[column] = table[column].map(str, na_action="ignore")
-    for key in (*access.WAY_KEYS, "maxspeed") if "other_tags" in table else ():  # as GDAL writes OpenStreetMap's
-        if key not in table:
-            table[key] = table["other_tags"].astype("string").str.extract(f'"{key}"=>"([^"]*)"')[0]
+    if "other_tags" in table:  # as GDAL writes OpenStreetMap's
+        for key in (*access.WAY_KEYS, "maxspeed"):
+            if key not in table:
+                table[key] = table["other_tags"].astype("string").str.extract(f'"{key}"=>"([^"]*)"')[0]
     rows = read_rows(table.assign(**{_ROW.name: 0}), _LINES)
     if "highway" in rows and "highway" in table and ("waterway" in table or "railway" in table):
         rows["highway"] = rows["highway"].fillna("no")
@@ -118,7 +137,8 @@ def _attributes(shapes: Any) -> pd.DataFrame:
 def _steps(points: Floats, part: Ints) -> Floats:
     """The metres to each point from the one before it in its line."""
     steps = np.linalg.norm(np.diff(on_the_globe(*points.T), axis=0), axis=1)
-    return np.append(0, steps * (np.diff(part) == 0))
+    is_within_a_line = np.diff(part) == 0
+    return np.append(0, np.where(is_within_a_line, steps, 0))
 
 
 def metres_along(lines: Any, crs: object, name: str) -> Floats:
@@ -132,8 +152,11 @@ def metres_along(lines: Any, crs: object, name: str) -> Floats:
 
 
 def _by_named_ends(rows: pd.DataFrame, points: Floats, row: Ints, part: Ints) -> tuple[pd.DataFrame, pd.DataFrame]:
-    first, after = (np.searchsorted(row, np.arange(len(rows)), side) for side in ("left", "right"))
-    x, y = points[np.append(first, after - 1)].T
+    """The nodes that the rows name, placed at the ends of their lines. `row` and `part` are those of each point."""
+    row_numbers = np.arange(len(rows))
+    first_point = np.searchsorted(row, row_numbers, "left")
+    last_point = np.searchsorted(row, row_numbers, "right") - 1
+    x, y = points[np.append(first_point, last_point)].T
     ends = pd.DataFrame({"node": pd.concat([rows["tail"], rows["head"]]).to_numpy(), "x": x, "y": y})
     # A few lines may be drawn against their nodes, so each node is where most of its lines say.
     nodes = ends.value_counts().reset_index().drop_duplicates("node")
@@ -142,21 +165,39 @@ def _by_named_ends(rows: pd.DataFrame, points: Floats, row: Ints, part: Ints) ->
 
 def _by_shared_points(rows: pd.DataFrame, points: Floats, row: Ints, part: Ints) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Lines are cut where one ends, and where streets branch. A row's length and time are shared among its pieces."""
+    # As complex numbers, points can be compared whole. `place` numbers the distinct ones.
     places, place = np.unique(points.round(_DECIMALS) @ [1, 1j], return_inverse=True)
-    is_step = (np.diff(part) == 0) & (np.diff(place) != 0)
-    pairs = np.unique(np.sort([place[:-1][is_step], place[1:][is_step]], axis=0), axis=1)
-    is_node = np.bincount(pairs.ravel(), minlength=len(places)) != 2
-    is_node[place[(np.diff(part, prepend=-1) != 0) | (np.diff(part, append=-1) != 0)]] = True
+    is_node = _are_nodes(place, part, len(places))
+    node_id = np.cumsum(is_node)
+    nodes = pd.DataFrame({"node": node_id[is_node], "x": places.real[is_node], "y": places.imag[is_node]})
+
+    # A piece runs from one point that is a node to the next such point of the same line.
     cuts = np.flatnonzero(is_node[place])
-    start, end = cuts[:-1][np.diff(part[cuts]) == 0], cuts[1:][np.diff(part[cuts]) == 0]
-    along = np.cumsum(_steps(points, part))
-    drawn = along[end] - along[start]
-    number = np.cumsum(is_node)
-    pieces = (
-        rows.iloc[row[start]]
-        .reset_index(drop=True)
-        .assign(tail=number[place[start]], head=number[place[end]], drawn=drawn)
-    )
-    share = drawn / np.bincount(row[start], drawn)[row[start]].clip(1e-9)
-    pieces = pieces.assign(**{name: pieces[name] * share for name in ("length", "travel_time") if name in pieces})
-    return pd.DataFrame({"node": number[is_node], "x": places.real[is_node], "y": places.imag[is_node]}), pieces
+    is_piece = np.diff(part[cuts]) == 0
+    start, end = cuts[:-1][is_piece], cuts[1:][is_piece]
+    metres_so_far = np.cumsum(_steps(points, part))
+    drawn = metres_so_far[end] - metres_so_far[start]
+    own_row = row[start]
+    pieces = rows.iloc[own_row].reset_index(drop=True)
+    pieces = pieces.assign(tail=node_id[place[start]], head=node_id[place[end]], drawn=drawn)
+
+    drawn_by_row = np.bincount(own_row, drawn)
+    share = drawn / drawn_by_row[own_row].clip(1e-9)
+    for measure in ("length", "travel_time"):
+        if measure in pieces:
+            pieces[measure] = pieces[measure] * share
+    return nodes, pieces
+
+
+def _are_nodes(place: Ints, part: Ints, places: int) -> Bools:
+    """Which places are more than a bend in a street. `place` and `part` are those of each point."""
+    # Two places are neighbours if some line steps from one to the other. A bend has just two neighbours.
+    is_step = (np.diff(part) == 0) & (np.diff(place) != 0)
+    steps = [place[:-1][is_step], place[1:][is_step]]
+    neighbours = np.unique(np.sort(steps, axis=0), axis=1)
+    is_node: Bools = np.bincount(neighbours.ravel(), minlength=places) != 2
+    # The end of a line is a node even where one other line goes on from it.
+    begins_a_line = np.diff(part, prepend=-1) != 0
+    ends_a_line = np.diff(part, append=-1) != 0
+    is_node[place[begins_a_line | ends_a_line]] = True
+    return is_node

@@ -3,6 +3,7 @@
 from typing import Any
 from xml.etree.ElementTree import iterparse
 
+import numpy as np
 import pandas as pd
 
 from rideshare.streets.drawing import Drawing, numbers
@@ -27,6 +28,8 @@ def read_matsim(name: str, file: Any) -> Drawing:
             links.append((own["from"], own["to"], own.get("length"), own.get("freespeed"), modes, highway))
             element.clear()
     edges = pd.DataFrame(links, columns=["tail", "head", "length", "speed", "uses", "highway"])
-    edges["travel_time"] = numbers(edges["length"]) / numbers(edges["speed"].mask(numbers(edges["speed"]) == 0))
-    edges = closed_unless_for_cars(name, edges, CAR_USES) if links else edges
+    speed = numbers(edges["speed"])
+    edges["travel_time"] = numbers(edges["length"]) / np.where(speed == 0, np.nan, speed)
+    if links:
+        edges = closed_unless_for_cars(name, edges, CAR_USES)
     return Drawing(name, pd.DataFrame(nodes, columns=["node", "x", "y"]), edges, crs, "m")

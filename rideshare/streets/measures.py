@@ -23,18 +23,24 @@ _SPEEDS = (3, 140)
 
 def in_metres(name: str, length: Floats, line: Floats, stated: str | None) -> tuple[Floats, str] | None:
     """The lengths and their unit, by the `line` between their ends. None if no unit fits."""
-    stated, is_said = stated or "m", stated is not None
-    ratios = length[line > _SHORTEST_LINE] / line[line > _SHORTEST_LINE]
-    ratio = float(np.nanquantile(ratios, 0.25)) if np.isfinite(ratios).any() else 1 / LENGTH_UNITS[stated]
+    level = logging.INFO if stated is None else logging.WARNING
+    stated = stated or "m"
+    is_long_enough = line > _SHORTEST_LINE
+    ratios = length[is_long_enough] / line[is_long_enough]
+    if not np.isfinite(ratios).any():  # there is nothing to hold the unit against
+        return length * LENGTH_UNITS[stated], stated
+    ratio = float(np.nanquantile(ratios, 0.25))  # the straighter streets have the lower ratios
     if _BELIEVABLY[0] <= ratio * LENGTH_UNITS[stated] <= _BELIEVABLY[1]:
         return length * LENGTH_UNITS[stated], stated
     unit = unit_that_fits(ratio, LENGTH_UNITS, *_PLAINLY)
     if unit is None or len(ratios) < _FEWEST_TO_CONVERT:
         return None
     log.log(
-        logging.WARNING if is_said else logging.INFO,
+        level,
         "%s: the lengths are read as %s, and not %s, since only that fits the straight lines between the nodes.",
-        *(name, UNIT_NAMES[unit], UNIT_NAMES[stated]),
+        name,
+        UNIT_NAMES[unit],
+        UNIT_NAMES[stated],
     )
     return length * LENGTH_UNITS[unit], unit
 
@@ -55,6 +61,10 @@ def in_seconds(name: str, time: Floats, metres: Floats) -> Floats:
         log.warning(
             "%s: `travel_time` is read as %s, which gives the typical street %.0f km/h. In seconds it would be "
             "%s km/h. Confirm it with --time-unit %s",
-            *(name, UNIT_NAMES[unit], speed / TIME_UNITS[unit], f"{speed:,.4g}", unit),
+            name,
+            UNIT_NAMES[unit],
+            speed / TIME_UNITS[unit],
+            f"{speed:,.4g}",
+            unit,
         )
     return time * TIME_UNITS[unit]

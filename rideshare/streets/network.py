@@ -94,8 +94,9 @@ class Network:
     @property
     def summary(self) -> dict[str, Any]:
         """The figures of summary.json."""
+        version = 1 if self.seconds is None else NETWORK_VERSION
         return {
-            "network_version": 1 if self.seconds is None else NETWORK_VERSION,
+            "network_version": version,
             "nodes": len(self),
             "edges": len(self.tail),
             "street_km": float(self.metres.sum()) / 1000,
@@ -114,9 +115,10 @@ class Network:
         }
         if self.road_class is not None:
             tables[_CLASS_FILE] = partial(np.save, arr=self.road_class)
-        return tables | {
-            name: partial(np.save, arr=part) for name, part in zip(_LABEL_FILES, self.labels or (), strict=False)
-        }
+        if self.labels is not None:
+            for name, part in zip(_LABEL_FILES, self.labels, strict=False):
+                tables[name] = partial(np.save, arr=part)
+        return tables
 
     def describe(self) -> list[str]:
         """What was prepared, in a few lines."""
@@ -125,17 +127,18 @@ class Network:
     def in_words(self) -> Words:
         """All that there is to say of how the network was prepared."""
         facts = self.facts
-        lines = [f"The network has {len(self):,} nodes and {len(self.tail):,} one-way edges."]
+        size = f"The network has {len(self):,} nodes and {len(self.tail):,} one-way edges."
+        lines = [size]
         if "fit_error" in facts:
-            lines.insert(
-                0,
+            accuracy = (
                 f"The fitted times miss the median trip's duration by {facts['fit_error']:.1%}, where one speed "
-                f"misses by {facts['flat_error']:.1%}. Their total is off by {facts['fit_bias']:+.1%}.",
+                f"misses by {facts['flat_error']:.1%}. Their total is off by {facts['fit_bias']:+.1%}."
             )
-            lines.append(
+            method = (
                 f"The fit used {facts['trips_fitted']:,} trips, and was tested on a fifth of them left out. It adds "
                 f"{facts['overhead']:.0f} s a trip. Another {facts['trips_not_believed']:,} had no believable duration."
             )
+            lines = [accuracy, size, method]
         if "edges_timed_by_file" in facts:
             counts = (f"{facts[f'edges_timed_by_{source}']:,} by {words}" for source, words in TIME_SOURCES.items())
             lines.append(f"Edges are timed: {', '.join(counts)}. Limits and classes know no traffic.")
@@ -155,9 +158,12 @@ class Network:
     @property
     def one_speed(self) -> float | None:
         """The km/h at which its own times drive every edge, if that is one speed."""
-        if self.seconds is None or not (speed := 3.6 * self.metres.sum() / (self.seconds.sum() or np.inf)):
+        if self.seconds is None or self.seconds.sum() == 0:
             return None
-        return round(float(speed), 6) if np.allclose(self.seconds, 3.6 * self.metres / speed) else None
+        speed = 3.6 * self.metres.sum() / self.seconds.sum()
+        if speed == 0 or not np.allclose(self.seconds, 3.6 * self.metres / speed):
+            return None
+        return round(float(speed), 6)
 
     def with_labels(self) -> "Network":
         """This network with its driving times prepared, if it is large enough to need that."""
@@ -167,7 +173,9 @@ class Network:
 
     def stored_labels(self, speed: float) -> tuple[Ints, ...] | None:
         """The `labels`, if they hold for cars of this speed."""
-        return self.labels if self.seconds is not None or speed == Service.speed else None
+        if self.seconds is None and speed != Service.speed:
+            return None
+        return self.labels
 
     def save(self, folder: PathLike) -> None:
         """Write a folder that `read_network` opens at once."""
@@ -180,11 +188,16 @@ class Network:
 
     def streets(self, speed: float, *, reverse: bool = False) -> Streets:
         """The edges' own times, or else those at a speed in km/h, rounded to milliseconds."""
-        seconds = self.metres / (speed / 3.6) if self.seconds is None else self.seconds
+        seconds = self.seconds
+        if seconds is None:
+            seconds = self.metres / (speed / 3.6)
         time = np.minimum(np.round(seconds * 1000), FAR).astype(np.int32)
-        tail, head = (self.head, self.tail) if reverse else (self.tail, self.head)
+        tail, head = self.tail, self.head
+        if reverse:
+            tail, head = head, tail
         order = np.argsort(tail, kind="stable")
-        return Streets(offsets(np.bincount(tail, minlength=len(self))), head[order].astype(np.int32), time[order])
+        first_edge = offsets(np.bincount(tail, minlength=len(self)))
+        return Streets(first_edge, head[order].astype(np.int32), time[order])
 
 
 def new_labels(network: Network, speed: float) -> tuple[Ints, Ints]:
@@ -207,12 +220,22 @@ def open_prepared(folder: Path) -> Network:
         )
     label_files = [name for name in _LABEL_FILES if name in summary["files"]]
     has_classes = _CLASS_FILE in summary["files"]
-    for name in (*_FILES, *label_files, *[_CLASS_FILE] * has_classes):
+    expected = [*_FILES, *label_files]
+    if has_classes:
+        expected.append(_CLASS_FILE)
+    for name in expected:
         if not (folder / name).is_file() or checksum(folder / name) != summary["files"].get(name):
             raise InputError(
                 f"{folder / name}: missing or changed since it was prepared. Run `rideshare network` again."
             )
     nodes, edges = (pq.ParquetFile(folder / name).read() for name in _FILES)
+    seconds = labels = road_class = None
+    if "seconds" in edges.column_names:
+        seconds = edges["seconds"].to_numpy()
+    if label_files:
+        labels = tuple(np.asarray(np.load(folder / name, mmap_mode="c")) for name in label_files)
+    if has_classes:
+        road_class = np.load(folder / _CLASS_FILE)
     network = Network(
         name=str(folder),
         ids=nodes["node"].combine_chunks(),
@@ -221,9 +244,9 @@ def open_prepared(folder: Path) -> Network:
         tail=edges["tail"].to_numpy(),
         head=edges["head"].to_numpy(),
         metres=edges["metres"].to_numpy(),
-        seconds=edges["seconds"].to_numpy() if "seconds" in edges.column_names else None,
-        labels=tuple(np.asarray(np.load(folder / name, mmap_mode="c")) for name in label_files) or None,
-        road_class=np.load(folder / _CLASS_FILE) if has_classes else None,
+        seconds=seconds,
+        labels=labels,
+        road_class=road_class,
         facts={key: summary[key] for key in _FACTS if key in summary},
         nodes_dropped=summary["nodes_dropped"],
     )

@@ -64,7 +64,9 @@ def read_network(
                 "--bbox, --edge-times, --crs and the units need the street file itself, and this network is already "
                 "prepared."
             )
-        return open_prepared(path) if path else source  # type: ignore[return-value]
+        if path:
+            return open_prepared(path)
+        return source  # type: ignore[return-value]
     # A prepared network needs neither networkx nor scipy.
     from rideshare.streets import drawing, files, lines, preparing, tables
 
@@ -79,5 +81,6 @@ def read_network(
         drawn = lines.read_lines(path, crs)
     else:
         drawn = tables.read_tables(path, crs)
-    drawn = drawn._replace(crs=crs) if crs and not drawn.is_in_degrees else drawn
+    if crs and not drawn.is_in_degrees:
+        drawn = drawn._replace(crs=crs)
     return preparing.prepare(drawn, preparing.StreetOptions(box, edge_times, length_unit, time_unit))

@@ -57,17 +57,25 @@ def _graph(path: Path, ways: Iterable[Way], barriers: Collection[int], box: Box 
     graph, crossings = nx.MultiDiGraph(crs="epsg:4326"), set()
     for tags, points in ways:
         sides = [(side, _street(tags, side)) for side, is_open in enumerate(access.directions(tags)) if is_open]
-        if not sides and any(access.may_enter(tags)):
-            crossings |= {node for node, _ in points}
-        for (tail, start), (head, end) in pairwise(points if sides else ()):
-            if start is None or end is None or (box and not (box.holds(*start) and box.holds(*end))):
+        if not sides:
+            if any(access.may_enter(tags)):
+                crossings |= {node for node, _ in points}
+            continue
+        for (tail, start), (head, end) in pairwise(points):
+            if start is None or end is None:  # beyond the extract
+                continue
+            if box and not (box.holds(*start) and box.holds(*end)):
                 continue
             if tail in barriers or head in barriers:
                 crossings |= {tail, head}
-            else:
-                graph.add_node(tail, x=start[0], y=start[1])
-                graph.add_node(head, x=end[0], y=end[1])
-                graph.add_edges_from((head, tail, street) if back else (tail, head, street) for back, street in sides)
+                continue
+            graph.add_node(tail, x=start[0], y=start[1])
+            graph.add_node(head, x=end[0], y=end[1])
+            for is_backward, street in sides:
+                if is_backward:
+                    graph.add_edge(head, tail, **street)
+                else:
+                    graph.add_edge(tail, head, **street)
         if len(graph) > MOST_POINTS:
             raise InputError(f"{path}: its roads have over {MOST_POINTS:,} points, which is the limit. Give --bbox.")
     if len(graph) == 0:
@@ -107,19 +115,21 @@ def _ways(file: Any) -> Iterator[Way]:
             with osmium.io.Reader(file, osmium.osm.NODE) as reader:
                 osmium.apply(reader, locator)
             ways = ways.with_filter(locator)
-        drawn: dict[int, Point] | None = None
+        drawn: dict[int, Point] | None = None  # read only if some way needs them
         for way in ways:
             if not _is_street(tags := dict(way.tags)):
                 continue
             if drawn is None and any(node.ref < 0 for node in way.nodes):
                 drawn = _drawn_nodes(file)
-            yield (
-                tags,
-                [
-                    (node.ref, (node.lon, node.lat) if node.location.valid() else (drawn or {}).get(node.ref))
-                    for node in way.nodes
-                ],
-            )
+            points: list[tuple[int, Point | None]] = []
+            for node in way.nodes:
+                if node.location.valid():
+                    points.append((node.ref, (node.lon, node.lat)))
+                elif drawn:
+                    points.append((node.ref, drawn.get(node.ref)))
+                else:
+                    points.append((node.ref, None))
+            yield tags, points
 
 
 def _drawn_nodes(file: Any) -> dict[int, Point]:

@@ -34,21 +34,29 @@ class StreetOptions(NamedTuple):
 
 def prepare(drawing: Drawing, options: StreetOptions) -> Network:
     """Keep the largest strongly connected part of the streets for cars, and the best of parallel edges."""
-    name, box, edge_times = drawing.name, options.box, options.edge_times
+    name, box = drawing.name, options.box
     if len(drawing.nodes) > MAX_NODES:
         raise InputError(f"{name}: has {len(drawing.nodes):,} nodes, and the limit is {MAX_NODES:,}. Cut out the city.")
     if len(drawing.edges) == 0:
         raise no_streets(name, None)
+    # A node's number is its place in the order of the ids. Those are whole numbers if all are written as such.
     written = drawing.nodes["node"].astype(str)
-    ids = written.astype(np.int64) if written.str.fullmatch(r"0|-?[1-9]\d{0,17}").all() else written
+    ids = written
+    if written.str.fullmatch(r"0|-?[1-9]\d{0,17}").all():
+        ids = written.astype(np.int64)
     order = np.argsort(ids.to_numpy(), kind="stable")
     nodes = drawing.nodes.iloc[order]
-    given = drawing.edges.reindex(columns=list(dict.fromkeys([*drawing.edges, *MEASURES]))).reset_index(drop=True)
     longitude, latitude = _coordinates(nodes, drawing.crs, name)
+
+    # `given` has the edges as the file does, with a blank column for each measure that it lacks.
+    columns = list(dict.fromkeys([*drawing.edges, *MEASURES]))
+    given = drawing.edges.reindex(columns=columns).reset_index(drop=True)
     found = _edges(given, nodes, pd.Index(written.iloc[order]), name)
     globe = on_the_globe(longitude, latitude)
     straight = np.linalg.norm(globe[found["tail"]] - globe[found["head"]], axis=1)
     found["metres"], length_unit = _metres(drawing, given, straight, options.length_unit)
+
+    # Leave out the edges beyond the box and the loops, then those closed to cars, and then all but the largest part.
     inside = box.holds(longitude, latitude) if box else np.ones(len(order), bool)
     found = found[inside[found["tail"]] & inside[found["head"]] & (found["tail"] != found["head"])]
     edges = found[found["is_open"]]
@@ -58,31 +66,45 @@ def prepare(drawing: Drawing, options: StreetOptions) -> Network:
     kept = _largest_part(edges, inside, name)
     edges = edges[kept[edges["tail"]] & kept[edges["head"]]]
     lost = found.drop(edges.index)
-    points = np.column_stack([longitude, latitude])
-    if edge_times:
-        edges = _timed(name, edges, given.iloc[edges.index], options.time_unit)
-    elif given["travel_time"].notna().any():
-        log.info(
-            "%s has a time for its edges. `rideshare network --edge-times` takes them in place of one speed.", name
-        )
-    edges = edges.sort_values(["tail", "head", "seconds" if edge_times else "metres"]).drop_duplicates(["tail", "head"])
-    if edge_times:
+
+    edges = _best_of_parallel(name, edges, given, options)
+    seconds = None
+    if options.edge_times:
+        seconds = edges["seconds"].to_numpy()
         facts |= {f"edges_timed_by_{source}": int((edges["source"] == source).sum()) for source in _SOURCES}
-    number = np.cumsum(kept, dtype=np.int32) - 1
+    if length_unit != "m":
+        facts["length_unit"] = length_unit
+
+    new_number = np.cumsum(kept, dtype=np.int32) - 1  # each node's, among those that are kept
+    points = np.column_stack([longitude, latitude])
     return Network(
         name=name,
         ids=pa.array(ids.iloc[order].tolist()).filter(kept),
         longitude=longitude[kept],
         latitude=latitude[kept],
-        tail=number[edges["tail"]],
-        head=number[edges["head"]],
+        tail=new_number[edges["tail"]],
+        head=new_number[edges["head"]],
         metres=edges["metres"].to_numpy(),
-        seconds=edges["seconds"].to_numpy() if edge_times else None,
+        seconds=seconds,
         road_class=edges["highway"].map(list(SPEEDS).index).to_numpy(np.int8),
         nodes_dropped=int((inside & ~kept).sum()),
-        facts=facts | ({} if length_unit == "m" else {"length_unit": length_unit}),
+        facts=facts,
         lost_edges=np.stack([points[lost["tail"]], points[lost["head"]]], axis=1),
     )
+
+
+def _best_of_parallel(name: str, edges: pd.DataFrame, given: pd.DataFrame, options: StreetOptions) -> pd.DataFrame:
+    """One edge from each node to each neighbour: the quickest if the edges are to be timed, and else the shortest."""
+    if options.edge_times:
+        edges = _timed(name, edges, given.iloc[edges.index], options.time_unit)
+        cost = "seconds"
+    else:
+        if given["travel_time"].notna().any():
+            log.info(
+                "%s has a time for its edges. `rideshare network --edge-times` takes them in place of one speed.", name
+            )
+        cost = "metres"
+    return edges.sort_values(["tail", "head", cost]).drop_duplicates(["tail", "head"])
 
 
 def _largest_part(edges: pd.DataFrame, inside: Bools, name: str) -> Bools:
@@ -100,7 +122,10 @@ def _largest_part(edges: pd.DataFrame, inside: Bools, name: str) -> Bools:
     if kept.sum() < inside.sum() / 2:
         log.warning(
             "%s: only %d of %d nodes are strongly connected; the others are left out.%s",
-            *(name, kept.sum(), inside.sum(), hint),
+            name,
+            kept.sum(),
+            inside.sum(),
+            hint,
         )
     return np.asarray(kept)
 
@@ -109,13 +134,21 @@ def _timed(name: str, edges: pd.DataFrame, given: pd.DataFrame, unit: str | None
     """The edges with their `seconds`, and the `source` of each."""
     metres, stated = edges["metres"].to_numpy(), numbers(given["travel_time"])
     stated = measures.in_seconds(name, stated, metres) if unit is None else stated * TIME_UNITS[unit]
-    limit = numbers(given["speed_kph"])
-    limit = np.where(limit > 0, limit, by_tags(given, ["maxspeed"], lambda tags: speed_limit(tags["maxspeed"])))
-    known = [np.isfinite(stated) & ((stated > 0) | ((stated == 0) & (metres == 0))), limit > 0]
-    by_speed = 3.6 * metres / np.where(limit > 0, limit, edges["highway"].map(SPEEDS).to_numpy(float))
+    # Only an edge of no length may take no time.
+    has_time = np.isfinite(stated) & ((stated > 0) | ((stated == 0) & (metres == 0)))
+
+    # Without a time, an edge is driven at its speed, else at its written limit, else at the speed of its class.
+    speed = numbers(given["speed_kph"])
+    written_limit = by_tags(given, ["maxspeed"], lambda tags: speed_limit(tags["maxspeed"]))
+    limit = np.where(speed > 0, speed, written_limit)
+    has_limit = limit > 0
+    class_speed = edges["highway"].map(SPEEDS).to_numpy(float)
+    by_speed = 3.6 * metres / np.where(has_limit, limit, class_speed)
+
     by_segment = numbers(given["by_segment"])
-    seconds = np.select([known[0], np.isfinite(by_segment)], [stated, by_segment], by_speed)
-    return edges.assign(seconds=seconds, source=np.select(known, _SOURCES[:2], _SOURCES[2]))
+    seconds = np.select([has_time, np.isfinite(by_segment)], [stated, by_segment], by_speed)
+    source = np.select([has_time, has_limit], ["file", "limit"], "class")
+    return edges.assign(seconds=seconds, source=source)
 
 
 def _edges(given: pd.DataFrame, nodes: pd.DataFrame, ids: pd.Index, name: str) -> pd.DataFrame:
@@ -135,28 +168,37 @@ def _edges(given: pd.DataFrame, nodes: pd.DataFrame, ids: pd.Index, name: str) -
 def _metres(drawing: Drawing, given: pd.DataFrame, straight: Floats, unit: str | None) -> tuple[Floats, str]:
     """The file's lengths, and their unit. An edge without one has that of its line."""
     name, length, drawn = drawing.name, numbers(given["length"]), numbers(given["drawn"])
-    if (bad := ~((np.isfinite(length) & (length >= 0)) | (given["length"].isna() & np.isfinite(drawn)))).any():
+    has_length = np.isfinite(length) & (length >= 0)
+    has_only_a_line = given["length"].isna() & np.isfinite(drawn)
+    bad = ~(has_length | has_only_a_line)
+    if bad.any():
         raise InputError(
             f"{name}: {bad.sum():,} of {len(bad):,} edges have no usable `length`, "
             f"the first from node {given['tail'].iloc[bad.argmax()]}. "
             "Give each its length in metres, as osmnx.distance.add_edge_lengths does."
         )
     line = np.where(np.isfinite(drawn), drawn, straight)
-    fitting = (
-        (length * LENGTH_UNITS[unit], unit) if unit else measures.in_metres(name, length, line, drawing.length_unit)
-    )
-    if fitting is None:
-        unit, has_lines = drawing.length_unit or "m", np.isfinite(drawn).all()
+    if unit:
+        metres = length * LENGTH_UNITS[unit]
+    elif fitting := measures.in_metres(name, length, line, drawing.length_unit):
+        metres, unit = fitting
+    else:
+        if np.isfinite(drawn).all():
+            metres, unit = drawn, "m"
+            instead = "The lines are measured instead."
+        else:
+            unit = drawing.length_unit or "m"
+            metres = length * LENGTH_UNITS[unit]
+            instead = f"They are taken as {UNIT_NAMES[unit]}."
         log.warning(
             "%s: the typical `length` is %.3g times the metres of the straight line, which fits no unit. %s If the "
             "lengths are right, give their unit with `rideshare network --length-unit` (%s).",
             name,
             np.nanmedian(length[line > 0] / line[line > 0]),
-            "The lines are measured instead." if has_lines else f"They are taken as {UNIT_NAMES[unit]}.",
+            instead,
             ", ".join(LENGTH_UNITS),
         )
-        fitting = (drawn, "m") if has_lines else (length * LENGTH_UNITS[unit], unit)
-    return np.where(np.isnan(length), drawn, fitting[0]), fitting[1]
+    return np.where(np.isnan(length), drawn, metres), unit
 
 
 def _coordinates(nodes: pd.DataFrame, crs: object, name: str) -> tuple[Floats, Floats]:

@@ -32,6 +32,13 @@ def class_of(highway: object) -> str:
 
 def speed_limit(written: object) -> float:
     """In km/h, from such as 50, "25 mph" or a list of them. NaN if there is none."""
-    found = re.findall(r"(\d+(?:\.\d+)?) ?(mph)?", str(written))
-    speeds = [float(number) * (KM_PER_MILE if miles else 1) for number, miles in found if float(number) > 0]
-    return sum(speeds) / len(speeds) if speeds else math.nan
+    speeds = []
+    for number, in_miles in re.findall(r"(\d+(?:\.\d+)?) ?(mph)?", str(written)):
+        speed = float(number)
+        if in_miles:
+            speed *= KM_PER_MILE
+        if speed > 0:
+            speeds.append(speed)
+    if not speeds:
+        return math.nan
+    return sum(speeds) / len(speeds)

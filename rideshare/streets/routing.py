@@ -43,10 +43,14 @@ def _landmarks(network: Network, speed: float) -> Ints:
     east = (network.longitude - network.longitude.mean()) * np.cos(np.radians(network.latitude.mean()))
     angles = np.linspace(0, 2 * np.pi, MARKS // 2, endpoint=False)
     farthest = np.array([(east * np.cos(angle) + network.latitude * np.sin(angle)).argmax() for angle in angles])
+    # A row for each landmark, and a column for each stop. The rows are of the first stops, so the landmarks lead.
     stops = np.concatenate([farthest, np.arange(len(network))]).astype(np.int32)
     no_goals = np.zeros(len(farthest) + 1, np.int64)
     outward, inward = np.empty((2, len(farthest), len(stops)), np.int32)
     fill_rows(network.streets(speed), stops, 0, outward, no_goals, stops)
     fill_rows(network.streets(speed, reverse=True), stops, 0, inward, no_goals, stops)
-    check_drives(network, int((outward.max(axis=1) + inward.max(axis=1)).min()))
-    return np.ascontiguousarray(np.vstack([outward, -inward])[:, len(farthest) :].T)
+    # No drive is longer than the longest one to a landmark and the longest one from it.
+    longest_by_landmark = outward.max(axis=1) + inward.max(axis=1)
+    check_drives(network, int(longest_by_landmark.min()))
+    of_the_nodes = np.vstack([outward, -inward])[:, len(farthest) :]
+    return np.ascontiguousarray(of_the_nodes.T)

@@ -68,7 +68,9 @@ def read_rows(source: TableInput, schema: Schema) -> pd.DataFrame:
         .assign(**{name: whole_ids(table[name].combine_chunks()).to_pandas() for name in ids})
         .rename(columns=names)
     )
-    return rows.drop(columns="direction") if "direction" in rows and _is_a_bearing(rows["direction"]) else rows
+    if "direction" in rows and _is_a_bearing(rows["direction"]):
+        return rows.drop(columns="direction")
+    return rows
 
 
 def _is_a_bearing(direction: pd.Series) -> bool:
@@ -93,19 +95,28 @@ def one_way_edges(name: str, rows: pd.DataFrame, *, blank: str, car_uses: Collec
     if "uses" in rows:
         rows = closed_unless_for_cars(name, rows, car_uses)
     oneway = _oneway(name, rows)
+    # A motorway or a roundabout is one-way without saying so.
     implied = by_tags(rows, ["highway", "junction"], lambda tags: access.directions(tags) == (True, False))
-    oneway = np.where(oneway == "", np.where(implied, "yes", blank), oneway)
+    unsaid = np.where(implied, "yes", blank)
+    oneway = np.where(oneway == "", unsaid, oneway)
     rows = rows.assign(oneway=oneway, reversed=rows.get("reversed", "false"))
     turned = rows.rename(columns={"tail": "head", "head": "tail"}).assign(reversed="true")
-    has_twin = twinned(rows)
-    return pd.concat([rows[oneway != "-1"], turned[(oneway == "-1") | ((oneway == "no") & ~has_twin)]])
+    runs_along = oneway != "-1"
+    runs_back = (oneway == "-1") | ((oneway == "no") & ~twinned(rows))
+    return pd.concat([rows[runs_along], turned[runs_back]])
 
 
 def twinned(rows: pd.DataFrame) -> Bools:
     """Whether another row joins the same nodes the other way and is as long, as osmnx writes a two-way street."""
-    size = next((rows[name].round(1) for name in ("drawn", "length") if name in rows), np.zeros(len(rows)))
+    if "drawn" in rows:
+        size = rows["drawn"].round(1)
+    elif "length" in rows:
+        size = rows["length"].round(1)
+    else:
+        size = np.zeros(len(rows))
     there = pd.MultiIndex.from_arrays([rows["tail"], rows["head"], size])
-    return np.asarray(pd.MultiIndex.from_arrays([rows["head"], rows["tail"], size]).isin(there))
+    back = pd.MultiIndex.from_arrays([rows["head"], rows["tail"], size])
+    return np.asarray(back.isin(there))
 
 
 def closed_unless_for_cars(name: str, rows: pd.DataFrame, car_uses: Collection[str]) -> pd.DataFrame:
@@ -138,11 +149,15 @@ def _oneway(name: str, rows: pd.DataFrame) -> np.ndarray:
             continue
         written = rows[column].fillna("").str.lower().str.removesuffix(".0")
         # Geofabrik's shapefiles write B for both, F for forward and T for backward. Elsewhere F and T are booleans.
-        words = _DIRECTIONS | ({"f": "yes", "t": "-1"} if written.eq("b").any() else {})
+        words = dict(_DIRECTIONS)
+        if written.eq("b").any():
+            words |= {"f": "yes", "t": "-1"}
         if unknown := sorted(set(written) - words.keys()):
             raise InputError(
                 f"{name}: {some(unknown)} in the column for `{column}` says no direction. Write yes, no or -1."
             )
         oneway = written.map(words)
-        return (oneway.replace({"yes": "no", "no": "yes"}) if column == "two_way" else oneway).to_numpy(str)
+        if column == "two_way":  # it answers the opposite question
+            oneway = oneway.replace({"yes": "no", "no": "yes"})
+        return oneway.to_numpy(str)
     return np.full(len(rows), "")

@@ -63,18 +63,35 @@ def has_tables(folder: Path) -> bool:
 
 def read_tables(folder: Path, crs: str | None) -> Drawing:
     """The streets in a folder, or in its `base` as FleetPy has it."""
-    name, base = str(folder), folder / "base" if (folder / "base").is_dir() else folder
-    nodes = read_rows(_file(base, "node"), _NODES)
-    config = _config(base)
-    note = base / "crs.info"
-    stated = note.read_text(encoding="utf-8-sig", errors="replace").strip() if note.is_file() else config.get("crs")
-    crs = crs or (None if nodes["x"].abs().max() <= 180 and nodes["y"].abs().max() <= 90 else stated)
-    is_gmns = bool(config or _files(base, "link")) and not (_files(base, "edge") and not config)
-    rows = read_rows(_file(base, "link" if is_gmns and _files(base, "link") else "edge"), _LINKS if is_gmns else _EDGES)
+    name = str(folder)
+    if (folder / "base").is_dir():
+        folder = folder / "base"
+    nodes = read_rows(_file(folder, "node"), _NODES)
+    config = _config(folder)
+    crs = crs or _stated_crs(folder, config, nodes)
+
+    # GMNS has a config, or calls its edges links.
+    has_links = bool(_files(folder, "link"))
+    is_gmns = bool(config) or (has_links and not _files(folder, "edge"))
+    kind = "link" if is_gmns and has_links else "edge"
+    schema = _LINKS if is_gmns else _EDGES
+    rows = read_rows(_file(folder, kind), schema)
     unit = _unit(name, config.get("long_length"))
     if is_gmns:
-        rows = _as_gmns_means_them(name, rows, nodes, crs, _speed_unit(name, rows, config.get("speed"), unit))
-    return Drawing(name, nodes, one_way_edges(name, rows, blank="yes", car_uses=_car_uses(base)), crs, unit)
+        kph = _speed_unit(name, rows, config.get("speed"), unit)
+        rows = _as_gmns_means_them(name, rows, nodes, crs, kph)
+    edges = one_way_edges(name, rows, blank="yes", car_uses=_car_uses(folder))
+    return Drawing(name, nodes, edges, crs, unit)
+
+
+def _stated_crs(folder: Path, config: dict[str, str], nodes: pd.DataFrame) -> str | None:
+    """The system that the folder names, unless its nodes are plainly in degrees."""
+    if nodes["x"].abs().max() <= 180 and nodes["y"].abs().max() <= 90:
+        return None
+    note = folder / "crs.info"
+    if note.is_file():
+        return note.read_text(encoding="utf-8-sig", errors="replace").strip()
+    return config.get("crs")
 
 
 def _files(folder: Path, kind: str) -> list[Path]:
@@ -99,8 +116,12 @@ def _file(folder: Path, kind: str) -> Path:
 
 
 def _config(folder: Path) -> dict[str, str]:
+    """The filled cells of the first row of GMNS's config.csv, by column."""
     path = folder / "config.csv"
-    return read_rows(path, _CONFIG).iloc[:1].stack().dropna().droplevel(0).to_dict() if path.is_file() else {}
+    if not path.is_file():
+        return {}
+    first_row = read_rows(path, _CONFIG).iloc[:1]
+    return first_row.stack().dropna().droplevel(0).to_dict()
 
 
 def _unit(name: str, written: str | None) -> str | None:
@@ -139,15 +160,18 @@ def _as_gmns_means_them(
     ends = np.stack([places.reindex(rows[end]).fillna(places.mean()).to_numpy() for end in ("tail", "head")], axis=1)
     if guessed := int((rows["length"].isna() & shapely.is_missing(lines)).sum()):
         log.warning("%s: %d links have no length and no geometry, and are taken as straight lines.", name, guessed)
-    return rows.assign(
-        drawn=metres_along(np.where(shapely.is_missing(lines), shapely.linestrings(ends), lines), crs, name)
-    )
+    lines = np.where(shapely.is_missing(lines), shapely.linestrings(ends), lines)
+    return rows.assign(drawn=metres_along(lines, crs, name))
 
 
 def _car_uses(folder: Path) -> set[str]:
     """With the groups that hold a car's use, however deeply."""
     uses, path = set(CAR_USES), folder / "use_group.csv"
-    groups = read_rows(path, _USE_GROUPS)[["use_group", "uses"]].dropna().to_numpy() if path.is_file() else ()
-    for _ in groups:
-        uses |= {plain(group) for group, members in groups if uses & set(map(plain, re.split("[,;|]", members)))}
+    if not path.is_file():
+        return uses
+    groups = read_rows(path, _USE_GROUPS)[["use_group", "uses"]].dropna().to_numpy()
+    for _ in range(len(groups)):  # each pass reaches at least one level further, and no nesting is deeper than this
+        for group, members in groups:
+            if any(plain(member) in uses for member in re.split("[,;|]", members)):
+                uses.add(plain(group))
     return uses
