@@ -26,7 +26,9 @@ def prepare_city(network: Network, speed: float, origins: Ints, max_wait: int, t
 
     def nearest_first(begin: int, end: int) -> tuple[Ints, Ints, Ints]:
         counts, node, time = surroundings(backward, origins[begin:end], max_wait)
-        order = np.argsort(np.repeat(np.arange(len(counts)) << 32, counts) + time, kind="stable")
+        # One key sorts by origin and then by time, since the origin's number is in its upper 32 bits.
+        origin_key = np.repeat(np.arange(len(counts)) << 32, counts)
+        order = np.argsort(origin_key + time, kind="stable")
         return counts, node[order], time[order]
 
     counts, near_node, near_time = in_chunks(

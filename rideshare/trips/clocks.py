@@ -35,25 +35,29 @@ def with_whole_times(source: Source, chosen: Mapping[str, int], roles: Sequence[
         source = _with_a_request_time(source, spare, opens)
     chosen = {**chosen, **source.roles}
     dates = [index for index, head in enumerate(source.head) if all_match(head[:50], _DATE)]
-    for role in filter(chosen.__contains__, roles):
+    for role in roles:
+        if role not in chosen:
+            continue
         own = chosen[role]
         if own in dates and role == "request_time":
             source = _with_time_of_day(source, own, spare)
         elif all_match(source.head[own][:50], BARE_CLOCK) or _is_hour(source, own):
-            source = _joined(source, role, _beside(source, own, dates), [own])
+            source = _joined(source, role, _beside(source, own, dates), own)
     return source
 
 
 def _with_a_request_time(source: Source, spare: list[int], opens: str | None) -> Source:
     """No column has a usual name, so the only one that holds times is taken."""
     starts = [index for index in spare if _OF_THE_END.isdisjoint(clues.words(source.header[index]))]
-    for form in (_DATE_AND_TIME, BARE_CLOCK, None):
-        found = [one for one in starts if (all_match(source.head[one], form) if form else _is_hour(source, one))]
-        if len(found) == 1:
-            source.roles = {**source.roles, "request_time": found[0]}
-        if found:
-            return source
-    if opens is None:
+    whole_times = [index for index in starts if all_match(source.head[index], _DATE_AND_TIME)]
+    found = (
+        whole_times
+        or [index for index in starts if all_match(source.head[index], BARE_CLOCK)]
+        or [index for index in starts if _is_hour(source, index)]
+    )
+    if len(found) == 1:
+        source.roles = {**source.roles, "request_time": found[0]}
+    if found or opens is None:
         return source
 
     def make(batch: list[pa.Array], _: int) -> tuple[None, list[pa.Array]]:
@@ -63,9 +67,8 @@ def _with_a_request_time(source: Source, spare: list[int], opens: str | None) ->
 
 
 def _is_hour(source: Source, index: int) -> bool:
-    return not {"hour", "hod", "hr"}.isdisjoint(clues.words(source.header[index])) and all_match(
-        source.head[index], _HOUR
-    )
+    is_named_so = not {"hour", "hod", "hr"}.isdisjoint(clues.words(source.header[index]))
+    return is_named_so and all_match(source.head[index], _HOUR)
 
 
 def _beside(source: Source, own: int, others: Sequence[int]) -> int | None:
@@ -77,32 +80,55 @@ def _beside(source: Source, own: int, others: Sequence[int]) -> int | None:
 def _with_time_of_day(source: Source, date: int, spare: Sequence[int]) -> Source:
     starts = [index for index in spare if _OF_THE_END.isdisjoint(clues.words(source.header[index]))]
     clock = _beside(source, date, [index for index in starts if all_match(source.head[index][:50], BARE_CLOCK)])
-    clock = _beside(source, date, [index for index in starts if _is_hour(source, index)]) if clock is None else clock
-    return source if clock is None else _joined(source, "request_time", date, [clock])
+    if clock is None:
+        clock = _beside(source, date, [index for index in starts if _is_hour(source, index)])
+    if clock is None:
+        return source
+    return _joined(source, "request_time", date, clock)
 
 
-def _joined(source: Source, role: str, date: int | None, clock: list[int]) -> Source:
-    """An hour takes the column of minutes that has the like name, if there is one."""
-    names, name = [plain(name) for name in source.header], plain(source.header[clock[0]])
-    if _is_hour(source, clock[0]):
-        clock += [
-            names.index(other)
-            for word in ("minute", "min")
-            if (other := name.replace("hour", word)) in names and other != name
-        ][:1]
-    needs = clock if date is None else [date, *clock]
-    label = " + ".join(source.header[index] for index in needs) + (UNDATED if date is None else "")
+def _joined(source: Source, role: str, date: int | None, clock: int) -> Source:
+    """The source with a column for a role, made of a date if there is one, and a clock time or an hour."""
+    needs = [clock]
+    if date is not None:
+        needs.insert(0, date)
+    minutes = _minutes_of(source, clock)
+    if minutes is not None:
+        needs.append(minutes)
+    label = " + ".join(source.header[index] for index in needs)
+    if date is None:
+        label += UNDATED
     return Reshaped(source, needs, [label], partial(_from_parts, has_date=date is not None), {role: label})
 
 
+def _minutes_of(source: Source, clock: int) -> int | None:
+    """For a column of hours, the column of minutes that has the like name, if there is one."""
+    if not _is_hour(source, clock):
+        return None
+    names = [plain(name) for name in source.header]
+    for word in ("minute", "min"):
+        like_name = names[clock].replace("hour", word)
+        if like_name != names[clock] and like_name in names:
+            return names.index(like_name)
+    return None
+
+
 def _from_parts(batch: list[pa.Array], done: int, *, has_date: bool) -> tuple[None, list[pa.Array]]:
-    date, clock, *minute = batch if has_date else [pa.repeat(NO_DATE, len(batch[0])), *batch]
+    if has_date:
+        date, clock, *minute = batch
+    else:
+        clock, *minute = batch
+        date = pa.repeat(NO_DATE, len(clock))
     clock = as_text(clock)
-    minutes = pc.utf8_lpad(as_text(minute[0]), 2, "0") if minute else pa.scalar("00", pa.large_string())
+    # A bare hour gets its minutes.
+    minutes = pa.scalar("00", pa.large_string())
+    if minute:
+        minutes = pc.utf8_lpad(as_text(minute[0]), 2, "0")
     with_minutes = pc.binary_join_element_wise(clock, minutes, pa.scalar(":", pa.large_string()))
     clock = pc.if_else(pc.match_substring(clock, ":"), clock, with_minutes)
+    _, (moment,) = date_and_time([date, clock], done)
     # A row with no clock time has no time, and is not at midnight.
-    return None, [pc.if_else(clock.is_valid(), date_and_time([date, clock], done)[1][0], None)]
+    return None, [pc.if_else(clock.is_valid(), moment, None)]
 
 
 def in_seconds_from_the_start(source: Source, columns: Mapping[str, int]) -> Source:

@@ -135,6 +135,9 @@ IN_ONE_CELL = " in the pair "
 def trip_schema(reading: FileOptions, extra: Sequence[Role], opens: str | None = None) -> Schema:
     """The schema of trips, with some of the optional roles. Counts with no time are at the time the window `opens`."""
     roles = (*_ROLES, *extra)
+    advice = ""
+    if "count" in reading.columns:
+        advice = " Counts with no time need the --window that they are for."
     return Schema(
         "trips",
         roles,
@@ -142,7 +145,7 @@ def trip_schema(reading: FileOptions, extra: Sequence[Role], opens: str | None =
         ("trips",),
         shape=lambda sources: [_as_trips(one, roles, reading, opens) for one in sources if not one.is_spare],
         watched=partial(is_watched, for_durations=PICKUP_TIME in extra),
-        advice=lambda _: " Counts with no time need the --window that they are for." * ("count" in reading.columns),
+        advice=lambda _: advice,
     )
 
 
@@ -158,16 +161,25 @@ def _as_trips(source: Source, roles: Sequence[Role], reading: FileOptions, opens
     chosen = choose()
     if "duration" in chosen:
         source = clocks.with_numeric_durations(source, chosen["duration"])
-    time = chosen.get("request_time")
-    if time is not None and reading.epoch_unit is None and "hour" not in plain(source.header[time]):
-        is_simulated = chosen.keys() >= set(NODES) or plain(source.header[time]) in ("treq", "rqtime")
-        if is_simulated and all_match(source.head[time], r"\d{1,7}(\.\d+)?"):
-            times: dict[str, int] = {
-                role: chosen[role] for role in ("request_time", "earliest_pickup") if role in chosen
-            }
-            return clocks.in_seconds_from_the_start(source, times)
+    if reading.epoch_unit is None and _is_from_a_simulator(source, chosen):
+        times: dict[str, int] = {role: chosen[role] for role in ("request_time", "earliest_pickup") if role in chosen}
+        return clocks.in_seconds_from_the_start(source, times)
+    if "count" not in chosen:  # only counts may do without a time
+        opens = None
     time_roles = [role.name for role in roles if role.kind == "time"]
-    return clocks.with_whole_times(source, chosen, time_roles, opens if "count" in chosen else None)
+    return clocks.with_whole_times(source, chosen, time_roles, opens)
+
+
+def _is_from_a_simulator(source: Source, chosen: Mapping[str, int]) -> bool:
+    """Whether the request times are small numbers, beside node ids or under a name that simulators give them."""
+    time = chosen.get("request_time")
+    if time is None:
+        return False
+    name = plain(source.header[time])
+    if "hour" in name:
+        return False
+    has_their_columns = chosen.keys() >= set(NODES) or name in ("treq", "rqtime")
+    return has_their_columns and all_match(source.head[time], r"\d{1,7}(\.\d+)?")
 
 
 def _booking(source: Source, chosen: Mapping[str, int], reading: FileOptions) -> dict[str, int]:
@@ -175,18 +187,22 @@ def _booking(source: Source, chosen: Mapping[str, int], reading: FileOptions) ->
 
     It is the time at which the booking was made or, failing that, the time booked for. An actual pickup is neither.
     """
+    if "request_time" in reading.columns or "request_time" in source.roles:  # it is settled already
+        return {}
     names = [plain(name) for name in source.header]
     request = chosen.get("request_time")
-    is_earliest = request is not None and names[request] in _EARLIEST_TIMES.split()
-    earliest = request if is_earliest else chosen.get("earliest_pickup")
-    is_settled = "request_time" in reading.columns or "request_time" in source.roles
-    if (
-        earliest is None
-        or is_settled
-        or not (request is None or is_earliest or names[request] in PICKUP_TIME.all_names)
-    ):
+    if request is not None and names[request] in _EARLIEST_TIMES.split():
+        earliest: int | None = request
+    elif request is None or names[request] in PICKUP_TIME.all_names:
+        earliest = chosen.get("earliest_pickup")
+    else:
         return {}
-    return {"request_time": next((names.index(name) for name in _BOOKING_TIMES.split() if name in names), earliest)}
+    if earliest is None:
+        return {}
+    for name in _BOOKING_TIMES.split():
+        if name in names:
+            return {"request_time": names.index(name)}
+    return {"request_time": earliest}
 
 
 def _by_content(source: Source) -> dict[str, int]:
@@ -197,10 +213,12 @@ def _by_content(source: Source) -> dict[str, int]:
         for index, column in enumerate(source.head)
         if all_match(column, r"-?\d{1,3}(\.\d+)?") and any(re.search(r"\.\d{3}", cell) for cell in texts(column))
     ]
-    roles = {"request_time": times[0]} if times else {}
+    roles = {}
+    if times:
+        roles["request_time"] = times[0]
     if len(degrees) != 4:
         return roles
-    if max(abs(float(cell)) for cell in texts(source.head[degrees[1]])) > 90:
+    if max(abs(float(cell)) for cell in texts(source.head[degrees[1]])) > 90:  # no latitude, so those come first
         degrees = [degrees[place] for place in (1, 0, 3, 2)]
     return roles | dict(zip(COORDINATES, degrees, strict=True))
 
@@ -213,10 +231,11 @@ def _from_geometry(source: Source) -> Source:
     forms, between = (_FIRST_POINT, _LAST_POINT), " of "
     if len(points) != 2 and len(pairs) == 2:
         points, forms, between = pairs, (_BARE_PAIR, _BARE_PAIR), IN_ONE_CELL
+    # `needs` is the column of the pickup, and that of the drop-off. A line holds both.
     if len(points) == 2:
         needs = sorted(points, key=lambda index: plain(source.header[index]).startswith((*_DROPOFF.split(), "drop")))
     elif len(lines) == 1:
-        needs = lines * 2
+        needs = [lines[0], lines[0]]
     else:
         return source
 
@@ -224,12 +243,17 @@ def _from_geometry(source: Source) -> Source:
         ends = [pc.extract_regex(_written(cells), form) for cells, form in zip(batch, forms, strict=True)]
         return None, [pc.struct_field(end, axis).cast(pa.float64()) for end in ends for axis in "xy"]
 
-    labels = [f"{role}{between}{source.header[needs[place // 2]]}" for place, role in enumerate(COORDINATES)]
+    pickup, dropoff = (source.header[index] for index in needs)
+    origins = (pickup, pickup, dropoff, dropoff)
+    labels = [f"{role}{between}{origin}" for role, origin in zip(COORDINATES, origins, strict=True)]
     return Reshaped(source, needs, labels, make, dict(zip(COORDINATES, labels, strict=True)))
 
 
 def _written(column: pa.Array) -> pa.Array:
-    """A list of points as text; any other column as it is."""
-    if not pa.types.is_list(column.type):
-        return pc.replace_substring(column, '"', "") if is_text(column) else column
-    return pa.array([None if cell is None else str(cell) for cell in column.to_pylist()], pa.string())
+    """A list of points as text, and text without its quotes; any other column as it is."""
+    if pa.types.is_list(column.type):
+        cells = [None if cell is None else str(cell) for cell in column.to_pylist()]
+        return pa.array(cells, pa.string())
+    if is_text(column):
+        return pc.replace_substring(column, '"', "")
+    return column

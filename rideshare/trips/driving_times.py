@@ -70,17 +70,23 @@ def find_travel_times(trips: Trips, service: Service, threads: int, *, with_road
     stops = np.unique(ends)
     as_table = routing.suits_a_table(network, service.speed, len(stops))
     if not as_table:  # in order of use, so that a search reads their landmarks straight through
-        stops = ends[np.sort(np.unique(ends, return_index=True)[1])]
-    number = np.empty(len(network), np.int32)
-    number[stops] = np.arange(len(stops))
-    origin, destination = number[ends].reshape(2, -1)
+        _, first_use = np.unique(ends, return_index=True)
+        stops = ends[np.sort(first_use)]
+    stop_of_node = np.empty(len(network), np.int32)
+    stop_of_node[stops] = np.arange(len(stops))
+    origin, destination = stop_of_node[ends].reshape(2, -1)
+
+    # Trips between the same two stops share a path. Each such route is coded as one number, to find the distinct ones.
     routes, path = np.unique(origin.astype(np.int64) * len(stops) + destination, return_inverse=True)
-    starts, goals = np.divmod(routes if with_roads else routes[:0], len(stops))
+    if not with_roads:
+        routes = routes[:0]  # no path need be traced
+    starts, goals = np.divmod(routes, len(stops))
     forward = network.streets(service.speed)
     if as_table:
         between, paths = fill_table(network, forward, stops, starts, stops[goals], threads)
     else:
         between, paths = _labels_and_paths(network, service.speed, stops, stops[starts], stops[goals], threads)
+
     timing = Timing(round(service.max_wait * 1000), round(service.batch_interval * 1000))
     party = np.ones(len(trips), np.int32) if trips.party is None else trips.party.copy()
     rides = Rides(trips.elapsed, origin, destination, drives(between, origin, destination), path, party)
@@ -146,8 +152,11 @@ def _labels_and_paths(
 
 def warn_of_other_hours(trips: Trips) -> None:
     hours = trips.network.facts.get("hours_fitted")
+    if not hours:
+        return
+    outside = 1 - np.isin(trips.time % DAY // HOUR, hours).mean()
     # A few trips just outside the fitted hours meet much the same traffic.
-    if hours and (outside := 1 - np.isin(trips.time % DAY // HOUR, hours).mean()) > 0.2:
+    if outside > 0.2:
         log.warning(
             "%.0f%% of the trips are at other times of day than the streets were fitted to (hours %s), and speeds "
             "differ by the hour. Fit the network to these times.",

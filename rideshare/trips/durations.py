@@ -25,32 +25,53 @@ _ROUNDING, _DISAGREEING = 90, 0.2
 def recorded_seconds(table: Table, columns: pa.Table, metres: Floats, step: float, *, is_named: bool) -> Floats | None:
     """For some rows of a table, whose ends are so many `metres` apart. `is_named` if the user chose the durations."""
     names = columns.column_names
-    between = None
-    if "dropoff_time" in names:
-        start = columns["pickup_time instant" if "pickup_time" in names else "request_time instant"]
-        between = (columns["dropoff_time instant"].to_numpy() - start.to_numpy()) / SECOND
-        between[between < -43_200] += 86_400  # a clock time past midnight, beside the date of the pickup
+    between = _between_the_times(columns)
     if "duration" not in names:
         return between
-    name, written = table.column_name("duration"), columns["duration"].to_numpy()
+    name = table.column_name("duration")
+    seconds = _in_seconds(name, columns["duration"].to_numpy(), metres)
+    # From a request, the time to the drop-off includes the wait, and so checks nothing.
+    is_from_pickup = "pickup_time" in names or plain(table.column_name("request_time")) in PICKUP_TIME.all_names
+    if is_named or between is None or not is_from_pickup:
+        return seconds
+    has_both = np.isfinite(between + seconds)
+    if not has_both.any():
+        return seconds
+    tolerance = 0.1 * between[has_both] + _ROUNDING + step
+    off = np.abs(seconds - between)[has_both] > tolerance
+    if off.mean() <= _DISAGREEING:
+        return seconds
+    log.warning(
+        "In %.0f%% of the trips, %r and the time from pickup to drop-off disagree. The two times are used. Confirm "
+        "that with --duration-col none, or take the other with --duration-col %s",
+        100 * off.mean(),
+        name,
+        shlex.quote(name.removesuffix(", in seconds")),
+    )
+    return between
+
+
+def _between_the_times(columns: pa.Table) -> Floats | None:
+    """The seconds to the drop-off from the pickup, or failing that from the request. None without a drop-off time."""
+    if "dropoff_time" not in columns.column_names:
+        return None
+    start = columns["request_time instant"]
+    if "pickup_time" in columns.column_names:
+        start = columns["pickup_time instant"]
+    between: Floats = (columns["dropoff_time instant"].to_numpy() - start.to_numpy()) / SECOND
+    between[between < -43_200] += 86_400  # a clock time past midnight, beside the date of the pickup
+    return between
+
+
+def _in_seconds(name: str, written: Floats, metres: Floats) -> Floats:
+    """A column of durations, read in the unit that gives the trips the speed of cars. If none does, it is seconds."""
     with np.errstate(divide="ignore", invalid="ignore"):
         pace = written / metres / 3.6
     pace = pace[np.isfinite(pace) & (pace > 0)]
-    unit = len(pace) and unit_that_fits(np.median(pace), TIME_UNITS, 1 / _STRAIGHT_SPEEDS[1], 1 / _STRAIGHT_SPEEDS[0])
-    if unit and unit != "s":
+    unit = "s"
+    if len(pace):
+        slowest, fastest = _STRAIGHT_SPEEDS
+        unit = unit_that_fits(np.median(pace), TIME_UNITS, 1 / fastest, 1 / slowest) or "s"
+    if unit != "s":
         log.info("%r is read as %s, since only that gives the trips the speed of cars.", name, UNIT_NAMES[unit])
-    seconds = written * TIME_UNITS[unit or "s"]
-    # From a request, the time to the drop-off includes the wait, and so checks nothing.
-    is_from_pickup = "pickup_time" in names or plain(table.column_name("request_time")) in PICKUP_TIME.all_names
-    if between is None or not is_from_pickup or not (both := np.isfinite(between + seconds)).any():
-        return seconds
-    off = np.abs(seconds - between)[both] > 0.1 * between[both] + _ROUNDING + step
-    if off.mean() <= _DISAGREEING:
-        return seconds
-    if not is_named:
-        log.warning(
-            "In %.0f%% of the trips, %r and the time from pickup to drop-off disagree. The two times are used. Confirm "
-            "that with --duration-col none, or take the other with --duration-col %s",
-            *(100 * off.mean(), name, shlex.quote(name.removesuffix(", in seconds"))),
-        )
-    return seconds if is_named else between
+    return written * TIME_UNITS[unit]

@@ -119,24 +119,28 @@ def fit_to(trips: Trips, seed: int, threads: int) -> Network:
     shortest = shortest[usable]
     assert trips.duration is not None
     duration = trips.duration
+
+    # One fit leaves some trips out, so that they can measure it. The final one takes them all.
     testing = rng.permutation(len(trips)) % _LEFT_OUT == 0
-    by_edge = len(trips) >= TRIPS_FOR_EDGES
-    if not by_edge:
-        log.warning("With %s, only one speed and an overhead are fitted.", counted(len(trips), "usable trip"))
     flat = _fit_paces(network, shortest[~testing], duration[~testing], None)
-    tested = _refined(trips, ~testing, flat._replace(paths=shortest), _ROUNDS, threads) if by_edge else flat
-    predicted = tested.overhead + (_paths(trips, tested.seconds, threads) @ tested.seconds)[testing]
-    everything = np.ones(len(trips), bool)
-    final = (
-        _refined(trips, everything, tested, 2, threads) if by_edge else _fit_paces(network, shortest, duration, None)
-    )
+    if len(trips) >= TRIPS_FOR_EDGES:
+        tested = _refined(trips, ~testing, flat._replace(paths=shortest), _ROUNDS, threads)
+        final = _refined(trips, np.ones(len(trips), bool), tested, 2, threads)
+    else:
+        log.warning("With %s, only one speed and an overhead are fitted.", counted(len(trips), "usable trip"))
+        tested = flat
+        final = _fit_paces(network, shortest, duration, None)
+
     recorded = duration[testing]
+    driving = _paths(trips, tested.seconds, threads) @ tested.seconds
+    predicted = tested.overhead + driving[testing]
+    at_one_speed = flat.overhead + shortest[testing] @ flat.seconds
     hours = np.bincount(trips.time % DAY // HOUR, minlength=24)
     facts = {
         "overhead": final.overhead,
         "fit_error": float(np.median(np.abs(predicted / recorded - 1))),
         "fit_bias": float(predicted.sum() / recorded.sum() - 1),
-        "flat_error": float(np.median(np.abs((flat.overhead + shortest[testing] @ flat.seconds) / recorded - 1))),
+        "flat_error": float(np.median(np.abs(at_one_speed / recorded - 1))),
         "trips_fitted": len(trips),
         "trips_not_believed": odd,
         "hours_fitted": np.flatnonzero(hours >= hours.max() / 20).tolist(),
@@ -172,7 +176,7 @@ def _paths(trips: Trips, seconds: Floats, threads: int) -> csr_array:
         "edges along the trips' paths",
     )
     paths = csr_array((np.ones(len(edges)), edges, offsets(lengths)), shape=(len(order), len(seconds)))
-    return paths[np.argsort(order)]
+    return paths[np.argsort(order)]  # back in the order of the trips
 
 
 def _refined(trips: Trips, training: Bools, fit: _Fit, rounds: int, threads: int) -> _Fit:
@@ -194,53 +198,71 @@ def _unbiased(fit: _Fit, driving: Floats, duration: Floats) -> _Fit:
 
 
 def _fit_paces(network: Network, paths: csr_array, duration: Floats, earlier: _Fit | None) -> _Fit:
-    """Least robust error in log duration. Without an earlier fit to start from, there is just one pace."""
+    """Least robust error in log duration. Without an earlier fit to start from, there is just one pace.
+
+    The unknowns stand in one vector: the overhead in minutes, the city's log pace, what each class adds to that, and
+    what each edge adds. With just one pace the edges have no entries, and those of the classes stay 0.
+    """
     metres = network.metres
     classes = np.zeros(len(metres), np.int64) if network.road_class is None else network.road_class
-    own = 0 if earlier is None else len(metres)
-    before, after = _continuations(network) if own else (classes[:0], classes[:0])
-    class_sizes = np.bincount(classes)
-    start = np.zeros(2 + len(class_sizes) + own)
+    class_count = len(np.bincount(classes))
+    first_edge = 2 + class_count
     if earlier is None:
+        edge_count = 0
+        before = after = classes[:0]
+        start = np.zeros(first_edge)
         start[:2] = 0.2, np.log(np.median(duration / (paths @ metres)))
+        step = np.ones(first_edge)
     else:
+        edge_count = len(metres)
+        before, after = _continuations(network)
         pace = np.log(np.maximum(earlier.seconds, 1e-9) / np.maximum(metres, 1e-9))
-        start[:2] = earlier.overhead / 60, np.median(pace)
-        start[-own:] = np.where(metres > 0, pace - start[1], 0)
+        city_pace = np.median(pace)
+        start = np.zeros(first_edge + edge_count)
+        start[:2] = earlier.overhead / 60, city_pace
+        start[first_edge:] = np.where(metres > 0, pace - city_pace, 0)
+        # The search sees each unknown over its step. The shared parts move every trip, so they take smaller steps.
+        step = np.concatenate([[0.3, 0.03], np.full(class_count, 0.05), np.ones(edge_count)])
     transposed = paths.T.tocsr()
-    # The shared parts move every trip, so they take smaller steps.
-    step = np.concatenate([[0.3, 0.03], np.full(len(class_sizes), 0.05), np.ones(own)]) if own else np.ones(len(start))
 
     def parts(point: Floats) -> tuple[float, Floats, Floats, Floats]:
-        (minutes, city), by_class, by_edge = np.split(point * step, [2, 2 + len(class_sizes)])
-        seconds = metres * np.exp(city + (by_class[classes] + by_edge if own else 0))
-        return 60 * minutes, seconds, by_class, by_edge
+        (minutes, log_pace), by_class, by_edge = np.split(point * step, [2, first_edge])
+        if edge_count:
+            log_pace = log_pace + (by_class[classes] + by_edge)
+        return 60 * minutes, metres * np.exp(log_pace), by_class, by_edge
 
     def loss(point: Floats) -> tuple[float, Floats]:
+        """The loss, and its slope in each unknown."""
         overhead, seconds, by_class, by_edge = parts(point)
         predicted = overhead + paths @ seconds + 1e-9
         error = np.log(predicted / duration)
-        softened = np.sqrt(1 + (error / _USUAL_ERROR) ** 2)
-        pull = error / softened / predicted
-        on_edges = seconds * (transposed @ pull)
+        softened = np.sqrt(1 + (error / _USUAL_ERROR) ** 2)  # like the square of a small error, and the size of a large
         gap = by_edge[before] - by_edge[after]
         penalty = _TO_CITY * (by_class**2).sum() + _TO_CLASS * (by_edge**2).sum() + _TO_NEIGHBOUR * (gap**2).sum()
-        smoothing = _TO_NEIGHBOUR * (np.bincount(before, gap, own) - np.bincount(after, gap, own))
-        slopes = [
-            np.array([60 * pull.sum(), on_edges.sum()]),
-            np.bincount(classes, on_edges) * bool(own) + _TO_CITY * by_class,
-            on_edges[:own] + _TO_CLASS * by_edge + smoothing,
-        ]
-        return _USUAL_ERROR**2 * softened.sum() + penalty / 2, np.concatenate(slopes) * step
+
+        # The slope of the errors in each trip's predicted seconds, and through those in each edge's log pace.
+        pull = error / softened / predicted
+        on_edges = seconds * (transposed @ pull)
+        shared_slopes = np.array([60 * pull.sum(), on_edges.sum()])
+        class_slopes = _TO_CITY * by_class
+        edge_slopes = _TO_CLASS * by_edge
+        if edge_count:
+            smoothing = _TO_NEIGHBOUR * (np.bincount(before, gap, edge_count) - np.bincount(after, gap, edge_count))
+            class_slopes = np.bincount(classes, on_edges) + class_slopes
+            edge_slopes = on_edges + edge_slopes + smoothing
+        slopes = np.concatenate([shared_slopes, class_slopes, edge_slopes])
+        return _USUAL_ERROR**2 * softened.sum() + penalty / 2, slopes * step
 
     bounds = np.column_stack([np.full(len(start), -8.0), np.full(len(start), 8.0)]) / step[:, None]
-    bounds[0] = 0, np.median(duration) / 120 / step[0]
+    bounds[0] = 0, np.median(duration) / 120 / step[0]  # the overhead is at most half of a typical trip
     found = minimize(
         loss, start / step, jac=True, method="L-BFGS-B", bounds=bounds, options={"maxiter": 40, "maxcor": 5}
     )
     overhead, seconds, _, _ = parts(found.x)
     fit = _Fit(np.maximum(seconds, metres * 3.6 / _SPEEDS[1]), float(overhead))
-    return fit if own else _unbiased(fit, paths @ fit.seconds, duration)
+    if earlier is None:
+        return _unbiased(fit, paths @ fit.seconds, duration)
+    return fit
 
 
 def _continuations(network: Network) -> tuple[Ints, Ints]:
@@ -253,6 +275,7 @@ def _continuations(network: Network) -> tuple[Ints, Ints]:
         csr_array((np.ones(len(edges)), (edges, end)), shape=(len(edges), len(network)))
         for end in (network.head, network.tail)
     )
-    before, after = (into @ out_of.T).nonzero()
-    straight = (heading[before] * heading[after]).sum(axis=1) > 0.85
+    before, after = (into @ out_of.T).nonzero()  # the pairs in which one edge ends where the other starts
+    cosine = (heading[before] * heading[after]).sum(axis=1)
+    straight = cosine > 0.85
     return before[straight], after[straight]

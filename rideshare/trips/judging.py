@@ -49,11 +49,15 @@ def judge_ends(columns: pa.Table, nodes: int, *, times_are_exact: bool) -> None:
     if not set(COORDINATES) <= set(columns.column_names):
         return
     rows = columns.select(["request_time", *COORDINATES])[:100_000].drop_null()
+    # As complex numbers, points can be compared whole.
     points = np.concatenate(
         [rows[x].to_numpy() + 1j * rows[y].to_numpy() for x, y in (COORDINATES[:2], COORDINATES[2:])]
     )
+    # If a sample already has many distinct points, there is no need to count them all.
     sample = np.unique(points[:: len(points) // 2000 + 1])
-    distinct = len(np.unique(points)) if len(sample) <= _FEW_POINTS else len(points)
+    distinct = len(points)
+    if len(sample) <= _FEW_POINTS:
+        distinct = len(np.unique(points))
     if len(rows) >= ENOUGH_TO_TELL and distinct <= min(_FEW_POINTS, len(points) / 3, nodes / 10):
         log.warning(
             "The trips' ends sit on only %d points, such as the centres of zones. Riders then seem closer together "

@@ -68,7 +68,9 @@ def is_watched(name: str, head: pa.Array, *, for_durations: bool) -> bool:
         return True
     if clues.sorts_rows(head):
         values = [" ".join(clues.words(value)) for value in clues.tally(head)]
-        telling = statuses.UNDONE | (_SHARED if for_durations else set())
+        telling = set(statuses.UNDONE)
+        if for_durations:
+            telling |= _SHARED
         return any(re.fullmatch(f"{_NO_RIDE}|{_RIDDEN}", value) or telling & set(value.split()) for value in values)
     if all_match(head[:50], _A_TIME) or (words & _BOOKED and head.null_count == len(head)):
         return for_durations or bool(words & _BOOKED)
@@ -79,7 +81,10 @@ def warn_of_unused(table: Table, reading: FileOptions, step: float, *, has_parti
     """`step` is the seconds to which the times are rounded."""
     kept = {plain(rule.column) for rule in row_filters(reading) if rule.flag == "--keep"}
     unused = {name: column for name, column in table.unused.items() if plain(name) not in kept}
+    # A role is settled if it has a column, or if the user said that it has none.
     settled = {*table.columns.column_names, *(role for role, name in reading.columns.items() if name == NO_COLUMN)}
+    if not has_parties:
+        settled.add("party")
     times = {
         name: column for name, column in unused.items() if all_match(clues.cells(column.drop_null()[:50]), _A_TIME)
     }
@@ -88,13 +93,14 @@ def warn_of_unused(table: Table, reading: FileOptions, step: float, *, has_parti
             _warn_of_no_ride(name, column)
             if for_durations:
                 _warn_of_shared(name, column)
-    _warn_of_numbers(unused, settled | (set() if has_parties else {"party"}), step)
+    _warn_of_numbers(unused, settled, step)
     booked = [name for name in times if _BOOKED & set(clues.words(name)) and not _is_of_another_moment(name)]
     if booked and "earliest_pickup" not in settled:
         log.warning(
             "%s could be the time for which a ride was booked, but each rider is taken to want a car at once. Name it "
             "with --earliest-pickup-col %s, or give --earliest-pickup-col none",
-            *(some(booked), shlex.quote(booked[0])),
+            some(booked),
+            shlex.quote(booked[0]),
         )
     if table.column_name("request_time").endswith(UNDATED):
         _warn_of_days(unused)
@@ -106,7 +112,9 @@ def _bare(name: str) -> str:
     """Without the words that would make "Number of passengers" pass for an id."""
     words = clues.words(name)
     bare = " ".join(word for word in words if word not in ("number", "num", "no", "nr", "total", "size"))
-    return bare if clues.is_hinted(bare, f"{_COUNTS} {_PARTIES}") and bare != "passenger" else name
+    if clues.is_hinted(bare, f"{_COUNTS} {_PARTIES}") and bare != "passenger":
+        return bare
+    return name
 
 
 def _is_of_another_moment(name: str) -> bool:
@@ -123,7 +131,9 @@ def _warn_of_no_ride(name: str, column: pa.ChunkedArray) -> None:
             remedy = " ".join(f"--keep {shlex.quote(f'{name}={value}')}" for value in ridden)
         log.warning(
             "The trips include %s that %r shows as cancelled or never ridden. Leave such rows out with %s",
-            *(counted(rows, "request"), name, remedy),
+            counted(rows, "request"),
+            name,
+            remedy,
         )
 
 
@@ -141,7 +151,9 @@ def _warn_of_shared(name: str, column: pa.ChunkedArray) -> None:
         log.warning(
             "%r shows %s as already shared, but all are taken for classic rides, each driven straight to its end. "
             "Leave them out with %s",
-            *(name, counted(count, "trip"), remedy),
+            name,
+            counted(count, "trip"),
+            remedy,
         )
 
 
@@ -149,10 +161,11 @@ def _warn_of_numbers(unused: Columns, settled: set[str], step: float) -> None:
     """A column that could hold the party or the count, where none was found."""
     parties, counts = [], []
     for name, column in unused.items():
-        is_candidate = _SHARED.isdisjoint(clues.words(name)) and clues.could_count(
-            _bare(name), column, f"{_COUNTS} {_PARTIES}"
-        )
-        numbers = clues.as_numbers(column) if is_candidate else None
+        if not _SHARED.isdisjoint(clues.words(name)):
+            continue
+        if not clues.could_count(_bare(name), column, f"{_COUNTS} {_PARTIES}"):
+            continue
+        numbers = clues.as_numbers(column)
         if numbers is None or np.nanmin(numbers) < 0 or not (numbers > 1).any():
             continue
         is_small = np.nanmax(numbers) <= _LARGEST_PARTY and np.mean(numbers == 1) >= 0.5
@@ -167,7 +180,12 @@ def _warn_of_numbers(unused: Columns, settled: set[str], step: float) -> None:
             log.warning(
                 "No %s column was named or found, so %s, but %s could be one. Name it with --%s-col %s, or "
                 "give --%s-col none",
-                *(role, taken, some(names), role, shlex.quote(names[0]), role),
+                role,
+                taken,
+                some(names),
+                role,
+                shlex.quote(names[0]),
+                role,
             )
 
 
@@ -177,7 +195,8 @@ def _warn_of_days(unused: Columns) -> None:
             log.warning(
                 "The times have no date, so all trips are taken for one day's, but %r tells days apart. Add the dates, "
                 "or choose a day with --keep %s",
-                *(name, shlex.quote(f"{name}={next(iter(days))}")),
+                name,
+                shlex.quote(f"{name}={next(iter(days))}"),
             )
 
 
@@ -189,15 +208,15 @@ def _warn_of_waits(table: Table, times: Columns) -> None:
         except pa.ArrowInvalid:
             is_between = "pick" in plain(name) or "board" in plain(name)
         else:
-            after, before = (
-                pc.greater(moment, table.columns["request_time"]),
-                pc.less(moment, table.columns["dropoff_time"]),
-            )
+            after = pc.greater(moment, table.columns["request_time"])
+            before = pc.less(moment, table.columns["dropoff_time"])
             is_between = (pc.mean(pc.and_(after, before)).as_py() or 0) > 0.5
         if is_between:
             log.warning(
                 "Durations are counted from %r, so they include the wait, but %r could be the pickup. Name it with "
                 "--pickup-time-col %s, or give --pickup-time-col none",
-                *(table.column_name("request_time"), name, shlex.quote(name)),
+                table.column_name("request_time"),
+                name,
+                shlex.quote(name),
             )
             return

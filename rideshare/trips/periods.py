@@ -46,17 +46,24 @@ class Window:
     def around(cls, times: Ints) -> "Window":
         """The minutes of the day that some times span. It crosses midnight if that saves more than an hour."""
         minutes = np.flatnonzero(np.bincount(times % DAY // _MINUTE)) * _MINUTE
+        # The gap before each minute that has a time. The first is the one across midnight.
         gaps = np.diff(minutes, prepend=minutes[-1] - DAY)
-        first = int(gaps.argmax()) if gaps.max() > gaps[0] + HOUR else 0
+        first = 0
+        if gaps.max() > gaps[0] + HOUR:
+            first = int(gaps.argmax())
         return cls(int(minutes[first]), int(DAY - gaps[first] + _MINUTE))
 
     def crowding(self, times: Ints) -> float:
         """The density around a typical time inside, over the mean. 1 if they are even, or too few to tell."""
         if len(times) < 200:
             return 1.0
+        # Cut the window into parts of ten minutes, or into fewer if those would have under twenty times each.
         parts = min(max(self.length // (10 * _MINUTE), 1), len(times) // 20)
         counts = np.bincount(self.offset(times) * parts // self.length)
-        return parts * float(counts @ (counts - 1)) / (len(times) * (len(times) - 1))
+        # If the times are even, one pair of them in `parts` falls within a part.
+        pairs_within_a_part = float(counts @ (counts - 1))
+        all_pairs = len(times) * (len(times) - 1)
+        return parts * pairs_within_a_part / all_pairs
 
     def hourly(self, times: Ints) -> float:
         """How many of these ascending times fall in an hour of the window.
@@ -92,18 +99,26 @@ class Window:
 
         A lull that every day has is real. Before the first trip and after the last, no other day need bear it out.
         """
-        offset, (days, day, trips) = (
-            self.offset(times),
-            np.unique(self.day(times), return_inverse=True, return_counts=True),
-        )
-        firsts = np.flatnonzero(np.diff(day, prepend=-1))
-        start, end = np.insert(offset, firsts, 0), np.insert(offset, [*firsts[1:], len(offset)], self.length)
-        gap, own = end - start, np.repeat(trips, trips + 1)
-        by_hour = np.sort(offset)
-        at_that_hour = np.searchsorted(by_hour, end) - np.searchsorted(by_hour, start, "right")
-        is_silent = (gap * own >= SILENCE * (self.length - gap)) & (at_that_hour >= SILENCE * max(len(days) - 1, 1))
-        is_silent &= own >= SILENCE / 3  # a few trips tell no pace
-        is_silent[[0, -1]] |= gap[[0, -1]] > SILENCE * length / len(times)
+        offset = self.offset(times)
+        days, day, trips_by_day = np.unique(self.day(times), return_inverse=True, return_counts=True)
+        # A day has one gap more than it has trips: its first starts as the window opens, and its last ends with it.
+        first_of_day = np.flatnonzero(np.diff(day, prepend=-1))
+        after_day = [*first_of_day[1:], len(offset)]
+        start = np.insert(offset, first_of_day, 0)
+        end = np.insert(offset, after_day, self.length)
+        gap = end - start
+
+        # For each gap, the trips of its own day, and those of other days within the same clock times.
+        that_day = np.repeat(trips_by_day, trips_by_day + 1)
+        by_clock = np.sort(offset)
+        at_that_hour = np.searchsorted(by_clock, end) - np.searchsorted(by_clock, start, "right")
+        due_by_own_day = gap * that_day >= SILENCE * (self.length - gap)
+        due_by_other_days = at_that_hour >= SILENCE * max(len(days) - 1, 1)
+        has_a_pace = that_day >= SILENCE / 3  # a few trips tell none
+        is_silent = due_by_own_day & due_by_other_days & has_a_pace
+
+        outermost = [0, -1]
+        is_silent[outermost] |= gap[outermost] > SILENCE * length / len(times)
         return int(gap[is_silent].sum())
 
     def check_step(self, step: float) -> None:
@@ -145,10 +160,15 @@ class Period:
     def parse(
         cls, since: Moment | None, until: Moment | None, weekdays: str | Sequence[str] | None, window: str | None
     ) -> "Period":
-        names = weekdays.split(",") if isinstance(weekdays, str) else weekdays
-        days = tuple(_weekday(name) for name in names) if names else None
+        if isinstance(weekdays, str):
+            weekdays = weekdays.split(",")
+        days = None
+        if weekdays:
+            days = tuple(_weekday(name) for name in weekdays)
         start, end = parse_period(since, until)
-        return cls(start, end, days, None if window is None else Window.parse(window))
+        if window is None:
+            return cls(start, end, days, None)
+        return cls(start, end, days, Window.parse(window))
 
     def holds(self, times: Ints) -> Bools:
         window = self.window or WHOLE_DAY

@@ -36,10 +36,15 @@ def as_degrees(table: Table, network: Network, crs: str | None) -> pa.Table:
     columns = table.columns
     if not set(COORDINATES) <= set(columns.column_names):
         return columns
-    x, y = (np.array([columns[role].to_numpy() for role in COORDINATES[axis::2]]) for axis in (0, 1))
+    # Each has a row for the pickups, and one for the drop-offs.
+    x = np.array([columns[role].to_numpy() for role in ("pickup_longitude", "dropoff_longitude")])
+    y = np.array([columns[role].to_numpy() for role in ("pickup_latitude", "dropoff_latitude")])
     if IN_ONE_CELL in table.column_name(COORDINATES[0]):
+        # A pair in one cell is taken in the order that puts it nearer to the streets.
         east, north = np.median(network.longitude), np.median(network.latitude)
-        if np.nanmedian(np.hypot(y - east, x - north)) < np.nanmedian(np.hypot(x - east, y - north)):
+        as_written = np.nanmedian(np.hypot(x - east, y - north))
+        swapped = np.nanmedian(np.hypot(y - east, x - north))
+        if swapped < as_written:
             x, y = y, x
     elif crs is not None:
         is_zero = (x == 0) & (y == 0)
@@ -62,7 +67,10 @@ def place_ends(
     left = np.ones(len(columns), bool)
     for kind in kinds:
         filled = np.array([columns[role].is_valid().to_numpy() for role in kind])
-        rows = left & (filled.any(axis=0) if kind is ZONES else filled.all(axis=0))
+        is_of_kind = filled.all(axis=0)
+        if kind is ZONES:  # a row with just one zone is still of this kind, and is dropped for an unknown zone
+            is_of_kind = filled.any(axis=0)
+        rows = left & is_of_kind
         left &= ~rows
         if kind is ZONES and selection.zones and not rows.any():
             warn_of_idle("--zones", "--pickup-zone-col and --dropoff-zone-col, as these trips have coordinates")
@@ -143,7 +151,12 @@ def _snap(name: str, points: Floats, network: Network, max_snap: float) -> Ints:
         log.warning(
             "%s: %s of %s trips (%.0f%%) have an end over %g m from %s, and are left out. If they should be served, "
             "take a larger map or raise --max-snap.",
-            *(name, f"{missed.sum():,}", f"{len(missed):,}", 100 * missed.mean(), max_snap, network.name),
+            name,
+            f"{missed.sum():,}",
+            f"{len(missed):,}",
+            100 * missed.mean(),
+            max_snap,
+            network.name,
         )
     return ends
 

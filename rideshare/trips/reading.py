@@ -95,7 +95,9 @@ class Trips:
     @property
     def elapsed(self) -> Ints:
         """Each request's time in milliseconds, by a clock that does not change."""
-        return (self.time if self.clock_change is None else self.time + self.clock_change) // 1000
+        if self.clock_change is None:
+            return self.time // 1000
+        return (self.time + self.clock_change) // 1000
 
 
 TripInput: TypeAlias = Trips | TableInput
@@ -160,10 +162,13 @@ def read_trips_with(
     check_range("--time-step (seconds)", selection.time_step or 0, 0, 86_400)
     period = Period.parse(selection.since, selection.until, selection.weekdays, selection.window)
     network = read_network(network)
-    extra = [*extra, *([] if selection.ignore_parties else [PARTY])]
+    if not selection.ignore_parties:
+        extra = [*extra, PARTY]
     table, rounding = selected_rows(source, extra, reading, period, selection.time_step)
     table = replace(table, columns=as_degrees(table, network, selection.trip_crs))
     columns, account = one_row_a_trip(table, seed)
+
+    # A trip that cannot be placed is counted under the first reason that applies.
     kinds = end_columns(columns, reading.columns, selection)
     (origin, destination), reasons = place_ends(table.name, columns, kinds, network, selection, seed)
     reasons["same start and end node"] = origin == destination
@@ -177,33 +182,31 @@ def read_trips_with(
     if kinds[0] is COORDINATES:
         are_exact = not any(rounding) and "count" not in columns.column_names
         judging.judge_ends(columns, len(network), times_are_exact=are_exact)
+
     rows = _trip_rows(table, columns, origin, destination)
     if {"duration", "dropoff_time"} & set(columns.column_names):
-        metres = np.linalg.norm((points := network.points())[origin] - points[destination], axis=1)
+        points = network.points()
+        metres = np.linalg.norm(points[origin] - points[destination], axis=1)
         is_named = "duration" in reading.columns
         rows["duration"] = recorded_seconds(table, columns, metres, max(rounding), is_named=is_named)
     if "fare" in columns.column_names:
         rows["fare"] = columns["fare"]
-    ordered = _in_order(pa.table(rows), rounding, seed)
-    shift = ordered["instant"].to_numpy() - ordered["time"].to_numpy()
-    party, duration, fare, booked_ahead = (
-        ordered[name].to_numpy() if name in rows else None for name in ("party", "duration", "fare", "booked_ahead")
-    )
-    return Trips(
-        name=table.name,
-        network=network,
-        time=ordered["time"].to_numpy(),
-        origin=ordered["origin"].to_numpy(),
-        destination=ordered["destination"].to_numpy(),
-        ids=ordered["ids"].combine_chunks() if "ids" in rows else None,
-        party=party,
-        duration=duration,
-        fare=fare,
-        booked_ahead=booked_ahead,
-        clock_change=shift - shift[0] if np.ptp(shift) else None,
-        window=period.window,
-        account=account,
-    )
+    fields = _fields(_in_order(pa.table(rows), rounding, seed))
+    return Trips(name=table.name, network=network, window=period.window, account=account, **fields)
+
+
+def _fields(rows: pa.Table) -> dict[str, Any]:
+    """The arrays of `Trips`, by name. One that the rows do not have is left out."""
+    fields = {}
+    for name in ("time", "origin", "destination", "party", "duration", "fare", "booked_ahead"):
+        if name in rows.column_names:
+            fields[name] = rows[name].to_numpy()
+    if "ids" in rows.column_names:
+        fields["ids"] = rows["ids"].combine_chunks()
+    shift = rows["instant"].to_numpy() - fields["time"]
+    if np.ptp(shift):  # the clocks changed
+        fields["clock_change"] = shift - shift[0]
+    return fields
 
 
 def _trip_rows(table: Table, columns: pa.Table, origin: Ints, destination: Ints) -> dict[str, Any]:
@@ -220,7 +223,8 @@ def _trip_rows(table: Table, columns: pa.Table, origin: Ints, destination: Ints)
         is_booked = pc.or_(pa.array(ahead > 0), time.is_null())
         for name, own in (("instant", "earliest_pickup instant"), ("time", "earliest_pickup")):
             rows[name] = pc.if_else(is_booked, columns[own].cast(pa.int64()), rows[name])
-        rows |= {"booked_ahead": ahead} if ahead.any() else {}
+        if ahead.any():
+            rows["booked_ahead"] = ahead
     return rows
 
 
@@ -238,7 +242,8 @@ def _booked_ahead(table: Table, columns: pa.Table) -> Ints:
         log.info(
             "%r shows %s as booked ahead. `fleet` plans them as bookings, and other commands take each to ask "
             "at its earliest pickup.",
-            *(name, counted(booked, "trip")),
+            name,
+            counted(booked, "trip"),
         )
     return ahead.clip(0)
 

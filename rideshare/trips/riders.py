@@ -1,11 +1,9 @@
 """Trips as the riders that moving cars fetch, and the table of what became of them."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
-from batchkit.arrays import Ints
+from batchkit.arrays import Bools, Ints
 from rideshare.kernels.cars import City
 from rideshare.kernels.dispatch import NO_CAR
 from rideshare.kernels.driving import drives, for_one_thread
@@ -14,7 +12,7 @@ from rideshare.trips.columns import COORDINATES
 from rideshare.trips.reading import Trips
 
 
-def new_riders(city: City, trips: Trips, times: Ints, weight: int) -> Any:
+def new_riders(city: City, trips: Trips, times: Ints, weight: int) -> np.ndarray:
     """Riders who want a car at those times, in milliseconds, and have none yet."""
     riders = np.zeros(len(trips), RIDER)
     riders["asked"] = riders["earliest"] = times
@@ -27,14 +25,16 @@ def new_riders(city: City, trips: Trips, times: Ints, weight: int) -> Any:
     return riders
 
 
-def with_limit(riders: Any, max_detour: float, slack: int = 0) -> Any:
+def with_limit(riders: np.ndarray, max_detour: float, slack: int = 0) -> np.ndarray:
     """A copy, with each rider's longest ride."""
     riders = riders.copy()
     riders["longest"] = riders["solo"] + (riders["solo"] * max_detour + 1e-6).astype(np.int64) + slack
     return riders
 
 
-def ride_table(trips: Trips, riders: Any, car: Ints, pickup: Ints, dropoff: Ints, *, warm_up: Any) -> pd.DataFrame:
+def ride_table(
+    trips: Trips, riders: np.ndarray, car: Ints, pickup: Ints, dropoff: Ints, *, warm_up: Bools | bool
+) -> pd.DataFrame:
     """A row for each trip. The times of pickup and drop-off are given in milliseconds after the earliest pickup."""
     time, is_served, network = pd.Series(trips.time.astype("datetime64[us]")), car >= 0, trips.network
     columns = {

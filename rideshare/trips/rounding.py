@@ -1,6 +1,7 @@
 """Request times that were rounded: finding the step, and spreading them over it."""
 
 import logging
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -30,34 +31,27 @@ class Rounding(NamedTuple):
     @classmethod
     def of(cls, times: Ints, *, are_counts: bool = False) -> "Rounding":
         """A few trips on whole minutes show nothing, unless each row is a count."""
-        distinct = len(np.unique(times))
         if not len(times) or (len(times) < ENOUGH_TO_TELL and not are_counts):
             return cls()
         if not (times % DAY).any() and times.any():
             return cls(_WHOLE_DAY)
-        if not (1 < distinct < len(times) or are_counts):
+        distinct = len(np.unique(times))
+        if not (1 < distinct < len(times) or are_counts):  # rounding makes some times equal, though not all
             return cls()
         share = {step: (times % (step * SECOND) == 0).mean() for step in _STEPS}
         step = next((step for step in _STEPS if share[step] >= _ALL), 0)
         if step > _STEPS[-1]:
             return cls(step)
-        # With the rest on a step of a minute or none, chance puts few of them on a coarser one. One or two round
-        # clock times are a timetable, such as a change of shift, and no sign of rounding.
-        beyond_chance = {
-            coarser: share[coarser] - (1 - share[coarser]) / (coarser / max(step, 1) - 1)
-            for coarser in _STEPS
-            if step < coarser and len(np.unique(times[times % (coarser * SECOND) == 0] % DAY)) > 2
-        }
-        # Times on a quarter of an hour are on five minutes too, so take the coarsest step that has nearly as many.
-        least = max(_MANY, 0.9 * max(beyond_chance.values(), default=0))
-        return cls(step, next((coarser for coarser, excess in beyond_chance.items() if excess >= least), 0))
+        return cls(step, _coarser_step(times, step, share))
 
     def delays(self, times: Ints, seed: int) -> Ints:
         """What to add to each of some ascending times, in microseconds."""
         if not any(self) or not len(times):
             return np.zeros(len(times), np.int64)
-        steps = np.where(times % (round(self.coarser * SECOND) or 1) == 0, max(self), self.step)
-        return generator(seed, "time step").integers(0, np.maximum(np.round(steps * 1000).astype(np.int64), 1)) * 1000
+        is_on_coarser = times % (round(self.coarser * SECOND) or 1) == 0
+        seconds = np.where(is_on_coarser, max(self), self.step)
+        milliseconds = np.maximum(np.round(seconds * 1000).astype(np.int64), 1)
+        return generator(seed, "time step").integers(0, milliseconds) * 1000
 
     def warn(self, *, are_counts: bool) -> None:
         if self.step == _WHOLE_DAY:
@@ -68,11 +62,38 @@ class Rounding(NamedTuple):
         elif are_counts and self.step:
             log.info("The trips of each row are spread at random over the %g s that follow its time.", self.step)
         elif any(self):
+            if self.coarser:
+                which, each = "Many request times", "Each of those"
+            else:
+                which, each = "Request times", "Each"
+            remark = ""
+            if self.step == _STEPS[0]:
+                remark = " (the time of day is known only to the hour)"
             log.warning(
-                "%s rounded to %g s%s, which would make riders seem to ask at once. Each%s is spread at random "
+                "%s are rounded to %g s%s, which would make riders seem to ask at once. %s is spread at random "
                 "over the %g s that follow. --time-step 0 takes them as written.",
-                "Many request times are" if self.coarser else "Request times are",
+                which,
                 max(self),
-                " (the time of day is known only to the hour)" if self.step == _STEPS[0] else "",
-                *(" of those" if self.coarser else "", max(self)),
+                remark,
+                each,
+                max(self),
             )
+
+
+def _coarser_step(times: Ints, step: int, share: Mapping[int, float]) -> int:
+    """The step beyond `step` to which many of the times are rounded, or 0. `share` of the times are on each step."""
+    beyond_chance = {}
+    for coarser in _STEPS:
+        if coarser <= step:
+            continue
+        # One or two round clock times are a timetable, such as a change of shift, and no sign of rounding.
+        clock_times = np.unique(times[times % (coarser * SECOND) == 0] % DAY)
+        if len(clock_times) <= 2:
+            continue
+        # By chance, a time is as often on this step as at any one of the other places within it.
+        other_places = coarser / max(step, 1) - 1
+        by_chance = (1 - share[coarser]) / other_places
+        beyond_chance[coarser] = share[coarser] - by_chance
+    # Times on a quarter of an hour are on five minutes too, so take the coarsest step that has nearly as many.
+    least = max(_MANY, 0.9 * max(beyond_chance.values(), default=0))
+    return next((coarser for coarser, excess in beyond_chance.items() if excess >= least), 0)

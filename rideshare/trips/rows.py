@@ -40,19 +40,26 @@ def selected_rows(
         return period.holds(times)
 
     window = period.window
-    schema = trip_schema(reading, extra, str(window).partition("-")[0] if window else None)
+    opens = None
+    if window:
+        opens, _, _ = str(window).partition("-")
+    schema = trip_schema(reading, extra, opens)
     table = read_table(source, schema, reading, select=select, most_rows=MAX_TRIPS)
     sample, are_counts = np.concatenate(samples), "count" in table.columns.column_names
-    rounding = Rounding(time_step or 0)
-    if time_step is None and window and table.column_name("request_time") == WHOLE_WINDOW:
+    if time_step is not None:
+        rounding = Rounding(time_step or 0)
+    elif window and table.column_name("request_time") == WHOLE_WINDOW:
         rounding = Rounding(window.length / SECOND)
-    elif time_step is None:
+    else:
         rounding = Rounding.of(sample, are_counts=are_counts)
-        rounding = rounding if any(rounding) else Rounding.of(times_of(table.columns))
+        if not any(rounding):  # the selected rows may show what the sample of all rows does not
+            rounding = Rounding.of(times_of(table.columns))
         if window is not None:
             window.check_step(rounding.step)
     if len(table.columns) == 0:
-        span = f" The trips run from {show_moment(min(spans))} to {show_moment(max(spans))}." if spans else ""
+        span = ""
+        if spans:
+            span = f" The trips run from {show_moment(min(spans))} to {show_moment(max(spans))}."
         raise InputError(
             f"{table.name}: no trips are left after filtering (dropped: {table.account.describe_dropped()}).{span} "
             "Check --since, --until, --weekdays and --window."
@@ -91,8 +98,8 @@ def one_row_a_trip(table: Table, seed: int) -> tuple[pa.Table, Account]:
             f"{table.name}: the counts in {table.column_name('count')!r} run from {counts.min():,g} and come to "
             f"{counts.sum():,.0f} trips. None may be below 0, and their sum must be from 1 to {MAX_TRIPS:,}."
         )
+    # A row gets a copy for each whole number that the running total passes, from a random start.
     so_far = np.floor(np.cumsum(counts) + generator(seed, "counts").random()).astype(np.int64)
     copies = np.diff(so_far, prepend=0)
-    return columns.take(np.repeat(np.arange(len(copies)), copies)), account.dropping(
-        "count of no trip", (copies == 0).sum()
-    )
+    account = account.dropping("count of no trip", (copies == 0).sum())
+    return columns.take(np.repeat(np.arange(len(copies)), copies)), account

@@ -107,7 +107,9 @@ def generate(
     columns = math.ceil(math.sqrt(nodes))
     rows = math.ceil(nodes / columns)
     row, column = np.divmod(np.arange(rows * columns), columns)
-    metres = np.column_stack([column - columns / 2, row - rows / 2]) * _BLOCK_METRES * (1 + town)
+    metres = np.column_stack([column - columns / 2, row - rows / 2]) * _BLOCK_METRES
+    if town:
+        metres *= 2
     metres = metres + rng.uniform(-25, 25, metres.shape)
     origin, destination = _commutes(rng, metres, trips)
     ends = [_degrees(metres[node] + rng.uniform(-30, 30, (trips, 2))) for node in (origin, destination)]
@@ -115,19 +117,19 @@ def generate(
     time = day + hours.start + rng.integers(0, hours.length // SECOND, trips) * SECOND
     if town:
         is_return = rng.random(trips) < 0.5
-        ends = [np.where(is_return[:, None], *pair) for pair in (ends[::-1], ends)]
+        home, away = ends
+        ends = [np.where(is_return[:, None], away, home), np.where(is_return[:, None], home, away)]
+        # How far through the window a trip is, if it falls in the early peak or the late one.
         peaked = np.where(is_return, rng.beta(8, 4.5, trips), rng.beta(3.5, 10, trips))
-        time = np.where(
-            rng.random(trips) < _AT_THE_PEAKS,
-            day + hours.start + (peaked * hours.length).astype(np.int64) // SECOND * SECOND,
-            time,
-        )
+        peak_time = day + hours.start + (peaked * hours.length).astype(np.int64) // SECOND * SECOND
+        time = np.where(rng.random(trips) < _AT_THE_PEAKS, peak_time, time)
     table = pd.DataFrame(np.hstack(ends), columns=COORDINATES)
     table.insert(0, "request_time", time.astype("datetime64[us]"))
     if booked:
         is_booked = rng.random(trips) < booked
         table.insert(1, "earliest_pickup_time", table["request_time"].where(is_booked))
-        table["request_time"] -= (rng.integers(3600, 2 * 86_400, trips) * is_booked).astype("timedelta64[s]")
+        seconds_ahead = np.where(is_booked, rng.integers(3600, 2 * 86_400, trips), 0)
+        table["request_time"] -= seconds_ahead.astype("timedelta64[s]")
     return City(_streets(rows, columns, metres), table.sort_values("request_time", kind="stable", ignore_index=True))
 
 

@@ -44,12 +44,15 @@ def draw_nodes(
     chance = np.empty((2, len(trips)))
     order = pc.sort_indices(pa.table(keys), [(key, "ascending") for key in keys]).to_numpy()
     chance[:, order] = generator(seed, "zones").random((len(trips), 2)).T
+    # `size` is the nodes in each end's zone, and `pick` the place among them of the one that is drawn.
     size = np.where(zone >= 0, np.diff(start)[zone], 0)
     pick = (chance * size).astype(np.int64)
-    within = (zone[_PICKUP] == zone[_DROPOFF]) & (size[_PICKUP] > 1)  # such a trip goes to another node of the zone
+    # A trip within one zone goes to another of its nodes: from 1 to size - 1 places onward, going round.
+    within = (zone[_PICKUP] == zone[_DROPOFF]) & (size[_PICKUP] > 1)
     zone_size = size[_DROPOFF, within]
     onward = 1 + (chance[_DROPOFF, within] * (zone_size - 1)).astype(np.int64)
     pick[_DROPOFF, within] = (pick[_PICKUP, within] + onward) % zone_size
+    # An end without nodes may point past the last one. It becomes -1 in any case.
     drawn = nodes[np.minimum(start[zone] + pick, len(nodes) - 1)]
     return np.where(size > 0, drawn, -1), zone.min(axis=0) >= 0
 
