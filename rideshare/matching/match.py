@@ -90,8 +90,12 @@ class Matching(Result):
     @property
     def summary(self) -> dict[str, object]:
         """The headline figures as in summary.json, led by the numbers of trips and of cars that are shared."""
-        shared = len(self.matches) if self.matches is not None else 0
-        shared += 0 if self.rides is None else int((self.rides["car"].value_counts() > 1).sum())
+        shared = 0
+        if self.matches is not None:
+            shared += len(self.matches)
+        if self.rides is not None:
+            requests_by_car = self.rides["car"].value_counts()
+            shared += int((requests_by_car > 1).sum())
         return {"trips": len(self.trips), "matches": shared, **super().summary}
 
     def in_words(self) -> Words:
@@ -178,24 +182,39 @@ def match(
     threads = Executor(jobs).threads
     warn_of_slow_batches(service, [policy])
     placed = as_trips(trips, network, selection, seed, reading)
-    learned = None if values is None else read_values(values, placed.network)
+    learned = None
+    if values is not None:
+        learned = read_values(values, placed.network)
     warn_if_thin(placed.elapsed * 1000)
     if policy == "pooling":
-        return accounted(_pooled(placed, service, max_detour, learned, threads), placed.account)
-    travel_times = find_travel_times(placed, service, threads, with_roads=policy != "clairvoyant")
+        result = _pooled(placed, service, max_detour, learned, threads)
+    else:
+        result = _paired(placed, policy, service, max_detour, learned, seed, threads)
+    return accounted(result, placed.account)
+
+
+def _paired(
+    trips: Trips, policy: str, service: Service, max_detour: float, values: Values | None, seed: int, threads: int
+) -> Matching:
+    online = policy != "clairvoyant"
+    travel_times = find_travel_times(trips, service, threads, with_roads=online)
     requests = Requests(travel_times, travel_times.rides, max_detour, threads)
-    worth = None if learned is None else learned.of(requests)
-    if policy == "vertex-additive" and learned is None:
-        days = (placed.window or Window.around(placed.time)).day(placed.time)
-        learned, worth = learn_by_day(requests, days, max_detour, seed, threads)
+    worth = None
+    if values is not None:
+        worth = values.of(requests)
+    elif policy == "vertex-additive":
+        values, worth = learn_by_day(requests, _days(trips), max_detour, seed, threads)
     matches = requests.run(policy, max_detour, worth)
-    performance = requests.performance(matches, max_detour, online=policy != "clairvoyant")
+    performance = requests.performance(matches, max_detour, online=online)
     warn_of_crowding(requests.crowded_share(matches), service)
-    table = _match_table(placed, requests, matches, max_detour, online=policy != "clairvoyant")
-    result = Matching(
-        trips=_trip_table(placed, travel_times.rides.solo),
+
+    table = _match_table(trips, requests, matches, max_detour, online=online)
+    value_table = None if values is None else values.to_table()
+    upper_bound = None if online else performance.efficiency
+    return Matching(
+        trips=_trip_table(trips, travel_times.rides.solo),
         matches=table,
-        values=None if learned is None else learned.to_table(),
+        values=value_table,
         policy=policy,
         max_detour=max_detour,
         efficiency=performance.efficiency,
@@ -204,16 +223,14 @@ def match(
         wait=performance.wait,
         solo_time=int(travel_times.rides.solo.sum()) / 1000,
         savings=round(float(table["savings"].sum()), 3),
-        upper_bound=performance.efficiency if policy == "clairvoyant" else None,
-        network=placed.network,
+        upper_bound=upper_bound,
+        network=trips.network,
     )
-    return accounted(result, placed.account)
 
 
 def _pooled(trips: Trips, service: Service, max_detour: float, values: Values | None, threads: int) -> Matching:
     warn_of_other_hours(trips)
-    days = (trips.window or Window.around(trips.time)).day(trips.time)
-    pooled, values = pool_trips(trips, days, service, max_detour, values, threads)
+    pooled, values = pool_trips(trips, _days(trips), service, max_detour, values, threads)
     riders, performance = pooled.riders, pooled.performance
     pickup, dropoff = (riders[name] - riders["asked"] for name in ("pickup", "dropoff"))
     rides = ride_table(trips, riders, pooled.car, pickup, dropoff, warm_up=False)
@@ -233,6 +250,12 @@ def _pooled(trips: Trips, service: Service, max_detour: float, values: Values | 
         savings=int(riders["solo"].sum() - pooled.driving.sum()) / 1000,
         network=trips.network,
     )
+
+
+def _days(trips: Trips) -> Ints:
+    """Each trip's day, which begins when the window opens."""
+    window = trips.window or Window.around(trips.time)
+    return window.day(trips.time)
 
 
 def warn_of_slow_batches(service: Service, policies: list[str]) -> None:
@@ -272,8 +295,7 @@ def _match_table(
     )
     if online:
         waited = matches.decided - requests.rides.time[matches.second]
-        table["decision_time"] = (
-            (trips.time[matches.second] // 1000 + waited).astype("datetime64[ms]").astype("datetime64[us]")
-        )
+        decided = trips.time[matches.second] // 1000 + waited  # by the local clock, in milliseconds
+        table["decision_time"] = decided.astype("datetime64[ms]").astype("datetime64[us]")
         table["turn_node"] = trips.network.ids.take(matches.turn).to_pandas()
     return table.sort_values("first_trip", ignore_index=True)

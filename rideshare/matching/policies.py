@@ -85,7 +85,8 @@ class Requests:
     def online(self, max_detour: float, values: Floats | None = None) -> Matches:
         """Vertex additive with a value per rider, in milliseconds, or greedy batching without."""
         travel_times = self.travel_times
-        values = np.zeros(len(self.rides.time)) if values is None else values
+        if values is None:
+            values = np.zeros(len(self.rides.time))
         return dispatch(
             self._between(),
             self.rides,
@@ -98,7 +99,9 @@ class Requests:
 
     def run(self, policy: str, max_detour: float, values: Floats | None) -> Matches:
         """The matches under any policy. `values` is None unless it is vertex additive."""
-        return self.clairvoyant(max_detour) if policy == "clairvoyant" else self.online(max_detour, values)
+        if policy == "clairvoyant":
+            return self.clairvoyant(max_detour)
+        return self.online(max_detour, values)
 
     def routes(self, matches: Matches, max_detour: float) -> Routes:
         """Each match's savings, and its riders' times in the car."""
@@ -121,10 +124,11 @@ class Requests:
         time = self.rides.time
         max_wait = self.travel_times.timing.max_wait
         if online:
+            waits = np.full(len(time), max_wait)
             start = np.minimum(matches.decided, time[matches.first] + max_wait)
         else:
+            waits = np.full(len(time), 0)
             start = np.maximum(time[matches.first], time[matches.second] - matches.ridden)
-        waits = np.full(len(time), max_wait if online else 0)
         waits[matches.first] = start - time[matches.first]
         waits[matches.second] = start + matches.ridden - time[matches.second]
         return waits

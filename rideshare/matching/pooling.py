@@ -4,8 +4,9 @@ A request joins a car if that costs less than a car of its own would, once the w
 counted. That worth is learned by trip type, as the share of the driving that cars started by that type went on to save.
 """
 
+import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -41,17 +42,19 @@ _TRAINING_RIDERS = 8000
 class Pooled(NamedTuple):
     """The `riders` with their times, each one's `car`, numbered in order of starting, and each car's `driving`."""
 
-    riders: Any
+    riders: np.ndarray
     car: Ints
     driving: Ints
 
     @property
     def performance(self) -> Performance:
         riders = self.riders
+        extra_time = riders["dropoff"] - riders["pickup"] - riders["solo"]
+        requests_by_car = np.bincount(self.car)
         return Performance(
             efficiency=float(1 - self.driving.sum() / max(riders["solo"].sum(), 1)),
-            detour=float(((riders["dropoff"] - riders["pickup"] - riders["solo"]) / riders["solo"].clip(1)).mean()),
-            match_rate=float((np.bincount(self.car)[self.car] > 1).mean()),
+            detour=float((extra_time / riders["solo"].clip(1)).mean()),
+            match_rate=float((requests_by_car[self.car] > 1).mean()),
             wait=float((riders["pickup"] - riders["asked"]).mean()) / 1000,
         )
 
@@ -60,65 +63,76 @@ class Pooling(NamedTuple):
     """Some trips as `riders`, on streets whose nodes are at these `degrees`."""
 
     city: City
-    riders: Any
+    riders: np.ndarray
     degrees: Floats
     rules: Rules
 
     @classmethod
     def of(cls, trips: Trips, times: Ints, service: Service, threads: int, city: City | None = None) -> "Pooling":
         """A `city` that was prepared for these trips, and a wait at least as long, is used again."""
-        network, rules = (
-            trips.network,
-            Rules(
-                service.seats or USUAL_SEATS, round(service.max_wait * 1000), 0, np.zeros(len(trips.network), np.int32)
-            ),
-        )
+        network = trips.network
+        seats = service.seats or USUAL_SEATS
+        rules = Rules(seats, round(service.max_wait * 1000), 0, np.zeros(len(network), np.int32))
         city = city or prepare_city(network, service.speed, trips.origin, rules.max_wait, threads)
         degrees = np.column_stack([network.longitude, network.latitude])
         return cls(city, new_riders(city, trips, times, _RIDER_WEIGHT), degrees, rules)
 
-    def draw(self, trips: Ints) -> Any:
+    def draw(self, trips: Ints) -> np.ndarray:
         """Some of the riders, in order of time."""
         return self.riders[trips[np.argsort(self.riders["asked"][trips], kind="stable")]]
 
-    def shares(self, riders: Any, values: Values | None) -> Floats:
+    def shares(self, riders: np.ndarray, values: Values | None) -> Floats:
         """What a car that starts with each rider is expected to save, as a share of its riders' solo time."""
-        return np.full(len(riders), _USUAL_SHARE) if values is None else values.shares_at(self._ends(riders))
+        if values is None:
+            return np.full(len(riders), _USUAL_SHARE)
+        return values.shares_at(self._ends(riders))
 
-    def run(self, riders: Any, max_detour: float, shares: Floats) -> Pooled:
+    def run(self, riders: np.ndarray, max_detour: float, shares: Floats) -> Pooled:
         riders, rules = with_limit(riders, max_detour), self.rules
-        solo = riders["solo"]
-        limits = CAR_WEIGHT * solo * np.minimum(_FOR_THE_DELAY - _OF_THE_WORTH * shares, 1)
-        length = solo.clip(1) ** _HOLD_POWER
-        usual_so_far = np.cumsum(length) / np.arange(1, len(length) + 1)
-        hold = _HOLD * length / usual_so_far * (1 + _HOLD_FOR_WORTH * (shares - _USUAL_SHARE))
-        holds = rules.max_wait * np.minimum(hold, 1) * (riders["party"] < rules.seats)
+        # The most that each request may cost a car that it joins.
+        limits = CAR_WEIGHT * riders["solo"] * np.minimum(_FOR_THE_DELAY - _OF_THE_WORTH * shares, 1)
+        holds = self._holds(riders, shares)
+
         cars = new_cars(min(len(riders), MOST_CARS))
         fleet = Fleet.of(self.city, rules, riders, cars, most_stops=max(24, 3 * rules.seats), cars_stay=False)
         no_prices = Prices(0, np.zeros(len(self.degrees), np.int64), np.zeros(1, np.int64), 0)
-        interval, route = max(rules.max_wait // _ROUNDS_A_WAIT, 1000), np.zeros(len(riders), np.int64)
-        pool(for_one_run(self.city), fleet, no_prices, limits.astype(np.int64), holds.astype(np.int64), interval, route)
+        interval = max(rules.max_wait // _ROUNDS_A_WAIT, 1000)
+        route = np.zeros(len(riders), np.int64)  # the kernel fills in the rider who started each one's car
+        pool(for_one_run(self.city), fleet, no_prices, limits.astype(np.int64), holds, interval, route)
+
+        # A car drives from the pickup of the rider who started it to its last drop-off.
         starters, car = np.unique(route, return_inverse=True)
         ends = np.zeros(len(starters), np.int64)
         np.maximum.at(ends, car, riders["dropoff"])
         return Pooled(riders, car, ends - riders["pickup"][starters])
 
-    def learn(self, draws: Sequence[Any], max_detour: float) -> Values:
+    def _holds(self, riders: np.ndarray, shares: Floats) -> Ints:
+        """The milliseconds for which a car that starts with each rider waits for others. A full one does not."""
+        length = riders["solo"].clip(1) ** _HOLD_POWER
+        usual_so_far = np.cumsum(length) / np.arange(1, len(length) + 1)
+        share_of_wait = _HOLD * length / usual_so_far * (1 + _HOLD_FOR_WORTH * (shares - _USUAL_SHARE))
+        holds = self.rules.max_wait * np.minimum(share_of_wait, 1)
+        has_room = riders["party"] < self.rules.seats
+        return np.where(has_room, holds, 0).astype(np.int64)
+
+    def learn(self, draws: Sequence[np.ndarray], max_detour: float) -> Values:
         """From some draws of the riders, of which it takes as many as it needs."""
-        draws = draws[: -(-_TRAINING_RIDERS // len(draws[0]))]
+        draws = draws[: math.ceil(_TRAINING_RIDERS / len(draws[0]))]
         centres = centres_of(np.concatenate([self._ends(riders) for riders in draws]), len(draws[0]) // 4)
         types, solo, driving = [], [], []
         for riders in draws:
             pooled = self.run(riders, max_detour, self.shares(riders, None))
-            first = np.lexsort((riders["asked"], pooled.riders["pickup"], pooled.car))
-            starters = first[np.flatnonzero(np.diff(pooled.car[first], prepend=-1))]
+            # A car is of its first rider's type. Sort the riders by car and then by pickup, and take each car's first.
+            order = np.lexsort((riders["asked"], pooled.riders["pickup"], pooled.car))
+            is_first_of_car = np.diff(pooled.car[order], prepend=-1) != 0
+            starters = order[is_first_of_car]
             types.append(types_of(centres, self._ends(riders[starters])))
             solo.append(np.bincount(pooled.car, riders["solo"]))
             driving.append(pooled.driving)
         ridden, driven = (per_type(types, amounts, len(centres)) for amounts in (solo, driving))
         return Values(centres, (1 - driven / ridden.clip(1)).clip(0))
 
-    def _ends(self, riders: Any) -> Floats:
+    def _ends(self, riders: np.ndarray) -> Floats:
         return np.hstack([self.degrees[riders["origin"]], self.degrees[riders["destination"]]])
 
 
@@ -131,10 +145,12 @@ def pool_trips(
     """
     gaps = np.diff(trips.elapsed, prepend=trips.elapsed[0])
     # Cutting out whole empty days changes nothing, and keeps the times within what the kernel holds.
-    times = np.cumsum(np.where(gaps > 2 * DAY // 1000, gaps % (DAY // 1000) + DAY // 1000, gaps))
+    day = DAY // 1000
+    times = np.cumsum(np.where(gaps > 2 * day, gaps % day + day, gaps))
     pooling = Pooling.of(trips, times, service, threads)
     riders, is_first = pooling.riders, days == days[0]
     shares = pooling.shares(riders, values)
     if values is None and not is_first.all():
-        shares[~is_first] = pooling.shares(riders[~is_first], pooling.learn([riders[is_first]], max_detour))
+        of_first_day = pooling.learn([riders[is_first]], max_detour)
+        shares[~is_first] = pooling.shares(riders[~is_first], of_first_day)
     return pooling.run(riders, max_detour, shares), values or pooling.learn([riders], max_detour)

@@ -115,7 +115,8 @@ def learn_by_day(requests: Requests, days: Ints, max_detour: float, seed: int, t
 
     everything = learn(np.arange(len(days)))
     worth = everything.of(requests)
-    fold = np.unique(days, return_inverse=True)[1] % _MOST_FOLDS
+    _, day_number = np.unique(days, return_inverse=True)
+    fold = day_number % _MOST_FOLDS
     if fold.max() == 0:
         log.warning(
             "With a single day, the values are learned from the very trips that they match, which flatters the "
@@ -123,7 +124,8 @@ def learn_by_day(requests: Requests, days: Ints, max_detour: float, seed: int, t
         )
         return everything, worth
     for number in range(fold.max() + 1):
-        worth = np.where(fold == number, learn(np.flatnonzero(fold != number)).of(requests), worth)
+        from_other_days = learn(np.flatnonzero(fold != number))
+        worth = np.where(fold == number, from_other_days.of(requests), worth)
     return everything, worth
 
 
@@ -139,9 +141,8 @@ def learn_values(draws: Sequence[Requests], max_detour: float, threads: int = 1)
         offers = [
             best_offers(draw.openings, shares[kind] * draw.rides.solo) for draw, kind in zip(draws, types, strict=True)
         ]
-        shares = (
-            shares + per_type(types, offers, len(centres)) / solo_time
-        ) / 2  # damped, since higher values mean lower offers
+        offered = per_type(types, offers, len(centres)) / solo_time
+        shares = (shares + offered) / 2  # damped, since higher values mean lower offers
 
     def efficiency(_: None, scale: float) -> float:
         runs = (

@@ -88,8 +88,10 @@ class Simulation(Result):
         )
         for policy, cells in policies:
             best, least = cells.loc[cells["efficiency"].idxmax()], cells["efficiency"].min()
-            span = f"{best['efficiency']:.1%} of the driving"
-            span = f"from {least:.1%} to {span}, the most" if len(cells) > 1 else span
+            if len(cells) > 1:
+                span = f"from {least:.1%} to {best['efficiency']:.1%} of the driving, the most"
+            else:
+                span = f"{best['efficiency']:.1%} of the driving"
             lines.append(
                 f"The {policy} policy saves {span} at {best['density']:,g} requests an hour and a detour limit of "
                 f"{best['max_detour']:.0%}."

@@ -18,9 +18,7 @@ from rideshare.matching.match import warn_of_slow_batches
 from rideshare.matching.policies import Performance, Requests, warn_of_crowding
 from rideshare.matching.pooling import Pooling
 from rideshare.matching.rider_values import Values, learn_values, shuffled, training_draws
-from rideshare.settings import (
-    Service,
-)
+from rideshare.settings import Service
 from rideshare.trips.driving_times import TravelTimes, find_travel_times, warn_of_other_hours
 from rideshare.trips.periods import Window
 from rideshare.trips.reading import Trips
@@ -92,10 +90,8 @@ class Simulator:
     ) -> None:
         warn_of_slow_batches(service, list(policies))
         pool = _pool(trips, largest, seed)
-        times, pairing = (
-            window.offset(pool.time) // 1000,
-            tuple(one for one in dict.fromkeys(policies) if one != "pooling"),
-        )
+        times = window.offset(pool.time) // 1000
+        pairing = tuple(one for one in dict.fromkeys(policies) if one != "pooling")
         travel_times = pooling = None
         if "pooling" in policies:
             warn_of_other_hours(pool)
@@ -120,7 +116,9 @@ class Simulator:
     def estimates(self, draws: Sequence[tuple[int, float]]) -> pd.DataFrame:
         """The rows of these pairs of sample and density."""
         study = self._study
-        wait = f"longest wait {self._service.max_wait:g} s" + ("" if study.policies else ", pooling")
+        wait = f"longest wait {self._service.max_wait:g} s"
+        if not study.policies:
+            wait += ", pooling"
         densities = list(dict.fromkeys(density for _, density in draws))
         if study.pooling is not None:
             learned = self._saved.map(self._executor, _learn_to_pool, study, densities, f"Learning to pool, {wait}")
@@ -132,7 +130,8 @@ class Simulator:
             for cell, (centres, shares) in zip(cells, learned, strict=True):
                 study.values[cell] = Values(np.array(centres), np.array(shares))
         estimates = _estimates(self._saved.map(self._executor, _run_sample, study, draws, f"Simulating, {wait}"))
-        self.crowded = float(np.nan_to_num(estimates.pop("crowded")[estimates["policy"] != "pooling"].mean()))
+        crowded_pairs = estimates.pop("crowded")[estimates["policy"] != "pooling"]
+        self.crowded = float(np.nan_to_num(crowded_pairs.mean()))
         return estimates
 
     def with_seats(self, seats: int, densities: Sequence[float]) -> pd.DataFrame:
@@ -205,7 +204,9 @@ def _run_sample(study: _Study, task: tuple[int, float]) -> list[_Estimate]:
     if (travel_times := study.travel_times) is not None:
         requests = Requests(travel_times, travel_times.draw(trips, travel_times.rides.time[trips]), max(study.limits))
         for policy, limit in product(study.policies, study.limits):
-            values = study.values[density, limit].of(requests) if policy == "vertex-additive" else None
+            values = None
+            if policy == "vertex-additive":
+                values = study.values[density, limit].of(requests)
             matches = requests.run(policy, limit, values)
             performance = requests.performance(matches, limit, online=policy != "clairvoyant")
             rows.append(row(policy, limit, performance, requests.rides.solo, requests.crowded_share(matches)))
