@@ -26,7 +26,9 @@ def shape_of(market: Market, reading: ReadOptions | None) -> ValueOfTime:
     """How the value of time varies, before any calibration."""
     if market.survey is not None:
         return read_survey(market.survey, reading)
-    return ValueOfTime(VALUE_OF_TIME, market.time_spread if market.time_distribution == "lognormal" else None)
+    if market.time_distribution == "lognormal":
+        return ValueOfTime(VALUE_OF_TIME, market.time_spread)
+    return ValueOfTime(VALUE_OF_TIME)
 
 
 def calibrated(market: Market, shape: ValueOfTime, estimates: Estimates, surface: str) -> Economy:
@@ -39,6 +41,7 @@ def calibrated(market: Market, shape: ValueOfTime, estimates: Estimates, surface
             f"{estimates.name}: has no `wait` column, which --wait-weight needs. "
             "Run `rideshare simulate` again with this release, or leave the flag out."
         )
+    # The value of time is as given, or is set by today's share of classic rides or by their elasticity.
     worth = replace(shape, mean=market.value_of_time or shape.mean)
     travellers = Travellers(market.fare, market.transit_discount, market.transit_detour, worth)
     if market.classic_share is not None:
@@ -46,11 +49,15 @@ def calibrated(market: Market, shape: ValueOfTime, estimates: Estimates, surface
     if market.elasticity is not None:
         worth = shape.with_hazard(travellers.transit_threshold, -market.elasticity * market.transit_discount)
     travellers = replace(travellers, value_of_time=worth)
-    if market.rides is not None and travellers.classic_today <= 0:
-        raise InputError("--rides cannot be met: at this value of time nobody takes a classic ride.")
-    demand = market.demand if market.rides is None else market.rides / travellers.classic_today
+    demand = market.demand
+    if market.rides is not None:
+        if travellers.classic_today <= 0:
+            raise InputError("--rides cannot be met: at this value of time nobody takes a classic ride.")
+        demand = market.rides / travellers.classic_today
     economy = Economy(demand, minutes / 60, travellers, market.wait_weight or 0.0, market.aversion or 0.0)
-    return economy if market.opt_in is None else _with_opt_in(economy, market, estimates, surface)
+    if market.opt_in is None:
+        return economy
+    return _with_opt_in(economy, market, estimates, surface)
 
 
 def opt_in_state(economy: Economy, market: Market, estimates: Estimates, surface: str) -> tuple[float, float]:
@@ -64,19 +71,26 @@ def opt_in_state(economy: Economy, market: Market, estimates: Estimates, surface
 
 
 def _with_opt_in(economy: Economy, market: Market, estimates: Estimates, surface: str) -> Economy:
+    """The economy with the aversion to company that brings the opt-in down to the market's."""
+
     def excess(log_aversion: float) -> float:
         share, _ = opt_in_state(replace(economy, aversion=float(np.exp(log_aversion))), market, estimates, surface)
         return share - (market.opt_in or 0)
 
-    low, high = np.log(economy.travellers.fare * economy.trip_hours * np.array([1e-7, 1e9]))
-    if excess(low) <= 0:
+    mean_fare = economy.travellers.fare * economy.trip_hours
+    low, high = np.log(mean_fare * np.array([1e-7, 1e9]))
+    if excess(low) <= 0:  # too few opt in even without any
         return economy
-    return replace(economy, aversion=float(np.exp(high if excess(high) > 0 else brentq(excess, low, high, xtol=1e-5))))
+    if excess(high) > 0:  # too many opt in whatever it is
+        return replace(economy, aversion=float(np.exp(high)))
+    log_aversion = brentq(excess, low, high, xtol=1e-5)
+    return replace(economy, aversion=float(np.exp(log_aversion)))
 
 
 def assumptions_of(market: Market, economy: Economy, estimates: Estimates, surface: str) -> dict[str, Any]:
     """The assumptions as they came out, with a warning for any that is hard to believe or was not met."""
     travellers = economy.travellers
+    distribution = market.time_distribution if market.survey is None else "survey"
     assumptions: dict[str, Any] = {
         "demand": economy.demand,
         "fare": market.fare,
@@ -84,7 +98,7 @@ def assumptions_of(market: Market, economy: Economy, estimates: Estimates, surfa
         "transit_discount": market.transit_discount,
         "transit_detour": market.transit_detour,
         "value_of_time": travellers.value_of_time.mean,
-        "time_distribution": market.time_distribution if market.survey is None else "survey",
+        "time_distribution": distribution,
         "classic_share": travellers.classic_today,
         "rides": economy.demand * travellers.classic_today,
         "wait_weight": economy.wait_weight,

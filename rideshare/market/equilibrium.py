@@ -48,26 +48,30 @@ class Economy:
 
     def solve(self, curves: Curves, discount: Floats) -> Equilibrium:
         """`discount` has the grid's shape, with the curves' detour limits along its last axis."""
-
         scan = self.demand * _SCAN
+        # Ones that spread a density over the detour limits, in a shape that fits the grid's.
         limits = np.ones((1,) * (discount.ndim - 1) + discount.shape[-1:])
         sharing = self._sharing(discount, self._delay(curves, np.multiply.outer(scan, limits)))
 
         def growing(density: Floats) -> Bools:
             return self.demand * sharing(self._delay(curves, density)) > density
 
-        parts = np.array_split(scan, 1 + discount.size // 10_000)  # a large grid is scanned in parts, to save memory
+        # Bracket the first density at which the service stops growing. A large grid goes in parts, to save memory.
+        parts = np.array_split(scan, 1 + discount.size // 10_000)
         grows = np.concatenate([growing(np.multiply.outer(part, limits)) for part in parts if len(part)])
         stops = grows.argmin(axis=0)  # it cannot grow at the last point, where everyone shares
         low, high = scan[np.maximum(stops - 1, 0)], scan[stops]
+
+        # Narrow every offer's bracket at once.
         for _ in range(_HALVINGS):
             middle = (low + high) / 2
             further = growing(middle)
             low, high = np.where(further, middle, low), np.where(further, high, middle)
+
         detour = curves.detour(high)
         shares = self._shares(discount, self._delay(curves, high))
         density = self.demand * shares.shared
-        several = grows.sum(axis=0) > stops
+        several = grows.sum(axis=0) > stops  # it grows again somewhere beyond its first stop
         return Equilibrium(discount, shares, density, curves.efficiency(density), detour, several)
 
     def price_cut_gain(self, discounts: Floats, driver_cost: float) -> float:
@@ -98,7 +102,8 @@ class Economy:
         def between_knots(delay: Floats) -> Floats:
             position = np.clip((delay - knots[0]) / step, 0, _DELAYS - 1.000001)
             knot = position.astype(np.int64)
-            return table[row, knot] + (position - knot) * (table[row, knot + 1] - table[row, knot])
+            below, above = table[row, knot], table[row, knot + 1]
+            return below + (position - knot) * (above - below)
 
         return between_knots
 

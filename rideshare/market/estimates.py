@@ -76,7 +76,8 @@ class Samples:
     def resampled(self, rng: np.random.Generator) -> Cells:
         """The cells over a bootstrap of whole draws, which keeps what the cells have in common."""
         draws = self.draw.max() + 1
-        weight = np.bincount(rng.integers(0, draws, draws), minlength=draws)[self.draw] + 1e-12  # no cell is left empty
+        times_drawn = np.bincount(rng.integers(0, draws, draws), minlength=draws)
+        weight = times_drawn[self.draw] + 1e-12  # no cell is left empty
 
         def means(column: Floats) -> Floats:
             return np.bincount(self.cell, weight * column) / np.bincount(self.cell, weight)
@@ -99,21 +100,7 @@ def read_estimates(source: TableInput, reading: ReadOptions | None) -> Estimates
     rows = table.columns.to_pandas()
     if rows.empty:
         raise InputError(f"{table.name}: no rows are left. Dropped: {table.account.describe_dropped()}.")
-    for column in rows.columns.difference(["solo_time", "trips_reused", "wait", "max_wait"]):
-        if blank := rows[column].isna().sum():
-            raise InputError(f"{table.name}: {blank:,} rows have no {column}. Mend or remove them.")
-    for column in rows.columns.intersection(list(_NUMBERS)):
-        low, high = _NUMBERS[column]
-        values = rows[column]
-        too_low = values <= low if column == "density" else values < low
-        bad = values[too_low | (values > high)]
-        if len(bad):
-            raise InputError(
-                f"{table.name}: {column} {bad.iloc[0]:g} is out of range. Densities are positive, "
-                "and rates are fractions."
-            )
-    if "max_wait" in rows and len(waits := rows["max_wait"].dropna().unique()) > 1:
-        raise InputError(f"{table.name}: has several longest waits. Choose one, as with --keep max_wait={waits[0]:g}.")
+    _check_values(table.name, rows)
     cell = ["policy", "density", "max_detour"]
     if "sample" not in rows:
         rows["sample"] = rows.sort_values(list(rows.columns)).groupby(cell).cumcount()
@@ -126,10 +113,31 @@ def read_estimates(source: TableInput, reading: ReadOptions | None) -> Estimates
         )
     _warn_of_reuse(rows)
     _warn_of_mixed_settings(table.account)
-    timed = "solo_time" in rows and (rows["solo_time"] > 0).any()
     policies = {policy: _samples(table.name, policy, group) for policy, group in rows.groupby("policy")}
-    trip_minutes = float(rows["solo_time"].mean()) / 60 if timed else None
+    trip_minutes = None
+    if "solo_time" in rows and (rows["solo_time"] > 0).any():
+        trip_minutes = float(rows["solo_time"].mean()) / 60
     return Estimates(table.name, policies, trip_minutes, table.account)
+
+
+def _check_values(name: str, rows: pd.DataFrame) -> None:
+    """Refuse blanks where a value is needed, numbers out of range, and a mix of longest waits."""
+    for column in rows.columns.difference(["solo_time", "trips_reused", "wait", "max_wait"]):
+        if blank := rows[column].isna().sum():
+            raise InputError(f"{name}: {blank:,} rows have no {column}. Mend or remove them.")
+    for column in rows.columns.intersection(list(_NUMBERS)):
+        low, high = _NUMBERS[column]
+        values = rows[column]
+        is_bad = (values < low) | (values > high)
+        if column == "density":
+            is_bad |= values == low
+        if is_bad.any():
+            raise InputError(
+                f"{name}: {column} {values[is_bad].iloc[0]:g} is out of range. Densities are positive, "
+                "and rates are fractions."
+            )
+    if "max_wait" in rows and len(waits := rows["max_wait"].dropna().unique()) > 1:
+        raise InputError(f"{name}: has several longest waits. Choose one, as with --keep max_wait={waits[0]:g}.")
 
 
 def _warn_of_reuse(rows: pd.DataFrame) -> None:
@@ -162,17 +170,19 @@ def _samples(name: str, policy: str, rows: pd.DataFrame) -> Samples:
             f"{name}: too few cells to fit {policy}: {usable['density'].nunique()} densities and "
             f"{usable['max_detour'].nunique()} detour limits above 0. Simulate at least two of each, in every pairing."
         )
-    has_waits = "wait" in rows and rows["wait"].notna().all()
+    wait = mean_wait = None
+    if "wait" in rows and rows["wait"].notna().all():
+        wait = rows["wait"].to_numpy()
+        mean_wait = groups["wait"].mean().to_numpy()
     cells = Cells(
         policy=policy,
         density=means["density"].to_numpy(),
         max_detour=means["max_detour"].to_numpy(),
         efficiency=means["efficiency"].to_numpy(),
         detour=means["detour"].to_numpy(),
-        wait=groups["wait"].mean().to_numpy() if has_waits else None,
+        wait=mean_wait,
     )
     draw, _ = pd.factorize(rows["sample"], sort=True)
-    wait = rows["wait"].to_numpy() if has_waits else None
     return Samples(
         cells, groups.ngroup().to_numpy(), draw, rows["efficiency"].to_numpy(), rows["detour"].to_numpy(), wait
     )

@@ -70,7 +70,9 @@ class Offers:
         best = self.best()
         rng = generator(seed, "resamples")
         gains = []
-        for _ in range(resamples if self.samples.draw.any() else 1):
+        if not self.samples.draw.any():  # every resample of a single draw is the same
+            resamples = 1
+        for _ in range(resamples):
             curves = curves_of(self.surface, self.samples.resampled(rng), best["max_detour"].to_numpy())
             state = self.economy.solve(curves, best["discount"].to_numpy())
             gains.append([self.economy.gain(state, cost)[index] for index, cost in enumerate(self.driver_costs)])
@@ -98,6 +100,7 @@ class Offers:
             first = next((index for index, demand in enumerate(scanned) if pays(demand, cost)), None)
             if first is None:
                 continue
+            # Narrow the range between the last demand that does not pay and the first that does, to half a percent.
             low, high = scanned[max(first - 1, 0)], scanned[first]
             while high > 1.005 * low:
                 middle = float(np.sqrt(low * high))
@@ -143,7 +146,8 @@ class Offers:
 
     def _best(self, economy: Economy, state: Equilibrium, cost: float) -> pd.DataFrame:
         allowed = self.extrapolate | ~self._extrapolated(state) | (state.density == 0)
-        best = self._rows(economy, state, cost, [int(np.where(allowed, economy.gain(state, cost), -np.inf).argmax())])
+        gains = np.where(allowed, economy.gain(state, cost), -np.inf)
+        best = self._rows(economy, state, cost, [int(gains.argmax())])
         price_cut_gain = economy.price_cut_gain(self.discounts, cost)
         sharing_gain = best["gain"] - price_cut_gain
         pays = (sharing_gain > _ROUNDING * price_cut_gain) & allowed.any()

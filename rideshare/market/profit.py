@@ -146,8 +146,10 @@ class Profit(Result):
                 f"{_travellers(row.demand)} at a driver cost of {row.driver_cost:.0%}"
                 for row in thresholds.itertuples()
             )
-            flag = " (extrapolated)" if thresholds["extrapolated"].any() else ""
-            yield f"The travellers an hour that it takes to pay are {least}{flag}."
+            line = f"The travellers an hour that it takes to pay are {least}"
+            if thresholds["extrapolated"].any():
+                line += " (extrapolated)"
+            yield f"{line}."
         if len(cheap := self.optima[self.optima["price_cut_gain"] > 0]):
             row = cheap.iloc[0]
             gain = amount(row.price_cut_gain)
@@ -173,18 +175,24 @@ class Profit(Result):
 def _advice(best: Any) -> str:
     """A row of `optima` in words."""
     if not best.pays:
-        return "no offer tried beats a plain price cut" if best.gain > 0 else "no offer tried gains"
-    flag = " (extrapolated)" if best.extrapolated else ""
-    return (
+        if best.gain > 0:
+            return "no offer tried beats a plain price cut"
+        return "no offer tried gains"
+    advice = (
         f"offer {best.discount:.0%} off with a detour limit of {best.max_detour:.0%}, "
         f"to gain {amount(best.gain)} an hour "
         f"(95% interval {amount(best.gain_low)} to {amount(best.gain_high)}) "
-        f"on today's {amount(best.baseline_profit)}{flag}"
+        f"on today's {amount(best.baseline_profit)}"
     )
+    if best.extrapolated:
+        advice += " (extrapolated)"
+    return advice
 
 
 def _travellers(demand: float) -> str:
-    return f"{demand:,.0f}" if demand > 1 else "any number"
+    if demand > 1:
+        return f"{demand:,.0f}"
+    return "any number"
 
 
 class Grid(NamedTuple):
@@ -256,19 +264,16 @@ def profit(
     check_choice("--surface", surface, SURFACE_CHOICES)
     check_resamples(resamples)
     market = market or Market()
-    read = read_estimates(estimates.tables["estimates"] if isinstance(estimates, Result) else estimates, reading)
+    if isinstance(estimates, Result):
+        estimates = estimates.tables["estimates"]
+    read = read_estimates(estimates, reading)
     cells = [samples.cells for samples in read.policies.values()]
     if idle := [policy.policy for policy in cells if not policy.efficiency[policy.max_detour > 0].any()]:
         raise InputError(
             f"{read.name}: {idle[0]} saves nothing in any cell, so there is no curve to fit. Simulate higher densities."
         )
-    grid = grid_of(
-        np.concatenate([policy.max_detour for policy in cells]).tolist(),
-        driver_costs,
-        discounts,
-        max_detours,
-        len(cells),
-    )
+    simulated = np.concatenate([policy.max_detour for policy in cells]).tolist()
+    grid = grid_of(simulated, driver_costs, discounts, max_detours, len(cells))
     fits = closed_forms(read)
     surface = _choose_surface(surface, fits[0], cells)
     economy = calibrated(market, shape_of(market, reading), read, surface)
@@ -356,7 +361,8 @@ def grid_of(
         simulated = sorted(set(simulated))
         steps = np.arange(101) / 20
         limits = [*simulated, *steps[(steps > simulated[0]) & (steps < simulated[-1])]]
-    discounts = DISCOUNTS.tolist() if discounts is None else discounts
+    if discounts is None:
+        discounts = DISCOUNTS.tolist()
     for name, values in (("--driver-costs", costs), ("--discounts", discounts)):
         check_filled(name, values)
         for value in values:
@@ -416,21 +422,30 @@ def _choose_surface(asked: str, fits: pd.DataFrame, cells: list[Cells]) -> str:
     if unsettled:
         log.warning("%s Its parameters mean little, and the interpolated surface is used.", trouble)
         return "interpolated"
-    surface = asked
-    if asked == "auto":
-        if gaps:
-            log.warning(
-                "The closed form is used for every policy, because %s lacks some pairing of density and detour limit. "
-                "Simulate each density with every limit to allow interpolation, which often fits better.",
-                some(gaps),
-            )
-        left_out = fits[[_left_out_column(name) for name in SURFACES]].dropna()
-        surface = "closed-form" if gaps or left_out.empty else list(SURFACES)[int(left_out.mean().argmin())]
+    if asked != "auto":
+        surface = asked
+    elif gaps:
+        log.warning(
+            "The closed form is used for every policy, because %s lacks some pairing of density and detour limit. "
+            "Simulate each density with every limit to allow interpolation, which often fits better.",
+            some(gaps),
+        )
+        surface = "closed-form"
+    else:
+        surface = _better_surface(fits)
     if surface == "closed-form" and (loose := list(fits["policy"][~fits["rates_identified"]])):
         log.info(
             "For %s a closed-form rate is not pinned down: that curve is level or straight throughout.", some(loose)
         )
     return surface
+
+
+def _better_surface(fits: pd.DataFrame) -> str:
+    """The one that predicts left-out cells better, or the closed form if no cells could be left out."""
+    left_out = fits[[_left_out_column(name) for name in SURFACES]].dropna()
+    if left_out.empty:
+        return "closed-form"
+    return list(SURFACES)[int(left_out.mean().argmin())]
 
 
 def _warn(optima: pd.DataFrame, estimates: Estimates, grid: Grid) -> None:

@@ -93,6 +93,7 @@ def _fit_saturating(observed: Floats, variables: list[Floats]) -> _Saturating:
         return (limit * shape - observed) / size
 
     low, high = np.log(_RATE_RANGE)
+    # The search starts from the best point of a coarse grid.
     starts = (np.array(start) for start in product(np.linspace(-3, 3, 5), repeat=len(variables)))
     start = min(starts, key=lambda start: float(np.sum(residuals(start) ** 2)))
     found = least_squares(residuals, start, bounds=(low, high), gtol=1e-12, xtol=1e-10)
@@ -126,7 +127,9 @@ class Interpolated:
 
     def along_density(self, max_detours: Floats) -> Curves:
         within = np.clip(max_detours, self.limits[0], self.limits[-1])
-        shrink = np.minimum(max_detours / self.limits[0], 1) if self.limits[0] > 0 else 1
+        shrink: Floats | float = 1
+        if self.limits[0] > 0:
+            shrink = np.minimum(max_detours / self.limits[0], 1)
         efficiency, detour = (
             PchipInterpolator(self.limits, table, axis=1)(within) * shrink for table in (self.efficiency, self.detour)
         )
@@ -149,7 +152,9 @@ class Interpolated:
             a, b, c, d = coefficients[:, piece, column]
             step = position - knots[piece]
             value = np.maximum(((a * step + b) * step + c) * step + d, 0)
-            return value * np.minimum(density / self.densities[0], 1) if tapers else value
+            if tapers:
+                return value * np.minimum(density / self.densities[0], 1)
+            return value
 
         return curve
 
@@ -171,7 +176,8 @@ def _curves_of(surface: str, cells: Cells, wanted: tuple[float, ...]) -> Curves:
     densities, row = np.unique(cells.density, return_inverse=True)
     limits, column = np.unique(cells.max_detour, return_inverse=True)
     # A cell that was not simulated takes the mean of its density.
-    waits = np.repeat((np.bincount(row, cells.wait) / np.bincount(row))[:, None], len(limits), axis=1)
+    mean_by_density = np.bincount(row, cells.wait) / np.bincount(row)
+    waits = np.repeat(mean_by_density[:, None], len(limits), axis=1)
     waits[row, column] = cells.wait
     return curves._replace(wait=Interpolated(densities, limits, waits, waits).level_ended(waits, max_detours))
 

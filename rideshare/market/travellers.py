@@ -39,8 +39,11 @@ class Survey(NamedTuple):
         positive = self.ratios > 0
         centres = np.log(self.ratios[positive])
         weights = np.diff(self.share_below)[positive]
-        spread = np.sqrt(np.average((centres - np.average(centres, weights=weights)) ** 2, weights=weights))
-        return centres, weights, max(float(0.9 * spread * (weights @ weights / weights.sum() ** 2) ** 0.2), 0.02)
+        mean = np.average(centres, weights=weights)
+        spread = np.sqrt(np.average((centres - mean) ** 2, weights=weights))
+        per_answer = weights @ weights / weights.sum() ** 2  # one over the number of equal answers that they are worth
+        width = float(0.9 * spread * per_answer**0.2)
+        return centres, weights, max(width, 0.02)
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,12 +67,13 @@ class ValueOfTime:
     def hazard(self, value: float) -> float:
         """Of the travellers above a value, the percent that a value 1% higher would pass. A survey is smoothed."""
         ratio = value / self.mean
-        if self.survey is None and self.spread is None:
-            return ratio
-        if self.survey is None:
-            centres, weights, width = np.array([-((self.spread or 0) ** 2) / 2]), np.ones(1), self.spread or 0
-        else:
+        if self.survey is not None:
             centres, weights, width = self.survey.smoothed()
+        elif self.spread is not None:  # a lognormal is a single bell
+            centres, weights, width = np.array([-(self.spread**2) / 2]), np.ones(1), self.spread
+        else:
+            return ratio
+        # The density of those bells over their share above the value, in logarithms because both may be tiny.
         z = (np.log(max(ratio, 1e-300)) - centres) / width
         density = logsumexp(-(z**2) / 2, b=weights) - np.log(width * np.sqrt(2 * np.pi))
         return float(np.exp(density - logsumexp(log_ndtr(-z), b=weights)))
@@ -84,14 +88,14 @@ class ValueOfTime:
         crossing = next((index for index, step in enumerate(steps) if value > 0 and excess(step) > 0), 0)
         if crossing == 0:
             raise InputError("--elasticity cannot be met: it needs a transit discount above 0, and a narrower spread.")
-        return replace(
-            self, mean=float(value / np.exp(brentq(excess, steps[crossing - 1], steps[crossing], xtol=1e-13)))
-        )
+        log_ratio = brentq(excess, steps[crossing - 1], steps[crossing], xtol=1e-13)
+        return replace(self, mean=float(value / np.exp(log_ratio)))
 
     def with_share_above(self, value: float, share: float) -> "ValueOfTime":
         """The same shape, scaled so that this share of travellers is at or above a value."""
         if self.survey is not None:
-            ratio = self.survey.ratios[np.abs(1 - self.survey.share_below[:-1] - share).argmin()]
+            share_above = 1 - self.survey.share_below[:-1]
+            ratio = self.survey.ratios[np.abs(share_above - share).argmin()]
         elif self.spread is None:
             ratio = -np.log(share)
         else:
@@ -155,14 +159,19 @@ class Travellers:
         survey = self.value_of_time.survey
         if survey is not None and len(survey.ratios) <= _FEW_VALUES:
             worth = survey.ratios * self.value_of_time.mean
-            sharing = -np.expm1(-self._advantage(discount, delay, worth) / aversion) * np.diff(survey.share_below)
+            # At each value of time, those share whose aversion is less than their advantage.
+            willing = -np.expm1(-self._advantage(discount, delay, worth) / aversion)
+            sharing = willing * np.diff(survey.share_below)
+            is_classic_today = worth >= self.transit_threshold * (1 - 1e-12)
             shared = sharing.sum(axis=-1)
-            classic = self.classic_today - sharing[..., worth >= self.transit_threshold * (1 - 1e-12)].sum(axis=-1)
+            classic = self.classic_today - sharing[..., is_classic_today].sum(axis=-1)
         else:
             # Aversion acts as a smaller discount. Integrate over it, up to where nobody shares.
             most = self._advantage(discount, delay, np.array([0, self.transit_threshold])).max(axis=-1, keepdims=True)
-            reach = -np.expm1(-most / aversion)
-            each = self._envelope(discount + aversion * np.log1p(-reach * (_POINTS + 1) / 2) / self.fare, delay)
+            reach = -np.expm1(-most / aversion)  # the share of travellers whose aversion is less than that
+            quantiles = reach * (_POINTS + 1) / 2
+            aversions = -aversion * np.log1p(-quantiles)
+            each = self._envelope(discount - aversions / self.fare, delay)
             shared = (each.shared * reach) @ _WEIGHTS / 2
             classic = self.classic_today + ((each.classic - self.classic_today) * reach) @ _WEIGHTS / 2
         return Shares(classic, shared, np.maximum(1 - classic - shared, 0))
