@@ -49,25 +49,35 @@ def timed(trips: Trips, service: Service, seed: int, threads: int) -> tuple[Trip
     if network.seconds is None:
         return trips, {"speed": sourced(service.speed, Service.speed)}
     speed = 3.6 * network.metres.sum() / network.seconds.sum()
-    return replace(trips, network=network), {"speed": (speed, "data" if "fit_error" in network.facts else "given")}
+    source = "data" if "fit_error" in network.facts else "given"
+    return replace(trips, network=network), {"speed": (speed, source)}
 
 
 def pinned(market: Market, fare: float | None, trips: Trips, rides: float, solo: float) -> tuple[Market, Sourced]:
     """The market with nothing left open. `rides` is the trips an hour, and `solo` their mean seconds."""
     if market.demand != Market.demand or market.value_of_time or market.classic_share:
         raise InputError("A study is pinned by `rides` and `elasticity`, so it takes no demand or value of time.")
-    given_fare = fare or (market.fare if market.fare != Market.fare else None)
+    if not fare and market.fare != Market.fare:
+        fare = market.fare
     observed = {
         "rides": (market.rides, rides),
         "trip_minutes": (market.trip_minutes, solo / 60),
-        "fare": (given_fare, _fare_per_hour(trips, solo)),
+        "fare": (fare, _fare_per_hour(trips, solo)),
     }
-    found: Sourced = {name: (given, "given") if given else (seen, "data") for name, (given, seen) in observed.items()}
+    found: Sourced = {}
+    for name, (given, seen) in observed.items():
+        if given:
+            found[name] = given, "given"
+        else:
+            found[name] = seen, "data"
     if found["fare"][0] is None:
         found["fare"] = Market.fare, "default"
     for name, default in STUDY_DEFAULTS.items():
         value = getattr(market, name)
-        found[name] = (default, "default") if value is None else (value, "given")
+        if value is None:
+            found[name] = default, "default"
+        else:
+            found[name] = value, "given"
     if market.aversion is not None:
         del found["opt_in"]
         found["aversion"] = market.aversion, "given"
@@ -87,14 +97,17 @@ def assumption_table(assumed: Sourced, service: Service, driver_cost: float) -> 
         "batch_interval": sourced(service.batch_interval, Service.batch_interval),
         "seats": sourced(service.seats or "no limit", "no limit"),
     }
-    rows = [
-        (name, value if isinstance(value, str) else f"{value:.6g}", source) for name, (value, source) in assumed.items()
-    ]
+    rows = []
+    for name, (value, source) in assumed.items():
+        written = value if isinstance(value, str) else f"{value:.6g}"
+        rows.append((name, written, source))
     return pd.DataFrame(rows, columns=["name", "value", "source"])
 
 
 def sourced(value: Any, default: Any) -> tuple[Any, str]:
-    return value, "default" if value == default else "given"
+    if value == default:
+        return value, "default"
+    return value, "given"
 
 
 def _fare_per_hour(trips: Trips, solo: float) -> float | None:

@@ -56,9 +56,8 @@ def inspect(
             return _of_trips(source, reading, period)
         read_survey(source, reading)
         table = read_table(source, SURVEY, reading)
-        return accounted(
-            replace(overview(source, SURVEY, reading, table), totals={"answers": len(table.columns)}), table.account
-        )
+        result = replace(overview(source, SURVEY, reading, table), totals={"answers": len(table.columns)})
+        return accounted(result, table.account)
     except InputError as error:
         schema = trip_schema(reading, []) if kind == "trips" else SURVEY
         return replace(overview(source, schema, reading, None), error=str(error))
@@ -78,7 +77,9 @@ def _of_trips(source: TableInput, reading: ReadOptions, period: Period) -> Inspe
         totals["riders"] = float(columns["party"].fill_null(1).to_numpy().clip(1).sum())
     if not durations and found.isdisjoint(["duration", "dropoff_time"]):
         durations = ["each trip's duration or drop-off time"]
-    streets = ["--network"] + ([] if found >= set(COORDINATES) or found >= set(NODES) else ["--zones"])
+    streets = ["--network"]
+    if not (found >= set(COORDINATES) or found >= set(NODES)):
+        streets.append("--zones")
     needs = dict.fromkeys(("match", "simulate", "study", "fleet"), streets) | {"network --fit": durations}
     result = replace(overview(source, trip_schema(reading, []), reading, table), totals=totals, needs=needs)
     times = times_of(columns)

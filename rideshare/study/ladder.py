@@ -61,22 +61,32 @@ class DensityLadder:
         """Add densities and samples round these pairs of wait and density. Says whether anything was added."""
         before = len(self.densities), len(self.refined)
         for wait, density in sorted(wanted):
+            # Go beyond the ladder's end, or halve a wide gap between the two rungs round the density.
             above = int(np.searchsorted(self.densities, density))
             if above == len(self.densities):
                 self._add([1.5 * density])
             elif above == 0:
-                self._add([density / 1.5] if density * self.hours >= 3 else [])
+                if density * self.hours >= 3:  # a sample needs a few riders
+                    self._add([density / 1.5])
             elif self.densities[above] > _FINE * self.densities[above - 1]:
                 self._add([math.sqrt(self.densities[above] * self.densities[above - 1])])
+            # The rungs that now lie on either side of it get more samples.
             above = int(np.searchsorted(self.densities, density))
-            self.refined |= {(wait, near) for near in self.densities[max(above - 1, 0) : above + 1]}
+            below = max(above - 1, 0)
+            self.refined |= {(wait, near) for near in self.densities[below : above + 1]}
         return (len(self.densities), len(self.refined)) != before
 
     def _add(self, densities: Iterable[float]) -> None:
-        self.densities = sorted({*self.densities, *(min(float(f"{density:.2g}"), self.most) for density in densities)})
+        """Each is rounded to two digits, and held to what the trips supply."""
+        rounded = [min(float(f"{density:.2g}"), self.most) for density in densities]
+        self.densities = sorted({*self.densities, *rounded})
 
     def _samples(self, density: float, is_refined: bool) -> int:
         if is_refined and self.samples is not None:
             return self.samples
-        riders = _RIDERS_AT_BEST if is_refined else _RIDERS_AT_FIRST
-        return int(np.clip(round(riders / (density * self.hours)), 2 + is_refined, self.samples or _MOST_SAMPLES))
+        if is_refined:
+            riders, fewest = _RIDERS_AT_BEST, 3
+        else:
+            riders, fewest = _RIDERS_AT_FIRST, 2
+        enough = round(riders / (density * self.hours))
+        return int(np.clip(enough, fewest, self.samples or _MOST_SAMPLES))

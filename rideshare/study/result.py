@@ -89,43 +89,51 @@ class Study(Profit):
     @property
     def offers_by_service(self) -> dict[str, pd.DataFrame]:
         """The scenarios for "pairs" and, if it has a verdict, for "pooling"."""
-        return {"pairs": self.scenarios} | (
-            {} if self.scenarios_pooling is None else {"pooling": self.scenarios_pooling}
-        )
+        offers = {"pairs": self.scenarios}
+        if self.scenarios_pooling is not None:
+            offers["pooling"] = self.scenarios_pooling
+        return offers
 
     def in_words(self) -> Words:
         """The range over the scenarios, each service's best offer, and what is assumed; then the reasons."""
         services = list(self.offers_by_service)
-        defaults = wording.defaults_that_matter(self.assumptions)
-        assumed = f"This assumes {listed(defaults)}." * bool(defaults)
-        answer = [
-            self._range(),
-            *map(self._best_offer, services),
-            " ".join([assumed, *self._what_ifs(briefly=True)]).strip(),
-            *self._deciding(),
-        ]
-        minutes = self.central.assumptions["trip_minutes"]
-        today = f"Today there are {self.rides:,.0f} rides an hour, of {minutes:.1f} minutes."
-        background = [today, *map(self._central, services), *self._what_ifs()]
+        answer = [self._range(), *map(self._best_offer, services)]
+
+        # The defaults and what would follow from others share one line.
+        doubts = []
+        if defaults := wording.defaults_that_matter(self.assumptions):
+            doubts.append(f"This assumes {listed(defaults)}.")
+        doubts += self._what_ifs(briefly=True)
+        if doubts:
+            answer.append(" ".join(doubts))
+        answer += self._deciding()
         if (self.what_ifs["assumption"] == "speed").any():
             answer.append(
                 "Speeds that differ by street can lower a gain further, so fit them with `rideshare network --fit`."
             )
-        return Words([line for line in answer if line], background)
+
+        minutes = self.central.assumptions["trip_minutes"]
+        today = f"Today there are {self.rides:,.0f} rides an hour, of {minutes:.1f} minutes."
+        background = [today, *map(self._central, services), *self._what_ifs()]
+        return Words(answer, background)
 
     def _range(self) -> str:
+        """In how many scenarios each service pays, and by how much."""
         spans = {service: wording.span_of(offers) for service, offers in self.offers_by_service.items()}
         pooled = f"cars that pool up to {counted(self.pooling_seats or 0, 'rider')}"
         if not any(span["paying"] for span in spans.values()):
-            either = f", in pairs or in {pooled}" if "pooling" in spans else ""
-            return f"No: shared rides do not pay here, in any of {counted(len(self.scenarios), 'scenario')}{either}."
-        words = {
-            name: wording.how_many_pay(**span) + " of today's profit" * bool(span["paying"])
-            for name, span in spans.items()
-        }
-        if "pooling" not in spans:
-            return f"Shared rides pay {words['pairs']}."
-        return f"Shared rides in pairs pay {words['pairs']}, and in {pooled} they pay {words['pooling']}."
+            scenarios = counted(len(self.scenarios), "scenario")
+            if "pooling" in spans:
+                return f"No: shared rides do not pay here, in any of {scenarios}, in pairs or in {pooled}."
+            return f"No: shared rides do not pay here, in any of {scenarios}."
+        words = {}
+        for service, span in spans.items():
+            words[service] = wording.how_many_pay(**span)
+            if span["paying"]:
+                words[service] += " of today's profit"
+        if "pooling" in spans:
+            return f"Shared rides in pairs pay {words['pairs']}, and in {pooled} they pay {words['pooling']}."
+        return f"Shared rides pay {words['pairs']}."
 
     def _best_offer(self, service: str) -> str:
         """The central scenario's if that pays. Otherwise the first that would, or the nearest, and what it takes."""
@@ -142,17 +150,23 @@ class Study(Profit):
         if self._nobody_shares(service):
             return f"For {service}, nobody would choose to share: the wait and the detour outweigh any discount."
         nearest = self._nearest(service)
-        lack = (
-            "no offer pays"
-            if nearest is None
-            else f"the best offer falls short by {amount(-nearest['sharing_gain'])} an hour"
-        )
-        return f"For {service}, {lack}." + (f" One would pay if {conditions[0]}." if conditions else "")
+        if nearest is None:
+            line = f"For {service}, no offer pays."
+        else:
+            line = f"For {service}, the best offer falls short by {amount(-nearest['sharing_gain'])} an hour."
+        if conditions:
+            line += f" One would pay if {conditions[0]}."
+        return line
 
     def _central(self, service: str) -> str:
-        row, has_opt_in = self.central_offers[service], "opt_in" in self.central.assumptions
-        at_most = " at most" if row["opt_in_met"] < row["opt_in"] - 0.005 else ""
-        riders = f", an opt-in of{at_most} {row['opt_in_met']:.0%}" if has_opt_in else ""
+        """What the central scenario is and, if it does not pay, how far it is from that."""
+        row = self.central_offers[service]
+        if "opt_in" not in self.central.assumptions:
+            riders = ""
+        elif row["opt_in_met"] < row["opt_in"] - 0.005:
+            riders = f", an opt-in of at most {row['opt_in_met']:.0%}"
+        else:
+            riders = f", an opt-in of {row['opt_in_met']:.0%}"
         line = (
             f"For {service}, the central scenario has an elasticity of {row['elasticity']:.2g}{riders} and drivers who "
             f"cost {row['driver_cost']:.0%} of the fare."
@@ -169,7 +183,9 @@ class Study(Profit):
         return f"{line} It would not pay with any single assumption made generous."
 
     def _conditions(self, service: str) -> list[str]:
-        return (self.would_pay_if if service == "pairs" else self.would_pay_if_pooling) or []
+        if service == "pairs":
+            return self.would_pay_if
+        return self.would_pay_if_pooling or []
 
     def _nobody_shares(self, service: str) -> bool:
         has_opt_in = "opt_in" in self.central.assumptions
@@ -178,25 +194,35 @@ class Study(Profit):
     def _nearest(self, service: str) -> pd.Series | None:
         """The central scenario's best offer with a discount."""
         offers = self.by_discount[self.by_discount["service"] == service]
-        return None if offers.empty else offers.loc[offers["sharing_gain"].idxmax()]
+        if offers.empty:
+            return None
+        return offers.loc[offers["sharing_gain"].idxmax()]
 
     def _what_ifs(self, *, briefly: bool = False) -> Iterator[str]:
+        """A sentence for each other value of a doubtful assumption, with the verdict on every service."""
         for (assumption, value), rows in self.what_ifs.groupby(["assumption", "value"], sort=False):
             case = f"At {value:.0f} km/h" if assumption == "speed" else f"With {value:.0f} seats a car"
-            verdicts = (
-                f"{'pooling pays' if row.service == 'pooling' else 'pairs pay'} "
-                + (
-                    f"in {row.paying or 'none'}"
-                    if briefly
-                    else wording.how_many_pay(row.paying, row.scenarios, row.least, row.most)
-                )
-                for row in rows.itertuples()
-            )
-            is_a_plain_no = briefly and len(rows) > 1 and not rows["paying"].any()
-            yield f"{case}, {'neither pays' if is_a_plain_no else ' and '.join(verdicts)}."
+            if briefly and len(rows) > 1 and not rows["paying"].any():
+                yield f"{case}, neither pays."
+                continue
+            verdicts = []
+            for row in rows.itertuples():
+                if not briefly:
+                    how_many = wording.how_many_pay(row.paying, row.scenarios, row.least, row.most)
+                elif row.paying:
+                    how_many = f"in {row.paying}"
+                else:
+                    how_many = "in none"
+                if row.service == "pooling":
+                    verdicts.append(f"pooling pays {how_many}")
+                else:
+                    verdicts.append(f"pairs pay {how_many}")
+            yield f"{case}, {' and '.join(verdicts)}."
 
     def _deciding(self) -> list[str]:
-        spreads, offers = {}, pd.concat(self.offers_by_service.values())
+        """The assumption whose values differ most in how often sharing pays, or failing that in what it gains."""
+        offers = pd.concat(self.offers_by_service.values())
+        spreads = {}
         for name in _TO_MEASURE:
             if name == "opt_in" and name not in self.central.assumptions:  # it then follows from the elasticity
                 continue

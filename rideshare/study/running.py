@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from copy import deepcopy
 from dataclasses import replace
 from itertools import product
+from typing import Any
 
 import pandas as pd
 
@@ -141,7 +142,9 @@ def run_study(
     """
     market = market or Market()
     service = service or Service()
-    check_cells(policies, densities or [1], max_detours, 2 if samples is None else samples)
+    # The ladder chooses the densities and samples that are not given, so any allowed ones stand in for them here.
+    some_samples = 2 if samples is None else samples
+    check_cells(policies, densities or [1], max_detours, some_samples)
     check_choice("--surface", surface, SURFACE_NAMES)
     check_resamples(resamples)
     _check_scenarios(fare, elasticities, opt_ins, max_detours, max_waits)
@@ -151,6 +154,8 @@ def run_study(
         raise InputError("--driver-costs must be below 1, or there is no profit today to compare with.")
     shape = shape_of(market, reading)
     executor = Executor(jobs, scheduler)
+
+    # Read the trips, and put them on streets that have times.
     placed = recorded_trips(trips, network, selection, seed, reading)
     if len(placed) < _FEWEST_TRIPS:
         raise InputError(f"{placed.name}: {len(placed)} trips are too few to say. A study needs {_FEWEST_TRIPS}.")
@@ -167,7 +172,10 @@ def run_study(
             city = made[wait].city
         return dict(sorted(made.items()))
 
-    simulators = simulators_of([name for name in policies if name != "pooling"] or STUDY_PAIR_POLICIES)
+    pair_policies = [name for name in policies if name != "pooling"]
+    simulators = simulators_of(pair_policies or STUDY_PAIR_POLICIES)
+
+    # Pin the market to what the trips show. The central scenario is always among the scenarios.
     first = next(iter(simulators.values()))
     market, observed = pinned(market, fare, placed, window.hourly(placed.time), first.solo_time)
     assert market.rides is not None and market.elasticity is not None
@@ -175,11 +183,14 @@ def run_study(
     elasticities = sorted({*elasticities, market.elasticity}, reverse=True)
     shares = [None] if market.opt_in is None else sorted({*opt_ins, market.opt_in})
     scenarios = Scenarios(market, shape, {}, grid, surface, elasticities, shares)
+
+    # Each service refines a ladder of its own.
     verdicts = {"pairs": Verdict.simulated(scenarios, simulators, deepcopy(ladder))}
     verdicts["pairs"].note_unmet_opt_ins()
     if "pooling" in policies:
         verdicts["pooling"] = Verdict.simulated(scenarios, simulators_of(["pooling"]), ladder)
     simulators[verdicts["pairs"].central["max_wait"]].warn_of_crowding()
+
     assumptions = assumption_table(observed | assumed, service, grid.driver_costs[0])
     what_ifs = _what_ifs(verdicts, simulators, assumptions, service)
     central = _central(verdicts["pairs"], resamples, seed)
@@ -197,8 +208,10 @@ def _check_scenarios(
         check_filled(name, values)
     if len(set(max_detours) - {0}) < 2:
         raise InputError("--max-detours needs at least two limits above 0.")
+    if fare is None:
+        fare = Market.fare
     for elasticity, opt_in in product(elasticities, opt_ins):
-        Market(elasticity=elasticity, opt_in=opt_in, fare=Market.fare if fare is None else fare)  # checks them
+        Market(elasticity=elasticity, opt_in=opt_in, fare=fare)  # checks them
 
 
 def _what_ifs(
@@ -220,8 +233,9 @@ def _what_ifs(
 def _central(verdict: Verdict, resamples: int, seed: int) -> Profit:
     """The central scenario in full, at its best longest wait."""
     scenarios = verdict.scenarios
-    market, grid, read = scenarios.market, scenarios.grid, scenarios.estimates[verdict.central["max_wait"]]
-    economy, reference, surface = scenarios.economy(market), scenarios.reference, scenarios.surface
+    market, grid, surface = scenarios.market, scenarios.grid, scenarios.surface
+    read = scenarios.estimates[verdict.central["max_wait"]]
+    economy, reference = scenarios.economy(market), scenarios.reference
     return appraise(
         read, closed_forms(read), market, economy, reference, grid, surface, resamples, seed, extrapolate=False
     )
@@ -234,8 +248,20 @@ def _study(
     what_ifs: pd.DataFrame,
     service: Service,
 ) -> Study:
-    pairs, pooled = verdicts["pairs"], verdicts.get("pooling")
-    conditions = {name: {} if one.central["pays"] else one.scenarios.conditions() for name, one in verdicts.items()}
+    pairs = verdicts["pairs"]
+    conditions: dict[str, dict[str, Any]] = {name: {} for name in verdicts}
+    for name, verdict in verdicts.items():
+        if not verdict.central["pays"]:
+            conditions[name] = verdict.scenarios.conditions()
+    of_pooling: dict[str, Any] = {}
+    if pooled := verdicts.get("pooling"):
+        of_pooling = {
+            "estimates_pooling": pooled.estimates,
+            "scenarios_pooling": pooled.offers,
+            "scenarios_paying_pooling": float(pooled.offers["pays"].mean()),
+            "would_pay_if_pooling": list(conditions["pooling"]),
+            "pooling_seats": service.seats or USUAL_SEATS,
+        }
     by_discount = [one.scenarios.by_discount().assign(service=name) for name, one in verdicts.items()]
     return Study(
         fits=central.fits,
@@ -267,11 +293,7 @@ def _study(
         relative_gain=central.sharing_gain / central.baseline_profit,
         scenarios_paying=float(pairs.offers["pays"].mean()),
         would_pay_if=list(conditions["pairs"]),
-        estimates_pooling=pooled.estimates if pooled else None,
-        scenarios_pooling=pooled.offers if pooled else None,
-        scenarios_paying_pooling=float(pooled.offers["pays"].mean()) if pooled else None,
-        would_pay_if_pooling=list(conditions["pooling"]) if pooled else None,
-        pooling_seats=(service.seats or USUAL_SEATS) if pooled else None,
+        **of_pooling,
         by_discount=pd.concat(by_discount, ignore_index=True),
         what_ifs=what_ifs,
         central_offers={name: one.central for name, one in verdicts.items()},

@@ -67,26 +67,43 @@ class Scenarios:
     def conditions(self) -> dict[str, dict[str, Any]]:
         """The least single changes to the central scenario that make sharing pay, in words, each with its offer."""
         found = {}
+        for name, (generous, step, words) in _WHAT_IFS.items():
+            threshold = self._threshold(name, generous, step)
+            if threshold is None:
+                continue
+            offer = self._best_with(name, threshold)
+            if name == "opt_in":  # the market may not reach the opt-in that was asked for
+                threshold = offer["opt_in_met"]
+            found[words.format(threshold)] = offer
+        return found
+
+    def _threshold(self, name: str, generous: Sequence[float], step: float | None) -> float | None:
+        """The value of one assumption, nearest to the central one, at which sharing pays. None if none tried does."""
+        central = self.grid.driver_costs[0] if name == "driver_cost" else getattr(self.market, name)
+        if central is None:
+            return None
         shown: dict[str, Any] = {
             "opt_in": self.opt_ins,
             "elasticity": self.elasticities,
             "driver_cost": self.grid.driver_costs,
         }
-        for name, (generous, step, words) in _WHAT_IFS.items():
-            central = self.grid.driver_costs[0] if name == "driver_cost" else getattr(self.market, name)
-            if central is None:
-                continue
-            values = sorted({*generous, *shown.get(name, ())}, key=lambda value: value / (step or -1))
-            beyond = (value for value in values if (value - central) / (step or -1) > 0)
-            enough = next((value for value in beyond if self._best_with(name, value)["pays"]), None)
-            if enough is None:
-                continue
-            while step and (steps := round((enough - central) / step)) > 1:
-                middle = round(enough - steps // 2 * step, 6)
-                central, enough = (central, middle) if self._best_with(name, middle)["pays"] else (middle, enough)
-            offer = self._best_with(name, enough)
-            found[words.format(offer["opt_in_met"] if name == "opt_in" else enough)] = offer
-        return found
+        # A step's sign is the direction that favours sharing. Without a step, that is downward.
+        direction = step or -1
+        values = sorted({*generous, *shown.get(name, ())}, key=lambda value: value / direction)
+        beyond = [value for value in values if (value - central) / direction > 0]
+        enough: float | None = next((value for value in beyond if self._best_with(name, value)["pays"]), None)
+        if enough is None or step is None:
+            return enough
+
+        # Halve the range between a value that does not pay and one that does, until they are a step apart.
+        too_little = central
+        while (steps := round((enough - too_little) / step)) > 1:
+            middle = round(enough - steps // 2 * step, 6)
+            if self._best_with(name, middle)["pays"]:
+                enough = middle
+            else:
+                too_little = middle
+        return enough
 
     def by_discount(self) -> pd.DataFrame:
         """For each discount that draws as many riders as were simulated, its best offer in the central scenario.
@@ -105,9 +122,11 @@ class Scenarios:
         )
 
     def _best_with(self, name: str, value: float) -> dict[str, Any]:
-        change: dict[str, Any] = {} if name == "driver_cost" else {name: value}
-        cost = value if name == "driver_cost" else self.grid.driver_costs[0]
-        return self._best(replace(self.market, **change), cost, extrapolate=False)
+        """The best offer in the central scenario, with one assumption changed."""
+        if name == "driver_cost":
+            return self._best(self.market, value, extrapolate=False)
+        change: dict[str, Any] = {name: value}
+        return self._best(replace(self.market, **change), self.grid.driver_costs[0], extrapolate=False)
 
     def _best(self, market: Market, cost: float, extrapolate: bool) -> dict[str, Any]:
         solved = self._solved(market)

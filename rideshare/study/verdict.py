@@ -35,6 +35,7 @@ class Verdict:
             scenarios = _on(scenarios, estimates)
             offers = scenarios.table(extrapolate=True)
             paying = offers[offers["pays"]]
+            # Look closer where a best offer falls, and where its scenario's opt-in was calibrated.
             wanted = [*zip(paying["max_wait"], paying["shared_density"], strict=True)]
             wanted += [(scenarios.usual_wait, density) for density in paying["opt_in_density"]]
             if round_number == _ROUNDS or not ladder.refine(wanted):
@@ -54,7 +55,9 @@ class Verdict:
         """The central scenario's row of `offers`, at the first driver cost."""
         market = self.scenarios.market
         rows = self.offers[self.offers["elasticity"] == market.elasticity]
-        return dict((rows if market.opt_in is None else rows[rows["opt_in"] == market.opt_in]).iloc[0])
+        if market.opt_in is not None:
+            rows = rows[rows["opt_in"] == market.opt_in]
+        return dict(rows.iloc[0])
 
     def note_unmet_opt_ins(self) -> None:
         offers = self.offers
@@ -76,7 +79,9 @@ class Verdict:
         rows, market = self.estimates.copy(), self.scenarios.market
         rows[["max_wait", "wait", "solo_time"]] /= factor
         rows["density"] *= factor
-        rows = rows[rows["max_wait"] <= max(self.estimates["max_wait"].max() * 1.001, rows["max_wait"].min())]
+        longest_tried = self.estimates["max_wait"].max() * 1.001  # with room for rounding
+        shortest = rows["max_wait"].min()  # this one stays in any case
+        rows = rows[rows["max_wait"] <= max(longest_tried, shortest)]
         if sources["trip_minutes"] == "data":
             market = replace(market, trip_minutes=(market.trip_minutes or 0) / factor)
         if sources["fare"] == "data":  # a ride earns its recorded fare, however long it takes
@@ -92,7 +97,8 @@ class Verdict:
             for wait, one in simulators.items()
         )
         # A figure that was next to nothing gives no ratio to scale by.
-        ratios = (again.set_index(cell)[figures] / first.set_index(cell)[figures]).where(lambda ratio: ratio < 10, 1)
+        ratios = again.set_index(cell)[figures] / first.set_index(cell)[figures]
+        ratios = ratios.where(ratios < 10, 1)
         rows = self.estimates.copy()
         rows[figures] *= ratios.reindex(pd.MultiIndex.from_frame(rows[cell])).to_numpy()
         return _on(self.scenarios, rows).table(extrapolate=False)

@@ -37,10 +37,10 @@ _THAT_MATTER = {
 
 
 def assumptions_in_words(assumptions: pd.DataFrame) -> pd.DataFrame:
-    rows = [
-        (ASSUMPTIONS[row.name][0], _written(ASSUMPTIONS[row.name][1], row.value), SOURCES[row.source])
-        for row in assumptions.itertuples()
-    ]
+    rows = []
+    for row in assumptions.itertuples():
+        meaning, form = ASSUMPTIONS[row.name]
+        rows.append((meaning, _written(form, row.value), SOURCES[row.source]))
     return pd.DataFrame(rows, columns=["assumption", "value", "source"])
 
 
@@ -50,20 +50,26 @@ def defaults_that_matter(assumptions: pd.DataFrame) -> list[str]:
 
 
 def _written(form: str, value: str) -> str:
-    return value if form == "{}" else form.format(float(value))
+    if form == "{}":
+        return value
+    return form.format(float(value))
 
 
 def percent(share: float) -> str:
-    return f"{share:.1%}" if share >= 0.0005 else "under 0.1%"
+    if share >= 0.0005:
+        return f"{share:.1%}"
+    return "under 0.1%"
 
 
 def how_many_pay(paying: int, scenarios: int, least: float, most: float) -> str:
     """Such as "in 2 of 9 scenarios, by 3.2% to 4.1%"."""
-    of = f" of {counted(scenarios, 'scenario')}"
+    tried = counted(scenarios, "scenario")
     if not paying:
-        return f"in none{of}"
+        return f"in none of {tried}"
     low, high = percent(least), percent(most)
-    return f"in {paying}{of}, by {high if low == high else f'{low} to {high}'}"
+    if low == high:
+        return f"in {paying} of {tried}, by {high}"
+    return f"in {paying} of {tried}, by {low} to {high}"
 
 
 def span_of(offers: pd.DataFrame) -> dict[str, Any]:
