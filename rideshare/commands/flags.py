@@ -78,8 +78,9 @@ def traveller_options(defaults: Mapping[str, float]) -> Decorator:
     """What travellers mind. `defaults` are for the help only; the library applies them."""
 
     def number(name: str, meaning: str) -> Decorator:
-        default = f"  [default: {defaults[name]:g}]" if name in defaults else ""
-        return option(f"--{name.replace('_', '-')}", type=float, help=meaning + default)
+        if name in defaults:
+            meaning += f"  [default: {defaults[name]:g}]"
+        return option(f"--{name.replace('_', '-')}", type=float, help=meaning)
 
     return section(
         "The travellers",

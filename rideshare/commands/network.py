@@ -64,6 +64,8 @@ def command(**flags: Any) -> Outcome:
             network, flags["fit"], selection=selection, seed=flags["seed"], jobs=flags["jobs"], reading=reading
         )
     network = network.with_labels()
-    dropped = {"not strongly connected": network.nodes_dropped} if network.nodes_dropped else {}
+    dropped = {}
+    if network.nodes_dropped:
+        dropped["not strongly connected"] = network.nodes_dropped
     account = {"rows_read": len(network) + network.nodes_dropped, "rows_dropped": dropped}
     return Outcome({}, network.summary | account, network.in_words(), network.files, network)

@@ -33,9 +33,8 @@ def simulate(result: Simulation) -> Iterator[Section]:
     cells = result.cells
     most = cells.groupby("policy")["efficiency"].max()[_policies(cells)]
     figures = [(f"{saved:.1%}", f"of the driving saved by {policy}, at most") for policy, saved in most.items()]
-    yield KeyFigures(
-        [*figures, (f"{result.trips:,}", "trips drawn from"), (f"{result.samples:,}", "samples a cell")][:4]
-    )
+    figures += [(f"{result.trips:,}", "trips drawn from"), (f"{result.samples:,}", "samples a cell")]
+    yield KeyFigures(figures[:4])
     best = cells.loc[cells.groupby(["policy", "density"])["efficiency"].idxmax()]
 
     def draw(figure: Figure) -> None:
@@ -64,8 +63,8 @@ def profit(result: Profit) -> Iterator[Section]:
         figures = [
             (f"{result.discount:.0%}", "is the discount to offer"),
             (f"{result.max_detour:.0%}", "is the detour limit"),
+            (amount(result.gain), "an hour gained"),
         ]
-        figures.append((amount(result.gain), "an hour gained"))
     else:
         figures = [("No offer", "gains more than a plain price cut"), (f"{len(shared):,}", "offers tried")]
     yield KeyFigures([*figures, (amount(result.baseline_profit), "an hour is today's profit")])
@@ -82,10 +81,11 @@ def profit(result: Profit) -> Iterator[Section]:
             "The least demand that pays", caption, result.break_even, "policy", "demand", *_OFFER, "extrapolated"
         )
     yield from around_the_offer(result)
-    assumed = {
-        name.replace("_", " ").capitalize(): amount(value) if isinstance(value, float) else value
-        for name, value in result.assumptions.items()
-    }
+    assumed = {}
+    for name, value in result.assumptions.items():
+        if isinstance(value, float):
+            value = amount(value)
+        assumed[name.replace("_", " ").capitalize()] = value
     caption = "The verdict is only as good as these. Money and travellers are for an hour, and shares are fractions."
     yield Background(pairs("The market assumed", caption, assumed, "Assumption", "Value"))
     cells = result.fitted_cells
@@ -134,7 +134,9 @@ def _gain_by_discount(result: Profit, figure: Figure) -> None:
 
 def _policies(table: pd.DataFrame) -> list[str]:
     """Weakest first, and any that are not ours last."""
-    return sorted(set(table["policy"]), key=lambda name: ((*ALL_POLICIES, name).index(name), name))
+    present = set(table["policy"])
+    ours = [name for name in ALL_POLICIES if name in present]
+    return ours + sorted(present.difference(ALL_POLICIES))
 
 
 def cell_maps(title: str, caption: str, cells: pd.DataFrame, column: str, text: str = ".1f") -> Iterator[Section]:

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from batchkit.arrays import Floats
+from batchkit.arrays import Floats, Ints
 from batchkit.report.charts import BLACK, BLUE, COLOURS, ORANGE, bars, bars_height, label, legend, panels
 from batchkit.report.page import Background, Chart, KeyFigures, Section
 from rideshare.matching.match import Matching
@@ -61,9 +61,11 @@ def match(result: Matching) -> Iterator[Section]:
 def _of_a_pair(result: Matching, row: Any) -> tuple[float, list[tuple[Any, int]]]:
     """The seconds saved, and each node of the route with the change in riders there."""
     first, second = (result.trips.iloc[trip] for trip in (row.first_trip, row.second_trip))
-    drops = [first.destination_node, second.destination_node][:: 1 if row.stops.endswith("D2") else -1]
+    drops = [(first.destination_node, -1), (second.destination_node, -1)]
+    if row.stops.endswith("D1"):
+        drops.reverse()
     turn = getattr(row, "turn_node", first.origin_node)
-    return row.savings, [(first.origin_node, 1), (turn, 0), (second.origin_node, 1), *((node, -1) for node in drops)]
+    return row.savings, [(first.origin_node, 1), (turn, 0), (second.origin_node, 1), *drops]
 
 
 def _of_pooling(result: Matching, rides: pd.DataFrame) -> Iterator[Section]:
@@ -95,7 +97,8 @@ def _of_pooling(result: Matching, rides: pd.DataFrame) -> Iterator[Section]:
     yield Background(Chart("Requests in a car, and detours", "These are of all cars and riders.", draw))
 
 
-def _ranks(routes: int) -> Any:
+def _ranks(routes: int) -> Ints:
+    """Which of so many routes to draw, where they ascend by their savings."""
     return np.unique(np.linspace(0.35, 0.97, _ROUTES) * routes // 1).astype(int)
 
 
@@ -109,9 +112,10 @@ def network(streets: Network) -> Iterator[Section]:
 
     facts = streets.summary
     figures = [(f"{len(streets):,}", "nodes"), (f"{facts['street_km']:,.0f} km", "of street, counting each direction")]
-    figures.append((f"{streets.nodes_dropped:,}", "nodes left out"))
-    if streets.fit_sample is not None:
-        figures[2:] = [
+    if streets.fit_sample is None:
+        figures.append((f"{streets.nodes_dropped:,}", "nodes left out"))
+    else:
+        figures += [
             (f"{facts['fit_error']:.1%}", "is the error of a typical trip's fitted time"),
             (f"{facts['flat_error']:.1%}", "is its error at one speed"),
         ]
@@ -190,10 +194,12 @@ def _routes(streets: Network, routes: list[tuple[float, list[tuple[Any, int]]]],
     graph = csr_array((cost + 1e-6, (streets.tail, streets.head)), shape=(len(streets), len(streets)))
     drawn = []
     for colour, (saved, route) in zip(COLOURS, routes, strict=False):
-        stops, changes = ids.get_indexer([node for node, _ in route]), np.array([change for _, change in route])
+        stops = ids.get_indexer([node for node, _ in route])
+        changes = np.array([change for _, change in route])
         pickups, drops = stops[changes > 0], stops[changes < 0]
         _, predecessors = dijkstra(graph, indices=stops[:-1], return_predecessors=True)
         for leg, (previous, aboard) in enumerate(zip(predecessors, np.cumsum(changes), strict=False)):
+            # Walk each leg backward, from its end to its start.
             path = [stops[leg + 1]]
             while path[-1] != stops[leg]:
                 path.append(previous[path[-1]])

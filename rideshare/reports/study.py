@@ -25,14 +25,17 @@ def study(result: Study) -> Iterator[Section]:
         (f"{table['pays'].sum()} of {len(table)}", f"scenarios pay with {name}")
         for name, table in result.offers_by_service.items()
     ]
-    best = (percent(paying["relative_gain"].max()), "is the most gained on today's profit")
-    minutes = (f"{result.central.assumptions['trip_minutes']:.1f} minutes", "is the mean ride")
-    yield KeyFigures([*figures, best if len(paying) else minutes, (f"{result.rides:,.0f}", "rides an hour today")])
+    if len(paying):
+        figures.append((percent(paying["relative_gain"].max()), "is the most gained on today's profit"))
+    else:
+        figures.append((f"{result.central.assumptions['trip_minutes']:.1f} minutes", "is the mean ride"))
+    figures.append((f"{result.rides:,.0f}", "rides an hour today"))
+    yield KeyFigures(figures)
     if len(paying) and len(offers) > len(result.offers_by_service):
+        discount = float(result.assumptions.set_index("name")["value"]["opt_in_discount"])
         caption = (
             "Each cell is a scenario, with the best offer's gain over a plain price cut, as a share of today's profit. "
-            "Opt-in is the share of rides that are shared at "
-            f"{float(result.assumptions.set_index('name')['value']['opt_in_discount']):.0%} off."
+            f"Opt-in is the share of rides that are shared at {discount:.0%} off."
         )
         yield Chart("Where it pays", caption, partial(_map, offers), 3)
     if result.by_discount["discount"].nunique() > 1:
@@ -80,7 +83,8 @@ def _map(offers: pd.DataFrame, figure: Figure) -> None:
         axes.pcolormesh(table, cmap=DIVERGING, vmin=-1.5 * reach, vmax=1.5 * reach, edgecolors="#dddddd")
         for (row, column), gain in np.ndenumerate(table):
             if np.isfinite(gain):
-                axes.text(column + 0.5, row + 0.5, f"+{gain:.1%}" if gain else "no", ha="center", va="center", size=12)
+                text = f"+{gain:.1%}" if gain else "no"
+                axes.text(column + 0.5, row + 0.5, text, ha="center", va="center", size=12)
         axes.set_xticks(np.arange(table.shape[1]) + 0.5, [f"{value:g}" for value in table.columns])
         axes.set_yticks(np.arange(len(table)) + 0.5, [f"{value:.0%}" for value in table.index])
         axes.set_title(f"{service.capitalize()}, driver cost {cost:.0%}")
