@@ -13,13 +13,12 @@ Three kinds of laziness keep each operation cheap even when a blossom has thousa
   `label` per tick and its own by -2 * `label`, without anything being written.
 """
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import NDArray
 
 from batchkit.jit import helper, inline
 
-Nodes = Any
+Nodes = NDArray[np.void]
 """An array of NODE records."""
 
 NONE = -1

@@ -6,7 +6,7 @@ a rider without a car is undone, so an accepted booking is never dropped. The ef
 clock.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,6 +20,8 @@ from rideshare.kernels.insertion import (
     NO_FIT,
     STOP,
     Place,
+    Plans,
+    Rider,
     find_leg,
     first_still_open,
     insert,
@@ -48,18 +50,21 @@ class Search(NamedTuple):
     cars: Ints
     neighbours: Ints
     distance: Ints
-    saved: Any
+    saved: Plans
     saved_stops: Ints
     taken: Ints
     random: Ints
 
     @classmethod
     def of(cls, fleet: Fleet, seed: int) -> "Search":
-        cars, saved_stops = np.zeros((2, _MOST_CARS), np.int64)
-        neighbours, distance = np.zeros((2, _MOST_NEIGHBOURS), np.int64)
-        saved = np.zeros((_MOST_CARS, len(fleet.saved_plan)), STOP).view(np.recarray)
         return cls(
-            cars, neighbours, distance, saved, saved_stops, np.zeros(_MOST_TAKEN + 1, np.int64), np.array([seed])
+            cars=np.zeros(_MOST_CARS, np.int64),
+            neighbours=np.zeros(_MOST_NEIGHBOURS, np.int64),
+            distance=np.zeros(_MOST_NEIGHBOURS, np.int64),
+            saved=np.zeros((_MOST_CARS, len(fleet.saved_plan)), STOP).view(np.recarray),
+            saved_stops=np.zeros(_MOST_CARS, np.int64),
+            taken=np.zeros(_MOST_TAKEN + 1, np.int64),  # one more for a rider who has no car yet
+            random=np.array([seed]),
         )
 
 
@@ -78,16 +83,20 @@ def improve(city: City, fleet: Fleet, search: Search, who: int, now: int, rounds
     """
     neighbours = _find_neighbours(city, fleet, search, who)
     cars = _find_cars(fleet, search, neighbours, who)
-    for done in range(rounds * (neighbours > 0)):
+    for done in range(rounds):
+        if neighbours == 0:  # there is nobody to move
+            break
         for slot in range(cars):
             search.saved_stops[slot] = -1
         is_placed = fleet.riders[who].car != NO_CAR
         if is_placed and cars > 1 and _below(search, _SWAPS) == 0:
             change = _swap_ends(city, fleet, search, cars, search.neighbours[_below(search, neighbours)], now)
         else:
-            allowed = (
-                CAR_WEIGHT * _below(search, 1 + leeway * (rounds - done - 1) // rounds) if is_placed else NO_FIT // 2
-            )
+            if is_placed:
+                leeway_left = leeway * (rounds - done - 1) // rounds
+                allowed = CAR_WEIGHT * _below(search, 1 + leeway_left)
+            else:
+                allowed = NO_FIT // 2
             change = _ruin_and_recreate(city, fleet, search, cars, neighbours, who, now, allowed) - allowed
         if change > 0:
             _undo(fleet, search, cars)
@@ -95,14 +104,16 @@ def improve(city: City, fleet: Fleet, search: Search, who: int, now: int, rounds
                 fleet.riders[who].car = NO_CAR
     for number in search.cars[:cars]:
         car = fleet.cars[number]
-        car.goal = car.at if car.stops else car.goal
+        if car.stops:
+            car.goal = car.at
         set_off(fleet, number, now)
 
 
 @inline
 def _find_neighbours(city: City, fleet: Fleet, search: Search, who: int) -> int:
     """List the waiting riders who are nearest to one in time and place, the nearest first. Returns their number."""
-    rider, count = fleet.riders[who], 0
+    rider = fleet.riders[who]
+    count = 0
     start = _below(search, len(fleet.cars)) if rider.car == NO_CAR else rider.car
     for turn in range(min(len(fleet.cars), _MOST_CARS_SEEN)):
         number = (start + turn) % len(fleet.cars)
@@ -112,22 +123,24 @@ def _find_neighbours(city: City, fleet: Fleet, search: Search, who: int) -> int:
                 break
             if plan[index].is_dropoff:
                 continue
-            distance, place = _apart(city, rider, fleet.riders[plan[index].rider]), count
-            count += count < _MOST_NEIGHBOURS
+            # Sort this rider into the list. From a full one, the farthest drops out.
+            distance = _apart(city, rider, fleet.riders[plan[index].rider])
+            place = count
+            count = min(count + 1, _MOST_NEIGHBOURS)
             while place > 0 and search.distance[place - 1] > distance:
                 if place < _MOST_NEIGHBOURS:
-                    search.neighbours[place], search.distance[place] = (
-                        search.neighbours[place - 1],
-                        search.distance[place - 1],
-                    )
+                    search.neighbours[place] = search.neighbours[place - 1]
+                    search.distance[place] = search.distance[place - 1]
                 place -= 1
             if place < _MOST_NEIGHBOURS:
-                search.neighbours[place], search.distance[place] = plan[index].rider, distance
+                search.neighbours[place] = plan[index].rider
+                search.distance[place] = distance
     return count
 
 
 @inline
-def _apart(city: City, one: Any, other: Any) -> int:
+def _apart(city: City, one: Rider, other: Rider) -> int:
+    """The time between two riders' pickups, and the mean of the drives between their origins and their goals."""
     drives = at_least(city.drives.forward, one.origin, other.origin)
     drives += at_least(city.drives.forward, one.destination, other.destination)
     return int(abs(one.earliest - other.earliest) + drives // 2)
@@ -136,14 +149,19 @@ def _apart(city: City, one: Any, other: Any) -> int:
 @inline
 def _find_cars(fleet: Fleet, search: Search, neighbours: int, who: int) -> int:
     """List the neighbours' cars, and then others at random. Returns their number."""
-    count, start = 0, _below(search, len(fleet.cars))
+    count = 0
+    start = _below(search, len(fleet.cars))
     for turn in range(neighbours + min(len(fleet.cars), 4 * _MOST_CARS)):
-        is_of_a_neighbour = turn < neighbours
-        number = fleet.riders[search.neighbours[turn]].car if is_of_a_neighbour else (start + turn) % len(fleet.cars)
-        is_on_duty = fleet.cars[number].starts - _NEAR_IN_TIME < fleet.riders[who].earliest < fleet.cars[number].ends
-        # The last two places are kept for cars that have nobody near, which may well be idle.
-        has_room = count < _MOST_CARS - 2 * is_of_a_neighbour
-        if has_room and (is_of_a_neighbour or is_on_duty) and _slot_of(search, count, number) == count:
+        if turn < neighbours:
+            number = fleet.riders[search.neighbours[turn]].car
+            # The last two places are kept for cars that have nobody near, which may well be idle.
+            is_wanted = count < _MOST_CARS - 2
+        else:
+            number = (start + turn) % len(fleet.cars)
+            car = fleet.cars[number]
+            is_on_duty = car.starts - _NEAR_IN_TIME < fleet.riders[who].earliest < car.ends
+            is_wanted = is_on_duty and count < _MOST_CARS
+        if is_wanted and _slot_of(search, count, number) == count:
             search.cars[count] = number
             count += 1
     return count
@@ -151,6 +169,7 @@ def _find_cars(fleet: Fleet, search: Search, neighbours: int, who: int) -> int:
 
 @inline
 def _slot_of(search: Search, cars: int, number: int) -> int:
+    """Where a car is among the first so many `cars` of the search, or `cars` if it is not."""
     slot = 0
     while slot < cars and search.cars[slot] != number:
         slot += 1
@@ -182,9 +201,12 @@ def _ruin_and_recreate(
     city: City, fleet: Fleet, search: Search, cars: int, neighbours: int, who: int, now: int, allowed: int
 ) -> int:
     """Returns the change in cost, or NO_FIT as soon as that must exceed what is `allowed`."""
-    riders, taken, change = fleet.riders, 0, 0
+    riders = fleet.riders
+    taken = change = 0
+    # Ruin: take out a few neighbours whose pickups are near in time to that of one drawn at random.
     centre = riders[search.neighbours[_below(search, neighbours)]]
-    reach, most = _below(search, _NEAR_IN_TIME // 2), 2 + _below(search, _MOST_TAKEN - 1)
+    reach = _below(search, _NEAR_IN_TIME // 2)
+    most = 2 + _below(search, _MOST_TAKEN - 1)
     first = _below(search, neighbours)
     for turn in range(neighbours):
         other = search.neighbours[(first + turn) % neighbours]
@@ -203,6 +225,7 @@ def _ruin_and_recreate(
     if riders[who].car == NO_CAR:
         search.taken[taken] = who
         taken += 1
+    # Recreate: put each where they cost least, from the last, so that a rider without a car has the first choice.
     for other in search.taken[:taken][::-1]:
         chosen, best = NO_CAR, Place(allowed - change + 1, 0, 0)
         for slot in range(cars):
@@ -221,18 +244,21 @@ def _ruin_and_recreate(
 @step
 def _swap_ends(city: City, fleet: Fleet, search: Search, cars: int, who: int, now: int) -> int:
     """Let a rider's car and another swap what follows their first empty moment near that time. Returns the change."""
-    one, other = _slot_of(search, cars, fleet.riders[who].car), _below(search, cars)
-    if one in (cars, other):
+    one = _slot_of(search, cars, fleet.riders[who].car)
+    other = _below(search, cars)
+    if one in (cars, other):  # the rider's car is not in the search, or was drawn itself
         return NO_FIT
     time = fleet.riders[who].earliest
     first, second = search.cars[one], search.cars[other]
-    cuts = _empty_from(fleet, first, time), _empty_from(fleet, second, time - _below(search, _NEAR_IN_TIME // 2))
+    first_cut = _empty_from(fleet, first, time)
+    second_cut = _empty_from(fleet, second, time - _below(search, _NEAR_IN_TIME // 2))
     if fleet.cars[first].stops + fleet.cars[second].stops > len(fleet.saved_plan):
         return NO_FIT
     _save(fleet, search, one)
     _save(fleet, search, other)
     change = 0
-    for number, cut, source, start in ((first, cuts[0], other, cuts[1]), (second, cuts[1], one, cuts[0])):
+    # Each car keeps its stops before its own cut, and takes the other's saved ones from that one's cut on.
+    for number, cut, source, start in ((first, first_cut, other, second_cut), (second, second_cut, one, first_cut)):
         car, plan = fleet.cars[number], fleet.plans[number]
         change -= plan_cost(fleet, car, plan)
         car.stops = cut + search.saved_stops[source] - start
@@ -251,6 +277,9 @@ def _empty_from(fleet: Fleet, number: int, time: int) -> int:
     """The first stop that can be made after that time, and to which the car comes empty. Else the plan's end."""
     car, plan = fleet.cars[number], fleet.plans[number]
     index = first_still_open(car, plan, time)
-    while index < car.stops and (plan[index - 1].load if index else car.load) > 0:
+    while index < car.stops:
+        comes_with = plan[index - 1].load if index else car.load
+        if comes_with <= 0:
+            break
         index += 1
     return index

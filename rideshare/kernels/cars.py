@@ -4,19 +4,21 @@ A car that would be early for its next stop stands where it is until it must lea
 streets at its start, and makes for the depot just in time to be there at its end.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from batchkit.arrays import Floats, Ints
 from batchkit.jit import inline, step
 from rideshare.kernels.driving import drive_from
-from rideshare.kernels.insertion import GOAL_SLOT, NO_FIT, STOP, Drives, Rules
+from rideshare.kernels.insertion import GOAL_SLOT, NO_FIT, STOP, Car, Cars, Drives, Plan, Plans, Riders, Rules
 from rideshare.kernels.paths import Streets
 
 _CAR_BITS = 20
 """An event's key is its time and then the car's number, in so many bits."""
 MOST_CARS = 2**_CAR_BITS
+NO_DEPOT = -1
 
 _HOUR = 3_600_000
 TOTALS = np.dtype([(name, np.float64) for name in ("time", "metres", "empty_metres", "rider_time")])
@@ -47,32 +49,32 @@ class Fleet(NamedTuple):
 
     `totals` has a row for each hour of the clock, which shows `clock` at time 0. It counts the driving for requests
     from `counted_from` on. Unless the `cars_stay`, each leaves the streets when its plan is done. `depot` is a node, or
-    -1.
+    NO_DEPOT.
     """
 
     rules: Rules
-    riders: Any
-    cars: Any
-    plans: Any
+    riders: Riders
+    cars: Cars
+    plans: Plans
     first_car: Ints
     next_car: Ints
     previous_car: Ints
     events: Ints
     delays: Ints
-    saved_plan: Any
-    totals: Any
+    saved_plan: Plan
+    totals: NDArray[np.void]
     counted_from: int
     cars_stay: bool
     clock: int = 0
-    depot: int = -1
+    depot: int = NO_DEPOT
 
     @classmethod
     def of(
         cls,
         city: City,
         rules: Rules,
-        riders: Any,
-        cars: Any,
+        riders: Riders,
+        cars: Cars,
         most_stops: int,
         counted_from: int = 0,
         *,
@@ -103,22 +105,23 @@ def advance(city: City, fleet: Fleet, now: int) -> int:
     while fleet.events[1] < NO_FIT and fleet.events[1] >> _CAR_BITS <= now:
         number = fleet.events[1] & (1 << _CAR_BITS) - 1
         car, plan = fleet.cars[number], fleet.plans[number]
-        if not car.is_moving:
-            car.is_moving, car.ready = True, max(car.ready, fleet.events[1] >> _CAR_BITS)
+        if not car.is_moving:  # its shift starts, or it can stand no longer
+            car.is_moving = True
+            car.ready = max(car.ready, fleet.events[1] >> _CAR_BITS)
             if not car.is_on_duty:
                 _start_shift(fleet, number)
-        elif car.stops and plan[0].arrival - plan[0].leg > car.ready:
+        elif car.stops and plan[0].arrival - plan[0].leg > car.ready:  # it would be early
             car.is_moving = False
         elif car.stops and plan[0].node == car.at:
             _halt(fleet, car, plan)
             halts += 1
         elif car.stops or car.at != car.goal:
             _drive_on(city, fleet, number)
-        elif car.ready < _last_call(fleet, car) and fleet.cars_stay:
+        elif car.ready < _last_call(fleet, car) and fleet.cars_stay:  # it is free, and waits for work
             car.is_moving = False
-        elif fleet.depot not in (-1, car.at):
+        elif fleet.depot not in (NO_DEPOT, car.at):
             car.goal = fleet.depot
-        else:
+        else:  # its duty is over
             car.is_moving = car.is_on_duty = False
             car.starts = NO_FIT
             leave(fleet, number)
@@ -139,14 +142,17 @@ def _start_shift(fleet: Fleet, number: int) -> None:
     car = fleet.cars[number]
     if car.is_anywhere and car.stops:
         car.at = car.goal = fleet.plans[number][0].node
-    car.is_on_duty, car.is_anywhere = True, False
+    car.is_on_duty = True
+    car.is_anywhere = False
     enter(fleet, number)
 
 
 @inline
-def _last_call(fleet: Fleet, car: Any) -> int:
+def _last_call(fleet: Fleet, car: Car) -> int:
     """When a free car must make for the depot."""
-    return int(car.ends if car.ends == NO_FIT else car.ends - fleet.rules.home[car.at])
+    if car.ends == NO_FIT:
+        return NO_FIT
+    return car.ends - fleet.rules.home[car.at]
 
 
 @inline
@@ -154,12 +160,14 @@ def set_off(fleet: Fleet, number: int, now: int) -> None:
     """Have a car follow its plan or head for its goal, if it was standing."""
     car = fleet.cars[number]
     if car.is_on_duty and not car.is_moving:
-        car.is_moving, car.ready = True, max(car.ready, now)
+        car.is_moving = True
+        car.ready = max(car.ready, now)
         _schedule(fleet, number)
 
 
 @inline
-def _halt(fleet: Fleet, car: Any, plan: Any) -> None:
+def _halt(fleet: Fleet, car: Car, plan: Plan) -> None:
+    """Make all the stops that are due at the car's node, and take them off its plan."""
     done = 0
     while done < car.stops and plan[done].node == car.at and plan[done].arrival <= car.ready:
         rider = fleet.riders[plan[done].rider]
@@ -181,15 +189,20 @@ def _drive_on(city: City, fleet: Fleet, number: int) -> None:
     """Take the next edge of a quickest path."""
     car, plan, backward = fleet.cars[number], fleet.plans[number], city.drives.backward
     start, head, length = city.streets
-    goal = plan[0].node if car.stops else car.goal
-    left = plan[0].leg if car.stops else drive_from(backward, goal, car.at, GOAL_SLOT)
+    if car.stops:
+        goal, left = plan[0].node, plan[0].leg
+    else:
+        goal = car.goal
+        left = drive_from(backward, goal, car.at, GOAL_SLOT)
     there, time, metres = goal, left, 0.0
     for street in range(start[car.at], start[car.at + 1]):
         # Edges of no time could lead round in a circle, so past them the car keeps on to its goal.
         if length[street] + drive_from(backward, goal, head[street], GOAL_SLOT) == left and length[street] > 0:
             there, time, metres = head[street], length[street], city.metres[street]
             break
-    _count(fleet, car, plan, time, metres if metres else time * city.mean_speed)
+    if metres == 0:
+        metres = time * city.mean_speed
+    _count(fleet, car, plan, time, metres)
     if car.stops:
         plan[0].leg -= time
         plan[0].work -= time
@@ -200,33 +213,49 @@ def _drive_on(city: City, fleet: Fleet, number: int) -> None:
 
 
 @inline
-def _count(fleet: Fleet, car: Any, plan: Any, time: int, metres: float) -> None:
+def _count(fleet: Fleet, car: Car, plan: Plan, time: int, metres: float) -> None:
     """Add an edge to the totals, by the share of those it serves who are not of the warm-up."""
     share = 1.0
     if fleet.counted_from:
+        # Those aboard are the plan's drop-offs less its pickups.
         aboard = counted = 0
         for index in range(car.stops):
             sign = 1 if plan[index].is_dropoff else -1
             aboard += sign
-            counted += sign * (fleet.riders[plan[index].rider].earliest >= fleet.counted_from)
-        cause = fleet.riders[plan[0].rider].earliest if car.stops else car.ready
-        share = counted / aboard if aboard else 1.0 * (cause >= fleet.counted_from)
+            if fleet.riders[plan[index].rider].earliest >= fleet.counted_from:
+                counted += sign
+        if aboard:
+            share = counted / aboard
+        else:  # an empty drive goes by the rider whom it fetches, or else by its own time
+            cause = fleet.riders[plan[0].rider].earliest if car.stops else car.ready
+            if cause < fleet.counted_from:
+                share = 0.0
     totals = fleet.totals[(fleet.clock + car.ready) // _HOUR % 24]
     totals.time += share * time
     totals.metres += share * metres
-    totals.empty_metres += share * metres * (car.load == 0)
+    if car.load == 0:
+        totals.empty_metres += share * metres
     totals.rider_time += share * time * car.load
 
 
 @inline
 def _schedule(fleet: Fleet, number: int) -> None:
+    """Put the time of a car's next event in its leaf of the tree, and mend the entries above."""
     car, events = fleet.cars[number], fleet.events
-    if car.is_moving or not car.is_on_duty:
-        time = car.ready if car.is_moving else car.starts
+    if car.is_moving:
+        time = car.ready
+    elif not car.is_on_duty:
+        time = car.starts
+    elif car.stops:
+        first = fleet.plans[number][0]
+        time = first.arrival - first.leg
     else:
-        time = fleet.plans[number][0].arrival - fleet.plans[number][0].leg if car.stops else _last_call(fleet, car)
+        time = _last_call(fleet, car)
+    key = NO_FIT
+    if time < NO_FIT:
+        key = time << _CAR_BITS | number
     entry = len(fleet.cars) + number
-    key = events[entry] = time << _CAR_BITS | number if time < NO_FIT else NO_FIT
+    events[entry] = key
     while entry > 1:
         key = min(key, events[entry ^ 1])
         entry >>= 1
@@ -245,6 +274,7 @@ def enter(fleet: Fleet, number: int) -> None:
 
 @inline
 def leave(fleet: Fleet, number: int) -> None:
+    """Take a car out of the chain at its node."""
     following, previous = fleet.next_car[number], fleet.previous_car[number]
     if following >= 0:
         fleet.previous_car[following] = previous

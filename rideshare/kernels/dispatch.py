@@ -7,7 +7,17 @@ import numpy as np
 from batchkit.arrays import Ints
 from batchkit.jit import inline, step, variable
 from rideshare.kernels.cars import City, Fleet, set_off
-from rideshare.kernels.insertion import CAR_WEIGHT, NO_FIT, Place, cheapest_insertion, insert, remove
+from rideshare.kernels.insertion import (
+    CAR_WEIGHT,
+    NO_FIT,
+    Car,
+    Place,
+    Plan,
+    cheapest_insertion,
+    insert,
+    node_before,
+    remove,
+)
 
 _MOST_CARS_TRIED, _MOST_AT_A_NODE = 64, 5
 """Once some car fits, no more than these are tried, the nearest first. Farther ones are seldom cheaper."""
@@ -34,11 +44,11 @@ def _price_at(prices: Prices, node: int) -> int:
 
 
 @inline
-def _worth_left(prices: Prices, car: Any, plan: Any) -> int:
+def _worth_left(prices: Prices, car: Car, plan: Plan) -> int:
     """What a car is worth once its plan is done."""
-    return (
-        _price_at(prices, plan[car.stops - 1].node) if car.stops else _price_at(prices, car.at) + prices.of_a_free_car
-    )
+    if car.stops:
+        return _price_at(prices, plan[car.stops - 1].node)
+    return _price_at(prices, car.at) + prices.of_a_free_car
 
 
 @step
@@ -48,13 +58,15 @@ def cheapest_car(
     """The nearby car that takes a rider for least, and the place in its plan. NO_CAR if none is under the bound."""
     rider, rules = fleet.riders[who], fleet.rules
     time_left = rider.earliest + rules.max_wait - now
-    chosen, best, tried = NO_CAR, Place(bound, 0, 0), 0
+    chosen, best = NO_CAR, Place(bound, 0, 0)
+    tried = 0
     at_the_destination = _price_at(prices, rider.destination)
     for near in range(city.near_start[rider.origin], city.near_start[rider.origin + 1]):
         if city.near_time[near] > time_left or (tried >= _MOST_CARS_TRIED and best.cost < NO_FIT):
             break
         number = fleet.first_car[city.near_node[near]]
-        idle_until, enough = -NO_FIT, tried + _MOST_AT_A_NODE
+        enough = tried + _MOST_AT_A_NODE
+        idle_until = -NO_FIT  # idle cars at one node differ only in when their shifts end, so one stands for its like
         while number >= 0 and (tried < enough or best.cost == NO_FIT):
             car, plan = fleet.cars[number], fleet.plans[number]
             is_idle = car.stops == 0 and not car.is_moving
@@ -62,12 +74,16 @@ def cheapest_car(
             is_in_time = car.ready - now + city.near_time[near] <= time_left
             if is_in_time and not is_alike and number != other_than and car.stops + 2 <= len(plan):
                 tried += 1
-                idle_until = car.ends if is_idle else idle_until
+                if is_idle:
+                    idle_until = car.ends
                 # This is added only if the rider is set down last, so a place is sought as if it were not.
                 if_last = _worth_left(prices, car, plan) - at_the_destination
-                limit = best.cost - (min(if_last, 0) if car.stops else if_last)
-                place = cheapest_insertion(city.drives, rules, fleet.riders, car, plan, who, now, limit, fleet.delays)
-                cost = place.cost + if_last * (place.dropoff == car.stops)
+                least_added = min(if_last, 0) if car.stops else if_last
+                limit = best.cost - least_added
+                place = cheapest_insertion(city.drives, rules, rider, car, plan, now, limit, fleet.delays)
+                cost = place.cost
+                if place.dropoff == car.stops:
+                    cost += if_last
                 if place.cost < limit and cost < best.cost:
                     chosen, best = number, Place(cost, place.pickup, place.dropoff)
             number = fleet.next_car[number]
@@ -100,7 +116,8 @@ def reconsider(city: City, fleet: Fleet, prices: Prices, who: int, now: int) -> 
     car, plan = fleet.cars[rider.car], fleet.plans[rider.car]
     before = _cost(fleet, prices, car, plan) - rider.weight * (rider.earliest + rider.solo)
     if _take_out(city, fleet, rider.car, who, now) and (fleet.cars_stay or _is_never_empty(car, plan)):
-        other, place = cheapest_car(city, fleet, prices, who, now, before - _cost(fleet, prices, car, plan), NO_CAR)
+        saved = before - _cost(fleet, prices, car, plan)
+        other, place = cheapest_car(city, fleet, prices, who, now, saved, NO_CAR)
         if other != NO_CAR:
             car.goal = car.at
             give(city, fleet, other, who, place, now)
@@ -109,7 +126,7 @@ def reconsider(city: City, fleet: Fleet, prices: Prices, who: int, now: int) -> 
 
 
 @inline
-def _is_never_empty(car: Any, plan: Any) -> bool:
+def _is_never_empty(car: Car, plan: Plan) -> bool:
     for index in range(car.stops - 1):
         if plan[index].load == 0:
             return False
@@ -119,16 +136,19 @@ def _is_never_empty(car: Any, plan: Any) -> bool:
 @inline
 def make_room(city: City, fleet: Fleet, prices: Prices, new: int, now: int) -> None:
     """Give a request that fits nowhere the seat of a waiting rider, if that one fits in another car."""
-    origin, asked = fleet.riders[new].origin, 0
+    origin = fleet.riders[new].origin
+    asked = 0
     for near in range(city.near_start[origin], city.near_start[origin + 1]):
         number = fleet.first_car[city.near_node[near]]
         while number >= 0 and asked < _MOST_RIDERS_ASKED_TO_MOVE:
             car, plan = fleet.cars[number], fleet.plans[number]
-            is_in_time = car.ready - now + city.near_time[near] <= fleet.rules.max_wait
-            for index in range(car.stops * is_in_time):
+            if car.ready - now + city.near_time[near] > fleet.rules.max_wait:
+                number = fleet.next_car[number]
+                continue
+            for index in range(car.stops):
                 if plan[index].is_dropoff or plan[index].arrival > now + fleet.rules.max_wait:
                     continue
-                who: Any = np.int64(plan[index].rider)
+                who: Any = np.int64(plan[index].rider)  # for 32 bits, each step would be compiled once more
                 seat = Place(NO_FIT, 0, 0)
                 if _take_out(city, fleet, number, who, now):
                     seat = place_in(city, fleet, number, new, now, NO_FIT)
@@ -149,20 +169,20 @@ def place_in(city: City, fleet: Fleet, number: int, who: int, now: int, bound: i
     car, plan, rider = fleet.cars[number], fleet.plans[number], fleet.riders[who]
     if car.stops + 2 > len(plan) or car.starts > rider.earliest + fleet.rules.max_wait or car.ends < rider.earliest:
         return Place(bound, 0, 0)
-    return cheapest_insertion(city.drives, fleet.rules, fleet.riders, car, plan, who, now, bound, fleet.delays)
+    return cheapest_insertion(city.drives, fleet.rules, fleet.riders[who], car, plan, now, bound, fleet.delays)
 
 
 @inline
-def plan_cost(fleet: Fleet, car: Any, plan: Any) -> int:
+def plan_cost(fleet: Fleet, car: Car, plan: Plan) -> int:
     """Of a whole plan with the way back to the depot, up to a constant for each of its riders."""
-    cost = CAR_WEIGHT * fleet.rules.home[plan[car.stops - 1].node if car.stops else car.at]
+    cost = CAR_WEIGHT * fleet.rules.home[node_before(car, plan, car.stops)]
     for stop in plan[: car.stops]:
         cost += CAR_WEIGHT * stop.work + stop.weight * stop.arrival
     return int(cost)
 
 
 @inline
-def _cost(fleet: Fleet, prices: Prices, car: Any, plan: Any) -> int:
+def _cost(fleet: Fleet, prices: Prices, car: Car, plan: Plan) -> int:
     return plan_cost(fleet, car, plan) - _worth_left(prices, car, plan)
 
 

@@ -5,13 +5,13 @@ where they cost least, and the free cars are rebalanced. The routes of bookings 
 more when the service opens. Nothing here looks at a request before it is made.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from batchkit.jit import inline, kernel, variable
 from rideshare.kernels.bookings import Search, improve
-from rideshare.kernels.cars import City, Fleet, advance, go_on_duty, set_off
+from rideshare.kernels.cars import NO_DEPOT, City, Fleet, advance, go_on_duty, set_off
 from rideshare.kernels.dispatch import NO_CAR, Prices, cheapest_car, cheapest_of_all, give, make_room, reconsider
-from rideshare.kernels.insertion import CAR_WEIGHT, NO_FIT, NOT_YET
+from rideshare.kernels.insertion import CAR_WEIGHT, NO_FIT, NOT_YET, Rider
 from rideshare.kernels.rebalancing import ROUNDS_A_WAIT, Demand, Zones, end_round, note_request, rebalance
 from rideshare.kernels.transport import Flow
 
@@ -43,26 +43,36 @@ class Effort(NamedTuple):
 @kernel
 def serve(city: City, zones: Zones, fleet: Fleet, demand: Demand, flow: Flow, search: Search, effort: Effort) -> None:
     """Fill in the cars and times of the riders, who are in order of asking, and the fleet's totals."""
-    riders, interval = fleet.riders, zones.wait // ROUNDS_A_WAIT
-    of_a_free_car, weight = int(CAR_WEIGHT * _KEEP_FREE * zones.wait), int(CAR_WEIGHT * _OF_THE_WAY_BACK * 1000)
-    prices = Prices(of_a_free_car, zones.of, flow.price, weight)
-    opens, has_shifts = NO_FIT, False
+    riders = fleet.riders
+    interval = zones.wait // ROUNDS_A_WAIT
+    of_a_free_car = int(CAR_WEIGHT * _KEEP_FREE * zones.wait)
+    price_weight = int(CAR_WEIGHT * _OF_THE_WAY_BACK * 1000)  # the zones' prices are in seconds
+    prices = Prices(of_a_free_car, zones.of, flow.price, price_weight)
+
+    opens = NO_FIT
+    has_shifts = False
     for number in range(len(fleet.cars)):
         go_on_duty(fleet, number, riders[0].asked)
-        opens, has_shifts = min(opens, fleet.cars[number].starts), has_shifts or fleet.cars[number].ends < NO_FIT
+        opens = min(opens, fleet.cars[number].starts)
+        has_shifts |= fleet.cars[number].ends < NO_FIT
+
+    # Each turn takes the next request or the next round, whichever comes first.
     next_round = (riders[0].asked // interval + 1) * interval
     new = first_waiting = _FIRST
     has_news = has_demand = False
     while first_waiting < len(riders):
         is_request = new < len(riders) and riders[new].asked < next_round
         now = riders[new].asked if is_request else next_round
-        has_news |= advance(city, fleet, now) > 0 or is_request
+        halts = advance(city, fleet, now)
+        has_news |= halts > 0 or is_request
         if is_request:
-            if riders[new].party <= fleet.rules.seats and _is_booked(riders[new]):
-                _book(city, fleet, search, effort, new, now)
-            elif riders[new].party <= fleet.rules.seats:
-                note_request(zones, demand, riders[new].origin, _answer(city, fleet, prices, new, now, has_shifts))
-                has_demand = True
+            if riders[new].party <= fleet.rules.seats:
+                if _is_booked(riders[new]):
+                    _book(city, fleet, search, effort, new, now)
+                else:
+                    counts_for = _answer(city, fleet, prices, new, now, has_shifts)
+                    note_request(zones, demand, riders[new].origin, counts_for)
+                    has_demand = True
             new += 1
             continue
         while first_waiting < new and not _is_waiting(riders[first_waiting]):
@@ -70,28 +80,32 @@ def serve(city: City, zones: Zones, fleet: Fleet, demand: Demand, flow: Flow, se
         for who in range(first_waiting, new):
             if _is_waiting(riders[who]) and not _is_booked(riders[who]):
                 reconsider(city, fleet, prices, who, now)
-        if now < opens <= now + interval:
+        if now < opens <= now + interval:  # the last round before the service opens
             _search_the_day(city, fleet, search, effort, new, now)
         if has_demand:
             end_round(demand)
-        if has_demand and has_news and first_waiting < len(riders):  # with no news, the last round's moves stand
-            rebalance(city, zones, demand, flow, fleet, now)
-        next_round, has_news = next_round + interval, False
+            if has_news and first_waiting < len(riders):  # with no news, the last round's moves stand
+                rebalance(city, zones, demand, flow, fleet, now)
+        next_round += interval
+        has_news = False
+
+    # Finish the rides under way, and then send the cars home.
     advance(city, fleet, NO_FIT)
-    for number in range(len(fleet.cars) * (fleet.depot >= 0)):
-        if fleet.cars[number].ends == NO_FIT:  # those with a shift have gone back already
-            fleet.cars[number].goal = fleet.depot
-            set_off(fleet, number, next_round)
+    if fleet.depot != NO_DEPOT:
+        for number in range(len(fleet.cars)):
+            if fleet.cars[number].ends == NO_FIT:  # those with a shift have gone back already
+                fleet.cars[number].goal = fleet.depot
+                set_off(fleet, number, next_round)
     advance(city, fleet, NO_FIT)
 
 
 @inline
-def _is_waiting(rider: Any) -> bool:
+def _is_waiting(rider: Rider) -> bool:
     return bool(rider.car != NO_CAR and rider.pickup == NOT_YET)
 
 
 @inline
-def _is_booked(rider: Any) -> bool:
+def _is_booked(rider: Rider) -> bool:
     return bool(rider.earliest > rider.asked)
 
 
@@ -111,10 +125,14 @@ def _answer(city: City, fleet: Fleet, prices: Prices, new: int, now: int, has_sh
 
 @inline
 def _book(city: City, fleet: Fleet, search: Search, effort: Effort, new: int, now: int) -> None:
+    """Give a booking its cheapest place, and search around it: to make room if there is none, or else to save."""
     number, place = cheapest_of_all(city, fleet, new, now)
-    if number != NO_CAR:
+    if number == NO_CAR:
+        rounds = effort.to_fit
+    else:
         give(city, fleet, number, new, place, now)
-    improve(city, fleet, search, new, now, effort.to_fit if number == NO_CAR else effort.each, effort.leeway)
+        rounds = effort.each
+    improve(city, fleet, search, new, now, rounds, effort.leeway)
 
 
 @inline

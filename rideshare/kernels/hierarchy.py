@@ -6,9 +6,10 @@ takes its place. Each node keeps the edges that it had when it was taken out, wh
 List `2 * v` holds the edges out of node v, and list `2 * v + 1` those into it.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from batchkit.arrays import Ints
 from batchkit.jit import helper, inline, kernel, packed, unpacked
@@ -19,6 +20,7 @@ _WITNESS_NODES = 500
 _GLANCE = 20
 """The same, when only judging which node to take out next."""
 _SHORTCUT = np.dtype([(name, np.int64) for name in ("tail", "head", "time")])
+_Shortcuts = NDArray[np.void]
 _DEPTH = 250
 """The weight of a node's depth, against 1,000 for as many shortcuts as it has edges."""
 
@@ -62,6 +64,7 @@ def contract(streets: Streets) -> Hierarchy:
         push(queue, node, _turn(0, node))
     left = nodes
     while left > 0:
+        # A key in the queue may be out of date. So it is worked out anew, and the node goes back if another is due.
         _, node = unpacked(pop(queue, left))
         shortcuts, count = _shortcuts(lists, edges, node, time, heap, touched, shortcuts, np.int64(_GLANCE))
         key = _turn(_DEPTH * depth[node] + 1000 * count // max(size[2 * node] + size[2 * node + 1], 1), node)
@@ -70,6 +73,7 @@ def contract(streets: Streets) -> Hierarchy:
             push(queue, left, key)
             left += 1
             continue
+        # Take the node out of its neighbours' lists, and join them by shortcuts.
         order[left] = node
         shortcuts, count = _shortcuts(lists, edges, node, time, heap, touched, shortcuts, np.int64(_WITNESS_NODES))
         for side in range(2):
@@ -83,18 +87,22 @@ def contract(streets: Streets) -> Hierarchy:
 
 
 @inline
-def _turn(importance: int, node: Any) -> Any:
+def _turn(importance: int, node: int) -> int:
     """A node's key in the queue. A hash of its number breaks ties, which would otherwise sweep across the city."""
     return packed(256 * importance + (node * 2654435761 >> 8) % 256, node)
 
 
 @helper
-def _link(lists: _Lists, edges: Ints, tail: int, head: Any, time: Any) -> Ints:
+def _link(lists: _Lists, edges: Ints, tail: int, head: np.int64, time: np.int64) -> Ints:
     """Add an edge, or quicken the one there. A full list moves to the unused part of `edges`."""
     begin, size, room = lists
-    for side in range(2 * (tail != head)):
-        own = 2 * head + 1 if side else 2 * tail
-        other = tail if side else head
+    if tail == head:
+        return edges
+    for side in range(2):
+        if side == 0:  # the list out of the tail, and then the one into the head
+            own, other = np.int64(2 * tail), head
+        else:
+            own, other = 2 * head + 1, np.int64(tail)
         slot = begin[own]
         while slot < begin[own] + size[own] and unpacked(edges[slot])[0] != other:
             slot += 1
@@ -124,8 +132,8 @@ def _unlink(lists: _Lists, edges: Ints, own: int, other: int) -> None:
 
 @helper
 def _shortcuts(
-    lists: _Lists, edges: Ints, node: int, time: Ints, heap: Ints, touched: Ints, found: Any, most: Any
-) -> tuple[Any, int]:
+    lists: _Lists, edges: Ints, node: int, time: Ints, heap: Ints, touched: Ints, found: _Shortcuts, most: np.int64
+) -> tuple[_Shortcuts, int]:
     """The shortcuts that taking out a node needs, and their count."""
     begin, size, _ = lists
     outs = edges[begin[2 * node] : begin[2 * node] + size[2 * node]]
@@ -135,7 +143,9 @@ def _shortcuts(
         longest = max(longest, unpacked(edge)[1])
     for slot in range(begin[2 * node + 1], begin[2 * node + 1] + size[2 * node + 1]):
         tail, inward = unpacked(edges[slot])
-        time[tail], heap[0], touched[0] = 0, tail, tail
+        # Search from this tail for witnesses: paths that avoid the node, and are no slower than those through it.
+        time[tail] = 0
+        heap[0] = touched[0] = tail
         queued = reached = 1
         settled = witnessed = 0
         while queued > 0 and settled < most and witnessed < len(outs):
@@ -159,6 +169,7 @@ def _shortcuts(
                 if time[head] > inward + outward:
                     break
                 witnessed += 1
+        # Each head without a witness needs a shortcut.
         for edge in outs:
             head, outward = unpacked(edge)
             if inward + outward < time[head]:

@@ -5,7 +5,7 @@ path from a to b is in both a's outward label and b's inward one. Label `2 * v` 
 `2 * v + 1` its inward one. Hubs are numbered from the top of the hierarchy, so the busy ones lie together in memory.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -64,15 +64,17 @@ def label(hierarchy: Hierarchy) -> tuple[Ints, Ints]:
         for side in range(2):
             own = 2 * order[rank] + side
             count = kept = 0
+            # Gather the hubs of the nodes above, each at its least time. `votes` counts the labels that have it.
             for slot in range(begin[own], begin[own] + size[own]):
                 higher, step = unpacked(edges[slot])
                 above = 2 * higher + side
                 for entry in range(spans[above, 0], spans[above, 1], 2):
                     hub, through = np.uint32(entries[entry]), entries[entry + 1] + step
                     hubs[count] = hub
-                    count += time[hub] == FAR and through < FAR
+                    count += time[hub] == FAR and through < FAR  # without a branch, the count moves on for a new hub
                     time[hub] = min(time[hub], through)
                     votes[hub] += 1
+            # The label starts with the node itself. Of the hubs, it keeps those that no other leads to as soon.
             entries = roomy(entries, used + 2 * count + 2)
             spans[own, 0] = used
             entries[used], entries[used + 1] = rank, 0
@@ -88,7 +90,7 @@ def label(hierarchy: Hierarchy) -> tuple[Ints, Ints]:
                 if entry >= spans[back, 1]:
                     push(heap, kept, packed(time[hub], hub))
                     kept += 1
-            for left in range(kept, 0, -1):
+            for left in range(kept, 0, -1):  # in order of time
                 entries[used + 1], entries[used] = unpacked(pop(heap, left))
                 used += 2
             spans[own, 1] = used
@@ -103,9 +105,9 @@ def _through(entries: Ints, time: Ints, entry: int) -> int:
 
 
 @inline
-def meet(labels: Labels, slot: int, kept: Any, other: Any) -> int:
+def meet(labels: Labels, slot: int, kept: int, other: int | np.int64) -> int:
     """The least time over the hubs of two labels. It is quickest when `kept` is the one that the slot last held."""
-    spans, entries, _, scratch = labels
+    spans, entries, scratch = labels.spans, labels.entries, labels.scratch
     held = scratch[slot, -1]
     if held != kept:
         if held >= 0:
@@ -132,7 +134,7 @@ def load_labels(labels: Labels, stop: int) -> None:
 
 
 @inline
-def landmark_bound(marks: Ints, start: int, end: int) -> Any:
+def landmark_bound(marks: Ints, start: int, end: int) -> np.int32:
     """A time that the drive cannot beat, by the triangle inequality."""
     most = np.int32(0)
     before, after = marks[np.uint32(start)], marks[np.uint32(end)]
@@ -159,7 +161,8 @@ def trace_paths(streets: Streets, labels: Labels, origins: Ints, goals: Ints) ->
     for path in range(len(origins)):
         origin, goal = origins[path], goals[path]
         total = meet(labels, 0, 2 * goal + 1, 2 * origin)
-        heap[0], seen[origin], previous[origin], time[origin] = origin, path, -1, 0
+        seen[origin], previous[origin], time[origin] = path, -1, 0
+        heap[0] = origin
         size = 1
         while seen[goal] != path:
             _, node = unpacked(pop(heap, size))

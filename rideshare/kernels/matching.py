@@ -100,8 +100,9 @@ def duals_of(nodes: Nodes) -> Duals:
             position[blossom] = placed
             placed += 1
             continue
-        begin[sets], size[sets], z[sets] = placed, nodes[blossom].vertices, nodes[blossom].z
-        sets += z[sets] != 0
+        if nodes[blossom].z != 0:
+            begin[sets], size[sets], z[sets] = placed, nodes[blossom].vertices, nodes[blossom].z
+            sets += 1
         child = nodes[blossom].child
         left = nodes[blossom].vertices
         while left > 0:
@@ -123,15 +124,18 @@ def finish(nodes: Nodes, edges: Edges, duals: Duals) -> Ints:
             open_blossom(nodes, top(nodes, vertex))
         mate[vertex] = nodes[vertex].mate
         best[vertex] = NONE
+    # Of the parallel edges between two mates, the heaviest is the match. It is noted at the lower vertex.
     for edge in range(len(u)):
         if mate[u[edge]] == v[edge]:
             low = min(u[edge], v[edge])
-            if weight[edge] > (0 if best[low] == NONE else weight[best[low]]):
+            heaviest = 0 if best[low] == NONE else weight[best[low]]
+            if weight[edge] > heaviest:
                 best[low] = edge
     count = 0
     for vertex in range(vertices):
-        best[count] = best[vertex]
-        count += best[vertex] != NONE
+        if best[vertex] != NONE:
+            best[count] = best[vertex]
+            count += 1
     if not proves_optimal(edges, best[:count], duals):
         raise AssertionError("The matching failed the check against its dual solution. This is a bug.")
     return best[:count]

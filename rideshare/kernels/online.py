@@ -3,6 +3,8 @@
 A pair's savings only fall as time passes, so a pair that is not open at the first decision after
 both requests never will be. Each pair is therefore searched for once, and then followed until it
 closes. The search depends on no decision, and serves every policy and every narrower detour limit.
+
+To spare a branch, a pair is always written at the end of its list, and the count moves on only if it passes.
 """
 
 from typing import NamedTuple
@@ -151,7 +153,9 @@ def _approach(rides: Rides, roads: Roads, first: int, second: int, now: int, max
     near = first_at_least(roads.near_node, roads.near_start[rides.origin[second]], end, node)
     found = near < end and roads.near_node[near] == node
     in_time = found and max(arrival, now) + roads.near_time[near] <= rides.time[second] + max_wait
-    at_pickup = ridden + roads.near_time[near] if in_time else FAR
+    at_pickup = FAR
+    if in_time:
+        at_pickup = ridden + roads.near_time[near]
     return node, at_pickup
 
 

@@ -50,46 +50,51 @@ def chain(between: Between, jobs: Jobs, so_far: Ints) -> tuple[Ints, Bools, Bool
     """
     count = len(jobs.start)
     follower = np.full(count + 1, -1, np.int64)
-    leader, via, stack, resume, skip = (
-        follower.copy(),
-        follower.copy(),
-        follower.copy(),
-        follower.copy(),
-        follower.copy(),
-    )
+    leader = follower.copy()
+    via = follower.copy()  # the job from which the search reached each follower
+    stack = follower.copy()
+    resume = follower.copy()  # where each job on the stack goes on looking
+    skip = follower.copy()  # passes over the followers that this phase has reached
     as_leader, as_follower = np.zeros(count, np.bool_), np.zeros(count, np.bool_)
-    unled = np.arange(count + 1)
+    unled = np.arange(count + 1)  # passes over the jobs that have a leader
     for job, later in enumerate(so_far):
         if later >= 0:
             follower[job], leader[later], unled[later] = later, job, later + 1
-    gained = phase = 1
-    while gained:
+    phase = gained = 0
+    while gained or phase < 2:  # the greedy phase proves nothing, even if it gains nothing
+        phase += 1
         gained = 0
         skip[count] = count
         for job in range(count):
             skip[job], as_leader[job], as_follower[job] = job, False, False
         for root in range(count):
+            if follower[root] >= 0:
+                continue
             stack[0] = root
-            depth = int(follower[root] < 0)
+            depth = 1
             while depth > 0:
                 job = stack[depth - 1]
                 if not as_leader[job]:  # on first meeting a job, look for a follower that has no leader
                     as_leader[job], resume[job] = True, jobs.first[job]
                     later = _first_follower(between, jobs, unled, job, jobs.first[job])
                     if later >= 0:
-                        unled[later], skip[later], via[later] = later + 1, later + 1, job
+                        unled[later] = skip[later] = later + 1
+                        via[later] = job
                         _flip(follower, leader, via, later)
                         gained += 1
                         break
-                later = _first_follower(between, jobs, skip, job, resume[job]) if phase > 1 else -1
+                if phase == 1:
+                    break
+                # Take another job's follower, and look for a new one for that job.
+                later = _first_follower(between, jobs, skip, job, resume[job])
                 if later < 0:
                     depth -= 1
                     continue
-                skip[later], via[later], as_follower[later], resume[job] = later + 1, job, True, later + 1
+                skip[later] = resume[job] = later + 1
+                via[later] = job
+                as_follower[later] = True
                 stack[depth] = leader[later]
                 depth += 1
-        gained += phase == 1
-        phase += 1
     return follower[:count], as_leader, as_follower
 
 

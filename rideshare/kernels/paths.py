@@ -7,15 +7,19 @@ One tree serves many searches. Between them every time is FAR and no node has a 
 costs only as much as the nodes that it reaches.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from batchkit.arrays import Ints
 from batchkit.jit import helper, inline, kernel, packed, unpacked
 
 FAR = 2**29
 """Longer than any drive. A few such times still add up within 32 bits."""
+_FIRST_RADIUS = 400_000
+"""A short trip's time, in milliseconds."""
+_Entry = TypeVar("_Entry", bound=np.generic)
 
 
 class Streets(NamedTuple):
@@ -71,7 +75,7 @@ def paths_nearby(streets: Streets, origins: Ints, goals: Ints) -> tuple[Ints, In
         is_new = path == 0 or origins[path] != origins[path - 1]
         while is_new or (time[goals[path]] == FAR and radius < FAR - 1):
             _forget(tree, reached)
-            radius = 400_000 if is_new else min(2 * radius, FAR - 1)  # a short trip's time, in milliseconds
+            radius = _FIRST_RADIUS if is_new else min(2 * radius, FAR - 1)
             reached = _spread(streets, tree, origins[path], radius)
             is_new = False
         edges = roomy(edges, used + reached)
@@ -140,7 +144,7 @@ def with_path(nodes: Ints, times: Ints, used: int, goal: int, previous: Ints, ti
 
 
 @helper
-def roomy(values: Ints, size: int) -> Ints:
+def roomy(values: NDArray[_Entry], size: int) -> NDArray[_Entry]:
     """The array, or a longer copy if it is shorter than `size`."""
     if size <= len(values):
         return values
@@ -213,7 +217,7 @@ def _spread(streets: Streets, tree: _Tree, source: int, radius: int) -> int:
 
 
 @inline
-def push(heap: Ints, size: int, key: Any) -> None:
+def push(heap: Ints, size: int, key: int | np.int64) -> None:
     """Add a key to a heap of `size` keys, in which none is less than its parent."""
     hole = size
     while hole > 0 and heap[(hole - 1) >> 1] > key:

@@ -5,15 +5,13 @@ origin. That holds there until another rider joins, or the hold is over. A car e
 the riders still waiting go to the car where they now cost least, and one who holds a car may give it up for another.
 """
 
-from typing import Any
-
 import numpy as np
 
 from batchkit.arrays import Ints
 from batchkit.jit import inline, kernel, variable
 from rideshare.kernels.cars import City, Fleet, advance, enter, leave, set_off
 from rideshare.kernels.dispatch import NO_CAR, Prices, cheapest_car, give, reconsider
-from rideshare.kernels.insertion import NO_FIT, NOT_YET, start_with
+from rideshare.kernels.insertion import NO_FIT, NOT_YET, Rider, start_with
 
 _FIRST = variable(0)
 
@@ -52,7 +50,7 @@ def pool(city: City, fleet: Fleet, prices: Prices, limits: Ints, holds: Ints, in
 
 
 @inline
-def _is_holding(fleet: Fleet, rider: Any) -> bool:
+def _is_holding(fleet: Fleet, rider: Rider) -> bool:
     return bool(rider.dropoff == NOT_YET and not fleet.cars[rider.car].is_moving)
 
 
@@ -67,7 +65,8 @@ def _hold(fleet: Fleet, first: int, end: int, now: int, holds: Ints) -> int:
             fleet.plans[rider.car][0].arrival = car.ready + rider.solo
             if rider.asked + holds[who] <= now:
                 set_off(fleet, rider.car, car.ready)
-        first += who == first and not _is_holding(fleet, rider)
+        if who == first and not _is_holding(fleet, rider):
+            first += 1
     return first
 
 
@@ -84,7 +83,8 @@ def _joins(city: City, fleet: Fleet, prices: Prices, who: int, now: int, limit: 
 @inline
 def _give_up(city: City, fleet: Fleet, prices: Prices, who: int, now: int, limit: int) -> None:
     rider = fleet.riders[who]
-    own, rider.pickup = rider.car, NOT_YET
+    own = rider.car
+    rider.pickup = NOT_YET
     if _joins(city, fleet, prices, who, now, limit, own):
         fleet.cars[own].stops = 0
         leave(fleet, own)
@@ -95,7 +95,10 @@ def _give_up(city: City, fleet: Fleet, prices: Prices, who: int, now: int, limit
 @inline
 def _free_row(fleet: Fleet, row: int, used: int) -> tuple[int, int]:
     """The next row of the fleet whose car has ended, and the rows in use. Rows are reused so that they stay few."""
-    for _ in range(used if used == len(fleet.cars) else min(used, 4)):
+    tries = min(used, 4)
+    if used == len(fleet.cars):  # no new row is left
+        tries = used
+    for _ in range(tries):
         row = (row + 1) % used
         if not fleet.cars[row].is_moving and fleet.cars[row].stops == 0:
             return row, used
@@ -106,6 +109,8 @@ def _free_row(fleet: Fleet, row: int, used: int) -> tuple[int, int]:
 def _start(fleet: Fleet, number: int, who: int, now: int) -> None:
     car, rider = fleet.cars[number], fleet.riders[who]
     car.at = car.goal = rider.origin
-    car.ready, car.is_on_duty, rider.car = now, True, number
+    car.ready = now
+    car.is_on_duty = True
+    rider.car = number
     start_with(fleet.rules, fleet.riders, car, fleet.plans[number], who)
     enter(fleet, number)

@@ -4,7 +4,7 @@ The duals of the small problem show which other edges could help. Those are adde
 resumes. When no edge has negative slack, the duals prove the optimum for the whole graph.
 """
 
-from itertools import chain, repeat
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
@@ -46,7 +46,8 @@ def priced_matching(edges: Edges, guess: Ints, threads: int = 1) -> Ints:
         chosen = np.append(chosen, _tightest(edges, guessed, used, _FIRST_EDGES, _ANY_SLACK, _SCATTER, threads))
     graph = adjacency(len(guess), _some(edges, chosen))
     nodes = greedy_start(graph)
-    for scatter in chain(repeat(0, 0 if is_tied else _PLAIN_ROUNDS), repeat(_SCATTER)):
+    for done in count():
+        scatter = _SCATTER if is_tied or done >= _PLAIN_ROUNDS else 0
         optimise(nodes, graph)
         duals = duals_of(nodes)
         violated = _tightest(edges, duals, used, _ADDED_EDGES, 0, scatter)
@@ -76,7 +77,8 @@ def _tightest(edges: Edges, duals: Duals, used: Bools, each: int, below: int, sc
     """
     vertices = len(duals.y)
     picks = _Picks(np.full((vertices, each), below), np.empty((vertices, each), np.int64))
-    shares = np.array_split(np.arange(vertices), threads if len(edges.u) > _WORTH_THREADS else 1)
+    parts = threads if len(edges.u) > _WORTH_THREADS else 1
+    shares = np.array_split(np.arange(vertices), parts)
 
     def pick(table: Ints, share: Ints) -> None:
         worst = np.full(vertices, -_ANY_SLACK)

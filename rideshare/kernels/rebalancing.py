@@ -6,7 +6,7 @@ demand exceeds k - 1 and the cars that are about to come free there. `transport`
 Spans of time are in longest waits, since the wait decides how far a car's help reaches, in space and in time.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from batchkit.arrays import Floats, Ints
 from batchkit.jit import helper, inline
 from rideshare.kernels.cars import City, Fleet, set_off
 from rideshare.kernels.driving import drive_from
-from rideshare.kernels.insertion import GOAL_SLOT
+from rideshare.kernels.insertion import GOAL_SLOT, Car
 from rideshare.kernels.transport import Flow, Links, Worths, solve, take_car
 
 ROUNDS_A_WAIT = 3
@@ -99,18 +99,19 @@ def rebalance(city: City, zones: Zones, demand: Demand, flow: Flow, fleet: Fleet
 
 
 @inline
-def _is_of_use(car: Any, zones: Zones, fleet: Fleet, now: int) -> bool:
+def _is_of_use(car: Car, zones: Zones, fleet: Fleet, now: int) -> bool:
     """Whether a car is on duty, and will be for long enough to take another ride."""
     return bool(car.is_on_duty and now + zones.wait + fleet.rules.home[car.at] < car.ends)
 
 
 @inline
-def _is_movable(car: Any, zones: Zones, fleet: Fleet, now: int) -> bool:
+def _is_movable(car: Car, zones: Zones, fleet: Fleet, now: int) -> bool:
     return bool(car.stops == 0 and car.at == car.goal and _is_of_use(car, zones, fleet, now))
 
 
 @inline
 def _count_cars(city: City, zones: Zones, fleet: Fleet, now: int, movable: Ints, coming: Floats) -> None:
+    """Fill in each zone's cars that are free to move, and those that will soon come free there."""
     for number in range(len(fleet.cars)):
         car = fleet.cars[number]
         if not _is_of_use(car, zones, fleet, now):
@@ -121,8 +122,9 @@ def _count_cars(city: City, zones: Zones, fleet: Fleet, now: int, movable: Ints,
             coming[zones.of[car.at]] += 1
         elif car.stops:
             last = fleet.plans[number][car.stops - 1]
-            coming[zones.of[last.node]] += last.arrival - now < _HORIZON * zones.wait
-        else:
+            if last.arrival - now < _HORIZON * zones.wait:
+                coming[zones.of[last.node]] += 1
+        else:  # it is on its way to another zone
             left = drive_from(city.drives.backward, car.goal, car.at, GOAL_SLOT)
             coming[zones.of[car.goal]] += _NEAR * zones.wait / max(left, _NEAR * zones.wait)
 
@@ -153,7 +155,9 @@ def _worths(zones: Zones, mean: Floats, coming: Floats) -> tuple[Ints, Ints]:
     for zone in range(len(mean)):
         odds = mean[zone] / (mean[zone] + _SHAPE)
         exactly = (1 - odds) ** _SHAPE
-        more, whole = 1 - exactly, int(coming[zone])
+        more = 1 - exactly
+        whole = int(coming[zone])
+        # At the top of each turn, these are the chances of `exactly` so many requests, and of `more`.
         for requests in range(start[zone + 1] - start[zone]):
             exactly *= odds * (requests + _SHAPE) / (requests + 1)
             if requests >= whole:

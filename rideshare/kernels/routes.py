@@ -74,9 +74,9 @@ def might_share(between: Between, rides: Rides, first: int, second: int, ridden:
     end_first, end_second = rides.destination[first], rides.destination[second]
     in_turn = at_least(between, rides.origin[second], end_first) + at_least(between, end_first, end_second)
     nested = ridden + rides.solo[second] + at_least(between, end_second, end_first)
-    return in_turn <= longest_ride(rides.solo[second], max_detour) or nested <= longest_ride(
-        rides.solo[first], max_detour
-    )
+    if in_turn <= longest_ride(rides.solo[second], max_detour):
+        return True
+    return nested <= longest_ride(rides.solo[first], max_detour)
 
 
 @inline
@@ -91,6 +91,7 @@ def best_route(
     end_first, end_second = rides.destination[first], rides.destination[second]
     most_first = longest_ride(solo_first, max_detour)
     most_second = longest_ride(solo_second, max_detour)
+    # In turn: the two ride together to the first one's goal, and the second rides on.
     together = at_least(between, rides.origin[second], end_first)
     in_turn = together + at_least(between, end_first, end_second)
     if not is_table(between) and ridden + together <= most_first and in_turn <= most_second:
@@ -99,6 +100,7 @@ def best_route(
     # Products in place of branches, which the processor could not predict.
     fits = (ridden + together <= most_first) & (in_turn <= most_second)
     savings = max(solo_first + solo_second - ridden - in_turn, 0) * fits
+    # Nested: the second's whole ride lies within the first's.
     nested = ridden + solo_second + at_least(between, end_second, end_first)
     if not is_table(between) and nested <= most_first and solo_first + solo_second - nested > savings:
         nested = ridden + solo_second + drive_to(between, end_second, end_first, 1)

@@ -84,7 +84,9 @@ def solve(links: Links, worths: Worths, flow: Flow) -> None:
         _, zone = unpacked(pop(flow.queue, zones))
         zones -= 1
         want = _worth(worths, zone, flow.gains[zone] + 1) - flow.price[zone]
-        giver = _raise_prices(links, worths, flow, zone, want) if want > 0 else -1
+        if want <= 0:
+            continue
+        giver = _raise_prices(links, worths, flow, zone, want)
         if giver >= 0:
             _send(links, flow, giver, zone)
             push(flow.queue, zones, packed(FAR - _worth(worths, zone, flow.gains[zone] + 1), zone))
@@ -99,15 +101,20 @@ def _worth(worths: Worths, zone: int, gains: int) -> int:
         return FAR
     entry = worths.start[zone] + held - 1
     worth = worths.worth[entry] if entry < worths.start[zone + 1] else 0
-    return worth + worths.toll if gains <= 0 else int(worth * worths.trust)
+    if gains <= 0:  # one of its own cars, which would have to be set in motion
+        return worth + worths.toll
+    return int(worth * worths.trust)
 
 
 @inline
 def _raise_prices(links: Links, worths: Worths, flow: Flow, zone: int, rise: int) -> int:
     """Raise a zone's price by at most so much. Returns the zone that is then ready to give up a car, or -1."""
     price, distance, heap = flow.price, flow.distance, flow.heap
-    giver, count, size = -1, 0, 1
-    distance[zone], heap[0] = 0, packed(0, zone)
+    giver = -1
+    count = 0
+    distance[zone] = 0
+    heap[0] = packed(0, zone)
+    size = 1
     while size > 0:
         so_far, here = unpacked(pop(heap, size))
         size -= 1

@@ -22,9 +22,10 @@ later than it is queued.
 """
 
 from heapq import heappop, heappush
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from batchkit.arrays import Ints
 from batchkit.jit import helper, inline, kernel, packed, pasted, unpacked
@@ -58,7 +59,7 @@ class Adjacency(NamedTuple):
 
 
 class _Search(NamedTuple):
-    clock: Any
+    clock: NDArray[np.void]
     """One _CLOCK record. At the deadline the path from `last` is flipped, and `last` matched to `beyond`."""
     events: list[tuple[int, int]]
     """(time, packed(vertex, arc)) for an edge, and (time, -blossom) for an inner blossom."""
@@ -126,7 +127,7 @@ def _search_from(nodes: Nodes, graph: Adjacency, search: _Search, root: int) -> 
 
 
 @pasted
-def _scan(nodes: Nodes, graph: Adjacency, clock: Any, events: list[tuple[int, int]], vertex: int) -> None:
+def _scan(nodes: Nodes, graph: Adjacency, clock: np.record, events: list[tuple[int, int]], vertex: int) -> None:
     """Queue the edges of an outer or unlabelled vertex that are losing slack."""
     start, head, doubled_weight = graph
     now = clock.now

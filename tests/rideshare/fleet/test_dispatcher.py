@@ -97,7 +97,7 @@ def test_the_cheapest_insertion_is_that_of_brute_force(seed):
             for pickup, dropoff in combinations_with_replacement(range(len(order) + 1), 2)
         ]
         costs = [cost for one in tried if (cost := plain_cost(one, riders, drive, rules)) is not None]
-        place = insertion.cheapest_insertion(drives, rules, riders, car, plan, new, 0, NO_FIT, np.zeros(18, int))
+        place = insertion.cheapest_insertion(drives, rules, riders[new], car, plan, 0, NO_FIT, np.zeros(18, int))
         assert place.cost == (min(costs) - plain_cost(order, riders, drive, rules) if costs else NO_FIT)
         if costs:
             insertion.insert(drives, rules, riders, car, plan, new, place, 0)
