@@ -1,5 +1,16 @@
-"""`simulate_fleet`: the checks, and the days and fleets to run."""
+"""`simulate_fleet`: the checks, and the days and fleets to run.
 
+The options put a run in one of three modes:
+
+- With none of those below, it sizes a fleet for a stretch of a longer service. Every date is simulated, and the fleet
+  should have filled before the figures start.
+- A cost or a detour slack makes it a *day plan*. Stray dates are left out with a warning, a target brings suggested
+  shifts however short the window, and the result leads with vehicle-hours and the cost of a ride.
+- Shifts, a depot or bookings make it a day plan that *has a start*: the service really opens with the window, so it is
+  right that every car starts empty.
+"""
+
+import logging
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import product
@@ -11,6 +22,7 @@ from batchkit.errors import InputError, check_count, check_filled, check_range
 from batchkit.executor import Executor
 from batchkit.reading.opening import PathLike, TableInput
 from batchkit.results import accounted
+from batchkit.wording import counted, listed
 from rideshare.fleet.days import Terms, Trial, prepare_days
 from rideshare.fleet.findings import Findings, Question, result_of
 from rideshare.fleet.minimum import minimum_fleets
@@ -20,6 +32,7 @@ from rideshare.fleet.shifts import HOUR_MS, Shift, at_work, read_shifts, warn_of
 from rideshare.fleet.start import check_steady_state, end_of_warm_up, warn_of_stray_hours
 from rideshare.fleet.suggesting import suggest_shifts
 from rideshare.fleet.sweep import Sweep
+from rideshare.kernels.cars import NO_DEPOT
 from rideshare.matching.simulation import checkpoint_of
 from rideshare.settings import MAX_DETOUR, REQUEST_WORTH, SEATS, STOP_TIME, Selection, Service, check_detour
 from rideshare.streets.network import Network, on_the_globe
@@ -29,12 +42,15 @@ from rideshare.trips.options import ReadOptions
 from rideshare.trips.periods import Window
 from rideshare.trips.reading import TripInput, Trips, as_trips
 
+log = logging.getLogger(__name__)
+
 MAX_FLEETS, MAX_SEATS = 200, 30
 _A_LONG_DAY = 6 * HOUR_MS
-"""In a shorter window, shifts are suggested only if some other option speaks of a day's service."""
+"""In a shorter window, shifts are suggested only for a day plan."""
 MAX_RIDES = 30_000_000
 _FLEETS_IN_A_SEARCH = 14
 """About what doubling and then halving takes to find a fleet of some thousands to the car."""
+_MOST_DATES_NAMED = 10
 
 
 def simulate_fleet(
@@ -143,53 +159,115 @@ def simulate_fleet(
         ("--cost-per-km", cost_per_km, 10**12),
     ):
         check_range(name, value or 0, 0, most)
-    sizes, seat_counts = sorted(set(map(int, () if cars is None else cars))), sorted(set(map(int, seats)))
-    service, executor = service or Service(), Executor(jobs, scheduler)
+    sizes = []
+    if cars is not None:
+        sizes = sorted(set(map(int, cars)))
+    seat_counts = sorted(set(map(int, seats)))
+    service = service or Service()
+    executor = Executor(jobs, scheduler)
     placed = as_trips(trips, network, selection, seed, reading)
     if book_ahead is not None and placed.booked_ahead is not None:
         raise InputError(
             "These trips say when they were booked. Leave out --book-ahead, or give --earliest-pickup-col none."
         )
-    costs, has_bookings = (cost_per_hour, cost_per_km), bool(book_ahead) or _has_bookings(placed)
-    # Shifts, a depot or bookings show that the service really opens with the window.
-    has_a_start = shifts is not None or depot is not None or has_bookings
-    is_a_day_plan = has_a_start or bool(detour_slack) or costs != (None, None)
+
+    # Choose the mode, as the top of this module describes.
+    signs_of_a_start = _signs_of_a_start(placed, shifts, depot, book_ahead)
+    signs_of_a_day_plan = signs_of_a_start + _other_signs_of_a_day_plan(detour_slack, cost_per_hour, cost_per_km)
+    has_a_start = bool(signs_of_a_start)
+    is_a_day_plan = bool(signs_of_a_day_plan)
     if is_a_day_plan:
-        placed = _on_days_of_service(placed)
+        placed = _without_stray_dates(placed, signs_of_a_day_plan)
+
+    # Lay out the days, and warn of whatever would make their figures mislead.
     window = placed.window or Window.around(placed.time)
-    given = () if shifts is None else read_shifts(shifts, window)
+    given: tuple[Shift, ...] = ()
+    if shifts is not None:
+        given = read_shifts(shifts, window)
     check_count("The cars of --shifts", sum(shift.cars for shift in given), 0, MAX_CARS)
     left_out = _left_out(placed, window, warm_up)
-    _check_sweep(placed, len(seat_counts) * (_FLEETS_IN_A_SEARCH if target_rate else len(sizes) or 1))
+    _check_sweep(placed, seat_counts, sizes, target_rate)
     warn_of_other_hours(placed)
     depot_node = _depot(placed.network, depot)
+    costs = (cost_per_hour, cost_per_km)
     terms = Terms(service, max_detour, stop_time, request_worth, detour_slack, book_ahead, depot_node, costs)
     days = prepare_days(placed, window, terms, left_out, seed, executor.threads)
     if given:
         warn_of_uncovered(at_work(given, days.length), days.riders["earliest"], days.rules.max_wait)
     elif is_a_day_plan and placed.window is None:
         warn_of_stray_hours(placed.time, window)
-    steady_state = has_a_start or check_steady_state(days)
+    steady_state = True
+    if not has_a_start:
+        steady_state = check_steady_state(days)
+
+    # Run the fleets that were asked for, and then those that the chosen one is compared with.
     simulated = terms._replace(costs=(None, None))  # so that a run resumes under other costs
     saved = checkpoint_of(checkpoint, placed, service, window, simulated, placed.booked_ahead, left_out, seed)
     sweep = Sweep(days, executor, saved)
-    listed, chosen, cars_every_day = _run(sweep, seat_counts, sizes, given, target_rate)
-    unshared, suggested = find_unshared(sweep, chosen), None
-    if target_rate and sweep.rate(chosen) >= target_rate and (is_a_day_plan or days.length >= _A_LONG_DAY):
+    tried, chosen, cars_every_day = _run(sweep, seat_counts, sizes, given, target_rate)
+    unshared = find_unshared(sweep, chosen)
+    suggested = None
+    wants_shifts = is_a_day_plan or days.length >= _A_LONG_DAY
+    if wants_shifts and target_rate and sweep.rate(chosen) >= target_rate:
         suggested = suggest_shifts(sweep, chosen, target_rate)
-    least = minimum_fleets(days, max_detour, executor) if minimum else None
-    findings = Findings(listed, chosen, cars_every_day, unshared, suggested, least, steady_state)
+    least = None
+    if minimum:
+        least = minimum_fleets(days, max_detour, executor)
+
+    findings = Findings(tried, chosen, cars_every_day, unshared, suggested, least, steady_state)
     question = Question(terms, window, warm_up, target_rate, is_a_day_plan)
     return accounted(result_of(placed, sweep, question, findings), placed.account)
 
 
-def _has_bookings(trips: Trips) -> bool:
-    return trips.booked_ahead is not None and bool(trips.booked_ahead.any())
+def _signs_of_a_start(
+    trips: Trips, shifts: TableInput | None, depot: Sequence[float] | None, book_ahead: float | None
+) -> list[str]:
+    """What shows that the service really opens with the window, by the names that the user knows."""
+    signs = []
+    if shifts is not None:
+        signs.append("--shifts")
+    if depot is not None:
+        signs.append("--depot")
+    if book_ahead:
+        signs.append("--book-ahead")
+    if trips.booked_ahead is not None and trips.booked_ahead.any():
+        signs.append("booked trips")
+    return signs
 
 
-def _on_days_of_service(trips: Trips) -> Trips:
-    """Every vehicle would be paid for a whole day on a stray date, which would halve the requests a day."""
-    is_stray = (trips.window or Window.around(trips.time)).on_stray_dates(trips.time, "the plan")
+def _other_signs_of_a_day_plan(
+    detour_slack: float, cost_per_hour: float | None, cost_per_km: float | None
+) -> list[str]:
+    """The options that speak of a whole day's service, but not of when it opens. Even a cost of 0 does."""
+    signs = []
+    if detour_slack:
+        signs.append("--detour-slack")
+    if cost_per_hour is not None:
+        signs.append("--cost-per-hour")
+    if cost_per_km is not None:
+        signs.append("--cost-per-km")
+    return signs
+
+
+def _without_stray_dates(trips: Trips, signs_of_a_day_plan: Sequence[str]) -> Trips:
+    """Every vehicle would be paid for a whole day on a stray date, which would halve the requests a day.
+
+    The user is told which dates go, and which options made them go.
+    """
+    window = trips.window or Window.around(trips.time)
+    is_stray = window.on_stray_dates(trips.time, "the plan")
+    if not is_stray.any():
+        return trips
+    dates = np.unique(window.day(trips.time[is_stray])).astype("datetime64[D]").astype(str).tolist()
+    named = dates[:_MOST_DATES_NAMED]
+    if len(dates) > len(named):
+        named.append(counted(len(dates) - len(named), "later date"))
+    log.warning(
+        "The plan leaves out %s. With %s it is a plan of daily service, and every vehicle would work a whole "
+        "day for a few trips. To simulate such a date, select it alone with --since and --until.",
+        listed(named),
+        listed(signs_of_a_day_plan),
+    )
     account = trips.account.dropping("on a stray date", is_stray.sum())
     return replace(trips.take(np.flatnonzero(~is_stray)), account=account)
 
@@ -202,17 +280,22 @@ def _run(
     if shifts:
         sweep.run(Trial.on(seats, shifts) for seats in seat_counts)
     elif target_rate is None:
-        sweep.run(Trial(*fleet) for fleet in product(seat_counts, sizes))
+        sweep.run(Trial(seats, cars) for seats, cars in product(seat_counts, sizes))
     else:
         find_smallest(sweep, seat_counts, target)
     fleets = pd.DataFrame([sweep.figures(trial) for trial in sweep.trials()])
     row = choice(fleets, target)
     chosen = sweep.trials()[row.Index]
+
+    # A search goes on until every day meets the target. Otherwise only the fleets already run can answer.
+    every_day = None
     if target_rate is not None and row.served_rate_fitting >= target:
         every_day = smallest_for_every_day(sweep, chosen, target)
-        return sweep.trials(), chosen, every_day
-    enough = fleets["cars"][(fleets["seats"] == chosen.seats) & (fleets["worst_day_rate"] >= target)]
-    return sweep.trials(), chosen, int(enough.min()) if len(enough) else None
+    else:
+        is_enough = (fleets["seats"] == chosen.seats) & (fleets["worst_day_rate"] >= target)
+        if is_enough.any():
+            every_day = int(fleets["cars"][is_enough].min())
+    return sweep.trials(), chosen, every_day
 
 
 def _check(cars: Sequence[int] | None, seats: Sequence[int], target: float | None, shifts: object) -> None:
@@ -220,16 +303,23 @@ def _check(cars: Sequence[int] | None, seats: Sequence[int], target: float | Non
         raise InputError("Give either --cars, such as 2000,3000, or --target-rate, such as 0.98, or --shifts.")
     if target is not None:
         check_range("--target-rate (a fraction)", target, 0, 1, above=True)
-    for name, values, most in (("--cars", [1] if cars is None else cars, MAX_CARS), ("--seats", seats, MAX_SEATS)):
-        check_filled(name, values)
-        for value in values:
-            check_count(name, value, 1, most)
+    if cars is not None:
+        _check_counts("--cars", cars, MAX_CARS)
+    _check_counts("--seats", seats, MAX_SEATS)
+
+
+def _check_counts(name: str, values: Sequence[int], most: int) -> None:
+    check_filled(name, values)
+    for value in values:
+        check_count(name, value, 1, most)
 
 
 def _left_out(trips: Trips, window: Window, warm_up: float) -> int:
     """The milliseconds of each day's window that the warm-up takes."""
-    times, left_out = window.offset(trips.time) // 1000, round(warm_up * 60_000)
-    left_out = left_out if trips.window else end_of_warm_up(times, left_out)
+    times = window.offset(trips.time) // 1000
+    left_out = round(warm_up * 60_000)
+    if trips.window is None:
+        left_out = end_of_warm_up(times, left_out)
     if times.max() < left_out:
         raise InputError(
             f"--warm-up {warm_up:g} leaves no request of the window {window}. Shorten it, or start earlier."
@@ -238,12 +328,14 @@ def _left_out(trips: Trips, window: Window, warm_up: float) -> int:
 
 
 def _depot(network: Network, place: Sequence[float] | None) -> int:
-    """The nearest node, or -1 for no depot."""
+    """The nearest node, or NO_DEPOT."""
     if place is None:
-        return -1
+        return NO_DEPOT
     if len(place) != 2 or not (abs(place[0]) <= 180 and abs(place[1]) <= 90):
         raise InputError("--depot must be LONGITUDE,LATITUDE in degrees, such as -85.3,35.05.")
-    metres = np.linalg.norm(network.points() - on_the_globe(np.array(place[:1]), np.array(place[1:])), axis=1)
+    longitude, latitude = place
+    point = on_the_globe(np.array([longitude]), np.array([latitude]))
+    metres = np.linalg.norm(network.points() - point, axis=1)
     if metres.min() > Selection.max_snap:
         middle = f"{np.median(network.longitude):.4f},{np.median(network.latitude):.4f}"
         raise InputError(
@@ -253,7 +345,13 @@ def _depot(network: Network, place: Sequence[float] | None) -> int:
     return int(metres.argmin())
 
 
-def _check_sweep(trips: Trips, fleets: int) -> None:
+def _check_sweep(trips: Trips, seat_counts: Sequence[int], sizes: Sequence[int], target_rate: float | None) -> None:
+    if target_rate:
+        fleets = len(seat_counts) * _FLEETS_IN_A_SEARCH
+    elif sizes:
+        fleets = len(seat_counts) * len(sizes)
+    else:  # the shifts are given
+        fleets = len(seat_counts)
     if fleets > MAX_FLEETS or fleets * len(trips) > MAX_RIDES:
         raise InputError(
             f"The sweep has about {fleets:,} fleets and {fleets * len(trips):,} rides, and the limits are "

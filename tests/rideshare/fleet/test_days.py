@@ -200,6 +200,30 @@ def test_a_stray_request_does_not_silently_raise_the_cost_of_a_ride(caplog):
     assert "on duty for 01:00-10:00, though 08:00-10:00 has all but 1 request." in caplog.text
 
 
+@pytest.mark.parametrize(
+    "option", [{"cost_per_hour": 50}, {"cost_per_km": 0}, {"detour_slack": 60}, {"book_ahead": 30}, {"depot": (10, 50)}]
+)
+def test_a_day_plan_names_the_dates_that_it_leaves_out_and_why(option, caplog):
+    strays = [(-days * 86_400, 100, 103) for days in (5, 3)]
+    trips = avenue.requests(strays + [(60 * minute, 100, 103) for minute in range(120)])
+    fleet = {"cars": [20], "seats": [4], "minimum": False}
+    sized = simulate_fleet(trips, avenue.AVENUE, **fleet)
+    assert (sized.days, sized.rows_dropped) == (3, {})
+    assert "leaves out" not in caplog.text
+
+    planned = simulate_fleet(trips, avenue.AVENUE, **fleet, **option)
+    assert (planned.days, planned.rows_dropped) == (1, {"on a stray date": 2})
+    [name] = option
+    assert f"The plan leaves out 2023-12-27 and 2023-12-29. With --{name.replace('_', '-')} it is" in caplog.text
+
+
+def test_many_stray_dates_are_counted(caplog):
+    strays = [(-days * 86_400, 100, 103) for days in range(1, 13)]
+    trips = avenue.requests(strays + [(60 * minute, 100, 103) for minute in range(120)])
+    simulate_fleet(trips, avenue.AVENUE, cars=[20], seats=[4], cost_per_hour=50, minimum=False)
+    assert "2023-12-28, 2023-12-29 and 2 later dates." in caplog.text
+
+
 def test_shifts_that_save_no_hours_do_not_lead():
     trips = avenue.requests([(1800 + 60 * minute, 100, 103) for minute in range(60)])
     result = simulate_fleet(trips, avenue.AVENUE, target_rate=0.9, seats=[4], cost_per_hour=50, minimum=False)
