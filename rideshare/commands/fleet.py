@@ -57,4 +57,7 @@ def command(**flags: Any) -> Outcome:
     flags_win(flags, "cars", "target_rate", "shifts")
     seats = flags.pop("seats")
     result = rideshare.simulate_fleet(**shared.grouped(flags), seats=seats, checkpoint=checkpoint_path())
-    return replace(Outcome.of(result), files={"routes.geojson": result.write_routes} if result.is_a_day_plan else {})
+    files = {}
+    if result.is_a_day_plan:
+        files["routes.geojson"] = result.write_routes
+    return replace(Outcome.of(result), files=files)

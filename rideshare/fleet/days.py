@@ -9,10 +9,10 @@ from batchkit.executor import generator
 from rideshare.fleet.shifts import Shift, at_work, most_on_duty
 from rideshare.fleet.zones import zones_of
 from rideshare.kernels.bookings import Search
-from rideshare.kernels.cars import City, Fleet
+from rideshare.kernels.cars import NO_DEPOT, City, Fleet
 from rideshare.kernels.driving import drives, for_one_thread
 from rideshare.kernels.fleet import Effort, serve
-from rideshare.kernels.insertion import Rules, new_cars
+from rideshare.kernels.insertion import Cars, Riders, Rules, new_cars
 from rideshare.kernels.rebalancing import Demand, Zones
 from rideshare.kernels.transport import Flow
 from rideshare.settings import Service
@@ -32,7 +32,7 @@ _EFFORT = Effort(to_fit=200, each=12, opening=3, passes=15, leeway=600_000)
 
 
 class Terms(NamedTuple):
-    """How the service is run, in the units of `simulate_fleet`. `depot` is a node, or -1.
+    """How the service is run, in the units of `simulate_fleet`. `depot` is a node, or NO_DEPOT.
 
     `costs` are for an hour and for a kilometre.
     """
@@ -43,7 +43,7 @@ class Terms(NamedTuple):
     request_worth: float
     detour_slack: float = 0.0
     book_ahead: float | None = None
-    depot: int = -1
+    depot: int = NO_DEPOT
     costs: tuple[float | None, float | None] = (None, None)
 
 
@@ -57,7 +57,7 @@ class Days(NamedTuple):
     city: City
     zones: Zones
     rules: Rules
-    riders: Any
+    riders: Riders
     bounds: Ints
     dates: list[str]
     clock: int
@@ -99,7 +99,9 @@ class Trial(NamedTuple):
     @property
     def vehicles(self) -> int:
         """The most that are on duty at once."""
-        return most_on_duty(self.shifts) if self.shifts else self.cars
+        if self.shifts:
+            return most_on_duty(self.shifts)
+        return self.cars
 
 
 class Run(NamedTuple):
@@ -115,18 +117,10 @@ def prepare_days(trips: Trips, window: Window, terms: Terms, warm_up: int, seed:
     max_wait = round(terms.service.max_wait * 1000)
     city = prepare_city(trips.network, terms.service.speed, trips.origin, max_wait, threads)
     dates, firsts, day = np.unique(window.day(trips.time), return_index=True, return_inverse=True)
-    earliest = trips.elapsed - (trips.elapsed - window.offset(trips.time) // 1000)[firsts][day]
-    riders = new_riders(city, trips, earliest, _RIDER_WEIGHT)
-    riders = with_limit(riders, terms.max_detour, round(terms.detour_slack * 1000))
-    if terms.book_ahead is not None:
-        riders["asked"] -= round(terms.book_ahead * 60_000)
-    elif trips.booked_ahead is not None:
-        riders["asked"] -= trips.booked_ahead // 1000
-    riders["weight"][riders["asked"] < riders["earliest"]] = 0
-    nodes = np.arange(len(trips.network), dtype=np.int32)
-    home = out = np.zeros(len(nodes), np.int64)
-    if terms.depot >= 0:
-        home, out = (drives(for_one_thread(way), np.full_like(nodes, terms.depot), nodes) for way in city.drives[::-1])
+    # A day's times count from when its window opened. That is found from its first trip, by a clock that never changes.
+    opened = trips.elapsed[firsts] - window.offset(trips.time[firsts]) // 1000
+    riders = _riders(city, trips, trips.elapsed - opened[day], terms)
+    home, out = _drives_to_and_from(city, terms.depot, len(trips.network))
     return Days(
         city=city,
         zones=zones_of(city, max_wait, terms.request_worth),
@@ -144,41 +138,72 @@ def prepare_days(trips: Trips, window: Window, terms: Terms, warm_up: int, seed:
     )
 
 
+def _riders(city: City, trips: Trips, earliest: Ints, terms: Terms) -> Riders:
+    """A booked rider asks before their earliest pickup, and their time weighs nothing."""
+    riders = new_riders(city, trips, earliest, _RIDER_WEIGHT)
+    riders = with_limit(riders, terms.max_detour, round(terms.detour_slack * 1000))
+    if terms.book_ahead is not None:
+        riders["asked"] -= round(terms.book_ahead * 60_000)
+    elif trips.booked_ahead is not None:
+        riders["asked"] -= trips.booked_ahead // 1000
+    is_booked = riders["asked"] < riders["earliest"]
+    riders["weight"][is_booked] = 0
+    return riders
+
+
+def _drives_to_and_from(city: City, depot: int, nodes: int) -> tuple[Ints, Ints]:
+    """The time from each node to the depot, and from the depot to each. Without one, both are 0."""
+    if depot == NO_DEPOT:
+        return np.zeros(nodes, np.int64), np.zeros(nodes, np.int64)
+    every_node = np.arange(nodes, dtype=np.int32)
+    depots = np.full_like(every_node, depot)
+    home = drives(for_one_thread(city.drives.backward), depots, every_node)
+    out = drives(for_one_thread(city.drives.forward), depots, every_node)
+    return home, out
+
+
 def run_fleet(days: Days, task: tuple[Trial, int]) -> list[list[Any]]:
     """Each rider's car, wait and time to the drop-off, and the driving totals, as lists that a checkpoint can hold."""
     trial, day = task
-    in_turn = np.argsort(days.riders["asked"][days.span(day)], kind="stable")
-    riders = days.riders[days.span(day)][in_turn]
-    if not trial.shared:
-        riders["party"] = riders["party"].clip(trial.seats)
-    most_stops = _MOST_STOPS_WITH_BOOKINGS if days.has_bookings else max(_MOST_STOPS, 3 * trial.seats)
-    fleet = Fleet.of(
-        days.city, days.rules._replace(seats=trial.seats), riders, _cars(days, trial), most_stops, days.warm_up
-    )
+    of_the_day = days.riders[days.span(day)]
+    in_turn = np.argsort(of_the_day["asked"], kind="stable")
+    riders = of_the_day[in_turn]
+    if not trial.shared:  # every party takes all the seats
+        riders["party"] = riders["party"].clip(min=trial.seats)
+    most_stops = max(_MOST_STOPS, 3 * trial.seats)
+    if days.has_bookings:
+        most_stops = _MOST_STOPS_WITH_BOOKINGS
+    rules = days.rules._replace(seats=trial.seats)
+    fleet = Fleet.of(days.city, rules, riders, _cars(days, trial), most_stops, days.warm_up)
     fleet = fleet._replace(clock=days.clock, depot=days.depot)
     search = Search.of(fleet, int(generator(days.seed, "search").integers(1, 2**31 - 1)))
-    serve(
-        for_one_run(days.city),
-        days.zones,
-        fleet,
-        Demand.none_yet(days.zones),
-        Flow.on(days.zones.links),
-        search,
-        _EFFORT,
-    )
-    riders = riders[np.argsort(in_turn)]
-    times = ((riders[moment] - riders["earliest"]).clip(0).tolist() for moment in ("pickup", "dropoff"))
-    return [riders["car"].tolist(), *times, [list(hour) for hour in fleet.totals.tolist()]]
+    demand = Demand.none_yet(days.zones)
+    flow = Flow.on(days.zones.links)
+    serve(for_one_run(days.city), days.zones, fleet, demand, flow, search, _EFFORT)
+
+    riders = riders[np.argsort(in_turn)]  # back in the order of the trips
+    to_pickup = (riders["pickup"] - riders["earliest"]).clip(0)
+    to_dropoff = (riders["dropoff"] - riders["earliest"]).clip(0)
+    totals = [list(hour) for hour in fleet.totals.tolist()]
+    return [riders["car"].tolist(), to_pickup.tolist(), to_dropoff.tolist(), totals]
 
 
-def _cars(days: Days, trial: Trial) -> Any:
+def _cars(days: Days, trial: Trial) -> Cars:
     """Without shifts, cars may leave a depot in time for the first request."""
-    start, end, count = np.array(at_work(trial.shifts, days.length) or [(0, 0, trial.cars)]).T
-    cars = new_cars(count.sum())
-    cars["at"] = cars["goal"] = days.depot if days.depot >= 0 else _starting_nodes(days, len(cars))
-    cars["is_anywhere"], cars["starts"] = days.depot < 0, -days.longest_way_out
     if trial.shifts:
-        cars["starts"], cars["ends"] = np.repeat(start, count), np.repeat(end, count)
+        start, end, count = np.array(at_work(trial.shifts, days.length)).T
+        cars = new_cars(count.sum())
+        cars["starts"] = np.repeat(start, count)
+        cars["ends"] = np.repeat(end, count)
+    else:
+        cars = new_cars(trial.cars)
+        cars["starts"] = -days.longest_way_out
+    if days.depot == NO_DEPOT:
+        cars["at"] = _starting_nodes(days, len(cars))
+        cars["is_anywhere"] = True
+    else:
+        cars["at"] = days.depot
+    cars["goal"] = cars["at"]
     cars["ready"] = cars["starts"]
     return cars
 

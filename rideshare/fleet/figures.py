@@ -1,6 +1,7 @@
 """What a fleet achieved and what it cost: in all, by day, and by hour of the day."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -24,11 +25,17 @@ class Performance:
         """A row of `fleets`."""
         run, riders, counted, served = self.run, self.days.riders, self.days.counted, self._served
         too_large = int((counted & ~self._fits).sum())
-        waits = run.pickup[served] / 1000 if served.any() else np.zeros(1)
         solo = np.maximum(riders["solo"][served], 1)
         rides = (run.dropoff - run.pickup)[served] - self.days.rules.stop_time
         driving, metres, empty_metres, rider_time = run.totals.sum(axis=(0, 1))
-        fitting, served_by_day = (np.bincount(self._day, mask, self.days.number) for mask in (self._fits, served))
+        if served.any():
+            waits = run.pickup[served] / 1000
+            driving_ratio = driving / solo.sum()
+        else:
+            waits = np.zeros(1)
+            driving_ratio = 0.0
+        fitting = np.bincount(self._day, self._fits, self.days.number)
+        served_by_day = np.bincount(self._day, served, self.days.number)
         hours = float(self._duty.sum())
         return {
             "cars": self.trial.cars,
@@ -41,7 +48,7 @@ class Performance:
             "vehicle_km": metres / 1000,
             "empty_km": empty_metres / 1000,
             "occupancy": rider_time / max(driving, 1),
-            "driving_ratio": driving / solo.sum() if served.any() else 0.0,
+            "driving_ratio": driving_ratio,
             "too_large": too_large,
             "refused": int(counted.sum() - served.sum()) - too_large,
             "served_rate_fitting": served.sum() / max(fitting.sum(), 1),
@@ -53,44 +60,54 @@ class Performance:
         }
 
     def by_day(self) -> pd.DataFrame:
-        table = self._grouped(self._day, self.days.number, self._duty.sum(axis=1), self.run.totals[:, :, 1].sum(axis=1))
+        table = self._grouped(self._day, self.days.number, self._duty.sum(axis=1), self._metres.sum(axis=1))
         return pd.DataFrame({"cars": self.trial.cars, "seats": self.trial.seats, "date": self.days.dates, **table})
 
     def by_hour(self) -> pd.DataFrame:
         """Requests go by their earliest pickup, and are summed over the days. Cars are means."""
+        # The edges may span more than a day, so two of their hours can be the same hour of the clock.
         hour = (self.days.clock + self.edges[:-1]) // HOUR_MS % 24
-        duty, busy = (np.bincount(hour, cars.sum(axis=0), 24).astype(float) for cars in (self._duty, self.busy))
+        duty = np.bincount(hour, self._duty.sum(axis=0), 24).astype(float)
+        busy = np.bincount(hour, self.busy.sum(axis=0), 24).astype(float)
         of_riders = (self.days.clock + self.days.riders["earliest"]) // HOUR_MS % 24
-        table = self._grouped(of_riders, 24, duty, self.run.totals[:, :, 1].sum(axis=0))
+        table = self._grouped(of_riders, 24, duty, self._metres.sum(axis=0))
         cars = {"cars_on_duty": duty / self.days.number, "cars_busy": busy / self.days.number}
         rows = pd.DataFrame(
             {"cars": self.trial.cars, "seats": self.trial.seats, "hour": np.arange(24), **table, **cars}
         )
-        return rows.iloc[pd.unique(hour)].query("requests > 0 or cars_on_duty > 0").reset_index(drop=True)
+        in_order_of_service = rows.iloc[pd.unique(hour)]
+        return in_order_of_service.query("requests > 0 or cars_on_duty > 0").reset_index(drop=True)
 
     @cached_property
     def edges(self) -> Ints:
         """The whole hours of the clock around every ride and every shift."""
-        days, times = self.days, [time for shift in self.trial.shifts for time in shift[:2]]
-        to_the_depot = 0 if times else days.longest_way_out  # a shift includes that drive
-        first = min([0, *times]) - to_the_depot
-        last = max([days.length, int(self._ends.max()) + days.rules.stop_time + 1, *times]) + to_the_depot
-        return np.arange((first + days.clock) // HOUR_MS, -(-(last + days.clock) // HOUR_MS) + 1) * HOUR_MS - days.clock
+        days = self.days
+        first = 0
+        last = max(days.length, int(self._ends.max()) + days.rules.stop_time + 1)
+        if self.trial.shifts:  # they include the drives from the depot and back
+            first = min(first, *(shift.start for shift in self.trial.shifts))
+            last = max(last, *(shift.end for shift in self.trial.shifts))
+        else:
+            first -= days.longest_way_out
+            last += days.longest_way_out
+        # Round outwards to whole hours since midnight, and then count from the window's opening again.
+        first_hour = (days.clock + first) // HOUR_MS
+        last_hour = (days.clock + last + HOUR_MS - 1) // HOUR_MS
+        return np.arange(first_hour, last_hour + 1) * HOUR_MS - days.clock
 
     @cached_property
     def busy(self) -> Floats:
         """The mean cars with a rider aboard, for each day and each hour between the `edges`."""
         day, _, time, aboard = self._events
-        is_carrying = aboard[:-1] > 0
-        start, end = (moment[is_carrying].clip(self.days.warm_up) for moment in (time[:-1], time[1:]))
-        spans = (
-            np.minimum(end, high) - np.maximum(start, low)
-            for low, high in zip(self.edges, self.edges[1:], strict=False)
-        )
-        return (
-            np.column_stack([np.bincount(day[:-1][is_carrying], span.clip(0), self.days.number) for span in spans])
-            / HOUR_MS
-        )
+        # After an event that leaves somebody aboard, the next event is the same car's, and it is busy until then.
+        carrying = np.flatnonzero(aboard[:-1] > 0)
+        start = time[carrying].clip(min=self.days.warm_up)
+        end = time[carrying + 1].clip(min=self.days.warm_up)
+        hours = []
+        for low, high in pairwise(self.edges):
+            within_the_hour = (np.minimum(end, high) - np.maximum(start, low)).clip(0)
+            hours.append(np.bincount(day[carrying], within_the_hour, self.days.number))
+        return np.column_stack(hours) / HOUR_MS
 
     def refused(self, edges: Ints) -> Floats:
         """The parties that fit and were not served, between each two of some times."""
@@ -103,27 +120,36 @@ class Performance:
         if not self.trial.shifts:
             return np.maximum(on_duty([(days.warm_up, days.length, self.trial.cars)], self.edges), self.busy)
         warming_up = [(max(start, 0), min(end, days.warm_up), cars) for start, end, cars in self.trial.shifts]
-        return np.tile(on_duty(self.trial.shifts, self.edges) - on_duty(warming_up, self.edges), (days.number, 1))
+        one_day = on_duty(self.trial.shifts, self.edges) - on_duty(warming_up, self.edges)
+        return np.tile(one_day, (days.number, 1))
+
+    @property
+    def _metres(self) -> Floats:
+        """The driving of each day and each hour of the clock."""
+        _, metres, _, _ = np.moveaxis(self.run.totals, -1, 0)
+        return metres
 
     def _grouped(self, group: Ints, count: int, hours: Floats, metres: Floats) -> dict[str, Any]:
-        requests, served, shared, waited = (
-            np.bincount(group, amount, count)
-            for amount in (self.days.counted, self._served, self._had_company, self._served * self.run.pickup / 1000)
-        )
-        figures = {
+        """The figures of so many groups, given each rider's group and each group's vehicle-hours and driving."""
+        requests = np.bincount(group, self.days.counted, count)
+        served = np.bincount(group, self._served, count)
+        shared = np.bincount(group, self._had_company, count)
+        waited = np.bincount(group, np.where(self._served, self.run.pickup / 1000, 0), count)
+        return {
             "requests": requests.astype(np.int64),
             "served_rate": _over(served, requests),
             "wait": _over(waited, served),
+            "vehicle_hours": hours,
+            "vehicle_km": metres / 1000,
+            **self._ratios(served, shared, hours, metres / 1000),
         }
-        return (
-            figures
-            | {"vehicle_hours": hours, "vehicle_km": metres / 1000}
-            | self._ratios(served, shared, hours, metres / 1000)
-        )
 
     def _ratios(self, served: Any, shared: Any, hours: Any, km: Any) -> dict[str, Any]:
+        """Of plain numbers, or of arrays with an entry for each group."""
         per_hour, per_km = self.days.costs
-        cost = np.nan if per_hour is None and per_km is None else (per_hour or 0) * hours + (per_km or 0) * km
+        cost = np.nan
+        if per_hour is not None or per_km is not None:
+            cost = (per_hour or 0) * hours + (per_km or 0) * km
         return {
             "rides_per_vehicle_hour": _over(served, hours),
             "shared_rate": _over(shared, served),
@@ -150,8 +176,12 @@ class Performance:
     def _events(self) -> tuple[Ints, Ints, Ints, Ints]:
         """The day, the rider and the time of each pickup and drop-off, car by car, and the requests then aboard."""
         rides = np.flatnonzero((self.run.car >= 0) & (self.run.dropoff > self.run.pickup))
-        rider, change = np.tile(rides, 2), np.repeat([-1, 1], len(rides))
-        time = np.append(self._ends[rides], (self.days.riders["earliest"] + self.run.pickup)[rides])
+        pickups = self.days.riders["earliest"] + self.run.pickup
+        # List all the drop-offs, and then all the pickups.
+        rider = np.tile(rides, 2)
+        change = np.repeat([-1, 1], len(rides))
+        time = np.append(self._ends[rides], pickups[rides])
+        # Sort by day, car and time, with a halt's drop-offs first. Each car ends empty, so one running sum serves all.
         order = np.lexsort((change, time, self.run.car[rider], self._day[rider]))
         return self._day[rider[order]], rider[order], time[order], np.cumsum(change[order])
 
@@ -159,6 +189,7 @@ class Performance:
     def _had_company(self) -> Bools:
         """The rides that had another request aboard at some time."""
         _, rider, _, aboard = self._events
+        # A ride had company if the count of events that left several aboard rose between its own two events.
         crowded_before = np.append(0, np.cumsum(aboard > 1))
         boards, alights = np.argsort(rider, kind="stable").reshape(-1, 2).T
         had_company = np.zeros(len(self._served), bool)

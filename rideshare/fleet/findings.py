@@ -10,7 +10,7 @@ from rideshare.fleet.figures import Performance
 from rideshare.fleet.minimum import Minimum
 from rideshare.fleet.result import Fleets, OneDay
 from rideshare.fleet.search import Unshared
-from rideshare.fleet.shifts import at_work, shift_table
+from rideshare.fleet.shifts import Shift, at_work, shift_table
 from rideshare.fleet.sweep import Sweep
 from rideshare.streets.network import Network
 from rideshare.trips.periods import Window
@@ -41,24 +41,44 @@ class Findings(NamedTuple):
 
 
 def result_of(trips: Trips, sweep: Sweep, question: Question, found: Findings) -> Fleets:
-    chosen, unshared, least, target = found.chosen, found.unshared, found.least, question.target_rate
-    figures, listed = sweep.figures(chosen), [sweep.performance(trial) for trial in found.listed]
-    suggested = sweep.performance(found.on_shifts) if found.on_shifts else None
-    on_shifts = _plain(suggested.figures()) if suggested else None
-    shifts_lead = (
-        question.is_a_day_plan
-        and on_shifts is not None
-        and on_shifts["served_rate_fitting"] >= target
-        and on_shifts["vehicle_hours"] < figures["vehicle_hours"]
-    )
+    chosen = found.chosen
+    figures = sweep.figures(chosen)
+    listed = [sweep.performance(trial) for trial in found.listed]
+    target_met = None
+    if question.target_rate is not None:
+        target_met = bool(figures["served_rate_fitting"] >= question.target_rate)
+
+    driving_saved = unshared_cars = None
+    if found.unshared is not None:
+        driving_saved = float(1 - figures["driving_ratio"] / found.unshared.driving_ratio)
+        unshared_cars = found.unshared.cars
+
+    alone = resting = paired = resting_paired = None
+    if found.least is not None:
+        alone, resting, paired, resting_paired = found.least
+
+    # The first line is about the chosen fleet, unless suggested shifts do better.
+    leading = sweep.performance(chosen)
+    shifts = shift_hours = shift_days = on_shifts = None
+    shifts_lead = False
+    if found.on_shifts is not None:
+        suggested = sweep.performance(found.on_shifts)
+        shifts = shift_table(found.on_shifts.shifts, question.window)
+        shift_hours = suggested.by_hour()
+        shift_days = suggested.by_day()
+        on_shifts = _plain(suggested.figures())
+        shifts_lead = _shifts_lead(question, on_shifts, figures)
+        if shifts_lead:
+            leading = suggested
+
     return Fleets(
         fleets=pd.DataFrame([one.figures() for one in listed]),
         rides=pd.concat([_rides(trips, one) for one in listed], ignore_index=True),
         hours=pd.concat([one.by_hour() for one in listed], ignore_index=True),
         by_day=pd.concat([one.by_day() for one in listed], ignore_index=True),
-        shifts=shift_table(suggested.trial.shifts, question.window) if suggested else None,
-        shift_hours=suggested.by_hour() if suggested else None,
-        shift_days=suggested.by_day() if suggested else None,
+        shifts=shifts,
+        shift_hours=shift_hours,
+        shift_days=shift_days,
         on_shifts=on_shifts,
         cars=chosen.cars,
         seats=chosen.seats,
@@ -67,32 +87,47 @@ def result_of(trips: Trips, sweep: Sweep, question: Question, found: Findings) -
         worst_day=sweep.days.dates[sweep.worst_day(chosen)],
         worst_day_rate=float(figures["worst_day_rate"]),
         cars_every_day=found.cars_every_day,
-        driving_saved=unshared and float(1 - figures["driving_ratio"] / unshared.driving_ratio),
-        unshared_cars=unshared and unshared.cars,
+        driving_saved=driving_saved,
+        unshared_cars=unshared_cars,
         mean_speed=float(figures["mean_speed"]),
         steady_state=found.steady_state,
-        target_rate=target,
-        target_met=None if target is None else bool(figures["served_rate_fitting"] >= target),
-        minimum_fleet=least and least.alone,
-        minimum_fleet_paired=least and least.paired,
-        minimum_fleet_resting=least and least.resting,
-        minimum_fleet_resting_paired=least and least.resting_paired,
+        target_rate=question.target_rate,
+        target_met=target_met,
+        minimum_fleet=alone,
+        minimum_fleet_paired=paired,
+        minimum_fleet_resting=resting,
+        minimum_fleet_resting_paired=resting_paired,
         days=sweep.days.number,
         assumptions=_assumptions(question, trips.network),
         network=trips.network,
         is_a_day_plan=question.is_a_day_plan,
-        shifts_lead=bool(shifts_lead),
-        one_day=_busiest_day(trips, suggested if suggested and shifts_lead else sweep.performance(chosen)),
+        shifts_lead=shifts_lead,
+        one_day=_busiest_day(trips, leading),
     )
+
+
+def _shifts_lead(question: Question, on_shifts: dict[str, Any], without: dict[str, Any]) -> bool:
+    """In a day plan, suggested shifts lead the result if they meet the target in fewer hours."""
+    meets_the_target = on_shifts["served_rate_fitting"] >= question.target_rate
+    saves_hours = on_shifts["vehicle_hours"] < without["vehicle_hours"]
+    return bool(question.is_a_day_plan and meets_the_target and saves_hours)
 
 
 def _plain(figures: dict[str, Any]) -> dict[str, Any]:
     """With Python's own numbers, as a summary holds them."""
-    return {key: None if pd.isna(value) else np.array(value).item() for key, value in figures.items()}
+    plain: dict[str, Any] = {}
+    for key, value in figures.items():
+        if pd.isna(value):
+            plain[key] = None
+        else:
+            plain[key] = np.array(value).item()
+    return plain
 
 
 def _assumptions(question: Question, network: Network) -> dict[str, float]:
     terms = question.terms
+    cost_per_hour, cost_per_km = terms.costs
+    speed = terms.service.speed if network.seconds is None else network.one_speed
     assumed = {
         "stop_time": terms.stop_time,
         "max_wait": terms.service.max_wait,
@@ -101,16 +136,16 @@ def _assumptions(question: Question, network: Network) -> dict[str, float]:
         "request_worth": terms.request_worth,
         "detour_slack": terms.detour_slack,
         "book_ahead": terms.book_ahead,
-        "cost_per_hour": terms.costs[0],
-        "cost_per_km": terms.costs[1],
-        "speed": terms.service.speed if network.seconds is None else network.one_speed,
+        "cost_per_hour": cost_per_hour,
+        "cost_per_km": cost_per_km,
+        "speed": speed,
     }
     return {name: value for name, value in assumed.items() if value is not None}
 
 
 def _rides(trips: Trips, performance: Performance) -> pd.DataFrame:
-    days, trial = performance.days, performance.trial
-    table = ride_table(trips, days.riders, *performance.run[:3], warm_up=~days.counted)
+    days, trial, run = performance.days, performance.trial, performance.run
+    table = ride_table(trips, days.riders, run.car, run.pickup, run.dropoff, warm_up=~days.counted)
     return pd.DataFrame({"cars": trial.cars, "seats": trial.seats, **table})
 
 
@@ -119,8 +154,12 @@ def _busiest_day(trips: Trips, performance: Performance) -> OneDay:
     day = int(np.diff(days.bounds).argmax())
     rides = _rides(trips, performance).iloc[days.span(day)]
     opens = np.datetime64(days.dates[day], "ms") + np.timedelta64(days.clock, "ms")
-    start, end, cars = np.array(at_work(trial.shifts, days.length) or [(0, days.length, trial.cars)]).T
+    shifts = at_work(trial.shifts, days.length)
+    if not shifts:  # every car is on duty for the whole window
+        shifts = (Shift(0, days.length, trial.cars),)
+    start, end, cars = np.array(shifts).T
     duty = {
-        name: opens + np.repeat(time, cars).astype("timedelta64[ms]") for name, time in (("start", start), ("end", end))
+        "start": opens + np.repeat(start, cars).astype("timedelta64[ms]"),
+        "end": opens + np.repeat(end, cars).astype("timedelta64[ms]"),
     }
     return OneDay(days.dates[day], rides, pd.DataFrame(duty), performance.by_hour())

@@ -34,9 +34,14 @@ class Minimum(NamedTuple):
 def minimum_fleets(days: Days, max_detour: float, executor: Executor) -> Minimum:
     """Of the busiest day. A day on which pairs would take more cars is driven without them."""
     riders = days.riders
-    origin, destination, party = (riders[name].astype(np.int32) for name in ("origin", "destination", "party"))
-    time, solo = riders["earliest"].copy(), riders["solo"].copy()
-    everyone = Rides(time, origin, destination, solo, np.zeros(len(riders), np.int64), party)
+    everyone = Rides(
+        time=riders["earliest"].copy(),
+        origin=riders["origin"].astype(np.int32),
+        destination=riders["destination"].astype(np.int32),
+        solo=riders["solo"].copy(),
+        path=np.zeros(len(riders), np.int64),
+        party=riders["party"].astype(np.int32),
+    )
     travel_times = TravelTimes.for_pairs(days.city.drives.forward, Timing(days.rules.max_wait, 1), everyone)
     by_day = [Rides(*(column[days.span(day)] for column in everyone)) for day in range(days.number)]
     alone, paired = executor.both(
@@ -46,10 +51,13 @@ def minimum_fleets(days: Days, max_detour: float, executor: Executor) -> Minimum
             for rides in by_day
         ],
     )
+    # Each day has two counts: with the longest gap between jobs, and with any.
     strict, resting = np.max(alone, axis=0).tolist()
     if None in paired:
         return Minimum(strict, resting, None, None)
-    return Minimum(strict, resting, *np.minimum(alone, np.array(paired)).max(axis=0).tolist())
+    better_way = np.minimum(alone, np.array(paired))
+    strict_paired, resting_paired = better_way.max(axis=0).tolist()
+    return Minimum(strict, resting, strict_paired, resting_paired)
 
 
 def fleet_alone(between: Between, rides: Rides, stop_time: int) -> tuple[int, int]:
@@ -67,13 +75,16 @@ def fleet_paired(requests: Requests, max_detour: float, stop_time: int) -> tuple
     rides = requests.rides
     first, second = matches.first, matches.second
     routes = requests.routes(matches, max_detour)
+    # A pair becomes one job, in its first rider's place. It starts late enough not to fetch the second rider early.
     start = rides.time.copy()
     start[first] = np.maximum(start[first], start[second] - matches.ridden)
+    # It takes both solo times less the savings, and one more halt for each end that the two do not share.
     length = rides.solo + 2 * stop_time
     more_halts = sum((ends[first] != ends[second]).astype(np.int64) for ends in (rides.origin, rides.destination))
     length[first] += rides.solo[second] - routes.savings + more_halts * stop_time
     destination = rides.destination.copy()
     destination[first] = np.where(routes.in_turn, destination[second], destination[first])
+    # The second riders are no jobs of their own.
     jobs = np.setdiff1d(np.arange(len(start)), second)
     jobs = jobs[np.argsort(start[jobs], kind="stable")]
     return fewest_cars(
@@ -84,14 +95,19 @@ def fleet_paired(requests: Requests, max_detour: float, stop_time: int) -> tuple
 def fewest_cars(between: Between, start: Ints, origin: Ints, end: Ints, destination: Ints) -> tuple[int, int]:
     """For jobs in order of start: with the longest gap, and with none. Each is checked against its certificate."""
     between = for_one_thread(between)
-    first = np.maximum(np.searchsorted(start, end), np.arange(len(start)) + 1)
-    follower, cars = np.full(len(start), -1), []
-    for last in (np.searchsorted(start, end + LONGEST_GAP, side="right"), np.full(len(start), len(start))):
+    count = len(start)
+    # A job's possible followers are a range of later jobs, from the first that starts once it has ended.
+    first = np.maximum(np.searchsorted(start, end), np.arange(count) + 1)
+    within_the_gap = np.searchsorted(start, end + LONGEST_GAP, side="right")
+    at_any_time = np.full(count, count)
+    follower = np.full(count, -1)  # the second search goes on from the chains of the first
+    cars = []
+    for last in (within_the_gap, at_any_time):
         jobs = Jobs(start, origin, end, destination, first, last)
         follower, as_leader, as_follower = chain(between, jobs, follower)
         links = len(np.unique(follower[follower >= 0]))
         cover = (~as_leader).sum() + as_follower.sum()
         if links != cover or not is_certified(between, jobs, follower, as_leader, as_follower):
             raise RunError("The minimum fleet failed its own certificate. Please report this.")
-        cars.append(len(start) - links)
+        cars.append(count - links)  # each link spares a car
     return cars[0], cars[1]

@@ -141,19 +141,36 @@ class Fleets(Result):
     def in_words(self) -> Words:
         """The decision, the other numbers of seats, the worst day, the assumptions and the minimum fleet."""
         chosen, row = self._chosen, self.leading
-        others = [choice(rows, self._target) for seats, rows in self.fleets.groupby("seats") if seats != self.seats]
-        first, later = self._in_words(chosen, self._saving()), ""
         if self.is_a_day_plan and chosen.served_rate and self.target_met is not False:
-            first, later = self._day_plan(row), _of_the_rides(row)
+            first = self._day_plan(row)
             if row["too_large"]:
                 first += f" Of all the parties, {row['too_large']:,} are too large for one."
+            of_the_rides = _of_the_rides(row)
+        else:
+            first = self._in_words(chosen, self._saving())
+            of_the_rides = ""
         first += self._off_the_map()
         if not self.steady_state:
             first += " The requests end before the fleet has filled, so a longer service would need more cars."
-        in_brief = [self._share_served(one) for one in others if one.too_large < one.requests]
-        seats = f"With other seats, {listed(in_brief)}." * bool(in_brief)
-        answer = [first, self._shifts(), seats, self._every_day(), self._assumed(), later, self._unshared()]
+
+        others = [choice(rows, self._target) for seats, rows in self.fleets.groupby("seats") if seats != self.seats]
+        answer = [
+            first,
+            self._shifts(),
+            self._other_seats(others),
+            self._every_day(),
+            self._assumed(),
+            of_the_rides,
+            self._unshared(),
+        ]
         return Words([line for line in answer if line], [self._in_words(one) for one in others])
+
+    def _other_seats(self, others: list[Any]) -> str:
+        """From the best row of `fleets` for each other number of seats. A car that no party fits is passed over."""
+        in_brief = [self._share_served(row) for row in others if row.too_large < row.requests]
+        if not in_brief:
+            return ""
+        return f"With other seats, {listed(in_brief)}."
 
     def _shifts(self) -> str:
         if self.on_shifts is None:
@@ -171,21 +188,28 @@ class Fleets(Result):
         """Riders who would need cars too, if they are the service's."""
         lost = self.rows_dropped.get(FAR_AWAY, 0)
         share = lost / (lost + self._chosen.requests)
-        return f" That leaves out {lost:,} requests ({share:.0%}) that lie off the map." * (share > MANY_FAR_AWAY)
+        if share <= MANY_FAR_AWAY:
+            return ""
+        return f" That leaves out {lost:,} requests ({share:.0%}) that lie off the map."
 
     def _day_plan(self, row: dict[str, Any]) -> str:
-        cost = "" if pd.isna(row["cost_per_ride"]) else f" at {row['cost_per_ride']:,.2f} a ride"
         hours = self.hours_a_day(row)
-        return (
-            f"{counted(row['vehicles'], 'vehicle')} of {counted(row['seats'], 'seat')}, on duty "
-            f"{hours} hour{'s' * (hours != '1')} a day, serve{'s' * (row['vehicles'] == 1)} "
-            f"{rounded_down(row['served_rate'])} of {row['requests'] / self.days:,.0f} requests a day{cost}."
+        unit = "hour" if hours == "1" else "hours"
+        verb = "serves" if row["vehicles"] == 1 else "serve"
+        line = (
+            f"{counted(row['vehicles'], 'vehicle')} of {counted(row['seats'], 'seat')}, on duty {hours} {unit} a day, "
+            f"{verb} {rounded_down(row['served_rate'])} of {row['requests'] / self.days:,.0f} requests a day"
         )
+        if pd.isna(row["cost_per_ride"]):
+            return f"{line}."
+        return f"{line} at {row['cost_per_ride']:,.2f} a ride."
 
     def hours_a_day(self, row: dict[str, Any]) -> str:
         """The vehicle-hours a day of a row of `fleets`, as they are printed."""
         hours = row["vehicle_hours"] / self.days
-        return f"{hours:,.0f}" if hours >= 10 else f"{hours:.2g}"
+        if hours >= 10:
+            return f"{hours:,.0f}"
+        return f"{hours:.2g}"
 
     @property
     def _target(self) -> float:
@@ -193,15 +217,17 @@ class Fleets(Result):
 
     def _share_served(self, row: Any) -> str:
         whom = "the parties that fit" if row.too_large else "requests"
-        verb = "s serve" if row.cars > 1 else " serves"
-        return f"{row.cars:,} {_kind(row.seats)}{verb} {rounded_down(row.served_rate_fitting)} of {whom}"
+        verb = "serves" if row.cars == 1 else "serve"
+        return f"{counted(row.cars, _kind(row.seats))} {verb} {rounded_down(row.served_rate_fitting)} of {whom}"
 
     def _in_words(self, row: Any, saving: str = "") -> str:
         kind = _kind(row.seats)
         if row.too_large == row.requests:
             return f"No party fits a {kind}."
         line = self._share_served(row)
-        line += f", with a mean wait of {row.wait:.0f} s{saving}." if row.served_rate > 0 else "."
+        if row.served_rate > 0:
+            line += f", with a mean wait of {row.wait:.0f} s{saving}"
+        line += "."
         if row.too_large:
             line += (
                 f" That leaves out {row.too_large:,} parties ({row.too_large / row.requests:.1%}) that are too large."
@@ -227,21 +253,24 @@ class Fleets(Result):
         if self.days == 1 or self.worst_day_rate is None:
             return ""
         if self.shifts_lead and self.shift_days is not None:
-            worst, requests = self.shift_days.loc[self.shift_days["served_rate"].idxmin()], self.shift_days["requests"]
-            line = f"On the worst of the {self.days} days, {worst['date']}, the shifts serve "
-            line += f"{rounded_down(worst['served_rate'])}."
-            if requests.max() > _UNLIKE_DAYS * requests.min():
-                line += (
-                    f" The days have from {requests.min():,} to {requests.max():,} requests, so plan the quiet ones "
-                    "apart, with --weekdays."
-                )
-            return line
+            return self._every_day_on_shifts(self.shift_days)
         fleet = "that fleet" if self.on_shifts is None else "the fleet without shifts"
         line = f"On the worst of the {self.days} days, {self.worst_day}, {fleet} serves "
         line += f"{rounded_down(self.worst_day_rate)}."
-        if self.cars_every_day in (None, self.cars):
+        if self.cars_every_day is None or self.cars_every_day == self.cars:
             return line
-        return f"{line} Serving {self._target:.1%} on every day takes {counted(self.cars_every_day or 0, 'car')}."
+        return f"{line} Serving {self._target:.1%} on every day takes {counted(self.cars_every_day, 'car')}."
+
+    def _every_day_on_shifts(self, days: pd.DataFrame) -> str:
+        worst = days.loc[days["served_rate"].idxmin()]
+        line = f"On the worst of the {self.days} days, {worst['date']}, the shifts serve "
+        line += f"{rounded_down(worst['served_rate'])}."
+        fewest, most = days["requests"].min(), days["requests"].max()
+        if most > _UNLIKE_DAYS * fewest:
+            line += (
+                f" The days have from {fewest:,} to {most:,} requests, so plan the quiet ones apart, with --weekdays."
+            )
+        return line
 
     def _unshared(self) -> str:
         """What it takes without sharing: as simulated, and at the least."""
@@ -249,30 +278,32 @@ class Fleets(Result):
         if self.unshared_cars is not None and self.seats > 1:
             sentences.append(f"Unshared, this takes about {counted(self.unshared_cars, 'car')}.")
         if self.minimum_fleet_resting is not None:
+            takes = counted(self.minimum_fleet_resting, "car")
             paired = self.minimum_fleet_resting_paired
-            pairs = f", or {paired:,} in pairs" if paired is not None and paired < self.minimum_fleet_resting else ""
-            sentences.append(
-                "With all trips known ahead, fetching each alone with no wait takes "
-                f"{counted(self.minimum_fleet_resting, 'car')}{pairs}."
-            )
+            if paired is not None and paired < self.minimum_fleet_resting:
+                takes += f", or {paired:,} in pairs"
+            sentences.append(f"With all trips known ahead, fetching each alone with no wait takes {takes}.")
         return " ".join(sentences)
 
     def _assumed(self) -> str:
         assumed = self.assumptions
-        slack = f" plus {assumed['detour_slack']:g} s" if assumed.get("detour_slack") else ""
-        speed = (
-            f"{assumed['speed']:g} km/h on every street"
-            if "speed" in assumed
-            else f"the network's own times ({self.mean_speed or 0:.0f} km/h as driven)"
-        )
+        if "speed" in assumed:
+            speed = f"{assumed['speed']:g} km/h on every street"
+        else:
+            speed = f"the network's own times ({self.mean_speed or 0:.0f} km/h as driven)"
+        limit = f"{assumed['max_detour']:.0%}"
+        if assumed.get("detour_slack"):
+            limit += f" plus {assumed['detour_slack']:g} s"
         return (
             f"This assumes {speed}, {assumed['stop_time']:g} s a stop, a longest wait of {assumed['max_wait']:g} s and "
-            f"a detour limit of {assumed['max_detour']:.0%}{slack}."
+            f"a detour limit of {limit}."
         )
 
 
 def _kind(seats: int) -> str:
-    return f"{_NUMBERS[seats - 1]}-seater" if seats <= len(_NUMBERS) else f"{seats}-seat vehicle"
+    if seats <= len(_NUMBERS):
+        return f"{_NUMBERS[seats - 1]}-seater"
+    return f"{seats}-seat vehicle"
 
 
 def _of_the_rides(row: dict[str, Any]) -> str:
@@ -289,7 +320,10 @@ def rounded_down(share: float) -> str:
 
 def choice(fleets: pd.DataFrame, target: float) -> Any:
     """The row with the fewest cars that reaches the target or, if none does, comes within a hair of the best."""
-    fleets = fleets[fleets["too_large"] <= fleets["too_large"].min() + _LEFT_BEHIND * fleets["requests"]]
+    fits_enough = fleets["too_large"] <= fleets["too_large"].min() + _LEFT_BEHIND * fleets["requests"]
+    fleets = fleets[fits_enough]
     rates = fleets["served_rate_fitting"]
-    bar = target if rates.max() >= target else rates.max() - LEVEL
+    bar = target
+    if rates.max() < target:
+        bar = rates.max() - LEVEL
     return next(fleets[rates >= bar].sort_values(["cars", "seats"]).itertuples())

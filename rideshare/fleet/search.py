@@ -27,7 +27,11 @@ class Unshared(NamedTuple):
 
 def find_smallest(sweep: Sweep, seat_counts: Sequence[int], target: float) -> None:
     """Double until the target is met, and then halve the gap. All numbers of seats go in step."""
-    while trials := [Trial(seats, cars) for seats in seat_counts if (cars := _next_size(sweep, seats, target))]:
+    while True:
+        sizes = {seats: _next_size(sweep, seats, target) for seats in seat_counts}
+        trials = [Trial(seats, cars) for seats, cars in sizes.items() if cars]
+        if not trials:
+            return
         sweep.run(trials)
 
 
@@ -59,17 +63,20 @@ def find_unshared(sweep: Sweep, trial: Trial) -> Unshared | None:
         return None
     if trial.seats == 1:
         return Unshared(trial.vehicles, own["driving_ratio"])
-    # Unshared, the cars that are carrying riders would be so many times more, and a fifth more would be on their way.
-    more = 1.2 / max(own["driving_ratio"] * (1 - own["empty_km"] / own["vehicle_km"]), 1 / trial.seats)
-    cars, limit = round(trial.vehicles * max(more, 1)), _most_cars(sweep.days)
+    cars = _first_guess(trial, own)
+    limit = _most_cars(sweep.days)
+    # For each size tried: how far it falls short of the share, in log-odds, and its driving ratio.
     shortfall: dict[int, float] = {}
     ratio: dict[int, float] = {}
-    while (cars := min(max(cars, 1), limit)) not in shortfall:
-        sweep.run([alone := Trial(trial.seats, cars, shared=False)])
+    while True:
+        cars = min(max(cars, 1), limit)
+        if cars in shortfall:  # the guesses have run into a limit
+            return None
+        alone = Trial(trial.seats, cars, shared=False)
+        sweep.run([alone])
         shortfall[cars] = _log_odds(share) - _log_odds(sweep.rate(alone))
         ratio[cars] = sweep.figures(alone)["driving_ratio"]
-        enough = min((size for size in shortfall if shortfall[size] < 0), default=0)
-        too_few = max((size for size in shortfall if shortfall[size] > 0 and size < (enough or np.inf)), default=0)
+        too_few, enough = _bracket(shortfall)
         if abs(shortfall[cars]) <= _SAME_SERVICE or enough == 1:
             return Unshared(cars, ratio[cars])
         if not (enough and too_few):
@@ -77,13 +84,30 @@ def find_unshared(sweep: Sweep, trial: Trial) -> Unshared | None:
             factor = np.exp(np.clip(abs(shortfall[cars]) / _ODDS_PER_SIZE, 0.1 * len(shortfall), np.log(2)))
             cars = int(cars / factor) if enough else int(cars * factor) + 1
             continue
+        # On a straight line, the shortfall is 0 at this part of the way from too few cars to enough.
         part = shortfall[too_few] / (shortfall[too_few] - shortfall[enough])
         if enough <= max(too_few * _SAME_SIZE, too_few + 1):
             between = ratio[too_few] + part * (ratio[enough] - ratio[too_few])
             return Unshared(round(too_few + part * (enough - too_few)), between)
         # A guess near either end would narrow the gap very little.
         cars = too_few + max(int((enough - too_few) * np.clip(part, 0.3, 0.7)), 1)
-    return None
+
+
+def _first_guess(trial: Trial, figures: dict[str, float]) -> int:
+    """Unshared, the cars that carry riders would be so many times more, and a fifth more would be on their way."""
+    loaded_share = 1 - figures["empty_km"] / figures["vehicle_km"]
+    loaded_ratio = figures["driving_ratio"] * loaded_share  # the driving with riders aboard, over their solo times
+    more = 1.2 / max(loaded_ratio, 1 / trial.seats)
+    return round(trial.vehicles * max(more, 1))
+
+
+def _bracket(shortfall: dict[int, float]) -> tuple[int, int]:
+    """Of the sizes tried, the two that lie on either side of the share: too few, and enough. 0 stands for none."""
+    enough = min((size for size in shortfall if shortfall[size] < 0), default=0)
+    short = [size for size in shortfall if shortfall[size] > 0]
+    if enough:
+        short = [size for size in short if size < enough]
+    return max(short, default=0), enough
 
 
 def _log_odds(rate: float) -> float:
@@ -97,16 +121,22 @@ def _rates(sweep: Sweep, seats: int, only_day: int | None) -> dict[int, float]:
 
 
 def _next_size(sweep: Sweep, seats: int, target: float, only_day: int | None = None, least: int = 0) -> int | None:
+    """The cars to try next, or None when the search is over."""
     rates = {cars: rate for cars, rate in _rates(sweep, seats, only_day).items() if cars >= least}
     if not rates:
         return max(round(_busiest_moment(sweep.days) / seats**0.5), 1)
-    if enough := [cars for cars, rate in rates.items() if rate >= target]:
-        too_few = max((cars for cars in rates if cars < enough[0]), default=0)
-        return (too_few + enough[0]) // 2 if enough[0] - too_few > 1 else None
+    enough = min((cars for cars, rate in rates.items() if rate >= target), default=None)
+    if enough is not None:
+        too_few = max((cars for cars in rates if cars < enough), default=0)
+        if enough - too_few == 1:
+            return None
+        return (too_few + enough) // 2
     most, limit = max(rates), _most_cars(sweep.days)
     # With few requests, service may stand still by chance. That is believed only once cars are everywhere.
     is_level = has_levelled_off(rates) and most >= limit // 10
-    return None if is_level or most >= limit or np.isnan(rates[most]) else min(2 * most, limit)
+    if is_level or most >= limit or np.isnan(rates[most]):
+        return None
+    return min(2 * most, limit)
 
 
 def _most_cars(days: Days) -> int:
@@ -119,9 +149,9 @@ def _busiest_moment(days: Days) -> int:
     peaks = []
     for day in range(days.number):
         riders = days.riders[days.span(day)]
-        starts, ends = (
-            np.sort(riders["earliest"]),
-            np.sort(riders["earliest"] + riders["solo"] + 2 * days.rules.stop_time),
-        )
-        peaks.append((np.arange(1, len(starts) + 1) - np.searchsorted(ends, starts)).max())
+        starts = np.sort(riders["earliest"])
+        ends = np.sort(riders["earliest"] + riders["solo"] + 2 * days.rules.stop_time)
+        started = np.arange(1, len(starts) + 1)
+        ended = np.searchsorted(ends, starts)
+        peaks.append((started - ended).max())
     return int(max(peaks))

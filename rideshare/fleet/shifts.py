@@ -45,7 +45,8 @@ class Shift(NamedTuple):
 
 def read_shifts(source: TableInput, window: Window) -> tuple[Shift, ...]:
     """The same shifts hold on every day. Each lies on the day on which it overlaps the window most."""
-    table, shifts = read_table(source, _SCHEMA), []
+    table = read_table(source, _SCHEMA)
+    shifts = []
     opens, length = window.start // 1000, window.length // 1000
     for number, row in enumerate(table.columns.to_pylist(), 1):
         place = f"{table.name}, row {number}"
@@ -57,7 +58,8 @@ def read_shifts(source: TableInput, window: Window) -> tuple[Shift, ...]:
             )
         if row["cars"] is None or row["cars"] < 0 or row["cars"] % 1:
             raise InputError(f"{place}: the cars must be a whole number from 0 up, not {row['cars'] or 'blank'}.")
-        later = max((0, DAY_MS, -DAY_MS), key=lambda later: min(end + later, length) - max(start + later, 0))
+        overlap = {later: min(end + later, length) - max(start + later, 0) for later in (0, DAY_MS, -DAY_MS)}
+        later = max(overlap, key=overlap.__getitem__)
         shifts.append(Shift(start + later, end + later, int(row["cars"])))
     if not any(shift.cars for shift in shifts):
         raise InputError(f"{table.name}: no shift has any cars.")
@@ -65,20 +67,31 @@ def read_shifts(source: TableInput, window: Window) -> tuple[Shift, ...]:
 
 
 def _clock_time(place: str, written: object) -> int:
+    """In milliseconds since midnight. Without am or pm, the hour may run on to 48."""
     found = re.fullmatch(_CLOCK, str(written).strip(), re.IGNORECASE)
-    if not found or int(found[1]) > (12 if found[4] else 48):
-        raise InputError(f"{place}: {repr(written) if written else 'a blank'} is no clock time. Write it as 06:30.")
-    hour = int(found[1]) % 12 + 12 * (found[4].lower() == "pm") if found[4] else int(found[1])
-    return hour * HOUR_MS + int(found[2] or 0) * 60_000 + int(found[3] or 0) * 1000
+    if found:
+        hours, minutes, seconds, half = found.groups()
+        hour = int(hours)
+        past_the_hour = int(minutes or 0) * 60_000 + int(seconds or 0) * 1000
+        if not half and hour <= 48:
+            return hour * HOUR_MS + past_the_hour
+        if half and hour <= 12:
+            hour %= 12  # 12 am is midnight
+            if half.lower() == "pm":
+                hour += 12
+            return hour * HOUR_MS + past_the_hour
+    shown = repr(written) if written else "a blank"
+    raise InputError(f"{place}: {shown} is no clock time. Write it as 06:30.")
 
 
 def shift_table(shifts: tuple[Shift, ...], window: Window) -> pd.DataFrame:
     """As `read_shifts` takes it."""
     rows = []
     for start, end, cars in shifts:
-        minute = (start + window.start // 1000) % DAY_MS // 60_000
-        times = (f"{one // 60:02}:{one % 60:02}" for one in (minute, minute + (end - start) // 60_000))
-        rows.append((*times, cars))
+        # In minutes since midnight. An end after the next midnight runs on past 24:00.
+        first = (start + window.start // 1000) % DAY_MS // 60_000
+        last = first + (end - start) // 60_000
+        rows.append((f"{first // 60:02}:{first % 60:02}", f"{last // 60:02}:{last % 60:02}", cars))
     return pd.DataFrame(rows, columns=list(Shift._fields))
 
 
@@ -109,21 +122,24 @@ def warn_of_uncovered(shifts: tuple[Shift, ...], earliest: Ints, max_wait: int) 
 
 def on_duty(shifts: Sequence[tuple[int, int, int]], edges: Ints) -> Floats:
     """The mean cars on duty between each two of some times."""
-    start, end, cars = np.array(shifts).T[:, :, None]
-    return (cars * (np.minimum(end, edges[1:]) - np.maximum(start, edges[:-1])).clip(0)).sum(axis=0) / np.diff(edges)
+    start, end, cars = np.array(shifts).T[:, :, None]  # a row for each shift, against a column for each span
+    overlap = (np.minimum(end, edges[1:]) - np.maximum(start, edges[:-1])).clip(0)
+    return (cars * overlap).sum(axis=0) / np.diff(edges)
 
 
 def most_on_duty(shifts: tuple[Shift, ...]) -> int:
+    """The count rises only when a shift starts, so only those moments are tried."""
     every_day = shifts + _on_other_days(shifts)
     return max(sum(cars for start, end, cars in every_day if start <= moment < end) for moment, _, _ in shifts)
 
 
 def shifts_for(cars: Ints, edges: Ints) -> tuple[Shift, ...]:
     """Shifts that put so many cars on duty in each hour. The last car to come on is the first to go off."""
-    started: list[int] = []
+    started: list[int] = []  # when each car that is on duty came on
     found: Counter[tuple[int, int]] = Counter()
     for time, wanted in zip(edges.tolist(), [*cars.tolist(), 0], strict=True):
-        started += [time] * (wanted - len(started))
+        while len(started) < wanted:
+            started.append(time)
         while len(started) > wanted:
             start = started.pop()
             found[start, min(time, start + DAY_MS)] += 1

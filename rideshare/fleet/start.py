@@ -26,15 +26,22 @@ _FLATTERING = 0.1
 def opening(times: Ints) -> int:
     """When requests begin in earnest, for some times of day in milliseconds."""
     times = np.sort(times)
-    usual_gap = 2 * (times[3 * len(times) // 4] - times[len(times) // 4]) / len(times)
-    gaps = np.diff(times[: int(_STRAY_SHARE * len(times)) + 2])
+    middle_half = times[3 * len(times) // 4] - times[len(times) // 4]
+    usual_gap = 2 * middle_half / len(times)
+    # Look at the gap after each request that is early enough to be a stray.
+    most_strays = int(_STRAY_SHARE * len(times)) + 1
+    gaps = np.diff(times[: most_strays + 1])
     silences = np.flatnonzero(gaps > max(SILENCE * usual_gap, _STRAY_GAP))
-    return int(times[silences[-1] + 1 if len(silences) else 0])
+    if len(silences) == 0:
+        return int(times[0])
+    return int(times[silences[-1] + 1])
 
 
 def end_of_warm_up(times: Ints, warm_up: int) -> int:
     """In a window that was taken from the trips, where one early request would otherwise use the warm-up up."""
-    begins = opening(times) // _MINUTE * _MINUTE if warm_up else 0
+    if not warm_up:
+        return 0
+    begins = opening(times) // _MINUTE * _MINUTE
     if begins:
         log.warning(
             "The warm-up starts %d minutes after the earliest request of a day, since only %s came before then. "
@@ -48,8 +55,10 @@ def end_of_warm_up(times: Ints, warm_up: int) -> int:
 def warn_of_stray_hours(times: Ints, window: Window) -> None:
     """In a window that was taken from the trips, a few odd requests can keep every vehicle on duty for hours."""
     offsets = window.offset(times) // 1000
-    first, last = opening(offsets), -opening(-offsets)
-    if first + offsets.max() - last >= _STRAY_DUTY:
+    first = opening(offsets)
+    last = -opening(-offsets)  # the closing is the opening, with time run backwards
+    for_strays = first + (offsets.max() - last)
+    if for_strays >= _STRAY_DUTY:
         usual = Window((window.start + first * 1000) % DAY, (last - first + _MINUTE) * 1000)
         log.warning(
             "Vehicles without shifts count as on duty for %s, though %s has all but %s. If the service keeps shorter "
@@ -68,10 +77,13 @@ def check_steady_state(days: Days) -> bool:
     """
     riders = days.riders
     rides = np.sort(riders["solo"] + 2 * days.rules.stop_time)
-    carried = np.cumsum(rides) + rides * np.arange(len(rides))[::-1]
+    # With t as each ride's length in turn, min(ride, t) sums to the rides up to that one, and t for each longer one.
+    longer = np.arange(len(rides))[::-1]
+    carried = np.cumsum(rides) + rides * longer
     filling = int(rides[np.searchsorted(carried, _FULL * rides.sum())])
     openings = [opening(riders["earliest"][days.span(day)]) for day in range(days.number)]
-    is_early = (riders["earliest"] < np.repeat(openings, np.diff(days.bounds)) + filling)[days.counted]
+    filled_at = np.repeat(openings, np.diff(days.bounds)) + filling  # on each rider's own day
+    is_early = (riders["earliest"] < filled_at)[days.counted]
     if is_early.mean() > _FLATTERING:
         log.warning(
             "Every car starts empty, and %.0f%% of the requests come in the %d minutes that the fleet takes to fill. "

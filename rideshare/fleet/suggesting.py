@@ -33,17 +33,24 @@ def suggest_shifts(sweep: Sweep, all_day: Trial, target: float) -> Trial:
     # The cars that carry riders grow with the work, and the spare ones that keep waits short with its square root.
     of_the_peak = work / max(work.max(), 1e-9)
     wanted = (np.sqrt(of_the_peak) + of_the_peak) / 2
-    scale, added, tried = float(all_day.cars), np.zeros(len(work), np.int64), {}
+    scale = float(all_day.cars)
+    added = np.zeros(len(work), np.int64)
+    tried = {}
     for _ in range(_MOST_TRIES):
-        cars = _without_dips(np.ceil(scale * wanted - 1e-9).astype(np.int64) + added).clip(max=all_day.cars + 1)
-        shifts = shifts_for(cars, performance.edges)
-        sweep.run([trial := Trial.on(all_day.seats, shifts)])
-        tried[trial] = (min(sweep.rate(trial) - target, 0), -int(cars.sum()))
-        if sweep.rate(trial) >= target:
-            scale *= _STEP if not added.any() else _STEP**0.5
+        cars = np.ceil(scale * wanted - 1e-9).astype(np.int64) + added
+        cars = _without_dips(cars).clip(max=all_day.cars + 1)
+        trial = Trial.on(all_day.seats, shifts_for(cars, performance.edges))
+        sweep.run([trial])
+        rate = sweep.rate(trial)
+        # The best try is the one that misses the target by least, and then the one with the fewest hours.
+        tried[trial] = (min(rate - target, 0), -int(cars.sum()))
+        if rate >= target and added.any():  # an earlier try missed, so half a step will do
+            scale *= _STEP**0.5
+        elif rate >= target:
+            scale *= _STEP
         else:
             refused = sweep.performance(trial).refused(performance.edges)
-            excess = 1 - (1 - target) / (1 - sweep.rate(trial))
+            excess = 1 - (1 - target) / (1 - rate)  # the share of the refusals that the target does not allow
             added += _worst_hours(refused, excess) * max(all_day.cars // _CARS_PER_ADDED, 1)
     return max(tried, key=tried.__getitem__)
 
@@ -51,15 +58,18 @@ def suggest_shifts(sweep: Sweep, all_day: Trial, target: float) -> Trial:
 def _without_dips(cars: Ints) -> Ints:
     """A car that would come on for one hour stays for a second, and one that would be off for one hour stays on."""
     padded = np.pad(cars, 1)
-    is_peak = cars > np.maximum(padded[:-2], padded[2:])
-    padded[2:] = np.maximum(padded[2:], cars * is_peak)
-    return np.maximum(padded[1:-1], np.minimum(padded[:-2], padded[2:]))
+    # These are views, so a change to one shows in the others.
+    hour_before, own_hour, hour_after = padded[:-2], padded[1:-1], padded[2:]
+    is_peak = cars > np.maximum(hour_before, hour_after)
+    hour_after[is_peak] = cars[is_peak]
+    return np.maximum(own_hour, np.minimum(hour_before, hour_after))
 
 
 def _worst_hours(refused: Floats, excess: float) -> Ints:
     """1 for the hours that have twice the `excess` share of the refusals, since a car more serves half of them."""
     order = np.argsort(-refused, kind="stable")
     before = np.cumsum(refused[order]) - refused[order]
+    to_cover = min(2 * excess, _OF_THE_REFUSALS) * refused.sum()
     chosen = np.zeros(len(refused), np.int64)
-    chosen[order[before < min(2 * excess, _OF_THE_REFUSALS) * refused.sum()]] = 1
+    chosen[order[before < to_cover]] = 1
     return chosen

@@ -1,6 +1,6 @@
 """Running fleets on the days."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -22,15 +22,14 @@ class Sweep:
         self._saved = saved
 
     def run(self, trials: Iterable[Trial], only_day: int | None = None) -> None:
-        days = range(self.days.number) if only_day is None else [only_day]
-        tasks = [(trial, day) for trial in trials for day in days if (trial, day) not in self._runs]
+        tasks = [(trial, day) for trial in trials for day in self._days(only_day) if (trial, day) not in self._runs]
         answers = self._saved.map(self._executor, run_fleet, self.days, tasks, "Simulating fleets")
         for task, (car, pickup, dropoff, totals) in zip(tasks, answers, strict=True):
             self._runs[task] = Run(np.array(car, np.int32), np.array(pickup), np.array(dropoff), np.array([totals]))
 
     def trials(self, only_day: int | None = None) -> list[Trial]:
         """Those that have been run on every day, or on that one."""
-        days = range(self.days.number) if only_day is None else [only_day]
+        days = self._days(only_day)
         tried = {trial for trial, _ in self._runs}
         return sorted(trial for trial in tried if all((trial, day) in self._runs for day in days))
 
@@ -47,10 +46,22 @@ class Sweep:
 
     def rate(self, trial: Trial, only_day: int | None = None) -> float:
         """The share served of the parties that fit the car. It is NaN if none does, so that a search can stop."""
-        riders = self.days.riders[slice(None) if only_day is None else self.days.span(only_day)]
+        if only_day is None:
+            riders = self.days.riders
+            run = self.performance(trial).run
+        else:
+            riders = self.days.riders[self.days.span(only_day)]
+            run = self._runs[trial, only_day]
         fits = (riders["earliest"] >= self.days.warm_up) & (riders["party"] <= trial.seats)
-        run = self.performance(trial).run if only_day is None else self._runs[trial, only_day]
-        return float((run.car[fits] >= 0).mean()) if fits.any() else np.nan
+        if not fits.any():
+            return np.nan
+        return float((run.car[fits] >= 0).mean())
 
     def worst_day(self, trial: Trial) -> int:
-        return int(np.argmin(np.nan_to_num([self.rate(trial, day) for day in range(self.days.number)], nan=2)))
+        rates = [self.rate(trial, day) for day in range(self.days.number)]
+        return int(np.argmin(np.nan_to_num(rates, nan=2)))  # a day on which no party fits is not the worst
+
+    def _days(self, only_day: int | None) -> Sequence[int]:
+        if only_day is None:
+            return range(self.days.number)
+        return [only_day]

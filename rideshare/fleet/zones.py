@@ -20,12 +20,16 @@ def zones_of(city: City, max_wait: int, request_worth: float) -> Zones:
     wait = max(max_wait, _SHORTEST_WAIT)
     centre, zone = np.unique(cover(city.streets, round(_ZONE_RADIUS * wait)), return_inverse=True)
     count = len(centre)
-    tail, head = np.repeat(zone, np.diff(city.streets.start)), zone[city.streets.head]
-    pairs = np.unique(np.append(tail * count + head, head * count + tail)[np.tile(tail != head, 2)])
-    start, end = np.divmod(pairs, count)
+    # The zones at the two ends of each street that crosses a border.
+    tail = np.repeat(zone, np.diff(city.streets.start))
+    head = zone[city.streets.head]
+    crosses = tail != head
+    tail, head = tail[crosses], head[crosses]
+    # A link's key is start * count + end, so sorted keys list the links by the zone that they start from.
+    keys = np.unique(np.append(tail * count + head, head * count + tail))
+    start, end = np.divmod(keys, count)
+    opposite = np.searchsorted(keys, end * count + start)
     # No link is free, so that no flow goes round in a circle.
     seconds = drives(for_one_thread(city.drives.forward), centre[start], centre[end]) // 1000 + 1
-    links = Links(
-        offsets(np.bincount(start, minlength=count)), end, np.searchsorted(pairs, end * count + start), seconds
-    )
+    links = Links(offsets(np.bincount(start, minlength=count)), end, opposite, seconds)
     return Zones(zone, centre, np.bincount(zone) / len(zone), links, wait, float(request_worth))

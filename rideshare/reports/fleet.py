@@ -19,18 +19,36 @@ from rideshare.reports.streets import draw_streets
 _MOST_TIMELINES = 40
 _STEPS = 24
 """The requests of a day's window are counted in so many steps."""
+_TICK_STEPS = (1 / 12, 0.25, 0.5, 1, 2, 3, 4, 6, 12)
+"""In hours. An axis of the time of day takes the first that spans it in seven steps."""
 _SERVICE = ("served_rate", "wait", "vehicle_hours", "rides_per_vehicle_hour", "cost_per_ride")
 
 
 def fleet(result: Fleets) -> Iterator[Section]:
-    rides = _of_the_fleet(result, result.rides)
-    vehicles = _of_the_fleet(result, result.fleets)["vehicles"]
-    named = f"This is for {counted(vehicles.iloc[0], 'vehicle')} of {counted(result.seats, 'seat')}"
-    named, day = named + ", without shifts" * (result.shifts is not None), result.one_day
+    day = result.one_day
     assert day is not None
+    vehicles = _of_the_fleet(result, result.fleets)["vehicles"].iloc[0]
+    named = f"This is for {counted(vehicles, 'vehicle')} of {counted(result.seats, 'seat')}"
+    if result.shifts is not None:
+        named += ", without shifts"
+
     yield KeyFigures(_key_figures(result))
-    has_sizes = result.fleets["cars"].nunique() > 1
-    by_cars = [Chart("What more cars would serve", "", partial(_against_cars, result))] * has_sizes
+    yield from _main_charts(result, day, named)
+    yield from _tables(result, named)
+    rides = _of_the_fleet(result, result.rides)
+    refused = rides[rides["car"].isna() & ~rides["warm_up"] & (rides["party"] <= result.seats)]
+    if len(refused):
+        caption = f"{named}. Parties too large for the car are left out."
+        yield Chart("Where requests are refused", caption, partial(_refusals, result, refused), 6)
+    caption = f"This is for the fleet in the first line, on {day.date}."
+    yield Background(Chart("Waits and riders aboard", caption, partial(_service, day)))
+
+
+def _main_charts(result: Fleets, day: OneDay, named: str) -> Iterator[Section]:
+    """A day plan leads with its hours, and any other result with the sizes of fleet."""
+    by_cars = []
+    if result.fleets["cars"].nunique() > 1:
+        by_cars.append(Chart("What more cars would serve", "", partial(_against_cars, result)))
     caption = f"These are means over {counted(result.days, 'day')}."
     by_hour = Chart("Requests and vehicles by the hour", caption, partial(_by_the_hour, day.hours, result.days))
     if result.is_a_day_plan:
@@ -40,21 +58,23 @@ def fleet(result: Fleets) -> Iterator[Section]:
     else:
         yield from by_cars
         yield Chart("Requests served and refused", f"{named}, on {day.date}.", partial(_through_the_day, day))
+
+
+def _tables(result: Fleets, named: str) -> Iterator[Section]:
     columns = ["cars", "seats", "served_rate_fitting", "wait", "detour", "vehicle_km", "empty_km", "shared_rate"]
-    columns += ["worst_day_rate"] * (result.days > 1) + ["cost_per_ride"]
+    if result.days > 1:
+        columns.append("worst_day_rate")
+    columns.append("cost_per_ride")
     caption = "The distances are for all days together."
     yield listing("Every fleet tried", caption, result.fleets, *columns, source="fleets")
-    if result.shifts_lead and result.shift_days is not None and result.days > 1:
+    if result.days == 1:
+        return
+    if result.shifts_lead and result.shift_days is not None:
         caption = "This is on the suggested shifts."
         yield listing("Each day", caption, result.shift_days, "date", "requests", *_SERVICE, source="shift_days")
-    elif result.by_day is not None and result.days > 1:
+    elif result.by_day is not None:
         days = _of_the_fleet(result, result.by_day)
         yield listing("Each day", f"{named}.", days, "date", "requests", *_SERVICE, source="by_day")
-    if rides["car"][~rides["warm_up"] & (rides["party"] <= result.seats)].isna().any():
-        caption = f"{named}. Parties too large for the car are left out."
-        yield Chart("Where requests are refused", caption, partial(_refusals, result, rides), 6)
-    caption = f"This is for the fleet in the first line, on {day.date}."
-    yield Background(Chart("Waits and riders aboard", caption, partial(_service, day)))
 
 
 def _of_the_fleet(result: Fleets, table: pd.DataFrame) -> pd.DataFrame:
@@ -64,12 +84,16 @@ def _of_the_fleet(result: Fleets, table: pd.DataFrame) -> pd.DataFrame:
 def _key_figures(result: Fleets) -> list[tuple[str, str]]:
     """Those of the first line."""
     row = result.leading
-    wait = ("None", "is served") if pd.isna(row["wait"]) else (f"{row['wait']:.0f} s", "is the mean wait")
+    wait = ("None", "is served")
+    if pd.notna(row["wait"]):
+        wait = (f"{row['wait']:.0f} s", "is the mean wait")
     cars = (f"{row['vehicles']:,}", f"vehicles of {counted(row['seats'], 'seat')}")
     if result.is_a_day_plan:
         hours = (result.hours_a_day(row), "vehicle-hours a day")
-        last = wait if pd.isna(row["cost_per_ride"]) else (f"{row['cost_per_ride']:,.2f}", "is the cost of a ride")
-        return [cars, hours, (rounded_down(row["served_rate"]), "of requests served"), last]
+        served = (rounded_down(row["served_rate"]), "of requests served")
+        if pd.isna(row["cost_per_ride"]):
+            return [cars, hours, served, wait]
+        return [cars, hours, served, (f"{row['cost_per_ride']:,.2f}", "is the cost of a ride")]
     whom = "the parties that fit" if row["too_large"] else "requests"
     figures = [cars, (rounded_down(np.nan_to_num(row["served_rate_fitting"])), f"of {whom} served"), wait]
     if result.driving_saved is not None and result.seats > 1:
@@ -83,9 +107,9 @@ def _shifts(result: Fleets, day: OneDay) -> Iterator[Section]:
         caption = "They are the same on every day. --shifts reads the file that you save."
         yield listing("The suggested shifts", caption, result.shifts, "start", "end", "cars", source="shifts")
     shown = min(len(day.duty), _MOST_TIMELINES)
-    caption = f"This is {day.date}, the busiest day." + f" These are the first {shown} vehicles." * (
-        shown < len(day.duty)
-    )
+    caption = f"This is {day.date}, the busiest day."
+    if shown < len(day.duty):
+        caption += f" These are the first {shown} vehicles."
     yield Chart("Each vehicle's day", caption, partial(_timeline, day, shown), 1.6 + 0.2 * shown)
 
 
@@ -101,11 +125,12 @@ def _through_the_day(day: OneDay, figure: Figure) -> None:
 
 def _by_the_hour(hours: pd.DataFrame, days: int, figure: Figure) -> None:
     requests, vehicles = panels(figure, 2)
-    hour = np.unwrap(hours["hour"], period=24)
-    requests.bar(hour, hours["requests"] / days, 1, align="edge", color=RED, label="Refused")
-    requests.bar(
-        hour, hours["requests"] / days * hours["served_rate"].fillna(0), 1, align="edge", color=BLUE, label="Served"
-    )
+    hour = np.unwrap(hours["hour"], period=24)  # past midnight, the hours count on from 24
+    asked = hours["requests"] / days
+    served = asked * hours["served_rate"].fillna(0)
+    # Each second bar is drawn over the first, of which only the rest shows.
+    requests.bar(hour, asked, 1, align="edge", color=RED, label="Refused")
+    requests.bar(hour, served, 1, align="edge", color=BLUE, label="Served")
     vehicles.bar(hour, hours["cars_on_duty"], 1, align="edge", color=LIGHT, label="On duty")
     vehicles.bar(hour, hours["cars_busy"], 1, align="edge", color=GREEN, label="With a rider")
     for axes, name in ((requests, "Requests (an hour)"), (vehicles, "Vehicles (count)")):
@@ -135,18 +160,20 @@ def _clock_axis(axes: Any, name: str) -> None:
     """For hours since midnight."""
     label(axes, "Time of day", name)
     span = np.ptp(axes.get_xlim())
-    axes.xaxis.set_major_locator(
-        MultipleLocator(next(step for step in (1 / 12, 0.25, 0.5, 1, 2, 3, 4, 6, 12) if span <= 7 * step or step == 12))
-    )
-    axes.xaxis.set_major_formatter(lambda hour, _: f"{round(hour * 60) // 60 % 24:02}:{round(hour * 60) % 60:02}")
+    step = next((step for step in _TICK_STEPS if span <= 7 * step), _TICK_STEPS[-1])
+    axes.xaxis.set_major_locator(MultipleLocator(step))
+    axes.xaxis.set_major_formatter(lambda hour, _: _on_the_clock(hour))
+
+
+def _on_the_clock(hours: float) -> str:
+    hour, minute = divmod(round(hours * 60), 60)
+    return f"{hour % 24:02}:{minute:02}"
 
 
 def _against_cars(result: Fleets, figure: Figure) -> None:
     served, empty = panels(figure, 2)
     for number, (seats, rows) in enumerate(result.fleets.groupby("seats")):
-        served.plot(
-            rows["cars"], rows["served_rate_fitting"], **series(number), label=f"{seats} seat{'s' * (seats > 1)}"
-        )
+        served.plot(rows["cars"], rows["served_rate_fitting"], **series(number), label=counted(seats, "seat"))
         empty.plot(rows["cars"], rows["empty_km"] / rows["vehicle_km"].clip(lower=1e-9), **series(number))
     if result.target_rate is not None:
         served.axhline(result.target_rate, color=GREY, linestyle="--", label="Target")
@@ -172,11 +199,11 @@ def _service(day: OneDay, figure: Figure) -> None:
     _clock_axis(occupancy, "Riders aboard, in all cars (count)")
 
 
-def _refusals(result: Fleets, rides: pd.DataFrame, figure: Figure) -> None:
+def _refusals(result: Fleets, refused: pd.DataFrame, figure: Figure) -> None:
     axes = figure.subplots()
     points = draw_streets(axes, result.network, "#cccccc")
-    refused = rides[rides["car"].isna() & ~rides["warm_up"] & (rides["party"] <= result.seats)]
     counts = refused["origin_node"].value_counts()
-    east, north = points[pd.Index(result.network.ids.to_pandas()).get_indexer(counts.index)].T
+    nodes = pd.Index(result.network.ids.to_pandas()).get_indexer(counts.index)
+    east, north = points[nodes].T
     axes.scatter(east, north, s=10 + 150 * counts / counts.max(), color=RED, alpha=0.6, zorder=3, rasterized=True)
     axes.set_title(f"{len(refused):,} refused")
