@@ -25,7 +25,11 @@ def decayed_sales(start: Ints, members: Ints, type_of: Ints, slowest: Floats, to
             weights[column] = np.ceil(weight * FULL_WEIGHT)
             weight *= weight
         kind = type_of[order]
-        for slot in range(1) if kind < skus else span(start, kind - skus):
-            sku = kind if kind < skus else members[slot]
+        if kind < skus:  # an order of one SKU, whose type has that SKU's number
             for column in range(columns):
-                totals[sku, column] += weights[column]
+                totals[kind, column] += weights[column]
+        else:
+            for slot in span(start, kind - skus):
+                sku = members[slot]
+                for column in range(columns):
+                    totals[sku, column] += weights[column]

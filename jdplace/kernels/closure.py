@@ -9,7 +9,7 @@ A node's label never exceeds the number of arcs with spare capacity from it to r
 capacity and its twin's always add up to the capacity that the arc was given.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,7 +29,7 @@ class Residual(NamedTuple):
     """The arcs out of node v are `arcs[start[v]:start[v + 1]]`."""
 
     start: NDArray[np.uint32]
-    arcs: NDArray[Any]
+    arcs: NDArray[np.void]
 
 
 def residual_graph(nodes: int, tails: Ints, heads: Ints, capacities: Ints) -> Residual:
@@ -45,10 +45,13 @@ def _fill(graph: Residual, tails: Ints, heads: Ints, capacities: Ints) -> None:
     """`start` comes in as the end of each node's arcs, and is counted down."""
     start, arcs = graph
     for number in range(len(tails)):
-        forward = start[tails[number]] = start[tails[number]] - 1
-        backward = start[heads[number]] = start[heads[number]] - 1
+        tail, head = tails[number], heads[number]
+        start[tail] -= 1
+        forward = start[tail]
+        start[head] -= 1
+        backward = start[head]
         arc, twin = arcs[forward], arcs[backward]
-        arc["head"], twin["head"] = heads[number], tails[number]
+        arc["head"], twin["head"] = head, tail
         arc["twin"], twin["twin"] = backward, forward
         arc["spare"] = twin["spare_back"] = capacities[number]
         arc["spare_back"] = twin["spare"] = 0
@@ -57,13 +60,13 @@ def _fill(graph: Residual, tails: Ints, heads: Ints, capacities: Ints) -> None:
 def source_side(graph: Residual, excess: Ints) -> Bools:
     """Move flow until no excess can reach room, and return the nodes that cannot reach any."""
     label = np.empty(len(excess), np.int32)
-    queue = np.empty(1 << len(excess).bit_length(), np.uint32)
+    queue = np.empty(1 << len(excess).bit_length(), np.uint32)  # a power of two, so that a mask makes it a ring
     _settle(graph, excess, label, queue)
     return label == UNREACHABLE
 
 
 @kernel
-def _settle(graph: Residual, excess: Ints, label: Ints, queue: Any) -> None:
+def _settle(graph: Residual, excess: Ints, label: Ints, queue: NDArray[np.uint32]) -> None:
     """Alternate exact labels with pushes. It ends on exact labels, so UNREACHABLE marks the source side."""
     active = _relabel_all(graph, excess, label, queue)
     while active > 0:
@@ -72,7 +75,9 @@ def _settle(graph: Residual, excess: Ints, label: Ints, queue: Any) -> None:
 
 
 @inline
-def _look_ahead(start: Any, arcs: NDArray[Any], queue: Any, front: int, back: int) -> None:
+def _look_ahead(
+    start: NDArray[np.uint32], arcs: NDArray[np.void], queue: NDArray[np.uint32], front: int, back: int
+) -> None:
     """Most of the time goes on waiting for memory, and the queue says what will be needed next."""
     if front + 2 * _AHEAD < back:
         prefetch(start, queue[(front + 2 * _AHEAD) & (len(queue) - 1)])
@@ -80,7 +85,7 @@ def _look_ahead(start: Any, arcs: NDArray[Any], queue: Any, front: int, back: in
 
 
 @helper
-def _relabel_all(graph: Residual, excess: Ints, label: Ints, queue: Any) -> int:
+def _relabel_all(graph: Residual, excess: Ints, label: Ints, queue: NDArray[np.uint32]) -> int:
     """Exact distances to room. Queues the excess that can reach it, farthest first."""
     start, arcs = graph
     done = 0
@@ -99,7 +104,7 @@ def _relabel_all(graph: Residual, excess: Ints, label: Ints, queue: Any) -> int:
 
 
 @helper
-def _discharge(graph: Residual, excess: Ints, label: Ints, queue: Any, active: int) -> None:
+def _discharge(graph: Residual, excess: Ints, label: Ints, queue: NDArray[np.uint32], active: int) -> None:
     """Push and relabel, first in first out, for about as long as relabelling everything takes.
 
     The queue is a ring whose length is a power of two.
@@ -114,7 +119,7 @@ def _discharge(graph: Residual, excess: Ints, label: Ints, queue: Any, active: i
         _look_ahead(start, arcs, queue, front, back)
         left = excess[node]
         level = label[node]
-        lowest = len(excess)
+        lowest = len(excess)  # the least label among the neighbours that are too high to push to
         for index in range(start[node], start[node + 1]):
             work -= 1
             arc = arcs[index]
@@ -130,14 +135,16 @@ def _discharge(graph: Residual, excess: Ints, label: Ints, queue: Any, active: i
             arc["spare_back"] = twin["spare"] = arc["spare_back"] + amount
             left -= amount
             excess[other] += amount
-            if 0 < excess[other] <= amount:
+            if 0 < excess[other] <= amount:  # it had no excess before, so it is not in the queue yet
                 queue[back & ring] = other
                 back += 1
             if left == 0:
                 break
         excess[node] = left
         if left > 0:
-            label[node] = lowest + 1 if lowest < len(excess) else UNREACHABLE
             if lowest < len(excess):
+                label[node] = lowest + 1
                 queue[back & ring] = node
                 back += 1
+            else:
+                label[node] = UNREACHABLE

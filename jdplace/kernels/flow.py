@@ -10,6 +10,7 @@ the lowest label among its SKUs.
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
 from batchkit.arrays import Ints
 from batchkit.jit import helper, inline, unsigned
@@ -24,7 +25,8 @@ _LONG = 256
 def minimum_cut(problem: Problem, flow: Ints, excess: Ints) -> Ints:
     """Move flow until no excess can reach room. Returns labels: UNREACHABLE marks the optimal set."""
     holders = incidence(problem)
-    label, type_label = np.empty(len(excess), np.int32), np.empty(len(problem.weight), np.int32)
+    label = np.empty(len(excess), np.int32)
+    type_label = np.empty(len(problem.weight), np.int32)
     queue = np.empty(len(excess) + 1, np.int32)
     while True:
         active = _relabel_all(problem, holders, flow, excess, label, type_label, queue)
@@ -39,7 +41,7 @@ def _relabel_all(
 ) -> int:
     """Exact labels, by a search back from room. Queues the excess that can reach it, farthest first."""
     start, members = problem.start, unsigned(problem.members)
-    first, types, _ = holders
+    first, types = holders.start, holders.types
     for kind in range(len(type_label)):
         type_label[kind] = UNREACHABLE
     head = 0
@@ -63,8 +65,11 @@ def _relabel_all(
 
 
 @helper
-def queue_room(excess: Ints, label: Ints, queue: Ints) -> int:
-    """Start a search back from room: label and queue the nodes that have some, and count them."""
+def queue_room(excess: Ints, label: Ints, queue: Ints | NDArray[np.uint32]) -> int:
+    """Start a search back from room: label and queue the nodes that have some, and count them.
+
+    To spare a branch, here and in `queue_excess`, every node is written and only the count says whether it stays.
+    """
     reached = 0
     for node in range(len(excess)):
         label[node] = 0 if excess[node] < 0 else UNREACHABLE
@@ -74,7 +79,7 @@ def queue_room(excess: Ints, label: Ints, queue: Ints) -> int:
 
 
 @helper
-def queue_excess(excess: Ints, queue: Ints, reached: int) -> int:
+def queue_excess(excess: Ints, queue: Ints | NDArray[np.uint32], reached: int) -> int:
     """Of the nodes that a search reached, keep those with excess, last first, and count them."""
     active = 0
     for index in range(reached):
@@ -109,7 +114,7 @@ def _discharge(
     work = len(members) + len(excess)
     while head != tail and work > 0:
         sku = queue[head]
-        head = head + 1 if head + 1 < len(queue) else 0
+        head = _after(queue, head)
         index, end = current[sku], first[sku + 1]
         work -= 4
         while index < end:
@@ -119,10 +124,11 @@ def _discharge(
                 if excess[sku] == 0:
                     break
             if flow[slot] > 0 and type_label[kind] < label[sku]:
+                # Push to the type's SKU with the lowest label and, among equals, the least excess.
                 lowest = slot
                 for other in span(start, kind):
-                    a, b = members[other], members[lowest]
-                    if label[a] < label[b] or (label[a] == label[b] and excess[a] < excess[b]):
+                    rival, best = members[other], members[lowest]
+                    if label[rival] < label[best] or (label[rival] == label[best] and excess[rival] < excess[best]):
                         lowest = other
                 target = members[lowest]
                 type_label[kind] = label[target]
@@ -133,19 +139,24 @@ def _discharge(
                     flow[lowest] += amount
                     excess[sku] -= amount
                     excess[target] += amount
-                    if 0 < excess[target] <= amount:
+                    if 0 < excess[target] <= amount:  # it had no excess before, so it is not in the queue yet
                         queue[tail] = target
-                        tail = tail + 1 if tail + 1 < len(queue) else 0
+                        tail = _after(queue, tail)
                     if excess[sku] == 0:
                         break
             index += 1
             work -= 1
         current[sku] = index
-        if excess[sku] > 0:
+        if excess[sku] > 0:  # no type offers a push, so it tries again from one label higher
             label[sku] += 1
             current[sku] = first[sku]
             queue[tail] = sku
-            tail = tail + 1 if tail + 1 < len(queue) else 0
+            tail = _after(queue, tail)
+
+
+@inline
+def _after(ring: Ints, place: int) -> int:
+    return place + 1 if place + 1 < len(ring) else 0
 
 
 @inline

@@ -22,10 +22,12 @@ def peel(problem: Problem) -> tuple[Ints, Floats]:
     own, start, members, weight = problem
     first, types, _ = incidence(problem)
     key, winner = tournament(demand_by_sku(problem, np.bool_(False)))
-    order, lost = np.empty(len(own), np.int64), np.empty(len(own), np.float64)
+    order = np.empty(len(own), np.int64)
+    lost = np.empty(len(own), np.float64)
     broken = np.zeros(len(weight), np.bool_)
     for place in range(len(own) - 1, -1, -1):
-        sku = order[place] = winner[ROOT]
+        sku = winner[ROOT]
+        order[place] = sku
         lost[place] = key[sku]
         retire(key, winner, sku)
         for index in span(first, sku):
@@ -60,15 +62,17 @@ def grow(problem: Problem, capacity: int) -> Bools:
     adding = np.empty(skus, np.int64)
     while capacity > 0:
         best = winner[ROOT]
-        count = 0
         retire(key, winner, best)
+        # List what the best item adds: the one SKU, or a type's absent SKUs if they all fit.
+        count = 0
         if best < skus:
             adding[0] = best
             count = 1
         elif missing[best - skus] <= capacity:
             for slot in span(start, best - skus):
-                adding[count] = members[slot]
-                count += not stocked[members[slot]]
+                if not stocked[members[slot]]:
+                    adding[count] = members[slot]
+                    count += 1
         for sku in adding[:count]:
             stocked[sku] = True
             capacity -= 1
@@ -78,7 +82,7 @@ def grow(problem: Problem, capacity: int) -> Bools:
                 missing[kind] -= 1
                 if missing[kind] > 1:
                     lower(key, winner, skus + kind, -weight[kind] / missing[kind])
-                elif missing[kind] == 1:
+                elif missing[kind] == 1:  # its last absent SKU would now complete it alone
                     for slot in span(start, kind):
                         if not stocked[members[slot]]:
                             lower(key, winner, members[slot], key[members[slot]] - weight[kind])

@@ -56,15 +56,17 @@ def _shell_sort(values: Ints, begin: int, end: int) -> None:
 
 def order_types(start: Ints, members: Ints, skus: int) -> tuple[Ints, Ints, Ints]:
     """Each basket's type, and the longer types as a sparse table. Type v, below `skus`, is SKU v alone."""
-    type_of = members[start[:-1]]
-    rows = np.flatnonzero(start[1:] - start[:-1] > 1)
+    type_of = members[start[:-1]]  # right already for the baskets of one SKU
+    longer = np.flatnonzero(start[1:] - start[:-1] > 1)
     bits = skus.bit_length()
-    keys = _prefix_keys(start, members, rows, bits)
+    keys = _prefix_keys(start, members, longer, bits)
     by_key = np.argsort(keys)
-    rows = rows[by_key]
-    number = _number_rows(start, members, rows, keys[by_key], bits)
-    type_of[rows] = skus + number
-    return type_of, *take_rows(start, members, rows[np.diff(number, prepend=-1) > 0])
+    longer = longer[by_key]
+    number = _number_rows(start, members, longer, keys[by_key], bits)
+    type_of[longer] = skus + number
+    first_of_each_type = longer[np.diff(number, prepend=-1) > 0]
+    type_start, type_members = take_rows(start, members, first_of_each_type)
+    return type_of, type_start, type_members
 
 
 @kernel
@@ -77,7 +79,8 @@ def _prefix_keys(start: Ints, members: Ints, rows: Ints, bits: int) -> Ints:
     for index in range(len(rows)):
         begin, end = start[rows[index]], start[rows[index] + 1]
         for slot in range(begin, begin + 63 // bits):
-            keys[index] = (keys[index] << bits) | (members[slot] + 1 if slot < end else 0)
+            digit = members[slot] + 1 if slot < end else 0
+            keys[index] = (keys[index] << bits) | digit
     return keys
 
 
@@ -95,7 +98,8 @@ def _number_rows(start: Ints, members: Ints, rows: Ints, keys: Ints, bits: int) 
         end = begin + 1
         while end < len(rows) and keys[end] == keys[begin]:
             end += 1
-        may_differ = end > begin + 1 and keys[begin] & ((1 << bits) - 1) != 0  # else the key holds the whole row
+        is_padded = keys[begin] & ((1 << bits) - 1) == 0  # then the key holds the whole row
+        may_differ = end > begin + 1 and not is_padded
         if may_differ:
             _merge_sort(start, members, rows[begin:end], spare)
         for index in range(begin, end):
@@ -108,6 +112,7 @@ def _number_rows(start: Ints, members: Ints, rows: Ints, keys: Ints, bits: int) 
 
 @inline
 def _precedes(start: Ints, members: Ints, left: int, right: int) -> bool:
+    """Whether the left row comes strictly first: it has the lower SKU where the two part, or it ends there."""
     a, b = start[left], start[right]
     while a < start[left + 1] and b < start[right + 1] and members[a] == members[b]:
         a += 1

@@ -10,7 +10,7 @@ price rises steeply with each SKU beyond the capacity, and its level drifts to w
 Between flips, every stake and pull is exact.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -67,7 +67,7 @@ class Quotas(NamedTuple):
 class _State(NamedTuple):
     """`pull` is what a choice adds to the others made, whether or not it is made itself."""
 
-    options: NDArray[Any]
+    options: NDArray[np.void]
     members: Ints
     pull: Ints
 
@@ -75,12 +75,15 @@ class _State(NamedTuple):
 def anneal_network(web: Web, chosen: Bools, quotas: Quotas, steps: int, hot: float, cold: float, seed: int) -> Bools:
     """The best choices found from these that fit. Each room must be within its warehouse's number of choices."""
     problem = web.options
-    table = np.zeros(len(problem.weight) + 1, _OPTION)
+    table = np.zeros(len(problem.weight) + 1, _OPTION)  # a last entry says where the last option's choices end
     table["begin"] = problem.start
-    options, numbers = table[:-1], np.arange(len(problem.weight))
-    options["stake"] = options["gain"] = problem.weight
-    options["before"] = numbers - np.repeat(web.rows[:-1], np.diff(web.rows))
-    options["after"] = np.repeat(web.rows[1:], np.diff(web.rows)) - numbers
+    options = table[:-1]
+    options["gain"] = problem.weight
+    options["stake"] = problem.weight  # while nothing is chosen, no option has a rival
+    numbers = np.arange(len(problem.weight))
+    row_lengths = np.diff(web.rows)
+    options["before"] = numbers - np.repeat(web.rows[:-1], row_lengths)
+    options["after"] = np.repeat(web.rows[1:], row_lengths) - numbers
     state = _State(table, problem.members, problem.own.copy())
     tolerances = -np.log((np.arange(_CHANCES) + 0.5) / _CHANCES)
     quotas = quotas._replace(price=quotas.price.copy(), slope=quotas.slope.copy())
@@ -111,7 +114,7 @@ def _anneal(
     room, price, slope = quotas
     pull = state.pull
     _start_empty(state)
-    over = np.empty(len(room), np.int64)
+    over = np.empty(len(room), np.int64)  # by warehouse, the choices made beyond its room
     for site in range(len(room)):
         over[site] = -room[site]
         for choice in span(sites, site):
@@ -123,23 +126,27 @@ def _anneal(
     used = 0
     is_full = False
     while used < steps or not is_full:
-        temperature = hot * (cold / hot) ** (used / steps) if used < steps else 0.0
+        temperature = 0.0
+        if used < steps:
+            temperature = hot * (cold / hot) ** (used / steps)
         for site in range(len(room)):
             if ahead > 0 and 2 * used > steps and _fits(slope, over):
                 ahead = 0.0
                 _copy(chosen, best)
             cost = price[site] + slope[site] * over[site]
-            fixed = price[site] if slope[site] == 0 else 0.0
+            # A price that only stands in for a capacity is no part of a plan's value.
+            real_price = price[site] if slope[site] == 0 else 0.0
             used += STEPS_PER_FLIP + sites[site + 1] - sites[site]
             for choice in span(sites, site):
                 random, chance = draw(random, _CHANCES)
                 sign = -1 if chosen[choice] else 1
-                if sign * (cost - pull[choice]) + slope[site] / 2 < temperature * tolerances[np.uint32(chance)]:
+                loss = sign * (cost - pull[choice]) + slope[site] / 2  # at the price halfway through the flip
+                if loss < temperature * tolerances[np.uint32(chance)]:
                     used += _flip(state, holders, choice, sign)
                     chosen[choice] = sign > 0
                     over[site] += sign
                     cost += sign * slope[site]
-                    ahead += sign * (pull[choice] - fixed)
+                    ahead += sign * (pull[choice] - real_price)
         is_full = temperature == 0
         for site in range(len(room)):
             if temperature > 0:
@@ -153,6 +160,7 @@ def _anneal(
 
 @inline
 def _fits(slope: Floats, over: Ints) -> bool:
+    """Whether no warehouse with a capacity is over it."""
     worst = 0.0
     for site in range(len(over)):
         worst = max(worst, slope[site] * over[site])
@@ -185,11 +193,11 @@ def _flip(state: _State, holders: Incidence, choice: int, sign: int) -> int:
         option = options[number]
         before = option["missing"]
         option["missing"] = before - sign * token(choice)
-        others = option["missing"] if sign > 0 else before
+        others = option["missing"] if sign > 0 else before  # what it lacks besides this choice
         _credit(state, number, others, sign * option["stake"])
         if others == 0:  # else it is incomplete either way, and no rival's stake moves
             _restake(state, not_negative(number - option["before"]), number + option["after"])
-    pull[choice] = own_pull
+    pull[choice] = own_pull  # a choice's pull does not depend on whether it is made
     return STEPS_PER_FLIP + _STEPS_PER_OPTION * (holders.start[choice + 1] - holders.start[choice])
 
 
@@ -204,14 +212,15 @@ def _restake(state: _State, begin: int, end: int) -> None:
     for number in range(begin, end):
         option = options[number]
         is_best = option["missing"] == 0 and option["gain"] == best
-        change = max(option["gain"] - (second if is_best else best), 0) - option["stake"]
+        best_other = second if is_best else best
+        change = max(option["gain"] - best_other, 0) - option["stake"]
         if change != 0:
             option["stake"] += change
             _credit(state, number, option["missing"], change)
 
 
 @inline
-def _credit(state: _State, number: Any, missing: int, amount: int) -> None:
+def _credit(state: _State, number: int | np.int64, missing: int, amount: int) -> None:
     """Add to the pull of an option's one absent choice, or of all its choices if none is absent."""
     options, members, pull = state
     choice, absent = unpacked(missing)

@@ -39,8 +39,10 @@ def sweep(
     for kind in range(len(weight)):
         per_affinity[kind] = weight[kind] / total[kind]
         total[kind] = 0
-    credit, load = np.empty(len(own), np.float64), np.zeros(len(own), np.float64)
+    credit = np.empty(len(own), np.float64)
+    load = np.zeros(len(own), np.float64)
     for sku in range(len(own)):
+        # Gather the row's loads, which `_above` finishes by multiplying in the affinities.
         row = affinity[sku]
         for index in span(holders.start, sku):
             kind = holders.types[index]
@@ -49,12 +51,15 @@ def sweep(
                 load[members[slot]] += share
         alone = load[sku] * row[sku]
         load[sku] = 0
+        # Whatever the level, no `capacity - 1` loads add up to more than that many levels and all that is above it.
         above, count = _above(load, row, level[sku])
         credit[sku] = own[sku] + alone + above + level[sku] * (capacity - 1)
         fall = step / (1 + np.exp(min((price - credit[sku]) / blur, 50.0)))
         _weaken(load, row, level[sku], fall)
         row[sku] = max(row[sku] / (1 + fall), _FAINTEST)
+        # The credit is tightest when just `capacity - 1` loads exceed the level, so the level moves toward that.
         level[sku] = max(level[sku] * ((count + 1) / capacity) ** 0.3, 1e-9 * price)
+        # Add the row's new affinities to its types' totals, for the next sweep.
         for index in span(holders.start, sku):
             kind = holders.types[index]
             part = 0.0

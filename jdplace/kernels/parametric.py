@@ -44,27 +44,32 @@ def whole(problem: Problem, cost: Ints, scores: ScoreFractions, is_first: Bools 
 
     With `is_first`, every other SKU can be stocked only with the one before it.
     """
-    is_small = len(problem.members) < _WORTH_BALANCING
-    flow = np.ones(len(problem.members), np.int64) if is_small else balanced_flow(problem, cost)
+    if len(problem.members) < _WORTH_BALANCING:
+        flow = np.ones(len(problem.members), np.int64)
+    else:
+        flow = balanced_flow(problem, cost)
     if is_first is not None:
         problem, flow = _chained(problem, flow, is_first)
     everything = Part(problem, np.arange(len(cost), dtype=np.int32), cost.copy(), flow)
+    # The lower side of an empty cut is everything, less the SKUs that are in no type, which it scores at once.
     return _side(everything, np.zeros(len(cost), np.int32), False, scores)
 
 
 def _chained(problem: Problem, flow: Ints, is_first: Bools) -> tuple[Problem, Ints]:
     """A SKU pays a deposit that it gets back with the one before it: more than the rest of its chain could earn."""
+    # A running total of the most that each SKU could earn, and one more, gives the deposit for any stretch of SKUs.
     reach = np.append(0, np.cumsum(demand_by_sku(problem, False).astype(np.int64) + 1))
-    chain_end = np.append(np.flatnonzero(is_first)[1:], len(is_first))[np.cumsum(is_first) - 1]
+    chain_ends = np.append(np.flatnonzero(is_first)[1:], len(is_first))
+    chain_of = np.cumsum(is_first) - 1
     later = np.flatnonzero(~is_first)
-    deposit = reach[chain_end[later]] - reach[later]
+    deposit = reach[chain_ends[chain_of[later]]] - reach[later]
     own = problem.own.copy()
     own[later] -= deposit
+    # A new type of the two SKUs pays it back. Its flow starts on the one that paid.
+    pairs = np.column_stack([later - 1, later]).astype(np.int32)
+    pair_ends = problem.start[-1] + 2 * np.arange(1, len(later) + 1)
     chained = Problem(
-        own,
-        np.append(problem.start, problem.start[-1] + 2 * np.arange(1, len(later) + 1)),
-        np.append(problem.members, np.column_stack([later - 1, later]).astype(np.int32)),
-        np.append(problem.weight, deposit),
+        own, np.append(problem.start, pair_ends), np.append(problem.members, pairs), np.append(problem.weight, deposit)
     )
     return chained, np.append(flow, np.tile([0, 1], len(later)))
 
@@ -88,7 +93,8 @@ def solve(part: Part, scores: ScoreFractions, larger_than: int) -> list[Part]:
                 scores.weight[sku], scores.cost[sku] = weight, cost
             continue
         for side in range(2):
-            piece = _side(part, label, side == 0, scores)
+            upper = side == 0
+            piece = _side(part, label, upper, scores)
             if len(piece.flow) > larger_than:
                 large.append(piece)
             elif len(piece.flow) > 0:
@@ -131,6 +137,7 @@ def _spread(part: Part, total_weight: int, total_cost: int) -> Ints:
             before += flow[slot]
             if flow[slot] > flow[largest]:
                 largest = slot
+        # The other slots are scaled and rounded down. The largest takes what is left, so the sum is exact.
         left = weight[kind] * total_cost
         if flow[largest] < before:
             factor = left / before
@@ -155,22 +162,26 @@ def _side(part: Part, label: Ints, upper: bool, scores: ScoreFractions) -> Part:
     side = _blank_like(part) if upper else part
     _, new_start, new_members, new_weight = side.problem
     new_flow = side.flow
-    types = begin = old_end = new_start[0] = 0
+    new_start[0] = 0
+    types = begin = old_end = 0
     for kind in range(len(weight)):
-        old_begin, old_end = old_end, not_negative(start[kind + 1])
+        old_begin = old_end  # `start[kind]` may have been written over by now
+        old_end = not_negative(start[kind + 1])
+        # To spare a branch, every SKU is written, and one on this side is kept by moving the end past it.
         end = begin
         for slot in range(old_begin, old_end):
             sku = members[slot]
             new_members[end], new_flow[end] = sku, flow[slot]
             end += (label[sku] == UNREACHABLE) == upper
-        if upper and end - begin < old_end - old_begin:
+        if upper and end - begin < old_end - old_begin:  # a type with a SKU below the cut belongs to the lower side
             continue
         if end == begin + 1:
             own[new_members[begin]] += weight[kind]
         elif end > begin:
             new_weight[types] = weight[kind]
             types += 1
-            begin = new_start[types] = end
+            new_start[types] = end
+            begin = end
     skus = _renumber(part, label, upper, scores, side, new_members[:begin])
     problem = Problem(side.problem.own[:skus], new_start[: types + 1], new_members[:begin], new_weight[:types])
     return Part(problem, side.ids[:skus], side.cost[:skus], new_flow[:begin])
@@ -188,7 +199,7 @@ def _renumber(part: Part, label: Ints, upper: bool, scores: ScoreFractions, side
     """Move the SKUs that are still in a type to the side, and count them. Each other one is a layer."""
     own, ids, cost = part.problem.own, part.ids, part.cost
     new_own, new_ids, new_cost = side.problem.own, side.ids, side.cost
-    number = np.zeros(len(own), np.int32)
+    number = np.zeros(len(own), np.int32)  # first a mark on each SKU that is in a type, and then its new number
     for sku in members:
         number[sku] = 1
     skus = 0

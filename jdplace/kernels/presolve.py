@@ -40,12 +40,7 @@ def simplified(
     The types are swept in `shares`, which `each` may map over threads. With `last`, a type goes if one of its SKUs
     is sure to rank after that, which lowers only the scores of such SKUs.
     """
-    ends = np.searchsorted(problem.start, np.linspace(0, len(problem.members), shares + 1))
-    owns = [problem.own, *[np.zeros(len(cost), np.int64)] * (shares - 1)]
-    parts = [
-        Problem(own, problem.start[begin : end + 1], problem.members, problem.weight[begin:end])
-        for own, (begin, end) in zip(owns, pairwise(ends), strict=True)
-    ]
+    parts = _shared_out(problem, shares)
     reach = reduce(np.add, each(_reach, parts))
     size = len(problem.members)
     exact_in_float32 = cost.max(initial=1) == 1 and reach.max(initial=0) < 2**24
@@ -53,14 +48,28 @@ def simplified(
     own = problem.own
     while True:
         limits = _score_limits(own, reach, cost, margin)
-        floor = 0.0 if last is None or last >= len(own) else -float(np.partition(-limits[:, _LEAST], last)[last])
+        floor = 0.0
+        if last is not None and last < len(own):  # the SKU at that rank is sure to score so much
+            floor = -float(np.partition(-limits[:, _LEAST], last)[last])
         swept = list(each(_without_sure_skus, parts, [limits] * shares, [floor] * shares))
         parts = [part for part, _ in swept]
         reach = reduce(np.add, (found for _, found in swept))
         own = reduce(np.add, (part.own for part in parts))
-        before, size = size, sum(len(part.members) for part in parts)
-        if size >= 0.7 * before:
+        size_before = size
+        size = sum(len(part.members) for part in parts)
+        if size >= 0.7 * size_before:  # the sweeps have stopped removing much
             return parts[0] if shares == 1 else _joined(own, parts)
+
+
+def _shared_out(problem: Problem, shares: int) -> list[Problem]:
+    """Runs of types with about as many members each. Only the first has the SKUs' own weights, so that all add up."""
+    ends = np.searchsorted(problem.start, np.linspace(0, len(problem.members), shares + 1))
+    nothing = np.zeros(len(problem.own), np.int64)
+    parts = []
+    for share, (begin, end) in enumerate(pairwise(ends)):
+        own = problem.own if share == 0 else nothing
+        parts.append(Problem(own, problem.start[begin : end + 1], problem.members, problem.weight[begin:end]))
+    return parts
 
 
 def _joined(own: Ints, parts: list[Problem]) -> Problem:
@@ -99,7 +108,8 @@ def _without_sure_skus(problem: Problem, limits: NDArray[np.float32], floor: flo
     new_start = np.empty(len(weight) + 1, np.int64)
     new_weight = np.empty(len(weight), np.int64)
     new_members = np.empty(len(members), np.int32)
-    types = begin = new_start[0] = 0
+    new_start[0] = 0
+    types = begin = 0
     for kind in range(len(weight)):
         if weight[kind] == 0:
             continue
@@ -108,6 +118,7 @@ def _without_sure_skus(problem: Problem, limits: NDArray[np.float32], floor: flo
             weakest = min(weakest, limits[members[slot], _MOST])
         if weakest < floor:
             continue
+        # To spare a branch, every SKU is written, and one that could be the weakest is kept by moving the end past it.
         end = begin
         for slot in span(start, kind):
             new_members[end] = members[slot]
@@ -119,7 +130,8 @@ def _without_sure_skus(problem: Problem, limits: NDArray[np.float32], floor: flo
         else:
             new_weight[types] = weight[kind]
             types += 1
-            begin = new_start[types] = end
+            new_start[types] = end
+            begin = end
     return Problem(own, new_start[: types + 1], new_members[:begin], new_weight[:types]), reach
 
 
@@ -139,12 +151,16 @@ def balanced_flow(problem: Problem, cost: Ints) -> Ints:
     holder = np.zeros((len(weight), 2), np.uint32)
     share = np.zeros((len(weight), 2), np.float32)
     zero, one = np.float32(0), np.float32(1)
-    for _ in range(min(_MOST_SWEEPS, 1 + 3 * (len(members) - 2 * len(weight)) // max(len(weight), 1))):
+    beyond_pairs = len(members) - 2 * len(weight)
+    sweeps = min(_MOST_SWEEPS, 1 + 3 * beyond_pairs // max(len(weight), 1))
+    for _ in range(sweeps):
         for kind in range(len(weight)):
+            # Lift part of what the type poured in the last sweep.
             was_a, was_b = members[holder[kind, _LIGHTEST]], members[holder[kind, _RUNNER_UP]]
             had_a, had_b = share[kind, _LIGHTEST] * per_cost[was_a], share[kind, _RUNNER_UP] * per_cost[was_b]
             load[was_a] = max(load[was_a] - had_a * _LIFT, zero)
             load[was_b] = max(load[was_b] - had_b * _LIFT, zero)
+            # Pour its weight over the two SKUs that are now lightest, so as to even out their loads.
             holder[kind, _LIGHTEST], holder[kind, _RUNNER_UP] = _two_least(start, members, kind, load_bits)
             a, b = members[holder[kind, _LIGHTEST]], members[holder[kind, _RUNNER_UP]]
             amount = np.float32(weight[kind])
@@ -153,6 +169,7 @@ def balanced_flow(problem: Problem, cost: Ints) -> Ints:
             share[kind, _RUNNER_UP] = amount - share[kind, _LIGHTEST]
             load[a] += share[kind, _LIGHTEST] * per_cost[a]
             load[b] += share[kind, _RUNNER_UP] * per_cost[b]
+            # Lift the rest of what it poured before.
             load[was_a] = max(load[was_a] - had_a * (one - _LIFT), zero)
             load[was_b] = max(load[was_b] - had_b * (one - _LIFT), zero)
     flow = np.zeros(len(members), np.int64)

@@ -54,7 +54,8 @@ def incidence(problem: Problem) -> Incidence:
         start[members[slot]] += 1
     for sku in range(len(own)):
         start[sku + 1] += start[sku]
-    types, slots = np.empty(len(members), np.uint32), np.empty(len(members), np.uint32)
+    types = np.empty(len(members), np.uint32)
+    slots = np.empty(len(members), np.uint32)
     for kind in range(len(weight) - 1, -1, -1):
         for slot in span(type_start, kind):
             start[members[slot]] -= 1
@@ -122,7 +123,9 @@ def demand_by_sku(problem: Problem, shared: bool | np.bool_) -> Floats:
     for sku in range(len(own)):
         demand[sku] = own[sku]
     for kind in range(len(weight)):
-        part = weight[kind] / (start[kind + 1] - start[kind] if shared else 1)
+        part = np.float64(weight[kind])
+        if shared:
+            part /= start[kind + 1] - start[kind]
         for slot in span(start, kind):
             demand[members[slot]] += part
     return demand

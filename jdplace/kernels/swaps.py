@@ -51,13 +51,16 @@ def anneal(problem: Problem, stocked: Bools, steps: int, hot: float, cold: float
             value += pull[sku]
             _flip(problem, holders, state, sku, 1)
         else:
-            lineup[len(stocked) - 1 - (sku - size)] = sku
+            absent_before = sku - size
+            lineup[len(stocked) - 1 - absent_before] = sku  # the absent SKUs fill it from the back
     best, best_value = lineup[:size].copy(), value
     others = len(stocked) - size
     random = np.uint64(seed)
     for stage in range(STAGES):
+        if size == 0 or others == 0:  # there is nothing to swap
+            break
         temperature = hot * (cold / hot) ** (stage / (STAGES - 1))
-        left = steps // STAGES if size and others else 0
+        left = steps // STAGES
         while left > 0 and best_value < enough:
             left -= STEPS_PER_PROPOSAL
             random, here = draw(random, size)
@@ -69,7 +72,7 @@ def anneal(problem: Problem, stocked: Bools, steps: int, hot: float, cold: float
                 continue
             left -= _flip(problem, holders, state, leaving, -1)
             if loss - pull[entering] > tolerated:  # the entering SKU's pull depended on the leaving one
-                entering = leaving
+                entering = leaving  # so that one goes back in
             else:
                 lineup[here], lineup[size + there] = entering, leaving
             value += pull[entering] - loss
@@ -126,7 +129,8 @@ def _flip(problem: Problem, holders: Incidence, state: _State, sku: int, sign: i
         kind = types[index]
         before = missing[kind]
         missing[kind] = before - sign * token(sku)
-        other, absent = unpacked(missing[kind] if sign > 0 else before)
+        others = missing[kind] if sign > 0 else before  # what the type lacks besides this SKU
+        other, absent = unpacked(others)
         if absent == 1:
             pull[other] += sign * weight[kind]
         elif absent == 0:

@@ -33,11 +33,14 @@ def tournament(key: Floats) -> _Tournament:
 
 @inline
 def _better(key: Floats, a: int, b: int) -> int:
-    return a if key[a] < key[b] or (key[a] == key[b] and a > b) else b
+    if key[a] < key[b] or (key[a] == key[b] and a > b):
+        return a
+    return b
 
 
 @inline
 def lower(key: Floats, winner: Ints, item: int, value: float) -> None:
+    """Give an item a lower key, and carry it up for as long as it wins."""
     key[item] = value
     node = (len(key) + item) // 2
     while node > 0 and _better(key, item, winner[node]) == item:
@@ -47,6 +50,7 @@ def lower(key: Floats, winner: Ints, item: int, value: float) -> None:
 
 @inline
 def retire(key: Floats, winner: Ints, item: int) -> None:
+    """Take an item out of play, and replay each match that it had won."""
     key[item] = np.inf
     node = (len(key) + item) // 2
     while node > 0 and winner[node] == item:
