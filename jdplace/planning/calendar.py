@@ -97,15 +97,24 @@ class Calendar:
         that lies far beyond them only means "from the start" or "to the end".
         """
         since, until = parse_period(window.since, window.until)
-        cycle, restocking = window.cycle_length(), window.restocking()
+        cycle = window.cycle_length()
+        restocking = window.restocking()
         restock = restocking.longest if restocking else 0
         days = _days_with_orders(_known_times(orders), since, until)
         first, last = int(days[0]), int(days[-1]) + DAY
+
+        # The calendar covers the days with orders, or reaches to a user's bound that is not far from them.
         # Far means that over a third of the time would be empty, and for longer than any silence that is usual here.
-        silences = (_LONGEST_BREAK * DAY, cycle, restock, np.diff(days).max(initial=0))
-        far = max((last - first) // 2, *silences) if is_training else math.inf
-        start = first if since is None or first - since > far else since
-        end = last if until is None or until - last > far else until
+        far = math.inf
+        if is_training:
+            usual_silence = max(_LONGEST_BREAK * DAY, cycle, restock, np.diff(days).max(initial=0))
+            far = max((last - first) // 2, usual_silence)
+        start, end = first, last
+        if since is not None and first - since <= far:
+            start = since
+        if until is not None and until - last <= far:
+            end = until
+
         if window.train_cycles is not None:
             if window.train_cycles > math.ceil((end - start) / cycle):
                 raise cls(start, end, start, cycle).too_few_cycles(orders, window, window.train_cycles)
@@ -113,8 +122,12 @@ class Calendar:
                 start = end - window.train_cycles * cycle
                 orders = orders.during(start, None)
         orders = _without_strays(orders, first, last, needs_times=bool(cycle or restock))
-        origin = start // DAY * DAY if since is None else since
-        if (restocking := window.restocking(origin)) is None:
+
+        origin = since
+        if origin is None:
+            origin = start // DAY * DAY
+        restocking = window.restocking(origin)
+        if restocking is None:
             return cls(start, end, origin, cycle), orders
         time = orders.need_times("--restock")
         # The same test finds the start of the first whole period, if time is made to run backwards.
@@ -142,7 +155,9 @@ class Calendar:
         first = self.whole_from
         if start > self.start:
             first = max(first, self.restocks.latest(start - 1, later=1))
-        last = self.whole_until if end >= self.end else min(self.restocks.latest(end), self.whole_until)
+        last = self.whole_until
+        if end < self.end:
+            last = min(last, self.restocks.latest(end))
         return replace(self, start=start, end=end, whole_from=first, whole_until=last)
 
     def with_lead_time(self, lead_time: int) -> "Calendar":
@@ -159,11 +174,17 @@ class Calendar:
     def divisions(self, orders: Orders) -> Iterator[Division]:
         """Ways to cut the orders into parts to hold out, the best first: by cycles, and by a length of their own."""
         time = _known_times(orders)
-        if self.cycle >= (self.restocking.longest if self.restocking else 1) and self.cycles >= 2:
+        # A part consists of whole restock periods, where there are any.
+        if self.restocking is None:
+            shortest_cycle, step = 1, HOUR
+        else:
+            shortest_cycle, step = self.restocking.longest, self.restocking.every
+        if self.cycle >= shortest_cycle and self.cycles >= 2:
             yield self._divided(time, self.cycle, self.end)
-        length = _natural_cycle(time, self.restocking.every if self.restocking else HOUR)
+        length = _natural_cycle(time, step)
         unit = HOUR if length % DAY else DAY
-        yield self._divided(time, length, (int(time.max()) // unit + 1) * unit)
+        end_of_last_unit = (int(time.max()) // unit + 1) * unit
+        yield self._divided(time, length, end_of_last_unit)
 
     def complete_cycles(self) -> list[int]:
         """The edges of the complete cycles from the origin on. None cuts a restock period short."""
@@ -184,11 +205,14 @@ class Calendar:
         while edges[-1] > first:
             edges.append(self._restock_by(self.whole_until - len(edges) * length))
         sizes, _ = np.histogram(time, [*reversed(edges), NO_TIME])
-        return Division(np.array(edges), sizes[-2::-1], length)
+        in_whole_periods = sizes[:-1]  # the last bin has the orders after them
+        return Division(np.array(edges), in_whole_periods[::-1], length)
 
     def _restock_by(self, moment: int) -> int:
         """The start of the restock period that a moment lies in or, where there are none, the moment itself."""
-        return self.restocking.latest(moment) if self.restocking else moment
+        if self.restocking is None:
+            return moment
+        return self.restocking.latest(moment)
 
 
 def cycle_ahead(orders: Orders, window: Window) -> str | None:
@@ -199,23 +223,31 @@ def cycle_ahead(orders: Orders, window: Window) -> str | None:
     """
     days = _days_with_orders(_known_times(orders), *parse_period(window.since, window.until))
     span = int(days[-1] - days[0]) // DAY + 1
+    if span >= 8 * 14:
+        return "14d"
     if span >= 14:
-        return "14d" if span >= 8 * 14 else "7d"
-    return f"{max(span // 4, 1)}d" if span > 1 else None
+        return "7d"
+    if span > 1:
+        return f"{max(span // 4, 1)}d"
+    return None
 
 
 def _known_times(orders: Orders) -> Ints:
     time = orders.need_times("--cycle")
-    return time if time.max() < NO_TIME else time[time < NO_TIME]
+    if time.max() < NO_TIME:
+        return time
+    return time[time < NO_TIME]
 
 
 def _days_with_orders(time: Ints, since: int | None, until: int | None) -> Ints:
     """The midnight that begins each day with an order, strays aside."""
     earliest = int(time.min()) // DAY
-    counts = np.bincount(time // DAY - earliest)
+    counts = np.bincount(time // DAY - earliest)  # orders by day, with the earliest as day 0
+    # The bulk of the orders lies from day `low` to day `high`. From there, follow the trade outward on each side.
     low, high = np.searchsorted(np.cumsum(counts), [_MOST_STRAYS * len(time), (1 - _MOST_STRAYS) * len(time)])
     pace = counts[low : high + 1].mean()
-    first, last = low - _days_of_trade(counts[low::-1], pace), high + _days_of_trade(counts[high:], pace)
+    first = low - _days_of_trade(counts[low::-1], pace)
+    last = high + _days_of_trade(counts[high:], pace)
     # A user who sets a bound just beyond the outermost order vouches for its date.
     if since is not None and earliest - since // DAY <= _LONGEST_BREAK:
         first = 0
@@ -231,14 +263,17 @@ def _days_of_trade(counts: Ints, pace: float) -> int:
     silence is the first of four lulls of a like length.
     """
     days = np.flatnonzero(counts)
-    edge = beyond = 0
+    edge = 0  # the outermost day that is known to be trade
+    beyond = 0  # the orders since then
     usual_break = _LONGEST_BREAK
     for index, day in enumerate(days.tolist()):
         beyond += counts[day]
         gaps = np.diff([edge, *days[index : index + 4]])
-        if len(gaps) == 4 and usual_break < gaps[0] <= 2 * np.median(gaps[1:]) and gaps.max() <= _LONGEST_LULL:
+        are_like_lulls = len(gaps) == 4 and usual_break < gaps[0] <= 2 * np.median(gaps[1:])
+        if are_like_lulls and gaps.max() <= _LONGEST_LULL:
             usual_break = gaps.max()
-        if day - edge <= usual_break or beyond >= _STRAY_PACE * pace * (day - edge):
+        silence = day - edge
+        if silence <= usual_break or beyond >= _STRAY_PACE * pace * silence:
             edge, beyond = day, 0
     return edge
 
@@ -250,8 +285,12 @@ def _without_strays(orders: Orders, first: int, last: int, *, needs_times: bool)
     if not is_stray.any():
         return orders
     days = np.unique(time[is_stray] // DAY) * DAY
-    bounds = [f"--since {show_moment(days[0])}"] if days[0] < first else []
-    bounds += [f"--until {show_moment(days[-1] + DAY)}"] if days[-1] >= last else []
+    bounds = []
+    if days[0] < first:
+        bounds.append(f"--since {show_moment(days[0])}")
+    if days[-1] >= last:
+        bounds.append(f"--until {show_moment(days[-1] + DAY)}")
+    fate = "left out" if needs_times else "used, but not its date"
     log.warning(
         "There are stray dates on %s: %s, where the others run from %s to %s. Such an order is %s. "
         "Mend the dates or, if they are right, give %s.",
@@ -259,7 +298,7 @@ def _without_strays(orders: Orders, first: int, last: int, *, needs_times: bool)
         some([show_moment(day) for day in days], 3),
         show_moment(first),
         show_moment(last - DAY),
-        "left out" if needs_times else "used, but not its date",
+        fate,
         " ".join(bounds),
     )
     if needs_times:
@@ -285,8 +324,11 @@ def _end_of_whole_periods(time: Ints, end: int, restocking: Restocking) -> int:
             return bool(usual and np.median(usual) < a_tenth)
         return bool(np.median(usual or 0) < max(a_tenth, 10))
 
-    edges = sorted({restocking.latest(end), restocking.latest(last, later=1)}, reverse=True)
-    return next(filter(is_whole_up_to, edges), restocking.latest(last))
+    edges = {restocking.latest(end), restocking.latest(last, later=1)}
+    for edge in sorted(edges, reverse=True):
+        if is_whole_up_to(edge):
+            return edge
+    return restocking.latest(last)
 
 
 def _natural_cycle(time: Ints, shortest: int) -> int:
@@ -298,8 +340,10 @@ def _natural_cycle(time: Ints, shortest: int) -> int:
     share = np.cumsum(np.bincount(time // HOUR - int(time.min()) // HOUR)) / len(time)
     low, high = np.searchsorted(share, [0.005, 0.995])
     span = int(high - low + 1) * HOUR
-    step = shortest
-    for unit, fits in ((DAY, span > DAY), (WEEK, span / 8 > 5 * DAY)):
-        if fits and unit % shortest == 0:
-            step = unit
+    if span / 8 > 5 * DAY and WEEK % shortest == 0:
+        step = WEEK
+    elif span > DAY and DAY % shortest == 0:
+        step = DAY
+    else:
+        step = shortest
     return max(round(span / 8 / step), 1) * step

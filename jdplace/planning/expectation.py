@@ -52,19 +52,26 @@ def _estimate(folds: list[Fulfillment], holdout: Holdout, *series: list[Fulfillm
     """The rate to expect, and the ends of its range. The drift is that of the `series` of parts that moves most."""
     rate = mean_rate(folds, holdout)
     sizes = np.array([fold.effective_orders for fold in folds])
-    sizes, weights = sizes[sizes > 0], fold_weights(folds, holdout)[sizes > 0]
+    has_orders = sizes > 0
+    sizes = sizes[has_orders]
+    weights = fold_weights(folds, holdout)[has_orders]
     centre = (rate * sizes.sum() + 2) / (sizes.sum() + 4)  # so that 0 of 60 is not taken for certainty
-    spread = centre * (1 - centre)
+    spread = centre * (1 - centre)  # the variance of one order's outcome
     if not holdout.length:
+        # Random orders show no drift. Chance counts twice: in those held out, and in as many new ones.
         margin = _NORMAL_90 * np.sqrt(2 * spread / sizes.sum())
     else:
         moves = max((_moves(parts) for parts in series if parts), key=np.sum)
         prior = _PRIOR_CYCLES * _USUAL_DRIFT**2 * 4 * spread
         drift = (max(moves.sum(), 0) + prior) / (len(moves) + _PRIOR_CYCLES)
+        # The estimate may miss the true level, and the next cycle may stray from it. The two variances add up.
         of_the_estimate = weights**2 @ (drift + spread / sizes)
         of_the_next_cycle = drift + spread / sizes.mean()
-        margin = _T_90[min(len(moves), len(_T_90) - 1)] * np.sqrt(of_the_estimate + of_the_next_cycle)
-    return rate, max(rate - float(margin), 0.0), min(rate + float(margin), 1.0)
+        students_t = _T_90[min(len(moves), len(_T_90) - 1)]
+        margin = students_t * np.sqrt(of_the_estimate + of_the_next_cycle)
+    low = max(rate - float(margin), 0.0)
+    high = min(rate + float(margin), 1.0)
+    return rate, low, high
 
 
 def _moves(parts: list[Fulfillment]) -> Floats:
@@ -129,9 +136,11 @@ class Expecting(Result):
     @property
     def summary(self) -> dict[str, Any]:
         """The headline figures, as they appear in summary.json. An estimate that has too few orders is null."""
+        if self.expected_rate is not None or not self.expected_note:
+            return super().summary
         keys = [item.name for item in fields(Expecting) if item.name.startswith("expected")]
         keys.remove("expected_whole_order_rate")
-        return (dict.fromkeys(keys) if self.expected_note and self.expected_rate is None else {}) | super().summary
+        return dict.fromkeys(keys) | super().summary
 
     def _expectation(
         self, plan: str, baseline: str, rates: tuple[float | None, float | None] | None = None, aside: str = ""
@@ -143,20 +152,24 @@ class Expecting(Result):
         if self.expected_rate is None:
             why = self.expected_note or "No rate was estimated for the next cycle."
             return [f"{plan}. {why}{aside}{self._shipments()}"]
-        span = self.expected_span
-        which = f"the orders of the next {without_one(span)}" if span else "new orders like these"
+        which = "new orders like these"
+        if self.expected_span:
+            which = f"the orders of the next {without_one(self.expected_span)}"
         first = (
             f"{plan}, and expect to fulfil {self.expected_rate:.1%} of {which} "
             f"(80% range {self.expected_low:.1%} to {self.expected_high:.1%})."
         )
         by_count, by_value = rates or (self.expected_baseline_rate, self.expected_baseline_value_rate)
-        ours, theirs, measure = self.expected_rate, by_count or 0, ""
-        if self.expected_value_rate is not None:
+        if self.expected_value_rate is None:
+            ours, theirs = self.expected_rate, by_count or 0
+            measure = ""
+        else:
             first += (
                 f" That is {self.expected_value_rate:.1%} of their value "
                 f"({self.expected_value_low:.1%} to {self.expected_value_high:.1%})."
             )
-            ours, theirs, measure = self.expected_value_rate, by_value or 0, " of the value"
+            ours, theirs = self.expected_value_rate, by_value or 0
+            measure = " of the value"
         return [
             f"{first}{aside}{self._shipments()}",
             f"{baseline} would fulfil {theirs:.1%}{measure}, so this plan is {_verdict(ours, theirs)}.",
@@ -188,9 +201,13 @@ AnyExpecting = TypeVar("AnyExpecting", bound=Expecting)
 def trained_on(result: AnyExpecting, orders: Orders) -> AnyExpecting:
     """The result with its training orders, and with their period, by which `evaluate` knows them again."""
     result = replace(result, training_orders=orders)
-    if orders.time is None or (first := int(orders.time.min())) == NO_TIME:
+    if orders.time is None:
         return result
-    if (last := int(orders.time.max())) == NO_TIME:
+    # NO_TIME sorts last, so it is the least time only if no order has one.
+    first, last = int(orders.time.min()), int(orders.time.max())
+    if first == NO_TIME:
+        return result
+    if last == NO_TIME:
         last = int(orders.time[orders.time != NO_TIME].max())
     return replace(result, trained_from=show_moment(first), trained_until=show_moment(last))
 
@@ -206,10 +223,15 @@ def expecting(result: AnyExpecting, evidence: Evidence, holdout: Holdout, planne
     if not evidence.is_enough:
         note = f"Too few orders to say what share of new ones that will fulfil: it takes {FEWEST_ORDERS} to test on."
         return replace(result, expected_note=note)
-    sides = evidence.method, evidence.baseline, evidence.final
-    ours, theirs, final = ([part.by_count() for part in side] for side in sides)
+    ours = [part.by_count() for part in evidence.method]
+    theirs = [part.by_count() for part in evidence.baseline]
+    final = [part.by_count() for part in evidence.final]
     rate, low, high = _estimate(ours, holdout, theirs, final)
     baseline_rate, baseline_low, baseline_high = _estimate(theirs[: holdout.folds], holdout, theirs)
+    if holdout.length:
+        held_out, span = "later orders", show_length(holdout.length)
+    else:
+        held_out, span = "random orders", None
     result = replace(
         result,
         expected_rate=rate,
@@ -219,8 +241,8 @@ def expecting(result: AnyExpecting, evidence: Evidence, holdout: Holdout, planne
         expected_baseline_low=baseline_low,
         expected_baseline_high=baseline_high,
         expected_whole_order_rate=_of_whole_orders(ours, holdout),
-        expected_from="later orders" if holdout.length else "random orders",
-        expected_span=show_length(holdout.length) if holdout.length else None,
+        expected_from=held_out,
+        expected_span=span,
         expected_note=" ".join(_notes(holdout, sum(fold.orders for fold in ours), planner)),
     )
     if planner.history.orders.value is None:
@@ -240,7 +262,9 @@ def _of_whole_orders(folds: list[Fulfillment], holdout: Holdout) -> float | None
     rates = [fold.whole_order_rate for fold in folds]
     if not holdout.length or all(rate is None for rate in rates):
         return None
-    rates = [fold.rate if rate is None else rate for fold, rate in zip(folds, rates, strict=True)]
+    for index, fold in enumerate(folds):
+        if rates[index] is None:  # no order of this fold has several parts
+            rates[index] = fold.rate
     return float(fold_weights(folds, holdout) @ np.array(rates))
 
 
@@ -249,7 +273,9 @@ def _notes(holdout: Holdout, scored: int, planner: Planner) -> Iterator[str]:
     history, constraints = planner.history, planner.constraints
     if holdout.length:
         spans = "span" if holdout.folds == 1 else f"{holdout.folds} spans"
-        span = ("" if holdout.is_even else "about ") + show_length(holdout.length)
+        span = show_length(holdout.length)
+        if not holdout.is_even:
+            span = f"about {span}"
         yield f"This was tested on the last {spans} of {span} ({scored:,} orders), planned from earlier ones."
     else:
         yield f"This was tested on {scored:,} orders held out at random, a tenth at a time, for want of times."

@@ -51,7 +51,9 @@ class Fold:
     @cached_property
     def is_test(self) -> Bools:
         """The orders to score on."""
-        return self._between(self.start, self.end) if self.drawn is None else self.drawn
+        if self.drawn is not None:
+            return self.drawn
+        return self._between(self.start, self.end)
 
     @cached_property
     def past(self) -> History:
@@ -75,15 +77,17 @@ class Fold:
 
 def ages_to_test(orders_by_age: Ints, cycles: float) -> list[int]:
     """The latest cycles that have orders, and orders before them. At least half of the history is left to plan from."""
-    return np.flatnonzero(orders_by_age)[:-1][: min(int(cycles) // 2, _USUAL_FOLDS)].tolist()
+    with_a_past = np.flatnonzero(orders_by_age)[:-1]  # all but the oldest
+    most = min(int(cycles) // 2, _USUAL_FOLDS)
+    return with_a_past[:most].tolist()
 
 
 def last_cycles(history: History, enough_orders: float = math.inf) -> list[Fold]:
     """A fold for each of those cycles, on which a method can tune itself, until they hold enough orders."""
     sizes = np.bincount(history.age)
     ages = ages_to_test(sizes, history.cycles)
-    ages = ages[: int(np.searchsorted(np.cumsum(sizes[ages]), enough_orders)) + 1]
-    ends = (history.end - age * history.length for age in ages)
+    needed = int(np.searchsorted(np.cumsum(sizes[ages]), enough_orders)) + 1
+    ends = (history.end - age * history.length for age in ages[:needed])
     return [Fold(history, history.start, end - history.length, end) for end in ends]
 
 
@@ -113,8 +117,11 @@ class Holdout:
         if not unseen:
             return holdout
         time = orders.need_times("--cycle")
-        scored = np.count_nonzero((time >= holdout.parts[unseen - 1][0]) & (time < holdout.parts[0][1]))
-        return replace(holdout, folds=unseen) if scored >= FEWEST_ORDERS else holdout
+        start, _ = holdout.parts[unseen - 1]
+        _, end = holdout.parts[0]
+        if np.count_nonzero((time >= start) & (time < end)) < FEWEST_ORDERS:
+            return holdout
+        return replace(holdout, folds=unseen)
 
     def folds_after(self, time: int | None) -> int:
         """How many folds hold only orders from this time on."""
@@ -124,8 +131,12 @@ class Holdout:
 
     @classmethod
     def _usual(cls, orders: Orders, calendar: Calendar | None, seed: int) -> "Holdout":
-        divisions = calendar.divisions(orders) if calendar else ()
-        by_time = next(filter(None, (cls._by_time(orders, division) for division in divisions)), None)
+        by_time = None
+        if calendar is not None:
+            for division in calendar.divisions(orders):
+                by_time = cls._by_time(orders, division)
+                if by_time is not None:
+                    break
         if calendar is not None and calendar.restocking:
             # Orders held out at random would meet fuller shelves than real ones, so only later ones will do.
             if by_time is None:
@@ -133,8 +144,10 @@ class Holdout:
             parts = tuple(part for part in by_time.parts if part[0] - calendar.start >= calendar.restocking.cover)
             too_short = bool(by_time.folds) and not parts
             return cls(parts, min(by_time.folds, len(parts)), by_time.length, too_short=too_short)
-        if by_time is not None or len(orders) < FEWEST_ORDERS:
-            return by_time or cls()
+        if by_time is not None:
+            return by_time
+        if len(orders) < FEWEST_ORDERS:
+            return cls()
         folds = min(math.ceil(_ENOUGH_RANDOM_ORDERS * _RANDOM_PARTS / len(orders)), _RANDOM_PARTS)
         return cls(((0, 0),) * folds, folds, seed=seed)
 
@@ -150,9 +163,13 @@ class Holdout:
         ages = filled[before[filled] >= 0.2 * len(orders)]
         if len(ages) == 0:
             return None
-        usual_folds, usual_parts = (1, 4) if len(orders) > _LARGE else (_USUAL_FOLDS, _USUAL_PARTS)
+        usual_folds, usual_parts = _USUAL_FOLDS, _USUAL_PARTS
+        if len(orders) > _LARGE:
+            usual_folds, usual_parts = 1, 4
+        # Take the usual folds, or more if they hold too few orders, but leave half of the parts to plan from.
         needed = int(np.searchsorted(np.cumsum(sizes[ages]), _ENOUGH_ORDERS)) + 1
-        folds = min(max(needed, usual_folds), max(len(filled) // 2, 1), _MOST_FOLDS, len(ages))
+        half = max(len(filled) // 2, 1)
+        folds = min(max(needed, usual_folds), half, _MOST_FOLDS, len(ages))
         if sizes[ages[:folds]].sum() < FEWEST_ORDERS:
             return cls(length=length)
         parts = tuple((int(edges[age + 1]), int(edges[age])) for age in ages[: max(folds, usual_parts)])
@@ -170,8 +187,14 @@ class Holdout:
         if self.length:
             since = history.start if history.length else -NO_TIME
             time = history.orders.need_times("--cycle")
-            opened = -NO_TIME if time.max(initial=0) == NO_TIME else time.min(initial=NO_TIME)
-            return [Fold(history, since, start, end if opened < start else start) for start, end in self.parts]
+            opened = time.min(initial=NO_TIME)
+            if time.max(initial=0) == NO_TIME:  # an order without a time counts as the oldest
+                opened = -NO_TIME
+            folds = []
+            for start, end in self.parts:
+                scored_until = end if opened < start else start
+                folds.append(Fold(history, since, start, scored_until))
+            return folds
         orders = history.orders
         dealt = np.empty(len(orders), np.int8)
         in_turn = replace(orders, time=None).sorted_order()  # so that the order of the rows changes nothing

@@ -63,13 +63,19 @@ def fitted_share(history: History, half_life: float | None, seed: int) -> float:
         # The variance of a count is its mean. The floor keeps SKUs that hardly sell from deciding the fit.
         weight = 1 / (mix + 1 / max(int(np.count_nonzero(mix)), 1))
         for site in range(len(orders.warehouses)):
-            own, later = (orders.sales(among * (at == site)) for among in (past, fold.is_test * 1.0))
+            here = at == site
+            own = orders.sales(past * here)
+            later = orders.sales((fold.is_test & here).astype(float))
             if own.any() and later.any():
                 toward = mix - _shares(own)
                 moved += later.sum() * (weight * toward) @ (_shares(later) - _shares(own))
                 possible += later.sum() * (weight * toward) @ toward
-    share = round(20 * moved / possible) / 20 if possible > 1e-12 else 0.0
-    return min(share, _MOST_SHARE) if share >= _LEAST_SHARE else 0.0
+    if possible <= 1e-12:
+        return 0.0
+    share = round(20 * moved / possible) / 20  # to the nearest 5%
+    if share < _LEAST_SHARE:
+        return 0.0
+    return min(share, _MOST_SHARE)
 
 
 def _shares(sales: Floats) -> Floats:

@@ -68,7 +68,9 @@ class Service:
             for a, b, penalty, kind in routes
         ]
         table = pd.DataFrame(rows, columns=["from", "to", "kind", "penalty", "orders", "value"])
-        return table.drop(columns="value") if self.orders.value is None else table
+        if self.orders.value is None:
+            return table.drop(columns="value")
+        return table
 
     def by_warehouse(self) -> dict[str, Ints]:
         """Columns of counts: each warehouse's own orders, who served those, and what it served for others."""
@@ -91,7 +93,10 @@ class Service:
 
     @cached_property
     def _amounts(self) -> Ints:
-        return self.counts if self.orders.value is None else self._by_route(self.orders.value)
+        """Like `counts`, but in value if the orders have one."""
+        if self.orders.value is None:
+            return self.counts
+        return self._by_route(self.orders.value)
 
     def _by_route(self, amounts: Ints) -> Ints:
         sites = len(self.topology.names)

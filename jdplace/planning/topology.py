@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from batchkit.arrays import Floats
+from batchkit.arrays import Floats, Ints
 from batchkit.config import load_toml, refuse_unknown
 from batchkit.errors import InputError, check_count, check_range, some, warn_of_idle
 from batchkit.reading.opening import PathLike
@@ -77,12 +77,16 @@ class Topology:
         return replace(self, warehouses=tuple(one._replace(space=float(space)) for one, space in pairs))
 
     def need_spaces(self, flag: str) -> None:
-        if lacking := [warehouse for warehouse in self.warehouses if warehouse.space is None]:
-            other = " A `capacity` counts SKUs, and is for `jdplace network`." * (lacking[0].capacity is not None)
-            raise InputError(
-                f"{self.name}: stock levels need a `space` for each warehouse, and there is none for "
-                f"{some([one.name for one in lacking])}.{other} Add it, or give {flag}."
-            )
+        lacking = [warehouse for warehouse in self.warehouses if warehouse.space is None]
+        if not lacking:
+            return
+        message = (
+            f"{self.name}: stock levels need a `space` for each warehouse, and there is none for "
+            f"{some([one.name for one in lacking])}."
+        )
+        if lacking[0].capacity is not None:
+            message += " A `capacity` counts SKUs, and is for `jdplace network`."
+        raise InputError(f"{message} Add it, or give {flag}.")
 
     @property
     def rewards(self) -> Floats:
@@ -110,11 +114,12 @@ class Topology:
 
     def parts(self) -> list["Topology"]:
         """The groups of warehouses that no useful link joins. Each is a problem of its own."""
-        group = list(range(len(self.warehouses)))
+        # A group goes by the number of its first warehouse. Each link merges the groups at its ends.
+        group = np.arange(len(self.warehouses))
         useful = [link for link in self.links if link.penalty < 1]
         for link in useful:
             low, high = sorted((group[link.supplier], group[link.customer]))
-            group = [low if number == high else number for number in group]
+            group[group == high] = low
         parts = []
         for leader in sorted(set(group)):
             members = [index for index, number in enumerate(group) if number == leader]
@@ -140,9 +145,12 @@ class Topology:
         """Of a wider network's orders, those placed here, numbered as here. Any others that are kept are at -1."""
         at = self._numbers(orders)[orders.need_warehouses("a network")]
         located = replace(orders, warehouse=at, warehouses=self.names)
-        return located if with_others or (at >= 0).all() else located.select(at >= 0)
+        if with_others or (at >= 0).all():
+            return located
+        return located.select(at >= 0)
 
-    def _numbers(self, orders: Orders) -> Any:
+    def _numbers(self, orders: Orders) -> Ints:
+        """The number here of each of the orders' warehouses, or -1. A last entry keeps an order at -1 there."""
         known = {name.lower(): index for index, name in enumerate(self.names)}
         return np.array([*(known.get(name.lower(), -1) for name in orders.warehouses), -1], np.int32)
 
@@ -173,6 +181,10 @@ def read_topology(source: TopologyInput, *, for_levels: bool = False) -> Topolog
     number = {warehouse.name.lower(): index for index, warehouse in enumerate(warehouses)}
     if twice := [one.name for index, one in enumerate(warehouses) if number[one.name.lower()] != index]:
         raise InputError(f"{name}: warehouse {some(twice)} is listed twice. Names match whatever their case.")
+    return Topology(name, tuple(warehouses), _links(name, entries, number))
+
+
+def _links(name: str, entries: Sequence[object], number: Mapping[str, int]) -> tuple[Link, ...]:
     links: dict[tuple[int, int], Link] = {}
     for index, entry in enumerate(entries, 1):
         place = f"{name}, link {index}"
@@ -182,7 +194,7 @@ def read_topology(source: TopologyInput, *, for_levels: bool = False) -> Topolog
         if link.ends in links:
             raise InputError(f"{place}: a duplicate of an earlier link. Keep one.")
         links[link.ends] = link
-    return Topology(name, tuple(warehouses), tuple(links.values()))
+    return tuple(links.values())
 
 
 def _name(given: object) -> str:
@@ -190,14 +202,19 @@ def _name(given: object) -> str:
     return unicodedata.normalize("NFC", str(given).strip())
 
 
-def _warehouse(place: str, name: str, table: Any, for_levels: bool) -> Warehouse:
-    if isinstance(table, Mapping):
-        refuse_unknown(place, table, [key for key in Warehouse._fields if key != "name"])
-    if not isinstance(table, Mapping) or not name or (("capacity" in table) == ("price" in table) and not for_levels):
-        raise InputError(f"{place}: needs a name, and {'a space' if for_levels else 'either a capacity or a price'}.")
+def _warehouse(place: str, name: str, table: object, for_levels: bool) -> Warehouse:
+    size = "a space" if for_levels else "either a capacity or a price"
+    incomplete = f"{place}: needs a name, and {size}."
+    if not isinstance(table, Mapping):
+        raise InputError(incomplete)
+    refuse_unknown(place, table, [key for key in Warehouse._fields if key != "name"])
+    has_one_size = ("capacity" in table) != ("price" in table)
+    if not name or not (for_levels or has_one_size):
+        raise InputError(incomplete)
     numbers = {key: float(_number(place, table, key)) for key in table if key not in ("capacity", "lead_time")}
     for key, number in numbers.items():
-        check_range(f"{place}: {key}", number, 0, 10**18 if key == "space" else 10**12, above=key == "half_life")
+        most = 10**18 if key == "space" else 10**12
+        check_range(f"{place}: {key}", number, 0, most, above=key == "half_life")
     lead_time = str(table["lead_time"]) if "lead_time" in table else None
     parse_lead_time(lead_time, f"{place}: lead_time")
     capacity = None
@@ -215,7 +232,7 @@ def _warehouse(place: str, name: str, table: Any, for_levels: bool) -> Warehouse
     )
 
 
-def _link(place: str, entry: Any, number: Mapping[str, int]) -> Link:
+def _link(place: str, entry: object, number: Mapping[str, int]) -> Link:
     if isinstance(entry, Mapping):
         refuse_unknown(place, entry, ("from", "to", "penalty"))
     if not isinstance(entry, Mapping) or len(entry) != 3:
