@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from batchkit.arrays import Bools, Floats, exact_sum
+from batchkit.arrays import Bools, Floats, Ints, exact_sum
 from batchkit.executor import Executor
 from batchkit.lazy import cached_property, keeping_last
 from batchkit.wording import counted
@@ -44,8 +44,11 @@ class Candidate(NamedTuple):
 
     def __str__(self) -> str:
         name = {0.0: "the cut", 1.0: "the ranking"}.get(self.hedge, "the hedged cut")
-        recency = "" if self.half_life is None else f" with a half-life of {self.half_life:g}"
-        return name + (" with the built-in forecast" if self.forecast else recency)
+        if self.forecast:
+            return f"{name} with the built-in forecast"
+        if self.half_life is not None:
+            return f"{name} with a half-life of {self.half_life:g}"
+        return name
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,11 +78,15 @@ class _Training:
         rules, hedge, demand = self.rules, candidate.hedge, self._unweighted
         if candidate.half_life is not None:
             demand = rules.attainable(self.history.demand(candidate.half_life))
-        cost = self.costs(blend) if blend and candidate.forecast else np.ones(len(extra))
+        cost = np.ones(len(extra))
+        if blend and candidate.forecast:
+            cost = self.costs(blend)
         if hedge == 1:
             return Scoring(rules, (demand.ranking * demand.unit / cost + extra)[rules.free])
+        # Whole orders keep the rest of their weight, and the hedge goes to their SKUs one by one.
         hedged = Demand(demand.problem, demand.grain * (1 - hedge), demand.cycles)
-        hedged = hedged.plus(hedge * demand.ranking * demand.unit) if hedge else hedged
+        if hedge:
+            hedged = hedged.plus(hedge * demand.ranking * demand.unit)
         return cut_with_costs(hedged, cost, extra, rules, search, only_at=only_at)
 
 
@@ -104,7 +111,8 @@ class Auto:
 
     def score(self, chosen: Candidate, extra: Floats, search: Search) -> Scoring:
         """A candidate's scoring of the whole history."""
-        return self._whole.score(chosen, self._blend if chosen.forecast else None, extra, search)
+        blend = self._blend if chosen.forecast else None
+        return self._whole.score(chosen, blend, extra, search)
 
     @keeping_last
     def decide(self, capacity: int) -> tuple[Candidate, dict[str, Any], pd.DataFrame]:
@@ -115,35 +123,50 @@ class Auto:
             account: dict[str, Any] = {"chosen": str(chosen), "reason": f"{lack} to compare methods."}
             record = {"candidate": str(chosen), "fulfillment_rate": np.nan, "standard_error": np.nan, "chosen": True}
             return chosen, account, pd.DataFrame([record])
-        blend = self._blend if self.candidates[0].forecast else None
-        served = np.array(self.executor.map(_try_out, (self._trials, blend, capacity), self.candidates))
-        worth: Floats = np.concatenate(
-            [np.ones(len(test)) if test.value is None else test.value for _, test in self._trials]
-        )
-        worth = worth / max(exact_sum(worth), 1)
-        rates = np.array([exact_sum(worth[row]) for row in served])
-        noise = np.array([np.sqrt(exact_sum(worth[row != served[0]] ** 2)) for row in served])
-        best = int(np.argmax(np.where(rates - rates[0] > STANDARD_ERRORS * noise, rates, -1)))
+        rates, noise = self._records(capacity)
+        # The best of those that clearly beat the favourite wins. If none does, the first of equals is the favourite.
+        is_clearly_better = rates - rates[0] > STANDARD_ERRORS * noise
+        best = int(np.argmax(np.where(is_clearly_better, rates, -1)))
         chosen = self.candidates[best]
-        plain_ranking = Candidate(False, self.half_life, 1.0)
-        ranking = rates[self.candidates.index(plain_ranking)]
-        why = (
-            "no other candidate did clearly better"
-            if best == 0
-            else f"it clearly beat {self.candidates[0]} ({rates[0]:.2%})"
-        )
-        rival = "" if chosen == plain_ranking else f" against the ranking's {ranking:.2%}"
-        tried = f"With {capacity:,} SKUs, over the last {counted(len(self._trials), 'training cycle')}"
-        if not self.history.length:
-            tried = "With no times, or only one day, it can see no trend. On orders held out at random"
-        account = {
-            "chosen": str(chosen),
-            "reason": f"{tried}, it fulfilled {rates[best]:.2%}{rival}, and {why}.",
-        } | ({"half_life_blend": self._blend.shares} if chosen.forecast else {})
+        account = {"chosen": str(chosen), "reason": self._reason(capacity, rates, best)}
+        if chosen.forecast:
+            account["half_life_blend"] = self._blend.shares
         table = pd.DataFrame(
             {"candidate": map(str, self.candidates), "fulfillment_rate": rates, "standard_error": noise}
         )
         return chosen, account, table.assign(chosen=table.index == best)
+
+    def _records(self, capacity: int) -> tuple[Floats, Floats]:
+        """Each candidate's rate over all trials, and the standard error of its difference from the favourite's."""
+        blend = self._blend if self.candidates[0].forecast else None
+        served = np.array(self.executor.map(_try_out, (self._trials, blend, capacity), self.candidates))
+        values: list[Floats | Ints] = []
+        for _, test in self._trials:
+            if test.value is None:
+                values.append(np.ones(len(test)))
+            else:
+                values.append(test.value)
+        worth: Floats = np.concatenate(values)
+        worth = worth / max(exact_sum(worth), 1)
+        rates = np.array([exact_sum(worth[row]) for row in served])
+        # Chance lies only in the orders that one of the two serves and the other does not.
+        noise = np.array([np.sqrt(exact_sum(worth[row != served[0]] ** 2)) for row in served])
+        return rates, noise
+
+    def _reason(self, capacity: int, rates: Floats, best: int) -> str:
+        if self.history.length:
+            tried = f"With {capacity:,} SKUs, over the last {counted(len(self._trials), 'training cycle')}"
+        else:
+            tried = "With no times, or only one day, it can see no trend. On orders held out at random"
+        outcome = f"it fulfilled {rates[best]:.2%}"
+        plain_ranking = self.candidates.index(Candidate(False, self.half_life, 1.0))
+        if best != plain_ranking:
+            outcome += f" against the ranking's {rates[plain_ranking]:.2%}"
+        if best == 0:
+            why = "no other candidate did clearly better"
+        else:
+            why = f"it clearly beat {self.candidates[0]} ({rates[0]:.2%})"
+        return f"{tried}, {outcome}, and {why}."
 
     @cached_property
     def _whole(self) -> _Training:

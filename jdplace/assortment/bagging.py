@@ -32,22 +32,27 @@ class Bootstrap(NamedTuple):
     def of(cls, history: History, half_life: float | None, size: int | None) -> "Bootstrap":
         """`size` is by default one cycle's orders."""
         orders = history.orders
-        (weight, cycles) = history.recency(half_life)
+        weight, cycles = history.recency(half_life)
         per_age = np.bincount(history.age, minlength=len(weight))
         per_cycle = float(per_age @ weight) / cycles
         size = size or max(round(len(orders) / history.cycles), 1)
+        # Sort the orders by age, then type, then value, so that the order of the rows changes nothing.
         key = history.age * orders.types + orders.type_of
         if orders.value is None:
-            key, amount, grain = np.sort(key), np.ones(len(key), np.int8), 1.0
+            key = np.sort(key)
+            amount = np.ones(len(key), np.int8)
+            grain = 1.0
         else:
             order = np.lexsort((orders.value, key))
-            coarser = max(int(orders.value.max()) * size >> 60, 0) + 1
+            coarser = max(int(orders.value.max()) * size >> 60, 0) + 1  # so that no batch's total overflows
             key = key[order]
             amount = orders.value[order] // coarser
             grain = orders.value_unit * coarser
-        start = np.union1d(np.arange(0, len(key), _BLOCK), np.cumsum(per_age))
-        chance = np.diff(start) * weight[key[start[:-1]] // orders.types]
         type_of = (key % orders.types).astype(np.int32)
+        # A block also ends where a cycle does, so that its orders have one age and are equally likely.
+        start = np.union1d(np.arange(0, len(key), _BLOCK), np.cumsum(per_age))
+        age_of_block = key[start[:-1]] // orders.types
+        chance = np.diff(start) * weight[age_of_block]
         return cls(
             history.counted.problem, type_of, amount, start, chance / chance.sum(), size, grain, size / per_cycle
         )

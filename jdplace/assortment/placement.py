@@ -147,7 +147,8 @@ def place(
     size = Size(capacity, min_score, target_rate)
     executor = Executor(jobs, scheduler)
     threads = 1 if by_warehouse else executor.threads
-    pool = parse_pool(pool, has_warehouses=by_warehouse, default="auto" if method == "auto" else None)
+    usual_pool = "auto" if method == "auto" else None
+    pool = parse_pool(pool, has_warehouses=by_warehouse, default=usual_pool)
     search = Search.asked(effort, exact, time_limit, seed, threads)
     chosen = Method(method, half_life, search, batches, batch_size, pool=pool)
     _check_method(chosen, has_forecast=forecast is not None)
@@ -172,11 +173,14 @@ def place(
     constraints.warn_of_idle_mode()
     if method == "auto" and by_warehouse and can_backtest(history):
         _warn_of_new_warehouses(history)
-    holdout = Holdout.of(history.orders, calendar, seed, constraints.seen_until) if estimate else None
-    result = placement(
-        AssortmentPlanner(history, constraints, chosen, executor), size, holdout, by_warehouse=by_warehouse
-    )
-    return accounted(named(trained_on(result, history.orders), products, history.orders), history.orders.account)
+    holdout = None
+    if estimate:
+        holdout = Holdout.of(history.orders, calendar, seed, constraints.seen_until)
+    planner = AssortmentPlanner(history, constraints, chosen, executor)
+    result = placement(planner, size, holdout, by_warehouse=by_warehouse)
+    result = trained_on(result, history.orders)
+    result = named(result, products, history.orders)
+    return accounted(result, history.orders.account)
 
 
 def _check_method(method: Method, *, has_forecast: bool) -> None:
@@ -192,6 +196,10 @@ def _check_method(method: Method, *, has_forecast: bool) -> None:
 
 
 def _warn_of_new_warehouses(history: History) -> None:
-    ages = {name: history.age[history.orders.warehouse == site] for site, name in enumerate(history.orders.warehouses)}
-    if new := [name for name, age in ages.items() if len(age) and not ages_to_test(np.bincount(age), history.cycles)]:
+    new = []
+    for site, name in enumerate(history.orders.warehouses):
+        ages = history.age[history.orders.warehouse == site]
+        if len(ages) and not ages_to_test(np.bincount(ages), history.cycles):
+            new.append(name)
+    if new:
         log.warning("Too few cycles have orders at %s for auto to compare methods. It takes the hedged cut.", some(new))

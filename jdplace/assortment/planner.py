@@ -43,7 +43,9 @@ class AssortmentPlanner(Planner):
     def baseline(self, size: float) -> Plan:
         """The ranking needs only weights, so it is spared the time that a fold takes to copy out its past."""
         orders = self.history.orders
-        is_past = np.ones(len(orders), bool) if self.fold is None else self.fold.is_past
+        is_past = np.ones(len(orders), bool)
+        if self.fold is not None:
+            is_past = self.fold.is_past
         value = values_alone(orders, is_past)
         return Plan((best_sellers("ranking", orders, is_past, value, self._rules_of_all, int(size)),))
 
@@ -72,13 +74,18 @@ class AssortmentPlanner(Planner):
     def scoring(self, capacity: int | None) -> Scoring:
         """Only the automatic method's scores depend on the capacity, at which it backtests."""
         self.constraints.check_capacity(self.warehouse, capacity)
-        return self._auto_scoring(capacity or 0) if self._method_name == "auto" else self._scoring
+        if self._method_name == "auto":
+            return self._auto_scoring(capacity or 0)
+        return self._scoring
 
     @cached_property
     def listed(self) -> History:
         """The past, over a catalogue that also has the SKUs that only the constraints or other warehouses have."""
         orders = self.constraints.with_listed_skus(self.past.orders, self.warehouses)
-        return self.past.over(orders if self._pooled is None else orders.including(self._pooled[0].orders.skus))
+        if self._pooled is not None:
+            network, _ = self._pooled
+            orders = orders.including(network.orders.skus)
+        return self.past.over(orders)
 
     @cached_property
     def learnt(self) -> History:
@@ -128,7 +135,9 @@ class AssortmentPlanner(Planner):
     @property
     def _method_name(self) -> str:
         """A warehouse without orders has only its lists to go by, and the plain cut heeds those."""
-        return self.method.name if len(self.learnt.orders) else self.main_method
+        if not len(self.learnt.orders):
+            return self.main_method
+        return self.method.name
 
     @keeping_last
     def _auto_scoring(self, capacity: int) -> Scoring:
@@ -143,7 +152,9 @@ class AssortmentPlanner(Planner):
         """A swap must gain more than it costs, so where the two are equal the earlier SKU stays."""
         costs = self.constraints.switch_costs(self.listed.orders, self.warehouse, self.demand.sales_per_cycle)
         scoring = score(costs)
-        return TieBroken(self.rules, scoring.scores, chooser=score(costs * _NUDGE)) if costs.any() else scoring
+        if not costs.any():
+            return scoring
+        return TieBroken(self.rules, scoring.scores, chooser=score(costs * _NUDGE))
 
     def _scores_with(self, extra: Floats) -> Scoring:
         """`extra` is what each SKU earns in a cycle merely by being stocked."""
@@ -157,7 +168,9 @@ class AssortmentPlanner(Planner):
         if self.constraints.forecast is None:
             return cut(self.demand.plus(extra), rules, method.search)
         forecast = self.constraints.forecast.at(self.warehouse)
-        among: Floats | bool = True if self._pooled is None else self._pooled[1]
+        among: Floats | bool = True  # what each order counts here
+        if self._pooled is not None:
+            _, among = self._pooled
         expected = forecast.of(history.orders)
         cost, newcomers = outlook(history, method.half_life, expected, in_units=forecast.in_units, among=among)
         newcomers /= np.mean(among)  # it takes the mean value of an order, and pooling has scaled those

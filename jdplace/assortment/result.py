@@ -117,8 +117,12 @@ class Placement(Expecting):
 
     def in_words(self) -> Words:
         """What to stock and what to expect of it; then how it does on the orders that chose it."""
-        where = f"in {counted(len(self.warehouses), 'warehouse')}" if self.warehouses else f"of {self.skus:,}"
-        first, *evidence = self._expectation(f"Stock {counted(self.skus_stocked, 'SKU')} {where}", "The usual ranking")
+        plan = f"Stock {counted(self.skus_stocked, 'SKU')}"
+        if self.warehouses:
+            plan += f" in {counted(len(self.warehouses), 'warehouse')}"
+        else:
+            plan += f" of {self.skus:,}"
+        first, *evidence = self._expectation(plan, "The usual ranking")
         changes = changes_in_words(self.added, self.dropped)
         answer = [first, *self._top_sellers(), *self._shortfall(), *changes, *evidence]
         return Words(answer, [*self._training(), *pooling_in_words(self.pool), *self._choice(), _RANKING])
@@ -126,54 +130,64 @@ class Placement(Expecting):
     def _top_sellers(self) -> list[str]:
         if not self.behind_recent:
             return []
-        ours, theirs, measure = self.expected_rate, self.expected_recent_rate, ""
-        if self.value is not None:
-            ours, theirs, measure = self.expected_value_rate, self.expected_recent_value_rate, " of the value"
-        remedy = "" if self.method == "auto" else " Give --method auto."
-        return [
-            f"The top sellers of the last {RECENT_WEEKS} weeks would do better: {theirs:.1%}{measure} against "
-            f"{ours:.1%}. Of this plan's SKUs, {self.skus_not_sold_lately:,} have not sold in that time.{remedy}"
-        ]
+        if self.value is None:
+            rates = f"{self.expected_recent_rate:.1%} against {self.expected_rate:.1%}"
+        else:
+            rates = f"{self.expected_recent_value_rate:.1%} of the value against {self.expected_value_rate:.1%}"
+        line = (
+            f"The top sellers of the last {RECENT_WEEKS} weeks would do better: {rates}. "
+            f"Of this plan's SKUs, {self.skus_not_sold_lately:,} have not sold in that time."
+        )
+        if self.method != "auto":
+            line += " Give --method auto."
+        return [line]
 
     def _shortfall(self) -> list[str]:
+        """A line for the plan, or for each warehouse, that is expected to miss the target."""
+        if self.target_rate is None:
+            return []
+        key = "expected_rate" if self.value is None else "expected_value_rate"
         sites = self.warehouses or {"": self.summary}
         lines = []
         for name, site in sites.items():
-            expected = site.get("expected_rate" if self.value is None else "expected_value_rate")
-            if self.target_rate is None or expected is None or expected >= self.target_rate:
+            expected = site.get(key)
+            if expected is None or expected >= self.target_rate:
                 continue
-            where = f"At {name}, the expected {expected:.1%}" if name else "That"
-            remedy = "No capacity is expected to reach it: too many orders hold SKUs that are new or excluded."
+            subject = "That"
+            if name:
+                subject = f"At {name}, the expected {expected:.1%}"
             if "expected_capacity" in site:
                 remedy = f"A capacity of {site['expected_capacity']:,} is expected to reach it."
-            lines.append(f"{where} falls short of the target of {100 * self.target_rate:g}%. {remedy}")
+            else:
+                remedy = "No capacity is expected to reach it: too many orders hold SKUs that are new or excluded."
+            lines.append(f"{subject} falls short of the target of {100 * self.target_rate:g}%. {remedy}")
         return lines
 
     def _training(self) -> list[str]:
-        rate, ranking, bound = (
-            self.fulfillment_rate,
-            self.ranking_fulfillment_rate,
-            self.upper_bound / (self.orders or 1),
-        )
-        of, gap = "", self.gap
-        if self.value is not None:
+        if self.value is None:
+            rate, ranking, gap = self.fulfillment_rate, self.ranking_fulfillment_rate, self.gap
+            bound = self.upper_bound / (self.orders or 1)
+            share = f"{rate:.2%}"
+        else:
             rate, ranking, gap = self.value_rate or 0, self.ranking_value_rate or 0, self.value_gap or 0
-            of, bound = " of the value", (self.value_upper_bound or 0) / (self.value or 1)
-        proof = "No assortment of this size does better on them."
-        if not self.optimal:
+            bound = (self.value_upper_bound or 0) / (self.value or 1)
+            share = f"{rate:.2%} of the value"
+        if self.optimal:
+            proof = "No assortment of this size does better on them."
+        else:
             proof = f"No assortment of this size exceeds {bound:.2%} on them, so the gap is at most {gap:.2%}."
-        lines = [
-            f"On the training orders, the plan fulfils {rate:.2%}{of} against the ranking's {ranking:.2%}. {proof}"
-        ]
+        lines = [f"On the training orders, the plan fulfils {share} against the ranking's {ranking:.2%}. {proof}"]
         if rate < ranking and self.method not in BASELINES:
             lines.append("A plan that aims at later orders can trail the ranking on past ones.")
         return lines
 
     def _choice(self) -> list[str]:
+        """What the method "auto" chose: in full for one warehouse, and in a line each for several."""
         ahead = f"the next {self.cycle}" if self.cycle else "new orders"
         if not self.auto:
-            sites = ((name, site["auto"]) for name, site in (self.warehouses or {}).items() if "auto" in site)
-            return [f"At {name}, auto chose {auto['chosen']}, for {ahead}." for name, auto in sites]
+            sites = self.warehouses or {}
+            choices = {name: site["auto"]["chosen"] for name, site in sites.items() if "auto" in site}
+            return [f"At {name}, auto chose {chosen}, for {ahead}." for name, chosen in choices.items()]
         lines = [f"Auto chose {self.auto['chosen']}, for {ahead} and not for the past.", self.auto["reason"]]
         if blend := self.auto.get("half_life_blend"):
             shares = ", ".join(f"{life} ({share:.0%})" for life, share in blend.items() if share >= 0.05)

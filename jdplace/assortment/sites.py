@@ -55,7 +55,8 @@ def _place_site(shared: tuple[Size, Holdout | None], planner: AssortmentPlanner)
         # Without orders there is no reason to change anything, so any switch cost will do to keep what was there.
         constraints = replace(planner.constraints, switch_cost=1, switch_mode="constant")
         planner = planner.using(Method(planner.main_method), constraints)
-        size = size if size.capacity is not None else Size(min_score=0)
+        if size.capacity is None:
+            size = Size(min_score=0)
     planner = replace(planner, history=planner.listed)
     if holdout is None:
         return _plan(planner, size)
@@ -69,9 +70,10 @@ def _place_site(shared: tuple[Size, Holdout | None], planner: AssortmentPlanner)
             fold.recent_top_sellers(site.capacity)
         if not (holdout.length and holdout.parts):
             return site
-        return site._replace(not_sold_lately=not_sold_lately(planner.listed.orders, site.stocked, holdout.parts[0][1]))
+        _, end = holdout.parts[0]
+        return site._replace(not_sold_lately=not_sold_lately(planner.listed.orders, site.stocked, end))
 
-    if size.capacity is None:
+    if size.capacity is None:  # the folds must wait for the plan to find the capacity
         site = planned()
         scores, curve = _held_out(validation, site.capacity)
     else:
@@ -90,8 +92,9 @@ def _place_site(shared: tuple[Size, Holdout | None], planner: AssortmentPlanner)
 def _plan(planner: AssortmentPlanner, size: Size) -> _Site:
     history = planner.listed
     orders = history.orders
+    served = history if len(orders) else planner.learnt  # a new warehouse has only what it learns from the others
+    sized_on = served.exact.problem
     tested_at = size.capacity
-    sized_on = (history if len(orders) else planner.learnt).exact.problem
     if tested_at is None and planner.method.name == "auto":  # it backtests at the capacity that the plain cut needs
         tested_at, _ = size.choose(cut(planner.demand, planner.rules, Search(effort=0)), sized_on)
     scoring = planner.scoring(tested_at)
@@ -101,11 +104,18 @@ def _plan(planner: AssortmentPlanner, size: Size) -> _Site:
     account = None
     if planner.method.name == "auto":
         _, account, tables["candidates"] = planner.auto.decide(tested_at or 0)
+    # The set is always judged by its count of orders. With a value it is judged by that too, and the curves show that.
     counted = Certifier(history.counted, scoring)
-    served = counted if orders.value is None else Certifier(history.exact, scoring)
-    tables["curves"] = served.curves()
-    value = None if served is counted else served.tally(capacity, choice)
-    shipments = None if orders.whole is None else planner.score(Plan((orders.skus.filter(choice.stocked),)))
+    if orders.value is None:
+        tables["curves"] = counted.curves()
+        value = None
+    else:
+        valued = Certifier(history.exact, scoring)
+        tables["curves"] = valued.curves()
+        value = valued.tally(capacity, choice)
+    shipments = None
+    if orders.whole is not None:
+        shipments = planner.score(Plan((orders.skus.filter(choice.stocked),)))
     return _Site(tables, capacity, counted.tally(capacity, choice), value, account, shipments, choice.stocked)
 
 
@@ -116,12 +126,14 @@ def _held_out(validation: CrossValidation[AssortmentPlanner], capacity: int) -> 
     curve = np.zeros(never)
     for fold, weight in zip(validation.folds, fold_weights(scores, validation.holdout), strict=True):
         rules, test = fold.rules, fold.test
+        # Line up the fold's SKUs: the pins, and then the others by layer, with the ranking to break ties.
         by_score = np.lexsort((-fold.demand.ranking[rules.free], fold.scoring(capacity).layer))
         best_first = np.concatenate([np.flatnonzero(rules.pinned), np.flatnonzero(rules.free)[by_score]])
+        # A SKU's turn is the capacity at which it comes in, and an order is gained at the last turn among its SKUs.
         turn = np.full(len(rules.free) + 1, never, np.int32)  # the last entry is for SKUs that the fold has not seen
         turn[best_first] = np.arange(1, len(best_first) + 1)
-        turn = turn[positions(test.skus, fold.listed.orders.skus)]
-        gains = gains_by_step(test.problem(test.weights(test.value)), turn, never + 1)
+        turn_in_test = turn[positions(test.skus, fold.listed.orders.skus)]
+        gains = gains_by_step(test.problem(test.weights(test.value)), turn_in_test, never + 1)
         curve += weight * np.cumsum(gains)[:never] / max(gains.sum(), 1)
     return scores, curve
 
@@ -147,9 +159,13 @@ def _summed(
     """The result for one or more warehouses."""
     history = planner.history
     counted = Tally.summed([site.orders for site in sites])
-    needed = [site.expected_capacity for site in sites if site.falls_short]
-    shipments = [site.shipments for site in sites if site.shipments]
     changes = tables.get("changes")
+    cycle = show_length(history.length) if history.length else None
+    pool = None if planner.method.pool is None else planner.pool
+    auto = sites[0].auto if len(sites) == 1 else None
+    whole_order_rate = None
+    if shipments := [site.shipments for site in sites if site.shipments]:
+        whole_order_rate = Fulfillment.summed(shipments).whole_order_rate
     result = Placement(
         assortment=tables["assortment"],
         scores=tables["scores"],
@@ -158,7 +174,7 @@ def _summed(
         candidates=tables.get("candidates"),
         curves=tables["curves"],
         method=planner.method.name,
-        cycle=show_length(history.length) if history.length else None,
+        cycle=cycle,
         cycles=history.cycles,
         orders=int(counted.total),
         skus=len(history.orders.skus),
@@ -172,17 +188,18 @@ def _summed(
         optimal=counted.optimal,
         ranking_fulfillment_rate=counted.ranking_rate,
         gain_over_ranking=(counted.served - counted.ranking) / (counted.total or 1),
-        whole_order_rate=Fulfillment.summed(shipments).whole_order_rate if shipments else None,
+        whole_order_rate=whole_order_rate,
         target_rate=size.target_rate,
-        pool=None if planner.method.pool is None else planner.pool,
-        expected_capacity=None if None in needed else max(filter(None, needed), default=None),
+        pool=pool,
+        expected_capacity=_capacity_for_all(sites),
         added=count_changes(changes, "add"),
         dropped=count_changes(changes, "drop"),
-        auto=sites[0].auto if len(sites) == 1 else None,
+        auto=auto,
     )
     if holdout is not None:
         evidence = Evidence.summed([site.evidence for site in sites if site.evidence])
-        result = _beside_top_sellers(expecting(result, evidence, holdout, planner), evidence, holdout, sites)
+        result = expecting(result, evidence, holdout, planner)
+        result = _beside_top_sellers(result, evidence, holdout, sites)
     if history.orders.value is None:
         return result
     value = Tally.summed([site.value for site in sites if site.value is not None])
@@ -198,15 +215,29 @@ def _summed(
     )
 
 
+def _capacity_for_all(sites: list[_Site]) -> int | None:
+    """The most that a warehouse that falls short needs. None if none does, or if one can never reach the target."""
+    needed = []
+    for site in sites:
+        if site.falls_short:
+            if site.expected_capacity is None:
+                return None
+            needed.append(site.expected_capacity)
+    return max(needed, default=None)
+
+
 def _beside_top_sellers(result: Placement, evidence: Evidence, holdout: Holdout, sites: list[_Site]) -> Placement:
     """The result with what the recent top sellers would fulfil, and whether that is clearly more."""
     if result.expected_rate is None or RECENT not in evidence.rivals:
         return result
     recent = evidence.rivals[RECENT]
+    value_rate = None
+    if result.expected_value_rate is not None:
+        value_rate = mean_rate(recent, holdout)
     return replace(
         result,
         expected_recent_rate=mean_rate([fold.by_count() for fold in recent], holdout),
-        expected_recent_value_rate=None if result.expected_value_rate is None else mean_rate(recent, holdout),
+        expected_recent_value_rate=value_rate,
         behind_recent=is_clearly_ahead(recent, evidence.method, evidence.rivals[IN_BOTH], holdout),
         skus_not_sold_lately=sum(site.not_sold_lately for site in sites),
     )

@@ -23,12 +23,15 @@ def placement_tables(
     """
     rules = scoring.rules
     layers = int(scoring.layer.max(initial=-1)) + 1
+    # SKUs come in by steps: the pins at 0, the free SKUs' layers from 1 on, and then the excluded ones.
     step = rules.spread(scoring.layer + 1)
     step[rules.excluded] = layers + 1
     score = rules.spread(scoring.scores)
     if rules.pinned.any():
         score[rules.pinned] = value_of(maximised.problem, rules.pinned) * maximised.unit / rules.pinned.sum()
-    key = (step.astype(np.int64) * 2 + ~stocked) * len(step) + dense_ranks(counted.ranking)
+    # One integer key sorts by step, then puts the stocked SKUs first, and then follows the ranking.
+    group = step.astype(np.int64) * 2 + ~stocked
+    key = group * len(step) + dense_ranks(counted.ranking)
     order = np.argsort(key, kind="stable")
     scores = frame(
         sku=orders.skus.take(order),
@@ -54,6 +57,7 @@ def placement_tables(
 
 
 def _breakpoints(orders: Orders, step: Ints, layers: int, score: Floats) -> pd.DataFrame:
+    """A row for each step that has SKUs. The last step is that of the excluded ones, and is cut off each array."""
     sizes = np.bincount(step, minlength=layers + 2)[:-1]
     layer_score = np.zeros(layers + 2)
     layer_score[step] = score

@@ -79,10 +79,12 @@ class Certifier:
         rules = self.scoring.rules
         layers = self._cut.layers
         rooms = spaced_sizes(len(layers.of_sku))
+        # The ranking takes each SKU at the first of those sizes that has room for it.
         best_first = np.argsort(-rules.attainable(self._fitted).ranking[rules.free], kind="stable")
         step = np.empty(len(best_first), np.int32)
         step[best_first] = np.searchsorted(rooms, np.arange(len(best_first)), side="right")
         ranking = np.cumsum(gains_by_step(self._cut.problem, step, len(rooms)))
+        # The bound runs straight from one breakpoint to the next.
         layer_gains = layers.sizes * (layers.weight / layers.cost)
         bound = np.interp(rooms, np.append(0, np.cumsum(layers.sizes)), np.append(0, np.cumsum(layer_gains)))
         pinned = value_of(self._fitted.problem, rules.pinned)
@@ -111,7 +113,9 @@ def relative_gap(found: float, bound: float) -> float:
     """How far below its bound a result is, as a share of the bound or, if that is not above zero, of the loss."""
     if found >= bound:
         return 0.0
-    return 1 - found / bound if bound > 0 else 1 - bound / found
+    if bound > 0:
+        return 1 - found / bound
+    return 1 - bound / found
 
 
 def spaced_sizes(largest: int) -> Ints:

@@ -33,9 +33,11 @@ def solve_exactly(
     scores = layers.scores
     ranked = np.sort(scores)[::-1]
     bound = layers.bound(capacity)
+    # Fix each SKU that is so far from the cut-off that moving it would cost more than is left to gain.
     spare = float(bound - value) + 1e-9 * float(bound)
-    inside = (scores - ranked[capacity] > spare) & best
-    free = ((ranked[capacity - 1] - scores <= spare) | best) & ~inside
+    last_in, first_out = ranked[capacity - 1], ranked[capacity]
+    inside = (scores - first_out > spare) & best
+    free = ((last_in - scores <= spare) | best) & ~inside
     rest = restrict(problem, fixing(inside=inside, free=free))
     if len(rest.members) > MAX_MEMBERS:
         log.warning("The exact finish is skipped: it would have more than %s constraints.", f"{MAX_MEMBERS:,}")
@@ -51,9 +53,13 @@ def solve_exactly(
         best = max(best, found, key=lambda stocked: value_of(problem, stocked))
         value = value_of(problem, best)
         proven = min(proven, sure + proven_bound(solver))
-    if value < (1 - _WIDE_GAP) * proven and (by_pairs := pair_bound(rest, int(best[free].sum()), seconds)) is not None:
-        proven = min(proven, sure + by_pairs)
-    return best, max(proven - value, 0) if has_answer or proven < math.floor(bound) else None
+    if value < (1 - _WIDE_GAP) * proven:
+        by_pairs = pair_bound(rest, int(best[free].sum()), seconds)
+        if by_pairs is not None:
+            proven = min(proven, sure + by_pairs)
+    if has_answer or proven < math.floor(bound):
+        return best, max(proven - value, 0)
+    return best, None
 
 
 def timed_solver(seconds: float, threads: int) -> cp_model.CpSolver:

@@ -52,7 +52,9 @@ class Search:
         """From the options of those names."""
         if time_limit != TIME_LIMIT and not exact:
             warn_of_idle("--time-limit", "--exact")
-        return cls(effort, seed, time_limit if exact else None, threads)
+        if not exact:
+            return cls(effort, seed, threads=threads)
+        return cls(effort, seed, time_limit, threads)
 
     def warn_if_set(self, without: str) -> None:
         """For a method that does not search."""
@@ -123,6 +125,7 @@ def best_set(
     bound = math.floor(layers.bound(capacity))
     if value_of(problem, peeled) == bound:
         return Choice(peeled)
+    # The capacity falls inside a layer. A second start fills that layer by growing, and swaps improve on both.
     last = layers.of_sku[order[capacity]]
     grown = layers.of_sku < last
     grown[layers.of_sku == last] = grow(_layer_problem(problem, layers, last), capacity - int(grown.sum()))
@@ -148,6 +151,7 @@ def _swap(problem: Problem, order: Ints, starts: _Starts, price: float, bound: i
     values = [value_of(problem, start) for start in starts]
     if search.effort == 0 or max(values) == bound:
         return list(starts)
+    # Only the SKUs near the cut-off may move, and any others on which the two starts differ.
     inside = first_of(order, max(capacity - _WINDOW, 0)) & starts.grown
     free = (first_of(order, capacity + _WINDOW) | starts.grown) & ~inside
     window = restrict(problem, fixing(inside=inside, free=free))

@@ -44,11 +44,13 @@ class Layers(NamedTuple):
     def bound(self, capacity: int) -> Fraction:
         """The sum of the best scores. With unit costs, no set of that many SKUs earns more."""
         sizes = self.sizes
-        taken = np.clip(capacity - (np.cumsum(sizes) - sizes), 0, sizes)
+        in_better_layers = np.cumsum(sizes) - sizes
+        taken = np.clip(capacity - in_better_layers, 0, sizes)
         whole = taken == sizes
         earned = Fraction(int(self.weight[whole] @ (sizes[whole] // self.cost[whole])))
-        for layer in np.flatnonzero(~whole)[:1]:
-            earned += Fraction(int(self.weight[layer]) * int(taken[layer]), int(self.cost[layer]))
+        if not whole.all():
+            last = np.flatnonzero(~whole)[0]  # the layer that the capacity falls in
+            earned += Fraction(int(self.weight[last]) * int(taken[last]), int(self.cost[last]))
         return earned
 
 
@@ -62,21 +64,27 @@ def layers_near(problem: Problem, first: int, last: int, cost: Ints | None = Non
 
     Any other gets some score on its own side of theirs, and the bound holds at those ranks. That spares most cuts.
     """
-    cost = np.ones(len(problem.own), np.int64) if cost is None else cost
+    if cost is None:
+        cost = np.ones(len(problem.own), np.int64)
     scores = _blank_scores(problem, cost)
     whole = parametric.whole(simplified(problem, cost, last=last), cost, scores)
+    # Each part waits with the prices that its scores lie between.
     waiting: list[tuple[parametric.Part, Fraction | float, Fraction | float]] = [(whole, -np.inf, np.inf)]
     while waiting:
         part, low, high = waiting.pop()
         if len(part.flow) == 0:
             continue
         known = scores.weight / scores.cost
-        if (known > high * (1 + _MARGIN)).sum() > last or (known >= low * (1 - _MARGIN)).sum() <= first:
+        if (known > high * (1 + _MARGIN)).sum() > last:  # the whole part ranks after those wanted
+            continue
+        if (known >= low * (1 - _MARGIN)).sum() <= first:  # or before them
             continue
         price = _average(part, scores)
         for piece in parametric.solve(part, scores, _WORTH_A_THREAD):
-            is_upper = _average(piece, scores) >= price
-            waiting.append((piece, price, high) if is_upper else (piece, low, price))
+            if _average(piece, scores) >= price:
+                waiting.append((piece, price, high))
+            else:
+                waiting.append((piece, low, price))
     return _merge_equal(scores)
 
 
@@ -106,12 +114,15 @@ def _blank_scores(problem: Problem, cost: Ints) -> parametric.ScoreFractions:
 def _fractions(
     problem: Problem, cost: Ints | None, threads: int, is_first: Bools | None = None
 ) -> parametric.ScoreFractions:
-    cost = np.ones(len(problem.own), np.int64) if cost is None else cost
+    if cost is None:
+        cost = np.ones(len(problem.own), np.int64)
     scores = _blank_scores(problem, cost)
 
     def whole(shares: int = 1, each: Callable[..., Iterator[Any]] = map) -> parametric.Part:
         """The presolve's limits do not hold in chains."""
-        presolved = simplified(problem, cost, shares, each) if is_first is None else problem
+        presolved = problem
+        if is_first is None:
+            presolved = simplified(problem, cost, shares, each)
         return parametric.whole(presolved, cost, scores, is_first)
 
     if threads == 1 or len(problem.members) < 2 * _WORTH_A_THREAD:
@@ -145,11 +156,13 @@ def dense_ranks(scores: Floats) -> Ints:
 
 
 def _merge_equal(scores: parametric.ScoreFractions) -> Layers:
+    """Make a layer of the SKUs that have the same score."""
     weight, cost = scores
     shared = np.flatnonzero(cost > 1)
     divisor = np.gcd(weight[shared], cost[shared])
     weight[shared] //= divisor
     cost[shared] //= divisor
+    # Group by the floating-point scores, and check the groups exactly against one example SKU from each.
     of_sku = dense_ranks(weight / cost)
     example = np.zeros(of_sku.max(initial=-1) + 1, np.int64)
     example[of_sku] = np.arange(len(of_sku))

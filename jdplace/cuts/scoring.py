@@ -31,7 +31,11 @@ class Scoring:
     def choose(self, capacity: int) -> Choice:
         """The SKUs to stock, pins included."""
         room = self.rules.room(capacity)
-        chosen = top(self.scores, room) if self.ties is None else first_of(np.lexsort((-self.ties, self.layer)), room)
+        if self.ties is None:
+            chosen = top(self.scores, room)
+        else:
+            best_first = np.lexsort((-self.ties, self.layer))
+            chosen = first_of(best_first, room)
         return Choice(self.rules.with_pins(chosen))
 
 
@@ -50,7 +54,9 @@ class CutScoring(Scoring):
 
     def choose(self, capacity: int) -> Choice:
         def rivals() -> Iterator[Bools]:
-            for name in () if self.search.rough else BASELINES:
+            if self.search.rough:
+                return
+            for name in BASELINES:
                 yield baseline(name, self.demand, self.rules).choose(capacity).stocked[self.rules.free]
 
         stocked, slack = best_set(self.problem, self.layers, self.rules.room(capacity), self.search, rivals)

@@ -46,6 +46,7 @@ def _smallest_reaching(scoring: Scoring, served: Problem, rate: float) -> tuple[
     total = int(served.own.sum() + served.weight.sum())
     needed = rate * total * (1 - 1e-14)
     sizes = np.bincount(scoring.layer)
+    # SKUs come in by steps: the pins at 0, the layers from 1 on, and last the excluded ones, which do not count.
     step = rules.spread(scoring.layer + 1)
     step[rules.excluded] = len(sizes) + 1
     reached = np.cumsum(gains_by_step(served, step, len(sizes) + 2))[:-1]

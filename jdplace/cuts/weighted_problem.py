@@ -53,7 +53,9 @@ class Rules:
 
     def apply(self, problem: Problem) -> Problem:
         """The problem on the free SKUs: pins cost nothing, and an excluded SKU takes its orders with it."""
-        return problem if self.free.all() else restrict(problem, fixing(inside=self.pinned, free=self.free))
+        if self.free.all():
+            return problem
+        return restrict(problem, fixing(inside=self.pinned, free=self.free))
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +78,7 @@ class Demand:
     def fitted(self, total_cost: int = 0, *, down: bool = False) -> "Demand":
         """Coarser weights, if exact arithmetic needs them. Rounding up keeps an upper bound a bound."""
         problem = self.problem
-        divisor = -(-self.total // self._room(total_cost))
+        divisor = -(-self.total // self._room(total_cost))  # rounded up
         if divisor <= 1:
             return self
         lift = 0 if down else divisor - 1
@@ -90,12 +92,16 @@ class Demand:
         problem = self.problem
         weights = extra / self.unit
         spare = self._room(0) / (self.total + weights.sum())
-        if spare < 1:
-            own, weight = (np.ceil(part * spare).astype(np.int64) for part in (problem.own + weights, problem.weight))
+        if spare < 1:  # the sum is too large for exact arithmetic, so all weights shrink
+            own = np.ceil((problem.own + weights) * spare).astype(np.int64)
+            weight = np.ceil(problem.weight * spare).astype(np.int64)
             return Demand(problem._replace(own=own, weight=weight), self.grain / spare, self.cycles)
+        # Keep the fewest decimals that hold the extras exactly, or else as many as there is room for.
         finest = int(min(np.log10(spare), 7))
-        enough = (n for n in range(finest) if np.allclose(np.round(weights, n), weights, rtol=1e-12, atol=0))
-        scale = 10 ** next(enough, finest)
+        decimals = 0
+        while decimals < finest and not np.allclose(np.round(weights, decimals), weights, rtol=1e-12, atol=0):
+            decimals += 1
+        scale = 10**decimals
         finer = problem._replace(
             own=problem.own * scale + np.round(weights * scale).astype(np.int64), weight=problem.weight * scale
         )
