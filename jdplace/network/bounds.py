@@ -43,7 +43,8 @@ def upper_bound(model: Model, executor: Executor) -> Bound:
         return split_rewards(model, executor, rounds=1)
     if has_one_supplier_each(model):
         return lagrangian_bound(model, model.limits)
-    bound = split_rewards(model, executor, rounds=30 if model.is_large else 120)
+    rounds = 30 if model.is_large else 120
+    bound = split_rewards(model, executor, rounds)
     return bound._replace(value=min(bound.value, _pooled(model)))
 
 
@@ -66,7 +67,10 @@ def _pooled(model: Model) -> float:
 def lagrangian_bound(model: Model, limits: Limits, make: Callable[..., Lagrangian] = Lagrangian) -> Bound:
     """Minimise the Lagrangian over the prices of the warehouses that have a capacity."""
     dual = _Dual(model, limits, make)
-    if not (model.is_large and _quasi_newton(dual)):
+    converged = False
+    if model.is_large:
+        converged = _quasi_newton(dual)
+    if not converged:
         _cutting_planes(dual)
     return Bound(dual.best.value, dual.best.prices.astype(float))
 
@@ -127,6 +131,7 @@ def _quasi_newton(dual: _Dual) -> bool:
         bent = there.slope - here.slope
         if moved @ bent <= 0:
             break
+        # The BFGS update of the inverse Hessian, from how the slope changed over this step.
         turn = np.eye(len(step)) - np.outer(moved, bent) / (moved @ bent)
         inverse = turn @ inverse @ turn.T + np.outer(moved, moved) / (moved @ bent)
     return False
@@ -152,6 +157,7 @@ def _cutting_planes(dual: _Dual) -> None:
                 return
         point = dual.at(proposal)
         planes.add(*point)
+        # After a gain the box grows on the sides that held the step back. After none, it shrinks.
         if point.value < best.value:
             at_edge = np.abs(point.prices - centre) >= 0.9 * radius
             radius = np.where(at_edge, 1.5, 1) * radius
@@ -195,7 +201,10 @@ def split_rewards(model: Model, executor: Executor, rounds: int) -> Bound:
     parametric cut bounds exactly. A grant rises where several warehouses claim the order, and falls
     where none does.
     """
-    second_best = np.sort(model.reward, axis=0)[-2] if len(model) > 1 else [0]
+    # A grant above the second-best reward is of no use, since only one warehouse could then claim the order.
+    second_best = np.zeros(1, np.int64)
+    if len(model) > 1:
+        second_best = np.sort(model.reward, axis=0)[-2]
     grants = [np.full(len(placed.types), second_best[site] / 2) for site, placed in enumerate(model.placed)]
     drift = [np.zeros(len(grant)) for grant in grants]
     best = Bound(math.inf, np.zeros(len(model)))
@@ -207,6 +216,7 @@ def split_rewards(model: Model, executor: Executor, rounds: int) -> Bound:
         value = granted + sum(claim.value for claim in claims)
         if value < best.value:
             best = Bound(value, np.array([claim.price for claim in claims]))
+        # Move each grant by its claims beyond one, averaged with earlier rounds' so that it does not zigzag.
         step = _FIRST_STEP * (1 - number / rounds) ** 2
         for site, (types, _) in enumerate(model.placed):
             claimed = sum(
@@ -241,6 +251,7 @@ def _claim(model: Model, task: tuple[int, list[Ints]]) -> _Claim:
         value = pinned + float(layers.bound(room)) * demand.grain
     # Near the cut-off a SKU counts as partly held, which steadies the steps.
     doubt = rules.spread(np.clip(0.5 - (scores - price) / (2 * _DOUBT * price + 1), 0, 1)) + rules.excluded
+    # A type is as doubtful as its most doubtful SKU. The kernel that finds that takes whole numbers.
     levels = (doubt * 255).astype(np.int32)
     by_type = np.concatenate([levels, last_step(model.orders.start, model.orders.members, levels)])
     return _Claim(value, price, held=1 - by_type.astype(np.float32) / 255)

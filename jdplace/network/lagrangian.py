@@ -10,11 +10,13 @@ An odd cycle has no such colouring. There each warehouse comes in both colours, 
 plan, used twice, is a plan for the doubled network, so half its optimum is still a bound.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from batchkit.arrays import Bools, Floats, Ints, sum_by
+from jdplace.cuts.weighted_problem import Scalar
 from jdplace.kernels.closure import residual_graph, source_side
 from jdplace.kernels.network_annealing import Web
 from jdplace.network.model import Limits, Model
@@ -32,9 +34,9 @@ def colourings(model: Model) -> Ints:
     linked = (model.reward + model.reward.T > 0) & ~np.eye(len(model), dtype=bool)
     copies = [(0, 1)]
     for site, colour in copies:  # grows as it goes
-        copies += [
-            (other, -colour) for other in np.flatnonzero(linked[site]).tolist() if (other, -colour) not in copies
-        ]
+        for other in np.flatnonzero(linked[site]).tolist():
+            if (other, -colour) not in copies:
+                copies.append((other, -colour))
     return np.array([colour for _, colour in sorted(copies)]).reshape(len(model), -1).T
 
 
@@ -93,15 +95,17 @@ class Lagrangian:
         side = source_side(self._residual, self._excess)
         chosen = self._of_choices(side) == (self._colour > 0)
         copies = len(chosen)
+        # An inverted node is held off the source side, so it is charged here, and its profit pays that back on it.
         inverted = sum_by(self._site, (self._colour < 0).sum(axis=0), len(prices))
         in_all_copies = self._constant + int(self._excess @ side) - cost(prices, inverted)
+        in_one_copy = -(-in_all_copies // copies)  # rounded up, so that it stays a bound
         return Optimum(
-            value=self._sure_value - cost(prices, self._sure) - (-in_all_copies // copies),
+            value=self._sure_value - cost(prices, self._sure) + in_one_copy,
             sizes=self._sure + sum_by(self._site, chosen.sum(axis=0), len(prices)) / copies,
             stocked=self._reduced.plan(chosen[-1]),
         )
 
-    def _of_choices(self, by_node: Any) -> Any:
+    def _of_choices(self, by_node: NDArray[Scalar]) -> NDArray[Scalar]:
         """A view with a row for each copy of the network."""
         copies, choices = self._colour.shape
         return by_node.reshape(copies, len(by_node) // copies)[:, :choices]
@@ -118,6 +122,7 @@ def _graph(web: Web, colours: Ints) -> tuple[Graph, int]:
     A copy's nodes are its choices, and then the options that take several. Any other option is its one choice.
     """
     own, start, members, gain = web.options
+    # Give each option its node, and each node its worth and its colour. An option's choices all have one colour.
     lengths = np.diff(start)
     is_long = lengths > 1
     first_choice = members[start[:-1]]
@@ -136,6 +141,7 @@ def _graph(web: Web, colours: Ints) -> tuple[Graph, int]:
         arcs.append((option + here, choice + here, np.full(len(option), UNCUTTABLE)))
         arcs.append((node[pair] + here, node[pair + 1] + across, np.minimum(gain[pair], gain[pair + 1])))
     ones, others, capacities = map(np.concatenate, zip(*arcs, strict=True))
+    # In the inverted colour the source side means "not held", so arcs turn round and worth changes sign.
     is_upright = colour[ones] > 0
     profit = colour * np.tile(worth, len(colours))
     graph = Graph(np.where(is_upright, ones, others), np.where(is_upright, others, ones), capacities, profit)

@@ -59,11 +59,12 @@ def _served(
 ) -> list[tuple[cp_model.IntVar, int]]:
     """An order's reward in steps: each step is earned if any warehouse with at least that reward holds it."""
     rewards = model.reward[:, site]
+    types, weights = model.placed[site]
     terms = []
     levels = np.unique(np.append(rewards, 0)).tolist()
     for below, level in pairwise(levels):
         able = np.flatnonzero(rewards >= level)
-        for kind, weight, earned in zip(*(column.tolist() for column in model.placed[site]), hint, strict=True):
+        for kind, weight, earned in zip(types.tolist(), weights.tolist(), hint, strict=True):
             step = mip.new_bool_var("")
             mip.add_hint(step, earned >= level)
             mip.add_bool_or([holds[supplier][kind] for supplier in able]).only_enforce_if(step)

@@ -81,43 +81,47 @@ class Model:
         """The constraints must have completed the catalogue. Given a `pool`, even 0, new warehouses take the mix."""
         orders = history.orders
         rules = [constraints.rules(orders, warehouse.name, warehouse.capacity) for warehouse in topology.warehouses]
-        _, grain, cycles = usual = history.order_weights(half_life)
+        usual = history.order_weights(half_life)
+        _, grain, cycles = usual
         at = orders.need_warehouses("a network")
         weights = []
-        extra = []
+        switch_costs = []
         for index, name in enumerate(topology.names):
-            here: Any = at == index
+            # Weigh the types by this warehouse's orders, under its own half-life if it has one.
+            here = at == index
             own_life = constraints.own_half_lives.get(name, half_life)
-            per_order, own_grain, own_cycles = usual if own_life == half_life else history.order_weights(own_life)
-            weight: Any = sum_by(orders.type_of[here], per_order[here], orders.types)
-            if pool is not None and (pool if here.any() else orders.has_regions(name)):
-                here = pooled_weights(history, index, pool, own_life)
-                weight = np.bincount(orders.type_of, per_order * here, orders.types)
-            demand = Demand(orders.problem(weight), own_grain, own_cycles)
-            extra.append(constraints.switch_costs(orders, name, demand.sales_per_cycle))
+            per_order, own_grain, own_cycles = usual
             if own_life != half_life:
+                per_order, own_grain, own_cycles = history.order_weights(own_life)
+            weight: Any = sum_by(orders.type_of[here], per_order[here], orders.types)  # whole, until it is scaled
+
+            # With pooling, or while it is new, the whole network's orders count here too.
+            among: Bools | Floats = here
+            learns_from_all = bool(pool) if here.any() else orders.has_regions(name)
+            if pool is not None and learns_from_all:
+                among = pooled_weights(history, index, pool, own_life)
+                weight = np.bincount(orders.type_of, per_order * among, orders.types)
+            demand = Demand(orders.problem(weight), own_grain, own_cycles)
+            switch_costs.append(constraints.switch_costs(orders, name, demand.sales_per_cycle))
+
+            if own_life != half_life:  # all warehouses' weights must be in one unit
                 weight = weight * (own_grain / own_cycles) / (grain / cycles)
             if constraints.forecast is not None:
                 forecast = constraints.forecast.at(name)
-                cost, newcomers = outlook(
-                    history, own_life, forecast.of(orders), in_units=forecast.in_units, among=here
-                )
+                expected = forecast.of(orders)
+                cost, newcomers = outlook(history, own_life, expected, in_units=forecast.in_units, among=among)
                 weight = _tilted(orders, weight, cost, newcomers * cycles / grain)
             types = np.flatnonzero(weight)
             weights.append((types, weight[types]))
-        scale = _scale([weight for _, weight in weights], sum(one.sum() for one in extra) * cycles / grain)
+
+        # Make all of it whole numbers.
+        all_switch_costs = sum(costs.sum() for costs in switch_costs) * cycles / grain
+        scale = _scale([weight for _, weight in weights], all_switch_costs)
         placed = [Placed(types, np.ceil(weight * scale).astype(np.int64)) for types, weight in weights]
         grain /= scale * FULL_REWARD
-        return cls(
-            topology,
-            orders,
-            placed,
-            rules,
-            [np.round(one * cycles / grain).astype(np.int64) + (one > 0) for one in extra],  # a tie keeps a SKU
-            grain,
-            cycles,
-            threads,
-        )
+        # A switch cost gets one unit more, so that a tie keeps the SKU.
+        extra = [np.round(costs * cycles / grain).astype(np.int64) + (costs > 0) for costs in switch_costs]
+        return cls(topology, orders, placed, rules, extra, grain, cycles, threads)
 
     def __len__(self) -> int:
         return len(self.placed)
@@ -145,7 +149,8 @@ class Model:
     @property
     def worth_a_round(self) -> float:
         """The least gain after which a search goes round again."""
-        return (1e-4 if self.is_large else 1e-5) * self.total
+        share = 1e-4 if self.is_large else 1e-5
+        return share * self.total
 
     @cached_property
     def total(self) -> int:
@@ -154,7 +159,9 @@ class Model:
     def room(self, site: int) -> int | None:
         """How many SKUs a warehouse can hold beside its pins; None if it has a price instead."""
         capacity = self.topology.warehouses[site].capacity
-        return None if capacity is None else self.rules[site].room(capacity)
+        if capacity is None:
+            return None
+        return self.rules[site].room(capacity)
 
     @cached_property
     def has_capacity(self) -> Bools:
@@ -236,20 +243,26 @@ class Model:
     @cached_property
     def limits(self) -> Limits:
         """Two cuts for each warehouse."""
-        least, most = (
-            np.array(Executor(self.threads).map(Model._scores, self, [(site, rivalled) for site in range(len(self))]))
-            for rivalled in (True, False)
-        )
-        return Limits(least, most)
+        executor = Executor(self.threads)
+        least = executor.map(Model._scores, self, [(site, True) for site in range(len(self))])
+        most = executor.map(Model._scores, self, [(site, False) for site in range(len(self))])
+        return Limits(np.array(least), np.array(most))
 
     def _scores(self, task: tuple[int, bool]) -> Floats:
         """A warehouse's scores if its rivals hold everything, rounded down, or if they hold nothing, rounded up."""
         site, rivalled = task
         rules = self.rules[site]
-        others = np.delete(self.reward, site, axis=0).max(axis=0, initial=0)
-        weights = self.weights_above(site, others[self.customers(site)] * rivalled)
+        customers = self.customers(site)
+        if rivalled:
+            best_of_others = np.delete(self.reward, site, axis=0).max(axis=0, initial=0)
+            floors = best_of_others[customers]
+            widening = 1 - _MARGIN
+        else:
+            floors = np.zeros(len(customers), np.int64)
+            widening = 1 + _MARGIN
+        weights = self.weights_above(site, floors)
         demand = Demand(rules.apply(self.compact(weights))).fitted(down=rivalled)
-        scores = rules.spread(find_scores(demand.problem)) * demand.grain * (1 - _MARGIN if rivalled else 1 + _MARGIN)
+        scores = rules.spread(find_scores(demand.problem)) * demand.grain * widening
         scores[rules.pinned] = np.inf
         scores[rules.excluded] = -np.inf
         return scores

@@ -76,7 +76,8 @@ class NetworkPlanner(Planner):
         return super().using(method, constraints)
 
     def plan(self, size: float) -> Plan:
-        return self._sized(size).with_pool_chosen().solve([self.method.name]).plan(self.method.name, self.topology)
+        solution = self._sized(size).with_pool_chosen().solve([self.method.name])
+        return solution.plan(self.method.name, self.topology)
 
     def score(self, plan: Plan) -> Fulfillment:
         return Fulfillment.of(Service.of(self.topology, self.test, plan).rewards(), self.test.value, self.test.whole)
@@ -95,8 +96,11 @@ class NetworkPlanner(Planner):
         """The bound is on the fulfilment ratio. Where SKUs have a price, only 1 is sure."""
         has_bound = all(warehouse.capacity is not None for warehouse in self.topology.warehouses)
         solution = self.solve([self.method.name], with_bound=has_bound)
-        total = self.past.exact.total * self.past.exact.grain or 1
-        return solution.plan(self.method.name, self.topology), solution.bound / total if has_bound else 1.0
+        plan = solution.plan(self.method.name, self.topology)
+        if not has_bound:
+            return plan, 1.0
+        total = self.past.exact.total * self.past.exact.grain
+        return plan, solution.bound / (total or 1)
 
     def solve(self, methods: Sequence[str], *, with_bound: bool = False) -> Solution:
         """Several methods at once, since the better ones start from the plans of the others."""
@@ -118,13 +122,18 @@ class NetworkPlanner(Planner):
         )
 
     def _sized(self, size: float) -> Self:
-        return replace(self, topology=self.topology.sized(int(size))) if self.resized else self
+        if not self.resized:
+            return self
+        return replace(self, topology=self.topology.sized(int(size)))
 
 
 def _solve_part(shared: tuple[Sequence[str], bool], planner: NetworkPlanner) -> Solution:
     methods, with_bound = shared
     part, names = _Part(planner), planner.topology.names
-    bound, prices = part.bound(methods[0]) if with_bound else (0.0, {})
+    bound = 0.0
+    prices: dict[str, float] = {}
+    if with_bound:
+        bound, prices = part.bound(methods[0])
     skus = planner.history.orders.skus
     stocked = {method: dict(zip(names, map(skus.filter, part.stocked(method)), strict=True)) for method in methods}
     return Solution(stocked, bound, prices)
@@ -152,7 +161,9 @@ class _Part:
     def stocked(self, method: str) -> Bools:
         if method not in self._found:
             stocked = self._solve(method)
-            self._found[method] = stocked & self._model.of_use if self._topology.links else stocked
+            if self._topology.links:
+                stocked = stocked & self._model.of_use
+            self._found[method] = stocked
         return self._found[method]
 
     def bound(self, method: str) -> tuple[float, dict[str, float]]:
@@ -161,7 +172,8 @@ class _Part:
         if len(plain) > 1 and has_one_supplier_each(plain):
             _ = plain.limits  # both threads need them, and would each work them out
         _, bound = self._executor.both(partial(self.stocked, method), partial(upper_bound, plain, self._executor.local))
-        by_name = dict(zip(self._topology.names, (bound.prices * plain.grain / plain.cycles).tolist(), strict=True))
+        prices = bound.prices * plain.grain / plain.cycles  # from the model's integers back to orders, or money
+        by_name = dict(zip(self._topology.names, prices.tolist(), strict=True))
         return min(bound.value, self._proven) * plain.grain, by_name
 
     @cached_property
@@ -174,18 +186,18 @@ class _Part:
         return Model.of(self._topology, planner.history, lists, threads=self._executor.threads)
 
     def _solve(self, method: str) -> Bools:
-        model, warehouses = self._model, self._topology.warehouses
+        model = self._model
         if method == "single-iteration":
             return on_their_own(model, by_ranking=True)
         if method == "multiple-iteration":
             return multiple_iteration(model, self.stocked("single-iteration"), self._search.seed)
-        is_alone = len(warehouses) == 1 and warehouses[0].capacity is not None and len(model.orders)
-        is_alone = is_alone and not self._planner.learns_from_all
-        if method == NO_FLEXIBILITY and self._topology.links:
-            return self._without_links()
         if method == NO_FLEXIBILITY:
-            return self.stocked("best-response") if is_alone else on_their_own(model)
-        best = self._as_place_would() if is_alone else self._searched()
+            if self._topology.links:
+                return self._without_links()
+            if self._is_alone:
+                return self.stocked("best-response")
+            return on_their_own(model)
+        best = self._as_place_would() if self._is_alone else self._searched()
         if self._search.time_limit is not None:
             from jdplace.network.mip import solve_network_exactly
 
@@ -193,6 +205,14 @@ class _Part:
             if proven is not None and self._plain is model:
                 self._proven = proven
         return best
+
+    @property
+    def _is_alone(self) -> bool:
+        """Whether this is the problem of `place`: one warehouse with a capacity, planned from its own orders."""
+        warehouses = self._topology.warehouses
+        if len(warehouses) != 1 or warehouses[0].capacity is None:
+            return False
+        return len(self._model.orders) > 0 and not self._planner.learns_from_all
 
     @property
     def _inexact(self) -> Method:

@@ -103,13 +103,8 @@ class NetworkPlan(Expecting):
         plan = f"Stock {counted(len(self.assortments), 'SKU')} in {counted(len(sites), 'warehouse')}"
         aside = " Orders served over links count less their penalty."
         first, *evidence = self._expectation(plan, "Each warehouse's own ranking", aside=aside)
-        answer = [first, *changes_in_words(self.added, self.dropped), *evidence[:1]]
-        if sites["shadow_price"].nunique() > 1:
-            name, price = sites.loc[sites["shadow_price"].idxmax(), ["warehouse", "shadow_price"]]
-            gain = ("in value" if "value" in self.flows else "orders") + " a cycle" * (self.cycles != 1)
-            answer.append(
-                f"Room is worth most at {name}, where one more SKU would have added about {amount(price)} {gain}."
-            )
+        comparison, how_tested = evidence[:1], evidence[1:]  # both are empty without an estimate
+        answer = [first, *changes_in_words(self.added, self.dropped), *comparison, *self._room(), *how_tested]
         background = [
             f"On the training orders, the plan fulfils {self.fulfillment_ratio:.2%} after penalties, and its gap to "
             f"the best possible plan is at most {self.gap:.2%}.",
@@ -121,7 +116,19 @@ class NetworkPlan(Expecting):
             f"{self.multiple_iteration_ratio:.2%}.",
             f"The plan's objective is {self.objective:,.1f}, and no plan can exceed {self.upper_bound:,.1f}.",
         ]
-        return Words([*answer, *evidence[1:]], [*background, *pooling_in_words(self.pool)])
+        return Words(answer, [*background, *pooling_in_words(self.pool)])
+
+    def _room(self) -> list[str]:
+        """Where one more SKU is worth most, unless it is worth the same everywhere."""
+        sites = self.warehouses
+        if sites["shadow_price"].nunique() <= 1:
+            return []
+        name, price = sites.loc[sites["shadow_price"].idxmax(), ["warehouse", "shadow_price"]]
+        unit = "in value" if "value" in self.flows else "orders"
+        gain = f"{amount(price)} {unit}"
+        if self.cycles != 1:
+            gain += " a cycle"
+        return [f"Room is worth most at {name}, where one more SKU would have added about {gain}."]
 
 
 def plan_network(
@@ -257,8 +264,11 @@ def plan_network(
         holdout = Holdout.of(history.orders, calendar, seed, planner.constraints.seen_until)
         validation = CrossValidation(planner, holdout, executor, "Estimating")
         size = topology.total_capacity
-        result = expecting(result, validation.evidence(validation.scores(size), size), holdout, planner)
-    return accounted(named(trained_on(result, history.orders), products, history.orders), history.orders.account)
+        evidence = validation.evidence(validation.scores(size), size)
+        result = expecting(result, evidence, holdout, planner)
+    result = trained_on(result, history.orders)
+    result = named(result, products, history.orders)
+    return accounted(result, history.orders.account)
 
 
 def _network_plan(planner: NetworkPlanner) -> NetworkPlan:
@@ -266,16 +276,29 @@ def _network_plan(planner: NetworkPlanner) -> NetworkPlan:
     methods = (method, NO_FLEXIBILITY, "single-iteration", "multiple-iteration")
     solution = planner.solve(methods, with_bound=True)
     plan, unlinked, single, multiple = (solution.plan(name, topology) for name in methods)
-    service, without_links, by_single, by_multiple = planner.executor.local.map(
-        lambda _, task: Service.of(task[0], orders, task[1]),
-        None,
-        [(topology, plan), (replace(topology, links=()), unlinked), (topology, single), (topology, multiple)],
-    )
+
+    # Recount each plan with the true penalties.
+    def recount(_: None, task: tuple[Topology, Plan]) -> Service:
+        network, stocked = task
+        return Service.of(network, orders, stocked)
+
+    tasks = [(topology, plan), (replace(topology, links=()), unlinked), (topology, single), (topology, multiple)]
+    service, without_links, by_single, by_multiple = planner.executor.local.map(recount, None, tasks)
     prices = (warehouse.price or 0 for warehouse in topology.warehouses)
     cost = planner.history.cycles * sum(price * len(skus) for price, skus in zip(prices, plan.skus, strict=True))
     objective = service.earned - cost
-    bound = objective if math.isclose(solution.bound, objective, rel_tol=1e-12) else solution.bound
-    reachable = math.floor(bound + 1e-6) if _earns_whole_numbers(planner) else bound
+
+    bound = solution.bound
+    if math.isclose(bound, objective, rel_tol=1e-12):  # rounding must not leave a gap, or a bound below the plan
+        bound = objective
+    reachable = bound
+    if _earns_whole_numbers(planner):
+        reachable = math.floor(bound + 1e-6)
+
+    whole_order_rate = None
+    if orders.whole is not None:
+        whole_order_rate = planner.score(plan).whole_order_rate
+    pool = None if planner.method.pool is None else planner.pool
     by_name = dict(zip(topology.names, plan.skus, strict=True))
     changes = None
     if (previous := planner.constraints.previous) is not None:
@@ -294,13 +317,13 @@ def _network_plan(planner: NetworkPlanner) -> NetworkPlan:
         objective=objective,
         sku_cost=cost,
         fulfillment_ratio=service.ratio,
-        whole_order_rate=None if orders.whole is None else planner.score(plan).whole_order_rate,
+        whole_order_rate=whole_order_rate,
         upper_bound=bound,
         gap=relative_gap(objective, reachable),
         no_flexibility_ratio=without_links.ratio,
         single_iteration_ratio=by_single.ratio,
         multiple_iteration_ratio=by_multiple.ratio,
-        pool=None if planner.method.pool is None else planner.pool,
+        pool=pool,
         added=count_changes(changes, "add"),
         dropped=count_changes(changes, "drop"),
     )
@@ -313,15 +336,16 @@ def _earns_whole_numbers(planner: NetworkPlanner) -> bool:
 
 
 def _warehouse_table(service: Service, plan: Plan, shadow_prices: list[float]) -> pd.DataFrame:
-    warehouses = service.topology.warehouses
+    stocked = [len(skus) for skus in plan.skus]
+    capacities = stocked.copy()  # a warehouse with a price has room for just what it stocks
+    for site, warehouse in enumerate(service.topology.warehouses):
+        if warehouse.capacity is not None:
+            capacities[site] = warehouse.capacity
     return pd.DataFrame(
         {
             "warehouse": service.topology.names,
-            "capacity": [
-                len(skus) if one.capacity is None else one.capacity
-                for one, skus in zip(warehouses, plan.skus, strict=True)
-            ],
-            "skus_stocked": [len(skus) for skus in plan.skus],
+            "capacity": capacities,
+            "skus_stocked": stocked,
             "shadow_price": np.round(shadow_prices, 9),
             **service.by_warehouse(),
         }
@@ -348,7 +372,8 @@ def _moved_per_flow(topology: Topology, before: Sequence[pa.Array], after: Seque
     moved = []
     for supplier, customer, _ in topology.links:
         dropped = before[customer].filter(positions(before[customer], after[customer]) < 0)
-        moved.append(
-            int(((positions(dropped, after[supplier]) >= 0) & (positions(dropped, before[supplier]) < 0)).sum())
-        )
+        supplier_holds = positions(dropped, after[supplier]) >= 0
+        supplier_held = positions(dropped, before[supplier]) >= 0
+        moved.append(int((supplier_holds & ~supplier_held).sum()))
+    # Before the links, the flows have a local row for each warehouse, and after them a regional one.
     return [0] * len(after) + moved + [0] * len(after)

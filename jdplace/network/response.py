@@ -18,7 +18,6 @@ _MOST_ROUNDS = 30
 """Only a safeguard: every change gains, and a few rounds nearly always settle it."""
 _RANKING_ROUNDS = 10
 """The ranking's answers need not improve, and can go round in a circle, so they get a fixed number of rounds."""
-_NO_SEARCH = Search(effort=0, rough=True)
 
 
 class Response(NamedTuple):
@@ -36,8 +35,16 @@ def respond(model: Model, site: int, stocked: Bools, held: Bools, *, by_ranking:
     capacity = model.topology.warehouses[site].capacity
     price = int(model.prices[site])
     demand = Demand(problem).fitted()
-    scoring = baseline("ranking", demand, rules) if by_ranking else cut(demand, rules, _NO_SEARCH, only_at=capacity)
-    chosen = rules.with_pins(scoring.scores > price) if capacity is None else scoring.choose(capacity).stocked
+    if by_ranking:
+        scoring = baseline("ranking", demand, rules)
+    else:
+        search = Search(effort=0, rough=True)  # no swaps, since there are many responses to find
+        scoring = cut(demand, rules, search, only_at=capacity)
+    if capacity is None:
+        is_worth_its_price = scoring.scores > price
+        chosen = rules.with_pins(is_worth_its_price)
+    else:
+        chosen = scoring.choose(capacity).stocked
     added = int(chosen.sum() - stocked[site].sum())
     gain = value_of(problem, chosen) - value_of(problem, stocked[site]) - price * added
     return Response(chosen, gain, scoring.scores)

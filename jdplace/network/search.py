@@ -98,14 +98,19 @@ def _near(model: Model, limits: Limits, prices: Floats, stocked: Bools) -> Reduc
     inside, allowed = stocked.copy(), stocked.copy()
     for site, (least, most, price) in enumerate(zip(limits.least, limits.most, prices, strict=True)):
         margin = min(_MARGIN, 3 * int(stocked[site].sum()) + 50)
-        inside[site] &= top(least, int((least > price / _DOUBT).sum()) - margin) | model.rules[site].pinned
-        allowed[site] |= top(most, int((most > price * _DOUBT).sum()) + margin) & (most > 0)
+        # A stocked SKU stays if even its least score is well above the price.
+        sure = int((least > price / _DOUBT).sum())
+        inside[site] &= top(least, sure - margin) | model.rules[site].pinned
+        # An absent SKU may come in if its best score comes near the price.
+        possible = int((most > price * _DOUBT).sum())
+        allowed[site] |= top(most, possible + margin) & (most > 0)
     return reduced(model, inside, allowed & ~inside)
 
 
 def _anneal(job: _Job, task: tuple[Bools, float, int]) -> _Found:
     model, search, (inside, free, web), prices = job
     stocked, heat, number = task
+    # Heats and slopes are in units of the mean price. That may be 0, so the lightest order sets a floor.
     lightest = min(int(placed.weight.min(initial=2**40)) for placed in model.placed) * model.reward.max()
     unit = max(float(prices.mean()), lightest / 10)
     slope = model.has_capacity * (_STIFFNESS * unit / np.maximum(model.rooms, 1))
