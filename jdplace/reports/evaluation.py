@@ -32,7 +32,9 @@ def evaluate(result: Evaluation) -> Iterator[Section]:
         "SKUs that were ordered and not stocked",
         "The gain is the orders that lack only this SKU. The loss is all unfulfilled orders that hold it.",
         result.missing.sort_values("orders_gained", ascending=False, kind="stable"),
-        *(*SKU, "orders_gained", "orders_lost"),
+        *SKU,
+        "orders_gained",
+        "orders_lost",
         source="missing",
     )
     if result.warehouses:
@@ -44,11 +46,15 @@ def evaluate(result: Evaluation) -> Iterator[Section]:
 
 def _comparable_rate(result: Evaluation) -> tuple[float, str]:
     """The rate that a plan's expectation speaks of, and what it means."""
-    of = "order value" if result.value is not None and result.fulfillment_ratio is not None else "orders"
-    meaning = f"of {of} fulfilled" + " after penalties" * (result.fulfillment_ratio is not None)
+    if result.fulfillment_ratio is None:
+        rate, meaning = result.fulfillment_rate, "of orders fulfilled"
+    elif result.value is None:
+        rate, meaning = result.fulfillment_ratio, "of orders fulfilled after penalties"
+    else:
+        rate, meaning = result.fulfillment_ratio, "of order value fulfilled after penalties"
     if result.running_rate is not None:
         return result.running_rate, f"{meaning}, once deliveries have begun"
-    return result.fulfillment_rate if result.fulfillment_ratio is None else result.fulfillment_ratio, meaning
+    return rate, meaning
 
 
 def _fates(result: Evaluation) -> Chart:
@@ -59,5 +65,7 @@ def _fates(result: Evaluation) -> Chart:
         orders["Met an empty shelf"] = short
     shares = {name: count / result.orders for name, count in orders.items()}
     draw = partial(bars, values=shares, name="Orders (% of all)", leading=["Fulfilled"])
-    caption = "This counts every order that was judged" + ", before penalties" * (result.flows is not None)
+    caption = "This counts every order that was judged"
+    if result.flows is not None:
+        caption += ", before penalties"
     return Chart("What became of the orders", f"{caption}.", draw, bars_height(len(shares)))

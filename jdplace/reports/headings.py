@@ -27,12 +27,8 @@ _HEADINGS = {
     "last_sold": "Last sale",
     "days_of_cover": "Cover (days)",
     "rank": "Rank",
-    "score": "Score (orders a cycle)",
-    "ranking_score": "Ranking's score (orders a cycle)",
     "ranking_rank": "Ranking's rank",
     "stocked": "Stocked",
-    "loss_if_dropped": "Lost if dropped (orders a cycle)",
-    "gain_if_added": "Gained if added (orders a cycle)",
     "orders_gained": "Gain (orders)",
     "orders_lost": "Loss (orders)",
     "orders_together": "Orders together",
@@ -71,7 +67,6 @@ _HEADINGS = {
     "value_rate": "Value served (%)",
     "baseline_rate": "Fulfilled by the baseline (%)",
     "gap": "Gap to the bound (%)",
-    "shadow_price": "Worth of one more (orders a cycle)",
     "served_locally": "Orders from its own stock",
     "served_by_links": "Orders from a linked warehouse",
     "served_by_regional": "Orders from the regional centre",
@@ -99,14 +94,23 @@ _HEADINGS = {
     "single_share": "Orders of one SKU (%)",
 }
 
+_PER_CYCLE = {
+    "score": "Score",
+    "ranking_score": "Ranking's score",
+    "loss_if_dropped": "Lost if dropped",
+    "gain_if_added": "Gained if added",
+    "shadow_price": "Worth of one more",
+}
+"""Headings whose unit is what the plan was made for, orders or value, in a cycle."""
+
 
 def listing(
     title: str, caption: str, table: pd.DataFrame, *columns: str, source: str | None = None, in_money: bool = False
 ) -> Listing:
     """Those of the `columns` that the table has. With `in_money`, the plan was for the orders' value."""
-    headings = {name: _HEADINGS[name] for name in columns if name in table}
-    if in_money:
-        headings = {name: words.replace("(orders a cycle)", "(value a cycle)") for name, words in headings.items()}
+    unit = "value" if in_money else "orders"
+    known = _HEADINGS | {name: f"{words} ({unit} a cycle)" for name, words in _PER_CYCLE.items()}
+    headings = {name: known[name] for name in columns if name in table}
     return Listing(title, caption, table[list(headings)], headings, source)
 
 

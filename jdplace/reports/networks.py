@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import FancyArrowPatch
 
@@ -60,7 +61,7 @@ def flow_charts(result: NetworkPlan | NetworkStockPlan, room: str) -> Iterator[S
     yield Background(Chart("Where the training orders ship from", "", partial(_sources, result), height))
 
 
-def _circle(axes: Any, sites: int, margin: float) -> Floats:
+def _circle(axes: Axes, sites: int, margin: float) -> Floats:
     """Positions clockwise from the top."""
     axes.set(xlim=(-1 - 2 * margin, 1 + 2 * margin), ylim=(-1 - margin, 1 + margin), aspect="equal")
     axes.axis("off")
@@ -68,7 +69,7 @@ def _circle(axes: Any, sites: int, margin: float) -> Floats:
     return np.column_stack([np.sin(angles), np.cos(angles)])
 
 
-def _arrow(axes: Any, start: Floats, end: Floats, width: float, gap: float) -> None:
+def _arrow(axes: Axes, start: Floats, end: Floats, width: float, gap: float) -> None:
     style: dict[str, Any] = {
         "arrowstyle": "-|>",
         "connectionstyle": f"arc3,rad={-_BEND}",
@@ -87,7 +88,10 @@ def _flows(result: NetworkPlan | NetworkStockPlan, room: str, figure: Figure) ->
     for start, end, orders in zip(links["from"].map(place), links["to"].map(place), links["orders"], strict=True):
         _arrow(axes, start, end, 0.6 + 3 * orders / max(links["orders"].max(), 1), 15)
         if len(links) <= _MOST_LABELLED_LINKS:
-            x, y = (start + end) / 2 + _BEND / 2 * (end - start)[::-1] * (-1, 1)
+            # The arrow bends to its left, and the label sits on the middle of the bend.
+            east, north = end - start
+            to_the_left = np.array([-north, east])
+            x, y = (start + end) / 2 + _BEND / 2 * to_the_left
             axes.text(
                 x,
                 y,
@@ -99,13 +103,8 @@ def _flows(result: NetworkPlan | NetworkStockPlan, room: str, figure: Figure) ->
     across, up = np.array(list(place.values())).T
     dots = axes.scatter(across, up, s=550, c=sites["shadow_price"], cmap="viridis", vmin=0, edgecolors=BLACK, zorder=3)
     unit = "value" if "value" in result.flows else "orders"
-    figure.colorbar(
-        dots,
-        ax=axes,
-        shrink=0.7,
-        label=f"Worth of one more {room} ({unit} a cycle)",
-        location="bottom" if is_narrow(figure) else "right",
-    )
+    location = "bottom" if is_narrow(figure) else "right"
+    figure.colorbar(dots, ax=axes, shrink=0.7, label=f"Worth of one more {room} ({unit} a cycle)", location=location)
     for x, y, site in zip(across, up, sites.itertuples(), strict=True):
         text = site.warehouse[:24]
         if len(sites) <= 12:
@@ -116,9 +115,11 @@ def _flows(result: NetworkPlan | NetworkStockPlan, room: str, figure: Figure) ->
 
 def _outward_alignment(x: float) -> str:
     """So that a label runs away from the circle."""
-    if abs(x) <= 0.1:
-        return "center"
-    return "left" if x > 0 else "right"
+    if x > 0.1:
+        return "left"
+    if x < -0.1:
+        return "right"
+    return "center"
 
 
 def _sources(result: NetworkPlan | NetworkStockPlan, figure: Figure) -> None:

@@ -32,7 +32,10 @@ def place(result: Placement) -> Iterator[Section]:
         "What to stock",
         f"The best come first. A SKU's score is what it adds in a cycle or, without --cycle, in all. {OF_SALES}",
         plans.with_sales(result.assortment, result.training_orders).sort_values("rank", kind="stable"),
-        *(*SKU, "rank", *SALES, "score"),
+        *SKU,
+        "rank",
+        *SALES,
+        "score",
         source="assortment",
         in_money=in_money,
     )
@@ -61,14 +64,20 @@ def place(result: Placement) -> Iterator[Section]:
 
 
 def _figures_at(result: Placement, warehouse: str | None) -> plans.Summary:
-    return result.summary if warehouse is None else (result.warehouses or {})[warehouse]
+    if warehouse is None:
+        return result.summary
+    assert result.warehouses is not None
+    return result.warehouses[warehouse]
 
 
 def _more_skus(result: Placement, warehouse: str | None) -> Iterator[Chart]:
     figures, curves = _figures_at(result, warehouse), rows_at(result.curves, warehouse)
     if (expected := Expected.stated_in(figures)) and len(curves) > 1:
         size = figures["skus_stocked"]
-        shown = max(int((curves["capacity"] <= _ROOM_SHOWN * size).sum()), 2) if size else len(curves)
+        shown = len(curves)
+        if size:
+            within_reach = int((curves["capacity"] <= _ROOM_SHOWN * size).sum())
+            shown = max(within_reach, 2)
         curve = curves.set_index("capacity")["expected"].iloc[:shown]
         yield Chart(
             f"What to expect, and what more SKUs would buy{at_warehouse(warehouse)}",
@@ -80,7 +89,10 @@ def _more_skus(result: Placement, warehouse: str | None) -> Iterator[Chart]:
 def _training(result: Placement, warehouse: str | None, figure: Figure) -> None:
     curves, breakpoints = rows_at(result.curves, warehouse), rows_at(result.breakpoints, warehouse)
     figures = _figures_at(result, warehouse)
-    rate, what = ("fulfillment_rate", "Orders fulfilled") if result.value is None else ("value_rate", "Value served")
+    if result.value is None:
+        rate, what = "fulfillment_rate", "Orders fulfilled"
+    else:
+        rate, what = "value_rate", "Value served"
     whole, lead = panels(figure, 2)
     capacity = curves["capacity"]
     chosen, ranking = figures[rate], figures[f"ranking_{rate}"]

@@ -38,13 +38,14 @@ class Expected(NamedTuple):
     @classmethod
     def stated_in(cls, summary: Summary) -> "Expected | None":
         """In the measure that the plan was made for. None if there is no estimate."""
-        by_value = summary.get("expected_value_rate") is not None
-        stem, rate = ("expected_value", "value_rate") if by_value else ("expected", "rate")
-        if summary.get(f"{stem}_rate") is None:
-            return None
-        rival = summary.get(f"expected_tuned_baseline_{rate}", summary[f"expected_baseline_{rate}"])
-        own, low, high = (summary[f"{stem}_{end}"] for end in ("rate", "low", "high"))
-        return cls(own, low, high, rival, "order value" if by_value else "orders")
+        if summary.get("expected_value_rate") is not None:
+            rate = summary["expected_value_rate"]
+            rival = summary.get("expected_tuned_baseline_value_rate", summary["expected_baseline_value_rate"])
+            return cls(rate, summary["expected_value_low"], summary["expected_value_high"], rival, "order value")
+        if summary.get("expected_rate") is not None:
+            rival = summary.get("expected_tuned_baseline_rate", summary["expected_baseline_rate"])
+            return cls(summary["expected_rate"], summary["expected_low"], summary["expected_high"], rival, "orders")
+        return None
 
     @property
     def axis(self) -> str:
@@ -61,13 +62,10 @@ def key_figures(summary: Summary, sizes: Sequence[tuple[str, str]], rival: str) 
         ]
         return KeyFigures([*sizes, *figures])
     rate, low, high, theirs, of = expected
-    figures = [
-        (f"{rate:.1%}", f"of {of} expected to be fulfilled"),
-        (f"{low:.0%} to {high:.0%}", "is the range in four cycles of five"),
-        (f"{theirs:.1%}", f"expected of {rival}"),
-    ]
-    if len(sizes) > 1:  # the sentence above has the range too
-        del figures[1]
+    figures = [(f"{rate:.1%}", f"of {of} expected to be fulfilled")]
+    if len(sizes) <= 1:  # else there is no room for it, and the sentence above has the range too
+        figures.append((f"{low:.0%} to {high:.0%}", "is the range in four cycles of five"))
+    figures.append((f"{theirs:.1%}", f"expected of {rival}"))
     return KeyFigures([*sizes, *figures])
 
 
@@ -76,7 +74,8 @@ def beside_rival(summary: Summary, rival: str) -> Iterator[Chart]:
     if (expected := Expected.stated_in(summary)) is None:
         return
     sites = {f"At {name}": Expected.stated_in(site) for name, site in summary.get("warehouses", {}).items()}
-    ours = {"This plan": expected} | dict([(name, one) for name, one in sites.items() if one][:MOST_WAREHOUSES])
+    estimated = [(name, one) for name, one in sites.items() if one is not None]
+    ours = {"This plan": expected} | dict(estimated[:MOST_WAREHOUSES])
     values = {"This plan": expected.rate, rival: expected.rival} | {name: one.rate for name, one in ours.items()}
     ranges = {name: (one.low, one.high) for name, one in ours.items()}
     draw = partial(bars, values=values, name=expected.axis, ranges=ranges, leading=list(ours))
@@ -104,12 +103,16 @@ def each_warehouse(warehouses: dict[str, dict[str, Any]] | None, *sizes: str) ->
 
 def busy_warehouses(warehouses: dict[str, dict[str, Any]] | None) -> list[str | None]:
     """Those to draw. None stands for the only one of a plan that is not by warehouse."""
-    busy: list[str | None] = [name for name, site in (warehouses or {}).items() if site["orders"]]
-    return busy[:MOST_WAREHOUSES] if warehouses else [None]
+    if not warehouses:
+        return [None]
+    busy: list[str | None] = [name for name, site in warehouses.items() if site["orders"]]
+    return busy[:MOST_WAREHOUSES]
 
 
 def rows_at(table: pd.DataFrame, warehouse: str | None) -> pd.DataFrame:
-    return table if warehouse is None else table[table["warehouse"] == warehouse].drop(columns="warehouse")
+    if warehouse is None:
+        return table
+    return table[table["warehouse"] == warehouse].drop(columns="warehouse")
 
 
 def changes(table: pd.DataFrame | None, orders: Orders | None) -> Iterator[Section]:

@@ -23,14 +23,16 @@ _MOST_POINTS = 20_000
 
 def backtest(result: Backtest) -> Iterator[Section]:
     size, baseline, best = _size(result), result.baseline, result.best_method
-    has_sizes = result.gains[size].nunique() > 1
-    averaged = "The figures are averaged over the sizes. " * has_sizes
+    averaged = ""
+    if result.gains[size].nunique() > 1:
+        averaged = "The figures are averaged over the sizes. "
     # Oracles gain so much more that they would flatten the real methods, so they are drawn apart.
     oracles, fair = result.gains[result.gains["sees_future"]], result.gains[~result.gains["sees_future"]]
     rates = result.gains.groupby("method")["fulfillment_rate"].mean()
+    standing = "has the highest mean, but no clear lead" if result.tied_methods else "did best"
     yield KeyFigures(
         [
-            (best, "has the highest mean, but no clear lead" if result.tied_methods else "did best"),
+            (best, standing),
             (f"{rates[best]:.1%}", "fulfilled by it, on cycles that it had not seen"),
             (f"{100 * result.mean_gains[best]:+.2f} points", f"against {baseline}"),
             (f"{result.cycles_tested:,}", "cycles tested"),
@@ -42,7 +44,9 @@ def backtest(result: Backtest) -> Iterator[Section]:
         draw = partial(_by_cycle, result, cycles, "gain", f"Gain over {baseline} (points)")
         yield Chart("The gain in each cycle", f"{averaged}Above zero, a method beat {baseline}.", draw)
     columns = ["method", size, "fulfillment_rate", "mean_gain", "gain_low", "gain_high", "churn", "cycles_lost"]
-    columns += ["rate_without_switch_cost", "churn_without_switch_cost"] + ["sees_future"] * bool(len(oracles))
+    columns += ["rate_without_switch_cost", "churn_without_switch_cost"]
+    if len(oracles):
+        columns.append("sees_future")
     yield listing("All methods", "", result.gains, *columns, source="gains")
     caption = "An oracle knows each SKU's orders in the test cycle, up to the noise in its name."
     yield from map(Background, _gains(result, oracles, "What a forecast would be worth", caption))
@@ -63,8 +67,10 @@ def _gains(result: Backtest, gains: pd.DataFrame, title: str, caption: str) -> I
     if len(rivals := gains[gains["method"] != result.baseline]) == 1:
         rivals = pd.concat([rivals, result.gains[result.gains["method"] == result.baseline]])
     if len(rivals):
-        unit = "space {:,.12g}" if size == "space" else "{:,.0f} SKUs"
-        names = rivals["method"] + (", " + rivals[size].map(unit.format) if result.gains[size].nunique() > 1 else "")
+        names = rivals["method"]
+        if result.gains[size].nunique() > 1:
+            form = "space {:,.12g}" if size == "space" else "{:,.0f} SKUs"
+            names = names + ", " + rivals[size].map(form.format)
         points = 100 * rivals[["mean_gain", "gain_low", "gain_high"]].set_axis(names)
         ranges = {row.Index: (row.gain_low, row.gain_high) for row in points.itertuples()}
         name = f"Gain over {result.baseline} (points)"
@@ -107,7 +113,10 @@ def _persistence(result: Backtest, figure: Figure) -> None:
 
 
 def explain(result: Explanation) -> Iterator[Section]:
-    yield KeyFigures(_of_all_skus(result) if result.sku is None else _of_one_sku(result.sku))
+    if result.sku is None:
+        yield KeyFigures(_of_all_skus(result))
+    else:
+        yield KeyFigures(_of_one_sku(result.sku))
     table = result.comparison
     if len(table) > 1:
         caption = (
@@ -118,7 +127,8 @@ def explain(result: Explanation) -> Iterator[Section]:
         columns = [*SKU, "orders_together", "orders_held_back", "orders_held_back_alone", "score", "stocked"]
         caption = "Those that hold it back come first."
         yield listing("The SKUs that are bought with it", caption, result.companions, *columns, source="companions")
-    table = table.iloc[np.argsort(-(table["score"] - table["ranking_score"]).abs().to_numpy(), kind="stable")]
+    difference = (table["score"] - table["ranking_score"]).abs().to_numpy()
+    table = table.iloc[np.argsort(-difference, kind="stable")]
     columns = [*SKU, "score", "ranking_score", "loss_if_dropped", "gain_if_added", "orders", "held_back_share"]
     caption = "The widest differences come first. An order is held back if it also needs a SKU with a lower score."
     for verdict in ("over-ranked", "under-ranked"):
@@ -168,7 +178,9 @@ def _score_against_ranking(result: Explanation, figure: Figure) -> None:
             label=verdict,
             rasterized=True,
         )
-    ends = [table["score"].min(), table["score"].max()] if len(table) else [1, 2]
+    ends = [1, 2]  # of the diagonal, which an empty chart has too
+    if len(table):
+        ends = [table["score"].min(), table["score"].max()]
     axes.plot(ends, ends, color=BLACK, linewidth=0.7)
     if result.sku:
         axes.plot(
@@ -201,20 +213,22 @@ def _distributions(result: Explanation, figure: Figure) -> None:
                 markevery=0.15,
                 label=group,
             )
-        label(axes, across, up, percent="y", log="x" if len(curves) else "")
         if len(curves):
+            label(axes, across, up, percent="y", log="x")
             axes.legend(loc="lower right")
+        else:
+            label(axes, across, up, percent="y")
 
 
 def _layer_sizes(result: Explanation, figure: Figure) -> None:
     axes = figure.subplots()
     layers = result.layers
-    for name, sizes in (
-        ("All layers", layers["skus"]),
-        ("Without the top 5% and bottom 40% of SKUs", layers["skus"][layers["of_interest"]]),
+    for name, sizes, linestyle in (
+        ("All layers", layers["skus"], "-"),
+        ("Without the top 5% and bottom 40% of SKUs", layers["skus"][layers["of_interest"]], "--"),
     ):
         if len(sizes):
-            axes.ecdf(sizes, label=name, linestyle="-" if name == "All layers" else "--")
+            axes.ecdf(sizes, label=name, linestyle=linestyle)
             axes.legend(loc="lower right")
     label(axes, "Layer size (SKUs)", "Layers (cumulative %)", percent="y", log="x")
 

@@ -68,12 +68,14 @@ def with_switch_costs(table: pd.DataFrame, plans: Plans, rates: Mapping[tuple[st
 
 def churn(table: pd.DataFrame, plans: Plans) -> list[float]:
     """For each row, the share of its assortment that the cycle before did not stock; NaN if there was none."""
-    return [
-        1 - _shared(plans[method, size, cycle], plans[method, size, cycle - 1])
-        if (method, size, cycle - 1) in plans
-        else np.nan
-        for method, size, cycle in zip(table["method"], table["size"], table["cycle"], strict=True)
-    ]
+    shares = []
+    for method, size, cycle in zip(table["method"], table["size"], table["cycle"], strict=True):
+        before = plans.get((method, size, cycle - 1))
+        if before is None:
+            shares.append(np.nan)
+        else:
+            shares.append(1 - _shared(plans[method, size, cycle], before))
+    return shares
 
 
 def persistence_table(plans: Plans) -> pd.DataFrame:
@@ -101,7 +103,9 @@ def assortment_table(plans: Plans, warehouses: Sequence[str | None]) -> pd.DataF
     table = pd.concat(tables, ignore_index=True)[["cycle", "method", "size", "warehouse", "sku"]]
     if levels := [level for plan in plans.values() for level in plan.levels or ()]:
         table["level"] = np.concatenate(levels)
-    return table if any(warehouses) else table.drop(columns="warehouse")
+    if not any(warehouses):
+        return table.drop(columns="warehouse")
+    return table
 
 
 def with_named_sizes(table: pd.DataFrame, *, are_spaces: bool) -> pd.DataFrame:
@@ -121,4 +125,6 @@ def _common(plan: Plan, other: Plan) -> Plan:
 def _shared(plan: Plan, other: Plan) -> float:
     """The share of a plan that another also stocks."""
     size = sum(map(len, plan.skus))
-    return sum(map(len, _common(plan, other).skus)) / size if size else 1.0
+    if size == 0:
+        return 1.0
+    return sum(map(len, _common(plan, other).skus)) / size

@@ -103,16 +103,20 @@ class Backtest(Result):
         lines = [f"Over {counted(self.cycles_tested, 'cycle')} and {self.orders:,} orders, {self._verdict()}."]
         if "space" in self.gains and self.lead_time is None:
             lines.append(NO_LEAD_TIME)
-        methods = sorted(
-            self.gains.groupby("method", sort=False),
-            key=lambda method: (method[1]["sees_future"].any(), -method[1]["mean_gain"].mean()),
-        )
-        return Words([*lines, *(self._of_a_method(name, rows) for name, rows in methods)])
+        methods = [rows for _, rows in self.gains.groupby("method", sort=False)]
+        methods.sort(key=lambda rows: (rows["sees_future"].any(), -rows["mean_gain"].mean()))  # oracles come last
+        lines += [self._of_a_method(rows) for rows in methods]
+        return Words(lines)
 
-    def _of_a_method(self, name: str, rows: pd.DataFrame) -> str:
+    def _of_a_method(self, rows: pd.DataFrame) -> str:
+        name = rows["method"].iloc[0]
         mean = rows.mean(numeric_only=True)
-        line = f"The method {name}{', which sees the future,' * bool(mean['sees_future'])} fulfilled "
-        line += f"{mean['fulfillment_rate']:.1%}{f' on average over {len(rows)} sizes' * (len(rows) > 1)}"
+        line = f"The method {name}"
+        if mean["sees_future"]:
+            line += ", which sees the future,"
+        line += f" fulfilled {mean['fulfillment_rate']:.1%}"
+        if len(rows) > 1:
+            line += f" on average over {len(rows)} sizes"
         if name != self.baseline:
             line += f", {100 * mean['mean_gain']:+.2f} points against {self.baseline}"
             if len(rows) == 1 and self.cycles_tested > 1:
@@ -128,16 +132,19 @@ class Backtest(Result):
 
     def _verdict(self) -> str:
         best, tied = self.best_method, self.tied_methods
-        lead = "" if best == self.baseline else f"{100 * self.mean_gains[best]:+.2f} points against {self.baseline}"
+        lead = f"{100 * self.mean_gains[best]:+.2f} points against {self.baseline}"
         if not tied:
-            return f"{best} did best" + (lead and f": {lead}")
+            if best == self.baseline:
+                return f"{best} did best"
+            return f"{best} did best: {lead}"
         if self.cycles_tested == 1:
             return "there is no winner: it takes two cycles or more to tell a lead from chance"
         if self.baseline in tied:
             return f"there is no clear winner: the highest mean, {lead}, is not shown to be a gain"
-        rivals = " or ".join(tied)
-        mean = lead and f" ({lead})"
-        return f"there is no clear winner: {best} has the highest mean{mean}, but may be no better than {rivals}"
+        standing = f"{best} has the highest mean"
+        if best != self.baseline:
+            standing += f" ({lead})"
+        return f"there is no clear winner: {standing}, but may be no better than {' or '.join(tied)}"
 
 
 class _Contest(NamedTuple):
@@ -272,36 +279,37 @@ def backtest(
         cycle=str(cycle), since=since, until=until, restock=restock, lead_time=lead_time, whole_packs=whole_packs
     )
     executor = Executor(jobs, scheduler)
-    settings = Method(
-        "",
-        half_life,
-        Search(effort, seed),
-        batches,
-        batch_size,
-        pool=parse_pool(pool, has_warehouses=network is not None, default=restock and "auto"),
-    )
+    search = Search(effort, seed)
+    usual_pool = "auto" if restock else None
+    pool = parse_pool(pool, has_warehouses=network is not None, default=usual_pool)
+    settings = Method("", half_life, search, batches, batch_size, pool=pool)
     check_switching(switch_cost, switch_mode)
-    topology = None if network is None else read_topology(network, for_levels=restock is not None)
+    topology = locate = None
+    if network is not None:
+        topology = read_topology(network, for_levels=restock is not None)
+        locate = topology.locate
     if not switch_cost and switch_mode != "constant":
         warn_of_idle("--switch-mode", "--switch-cost")
     if not switch_cost and topology is not None:
         topology.warn_of_own_settings("switch_cost", without="--switch-cost")
+
+    # The sizes to test are spaces where shelves empty, and otherwise capacities.
     are_spaces = spaces is not None or restock is not None
-    if are_spaces and capacities is not None:
-        raise InputError("--spaces and --restock do not go with --capacities.")
-    sizes = (
-        spaces_to_try(spaces, window, train_cycles, topology) if are_spaces else capacities_to_try(capacities, topology)
-    )
+    if are_spaces:
+        if capacities is not None:
+            raise InputError("--spaces and --restock do not go with --capacities.")
+        sizes = spaces_to_try(spaces, window, train_cycles, topology)
+    else:
+        sizes = capacities_to_try(capacities, topology)
     if not sizes:
         raise InputError("Give the capacities to test with --capacities.")
-    locate = None if topology is None else topology.locate
+
     inputs = read_inputs(orders, reading, window, is_training=False, locate=locate, pin=pin, exclude=exclude)
-    planner = planner_for(
-        inputs, settings.search, topology, products, resized=capacities is not None or spaces is not None
-    )
+    planner = planner_for(inputs, search, topology, products, resized=capacities is not None or spaces is not None)
     if isinstance(planner, StockPlanner) and planner.topology is not None:
         planner.check_lead_times(train_cycles * window.cycle_length())
         lead_time = lead_time or next(filter(None, (one.lead_time for one in planner.topology.warehouses)), None)
+
     if methods is None:
         methods = [name for name in planner.usual_methods if name != "auto" or train_cycles > 1]
     contenders = contenders_of(planner, settings, methods, sigmas)
@@ -337,7 +345,9 @@ def _cycles_to_test(
     for index in range(train_cycles, len(sizes)):
         past = sizes[index - train_cycles : index]
         # The automatic method needs a training cycle that it can backtest on. With only one, it is refused below.
-        can_plan = ages_to_test(past[::-1], train_cycles) if has_auto and train_cycles > 1 else past.any()
+        can_plan = bool(past.any())
+        if has_auto and train_cycles > 1:
+            can_plan = bool(ages_to_test(past[::-1], train_cycles))
         if sizes[index] and can_plan:
             cycles[index] = edges[index - train_cycles], edges[index], edges[index + 1]
     if not cycles:
@@ -357,7 +367,7 @@ def _compared(contest: _Contest, executor: Executor, switch_cost: float, switch_
     plans = {key: plan for _, found in tested for key, plan in found.items()}
     table = pd.DataFrame([row for rows, _ in tested for row in rows])
     table.insert(table.columns.get_loc("hindsight_rate") + 1, "churn", churn(table, plans))
-    if switch_cost:
+    if switch_cost:  # each plan then depends on the one before, so each method and size goes through the cycles again
         first = min(contest.cycles)
         starts = [(one, size, plans[one.label, size, first]) for one in contest.contenders for size in contest.sizes]
         chains = executor.map(_carry, (contest, switch_cost, switch_mode), starts, "Switching")
@@ -367,14 +377,19 @@ def _compared(contest: _Contest, executor: Executor, switch_cost: float, switch_
     gains = gain_table(table)
     by_method = gains.groupby("method", sort=False)
     means = by_method["mean_gain"].mean()
-    baseline = contest.planner.baseline_method.replace("safety-stock", f"safety-stock@{SAFETY_FACTOR}")
+    baseline = contest.planner.baseline_method
+    if baseline == "safety-stock":
+        baseline = f"safety-stock@{SAFETY_FACTOR}"
     best = str(means[~by_method["sees_future"].any()].idxmax())
     published = partial(with_named_sizes, are_spaces=contest.are_spaces)
+    assortments = None
+    if keep:
+        assortments = published(assortment_table(plans, contest.planner.warehouses))
     return Backtest(
         backtest=published(table),
         gains=published(gains),
         persistence=published(persistence_table(plans)),
-        assortments=published(assortment_table(plans, contest.planner.warehouses)) if keep else None,
+        assortments=assortments,
         cycles_tested=len(tested),
         orders=sum(rows[0]["orders"] for rows, _ in tested),
         baseline=baseline,

@@ -48,19 +48,26 @@ def _method(planner: Planner, settings: Method, label: str) -> Method:
             "A backtest has no forecasts of yours for past cycles. Use --sigmas for oracles, or the method auto."
         )
     check_choice("--methods", name, [*planner.methods, "recent-ranking"])
-    try:
-        number = float(after) if at else None
-    except ValueError:
-        what = "a safety factor" if name == "safety-stock" else "a half-life"
-        raise InputError(f"--methods {label!r}: {what} must follow the @, as in {name}@2.") from None
+    number = None
+    if at:
+        try:
+            number = float(after)
+        except ValueError:
+            what = "a safety factor" if name == "safety-stock" else "a half-life"
+            raise InputError(f"--methods {label!r}: {what} must follow the @, as in {name}@2.") from None
     if name == "safety-stock":
-        return Method(name) if number is None else Method(name, safety_factor=number)
-    half_life = settings.half_life if number is None and name != planner.baseline_method else number
+        if number is None:
+            return Method(name)
+        return Method(name, safety_factor=number)
+    # The baseline is never pooled, and only its own label can give it a half-life.
+    if name == planner.baseline_method:
+        return replace(settings, name=name, half_life=number, pool=None)
+    half_life = settings.half_life if number is None else number
     if name == "recent-ranking":
-        name, half_life = planner.baseline_method, RECENT_HALF_LIFE if half_life is None else half_life
-    return replace(
-        settings, name=name, half_life=half_life, pool=None if name == planner.baseline_method else settings.pool
-    )
+        if half_life is None:
+            half_life = RECENT_HALF_LIFE
+        return replace(settings, name=planner.baseline_method, half_life=half_life, pool=None)
+    return replace(settings, name=name, half_life=half_life)
 
 
 def _oracle(planner: Planner, cycle: int, sigma: float) -> Forecast:

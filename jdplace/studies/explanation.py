@@ -87,8 +87,9 @@ class Explanation(Result):
     def in_words(self) -> Words:
         """The reason for one SKU, or the picture for all."""
         if self.sku is not None:
-            reason = self.sku["reason"]  # its second sentence is about the score, which few readers need
-            return Words([reason[0], *reason[2:]], reason[1:2])
+            worth, *others = self.sku["reason"]
+            about_the_score = others[:1]  # few readers need it, and a pinned or excluded SKU has none
+            return Words([worth, *others[1:]], about_the_score)
         lines = [
             f"Of {self.skus:,} SKUs, the ranking overrates {self.over_ranked:,} and underrates {self.under_ranked:,}."
         ]
@@ -98,9 +99,8 @@ class Explanation(Result):
         )
         for verdict, skus in self.comparison[self.comparison["verdict"] != AGREE].groupby("verdict"):
             held_back = (skus["held_back_share"] * skus["orders"]).sum() / skus["orders"].sum()
-            worst = skus.loc[(skus["score"] - skus["ranking_score"]).abs().nlargest(3).index].apply(
-                with_name, axis="columns"
-            )
+            difference = (skus["score"] - skus["ranking_score"]).abs()
+            worst = skus.loc[difference.nlargest(3).index].apply(with_name, axis="columns")
             lines.append(
                 f"The most {verdict} are {', '.join(worst)}. "
                 f"Of all {verdict} SKUs' orders, {held_back:.0%} need a weaker SKU."
@@ -241,22 +241,18 @@ def _compared(
     def total(values: Floats | Ints | Bools) -> Floats:
         return np.bincount(lines.sku, lines.orders * values, len(table)).astype(float)
 
+    # For each type its lowest score, and for each line the sum of the other scores in its type.
     weakest = np.full(lines.kind[-1] + 1, np.inf)
     np.minimum.at(weakest, lines.kind, score[lines.sku])
     companions = np.bincount(lines.kind, score[lines.sku])[lines.kind] - score[lines.sku]
     scored = table["layer"].to_numpy() > 0
     seen = np.maximum(orders, 1)
     own, is_in = _own_worth(table, lines, has_capacity=has_capacity)
+    is_over_ranked = scored & (ranking >= threshold * np.maximum(score, own / cycles)) & (ranking > 0)
+    is_under_ranked = scored & (score >= threshold * ranking) & (score > 0)
     return table.assign(
         ranking_rank=table["ranking_score"].rank(method="first", ascending=False).astype(np.int64),
-        verdict=np.select(
-            [
-                scored & (ranking >= threshold * np.maximum(score, own / cycles)) & (ranking > 0),
-                scored & (score >= threshold * ranking) & (score > 0),
-            ],
-            [OVER_RANKED, UNDER_RANKED],
-            AGREE,
-        ),
+        verdict=np.select([is_over_ranked, is_under_ranked], [OVER_RANKED, UNDER_RANKED], AGREE),
         single_share=total(lines.length == 1) / seen,
         mean_order_length=total(lines.length) / seen,
         mean_companion_score=total(companions) / np.maximum(total(lines.length - 1), 1),
@@ -271,7 +267,8 @@ def _own_worth(table: pd.DataFrame, lines: _Lines, *, has_capacity: bool) -> tup
     if has_capacity:
         is_in = table["stocked"].to_numpy()
         is_absent = ~is_in[lines.sku]
-        hangs = np.bincount(lines.kind, is_absent)[lines.kind] == is_absent
+        others_absent = np.bincount(lines.kind, is_absent)[lines.kind] - is_absent
+        hangs = others_absent == 0
     else:  # each SKU is judged among its own layer and those above, and an excluded one among all
         is_in = table["layer"].to_numpy() != EXCLUDED_LAYER
         layer = np.where(is_in, table["layer"], len(table) + 1)[lines.sku]
@@ -327,8 +324,10 @@ def _find(orders: Orders, sku: str | int, reading: ReadOptions | None) -> int:
     index = int(found.max(initial=-1))  # a blank SKU leaves the list empty
     if index < 0:
         near = difflib.get_close_matches(str(sku), orders.skus[:50_000].to_pylist(), 3)
-        hint = f" Did you mean {some(near)}?" if near else ""
-        raise InputError(f"--sku {sku!r} is in none of the selected orders.{hint}")
+        message = f"--sku {sku!r} is in none of the selected orders."
+        if near:
+            message += f" Did you mean {some(near)}?"
+        raise InputError(message)
     return index
 
 
@@ -347,6 +346,7 @@ def _one_sku(
     else:
         shown.append("stocked")
         lacking = ~table["stocked"].to_numpy()
+    # The other lines of the SKU's types, those of them that hold it back, and how many do in each line's type.
     beside = np.isin(lines.kind, lines.kind[lines.sku == index]) & (lines.sku != index)
     blocking = beside & lacking[lines.sku]
     blockers = np.bincount(lines.kind, blocking)[lines.kind]
@@ -372,13 +372,16 @@ def _reason(
     sku: dict[str, Any], companions: pd.DataFrame, table: pd.DataFrame, capacity: int | None, span: str
 ) -> list[str]:
     """Why a SKU is in or out, in sentences. `span` says what time its gain or loss is for."""
-    if sku["layer"] <= 0:
-        return [
-            f"{with_name(sku)} is {'in because it is pinned' if sku['layer'] == 0 else 'out because it is excluded'}."
-        ]
+    if sku["layer"] == 0:
+        return [f"{with_name(sku)} is in because it is pinned."]
+    if sku["layer"] == EXCLUDED_LAYER:
+        return [f"{with_name(sku)} is out because it is excluded."]
     peers = table["rank"][table["layer"] == sku["layer"]]
-    place_in_line = f"rank {peers.min():,}" if len(peers) == 1 else f"ranks {peers.min():,} to {peers.max():,}"
-    assortment = f"the best {peers.max() if capacity is None else capacity:,} SKUs"
+    place_in_line = f"rank {peers.min():,}"
+    if len(peers) > 1:
+        place_in_line = f"ranks {peers.min():,} to {peers.max():,}"
+    size = peers.max() if capacity is None else capacity
+    assortment = f"the best {size:,} SKUs"
     if "loss_if_dropped" in sku:
         own = f"Dropping {with_name(sku)} from {assortment} would lose {amount(sku['loss_if_dropped'])} orders {span}."
     else:
@@ -389,18 +392,7 @@ def _reason(
         f"the ranking puts it at {sku['ranking_rank']:,}.",
     ]
     if capacity is not None:
-        cut_off = table["score"][table["rank"] == min(max(capacity, 1), len(table))].iloc[0]
-        side = "at"
-        if sku["score"] > cut_off:
-            side = "above"
-        elif sku["score"] < cut_off:
-            side = "below"
-        by_score = side == ("above" if sku["stocked"] else "below")
-        because = "" if by_score else ", where the search for the best exact fit decides"
-        said.append(
-            f"At capacity {capacity:,}, the default method {'stocks it' if sku['stocked'] else 'leaves it out'}: "
-            f"its score is {side} the cut-off of {cut_off:.4g}{because}."
-        )
+        said.append(_at_capacity(sku, table, capacity))
     lacking = "is not stocked" if capacity is not None else "scores no higher"
     said.append(
         f"Of its {sku['orders']:,} orders, {sku['single_share']:.0%} hold nothing else, "
@@ -410,3 +402,23 @@ def _reason(
         needed = (f"{with_name(row)} ({counted(row['orders_held_back'], 'order')})" for row in worst.to_dict("records"))
         said.append(f"Those orders most often need {listed(list(needed))}.")
     return said
+
+
+def _at_capacity(sku: dict[str, Any], table: pd.DataFrame, capacity: int) -> str:
+    """Whether the SKU is stocked, and whether its score alone accounts for that."""
+    last_rank = min(max(capacity, 1), len(table))
+    cut_off = table["score"][table["rank"] == last_rank].iloc[0]
+    if sku["score"] > cut_off:
+        side = "above"
+    elif sku["score"] < cut_off:
+        side = "below"
+    else:
+        side = "at"
+    if sku["stocked"]:
+        decision, usual_side = "stocks it", "above"
+    else:
+        decision, usual_side = "leaves it out", "below"
+    line = f"At capacity {capacity:,}, the default method {decision}: its score is {side} the cut-off of {cut_off:.4g}"
+    if side != usual_side:
+        line += ", where the search for the best exact fit decides"
+    return f"{line}."

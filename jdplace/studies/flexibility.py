@@ -83,7 +83,8 @@ class Flexibility(Result):
     def in_words(self) -> Words:
         """The topology that gains most for each link, the best link to add, and a line for each topology."""
         rows = {row.topology: row for row in self.configurations.itertuples()}
-        best, unlinked = rows.pop(self.best_per_link), self.configurations["fulfillment_ratio"].iloc[0]
+        unlinked = rows["none"].fulfillment_ratio
+        best = rows.pop(self.best_per_link)
         lines = [
             f"For {self.warehouses} warehouses, the topology {best.topology!r} gains the most for each link: with "
             f"{counted(best.links, 'link')} it fulfils {best.fulfillment_ratio:.1%} of these orders, against "
@@ -188,15 +189,22 @@ def flexibility(
     if warehouses is not None and network is not None:
         raise InputError("Give either --warehouses or --network, not both.")
     executor = Executor(jobs, scheduler)
-    own = None if network is None else read_topology(network).sized(capacity)
-    if own:
+    own = None
+    locate: Callable[[Orders], Orders] | None = None
+    if network is not None:
+        own = read_topology(network).sized(capacity)
         own.warn_of_own_settings("half_life", "switch_cost", without="jdplace network or backtest")
-    elif link_penalty is not None:
-        warn_of_idle("--link-penalty", "--network")
-    # The orders' own warehouses are of use unless they are to be dealt to new ones, but need not be there.
-    locate = own.locate if own else (lambda found: found) if warehouses is None else None
+        locate = own.locate
+    else:
+        if link_penalty is not None:
+            warn_of_idle("--link-penalty", "--network")
+        if warehouses is None:
+            locate = _as_placed
     history, _, constraints = read_inputs(orders, reading, Window(since=since, until=until), locate=locate)
-    base, selected = (own, history.orders) if own else _own_or_dealt(history.orders, warehouses, capacity, seed)
+    if own:
+        base, selected = own, history.orders
+    else:
+        base, selected = _own_or_dealt(history.orders, warehouses, capacity, seed)
     check_count("The number of warehouses to compare", len(base.names), 2, MAX_COMPARED)
     topologies = {name: replace(base, links=_links(name, len(base.names), penalties)) for name in TOPOLOGIES}
     if own:
@@ -206,15 +214,13 @@ def flexibility(
     solved = executor.map(_solve, (planner, perturbations, noise), list(topologies.values()), "Topologies")
     rows, plans = zip(*solved, strict=True)
     plan_of = dict(zip(topologies, plans, strict=True))
-    table = pd.DataFrame(rows)
-    table.insert(0, "topology", list(topologies))
-    ratio = table["fulfillment_ratio"]
-    unlinked = ratio[table["topology"] == "none"].item()
-    gain = ratio / unlinked - 1 if unlinked else ratio
-    table = table.assign(gain=gain, gain_per_link=gain / np.maximum(table["links"], 1))
+    table = _with_gains(pd.DataFrame(rows), list(topologies))
+    links = None
+    if own:
+        links = _candidate_links(planner, plan_of[_OWN], link_penalty, executor)
     result = Flexibility(
         configurations=table,
-        links=_candidate_links(planner, plan_of[_OWN], link_penalty, executor) if own else None,
+        links=links,
         topologies=topologies,
         orders=len(selected),
         warehouses=len(base.names),
@@ -225,9 +231,26 @@ def flexibility(
     return accounted(named(result, products, selected), selected.account)
 
 
+def _as_placed(orders: Orders) -> Orders:
+    """Has the orders' own warehouses read, and does not insist that there are any."""
+    return orders
+
+
+def _with_gains(table: pd.DataFrame, topologies: list[str]) -> pd.DataFrame:
+    """A gain is a share of the ratio without links or, if that is 0, the ratio itself."""
+    table.insert(0, "topology", topologies)
+    ratio = table["fulfillment_ratio"]
+    unlinked = ratio[table["topology"] == "none"].item()
+    gain = ratio
+    if unlinked:
+        gain = ratio / unlinked - 1
+    return table.assign(gain=gain, gain_per_link=gain / np.maximum(table["links"], 1))
+
+
 def _own_or_dealt(orders: Orders, count: int | None, capacity: int | None, seed: int) -> tuple[Topology, Orders]:
-    if count is not None or len(orders.warehouses) < 2:
-        count = _USUAL_WAREHOUSES if count is None else count
+    if count is None and len(orders.warehouses) < 2:
+        count = _USUAL_WAREHOUSES
+    if count is not None:
         check_count("--warehouses", count, 2, MAX_COMPARED)
         log.info("The orders are dealt at random to %d synthetic warehouses.", count)
         at = np.empty(len(orders), np.int32)
@@ -250,12 +273,13 @@ def _links(topology: str, sites: int, penalties: str) -> tuple[Link, ...]:
         "full": lambda a, b: True,
     }
     per_distance = _PENALTY_PER_DISTANCE if penalties == "distance" else 0
-    links = (
-        Link(a, b, round(per_distance * 2 * abs(math.sin(math.pi * (a - b) / sites)), 4))
-        for a, b in permutations(range(sites), 2)
-        if rules[topology](a, b)
-    )
-    return tuple(link for link in links if link.penalty < 1)
+    links = []
+    for a, b in permutations(range(sites), 2):
+        half_chord = abs(math.sin(math.pi * (a - b) / sites))
+        penalty = round(per_distance * 2 * half_chord, 4)
+        if rules[topology](a, b) and penalty < 1:
+            links.append(Link(a, b, penalty))
+    return tuple(links)
 
 
 def _solve(shared: tuple[NetworkPlanner, int, float], topology: Topology) -> tuple[dict[str, Any], Plan]:
@@ -286,8 +310,9 @@ def _candidate_links(planner: NetworkPlanner, plan: Plan, penalty: float | None,
     """What each absent link would add, with the assortments as they are and after best response."""
     topology, sites = planner.topology, range(len(plan.skus))
     if penalty is None:
-        existing = [link.penalty for link in topology.links]
-        penalty = round(float(np.mean(existing)), 4) if existing else _USUAL_LINK_PENALTY
+        penalty = _USUAL_LINK_PENALTY
+        if topology.links:
+            penalty = round(float(np.mean([link.penalty for link in topology.links])), 4)
     model = Model.of(topology, planner.history, planner.constraints)
     stocked = settle(model, np.array([model.orders.holding(skus) for skus in plan.skus]), sites)
     present = {link.ends for link in topology.links}

@@ -71,11 +71,14 @@ class Sensitivity(Result):
         """The gain with the shortest orders and with the longest."""
         table = self.sensitivity.sort_values("length_rate", ascending=False, kind="stable")
         lengths = [rows for _, rows in table.groupby("length_rate", sort=False)]
-        shortest, longest = (
-            f"{100 * rows['mean_gain'].mean():+.2f} points at {rows['mean_order_length'].iloc[0]:.2f} SKUs an order"
-            for rows in (lengths[0], lengths[-1])
-        )
-        extremes = f"{shortest}, and {longest}" if len(lengths) > 1 else shortest
+
+        def gain_at(rows: pd.DataFrame) -> str:
+            length = rows["mean_order_length"].iloc[0]
+            return f"{100 * rows['mean_gain'].mean():+.2f} points at {length:.2f} SKUs an order"
+
+        extremes = gain_at(lengths[0])
+        if len(lengths) > 1:
+            extremes += f", and {gain_at(lengths[-1])}"
         return Words(
             [
                 f"Against {self.baseline}, {self.method} gains {extremes}.",
@@ -169,11 +172,12 @@ def sensitivity(
     if sample_size is not None:
         check_count("--sample-size", sample_size, 1, 100_000_000)
     executor = Executor(jobs, scheduler)
-    topology = None if network is None else read_topology(network)
+    topology = locate = None
+    if network is not None:
+        topology = read_topology(network)
+        locate = topology.locate
     sizes = capacities_to_try(capacities, topology)
-    inputs = read_inputs(
-        orders, reading, Window(since=since, until=until), locate=topology.locate if topology else None
-    )
+    inputs = read_inputs(orders, reading, Window(since=since, until=until), locate=locate)
     if topology is not None:
         topology.warn_of_own_settings("half_life", "switch_cost", without="jdplace network or backtest")
     planner = planner_for(inputs, Search(effort, seed), topology, products, resized=capacities is not None)
@@ -215,11 +219,15 @@ def _solve_sample(setting: _Setting, task: tuple[float, int]) -> list[dict[str, 
     lengths = orders.type_lengths[orders.type_of[setting.sorted_orders]]
     chance = importance(lengths, rate)
     times = generator(method.search.seed, "lengths", rate, sample).multinomial(setting.size, chance)
-    main = replace(setting.planner, history=History(orders.select(np.repeat(setting.sorted_orders, times))))
-    found, baseline = (
-        [planner.trial(capacity)[1].value_rate for capacity in setting.capacities]
-        for planner in (main, main.using(replace(method, name=setting.baseline), main.constraints))
-    )
+    drawn = orders.select(np.repeat(setting.sorted_orders, times))
+    main = replace(setting.planner, history=History(drawn))
+    rival = main.using(replace(method, name=setting.baseline), main.constraints)
+
+    def rates_of(planner: Planner) -> list[float]:
+        trials = (planner.trial(capacity) for capacity in setting.capacities)
+        return [score.value_rate for _, score in trials]
+
+    found, baseline = rates_of(main), rates_of(rival)
     mean_length = int(times @ lengths) / setting.size
     single_share = int(times[lengths == 1].sum()) / setting.size
     effective_orders = 1 / float((chance**2).sum())
