@@ -10,7 +10,7 @@ empty, the plan's own rate swings with the pace of trade more than the baseline'
 A few cycles say little about it, so a prior counts for two more, and the range uses Student's t.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, fields, replace
 from typing import Any, TypeVar
 
@@ -110,6 +110,9 @@ class Expecting(Result):
         How long each stretch of later orders was, such as "7 days". The figures are for such a span.
     expected_note
         How the figures were found and what they leave out, or why there are none.
+    tested_on, caveats
+        The parts of that note, where there are figures: the orders held out, and a sentence for each thing to bear in
+        mind. They are not written out.
     training_orders
         The orders that the plan was made from. The report takes its rates of sale from them. They are not written out.
     """
@@ -131,6 +134,8 @@ class Expecting(Result):
     expected_from: str | None = None
     expected_span: str | None = None
     expected_note: str | None = None
+    tested_on: str | None = field(default=None, metadata=DETAIL)
+    caveats: tuple[str, ...] = field(default=(), metadata=DETAIL)
     training_orders: Orders | None = field(default=None, metadata=DETAIL)
 
     @property
@@ -174,8 +179,11 @@ class Expecting(Result):
             f"{first}{aside}{self._shipments()}",
             f"{baseline} would fulfil {theirs:.1%}{measure}, so this plan is {_verdict(ours, theirs)}.",
             # In a summary, the note stands beside the figure that it speaks of. A line of its own needs a subject.
-            (self.expected_note or "").replace("This was tested", "The method was tested", 1),
+            self._how_tested("The method"),
         ]
+
+    def _how_tested(self, subject: str) -> str:
+        return " ".join([f"{subject} was tested on {self.tested_on}.", *self.caveats])
 
     def _shipments(self) -> str:
         if self.expected_whole_order_rate is not None:
@@ -243,8 +251,9 @@ def expecting(result: AnyExpecting, evidence: Evidence, holdout: Holdout, planne
         expected_whole_order_rate=_of_whole_orders(ours, holdout),
         expected_from=held_out,
         expected_span=span,
-        expected_note=" ".join(_notes(holdout, sum(fold.orders for fold in ours), planner)),
+        tested_on=_tested_on(holdout, sum(fold.orders for fold in ours)),
     )
+    result = with_caveats(result, _caveats(holdout, planner))
     if planner.history.orders.value is None:
         return result
     rate, low, high = _estimate(evidence.method, holdout, evidence.baseline, evidence.final)
@@ -255,6 +264,12 @@ def expecting(result: AnyExpecting, evidence: Evidence, holdout: Holdout, planne
         expected_value_high=high,
         expected_baseline_value_rate=mean_rate(evidence.baseline[: holdout.folds], holdout),
     )
+
+
+def with_caveats(result: AnyExpecting, caveats: Iterable[str]) -> AnyExpecting:
+    """A result that has expected rates, with some more sentences at the end of its note on them."""
+    result = replace(result, caveats=(*result.caveats, *caveats))
+    return replace(result, expected_note=result._how_tested("This"))
 
 
 def _of_whole_orders(folds: list[Fulfillment], holdout: Holdout) -> float | None:
@@ -268,17 +283,21 @@ def _of_whole_orders(folds: list[Fulfillment], holdout: Holdout) -> float | None
     return float(fold_weights(folds, holdout) @ np.array(rates))
 
 
-def _notes(holdout: Holdout, scored: int, planner: Planner) -> Iterator[str]:
-    """How the figures were found, and what they leave out."""
+def _tested_on(holdout: Holdout, scored: int) -> str:
+    """The orders that were held out, in words that follow "tested on"."""
+    if not holdout.length:
+        return f"{scored:,} orders held out at random, a tenth at a time, for want of times"
+    spans = "span" if holdout.folds == 1 else f"{holdout.folds} spans"
+    length = show_length(holdout.length)
+    if not holdout.is_even:
+        length = f"about {length}"
+    return f"the last {spans} of {length} ({scored:,} orders), planned from earlier ones"
+
+
+def _caveats(holdout: Holdout, planner: Planner) -> Iterator[str]:
+    """What the figures leave out."""
     history, constraints = planner.history, planner.constraints
-    if holdout.length:
-        spans = "span" if holdout.folds == 1 else f"{holdout.folds} spans"
-        span = show_length(holdout.length)
-        if not holdout.is_even:
-            span = f"about {span}"
-        yield f"This was tested on the last {spans} of {span} ({scored:,} orders), planned from earlier ones."
-    else:
-        yield f"This was tested on {scored:,} orders held out at random, a tenth at a time, for want of times."
+    if not holdout.length:
         yield "It leaves out drift in demand, so the real rate is likely to be lower."
     if history.length and holdout.length not in (0, history.length) and history.cycles < 2:
         yield "The orders span under two cycles, which is too few for a figure on a whole one."
