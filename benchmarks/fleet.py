@@ -58,7 +58,7 @@ def chattanooga(data: Path) -> Path:
     """Its streets, prepared by 0.2.0 so that both releases read them."""
     if not (WORK / "chattanooga").exists():
         flags = (data / "trips/chattanooga_streets", "--edge-times", "--quiet", "--out", WORK / "chattanooga")
-        python("-m", "rideshare", "network", *flags, source=released_source())
+        python("-m", "rideshare", "network", *flags, source=released_source("0.2.0"))
     return WORK / "chattanooga"
 
 
@@ -87,7 +87,7 @@ def other_cities(data: Path | None) -> None:
         "Chattanooga, 180 s": (*town, "--seats", 8, "--cars", "20,300,600"),
     }.items():
         tables = []
-        for source in (ROOT, released_source()):
+        for source in (ROOT, released_source("0.2.0")):
             python("-m", "rideshare", "fleet", *flags, "--no-minimum", "--quiet", "--out", WORK / "out", source=source)
             tables.append(pd.read_parquet(WORK / "out/fleets.parquet").eval("empty = empty_km / vehicle_km"))
         for now, then in zip(*(table.itertuples() for table in tables), strict=True):
@@ -109,8 +109,8 @@ def speed(data: Path | None) -> None:
             4,
             "--no-minimum",
         )
-        against_release("one fleet", *line, "--cars", 1600, most=4, repeats=3)
-        against_release("a search", *line, "--target-rate", 0.98, most=3, repeats=1)
+        against_release("one fleet", *line, "--cars", 1600, release="0.2.0", most=4, repeats=3)
+        against_release("a search", *line, "--target-rate", 0.98, release="0.2.0", most=3, repeats=1)
 
 
 def cpu_seconds(trips: rideshare.Trips, cars: int) -> float:

@@ -11,8 +11,8 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
 WORK = ROOT / "benchmarks" / "work"
-LAST_RELEASE = "2f7844b"
-"""The commit of 0.3.0."""
+COMMITS = {"0.2.0": "c87a4bc", "0.3.0": "2f7844b"}
+LAST_RELEASE = "0.3.0"
 
 
 def seconds(action: Callable[[], object]) -> float:
@@ -42,26 +42,28 @@ def python(*arguments: object, source: Path = ROOT) -> tuple[float, float]:
     return float(wall), int(peak) * (1 if sys.platform == "darwin" else 1024) / 1e9
 
 
-def released_source() -> Path:
-    """The packages of the last release, taken from git on first use."""
-    folder = WORK / f"source-{LAST_RELEASE}"
+def released_source(release: str) -> Path:
+    """The packages of a release, taken from git on first use."""
+    folder = WORK / f"source-{COMMITS[release]}"
     if not folder.exists():
-        archive = subprocess.check_output(["git", "archive", LAST_RELEASE], cwd=ROOT)
+        archive = subprocess.check_output(["git", "archive", COMMITS[release]], cwd=ROOT)
         folder.mkdir(parents=True)
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
     return folder
 
 
-def against_release(name: str, *arguments: object, most: float = 1, repeats: int = 5) -> None:
-    """Report a command's time over that of the last release."""
+def against_release(
+    name: str, *arguments: object, release: str = LAST_RELEASE, most: float = 1, repeats: int = 5
+) -> None:
+    """Report a command's time over that of a release."""
     line = ("-m", *arguments, "--quiet", "--out", WORK / "out")
     rivals = {
         "now": lambda: python(*line)[0],
-        "then": lambda: python(*line, source=released_source())[0],
+        "then": lambda: python(*line, source=released_source(release))[0],
     }
     in_turns(rivals, 1)  # a first run compiles
     now, then = in_turns(rivals, repeats).values()
-    report(f"{name} / last release", now / then, f"{now:.2f} s, {then:.2f} s", most=most)
+    report(f"{name} / {release}", now / then, f"{now:.2f} s, {then:.2f} s", most=most)
 
 
 def generated(tool: str, name: str, *flags: object) -> Path:

@@ -129,7 +129,7 @@ def orders(_: Path | None) -> None:
         return float((WORK / "seconds").read_text())
 
     for path, most in ((synthetic(), 1.05), (WORK / "orders.csv", 1.05), (WORK / "orders.jsonl", 1 / 3)):
-        rivals = {"now": partial(seconds, path, ROOT), "then": partial(seconds, path, released_source())}
+        rivals = {"now": partial(seconds, path, ROOT), "then": partial(seconds, path, released_source("0.2.0"))}
         now, then = in_turns(rivals, 5).values()
         report(f"reading {path.suffix or '.parquet'} / 0.2.0", now / then, f"{now:.2f} s, {then:.2f} s", most=most)
     report("inspect on 100,000 rows, s", python("-m", "jdplace", "inspect", WORK / "few.csv")[0], most=2)

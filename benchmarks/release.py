@@ -2,10 +2,15 @@
 
 from pathlib import Path
 
+import pandas as pd
 from match import rush_hour
-from measure import WORK, against_release, main
+from measure import WORK, against_release, main, python
 from place import CAPACITY, synthetic
 from stock import SPACE
+
+import jdplace
+
+SPACES = {"eniac": 1000, "online_retail": 100_000}
 
 
 def place(_: Path | None) -> None:
@@ -15,8 +20,30 @@ def place(_: Path | None) -> None:
         )
 
 
-def stock(_: Path | None) -> None:
-    against_release("stock", "jdplace", "stock", synthetic("integer"), "--space", SPACE, "--restock", "1d", repeats=3)
+def stock(data: Path | None) -> None:
+    """Each release reads back the plan that this one wrote."""
+    restocking = ("--restock", "1d", "--lead-time", "2d")
+    shops = {"synthetic": (synthetic("integer"), SPACE)}
+    if data:
+        shops |= {name: (data / f"orders/{name}.parquet", space) for name, space in SPACES.items()}
+    for name, (orders, space) in shops.items():
+        planning = ("jdplace", "stock", orders, "--space", space, *restocking)
+        against_release(f"stock, {name}", *planning, most=1.03, repeats=3)
+        plan, count = WORK / "plan", WORK / "count.parquet"
+        python("-m", *planning, "--no-estimate", "--quiet", "--out", plan)
+        levels = pd.read_parquet(plan / "levels.parquet")
+        levels[["sku"]].assign(quantity=levels["level"] // 2).to_parquet(count)
+        against_release(f"evaluate, {name}", "jdplace", "evaluate", plan, orders, *restocking, most=1.03)
+        against_release(f"transfer, {name}", "jdplace", "transfer", plan, "--on-hand", count, most=1.03)
+
+
+def linked(_: Path | None) -> None:
+    orders, network = WORK / "linked.parquet", WORK / "linked.toml"
+    jdplace.generate(60_000, skus=4000, warehouses=2).to_parquet(orders)
+    sites = "".join(f"[warehouses.{name}]\nspace = 1500\n" for name in ("north", "east"))
+    network.write_text(f'{sites}[[links]]\nfrom = "north"\nto = "east"\npenalty = 0.2\n')
+    flags = ("--network", network, "--restock", "1d", "--lead-time", "2d")
+    against_release("stock, linked", "jdplace", "stock", orders, *flags, most=1.03, repeats=3)
 
 
 def match(data: Path | None) -> None:
@@ -28,4 +55,4 @@ def match(data: Path | None) -> None:
 
 
 if __name__ == "__main__":
-    main(__doc__, {"place": place, "stock": stock, "match": match})
+    main(__doc__, {"place": place, "stock": stock, "linked": linked, "match": match})

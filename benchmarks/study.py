@@ -62,7 +62,7 @@ def realistic(data: Path | None) -> None:
         return
     hour = ("--window", "08:00-09:00")
     line = ("rideshare", "study", data / MONDAYS, "--network", rush_hour(data)[2], *hour)
-    against_release("the whole study", *line, most=2, repeats=1)
+    against_release("the whole study", *line, release="0.2.0", most=2, repeats=1)
     gps = data / "trips/nyc_2016-03-10_0700_0828_gps.parquet"
     streets = rideshare.fit_network(data / "trips/manhattan_drive.graphml", gps)
     trips = rideshare.read_trips(data / MONDAYS, streets, rideshare.Selection(window=hour[1]))

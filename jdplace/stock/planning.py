@@ -1,6 +1,6 @@
 """`plan_levels`: from orders that have been read to the levels, and the rate to expect of them."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from batchkit.reading.dates import show_moment
 from jdplace.demand.history import History
 from jdplace.orders.catalogue import Catalogue
 from jdplace.planning.calendar import Calendar, Window
-from jdplace.planning.expectation import trained_on
+from jdplace.planning.expectation import trained_on, with_caveats
 from jdplace.planning.folds import Holdout
 from jdplace.planning.inputs import Inputs
 from jdplace.planning.planner import Method
@@ -88,7 +88,7 @@ def plan_levels(
     request = Request(settings.window, size, settings.target_rate, holdout)
     plan = assembled(planner, request, by_warehouse=settings.by_warehouse)
     if holdout is not None and plan.expected_rate is not None:
-        plan = replace(plan, expected_note=f"{plan.expected_note}{_pace_in_words(history, calendar, holdout)}")
+        plan = with_caveats(plan, _pace_in_words(history, calendar, holdout))
     return trained_on(plan, history.orders)
 
 
@@ -115,13 +115,13 @@ def _check_history(history: History, calendar: Calendar, window: Window) -> None
             )
 
 
-def _pace_in_words(history: History, calendar: Calendar, holdout: Holdout) -> str:
+def _pace_in_words(history: History, calendar: Calendar, holdout: Holdout) -> list[str]:
     """Shelves last longer on quiet days, so a rate from unusual ones must say so."""
     folds = holdout.split(history)[: holdout.folds]
     tested = sum(int(fold.is_test.sum()) for fold in folds) / sum(fold.end - fold.start for fold in folds)
     change = tested / (len(history.orders) / (calendar.end - calendar.start)) - 1
     if abs(change) < _UNUSUAL_PACE:
-        return ""
+        return []
     if change < 0:
-        return f" Those had {-change:.0%} fewer orders a day than the average, so expect less if trade picks up again."
-    return f" Those had {change:.0%} more orders a day than the average, so expect more if trade slows again."
+        return [f"Those had {-change:.0%} fewer orders a day than the average, so expect less if trade picks up again."]
+    return [f"Those had {change:.0%} more orders a day than the average, so expect more if trade slows again."]

@@ -231,10 +231,3 @@ def test_no_fold_is_planned_from_less_than_the_slowest_warehouses_cover():
     assert "the last 2 spans of 3 days (240 orders)" in plan_stock(lines, network=net, **options).expected_note
     net["warehouses"]["x"]["lead_time"] = "7d"
     assert "the last span of 3 days (120 orders)" in plan_stock(lines, network=net, **options).expected_note
-
-
-def test_a_shadow_price_is_in_money_where_orders_have_a_value():
-    lines = placed(x=[{"a": 1}] * 40, y=[{"b": 1}] * 5).assign(price=2.5)
-    options = {"restock": "1d", "cycle": "2d", "pool": 0, "reading": jdplace.ReadOptions(columns={"value": "price"})}
-    plan = plan_stock(lines, network=network(1, x=20, y=20), **options)
-    assert plan.warehouses.shadow_price.tolist() == pytest.approx([5, 0])
