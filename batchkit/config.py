@@ -2,6 +2,7 @@
 
 import codecs
 import difflib
+import re
 import tomllib
 from collections.abc import Collection
 from pathlib import Path
@@ -20,7 +21,8 @@ def load_toml(path: Path) -> dict[str, Any]:
     try:
         data = path.read_bytes()
         encoding = detect_encoding(str(path), [data], remedy="Save it as UTF-8.")
-        return tomllib.loads("\n".join(codecs.decode(data, encoding).splitlines()))
+        # Only the line ends of Windows and old Macs. `splitlines` would also break a string at U+0085 or U+2028.
+        return tomllib.loads(re.sub(r"\r\n?", "\n", codecs.decode(data, encoding)))
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}).") from error
     except (tomllib.TOMLDecodeError, UnicodeError) as error:

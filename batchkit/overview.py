@@ -159,8 +159,8 @@ def _settings(schema: Schema, options: FileOptions, pinned: Mapping[str, str]) -
     found = {f"{schema.kind}:{role}" if schema.kind else role: name for role, name in pinned.items()}
     columns = found | given.pop("columns")
     settings = {f"{role.replace('_', '-')}-col": name for role, name in columns.items() if ":" not in role}
-    settings["column"] = [f"{role}={name}" for role, name in columns.items() if ":" in role]
-    return {key: value for key, value in (settings | given).items() if value}
+    others = {"column": [f"{role}={name}" for role, name in columns.items() if ":" in role]} | given
+    return settings | {key: value for key, value in others.items() if value}
 
 
 def as_config(settings: Mapping[str, Any], keys_by_command: Mapping[str, Iterable[str]]) -> str:

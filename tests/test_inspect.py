@@ -5,6 +5,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pandas as pd
 import pytest
 from click.testing import CliRunner
 
@@ -72,6 +73,30 @@ def test_a_saved_config_pins_the_reading(inspect, run):
     assert (summary["trained_until"], summary["rows_dropped"]["--drop Note=gift"]) == ("2024-03-02", 1)
     Path("o.csv").write_text(ORDERS.replace("Qty", "Pcs"))
     run(*line).refused("no column is named 'Qty'")
+
+
+ODD_TEXTS = ["a\x85b", "a\u2028b\u2029", "\r\n\r", "\0\x0b\x0c\x1c\x7f", " a ", "\ufeff'\"\\n#,]", "pin:é😀", ""]
+
+
+@pytest.mark.parametrize("text", ODD_TEXTS, ids=ascii)
+@pytest.mark.parametrize("kind", ["orders", "pin"])
+def test_any_name_or_value_survives_a_saved_config(kind, text, inspect):
+    table = {"order_id": [1, 2, 3], "A": ["x"] * 3, text: ["tea", "jam", "mug"], "Note": [f"<{text}>"] * 2 + ["<.>"]}
+    pd.DataFrame(table).to_parquet("t.parquet")
+    line = ["t.parquet", "--as", kind, "--json"]
+    rules = ["--sku-col", text, "--keep", f"Note=<{text}>"]
+    if kind == "pin":
+        rules = ["--column", f"pin:sku={text}", "--keep", f"pin:Note=<{text}>"]
+    assert inspect(*line, *rules, "--save-config", "c.toml").exit_code == 0
+    found = json.loads(inspect(*line, "--config", "c.toml").stdout)
+    assert (found["inputs"][0]["columns"]["sku"], found["totals"]["SKUs"]) == (text, 2)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+@pytest.mark.parametrize("end", ["\n", "\r\n", "\r"], ids=ascii)
+def test_a_config_may_have_any_line_ends(end, encoding, inspect):
+    Path("c.toml").write_text('# gifts\n[inspect]\ndrop = [\n"Note=gift",\n]\n', encoding, newline=end)
+    assert json.loads(inspect("o.csv", "--config", "c.toml", "--json").stdout)["totals"]["lines"] == 2
 
 
 @pytest.mark.parametrize(

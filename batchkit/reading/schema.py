@@ -107,7 +107,8 @@ class FileOptions:
                 raise InputError(
                     f"--column {given!r} must have the form KIND:ROLE=NAME, such as on-hand:quantity=Free."
                 )
-            columns[role.strip()] = name.strip()
+            # White space may be part of a column's name. If it is not, `find_column` passes over it.
+            columns[role.strip()] = NO_COLUMN if name.strip() == NO_COLUMN else name
         rest = {item.name: flags.pop(item.name) for item in fields(cls) if item.name in flags}
         return cls(columns={role: name for role, name in columns.items() if name is not None}, **rest)
 
@@ -265,6 +266,8 @@ def plain(name: str) -> str:
 
 def find_column(source: str, header: Sequence[str], name: str, flag: str) -> int:
     """The column that a user named: exactly if there is one, and otherwise whatever its case."""
+    if name not in header:
+        name = name.strip()
     exact = [index for index, found in enumerate(header) if found == name]
     alike = exact or [index for index, found in enumerate(header) if plain(found) == plain(name) != ""]
     if len(alike) == 1:
