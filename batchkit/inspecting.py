@@ -7,14 +7,18 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from batchkit.cli import SectionedCommand, epilog, harmless, load_config, messages, readable_errors
+from batchkit.cli import SectionedCommand, epilog, harmless, is_typed, load_config, messages, readable_errors
 from batchkit.config import by_key
 from batchkit.errors import InputError
 from batchkit.outputs import to_json
-from batchkit.params import PATH, RUNNING, option, options, section
+from batchkit.params import PATH, RUNNING, as_typed, beside_the_configs, option, options, section
+from batchkit.reading.schema import FORMATS, format_rule, kind_of, listed
 
 if TYPE_CHECKING:
     from batchkit.overview import Inspection
+
+_READ_AS = {"levels": "assortment"}
+"""`evaluate` takes levels in place of an assortment, so their rules begin with that kind."""
 
 
 def inspect_command(
@@ -36,9 +40,12 @@ def inspect_command(
     def build(function: Callable[..., "Inspection"]) -> click.Command:
         def run(*, save_config: Path | None, json: bool, strict: bool, config: Path | None, **flags: Any) -> None:
             with readable_errors(), messages(quiet=True, strict=strict) as said:
+                is_main_input = flags["kind"] == kinds[0]
+                if not is_main_input:
+                    flags |= _for_the_side_file(flags, _READ_AS.get(flags["kind"], flags["kind"]))
                 result = function(**flags)
                 if save_config is not None and result.error is None:
-                    _save(result, save_config, is_main_input=flags["kind"] == kinds[0])
+                    _save(result, save_config, is_main_input=is_main_input)
                 findings = to_json(result.summary | {"warnings": said.warnings})
                 click.echo(findings if json else "\n".join(map(harmless, result.describe())))
                 if result.error is not None:
@@ -50,6 +57,25 @@ def inspect_command(
         )
 
     return build
+
+
+def _for_the_side_file(flags: dict[str, Any], kind: str) -> dict[str, tuple[str, ...]]:
+    """The reading flags that were typed, as rules for the side file that is inspected.
+
+    A config's values are left as they are, since they must mean here what they mean in a run.
+    """
+    context = click.get_current_context()
+    columns, formats = list(flags["column"]), list(flags["side_format"])
+    own = {}
+    for name in filter(is_typed, flags):
+        if name in ("drop", "keep", "sheet"):
+            rules = [rule if kind_of(rule) else f"{kind}:{rule}" for rule in as_typed(context, name)]
+            own[name] = beside_the_configs(context, name, rules)
+        elif name.endswith("_col"):
+            columns += [f"{kind}:{name.removesuffix('_col')}={column}" for column in listed(flags[name])]
+        elif name in FORMATS:
+            formats.append(format_rule(kind, name, flags[name]))
+    return own | {"column": tuple(columns), "side_format": tuple(formats)}
 
 
 def _save(result: "Inspection", path: Path, *, is_main_input: bool) -> None:

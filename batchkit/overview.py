@@ -15,7 +15,7 @@ from batchkit.errors import InputError
 from batchkit.reading import clues
 from batchkit.reading.dates import DAY, show_moment
 from batchkit.reading.opening import TableInput, open_sources
-from batchkit.reading.schema import FileOptions, Schema, choose_columns, listed
+from batchkit.reading.schema import FORMATS, FileOptions, Schema, choose_columns, format_rule, kind_of, listed
 from batchkit.reading.table import Table, options_for
 from batchkit.results import Result
 
@@ -141,7 +141,9 @@ def overview(given: TableInput, schema: Schema, options: FileOptions, table: Tab
         if name in heads and " + " not in name and not (layout and role in layout.columns)
         if all(file["columns"].get(role) == name for file in table.account.inputs)
     }
-    return replace(result, settings=_settings(schema, options, pinned) | dict(table.settled))
+    if schema.kind:
+        return replace(result, settings=_side_file_settings(schema.kind, options, pinned, table.settled))
+    return replace(result, settings=_settings(options, pinned) | dict(table.settled))
 
 
 def with_days(result: Inspection, times: Ints) -> Inspection:
@@ -153,11 +155,33 @@ def with_days(result: Inspection, times: Ints) -> Inspection:
     return replace(result, first=show_moment(times.min()), last=show_moment(times.max()), rows_by_day=by_day)
 
 
-def _settings(schema: Schema, options: FileOptions, pinned: Mapping[str, str]) -> dict[str, Any]:
+def _side_file_settings(
+    kind: str, options: FileOptions, pinned: Mapping[str, str], settled: Mapping[str, str]
+) -> dict[str, Any]:
+    """Only rules that name their kind of file, so that none can reach the main input of a run."""
+    own = options.for_side_file(kind)
+    formats = {name: value for name in FORMATS if (value := getattr(own, name))} | dict(settled)
+
+    def with_own(given: object, rules: object) -> list[str]:
+        of_other_side_files = [rule for rule in listed(given) if kind_of(rule) not in ("", kind)]
+        return [*of_other_side_files, *(f"{kind}:{rule}" for rule in listed(rules))]
+
+    side_format = with_own(options.side_format, ())
+    side_format += [format_rule(kind, name, value) for name, value in formats.items()]
+    named = FileOptions(
+        columns={role: name for role, name in options.columns.items() if ":" in role},
+        drop=with_own(options.drop, own.drop),
+        keep=with_own(options.keep, own.keep),
+        sheet=with_own(options.sheet, own.sheet),
+        side_format=side_format,
+    )
+    return _settings(named, {f"{kind}:{role}": name for role, name in pinned.items()})
+
+
+def _settings(options: FileOptions, pinned: Mapping[str, str]) -> dict[str, Any]:
     """What the user gave, and the columns that were found."""
     given = {item.name.replace("_", "-"): getattr(options, item.name) for item in fields(options)}
-    found = {f"{schema.kind}:{role}" if schema.kind else role: name for role, name in pinned.items()}
-    columns = found | given.pop("columns")
+    columns = {**pinned, **given.pop("columns")}
     settings = {f"{role.replace('_', '-')}-col": name for role, name in columns.items() if ":" not in role}
     others = {"column": [f"{role}={name}" for role, name in columns.items() if ":" in role]} | given
     return settings | {key: value for key, value in others.items() if value}

@@ -1,13 +1,13 @@
 """Flags and flag types that several commands share."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, ClassVar
 
 import click
 
-from batchkit.reading.schema import READING_CHOICES, SIDE_FILES
+from batchkit.reading.schema import READING_CHOICES, kind_of
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
@@ -95,18 +95,27 @@ def section(heading: str, *decorators: Decorator) -> Decorator:
     return apply
 
 
-def _beside_the_configs(context: click.Context, param: click.Parameter, typed: tuple[str, ...]) -> tuple[str, ...]:
-    """A typed flag replaces the config's values for the same file only, and --column only that of the same role."""
+def beside_the_configs(context: click.Context, name: str, typed: Sequence[str]) -> tuple[str, ...]:
+    """A typed flag replaces the config's values for the same file only, or for the same role or format of that file."""
 
     def subject(value: str) -> str:
-        kind = value.partition(":")[0]
-        return value.partition("=")[0] if param.name == "column" else kind if kind in SIDE_FILES else ""
+        if name in ("column", "side_format"):
+            return value.partition("=")[0]
+        return kind_of(value)
 
     replaced = set(map(subject, typed))
-    return (
-        *(value for value in (context.default_map or {}).get(str(param.name), ()) if subject(value) not in replaced),
-        *typed,
-    )
+    configured = (context.default_map or {}).get(name, ())
+    return (*(value for value in configured if subject(value) not in replaced), *typed)
+
+
+def as_typed(context: click.Context, name: str) -> tuple[str, ...]:
+    """The values of a repeatable reading flag, before those of the config were added."""
+    return context.meta[f"typed {name}"]
+
+
+def _merged(context: click.Context, param: click.Parameter, typed: tuple[str, ...]) -> tuple[str, ...]:
+    context.meta[f"typed {param.name}"] = typed
+    return beside_the_configs(context, str(param.name), typed)
 
 
 def repeatable(flag: str, meaning: str) -> Decorator:
@@ -115,7 +124,7 @@ def repeatable(flag: str, meaning: str) -> Decorator:
     def unpacked(
         context: click.Context, param: click.Parameter, names: tuple[str, ...]
     ) -> str | tuple[str, ...] | None:
-        names = _beside_the_configs(context, param, names)
+        names = _merged(context, param, names)
         return names if len(names) > 1 else next(iter(names), None)
 
     return option(flag, multiple=True, callback=unpacked, metavar="NAME", help=f"{meaning} Repeatable.")
@@ -152,14 +161,14 @@ _filter_options = section(
     option(
         "--drop",
         multiple=True,
-        callback=_beside_the_configs,
+        callback=_merged,
         metavar="COLUMN=VALUE",
         help="Drop matching rows. Repeatable.",
     ),
     option(
         "--keep",
         multiple=True,
-        callback=_beside_the_configs,
+        callback=_merged,
         metavar="COLUMN=VALUE",
         help="Keep only matching rows. Repeatable.",
     ),
@@ -182,13 +191,20 @@ _format_options = section(
     ),
     option("--epoch-unit", type=click.Choice(READING_CHOICES["epoch_unit"]), help="Unit of numeric times."),
     option("--timezone", metavar="ZONE", help="Local zone for UTC or epoch times, such as Europe/Paris."),
+    option(
+        "--side-format",
+        multiple=True,
+        callback=_merged,
+        metavar="KIND:FLAG=VALUE",
+        help="Any of --no-header to --timezone for one side file, such as on-hand:decimal=comma. Repeatable.",
+    ),
 )
 _side_file_option = section(
     "Column names",
     option(
         "--column",
         multiple=True,
-        callback=_beside_the_configs,
+        callback=_merged,
         metavar="KIND:ROLE=NAME",
         help="A side file's column, such as on-hand:quantity=Free. KIND: also works in --drop, --keep and --sheet.",
     ),

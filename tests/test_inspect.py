@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import pandas as pd
@@ -11,7 +12,11 @@ from click.testing import CliRunner
 
 import rideshare
 from jdplace.commands import main as jdplace_main
+from jdplace.defaults import FILE_KINDS as JDPLACE_KINDS
+from jdplace.orders.options import ReadOptions
+from jdplace.orders.sku_lists import read_sku_table
 from rideshare.commands import main as rideshare_main
+from rideshare.settings import FILE_KINDS as RIDESHARE_KINDS
 
 ORDERS = """Order No;Article;Date;Qty;Note
 1;tea;13.03.2024;2;gift
@@ -112,6 +117,115 @@ def test_a_config_may_have_any_line_ends(end, encoding, inspect):
 def test_side_files(kind, text, totals, inspect):
     Path("s.csv").write_text(text)
     assert json.loads(inspect("s.csv", "--as", kind, "--json").stdout)["totals"] == totals
+
+
+def saved(path="c.toml"):
+    return tomllib.loads(Path(path).read_text(encoding="utf-8"))
+
+
+SIDE_ROLES = {"on-hand": "quantity", "supply": "quantity", "forecast": "units", "levels": "level"}
+SIDE_ROLES |= {"catalogue": "volume", "survey": "value_of_time"}
+
+
+@pytest.mark.parametrize("kind", [*JDPLACE_KINDS[1:], *RIDESHARE_KINDS[1:]])
+def test_a_side_files_saved_rules_are_for_that_file_alone(kind, inspect):
+    tool, main_file = jdplace_main, "o.csv"
+    prefix = "assortment" if kind == "levels" else kind
+    flags = ["--no-header", "--delimiter", "!", "--encoding", "cp1251", "--decimal", "comma", "--date-order", "mdy"]
+    flags += ["--epoch-unit", "ms", "--timezone", "Asia/Tokyo", "--keep", "3=Тверь", "--drop", "1=c"]
+    if kind == "survey":
+        tool, main_file = rideshare_main, "t.csv"
+        rideshare.generate(nodes=100, trips=20).trips.to_csv(main_file, index=False)
+    else:
+        flags += ["--sku-col", "1", "--merge-case", "--layout", "baskets"]
+    if kind in SIDE_ROLES:
+        flags += ["--column", f"{prefix}:{SIDE_ROLES[kind]}=2"]
+    Path("s.csv").write_text("a!1.000!Тверь\nb!2!York\nc!3!Тверь\n", "cp1251")
+
+    def found(*args):
+        done = inspect(*args, "--json", tool=tool)
+        assert done.exit_code == 0, done.stderr
+        return {key: value for key, value in json.loads(done.stdout).items() if key != "settings"}
+
+    side = found("s.csv", "--as", kind, *flags, "--save-config", "c.toml")
+    assert side["rows_dropped"] == {"--drop 1=c": 1, "--keep 3=Тверь": 1}
+    assert side["totals"].get("units", 1000) == 1000
+    assert found("s.csv", "--as", kind, "--config", "c.toml") == side
+    assert found(main_file, "--config", "c.toml") == found(main_file)
+    for table in saved().values():
+        assert table == saved()["inspect"]
+        assert all(rule.startswith(f"{prefix}:") for rules in table.values() for rule in rules)
+
+
+def test_a_run_gives_the_count_its_saved_sheet_filter_column_and_decimal_mark(inspect, run):
+    count = pd.DataFrame({"sku": ["tea", "tea"], "Frei": ["1,0", "50,0"], "Site": ["Leeds", "York"]})
+    with pd.ExcelWriter("count.xlsx") as book:
+        count.assign(Frei=7).to_excel(book, sheet_name="Old", index=False)
+        count.to_excel(book, sheet_name="New", index=False)
+    rules = ["--sheet", "New", "--keep", "Site=Leeds", "--quantity-col", "Frei"]
+    assert inspect("count.xlsx", "--as", "on-hand", *rules, "--save-config", "c.toml").exit_code == 0
+    assert saved()["stock"]["side-format"] == ["on-hand:decimal=comma"]
+    Path("o.csv").write_text("order,sku,date,qty,Site\n1,tea,2024-03-13,2.0,York\n2,tea,2024-03-15,4.0,Leeds\n")
+    done = run(
+        "jdplace", "stock", "o.csv", "--space", 9, "--restock", "1d", "--on-hand", "count.xlsx", "--config=c.toml"
+    )
+    assert (done.summary["orders"], done.table("transfers").on_hand.sum()) == (2, 1)
+    tonight = run("jdplace", "transfer", "out", "--on-hand", "count.xlsx", "--config=c.toml", out="tonight")
+    assert tonight.table("transfers").on_hand.sum() == 1
+
+
+@pytest.mark.parametrize(
+    ("count", "rule"),
+    [("sku,quantity,Site\nx,1,Leeds\nx,50,York\n", "--keep=Site=Leeds"), ("sku,Frei\nx,1\n", "--quantity-col=Frei")],
+)
+def test_a_rule_saved_for_the_count_leaves_the_orders_whole(count, rule, inspect, run):
+    times = pd.date_range("2024-03-04", periods=60, freq="3h")
+    lines = {"order_id": range(60), "sku": list("xyz") * 20, "Site": ["Leeds", "York"] * 30, "timestamp": times}
+    pd.DataFrame(lines).to_csv("o.csv", index=False)
+    Path("count.csv").write_text(count)
+    assert inspect("count.csv", "--as", "on-hand", rule, "--save-config", "c.toml").exit_code == 0
+    flags = ["--on-hand", "count.csv", "--config", "c.toml", "--restock", "1d", "--space", 9, "--no-estimate"]
+    done = run("jdplace", "stock", "o.csv", *flags)
+    assert (done.summary["orders"], done.table("transfers").on_hand.sum()) == (60, 1)
+
+
+def test_a_config_means_in_inspect_what_it_means_in_a_run(inspect):
+    """The form that 0.3.0 saved: a rule without a kind is for the orders."""
+    Path("c.toml").write_text(
+        '[inspect]\nquantity-col = "Qty"\ncolumn = ["on-hand:quantity=Frei"]\ndrop = ["Note=gift", "pin:Old=1"]\n'
+        'keep = ["on-hand:Site=Leeds"]\n'
+    )
+    Path("s.csv").write_text("sku,Frei,Site\na,1,Leeds\na,50,York\n")
+    line = ["s.csv", "--as", "on-hand", "--config", "c.toml", "--json"]
+    assert json.loads(inspect(*line).stdout)["totals"]["units"] == 1
+    assert json.loads(inspect(*line, "--keep", "Site=York", "--save-config", "d.toml").stdout)["totals"]["units"] == 50
+    assert saved("d.toml")["stock"] == {
+        "column": ["on-hand:sku=sku", "on-hand:quantity=Frei"],
+        "drop": ["pin:Old=1"],
+        "keep": ["on-hand:Site=York"],
+    }
+
+
+def test_a_bare_list_needs_no_column_named_and_a_typed_sku_takes_no_rules(inspect, run):
+    Path("s.csv").write_text("tea\nmug\n")
+    assert inspect("s.csv", "--as", "assortment", "--no-header", "--save-config", "c.toml").exit_code == 0
+    assert run("jdplace", "evaluate", "s.csv", "o.csv", "--config", "c.toml").status == 0
+    reading = ReadOptions(columns={"assortment:sku": "Artikel"}, keep=["assortment:Site=Leeds"])
+    assert read_sku_table(["tea"], "--sku", reading).columns["sku"].to_pylist() == ["tea"]
+
+
+@pytest.mark.parametrize(
+    ("rule", "cause"),
+    [
+        ("decimal=comma", "KIND:FLAG=VALUE"),
+        ("count:decimal=comma", "the kind of file"),
+        ("pin:layout=lines", "the flag must be one of"),
+        ("pin:decimal=dot", "point, comma"),
+        ("pin:no-header=maybe", "true, false"),
+    ],
+)
+def test_a_bad_side_format_is_refused(rule, cause, run):
+    run("jdplace", "place", "o.csv", "--capacity", 1, "--side-format", rule).refused(cause)
 
 
 def test_trips_need_no_streets(inspect):

@@ -33,6 +33,8 @@ def open_sources(given: TableInput, schema: Schema, options: FileOptions) -> lis
     if options.no_header:
         for source in sources:
             source.header = numbered(len(source.header))
+            if schema.bare_list and len(source.header) == 1:
+                source.roles = {schema.needs[0][0]: 0}
     sources = [with_joined_columns(source, schema, options) for source in sources]
     return schema.shape(sources) if schema.shape else [source for source in sources if not source.is_spare]
 

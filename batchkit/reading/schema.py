@@ -33,6 +33,8 @@ SIDE_FILES = (
     "survey",
 )
 """Before a colon, each makes a column name, a filter or a sheet hold for the file of that flag alone."""
+FORMATS = ("no_header", "encoding", "delimiter", "decimal", "date_order", "epoch_unit", "timezone")
+"""The options that have one value, and that `side_format` therefore gives to a side file."""
 NO_COLUMN = "none"
 """As the column of an optional role, it says that the file has none."""
 
@@ -57,7 +59,10 @@ _SHARED_PARAMETERS = """
     epoch_unit
         The unit of numeric times: "s", "ms", "us", "ns", or "excel" for a spreadsheet's day numbers.
     timezone
-        The local zone for UTC or epoch times, such as "Europe/Paris".\
+        The local zone for UTC or epoch times, such as "Europe/Paris".
+    side_format
+        Any of the options from `no_header` to `timezone` for one side file alone, as in "on-hand:decimal=comma" or
+        "pin:no-header=true".\
 """
 
 
@@ -76,6 +81,7 @@ class FileOptions:
     date_order: str | None = None
     epoch_unit: str | None = None
     timezone: str | None = None
+    side_format: Sequence[str] = ()
 
     def __init_subclass__(cls) -> None:
         cls.__doc__ = inspect.cleandoc(cls.__doc__ or "").replace("{shared}", inspect.cleandoc(_SHARED_PARAMETERS))
@@ -87,6 +93,8 @@ class FileOptions:
         for role in self.columns:
             if ":" in role:
                 check_choice(f"In --column {role}, the kind of file", role.partition(":")[0], SIDE_FILES)
+        for rule in listed(self.side_format):
+            FileOptions(**_format_in(rule))  # which checks the value
         try:
             "".encode(self.encoding or "utf-8")
         except (LookupError, ValueError):
@@ -120,14 +128,17 @@ class FileOptions:
     def for_side_file(self, kind: str = "") -> Self:
         """The options for a file read beside the main input: its own, and those that carry over."""
         own = {role.partition(":")[2]: name for role, name in self.columns.items() if role.startswith(f"{kind}:")}
+        formats: dict[str, Any] = {"delimiter": None, "no_header": False}  # these two do not carry over
+        for rule in listed(self.side_format):
+            if kind_of(rule) == kind:
+                formats |= _format_in(rule)
         return replace(
             self,
             columns={**self.columns, **own},
             drop=_rules_for(kind, self.drop) if kind else (),
             keep=_rules_for(kind, self.keep) if kind else (),
             sheet=_rules_for(kind, self.sheet) or _rules_for("", self.sheet),
-            delimiter=None,
-            no_header=False,
+            **formats,
         )
 
     def for_main_input(self) -> Self:
@@ -136,12 +147,41 @@ class FileOptions:
         return replace(self, drop=drop, keep=keep, sheet=sheet)
 
 
+def kind_of(rule: str) -> str:
+    """The side file that a rule such as "on-hand:Site=Leeds" is for. It is empty for the main input."""
+    start, _, rest = rule.partition(":")
+    return start if start in SIDE_FILES and rest else ""
+
+
 def _rules_for(kind: str, given: object) -> list[str]:
     """Those for one kind of side file, without the kind; or with no kind, those for the main input."""
-    parted = [(rule, *rule.partition(":")[::2]) for rule in listed(given)]
-    if kind:
-        return [rest for _, start, rest in parted if start == kind]
-    return [rule for rule, start, rest in parted if start not in SIDE_FILES or not rest]
+    rules = [rule for rule in listed(given) if kind_of(rule) == kind]
+    if not kind:
+        return rules
+    return [rule.removeprefix(f"{kind}:") for rule in rules]
+
+
+def format_rule(kind: str, name: str, value: str | bool) -> str:
+    """One of the `FORMATS` for a side file, as `side_format` takes it."""
+    if isinstance(value, bool):
+        value = str(value).lower()
+    return f"{kind}:{name.replace('_', '-')}={value}"
+
+
+def _format_in(rule: str) -> dict[str, Any]:
+    """The option that a rule of `side_format` sets, with its value."""
+    subject, equals, value = rule.partition("=")
+    kind, colon, flag = subject.partition(":")
+    if not (colon and equals):
+        raise InputError(f"--side-format {rule!r} must have the form KIND:FLAG=VALUE, such as on-hand:decimal=comma.")
+    place = f"In --side-format {subject},"
+    check_choice(f"{place} the kind of file", kind, SIDE_FILES)
+    check_choice(f"{place} the flag", flag.replace("_", "-"), [name.replace("_", "-") for name in FORMATS])
+    name = flag.replace("-", "_")
+    if name == "no_header":
+        check_choice(f"{place} the value", value, ("true", "false"))
+        return {name: value == "true"}
+    return {name: value}
 
 
 @dataclass(frozen=True)

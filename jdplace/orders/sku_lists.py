@@ -103,6 +103,7 @@ def read_sku_table(given: SkuInput, label: str, reading: ReadOptions | None, *, 
         given = next((given.tables[name] for name in STORED_AS if name in given.tables), None)
     if isinstance(given, Iterable) and not isinstance(given, pd.DataFrame | str):
         given = pd.DataFrame({"sku": pd.Series(list(given), dtype=object)})
+        reading = None  # the SKUs themselves have no columns to name or filter by
     kind = label.removeprefix("--") if label.removeprefix("--") in SIDE_FILES else SKU_LIST.kind
     with while_reading(kind):
         table = read_side_table(given, replace(_ASSORTMENT if assortment else SKU_LIST, kind=kind), reading, label)
