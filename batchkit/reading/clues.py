@@ -96,13 +96,17 @@ def as_numbers(column: pa.Array | pa.ChunkedArray) -> Floats | None:
             numbers = to_numbers(text, lambda mark=mark: mark, point_is_plain=True)  # type: ignore[misc]
         except ValueError:
             continue
-        return numbers.to_numpy(zero_copy_only=False) if numbers.null_count < len(numbers) else None
+        if numbers.null_count == len(numbers):
+            return None
+        return numbers.to_numpy(zero_copy_only=False)
     return None
 
 
 def is_counts(numbers: Floats | None) -> bool:
     """Whether some numbers are whole, mostly above zero, and not all the same."""
-    known = np.empty(0) if numbers is None else numbers[~np.isnan(numbers)]
+    if numbers is None:
+        return False
+    known = numbers[~np.isnan(numbers)]
     return len(np.unique(known)) > 1 and not (known % 1).any() and bool(np.mean(known > 0) > 0.5)
 
 
@@ -127,7 +131,9 @@ def sorts_rows(head: pa.Array) -> bool:
 
 def tally(column: pa.Array | pa.ChunkedArray) -> dict[str, int]:
     """The rows with each value, the commonest first."""
-    counts = pc.value_counts((column if is_text(column) else cells(column)).drop_null()).to_pylist()
+    if not is_text(column):
+        column = cells(column)
+    counts = pc.value_counts(column.drop_null()).to_pylist()
     return {item["values"]: item["counts"] for item in sorted(counts, key=lambda item: -item["counts"])}
 
 
@@ -152,9 +158,12 @@ def telling_apart(keys: Mapping[str, pa.Array], others: Mapping[str, pa.ChunkedA
 
     alone = distinct()
     repeats = len(next(iter(keys.values()))) - alone
-    found = {
-        name: len(text.unique())
-        for name, text in ((name, cells(column)) for name, column in others.items() if repeats)
-        if distinct(other=text) - alone >= share * repeats
-    }
-    return sorted(found, key=found.__getitem__)
+    if not repeats:
+        return []
+    values_in = {}
+    for name, column in others.items():
+        text = cells(column)
+        told_apart = distinct(other=text) - alone
+        if told_apart >= share * repeats:
+            values_in[name] = len(text.unique())
+    return sorted(values_in, key=lambda name: values_in[name])

@@ -55,9 +55,13 @@ class ParquetSource(Source):
     def _column(self, batch: pa.RecordBatch, name: str) -> pa.Array:
         if name in self._partition:
             value = self._partition[name]
-            return pa.repeat(pa.scalar(None if value == _HIVE_NULL else value, pa.string()), batch.num_rows)
+            if value == _HIVE_NULL:
+                value = None
+            return pa.repeat(pa.scalar(value, pa.string()), batch.num_rows)
         column = batch.column(batch.schema.names.index(name))
-        return column.cast(pa.timestamp("ns", "UTC")) if name in self._in_utc else _decoded(column)
+        if name in self._in_utc:
+            return column.cast(pa.timestamp("ns", "UTC"))
+        return _decoded(column)
 
 
 def feather_source(content: Content) -> ArrowSource:
@@ -94,13 +98,21 @@ def cells_to_array(cells: pd.Series) -> pa.Array:
         return pa.array([_by_type(cell) for cell in cells], MIXED)
     # Arrow would turn times with different offsets into UTC, and lose their local clock time.
     zoned = cells.dtype == object and getattr(next(iter(cells.dropna()), None), "tzinfo", None) is not None
+    if zoned:
+        return _as_texts(cells)
     try:
-        array = None if zoned else pa.array(cells, from_pandas=True)
+        array = pa.array(cells, from_pandas=True)
     except (pa.ArrowException, OverflowError, TypeError):
-        array = None
-    if array is None:
-        return pa.array([None if pd.isna(cell) is True else cell_text(cell) for cell in cells], pa.string())
-    return _decoded(array.combine_chunks() if isinstance(array, pa.ChunkedArray) else array)
+        return _as_texts(cells)
+    if isinstance(array, pa.ChunkedArray):
+        array = array.combine_chunks()
+    return _decoded(array)
+
+
+def _as_texts(cells: pd.Series) -> pa.Array:
+    # For a cell that holds a list, `isna` gives an array. Only a plain True means a blank.
+    texts = [None if pd.isna(cell) is True else cell_text(cell) for cell in cells]
+    return pa.array(texts, pa.string())
 
 
 def _by_type(cell: Any) -> dict[str, Any]:
@@ -121,16 +133,18 @@ def cell_text(cell: Any) -> str:
 
 
 def _decoded(array: pa.Array) -> pa.Array:
+    """The array in a type that Arrow's functions take: without UUIDs, dictionaries or views."""
     if getattr(array.type, "extension_name", None) == "arrow.uuid" or array.type == pa.binary(16):
         coded = getattr(array, "storage", array).dictionary_encode()
-        return pa.array([str(uuid.UUID(bytes=key)) for key in coded.dictionary.to_pylist()], pa.string()).take(
-            coded.indices
-        )
+        texts = [str(uuid.UUID(bytes=key)) for key in coded.dictionary.to_pylist()]
+        return pa.array(texts, pa.string()).take(coded.indices)
     if pa.types.is_dictionary(array.type):
         return _decoded(array.dictionary).take(array.indices)
     plain_type = _without_views(array.type)
+    if plain_type == array.type:
+        return array
     try:
-        return array if plain_type == array.type else array.cast(plain_type)
+        return array.cast(plain_type)
     except pa.ArrowNotImplementedError:  # pyarrow 17 reads views, but cannot cast them
         return pa.array(array.to_pylist(), plain_type)
 
@@ -141,7 +155,8 @@ def _without_views(kind: pa.DataType) -> pa.DataType:
         return pa.large_string()
     if pa.types.is_list(kind) or pa.types.is_large_list(kind):
         inner = _without_views(kind.value_type)
-        return kind if inner == kind.value_type else pa.large_list(inner)
+        if inner != kind.value_type:
+            return pa.large_list(inner)
     if pa.types.is_struct(kind):
         return pa.struct([item.with_type(_without_views(item.type)) for item in kind])
     return kind

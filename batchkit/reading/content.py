@@ -32,7 +32,9 @@ class Content:
 
     @property
     def name(self) -> str:
-        return str(self.path) if self.member is None else f"{self.path}, member {self.member!r}"
+        if self.member is None:
+            return str(self.path)
+        return f"{self.path}, member {self.member!r}"
 
     @contextmanager
     def open(self) -> Iterator[Any]:
@@ -52,7 +54,10 @@ class Content:
     def seekable(self) -> Any:
         """The path itself where nothing is packed around the table, and otherwise its bytes in memory."""
         with self.open() as file:
-            return self.path if getattr(file, "raw", None).__class__ is io.FileIO else io.BytesIO(file.read())
+            is_plain_file = type(getattr(file, "raw", None)) is io.FileIO
+            if is_plain_file:
+                return self.path
+            return io.BytesIO(file.read())
 
     def members(self) -> list["Content"] | None:
         """The files in a zip archive, or None if this is no archive. A workbook is none."""

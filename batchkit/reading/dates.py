@@ -115,8 +115,10 @@ def to_times(column: pa.Array, order: Callable[[], str], clock: Clock) -> pa.Arr
     """Timestamps without a zone, with blanks as nulls. `order` is called only for dates such as 01/02/24."""
     if column.type == MIXED:
         text, number, time = column.flatten()
-        among_dates = clock._replace(unit=clock.unit or ("excel" if time.null_count < len(time) else None))
-        return pc.coalesce(time, to_times(text, order, clock), to_times(number, order, among_dates))
+        for_numbers = clock
+        if not clock.unit and time.null_count < len(time):  # a number among a spreadsheet's dates is a day number
+            for_numbers = clock._replace(unit="excel")
+        return pc.coalesce(time, to_times(text, order, clock), to_times(number, order, for_numbers))
     if pa.types.is_timestamp(column.type) and column.type.tz:
         return _local(column, clock)
     if pa.types.is_timestamp(column.type) or pa.types.is_date(column.type) or pa.types.is_null(column.type):
@@ -130,8 +132,10 @@ def to_times(column: pa.Array, order: Callable[[], str], clock: Clock) -> pa.Arr
         pass
     text = pc.if_else(pc.is_in(text, _NO_TIMES.cast(text.type)), None, text)
     if pc.all(pc.match_substring_regex(text, r"^\d{1,19}(\.\d+)?$"), min_count=0).as_py():
-        whole = not pc.any(pc.match_substring(text, ".")).as_py()
-        return _from_numbers(text.cast(pa.int64() if whole else pa.float64()), clock)
+        if pc.any(pc.match_substring(text, ".")).as_py():
+            return _from_numbers(text.cast(pa.float64()), clock)
+        return _from_numbers(text.cast(pa.int64()), clock)
+    # Each distinct text is parsed once. An error then names a place among those, which must be traced back to a row.
     encoded = text.dictionary_encode()
     try:
         return _from_text(encoded.dictionary, order, clock).take(encoded.indices)
@@ -141,30 +145,40 @@ def to_times(column: pa.Array, order: Callable[[], str], clock: Clock) -> pa.Arr
 
 def date_orders(batches: Iterable[pa.Array]) -> set[str]:
     """The orders of day, month and year that fit the most values of a whole column."""
-    days = []
-    for batch in filter(is_text, map(text_part, batches)):
-        parts = _split(trimmed(batch).drop_null().unique())
-        open_order = parts.matched & ~parts.year_first
-        days.append(np.unique(np.column_stack([parts.numbers[key][open_order] for key in "abc"]), axis=0))
-    found = np.unique(np.concatenate(days), axis=0) if days else np.empty((0, 3), np.int64)
-    numbers = dict(zip("abc", found.T, strict=True))
+    numbers = _dates_in_doubt(batches)
     readings = {order: _days(*(numbers[key] for key in keys)) for order, keys in _ORDERS.items()}
     most = max(valid.sum() for _, valid in readings.values())
     fitting = {order: day[valid] for order, (day, valid) in readings.items() if valid.sum() == most}
-    if most and "ymd" in fitting and len(fitting) > 1:
+    if most == 0:
+        return set(fitting)
+    if "ymd" in fitting and len(fitting) > 1:
         # Taking the day for a two-digit year scatters the dates over decades.
-        year_first = np.ptp(fitting["ymd"])
-        year_last = min(np.ptp(day) for order, day in fitting.items() if order != "ymd")
-        if year_first > 2 * year_last:
+        span_year_first = np.ptp(fitting["ymd"])
+        span_year_last = min(np.ptp(day) for order, day in fitting.items() if order != "ymd")
+        if span_year_first > 2 * span_year_last:
             del fitting["ymd"]
-        elif year_last > 2 * year_first:
+        elif span_year_last > 2 * span_year_first:
             return {"ymd"}
-    if most and all(np.array_equal(day, next(iter(fitting.values()))) for day in fitting.values()):
+    one_reading = next(iter(fitting.values()))
+    if all(np.array_equal(day, one_reading) for day in fitting.values()):
         return {min(fitting)}  # such as 01/01/2024 alone
     return set(fitting)
 
 
+def _dates_in_doubt(batches: Iterable[pa.Array]) -> dict[str, Ints]:
+    """The three numbers, "a", "b" and "c" as written, of each distinct date that does not begin with a long year."""
+    dates = [np.empty((0, 3), np.int64)]
+    for batch in filter(is_text, map(text_part, batches)):
+        parts = _split(trimmed(batch).drop_null().unique())
+        in_doubt = parts.matched & ~parts.year_first
+        dates.append(np.unique(np.column_stack([parts.numbers[key][in_doubt] for key in "abc"]), axis=0))
+    distinct = np.unique(np.concatenate(dates), axis=0)
+    return dict(zip("abc", distinct.T, strict=True))
+
+
 class _Parts(NamedTuple):
+    """Times taken apart: each group of `_DATE` and `_TIME` as `text`, and the numeric ones as `numbers` too."""
+
     matched: Bools
     year_first: Bools
     numbers: dict[str, Ints]
@@ -172,6 +186,7 @@ class _Parts(NamedTuple):
 
 
 def _split(values: pa.Array) -> _Parts:
+    # Names of zones and months become numbers, and 20240331T080000 gets its marks, so that one pattern fits all.
     text = pc.replace_substring_regex(pc.utf8_lower(values), r"[\p{Z}\s]+", " ")
     if pc.any(pc.match_substring_regex(text, " [a-z]{2,4}$")).as_py():
         text = pc.replace_substring_regex(text, _SHARED_ZONE_NAMES, "")
@@ -182,6 +197,7 @@ def _split(values: pa.Array) -> _Parts:
     text = pc.replace_substring_regex(text, r"^(\d{4})(\d\d)(\d\d)t(\d\d)(\d\d)(\d\d)", r"\1-\2-\3t\4:\5:\6")
     found = pc.extract_regex(text, f"^{_DATE}{_TIME}$")
     groups = {item.name: pc.struct_field(found, item.name).fill_null("") for item in found.type}
+    # With exactly six digits, a fraction of a second is a number of microseconds.
     groups["fraction"] = pc.utf8_slice_codeunits(pc.utf8_rpad(groups["fraction"], 6, "0"), 0, 6)
     numeric = ("a", "b", "c", "hour", "minute", "second", "fraction", "zone_hour", "zone_minute")
     numbers = {name: pc.utf8_lpad(groups[name], 1, "0").cast(pa.int64()).to_numpy() for name in numeric}
@@ -219,61 +235,91 @@ def _days(year: Ints, month: Ints, day: Ints) -> tuple[Ints, Bools]:
 
 
 def _from_text(values: pa.Array, order: Callable[[], str], clock: Clock) -> pa.Array:
-    matched, year_first, n, text = _split(values)
-    if not matched.all():
-        raise BadValueError(int(matched.argmin()), "is not a date or time. Write it as 2024-03-31 08:00:00")
-    chosen = "ymd" if year_first.all() else order()
-    day, valid = _days(*(np.where(year_first, n[iso], n[key]) for iso, key in zip("abc", _ORDERS[chosen], strict=True)))
-    am, pm = (_flags(pc.equal(text["half"], half)) for half in ("am", "pm"))
-    valid &= (n["hour"] <= np.where(am | pm, 12, 23)) & (n["minute"] < 60) & (n["second"] < 60)
+    parts = _split(values)
+    numbers = parts.numbers
+    if not parts.matched.all():
+        raise BadValueError(int(parts.matched.argmin()), "is not a date or time. Write it as 2024-03-31 08:00:00")
+
+    # A date that begins with a long year is read as ymd, whatever the order of the others.
+    chosen = "ymd" if parts.year_first.all() else order()
+    year, month, day_of_month = (
+        np.where(parts.year_first, numbers[in_ymd], numbers[in_chosen])
+        for in_ymd, in_chosen in zip(_ORDERS["ymd"], _ORDERS[chosen], strict=True)
+    )
+    day, valid = _days(year, month, day_of_month)
+    am, pm = (_flags(pc.equal(parts.text["half"], half)) for half in ("am", "pm"))
+    hour, minute, second = numbers["hour"], numbers["minute"], numbers["second"]
+    valid &= (hour <= np.where(am | pm, 12, 23)) & (minute < 60) & (second < 60)
     if not valid.all():
         raise BadValueError(
             int(valid.argmin()), f"is no date or time in {chosen} order. Mend it, or check --date-order"
         )
-    hour = np.where(am | pm, n["hour"] % 12 + 12 * pm, n["hour"])
-    written = day * DAY + hour * HOUR + (n["minute"] * 60 + n["second"]) * SECOND + n["fraction"]
-    has_offset, is_utc = (_flags(pc.not_equal(text[name], "")) for name in ("sign", "utc"))
-    if clock.zone is not None:
-        offset = (
-            (n["zone_hour"] * 60 + n["zone_minute"])
-            * 60
-            * SECOND
-            * np.where(_flags(pc.equal(text["sign"], "-")), -1, 1)
-        )
-        local = _local(pa.array(written - offset, CLOCK), clock).cast(pa.int64()).to_numpy()
-        written = np.where(has_offset | is_utc, local, written)
-    elif (is_utc & ~has_offset).any() or (has_offset.any() and not (n["zone_hour"] + n["zone_minute"]).any()):
-        clock.warn_of_utc()
-    return pa.array(written, CLOCK)
+
+    hour = np.where(am | pm, hour % 12 + 12 * pm, hour)  # 12 am is midnight, and 12 pm is noon
+    written = day * DAY + hour * HOUR + (minute * 60 + second) * SECOND + numbers["fraction"]
+    return pa.array(_on_the_local_clock(written, parts, clock), CLOCK)
+
+
+def _on_the_local_clock(written: Ints, parts: _Parts, clock: Clock) -> Ints:
+    """If the user named a zone, the times that say their own offset are moved to it. All others stay as written."""
+    has_offset, is_utc = (_flags(pc.not_equal(parts.text[name], "")) for name in ("sign", "utc"))
+    offset_minutes = parts.numbers["zone_hour"] * 60 + parts.numbers["zone_minute"]
+    if clock.zone is None:
+        all_offsets_are_zero = has_offset.any() and not offset_minutes.any()
+        if (is_utc & ~has_offset).any() or all_offsets_are_zero:
+            clock.warn_of_utc()
+        return written
+    sign = np.where(_flags(pc.equal(parts.text["sign"], "-")), -1, 1)
+    in_utc = written - sign * offset_minutes * 60 * SECOND
+    local = _local(pa.array(in_utc, CLOCK), clock).cast(pa.int64()).to_numpy()
+    return np.where(has_offset | is_utc, local, written)
 
 
 def _from_numbers(column: pa.Array, clock: Clock) -> pa.Array:
-    column = column.cast(pa.int64() if pa.types.is_integer(column.type) else pa.float64())
+    kind = pa.int64() if pa.types.is_integer(column.type) else pa.float64()
+    column = column.cast(kind)
     blank = _flags(column.is_null(nan_is_null=True))
     numbers = column.fill_null(0).to_numpy()
+    # Among dates such as 20240331, or large counts since 1970, these numbers can only stand for a blank.
     placeholder = np.isin(numbers, (0, -1, 99991231, 99999999))
     if clock.unit is None and ((numbers > 1.9e7) | placeholder | blank).all() and not placeholder.all():
         blank = blank | placeholder
     if blank.all():
         return pa.nulls(len(column), CLOCK)
-    present = int(blank.argmin())
-    values = pc.if_else(pa.array(blank), column[present], column).to_numpy()
+
+    # Blanks borrow the first real value, so that the tests of all values below need not leave them out.
+    first_filled = int(blank.argmin())
+    values = pc.if_else(pa.array(blank), column[first_filled], column).to_numpy()
     unit = clock.unit
-    if unit is None and (compact := _compact_dates(values)) is not None:
-        return pa.array(compact, CLOCK, mask=blank)
-    if unit is None and ((values > 20_000) & (values < 80_000)).all():
-        raise BadValueError(present, "could be a spreadsheet's day number or seconds. Say which with --epoch-unit")
-    unit = unit or ("s", "ms", "us", "ns")[np.digitize(np.median(np.abs(values)), (1e11, 1e14, 1e17))]
+    if unit is None:
+        if (compact := _compact_dates(values)) is not None:
+            return pa.array(compact, CLOCK, mask=blank)
+        if ((values > 20_000) & (values < 80_000)).all():
+            raise BadValueError(
+                first_filled, "could be a spreadsheet's day number or seconds. Say which with --epoch-unit"
+            )
+        # The present is about 2e9 seconds from 1970, so the size of a typical value tells its unit.
+        unit = ("s", "ms", "us", "ns")[np.digitize(np.median(np.abs(values)), (1e11, 1e14, 1e17))]
+
+    times = pa.array(_microseconds(values, unit), CLOCK, mask=blank)
+    if unit == "excel":  # a spreadsheet counts on the local clock already
+        return times
+    return _local(times, clock)
+
+
+def _microseconds(values: np.ndarray, unit: str) -> Ints:
+    """Numbers in an --epoch-unit as microseconds since 1970."""
+    # The range is checked in coarser steps, each of `step` microseconds, before multiplying could overflow.
     if unit == "excel":
-        scaled = np.round((values - _EXCEL_EPOCH_DAYS) * 86_400_000.0)
-        step = 1000
+        steps, step = np.round((values - _EXCEL_EPOCH_DAYS) * 86_400_000.0), 1000
+    elif unit == "ns":
+        steps, step = values // 1000, 1
     else:
-        scaled, step = (values // 1000, 1) if unit == "ns" else (values, _EPOCH_UNITS[unit])
-    valid = (scaled > _EARLIEST / step) & (scaled < _LATEST / step)
+        steps, step = values, _EPOCH_UNITS[unit]
+    valid = (steps > _EARLIEST / step) & (steps < _LATEST / step)
     if not valid.all():
         raise BadValueError(int(valid.argmin()), f"is no time in the unit {unit!r}. Mend it, or check --epoch-unit")
-    times = pa.array(np.round(scaled * step).astype(np.int64), CLOCK, mask=blank)
-    return times if unit == "excel" else _local(times, clock)
+    return np.round(steps * step).astype(np.int64)
 
 
 def _compact_dates(values: np.ndarray) -> Ints | None:
@@ -290,7 +336,8 @@ def _compact_dates(values: np.ndarray) -> Ints | None:
     day, valid = _days(date // 10_000, date // 100 % 100, date % 100)
     if not valid.all():
         raise BadValueError(int(valid.argmin()), "is no date of the form yyyymmdd. Mend it, or give --epoch-unit")
-    return day * DAY + (time // 10_000 * 3600 + time // 100 % 100 * 60 + time % 100) * SECOND
+    hour, minute, second = time // 10_000, time // 100 % 100, time % 100
+    return day * DAY + hour * HOUR + (minute * 60 + second) * SECOND
 
 
 def _local(instants: pa.Array, clock: Clock) -> pa.Array:

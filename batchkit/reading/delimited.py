@@ -50,9 +50,10 @@ class DelimitedSource(Source):
         self.name = content.name
         self._content = content
         csv.field_size_limit(max(csv.field_size_limit(), MAX_LINE_LENGTH))
-        self._encoding = (main_input and options.encoding) or detect_encoding(
-            self.name, self._chunks(), legacy=options.encoding
-        )
+        if main_input and options.encoding:
+            self._encoding = options.encoding
+        else:
+            self._encoding = detect_encoding(self.name, self._chunks(), legacy=options.encoding)
         if codecs.lookup(self._encoding).name == "utf-8":
             self._encoding = "utf-8-sig"
         self._survey()
@@ -60,8 +61,10 @@ class DelimitedSource(Source):
             lines = list(islice(text, HEADER_SEARCH_ROWS))
         if not "".join(lines).strip():
             raise InputError(f"{self.name}: the file is empty.")
-        self._skip = 0
+
+        self._skip = 0  # the lines above the data
         candidates = DELIMITERS
+        # Excel lets a first line such as "sep=;" declare the delimiter.
         if declared := re.fullmatch(r'"?sep=(.)"?[,;\t|]*[\r\n]*', lines[0], re.IGNORECASE):
             candidates = declared[1]
             lines[0] = ""
@@ -73,6 +76,8 @@ class DelimitedSource(Source):
             self._find_width(lines, candidates)
         else:
             self._find_header(lines, candidates, recognise)
+
+        # Quotation marks among the data, and rules or closing lines around it, decide whether Arrow can read it.
         self._quotes -= "".join(lines[: self._skip]).count('"')
         outermost = [*lines[self._skip : self._skip + 2], *self._tail.splitlines()[-FOOTER_LINES:]]
         self._has_trimmings = any(is_trimming(line.replace('"', "").split(self.delimiter)) for line in outermost)
@@ -80,10 +85,11 @@ class DelimitedSource(Source):
     def ragged_rows(self) -> Iterator[list[str]]:
         """Every line's cells, however many. Where no line has the delimiter, spaces part them."""
         with self._text() as text:
-            delimited = any(self.delimiter in line for line in text)
+            is_delimited = any(self.delimiter in line for line in text)
+        delimiter = self.delimiter if is_delimited else " "
         with self._text() as text:
             lines = islice(text, self._skip, None)
-            for _, row in Records(self.name, lines, self.delimiter if delimited else " ", 0, self._skip + 1):
+            for _, row in Records(self.name, lines, delimiter, width=0, first_line=self._skip + 1):
                 yield row
 
     def read_head(self) -> list[pa.Array]:
@@ -110,7 +116,9 @@ class DelimitedSource(Source):
                 pass
             else:
                 return
-        rows = islice(self._checked_rows(max(set(columns) - self._spare, default=0)), done, None)
+        # The careful reader starts from the top, and passes over the rows that Arrow has delivered.
+        last_needed = max(set(columns) - self._spare, default=0)
+        rows = islice(self._checked_rows(last_needed), done, None)
         while block := list(islice(rows, _CAREFUL_ROWS)):
             yield [pa.array([row[index] for row in block], pa.string()) for index in columns]
 
@@ -122,9 +130,11 @@ class DelimitedSource(Source):
         return f"line {line:,}"
 
     def _find_width(self, lines: Sequence[str], candidates: str) -> None:
-        self._skip = int(lines[0] == "")
+        if lines[0] == "":  # it declared the delimiter
+            self._skip = 1
         self.delimiter = max(candidates, key=lambda mark: (sum(mark in line for line in lines), mark != ","))
-        self.header = numbered(len(next(filter(None, csv.reader(lines, delimiter=self.delimiter)), [""])))
+        first_row = next(filter(None, csv.reader(lines, delimiter=self.delimiter)), [""])
+        self.header = numbered(len(first_row))
 
     def _find_header(self, lines: Sequence[str], candidates: str, recognise: Recognise) -> None:
         def record(index: int, delimiter: str) -> tuple[list[str], int]:
@@ -198,9 +208,11 @@ class DelimitedSource(Source):
             place = f"{self.name}, line {line:,}: {len(row)} fields under {named} column names."
             if "".join(row[named:]).strip():
                 raise InputError(f"{place} Put quotation marks round any value that contains {self.delimiter!r}.")
-            if len(row) < named and (len(row) <= last_needed or (following is None and not self._ends_line)):
-                raise InputError(f"{place} The row is cut short; mend or remove it, or export the file again.")
-            short += len(row) < named
+            if len(row) < named:
+                file_breaks_off = following is None and not self._ends_line
+                if len(row) <= last_needed or file_breaks_off:
+                    raise InputError(f"{place} The row is cut short; mend or remove it, or export the file again.")
+                short += 1
             yield row + [""] * (named - len(row))
         if short:
             log.warning(
@@ -212,7 +224,8 @@ class DelimitedSource(Source):
     def _survey(self) -> None:
         """Check the encoding and the line lengths in one pass, and note how the file ends."""
         decoder = codecs.getincrementaldecoder(self._encoding)()
-        open_line = lines = 0
+        lines = 0
+        open_line = 0  # the characters since the last line break, which may lie in an earlier chunk
         self._quotes = 0
         self._tail = ""
         try:
@@ -225,15 +238,20 @@ class DelimitedSource(Source):
                     raise InputError(
                         f"{self.name}, line {lines + 1:,}: longer than the limit of {MAX_LINE_LENGTH:,} characters."
                     )
-                open_line = len(text) - 1 - max(text.rfind("\n"), text.rfind("\r")) + (0 if breaks else open_line)
+                if breaks:
+                    last_break = max(text.rfind("\n"), text.rfind("\r"))
+                    open_line = len(text) - 1 - last_break
+                else:
+                    open_line += len(text)
                 lines += text.count("\n")
-                self._quotes += text.count('"') if '"' in text else 0
+                if '"' in text:  # looking for one is quicker than counting them
+                    self._quotes += text.count('"')
                 self._tail = (self._tail + text[-2000:])[-2000:]
             decoder.decode(b"", final=True)
         except UnicodeError as error:
-            line = (
-                lines + 1 + (error.object[: error.start].count(b"\n") if isinstance(error, UnicodeDecodeError) else 0)
-            )
+            line = lines + 1
+            if isinstance(error, UnicodeDecodeError):  # which says where in the chunk it arose
+                line += error.object[: error.start].count(b"\n")
             raise InputError(
                 f"{self.name}, line {line:,}: not valid {self._encoding.removesuffix('-sig')}. "
                 "Name the right encoding with --encoding, or export the file again."

@@ -26,8 +26,11 @@ def marked_encoding(head: bytes) -> str | None:
         if head.startswith(mark):
             return name
     even, odd = head[:4096:2].count(0), head[1:4096:2].count(0)
+    # In UTF-16, one byte of each Latin letter is zero, and always the same one of the two.
     if max(even, odd) > len(head[:4096]) / 8 and min(even, odd) < max(even, odd) / 4:
-        return "utf-16-be" if even > odd else "utf-16-le"
+        if even > odd:
+            return "utf-16-be"
+        return "utf-16-le"
     return None
 
 
@@ -49,16 +52,20 @@ def detect_encoding(
                 decoder.decode(chunk)
             except UnicodeDecodeError:
                 valid = False
-        if len(sample) < _SAMPLE_BYTES:
+        if len(sample) < _SAMPLE_BYTES:  # it gathers whole lines that are not ASCII; `rest` is a line not yet ended
             text = rest + chunk
             end = max(text.rfind(b"\n"), text.rfind(b"\r")) + 1
             rest = text[end:][-_SAMPLE_BYTES:]
             if not text.isascii():
                 sample += b"\n".join(line for line in text[:end].splitlines() if not line.isascii()) + b"\n"
-    found = "utf-8" if valid else legacy or _legacy_encoding(bytes(sample))
+    if valid:
+        return "utf-8"
+    if legacy:
+        return legacy
+    found = _legacy_encoding(bytes(sample))
     if found is None:
         raise InputError(f"{name}: the text is not UTF-8, and its encoding cannot be told for sure. {remedy}")
-    if found == "gb18030" and not legacy and _could_be_korean(bytes(sample)):
+    if found == "gb18030" and _could_be_korean(bytes(sample)):
         log.warning("%s: read as Chinese (gb18030), but Korean fits too. If it is, give --encoding cp949.", name)
     return found
 
@@ -85,7 +92,8 @@ def _legacy_encoding(sample: bytes) -> str | None:
     is_gb = _decodes(sample, "gb18030")
     if is_gb and chinese > western and _is_everyday_chinese(sample.decode("gb18030")):
         return "gb18030"
-    if _decodes(sample, "cp1252") and western > chinese * (4 if is_gb else 1):
+    margin = 4 if is_gb else 1  # where the bytes could be Chinese too, the Western signs must be far more
+    if _decodes(sample, "cp1252") and western > chinese * margin:
         return "cp1252"
     return None
 

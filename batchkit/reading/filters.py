@@ -27,7 +27,9 @@ class RowFilter:
     def dropped(self, column: pa.Array) -> pa.Array:
         wanted = pc.utf8_lower(pa.array(self.values, pa.large_string()))
         found = pc.is_in(pc.utf8_lower(as_text(column).fill_null("")), wanted)
-        return found if self.flag == "--drop" else pc.invert(found)
+        if self.flag == "--drop":
+            return found
+        return pc.invert(found)
 
 
 def row_filters(options: FileOptions) -> list[RowFilter]:
@@ -35,9 +37,12 @@ def row_filters(options: FileOptions) -> list[RowFilter]:
     grouped: dict[tuple[str, str], list[str]] = defaultdict(list)
     spelling: dict[str, str] = {}
     for flag, rules in (("--drop", options.drop), ("--keep", options.keep)):
-        for rule in [rules] if isinstance(rules, str) else rules:
+        if isinstance(rules, str):
+            rules = [rules]
+        for rule in rules:
             column, equals, value = rule.partition("=")
             if not equals or not column.strip():
                 raise InputError(f"{flag} {rule!r} must have the form COLUMN=VALUE, such as Status=Cancelled.")
-            grouped[flag, spelling.setdefault(plain(column), column.strip())].append(value.strip())
+            first_spelling = spelling.setdefault(plain(column), column.strip())
+            grouped[flag, first_spelling].append(value.strip())
     return [RowFilter(flag, column, values) for (flag, column), values in grouped.items()]

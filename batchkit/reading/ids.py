@@ -17,7 +17,9 @@ MIXED = pa.struct({"text": pa.string(), "number": pa.float64(), "time": pa.times
 
 def text_part(column: pa.Array) -> pa.Array:
     """The column itself or, if it is mixed, its text cells."""
-    return column.field("text") if column.type == MIXED else column
+    if column.type == MIXED:
+        return column.field("text")
+    return column
 
 
 def is_text(column: pa.Array) -> bool:
@@ -45,7 +47,9 @@ def to_ids(column: pa.Array) -> pa.Array:
         return _float_ids(column)
     if pa.types.is_decimal(column.type):
         return pc.replace_substring_regex(column.cast(pa.large_string()), r"\.0*$", "")
-    return column if _is_plain(column) else _composed(trimmed(column))
+    if _is_plain(column):
+        return column
+    return _composed(trimmed(column))
 
 
 def _is_plain(column: pa.Array) -> bool:
@@ -53,14 +57,20 @@ def _is_plain(column: pa.Array) -> bool:
     if not is_text(column) or not pc.min(pc.binary_length(column)).as_py():
         return False
     _, offsets, data = column.buffers()
-    ends = np.frombuffer(offsets, np.int64 if pa.types.is_large_string(column.type) else np.int32)
-    signed = np.frombuffer(data, np.int8)[ends[column.offset] : ends[column.offset + len(column)]]
+    offset_type = np.int64 if pa.types.is_large_string(column.type) else np.int32
+    starts = np.frombuffer(offsets, offset_type)
+    # The column may be a slice of its buffers, so only the bytes from its first cell to its last count.
+    begin, end = starts[column.offset], starts[column.offset + len(column)]
+    # As signed numbers the bytes beyond ASCII are negative, so one minimum finds both those and white space.
+    signed = np.frombuffer(data, np.int8)[begin:end]
     return bool(signed.min() > ord(" "))
 
 
 def trimmed(column: pa.Array) -> pa.Array:
     """Text without surrounding white space, with blanks as nulls."""
-    text = pc.utf8_trim_whitespace(column if is_text(column) else column.cast(pa.large_string()))
+    if not is_text(column):
+        column = column.cast(pa.large_string())
+    text = pc.utf8_trim_whitespace(column)
     if pc.min(pc.binary_length(text)).as_py() == 0:
         return pc.if_else(pc.equal(text, ""), None, text)
     return text

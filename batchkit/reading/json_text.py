@@ -24,7 +24,7 @@ def json_source(content: Content) -> ArrowSource:
     """A row for each record. No id loses a digit."""
     if (table := _plain_lines(content)) is not None:
         return ArrowSource(content.name, table.column_names, [column.combine_chunks() for column in table.columns])
-    records = [_flat(record if isinstance(record, dict) else {"items": record}) for record in _records(content)]
+    records = [_as_record(value, "items") for value in _records(content)]
     header = list(dict.fromkeys(key for record in records for key in record))
     if not header:
         raise InputError(f"{content.name}: the JSON holds no records.")
@@ -52,7 +52,9 @@ def _plain_lines(content: Content) -> pa.Table | None:
         is_rounded = pa.types.is_floating(column.type) and (pc.max(pc.abs(column)).as_py() or 0) >= 2**53
         if is_rounded or pa.types.is_nested(column.type) or pa.types.is_temporal(column.type):
             return None
-    return table if len(table) > 1 else None
+    if len(table) <= 1:  # a single document may hold the table under one of its keys
+        return None
+    return table
 
 
 def _records(content: Content) -> list[Any]:
@@ -77,9 +79,21 @@ def _records(content: Content) -> list[Any]:
         raise InputError(f"{content.name}: the arrays {some(arrays)} could each be the table. Export one a file.")
     if not arrays:
         return documents
-    is_nested = any(isinstance(item, dict) and "order" in " ".join(item).lower() for item in document[arrays[0]][:1])
-    is_one_order = not is_nested and any("order" in key.lower() for key in document if key != arrays[0])
-    return documents if is_one_order else document[arrays[0]]
+    # The one array is the table, unless the document is a single order and the array holds its lines.
+    (array_key,) = arrays
+    first_item = document[array_key][0]
+    items_name_orders = isinstance(first_item, dict) and "order" in " ".join(first_item).lower()
+    document_names_order = any("order" in key.lower() for key in document if key != array_key)
+    if document_names_order and not items_name_orders:
+        return documents
+    return document[array_key]
+
+
+def _as_record(value: Any, key: str) -> dict[str, Any]:
+    """A flat record. A value that is no record becomes the one field of a record, under `key`."""
+    if not isinstance(value, dict):
+        value = {key: value}
+    return _flat(value)
 
 
 def _flat(record: dict[str, Any], prefix: str = "") -> dict[str, Any]:
@@ -101,16 +115,29 @@ def _column(cells: list[Any]) -> pa.Array:
     def converted(item: Any) -> Any:
         if not as_records:
             return _text(item)
-        return {key: _text(value) for key, value in _flat(item if isinstance(item, dict) else {"sku": item}).items()}
+        return {key: _text(value) for key, value in _as_record(item, "sku").items()}
 
-    listed = [cell if isinstance(cell, list) else [cell] * (cell is not None) for cell in cells]
-    return pa.array([[converted(item) for item in items] for items in listed])
+    rows: list[list[Any]] = []
+    for cell in cells:
+        if isinstance(cell, list):
+            rows.append([converted(item) for item in cell])
+        elif cell is None:
+            rows.append([])
+        else:
+            rows.append([converted(cell)])
+    return pa.array(rows)
 
 
 def _text(value: Any) -> str | None:
-    return None if value is None else _whole_letters(value) if isinstance(value, str) else json.dumps(value)
+    if value is None:
+        return None
+    if isinstance(value, str):
+        return _whole_letters(value)
+    return json.dumps(value)
 
 
 def _whole_letters(text: str) -> str:
     """Text that was cut in the middle of an emoji has half of one, which is kept as the escape that the file has."""
-    return text if text.isascii() else text.encode(errors="backslashreplace").decode()
+    if text.isascii():
+        return text
+    return text.encode(errors="backslashreplace").decode()

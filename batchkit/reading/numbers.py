@@ -72,12 +72,17 @@ def decimal_marks(batches: Iterable[pa.Array], *, point_is_plain: bool) -> set[s
         point, comma = (pc.match_substring_regex(text, pattern) for pattern in _PATTERNS.values())
         telling = pc.xor(point, comma)
         if pc.any(telling).as_py():
-            return {"point" if point[first(telling)].as_py() else "comma"}
+            if point[first(telling)].as_py():
+                return {"point"}
+            return {"comma"}
         commas |= bool(pc.any(pc.match_substring(text, ",")).as_py())
-    return {"point"} if point_is_plain and not commas else set(_PATTERNS)
+    if point_is_plain and not commas:
+        return {"point"}
+    return {"point", "comma"}
 
 
 def _bare(column: pa.Array) -> pa.Array:
+    """Without currencies and spaces, with (5) and 5- written as -5, and with words such as n/a as nulls."""
     text = pc.replace_substring_regex(column, r"[\p{Sc}\p{Z}\s'’]|^(EUR|USD|GBP|CHF)|(EUR|USD|GBP|CHF)$", "")
     text = pc.replace_substring(text, "−", "-")
     text = trimmed(pc.replace_substring_regex(text, r"^\(([\d.,]+)\)$|^([\d.,]+)-$", r"-\1\2"))
@@ -89,11 +94,17 @@ def _parse(text: pa.Array, decimal: Callable[[], str]) -> pa.Array:
     neither = pc.invert(pc.or_(point, comma))
     if pc.any(neither).as_py():
         raise BadValueError(first(neither), "is not a number. Mend it, or drop such rows with --drop")
-    mark = decimal() if pc.any(pc.match_substring_regex(text, "[.,]")).as_py() else "point"
-    wrong = pc.invert(point if mark == "point" else comma)
+    mark = "point"
+    if pc.any(pc.match_substring_regex(text, "[.,]")).as_py():
+        mark = decimal()
+    if mark == "point":
+        fits, thousands_separator = point, ","
+    else:
+        fits, thousands_separator = comma, "."
+    wrong = pc.invert(fits)
     if pc.any(wrong).as_py():
         raise BadValueError(
             first(wrong), f"does not fit the decimal {mark} of this column. Mend it, or check --decimal"
         )
-    text = pc.replace_substring(text, "," if mark == "point" else ".", "")
+    text = pc.replace_substring(text, thousands_separator, "")
     return pc.replace_substring(pc.utf8_ltrim(text, "+"), ",", ".").cast(pa.float64())

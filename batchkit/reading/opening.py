@@ -36,7 +36,9 @@ def open_sources(given: TableInput, schema: Schema, options: FileOptions) -> lis
             if schema.bare_list and len(source.header) == 1:
                 source.roles = {schema.needs[0][0]: 0}
     sources = [with_joined_columns(source, schema, options) for source in sources]
-    return schema.shape(sources) if schema.shape else [source for source in sources if not source.is_spare]
+    if schema.shape:
+        return schema.shape(sources)
+    return [source for source in sources if not source.is_spare]
 
 
 def _tables(given: TableInput, schema: Schema, options: FileOptions) -> list[Source]:

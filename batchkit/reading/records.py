@@ -60,10 +60,13 @@ class Records:
                 yield number, text.split(self._delimiter)
 
     def _next(self) -> str | None:
-        return self._returned.popleft() if self._returned else next(self._lines, None)
+        if self._returned:  # lines that were read as part of a quoted cell, and proved to be rows
+            return self._returned.popleft()
+        return next(self._lines, None)
 
     def _quoted_row(self, line: str) -> list[str]:
-        span = [line]
+        """The row that starts on a line with a quotation mark. It may take further lines."""
+        span = [line]  # the lines that the parser has asked for
 
         def lines() -> Iterator[str]:
             yield line
@@ -76,7 +79,9 @@ class Records:
         except csv.Error:
             row = None
         if row is not None and len(span) == 1:
-            return row if len(row) >= self._width else self._alone(line) or row
+            if len(row) >= self._width:
+                return row
+            return self._alone(line) or row  # two stray marks may have joined some cells
         alone = self._alone(line)
         are_rows = [self._alone(text) is not None for text in span[1:] if text.strip()]
         # A last line that breaks off inside a quotation is a truncated file, and not a stray mark.

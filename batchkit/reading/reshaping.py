@@ -61,7 +61,8 @@ class Reshaped(Source):
         for batch in self._source.batches(self._needs or [0]):
             rows, added = self._make(batch[: len(self._needs)], done)
             if row < len(added[0]):
-                return self._source.place(done + (row if rows is None else int(rows[row])))
+                old_row = row if rows is None else int(rows[row])
+                return self._source.place(done + old_row)
             row -= len(added[0])
             done += len(batch[0])
         raise IndexError(row)
@@ -69,8 +70,15 @@ class Reshaped(Source):
     def _reshape(self, old: Mapping[int, pa.Array], done: int, columns: Sequence[int]) -> list[pa.Array]:
         rows, added = self._make([old[index] for index in self._needs], done)
         width = len(self._source.header)
-        kept = {index: old[index] if rows is None else old[index].take(rows) for index in columns if index < width}
-        return [kept[index] if index < width else added[index - width] for index in columns]
+        reshaped = []
+        for index in columns:
+            if index >= width:  # the added columns follow the source's own
+                reshaped.append(added[index - width])
+            elif rows is None:
+                reshaped.append(old[index])
+            else:
+                reshaped.append(old[index].take(rows))
+        return reshaped
 
 
 def texts(column: pa.Array) -> list[str]:
@@ -107,8 +115,9 @@ def _with_joined_id(source: Source, role: Role, names: Sequence[str]) -> Source:
     needs = [find_column(source.name, source.header, name, role.flag) for name in names if name != FILE_COLUMN]
 
     def make(parts: list[pa.Array], _: int) -> tuple[None, list[pa.Array]]:
-        file = [pa.repeat(source.name, len(parts[0]))] if FILE_COLUMN in names else []
-        return None, [joined([*parts, *file], " ¦ ")]
+        if FILE_COLUMN in names:
+            parts = [*parts, pa.repeat(source.name, len(parts[0]))]
+        return None, [joined(parts, " ¦ ")]
 
     label = " + ".join(names)
     return Reshaped(source, needs or [0], [label], make, {role.name: label})
@@ -149,4 +158,6 @@ def has_second_header(source: Source, columns: Sequence[int]) -> bool:
     if all(len(top.split()) >= 3 for top in tops):
         return odd_columns >= 1  # no row of data has a sentence in every cell, but a row of descriptions does
     # A real row may have one odd id, such as the SKU "POSTAGE". If any of its cells looks like data, it may have two.
-    return odd_columns >= (2 if is_words.all() else 3)
+    if is_words.all():
+        return odd_columns >= 2
+    return odd_columns >= 3

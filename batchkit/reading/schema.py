@@ -116,7 +116,9 @@ class FileOptions:
                     f"--column {given!r} must have the form KIND:ROLE=NAME, such as on-hand:quantity=Free."
                 )
             # White space may be part of a column's name. If it is not, `find_column` passes over it.
-            columns[role.strip()] = NO_COLUMN if name.strip() == NO_COLUMN else name
+            if name.strip() == NO_COLUMN:
+                name = NO_COLUMN
+            columns[role.strip()] = name
         rest = {item.name: flags.pop(item.name) for item in fields(cls) if item.name in flags}
         return cls(columns={role: name for role, name in columns.items() if name is not None}, **rest)
 
@@ -132,14 +134,12 @@ class FileOptions:
         for rule in listed(self.side_format):
             if kind_of(rule) == kind:
                 formats |= _format_in(rule)
-        return replace(
-            self,
-            columns={**self.columns, **own},
-            drop=_rules_for(kind, self.drop) if kind else (),
-            keep=_rules_for(kind, self.keep) if kind else (),
-            sheet=_rules_for(kind, self.sheet) or _rules_for("", self.sheet),
-            **formats,
-        )
+        drop: Sequence[str] = ()
+        keep: Sequence[str] = ()
+        if kind:
+            drop, keep = _rules_for(kind, self.drop), _rules_for(kind, self.keep)
+        sheet = _rules_for(kind, self.sheet) or _rules_for("", self.sheet)
+        return replace(self, columns={**self.columns, **own}, drop=drop, keep=keep, sheet=sheet, **formats)
 
     def for_main_input(self) -> Self:
         """The options without those of any side file."""
@@ -150,7 +150,9 @@ class FileOptions:
 def kind_of(rule: str) -> str:
     """The side file that a rule such as "on-hand:Site=Leeds" is for. It is empty for the main input."""
     start, _, rest = rule.partition(":")
-    return start if start in SIDE_FILES and rest else ""
+    if start in SIDE_FILES and rest:
+        return start
+    return ""
 
 
 def _rules_for(kind: str, given: object) -> list[str]:
@@ -267,11 +269,16 @@ class Schema:
         """The flag that gives a role its column, ready for a shell."""
         if self.kind:
             return f"--column {shlex.quote(f'{self.kind}:{role.name}={column}')}"
-        return role.flag if column == "NAME" else f"{role.flag} {shlex.quote(column)}"
+        if column == "NAME":
+            return role.flag
+        return f"{role.flag} {shlex.quote(column)}"
 
     def rule(self, flag: str, column: str, value: str) -> str:
         """A --keep or --drop for this file, ready for a shell."""
-        return f"{flag} {shlex.quote(f'{self.kind}:{column}={value}' if self.kind else f'{column}={value}')}"
+        rule = f"{column}={value}"
+        if self.kind:
+            rule = f"{self.kind}:{rule}"
+        return f"{flag} {shlex.quote(rule)}"
 
     def fits(self, header: Sequence[str], options: FileOptions) -> bool:
         """Whether a header has a column for every role needed."""
@@ -296,7 +303,9 @@ def listed(given: object) -> list[str]:
     """An option that may be absent, one value or several, as a list of texts."""
     if given is None:
         return []
-    return [str(value) for value in given] if isinstance(given, list | tuple) else [str(given)]
+    if isinstance(given, list | tuple):
+        return [str(value) for value in given]
+    return [str(given)]
 
 
 def plain(name: str) -> str:
@@ -324,23 +333,31 @@ def choose_columns(
     chosen = {role.name: settled[role.name] for role in schema.roles if role.name in settled}
     absent = absent_roles(header, schema, options)
     roles = [role for role in schema.roles if role.name not in absent]
+
+    # The columns that the user named come first. A name given for the main input holds for a side file that has it.
     for role in roles:
-        is_own = schema.flags or f"{schema.kind}:{role.name}" in options.columns
-        for name in listed(options.columns.get(role.name))[:1]:
-            if role.name not in chosen and (is_own or plain(name) in names):
-                chosen[role.name] = find_column(source, header, name, schema.naming(role))
+        given = listed(options.columns.get(role.name))
+        if role.name in chosen or not given:
+            continue
+        is_for_this_file = schema.flags or f"{schema.kind}:{role.name}" in options.columns
+        if is_for_this_file or plain(given[0]) in names:
+            chosen[role.name] = find_column(source, header, given[0], schema.naming(role))
+
+    # Each other role takes a free column from the likeliest tier of its usual names that has any.
     layout = schema.layout_of(header)
     for role in roles:
-        known = [layout.columns[role.name]] if layout and role.name in layout.columns else []
-        for tier in () if role.name in chosen else (*known, *role.names):
+        if role.name in chosen:
+            continue
+        tiers = list(role.names)
+        if layout and role.name in layout.columns:
+            tiers.insert(0, layout.columns[role.name])
+        for tier in tiers:
             found = [index for index, name in enumerate(names) if name in tier.split() and index not in chosen.values()]
             if len(found) > 1:
-                remedy = (
-                    f"Choose one with {schema.naming(role)}."
-                    if schema.flags or schema.kind
-                    else "Rename or remove one."
-                )
-                raise InputError(f"{source}: {some([header[i] for i in found])} could each be {role.name}. {remedy}")
+                doubt = f"{source}: {some([header[index] for index in found])} could each be {role.name}."
+                if schema.flags or schema.kind:
+                    raise InputError(f"{doubt} Choose one with {schema.naming(role)}.")
+                raise InputError(f"{doubt} Rename or remove one.")
             if found:
                 chosen[role.name] = found[0]
                 break
@@ -349,9 +366,10 @@ def choose_columns(
 
 def absent_roles(header: Sequence[str], schema: Schema, options: FileOptions) -> set[str]:
     """The roles that the user says this file lacks."""
+    if NO_COLUMN in header:  # the word then names that column
+        return set()
     prefix = "" if schema.flags else f"{schema.kind}:"
-    said = {role.name for role in schema.roles if options.columns.get(prefix + role.name) == NO_COLUMN}
-    return set() if NO_COLUMN in header else said
+    return {role.name for role in schema.roles if options.columns.get(prefix + role.name) == NO_COLUMN}
 
 
 def missing_roles(schema: Schema, chosen: Mapping[str, int]) -> list[Role]:

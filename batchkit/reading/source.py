@@ -109,8 +109,12 @@ def find_header(rows: Sequence[Sequence[str]], recognise: Recognise) -> int:
     Cells such as "Sales Order" and "Units" may be names or data. A row with a date in it is data, if another will do.
     """
     named = [recognise(row) for row in rows]
-    undated = [0 if any(map(_DATE.match, row)) else count for row, count in zip(rows, named, strict=True)]
-    named = undated if max(undated) > 1 or undated[0] else named
+    undated = list(named)
+    for index, row in enumerate(rows):
+        if any(map(_DATE.match, row)):
+            undated[index] = 0
+    if max(undated) > 1 or undated[0]:
+        named = undated
     if max(named) > 0:
         return named.index(max(named))
     widths = [sum(bool(cell.strip()) for cell in row) for row in rows]

@@ -36,11 +36,14 @@ def undone(
         return sum(rows.values()), f"--keep {shlex.quote(f'{column}=')}"
     if re.fullmatch(MARKER, name):
         return dropping(column, clues.saying(rows, YES, ()))
-    is_status = re.fullmatch(STATUS, name)
     # In a status, "Cancelled before packing" is a cancellation. Among categories, "Void fill" is a product.
-    found = clues.saying(rows, UNDONE, None if is_status else {*_FILLERS, *fillers})
+    if re.fullmatch(STATUS, name):
+        found = clues.saying(rows, UNDONE, besides=None)
+        pattern = f"{phrases}|{in_a_status}"
+    else:
+        found = clues.saying(rows, UNDONE, besides={*_FILLERS, *fillers})
+        pattern = phrases
     found = {value: count for value, count in found.items() if not value.lower().startswith("partial")}
-    pattern = f"{phrases}|{in_a_status}" if is_status else phrases
     found |= {value: count for value, count in rows.items() if re.fullmatch(pattern, " ".join(clues.words(value)))}
     return dropping(column, found)
 

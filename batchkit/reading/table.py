@@ -101,12 +101,14 @@ def unused_among(columns: Mapping[str, pa.ChunkedArray]) -> dict[str, pa.Chunked
 def options_for(schema: Schema, options: FileOptions | None) -> FileOptions:
     """Those of a run's options that hold for one of its files."""
     options = options or FileOptions()
+    if not schema.kind:
+        return options.for_main_input()
     roles = [role.name for role in schema.roles]
-    for key in options.columns if schema.kind else ():
+    for key in options.columns:
         kind, _, role = key.partition(":")
         if kind == schema.kind and role not in (*roles, *schema.other_roles):
             raise InputError(f"--column {key}: {schema.noun} has no such role. Its roles are {some(roles, 12)}.")
-    return options.for_side_file(schema.kind) if schema.kind else options.for_main_input()
+    return options.for_side_file(schema.kind)
 
 
 def read_table(
@@ -118,52 +120,84 @@ def read_table(
     most_rows: int = 2**31 - 1,
 ) -> Table:
     """Read in batches, keeping at most `most_rows`: those whose time, the schema's first role, `select` accepts."""
-    with while_reading(schema.kind if schema.kind or schema.flags else None):
+    # Only the main input and the kinds of side file can be inspected, so only their errors may point there.
+    kind = schema.kind if schema.kind or schema.flags else None
+    with while_reading(kind):
         return _read(given, schema, options_for(schema, options), select, most_rows)
 
 
 def _read(given: TableInput, schema: Schema, options: FileOptions, select: SelectTimes | None, most_rows: int) -> Table:
+    # Each file is given this same list, so that it can later ask the others for a date order or a decimal mark.
     files: list[_File] = []
-    files += [_File(source, schema, options, files) for source in open_sources(given, schema, options)]
-    name = files[0].source.name + (f" and {len(files) - 1} more" if len(files) > 1 else "")
+    for source in open_sources(given, schema, options):
+        files.append(_File(source, schema, options, siblings=files))
+    name = files[0].source.name
+    if len(files) > 1:
+        name += f" and {len(files) - 1} more"
     inputs = [{"file": file.source.name, "columns": file.column_names} for file in files]
     if schema.flags:
         for choice in dict.fromkeys(file.describe_choice() for file in files):
             log.info("Columns of the %s: %s.", schema.noun, choice)
+
     dropped: Counter[str] = Counter()
     batches = []
     read = 0
-    ends = [0]
+    kept_after_file = [0]
     for file in files:
         for batch in file.batches(select, dropped):
             batches.append(batch)
             if read + file.rows_read - dropped.total() > most_rows:
                 raise InputError(f"{name}: over {most_rows:,} rows are selected, which is the limit. Select fewer.")
         read += file.rows_read
-        ends.append(read - dropped.total())
+        kept_after_file.append(read - dropped.total())
     if read == 0 and not schema.may_be_empty:
         raise InputError(f"{name}: has column names but no rows.")
-    for rule in row_filters(options):
-        if rule.flag == "--drop" and not dropped[rule.reason]:
-            log.warning("%s matches no row%s.", rule.reason, f" of {name}" if schema.kind else "")
-    roles = [role.name for role in schema.roles if any(role.name in file.chosen for file in files)]
-    numeric = [role.name for role in schema.roles if role.kind == "number"]
-    batches = batches or [
-        {role: pa.array([], pa.float64() if role in numeric else pa.large_string()) for role in roles}
-    ]
-    roles += list(dict.fromkeys(name for batch in batches for name in batch if name not in roles))
-    columns = {role: _joined(role, batches) for role in roles}
+
+    _warn_of_idle_drops(name, schema, options, dropped)
+    columns = _all_columns(schema, files, batches)
     if schema.kind and read and read == dropped.total() and row_filters(options):
         raise InputError(f"{name}: no row is left by {' and '.join(rule.reason for rule in row_filters(options))}.")
+    account = Account(read, {reason: rows for reason, rows in dropped.items() if rows}, inputs)
     settled = {flag: value for file in files for flag, value in file.settled.items()}
-    return Table(name, pa.table(columns), Account(read, dict(+dropped), inputs), np.diff(ends).tolist(), settled)
+    return Table(name, pa.table(columns), account, np.diff(kept_after_file).tolist(), settled)
+
+
+def _warn_of_idle_drops(name: str, schema: Schema, options: FileOptions, dropped: Counter[str]) -> None:
+    for rule in row_filters(options):
+        if rule.flag != "--drop" or dropped[rule.reason]:
+            continue
+        if schema.kind:
+            log.warning("%s matches no row of %s.", rule.reason, name)
+        else:
+            log.warning("%s matches no row.", rule.reason)
+
+
+def _all_columns(
+    schema: Schema, files: list["_File"], batches: list[dict[str, pa.Array]]
+) -> dict[str, pa.ChunkedArray]:
+    """The roles that any file has, in the schema's order, and then the batches' other columns."""
+    roles = [role for role in schema.roles if any(role.name in file.chosen for file in files)]
+    if not batches:  # a table without rows still has its columns
+        empty = {}
+        for role in roles:
+            kind = pa.float64() if role.kind == "number" else pa.large_string()
+            empty[role.name] = pa.array([], kind)
+        batches = [empty]
+    names = [role.name for role in roles] + [name for batch in batches for name in batch]
+    return {name: _joined(name, batches) for name in dict.fromkeys(names)}
 
 
 def _joined(role: str, batches: list[dict[str, pa.Array]]) -> pa.ChunkedArray:
     """One column of all batches. Ids that are integers in one file and text in another become text."""
     kinds = {batch[role].type for batch in batches if role in batch}
     kind = kinds.pop() if len(kinds) == 1 else pa.large_string()
-    parts = [b[role].cast(kind) if role in b else pa.nulls(len(next(iter(b.values()))), kind) for b in batches]
+    parts = []
+    for batch in batches:
+        if role in batch:
+            parts.append(batch[role].cast(kind))
+        else:  # this file lacks the column
+            rows = len(next(iter(batch.values())))
+            parts.append(pa.nulls(rows, kind))
     return pa.chunked_array(parts, kind)
 
 
@@ -181,28 +215,38 @@ class _File:
         if missing := missing_roles(schema, self.chosen):
             raise self._wrong_shape(missing)
         self.layout = schema.layout_of(source.header)
-        names = [plain(name) for name in source.header]
-        self.fallback = {
-            role: names.index(name)
-            for role, name in (self.layout.fallback if self.layout else {}).items()
-            if name in names and role not in options.columns
-        }
+        self.fallback = self._fallback_columns()
         self.filters = [
             (rule, find_column(source.name, source.header, rule.column, rule.flag)) for rule in row_filters(options)
         ]
-        self.watched = {
-            WATCHED + source.header[index]: index
-            for index, head in enumerate(source.head if schema.watched else ())
-            if source.header[index]
-            and index not in self.chosen.values()
-            and schema.watched
-            and schema.watched(source.header[index], head)
-        }
+        self.watched = self._watched_columns()
         filtered = {index for _, index in self.filters}
         source.can_do_without(set(self.watched.values()) - filtered - set(self.fallback.values()))
         self.rows_read = 0
         self.settled: dict[str, str] = {}
         self._readings: dict[str, set[str]] = {}
+
+    def _fallback_columns(self) -> dict[str, int]:
+        """By role, the column that fills its blanks in a known export, unless the user named the role's column."""
+        if self.layout is None:
+            return {}
+        names = [plain(name) for name in self.source.header]
+        return {
+            role: names.index(name)
+            for role, name in self.layout.fallback.items()
+            if name in names and role not in self.options.columns
+        }
+
+    def _watched_columns(self) -> dict[str, int]:
+        """The unused columns that the schema wants read too, by their names in the table."""
+        if self.schema.watched is None:
+            return {}
+        watched = {}
+        for index, head in enumerate(self.source.head):
+            name = self.source.header[index]
+            if name and index not in self.chosen.values() and self.schema.watched(name, head):
+                watched[WATCHED + name] = index
+        return watched
 
     def _choose_by_hints(self) -> None:
         """Give each role that no usual name fills the column of numbers whose name suggests it. Two are a doubt."""
@@ -235,36 +279,50 @@ class _File:
         return {role.name: self.source.header[self.chosen[role.name]] for role in self._roles()}
 
     def describe_choice(self) -> str:
-        named = {role: name if name == role else f"{role} = {name!r}" for role, name in self.column_names.items()}
-        for role, index in self.fallback.items():
-            named[role] += f" or, where blank, {self.source.header[index]!r}"
-        return ", ".join(named.values())
+        phrases = []
+        for role, name in self.column_names.items():
+            phrase = role
+            if name != role:
+                phrase += f" = {name!r}"
+            if role in self.fallback:
+                phrase += f" or, where blank, {self.source.header[self.fallback[role]]!r}"
+            phrases.append(phrase)
+        return ", ".join(phrases)
 
     def batches(self, select: SelectTimes | None, dropped: Counter[str]) -> Iterator[dict[str, pa.Array]]:
         """The typed columns of the rows kept. The others are counted."""
         for raw in self._raw_batches():
             size = len(next(iter(raw.values())))
+            is_first = self.rows_read == 0
             batch = _Batch(raw, {}, np.arange(self.rows_read, self.rows_read + size), dropped)
             self.rows_read += size
-            if self.schema.flags and self.rows_read == size and has_second_header(self.source, [*self.chosen.values()]):
+
+            if self.schema.flags and is_first and has_second_header(self.source, [*self.chosen.values()]):
                 batch.drop("second header", pa.array(batch.rows == 0))
             self._drop_non_data(batch)
             for rule, index in self.filters:
                 batch.drop(rule.reason, rule.dropped(batch.raw[index]))
             # The time comes first, so that the other columns are converted for the selected rows only.
-            selecting = [role for role in self._roles() if select and (role.selects or role is self.schema.roles[0])]
-            batch.typed |= {role.name: self._convert(role, batch) for role in selecting}
             if select is not None:
-                time = pc.coalesce(*(batch.typed[role.name] for role in reversed(selecting)))
-                batch.drop("blank time", time.is_null())
-                batch.drop(OUT_OF_PERIOD, pa.array(~select(time.drop_null().cast(pa.int64()).to_numpy())))
+                self._select_by_time(batch, select)
+
             for role in sorted(self._roles(), key=lambda role: role.kind != "time"):
-                if role not in selecting:
+                if role.name not in batch.typed:
                     batch.typed[role.name] = self._convert(role, batch)
             for role in self._roles():
                 if role.with_instant:
                     batch.typed[f"{role.name} instant"] = self._instants(role, batch)
             yield batch.typed | {name: clues.cells(batch.raw[index]) for name, index in self.watched.items()}
+
+    def _select_by_time(self, batch: "_Batch", select: SelectTimes) -> None:
+        """Convert the times that rows are selected by, and drop the other rows."""
+        selecting = [role for role in self._roles() if role.selects or role is self.schema.roles[0]]
+        batch.typed |= {role.name: self._convert(role, batch) for role in selecting}
+        # A role that `selects` overrides the schema's first role, wherever it is filled.
+        time = pc.coalesce(*(batch.typed[role.name] for role in reversed(selecting)))
+        batch.drop("blank time", time.is_null())
+        is_selected = select(time.drop_null().cast(pa.int64()).to_numpy())
+        batch.drop(OUT_OF_PERIOD, pa.array(~is_selected))
 
     def _roles(self) -> list[Role]:
         return [role for role in self.schema.roles if role.name in self.chosen]
@@ -280,32 +338,25 @@ class _File:
         )
         if self.layout is None:
             yield from (dict(zip(columns, arrays, strict=True)) for arrays in self.source.batches(columns))
-        else:
-            whole = dict(zip(columns, self.source.whole(columns), strict=True))
-            group = as_text(whole[self.chosen[self.layout.group]])
-            for index in columns:
-                if not plain(self.source.header[index]).startswith(self.layout.line_prefix):
-                    column = trimmed(whole[index]) if is_text(whole[index]) else whole[index]
-                    whole[index] = _spread(column, group)
-            yield whole
+            return
+        # A known export fills some columns only on the first row of a group, so it is read in one piece.
+        whole = dict(zip(columns, self.source.whole(columns), strict=True))
+        group = as_text(whole[self.chosen[self.layout.group]])
+        for index in columns:
+            if plain(self.source.header[index]).startswith(self.layout.line_prefix):
+                continue
+            column = whole[index]
+            if is_text(column):
+                column = trimmed(column)
+            whole[index] = _spread(column, group)
+        yield whole
 
     def _drop_non_data(self, batch: "_Batch") -> None:
         """Text files that were joined or typed by hand hold repeated headers and rows of bare delimiters."""
         if self.source.delimiter is None:
             return
-        for reason, expected in (
-            ("blank row", [""] * len(self.source.header)),
-            ("repeated header", self.source.header),
-        ):
-            same = None
-            for index, column in batch.raw.items():
-                equal = pc.equal(
-                    pc.utf8_trim(column if is_text(column) else column.cast(pa.string()), " \t\ufeff"), expected[index]
-                )
-                same = equal if same is None else pc.and_(same, equal)
-                if not pc.any(same).as_py():
-                    break
-            batch.drop(reason, same)
+        batch.drop("blank row", batch.rows_like([""] * len(self.source.header)))
+        batch.drop("repeated header", batch.rows_like(self.source.header))
 
     def _instants(self, role: Role, batch: "_Batch") -> pa.Array:
         column = batch.raw[self.chosen[role.name]]
@@ -325,26 +376,36 @@ class _File:
             if role.kind != "id":
                 if role.with_unit:
                     column, unit = numbers.split_units(column)
-                    batch.typed |= {} if unit is None else {f"{role.name} unit": unit}
+                    if unit is not None:
+                        batch.typed[f"{role.name} unit"] = unit
                 point_is_plain = self._point_is_plain and self.options.decimal != "comma"
                 return numbers.to_numbers(column, partial(self._settle, role, column), point_is_plain=point_is_plain)
             ids = to_ids(column)
             if role.name in self.fallback:
                 ids = pc.coalesce(as_text(ids), as_text(batch.raw[self.fallback[role.name]]))
-            return ids if self.source.delimiter is None else unguarded(ids)
+            if self.source.delimiter is not None:
+                ids = unguarded(ids)
+            return ids
         except BadValueError as error:
-            place = f"{self.source.name}, {self.source.place(int(batch.rows[error.row]))}"
-            cell = batch.raw[index][error.row].as_py()
-            cause = str(error).replace(
-                "--drop", f"--drop {self.schema.kind}:COLUMN=VALUE" if self.schema.kind else "--drop"
-            )
-            value = some([part for part in cell.values() if part is not None] if column.type == MIXED else [cell])
-            raise InputError(f"{place}: {value} in column {self.source.header[index]!r} {cause}.") from None
+            raise self._bad_value(error, index, batch) from None
         except (pa.ArrowInvalid, pa.ArrowNotImplementedError, pa.ArrowTypeError) as error:
             raise InputError(
                 f"{self.source.name}: column {self.source.header[index]!r} holds {column.type}, which cannot be read "
                 f"as {role.name}. The table must have one plain value per cell. ({error})"
             ) from error
+
+    def _bad_value(self, error: BadValueError, index: int, batch: "_Batch") -> InputError:
+        """The error with the file, the place and the value added to its cause."""
+        place = f"{self.source.name}, {self.source.place(int(batch.rows[error.row]))}"
+        column = batch.raw[index]
+        cell = column[error.row].as_py()
+        shown = [cell]
+        if column.type == MIXED:
+            shown = [part for part in cell.values() if part is not None]
+        cause = str(error)
+        if self.schema.kind and cause.endswith("--drop"):  # for a side file, that flag needs the file's kind
+            cause += f" {self.schema.kind}:COLUMN=VALUE"
+        return InputError(f"{place}: {some(shown)} in column {self.source.header[index]!r} {cause}.")
 
     @cached_property
     def _has_decimal_commas(self) -> bool:
@@ -366,11 +427,15 @@ class _File:
 
     def _settle(self, role: Role, column: pa.Array) -> str:
         """The date order or decimal mark: as told, as the whole column shows, or as the other files show."""
-        flag, told = (
-            ("--date-order", self.options.date_order) if role.kind == "time" else ("--decimal", self.options.decimal)
-        )
+        if role.kind == "time":
+            option, told = "date-order", self.options.date_order
+            doubtful_form, question = r"^\s*\d\d?[-/.]", "whether the day, the month or the year comes first"
+        else:
+            option, told = "decimal", self.options.decimal
+            doubtful_form, question = "[.,]", "its decimal mark"
         if told is not None:
             return told
+
         possible = self._possible_readings(role)
         if len(possible) > 1:
             others = (file._possible_readings(role) for file in self.siblings if role.name in file.chosen)
@@ -378,16 +443,16 @@ class _File:
         if len(possible) > 1 and role.kind != "time" and self._has_decimal_commas:
             possible = {"comma"}
         if len(possible) == 1:
-            self.settled[flag.removeprefix("--")] = max(possible)
-        if len(possible) == 1 or role.kind == "sign":
+            (reading,) = possible
+            self.settled[option] = reading
+            return reading
+        if role.kind == "sign":  # either mark gives the same sign
             return max(possible)
-        doubtful = pc.match_substring_regex(text_part(column), r"^\s*\d\d?[-/.]" if role.kind == "time" else "[.,]")
-        question = "whether the day, the month or the year comes first" if role.kind == "time" else "its decimal mark"
-        row = max(pc.index(doubtful, True).as_py(), 0)
-        raise BadValueError(
-            row,
-            f"is ambiguous, and no other value shows {question}. Give {flag} {' or '.join(sorted(possible))}",
-        )
+
+        is_doubtful = pc.match_substring_regex(text_part(column), doubtful_form)
+        row = max(pc.index(is_doubtful, True).as_py(), 0)
+        remedy = f"Give --{option} {' or '.join(sorted(possible))}"
+        raise BadValueError(row, f"is ambiguous, and no other value shows {question}. {remedy}")
 
     def _wrong_shape(self, missing: list[Role]) -> InputError:
         source = self.source
@@ -396,24 +461,26 @@ class _File:
                 f"{source.name}: this looks like XML, TOML or broken JSON, not a table of {self.schema.noun}."
             )
         flags = " and ".join(map(self.schema.naming, missing))
-        remedy = f"Name it with {flags}." if self.schema.flags or self.schema.kind else "Add or rename the column."
-        if (
-            self.schema.flags
-            and not self.options.no_header
-            and any(re.fullmatch(r"[^a-z]*\d{3}[^a-z]*", name) for name in source.header)
-        ):
+        looks_like_data = any(re.fullmatch(r"[^a-z]*\d{3}[^a-z]*", name) for name in source.header)
+        if self.schema.flags and looks_like_data and not self.options.no_header:
             remedy = f"The first row looks like data: give --no-header, and number the columns with {flags}."
-        advice = self.schema.advice(source) if self.schema.advice else ""
+        elif self.schema.flags or self.schema.kind:
+            remedy = f"Name it with {flags}."
+        else:
+            remedy = "Add or rename the column."
+        if self.schema.advice:
+            remedy += self.schema.advice(source)
         return InputError(
             f"{source.name}: no column for {' or '.join(role.name for role in missing)} among "
-            f"{some(source.header, 20)}, so it cannot be read as {self.schema.noun}. {remedy}{advice}"
+            f"{some(source.header, 20)}, so it cannot be read as {self.schema.noun}. {remedy}"
         )
 
 
 def _spread(column: pa.Array, group: pa.Array) -> pa.Array:
     """Fill each blank with the first value in its group."""
     filled = column.is_valid()
-    return pc.coalesce(column, column.filter(filled).take(pc.index_in(group, group.filter(filled))))
+    first_of_group = pc.index_in(group, group.filter(filled))  # for each row, a place among the filled rows
+    return pc.coalesce(column, column.filter(filled).take(first_of_group))
 
 
 @dataclass
@@ -424,6 +491,18 @@ class _Batch:
     typed: dict[str, pa.Array]
     rows: Ints
     dropped: Counter[str]
+
+    def rows_like(self, cells: Sequence[str]) -> pa.Array:
+        """Which rows have these cells, in all the columns that are read."""
+        same = None
+        for index, column in self.raw.items():
+            if not is_text(column):
+                column = column.cast(pa.string())
+            equal = pc.equal(pc.utf8_trim(column, " \t\ufeff"), cells[index])
+            same = equal if same is None else pc.and_(same, equal)
+            if not pc.any(same).as_py():
+                break  # no row is left to compare, as is usual after one column
+        return same
 
     def drop(self, reason: str, mask: pa.Array) -> None:
         count = pc.sum(mask).as_py()

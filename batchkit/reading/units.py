@@ -53,13 +53,17 @@ def unit_of(text: str) -> str | None:
     name = plain(text)
     if name in PIECES:
         return "each"
-    return name.rstrip("s") if name.rstrip("0123456789") in BUNDLES else None
+    if name.rstrip("0123456789") in BUNDLES:
+        return name.rstrip("s")
+    return None
 
 
 def unit_that_fits(measured: float, sizes: Mapping[str, float], least: float, most: float) -> str | None:
     """The one unit whose size brings a measure within a range, or None."""
     fitting = [unit for unit, size in sizes.items() if least <= measured * size <= most]
-    return fitting[0] if len(fitting) == 1 else None
+    if len(fitting) != 1:
+        return None
+    return fitting[0]
 
 
 def is_named_unit(column: str) -> bool:

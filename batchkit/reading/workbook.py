@@ -30,8 +30,14 @@ class SheetSource(Source):
         if not rows:
             raise InputError(f"{name}: the sheet is empty.")
         top = _as_text(rows[:HEADER_SEARCH_ROWS])
-        above = find_header(top, recognise) + 1 if recognise else 0
-        self.header = top[max(above - 1, 0)]
+        if recognise:
+            header_row = find_header(top, recognise)
+            self.header = top[header_row]
+            above = header_row + 1
+        else:
+            self.header = top[0]  # only for its width
+            above = 0
+        # Each row keeps its number in the sheet, for messages.
         filled = [(n, row) for n, row in enumerate(rows, 1) if n > above and any(cell != "" for cell in row)]
         trimmings = {n for n, row in (*filled[:2], *filled[-FOOTER_LINES:]) if is_trimming(_as_text([row])[0])}
         self._rows = [(n, row) for n, row in filled if n not in trimmings]
@@ -48,38 +54,46 @@ def sheet_sources(content: Content, schema: Schema, options: FileOptions) -> lis
     recognise = partial(schema.recognised, options=options)
     try:
         packed = content.seekable()
-        with packed.open("rb") if isinstance(packed, Path) else packed as file:
+        if isinstance(packed, Path):
+            packed = packed.open("rb")
+        with packed as file:
             book = CalamineWorkbook.from_filelike(file)
         chosen = _named_sheets(content.name, book.sheet_names, listed(options.sheet), schema.flags)
         chosen = chosen or _stored_sheet(book.sheet_names, schema)
-        sources = [
-            SheetSource(
-                f"{content.name}, sheet {name!r}",
-                book.get_sheet_by_name(name).to_python(skip_empty_area=False),
-                None if options.no_header else recognise,
-            )
-            for name in chosen or _likely_sheets(book, schema, recognise)
-        ]
+        recognise_header = None if options.no_header else recognise
+        sources = []
+        for name in chosen or _likely_sheets(book, schema, recognise):
+            rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+            sources.append(SheetSource(f"{content.name}, sheet {name!r}", rows, recognise_header))
     except CalamineError as error:
         raise InputError(f"{content.name}: not a readable workbook ({error}). Export it again.") from error
-    if chosen:
-        return sources
+    if not chosen:
+        _mark_spare_sheets(content.name, sources, schema, options)
+    return sources
+
+
+def _mark_spare_sheets(book: str, sources: list[SheetSource], schema: Schema, options: FileOptions) -> None:
+    """Of sheets that nobody chose, those with every column needed are the table. They must be parts of one table."""
     whole = [source for source in sources if schema.fits(source.header, options)] or sources
     headers = {tuple(filter(None, map(plain, source.header))) for source in whole}
     names = [source.name.rpartition(", sheet ")[2].strip("'") for source in whole]
     if len(headers) > 1 or (len(whole) > 1 and not schema.flags):
         flag = f"--sheet {schema.kind}:NAME" if schema.kind else "--sheet"
-        raise InputError(f"{content.name}: the sheets {some(names, 20)} could each be the table. Choose with {flag}.")
+        raise InputError(f"{book}: the sheets {some(names, 20)} could each be the table. Choose with {flag}.")
     for source in sources:
         source.is_spare = source not in whole
-    log.info("%s: reading %s %s.", content.name, "sheets" if len(whole) > 1 else "sheet", some(names, 20))
-    return sources
+    if len(whole) > 1:
+        log.info("%s: reading sheets %s.", book, some(names, 20))
+    else:
+        log.info("%s: reading sheet %s.", book, some(names))
 
 
 def _cell(value: Any) -> Any:
     if type(value) is datetime.date:  # a time at midnight comes as a date
         return datetime.datetime.combine(value, datetime.time())
-    return None if value == "" else value
+    if value == "":
+        return None
+    return value
 
 
 def _as_text(rows: Sequence[Sequence[Any]]) -> list[list[str]]:
@@ -94,12 +108,16 @@ def _named_sheets(book: str, names: list[str], wanted: Sequence[str], main_input
     unknown = [sheet for sheet in wanted if sheet.strip().casefold() not in known]
     if unknown and (main_input or len(names) > 1):
         raise InputError(f"{book}: no sheet is named {unknown[0]!r} (--sheet). The sheets are {some(names, 20)}.")
-    return names if len(names) == 1 else list(dict.fromkeys(known[sheet.strip().casefold()] for sheet in wanted))
+    if len(names) == 1:
+        return names
+    return list(dict.fromkeys(known[sheet.strip().casefold()] for sheet in wanted))
 
 
 def _stored_sheet(names: list[str], schema: Schema) -> list[str]:
     """In the workbook of a result, the sheet with the table that is wanted. Others may have the same columns."""
-    return [name for name in names if name in schema.stored_as][:1] if ANSWER_SHEET in names else []
+    if ANSWER_SHEET not in names:
+        return []
+    return [name for name in names if name in schema.stored_as][:1]
 
 
 def _likely_sheets(book: CalamineWorkbook, schema: Schema, recognise: Recognise) -> list[str]:
