@@ -21,7 +21,9 @@ def offsets(lengths: Ints | Bools) -> Ints:
 
 def runs(firsts: Ints, start: Ints) -> Ints:
     """Rows that begin at the offsets `start`, each counting up from one of the `firsts`."""
-    return np.arange(start[-1]) + np.repeat(firsts - start[:-1], np.diff(start))
+    # The entry at a position p of row r is firsts[r] + (p - start[r]), so each row adds one constant to its positions.
+    shift_of_row = firsts - start[:-1]
+    return np.arange(start[-1]) + np.repeat(shift_of_row, np.diff(start))
 
 
 def sum_by(group: Ints, values: Ints, groups: int) -> Ints:
@@ -35,4 +37,6 @@ def exact_sum(values: Floats | Ints | Bools) -> float:
     """A sum that does not depend on the order of the values, as one of floats otherwise would."""
     if values.dtype == bool:
         return float(np.count_nonzero(values))
-    return float((np.sort(values) if values.dtype == float else values).sum())
+    if values.dtype == float:
+        return float(np.sort(values).sum())
+    return float(values.sum())

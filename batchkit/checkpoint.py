@@ -27,23 +27,30 @@ class Checkpoint:
 
     def __init__(self, path: Path | None, *inputs: object) -> None:
         self._path = path
-        digest = hashlib.sha256(__version__.encode())
-        for item in inputs:
-            digest.update(
-                hashlib.sha256(item.tobytes() if isinstance(item, np.ndarray) else repr(item).encode()).digest()
-            )
-        self._header = json.dumps({"checkpoint": digest.hexdigest()})
+        self._header = json.dumps({"checkpoint": _fingerprint(inputs)})
         self._answers: dict[str, Any] = {}
-        lines = path.read_text(encoding="utf-8", errors="replace").splitlines() if path and path.is_file() else []
-        self._started = lines[:1] == [self._header]
-        if lines and not lines[0].startswith('{"checkpoint"'[: len(lines[0])]):
-            raise InputError(f"{path}: not a checkpoint, and it would be overwritten. Name another file.")
-        if lines and not self._started:
-            log.info("An interrupted run had other inputs or options, so this one starts afresh.")
-        for line in lines[1:] if self._started else ():
-            with suppress(ValueError):  # a kill may cut a line short
-                key, self._answers[key] = json.loads(line)
+        self._started = False  # whether the file begins with this run's header
+        if path and path.is_file():
+            self._load(path)
         self._resumed = set(self._answers)
+
+    def _load(self, path: Path) -> None:
+        """Take over the answers of an interrupted run, if it had the same inputs."""
+        lines = path.read_text(encoding="utf-8", errors="replace").splitlines()
+        if not lines:
+            return
+        header, *answers = lines
+        opening = '{"checkpoint"'[: len(header)]  # a kill may have cut even the header short
+        if not header.startswith(opening):
+            raise InputError(f"{path}: not a checkpoint, and it would be overwritten. Name another file.")
+        if header != self._header:
+            log.info("An interrupted run had other inputs or options, so this one starts afresh.")
+            return
+        self._started = True
+        for line in answers:
+            with suppress(ValueError):  # a kill may cut a line short
+                key, answer = json.loads(line)
+                self._answers[key] = answer
 
     def map(
         self, executor: Executor, work: Callable[[Shared, Task], Any], shared: Shared, tasks: Sequence[Task], label: str
@@ -55,16 +62,30 @@ class Checkpoint:
             log.info("%s: resuming with %d of %d tasks done.", label, len(resumed), len(tasks))
             self._resumed -= resumed
         for index, answer in executor.finished(work, shared, [tasks[index] for index in left], label):
-            self._answers[keys[left[index]]] = answer
-            self._save(json.dumps([keys[left[index]], answer]))
+            key = keys[left[index]]
+            self._answers[key] = answer
+            self._save(json.dumps([key, answer]))
         return [self._answers[key] for key in keys]
 
     def _save(self, line: str) -> None:
         if self._path is None:
             return
+        if self._started:
+            mode, text = "a", f"\n{line}"
+        else:
+            mode, text = "w", f"{self._header}\n{line}"
         try:
-            with self._path.open("a" if self._started else "w", encoding="utf-8") as file:
-                file.write(f"\n{line}" if self._started else f"{self._header}\n{line}")
+            with self._path.open(mode, encoding="utf-8") as file:
+                file.write(text)
         except OSError as error:
             raise RunError(f"{self._path}: could not save progress ({error.strerror}).") from error
         self._started = True
+
+
+def _fingerprint(inputs: Sequence[object]) -> str:
+    """A hash of the inputs and of this version. An array counts by its bytes, since its `repr` leaves values out."""
+    digest = hashlib.sha256(__version__.encode())
+    for item in inputs:
+        data = item.tobytes() if isinstance(item, np.ndarray) else repr(item).encode()
+        digest.update(hashlib.sha256(data).digest())
+    return digest.hexdigest()

@@ -202,7 +202,9 @@ def flags_win(flags: dict[str, Any], *rivals: str) -> None:
 
 def warn_if_idle(*names: str, unless: object, without: str) -> None:
     """Warn of options that were typed in vain."""
-    for name in () if unless else filter(is_typed, names):
+    if unless:
+        return
+    for name in filter(is_typed, names):
         warn_of_idle(f"--{name.replace('_', '-')}", without)
 
 
@@ -247,15 +249,23 @@ def _run(function: Callable[..., Outcome], sections: str, /, **flags: Any) -> No
         if flags["report"]:
             from batchkit.report.page import write_page
 
-            files["report.html"] = partial(write_page, outcome.words, resolve_name(sections)(outcome.subject), summary)
+            report_sections = resolve_name(sections)(outcome.subject)
+            files["report.html"] = partial(write_page, outcome.words, report_sections, summary)
         written = folder.publish(files | dict(outcome.files), summary, files_read)
     if flags["json"]:
         click.echo(to_json(written))
     elif not flags["quiet"]:
-        last_line = _last_line(flags["out"], summary)
-        if len(outcome.words.answer) > MOST_LINES:
-            last_line += " The report says more." if flags["report"] else " With --report there is more to read."
-        click.echo("\n".join(map(harmless, [*outcome.words.briefly(), last_line])))
+        _print_briefly(outcome.words, summary, flags["out"], has_report=flags["report"])
+
+
+def _print_briefly(words: Words, summary: Mapping[str, Any], out: Path, *, has_report: bool) -> None:
+    last_line = _last_line(out, summary)
+    if len(words.answer) > MOST_LINES:
+        if has_report:
+            last_line += " The report says more."
+        else:
+            last_line += " With --report there is more to read."
+    click.echo("\n".join(map(harmless, [*words.briefly(), last_line])))
 
 
 def _table_writers(outcome: Outcome, summary: Mapping[str, Any], suffix: str) -> dict[str, Writer]:
@@ -276,10 +286,19 @@ def _table_writers(outcome: Outcome, summary: Mapping[str, Any], suffix: str) ->
 
 
 def _last_line(out: Path, summary: Mapping[str, Any]) -> str:
+    """Where the results are, and which rows they leave out."""
+    place = str(out)
+    if out.suffix:  # a name such as plan.csv would pass for a file
+        place = f"the folder {out}"
+    line = f"Results are in {place}."
     dropped = summary["rows_dropped"]
-    reasons = ", ".join(reason + f" ({rows:,})" * (len(dropped) > 1) for reason, rows in dropped.items())
-    account = f" They leave out {sum(dropped.values()):,} of {summary['rows_read']:,} rows: {reasons}." * bool(dropped)
-    return f"Results are in {'the folder ' * bool(out.suffix)}{out}.{account}"
+    if not dropped:
+        return line
+    if len(dropped) == 1:
+        (reasons,) = dropped
+    else:
+        reasons = ", ".join(f"{reason} ({rows:,})" for reason, rows in dropped.items())
+    return f"{line} They leave out {sum(dropped.values()):,} of {summary['rows_read']:,} rows: {reasons}."
 
 
 def harmless(text: str) -> str:
@@ -288,8 +307,27 @@ def harmless(text: str) -> str:
 
 
 def _input_paths(flags: Mapping[str, Any]) -> list[Path]:
-    given = [value if isinstance(value, tuple) else (value,) for name, value in flags.items() if name != "out"]
-    return [path for values in given for value in values if isinstance(value, Path) for path in matches(value)]
+    """The files and folders that any flag but --out names, with globs expanded."""
+    paths = []
+    for name, given in flags.items():
+        if name == "out":
+            continue
+        values = given if isinstance(given, tuple) else (given,)
+        for value in values:
+            if isinstance(value, Path):
+                paths += matches(value)
+    return paths
+
+
+def _pointer_to_inspect(kind: str) -> str:
+    """What follows the error of a table that cannot be read, unless `inspect` itself is running."""
+    context = click.get_current_context()
+    if context.command.name == "inspect":
+        return ""
+    command = f"{context.find_root().command.name} inspect"
+    if kind:
+        command += f" --as {kind}"
+    return f" (`{command} FILE` shows how a file is read.)"
 
 
 @contextmanager
@@ -297,10 +335,7 @@ def readable_errors() -> Iterator[None]:
     try:
         yield
     except ReadingError as error:
-        context = click.get_current_context()
-        command = f"{context.find_root().command.name} inspect{error.kind and f' --as {error.kind}'} FILE"
-        pointer = "" if context.command.name == "inspect" else f" (`{command}` shows how a file is read.)"
-        raise _BadInput(harmless(str(error)) + pointer) from error
+        raise _BadInput(harmless(str(error)) + _pointer_to_inspect(error.kind)) from error
     except InputError as error:
         raise _BadInput(harmless(str(error))) from error
     except RunError as error:
@@ -317,9 +352,10 @@ def readable_errors() -> Iterator[None]:
 def messages(*, quiet: bool, strict: bool) -> Iterator[_Messages]:
     handler = _Messages(strict=strict)
     loggers = [logging.getLogger(name) for name in PACKAGES]
+    level = logging.WARNING if quiet else logging.INFO
     for logger in loggers:
         logger.addHandler(handler)
-        logger.setLevel(logging.WARNING if quiet else logging.INFO)
+        logger.setLevel(level)
     try:
         yield handler
     finally:

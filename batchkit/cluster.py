@@ -59,7 +59,9 @@ def finished(
                 package = __import__("batchkit.cluster")
             except ImportError:
                 return None
-            return package.cluster._run(*parts) if package.__version__ == version else None
+            if package.__version__ != version:
+                return None
+            return package.cluster._run(*parts)
 
         done: SimpleQueue[Any] = SimpleQueue()
         pending: dict[Any, int] = {}

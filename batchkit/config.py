@@ -33,8 +33,10 @@ def refuse_unknown(place: str, given: Collection[str], known: Collection[str]) -
     """Raise for the first key that is not known, naming the nearest one that is."""
     for key in given:
         if key not in known:
-            near = difflib.get_close_matches(key, known, n=1)
-            hint = f"Did you mean {near[0]!r}?" if near else f"Known keys: {', '.join(sorted(known))}."
+            if near := difflib.get_close_matches(key, known, n=1):
+                hint = f"Did you mean {near[0]!r}?"
+            else:
+                hint = f"Known keys: {', '.join(sorted(known))}."
             raise InputError(f"{place}: unknown key {key!r}. {hint}")
 
 
@@ -63,16 +65,22 @@ def by_key(command: click.Command) -> dict[str, click.Parameter]:
 
 def _as_typed(path: Path, key: str, param: click.Parameter, value: Any) -> Any:
     """The value as if typed after the flag, so that click checks both alike."""
-    several = param.multiple or param.nargs == -1
-    if isinstance(value, dict) or (isinstance(value, list) and not several and not isinstance(param.type, CommaList)):
+    is_repeatable = param.multiple or param.nargs == -1
+    takes_a_list = is_repeatable or isinstance(param.type, CommaList)
+    if isinstance(value, dict) or (isinstance(value, list) and not takes_a_list):
         raise InputError(f"{path}: {key!r} takes a single value.")
-    items = [str(item) for item in (value if isinstance(value, list) else [value])]
-    if isinstance(param.type, click.Path):
-        items = [str(path.parent / Path(item).expanduser()) for item in items]
-    text = items if several else ",".join(items)
+    if not isinstance(value, list):
+        value = [value]
+    texts = [str(item) for item in value]
+    if isinstance(param.type, click.Path):  # a config's paths count from its own folder
+        texts = [str(path.parent / Path(text).expanduser()) for text in texts]
+    if not is_repeatable:
+        texts = [",".join(texts)]
     try:
-        for item in items if several else [text]:
-            param.type.convert(item, param, None)
+        for text in texts:
+            param.type.convert(text, param, None)
     except click.BadParameter as error:
         raise InputError(f"{path}: {key!r}: {error.message}") from error
-    return text
+    if is_repeatable:
+        return texts
+    return texts[0]

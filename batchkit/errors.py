@@ -46,11 +46,19 @@ def check_range(
     """Refuse a value outside [low, high]; `above` and `below` leave out the end itself."""
     if not isinstance(value, Real):
         raise InputError(f"{name} must be a number, not {value!r}.")
-    if math.isfinite(value) and low <= value <= high and (value > low or not above) and (value < high or not below):
+    if above:
+        fits_low, low_words = value > low, "above"
+    else:
+        fits_low, low_words = value >= low, "at least"
+    if below:
+        fits_high, high_words = value < high, "below"
+    else:
+        fits_high, high_words = value <= high, "at most"
+    if math.isfinite(value) and fits_low and fits_high:
         return
-    rule = f"{'above' if above else 'at least'} {low:,}"
+    rule = f"{low_words} {low:,}"
     if high < math.inf:
-        rule += f" and {'below' if below else 'at most'} {high:,}"
+        rule += f" and {high_words} {high:,}"
     raise InputError(f"{name} must be {rule}, not {value}.")
 
 
@@ -78,7 +86,9 @@ def check_filled(name: str, values: object) -> None:
 def some(values: Collection[object], most: int = 5) -> str:
     """The first few values, quoted, for a message."""
     shown = ", ".join(repr(str(value)[:60]) for value in list(values)[:most])
-    return shown if len(values) <= most else f"{shown} and {len(values) - most:,} more"
+    if len(values) > most:
+        shown += f" and {len(values) - most:,} more"
+    return shown
 
 
 def warn_of_idle(option: str, without: str) -> None:

@@ -49,7 +49,9 @@ class Executor:
         """How many threads a single task may use on this machine."""
         if self.jobs is not None:
             return self.jobs
-        return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        if hasattr(os, "sched_getaffinity"):  # the cores that this process may use, which can be fewer than all
+            return len(os.sched_getaffinity(0))
+        return os.cpu_count() or 1
 
     def map(
         self, work: Callable[[Shared, Task], Answer], shared: Shared, tasks: Sequence[Task], label: str = ""

@@ -46,8 +46,10 @@ def inspect_command(
                 result = function(**flags)
                 if save_config is not None and result.error is None:
                     _save(result, save_config, is_main_input=is_main_input)
-                findings = to_json(result.summary | {"warnings": said.warnings})
-                click.echo(findings if json else "\n".join(map(harmless, result.describe())))
+                if json:
+                    click.echo(to_json(result.summary | {"warnings": said.warnings}))
+                else:
+                    click.echo("\n".join(map(harmless, result.describe())))
                 if result.error is not None:
                     raise InputError(result.error)
 
@@ -69,7 +71,7 @@ def _for_the_side_file(flags: dict[str, Any], kind: str) -> dict[str, tuple[str,
     own = {}
     for name in filter(is_typed, flags):
         if name in ("drop", "keep", "sheet"):
-            rules = [rule if kind_of(rule) else f"{kind}:{rule}" for rule in as_typed(context, name)]
+            rules = [_with_kind(rule, kind) for rule in as_typed(context, name)]
             own[name] = beside_the_configs(context, name, rules)
         elif name.endswith("_col"):
             columns += [f"{kind}:{name.removesuffix('_col')}={column}" for column in listed(flags[name])]
@@ -78,13 +80,22 @@ def _for_the_side_file(flags: dict[str, Any], kind: str) -> dict[str, tuple[str,
     return own | {"column": tuple(columns), "side_format": tuple(formats)}
 
 
+def _with_kind(rule: str, kind: str) -> str:
+    """A rule that names no kind of file is meant for the file that is inspected."""
+    if kind_of(rule):
+        return rule
+    return f"{kind}:{rule}"
+
+
 def _save(result: "Inspection", path: Path, *, is_main_input: bool) -> None:
     from batchkit.overview import as_config
 
     group = click.get_current_context().find_root().command
     assert isinstance(group, click.Group)
     # The commands that filter rows read such files. Those that also select a period read the main input.
-    needed = {"drop", "since"} if is_main_input else {"drop"}
+    needed = {"drop"}
+    if is_main_input:
+        needed.add("since")
     keys = {name: known for name, command in group.commands.items() if needed <= set(known := by_key(command))}
     try:
         with path.open("x", encoding="utf-8") as file:

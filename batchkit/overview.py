@@ -2,6 +2,7 @@
 
 import json
 import logging
+import math
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, fields, replace
@@ -9,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 from batchkit.arrays import Ints
 from batchkit.errors import InputError
@@ -60,28 +62,49 @@ class Inspection(Result):
 
     def describe(self) -> list[str]:
         """The totals, the columns, the rows dropped, the days, and what each command would need."""
-        totals = ", ".join(f"{n:,.10g} {what.removesuffix('s') if n == 1 else what}" for what, n in self.totals.items())
-        period = "" if self.first is None else f", from {self.first} to {self.last}"
-        verdict = f"Cannot be used as {self.read_as}." if self.error else f"Read as {self.read_as}: {totals}{period}."
-        lines = [verdict, *self._columns()]
         if self.error:
-            return lines
+            return [f"Cannot be used as {self.read_as}.", *self._columns()]
         dropped = ", ".join(f"{rows:,} {reason}" for reason, rows in self.rows_dropped.items())
-        lines.append(f"Left out, of {self.rows_read:,} rows read: {dropped or 'none'}.")
-        needs = (
-            f"The command {name} " + (f"also needs {' and '.join(lacks)}." if lacks else "can run.")
-            for name, lacks in self.needs.items()
-        )
-        return [*lines, *_chart(self.rows_by_day or {}), *needs]
+        lines = [
+            self._verdict(),
+            *self._columns(),
+            f"Left out, of {self.rows_read:,} rows read: {dropped or 'none'}.",
+            *_chart(self.rows_by_day or {}),
+        ]
+        for name, lacks in self.needs.items():
+            if lacks:
+                lines.append(f"The command {name} also needs {' and '.join(lacks)}.")
+            else:
+                lines.append(f"The command {name} can run.")
+        return lines
+
+    def _verdict(self) -> str:
+        totals = []
+        for noun, number in self.totals.items():
+            if number == 1:
+                noun = noun.removesuffix("s")
+            totals.append(f"{number:,.10g} {noun}")
+        verdict = f"Read as {self.read_as}: {', '.join(totals)}"
+        if self.first is not None:
+            verdict += f", from {self.first} to {self.last}"
+        return f"{verdict}."
 
     def _columns(self) -> list[str]:
-        shown = sorted(self.columns, key=lambda column: column["role"] == NOT_USED)[:_MOST_COLUMNS]
-        shown = [column for column in self.columns if column in shown]
-        rows = [("Column", "Role", "Some values")] * bool(shown)
-        rows += [(one["name"][:28], one["role"], ", ".join(value[:19] for value in one["values"])) for one in shown]
-        widths = [max((len(row[place]) for row in rows), default=0) for place in (0, 1)]
-        lines = [f"  {name:<{widths[0]}}  {role:<{widths[1]}}  {values}".rstrip() for name, role, values in rows]
-        return lines + [f"  and {more:,} more, which --json lists" for more in [len(self.columns) - len(shown)] if more]
+        if not self.columns:
+            return []
+        # Where not all fit, those with a role have the first claim. They are shown in the file's order all the same.
+        used_first = sorted(self.columns, key=lambda column: column["role"] == NOT_USED)
+        shown = [column for column in self.columns if column in used_first[:_MOST_COLUMNS]]
+        rows = [("Column", "Role", "Some values")]
+        for column in shown:
+            values = ", ".join(value[:19] for value in column["values"])
+            rows.append((column["name"][:28], column["role"], values))
+        name_width = max(len(name) for name, _, _ in rows)
+        role_width = max(len(role) for _, role, _ in rows)
+        lines = [f"  {name:<{name_width}}  {role:<{role_width}}  {values}".rstrip() for name, role, values in rows]
+        if more := len(self.columns) - len(shown):
+            lines.append(f"  and {more:,} more, which --json lists")
+        return lines
 
 
 def _chart(rows_by_day: Mapping[str, int]) -> list[str]:
@@ -89,11 +112,15 @@ def _chart(rows_by_day: Mapping[str, int]) -> list[str]:
     if len(rows_by_day) < 2:
         return []
     days = np.array(list(rows_by_day), "datetime64[D]").astype(np.int64)
-    step = -(-int(days[-1] - days[0] + 1) // _MOST_BARS)
-    step = -(-step // 7) * 7 if step > 3 else step  # whole weeks, so that weekends make no false waves
-    rows = np.bincount((days - days[0]) // step, list(rows_by_day.values()))
-    bars = "".join(_BARS[height] for height in np.ceil(rows / rows.max() * (len(_BARS) - 1)).astype(int))
-    return [f"Rows by {'day' if step == 1 else f'{step} days'}, at most {rows.max():,.0f}:", f"  |{bars}|"]
+    period = int(days[-1] - days[0] + 1)
+    days_per_bar = math.ceil(period / _MOST_BARS)
+    if days_per_bar > 3:  # whole weeks, so that weekends make no false waves
+        days_per_bar = math.ceil(days_per_bar / 7) * 7
+    rows = np.bincount((days - days[0]) // days_per_bar, list(rows_by_day.values()))
+    heights = np.ceil(rows / rows.max() * (len(_BARS) - 1)).astype(int)
+    bars = "".join(_BARS[height] for height in heights)
+    step = "day" if days_per_bar == 1 else f"{days_per_bar} days"
+    return [f"Rows by {step}, at most {rows.max():,.0f}:", f"  |{bars}|"]
 
 
 @contextmanager
@@ -118,32 +145,45 @@ def overview(given: TableInput, schema: Schema, options: FileOptions, table: Tab
         if table is None:  # what was found before the reading failed
             chosen = choose_columns(source.name, source.header, schema, own, source.roles)
             roles = {role: source.header[index] for role, index in chosen.items()}
-    parts = {part: role for role, name in roles.items() for part in (*name.removeprefix("each of ").split(" + "), name)}
-    columns = [
-        {
-            "name": name,
-            "role": parts.get(name, NOT_USED),
-            "values": clues.cells(head).drop_null().unique()[:3].to_pylist(),
-        }
-        for name, head in heads.items()
-        if " + " not in name or name not in roles.values()
-    ]
-    shown = {column["role"] for column in columns}
-    columns += [{"name": name, "role": role, "values": []} for role, name in roles.items() if role not in shown]
-    result = Inspection(read_as=schema.noun, columns=columns)
+    result = Inspection(read_as=schema.noun, columns=_described_columns(heads, roles))
     if table is None:
         return result
-    # A known export is read by its own rules, which naming its columns would turn off.
-    layout = schema.layout_of(list(heads))
-    pinned = {
-        role: name
-        for role, name in roles.items()
-        if name in heads and " + " not in name and not (layout and role in layout.columns)
-        if all(file["columns"].get(role) == name for file in table.account.inputs)
-    }
+    pinned = _columns_to_pin(list(heads), roles, schema, table)
     if schema.kind:
         return replace(result, settings=_side_file_settings(schema.kind, options, pinned, table.settled))
     return replace(result, settings=_settings(options, pinned) | dict(table.settled))
+
+
+def _described_columns(heads: Mapping[str, pa.Array], roles: Mapping[str, str]) -> list[dict[str, Any]]:
+    """The name, role and first values of each column. `roles` has the name of the column for each role."""
+    # The reader makes some columns, as "Date + Time" or "each of Items". Those that they are made of have their role.
+    role_of: dict[str, str] = {}
+    for role, name in roles.items():
+        parts = name.removeprefix("each of ").split(" + ")
+        role_of |= dict.fromkeys([*parts, name], role)
+    columns = []
+    for name, head in heads.items():
+        is_joined = " + " in name and name in roles.values()
+        if not is_joined:
+            values = clues.cells(head).drop_null().unique()[:3].to_pylist()
+            columns.append({"name": name, "role": role_of.get(name, NOT_USED), "values": values})
+    # A role may also come from the table's shape, and so have no column in the file.
+    shown = {column["role"] for column in columns}
+    return columns + [{"name": name, "role": role, "values": []} for role, name in roles.items() if role not in shown]
+
+
+def _columns_to_pin(header: list[str], roles: Mapping[str, str], schema: Schema, table: Table) -> dict[str, str]:
+    """The roles whose column a config can name without changing how the files are read."""
+    layout = schema.layout_of(header)
+    pinned = {}
+    for role, name in roles.items():
+        if name not in header or " + " in name:
+            continue  # the reader made this column
+        if layout and role in layout.columns:
+            continue  # a known export is read by its own rules, which naming its columns would turn off
+        if all(file["columns"].get(role) == name for file in table.account.inputs):
+            pinned[role] = name
+    return pinned
 
 
 def with_days(result: Inspection, times: Ints) -> Inspection:

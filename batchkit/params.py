@@ -23,9 +23,11 @@ class CommaList(click.ParamType):  # type: ignore[type-arg]
         self.item = item
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> tuple[Any, ...]:
-        parts = [part.strip() for part in value.split(",")] if isinstance(value, str) else value
-        if isinstance(value, str) and (grouped := re.search(r"\d+,0\d\d(?![\d.])", value)):
-            self.fail(f"{grouped[0]} would be two values. Write numbers without thousands separators.", param, ctx)
+        parts = value
+        if isinstance(value, str):
+            if grouped := re.search(r"\d+,0\d\d(?![\d.])", value):
+                self.fail(f"{grouped[0]} would be two values. Write numbers without thousands separators.", param, ctx)
+            parts = [part.strip() for part in value.split(",")]
         return tuple(self.item.convert(part, param, ctx) for part in parts if part != "")
 
 
@@ -40,7 +42,9 @@ class Duration(click.ParamType):  # type: ignore[type-arg]
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
         if found := re.fullmatch(r"\s*(\d+\.?\d*)\s*(s|sec|m|min|h|d)\s*", str(value)):
-            return float(found[1]) * self._SECONDS[found[2][0]] / self._SECONDS[self.unit[0]]
+            number, unit = found.groups()
+            seconds = float(number) * self._SECONDS[unit[0]]
+            return seconds / self._SECONDS[self.unit[0]]
         try:
             return float(value)
         except ValueError:
@@ -125,7 +129,11 @@ def repeatable(flag: str, meaning: str) -> Decorator:
         context: click.Context, param: click.Parameter, names: tuple[str, ...]
     ) -> str | tuple[str, ...] | None:
         names = _merged(context, param, names)
-        return names if len(names) > 1 else next(iter(names), None)
+        if not names:
+            return None
+        if len(names) == 1:
+            return names[0]
+        return names
 
     return option(flag, multiple=True, callback=unpacked, metavar="NAME", help=f"{meaning} Repeatable.")
 

@@ -69,21 +69,27 @@ def table_files(patterns: Iterable[Path], stored_as: tuple[str, ...] = (), *, si
         if not found:
             raise InputError(f"{pattern}: no such file or folder. Check the path.")
         # A glob over a folder of results means its one table, as the folder itself does.
-        wholes = {path.parent for path in found if holds(path, stored_as) and read_summary(path.parent)}
-        for path in [path for path in found if path.parent not in wholes or holds(path, stored_as)]:
-            inside = list(_tables_in(path, stored_as, single)) if path.is_dir() else [path]
-            if not inside:
-                wanted = (
-                    f"no {stored_as[0]} table" if stored_as and read_summary(path) else "no Parquet, CSV or xlsx file"
-                )
-                raise InputError(f"{path}: the folder holds {wanted}. Name the file to read.")
-            files |= {file.resolve(): file for file in inside}
+        result_folders = {path.parent for path in found if holds(path, stored_as) and read_summary(path.parent)}
+        meant = [path for path in found if path.parent not in result_folders or holds(path, stored_as)]
+        for path in meant:
+            files |= {file.resolve(): file for file in _tables_at(path, stored_as, single)}
     if not files:
         raise InputError("No input was given. Name a file, a folder or a glob.")
     if single and len(stored := [str(file) for file in files.values() if holds(file, stored_as)]) > 1:
         raise InputError(f"{some(stored, 3)} could each be the {stored_as[0]}. Name one.")
     _noted.get(set()).update(files)
     return _as_logged(files)
+
+
+def _tables_at(path: Path, stored_as: tuple[str, ...], single: bool) -> list[Path]:
+    """A file itself, or the tables in a folder, which must have some."""
+    if not path.is_dir():
+        return [path]
+    if tables := list(_tables_in(path, stored_as, single)):
+        return tables
+    if stored_as and read_summary(path):
+        raise InputError(f"{path}: the folder holds no {stored_as[0]} table. Name the file to read.")
+    raise InputError(f"{path}: the folder holds no Parquet, CSV or xlsx file. Name the file to read.")
 
 
 def holds(path: Path, stored_as: tuple[str, ...]) -> bool:
@@ -121,7 +127,10 @@ def _tables_in(folder: Path, stored_as: tuple[str, ...], single: bool) -> Iterat
     # Hidden files, Spark's markers and Excel's locks are no input.
     paths = [path for path in sorted(folder.iterdir()) if not path.name.startswith((".", "_", "~$"))]
     named = [path for path in paths if holds(path, stored_as) and path.is_file() and _is_table(path)]
-    stored = [path for path in named if path.name in results] or (named if single else [])
+    # Where a stored table is found, nothing else in the folder is read.
+    stored = [path for path in named if path.name in results]
+    if single and not stored:
+        stored = named
     yield from stored
     others = []
     # Beside other tables, a JSON file or an archive is likelier a note on them or a copy.

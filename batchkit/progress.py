@@ -29,10 +29,5 @@ def track(items: Iterable[Item], total: int, label: str) -> Iterator[Item]:
                 first = now
             elif now - said >= SECONDS_BETWEEN_LINES and done < total:
                 said = now
-                log.info(
-                    "%s: %d of %d, about %.0f s left.",
-                    label,
-                    done,
-                    total,
-                    (now - first) / (done - 1) * (total - done),
-                )
+                seconds_each = (now - first) / (done - 1)
+                log.info("%s: %d of %d, about %.0f s left.", label, done, total, seconds_each * (total - done))

@@ -27,7 +27,9 @@ class Words(NamedTuple):
 
 def counted(number: int, noun: str) -> str:
     """Such as "1 cycle" or "1,200 cycles"."""
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+    if number == 1:
+        return f"{number:,} {noun}"
+    return f"{number:,} {noun}s"
 
 
 def listed(phrases: Sequence[str]) -> str:
@@ -37,7 +39,9 @@ def listed(phrases: Sequence[str]) -> str:
 
 def amount(number: float) -> str:
     """Whole if large, and otherwise to three digits, so that a small amount does not show as 0."""
-    return f"{number:,.0f}" if abs(number) >= 100 else f"{number:.3g}"
+    if abs(number) >= 100:
+        return f"{number:,.0f}"
+    return f"{number:.3g}"
 
 
 def decimals_for(numbers: "Floats") -> int:

@@ -24,6 +24,5 @@ def write_table(frame: pd.DataFrame, path: Path) -> None:
     }
     # The writer quotes a bare carriage return only if the lines end with one.
     has_return = any(column.str.contains("\r", regex=False).any() for column in guarded.values())
-    frame.reset_index(drop=True).assign(**guarded).to_csv(
-        path, index=False, lineterminator="\r\n" if has_return else "\n"
-    )
+    line_end = "\r\n" if has_return else "\n"
+    frame.reset_index(drop=True).assign(**guarded).to_csv(path, index=False, lineterminator=line_end)

@@ -77,7 +77,8 @@ def panels(figure: Figure, count: int, rows: int = 1) -> Any:
 
 def legend(figure: Figure, **options: Any) -> None:
     """One legend for all panels, below them."""
-    figure.legend(loc="outside lower center", ncols=2 if is_narrow(figure) else 4, columnspacing=1, **options)
+    columns = 2 if is_narrow(figure) else 4
+    figure.legend(loc="outside lower center", ncols=columns, columnspacing=1, **options)
 
 
 def bars(
@@ -98,11 +99,15 @@ def bars(
         axes.plot([low, high], [place, place], "|-", color=BLACK, linewidth=1)
         end = np.nanmax([value, high, 0])
         axes.annotate(form.format(value), (end, place), (4, 0), textcoords="offset points", va="center")
-    names = [textwrap.fill(key, 16 if is_narrow(figure) else 34, max_lines=3, placeholder="…") for key in values]
+    name_width = 16 if is_narrow(figure) else 34
+    names = [textwrap.fill(key, name_width, max_lines=3, placeholder="…") for key in values]
     axes.set_yticks(range(len(values)), names)
     axes.invert_yaxis()
     axes.margins(x=0.2)
-    label(axes, name, "", percent="x" if "%" in form else "")
+    if "%" in form:
+        label(axes, name, "", percent="x")
+    else:
+        label(axes, name, "")
 
 
 def bars_height(count: int) -> float:
@@ -121,7 +126,8 @@ def series(number: int) -> dict[str, Any]:
 
 def label(axes: Any, x: str, y: str, *, percent: str = "", log: str = "") -> None:
     """Name both axes. `percent` and `log` hold the letters of the axes that show fractions or are logarithmic."""
-    axes.set(xlabel=textwrap.fill(x, 36 if is_narrow(axes.figure) else 60), ylabel=textwrap.fill(y, 34))
+    x_width = 36 if is_narrow(axes.figure) else 60
+    axes.set(xlabel=textwrap.fill(x, x_width), ylabel=textwrap.fill(y, 34))
     for letter, axis in (("x", axes.xaxis), ("y", axes.yaxis)):
         if type(axis.get_major_formatter()) is ScalarFormatter:
             axis.set_major_formatter("{x:z,.10g}")
@@ -136,21 +142,15 @@ def label(axes: Any, x: str, y: str, *, percent: str = "", log: str = "") -> Non
 def heat_map(axes: Any, table: pd.DataFrame, limits: Sequence[float], text: str, *, diverging: bool = False) -> Any:
     """A table as coloured cells, each with its value if there is room."""
     values = table.to_numpy(float)
-    image = axes.pcolormesh(
-        values, vmin=limits[0], vmax=max(limits[1], limits[0] + 1e-9), cmap=DIVERGING if diverging else "viridis"
-    )
+    colours = DIVERGING if diverging else "viridis"
+    image = axes.pcolormesh(values, vmin=limits[0], vmax=max(limits[1], limits[0] + 1e-9), cmap=colours)
     axes.set_xticks(np.arange(values.shape[1]) + 0.5, table.columns, rotation=60, fontsize=8)
     axes.set_yticks(np.arange(values.shape[0]) + 0.5, table.index, fontsize=8)
-    for (row, column), value in np.ndenumerate(values if max(values.shape) <= 8 else values[:0]):
+    if max(values.shape) > 8:  # the cells are too small to write in
+        return image
+    for (row, column), value in np.ndenumerate(values):
         if np.isfinite(value):
-            dark = np.dot(image.to_rgba(value)[:3], (0.3, 0.6, 0.1)) < 0.5
-            axes.text(
-                column + 0.5,
-                row + 0.5,
-                format(value, text),
-                ha="center",
-                va="center",
-                fontsize=6,
-                color="white" if dark else BLACK,
-            )
+            brightness = np.dot(image.to_rgba(value)[:3], (0.3, 0.6, 0.1))  # as the eye weighs red, green and blue
+            ink = "white" if brightness < 0.5 else BLACK
+            axes.text(column + 0.5, row + 0.5, format(value, text), ha="center", va="center", fontsize=6, color=ink)
     return image

@@ -71,7 +71,11 @@ class Listing:
 
 def _class_of(column: pd.Series) -> str:
     kind = column.dtype.kind
-    return ' class="date"' if kind == "M" else ' class="number"' * (kind in "iuf")
+    if kind == "M":
+        return ' class="date"'
+    if kind in "iuf":
+        return ' class="number"'
+    return ""
 
 
 def _texts(column: pd.Series, heading: str) -> list[str]:
@@ -80,12 +84,17 @@ def _texts(column: pd.Series, heading: str) -> list[str]:
     values = column[known]
     if kind == "b":
         written = values.map({True: "yes", False: "no"})
+    elif kind == "M" and "time" in heading.lower():
+        written = values.dt.strftime("%Y-%m-%d %H:%M")
     elif kind == "M":
-        written = values.dt.strftime("%Y-%m-%d %H:%M" if "time" in heading.lower() else "%Y-%m-%d")
+        written = values.dt.strftime("%Y-%m-%d")
     elif kind in "iuf":
-        is_fraction = heading.endswith(_HUNDREDTHS)
-        numbers = values.to_numpy(float) * (100 if is_fraction else 1)
-        decimals = max(decimals_for(numbers), 1 if is_fraction else 0)
+        numbers = values.to_numpy(float)
+        fewest_decimals = 0
+        if heading.endswith(_HUNDREDTHS):
+            numbers = numbers * 100
+            fewest_decimals = 1
+        decimals = max(decimals_for(numbers), fewest_decimals)
         written = [f"{number:z,.{decimals}f}" for number in numbers.tolist()]
     else:
         written = values.astype(str)

@@ -81,21 +81,24 @@ def _body(words: Words, sections: list[Section], summary: Mapping[str, Any]) -> 
     assert isinstance(figures, KeyFigures)
     shown = [section for section in others if isinstance(section, Chart | Listing)]
     folded = [section.section for section in others if isinstance(section, Background)]
-    on_the_first_screen = 1 if shown and isinstance(shown[0], Chart) else 0
+    # The heading is the answer's first sentence alone.
     decision, *caveats = re.split(r"(?<=[a-z\d%)]\.) (?=[A-Z][a-z]* )", words.answer[0], maxsplit=1)
     warnings = summary["warnings"]
-    pointer = f' Read the <a href="#warnings">{counted(len(warnings), "warning")}</a> below.' if warnings else ""
+    pointer = ""
+    if warnings:
+        pointer = f' Read the <a href="#warnings">{counted(len(warnings), "warning")}</a> below.'
 
     yield f'<p class="note">This is from {escape(summary["command"])}, version {summary["version"]}.{pointer}</p>'
     yield f"<h1>{escape(decision)}</h1>{_paragraphs(caveats)}"
     tiles = "".join(f"<div><b>{escape(value)}</b> {escape(meaning)}</div>" for value, meaning in figures.figures)
     yield f'<div class="figures">{tiles}</div>'
-    yield from (_section(section, summary) for section in shown[:on_the_first_screen])
+    if shown and isinstance(shown[0], Chart):  # it belongs on the first screen
+        yield _section(shown.pop(0), summary)
     if words.answer[1:]:
         yield f"<h2>What else to know</h2>{_paragraphs(words.answer[1:])}"
     if warnings:
         yield f'<h2 id="warnings">Warnings</h2>{_paragraphs(warnings, "warning")}'
-    yield from (_section(section, summary) for section in shown[on_the_first_screen:])
+    yield from (_section(section, summary) for section in shown)
     for title, lines, inside in (
         ("How this was found", words.background, folded),
         ("Inputs and options", (), list(_account(summary))),
@@ -120,18 +123,28 @@ def _section(section: Chart | Listing, summary: Mapping[str, Any]) -> str:
 
 
 def _account(summary: Mapping[str, Any]) -> Iterator[Listing]:
-    inputs = {
-        one["file"]: ", ".join(name if name == role else f"{role} = {name}" for role, name in one["columns"].items())
-        for one in summary.get("inputs", ())
-    }
-    options = {
-        name.replace("_", "-"): ", ".join(map(str, value)) if isinstance(value, tuple) else str(value)
-        for name, value in summary["options"].items()
-        if value not in (None, ()) and value is not False
-    }
+    inputs = {one["file"]: _columns_used(one["columns"]) for one in summary.get("inputs", ())}
+    options = {}
+    for name, value in summary["options"].items():
+        if value in (None, ()) or value is False:
+            continue
+        if isinstance(value, tuple):
+            value = ", ".join(map(str, value))
+        options[name.replace("_", "-")] = str(value)
     yield pairs("Inputs", f"The run read {counted(summary['rows_read'], 'row')}.", inputs, "File", "Columns used")
     yield pairs("Dropped rows", "", summary["rows_dropped"], "Reason", "Rows")
     yield pairs("Options", "These were in force for the run, defaults included.", options, "Option", "Value")
+
+
+def _columns_used(name_by_role: Mapping[str, str]) -> str:
+    """Such as "order_id, sku = Article"."""
+    phrases = []
+    for role, name in name_by_role.items():
+        if name == role:
+            phrases.append(name)
+        else:
+            phrases.append(f"{role} = {name}")
+    return ", ".join(phrases)
 
 
 def pairs(title: str, caption: str, values: Mapping[str, Any], key: str, value: str) -> Listing:
