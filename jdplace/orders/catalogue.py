@@ -110,10 +110,14 @@ class Catalogue:
         spans = rows.group_by("sku").aggregate([("number", "min"), ("number", "max")]).sort_by("sku")
         skus, number = spans["sku"].combine_chunks(), spans["number_min"].to_numpy()
         if len(skus) == 0:
-            return None if what == "pack" else self._refuse(f"no SKU has a {what}. Fill the column in, or remove it")
+            if what == "pack":
+                return None
+            self._refuse(f"no SKU has a {what}. Fill the column in, or remove it")
         if (differs := ~np.isclose(number, spans["number_max"].to_numpy(), rtol=1e-9, atol=0)).any():
             self._refuse(f"SKU {some(skus.filter(differs))} is listed twice with different {what}s. Keep one row")
-        return np.append(number, np.nan)[positions(orders.skus, skus)], float(np.median(number))
+        # A SKU that is not listed has the position -1, which picks the NaN at the end.
+        by_sku = np.append(number, np.nan)[positions(orders.skus, skus)]
+        return by_sku, float(np.median(number))
 
     def completed_by(self, other: "Catalogue", orders: Orders) -> "Catalogue":
         """With the other's name, volume or pack wherever this one has none for a SKU."""
@@ -123,11 +127,13 @@ class Catalogue:
         for what in ("volume", "pack"):
             if found := [measured[0] for one in both if (measured := one.measure(what, every))]:
                 columns[what] = pc.coalesce(*(pa.array(numbers, from_pandas=True) for numbers in found))
-        if named := [one for one in both if "name" in one.table.columns.column_names]:
-            rows = (pc.index_in(every.skus, one.skus(every)) for one in named)
-            columns["name"] = pc.coalesce(
-                *map(pc.take, (clues.cells(one.table.columns["name"]) for one in named), rows)
-            )
+        names = []
+        for one in both:
+            if "name" in one.table.columns.column_names:
+                row_of_sku = pc.index_in(every.skus, one.skus(every))
+                names.append(clues.cells(one.table.columns["name"]).take(row_of_sku))
+        if names:
+            columns["name"] = pc.coalesce(*names)
         account = Account(inputs=[self.table.account.inputs[0] | {"columns": {role: role for role in columns}}])
         return Catalogue(Table(self.table.name, pa.table(columns), account), measured=True)
 
@@ -138,7 +144,9 @@ class Catalogue:
         sides = self._in_one_unit(_SIDES, LENGTHS)
         if len(sides) == len(_SIDES):
             box = np.prod(sides, axis=0)
-            return box if volume is None else self._filled(volume, box)
+            if volume is None:
+                return box
+            return self._filled(volume, box)
         # A side or two that were only guessed from their names may be anything.
         if volume is None and any(plain(name) in role.all_names for role, name in _sides_found(self.table)):
             self._refuse(
@@ -147,31 +155,36 @@ class Catalogue:
         return volume
 
     def _in_one_unit(self, roles: Sequence[str], sizes: Mapping[str, float]) -> list[Floats]:
-        """Those of the roles that the table has. A unit follows the number, has a column, or ends the column's name."""
+        """The numbers of those of the roles that the table has, all in the same unit."""
         table = self.table
         columns = {role: numbers for role in roles if (numbers := self._numbers(role)) is not None}
-        named = [column for name, column in table.unused.items() if _names_units(name, column, sizes)]
-        units = []
-        for role in columns:
-            in_name = next((word for word in clues.words(table.column_name(role))[:0:-1] if word in sizes), None)
-            places = [table.columns[name] for name in table.columns.column_names if name == f"{role} unit"]
-            places += named if len(named) == 1 else []
-            unit = pc.coalesce(
-                *map(clues.cells, places), pa.repeat(in_name, len(columns[role])).cast(pa.large_string())
-            )
-            if unknown := [name for name in clues.tally(unit) if plain(name) not in sizes]:
-                self._refuse(f"the unit {some(unknown)} in {table.column_name(role)!r} is not known. Mend it")
-            units.append(unit.to_pylist())
-        if (
-            columns
-            and len(named) > 1
-            and len({sizes.get(plain(unit)) for one in named for unit in clues.tally(one)}) > 1
-        ):
-            self._refuse("several columns name units of size, and they differ. Keep one, or write all in one unit")
+        unit_columns = [column for name, column in table.unused.items() if _names_units(name, column, sizes)]
+        units = [self._units_of(role, unit_columns, sizes) for role in columns]
+        if columns and len(unit_columns) > 1:
+            # Nothing says which column is for which role, which is harmless only if they all agree.
+            sizes_named = {sizes.get(plain(unit)) for column in unit_columns for unit in clues.tally(column)}
+            if len(sizes_named) > 1:
+                self._refuse("several columns name units of size, and they differ. Keep one, or write all in one unit")
         converted, unit = in_one_unit(list(columns.values()), units, sizes)
         if unit is not None:
             log.info("%s: has sizes in several units. All are converted to %s.", table.name, unit)
         return converted
+
+    def _units_of(self, role: str, unit_columns: list[pa.ChunkedArray], sizes: Mapping[str, float]) -> list[str | None]:
+        """Each row's unit. It follows the number, or else has a column, or else ends the column's name."""
+        table = self.table
+        places = []
+        if f"{role} unit" in table.columns.column_names:
+            places.append(clues.cells(table.columns[f"{role} unit"]))
+        if len(unit_columns) == 1:
+            places.append(clues.cells(unit_columns[0]))
+        later_words = clues.words(table.column_name(role))[1:]
+        in_name = next((word for word in reversed(later_words) if word in sizes), None)
+        places.append(pa.repeat(in_name, len(table.columns)).cast(pa.large_string()))
+        units = pc.coalesce(*places)
+        if unknown := [name for name in clues.tally(units) if plain(name) not in sizes]:
+            self._refuse(f"the unit {some(unknown)} in {table.column_name(role)!r} is not known. Mend it")
+        return units.to_pylist()
 
     def _filled(self, volume: Floats, box: Floats) -> Floats:
         """Blank volumes from the sides, whose unit may be another: centimetres, say, beside litres."""
@@ -192,9 +205,12 @@ class Catalogue:
             return None
         numbers = columns[role].to_numpy()
         numbers = np.where(numbers == 0, np.nan, numbers)  # what shop systems hold for a size that nobody entered
-        bad = (numbers < 0) | (numbers > _MAX_MEASURE) | ((numbers % 1 > 0) & (role == "pack"))
+        bad = (numbers < 0) | (numbers > _MAX_MEASURE)
+        rule = "above zero"
+        if role == "pack":
+            bad |= numbers % 1 > 0
+            rule = "a whole number above zero"
         if bad.any():
-            rule = "a whole number above zero" if role == "pack" else "above zero"
             self._refuse(
                 f"the {role} of SKU {some(columns['sku'].filter(bad))} is {numbers[bad][0]:g}. It must be {rule}"
             )
@@ -227,12 +243,15 @@ def read_catalogue(
     """
     if source is None:
         return None
-    schema = replace(CATALOGUE, roles=(SKU, NAME, *_MEASURES) if measures else CATALOGUE.roles, stored_as=stored_as)
+    schema = replace(CATALOGUE, stored_as=stored_as)
+    if measures:
+        schema = replace(schema, roles=(*schema.roles, *_MEASURES))
     table = read_side_table(source, schema, reading, "the catalogue")
     if "name" not in table.columns.column_names and not measures:
         log.warning("%s: has no column of names, such as `name` or `description`, so SKUs get none.", table.name)
     if measures:
-        _check_measures(table, is_vouched=is_vouched or (reading is not None and "catalogue:volume" in reading.columns))
+        user_named_volume = reading is not None and "catalogue:volume" in reading.columns
+        _check_measures(table, is_vouched=is_vouched or user_named_volume)
     return Catalogue(table, measures)
 
 
@@ -277,38 +296,48 @@ def _could_be_sizes(numbers: Floats | None) -> bool:
 def _warn_of_discontinued(catalogue: Catalogue, orders: Orders, stocked: pa.Array) -> None:
     table, as_exclusions = catalogue.table, replace(CATALOGUE, kind="exclude")
     sku_name = table.column_name("sku")
-    naming = [] if plain(sku_name) in SKU.all_names else [as_exclusions.naming(SKU, sku_name)]
     for name, column in table.unused.items():
-        said = clues.words(name)
-        if len(said) <= 2 and _DISCONTINUED.intersection(said):
-            values = clues.saying(clues.tally(column), ("true", "yes", "y", "x", "1"), ())
-        elif said in (["active"], ["is", "active"]):
-            values = clues.saying(clues.tally(column), ("false", "no", "n", "0"), ())
-        else:
-            values = clues.saying(
-                clues.tally(column), _DISCONTINUED, ("item", "product", "by", "supplier", "manufacturer")
-            )
+        values = _meaning_discontinued(name, column)
         if not values:
             continue
-        skus = catalogue.skus(orders).filter(pc.is_in(clues.cells(column), pa.array(list(values), pa.large_string())))
-        if len(skus := skus.filter(positions(skus, stocked) >= 0).unique()):
-            log.warning(
-                "%s: %r marks %s of the plan as discontinued: %s. Leave such SKUs out with --exclude %s %s",
-                table.name,
-                name,
-                counted(len(skus), "SKU"),
-                some(skus, 3),
-                shlex.quote(table.account.inputs[0]["file"].partition(", sheet ")[0]),
-                " ".join([*(as_exclusions.rule("--keep", name, value) for value in values), *naming]),
-            )
+        is_marked = pc.is_in(clues.cells(column), pa.array(list(values), pa.large_string()))
+        marked = catalogue.skus(orders).filter(is_marked)
+        in_the_plan = marked.filter(positions(marked, stocked) >= 0).unique()
+        if len(in_the_plan) == 0:
+            continue
+        # The remedy reads this same file as a list of exclusions.
+        file = table.account.inputs[0]["file"].partition(", sheet ")[0]
+        flags = [as_exclusions.rule("--keep", name, value) for value in values]
+        if plain(sku_name) not in SKU.all_names:
+            flags.append(as_exclusions.naming(SKU, sku_name))
+        log.warning(
+            "%s: %r marks %s of the plan as discontinued: %s. Leave such SKUs out with --exclude %s %s",
+            table.name,
+            name,
+            counted(len(in_the_plan), "SKU"),
+            some(in_the_plan, 3),
+            shlex.quote(file),
+            " ".join(flags),
+        )
+
+
+def _meaning_discontinued(name: str, column: pa.ChunkedArray) -> dict[str, int]:
+    """The part of a column's tally that marks a SKU as no longer sold."""
+    words, rows = clues.words(name), clues.tally(column)
+    if len(words) <= 2 and _DISCONTINUED.intersection(words):
+        return clues.saying(rows, ("true", "yes", "y", "x", "1"), ())
+    if words in (["active"], ["is", "active"]):
+        return clues.saying(rows, ("false", "no", "n", "0"), ())
+    return clues.saying(rows, _DISCONTINUED, ("item", "product", "by", "supplier", "manufacturer"))
 
 
 def named(result: AnyResult, catalogue: Catalogue | None, orders: Orders) -> AnyResult:
     """The result with a `name` beside each `sku` of its tables."""
     if catalogue is None:
         return result
-    for key in result.tables.keys() & STORED_AS if "method" in result.summary else ():
-        _warn_of_discontinued(catalogue, orders, as_text(cells_to_array(result.tables[key]["sku"])))
+    if "method" in result.summary:  # the result is a plan
+        for key in result.tables.keys() & STORED_AS:
+            _warn_of_discontinued(catalogue, orders, as_text(cells_to_array(result.tables[key]["sku"])))
     if "name" not in catalogue.table.columns.column_names:
         return result
     tables = {key: table for key, table in result.tables.items() if "sku" in table and key != "scenarios"}
@@ -319,10 +348,9 @@ def named(result: AnyResult, catalogue: Catalogue | None, orders: Orders) -> Any
     skus, names = _names(catalogue, orders)
     for key, table in tables.items():
         row = positions(as_text(cells_to_array(table["sku"])), skus)
+        column = names.take(pa.array(row, mask=row < 0)).to_pandas().array
         tables[key] = table.copy()
-        tables[key].insert(
-            table.columns.get_loc("sku") + 1, "name", names.take(pa.array(row, mask=row < 0)).to_pandas().array
-        )
+        tables[key].insert(table.columns.get_loc("sku") + 1, "name", column)
     return replace(result, **tables)
 
 
@@ -343,4 +371,6 @@ def _names(catalogue: Catalogue, orders: Orders) -> tuple[pa.Array, pa.Array]:
 def with_name(row: Mapping[str, Any]) -> str:
     """A row's SKU for a sentence, with its name if it has one."""
     name = row.get("name")
-    return f"{row['sku']} “{name}”" if isinstance(name, str) else str(row["sku"])
+    if isinstance(name, str):
+        return f"{row['sku']} “{name}”"
+    return str(row["sku"])

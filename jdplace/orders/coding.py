@@ -27,15 +27,19 @@ def code(column: pa.ChunkedArray) -> tuple[pa.Array, Ints]:
             shifted = column.to_numpy() - low
             present = np.zeros(high - low + 1, bool)
             present[shifted] = True
-            return pa.array(np.flatnonzero(present) + low), (np.cumsum(present, dtype=np.int32) - 1)[shifted]
+            index_of = np.cumsum(present, dtype=np.int32) - 1  # how many smaller values are present
+            return pa.array(np.flatnonzero(present) + low), index_of[shifted]
     if len(column) < _WORTH_TWO_THREADS:
         return _hashed(column)
     half = len(column) // 2
-    (early, codes), (late, later_codes) = Executor().both(
+    (early, early_codes), (late, late_codes) = Executor().both(
         lambda: _hashed(column[:half]), lambda: _hashed(column[half:])
     )
-    values, number = _hashed(pa.chunked_array([early, late]))
-    return values, np.concatenate([codes, np.append(number[len(early) :], np.int32(-1))[later_codes]])
+    # Values are numbered as they first appear, so those of the early half keep their codes when the two are joined.
+    values, joint_code = _hashed(pa.chunked_array([early, late]))
+    # Those of the late half get new ones. A null's code of -1 picks the -1 at the end.
+    new_code = np.append(joint_code[len(early) :], np.int32(-1))
+    return values, np.concatenate([early_codes, new_code[late_codes]])
 
 
 def _hashed(column: pa.ChunkedArray) -> tuple[pa.Array, Ints]:
@@ -49,10 +53,11 @@ def _hashed(column: pa.ChunkedArray) -> tuple[pa.Array, Ints]:
 def code_orders(ids: pa.ChunkedArray) -> tuple[Ints, int]:
     """Number the orders. An order's lines usually stand together, and its id need be looked at only once."""
     is_first = np.concatenate([[True], pc.not_equal(ids[1:], ids[:-1]).to_numpy()])
+    # Number the runs of equal ids from 0, in place to save memory.
     run = is_first.astype(np.int32)
     np.cumsum(run, out=run)
     run -= 1
-    if ascends(ids):
+    if ascends(ids):  # no id can come back, so each run is an order
         return run, int(run[-1]) + 1
     distinct, codes = code(ids.filter(is_first))
     return codes[run], len(distinct)
@@ -70,32 +75,39 @@ def blocks(rows: int) -> list[slice]:
 def code_skus(column: pa.ChunkedArray, reading: ReadOptions) -> tuple[pa.Array, Ints]:
     """The SKUs as sorted text, and each line's index among them."""
     names, codes = code(column)
-    spellings = [
-        (pc.utf8_lower, reading.merge_case, "differ only in case", "--merge-case"),
-        (as_number, reading.merge_numbers, "are one number spelt several ways", "--merge-numbers"),
-    ]
-    is_text = not pa.types.is_integer(names.type)
+    are_integers = pa.types.is_integer(names.type)
     names = names.cast(pa.large_string())
-    for fold, merge, likeness, flag in spellings if is_text else ():
-        folded = fold(names)
-        if folded.equals(names) or len(folded.unique()) == len(names):
-            continue
-        spelling = commonest_spelling(names, codes, folded)
-        if merge:
-            names, number = code(pa.chunked_array([names.take(spelling)]))
-            codes = number[codes]
-        else:
-            odd = np.flatnonzero(spelling != np.arange(len(names)))
-            pairs = sorted(f"{names[int(index)]} / {names[int(spelling[index])]}" for index in odd)
-            log.warning("SKUs that %s count as different: %s. %s joins them.", likeness, some(pairs, 3), flag)
+    if not are_integers:
+        names, codes = _with_spellings_joined(names, codes, reading)
     order = pc.sort_indices(names).to_numpy()
     rank = np.empty(len(names), np.int32)
     rank[order] = np.arange(len(names))
     return names.take(order), rank[codes]
 
 
+def _with_spellings_joined(names: pa.Array, codes: Ints, reading: ReadOptions) -> tuple[pa.Array, Ints]:
+    """SKUs that are alike become one where the user asked for that. Otherwise they get a warning."""
+    for fold, merge, likeness, flag in (
+        (pc.utf8_lower, reading.merge_case, "differ only in case", "--merge-case"),
+        (as_number, reading.merge_numbers, "are one number spelt several ways", "--merge-numbers"),
+    ):
+        folded = fold(names)
+        if folded.equals(names) or len(folded.unique()) == len(names):
+            continue
+        spelling = commonest_spelling(names, codes, folded)
+        if merge:
+            names, new_code = code(pa.chunked_array([names.take(spelling)]))
+            codes = new_code[codes]
+        else:
+            odd = np.flatnonzero(spelling != np.arange(len(names)))
+            pairs = sorted(f"{names[int(index)]} / {names[int(spelling[index])]}" for index in odd)
+            log.warning("SKUs that %s count as different: %s. %s joins them.", likeness, some(pairs, 3), flag)
+    return names, codes
+
+
 def as_number(names: pa.Array) -> pa.Array:
     """Each whole number without its leading zeros and its ".0"; other names as they are."""
+    # A quick test spares most names the pattern. Whatever starts with a digit sorts before ":".
     numeric = pc.and_(pc.or_(pc.starts_with(names, "0"), pc.ends_with(names, "0")), pc.less(names, ":"))
     if not pc.any(numeric).as_py():
         return names
@@ -110,7 +122,9 @@ def commonest_spelling(names: pa.Array, codes: Ints, folded: pa.Array) -> Ints:
     best_first = pc.sort_indices(
         pa.table({"uses": -uses, "name": names}), [("uses", "ascending"), ("name", "ascending")]
     )
-    return best_first.take(pc.index_in(folded, folded.take(best_first))).to_numpy().astype(np.int64)
+    # `index_in` finds the first match, which in this order is the most used.
+    place_of_best = pc.index_in(folded, folded.take(best_first))
+    return best_first.take(place_of_best).to_numpy().astype(np.int64)
 
 
 def order_ids(ids: pa.ChunkedArray, order: Ints, count: int) -> pa.ChunkedArray:
@@ -131,4 +145,6 @@ def earliest(times: pa.ChunkedArray, order: Ints, count: int) -> Ints:
 def moments_of(times: pa.ChunkedArray) -> Ints:
     """In microseconds, with NO_TIME for a blank."""
     moments = times.cast(pa.int64())
-    return (moments.fill_null(NO_TIME) if moments.null_count else moments).to_numpy()
+    if moments.null_count:
+        moments = moments.fill_null(NO_TIME)
+    return moments.to_numpy()

@@ -6,7 +6,6 @@ What has one right reading is mended and counted. Anything else gets a warning o
 import logging
 import re
 import shlex
-from collections.abc import Callable
 
 import numpy as np
 import pyarrow as pa
@@ -40,49 +39,63 @@ _SAMPLE = 50_000
 
 def usable_lines(table: Table, *, for_units: bool = False) -> tuple[Columns, Account]:
     """The lines that name an order and a SKU, and the account with the others dropped."""
-    lines = table.columns
-    account = table.account
-    if len(table.rows_by_file) > 1:
-        lines = lines.append_column(WATCHED + FILE_COLUMN, table.file_numbers())
-    checks: dict[str, Callable[[], pa.Array]] = {
-        "blank order id": lambda: lines["order_id"].is_null(),
-        "blank SKU": lambda: lines["sku"].is_null(),
-    }
-    if any(pc.any(_among(lines[role], [*NULL_WORDS, *TOTALS])).as_py() for role in ("order_id", "sku")):
-        checks["null word for an id"] = lambda: pc.or_(
-            *(_among(lines[role], NULL_WORDS) for role in ("order_id", "sku"))
-        )
-        checks["total row"] = lambda: pc.or_(*(_among(lines[role], TOTALS) for role in ("order_id", "sku")))
-    if "quantity" in lines.column_names:
-        checks["quantity of zero or less"] = lambda: pc.less_equal(lines["quantity"], 0).fill_null(False)
-    for reason, check in checks.items():
-        if count := pc.sum(unusable := check()).as_py():
-            if reason == "blank SKU":
-                _warn_of_blank_skus(lines, unusable)
-            if reason == "blank order id":
-                _warn_of_blank_ids(lines, unusable)
-            lines = lines.filter(pc.invert(unusable))
-            account = account.dropping(reason, count)
+    lines, account = _without_unusable(table)
     if len(lines) == 0:
         raise InputError(f"{table.name}: no order line is left. Dropped: {account.describe_dropped()}.")
     if "quantity" in lines.column_names and (blank := lines["quantity"].null_count):
         log.warning("%s lines have no quantity, and count as one unit each.", f"{blank:,}")
     columns = dict(zip(lines.column_names, lines.columns, strict=True))
     _judge_order_ids(table.name, columns["order_id"])
+
     unused = unused_among(columns)
     unused.pop(FILE_COLUMN, None)
     meanings.warn_of_undone(unused)
     if for_units:
-        meanings.warn_of_amounts(columns, unused, table.column_name("quantity") if "quantity" in columns else None)
+        quantity_name = table.column_name("quantity") if "quantity" in columns else None
+        meanings.warn_of_amounts(columns, unused, quantity_name)
+    # Of the unused columns, only the file and the shop are needed further: `numbered_orders` judges the ids by them.
     for name in unused:
         if not re.fullmatch(meanings.SHOP, plain(name)):
             del columns[WATCHED + name]
     columns.pop("quantity unit", None)
+
     if "units_per" in columns:
         columns["quantity"] = _in_items(table, columns)
     if "timestamp" in columns:
         columns["timestamp"] = _without_placeholders(columns["timestamp"])
     return columns, account
+
+
+def _without_unusable(table: Table) -> tuple[pa.Table, Account]:
+    """Drop what is no order line. A row is counted under the first reason that fits it."""
+    lines, account = table.columns, table.account
+    if len(table.rows_by_file) > 1:
+        lines = lines.append_column(WATCHED + FILE_COLUMN, table.file_numbers())
+
+    def drop(reason: str, unusable: pa.ChunkedArray) -> None:
+        nonlocal lines, account
+        if count := pc.sum(unusable).as_py():
+            lines = lines.filter(pc.invert(unusable))
+            account = account.dropping(reason, count)
+
+    def has_an_id_among(words: tuple[str, ...]) -> pa.ChunkedArray:
+        return pc.or_(_among(lines["order_id"], words), _among(lines["sku"], words))
+
+    if lines["order_id"].null_count:
+        blank = lines["order_id"].is_null()
+        _warn_of_blank_ids(lines, blank)
+        drop("blank order id", blank)
+    if lines["sku"].null_count:
+        blank = lines["sku"].is_null()
+        _warn_of_blank_skus(lines, blank)
+        drop("blank SKU", blank)
+    # Most files have neither kind of word, which one pass shows.
+    if any(pc.any(_among(lines[role], [*NULL_WORDS, *TOTALS])).as_py() for role in ("order_id", "sku")):
+        drop("null word for an id", has_an_id_among(NULL_WORDS))
+        drop("total row", has_an_id_among(TOTALS))
+    if "quantity" in lines.column_names:
+        drop("quantity of zero or less", pc.less_equal(lines["quantity"], 0).fill_null(False))
+    return lines, account
 
 
 def numbered_orders(columns: Columns, account: Account) -> tuple[Ints, int]:
@@ -113,10 +126,10 @@ def judge_skus(name: str, skus: pa.Array, *, one_line_each: bool) -> None:
         packed = skus.filter(pc.match_substring(skus, mark))
         if len(packed) == 0:
             continue
-        parts = pc.utf8_trim_whitespace(pc.split_pattern(packed, mark).flatten())
+        lists = pc.split_pattern(packed, mark)
+        parts = pc.utf8_trim_whitespace(lists.flatten())
         are_known = pc.mean(pc.is_in(parts, skus)).as_py() > 0.6
         # In names such as "Cap, Blue" each part keeps its place, and in a list of SKUs it does not.
-        lists = pc.split_pattern(packed, mark)
         firsts, later = pc.list_element(lists, 0), pc.list_slice(lists, 1).flatten()
         moves = pc.any(pc.is_in(pc.utf8_trim_whitespace(later), pc.utf8_trim_whitespace(firsts))).as_py()
         is_usual = one_line_each and len(packed) > len(skus) / 2 and len(parts.unique()) < len(packed)
@@ -133,20 +146,23 @@ def _in_items(table: Table, columns: Columns) -> pa.ChunkedArray:
     factor = columns.pop("units_per").fill_null(1)
     if pc.min(factor).as_py() <= 0:
         raise InputError(f"{table.name}: {table.column_name('units_per')!r} (--units-per-col) must be above zero.")
-    return pc.multiply(columns["quantity"].fill_null(1), factor) if "quantity" in columns else factor
+    if "quantity" not in columns:
+        return factor
+    return pc.multiply(columns["quantity"].fill_null(1), factor)
 
 
 def _warn_of_blank_ids(lines: pa.Table, blank: pa.Array) -> None:
     """The layout is guessed from the first rows, where every order may have had one line."""
-    lost = pc.sum(pc.and_(blank, pc.and_(lines["sku"].is_valid(), pc.invert(_among(lines["sku"], TOTALS))))).as_py()
-    if lost >= max(2, _MANY_BLANKS * len(lines)):
-        ids = lines["order_id"].drop_null()
-        could_continue = len(ids.unique()) == len(ids) and not blank[0].as_py()
-        log.warning(
-            "%s have a SKU and no order id, and are left out. %s",
-            counted(lost, "line"),
-            "If each continues the order above, give --layout continued" if could_continue else "Check --order-id-col.",
-        )
+    has_sku = pc.and_(lines["sku"].is_valid(), pc.invert(_among(lines["sku"], TOTALS)))
+    lost = pc.sum(pc.and_(blank, has_sku)).as_py()
+    if lost < max(2, _MANY_BLANKS * len(lines)):
+        return
+    ids = lines["order_id"].drop_null()
+    if len(ids.unique()) == len(ids) and not blank[0].as_py():
+        remedy = "If each continues the order above, give --layout continued"
+    else:
+        remedy = "Check --order-id-col."
+    log.warning("%s have a SKU and no order id, and are left out. %s", counted(lost, "line"), remedy)
 
 
 def _among(column: pa.ChunkedArray, words: list[str] | tuple[str, ...]) -> pa.Array:
@@ -158,11 +174,15 @@ def _among(column: pa.ChunkedArray, words: list[str] | tuple[str, ...]) -> pa.Ar
 def _warn_of_blank_skus(lines: pa.Table, blank: pa.Array) -> None:
     ids = lines["order_id"]
     rows = np.flatnonzero(blank.to_numpy())
+    # Whether the next line has the same id. The padding answers for lines beyond the end and, as -1, before the start.
     goes_on = np.append(pc.equal(ids[:-1], ids[1:]).to_numpy(), [False, False])
-    if (goes_on[rows] & goes_on[rows + 1] & ~goes_on[rows - 1]).all():
+    opens_order = ~goes_on[rows - 1]
+    two_lines_follow = goes_on[rows] & goes_on[rows + 1]
+    if (opens_order & two_lines_follow).all():
         return  # each is the summary above an order of several lines, as eBay writes it
     ids = ids.filter(blank)
-    ids = ids.filter(pc.invert(pc.match_substring(ids, "total", ignore_case=True))) if is_text(ids) else ids
+    if is_text(ids):
+        ids = ids.filter(pc.invert(pc.match_substring(ids, "total", ignore_case=True)))
     if len(ids) >= max(2, _MANY_BLANKS * len(lines)):
         log.warning(
             "%s of %s lines have no SKU, as in order %s, and their orders count as whole without them. "
@@ -176,7 +196,9 @@ def _warn_of_blank_skus(lines: pa.Table, blank: pa.Array) -> None:
 def _judge_order_ids(name: str, ids: pa.ChunkedArray) -> None:
     if not is_text(ids):
         return
-    runs = [ids[start : start + _SAMPLE // 10] for start in range(0, len(ids), max(len(ids), _SAMPLE) // 10)]
+    # The sample is ten runs of lines, spread evenly. They cover the whole of a small file.
+    run_length, stride = _SAMPLE // 10, max(len(ids), _SAMPLE) // 10
+    runs = [ids[start : start + run_length] for start in range(0, len(ids), stride)]
     sample = pa.chunked_array([chunk for run in runs for chunk in run.chunks]).unique()
     _refuse_rounded(name, "order id", sample)
     with_point = sample.filter(pc.match_substring_regex(sample, r"^\d+\.0+$"))
@@ -217,8 +239,11 @@ def _numbering_restarts(ids: pa.ChunkedArray, times: pa.ChunkedArray, order: Int
     """Whether the lowest ids all recur far apart. If they do not, warn of any orders that do."""
     moments = moments_of(times)
     is_new = order[1:] > order[:-1]
-    if is_new.sum() == count - 1 and (order[1:] >= order[:-1]).all() and (is_new | (moments[1:] == moments[:-1])).all():
-        return False  # each order's lines stand together, at one time
+    lines_stand_together = is_new.sum() == count - 1 and (order[1:] >= order[:-1]).all()
+    if lines_stand_together and (is_new | (moments[1:] == moments[:-1])).all():
+        return False  # each order has one time
+
+    # The orders with a line on another day than their first, and not just across midnight from it.
     first = earliest(times, order, count)[order]
     later = np.where(moments == NO_TIME, 0, moments - first)
     apart = np.unique(order[(moments // DAY != first // DAY) & (later > DAY // 4)])
@@ -226,12 +251,12 @@ def _numbering_restarts(ids: pa.ChunkedArray, times: pa.ChunkedArray, order: Int
         return False
     spread = np.zeros(count, np.int64)
     np.maximum.at(spread, order, later)
+
+    # A numbering that restarts uses its lowest ids again and again. Sorting by length first puts "9" before "10".
     names = order_ids(ids, order, count)
-    lowest = pc.select_k_unstable(
-        pa.table({"size": pc.binary_length(names), "id": names}),
-        min(max(count // 2, 2), 5),
-        [("size", "ascending"), ("id", "ascending")],
-    ).to_numpy()
+    how_many = min(max(count // 2, 2), 5)
+    by_length = pa.table({"size": pc.binary_length(names), "id": names})
+    lowest = pc.select_k_unstable(by_length, how_many, [("size", "ascending"), ("id", "ascending")]).to_numpy()
     span = np.ptp(moments[moments != NO_TIME])
     if len(lowest) > 1 and np.isin(lowest, apart).all() and spread[lowest].min() >= span / 4:
         return True
@@ -251,16 +276,20 @@ def _warn_of_shared_ids(id_name: str, column: str, values: pa.ChunkedArray, orde
     places, place = code(values)
     if len(places) < 2:
         return
-    pairs = np.unique(order[place >= 0].astype(np.int64) * len(places) + place[place >= 0])
-    orders, place_of = np.divmod(pairs, len(places))
-    shared = np.bincount(orders, minlength=count) > 1
-    share = np.bincount(place_of, shared[orders]) / np.maximum(np.bincount(place_of), 1)
-    if shared.sum() > 1 and share.max() > 0.5:
+    # Each distinct pair of an order and a place, packed into one number and then taken apart again.
+    known = place >= 0
+    pairs = np.unique(order[known].astype(np.int64) * len(places) + place[known])
+    order_of_pair, place_of_pair = np.divmod(pairs, len(places))
+    is_shared = np.bincount(order_of_pair, minlength=count) > 1
+    orders_at_place = np.maximum(np.bincount(place_of_pair), 1)
+    shared_at_place = np.bincount(place_of_pair, is_shared[order_of_pair])
+    if is_shared.sum() > 1 and (shared_at_place / orders_at_place).max() > 0.5:
+        where = "in several files" if column == FILE_COLUMN else f"with several values of {column!r}"
         log.warning(
             "%s order ids occur %s, and each counts as one order. If they are different orders, give "
             "--order-id-col %s --order-id-col %s",
-            f"{shared.sum():,}",
-            "in several files" if column == FILE_COLUMN else f"with several values of {column!r}",
+            f"{is_shared.sum():,}",
+            where,
             shlex.quote(id_name),
             shlex.quote(column),
         )

@@ -90,12 +90,16 @@ def read_lines(
     """
     if reading.layout == "baskets":
         reading = replace(reading, no_header=True)
+    needs_amounts = "units" in optional or reading.value_per == "unit"
+    needed = ["order_id", "sku"]
+    if regions:
+        needed.append("region")
 
     def read(*roles: Role) -> Table:
         schema = Schema(
             "order lines",
             roles,
-            [("order_id", "sku", "region") if regions else ("order_id", "sku")],
+            [needed],
             ("orders",),
             EXPORTS,
             shape=partial(as_order_lines, reading=reading),
@@ -103,11 +107,17 @@ def read_lines(
             advice=basket_advice,
         )
         table = read_table(source, schema, reading)
-        return regions.located(table) if regions else table
+        if regions:
+            return regions.located(table)
+        return table
 
-    needs_amounts = "units" in optional or reading.value_per == "unit"
-    others = [REGION if regions else WAREHOUSE] if "warehouse" in optional else []
-    others += [replace(QUANTITY, kind="number") if needs_amounts else QUANTITY, VALUE, UNITS_PER]
+    quantity = QUANTITY  # of which only the sign is read, to tell returns from sales
+    if needs_amounts:
+        quantity = replace(QUANTITY, kind="number")
+    others = [quantity, VALUE, UNITS_PER]
+    if "warehouse" in optional:
+        place = REGION if regions else WAREHOUSE
+        others = [place, *others]
     if "timestamp" in optional:
         return read(ORDER_ID, SKU, TIMESTAMP, *others)
     try:
@@ -158,17 +168,22 @@ def _read(source: TableInput, reading: ReadOptions, optional: Collection[str], *
     group = partial(_group, name, skus, sku, reading, account, "units" in optional)
     if "warehouse" not in columns:
         return group(columns, order, count)
-    part, names, warehouse, whole = _split_by_warehouse(columns["warehouse"], order, count, regions)
+
+    in_regions = regions.warehouses if regions else []
+    part, names, warehouse, whole = _split_by_warehouse(columns["warehouse"], order, count, in_regions)
 
     def located(orders: Orders) -> Orders:
-        with_regions = frozenset(map(str.lower, regions.warehouses if regions else ()))
+        with_regions = frozenset(map(str.lower, in_regions))
         return replace(orders, warehouses=names, warehouse=warehouse, with_regions=with_regions)
 
-    if len(whole) == count:
+    if len(whole) == count:  # no order spans warehouses
         return located(group(columns, order, count))
-    split = located(group(dict(columns), part, len(whole), whole))
-    parts = Split(split, orders=len(np.unique(whole[count:])))
-    return replace(split if only_by_warehouse else group(columns, order, count), split=parts)
+    # Grouping empties the dict of columns, so the parts get a copy of it.
+    parts = located(group(dict(columns), part, len(whole), whole))
+    split = Split(parts, orders=len(np.unique(whole[count:])))
+    if only_by_warehouse:
+        return replace(parts, split=split)
+    return replace(group(columns, order, count), split=split)
 
 
 def _group(
@@ -188,31 +203,36 @@ def _group(
     The columns that it has done with are taken out of `columns`, to free their memory.
     """
     lines = np.bincount(order, minlength=count).astype(np.int32)
-    worth = order_values(name, columns, order, count, reading.value_per) if "value" in columns else None
-    if worth and whole is not None:
-        worth = worth.shared(whole, lines)
-    id_rank = _id_ranks(columns["order_id"], order, count, are_parts=whole is not None) if with_units else None
+    worth = None
+    if "value" in columns:
+        worth = order_values(name, columns, order, count, reading.value_per)
+        if whole is not None:
+            worth = worth.shared(whole, lines)
     has_quantities = "quantity" in columns
-    units = _units(columns.pop("quantity", None), order, sku) if with_units else None
+    id_rank = units = None
+    if with_units:
+        id_rank = _id_ranks(columns["order_id"], order, count, are_parts=whole is not None)
+        units = _units(columns.pop("quantity", None), order, sku)
     pa.default_memory_pool().release_unused()
+
+    # A second thread finds each order's time while this one groups the lines.
     with ThreadPoolExecutor(1) as pool:
-        time = pool.submit(earliest, columns.pop("timestamp"), order, count) if "timestamp" in columns else None
+        time = None
+        if "timestamp" in columns:
+            time = pool.submit(earliest, columns.pop("timestamp"), order, count)
         start, members = grouping.baskets(order, sku, count)
         _check_lengths(name, start, order, columns.pop("order_id"))
         pa.default_memory_pool().release_unused()
         type_of, start, members = grouping.order_types(start, members, len(skus))
     pa.default_memory_pool().release_unused()
-    return Orders(
+
+    orders = Orders(
         name=name,
         skus=skus,
         start=start,
         members=members,
         type_of=type_of,
         lines=lines,
-        time=time.result() if time else None,
-        value=worth.value if worth else None,
-        value_as_total=worth.as_total if worth else None,
-        value_unit=worth.unit if worth else 1.0,
         units=units,
         has_quantities=has_quantities,
         id_rank=id_rank,
@@ -221,6 +241,11 @@ def _group(
         merge_numbers=reading.merge_numbers,
         account=account,
     )
+    if time is not None:
+        orders = replace(orders, time=time.result())
+    if worth is not None:
+        orders = replace(orders, value=worth.value, value_as_total=worth.as_total, value_unit=worth.unit)
+    return orders
 
 
 def as_orders(
@@ -251,18 +276,25 @@ def as_orders(
         }
         optional = [name for name, needed in needs.items() if needed]
         given = _read(given, ReadOptions.of(reading), optional, only_by_warehouse=True)
-    elif reading and "value" in reading.columns and given.value is None:
-        raise InputError(f"{given.name}: these orders were read without a value. Name its column to read_orders.")
-    elif reading and reading.regions is not None and not given.with_regions:
-        raise InputError(f"{given.name}: these orders were read without regions. Give those to read_orders.")
-    elif reading and ((main := reading.for_main_input()).drop or main.keep or reading.merge_case > given.merge_case):
-        log.warning("These orders are already read, so `drop`, `keep` and `merge_case` belong in read_orders.")
+    elif reading:
+        _check_not_too_late(reading, given)
     if located and given.split:
         log.warning(
             "Found %s at several warehouses. Each counts as one order at each.", counted(given.split.orders, "order id")
         )
         given = given.split.parts
     return given.between(since, until)
+
+
+def _check_not_too_late(reading: ReadOptions, orders: Orders) -> None:
+    """Some options can act only while the lines are read, and these orders have been."""
+    if "value" in reading.columns and orders.value is None:
+        raise InputError(f"{orders.name}: these orders were read without a value. Name its column to read_orders.")
+    if reading.regions is not None and not orders.with_regions:
+        raise InputError(f"{orders.name}: these orders were read without regions. Give those to read_orders.")
+    main = reading.for_main_input()
+    if main.drop or main.keep or (reading.merge_case and not orders.merge_case):
+        log.warning("These orders are already read, so `drop`, `keep` and `merge_case` belong in read_orders.")
 
 
 def _warn_of_overlap(table: Table) -> None:
@@ -281,29 +313,37 @@ def _warn_of_overlap(table: Table) -> None:
 
 
 def _split_by_warehouse(
-    column: pa.ChunkedArray, order: Ints, count: int, regions: Regions | None
+    column: pa.ChunkedArray, order: Ints, count: int, in_regions: list[str]
 ) -> tuple[Ints, tuple[str, ...], Ints, Ints]:
     """Each line's part of an order, the warehouse names, each part's warehouse or -1, and each part's order.
 
     An order has a part at each of its warehouses, and the first has the order's number.
-    A line with no warehouse goes with the rest of its order.
+    A line with no warehouse goes with the rest of its order. The warehouses `in_regions` count even without a line.
     """
     found, codes = code(column)
     found = found.cast(pa.large_string())
     spelled = found.take(commonest_spelling(found, codes, pc.utf8_lower(found))).to_pylist()
-    names = tuple(sorted({*spelled, *(regions.warehouses if regions else ())}, key=str.casefold))
+    names = tuple(sorted({*spelled, *in_regions}, key=str.casefold))
     number = {name: index for index, name in enumerate(names)}
+    # Each line's warehouse. A blank has the code -1, which picks the -1 at the end.
     of_line = np.array([*(number[name] for name in spelled), -1], np.int32)[codes]
+
+    # An order's first part is at the last of its warehouses in the alphabet.
     of_order = np.full(count, -1, np.int32)
     np.maximum.at(of_order, order, of_line)
     elsewhere = (of_line >= 0) & (of_line != of_order[order])
     if not elsewhere.any():
         return order, names, of_order, np.arange(count, dtype=np.int32)
-    pairs, index = np.unique(order[elsewhere].astype(np.int64) * len(names) + of_line[elsewhere], return_inverse=True)
+
+    # Each other pair of an order and a warehouse is a further part, numbered from `count` on.
+    packed = order[elsewhere].astype(np.int64) * len(names) + of_line[elsewhere]
+    pairs, pair_of_line = np.unique(packed, return_inverse=True)
+    order_of_pair, warehouse_of_pair = np.divmod(pairs, len(names))
     part = order.copy()
-    whole, warehouse = np.divmod(pairs, len(names))
-    part[elsewhere] = count + index
-    return part, names, np.append(of_order, warehouse).astype(np.int32), np.append(np.arange(count), whole)
+    part[elsewhere] = count + pair_of_line
+    warehouse = np.append(of_order, warehouse_of_pair).astype(np.int32)
+    whole = np.append(np.arange(count), order_of_pair)
+    return part, names, warehouse, whole
 
 
 def _check_lengths(name: str, start: Ints, order: Ints, ids: pa.ChunkedArray) -> None:
@@ -326,9 +366,13 @@ def _id_ranks(ids: pa.ChunkedArray, order: Ints, count: int, *, are_parts: bool)
 
 
 def _units(quantity: pa.ChunkedArray | None, order: Ints, sku: Ints) -> Units:
-    is_huge = quantity is not None and (pc.max(quantity).as_py() or 0) > 2_000_000
-    thousandths: Ints = np.full(len(order), 1000, np.int64 if is_huge else np.int32)
-    if quantity is not None:
-        for block in blocks(len(order)):
-            thousandths[block] = np.ceil(np.minimum(quantity[block].fill_null(1).to_numpy(), 1e9) * 1000 - 1e-6).clip(1)
+    if quantity is None:
+        return Units(order, sku, np.full(len(order), 1000, np.int32))
+    largest = pc.max(quantity).as_py() or 0
+    kind = np.int64 if largest > 2_000_000 else np.int32  # 32 bits hold the thousandths of two million units
+    thousandths: Ints = np.empty(len(order), kind)
+    for block in blocks(len(order)):
+        amounts = np.minimum(quantity[block].fill_null(1).to_numpy(), 1e9)
+        # Round up, so that no line asks for nothing, but not for a mere error of floating point.
+        thousandths[block] = np.ceil(amounts * 1000 - 1e-6).clip(1)
     return Units(order, sku, thousandths)

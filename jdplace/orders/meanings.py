@@ -57,7 +57,10 @@ def warn_of_undone(unused: Columns) -> None:
         if lines:
             log.warning(
                 "The demand includes %s that %r shows as %s. Leave such lines out with %s",
-                *(counted(lines, "line"), column, kind, remedy),
+                counted(lines, "line"),
+                column,
+                kind,
+                remedy,
             )
 
 
@@ -76,8 +79,10 @@ def warn_of_amounts(columns: Columns, unused: Columns, quantity_name: str | None
     units = {name: column for name, column in unused.items() if _names_units(name, column)}
     if "quantity unit" in columns:
         units[str(quantity_name)] = columns["quantity unit"]
-    for name, column in units.items() if "units_per" not in columns else ():
-        _warn_of_mixed_units(columns["sku"], name, column, {other: unused[other] for other in counts}, name in unused)
+    if "units_per" not in columns:
+        count_columns = {name: unused[name] for name in counts}
+        for name, column in units.items():
+            _warn_of_mixed_units(columns["sku"], name, column, count_columns, is_column=name in unused)
     _warn_of_twins(columns, {name: column for name, column in unused.items() if name not in (*counts, *units)})
 
 
@@ -106,11 +111,13 @@ def _warn_of_mixed_units(
     if len(mixed) == 0:
         return
     is_single = pc.equal(unit, "each").to_numpy(zero_copy_only=False)
-    factors = [
-        other
-        for other, numbers in ((other, clues.as_numbers(column)) for other, column in counts.items())
-        if numbers is not None and not (numbers[is_single] > 1).any() and (numbers[~is_single] > 1).all()
-    ]
+    # A column of the items in each unit is above one for every bundle, and for no single item.
+    factors = []
+    for other, column in counts.items():
+        numbers = clues.as_numbers(column)
+        if numbers is not None and not (numbers[is_single] > 1).any() and (numbers[~is_single] > 1).all():
+            factors.append(other)
+    place = "the column" if is_column else "the text after the numbers in"
     remedy = "Add a column with the items in each line's unit, and name it with --units-per-col"
     if factors:
         remedy = f"{factors[0]!r} seems to hold the items in each. Give --units-per-col {shlex.quote(factors[0])}"
@@ -118,7 +125,7 @@ def _warn_of_mixed_units(
         "SKUs such as %s are ordered in several units, as %s %r shows (%s), and their quantities are added up as they "
         "stand. %s",
         some(mixed[:1]),
-        "the column" if is_column else "the text after the numbers in",
+        place,
         name,
         some(list(clues.tally(units))),
         remedy,
@@ -128,11 +135,14 @@ def _warn_of_mixed_units(
 def _warn_of_twins(columns: Columns, unused: Columns) -> None:
     """Some shops write a parent line and a child line for one item, and its units would count twice."""
     kinds = {name: column for name, column in unused.items() if len(column.unique()) <= clues.FEW_VALUES}
+    if not kinds:
+        return
     keys = {role: columns[role] for role in ("order_id", "sku", "quantity") if role in columns}
     # A shop that does so does it throughout, so the last lines show it, and a large file is spared the grouping.
     last = slice(-_LINES_TO_SHOW_TWINS, None)
-    few_keys, few_kinds = ({name: column[last] for name, column in table.items()} for table in (keys, kinds))
-    for name in clues.telling_apart(few_keys, few_kinds) if kinds else ():
+    last_keys = {role: column[last] for role, column in keys.items()}
+    last_kinds = {name: column[last] for name, column in kinds.items()}
+    for name in clues.telling_apart(last_keys, last_kinds):
         lines = pa.table({**keys, "kind": clues.cells(kinds[name]).fill_null("")}).to_pandas()
         has_twin = lines.duplicated(list(keys), keep=False)
         share = has_twin.groupby(lines["kind"]).mean()

@@ -126,8 +126,9 @@ class Orders:
     def __repr__(self) -> str:
         size = f"{counted(len(self), 'order')} of {counted(len(self.skus), 'SKU')}"
         warehouses = self.split.parts.warehouses if self.split else self.warehouses
-        where = f" at {counted(len(warehouses), 'warehouse')}" if warehouses else ""
-        return f"<Orders: {size}{where}, from {self.name}>"
+        if warehouses:
+            size += f" at {counted(len(warehouses), 'warehouse')}"
+        return f"<Orders: {size}, from {self.name}>"
 
     def __len__(self) -> int:
         return len(self.type_of)
@@ -144,7 +145,9 @@ class Orders:
 
     def weights(self, per_order: Ints | None) -> Ints:
         """A weight per order, summed by type. None counts the orders."""
-        return self.counts if per_order is None else sum_by(self.type_of, per_order, self.types)
+        if per_order is None:
+            return self.counts
+        return sum_by(self.type_of, per_order, self.types)
 
     def problem(self, weights: Ints) -> Problem:
         """The selection problem with a weight per type."""
@@ -157,9 +160,11 @@ class Orders:
 
     def skus_of(self, types: Ints) -> tuple[Ints, Ints]:
         """For some types in ascending order: how many SKUs each holds, and all those SKUs."""
+        # The types of one SKU come first, and have that SKU's number. The others are rows of `start` and `members`.
         singles = np.searchsorted(types, len(self.skus))
         start, members = take_rows(self.start, self.members, types[singles:] - len(self.skus))
-        return np.append(np.ones(singles, np.int64), np.diff(start)), np.append(types[:singles], members)
+        lengths = np.append(np.ones(singles, np.int64), np.diff(start))
+        return lengths, np.append(types[:singles], members)
 
     def sales(self, weights: Floats) -> Floats:
         """The orders that hold each SKU, with a weight from 0 to 1 per order."""
@@ -168,16 +173,22 @@ class Orders:
 
     def sales_of(self, other: "Orders") -> Floats:
         """How many of these orders hold each SKU of another catalogue."""
-        return np.append(demand_by_sku(self.problem(self.counts), False), 0)[positions(other.skus, self.skus)]
+        sales = demand_by_sku(self.problem(self.counts), False)
+        return np.append(sales, 0)[positions(other.skus, self.skus)]  # the -1 of an unknown SKU picks the 0
 
     def last_sold(self) -> NDArray[np.datetime64]:
         """The time of each SKU's last order. NaT if it has none, or none with a time."""
         never = np.iinfo(np.int64).min  # which is NaT
         last = np.full(self.types, never)
         if self.time is not None:
-            known = slice(None) if self.time.max(initial=0) < NO_TIME else self.time < NO_TIME
-            np.maximum.at(last, self.type_of[known], self.time[known])
-            np.maximum.at(last, self.members, np.repeat(last[len(self.skus) :], np.diff(self.start)))
+            type_of, time = self.type_of, self.time
+            if time.max(initial=0) == NO_TIME:
+                known = time < NO_TIME
+                type_of, time = type_of[known], time[known]
+            # First the last order of each type. Then each longer type passes its time on to its SKUs.
+            np.maximum.at(last, type_of, time)
+            of_longer_types = last[len(self.skus) :]
+            np.maximum.at(last, self.members, np.repeat(of_longer_types, np.diff(self.start)))
         return last[: len(self.skus)].astype("datetime64[us]")
 
     def types_within(self, names: pa.Array) -> Bools:
@@ -186,7 +197,9 @@ class Orders:
 
     def types_held(self, stocked: Bools) -> Bools:
         """Which types a set of the catalogue's SKUs holds whole."""
-        return np.concatenate([stocked, last_step(self.start, self.members, (~stocked).astype(np.int32)) == 0])
+        # With the stocked SKUs at step 0 and the others at step 1, a type is held if its last step is 0.
+        step = (~stocked).astype(np.int32)
+        return np.concatenate([stocked, last_step(self.start, self.members, step) == 0])
 
     def sorted_order(self) -> Ints:
         """The orders' numbers by type, warehouse, time and value: the same orders in turn, whatever the row order."""
@@ -245,7 +258,8 @@ class Orders:
         known = self.need_warehouses(purpose) >= 0
         if not known.any():
             raise InputError(f"{self.name}: {purpose} needs warehouses, and all of them are blank.")
-        return self.keeping(known, "no matching region" if self.with_regions else "blank warehouse")
+        reason = "no matching region" if self.with_regions else "blank warehouse"
+        return self.keeping(known, reason)
 
     def by_warehouse(self) -> dict[str, "Orders"]:
         """The orders of each warehouse that has any."""
@@ -263,36 +277,43 @@ class Orders:
 
         Chosen by number, they may repeat, and lose their units.
         """
-        rows = _as_slice(chosen) if chosen.dtype == bool else chosen
+        is_mask = chosen.dtype == bool
+        rows = _as_slice(chosen) if is_mask else chosen
         type_of = self.type_of[rows]
+
+        # The types that stay are those of the chosen orders, and the SKUs that those hold. They are numbered anew.
         used = np.zeros(self.types, bool)
         used[type_of] = True
         skus = len(self.skus)
         start, members = take_rows(self.start, self.members, np.flatnonzero(used[skus:]))
         used[members] = True
-        number = (np.cumsum(used) - 1).astype(np.int32)
-        units = self.units if chosen.dtype == bool else None
-        if units is not None:
-            kept = chosen[units.order]
-            units = Units(
-                (np.cumsum(chosen, dtype=np.int64) - 1)[units.order[kept]],
-                number[units.sku[kept]],
-                units.quantity[kept],
-            )
+        new_type = (np.cumsum(used) - 1).astype(np.int32)
+
+        units = None
+        if is_mask and self.units is not None:
+            kept = chosen[self.units.order]
+            new_order = np.cumsum(chosen, dtype=np.int64) - 1
+            units = Units(new_order[self.units.order[kept]], new_type[self.units.sku[kept]], self.units.quantity[kept])
+
+        def of_the_chosen(per_order: Ints | None) -> Ints | None:
+            if per_order is None:  # it was not read
+                return None
+            return per_order[rows]
+
         return replace(
             self,
             skus=self.skus.filter(used[:skus]),
             start=start,
-            members=number[members],
-            type_of=number[type_of],
+            members=new_type[members],
+            type_of=new_type[type_of],
             lines=self.lines[rows],
-            time=None if self.time is None else self.time[rows],
-            warehouse=None if self.warehouse is None else self.warehouse[rows],
-            value=None if self.value is None else self.value[rows],
-            value_as_total=None if self.value_as_total is None else self.value_as_total[rows],
+            time=of_the_chosen(self.time),
+            warehouse=of_the_chosen(self.warehouse),
+            value=of_the_chosen(self.value),
+            value_as_total=of_the_chosen(self.value_as_total),
             units=units,
-            id_rank=None if self.id_rank is None else self.id_rank[rows],
-            whole=None if self.whole is None else self.whole[rows],
+            id_rank=of_the_chosen(self.id_rank),
+            whole=of_the_chosen(self.whole),
             split=None,
         )
 
@@ -302,28 +323,36 @@ class Orders:
         if len(new) == 0:
             return self
         skus = pa.concat_arrays([self.skus, new]).sort()
-        number = np.concatenate(
-            [positions(self.skus, skus), len(skus) + np.arange(len(self.start) - 1, dtype=np.int32)]
-        )
-        units = self.units and self.units._replace(sku=number[self.units.sku])
-        return replace(self, skus=skus, members=number[self.members], type_of=number[self.type_of], units=units)
+        # Each old SKU moves to its place among all, and the longer types follow the last SKU as before.
+        longer_types = len(skus) + np.arange(len(self.start) - 1, dtype=np.int32)
+        new_type = np.concatenate([positions(self.skus, skus), longer_types])
+        units = self.units
+        if units is not None:
+            units = units._replace(sku=new_type[units.sku])
+        return replace(self, skus=skus, members=new_type[self.members], type_of=new_type[self.type_of], units=units)
 
     def holding(self, names: pa.Array) -> Bools:
         """Which SKUs of the catalogue are among these names."""
-        return positions(self.skus, names) >= 0 if len(names) else np.zeros(len(self.skus), bool)
+        if len(names) == 0:
+            return np.zeros(len(self.skus), bool)
+        return positions(self.skus, names) >= 0
 
 
 def _as_slice(chosen: Bools | Ints) -> Bools | Ints | slice:
     """Exports are mostly in order of time, so the orders of a period stand together and need no copying."""
     first = int(chosen.argmax()) if len(chosen) else 0
     run = slice(first, first + int(np.count_nonzero(chosen)))
-    return run if chosen[run].all() else chosen
+    if chosen[run].all():
+        return run
+    return chosen
 
 
 def values_alone(orders: Orders, among: Bools) -> Ints | None:
     """The orders' values as they would be read from those `among` alone, where none may differ between its lines."""
     totals = orders.value_as_total
-    return totals if orders.value is not None and totals is not None and (totals[among] >= 0).all() else orders.value
+    if orders.value is not None and totals is not None and (totals[among] >= 0).all():
+        return totals
+    return orders.value
 
 
 def alone(orders: Orders, chosen: Bools) -> Orders:

@@ -61,9 +61,12 @@ class Regions:
     def find(self, text: str) -> str | None:
         """A name matches whole. A postcode, which soon has a digit, matches the longest region that it starts with."""
         key = _key(text)
-        shortest = 1 if re.search(r"\d", key[:4]) else len(key)
-        starts = (key[:length] for length in range(len(key), shortest - 1, -1))
-        return next((self.warehouse_of[start] for start in starts if start in self.warehouse_of), None)
+        if not re.search(r"\d", key[:4]):
+            return self.warehouse_of.get(key)
+        for length in range(len(key), 0, -1):
+            if key[:length] in self.warehouse_of:
+                return self.warehouse_of[key[:length]]
+        return None
 
     def located(self, lines: Table) -> Table:
         """The lines with a `warehouse` in place of their `region`. It is blank where that matches none."""
@@ -77,7 +80,7 @@ class Regions:
                 "If the regions are in another column, name it with --region-col."
             )
         _warn_of_lost_zeros(lines, names, self)
-        of_line = warehouse.take(codes % len(warehouse))
+        of_line = warehouse.take(codes % len(warehouse))  # a blank's code of -1 wraps round to the None at the end
         located = replace(lines, columns=lines.columns.append_column("warehouse", of_line))
         if of_line.null_count:
             self._warn_of_unmatched(located)
@@ -92,12 +95,16 @@ class Regions:
         if len(orders):
             values = Counter(clues.cells(orders["region_min"]).fill_null("").to_pylist())
             commonest = sorted(values.items(), key=lambda item: (-item[1], item[0]))[:5]
+            examples = []
+            for value, count in commonest:
+                shown = repr(value) if value else "a blank"
+                examples.append(f"{shown} ({count:,})")
             log.warning(
                 "%s has no region for %s, left out of any plan. The commonest values of %r among them are %s.",
                 self.name,
                 counted(len(orders), "order"),
                 lines.column_name("region"),
-                ", ".join(f"{repr(value) if value else 'a blank'} ({count:,})" for value, count in commonest),
+                ", ".join(examples),
             )
 
 
@@ -112,7 +119,8 @@ def read_regions(source: TableInput, reading: FileOptions) -> Regions:
             continue
         if region is None or warehouse is None:
             raise InputError(f"{table.name}: the row of {region or warehouse!r} needs both a region and a warehouse.")
-        if (first := warehouse_of.setdefault(_key(region), spelling[warehouse.lower()])).lower() != warehouse.lower():
+        first = warehouse_of.setdefault(_key(region), spelling[warehouse.lower()])
+        if first.lower() != warehouse.lower():
             raise InputError(
                 f"{table.name}: region {region!r} is given to two warehouses, {first!r} and {warehouse!r}. Keep one."
             )

@@ -34,7 +34,9 @@ def as_order_lines(sources: list[Source], reading: ReadOptions) -> list[Source]:
         return [source for source in shaped if not source.is_spare]  # the reader names what is missing
     if _has(lines[0], TIMESTAMP, reading):
         orders = [source for source in orders if not source.is_spare]
-    return [_joined(source, orders, reading) for source in lines] if orders else lines
+    if not orders:
+        return lines
+    return [_joined(source, orders, reading) for source in lines]
 
 
 def _has(source: Source, role: Role, reading: ReadOptions) -> bool:
@@ -42,7 +44,9 @@ def _has(source: Source, role: Role, reading: ReadOptions) -> bool:
     named = reading.columns.get(role.name)
     if role.name in source.roles or (role is SKU and schema.layout_of(source.header)):
         return True
-    return plain(named) in map(plain, source.header) if isinstance(named, str) else schema.fits(source.header, reading)
+    if isinstance(named, str):
+        return plain(named) in map(plain, source.header)
+    return schema.fits(source.header, reading)
 
 
 def _column(source: Source, role: Role, reading: ReadOptions, header: Sequence[str] | None = None) -> int | None:
@@ -60,6 +64,7 @@ def _key(source: Source, reading: ReadOptions) -> int | None:
 
 
 def _lines_of(source: Source, reading: ReadOptions) -> Source:
+    """One table as order lines, by the first shape that fits it."""
     if reading.no_header and len(source.header) == 2 and not {"order_id", "sku"} & reading.columns.keys():
         source.roles = {"order_id": 0, "sku": 1}
     has_sku = _has(source, SKU, reading)
@@ -96,15 +101,17 @@ def _past_line_numbers(source: Source, order: int, sku: int, reading: ReadOption
     for key, number in zip(*(as_text(source.head[index]).to_pylist() for index in (order, sku)), strict=True):
         if number is not None:
             numbers[key].add(int(number))
-    step = min(map(min, numbers.values()))
-    counting = [
-        len(found) for found in numbers.values() if found == {step + n * max(step, 1) for n in range(len(found))}
-    ]
-    header = ["" if index == sku else name for index, name in enumerate(source.header)]
-    other = _column(source, SKU, reading, header)
+    # Lines are numbered 0, 1, 2 or 1, 2, 3 or 10, 20, 30, so the lowest number tells the step.
+    lowest = min(map(min, numbers.values()))
+    step = max(lowest, 1)
+    # The length of each order whose numbers count up in that way.
+    counting = [len(found) for found in numbers.values() if found == {lowest + n * step for n in range(len(found))}]
+    without_this_column = list(source.header)
+    without_this_column[sku] = ""
+    other = _column(source, SKU, reading, without_this_column)
     # A few orders may count 1, 2, 3 by chance, and others skip a number where a line was cancelled. Where another
     # column could be the SKU and every number is a step of the count, half of the orders are evidence enough.
-    is_in_steps = all(number % max(step, 1) == 0 for found in numbers.values() for number in found)
+    is_in_steps = all(number % step == 0 for found in numbers.values() for number in found)
     share = 0.5 if other is not None and is_in_steps else 0.9
     if len(counting) < max(8, share * len(numbers)) or max(counting) < 2:
         return sku
@@ -150,11 +157,14 @@ class _Continued(Source):
 
     def batches(self, columns: Sequence[int]) -> Iterator[list[pa.Array]]:
         ids, *whole = self._source.whole([self._order, *columns])
+        # For each row, the last row at or above it that has an id.
         opening = np.maximum.accumulate(np.where(as_text(ids).is_valid(), np.arange(len(ids)), 0))
-        yield [
-            column if index in self._own else pc.if_else(as_text(column).is_null(), column.take(opening), column)
-            for index, column in zip(columns, whole, strict=True)
-        ]
+        filled = []
+        for index, column in zip(columns, whole, strict=True):
+            if index not in self._own:
+                column = pc.if_else(as_text(column).is_null(), column.take(opening), column)
+            filled.append(column)
+        yield filled
 
     def read_head(self) -> list[pa.Array]:
         return self._source.head
@@ -190,6 +200,8 @@ def _joined(lines: Source, orders: list[Source], reading: ReadOptions) -> Source
     own = as_text(lines.whole([order])[0]).drop_null()
     if unknown := pc.sum(pc.invert(pc.is_in(own, ids))).as_py():
         log.warning("%s: no order in %s for %s.", lines.name, table.name, counted(unknown, "line"))
+    if not wanted:
+        return lines
 
     def make(batch: list[pa.Array], _: int) -> tuple[None, list[pa.Array]]:
         row = pc.index_in(as_text(batch[0]), ids, skip_nulls=True)
@@ -197,4 +209,4 @@ def _joined(lines: Source, orders: list[Source], reading: ReadOptions) -> Source
 
     names = [table.header[index] for index in wanted]
     roles = {role: table.header[index] for role, index in table.roles.items() if index in wanted}
-    return Reshaped(lines, [order], names, make, roles) if wanted else lines
+    return Reshaped(lines, [order], names, make, roles)

@@ -26,19 +26,25 @@ _TOTALS_OR_SKUS = ("Sum", "sum")
 def read_side_table(source: TableInput, schema: Schema, reading: ReadOptions | None, label: str) -> Table:
     """The rows that name a SKU, with every unused column. `label` names the table in messages unless it is a file."""
     table = read_table(source, replace(schema, watched=lambda name, head: True), reading or ReadOptions())
-    table = replace(table, name=label) if isinstance(source, pd.DataFrame) else table
+    if isinstance(source, pd.DataFrame):
+        table = replace(table, name=label)
     skus = clues.cells(table.columns["sku"])
     amounts = [role.name for role in schema.roles if role.kind == "number" and role.name in table.columns.column_names]
+
     words = [*_TOTALS, *(word for word in _TOTALS_OR_SKUS if _adds_up(table.columns.select(amounts), skus, word))]
-    if len(totals := skus.filter(is_total := pc.is_in(skus, pa.array(words, skus.type)))):
+    is_total = pc.is_in(skus, pa.array(words, skus.type))
+    totals = skus.filter(is_total)
+    if len(totals):
         level = logging.WARNING if schema.kind == "forecast" else logging.INFO  # a forecast may name any new SKU
         log.log(level, "%s: %s looks like a total row, and is left out.", table.name, some(totals.unique()))
+
     is_blank = pc.or_(skus.is_null(), pc.is_in(skus, pa.array(NULL_WORDS, skus.type)))
     blank = table.columns.filter(is_blank)
     if len(blank):
         is_empty = amounts and not any(pc.any(pc.not_equal(blank[role], 0)).as_py() for role in amounts)
         level = logging.INFO if is_empty else logging.WARNING  # a row that counts nothing loses nothing
         log.log(level, "%s: no SKU is on %s, and such rows are passed over.", table.name, counted(len(blank), "row"))
+
     account = table.account.dropping("total row", len(totals)).dropping("blank SKU", len(blank))
     return replace(table, columns=table.columns.filter(pc.invert(pc.or_(is_total, is_blank))), account=account)
 

@@ -66,8 +66,10 @@ class SkuList:
     def from_table(cls, table: Table, orders: Orders) -> "SkuList":
         """The `sku` and `warehouse` columns of a table, row for row."""
         skus = as_text(table.columns["sku"].combine_chunks())
-        listed = "warehouse" in table.columns.column_names
-        warehouses = as_text(table.columns["warehouse"].combine_chunks()) if listed else pa.nulls(len(skus), skus.type)
+        if "warehouse" in table.columns.column_names:
+            warehouses = as_text(table.columns["warehouse"].combine_chunks())
+        else:
+            warehouses = pa.nulls(len(skus), skus.type)
         spellings = tuple(warehouses.drop_null().unique().to_pylist())
         is_filtered = any(reason.startswith("--keep") for reason in table.account.rows_dropped)
         return cls(table.name, _respelled(table.name, skus, orders), pc.utf8_lower(warehouses), spellings, is_filtered)
@@ -104,9 +106,12 @@ def read_sku_table(given: SkuInput, label: str, reading: ReadOptions | None, *, 
     if isinstance(given, Iterable) and not isinstance(given, pd.DataFrame | str):
         given = pd.DataFrame({"sku": pd.Series(list(given), dtype=object)})
         reading = None  # the SKUs themselves have no columns to name or filter by
-    kind = label.removeprefix("--") if label.removeprefix("--") in SIDE_FILES else SKU_LIST.kind
-    with while_reading(kind):
-        table = read_side_table(given, replace(_ASSORTMENT if assortment else SKU_LIST, kind=kind), reading, label)
+    schema = _ASSORTMENT if assortment else SKU_LIST
+    flag = label.removeprefix("--")
+    if flag in SIDE_FILES:
+        schema = replace(schema, kind=flag)
+    with while_reading(schema.kind):
+        table = read_side_table(given, schema, reading, label)
         _refuse_other_results(table)
     return table
 
@@ -155,7 +160,7 @@ def _respelled(name: str, skus: pa.Array, orders: Orders) -> pa.Array:
             return skus
         folded = fold(skus)
         alike = orders.skus.take(pc.index_in(folded, fold(orders.skus)))
-        if merge:
+        if merge:  # a SKU like none in the orders takes its first spelling in the list
             skus = pc.coalesce(alike, skus.take(pc.index_in(folded, folded)))
         elif len(near := skus.filter(pc.and_(unknown, alike.is_valid()))):
             log.warning("%s: %s %s SKUs in the orders. %s joins them.", name, some(near), likeness, flag)

@@ -97,7 +97,8 @@ def generate(
     500
     """
     check_count("--orders", orders, 1, MAX_ORDERS)
-    skus = max(20, round(4 * orders**0.75)) if skus is None else skus
+    if skus is None:
+        skus = max(20, round(4 * orders**0.75))
     check_count("--skus", skus, 1, 20_000_000)
     check_count("--warehouses", warehouses, 1, 100)
     check_count("--cycles", cycles, 1, 1000)
@@ -105,24 +106,33 @@ def generate(
     check_range("--single-share", single_share, 0, 1)
     check_range("--drift", drift, 0, 5)
     check_choice("--ids", ids, ("text", "integer"))
+
+    # Each order gets a time, a warehouse and a number of lines.
     rng = generator(seed, "orders")
     catalogue = _catalogue(rng, skus, cycles, drift)
     seconds = np.sort(rng.integers(0, cycles * cycle_days * DAY // SECOND, orders))
     size = 1 / np.sqrt(1 + np.arange(warehouses) % 4)
     warehouse = rng.choice(warehouses, orders, p=size / size.sum()).astype(np.int8)
     length = np.where(rng.random(orders) < single_share, 1, 1 + rng.geometric(0.6, orders))
+
+    # The SKUs are drawn for one cycle and warehouse at a time, since demand differs between those.
     line_start = offsets(length)
     sku = np.empty(line_start[-1], np.int32)
     cycle_start = np.searchsorted(seconds, np.arange(cycles + 1) * cycle_days * DAY // SECOND)
     taste = [_per_cluster(rng.lognormal(0, 0.4, skus), skus) for _ in range(warehouses)]
     for cycle in range(cycles):
         demand = catalogue.demand(cycle, cycles)
+        first, end = cycle_start[cycle], cycle_start[cycle + 1]
         for site in range(warehouses):
-            chosen = cycle_start[cycle] + np.flatnonzero(warehouse[cycle_start[cycle] : cycle_start[cycle + 1]] == site)
+            chosen = first + np.flatnonzero(warehouse[first:end] == site)
             _fill_orders(rng, demand * taste[site], line_start[chosen], length[chosen], sku)
+
     order = np.repeat(np.arange(orders, dtype=np.int32), length)
     quantity = rng.geometric(0.8, len(sku))
-    names = _COMPASS[:warehouses] if warehouses <= len(_COMPASS) else [f"site-{n + 1:02}" for n in range(warehouses)]
+    if warehouses <= len(_COMPASS):
+        names = list(_COMPASS[:warehouses])
+    else:
+        names = [f"site-{n + 1:02}" for n in range(warehouses)]
     columns = {
         "order_id": _ids(np.arange(orders), "O", ids).take(order),
         "sku": _ids(rng.permutation(skus), "SKU-", ids).take(sku),
@@ -156,6 +166,7 @@ def _fill_orders(rng: np.random.Generator, demand: Floats, first_line: Ints, len
     edges = np.concatenate([[0], np.cumsum(demand)])
 
     def draw(low: Ints, high: Ints) -> Ints:
+        """A SKU from each range of numbers, in proportion to its demand."""
         point = edges[low] + rng.random(len(low)) * (edges[high] - edges[low])
         return np.clip(np.searchsorted(edges, point, side="right") - 1, low, high - 1)
 

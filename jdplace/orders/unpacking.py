@@ -13,7 +13,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from batchkit.arrays import Ints
+from batchkit.arrays import Floats, Ints
 from batchkit.errors import InputError, some
 from batchkit.reading.delimited import DelimitedSource
 from batchkit.reading.ids import as_text
@@ -36,13 +36,7 @@ _LIST = r"\[.*\]|\{[^:]*\}"
 
 def baskets(source: Source) -> Source:
     """Each row's cells are the SKUs of one order."""
-    if isinstance(source, DelimitedSource):
-        rows = list(source.ragged_rows())
-    else:
-        lists = [index for index, column in enumerate(source.head) if _is_list(column)]
-        columns = source.whole(lists[:1] or range(len(source.header)))
-        cells = zip(*(as_text(column).to_pylist() for column in columns), strict=True) if not lists else None
-        rows = columns[0].to_pylist() if cells is None else [list(row) for row in cells]
+    rows = _basket_rows(source)
     if rows and _is_header([plain(str(cell or "")) for cell in rows[0] or ["-"]]):
         rows = rows[1:]
     if _is_table(rows):
@@ -56,6 +50,17 @@ def baskets(source: Source) -> Source:
     return ArrowSource(source.name, ["order_id", "sku"], [_row_ids(source, parent), skus])
 
 
+def _basket_rows(source: Source) -> list[list[Any]]:
+    """The cells of each row or, if a column holds lists, those lists."""
+    if isinstance(source, DelimitedSource):
+        return list(source.ragged_rows())
+    for index, column in enumerate(source.head):
+        if _is_list(column):
+            return source.whole([index])[0].to_pylist()
+    columns = [as_text(column).to_pylist() for column in source.whole(range(len(source.header)))]
+    return [list(row) for row in zip(*columns, strict=True)]
+
+
 def basket_advice(source: Source) -> str:
     """For a file that lacks an order id or a SKU: the other way to read it, if that would make sense of it."""
     if isinstance(source, DelimitedSource) and len(source.header) > 1:
@@ -67,7 +72,8 @@ def basket_advice(source: Source) -> str:
 
 def _is_table(rows: Sequence[Sequence[Any] | None]) -> bool:
     """Baskets differ in length, and a SKU may stand anywhere in one. A table's names stand once, above full rows."""
-    if len(rows) < _FEWEST_ROWS or {len(row or ()) for row in rows} != {len(rows[0] or ())} or len(rows[0] or ()) < 2:
+    widths = {len(row or ()) for row in rows}
+    if len(rows) < _FEWEST_ROWS or len(widths) > 1 or min(widths) < 2:
         return False
     names, *below = (list(map(str, row or ())) for row in rows)
     columns = [list(filter(None, column)) for column in zip(*below, strict=True)]
@@ -95,17 +101,46 @@ def is_matrix(source: Source, *, has_sku: bool) -> bool:
 
 def matrix(source: Source, order: int | None, roles: Sequence[int | None], *, with_counts: bool) -> Source:
     """Each column but those of the order id and other `roles` is a SKU. A cell marks it, or may count it."""
-    first = texts(source.head[0])
-    numbers_rows = len(set(first)) == len(source.head[0]) > 2
-    others = [index for index in (order, *roles) if index is not None and not all_match(source.head[index], _MARKS)]
-    others += [0] if numbers_rows else []
+    columns, others = _matrix_columns(source, [order, *roles], with_counts=with_counts)
+    names = pa.array([source.header[index] for index in columns])
+
+    def make(batch: list[pa.Array], done: int) -> tuple[Ints, list[pa.Array]]:
+        # Each cell that is not zero becomes a line, one column after another.
+        cells = [_counts(source, source.header[index], column) for index, column in zip(columns, batch, strict=True)]
+        rows_by_column = [np.flatnonzero(column) for column in cells]
+        rows = np.concatenate(rows_by_column)
+        counts = np.concatenate([column[found] for column, found in zip(cells, rows_by_column, strict=True)])
+        column_of_line = np.repeat(np.arange(len(columns)), [len(found) for found in rows_by_column])
+        skus = names.take(column_of_line)
+        # A row with no such cell gets a line without a SKU, to be counted as dropped.
+        empty = np.setdiff1d(np.arange(len(batch[0])), rows)
+        rows = np.append(rows, empty)
+        counts = np.append(counts, np.ones(len(empty)))
+        skus = pa.concat_arrays([skus, pa.nulls(len(empty), pa.string())])
+        # The lines are put in the order of their rows.
+        in_turn = np.argsort(rows, kind="stable")
+        rows = rows[in_turn]
+        return rows, [skus.take(in_turn), pa.array(counts[in_turn]), _row_ids(source, done + rows)]
+
+    made = {"sku": "(column)", "quantity": "(cell)"}
+    if order not in others:  # no column holds order ids
+        made["order_id"] = "(row)"
+    return Reshaped(source, columns, ["(column)", "(cell)", "(row)"], make, made)
+
+
+def _matrix_columns(source: Source, roles: Sequence[int | None], *, with_counts: bool) -> tuple[list[int], list[int]]:
+    """The columns of a matrix that are SKUs, and those that are known to be something else."""
+    # A column of marks is a SKU even if it has a role's name.
+    others = [index for index in roles if index is not None and not all_match(source.head[index], _MARKS)]
+    first = source.head[0]
+    if len(first) > 2 and len(set(texts(first))) == len(first):  # its values all differ, so it numbers the rows
+        others.append(0)
     columns = [
         index
         for index, column in enumerate(source.head)
         if source.header[index] and index not in others and (all_match(column, _COUNTS) or not texts(column))
     ]
-    numeric = [] if with_counts else [index for index in columns if not _only_marks(source.head[index])]
-    if numeric:
+    if not with_counts and (numeric := [index for index in columns if not _only_marks(source.head[index])]):
         log.warning(
             "%s: %s not taken for SKUs, having numbers other than 0 and 1. If those are counts, give --layout matrix.",
             source.name,
@@ -122,34 +157,21 @@ def matrix(source: Source, order: int | None, roles: Sequence[int | None], *, wi
         raise InputError(f"{source.name}: no column holds only 0 and 1, so this is no matrix. Check --layout.")
     if unused := [name for index, name in enumerate(source.header) if name and index not in (*columns, *others)]:
         log.info("%s: %s not taken for SKUs.", source.name, some(unused))
-    skus_named = pa.array([source.header[index] for index in columns])
-
-    def make(batch: list[pa.Array], done: int) -> tuple[Ints, list[pa.Array]]:
-        cells = [_counts(source, source.header[index], column) for index, column in zip(columns, batch, strict=True)]
-        found = [np.flatnonzero(counts) for counts in cells]
-        counts = np.concatenate([counts[rows] for counts, rows in zip(cells, found, strict=True)])
-        rows = np.concatenate(found)
-        empty = np.setdiff1d(np.arange(len(batch[0])), rows)  # kept, to be counted as dropped
-        skus = pa.concat_arrays(
-            [skus_named.take(np.repeat(np.arange(len(found)), [*map(len, found)])), pa.nulls(len(empty), pa.string())]
-        )
-        rows = np.append(rows, empty)
-        in_turn = np.argsort(rows, kind="stable")
-        counts = np.append(counts, np.ones(len(empty)))
-        return rows[in_turn], [skus.take(in_turn), pa.array(counts[in_turn]), _row_ids(source, done + rows[in_turn])]
-
-    made = {"sku": "(column)", "quantity": "(cell)"} | ({} if order in others else {"order_id": "(row)"})
-    return Reshaped(source, columns, ["(column)", "(cell)", "(row)"], make, made)
+    return columns, others
 
 
 def _amounts_among(source: Source, columns: Sequence[int]) -> list[int]:
     """The columns of a matrix that are no SKUs: one with fractions in every row, or the sum of all the others."""
     cells = {index: _counts(source, source.header[index], source.head[index]) for index in columns}
     priced = [index for index, counts in cells.items() if counts.all() and (counts % 1).any()]
-    priced = priced if 2 * len(priced) < len(columns) else []  # where most are such, goods are sold by weight
+    if 2 * len(priced) >= len(columns):  # where most are such, goods are sold by weight
+        priced = []
     rest = {index: counts for index, counts in cells.items() if index not in priced}
+    if len(rest) <= 3:
+        return priced
+    # A column that sums the others is half of the sum of them all.
     total = sum(rest.values())
-    return priced + [index for index, counts in rest.items() if len(rest) > 3 and np.array_equal(2 * counts, total)]
+    return priced + [index for index, counts in rest.items() if np.array_equal(2 * counts, total)]
 
 
 def _only_marks(column: pa.Array) -> bool:
@@ -170,7 +192,11 @@ def nested(source: Source, reading: ReadOptions, order: int | None) -> Source | 
     fields = records[index]
     chosen = choose_columns(source.name, fields, schema, reading, {})
     taken = {plain(name) for name in source.header}
-    names = [f"{source.header[index]}.{name}" if plain(name) in taken else name for name in fields]
+    names = []
+    for name in fields:
+        if plain(name) in taken:  # the order has a column of that name too
+            name = f"{source.header[index]}.{name}"
+        names.append(name)
 
     def make(batch: list[pa.Array], done: int) -> tuple[Ints, list[pa.Array]]:
         rows, lines = _flattened(batch[0])
@@ -178,16 +204,14 @@ def nested(source: Source, reading: ReadOptions, order: int | None) -> Source | 
 
     roles = {role: names[field] for role, field in chosen.items()} | {"order_id": "(row)"}
     lines = Reshaped(source, [index], [*names, "(row)"], make, roles)
-    lines.roles = {**lines.roles, **({} if order is None else {"order_id": order})}
+    if order is not None:
+        lines.roles = {**lines.roles, "order_id": order}
     return lines
 
 
 def side_by_side(source: Source) -> Source | None:
     """Numbered columns, such as SKU 1 and SKU 2, or None."""
-    families: dict[str, dict[str, int]] = defaultdict(dict)
-    for index, name in enumerate(map(plain, source.header)):
-        stem = re.sub(r"\d+", "", name)
-        families[stem]["".join(re.findall(r"\d+", name)).lstrip("0") or ("0" if "0" in name else "")] = index
+    families = _numbered_families(source.header)
     stems = [stem for stem in [*SKU.all_names, "lineitem"] if stem in families]
     if not stems or len(families[stems[0]]) < 2 or stems[0] in ("ean", "gtin", "upc"):
         return None
@@ -199,23 +223,46 @@ def side_by_side(source: Source) -> Source | None:
         return None
     quantity_stems = [before + stem for stem in QUANTITY.all_names for before in ("", "item", "product")]
     amounts = next((families[stem] for stem in quantity_stems if families.get(stem, {}).keys() == skus.keys()), {})
-    columns = [*skus.values(), *(amounts[number] for number in skus if amounts)]
+    columns = list(skus.values())
     has_fields = all_match(source.head[columns[0]], r"(.*\|)?sku:.*")
-    label = f"{source.header[columns[0]]} to {source.header[columns[len(skus) - 1]]}"
+    label = f"{source.header[columns[0]]} to {source.header[columns[-1]]}"
+    if amounts:
+        columns += [amounts[number] for number in skus]
 
     def make(batch: list[pa.Array], _: int) -> tuple[Ints, list[pa.Array]]:
+        # With the columns laid end to end, row r of column c is cell c * size + r. The SKUs come first.
         size = len(batch[0])
         cells = pa.concat_arrays([as_text(column) for column in batch])
-        filled = cells[: size * len(skus)].is_valid().to_numpy(zero_copy_only=False).reshape(len(skus), size).T.copy()
-        filled[:, 0] |= ~filled.any(axis=1)  # an empty row is kept, to be counted as dropped
-        rows, position = np.nonzero(filled)
-        sku = cells.take(position * size + rows)
+        sku_cells = len(skus) * size
+        by_column = cells[:sku_cells].is_valid().to_numpy(zero_copy_only=False).reshape(len(skus), size)
+        by_row = by_column.T.copy()
+        by_row[:, 0] |= ~by_row.any(axis=1)  # an empty row is kept, to be counted as dropped
+        rows, column = np.nonzero(by_row)
+        cell = column * size + rows
+        sku = cells.take(cell)
         if has_fields:
             return rows, [_field(sku, "sku"), _field(sku, "quantity")]
-        return rows, [sku, cells.take((position + len(skus)) * size + rows) if amounts else pa.nulls(len(rows))]
+        if amounts:  # the quantities follow in the same order
+            return rows, [sku, cells.take(sku_cells + cell)]
+        return rows, [sku, pa.nulls(len(rows))]
 
-    roles = {"sku": label} | ({"quantity": "(quantities)"} if amounts or has_fields else {})
+    roles = {"sku": label}
+    if amounts or has_fields:
+        roles["quantity"] = "(quantities)"
     return Reshaped(source, columns, [label, "(quantities)"], make, roles)
+
+
+def _numbered_families(header: Sequence[str]) -> dict[str, dict[str, int]]:
+    """The index of each column, by its name without digits and then by its number. "SKU 01" is "sku" and "1"."""
+    families: dict[str, dict[str, int]] = defaultdict(dict)
+    for index, name in enumerate(map(plain, header)):
+        stem = re.sub(r"\d+", "", name)
+        digits = "".join(re.findall(r"\d+", name))
+        number = digits.lstrip("0")
+        if digits and not number:
+            number = "0"
+        families[stem][number] = index
+    return families
 
 
 def _are_other_codes(source: Source, columns: Sequence[int]) -> bool:
@@ -253,8 +300,10 @@ def packed(source: Source, sku: int, quantity: int | None, separator: str | None
         return rows, [skus, amounts]
 
     label = f"each of {source.header[sku]}"
-    roles = {"sku": label} | ({"quantity": "(quantities)"} if has_amounts else {})
-    needs = [sku, quantity] if has_amounts and quantity is not None else [sku]
+    roles, needs = {"sku": label}, [sku]
+    if has_amounts and quantity is not None:
+        roles["quantity"] = "(quantities)"
+        needs.append(quantity)
     return Reshaped(source, needs, [label, "(quantities)"], make, roles)
 
 
@@ -270,8 +319,9 @@ def _flattened(lists: pa.Array) -> tuple[Ints, pa.Array]:
     """Each item with its row. An empty list gives one blank item, so that its row is counted."""
     sizes = _sizes(lists)
     rows = np.repeat(np.arange(len(lists)), np.maximum(sizes, 1))
-    filled = sizes[rows] > 0
-    return rows, lists.flatten().take(pa.array(np.cumsum(filled) - 1, mask=~filled))
+    is_real = sizes[rows] > 0
+    place_among_real = pa.array(np.cumsum(is_real) - 1, mask=~is_real)
+    return rows, lists.flatten().take(place_among_real)
 
 
 def _row_ids(source: Source, rows: Ints) -> pa.Array:
@@ -280,12 +330,21 @@ def _row_ids(source: Source, rows: Ints) -> pa.Array:
     return joined([pa.repeat(source.name, len(rows)), numbers], " ¦ ")
 
 
-def _counts(source: Source, name: str, column: pa.Array) -> Any:
+def _counts(source: Source, name: str, column: pa.Array) -> Floats:
+    """A column of a matrix as numbers. A mark such as "x" is 1, and a blank is 0."""
     coded = pc.utf8_lower(as_text(column).fill_null("0")).dictionary_encode()
     cells: Sequence[str] = coded.dictionary.to_pylist()
     if odd := [cell for cell in cells if not re.fullmatch(_COUNTS, cell)]:
         raise InputError(f"{source.name}: {some(odd, 1)} in column {name!r} of the matrix is not 0, 1 or a count.")
-    return np.array([float(cell in _YES if cell in _YES + _NO else cell) for cell in cells])[coded.indices.to_numpy()]
+    counts = []
+    for cell in cells:
+        if cell in _YES:
+            counts.append(1.0)
+        elif cell in _NO:
+            counts.append(0.0)
+        else:
+            counts.append(float(cell))
+    return np.array(counts)[coded.indices.to_numpy()]
 
 
 def _field(cells: pa.Array, key: str) -> pa.Array:
@@ -295,7 +354,14 @@ def _field(cells: pa.Array, key: str) -> pa.Array:
 
 def _written_list(cell: str | None) -> list[str]:
     """The items of ["a", "b"], ['a', 'b'], [a, b] or {a,b}."""
-    if cell is None or not re.fullmatch(_LIST, cell, re.DOTALL):
-        return [] if cell is None else [cell]
-    items = re.findall(r""""(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'|[^,\s][^,]*""", cell[1:-1])
-    return [ast.literal_eval(item) if len(item) > 1 and item[0] == item[-1] in "'\"" else item for item in items]
+    if cell is None:
+        return []
+    if not re.fullmatch(_LIST, cell, re.DOTALL):
+        return [cell]
+    items = []
+    for item in re.findall(r""""(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'|[^,\s][^,]*""", cell[1:-1]):
+        is_quoted = len(item) > 1 and item[0] in "'\"" and item[-1] == item[0]
+        if is_quoted:
+            item = ast.literal_eval(item)
+        items.append(item)
+    return items

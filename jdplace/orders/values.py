@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from batchkit.arrays import Bools, Ints, sum_by
+from batchkit.arrays import Bools, Floats, Ints, sum_by
 from batchkit.errors import InputError, some
 from batchkit.reading.schema import plain
 from jdplace.orders.options import ReadOptions
@@ -40,12 +40,18 @@ class Worth(NamedTuple):
             return self._replace(as_total=np.where(self.as_total < 0, -1, totals))
         if self.per != "order":
             return self
-        repeated = np.bincount(whole, self.value != self.value[whole])[whole] == 0
-        total_lines = np.bincount(whole, lines).astype(np.int64)[whole]
-        each, rest = np.divmod(self.value, total_lines)
-        value = np.where(repeated, each * lines + rest * lines // total_lines, self.value)
-        first = np.flatnonzero(repeated & (whole == np.arange(len(whole))))
-        value[first] += (self.value - sum_by(whole, value, len(whole)))[first]
+        # An order's total is repeated if none of its parts differs from its first.
+        parts_that_differ = np.bincount(whole, self.value != self.value[whole])
+        is_repeated = parts_that_differ[whole] == 0
+        # A part's share is value * lines // lines_of_order, worked out in two pieces so that it cannot overflow.
+        lines_of_order = np.bincount(whole, lines).astype(np.int64)[whole]
+        per_line, rest = np.divmod(self.value, lines_of_order)
+        share = per_line * lines + rest * lines // lines_of_order
+        value = np.where(is_repeated, share, self.value)
+        # What was lost in rounding down goes to the order's first part.
+        first = np.flatnonzero(is_repeated & (whole == np.arange(len(whole))))
+        shared_out = sum_by(whole, value, len(whole))
+        value[first] += self.value[first] - shared_out[first]
         return self._replace(value=value)
 
 
@@ -75,30 +81,45 @@ def order_values(name: str, columns: dict[str, pa.ChunkedArray], order: Ints, co
         f"has a value beyond {MAX_VALUE:g}, which is the limit. Use a larger unit.",
     )
     values = np.where(given, values, 0)
-    finest = int(np.clip(np.log10(2.0**61 / max(np.abs(values).sum(), 1e-300)), -9, 9) // 1)
-    enough = (d for d in range(min(0, finest), finest) if np.allclose(np.round(values, d), values, rtol=1e-13, atol=0))
-    digits = next(enough, finest)
+    digits = _decimals_needed(values)
     amounts = np.round(values * 10.0**digits).astype(np.int64)
+
+    # Where a line differs from the largest of its order, the values cannot be that order's total.
     largest = np.full(count, _BLANK)
     np.maximum.at(largest, order[given], amounts[given])
     varies = given & (amounts != largest[order])
     as_total = None
     if per is None and varies.any():
+        per = "line"
         as_total = largest.clip(0)
         as_total[order[varies]] = -1
-    if per is None:
-        per = "line" if varies.any() else "order"
-        log.info(
-            "The values %s.",
-            "vary within orders and are summed" if varies.any() else "are taken as order totals",
-        )
-    refuse(varies & (per == "order"), "has different values on its lines. Use --value-per line to sum them.")
-    if blank := int((largest == _BLANK).sum()):
+        log.info("The values vary within orders and are summed.")
+    elif per is None:
+        per = "order"
+        log.info("The values are taken as order totals.")
+    elif per == "order":
+        refuse(varies, "has different values on its lines. Use --value-per line to sum them.")
+
+    has_no_value = largest == _BLANK
+    if blank := int(has_no_value.sum()):
         log.warning("%s orders have no value, and are worth nothing.", f"{blank:,}")
-    if per != "order" and (blank := int((~given & (largest[order] != _BLANK)).sum())):
-        log.warning("%s lines have no value, and add nothing to their order's.", f"{blank:,}")
-    totals = sum_by(order, amounts, count) if per != "order" else np.where(largest == _BLANK, 0, largest)
+    if per == "order":
+        totals = np.where(has_no_value, 0, largest)
+    else:
+        if blank := int((~given & ~has_no_value[order]).sum()):
+            log.warning("%s lines have no value, and add nothing to their order's.", f"{blank:,}")
+        totals = sum_by(order, amounts, count)
     refuse((totals < 0)[order], "has a negative value. Drop refunds with --drop, or mend the value.")
     if not totals.any():
         raise InputError(f"{name}: every order's value is zero or blank. Check --value-col.")
     return Worth(totals, 10.0**-digits, per, as_total)
+
+
+def _decimals_needed(values: Floats) -> int:
+    """The fewest decimals that hold every value, but no more than let the sum of them all fit in an int64."""
+    total = max(np.abs(values).sum(), 1e-300)
+    most = int(np.clip(np.log10(2.0**61 / total), -9, 9) // 1)
+    for decimals in range(most):
+        if np.allclose(np.round(values, decimals), values, rtol=1e-13, atol=0):
+            return decimals
+    return most

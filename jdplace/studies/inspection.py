@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pyarrow.compute as pc
 
+from batchkit.arrays import Ints
 from batchkit.errors import InputError, check_choice
 from batchkit.overview import Inspection, overview, with_days
 from batchkit.reading.dates import DAY, Moment, parse_period
@@ -28,7 +29,15 @@ from jdplace.transfer.counts import ON_HAND, SUPPLY, read_count
 _ORDERS = Schema(
     "order lines", (ORDER_ID, SKU, TIMESTAMP, WAREHOUSE, QUANTITY), [("order_id", "sku")], ("orders",), EXPORTS
 )
-_SIDE_FILES = {"catalogue": CATALOGUE, "on-hand": ON_HAND, "supply": SUPPLY, "forecast": FORECAST, "levels": LEVELS}
+_SCHEMAS = {
+    "orders": _ORDERS,
+    "catalogue": CATALOGUE,
+    "on-hand": ON_HAND,
+    "supply": SUPPLY,
+    "forecast": FORECAST,
+    "levels": LEVELS,
+}
+"""Any other kind of file is a list of SKUs."""
 
 
 def inspect(
@@ -74,9 +83,11 @@ def inspect(
     """
     check_choice("--as", kind, FILE_KINDS)
     reading, period = ReadOptions.of(reading), parse_period(since, until)
-    schema = _ORDERS if kind == "orders" else _SIDE_FILES.get(kind) or replace(SKU_LIST, kind=kind)
+    schema = _SCHEMAS.get(kind) or replace(SKU_LIST, kind=kind)
     try:
-        return _of_orders(source, reading, period) if kind == "orders" else _of_side_file(source, reading, schema)
+        if schema is _ORDERS:
+            return _of_orders(source, reading, period)
+        return _of_side_file(source, reading, schema)
     except InputError as error:
         return replace(overview(source, schema, reading, None), error=str(error))
 
@@ -88,33 +99,50 @@ def _of_orders(source: TableInput, reading: ReadOptions, period: tuple[int | Non
     skus, sku = code_skus(columns["sku"], reading)
     order, count = judging.numbered_orders(columns, account)
     judging.judge_skus(table.name, skus, one_line_each=count == len(order))
-    time = (
-        earliest(columns["timestamp"], order, count)[order] if "timestamp" in columns else np.full(len(order), NO_TIME)
-    )
+
+    # Each line has the time of its order, so that a period keeps or drops an order whole.
+    if "timestamp" in columns:
+        time = earliest(columns["timestamp"], order, count)[order]
+    else:
+        time = np.full(len(order), NO_TIME)
     inside = np.ones(len(order), bool)
     if period != (None, None):
-        inside = (time >= (period[0] or -NO_TIME)) & (time < (period[1] or NO_TIME))
+        since, until = period
+        inside = (time >= (since or -NO_TIME)) & (time < (until or NO_TIME))
         account = account.dropping(OUT_OF_PERIOD, int((~inside).sum()))
         if not inside.any():
             raise InputError(f"{table.name}: no order lies in the period asked for (--since, --until).")
-    totals: dict[str, float] = {"orders": len(np.unique(order[inside])), "SKUs": len(np.unique(sku[inside]))}
-    totals["lines"] = int(inside.sum())
+
+    totals: dict[str, float] = {
+        "orders": len(np.unique(order[inside])),
+        "SKUs": len(np.unique(sku[inside])),
+        "lines": int(inside.sum()),
+    }
     if "quantity" in columns and "units" not in faults:
         totals["units"] = float(columns["quantity"].fill_null(1).to_numpy()[inside].sum())
     if "warehouse" in columns:
-        totals["warehouses"] = pc.count_distinct(
-            pc.utf8_lower(columns["warehouse"].filter(inside).cast("string"))
-        ).as_py()
-    known = time[inside & (time != NO_TIME)]
-    times = [] if len(known) else [faults.get("timestamp", "times (--timestamp-col)")]
-    needs = {
-        "place": [],
-        "stock": times + ([faults["units"]] if "units" in faults else []),
-        "backtest": times or ([] if np.ptp(known) >= DAY else ["orders over a longer period"]),
-        "network": ["--network", *([] if totals.get("warehouses") else ["warehouses (--warehouse-col or --regions)"])],
-    }
+        warehouses = pc.utf8_lower(columns["warehouse"].filter(inside).cast("string"))
+        totals["warehouses"] = pc.count_distinct(warehouses).as_py()
+    known_times = time[inside & (time != NO_TIME)]
+    needs = _needs(known_times, faults, has_warehouses=bool(totals.get("warehouses")))
     result = replace(overview(source, _ORDERS, reading, table), totals=totals, needs=needs)
-    return accounted(with_days(result, known), account)
+    return accounted(with_days(result, known_times), account)
+
+
+def _needs(times: Ints, faults: dict[str, str], *, has_warehouses: bool) -> dict[str, list[str]]:
+    """What each command would need besides these orders."""
+    needs: dict[str, list[str]] = {"place": [], "stock": [], "backtest": [], "network": ["--network"]}
+    if len(times) == 0:
+        lack = faults.get("timestamp", "times (--timestamp-col)")
+        needs["stock"].append(lack)
+        needs["backtest"].append(lack)
+    elif np.ptp(times) < DAY:
+        needs["backtest"].append("orders over a longer period")
+    if "units" in faults:
+        needs["stock"].append(faults["units"])
+    if not has_warehouses:
+        needs["network"].append("warehouses (--warehouse-col or --regions)")
+    return needs
 
 
 def _most_of(source: TableInput, reading: ReadOptions) -> tuple[Table, dict[str, str]]:
