@@ -16,8 +16,9 @@ from jdplace.planning.inputs import read_inputs
 from jdplace.planning.planner import Method
 from jdplace.planning.pooling import parse_pool
 from jdplace.planning.topology import TopologyInput, read_topology
-from jdplace.stock.planning import LevelSettings, plan_levels
+from jdplace.stock.planning import plan_levels
 from jdplace.stock.result import NetworkStockPlan, StockPlan
+from jdplace.stock.settings import LevelSettings
 from jdplace.stock.stored import StoredPlan
 from jdplace.transfer.on_hand import Counts
 from jdplace.transfer.ordering import transfer_order, with_order

@@ -75,13 +75,6 @@ class Choice(NamedTuple):
     slack: int | None = None
 
 
-class _Starts(NamedTuple):
-    """The two greedy sets that the swap search begins from."""
-
-    peeled: Bools
-    grown: Bools
-
-
 def top(scores: Floats, count: int) -> Bools:
     """The `count` best scores, the earlier of equals first."""
     if not 0 < count < len(scores):
@@ -130,7 +123,7 @@ def best_set(
     grown = layers.of_sku < last
     grown[layers.of_sku == last] = grow(_layer_problem(problem, layers, last), capacity - int(grown.sum()))
     price = layers.weight[last] / layers.cost[last]
-    found = _swap(problem, order, _Starts(peeled, grown), price, bound, search)
+    found = _swap(problem, order, (peeled, grown), price, bound, search)
     best = max(found, key=lambda stocked: value_of(problem, stocked))
     if value_of(problem, best) < bound:
         best = max([best, *rivals()], key=lambda stocked: value_of(problem, stocked))
@@ -145,15 +138,18 @@ def _layer_problem(problem: Problem, layers: Layers, layer: int) -> Problem:
     return restrict(problem, fixing(inside=layers.of_sku < layer, free=layers.of_sku == layer))
 
 
-def _swap(problem: Problem, order: Ints, starts: _Starts, price: float, bound: int, search: Search) -> list[Bools]:
-    """Anneal from each start. The wider the gap to the bound, the more steps it is worth."""
-    capacity = int(starts.peeled.sum())
+def _swap(
+    problem: Problem, order: Ints, starts: tuple[Bools, Bools], price: float, bound: int, search: Search
+) -> list[Bools]:
+    """Anneal from each of the two greedy sets. The wider the gap to the bound, the more steps it is worth."""
+    peeled, grown = starts
+    capacity = int(peeled.sum())
     values = [value_of(problem, start) for start in starts]
     if search.effort == 0 or max(values) == bound:
         return list(starts)
     # Only the SKUs near the cut-off may move, and any others on which the two starts differ.
-    inside = first_of(order, max(capacity - _WINDOW, 0)) & starts.grown
-    free = (first_of(order, capacity + _WINDOW) | starts.grown) & ~inside
+    inside = first_of(order, max(capacity - _WINDOW, 0)) & grown
+    free = (first_of(order, capacity + _WINDOW) | grown) & ~inside
     window = restrict(problem, fixing(inside=inside, free=free))
     enough = bound - value_of(problem, inside)
     size = len(window.members) + len(window.own)

@@ -12,7 +12,7 @@ from batchkit.arrays import Floats, Ints
 from batchkit.jit import helper, kernel
 from jdplace.kernels.linked_shelves import Arrivals, Links, replay_linked
 from jdplace.kernels.problem import span
-from jdplace.kernels.shelves import Inbound, Shelves
+from jdplace.kernels.shelves import Shelves, Shipments
 from jdplace.kernels.swaps import draw
 
 _COOLINGS = 8
@@ -61,7 +61,7 @@ def exchange(orders: Arrivals, links: Links, weight: Floats, limits: Limits, lev
 @helper
 def _earned(orders: Arrivals, links: Links, weight: Floats, limits: Limits, level: Ints) -> float:
     none = limits.movable[:0]
-    full = Shelves(level.copy(), np.zeros(level.shape, np.int64), np.bool_(False), Inbound(none, none, none, none))
+    full = Shelves(level.copy(), np.zeros(level.shape, np.int64), np.bool_(False), Shipments(none, none, none, none))
     source, _ = replay_linked(orders, links, limits.lot, full, np.bool_(False))
     total = 0.0
     for order in range(len(source)):

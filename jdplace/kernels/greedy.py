@@ -21,7 +21,8 @@ def peel(problem: Problem) -> tuple[Ints, Floats]:
     """
     own, start, members, weight = problem
     first, types, _ = incidence(problem)
-    key, winner = tournament(demand_by_sku(problem, np.bool_(False)))
+    key = demand_by_sku(problem, np.bool_(False))
+    winner = tournament(key)
     order = np.empty(len(own), np.int64)
     lost = np.empty(len(own), np.float64)
     broken = np.zeros(len(weight), np.bool_)
@@ -57,7 +58,8 @@ def grow(problem: Problem, capacity: int) -> Bools:
     for kind in range(len(weight)):
         missing[kind] = start[kind + 1] - start[kind]
         rate[skus + kind] = -weight[kind] / missing[kind]
-    key, winner = tournament(rate)
+    key = rate
+    winner = tournament(key)
     stocked = np.zeros(skus, np.bool_)
     adding = np.empty(skus, np.int64)
     while capacity > 0:

@@ -54,7 +54,7 @@ def replay_linked(
     left, owed, has_surplus, inbound = shelves
     made_good, received = np.zeros(len(since), np.int64), 0
     for order in range(len(home)):
-        while received < len(inbound.before) and inbound.before[received] <= order:
+        while received < len(inbound.due) and inbound.due[received] <= order:
             left[inbound.sku[received], inbound.site[received]] += inbound.units[received]
             received += 1
         # Each group's warehouses get back what they shipped before the last of their deliveries was ordered.

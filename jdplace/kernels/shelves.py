@@ -50,16 +50,31 @@ class Deliveries(NamedTuple):
     arrives: Ints
 
 
-class Inbound(NamedTuple):
-    """Stock that a replay does not order itself. Row r brings `units` of `sku` to the warehouse `site`.
+class Shipments(NamedTuple):
+    """Row r brings `units` of `sku` to the warehouse `site` when it is `due`. The earliest come first.
 
-    It comes just before order `before[r]`, counted from the first that is replayed. The rows are in that turn.
+    That is a moment or, for a kernel, the order that it comes just before, counted from the first that is replayed.
     """
 
-    before: Ints
+    due: Ints
     site: Ints
     sku: Ints
     units: Ints
+
+    @classmethod
+    def of(cls, units: Ints, due: Ints) -> "Shipments":
+        """From the units of each SKU, with a row for each warehouse, and the moment at which each gets them."""
+        site, sku = np.nonzero(units)
+        return cls(due[site], site, sku, units[site, sku])
+
+    def plus(self, *others: "Shipments") -> "Shipments":
+        """All of them, the earliest first."""
+        due, site, sku, units = (np.concatenate(column) for column in zip(self, *others, strict=True))
+        turn = np.lexsort((sku, site, due))
+        return Shipments(due[turn], site[turn], sku[turn], units[turn])
+
+    def due_from(self, moment: int) -> "Shipments":
+        return Shipments(*(column[self.due >= moment] for column in self))
 
 
 class Shelves(NamedTuple):
@@ -67,13 +82,13 @@ class Shelves(NamedTuple):
 
     `left` is the units on the shelf, by SKU and, where there are several, by warehouse. `owed` is the units that a
     position lacks of its level, short of a whole lot. It is negative where there is a surplus, which must sell
-    before any more is ordered.
+    before any more is ordered. `inbound` is the stock that the replay does not order itself.
     """
 
     left: Ints
     owed: Ints
     has_surplus: bool | np.bool_
-    inbound: Inbound
+    inbound: Shipments
 
 
 @kernel
@@ -147,7 +162,7 @@ def replay_alone(picks: Picks, deliveries: Deliveries, lot: Ints, shelves: Shelv
             left[sku[line]] += given_back
         made_good = start[placed[delivery]]
         for order in span(arrives, delivery):
-            while received < len(inbound.before) and inbound.before[received] <= order - first_order:
+            while received < len(inbound.due) and inbound.due[received] <= order - first_order:
                 left[inbound.sku[received]] += inbound.units[received]
                 received += 1
             # A line that lacks its units is SHORT, and one more than that if its SKU is not held.

@@ -48,7 +48,7 @@ def peel_steps(problem: Problem, cost: Ints, is_first: Bools, layer: Ints, score
     for step in range(len(cost)):
         if step + 1 == len(cost) or is_first[step + 1]:
             key[step] = _turn(score[step], layer[step], surviving[step] / cost[step])
-    key, winner = tournament(key)
+    winner = tournament(key)
     order = np.empty(len(cost), np.int64)
     broken = np.zeros(len(weight), np.bool_)
     for place in range(len(cost) - 1, -1, -1):

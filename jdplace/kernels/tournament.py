@@ -4,8 +4,6 @@
 retired, so one walk to the root mends the tree.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from batchkit.arrays import Floats, Ints
@@ -14,21 +12,15 @@ from batchkit.jit import helper, inline
 ROOT = 1
 
 
-class _Tournament(NamedTuple):
-    """A tree over keys that names the least, the last of equals first. An infinite key is out of play."""
-
-    key: Floats
-    winner: Ints
-
-
 @helper
-def tournament(key: Floats) -> _Tournament:
+def tournament(key: Floats) -> Ints:
+    """The `winner` of each node. Of equal keys the last wins, and an infinite key is out of play."""
     winner = np.empty(2 * len(key), np.int32)
     for item in range(len(key)):
         winner[len(key) + item] = item
     for node in range(len(key) - 1, 0, -1):
         winner[node] = _better(key, winner[2 * node], winner[2 * node + 1])
-    return _Tournament(key, winner)
+    return winner
 
 
 @inline

@@ -31,13 +31,6 @@ _TINY_ROUNDS = [(0.3, 1.0, 2.0, 4.0), (0.1, 0.5)]
 _ROUNDS = [(0.2, 0.4), (0.25, 0.35), (0.2, 0.3), (0.15, 0.25), (0.1, 0.15), (0.06, 0.1)]
 
 
-class _Job(NamedTuple):
-    model: Model
-    search: Search
-    reduced: Reduced
-    prices: Floats
-
-
 class _Found(NamedTuple):
     value: int
     stocked: Bools
@@ -56,9 +49,9 @@ def best_plan(model: Model, starts: Sequence[Bools], search: Search, executor: E
     prices = _prices(model, best.stocked, executor)
     rounds = _ROUNDS if len(model.orders.members) > _TINY else _TINY_ROUNDS
     for number, heats in enumerate(rounds):
-        job = _Job(model, search, _near(model, model.limits, prices, best.stocked), prices)
+        reduced = _near(model, model.limits, prices, best.stocked)
         tasks = [(one.stocked, heat, number) for one, heat in zip(found, heats, strict=False)]
-        annealed = executor.map(_anneal, job, tasks)
+        annealed = executor.map(_anneal, (model, search, reduced, prices), tasks)
         settled = executor.map(_settle, model, [(one.stocked, range(len(model))) for one in annealed])
         best = max([best, *settled], key=lambda one: one.value)
         found = [best] * len(found)
@@ -107,8 +100,9 @@ def _near(model: Model, limits: Limits, prices: Floats, stocked: Bools) -> Reduc
     return reduced(model, inside, allowed & ~inside)
 
 
-def _anneal(job: _Job, task: tuple[Bools, float, int]) -> _Found:
-    model, search, (inside, free, web), prices = job
+def _anneal(shared: tuple[Model, Search, Reduced, Floats], task: tuple[Bools, float, int]) -> _Found:
+    model, search, reduced, prices = shared
+    inside, free, web = reduced
     stocked, heat, number = task
     # Heats and slopes are in units of the mean price. That may be 0, so the lightest order sets a floor.
     lightest = min(int(placed.weight.min(initial=2**40)) for placed in model.placed) * model.reward.max()
@@ -120,5 +114,5 @@ def _anneal(job: _Job, task: tuple[Bools, float, int]) -> _Found:
     steps = int(search.effort * min(most, _STEPS_PER_MEMBER * (len(web.options.members) + len(web.options.own))))
     seed = int(generator(search.seed, "network annealing", number, heat).integers(2**62))
     chosen = anneal_network(web, stocked[free], quotas, steps, heat * unit, _COLD * unit, seed)
-    found = job.reduced.plan(chosen)
+    found = reduced.plan(chosen)
     return _Found(model.value(found), found)

@@ -18,18 +18,10 @@ from jdplace.stock.planner import StockPlanner
 from jdplace.stock.polishing import Polishing
 from jdplace.stock.result import NetworkStockPlan, StockPlan
 from jdplace.stock.scenarios import FOR_THE_CUT, FOR_TRANSFERS, Scenarios
+from jdplace.stock.settings import LevelSettings
 from jdplace.stock.shelf import warn_of_guesses
 from jdplace.stock.tables import level_table, scenario_table, warehouse_table
 from jdplace.stock.target import least_space
-
-
-class Request(NamedTuple):
-    """What is asked of a planner: a `size`, or else a `target_rate`. Without a `holdout`, nothing is estimated."""
-
-    window: Window
-    size: float | None
-    target_rate: float | None
-    holdout: Holdout | None
 
 
 class _Findings(NamedTuple):
@@ -44,11 +36,11 @@ class _Findings(NamedTuple):
     network_figures: dict[str, Any]
 
 
-def assembled(planner: StockPlanner, request: Request, *, by_warehouse: bool) -> StockPlan | NetworkStockPlan:
-    """For one warehouse or a network or, `by_warehouse`, for each warehouse on its own."""
+def assembled(planner: StockPlanner, settings: LevelSettings, holdout: Holdout | None) -> StockPlan | NetworkStockPlan:
+    """For one warehouse, for each on its own, or for a network. Without a `holdout`, nothing is estimated."""
     planner = planner.with_pool_chosen()
-    parts = plan_apart(_findings, request, planner, by_warehouse=by_warehouse)
-    result = merged(parts, partial(_result, planner, request))
+    parts = plan_apart(_findings, (settings, holdout or Holdout()), planner, by_warehouse=settings.by_warehouse)
+    result = merged(parts, partial(_result, planner, settings, holdout))
     if planner.catalogue is not None:
         guessed = {sku for part in parts.values() for sku in part.guessed}
         share = sum(part.guessed_space for part in parts.values()) / (result.space_used or 1)
@@ -56,13 +48,17 @@ def assembled(planner: StockPlanner, request: Request, *, by_warehouse: bool) ->
     return result
 
 
-def _findings(request: Request, planner: StockPlanner) -> _Findings:
+def _findings(shared: tuple[LevelSettings, Holdout], planner: StockPlanner) -> _Findings:
+    settings, holdout = shared
     executor, shelf = planner.executor, planner.shelves[0]
     progress = "Estimating" if planner.is_linked else ""
-    validation = CrossValidation(planner, request.holdout or Holdout(), executor.local, progress)
-    size = request.size
-    if size is None:
-        size = least_space(request.target_rate or 0, validation)
+    validation = CrossValidation(planner, holdout, executor.local, progress)
+    if settings.target_rate is not None:
+        size = least_space(settings.target_rate, validation)
+    elif planner.topology is not None:
+        size = planner.topology.total_space
+    else:
+        size = settings.space or 0.0
     planner.check_space(size)
     level, scores = executor.both(partial(planner.levels_for, size), partial(validation.scores, size))
 
@@ -86,11 +82,11 @@ def _findings(request: Request, planner: StockPlanner) -> _Findings:
         sample = planner.scenarios(FOR_TRANSFERS)
         samples = sample.by_warehouse(level, shelf.lot)
         if evidence.is_enough:
-            share = min(mean_rate(scores, validation.holdout) / (sample.rate(level, shelf.lot) or 1), 1)
+            share = min(mean_rate(scores, holdout) / (sample.rate(level, shelf.lot) or 1), 1)
     tables = _tables_by_sku(planner, level, samples, share) | curves
     network_figures: dict[str, Any] = {}
     if planner.is_linked:
-        network_tables, network_figures = _network_findings(planner, level, size, share, request.window)
+        network_tables, network_figures = _network_findings(planner, level, size, share, settings.window)
         tables |= network_tables
     guessed = planner.queue.orders.skus.filter(shelf.guessed).to_pylist()
     guessed_space = shelf.taken_by(level.sum(axis=0) * shelf.guessed)
@@ -134,20 +130,19 @@ def _network_findings(
 
 
 def _result(
-    planner: StockPlanner, request: Request, parts: list[_Findings], tables: Tables
+    planner: StockPlanner, settings: LevelSettings, holdout: Holdout | None, parts: list[_Findings], tables: Tables
 ) -> StockPlan | NetworkStockPlan:
     """For the findings of one planner, or the sum of several."""
     served = Fulfillment.summed(part.served for part in parts)
     evidence = Evidence.summed([part.evidence for part in parts])
-    holdout = request.holdout if evidence.is_enough else None
     space = float(sum(part.space for part in parts))
     fields: dict[str, Any] = {
         **tables,
         "method": planner.method.name,
-        "restock": str(request.window.restock),
-        "lead_time": request.window.lead_time,
-        "whole_packs": request.window.whole_packs,
-        "target_rate": request.target_rate,
+        "restock": str(settings.window.restock),
+        "lead_time": settings.window.lead_time,
+        "whole_packs": settings.window.whole_packs,
+        "target_rate": settings.target_rate,
         "orders": served.orders,
         "orders_fulfilled": served.local + served.linked,
         "fulfillment_rate": (served.local + served.linked) / max(served.orders, 1),
@@ -165,9 +160,9 @@ def _result(
         space_used = min(float(tables["levels"]["space"].sum()), space)  # a sum of tenths may round past it
         own = _own_figures(planner, served) | _best_safety_stock(planner, evidence, holdout)
         result = StockPlan(**fields, space_used=space_used, **own)
-    if request.holdout is None:
+    if holdout is None:
         return result
-    return expecting(result, evidence, request.holdout, planner)
+    return expecting(result, evidence, holdout, planner)
 
 
 def _own_figures(planner: StockPlanner, served: Fulfillment) -> dict[str, Any]:
@@ -189,7 +184,7 @@ def _own_figures(planner: StockPlanner, served: Fulfillment) -> dict[str, Any]:
 
 def _best_safety_stock(planner: StockPlanner, evidence: Evidence, holdout: Holdout | None) -> dict[str, Any]:
     """The factor at which the rule did best on the held-out orders, and how well."""
-    if holdout is None:
+    if holdout is None or not evidence.is_enough:
         return {}
     factor, scores = max(evidence.rivals.items(), key=lambda rival: mean_rate(rival[1], holdout))
     figures = {
@@ -203,7 +198,7 @@ def _best_safety_stock(planner: StockPlanner, evidence: Evidence, holdout: Holdo
 
 def _sources(evidence: Evidence, holdout: Holdout | None) -> dict[str, Any]:
     """Where a network's orders are expected to ship from."""
-    if holdout is None:
+    if holdout is None or not evidence.is_enough:
         return {}
     weights = fold_weights([fold.by_count() for fold in evidence.method], holdout)
     shares = [np.divide((fold.local, fold.linked), max(fold.orders, 1)) for fold in evidence.method]

@@ -1,10 +1,8 @@
 """`plan_levels`: from orders that have been read to the levels, and the rate to expect of them."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from batchkit.errors import InputError, check_count, check_range
+from batchkit.errors import InputError
 from batchkit.executor import Executor
 from batchkit.reading.dates import show_moment
 from jdplace.demand.history import History
@@ -13,42 +11,15 @@ from jdplace.planning.calendar import Calendar, Window
 from jdplace.planning.expectation import trained_on, with_caveats
 from jdplace.planning.folds import Holdout
 from jdplace.planning.inputs import Inputs
-from jdplace.planning.planner import Method
 from jdplace.planning.topology import Topology
-from jdplace.stock.assembly import Request, assembled
+from jdplace.stock.assembly import assembled
 from jdplace.stock.planner import StockPlanner
 from jdplace.stock.result import NetworkStockPlan, StockPlan
-from jdplace.stock.shelf import MAX_SPACE, check_packs
+from jdplace.stock.settings import LevelSettings
+from jdplace.stock.shelf import check_packs
 
 _UNUSUAL_PACE = 0.2
 """A fifth more or fewer orders on the same shelves moves a rate by points. Less is within its range anyway."""
-
-
-@dataclass(frozen=True, kw_only=True)
-class LevelSettings:
-    """What is asked of the levels. The fields are as the arguments of `plan_stock`, and are checked together."""
-
-    window: Window
-    method: Method
-    space: float | None = None
-    target_rate: float | None = None
-    capacity: int | None = None
-    by_warehouse: bool = False
-    topology: Topology | None = None
-    estimate: bool = True
-
-    def __post_init__(self) -> None:
-        if self.topology is not None and self.space is None and self.target_rate is None:
-            self.topology.need_spaces("--space or --target-rate")
-        elif (self.space is None) == (self.target_rate is None):
-            raise InputError("Give exactly one of --space and --target-rate.")
-        check_range("--space", self.space or 0, 0, MAX_SPACE)
-        check_range("--target-rate (a fraction: 0.8 is 80%)", self.target_rate or 0, 0, 1)
-        check_count("--capacity", self.capacity or 0)
-        if self.method.pool and self.method.name == "safety-stock":
-            raise InputError(
-                "The safety-stock rule goes by a warehouse's own orders. Leave out --pool, or that --method."
-            )
 
 
 def plan_levels(
@@ -62,12 +33,10 @@ def plan_levels(
     _check_history(history, calendar, settings.window)
     check_packs(catalogue, history.orders, whole_packs=settings.window.whole_packs)
 
-    topology, size = settings.topology, settings.space
+    topology = settings.topology
     if topology is not None:
         topology.warn_of_own_settings("half_life", "switch_cost", without="jdplace network")
         topology = _with_spaces(topology, history, settings.space)
-        if settings.target_rate is None:
-            size = topology.total_space
     planner = StockPlanner(
         history,
         constraints,
@@ -85,8 +54,7 @@ def plan_levels(
         # A fold needs a past that covers the slowest warehouse's delivery.
         slowest = calendar.with_lead_time(max(calendar.restocks.lead_time, *planner.lead_times))
         holdout = Holdout.of(history.orders, slowest, settings.method.search.seed, constraints.seen_until)
-    request = Request(settings.window, size, settings.target_rate, holdout)
-    plan = assembled(planner, request, by_warehouse=settings.by_warehouse)
+    plan = assembled(planner, settings, holdout)
     if holdout is not None and plan.expected_rate is not None:
         plan = with_caveats(plan, _pace_in_words(history, calendar, holdout))
     return trained_on(plan, history.orders)

@@ -14,11 +14,11 @@ from batchkit.arrays import Ints, sum_by
 from batchkit.errors import InputError
 from batchkit.lazy import cached_property
 from jdplace.kernels.linked_shelves import REGIONAL, Links
-from jdplace.kernels.shelves import Deliveries, Inbound, Picks, Shelves, in_turn
+from jdplace.kernels.shelves import Deliveries, Picks, Shelves, Shipments, in_turn
 from jdplace.orders.order_types import Orders
 from jdplace.planning.calendar import Calendar
 from jdplace.planning.planner import Fulfillment
-from jdplace.stock.stream import Served, Stream, deliveries_among
+from jdplace.stock.stream import NO_SHIPMENTS, Served, Stream, deliveries_among
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,30 +67,6 @@ class Queue:
         return Deliveries(placed + orders.start, arrives + orders.start)
 
 
-class Shipments(NamedTuple):
-    """Row r brings `units` of `sku` to the warehouse `site`, at the moment `due`."""
-
-    due: Ints
-    site: Ints
-    sku: Ints
-    units: Ints
-
-    @classmethod
-    def of(cls, units: Ints, due: Ints) -> "Shipments":
-        """From the units of each SKU, with a row for each warehouse, and the moment at which each gets them."""
-        site, sku = np.nonzero(units)
-        return cls(due[site], site, sku, units[site, sku])
-
-    def plus(self, *others: "Shipments") -> "Shipments":
-        """All of them, the earliest first."""
-        due, site, sku, units = (np.concatenate(column) for column in zip(self, *others, strict=True))
-        turn = np.lexsort((sku, site, due))
-        return Shipments(due[turn], site[turn], sku[turn], units[turn])
-
-    def due_from(self, moment: int) -> "Shipments":
-        return Shipments(*(column[self.due >= moment] for column in self))
-
-
 class State(NamedTuple):
     """The units of each SKU `on_shelf`, with a row for each warehouse, and the stock `on_the_way`."""
 
@@ -100,7 +76,7 @@ class State(NamedTuple):
     @classmethod
     def holding(cls, units: Ints) -> "State":
         """With nothing on the way."""
-        return cls(units, Shipments(*np.zeros((4, 0), np.int64)))
+        return cls(units, NO_SHIPMENTS)
 
     @property
     def position(self) -> Ints:
@@ -136,7 +112,7 @@ class Replay:
             left=state.on_shelf,
             owed=shortfall - first_order,
             has_surplus=bool((shortfall < 0).any()),
-            inbound=Inbound(before, inbound.site, inbound.sku, inbound.units),
+            inbound=inbound._replace(due=before),
         )
         served = self.stream.serve_from(shelves, (level > 0) | (position > 0), self.lot)
         return served, self._state_after(served.source, level, state)

@@ -8,7 +8,7 @@ import logging
 from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -83,24 +83,16 @@ class Stocked(NamedTuple):
         return self.levels.reindex(positions(skus, own)).reset_index(drop=True)
 
 
-class Route(NamedTuple):
-    """A link of a network, by its warehouses' names."""
-
-    supplier: str
-    customer: str
-    penalty: float
-
-
 @dataclass(frozen=True, eq=False)
 class StoredPlan:
     """All that a transfer order needs of a plan. None names the only warehouse of a plan that has no names.
 
-    `known` has the plan's SKUs and warehouses, to match a count against.
+    `known` has the plan's SKUs and warehouses, to match a count against. The `links` are as in a `NetworkStockPlan`.
     """
 
     name: str
     warehouses: dict[str | None, Stocked]
-    routes: list[Route]
+    links: list[dict[str, Any]]
     whole_packs: bool
     known: Orders
     catalogue: Catalogue | None
@@ -116,7 +108,7 @@ class StoredPlan:
                 levels, scenarios = (table[table["warehouse"] == name] for table in (levels, scenarios))
             warehouses[name] = Stocked(levels.reset_index(drop=True), space, pa.table(scenarios))
         known = inputs.constraints.with_listed_skus(inputs.history.orders, list(warehouses))
-        return cls("the plan", warehouses, _routes(plan.summary), plan.whole_packs, known, catalogue)
+        return cls("the plan", warehouses, plan.summary.get("links", []), plan.whole_packs, known, catalogue)
 
     @classmethod
     def read(
@@ -157,7 +149,7 @@ class StoredPlan:
             if scenarios is not None and own_scenarios is None:
                 own_scenarios = scenarios.columns[:0]
             warehouses[name] = Stocked(_levels_at(name, amounts, table), spaces.get(name), own_scenarios)
-        return cls(table.name, warehouses, _routes(summary), bool(summary.get("whole_packs")), known, products)
+        return cls(table.name, warehouses, summary.get("links", []), bool(summary.get("whole_packs")), known, products)
 
 
 @while_reading("assortment")
@@ -221,10 +213,6 @@ def _spaces(summary: Summary) -> dict[str | None, float | None]:
     if summary.get("warehouses"):
         return {name: figures["space"] for name, figures in summary["warehouses"].items()}
     return {None: summary.get("space")}
-
-
-def _routes(summary: Summary) -> list[Route]:
-    return [Route(link["supplier"], link["customer"], link["penalty"]) for link in summary.get("links", ())]
 
 
 def _known_skus(levels: Table, scenarios: Table | None, summary: Summary, reading: ReadOptions) -> Orders:

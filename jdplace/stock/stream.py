@@ -12,12 +12,12 @@ import numpy as np
 from batchkit.arrays import Bools, Floats, Ints, offsets
 from batchkit.lazy import cached_property
 from jdplace.kernels.linked_shelves import REGIONAL, Arrivals, Links, replay_linked
-from jdplace.kernels.shelves import NOT_HELD, SHORT, Deliveries, Inbound, Picks, Shelves, replay_alone
+from jdplace.kernels.shelves import NOT_HELD, SHORT, Deliveries, Picks, Shelves, Shipments, replay_alone
 from jdplace.planning.topology import Topology
 
 ALONE = Links(np.arange(2), np.zeros(1, np.int64), np.ones(1), np.zeros(1, np.int64))
 """One warehouse, as a network."""
-_NOTHING_INBOUND = Inbound(*np.zeros((4, 0), np.int64))
+NO_SHIPMENTS = Shipments(*np.zeros((4, 0), np.int64))
 
 
 class Served(NamedTuple):
@@ -62,7 +62,7 @@ class Stream:
 
     def serve(self, level: Ints, lot: Ints, *, with_lines: bool = False) -> Served:
         """From full shelves, with nothing on the way. `level` has a row for each warehouse."""
-        full = Shelves(level, np.zeros(level.shape, np.int64), False, _NOTHING_INBOUND)
+        full = Shelves(level, np.zeros(level.shape, np.int64), False, NO_SHIPMENTS)
         return self.serve_from(full, level > 0, lot, with_lines=with_lines)
 
     def serve_from(self, shelves: Shelves, is_held: Bools, lot: Ints, *, with_lines: bool = False) -> Served:

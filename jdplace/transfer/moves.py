@@ -1,6 +1,7 @@
 """Surplus at linked warehouses that makes up for what the regional centre lacks."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -8,7 +9,6 @@ import pyarrow as pa
 
 from batchkit.arrays import Floats, Ints
 from batchkit.results import frame
-from jdplace.stock.stored import Route
 from jdplace.transfer.loading import Need
 from jdplace.transfer.on_hand import Count
 
@@ -16,7 +16,7 @@ from jdplace.transfer.on_hand import Count
 def surplus_moves(
     needs: Mapping[str | None, Need],
     counts: Mapping[str | None, Count],
-    routes: Sequence[Route],
+    links: Sequence[Mapping[str, Any]],
     supply: Floats,
     skus: pa.Array,
     lot: Ints,
@@ -29,7 +29,8 @@ def surplus_moves(
     short = np.ceil((all_wanted - supply).clip(0) / lot) * lot
     moved = {name: np.zeros(len(skus)) for name in needs}
     tables = []
-    for supplier, customer, _ in sorted(routes, key=lambda route: route.penalty):
+    for link in sorted(links, key=lambda link: link["penalty"]):
+        supplier, customer = link["supplier"], link["customer"]
         surplus = needs[supplier].position - needs[supplier].level
         spare = np.minimum(surplus, counts[supplier].free) + moved[supplier]
         wanted = needs[customer].wanted - moved[customer].clip(0)

@@ -52,7 +52,7 @@ def transfer_order(plan: StoredPlan, stock: Stock) -> TransferOrder:
 
     # Surplus is moved first, and the regional centre is asked for what is wanted after that.
     before = {name: _need(own, counts[name].position, skus, pack) for name, own in plan.warehouses.items()}
-    moved, moves = surplus_moves(before, counts, plan.routes, supply, skus, shelf.lot)
+    moved, moves = surplus_moves(before, counts, plan.links, supply, skus, shelf.lot)
     needs = []
     for name, own in plan.warehouses.items():
         need = _need(own, before[name].position + moved[name], skus, pack)
@@ -72,7 +72,7 @@ def transfer_order(plan: StoredPlan, stock: Stock) -> TransferOrder:
         lacking = (need.wanted - send - supply_left).clip(0)
         table = line_table(skus, counts[name], need, shelf, send=send, lacking=lacking, remove=remove)
         table = with_sales(table, own.rows_of(skus), need.position)
-        if plan.routes:
+        if plan.links:
             table["moved"] = moved[name]
         is_listed = (need.level > 0) | every.holding(stock.on_hand.rows.at(name))
         tables[name] = most_urgent_first(with_whole_numbers(table[is_listed]))
@@ -106,7 +106,7 @@ def _result(plan: StoredPlan, tables: dict[str | None, pd.DataFrame], moves: pd.
         by_name = {str(name): lines for name, lines in tables.items()}
         transfers = most_urgent_first(stacked(by_name))
         fields["warehouses"] = {name: _sums(lines) for name, lines in by_name.items()}
-    if plan.routes:
+    if plan.links:
         fields["moves"] = moves
     spaces = [own.space for own in plan.warehouses.values() if own.space is not None]
     if len(spaces) == len(plan.warehouses):

@@ -5,7 +5,6 @@ resumes. When no edge has negative slack, the duals prove the optimum for the wh
 """
 
 from itertools import count
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -26,13 +25,6 @@ _PLAIN_ROUNDS, _FAVOURITE, _SHARED_WEIGHT = 25, 250, 0.2
 """The signs of ties: pricing takes so many rounds, so many vertices pick one, or this share picks the top weight."""
 _WORTH_THREADS = 200_000
 """With fewer edges, starting a thread takes longer than picking among them."""
-
-
-class _Picks(NamedTuple):
-    """A row for each vertex: the slacks of its tightest edges, ascending, and those edges' numbers."""
-
-    slacks: Ints
-    numbers: Ints
 
 
 def priced_matching(edges: Edges, guess: Ints, threads: int = 1) -> Ints:
@@ -76,23 +68,26 @@ def _tightest(edges: Edges, duals: Duals, used: Bools, each: int, below: int, sc
     Each thread reads all the edges, so threads pay only where most of the time goes on picking.
     """
     vertices = len(duals.y)
-    picks = _Picks(np.full((vertices, each), below), np.empty((vertices, each), np.int64))
+    # A row for each vertex: the slacks of its tightest edges, ascending, and those edges' numbers.
+    slacks, numbers = np.full((vertices, each), below), np.empty((vertices, each), np.int64)
     parts = threads if len(edges.u) > _WORTH_THREADS else 1
     shares = np.array_split(np.arange(vertices), parts)
 
     def pick(table: Ints, share: Ints) -> None:
         worst = np.full(vertices, -_ANY_SLACK)
         worst[share] = below
-        _pick(edges, duals, table, used, scatter, worst, picks)
+        _pick(edges, duals, table, used, scatter, worst, (slacks, numbers))
 
     Executor(threads).map(pick, shared_duals(duals), shares)
-    found = pd.unique(picks.numbers[picks.slacks < below])
+    found = pd.unique(numbers[slacks < below])
     used[found] = True
     return found
 
 
 @kernel
-def _pick(edges: Edges, duals: Duals, table: Ints, used: Bools, scatter: int, worst: Ints, picks: _Picks) -> None:
+def _pick(
+    edges: Edges, duals: Duals, table: Ints, used: Bools, scatter: int, worst: Ints, picks: tuple[Ints, Ints]
+) -> None:
     """Fill the rows of the vertices, each with the edges whose slack is under its `worst`, which is kept its last."""
     u, v, weight = unsigned(edges.u), unsigned(edges.v), edges.weight
     y, position = duals.y, duals.position

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import product
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from scipy.interpolate import PchipInterpolator
@@ -25,10 +25,6 @@ class Curves(NamedTuple):
     efficiency: Curve
     detour: Curve
     wait: Curve = np.zeros_like
-
-
-class Surface(Protocol):
-    def along_density(self, max_detours: Floats) -> Curves: ...
 
 
 @dataclass(frozen=True)
@@ -159,6 +155,7 @@ class Interpolated:
         return curve
 
 
+Surface: TypeAlias = ClosedForm | Interpolated
 SURFACES: dict[str, Callable[[Cells], Surface]] = {"closed-form": ClosedForm.fit, "interpolated": Interpolated.fit}
 
 

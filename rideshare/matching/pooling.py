@@ -14,7 +14,7 @@ from batchkit.arrays import Floats, Ints
 from batchkit.reading.dates import DAY
 from rideshare.kernels.cars import MOST_CARS, City, Fleet
 from rideshare.kernels.dispatch import Prices
-from rideshare.kernels.insertion import CAR_WEIGHT, Rules, new_cars
+from rideshare.kernels.insertion import CAR_WEIGHT, Riders, Rules, new_cars
 from rideshare.kernels.pooling import pool
 from rideshare.matching.policies import USUAL_SEATS, Performance
 from rideshare.matching.rider_values import Values, centres_of, per_type, types_of
@@ -42,7 +42,7 @@ _TRAINING_RIDERS = 8000
 class Pooled(NamedTuple):
     """The `riders` with their times, each one's `car`, numbered in order of starting, and each car's `driving`."""
 
-    riders: np.ndarray
+    riders: Riders
     car: Ints
     driving: Ints
 
@@ -63,7 +63,7 @@ class Pooling(NamedTuple):
     """Some trips as `riders`, on streets whose nodes are at these `degrees`."""
 
     city: City
-    riders: np.ndarray
+    riders: Riders
     degrees: Floats
     rules: Rules
 
@@ -77,17 +77,17 @@ class Pooling(NamedTuple):
         degrees = np.column_stack([network.longitude, network.latitude])
         return cls(city, new_riders(city, trips, times, _RIDER_WEIGHT), degrees, rules)
 
-    def draw(self, trips: Ints) -> np.ndarray:
+    def draw(self, trips: Ints) -> Riders:
         """Some of the riders, in order of time."""
         return self.riders[trips[np.argsort(self.riders["asked"][trips], kind="stable")]]
 
-    def shares(self, riders: np.ndarray, values: Values | None) -> Floats:
+    def shares(self, riders: Riders, values: Values | None) -> Floats:
         """What a car that starts with each rider is expected to save, as a share of its riders' solo time."""
         if values is None:
             return np.full(len(riders), _USUAL_SHARE)
         return values.shares_at(self._ends(riders))
 
-    def run(self, riders: np.ndarray, max_detour: float, shares: Floats) -> Pooled:
+    def run(self, riders: Riders, max_detour: float, shares: Floats) -> Pooled:
         riders, rules = with_limit(riders, max_detour), self.rules
         # The most that each request may cost a car that it joins.
         limits = CAR_WEIGHT * riders["solo"] * np.minimum(_FOR_THE_DELAY - _OF_THE_WORTH * shares, 1)
@@ -106,7 +106,7 @@ class Pooling(NamedTuple):
         np.maximum.at(ends, car, riders["dropoff"])
         return Pooled(riders, car, ends - riders["pickup"][starters])
 
-    def _holds(self, riders: np.ndarray, shares: Floats) -> Ints:
+    def _holds(self, riders: Riders, shares: Floats) -> Ints:
         """The milliseconds for which a car that starts with each rider waits for others. A full one does not."""
         length = riders["solo"].clip(1) ** _HOLD_POWER
         usual_so_far = np.cumsum(length) / np.arange(1, len(length) + 1)
@@ -115,7 +115,7 @@ class Pooling(NamedTuple):
         has_room = riders["party"] < self.rules.seats
         return np.where(has_room, holds, 0).astype(np.int64)
 
-    def learn(self, draws: Sequence[np.ndarray], max_detour: float) -> Values:
+    def learn(self, draws: Sequence[Riders], max_detour: float) -> Values:
         """From some draws of the riders, of which it takes as many as it needs."""
         draws = draws[: math.ceil(_TRAINING_RIDERS / len(draws[0]))]
         centres = centres_of(np.concatenate([self._ends(riders) for riders in draws]), len(draws[0]) // 4)
@@ -132,7 +132,7 @@ class Pooling(NamedTuple):
         ridden, driven = (per_type(types, amounts, len(centres)) for amounts in (solo, driving))
         return Values(centres, (1 - driven / ridden.clip(1)).clip(0))
 
-    def _ends(self, riders: np.ndarray) -> Floats:
+    def _ends(self, riders: Riders) -> Floats:
         return np.hstack([self.degrees[riders["origin"]], self.degrees[riders["destination"]]])
 
 

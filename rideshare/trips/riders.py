@@ -7,12 +7,12 @@ from batchkit.arrays import Bools, Ints
 from rideshare.kernels.cars import City
 from rideshare.kernels.dispatch import NO_CAR
 from rideshare.kernels.driving import drives, for_one_thread
-from rideshare.kernels.insertion import NOT_YET, RIDER
+from rideshare.kernels.insertion import NOT_YET, RIDER, Riders
 from rideshare.trips.columns import COORDINATES
 from rideshare.trips.reading import Trips
 
 
-def new_riders(city: City, trips: Trips, times: Ints, weight: int) -> np.ndarray:
+def new_riders(city: City, trips: Trips, times: Ints, weight: int) -> Riders:
     """Riders who want a car at those times, in milliseconds, and have none yet."""
     riders = np.zeros(len(trips), RIDER)
     riders["asked"] = riders["earliest"] = times
@@ -25,7 +25,7 @@ def new_riders(city: City, trips: Trips, times: Ints, weight: int) -> np.ndarray
     return riders
 
 
-def with_limit(riders: np.ndarray, max_detour: float, slack: int = 0) -> np.ndarray:
+def with_limit(riders: Riders, max_detour: float, slack: int = 0) -> Riders:
     """A copy, with each rider's longest ride."""
     riders = riders.copy()
     riders["longest"] = riders["solo"] + (riders["solo"] * max_detour + 1e-6).astype(np.int64) + slack
@@ -33,7 +33,7 @@ def with_limit(riders: np.ndarray, max_detour: float, slack: int = 0) -> np.ndar
 
 
 def ride_table(
-    trips: Trips, riders: np.ndarray, car: Ints, pickup: Ints, dropoff: Ints, *, warm_up: Bools | bool
+    trips: Trips, riders: Riders, car: Ints, pickup: Ints, dropoff: Ints, *, warm_up: Bools | bool
 ) -> pd.DataFrame:
     """A row for each trip. The times of pickup and drop-off are given in milliseconds after the earliest pickup."""
     time, is_served, network = pd.Series(trips.time.astype("datetime64[us]")), car >= 0, trips.network

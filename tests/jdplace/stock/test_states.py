@@ -9,12 +9,13 @@ import pytest
 
 from batchkit.reading.dates import HOUR
 from jdplace.kernels.linked_shelves import REGIONAL
+from jdplace.kernels.shelves import Shipments
 from jdplace.planning.calendar import Window
 from jdplace.planning.inputs import read_inputs
 from jdplace.planning.planner import Method
 from jdplace.planning.topology import read_topology
 from jdplace.stock.planner import StockPlanner
-from jdplace.stock.replay import Shipments, State
+from jdplace.stock.replay import State
 from tests.jdplace.stock.plain import random_lines
 
 SKUS = 5
