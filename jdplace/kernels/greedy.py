@@ -52,13 +52,12 @@ def grow(problem: Problem, capacity: int) -> Bools:
     first, types, _ = incidence(problem)
     skus = len(own)
     missing = np.empty(len(weight), np.int64)
-    rate = np.empty(skus + len(weight), np.float64)
+    key = np.empty(skus + len(weight), np.float64)
     for sku in range(skus):
-        rate[sku] = -own[sku]
+        key[sku] = -own[sku]
     for kind in range(len(weight)):
         missing[kind] = start[kind + 1] - start[kind]
-        rate[skus + kind] = -weight[kind] / missing[kind]
-    key = rate
+        key[skus + kind] = -weight[kind] / missing[kind]
     winner = tournament(key)
     stocked = np.zeros(skus, np.bool_)
     adding = np.empty(skus, np.int64)
