@@ -72,17 +72,16 @@ def peel_steps(problem: Problem, cost: Ints, is_first: Bools, layer: Ints, score
 
 
 @kernel
-def fill(steps: StepOrder, bounds: tuple[Ints, Ints], volume: Floats, pack: Ints, space: float, skus: int) -> Ints:
-    """Levels between a floor and a ceiling: take each step that fits, then add whole packs toward those that did not.
+def fill(steps: StepOrder, floor: Ints, volume: Floats, pack: Ints, space: float, skus: int) -> Ints:
+    """Levels from `floor` up: take each step that fits, then add whole packs toward those that did not.
 
     `space` and `skus` are what is left beside the floor, and never fall below zero.
     """
-    floor, ceiling = bounds
     level = floor.copy()
     for in_part in (False, True):
         for step in range(len(steps.sku)):
             sku = steps.sku[step]
-            units = min(steps.level[step], ceiling[sku]) - level[sku]
+            units = steps.level[step] - level[sku]
             if units <= 0 or (level[sku] == 0 and (skus == 0 or in_part)):
                 continue
             if units * volume[sku] > space:

@@ -27,6 +27,8 @@ class Amounts:
 
     def of_each(self, skus: pa.Array, warehouse: str | None) -> Floats:
         """For each of some SKUs, the sum of its rows at a warehouse."""
+        if not self.units.any():  # as where a count has no such column
+            return np.zeros(len(skus))
         sku = np.where(self.rows.rows_at(warehouse), positions(self.rows.skus, skus), -1)
         return np.bincount(sku + 1, self.units, len(skus) + 1)[1:].astype(float)
 

@@ -124,9 +124,11 @@ class Shelf:
         """The levels that some steps give within all the limits, from the floor or from other levels up."""
         if start is None:
             start = self.floor
+        if self.ceiling.min(initial=NO_CEILING) < NO_CEILING:
+            steps = StepOrder(steps.sku, np.minimum(steps.level, self.ceiling[steps.sku]))
         space_left = max(self.room - self.taken_by(start), 0.0)
         skus_left = self.most_skus - int(np.count_nonzero(start))
-        return fill(steps, (start, self.ceiling), self.volume, self.pack, space_left, skus_left)
+        return fill(steps, start, self.volume, self.pack, space_left, skus_left)
 
     def in_packs(self, units: Floats) -> Ints:
         """Rounded up, but not for the last bit of a floating-point sum."""

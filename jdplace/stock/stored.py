@@ -328,9 +328,11 @@ def _in_turn(rows: pa.Table, file: str) -> pa.Table:
     refuse(is_same_delivery & (np.diff(placed) != 0), "differs in `placed_before` from the rest of its delivery")
     if (placed > order).any():
         raise _damaged(file, f"order {order[np.argmax(placed > order)]:.0f} comes before its delivery is placed")
-    sku = rows["sku"].combine_chunks().dictionary_encode().indices.to_numpy()
-    lines = np.sort(order.astype(np.int64) << 32 | sku)
-    refuse(np.diff(lines) == 0, "has one SKU on two rows")
+    # A plan writes each order's SKUs in ascending turn, which shows at little cost that none is there twice.
+    sku = rows["sku"].combine_chunks()
+    if (is_same_order & pc.greater_equal(sku[:-1], sku[1:]).to_numpy(zero_copy_only=False)).any():
+        lines = np.sort(order.astype(np.int64) << 32 | sku.dictionary_encode().indices.to_numpy())
+        refuse(np.diff(lines) == 0, "has one SKU on two rows")
     return rows
 
 

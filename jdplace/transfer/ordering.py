@@ -18,7 +18,7 @@ from jdplace.planning.constraints import at_warehouse
 from jdplace.planning.warehouses import stacked
 from jdplace.stock.result import NetworkStockPlan, StockPlan
 from jdplace.stock.shelf import MAX_SPACE, Shelf
-from jdplace.stock.stored import Stocked, StoredPlan
+from jdplace.stock.stored import StoredPlan
 from jdplace.transfer.lines import line_table, most_urgent_first, to_remove, with_sales, with_whole_numbers
 from jdplace.transfer.loading import Need, loaded
 from jdplace.transfer.moves import surplus_moves
@@ -48,14 +48,16 @@ def transfer_order(plan: StoredPlan, stock: Stock) -> TransferOrder:
     skus, shelf = every.skus, Shelf.of(every, plan.catalogue, whole_packs=plan.whole_packs)
     supply = stock.supply_of(skus)
     counts = {name: stock.at(skus, name) for name in plan.warehouses}
+    rows = {name: own.rows_of(skus) for name, own in plan.warehouses.items()}
+    levels = {name: own["level"].fillna(0).to_numpy(float) for name, own in rows.items()}
     pack = shelf.pack if plan.whole_packs else None
 
     # Surplus is moved first, and the regional centre is asked for what is wanted after that.
-    before = {name: _need(own, counts[name].position, skus, pack) for name, own in plan.warehouses.items()}
+    before = {name: _need(levels[name], counts[name].position, pack) for name in plan.warehouses}
     moved, moves = surplus_moves(before, counts, plan.links, supply, skus, shelf.lot)
     needs = []
     for name, own in plan.warehouses.items():
-        need = _need(own, before[name].position + moved[name], skus, pack)
+        need = _need(levels[name], before[name].position + moved[name], pack)
         if own.scenarios is not None:
             need = need._replace(tonight=Tonight.of(own.scenarios, skus, need.position))
         needs.append(need)
@@ -71,7 +73,7 @@ def transfer_order(plan: StoredPlan, stock: Stock) -> TransferOrder:
         remove = to_remove(need, send, still_on_shelf, own_shelf)
         lacking = (need.wanted - send - supply_left).clip(0)
         table = line_table(skus, counts[name], need, shelf, send=send, lacking=lacking, remove=remove)
-        table = with_sales(table, own.rows_of(skus), need.position)
+        table = with_sales(table, rows[name], need.position)
         if plan.links:
             table["moved"] = moved[name]
         is_listed = (need.level > 0) | every.holding(stock.on_hand.rows.at(name))
@@ -90,8 +92,7 @@ def with_order(plan: AnyPlan, order: TransferOrder) -> AnyPlan:
     return replace(plan, **fields)
 
 
-def _need(plan: Stocked, position: Floats, skus: pa.Array, pack: Ints | None) -> Need:
-    level = plan.rows_of(skus)["level"].fillna(0).to_numpy(float)
+def _need(level: Floats, position: Floats, pack: Ints | None) -> Need:
     wanted = np.round(level - position, 6).clip(0)  # sums of tenths must not come out a hair under a pack
     if pack is not None:
         wanted = wanted // pack * pack
