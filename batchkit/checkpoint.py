@@ -59,7 +59,10 @@ class Checkpoint:
         keys = [f"{label} {task}" for task in tasks]
         left = [index for index, key in enumerate(keys) if key not in self._answers]
         if resumed := self._resumed.intersection(keys):
-            log.info("%s: resuming with %d of %d tasks done.", label, len(resumed), len(tasks))
+            if label:
+                log.info("%s: resuming with %d of %d tasks done.", label, len(resumed), len(tasks))
+            else:
+                log.info("Resuming an interrupted run.")
             self._resumed -= resumed
         for index, answer in executor.finished(work, shared, [tasks[index] for index in left], label):
             key = keys[left[index]]

@@ -79,6 +79,19 @@ class _Tool(click.Group):
 class SectionedCommand(click.Command):
     """A command whose help lists its options under headings."""
 
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        """An option shown as FILE... takes all the values that follow it, as a shell's glob gives them."""
+        takes_many = {flag for param in self.params if (param.metavar or "").endswith("...") for flag in param.opts}
+        spelt_out: list[str] = []
+        flag = ""
+        for word in args:
+            if word.startswith("-"):
+                flag = word
+            elif flag in takes_many and spelt_out[-1] != flag:
+                spelt_out.append(flag)
+            spelt_out.append(word)
+        return super().parse_args(ctx, spelt_out)
+
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         sections: dict[str, list[tuple[str, str]]] = {_USUAL: []}
         for param in self.get_params(ctx):

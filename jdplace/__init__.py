@@ -18,6 +18,8 @@ if TYPE_CHECKING:  # type checkers and editors read these imports, and a test ho
     from jdplace.orders.synthetic import generate as generate
     from jdplace.stock.result import NetworkStockPlan as NetworkStockPlan
     from jdplace.stock.result import StockPlan as StockPlan
+    from jdplace.stock.settings import Costs as Costs
+    from jdplace.stock.settings import Shelving as Shelving
     from jdplace.stocking import plan_stock as plan_stock
     from jdplace.studies.backtesting import Backtest as Backtest
     from jdplace.studies.backtesting import backtest as backtest
@@ -30,6 +32,8 @@ if TYPE_CHECKING:  # type checkers and editors read these imports, and a test ho
     from jdplace.studies.inspection import inspect as inspect
     from jdplace.studies.sensitivity import Sensitivity as Sensitivity
     from jdplace.studies.sensitivity import sensitivity as sensitivity
+    from jdplace.studies.simulated import Simulation as Simulation
+    from jdplace.studies.simulation import simulate as simulate
     from jdplace.transfer.planning import plan_transfers as plan_transfers
     from jdplace.transfer.result import TransferOrder as TransferOrder
 else:
@@ -47,6 +51,9 @@ else:
             "jdplace.orders.options": "ReadOptions",
             "jdplace.orders.order_types": "Orders",
             "jdplace.orders.synthetic": "generate",
+            "jdplace.stock.settings": "Costs Shelving",
+            "jdplace.studies.simulated": "Simulation",
+            "jdplace.studies.simulation": "simulate",
             "jdplace.stocking": "plan_stock",
             "jdplace.transfer.planning": "plan_transfers",
             "jdplace.transfer.result": "TransferOrder",

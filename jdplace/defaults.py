@@ -2,7 +2,10 @@
 
 BASELINES = ("ranking", "top-sellers", "peeling")
 METHODS = ("stationary", "bagging", "forecast", "auto", *BASELINES)
-STOCK_METHODS = ("cut", "unit-ranking", "safety-stock")
+STOCK_RULES = ("safety-stock", "days-of-cover")
+STOCK_METHODS = ("cut", "unit-ranking", *STOCK_RULES)
+SIMULATED_CYCLE = "7d"
+SIMULATED_BASELINES = ("days-of-cover", "safety-stock")
 SAFETY_FACTOR = 1.65
 NETWORK_METHODS = ("best-response", "single-iteration", "multiple-iteration")
 TOPOLOGIES = ("none", "pairs", "chain", "full")

@@ -6,7 +6,7 @@ from batchkit.reading.dates import Moment
 from batchkit.reading.opening import TableInput
 from batchkit.results import accounted
 from jdplace.cuts.exactly_k import Search
-from jdplace.defaults import SAFETY_FACTOR, STOCK_METHODS
+from jdplace.defaults import SAFETY_FACTOR, STOCK_METHODS, STOCK_RULES
 from jdplace.orders.catalogue import named, read_catalogue
 from jdplace.orders.lines import OrderInput
 from jdplace.orders.options import ReadOptions
@@ -18,10 +18,11 @@ from jdplace.planning.pooling import parse_pool
 from jdplace.planning.topology import TopologyInput, read_topology
 from jdplace.stock.planning import plan_levels
 from jdplace.stock.result import NetworkStockPlan, StockPlan
-from jdplace.stock.settings import LevelSettings
+from jdplace.stock.settings import Costs, LevelSettings, Shelving
 from jdplace.stock.stored import StoredPlan
 from jdplace.transfer.on_hand import Counts
 from jdplace.transfer.ordering import transfer_order, with_order
+from jdplace.transfer.running import rehearsed
 
 
 def plan_stock(
@@ -58,6 +59,8 @@ def plan_stock(
     jobs: int | None = None,
     scheduler: str | None = None,
     reading: ReadOptions | None = None,
+    shelving: Shelving | None = None,
+    costs: Costs | None = None,
 ) -> StockPlan | NetworkStockPlan:
     """Choose the stock levels that serve the most whole orders, when shelves empty between deliveries.
 
@@ -81,7 +84,7 @@ def plan_stock(
     capacity
         The most SKUs to hold.
     method
-        "cut", or a baseline: "unit-ranking" or "safety-stock".
+        "cut", or a baseline: "unit-ranking", "safety-stock" or "days-of-cover".
     safety_factor
         The standard deviations of demand that the safety-stock rule adds to the mean.
     catalogue
@@ -129,6 +132,11 @@ def plan_stock(
         Address of a Dask scheduler to run the warehouses on.
     reading
         How to read the files. To serve value in place of the count, name its column.
+    shelving
+        Whether the space is shared, and each SKU's least and most level.
+    costs
+        What returns and lines cost. With these or with shared space, each transfer order is decided from that night's
+        stock, and the expected rate is that of a warehouse which is run so.
 
     Returns
     -------
@@ -157,9 +165,10 @@ def plan_stock(
     is_located = by_warehouse or topology is not None
     check_choice("--method", method, STOCK_METHODS)
     usual_pool = None
-    if topology is not None and method != "safety-stock":
+    if topology is not None and method not in STOCK_RULES:
         usual_pool = "auto"
     pooled = parse_pool(pool, has_warehouses=is_located, default=usual_pool)
+    shelving = shelving or Shelving()
     settings = LevelSettings(
         window=Window(
             cycle=cycle,
@@ -177,6 +186,8 @@ def plan_stock(
         by_warehouse=by_warehouse and topology is None,
         topology=topology,
         estimate=estimate,
+        shared_space=shelving.shared_space,
+        costs=costs or Costs(),
     )
     executor = Executor(jobs, scheduler)
     if scheduler is not None and not is_located:
@@ -198,6 +209,7 @@ def plan_stock(
         pin=pin,
         exclude=exclude,
         forecast=forecast,
+        limits=shelving.limits,
         previous=previous,
         switch_cost=switch_cost,
         switch_mode=switch_mode,
@@ -205,7 +217,9 @@ def plan_stock(
     selected = inputs.history.orders
     stock = None if counts is None else counts.matched(selected, by_warehouse=is_located)
 
-    plan = plan_levels(inputs, products, settings, executor)
+    plan = plan_levels(inputs, products, settings, executor, rehearsed)
     if stock is not None:
-        plan = with_order(plan, transfer_order(StoredPlan.fresh(plan, inputs, products), stock))
+        known = inputs.constraints.with_listed_skus(selected, selected.warehouses if is_located else [None])
+        stored = StoredPlan.of_tables(plan.tables, plan.summary, known, products)
+        plan = with_order(plan, transfer_order(stored, stock))
     return accounted(named(plan, products, selected), selected.account)

@@ -26,6 +26,7 @@ SIDE_FILES = (
     "supply",
     "regions",
     "forecast",
+    "limits",
     "pin",
     "exclude",
     "previous",

@@ -12,6 +12,7 @@ from jdplace.commands import (
     network,
     place,
     sensitivity,
+    simulate,
     stock,
     transfer,
 )
@@ -27,7 +28,7 @@ main = tool(
         "Check your files": [inspect.command],
         "Plan": [stock.command, place.command, network.command],
         "Act each night": [transfer.command],
-        "Check a plan": [evaluate.command, backtest.command],
+        "Check a plan": [simulate.command, evaluate.command, backtest.command],
         "Ask why": [explain.command, sensitivity.command, flexibility.command],
         "Set up": [
             generate.command,

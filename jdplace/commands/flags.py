@@ -1,7 +1,6 @@
 """Flags that several jdplace commands share."""
 
 from contextlib import AbstractContextManager
-from functools import partial
 from typing import Any
 
 import click
@@ -18,10 +17,13 @@ from batchkit.params import (
     reading_options,
     repeatable,
     section,
+    seed_option,
+    worker_options,
 )
-from jdplace.defaults import BATCHES, LAYOUTS, SWITCH_MODES, TIME_LIMIT, VALUE_PER
+from jdplace.defaults import BATCHES, LAYOUTS, SAFETY_FACTOR, STOCK_METHODS, SWITCH_MODES, TIME_LIMIT, VALUE_PER
 
 NEXT_CYCLE = "Planning for the next cycle"
+NIGHTLY = "Deciding each night"
 SEARCH = "Search"
 
 orders_argument = click.argument("orders", nargs=-1, required=True, type=PATH)
@@ -29,11 +31,7 @@ _merge_options = options(
     option("--merge-case", is_flag=True, help="Treat SKUs that differ only in case as one."),
     option("--merge-numbers", is_flag=True, help="Treat SKUs such as 00412 and 412.0 as one."),
 )
-side_file_options = options(
-    column_options("sku", "warehouse", "quantity"), reading_options, section(READING, _merge_options)
-)
-order_reading_options = options(
-    date_options,
+order_file_options = options(
     section("Column names", repeatable("--order-id-col", "Column that holds order_id.")),
     column_options("sku", "timestamp", "warehouse", "region", "quantity", "units_per"),
     reading_options,
@@ -49,6 +47,7 @@ order_reading_options = options(
         _merge_options,
     ),
 )
+order_reading_options = options(date_options, order_file_options)
 catalogue_option = option("--catalogue", type=PATH, metavar="FILE", help="sku, and any of name, volume and pack.")
 order_options = options(catalogue_option, order_reading_options)
 value_options = section(
@@ -130,12 +129,56 @@ def restock_options(purpose: str = "", *, required: bool = False) -> Decorator:
     )
 
 
-def transfer_options(*, required: bool = False) -> Decorator:
+def on_hand_option(*, required: bool) -> Decorator:
     count = "sku and quantity, and perhaps in_transit and committed, to list what to send."
-    return (options if required else partial(section, "Tonight's transfer order"))(
-        option("--on-hand", type=PATH, required=required, metavar="FILE", help=count),
-        option("--supply", type=PATH, metavar="FILE", help="sku and quantity: all that the regional centre can send."),
-        option("--max-send", type=float, metavar="V", help="Most volume in tonight's order, for each warehouse."),
+    return option("--on-hand", type=PATH, required=required, metavar="FILE", help=count)
+
+
+transfer_limits = options(
+    option("--supply", type=PATH, metavar="FILE", help="sku and quantity: all that the regional centre can send."),
+    option("--max-send", type=float, metavar="V", help="Most volume in tonight's order, for each warehouse."),
+)
+cost_options = section(
+    NIGHTLY,
+    option("--return-cost", type=float, metavar="G", help="Orders, or money, that sending a unit back costs."),
+    option("--line-cost", type=float, metavar="G", help="Orders, or money, that a line of a transfer order costs."),
+)
+
+
+def stock_options(transfers: Decorator, cycle: str) -> Decorator:
+    """Those of `stock`, which `simulate` takes too. Each has its own for the `transfers`, and its own default `cycle`."""
+    space = "Room, in the catalogue's unit of volume, or in units without one."
+    target = "Instead, find the least space expected to serve this fraction."
+    shared_space = "The space limits what is on the shelves, and not the sum of the levels."
+    return options(
+        option("--space", type=float, metavar="V", help=space),
+        option("--target-rate", type=float, metavar="R", help=target),
+        restock_options(required=True),
+        option("--capacity", type=int, metavar="K", help="Most SKUs to hold."),
+        section(NIGHTLY, option("--shared-space", is_flag=True, help=shared_space)),
+        cost_options,
+        transfers,
+        option("--method", type=click.Choice(STOCK_METHODS), default="cut", help="How to choose the levels."),
+        option(
+            "--safety-factor",
+            default=SAFETY_FACTOR,
+            metavar="Z",
+            help="Standard deviations, for the safety-stock rule.",
+        ),
+        option("--cycle", metavar="LENGTH", help=f"How long the levels are kept, such as 7d.  [default: {cycle}]"),
+        train_cycles_option,
+        half_life_option,
+        next_cycle_options,
+        rule_options,
+        section("Fixing SKUs", option("--limits", type=PATH, metavar="FILE", help="sku, and its min and max level.")),
+        option("--by-warehouse", is_flag=True, help="Independent levels for each warehouse, each with this space."),
+        network_option,
+        pool_option("0, or auto with --network"),
+        estimate_option,
+        value_options,
+        order_options,
+        seed_option,
+        worker_options,
     )
 
 

@@ -15,6 +15,7 @@ from jdplace.cuts.weighted_problem import Rules
 from jdplace.defaults import SWITCH_MODES
 from jdplace.demand.forecasts import Forecast
 from jdplace.demand.history import History
+from jdplace.orders.limits import Limits
 from jdplace.orders.order_types import Orders, positions
 from jdplace.orders.sku_lists import SkuList, warn_of_unsold
 
@@ -36,6 +37,7 @@ class Constraints:
     own_switch_costs: Mapping[str | None, float] = field(default_factory=dict)
     own_half_lives: Mapping[str | None, float] = field(default_factory=dict)
     previous_trained: tuple[int, int] | None = None
+    limits: Limits | None = None
 
     @property
     def has_switch_cost(self) -> bool:
@@ -51,12 +53,15 @@ class Constraints:
         warn_of_unsold(self.pins, orders)
         if not self.exclusions.is_filtered:  # nobody typed those, and most discontinued SKUs no longer sell
             warn_of_unsold(self.exclusions, orders)
+        if self.limits is not None and not orders.holding(self.limits.rows.skus).any():
+            warn_of_unsold(self.limits.rows, orders)
         if self.previous is not None and not orders.holding(self.previous.skus).any():
             warn_of_unsold(self.previous, orders)
 
     def check_warehouses(self, warehouses: Sequence[str]) -> None:
         """Refuse a list that names any other warehouse."""
-        for listed in (self.pins, self.exclusions, self.previous, self.forecast.rows if self.forecast else None):
+        tables = [table.rows for table in (self.forecast, self.limits) if table is not None]
+        for listed in (self.pins, self.exclusions, self.previous, *tables):
             if listed is not None:
                 listed.check_warehouses(warehouses)
 
@@ -79,8 +84,14 @@ class Constraints:
         names = [self.pins.at(warehouse) for warehouse in warehouses]
         if self.previous is not None:
             names += [self.previous.at(warehouse) for warehouse in warehouses if self._switch_cost_at(warehouse)]
-        for forecast in [self.forecast.at(warehouse) for warehouse in warehouses] if self.forecast else ():
-            names.append(forecast.rows.skus.filter(forecast.amounts > 0))
+        if self.forecast is not None:
+            for forecast in map(self.forecast.at, warehouses):
+                names.append(forecast.rows.skus.filter(forecast.amounts > 0))
+        if self.limits is not None:
+            for warehouse in warehouses:
+                names.append(
+                    self.limits.rows.skus.filter(self.limits.rows.rows_at(warehouse) & (self.limits.least > 0))
+                )
         return orders.including(pa.concat_arrays(names))
 
     def rules(self, orders: Orders, warehouse: str | None, capacity: int | None = None) -> Rules:

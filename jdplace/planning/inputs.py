@@ -13,6 +13,7 @@ from batchkit.reading.dates import parse_period, show_moment
 from batchkit.reading.opening import TableInput
 from jdplace.demand.forecasts import forecast_for, is_in_units, read_forecast_table, warn_of_another_span
 from jdplace.demand.history import History
+from jdplace.orders.limits import Limits, checked_limits, read_limits
 from jdplace.orders.lines import OrderInput, as_orders
 from jdplace.orders.options import ReadOptions
 from jdplace.orders.order_types import NO_TIME, Orders
@@ -49,6 +50,7 @@ def read_inputs(
     switch_cost: float = 0.0,
     switch_mode: str = "constant",
     forecast: TableInput | None = None,
+    limits: TableInput | None = None,
 ) -> Inputs:
     """Read and check everything. The warehouses are the orders' own `by_warehouse`, or those that `locate` sets.
 
@@ -60,6 +62,7 @@ def read_inputs(
     if switch_cost and previous is None:
         raise InputError("--switch-cost needs the assortment to switch from. Name it with --previous.")
     forecast_table = None if forecast is None else read_forecast_table(forecast, reading)
+    limit_table = None if limits is None else read_limits(limits, reading)
     needs_times = window.cycle is not None or window.restock is not None
     is_located = by_warehouse or locate is not None
     units = is_in_units(forecast_table) or window.restock is not None
@@ -96,6 +99,9 @@ def read_inputs(
         None if forecast_table is None else forecast_for(forecast_table, history.orders),
         previous_trained=None if previous is None else training_period(summary_of(previous)),
     )
+    if limit_table is not None:
+        rows = SkuList.from_table(limit_table, history.orders)
+        constraints = replace(constraints, limits=Limits(rows, *checked_limits(limit_table)))
     constraints.warn_of_unsold(history.orders)
     if constraints.forecast is not None and calendar is not None:
         warn_of_another_span(constraints.forecast, history, history.length or calendar.end - calendar.start)

@@ -46,6 +46,11 @@ class Restocking:
         return cls(WEEK, tuple(day * DAY for day in _weekdays(restock)), _A_MONDAY, lead, whole_packs)
 
     @property
+    def is_regular(self) -> bool:
+        """Whether the periods count from a moment of the user's, and not from weekdays."""
+        return self.origin != _A_MONDAY or self.every != WEEK
+
+    @property
     def longest(self) -> int:
         """The longest restock period."""
         return int(np.diff([*self.offsets, self.offsets[0] + self.every]).max())

@@ -72,6 +72,11 @@ class Topology:
     def total_space(self) -> float:
         return sum(warehouse.space or 0.0 for warehouse in self.warehouses)
 
+    def named_links(self) -> list[dict[str, Any]]:
+        """As a plan's summary has them."""
+        names = self.names
+        return [{"supplier": names[tail], "customer": names[head], "penalty": cost} for tail, head, cost in self.links]
+
     def with_spaces(self, spaces: Sequence[float]) -> "Topology":
         pairs = zip(self.warehouses, spaces, strict=True)
         return replace(self, warehouses=tuple(one._replace(space=float(space)) for one, space in pairs))

@@ -1,9 +1,11 @@
 """From a planner to its result: the levels with their replay, their tables and their expected rate."""
 
-from functools import partial
-from typing import Any, NamedTuple
+from collections.abc import Callable, Sequence
+from functools import lru_cache, partial
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+import pandas as pd
 
 from batchkit.arrays import Ints
 from jdplace.planning.calendar import Window
@@ -12,16 +14,19 @@ from jdplace.planning.expectation import expecting, fold_weights, mean_rate
 from jdplace.planning.folds import Holdout
 from jdplace.planning.holdout import CrossValidation, Evidence
 from jdplace.planning.planner import Fulfillment
-from jdplace.planning.warehouses import Tables, merged, plan_apart, stacked
+from jdplace.planning.warehouses import Tables, merged, plan_apart
 from jdplace.stock.curve import expected_rate, training_curve
 from jdplace.stock.planner import StockPlanner
 from jdplace.stock.polishing import Polishing
 from jdplace.stock.result import NetworkStockPlan, StockPlan
-from jdplace.stock.scenarios import FOR_THE_CUT, FOR_TRANSFERS, Scenarios
+from jdplace.stock.scenarios import FOR_THE_CUT, FOR_TRANSFERS
 from jdplace.stock.settings import LevelSettings
 from jdplace.stock.shelf import warn_of_guesses
-from jdplace.stock.tables import level_table, scenario_table, warehouse_table
+from jdplace.stock.tables import plan_tables, warehouse_table
 from jdplace.stock.target import least_space
+
+Rehearsal: TypeAlias = Callable[[Sequence[StockPlanner], float, LevelSettings], list[Fulfillment]]
+"""What some folds' plans of one size serve, when their warehouses are run night after night. `transfer/` has it."""
 
 
 class _Findings(NamedTuple):
@@ -36,10 +41,14 @@ class _Findings(NamedTuple):
     network_figures: dict[str, Any]
 
 
-def assembled(planner: StockPlanner, settings: LevelSettings, holdout: Holdout | None) -> StockPlan | NetworkStockPlan:
+def assembled(
+    planner: StockPlanner, settings: LevelSettings, holdout: Holdout | None, rehearsal: Rehearsal
+) -> StockPlan | NetworkStockPlan:
     """For one warehouse, for each on its own, or for a network. Without a `holdout`, nothing is estimated."""
     planner = planner.with_pool_chosen()
-    parts = plan_apart(_findings, (settings, holdout or Holdout()), planner, by_warehouse=settings.by_warehouse)
+    parts = plan_apart(
+        _findings, (settings, holdout or Holdout(), rehearsal), planner, by_warehouse=settings.by_warehouse
+    )
     result = merged(parts, partial(_result, planner, settings, holdout))
     if planner.catalogue is not None:
         guessed = {sku for part in parts.values() for sku in part.guessed}
@@ -48,19 +57,27 @@ def assembled(planner: StockPlanner, settings: LevelSettings, holdout: Holdout |
     return result
 
 
-def _findings(shared: tuple[LevelSettings, Holdout], planner: StockPlanner) -> _Findings:
-    settings, holdout = shared
+def _findings(shared: tuple[LevelSettings, Holdout, Rehearsal], planner: StockPlanner) -> _Findings:
+    settings, holdout, rehearsal = shared
     executor, shelf = planner.executor, planner.shelves[0]
     progress = "Estimating" if planner.is_linked else ""
     validation = CrossValidation(planner, holdout, executor.local, progress)
+
+    @lru_cache(1)  # a target's last try is the plan's own size
+    def scores_at(size: float) -> list[Fulfillment]:
+        scores = validation.scores(size)  # which plans the folds side by side
+        if settings.decides_nightly:
+            return rehearsal(validation.folds, size, settings)
+        return scores
+
     if settings.target_rate is not None:
-        size = least_space(settings.target_rate, validation)
+        size = least_space(settings.target_rate, validation, scores_at if settings.decides_nightly else None)
     elif planner.topology is not None:
         size = planner.topology.total_space
     else:
         size = settings.space or 0.0
     planner.check_space(size)
-    level, scores = executor.both(partial(planner.levels_for, size), partial(validation.scores, size))
+    level, scores = executor.both(partial(planner.levels_for, size), partial(scores_at, size))
 
     planner.note_progress("Replaying other spaces, and the baselines.")
     find_evidence = partial(validation.evidence, scores, size, planner.plan_of(level))
@@ -73,17 +90,18 @@ def _findings(shared: tuple[LevelSettings, Holdout], planner: StockPlanner) -> _
         if evidence.is_enough:
             points = zip(curve["space"], tunings, strict=True)
             curve["expected_rate"] = [expected_rate(validation, space, tuned_to) for space, tuned_to in points]
+            if settings.decides_nightly:  # only the plan's own space was run night after night
+                run = mean_rate([fold.by_count() for fold in scores], holdout)
+                curve["expected_rate"] = _through(curve["expected_rate"], expected_rate(validation, size, size), run)
         curves["curve"] = curve
 
     # The plan has seen the scenarios, so what they say of gains is scaled down to the rate that is expected.
-    samples: list[Scenarios] | list[None] = [None]
-    share = 1.0
+    sample, share = None, 1.0
     if len(planner.demand):
         sample = planner.scenarios(FOR_TRANSFERS)
-        samples = sample.by_warehouse(level, shelf.lot)
         if evidence.is_enough:
             share = min(mean_rate(scores, holdout) / (sample.rate(level, shelf.lot) or 1), 1)
-    tables = _tables_by_sku(planner, level, samples, share) | curves
+    tables = plan_tables(planner, level, sample, share, settings.costs.line_cost or 0) | curves
     network_figures: dict[str, Any] = {}
     if planner.is_linked:
         network_tables, network_figures = _network_findings(planner, level, size, share, settings.window)
@@ -94,20 +112,9 @@ def _findings(shared: tuple[LevelSettings, Holdout], planner: StockPlanner) -> _
     return _Findings(tables, space, planner.served(level), evidence, guessed, guessed_space, network_figures)
 
 
-def _tables_by_sku(planner: StockPlanner, level: Ints, samples: list[Scenarios] | list[None], share: float) -> Tables:
-    """The levels, the scenarios and any changes. A network's begin with the warehouse."""
-    orders = planner.queue.orders
-    last_sold, by_name = orders.last_sold(), {}
-    for name, site, row, sample in zip(planner.warehouses, planner.sites, level, samples, strict=True):
-        by_name[str(name)] = {
-            "levels": level_table(planner, row, sample, last_sold),
-            "scenarios": scenario_table(sample, orders, site.calendar, share),
-            **planner.constraints.changes(orders, name, row > 0),
-        }
-    first = next(iter(by_name.values()))
-    if not planner.is_linked:
-        return first
-    return {table: stacked({name: own[table] for name, own in by_name.items()}) for table in first}
+def _through(rates: pd.Series, before: float, after: float) -> pd.Series:
+    """A curve of rates, bent to give `after` where it gave `before`. Its ends at 0 and 1 stay."""
+    return pd.Series(np.interp(rates, [0, before, 1], [0, after, 1]), rates.index).mask(rates == before, after)
 
 
 def _network_findings(
@@ -115,7 +122,6 @@ def _network_findings(
 ) -> tuple[Tables, dict[str, Any]]:
     """The tables and the figures that only a network has."""
     service, spaces = planner.service(level), planner.spaces(size)
-    names, links = service.topology.names, service.topology.links
     weight_gained = Polishing(planner.scenarios(FOR_THE_CUT), planner.shelves_for(size)).shadow_prices(level)
     prices = weight_gained * share * planner.queue.orders.value_unit
     warehouses = warehouse_table(planner, service, level, spaces, prices, window.lead_time)
@@ -123,8 +129,8 @@ def _network_findings(
         "pool": planner.pool,
         "fulfillment_ratio": service.ratio,
         "space_used": float(warehouses["space_used"].to_numpy().sum()),
-        "spaces": dict(zip(names, spaces.tolist(), strict=True)),
-        "links": [{"supplier": names[tail], "customer": names[head], "penalty": cost} for tail, head, cost in links],
+        "spaces": dict(zip(service.topology.names, spaces.tolist(), strict=True)),
+        "links": service.topology.named_links(),
     }
     return {"flows": service.flows(), "warehouses": warehouses}, figures
 
@@ -138,10 +144,7 @@ def _result(
     space = float(sum(part.space for part in parts))
     fields: dict[str, Any] = {
         **tables,
-        "method": planner.method.name,
-        "restock": str(settings.window.restock),
-        "lead_time": settings.window.lead_time,
-        "whole_packs": settings.window.whole_packs,
+        **settings.in_summary(),
         "target_rate": settings.target_rate,
         "orders": served.orders,
         "orders_fulfilled": served.local + served.linked,
@@ -157,7 +160,9 @@ def _result(
     if planner.is_linked:
         result = NetworkStockPlan(**fields, **parts[0].network_figures, **_sources(evidence, holdout))
     else:
-        space_used = min(float(tables["levels"]["space"].sum()), space)  # a sum of tenths may round past it
+        space_used = float(tables["levels"]["space"].sum())
+        if not settings.shared_space:  # a sum of tenths may round past the space
+            space_used = min(space_used, space)
         own = _own_figures(planner, served) | _best_safety_stock(planner, evidence, holdout)
         result = StockPlan(**fields, space_used=space_used, **own)
     if holdout is None:

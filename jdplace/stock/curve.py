@@ -33,7 +33,7 @@ def training_curve(planner: StockPlanner, space: float) -> tuple[pd.DataFrame, l
         for name, column in _BASELINES.items():
             row[column] = served.rate
             if name in baselines:
-                row[column] = planner.served(shelf.sized(size).fill(baselines[name])[None]).rate
+                row[column] = planner.served(planner.shelves_for(size)[0].fill(baselines[name])[None]).rate
         if planner.queue.value is not None:
             row["value_rate"] = served.value_rate
         rows.append(row)

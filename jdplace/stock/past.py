@@ -156,6 +156,13 @@ class Past:
             deliveries = Deliveries(filled[:-1], filled)
         return Scenarios(Stream(drawn.picks, [deliveries]), drawn.weight, drawn.peers, timeline.cycles)
 
+    def growth(self, budget: Budget, seed: int) -> float:
+        """The orders of the scenarios over those of the real periods that they were made from."""
+        if self.forecast is None:
+            return 1.0
+        with_forecast, without = self.scenarios(budget, seed), replace(self, forecast=None).scenarios(budget, seed)
+        return len(with_forecast.weight) / with_forecast.cycles / (len(without.weight) / without.cycles)
+
     def scenarios_of(
         self,
         sites: Mapping[tuple[int, str | None], "Past"],

@@ -17,7 +17,7 @@ from batchkit.arrays import Floats, Ints
 from batchkit.errors import InputError
 from batchkit.executor import SERIAL, generator
 from batchkit.lazy import cached_property, keeping_last
-from jdplace.defaults import SAFETY_FACTOR, STOCK_METHODS
+from jdplace.defaults import RECENT_HALF_LIFE, SAFETY_FACTOR, STOCK_METHODS
 from jdplace.demand.history import History
 from jdplace.demand.period_forecast import PeriodForecast
 from jdplace.kernels.linked_shelves import Links
@@ -31,12 +31,13 @@ from jdplace.planning.restocking import parse_lead_time
 from jdplace.planning.service import Service
 from jdplace.planning.topology import Topology
 from jdplace.planning.warehouses import apart
+from jdplace.stock.baselines import FACTORS
 from jdplace.stock.past import Past
 from jdplace.stock.polishing import QUICK_TO_REPLAY, Polishing
 from jdplace.stock.ranking import Ranking
 from jdplace.stock.replay import Queue, Replay
-from jdplace.stock.safety_stock import FACTORS
 from jdplace.stock.scenarios import FOR_CLIMBING, Budget, Scenarios
+from jdplace.stock.sharing import room_for_levels
 from jdplace.stock.shelf import Shelf
 from jdplace.stock.stream import ALONE, links_of
 
@@ -64,6 +65,7 @@ class StockPlanner(Planner):
     capacity: int | None = None
     topology: Topology | None = None
     resized: bool = False
+    shared_space: bool = False
     network_queue: Queue | None = None
     whole: Self | None = None
 
@@ -140,7 +142,7 @@ class StockPlanner(Planner):
         return np.array([self._by_own_skus(skus, row) for skus, row in zip(plan.skus, plan.levels, strict=True)])
 
     def _filled(self, steps: StepOrder, space: float) -> Plan:
-        return self.plan_of(self.shelves[0].sized(space).fill(steps)[None])
+        return self.plan_of(self.shelves_for(space)[0].fill(steps)[None])
 
     # Levels.
 
@@ -159,14 +161,15 @@ class StockPlanner(Planner):
         is_told_more = self.constraints.forecast is not None or past.half_life is not None
         learns_from_others = past.pool or past.pace != 1
         if len(past) <= QUICK_TO_REPLAY and not is_told_more and not learns_from_others:
-            level = polishing.exchanged(past.real(self._replay_during(past.calendar).stream), level)
+            level = polishing.exchanged(past.real(self.replay_during(past.calendar).stream), level)
         return level
 
     @keeping_last
     def _levels_apart(self, size: float) -> Ints:
         """In a network, each warehouse's own plan. For one warehouse, its ranking's levels."""
         if not self.is_linked:
-            return self.shelves[0].sized(size).fill(self.ranking.steps_for(size))[None]
+            shelf = self.shelves_for(size)[0]
+            return shelf.fill(self.ranking.steps_for(shelf.space))[None]
         tasks = list(zip(self.sites, self.spaces(size).tolist(), strict=True))
         progress = "Warehouses" if self.fold is None else ""
         return np.vstack([self.levels_of(plan) for plan in self.executor.map(_plan_site, None, tasks, progress)])
@@ -176,12 +179,12 @@ class StockPlanner(Planner):
         rows = []
         for site, space in zip(self.sites, self.spaces(size).tolist(), strict=True):
             steps = site.ranking.rough_steps if tuned_to is None else site._steps_through_plan(tuned_to)
-            rows.append(self._by_own_skus(site.queue.orders.skus, site.shelves[0].sized(space).fill(steps)))
+            rows.append(self._by_own_skus(site.queue.orders.skus, site.shelves_for(space)[0].fill(steps)))
         return np.array(rows)
 
     @keeping_last
     def _steps_through_plan(self, space: float) -> StepOrder:
-        steps = self.ranking.steps_for(space)
+        steps = self.ranking.steps_for(self._room_for(space))
         if self.ranking.depends_on_space:
             return steps.through(self.levels_for(space)[0])
         return steps
@@ -197,6 +200,8 @@ class StockPlanner(Planner):
     def demand(self) -> Past:
         """The past that the plan may see. A network's gives the time line on which each warehouse draws its own."""
         calendar, half_life = self._seen, self.method.half_life
+        if self.method.name == "days-of-cover" and half_life is None:  # a spreadsheet goes by the last weeks' sales
+            half_life = RECENT_HALF_LIFE
         if self.is_linked:
             return Past(self.queue, calendar, half_life)
         forecast = None
@@ -257,9 +262,9 @@ class StockPlanner(Planner):
     def replay(self) -> Replay:
         """The one that scores a plan. A fold's warehouses have been running since its past began."""
         start = self._seen.start if self._seen.restocks.carries_over else self._scored.start
-        return self._replay_during(self.calendar.during(start, self._scored.end))
+        return self.replay_during(self.calendar.during(start, self._scored.end))
 
-    def _replay_during(self, calendar: Calendar) -> Replay:
+    def replay_during(self, calendar: Calendar) -> Replay:
         return Replay(self.queue, calendar, self._limits[0].lot, self._links, self.lead_times)
 
     @property
@@ -320,7 +325,17 @@ class StockPlanner(Planner):
         return own * size / (own.sum() or 1)
 
     def shelves_for(self, size: float) -> list[Shelf]:
-        return [shelf.sized(space) for shelf, space in zip(self.shelves, self.spaces(size).tolist(), strict=True)]
+        """With the room that their levels may take."""
+        rooms = self.spaces(size).tolist()
+        if self.shared_space:
+            rooms = [site._room_for(space) for site, space in zip(self.sites, rooms, strict=True)]
+        return [shelf.sized(room) for shelf, room in zip(self.shelves, rooms, strict=True)]
+
+    @keeping_last
+    def _room_for(self, space: float) -> float:
+        if not self.shared_space or not len(self.demand):
+            return space
+        return room_for_levels(self.demand, self.shelves[0].sized(space), self.ranking.rough_steps)
 
     @cached_property
     def shelves(self) -> list[Shelf]:
@@ -336,9 +351,8 @@ class StockPlanner(Planner):
         if self.whole is not None:
             return self.whole._limits
         orders = self.queue.orders
-        rules = [self.constraints.rules(orders, name, self.capacity) for name in self.warehouses]
         shelf = Shelf.of(orders, self.catalogue, whole_packs=self.calendar.restocks.whole_packs)
-        return [shelf.limited(own, self.capacity) for own in rules]
+        return [shelf.limited(orders, self.constraints, name, self.capacity) for name in self.warehouses]
 
     @property
     def _switch_costs(self) -> Floats:
@@ -364,8 +378,9 @@ class StockPlanner(Planner):
         return np.append(figures, 0)[positions(self.queue.orders.skus, skus)]
 
     def check_space(self, size: float) -> None:
+        whole_packs, has_limits = self.calendar.restocks.whole_packs, self.constraints.limits is not None
         for shelf, space, name in zip(self._limits, self.spaces(size).tolist(), self.warehouses, strict=True):
-            shelf.sized(space).check_space(name, whole_packs=self.calendar.restocks.whole_packs)
+            shelf.sized(space).check_space(name, whole_packs=whole_packs, has_limits=has_limits)
 
     def check_lead_times(self, history: int) -> None:
         """Refuse a warehouse's own lead time, if it is longer than the history that a plan is made from."""

@@ -12,7 +12,7 @@ from jdplace.planning.expectation import trained_on, with_caveats
 from jdplace.planning.folds import Holdout
 from jdplace.planning.inputs import Inputs
 from jdplace.planning.topology import Topology
-from jdplace.stock.assembly import assembled
+from jdplace.stock.assembly import Rehearsal, assembled
 from jdplace.stock.planner import StockPlanner
 from jdplace.stock.result import NetworkStockPlan, StockPlan
 from jdplace.stock.settings import LevelSettings
@@ -23,8 +23,9 @@ _UNUSUAL_PACE = 0.2
 
 
 def plan_levels(
-    inputs: Inputs, catalogue: Catalogue | None, settings: LevelSettings, executor: Executor
+    inputs: Inputs, catalogue: Catalogue | None, settings: LevelSettings, executor: Executor, rehearsal: Rehearsal
 ) -> StockPlan | NetworkStockPlan:
+    """Where orders will be decided each night, the `rehearsal` finds the rate to expect."""
     history, calendar, constraints = inputs
     assert calendar is not None
     if settings.method.half_life is not None:
@@ -46,6 +47,7 @@ def plan_levels(
         catalogue=catalogue,
         capacity=settings.capacity,
         topology=topology,
+        shared_space=settings.shared_space,
     )
     planner.check_lead_times(calendar.end - calendar.start)
 
@@ -54,7 +56,7 @@ def plan_levels(
         # A fold needs a past that covers the slowest warehouse's delivery.
         slowest = calendar.with_lead_time(max(calendar.restocks.lead_time, *planner.lead_times))
         holdout = Holdout.of(history.orders, slowest, settings.method.search.seed, constraints.seen_until)
-    plan = assembled(planner, settings, holdout)
+    plan = assembled(planner, settings, holdout, rehearsal)
     if holdout is not None and plan.expected_rate is not None:
         plan = with_caveats(plan, _pace_in_words(history, calendar, holdout))
     return trained_on(plan, history.orders)

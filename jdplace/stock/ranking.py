@@ -1,19 +1,20 @@
 """The methods for one warehouse. Each puts steps of stock in order, and a space is filled in that order."""
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from batchkit.arrays import Bools, Ints
 from batchkit.lazy import cached_property, keeping_last
+from jdplace.defaults import STOCK_RULES
 from jdplace.kernels.shelves import busiest
 from jdplace.kernels.step_order import StepOrder
 from jdplace.planning.planner import Method
+from jdplace.stock.baselines import rule_steps, safety_steps
 from jdplace.stock.cutting import Cutting
 from jdplace.stock.past import Past
 from jdplace.stock.polishing import HEDGE
-from jdplace.stock.safety_stock import safety_steps
 from jdplace.stock.scenarios import FOR_THE_CUT
 from jdplace.stock.shelf import Shelf
 
@@ -38,7 +39,7 @@ class Ranking:
     @property
     def depends_on_space(self) -> bool:
         """Whether steps that are made for one space can differ from the rough ones."""
-        return self.method.name != "safety-stock" and len(self.past) > 0
+        return self.method.name not in STOCK_RULES and len(self.past) > 0
 
     @cached_property
     def rough_steps(self) -> StepOrder:
@@ -46,8 +47,8 @@ class Ranking:
         return self.rough_steps_by(self.method.name)
 
     def rough_steps_by(self, method: str) -> StepOrder:
-        if method == "safety-stock":
-            return self.safety_steps(self.method.safety_factor)
+        if method in STOCK_RULES:
+            return rule_steps(replace(self.method, name=method), self.past.period_demand, self.shelf)
         if self.shows_progress:
             log.info("Ranking steps of stock by the method %s.", method)
         return self._cut(method, self.shelf.allowed)

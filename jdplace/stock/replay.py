@@ -85,6 +85,12 @@ class State(NamedTuple):
         np.add.at(position, (self.on_the_way.site, self.on_the_way.sku), self.on_the_way.units)
         return position
 
+    def after_deliveries(self, moment: int) -> "State":
+        """With all that is due by a moment on the shelves."""
+        later = self.on_the_way.due_from(moment + 1)
+        in_transit = State(np.zeros_like(self.on_shelf), later).position
+        return State(self.position - in_transit, later)
+
 
 @dataclass(frozen=True, eq=False)
 class Replay:

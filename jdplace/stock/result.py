@@ -28,7 +28,8 @@ class StockPlan(Sending, Expecting):
     levels
         `sku`, `level` (the units to top up to) and the `space` that those take, largest first. `days_of_cover` is how
         long the level lasts at the rate of sale expected, and `last_sold` the time of the SKU's last order. With a
-        catalogue, also `unit_volume` and `units_per_pack`. `units_per_day` is that rate of sale.
+        catalogue, also `unit_volume` and `units_per_pack`. `units_per_day` is that rate of sale. A warehouse system
+        should order a SKU when its stock on hand and on the way is at or under the `reorder_point`.
     curve
         At each `space`: `skus_stocked`, `fulfillment_rate`, and the replays of the baselines, `unit_ranking_rate`
         and `safety_stock_rate`. With a value, also `value_rate`; with an estimate, `expected_rate`.
@@ -36,6 +37,10 @@ class StockPlan(Sending, Expecting):
         With `previous`, a row for each `sku` whose `change` is "add" or "drop".
     scenarios
         A sample of the orders to expect, from which `plan_transfers` finds what each line of a transfer gains.
+    skus, pace
+        Also for `plan_transfers`: each SKU's limits and measures, and the orders in each of the last weeks' hours.
+    shared_space, return_cost, line_cost, capacity
+        The settings of those names. With shared space, `space_used` may exceed the `space`.
     method, safety_factor
         The method, and the factor of the safety-stock rule.
     restock, lead_time, whole_packs
@@ -68,10 +73,16 @@ class StockPlan(Sending, Expecting):
     curve: pd.DataFrame
     changes: pd.DataFrame | None = None
     scenarios: pd.DataFrame | None = field(default=None, metadata=FOR_PROGRAMS)
+    skus: pd.DataFrame | None = field(default=None, metadata=FOR_PROGRAMS)
+    pace: pd.DataFrame | None = field(default=None, metadata=FOR_PROGRAMS)
     method: str
     restock: str
     lead_time: str | None = None
     whole_packs: bool = False
+    shared_space: bool = False
+    return_cost: float | None = None
+    line_cost: float | None = None
+    capacity: int | None = None
     safety_factor: float
     orders: int
     space: float
@@ -131,7 +142,7 @@ class NetworkStockPlan(Sending, Expecting):
 
     Attributes
     ----------
-    levels, changes, scenarios
+    levels, changes, scenarios, skus, pace
         As in a `StockPlan`, each with a `warehouse`.
     flows
         A row per route: `from`, `to`, `kind` (local, link or regional), `penalty`, `orders` and any `value`.
@@ -141,7 +152,7 @@ class NetworkStockPlan(Sending, Expecting):
         `served_by_links`, `served_by_regional` and `served_for_others`.
     expected_local_rate, expected_linked_rate, expected_regional_rate
         The fractions expected to ship from their own warehouse, from a linked one and from the regional centre.
-    method, restock, lead_time, whole_packs, pool, target_rate
+    method, restock, lead_time, whole_packs, shared_space, return_cost, line_cost, capacity, pool, target_rate
         The settings. A warehouse may have a lead time of its own.
     orders, orders_fulfilled, fulfillment_rate
         Orders selected, and those that some warehouse served, as a count and as a fraction.
@@ -158,6 +169,8 @@ class NetworkStockPlan(Sending, Expecting):
     warehouses: pd.DataFrame
     changes: pd.DataFrame | None = None
     scenarios: pd.DataFrame | None = field(default=None, metadata=FOR_PROGRAMS)
+    skus: pd.DataFrame | None = field(default=None, metadata=FOR_PROGRAMS)
+    pace: pd.DataFrame | None = field(default=None, metadata=FOR_PROGRAMS)
     expected_local_rate: float | None = None
     expected_linked_rate: float | None = None
     expected_regional_rate: float | None = None
@@ -165,6 +178,10 @@ class NetworkStockPlan(Sending, Expecting):
     restock: str
     lead_time: str | None = None
     whole_packs: bool = False
+    shared_space: bool = False
+    return_cost: float | None = None
+    line_cost: float | None = None
+    capacity: int | None = None
     pool: float
     target_rate: float | None = None
     orders: int

@@ -23,11 +23,14 @@ class Sending(Result):
         costs, and `lacking` is the units that even a larger truck would not bring.
         An order that needs several lines is shared among them. `units_per_day` and `last_sold` are those of the
         levels, and `days_of_cover` is how long the stock on hand and on the way lasts without this delivery.
+        Where the order is decided from tonight's stock, `level` is tonight's, and `planned_level` the plan's.
     moves
         In a network, the surplus to move first, where the regional centre is short: `from`, `to`, `sku` and `units`.
         `transfers` then has each SKU's net units `moved` in, and is for what is wanted after those.
     units_to_send, units_surplus, units_wanted, units_to_remove, volume_to_send, orders_gained, orders_lost
         The sums of those columns.
+    skus_uncounted
+        How many SKUs with a level the count does not list. They are taken to have no stock.
     """
 
     transfers: pd.DataFrame | None = None
@@ -39,6 +42,7 @@ class Sending(Result):
     volume_to_send: float | None = None
     orders_gained: float | None = None
     orders_lost: float | None = None
+    skus_uncounted: int | None = None
 
     def _tonight(self, *, knows_space: bool = True) -> list[str]:
         """What to send, move and remove, and then what was cut."""
@@ -55,6 +59,9 @@ class Sending(Result):
             to_know.append(f"{surplus} All of it can stay.")
         elif self.units_surplus:
             to_know.append(f"{surplus} Give --space to learn whether it fits.")
+        if self.skus_uncounted:
+            uncounted = counted(self.skus_uncounted, "SKU")
+            to_know.insert(0, f"The count does not list {uncounted} of the plan, which are taken to have no stock.")
         return to_do + to_know
 
     def _what_to_send(self, table: pd.DataFrame) -> str:

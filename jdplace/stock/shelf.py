@@ -11,12 +11,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from batchkit.arrays import Bools, Floats, Ints
-from batchkit.errors import InputError
-from jdplace.cuts.weighted_problem import Rules
+from batchkit.errors import InputError, some
 from jdplace.kernels.step_order import StepOrder, fill
 from jdplace.orders.catalogue import Catalogue
 from jdplace.orders.order_types import Orders
-from jdplace.planning.constraints import at_warehouse
+from jdplace.planning.constraints import Constraints, at_warehouse
 
 log = logging.getLogger(__name__)
 
@@ -44,6 +43,8 @@ class Shelf:
         What it costs in a cycle to hold none, in the unit of the orders' weights.
     space, capacity
         The most volume in all, and the most SKUs.
+    return_cost, line_cost
+        What it costs to send a unit back, and to put a line on a transfer order, in orders or in money.
     """
 
     volume: Floats
@@ -55,6 +56,8 @@ class Shelf:
     switch_cost: Floats
     space: float = math.inf
     capacity: int | None = None
+    return_cost: float = 0.0
+    line_cost: float = 0.0
 
     @classmethod
     def of(cls, orders: Orders, catalogue: Catalogue | None, *, whole_packs: bool = False) -> "Shelf":
@@ -71,14 +74,41 @@ class Shelf:
         floor, ceiling = np.zeros(skus, np.int64), np.full(skus, NO_CEILING)
         return cls(volume, guessed, pack, lot, floor, ceiling, switch_cost=np.zeros(skus))
 
-    def limited(self, rules: Rules, capacity: int | None) -> "Shelf":
-        """With at least a pack of each pinned SKU, and none of an excluded one."""
+    def limited(self, orders: Orders, constraints: Constraints, warehouse: str | None, capacity: int | None) -> "Shelf":
+        """With at least a pack of each pinned SKU, none of an excluded one, and any limits in whole packs."""
+        rules = constraints.rules(orders, warehouse, capacity)
         floor = np.where(rules.pinned, self.pack, 0)
         ceiling = np.where(rules.excluded, 0, NO_CEILING)
+        if constraints.limits is None:
+            return replace(self, floor=floor, ceiling=ceiling, capacity=capacity)
+        name, at = constraints.limits.rows.name, at_warehouse(warehouse)
+        least, most = constraints.limits.of_each(orders.skus, warehouse)
+        floor = np.maximum(floor, self.in_packs(least))
+        ceiling = np.minimum(ceiling, self.as_ceiling(most))
+        if (floor > ceiling).any():
+            raise InputError(
+                f"{name}: no level of SKU {some(orders.skus.filter(floor > ceiling))}{at} keeps to its limits in whole "
+                "packs, and to any --pin or --exclude. Widen the limits, or mend that list."
+            )
+        if capacity is not None and np.count_nonzero(floor) > capacity:
+            raise InputError(
+                f"{name}: {np.count_nonzero(floor):,} SKUs{at} have a min or are pinned, but the capacity is "
+                f"{capacity:,}. Lower some to 0, or raise it."
+            )
         return replace(self, floor=floor, ceiling=ceiling, capacity=capacity)
+
+    def as_ceiling(self, most: Floats) -> Ints:
+        """Rounded down to whole packs. Infinity is no ceiling."""
+        is_limited = np.isfinite(most)
+        packs = np.where(is_limited, most, 0).astype(np.int64) // self.pack
+        return np.where(is_limited, packs * self.pack, NO_CEILING)
 
     def sized(self, space: float) -> "Shelf":
         return replace(self, space=space)
+
+    def of_some(self, skus: Ints) -> "Shelf":
+        by_sku = {name: array[skus] for name, array in vars(self).items() if isinstance(array, np.ndarray)}
+        return replace(self, **by_sku)  # type: ignore[arg-type]
 
     def credit(self, level: Ints, skus: Ints | slice = EVERY_SKU) -> Floats:
         """What a level of each of some SKUs earns in a cycle beside the orders that it serves, over holding none."""
@@ -134,9 +164,14 @@ class Shelf:
         """Rounded up, but not for the last bit of a floating-point sum."""
         return np.ceil(units / self.pack - 1e-9).astype(np.int64) * self.pack
 
-    def check_space(self, warehouse: str | None, *, whole_packs: bool) -> None:
+    def check_space(self, warehouse: str | None, *, whole_packs: bool, has_limits: bool) -> None:
         """Refuse a space that the floor overfills. One that no whole pack fits in is a slip, likely in the unit."""
         at, least = at_warehouse(warehouse), self.taken_by(self.floor)
+        if least > self.room and has_limits:
+            raise InputError(
+                f"The least levels{at}, by the mins of --limits and any pins, take {least:,g} of space, and there is "
+                f"{self.space:,g}. Lower them, or raise --space."
+            )
         if least > self.room:
             raise InputError(
                 f"One pack of each pinned SKU{at} takes {least:,g} of space, and there is {self.space:,g}. "

@@ -1,7 +1,7 @@
 """A plan of levels as it is read back, for a transfer order or an evaluation.
 
-People edit a plan's files by hand, so every table is checked here before any kernel sees it. An edit that makes sense
-is obeyed, and any other is an error that names the file. `planning/stored.py` does the same for the summary.
+People edit a plan's files by hand, so all of it is checked on the way in, before any kernel sees it. An edit that makes
+sense is obeyed, and any other is an error that names the file.
 """
 
 import logging
@@ -13,30 +13,35 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
 
-from batchkit.arrays import Bools, Floats
+from batchkit.arrays import Floats
 from batchkit.errors import InputError, some, while_reading
+from batchkit.lazy import cached_property
 from batchkit.outputs import SUMMARY
 from batchkit.paths import holds
 from batchkit.reading import clues
+from batchkit.reading.dates import HOUR
 from batchkit.reading.ids import as_text
 from batchkit.reading.opening import TableInput
 from batchkit.reading.schema import Role, Schema
 from batchkit.reading.table import Table, read_table
 from batchkit.results import Result, frame
-from batchkit.wording import counted
 from jdplace.orders.catalogue import Catalogue, read_catalogue
 from jdplace.orders.columns import SKU, WAREHOUSE
 from jdplace.orders.options import ReadOptions
 from jdplace.orders.order_types import Orders, positions
 from jdplace.orders.side_files import read_side_table
 from jdplace.orders.sku_lists import SkuInput
-from jdplace.planning.inputs import Inputs
-from jdplace.planning.stored import Summary, checked_summary, summary_in
+from jdplace.planning.calendar import Window
+from jdplace.planning.restocking import parse_lead_time
+from jdplace.planning.stored import Summary, checked_summary, summary_in, window_of
+from jdplace.planning.topology import Link, Topology, Warehouse
+from jdplace.planning.warehouses import Tables
 from jdplace.stock.amounts import Amounts, check_units, refuse_rows
 from jdplace.stock.result import NetworkStockPlan, StockPlan
+from jdplace.stock.settings import Costs
 from jdplace.stock.shelf import Shelf, warn_of_guesses
+from jdplace.stock.stored_checks import SCHEMAS, by_warehouse_checked
 
 log = logging.getLogger(__name__)
 
@@ -49,26 +54,13 @@ _LEVEL = Role(
 LEVELS = Schema(
     "stock levels", (SKU, WAREHOUSE, _LEVEL), [("sku", "level")], ("levels",), kind="assortment", may_be_empty=True
 )
-_LEAST_COUNTS = {"delivery": 0, "placed_before": 0, "order": 0, "units": 1}
-_MOST_COUNT = 2**31 - 1
-"""The kernels hold these columns of the scenarios in 32 bits."""
-_MOST_WEIGHT = 1e18
-"""So that the sums of the scenarios' weights and values stay finite."""
-_NUMBERS = (*_LEAST_COUNTS, "weight")
-SCENARIOS = Schema(
-    "the scenarios of a plan",
-    (SKU, WAREHOUSE, *(Role(name, "number", (name.replace("_", ""),)) for name in (*_NUMBERS, "value"))),
-    [("sku", *_NUMBERS)],
-    ("scenarios",),
-    may_be_empty=True,
-    flags=False,
-)
+_BESIDE_LEVELS = ("scenarios", "skus", "pace")
 _ANOTHER_UNIT = 2
 """Volumes that differ from the plan's by this factor throughout are in another unit, and not just measured again."""
 
 
 class Stocked(NamedTuple):
-    """One warehouse's plan: its `levels`, its `space` if that is known, and its `scenarios`.
+    """One warehouse's plan: its `levels`, its `space` if that is known, and those of its other tables that were read.
 
     The levels have `sku`, `level`, `units_per_day` and `last_sold`. The scenarios are in the turn of their orders.
     """
@@ -76,6 +68,8 @@ class Stocked(NamedTuple):
     levels: pd.DataFrame
     space: float | None
     scenarios: pa.Table | None
+    skus: pa.Table | None = None
+    pace: pa.Table | None = None
 
     def rows_of(self, skus: pa.Array) -> pd.DataFrame:
         """The row of each of some SKUs, which is blank where it has no level."""
@@ -87,69 +81,132 @@ class Stocked(NamedTuple):
 class StoredPlan:
     """All that a transfer order needs of a plan. None names the only warehouse of a plan that has no names.
 
-    `known` has the plan's SKUs and warehouses, to match a count against. The `links` are as in a `NetworkStockPlan`.
+    `known` has the plan's SKUs and warehouses, to match a count against. If it `decides_nightly`, an order is decided
+    from that night's stock. Otherwise it tops up the levels.
     """
 
     name: str
     warehouses: dict[str | None, Stocked]
-    links: list[dict[str, Any]]
-    whole_packs: bool
+    summary: Summary
     known: Orders
     catalogue: Catalogue | None
+    decides_nightly: bool
 
     @classmethod
-    def fresh(cls, plan: StockPlan | NetworkStockPlan, inputs: Inputs, catalogue: Catalogue | None) -> "StoredPlan":
-        """One that has just been made from these inputs, and that nobody can have edited."""
+    def of_tables(cls, tables: Tables, summary: Summary, known: Orders, catalogue: Catalogue | None) -> "StoredPlan":
+        """One that has just been made, and that nobody can have edited."""
         warehouses = {}
-        for name, space in _spaces(plan.summary).items():
-            levels, scenarios = plan.levels, plan.scenarios
-            assert scenarios is not None
+        for name, space in _spaces(summary).items():
+            own = {key: tables[key] for key in ("levels", *_BESIDE_LEVELS)}
             if name is not None:
-                levels, scenarios = (table[table["warehouse"] == name] for table in (levels, scenarios))
-            warehouses[name] = Stocked(levels.reset_index(drop=True), space, pa.table(scenarios))
-        known = inputs.constraints.with_listed_skus(inputs.history.orders, list(warehouses))
-        return cls("the plan", warehouses, plan.summary.get("links", []), plan.whole_packs, known, catalogue)
+                own = {key: table[table["warehouse"] == name] for key, table in own.items()}
+            others = (pa.table(own[key]) for key in _BESIDE_LEVELS)
+            warehouses[name] = Stocked(own["levels"].reset_index(drop=True), space, *others)
+        return cls("the plan", warehouses, summary, known, catalogue, _asks_for_nightly(summary))
 
     @classmethod
     def read(
-        cls, source: StockPlan | NetworkStockPlan | TableInput, catalogue: TableInput | None, reading: ReadOptions
+        cls,
+        source: StockPlan | NetworkStockPlan | TableInput,
+        catalogue: TableInput | None,
+        reading: ReadOptions,
+        costs: Costs,
+        *,
+        has_newest_orders: bool,
     ) -> "StoredPlan":
-        """From a result, its folder, or any table of levels. The plan's own volumes and packs complete a catalogue."""
-        summary, scenarios = _stored_with(source)
-        table = read_levels(source, reading)
+        """From a result, its folder, or any table of levels. Any `costs` take the place of the plan's."""
+        summary, sources = _stored_with(source)
+        own_costs = {name: cost for name, cost in vars(costs).items() if cost is not None}
+        nightly = has_newest_orders or _asks_for_nightly(summary) or _asks_for_nightly(own_costs)
+        stored = {key: _read_beside(key, sources[key]) for key in sources if nightly or key == "scenarios"}
+        table, scenarios = read_levels(source, reading), stored.get("scenarios")
+        if nightly and scenarios is None:
+            raise InputError(
+                f"{table.name}: has no scenarios beside it. An order with --orders, a cost or shared space is decided "
+                "on those, so give the folder that `stock` wrote."
+            )
         spaces = _spaces(summary)
         known = _known_skus(table, scenarios, summary, reading)
         amounts = Amounts.of(table, "level", known)
-        if scenarios and len(scenarios.columns) and len(amounts.units) and not known.holding(amounts.rows.skus).any():
-            log.warning(
-                "%s: none of its SKUs is in the plan's scenarios, so no line will seem to gain anything.", table.name
-            )
-        if summary and (strangers := [name for name in known.warehouses if name not in spaces]):
-            log.warning(
-                "%s: has levels for %s, which the plan has no space or scenarios for. Check the spelling.",
-                table.name,
-                some(strangers),
-            )
+        _warn_of_strangers(amounts, known, scenarios, summary)
         known = replace(known.including(amounts.rows.skus), name="the plan")
 
-        given, own = read_catalogue(catalogue, reading, measures=True), own_catalogue(source, table)
-        products = given or own
-        if given and own:
-            products = given.completed_by(own, known)
+        # The plan's own volumes and packs complete a catalogue.
+        products = read_catalogue(catalogue, reading, measures=True)
+        if own := own_catalogue(source, table):
+            catalogues = [own]
+            if "skus" in stored:
+                catalogues.append(_as_catalogue(sources["skus"], "skus", stored["skus"].name))
+            for other in catalogues:
+                products = other if products is None else products.completed_by(other, known)
         shelf = Shelf.of(known, products)
         if summary:
             _check_volumes(table, amounts, summary, shelf.volume[positions(amounts.rows.skus, known.skus)])
         if products is not None:
             warn_of_guesses(products.table.name, int(shelf.guessed[known.holding(amounts.rows.skus)].sum()))
 
-        by_warehouse = {} if scenarios is None else _by_warehouse(scenarios, list(spaces))
+        by_warehouse = {key: by_warehouse_checked(key, one, list(spaces)) for key, one in stored.items()}
         warehouses = {}
         for name in known.warehouses or (None,):
-            own_scenarios = by_warehouse.get(name, by_warehouse.get(None))
-            if scenarios is not None and own_scenarios is None:
-                own_scenarios = scenarios.columns[:0]
-            warehouses[name] = Stocked(_levels_at(name, amounts, table), spaces.get(name), own_scenarios)
-        return cls(table.name, warehouses, summary.get("links", []), bool(summary.get("whole_packs")), known, products)
+            others = {key: own.get(name, own.get(None, stored[key].columns[:0])) for key, own in by_warehouse.items()}
+            levels = _levels_at(name, amounts, table)
+            warehouses[name] = Stocked(levels, spaces.get(name), *map(others.get, _BESIDE_LEVELS))
+        return cls(table.name, warehouses, {**summary, **own_costs}, known, products, nightly)
+
+    @property
+    def whole_packs(self) -> bool:
+        return bool(self.summary.get("whole_packs"))
+
+    @property
+    def links(self) -> list[dict[str, Any]]:
+        return self.summary.get("links", [])
+
+    @property
+    def window(self) -> Window:
+        return window_of(self.summary)
+
+    @cached_property
+    def lead_times(self) -> list[int]:
+        lead_times = []
+        for own in self.warehouses.values():
+            if own.pace is not None and len(own.pace):
+                lead_times.append(int(own.pace["lead_hours"][0].as_py()) * HOUR)
+            else:
+                lead_times.append(parse_lead_time(self.window.lead_time))
+        return lead_times
+
+    @cached_property
+    def topology(self) -> Topology | None:
+        """For several warehouses, with or without links."""
+        if None in self.warehouses:
+            return None
+        names = list(self.warehouses)
+        links = (Link(names.index(one["supplier"]), names.index(one["customer"]), one["penalty"]) for one in self.links)
+        return Topology("the plan", tuple(Warehouse(str(name)) for name in names), tuple(links))
+
+
+def _asks_for_nightly(summary: Summary) -> bool:
+    return any(summary.get(key) for key in ("shared_space", "return_cost", "line_cost"))
+
+
+def _read_beside(key: str, source: TableInput) -> Table:
+    table = read_table(source, SCHEMAS[key])
+    if isinstance(source, pd.DataFrame):
+        return replace(table, name=f"the plan's {key}")
+    return table
+
+
+def _warn_of_strangers(amounts: Amounts, known: Orders, scenarios: Table | None, summary: Summary) -> None:
+    """Of levels whose SKUs or warehouses the rest of the plan does not know."""
+    name = amounts.rows.name
+    if scenarios and len(scenarios.columns) and len(amounts.units) and not known.holding(amounts.rows.skus).any():
+        log.warning("%s: none of its SKUs is in the plan's scenarios, so no line will seem to gain anything.", name)
+    if summary and (strangers := [one for one in known.warehouses if one not in _spaces(summary)]):
+        log.warning(
+            "%s: has levels for %s, which the plan has no space or scenarios for. Check the spelling.",
+            name,
+            some(strangers),
+        )
 
 
 @while_reading("assortment")
@@ -169,41 +226,44 @@ def own_catalogue(levels: SkuInput | TableInput, table: Table) -> Catalogue | No
     """Levels that were planned with a catalogue have its columns for their own SKUs. `table` is them, as read."""
     if not {"name", "unit_volume", "units_per_pack"} & set(table.unused):
         return None
-    source = levels.tables["levels"] if isinstance(levels, Result) else levels
-    catalogue = read_catalogue(source, None, measures=True, is_vouched=True, stored_as=LEVELS.stored_as)
-    return catalogue and replace(catalogue, table=replace(catalogue.table, name=table.name))
+    if isinstance(levels, Result):
+        return _as_catalogue(levels.tables["levels"], "levels", table.name)
+    return _as_catalogue(levels, "levels", table.name)
 
 
-def _stored_with(levels: StockPlan | NetworkStockPlan | TableInput) -> tuple[Summary, Table | None]:
-    """The summary and the scenarios of the plan that some levels are from. They still hold if a level was edited."""
+def _as_catalogue(source: Any, key: str, name: str) -> Catalogue:
+    catalogue = read_catalogue(source, None, measures=True, is_vouched=True, stored_as=(key,))
+    assert catalogue is not None
+    return replace(catalogue, table=replace(catalogue.table, name=name))
+
+
+def _stored_with(levels: StockPlan | NetworkStockPlan | TableInput) -> tuple[Summary, dict[str, TableInput]]:
+    """The summary of the plan that some levels are from, and where its other tables are."""
     if isinstance(levels, StockPlan | NetworkStockPlan):
-        summary = checked_summary(levels.summary, "the plan")
-        if levels.scenarios is None:
-            return summary, None
-        return summary, replace(read_table(levels.scenarios, SCENARIOS), name="the plan's scenarios")
+        tables = {key: table for key, table in levels.tables.items() if key in _BESIDE_LEVELS}
+        return checked_summary(levels.summary, "the plan"), tables
     if not isinstance(levels, str | PathLike):
-        return {}, None
+        return {}, {}
     path = Path(levels)
     if not path.is_dir() and not path.stem.startswith(("levels", "results")):
-        return {}, None
+        return {}, {}
     folder = path if path.is_dir() else path.parent
     summary = summary_in(folder)
     if summary.get("command") != "jdplace stock":
-        has_lost_summary = any(holds(file, SCENARIOS.stored_as) for file in folder.glob("*"))
+        has_lost_summary = any(holds(file, ("scenarios",)) for file in folder.glob("*"))
         lost = f"{folder / SUMMARY}: is missing or not a plan's, and it holds the plan's space and links"
         if has_lost_summary and path == folder:
             raise InputError(f"{lost}. Put it back, or name the file of levels to use those alone.")
         if has_lost_summary:
             log.warning("%s. The levels are used alone.", lost)
-        return {}, None
-    files = [folder / name for name in summary["files"]]
-    found = [file for file in files if file.is_file() and holds(file, SCENARIOS.stored_as)]
-    if found:
-        return summary, read_table(found, SCENARIOS)
-    for file in files:
-        if file.stem in SCENARIOS.stored_as:
-            log.warning("%s: is missing, so nothing says what each line gains. Put it back, or plan again.", file)
-    return summary, None
+        return {}, {}
+    sources: dict[str, TableInput] = {}
+    for file in (folder / name for name in summary["files"]):
+        if file.is_file():
+            sources |= {key: file for key in _BESIDE_LEVELS if holds(file, (key,))}
+        elif file.stem in _BESIDE_LEVELS:
+            log.warning("%s: is missing, so the order is made without it. Put it back, or plan again.", file)
+    return summary, sources
 
 
 def _spaces(summary: Summary) -> dict[str | None, float | None]:
@@ -269,72 +329,3 @@ def _check_volumes(table: Table, amounts: Amounts, summary: Summary, volume: Flo
             f"{table.name}: in the plan, a unit took {ratios[0]:.3g} times the volume that it has here, so the plan's "
             "space would be misread. Give the --catalogue that the levels were planned with, if there was one."
         )
-
-
-def _by_warehouse(scenarios: Table, warehouses: list[str | None]) -> dict[str | None, pa.Table]:
-    """Each warehouse's scenarios. Their rows may have been sorted, and some deleted."""
-    columns = scenarios.columns
-    _check_cells(scenarios)
-    if warehouses == [None]:
-        return {None: _in_turn(columns, scenarios.name)}
-    if "warehouse" not in columns.column_names:
-        raise _damaged(scenarios.name, "has no column `warehouse`, though the plan is for several")
-    names = pc.utf8_lower(pc.cast(columns["warehouse"], pa.large_string()))
-    found = {name: columns.filter(pc.equal(names, pc.utf8_lower(name))) for name in warehouses}
-    if (strays := len(columns) - sum(map(len, found.values()))) > 0:
-        raise _damaged(scenarios.name, f"has {counted(strays, 'row')} at none of the warehouses {some(warehouses)}")
-    return {name: _in_turn(rows, scenarios.name) for name, rows in found.items()}
-
-
-def _check_cells(scenarios: Table) -> None:
-    columns = scenarios.columns
-
-    def refuse(is_wrong: Bools, cause: str) -> None:
-        if is_wrong.any():
-            raise _damaged(scenarios.name, f"row {np.argmax(is_wrong) + 1:,} below the header {cause}")
-
-    refuse(columns["sku"].is_null().to_numpy(), "has no SKU")
-    for name, least in _LEAST_COUNTS.items():
-        count = columns[name].to_numpy()
-        is_right = (count >= least) & (count <= _MOST_COUNT) & (count == np.floor(count))
-        refuse(~is_right, f"needs a whole number from {least} to {_MOST_COUNT:,} as its `{name}`")
-    amounts = {"weight": columns["weight"]}
-    if "value" in columns.column_names:  # it is blank at a warehouse whose orders all count 1, where another's do not
-        amounts["value"] = columns["value"].fill_null(1)
-    for name, column in amounts.items():
-        amount = column.to_numpy()
-        is_right = (amount >= 0) & (amount <= _MOST_WEIGHT)
-        refuse(~is_right, f"needs a number from 0 to {_MOST_WEIGHT:g} as its `{name}`")
-
-
-def _in_turn(rows: pa.Table, file: str) -> pa.Table:
-    """One warehouse's rows by order. They must describe a time line that a replay can follow."""
-    if "value" in rows.column_names:
-        rows = rows.drop_columns("value").append_column("value", rows["value"].fill_null(1))
-    if (np.diff(rows["order"].to_numpy()) < 0).any():
-        rows = rows.sort_by("order")
-    order, delivery, placed = (rows[name].to_numpy() for name in ("order", "delivery", "placed_before"))
-
-    def refuse(is_wrong: Bools, cause: str) -> None:
-        """For a test of each row against the one before it."""
-        if is_wrong.any():
-            raise _damaged(file, f"order {order[np.argmax(is_wrong) + 1]:.0f} {cause}")
-
-    is_same_order, is_same_delivery = np.diff(order) == 0, np.diff(delivery) == 0
-    for name in ("delivery", "weight", "value"):
-        if name in rows.column_names:
-            refuse(is_same_order & (np.diff(rows[name].to_numpy()) != 0), f"has rows that differ in `{name}`")
-    refuse(np.diff(delivery) < 0, "has an earlier `delivery` than the order before it")
-    refuse(is_same_delivery & (np.diff(placed) != 0), "differs in `placed_before` from the rest of its delivery")
-    if (placed > order).any():
-        raise _damaged(file, f"order {order[np.argmax(placed > order)]:.0f} comes before its delivery is placed")
-    # A plan writes each order's SKUs in ascending turn, which shows at little cost that none is there twice.
-    sku = rows["sku"].combine_chunks()
-    if (is_same_order & pc.greater_equal(sku[:-1], sku[1:]).to_numpy(zero_copy_only=False)).any():
-        lines = np.sort(order.astype(np.int64) << 32 | sku.dictionary_encode().indices.to_numpy())
-        refuse(np.diff(lines) == 0, "has one SKU on two rows")
-    return rows
-
-
-def _damaged(file: str, cause: str) -> InputError:
-    return InputError(f"{file}: {cause}. Undo the edit, or run `stock` again.")

@@ -1,50 +1,151 @@
 """The tables of a plan, and that of the SKUs that ran out."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 from numpy.typing import NDArray
 
-from batchkit.arrays import Floats, Ints
-from batchkit.reading.dates import DAY
+from batchkit.arrays import Bools, Floats, Ints
+from batchkit.reading.dates import DAY, HOUR
 from batchkit.results import frame
+from jdplace.demand.pace import Pace, time_to_keep
 from jdplace.kernels.shelves import LACKING
-from jdplace.orders.order_types import Orders
+from jdplace.orders.order_types import Orders, positions
 from jdplace.planning.calendar import Calendar
 from jdplace.planning.service import Service
+from jdplace.planning.warehouses import Tables, stacked
 from jdplace.stock.planner import StockPlanner
-from jdplace.stock.scenarios import Scenarios
+from jdplace.stock.reordering import reorder_points
+from jdplace.stock.scenarios import FOR_TRANSFERS, Scenarios
+from jdplace.stock.shelf import NO_CEILING
 
 
-def level_table(
-    planner: StockPlanner, level: Ints, sample: Scenarios | None, last_sold: NDArray[np.datetime64]
-) -> pd.DataFrame:
-    """One warehouse's. The `sample` has the orders that come to it."""
-    shelf, catalogue = planner.shelves[0], planner.catalogue
-    daily = np.zeros(len(level))
+def plan_tables(planner: StockPlanner, level: Ints, sample: Scenarios | None, share: float, line_cost: float) -> Tables:
+    """The levels, any changes, and what a transfer order needs besides. A network's begin with the warehouse.
+
+    Only a `share` of the orders to come will be like those of the `sample`, which the plan has seen.
+    """
+    orders, shelves = planner.queue.orders, planner.shelves
+    samples: Sequence[Scenarios | None] = [None]
     if sample is not None:
-        days = sample.cycles * planner.calendar.cycle / DAY
-        daily = np.bincount(sample.picks.sku, sample.picks.units, len(level)) / days
+        samples = sample.by_warehouse(level, shelves[0].lot)
+    last_sold, by_name = orders.last_sold(), {}
+    paces = _paces(planner, level)
+    for number, (name, site) in enumerate(zip(planner.warehouses, planner.sites, strict=True)):
+        row, own_sample = level[number], samples[number]
+        daily = _units_per_day(own_sample, planner.calendar, len(row))
+        reorder_point = reorder_points(
+            own_sample, shelves[number], row, daily, site.calendar, line_cost / orders.value_unit
+        )
+        by_name[str(name)] = {
+            "levels": _level_table(planner, row, daily, last_sold, reorder_point),
+            **planner.constraints.changes(orders, name, row > 0),
+            "scenarios": _scenario_table(own_sample, orders, site.calendar, share),
+            "skus": _sku_table(planner, number, row, daily > 0),
+            "pace": _pace_table(site, paces[number], share),
+        }
+    first = next(iter(by_name.values()))
+    if not planner.is_linked:
+        return first
+    return {table: stacked({name: own[table] for name, own in by_name.items()}) for table in first}
+
+
+def _units_per_day(sample: Scenarios | None, calendar: Calendar, skus: int) -> Floats:
+    if sample is None:
+        return np.zeros(skus)
+    days = sample.cycles * calendar.cycle / DAY
+    return np.bincount(sample.picks.sku, sample.picks.units, skus) / days
+
+
+def _measures(planner: StockPlanner) -> dict[str, Floats | Ints]:
+    """The columns that came from a catalogue."""
+    shelf, catalogue = planner.shelves[0], planner.catalogue
+    columns: dict[str, Floats | Ints] = {}
+    if catalogue and catalogue.volumes is not None:
+        columns["unit_volume"] = shelf.volume
+    if catalogue and "pack" in catalogue.table.columns.column_names:
+        columns["units_per_pack"] = shelf.pack
+    return columns
+
+
+def _sku_table(planner: StockPlanner, site: int, level: Ints, may_sell: Bools) -> pd.DataFrame:
+    """Each SKU that tonight's order may have to weigh, with its limits. `planned_level` shows later edits of a level."""
+    shelf, constraints, skus = planner.shelves[site], planner.constraints, planner.queue.orders.skus
+    warehouse = planner.warehouses[site]
+    most = np.where(shelf.ceiling < NO_CEILING, shelf.ceiling, np.nan)
+    listed = may_sell | (level > 0) | np.isfinite(most)
+    columns = {"planned_level": level, "min": shelf.floor, "max": most, **_measures(planner)}
+    table = frame(sku=skus.filter(listed), **{name: column[listed] for name, column in columns.items()})
+    # A SKU that has not sold yet may be in tomorrow's orders, and its limit must hold then too.
+    limited = [constraints.exclusions.at(warehouse)]
+    if constraints.limits is not None:
+        limited.append(constraints.limits.rows.at(warehouse))
+    unsold = pa.concat_arrays(limited).unique().sort()
+    unsold = unsold.filter(positions(unsold, skus) < 0)
+    if not len(unsold):
+        return table
+    most = np.full(len(unsold), np.inf)
+    if constraints.limits is not None:
+        _, most = constraints.limits.of_each(unsold, warehouse)
+    most[positions(unsold, limited[0]) >= 0] = 0
+    others = frame(sku=unsold, planned_level=0, min=0, max=np.where(np.isfinite(most), most, np.nan))
+    return pd.concat([table, others], ignore_index=True)
+
+
+def _paces(planner: StockPlanner, level: Ints) -> list[Pace]:
+    """The real orders that came to each warehouse lately. In a network, those include what others passed on."""
+    calendar = planner.demand.calendar
+    start = max(calendar.start, calendar.end - time_to_keep(calendar.restocks.cover))
+    paces = []
+    for site in planner.sites:
+        own = Pace.of(site.demand.queue.time[site.demand.orders], start, calendar.end)
+        paces.append(own._replace(orders=own.orders * site.demand.pace))
+    if planner.is_linked:
+        replay = planner.replay_during(calendar.during(start, calendar.end))
+        source, time = replay.from_full(level).source, planner.queue.time[replay.stream.orders]
+        for number in range(len(paces)):
+            if (comes := replay.stream.reaches(number, source)).any():  # a new warehouse keeps the others' mean
+                paces[number] = Pace.of(time[comes], start, calendar.end)
+    return paces
+
+
+def _pace_table(site: StockPlanner, pace: Pace, share: float) -> pd.DataFrame:
+    """A row for each hour. The last four columns are the same on every row."""
+    growth = 1.0
+    if len(site.demand):
+        growth = site.demand.growth(FOR_TRANSFERS, site.method.search.seed)
+    return frame(
+        hour=(pace.start + HOUR * np.arange(len(pace.orders))).astype("datetime64[us]"),
+        orders=pace.orders,
+        growth=growth,
+        share=share,
+        lead_hours=site.calendar.restocks.lead_time // HOUR,
+        cycle_hours=site.calendar.cycle // HOUR,
+    )
+
+
+def _level_table(
+    planner: StockPlanner, level: Ints, daily: Floats, last_sold: NDArray[np.datetime64], reorder_point: Ints
+) -> pd.DataFrame:
+    shelf = planner.shelves[0]
     columns = {
         "level": level,
         "space": level * shelf.volume,
         "days_of_cover": level / np.where(daily > 0, daily, np.nan),
         "last_sold": last_sold,
+        **_measures(planner),
+        "units_per_day": daily,
+        "reorder_point": reorder_point,
     }
-    if catalogue and catalogue.volumes is not None:
-        columns["unit_volume"] = shelf.volume
-    if catalogue and "pack" in catalogue.table.columns.column_names:
-        columns["units_per_pack"] = shelf.pack
-    columns["units_per_day"] = daily
     largest = np.argsort(-level * shelf.volume, kind="stable")[: np.count_nonzero(level)]
     skus = planner.queue.orders.skus.take(largest)
     return frame(sku=skus, **{name: column[largest] for name, column in columns.items()})
 
 
-def scenario_table(scenarios: Scenarios | None, orders: Orders, calendar: Calendar, share: float) -> pd.DataFrame:
-    """One warehouse's, with a row for each line. An order's `weight` is the orders per delivery that it stands for.
-
-    Only a `share` of the orders to come will be like the scenarios', which the plan has seen.
-    """
+def _scenario_table(scenarios: Scenarios | None, orders: Orders, calendar: Calendar, share: float) -> pd.DataFrame:
+    """One warehouse's, with a row for each line. An order's `weight` is the orders per delivery that it stands for."""
     if scenarios is None:
         none = np.zeros(0, np.int32)
         return frame(delivery=none, placed_before=none, order=none, sku=orders.skus[:0], units=none, weight=none * 1.0)
@@ -67,6 +168,7 @@ def scenario_table(scenarios: Scenarios | None, orders: Orders, calendar: Calend
     )
     if orders.value is not None or (value != 1).any():  # an order that comes over a link is worth less
         table["value"] = np.repeat(value * orders.value_unit, scenarios.lengths)
+    table["peers"] = np.repeat(scenarios.peers, scenarios.lengths)
     return table
 
 
@@ -74,12 +176,14 @@ def warehouse_table(
     planner: StockPlanner, service: Service, level: Ints, spaces: Floats, prices: Floats, lead_time: str | None
 ) -> pd.DataFrame:
     """A network's. `lead_time` is that of the warehouses that have none of their own."""
-    topology = service.topology
+    topology, space_used = service.topology, level @ planner.shelves[0].volume
+    if not planner.shared_space:  # a sum of tenths may round past the space
+        space_used = np.minimum(space_used, spaces)
     return pd.DataFrame(
         {
             "warehouse": topology.names,
             "space": spaces,
-            "space_used": np.minimum(level @ planner.shelves[0].volume, spaces),  # a sum of tenths may round past it
+            "space_used": space_used,
             "lead_time": pd.array([one.lead_time or lead_time for one in topology.warehouses], "string"),
             "skus_stocked": np.count_nonzero(level, axis=1),
             "units_stocked": level.sum(axis=1),

@@ -12,6 +12,7 @@ from jdplace.planning.constraints import at_warehouse
 from jdplace.planning.expectation import mean_rate
 from jdplace.planning.folds import FEWEST_ORDERS
 from jdplace.planning.holdout import CrossValidation
+from jdplace.planning.planner import Fulfillment
 from jdplace.stock.planner import StockPlanner
 from jdplace.stock.shelf import MAX_SPACE
 
@@ -19,15 +20,18 @@ log = logging.getLogger(__name__)
 
 _DIGITS = 4
 """A space is found to this many digits, so that a user can type it again."""
-_FIRST_GROWTH, _FIRST_LINKED_GROWTH = 0.004, 0.02
-"""A few times the bisection's precision. A network's tries take much longer, so its strides are larger."""
+_FIRST_GROWTH, _FIRST_SLOW_GROWTH = 0.004, 0.02
+"""A few times the bisection's precision. Where each try takes much longer, the strides are larger."""
 
 
-def least_space(target: float, validation: CrossValidation[StockPlanner]) -> float:
+def least_space(
+    target: float, validation: CrossValidation[StockPlanner], rehearsed: Callable[[float], list[Fulfillment]] | None
+) -> float:
     """About the least size at which the rate to expect reaches the target. A network's spaces keep their proportions.
 
     A plan for each size would be too slow. So the search bisects on quick levels, corrects those by a plan at the size
-    that it found, and does both once more. Then it goes upward until real plans reach the target.
+    that it found, and does both once more. Then it goes upward until real plans reach the target. Where
+    orders are decided each night, a real plan's scores are those that were `rehearsed`.
     """
     whole = validation.planner
     if not len(whole.queue):
@@ -45,14 +49,18 @@ def least_space(target: float, validation: CrossValidation[StockPlanner]) -> flo
         if whole.is_linked:
             log.info("Trying a space of %s in all for the target.", f"{size:,g}")
         whole.note_progress(f"Trying a space of {size:,g} for the target.")
+        if rehearsed is not None and judges[0] is not whole:
+            return mean_rate(rehearsed(size), validation.holdout)
         return rate_of(lambda judge: judge.levels_for(size))
 
     # One warehouse's quick levels are corrected by taking the steps of a plan that is `tuned_to` a size nearby. A
-    # network has no such steps, so its quick rate is corrected by what polishing last `added`.
+    # network has no such steps, and nor has a warehouse that is run nightly. Their quick rate is corrected by what the
+    # last real plan `added` to it.
+    can_be_tuned = not whole.is_linked and rehearsed is None
     tuned_to: float | None = None
     added = 0.0
     least = _size_of(whole, _floors(whole))
-    if whole.is_linked:
+    if not can_be_tuned:
         most = _size_of(whole, whole.quick_levels(MAX_SPACE))
     else:
         most = max(_size_of(whole, judge.quick_levels(math.inf)) for judge in judges)
@@ -62,18 +70,18 @@ def least_space(target: float, validation: CrossValidation[StockPlanner]) -> flo
                 raise _out_of_reach(target, best, whole.warehouse)
     for _ in range(2):
         size = _bisect(quick_rate, target - added, least, most)
-        if whole.is_linked:
+        if not can_be_tuned:
             size = _rounded_up(size)
             added = real_rate(size) - quick_rate(size)
         else:
             used = max(_size_of(whole, judge.quick_levels(size, tuned_to)) for judge in judges)
             size = tuned_to = _rounded_up(used)
 
-    growth = _FIRST_LINKED_GROWTH if whole.is_linked else _FIRST_GROWTH
+    growth = _FIRST_GROWTH if can_be_tuned else _FIRST_SLOW_GROWTH
     while (rate := real_rate(size)) < target and size < most:
         size = _rounded_up(min(size * (1 + growth) + whole.shelves[0].volume.min(), most))
         growth *= 2
-    if rate < target and whole.is_linked:  # which its quick levels could not tell
+    if rate < target and not can_be_tuned:  # which its quick levels could not tell
         raise _out_of_reach(target, rate, None)
     return size
 

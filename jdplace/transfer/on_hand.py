@@ -28,43 +28,29 @@ _TOO_MANY_FOR_CHANCE = 20
 class Counts:
     """Tonight's files as they were read, and the truck's limit."""
 
-    on_hand: Table
+    on_hand: Table | None
     supply: Table | None
     max_send: float | None
 
     @classmethod
     def read(
-        cls, on_hand: TableInput, supply: TableInput | None, max_send: float | None, reading: ReadOptions | None
+        cls, on_hand: TableInput | None, supply: TableInput | None, max_send: float | None, reading: ReadOptions | None
     ) -> "Counts":
         check_range("--max-send", max_send or 0, 0, MAX_SPACE)
         hub = None if supply is None else read_count(supply, SUPPLY, reading)
+        if on_hand is None:
+            return cls(None, hub, max_send)
         return cls(read_count(on_hand, ON_HAND, reading), hub, max_send)
 
     def matched(self, known: Orders, *, by_warehouse: bool) -> "Stock":
         """In the spelling of the `known` SKUs, and checked against those and their warehouses."""
-        held = SkuList.from_table(self.on_hand, known)
-        if by_warehouse:
-            held.check_warehouses(known.warehouses)
-            if held.warehouses.null_count and len(known.warehouses) > 1:
-                raise InputError(
-                    f"{held.name}: with levels by warehouse, every row needs the `warehouse` that holds the stock."
-                )
-            if len(held.skus) and (absent := [name for name in known.warehouses if not held.rows_at(name).any()]):
-                log.warning("%s: counts nothing at %s, whose shelves are taken as empty.", held.name, some(absent))
-        elif len(held.warehouses.drop_null().unique()) > 1:
-            remedy = ON_HAND.rule("--keep", self.on_hand.column_name("warehouse"), held.spellings[0])
-            raise InputError(
-                f"{held.name}: lists several warehouses ({some(held.spellings)}), and the levels are for one. "
-                f"Plan them with --by-warehouse, or keep one, as with {remedy}"
+        nothing = Amounts(SkuList("no count", known.skus[:0], known.skus[:0]), np.zeros(0))
+        quantity = in_transit = committed = nothing
+        if self.on_hand is not None:
+            held = _held(self.on_hand, known, by_warehouse=by_warehouse)
+            quantity, in_transit, committed = (
+                Amounts(held, _units(self.on_hand, role)) for role in ("quantity", "in_transit", "committed")
             )
-        if len(held.skus) and not known.holding(held.skus).any():
-            if len(known.skus) and len(held.skus.unique()) >= _TOO_MANY_FOR_CHANCE:
-                raise InputError(
-                    f"{held.name}: no SKU of this count matches any of {known.name}, so the whole warehouse would be "
-                    f"emptied and filled again. Its SKUs look like {some(held.skus[:2])}, the others like "
-                    f"{some(known.skus[:2])}."
-                )
-            warn_of_unsold(held, known)
         supply = None
         if self.supply is not None:
             free = _units(self.supply, "quantity") - _units(self.supply, "committed")
@@ -74,10 +60,34 @@ class Counts:
                 f"{supply.rows.name}: no SKU of this supply matches any of {known.name}, so nothing could be sent. "
                 f"Its SKUs look like {some(supply.rows.skus[:2])}, the others like {some(known.skus[:2])}."
             )
-        quantity, in_transit, committed = (
-            Amounts(held, _units(self.on_hand, role)) for role in ("quantity", "in_transit", "committed")
-        )
         return Stock(quantity, in_transit, committed, supply, self.max_send)
+
+
+def _held(count: Table, known: Orders, *, by_warehouse: bool) -> SkuList:
+    held = SkuList.from_table(count, known)
+    if by_warehouse:
+        held.check_warehouses(known.warehouses)
+        if held.warehouses.null_count and len(known.warehouses) > 1:
+            raise InputError(
+                f"{held.name}: with levels by warehouse, every row needs the `warehouse` that holds the stock."
+            )
+        if len(held.skus) and (absent := [name for name in known.warehouses if not held.rows_at(name).any()]):
+            log.warning("%s: counts nothing at %s, whose shelves are taken as empty.", held.name, some(absent))
+    elif len(held.warehouses.drop_null().unique()) > 1:
+        remedy = ON_HAND.rule("--keep", count.column_name("warehouse"), held.spellings[0])
+        raise InputError(
+            f"{held.name}: lists several warehouses ({some(held.spellings)}), and the levels are for one. "
+            f"Plan them with --by-warehouse, or keep one, as with {remedy}"
+        )
+    if len(held.skus) and not known.holding(held.skus).any():
+        if len(known.skus) and len(held.skus.unique()) >= _TOO_MANY_FOR_CHANCE:
+            raise InputError(
+                f"{held.name}: no SKU of this count matches any of {known.name}, so the whole warehouse would be "
+                f"emptied and filled again. Its SKUs look like {some(held.skus[:2])}, the others like "
+                f"{some(known.skus[:2])}."
+            )
+        warn_of_unsold(held, known)
+    return held
 
 
 def _units(table: Table, role: str) -> Floats:

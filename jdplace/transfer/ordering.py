@@ -1,7 +1,6 @@
 """`transfer_order`, the one way to a transfer order: from a plan and tonight's stock, what to send, move and remove."""
 
 import logging
-import math
 from dataclasses import replace
 from typing import Any, TypeVar
 
@@ -9,22 +8,25 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from batchkit.arrays import Bools, Floats, Ints
+from batchkit.arrays import Bools, Floats
 from batchkit.errors import some
+from batchkit.executor import Executor
+from batchkit.reading.dates import show_moment
 from batchkit.wording import counted
 from jdplace.orders.catalogue import Catalogue
 from jdplace.orders.order_types import Orders
 from jdplace.planning.constraints import at_warehouse
+from jdplace.planning.stored import training_period
 from jdplace.planning.warehouses import stacked
+from jdplace.stock.replay import Queue
 from jdplace.stock.result import NetworkStockPlan, StockPlan
 from jdplace.stock.shelf import MAX_SPACE, Shelf
 from jdplace.stock.stored import StoredPlan
-from jdplace.transfer.lines import line_table, most_urgent_first, to_remove, with_sales, with_whole_numbers
-from jdplace.transfer.loading import Need, loaded
-from jdplace.transfer.moves import surplus_moves
+from jdplace.transfer.lines import line_table, most_urgent_first, with_sales, with_whole_numbers
+from jdplace.transfer.loading import Need
 from jdplace.transfer.on_hand import Stock
+from jdplace.transfer.orderer import Evening, Orderer
 from jdplace.transfer.result import TransferOrder
-from jdplace.transfer.tonight import Tonight
 
 log = logging.getLogger(__name__)
 
@@ -40,63 +42,59 @@ _SUMS = {
 _GAINS = ("orders_gained", "orders_lost")
 
 
-def transfer_order(plan: StoredPlan, stock: Stock) -> TransferOrder:
-    """Each warehouse's order has a row for each SKU that it has a level for or a count of."""
+def transfer_order(
+    plan: StoredPlan, stock: Stock, now: int | None = None, newest: Orders | None = None
+) -> TransferOrder:
+    """Each warehouse's order has a row for each SKU that it has a level for or a count of.
+
+    `now` is the moment of the order, if it is known, and `newest` has the orders since the plan was made.
+    """
     known = plan.known
     every = Orders.none_of(known.skus, known.name, known.merge_case, known.merge_numbers)
     every = every.including(stock.on_hand.rows.skus)
     skus, shelf = every.skus, Shelf.of(every, plan.catalogue, whole_packs=plan.whole_packs)
-    supply = stock.supply_of(skus)
     counts = {name: stock.at(skus, name) for name in plan.warehouses}
-    rows = {name: own.rows_of(skus) for name, own in plan.warehouses.items()}
-    levels = {name: own["level"].fillna(0).to_numpy(float) for name, own in rows.items()}
-    pack = shelf.pack if plan.whole_packs else None
+    evening = Evening(counts, stock.supply_of(skus), stock.max_send, now)
+    period = training_period(plan.summary)
+    if newest is not None and period is not None:
+        evening = evening._replace(newest=Queue.of(newest.including(skus)), since=period[1])
+    orderer = Orderer(plan, skus, shelf, Executor())
+    decision = orderer.decide(evening)
 
-    # Surplus is moved first, and the regional centre is asked for what is wanted after that.
-    before = {name: _need(levels[name], counts[name].position, pack) for name in plan.warehouses}
-    moved, moves = surplus_moves(before, counts, plan.links, supply, skus, shelf.lot)
-    needs = []
-    for name, own in plan.warehouses.items():
-        need = _need(levels[name], before[name].position + moved[name], pack)
-        if own.scenarios is not None:
-            need = need._replace(tonight=Tonight.of(own.scenarios, skus, need.position))
-        needs.append(need)
-    max_send = math.inf if stock.max_send is None else stock.max_send
-    sends = loaded(needs, shelf.lot, shelf.volume, supply, max_send)
-    supply_left = np.floor(np.minimum(supply - sends.sum(axis=0), MAX_SPACE) / shelf.lot) * shelf.lot
-
-    tables = {}
-    for (name, own), need, send in zip(plan.warehouses.items(), needs, sends, strict=True):
-        own_shelf = shelf if own.space is None else shelf.sized(own.space)
-        _warn_of_overfull_levels(own_shelf, need.level, name)
-        still_on_shelf = counts[name].free + moved[name].clip(max=0)
-        remove = to_remove(need, send, still_on_shelf, own_shelf)
+    supply_left = np.floor(np.minimum(evening.supply - decision.send.sum(axis=0), MAX_SPACE) / shelf.lot) * shelf.lot
+    tables, uncounted = {}, 0
+    for site, name in enumerate(plan.warehouses):
+        need, send, planned = decision.needs[site], decision.send[site], orderer.levels[site]
+        _warn_of_overfull_levels(shelf.sized(decision.rooms[site]), need.level, name)
         lacking = (need.wanted - send - supply_left).clip(0)
-        table = line_table(skus, counts[name], need, shelf, send=send, lacking=lacking, remove=remove)
-        table = with_sales(table, rows[name], need.position)
+        table = line_table(skus, counts[name], need, shelf, send=send, lacking=lacking, remove=decision.remove[site])
+        table = with_sales(table, orderer.rows[site], need.position)
         if plan.links:
-            table["moved"] = moved[name]
-        is_listed = (need.level > 0) | every.holding(stock.on_hand.rows.at(name))
-        tables[name] = most_urgent_first(with_whole_numbers(table[is_listed]))
+            table["moved"] = decision.moved[site]
+        if plan.decides_nightly:
+            table["planned_level"] = planned
+        is_counted = every.holding(stock.on_hand.rows.at(name))
+        uncounted += int(np.count_nonzero((planned > 0) & ~is_counted))
+        tables[name] = most_urgent_first(with_whole_numbers(table[(need.level > 0) | (planned > 0) | is_counted]))
     if plan.catalogue is not None:
-        _warn_of_guessed_surplus(plan.catalogue, skus.filter(shelf.guessed & _off_the_range(needs)))
-    return _result(plan, tables, moves)
+        _warn_of_guessed_surplus(plan.catalogue, skus.filter(shelf.guessed & _off_the_range(decision.needs)))
+    order = _result(plan, tables, decision.moves)
+    return replace(
+        order,
+        skus_uncounted=uncounted,
+        ordered_at=None if now is None else show_moment(now),
+        plan_trained_until=plan.summary.get("trained_until"),
+        decided_nightly=plan.decides_nightly,
+    )
 
 
 def with_order(plan: AnyPlan, order: TransferOrder) -> AnyPlan:
     """A plan with the transfer order that was made from it."""
     assert order.transfers is not None
-    fields = order.tables | _sums(order.transfers)
+    fields = order.tables | _sums(order.transfers) | {"skus_uncounted": order.skus_uncounted}
     if isinstance(plan, StockPlan) and plan.warehouses and order.warehouses:
         fields["warehouses"] = {name: own | order.warehouses[name] for name, own in plan.warehouses.items()}
     return replace(plan, **fields)
-
-
-def _need(level: Floats, position: Floats, pack: Ints | None) -> Need:
-    wanted = np.round(level - position, 6).clip(0)  # sums of tenths must not come out a hair under a pack
-    if pack is not None:
-        wanted = wanted // pack * pack
-    return Need(level, position, wanted, None)
 
 
 def _result(plan: StoredPlan, tables: dict[str | None, pd.DataFrame], moves: pd.DataFrame) -> TransferOrder:

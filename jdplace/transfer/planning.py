@@ -7,15 +7,19 @@ import pandas as pd
 import pyarrow as pa
 
 from batchkit.errors import check_range
+from batchkit.reading.dates import Moment, parse_period
 from batchkit.reading.opening import TableInput
 from batchkit.reading.schema import listed
 from batchkit.results import accounted
 from jdplace.orders.catalogue import named
+from jdplace.orders.lines import OrderInput
 from jdplace.orders.options import ReadOptions
 from jdplace.stock.result import NetworkStockPlan, StockPlan
+from jdplace.stock.settings import Costs
 from jdplace.stock.shelf import MAX_SPACE, check_packs
 from jdplace.stock.stored import StoredPlan
 from jdplace.transfer.counts import ON_HAND
+from jdplace.transfer.newest import newest_orders
 from jdplace.transfer.on_hand import Counts
 from jdplace.transfer.ordering import transfer_order
 from jdplace.transfer.result import TransferOrder
@@ -33,6 +37,9 @@ def plan_transfers(
     whole_packs: bool | None = None,
     catalogue: TableInput | None = None,
     reading: ReadOptions | None = None,
+    orders: OrderInput | None = None,
+    until: Moment | None = None,
+    costs: Costs | None = None,
 ) -> TransferOrder:
     """List what to send tonight, from levels that were planned earlier and a count of the stock.
 
@@ -54,7 +61,13 @@ def plan_transfers(
     catalogue
         A table of `sku` and any of `name`, `volume` and `pack`. The levels' own serve where it has none.
     reading
-        How to read the files.
+        How to read the files. The orders are read as the plan's folder says that its own were, unless this says otherwise.
+    orders
+        The newest order lines. Those since the plan was made are used, and the order is decided from tonight's stock.
+    until
+        The moment of the count and of this order. By default, the first restock after the last of the `orders`.
+    costs
+        What returns and lines cost, in place of the plan's. With a cost, the order is decided from tonight's stock.
 
     Returns
     -------
@@ -64,7 +77,8 @@ def plan_transfers(
     Raises
     ------
     InputError
-        If an input cannot be read, the supply matches no SKU, or the volumes are not those of the plan.
+        If an input cannot be read, the supply matches no SKU, the volumes are not those of the plan, or the
+        orders end before the plan was made.
 
     Examples
     --------
@@ -75,13 +89,14 @@ def plan_transfers(
     [['tea', 5], ['jam', 0]]
     """
     check_range("--space", space or 0, 0, MAX_SPACE)
-    reading = _with_rules_for_the_count(ReadOptions.of(reading))
-    plan = StoredPlan.read(levels, catalogue, reading)
+    _, now = parse_period(None, until)
+    given, reading = ReadOptions.of(reading), _with_rules_for_the_count(ReadOptions.of(reading))
+    plan = StoredPlan.read(levels, catalogue, reading, costs or Costs(), has_newest_orders=orders is not None)
     counts = Counts.read(on_hand, supply, max_send, reading)
     if space is not None:
         plan = replace(plan, warehouses={name: one._replace(space=space) for name, one in plan.warehouses.items()})
     if whole_packs is not None:
-        plan = replace(plan, whole_packs=whole_packs)
+        plan = replace(plan, summary={**plan.summary, "whole_packs": whole_packs})
     check_packs(plan.catalogue, plan.known, whole_packs=plan.whole_packs)
     has_scenarios = any(one.scenarios is not None for one in plan.warehouses.values())
     if not has_scenarios and (supply is not None or max_send is not None):
@@ -90,8 +105,13 @@ def plan_transfers(
             "shelves come first. Give the folder of a new run of `stock`.",
             plan.name,
         )
-    order = transfer_order(plan, counts.matched(plan.known, by_warehouse=bool(plan.known.warehouses)))
+    newest = None
+    if orders is not None:
+        newest, now = newest_orders(orders, plan, given, now)
+        plan = replace(plan, known=plan.known.including(newest.skus))
+    order = transfer_order(plan, counts.matched(plan.known, by_warehouse=bool(plan.known.warehouses)), now, newest)
     stocked = pa.array(pd.concat(one.levels["sku"] for one in plan.warehouses.values()).unique(), pa.large_string())
+    assert counts.on_hand is not None
     return accounted(named(order, plan.catalogue, replace(plan.known, skus=stocked.sort())), counts.on_hand.account)
 
 

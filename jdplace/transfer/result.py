@@ -17,12 +17,19 @@ class TransferOrder(Sending):
         Whether the lines were rounded down to whole packs.
     space
         The space that the stock had to fit in, if it is known.
+    ordered_at, plan_trained_until
+        The moment of the order, and that of the last order that its plan saw, where they are known.
+    decided_nightly
+        Whether the order was decided from tonight's stock. Otherwise it tops up the plan's levels.
     warehouses
         With several, the figures of each.
     """
 
     whole_packs: bool = False
     space: float | None = None
+    ordered_at: str | None = None
+    plan_trained_until: str | None = None
+    decided_nightly: bool = False
     warehouses: dict[str, dict[str, Any]] | None = None
 
     def in_words(self) -> Words:

@@ -40,7 +40,7 @@ class Tonight:
     @classmethod
     def of(cls, table: pa.Table, skus: pa.Array, position: Floats) -> "Tonight":
         """From one warehouse's stored scenarios."""
-        picks, deliveries, stands_for, value = _time_line(table, skus)
+        picks, deliveries, stands_for, value, _ = time_line(table, skus)
 
         # Each delivery that counts gives one scenario: the orders from its placing until the next one arrives.
         placed, arrives, ends = deliveries.placed, deliveries.arrives[:-1], deliveries.arrives[1:]
@@ -57,15 +57,15 @@ class Tonight:
         is_early = order < np.repeat(arrives, np.diff(start))
         early_start = offsets(arrives - placed)
         stays = ~is_early
-        stays[is_early], _ = _replay(taken(picks, order[is_early]), _each_from_full(early_start), position)
+        stays[is_early], _ = served_by(taken(picks, order[is_early]), each_from_full(early_start), position)
         start, order, counts = offsets(stays)[start], order[stays], ~is_early[stays]
 
         orders, weight = stands_for[order] * counts, (stands_for * value)[order] * counts
-        return cls(position, taken(picks, order), _each_from_full(start), orders, weight)
+        return cls(position, taken(picks, order), each_from_full(start), orders, weight)
 
     def replay(self, send: Floats) -> tuple[Bools, Ints]:
         """Which orders are served, and what becomes of each line."""
-        return _replay(self.picks, self.periods, self.position + send)
+        return served_by(self.picks, self.periods, self.position + send)
 
     def shares(self, less: Floats, more: Floats, weight: Floats) -> Floats:
         """For each line, its share of the `weight` of an order that only the larger delivery serves.
@@ -97,13 +97,13 @@ class Tonight:
         return by_sku(self.picks, self.periods, len(self.position))
 
 
-def whole_units(units: Floats) -> Ints:
+def whole_units(units: Floats | Ints) -> Ints:
     """What customers can take. Committed stock may exceed what is there, and then they can take none."""
     return np.floor(units + 1e-9).clip(0).astype(np.int64)
 
 
-def _time_line(table: pa.Table, skus: pa.Array) -> tuple[Picks, Deliveries, Floats, Floats]:
-    """Stored scenarios as picks and deliveries, with the orders that each order stands for, and its value."""
+def time_line(table: pa.Table, skus: pa.Array) -> tuple[Picks, Deliveries, Floats, Floats, Floats]:
+    """Stored scenarios as picks and deliveries, with what each order stands for, its value and its peers."""
     first_lines = np.flatnonzero(np.diff(table["order"].to_numpy(), prepend=-1))
 
     def of_each_order(column: str) -> Floats:
@@ -117,14 +117,18 @@ def _time_line(table: pa.Table, skus: pa.Array) -> tuple[Picks, Deliveries, Floa
     value = np.ones(len(first_lines))
     if "value" in table.column_names:  # it is blank at a warehouse whose orders all count 1, where another's do not
         value = np.nan_to_num(of_each_order("value"), nan=1)
-    return picks, Deliveries(placed, np.append(arrives, len(first_lines))), of_each_order("weight"), value
+    peers = np.ones(len(first_lines))
+    if "peers" in table.column_names:  # releases before 0.4.0 kept none
+        peers = of_each_order("peers").astype(float)
+    return picks, Deliveries(placed, np.append(arrives, len(first_lines))), of_each_order("weight"), value, peers
 
 
-def _each_from_full(start: Ints) -> Deliveries:
+def each_from_full(start: Ints) -> Deliveries:
     """For periods that begin at these orders. With no lead time, each begins with all that the one before took."""
     return Deliveries(start[:-1], start)
 
 
-def _replay(picks: Picks, periods: Deliveries, units: Floats) -> tuple[Bools, Ints]:
+def served_by(picks: Picks, periods: Deliveries, units: Floats | Ints) -> tuple[Bools, Ints]:
+    """Which orders so many units serve, and what becomes of each line."""
     served = Stream(picks, [periods]).serve(whole_units(units)[None], lot=np.ones(len(units), np.int64))
     return served.source != REGIONAL, served.lines

@@ -1,0 +1,54 @@
+"""Shared space: the room that stock on the truck leaves empty.
+
+A level counts the stock on the way. Where SKUs have no slots of their own, the levels may therefore exceed the space by
+what is sure to sell before a delivery arrives.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from batchkit.arrays import Floats, Ints
+from batchkit.reading.dates import DAY
+from jdplace.kernels.linked_shelves import REGIONAL
+from jdplace.kernels.step_order import StepOrder
+from jdplace.stock.past import Past
+from jdplace.stock.replay import Replay
+from jdplace.stock.shelf import Shelf
+from jdplace.stock.stream import ALONE, Stream
+
+_LOOKED_BACK = 14 * DAY
+"""Two of each weekday, or else four times the cover. Over a longer time, the least would be of another season."""
+_SURE = 0.8
+"""Of the least that sold. The levels have seen those orders, and the next fortnight may have a quieter day."""
+_PASSES = 3
+"""More room sells more, which makes more room. Each pass adds a fraction of what the one before did."""
+
+
+def room_for_levels(past: Past, shelf: Shelf, steps: StepOrder) -> float:
+    """The shelf's space, plus what its levels are sure to sell in a lead time, whichever weekday that begins on."""
+    calendar, queue = past.calendar, past.queue
+    restocking = calendar.restocks
+    start = max(calendar.start, calendar.end - max(_LOOKED_BACK, 4 * restocking.cover) - restocking.lead_time)
+    # The first lead time is left out, since it begins with full shelves.
+    moments = restocking.between(start, calendar.end)
+    moments = moments[(moments >= start + restocking.lead_time) & (moments + restocking.lead_time <= calendar.end)]
+    if not restocking.lead_time or not len(moments):
+        return shelf.space
+    replay = Replay(queue, calendar.during(start, calendar.end), shelf.lot, ALONE, [restocking.lead_time])
+    first, last = (
+        np.searchsorted(queue.time[replay.stream.orders], moments + wait) for wait in (0, restocking.lead_time)
+    )
+    room = shelf.space
+    for _ in range(_PASSES):
+        source = replay.from_full(replace(shelf, space=room).fill(steps)[None]).source
+        sold_so_far = np.append(0, np.cumsum(volume_of_orders(replay.stream, shelf.volume) * (source != REGIONAL)))
+        room = shelf.space + _SURE * past.pace * float((sold_so_far[last] - sold_so_far[first]).min())
+    return room
+
+
+def volume_of_orders(stream: Stream, volume: Floats) -> Floats:
+    start: Ints = stream.picks.start[stream.orders.start : stream.orders.stop + 1]
+    lines = slice(start[0], start[-1])
+    so_far = np.append(0, np.cumsum(stream.picks.units[lines] * volume[stream.picks.sku[lines]]))
+    return np.diff(so_far[start - start[0]])

@@ -1,0 +1,109 @@
+"""Tonight's levels, decided from tonight's stock.
+
+Each SKU is replayed alone at a ladder of positions, as in polishing. A position is worth the orders that it serves until
+the delivery after tonight's, less the cost of any units sent back. Room has a price, at which each SKU takes its best
+position, and the price is the lowest at which they all fit. An order needs all its SKUs, so this is done in rounds, each
+knowing what the others hold after the last.
+"""
+
+import numpy as np
+
+from batchkit.arrays import Floats, Ints
+from batchkit.executor import generator
+from jdplace.kernels.choosing import Options, best_changes
+from jdplace.kernels.one_sku import hedged_worth, worth_of_levels
+from jdplace.stock.polishing import HEDGE
+from jdplace.stock.shelf import Shelf
+from jdplace.transfer.on_hand import Count
+from jdplace.transfer.outlook import Outlook
+from jdplace.transfer.tonight import served_by, whole_units
+
+_STRIDES = (0.12, 0.06, 0.03)
+"""By round, the share of its position by which a SKU is tried up and down. A stride is at least one lot."""
+_RUNGS = np.array([-8, -4, -2, -1, 0, 1, 2, 4, 8, 16])
+"""In strides. They reach far, since a busy weekday can need twice the usual stock."""
+_MOVING = 0.7
+"""The share of SKUs that may move in a later round. If all did, two that sell together would keep trading places."""
+_PAYBACK = 1.0
+"""In cycles: the time within which the room that a return makes must earn back its cost."""
+_LONGEST_COVER = 2
+"""In cycles: the most that one line brings ahead of need, to save on lines. Demand is not known further ahead."""
+_HALVINGS = 24
+"""Of the price's range. They leave only SKUs that tie."""
+
+
+def tonights_levels(outlook: Outlook, count: Count, planned: Ints, shelf: Shelf, periods: tuple[float, float]) -> Ints:
+    """The position that each SKU should have. The shelf's space is the room for all positions.
+
+    `periods` is how many restock periods make a cycle, and how many make a scenario.
+    """
+    per_cycle, per_scenario = periods
+    tonight, lot = outlook.tonight, shelf.lot
+    position, sells = whole_units(count.position), outlook.demand.mean / per_scenario
+    # Only what is on the shelf can go back. Nothing goes back for being over a ceiling, and nothing is sent over one.
+    least = np.maximum(-np.minimum(whole_units(count.free), position), np.minimum(shelf.floor - position, 0))
+    least = np.where(position < shelf.floor, -((position - shelf.floor) // lot) * lot, least)
+    most = np.maximum((shelf.ceiling - position).clip(0) // lot * lot, least)
+    most_at_once = np.minimum(most, (planned + _LONGEST_COVER * per_cycle * sells).astype(np.int64))
+    room = shelf.room - shelf.taken_by(count.position.clip(0))
+
+    hedge, skus, ones = HEDGE / outlook.peers, np.arange(len(position)), np.ones_like(lot)
+    lines = np.bincount(tonight.picks.sku, minlength=len(skus))
+    usual_line = np.bincount(tonight.picks.sku, tonight.picks.units, len(skus)) / lines.clip(1)
+    # Room that no scenario needs goes to the plan's levels, which cover the busiest real periods too.
+    hint = 1e-6 * outlook.worth.min(initial=1, where=outlook.worth > 0) / planned.clip(1)
+    rng = generator(0, "rounds")
+    level = np.maximum(planned, position + least)
+    for number, share in enumerate(_STRIDES):
+        stride = np.maximum(np.round(share * np.maximum(level, usual_line) / lot), 1).astype(np.int64) * lot
+        change = (level - position)[:, None] + stride[:, None] * _RUNGS
+        change = np.sort(np.column_stack([change, least, np.zeros_like(least)]))
+        change = np.where(change > 0, change // lot[:, None] * lot[:, None], change).clip(least[:, None], most[:, None])
+        if number:
+            stays = rng.random(len(skus)) > _MOVING
+            change[stays] = (level - position)[stays, None]
+        tried = position[:, None] + change
+
+        _, outcome = served_by(tonight.picks, tonight.periods, level)
+        _, is_open, worth = hedged_worth(tonight.picks, outcome, outlook.worth, hedge)
+        value = worth_of_levels(tonight.lines, skus, tried, ones, is_open, worth)
+        value += hint[:, None] * np.minimum(tried, planned[:, None])
+        returns = shelf.return_cost * -change + shelf.line_cost
+        value -= np.where(change < 0, returns, 0) / max(_PAYBACK * per_cycle, 1)
+        most_now = most_at_once
+        if number:
+            most_now = np.where(stays, 0, most_at_once)
+        level = position + _within(Options(change, value, shelf.volume, sells, lot, most_now), room, shelf.line_cost)
+    return level
+
+
+def _within(options: Options, room: float, line_cost: float) -> Ints:
+    """The changes at the lowest price at which they fit in the room, or the least ones if none do."""
+
+    def at(price: float) -> tuple[Ints, bool]:
+        change = best_changes(options, price, line_cost)
+        return change, change @ options.volume <= room
+
+    larger, fits = at(0.0)
+    if fits:
+        return larger
+    # No unit is worth more than all of its SKU's stock. The price is sought by its logarithm, from far below that.
+    high = 2 * float((np.ptp(options.value, axis=1) / options.volume).max()) + 1e-300
+    low = high * 1e-15
+    smaller, _ = at(high)
+    for _ in range(_HALVINGS):
+        middle = np.sqrt(low) * np.sqrt(high)
+        change, fits = at(middle)
+        if fits:
+            high, smaller = middle, change
+        else:
+            low, larger = middle, change
+    return _with_ties(smaller, larger, options.volume, room)
+
+
+def _with_ties(smaller: Ints, larger: Ints, volume: Floats, room: float) -> Ints:
+    """The SKUs that are torn between two changes at the price take the larger, for as long as there is room."""
+    more = (larger - smaller).clip(0) * volume
+    left = room - smaller @ volume
+    could = (more > 0) & (more <= left)
+    return np.where(could & (np.cumsum(more * could) <= left), larger, smaller)

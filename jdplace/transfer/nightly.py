@@ -1,0 +1,147 @@
+"""One warehouse of a plan whose orders are decided each night: from what is stored of it, to tonight's need."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from batchkit.arrays import Floats, Ints
+from batchkit.reading.dates import HOUR
+from batchkit.reading.ids import as_text
+from jdplace.defaults import SAFETY_FACTOR, STOCK_RULES
+from jdplace.demand.pace import Pace, time_to_keep
+from jdplace.orders.order_types import positions
+from jdplace.planning.planner import Method
+from jdplace.planning.restocking import WEEK, Restocking
+from jdplace.planning.stored import training_period, window_of
+from jdplace.stock.baselines import rule_steps
+from jdplace.stock.shelf import NO_CEILING, Shelf
+from jdplace.stock.stored import Stocked, StoredPlan
+from jdplace.transfer.deciding import tonights_levels
+from jdplace.transfer.on_hand import Count
+from jdplace.transfer.outlook import Outlook, Pool, stretches, usual_orders, with_newest
+from jdplace.transfer.tonight import Tonight, time_line, whole_units
+
+
+class Newest(NamedTuple):
+    """The orders that have come to a warehouse since its plan was made, and their times."""
+
+    pool: Pool
+    time: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class NightlySite:
+    """The arrays are over the SKUs of a transfer order. The shelf has the warehouse's limits, its space and the costs.
+
+    The plan expected its `pace` to grow by `growth`, and only a `share` of the orders to be like its scenarios'.
+    """
+
+    planned: Ints
+    shelf: Shelf
+    is_shared: bool
+    method: Method
+    pool: Pool
+    pace: Pace
+    growth: float
+    share: float
+    restocking: Restocking
+    cycle: int
+
+    @classmethod
+    def of(cls, plan: StoredPlan, own: Stocked, skus: pa.Array, level: Ints, shelf: Shelf) -> "NightlySite":
+        summary, restocking = plan.summary, window_of(plan.summary).restocking()
+        assert restocking is not None
+        assert own.scenarios is not None
+        picks, _, stands_for, value, peers = time_line(own.scenarios, skus)
+        if own.pace is not None and len(own.pace):
+            first = {
+                name: column[0].as_py() for name, column in zip(own.pace.column_names, own.pace.columns, strict=True)
+            }
+            pace = Pace(own.pace["hour"].cast(pa.int64())[0].as_py(), own.pace["orders"].to_numpy() * first["growth"])
+            growth, share, cycle = first["growth"], first["share"], int(first["cycle_hours"]) * HOUR
+            restocking = replace(restocking, lead_time=int(first["lead_hours"]) * HOUR)
+        else:  # releases before 0.4.0 kept no pace, so it is taken to be even
+            hours, (_, end) = time_to_keep(restocking.cover) // HOUR, training_period(summary) or (0, 0)
+            pace = Pace((end // HOUR + 1 - hours) * HOUR, np.full(hours, stands_for.sum() * HOUR / restocking.usual))
+            growth, share, cycle = 1.0, 1.0, WEEK
+        floor, ceiling = _limits(own, skus, level, shelf, has_fixed_range=bool(summary.get("capacity")))
+        shelf = replace(
+            shelf,
+            floor=floor,
+            ceiling=ceiling,
+            space=shelf.taken_by(level) if own.space is None else own.space,
+            return_cost=summary.get("return_cost") or 0.0,
+            line_cost=summary.get("line_cost") or 0.0,
+        )
+        method = Method(summary.get("method", ""), safety_factor=summary.get("safety_factor", SAFETY_FACTOR))
+        is_shared = bool(summary.get("shared_space"))
+        return cls(level, shelf, is_shared, method, Pool(picks, value, peers), pace, growth, share, restocking, cycle)
+
+    def decide(self, count: Count, now: int | None, newest: Newest | None) -> tuple[Ints, float, Tonight | None]:
+        """Tonight's levels, the room that they have, and the scenarios for tonight. `now` is None if it is not known."""
+        if not len(self.pool.value):  # the plan had no orders to go by
+            return self.planned, self.shelf.space, None
+        # Leaving the other SKUs out is faster, and makes the order the same whichever of them a count lists.
+        matters = (self.planned > 0) | (self.shelf.floor > 0) | (count.position != 0) | (count.on_hand != 0)
+        matters[self.pool.picks.sku] = True
+        if newest is not None:
+            matters[newest.pool.picks.sku] = True
+        skus, number = np.flatnonzero(matters), (np.cumsum(matters) - 1).astype(np.int32)
+        shelf, own_count = self.shelf.of_some(skus), Count(*(units[skus] for units in count))
+        if newest is not None:
+            newest = newest._replace(pool=newest.pool.renumbered(number))
+        outlook, scenario_length = self._outlook(self.pool.renumbered(number), own_count, shelf, now, newest)
+
+        if self.is_shared:  # a forecast of more orders may not come true, and room cannot count on it
+            shelf = shelf.sized(shelf.space + outlook.sure_sales(shelf.space) / max(self.growth, 1))
+        level = np.zeros(len(matters), np.int64)
+        if self.method.name in STOCK_RULES:
+            level[skus] = shelf.fill(rule_steps(self.method, outlook.demand, shelf))
+        else:
+            periods = self.cycle / self.restocking.usual, scenario_length / self.restocking.usual
+            level[skus] = tonights_levels(outlook, own_count, self.planned[skus], shelf, periods)
+        picks = outlook.tonight.picks._replace(sku=skus.astype(np.int32)[outlook.tonight.picks.sku])
+        return level, shelf.space, replace(outlook.tonight, position=count.position, picks=picks)
+
+    def _outlook(
+        self, pool: Pool, count: Count, shelf: Shelf, now: int | None, newest: Newest | None
+    ) -> tuple[Outlook, int]:
+        """With the time that each of its scenarios spans."""
+        pace = self.pace
+        if now is not None and newest is not None:
+            if len(newest.time):
+                age, elapsed = (now - newest.time) / self.cycle, (now - min(pace.end, newest.time[0])) / self.cycle
+                per_cycle = max(usual_orders(pace, self.cycle), 1.0)
+                pool = with_newest(pool, newest.pool, age, elapsed, per_cycle, len(shelf.lot))
+            pace = pace.until(now, newest.time)
+        restocking, moment = self.restocking, pace.end
+        if restocking.is_regular:  # its periods count from tonight
+            restocking = replace(restocking, origin=moment)
+        elif now is None:
+            moment = restocking.latest(moment)
+        lengths = stretches(restocking, moment)
+        counts = pace.outcomes(lengths, knows_weekday=now is not None and newest is not None)
+        usual = usual_orders(pace, restocking.usual)
+        return Outlook.of(pool, counts, usual, count, shelf.volume, self.share), int(lengths.sum())
+
+
+def _limits(own: Stocked, skus: pa.Array, level: Ints, shelf: Shelf, *, has_fixed_range: bool) -> tuple[Ints, Ints]:
+    """Each SKU's floor and ceiling. A level that was edited since the plan was made is both.
+
+    Where the number of SKUs is limited, or the plan is too old to say which are excluded, none is added to its range.
+    """
+    floor, ceiling, is_edited = np.zeros_like(level), np.full(len(level), NO_CEILING), np.zeros(len(level), bool)
+    if own.skus is not None:
+        row = positions(skus, as_text(own.skus["sku"].combine_chunks()))
+
+        def of_each(column: str, blank: float) -> Floats:
+            assert own.skus is not None
+            return np.append(own.skus[column].cast(pa.float64()).fill_null(blank).to_numpy(), blank)[row]
+
+        floor, ceiling = whole_units(of_each("min", 0)), shelf.as_ceiling(of_each("max", np.inf))
+        is_edited = level != of_each("planned_level", 0)
+    if has_fixed_range or own.skus is None:
+        ceiling = np.where(level > 0, ceiling, 0)
+    return np.where(is_edited, level, floor), np.where(is_edited, level, np.maximum(ceiling, floor))

@@ -1,0 +1,164 @@
+"""What one warehouse can expect from tonight until the delivery after tonight's.
+
+The plan's scenarios are a pool of orders, in the mix that was expected when it was made. The orders since then shift
+that mix. The pace says how many orders will come, and each scenario for tonight takes so many in a row from the pool.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from batchkit.arrays import Floats, Ints, offsets, runs
+from batchkit.executor import generator
+from batchkit.reading.dates import HOUR
+from jdplace.demand.pace import Pace
+from jdplace.kernels.redrawing import draw_evenly, follow_trends, taken
+from jdplace.kernels.shelves import Picks, period_sums
+from jdplace.planning.restocking import Restocking
+from jdplace.stock.past import PeriodDemand
+from jdplace.transfer.on_hand import Count
+from jdplace.transfer.tonight import Tonight, each_from_full, served_by
+
+_LONG_HALF_LIFE, _SHORT_HALF_LIFE = 3.0, 0.3
+"""In cycles, as when the plan drew its scenarios."""
+_ORDERS_TO_SHOW_A_TREND = 4
+_MOST_LINES, _FEWEST_SCENARIOS, _MOST_SCENARIOS = 600_000, 8, 2000
+"""More lines or scenarios would slow each night down, and hardly change its order."""
+_STEADYING = 1.0
+"""What comes for a quiet day stays for the busy ones. So a quiet day is weighed as if it were this much nearer usual."""
+_RISK = 0.025
+"""The share of scenarios in which the shelves may overfill. It is half of the one delivery in twenty that is allowed."""
+_SURE = 0.9
+"""Scenarios are like the orders that the plan has seen, so their sales are this much surer than real ones."""
+_MOST_OVERFILL, _SUREST = 0.1, 0.8
+"""Even if only this share of the worst scenario's sales comes about, the shelves overfill by at most a tenth."""
+
+
+class Pool(NamedTuple):
+    """Orders that each have a `value`, and had so many `peers` for the same SKUs."""
+
+    picks: Picks
+    value: Floats
+    peers: Floats
+
+    def taken(self, orders: Ints) -> "Pool":
+        return Pool(taken(self.picks, orders), self.value[orders], self.peers[orders])
+
+    def then(self, later: "Pool") -> "Pool":
+        return Pool(
+            self.picks.then(later.picks), np.append(self.value, later.value), np.append(self.peers, later.peers)
+        )
+
+    def renumbered(self, number: Ints) -> "Pool":
+        """With a new number for each SKU."""
+        return self._replace(picks=self.picks._replace(sku=number[self.picks.sku]))
+
+
+def with_newest(pool: Pool, newest: Pool, age: Floats, elapsed: float, per_cycle: float, skus: int) -> Pool:
+    """A pool of the same size, in the mix that a plan made tonight would draw.
+
+    The `age` of each of the newest orders, and the time `elapsed` since the plan, are in cycles. The pool stands for
+    all earlier orders, which came at so many `per_cycle`.
+    """
+    size, both = len(pool.value), pool.then(newest)
+
+    def faded(half_life: float) -> Floats:
+        earlier_orders = per_cycle * half_life / np.log(2) * 0.5 ** (elapsed / half_life)
+        return np.append(np.full(size, earlier_orders / size), 0.5 ** (age / half_life)).astype(np.float32)
+
+    chance = faded(_LONG_HALF_LIFE)
+    follow_trends(both.picks, chance, faded(_SHORT_HALF_LIFE), skus, float(_ORDERS_TO_SHOW_A_TREND))
+    # The random numbers are the same each night, so that only news changes an order.
+    drawn = draw_evenly(both.picks, chance, float(size), generator(0, "newest").random(skus))
+    # An order keeps its place among its own kind, and any copies are spread evenly from there, round the pool.
+    first_copy, copies = np.searchsorted(drawn, drawn), np.bincount(drawn)[drawn]
+    own_place = np.append(np.arange(size) / size, np.arange(len(age)) / len(age))[drawn]
+    copy = np.arange(len(drawn)) - first_copy
+    place = np.where(drawn < size, (own_place + copy / copies) % 1, (own_place + copy) / copies)
+    return both.taken(drawn[np.argsort(place, kind="stable")])
+
+
+@dataclass(frozen=True, eq=False)
+class Outlook:
+    """Scenarios for `tonight`, whose own weights leave out the orders that come before the delivery.
+
+    `worth` has those too, since stock that is sent back cannot serve them, and `peers` is as in a pool. In each
+    scenario, the stock that is there or on the way sells a volume of `early_sales` before the delivery. The `demand`
+    is what is asked for in a whole scenario, whatever the stock.
+    """
+
+    tonight: Tonight
+    worth: Floats
+    peers: Floats
+    early_sales: Floats
+    demand: PeriodDemand
+
+    @classmethod
+    def of(cls, pool: Pool, counts: Floats, usual: float, count: Count, volume: Floats, share: float) -> "Outlook":
+        """`counts` has a row for each outcome, with the orders in each of the `stretches`.
+
+        A delivery serves a `usual` number of orders, of which only a `share` will be like the pool's.
+        """
+        rng, size = generator(0, "tonight"), len(pool.value)
+        counts = counts[np.argsort(counts[:, :-1].sum(axis=1), kind="stable")]
+        expected = counts[:, -1].mean()
+        counts[:, -1] += _STEADYING * max(usual - expected, 0)
+
+        # The scenarios go through the pool once or, if it is small, through the outcomes. The quietest is among them.
+        lines_each = counts.sum(axis=1).mean() * len(pool.picks.sku) / size
+        wanted = min(max(size / (counts[:, -1].mean() or 1), len(counts)), _MOST_LINES / (lines_each or 1))
+        scenarios = int(np.clip(wanted, _FEWEST_SCENARIOS, _MOST_SCENARIOS))
+        counts = counts[rng.permutation(np.arange(scenarios) * len(counts) // scenarios)]
+        counts = np.floor(counts + rng.random(counts.shape)).astype(np.int64)
+        start, early = offsets(counts.sum(axis=1)), counts[:, :-1].sum(axis=1)
+        order = (runs(offsets(counts[:, -1])[:-1] - early, start) % size).astype(np.int32)
+        scenario = np.repeat(np.arange(scenarios), np.diff(start))
+        stretch = np.repeat(np.tile(np.arange(counts.shape[1]), scenarios), counts.ravel())
+        demand = _demand(pool, order, start, len(volume))
+
+        # Before the delivery, the stock on the way comes in equal parts. An order that it cannot serve in time is
+        # dropped, since the replay of a whole scenario would give it stock that has not come yet.
+        stays, stages = np.ones(len(order), bool), counts.shape[1] - 1
+        for stage in range(stages):
+            tried = stays & (stretch <= stage)
+            stock = count.free + count.in_transit * stage / max(stages - 1, 1)
+            periods = each_from_full(offsets(tried)[start])
+            stays[tried], _ = served_by(taken(pool.picks, order[tried]), periods, stock)
+        is_early, kept = (stretch < stages)[stays], pool.taken(order[stays])
+        volume_of_order = np.diff(np.append(0, np.cumsum(kept.picks.units * volume[kept.picks.sku]))[kept.picks.start])
+        early_sales = np.bincount(scenario[stays], volume_of_order * is_early, scenarios)
+
+        orders = ~is_early * share * expected / max(counts[:, -1].sum(), 1)
+        periods = each_from_full(offsets(stays)[start])
+        tonight = Tonight(count.position, kept.picks, periods, orders, orders * kept.value)
+        return cls(tonight, kept.value / scenarios, kept.peers, early_sales, demand)
+
+    def sure_sales(self, space: float) -> float:
+        """The volume that can be counted on to have left the shelves by the time that tonight's order comes."""
+        seldom_less = _SURE * np.quantile(self.early_sales, _RISK, method="lower")
+        return float(min(seldom_less, _SUREST * self.early_sales.min() + _MOST_OVERFILL * space))
+
+
+def stretches(restocking: Restocking, now: int) -> Ints:
+    """The lengths of time from now to each delivery on the way, then to tonight's, and then to the next."""
+    lead_time = restocking.lead_time
+    ordered = restocking.between(now - lead_time, now)
+    on_the_way = ordered[(ordered + lead_time > now) & (ordered < now)] + lead_time
+    following = restocking.latest(now, later=1) + lead_time
+    return -(-np.diff([now, *on_the_way, now + lead_time, following]) // HOUR) * HOUR
+
+
+def usual_orders(pace: Pace, length: float) -> float:
+    """In a stretch of this length, on any weekday."""
+    return float(pace.outcomes(np.array([168 * HOUR]), knows_weekday=False).mean()) * length / (168 * HOUR)
+
+
+def _demand(pool: Pool, order: Ints, start: Ints, skus: int) -> PeriodDemand:
+    """Of scenarios that take these orders of the pool, and begin at `start` among them."""
+    scenarios, no_values = len(start) - 1, np.zeros(0, np.int64)
+    picks = taken(pool.picks, order)
+    sums = period_sums(picks, start, np.full(scenarios, 1 / scenarios), np.ones(scenarios), no_values, skus)
+    lengths = np.diff(picks.start)
+    score = np.bincount(picks.sku, np.repeat(pool.value[order] / lengths, lengths), skus) / scenarios
+    return PeriodDemand(sums.units, np.sqrt((sums.squares - sums.units**2).clip(0)), score, sums.sales)
