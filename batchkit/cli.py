@@ -31,6 +31,16 @@ Group = TypeVar("Group")
 
 PACKAGES = ("batchkit", "jdplace", "rideshare")
 _USUAL = "Usual options"
+_PROGRESS_LOGGERS = (
+    "batchkit.checkpoint",
+    "batchkit.machine_code",
+    "batchkit.progress",
+    "jdplace.stock.planner",
+    "jdplace.stock.ranking",
+    "jdplace.stock.target",
+    "rideshare.streets.routing",
+)
+"""Their notes say how a run is getting on. All others say how it took its inputs, and so belong in a report."""
 
 
 @dataclass(frozen=True)
@@ -108,12 +118,14 @@ class _BadInput(click.ClickException):
 
 
 class _Messages(logging.Handler):
-    """Sends log records to stderr, each once, and keeps the warnings for the summary."""
+    """Sends log records to stderr, each once, and keeps the warnings for the summary and the notes for the report."""
 
-    def __init__(self, *, strict: bool) -> None:
+    def __init__(self, *, quiet: bool, strict: bool) -> None:
         super().__init__()
+        self._quiet = quiet
         self._strict = strict
         self.warnings: list[str] = []
+        self.notes: list[str] = []
         self._said: set[str] = set()
 
     def emit(self, record: logging.LogRecord) -> None:
@@ -123,11 +135,14 @@ class _Messages(logging.Handler):
         if text in self._said:
             return
         self._said.add(text)
-        if record.levelno < logging.WARNING:
-            click.echo(harmless(text), err=True)
-        else:
+        if record.levelno >= logging.WARNING:
             self.warnings.append(text)
             click.echo(f"Warning: {harmless(text)}", err=True)
+            return
+        if record.name not in _PROGRESS_LOGGERS:
+            self.notes.append(text)
+        if not self._quiet:
+            click.echo(harmless(text), err=True)
 
 
 def tool(name: str, about: str, jobs: Mapping[str, Sequence[click.Command]], *, examples: Sequence[str]) -> click.Group:
@@ -263,7 +278,7 @@ def _run(function: Callable[..., Outcome], sections: str, /, **flags: Any) -> No
             from batchkit.report.page import write_page
 
             report_sections = resolve_name(sections)(outcome.subject)
-            files["report.html"] = partial(write_page, outcome.words, report_sections, summary)
+            files["report.html"] = partial(write_page, outcome.words, report_sections, summary, said.notes)
         written = folder.publish(files | dict(outcome.files), summary, files_read)
     if flags["json"]:
         click.echo(to_json(written))
@@ -363,15 +378,19 @@ def readable_errors() -> Iterator[None]:
 
 @contextmanager
 def messages(*, quiet: bool, strict: bool) -> Iterator[_Messages]:
-    handler = _Messages(strict=strict)
-    loggers = [logging.getLogger(name) for name in PACKAGES]
-    level = logging.WARNING if quiet else logging.INFO
-    for logger in loggers:
-        logger.addHandler(handler)
-        logger.setLevel(level)
+    handler = _Messages(quiet=quiet, strict=strict)
+    # A quiet run still gathers the notes for its report, but shows no progress.
+    levels = dict.fromkeys(PACKAGES, logging.INFO)
+    if quiet:
+        levels |= dict.fromkeys(_PROGRESS_LOGGERS, logging.WARNING)
+    for name, level in levels.items():
+        logging.getLogger(name).setLevel(level)
+    for name in PACKAGES:
+        logging.getLogger(name).addHandler(handler)
     try:
         yield handler
     finally:
-        for logger in loggers:
-            logger.removeHandler(handler)
-            logger.setLevel(logging.NOTSET)
+        for name in PACKAGES:
+            logging.getLogger(name).removeHandler(handler)
+        for name in levels:
+            logging.getLogger(name).setLevel(logging.NOTSET)

@@ -1,7 +1,8 @@
 """The page of a report: one file that needs nothing else.
 
 Its first screen has the decision, the key figures and the first chart. Then come the rest of the answer, any warnings,
-and the lists to act on. What concerns the training data, the method and the options is folded away at the end.
+the notes on the reading, and the lists to act on. What concerns the training data, the method and the options is folded
+away at the end.
 """
 
 import base64
@@ -17,7 +18,7 @@ import pandas as pd
 
 from batchkit.outputs import WORKBOOK
 from batchkit.report.charts import NARROW, Draw, render
-from batchkit.report.listing import MOST_COLUMNS, Listing
+from batchkit.report.listing import MOST_COLUMNS, Listing, prose
 from batchkit.wording import Words, counted
 
 _CARD_HEADINGS = "".join(f"td:nth-child({n}) {{ --heading: var(--c{n}); }}\n" for n in range(1, MOST_COLUMNS + 1))
@@ -47,7 +48,7 @@ class Chart:
         )
         return (
             f'<picture><source media="screen and (max-width: 600px)" srcset="{narrow}">'
-            f'<img alt="{escape(self.title)}" src="{wide}"></picture><p class="note">{escape(self.caption)}</p>'
+            f'<img alt="{escape(self.title)}" src="{wide}"></picture><p class="note">{prose(self.caption)}</p>'
         )
 
 
@@ -61,7 +62,9 @@ class Background:
 Section = KeyFigures | Chart | Listing | Background
 
 
-def write_page(words: Words, sections: Iterable[Section], summary: Mapping[str, Any], path: Path) -> None:
+def write_page(
+    words: Words, sections: Iterable[Section], summary: Mapping[str, Any], notes: Sequence[str], path: Path
+) -> None:
     """The `sections` start with the key figures, and then have the chart that bears out the decision, if any does."""
     assets = files("batchkit.report")
     style, script = (assets.joinpath(name).read_text(encoding="utf-8") for name in ("page.css", "page.js"))
@@ -70,13 +73,13 @@ def write_page(words: Words, sections: Iterable[Section], summary: Mapping[str, 
         '<meta name="viewport" content="width=device-width">',
         f"<title>{escape(summary['command'])}</title><style>{style}{_CARD_HEADINGS}</style>{_WITHOUT_SCRIPTS}",
         "</head><body>",
-        *_body(words, list(sections), summary),
+        *_body(words, list(sections), summary, notes),
         f"<script>{script}</script></body></html>\n",
     ]
     path.write_text("\n".join(page), encoding="utf-8", errors="replace")
 
 
-def _body(words: Words, sections: list[Section], summary: Mapping[str, Any]) -> Iterator[str]:
+def _body(words: Words, sections: list[Section], summary: Mapping[str, Any], notes: Sequence[str]) -> Iterator[str]:
     figures, *others = sections
     assert isinstance(figures, KeyFigures)
     shown = [section for section in others if isinstance(section, Chart | Listing)]
@@ -89,7 +92,7 @@ def _body(words: Words, sections: list[Section], summary: Mapping[str, Any]) -> 
         pointer = f' Read the <a href="#warnings">{counted(len(warnings), "warning")}</a> below.'
 
     yield f'<p class="note">This is from {escape(summary["command"])}, version {summary["version"]}.{pointer}</p>'
-    yield f"<h1>{escape(decision)}</h1>{_paragraphs(caveats)}"
+    yield f"<h1>{prose(decision)}</h1>{_paragraphs(caveats)}"
     tiles = "".join(f"<div><b>{escape(value)}</b> {escape(meaning)}</div>" for value, meaning in figures.figures)
     yield f'<div class="figures">{tiles}</div>'
     if shown and isinstance(shown[0], Chart):  # it belongs on the first screen
@@ -98,6 +101,8 @@ def _body(words: Words, sections: list[Section], summary: Mapping[str, Any]) -> 
         yield f"<h2>What else to know</h2>{_paragraphs(words.answer[1:])}"
     if warnings:
         yield f'<h2 id="warnings">Warnings</h2>{_paragraphs(warnings, "warning")}'
+    if notes:
+        yield f"<h2>How the inputs were read</h2>{_paragraphs(notes, 'note')}"
     yield from (_section(section, summary) for section in shown)
     for title, lines, inside in (
         ("How this was found", words.background, folded),
@@ -109,7 +114,7 @@ def _body(words: Words, sections: list[Section], summary: Mapping[str, Any]) -> 
 
 
 def _paragraphs(lines: Iterable[str], kind: str = "point") -> str:
-    return "".join(f'<p class="{kind}">{escape(line)}</p>' for line in lines)
+    return "".join(f'<p class="{kind}">{prose(line)}</p>' for line in lines)
 
 
 def _section(section: Chart | Listing, summary: Mapping[str, Any]) -> str:

@@ -65,6 +65,9 @@ _HEADINGS = {
     "fulfillment_rate": "Fulfilled (%)",
     "fulfillment_ratio": "Fulfilled after penalties (%)",
     "value_rate": "Value served (%)",
+    "running_orders": "Orders",
+    "running_rate": "Fulfilled (%)",
+    "running_value_rate": "Value served (%)",
     "baseline_rate": "Fulfilled by the baseline (%)",
     "gap": "Gap to the bound (%)",
     "served_locally": "Orders from its own stock",
@@ -80,6 +83,8 @@ _HEADINGS = {
     "orders_gained_without_restocking": "Gain with today's stock (orders)",
     "ratio_gained": "Gain (points)",
     # Comparisons of methods
+    "mean_rate": "Fulfilled in the mean cycle (%)",
+    "overall_rate": "Fulfilled of all orders together (%)",
     "mean_gain": "Gain over the baseline (points)",
     "gain_low": "95% interval from (points)",
     "gain_high": "95% interval to (points)",
@@ -105,13 +110,20 @@ _PER_CYCLE = {
 
 
 def listing(
-    title: str, caption: str, table: pd.DataFrame, *columns: str, source: str | None = None, in_money: bool = False
+    title: str,
+    caption: str,
+    table: pd.DataFrame,
+    *columns: str,
+    source: str | None = None,
+    order: str = "",
+    stamp: str = "",
+    in_money: bool = False,
 ) -> Listing:
     """Those of the `columns` that the table has. With `in_money`, the plan was for the orders' value."""
     unit = "value" if in_money else "orders"
     known = _HEADINGS | {name: f"{words} ({unit} a cycle)" for name, words in _PER_CYCLE.items()}
     headings = {name: known[name] for name in columns if name in table}
-    return Listing(title, caption, table[list(headings)], headings, source)
+    return Listing(title, caption, table[list(headings)], headings, source, order, stamp)
 
 
 def by_warehouse(warehouses: dict[str, dict[str, Any]]) -> pd.DataFrame:
