@@ -1,13 +1,14 @@
 """`evaluate`: how many orders a given assortment fulfils, and which absent SKUs cost the most."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from batchkit.arrays import Bools, Ints, sum_by
 from batchkit.errors import some
@@ -57,8 +58,8 @@ class Evaluation(Result):
         `orders` and, with an order value, `value`.
     orders
         Orders judged.
-    skus_stocked
-        SKUs in the assortment, summed over the warehouses.
+    skus_stocked, distinct_skus
+        SKUs in the assortment, summed over the warehouses; and with each counted once, wherever it is stocked.
     orders_fulfilled, fulfillment_rate
         Orders held whole, and their share of all.
     orders_unstocked, orders_short
@@ -66,6 +67,8 @@ class Evaluation(Result):
     lead_time, running_orders, running_rate
         With a lead time: the orders that come after the first one has passed, and the share of them fulfilled. Those
         before meet shelves that started full, so this is the figure to hold a plan's expected rate against.
+    running_orders_fulfilled, running_orders_unstocked, running_orders_short, running_value_rate
+        The figures of those names, for the `running_orders` alone. A network has only the first.
     objective, fulfillment_ratio
         With a network, the orders (or value) served after the links' penalties, and their share of all.
     value, value_fulfilled, value_rate
@@ -89,6 +92,7 @@ class Evaluation(Result):
     flows: pd.DataFrame | None = None
     orders: int
     skus_stocked: int
+    distinct_skus: int | None = None
     orders_fulfilled: int
     fulfillment_rate: float
     orders_unstocked: int | None = None
@@ -96,6 +100,10 @@ class Evaluation(Result):
     lead_time: str | None = None
     running_orders: int | None = None
     running_rate: float | None = None
+    running_orders_fulfilled: int | None = None
+    running_orders_unstocked: int | None = None
+    running_orders_short: int | None = None
+    running_value_rate: float | None = None
     objective: float | None = None
     fulfillment_ratio: float | None = None
     value: float | None = None
@@ -115,39 +123,60 @@ class Evaluation(Result):
     def in_words(self) -> Words:
         """The rate beside what the plan expected, and the SKUs that cost the most."""
         if self.running_rate is None:
-            rate = f"{self._rate()}{self._promise()}."
+            rate = f"{self._rate()}{self._promise()}.{self._value()}"
         else:
             rate = self._running()
-        lines = [f"{rate}{self._value()}{self._shipments()}{self._training()}"]
+        lines = [f"{rate}{self._shipments()}{self._training()}"]
         if self.comparable_when is not None:
             lines.append(f"To compare this with what the plan expected, evaluate it {self.comparable_when}.")
         if self.shortages is not None:
             if self.lead_time is None:
                 lines.append(NO_LEAD_TIME)
-            lines.append(
-                f"Of the other orders, {self.orders_unstocked:,} need a SKU with no level, and {self.orders_short:,} "
-                "meet an empty shelf."
-            )
-            if worst := self.shortages.nlargest(3, "orders_short").to_dict("records"):
-                listed = ", ".join(f"{with_name(row)} ({counted(row['orders_short'], 'order')})" for row in worst)
-                lines.append(f"The SKUs that ran out most are {listed}.")
-        if len(costliest := self.missing[self.missing["orders_gained"] > 0].nlargest(3, "orders_gained")):
-            names = costliest.apply(with_name, axis="columns")
-            if "warehouse" in costliest:
-                names = names + " at " + costliest["warehouse"]
-            gains = costliest["orders_gained"]
-            listed = ", ".join(f"{name} (+{gain:,})" for name, gain in zip(names, gains, strict=True))
-            lines.append(f"The absent SKUs that would each add the most orders are {listed}.")
+            lines.append(self._reasons())
+        lines += self._costliest()
         if self.objective is not None:
-            lines.append(f"Before any penalty, some warehouse holds {self._count()}.")
+            lines.append(f"Before any penalty, some warehouse holds {self._held()}.")
         return Words(lines)
+
+    def _reasons(self) -> str:
+        """Why orders failed. They are the orders that the first rate is of."""
+        which, unstocked, short = "the other orders", self.orders_unstocked, self.orders_short
+        if self.running_orders is not None:
+            which = f"the {self.running_orders:,} orders"
+            unstocked, short = self.running_orders_unstocked, self.running_orders_short
+        return f"Of {which}, {unstocked:,} need a SKU with no level, and {short:,} meet an empty shelf."
+
+    def _costliest(self) -> list[str]:
+        """The SKUs that ran out most, and the absent ones that would add most. Their tables count every order."""
+        opening = "The"
+        if self.running_orders is not None:
+            opening = f"Over all {self.orders:,} orders, the"
+        lines = []
+        if self.shortages is not None and len(self.shortages):
+            worst = self.shortages.nlargest(3, "orders_short").to_dict("records")
+            listed = ", ".join(f"{_sku_at(row)} ({counted(row['orders_short'], 'order')})" for row in worst)
+            lines.append(f"{opening} SKUs that ran out most are {listed}.")
+        gainful = self.missing[self.missing["orders_gained"] > 0]
+        if len(gainful):
+            best = gainful.nlargest(3, "orders_gained").to_dict("records")
+            listed = ", ".join(f"{_sku_at(row)} (+{row['orders_gained']:,})" for row in best)
+            lines.append(f"{opening} absent SKUs that would each add the most orders are {listed}.")
+        return lines
+
+    def _held(self) -> str:
+        """A network's count before penalties, of the orders that the first rate is of."""
+        if self.running_orders is None or self.running_orders_fulfilled is None:
+            return self._count()
+        share = self.running_orders_fulfilled / self.running_orders
+        return f"{self.running_orders_fulfilled:,} of {self.running_orders:,} orders ({share:.2%})"
 
     def _count(self) -> str:
         return f"{self.orders_fulfilled:,} of {self.orders:,} orders ({self.fulfillment_rate:.2%})"
 
     def _rate(self) -> str:
-        they_fulfil = f"{self.skus_stocked:,} SKUs fulfil"
-        if self.skus_stocked == 1:
+        skus = self.distinct_skus or self.skus_stocked
+        they_fulfil = f"{skus:,} SKUs fulfil"
+        if skus == 1:
             they_fulfil = "one SKU fulfils"
         if self.fulfillment_ratio is None:
             return f"The {they_fulfil} {self._count()}"
@@ -166,9 +195,14 @@ class Evaluation(Result):
         subject, whole = "The levels", self.fulfillment_rate
         if self.fulfillment_ratio is not None:
             subject, whole = "After the links' penalties, the levels", self.fulfillment_ratio
+        of = self._measure(self.running_orders or 0)
+        line = f"{subject} fulfil {self.running_rate:.2%} of {of}{self._promise()}."
+        counting = f"Counting the first {lead_time} too, when the shelves start full,"
+        if self.running_value_rate is None:
+            return f"{line} {counting} it is {whole:.2%} of {self.orders:,}."
         return (
-            f"{subject} fulfil {self.running_rate:.2%} of {self._measure(self.running_orders or 0)}{self._promise()}. "
-            f"Counting the first {lead_time} too, when the shelves start full, it is {whole:.2%} of {self.orders:,}."
+            f"{line} That is {self.running_value_rate:.2%} of their value{self._promised_value()}. "
+            f"{counting} it is {whole:.2%} of {self.orders:,} orders and {self.value_rate:.2%} of their value."
         )
 
     def _promise(self) -> str:
@@ -183,14 +217,20 @@ class Evaluation(Result):
         if self.value is None or self.fulfillment_ratio is not None:
             return ""
         served = f" They serve {self.value_fulfilled:,.2f} of {self.value:,.2f} in value ({self.value_rate:.2%})"
-        if self.planned_value_rate is not None:
-            served += f", where it expected {self.planned_value_rate:.1%}"
-        return f"{served}."
+        return f"{served}{self._promised_value()}."
+
+    def _promised_value(self) -> str:
+        if self.planned_value_rate is None:
+            return ""
+        return f", where it expected {self.planned_value_rate:.1%}"
 
     def _shipments(self) -> str:
         if self.whole_order_rate is None:
             return ""
-        return f"{COUNTS_SHIPMENTS} Of whole orders, they fulfil {self.whole_order_rate:.2%}."
+        which = "whole orders"
+        if self.running_orders is not None:
+            which = "all whole orders, the first ones too"
+        return f"{COUNTS_SHIPMENTS} Of {which}, they fulfil {self.whole_order_rate:.2%}."
 
     def _training(self) -> str:
         if self.orders_in_training is None:
@@ -206,9 +246,18 @@ class Evaluation(Result):
         )
 
 
+def _sku_at(row: Mapping[Any, Any]) -> str:
+    """A row's SKU with its name, and its warehouse if it has one."""
+    if "warehouse" in row:
+        return f"{with_name(row)} at {row['warehouse']}"
+    return with_name(row)
+
+
 class _Site(NamedTuple):
+    """`skus` has an array for each warehouse that was judged."""
+
     tables: Tables
-    skus_stocked: int
+    skus: Sequence[pa.Array]
     served: Fulfillment
     once_running: Fulfillment | None = None
 
@@ -347,7 +396,7 @@ def _judge(planner: Planner, listed: SkuList, levels: Amounts | None, *, by_ware
     sites = {name: _judge_site(one, listed, levels) for name, one in planners.items() if len(one.test)}
     if by_warehouse and (unknown := listed.strangers(map(str, sites))):
         log.warning("%s: no order is at %s.", listed.name, some(unknown))
-    if by_warehouse and (bare := [name for name, site in sites.items() if site.skus_stocked == 0]):
+    if by_warehouse and (bare := [name for name, site in sites.items() if len(site.skus[0]) == 0]):
         log.warning("%s: stocks nothing at %s, so those orders are unfulfilled.", listed.name, some(bare))
     return merged(sites, partial(_summed, planner.test))
 
@@ -367,7 +416,7 @@ def _judge_site(planner: Planner, listed: SkuList, levels: Amounts | None) -> _S
     else:
         plan = Plan((listed.at(planner.warehouse),))
     tables["missing"] = missing_skus(orders, orders.holding(plan.skus[0]), orders.counts)
-    return _Site(tables, len(plan.skus[0]), planner.score(plan), once_running)
+    return _Site(tables, plan.skus, planner.score(plan), once_running)
 
 
 def _judge_linked_levels(planner: StockPlanner, levels: Amounts) -> Evaluation:
@@ -377,7 +426,11 @@ def _judge_linked_levels(planner: StockPlanner, levels: Amounts) -> Evaluation:
     if not longest or not (running := planner.served(level, after=longest)).orders:
         return result
     return replace(
-        result, lead_time=show_length(longest), running_orders=running.orders, running_rate=running.value_rate
+        result,
+        lead_time=show_length(longest),
+        running_orders=running.orders,
+        running_rate=running.value_rate,
+        running_orders_fulfilled=running.local + running.linked,
     )
 
 
@@ -389,7 +442,7 @@ def _judge_network(service: Service, plan: Plan) -> Evaluation:
         lost = np.bincount(orders.type_of[unfulfilled], minlength=orders.types)
         missing[name] = missing_skus(orders, orders.holding(plan.skus[site]), lost)
     served = Fulfillment.of(service.source != REGIONAL, orders.value, None)
-    whole = _Site({"missing": stacked(missing)}, sum(map(len, plan.skus)), served)
+    whole = _Site({"missing": stacked(missing)}, plan.skus, served)
     result = _summed(orders, [whole], whole.tables)
     return replace(
         result,
@@ -403,10 +456,12 @@ def _judge_network(service: Service, plan: Plan) -> Evaluation:
 def _summed(orders: Orders, sites: list[_Site], tables: Tables) -> Evaluation:
     """The result for one or more warehouses."""
     served = Fulfillment.summed(site.served for site in sites)
+    stocked = [sku for site in sites for skus in site.skus for sku in skus.to_pylist()]
     result = Evaluation(
         missing=tables["missing"],
         orders=served.orders,
-        skus_stocked=sum(site.skus_stocked for site in sites),
+        skus_stocked=len(stocked),
+        distinct_skus=len(set(stocked)),
         orders_fulfilled=int(served.fulfilled),
         fulfillment_rate=served.rate,
         whole_order_rate=served.whole_order_rate,
@@ -417,7 +472,16 @@ def _summed(orders: Orders, sites: list[_Site], tables: Tables) -> Evaluation:
         )
     if (running := [site.once_running for site in sites if site.once_running]) and any(one.orders for one in running):
         total = Fulfillment.summed(running)
-        result = replace(result, running_orders=total.orders, running_rate=total.rate)
+        result = replace(
+            result,
+            running_orders=total.orders,
+            running_rate=total.rate,
+            running_orders_fulfilled=int(total.fulfilled),
+            running_orders_unstocked=total.unstocked,
+            running_orders_short=total.short,
+        )
+        if orders.value is not None:
+            result = replace(result, running_value_rate=total.value_rate)
     if orders.value is None:
         return result
     value, fulfilled = served.value * orders.value_unit, served.value_fulfilled * orders.value_unit
