@@ -30,24 +30,30 @@ def backtest(result: Backtest) -> Iterator[Section]:
     oracles, fair = result.gains[result.gains["sees_future"]], result.gains[~result.gains["sees_future"]]
     rates = result.gains.groupby("method")["fulfillment_rate"].mean()
     standing = "has the highest mean, but no clear lead" if result.tied_methods else "did best"
+    of = "order value" if result.by_value else "orders"
     yield KeyFigures(
         [
             (best, standing),
-            (f"{rates[best]:.1%}", "fulfilled by it, on cycles that it had not seen"),
+            (f"{rates[best]:.1%}", f"of {of} fulfilled by it in the mean unseen cycle"),
             (f"{100 * result.mean_gains[best]:+.2f} points", f"against {baseline}"),
             (f"{result.cycles_tested:,}", "cycles tested"),
         ]
     )
-    yield from _gains(result, fair, f"Each method's gain over {baseline}", "These are means over the cycles.")
+    caption = "These are means over the cycles."
+    if result.cycles_tested == 1:
+        caption = "These are of the one cycle that was tested."
+    yield from _gains(result, fair, f"Each method's gain over {baseline}", caption)
     if result.cycles_tested > 1:
         cycles = result.backtest[~result.backtest["sees_future"]]
         draw = partial(_by_cycle, result, cycles, "gain", f"Gain over {baseline} (points)")
         yield Chart("The gain in each cycle", f"{averaged}Above zero, a method beat {baseline}.", draw)
-    columns = ["method", size, "fulfillment_rate", "mean_gain", "gain_low", "gain_high", "churn", "cycles_lost"]
-    columns += ["rate_without_switch_cost", "churn_without_switch_cost"]
+    columns = ["method", size, "mean_rate", "overall_rate", "mean_gain", "gain_low", "gain_high", "churn"]
+    columns += ["cycles_lost", "rate_without_switch_cost", "churn_without_switch_cost"]
     if len(oracles):
         columns.append("sees_future")
-    yield listing("All methods", "", result.gains, *columns, source="gains")
+    gains = result.gains.rename(columns={"fulfillment_rate": "mean_rate"})
+    caption = f"The rates are shares of {of}. In a gain, every cycle counts the same."
+    yield listing("All methods", caption, gains, *columns, source="gains")
     caption = "An oracle knows each SKU's orders in the test cycle, up to the noise in its name."
     yield from map(Background, _gains(result, oracles, "What a forecast would be worth", caption))
     if result.cycles_tested > 1:
@@ -75,7 +81,9 @@ def _gains(result: Backtest, gains: pd.DataFrame, title: str, caption: str) -> I
         ranges = {row.Index: (row.gain_low, row.gain_high) for row in points.itertuples()}
         name = f"Gain over {result.baseline} (points)"
         draw = partial(bars, values=points["mean_gain"].to_dict(), name=name, ranges=ranges, form="{:+.2f}")
-        yield Chart(title, f"{caption} The lines are 95% intervals.", draw, bars_height(len(points)))
+        if points["gain_low"].notna().any():
+            caption += " The lines are 95% intervals."
+        yield Chart(title, caption, draw, bars_height(len(points)))
 
 
 def _size(result: Backtest) -> str:
@@ -125,14 +133,16 @@ def explain(result: Explanation) -> Iterator[Section]:
         yield Chart("Each SKU's score against the ranking's", caption, partial(_score_against_ranking, result), 3.8)
     if result.companions is not None:
         columns = [*SKU, "orders_together", "orders_held_back", "orders_held_back_alone", "score", "stocked"]
-        caption = "Those that hold it back come first."
-        yield listing("The SKUs that are bought with it", caption, result.companions, *columns, source="companions")
+        title, order = "The SKUs that are bought with it", "Those that hold it back come first."
+        yield listing(title, "", result.companions, *columns, source="companions", order=order)
     difference = (table["score"] - table["ranking_score"]).abs().to_numpy()
     table = table.iloc[np.argsort(-difference, kind="stable")]
     columns = [*SKU, "score", "ranking_score", "loss_if_dropped", "gain_if_added", "orders", "held_back_share"]
-    caption = "The widest differences come first. An order is held back if it also needs a SKU with a lower score."
+    order = "The widest differences come first."
+    caption = "An order is held back if it also needs a SKU with a lower score."
     for verdict in ("over-ranked", "under-ranked"):
-        yield listing(f"The {verdict} SKUs", caption, table[table["verdict"] == verdict], *columns, source="comparison")
+        rows = table[table["verdict"] == verdict]
+        yield listing(f"The {verdict} SKUs", caption, rows, *columns, source="comparison", order=order)
     if result.distributions["value"].nunique() > 1:
         caption = (
             "The ranking sees only how long an order is. The score also sees whether its other SKUs are worth stocking."
@@ -255,9 +265,9 @@ def sensitivity(result: Sensitivity) -> Iterator[Section]:
         legend(figure)
 
     if len(means) > 1:
-        caption = (
-            "Each point is planned and judged on the same resampled orders. The lines through them are 95% intervals."
-        )
+        caption = "Each point is planned and judged on the same resampled orders."
+        if table["gain_high"].notna().any():
+            caption += " The lines through them are 95% intervals."
         yield Chart("The gain as orders get longer", caption, draw)
     columns = ["mean_order_length", "capacity", "single_share", "fulfillment_rate", "baseline_rate", "mean_gain"]
     yield listing("All lengths and capacities", "", table, *columns, "gain_low", "gain_high", source="sensitivity")

@@ -26,14 +26,17 @@ def with_interval(gains: "pd.core.groupby.SeriesGroupBy") -> pd.DataFrame:
 
 
 def gain_table(table: pd.DataFrame) -> pd.DataFrame:
-    """A row per method and size, with every cycle counting the same."""
+    """A row per method and size, with every cycle counting the same. Only `overall_rate` weighs each by its `worth`."""
+    table = table.assign(fulfilled=table["fulfillment_rate"] * table["worth"])
     groups = table.groupby(["method", "size"], sort=False)
     means = groups[["fulfillment_rate", "ranking_rate", "recent_ranking_rate", "gap_to_hindsight", "churn"]].mean()
     counts = groups.agg(
         cycles=("gain", "size"), cycles_lost=("gain", lambda gain: (gain < 0).sum()), sees_future=("sees_future", "any")
     )
     unswitched = groups[[name for name in table if name.endswith("_without_switch_cost")]].mean()
-    return pd.concat([with_interval(groups["gain"]), means, counts, unswitched], axis=1).reset_index()
+    worth = groups["worth"].sum()
+    overall = (groups["fulfilled"].sum() / worth.where(worth > 0, 1)).rename("overall_rate")
+    return pd.concat([with_interval(groups["gain"]), means, counts, unswitched, overall], axis=1).reset_index()
 
 
 def not_beaten_by(best: str, table: pd.DataFrame, baseline: str) -> list[str]:

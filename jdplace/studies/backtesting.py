@@ -1,6 +1,7 @@
 """`backtest`: plan each cycle from the ones before it, and judge the plan on that cycle's orders."""
 
 import logging
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -14,7 +15,7 @@ from batchkit.executor import Executor
 from batchkit.reading.dates import Moment
 from batchkit.reading.opening import TableInput
 from batchkit.results import Result, accounted
-from batchkit.wording import Words, counted
+from batchkit.wording import Words, counted, listed
 from jdplace.assortment.auto import can_backtest
 from jdplace.cuts.exactly_k import Search
 from jdplace.defaults import BATCHES, SAFETY_FACTOR
@@ -66,7 +67,8 @@ class Backtest(Result):
     gains
         A row per `method` and `capacity`: `mean_gain` with its 95% interval `gain_low` to `gain_high`; the means of
         `fulfillment_rate`, `ranking_rate`, `recent_ranking_rate`, `gap_to_hindsight` and `churn`; `cycles`,
-        `cycles_lost` (to the baseline) and `sees_future`.
+        `cycles_lost` (to the baseline) and `sees_future`. In those means every cycle counts the same. `overall_rate` is
+        the rate over the orders of all cycles together, in which a busy cycle counts for more.
     persistence
         A row per `method`, `capacity` and `cycles_later`: the mean shares of SKUs `still_stocked` and
         `never_dropped`, and how many `assortments` they are taken over.
@@ -82,6 +84,10 @@ class Backtest(Result):
         Those, the baseline among them, that it does not beat beyond the 95% interval. It is the winner only if none.
     mean_gains
         Each method's gain, averaged over cycles and capacities.
+    overall_rates
+        Each method's `overall_rate`, averaged over the capacities.
+    by_value
+        Whether the rates are shares of the orders' value.
     lead_time
         With `spaces`, the lead time, if one was given.
     """
@@ -96,17 +102,43 @@ class Backtest(Result):
     best_method: str
     tied_methods: list[str] = field(default_factory=list)
     mean_gains: dict[str, float]
+    overall_rates: dict[str, float] = field(default_factory=dict)
+    by_value: bool = False
     lead_time: str | None = None
 
     def in_words(self) -> Words:
         """The winner if there is one, and a line for each method, best first."""
-        lines = [f"Over {counted(self.cycles_tested, 'cycle')} and {self.orders:,} orders, {self._verdict()}."]
+        if self.cycles_tested == 1:
+            span = f"1 cycle of {counted(self.orders, 'order')}"
+        else:
+            span = f"{self.cycles_tested:,} cycles that each count the same"
+        lines = [f"Over {span}, {self._verdict()}.{self._other_leader()}"]
         if "space" in self.gains and self.lead_time is None:
             lines.append(NO_LEAD_TIME)
         methods = [rows for _, rows in self.gains.groupby("method", sort=False)]
         methods.sort(key=lambda rows: (rows["sees_future"].any(), -rows["mean_gain"].mean()))  # oracles come last
         lines += [self._of_a_method(rows) for rows in methods]
-        return Words(lines)
+        if self.cycles_tested == 1:
+            return Words(lines)
+        rates = listed([f"{rate:.2%} for {method}" for method, rate in self.overall_rates.items()])
+        return Words(lines, [f"Over {self._all_orders()} together, the rate is {rates}."])
+
+    def _all_orders(self) -> str:
+        if self.by_value:
+            return f"the value of all {self.orders:,} orders"
+        return f"all {self.orders:,} orders"
+
+    def _other_leader(self) -> str:
+        """A sentence if the best method of the mean cycle is not the best over all orders."""
+        oracles = set(self.gains["method"][self.gains["sees_future"]])
+        rates = {method: rate for method, rate in self.overall_rates.items() if method not in oracles}
+        leader, best = max(rates, key=lambda method: rates[method]), self.best_method
+        if math.isclose(rates[leader], rates[best]):
+            return ""
+        return (
+            f" Over {self._all_orders()} together, {leader} is ahead of {best}, "
+            f"with {rates[leader]:.2%} against {rates[best]:.2%}."
+        )
 
     def _of_a_method(self, rows: pd.DataFrame) -> str:
         name = rows["method"].iloc[0]
@@ -115,8 +147,12 @@ class Backtest(Result):
         if mean["sees_future"]:
             line += ", which sees the future,"
         line += f" fulfilled {mean['fulfillment_rate']:.1%}"
+        if self.by_value:
+            line += " of the value"
+        if self.cycles_tested > 1:
+            line += " in the mean cycle"
         if len(rows) > 1:
-            line += f" on average over {len(rows)} sizes"
+            line += f", on average over {len(rows)} sizes"
         if name != self.baseline:
             line += f", {100 * mean['mean_gain']:+.2f} points against {self.baseline}"
             if len(rows) == 1 and self.cycles_tested > 1:
@@ -386,7 +422,7 @@ def _compared(contest: _Contest, executor: Executor, switch_cost: float, switch_
     if keep:
         assortments = published(assortment_table(plans, contest.planner.warehouses))
     return Backtest(
-        backtest=published(table),
+        backtest=published(table.drop(columns="worth")),
         gains=published(gains),
         persistence=published(persistence_table(plans)),
         assortments=assortments,
@@ -396,6 +432,8 @@ def _compared(contest: _Contest, executor: Executor, switch_cost: float, switch_
         best_method=best,
         tied_methods=not_beaten_by(best, table, baseline),
         mean_gains=means.to_dict(),
+        overall_rates=by_method["overall_rate"].mean().to_dict(),
+        by_value=contest.planner.history.orders.value is not None,
     )
 
 
@@ -429,6 +467,7 @@ def _test_cycle(contest: _Contest, cycle: int) -> tuple[list[dict[str, Any]], di
                     "recent_ranking_rate": recent_ranking,
                     "gain": rate - ranking,
                     "sees_future": contender.sigma is not None,
+                    "worth": score.value,  # what the rates are shares of: the cycle's orders, or their value
                 }
             )
     reported = [(contender.label, size, cycle) for contender in contest.contenders for size in sizes]
