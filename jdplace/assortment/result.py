@@ -12,6 +12,7 @@ from jdplace.defaults import BASELINES
 from jdplace.planning.constraints import changes_in_words
 from jdplace.planning.expectation import Expecting
 from jdplace.planning.pooling import pooling_in_words
+from jdplace.planning.warehouses import stocking_in_words
 
 _RANKING = "The usual ranking shares each order evenly among its SKUs, and stocks those with the most orders."
 
@@ -117,13 +118,12 @@ class Placement(Expecting):
 
     def in_words(self) -> Words:
         """What to stock and what to expect of it; then how it does on the orders that chose it."""
-        plan = f"Stock {counted(self.skus_stocked, 'SKU')}"
         if self.warehouses:
-            plan += f" in {counted(len(self.warehouses), 'warehouse')}"
+            plan = stocking_in_words(self.assortment, len(self.warehouses))
         else:
-            plan += f" of {self.skus:,}"
+            plan = f"Stock {counted(self.skus_stocked, 'SKU')} of {self.skus:,}"
         first, *evidence = self._expectation(plan, "The usual ranking")
-        changes = changes_in_words(self.added, self.dropped)
+        changes = changes_in_words(self.added, self.dropped, warehouses=len(self.warehouses or ()))
         answer = [first, *self._top_sellers(), *self._shortfall(), *changes, *evidence]
         return Words(answer, [*self._training(), *pooling_in_words(self.pool), *self._choice(), _RANKING])
 
@@ -134,9 +134,13 @@ class Placement(Expecting):
             rates = f"{self.expected_recent_rate:.1%} against {self.expected_rate:.1%}"
         else:
             rates = f"{self.expected_recent_value_rate:.1%} of the value against {self.expected_value_rate:.1%}"
+        skus = "this plan's SKUs"
+        if self.warehouses:
+            skus += ", counted at each warehouse"
+        have = "has" if self.skus_not_sold_lately == 1 else "have"
         line = (
             f"The top sellers of the last {RECENT_WEEKS} weeks would do better: {rates}. "
-            f"Of this plan's SKUs, {self.skus_not_sold_lately:,} have not sold in that time."
+            f"Of {skus}, {self.skus_not_sold_lately:,} {have} not sold in that time."
         )
         if self.method != "auto":
             line += " Give --method auto."

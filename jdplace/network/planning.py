@@ -15,7 +15,7 @@ from batchkit.reading.dates import Moment
 from batchkit.reading.ids import as_text
 from batchkit.reading.opening import TableInput
 from batchkit.results import accounted, frame
-from batchkit.wording import Words, amount, counted
+from batchkit.wording import Words, amount
 from jdplace.cuts.certificate import relative_gap
 from jdplace.cuts.exactly_k import Search
 from jdplace.defaults import NETWORK_METHODS, TIME_LIMIT
@@ -35,7 +35,7 @@ from jdplace.planning.planner import Method, Plan
 from jdplace.planning.pooling import parse_pool, pooling_in_words
 from jdplace.planning.service import Service
 from jdplace.planning.topology import Topology, TopologyInput, read_topology
-from jdplace.planning.warehouses import stacked
+from jdplace.planning.warehouses import stacked, stocking_in_words
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -100,11 +100,12 @@ class NetworkPlan(Expecting):
     def in_words(self) -> Words:
         """What to stock and what to expect of it, and where room is worth most; then the training orders."""
         sites = self.warehouses
-        plan = f"Stock {counted(len(self.assortments), 'SKU')} in {counted(len(sites), 'warehouse')}"
+        plan = stocking_in_words(self.assortments, len(sites))
         aside = " Orders served over links count less their penalty."
         first, *evidence = self._expectation(plan, "Each warehouse's own ranking", aside=aside)
         comparison, how_tested = evidence[:1], evidence[1:]  # both are empty without an estimate
-        answer = [first, *changes_in_words(self.added, self.dropped), *comparison, *self._room(), *how_tested]
+        changes = changes_in_words(self.added, self.dropped, warehouses=len(sites))
+        answer = [first, *changes, *comparison, *self._room(), *how_tested]
         background = [
             f"On the training orders, the plan fulfils {self.fulfillment_ratio:.2%} after penalties, and its gap to "
             f"the best possible plan is at most {self.gap:.2%}.",

@@ -149,6 +149,11 @@ def count_changes(changes: pd.DataFrame | None, change: str) -> int | None:
     return None if changes is None else int((changes["change"] == change).sum())
 
 
-def changes_in_words(added: int | None, dropped: int | None) -> list[str]:
+def changes_in_words(added: int | None, dropped: int | None, *, warehouses: int = 1) -> list[str]:
     """A line for a result, if there was a previous plan."""
-    return [] if added is None else [f"Against the previous plan, add {counted(added, 'SKU')} and drop {dropped:,}."]
+    if added is None:
+        return []
+    line = f"Against the previous plan, add {counted(added, 'SKU')} and drop {dropped:,}"
+    if warehouses > 1:
+        line += ", counted at each warehouse"
+    return [f"{line}."]

@@ -10,6 +10,7 @@ import pandas as pd
 from batchkit.errors import some
 from batchkit.executor import SERIAL
 from batchkit.results import AnyResult
+from batchkit.wording import counted
 from jdplace.orders.order_types import Orders
 from jdplace.planning.planner import AnyPlanner
 
@@ -91,6 +92,15 @@ def merged(sites: Mapping[str | None, Site], summed: Callable[[list[Site], Table
         figures = summed([site], site.tables).summary
         own["warehouses"][name] = {key: figure for key, figure in figures.items() if key not in _OF_THE_WHOLE_RUN}
     return replace(summed(list(sites.values()), tables), **own)
+
+
+def stocking_in_words(assortments: pd.DataFrame, warehouses: int) -> str:
+    """Such as "Stock 520 different SKUs in 4 warehouses". One that several of them stock counts once."""
+    skus = assortments["sku"].nunique()
+    noun = "SKU"
+    if 1 < skus < len(assortments):
+        noun = "different SKU"
+    return f"Stock {counted(skus, noun)} in {counted(warehouses, 'warehouse')}"
 
 
 def stacked(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:

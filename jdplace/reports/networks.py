@@ -17,7 +17,7 @@ from batchkit.wording import counted
 from jdplace.network.planning import NetworkPlan
 from jdplace.reports import plans
 from jdplace.reports.headings import SKU, listing
-from jdplace.reports.plans import OF_SALES, SALES
+from jdplace.reports.plans import SALES
 from jdplace.stock.result import NetworkStockPlan
 from jdplace.studies.flexibility import Flexibility
 
@@ -27,12 +27,14 @@ _MOST_LABELLED_LINKS = 20
 
 def network(result: NetworkPlan) -> Iterator[Section]:
     orders, rival = result.training_orders, "Each warehouse's own ranking"
-    yield plans.key_figures(result.summary, [(f"{len(result.assortments):,}", "SKUs to stock, in all")], rival.lower())
+    yield plans.key_figures(result.summary, [plans.skus_to_stock(result.assortments)], rival.lower())
     yield from plans.beside_rival(result.summary, rival)
     yield from plans.changes(result.changes, orders)
     stocked = plans.with_sales(result.assortments, orders).sort_values("orders_per_day", ascending=False, kind="stable")
-    caption = f"The best sellers among each warehouse's own customers come first. {OF_SALES}"
-    yield listing("What to stock", caption, stocked, *SKU, *SALES, source="assortments")
+    order = ""
+    if stocked["orders_per_day"].notna().any():
+        order = "The best sellers among each warehouse's own customers come first."
+    yield listing("What to stock", plans.of_sales(stocked), stocked, *SKU, *SALES, source="assortments", order=order)
     yield from flow_charts(result, "SKU")
     yield warehouse_table(result, "SKU")
     caption = "A SKU is moved if the link's customer drops it and its supplier adds it, against the plan without links."
@@ -53,9 +55,9 @@ def warehouse_table(result: NetworkPlan | NetworkStockPlan, room: str) -> Listin
 
 def flow_charts(result: NetworkPlan | NetworkStockPlan, room: str) -> Iterator[Section]:
     if len(result.warehouses) > 1:
-        caption = (
-            f"An arrow is a link, with the training orders that it carries. A colour shows what one more {room} adds."
-        )
+        caption = f"A colour shows what one more {room} adds."
+        if (result.flows["kind"] == "link").any():
+            caption = f"An arrow is a link, with the training orders that it carries. {caption}"
         yield Chart("The network and its flows", caption, partial(_flows, result, room), 4.6)
     height = bars_height(len(result.warehouses)) + 0.3
     yield Background(Chart("Where the training orders ship from", "", partial(_sources, result), height))

@@ -12,7 +12,7 @@ from jdplace.assortment.result import Placement
 from jdplace.planning.constraints import at_warehouse
 from jdplace.reports import plans
 from jdplace.reports.headings import SKU, listing
-from jdplace.reports.plans import OF_SALES, SALES, Expected, rows_at
+from jdplace.reports.plans import SALES, Expected, rows_at
 
 _EITHER_SIDE = 8
 _ROOM_SHOWN = 4
@@ -22,21 +22,26 @@ _RIVAL = "The usual ranking"
 
 def place(result: Placement) -> Iterator[Section]:
     summary, in_money = result.summary, result.value is not None
-    yield plans.key_figures(summary, [(f"{result.skus_stocked:,}", "SKUs to stock")], _RIVAL.lower())
+    yield plans.key_figures(summary, [plans.skus_to_stock(result.assortment)], _RIVAL.lower())
     if result.warehouses:
         yield from plans.beside_rival(summary, _RIVAL)
     else:
         yield from _more_skus(result, None)
     yield from plans.changes(result.changes, result.training_orders)
+    stocked = plans.with_sales(result.assortment, result.training_orders).sort_values("rank", kind="stable")
+    span = "all the training orders, which count as one cycle"
+    if result.cycle:
+        span = f"a cycle of {result.cycle}"
     yield listing(
         "What to stock",
-        f"The best come first. A SKU's score is what it adds in a cycle or, without --cycle, in all. {OF_SALES}",
-        plans.with_sales(result.assortment, result.training_orders).sort_values("rank", kind="stable"),
+        f"A SKU's score is what it adds over {span}. {plans.of_sales(stocked)}",
+        stocked,
         *SKU,
         "rank",
         *SALES,
         "score",
         source="assortment",
+        order="The best come first.",
         in_money=in_money,
     )
     yield from plans.each_warehouse(result.warehouses, "skus_stocked")

@@ -20,7 +20,6 @@ from jdplace.reports.headings import SKU, by_warehouse, listing
 MOST_WAREHOUSES = 12
 """Each has charts of its own, so more would make the page too long to read."""
 SALES = ("orders_per_day", "last_sold")
-OF_SALES = f"The rate of sale is for the last {RECENT_WEEKS} weeks of the orders, or for all of them if they span less."
 RANGE = "The line through it is the 80% range."
 
 Summary = Mapping[str, Any]
@@ -69,6 +68,15 @@ def key_figures(summary: Summary, sizes: Sequence[tuple[str, str]], rival: str) 
     return KeyFigures([*sizes, *figures])
 
 
+def skus_to_stock(assortment: pd.DataFrame) -> tuple[str, str]:
+    """A key figure, in which a SKU that several warehouses stock counts once."""
+    skus = assortment["sku"].nunique()
+    meaning = "SKUs to stock"
+    if skus < len(assortment):
+        meaning += f", or {len(assortment):,} if counted at each warehouse"
+    return f"{skus:,}", meaning
+
+
 def beside_rival(summary: Summary, rival: str) -> Iterator[Chart]:
     """The plan's expected rate beside a rival's and, by warehouse, beside each one's own."""
     if (expected := Expected.stated_in(summary)) is None:
@@ -97,7 +105,10 @@ def expected_curve(curve: pd.Series, size: float, expected: Expected, rival: str
 def each_warehouse(warehouses: dict[str, dict[str, Any]] | None, *sizes: str) -> Iterator[Section]:
     if warehouses:
         shares = ("expected_rate", "expected_low", "expected_high")
-        caption = "The expected share is blank where a warehouse has too few orders to say."
+        has_estimate = [site.get("expected_rate") is not None for site in warehouses.values()]
+        caption = ""
+        if any(has_estimate) and not all(has_estimate):
+            caption = "The expected share is blank where a warehouse has too few orders to say."
         yield listing("Each warehouse", caption, by_warehouse(warehouses), "warehouse", "orders", *sizes, *shares)
 
 
@@ -120,8 +131,15 @@ def changes(table: pd.DataFrame | None, orders: Orders | None) -> Iterator[Secti
         for change in ("add", "drop"):
             rows = with_sales(table[table["change"] == change], orders)
             rows = rows.sort_values("orders_per_day", ascending=change == "drop", kind="stable")
-            caption = f"These are against the previous plan. {OF_SALES}"
+            caption = f"These are against the previous plan. {of_sales(rows)}"
             yield listing(f"What to {change}", caption, rows, *SKU, *SALES, source="changes")
+
+
+def of_sales(table: pd.DataFrame) -> str:
+    """A sentence on a table `with_sales`, or none if the orders had no times to give a rate."""
+    if table["orders_per_day"].isna().all():
+        return ""
+    return f"The rate of sale is for the last {RECENT_WEEKS} weeks of the orders, or for all of them if they span less."
 
 
 def with_sales(table: pd.DataFrame, orders: Orders | None) -> pd.DataFrame:

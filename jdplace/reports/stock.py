@@ -77,16 +77,20 @@ def stock(result: StockPlan | NetworkStockPlan) -> Iterator[Section]:
     yield from plans.changes(result.changes, result.training_orders)
     caption = (
         "Top each SKU up to its level, counting stock on the way. The cover is how long the level lasts at the rate of "
-        "sale that is expected. Those that take the most space come first."
+        "sale that is expected."
     )
+    order = "Those that take the most space come first."
     levels = result.levels.sort_values("space", ascending=False, kind="stable")
-    yield listing("What to hold", caption, levels, *SKU, "level", *_SALES, "space", source="levels")
+    yield listing("What to hold", caption, levels, *SKU, "level", *_SALES, "space", source="levels", order=order)
     if isinstance(result, StockPlan):
         yield from plans.each_warehouse(result.warehouses, "skus_stocked", "units_stocked", "space_used")
     else:
         yield warehouse_table(result, "unit of space")
     if len(levels) > 1:
-        yield Background(Chart("Where the space goes", "", partial(_space, levels), 3))
+        caption = ""
+        if "warehouse" in levels:
+            caption = "A SKU counts once for each warehouse that holds it."
+        yield Background(Chart("Where the space goes", caption, partial(_space, levels), 3))
 
 
 def _linked(result: NetworkStockPlan) -> Iterator[Section]:
@@ -114,7 +118,8 @@ def _linked(result: NetworkStockPlan) -> Iterator[Section]:
 
 
 def _apart(result: StockPlan) -> Iterator[Section]:
-    sizes = [(f"{result.units_stocked:,}", "units to hold"), (f"{result.skus_stocked:,}", "SKUs")]
+    skus = result.levels["sku"].nunique()
+    sizes = [(f"{result.units_stocked:,}", "units to hold"), (f"{skus:,}", "SKUs")]
     yield plans.key_figures(result.summary, sizes, _RIVAL.lower())
     # The curve is of orders, so it cannot bear out a plan for their value.
     is_by_curve = not result.warehouses and result.value is None and len(result.curve) > 1

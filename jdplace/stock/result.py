@@ -107,7 +107,8 @@ class StockPlan(Sending, Expecting):
 
     def in_words(self) -> Words:
         """What to hold and what to expect of it; what to send; then the replay of the orders that chose it."""
-        plan = f"Hold {counted(self.units_stocked, 'unit')} of {counted(self.skus_stocked, 'SKU')}"
+        skus = self.levels["sku"].nunique()  # one that several warehouses hold counts once
+        plan = f"Hold {counted(self.units_stocked, 'unit')} of {counted(skus, 'SKU')}"
         if self.warehouses:
             plan += f" in {counted(len(self.warehouses), 'warehouse')}"
         tuned = self.expected_tuned_baseline_rate, self.expected_tuned_baseline_value_rate
