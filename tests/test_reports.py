@@ -1,6 +1,7 @@
 """Every command says its answer in a few lines, and its report is one page that keeps users' text as text."""
 
 import base64
+import importlib.util
 import re
 from html.parser import HTMLParser
 from pathlib import Path
@@ -12,16 +13,17 @@ import pytest
 from matplotlib.figure import Figure
 
 import jdplace
+from batchkit import cli
 from batchkit.report import listing
 from batchkit.report.listing import MOST_COLUMNS, Listing
-from tests.jdplace.shops import daily
+from tests.jdplace.shops import daily, located
 
 HOSTILE = "<b>&$x^$茶"
 NETWORK = f"""
 warehouses = {{ "{HOSTILE}" = {{ capacity = 20, space = 60 }}, east = {{ capacity = 20, space = 60 }} }}
 links = [{{ from = "east", to = "{HOSTILE}", penalty = 0.2 }}]
 """
-OF_THE_TEXT = {"h1", "h2", "p", "b", "a", "th", "td", "summary"}
+OF_THE_TEXT = {"h1", "h2", "p", "b", "a", "th", "td", "summary", "strong", "span", "code"}
 OF_THE_LAYOUT = {"html", "head", "meta", "title", "style", "noscript", "script", "body", "div", "section", "details"}
 OF_TABLES_AND_CHARTS = {"table", "thead", "tbody", "tr", "picture", "source", "img"}
 
@@ -51,7 +53,9 @@ class Page(HTMLParser):
         if tag == "details" and self.folded is None:
             self.folded = len(self.text)
         elif tag == "tr":
-            self.rows.setdefault(self.title, []).append([])
+            self.row = []
+            if dict(attributes).get("class") != "label":
+                self.rows.setdefault(self.title, []).append(self.row)
         elif tag == "img":
             kind, image = dict(attributes)["src"].split(",")
             assert kind == "data:image/svg+xml;base64"
@@ -66,7 +70,7 @@ class Page(HTMLParser):
         elif tag == "b":
             self.figures.append(text)
         elif tag in ("th", "td"):
-            self.rows[self.title][-1].append(text)
+            self.row.append(text)
 
     def handle_data(self, data):
         self.text += data
@@ -183,7 +187,7 @@ def test_a_list_over_the_limit_names_its_file(run, shop, monkeypatch, suffix, fi
         run("jdplace", "place", "orders.parquet", "--capacity", 30, "--no-estimate", "--format", suffix, "--report")
     )
     assert len(page.table("What to stock")) == 25
-    assert f"the first 25 of 30 rows, and {file} has them all" in page.text
+    assert f"only 25 of the 30 rows, and {file} has them all" in page.text
 
 
 def test_numbers_are_written_in_their_headings_unit():
@@ -191,7 +195,8 @@ def test_numbers_are_written_in_their_headings_unit():
         {"a": [0.5, -0.00001], "b": [1234.0, np.nan], "c": [0.012, 0.05], "d": [True, False], "e": np.nan}
     )
     html = Listing("", "", table, {"a": "Rate (%)", "b": "Units", "c": "Score", "d": "In", "e": "Blank"}).html("")
-    assert re.findall(r">([^<]*)</td>", html) == ["50.0", "1,234", "0.012", "yes", "0.0", "", "0.050", "no"]
+    body = html.partition("<tbody>")[2]
+    assert re.findall(r">([^<]*)</td>", body) == ["50.0", "1,234", "0.012", "yes", "0.0", "", "0.050", "no"]
 
 
 @pytest.mark.slow
@@ -225,3 +230,107 @@ def test_the_best_sellers_to_add_and_the_worst_to_drop_come_first(run):
     page = Page(run("jdplace", "place", "orders.parquet", "--capacity", 2, "--previous", "old.txt", "--report"))
     listed = [page.table(f"What to {change}").iloc[:, 0].tolist() for change in ("add", "drop")]
     assert listed == [["c", "d"], ["a", "b"]]
+
+
+def test_backticks_become_code_unless_they_are_apostrophes():
+    html = Listing("", "Run `fleet <x>` for Men`s and Women`s.", pd.DataFrame({"a": [1]}), {"a": "A"}).html("")
+    assert "Run <code>fleet &lt;x&gt;</code> for Men`s and Women`s." in html
+
+
+@pytest.mark.parametrize("quiet", [[], ["--quiet"]])
+def test_notes_on_the_reading_reach_the_page_and_progress_does_not(run, monkeypatch, quiet):
+    monkeypatch.setattr("batchkit.progress.SECONDS_BETWEEN_LINES", 0)
+    located(n={"a": 2}, s={"a": 1}, w={"b": 1}).rename(columns={"sku": "Article"}).to_parquet("orders.parquet")
+    done = run("jdplace", "place", "orders.parquet", "--capacity", 1, "--by-warehouse", "--report", *quiet)
+    notes = (done.out / "report.html").read_text(encoding="utf-8").partition("How the inputs were read")[2]
+    assert re.search("Columns of the order lines: [^<]*Article", notes)
+    assert "s left." not in notes
+    assert ("Columns of the" in done.stderr) == ("s left." in done.stderr) == (not quiet)
+    assert all(map(importlib.util.find_spec, cli._PROGRESS_LOGGERS))
+
+
+@pytest.fixture
+def slow_delivery(run):
+    """Each of four days has 3 orders of a, worth 10 each, and 1 of b, worth 20. The 2 of a are back on the third."""
+    lines = daily(*[{"a": 3, "b": 1}] * 4)
+    lines.assign(warehouse="n", value=lines.sku.map({"a": 10, "b": 20})).to_parquet("orders.parquet")
+    Path("levels.csv").write_text("warehouse,sku,level\nn,a,2\n")
+    return "jdplace", "evaluate", "levels.csv", "orders.parquet", "--restock", "1d", "--lead-time", "1d", "--report"
+
+
+def test_with_a_lead_time_every_figure_is_of_the_orders_of_the_rate_or_says_otherwise(run, slow_delivery):
+    done = run(*slow_delivery, "--value-col", "value")
+    page, said = Page(done), done.summary
+    keys = ("orders", "orders_fulfilled", "orders_unstocked", "orders_short")
+    assert [said[key] for key in keys] == [16, 4, 4, 8]
+    assert [said[f"running_{key}"] for key in keys] == [12, 2, 3, 7]
+    assert page.figures == ["16.7%", "12", "1"]
+    assert "of 12 orders. That is 13.33% of their value." in done.stdout
+    assert "it is 25.00% of 16 orders and 20.00% of their value." in done.stdout
+    assert "Of the 12 orders, 3 need a SKU with no level, and 7 meet an empty shelf." in page.text
+    assert "Over all 16 orders, the SKUs that ran out most are a at n (8 orders)." in page.text
+    assert re.findall(r"\d+\.\d%", page.charts[0]) == ["16.7%", "25.0%", "58.3%"]
+    assert page.text.count("This counts all 16 orders") == 2
+    assert page.rows["Each warehouse"][1] == ["n", "12", "1", "16.7", "13.3"]
+
+
+def test_a_networks_empty_shelves_are_not_called_absent_skus(run, slow_delivery):
+    Path("network.toml").write_text("warehouses = { n = { space = 2 }, s = { space = 2 } }")
+    page = Page(run(*slow_delivery, "--network", "network.toml"))
+    assert "some warehouse holds 2 of 12 orders (16.67%)" in page.text
+    assert re.findall(r"\d+\.\d%", page.charts[0]) == ["16.7%", "83.3%"]
+    assert "Left to the regional centre" in page.charts[0]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "opening"),
+    [
+        ("stock orders.parquet --by-warehouse --space 2 --restock 1d", "Hold 4 units of 3 SKUs in 2 warehouses"),
+        ("place orders.parquet --by-warehouse --capacity 2", "Stock 3 different SKUs in 2 warehouses"),
+        ("network orders.parquet --network network.toml --effort 0", "Stock 3 different SKUs in 2 warehouses"),
+        ("evaluate held.csv orders.parquet", "The 3 SKUs fulfil"),
+        ("evaluate held.csv orders.parquet --network network.toml", "After the links' penalties, the 3 SKUs fulfil"),
+    ],
+)
+def test_a_sku_in_several_warehouses_counts_once(run, arguments, opening):
+    lines = daily(*[{"a": 2, "b": 1, "c": 1}] * 4)
+    is_south = (lines.sku == "c") | ((lines.sku == "a") & lines.duplicated(["sku", "timestamp"]))
+    lines.assign(warehouse=np.where(is_south, "s", "n")).to_parquet("orders.parquet")
+    Path("held.csv").write_text("warehouse,sku\nn,a\nn,b\ns,a\ns,c\n")
+    Path("network.toml").write_text("warehouses = { n = { capacity = 2 }, s = { capacity = 2 } }")
+    done = run("jdplace", *arguments.split(), "--report")
+    page = Page(done)
+    assert page.headline.startswith(opening)
+    assert "3" in page.figures
+    assert done.summary.get("skus_stocked", 4) == 4
+
+
+@pytest.mark.parametrize(
+    ("flags", "of", "ranking", "recent"),
+    [([], "all 24 orders", 2 / 24, 20 / 24), (["--value-col", "value"], "the value of all 24 orders", 2 / 46, 40 / 46)],
+)
+def test_a_backtest_says_when_another_method_leads_over_all_orders(run, flags, of, ranking, recent):
+    """Of five days, the ranking's a is right on two quiet ones, and yesterday's SKU only on the busy one."""
+    lines = daily(*[{"a": 60}] * 5, {"b": 1}, {"a": 1}, {"b": 1}, {"a": 1}, {"b": 1}, {"b": 20})
+    lines.assign(value=lines.sku.map({"a": 1, "b": 2})).to_parquet("orders.parquet")
+    options = "--cycle 1d --train-cycles 6 --capacities 1 --methods ranking,recent-ranking@0.1 --until 2024-01-12"
+    done = run("jdplace", "backtest", "orders.parquet", *options.split(), *flags, "--report")
+    page, said = Page(done), done.summary
+    assert said["best_method"] == "ranking"
+    assert said["overall_rates"] == pytest.approx({"ranking": ranking, "recent-ranking@0.1": recent})
+    assert page.headline.startswith("Over 5 cycles that each count the same")
+    ahead = f"Over {of} together, recent-ranking@0.1 is ahead of ranking, with {recent:.2%} against {ranking:.2%}."
+    assert ahead in done.stdout.splitlines()[0]
+    methods = page.table("All methods")
+    assert methods["Fulfilled in the mean cycle (%)"].tolist() == ["40.0", "20.0"]
+    assert methods["Fulfilled of all orders together (%)"].tolist() == [f"{100 * ranking:.1f}", f"{100 * recent:.1f}"]
+
+
+def test_captions_speak_only_of_what_is_there(run):
+    located(n={"a": 2}, s={"b": 1}).to_parquet("orders.parquet")
+    Path("network.toml").write_text("warehouses = { n = { capacity = 1 }, s = { capacity = 1 } }")
+    placed = Page(run("jdplace", "place", "orders.parquet", "--capacity", 1, "--by-warehouse", "--report"))
+    linked = Page(run("jdplace", "network", "orders.parquet", "--network", "network.toml", "--report", out="linked"))
+    for absent in ("rate of sale", "is blank where", "best sellers", "An arrow"):
+        assert absent not in placed.text + linked.text
+    assert "what it adds over all the training orders" in placed.text
