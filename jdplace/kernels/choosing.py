@@ -53,7 +53,7 @@ def _worth_a_line(
 
     This is the textbook (s, S) rule. A position earns less on either side of the best one: below it by the orders that
     are lost, and above it by the rent. Between two lines it falls through a span whose ends earn the same. The best
-    span is the one whose earnings above those of its ends add up to one line's cost. They form a triangle, of a `depth`.
+    span is that whose earnings above those of its ends add up to one line's cost. They form a triangle, of a `depth`.
     """
     if gain <= 0 and not is_forced:
         return 0

@@ -101,7 +101,7 @@ def _findings(shared: tuple[LevelSettings, Holdout, Rehearsal], planner: StockPl
         sample = planner.scenarios(FOR_TRANSFERS)
         if evidence.is_enough:
             share = min(mean_rate(scores, holdout) / (sample.rate(level, shelf.lot) or 1), 1)
-    tables = plan_tables(planner, level, sample, share, settings.costs.line_cost or 0) | curves
+    tables = plan_tables(planner, level, sample, size, share, settings.costs.line_cost or 0) | curves
     network_figures: dict[str, Any] = {}
     if planner.is_linked:
         network_tables, network_figures = _network_findings(planner, level, size, share, settings.window)

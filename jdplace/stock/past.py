@@ -27,9 +27,9 @@ from jdplace.stock.stream import Stream, deliveries_among
 
 _REDRAWN = 0.7
 """The share of orders redrawn. Those that stay keep a period's own character, such as a run on one SKU."""
-_LONG_HALF_LIFE, _SHORT_HALF_LIFE = 3.0, 0.3
+LONG_HALF_LIFE, SHORT_HALF_LIFE = 3.0, 0.3
 """In cycles. A slow seller needs a long memory to be seen at all, and a fast one shows a change within days."""
-_ORDERS_TO_SHOW_A_TREND = 4
+ORDERS_TO_SHOW_A_TREND = 4
 """A SKU that was expected to sell so many lately goes half by those sales, and half by its long average."""
 _FEWEST_LINES, _MOST_STRETCH = 100_000, 12
 """A shorter history is cheap, and is drawn from as if it had so many lines: but as at most so many times its own."""
@@ -284,10 +284,10 @@ class Past:
     def _chances(self) -> Floats32:
         """Each order's chance to be redrawn: by the user's half-life, or else by its age and its SKUs' trends."""
         time = self.queue.time[self.orders]
-        chance = self._faded(time, self.half_life or _LONG_HALF_LIFE)
+        chance = self._faded(time, self.half_life or LONG_HALF_LIFE)
         if self.half_life is None:
-            lately = self._faded(time, _SHORT_HALF_LIFE)
-            follow_trends(self._picks, chance, lately, len(self.queue.orders.skus), float(_ORDERS_TO_SHOW_A_TREND))
+            lately = self._faded(time, SHORT_HALF_LIFE)
+            follow_trends(self._picks, chance, lately, len(self.queue.orders.skus), float(ORDERS_TO_SHOW_A_TREND))
         return chance
 
     @cached_property

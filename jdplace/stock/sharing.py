@@ -11,6 +11,7 @@ import numpy as np
 from batchkit.arrays import Floats, Ints
 from batchkit.reading.dates import DAY
 from jdplace.kernels.linked_shelves import REGIONAL
+from jdplace.kernels.shelves import Picks
 from jdplace.kernels.step_order import StepOrder
 from jdplace.stock.past import Past
 from jdplace.stock.replay import Replay
@@ -41,14 +42,18 @@ def room_for_levels(past: Past, shelf: Shelf, steps: StepOrder) -> float:
     )
     room = shelf.space
     for _ in range(_PASSES):
-        source = replay.from_full(replace(shelf, space=room).fill(steps)[None]).source
-        sold_so_far = np.append(0, np.cumsum(volume_of_orders(replay.stream, shelf.volume) * (source != REGIONAL)))
+        level = shelf.sized(room).fill(steps)[None]
+        sold_so_far = np.append(0, np.cumsum(volume_sold(replay.stream, level, shelf)))
         room = shelf.space + _SURE * past.pace * float((sold_so_far[last] - sold_so_far[first]).min())
     return room
 
 
-def volume_of_orders(stream: Stream, volume: Floats) -> Floats:
-    start: Ints = stream.picks.start[stream.orders.start : stream.orders.stop + 1]
-    lines = slice(start[0], start[-1])
-    so_far = np.append(0, np.cumsum(stream.picks.units[lines] * volume[stream.picks.sku[lines]]))
-    return np.diff(so_far[start - start[0]])
+def volume_sold(stream: Stream, level: Ints, shelf: Shelf) -> Floats:
+    """What each order takes off one warehouse's shelves, at these levels."""
+    is_served = stream.serve(level, shelf.lot).source != REGIONAL
+    return volume_of_orders(stream.arrivals.picks, shelf.volume) * is_served
+
+
+def volume_of_orders(picks: Picks, volume: Floats) -> Floats:
+    so_far = np.append(0, np.cumsum(picks.units * volume[picks.sku]))
+    return np.diff(so_far[picks.start])

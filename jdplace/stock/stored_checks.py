@@ -25,12 +25,12 @@ _RANGES = {
     **dict.fromkeys(("weight", "value", "planned_level"), (0, _MOST_AMOUNT)),
     "orders": (0, 10**7),
     "growth": (0, 10**3),
-    "share": (0, 1),
+    **dict.fromkeys(("share", "sales_share"), (0, 1)),
     "lead_hours": (0, _MOST_HOURS),
     "cycle_hours": (1, _MOST_HOURS),
 }
-_FRACTIONS = ("weight", "value", "orders", "growth", "share")
-_OF_THE_WAREHOUSE = ("growth", "share", "lead_hours", "cycle_hours")
+_FRACTIONS = ("weight", "value", "orders", "growth", "share", "sales_share")
+_OF_THE_WAREHOUSE = ("growth", "share", "sales_share", "lead_hours", "cycle_hours")
 
 
 def _schema(name: str, key: Role, needed: tuple[str, ...], optional: tuple[str, ...] = ()) -> Schema:

@@ -19,10 +19,16 @@ from jdplace.planning.warehouses import Tables, stacked
 from jdplace.stock.planner import StockPlanner
 from jdplace.stock.reordering import reorder_points
 from jdplace.stock.scenarios import FOR_TRANSFERS, Scenarios
+from jdplace.stock.sharing import volume_sold
 from jdplace.stock.shelf import NO_CEILING
+from jdplace.planning.folds import FEWEST_ORDERS, Fold
+from dataclasses import replace
+
+_UNTESTED_SALES = 0.5
+"""The share of the scenarios' sales to count on, with too few orders to test it. Shops with many slow sellers have it."""
 
 
-def plan_tables(planner: StockPlanner, level: Ints, sample: Scenarios | None, share: float, line_cost: float) -> Tables:
+def plan_tables(planner: StockPlanner, level: Ints, sample: Scenarios | None, size: float, share: float, line_cost: float) -> Tables:
     """The levels, any changes, and what a transfer order needs besides. A network's begin with the warehouse.
 
     Only a `share` of the orders to come will be like those of the `sample`, which the plan has seen.
@@ -32,7 +38,7 @@ def plan_tables(planner: StockPlanner, level: Ints, sample: Scenarios | None, sh
     if sample is not None:
         samples = sample.by_warehouse(level, shelves[0].lot)
     last_sold, by_name = orders.last_sold(), {}
-    paces = _paces(planner, level)
+    paces, spaces = _paces(planner, level), planner.spaces(size).tolist()
     for number, (name, site) in enumerate(zip(planner.warehouses, planner.sites, strict=True)):
         row, own_sample = level[number], samples[number]
         daily = _units_per_day(own_sample, planner.calendar, len(row))
@@ -44,7 +50,7 @@ def plan_tables(planner: StockPlanner, level: Ints, sample: Scenarios | None, sh
             **planner.constraints.changes(orders, name, row > 0),
             "scenarios": _scenario_table(own_sample, orders, site.calendar, share),
             "skus": _sku_table(planner, number, row, daily > 0),
-            "pace": _pace_table(site, paces[number], share),
+            "pace": _pace_table(site, spaces[number], paces[number], share),
         }
     first = next(iter(by_name.values()))
     if not planner.is_linked:
@@ -111,19 +117,39 @@ def _paces(planner: StockPlanner, level: Ints) -> list[Pace]:
     return paces
 
 
-def _pace_table(site: StockPlanner, pace: Pace, share: float) -> pd.DataFrame:
-    """A row for each hour. The last four columns are the same on every row."""
-    growth = 1.0
+def _pace_table(site: StockPlanner, space: float, pace: Pace, share: float) -> pd.DataFrame:
+    """A row for each hour. The last five columns are the same on every row."""
+    growth, sales_share = 1.0, 1.0
     if len(site.demand):
         growth = site.demand.growth(FOR_TRANSFERS, site.method.search.seed)
+        if site.shared_space and site.calendar.restocks.lead_time:
+            sales_share = _sales_share(site, space)
     return frame(
         hour=(pace.start + HOUR * np.arange(len(pace.orders))).astype("datetime64[us]"),
         orders=pace.orders,
         growth=growth,
         share=share,
+        sales_share=sales_share,
         lead_hours=site.calendar.restocks.lead_time // HOUR,
         cycle_hours=site.calendar.cycle // HOUR,
     )
+
+
+def _sales_share(site: StockPlanner, space: float) -> float:
+    """The volume that real orders take off the shelves, as a share of what as many orders of the scenarios do.
+
+    The plan has seen those, so they find more of what they want. This plans without the last cycle and replays it.
+    """
+    seen = site.demand.calendar
+    start = seen.restocks.latest(seen.end - min(seen.cycle, (seen.end - seen.start) // 3))
+    fold = site.on(Fold(site.history, seen.start, start, seen.end))
+    fold = replace(fold, constraints=replace(fold.constraints, forecast=None))
+    if start - seen.start < seen.restocks.cover or not len(fold.demand) or fold.scored_orders < FEWEST_ORDERS:
+        return _UNTESTED_SALES
+    level, sample = fold.quick_levels(space), fold.scenarios(FOR_TRANSFERS)
+    imagined = volume_sold(sample.stream, level, fold.shelves[0]).mean()
+    real = volume_sold(fold.replay.stream, level, fold.shelves[0])[-fold.scored_orders :].mean()
+    return float(min(real / (imagined or 1), 1))
 
 
 def _level_table(

@@ -12,6 +12,7 @@ from batchkit.arrays import Floats, Ints
 from batchkit.executor import generator
 from jdplace.kernels.choosing import Options, best_changes
 from jdplace.kernels.one_sku import hedged_worth, worth_of_levels
+from jdplace.kernels.shelves import Picks
 from jdplace.stock.polishing import HEDGE
 from jdplace.stock.shelf import Shelf
 from jdplace.transfer.on_hand import Count
@@ -24,8 +25,12 @@ _RUNGS = np.array([-8, -4, -2, -1, 0, 1, 2, 4, 8, 16])
 """In strides. They reach far, since a busy weekday can need twice the usual stock."""
 _MOVING = 0.7
 """The share of SKUs that may move in a later round. If all did, two that sell together would keep trading places."""
-_PAYBACK = 1.0
-"""In cycles: the time within which the room that a return makes must earn back its cost."""
+_PAYBACK = 0.4
+"""In cycles: the time within which the room that a return makes must earn back its cost. Tonight's worths are noisy,
+so with a whole cycle much of what went back would soon be sent again."""
+_KEPT_ALONE, _KEPT_TOGETHER = 0.5, 2.0
+"""In cycles. What will sell within this time frees its own room, so it is not sent back. The time is longer for a SKU
+that is ordered together with others, since its worth then swings with their stock from night to night."""
 _LONGEST_COVER = 2
 """In cycles: the most that one line brings ahead of need, to save on lines. Demand is not known further ahead."""
 _HALVINGS = 24
@@ -40,20 +45,22 @@ def tonights_levels(outlook: Outlook, count: Count, planned: Ints, shelf: Shelf,
     per_cycle, per_scenario = periods
     tonight, lot = outlook.tonight, shelf.lot
     position, sells = whole_units(count.position), outlook.demand.mean / per_scenario
-    # Only what is on the shelf can go back. Nothing goes back for being over a ceiling, and nothing is sent over one.
-    least = np.maximum(-np.minimum(whole_units(count.free), position), np.minimum(shelf.floor - position, 0))
-    least = np.where(position < shelf.floor, -((position - shelf.floor) // lot) * lot, least)
-    most = np.maximum((shelf.ceiling - position).clip(0) // lot * lot, least)
-    most_at_once = np.minimum(most, (planned + _LONGEST_COVER * per_cycle * sells).astype(np.int64))
     room = shelf.room - shelf.taken_by(count.position.clip(0))
+    usual_line, together = _habits(tonight.picks, len(position))
+    kept_cover = (_KEPT_ALONE + together * (_KEPT_TOGETHER - _KEPT_ALONE)) * per_cycle
+    # The plan's levels were chosen on many more scenarios than tonight's, so those are kept too.
+    kept = np.maximum(planned, (kept_cover * sells).astype(np.int64))
+    least, most = _bounds(count, shelf, kept)
+    if shelf.taken_by(least) > room:  # the stock does not fit as it is, so any of it may go, and none is added
+        least, _ = _bounds(count, shelf, shelf.floor)
+        most = least.clip(0)
+    most_at_once = np.minimum(most, (planned + _LONGEST_COVER * per_cycle * sells).astype(np.int64))
 
     hedge, skus, ones = HEDGE / outlook.peers, np.arange(len(position)), np.ones_like(lot)
-    lines = np.bincount(tonight.picks.sku, minlength=len(skus))
-    usual_line = np.bincount(tonight.picks.sku, tonight.picks.units, len(skus)) / lines.clip(1)
     # Room that no scenario needs goes to the plan's levels, which cover the busiest real periods too.
     hint = 1e-6 * outlook.worth.min(initial=1, where=outlook.worth > 0) / planned.clip(1)
     rng = generator(0, "rounds")
-    level = np.maximum(planned, position + least)
+    level = (planned - position).clip(least, most) + position
     for number, share in enumerate(_STRIDES):
         stride = np.maximum(np.round(share * np.maximum(level, usual_line) / lot), 1).astype(np.int64) * lot
         change = (level - position)[:, None] + stride[:, None] * _RUNGS
@@ -75,6 +82,26 @@ def tonights_levels(outlook: Outlook, count: Count, planned: Ints, shelf: Shelf,
             most_now = np.where(stays, 0, most_at_once)
         level = position + _within(Options(change, value, shelf.volume, sells, lot, most_now), room, shelf.line_cost)
     return level
+
+
+def _habits(picks: Picks, skus: int) -> tuple[Floats, Floats]:
+    """For each SKU, the mean units on a line, and the share of its lines that are in an order with others."""
+    lengths, lines = np.diff(picks.start), np.bincount(picks.sku, minlength=skus).clip(1)
+    units, together = (np.bincount(picks.sku, each, skus) for each in (picks.units, np.repeat(lengths > 1, lengths)))
+    return units / lines, together / lines
+
+
+def _bounds(count: Count, shelf: Shelf, kept: Ints) -> tuple[Ints, Ints]:
+    """The least and the most change of each position, if so many units are to be `kept` where they are there.
+
+    Only what is on the shelf can go back. A position under the floor must reach it, and none is raised over the ceiling.
+    """
+    position, lot = whole_units(count.position), shelf.lot
+    spare = (position - np.maximum(np.minimum(kept, shelf.ceiling), shelf.floor)).clip(0)
+    may_go = np.minimum(whole_units(count.free), spare)
+    lots_to_floor = np.ceil((shelf.floor - position).clip(0) / lot).astype(np.int64)
+    least = lots_to_floor * lot - may_go
+    return least, np.maximum((shelf.ceiling - position).clip(0) // lot * lot, least)
 
 
 def _within(options: Options, room: float, line_cost: float) -> Ints:

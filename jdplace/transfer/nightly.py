@@ -35,7 +35,7 @@ class Newest(NamedTuple):
 class NightlySite:
     """The arrays are over the SKUs of a transfer order. The shelf has the warehouse's limits, its space and the costs.
 
-    The plan expected its `pace` to grow by `growth`, and only a `share` of the orders to be like its scenarios'.
+    Only a `share` of the orders will be like the pool's, and they are sure to sell a `sales_share` of its volume.
     """
 
     planned: Ints
@@ -44,8 +44,8 @@ class NightlySite:
     method: Method
     pool: Pool
     pace: Pace
-    growth: float
     share: float
+    sales_share: float
     restocking: Restocking
     cycle: int
 
@@ -60,12 +60,14 @@ class NightlySite:
                 name: column[0].as_py() for name, column in zip(own.pace.column_names, own.pace.columns, strict=True)
             }
             pace = Pace(own.pace["hour"].cast(pa.int64())[0].as_py(), own.pace["orders"].to_numpy() * first["growth"])
-            growth, share, cycle = first["growth"], first["share"], int(first["cycle_hours"]) * HOUR
+            share, cycle = first["share"], int(first["cycle_hours"]) * HOUR
+            # A forecast of more orders may not come true, and room cannot count on it.
+            sales_share = first["sales_share"] / max(first["growth"], 1)
             restocking = replace(restocking, lead_time=int(first["lead_hours"]) * HOUR)
         else:  # releases before 0.4.0 kept no pace, so it is taken to be even
             hours, (_, end) = time_to_keep(restocking.cover) // HOUR, training_period(summary) or (0, 0)
             pace = Pace((end // HOUR + 1 - hours) * HOUR, np.full(hours, stands_for.sum() * HOUR / restocking.usual))
-            growth, share, cycle = 1.0, 1.0, WEEK
+            share, sales_share, cycle = 1.0, 0.0, WEEK
         floor, ceiling = _limits(own, skus, level, shelf, has_fixed_range=bool(summary.get("capacity")))
         shelf = replace(
             shelf,
@@ -77,7 +79,7 @@ class NightlySite:
         )
         method = Method(summary.get("method", ""), safety_factor=summary.get("safety_factor", SAFETY_FACTOR))
         is_shared = bool(summary.get("shared_space"))
-        return cls(level, shelf, is_shared, method, Pool(picks, value, peers), pace, growth, share, restocking, cycle)
+        return cls(level, shelf, is_shared, method, Pool(picks, value, peers), pace, share, sales_share, restocking, cycle)
 
     def decide(self, count: Count, now: int | None, newest: Newest | None) -> tuple[Ints, float, Tonight | None]:
         """Tonight's levels, the room that they have, and the scenarios for tonight. `now` is None if it is not known."""
@@ -94,8 +96,8 @@ class NightlySite:
             newest = newest._replace(pool=newest.pool.renumbered(number))
         outlook, scenario_length = self._outlook(self.pool.renumbered(number), own_count, shelf, now, newest)
 
-        if self.is_shared:  # a forecast of more orders may not come true, and room cannot count on it
-            shelf = shelf.sized(shelf.space + outlook.sure_sales(shelf.space) / max(self.growth, 1))
+        if self.is_shared:
+            shelf = shelf.sized(shelf.space + outlook.sure_sales(shelf.space, self.sales_share))
         level = np.zeros(len(matters), np.int64)
         if self.method.name in STOCK_RULES:
             level[skus] = shelf.fill(rule_steps(self.method, outlook.demand, shelf))

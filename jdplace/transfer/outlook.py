@@ -16,13 +16,11 @@ from jdplace.demand.pace import Pace
 from jdplace.kernels.redrawing import draw_evenly, follow_trends, taken
 from jdplace.kernels.shelves import Picks, period_sums
 from jdplace.planning.restocking import Restocking
-from jdplace.stock.past import PeriodDemand
+from jdplace.stock.past import LONG_HALF_LIFE, ORDERS_TO_SHOW_A_TREND, SHORT_HALF_LIFE, PeriodDemand
+from jdplace.stock.sharing import volume_of_orders
 from jdplace.transfer.on_hand import Count
 from jdplace.transfer.tonight import Tonight, each_from_full, served_by
 
-_LONG_HALF_LIFE, _SHORT_HALF_LIFE = 3.0, 0.3
-"""In cycles, as when the plan drew its scenarios."""
-_ORDERS_TO_SHOW_A_TREND = 4
 _MOST_LINES, _FEWEST_SCENARIOS, _MOST_SCENARIOS = 600_000, 8, 2000
 """More lines or scenarios would slow each night down, and hardly change its order."""
 _STEADYING = 1.0
@@ -30,7 +28,7 @@ _STEADYING = 1.0
 _RISK = 0.025
 """The share of scenarios in which the shelves may overfill. It is half of the one delivery in twenty that is allowed."""
 _SURE = 0.9
-"""Scenarios are like the orders that the plan has seen, so their sales are this much surer than real ones."""
+"""The scenarios' sales are scaled to real ones by a test on one cycle, which is seldom off by more than this."""
 _MOST_OVERFILL, _SUREST = 0.1, 0.8
 """Even if only this share of the worst scenario's sales comes about, the shelves overfill by at most a tenth."""
 
@@ -67,8 +65,8 @@ def with_newest(pool: Pool, newest: Pool, age: Floats, elapsed: float, per_cycle
         earlier_orders = per_cycle * half_life / np.log(2) * 0.5 ** (elapsed / half_life)
         return np.append(np.full(size, earlier_orders / size), 0.5 ** (age / half_life)).astype(np.float32)
 
-    chance = faded(_LONG_HALF_LIFE)
-    follow_trends(both.picks, chance, faded(_SHORT_HALF_LIFE), skus, float(_ORDERS_TO_SHOW_A_TREND))
+    chance = faded(LONG_HALF_LIFE)
+    follow_trends(both.picks, chance, faded(SHORT_HALF_LIFE), skus, float(ORDERS_TO_SHOW_A_TREND))
     # The random numbers are the same each night, so that only news changes an order.
     drawn = draw_evenly(both.picks, chance, float(size), generator(0, "newest").random(skus))
     # An order keeps its place among its own kind, and any copies are spread evenly from there, round the pool.
@@ -126,18 +124,21 @@ class Outlook:
             periods = each_from_full(offsets(tried)[start])
             stays[tried], _ = served_by(taken(pool.picks, order[tried]), periods, stock)
         is_early, kept = (stretch < stages)[stays], pool.taken(order[stays])
-        volume_of_order = np.diff(np.append(0, np.cumsum(kept.picks.units * volume[kept.picks.sku]))[kept.picks.start])
-        early_sales = np.bincount(scenario[stays], volume_of_order * is_early, scenarios)
+        early_sales = np.bincount(scenario[stays], volume_of_orders(kept.picks, volume) * is_early, scenarios)
 
         orders = ~is_early * share * expected / max(counts[:, -1].sum(), 1)
         periods = each_from_full(offsets(stays)[start])
         tonight = Tonight(count.position, kept.picks, periods, orders, orders * kept.value)
         return cls(tonight, kept.value / scenarios, kept.peers, early_sales, demand)
 
-    def sure_sales(self, space: float) -> float:
-        """The volume that can be counted on to have left the shelves by the time that tonight's order comes."""
-        seldom_less = _SURE * np.quantile(self.early_sales, _RISK, method="lower")
-        return float(min(seldom_less, _SUREST * self.early_sales.min() + _MOST_OVERFILL * space))
+    def sure_sales(self, space: float, sales_share: float) -> float:
+        """The volume that can be counted on to have left the shelves by the time that tonight's order comes.
+
+        Real sales come to a `sales_share` of the scenarios'.
+        """
+        sales = self.early_sales * sales_share
+        seldom_less = _SURE * np.quantile(sales, _RISK, method="lower")
+        return float(min(seldom_less, _SUREST * sales.min() + _MOST_OVERFILL * space))
 
 
 def stretches(restocking: Restocking, now: int) -> Ints:

@@ -94,7 +94,7 @@ def rehearsed(folds: Sequence[StockPlanner], size: float, settings: LevelSetting
         if state is None:
             run_in = fold.calendar.during(start - fold.demand.calendar.restocks.cover, start)
             _, state = fold.replay_during(run_in).run(level, State.holding(level))
-        tables = plan_tables(fold, level, fold.scenarios(FOR_TRANSFERS), share=1.0, line_cost=0.0)
+        tables = plan_tables(fold, level, fold.scenarios(FOR_TRANSFERS), size, share=1.0, line_cost=0.0)
         plan = StoredPlan.of_tables(tables, _summary(fold, size, settings), fold.queue.orders, None)
         orderer = Orderer(plan, fold.queue.orders.skus, fold.shelves[0])
         terms = Evening({}, np.full(level.shape[1], np.inf), None, newest=fold.queue, since=start)
