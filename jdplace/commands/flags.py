@@ -146,7 +146,7 @@ cost_options = section(
 
 
 def stock_options(transfers: Decorator, cycle: str) -> Decorator:
-    """Those of `stock`, which `simulate` takes too. Each has its own for the `transfers`, and its own default `cycle`."""
+    """Those of `stock`, which `simulate` takes too. Each has its own for `transfers`, and its own default `cycle`."""
     space = "Room, in the catalogue's unit of volume, or in units without one."
     target = "Instead, find the least space expected to serve this fraction."
     shared_space = "The space limits what is on the shelves, and not the sum of the levels."

@@ -16,7 +16,7 @@ _RUNNING = "Running the warehouse"
     report="jdplace.reports.simulation:simulation",
     examples=[
         "jdplace simulate orders --start 2024-01-08 --space 20000 --restock 1d --lead-time 2d --out quarter",
-        "jdplace simulate orders --start 2024-01-08 --space 20000 --restock 1d --shared-space --return-cost 0.15 --out q",
+        "jdplace simulate orders --start 2024-01-08 --space 900 --restock 1d --lead-time 2d --shared-space --out run",
     ],
 )
 @shared.orders_argument
@@ -45,7 +45,7 @@ def command(**flags: Any) -> Outcome:
     """
     flags_win(flags, "space", "target_rate")
     reading = jdplace.ReadOptions.take_from(flags)
-    settings = {"shelving": take(jdplace.Shelving, flags), "costs": take(jdplace.Costs, flags)}
+    settings: dict[str, Any] = {"shelving": take(jdplace.Shelving, flags), "costs": take(jdplace.Costs, flags)}
     names = [name.strip() for name in flags.pop("baselines").split(",")]
     baselines = [name for name in names if name not in ("", "none")]
     result = jdplace.simulate(**flags, **settings, baselines=baselines, reading=reading, checkpoint=checkpoint_path())

@@ -1,5 +1,6 @@
 """The reports of `stock` and `transfer`."""
 
+import datetime
 from collections.abc import Iterator
 from functools import partial
 
@@ -8,6 +9,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from batchkit.report.charts import BLUE, ORANGE, PURPLE, RED, bars, bars_height, label, legend, panels
+from batchkit.report.listing import MOST_COLUMNS
 from batchkit.report.page import Background, Chart, KeyFigures, Section
 from jdplace.planning.constraints import at_warehouse
 from jdplace.planning.restocking import without_one
@@ -17,15 +19,22 @@ from jdplace.reports.networks import flow_charts, warehouse_table
 from jdplace.reports.plans import Expected, rows_at
 from jdplace.stock.result import NetworkStockPlan, StockPlan
 from jdplace.stock.sending import Sending
+from jdplace.transfer.result import TransferOrder
 
 _RIVAL = "The safety-stock rule"
 _SPACE = "Space (the catalogue's volume, or else units)"
 _SALES = ("units_per_day", "last_sold", "days_of_cover")
+_POSITION = ("on_hand", "in_transit", "committed", "moved")
 
 
-def transfer(result: Sending) -> Iterator[Section]:
+def transfer(result: TransferOrder) -> Iterator[Section]:
     table = result.transfers
     assert table is not None
+    figures = [(f"{np.ceil(table['send'].sum()):,.0f}", "units to send tonight")]
+    figures.append((f"{table['sku'][table['send'] > 0].nunique():,}", "SKUs to pick"))
+    if result.orders_gained is not None:
+        figures.append((f"{result.orders_gained:,.0f}", "more orders expected to be served"))
+    yield KeyFigures([*figures, (f"{np.ceil(table['remove'].sum()):,.0f}", "units must leave the shelves")])
     units = {
         "Wanted, to reach the levels": table["wanted"].sum(),
         "To send tonight": table["send"].sum(),
@@ -33,39 +42,47 @@ def transfer(result: Sending) -> Iterator[Section]:
         "Left behind by the truck": (table["wanted"] - table["send"] - table["lacking"]).sum().round(6),
         "Surplus that must leave": table["remove"].sum(),
     }
-    figures = [(f"{np.ceil(table['send'].sum()):,.0f}", "units to send tonight")]
-    figures.append((f"{table['sku'][table['send'] > 0].nunique():,}", "SKUs to pick"))
-    if result.orders_gained is not None:
-        figures.append((f"{result.orders_gained:,.0f}", "more orders expected to be served"))
-    yield KeyFigures([*figures, (f"{np.ceil(table['remove'].sum()):,.0f}", "units must leave the shelves")])
-    shown = {name: float(count) for number, (name, count) in enumerate(units.items()) if count or number < 2}
-    draw = partial(bars, values=shown, name="Stock (units)", leading=["To send tonight"], form="{:,.0f}")
-    yield Chart("Tonight's order", "", draw, bars_height(len(shown)))
-    yield from _tonight(result)
+    if shown := {name: float(count) for name, count in units.items() if count}:
+        draw = partial(bars, values=shown, name="Stock (units)", leading=["To send tonight"], form="{:,.0f}")
+        yield Chart("Tonight's order", "", draw, bars_height(len(shown)))
+    yield from _tonight(result, _stamp(result.ordered_at, result.plan_trained_until))
 
 
-def _tonight(result: Sending) -> Iterator[Section]:
+def _stamp(ordered_at: str | None, trained_until: str | None) -> str:
+    """Which night's list this is. An order that was given no moment has the day on which its page was written."""
+    stamp = f"Order of {ordered_at or datetime.date.today()}".replace("T", " ")
+    if trained_until is not None:
+        stamp += f", from the plan of the orders up to {trained_until[:10]}"
+    return stamp
+
+
+def _tonight(result: Sending, stamp: str) -> Iterator[Section]:
     if (table := result.transfers) is None:
         return
     if result.moves is not None and len(result.moves):
         caption = "This surplus makes up for what the regional centre lacks."
-        yield listing("What to move first", caption, result.moves, "from", "to", *SKU, "units", source="moves")
+        columns = ("from", "to", *SKU, "units")
+        yield listing("What to move first", caption, result.moves, *columns, source="moves", stamp=stamp)
     # Columns that say nothing would only crowd the others.
     if table["packs"].equals(table["send"]):
         table = table.drop(columns="packs")
-    if not table["in_transit"].any():
-        table = table.drop(columns="in_transit")
+    table = table.drop(columns=[name for name in _POSITION[1:] if name in table and not table[name].any()])
     sent = table[table["send"] > 0]
     cut = table[table["wanted"] > table["send"]].sort_values("orders_lost", ascending=False, kind="stable")
     surplus = table[table["surplus"] > 0].sort_values(["remove", "surplus"], ascending=False)
-    cover = "The cover is how long the stock on hand and on the way lasts without this delivery."
-    for title, order, rows, columns in (
-        ("What to send", "The most urgent", sent, ("send", "packs", "orders_gained", "on_hand", "in_transit", "level")),
-        ("What was cut", "The costliest", cut, ("wanted", "send", "lacking", "orders_lost", "on_hand")),
-        ("What is surplus", "Those that must leave", surplus, ("remove", "surplus", "on_hand", "level")),
+    for title, first, rows, amounts in (
+        ("What to send", "The most urgent", sent, ("send", "packs", "orders_gained")),
+        ("What was cut", "The costliest", cut, ("wanted", "send", "lacking", "orders_lost")),
+        ("What is surplus", "Those that must leave", surplus, ("remove", "surplus")),
     ):
-        if len(rows):
-            yield listing(title, f"{order} come first. {cover}", rows, *SKU, *columns, *_SALES, source="transfers")
+        if not len(rows):
+            continue
+        # A row must add up, so where a page is too narrow for all the columns, it is the sales that give way.
+        shown = [name for name in (*SKU, *amounts, *_POSITION, "level", *_SALES[::-1]) if name in rows][:MOST_COLUMNS]
+        caption = ""
+        if "days_of_cover" in shown and rows["days_of_cover"].notna().any():
+            caption = "The cover is how long the stock on hand and on the way lasts without this delivery."
+        yield listing(title, caption, rows, *shown, source="transfers", order=f"{first} come first.", stamp=stamp)
 
 
 def stock(result: StockPlan | NetworkStockPlan) -> Iterator[Section]:
@@ -73,7 +90,7 @@ def stock(result: StockPlan | NetworkStockPlan) -> Iterator[Section]:
         yield from _apart(result)
     else:
         yield from _linked(result)
-    yield from _tonight(result)
+    yield from _tonight(result, _stamp(None, result.trained_until))
     yield from plans.changes(result.changes, result.training_orders)
     caption = (
         "Top each SKU up to its level, counting stock on the way. The cover is how long the level lasts at the rate of "
@@ -81,7 +98,10 @@ def stock(result: StockPlan | NetworkStockPlan) -> Iterator[Section]:
     )
     order = "Those that take the most space come first."
     levels = result.levels.sort_values("space", ascending=False, kind="stable")
-    yield listing("What to hold", caption, levels, *SKU, "level", *_SALES, "space", source="levels", order=order)
+    if not result.line_cost:  # a SKU is then ordered as soon as any is missing
+        levels = levels.drop(columns="reorder_point")
+    columns = (*SKU, "level", "reorder_point", *_SALES, "space")
+    yield listing("What to hold", caption, levels, *columns, source="levels", order=order)
     if isinstance(result, StockPlan):
         yield from plans.each_warehouse(result.warehouses, "skus_stocked", "units_stocked", "space_used")
     else:

@@ -19,8 +19,9 @@ from jdplace.stock.curve import expected_rate, training_curve
 from jdplace.stock.planner import StockPlanner
 from jdplace.stock.polishing import Polishing
 from jdplace.stock.result import NetworkStockPlan, StockPlan
-from jdplace.stock.scenarios import FOR_THE_CUT, FOR_TRANSFERS
+from jdplace.stock.scenarios import FOR_THE_CUT, FOR_TRANSFERS, Scenarios
 from jdplace.stock.settings import LevelSettings
+from jdplace.stock.sharing import volume_of_orders
 from jdplace.stock.shelf import warn_of_guesses
 from jdplace.stock.tables import plan_tables, warehouse_table
 from jdplace.stock.target import least_space
@@ -30,7 +31,10 @@ Rehearsal: TypeAlias = Callable[[Sequence[StockPlanner], float, LevelSettings], 
 
 
 class _Findings(NamedTuple):
-    """Those of one planner. `guessed` is the SKUs whose volume is not known, and `guessed_space` what they take."""
+    """Those of one planner. `guessed` is the SKUs whose volume is not known, and `guessed_space` what they take.
+
+    `on_the_way` is the volume of the levels that is on the way on average.
+    """
 
     tables: Tables
     space: float
@@ -38,6 +42,7 @@ class _Findings(NamedTuple):
     evidence: Evidence
     guessed: list[str]
     guessed_space: float
+    on_the_way: float
     network_figures: dict[str, Any]
 
 
@@ -108,8 +113,20 @@ def _findings(shared: tuple[LevelSettings, Holdout, Rehearsal], planner: StockPl
         tables |= network_tables
     guessed = planner.queue.orders.skus.filter(shelf.guessed).to_pylist()
     guessed_space = shelf.taken_by(level.sum(axis=0) * shelf.guessed)
-    space = float(planner.spaces(size).sum())
-    return _Findings(tables, space, planner.served(level), evidence, guessed, guessed_space, network_figures)
+    space, on_the_way = float(planner.spaces(size).sum()), _on_the_way(planner, level, sample)
+    return _Findings(
+        tables, space, planner.served(level), evidence, guessed, guessed_space, on_the_way, network_figures
+    )
+
+
+def _on_the_way(planner: StockPlanner, level: Ints, sample: Scenarios | None) -> float:
+    """What is sold is ordered again, so each warehouse has one lead time's sales on the way."""
+    if sample is None or not max(planner.lead_times):
+        return 0.0
+    shelf = planner.shelves[0]
+    source = sample.stream.serve(level, shelf.lot).source
+    lead_time = np.append(planner.lead_times, 0)[source]  # the regional centre is last
+    return float(volume_of_orders(sample.picks, shelf.volume) @ lead_time) / (sample.cycles * planner.calendar.cycle)
 
 
 def _through(rates: pd.Series, before: float, after: float) -> pd.Series:
@@ -156,6 +173,8 @@ def _result(
         "added": count_changes(tables.get("changes"), "add"),
         "dropped": count_changes(tables.get("changes"), "drop"),
     }
+    if on_the_way := sum(part.on_the_way for part in parts):
+        fields["share_on_the_way"] = min(on_the_way / float(tables["levels"]["space"].sum()), 1.0)
     result: StockPlan | NetworkStockPlan
     if planner.is_linked:
         result = NetworkStockPlan(**fields, **parts[0].network_figures, **_sources(evidence, holdout))

@@ -20,6 +20,7 @@ from jdplace.stock.shelf import check_packs
 
 _UNUSUAL_PACE = 0.2
 """A fifth more or fewer orders on the same shelves moves a rate by points. Less is within its range anyway."""
+_RUN_NIGHTLY = "The warehouse was run night after night with the newest orders, and the baseline only topped up."
 
 
 def plan_levels(
@@ -58,6 +59,8 @@ def plan_levels(
         holdout = Holdout.of(history.orders, slowest, settings.method.search.seed, constraints.seen_until)
     plan = assembled(planner, settings, holdout, rehearsal)
     if holdout is not None and plan.expected_rate is not None:
+        if settings.decides_nightly:
+            plan = with_caveats(plan, [_RUN_NIGHTLY])
         plan = with_caveats(plan, _pace_in_words(history, calendar, holdout))
     return trained_on(plan, history.orders)
 

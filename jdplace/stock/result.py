@@ -14,6 +14,9 @@ from jdplace.planning.pooling import pooling_in_words
 from jdplace.planning.restocking import NO_LEAD_TIME, parse_lead_time, spelt_out, without_one
 from jdplace.stock.sending import Sending
 
+_MUCH_ON_THE_WAY = 0.15
+"""With less of the levels on the truck, filling the room that it leaves gains under a point or so."""
+
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class StockPlan(Sending, Expecting):
@@ -41,6 +44,8 @@ class StockPlan(Sending, Expecting):
         Also for `plan_transfers`: each SKU's limits and measures, and the orders in each of the last weeks' hours.
     shared_space, return_cost, line_cost, capacity
         The settings of those names. With shared space, `space_used` may exceed the `space`.
+    share_on_the_way
+        With a lead time, the fraction of the levels' volume that is on the way on average.
     method, safety_factor
         The method, and the factor of the safety-stock rule.
     restock, lead_time, whole_packs
@@ -87,6 +92,7 @@ class StockPlan(Sending, Expecting):
     orders: int
     space: float
     space_used: float
+    share_on_the_way: float | None = None
     skus_stocked: int
     units_stocked: int
     orders_fulfilled: int
@@ -115,8 +121,8 @@ class StockPlan(Sending, Expecting):
         lead_times = [self.lead_time] if self.lead_time else []
         rival = "The safety-stock rule at its best factor"
         first, *evidence = self._expectation(plan, rival, tuned, _aside(lead_times))
-        answer = [first, *self._tonight(), *changes_in_words(self.added, self.dropped), *evidence]
-        answer.append(_topping_up(self, lead_times))
+        changes = changes_in_words(self.added, self.dropped, warehouses=len(self.warehouses or ()))
+        answer = [first, *self._tonight(), *changes, *evidence, _topping_up(self, lead_times)]
         fulfilled = f"{self.fulfillment_rate:.2%}"
         if self.value is not None:
             fulfilled += f" and {self.value_rate:.2%} of their value"
@@ -159,7 +165,7 @@ class NetworkStockPlan(Sending, Expecting):
         Orders selected, and those that some warehouse served, as a count and as a fraction.
     fulfillment_ratio
         The fraction of the orders, or of their value, that was served, after penalties.
-    space, space_used, skus_stocked, units_stocked, added, dropped
+    space, space_used, share_on_the_way, skus_stocked, units_stocked, added, dropped
         As in a `StockPlan`, summed over the warehouses.
     spaces, links
         Each warehouse's space, and each link's `supplier`, `customer` and `penalty`, for `plan_transfers`.
@@ -191,6 +197,7 @@ class NetworkStockPlan(Sending, Expecting):
     fulfillment_ratio: float
     space: float
     space_used: float
+    share_on_the_way: float | None = None
     skus_stocked: int
     units_stocked: int
     added: int | None = None
@@ -209,7 +216,7 @@ class NetworkStockPlan(Sending, Expecting):
         if self.expected_rate is not None:  # the first line then holds the baseline too
             first = f"{plan}, and {self._sources()} {self._beside_apart()}{_aside(lead_times)}{self._shipments()}"
             evidence = evidence[1:]
-        answer = [first, *self._tonight(), *changes_in_words(self.added, self.dropped)]
+        answer = [first, *self._tonight(), *changes_in_words(self.added, self.dropped, warehouses=len(sites))]
         if sites["shadow_price"].max() > 0 and self.orders >= FEWEST_ORDERS:
             name, price = sites.loc[sites["shadow_price"].idxmax(), ["warehouse", "shadow_price"]]
             gain = "in value" if "value" in self.flows else "orders"
@@ -261,4 +268,15 @@ def _topping_up(plan: StockPlan | NetworkStockPlan, lead_times: list[str]) -> st
     elif lengths:
         how += f", with lead times from {lengths[0]} to {lengths[-1]}"
     full = plan.space_used / (plan.space or 1)
-    return f"The levels fill {full:.0%} of the space of {amount(plan.space)}. They are topped up {how}."
+    filled = f"The levels fill {full:.0%} of the space of {amount(plan.space)}"
+    if plan.shared_space and lead_times:
+        filled += ", since they count the stock on the way"
+    if plan.shared_space or plan.return_cost or plan.line_cost:
+        return f"{filled}. Order {how}, by `transfer` with the newest --orders. It decides from that night's stock."
+    words = f"{filled}. They are topped up {how}."
+    if plan.share_on_the_way is not None and plan.share_on_the_way >= _MUCH_ON_THE_WAY:
+        words += (
+            f" About {plan.share_on_the_way:.0%} of them is always on the way. If SKUs have no slots of their own, "
+            "--shared-space fills the room that this leaves."
+        )
+    return words

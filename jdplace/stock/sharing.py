@@ -4,8 +4,6 @@ A level counts the stock on the way. Where SKUs have no slots of their own, the 
 what is sure to sell before a delivery arrives.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from batchkit.arrays import Floats, Ints

@@ -49,7 +49,7 @@ SCHEMAS = {
 
 
 def by_warehouse_checked(key: str, table: Table, warehouses: list[str | None]) -> dict[str | None, pa.Table]:
-    """Each warehouse's rows of one of the `SCHEMAS`, in their right turn. They may have been sorted, and some deleted."""
+    """Each warehouse's rows of one of the `SCHEMAS`, in their right turn. They may have been sorted or deleted."""
     columns = table.columns
     _check_cells(table)
     if key == "skus":

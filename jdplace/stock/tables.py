@@ -1,6 +1,7 @@
 """The tables of a plan, and that of the SKUs that ran out."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ from jdplace.demand.pace import Pace, time_to_keep
 from jdplace.kernels.shelves import LACKING
 from jdplace.orders.order_types import Orders, positions
 from jdplace.planning.calendar import Calendar
+from jdplace.planning.folds import FEWEST_ORDERS, Fold
 from jdplace.planning.service import Service
 from jdplace.planning.warehouses import Tables, stacked
 from jdplace.stock.planner import StockPlanner
@@ -21,14 +23,14 @@ from jdplace.stock.reordering import reorder_points
 from jdplace.stock.scenarios import FOR_TRANSFERS, Scenarios
 from jdplace.stock.sharing import volume_sold
 from jdplace.stock.shelf import NO_CEILING
-from jdplace.planning.folds import FEWEST_ORDERS, Fold
-from dataclasses import replace
 
 _UNTESTED_SALES = 0.5
-"""The share of the scenarios' sales to count on, with too few orders to test it. Shops with many slow sellers have it."""
+"""The share of the scenarios' sales to count on, with too few orders to test it. Slow sellers come to about this."""
 
 
-def plan_tables(planner: StockPlanner, level: Ints, sample: Scenarios | None, size: float, share: float, line_cost: float) -> Tables:
+def plan_tables(
+    planner: StockPlanner, level: Ints, sample: Scenarios | None, size: float, share: float, line_cost: float
+) -> Tables:
     """The levels, any changes, and what a transfer order needs besides. A network's begin with the warehouse.
 
     Only a `share` of the orders to come will be like those of the `sample`, which the plan has seen.
@@ -77,7 +79,7 @@ def _measures(planner: StockPlanner) -> dict[str, Floats | Ints]:
 
 
 def _sku_table(planner: StockPlanner, site: int, level: Ints, may_sell: Bools) -> pd.DataFrame:
-    """Each SKU that tonight's order may have to weigh, with its limits. `planned_level` shows later edits of a level."""
+    """Each SKU that tonight's order may have to weigh, with its limits. `planned_level` shows any later edit."""
     shelf, constraints, skus = planner.shelves[site], planner.constraints, planner.queue.orders.skus
     warehouse = planner.warehouses[site]
     most = np.where(shelf.ceiling < NO_CEILING, shelf.ceiling, np.nan)

@@ -116,7 +116,7 @@ def _record(
     plan: StockPlan | NetworkStockPlan, stored: StoredPlan, skus: pa.Array, opening: State, run: Run, value_unit: float
 ) -> Record:
     """Only the SKUs that are in it are named, and they are numbered by their place among those."""
-    is_used = (opening.position > 0).any(axis=0) | (run.state.position > 0).any(axis=0)
+    is_used = (opening.position + run.state.position).sum(axis=0) > 0
     is_used[run.lines[:, 2]] = True
     number = np.cumsum(is_used) - 1
     lines = run.lines.copy()

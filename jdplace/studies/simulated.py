@@ -103,11 +103,16 @@ class Simulation(Result):
             return "fulfillment_ratio"
         return "fulfillment_rate"
 
+    @property
+    def rivals(self) -> dict[str, float]:
+        """The baselines' rates by that measure, the best first."""
+        rates = {name: own[self.measure] for name, own in self.baselines.items() if name != FREE_LINES}
+        return dict(sorted(rates.items(), key=lambda rival: -rival[1]))
+
     def in_words(self) -> Words:
         """What would have shipped, beside the best baseline and the promise; then what it took."""
         rate = getattr(self, self.measure)
-        rivals = {name: own[self.measure] for name, own in self.baselines.items() if name != FREE_LINES}
-        best_first = sorted(rivals, key=lambda name: -rivals[name])
+        rivals = self.rivals
         of = f"{self.orders:,} orders"
         if self.value_rate is not None:
             of = f"the value of {of}"
@@ -115,17 +120,18 @@ class Simulation(Result):
         first = f"Over {self.span} the plan would have shipped {rate:.1%} of {of} {where}"
         if self.fulfillment_ratio is not None:
             first += " after the links' penalties"
-        if best_first:
-            first += f", against {rivals[best_first[0]]:.1%} by {CONTENDERS[best_first[0]]}"
+        if rivals:
+            best = next(iter(rivals))
+            first += f", against {rivals[best]:.1%} by {CONTENDERS[best]}"
         first += f", and sent back {_returned(self.summary)}."
         if self.orders < FEWEST_ORDERS:
             first += " These are too few orders to say how it would do on others."
         if self.lead_time is None:
             first += f" {NO_LEAD_TIME}"
         answer = [first, *self._promise(), self._shelves(), *self._line_cost()]
-        for name in best_first:
+        for name in rivals:
             answer.append(
-                f"With the same room and the same orders, {CONTENDERS[name]} would have shipped {rivals[name]:.1%}, and "
+                f"With the same room and orders, {CONTENDERS[name]} would have shipped {rivals[name]:.1%}, and "
                 f"sent back {_returned(self.baselines[name])}."
             )
         work = f"It sent {counted(self.units_sent, 'unit')}, on {counted(self.lines, 'line')} of transfer orders."

@@ -62,7 +62,7 @@ def simulate(
     orders
         Order lines with times: a DataFrame, paths, or the result of `read_orders`. Those before the start are history.
     start
-        The moment of the first plan and the first order, such as "2024-03-04". Cycles and restock periods count from it.
+        The moment of the first plan and the first order, such as "2024-03-04". Cycles and periods count from it.
     restock
         When the warehouse orders, as in `plan_stock`.
     until
@@ -95,7 +95,8 @@ def simulate(
     Examples
     --------
     >>> import jdplace, pandas
-    >>> lines = pandas.DataFrame({"order_id": range(21), "sku": "a", "date": pandas.date_range("2024-03-04", periods=21)})
+    >>> days = pandas.date_range("2024-03-04", periods=21)
+    >>> lines = pandas.DataFrame({"order_id": range(21), "sku": "a", "date": days})
     >>> result = jdplace.simulate(lines, "2024-03-18", space=3, restock="1d", lead_time="2d")
     >>> result.orders_fulfilled, result.orders, result.units_sent
     (7, 7, 6)
@@ -169,7 +170,7 @@ def _with_space_found(orders: Orders, start: int, planning: dict[str, Any]) -> d
     planning = planning | {"target_rate": None}
     if isinstance(plan, NetworkStockPlan):
         topology = read_topology(planning["network"], for_levels=True)
-        sites = {one.name: {"space": plan.spaces[one.name]} for one in topology.warehouses}
+        sites: dict[str, dict[str, Any]] = {one.name: {"space": plan.spaces[one.name]} for one in topology.warehouses}
         for one in topology.warehouses:
             if one.lead_time is not None:
                 sites[one.name] |= {"lead_time": one.lead_time}
@@ -177,8 +178,8 @@ def _with_space_found(orders: Orders, start: int, planning: dict[str, Any]) -> d
         return planning | {"network": {"warehouses": sites, "links": links}}
     if plan.warehouses:
         raise InputError(
-            "--target-rate would give each warehouse another space in each cycle. Find them with `stock`, and give them "
-            "here in a --network without links."
+            "--target-rate would give each warehouse another space in each cycle. Find them with `stock`, and give "
+            "them here in a --network without links."
         )
     return planning | {"space": plan.space}
 

@@ -1,9 +1,9 @@
 """Tonight's levels, decided from tonight's stock.
 
-Each SKU is replayed alone at a ladder of positions, as in polishing. A position is worth the orders that it serves until
-the delivery after tonight's, less the cost of any units sent back. Room has a price, at which each SKU takes its best
-position, and the price is the lowest at which they all fit. An order needs all its SKUs, so this is done in rounds, each
-knowing what the others hold after the last.
+Each SKU is replayed alone at a ladder of positions, as in polishing. A position is worth the orders that it serves
+until the delivery after tonight's, less the cost of any units sent back. Room has a price, at which each SKU takes its
+best position, and the price is the lowest at which they all fit. An order needs all its SKUs, so this is done in
+rounds, each knowing what the others hold after the last.
 """
 
 import numpy as np
@@ -94,7 +94,7 @@ def _habits(picks: Picks, skus: int) -> tuple[Floats, Floats]:
 def _bounds(count: Count, shelf: Shelf, kept: Ints) -> tuple[Ints, Ints]:
     """The least and the most change of each position, if so many units are to be `kept` where they are there.
 
-    Only what is on the shelf can go back. A position under the floor must reach it, and none is raised over the ceiling.
+    Only what is on the shelf can go back. A position under the floor must reach it, and none may pass the ceiling.
     """
     position, lot = whole_units(count.position), shelf.lot
     spare = (position - np.maximum(np.minimum(kept, shelf.ceiling), shelf.floor)).clip(0)
@@ -109,7 +109,7 @@ def _within(options: Options, room: float, line_cost: float) -> Ints:
 
     def at(price: float) -> tuple[Ints, bool]:
         change = best_changes(options, price, line_cost)
-        return change, change @ options.volume <= room
+        return change, bool(change @ options.volume <= room)
 
     larger, fits = at(0.0)
     if fits:

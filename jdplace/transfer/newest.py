@@ -37,8 +37,8 @@ def newest_orders(given: OrderInput, plan: StoredPlan, reading: ReadOptions, now
     time = orders.need_times("--orders")
     if time.max() < since - SECOND or now < since - SECOND:
         raise InputError(
-            f"{orders.name}: these orders end by {show_moment(min(time.max(), now))}, and the plan was made from orders "
-            f"up to {planned}. Give a newer export, and check --until."
+            f"{orders.name}: these orders end by {show_moment(min(time.max(), now))}, and the plan was made from "
+            f"orders up to {planned}. Give a newer export, and check --until."
         )
     serves_value = "value" in plan.summary or "expected_value_rate" in plan.summary
     if serves_value and orders.value is None:
@@ -66,7 +66,7 @@ def newest_orders(given: OrderInput, plan: StoredPlan, reading: ReadOptions, now
 def _as_the_plan_read(plan: StoredPlan, reading: ReadOptions) -> ReadOptions:
     """The plan's own reading flags, and over those any that were given. Rules on rows are for the count here."""
     if "options" not in plan.summary:
-        return replace(reading, **dict.fromkeys(_ROW_RULES, ()))
+        return replace(reading, drop=(), keep=(), sheet=None)
     stored = ReadOptions.take_from({key: flag for key, flag in plan.summary["options"].items() if flag is not None})
     for item in fields(reading):
         option = getattr(reading, item.name)

@@ -79,10 +79,12 @@ class NightlySite:
         )
         method = Method(summary.get("method", ""), safety_factor=summary.get("safety_factor", SAFETY_FACTOR))
         is_shared = bool(summary.get("shared_space"))
-        return cls(level, shelf, is_shared, method, Pool(picks, value, peers), pace, share, sales_share, restocking, cycle)
+        return cls(
+            level, shelf, is_shared, method, Pool(picks, value, peers), pace, share, sales_share, restocking, cycle
+        )
 
     def decide(self, count: Count, now: int | None, newest: Newest | None) -> tuple[Ints, float, Tonight | None]:
-        """Tonight's levels, the room that they have, and the scenarios for tonight. `now` is None if it is not known."""
+        """Tonight's levels, the room that they have, and tonight's scenarios. `now` is None if it is not known."""
         if not len(self.pool.value):  # the plan had no orders to go by
             return self.planned, self.shelf.space, None
         # Leaving the other SKUs out is faster, and makes the order the same whichever of them a count lists.

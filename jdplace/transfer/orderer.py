@@ -145,9 +145,9 @@ class Orderer:
         replay = self.replay(queue, evening.since, max(evening.now, evening.since), origin=evening.now)
         stream, orders = replay.stream, replay.stream.orders
         source, number = replay.from_full(self.levels).source, np.arange(orders.start, orders.stop, dtype=np.int32)
-        value = np.ones(len(number))
+        value: Floats = np.ones(len(number))
         if queue.value is not None:
-            value = queue.value[orders] * queue.orders.value_unit
+            value = queue.value[orders].astype(float) * queue.orders.value_unit
         _, kind, of_a_kind = np.unique(
             queue.orders.type_of[queue.turn[orders]], return_inverse=True, return_counts=True
         )

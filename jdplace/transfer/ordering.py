@@ -91,7 +91,7 @@ def transfer_order(
 def with_order(plan: AnyPlan, order: TransferOrder) -> AnyPlan:
     """A plan with the transfer order that was made from it."""
     assert order.transfers is not None
-    fields = order.tables | _sums(order.transfers) | {"skus_uncounted": order.skus_uncounted}
+    fields: dict[str, Any] = order.tables | _sums(order.transfers) | {"skus_uncounted": order.skus_uncounted}
     if isinstance(plan, StockPlan) and plan.warehouses and order.warehouses:
         fields["warehouses"] = {name: own | order.warehouses[name] for name, own in plan.warehouses.items()}
     return replace(plan, **fields)

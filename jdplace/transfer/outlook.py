@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from batchkit.arrays import Floats, Ints, offsets, runs
+from batchkit.arrays import Floats, Floats32, Ints, offsets, runs
 from batchkit.executor import generator
 from batchkit.reading.dates import HOUR
 from jdplace.demand.pace import Pace
@@ -23,10 +23,8 @@ from jdplace.transfer.tonight import Tonight, each_from_full, served_by
 
 _MOST_LINES, _FEWEST_SCENARIOS, _MOST_SCENARIOS = 600_000, 8, 2000
 """More lines or scenarios would slow each night down, and hardly change its order."""
-_STEADYING = 1.0
-"""What comes for a quiet day stays for the busy ones. So a quiet day is weighed as if it were this much nearer usual."""
 _RISK = 0.025
-"""The share of scenarios in which the shelves may overfill. It is half of the one delivery in twenty that is allowed."""
+"""The share of scenarios in which the shelves may overfill. It is half the one delivery in twenty that is allowed."""
 _SURE = 0.9
 """The scenarios' sales are scaled to real ones by a test on one cycle, which is seldom off by more than this."""
 _MOST_OVERFILL, _SUREST = 0.1, 0.8
@@ -61,7 +59,7 @@ def with_newest(pool: Pool, newest: Pool, age: Floats, elapsed: float, per_cycle
     """
     size, both = len(pool.value), pool.then(newest)
 
-    def faded(half_life: float) -> Floats:
+    def faded(half_life: float) -> Floats32:
         earlier_orders = per_cycle * half_life / np.log(2) * 0.5 ** (elapsed / half_life)
         return np.append(np.full(size, earlier_orders / size), 0.5 ** (age / half_life)).astype(np.float32)
 
@@ -101,7 +99,8 @@ class Outlook:
         rng, size = generator(0, "tonight"), len(pool.value)
         counts = counts[np.argsort(counts[:, :-1].sum(axis=1), kind="stable")]
         expected = counts[:, -1].mean()
-        counts[:, -1] += _STEADYING * max(usual - expected, 0)
+        # What comes for a quiet day stays for the busy ones, so a quiet day is weighed as if it were a usual one.
+        counts[:, -1] += max(usual - expected, 0)
 
         # The scenarios go through the pool once or, if it is small, through the outcomes. The quietest is among them.
         lines_each = counts.sum(axis=1).mean() * len(pool.picks.sku) / size
@@ -124,7 +123,9 @@ class Outlook:
             periods = each_from_full(offsets(tried)[start])
             stays[tried], _ = served_by(taken(pool.picks, order[tried]), periods, stock)
         is_early, kept = (stretch < stages)[stays], pool.taken(order[stays])
-        early_sales = np.bincount(scenario[stays], volume_of_orders(kept.picks, volume) * is_early, scenarios)
+        early_sales = np.bincount(scenario[stays], volume_of_orders(kept.picks, volume) * is_early, scenarios).astype(
+            float
+        )
 
         orders = ~is_early * share * expected / max(counts[:, -1].sum(), 1)
         periods = each_from_full(offsets(stays)[start])

@@ -61,7 +61,8 @@ def plan_transfers(
     catalogue
         A table of `sku` and any of `name`, `volume` and `pack`. The levels' own serve where it has none.
     reading
-        How to read the files. The orders are read as the plan's folder says that its own were, unless this says otherwise.
+        How to read the files. What this leaves open about the orders is taken from the flags that a plan's folder
+        was made with.
     orders
         The newest order lines. Those since the plan was made are used, and the order is decided from tonight's stock.
     until

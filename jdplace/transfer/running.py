@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from batchkit.arrays import Floats, Ints
+from batchkit.arrays import Bools, Floats, Ints
 from jdplace.kernels.shelves import Shipments
 from jdplace.planning.planner import Fulfillment
 from jdplace.stock.planner import StockPlanner
@@ -32,14 +32,16 @@ class Run(NamedTuple):
     state: State
     lines: Ints
     deliveries: Floats
-    received: Floats
+    received: Bools
 
 
 def run_nights(orderer: Orderer, replay: Replay, state: State, terms: Evening) -> Run:
-    """Through the replay's time, ordering at its restock moments. The `terms` are each evening's, but for its counts."""
+    """Through the replay's time, ordering at its restock moments. The `terms` hold for every evening."""
     calendar, names = replay.calendar, list(orderer.plan.warehouses)
     never_order, lead_times = np.zeros_like(state.on_shelf), np.array(replay.lead_times)
-    served, lines, deliveries, received = [], [np.zeros((0, 6), np.int64)], [], []
+    served, lines = [], [np.zeros((0, 6), np.int64)]
+    deliveries: list[Floats] = []
+    received: list[Bools] = []
 
     def receive(state: State) -> State:
         sites = state.on_the_way.site[state.on_the_way.due <= now]

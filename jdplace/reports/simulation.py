@@ -1,0 +1,95 @@
+"""The report of `simulate`."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import matplotlib.dates
+import pandas as pd
+from matplotlib.figure import Figure
+
+from batchkit.report.charts import BLUE, GREY, ORANGE, RED, label, legend, series
+from batchkit.report.page import Background, Chart, KeyFigures, Section
+from jdplace.reports.headings import SKU, listing
+from jdplace.studies.simulated import CONTENDERS, Simulation
+
+_MEASURES = {
+    "fulfillment_rate": "Orders shipped (% of all)",
+    "fulfillment_ratio": "Orders shipped after penalties (% of all)",
+    "value_rate": "Value shipped (% of all)",
+}
+_WORK = ("units_sent", "units_removed", "lines")
+
+
+def simulation(result: Simulation) -> Iterator[Section]:
+    measure, own = result.measure, result.cycles[result.cycles["method"] == result.method]
+    of = "the value" if measure == "value_rate" else "orders"
+    figures = [(f"{getattr(result, measure):.1%}", f"of {of} shipped by the plan")]
+    for name, rate in list(result.rivals.items())[:1]:
+        figures.append((f"{rate:.1%}", f"shipped by {CONTENDERS[name]}"))
+    figures += [(f"{result.units_sent:,}", "units sent"), (f"{result.units_removed:,}", "units sent back")]
+    yield KeyFigures(figures)
+
+    caption = ""
+    if result.expected_rate is not None:
+        caption = "Each plan's promise was made at the start of its cycle, from the orders before it."
+    yield Chart("What shipped in each cycle", caption, partial(_rates, result))
+    if result.deliveries:
+        caption = "This is the stock on the shelves just after a delivery, when they are fullest."
+        yield Chart("How full the shelves were", caption, partial(_fullness, own, result.space), 2.8)
+    yield Chart("What was sent, and sent back", "", partial(_units, own), 2.8)
+
+    promised = ("expected_rate", "expected_low", "expected_high")
+    rates = [name for name in _MEASURES if name in own]
+    yield listing(
+        "The plan in each cycle", "", own, "cycle_start", "orders", *rates, *promised, *_WORK, source="cycles"
+    )
+    if result.baselines:
+        methods = pd.DataFrame([result.summary, *result.baselines.values()])
+        methods["method"] = [result.method, *result.baselines]
+        caption = "Each had the same room, and saw the same orders each night."
+        yield listing("The methods over the whole time", caption, methods, "method", *rates, *_WORK, "mean_space")
+    columns = ("date", *SKU, "send", "remove", "moved")
+    yield Background(listing("Every transfer order", "", result.shipments, *columns, source="shipments"))
+
+
+def _rates(result: Simulation, figure: Figure) -> None:
+    axes, measure = figure.subplots(), result.measure
+    for number, (name, cycles) in enumerate(result.cycles.groupby("method", sort=False)):
+        title = "The plan" if name == result.method else CONTENDERS[name].capitalize()
+        axes.plot(cycles["cycle_start"], cycles[measure], label=title, **series(number))
+    own = result.cycles[result.cycles["method"] == result.method]
+    if result.expected_rate is not None and measure == "value_rate":
+        axes.plot(own["cycle_start"], own["expected_value_rate"], "_", color=GREY, markersize=14, label="Promised")
+    elif result.expected_rate is not None:
+        margins = [own["expected_rate"] - own["expected_low"], own["expected_high"] - own["expected_rate"]]
+        promise = "Promised, with its 80% range"
+        axes.errorbar(own["cycle_start"], own["expected_rate"], margins, fmt="_", color=GREY, ms=14, label=promise)
+    axes.set_ylim(bottom=0)
+    _by_cycle(axes, _MEASURES[measure], percent="y")
+    legend(figure)
+
+
+def _fullness(cycles: pd.DataFrame, space: float, figure: Figure) -> None:
+    axes = figure.subplots()
+    axes.plot(cycles["cycle_start"], cycles["peak_space"] / (space or 1), "s--", color=ORANGE, label="At the most")
+    axes.plot(cycles["cycle_start"], cycles["mean_space"] / (space or 1), "o-", color=BLUE, label="On average")
+    axes.axhline(1, color=GREY, linewidth=1)
+    axes.set_ylim(bottom=0)
+    _by_cycle(axes, "Stock (% of the space)", percent="y")
+    legend(figure)
+
+
+def _units(cycles: pd.DataFrame, figure: Figure) -> None:
+    axes = figure.subplots()
+    axes.plot(cycles["cycle_start"], cycles["units_sent"], "o-", color=BLUE, label="Sent")
+    axes.plot(cycles["cycle_start"], cycles["units_removed"], "s--", color=RED, label="Sent back")
+    axes.set_ylim(bottom=0)
+    _by_cycle(axes, "Stock (units)")
+    legend(figure)
+
+
+def _by_cycle(axes: Any, name: str, percent: str = "") -> None:
+    locator = matplotlib.dates.AutoDateLocator(minticks=2, maxticks=7)
+    axes.xaxis.set(major_locator=locator, major_formatter=matplotlib.dates.ConciseDateFormatter(locator))
+    label(axes, "Start of the cycle (date)", name, percent=percent)
