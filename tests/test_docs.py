@@ -21,11 +21,22 @@ def check_flags(line):
     command.make_context(words[1], words[2:])
 
 
+def words_and_numbers(text):
+    """Each number comes with what its last digit is worth. One that is part of a name or a date counts as a word."""
+    number = r"(?<![\w:.-])\d+(?:,\d{3})*(?:\.(\d+))?(?![\w:-])"
+    numbers = [(float(one[0].replace(",", "")), 0.1 ** len(one[1] or "")) for one in re.finditer(number, text)]
+    return re.sub(number, "#", text).split(), numbers
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 @pytest.mark.slow
 def test_examples_run_and_print_what_is_shown(page):
     text = page.read_text(encoding="utf-8")
-    assert refreshed(page) == text, "Run: python docs/examples.py"
+    (words, numbers), (shown_words, shown) = words_and_numbers(refreshed(page)), words_and_numbers(text)
+    assert words == shown_words, "Run: python docs/examples.py"
+    # Processors differ in a float's last bit, which can tip a tie, and a search then takes a slightly different way.
+    for (number, _), (in_the_page, last_digit) in zip(numbers, shown, strict=True):
+        assert abs(number - in_the_page) <= 0.03 * in_the_page + 2 * last_digit, "Run: python docs/examples.py"
     for block in (block["text"] for block in BLOCK.finditer(text) if block["language"] == "bash"):
         for line in (line for line in command_lines(block) if line.startswith(tuple(TOOLS))):
             check_flags(line)

@@ -40,6 +40,8 @@ def everything() -> None:
     jdplace.backtest(orders, cycle="7d", train_cycles=3, spaces=[60], restock="1d")
     count = lines[["sku", "quantity"]].head(5)
     jdplace.plan_stock(lines, space=60, restock="1d", lead_time="1d", on_hand=count, max_send=9)
+    shared = jdplace.Shelving(shared_space=True)
+    jdplace.simulate(orders, "2024-01-29", until="2024-01-31", space=60, restock="1d", lead_time="2d", shelving=shared)
     jdplace.plan_stock(jdplace.generate(40, skus=4), space=6, restock="7d")
     jdplace.plan_stock(orders, space=60, capacity=20, restock="1d")
     jdplace.plan_stock(orders, restock="1d", network={"warehouses": sites, "links": links}, estimate=False)

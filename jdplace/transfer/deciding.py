@@ -6,13 +6,18 @@ best position, and the price is the lowest at which they all fit. An order needs
 rounds, each knowing what the others hold after the last.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
-from batchkit.arrays import Floats, Ints
+from batchkit.arrays import Bools, Floats, Ints
 from batchkit.executor import generator
 from jdplace.kernels.choosing import Options, best_changes
 from jdplace.kernels.one_sku import hedged_worth, worth_of_levels
 from jdplace.kernels.shelves import Picks
+from jdplace.kernels.step_order import StepOrder
+from jdplace.planning.planner import Method
+from jdplace.stock.baselines import rule_steps
 from jdplace.stock.polishing import HEDGE
 from jdplace.stock.shelf import Shelf
 from jdplace.transfer.on_hand import Count
@@ -46,16 +51,10 @@ def tonights_levels(outlook: Outlook, count: Count, planned: Ints, shelf: Shelf,
     tonight, lot = outlook.tonight, shelf.lot
     position, sells = whole_units(count.position), outlook.demand.mean / per_scenario
     room = shelf.room - shelf.taken_by(count.position.clip(0))
-    usual_line, together = _habits(tonight.picks, len(position))
-    kept_cover = (_KEPT_ALONE + together * (_KEPT_TOGETHER - _KEPT_ALONE)) * per_cycle
-    # The plan's levels were chosen on many more scenarios than tonight's, so those are kept too.
-    kept = np.maximum(planned, (kept_cover * sells).astype(np.int64))
-    least, most = _bounds(count, shelf, kept)
-    if shelf.taken_by(least) > room:  # the stock does not fit as it is, so any of it may go, and none is added
-        least, _ = _bounds(count, shelf, shelf.floor)
-        most = least.clip(0)
+    least, most = _open_changes(outlook, count, planned, shelf, per_cycle / per_scenario)
     most_at_once = np.minimum(most, (planned + _LONGEST_COVER * per_cycle * sells).astype(np.int64))
 
+    usual_line = _by_line(tonight.picks, tonight.picks.units, len(position))
     hedge, skus, ones = HEDGE / outlook.peers, np.arange(len(position)), np.ones_like(lot)
     # Room that no scenario needs goes to the plan's levels, which cover the busiest real periods too.
     hint = 1e-6 * outlook.worth.min(initial=1, where=outlook.worth > 0) / planned.clip(1)
@@ -84,11 +83,37 @@ def tonights_levels(outlook: Outlook, count: Count, planned: Ints, shelf: Shelf,
     return level
 
 
-def _habits(picks: Picks, skus: int) -> tuple[Floats, Floats]:
-    """For each SKU, the mean units on a line, and the share of its lines that are in an order with others."""
-    lengths, lines = np.diff(picks.start), np.bincount(picks.sku, minlength=skus).clip(1)
-    units, together = (np.bincount(picks.sku, each, skus) for each in (picks.units, np.repeat(lengths > 1, lengths)))
-    return units / lines, together / lines
+def levels_by_rule(
+    method: Method, outlook: Outlook, count: Count, planned: Ints, shelf: Shelf, periods: tuple[float, float]
+) -> Ints:
+    """As `tonights_levels`, but by one of the usual rules. The same stock is kept from going back."""
+    per_cycle, per_scenario = periods
+    position = whole_units(count.position)
+    least, most = _open_changes(outlook, count, planned, shelf, per_cycle / per_scenario)
+    steps = rule_steps(method, outlook.demand, shelf)
+    # What the rule does not ask for may stay, as long as there is room.
+    steps = steps.then(StepOrder.to(position))
+    return replace(shelf, ceiling=position + most, capacity=None).fill(steps, start=position + least)
+
+
+def _open_changes(outlook: Outlook, count: Count, planned: Ints, shelf: Shelf, per_cycle: float) -> tuple[Ints, Ints]:
+    """The least and the most change of each position. So many scenarios make a cycle."""
+    picks, lengths = outlook.tonight.picks, np.diff(outlook.tonight.picks.start)
+    together = _by_line(picks, np.repeat(lengths > 1, lengths), len(planned))
+    kept_cover = (_KEPT_ALONE + together * (_KEPT_TOGETHER - _KEPT_ALONE)) * per_cycle
+    # The plan's levels were chosen on many more scenarios than tonight's, so those are kept too.
+    kept = np.maximum(planned, (kept_cover * outlook.demand.mean).astype(np.int64))
+    least, most = _bounds(count, shelf, kept)
+    if shelf.taken_by(count.position.clip(0) + least) <= shelf.room:
+        return least, most
+    # The stock does not fit as it is, so any of it may go, and only what a floor asks for is added.
+    least, _ = _bounds(count, shelf, shelf.floor)
+    return least, least.clip(0)
+
+
+def _by_line(picks: Picks, figure: Ints | Bools, skus: int) -> Floats:
+    """For each SKU, the mean of a figure over its lines."""
+    return np.bincount(picks.sku, figure, skus) / np.bincount(picks.sku, minlength=skus).clip(1)
 
 
 def _bounds(count: Count, shelf: Shelf, kept: Ints) -> tuple[Ints, Ints]:
@@ -125,12 +150,13 @@ def _within(options: Options, room: float, line_cost: float) -> Ints:
             high, smaller = middle, change
         else:
             low, larger = middle, change
-    return _with_ties(smaller, larger, options.volume, room)
+    return _with_ties(smaller, larger, options, room)
 
 
-def _with_ties(smaller: Ints, larger: Ints, volume: Floats, room: float) -> Ints:
-    """The SKUs that are torn between two changes at the price take the larger, for as long as there is room."""
+def _with_ties(smaller: Ints, larger: Ints, options: Options, room: float) -> Ints:
+    """The SKUs that are torn between two changes at the price go towards the larger, for as long as there is room."""
+    volume, lot = options.volume, options.lot
     more = (larger - smaller).clip(0) * volume
-    left = room - smaller @ volume
-    could = (more > 0) & (more <= left)
-    return np.where(could & (np.cumsum(more * could) <= left), larger, smaller)
+    left = room - smaller @ volume - (np.cumsum(more) - more)
+    change = smaller + np.floor(left.clip(0, more) / volume + 1e-9).astype(np.int64)
+    return np.where(change > 0, change // lot * lot, change)

@@ -17,6 +17,7 @@ from jdplace.stock.stored import StoredPlan
 log = logging.getLogger(__name__)
 
 _ROW_RULES = ("drop", "keep", "sheet")
+_ROLES_OF_A_COUNT = ("sku", "warehouse", "quantity")
 _LONGEST_SILENCE = 5 * DAY
 """Any shop may be closed for so long, as over Easter."""
 
@@ -64,7 +65,7 @@ def newest_orders(given: OrderInput, plan: StoredPlan, reading: ReadOptions, now
 
 
 def _as_the_plan_read(plan: StoredPlan, reading: ReadOptions) -> ReadOptions:
-    """The plan's own reading flags, and over those any that were given. Rules on rows are for the count here."""
+    """The plan's own reading flags, and over those any that were given and cannot be meant for the count."""
     if "options" not in plan.summary:
         return replace(reading, drop=(), keep=(), sheet=None)
     stored = ReadOptions.take_from({key: flag for key, flag in plan.summary["options"].items() if flag is not None})
@@ -73,4 +74,5 @@ def _as_the_plan_read(plan: StoredPlan, reading: ReadOptions) -> ReadOptions:
         is_given = option is not None and option is not False and not isinstance(option, tuple | list | dict)
         if is_given and item.name not in _ROW_RULES:
             stored = replace(stored, **{item.name: option})
-    return replace(stored, columns={**stored.columns, **reading.columns})
+    columns = {role: name for role, name in reading.columns.items() if role not in _ROLES_OF_A_COUNT}
+    return replace(stored, columns={**stored.columns, **columns})

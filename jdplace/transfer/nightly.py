@@ -15,10 +15,9 @@ from jdplace.orders.order_types import positions
 from jdplace.planning.planner import Method
 from jdplace.planning.restocking import WEEK, Restocking
 from jdplace.planning.stored import training_period, window_of
-from jdplace.stock.baselines import rule_steps
 from jdplace.stock.shelf import NO_CEILING, Shelf
 from jdplace.stock.stored import Stocked, StoredPlan
-from jdplace.transfer.deciding import tonights_levels
+from jdplace.transfer.deciding import levels_by_rule, tonights_levels
 from jdplace.transfer.on_hand import Count
 from jdplace.transfer.outlook import Outlook, Pool, stretches, usual_orders, with_newest
 from jdplace.transfer.tonight import Tonight, time_line, whole_units
@@ -101,10 +100,10 @@ class NightlySite:
         if self.is_shared:
             shelf = shelf.sized(shelf.space + outlook.sure_sales(shelf.space, self.sales_share))
         level = np.zeros(len(matters), np.int64)
+        periods = self.cycle / self.restocking.usual, scenario_length / self.restocking.usual
         if self.method.name in STOCK_RULES:
-            level[skus] = shelf.fill(rule_steps(self.method, outlook.demand, shelf))
+            level[skus] = levels_by_rule(self.method, outlook, own_count, self.planned[skus], shelf, periods)
         else:
-            periods = self.cycle / self.restocking.usual, scenario_length / self.restocking.usual
             level[skus] = tonights_levels(outlook, own_count, self.planned[skus], shelf, periods)
         picks = outlook.tonight.picks._replace(sku=skus.astype(np.int32)[outlook.tonight.picks.sku])
         return level, shelf.space, replace(outlook.tonight, position=count.position, picks=picks)
