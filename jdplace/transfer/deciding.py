@@ -101,8 +101,8 @@ def _open_changes(outlook: Outlook, count: Count, planned: Ints, shelf: Shelf, p
     picks, lengths = outlook.tonight.picks, np.diff(outlook.tonight.picks.start)
     together = _by_line(picks, np.repeat(lengths > 1, lengths), len(planned))
     kept_cover = (_KEPT_ALONE + together * (_KEPT_TOGETHER - _KEPT_ALONE)) * per_cycle
-    # The plan's levels were chosen on many more scenarios than tonight's, so those are kept too.
-    kept = np.maximum(planned, (kept_cover * outlook.demand.mean).astype(np.int64))
+    # The plan chose which SKUs go together on many more scenarios than tonight's, so their levels are kept too.
+    kept = np.maximum(planned * (together > 0.5), (kept_cover * outlook.demand.mean).astype(np.int64))
     least, most = _bounds(count, shelf, kept)
     if shelf.taken_by(count.position.clip(0) + least) <= shelf.room:
         return least, most

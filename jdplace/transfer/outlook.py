@@ -26,9 +26,10 @@ _MOST_LINES, _FEWEST_SCENARIOS, _MOST_SCENARIOS = 600_000, 8, 2000
 _RISK = 0.025
 """The share of scenarios in which the shelves may overfill. It is half the one delivery in twenty that is allowed."""
 _SURE = 0.9
-"""The scenarios' sales are scaled to real ones by a test on one cycle, which is seldom off by more than this."""
-_MOST_OVERFILL, _SUREST = 0.1, 0.8
-"""Even if only this share of the worst scenario's sales comes about, the shelves overfill by at most a tenth."""
+"""The scenarios' sales are scaled to real ones by a test on one cycle, and this allows for its error."""
+_MOST_OVERFILL, _SUREST = 0.1, 0.6
+"""Even if only this share of the worst scenario's sales comes about, the shelves overfill by at most a tenth. That
+covers a shop that closes without warning for one of two days."""
 
 
 class Pool(NamedTuple):
