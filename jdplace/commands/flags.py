@@ -154,7 +154,7 @@ def stock_options(transfers: Decorator, cycle: str) -> Decorator:
         option("--space", type=float, metavar="V", help=space),
         option("--target-rate", type=float, metavar="R", help=target),
         restock_options(required=True),
-        option("--capacity", type=int, metavar="K", help="Most SKUs to hold."),
+        section("Fixing SKUs", option("--capacity", type=int, metavar="K", help="Most SKUs to hold.")),
         section(NIGHTLY, option("--shared-space", is_flag=True, help=shared_space)),
         cost_options,
         transfers,

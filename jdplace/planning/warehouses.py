@@ -21,7 +21,7 @@ Tables = dict[str, pd.DataFrame]
 _OF_THE_WHOLE_RUN = {
     *("method", "cycle", "cycles", "skus", "order_types", "restock", "safety_factor", "target_rate"),
     *("pool", "lead_time", "whole_packs", "rows_read", "rows_dropped", "inputs"),
-    *("shared_space", "return_cost", "line_cost"),
+    *("shared_space", "return_cost", "line_cost", "by_value"),
 }
 
 

@@ -162,6 +162,7 @@ def _result(
     fields: dict[str, Any] = {
         **tables,
         **settings.in_summary(),
+        "by_value": planner.history.orders.value is not None,
         "target_rate": settings.target_rate,
         "orders": served.orders,
         "orders_fulfilled": served.local + served.linked,

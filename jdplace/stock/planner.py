@@ -161,7 +161,8 @@ class StockPlanner(Planner):
         is_told_more = self.constraints.forecast is not None or past.half_life is not None
         learns_from_others = past.pool or past.pace != 1
         if len(past) <= QUICK_TO_REPLAY and not is_told_more and not learns_from_others:
-            level = polishing.exchanged(past.real(self.replay_during(past.calendar).stream), level)
+            real = replace(self.replay_during(past.calendar), queue=past.queue)  # which may be another warehouse's
+            level = polishing.exchanged(past.real(real.stream), level)
         return level
 
     @keeping_last

@@ -44,6 +44,8 @@ class StockPlan(Sending, Expecting):
         Also for `plan_transfers`: each SKU's limits and measures, and the orders in each of the last weeks' hours.
     shared_space, return_cost, line_cost, capacity
         The settings of those names. With shared space, `space_used` may exceed the `space`.
+    by_value
+        Whether the levels serve the orders' value, and not their count.
     share_on_the_way
         With a lead time, the fraction of the levels' volume that is on the way on average.
     method, safety_factor
@@ -93,6 +95,7 @@ class StockPlan(Sending, Expecting):
     space: float
     space_used: float
     share_on_the_way: float | None = None
+    by_value: bool = False
     skus_stocked: int
     units_stocked: int
     orders_fulfilled: int
@@ -165,7 +168,7 @@ class NetworkStockPlan(Sending, Expecting):
         Orders selected, and those that some warehouse served, as a count and as a fraction.
     fulfillment_ratio
         The fraction of the orders, or of their value, that was served, after penalties.
-    space, space_used, share_on_the_way, skus_stocked, units_stocked, added, dropped
+    space, space_used, share_on_the_way, by_value, skus_stocked, units_stocked, added, dropped
         As in a `StockPlan`, summed over the warehouses.
     spaces, links
         Each warehouse's space, and each link's `supplier`, `customer` and `penalty`, for `plan_transfers`.
@@ -198,6 +201,7 @@ class NetworkStockPlan(Sending, Expecting):
     space: float
     space_used: float
     share_on_the_way: float | None = None
+    by_value: bool = False
     skus_stocked: int
     units_stocked: int
     added: int | None = None
@@ -269,7 +273,7 @@ def _topping_up(plan: StockPlan | NetworkStockPlan, lead_times: list[str]) -> st
         how += f", with lead times from {lengths[0]} to {lengths[-1]}"
     full = plan.space_used / (plan.space or 1)
     filled = f"The levels fill {full:.0%} of the space of {amount(plan.space)}"
-    if plan.shared_space and lead_times:
+    if plan.shared_space and full > 1:
         filled += ", since they count the stock on the way"
     if plan.shared_space or plan.return_cost or plan.line_cost:
         return f"{filled}. Order {how}, by `transfer` with the newest --orders. It decides from that night's stock."

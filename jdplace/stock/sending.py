@@ -60,8 +60,8 @@ class Sending(Result):
         elif self.units_surplus:
             to_know.append(f"{surplus} Give --space to learn whether it fits.")
         if self.skus_uncounted:
-            uncounted = counted(self.skus_uncounted, "SKU")
-            to_know.insert(0, f"The count does not list {uncounted} of the plan, which are taken to have no stock.")
+            lacking = f"{self.skus_uncounted:,} of the plan's SKUs"
+            to_know.append(f"The count does not list {lacking}, and what it does not list is taken to be at zero.")
         return to_do + to_know
 
     def _what_to_send(self, table: pd.DataFrame) -> str:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from batchkit.errors import InputError
 from batchkit.executor import Executor
 from batchkit.reading.dates import show_moment
 from batchkit.results import Result
@@ -57,7 +58,12 @@ class _EarlierPlan(Result):
 
 def plan_at(orders: Orders, moment: int, planning: Mapping[str, Any]) -> StockPlan | NetworkStockPlan:
     history = alone(orders, orders.need_times("--start") < moment)
-    return plan_stock(history, until=show_moment(moment), **planning)
+    try:
+        return plan_stock(history, until=show_moment(moment), **planning)
+    except InputError as error:
+        if type(error) is not InputError:  # a file that cannot be read has nothing to do with the date
+            raise
+        raise InputError(f"No plan can be made on {show_moment(moment)}, from the orders before it. {error}") from error
 
 
 def run_cycle(shared: tuple[Experiment, Mapping[str, Record]], task: tuple[str, int, int]) -> Record:

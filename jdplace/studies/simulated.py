@@ -143,7 +143,7 @@ class Simulation(Result):
     def _promise(self) -> list[str]:
         if self.expected_rate is None:
             return []
-        cycles = self.cycles[(self.cycles["method"] == self.method) & self.cycles["expected_rate"].notna()]
+        cycles = _with_a_promise(self.cycles)
         came = np.average(cycles.get("fulfillment_ratio", cycles["fulfillment_rate"]), weights=cycles["orders"])
         return [
             f"The plans expected {self.expected_rate:.1%} of the orders, where {came:.1%} came true. Of "
@@ -221,7 +221,7 @@ def simulation_of(
         lead_time=main[0]["lead_time"],
         baselines={name: _without_blanks(own) for name, own in others.items()},
         **_without_blanks(figures),
-        **_promised(cycles[cycles["method"] == method]),
+        **_promised(cycles),
         **_overfills(main),
     )
 
@@ -258,8 +258,13 @@ def _lines(records: Sequence[Record]) -> np.ndarray:
     return np.array([line for record in records for line in record["lines"]], np.int64).reshape(-1, 6)
 
 
+def _with_a_promise(cycles: pd.DataFrame) -> pd.DataFrame:
+    """Those of the main method's cycles whose rate can be held against one that was expected."""
+    return cycles[cycles["expected_rate"].notna() & (cycles["orders"] > 0)]
+
+
 def _promised(cycles: pd.DataFrame) -> dict[str, Any]:
-    cycles = cycles[cycles["expected_rate"].notna() & (cycles["orders"] > 0)]
+    cycles = _with_a_promise(cycles)
     if cycles.empty:
         return {}
     came = cycles.get("fulfillment_ratio", cycles["fulfillment_rate"])

@@ -73,6 +73,7 @@ def tonights_levels(outlook: Outlook, count: Count, planned: Ints, shelf: Shelf,
         _, outcome = served_by(tonight.picks, tonight.periods, level)
         _, is_open, worth = hedged_worth(tonight.picks, outcome, outlook.worth, hedge)
         value = worth_of_levels(tonight.lines, skus, tried, ones, is_open, worth)
+        value += shelf.credit(tried, skus[:, None]) / per_cycle
         value += hint[:, None] * np.minimum(tried, planned[:, None])
         returns = shelf.return_cost * -change + shelf.line_cost
         value -= np.where(change < 0, returns, 0) / max(_PAYBACK * per_cycle, 1)
@@ -106,9 +107,7 @@ def _open_changes(outlook: Outlook, count: Count, planned: Ints, shelf: Shelf, p
     least, most = _bounds(count, shelf, kept)
     if shelf.taken_by(count.position.clip(0) + least) <= shelf.room:
         return least, most
-    # The stock does not fit as it is, so any of it may go, and only what a floor asks for is added.
-    least, _ = _bounds(count, shelf, shelf.floor)
-    return least, least.clip(0)
+    return _bounds(count, shelf, shelf.floor)  # the stock does not fit as it is, so any of it may go
 
 
 def _by_line(picks: Picks, figure: Ints | Bools, skus: int) -> Floats:

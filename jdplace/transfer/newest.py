@@ -41,9 +41,12 @@ def newest_orders(given: OrderInput, plan: StoredPlan, reading: ReadOptions, now
             f"{orders.name}: these orders end by {show_moment(min(time.max(), now))}, and the plan was made from "
             f"orders up to {planned}. Give a newer export, and check --until."
         )
-    serves_value = "value" in plan.summary or "expected_value_rate" in plan.summary
+    serves_value = plan.summary.get("by_value") or plan.summary.get("options", {}).get("value_col")
     if serves_value and orders.value is None:
         raise InputError(f"{orders.name}: the plan serves value, so these orders need one. Give --value-col.")
+    if orders.value is not None and not serves_value:
+        log.warning("%s: the plan counts orders, so the values of these are not used.", orders.name)
+        orders = replace(orders, value=None, value_as_total=None)
     is_new = (time >= since) & (time < now)
     moments = [since, *np.sort(time[is_new])[[0, -1]], now] if is_new.any() else [since, now]
     for start, end in zip(moments[::2], moments[1::2], strict=True):

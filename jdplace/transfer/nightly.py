@@ -72,6 +72,7 @@ class NightlySite:
             shelf,
             floor=floor,
             ceiling=ceiling,
+            switch_cost=np.zeros(len(level)),  # that is paid when a plan drops a SKU, and not each night
             space=shelf.taken_by(level) if own.space is None else own.space,
             return_cost=summary.get("return_cost") or 0.0,
             line_cost=summary.get("line_cost") or 0.0,
@@ -105,6 +106,7 @@ class NightlySite:
             level[skus] = levels_by_rule(self.method, outlook, own_count, self.planned[skus], shelf, periods)
         else:
             level[skus] = tonights_levels(outlook, own_count, self.planned[skus], shelf, periods)
+        level = np.minimum(level, self.shelf.ceiling)  # stock over a ceiling is surplus, even where it may stay
         picks = outlook.tonight.picks._replace(sku=skus.astype(np.int32)[outlook.tonight.picks.sku])
         return level, shelf.space, replace(outlook.tonight, position=count.position, picks=picks)
 
@@ -122,8 +124,8 @@ class NightlySite:
         restocking, moment = self.restocking, pace.end
         if restocking.is_regular:  # its periods count from tonight
             restocking = replace(restocking, origin=moment)
-        elif now is None:
-            moment = restocking.latest(moment)
+        else:
+            moment = restocking.latest(moment) if now is None else now
         lengths = stretches(restocking, moment)
         counts = pace.outcomes(lengths, knows_weekday=now is not None and newest is not None)
         usual = usual_orders(pace, restocking.usual)

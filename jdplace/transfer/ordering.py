@@ -74,7 +74,8 @@ def transfer_order(
         if plan.decides_nightly:
             table["planned_level"] = planned
         is_counted = every.holding(stock.on_hand.rows.at(name))
-        uncounted += int(np.count_nonzero((planned > 0) & ~is_counted))
+        if is_counted.any():  # a count of nothing at all has had its warning
+            uncounted += int(np.count_nonzero((planned > 0) & ~is_counted))
         tables[name] = most_urgent_first(with_whole_numbers(table[(need.level > 0) | (planned > 0) | is_counted]))
     if plan.catalogue is not None:
         _warn_of_guessed_surplus(plan.catalogue, skus.filter(shelf.guessed & _off_the_range(decision.needs)))

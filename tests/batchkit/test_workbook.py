@@ -83,7 +83,7 @@ def test_a_table_too_long_for_a_sheet_is_refused_before_anything_is_written(run,
 def test_scenarios_too_long_for_a_sheet_go_beside_the_workbook(run, shop, monkeypatch):
     monkeypatch.setattr(workbook, "MOST_ROWS", 100)
     plans = in_both_formats(run, "jdplace stock orders.parquet --space 90 --restock 1d --no-estimate", "plan")
-    assert set(plans[1].summary["files"]) == {"results.xlsx", "scenarios.parquet"}
+    assert set(plans[1].summary["files"]) == {"results.xlsx", "scenarios.parquet", "pace.parquet"}
     same(in_both_formats(run, "jdplace transfer plan-{} --on-hand count.parquet --max-send 40", "tonight"))
 
 

@@ -231,3 +231,12 @@ def test_no_fold_is_planned_from_less_than_the_slowest_warehouses_cover():
     assert "the last 2 spans of 3 days (240 orders)" in plan_stock(lines, network=net, **options).expected_note
     net["warehouses"]["x"]["lead_time"] = "7d"
     assert "the last span of 3 days (120 orders)" in plan_stock(lines, network=net, **options).expected_note
+
+
+def test_a_depot_may_borrow_the_whole_past_of_a_small_shop():
+    net = {
+        "warehouses": {"x": {"space": 0}, "hub": {"space": 4}},
+        "links": [{"from": "hub", "to": "x", "penalty": 0.5}],
+    }
+    plan = plan_stock(placed(x=[{"a": 1}] * 4), restock="1d", network=net, estimate=False)
+    assert (levels(plan), plan.fulfillment_ratio) == ({("hub", "a"): 4}, 0.5)

@@ -73,8 +73,8 @@ def test_shared_levels_exceed_the_space_by_what_is_sure_to_sell():
 
 def test_tonights_room_counts_only_on_stock_that_can_sell_before_the_delivery():
     plan = planned(*[{"a": 1}] * 100, space=100, lead_time="2d", shelving=SHARED)
-    # The 100 on the shelf sell on the first day. Nine tenths of that, and then up to a tenth of the space, are counted.
-    assert 80 <= plan_transfers(plan, units(a=100)).units_to_send <= 90
+    # The 100 on the shelf sell on the first day. The room counts on 60% of that, and a tenth of the space.
+    assert plan_transfers(plan, units(a=100)).units_to_send == 70
     assert plan_transfers(plan, units(a=0)).units_to_send == 100
     order = plan_transfers(plan, units(a=100, dead=30))
     assert (column(order, "remove"), order.decided_nightly) == ({"dead": 30}, True)
@@ -206,7 +206,7 @@ def test_a_count_of_zeros_is_an_empty_warehouse_and_one_that_lacks_skus_says_so(
     plan = planned({"a": 1}, {"b": 2}, {"c": 1}, space=4, shelving=SHARED)
     order = plan_transfers(plan, units(a=0, b=0, c=0))
     assert (order.units_to_send, order.skus_uncounted, caplog.text) == (4, 0, "")
-    assert "The count does not list 2 SKUs of the plan, which are taken to have no stock." in str(
+    assert "The count does not list 2 of the plan's SKUs, and what it does not list is taken to be at zero." in str(
         plan_transfers(plan, units(a=1))
     )
     assert "WARNING" not in caplog.text
@@ -263,3 +263,35 @@ def test_what_only_a_nightly_order_reads_is_checked_too(table, change, cause):
     plan = replace(plan, **{table: change(getattr(plan, table))})
     with pytest.raises(InputError, match=f"the plan's {table}: .*{cause}"):
         plan_transfers(plan, NOTHING)
+
+
+def test_an_overfull_warehouse_still_makes_room_for_an_empty_best_seller():
+    plan = planned(*[{"best": 1}] * 10, *[{"a": 3}] * 10, space=40, costs=Costs(return_cost=0.01))
+    order = plan_transfers(plan, units(a=60))
+    assert (column(order, "send"), column(order, "remove")) == ({"best": 10}, {"a": 30})
+
+
+def test_stock_over_a_max_is_surplus_even_where_it_may_stay():
+    limits = Shelving(shared_space=True, limits=pd.DataFrame({"sku": ["a"], "max": [3]}))
+    order = plan_transfers(planned(*[{"a": 1}] * 10, space=50, shelving=limits), units(a=40))
+    assert (column(order, "level"), column(order, "surplus"), order.units_to_remove) == ({"a": 3}, {"a": 37}, 0)
+
+
+def test_the_moment_says_how_long_a_weekdays_order_must_last():
+    plan = plan_stock(every_day({"a": 1}, days=28), 99, restock="mon,tue", estimate=False, costs=Costs(line_cost=1e-9))
+    gained = [plan_transfers(plan, NOTHING, until=day).orders_gained for day in ("2024-01-29", "2024-01-30")]
+    assert gained == pytest.approx([1, 6])
+
+
+def test_the_newest_orders_count_as_the_plans_did(caplog):
+    newest, by_value = (
+        later(*[{"new": 1}] * 4, days=1).assign(price=900.5),
+        jdplace.ReadOptions(columns={"value": "price"}),
+    )
+    plan = planned(*[{"old": 1}] * 20, space=20)
+    orders = [plan_transfers(plan, NOTHING, orders=newest, reading=reading).transfers for reading in (None, by_value)]
+    pd.testing.assert_frame_equal(*orders)
+    assert "the plan counts orders, so the values of these are not used" in caplog.text
+    plan = plan_stock(every_day({"a": 1}, days=28).assign(price=2), 2, restock="1d", reading=by_value)
+    with pytest.raises(InputError, match="the plan serves value"):
+        plan_transfers(plan, NOTHING, orders=newest)

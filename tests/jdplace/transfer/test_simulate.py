@@ -274,3 +274,12 @@ def test_the_command_reports_each_cycle_and_each_method(run):
     assert f"shipped {done.summary['fulfillment_rate']:.1%} of {done.summary['orders']} orders" in done.stdout
     assert "How full the shelves were" in Path("out/report.html").read_text()
     assert not list(Path("out").glob(".*"))
+
+
+def test_a_week_without_orders_is_left_out_of_the_promise_or_named():
+    lines = every_day(*[{"a": 1}] * 10, days=42)
+    lines = lines[~lines.timestamp.between("2024-01-29", "2024-02-05", inclusive="left")]
+    options = {"start": "2024-01-22", "space": 10, "restock": "1d", "baselines": ()}
+    assert "where 100.0% came true. Of 2 cycles, 2 fell" in str(simulate(lines, **options))
+    with pytest.raises(InputError, match="No plan can be made on 2024-02-05"):
+        simulate(lines, train_cycles=1, **options)
