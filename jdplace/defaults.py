@@ -23,6 +23,7 @@ FILE_KINDS = (
     "on-hand",
     "supply",
     "forecast",
+    "limits",
     "levels",
     "assortment",
     "pin",

@@ -130,12 +130,13 @@ def _cells(column: pd.Series, heading: str, kind: str) -> list[str]:
 
 
 def _kind_of_text(text: str) -> str:
+    """A short text is taken for a code, which stays on one line. A longer one is words."""
     longest = _LONGEST_CODE
     if " " in text:
         longest = _LONGEST_SPACED_CODE
     if len(text) <= longest:
-        return "code"
-    return ""
+        return ""
+    return "words"
 
 
 def _tag(name: str, text: str, kind: str) -> str:

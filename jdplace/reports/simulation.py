@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
-import matplotlib.dates
 import pandas as pd
 from matplotlib.figure import Figure
 
@@ -89,7 +88,8 @@ def _units(cycles: pd.DataFrame, figure: Figure) -> None:
     legend(figure)
 
 
-def _by_cycle(axes: Any, name: str, percent: str = "") -> None:
-    locator = matplotlib.dates.AutoDateLocator(minticks=2, maxticks=7)
-    axes.xaxis.set(major_locator=locator, major_formatter=matplotlib.dates.ConciseDateFormatter(locator))
+def _by_cycle(axes: Any, cycles: pd.DataFrame, name: str, percent: str = "") -> None:
+    most_ticks = 3 if is_narrow(axes.figure) else 7
+    starts = cycles["cycle_start"].iloc[:: math.ceil(len(cycles) / most_ticks)]
     label(axes, "Start of the cycle (date)", name, percent=percent)
+    axes.set_xticks(starts, starts.dt.strftime("%Y-%m-%d"))

@@ -19,6 +19,7 @@ from jdplace.orders import judging
 from jdplace.orders.catalogue import CATALOGUE, read_catalogue
 from jdplace.orders.coding import code_skus, earliest
 from jdplace.orders.columns import EXPORTS, ORDER_ID, QUANTITY, SKU, TIMESTAMP, WAREHOUSE
+from jdplace.orders.limits import LIMITS, read_limits
 from jdplace.orders.lines import OPTIONAL, judges_units, read_lines, regions_for
 from jdplace.orders.options import ReadOptions
 from jdplace.orders.order_types import NO_TIME
@@ -35,6 +36,7 @@ _SCHEMAS = {
     "on-hand": ON_HAND,
     "supply": SUPPLY,
     "forecast": FORECAST,
+    "limits": LIMITS,
     "levels": LEVELS,
 }
 """Any other kind of file is a list of SKUs."""
@@ -55,8 +57,8 @@ def inspect(
     source
         A DataFrame, or files, folders or globs.
     kind
-        "orders", "catalogue", "on-hand", "supply", "forecast", "levels", or a list of SKUs: "assortment", "pin",
-        "exclude" or "previous".
+        "orders", "catalogue", "on-hand", "supply", "forecast", "limits", "levels", or a list of SKUs: "assortment",
+        "pin", "exclude" or "previous".
     since, until
         For orders, the first moment used and the first left out.
     reading
@@ -175,6 +177,8 @@ def _of_side_file(source: TableInput, reading: ReadOptions, schema: Schema) -> I
         totals["with a volume"] = 0 if volumes is None else int(np.isfinite(volumes).sum())
     elif schema is ON_HAND or schema is SUPPLY:
         table = read_count(source, schema, reading)
+    elif schema is LIMITS:
+        table = read_limits(source, reading)
     elif schema is FORECAST:
         table = read_forecast_table(source, reading)
     elif schema is LEVELS:
