@@ -116,7 +116,7 @@ def speed(_: Path | None) -> None:
 def large(_: Path | None) -> None:
     """The transfer is given the whole history, of which three days are new."""
     orders, plan, count = synthetic("integer"), WORK / "plan", WORK / "count.parquet"
-    last = pd.read_parquet(orders, columns=["timestamp"])["timestamp"].max().normalize()
+    last = pd.read_parquet(orders / "orders.parquet", columns=["timestamp"])["timestamp"].max().normalize()
     until = ("--until", (last - pd.Timedelta(days=2)).date())
     planning = partial(python, "-m", "jdplace", "stock", orders, "--space", SPACE, *FLAGS, *until, "--out", plan)
     planned = planning()[0]

@@ -1,5 +1,6 @@
 """The report of `simulate`."""
 
+import math
 from collections.abc import Iterator
 from functools import partial
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
-from batchkit.report.charts import BLUE, GREY, ORANGE, RED, label, legend, series
+from batchkit.report.charts import BLUE, GREY, ORANGE, RED, is_narrow, label, legend, series
 from batchkit.report.page import Background, Chart, KeyFigures, Section
 from jdplace.reports.headings import SKU, listing
 from jdplace.studies.simulated import CONTENDERS, Simulation
@@ -65,7 +66,7 @@ def _rates(result: Simulation, figure: Figure) -> None:
         promise = "Promised, with its 80% range"
         axes.errorbar(own["cycle_start"], own["expected_rate"], margins, fmt="_", color=GREY, ms=14, label=promise)
     axes.set_ylim(bottom=0)
-    _by_cycle(axes, _MEASURES[measure], percent="y")
+    _by_cycle(axes, own, _MEASURES[measure], percent="y")
     legend(figure)
 
 
@@ -75,7 +76,7 @@ def _fullness(cycles: pd.DataFrame, space: float, figure: Figure) -> None:
     axes.plot(cycles["cycle_start"], cycles["mean_space"] / (space or 1), "o-", color=BLUE, label="On average")
     axes.axhline(1, color=GREY, linewidth=1)
     axes.set_ylim(bottom=0)
-    _by_cycle(axes, "Stock (% of the space)", percent="y")
+    _by_cycle(axes, cycles, "Stock (% of the space)", percent="y")
     legend(figure)
 
 
@@ -84,7 +85,7 @@ def _units(cycles: pd.DataFrame, figure: Figure) -> None:
     axes.plot(cycles["cycle_start"], cycles["units_sent"], "o-", color=BLUE, label="Sent")
     axes.plot(cycles["cycle_start"], cycles["units_removed"], "s--", color=RED, label="Sent back")
     axes.set_ylim(bottom=0)
-    _by_cycle(axes, "Stock (units)")
+    _by_cycle(axes, cycles, "Stock (units)")
     legend(figure)
 
 
