@@ -10,6 +10,7 @@ if TYPE_CHECKING:  # type checkers and editors read these imports, and a test ho
     from batchkit.overview import Inspection as Inspection
     from jdplace.assortment.placement import place as place
     from jdplace.assortment.result import Placement as Placement
+    from jdplace.demand.options import DemandOptions as DemandOptions
     from jdplace.network.planning import NetworkPlan as NetworkPlan
     from jdplace.network.planning import plan_network as plan_network
     from jdplace.orders.lines import read_orders as read_orders
@@ -46,6 +47,7 @@ else:
             "jdplace.studies.inspection": "inspect",
             "jdplace.assortment.placement": "place",
             "jdplace.assortment.result": "Placement",
+            "jdplace.demand.options": "DemandOptions",
             "jdplace.network.planning": "NetworkPlan plan_network",
             "jdplace.orders.lines": "read_orders",
             "jdplace.orders.options": "ReadOptions",

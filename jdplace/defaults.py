@@ -24,6 +24,7 @@ FILE_KINDS = (
     "supply",
     "forecast",
     "limits",
+    "stock-outs",
     "levels",
     "assortment",
     "pin",

@@ -2,11 +2,12 @@
 
 from batchkit.errors import InputError, check_choice, warn_of_idle
 from batchkit.executor import Executor
-from batchkit.reading.dates import Moment
+from batchkit.reading.dates import Moment, parse_period
 from batchkit.reading.opening import TableInput
 from batchkit.results import accounted
 from jdplace.cuts.exactly_k import Search
 from jdplace.defaults import SAFETY_FACTOR, STOCK_METHODS, STOCK_RULES
+from jdplace.demand.options import DemandOptions
 from jdplace.orders.catalogue import named, read_catalogue
 from jdplace.orders.lines import OrderInput
 from jdplace.orders.options import ReadOptions
@@ -61,6 +62,7 @@ def plan_stock(
     reading: ReadOptions | None = None,
     shelving: Shelving | None = None,
     costs: Costs | None = None,
+    demand: DemandOptions | None = None,
 ) -> StockPlan | NetworkStockPlan:
     """Choose the stock levels that serve the most whole orders, when shelves empty between deliveries.
 
@@ -103,7 +105,7 @@ def plan_stock(
         The age, in cycles, at which an order counts half. By default it is fitted.
     forecast
         A table of `sku`, and the `orders` or `units` expected in the next cycle. Without `cycle`, in a time as long
-        as all the orders span.
+        as all the orders span. It may instead have a row for each SKU and `date`, or a column of units for each date.
     previous
         An earlier plan or its SKUs, to list the changes from.
     switch_cost
@@ -137,6 +139,8 @@ def plan_stock(
     costs
         What returns and lines cost. With these or with shared space, each transfer order is decided from that night's
         stock, and the expected rate is that of a warehouse which is run so.
+    demand
+        Which cycle to plan for, its growth, whether to use seasons, and the stock-outs that hid demand.
 
     Returns
     -------
@@ -149,8 +153,8 @@ def plan_stock(
     ------
     InputError
         If an input cannot be read, the orders have no times or span less than a restock period or the lead time, a
-        volume or pack is not above zero, the pins or all packs do not fit, the supply matches no SKU, or the target
-        cannot be reached.
+        volume or pack is not above zero, the pins or all packs do not fit, the supply matches no SKU, no date of the
+        forecast meets the cycle, or the target cannot be reached.
 
     Examples
     --------
@@ -188,6 +192,7 @@ def plan_stock(
         estimate=estimate,
         shared_space=shelving.shared_space,
         costs=costs or Costs(),
+        demand=demand or DemandOptions(),
     )
     executor = Executor(jobs, scheduler)
     if scheduler is not None and not is_located:
@@ -210,6 +215,7 @@ def plan_stock(
         exclude=exclude,
         forecast=forecast,
         limits=shelving.limits,
+        demand=settings.demand,
         previous=previous,
         switch_cost=switch_cost,
         switch_mode=switch_mode,
@@ -221,5 +227,7 @@ def plan_stock(
     if stock is not None:
         known = inputs.constraints.with_listed_skus(selected, selected.warehouses if is_located else [None])
         stored = StoredPlan.of_tables(plan.tables, plan.summary, known, products)
-        plan = with_order(plan, transfer_order(stored, stock))
+        # A forecast by date needs the order's own, which is the start of the cycle.
+        now = parse_period(plan.cycle_start, None)[0] if plan.forecast is not None else None
+        plan = with_order(plan, transfer_order(stored, stock, now))
     return accounted(named(plan, products, selected), selected.account)

@@ -28,7 +28,7 @@ CLOCK = pa.timestamp("us")
 
 Moment = str | datetime.date | np.datetime64
 
-_MONTHS = (
+MONTHS = (
     "january",
     "february",
     "march",
@@ -143,6 +143,11 @@ def to_times(column: pa.Array, order: Callable[[], str], clock: Clock) -> pa.Arr
         raise BadValueError(first(pc.equal(encoded.indices, error.row)), str(error)) from None
 
 
+def are_dates(texts: pa.Array) -> Bools:
+    """Whether each text has the form of a date or a time."""
+    return _split(trimmed(texts)).matched
+
+
 def date_orders(batches: Iterable[pa.Array]) -> set[str]:
     """The orders of day, month and year that fit the most values of a whole column."""
     numbers = _dates_in_doubt(batches)
@@ -207,7 +212,7 @@ def _split(values: pa.Array) -> _Parts:
 def _number_months(text: pa.Array) -> pa.Array:
     """'Mon, 5 Feb 24' and 'February 5, 2024' become 2024-2-5."""
     text = pc.replace_substring_regex(text, r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? ", "")
-    for number, name in enumerate(_MONTHS, 1):
+    for number, name in enumerate(MONTHS, 1):
         month = rf"(?:{name[:3]}t?|{name})\.?"
         for form in (
             rf"^(\d\d?)(?:st|nd|rd|th)?[-/ .]*{month}[-/ ,]*",

@@ -27,6 +27,7 @@ SIDE_FILES = (
     "regions",
     "forecast",
     "limits",
+    "stock-outs",
     "pin",
     "exclude",
     "previous",

@@ -18,7 +18,7 @@ from jdplace.assortment.recent import STANDARD_ERRORS
 from jdplace.cuts.exactly_k import Search
 from jdplace.cuts.scoring import Scoring
 from jdplace.cuts.weighted_problem import Demand, Rules
-from jdplace.demand.forecasts import cut_with_costs, forecast_costs
+from jdplace.demand.costs import cut_with_costs, forecast_costs
 from jdplace.demand.history import History
 from jdplace.demand.trend import Blend, moving_averages
 from jdplace.orders.order_types import Orders, positions

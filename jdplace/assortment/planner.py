@@ -15,7 +15,7 @@ from jdplace.cuts.certificate import Certifier
 from jdplace.cuts.scoring import Scoring, TieBroken, baseline, cut
 from jdplace.cuts.weighted_problem import Demand, Rules
 from jdplace.defaults import BASELINES, METHODS
-from jdplace.demand.forecasts import cut_with_costs, outlook
+from jdplace.demand.costs import cut_with_costs, outlook
 from jdplace.demand.history import History
 from jdplace.orders.order_types import positions, values_alone
 from jdplace.planning.planner import Fulfillment, Plan, Planner

@@ -92,7 +92,7 @@ switch_options = section(
 )
 forecast_option = section(
     NEXT_CYCLE,
-    option("--forecast", type=PATH, metavar="FILE", help="sku, and the orders or units expected next cycle."),
+    option("--forecast", type=PATH, metavar="FILE", help="sku, and its orders or units: next cycle, or by date."),
 )
 next_cycle_options = section(
     NEXT_CYCLE,
@@ -145,6 +145,11 @@ cost_options = section(
 )
 
 
+stock_outs_option = option(
+    "--stock-outs", type=PATH, metavar="FILE", help="sku, from and until: when it could not be sold."
+)
+
+
 def stock_options(transfers: Decorator, cycle: str) -> Decorator:
     """Those of `stock`, which `simulate` takes too. Each has its own for `transfers`, and its own default `cycle`."""
     space = "Room, in the catalogue's unit of volume, or in units without one."
@@ -169,6 +174,11 @@ def stock_options(transfers: Decorator, cycle: str) -> Decorator:
         train_cycles_option,
         half_life_option,
         next_cycle_options,
+        section(
+            NEXT_CYCLE,
+            option("--seasons", is_flag=True, default=True, help="Let earlier years say how busy the cycle will be."),
+            stock_outs_option,
+        ),
         rule_options,
         section("Fixing SKUs", option("--limits", type=PATH, metavar="FILE", help="sku, and its min and max level.")),
         option("--by-warehouse", is_flag=True, help="Independent levels for each warehouse, each with this space."),

@@ -46,6 +46,7 @@ def command(**flags: Any) -> Outcome:
     flags_win(flags, "space", "target_rate")
     reading = jdplace.ReadOptions.take_from(flags)
     settings: dict[str, Any] = {"shelving": take(jdplace.Shelving, flags), "costs": take(jdplace.Costs, flags)}
+    settings["demand"] = take(jdplace.DemandOptions, flags)
     names = [name.strip() for name in flags.pop("baselines").split(",")]
     baselines = [name for name in names if name not in ("", "none")]
     result = jdplace.simulate(**flags, **settings, baselines=baselines, reading=reading, checkpoint=checkpoint_path())

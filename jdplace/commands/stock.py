@@ -4,7 +4,7 @@ from typing import Any
 
 import jdplace
 from batchkit.cli import Outcome, flags_win, job, take
-from batchkit.params import section
+from batchkit.params import option, section
 from jdplace.commands import flags as shared
 
 
@@ -21,6 +21,11 @@ from jdplace.commands import flags as shared
     section("Tonight's transfer order", shared.on_hand_option(required=False), shared.transfer_limits),
     cycle="an eighth of the input",
 )
+@section(
+    shared.NEXT_CYCLE,
+    option("--growth", type=float, metavar="R", help="The orders of the cycle, over those of the last whole one."),
+    option("--plan-for", metavar="DATE", help="Plan the cycle that starts then.  [default: the next]"),
+)
 def command(**flags: Any) -> Outcome:
     """Choose how many units of each SKU to hold, when shelves empty between deliveries.
 
@@ -29,4 +34,5 @@ def command(**flags: Any) -> Outcome:
     flags_win(flags, "space", "target_rate")
     reading = jdplace.ReadOptions.take_from(flags)
     shelving, costs = take(jdplace.Shelving, flags), take(jdplace.Costs, flags)
-    return Outcome.of(jdplace.plan_stock(**flags, reading=reading, shelving=shelving, costs=costs))
+    demand = take(jdplace.DemandOptions, flags)
+    return Outcome.of(jdplace.plan_stock(**flags, reading=reading, shelving=shelving, costs=costs, demand=demand))

@@ -25,6 +25,7 @@ from jdplace.commands import flags as shared
     "--orders", type=PATH, multiple=True, metavar="FILE...", help="The newest orders, to decide tonight's order with."
 )
 @option("--until", metavar="DATE", help="The moment of the count.  [default: the restock after the last order]")
+@shared.stock_outs_option
 @shared.transfer_limits
 @option("--space", type=float, metavar="V", help="Room at each warehouse.  [default: the plan's]")
 @option("--whole-packs", is_flag=True, default=None, help="Send only whole packs.  [default: as the plan does]")

@@ -1,4 +1,4 @@
-"""SKU forecasts as costs: a SKU that should sell twice as much as before costs half as much to stock."""
+"""A user's forecast for each SKU, for the next cycle or by date: reading it, and holding it against the past."""
 
 import logging
 from collections.abc import Sequence
@@ -11,26 +11,29 @@ import pyarrow.compute as pc
 from batchkit.arrays import Bools, Floats, Ints, sum_by
 from batchkit.errors import InputError, some, while_reading
 from batchkit.reading import clues
-from batchkit.reading.dates import DAY
+from batchkit.reading.by_date import DATE, with_dates
+from batchkit.reading.dates import DAY, HOUR, show_moment
 from batchkit.reading.opening import TableInput
-from batchkit.reading.schema import Role, Schema
+from batchkit.reading.schema import NO_COLUMN, Role, Schema, plain
+from batchkit.reading.source import Source
 from batchkit.reading.table import Table
-from jdplace.cuts.exactly_k import Choice, Search, best_set
-from jdplace.cuts.layers import Layers, find_layers
-from jdplace.cuts.scoring import Scoring, cut, layers_for
-from jdplace.cuts.weighted_problem import Demand, Rules
 from jdplace.demand.history import History
-from jdplace.kernels.problem import Problem, fixing, restrict
+from jdplace.demand.period_forecast import DatedForecast
 from jdplace.orders.columns import QUANTITY, SKU, WAREHOUSE
 from jdplace.orders.options import ReadOptions
-from jdplace.orders.order_types import Orders, positions
+from jdplace.orders.order_types import NO_TIME, Orders, positions
 from jdplace.orders.side_files import read_side_table, repeats_told_apart
 from jdplace.orders.sku_lists import SkuList
+from jdplace.orders.spans import LAST, UNTIL, Spans, spans_of
 
 log = logging.getLogger(__name__)
 
 MAX_FORECAST = 1e12
 _AHEAD = "forecast forecasted expected predicted planned plan projected demand next week month cycle"
+_DATE_NAMES = (
+    "date forecastdate ds day week weekstart weekstarting weekcommencing weekbeginning month period periodstart bucket "
+    "from start startdate datum"
+)
 FORECAST = Schema(
     "a forecast",
     [
@@ -40,11 +43,12 @@ FORECAST = Schema(
         Role(
             "units",
             "number",
-            ("units", "forecastunits expectedunits quantity qty"),
+            ("units", "forecastunits expectedunits quantity qty", "forecast yhat demand"),
             with_unit=True,
             hints=QUANTITY.hints,
             qualifiers=_AHEAD,
         ),
+        Role(DATE, "time", by_the_clock=False),
     ],
     [("sku", "orders"), ("sku", "units")],
     kind="forecast",
@@ -53,33 +57,38 @@ _UNLIKELY_CHANGE = 3
 """Trade as a whole seldom triples or falls to a third, but a forecast for a month in place of a week does just that."""
 _FEWEST_TO_COMPARE = 4
 """With fewer SKUs, a change in all of them may be real."""
-_USUAL_GROWTH = 4
-"""A promotion may multiply sales so many times. Only growth beyond it can be a launch."""
-_TOTAL_COST = 2**30
-"""Costs are made whole at this total, which leaves the other half of 64 bits for the orders' weights."""
-_ROUND_SCALE = 5040
-"""Costs are scaled by a multiple of this where there is room, which makes simple ratios exact."""
+_USUAL_STEPS = (7 * DAY, 14 * DAY, 28 * DAY)
+"""Dates that lie further apart in any other way are single days, such as those of promotions."""
 
 
 @dataclass(frozen=True, eq=False)
 class Forecast:
-    """The orders, or units, expected in the next cycle for each row of a list of SKUs."""
+    """The orders, or units, expected for each row of a list of SKUs: in the next cycle, or in the row's own span."""
 
     rows: SkuList
     amounts: Floats
     in_units: bool = False
+    spans: Spans | None = None
+
+    def of_some(self, rows: Ints) -> "Forecast":
+        listed = replace(self.rows, skus=self.rows.skus.take(rows), warehouses=self.rows.warehouses.take(rows))
+        return Forecast(listed, self.amounts[rows], self.in_units, self.spans and self.spans.of_some(rows))
 
     def at(self, warehouse: str | None) -> "Forecast":
         """The rows that hold for a warehouse."""
-        here = self.rows.rows_at(warehouse)
-        rows = replace(self.rows, skus=self.rows.skus.filter(here), warehouses=self.rows.warehouses.filter(here))
-        if len(rows.skus.unique()) < len(rows.skus):
-            names = rows.skus.to_pandas()
+        here = self.of_some(np.flatnonzero(self.rows.rows_at(warehouse)))
+        sku = here.rows.skus.dictionary_encode().indices.to_numpy()
+        start, end = here.spans or (np.zeros(len(sku), np.int64), np.ones(len(sku), np.int64))
+        turn = np.lexsort((start, sku))
+        earlier, later = turn[:-1], turn[1:]
+        twice = later[(sku[earlier] == sku[later]) & (start[later] < end[earlier])]
+        if len(twice):
+            when = "" if here.spans is None else f" for {show_moment(start[twice[0]])}"
             raise InputError(
-                f"{rows.name}: SKU {some(names[names.duplicated()].unique())} has more than one forecast. "
+                f"{here.rows.name}: SKU {some(here.rows.skus.take(twice).unique())} has more than one forecast{when}. "
                 "Keep one row for each."
             )
-        return Forecast(rows, self.amounts[here], self.in_units)
+        return here
 
     def shared_out(self, history: History, half_lives: Sequence[float | None]) -> "Forecast":
         """With a warehouse on every row. A row without one is split as its SKU's past demand was.
@@ -93,28 +102,84 @@ class Forecast:
             return past_demand(history, half_lives[site], in_units=self.in_units, among=at == site)
 
         everywhere = sum(map(past, range(len(orders.warehouses))))
-        skus = []
-        names = []
-        amounts = []
+        parts = []
         for site, name in enumerate(orders.warehouses):
             here = self.at(name)
             shares = np.append(past(site) / everywhere, np.mean(at == site))[positions(here.rows.skus, orders.skus)]
             shares[here.rows.warehouses.is_valid().to_numpy(zero_copy_only=False)] = 1
-            skus.append(here.rows.skus.filter(shares > 0))
-            names.append(pa.repeat(pc.utf8_lower(name).cast(pa.large_string()), len(skus[-1])))
-            amounts.append((here.amounts * shares)[shares > 0])
-        rows = SkuList(self.rows.name, pa.concat_arrays(skus), pa.concat_arrays(names))
-        return Forecast(rows, np.concatenate(amounts), self.in_units)
+            own = replace(here, amounts=here.amounts * shares).of_some(np.flatnonzero(shares > 0))
+            parts.append((own, pa.repeat(pc.utf8_lower(name).cast(pa.large_string()), len(own.amounts))))
+        skus = pa.concat_arrays([own.rows.skus for own, _ in parts])
+        rows = SkuList(self.rows.name, skus, pa.concat_arrays([names for _, names in parts]))
+        spans = self.spans and Spans(*np.hstack([own.spans for own, _ in parts if own.spans]))
+        return Forecast(rows, np.concatenate([own.amounts for own, _ in parts]), self.in_units, spans)
 
     def of(self, orders: Orders) -> Floats:
-        """The forecast for each SKU of a catalogue, NaN where there is none."""
+        """One without dates, for each SKU of a catalogue. NaN where there is none."""
         return np.append(self.amounts, np.nan)[positions(orders.skus, self.rows.skus)]
+
+    def by_date(self, skus: pa.Array) -> DatedForecast:
+        """One with dates, over some SKUs."""
+        assert self.spans is not None
+        sku = positions(self.rows.skus, skus)
+        known = sku >= 0
+        return DatedForecast(sku[known], self.spans.of_some(known), self.amounts[known], len(skus), self.in_units)
+
+    def during(self, start: int, end: int) -> "Forecast":
+        """The rows of a forecast with dates that meet a stretch of time. There may be none."""
+        assert self.spans is not None
+        return self.of_some(np.flatnonzero(self.spans.overlap(start, end)))
+
+    def meeting(self, start: int, end: int, stretch: str) -> "Forecast":
+        """As `during`, but there must be some. A message calls the time by the name `stretch`."""
+        assert self.spans is not None
+        if not self.spans.overlap(start, end).any():
+            raise InputError(
+                f"{self.rows.name}: none of its dates meets {stretch}, from {show_moment(start)} up to "
+                f"{show_moment(end)}. They run from {show_moment(self.spans.start.min())} up to "
+                f"{show_moment(self.spans.end.max())}. Give a forecast for that time or, if these are not the dates "
+                f"that it is for, {FORECAST.naming(FORECAST.roles[-1], NO_COLUMN)}"
+            )
+        return self.during(start, end)
+
+    def summed(self, history: History, start: int, end: int) -> "Forecast":
+        """One with dates, as one without. On a date that it lacks, a SKU sells as it did before."""
+        assert self.spans is not None
+        overlap, orders = self.spans.overlap(start, end), history.orders
+        keys = pa.table({"sku": self.rows.skus, "at": self.rows.warehouses}).to_pandas()
+        row = keys.groupby(["sku", "at"], dropna=False).ngroup().to_numpy()
+        each = self.of_some(np.unique(row, return_index=True)[1])
+        told = np.bincount(row, self.amounts * overlap / (self.spans.end - self.spans.start).clip(1))
+        lacking = (1 - np.bincount(row, overlap) / (end - start)).clip(0)
+        before = np.zeros(len(told))
+        names = [name.lower() for name in orders.warehouses]
+        for name in each.rows.warehouses.unique().to_pylist():
+            among = orders.warehouse == names.index(name) if name in names else True
+            past = np.append(past_demand(history, None, in_units=self.in_units, among=among), 0)
+            is_here = each.rows.warehouses.is_null() if name is None else pc.equal(each.rows.warehouses, name)
+            rows = is_here.fill_null(False).to_numpy(zero_copy_only=False)
+            before[rows] = past[positions(each.rows.skus, orders.skus)[rows]]
+        return Forecast(each.rows, told + lacking * before, self.in_units)
+
+
+def forecast_schema(reading: ReadOptions | None) -> Schema:
+    """With the shapes of a forecast by date, unless the user says that it has no dates."""
+    given = ReadOptions.of(reading).columns.get(f"{FORECAST.kind}:{DATE}")
+    if given == NO_COLUMN:
+        return FORECAST
+    names = _DATE_NAMES.split() if given is None else [plain(str(given))]
+
+    def shape(sources: list[Source]) -> list[Source]:
+        return [with_dates(source, names, "units", (UNTIL, LAST)) for source in sources if not source.is_spare]
+
+    ends = (replace(role, names=()) for role in (UNTIL, LAST))  # the shape fills them, and only beside a date
+    return replace(FORECAST, roles=(*FORECAST.roles, *ends), shape=shape)
 
 
 @while_reading("forecast")
 def read_forecast_table(source: TableInput, reading: ReadOptions | None) -> Table:
     """A forecast, checked row by row. One in both orders and units is used in orders."""
-    table = read_side_table(source, FORECAST, reading, "the forecast")
+    table = read_side_table(source, forecast_schema(reading), reading, "the forecast")
     name = table.name
     table.refuse_bundles("units")
     for column in repeats_told_apart(table)[:1]:
@@ -134,7 +199,10 @@ def read_forecast_table(source: TableInput, reading: ReadOptions | None) -> Tabl
                 f"{name}: the forecast for SKU {some(columns['sku'].filter(bad))} is {cause}. Mend the row."
             )
     if blank := int(np.isnan(amounts).sum()):
-        log.warning("%s: %d SKUs have a blank forecast, and are taken to sell as before.", name, blank)
+        if DATE in columns.column_names:  # a sheet of promotions is mostly blank
+            log.info("%s: %d of its amounts are blank, and such a SKU is taken to sell as before then.", name, blank)
+        else:
+            log.warning("%s: %d SKUs have a blank forecast, and are taken to sell as before.", name, blank)
     return Table(name, columns.filter(~np.isnan(amounts)), table.account)
 
 
@@ -142,20 +210,64 @@ def is_in_units(table: Table | None) -> bool:
     return table is not None and "units" in table.columns.column_names
 
 
-def forecast_for(table: Table, orders: Orders) -> Forecast:
-    """A forecast table in the orders' spelling."""
+def has_dates(table: Table | None) -> bool:
+    return table is not None and DATE in table.columns.column_names and len(table.columns) > 0
+
+
+def repeats_skus(table: Table) -> bool:
+    """Whether some SKU has several rows for one warehouse."""
+    keys = [role for role in ("sku", "warehouse") if role in table.columns.column_names]
+    return len(table.columns.group_by(keys).aggregate([])) < len(table.columns)
+
+
+def forecast_for(table: Table, orders: Orders, cycle: tuple[int, int] | None) -> Forecast:
+    """A forecast table in the orders' spelling. Any dates are heeded if the `cycle` planned for has a start and end."""
     rows = SkuList.from_table(table, orders)
-    in_units = is_in_units(table)
+    in_units, spans = is_in_units(table), None
+    amounts = table.columns["units" if in_units else "orders"].to_numpy()
+    if cycle is not None and has_dates(table):
+        spans = _with_ends(table.name, spans_of(table, DATE, "forecast"), *cycle)
+        in_units = in_units and orders.has_quantities  # each line is one unit otherwise
     known = orders.holding(rows.skus)
-    if not known.any():
+    new = len(rows.skus.unique()) - int(known.sum())
+    # A few new SKUs with their dates are a launch. A whole catalogue of them is a slip.
+    is_a_launch = spans is not None and new < max(_FEWEST_TO_COMPARE, len(known) / 2)
+    if not known.any() and not is_a_launch:
         raise InputError(
             f"{rows.name}: matches none of the SKUs in the orders. "
-            f"Its SKUs look like {some(rows.skus[:2]) or 'nothing'}, "
+            f"Its SKUs look like {some(rows.skus.unique()[:2]) or 'nothing'}, "
             f"and the orders' like {some(orders.skus[:2])}. Check for lost leading zeros."
         )
-    new = len(rows.skus.unique()) - int(known.sum())
     log.info("The forecast covers %d of the %d SKUs sold, and %d new ones.", known.sum(), len(known), new)
-    return Forecast(rows, table.columns["units" if in_units else "orders"].to_numpy(), in_units)
+    return Forecast(rows, amounts, in_units, spans)
+
+
+def _with_ends(name: str, spans: Spans, cycle_start: int, cycle_end: int) -> Spans:
+    """A row without an end holds for the step between the file's dates. One date alone may stand for the cycle."""
+    is_open = spans.end == NO_TIME
+    if not is_open.any():
+        return spans
+    dates = np.unique(spans.start[is_open])
+    steps, start = np.diff(dates), spans.start
+
+    def month_of(moment: Ints, later: int = 0) -> Ints:
+        month = moment.astype("datetime64[us]").astype("datetime64[M]") + later
+        return month.astype("datetime64[us]").astype(np.int64)
+
+    # A month goes by its first day or by its last.
+    if len(steps) and any((month_of(dates + shift) == dates + shift).all() for shift in (0, DAY)):
+        start, end, length = month_of(start), month_of(start, later=1), "its month"
+    else:
+        step = DAY
+        if dates.tolist() == [cycle_start]:
+            step = cycle_end - cycle_start
+        elif len(steps) and (steps.min() < DAY or (steps.min() in _USUAL_STEPS and not (steps % steps.min()).any())):
+            step = int(steps.min())
+        end, length = start + step, f"the {step / DAY:g} days from its date"
+        if step <= DAY:
+            length = "its day" if step == DAY else f"the {step / HOUR:g} hours from its time"
+    log.info("%s: each amount is taken to be for %s. A column `until` can say otherwise.", name, length)
+    return Spans(np.where(is_open, start, spans.start), np.where(is_open, end, spans.end))
 
 
 def warn_of_another_span(forecast: Forecast, history: History, span: int) -> None:
@@ -192,82 +304,3 @@ def past_demand(history: History, half_life: float | None, *, in_units: bool, am
         raise InputError(f"{orders.name}: a forecast in units needs a quantity column. Name it with --quantity-col.")
     amounts = np.ceil(orders.units.quantity * recency[orders.units.order])
     return sum_by(orders.units.sku, amounts.astype(np.int64), len(orders.skus)) / 1000 / cycles
-
-
-def forecast_costs(history: History, past: Floats, expected: Floats) -> Floats:
-    """Each SKU's past demand per cycle over what is expected of it; 1 where either is unknown."""
-    floor = np.minimum(1 / history.cycles, past)  # one sale in the window; `past` keeps an unchanged forecast at cost 1
-    return np.divide(past, np.maximum(expected, floor), out=np.ones(len(past)), where=(past > 0) & ~np.isnan(expected))
-
-
-def outlook(
-    history: History,
-    half_life: float | None,
-    expected: Floats,
-    *,
-    in_units: bool = False,
-    among: Bools | Floats | bool = True,
-) -> tuple[Floats, Floats]:
-    """Each SKU's cost under a user's forecast, and the weight per cycle that its past `among` some orders leaves over.
-
-    A few orders cannot say what many will look like. So where a SKU with n orders is to grow more than n times,
-    and more than is usual, they stand for n times their demand. The rest of its forecast counts as orders for
-    it alone, as all of a new SKU's does.
-    """
-    orders = history.orders
-    past = past_demand(history, half_life, in_units=in_units, among=among)
-    past_orders = past_demand(history, half_life, in_units=False, among=among) if in_units else past
-    sold = orders.sales(np.ones(len(orders)) * among)
-    is_launch = expected > past * np.maximum(sold, _USUAL_GROWTH) * (1 + 1e-5)  # recency weights are rounded
-    explained = np.where(is_launch, past * sold, expected)
-    surplus = np.where(is_launch, expected - explained, 0)
-    orders_per_unit = past_orders.sum() / past.sum() if past.any() else 1
-    per_order = 1.0 if orders.value is None else int(orders.value.sum()) * orders.value_unit / max(len(orders), 1)
-    return forecast_costs(history, past, explained), surplus * orders_per_unit * per_order
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class CostScoring(Scoring):
-    """Scores from the cut with SKU costs. Capacity still counts SKUs."""
-
-    problem: Problem
-    cost: Ints
-    layers: Layers
-    search: Search
-
-    def choose(self, capacity: int) -> Choice:
-        """Whole layers, then the SKUs of the next that earn the most beyond their cost at its score."""
-        room = self.rules.room(capacity)
-        of_sku = self.layers.of_sku
-        last = int(np.searchsorted(np.cumsum(self.layers.sizes), room, side="right"))
-        chosen = of_sku < last
-        layer = of_sku == last
-        if chosen.sum() < room:
-            cost = self.cost[layer]
-            rebate = (cost.max() - cost) * (self.layers.weight[last] / self.layers.cost[last])
-            within = Demand(restrict(self.problem, fixing(inside=chosen, free=layer))).plus(rebate).problem
-            chosen[layer] = best_set(within, find_layers(within), room - int(chosen.sum()), self.search).stocked
-        return Choice(self.rules.with_pins(chosen))
-
-
-def cut_with_costs(
-    demand: Demand, cost: Floats, extra: Floats, rules: Rules, search: Search, *, only_at: int | None = None
-) -> Scoring:
-    """The dissertation's forecast method. With every cost 1 it is the stationary one.
-
-    `extra` is what stocking a SKU earns per cycle whatever its forecast, and so whatever its cost.
-    `only_at` is as in `cut`.
-    """
-    demand = demand.plus(extra * cost)
-    cost = cost[rules.free]
-    if np.allclose(cost, 1, rtol=1e-9, atol=0):
-        return cut(demand, rules, search, only_at=only_at)
-    scale = _TOTAL_COST / cost.sum()
-    scale = scale // _ROUND_SCALE * _ROUND_SCALE or scale
-    whole = np.maximum(np.round(cost * scale), 1).astype(np.int64)
-    demand = demand.fitted(int(whole.sum()))
-    problem = rules.apply(demand.problem)
-    layers = layers_for(problem, whole, rules, search, only_at)
-    return CostScoring(
-        rules, layers.scores * scale * demand.unit, problem=problem, cost=whole, layers=layers, search=search
-    )

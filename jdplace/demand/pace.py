@@ -12,6 +12,8 @@ import numpy as np
 from batchkit.arrays import Floats, Ints
 from batchkit.reading.dates import DAY, HOUR
 
+MOST_GROWTH = 1000
+"""By which a plan may multiply the pace that it stores."""
 _HOURS_A_DAY, _HOURS_A_WEEK = 24, 168
 _OUTCOMES = 56
 """One for each of so many days. Eight weeks show a risk of one in twenty, and are still the same season."""
@@ -51,6 +53,11 @@ class Pace(NamedTuple):
         known = self.orders[: len(longer.orders)]
         longer.orders[: len(known)] += known
         return longer
+
+    def usual(self, length: float) -> float:
+        """The orders to expect in a stretch of this length, on any weekday."""
+        week = _HOURS_A_WEEK * HOUR
+        return float(self.outcomes(np.array([week]), knows_weekday=False).mean()) * length / week
 
     def outcomes(self, lengths: Ints, *, knows_weekday: bool) -> Floats:
         """A row for each outcome, with the orders in stretches of these lengths, one after another from the end.

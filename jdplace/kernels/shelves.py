@@ -35,6 +35,12 @@ class Picks(NamedTuple):
     sku: Ints
     units: Ints
 
+    def run(self, orders: slice) -> "Picks":
+        """Some orders in a row, numbered from the first of them."""
+        start = self.start[orders.start : orders.stop + 1]
+        lines = slice(start[0], start[-1])
+        return Picks(start - lines.start, self.sku[lines], self.units[lines])
+
     def then(self, later: "Picks") -> "Picks":
         start = np.append(self.start, self.start[-1] + later.start[1:])
         return Picks(start, np.append(self.sku, later.sku), np.append(self.units, later.units))

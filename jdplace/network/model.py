@@ -16,7 +16,7 @@ from batchkit.executor import Executor
 from batchkit.lazy import cached_property
 from jdplace.cuts.layers import find_scores
 from jdplace.cuts.weighted_problem import Demand, Rules
-from jdplace.demand.forecasts import outlook
+from jdplace.demand.costs import outlook
 from jdplace.demand.history import History
 from jdplace.kernels.problem import Problem, fixing, restrict
 from jdplace.orders.order_types import Orders

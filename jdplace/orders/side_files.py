@@ -21,6 +21,7 @@ log = logging.getLogger(__name__)
 
 _TOTALS = (*clues.TOTALS, "Sum:", "合计", "总计")
 _TOTALS_OR_SKUS = ("Sum", "sum")
+_KEYS = ("sku", "warehouse", "bin", "date")
 
 
 def read_side_table(source: TableInput, schema: Schema, reading: ReadOptions | None, label: str) -> Table:
@@ -57,8 +58,8 @@ def _adds_up(amounts: pa.Table, skus: pa.Array, word: str) -> bool:
 
 
 def repeats_told_apart(table: Table, besides: Sequence[str] = ()) -> list[str]:
-    """The unused columns that tell apart rows with the same SKU, warehouse, bin, and columns `besides`."""
-    keys = {role: table.columns[role] for role in ("sku", "warehouse", "bin") if role in table.columns.column_names}
+    """The unused columns that tell apart rows with the same SKU, warehouse, bin, date, and columns `besides`."""
+    keys = {role: table.columns[role] for role in _KEYS if role in table.columns.column_names}
     keys |= {f"besides {name}": table.unused[name] for name in besides}
     # Where rows repeat both by site and by day, each column explains only a part.
     return clues.telling_apart({name: clues.cells(key) for name, key in keys.items()}, table.unused, share=0.1)

@@ -146,6 +146,13 @@ class Calendar:
     def cycles(self) -> float:
         return (self.end - self.start) / self.cycle
 
+    @property
+    def known_until(self) -> int:
+        """The end, less a last day that the export cuts short. Longer restock periods cannot tell that."""
+        if self.restocking is None or self.restocking.longest > DAY or self.whole_until <= self.start:
+            return self.end
+        return min(self.whole_until, self.end)
+
     def history(self, orders: Orders) -> History:
         """Orders of this time, in its cycles."""
         return History(orders, self.cycles, self.cycle, self.end)

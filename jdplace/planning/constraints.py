@@ -1,4 +1,4 @@
-"""What a plan must heed beyond the orders: pins, exclusions, an earlier assortment and a forecast."""
+"""What a plan must heed beyond the orders: pins, exclusions, an earlier assortment, a forecast and the like."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -15,6 +15,7 @@ from jdplace.cuts.weighted_problem import Rules
 from jdplace.defaults import SWITCH_MODES
 from jdplace.demand.forecasts import Forecast
 from jdplace.demand.history import History
+from jdplace.demand.stock_outs import StockOuts
 from jdplace.orders.limits import Limits
 from jdplace.orders.order_types import Orders, positions
 from jdplace.orders.sku_lists import SkuList, warn_of_unsold
@@ -38,6 +39,11 @@ class Constraints:
     own_half_lives: Mapping[str | None, float] = field(default_factory=dict)
     previous_trained: tuple[int, int] | None = None
     limits: Limits | None = None
+    stock_outs: StockOuts | None = None
+
+    @property
+    def has_dated_forecast(self) -> bool:
+        return self.forecast is not None and self.forecast.spans is not None
 
     @property
     def has_switch_cost(self) -> bool:
@@ -60,7 +66,7 @@ class Constraints:
 
     def check_warehouses(self, warehouses: Sequence[str]) -> None:
         """Refuse a list that names any other warehouse."""
-        tables = [table.rows for table in (self.forecast, self.limits) if table is not None]
+        tables = [table.rows for table in (self.forecast, self.limits, self.stock_outs) if table is not None]
         for listed in (self.pins, self.exclusions, self.previous, *tables):
             if listed is not None:
                 listed.check_warehouses(warehouses)

@@ -19,6 +19,7 @@ import numpy as np
 from batchkit.arrays import Floats
 from batchkit.reading.dates import show_moment
 from batchkit.results import DETAIL, Result
+from jdplace.demand.seasons import NORMAL_90
 from jdplace.orders.order_types import NO_TIME, Orders
 from jdplace.planning.folds import FEWEST_ORDERS, Holdout
 from jdplace.planning.holdout import Evidence
@@ -31,7 +32,6 @@ _PRIOR_CYCLES = 2
 """That guess counts as this many cycles, so two or three real ones that happen to agree do not overrule it."""
 _T_90 = (1.886, 1.638, 1.533, 1.476, 1.440, 1.415, 1.397, 1.383)
 """The 90% point of Student's t from two degrees of freedom on. Importing scipy for it takes a third of a second."""
-_NORMAL_90 = 1.282
 COUNTS_SHIPMENTS = " Some orders were shipped from several warehouses, so the rates count shipments."
 
 
@@ -59,14 +59,16 @@ def _estimate(folds: list[Fulfillment], holdout: Holdout, *series: list[Fulfillm
     spread = centre * (1 - centre)  # the variance of one order's outcome
     if not holdout.length:
         # Random orders show no drift. Chance counts twice: in those held out, and in as many new ones.
-        margin = _NORMAL_90 * np.sqrt(2 * spread / sizes.sum())
+        margin = NORMAL_90 * np.sqrt(2 * spread / sizes.sum())
     else:
         moves = max((_moves(parts) for parts in series if parts), key=np.sum)
         prior = _PRIOR_CYCLES * _USUAL_DRIFT**2 * 4 * spread
         drift = (max(moves.sum(), 0) + prior) / (len(moves) + _PRIOR_CYCLES)
         # The estimate may miss the true level, and the next cycle may stray from it. The two variances add up.
         of_the_estimate = weights**2 @ (drift + spread / sizes)
-        of_the_next_cycle = drift + spread / sizes.mean()
+        # Drift goes on until a later cycle. And the odds of an order being served go about inversely with the pace.
+        of_the_next_cycle = drift * (1 + holdout.ahead / holdout.length) + spread / sizes.mean()
+        of_the_next_cycle += (spread * holdout.pace_error) ** 2
         students_t = _T_90[min(len(moves), len(_T_90) - 1)]
         margin = students_t * np.sqrt(of_the_estimate + of_the_next_cycle)
     low = max(rate - float(margin), 0.0)
@@ -159,7 +161,7 @@ class Expecting(Result):
             return [f"{plan}. {why}{aside}{self._shipments()}"]
         which = "new orders like these"
         if self.expected_span:
-            which = f"the orders of the next {without_one(self.expected_span)}"
+            which = f"the orders of {self._next_span()}"
         first = (
             f"{plan}, and expect to fulfil {self.expected_rate:.1%} of {which} "
             f"(80% range {self.expected_low:.1%} to {self.expected_high:.1%})."
@@ -181,6 +183,10 @@ class Expecting(Result):
             # In a summary, the note stands beside the figure that it speaks of. A line of its own needs a subject.
             self._how_tested("The method"),
         ]
+
+    def _next_span(self) -> str:
+        """The time that the rates are for."""
+        return f"the next {without_one(self.expected_span or '')}"
 
     def _how_tested(self, subject: str) -> str:
         return " ".join([f"{subject} was tested on {self.tested_on}.", *self.caveats])
@@ -301,7 +307,13 @@ def _caveats(holdout: Holdout, planner: Planner) -> Iterator[str]:
         yield "It leaves out drift in demand, so the real rate is likely to be lower."
     if history.length and holdout.length not in (0, history.length) and history.cycles < 2:
         yield "The orders span under two cycles, which is too few for a figure on a whole one."
-    if constraints.forecast is not None:
+    if holdout.gap:
+        yield f"Those plans were made {show_length(holdout.gap)} ahead."
+    if holdout.ahead - holdout.gap >= holdout.length > 0:
+        yield f"The history is too short to test a plan {show_length(holdout.ahead)} ahead, so expect somewhat less."
+    if constraints.has_dated_forecast:
+        yield "It takes your forecast to be as near the truth as our own would be."
+    elif constraints.forecast is not None:
         yield "It leaves out your forecast, which speaks of the next cycle and not of those."
     if constraints.has_switch_cost and holdout.folds_after(constraints.seen_until) < holdout.folds:
         yield "If the previous assortment was chosen with those orders, it flatters the figure."

@@ -8,6 +8,7 @@ import numpy as np
 from batchkit.arrays import Bools, Ints
 from batchkit.executor import generator
 from batchkit.lazy import cached_property
+from jdplace.demand.by_date import DemandByDate
 from jdplace.demand.history import History
 from jdplace.orders.order_types import NO_TIME, Orders, alone
 from jdplace.planning.calendar import Calendar, Division
@@ -33,6 +34,7 @@ class Fold:
     """Plan from the orders between `since` and `start`, and score on those between `start` and `end`.
 
     Where there are no times to go by, the orders `drawn` at random are scored, and all the others are planned from.
+    For a plan that is made ahead of its cycle, the past ends a `gap` before the start.
     """
 
     history: History
@@ -40,13 +42,18 @@ class Fold:
     start: int = 0
     end: int = 0
     drawn: Bools | None = None
+    gap: int = 0
+
+    @property
+    def past_end(self) -> int:
+        return self.start - self.gap
 
     @cached_property
     def is_past(self) -> Bools:
         """The orders to plan from. Among timed orders, one without a time counts as the oldest."""
         if self.drawn is not None:
             return ~self.drawn
-        return self._between(self.since, self.start) | (self.history.orders.time == NO_TIME)
+        return self._between(self.since, self.past_end) | (self.history.orders.time == NO_TIME)
 
     @cached_property
     def is_test(self) -> Bools:
@@ -64,7 +71,7 @@ class Fold:
             return History(orders, max(len(orders), 1) / max(len(whole.orders), 1))
         if self.drawn is not None:
             return whole.over(orders)
-        return History(orders, (self.start - self.since) / whole.length, whole.length, self.start)
+        return History(orders, (self.past_end - self.since) / whole.length, whole.length, self.past_end)
 
     @cached_property
     def test(self) -> Orders:
@@ -98,6 +105,9 @@ class Holdout:
     `parts` has the start and the end of each, the latest first, and `length` is their usual length. If that is 0, the
     orders are dealt to the parts at random. The baseline is scored on all parts, and the method on the first `folds`.
     A history that is `too_short` has none, however many its orders.
+
+    The cycle planned for may be so long `ahead` of the next, and each fold's past then ends a `gap` before its part.
+    The parts may be brought to that cycle's pace, whose logarithm then has a standard deviation of `pace_error`.
     """
 
     parts: tuple[tuple[int, int], ...] = ()
@@ -105,6 +115,9 @@ class Holdout:
     length: int = 0
     seed: int = 0
     too_short: bool = False
+    ahead: int = 0
+    gap: int = 0
+    pace_error: float = 0.0
 
     @classmethod
     def of(cls, orders: Orders, calendar: Calendar | None, seed: int, seen_until: int | None = None) -> "Holdout":
@@ -122,6 +135,15 @@ class Holdout:
         if np.count_nonzero((time >= start) & (time < end)) < FEWEST_ORDERS:
             return holdout
         return replace(holdout, folds=unseen)
+
+    def for_cycle(self, coming: DemandByDate, calendar: Calendar) -> "Holdout":
+        """The gap is the cycle's own distance, or else half of what the earliest part's past can spare."""
+        gap = 0
+        if self.parts and coming.ahead:
+            restocking, (start, _) = calendar.restocks, self.parts[-1]
+            spare = max(start - calendar.start - restocking.cover - restocking.longest, 0)
+            gap = min(coming.ahead, spare // 2) // restocking.every * restocking.every
+        return replace(self, ahead=coming.ahead, gap=gap, pace_error=coming.pace_error)
 
     def folds_after(self, time: int | None) -> int:
         """How many folds hold only orders from this time on."""
@@ -192,8 +214,8 @@ class Holdout:
                 opened = -NO_TIME
             folds = []
             for start, end in self.parts:
-                scored_until = end if opened < start else start
-                folds.append(Fold(history, since, start, scored_until))
+                scored_until = end if opened < start - self.gap else start
+                folds.append(Fold(history, since, start, scored_until, gap=self.gap))
             return folds
         orders = history.orders
         dealt = np.empty(len(orders), np.int8)

@@ -78,12 +78,14 @@ class CrossValidation(Generic[AnyPlanner]):
 
     @cached_property
     def _parts(self) -> list[AnyPlanner]:
-        """They search less. A user's forecast speaks of the next cycle, so it has no place in an earlier one."""
+        """They search less. A forecast without dates speaks of the next cycle, so it has no place in an earlier one."""
         planner, method = self.planner, self.planner.method
         quick = replace(
             method, search=method.search.for_an_estimate(), batches=min(method.batches, _BATCHES_OF_AN_ESTIMATE)
         )
-        constraints = replace(planner.constraints, forecast=None)
+        constraints = planner.constraints
+        if not constraints.has_dated_forecast:
+            constraints = replace(constraints, forecast=None)
         folds = self.holdout.split(planner.history)
         return [replace(planner.on(fold), method=quick, constraints=constraints) for fold in folds]
 

@@ -11,8 +11,20 @@ import numpy as np
 from batchkit.errors import InputError
 from batchkit.reading.dates import parse_period, show_moment
 from batchkit.reading.opening import TableInput
-from jdplace.demand.forecasts import forecast_for, is_in_units, read_forecast_table, warn_of_another_span
+from batchkit.reading.table import Table
+from jdplace.demand.by_date import cycle_planned
+from jdplace.demand.forecasts import (
+    Forecast,
+    forecast_for,
+    has_dates,
+    is_in_units,
+    read_forecast_table,
+    repeats_skus,
+    warn_of_another_span,
+)
 from jdplace.demand.history import History
+from jdplace.demand.options import DemandOptions
+from jdplace.demand.stock_outs import StockOuts
 from jdplace.orders.limits import Limits, checked_limits, read_limits
 from jdplace.orders.lines import OrderInput, as_orders
 from jdplace.orders.options import ReadOptions
@@ -49,19 +61,23 @@ def read_inputs(
     previous: SkuInput | None = None,
     switch_cost: float = 0.0,
     switch_mode: str = "constant",
-    forecast: TableInput | None = None,
+    forecast: TableInput | Forecast | None = None,
     limits: TableInput | None = None,
+    demand: DemandOptions | None = None,
 ) -> Inputs:
     """Read and check everything. The warehouses are the orders' own `by_warehouse`, or those that `locate` sets.
 
     `is_training` says that one plan is made from all of the window, and `estimate` that its last orders will be held
     out, so that their times are of use even without cycles. With `own_cycle`, a cycle is chosen if none was given.
-    `with_times` reads the times where it can, though nothing here needs them.
+    `with_times` reads the times where it can, though nothing here needs them. Only stock levels have a `demand`, and
+    heed a forecast date by date. A simulation reads its forecast and its stock-outs once, and gives them as read.
     """
     check_switching(switch_cost, switch_mode)
     if switch_cost and previous is None:
         raise InputError("--switch-cost needs the assortment to switch from. Name it with --previous.")
-    forecast_table = None if forecast is None else read_forecast_table(forecast, reading)
+    forecast_table = None
+    if forecast is not None and not isinstance(forecast, Forecast):
+        forecast_table = read_forecast_table(forecast, reading)
     limit_table = None if limits is None else read_limits(limits, reading)
     needs_times = window.cycle is not None or window.restock is not None
     is_located = by_warehouse or locate is not None
@@ -96,20 +112,44 @@ def read_inputs(
         None if previous is None else read_skus(previous, "--previous", history.orders, reading, assortment=True),
         switch_cost,
         switch_mode,
-        None if forecast_table is None else forecast_for(forecast_table, history.orders),
+        forecast if isinstance(forecast, Forecast) else _forecast(forecast_table, history, calendar, demand),
         previous_trained=None if previous is None else training_period(summary_of(previous)),
     )
     if limit_table is not None:
         rows = SkuList.from_table(limit_table, history.orders)
         constraints = replace(constraints, limits=Limits(rows, *checked_limits(limit_table)))
+    if demand is not None and demand.stock_outs is not None:
+        constraints = replace(constraints, stock_outs=StockOuts.read(demand.stock_outs, history.orders, reading))
     constraints.warn_of_unsold(history.orders)
-    if constraints.forecast is not None and calendar is not None:
+    if constraints.forecast is not None and not constraints.has_dated_forecast and calendar is not None:
         warn_of_another_span(constraints.forecast, history, history.length or calendar.end - calendar.start)
     if by_warehouse and constraints.previous is not None:
         history = history.over(_with_earlier_warehouses(history.orders, constraints.previous))
     if is_located:
         constraints.check_warehouses(history.orders.warehouses)
     return Inputs(history, calendar, constraints)
+
+
+def _forecast(
+    table: Table | None, history: History, calendar: Calendar | None, demand: DemandOptions | None
+) -> Forecast | None:
+    """Stock levels get the dates that meet their cycle, or the lead time after it. An assortment gets their sum."""
+    if table is None:
+        return None
+    if not has_dates(table) or (demand is None and not repeats_skus(table)):
+        return forecast_for(table, history.orders, None)
+    if demand is None:
+        history.need_cycles("A forecast by date")
+    assert calendar is not None
+    start = cycle_planned(demand or DemandOptions(), calendar.known_until, calendar.end)
+    end = start + calendar.cycle
+    forecast = forecast_for(table, history.orders, (start, end))
+    if demand is None:
+        return forecast.meeting(start, end, "the next cycle").summed(history, start, end)
+    assert forecast.spans is not None
+    if (forecast.spans.start == start).all() and (forecast.spans.end == end).all() and history.length:
+        return replace(forecast, spans=None)  # its one date only names the cycle
+    return forecast
 
 
 def _check_window(history: History, calendar: Calendar, window: Window, selected: Orders) -> None:

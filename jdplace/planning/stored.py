@@ -11,7 +11,7 @@ from typing import Any
 from batchkit.errors import InputError, some
 from batchkit.outputs import SUMMARY, checksum, read_summary
 from batchkit.paths import holds
-from batchkit.reading.dates import SECOND, parse_period
+from batchkit.reading.dates import SECOND, parse_moment, parse_period
 from batchkit.results import Result
 from jdplace.orders.sku_lists import STORED_AS, SkuInput
 from jdplace.planning.calendar import Window
@@ -21,7 +21,7 @@ Summary = Mapping[str, Any]
 _RATES = [f"{stem}_{end}" for stem in ("expected", "expected_value") for end in ("rate", "low", "high")]
 _AMOUNTS = ("space", "space_used", "units_stocked", "return_cost", "line_cost", "capacity", "safety_factor", *_RATES)
 _KINDS = {"whole_packs": bool, "options": dict, "spaces": dict, "warehouses": dict, "links": list, "restock": str}
-_KINDS |= dict.fromkeys(("lead_time", "trained_from", "trained_until", "expected_span", "method"), str)
+_KINDS |= dict.fromkeys(("lead_time", "trained_from", "trained_until", "expected_span", "method", "cycle_start"), str)
 _KINDS["shared_space"] = bool
 _IN_WORDS = {bool: "true or false", dict: "an object in braces", list: "a list", str: "text in quotes"}
 
@@ -76,6 +76,7 @@ def checked_summary(summary: Summary, file: str) -> Summary:
         if "restock" in checked:
             window_of(checked)
         training_period(checked)
+        start_of_cycle(checked)
     except InputError as error:
         raise _damaged(file, str(error).rstrip(".")) from error
     if checked.get("command") == "jdplace stock" or "units_stocked" in checked:
@@ -124,6 +125,13 @@ def window_of(plan: Summary) -> Window:
     """How a plan's shelves were restocked, if they were."""
     whole_packs = bool(plan.get("whole_packs"))
     return Window(restock=plan.get("restock"), lead_time=plan.get("lead_time"), whole_packs=whole_packs)
+
+
+def start_of_cycle(plan: Summary) -> int | None:
+    """That of the one that a plan is for, if it was made ahead of that."""
+    if "cycle_start" not in plan or not plan.get("cycles_ahead"):
+        return None
+    return parse_moment("`cycle_start`", plan["cycle_start"])
 
 
 def training_period(plan: Summary) -> tuple[int, int] | None:

@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
 from batchkit.report.charts import BLUE, ORANGE, PURPLE, RED, bars, bars_height, label, legend, panels
@@ -90,6 +91,9 @@ def stock(result: StockPlan | NetworkStockPlan) -> Iterator[Section]:
         yield from _apart(result)
     else:
         yield from _linked(result)
+    if result.demand is not None and result.demand["orders"].count() > 1:
+        caption = f"{result.pace_in_words()} The line through the dot is the 80% range."
+        yield Chart("How busy the cycle will be", caption, partial(_demand, result))
     yield from _tonight(result, _stamp(None, result.trained_until))
     yield from plans.changes(result.changes, result.training_orders)
     caption = (
@@ -164,6 +168,21 @@ def _apart(result: StockPlan) -> Iterator[Section]:
         )
         draw = partial(_training, curve, figures, result.method)
         yield Background(Chart(f"On the training orders{at_warehouse(name)}", caption, draw))
+
+
+def _demand(result: StockPlan | NetworkStockPlan, figure: Figure) -> None:
+    assert result.demand is not None
+    past = result.demand.dropna(subset="orders").groupby("cycle_start")["orders"].sum()
+    axes, start = figure.subplots(), result.demand["cycle_start"].max()
+    axes.plot(past.index, past.astype(float), color=BLUE, label="Past cycles")
+    low, orders, high = (result.summary[f"expected_orders{end}"] for end in ("_low", "", "_high"))
+    axes.vlines(start, low, high, color=RED)
+    axes.plot([start], [orders], "o", color=RED, label="The cycle planned for")
+    axes.set(ylim=0)
+    label(axes, "Start of the cycle (date)", f"Orders in {result.cycle_span} (count)")
+    locator = AutoDateLocator(minticks=3, maxticks=6)
+    axes.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))
+    legend(figure)
 
 
 def _training(curve: pd.DataFrame, figures: plans.Summary, method: str, figure: Figure) -> None:

@@ -8,14 +8,16 @@ import numpy as np
 import pandas as pd
 
 from batchkit.arrays import Ints
+from jdplace.demand.silences import note_silences
 from jdplace.planning.calendar import Window
-from jdplace.planning.constraints import count_changes
+from jdplace.planning.constraints import at_warehouse, count_changes
 from jdplace.planning.expectation import expecting, fold_weights, mean_rate
 from jdplace.planning.folds import Holdout
 from jdplace.planning.holdout import CrossValidation, Evidence
 from jdplace.planning.planner import Fulfillment
 from jdplace.planning.warehouses import Tables, merged, plan_apart
 from jdplace.stock.curve import expected_rate, training_curve
+from jdplace.stock.foreseeing import demand_table, foreseen
 from jdplace.stock.planner import StockPlanner
 from jdplace.stock.polishing import Polishing
 from jdplace.stock.result import NetworkStockPlan, StockPlan
@@ -43,6 +45,7 @@ class _Findings(NamedTuple):
     guessed: list[str]
     guessed_space: float
     on_the_way: float
+    expected_orders: float
     network_figures: dict[str, Any]
 
 
@@ -64,6 +67,7 @@ def assembled(
 
 def _findings(shared: tuple[LevelSettings, Holdout, Rehearsal], planner: StockPlanner) -> _Findings:
     settings, holdout, rehearsal = shared
+    assert planner.coming is not None
     executor, shelf = planner.executor, planner.shelves[0]
     progress = "Estimating" if planner.is_linked else ""
     validation = CrossValidation(planner, holdout, executor.local, progress)
@@ -114,9 +118,17 @@ def _findings(shared: tuple[LevelSettings, Holdout, Rehearsal], planner: StockPl
     guessed = planner.queue.orders.skus.filter(shelf.guessed).to_pylist()
     guessed_space = shelf.taken_by(level.sum(axis=0) * shelf.guessed)
     space, on_the_way = float(planner.spaces(size).sum()), _on_the_way(planner, level, sample)
-    return _Findings(
-        tables, space, planner.served(level), evidence, guessed, guessed_space, on_the_way, network_figures
-    )
+    served, orders = planner.served(level), planner.expected_orders
+    tables["demand"] = demand_table(planner.coming, planner.queue.time, _foreseen(planner, orders))
+    if planner.constraints.stock_outs is None:
+        queue, where = planner.queue, at_warehouse(planner.warehouse)
+        note_silences(queue.picks, queue.time, queue.orders.skus, planner.calendar.end, where)
+    return _Findings(tables, space, served, evidence, guessed, guessed_space, on_the_way, orders, network_figures)
+
+
+def _foreseen(planner: StockPlanner, orders: float) -> dict[str, Any]:
+    assert planner.coming is not None
+    return foreseen(planner.coming, orders, has_forecast=planner.constraints.forecast is not None)
 
 
 def _on_the_way(planner: StockPlanner, level: Ints, sample: Scenarios | None) -> float:
@@ -162,6 +174,7 @@ def _result(
     fields: dict[str, Any] = {
         **tables,
         **settings.in_summary(),
+        **_foreseen(planner, sum(part.expected_orders for part in parts)),
         "by_value": planner.history.orders.value is not None,
         "target_rate": settings.target_rate,
         "orders": served.orders,

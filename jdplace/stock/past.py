@@ -67,7 +67,8 @@ class Past:
     """The orders of a queue in a calendar's time, which are all that a plan may see.
 
     A share `pool` of the scenarios' orders is drawn from the `network`'s past, which has the same SKUs. A warehouse
-    with no orders of its own takes the network's past, at a `pace` below 1.
+    with no orders of its own takes the network's past, at a `pace` below 1. If the orders `expected` in a cycle are
+    given, the demand has that many before the forecast is applied. The scenarios go through so many `dates` in turn.
     """
 
     queue: Queue
@@ -77,6 +78,8 @@ class Past:
     network: "Past | None" = None
     pool: float = 0.0
     pace: float = 1.0
+    expected: float | None = None
+    dates: int = 1
 
     @cached_property
     def orders(self) -> slice:
@@ -84,6 +87,16 @@ class Past:
 
     def __len__(self) -> int:
         return int(self.orders.stop - self.orders.start)
+
+    @cached_property
+    def rise(self) -> float:
+        """The orders expected, over those of the last two cycles at this past's pace."""
+        if self.expected is None:
+            return 1.0
+        calendar = self.calendar
+        lately = calendar.during(max(calendar.end - 2 * calendar.cycle, calendar.start), calendar.end)
+        orders = self.queue.within(lately)
+        return float(self.expected * lately.cycles / (self.pace * max(orders.stop - orders.start, 1)))
 
     @cached_property
     def periods(self) -> tuple[Ints, Ints]:
@@ -122,17 +135,20 @@ class Past:
         value = np.zeros(0, np.int64) if self.value is None else self.value
         sums = period_sums(self.queue.picks, edges, share, length, value, skus)
         variance = (sums.squares - 2 * sums.units * sums.by_length + sums.units**2 * (share @ length**2)).clip(0)
-        mean, variance = self.pace * sums.units, self.pace * variance
-        sales, score = self.pace * sums.sales, self.pace * sums.score
+        pace, per_cycle = self.pace, self.calendar.cycle / restocking.usual
+        if self.expected is not None:
+            pace = self.expected / (per_cycle * (share @ np.diff(edges)) or 1)
+        mean, variance = pace * sums.units, pace * variance
+        sales, score = pace * sums.sales, pace * sums.score
         if self.forecast is not None:
             # A new SKU's forecast is taken as orders of one unit and of the usual value, which come at random.
-            growth, new = self.forecast.against(mean, self.pace * sums.lines)
+            growth, new = self.forecast.against(mean, pace * sums.lines)
             usual_value = 1.0
             if len(value) and edges[0] < edges[-1]:
                 usual_value = value[edges[0] : edges[-1]].mean()
             mean, variance = mean * growth + new, variance * growth + new
             score, sales = score * growth + new * usual_value, sales * growth + new * usual_value
-        periods, per_cycle = restocking.cover / restocking.usual, self.calendar.cycle / restocking.usual
+        periods = restocking.cover / restocking.usual
         is_steady = variance <= 1e-12 * mean**2  # what is left is only rounding
         deviation = np.sqrt(periods * np.where(is_steady, 0, variance))
         return PeriodDemand(mean * periods, deviation, score * per_cycle, sales * per_cycle)
@@ -156,12 +172,16 @@ class Past:
             deliveries = Deliveries(filled[:-1], filled)
         return Scenarios(Stream(drawn.picks, [deliveries]), drawn.weight, drawn.peers, timeline.cycles)
 
+    def orders_a_cycle(self, budget: Budget, seed: int) -> float:
+        """In the scenarios."""
+        scenarios = self.scenarios(budget, seed)
+        return len(scenarios.weight) / scenarios.cycles
+
     def growth(self, budget: Budget, seed: int) -> float:
-        """The orders of the scenarios over those of the real periods that they were made from."""
+        """The orders of the scenarios over those that they would have without the forecast."""
         if self.forecast is None:
             return 1.0
-        with_forecast, without = self.scenarios(budget, seed), replace(self, forecast=None).scenarios(budget, seed)
-        return len(with_forecast.weight) / with_forecast.cycles / (len(without.weight) / without.cycles)
+        return self.orders_a_cycle(budget, seed) / (replace(self, forecast=None).orders_a_cycle(budget, seed) or 1)
 
     def scenarios_of(
         self,
@@ -211,16 +231,27 @@ class Past:
         # A forecast changes the number of orders, so each takes the time of the real one as far through the period.
         place = np.arange(start[-1]) - start[scenario]
         place = place * np.diff(edges)[chosen][scenario] // np.diff(start)[scenario]
-        real_time = self.queue.time[edges[chosen][scenario] + place]
+        real_time = self.queue.time.take(edges[chosen][scenario] + place, mode="clip")
+        if self.dates > 1:  # a forecast may put orders in a period that had none at this warehouse
+            real_time = np.where(np.diff(edges)[chosen][scenario] > 0, real_time, timeline.moments[chosen][scenario])
         shift = timeline.begins - timeline.moments[chosen]
         return drawn, real_time + shift[scenario]
 
     def _drawn(self, timeline: Timeline, rng: np.random.Generator) -> Drawn:
         edges = np.searchsorted(self.queue.time, timeline.moments)
-        sizes = np.ceil(np.diff(edges) * self.pace).astype(np.int64)
-        start = offsets(sizes[timeline.chosen])
-        real_orders = runs(edges[timeline.chosen], start).astype(np.int32)
-        picks, weight, peers = self._copies(self._redrawn(real_orders, rng))
+        sizes = np.diff(edges)[timeline.chosen]
+        if self.expected is None:
+            start = offsets(np.ceil(sizes * self.pace).astype(np.int64))
+            orders = self._redrawn(runs(edges[timeline.chosen], start).astype(np.int32), _REDRAWN, rng)
+        else:
+            # Each period grows alike, and goes through its real orders again. More of those are then redrawn, so that
+            # no more stay than it had.
+            growth = self.expected * timeline.cycles / max(sizes.sum(), 1)
+            start = np.round(offsets(sizes) * growth).astype(np.int64)
+            first, size = (np.repeat(of_period, np.diff(start)) for of_period in (edges[timeline.chosen], sizes))
+            orders = (first + runs(0 * sizes, start) % size).astype(np.int32)
+            orders = self._redrawn(orders, 1 - (1 - _REDRAWN) / max(growth, 1), rng)
+        picks, weight, peers = self._copies(orders)
         drawn = Drawn(picks, start, weight, peers)
         if self.network is not None and self.pool:
             pooled = self.network._draws(self.pool * start[-1], rng)
@@ -229,10 +260,10 @@ class Past:
             drawn = self.forecast.applied_to(drawn, timeline.busy, rng)
         return drawn
 
-    def _redrawn(self, orders: Ints, rng: np.random.Generator) -> Ints:
-        """Some orders of the queue, with most of them replaced by draws from the whole past."""
+    def _redrawn(self, orders: Ints, share: float, rng: np.random.Generator) -> Ints:
+        """Some orders of the queue, with a share of them replaced by draws from the whole past."""
         places = rng.permutation(len(orders))
-        drawn = self._draws(_REDRAWN * self._irregularity * len(orders), rng)[: len(orders)]
+        drawn = self._draws(share * self._irregularity * len(orders), rng)[: len(orders)]
         orders[places[: len(drawn)]] = drawn
         return orders
 
@@ -259,7 +290,7 @@ class Past:
         """How many scenarios to draw from so many periods with orders."""
         _, edges = self.periods
         lines = int(self.queue.picks.start[edges[-1]] - self.queue.picks.start[edges[0]])
-        each = lines / periods
+        each = lines / periods * max(self.rise, 1)
         if self.forecast is not None:
             each += self.forecast.total()
         stretch = np.clip(_FEWEST_LINES / each / periods, 1, _MOST_STRETCH)
@@ -267,7 +298,7 @@ class Past:
         # The first scenarios begin with full shelves, so they must be few among the rest.
         restocking = self.calendar.restocks
         fewest = max(budget.fewest_periods, 3 * restocking.cover / restocking.usual)
-        return int(max(wanted, fewest))
+        return -(-int(max(wanted, fewest)) // self.dates) * self.dates
 
     @property
     def _picks(self) -> Picks:

@@ -18,8 +18,10 @@ from batchkit.errors import InputError
 from batchkit.executor import SERIAL, generator
 from batchkit.lazy import cached_property, keeping_last
 from jdplace.defaults import RECENT_HALF_LIFE, SAFETY_FACTOR, STOCK_METHODS
+from jdplace.demand.by_date import DemandByDate
 from jdplace.demand.history import History
 from jdplace.demand.period_forecast import PeriodForecast
+from jdplace.demand.stock_outs import Gaps
 from jdplace.kernels.linked_shelves import Links
 from jdplace.kernels.step_order import StepOrder
 from jdplace.orders.catalogue import Catalogue
@@ -32,11 +34,13 @@ from jdplace.planning.service import Service
 from jdplace.planning.topology import Topology
 from jdplace.planning.warehouses import apart
 from jdplace.stock.baselines import FACTORS
+from jdplace.stock.foresight import DATES_OF_SCENARIOS, Foresight
+from jdplace.stock.held_out import at_pace, with_forecast
 from jdplace.stock.past import Past
 from jdplace.stock.polishing import QUICK_TO_REPLAY, Polishing
 from jdplace.stock.ranking import Ranking
 from jdplace.stock.replay import Queue, Replay
-from jdplace.stock.scenarios import FOR_CLIMBING, Budget, Scenarios
+from jdplace.stock.scenarios import FOR_CLIMBING, FOR_TRANSFERS, Budget, Scenarios
 from jdplace.stock.sharing import room_for_levels
 from jdplace.stock.shelf import Shelf
 from jdplace.stock.stream import ALONE, links_of
@@ -57,7 +61,7 @@ class StockPlanner(Planner):
     proportion to the topology's own or, if `resized`, it is each space.
 
     One warehouse that pools has the orders of all in `network_queue`. Putting orders in turn is slow, so a fold shares
-    the queue of the planner of the `whole` history.
+    the queue of the planner of the `whole` history. The levels are for the cycle that is `coming`, if that is known.
     """
 
     calendar: Calendar
@@ -68,6 +72,7 @@ class StockPlanner(Planner):
     shared_space: bool = False
     network_queue: Queue | None = None
     whole: Self | None = None
+    coming: DemandByDate | None = None
 
     main_method = "cut"
 
@@ -158,10 +163,10 @@ class StockPlanner(Planner):
         polishing = Polishing(self.scenarios(FOR_CLIMBING), self.shelves_for(size))
         task = "climbing together" if self.is_linked else "climbing"
         level = polishing.climbed(level, generator(self.method.search.seed, task))
-        is_told_more = self.constraints.forecast is not None or past.half_life is not None
+        is_told_more = self.constraints.forecast is not None or past.half_life is not None or past.expected is not None
         learns_from_others = past.pool or past.pace != 1
         if len(past) <= QUICK_TO_REPLAY and not is_told_more and not learns_from_others:
-            real = replace(self.replay_during(past.calendar), queue=past.queue)  # which may be another warehouse's
+            real = self.replay_during(past.calendar, past.queue)  # which may be another warehouse's
             level = polishing.exchanged(past.real(real.stream), level)
         return level
 
@@ -203,20 +208,70 @@ class StockPlanner(Planner):
         calendar, half_life = self._seen, self.method.half_life
         if self.method.name == "days-of-cover" and half_life is None:  # a spreadsheet goes by the last weeks' sales
             half_life = RECENT_HALF_LIFE
+        foresight = self.foresight
+        past = Past(foresight.wanted(calendar), calendar, half_life, pace=foresight.share)
+        if foresight.sets_the_pace:
+            past = replace(past, expected=foresight.orders)
+        if self.constraints.has_dated_forecast:
+            past = replace(past, dates=len(self._dates) - 1)
         if self.is_linked:
-            return Past(self.queue, calendar, half_life)
-        forecast = None
-        if self.constraints.forecast is not None:
-            own = self.constraints.forecast.at(self.warehouse)
-            span = self.history.length or self.calendar.end - self.calendar.start
-            forecast = PeriodForecast(own.of(self.queue.orders) * calendar.restocks.usual / span, own.in_units)
-        if self.network_queue is None:
-            return Past(self.queue, calendar, half_life, forecast)
-        network = Past(self.network_queue, calendar, half_life)
-        if len(self.queue):
-            return Past(self.queue, calendar, half_life, forecast, network, self.pool)
-        others = len(np.unique(self.network_queue.orders.need_warehouses("--pool")))
-        return replace(network, forecast=forecast, pace=1 / others)
+            return past
+        if self.network_queue is not None and len(self.queue):
+            pooled = replace(foresight, queue=self.network_queue, gaps=self._gaps(None)).wanted(calendar)
+            past = replace(past, network=Past(pooled, calendar, half_life), pool=self.pool)
+        return replace(past, forecast=self._forecast(self._dates))
+
+    @cached_property
+    def foresight(self) -> Foresight:
+        if self.whole is not None and self.coming is not None:
+            return self.whole.foresight
+        foresight = Foresight(self.queue, self.calendar, self.coming, self._gaps(self.warehouse))
+        if self.network_queue is not None and not len(self.queue):  # a new warehouse
+            others = len(np.unique(self.network_queue.orders.need_warehouses("--pool")))
+            foresight = replace(foresight, queue=self.network_queue, share=1 / others)
+        if self.constraints.forecast is None or not self.constraints.has_dated_forecast or self.is_linked:
+            return foresight
+        return replace(foresight, forecast=self.constraints.forecast.at(self.warehouse).by_date(self.queue.orders.skus))
+
+    def _gaps(self, warehouse: str | None) -> Gaps | None:
+        if self.constraints.stock_outs is None:
+            return None
+        return self.constraints.stock_outs.among(self.queue.orders.skus, warehouse)
+
+    @property
+    def _dates(self) -> Ints:
+        """The edges of those that the scenarios go through. There are none without a forecast by date."""
+        if not self.constraints.has_dated_forecast:
+            return np.zeros(0, np.int64)
+        return self.foresight.dates(DATES_OF_SCENARIOS, self._seen.restocks.lead_time)
+
+    def _forecast(self, dates: Ints) -> PeriodForecast | None:
+        """One warehouse's, for a restock period."""
+        if self.constraints.forecast is None:
+            return None
+        period = self.calendar.restocks.usual
+        if len(dates):
+            return self.foresight.told(dates, as_growth=self.fold is not None).per_period(dates, period)
+        own = self.constraints.forecast.at(self.warehouse)
+        span = self.history.length or self.calendar.end - self.calendar.start
+        return PeriodForecast.of(own.of(self.queue.orders) * period / span, in_units=own.in_units)
+
+    @property
+    def expected_orders(self) -> float:
+        """In the cycle that is coming. With a forecast, they are counted in scenarios of that cycle's own dates."""
+        if self.is_linked:
+            return sum(site.expected_orders for site in self.sites if self._has_customers(site))
+        past = self.demand
+        if past.forecast is None or not len(past):
+            return self.foresight.orders
+        if self.constraints.has_dated_forecast:
+            dates = self.foresight.dates(DATES_OF_SCENARIOS, lead_time=0)
+            past = replace(past, forecast=self._forecast(dates), dates=len(dates) - 1)
+        return past.orders_a_cycle(FOR_TRANSFERS, self.method.search.seed)
+
+    def _has_customers(self, site: "StockPlanner") -> bool:
+        """A depot of a network has none."""
+        return len(site.queue) > 0 or self.history.orders.has_regions(str(site.warehouse))
 
     def scenarios(self, budget: Budget) -> Scenarios:
         """There must be some `demand` to draw them from."""
@@ -225,8 +280,7 @@ class StockPlanner(Planner):
             return self.demand.scenarios(budget, seed)
         pasts = {}
         for number, site in enumerate(self.sites):
-            has_customers = len(site.queue) or self.history.orders.has_regions(str(site.warehouse))
-            if len(site.demand) and has_customers:
+            if len(site.demand) and self._has_customers(site):
                 pasts[number, site.warehouse] = site.demand
         return self.demand.scenarios_of(pasts, self._links, self.lead_times, budget, seed)
 
@@ -236,7 +290,7 @@ class StockPlanner(Planner):
         calendar = self.calendar.with_lead_time(max(self.lead_times))
         if self.fold is None:
             return calendar
-        return calendar.during(max(self.fold.since, calendar.start), self.fold.start)
+        return calendar.during(max(self.fold.since, calendar.start), self.fold.past_end)
 
     # Scores.
 
@@ -263,10 +317,31 @@ class StockPlanner(Planner):
     def replay(self) -> Replay:
         """The one that scores a plan. A fold's warehouses have been running since its past began."""
         start = self._seen.start if self._seen.restocks.carries_over else self._scored.start
-        return self.replay_during(self.calendar.during(start, self._scored.end))
+        return self.replay_during(self.calendar.during(start, self._scored.end), self.held_out)
 
-    def replay_during(self, calendar: Calendar) -> Replay:
-        return Replay(self.queue, calendar, self._limits[0].lot, self._links, self.lead_times)
+    def replay_during(self, calendar: Calendar, queue: Queue) -> Replay:
+        return Replay(queue, calendar, self._limits[0].lot, self._links, self.lead_times)
+
+    @cached_property
+    def held_out(self) -> Queue:
+        """The queue that is scored. A fold's has the gaps of stock-outs filled, and the demand of the coming cycle."""
+        if self.fold is None or self.coming is None or not len(self.queue):
+            return self.queue
+        foresight, fold, restocking = self.foresight, self.fold, self._seen.restocks
+        queue = foresight.wanted(self.calendar)
+        if not foresight.sets_the_pace:
+            return queue
+        # Earlier orders run the shelves in, and those since the plan are news to a nightly order.
+        edges = min(fold.past_end, fold.start - 2 * restocking.cover), fold.start, fold.end
+        queue = at_pace(queue, edges, foresight.orders * (fold.end - fold.start) / self.coming.length)
+        if not self.constraints.has_dated_forecast:
+            return queue
+        dates = foresight.dates(DATES_OF_SCENARIOS, restocking.lead_time)
+        for number, site in enumerate(self.sites):
+            told = site.foresight.told(dates, as_growth=True).over(positions(queue.orders.skus, site.queue.orders.skus))
+            rng = generator(self.method.search.seed, "held out", site.warehouse)
+            queue = with_forecast(queue, number if self.is_linked else None, told, dates - dates[0] + fold.start, rng)
+        return queue
 
     @property
     def _scored(self) -> Calendar:

@@ -1,11 +1,17 @@
 """`plan_levels`: from orders that have been read to the levels, and the rate to expect of them."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from batchkit.errors import InputError
 from batchkit.executor import Executor
 from batchkit.reading.dates import show_moment
+from jdplace.demand.by_date import DemandByDate, cycle_planned
 from jdplace.demand.history import History
+from jdplace.demand.options import DemandOptions
+from jdplace.demand.period_forecast import MOST_FORETOLD
+from jdplace.demand.seasons import Tally
 from jdplace.orders.catalogue import Catalogue
 from jdplace.planning.calendar import Calendar, Window
 from jdplace.planning.expectation import trained_on, with_caveats
@@ -21,6 +27,8 @@ from jdplace.stock.shelf import check_packs
 _UNUSUAL_PACE = 0.2
 """A fifth more or fewer orders on the same shelves moves a rate by points. Less is within its range anyway."""
 _RUN_NIGHTLY = "The warehouse was run night after night with the newest orders, and the baseline only topped up."
+_AT_PACE = "The orders were repeated or thinned to the pace that is expected."
+_GAPS_FILLED = "They include those that the stock-outs are thought to have cost."
 
 
 def plan_levels(
@@ -51,18 +59,46 @@ def plan_levels(
         shared_space=settings.shared_space,
     )
     planner.check_lead_times(calendar.end - calendar.start)
+    planner = _for_coming_cycle(planner, settings.demand)
+    coming = planner.coming
+    assert coming is not None
 
     holdout = None
     if settings.estimate:
         # A fold needs a past that covers the slowest warehouse's delivery.
         slowest = calendar.with_lead_time(max(calendar.restocks.lead_time, *planner.lead_times))
         holdout = Holdout.of(history.orders, slowest, settings.method.search.seed, constraints.seen_until)
+        holdout = holdout.for_cycle(coming, slowest)
     plan = assembled(planner, settings, holdout, rehearsal)
     if holdout is not None and plan.expected_rate is not None:
         if settings.decides_nightly:
             plan = with_caveats(plan, [_RUN_NIGHTLY])
-        plan = with_caveats(plan, _pace_in_words(history, calendar, holdout))
+        if constraints.stock_outs is not None:
+            plan = with_caveats(plan, [_GAPS_FILLED])
+        plan = with_caveats(plan, [_AT_PACE] if coming.sets_the_pace else _pace_in_words(history, calendar, holdout))
     return trained_on(plan, history.orders)
+
+
+def _for_coming_cycle(planner: StockPlanner, options: DemandOptions) -> StockPlanner:
+    """With the demand of the cycle to plan for, and the part of a forecast by date that its orders must serve."""
+    calendar, constraints = planner.calendar, planner.constraints
+    since, known_until, length = calendar.start, calendar.known_until, calendar.cycle
+    start = cycle_planned(options, known_until, calendar.end)
+    if constraints.forecast is not None and constraints.has_dated_forecast:
+        end = start + length + max(planner.lead_times)
+        stretch = "the cycle planned for and its lead time" if any(planner.lead_times) else "the cycle planned for"
+        constraints = replace(constraints, forecast=constraints.forecast.meeting(start, end, stretch))
+    real = wanted = Tally.of(planner.history.orders.need_times("--restock"), since, known_until)
+    if constraints.stock_outs is not None:
+        wanted = Tally.of(planner.foresight.wanted(calendar).time, since, known_until)
+    cycle = start, length, max(start - calendar.end, 0)
+    coming = DemandByDate.of(real, wanted, cycle, options, has_dates=constraints.has_dated_forecast)
+    in_a_period = coming.rise * wanted.recent(start, length) * calendar.restocks.usual / length
+    if coming.rise > 1 and in_a_period > MOST_FORETOLD:
+        raise InputError(
+            f"That growth comes to {in_a_period:,.0f} orders in a restock period, and the limit is {MOST_FORETOLD:,}."
+        )
+    return replace(planner, constraints=constraints, coming=coming)
 
 
 def _with_spaces(topology: Topology, history: History, space: float | None) -> Topology:

@@ -23,11 +23,15 @@ from jdplace.stock.stream import NO_SHIPMENTS, Served, Stream, deliveries_among
 
 @dataclass(frozen=True, eq=False)
 class Queue:
-    """Timed orders, numbered by their time and then by their id as text. `turn` is each one's number in `orders`."""
+    """Timed orders, numbered by their time and then by their id as text. `turn` is each one's number in `orders`.
+
+    In a queue that was made from another, an order may have `own_times` and other picks than the one it stands for.
+    """
 
     orders: Orders
     turn: Ints
     picks: Picks
+    own_times: Ints | None = None
 
     @classmethod
     def of(cls, orders: Orders) -> "Queue":
@@ -44,6 +48,8 @@ class Queue:
 
     @cached_property
     def time(self) -> Ints:
+        if self.own_times is not None:
+            return self.own_times
         time = self.orders.need_times("--restock")
         if (time[1:] >= time[:-1]).all():  # as in most exports, which spares a copy
             return time
@@ -58,6 +64,10 @@ class Queue:
     def within(self, calendar: Calendar) -> slice:
         """The orders of a stretch of time."""
         return slice(*np.searchsorted(self.time, [calendar.start, calendar.end]).tolist())
+
+    def during(self, calendar: Calendar) -> "Queue":
+        orders = self.within(calendar)
+        return Queue(self.orders, self.turn[orders], self.picks.run(orders), self.time[orders])
 
     def deliveries(self, calendar: Calendar) -> Deliveries:
         """Those that are ordered within a stretch of time."""

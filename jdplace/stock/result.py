@@ -8,10 +8,10 @@ import pandas as pd
 from batchkit.results import FOR_PROGRAMS
 from batchkit.wording import Words, amount, counted, listed
 from jdplace.planning.constraints import changes_in_words
-from jdplace.planning.expectation import Expecting
 from jdplace.planning.folds import FEWEST_ORDERS
 from jdplace.planning.pooling import pooling_in_words
 from jdplace.planning.restocking import NO_LEAD_TIME, parse_lead_time, spelt_out, without_one
+from jdplace.stock.foreseeing import Foreseeing
 from jdplace.stock.sending import Sending
 
 _MUCH_ON_THE_WAY = 0.15
@@ -19,7 +19,7 @@ _MUCH_ON_THE_WAY = 0.15
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class StockPlan(Sending, Expecting):
+class StockPlan(Sending, Foreseeing):
     """How many units of each SKU to hold, and what that serves when shelves empty between deliveries.
 
     Figures that are not `expected` are a replay of the selected orders, which chose the levels. There is no bound.
@@ -40,8 +40,9 @@ class StockPlan(Sending, Expecting):
         With `previous`, a row for each `sku` whose `change` is "add" or "drop".
     scenarios
         A sample of the orders to expect, from which `plan_transfers` finds what each line of a transfer gains.
-    skus, pace
-        Also for `plan_transfers`: each SKU's limits and measures, and the orders in each of the last weeks' hours.
+    skus, pace, forecast
+        Also for `plan_transfers`: each SKU's limits and measures, the orders in each of the last weeks' hours, and the
+        demand on each date of the SKUs that have a forecast by date.
     shared_space, return_cost, line_cost, capacity
         The settings of those names. With shared space, `space_used` may exceed the `space`.
     by_value
@@ -82,6 +83,7 @@ class StockPlan(Sending, Expecting):
     scenarios: pd.DataFrame | None = field(default=None, metadata=FOR_PROGRAMS)
     skus: pd.DataFrame | None = field(default=None, metadata=FOR_PROGRAMS)
     pace: pd.DataFrame | None = field(default=None, metadata=FOR_PROGRAMS)
+    forecast: pd.DataFrame | None = field(default=None, metadata=FOR_PROGRAMS)
     method: str
     restock: str
     lead_time: str | None = None
@@ -140,11 +142,11 @@ class StockPlan(Sending, Expecting):
                 "The safety-stock rule at its best factor holds the mean demand of each SKU plus "
                 f"{self.tuned_safety_factor:g} standard deviations."
             )
-        return Words(answer, background)
+        return self._with_pace(Words(answer, background))
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class NetworkStockPlan(Sending, Expecting):
+class NetworkStockPlan(Sending, Foreseeing):
     """Levels for warehouses that ship for each other. There is no bound.
 
     The `expected` rates are after the links' penalties. Their baseline is the same warehouses planned apart, each from
@@ -152,7 +154,7 @@ class NetworkStockPlan(Sending, Expecting):
 
     Attributes
     ----------
-    levels, changes, scenarios, skus, pace
+    levels, changes, scenarios, skus, pace, forecast
         As in a `StockPlan`, each with a `warehouse`.
     flows
         A row per route: `from`, `to`, `kind` (local, link or regional), `penalty`, `orders` and any `value`.
@@ -181,6 +183,7 @@ class NetworkStockPlan(Sending, Expecting):
     scenarios: pd.DataFrame | None = field(default=None, metadata=FOR_PROGRAMS)
     skus: pd.DataFrame | None = field(default=None, metadata=FOR_PROGRAMS)
     pace: pd.DataFrame | None = field(default=None, metadata=FOR_PROGRAMS)
+    forecast: pd.DataFrame | None = field(default=None, metadata=FOR_PROGRAMS)
     expected_local_rate: float | None = None
     expected_linked_rate: float | None = None
     expected_regional_rate: float | None = None
@@ -228,7 +231,8 @@ class NetworkStockPlan(Sending, Expecting):
                 f"More space is worth most at {name}: one more unit of it adds about {amount(price)} {gain} a cycle."
             )
         training = f"Replayed on the training orders, the levels fulfil {self.fulfillment_ratio:.2%} after penalties."
-        return Words([*answer, *evidence, _topping_up(self, lead_times)], [training, *pooling_in_words(self.pool)])
+        answer += [*evidence, _topping_up(self, lead_times)]
+        return self._with_pace(Words(answer, [training, *pooling_in_words(self.pool)]))
 
     def _sources(self) -> str:
         return (

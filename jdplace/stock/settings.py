@@ -6,6 +6,7 @@ from typing import Any
 from batchkit.errors import InputError, check_count, check_range
 from batchkit.reading.opening import TableInput
 from jdplace.defaults import STOCK_RULES
+from jdplace.demand.options import DemandOptions
 from jdplace.planning.calendar import Window
 from jdplace.planning.planner import Method
 from jdplace.planning.topology import Topology
@@ -89,6 +90,7 @@ class LevelSettings:
     estimate: bool = True
     shared_space: bool = False
     costs: Costs = field(default_factory=Costs)
+    demand: DemandOptions = field(default_factory=DemandOptions)
 
     def __post_init__(self) -> None:
         if self.topology is not None and self.space is None and self.target_rate is None:

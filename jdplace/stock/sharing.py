@@ -38,11 +38,12 @@ def room_for_levels(past: Past, shelf: Shelf, steps: StepOrder) -> float:
     first, last = (
         np.searchsorted(queue.time[replay.stream.orders], moments + wait) for wait in (0, restocking.lead_time)
     )
-    room = shelf.space
+    # Room cannot count on a rise in trade, but must allow for a fall.
+    room, sure = shelf.space, _SURE * past.pace * min(past.rise, 1)
     for _ in range(_PASSES):
         level = shelf.sized(room).fill(steps)[None]
         sold_so_far = np.append(0, np.cumsum(volume_sold(replay.stream, level, shelf)))
-        room = shelf.space + _SURE * past.pace * float((sold_so_far[last] - sold_so_far[first]).min())
+        room = shelf.space + sure * float((sold_so_far[last] - sold_so_far[first]).min())
     return room
 
 

@@ -54,7 +54,7 @@ _LEVEL = Role(
 LEVELS = Schema(
     "stock levels", (SKU, WAREHOUSE, _LEVEL), [("sku", "level")], ("levels",), kind="assortment", may_be_empty=True
 )
-_BESIDE_LEVELS = ("scenarios", "skus", "pace")
+_BESIDE_LEVELS = ("scenarios", "skus", "pace", "forecast")
 _ANOTHER_UNIT = 2
 """Volumes that differ from the plan's by this factor throughout are in another unit, and not just measured again."""
 
@@ -70,6 +70,7 @@ class Stocked(NamedTuple):
     scenarios: pa.Table | None
     skus: pa.Table | None = None
     pace: pa.Table | None = None
+    forecast: pa.Table | None = None
 
     def rows_of(self, skus: pa.Array) -> pd.DataFrame:
         """The row of each of some SKUs, which is blank where it has no level."""
@@ -97,10 +98,10 @@ class StoredPlan:
         """One that has just been made, and that nobody can have edited."""
         warehouses = {}
         for name, space in _spaces(summary).items():
-            own = {key: tables[key] for key in ("levels", *_BESIDE_LEVELS)}
+            own = {key: tables[key] for key in ("levels", *_BESIDE_LEVELS) if key in tables}
             if name is not None:
                 own = {key: table[table["warehouse"] == name] for key, table in own.items()}
-            others = (pa.table(own[key]) for key in _BESIDE_LEVELS)
+            others = (pa.table(own[key]) for key in _BESIDE_LEVELS if key in own)
             warehouses[name] = Stocked(own["levels"].reset_index(drop=True), space, *others)
         return cls("the plan", warehouses, summary, known, catalogue, _asks_for_nightly(summary))
 

@@ -1,5 +1,7 @@
 """The tables that a plan keeps beside its levels, and what must hold of them. `stored.py` reads them through this."""
 
+from dataclasses import replace
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -11,6 +13,8 @@ from batchkit.reading.ids import as_text
 from batchkit.reading.schema import Role, Schema
 from batchkit.reading.table import Table
 from batchkit.wording import counted
+from jdplace.demand.pace import MOST_GROWTH
+from jdplace.demand.period_forecast import MOST_FORETOLD
 from jdplace.orders.columns import SKU, WAREHOUSE
 from jdplace.orders.limits import checked_limits
 
@@ -19,17 +23,19 @@ _MOST_COUNT = 2**31 - 1
 _MOST_AMOUNT = 1e18
 """So that sums stay finite."""
 _MOST_HOURS = 10**6
+_FORETOLD = ("expected_units", "expected_orders")
 _RANGES = {
     **dict.fromkeys(("delivery", "placed_before", "order"), (0, _MOST_COUNT)),
     **dict.fromkeys(("units", "peers"), (1, _MOST_COUNT)),
     **dict.fromkeys(("weight", "value", "planned_level"), (0, _MOST_AMOUNT)),
     "orders": (0, 10**7),
-    "growth": (0, 10**3),
+    "growth": (0, MOST_GROWTH),
+    **dict.fromkeys(_FORETOLD, (0, MOST_FORETOLD)),
     **dict.fromkeys(("share", "sales_share"), (0, 1)),
     "lead_hours": (0, _MOST_HOURS),
     "cycle_hours": (1, _MOST_HOURS),
 }
-_FRACTIONS = ("weight", "value", "orders", "growth", "share", "sales_share")
+_FRACTIONS = ("weight", "value", "orders", "growth", "share", "sales_share", *_FORETOLD)
 _OF_THE_WAREHOUSE = ("growth", "share", "sales_share", "lead_hours", "cycle_hours")
 
 
@@ -39,12 +45,18 @@ def _schema(name: str, key: Role, needed: tuple[str, ...], optional: tuple[str, 
     return Schema(f"the {name} of a plan", roles, [(key.name, *needed)], (name,), may_be_empty=True, flags=False)
 
 
+_FORECAST = _schema("forecast", SKU, (), _FORETOLD)
 SCHEMAS = {
     "scenarios": _schema(
         "scenarios", SKU, ("delivery", "placed_before", "order", "units", "weight"), ("value", "peers")
     ),
     "skus": _schema("skus", SKU, ("planned_level", "min", "max")),
     "pace": _schema("pace", Role("hour", "time", ("hour",)), ("orders", *_OF_THE_WAREHOUSE)),
+    "forecast": replace(
+        _FORECAST,
+        roles=(*_FORECAST.roles, Role("date", "time", ("date",)), Role("until", "time", ("until",))),
+        needs=[("sku", "date", "until", amount) for amount in _FORETOLD],
+    ),
 }
 
 
@@ -54,7 +66,7 @@ def by_warehouse_checked(key: str, table: Table, warehouses: list[str | None]) -
     _check_cells(table)
     if key == "skus":
         checked_limits(table)
-    arranged = {"scenarios": _in_turn, "skus": _once_each, "pace": _hour_by_hour}[key]
+    arranged = {"scenarios": _in_turn, "skus": _once_each, "pace": _hour_by_hour, "forecast": _date_by_date}[key]
     if warehouses == [None]:
         return {None: arranged(columns, table.name)}
     if "warehouse" not in columns.column_names:
@@ -74,8 +86,8 @@ def _check_cells(table: Table) -> None:
     for name, column in zip(table.columns.column_names, table.columns.columns, strict=True):
         if name == "sku":
             refuse(column.is_null().to_numpy(), "has no SKU")
-        elif name == "hour":
-            refuse(column.is_null().to_numpy(), "has no hour")
+        elif name in ("hour", "date", "until"):
+            refuse(column.is_null().to_numpy(), f"has no {name}")
         elif name in _RANGES:
             if name == "value":  # it is blank at a warehouse whose orders all count 1, where another's do not
                 column = column.fill_null(1)
@@ -90,6 +102,17 @@ def _once_each(rows: pa.Table, file: str) -> pa.Table:
     skus = as_text(rows["sku"].combine_chunks()).to_pandas()
     if skus.duplicated().any():
         raise _damaged(file, f"has SKU {some(skus[skus.duplicated()].unique())} on two rows")
+    return rows
+
+
+def _date_by_date(rows: pa.Table, file: str) -> pa.Table:
+    if not len(rows):
+        return rows
+    rows = rows.sort_by([("sku", "ascending"), ("date", "ascending")])
+    start, end = (rows[name].cast(pa.int64()).to_numpy() for name in ("date", "until"))
+    is_same_sku = pc.equal(rows["sku"][1:], rows["sku"][:-1]).to_numpy()
+    if (end <= start).any() or (is_same_sku & (start[1:] < end[:-1])).any():
+        raise _damaged(file, "has a row that does not end after its date, or two for one SKU and time")
     return rows
 
 

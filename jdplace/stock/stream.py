@@ -102,12 +102,9 @@ class Stream:
     @cached_property
     def arrivals(self) -> Arrivals:
         """The orders as the linked kernels take them, numbered from the first."""
-        first, end = self.orders.start, self.orders.stop
-        start = self.picks.start[first : end + 1]
-        lines = slice(start[0], start[-1])
-        own = Picks(start - lines.start, self.picks.sku[lines], self.picks.units[lines])
+        first = self.orders.start
         since = [np.repeat((placed - first).astype(np.int32), np.diff(arrives)) for placed, arrives in self.by_group]
-        return Arrivals(own, self.home, np.array(since))
+        return Arrivals(self.picks.run(self.orders), self.home, np.array(since))
 
 
 def deliveries_among(time: Ints, moments: Ints, lead_time: int) -> Deliveries:

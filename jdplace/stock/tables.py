@@ -11,13 +11,15 @@ from numpy.typing import NDArray
 from batchkit.arrays import Bools, Floats, Ints
 from batchkit.reading.dates import DAY, HOUR
 from batchkit.results import frame
-from jdplace.demand.pace import Pace, time_to_keep
+from jdplace.demand.pace import MOST_GROWTH, Pace, time_to_keep
 from jdplace.kernels.shelves import LACKING
 from jdplace.orders.order_types import Orders, positions
 from jdplace.planning.calendar import Calendar
 from jdplace.planning.folds import FEWEST_ORDERS, Fold
 from jdplace.planning.service import Service
 from jdplace.planning.warehouses import Tables, stacked
+from jdplace.stock.foresight import DATES_TO_STORE
+from jdplace.stock.past import Past
 from jdplace.stock.planner import StockPlanner
 from jdplace.stock.reordering import reorder_points
 from jdplace.stock.scenarios import FOR_TRANSFERS, Scenarios
@@ -54,6 +56,8 @@ def plan_tables(
             "skus": _sku_table(planner, number, row, daily > 0),
             "pace": _pace_table(site, spaces[number], paces[number], share),
         }
+        if planner.constraints.has_dated_forecast:
+            by_name[str(name)]["forecast"] = _forecast_table(site)
     first = next(iter(by_name.values()))
     if not planner.is_linked:
         return first
@@ -106,17 +110,33 @@ def _paces(planner: StockPlanner, level: Ints) -> list[Pace]:
     """The real orders that came to each warehouse lately. In a network, those include what others passed on."""
     calendar = planner.demand.calendar
     start = max(calendar.start, calendar.end - time_to_keep(calendar.restocks.cover))
-    paces = []
-    for site in planner.sites:
-        own = Pace.of(site.demand.queue.time[site.demand.orders], start, calendar.end)
-        paces.append(own._replace(orders=own.orders * site.demand.pace))
+    paces = [_own_pace(site.demand, start) for site in planner.sites]
     if planner.is_linked:
-        replay = planner.replay_during(calendar.during(start, calendar.end))
-        source, time = replay.from_full(level).source, planner.queue.time[replay.stream.orders]
+        replay = planner.replay_during(calendar.during(start, calendar.end), planner.demand.queue)
+        source, time = replay.from_full(level).source, replay.queue.time[replay.stream.orders]
         for number in range(len(paces)):
             if (comes := replay.stream.reaches(number, source)).any():  # a new warehouse keeps the others' mean
                 paces[number] = Pace.of(time[comes], start, calendar.end)
     return paces
+
+
+def _own_pace(past: Past, start: int) -> Pace:
+    own = Pace.of(past.queue.time[past.orders], start, past.calendar.end)
+    return own._replace(orders=own.orders * past.pace)
+
+
+def _forecast_table(site: StockPlanner) -> pd.DataFrame:
+    """The demand of each SKU that has a forecast, on each date. A fold has those dates in its own time."""
+    foresight, seen = site.foresight, site.demand.calendar
+    dates = foresight.dates(DATES_TO_STORE, seen.restocks.lead_time)
+    told = foresight.told(dates, as_growth=site.fold is not None)
+    amount = told.amount + told.times * foresight.usual(dates, seen)
+    if site.fold is not None:
+        dates = dates - dates[0] + site.fold.start
+    sku, date = np.nonzero(np.outer(told.is_told.any(axis=1), np.ones(told.dates)))
+    times = {"date": dates[date].astype("datetime64[us]"), "until": dates[date + 1].astype("datetime64[us]")}
+    unit = "units" if told.in_units else "orders"
+    return frame(sku=site.queue.orders.skus.take(sku), **times, **{f"expected_{unit}": amount[sku, date]})
 
 
 def _pace_table(site: StockPlanner, space: float, pace: Pace, share: float) -> pd.DataFrame:
@@ -124,6 +144,9 @@ def _pace_table(site: StockPlanner, space: float, pace: Pace, share: float) -> p
     growth, sales_share = 1.0, 1.0
     if len(site.demand):
         growth = site.demand.growth(FOR_TRANSFERS, site.method.search.seed)
+        if site.demand.expected is not None:
+            usual = _own_pace(site.demand, pace.start).usual(site.calendar.cycle)
+            growth = min(growth * site.demand.expected / (usual or site.demand.expected or 1), MOST_GROWTH)
         if site.shared_space and site.calendar.restocks.lead_time:
             sales_share = _sales_share(site, space)
     return frame(
@@ -145,7 +168,7 @@ def _sales_share(site: StockPlanner, space: float) -> float:
     seen = site.demand.calendar
     start = seen.restocks.latest(seen.end - min(seen.cycle, (seen.end - seen.start) // 3))
     fold = site.on(Fold(site.history, seen.start, start, seen.end))
-    fold = replace(fold, constraints=replace(fold.constraints, forecast=None))
+    fold = replace(fold, constraints=replace(fold.constraints, forecast=None), coming=None)
     if start - seen.start < seen.restocks.cover or not len(fold.demand) or fold.scored_orders < FEWEST_ORDERS:
         return _UNTESTED_SALES
     level, sample = fold.quick_levels(space), fold.scenarios(FOR_TRANSFERS)

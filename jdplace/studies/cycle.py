@@ -12,11 +12,14 @@ from batchkit.errors import InputError
 from batchkit.executor import Executor
 from batchkit.reading.dates import show_moment
 from batchkit.results import Result
+from jdplace.demand.forecasts import Forecast
+from jdplace.demand.stock_outs import StockOuts
 from jdplace.kernels.shelves import Shipments
 from jdplace.orders.options import ReadOptions
 from jdplace.orders.order_types import Orders, alone, positions
-from jdplace.planning.restocking import show_length
+from jdplace.planning.restocking import parse_lead_time, parse_length, show_length
 from jdplace.planning.stored import training_period
+from jdplace.planning.topology import read_topology
 from jdplace.stock.replay import Queue, Replay, State
 from jdplace.stock.result import NetworkStockPlan, StockPlan
 from jdplace.stock.settings import Costs
@@ -30,7 +33,7 @@ from jdplace.transfer.tonight import whole_units
 
 Record = dict[str, Any]
 """What a cycle leaves to the next one and to the result, in a form that JSON holds. Its SKUs go by their names."""
-_EXPECTED = ("expected_rate", "expected_low", "expected_high", "expected_value_rate")
+_EXPECTED = ("expected_rate", "expected_low", "expected_high", "expected_value_rate", "expected_orders")
 
 
 class Experiment(NamedTuple):
@@ -45,6 +48,7 @@ class Experiment(NamedTuple):
     stock: Stock
     is_counted: bool
     sees_newest: bool
+    stock_outs: StockOuts | None
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -58,12 +62,24 @@ class _EarlierPlan(Result):
 
 def plan_at(orders: Orders, moment: int, planning: Mapping[str, Any]) -> StockPlan | NetworkStockPlan:
     history = alone(orders, orders.need_times("--start") < moment)
+    if isinstance(forecast := planning.get("forecast"), Forecast):  # one by date need not meet every cycle
+        end = moment + parse_length("--cycle", planning["cycle"]) + longest_lead_time(planning)
+        own = forecast.during(moment, end)
+        planning = {**planning, "forecast": own if len(own.amounts) else None}
     try:
         return plan_stock(history, until=show_moment(moment), **planning)
     except InputError as error:
         if type(error) is not InputError:  # a file that cannot be read has nothing to do with the date
             raise
         raise InputError(f"No plan can be made on {show_moment(moment)}, from the orders before it. {error}") from error
+
+
+def longest_lead_time(planning: Mapping[str, Any]) -> int:
+    usual = planning.get("lead_time")
+    if planning.get("network") is None:
+        return parse_lead_time(usual)
+    warehouses = read_topology(planning["network"], for_levels=True).warehouses
+    return max(parse_lead_time(usual if one.lead_time is None else one.lead_time) for one in warehouses)
 
 
 def run_cycle(shared: tuple[Experiment, Mapping[str, Record]], task: tuple[str, int, int]) -> Record:
@@ -102,7 +118,7 @@ def run_cycle(shared: tuple[Experiment, Mapping[str, Record]], task: tuple[str, 
         state = _state_from(before["closing"], positions(carried, skus), orderer.levels.shape)
     terms = Evening({}, experiment.stock.supply_of(skus), experiment.stock.max_send)
     if experiment.sees_newest and (period := training_period(stored.summary)):
-        terms = terms._replace(newest=queue, since=period[1])
+        terms = terms._replace(newest=queue, since=period[1], stock_outs=experiment.stock_outs)
     return _record(plan, stored, skus, state, run_nights(orderer, replay, state, terms), orders.value_unit)
 
 
@@ -140,6 +156,7 @@ def _record(
             "trained": {"trained_from": plan.trained_from, "trained_until": plan.trained_until},
         },
         "expected": {name: getattr(plan, name) for name in _EXPECTED},
+        "season": plan.season,
         "lead_time": show_length(max(stored.lead_times)) if max(stored.lead_times) else plan.lead_time,
         "warehouses": list(stored.warehouses),
         "spaces": [own.space for own in stored.warehouses.values()],

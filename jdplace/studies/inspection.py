@@ -14,7 +14,8 @@ from batchkit.reading.schema import Schema
 from batchkit.reading.table import OUT_OF_PERIOD, Table
 from batchkit.results import accounted
 from jdplace.defaults import FILE_KINDS
-from jdplace.demand.forecasts import FORECAST, read_forecast_table
+from jdplace.demand.forecasts import FORECAST, forecast_schema, read_forecast_table
+from jdplace.demand.stock_outs import STOCK_OUTS, read_stock_outs
 from jdplace.orders import judging
 from jdplace.orders.catalogue import CATALOGUE, read_catalogue
 from jdplace.orders.coding import code_skus, earliest
@@ -24,6 +25,7 @@ from jdplace.orders.lines import OPTIONAL, judges_units, read_lines, regions_for
 from jdplace.orders.options import ReadOptions
 from jdplace.orders.order_types import NO_TIME
 from jdplace.orders.sku_lists import SKU_LIST, read_sku_table
+from jdplace.orders.spans import spans_of
 from jdplace.stock.stored import LEVELS, read_levels
 from jdplace.transfer.counts import ON_HAND, SUPPLY, read_count
 
@@ -37,6 +39,7 @@ _SCHEMAS = {
     "supply": SUPPLY,
     "forecast": FORECAST,
     "limits": LIMITS,
+    "stock-outs": STOCK_OUTS,
     "levels": LEVELS,
 }
 """Any other kind of file is a list of SKUs."""
@@ -57,8 +60,8 @@ def inspect(
     source
         A DataFrame, or files, folders or globs.
     kind
-        "orders", "catalogue", "on-hand", "supply", "forecast", "limits", "levels", or a list of SKUs: "assortment",
-        "pin", "exclude" or "previous".
+        "orders", "catalogue", "on-hand", "supply", "forecast", "limits", "stock-outs", "levels", or a list of SKUs:
+        "assortment", "pin", "exclude" or "previous".
     since, until
         For orders, the first moment used and the first left out.
     reading
@@ -86,6 +89,8 @@ def inspect(
     check_choice("--as", kind, FILE_KINDS)
     reading, period = ReadOptions.of(reading), parse_period(since, until)
     schema = _SCHEMAS.get(kind) or replace(SKU_LIST, kind=kind)
+    if schema is FORECAST:
+        schema = forecast_schema(reading)
     try:
         if schema is _ORDERS:
             return _of_orders(source, reading, period)
@@ -179,7 +184,10 @@ def _of_side_file(source: TableInput, reading: ReadOptions, schema: Schema) -> I
         table = read_count(source, schema, reading)
     elif schema is LIMITS:
         table = read_limits(source, reading)
-    elif schema is FORECAST:
+    elif schema is STOCK_OUTS:
+        table = read_stock_outs(source, reading)
+        spans_of(table, "from", "stock-out")
+    elif schema.kind == FORECAST.kind:
         table = read_forecast_table(source, reading)
     elif schema is LEVELS:
         table = read_levels(source, reading)

@@ -41,9 +41,10 @@ class Simulation(Result):
         network, also the net units `moved` in from linked warehouses.
     cycles
         A row for each `method` and `cycle_start`: `orders`, `orders_fulfilled` and `fulfillment_rate`; the plan's
-        `expected_rate`, `expected_low` and `expected_high`, which only the main method has; `units_sent`,
-        `units_removed` and `lines`; and `peak_space` and `mean_space`, the volume on the shelves just after a delivery.
-        In a network also `fulfillment_ratio`, and with an order value `value_rate` and `expected_value_rate`.
+        `expected_rate`, `expected_low` and `expected_high`, which only the main method has; `expected_orders`;
+        `units_sent`, `units_removed` and `lines`; and `peak_space` and `mean_space`, the volume on the shelves just
+        after a delivery. In a network also `fulfillment_ratio`, and with an order value `value_rate` and
+        `expected_value_rate`.
     stock
         A row for each `sku` that was there at the start or is at the end: `opening_on_hand`, `opening_in_transit`,
         `on_hand` and `in_transit`.
@@ -62,6 +63,8 @@ class Simulation(Result):
         The most volume on the shelves just after a delivery, and the mean.
     deliveries, deliveries_overfull, most_overfull
         Deliveries to a warehouse, those after which its shelves held more than its space, and by what fraction at most.
+    with_forecast, cycles_with_seasons
+        Whether the plans had a forecast of the user's, and how many of them took their pace from earlier years.
     baselines
         For each other method: its rates, `units_sent`, `units_removed` and `lines`.
     """
@@ -92,6 +95,8 @@ class Simulation(Result):
     deliveries: int
     deliveries_overfull: int
     most_overfull: float
+    with_forecast: bool = False
+    cycles_with_seasons: int = 0
     baselines: dict[str, dict[str, Any]]
 
     @property
@@ -126,6 +131,8 @@ class Simulation(Result):
         first += f", and sent back {_returned(self.summary)}."
         if self.orders < FEWEST_ORDERS:
             first += " These are too few orders to say how it would do on others."
+        if self.with_forecast:
+            first += " If your forecast was made after these orders came, it flatters the result."
         if self.lead_time is None:
             first += f" {NO_LEAD_TIME}"
         answer = [first, *self._promise(), self._shelves(), *self._line_cost()]
@@ -133,6 +140,10 @@ class Simulation(Result):
             answer.append(
                 f"With the same room and orders, {CONTENDERS[name]} would have shipped {rivals[name]:.1%}, and "
                 f"sent back {_returned(self.baselines[name])}."
+            )
+        if self.cycles_with_seasons:
+            answer.append(
+                f"In {counted(self.cycles_with_seasons, 'cycle')}, the pace came from earlier years' seasons."
             )
         work = f"It sent {counted(self.units_sent, 'unit')}, on {counted(self.lines, 'line')} of transfer orders."
         method = (
@@ -219,6 +230,8 @@ def simulation_of(
         space=float(sum(main[0]["spaces"])),
         shared_space=bool(shelving and shelving.shared_space),
         lead_time=main[0]["lead_time"],
+        with_forecast=planning.get("forecast") is not None,
+        cycles_with_seasons=sum(record["season"] is not None for record in main),
         baselines={name: _without_blanks(own) for name, own in others.items()},
         **_without_blanks(figures),
         **_promised(cycles),

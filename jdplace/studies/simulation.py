@@ -22,15 +22,18 @@ from batchkit.reading.opening import PathLike, TableInput
 from batchkit.reading.schema import kind_of, listed
 from batchkit.results import Result, accounted
 from jdplace.defaults import SIMULATED_BASELINES, SIMULATED_CYCLE, STOCK_METHODS, STOCK_RULES
+from jdplace.demand.forecasts import forecast_for, has_dates, read_forecast_table
+from jdplace.demand.options import DemandOptions
+from jdplace.demand.stock_outs import StockOuts
 from jdplace.orders.catalogue import named, read_catalogue
 from jdplace.orders.lines import OrderInput, as_orders
 from jdplace.orders.options import ReadOptions
 from jdplace.orders.order_types import Orders
 from jdplace.planning.calendar import Calendar, Window
-from jdplace.planning.restocking import show_length
+from jdplace.planning.restocking import parse_length, show_length
 from jdplace.planning.topology import read_topology
 from jdplace.stock.result import NetworkStockPlan
-from jdplace.studies.cycle import Experiment, Record, plan_at, run_cycle
+from jdplace.studies.cycle import Experiment, Record, longest_lead_time, plan_at, run_cycle
 from jdplace.studies.simulated import FREE_LINES, Simulation, simulation_of
 from jdplace.transfer.on_hand import Counts
 
@@ -80,7 +83,8 @@ def simulate(
         A file in which to save each cycle, so that an interrupted run resumes.
     planning
         Any other arguments of `plan_stock`, such as `space`, `lead_time`, `shelving` and `costs`. The `cycle` is "7d"
-        by default. Each plan is the next one's `previous`. A `target_rate` finds the space once, at the start.
+        by default. Each plan is the next one's `previous`. A `target_rate` finds the space once, at the start. A
+        `demand` may have no `growth` and no `plan_for`.
 
     Returns
     -------
@@ -115,13 +119,15 @@ def simulate(
     # The orders have been read, so only the side files' rules on rows are still of use.
     rules = {name: list(filter(kind_of, listed(getattr(reading, name)))) for name in ("drop", "keep")}
     planning["reading"] = replace(reading, drop=rules["drop"], keep=rules["keep"])
+    # The settings are noted for a checkpoint as they were given, with the contents of their files.
+    settings = list(_contents((selected, planning, baselines, on_hand, supply, max_send, newest_orders, edges)))
+    planning, stock_outs = _with_dates_read(planning, selected, edges)
     with _only_warnings():
         if planning.get("target_rate") is not None:
             planning = _with_space_found(selected, edges[0], planning)
         contenders = _contenders(planning, baselines)
-        experiment = Experiment(selected, edges[0], contenders, stock, on_hand is not None, newest_orders)
-        settings = (selected, contenders, on_hand, supply, max_send, newest_orders, edges)
-        saved = Checkpoint(None if checkpoint is None else Path(checkpoint), *_contents(settings))
+        experiment = Experiment(selected, edges[0], contenders, stock, on_hand is not None, newest_orders, stock_outs)
+        saved = Checkpoint(None if checkpoint is None else Path(checkpoint), *settings)
         records: dict[str, list[Record]] = {name: [] for name in contenders}
         for cycle in progress.track(pairwise(edges), len(edges) - 1, "Cycles"):
             latest = {name: own[-1] for name, own in records.items() if own}
@@ -162,6 +168,24 @@ def _orders_and_cycles(
     if len(starts) > _MOST_CYCLES:
         raise InputError(f"The run has {len(starts):,} cycles, and the limit is {_MOST_CYCLES:,}. Lengthen --cycle.")
     return regular, [*starts, calendar.end]
+
+
+def _with_dates_read(
+    planning: dict[str, Any], orders: Orders, edges: list[int]
+) -> tuple[dict[str, Any], StockOuts | None]:
+    """A forecast by date and the stock-outs are held against the whole run, since no one plan need meet them."""
+    demand, reading, stock_outs = planning.get("demand") or DemandOptions(), planning["reading"], None
+    if demand.growth is not None or demand.plan_for is not None:
+        raise InputError("A growth and a date to plan for are of one cycle. Give a simulation a forecast by date.")
+    if demand.stock_outs is not None:
+        stock_outs = StockOuts.read(demand.stock_outs, orders, reading)
+        planning = planning | {"demand": replace(demand, stock_outs=stock_outs)}
+    if planning.get("forecast") is not None and has_dates(table := read_forecast_table(planning["forecast"], reading)):
+        forecast = forecast_for(table, orders, (edges[0], edges[0] + parse_length("--cycle", planning["cycle"])))
+        planning = planning | {
+            "forecast": forecast.meeting(edges[0], edges[-1] + longest_lead_time(planning), "the run")
+        }
+    return planning, stock_outs
 
 
 def _with_space_found(orders: Orders, start: int, planning: dict[str, Any]) -> dict[str, Any]:

@@ -6,28 +6,36 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from batchkit.arrays import Floats, Ints
+from batchkit.arrays import Floats, Ints, offsets
 from batchkit.reading.dates import HOUR
 from batchkit.reading.ids import as_text
 from jdplace.defaults import SAFETY_FACTOR, STOCK_RULES
 from jdplace.demand.pace import Pace, time_to_keep
+from jdplace.demand.period_forecast import DatedForecast
+from jdplace.demand.stock_outs import Gaps
 from jdplace.orders.order_types import positions
+from jdplace.orders.spans import Spans
 from jdplace.planning.planner import Method
 from jdplace.planning.restocking import WEEK, Restocking
-from jdplace.planning.stored import training_period, window_of
+from jdplace.planning.stored import start_of_cycle, training_period, window_of
 from jdplace.stock.shelf import NO_CEILING, Shelf
 from jdplace.stock.stored import Stocked, StoredPlan
 from jdplace.transfer.deciding import levels_by_rule, tonights_levels
 from jdplace.transfer.on_hand import Count
-from jdplace.transfer.outlook import Outlook, Pool, stretches, usual_orders, with_newest
+from jdplace.transfer.outlook import Coming, Outlook, Pool, stretches, with_gaps_filled, with_newest
 from jdplace.transfer.tonight import Tonight, time_line, whole_units
 
 
 class Newest(NamedTuple):
-    """The orders that have come to a warehouse since its plan was made, and their times."""
+    """The orders that have come to a warehouse since its plan was made, and their times.
+
+    They are those from a moment `since`, and may have the `gaps` of stock-outs.
+    """
 
     pool: Pool
     time: Ints
+    since: int
+    gaps: Gaps | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +43,7 @@ class NightlySite:
     """The arrays are over the SKUs of a transfer order. The shelf has the warehouse's limits, its space and the costs.
 
     Only a `share` of the orders will be like the pool's, and they are sure to sell a `sales_share` of its volume.
+    The pace has been multiplied by the plan's `growth`. A plan that was made ahead of its cycle has a `cycle_start`.
     """
 
     planned: Ints
@@ -43,10 +52,13 @@ class NightlySite:
     method: Method
     pool: Pool
     pace: Pace
+    growth: float
     share: float
     sales_share: float
     restocking: Restocking
     cycle: int
+    cycle_start: int | None
+    forecast: DatedForecast | None
 
     @classmethod
     def of(cls, plan: StoredPlan, own: Stocked, skus: pa.Array, level: Ints, shelf: Shelf) -> "NightlySite":
@@ -59,14 +71,14 @@ class NightlySite:
                 name: column[0].as_py() for name, column in zip(own.pace.column_names, own.pace.columns, strict=True)
             }
             pace = Pace(own.pace["hour"].cast(pa.int64())[0].as_py(), own.pace["orders"].to_numpy() * first["growth"])
-            share, cycle = first["share"], int(first["cycle_hours"]) * HOUR
+            growth, share, cycle = first["growth"], first["share"], int(first["cycle_hours"]) * HOUR
             # A forecast of more orders may not come true, and room cannot count on it.
             sales_share = first["sales_share"] / max(first["growth"], 1)
             restocking = replace(restocking, lead_time=int(first["lead_hours"]) * HOUR)
         else:  # releases before 0.4.0 kept no pace, so it is taken to be even
             hours, (_, end) = time_to_keep(restocking.cover) // HOUR, training_period(summary) or (0, 0)
             pace = Pace((end // HOUR + 1 - hours) * HOUR, np.full(hours, stands_for.sum() * HOUR / restocking.usual))
-            share, sales_share, cycle = 1.0, 0.0, WEEK
+            growth, share, sales_share, cycle = 1.0, 1.0, 0.0, WEEK
         floor, ceiling = _limits(own, skus, level, shelf, has_fixed_range=bool(summary.get("capacity")))
         shelf = replace(
             shelf,
@@ -79,8 +91,9 @@ class NightlySite:
         )
         method = Method(summary.get("method", ""), safety_factor=summary.get("safety_factor", SAFETY_FACTOR))
         is_shared = bool(summary.get("shared_space"))
+        demand = Pool(picks, value, peers), pace, growth, share, sales_share
         return cls(
-            level, shelf, is_shared, method, Pool(picks, value, peers), pace, share, sales_share, restocking, cycle
+            level, shelf, is_shared, method, *demand, restocking, cycle, start_of_cycle(summary), _forecast(own, skus)
         )
 
     def decide(self, count: Count, now: int | None, newest: Newest | None) -> tuple[Ints, float, Tonight | None]:
@@ -90,13 +103,16 @@ class NightlySite:
         # Leaving the other SKUs out is faster, and makes the order the same whichever of them a count lists.
         matters = (self.planned > 0) | (self.shelf.floor > 0) | (count.position != 0) | (count.on_hand != 0)
         matters[self.pool.picks.sku] = True
-        if newest is not None:
+        if newest is not None and now is not None:
+            newest = self._with_gaps_filled(newest, now)
             matters[newest.pool.picks.sku] = True
+        if self.forecast is not None:
+            matters[self.forecast.sku] = True
         skus, number = np.flatnonzero(matters), (np.cumsum(matters) - 1).astype(np.int32)
         shelf, own_count = self.shelf.of_some(skus), Count(*(units[skus] for units in count))
         if newest is not None:
             newest = newest._replace(pool=newest.pool.renumbered(number))
-        outlook, scenario_length = self._outlook(self.pool.renumbered(number), own_count, shelf, now, newest)
+        outlook, scenario_length = self._outlook(self.pool.renumbered(number), skus, own_count, now, newest)
 
         if self.is_shared:
             shelf = shelf.sized(shelf.space + outlook.sure_sales(shelf.space, self.sales_share))
@@ -110,17 +126,33 @@ class NightlySite:
         picks = outlook.tonight.picks._replace(sku=skus.astype(np.int32)[outlook.tonight.picks.sku])
         return level, shelf.space, replace(outlook.tonight, position=count.position, picks=picks)
 
+    def _with_gaps_filled(self, newest: Newest, now: int) -> Newest:
+        if newest.gaps is None:
+            return newest
+        span = int(len(self.pool.value) / max(self.pace.usual(self.cycle), 1.0) * self.cycle) + 1
+        pool, time = with_gaps_filled(self.pool, newest.pool, newest.time, newest.gaps, (newest.since, now), span)
+        return newest._replace(pool=pool, time=time)
+
+    def _pace_until(self, now: int, time: Ints) -> Pace:
+        """With the newest orders. Those from before the cycle planned for say nothing against its pace."""
+        pace, start = self.pace, min(self.cycle_start or 0, now)
+        if start <= pace.end:
+            return pace.until(now, time)
+        pace = Pace(pace.start, pace.orders / (self.growth or 1)).until(start, time[time < start])
+        level = self.pace.usual(self.cycle) / (pace.usual(self.cycle) or 1)
+        return Pace(pace.start, pace.orders * level).until(now, time[time >= start])
+
     def _outlook(
-        self, pool: Pool, count: Count, shelf: Shelf, now: int | None, newest: Newest | None
+        self, pool: Pool, skus: Ints, count: Count, now: int | None, newest: Newest | None
     ) -> tuple[Outlook, int]:
-        """With the time that each of its scenarios spans."""
+        """For some SKUs. With the time that each of its scenarios spans."""
         pace = self.pace
         if now is not None and newest is not None:
             if len(newest.time):
                 age, elapsed = (now - newest.time) / self.cycle, (now - min(pace.end, newest.time[0])) / self.cycle
-                per_cycle = max(usual_orders(pace, self.cycle), 1.0)
-                pool = with_newest(pool, newest.pool, age, elapsed, per_cycle, len(shelf.lot))
-            pace = pace.until(now, newest.time)
+                per_cycle = max(pace.usual(self.cycle), 1.0)
+                pool = with_newest(pool, newest.pool, age, elapsed, per_cycle, len(skus))
+            pace = self._pace_until(now, newest.time)
         restocking, moment = self.restocking, pace.end
         if restocking.is_regular:  # its periods count from tonight
             restocking = replace(restocking, origin=moment)
@@ -128,8 +160,22 @@ class NightlySite:
             moment = restocking.latest(moment) if now is None else now
         lengths = stretches(restocking, moment)
         counts = pace.outcomes(lengths, knows_weekday=now is not None and newest is not None)
-        usual = usual_orders(pace, restocking.usual)
-        return Outlook.of(pool, counts, usual, count, shelf.volume, self.share), int(lengths.sum())
+        forecast = None
+        if self.forecast is not None and now is not None:
+            forecast = self.forecast.between(now + offsets(lengths)).over(skus)
+        coming = Coming(counts, pace.usual(restocking.usual), forecast)
+        return Outlook.of(pool, coming, count, self.shelf.volume[skus], self.share), int(lengths.sum())
+
+
+def _forecast(own: Stocked, skus: pa.Array) -> DatedForecast | None:
+    """The plan's demand by date, for those of its SKUs that had such a forecast."""
+    if own.forecast is None or not len(own.forecast):
+        return None
+    sku = positions(as_text(own.forecast["sku"].combine_chunks()), skus)
+    table, in_units = own.forecast.filter(sku >= 0), "expected_units" in own.forecast.column_names
+    spans = Spans(*(table[name].cast(pa.int64()).to_numpy() for name in ("date", "until")))
+    amount = table["expected_units" if in_units else "expected_orders"].to_numpy()
+    return DatedForecast(sku[sku >= 0], spans, amount, len(skus), in_units)
 
 
 def _limits(own: Stocked, skus: pa.Array, level: Ints, shelf: Shelf, *, has_fixed_range: bool) -> tuple[Ints, Ints]:

@@ -12,6 +12,7 @@ import pyarrow as pa
 from batchkit.arrays import Floats, Ints
 from batchkit.executor import SERIAL, Executor
 from batchkit.lazy import cached_property
+from jdplace.demand.stock_outs import StockOuts
 from jdplace.kernels.linked_shelves import Links
 from jdplace.kernels.redrawing import taken
 from jdplace.planning.calendar import Calendar
@@ -32,6 +33,7 @@ class Evening(NamedTuple):
     """What is known when an order is placed: each warehouse's count, the centre's `supply` and each truck's limit.
 
     `now` is the moment, if it is known. The `newest` orders are those of a queue from the moment `since` until now.
+    They lack what any `stock_outs` have cost.
     """
 
     counts: Mapping[str | None, Count]
@@ -40,6 +42,7 @@ class Evening(NamedTuple):
     now: int | None = None
     newest: Queue | None = None
     since: int = 0
+    stock_outs: StockOuts | None = None
 
 
 class Decision(NamedTuple):
@@ -152,11 +155,12 @@ class Orderer:
             queue.orders.type_of[queue.turn[orders]], return_inverse=True, return_counts=True
         )
         found: list[Newest | None] = []
-        for site in range(stream.warehouses):
+        for site, name in enumerate(self.plan.warehouses):
             comes = stream.reaches(site, source)
             earned = value[comes] * stream.rewards[site, stream.home[comes]]
             pool = Pool(taken(queue.picks, number[comes]), earned, of_a_kind[kind[comes]].astype(float))
-            found.append(Newest(pool, queue.time[orders][comes]))
+            gaps = None if evening.stock_outs is None else evening.stock_outs.among(self.skus, name)
+            found.append(Newest(pool, queue.time[orders][comes], evening.since, gaps))
         return found
 
 

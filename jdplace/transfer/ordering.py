@@ -13,6 +13,7 @@ from batchkit.errors import some
 from batchkit.executor import Executor
 from batchkit.reading.dates import show_moment
 from batchkit.wording import counted
+from jdplace.demand.stock_outs import StockOuts
 from jdplace.orders.catalogue import Catalogue
 from jdplace.orders.order_types import Orders
 from jdplace.planning.constraints import at_warehouse
@@ -43,18 +44,23 @@ _GAINS = ("orders_gained", "orders_lost")
 
 
 def transfer_order(
-    plan: StoredPlan, stock: Stock, now: int | None = None, newest: Orders | None = None
+    plan: StoredPlan,
+    stock: Stock,
+    now: int | None = None,
+    newest: Orders | None = None,
+    stock_outs: StockOuts | None = None,
 ) -> TransferOrder:
     """Each warehouse's order has a row for each SKU that it has a level for or a count of.
 
-    `now` is the moment of the order, if it is known, and `newest` has the orders since the plan was made.
+    `now` is the moment of the order, if it is known, and `newest` has the orders since the plan was made. They lack
+    what any `stock_outs` have cost.
     """
     known = plan.known
     every = Orders.none_of(known.skus, known.name, known.merge_case, known.merge_numbers)
     every = every.including(stock.on_hand.rows.skus)
     skus, shelf = every.skus, Shelf.of(every, plan.catalogue, whole_packs=plan.whole_packs)
     counts = {name: stock.at(skus, name) for name in plan.warehouses}
-    evening = Evening(counts, stock.supply_of(skus), stock.max_send, now)
+    evening = Evening(counts, stock.supply_of(skus), stock.max_send, now, stock_outs=stock_outs)
     period = training_period(plan.summary)
     if newest is not None and period is not None:
         evening = evening._replace(newest=Queue.of(newest.including(skus)), since=period[1])

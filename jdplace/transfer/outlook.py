@@ -12,7 +12,8 @@ import numpy as np
 from batchkit.arrays import Floats, Floats32, Ints, offsets, runs
 from batchkit.executor import generator
 from batchkit.reading.dates import HOUR
-from jdplace.demand.pace import Pace
+from jdplace.demand.period_forecast import PeriodForecast
+from jdplace.demand.stock_outs import Gaps
 from jdplace.kernels.redrawing import draw_evenly, follow_trends, taken
 from jdplace.kernels.shelves import Picks, period_sums
 from jdplace.planning.restocking import Restocking
@@ -76,6 +77,37 @@ def with_newest(pool: Pool, newest: Pool, age: Floats, elapsed: float, per_cycle
     return both.taken(drawn[np.argsort(place, kind="stable")])
 
 
+def with_gaps_filled(
+    pool: Pool, newest: Pool, time: Ints, gaps: Gaps, period: tuple[int, int], span: int
+) -> tuple[Pool, Ints]:
+    """The newest orders of a period and their times, with those that its stock-outs cost.
+
+    The pool shows each SKU's share while in stock. It stands for the orders of a `span` of time before the period.
+    """
+    since, now = period
+    gaps = gaps._replace(spans=gaps.spans._replace(start=gaps.spans.start.clip(since)))
+    both, earlier = pool.then(newest), np.linspace(since - span, since - 1, len(pool.value)).astype(np.int64)
+    filled = gaps.filled(
+        both.picks, np.append(earlier.clip(since - span, since - 1), time), (since - span, now), np.inf
+    )
+    if filled is None:
+        return newest, time
+    later = slice(int(np.searchsorted(filled.time, since)), len(filled.time))
+    source = filled.source[later]
+    return Pool(filled.picks.run(later), both.value[source], both.peers[source]), filled.time[later]
+
+
+class Coming(NamedTuple):
+    """Each of the `outcomes` has the orders in each of the `stretches`. Any `forecast` has a date for each stretch.
+
+    A delivery serves a `usual` number of orders.
+    """
+
+    outcomes: Floats
+    usual: float
+    forecast: PeriodForecast | None
+
+
 @dataclass(frozen=True, eq=False)
 class Outlook:
     """Scenarios for `tonight`, whose own weights leave out the orders that come before the delivery.
@@ -92,28 +124,31 @@ class Outlook:
     demand: PeriodDemand
 
     @classmethod
-    def of(cls, pool: Pool, counts: Floats, usual: float, count: Count, volume: Floats, share: float) -> "Outlook":
-        """`counts` has a row for each outcome, with the orders in each of the `stretches`.
-
-        A delivery serves a `usual` number of orders, of which only a `share` will be like the pool's.
-        """
+    def of(cls, pool: Pool, coming: Coming, count: Count, volume: Floats, share: float) -> "Outlook":
+        """Only a `share` of the orders will be like the pool's."""
+        outcomes, usual, forecast = coming
         rng, size = generator(0, "tonight"), len(pool.value)
-        counts = counts[np.argsort(counts[:, :-1].sum(axis=1), kind="stable")]
-        expected = counts[:, -1].mean()
+        outcomes = outcomes[np.argsort(outcomes[:, :-1].sum(axis=1), kind="stable")]
+        expected = outcomes[:, -1].mean()
         # What comes for a quiet day stays for the busy ones, so a quiet day is weighed as if it were a usual one.
-        counts[:, -1] += max(usual - expected, 0)
+        outcomes[:, -1] += max(usual - expected, 0)
 
         # The scenarios go through the pool once or, if it is small, through the outcomes. The quietest is among them.
-        lines_each = counts.sum(axis=1).mean() * len(pool.picks.sku) / size
-        wanted = min(max(size / (counts[:, -1].mean() or 1), len(counts)), _MOST_LINES / (lines_each or 1))
+        lines_each = outcomes.sum(axis=1).mean() * len(pool.picks.sku) / size
+        wanted = min(max(size / (outcomes[:, -1].mean() or 1), len(outcomes)), _MOST_LINES / (lines_each or 1))
         scenarios = int(np.clip(wanted, _FEWEST_SCENARIOS, _MOST_SCENARIOS))
-        counts = counts[rng.permutation(np.arange(scenarios) * len(counts) // scenarios)]
-        counts = np.floor(counts + rng.random(counts.shape)).astype(np.int64)
+        outcomes = outcomes[rng.permutation(np.arange(scenarios) * len(outcomes) // scenarios)]
+        counts = np.floor(outcomes + rng.random(outcomes.shape)).astype(np.int64)
         start, early = offsets(counts.sum(axis=1)), counts[:, :-1].sum(axis=1)
         order = (runs(offsets(counts[:, -1])[:-1] - early, start) % size).astype(np.int32)
+        drawn, stands_for, early_share = pool.taken(order), share * expected / max(counts[:, -1].sum(), 1), 1.0
+        if forecast is not None:
+            drawn, counts = _foretold(drawn, counts, forecast, rng)
+            early_share = min(early.sum() / max(counts[:, :-1].sum(), 1), 1)  # room cannot count on a promotion
+            start = offsets(counts.sum(axis=1))
         scenario = np.repeat(np.arange(scenarios), np.diff(start))
         stretch = np.repeat(np.tile(np.arange(counts.shape[1]), scenarios), counts.ravel())
-        demand = _demand(pool, order, start, len(volume))
+        demand, order = _demand(drawn, start, len(volume)), np.arange(start[-1], dtype=np.int32)
 
         # Before the delivery, the stock on the way comes in equal parts. An order that it cannot serve in time is
         # dropped, since the replay of a whole scenario would give it stock that has not come yet.
@@ -122,14 +157,12 @@ class Outlook:
             tried = stays & (stretch <= stage)
             stock = count.free + count.in_transit * stage / max(stages - 1, 1)
             periods = each_from_full(offsets(tried)[start])
-            stays[tried], _ = served_by(taken(pool.picks, order[tried]), periods, stock)
-        is_early, kept = (stretch < stages)[stays], pool.taken(order[stays])
-        early_sales = np.bincount(scenario[stays], volume_of_orders(kept.picks, volume) * is_early, scenarios).astype(
-            float
-        )
+            stays[tried], _ = served_by(taken(drawn.picks, order[tried]), periods, stock)
+        is_early, kept = (stretch < stages)[stays], drawn.taken(order[stays])
+        early_volume = volume_of_orders(kept.picks, volume) * is_early
+        early_sales = early_share * np.bincount(scenario[stays], early_volume, scenarios).astype(float)
 
-        orders = ~is_early * share * expected / max(counts[:, -1].sum(), 1)
-        periods = each_from_full(offsets(stays)[start])
+        orders, periods = ~is_early * stands_for, each_from_full(offsets(stays)[start])
         tonight = Tonight(count.position, kept.picks, periods, orders, orders * kept.value)
         return cls(tonight, kept.value / scenarios, kept.peers, early_sales, demand)
 
@@ -152,16 +185,21 @@ def stretches(restocking: Restocking, now: int) -> Ints:
     return -(-np.diff([now, *on_the_way, now + lead_time, following]) // HOUR) * HOUR
 
 
-def usual_orders(pace: Pace, length: float) -> float:
-    """In a stretch of this length, on any weekday."""
-    return float(pace.outcomes(np.array([168 * HOUR]), knows_weekday=False).mean()) * length / (168 * HOUR)
+def _foretold(drawn: Pool, counts: Ints, forecast: PeriodForecast, rng: np.random.Generator) -> tuple[Pool, Ints]:
+    """Scenarios' orders and their counts by stretch, with a forecast that has a date for each stretch."""
+    scenarios, dates = counts.shape
+    date = np.tile(np.arange(dates), scenarios)
+    picks, periods, source = forecast.foretold(
+        drawn.picks, offsets(counts.ravel()), date, np.full(dates, scenarios), rng
+    )
+    value = np.append(drawn.value, drawn.value.mean() if len(drawn.value) else 1)[source]
+    return Pool(picks, value, np.append(drawn.peers, 1)[source]), np.diff(periods).reshape(counts.shape)
 
 
-def _demand(pool: Pool, order: Ints, start: Ints, skus: int) -> PeriodDemand:
-    """Of scenarios that take these orders of the pool, and begin at `start` among them."""
-    scenarios, no_values = len(start) - 1, np.zeros(0, np.int64)
-    picks = taken(pool.picks, order)
+def _demand(drawn: Pool, start: Ints, skus: int) -> PeriodDemand:
+    """Of scenarios that begin at `start` among some orders."""
+    scenarios, no_values, picks = len(start) - 1, np.zeros(0, np.int64), drawn.picks
     sums = period_sums(picks, start, np.full(scenarios, 1 / scenarios), np.ones(scenarios), no_values, skus)
     lengths = np.diff(picks.start)
-    score = np.bincount(picks.sku, np.repeat(pool.value[order] / lengths, lengths), skus) / scenarios
+    score = np.bincount(picks.sku, np.repeat(drawn.value / lengths, lengths), skus) / scenarios
     return PeriodDemand(sums.units, np.sqrt((sums.squares - sums.units**2).clip(0)), score, sums.sales)

@@ -6,11 +6,12 @@ from dataclasses import replace
 import pandas as pd
 import pyarrow as pa
 
-from batchkit.errors import check_range
+from batchkit.errors import check_range, warn_of_idle
 from batchkit.reading.dates import Moment, parse_period
 from batchkit.reading.opening import TableInput
 from batchkit.reading.schema import listed
 from batchkit.results import accounted
+from jdplace.demand.stock_outs import StockOuts
 from jdplace.orders.catalogue import named
 from jdplace.orders.lines import OrderInput
 from jdplace.orders.options import ReadOptions
@@ -40,6 +41,7 @@ def plan_transfers(
     orders: OrderInput | None = None,
     until: Moment | None = None,
     costs: Costs | None = None,
+    stock_outs: TableInput | None = None,
 ) -> TransferOrder:
     """List what to send tonight, from levels that were planned earlier and a count of the stock.
 
@@ -69,6 +71,8 @@ def plan_transfers(
         The moment of the count and of this order. By default, the first restock after the last of the `orders`.
     costs
         What returns and lines cost, in place of the plan's. With a cost, the order is decided from tonight's stock.
+    stock_outs
+        As in `DemandOptions`, for the time of the newest `orders`.
 
     Returns
     -------
@@ -110,7 +114,19 @@ def plan_transfers(
     if orders is not None:
         newest, now = newest_orders(orders, plan, given, now)
         plan = replace(plan, known=plan.known.including(newest.skus))
-    order = transfer_order(plan, counts.matched(plan.known, by_warehouse=bool(plan.known.warehouses)), now, newest)
+    gaps = None
+    if stock_outs is not None:
+        gaps = StockOuts.read(stock_outs, plan.known, reading)
+        if orders is None:
+            warn_of_idle("--stock-outs", "--orders")
+    if now is None and any(one.forecast is not None for one in plan.warehouses.values()):
+        log.warning(
+            "%s: has a forecast by date, and tonight's date is not known, so every night of its cycle counts alike. "
+            "Give --until or --orders.",
+            plan.name,
+        )
+    stock = counts.matched(plan.known, by_warehouse=bool(plan.known.warehouses))
+    order = transfer_order(plan, stock, now, newest, gaps)
     stocked = pa.array(pd.concat(one.levels["sku"] for one in plan.warehouses.values()).unique(), pa.large_string())
     assert counts.on_hand is not None
     return accounted(named(order, plan.catalogue, replace(plan.known, skus=stocked.sort())), counts.on_hand.account)

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from batchkit.arrays import Bools, Floats, Ints
+from batchkit.reading.dates import show_moment
 from jdplace.kernels.shelves import Shipments
 from jdplace.planning.planner import Fulfillment
 from jdplace.stock.planner import StockPlanner
@@ -95,12 +96,12 @@ def rehearsed(folds: Sequence[StockPlanner], size: float, settings: LevelSetting
             continue
         if state is None:
             run_in = fold.calendar.during(start - fold.demand.calendar.restocks.cover, start)
-            _, state = fold.replay_during(run_in).run(level, State.holding(level))
+            _, state = fold.replay_during(run_in, fold.held_out).run(level, State.holding(level))
         tables = plan_tables(fold, level, fold.scenarios(FOR_TRANSFERS), size, share=1.0, line_cost=0.0)
         plan = StoredPlan.of_tables(tables, _summary(fold, size, settings), fold.queue.orders, None)
         orderer = Orderer(plan, fold.queue.orders.skus, fold.shelves[0])
-        terms = Evening({}, np.full(level.shape[1], np.inf), None, newest=fold.queue, since=start)
-        run = run_nights(orderer, fold.replay_during(fold.calendar.during(start, end)), state, terms)
+        terms = Evening({}, np.full(level.shape[1], np.inf), None, newest=fold.held_out, since=fold.fold.past_end)
+        run = run_nights(orderer, fold.replay_during(fold.calendar.during(start, end), fold.held_out), state, terms)
         scores.append(run.served)
         state = run.state
     return scores[::-1]
@@ -109,6 +110,8 @@ def rehearsed(folds: Sequence[StockPlanner], size: float, settings: LevelSetting
 def _summary(fold: StockPlanner, size: float, settings: LevelSettings) -> dict[str, Any]:
     """What a transfer order reads in the summary of a plan."""
     summary = settings.in_summary() | {"space": size, "safety_factor": settings.method.safety_factor}
+    if fold.fold is not None and fold.fold.gap:
+        summary |= {"cycle_start": show_moment(fold.fold.start), "cycles_ahead": fold.fold.gap / fold.calendar.cycle}
     if fold.topology is not None:
         summary["spaces"] = dict(zip(fold.topology.names, fold.spaces(size).tolist(), strict=True))
         summary["links"] = fold.topology.named_links()
