@@ -101,22 +101,26 @@ def seasons(data: Path | None) -> None:
 
 
 def stock_outs(data: Path | None) -> None:
-    """The last fortnight's lines of the ten best sellers are hidden."""
-    for name, (first, _, space) in (AUTUMNS | OTHERS).items() if data else ():
+    """The ten best sellers of a month have their lines of the next fortnight hidden. Figures are sums over four dates."""
+    for name, (first, count, space) in (AUTUMNS | OTHERS).items() if data else ():
         orders, _ = read(data, name)
-        monday = pd.Timestamp(first) + 3 * WEEK
         lines = pd.read_parquet(data / f"orders/{name}.parquet").astype({"sku": str})
-        best = lines["sku"][lines["timestamp"].between(monday - 6 * WEEK, monday)].value_counts().index[:10]
-        hidden = lines[~(lines["sku"].isin(best) & (lines["timestamp"] >= monday - 2 * WEEK))]
-        gaps = pd.DataFrame({"sku": best, "from": monday - 2 * WEEK, "until": monday})
-        units, rates = [], []
-        for source, given in ((lines, None), (hidden, None), (hidden, gaps)):
-            demand = jdplace.DemandOptions(stock_outs=given)
-            plan = jdplace.plan_stock(source, space, **RESTOCKING, until=monday, estimate=False, demand=demand)
-            units.append(plan.levels["level"][plan.levels["sku"].isin(best)].sum())
-            rates.append(round(100 * served(plan, orders, monday), 1))
-        detail = f"whole, hidden and declared: {np.array(units)} units, {rates} served"
-        report(f"{name}: share by which declared levels differ", abs(units[2] / units[0] - 1), detail, most=0.25)
+        units, rates = np.zeros((2, 4, 3))
+        for row in range(4):
+            monday = pd.Timestamp(first) + (1 + row * (count - 2) // 3) * WEEK
+            sold = lines["sku"][lines["timestamp"].between(monday - 6 * WEEK, monday - 2 * WEEK)]
+            best = sold.value_counts().index[:10]
+            hidden = lines[~(lines["sku"].isin(best) & (lines["timestamp"] >= monday - 2 * WEEK))]
+            gaps = pd.DataFrame({"sku": best, "from": monday - 2 * WEEK, "until": monday})
+            for column, (source, given) in enumerate(((lines, None), (hidden, None), (hidden, gaps))):
+                demand = jdplace.DemandOptions(stock_outs=given)
+                plan = jdplace.plan_stock(source, space, **RESTOCKING, until=monday, estimate=False, demand=demand)
+                units[row, column] = plan.levels["level"][plan.levels["sku"].isin(best)].sum()
+                rates[row, column] = 100 * served(plan, orders, monday)
+        whole, _, declared = units.sum(axis=0)
+        within = np.count_nonzero(abs(units[:, 2] / units[:, 0] - 1) <= 0.25)
+        detail = f"whole, hidden, declared: {units.sum(axis=0)} units, {rates.mean(axis=0).round(1)} served"
+        report(f"{name}: declared levels differ by", abs(declared / whole - 1), f"{detail}; {within} within", most=0.25)
 
 
 if __name__ == "__main__":

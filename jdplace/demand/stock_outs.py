@@ -110,8 +110,8 @@ class Gaps(NamedTuple):
         # Each line has its order, its piece of time between two edges, and the gap that it lies in, if any.
         lengths = np.diff(picks.start)
         order = np.repeat(np.arange(len(time)), lengths)
-        first_order = np.searchsorted(time, edges)
-        piece = np.repeat(np.arange(len(edges) - 1), np.diff(picks.start[first_order]))
+        first_line = picks.start[np.searchsorted(time, edges)]
+        piece = np.repeat(np.arange(len(edges) - 1), np.diff(first_line))
         gap = gaps.holding(picks.sku, piece)
         # Beyond twenty half-lives all count alike, so that a SKU which has been out for long keeps its last share.
         weight = 0.5 ** np.minimum((end - edges[1:]) / half_life, 20)
@@ -127,11 +127,11 @@ class Gaps(NamedTuple):
         sku = gaps.sku[lost_in]
         copied = _lines_of(sku, np.flatnonzero(gap < 0), picks.sku, weight[piece], rng)
 
-        # A lost line takes the time of a real order of its piece, if there is one.
-        orders_then = np.diff(first_order)[lost_piece]
-        host = (first_order[lost_piece] + rng.integers(orders_then.clip(1))).clip(max=len(time) - 1)
-        joins = (lengths[order[copied]] > 1) & (orders_then > 0)
-        alone_at = np.where(orders_then > 0, time[host], edges[lost_piece])[~joins]
+        # A lost line goes beside a real one of its piece, if there is one. So a long order gets more, as it would have.
+        lines_then = np.diff(first_line)[lost_piece]
+        host = order.take(first_line[lost_piece] + rng.integers(lines_then.clip(1)), mode="clip")
+        joins = (lengths[order[copied]] > 1) & (lines_then > 0)
+        alone_at = np.where(lines_then > 0, time[host], edges[lost_piece])[~joins]
         host[~joins] = len(time) + np.arange(len(alone_at))
         source = np.append(np.arange(len(time)), order[copied][~joins])
         time = np.append(time, alone_at)

@@ -74,11 +74,11 @@ class Foreseeing(Expecting):
         orders = f"{amount(self.expected_orders or 0)} orders in the {without_one(self.cycle_span or '')}"
         orders += f" from {self.cycle_start}"
         if self.pace_from == "growth":
-            return f"The plan is for {orders}, which is {self.growth:g} times the last cycle's."
+            return f"The plan is for {orders}, which is {self.growth:.3g} times the last cycle's."
         if self.pace_from == "forecast":
             orders = f"With your forecast, the plan is for {orders}."
             if self.growth is not None:
-                return f"{orders} SKUs that have none grow {self.growth:g} times."
+                return f"{orders} SKUs that have none grow {self.growth:.3g} times."
             if self.season is not None:
                 return f"{orders} SKUs that have none follow the seasons, at {self.season:.2f} times the recent pace."
             return orders

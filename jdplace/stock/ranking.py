@@ -96,7 +96,7 @@ class Ranking:
         """With space beyond what the scenarios ask for, cover each SKU's busiest real period, smallest first."""
         past, shelf = self.past, self.shelf
         units = busiest(past.queue.picks, past.queue.deliveries(past.calendar), shelf.lot).astype(float)
-        most = shelf.in_packs(units * past.pace)
+        most = shelf.in_packs(units * past.pace * max(past.rise, 1))
         sku = np.flatnonzero(most * shelf.allowed)
         peak = most[sku]
         order = np.argsort(peak * shelf.volume[sku], kind="stable")
