@@ -101,7 +101,7 @@ def seasons(data: Path | None) -> None:
 
 
 def stock_outs(data: Path | None) -> None:
-    """The ten best sellers of a month have their lines of the next fortnight hidden. Figures are sums over four dates."""
+    """The ten best sellers of a month have the next fortnight's lines hidden. Figures are over four dates."""
     for name, (first, count, space) in (AUTUMNS | OTHERS).items() if data else ():
         orders, _ = read(data, name)
         lines = pd.read_parquet(data / f"orders/{name}.parquet").astype({"sku": str})

@@ -2,7 +2,7 @@
 
 from batchkit.errors import InputError, check_choice, warn_of_idle
 from batchkit.executor import Executor
-from batchkit.reading.dates import Moment, parse_period
+from batchkit.reading.dates import Moment
 from batchkit.reading.opening import TableInput
 from batchkit.results import accounted
 from jdplace.cuts.exactly_k import Search
@@ -227,7 +227,7 @@ def plan_stock(
     if stock is not None:
         known = inputs.constraints.with_listed_skus(selected, selected.warehouses if is_located else [None])
         stored = StoredPlan.of_tables(plan.tables, plan.summary, known, products)
-        # A forecast by date needs the order's own, which is the start of the cycle.
-        now = parse_period(plan.cycle_start, None)[0] if plan.forecast is not None else None
+        # A forecast by date needs the order's own, which is where the orders end.
+        now = inputs.calendar.end if inputs.calendar and plan.forecast is not None else None
         plan = with_order(plan, transfer_order(stored, stock, now))
     return accounted(named(plan, products, selected), selected.account)

@@ -123,7 +123,7 @@ def saved(path="c.toml"):
     return tomllib.loads(Path(path).read_text(encoding="utf-8"))
 
 
-SIDE_ROLES = {"on-hand": "quantity", "supply": "quantity", "forecast": "units", "levels": "level"}
+SIDE_ROLES = {"limits": "min", "on-hand": "quantity", "supply": "quantity", "forecast": "units", "levels": "level"}
 SIDE_ROLES |= {"catalogue": "volume", "survey": "value_of_time"}
 
 
@@ -140,7 +140,10 @@ def test_a_side_files_saved_rules_are_for_that_file_alone(kind, inspect):
         flags += ["--sku-col", "1", "--merge-case", "--layout", "baskets"]
     if kind in SIDE_ROLES:
         flags += ["--column", f"{prefix}:{SIDE_ROLES[kind]}=2"]
-    Path("s.csv").write_text("a!1.000!Тверь\nb!2!York\nc!3!Тверь\n", "cp1251")
+    if kind == "stock-outs":
+        flags += ["--column", "stock-outs:from=4", "--column", "stock-outs:until=5"]
+    rows = (f"{row}!2024-03-01!2024-03-02\n" for row in ("a!1.000!Тверь", "b!2!York", "c!3!Тверь"))
+    Path("s.csv").write_text("".join(rows), "cp1251")
 
     def found(*args):
         done = inspect(*args, "--json", tool=tool)

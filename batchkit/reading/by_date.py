@@ -19,6 +19,8 @@ from batchkit.reading.source import Source
 
 DATE, UNTIL = "date", "until"
 """The roles that these shapes fill."""
+HEADINGS = "the headings"
+"""What a table with a column for each date calls its dates."""
 _WEEKS = (
     r"(?P<year>\d{4})[-/ ]?(?:w|wk|cw|kw) ?(?P<n>\d\d?)",
     r"(?:w|wk|cw|kw|week) ?(?P<n>\d\d?)[-/ ,.]+(?P<year>\d{4})",
@@ -30,15 +32,15 @@ _MONTHS = (
 )
 
 
-def with_dates(source: Source, names: Sequence[str], amount: str, ends: Sequence[Role] = ()) -> Source:
+def with_dates(source: Source, names: Sequence[str], amount: str | None, ends: Sequence[Role] = ()) -> Source:
     """The source with a row for each date, and that role filled. One that has no dates stays as it is.
 
     A column of dates must have one of some `names`, and the roles of its `ends` are filled too. Where each date has a
-    column, its cells fill the role `amount`.
+    column, its cells fill the role `amount`. That is None for a table that has its amounts in another column.
     """
     if (index := _column_of_dates(source, names)) is None:
         dated = np.flatnonzero(_are_periods(pa.array(source.header, pa.large_string()))).tolist()
-        return _Melted(source, dated, amount) if dated else source
+        return _Melted(source, dated, amount) if dated and amount else source
     if _period(texts(source.head[index])[0]) is not None:
         added = [f"start of {source.header[index]}", f"end of {source.header[index]}"]
         roles = dict(zip((DATE, UNTIL), added, strict=True))
@@ -66,7 +68,7 @@ class _Melted(Source):
         self._others = [index for index in range(len(source.header)) if index not in dated]
         self._ends = _ends(pa.array([source.header[index] for index in dated], pa.large_string()))
         self.name, self.delimiter, self.is_spare = source.name, source.delimiter, source.is_spare
-        added = {DATE: "the headings", UNTIL: "the headings' ends", amount: "the cells under the dates"}
+        added = {DATE: HEADINGS, UNTIL: "the headings' ends", amount: "the cells under the dates"}
         self.header = [*(source.header[index] for index in self._others), *added.values()]
         self.roles = {role: self._others.index(index) for role, index in source.roles.items() if index in self._others}
         self.roles |= {role: len(self._others) + place for place, role in enumerate(added)}

@@ -1,15 +1,13 @@
 """The one model of demand by date: which cycle is planned for, and how many orders it will bring.
 
-The orders are the recent pace, times the user's growth or else what the seasons have earned. Every SKU and every
-warehouse rises alike. A SKU that has a forecast follows that, as `period_forecast.py` applies it, and `stock_outs.py`
+The orders are the recent pace, times the user's growth or else what the seasons have earned. Every SKU rises
+alike. A SKU that has a forecast follows that, as `period_forecast.py` applies it, and `stock_outs.py`
 fills the gaps in the past before any of this is measured.
 """
 
 import logging
 import math
 from dataclasses import dataclass
-
-import numpy as np
 
 from batchkit.errors import InputError
 from batchkit.reading.dates import DAY, show_moment
@@ -59,7 +57,12 @@ class DemandByDate:
         season = season_of(wanted, start, length, use_years=options.seasons and options.growth is None)
         rise, spread, factor = 1.0, season.spread, None
         if options.growth is not None:
-            orders = options.growth * _last_cycle(real, length)
+            orders = options.growth * real.last(length)
+            if not orders:
+                raise InputError(
+                    f"--growth multiplies the orders of the last cycle, up to {show_moment(real.end)}, and it had "
+                    "none. End the history earlier with --until, and name the cycle with --plan-for."
+                )
             rise, spread = orders / recent, 1 / math.sqrt(max(orders, 1))  # only chance is left
         elif abs(math.log(season.factor)) >= _SLIGHT_SEASON:
             rise = factor = season.factor
@@ -97,16 +100,3 @@ def cycle_planned(options: DemandOptions, known_until: int, end: int) -> int:
     if start - end > 3 * 366 * DAY:
         raise InputError(f"--plan-for {options.plan_for} is over three years after the last order. Check the date.")
     return start
-
-
-def _last_cycle(tally: Tally, length: int) -> float:
-    """Its orders. A history that is shorter than a cycle stands for a whole one."""
-    (orders,) = tally.during(np.array([tally.end - length]), length)
-    if np.isnan(orders):
-        orders = tally.so_far[-1] * length / (tally.end - tally.start)
-    if not orders:
-        raise InputError(
-            f"--growth multiplies the orders of the last cycle, up to {show_moment(tally.end)}, and it had none. "
-            "End the history earlier with --until, and name the cycle with --plan-for."
-        )
-    return float(orders)

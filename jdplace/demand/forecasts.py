@@ -11,8 +11,8 @@ import pyarrow.compute as pc
 from batchkit.arrays import Bools, Floats, Ints, sum_by
 from batchkit.errors import InputError, some, while_reading
 from batchkit.reading import clues
-from batchkit.reading.by_date import DATE, with_dates
-from batchkit.reading.dates import DAY, HOUR, show_moment
+from batchkit.reading.by_date import DATE, HEADINGS, with_dates
+from batchkit.reading.dates import DAY, show_moment
 from batchkit.reading.opening import TableInput
 from batchkit.reading.schema import NO_COLUMN, Role, Schema, plain
 from batchkit.reading.source import Source
@@ -21,10 +21,10 @@ from jdplace.demand.history import History
 from jdplace.demand.period_forecast import DatedForecast
 from jdplace.orders.columns import QUANTITY, SKU, WAREHOUSE
 from jdplace.orders.options import ReadOptions
-from jdplace.orders.order_types import NO_TIME, Orders, positions
+from jdplace.orders.order_types import Orders, positions
 from jdplace.orders.side_files import read_side_table, repeats_told_apart
 from jdplace.orders.sku_lists import SkuList
-from jdplace.orders.spans import LAST, UNTIL, Spans, spans_of
+from jdplace.orders.spans import LAST, UNTIL, Spans, spans_of, with_ends
 
 log = logging.getLogger(__name__)
 
@@ -32,7 +32,7 @@ MAX_FORECAST = 1e12
 _AHEAD = "forecast forecasted expected predicted planned plan projected demand next week month cycle"
 _DATE_NAMES = (
     "date forecastdate ds day week weekstart weekstarting weekcommencing weekbeginning month period periodstart bucket "
-    "from start startdate datum"
+    "weekending weekend wk from start startdate datum"
 )
 FORECAST = Schema(
     "a forecast",
@@ -57,8 +57,6 @@ _UNLIKELY_CHANGE = 3
 """Trade as a whole seldom triples or falls to a third, but a forecast for a month in place of a week does just that."""
 _FEWEST_TO_COMPARE = 4
 """With fewer SKUs, a change in all of them may be real."""
-_USUAL_STEPS = (7 * DAY, 14 * DAY, 28 * DAY)
-"""Dates that lie further apart in any other way are single days, such as those of promotions."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -164,16 +162,30 @@ class Forecast:
 
 def forecast_schema(reading: ReadOptions | None) -> Schema:
     """With the shapes of a forecast by date, unless the user says that it has no dates."""
-    given = ReadOptions.of(reading).columns.get(f"{FORECAST.kind}:{DATE}")
+    columns = ReadOptions.of(reading).columns
+    given, is_named = columns.get(f"forecast:{DATE}"), "forecast:units" in columns or "forecast:orders" in columns
     if given == NO_COLUMN:
         return FORECAST
     names = _DATE_NAMES.split() if given is None else [plain(str(given))]
 
     def shape(sources: list[Source]) -> list[Source]:
-        return [with_dates(source, names, "units", (UNTIL, LAST)) for source in sources if not source.is_spare]
+        shaped = []
+        for source in (source for source in sources if not source.is_spare):
+            # Columns of past sales may stand beside the forecast's own.
+            has_amounts = is_named or any(map(_holds_amounts, source.header, source.head))
+            shaped.append(with_dates(source, names, None if has_amounts else "units", (UNTIL, LAST)))
+        return shaped
 
     ends = (replace(role, names=()) for role in (UNTIL, LAST))  # the shape fills them, and only beside a date
     return replace(FORECAST, roles=(*FORECAST.roles, *ends), shape=shape)
+
+
+def _holds_amounts(name: str, head: pa.Array) -> bool:
+    roles = (role for role in FORECAST.roles if role.kind == "number")
+    is_named = any(
+        plain(name) in role.all_names or clues.is_named_by(name, role.hints, role.qualifiers) for role in roles
+    )
+    return is_named and clues.as_numbers(head) is not None
 
 
 @while_reading("forecast")
@@ -198,6 +210,8 @@ def read_forecast_table(source: TableInput, reading: ReadOptions | None) -> Tabl
             raise InputError(
                 f"{name}: the forecast for SKU {some(columns['sku'].filter(bad))} is {cause}. Mend the row."
             )
+    if len(amounts) and np.isnan(amounts).all():
+        raise InputError(f"{name}: all of its amounts are blank. Fill some in, or leave out --forecast.")
     if blank := int(np.isnan(amounts).sum()):
         if DATE in columns.column_names:  # a sheet of promotions is mostly blank
             log.info("%s: %d of its amounts are blank, and such a SKU is taken to sell as before then.", name, blank)
@@ -214,8 +228,10 @@ def has_dates(table: Table | None) -> bool:
     return table is not None and DATE in table.columns.column_names and len(table.columns) > 0
 
 
-def repeats_skus(table: Table) -> bool:
-    """Whether some SKU has several rows for one warehouse."""
+def needs_its_dates(table: Table) -> bool:
+    """Whether a table with dates makes no sense without them: they are its headings, or a SKU has several."""
+    if table.column_name(DATE) == HEADINGS:
+        return True
     keys = [role for role in ("sku", "warehouse") if role in table.columns.column_names]
     return len(table.columns.group_by(keys).aggregate([])) < len(table.columns)
 
@@ -226,12 +242,12 @@ def forecast_for(table: Table, orders: Orders, cycle: tuple[int, int] | None) ->
     in_units, spans = is_in_units(table), None
     amounts = table.columns["units" if in_units else "orders"].to_numpy()
     if cycle is not None and has_dates(table):
-        spans = _with_ends(table.name, spans_of(table, DATE, "forecast"), *cycle)
+        spans = with_ends(table, spans_of(table, DATE, "forecast"), cycle)
         in_units = in_units and orders.has_quantities  # each line is one unit otherwise
     known = orders.holding(rows.skus)
     new = len(rows.skus.unique()) - int(known.sum())
     # A few new SKUs with their dates are a launch. A whole catalogue of them is a slip.
-    is_a_launch = spans is not None and new < max(_FEWEST_TO_COMPARE, len(known) / 2)
+    is_a_launch = spans is not None and new < max(_FEWEST_TO_COMPARE, len(known) / 10)
     if not known.any() and not is_a_launch:
         raise InputError(
             f"{rows.name}: matches none of the SKUs in the orders. "
@@ -240,34 +256,6 @@ def forecast_for(table: Table, orders: Orders, cycle: tuple[int, int] | None) ->
         )
     log.info("The forecast covers %d of the %d SKUs sold, and %d new ones.", known.sum(), len(known), new)
     return Forecast(rows, amounts, in_units, spans)
-
-
-def _with_ends(name: str, spans: Spans, cycle_start: int, cycle_end: int) -> Spans:
-    """A row without an end holds for the step between the file's dates. One date alone may stand for the cycle."""
-    is_open = spans.end == NO_TIME
-    if not is_open.any():
-        return spans
-    dates = np.unique(spans.start[is_open])
-    steps, start = np.diff(dates), spans.start
-
-    def month_of(moment: Ints, later: int = 0) -> Ints:
-        month = moment.astype("datetime64[us]").astype("datetime64[M]") + later
-        return month.astype("datetime64[us]").astype(np.int64)
-
-    # A month goes by its first day or by its last.
-    if len(steps) and any((month_of(dates + shift) == dates + shift).all() for shift in (0, DAY)):
-        start, end, length = month_of(start), month_of(start, later=1), "its month"
-    else:
-        step = DAY
-        if dates.tolist() == [cycle_start]:
-            step = cycle_end - cycle_start
-        elif len(steps) and (steps.min() < DAY or (steps.min() in _USUAL_STEPS and not (steps % steps.min()).any())):
-            step = int(steps.min())
-        end, length = start + step, f"the {step / DAY:g} days from its date"
-        if step <= DAY:
-            length = "its day" if step == DAY else f"the {step / HOUR:g} hours from its time"
-    log.info("%s: each amount is taken to be for %s. A column `until` can say otherwise.", name, length)
-    return Spans(np.where(is_open, start, spans.start), np.where(is_open, end, spans.end))
 
 
 def warn_of_another_span(forecast: Forecast, history: History, span: int) -> None:

@@ -64,6 +64,13 @@ class Tally(NamedTuple):
         weight = is_known @ _RECENT_WEIGHTS
         return np.nan_to_num(orders) @ _RECENT_WEIGHTS / np.where(is_known.sum(axis=1) >= fewest, weight, np.nan)
 
+    def last(self, length: int) -> float:
+        """The orders of the last stretch of a length. A shorter history stands for a whole one."""
+        (orders,) = self.during(np.array([self.end - length]), length)
+        if np.isnan(orders):
+            return float(self.so_far[-1]) * length / (self.end - self.start)
+        return float(orders)
+
     def recent(self, start: int, length: int) -> float:
         """The orders to expect of one later stretch. A history that is too short for its weekdays gives its mean."""
         (orders,) = self.at_recent_pace(np.array([self.end]), start - self.end, length)

@@ -163,7 +163,7 @@ def _respelled(name: str, skus: pa.Array, orders: Orders) -> pa.Array:
         if merge:  # a SKU like none in the orders takes its first spelling in the list
             skus = pc.coalesce(alike, skus.take(pc.index_in(folded, folded)))
         elif len(near := skus.filter(pc.and_(unknown, alike.is_valid()))):
-            log.warning("%s: %s %s SKUs in the orders. %s joins them.", name, some(near), likeness, flag)
+            log.warning("%s: %s %s SKUs in the orders. %s joins them.", name, some(near.unique()), likeness, flag)
     listed = skus.unique()
     if unmatched := int((positions(listed, orders.skus) < 0).sum()):
         share = f"{unmatched:,} of its {len(listed):,} SKUs ({unmatched / len(listed):.0%})"

@@ -78,7 +78,8 @@ class Calendar:
 
     A plan's cycles count back from `end`. Restock periods, and a backtest's cycles, count on from `origin`, which is
     --since or else the midnight that begins the first day. The periods that the orders cover whole run from
-    `whole_from` to `whole_until`, which lies after `end` if the shop is closed in between.
+    `whole_from` to `whole_until`, which lies after `end` if the shop is closed in between. They are
+    `known_until` the end, less a last day that the export cuts short.
     """
 
     start: int
@@ -88,6 +89,7 @@ class Calendar:
     restocking: Restocking | None = None
     whole_from: int = 0
     whole_until: int = 0
+    known_until: int = 0
 
     @classmethod
     def of(cls, orders: Orders, window: Window, *, is_training: bool = True) -> tuple["Calendar", Orders]:
@@ -128,13 +130,17 @@ class Calendar:
             origin = start // DAY * DAY
         restocking = window.restocking(origin)
         if restocking is None:
-            return cls(start, end, origin, cycle), orders
+            return cls(start, end, origin, cycle, known_until=end), orders
         time = orders.need_times("--restock")
         # The same test finds the start of the first whole period, if time is made to run backwards.
         whole_from = -_end_of_whole_periods(-1 - time, -start, restocking.backwards())
         whole_until = _end_of_whole_periods(time, end, restocking)
         cycle = cycle or _natural_cycle(time, restocking.every)
-        return cls(start, end, origin, cycle, restocking, whole_from, whole_until), orders
+        whole_days = whole_until
+        if restocking.longest > DAY:
+            whole_days = _end_of_whole_periods(time, end, Restocking(DAY, origin=end))
+        known_until = min(whole_days, end) if whole_days > start else end
+        return cls(start, end, origin, cycle, restocking, whole_from, whole_until, known_until), orders
 
     @property
     def restocks(self) -> Restocking:
@@ -145,13 +151,6 @@ class Calendar:
     @property
     def cycles(self) -> float:
         return (self.end - self.start) / self.cycle
-
-    @property
-    def known_until(self) -> int:
-        """The end, less a last day that the export cuts short. Longer restock periods cannot tell that."""
-        if self.restocking is None or self.restocking.longest > DAY or self.whole_until <= self.start:
-            return self.end
-        return min(self.whole_until, self.end)
 
     def history(self, orders: Orders) -> History:
         """Orders of this time, in its cycles."""

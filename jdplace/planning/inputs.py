@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from batchkit.errors import InputError
+from batchkit.errors import InputError, some
 from batchkit.reading.dates import parse_period, show_moment
 from batchkit.reading.opening import TableInput
 from batchkit.reading.table import Table
@@ -18,8 +18,8 @@ from jdplace.demand.forecasts import (
     forecast_for,
     has_dates,
     is_in_units,
+    needs_its_dates,
     read_forecast_table,
-    repeats_skus,
     warn_of_another_span,
 )
 from jdplace.demand.history import History
@@ -127,6 +127,8 @@ def read_inputs(
         history = history.over(_with_earlier_warehouses(history.orders, constraints.previous))
     if is_located:
         constraints.check_warehouses(history.orders.warehouses)
+        if constraints.forecast is not None and demand is not None:
+            _warn_of_idle_forecast(constraints.forecast, history.orders)
     return Inputs(history, calendar, constraints)
 
 
@@ -136,7 +138,7 @@ def _forecast(
     """Stock levels get the dates that meet their cycle, or the lead time after it. An assortment gets their sum."""
     if table is None:
         return None
-    if not has_dates(table) or (demand is None and not repeats_skus(table)):
+    if not has_dates(table) or (demand is None and not needs_its_dates(table)):
         return forecast_for(table, history.orders, None)
     if demand is None:
         history.need_cycles("A forecast by date")
@@ -150,6 +152,19 @@ def _forecast(
     if (forecast.spans.start == start).all() and (forecast.spans.end == end).all() and history.length:
         return replace(forecast, spans=None)  # its one date only names the cycle
     return forecast
+
+
+def _warn_of_idle_forecast(forecast: Forecast, orders: Orders) -> None:
+    has_orders = np.bincount(orders.need_warehouses("a forecast"), minlength=len(orders.warehouses)) > 0
+    with_customers = [
+        name for name, has in zip(orders.warehouses, has_orders, strict=True) if has or orders.has_regions(name)
+    ]
+    if idle := forecast.rows.strangers(with_customers):
+        log.warning(
+            "%s: the forecast for %s is not used, since no order is there. Give it its customers with --regions.",
+            forecast.rows.name,
+            some(idle),
+        )
 
 
 def _check_window(history: History, calendar: Calendar, window: Window, selected: Orders) -> None:

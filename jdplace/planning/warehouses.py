@@ -22,7 +22,7 @@ _OF_THE_WHOLE_RUN = {
     *("method", "cycle", "cycles", "skus", "order_types", "restock", "safety_factor", "target_rate"),
     *("pool", "lead_time", "whole_packs", "rows_read", "rows_dropped", "inputs"),
     *("shared_space", "return_cost", "line_cost", "by_value"),
-    *("cycle_start", "cycle_span", "cycles_ahead", "growth", "season", "pace_from"),
+    *("cycle_start", "cycle_span", "cycles_ahead", "growth", "season", "pace_from", "forecast_by_date"),
 }
 
 

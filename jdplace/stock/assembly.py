@@ -120,15 +120,15 @@ def _findings(shared: tuple[LevelSettings, Holdout, Rehearsal], planner: StockPl
     space, on_the_way = float(planner.spaces(size).sum()), _on_the_way(planner, level, sample)
     served, orders = planner.served(level), planner.expected_orders
     tables["demand"] = demand_table(planner.coming, planner.queue.time, _foreseen(planner, orders))
-    if planner.constraints.stock_outs is None:
-        queue, where = planner.queue, at_warehouse(planner.warehouse)
-        note_silences(queue.picks, queue.time, queue.orders.skus, planner.calendar.end, where)
+    if len(planner.queue):
+        wanted, where = planner.foresight.wanted(planner.calendar), at_warehouse(planner.warehouse)
+        note_silences(wanted.picks, wanted.time, wanted.orders.skus, planner.calendar.end, where)
     return _Findings(tables, space, served, evidence, guessed, guessed_space, on_the_way, orders, network_figures)
 
 
 def _foreseen(planner: StockPlanner, orders: float) -> dict[str, Any]:
     assert planner.coming is not None
-    return foreseen(planner.coming, orders, has_forecast=planner.constraints.forecast is not None)
+    return foreseen(planner.coming, orders, planner.constraints)
 
 
 def _on_the_way(planner: StockPlanner, level: Ints, sample: Scenarios | None) -> float:

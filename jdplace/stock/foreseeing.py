@@ -13,6 +13,7 @@ from batchkit.results import DETAIL, frame
 from batchkit.wording import Words, amount
 from jdplace.demand.by_date import DemandByDate
 from jdplace.demand.seasons import NORMAL_90, Tally
+from jdplace.planning.constraints import Constraints
 from jdplace.planning.expectation import Expecting
 from jdplace.planning.restocking import show_length, without_one
 
@@ -39,6 +40,8 @@ class Foreseeing(Expecting):
         The factor by which earlier years moved the orders expected from the recent pace, if they did.
     pace_from
         What the orders expected rest on: "recent orders", "seasons", "growth" or "forecast".
+    forecast_by_date
+        With a forecast, whether it was heeded date by date.
     is_at_own_pace
         Whether the expected rate was tested at that pace, and not at the recent one. It is not written out.
     """
@@ -53,6 +56,7 @@ class Foreseeing(Expecting):
     growth: float | None = None
     season: float | None = None
     pace_from: str | None = None
+    forecast_by_date: bool | None = None
     is_at_own_pace: bool = field(default=False, metadata=DETAIL)
 
     def _next_span(self) -> str:
@@ -89,10 +93,10 @@ class Foreseeing(Expecting):
         return f"By the seasons of earlier years, expect {orders}, which is {self.season:.2f} times the recent pace."
 
 
-def foreseen(coming: DemandByDate, orders: float, *, has_forecast: bool) -> dict[str, Any]:
+def foreseen(coming: DemandByDate, orders: float, constraints: Constraints) -> dict[str, Any]:
     """The figures of a `Foreseeing`, for so many orders."""
     pace_from = "recent orders"
-    if has_forecast:
+    if constraints.forecast is not None:
         pace_from = "forecast"
     elif coming.growth is not None:
         pace_from = "growth"
@@ -110,6 +114,7 @@ def foreseen(coming: DemandByDate, orders: float, *, has_forecast: bool) -> dict
         "growth": coming.growth,
         "season": coming.season,
         "pace_from": pace_from,
+        "forecast_by_date": None if constraints.forecast is None else constraints.has_dated_forecast,
         "is_at_own_pace": coming.sets_the_pace,
     }
 

@@ -64,14 +64,28 @@ class Foresight:
         return float(self._orders_between(np.array([self.coming.start, self.coming.end]))[0])
 
     def _orders_between(self, edges: Ints) -> Floats:
-        assert self.coming is not None
         pairs = zip(edges[:-1].tolist(), np.diff(edges).tolist(), strict=True)
-        return self.share * self.coming.rise * np.array([self._tally.recent(*pair) for pair in pairs])
+        return self.share * self._rise * np.array([self._tally.recent(*pair) for pair in pairs])
 
     @cached_property
     def _tally(self) -> Tally:
         assert self.coming is not None
-        return Tally.of(self._all_wanted.time, self.coming.since, self.coming.known_until)
+        since, end, time = self.coming.since, self.coming.known_until, self._all_wanted.time
+        if len(time) and since + self.coming.length < time[0] < end - DAY:  # the warehouse opened later
+            since += int(time[0] - since) // DAY * DAY
+        return Tally.of(time, since, end)
+
+    @cached_property
+    def _rise(self) -> float:
+        """A growth is over each warehouse's own last cycle, if that had orders."""
+        coming = self.coming
+        assert coming is not None
+        if coming.growth is None:
+            return coming.rise
+        last = Tally.of(self.queue.time, coming.since, coming.known_until).last(coming.length)
+        if not last:
+            return coming.rise
+        return coming.growth * last / self._tally.recent(coming.start, coming.length)
 
     def dates(self, most: int, lead_time: int) -> Ints:
         """Their edges. They go on for a lead time after the cycle, since its last orders arrive then."""

@@ -116,7 +116,7 @@ class Past:
         """What each order of the queue is worth."""
         if self.queue.value is None:
             return None
-        seen = np.zeros(len(self.queue), bool)
+        seen = np.zeros(len(self.queue.orders), bool)
         seen[self.queue.turn[self.orders]] = True
         return np.asarray(values_alone(self.queue.orders, seen), np.int64)[self.queue.turn]
 

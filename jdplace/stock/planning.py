@@ -1,5 +1,6 @@
 """`plan_levels`: from orders that have been read to the levels, and the rate to expect of them."""
 
+import logging
 from dataclasses import replace
 
 import numpy as np
@@ -23,6 +24,8 @@ from jdplace.stock.planner import StockPlanner
 from jdplace.stock.result import NetworkStockPlan, StockPlan
 from jdplace.stock.settings import LevelSettings
 from jdplace.stock.shelf import check_packs
+
+log = logging.getLogger(__name__)
 
 _UNUSUAL_PACE = 0.2
 """A fifth more or fewer orders on the same shelves moves a rate by points. Less is within its range anyway."""
@@ -73,7 +76,7 @@ def plan_levels(
     if holdout is not None and plan.expected_rate is not None:
         if settings.decides_nightly:
             plan = with_caveats(plan, [_RUN_NIGHTLY])
-        if constraints.stock_outs is not None:
+        if planner.constraints.stock_outs is not None:
             plan = with_caveats(plan, [_GAPS_FILLED])
         plan = with_caveats(plan, [_AT_PACE] if coming.sets_the_pace else _pace_in_words(history, calendar, holdout))
     return trained_on(plan, history.orders)
@@ -89,6 +92,9 @@ def _for_coming_cycle(planner: StockPlanner, options: DemandOptions) -> StockPla
         stretch = "the cycle planned for and its lead time" if any(planner.lead_times) else "the cycle planned for"
         constraints = replace(constraints, forecast=constraints.forecast.meeting(start, end, stretch))
     real = wanted = Tally.of(planner.history.orders.need_times("--restock"), since, known_until)
+    if constraints.stock_outs is not None and not constraints.stock_outs.spans.overlap(since, calendar.end).any():
+        log.info("%s: none of its stock-outs lies in the time of the orders.", constraints.stock_outs.rows.name)
+        constraints = replace(constraints, stock_outs=None)
     if constraints.stock_outs is not None:
         wanted = Tally.of(planner.foresight.wanted(calendar).time, since, known_until)
     cycle = start, length, max(start - calendar.end, 0)

@@ -75,7 +75,7 @@ class Ranking:
             first = max([first, *(self._cut(method, allowed, slot_price=price) for price in prices)], key=merit)
             level = shelf.fill(first)
             allowed = level > 0
-        elif method == "cut" and scenarios.lengths.mean() < _LONG_ORDERS:
+        elif method == "cut" and len(scenarios.picks.sku) < _LONG_ORDERS * max(len(scenarios.weight), 1):
             return first
         return max(self._cut(method, allowed, level), first, key=merit)
 

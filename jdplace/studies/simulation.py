@@ -175,13 +175,14 @@ def _with_dates_read(
 ) -> tuple[dict[str, Any], StockOuts | None]:
     """A forecast by date and the stock-outs are held against the whole run, since no one plan need meet them."""
     demand, reading, stock_outs = planning.get("demand") or DemandOptions(), planning["reading"], None
+    length = parse_length("--cycle", planning["cycle"])
     if demand.growth is not None or demand.plan_for is not None:
         raise InputError("A growth and a date to plan for are of one cycle. Give a simulation a forecast by date.")
     if demand.stock_outs is not None:
         stock_outs = StockOuts.read(demand.stock_outs, orders, reading)
         planning = planning | {"demand": replace(demand, stock_outs=stock_outs)}
     if planning.get("forecast") is not None and has_dates(table := read_forecast_table(planning["forecast"], reading)):
-        forecast = forecast_for(table, orders, (edges[0], edges[0] + parse_length("--cycle", planning["cycle"])))
+        forecast = forecast_for(table, orders, (edges[0], edges[0] + length))
         planning = planning | {
             "forecast": forecast.meeting(edges[0], edges[-1] + longest_lead_time(planning), "the run")
         }

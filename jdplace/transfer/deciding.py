@@ -33,7 +33,7 @@ _MOVING = 0.7
 _PAYBACK = 0.4
 """In cycles: the time within which the room that a return makes must earn back its cost. Tonight's worths are noisy,
 so with a whole cycle much of what went back would soon be sent again."""
-_KEPT_ALONE, _KEPT_TOGETHER = 0.5, 2.0
+KEPT_ALONE, _KEPT_TOGETHER = 0.5, 2.0
 """In cycles. What will sell within this time frees its own room, so it is not sent back. The time is longer for a SKU
 that is ordered together with others, since its worth then swings with their stock from night to night."""
 _LONGEST_COVER = 2
@@ -101,9 +101,11 @@ def _open_changes(outlook: Outlook, count: Count, planned: Ints, shelf: Shelf, p
     """The least and the most change of each position. So many scenarios make a cycle."""
     picks, lengths = outlook.tonight.picks, np.diff(outlook.tonight.picks.start)
     together = _by_line(picks, np.repeat(lengths > 1, lengths), len(planned))
-    kept_cover = (_KEPT_ALONE + together * (_KEPT_TOGETHER - _KEPT_ALONE)) * per_cycle
+    kept_cover = (KEPT_ALONE + together * (_KEPT_TOGETHER - KEPT_ALONE)) * per_cycle
     # The plan chose which SKUs go together on many more scenarios than tonight's, so their levels are kept too.
-    kept = np.maximum(planned * (together > 0.5), (kept_cover * outlook.demand.mean).astype(np.int64))
+    kept = np.maximum(
+        planned * (together > 0.5), np.maximum(kept_cover * outlook.demand.mean, outlook.due).astype(np.int64)
+    )
     least, most = _bounds(count, shelf, kept)
     if shelf.taken_by(count.position.clip(0) + least) <= shelf.room:
         return least, most

@@ -20,7 +20,7 @@ from jdplace.planning.restocking import WEEK, Restocking
 from jdplace.planning.stored import start_of_cycle, training_period, window_of
 from jdplace.stock.shelf import NO_CEILING, Shelf
 from jdplace.stock.stored import Stocked, StoredPlan
-from jdplace.transfer.deciding import levels_by_rule, tonights_levels
+from jdplace.transfer.deciding import KEPT_ALONE, levels_by_rule, tonights_levels
 from jdplace.transfer.on_hand import Count
 from jdplace.transfer.outlook import Coming, Outlook, Pool, stretches, with_gaps_filled, with_newest
 from jdplace.transfer.tonight import Tonight, time_line, whole_units
@@ -114,6 +114,9 @@ class NightlySite:
             newest = newest._replace(pool=newest.pool.renumbered(number))
         outlook, scenario_length = self._outlook(self.pool.renumbered(number), skus, own_count, now, newest)
 
+        if self.forecast is not None and now is not None:
+            soon = now + self.restocking.lead_time + np.array([0, int(KEPT_ALONE * self.cycle)])
+            outlook = replace(outlook, due=self.forecast.between(soon).amount[skus, 0])
         if self.is_shared:
             shelf = shelf.sized(shelf.space + outlook.sure_sales(shelf.space, self.sales_share))
         level = np.zeros(len(matters), np.int64)

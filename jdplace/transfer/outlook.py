@@ -114,7 +114,8 @@ class Outlook:
 
     `worth` has those too, since stock that is sent back cannot serve them, and `peers` is as in a pool. In each
     scenario, the stock that is there or on the way sells a volume of `early_sales` before the delivery. The `demand`
-    is what is asked for in a whole scenario, whatever the stock.
+    is what is asked for in a whole scenario, whatever the stock. A forecast by date may say that some units are `due`
+    soon after that.
     """
 
     tonight: Tonight
@@ -122,6 +123,7 @@ class Outlook:
     peers: Floats
     early_sales: Floats
     demand: PeriodDemand
+    due: Floats | float = 0.0
 
     @classmethod
     def of(cls, pool: Pool, coming: Coming, count: Count, volume: Floats, share: float) -> "Outlook":

@@ -125,6 +125,11 @@ def plan_transfers(
             "Give --until or --orders.",
             plan.name,
         )
+    elif not plan.decides_nightly and plan.summary.get("forecast_by_date"):
+        log.info(
+            "%s: its levels hold a promotion's stock all through the cycle. With --orders, it is sent when it is due.",
+            plan.name,
+        )
     stock = counts.matched(plan.known, by_warehouse=bool(plan.known.warehouses))
     order = transfer_order(plan, stock, now, newest, gaps)
     stocked = pa.array(pd.concat(one.levels["sku"] for one in plan.warehouses.values()).unique(), pa.large_string())

@@ -32,7 +32,11 @@ def told(forecast, **options):
         ("sku,week,units\nNEW,2022-W07,14\nNEW,2022-W08,1\n", [2] * 7),
         ("sku,month,units\nNEW,2022-02-01,56\nNEW,2022-03-01,9\n", [2] * 7),
         ("sku,month,units\nNEW,2022-01-31,9\nNEW,2022-02-28,56\n", [2] * 7),
-        ("sku,date,units\nNEW,20220216,4\n", [0, 0, 4, 0, 0, 0, 0]),
+        ("sku,date,units\nNEW,20220216,4\nS00,20220217,4\n", [0, 0, 4, 0, 0, 0, 0]),
+        ("sku,date,units\nNEW,2022-02-15,28\nNEW,2022-03-15,9\n", [1] * 7),
+        ("sku,month,units\nNEW,2022-02-01,56\n", [2] * 7),
+        ("sku,week_ending,units\nNEW,2022-02-16,7\n", [1, 1, 1, 0, 0, 0, 0]),
+        ("sku,date,units\nS00,2022-02-14,7\nS00,2022-02-21,7\nNEW,2022-02-17,7\n", [0, 0, 0, 1, 1, 1, 1]),
         ("sku,start,end,units\nNEW,2022-02-15,2022-02-16,8\n", [0, 4, 4, 0, 0, 0, 0]),
         ("sku,from,until,units\nNEW,2022-02-15,2022-02-16,8\n", [0, 8, 0, 0, 0, 0, 0]),
         ("sku,name,2022-02-14,2022-02-15,2022-02-16,Total\nS00,a,1,1,1,3\nNEW,b,3,,5,8\n", [3, 0, 5, 0, 0, 0, 0]),
@@ -53,7 +57,10 @@ def test_a_workbook_with_dates_as_headings(tmp_path):
     assert told(tmp_path / "f.xlsx") == [3, 4.5, 0, 0, 0, 0, 0]
 
 
-@pytest.mark.parametrize("extra", [{"date": day(42)}, {"week": 7}, {"created": day(3)}])
+@pytest.mark.parametrize(
+    "extra",
+    [{"date": day(42)}, {"date": day(48)}, {"date": day(39)}, {"week": 7}, {"created": day(3)}, {"Feb 2022": 9}],
+)
 def test_a_column_that_only_names_the_cycle_changes_nothing(extra):
     plain = pd.DataFrame({"sku": ["S00", "NEW"], "units": [70, 30]})
     first, second = (
@@ -148,6 +155,23 @@ def test_tight_shelves_get_a_promotions_stock_only_when_it_is_due(run):
         jdplace.plan_transfers("plan", "count.csv", orders=lines)
 
 
+def test_a_forecast_of_no_sales_is_no_error():
+    plan = plan_stock(STEADY, 99, **DAILY, forecast=pd.concat([by_day(sku, range(42, 49), 0) for sku in SKUS]))
+    assert plan.expected_orders == 0
+
+
+def test_a_forecast_for_a_warehouse_without_customers_is_not_lost_in_silence(caplog):
+    network = LINKED | {"warehouses": LINKED["warehouses"] | {"west": {"space": 50}}}
+    plan_stock(STEADY, network=network, **QUICK, forecast=by_day("NEW", [42, 43], 9).assign(warehouse="west"))
+    assert "the forecast for 'west' is not used" in caplog.text
+
+
+def test_stock_for_a_promotion_that_is_near_is_not_sent_back():
+    plan = plan_stock(STEADY, 130, **QUICK, lead_time="1d", forecast=by_day("NEW", [45, 46], 30))
+    count = pd.DataFrame({"sku": ["NEW"], "quantity": [40]})
+    assert jdplace.plan_transfers(plan, count, until=day(42), costs=Costs(return_cost=0.01)).units_to_remove == 0
+
+
 def test_an_assortment_takes_the_sum_over_the_next_cycle():
     options = {"capacity": 3, "cycle": "7d", "method": "forecast", "estimate": False}
     for days, is_stocked in (([42, 43], True), ([48, 49, 50, 51], False)):
@@ -161,8 +185,9 @@ def test_an_assortment_takes_the_sum_over_the_next_cycle():
     ("forecast", "message"),
     [
         (by_day("S00", [10, 11], 5), "none of its dates meets the cycle planned for, from 2022-02-14 up to 2022-02-21"),
-        (by_day("S00", [49], 5), "none of its dates meets"),
+        (by_day("S00", [50], 5), "none of its dates meets"),
         (by_day("S00", [42, 43, 43], 5), "'S00' has more than one forecast for 2022-02-15"),
+        (by_day("S00", [42, 43], float("nan")), "all of its amounts are blank"),
         (by_day("S00", [42, 43], [5, -1]), "is negative"),
         (by_day("S00", [42, 43], 5).assign(date=[day(42), None]), "has nothing in 'date'"),
         (by_day("S00", [42, 43], 5).assign(until=day(41)), "ends before it starts"),

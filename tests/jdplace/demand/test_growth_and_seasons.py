@@ -52,6 +52,21 @@ def test_warehouses_share_the_growth(options):
     assert peak.expected_rate < usual.expected_rate - 0.25
 
 
+def test_a_warehouse_that_has_just_opened_grows_from_its_own_last_cycle():
+    lines = STEADY[(STEADY.warehouse == "north") | (STEADY.timestamp >= day(35))]
+    plan = plan_stock(lines, 50, **DAILY, by_warehouse=True, estimate=False, demand=DemandOptions(growth=2))
+    last = lines[lines.timestamp >= day(35)].groupby("warehouse").size()
+    assert {name: own["expected_orders"] for name, own in plan.warehouses.items()} == (2 * last).to_dict()
+
+
+@pytest.mark.parametrize("restock", ["1d", "7d", "mon,thu"])
+def test_a_last_day_that_is_cut_short_is_no_part_of_the_last_whole_cycle(restock):
+    lines = shop([60] * 43)
+    lines = lines[lines.timestamp < day(42) + pd.Timedelta(hours=9)]
+    plan = plan_stock(lines, 50, restock=restock, cycle="7d", estimate=False, demand=DemandOptions(growth=2))
+    assert plan.expected_orders == 2 * lines.timestamp.between(day(35), day(42)).sum()
+
+
 def test_a_warehouse_that_is_run_nightly_is_rehearsed_and_ordered_for_at_that_pace():
     options = DAILY | {"lead_time": "1d", "shelving": Shelving(shared_space=True), "costs": Costs(return_cost=0.1)}
     usual, peak = (plan_stock(STEADY, 150, **options, demand=DemandOptions(growth=r)) for r in (1, 3))

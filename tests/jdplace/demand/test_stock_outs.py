@@ -73,6 +73,14 @@ def test_sales_during_a_stock_out_are_not_counted_twice():
     assert daily_units(told)["S00"] == pytest.approx(daily_units(plan_stock(WHOLE, 900, **QUICK))["S00"], rel=0.08)
 
 
+def test_lost_orders_have_the_value_of_real_ones():
+    gaps, reading = outs(["S00"], 42, 56), jdplace.ReadOptions(columns={"value": "value"})
+    lines = hidden(shop([60] * 56), gaps).assign(value=lambda lines: np.where(lines.sku == "S00", 9, 1))
+    plan = plan_stock(lines, 20, **DAILY, reading=reading, demand=DemandOptions(stock_outs=gaps))
+    assert set(plan.scenarios.value[plan.scenarios.sku == "S00"]) == {9}
+    assert plan.levels.sku[0] == "S00"
+
+
 def test_the_expected_rate_is_for_a_shop_that_has_them_again():
     gaps = outs(SKUS[:5], 42, 56)
     told = plan_stock(hidden(WHOLE, gaps), 120, **DAILY, demand=DemandOptions(stock_outs=gaps))
@@ -113,7 +121,7 @@ def test_a_note_names_silent_best_sellers_and_strict_still_passes(run, first, en
     Path("outs.csv").write_text(f"SKU,Start,End\nS01,{day(first).date()},{day(end - 1).date()}\n")
     result = run(*stock, "--stock-outs", "outs.csv")
     assert result.status == 0
-    assert "fell silent" not in result.stderr
+    assert ": 'S04'. That is read as a fall" in result.stderr
 
 
 @pytest.mark.parametrize("seed", range(3))
