@@ -104,7 +104,7 @@ seasonal: $(OUT)/steady/summary.json
 
 # DATA is an optional folder of public data sets; see docs/benchmarks.md.
 bench: $(READY)
-	for part in release place next_cycle stock nights demand warehouses network match driving study fleet town start reading cluster; do $(BIN)/python benchmarks/$$part.py $(if $(DATA),--data $(DATA)) || exit; done
+	for part in release place next_cycle stock nights demand money warehouses network match driving study fleet town start reading cluster; do $(BIN)/python benchmarks/$$part.py $(if $(DATA),--data $(DATA)) || exit; done
 
 samples: $(READY)
 	$(BIN)/jdplace generate --orders 20000 --skus 3000 --out data_samples/orders

@@ -15,7 +15,7 @@ TIME_LIMIT = 60.0
 SWITCH_MODES = ("constant", "proportional")
 RECENT_HALF_LIFE = 2.0
 LENGTH_RATES = (0.2, 0.4, 0.6, 0.8, 1.0, 1.2)
-LAYOUTS = ("lines", "baskets", "matrix", "continued")
+LAYOUTS = ("lines", "baskets", "matrix", "continued", "sales")
 VALUE_PER = ("line", "order", "unit")
 FILE_KINDS = (
     "orders",

@@ -66,7 +66,7 @@ def plan_stock(
 ) -> StockPlan | NetworkStockPlan:
     """Choose the stock levels that serve the most whole orders, when shelves empty between deliveries.
 
-    Give either `space` or `target_rate`, unless a `network` gives the spaces.
+    Give either `space` or `target_rate`, unless a `network` gives the spaces or the `costs` say which stock pays.
 
     Parameters
     ----------
@@ -90,7 +90,7 @@ def plan_stock(
     safety_factor
         The standard deviations of demand that the safety-stock rule adds to the mean.
     catalogue
-        A table of `sku` and any of `name`, `volume` (or `length`, `width` and `height`) and `pack`, in units.
+        A table of `sku` and any of `name`, `volume` (or `length`, `width` and `height`) `pack` and `cost`.
     on_hand
         A table of `sku` and `quantity`, and perhaps `in_transit` and `committed`, to list the transfers from.
     supply
@@ -137,8 +137,8 @@ def plan_stock(
     shelving
         Whether the space is shared, and each SKU's least and most level.
     costs
-        What returns and lines cost. With these or with shared space, each transfer order is decided from that night's
-        stock, and the expected rate is that of a warehouse which is run so.
+        What an order is worth, and what holding, returns and lines cost. With a cost or with shared space, each
+        transfer order is decided from that night's stock, and the expected rate is that of a warehouse run so.
     demand
         Which cycle to plan for, its growth, whether to use seasons, and the stock-outs that hid demand.
 
@@ -199,7 +199,7 @@ def plan_stock(
         warn_of_idle("--scheduler", "--by-warehouse or --network")
 
     # The small files are read first, so that a slip in one is found before the orders are read.
-    products = read_catalogue(catalogue, reading, measures=True)
+    products = read_catalogue(catalogue, reading, measures=True, with_cost=settings.costs.has_prices)
     counts = None
     if on_hand is not None:
         counts = Counts.read(on_hand, supply, max_send, reading)

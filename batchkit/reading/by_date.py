@@ -39,7 +39,7 @@ def with_dates(source: Source, names: Sequence[str], amount: str | None, ends: S
     column, its cells fill the role `amount`. That is None for a table that has its amounts in another column.
     """
     if (index := _column_of_dates(source, names)) is None:
-        dated = np.flatnonzero(_are_periods(pa.array(source.header, pa.large_string()))).tolist()
+        dated = dated_columns(source)
         return _Melted(source, dated, amount) if dated and amount else source
     if _period(texts(source.head[index])[0]) is not None:
         added = [f"start of {source.header[index]}", f"end of {source.header[index]}"]
@@ -48,6 +48,11 @@ def with_dates(source: Source, names: Sequence[str], amount: str | None, ends: S
     found = {DATE: index} | {role.name: _column_of_dates(source, role.all_names) for role in ends}
     source.roles = {**source.roles, **{role: column for role, column in found.items() if column is not None}}
     return source
+
+
+def dated_columns(source: Source) -> list[int]:
+    """Those whose heading is a date, a week or a month."""
+    return np.flatnonzero(_are_periods(pa.array(source.header, pa.large_string()))).tolist()
 
 
 def _column_of_dates(source: Source, names: Sequence[str]) -> int | None:

@@ -40,7 +40,7 @@ order_file_options = options(
         option(
             "--layout",
             type=click.Choice(LAYOUTS),
-            help="Order lines; an order a row; a 0/1 column a SKU; ids on first lines only.",
+            help="Order lines; an order a row; a 0/1 column a SKU; ids on first lines only; sales by date.",
         ),
         option("--regions", type=PATH, metavar="FILE", help="region and warehouse, to place orders by their address."),
         option("--sku-separator", metavar="TEXT", help="Splits a cell that holds several SKUs."),
@@ -48,7 +48,7 @@ order_file_options = options(
     ),
 )
 order_reading_options = options(date_options, order_file_options)
-catalogue_option = option("--catalogue", type=PATH, metavar="FILE", help="sku, and any of name, volume and pack.")
+catalogue_option = option("--catalogue", type=PATH, metavar="FILE", help="sku, and any of name, volume, pack and cost.")
 order_options = options(catalogue_option, order_reading_options)
 value_options = section(
     "Order values",
@@ -142,6 +142,8 @@ cost_options = section(
     NIGHTLY,
     option("--return-cost", type=float, metavar="G", help="Orders, or money, that sending a unit back costs."),
     option("--line-cost", type=float, metavar="G", help="Orders, or money, that a line of a transfer order costs."),
+    option("--order-worth", type=float, metavar="M", help="Money gained by shipping an order from here."),
+    option("--holding-cost", metavar="RATE", help="For a unit of volume, as 0.2/w, or of the catalogue's cost: 25%/y."),
 )
 
 

@@ -16,7 +16,7 @@ from jdplace.demand.seasons import Tally, season_of
 
 log = logging.getLogger(__name__)
 
-_SLIGHT_SEASON = 0.03
+SLIGHT_SEASON = 0.03
 """So small a step moves a rate by under a point, and is not worth a change to the levels."""
 _STRIKING_YEAR = 1.5
 """A user should hear of a rise like this in earlier years, even where they have earned no weight."""
@@ -43,6 +43,7 @@ class DemandByDate:
     growth: float | None
     season: float | None
     sets_the_pace: bool
+    use_years: bool
 
     @classmethod
     def of(
@@ -64,7 +65,7 @@ class DemandByDate:
                     "none. End the history earlier with --until, and name the cycle with --plan-for."
                 )
             rise, spread = orders / recent, 1 / math.sqrt(max(orders, 1))  # only chance is left
-        elif abs(math.log(season.factor)) >= _SLIGHT_SEASON:
+        elif abs(math.log(season.factor)) >= SLIGHT_SEASON:
             rise = factor = season.factor
         if season.unweighted > _STRIKING_YEAR * season.factor:
             log.info(
@@ -73,7 +74,19 @@ class DemandByDate:
                 season.unweighted,
             )
         sets_the_pace = options.growth is not None or factor is not None or ahead > 0 or has_dates
-        return cls(real.start, real.end, start, length, ahead, rise, spread, options.growth, factor, sets_the_pace)
+        return cls(
+            real.start,
+            real.end,
+            start,
+            length,
+            ahead,
+            rise,
+            spread,
+            options.growth,
+            factor,
+            sets_the_pace,
+            options.seasons,
+        )
 
     @property
     def end(self) -> int:

@@ -42,9 +42,10 @@ class Tally(NamedTuple):
     so_far: Floats
 
     @classmethod
-    def of(cls, time: Ints, start: int, end: int) -> "Tally":
+    def of(cls, time: Ints, start: int, end: int, size: Ints | None = None) -> "Tally":
+        """Orders that are bundles have a `size`."""
         hours = -((start - end) // HOUR)
-        by_hour = np.bincount((time - start).clip(-HOUR, hours * HOUR) // HOUR + 1, minlength=hours + 2)[1:-1]
+        by_hour = np.bincount((time - start).clip(-HOUR, hours * HOUR) // HOUR + 1, size, minlength=hours + 2)[1:-1]
         return cls(start, end, np.append(0.0, np.cumsum(by_hour)))
 
     def during(self, start: Ints, length: int) -> Floats:

@@ -4,25 +4,34 @@ To leave those times out of a SKU's demand is the same as to fill them at the ra
 history has the advantage that everything downstream can read it as it reads any other.
 """
 
+import logging
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from batchkit.arrays import Floats, Ints, offsets
 from batchkit.errors import InputError, some, while_reading
 from batchkit.executor import generator
-from batchkit.reading.dates import DAY
+from batchkit.reading import clues
+from batchkit.reading.by_date import DATE, with_dates
+from batchkit.reading.dates import CLOCK, DAY
 from batchkit.reading.opening import TableInput
 from batchkit.reading.schema import Role, Schema
+from batchkit.reading.source import Source
 from batchkit.reading.table import Table
 from jdplace.kernels.shelves import Picks
 from jdplace.orders.columns import SKU, WAREHOUSE
 from jdplace.orders.options import ReadOptions
 from jdplace.orders.order_types import Orders, positions
+from jdplace.orders.sales import with_joined_key
 from jdplace.orders.side_files import read_side_table
 from jdplace.orders.sku_lists import SkuList
-from jdplace.orders.spans import LAST, UNTIL, Spans, spans_of
+from jdplace.orders.spans import LAST, UNTIL, Spans, spans_of, with_ends
+
+log = logging.getLogger(__name__)
 
 _FROM = Role(
     "from", "time", ("from", "start startdate datefrom fromdate since outofstock firstday"), by_the_clock=False
@@ -34,6 +43,8 @@ STOCK_OUTS = Schema(
     kind="stock-outs",
     may_be_empty=True,
 )
+_IN_STOCK = Role("in_stock", "id")
+_YES, _NO = ("true", "yes", "y", "1", "1.0"), ("false", "no", "n", "0", "0.0")
 _ROUNDS = 5
 """The SKUs' shares and the shop's pace each follow from the other. They hardly move after this many turns."""
 _LEAST_IN_STOCK = 0.2
@@ -72,7 +83,36 @@ class StockOuts(NamedTuple):
 
 @while_reading(STOCK_OUTS.kind)
 def read_stock_outs(source: TableInput, reading: ReadOptions | None) -> Table:
-    return read_side_table(source, STOCK_OUTS, reading, "the stock-outs")
+    """With a row for each stock-out. A table with a column for each date says whether each SKU was in stock."""
+    table = read_side_table(source, stock_outs_schema(reading), reading, "the stock-outs")
+    if _IN_STOCK.name not in table.columns.column_names:
+        return table
+    flags = pc.utf8_lower(clues.cells(table.columns[_IN_STOCK.name])).fill_null(_YES[0])
+    if unknown := set(flags.unique().to_pylist()) - {*_YES, *_NO}:
+        raise InputError(
+            f"{table.name}: has {some(sorted(unknown))} under its dates. Each cell must say whether the SKU was in "
+            "stock: true or false, yes or no, 1 or 0."
+        )
+    spans = with_ends(table, spans_of(table, DATE, "flag"))
+    is_out = pc.is_in(flags, pa.array(_NO, flags.type)).to_numpy(zero_copy_only=False)
+    log.info(
+        "%s: its cells are taken to say whether each SKU was in stock. %.0f%% say no.", table.name, 100 * is_out.mean()
+    )
+    keys = table.columns.select([name for name in ("sku", "warehouse") if name in table.columns.column_names])
+    for role, moments in zip((_FROM, UNTIL), spans, strict=True):
+        keys = keys.append_column(role.name, pa.array(moments, CLOCK))
+    return replace(table, columns=keys.filter(is_out))
+
+
+def stock_outs_schema(reading: ReadOptions | None) -> Schema:
+    options = ReadOptions.of(reading).for_side_file(STOCK_OUTS.kind)
+
+    def shape(sources: list[Source]) -> list[Source]:
+        keyed = (with_joined_key(source, options) for source in sources if not source.is_spare)
+        return [with_dates(source, (), _IN_STOCK.name) for source in keyed]
+
+    roles = (*STOCK_OUTS.roles, Role(DATE, "time", by_the_clock=False), _IN_STOCK)
+    return replace(STOCK_OUTS, roles=roles, needs=[*STOCK_OUTS.needs, ("sku", DATE, _IN_STOCK.name)], shape=shape)
 
 
 class Filled(NamedTuple):
@@ -89,6 +129,21 @@ class Gaps(NamedTuple):
     sku: Ints
     spans: Spans
     skus: int
+
+    def time_out(self, edges: Ints) -> Floats:
+        """How long each SKU was out from each edge to the next."""
+        inside = self.spans.overlap(edges[0], edges[-1]) > 0
+        out = np.zeros((self.skus, len(edges) - 1))
+        if not inside.any():
+            return out
+        bounds = np.clip(self.spans.of_some(inside), edges[0], edges[-1])
+        moments, places = np.unique(bounds, return_inverse=True)
+        first, end = places.reshape(bounds.shape)
+        runs = _Runs.joined(self.sku[inside], first, end, len(moments))
+        spans = Spans(moments[runs.first], moments[runs.end])
+        for date in range(len(edges) - 1):
+            out[:, date] = np.bincount(runs.sku, spans.overlap(edges[date], edges[date + 1]), self.skus)
+        return out
 
     def filled(self, picks: Picks, time: Ints, period: tuple[int, int], half_life: float) -> Filled | None:
         """Orders of a period, with the lines that the gaps cost. None if no gap lies in it.

@@ -11,7 +11,8 @@ from batchkit.jit import inline, kernel
 class Options(NamedTuple):
     """A row for each SKU: ascending `change`s of its position, and the `value` of each in a restock period.
 
-    By SKU: the `volume` of a unit, the units that it `sells` in a period, its `lot`, and the `most` that may be sent.
+    By SKU: the `volume` of a unit, the units that it `sells` in a period, its `lot`, the `most` that may be sent, and
+    the cost of `holding` a unit for a period. The values have that taken off already.
     """
 
     change: Ints
@@ -20,6 +21,7 @@ class Options(NamedTuple):
     sells: Floats
     lot: Ints
     most: Ints
+    holding: Floats
 
 
 @kernel
@@ -58,7 +60,7 @@ def _worth_a_line(
     if gain <= 0 and not is_forced:
         return 0
     sells, lot = options.sells[sku], options.lot[sku]
-    rent = max(rent, 1e-12)  # where room is free, `most` is what limits a line
+    rent = max(rent + options.holding[sku], 1e-12)  # where room is free, `most` is what limits a line
     span_per_depth = 1 / rent
     if not is_forced:
         span_per_depth += units / gain

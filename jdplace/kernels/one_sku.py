@@ -160,6 +160,30 @@ def steps_needed(lines: SkuLines, steps: Steps, lot: Ints, is_open: Bools) -> In
 
 
 @kernel
+def spare_units(lines: SkuLines, levels: Ints, is_open: Bools, periods: int) -> tuple[Floats, Floats]:
+    """For periods that each begin full, and a row of levels for each SKU: the mean units left, and the mean square."""
+    total, squares = np.zeros(levels.shape), np.zeros(levels.shape)
+    left = np.empty(levels.shape[1], np.int64)
+    for sku in range(len(levels)):
+        untouched, end = periods, lines.start[sku + 1]
+        left[:] = levels[sku]
+        for index in range(lines.start[sku], end):
+            units = lines.units[index] * is_open[lines.line[index]]
+            for column in range(len(left)):
+                left[column] -= units * (units <= left[column])
+            if index + 1 == end or lines.since[index + 1] != lines.since[index]:  # the SKU's last line in its period
+                untouched -= 1
+                for column in range(len(left)):
+                    total[sku, column] += left[column]
+                    squares[sku, column] += float(left[column]) ** 2
+                    left[column] = levels[sku, column]
+        for column in range(len(left)):
+            total[sku, column] += untouched * float(levels[sku, column])
+            squares[sku, column] += untouched * float(levels[sku, column]) ** 2
+    return total / periods, squares / periods
+
+
+@kernel
 def worth_of_levels(lines: SkuLines, skus: Ints, levels: Ints, lot: Ints, is_open: Bools, worth: Floats32) -> Floats:
     """For a row of levels for each of some SKUs: the `worth` of its lines that would find their units on the shelf."""
     total = np.zeros(levels.shape)

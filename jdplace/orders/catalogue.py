@@ -73,13 +73,14 @@ _MEASURES = (
         qualifiers="qty quantity pcs pieces items",
     ),
 )
+_COST = Role("cost", "number", ("cost", "unitcost costperunit costprice purchaseprice standardcost costperitem"))
 CATALOGUE = Schema(
     "a catalogue",
     (SKU, NAME),
     [("sku",)],
     ("catalogue",),
     kind="catalogue",
-    other_roles=[role.name for role in _MEASURES],
+    other_roles=[role.name for role in (*_MEASURES, _COST)],
 )
 _DISCONTINUED = frozenset(
     {"discontinued", "delisted", "obsolete", "archived", "inactive", "retired", "eol", "ausgelistet"}
@@ -99,18 +100,18 @@ class Catalogue:
         return SkuList.from_table(self.table, orders).skus
 
     def measure(self, what: str, orders: Orders) -> tuple[Floats, float] | None:
-        """The "volume" or "pack" of each of the orders' SKUs, NaN if unknown, and the catalogue's median.
+        """The "volume", "pack" or "cost" of each of the orders' SKUs, NaN if unknown, and the catalogue's median.
 
         None if the catalogue has no such column.
         """
-        numbers = self.volumes if what == "volume" else self._numbers("pack")
+        numbers = self.volumes if what == "volume" else self._numbers(what)
         if numbers is None:
             return None
         rows = pa.table({"sku": self.skus(orders), "number": pa.array(numbers, from_pandas=True)}).drop_null()
         spans = rows.group_by("sku").aggregate([("number", "min"), ("number", "max")]).sort_by("sku")
         skus, number = spans["sku"].combine_chunks(), spans["number_min"].to_numpy()
         if len(skus) == 0:
-            if what == "pack":
+            if what != "volume":
                 return None
             self._refuse(f"no SKU has a {what}. Fill the column in, or remove it")
         if (differs := ~np.isclose(number, spans["number_max"].to_numpy(), rtol=1e-9, atol=0)).any():
@@ -120,11 +121,11 @@ class Catalogue:
         return by_sku, float(np.median(number))
 
     def completed_by(self, other: "Catalogue", orders: Orders) -> "Catalogue":
-        """With the other's name, volume or pack wherever this one has none for a SKU."""
+        """With the other's name, volume, pack or cost wherever this one has none for a SKU."""
         both = (self, other)
         every = orders.including(pa.concat_arrays([one.skus(orders) for one in both]))
         columns = {"sku": every.skus}
-        for what in ("volume", "pack"):
+        for what in ("volume", "pack", "cost"):
             if found := [measured[0] for one in both if (measured := one.measure(what, every))]:
                 columns[what] = pc.coalesce(*(pa.array(numbers, from_pandas=True) for numbers in found))
         names = []
@@ -234,18 +235,22 @@ def read_catalogue(
     reading: ReadOptions | None,
     *,
     measures: bool = False,
+    with_cost: bool = False,
     is_vouched: bool = False,
     stored_as: tuple[str, ...] = CATALOGUE.stored_as,
 ) -> Catalogue | None:
     """Without `measures`, only the names are read, and a fault in the other columns is of no account.
 
     `is_vouched` says that no column under another name holds the volumes. `stored_as` is its table in a result.
+    A unit's cost is read only `with_cost`.
     """
     if source is None:
         return None
     schema = replace(CATALOGUE, stored_as=stored_as)
     if measures:
         schema = replace(schema, roles=(*schema.roles, *_MEASURES))
+    if with_cost:
+        schema = replace(schema, roles=(*schema.roles, _COST))
     table = read_side_table(source, schema, reading, "the catalogue")
     if "name" not in table.columns.column_names and not measures:
         log.warning("%s: has no column of names, such as `name` or `description`, so SKUs get none.", table.name)
@@ -270,7 +275,7 @@ def _check_measures(table: Table, *, is_vouched: bool) -> None:
         sizes = [name for name in numeric if clues.ORDINARY.isdisjoint(clues.words(name))]
         sizes = [name for name in sizes if not any(name in names for names in hinted.values())]
         remedy = f"If one unit's volume is there, name it with {CATALOGUE.naming(_VOLUME, *sizes[:1])}"
-    if found.isdisjoint(["name", "pack", *_SIDES]):
+    if found.isdisjoint(["name", "pack", "cost", *_SIDES]):
         others = some(list(table.unused), 20) or "none"
         raise InputError(f"{table.name}: gives no volume, pack or name. Its other columns are {others}. {remedy}")
     if sizes and not is_vouched:

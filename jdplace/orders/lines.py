@@ -17,6 +17,7 @@ from batchkit.reading.dates import Moment, parse_period
 from batchkit.reading.ids import is_text
 from batchkit.reading.opening import TableInput
 from batchkit.reading.schema import NO_COLUMN, Role, Schema
+from batchkit.reading.source import Source
 from batchkit.reading.table import Account, Table, read_table
 from batchkit.wording import counted
 from jdplace.kernels import grouping
@@ -26,6 +27,7 @@ from jdplace.orders.columns import EXPORTS, ORDER_ID, QUANTITY, SKU, TIMESTAMP, 
 from jdplace.orders.options import ReadOptions
 from jdplace.orders.order_types import Orders, Split, Units
 from jdplace.orders.regions import REGION, Regions, read_regions
+from jdplace.orders.sales import looks_like_sales, read_sales_table, sales_of
 from jdplace.orders.shapes import as_order_lines
 from jdplace.orders.unpacking import basket_advice
 from jdplace.orders.values import line_values, order_values
@@ -104,7 +106,7 @@ def read_lines(
             EXPORTS,
             shape=partial(as_order_lines, reading=reading),
             watched=partial(meanings.is_watched, for_units=needs_amounts),
-            advice=basket_advice,
+            advice=_other_layouts,
         )
         table = read_table(source, schema, reading)
         if regions:
@@ -129,6 +131,12 @@ def read_lines(
         return table
 
 
+def _other_layouts(source: Source) -> str:
+    if looks_like_sales(source):
+        return " If these are sales by SKU and date, with no orders, give --layout sales."
+    return basket_advice(source)
+
+
 def regions_for(reading: ReadOptions, optional: Collection[str]) -> Regions | None:
     if reading.regions is None:
         if "region" in reading.columns:
@@ -147,6 +155,8 @@ def judges_units(reading: ReadOptions, optional: Collection[str]) -> bool:
 
 @while_reading()
 def _read(source: TableInput, reading: ReadOptions, optional: Collection[str], *, only_by_warehouse: bool) -> Orders:
+    if reading.layout == "sales":
+        return sales_of(read_sales_table(source, reading), reading, with_warehouses="warehouse" in optional)
     regions = regions_for(reading, optional)
     table = read_lines(source, reading, optional, regions)
     name = table.name

@@ -20,7 +20,7 @@ class ReadOptions(FileOptions):
     {shared}
     layout
         "lines", "baskets" for one order a row, "matrix" for a 0/1 column a SKU, or "continued" where only an order's
-        first line has its id. By default it is detected.
+        first line has its id. By default it is detected. "sales" is for units by SKU and date, with no orders.
     sku_separator
         The text between several SKUs in one cell.
     merge_case

@@ -19,6 +19,7 @@ from jdplace.kernels.problem import Problem, demand_by_sku, last_step
 
 NO_TIME = np.iinfo(np.int64).max
 _FINE = 2**20
+_MOST_SINGLE_UNITS = 20_000_000
 
 
 class Units(NamedTuple):
@@ -79,6 +80,10 @@ class Orders:
         Each order's place by its id as text. It is read with `units`.
     whole
         In the `parts` of a `split`, the number of the order that each is a part of. Otherwise None.
+    are_bundles
+        Whether each order is a bundle of one SKU's units, and counts as that many orders. Sales by date are read so.
+    step
+        For sales by date, the microseconds from one date to the next. Otherwise 0.
     account
         The rows read, the rows dropped by reason, and the files that they came from.
     split
@@ -105,6 +110,8 @@ class Orders:
     has_quantities: bool = True
     id_rank: Ints | None = None
     whole: Ints | None = None
+    are_bundles: bool = False
+    step: int = 0
     account: Account = field(default_factory=Account)
     split: Split | None = None
 
@@ -137,6 +144,28 @@ class Orders:
     def types(self) -> int:
         """How many types are numbered, whether or not any order has them."""
         return len(self.skus) + len(self.start) - 1
+
+    @property
+    def size(self) -> Ints | None:
+        """The units in each of some bundles. None for other orders."""
+        if not self.are_bundles or self.units is None:
+            return None
+        return sum_by(self.units.order, self.units.quantity // 1000, len(self))
+
+    def unit_by_unit(self) -> "Orders":
+        """Any bundles as an order for each unit."""
+        if (size := self.size) is None:
+            return self
+        if size.sum() > _MOST_SINGLE_UNITS:
+            raise InputError(
+                f"{self.name}: has {size.sum():,} units. Without --restock each is an order of its own, and the limit "
+                f"is {_MOST_SINGLE_UNITS:,}. Select fewer dates with --since."
+            )
+        bundle = np.repeat(np.arange(len(size)), size)
+        single, number = self.select(bundle), np.arange(len(bundle), dtype=np.int32)
+        units = Units(number, single.type_of, np.full(len(bundle), 1000, np.int32))
+        lines = single.lines * (np.diff(bundle, prepend=-1) > 0)
+        return replace(single, units=units, id_rank=number, lines=lines, are_bundles=False)
 
     @cached_property
     def counts(self) -> Ints:

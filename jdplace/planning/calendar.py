@@ -5,7 +5,7 @@ Nothing else in jdplace decides any of these. Times are in microseconds, and eve
 
 import logging
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -17,7 +17,7 @@ from batchkit.reading.dates import DAY, HOUR, Moment, parse_period, show_moment
 from batchkit.wording import counted
 from jdplace.demand.history import History
 from jdplace.orders.order_types import NO_TIME, Orders
-from jdplace.planning.restocking import WEEK, Restocking, parse_length
+from jdplace.planning.restocking import WEEK, Restocking, parse_length, show_length
 
 log = logging.getLogger(__name__)
 
@@ -103,7 +103,7 @@ class Calendar:
         restocking = window.restocking()
         restock = restocking.longest if restocking else 0
         days = _days_with_orders(_known_times(orders), since, until)
-        first, last = int(days[0]), int(days[-1]) + DAY
+        first, last = int(days[0]), int(days[-1]) + max(orders.step, DAY)
 
         # The calendar covers the days with orders, or reaches to a user's bound that is not far from them.
         # Far means that over a third of the time would be empty, and for longer than any silence that is usual here.
@@ -132,6 +132,13 @@ class Calendar:
         if restocking is None:
             return cls(start, end, origin, cycle, known_until=end), orders
         time = orders.need_times("--restock")
+        if orders.step:  # sales by date cover each of their dates whole
+            periods = int(np.gcd.reduce([restocking.every, *np.diff(restocking.offsets)]))
+            check_step(orders, {"--restock": periods, "--lead-time": restocking.lead_time, "--cycle": cycle})
+            check_dates(orders, {"--restock": restocking.latest(start), "--since": start, "--until": end})
+            whole_from, whole_until = restocking.latest(start - 1, later=1), restocking.latest(end)
+            cycle = cycle or _natural_cycle(time, restocking.every)
+            return cls(start, end, origin, cycle, restocking, whole_from, whole_until, end), orders
         # The same test finds the start of the first whole period, if time is made to run backwards.
         whole_from = -_end_of_whole_periods(-1 - time, -start, restocking.backwards())
         whole_until = _end_of_whole_periods(time, end, restocking)
@@ -219,6 +226,28 @@ class Calendar:
         if self.restocking is None:
             return moment
         return self.restocking.latest(moment)
+
+
+def check_step(sales: Orders, lengths: Mapping[str, int]) -> None:
+    """Weekly sales have no days, so each of some lengths of time, by their flags, must be whole steps of the sales."""
+    for flag, length in lengths.items():
+        if sales.step and length % sales.step:
+            step = f"{sales.step // DAY}d"
+            raise InputError(
+                f"{sales.name}: has one figure for each {show_length(sales.step)}, and cannot say what sold within "
+                f"those. Make {flag} a multiple of {step}, or give sales by a shorter step."
+            )
+
+
+def check_dates(sales: Orders, moments: Mapping[str, int]) -> None:
+    """Each of some moments, by their flags, must be where a step of the sales begins."""
+    first = int(sales.need_times("sales")[0])
+    for flag, moment in moments.items():
+        if sales.step and (late := (moment - first) % sales.step):
+            raise InputError(
+                f"{sales.name}: has one figure for each {show_length(sales.step)}, and {flag} falls within those, on "
+                f"{show_moment(moment)}. Make it fall where they begin, as on {show_moment(moment - late)}."
+            )
 
 
 def cycle_ahead(orders: Orders, window: Window) -> str | None:

@@ -18,9 +18,10 @@ import numpy as np
 
 from batchkit.arrays import Floats
 from batchkit.reading.dates import show_moment
-from batchkit.results import DETAIL, Result
+from batchkit.results import DETAIL
 from jdplace.demand.seasons import NORMAL_90
 from jdplace.orders.order_types import NO_TIME, Orders
+from jdplace.planning.counting import Counting
 from jdplace.planning.folds import FEWEST_ORDERS, Holdout
 from jdplace.planning.holdout import Evidence
 from jdplace.planning.planner import Fulfillment, Planner
@@ -89,7 +90,7 @@ def _moves(parts: list[Fulfillment]) -> Floats:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Expecting(Result):
+class Expecting(Counting):
     """A result that says what to expect of the next cycle.
 
     Attributes
@@ -159,9 +160,9 @@ class Expecting(Result):
         if self.expected_rate is None:
             why = self.expected_note or "No rate was estimated for the next cycle."
             return [f"{plan}. {why}{aside}{self._shipments()}"]
-        which = "new orders like these"
+        which = f"new {self.noun} like these"
         if self.expected_span:
-            which = f"the orders of {self._next_span()}"
+            which = f"the {self.noun} of {self._next_span()}"
         first = (
             f"{plan}, and expect to fulfil {self.expected_rate:.1%} of {which} "
             f"(80% range {self.expected_low:.1%} to {self.expected_high:.1%})."
@@ -257,7 +258,7 @@ def expecting(result: AnyExpecting, evidence: Evidence, holdout: Holdout, planne
         expected_whole_order_rate=_of_whole_orders(ours, holdout),
         expected_from=held_out,
         expected_span=span,
-        tested_on=_tested_on(holdout, sum(fold.orders for fold in ours)),
+        tested_on=_tested_on(holdout, f"{sum(fold.orders for fold in ours):,} {result.noun}"),
     )
     result = with_caveats(result, _caveats(holdout, planner))
     if planner.history.orders.value is None:
@@ -289,15 +290,15 @@ def _of_whole_orders(folds: list[Fulfillment], holdout: Holdout) -> float | None
     return float(fold_weights(folds, holdout) @ np.array(rates))
 
 
-def _tested_on(holdout: Holdout, scored: int) -> str:
+def _tested_on(holdout: Holdout, scored: str) -> str:
     """The orders that were held out, in words that follow "tested on"."""
     if not holdout.length:
-        return f"{scored:,} orders held out at random, a tenth at a time, for want of times"
+        return f"{scored} held out at random, a tenth at a time, for want of times"
     spans = "span" if holdout.folds == 1 else f"{holdout.folds} spans"
     length = show_length(holdout.length)
     if not holdout.is_even:
         length = f"about {length}"
-    return f"the last {spans} of {length} ({scored:,} orders), planned from earlier ones"
+    return f"the last {spans} of {length} ({scored}), planned from earlier ones"
 
 
 def _caveats(holdout: Holdout, planner: Planner) -> Iterator[str]:
@@ -311,7 +312,9 @@ def _caveats(holdout: Holdout, planner: Planner) -> Iterator[str]:
         yield f"Those plans were made {show_length(holdout.gap)} ahead."
     if holdout.ahead - holdout.gap >= holdout.length > 0:
         yield f"The history is too short to test a plan {show_length(holdout.ahead)} ahead, so expect somewhat less."
-    if constraints.has_dated_forecast:
+    if history.orders.are_bundles and constraints.forecast is not None:
+        yield "Of your forecast, it takes only the total."
+    elif constraints.has_dated_forecast:
         yield "It takes your forecast to be as near the truth as our own would be."
     elif constraints.forecast is not None:
         yield "It leaves out your forecast, which speaks of the next cycle and not of those."

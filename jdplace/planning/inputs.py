@@ -92,6 +92,8 @@ def read_inputs(
         units=units,
         in_turn=estimate or own_cycle or with_times,
     )
+    if window.restock is None:
+        selected = selected.unit_by_unit()
     has_times = selected.time is not None and np.count_nonzero(selected.time != NO_TIME) > len(selected) / 2
     if own_cycle and has_times and window.cycle is None:
         window = replace(window, cycle=cycle_ahead(selected, window))

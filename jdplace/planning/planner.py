@@ -70,7 +70,8 @@ class Fulfillment(NamedTuple):
     `short` counts the orders that met an empty shelf. Values are in the orders' `value_unit`, and orders that have
     none are worth 1 each. `value_squares` is the sum of their squares. Where an order may have parts at several
     warehouses, each counts as an order, and `shipments` pairs their orders' numbers with what each part earned.
-    Under a replay, `local` and `linked` count the orders served by their own warehouse and by another.
+    Under a replay, `local` and `linked` count the orders served by their own warehouse and by another. The last
+    three figures are what the stock cost meanwhile, in money, where it has prices.
     """
 
     orders: int
@@ -82,6 +83,14 @@ class Fulfillment(NamedTuple):
     shipments: tuple[tuple[Ints, Bools | Floats], ...] = ()
     local: int = 0
     linked: int = 0
+    holding_cost: float = 0.0
+    cost_of_returns: float = 0.0
+    cost_of_lines: float = 0.0
+
+    @classmethod
+    def of_bundles(cls, served: Bools | Floats, size: Ints, short: int = 0) -> "Fulfillment":
+        """Each counts as so many orders."""
+        return cls(int(size.sum()), exact_sum(served * size), short, 0, 0, 0).by_count()
 
     @classmethod
     def of(cls, served: Bools | Floats, value: Ints | None, whole: Ints | None, short: int = 0) -> "Fulfillment":

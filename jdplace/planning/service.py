@@ -89,7 +89,8 @@ class Service:
     @cached_property
     def counts(self) -> Ints:
         """Orders by source (row; the regional centre last) and by the warehouse they were placed at."""
-        return self._by_route(np.ones(len(self.source), np.int64))
+        size = self.orders.size
+        return self._by_route(np.ones(len(self.source), np.int64) if size is None else size)
 
     @cached_property
     def _amounts(self) -> Ints:

@@ -20,9 +20,10 @@ Summary = Mapping[str, Any]
 
 _RATES = [f"{stem}_{end}" for stem in ("expected", "expected_value") for end in ("rate", "low", "high")]
 _AMOUNTS = ("space", "space_used", "units_stocked", "return_cost", "line_cost", "capacity", "safety_factor", *_RATES)
+_AMOUNTS += ("order_worth",)
 _KINDS = {"whole_packs": bool, "options": dict, "spaces": dict, "warehouses": dict, "links": list, "restock": str}
 _KINDS |= dict.fromkeys(("lead_time", "trained_from", "trained_until", "expected_span", "method", "cycle_start"), str)
-_KINDS["shared_space"] = bool
+_KINDS |= {"shared_space": bool, "space_is_limited": bool, "holding_rate": str}
 _IN_WORDS = {bool: "true or false", dict: "an object in braces", list: "a list", str: "text in quotes"}
 
 

@@ -23,6 +23,7 @@ _OF_THE_WHOLE_RUN = {
     *("pool", "lead_time", "whole_packs", "rows_read", "rows_dropped", "inputs"),
     *("shared_space", "return_cost", "line_cost", "by_value"),
     *("cycle_start", "cycle_span", "cycles_ahead", "growth", "season", "pace_from", "forecast_by_date"),
+    *("order_worth", "holding_rate", "space_is_limited", "counts_units"),
 }
 
 

@@ -8,6 +8,7 @@ from batchkit.report.listing import Listing
 
 SKU = ("warehouse", "sku", "name")
 """The columns that say what a row is about, so far as a table has them."""
+MONEY = ("net_gain", "earned", "holding_cost", "cost_of_returns", "cost_of_lines", "stock_value")
 
 _HEADINGS = {
     # What a row is about
@@ -62,6 +63,14 @@ _HEADINGS = {
     "mean_space": "Stock after a delivery (volume)",
     "orders_short": "Orders that met an empty shelf",
     "periods_short": "Periods in which it ran out",
+    # Money
+    "net_gain": "Net gain (money)",
+    "expected_net_gain": "Net gain expected (money)",
+    "earned": "Earned (money)",
+    "holding_cost": "Holding (money)",
+    "cost_of_returns": "Returns (money)",
+    "cost_of_lines": "Lines (money)",
+    "stock_value": "Value of the stock (money)",
     # Plans and networks
     "capacity": "Capacity (SKUs)",
     "skus_stocked": "SKUs stocked",

@@ -10,7 +10,8 @@ from matplotlib.figure import Figure
 
 from batchkit.report.charts import BLUE, GREY, ORANGE, RED, is_narrow, label, legend, series
 from batchkit.report.page import Background, Chart, KeyFigures, Section
-from jdplace.reports.headings import SKU, listing
+from batchkit.wording import amount
+from jdplace.reports.headings import MONEY, SKU, listing
 from jdplace.studies.simulated import CONTENDERS, Simulation
 
 _MEASURES = {
@@ -23,18 +24,26 @@ _WORK = ("units_sent", "units_removed", "lines")
 
 def simulation(result: Simulation) -> Iterator[Section]:
     measure, own = result.measure, result.cycles[result.cycles["method"] == result.method]
-    of = "the value" if measure == "value_rate" else "orders"
+    of = "the value" if measure == "value_rate" else result.noun
     figures = [(f"{getattr(result, measure):.1%}", f"of {of} shipped by the plan")]
     for name, rate in list(result.rivals.items())[:1]:
         figures.append((f"{rate:.1%}", f"shipped by {CONTENDERS[name]}"))
     figures += [(f"{result.units_sent:,}", "units sent"), (f"{result.units_removed:,}", "units sent back")]
+    if result.net_gain is not None:
+        figures = [
+            (amount(result.net_gain), "net gain"),
+            figures[0],
+            (amount(result.holding_cost or 0), "cost of holding"),
+        ]
+        for name in list(result.rivals)[:1]:
+            figures.append((amount(result.baselines[name]["net_gain"]), f"net gain by {CONTENDERS[name]}"))
     yield KeyFigures(figures)
 
     caption = ""
     if result.expected_rate is not None:
         caption = "Each plan's promise was made at the start of its cycle, from the orders before it."
     yield Chart("What shipped in each cycle", caption, partial(_rates, result))
-    if result.deliveries:
+    if result.deliveries and result.space is not None:
         caption = "This is the stock on the shelves just after a delivery, when they are fullest."
         yield Chart("How full the shelves were", caption, partial(_fullness, own, result.space), 2.8)
     yield Chart("What was sent, and sent back", "", partial(_units, own), 2.8)
@@ -44,11 +53,15 @@ def simulation(result: Simulation) -> Iterator[Section]:
     yield listing(
         "The plan in each cycle", "", own, "cycle_start", "orders", *rates, *promised, *_WORK, source="cycles"
     )
+    if result.net_gain is not None:
+        yield listing("The money in each cycle", "", own, "cycle_start", "expected_net_gain", *MONEY, source="cycles")
     if result.baselines:
         methods = pd.DataFrame([result.summary, *result.baselines.values()])
         methods["method"] = [result.method, *result.baselines]
         caption = "Each had the same room, and saw the same orders each night."
-        yield listing("The methods over the whole time", caption, methods, "method", *rates, *_WORK, "mean_space")
+        yield listing(
+            "The methods over the whole time", caption, methods, "method", *rates, "net_gain", *_WORK, "mean_space"
+        )
     columns = ("date", *SKU, "send", "remove", "moved")
     yield Background(listing("Every transfer order", "", result.shipments, *columns, source="shipments"))
 

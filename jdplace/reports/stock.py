@@ -12,10 +12,11 @@ from matplotlib.figure import Figure
 from batchkit.report.charts import BLUE, ORANGE, PURPLE, RED, bars, bars_height, label, legend, panels
 from batchkit.report.listing import MOST_COLUMNS
 from batchkit.report.page import Background, Chart, KeyFigures, Section
+from batchkit.wording import amount
 from jdplace.planning.constraints import at_warehouse
 from jdplace.planning.restocking import without_one
 from jdplace.reports import plans
-from jdplace.reports.headings import SKU, listing
+from jdplace.reports.headings import MONEY, SKU, listing
 from jdplace.reports.networks import flow_charts, warehouse_table
 from jdplace.reports.plans import Expected, rows_at
 from jdplace.stock.result import NetworkStockPlan, StockPlan
@@ -34,7 +35,7 @@ def transfer(result: TransferOrder) -> Iterator[Section]:
     figures = [(f"{np.ceil(table['send'].sum()):,.0f}", "units to send tonight")]
     figures.append((f"{table['sku'][table['send'] > 0].nunique():,}", "SKUs to pick"))
     if result.orders_gained is not None:
-        figures.append((f"{result.orders_gained:,.0f}", "more orders expected to be served"))
+        figures.append((f"{result.orders_gained:,.0f}", f"more {result.noun} expected to be served"))
     yield KeyFigures([*figures, (f"{np.ceil(table['remove'].sum()):,.0f}", "units must leave the shelves")])
     units = {
         "Wanted, to reach the levels": table["wanted"].sum(),
@@ -87,10 +88,11 @@ def _tonight(result: Sending, stamp: str) -> Iterator[Section]:
 
 
 def stock(result: StockPlan | NetworkStockPlan) -> Iterator[Section]:
-    if isinstance(result, StockPlan):
-        yield from _apart(result)
-    else:
-        yield from _linked(result)
+    sections = _apart(result) if isinstance(result, StockPlan) else _linked(result)
+    if result.net_gain is not None:
+        next(sections)  # the key figures of rates give way to those of money
+        yield from _money(result)
+    yield from sections
     if result.demand is not None and result.demand["orders"].count() > 1:
         caption = f"{result.pace_in_words()} The line through the dot is the 80% range."
         yield Chart("How busy the cycle will be", caption, partial(_demand, result))
@@ -105,6 +107,8 @@ def stock(result: StockPlan | NetworkStockPlan) -> Iterator[Section]:
     if not result.line_cost:  # a SKU is then ordered as soon as any is missing
         levels = levels.drop(columns="reorder_point")
     columns = (*SKU, "level", "reorder_point", *_SALES, "space")
+    if result.net_gain is not None:
+        columns = (*SKU, "level", "reorder_point", "units_per_day", "space", "stock_value", "holding_cost")
     yield listing("What to hold", caption, levels, *columns, source="levels", order=order)
     if isinstance(result, StockPlan):
         yield from plans.each_warehouse(result.warehouses, "skus_stocked", "units_stocked", "space_used")
@@ -115,6 +119,42 @@ def stock(result: StockPlan | NetworkStockPlan) -> Iterator[Section]:
         if "warehouse" in levels:
             caption = "A SKU counts once for each warehouse that holds it."
         yield Background(Chart("Where the space goes", caption, partial(_space, levels), 3))
+
+
+def _money(result: StockPlan | NetworkStockPlan) -> Iterator[Section]:
+    figures = [
+        (amount(result.net_gain or 0), f"net gain in {result.cycle_span}"),
+        (f"{result.units_stocked:,}", "units to hold"),
+    ]
+    if result.expected_rate is not None:
+        figures.append((f"{result.expected_rate:.1%}", f"of {result.noun} expected to be fulfilled"))
+    yield KeyFigures([*figures, (amount(result.holding_cost or 0), "cost of holding")])
+    if isinstance(result, StockPlan):
+        for name in plans.busy_warehouses(result.warehouses):
+            curve, own = (
+                rows_at(result.curve, name),
+                result.summary if name is None else (result.warehouses or {})[name],
+            )
+            if len(curve) > 1 and "net_gain" in curve:
+                caption = "Each space is filled, whether or not its last units pay. The plan holds only those that do."
+                yield Chart(
+                    f"Net gain against the space{at_warehouse(name)}", caption, partial(_gains, curve, own["space"])
+                )
+    money = pd.DataFrame([{name: getattr(result, name) for name in MONEY}]).dropna(axis="columns")
+    yield listing(f"The money in {result.cycle_span}", "", money, *MONEY)
+
+
+def _gains(curve: pd.DataFrame, space: float, figure: Figure) -> None:
+    axes, peak = figure.subplots(), curve.loc[curve["net_gain"].idxmax()]
+    axes.plot(curve["space"], curve["net_gain"], color=BLUE)
+    own = curve["net_gain"][curve["space"] == space]
+    axes.plot([space] * len(own), own, "o", color=BLUE, label="This plan")
+    axes.plot(
+        peak["space"], peak["net_gain"], "*", color=RED, markersize=13, label=f"The peak, at {amount(peak['space'])}"
+    )
+    axes.set(xlim=0, ylim=min(0, own.min()))
+    label(axes, _SPACE, "Net gain in a cycle (money)")
+    legend(figure)
 
 
 def _linked(result: NetworkStockPlan) -> Iterator[Section]:
@@ -179,7 +219,7 @@ def _demand(result: StockPlan | NetworkStockPlan, figure: Figure) -> None:
     axes.vlines(start, low, high, color=RED)
     axes.plot([start], [orders], "o", color=RED, label="The cycle planned for")
     axes.set(ylim=0)
-    label(axes, "Start of the cycle (date)", f"Orders in {result.cycle_span} (count)")
+    label(axes, "Start of the cycle (date)", f"{result.noun.capitalize()} in {result.cycle_span} (count)")
     locator = AutoDateLocator(minticks=3, maxticks=6)
     axes.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))
     legend(figure)

@@ -1,13 +1,14 @@
 """From a planner to its result: the levels with their replay, their tables and their expected rate."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import lru_cache, partial
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from batchkit.arrays import Ints
+from batchkit.arrays import Floats, Ints
 from jdplace.demand.silences import note_silences
 from jdplace.planning.calendar import Window
 from jdplace.planning.constraints import at_warehouse, count_changes
@@ -16,26 +17,30 @@ from jdplace.planning.folds import Holdout
 from jdplace.planning.holdout import CrossValidation, Evidence
 from jdplace.planning.planner import Fulfillment
 from jdplace.planning.warehouses import Tables, merged, plan_apart
-from jdplace.stock.curve import expected_rate, training_curve
+from jdplace.stock.curve import expected_rate, net_gains, training_curve
+from jdplace.stock.earning import Money, gain_margin
 from jdplace.stock.foreseeing import demand_table, foreseen
 from jdplace.stock.planner import StockPlanner
 from jdplace.stock.polishing import Polishing
 from jdplace.stock.result import NetworkStockPlan, StockPlan
+from jdplace.stock.sales_past import SalesPast
 from jdplace.stock.scenarios import FOR_THE_CUT, FOR_TRANSFERS, Scenarios
 from jdplace.stock.settings import LevelSettings
 from jdplace.stock.sharing import volume_of_orders
-from jdplace.stock.shelf import warn_of_guesses
+from jdplace.stock.shelf import MAX_SPACE, warn_of_guesses
 from jdplace.stock.tables import plan_tables, warehouse_table
 from jdplace.stock.target import least_space
 
 Rehearsal: TypeAlias = Callable[[Sequence[StockPlanner], float, LevelSettings], list[Fulfillment]]
 """What some folds' plans of one size serve, when their warehouses are run night after night. `transfer/` has it."""
+_NEARLY_FULL = 0.99
+"""Levels that leave more of the space than this and a pack have all that pays."""
 
 
 class _Findings(NamedTuple):
     """Those of one planner. `guessed` is the SKUs whose volume is not known, and `guessed_space` what they take.
 
-    `on_the_way` is the volume of the levels that is on the way on average.
+    `on_the_way` is the volume of the levels that is on the way on average. `money` is that of a cycle of the scenarios.
     """
 
     tables: Tables
@@ -46,6 +51,8 @@ class _Findings(NamedTuple):
     guessed_space: float
     on_the_way: float
     expected_orders: float
+    money: Money
+    shadow_price: float | None
     network_figures: dict[str, Any]
 
 
@@ -84,20 +91,20 @@ def _findings(shared: tuple[LevelSettings, Holdout, Rehearsal], planner: StockPl
     elif planner.topology is not None:
         size = planner.topology.total_space
     else:
-        size = settings.space or 0.0
+        size = (settings.space or 0.0) if settings.has_space else float(MAX_SPACE)
     planner.check_space(size)
     level, scores = executor.both(partial(planner.levels_for, size), partial(scores_at, size))
 
     planner.note_progress("Replaying other spaces, and the baselines.")
     find_evidence = partial(validation.evidence, scores, size, planner.plan_of(level))
-    curves = {}
+    curves, shown = {}, _shown_spaces(planner, level, size)
     if planner.is_linked:
         evidence = find_evidence()
     else:
-        drawn, evidence = executor.both(partial(training_curve, planner, size), find_evidence)
+        drawn, evidence = executor.both(partial(training_curve, planner, size, float(shown[0])), find_evidence)
         curve, tunings = drawn
         if evidence.is_enough:
-            points = zip(curve["space"], tunings, strict=True)
+            points = zip(curve["space"].mask(curve["space"] == shown[0], size), tunings, strict=True)
             curve["expected_rate"] = [expected_rate(validation, space, tuned_to) for space, tuned_to in points]
             if settings.decides_nightly:  # only the plan's own space was run night after night
                 run = mean_rate([fold.by_count() for fold in scores], holdout)
@@ -111,24 +118,100 @@ def _findings(shared: tuple[LevelSettings, Holdout, Rehearsal], planner: StockPl
         if evidence.is_enough:
             share = min(mean_rate(scores, holdout) / (sample.rate(level, shelf.lot) or 1), 1)
     tables = plan_tables(planner, level, sample, size, share, settings.costs.line_cost or 0) | curves
+    money, shadow_price = Money(), None
+    if settings.costs.has_prices and sample is not None:
+        money, shadow_price = _money(planner, level, size, share, has_space=settings.has_space)
+        if not planner.is_linked:
+            gain = money.net_gain
+            if evidence.is_enough:
+                gain = Money.expected(scores, holdout, planner.worth, planner.calendar.cycle).net_gain
+            tables["curve"]["net_gain"] = net_gains(planner, tables["curve"]["space"], size, float(shown[0]), gain)
     network_figures: dict[str, Any] = {}
     if planner.is_linked:
         network_tables, network_figures = _network_findings(planner, level, size, share, settings.window)
         tables |= network_tables
     guessed = planner.queue.orders.skus.filter(shelf.guessed).to_pylist()
     guessed_space = shelf.taken_by(level.sum(axis=0) * shelf.guessed)
-    space, on_the_way = float(planner.spaces(size).sum()), _on_the_way(planner, level, sample)
+    space, on_the_way = float(shown.sum()), _on_the_way(planner, level, sample)
     served, orders = planner.served(level), planner.expected_orders
-    tables["demand"] = demand_table(planner.coming, planner.queue.time, _foreseen(planner, orders))
+    tables["demand"] = demand_table(planner.coming, planner.queue, _foreseen(planner, orders))
     if len(planner.queue):
         wanted, where = planner.foresight.wanted(planner.calendar), at_warehouse(planner.warehouse)
         note_silences(wanted.picks, wanted.time, wanted.orders.skus, planner.calendar.end, where)
-    return _Findings(tables, space, served, evidence, guessed, guessed_space, on_the_way, orders, network_figures)
+    return _Findings(
+        tables,
+        space,
+        served,
+        evidence,
+        guessed,
+        guessed_space,
+        on_the_way,
+        orders,
+        money,
+        shadow_price,
+        network_figures,
+    )
 
 
 def _foreseen(planner: StockPlanner, orders: float) -> dict[str, Any]:
     assert planner.coming is not None
-    return foreseen(planner.coming, orders, planner.constraints)
+    coming = planner.coming
+    if planner.history.orders.are_bundles:  # each SKU then has the season that the model of sales gives it
+        past = planner.demand
+        assert isinstance(past, SalesPast)
+        season = past.season if coming.growth is None else None
+        coming = replace(
+            coming,
+            season=season,
+            sets_the_pace=bool(season or coming.growth or coming.ahead or planner.constraints.forecast),
+        )
+    return foreseen(coming, orders, planner.constraints)
+
+
+def _shown_spaces(planner: StockPlanner, level: Ints, size: float) -> Floats:
+    """Where no space was given, it is what the levels take."""
+    spaces = planner.spaces(size)
+    return np.where(spaces < MAX_SPACE, spaces, level @ planner.shelves[0].volume)
+
+
+def _money(
+    planner: StockPlanner, level: Ints, size: float, share: float, *, has_space: bool
+) -> tuple[Money, float | None]:
+    """That of a cycle of the scenarios and, for one warehouse, what one more unit of its space would add."""
+    scenarios = planner.scenarios(FOR_THE_CUT)
+    earned, holding = scenarios.in_a_cycle(level, planner.shelves[0])
+    money, shelves = Money(earned * planner.worth, holding * planner.worth), planner.shelves_for(size)
+    if planner.is_linked or not has_space:
+        return money, None
+    if shelves[0].taken_by(level[0]) < _NEARLY_FULL * shelves[0].space - (shelves[0].pack * shelves[0].volume).max():
+        return money, 0.0
+    return money, float(Polishing(scenarios, shelves).shadow_prices(level)[0] * share * planner.worth)
+
+
+def _money_figures(
+    result: StockPlan | NetworkStockPlan, planner: StockPlanner, parts: list[_Findings], holdout: Holdout | None
+) -> dict[str, Any]:
+    """What to expect in money, or without an estimate what the scenarios give."""
+    figures: dict[str, Any] = Money.summed([part.money for part in parts]).figures()
+    if "stock_value" in result.levels:
+        figures["stock_value"] = float(result.levels["stock_value"].sum())
+    if prices := [part.shadow_price for part in parts if part.shadow_price is not None]:
+        figures["shadow_price"] = max(prices)
+    if holdout is None or result.expected_rate is None:
+        return figures
+    assert planner.coming is not None
+    evidence = Evidence.summed([part.evidence for part in parts])
+    expected = partial(Money.expected, holdout=holdout, worth=planner.worth, cycle=planner.calendar.cycle)
+    money, rivals = expected(evidence.method), evidence.rivals or {0.0: evidence.baseline[: holdout.folds]}
+    stem = "expected" if result.expected_value_rate is None else "expected_value"
+    rate, low, high = (getattr(result, f"{stem}_{end}") for end in ("rate", "low", "high"))
+    margin = gain_margin(money, (rate, low, high), planner.coming.spread)
+    factor, rival = max(((name, expected(folds)) for name, folds in rivals.items()), key=lambda one: one[1].net_gain)
+    if evidence.rivals and planner.costs.holding_cost is not None:
+        figures["tuned_safety_factor"] = float(factor)
+        figures["expected_tuned_baseline_rate"] = mean_rate([one.by_count() for one in rivals[factor]], holdout)
+    ends = {"net_gain_low": money.net_gain - margin, "net_gain_high": money.net_gain + margin}
+    return figures | money.figures() | ends | {"baseline_net_gain": rival.net_gain}
 
 
 def _on_the_way(planner: StockPlanner, level: Ints, sample: Scenarios | None) -> float:
@@ -150,9 +233,11 @@ def _network_findings(
     planner: StockPlanner, level: Ints, size: float, share: float, window: Window
 ) -> tuple[Tables, dict[str, Any]]:
     """The tables and the figures that only a network has."""
-    service, spaces = planner.service(level), planner.spaces(size)
-    weight_gained = Polishing(planner.scenarios(FOR_THE_CUT), planner.shelves_for(size)).shadow_prices(level)
-    prices = weight_gained * share * planner.queue.orders.value_unit
+    service, spaces = planner.service(level), _shown_spaces(planner, level, size)
+    prices = np.zeros(len(spaces))
+    if size < MAX_SPACE:
+        weight_gained = Polishing(planner.scenarios(FOR_THE_CUT), planner.shelves_for(size)).shadow_prices(level)
+        prices = weight_gained * share * planner.worth
     warehouses = warehouse_table(planner, service, level, spaces, prices, window.lead_time)
     figures = {
         "pool": planner.pool,
@@ -176,6 +261,7 @@ def _result(
         **settings.in_summary(),
         **_foreseen(planner, sum(part.expected_orders for part in parts)),
         "by_value": planner.history.orders.value is not None,
+        "counts_units": bool(planner.history.orders.step) or None,
         "target_rate": settings.target_rate,
         "orders": served.orders,
         "orders_fulfilled": served.local + served.linked,
@@ -198,9 +284,11 @@ def _result(
             space_used = min(space_used, space)
         own = _own_figures(planner, served) | _best_safety_stock(planner, evidence, holdout)
         result = StockPlan(**fields, space_used=space_used, **own)
-    if holdout is None:
-        return result
-    return expecting(result, evidence, holdout, planner)
+    if holdout is not None:
+        result = expecting(result, evidence, holdout, planner)
+    if settings.costs.has_prices:
+        result = replace(result, **_money_figures(result, planner, parts, holdout))
+    return result
 
 
 def _own_figures(planner: StockPlanner, served: Fulfillment) -> dict[str, Any]:

@@ -42,7 +42,8 @@ class Cutting:
         is_first = np.diff(sku, prepend=-1) > 0
         below = np.where(is_first, 0, np.roll(steps.level, 1))
         may_be_taken = allowed[sku] & (below < shelf.ceiling[sku])
-        bonus = (shelf.credit(steps.level, sku) - shelf.credit(below, sku)) * scenarios.cycles * may_be_taken
+        # A cost of holding is a price on the steps, and so decides only how far down their order to go.
+        bonus = shelf.switch_cost[sku] * is_first * scenarios.cycles * may_be_taken
 
         # A line takes stock only if the rest of its order is on hand, so that decides which step the next one needs.
         if level is None:

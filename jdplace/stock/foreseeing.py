@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from batchkit.arrays import Ints
 from batchkit.reading.dates import show_moment
 from batchkit.results import DETAIL, frame
 from batchkit.wording import Words, amount
@@ -16,6 +15,7 @@ from jdplace.demand.seasons import NORMAL_90, Tally
 from jdplace.planning.constraints import Constraints
 from jdplace.planning.expectation import Expecting
 from jdplace.planning.restocking import show_length, without_one
+from jdplace.stock.replay import Queue
 
 _MOST_CYCLES = 1000
 """In the table of past cycles."""
@@ -75,7 +75,7 @@ class Foreseeing(Expecting):
 
     def pace_in_words(self) -> str:
         """How many orders to expect, and why."""
-        orders = f"{amount(self.expected_orders or 0)} orders in the {without_one(self.cycle_span or '')}"
+        orders = f"{amount(self.expected_orders or 0)} {self.noun} in the {without_one(self.cycle_span or '')}"
         orders += f" from {self.cycle_start}"
         if self.pace_from == "growth":
             return f"The plan is for {orders}, which is {self.growth:.3g} times the last cycle's."
@@ -119,10 +119,10 @@ def foreseen(coming: DemandByDate, orders: float, constraints: Constraints) -> d
     }
 
 
-def demand_table(coming: DemandByDate, time: Ints, figures: dict[str, Any]) -> pd.DataFrame:
-    """For real orders at these times, and the figures that were `foreseen`."""
+def demand_table(coming: DemandByDate, real: Queue, figures: dict[str, Any]) -> pd.DataFrame:
+    """For the real orders, and the figures that were `foreseen`."""
     starts = np.arange(coming.known_until - coming.length, coming.since - 1, -coming.length)[:_MOST_CYCLES][::-1]
-    orders = Tally.of(time, coming.since, coming.known_until).during(starts, coming.length)
+    orders = Tally.of(real.time, coming.since, coming.known_until, real.size).during(starts, coming.length)
     blanks = np.full(len(starts), np.nan)
     return frame(
         cycle_start=np.append(starts, coming.start).astype("datetime64[us]"),

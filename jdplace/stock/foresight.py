@@ -45,7 +45,7 @@ class Foresight:
         return self._filled(self.calendar)
 
     def _filled(self, seen: Calendar) -> Queue:
-        if self.gaps is None:
+        if self.gaps is None or self.queue.orders.are_bundles:  # a model of sales leaves the gaps out by itself
             return self.queue
         real, half_life = self.queue.during(seen), RECENT_HALF_LIFE * seen.cycle
         filled = self.gaps.filled(real.picks, real.time, (seen.start, seen.end), half_life)
@@ -73,7 +73,7 @@ class Foresight:
         since, end, time = self.coming.since, self.coming.known_until, self._all_wanted.time
         if len(time) and since + self.coming.length < time[0] < end - DAY:  # the warehouse opened later
             since += int(time[0] - since) // DAY * DAY
-        return Tally.of(time, since, end)
+        return Tally.of(time, since, end, self._all_wanted.size)
 
     @cached_property
     def _rise(self) -> float:
@@ -82,7 +82,7 @@ class Foresight:
         assert coming is not None
         if coming.growth is None:
             return coming.rise
-        last = Tally.of(self.queue.time, coming.since, coming.known_until).last(coming.length)
+        last = Tally.of(self.queue.time, coming.since, coming.known_until, self.queue.size).last(coming.length)
         if not last:
             return coming.rise
         return coming.growth * last / self._tally.recent(coming.start, coming.length)

@@ -6,7 +6,7 @@ polishes them on the replay. They have a row for each warehouse, and a column fo
 
 import logging
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
@@ -21,11 +21,13 @@ from jdplace.defaults import RECENT_HALF_LIFE, SAFETY_FACTOR, STOCK_METHODS
 from jdplace.demand.by_date import DemandByDate
 from jdplace.demand.history import History
 from jdplace.demand.period_forecast import PeriodForecast
+from jdplace.demand.sales_model import SalesModel, Sold
 from jdplace.demand.stock_outs import Gaps
 from jdplace.kernels.linked_shelves import Links
 from jdplace.kernels.step_order import StepOrder
 from jdplace.orders.catalogue import Catalogue
 from jdplace.orders.order_types import positions
+from jdplace.orders.spans import Spans
 from jdplace.planning.calendar import Calendar
 from jdplace.planning.folds import Fold
 from jdplace.planning.planner import Fulfillment, Plan, Planner
@@ -40,7 +42,9 @@ from jdplace.stock.past import Past
 from jdplace.stock.polishing import QUICK_TO_REPLAY, Polishing
 from jdplace.stock.ranking import Ranking
 from jdplace.stock.replay import Queue, Replay
+from jdplace.stock.sales_past import SalesPast, scaled
 from jdplace.stock.scenarios import FOR_CLIMBING, FOR_TRANSFERS, Budget, Scenarios
+from jdplace.stock.settings import Costs
 from jdplace.stock.sharing import room_for_levels
 from jdplace.stock.shelf import Shelf
 from jdplace.stock.stream import ALONE, links_of
@@ -73,6 +77,7 @@ class StockPlanner(Planner):
     network_queue: Queue | None = None
     whole: Self | None = None
     coming: DemandByDate | None = None
+    costs: Costs = field(default_factory=Costs)
 
     main_method = "cut"
 
@@ -108,6 +113,12 @@ class StockPlanner(Planner):
 
     def on(self, fold: Fold) -> Self:
         return replace(super().on(fold), whole=self.whole or self)
+
+    def with_pool_chosen(self) -> Self:
+        """Sales by date are not pooled, since each SKU's rate is drawn towards the others' already."""
+        if self.history.orders.are_bundles and self.method.pool:
+            return replace(self, method=replace(self.method, pool=0.0))
+        return super().with_pool_chosen()
 
     def learning_from(self, network: History) -> Self:
         return replace(self, network=network, network_queue=Queue.of(network.orders))
@@ -165,7 +176,8 @@ class StockPlanner(Planner):
         level = polishing.climbed(level, generator(self.method.search.seed, task))
         is_told_more = self.constraints.forecast is not None or past.half_life is not None or past.expected is not None
         learns_from_others = past.pool or past.pace != 1
-        if len(past) <= QUICK_TO_REPLAY and not is_told_more and not learns_from_others:
+        is_by_count = not self.shelves[0].costs_to_hold and not isinstance(past, SalesPast)
+        if len(past) <= QUICK_TO_REPLAY and is_by_count and not is_told_more and not learns_from_others:
             real = self.replay_during(past.calendar, past.queue)  # which may be another warehouse's
             level = polishing.exchanged(past.real(real.stream), level)
         return level
@@ -191,6 +203,8 @@ class StockPlanner(Planner):
     @keeping_last
     def _steps_through_plan(self, space: float) -> StepOrder:
         steps = self.ranking.steps_for(self._room_for(space))
+        if self.shelves[0].costs_to_hold:  # the steps that do not pay come after those that do
+            steps = steps.then(self.ranking.rough_steps)
         if self.ranking.depends_on_space:
             return steps.through(self.levels_for(space)[0])
         return steps
@@ -209,6 +223,8 @@ class StockPlanner(Planner):
         if self.method.name == "days-of-cover" and half_life is None:  # a spreadsheet goes by the last weeks' sales
             half_life = RECENT_HALF_LIFE
         foresight = self.foresight
+        if self.queue.orders.are_bundles:
+            return self._sales_past(calendar)
         past = Past(foresight.wanted(calendar), calendar, half_life, pace=foresight.share)
         if foresight.sets_the_pace:
             past = replace(past, expected=foresight.orders)
@@ -220,6 +236,33 @@ class StockPlanner(Planner):
             pooled = replace(foresight, queue=self.network_queue, gaps=self._gaps(None)).wanted(calendar)
             past = replace(past, network=Past(pooled, calendar, half_life), pool=self.pool)
         return replace(past, forecast=self._forecast(self._dates))
+
+    def _sales_past(self, calendar: Calendar) -> SalesPast:
+        """A fold's rates are scaled to those of the cycle that is coming, and so keep their own errors."""
+        real, coming, restocking = self.queue.during(calendar), self.coming, calendar.restocks
+        sold = Sold(real.picks.sku, real.time, real.picks.units, len(real.orders.skus))
+        period, use_years = (calendar.start, calendar.end), coming is None or coming.use_years
+        gaps = self._gaps(self.warehouse)
+        model = SalesModel.fit(sold, gaps, period, real.orders.step, restocking.lead_time, use_years=use_years)
+        start = calendar.end if self.fold is None else self.fold.start
+        if coming is not None and self.fold is None:
+            start = coming.start
+        past = SalesPast(self.queue, calendar, model=model, start=start)
+        if coming is None or not past.units_a_cycle:
+            return past
+        if self.fold is not None:
+            whole = self.whole or replace(self, fold=None)
+            return replace(past, scale=whole.expected_orders / past.units_a_cycle)
+        if coming.growth is not None:
+            past = replace(past, scale=self.foresight.orders / past.units_a_cycle)
+        if self.constraints.forecast is None or self.is_linked:
+            return past
+        told = self.constraints.forecast.at(self.warehouse)
+        if told.spans is None:  # it holds for the cycle, and goes on at that rate
+            length, span = 2 * (coming.length + restocking.cover), self.history.length or calendar.end - calendar.start
+            spans = Spans(*np.outer([start, start + length], np.ones(len(told.amounts), np.int64)))
+            told = replace(told, amounts=told.amounts * length / span, spans=spans)
+        return replace(past, told=told.by_date(self.queue.orders.skus))
 
     @cached_property
     def foresight(self) -> Foresight:
@@ -262,6 +305,8 @@ class StockPlanner(Planner):
         if self.is_linked:
             return sum(site.expected_orders for site in self.sites if self._has_customers(site))
         past = self.demand
+        if isinstance(past, SalesPast):
+            return past.units_a_cycle
         if past.forecast is None or not len(past):
             return self.foresight.orders
         if self.constraints.has_dated_forecast:
@@ -299,7 +344,19 @@ class StockPlanner(Planner):
 
     def served(self, level: Ints, after: int = 0) -> Fulfillment:
         """Of the scored orders that come `after` so long. Any before those only use up the shelves."""
-        return self.replay.fulfillment(self.replay.from_full(level), since=self._scored.start + after)
+        replay, since = self.replay, self._scored.start + after
+        served = replay.from_full(level)
+        fulfillment, shelf = replay.fulfillment(served, since), self.shelves[0]
+        if not shelf.costs_to_hold:
+            return fulfillment
+        holding = replay.unit_time(level, served, since) @ shelf.holding * self.worth / self.calendar.cycle
+        return fulfillment._replace(holding_cost=float(holding))
+
+    @property
+    def worth(self) -> float:
+        """The money in an order's weight of 1."""
+        orders = self.history.orders
+        return self.costs.order_worth or (1.0 if orders.value is None else orders.value_unit)
 
     def service(self, level: Ints) -> Service:
         """Who serves each order of a network's whole history."""
@@ -328,11 +385,16 @@ class StockPlanner(Planner):
         if self.fold is None or self.coming is None or not len(self.queue):
             return self.queue
         foresight, fold, restocking = self.foresight, self.fold, self._seen.restocks
+        # Earlier orders run the shelves in, and those since the plan are news to a nightly order.
+        edges = min(fold.past_end, fold.start - 2 * restocking.cover), fold.start, fold.end
+        if self.queue.orders.are_bundles:
+            queue = self.queue.during(self.calendar.during(edges[0], fold.end))
+            scales = np.array([getattr(site.demand, "scale", 1.0) for site in self.sites])
+            home = queue.orders.need_warehouses("a network")[queue.turn] if self.is_linked else 0 * queue.turn
+            return scaled(queue, scales[home])
         queue = foresight.wanted(self.calendar)
         if not foresight.sets_the_pace:
             return queue
-        # Earlier orders run the shelves in, and those since the plan are news to a nightly order.
-        edges = min(fold.past_end, fold.start - 2 * restocking.cover), fold.start, fold.end
         queue = at_pace(queue, edges, foresight.orders * (fold.end - fold.start) / self.coming.length)
         if not self.constraints.has_dated_forecast:
             return queue
@@ -423,18 +485,18 @@ class StockPlanner(Planner):
 
     @cached_property
     def _limits(self) -> list[Shelf]:
-        """The shelves without their costs, which depend on the past. All folds share these."""
+        """The shelves without their switch costs, which depend on the past. All folds share these."""
         if self.whole is not None:
             return self.whole._limits
         orders = self.queue.orders
         shelf = Shelf.of(orders, self.catalogue, whole_packs=self.calendar.restocks.whole_packs)
+        shelf = shelf.priced(self.costs.holding(), self.worth, self._seen.restocks, self.calendar.cycle)
         return [shelf.limited(orders, self.constraints, name, self.capacity) for name in self.warehouses]
 
     @property
     def _switch_costs(self) -> Floats:
         """One warehouse's, in the unit of the orders' weights."""
-        orders = self.queue.orders
-        unit = 1 if orders.value is None else orders.value_unit
+        orders, unit = self.queue.orders, self.worth
         costs = self.constraints.switch_costs(orders, self.warehouse, lambda: self.demand.period_demand.sales * unit)
         return costs / unit
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from batchkit.errors import InputError
+from batchkit.errors import InputError, some
 from batchkit.executor import Executor
 from batchkit.reading.dates import show_moment
 from jdplace.demand.by_date import DemandByDate, cycle_planned
@@ -14,16 +14,17 @@ from jdplace.demand.options import DemandOptions
 from jdplace.demand.period_forecast import MOST_FORETOLD
 from jdplace.demand.seasons import Tally
 from jdplace.orders.catalogue import Catalogue
-from jdplace.planning.calendar import Calendar, Window
+from jdplace.planning.calendar import Calendar, Window, check_dates, check_step
 from jdplace.planning.expectation import trained_on, with_caveats
 from jdplace.planning.folds import Holdout
 from jdplace.planning.inputs import Inputs
+from jdplace.planning.pooling import AUTO
 from jdplace.planning.topology import Topology
 from jdplace.stock.assembly import Rehearsal, assembled
 from jdplace.stock.planner import StockPlanner
 from jdplace.stock.result import NetworkStockPlan, StockPlan
 from jdplace.stock.settings import LevelSettings
-from jdplace.stock.shelf import check_packs
+from jdplace.stock.shelf import MAX_SPACE, check_packs
 
 log = logging.getLogger(__name__)
 
@@ -31,6 +32,7 @@ _UNUSUAL_PACE = 0.2
 """A fifth more or fewer orders on the same shelves moves a rate by points. Less is within its range anyway."""
 _RUN_NIGHTLY = "The warehouse was run night after night with the newest orders, and the baseline only topped up."
 _AT_PACE = "The orders were repeated or thinned to the pace that is expected."
+_SALES_SCALED = "Their sales were scaled to the pace that is expected."
 _GAPS_FILLED = "They include those that the stock-outs are thought to have cost."
 
 
@@ -40,6 +42,8 @@ def plan_levels(
     """Where orders will be decided each night, the `rehearsal` finds the rate to expect."""
     history, calendar, constraints = inputs
     assert calendar is not None
+    history = _checked_with_prices(history, catalogue, settings)
+    space = settings.space if settings.has_space else float(MAX_SPACE)
     if settings.method.half_life is not None:
         history.need_cycles("--half-life")
     constraints.warn_of_idle_mode()
@@ -49,7 +53,7 @@ def plan_levels(
     topology = settings.topology
     if topology is not None:
         topology.warn_of_own_settings("half_life", "switch_cost", without="jdplace network")
-        topology = _with_spaces(topology, history, settings.space)
+        topology = _with_spaces(topology, history, space)
     planner = StockPlanner(
         history,
         constraints,
@@ -59,9 +63,11 @@ def plan_levels(
         catalogue=catalogue,
         capacity=settings.capacity,
         topology=topology,
-        shared_space=settings.shared_space,
+        shared_space=settings.shared_space and settings.has_space,
+        costs=settings.costs,
     )
     planner.check_lead_times(calendar.end - calendar.start)
+    check_step(history.orders, {"each lead_time": int(np.gcd.reduce(planner.lead_times))})
     planner = _for_coming_cycle(planner, settings.demand)
     coming = planner.coming
     assert coming is not None
@@ -76,10 +82,37 @@ def plan_levels(
     if holdout is not None and plan.expected_rate is not None:
         if settings.decides_nightly:
             plan = with_caveats(plan, [_RUN_NIGHTLY])
-        if planner.constraints.stock_outs is not None:
-            plan = with_caveats(plan, [_GAPS_FILLED])
-        plan = with_caveats(plan, [_AT_PACE] if coming.sets_the_pace else _pace_in_words(history, calendar, holdout))
+        if history.orders.are_bundles:
+            plan = with_caveats(plan, [_SALES_SCALED])
+        else:
+            if planner.constraints.stock_outs is not None:
+                plan = with_caveats(plan, [_GAPS_FILLED])
+            plan = with_caveats(
+                plan, [_AT_PACE] if coming.sets_the_pace else _pace_in_words(history, calendar, holdout)
+            )
     return trained_on(plan, history.orders)
+
+
+def _checked_with_prices(history: History, catalogue: Catalogue | None, settings: LevelSettings) -> History:
+    """Where stock costs money and every order is one unit, each SKU is planned by its rate of sale, as sales are."""
+    orders, costs = history.orders, settings.costs
+    if orders.value is not None and costs.order_worth is not None:
+        raise InputError("--order-worth and --value-col both say what an order is worth. Give one of them.")
+    if not settings.has_space and orders.value is None and costs.order_worth is None:
+        raise InputError(
+            "Give --space, or an --order-worth beside --holding-cost so that stock is held only if it pays."
+        )
+    if catalogue is not None and (measured := catalogue.measure("cost", orders)) and np.isnan(measured[0]).any():
+        lacking = orders.skus.filter(np.isnan(measured[0]))
+        log.warning("%s: has no cost for %s, so the median is taken.", catalogue.table.name, some(lacking, 3))
+    has_own_method = settings.method.half_life is not None or settings.method.pool not in (None, AUTO, 0)
+    if orders.step and has_own_method:
+        log.warning("--half-life and --pool have no effect on sales by date, whose averages are fitted.")
+    if costs.holding_cost is None or orders.value is not None or orders.units is None or has_own_method:
+        return history
+    if len(orders.units.order) == len(orders) and (orders.units.quantity == 1000).all() and not orders.with_regions:
+        return history.over(replace(orders, are_bundles=True))
+    return history
 
 
 def _for_coming_cycle(planner: StockPlanner, options: DemandOptions) -> StockPlanner:
@@ -91,16 +124,18 @@ def _for_coming_cycle(planner: StockPlanner, options: DemandOptions) -> StockPla
         end = start + length + max(planner.lead_times)
         stretch = "the cycle planned for and its lead time" if any(planner.lead_times) else "the cycle planned for"
         constraints = replace(constraints, forecast=constraints.forecast.meeting(start, end, stretch))
-    real = wanted = Tally.of(planner.history.orders.need_times("--restock"), since, known_until)
+    orders = planner.history.orders
+    check_dates(orders, {"--plan-for": start})
+    real = wanted = Tally.of(orders.need_times("--restock"), since, known_until, orders.size)
     if constraints.stock_outs is not None and not constraints.stock_outs.spans.overlap(since, calendar.end).any():
         log.info("%s: none of its stock-outs lies in the time of the orders.", constraints.stock_outs.rows.name)
         constraints = replace(constraints, stock_outs=None)
-    if constraints.stock_outs is not None:
+    if constraints.stock_outs is not None and not orders.are_bundles:
         wanted = Tally.of(planner.foresight.wanted(calendar).time, since, known_until)
     cycle = start, length, max(start - calendar.end, 0)
     coming = DemandByDate.of(real, wanted, cycle, options, has_dates=constraints.has_dated_forecast)
     in_a_period = coming.rise * wanted.recent(start, length) * calendar.restocks.usual / length
-    if coming.rise > 1 and in_a_period > MOST_FORETOLD:
+    if coming.rise > 1 and not orders.are_bundles and in_a_period > MOST_FORETOLD:
         raise InputError(
             f"That growth comes to {in_a_period:,.0f} orders in a restock period, and the limit is {MOST_FORETOLD:,}."
         )

@@ -54,8 +54,12 @@ All other levels stay as they were in the replay that gave the appraisal.
 class Polishing:
     """Each warehouse has its own shelf, over the same SKUs. The shelves differ only in their limits and costs."""
 
-    scenarios: Scenarios
+    drawn: Scenarios
     shelves: Sequence[Shelf]
+
+    @cached_property
+    def scenarios(self) -> Scenarios:
+        return self.drawn.with_holding(self.shelves[0])
 
     def climbed(self, level: Ints, rng: np.random.Generator) -> Ints:
         """Levels within the spaces that earn no less. A round is kept only if the replay of all SKUs bears it out.
@@ -64,10 +68,12 @@ class Polishing:
         """
         earned, appraise = self._replayed(level)
         moving, warehouses = _MOVING, len(self.shelves)
+        # SKUs that sell by themselves, and that each stop at a price, have no effect on one another.
+        are_apart = warehouses == 1 and self.shelves[0].costs_to_hold and (self.scenarios.lengths == 1).all()
         for turn, stride in enumerate(np.repeat(_STRIDES, warehouses)):
             skus = np.flatnonzero(self._has_orders | level.any(axis=0))
             sites = (np.arange(len(skus)) + turn) % warehouses
-            moves = rng.random(len(skus)) < moving
+            moves = (rng.random(len(skus)) < moving) | are_apart
             skus, sites = skus[moves], sites[moves]
             tried = self._levels_near(level, skus, sites, stride * np.arange(-2, 3))
             found = self._best_among(level, skus, sites, tried, appraise(skus, sites, tried), self.shelves)
@@ -79,7 +85,7 @@ class Polishing:
         return level
 
     def shadow_prices(self, level: Ints) -> Floats:
-        """The weight that one more unit of space at each warehouse would serve in a cycle."""
+        """The weight that one more unit of space at each warehouse would serve in a cycle, less any holding."""
         scenarios, shelf = self.scenarios, self.shelves[0]
         skus, prices = np.flatnonzero(self._has_orders), np.zeros(len(self.shelves))
         _, appraise = self._replayed(level)
@@ -92,7 +98,8 @@ class Polishing:
             sites = np.full(len(skus), site)
             tried = self._levels_near(level, skus, sites, np.arange(3, dtype=np.float64) * _MORE_SPACE)
             found = self._best_among(level, skus, sites, tried, appraise(skus, sites, tried), larger)
-            prices[site] = max(scenarios.rate(found, shelf.lot) - before, 0) / more
+            holding = (found - level).sum(axis=0) @ shelf.holding * scenarios.cycles / (scenarios.weight.sum() or 1)
+            prices[site] = max(scenarios.rate(found, shelf.lot) - before - holding, 0) / more
         return prices * scenarios.weight.sum() / scenarios.cycles
 
     def exchanged(self, real: Scenarios, level: Ints) -> Ints:
@@ -164,8 +171,9 @@ class Polishing:
             best = np.argsort(-gain[row, rung] / shelf.volume[own_skus[row]], kind="stable")
             steps = StepOrder(own_skus[row[best]], ladders[row, rung][best])
             found[site, own_skus] = ladders[:, 0]
-            # Space that no step gains from goes back to the SKUs that had it.
-            found[site] = shelf.fill(steps.then(StepOrder.to(level[site])), start=found[site])
+            if not shelf.costs_to_hold:  # space that no step gains from goes back to the SKUs that had it
+                steps = steps.then(StepOrder.to(level[site]))
+            found[site] = shelf.fill(steps, start=found[site])
         return found
 
     def _replayed(self, level: Ints) -> tuple[float, Appraisal]:

@@ -22,6 +22,8 @@ log = logging.getLogger(__name__)
 
 _SLOT_PRICES = (1, 4, 16)
 """Where the number of SKUs is limited too: what to charge for each, in multiples of the space per SKU."""
+_COUNTS_TRIED, _CLOSE_ENOUGH = 7, 0.05
+"""In the search for the steps that pay. The gain is flat near its peak, and polishing does the rest."""
 _LONG_ORDERS = 2
 """With fewer lines to an order, refusals leave little stock behind, and polishing makes up for a second cut."""
 
@@ -59,6 +61,8 @@ class Ranking:
     @keeping_last
     def steps_for(self, space: float) -> StepOrder:
         """The steps made again for one space, at which the orders that are refused leave their stock to others."""
+        if self.shelf.costs_to_hold:
+            return self._steps_through_paying(space)
         shelf, method, first = self.shelf.sized(space), self.method.name, self.rough_steps
         if not self.depends_on_space:
             return first
@@ -79,9 +83,43 @@ class Ranking:
             return first
         return max(self._cut(method, allowed, level), first, key=merit)
 
+    def _steps_through_paying(self, space: float) -> StepOrder:
+        if self.shelf.taken_by(self.paying) <= space:  # their order is then of no account
+            return StepOrder.to(self.paying)
+        steps = self.rough_steps
+        return StepOrder(steps.sku, np.minimum(steps.level, self.paying[steps.sku])).then(StepOrder.to(self.paying))
+
+    @cached_property
+    def paying(self) -> Ints:
+        """The levels that gain most beyond their cost of holding, with any space: so many of the steps, in order."""
+        if not len(self.past):
+            return self.shelf.floor
+        shelf, scenarios, steps = self.shelf, self._cutting.scenarios, None
+        by_cost = replace(shelf, volume=shelf.holding.clip(1e-6 * shelf.holding.max()))
+        if self.method.name not in STOCK_RULES and np.ptp(by_cost.volume / shelf.volume) > 1e-9 * by_cost.volume.max():
+            steps = replace(self, shelf=by_cost).rough_steps
+        steps = steps or self.rough_steps
+
+        def first(count: int) -> Ints:
+            return shelf.fill(StepOrder(steps.sku[:count], steps.level[:count]))
+
+        def net_gain(count: int) -> float:
+            level = first(count)
+            return scenarios.earned(level[None], shelf.lot) + scenarios.cycles * float(shelf.credit(level).sum())
+
+        # The gain rises and then falls, so each round keeps the stretch around the best of a few counts.
+        low, high = 0, len(steps.sku)
+        while True:
+            counts = np.unique(np.linspace(low, high, _COUNTS_TRIED).round().astype(int)).tolist()
+            best = int(np.argmax([net_gain(count) for count in counts]))
+            if high - low < max(_COUNTS_TRIED, _CLOSE_ENOUGH * high):
+                return first(counts[best])
+            low, high = counts[max(best - 1, 0)], counts[min(best + 1, len(counts) - 1)]
+
     @cached_property
     def _cutting(self) -> Cutting:
-        return Cutting(self.past.scenarios(FOR_THE_CUT, self.method.search.seed), self.shelf, self.threads)
+        scenarios = self.past.scenarios(FOR_THE_CUT, self.method.search.seed)
+        return Cutting(scenarios.with_holding(self.shelf), self.shelf, self.threads)
 
     def _cut(self, method: str, allowed: Bools, level: Ints | None = None, slot_price: float = 0.0) -> StepOrder:
         if not len(self.past):

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from batchkit.arrays import Ints, sum_by
+from batchkit.arrays import Bools, Floats, Ints, sum_by
 from batchkit.errors import InputError
 from batchkit.lazy import cached_property
 from jdplace.kernels.linked_shelves import REGIONAL, Links
@@ -60,6 +60,11 @@ class Queue:
         if self.orders.value is None:
             return None
         return self.orders.value[self.turn]
+
+    @property
+    def size(self) -> Ints | None:
+        """The units of each order, where they are bundles."""
+        return self.picks.units.astype(np.int64) if self.orders.are_bundles else None
 
     def within(self, calendar: Calendar) -> slice:
         """The orders of a stretch of time."""
@@ -147,12 +152,38 @@ class Replay:
             value = queue.value[scored]
         if queue.orders.whole is not None:
             whole = queue.orders.whole[queue.turn[scored]]
-        short = int(np.count_nonzero(served.is_short[early:]))
-        fulfillment = Fulfillment.of(stream.earnings(served.source)[early:], value, whole, short)
-        anywhere = local = int(np.count_nonzero(served.source[early:] != REGIONAL))
+        size = queue.size
+
+        def count(chosen: Bools) -> int:
+            return int(np.count_nonzero(chosen[early:]) if size is None else size[scored] @ chosen[early:])
+
+        earnings = stream.earnings(served.source)[early:]
+        if size is None:
+            fulfillment = Fulfillment.of(earnings, value, whole, count(served.is_short))
+        else:
+            fulfillment = Fulfillment.of_bundles(earnings, size[scored], count(served.is_short))
+        anywhere = local = count(served.source != REGIONAL)
         if stream.warehouses > 1:
-            local = int(np.count_nonzero(served.source[early:] == stream.home[early:]))
+            local = count(served.source == stream.home)
         return fulfillment._replace(local=local, linked=anywhere - local)
+
+    def unit_time(self, level: Ints, served: Served, since: int) -> Floats:
+        """For each SKU that was replayed `from_full`: the units left at each period's end, times the period's length.
+
+        Only the time from a moment on counts. A unit that was sold is missing until the delivery that makes it good.
+        """
+        restocking, end, stream = self.calendar.restocks, self.calendar.end, self.stream
+        time, picks = self.queue.time[stream.orders], self.queue.picks.run(stream.orders)
+        period = restocking.period_of(time)
+        made_good = restocking.start_of(period + 1) + np.append(self.lead_times, 0)[served.source]
+        last_end = restocking.start_of(restocking.period_of(made_good))
+        missing = (last_end.clip(max=end) - restocking.start_of(period).clip(since)).clip(0) * (
+            served.source != REGIONAL
+        )
+        gone = np.bincount(
+            picks.sku, picks.units * np.repeat(missing.astype(float), np.diff(picks.start)), len(self.lot)
+        )
+        return level.sum(axis=0) * float(end - since) - gone
 
     @cached_property
     def stream(self) -> Stream:

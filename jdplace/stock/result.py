@@ -1,5 +1,6 @@
 """The results of `plan_stock`, and what they say."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -19,7 +20,42 @@ _MUCH_ON_THE_WAY = 0.15
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class StockPlan(Sending, Foreseeing):
+class _Plan(Sending, Foreseeing):
+    """What both kinds of plan have.
+
+    Attributes
+    ----------
+    net_gain_low, net_gain_high, baseline_net_gain
+        The net gain's 80% range, and what the baseline would gain by topping up. Without an estimate there are none,
+        and the net gain is that on the scenarios.
+    space_is_limited
+        False if no space was given. The `space` is then what the levels take.
+    """
+
+    net_gain_low: float | None = None
+    net_gain_high: float | None = None
+    baseline_net_gain: float | None = None
+    space_is_limited: bool | None = None
+
+    def _with_money(self, words: Words, baseline: str, room: Sequence[str] = ()) -> Words:
+        """The net gain joins the first line, and its parts come next. `room` says what more of it would earn."""
+        if self.net_gain is None:
+            return words
+        first, *others = words.answer
+        span = without_one(self.cycle_span or "")
+        if self.net_gain_low is None or self.net_gain_high is None:
+            gain = f"On its own scenarios, which flatter it, the net gain is {amount(self.net_gain)} in {span}."
+        else:
+            low, high = amount(self.net_gain_low), amount(self.net_gain_high)
+            gain = f"Expect a net gain of {amount(self.net_gain)} in the {span} (80% range {low} to {high})."
+        accounts = self._accounts("The levels are")
+        if self.baseline_net_gain is not None:
+            accounts += f" {baseline} would gain {amount(self.baseline_net_gain)}."
+        return words._replace(answer=[f"{first} {gain}", accounts, *room, *others])
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class StockPlan(_Plan):
     """How many units of each SKU to hold, and what that serves when shelves empty between deliveries.
 
     Figures that are not `expected` are a replay of the selected orders, which chose the levels. There is no bound.
@@ -32,10 +68,12 @@ class StockPlan(Sending, Foreseeing):
         `sku`, `level` (the units to top up to) and the `space` that those take, largest first. `days_of_cover` is how
         long the level lasts at the rate of sale expected, and `last_sold` the time of the SKU's last order. With a
         catalogue, also `unit_volume` and `units_per_pack`. `units_per_day` is that rate of sale. A warehouse system
-        should order a SKU when its stock on hand and on the way is at or under the `reorder_point`.
+        should order a SKU when its stock on hand and on the way is at or under the `reorder_point`. With prices,
+        also the `holding_cost` in a cycle, and any `unit_cost` and `stock_value`.
     curve
         At each `space`: `skus_stocked`, `fulfillment_rate`, and the replays of the baselines, `unit_ranking_rate`
-        and `safety_stock_rate`. With a value, also `value_rate`; with an estimate, `expected_rate`.
+        and `safety_stock_rate`. With a value, also `value_rate`; with an estimate, `expected_rate`; with prices,
+        `net_gain`.
     changes
         With `previous`, a row for each `sku` whose `change` is "add" or "drop".
     scenarios
@@ -67,6 +105,8 @@ class StockPlan(Sending, Foreseeing):
         With an order value: the money in all orders, in those served, and the fraction served.
     tuned_safety_factor, expected_tuned_baseline_rate, expected_tuned_baseline_value_rate
         The factor at which the safety-stock rule did best on the held-out orders, and what it fulfilled there.
+    shadow_price
+        With prices and a space, the net gain in a cycle from one more unit of it. By warehouse, the highest.
     target_rate
         The target, if one was given.
     pool
@@ -110,6 +150,7 @@ class StockPlan(Sending, Foreseeing):
     tuned_safety_factor: float | None = None
     expected_tuned_baseline_rate: float | None = None
     expected_tuned_baseline_value_rate: float | None = None
+    shadow_price: float | None = None
     target_rate: float | None = None
     pool: float | None = None
     added: int | None = None
@@ -126,13 +167,15 @@ class StockPlan(Sending, Foreseeing):
         lead_times = [self.lead_time] if self.lead_time else []
         rival = "The safety-stock rule at its best factor"
         first, *evidence = self._expectation(plan, rival, tuned, _aside(lead_times))
+        if self.holding_rate is not None:  # more stock always serves more, so rates alone say nothing of the rule
+            evidence = evidence[1:]
         changes = changes_in_words(self.added, self.dropped, warehouses=len(self.warehouses or ()))
         answer = [first, *self._tonight(), *changes, *evidence, _topping_up(self, lead_times)]
         fulfilled = f"{self.fulfillment_rate:.2%}"
         if self.value is not None:
             fulfilled += f" and {self.value_rate:.2%} of their value"
         background = [
-            f"Replayed on the {self.orders:,} training orders, the levels fulfil {fulfilled}. "
+            f"Replayed on the {self.orders:,} training {self.noun}, the levels fulfil {fulfilled}. "
             f"Of the rest, {self.orders_unstocked:,} need a SKU that is not held, and {self.orders_short:,} meet an "
             "empty shelf.",
             *pooling_in_words(self.pool),
@@ -142,11 +185,16 @@ class StockPlan(Sending, Foreseeing):
                 "The safety-stock rule at its best factor holds the mean demand of each SKU plus "
                 f"{self.tuned_safety_factor:g} standard deviations."
             )
-        return self._with_pace(Words(answer, background))
+        room = []
+        if self.shadow_price:
+            room = [f"One more unit of room would earn about {amount(self.shadow_price)} a cycle."]
+        elif self.shadow_price is not None:
+            room = ["More room would earn nothing, since no further stock pays."]
+        return self._with_pace(self._with_money(Words(answer, background), rival, room))
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class NetworkStockPlan(Sending, Foreseeing):
+class NetworkStockPlan(_Plan):
     """Levels for warehouses that ship for each other. There is no bound.
 
     The `expected` rates are after the links' penalties. Their baseline is the same warehouses planned apart, each from
@@ -226,17 +274,23 @@ class NetworkStockPlan(Sending, Foreseeing):
         answer = [first, *self._tonight(), *changes_in_words(self.added, self.dropped, warehouses=len(sites))]
         if sites["shadow_price"].max() > 0 and self.orders >= FEWEST_ORDERS:
             name, price = sites.loc[sites["shadow_price"].idxmax(), ["warehouse", "shadow_price"]]
-            gain = "in value" if "value" in self.flows else "orders"
+            gain = "in value" if "value" in self.flows else self.noun
+            if self.net_gain is not None:
+                gain = "to the net gain"
             answer.append(
                 f"More space is worth most at {name}: one more unit of it adds about {amount(price)} {gain} a cycle."
             )
-        training = f"Replayed on the training orders, the levels fulfil {self.fulfillment_ratio:.2%} after penalties."
+        training = (
+            f"Replayed on the training {self.noun}, the levels fulfil {self.fulfillment_ratio:.2%} after penalties."
+        )
         answer += [*evidence, _topping_up(self, lead_times)]
-        return self._with_pace(Words(answer, [training, *pooling_in_words(self.pool)]))
+        return self._with_pace(
+            self._with_money(Words(answer, [training, *pooling_in_words(self.pool)]), "Planned apart, they")
+        )
 
     def _sources(self) -> str:
         return (
-            f"expect {self.expected_local_rate:.1%} of orders to ship from the customer's own, "
+            f"expect {self.expected_local_rate:.1%} of {self.noun} to ship from the customer's own, "
             f"{self.expected_linked_rate:.1%} from a linked one and "
             f"{self.expected_regional_rate:.1%} from the regional centre."
         )
@@ -277,9 +331,11 @@ def _topping_up(plan: StockPlan | NetworkStockPlan, lead_times: list[str]) -> st
         how += f", with lead times from {lengths[0]} to {lengths[-1]}"
     full = plan.space_used / (plan.space or 1)
     filled = f"The levels fill {full:.0%} of the space of {amount(plan.space)}"
-    if plan.shared_space and full > 1:
+    if plan.space_is_limited is False:
+        filled = f"The levels take a space of {amount(plan.space_used)}"
+    elif plan.shared_space and full > 1:
         filled += ", since they count the stock on the way"
-    if plan.shared_space or plan.return_cost or plan.line_cost:
+    if plan.shared_space or plan.return_cost or plan.line_cost or plan.holding_rate:
         return f"{filled}. Order {how}, by `transfer` with the newest --orders. It decides from that night's stock."
     words = f"{filled}. They are topped up {how}."
     if plan.share_on_the_way is not None and plan.share_on_the_way >= _MUCH_ON_THE_WAY:

@@ -12,6 +12,7 @@ from batchkit.arrays import Floats, Ints, offsets
 from jdplace.kernels.linked_shelves import REGIONAL
 from jdplace.kernels.redrawing import taken
 from jdplace.kernels.shelves import Deliveries, Picks
+from jdplace.stock.shelf import Shelf
 from jdplace.stock.stream import Stream
 
 
@@ -59,6 +60,23 @@ class Scenarios(NamedTuple):
     def lengths(self) -> Ints:
         """The lines of each order."""
         return np.diff(self.picks.start)
+
+    def with_holding(self, shelf: Shelf) -> "Scenarios":
+        """An order that is served also earns the holding that its units are spared."""
+        if not shelf.costs_to_hold:
+            return self
+        return self._replace(weight=self.weight + self._spared(shelf))
+
+    def _spared(self, shelf: Shelf) -> Floats:
+        so_far = np.append(0, np.cumsum(self.picks.units * shelf.holding[self.picks.sku]))
+        return shelf.away * np.diff(so_far[self.picks.start])
+
+    def in_a_cycle(self, level: Ints, shelf: Shelf) -> tuple[float, float]:
+        """What some levels earn and what they cost to hold, in the unit of the weights."""
+        source = self.stream.serve(level, shelf.lot).source
+        spared = self._spared(shelf)[source != REGIONAL].sum() / self.cycles
+        earned = (self.weight * self.stream.earnings(source)).sum() / self.cycles
+        return float(earned), max(float(level.sum(axis=0) @ shelf.holding - spared), 0.0)
 
     def earned(self, level: Ints, lot: Ints) -> float:
         """The weight of the orders that some levels serve, after the links' penalties."""

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from batchkit.results import Result
 from batchkit.wording import amount, counted
+from jdplace.planning.counting import Counting
+from jdplace.stock.earning import Earning
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Sending(Result):
+class Sending(Counting, Earning):
     """A result that may have a transfer order.
 
     Attributes
@@ -54,7 +55,8 @@ class Sending(Result):
         to_know = self._what_was_cut(table)
         surplus = f"There is a surplus of {_units_of(table, table['surplus'])}."
         if self.units_to_remove:
-            to_do.append(f"{surplus} Remove {_units_of(table, table['remove'])} for the rest to fit.")
+            why = "for the rest to fit" if self.holding_rate is None else "to make room, or to save on holding"
+            to_do.append(f"{surplus} Remove {_units_of(table, table['remove'])} {why}.")
         elif self.units_surplus and knows_space:
             to_know.append(f"{surplus} All of it can stay.")
         elif self.units_surplus:
@@ -72,7 +74,7 @@ class Sending(Result):
             order += f", a volume of {amount(self.volume_to_send or 0)}"
         if self.orders_gained is None:
             return f"{order}."
-        gained = _orders(self.orders_gained)
+        gained = _about(self.orders_gained, self.noun)
         return f"{order}. Before the next delivery, that should serve about {gained} more than sending nothing."
 
     def _what_was_cut(self, table: pd.DataFrame) -> list[str]:
@@ -86,7 +88,7 @@ class Sending(Result):
             line = f"{cause} {_units_of(table, units)}"
             if self.orders_lost is not None:  # a line's loss is shared between the causes by their units
                 lost = (table["orders_lost"] * units / cut.where(cut > 0)).sum()
-                line += f", which costs about {_orders(lost)}"
+                line += f", which costs about {_about(lost, self.noun)}"
             lines.append(f"{line}.")
         return lines
 
@@ -95,7 +97,7 @@ def _units_of(table: pd.DataFrame, units: pd.Series) -> str:
     return f"{counted(math.ceil(units.sum()), 'unit')} of {counted(table['sku'][units > 0].nunique(), 'SKU')}"
 
 
-def _orders(number: float) -> str:
+def _about(number: float, noun: str) -> str:
     if number < 10:
-        return f"{number:.1f} orders"
-    return f"{number:,.0f} orders"
+        return f"{number:.1f} {noun}"
+    return f"{number:,.0f} {noun}"

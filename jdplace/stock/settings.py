@@ -1,5 +1,6 @@
 """What a user asks of stock levels, apart from the files."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,6 +11,7 @@ from jdplace.demand.options import DemandOptions
 from jdplace.planning.calendar import Window
 from jdplace.planning.planner import Method
 from jdplace.planning.topology import Topology
+from jdplace.stock.holding import Holding
 from jdplace.stock.shelf import MAX_SPACE
 
 _MOST_COST = 10**12
@@ -47,7 +49,7 @@ class Shelving:
 
 @dataclass(frozen=True, kw_only=True)
 class Costs:
-    """What moving stock costs, in orders, or in money where orders have a value.
+    """What stock earns and costs: in orders, or in money where orders have a worth or a value.
 
     Parameters
     ----------
@@ -55,11 +57,16 @@ class Costs:
         For each unit that is sent back. By default none, or for a transfer order the plan's.
     line_cost
         For each line of a transfer order. By default none, or for a transfer order the plan's.
+    order_worth
+        The money gained by shipping an order from here. Orders that have a value need none.
+    holding_cost
+        For a unit of volume and a day, week or year, as "0.2/w", or as a share of the catalogue's `cost`, as "25%/y".
+        It is counted on the stock left at the end of each restock period. With a worth too, no space need be given.
 
     Raises
     ------
     InputError
-        If a cost is negative.
+        If a cost is negative or cannot be read, or the worth is not above zero.
 
     Examples
     --------
@@ -70,10 +77,38 @@ class Costs:
 
     return_cost: float | None = None
     line_cost: float | None = None
+    order_worth: float | None = None
+    holding_cost: str | None = None
 
     def __post_init__(self) -> None:
         check_range("--return-cost", self.return_cost or 0, 0, _MOST_COST)
         check_range("--line-cost", self.line_cost or 0, 0, _MOST_COST)
+        if self.order_worth is not None:
+            check_range("--order-worth", self.order_worth, 0, _MOST_COST, above=True)
+        self.holding()
+
+    def holding(self) -> Holding | None:
+        """The cost of holding, taken apart."""
+        if self.holding_cost is None:
+            return None
+        return Holding.parse(self.holding_cost)
+
+    @property
+    def has_prices(self) -> bool:
+        """Whether a result speaks of money."""
+        return self.order_worth is not None or self.holding_cost is not None
+
+    def in_summary(self) -> dict[str, Any]:
+        """A summary's `holding_cost` is a sum of money, so the setting goes by another name there."""
+        settings = dict(vars(self))
+        settings["holding_rate"] = settings.pop("holding_cost")
+        return settings
+
+    @classmethod
+    def of_summary(cls, summary: Mapping[str, Any]) -> "Costs":
+        """Those that a plan was made with."""
+        amounts = {name: summary.get(name) for name in ("return_cost", "line_cost", "order_worth")}
+        return cls(**amounts, holding_cost=summary.get("holding_rate"))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -93,7 +128,15 @@ class LevelSettings:
     demand: DemandOptions = field(default_factory=DemandOptions)
 
     def __post_init__(self) -> None:
-        if self.topology is not None and self.space is None and self.target_rate is None:
+        if self.space is None and self.target_rate is None and self.costs.has_prices and not self._network_has_spaces:
+            holding = self.costs.holding()
+            if holding is None:
+                raise InputError(
+                    "Give --space, or a --holding-cost beside --order-worth so that stock is held only if it pays."
+                )
+            if not holding.amount:
+                raise InputError("With a --holding-cost of zero, any amount of stock pays. Give --space, or a cost.")
+        elif self.topology is not None and self.space is None and self.target_rate is None:
             self.topology.need_spaces("--space or --target-rate")
         elif (self.space is None) == (self.target_rate is None):
             raise InputError("Give exactly one of --space and --target-rate.")
@@ -105,6 +148,15 @@ class LevelSettings:
                 f"The {self.method.name} rule goes by a warehouse's own orders. Leave out --pool, or that --method."
             )
 
+    @property
+    def _network_has_spaces(self) -> bool:
+        return self.topology is not None and any(one.space is not None for one in self.topology.warehouses)
+
+    @property
+    def has_space(self) -> bool:
+        """Without one, only the cost of holding limits the stock."""
+        return self.space is not None or self.target_rate is not None or self._network_has_spaces
+
     def in_summary(self) -> dict[str, Any]:
         """Those that a result repeats, since a transfer order goes by them."""
         return {
@@ -113,12 +165,12 @@ class LevelSettings:
             "lead_time": self.window.lead_time,
             "whole_packs": self.window.whole_packs,
             "shared_space": self.shared_space,
-            "return_cost": self.costs.return_cost,
-            "line_cost": self.costs.line_cost,
+            **self.costs.in_summary(),
+            "space_is_limited": None if self.has_space else False,
             "capacity": self.capacity,
         }
 
     @property
     def decides_nightly(self) -> bool:
         """Whether each transfer order will be decided from that night's stock, and not just top up the levels."""
-        return bool(self.shared_space or self.costs.return_cost or self.costs.line_cost)
+        return bool(self.shared_space or self.costs.return_cost or self.costs.line_cost or self.costs.holding_cost)

@@ -16,6 +16,8 @@ from jdplace.kernels.step_order import StepOrder, fill
 from jdplace.orders.catalogue import Catalogue
 from jdplace.orders.order_types import Orders
 from jdplace.planning.constraints import Constraints, at_warehouse
+from jdplace.planning.restocking import Restocking
+from jdplace.stock.holding import Holding
 
 log = logging.getLogger(__name__)
 
@@ -41,6 +43,11 @@ class Shelf:
         The least and the most level.
     switch_cost
         What it costs in a cycle to hold none, in the unit of the orders' weights.
+    unit_cost
+        What a unit is worth, in money. NaN without a catalogue that has costs.
+    holding, away
+        What it costs to hold a unit for a cycle, in the unit of the orders' weights; and for how many cycles a unit of
+        a level is spared that by being sold.
     space, capacity
         The most volume in all, and the most SKUs.
     return_cost, line_cost
@@ -54,6 +61,9 @@ class Shelf:
     floor: Ints
     ceiling: Ints
     switch_cost: Floats
+    unit_cost: Floats
+    holding: Floats
+    away: float = 0.0
     space: float = math.inf
     capacity: int | None = None
     return_cost: float = 0.0
@@ -72,7 +82,28 @@ class Shelf:
             pack = np.nan_to_num(measured[0], nan=1).astype(np.int64)
         lot = pack if whole_packs else np.ones_like(pack)
         floor, ceiling = np.zeros(skus, np.int64), np.full(skus, NO_CEILING)
-        return cls(volume, guessed, pack, lot, floor, ceiling, switch_cost=np.zeros(skus))
+        unit_cost = np.full(skus, np.nan)
+        if catalogue is not None and (measured := catalogue.measure("cost", orders)):
+            unit_cost = np.nan_to_num(measured[0], nan=measured[1])
+        return cls(volume, guessed, pack, lot, floor, ceiling, np.zeros(skus), unit_cost, holding=np.zeros(skus))
+
+    def priced(self, holding: Holding | None, worth: float, restocking: Restocking, cycle: int) -> "Shelf":
+        """With the cost of holding, where an order's weight of 1 has some `worth` in money."""
+        if holding is None:
+            return self
+        # Stock is counted at the end of each period, before any delivery of that moment.
+        away = (restocking.lead_time // restocking.usual + 1) * restocking.usual / cycle
+        return replace(self, holding=holding.of_a_unit(self.volume, self.unit_cost, cycle) / worth, away=away)
+
+    @property
+    def costs_to_hold(self) -> bool:
+        return bool(self.holding.any())
+
+    def value_of(self, units: Ints | Floats) -> float | None:
+        """That of so many units of each SKU, if their costs are known."""
+        if np.isnan(self.unit_cost).any() or not len(self.unit_cost):
+            return None
+        return float(units @ self.unit_cost)
 
     def limited(self, orders: Orders, constraints: Constraints, warehouse: str | None, capacity: int | None) -> "Shelf":
         """With at least a pack of each pinned SKU, none of an excluded one, and any limits in whole packs."""
@@ -111,8 +142,11 @@ class Shelf:
         return replace(self, **by_sku)  # type: ignore[arg-type]
 
     def credit(self, level: Ints, skus: Ints | slice = EVERY_SKU) -> Floats:
-        """What a level of each of some SKUs earns in a cycle beside the orders that it serves, over holding none."""
-        return self.switch_cost[skus] * (level > 0)
+        """What a level of each of some SKUs earns in a cycle beside the orders that it serves, over holding none.
+
+        The whole level is charged for holding. `Scenarios.with_holding` gives back what each sale spares of that.
+        """
+        return self.switch_cost[skus] * (level > 0) - self.holding[skus] * level
 
     @property
     def earns_unsold(self) -> Bools:

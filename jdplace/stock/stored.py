@@ -40,7 +40,7 @@ from jdplace.planning.warehouses import Tables
 from jdplace.stock.amounts import Amounts, check_units, refuse_rows
 from jdplace.stock.result import NetworkStockPlan, StockPlan
 from jdplace.stock.settings import Costs
-from jdplace.stock.shelf import Shelf, warn_of_guesses
+from jdplace.stock.shelf import MAX_SPACE, Shelf, warn_of_guesses
 from jdplace.stock.stored_checks import SCHEMAS, by_warehouse_checked
 
 log = logging.getLogger(__name__)
@@ -117,7 +117,8 @@ class StoredPlan:
     ) -> "StoredPlan":
         """From a result, its folder, or any table of levels. Any `costs` take the place of the plan's."""
         summary, sources = _stored_with(source)
-        own_costs = {name: cost for name, cost in vars(costs).items() if cost is not None}
+        own_costs = {name: cost for name, cost in costs.in_summary().items() if cost is not None}
+        has_prices = Costs.of_summary({**summary, **own_costs}).has_prices
         nightly = has_newest_orders or _asks_for_nightly(summary) or _asks_for_nightly(own_costs)
         stored = {key: _read_beside(key, sources[key]) for key in sources if nightly or key == "scenarios"}
         table, scenarios = read_levels(source, reading), stored.get("scenarios")
@@ -133,7 +134,7 @@ class StoredPlan:
         known = replace(known.including(amounts.rows.skus), name="the plan")
 
         # The plan's own volumes and packs complete a catalogue.
-        products = read_catalogue(catalogue, reading, measures=True)
+        products = read_catalogue(catalogue, reading, measures=True, with_cost=has_prices)
         if own := own_catalogue(source, table):
             catalogues = [own]
             if "skus" in stored:
@@ -152,11 +153,17 @@ class StoredPlan:
             others = {key: own.get(name, own.get(None, stored[key].columns[:0])) for key, own in by_warehouse.items()}
             levels = _levels_at(name, amounts, table)
             warehouses[name] = Stocked(levels, spaces.get(name), *map(others.get, _BESIDE_LEVELS))
+        if summary.get("by_value") and costs.order_worth is not None:
+            raise InputError(f"{table.name}: the plan serves the orders' own values. Leave out --order-worth.")
         return cls(table.name, warehouses, {**summary, **own_costs}, known, products, nightly)
 
     @property
     def whole_packs(self) -> bool:
         return bool(self.summary.get("whole_packs"))
+
+    @cached_property
+    def costs(self) -> Costs:
+        return Costs.of_summary(self.summary)
 
     @property
     def links(self) -> list[dict[str, Any]]:
@@ -187,7 +194,7 @@ class StoredPlan:
 
 
 def _asks_for_nightly(summary: Summary) -> bool:
-    return any(summary.get(key) for key in ("shared_space", "return_cost", "line_cost"))
+    return any(summary.get(key) for key in ("shared_space", "return_cost", "line_cost", "holding_rate"))
 
 
 def _read_beside(key: str, source: TableInput) -> Table:
@@ -225,7 +232,7 @@ def read_levels(source: SkuInput | TableInput, reading: ReadOptions | None) -> T
 
 def own_catalogue(levels: SkuInput | TableInput, table: Table) -> Catalogue | None:
     """Levels that were planned with a catalogue have its columns for their own SKUs. `table` is them, as read."""
-    if not {"name", "unit_volume", "units_per_pack"} & set(table.unused):
+    if not {"name", "unit_volume", "units_per_pack", "unit_cost"} & set(table.unused):
         return None
     if isinstance(levels, Result):
         return _as_catalogue(levels.tables["levels"], "levels", table.name)
@@ -233,7 +240,8 @@ def own_catalogue(levels: SkuInput | TableInput, table: Table) -> Catalogue | No
 
 
 def _as_catalogue(source: Any, key: str, name: str) -> Catalogue:
-    catalogue = read_catalogue(source, None, measures=True, is_vouched=True, stored_as=(key,))
+    reading = ReadOptions(columns={"cost": "unit_cost"})
+    catalogue = read_catalogue(source, reading, measures=True, with_cost=True, is_vouched=True, stored_as=(key,))
     assert catalogue is not None
     return replace(catalogue, table=replace(catalogue.table, name=name))
 
@@ -269,6 +277,8 @@ def _stored_with(levels: StockPlan | NetworkStockPlan | TableInput) -> tuple[Sum
 
 def _spaces(summary: Summary) -> dict[str | None, float | None]:
     """By warehouse."""
+    if summary.get("space_is_limited") is False:
+        return dict.fromkeys(summary.get("spaces") or summary.get("warehouses") or [None], float(MAX_SPACE))
     if summary.get("spaces"):
         return dict(summary["spaces"])
     if summary.get("warehouses"):

@@ -14,7 +14,7 @@ from batchkit.reading.schema import Role, Schema
 from batchkit.reading.table import Table
 from batchkit.wording import counted
 from jdplace.demand.pace import MOST_GROWTH
-from jdplace.demand.period_forecast import MOST_FORETOLD
+from jdplace.demand.sales_model import MOST_DISPERSION
 from jdplace.orders.columns import SKU, WAREHOUSE
 from jdplace.orders.limits import checked_limits
 
@@ -30,12 +30,13 @@ _RANGES = {
     **dict.fromkeys(("weight", "value", "planned_level"), (0, _MOST_AMOUNT)),
     "orders": (0, 10**7),
     "growth": (0, MOST_GROWTH),
-    **dict.fromkeys(_FORETOLD, (0, MOST_FORETOLD)),
+    **dict.fromkeys(_FORETOLD, (0, 10**12)),
+    "dispersion": (0, MOST_DISPERSION),
     **dict.fromkeys(("share", "sales_share"), (0, 1)),
     "lead_hours": (0, _MOST_HOURS),
     "cycle_hours": (1, _MOST_HOURS),
 }
-_FRACTIONS = ("weight", "value", "orders", "growth", "share", "sales_share", *_FORETOLD)
+_FRACTIONS = ("weight", "value", "orders", "growth", "share", "sales_share", "dispersion", *_FORETOLD)
 _OF_THE_WAREHOUSE = ("growth", "share", "sales_share", "lead_hours", "cycle_hours")
 
 
@@ -51,7 +52,7 @@ SCHEMAS = {
         "scenarios", SKU, ("delivery", "placed_before", "order", "units", "weight"), ("value", "peers")
     ),
     "skus": _schema("skus", SKU, ("planned_level", "min", "max")),
-    "pace": _schema("pace", Role("hour", "time", ("hour",)), ("orders", *_OF_THE_WAREHOUSE)),
+    "pace": _schema("pace", Role("hour", "time", ("hour",)), ("orders", *_OF_THE_WAREHOUSE), ("dispersion",)),
     "forecast": replace(
         _FORECAST,
         roles=(*_FORECAST.roles, Role("date", "time", ("date",)), Role("until", "time", ("until",))),

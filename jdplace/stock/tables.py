@@ -12,6 +12,7 @@ from batchkit.arrays import Bools, Floats, Ints
 from batchkit.reading.dates import DAY, HOUR
 from batchkit.results import frame
 from jdplace.demand.pace import MOST_GROWTH, Pace, time_to_keep
+from jdplace.kernels.linked_shelves import REGIONAL
 from jdplace.kernels.shelves import LACKING
 from jdplace.orders.order_types import Orders, positions
 from jdplace.planning.calendar import Calendar
@@ -22,6 +23,7 @@ from jdplace.stock.foresight import DATES_TO_STORE
 from jdplace.stock.past import Past
 from jdplace.stock.planner import StockPlanner
 from jdplace.stock.reordering import reorder_points
+from jdplace.stock.sales_past import SalesPast
 from jdplace.stock.scenarios import FOR_TRANSFERS, Scenarios
 from jdplace.stock.sharing import volume_sold
 from jdplace.stock.shelf import NO_CEILING
@@ -47,16 +49,16 @@ def plan_tables(
         row, own_sample = level[number], samples[number]
         daily = _units_per_day(own_sample, planner.calendar, len(row))
         reorder_point = reorder_points(
-            own_sample, shelves[number], row, daily, site.calendar, line_cost / orders.value_unit
+            own_sample, shelves[number], row, daily, site.calendar, line_cost / planner.worth
         )
         by_name[str(name)] = {
-            "levels": _level_table(planner, row, daily, last_sold, reorder_point),
+            "levels": _level_table(planner, row, own_sample, last_sold, reorder_point),
             **planner.constraints.changes(orders, name, row > 0),
             "scenarios": _scenario_table(own_sample, orders, site.calendar, share),
             "skus": _sku_table(planner, number, row, daily > 0),
             "pace": _pace_table(site, spaces[number], paces[number], share),
         }
-        if planner.constraints.has_dated_forecast:
+        if planner.constraints.has_dated_forecast or orders.are_bundles:
             by_name[str(name)]["forecast"] = _forecast_table(site)
     first = next(iter(by_name.values()))
     if not planner.is_linked:
@@ -79,6 +81,8 @@ def _measures(planner: StockPlanner) -> dict[str, Floats | Ints]:
         columns["unit_volume"] = shelf.volume
     if catalogue and "pack" in catalogue.table.columns.column_names:
         columns["units_per_pack"] = shelf.pack
+    if not np.isnan(shelf.unit_cost).any() and len(shelf.unit_cost):
+        columns["unit_cost"] = shelf.unit_cost
     return columns
 
 
@@ -128,21 +132,33 @@ def _own_pace(past: Past, start: int) -> Pace:
 def _forecast_table(site: StockPlanner) -> pd.DataFrame:
     """The demand of each SKU that has a forecast, on each date. A fold has those dates in its own time."""
     foresight, seen = site.foresight, site.demand.calendar
+    if isinstance(past := site.demand, SalesPast):  # a spare unit's cost depends on the period after its own
+        dates = foresight.dates(DATES_TO_STORE, seen.restocks.cover)
+        dates = dates - dates[0] + past.start
+        amount = past.between(dates)
+        return _by_date(site, dates, amount, amount.sum(axis=1) > 0, "expected_units")
     dates = foresight.dates(DATES_TO_STORE, seen.restocks.lead_time)
     told = foresight.told(dates, as_growth=site.fold is not None)
     amount = told.amount + told.times * foresight.usual(dates, seen)
     if site.fold is not None:
         dates = dates - dates[0] + site.fold.start
-    sku, date = np.nonzero(np.outer(told.is_told.any(axis=1), np.ones(told.dates)))
-    times = {"date": dates[date].astype("datetime64[us]"), "until": dates[date + 1].astype("datetime64[us]")}
-    unit = "units" if told.in_units else "orders"
-    return frame(sku=site.queue.orders.skus.take(sku), **times, **{f"expected_{unit}": amount[sku, date]})
+    return _by_date(
+        site, dates, amount, told.is_told.sum(axis=1) > 0, "expected_units" if told.in_units else "expected_orders"
+    )
+
+
+def _by_date(site: StockPlanner, edges: Ints, amount: Floats, is_listed: Bools, name: str) -> pd.DataFrame:
+    sku, date = np.nonzero(np.outer(is_listed, np.ones(len(edges) - 1)))
+    times = {"date": edges[date].astype("datetime64[us]"), "until": edges[date + 1].astype("datetime64[us]")}
+    return frame(sku=site.queue.orders.skus.take(sku), **times, **{name: amount[sku, date]})
 
 
 def _pace_table(site: StockPlanner, space: float, pace: Pace, share: float) -> pd.DataFrame:
-    """A row for each hour. The last five columns are the same on every row."""
-    growth, sales_share = 1.0, 1.0
-    if len(site.demand):
+    """A row for each hour. The other columns than `orders` are the same on every row."""
+    growth, sales_share, of_sales = 1.0, 1.0, {}
+    if isinstance(site.demand, SalesPast):
+        of_sales = {"dispersion": site.demand.model.dispersion}
+    elif len(site.demand):
         growth = site.demand.growth(FOR_TRANSFERS, site.method.search.seed)
         if site.demand.expected is not None:
             usual = _own_pace(site.demand, pace.start).usual(site.calendar.cycle)
@@ -157,6 +173,7 @@ def _pace_table(site: StockPlanner, space: float, pace: Pace, share: float) -> p
         sales_share=sales_share,
         lead_hours=site.calendar.restocks.lead_time // HOUR,
         cycle_hours=site.calendar.cycle // HOUR,
+        **of_sales,
     )
 
 
@@ -178,9 +195,9 @@ def _sales_share(site: StockPlanner, space: float) -> float:
 
 
 def _level_table(
-    planner: StockPlanner, level: Ints, daily: Floats, last_sold: NDArray[np.datetime64], reorder_point: Ints
+    planner: StockPlanner, level: Ints, sample: Scenarios | None, last_sold: NDArray[np.datetime64], reorder_point: Ints
 ) -> pd.DataFrame:
-    shelf = planner.shelves[0]
+    shelf, daily = planner.shelves[0], _units_per_day(sample, planner.calendar, len(level))
     columns = {
         "level": level,
         "space": level * shelf.volume,
@@ -190,6 +207,12 @@ def _level_table(
         "units_per_day": daily,
         "reorder_point": reorder_point,
     }
+    if "unit_cost" in columns:
+        columns["stock_value"] = level * shelf.unit_cost
+    if shelf.costs_to_hold and sample is not None:
+        served = np.repeat(sample.stream.serve(level[None], shelf.lot).source != REGIONAL, sample.lengths)
+        sold = np.bincount(sample.picks.sku, sample.picks.units * served, len(level)) / sample.cycles
+        columns["holding_cost"] = (level - sold * shelf.away).clip(0) * shelf.holding * planner.worth
     largest = np.argsort(-level * shelf.volume, kind="stable")[: np.count_nonzero(level)]
     skus = planner.queue.orders.skus.take(largest)
     return frame(sku=skus, **{name: column[largest] for name, column in columns.items()})
@@ -217,6 +240,9 @@ def _scenario_table(scenarios: Scenarios | None, orders: Orders, calendar: Calen
         units=picks.units,
         weight=np.repeat(weight, lines),
     )
+    if orders.are_bundles:  # each stands for an order a unit
+        table["weight"] *= picks.units
+        value = value / picks.units
     if orders.value is not None or (value != 1).any():  # an order that comes over a link is worth less
         table["value"] = np.repeat(value * orders.value_unit, scenarios.lengths)
     table["peers"] = np.repeat(scenarios.peers, scenarios.lengths)
@@ -253,7 +279,8 @@ def shortages(planner: StockPlanner, level: Ints) -> pd.DataFrame:
     is_short = served.is_short[order]
     sku = queue.picks.sku[lines[is_short]]
     period = planner.calendar.restocks.period_of(queue.time[order[is_short]])
-    orders = np.bincount(sku, minlength=skus)
+    size = queue.size
+    orders = np.bincount(sku, None if size is None else size[order[is_short]], skus).astype(np.int64)
     once_a_period = np.unique(period * skus + sku) % skus
     periods = np.bincount(once_a_period, minlength=skus)
     worst = np.argsort(-orders, kind="stable")[: np.count_nonzero(orders)]

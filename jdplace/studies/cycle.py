@@ -20,6 +20,7 @@ from jdplace.orders.order_types import Orders, alone, positions
 from jdplace.planning.restocking import parse_lead_time, parse_length, show_length
 from jdplace.planning.stored import training_period
 from jdplace.planning.topology import read_topology
+from jdplace.stock.earning import Money
 from jdplace.stock.replay import Queue, Replay, State
 from jdplace.stock.result import NetworkStockPlan, StockPlan
 from jdplace.stock.settings import Costs
@@ -119,7 +120,15 @@ def run_cycle(shared: tuple[Experiment, Mapping[str, Record]], task: tuple[str, 
     terms = Evening({}, experiment.stock.supply_of(skus), experiment.stock.max_send)
     if experiment.sees_newest and (period := training_period(stored.summary)):
         terms = terms._replace(newest=queue, since=period[1], stock_outs=experiment.stock_outs)
-    return _record(plan, stored, skus, state, run_nights(orderer, replay, state, terms), orders.value_unit)
+    run = run_nights(orderer, replay, state, terms)
+    record = _record(plan, stored, skus, state, run, orders.value_unit)
+    if stored.costs.has_prices:
+        worth = stored.costs.order_worth or orders.value_unit
+        record["money"] = list(Money.of(run.served, worth))
+        record["stock_value"] = shelf.value_of(run.unit_time / (end - start))
+        record["expected"] |= {f"expected_{name}": getattr(plan, name) for name in ("net_gain_low", "net_gain_high")}
+        record["expected"]["expected_net_gain"] = None if plan.net_gain_low is None else plan.net_gain
+    return record
 
 
 def _opening(experiment: Experiment, orderer: Orderer, replay: Replay) -> State:

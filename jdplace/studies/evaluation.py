@@ -415,7 +415,7 @@ def _judge_site(planner: Planner, listed: SkuList, levels: Amounts | None) -> _S
             log.warning("%s: the level of %s is under one pack, so it is never restocked.", listed.name, some(stuck))
     else:
         plan = Plan((listed.at(planner.warehouse),))
-    tables["missing"] = missing_skus(orders, orders.holding(plan.skus[0]), orders.counts)
+    tables["missing"] = missing_skus(orders, orders.holding(plan.skus[0]), orders.weights(orders.size))
     return _Site(tables, plan.skus, planner.score(plan), once_running)
 
 
@@ -436,12 +436,14 @@ def _judge_linked_levels(planner: StockPlanner, levels: Amounts) -> Evaluation:
 
 def _judge_network(service: Service, plan: Plan) -> Evaluation:
     topology, orders = service.topology, service.orders
-    missing = {}
+    missing, size = {}, orders.size
     for site, name in enumerate(topology.names):
         unfulfilled = (orders.warehouse == site) & (service.source == REGIONAL)
-        lost = np.bincount(orders.type_of[unfulfilled], minlength=orders.types)
+        lost = orders.weights(unfulfilled * (np.int64(1) if size is None else size))
         missing[name] = missing_skus(orders, orders.holding(plan.skus[site]), lost)
     served = Fulfillment.of(service.source != REGIONAL, orders.value, None)
+    if size is not None:
+        served = Fulfillment.of_bundles(service.source != REGIONAL, size)
     whole = _Site({"missing": stacked(missing)}, plan.skus, served)
     result = _summed(orders, [whole], whole.tables)
     return replace(

@@ -15,7 +15,7 @@ from batchkit.reading.table import OUT_OF_PERIOD, Table
 from batchkit.results import accounted
 from jdplace.defaults import FILE_KINDS
 from jdplace.demand.forecasts import FORECAST, forecast_schema, read_forecast_table
-from jdplace.demand.stock_outs import STOCK_OUTS, read_stock_outs
+from jdplace.demand.stock_outs import STOCK_OUTS, read_stock_outs, stock_outs_schema
 from jdplace.orders import judging
 from jdplace.orders.catalogue import CATALOGUE, read_catalogue
 from jdplace.orders.coding import code_skus, earliest
@@ -24,6 +24,7 @@ from jdplace.orders.limits import LIMITS, read_limits
 from jdplace.orders.lines import OPTIONAL, judges_units, read_lines, regions_for
 from jdplace.orders.options import ReadOptions
 from jdplace.orders.order_types import NO_TIME
+from jdplace.orders.sales import read_sales_table, sales_of, sales_schema
 from jdplace.orders.sku_lists import SKU_LIST, read_sku_table
 from jdplace.orders.spans import spans_of
 from jdplace.stock.stored import LEVELS, read_levels
@@ -89,11 +90,17 @@ def inspect(
     check_choice("--as", kind, FILE_KINDS)
     reading, period = ReadOptions.of(reading), parse_period(since, until)
     schema = _SCHEMAS.get(kind) or replace(SKU_LIST, kind=kind)
+    if schema is _ORDERS and reading.layout == "sales":
+        schema = sales_schema(reading)
+    if schema is STOCK_OUTS:
+        schema = stock_outs_schema(reading)
     if schema is FORECAST:
         schema = forecast_schema(reading)
     try:
         if schema is _ORDERS:
             return _of_orders(source, reading, period)
+        if not schema.kind:
+            return _of_sales(source, reading, schema, period)
         return _of_side_file(source, reading, schema)
     except InputError as error:
         return replace(overview(source, schema, reading, None), error=str(error))
@@ -134,6 +141,24 @@ def _of_orders(source: TableInput, reading: ReadOptions, period: tuple[int | Non
     needs = _needs(known_times, faults, has_warehouses=bool(totals.get("warehouses")))
     result = replace(overview(source, _ORDERS, reading, table), totals=totals, needs=needs)
     return accounted(with_days(result, known_times), account)
+
+
+def _of_sales(
+    source: TableInput, reading: ReadOptions, schema: Schema, period: tuple[int | None, int | None]
+) -> Inspection:
+    table = read_sales_table(source, reading)
+    sales = sales_of(table, reading, with_warehouses=True).during(*period)
+    assert sales.size is not None
+    totals: dict[str, float] = {
+        "SKUs": len(sales.skus),
+        "units": int(sales.size.sum()),
+        "days a step": sales.step // DAY,
+    }
+    time = sales.need_times("sales")[sales.lines > 0]
+    needs = _needs(time, {}, has_warehouses=bool(sales.warehouses))
+    return accounted(
+        with_days(replace(overview(source, schema, reading, table), totals=totals, needs=needs), time), sales.account
+    )
 
 
 def _needs(times: Ints, faults: dict[str, str], *, has_warehouses: bool) -> dict[str, list[str]]:
@@ -184,7 +209,7 @@ def _of_side_file(source: TableInput, reading: ReadOptions, schema: Schema) -> I
         table = read_count(source, schema, reading)
     elif schema is LIMITS:
         table = read_limits(source, reading)
-    elif schema is STOCK_OUTS:
+    elif schema.kind == STOCK_OUTS.kind:
         table = read_stock_outs(source, reading)
         spans_of(table, "from", "stock-out")
     elif schema.kind == FORECAST.kind:

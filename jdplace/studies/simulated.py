@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 
 from batchkit.reading.dates import DAY, show_moment
-from batchkit.results import Result
 from batchkit.wording import Words, amount, counted
+from jdplace.planning.counting import Counting
 from jdplace.planning.folds import FEWEST_ORDERS
 from jdplace.planning.restocking import NO_LEAD_TIME, WEEK, show_length
-from jdplace.stock.shelf import ROUNDING
+from jdplace.stock.earning import Earning, Money
+from jdplace.stock.shelf import MAX_SPACE, ROUNDING
 from jdplace.studies.cycle import Record
 
 FREE_LINES = "free-lines"
@@ -29,7 +30,7 @@ _MOSTLY_FULL = 0.9
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Simulation(Result):
+class Simulation(Counting, Earning):
     """What a warehouse would have done, had it been run on the plans. The figures are the main method's.
 
     With several warehouses, `shipments` and `stock` start with a `warehouse`, and figures are totals.
@@ -44,12 +45,13 @@ class Simulation(Result):
         `expected_rate`, `expected_low` and `expected_high`, which only the main method has; `expected_orders`;
         `units_sent`, `units_removed` and `lines`; and `peak_space` and `mean_space`, the volume on the shelves just
         after a delivery. In a network also `fulfillment_ratio`, and with an order value `value_rate` and
-        `expected_value_rate`.
+        `expected_value_rate`. With prices, also the figures in money, and `expected_net_gain` with its range.
     stock
         A row for each `sku` that was there at the start or is at the end: `opening_on_hand`, `opening_in_transit`,
         `on_hand` and `in_transit`.
     method, start, until, span, space, shared_space, lead_time
-        The main method, the time that was run and its length in words, and the settings of those names.
+        The main method, the time that was run and its length in words, and the settings of those names. There
+        may be no space.
     orders, orders_fulfilled, fulfillment_rate
         The orders of that time, and those shipped from a forward warehouse, as a count and as a fraction.
     fulfillment_ratio, value_rate
@@ -76,7 +78,7 @@ class Simulation(Result):
     start: str
     until: str
     span: str
-    space: float
+    space: float | None
     shared_space: bool
     lead_time: str | None = None
     orders: int
@@ -110,24 +112,27 @@ class Simulation(Result):
 
     @property
     def rivals(self) -> dict[str, float]:
-        """The baselines' rates by that measure, the best first."""
+        """The baselines' rates by that measure. The best is first, which with prices is the one that gains most."""
         rates = {name: own[self.measure] for name, own in self.baselines.items() if name != FREE_LINES}
-        return dict(sorted(rates.items(), key=lambda rival: -rival[1]))
+        return dict(sorted(rates.items(), key=lambda rival: -self.baselines[rival[0]].get("net_gain", rival[1])))
 
     def in_words(self) -> Words:
         """What would have shipped, beside the best baseline and the promise; then what it took."""
         rate = getattr(self, self.measure)
         rivals = self.rivals
-        of = f"{self.orders:,} orders"
+        of = f"{self.orders:,} {self.noun}"
         if self.value_rate is not None:
             of = f"the value of {of}"
         where = "from here" if "warehouse" not in self.shipments else "from the forward warehouses"
         first = f"Over {self.span} the plan would have shipped {rate:.1%} of {of} {where}"
         if self.fulfillment_ratio is not None:
             first += " after the links' penalties"
+        if self.net_gain is not None:
+            first += f", for a net gain of {amount(self.net_gain)}"
         if rivals:
             best = next(iter(rivals))
-            first += f", against {rivals[best]:.1%} by {CONTENDERS[best]}"
+            theirs = f"{rivals[best]:.1%}" if self.net_gain is None else amount(self.baselines[best]["net_gain"])
+            first += f", against {theirs} by {CONTENDERS[best]}"
         first += f", and sent back {_returned(self.summary)}."
         if self.orders < FEWEST_ORDERS:
             first += " These are too few orders to say how it would do on others."
@@ -136,10 +141,13 @@ class Simulation(Result):
         if self.lead_time is None:
             first += f" {NO_LEAD_TIME}"
         answer = [first, *self._promise(), self._shelves(), *self._line_cost()]
+        if self.net_gain is not None:
+            answer.insert(1, self._accounts("The stock was on average"))
         for name in rivals:
+            gain = "" if self.net_gain is None else f" for a net gain of {amount(self.baselines[name]['net_gain'])}"
             answer.append(
-                f"With the same room and orders, {CONTENDERS[name]} would have shipped {rivals[name]:.1%}, and "
-                f"sent back {_returned(self.baselines[name])}."
+                f"With the same room and {self.noun}, {CONTENDERS[name]} would have shipped {rivals[name]:.1%}{gain}, "
+                f"and sent back {_returned(self.baselines[name])}."
             )
         if self.cycles_with_seasons:
             answer.append(
@@ -156,14 +164,21 @@ class Simulation(Result):
             return []
         cycles = _with_a_promise(self.cycles)
         came = np.average(cycles.get("fulfillment_ratio", cycles["fulfillment_rate"]), weights=cycles["orders"])
-        return [
-            f"The plans expected {self.expected_rate:.1%} of the orders, where {came:.1%} came true. Of "
+        words = (
+            f"The plans expected {self.expected_rate:.1%} of the {self.noun}, where {came:.1%} came true. Of "
             f"{counted(self.cycles_expected, 'cycle')}, {self.cycles_in_range:,} fell in the 80% range."
-        ]
+        )
+        if "expected_net_gain" in cycles:
+            promised, gained = (amount(cycles[name].sum()) for name in ("expected_net_gain", "net_gain"))
+            words += f" They expected a net gain of {promised} in those, where {gained} came true."
+        return [words]
 
     def _shelves(self) -> str:
         if not self.deliveries:
             return "No delivery arrived in this time."
+        if self.space is None:
+            mean, peak = amount(self.mean_space), amount(self.peak_space)
+            return f"After a delivery the stock took a space of {mean} on average, and {peak} at most."
         full = self.mean_space / (self.space or 1)
         words = f"After a delivery the shelves were {full:.0%} full on average, of a space of {amount(self.space)}."
         if self.deliveries_overfull:
@@ -171,7 +186,7 @@ class Simulation(Result):
                 f" They were overfull after {self.deliveries_overfull:,} of {self.deliveries:,} deliveries, by "
                 f"{self.most_overfull:.1%} at most."
             )
-        if full < _MOSTLY_FULL and self.lead_time is not None and not self.shared_space:
+        if full < _MOSTLY_FULL and self.lead_time is not None and not self.shared_space and self.holding_rate is None:
             words += " If SKUs share their room, --shared-space fills what the stock on the truck leaves empty."
         return words
 
@@ -214,7 +229,7 @@ def simulation_of(
     others = {name: _figures(own, is_linked, has_value) for name, own in records.items() if name != method}
     figures = _figures(main, is_linked, has_value)
     shelving, length = planning.get("shelving"), edges[-1] - edges[0]
-    span = show_length(length)
+    span, costs = show_length(length), planning.get("costs")
     if length % WEEK == 0:
         span = counted(length // WEEK, "week")
     elif length > 2 * DAY:
@@ -227,7 +242,9 @@ def simulation_of(
         start=show_moment(edges[0]),
         until=show_moment(edges[-1]),
         span=span,
-        space=float(sum(main[0]["spaces"])),
+        space=float(sum(main[0]["spaces"])) if max(main[0]["spaces"]) < MAX_SPACE else None,
+        order_worth=costs and costs.order_worth,
+        holding_rate=costs and costs.holding_cost,
         shared_space=bool(shelving and shelving.shared_space),
         lead_time=main[0]["lead_time"],
         with_forecast=planning.get("forecast") is not None,
@@ -264,6 +281,10 @@ def _figures(records: Sequence[Record], is_linked: bool, has_value: bool) -> dic
         figures["fulfillment_ratio"] = served["earned"] / orders
     if has_value:
         figures["value_rate"] = served["value_fulfilled"] / (served["value"] or np.nan)
+    if "money" in records[0]:
+        figures |= Money.summed([Money(*record["money"]) for record in records]).figures()
+        if records[0]["stock_value"] is not None:
+            figures["stock_value"] = float(np.mean([record["stock_value"] for record in records]))
     return figures
 
 

@@ -29,10 +29,11 @@ from jdplace.orders.catalogue import named, read_catalogue
 from jdplace.orders.lines import OrderInput, as_orders
 from jdplace.orders.options import ReadOptions
 from jdplace.orders.order_types import Orders
-from jdplace.planning.calendar import Calendar, Window
+from jdplace.planning.calendar import Calendar, Window, check_dates
 from jdplace.planning.restocking import parse_length, show_length
 from jdplace.planning.topology import read_topology
 from jdplace.stock.result import NetworkStockPlan
+from jdplace.stock.settings import Costs
 from jdplace.studies.cycle import Experiment, Record, longest_lead_time, plan_at, run_cycle
 from jdplace.studies.simulated import FREE_LINES, Simulation, simulation_of
 from jdplace.transfer.on_hand import Counts
@@ -110,7 +111,9 @@ def simulate(
     planning |= {"restock": restock, "cycle": planning.get("cycle") or SIMULATED_CYCLE}
     executor = Executor(planning.get("jobs"), planning.pop("scheduler", None))
     reading = ReadOptions.of(planning.get("reading"))
-    products = read_catalogue(planning.get("catalogue"), reading, measures=True)
+    products = read_catalogue(
+        planning.get("catalogue"), reading, measures=True, with_cost=(planning.get("costs") or Costs()).has_prices
+    )
     counts = Counts.read(on_hand, supply, max_send, reading)
     is_located = bool(planning.get("by_warehouse")) or planning.get("network") is not None
     selected, edges = _orders_and_cycles(orders, start, until, planning, is_located=is_located)
@@ -135,6 +138,7 @@ def simulate(
             for name, record in zip(contenders, answers, strict=True):
                 records[name].append(record)
     result = simulation_of(records, edges, planning, has_value=selected.value is not None)
+    result = replace(result, counts_units=bool(selected.step) or None)
     return accounted(named(result, products, selected), selected.account)
 
 
@@ -164,6 +168,7 @@ def _orders_and_cycles(
             f"{selected.name}: too little history before --start {start}. The first plan needs at least "
             f"{show_length(cover)} of orders, and some weeks are better. {extent}"
         )
+    check_dates(selected, {"--start": first})
     starts = range(first, calendar.end, calendar.cycle)
     if len(starts) > _MOST_CYCLES:
         raise InputError(f"The run has {len(starts):,} cycles, and the limit is {_MOST_CYCLES:,}. Lengthen --cycle.")
@@ -228,7 +233,7 @@ def _contents(thing: Any) -> Iterator[object]:
     """All that a setting holds, down to the contents of its files, so that a run resumes only with the same ones."""
     if isinstance(thing, Orders):
         yield from (thing.skus.to_pylist(), thing.warehouses, thing.start, thing.members, thing.type_of, thing.time)
-        yield from (thing.warehouse, thing.value, thing.value_unit, thing.id_rank, *(thing.units or ()))
+        yield from (thing.warehouse, thing.value, thing.value_unit, thing.id_rank, thing.step, *(thing.units or ()))
     elif isinstance(thing, pd.DataFrame):
         yield from (list(thing), pd.util.hash_pandas_object(thing.astype(str)).to_numpy())
     elif isinstance(thing, Result):

@@ -4,6 +4,8 @@ Each SKU is replayed alone at a ladder of positions, as in polishing. A position
 until the delivery after tonight's, less the cost of any units sent back. Room has a price, at which each SKU takes its
 best position, and the price is the lowest at which they all fit. An order needs all its SKUs, so this is done in
 rounds, each knowing what the others hold after the last.
+
+Where stock costs money to hold, a position is also charged for the units that it leaves spare.
 """
 
 from dataclasses import replace
@@ -13,7 +15,7 @@ import numpy as np
 from batchkit.arrays import Bools, Floats, Ints
 from batchkit.executor import generator
 from jdplace.kernels.choosing import Options, best_changes
-from jdplace.kernels.one_sku import hedged_worth, worth_of_levels
+from jdplace.kernels.one_sku import hedged_worth, spare_units, worth_of_levels
 from jdplace.kernels.shelves import Picks
 from jdplace.kernels.step_order import StepOrder
 from jdplace.planning.planner import Method
@@ -38,6 +40,13 @@ KEPT_ALONE, _KEPT_TOGETHER = 0.5, 2.0
 that is ordered together with others, since its worth then swings with their stock from night to night."""
 _LONGEST_COVER = 2
 """In cycles: the most that one line brings ahead of need, to save on lines. Demand is not known further ahead."""
+_UNSEEN, _IN_VAIN, _LONGEST_STAY = 0.2, 0.2, 20
+"""A spare unit is paid for in its own period, and then stays. The orders of the next lead time are placed before anyone
+knows that it is spare, which adds the first share of that time. And it waits its turn behind the other spare units, for
+at most so many periods. The second share of that wait is in vain, while in the rest it guards against running out.
+With these, the choice is within 0.2% of the exact optimum for Poisson demand."""
+_YEAR = 52
+"""In cycles. Stock that does not sell is taken to stay so long."""
 _HALVINGS = 24
 """Of the price's range. They leave only SKUs that tie."""
 
@@ -58,14 +67,16 @@ def tonights_levels(outlook: Outlook, count: Count, planned: Ints, shelf: Shelf,
     hedge, skus, ones = HEDGE / outlook.peers, np.arange(len(position)), np.ones_like(lot)
     # Room that no scenario needs goes to the plan's levels, which cover the busiest real periods too.
     hint = 1e-6 * outlook.worth.min(initial=1, where=outlook.worth > 0) / planned.clip(1)
-    rng = generator(0, "rounds")
+    rng, has_companions = generator(0, "rounds"), len(tonight.picks.sku) > len(tonight.weight)
+    holding, later = shelf.holding / per_cycle, sells if outlook.later is None else outlook.later
     level = (planned - position).clip(least, most) + position
     for number, share in enumerate(_STRIDES):
         stride = np.maximum(np.round(share * np.maximum(level, usual_line) / lot), 1).astype(np.int64) * lot
         change = (level - position)[:, None] + stride[:, None] * _RUNGS
         change = np.sort(np.column_stack([change, least, np.zeros_like(least)]))
         change = np.where(change > 0, change // lot[:, None] * lot[:, None], change).clip(least[:, None], most[:, None])
-        if number:
+        stays = np.zeros(len(skus), bool)
+        if number and has_companions:
             stays = rng.random(len(skus)) > _MOVING
             change[stays] = (level - position)[stays, None]
         tried = position[:, None] + change
@@ -73,14 +84,15 @@ def tonights_levels(outlook: Outlook, count: Count, planned: Ints, shelf: Shelf,
         _, outcome = served_by(tonight.picks, tonight.periods, level)
         _, is_open, worth = hedged_worth(tonight.picks, outcome, outlook.worth, hedge)
         value = worth_of_levels(tonight.lines, skus, tried, ones, is_open, worth)
-        value += shelf.credit(tried, skus[:, None]) / per_cycle
+        if shelf.costs_to_hold:
+            spare, squares = spare_units(tonight.lines, tried, is_open, len(tonight.periods.placed))
+            waiting = np.minimum((squares + spare) / 2 / later[:, None].clip(1e-300), _LONGEST_STAY * spare)
+            value -= holding[:, None] * (spare * (1 + _UNSEEN * (per_scenario - 1)) + _IN_VAIN * waiting)
         value += hint[:, None] * np.minimum(tried, planned[:, None])
         returns = shelf.return_cost * -change + shelf.line_cost
         value -= np.where(change < 0, returns, 0) / max(_PAYBACK * per_cycle, 1)
-        most_now = most_at_once
-        if number:
-            most_now = np.where(stays, 0, most_at_once)
-        level = position + _within(Options(change, value, shelf.volume, sells, lot, most_now), room, shelf.line_cost)
+        options = Options(change, value, shelf.volume, sells, lot, np.where(stays, 0, most_at_once), holding)
+        level = position + _within(options, room, shelf.line_cost)
     return level
 
 
@@ -94,7 +106,24 @@ def levels_by_rule(
     steps = rule_steps(method, outlook.demand, shelf)
     # What the rule does not ask for may stay, as long as there is room.
     steps = steps.then(StepOrder.to(position))
+    if shelf.costs_to_hold:  # the plan has found how much of the rule's stock pays
+        shelf = shelf.sized(min(shelf.space, shelf.taken_by(planned)))
     return replace(shelf, ceiling=position + most, capacity=None).fill(steps, start=position + least)
+
+
+def paying_to_return(outlook: Outlook, count: Count, level: Ints, shelf: Shelf, periods: tuple[float, float]) -> Ints:
+    """The units on the shelf that would cost more to hold until they sell, or for a year, than to send back."""
+    per_cycle, per_scenario = periods
+    sells = outlook.demand.mean / per_scenario if outlook.later is None else outlook.later
+    holding = (shelf.holding / per_cycle).clip(1e-300)
+    stay = shelf.return_cost / holding  # in periods, after which a return would have paid
+    kept = np.maximum(
+        np.maximum(level * (level > count.position), shelf.floor),
+        outlook.demand.mean + 3 * outlook.demand.deviation + stay * sells,
+    )
+    units = whole_units(np.minimum(count.free, count.position - np.maximum(kept, outlook.due)))
+    saved = holding * units * np.minimum(units / 2 / sells.clip(1e-300), _YEAR * per_cycle - stay)
+    return units * (saved > shelf.line_cost)
 
 
 def _open_changes(outlook: Outlook, count: Count, planned: Ints, shelf: Shelf, per_cycle: float) -> tuple[Ints, Ints]:

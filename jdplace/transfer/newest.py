@@ -50,7 +50,7 @@ def newest_orders(given: OrderInput, plan: StoredPlan, reading: ReadOptions, now
     is_new = (time >= since) & (time < now)
     moments = [since, *np.sort(time[is_new])[[0, -1]], now] if is_new.any() else [since, now]
     for start, end in zip(moments[::2], moments[1::2], strict=True):
-        if end - start > _LONGEST_SILENCE:
+        if end - start > _LONGEST_SILENCE + 2 * orders.step:
             log.warning(
                 "%s: has no order from %s to %s, which is taken as a time without sales. Give all the orders since the "
                 "plan was made.",

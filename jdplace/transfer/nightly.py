@@ -12,6 +12,7 @@ from batchkit.reading.ids import as_text
 from jdplace.defaults import SAFETY_FACTOR, STOCK_RULES
 from jdplace.demand.pace import Pace, time_to_keep
 from jdplace.demand.period_forecast import DatedForecast
+from jdplace.demand.sales_model import news
 from jdplace.demand.stock_outs import Gaps
 from jdplace.orders.order_types import positions
 from jdplace.orders.spans import Spans
@@ -20,9 +21,10 @@ from jdplace.planning.restocking import WEEK, Restocking
 from jdplace.planning.stored import start_of_cycle, training_period, window_of
 from jdplace.stock.shelf import NO_CEILING, Shelf
 from jdplace.stock.stored import Stocked, StoredPlan
-from jdplace.transfer.deciding import KEPT_ALONE, levels_by_rule, tonights_levels
+from jdplace.transfer.deciding import KEPT_ALONE, levels_by_rule, paying_to_return, tonights_levels
 from jdplace.transfer.on_hand import Count
 from jdplace.transfer.outlook import Coming, Outlook, Pool, stretches, with_gaps_filled, with_newest
+from jdplace.transfer.sales_outlook import Rates, sales_outlook
 from jdplace.transfer.tonight import Tonight, time_line, whole_units
 
 
@@ -38,12 +40,23 @@ class Newest(NamedTuple):
     gaps: Gaps | None
 
 
+class Night(NamedTuple):
+    """Tonight's `level` of each SKU, the `room` that those have, any scenarios, and the units that pay `to_return`."""
+
+    level: Ints
+    room: float
+    tonight: Tonight | None
+    to_return: Ints
+
+
 @dataclass(frozen=True, eq=False)
 class NightlySite:
     """The arrays are over the SKUs of a transfer order. The shelf has the warehouse's limits, its space and the costs.
 
     Only a `share` of the orders will be like the pool's, and they are sure to sell a `sales_share` of its volume.
     The pace has been multiplied by the plan's `growth`. A plan that was made ahead of its cycle has a `cycle_start`.
+    Where SKUs sell by themselves, their `rates` take the place of the pool. If it `may_return`, stock goes back
+    wherever that saves money, and not only to make room.
     """
 
     planned: Ints
@@ -59,6 +72,8 @@ class NightlySite:
     cycle: int
     cycle_start: int | None
     forecast: DatedForecast | None
+    rates: Rates | None
+    may_return: bool
 
     @classmethod
     def of(cls, plan: StoredPlan, own: Stocked, skus: pa.Array, level: Ints, shelf: Shelf) -> "NightlySite":
@@ -79,6 +94,12 @@ class NightlySite:
             hours, (_, end) = time_to_keep(restocking.cover) // HOUR, training_period(summary) or (0, 0)
             pace = Pace((end // HOUR + 1 - hours) * HOUR, np.full(hours, stands_for.sum() * HOUR / restocking.usual))
             growth, share, sales_share, cycle = 1.0, 1.0, 0.0, WEEK
+        costs, forecast, rates = plan.costs, _forecast(own, skus), None
+        if forecast is not None and own.pace is not None and "dispersion" in own.pace.column_names:
+            rates, forecast = Rates(forecast, own.pace["dispersion"][0].as_py()), None
+        # The pool's values are in money already, if the orders have any.
+        worth = costs.order_worth or 1.0
+        shelf = shelf.priced(costs.holding(), worth, restocking, cycle)
         floor, ceiling = _limits(own, skus, level, shelf, has_fixed_range=bool(summary.get("capacity")))
         shelf = replace(
             shelf,
@@ -86,48 +107,77 @@ class NightlySite:
             ceiling=ceiling,
             switch_cost=np.zeros(len(level)),  # that is paid when a plan drops a SKU, and not each night
             space=shelf.taken_by(level) if own.space is None else own.space,
-            return_cost=summary.get("return_cost") or 0.0,
-            line_cost=summary.get("line_cost") or 0.0,
+            return_cost=(costs.return_cost or 0.0) / worth,
+            line_cost=(costs.line_cost or 0.0) / worth,
         )
         method = Method(summary.get("method", ""), safety_factor=summary.get("safety_factor", SAFETY_FACTOR))
         is_shared = bool(summary.get("shared_space"))
         demand = Pool(picks, value, peers), pace, growth, share, sales_share
-        return cls(
-            level, shelf, is_shared, method, *demand, restocking, cycle, start_of_cycle(summary), _forecast(own, skus)
-        )
+        timing = restocking, cycle, start_of_cycle(summary)
+        may_return = shelf.costs_to_hold and costs.return_cost is not None
+        return cls(level, shelf, is_shared, method, *demand, *timing, forecast, rates, may_return)
 
-    def decide(self, count: Count, now: int | None, newest: Newest | None) -> tuple[Ints, float, Tonight | None]:
-        """Tonight's levels, the room that they have, and tonight's scenarios. `now` is None if it is not known."""
+    def decide(self, count: Count, now: int | None, newest: Newest | None) -> Night:
+        """`now` is None if it is not known."""
         if not len(self.pool.value):  # the plan had no orders to go by
-            return self.planned, self.shelf.space, None
+            return Night(self.planned, self.shelf.space, None, 0 * self.planned)
         # Leaving the other SKUs out is faster, and makes the order the same whichever of them a count lists.
         matters = (self.planned > 0) | (self.shelf.floor > 0) | (count.position != 0) | (count.on_hand != 0)
         matters[self.pool.picks.sku] = True
-        if newest is not None and now is not None:
+        if self.rates is not None:
+            matters[self.rates.by_date.sku] = True
+        elif newest is not None and now is not None:
             newest = self._with_gaps_filled(newest, now)
             matters[newest.pool.picks.sku] = True
         if self.forecast is not None:
             matters[self.forecast.sku] = True
         skus, number = np.flatnonzero(matters), (np.cumsum(matters) - 1).astype(np.int32)
         shelf, own_count = self.shelf.of_some(skus), Count(*(units[skus] for units in count))
-        if newest is not None:
-            newest = newest._replace(pool=newest.pool.renumbered(number))
-        outlook, scenario_length = self._outlook(self.pool.renumbered(number), skus, own_count, now, newest)
+        if self.rates is not None:
+            outlook, scenario_length = self._sales_outlook(self.rates, skus, own_count, now, newest)
+        else:
+            if newest is not None:
+                newest = newest._replace(pool=newest.pool.renumbered(number))
+            outlook, scenario_length = self._outlook(self.pool.renumbered(number), skus, own_count, now, newest)
+            if shelf.costs_to_hold:  # only a share of the orders will be like these, but all the stock is paid for
+                outlook = replace(outlook, worth=outlook.worth * self.share)
 
         if self.forecast is not None and now is not None:
             soon = now + self.restocking.lead_time + np.array([0, int(KEPT_ALONE * self.cycle)])
             outlook = replace(outlook, due=self.forecast.between(soon).amount[skus, 0])
         if self.is_shared:
             shelf = shelf.sized(shelf.space + outlook.sure_sales(shelf.space, self.sales_share))
-        level = np.zeros(len(matters), np.int64)
+        level, to_return = np.zeros((2, len(matters)), np.int64)
         periods = self.cycle / self.restocking.usual, scenario_length / self.restocking.usual
         if self.method.name in STOCK_RULES:
             level[skus] = levels_by_rule(self.method, outlook, own_count, self.planned[skus], shelf, periods)
         else:
             level[skus] = tonights_levels(outlook, own_count, self.planned[skus], shelf, periods)
+            if self.may_return:
+                to_return[skus] = paying_to_return(outlook, own_count, level[skus], shelf, periods)
+                level = np.where(to_return > 0, np.minimum(level, whole_units(count.position) - to_return), level)
         level = np.minimum(level, self.shelf.ceiling)  # stock over a ceiling is surplus, even where it may stay
         picks = outlook.tonight.picks._replace(sku=skus.astype(np.int32)[outlook.tonight.picks.sku])
-        return level, shelf.space, replace(outlook.tonight, position=count.position, picks=picks)
+        return Night(level, shelf.space, replace(outlook.tonight, position=count.position, picks=picks), to_return)
+
+    def _sales_outlook(
+        self, rates: Rates, skus: Ints, count: Count, now: int | None, newest: Newest | None
+    ) -> tuple[Outlook, int]:
+        """As `_outlook`. An order that has no date is taken to be the first of the plan's cycle."""
+        now = rates.start if now is None else now
+        restocking = replace(self.restocking, origin=now) if self.restocking.is_regular else self.restocking
+        lengths = stretches(restocking, now)
+        mean = rates.between(now + offsets(np.append(lengths, round(restocking.usual))))
+        if newest is not None and now > rates.start:
+            since, picks = np.array([rates.start, now]), newest.pool.picks
+            is_news = np.repeat(newest.time >= rates.start, np.diff(picks.start))
+            expected = rates.between(since)[:, 0]
+            if newest.gaps is not None:
+                expected *= 1 - newest.gaps.time_out(since)[:, 0] / (now - rates.start)
+            mean *= news(
+                np.bincount(picks.sku, picks.units * is_news, len(mean)).astype(float), expected, rates.dispersion
+            )[:, None]
+        return sales_outlook(mean[skus], lengths, rates.dispersion, count, self.shelf.volume[skus]), int(lengths.sum())
 
     def _with_gaps_filled(self, newest: Newest, now: int) -> Newest:
         if newest.gaps is None:

@@ -23,7 +23,7 @@ from jdplace.stock.stream import ALONE, links_of
 from jdplace.transfer.lines import to_remove
 from jdplace.transfer.loading import Need, loaded
 from jdplace.transfer.moves import surplus_moves
-from jdplace.transfer.nightly import Newest, NightlySite
+from jdplace.transfer.nightly import Newest, Night, NightlySite
 from jdplace.transfer.on_hand import Count
 from jdplace.transfer.outlook import Pool
 from jdplace.transfer.tonight import Tonight
@@ -76,9 +76,9 @@ class Orderer:
         counts = [evening.counts[name] for name in plan.warehouses]
         if plan.decides_nightly:
             tasks = list(zip(self._sites, counts, self._newest(evening), strict=True))
-            levels, rooms, tonights = zip(*self.executor.map(_decide_site, evening.now, tasks), strict=True)
+            levels, rooms, tonights, to_return = zip(*self.executor.map(_decide_site, evening.now, tasks), strict=True)
         else:
-            levels, tonights = tuple(self.levels), (None,) * len(counts)
+            levels, tonights, to_return = tuple(self.levels), (None,) * len(counts), tuple(0 * self.levels)
             rooms = tuple(math.inf if own.space is None else own.space for own in plan.warehouses.values())
 
         # Surplus is moved first, and the regional centre is asked for what is wanted after that.
@@ -103,7 +103,7 @@ class Orderer:
             still_on_shelf = count.free + moved[name].clip(max=0)
             remove[site] = to_remove(needs[site], send[site], still_on_shelf, shelf.sized(rooms[site]))
             if plan.decides_nightly:  # what is still on the way is left to a later night
-                remove[site] = np.minimum(remove[site], still_on_shelf.clip(0))
+                remove[site] = np.minimum(np.maximum(remove[site], to_return[site]), still_on_shelf.clip(0))
         return Decision(needs, list(rooms), send, remove, np.array(list(moved.values())), moves)
 
     def replay(self, queue: Queue, start: int, end: int, origin: int) -> Replay:
@@ -113,6 +113,18 @@ class Orderer:
         """
         calendar = Calendar(start, end, origin, restocking=self.plan.window.restocking(origin))
         return Replay(queue, calendar, self.shelf.lot, self._links, self.plan.lead_times)
+
+    def holding_cost(self, unit_time: Floats) -> float:
+        """In money, for so many units of each SKU times the time for which they were held."""
+        holding = self.plan.costs.holding()
+        if holding is None:
+            return 0.0
+        return float(unit_time @ holding.of_a_unit(self.shelf.volume, self.shelf.unit_cost, 1))
+
+    def moving_costs(self, send: Floats | Ints, remove: Floats | Ints) -> tuple[float, float]:
+        """Those of the returns and of the lines."""
+        costs, lines = self.plan.costs, np.count_nonzero(send) + np.count_nonzero(remove)
+        return float((costs.return_cost or 0) * remove.sum()), float((costs.line_cost or 0) * lines)
 
     @cached_property
     def rows(self) -> list[pd.DataFrame]:
@@ -164,6 +176,6 @@ class Orderer:
         return found
 
 
-def _decide_site(now: int | None, task: tuple[NightlySite, Count, Newest | None]) -> tuple[Ints, float, Tonight | None]:
+def _decide_site(now: int | None, task: tuple[NightlySite, Count, Newest | None]) -> Night:
     site, count, newest = task
     return site.decide(count, now, newest)

@@ -19,6 +19,7 @@ from jdplace.orders.order_types import Orders
 from jdplace.planning.constraints import at_warehouse
 from jdplace.planning.stored import training_period
 from jdplace.planning.warehouses import stacked
+from jdplace.stock.earning import Money
 from jdplace.stock.replay import Queue
 from jdplace.stock.result import NetworkStockPlan, StockPlan
 from jdplace.stock.shelf import MAX_SPACE, Shelf
@@ -26,7 +27,7 @@ from jdplace.stock.stored import StoredPlan
 from jdplace.transfer.lines import line_table, most_urgent_first, with_sales, with_whole_numbers
 from jdplace.transfer.loading import Need
 from jdplace.transfer.on_hand import Stock
-from jdplace.transfer.orderer import Evening, Orderer
+from jdplace.transfer.orderer import Decision, Evening, Orderer
 from jdplace.transfer.result import TransferOrder
 
 log = logging.getLogger(__name__)
@@ -92,7 +93,28 @@ def transfer_order(
         ordered_at=None if now is None else show_moment(now),
         plan_trained_until=plan.summary.get("trained_until"),
         decided_nightly=plan.decides_nightly,
+        counts_units=plan.summary.get("counts_units"),
+        **_money(orderer, decision),
     )
+
+
+def _money(orderer: Orderer, decision: Decision) -> dict[str, Any]:
+    """What the order adds until the delivery after it, where there are prices and scenarios."""
+    costs, restocking = orderer.plan.costs, orderer.plan.window.restocking()
+    if not costs.has_prices or restocking is None:
+        return {}
+    earned, spare = 0.0, decision.send.sum(axis=0)
+    for need, send in zip(decision.needs, decision.send, strict=True):
+        if (tonight := need.tonight) is not None:
+            gained = tonight.replay(send)[0].astype(float) - tonight.replay(0 * send)[0]
+            earned += float(gained @ tonight.weight) * (costs.order_worth or 1)
+            share = np.repeat(gained, np.diff(tonight.picks.start)) / len(tonight.periods.placed)
+            spare = spare - np.bincount(tonight.picks.sku, tonight.picks.units * share, len(spare))
+    holding = orderer.holding_cost(spare.clip(0) * restocking.usual)
+    money = Money(earned, holding, *orderer.moving_costs(decision.send, decision.remove))
+    stock = (sum(need.position for need in decision.needs) + (decision.send - decision.remove).sum(axis=0)).clip(0)
+    prices = {"order_worth": costs.order_worth, "holding_rate": costs.holding_cost}
+    return money.figures() | prices | {"stock_value": orderer.shelf.value_of(stock)}
 
 
 def with_order(plan: AnyPlan, order: TransferOrder) -> AnyPlan:
@@ -115,7 +137,7 @@ def _result(plan: StoredPlan, tables: dict[str | None, pd.DataFrame], moves: pd.
     if plan.links:
         fields["moves"] = moves
     spaces = [own.space for own in plan.warehouses.values() if own.space is not None]
-    if len(spaces) == len(plan.warehouses):
+    if len(spaces) == len(plan.warehouses) and max(spaces) < MAX_SPACE:
         fields["space"] = sum(spaces)
     return TransferOrder(transfers=transfers, **fields, **_sums(transfers))
 

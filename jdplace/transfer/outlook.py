@@ -115,7 +115,7 @@ class Outlook:
     `worth` has those too, since stock that is sent back cannot serve them, and `peers` is as in a pool. In each
     scenario, the stock that is there or on the way sells a volume of `early_sales` before the delivery. The `demand`
     is what is asked for in a whole scenario, whatever the stock. A forecast by date may say that some units are `due`
-    soon after that.
+    soon after that. Where it is known, `later` is what each SKU will sell in the period after.
     """
 
     tonight: Tonight
@@ -124,6 +124,7 @@ class Outlook:
     early_sales: Floats
     demand: PeriodDemand
     due: Floats | float = 0.0
+    later: Floats | None = None
 
     @classmethod
     def of(cls, pool: Pool, coming: Coming, count: Count, volume: Floats, share: float) -> "Outlook":

@@ -6,7 +6,7 @@ from dataclasses import replace
 import pandas as pd
 import pyarrow as pa
 
-from batchkit.errors import check_range, warn_of_idle
+from batchkit.errors import InputError, check_range, warn_of_idle
 from batchkit.reading.dates import Moment, parse_period
 from batchkit.reading.opening import TableInput
 from batchkit.reading.schema import listed
@@ -70,7 +70,8 @@ def plan_transfers(
     until
         The moment of the count and of this order. By default, the first restock after the last of the `orders`.
     costs
-        What returns and lines cost, in place of the plan's. With a cost, the order is decided from tonight's stock.
+        What an order is worth and what holding, returns and lines cost, in place of the plan's. With a cost, the order
+        is decided from tonight's stock.
     stock_outs
         As in `DemandOptions`, for the time of the newest `orders`.
 
@@ -98,6 +99,9 @@ def plan_transfers(
     given, reading = ReadOptions.of(reading), _with_rules_for_the_count(ReadOptions.of(reading))
     plan = StoredPlan.read(levels, catalogue, reading, costs or Costs(), has_newest_orders=orders is not None)
     counts = Counts.read(on_hand, supply, max_send, reading)
+    holding = plan.costs.holding()
+    if space is None and plan.summary.get("space_is_limited") is False and not (holding and holding.amount):
+        raise InputError("With a --holding-cost of zero, any amount of stock pays. Give --space, or a cost.")
     if space is not None:
         plan = replace(plan, warehouses={name: one._replace(space=space) for name, one in plan.warehouses.items()})
     if whole_packs is not None:
@@ -119,7 +123,11 @@ def plan_transfers(
         gaps = StockOuts.read(stock_outs, plan.known, reading)
         if orders is None:
             warn_of_idle("--stock-outs", "--orders")
-    if now is None and any(one.forecast is not None for one in plan.warehouses.values()):
+    if (
+        now is None
+        and plan.summary.get("forecast_by_date")
+        and any(one.forecast is not None for one in plan.warehouses.values())
+    ):
         log.warning(
             "%s: has a forecast by date, and tonight's date is not known, so every night of its cycle counts alike. "
             "Give --until or --orders.",

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from batchkit.wording import Words
+from batchkit.wording import Words, amount
 from jdplace.stock.sending import Sending
 
 
@@ -34,4 +34,8 @@ class TransferOrder(Sending):
 
     def in_words(self) -> Words:
         """What to send, what must leave the shelves, and what was cut and what that costs."""
-        return Words(self._tonight(knows_space=self.space is not None))
+        first, *others = self._tonight(knows_space=self.space is not None or self.holding_rate is not None)
+        if self.net_gain is None:
+            return Words([first, *others])
+        first += f" The net gain in that time is about {amount(self.net_gain)}."
+        return Words([first, *others, self._accounts("With this order, the stock is")])

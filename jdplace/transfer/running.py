@@ -26,7 +26,8 @@ class Run(NamedTuple):
 
     `lines` has a row for each line of a transfer order: its moment, warehouse and SKU, and the units to send, to remove
     and moved in. `deliveries` has a row for each moment at which stock came, with the volume then on each warehouse's
-    shelves, and `received` says which warehouses got any.
+    shelves, and `received` says which warehouses got any. `unit_time` is each SKU's units at the end of each restock
+    period, times the period's length.
     """
 
     served: Fulfillment
@@ -34,6 +35,7 @@ class Run(NamedTuple):
     lines: Ints
     deliveries: Floats
     received: Bools
+    unit_time: Floats
 
 
 def run_nights(orderer: Orderer, replay: Replay, state: State, terms: Evening) -> Run:
@@ -53,7 +55,7 @@ def run_nights(orderer: Orderer, replay: Replay, state: State, terms: Evening) -
         received.append(np.bincount(sites, minlength=len(names)) > 0)
         return state
 
-    now = calendar.start
+    now, unit_time = calendar.start, np.zeros(state.on_shelf.shape[1])
     while now < calendar.end:
         state = receive(state)
         if calendar.restocks.latest(now) == now:
@@ -76,10 +78,16 @@ def run_nights(orderer: Orderer, replay: Replay, state: State, terms: Evening) -
         outcome, state = replace(replay, calendar=calendar.during(now, int(following))).run(never_order, state)
         served.append(outcome)
         now = int(following)
+        if calendar.restocks.latest(now) == now:
+            unit_time += state.on_shelf.sum(axis=0) * float(now - calendar.restocks.latest(now - 1))
     whole = Served(*(np.concatenate(column) for column in zip(*served, strict=True)))
     shape = -1, len(names)
-    fulfillment = replay.fulfillment(whole, calendar.start)
-    return Run(fulfillment, state, np.vstack(lines), np.reshape(deliveries, shape), np.reshape(received, shape))
+    every_line = np.vstack(lines)
+    of_returns, of_lines = orderer.moving_costs(every_line[:, 3], every_line[:, 4])
+    fulfillment = replay.fulfillment(whole, calendar.start)._replace(
+        holding_cost=orderer.holding_cost(unit_time), cost_of_returns=of_returns, cost_of_lines=of_lines
+    )
+    return Run(fulfillment, state, every_line, np.reshape(deliveries, shape), np.reshape(received, shape), unit_time)
 
 
 def rehearsed(folds: Sequence[StockPlanner], size: float, settings: LevelSettings) -> list[Fulfillment]:

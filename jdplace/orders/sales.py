@@ -1,0 +1,198 @@
+"""Sales by SKU and date, for firms that keep no order lines. Each unit counts as an order of its own.
+
+A large count must not become as many orders, so its units go in bundles: half of them, then half of the rest, and so
+on down to one. A shelf that serves each bundle whole if it can then serves just as many units as it would one by one.
+"""
+
+import logging
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from batchkit.arrays import Ints, offsets, runs
+from batchkit.errors import InputError, some
+from batchkit.reading import clues
+from batchkit.reading.by_date import DATE, dated_columns, with_dates
+from batchkit.reading.dates import DAY, show_moment
+from batchkit.reading.opening import TableInput
+from batchkit.reading.reshaping import NULL_WORDS, Reshaped, joined
+from batchkit.reading.schema import FileOptions, Role, Schema, choose_columns, plain
+from batchkit.reading.source import Source
+from batchkit.reading.table import Account, Table, read_table
+from batchkit.wording import counted
+from jdplace.orders.coding import code, code_skus, commonest_spelling
+from jdplace.orders.columns import QUANTITY, SKU, TIMESTAMP, WAREHOUSE
+from jdplace.orders.options import ReadOptions
+from jdplace.orders.order_types import Orders, Units
+
+log = logging.getLogger(__name__)
+
+MOST_UNITS = 10**9
+"""Of one SKU on one date."""
+_DATE_NAMES = (*TIMESTAMP.all_names, "week", "weekstart", "weekcommencing", "weekending", "day", "ds", "period")
+_SOLD = replace(
+    QUANTITY, kind="number", names=(*QUANTITY.names, "unitssold qtysold quantitysold sold demand", "sales y")
+)
+_SKU = replace(SKU, names=(*SKU.names, "uniqueid series"))
+
+
+def sales_schema(reading: ReadOptions) -> Schema:
+    given = reading.columns.get(TIMESTAMP.name)
+    names = _DATE_NAMES if given is None else [plain(str(given))]
+
+    def shape(sources: list[Source]) -> list[Source]:
+        keyed = (with_joined_key(source, reading) for source in sources if not source.is_spare)
+        return [with_dates(source, names, _SOLD.name) for source in keyed]
+
+    roles = (_SKU, WAREHOUSE, Role(DATE, "time", by_the_clock=False), _SOLD)
+    return Schema("sales", roles, [("sku", DATE, _SOLD.name)], shape=shape, advice=_advice)
+
+
+def _advice(source: Source) -> str:
+    return " Sales need a SKU, a date (--timestamp-col) and a quantity on each row, or a column for each date."
+
+
+def looks_like_sales(source: Source) -> bool:
+    """For a table that has no order id."""
+    names = set(map(plain, source.header))
+    return bool(dated_columns(source)) or not (names.isdisjoint(_DATE_NAMES) or names.isdisjoint(_SOLD.all_names))
+
+
+def with_joined_key(source: Source, options: FileOptions) -> Source:
+    """Where each date has a column, each row is one series. If it takes two columns to name those, both are the SKU."""
+    dated = dated_columns(source)
+    chosen = choose_columns(source.name, source.header, Schema("", (_SKU, WAREHOUSE), [], flags=False), options, {})
+    others = [index for index in range(len(source.header)) if index not in dated and index not in chosen.values()]
+    if not dated or not others or "sku" not in chosen or "sku" in options.columns:
+        return source
+    cells = dict(
+        zip([*chosen.values(), *others], map(clues.cells, source.whole([*chosen.values(), *others])), strict=True)
+    )
+    keys = {role: cells[index] for role, index in chosen.items()}
+    apart = clues.telling_apart(keys, {str(index): cells[index] for index in others})
+    if not apart:
+        return source
+    pair = sorted([chosen["sku"], int(apart[0])])
+    label = "-".join(source.header[index] for index in pair)
+    log.info(
+        "%s: each SKU is a %s. To add up the rows of each %r instead, name that column with --sku-col.",
+        source.name,
+        label,
+        source.header[chosen["sku"]],
+    )
+    return Reshaped(source, pair, [label], lambda batch, _: (None, [joined(batch, "-")]), {"sku": label})
+
+
+def read_sales_table(source: TableInput, reading: ReadOptions) -> Table:
+    for flag, is_given in (("--value-col", "value" in reading.columns), ("--regions", reading.regions is not None)):
+        if is_given:
+            raise InputError(f"{flag} is for order lines, and does not go with --layout sales. Leave it out.")
+    table = read_table(source, sales_schema(reading), reading)
+    table.refuse_bundles(_SOLD.name)
+    return table
+
+
+def sales_of(table: Table, reading: ReadOptions, *, with_warehouses: bool) -> Orders:
+    """The bundles, by date and SKU. Rows for one SKU, date and warehouse are added up."""
+    rows, account, step = _usable_rows(table)
+    skus, sku = code_skus(rows["sku"], reading)
+    time = _first_days(table, rows)
+    names: tuple[str, ...] = ()
+    site = np.zeros(len(sku), np.int32)
+    if with_warehouses and "warehouse" in rows.column_names:
+        names, site = _warehouses(rows["warehouse"])
+
+    turn = np.lexsort((site, sku, time))
+    is_new = np.append(True, (np.diff(time[turn]) != 0) | (np.diff(sku[turn]) != 0) | (np.diff(site[turn]) != 0))
+    if repeats := int((~is_new).sum()):
+        log.info(
+            "%s: %s of a SKU and a date that came before, and they are added up.", table.name, counted(repeats, "row")
+        )
+    cell = turn[is_new]
+    sold = np.ceil(np.bincount(np.cumsum(is_new) - 1, rows[_SOLD.name].to_numpy()[turn]) - 1e-9)
+    if sold.max() > MOST_UNITS:
+        row = cell[sold.argmax()]
+        raise InputError(
+            f"{table.name}: SKU {some([skus[sku[row]]])} has {sold.max():,.0f} units on {show_moment(time[row])}, and "
+            f"the limit is {MOST_UNITS:,}. Count in larger units."
+        )
+    of_cell, size = in_bundles(sold.astype(np.int64))
+    row, number = cell[of_cell], np.arange(len(size), dtype=np.int32)
+    return replace(
+        Orders.none_of(skus, table.name, reading.merge_case, reading.merge_numbers),
+        type_of=sku[row],
+        lines=(np.diff(of_cell, prepend=-1) * np.diff(np.append(np.flatnonzero(is_new), len(turn)))[of_cell]).astype(
+            np.int32
+        ),
+        time=time[row],
+        warehouse=site[row] if names else None,
+        warehouses=names,
+        units=Units(number, sku[row], 1000 * size),
+        id_rank=number,
+        are_bundles=True,
+        step=step,
+        account=account,
+    )
+
+
+def in_bundles(units: Ints) -> tuple[Ints, Ints]:
+    """For some counts: the count that each bundle is of, and its units."""
+    _, bundles = np.frexp(units)  # a count's binary digits
+    count = np.repeat(np.arange(len(units)), bundles)
+    halvings = runs(np.zeros(len(units), np.int64), offsets(bundles))
+    return count, ((units[count] >> halvings) + 1) >> 1
+
+
+def _usable_rows(table: Table) -> tuple[pa.Table, Account, int]:
+    """Those with a sale, and the time from one date to the next. That is seen in the rows without a sale too."""
+    rows, account = table.columns, table.account
+
+    def drop(reason: str, unusable: pa.ChunkedArray) -> int:
+        nonlocal rows, account
+        count = pc.sum(unusable, min_count=0).as_py()
+        rows, account = rows.filter(pc.invert(unusable)), account.dropping(reason, count)
+        return int(count)
+
+    for reason, words in (("total row", clues.TOTALS), ("null word for an id", NULL_WORDS)):
+        drop(reason, pc.is_in(rows["sku"].cast(pa.large_string()), pa.array(words, pa.large_string())))
+    for role, reason in (("sku", "blank SKU"), (DATE, "blank time")):
+        if blank := drop(reason, rows[role].is_null()):
+            log.warning("%s: %s had a %s, and such rows are left out.", table.name, counted(blank, "row"), reason)
+    dates = np.unique(_first_days(table, rows))
+    drop("no sale", pc.equal(rows[_SOLD.name].fill_null(0), 0))
+    if returns := drop("negative quantity", pc.less(rows[_SOLD.name], 0)):
+        log.info(
+            "%s: %s had negative sales. Those are returns, and count as no demand: they are not taken off other sales.",
+            table.name,
+            counted(returns, "row"),
+        )
+    if not len(rows):
+        raise InputError(f"{table.name}: no sale is left. Dropped: {account.describe_dropped()}.")
+    if (rows[_SOLD.name].to_numpy() % 1).any():
+        log.info("%s: some quantities are not whole, and a date's are rounded up.", table.name)
+    steps = np.diff(dates)
+    step = int(np.gcd.reduce(steps)) or DAY
+    if len(steps) > 1 and step < 28 * DAY <= steps.min():
+        raise InputError(
+            f"{table.name}: its sales are by month, and months differ in length. Give them by week or by day."
+        )
+    return rows, account, step
+
+
+def _first_days(table: Table, rows: pa.Table) -> Ints:
+    """The midnight at which each row's time begins."""
+    days = rows[DATE].cast(pa.int64()).to_numpy() // DAY * DAY
+    if "weekend" in plain(table.column_name(DATE)):
+        return days - 6 * DAY
+    return days
+
+
+def _warehouses(column: pa.ChunkedArray) -> tuple[tuple[str, ...], Ints]:
+    """Their names, and each row's place among those. That of a blank is -1."""
+    found, codes = code(column)
+    found = found.cast(pa.large_string())
+    spelled = found.take(commonest_spelling(found, codes, pc.utf8_lower(found))).to_pylist()
+    names = tuple(sorted(set(spelled), key=str.casefold))
+    return names, np.array([*map(names.index, spelled), -1], np.int32)[codes]

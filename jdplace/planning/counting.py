@@ -1,0 +1,23 @@
+"""What a result's rates are shares of: orders or, for sales by date, units."""
+
+from dataclasses import dataclass
+
+from batchkit.results import Result
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Counting(Result):
+    """A result whose orders may be single units.
+
+    Attributes
+    ----------
+    counts_units
+        True for sales by date. Each figure and column that is named for orders then counts units.
+    """
+
+    counts_units: bool | None = None
+
+    @property
+    def noun(self) -> str:
+        """What is counted, in the plural."""
+        return "units" if self.counts_units else "orders"

@@ -1,0 +1,114 @@
+"""The demand to expect where SKUs sell by themselves. The scenarios are drawn from each one's rate of sale."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from batchkit.arrays import Floats, Ints, offsets
+from batchkit.lazy import cached_property
+from jdplace.demand.by_date import SLIGHT_SEASON
+from jdplace.demand.period_forecast import DatedForecast, Drawn
+from jdplace.demand.sales_model import SalesModel, drawn_sales, lasting_errors
+from jdplace.kernels.shelves import Picks
+from jdplace.orders.sales import MOST_UNITS, in_bundles
+from jdplace.planning.restocking import WEEK
+from jdplace.stock.past import Past, PeriodDemand, Timeline
+from jdplace.stock.replay import Queue
+from jdplace.stock.scenarios import Budget
+
+_SHARE_OF_LINES, _MOST_PERIODS = 0.05, 2000
+"""Of a budget. No SKU's level depends on another's orders here, so far fewer lines will do."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SalesPast(Past):
+    """The cycle planned for has a `start`. Its rates are the model's times a `scale`, unless they are `told`."""
+
+    model: SalesModel
+    start: int
+    scale: float = 1.0
+    told: DatedForecast | None = None
+
+    def between(self, edges: Ints) -> Floats:
+        """Each SKU's mean sales from each edge to the next."""
+        usual = self.scale * self.model.between(edges)
+        if self.told is None:
+            return usual
+        forecast = self.told.between(edges)
+        return forecast.amount + forecast.times * usual
+
+    @cached_property
+    def units_a_cycle(self) -> float:
+        return float(self.between(np.array([self.start, self.start + self.calendar.cycle])).sum())
+
+    @cached_property
+    def rise(self) -> float:
+        return self.units_a_cycle / (self.model.lately * self.calendar.cycle or 1)
+
+    @property
+    def season(self) -> float | None:
+        """The factor by which earlier years moved the cycle's sales from those of the last weeks, if they did."""
+        model, cycle = self.model, self.calendar.cycle
+        factor = model.between(np.array([self.start, self.start + cycle])).sum() / (model.lately * cycle or 1)
+        if (model.season == 1).all() or factor <= 0 or abs(np.log(factor)) < SLIGHT_SEASON:
+            return None
+        return float(factor)
+
+    @cached_property
+    def _rate(self) -> Floats:
+        """Each SKU's mean rate in the time that the cycle's orders serve, for each microsecond."""
+        length = self.calendar.cycle + self.calendar.restocks.lead_time
+        return self.between(np.array([self.start, self.start + length]))[:, 0] / length
+
+    @cached_property
+    def period_demand(self) -> PeriodDemand:
+        mean, a_cycle = self._rate * self.calendar.restocks.cover, self._rate * self.calendar.cycle
+        variance = mean * (1 + self.model.dispersion * self._rate * WEEK)
+        return PeriodDemand(mean, np.sqrt(variance), a_cycle, a_cycle)
+
+    def _timeline(self, budget: Budget) -> Timeline:
+        """The periods of the cycle and of its lead time, again and again."""
+        restocking = self.calendar.restocks
+        moments = restocking.between(self.start, self.start + self.calendar.cycle + restocking.lead_time - 1)
+        moments = np.append(moments, restocking.latest(int(moments[-1]), later=1))
+        moments += self.start - moments[0]
+        bundles = np.log2(1 + self._rate * restocking.usual).sum()
+        wanted = min(_SHARE_OF_LINES * budget.most_lines / (bundles or 1), _MOST_PERIODS)
+        fewest = max(3 * budget.fewest_periods, 6 * restocking.cover / restocking.usual)
+        periods = len(moments) - 1
+        chosen = np.arange(-(-int(max(wanted, fewest)) // periods) * periods) % periods
+        restocks = offsets(np.diff(moments)[chosen])
+        return Timeline(moments, 1.0, chosen, restocks[:-1], restocks, restocks[-1] / self.calendar.cycle)
+
+    def _drawn(self, timeline: Timeline, rng: np.random.Generator) -> Drawn:
+        return self._timed(timeline, rng)[0]
+
+    def _timed(self, timeline: Timeline, rng: np.random.Generator) -> tuple[Drawn, Ints]:
+        """A period's sales are drawn in pieces, before and after any delivery that comes within it."""
+        moments, dispersion = timeline.moments, self.model.dispersion
+        arrivals = moments[0] + (moments + self.calendar.restocks.lead_time - moments[0]) % (moments[-1] - moments[0])
+        edges = np.union1d(moments, arrivals)
+        passes = len(timeline.chosen) // (len(moments) - 1)
+        errors = lasting_errors(dispersion, (passes, len(self._rate)), rng)[:, None, :]
+        mean = errors * self.between(edges).T
+        sales = drawn_sales(mean, mean * WEEK / np.diff(edges)[:, None], dispersion, rng)
+        picks, piece = as_picks(sales.reshape(-1, sales.shape[2]))
+        number, place = np.divmod(piece, len(edges) - 1)
+        time = number * (moments[-1] - moments[0]) + edges[place] - moments[0]
+        peers = np.ones(len(time), np.int32)
+        return Drawn(picks, np.searchsorted(time, timeline.restocks), picks.units.astype(float), peers), time
+
+
+def as_picks(sales: Ints) -> tuple[Picks, Ints]:
+    """From a row of sales by SKU for each of some times: their bundles in turn, and the row of each."""
+    row, sku = np.nonzero(sales)
+    cell, units = in_bundles(sales[row, sku].clip(max=MOST_UNITS))
+    return Picks(np.arange(len(cell) + 1), sku[cell].astype(np.int32), units.astype(np.int32)), row[cell]
+
+
+def scaled(queue: Queue, factor: Floats) -> Queue:
+    """Bundles that each have so many times their units. What one loses in rounding goes to the next."""
+    units = np.diff(np.round(np.append(0, np.cumsum(queue.picks.units * factor)))).astype(np.int64)
+    source, units = in_bundles(units.clip(max=MOST_UNITS))
+    picks = Picks(np.arange(len(source) + 1), queue.picks.sku[source], units.astype(np.int32))
+    return Queue(queue.orders, queue.turn[source], picks, queue.time[source])

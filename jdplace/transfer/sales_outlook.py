@@ -1,0 +1,68 @@
+"""Tonight's outlook where SKUs sell by themselves: scenarios drawn from each one's rate of sale."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from batchkit.arrays import Floats, Ints, offsets
+from batchkit.executor import generator
+from jdplace.demand.period_forecast import DatedForecast
+from jdplace.demand.sales_model import drawn_sales, lasting_errors
+from jdplace.kernels.shelves import Picks
+from jdplace.orders.sales import MOST_UNITS, in_bundles
+from jdplace.planning.restocking import WEEK
+from jdplace.stock.past import PeriodDemand
+from jdplace.transfer.on_hand import Count
+from jdplace.transfer.outlook import Outlook
+from jdplace.transfer.tonight import Tonight, each_from_full, whole_units
+
+_MOST_DRAWS, _FEWEST_SCENARIOS, _MOST_SCENARIOS = 500_000, 200, 4000
+"""Each SKU's choice rests on its own scenarios alone. With 200, the chance of running out is known to three points."""
+
+
+class Rates(NamedTuple):
+    """A plan's demand by date for all its SKUs, and the `dispersion` of the sales around it."""
+
+    by_date: DatedForecast
+    dispersion: float
+
+    @property
+    def start(self) -> int:
+        return int(self.by_date.spans.start.min())
+
+    def between(self, edges: Ints) -> Floats:
+        """Each SKU's mean sales from each edge to the next. Beyond the plan's dates, they are the mean of those."""
+        start, end = self.start, int(self.by_date.spans.end.max())
+        usual = self.by_date.between(np.array([start, end])).amount / (end - start)
+        told = self.by_date.between(edges)
+        return told.amount + told.times * usual * np.diff(edges)
+
+
+def sales_outlook(mean: Floats, lengths: Ints, dispersion: float, count: Count, volume: Floats) -> Outlook:
+    """`mean` has each SKU's sales in each of the `stretches` of these lengths, and in a period after those."""
+    rng, (skus, stretches) = generator(0, "tonight"), (len(mean), len(lengths))
+    scenarios = int(np.clip(_MOST_DRAWS // (skus * stretches), _FEWEST_SCENARIOS, _MOST_SCENARIOS))
+    errors = lasting_errors(dispersion, (scenarios, skus), rng)
+
+    # Until the delivery, customers take what they find. The stock on the way comes in equal parts.
+    early, asked = np.zeros((2, scenarios, skus), np.int64)
+    for stretch, length in enumerate(lengths.tolist()):
+        rate = errors * mean[:, stretch]
+        sales = drawn_sales(rate, rate * WEEK / max(length, 1), dispersion, rng).clip(max=MOST_UNITS)
+        asked += sales
+        if stretch < stretches - 1:
+            stock = whole_units(count.free + count.in_transit * stretch / max(stretches - 2, 1))
+            early = np.minimum(early + sales, stock)
+
+    # A scenario has a line for each SKU's early sales, which the stock is known to cover, and then the later bundles.
+    scenario, is_late, sku = np.nonzero(np.stack([early, sales], axis=1))
+    late_cell, late_units = in_bundles(np.where(is_late, sales[scenario, sku], 1))
+    scenario, is_late, sku = scenario[late_cell], is_late[late_cell], sku[late_cell]
+    units = np.where(is_late, late_units, early[scenario, sku].clip(max=2 * MOST_UNITS))
+    picks = Picks(np.arange(len(sku) + 1), sku.astype(np.int32), units.astype(np.int32))
+    periods = each_from_full(offsets(np.bincount(scenario, minlength=scenarios)))
+
+    orders = units * is_late / scenarios
+    tonight = Tonight(count.position, picks, periods, orders, orders)
+    demand = PeriodDemand(asked.mean(axis=0), asked.std(axis=0), asked.mean(axis=0), asked.mean(axis=0))
+    return Outlook(tonight, units / scenarios, np.ones(len(sku)), early @ volume, demand, later=mean[:, -1])
