@@ -17,8 +17,9 @@ from jdplace.planning.folds import Holdout
 from jdplace.planning.holdout import CrossValidation, Evidence
 from jdplace.planning.planner import Fulfillment
 from jdplace.planning.warehouses import Tables, merged, plan_apart
+from jdplace.stock.accounts import Accounts, on_scenarios, to_expect
 from jdplace.stock.curve import expected_rate, net_gains, training_curve
-from jdplace.stock.earning import Money, gain_margin
+from jdplace.stock.earning import Money
 from jdplace.stock.foreseeing import demand_table, foreseen
 from jdplace.stock.planner import StockPlanner
 from jdplace.stock.polishing import Polishing
@@ -33,14 +34,12 @@ from jdplace.stock.target import least_space
 
 Rehearsal: TypeAlias = Callable[[Sequence[StockPlanner], float, LevelSettings], list[Fulfillment]]
 """What some folds' plans of one size serve, when their warehouses are run night after night. `transfer/` has it."""
-_NEARLY_FULL = 0.99
-"""Levels that leave more of the space than this and a pack have all that pays."""
 
 
 class _Findings(NamedTuple):
     """Those of one planner. `guessed` is the SKUs whose volume is not known, and `guessed_space` what they take.
 
-    `on_the_way` is the volume of the levels that is on the way on average. `money` is that of a cycle of the scenarios.
+    `on_the_way` is the volume of the levels that is on the way on average.
     """
 
     tables: Tables
@@ -51,8 +50,7 @@ class _Findings(NamedTuple):
     guessed_space: float
     on_the_way: float
     expected_orders: float
-    money: Money
-    shadow_price: float | None
+    accounts: Accounts
     network_figures: dict[str, Any]
 
 
@@ -90,8 +88,10 @@ def _findings(shared: tuple[LevelSettings, Holdout, Rehearsal], planner: StockPl
         size = least_space(settings.target_rate, validation, scores_at if settings.decides_nightly else None)
     elif planner.topology is not None:
         size = planner.topology.total_space
+    elif settings.space is not None:
+        size = settings.space
     else:
-        size = (settings.space or 0.0) if settings.has_space else float(MAX_SPACE)
+        size = float(MAX_SPACE)
     planner.check_space(size)
     level, scores = executor.both(partial(planner.levels_for, size), partial(scores_at, size))
 
@@ -118,14 +118,14 @@ def _findings(shared: tuple[LevelSettings, Holdout, Rehearsal], planner: StockPl
         if evidence.is_enough:
             share = min(mean_rate(scores, holdout) / (sample.rate(level, shelf.lot) or 1), 1)
     tables = plan_tables(planner, level, sample, size, share, settings.costs.line_cost or 0) | curves
-    money, shadow_price = Money(), None
+    accounts = Accounts()
     if settings.costs.has_prices and sample is not None:
-        money, shadow_price = _money(planner, level, size, share, has_space=settings.has_space)
+        accounts = Accounts.of(planner, level, size, share, has_space=settings.has_space)
         if not planner.is_linked:
-            gain = money.net_gain
+            money = accounts.money
             if evidence.is_enough:
-                gain = Money.expected(scores, holdout, planner.worth, planner.calendar.cycle).net_gain
-            tables["curve"]["net_gain"] = net_gains(planner, tables["curve"]["space"], size, float(shown[0]), gain)
+                money = Money.expected(scores, holdout, planner.worth, planner.calendar.cycle)
+            curve["net_gain"] = net_gains(planner, curve["space"], size, float(shown[0]), money.net_gain)
     network_figures: dict[str, Any] = {}
     if planner.is_linked:
         network_tables, network_figures = _network_findings(planner, level, size, share, settings.window)
@@ -139,32 +139,19 @@ def _findings(shared: tuple[LevelSettings, Holdout, Rehearsal], planner: StockPl
         wanted, where = planner.foresight.wanted(planner.calendar), at_warehouse(planner.warehouse)
         note_silences(wanted.picks, wanted.time, wanted.orders.skus, planner.calendar.end, where)
     return _Findings(
-        tables,
-        space,
-        served,
-        evidence,
-        guessed,
-        guessed_space,
-        on_the_way,
-        orders,
-        money,
-        shadow_price,
-        network_figures,
+        tables, space, served, evidence, guessed, guessed_space, on_the_way, orders, accounts, network_figures
     )
 
 
 def _foreseen(planner: StockPlanner, orders: float) -> dict[str, Any]:
     assert planner.coming is not None
     coming = planner.coming
-    if planner.history.orders.are_bundles:  # each SKU then has the season that the model of sales gives it
-        past = planner.demand
-        assert isinstance(past, SalesPast)
-        season = past.season if coming.growth is None else None
-        coming = replace(
-            coming,
-            season=season,
-            sets_the_pace=bool(season or coming.growth or coming.ahead or planner.constraints.forecast),
-        )
+    if isinstance(planner.demand, SalesPast):  # the season is then the one that the model of sales gives
+        season = None
+        if coming.growth is None:
+            season = planner.demand.season
+        is_told = bool(coming.growth or coming.ahead or planner.constraints.forecast)
+        coming = replace(coming, season=season, sets_the_pace=is_told or season is not None)
     return foreseen(coming, orders, planner.constraints)
 
 
@@ -172,46 +159,6 @@ def _shown_spaces(planner: StockPlanner, level: Ints, size: float) -> Floats:
     """Where no space was given, it is what the levels take."""
     spaces = planner.spaces(size)
     return np.where(spaces < MAX_SPACE, spaces, level @ planner.shelves[0].volume)
-
-
-def _money(
-    planner: StockPlanner, level: Ints, size: float, share: float, *, has_space: bool
-) -> tuple[Money, float | None]:
-    """That of a cycle of the scenarios and, for one warehouse, what one more unit of its space would add."""
-    scenarios = planner.scenarios(FOR_THE_CUT)
-    earned, holding = scenarios.in_a_cycle(level, planner.shelves[0])
-    money, shelves = Money(earned * planner.worth, holding * planner.worth), planner.shelves_for(size)
-    if planner.is_linked or not has_space:
-        return money, None
-    if shelves[0].taken_by(level[0]) < _NEARLY_FULL * shelves[0].space - (shelves[0].pack * shelves[0].volume).max():
-        return money, 0.0
-    return money, float(Polishing(scenarios, shelves).shadow_prices(level)[0] * share * planner.worth)
-
-
-def _money_figures(
-    result: StockPlan | NetworkStockPlan, planner: StockPlanner, parts: list[_Findings], holdout: Holdout | None
-) -> dict[str, Any]:
-    """What to expect in money, or without an estimate what the scenarios give."""
-    figures: dict[str, Any] = Money.summed([part.money for part in parts]).figures()
-    if "stock_value" in result.levels:
-        figures["stock_value"] = float(result.levels["stock_value"].sum())
-    if prices := [part.shadow_price for part in parts if part.shadow_price is not None]:
-        figures["shadow_price"] = max(prices)
-    if holdout is None or result.expected_rate is None:
-        return figures
-    assert planner.coming is not None
-    evidence = Evidence.summed([part.evidence for part in parts])
-    expected = partial(Money.expected, holdout=holdout, worth=planner.worth, cycle=planner.calendar.cycle)
-    money, rivals = expected(evidence.method), evidence.rivals or {0.0: evidence.baseline[: holdout.folds]}
-    stem = "expected" if result.expected_value_rate is None else "expected_value"
-    rate, low, high = (getattr(result, f"{stem}_{end}") for end in ("rate", "low", "high"))
-    margin = gain_margin(money, (rate, low, high), planner.coming.spread)
-    factor, rival = max(((name, expected(folds)) for name, folds in rivals.items()), key=lambda one: one[1].net_gain)
-    if evidence.rivals and planner.costs.holding_cost is not None:
-        figures["tuned_safety_factor"] = float(factor)
-        figures["expected_tuned_baseline_rate"] = mean_rate([one.by_count() for one in rivals[factor]], holdout)
-    ends = {"net_gain_low": money.net_gain - margin, "net_gain_high": money.net_gain + margin}
-    return figures | money.figures() | ends | {"baseline_net_gain": rival.net_gain}
 
 
 def _on_the_way(planner: StockPlanner, level: Ints, sample: Scenarios | None) -> float:
@@ -287,7 +234,9 @@ def _result(
     if holdout is not None:
         result = expecting(result, evidence, holdout, planner)
     if settings.costs.has_prices:
-        result = replace(result, **_money_figures(result, planner, parts, holdout))
+        result = replace(result, **on_scenarios(result, [part.accounts for part in parts]))
+        if holdout is not None and result.expected_rate is not None:
+            result = replace(result, **to_expect(result, planner, evidence, holdout))
     return result
 
 

@@ -21,13 +21,11 @@ from jdplace.defaults import RECENT_HALF_LIFE, SAFETY_FACTOR, STOCK_METHODS
 from jdplace.demand.by_date import DemandByDate
 from jdplace.demand.history import History
 from jdplace.demand.period_forecast import PeriodForecast
-from jdplace.demand.sales_model import SalesModel, Sold
 from jdplace.demand.stock_outs import Gaps
 from jdplace.kernels.linked_shelves import Links
 from jdplace.kernels.step_order import StepOrder
 from jdplace.orders.catalogue import Catalogue
 from jdplace.orders.order_types import positions
-from jdplace.orders.spans import Spans
 from jdplace.planning.calendar import Calendar
 from jdplace.planning.folds import Fold
 from jdplace.planning.planner import Fulfillment, Plan, Planner
@@ -239,30 +237,24 @@ class StockPlanner(Planner):
 
     def _sales_past(self, calendar: Calendar) -> SalesPast:
         """A fold's rates are scaled to those of the cycle that is coming, and so keep their own errors."""
-        real, coming, restocking = self.queue.during(calendar), self.coming, calendar.restocks
-        sold = Sold(real.picks.sku, real.time, real.picks.units, len(real.orders.skus))
-        period, use_years = (calendar.start, calendar.end), coming is None or coming.use_years
-        gaps = self._gaps(self.warehouse)
-        model = SalesModel.fit(sold, gaps, period, real.orders.step, restocking.lead_time, use_years=use_years)
-        start = calendar.end if self.fold is None else self.fold.start
-        if coming is not None and self.fold is None:
+        coming, start = self.coming, calendar.end
+        if self.fold is not None:
+            start = self.fold.start
+        elif coming is not None:
             start = coming.start
-        past = SalesPast(self.queue, calendar, model=model, start=start)
+        use_years = coming is None or coming.use_years
+        past = SalesPast.fitted(self.queue, calendar, self._gaps(self.warehouse), start, use_years=use_years)
         if coming is None or not past.units_a_cycle:
             return past
         if self.fold is not None:
             whole = self.whole or replace(self, fold=None)
-            return replace(past, scale=whole.expected_orders / past.units_a_cycle)
+            return past.selling(whole.expected_orders)
         if coming.growth is not None:
-            past = replace(past, scale=self.foresight.orders / past.units_a_cycle)
+            past = past.selling(self.foresight.orders)
         if self.constraints.forecast is None or self.is_linked:
             return past
-        told = self.constraints.forecast.at(self.warehouse)
-        if told.spans is None:  # it holds for the cycle, and goes on at that rate
-            length, span = 2 * (coming.length + restocking.cover), self.history.length or calendar.end - calendar.start
-            spans = Spans(*np.outer([start, start + length], np.ones(len(told.amounts), np.int64)))
-            told = replace(told, amounts=told.amounts * length / span, spans=spans)
-        return replace(past, told=told.by_date(self.queue.orders.skus))
+        span = self.history.length or calendar.end - calendar.start
+        return past.following(self.constraints.forecast.at(self.warehouse), span)
 
     @cached_property
     def foresight(self) -> Foresight:
@@ -390,7 +382,9 @@ class StockPlanner(Planner):
         if self.queue.orders.are_bundles:
             queue = self.queue.during(self.calendar.during(edges[0], fold.end))
             scales = np.array([getattr(site.demand, "scale", 1.0) for site in self.sites])
-            home = queue.orders.need_warehouses("a network")[queue.turn] if self.is_linked else 0 * queue.turn
+            home = np.zeros_like(queue.turn)
+            if self.is_linked:
+                home = queue.orders.need_warehouses("a network")[queue.turn]
             return scaled(queue, scales[home])
         queue = foresight.wanted(self.calendar)
         if not foresight.sets_the_pace:

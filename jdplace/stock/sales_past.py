@@ -1,16 +1,20 @@
 """The demand to expect where SKUs sell by themselves. The scenarios are drawn from each one's rate of sale."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from batchkit.arrays import Floats, Ints, offsets
 from batchkit.lazy import cached_property
 from jdplace.demand.by_date import SLIGHT_SEASON
+from jdplace.demand.forecasts import Forecast
 from jdplace.demand.period_forecast import DatedForecast, Drawn
-from jdplace.demand.sales_model import SalesModel, drawn_sales, lasting_errors
+from jdplace.demand.sales_model import SalesModel, Sold, drawn_sales, lasting_errors
+from jdplace.demand.stock_outs import Gaps
 from jdplace.kernels.shelves import Picks
 from jdplace.orders.sales import MOST_UNITS, in_bundles
+from jdplace.orders.spans import Spans
+from jdplace.planning.calendar import Calendar
 from jdplace.planning.restocking import WEEK
 from jdplace.stock.past import Past, PeriodDemand, Timeline
 from jdplace.stock.replay import Queue
@@ -28,6 +32,27 @@ class SalesPast(Past):
     start: int
     scale: float = 1.0
     told: DatedForecast | None = None
+
+    @classmethod
+    def fitted(cls, queue: Queue, calendar: Calendar, gaps: Gaps | None, start: int, *, use_years: bool) -> "SalesPast":
+        """From the sales in the calendar's time."""
+        real = queue.during(calendar)
+        sold = Sold(real.picks.sku, real.time, real.picks.units, len(real.orders.skus))
+        period, lead_time = (calendar.start, calendar.end), calendar.restocks.lead_time
+        model = SalesModel.fit(sold, gaps, period, real.orders.step, lead_time, use_years=use_years)
+        return cls(queue, calendar, model=model, start=start)
+
+    def selling(self, units: float) -> "SalesPast":
+        """With so many in the cycle."""
+        return replace(self, scale=self.scale * units / self.units_a_cycle)
+
+    def following(self, forecast: Forecast, span: int) -> "SalesPast":
+        """A forecast without dates is for a span of time, and goes on at that rate."""
+        if forecast.spans is None:
+            length, rows = 2 * (self.calendar.cycle + self.calendar.restocks.cover), len(forecast.amounts)
+            spans = Spans(np.full(rows, self.start), np.full(rows, self.start + length))
+            forecast = replace(forecast, amounts=forecast.amounts * length / span, spans=spans)
+        return replace(self, told=forecast.by_date(self.queue.orders.skus))
 
     def between(self, edges: Ints) -> Floats:
         """Each SKU's mean sales from each edge to the next."""

@@ -47,6 +47,8 @@ at most so many periods. The second share of that wait is in vain, while in the 
 With these, the choice is within 0.2% of the exact optimum for Poisson demand."""
 _YEAR = 52
 """In cycles. Stock that does not sell is taken to stay so long."""
+_SURELY_SPARE = 3
+"""Standard deviations of the demand until the next delivery. Only stock beyond those goes back to save on holding."""
 _HALVINGS = 24
 """Of the price's range. They leave only SKUs that tie."""
 
@@ -68,7 +70,7 @@ def tonights_levels(outlook: Outlook, count: Count, planned: Ints, shelf: Shelf,
     # Room that no scenario needs goes to the plan's levels, which cover the busiest real periods too.
     hint = 1e-6 * outlook.worth.min(initial=1, where=outlook.worth > 0) / planned.clip(1)
     rng, has_companions = generator(0, "rounds"), len(tonight.picks.sku) > len(tonight.weight)
-    holding, later = shelf.holding / per_cycle, sells if outlook.later is None else outlook.later
+    holding, later = shelf.holding / per_cycle, _later_sales(outlook, per_scenario)
     level = (planned - position).clip(least, most) + position
     for number, share in enumerate(_STRIDES):
         stride = np.maximum(np.round(share * np.maximum(level, usual_line) / lot), 1).astype(np.int64) * lot
@@ -114,16 +116,26 @@ def levels_by_rule(
 def paying_to_return(outlook: Outlook, count: Count, level: Ints, shelf: Shelf, periods: tuple[float, float]) -> Ints:
     """The units on the shelf that would cost more to hold until they sell, or for a year, than to send back."""
     per_cycle, per_scenario = periods
-    sells = outlook.demand.mean / per_scenario if outlook.later is None else outlook.later
+    sells = _later_sales(outlook, per_scenario).clip(1e-300)
     holding = (shelf.holding / per_cycle).clip(1e-300)
-    stay = shelf.return_cost / holding  # in periods, after which a return would have paid
-    kept = np.maximum(
-        np.maximum(level * (level > count.position), shelf.floor),
-        outlook.demand.mean + 3 * outlook.demand.deviation + stay * sells,
-    )
-    units = whole_units(np.minimum(count.free, count.position - np.maximum(kept, outlook.due)))
-    saved = holding * units * np.minimum(units / 2 / sells.clip(1e-300), _YEAR * per_cycle - stay)
-    return units * (saved > shelf.line_cost)
+    break_even = shelf.return_cost / holding  # the periods after which a return would have paid
+
+    # A unit stays if it may well sell before then. A SKU that is being topped up sends nothing back.
+    needed = outlook.demand.mean + _SURELY_SPARE * outlook.demand.deviation + break_even * sells
+    topped_up_to = np.where(level > count.position, level, 0)
+    kept = np.maximum(np.maximum(needed, outlook.due), np.maximum(topped_up_to, shelf.floor))
+    units = whole_units(np.minimum(count.free, count.position - kept))
+
+    # Those that go would have stayed longer still, by half of the time that they take to sell on average.
+    longer = np.minimum(units / 2 / sells, _YEAR * per_cycle - break_even)
+    return np.where(holding * units * longer > shelf.line_cost, units, 0)
+
+
+def _later_sales(outlook: Outlook, per_scenario: float) -> Floats:
+    """Each SKU's mean sales in a restock period after those that tonight's order serves."""
+    if outlook.later is None:
+        return outlook.demand.mean / per_scenario
+    return outlook.later
 
 
 def _open_changes(outlook: Outlook, count: Count, planned: Ints, shelf: Shelf, per_cycle: float) -> tuple[Ints, Ints]:

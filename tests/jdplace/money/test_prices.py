@@ -9,7 +9,7 @@ import pytest
 import jdplace
 from jdplace import Costs, InputError, plan_stock, plan_transfers, simulate
 from tests.jdplace.demand.shops import DAILY, LINKED, SKUS, day, shop
-from tests.jdplace.money.plain import SALES, WEEKLY, least_cost, sales, week
+from tests.jdplace.money.plain import SALES, WEEKLY, least_cost, sales
 
 PRICES = Costs(order_worth=2, holding_cost="1.4/w")
 ORDERS = shop([40] * 42, pairs=0.4)

@@ -34,7 +34,7 @@ def test_the_changes_at_a_price_are_the_best_for_the_room_that_they_take(seed):
     rng = np.random.default_rng(seed)
     change, value, volume = np.sort(rng.integers(-4, 7, (4, 4))), rng.random((4, 4)), rng.uniform(0.5, 2, 4)
     ones = np.ones(4, np.int64)
-    chosen = best_changes(Options(change, value, volume, ones * 1.0, ones, 9 * ones), 0.05, 0.0)
+    chosen = best_changes(Options(change, value, volume, ones * 1.0, ones, 9 * ones, np.zeros(4)), 0.05, 0.0)
     earned = sum(value[sku][change[sku] == chosen[sku]].max() for sku in range(4))
     for columns in product(range(4), repeat=4):
         if change[range(4), columns] @ volume <= chosen @ volume:
@@ -44,7 +44,8 @@ def test_the_changes_at_a_price_are_the_best_for_the_room_that_they_take(seed):
 def test_a_line_brings_the_economic_order_quantity():
     # Ten sell a period, and the best position is ten more. With rent at 0.01 and a line at 5, the textbook orders
     # sqrt(2 * 5 * 10 / 0.01) = 100, which lasts for half a period more than the ten that were needed anyway.
-    options = Options(*map(np.array, ([[0, 10]], [[0.0, 1000.0]], [1.0], [10.0], [1], [500])))
+    options = Options(*map(np.array, ([[0, 10]], [[0.0, 1000.0]], [1.0], [10.0], [1], [500], [0.0])))
+    assert best_changes(options._replace(holding=np.array([0.01])), 0.0, 5.0).tolist() == [10 + 100 - 5 - 1]
     assert best_changes(options, 0.01, 5.0).tolist() == [10 + 100 - 5 - 1]
     assert best_changes(options._replace(value=np.array([[0, 0.2]])), 0.01, 5.0).tolist() == [0]
     assert best_changes(options._replace(most=np.array([30])), 0.01, 5.0).tolist() == [30]
