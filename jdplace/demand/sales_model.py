@@ -1,8 +1,8 @@
-"""Each SKU's rate of sale by date, where SKUs sell by themselves, and how far the sales will stray from it.
+"""Each SKU's rate of sale by date, where SKUs sell by themselves.
 
 A SKU's rate is a blend of its own moving averages over the weeks in which it was in stock. Each average is taken twice:
 plain, and with the season that all SKUs share. The blend's weights are those that would have foretold the last year
-best, so a season and a short memory both count only as far as they have earned it. Sales are negative binomial.
+best, so a season and a short memory both count only as far as they have earned it.
 """
 
 from dataclasses import dataclass
@@ -13,6 +13,7 @@ import pandas as pd
 
 from batchkit.arrays import Floats, Ints
 from batchkit.reading.dates import DAY
+from jdplace.demand.scatter import MOST_DISPERSION, MOST_LUMPS, Scatter
 from jdplace.demand.stock_outs import Gaps
 
 _WEEK = 7 * DAY
@@ -31,11 +32,8 @@ _BEYOND_CHANCE = 12
 """The fall in chi-squared that a blend must bring, or else the plain mean is kept. Chance brings it one time in 50."""
 _LEAST_RATE, _SWEEPS = 0.1, 100
 """No forecast is taken to be surer than one of this rate. The weights have about settled after so many sweeps."""
-MOST_DISPERSION = 100
-_USUAL_DISPERSION = 0.1
+_USUAL_SCATTER = Scatter(lumps=0.5, dispersion=0.1)
 """For a history that is too short to test."""
-_LASTING = 0.5
-"""The share of the dispersion that is an error in the rate itself, and so lasts from one period to the next."""
 
 
 class Sold(NamedTuple):
@@ -51,9 +49,9 @@ class Sold(NamedTuple):
 class SalesModel:
     """The time after the `end` is cut into weeks of a `length`, which is longer only for sales with a longer step.
 
-    A SKU's sales in one have a mean m of its `plain` rate plus its `seasonal` rate times the week's `season`, and a
-    variance of m + `dispersion` * m^2. The `days` are each one's share of its week. At the season of the last weeks,
-    all SKUs would sell so much in each microsecond `lately`.
+    A SKU's sales in one have a mean of its `plain` rate plus its `seasonal` rate times the week's `season`, and a
+    `scatter` around that. The `days` are each one's share of its week. At the season of the last weeks, all
+    SKUs would sell so much in each microsecond `lately`.
     """
 
     end: int
@@ -62,7 +60,7 @@ class SalesModel:
     seasonal: Floats
     season: Floats
     days: Floats
-    dispersion: float
+    scatter: Scatter
     lately: float
 
     @classmethod
@@ -90,12 +88,12 @@ class SalesModel:
         is_seasonal = np.arange(averages.shape[2]) >= len(_HALF_LIVES)
         tests = np.arange(first_test, weeks)
         factor = np.where(is_seasonal, season[tests, None], 1)[:, None] * offered.T[tests, :, None]
-        weights, dispersion = _blend(
+        weights, scatter = _blend(
             (averages[: len(tests)] * factor).reshape(-1, len(is_seasonal)), sales.T[tests].ravel()
         )
         plain, seasonal = (averages[-1] @ (weights * kind) for kind in (~is_seasonal, is_seasonal))
         lately = float(plain.sum() + seasonal.sum() * season[:weeks][-_LAST_WEEKS:].mean()) / length
-        return cls(end, length, plain, seasonal, season[weeks:], _days(sold, end, length, step), dispersion, lately)
+        return cls(end, length, plain, seasonal, season[weeks:], _days(sold, end, length, step), scatter, lately)
 
     def between(self, edges: Ints) -> Floats:
         """Each SKU's mean sales from each edge to the next."""
@@ -105,32 +103,6 @@ class SalesModel:
         years, week_of_year = np.divmod(week, _YEAR)
         seasons = years * season.sum() + np.append(0, np.cumsum(season))[week_of_year] + part * season[week_of_year]
         return np.outer(self.plain, np.diff(week + part)) + np.outer(self.seasonal, np.diff(seasons))
-
-
-def lasting_errors(dispersion: float, shape: tuple[int, int], rng: np.random.Generator) -> Floats:
-    """Factors on the SKUs' rates, in a row for each scenario. Each SKU's have a mean of just 1."""
-    variance = _LASTING * dispersion
-    if not variance:
-        return np.ones(shape)
-    factors = rng.gamma(1 / variance, variance, shape) + 1e-12
-    return factors / factors.mean(axis=0)
-
-
-def drawn_sales(mean: Floats, weekly: Floats, dispersion: float, rng: np.random.Generator) -> Ints:
-    """Around means that have their `lasting_errors` already, of SKUs that sell so many `weekly` at those rates."""
-    excess = weekly * (1 - _LASTING) * dispersion / (1 + _LASTING * dispersion)  # the variance over the mean, less 1
-    if dispersion:
-        mean = rng.gamma(mean / excess.clip(1e-9), excess.clip(1e-9))
-    return rng.poisson(mean)
-
-
-def news(sold: Floats, expected: Floats, dispersion: float) -> Floats:
-    """The factor on each SKU's rate that its sales since the plan suggest: the mean of its lasting error, given those.
-
-    Half of a surprise is taken to pass.
-    """
-    variance = _LASTING * dispersion / (1 + (1 - _LASTING) * dispersion * expected / 2)
-    return (1 + variance * sold) / (1 + variance * expected)
 
 
 def _offered(sales: Floats, gaps: Gaps | None, edges: Ints, length: int) -> Floats:
@@ -177,8 +149,8 @@ def _moving_averages(sales: Floats, offered: Floats, season: Floats, half_lives:
     return np.array(found)
 
 
-def _blend(averages: Floats, came: Floats) -> tuple[Floats, float]:
-    """The weights, of zero or more, by which rows of averages best foretell the sales, and their dispersion.
+def _blend(averages: Floats, came: Floats) -> tuple[Floats, Scatter]:
+    """The weights, of zero or more, by which rows of averages best foretell the sales, and their scatter.
 
     Products are taken with `einsum`, since the threads of a BLAS would only fight with the folds' own.
     """
@@ -187,7 +159,7 @@ def _blend(averages: Floats, came: Floats) -> tuple[Floats, float]:
     had_sold = averages[:, -1] > 0
     columns, came, weights = averages[had_sold].T.copy(), came[had_sold], plain_mean.copy()
     if len(came) < 2:
-        return plain_mean, _USUAL_DISPERSION
+        return plain_mean, _USUAL_SCATTER
 
     def foretold(weights: Floats) -> Floats:
         return np.maximum(np.einsum("c,cr->r", weights, columns), _LEAST_RATE * columns[-1])
@@ -196,25 +168,37 @@ def _blend(averages: Floats, came: Floats) -> tuple[Floats, float]:
         mean = foretold(weights)
         weighted = columns / (mean * (1 + mean / _BEST_SELLER))
         products, targets = np.einsum("ar,br->ab", weighted, columns), np.einsum("cr,r->c", weighted, came)
-        for column in np.tile(np.flatnonzero(products.diagonal() > 0), _SWEEPS):  # coordinate descent
-            change = (targets[column] - products[column] @ weights) / products[column, column]
-            weights[column] = max(weights[column] + change, 0)
+        weights = _least_squares(products, targets, weights)
     mean, plain = foretold(weights), foretold(plain_mean)
-    dispersion = _dispersion(mean, came)
-    if (((came - plain) ** 2 - (came - mean) ** 2) / (mean + dispersion * mean**2)).sum() < _BEYOND_CHANCE:
-        return plain_mean, _dispersion(plain, came)
-    return weights, dispersion
+    scatter = _scatter(mean, came)
+    if (((came - plain) ** 2 - (came - mean) ** 2) / scatter.variance(mean, mean)).sum() < _BEYOND_CHANCE:
+        return plain_mean, _scatter(plain, came)
+    return weights, scatter
 
 
-def _dispersion(mean: Floats, came: Floats) -> float:
-    """By weighted least squares on the squared errors. It is 0 unless it is two standard errors above that."""
-    dispersion, excess, squares = _USUAL_DISPERSION, (came - mean) ** 2 - mean, mean**2
-    for _ in range(5):
-        weight = 1 / (1 + dispersion * mean) ** 2
-        dispersion = max(float((weight * excess).sum() / (weight * squares).sum()), 0.0)
-    if dispersion < 2 * np.sqrt(2 / squares.sum()):
-        return 0.0
-    return min(dispersion, MOST_DISPERSION)
+def _scatter(mean: Floats, came: Floats) -> Scatter:
+    """By weighted least squares on the squared errors. Sales are Poisson unless they stray beyond chance for that."""
+    excess, powers = (came - mean) ** 2 - mean, np.array([mean, mean**2])
+    # In standard errors: the first test looks most at slow sellers, and the second at fast ones.
+    beyond_poisson = (excess / mean).sum() / np.sqrt((2 + 1 / mean).sum()), excess.sum() / np.sqrt(2 * powers[1].sum())
+    if max(beyond_poisson) < 2:
+        return Scatter(0.0, 0.0)
+    scatter = _USUAL_SCATTER
+    for _ in range(6):  # how much a squared error varies follows from the scatter itself
+        variance = scatter.variance(mean, mean)
+        weighted = powers / (variance**2 / mean + 2 * variance * mean)
+        products, targets = np.einsum("ar,br->ab", weighted, powers), np.einsum("cr,r->c", weighted, excess)
+        scatter = Scatter(*_least_squares(products, targets, np.array(scatter)).tolist())
+    return Scatter(min(scatter.lumps, MOST_LUMPS), min(scatter.dispersion, MOST_DISPERSION))
+
+
+def _least_squares(products: Floats, targets: Floats, start: Floats) -> Floats:
+    """The weights of zero or more that come nearest to solving the normal equations, by coordinate descent."""
+    weights = start.copy()
+    for column in np.tile(np.flatnonzero(products.diagonal() > 0), _SWEEPS):
+        change = (targets[column] - products[column] @ weights) / products[column, column]
+        weights[column] = max(weights[column] + change, 0)
+    return weights
 
 
 def _days(sold: Sold, end: int, length: int, step: int) -> Floats:

@@ -5,9 +5,9 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from batchkit.arrays import Ints
-from jdplace.planning.expectation import mean_rate
 from jdplace.planning.folds import Holdout
 from jdplace.planning.holdout import Evidence
+from jdplace.planning.planner import Fulfillment
 from jdplace.stock.earning import Money, gain_margin
 from jdplace.stock.planner import StockPlanner
 from jdplace.stock.polishing import Polishing
@@ -19,10 +19,14 @@ _NEARLY_FULL = 0.99
 
 
 class Accounts(NamedTuple):
-    """One planner's `money` in a cycle of its scenarios, and what one more unit of a lone warehouse's space adds."""
+    """One planner's `money` in a cycle of its scenarios, and what one more unit of a lone warehouse's space adds.
+
+    `baseline` is what days of cover served in each fold.
+    """
 
     money: Money = Money()
     shadow_price: float | None = None
+    baseline: Sequence[Fulfillment] = ()
 
     @classmethod
     def of(cls, planner: StockPlanner, level: Ints, size: float, share: float, *, has_space: bool) -> "Accounts":
@@ -51,7 +55,11 @@ def on_scenarios(result: StockPlan | NetworkStockPlan, parts: Sequence[Accounts]
 
 
 def to_expect(
-    result: StockPlan | NetworkStockPlan, planner: StockPlanner, evidence: Evidence, holdout: Holdout
+    result: StockPlan | NetworkStockPlan,
+    parts: Sequence[Accounts],
+    planner: StockPlanner,
+    evidence: Evidence,
+    holdout: Holdout,
 ) -> dict[str, Any]:
     """The figures that the held-out orders give, for a result that has its expected rate."""
     assert planner.coming is not None
@@ -63,12 +71,6 @@ def to_expect(
     rate, low, high = (getattr(result, f"{stem}_{end}") for end in ("rate", "low", "high"))
     margin = gain_margin(money, (rate, low, high), planner.coming.spread)
     figures = money.figures() | {"net_gain_low": money.net_gain - margin, "net_gain_high": money.net_gain + margin}
-
-    # The safety-stock rule's best factor is now the one that gains most. A network has only its baseline.
-    rivals = evidence.rivals or {0.0: evidence.baseline[: holdout.folds]}
-    best = max(rivals, key=lambda factor: expected(rivals[factor]).net_gain)
-    figures["baseline_net_gain"] = expected(rivals[best]).net_gain
-    if evidence.rivals and planner.costs.holding_cost is not None:
-        figures["tuned_safety_factor"] = float(best)
-        figures["expected_tuned_baseline_rate"] = mean_rate([fold.by_count() for fold in rivals[best]], holdout)
+    if baselines := [part.baseline for part in parts if part.baseline]:
+        figures["baseline_net_gain"] = expected(list(map(Fulfillment.summed, zip(*baselines, strict=True)))).net_gain
     return figures

@@ -121,6 +121,8 @@ def _findings(shared: tuple[LevelSettings, Holdout, Rehearsal], planner: StockPl
     accounts = Accounts()
     if settings.costs.has_prices and sample is not None:
         accounts = Accounts.of(planner, level, size, share, has_space=settings.has_space)
+        if evidence.is_enough:
+            accounts = accounts._replace(baseline=_by_days_of_cover(validation.folds, size, settings, rehearsal))
         if not planner.is_linked:
             money = accounts.money
             if evidence.is_enough:
@@ -141,6 +143,17 @@ def _findings(shared: tuple[LevelSettings, Holdout, Rehearsal], planner: StockPl
     return _Findings(
         tables, space, served, evidence, guessed, guessed_space, on_the_way, orders, accounts, network_figures
     )
+
+
+def _by_days_of_cover(
+    folds: Sequence[StockPlanner], size: float, settings: LevelSettings, rehearsal: Rehearsal
+) -> list[Fulfillment]:
+    """The baseline in money. It is run as the plan is, or it would have each new level on its shelves at no wait."""
+    rule = replace(settings.method, name="days-of-cover", pool=None)
+    folds = [replace(fold, method=replace(fold.method, name=rule.name, pool=None)) for fold in folds]
+    if settings.decides_nightly:
+        return rehearsal(folds, size, replace(settings, method=rule))
+    return [fold.trial(size)[1] for fold in folds]
 
 
 def _foreseen(planner: StockPlanner, orders: float) -> dict[str, Any]:
@@ -234,9 +247,10 @@ def _result(
     if holdout is not None:
         result = expecting(result, evidence, holdout, planner)
     if settings.costs.has_prices:
-        result = replace(result, **on_scenarios(result, [part.accounts for part in parts]))
+        accounts = [part.accounts for part in parts]
+        result = replace(result, **on_scenarios(result, accounts))
         if holdout is not None and result.expected_rate is not None:
-            result = replace(result, **to_expect(result, planner, evidence, holdout))
+            result = replace(result, **to_expect(result, accounts, planner, evidence, holdout))
     return result
 
 

@@ -26,7 +26,7 @@ class _Plan(Sending, Foreseeing):
     Attributes
     ----------
     net_gain_low, net_gain_high, baseline_net_gain
-        The net gain's 80% range, and what the baseline would gain by topping up. Without an estimate there are none,
+        The net gain's 80% range, and what days of cover would gain in its place. Without an estimate there are none,
         and the net gain is that on the scenarios.
     space_is_limited
         False if no space was given. The `space` is then what the levels take.
@@ -37,7 +37,7 @@ class _Plan(Sending, Foreseeing):
     baseline_net_gain: float | None = None
     space_is_limited: bool | None = None
 
-    def _with_money(self, words: Words, baseline: str, room: Sequence[str] = ()) -> Words:
+    def _with_money(self, words: Words, room: Sequence[str] = ()) -> Words:
         """The net gain joins the first line, and its parts come next. `room` says what more of it would earn."""
         if self.net_gain is None:
             return words
@@ -50,7 +50,7 @@ class _Plan(Sending, Foreseeing):
             gain = f"Expect a net gain of {amount(self.net_gain)} in the {span} (80% range {low} to {high})."
         accounts = self._accounts("The levels are")
         if self.baseline_net_gain is not None:
-            accounts += f" {baseline} would gain {amount(self.baseline_net_gain)}."
+            accounts += f" By days of cover, the net gain would be {amount(self.baseline_net_gain)}."
         return words._replace(answer=[f"{first} {gain}", accounts, *room, *others])
 
 
@@ -190,7 +190,7 @@ class StockPlan(_Plan):
             room = [f"One more unit of room would earn about {amount(self.shadow_price)} a cycle."]
         elif self.shadow_price is not None:
             room = ["More room would earn nothing, since no further stock pays."]
-        return self._with_pace(self._with_money(Words(answer, background), rival, room))
+        return self._with_pace(self._with_money(Words(answer, background), room))
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -284,9 +284,7 @@ class NetworkStockPlan(_Plan):
             f"Replayed on the training {self.noun}, the levels fulfil {self.fulfillment_ratio:.2%} after penalties."
         )
         answer += [*evidence, _topping_up(self, lead_times)]
-        return self._with_pace(
-            self._with_money(Words(answer, [training, *pooling_in_words(self.pool)]), "Planned apart, they")
-        )
+        return self._with_pace(self._with_money(Words(answer, [training, *pooling_in_words(self.pool)])))
 
     def _sources(self) -> str:
         return (

@@ -9,7 +9,7 @@ from batchkit.lazy import cached_property
 from jdplace.demand.by_date import SLIGHT_SEASON
 from jdplace.demand.forecasts import Forecast
 from jdplace.demand.period_forecast import DatedForecast, Drawn
-from jdplace.demand.sales_model import SalesModel, Sold, drawn_sales, lasting_errors
+from jdplace.demand.sales_model import SalesModel, Sold
 from jdplace.demand.stock_outs import Gaps
 from jdplace.kernels.shelves import Picks
 from jdplace.orders.sales import MOST_UNITS, in_bundles
@@ -88,7 +88,7 @@ class SalesPast(Past):
     @cached_property
     def period_demand(self) -> PeriodDemand:
         mean, a_cycle = self._rate * self.calendar.restocks.cover, self._rate * self.calendar.cycle
-        variance = mean * (1 + self.model.dispersion * self._rate * WEEK)
+        variance = self.model.scatter.variance(mean, self._rate * WEEK)
         return PeriodDemand(mean, np.sqrt(variance), a_cycle, a_cycle)
 
     def _timeline(self, budget: Budget) -> Timeline:
@@ -110,13 +110,13 @@ class SalesPast(Past):
 
     def _timed(self, timeline: Timeline, rng: np.random.Generator) -> tuple[Drawn, Ints]:
         """A period's sales are drawn in pieces, before and after any delivery that comes within it."""
-        moments, dispersion = timeline.moments, self.model.dispersion
+        moments, scatter = timeline.moments, self.model.scatter
         arrivals = moments[0] + (moments + self.calendar.restocks.lead_time - moments[0]) % (moments[-1] - moments[0])
         edges = np.union1d(moments, arrivals)
         passes = len(timeline.chosen) // (len(moments) - 1)
-        errors = lasting_errors(dispersion, (passes, len(self._rate)), rng)[:, None, :]
+        errors = scatter.lasting_errors((passes, len(self._rate)), rng)[:, None, :]
         mean = errors * self.between(edges).T
-        sales = drawn_sales(mean, mean * WEEK / np.diff(edges)[:, None], dispersion, rng)
+        sales = scatter.drawn(mean, mean * WEEK / np.diff(edges)[:, None], rng)
         picks, piece = as_picks(sales.reshape(-1, sales.shape[2]))
         number, place = np.divmod(piece, len(edges) - 1)
         time = number * (moments[-1] - moments[0]) + edges[place] - moments[0]

@@ -14,7 +14,7 @@ from batchkit.reading.schema import Role, Schema
 from batchkit.reading.table import Table
 from batchkit.wording import counted
 from jdplace.demand.pace import MOST_GROWTH
-from jdplace.demand.sales_model import MOST_DISPERSION
+from jdplace.demand.scatter import MOST_DISPERSION, MOST_LUMPS, Scatter
 from jdplace.orders.columns import SKU, WAREHOUSE
 from jdplace.orders.limits import checked_limits
 
@@ -31,12 +31,13 @@ _RANGES = {
     "orders": (0, 10**7),
     "growth": (0, MOST_GROWTH),
     **dict.fromkeys(_FORETOLD, (0, 10**12)),
+    "lumps": (0, MOST_LUMPS),
     "dispersion": (0, MOST_DISPERSION),
     **dict.fromkeys(("share", "sales_share"), (0, 1)),
     "lead_hours": (0, _MOST_HOURS),
     "cycle_hours": (1, _MOST_HOURS),
 }
-_FRACTIONS = ("weight", "value", "orders", "growth", "share", "sales_share", "dispersion", *_FORETOLD)
+_FRACTIONS = ("weight", "value", "orders", "growth", "share", "sales_share", *Scatter._fields, *_FORETOLD)
 _OF_THE_WAREHOUSE = ("growth", "share", "sales_share", "lead_hours", "cycle_hours")
 
 
@@ -52,7 +53,7 @@ SCHEMAS = {
         "scenarios", SKU, ("delivery", "placed_before", "order", "units", "weight"), ("value", "peers")
     ),
     "skus": _schema("skus", SKU, ("planned_level", "min", "max")),
-    "pace": _schema("pace", Role("hour", "time", ("hour",)), ("orders", *_OF_THE_WAREHOUSE), ("dispersion",)),
+    "pace": _schema("pace", Role("hour", "time", ("hour",)), ("orders", *_OF_THE_WAREHOUSE), Scatter._fields),
     "forecast": replace(
         _FORECAST,
         roles=(*_FORECAST.roles, Role("date", "time", ("date",)), Role("until", "time", ("until",))),

@@ -157,7 +157,7 @@ def _pace_table(site: StockPlanner, space: float, pace: Pace, share: float) -> p
     """A row for each hour. The other columns than `orders` are the same on every row."""
     growth, sales_share, of_sales = 1.0, 1.0, {}
     if isinstance(site.demand, SalesPast):
-        of_sales = {"dispersion": site.demand.model.dispersion}
+        of_sales = site.demand.model.scatter._asdict()
     elif len(site.demand):
         growth = site.demand.growth(FOR_TRANSFERS, site.method.search.seed)
         if site.demand.expected is not None:

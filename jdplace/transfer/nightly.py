@@ -12,7 +12,7 @@ from batchkit.reading.ids import as_text
 from jdplace.defaults import SAFETY_FACTOR, STOCK_RULES
 from jdplace.demand.pace import Pace, time_to_keep
 from jdplace.demand.period_forecast import DatedForecast
-from jdplace.demand.sales_model import news
+from jdplace.demand.scatter import Scatter
 from jdplace.demand.stock_outs import Gaps
 from jdplace.orders.order_types import positions
 from jdplace.orders.spans import Spans
@@ -81,6 +81,7 @@ class NightlySite:
         assert restocking is not None
         assert own.scenarios is not None
         picks, _, stands_for, value, peers = time_line(own.scenarios, skus)
+        first = {}
         if own.pace is not None and len(own.pace):
             first = {
                 name: column[0].as_py() for name, column in zip(own.pace.column_names, own.pace.columns, strict=True)
@@ -95,8 +96,9 @@ class NightlySite:
             pace = Pace((end // HOUR + 1 - hours) * HOUR, np.full(hours, stands_for.sum() * HOUR / restocking.usual))
             growth, share, sales_share, cycle = 1.0, 1.0, 0.0, WEEK
         costs, forecast, rates = plan.costs, _forecast(own, skus), None
-        if forecast is not None and own.pace is not None and "dispersion" in own.pace.column_names:
-            rates, forecast = Rates(forecast, own.pace["dispersion"][0].as_py()), None
+        if forecast is not None and "dispersion" in first:
+            scatter = Scatter(first.get("lumps", 0.0), first["dispersion"])
+            rates, forecast = Rates(forecast, scatter), None
         # The pool's values are in money already, if the orders have any.
         worth = costs.order_worth or 1.0
         shelf = shelf.priced(costs.holding(), worth, restocking, cycle)
@@ -174,10 +176,9 @@ class NightlySite:
             expected = rates.between(since)[:, 0]
             if newest.gaps is not None:
                 expected *= 1 - newest.gaps.time_out(since)[:, 0] / (now - rates.start)
-            mean *= news(
-                np.bincount(picks.sku, picks.units * is_news, len(mean)).astype(float), expected, rates.dispersion
-            )[:, None]
-        return sales_outlook(mean[skus], lengths, rates.dispersion, count, self.shelf.volume[skus]), int(lengths.sum())
+            sold = np.bincount(picks.sku, picks.units * is_news, len(mean)).astype(float)
+            mean *= rates.scatter.news(sold, expected)[:, None]
+        return sales_outlook(mean[skus], lengths, rates.scatter, count, self.shelf.volume[skus]), int(lengths.sum())
 
     def _with_gaps_filled(self, newest: Newest, now: int) -> Newest:
         if newest.gaps is None:

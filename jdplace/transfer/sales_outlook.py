@@ -7,7 +7,7 @@ import numpy as np
 from batchkit.arrays import Floats, Ints, offsets
 from batchkit.executor import generator
 from jdplace.demand.period_forecast import DatedForecast
-from jdplace.demand.sales_model import drawn_sales, lasting_errors
+from jdplace.demand.scatter import Scatter
 from jdplace.kernels.shelves import Picks
 from jdplace.orders.sales import MOST_UNITS, in_bundles
 from jdplace.planning.restocking import WEEK
@@ -21,10 +21,10 @@ _MOST_DRAWS, _FEWEST_SCENARIOS, _MOST_SCENARIOS = 500_000, 200, 4000
 
 
 class Rates(NamedTuple):
-    """A plan's demand by date for all its SKUs, and the `dispersion` of the sales around it."""
+    """A plan's demand by date for all its SKUs, and the `scatter` of the sales around it."""
 
     by_date: DatedForecast
-    dispersion: float
+    scatter: Scatter
 
     @property
     def start(self) -> int:
@@ -38,17 +38,17 @@ class Rates(NamedTuple):
         return told.amount + told.times * usual * np.diff(edges)
 
 
-def sales_outlook(mean: Floats, lengths: Ints, dispersion: float, count: Count, volume: Floats) -> Outlook:
+def sales_outlook(mean: Floats, lengths: Ints, scatter: Scatter, count: Count, volume: Floats) -> Outlook:
     """`mean` has each SKU's sales in each of the `stretches` of these lengths, and in a period after those."""
     rng, (skus, stretches) = generator(0, "tonight"), (len(mean), len(lengths))
     scenarios = int(np.clip(_MOST_DRAWS // (skus * stretches), _FEWEST_SCENARIOS, _MOST_SCENARIOS))
-    errors = lasting_errors(dispersion, (scenarios, skus), rng)
+    errors = scatter.lasting_errors((scenarios, skus), rng)
 
     # Until the delivery, customers take what they find. The stock on the way comes in equal parts.
     early, asked = np.zeros((2, scenarios, skus), np.int64)
     for stretch, length in enumerate(lengths.tolist()):
         rate = errors * mean[:, stretch]
-        sales = drawn_sales(rate, rate * WEEK / max(length, 1), dispersion, rng).clip(max=MOST_UNITS)
+        sales = scatter.drawn(rate, rate * WEEK / max(length, 1), rng).clip(max=MOST_UNITS)
         asked += sales
         if stretch < stretches - 1:
             stock = whole_units(count.free + count.in_transit * stretch / max(stretches - 2, 1))
