@@ -15,6 +15,7 @@ import pyarrow as pa
 from batchkit.arrays import Ints
 from batchkit.errors import InputError
 from batchkit.reading import clues
+from batchkit.reading.by_date import HEADINGS, are_periods
 from batchkit.reading.dates import DAY, show_moment
 from batchkit.reading.opening import TableInput, open_sources
 from batchkit.reading.schema import FORMATS, FileOptions, Schema, choose_columns, format_rule, kind_of, listed
@@ -159,12 +160,15 @@ def _described_columns(heads: Mapping[str, pa.Array], roles: Mapping[str, str]) 
     # The reader makes some columns, as "Date + Time" or "each of Items". Those that they are made of have their role.
     role_of: dict[str, str] = {}
     for role, name in roles.items():
-        parts = name.removeprefix("each of ").split(" + ")
+        parts = name.removeprefix("each of ").removeprefix("start of ").split(" + ")
         role_of |= dict.fromkeys([*parts, name], role)
+    under_dates = []  # these may be hundreds, and are shown once, as the roles that they fill
+    if HEADINGS in roles.values():
+        under_dates = [name for name, is_date in zip(heads, are_periods(pa.array(list(heads))), strict=True) if is_date]
     columns = []
     for name, head in heads.items():
         is_joined = " + " in name and name in roles.values()
-        if not is_joined:
+        if not is_joined and name not in under_dates:
             values = clues.cells(head).drop_null().unique()[:3].to_pylist()
             columns.append({"name": name, "role": role_of.get(name, NOT_USED), "values": values})
     # A role may also come from the table's shape, and so have no column in the file.

@@ -52,7 +52,7 @@ def with_dates(source: Source, names: Sequence[str], amount: str | None, ends: S
 
 def dated_columns(source: Source) -> list[int]:
     """Those whose heading is a date, a week or a month."""
-    return np.flatnonzero(_are_periods(pa.array(source.header, pa.large_string()))).tolist()
+    return np.flatnonzero(are_periods(pa.array(source.header, pa.large_string()))).tolist()
 
 
 def _column_of_dates(source: Source, names: Sequence[str]) -> int | None:
@@ -60,7 +60,7 @@ def _column_of_dates(source: Source, names: Sequence[str]) -> int | None:
     columns = {plain(name): index for index, name in enumerate(source.header)}
     for index in (columns[name] for name in names if name in columns):
         cells = texts(source.head[index])[:1]
-        if cells and (re.fullmatch(r"20\d{6}", cells[0]) or _are_periods(pa.array(cells))[0]):
+        if cells and (re.fullmatch(r"20\d{6}", cells[0]) or are_periods(pa.array(cells))[0]):
             return index
     return None
 
@@ -112,7 +112,7 @@ def _as_one_kind(columns: Sequence[pa.Array]) -> pa.Array:
     return pa.concat_arrays([clues.cells(column) for column in columns])
 
 
-def _are_periods(labels: pa.Array) -> list[bool]:
+def are_periods(labels: pa.Array) -> list[bool]:
     """Whether each is a date, a week or a month."""
     pairs = zip(are_dates(labels), labels.to_pylist(), strict=True)
     return [bool(is_date) or _period(label) is not None for is_date, label in pairs]

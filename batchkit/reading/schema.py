@@ -211,6 +211,8 @@ class Role:
     """Words that suggest the role in a longer name."""
     qualifiers: str = ""
     """Words that may stand beside a hint. In a side file, the one column of numbers with such a name is taken."""
+    named_as: str = ""
+    """The role whose flag names this one's column, if it has no flag of its own."""
 
     @property
     def all_names(self) -> list[str]:
@@ -218,7 +220,7 @@ class Role:
 
     @property
     def flag(self) -> str:
-        return f"--{self.name.replace('_', '-')}-col"
+        return f"--{(self.named_as or self.name).replace('_', '-')}-col"
 
 
 @dataclass(frozen=True)

@@ -82,8 +82,9 @@ class Orders:
         In the `parts` of a `split`, the number of the order that each is a part of. Otherwise None.
     are_bundles
         Whether each order is a bundle of one SKU's units, and counts as that many orders. Sales by date are read so.
-    step
-        For sales by date, the microseconds from one date to the next. Otherwise 0.
+    step, figures_until
+        For sales by date, the microseconds from one date to the next, and the end of the last date that has a figure,
+        even if that is zero. Otherwise 0.
     account
         The rows read, the rows dropped by reason, and the files that they came from.
     split
@@ -112,6 +113,7 @@ class Orders:
     whole: Ints | None = None
     are_bundles: bool = False
     step: int = 0
+    figures_until: int = 0
     account: Account = field(default_factory=Account)
     split: Split | None = None
 

@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 from batchkit.arrays import Ints, offsets, runs
 from batchkit.errors import InputError, some
 from batchkit.reading import clues
-from batchkit.reading.by_date import DATE, dated_columns, with_dates
+from batchkit.reading.by_date import DATE, HEADINGS, dated_columns, with_dates
 from batchkit.reading.dates import DAY, show_moment
 from batchkit.reading.opening import TableInput
 from batchkit.reading.reshaping import NULL_WORDS, Reshaped, joined
@@ -31,6 +31,9 @@ log = logging.getLogger(__name__)
 
 MOST_UNITS = 10**9
 """Of one SKU on one date."""
+_WEEK = 7 * DAY
+_FEW_OFF_THE_WEEK = 0.1
+"""With a smaller share of the rows on the other six weekdays, those are slips in weekly sales, and not daily sales."""
 _DATE_NAMES = (*TIMESTAMP.all_names, "week", "weekstart", "weekcommencing", "weekending", "day", "ds", "period")
 _SOLD = replace(
     QUANTITY, kind="number", names=(*QUANTITY.names, "unitssold qtysold quantitysold sold demand", "sales y")
@@ -44,9 +47,16 @@ def sales_schema(reading: ReadOptions) -> Schema:
 
     def shape(sources: list[Source]) -> list[Source]:
         keyed = (with_joined_key(source, reading) for source in sources if not source.is_spare)
-        return [with_dates(source, names, _SOLD.name) for source in keyed]
+        dated = [with_dates(source, names, _SOLD.name) for source in keyed]
+        for source in dated:
+            if given is not None and DATE not in source.roles:
+                raise InputError(
+                    f"{source.name}: has no column {given!r} that begins with a date or a week, written as in "
+                    "2024-03-04 or 2024-W10."
+                )
+        return dated
 
-    roles = (_SKU, WAREHOUSE, Role(DATE, "time", by_the_clock=False), _SOLD)
+    roles = (_SKU, WAREHOUSE, Role(DATE, "time", by_the_clock=False, named_as=TIMESTAMP.name), _SOLD)
     return Schema("sales", roles, [("sku", DATE, _SOLD.name)], shape=shape, advice=_advice)
 
 
@@ -75,7 +85,7 @@ def with_joined_key(source: Source, options: FileOptions) -> Source:
     if not apart:
         return source
     pair = sorted([chosen["sku"], int(apart[0])])
-    label = "-".join(source.header[index] for index in pair)
+    label = " + ".join(source.header[index] for index in pair)
     log.info(
         "%s: each SKU is a %s. To add up the rows of each %r instead, name that column with --sku-col.",
         source.name,
@@ -96,9 +106,11 @@ def read_sales_table(source: TableInput, reading: ReadOptions) -> Table:
 
 def sales_of(table: Table, reading: ReadOptions, *, with_warehouses: bool) -> Orders:
     """The bundles, by date and SKU. Rows for one SKU, date and warehouse are added up."""
-    rows, account, step = _usable_rows(table)
+    rows, account, dates = _usable_rows(table)
+    _check_quantities(table, rows, reading)
     skus, sku = code_skus(rows["sku"], reading)
     time = _first_days(table, rows)
+    step = _step(table.name, dates)
     names: tuple[str, ...] = ()
     site = np.zeros(len(sku), np.int32)
     if with_warehouses and "warehouse" in rows.column_names:
@@ -133,6 +145,7 @@ def sales_of(table: Table, reading: ReadOptions, *, with_warehouses: bool) -> Or
         id_rank=number,
         are_bundles=True,
         step=step,
+        figures_until=_end_of_figures(dates, int(time.max()), step),
         account=account,
     )
 
@@ -145,8 +158,8 @@ def in_bundles(units: Ints) -> tuple[Ints, Ints]:
     return count, ((units[count] >> halvings) + 1) >> 1
 
 
-def _usable_rows(table: Table) -> tuple[pa.Table, Account, int]:
-    """Those with a sale, and the time from one date to the next. That is seen in the rows without a sale too."""
+def _usable_rows(table: Table) -> tuple[pa.Table, Account, Ints]:
+    """Those with a sale, and the date of each row that has a figure, even if that is zero."""
     rows, account = table.columns, table.account
 
     def drop(reason: str, unusable: pa.ChunkedArray) -> int:
@@ -160,7 +173,7 @@ def _usable_rows(table: Table) -> tuple[pa.Table, Account, int]:
     for role, reason in (("sku", "blank SKU"), (DATE, "blank time")):
         if blank := drop(reason, rows[role].is_null()):
             log.warning("%s: %s had a %s, and such rows are left out.", table.name, counted(blank, "row"), reason)
-    dates = np.unique(_first_days(table, rows))
+    dates = _first_days(table, rows.filter(rows[_SOLD.name].is_valid()))
     drop("no sale", pc.equal(rows[_SOLD.name].fill_null(0), 0))
     if returns := drop("negative quantity", pc.less(rows[_SOLD.name], 0)):
         log.info(
@@ -170,15 +183,46 @@ def _usable_rows(table: Table) -> tuple[pa.Table, Account, int]:
         )
     if not len(rows):
         raise InputError(f"{table.name}: no sale is left. Dropped: {account.describe_dropped()}.")
-    if (rows[_SOLD.name].to_numpy() % 1).any():
-        log.info("%s: some quantities are not whole, and a date's are rounded up.", table.name)
-    steps = np.diff(dates)
-    step = int(np.gcd.reduce(steps)) or DAY
-    if len(steps) > 1 and step < 28 * DAY <= steps.min():
-        raise InputError(
-            f"{table.name}: its sales are by month, and months differ in length. Give them by week or by day."
+    return rows, account, dates
+
+
+def _check_quantities(table: Table, rows: pa.Table, reading: ReadOptions) -> None:
+    """A column of sales is as often money as units. One that the user has named is taken at their word."""
+    fractions = np.mean(rows[_SOLD.name].to_numpy() % 1 > 0)
+    column = table.column_name(_SOLD.name)
+    if fractions > 0.5 and _SOLD.name not in reading.columns and table.column_name(DATE) != HEADINGS:
+        log.warning(
+            "%s: most of %r is not whole, as if it were money. It is read as units, and rounded up. Name the column of "
+            "units with --quantity-col, even if it is this one.",
+            table.name,
+            column,
         )
-    return rows, account, step
+    elif fractions:
+        log.info("%s: some quantities are not whole, and a date's are rounded up.", table.name)
+
+
+def _step(name: str, dates: Ints) -> int:
+    """The time from one date to the next, given each row's."""
+    distinct = np.unique(dates)
+    steps = np.diff(distinct)
+    step = int(np.gcd.reduce(steps)) or DAY
+    if len(steps) > 1 and steps.min() >= 28 * DAY and step % _WEEK:
+        raise InputError(f"{name}: its sales are by month, and months differ in length. Give them by week or by day.")
+    weekday = dates % _WEEK // DAY
+    is_off = weekday != np.bincount(weekday).argmax()
+    if 0 < is_off.mean() < _FEW_OFF_THE_WEEK and len(distinct) > 2:
+        raise InputError(
+            f"{name}: its sales are by week, but it also has {counted(int(is_off.sum()), 'row')} for another weekday, "
+            f"on {some([show_moment(date) for date in np.unique(dates[is_off])], 3)}. Give each the date of its week."
+        )
+    return step
+
+
+def _end_of_figures(dates: Ints, last_sale: int, step: int) -> int:
+    """Dates that have only zeros count as long as they follow on from the last sale without a gap."""
+    later = np.unique(dates[dates > last_sale])
+    following = np.count_nonzero(later == last_sale + step * np.arange(1, len(later) + 1))
+    return last_sale + step * (1 + int(following))
 
 
 def _first_days(table: Table, rows: pa.Table) -> Ints:

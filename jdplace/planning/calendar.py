@@ -104,6 +104,8 @@ class Calendar:
         restock = restocking.longest if restocking else 0
         days = _days_with_orders(_known_times(orders), since, until)
         first, last = int(days[0]), int(days[-1]) + max(orders.step, DAY)
+        if orders.step and last > orders.need_times("sales").max():
+            last = _with_last_zeros(orders, days, until)
 
         # The calendar covers the days with orders, or reaches to a user's bound that is not far from them.
         # Far means that over a third of the time would be empty, and for longer than any silence that is usual here.
@@ -226,6 +228,21 @@ class Calendar:
         if self.restocking is None:
             return moment
         return self.restocking.latest(moment)
+
+
+def _with_last_zeros(sales: Orders, days: Ints, until: int | None) -> int:
+    """Where sales by date end. A last date on which all are zero counts, though it may only be a place kept free."""
+    last = int(days[-1]) + sales.step
+    if until is not None:
+        return max(last, min(sales.figures_until, until))
+    if sales.figures_until - last > max(_LONGEST_BREAK * DAY, np.diff(days).max(initial=0) - sales.step):
+        log.warning(
+            "%s: all its sales from %s on are zero, which is taken to be true. If it is, give --until %s. If those "
+            "dates are yet to come, give --until %s.",
+            sales.name,
+            *map(show_moment, (last, sales.figures_until, last)),
+        )
+    return max(last, sales.figures_until)
 
 
 def check_step(sales: Orders, lengths: Mapping[str, int]) -> None:

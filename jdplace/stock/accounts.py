@@ -63,7 +63,8 @@ def to_expect(
 ) -> dict[str, Any]:
     """The figures that the held-out orders give, for a result that has its expected rate."""
     assert planner.coming is not None
-    expected = partial(Money.expected, holdout=holdout, worth=planner.worth, cycle=planner.calendar.cycle)
+    cycle, orders = planner.calendar.cycle, result.expected_orders or 0.0
+    expected = partial(Money.expected, holdout=holdout, worth=planner.worth, cycle=cycle, orders=orders)
     money = expected(evidence.method)
     stem = "expected"
     if result.expected_value_rate is not None:

@@ -118,7 +118,7 @@ def _findings(shared: tuple[LevelSettings, Holdout, Rehearsal], planner: StockPl
         if evidence.is_enough:
             share = min(mean_rate(scores, holdout) / (sample.rate(level, shelf.lot) or 1), 1)
     tables = plan_tables(planner, level, sample, size, share, settings.costs.line_cost or 0) | curves
-    accounts = Accounts()
+    accounts, orders = Accounts(), planner.expected_orders
     if settings.costs.has_prices and sample is not None:
         accounts = Accounts.of(planner, level, size, share, has_space=settings.has_space)
         if evidence.is_enough:
@@ -126,7 +126,7 @@ def _findings(shared: tuple[LevelSettings, Holdout, Rehearsal], planner: StockPl
         if not planner.is_linked:
             money = accounts.money
             if evidence.is_enough:
-                money = Money.expected(scores, holdout, planner.worth, planner.calendar.cycle)
+                money = Money.expected(scores, holdout, planner.worth, planner.calendar.cycle, orders)
             curve["net_gain"] = net_gains(planner, curve["space"], size, float(shown[0]), money.net_gain)
     network_figures: dict[str, Any] = {}
     if planner.is_linked:
@@ -135,7 +135,7 @@ def _findings(shared: tuple[LevelSettings, Holdout, Rehearsal], planner: StockPl
     guessed = planner.queue.orders.skus.filter(shelf.guessed).to_pylist()
     guessed_space = shelf.taken_by(level.sum(axis=0) * shelf.guessed)
     space, on_the_way = float(shown.sum()), _on_the_way(planner, level, sample)
-    served, orders = planner.served(level), planner.expected_orders
+    served = planner.served(level)
     tables["demand"] = demand_table(planner.coming, planner.queue, _foreseen(planner, orders))
     if len(planner.queue):
         wanted, where = planner.foresight.wanted(planner.calendar), at_warehouse(planner.warehouse)

@@ -29,11 +29,18 @@ class Money(NamedTuple):
         return cls(served.value_fulfilled * worth, served.holding_cost, served.cost_of_returns, served.cost_of_lines)
 
     @classmethod
-    def expected(cls, folds: Sequence[Fulfillment], holdout: Holdout, worth: float, cycle: int) -> "Money":
-        """In a cycle, by the weights of the expected rate."""
+    def expected(
+        cls, folds: Sequence[Fulfillment], holdout: Holdout, worth: float, cycle: int, orders: float
+    ) -> "Money":
+        """In a cycle of so many orders, by the weights of the expected rate.
+
+        Costs run with time. Earnings go by the orders, so that they agree with the rate and the pace beside them.
+        """
+        weights, by_fold = fold_weights(folds, holdout), np.array([cls.of(fold, worth) for fold in folds])
         lengths = np.array([end - start for start, end in holdout.parts[: len(folds)]])
-        weights = fold_weights(folds, holdout) * cycle / lengths
-        return cls(*(weights @ np.array([cls.of(fold, worth) for fold in folds])).tolist())
+        _, *costs = (weights * cycle / lengths @ by_fold).tolist()
+        earned_by_order = [cls.of(fold, worth).earned / max(fold.orders, 1) for fold in folds]
+        return cls(orders * float(weights @ earned_by_order), *costs)
 
     @classmethod
     def summed(cls, parts: Sequence["Money"]) -> "Money":
@@ -83,10 +90,12 @@ class Earning(Result):
     def _accounts(self, stock: str) -> str:
         """How the net gain comes about. `stock` is what has the value, such as "The levels are"."""
         costs = {"holding": self.holding_cost, "returns": self.cost_of_returns, "lines": self.cost_of_lines}
-        spent = [f"{amount(cost)} for {name}" for name, cost in costs.items() if cost]
+        spent = [f"{amount(cost)} for {name}" for name, cost in costs.items() if cost is not None and cost > 0]
         words = f"What ships earns {amount(self.earned or 0)}"
         if spent:
             words += f", less {listed(spent)}"
+        if self.holding_cost is not None and self.holding_cost < 0:
+            words += f". What goes back saves {amount(-self.holding_cost)} of holding"
         if self.stock_value is None:
             return f"{words}."
         return f"{words}. {stock} worth {amount(self.stock_value)}."

@@ -14,7 +14,7 @@ from batchkit.arrays import Bools, Ints, sum_by
 from batchkit.errors import some
 from batchkit.reading.dates import Moment
 from batchkit.reading.opening import TableInput
-from batchkit.results import Result, accounted, frame
+from batchkit.results import accounted, frame
 from batchkit.wording import Words, counted
 from jdplace.assortment.planner import AssortmentPlanner
 from jdplace.orders.catalogue import named, read_catalogue, with_name
@@ -23,6 +23,7 @@ from jdplace.orders.options import ReadOptions
 from jdplace.orders.order_types import Orders
 from jdplace.orders.sku_lists import SkuInput, SkuList, read_sku_table
 from jdplace.planning.calendar import Window
+from jdplace.planning.counting import Counting
 from jdplace.planning.expectation import COUNTS_SHIPMENTS
 from jdplace.planning.inputs import read_inputs
 from jdplace.planning.planner import Fulfillment, Method, Plan, Planner
@@ -42,7 +43,7 @@ log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Evaluation(Result):
+class Evaluation(Counting):
     """What an assortment fulfils of some orders.
 
     Attributes
@@ -140,9 +141,9 @@ class Evaluation(Result):
 
     def _reasons(self) -> str:
         """Why orders failed. They are the orders that the first rate is of."""
-        which, unstocked, short = "the other orders", self.orders_unstocked, self.orders_short
+        which, unstocked, short = f"the other {self.noun}", self.orders_unstocked, self.orders_short
         if self.running_orders is not None:
-            which = f"the {self.running_orders:,} orders"
+            which = f"the {self.running_orders:,} {self.noun}"
             unstocked, short = self.running_orders_unstocked, self.running_orders_short
         return f"Of {which}, {unstocked:,} need a SKU with no level, and {short:,} meet an empty shelf."
 
@@ -150,17 +151,17 @@ class Evaluation(Result):
         """The SKUs that ran out most, and the absent ones that would add most. Their tables count every order."""
         opening = "The"
         if self.running_orders is not None:
-            opening = f"Over all {self.orders:,} orders, the"
+            opening = f"Over all {self.orders:,} {self.noun}, the"
         lines = []
         if self.shortages is not None and len(self.shortages):
             worst = self.shortages.nlargest(3, "orders_short").to_dict("records")
-            listed = ", ".join(f"{_sku_at(row)} ({counted(row['orders_short'], 'order')})" for row in worst)
+            listed = ", ".join(f"{_sku_at(row)} ({counted(row['orders_short'], self.noun[:-1])})" for row in worst)
             lines.append(f"{opening} SKUs that ran out most are {listed}.")
         gainful = self.missing[self.missing["orders_gained"] > 0]
         if len(gainful):
             best = gainful.nlargest(3, "orders_gained").to_dict("records")
             listed = ", ".join(f"{_sku_at(row)} (+{row['orders_gained']:,})" for row in best)
-            lines.append(f"{opening} absent SKUs that would each add the most orders are {listed}.")
+            lines.append(f"{opening} absent SKUs that would each add the most {self.noun} are {listed}.")
         return lines
 
     def _held(self) -> str:
@@ -168,10 +169,10 @@ class Evaluation(Result):
         if self.running_orders is None or self.running_orders_fulfilled is None:
             return self._count()
         share = self.running_orders_fulfilled / self.running_orders
-        return f"{self.running_orders_fulfilled:,} of {self.running_orders:,} orders ({share:.2%})"
+        return f"{self.running_orders_fulfilled:,} of {self.running_orders:,} {self.noun} ({share:.2%})"
 
     def _count(self) -> str:
-        return f"{self.orders_fulfilled:,} of {self.orders:,} orders ({self.fulfillment_rate:.2%})"
+        return f"{self.orders_fulfilled:,} of {self.orders:,} {self.noun} ({self.fulfillment_rate:.2%})"
 
     def _rate(self) -> str:
         skus = self.distinct_skus or self.skus_stocked
@@ -186,8 +187,8 @@ class Evaluation(Result):
     def _measure(self, orders: int) -> str:
         """What the first line's rate is a share of. A network's is of value, if the orders have one."""
         if self.fulfillment_ratio is not None and self.value is not None:
-            return f"the value of {orders:,} orders"
-        return f"{orders:,} orders"
+            return f"the value of {orders:,} {self.noun}"
+        return f"{orders:,} {self.noun}"
 
     def _running(self) -> str:
         """With a lead time, the rate to quote leaves out the first orders, which meet fuller shelves than is usual."""
@@ -202,7 +203,7 @@ class Evaluation(Result):
             return f"{line} {counting} it is {whole:.2%} of {self.orders:,}."
         return (
             f"{line} That is {self.running_value_rate:.2%} of their value{self._promised_value()}. "
-            f"{counting} it is {whole:.2%} of {self.orders:,} orders and {self.value_rate:.2%} of their value."
+            f"{counting} it is {whole:.2%} of {self.orders:,} {self.noun} and {self.value_rate:.2%} of their value."
         )
 
     def _promise(self) -> str:
@@ -239,9 +240,9 @@ class Evaluation(Result):
         if self.orders_in_training == self.orders:
             which = "These are"
         if self.trained_until is None:
-            return f" {which} the orders that trained the plan, which flatters it. Judge it on later ones."
+            return f" {which} the {self.noun} that trained the plan, which flatters it. Judge it on later ones."
         return (
-            f" {which} orders from the time that trained the plan, which flatters it. "
+            f" {which} {self.noun} from the time that trained the plan, which flatters it. "
             f"Judge it on those after {self.trained_until}."
         )
 
@@ -368,6 +369,7 @@ def evaluate(
         result = _judge_network(Service.of(topology, selected, skus), skus)
     else:
         result = _judge(AssortmentPlanner(history, constraints, Method("")), listed, None, by_warehouse=located)
+    result = replace(result, counts_units=bool(selected.step) or None)
     if lacking := flags_lacking(plan, window, has_network=topology is not None):
         result = replace(result, comparable_when=lacking)
     else:

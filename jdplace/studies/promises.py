@@ -46,7 +46,10 @@ def training_orders(plan: Summary, orders: Orders, fulfilled: int) -> int | None
     Without times, the very same counts of orders and of fulfilled ones give the training orders away.
     """
     if (period := training_period(plan)) and orders.time is not None:
-        return int(np.count_nonzero((orders.time >= period[0]) & (orders.time < period[1]))) or None
+        is_seen = (orders.time >= period[0]) & (orders.time < period[1])
+        if orders.size is not None:
+            return int(orders.size[is_seen].sum()) or None
+        return int(np.count_nonzero(is_seen)) or None
     if (plan.get("orders"), plan.get("orders_fulfilled")) == (len(orders), fulfilled):
         return len(orders)
     return None

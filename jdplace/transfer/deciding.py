@@ -40,11 +40,11 @@ KEPT_ALONE, _KEPT_TOGETHER = 0.5, 2.0
 that is ordered together with others, since its worth then swings with their stock from night to night."""
 _LONGEST_COVER = 2
 """In cycles: the most that one line brings ahead of need, to save on lines. Demand is not known further ahead."""
-_UNSEEN, _IN_VAIN, _LONGEST_STAY = 0.2, 0.2, 20
+_UNSEEN, _IN_VAIN, _LONGEST_STAY = 0.25, 0.1, 10
 """A spare unit is paid for in its own period, and then stays. The orders of the next lead time are placed before anyone
 knows that it is spare, which adds the first share of that time. And it waits its turn behind the other spare units, for
 at most so many periods. The second share of that wait is in vain, while in the rest it guards against running out.
-With these, the choice is within 0.2% of the exact optimum for Poisson demand."""
+They were chosen on the exact optima for Poisson demand, and on the weekly sales of eight shops."""
 _YEAR = 52
 """In cycles. Stock that does not sell is taken to stay so long."""
 _SURELY_SPARE = 3

@@ -10,7 +10,7 @@ from batchkit.reading.dates import DAY, SECOND, show_moment
 from jdplace.orders.lines import OrderInput, as_orders
 from jdplace.orders.options import ReadOptions
 from jdplace.orders.order_types import Orders, alone
-from jdplace.planning.calendar import Calendar
+from jdplace.planning.calendar import Calendar, check_dates
 from jdplace.planning.stored import training_period
 from jdplace.stock.stored import StoredPlan
 
@@ -35,8 +35,11 @@ def newest_orders(given: OrderInput, plan: StoredPlan, reading: ReadOptions, now
     if now is None:
         calendar, orders = Calendar.of(orders, plan.window)
         now = calendar.restocks.latest(int(orders.need_times("--orders").max()), later=1)
+        if orders.step:
+            now = calendar.restocks.latest(calendar.end - 1, later=1)
+    check_dates(orders, {"--until": now})
     time = orders.need_times("--orders")
-    if time.max() < since - SECOND or now < since - SECOND:
+    if max(time.max(), orders.figures_until - orders.step) < since - SECOND or now < since - SECOND:
         raise InputError(
             f"{orders.name}: these orders end by {show_moment(min(time.max(), now))}, and the plan was made from "
             f"orders up to {planned}. Give a newer export, and check --until."
@@ -58,8 +61,11 @@ def newest_orders(given: OrderInput, plan: StoredPlan, reading: ReadOptions, now
                 show_moment(start),
                 show_moment(end),
             )
-    log.info("%s: %s of its orders have come since the plan was made.", orders.name, f"{np.count_nonzero(is_new):,}")
     newest = alone(orders, is_new)
+    count, noun = len(newest), "orders"
+    if newest.size is not None:
+        count, noun = int(newest.size.sum()), "units"
+    log.info("%s: %s of its %s have come since the plan was made.", orders.name, f"{count:,}", noun)
     if plan.topology is None:
         return newest, now
     if not len(newest):

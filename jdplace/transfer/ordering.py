@@ -110,7 +110,7 @@ def _money(orderer: Orderer, decision: Decision) -> dict[str, Any]:
             earned += float(gained @ tonight.weight) * (costs.order_worth or 1)
             share = np.repeat(gained, np.diff(tonight.picks.start)) / len(tonight.periods.placed)
             spare = spare - np.bincount(tonight.picks.sku, tonight.picks.units * share, len(spare))
-    holding = orderer.holding_cost(spare.clip(0) * restocking.usual)
+    holding = orderer.holding_cost(spare.clip(0) * restocking.usual - decision.remove.sum(axis=0) * restocking.cover)
     money = Money(earned, holding, *orderer.moving_costs(decision.send, decision.remove))
     stock = (sum(need.position for need in decision.needs) + (decision.send - decision.remove).sum(axis=0)).clip(0)
     prices = {"order_worth": costs.order_worth, "holding_rate": costs.holding_cost}

@@ -168,6 +168,7 @@ def test_dead_stock_goes_back_only_where_a_return_cost_shows_that_it_pays(run):
     assert (free.units_to_remove, dear.units_to_remove) == (0, 0)
     assert cheap.transfers.set_index("sku").remove.to_dict()["S39"] == cheap.units_to_remove > 480
     assert cheap.cost_of_returns == cheap.units_to_remove
+    assert cheap.holding_cost - free.holding_cost == pytest.approx(-cheap.units_to_remove * 400 * 0.2 / 365, rel=0.01)
     assert free.earned == pytest.approx(2 * free.orders_gained)
     assert free.stock_value - cheap.stock_value == pytest.approx(400 * cheap.units_to_remove, rel=0.01)
 

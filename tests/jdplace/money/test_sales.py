@@ -37,6 +37,7 @@ def test_each_unit_counts_as_an_order_of_its_own():
     served = np.minimum(TABLE.quantity, TABLE.sku.map({"S000": 0, "S001": 2, "S002": 37}))
     assert (judged.orders, judged.orders_fulfilled) == (TABLE.quantity.sum(), served.sum())
     assert judged.orders_short == judged.shortages.orders_short.sum() == (TABLE.quantity - served)[30:].sum()
+    assert f"of {judged.orders:,} units" in judged.describe()[0]
     assert jdplace.place(TABLE, 1, reading=SALES).orders_fulfilled == TABLE.quantity[60:].sum()
 
 
@@ -140,7 +141,7 @@ def test_the_weekly_jobs_give_the_shipments_of_a_simulation(run):
 
 
 def test_the_newest_sales_move_an_order():
-    table = sales(20 * np.random.default_rng(0).gamma(2, 0.5, (30, 42)))
+    table = sales(np.linspace(20, 1, 30)[:, None] * np.random.default_rng(0).gamma(2, 0.5, (30, 42)))
     plan = plan_stock(table, **WEEKLY | {"cycle": "4w"}, until=week(40), costs=PRICES, estimate=False)
     count, sent = pd.DataFrame({"sku": ["S000"], "quantity": [0]}), []
     for units in (0, 80):
@@ -169,7 +170,14 @@ def test_linked_warehouses_serve_each_others_units():
         (TABLE.assign(quantity=-1), {}, "no sale is left"),
         (TABLE.assign(quantity=2e9), {}, "Count in larger units"),
         (sales(np.full((2, 9), 5), step="MS"), {}, "months differ in length"),
-        (TABLE.drop(columns="date"), {}, "no column for date"),
+        (TABLE.drop(columns="date"), {}, "no column for date.*--timestamp-col"),
+        (sales(np.full((1, 8), 5), step="MS")[5:], {}, "months differ"),
+        (TABLE.assign(date=TABLE.date.mask(TABLE.index == 70, week(3) + pd.Timedelta(days=1))), {}, "another weekday"),
+        (
+            TABLE.assign(date=202301),
+            {"reading": jdplace.ReadOptions(layout="sales", columns={"timestamp": "date"})},
+            "written as in",
+        ),
     ],
 )
 def test_bad_sales_get_one_error(table, options, message):
@@ -180,3 +188,55 @@ def test_bad_sales_get_one_error(table, options, message):
 def test_a_simulation_starts_where_a_week_does():
     with pytest.raises(InputError, match="--start falls within those"):
         simulate(TABLE, "2021-06-02", **QUICK)
+
+
+def test_the_earnings_agree_with_the_rate_and_the_pace_after_a_surprise():
+    table = TABLE.assign(quantity=TABLE.quantity * np.where(TABLE.date == week(29), 3, 1))
+    plan = plan_stock(table, **WEEKLY, lead_time="1w", costs=Costs(order_worth=4, holding_cost="0.2/w"))
+    assert plan.earned == pytest.approx(4 * plan.expected_rate * plan.expected_orders)
+
+
+def test_the_baseline_pays_for_its_lines_and_waits_for_its_deliveries():
+    table = sales(np.outer(np.arange(1, 31), np.ones(30)))
+    options = WEEKLY | {"lead_time": "1w", "costs": Costs(order_worth=2, holding_cost="0.2/w", line_cost=5)}
+    plan, run = plan_stock(table, **options), simulate(table, week(26), **options, estimate=False)
+    assert plan.baseline_net_gain == pytest.approx(run.baselines["days-of-cover"]["net_gain"] / 4, rel=0.05)
+    assert plan.baseline_net_gain < plan.net_gain
+
+
+def test_the_curve_says_what_half_the_space_would_gain():
+    table = sales(np.outer(np.arange(1, 31), np.ones(30)))
+    options = WEEKLY | {"lead_time": "1w", "costs": Costs(order_worth=4, holding_cost="0.2/w"), "estimate": False}
+    half = plan_stock(table, **options).curve.iloc[3]
+    assert half.net_gain == pytest.approx(plan_stock(table, half.space, **options).net_gain, rel=0.03)
+
+
+def test_customers_who_take_several_units_are_no_doubt_about_the_rate():
+    table = sales(np.outer(np.linspace(0.3, 9, 80), np.ones(60)))
+    scatter = plan_stock(table.assign(quantity=6 * table.quantity), **QUICK).pace.iloc[0]
+    assert scatter.lumps == pytest.approx(5, rel=0.15)
+    assert scatter.dispersion < 0.01
+
+
+def test_last_weeks_of_zeros_count(caplog):
+    table = TABLE.assign(quantity=TABLE.quantity * (TABLE.date < week(26)))
+    plan = plan_stock(table, **QUICK)
+    assert pd.Timestamp(plan.cycle_start) == week(30)
+    assert f"If those dates are yet to come, give --until {week(26).date()}" in caplog.text
+    assert pd.Timestamp(plan_stock(table, **QUICK, until=week(26)).cycle_start) == week(26)
+    assert len(simulate(table, week(24), **QUICK, baselines=()).cycles) == 6
+    blank = TABLE.assign(quantity=TABLE.quantity.where(TABLE.date < week(26)))
+    assert pd.Timestamp(plan_stock(blank, **QUICK).cycle_start) == week(26)
+
+
+def test_money_is_not_taken_for_units_in_silence(run):
+    TABLE.assign(sales=TABLE.quantity * 19.99).rename(columns={"quantity": "out"}).to_csv("sales.csv", index=False)
+    inspect = ("jdplace", "stock", "sales.csv", "--layout", "sales", "--restock", "1w", "--space", 9, "--strict")
+    run(*inspect).refused("--quantity-col")
+    assert run(*inspect, "--quantity-col", "out").summary["orders"] == TABLE.quantity.sum()
+
+
+def test_inspect_shows_no_dated_column_as_unused():
+    wide = TABLE.pivot(index="sku", columns="date", values="quantity").rename(columns=lambda date: str(date.date()))
+    columns = jdplace.inspect(wide.reset_index(), reading=SALES).columns
+    assert [column["role"] for column in columns] == ["sku", "date", "quantity"]
