@@ -14,6 +14,14 @@ CONTEST = pd.Timestamp("2024-04-15")
 FLAGS = ("--layout", "sales", "--restock", "1w", "--lead-time", "2w", "--order-worth", 1, "--holding-cost", "0.2/w")
 OPTIMA = {1: 4.04, 2: 4.40, 3: 4.60}
 """The least cost a period, by lead time, of Poisson demand of 5 with holding at 1 and a lost sale at 4."""
+SHOPS = {
+    "eniac": "2017-08-07",
+    "amazon_india": "2022-05-02",
+    "french_bakery": "2022-05-23",
+    "takeaway": "2018-10-01",
+    "diginetica": "2016-04-04",
+}
+"""The first Monday of each. No constant was chosen on the last."""
 
 
 def cost_of(cycles: pd.DataFrame, worth: float) -> pd.Series:
@@ -85,6 +93,30 @@ def stretches(data: Path | None) -> None:
         report("three earlier stretches, cost", sum(costs), most=12_356)
 
 
+def shops(data: Path | None) -> None:
+    """Eight weeks of each shop's orders, and of the same as weekly sales, with the contest's prices."""
+    logging.disable(logging.WARNING)
+    prices = jdplace.Costs(order_worth=1, holding_cost="0.2/w")
+    for name, start in SHOPS.items() if data else ():
+        lines = pd.read_parquet(data / f"orders/{name}.parquet")
+        if "quantity" not in lines:
+            lines["quantity"] = 1
+        week = lines["timestamp"].dt.to_period("W").dt.start_time.rename("date")
+        sales = lines["quantity"].clip(lower=0).groupby([lines["sku"], week]).sum().reset_index()
+        options = {"until": pd.Timestamp(start) + 8 * WEEK, "costs": prices, "baselines": ["days-of-cover"]}
+        by_date = jdplace.ReadOptions(layout="sales")
+        runs = {
+            "sales": jdplace.simulate(sales, start, restock="1w", lead_time="2w", reading=by_date, **options),
+            "orders": jdplace.simulate(lines, start, restock="1d", lead_time="2d", **options),
+        }
+        for kind, run in runs.items():
+            cycles = run.cycles[run.cycles["cycle_start"] >= pd.Timestamp(start) + 2 * WEEK]
+            gain, own = cycles.groupby("method")["net_gain"].sum(), cycles[cycles["method"] == "cut"]
+            in_range = own["net_gain"].between(own["expected_net_gain_low"], own["expected_net_gain_high"]).sum()
+            promised = own["expected_net_gain"].sum()
+            print(name, kind, gain.round().to_dict(), f"expected {promised:.0f}, {in_range} of 6 in range", flush=True)
+
+
 def contest(data: Path | None) -> None:
     if not data:
         return
@@ -103,4 +135,4 @@ def contest(data: Path | None) -> None:
 
 if __name__ == "__main__":
     WORK.mkdir(exist_ok=True)
-    main(__doc__, {"poisson": poisson, "stretches": stretches, "contest": contest})
+    main(__doc__, {"poisson": poisson, "stretches": stretches, "shops": shops, "contest": contest})

@@ -16,8 +16,10 @@ from jdplace.transfer.on_hand import Count
 from jdplace.transfer.outlook import Outlook
 from jdplace.transfer.tonight import Tonight, each_from_full, whole_units
 
-_MOST_DRAWS, _FEWEST_SCENARIOS, _MOST_SCENARIOS = 500_000, 200, 4000
-"""Each SKU's choice rests on its own scenarios alone. With 200, the chance of running out is known to three points."""
+_MOST_KEPT, _FEWEST_SCENARIOS, _MOST_SCENARIOS = 150_000, 80, 2000
+"""Figures for a SKU and a stretch, and scenarios. Even 80 that are evenly spaced give a chance to within a point."""
+_MOST_DRAWN, _LEAST_SURPLUS, _MOST_SURPLUS = 1_500_000, 4, 20
+"""Drawing is much cheaper than replaying, so several times as many are drawn as are kept."""
 
 
 class Rates(NamedTuple):
@@ -41,11 +43,12 @@ class Rates(NamedTuple):
 def sales_outlook(mean: Floats, lengths: Ints, scatter: Scatter, count: Count, volume: Floats) -> Outlook:
     """`mean` has each SKU's sales in each of the `stretches` of these lengths, and in a period after those."""
     rng, (skus, stretches) = generator(0, "tonight"), (len(mean), len(lengths))
-    scenarios = int(np.clip(_MOST_DRAWS // (skus * stretches), _FEWEST_SCENARIOS, _MOST_SCENARIOS))
-    errors = scatter.lasting_errors((scenarios, skus), rng)
+    scenarios = int(np.clip(_MOST_KEPT // (skus * stretches), _FEWEST_SCENARIOS, _MOST_SCENARIOS))
+    surplus = int(np.clip(_MOST_DRAWN // (skus * stretches * scenarios), _LEAST_SURPLUS, _MOST_SURPLUS))
+    errors = scatter.lasting_errors((surplus * scenarios, skus), rng)
 
     # Until the delivery, customers take what they find. The stock on the way comes in equal parts.
-    early, asked = np.zeros((2, scenarios, skus), np.int64)
+    early, asked = np.zeros((2, *errors.shape), np.int64)
     for stretch, length in enumerate(lengths.tolist()):
         rate = errors * mean[:, stretch]
         sales = scatter.drawn(rate, rate * WEEK / max(length, 1), rng).clip(max=MOST_UNITS)
@@ -53,6 +56,12 @@ def sales_outlook(mean: Floats, lengths: Ints, scatter: Scatter, count: Count, v
         if stretch < stretches - 1:
             stock = whole_units(count.free + count.in_transit * stretch / max(stretches - 2, 1))
             early = np.minimum(early + sales, stock)
+
+    # A position's last unit sells if the early and the later sales together reach it. So each SKU keeps draws that are
+    # evenly spaced by that sum, shuffled so that no scenario is a busy one for all SKUs.
+    evenly = np.argsort(early + sales, axis=0, kind="stable")[surplus // 2 :: surplus]
+    kept = rng.permuted(evenly, axis=0)
+    early, sales = np.take_along_axis(early, kept, axis=0), np.take_along_axis(sales, kept, axis=0)
 
     # A scenario has a line for each SKU's early sales, which the stock is known to cover, and then the later bundles.
     scenario, is_late, sku = np.nonzero(np.stack([early, sales], axis=1))
