@@ -187,14 +187,16 @@ def _apart(result: StockPlan) -> Iterator[Section]:
     yield plans.key_figures(result.summary, sizes, _RIVAL.lower())
     # The curve is of orders, so it cannot bear out a plan for their value.
     is_by_curve = not result.warehouses and result.value is None and len(result.curve) > 1
-    if not is_by_curve:
+    is_by_rate = result.holding_rate is None  # more stock always serves more, so with a cost rates compare nothing
+    if is_by_rate and not is_by_curve:
         yield from plans.beside_rival(result.summary, _RIVAL)
     for name in plans.busy_warehouses(result.warehouses):
         curve = rows_at(result.curve, name)
         figures = result.summary if name is None else (result.warehouses or {})[name]
         if len(curve) < 2:
             continue
-        if expected := Expected.stated_in({key: one for key, one in figures.items() if "value" not in key}):
+        expected = Expected.stated_in({key: one for key, one in figures.items() if "value" not in key})
+        if expected and is_by_rate:
             rates = curve.set_index("space")["expected_rate"]
             chart = Chart(
                 f"What to expect, and what more space would buy{at_warehouse(name)}",

@@ -104,11 +104,12 @@ def _findings(shared: tuple[LevelSettings, Holdout, Rehearsal], planner: StockPl
         drawn, evidence = executor.both(partial(training_curve, planner, size, float(shown[0])), find_evidence)
         curve, tunings = drawn
         if evidence.is_enough:
-            points = zip(curve["space"].mask(curve["space"] == shown[0], size), tunings, strict=True)
+            points = zip(curve["space"], tunings, strict=True)
             curve["expected_rate"] = [expected_rate(validation, space, tuned_to) for space, tuned_to in points]
             if settings.decides_nightly:  # only the plan's own space was run night after night
                 run = mean_rate([fold.by_count() for fold in scores], holdout)
-                curve["expected_rate"] = _through(curve["expected_rate"], expected_rate(validation, size, size), run)
+                replayed = curve["expected_rate"][curve["space"] == shown[0]].iloc[0]
+                curve["expected_rate"] = _through(curve["expected_rate"], replayed, run)
         curves["curve"] = curve
 
     # The plan has seen the scenarios, so what they say of gains is scaled down to the rate that is expected.
@@ -274,6 +275,8 @@ def _own_figures(planner: StockPlanner, served: Fulfillment) -> dict[str, Any]:
 def _best_safety_stock(planner: StockPlanner, evidence: Evidence, holdout: Holdout | None) -> dict[str, Any]:
     """The factor at which the rule did best on the held-out orders, and how well."""
     if holdout is None or not evidence.is_enough:
+        return {}
+    if planner.costs.holding_cost is not None:  # the largest factor serves most, and that says nothing of its cost
         return {}
     factor, scores = max(evidence.rivals.items(), key=lambda rival: mean_rate(rival[1], holdout))
     figures = {

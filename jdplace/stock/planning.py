@@ -32,7 +32,7 @@ _UNUSUAL_PACE = 0.2
 """A fifth more or fewer orders on the same shelves moves a rate by points. Less is within its range anyway."""
 _RUN_NIGHTLY = "The warehouse was run night after night with the newest orders"
 _AT_PACE = "The orders were repeated or thinned to the pace that is expected."
-_SALES_SCALED = "Their sales and their forecasts were scaled alike, until those met the pace that is expected."
+_SALES_SCALED = "The held-out sales were scaled with their forecasts, to the pace that is expected."
 _GAPS_FILLED = "They include those that the stock-outs are thought to have cost."
 
 
@@ -81,10 +81,10 @@ def plan_levels(
     plan = assembled(planner, settings, holdout, rehearsal)
     if holdout is not None and plan.expected_rate is not None:
         if settings.decides_nightly:
-            baseline = "and the baseline only topped up"
+            rest = "and the baseline only topped up."
             if settings.costs.holding_cost is not None:
-                baseline = "and so was days of cover"
-            plan = with_caveats(plan, [f"{_RUN_NIGHTLY}, {baseline}."])
+                rest = "and so was days of cover. It began without dead stock, which would add to the cost of holding."
+            plan = with_caveats(plan, [f"{_RUN_NIGHTLY}, {rest}"])
         if history.orders.are_bundles:
             plan = with_caveats(plan, [_SALES_SCALED])
         else:

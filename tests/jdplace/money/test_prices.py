@@ -90,6 +90,7 @@ def test_the_net_gain_comes_true_and_is_the_peak_of_its_curve():
     assert plan.levels.holding_cost.sum() == pytest.approx(plan.holding_cost, rel=0.25)
     peak = plan.curve.loc[plan.curve.net_gain.idxmax()]
     assert (peak.space, peak.net_gain) == pytest.approx((plan.space_used, plan.net_gain))
+    assert plan.curve.expected_rate.diff().min() > -0.005
     assert plan.curve.net_gain.iloc[-1] < 0.8 * plan.net_gain
     assert "Expect a net gain of" in plan.describe()[0]
     assert plan.summary["stock_value"] is None
