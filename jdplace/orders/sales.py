@@ -56,7 +56,7 @@ def sales_schema(reading: ReadOptions) -> Schema:
                 )
         return dated
 
-    roles = (_SKU, WAREHOUSE, Role(DATE, "time", by_the_clock=False, named_as=TIMESTAMP.name), _SOLD)
+    roles = (_SKU, WAREHOUSE, Role(DATE, "time", ("date",), by_the_clock=False, named_as=TIMESTAMP.name), _SOLD)
     return Schema("sales", roles, [("sku", DATE, _SOLD.name)], shape=shape, advice=_advice)
 
 

@@ -48,6 +48,8 @@ class _Plan(Sending, Foreseeing):
         else:
             low, high = amount(self.net_gain_low), amount(self.net_gain_high)
             gain = f"Expect a net gain of {amount(self.net_gain)} in the {span} (80% range {low} to {high})."
+            if self.net_gain < 0:
+                first = f"At these prices, stock here is not expected to pay, and none at all would do better. {first}"
         accounts = self._accounts("The levels are")
         if self.baseline_net_gain is not None:
             accounts += f" By days of cover, the net gain would be {amount(self.baseline_net_gain)}."

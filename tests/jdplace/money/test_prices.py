@@ -190,3 +190,13 @@ def test_dead_stock_goes_back_only_where_a_return_cost_shows_that_it_pays(run):
 def test_bad_prices_get_one_error(costs, message):
     with pytest.raises(InputError, match=message):
         plan_stock(ORDERS, **DAILY, costs=Costs(**costs))
+
+
+def test_a_loss_is_said_first():
+    """Each SKU is ordered four times in one day and never again, so whatever is stocked stays."""
+    number = np.arange(1600)
+    lines = pd.DataFrame({"order_id": number, "sku": number // 4, "quantity": 2, "timestamp": day(0)})
+    lines["timestamp"] += pd.to_timedelta(number * 50, unit="min")
+    plan = plan_stock(lines, **DAILY, lead_time="1d", costs=Costs(order_worth=2, holding_cost="0.1/w"))
+    assert plan.net_gain < 0
+    assert plan.describe()[0].startswith("At these prices, stock here is not expected to pay")
