@@ -90,7 +90,7 @@ def plan_stock(
     safety_factor
         The standard deviations of demand that the safety-stock rule adds to the mean.
     catalogue
-        A table of `sku` and any of `name`, `volume` (or `length`, `width` and `height`) `pack` and `cost`.
+        A table of `sku` and any of `name`, `volume` (or `length`, `width` and `height`), `pack` and `cost`.
     on_hand
         A table of `sku` and `quantity`, and perhaps `in_transit` and `committed`, to list the transfers from.
     supply

@@ -24,6 +24,7 @@ log = logging.getLogger(__name__)
 SECOND = 1_000_000
 HOUR = 3600 * SECOND
 DAY = 24 * HOUR
+WEEK = 7 * DAY
 CLOCK = pa.timestamp("us")
 
 Moment = str | datetime.date | np.datetime64

@@ -6,13 +6,13 @@ import numpy as np
 import pyarrow as pa
 
 from batchkit.arrays import Bools, Ints
+from batchkit.reading.dates import WEEK
 from jdplace.cuts.scoring import baseline
 from jdplace.cuts.weighted_problem import Demand, Rules
 from jdplace.orders.order_types import Orders
 from jdplace.planning.expectation import fold_weights
 from jdplace.planning.folds import Holdout
 from jdplace.planning.planner import Fulfillment
-from jdplace.planning.restocking import WEEK
 
 RECENT_WEEKS = 8
 """Long enough for a slow seller to show, and short enough to follow a change of range."""

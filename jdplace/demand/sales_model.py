@@ -12,11 +12,10 @@ import numpy as np
 import pandas as pd
 
 from batchkit.arrays import Floats, Ints
-from batchkit.reading.dates import DAY
+from batchkit.reading.dates import DAY, WEEK
 from jdplace.demand.scatter import MOST_DISPERSION, MOST_LUMPS, Scatter
 from jdplace.demand.stock_outs import Gaps
 
-_WEEK = 7 * DAY
 _HALF_LIVES = np.array([2, 8, 24, np.inf])
 """In weeks. Each is three or four times the last, so that a blend can follow a fad or a steady seller."""
 _YEAR, _MOST_YEARS = 52, 3
@@ -69,7 +68,7 @@ class SalesModel:
     ) -> "SalesModel":
         """From the sales of a period, which come at some `step`, for orders that take a lead time."""
         start, end = period
-        length = max(step, _WEEK)
+        length = max(step, WEEK)
         edges = end - length * np.arange(-((start - end) // length), -1, -1)
         weeks = len(edges) - 1
         cell = sold.sku * np.int64(weeks) + (sold.time - edges[0]) // length
@@ -80,9 +79,9 @@ class SalesModel:
         ahead = min(lead_time // length, weeks // 4)
         first_test = max(weeks - _TESTED, ahead + 1)
         season = np.ones(weeks + _YEAR)
-        if use_years and length == _WEEK and weeks >= _YEAR + _FEWEST_SEASONAL_TESTS:
+        if use_years and length == WEEK and weeks >= _YEAR + _FEWEST_SEASONAL_TESTS:
             season, first_test = _season(sales, offered), max(first_test, _YEAR)
-        averages = _moving_averages(sales, offered, season, _HALF_LIVES * _WEEK / length, first_test - ahead)
+        averages = _moving_averages(sales, offered, season, _HALF_LIVES * WEEK / length, first_test - ahead)
 
         # Each tested week is foretold from the averages of the time at which its stock would have been ordered.
         is_seasonal = np.arange(averages.shape[2]) >= len(_HALF_LIVES)

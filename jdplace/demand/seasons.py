@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from batchkit.arrays import Floats, Ints
-from batchkit.reading.dates import DAY, HOUR
+from batchkit.reading.dates import DAY, HOUR, WEEK
 
 NORMAL_90 = 1.282
 """The standard deviations on each side of an 80% range."""
-_WEEK, _YEAR = 7 * DAY, 365.2425 * DAY
+_YEAR = 365.2425 * DAY
 _RECENT_WEIGHTS = 0.5 ** np.arange(8)
 """Of the last cycles. The folds of an expected rate count in the same way, so the two figures speak of one pace."""
 _MOST_YEARS = 4
@@ -98,7 +98,7 @@ def season_of(tally: Tally, start: int, length: int, *, use_years: bool) -> Seas
     is_tested = ~np.isnan(came) & ~np.isnan(steps[:, 0])
     weights, largest = np.zeros(2), np.zeros(2)
     # Stretches of several weeks overlap, so it takes more of them.
-    if use_years and is_tested.sum() >= _FEWEST_TESTS + length // _WEEK - 1:
+    if use_years and is_tested.sum() >= _FEWEST_TESTS + length // WEEK - 1:
         tested = steps[is_tested]
         weights = np.linalg.solve(tested.T @ tested + _DOUBT * np.eye(2), tested.T @ came[is_tested]).clip(0, 1)
         weights[weights < _LEAST_WEIGHT] = 0
@@ -108,23 +108,23 @@ def season_of(tally: Tally, start: int, length: int, *, use_years: bool) -> Seas
 
     errors = (came - foretold)[~np.isnan(came)][:_TESTED_WEEKS]
     variance = _variance(errors)
-    if ahead >= _WEEK and not weights.any():  # a few tests may happen to show less error than the nearest cycle has
+    if ahead >= WEEK and not weights.any():  # a few tests may happen to show less error than the nearest cycle has
         _, came_next = _trials(tally, 0, length)
         variance = max(variance, _variance(came_next[~np.isnan(came_next)][:_TESTED_WEEKS]))
-    variance += _WEEKLY_DRIFT**2 * ahead / _WEEK
+    variance += _WEEKLY_DRIFT**2 * ahead / WEEK
     return Season(float(np.exp(foretold[0])), float(np.exp(steps[0].sum() * use_years)), float(np.sqrt(variance)))
 
 
 def _trials(tally: Tally, ahead: int, length: int) -> tuple[Floats, Floats]:
     """For a forecast made now and in each earlier week: the earlier years' two steps, and the step that really came."""
-    now = np.arange(tally.end, tally.start, -_WEEK)
+    now = np.arange(tally.end, tally.start, -WEEK)
     came = _step(tally.at_recent_pace(now, ahead, length), tally.during(now + ahead, length))
     sums, years = np.zeros((len(now), 2)), np.zeros(len(now))
     for year in range(1, _MOST_YEARS + 1):
-        back = round(year * _YEAR / _WEEK) * _WEEK  # so that the weekdays agree
-        if ahead + length + _WEEK > back:  # that time had not come yet either
+        back = round(year * _YEAR / WEEK) * WEEK  # so that the weekdays agree
+        if ahead + length + WEEK > back:  # that time had not come yet either
             continue
-        before, same, after = (tally.during(now - back + ahead + shift, length) for shift in (-_WEEK, 0, _WEEK))
+        before, same, after = (tally.during(now - back + ahead + shift, length) for shift in (-WEEK, 0, WEEK))
         around = np.median([before, same, after], axis=0)
         broad = _step(tally.at_recent_pace(now - back, ahead, length, fewest=2), around)
         is_known = ~np.isnan(broad)
@@ -152,4 +152,4 @@ def _variance(errors: Floats) -> float:
 
 
 def _whole_weeks(length: int) -> int:
-    return -(-length // _WEEK) * _WEEK
+    return -(-length // WEEK) * WEEK

@@ -24,9 +24,13 @@ class StepOrder(NamedTuple):
     def then(self, later: "StepOrder") -> "StepOrder":
         return StepOrder(np.append(self.sku, later.sku), np.append(self.level, later.level))
 
+    def up_to(self, level: Ints) -> "StepOrder":
+        """The same steps, but ending at these levels."""
+        return StepOrder(self.sku, np.minimum(self.level, level[self.sku])).then(StepOrder.to(level))
+
     def through(self, level: Ints) -> "StepOrder":
         """The same steps, but reaching these levels before any goes beyond them."""
-        return StepOrder(self.sku, np.minimum(self.level, level[self.sku])).then(StepOrder.to(level)).then(self)
+        return self.up_to(level).then(self)
 
 
 @inline

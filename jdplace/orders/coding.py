@@ -1,6 +1,7 @@
 """Numbering the ids of order lines."""
 
 import logging
+from collections.abc import Sequence
 
 import numpy as np
 import pyarrow as pa
@@ -125,6 +126,17 @@ def commonest_spelling(names: pa.Array, codes: Ints, folded: pa.Array) -> Ints:
     # `index_in` finds the first match, which in this order is the most used.
     place_of_best = pc.index_in(folded, folded.take(best_first))
     return best_first.take(place_of_best).to_numpy().astype(np.int64)
+
+
+def code_warehouses(column: pa.ChunkedArray, others: Sequence[str] = ()) -> tuple[tuple[str, ...], Ints]:
+    """Their names, with those of some `others` that need have no row, and each row's place among them or -1."""
+    found, codes = code(column)
+    found = found.cast(pa.large_string())
+    spelled = found.take(commonest_spelling(found, codes, pc.utf8_lower(found))).to_pylist()
+    names = tuple(sorted({*spelled, *others}, key=str.casefold))
+    number = {name: index for index, name in enumerate(names)}
+    # A blank has the code -1, which picks the -1 at the end.
+    return names, np.array([*(number[name] for name in spelled), -1], np.int32)[codes]
 
 
 def order_ids(ids: pa.ChunkedArray, order: Ints, count: int) -> pa.ChunkedArray:

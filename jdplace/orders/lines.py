@@ -22,7 +22,14 @@ from batchkit.reading.table import Account, Table, read_table
 from batchkit.wording import counted
 from jdplace.kernels import grouping
 from jdplace.orders import judging, meanings
-from jdplace.orders.coding import ascends, blocks, code, code_skus, commonest_spelling, earliest, order_ids
+from jdplace.orders.coding import (
+    ascends,
+    blocks,
+    code_skus,
+    code_warehouses,
+    earliest,
+    order_ids,
+)
 from jdplace.orders.columns import EXPORTS, ORDER_ID, QUANTITY, SKU, TIMESTAMP, UNITS_PER, VALUE, WAREHOUSE
 from jdplace.orders.options import ReadOptions
 from jdplace.orders.order_types import Orders, Split, Units
@@ -330,13 +337,7 @@ def _split_by_warehouse(
     An order has a part at each of its warehouses, and the first has the order's number.
     A line with no warehouse goes with the rest of its order. The warehouses `in_regions` count even without a line.
     """
-    found, codes = code(column)
-    found = found.cast(pa.large_string())
-    spelled = found.take(commonest_spelling(found, codes, pc.utf8_lower(found))).to_pylist()
-    names = tuple(sorted({*spelled, *in_regions}, key=str.casefold))
-    number = {name: index for index, name in enumerate(names)}
-    # Each line's warehouse. A blank has the code -1, which picks the -1 at the end.
-    of_line = np.array([*(number[name] for name in spelled), -1], np.int32)[codes]
+    names, of_line = code_warehouses(column, in_regions)
 
     # An order's first part is at the last of its warehouses in the alphabet.
     of_order = np.full(count, -1, np.int32)

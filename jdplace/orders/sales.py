@@ -15,14 +15,14 @@ from batchkit.arrays import Ints, offsets, runs
 from batchkit.errors import InputError, some
 from batchkit.reading import clues
 from batchkit.reading.by_date import DATE, HEADINGS, dated_columns, with_dates
-from batchkit.reading.dates import DAY, show_moment
+from batchkit.reading.dates import DAY, WEEK, show_moment
 from batchkit.reading.opening import TableInput
 from batchkit.reading.reshaping import NULL_WORDS, Reshaped, joined
 from batchkit.reading.schema import FileOptions, Role, Schema, choose_columns, plain
 from batchkit.reading.source import Source
 from batchkit.reading.table import Account, Table, read_table
 from batchkit.wording import counted
-from jdplace.orders.coding import code, code_skus, commonest_spelling
+from jdplace.orders.coding import code_skus, code_warehouses
 from jdplace.orders.columns import QUANTITY, SKU, TIMESTAMP, WAREHOUSE
 from jdplace.orders.options import ReadOptions
 from jdplace.orders.order_types import Orders, Units
@@ -31,7 +31,6 @@ log = logging.getLogger(__name__)
 
 MOST_UNITS = 10**9
 """Of one SKU on one date."""
-_WEEK = 7 * DAY
 _FEW_OFF_THE_WEEK = 0.1
 """With a smaller share of the rows on the other six weekdays, those are slips in weekly sales, and not daily sales."""
 _DATE_NAMES = (*TIMESTAMP.all_names, "week", "weekstart", "weekcommencing", "weekending", "day", "ds", "period")
@@ -114,7 +113,7 @@ def sales_of(table: Table, reading: ReadOptions, *, with_warehouses: bool) -> Or
     names: tuple[str, ...] = ()
     site = np.zeros(len(sku), np.int32)
     if with_warehouses and "warehouse" in rows.column_names:
-        names, site = _warehouses(rows["warehouse"])
+        names, site = code_warehouses(rows["warehouse"])
 
     turn = np.lexsort((site, sku, time))
     is_new = np.append(True, (np.diff(time[turn]) != 0) | (np.diff(sku[turn]) != 0) | (np.diff(site[turn]) != 0))
@@ -206,9 +205,9 @@ def _step(name: str, dates: Ints) -> int:
     distinct = np.unique(dates)
     steps = np.diff(distinct)
     step = int(np.gcd.reduce(steps)) or DAY
-    if len(steps) > 1 and steps.min() >= 28 * DAY and step % _WEEK:
+    if len(steps) > 1 and steps.min() >= 28 * DAY and step % WEEK:
         raise InputError(f"{name}: its sales are by month, and months differ in length. Give them by week or by day.")
-    weekday = dates % _WEEK // DAY
+    weekday = dates % WEEK // DAY
     is_off = weekday != np.bincount(weekday).argmax()
     if 0 < is_off.mean() < _FEW_OFF_THE_WEEK and len(distinct) > 2:
         raise InputError(
@@ -231,12 +230,3 @@ def _first_days(table: Table, rows: pa.Table) -> Ints:
     if "weekend" in plain(table.column_name(DATE)):
         return days - 6 * DAY
     return days
-
-
-def _warehouses(column: pa.ChunkedArray) -> tuple[tuple[str, ...], Ints]:
-    """Their names, and each row's place among those. That of a blank is -1."""
-    found, codes = code(column)
-    found = found.cast(pa.large_string())
-    spelled = found.take(commonest_spelling(found, codes, pc.utf8_lower(found))).to_pylist()
-    names = tuple(sorted(set(spelled), key=str.casefold))
-    return names, np.array([*map(names.index, spelled), -1], np.int32)[codes]

@@ -13,11 +13,11 @@ import numpy as np
 
 from batchkit.arrays import Ints
 from batchkit.errors import InputError, check_count, some
-from batchkit.reading.dates import DAY, HOUR, Moment, parse_period, show_moment
+from batchkit.reading.dates import DAY, HOUR, WEEK, Moment, parse_period, show_moment
 from batchkit.wording import counted
 from jdplace.demand.history import History
 from jdplace.orders.order_types import NO_TIME, Orders
-from jdplace.planning.restocking import WEEK, Restocking, parse_length, show_length
+from jdplace.planning.restocking import Restocking, parse_length, show_length
 
 log = logging.getLogger(__name__)
 

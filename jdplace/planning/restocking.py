@@ -11,10 +11,9 @@ import numpy as np
 
 from batchkit.arrays import Ints
 from batchkit.errors import InputError
-from batchkit.reading.dates import DAY, HOUR
+from batchkit.reading.dates import DAY, HOUR, WEEK
 from batchkit.wording import counted
 
-WEEK = 7 * DAY
 _WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _A_MONDAY = 4 * DAY
 """Times count from 1970, which began on a Thursday."""

@@ -88,11 +88,14 @@ def _tonight(result: Sending, stamp: str) -> Iterator[Section]:
 
 
 def stock(result: StockPlan | NetworkStockPlan) -> Iterator[Section]:
-    sections = _apart(result) if isinstance(result, StockPlan) else _linked(result)
     if result.net_gain is not None:
-        next(sections)  # the key figures of rates give way to those of money
         yield from _money(result)
-    yield from sections
+    else:
+        yield _key_figures(result)
+    if isinstance(result, StockPlan):
+        yield from _apart(result)
+    else:
+        yield from _linked(result)
     if result.demand is not None and result.demand["orders"].count() > 1:
         caption = f"{result.pace_in_words()} The line through the dot is the 80% range."
         yield Chart("How busy the cycle will be", caption, partial(_demand, result))
@@ -157,24 +160,30 @@ def _gains(curve: pd.DataFrame, space: float, figure: Figure) -> None:
     legend(figure)
 
 
-def _linked(result: NetworkStockPlan) -> Iterator[Section]:
+def _key_figures(result: StockPlan | NetworkStockPlan) -> Section:
+    units = f"{result.units_stocked:,}", "units to hold"
+    if isinstance(result, StockPlan):
+        skus = f"{result.levels['sku'].nunique():,}", "SKUs"
+        return plans.key_figures(result.summary, [units, skus], _RIVAL.lower())
     if (expected := Expected.stated_in(result.summary)) is None:
-        yield plans.key_figures(result.summary, [(f"{result.units_stocked:,}", "units to hold")], "")
-    else:
+        return plans.key_figures(result.summary, [units], "")
+    return KeyFigures(
+        [
+            (f"{result.expected_local_rate or 0:.1%}", "of orders expected from their own warehouse"),
+            (f"{result.expected_linked_rate or 0:.1%}", "expected from a linked one"),
+            (f"{expected.rate:.1%}", f"of {expected.of} expected after penalties"),
+            (f"{expected.rival:.1%}", "expected if planned apart"),
+        ]
+    )
+
+
+def _linked(result: NetworkStockPlan) -> Iterator[Section]:
+    if Expected.stated_in(result.summary) is not None:
         shares = {
             "The customer's own warehouse": result.expected_local_rate or 0,
             "A linked warehouse": result.expected_linked_rate or 0,
             "The regional centre": result.expected_regional_rate or 0,
         }
-        own, linked, _ = shares.values()
-        yield KeyFigures(
-            [
-                (f"{own:.1%}", "of orders expected from their own warehouse"),
-                (f"{linked:.1%}", "expected from a linked one"),
-                (f"{expected.rate:.1%}", f"of {expected.of} expected after penalties"),
-                (f"{expected.rival:.1%}", "expected if planned apart"),
-            ]
-        )
         draw = partial(bars, values=shares, name="Orders (% of all)", leading=list(shares)[:2])
         caption = f"These shares are expected over the next {without_one(result.expected_span or '')}."
         yield Chart("Where orders should ship from", caption, draw, bars_height(3))
@@ -182,9 +191,6 @@ def _linked(result: NetworkStockPlan) -> Iterator[Section]:
 
 
 def _apart(result: StockPlan) -> Iterator[Section]:
-    skus = result.levels["sku"].nunique()
-    sizes = [(f"{result.units_stocked:,}", "units to hold"), (f"{skus:,}", "SKUs")]
-    yield plans.key_figures(result.summary, sizes, _RIVAL.lower())
     # The curve is of orders, so it cannot bear out a plan for their value.
     is_by_curve = not result.warehouses and result.value is None and len(result.curve) > 1
     is_by_rate = result.holding_rate is None  # more stock always serves more, so with a cost rates compare nothing

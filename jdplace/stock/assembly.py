@@ -274,9 +274,7 @@ def _own_figures(planner: StockPlanner, served: Fulfillment) -> dict[str, Any]:
 
 def _best_safety_stock(planner: StockPlanner, evidence: Evidence, holdout: Holdout | None) -> dict[str, Any]:
     """The factor at which the rule did best on the held-out orders, and how well."""
-    if holdout is None or not evidence.is_enough:
-        return {}
-    if planner.costs.holding_cost is not None:  # the largest factor serves most, and that says nothing of its cost
+    if holdout is None or not evidence.is_enough or not evidence.rivals:
         return {}
     factor, scores = max(evidence.rivals.items(), key=lambda rival: mean_rate(rival[1], holdout))
     figures = {

@@ -36,10 +36,10 @@ class Money(NamedTuple):
 
         Costs run with time. Earnings go by the orders, so that they agree with the rate and the pace beside them.
         """
-        weights, by_fold = fold_weights(folds, holdout), np.array([cls.of(fold, worth) for fold in folds])
+        weights, by_fold = fold_weights(folds, holdout), [cls.of(fold, worth) for fold in folds]
         lengths = np.array([end - start for start, end in holdout.parts[: len(folds)]])
-        _, *costs = (weights * cycle / lengths @ by_fold).tolist()
-        earned_by_order = [cls.of(fold, worth).earned / max(fold.orders, 1) for fold in folds]
+        _, *costs = (weights * cycle / lengths @ np.array(by_fold)).tolist()
+        earned_by_order = [money.earned / max(fold.orders, 1) for money, fold in zip(by_fold, folds, strict=True)]
         return cls(orders * float(weights @ earned_by_order), *costs)
 
     @classmethod

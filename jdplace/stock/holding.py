@@ -10,7 +10,8 @@ from batchkit.errors import InputError
 from batchkit.reading.dates import DAY
 
 _SPANS = {"d": DAY, "w": 7 * DAY, "y": 365 * DAY}
-_MOST_COST = 10**12
+MOST_COST = 10**12
+FREE_TO_HOLD = "With a --holding-cost of zero, any amount of stock pays. Give --space, or a cost."
 
 
 class Holding(NamedTuple):
@@ -30,8 +31,8 @@ class Holding(NamedTuple):
                 "the catalogue's cost, such as 25%/y."
             )
         amount = float(found[1])
-        if not 0 <= amount <= _MOST_COST:
-            raise InputError(f"--holding-cost {text} must be from 0 to {_MOST_COST:g}.")
+        if not 0 <= amount <= MOST_COST:
+            raise InputError(f"--holding-cost {text} must be from 0 to {MOST_COST:g}.")
         if found[2]:
             return cls(amount / 100, _SPANS[found[3][0]], is_share=True)
         return cls(amount, _SPANS[found[3][0]], is_share=False)

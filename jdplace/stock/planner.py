@@ -135,8 +135,8 @@ class StockPlanner(Planner):
         return replace(self, method=replace(self.method, name=APART, pool=None), whole=self.whole or self).plan(size)
 
     def rivals(self, size: float) -> dict[str | float, Plan]:
-        """For one warehouse, the safety-stock rule at each factor."""
-        if self.is_linked:
+        """For one warehouse, the safety-stock rule at each factor. Its rates say nothing if holding has a cost."""
+        if self.is_linked or self.costs.holding_cost is not None:
             return {}
         factors = sorted({*FACTORS, self.method.safety_factor})
         return {factor: self._filled(self.ranking.safety_steps(factor), size) for factor in factors}

@@ -62,7 +62,7 @@ class Ranking:
     def steps_for(self, space: float) -> StepOrder:
         """The steps made again for one space, at which the orders that are refused leave their stock to others."""
         if self.shelf.costs_to_hold:
-            return self._steps_through_paying()
+            return self.rough_steps.up_to(self.paying)
         shelf, method, first = self.shelf.sized(space), self.method.name, self.rough_steps
         if not self.depends_on_space:
             return first
@@ -82,10 +82,6 @@ class Ranking:
         elif method == "cut" and len(scenarios.picks.sku) < _LONG_ORDERS * max(len(scenarios.weight), 1):
             return first
         return max(self._cut(method, allowed, level), first, key=merit)
-
-    def _steps_through_paying(self) -> StepOrder:
-        steps = self.rough_steps
-        return StepOrder(steps.sku, np.minimum(steps.level, self.paying[steps.sku])).then(StepOrder.to(self.paying))
 
     @cached_property
     def paying(self) -> Ints:

@@ -6,6 +6,7 @@ import numpy as np
 
 from batchkit.arrays import Floats, Ints, offsets
 from batchkit.lazy import cached_property
+from batchkit.reading.dates import WEEK
 from jdplace.demand.by_date import SLIGHT_SEASON
 from jdplace.demand.forecasts import Forecast
 from jdplace.demand.period_forecast import DatedForecast, Drawn
@@ -15,7 +16,6 @@ from jdplace.kernels.shelves import Picks
 from jdplace.orders.sales import MOST_UNITS, in_bundles
 from jdplace.orders.spans import Spans
 from jdplace.planning.calendar import Calendar
-from jdplace.planning.restocking import WEEK
 from jdplace.stock.past import Past, PeriodDemand, Timeline
 from jdplace.stock.replay import Queue
 from jdplace.stock.scenarios import Budget

@@ -11,10 +11,8 @@ from jdplace.demand.options import DemandOptions
 from jdplace.planning.calendar import Window
 from jdplace.planning.planner import Method
 from jdplace.planning.topology import Topology
-from jdplace.stock.holding import Holding
+from jdplace.stock.holding import FREE_TO_HOLD, MOST_COST, Holding
 from jdplace.stock.shelf import MAX_SPACE
-
-_MOST_COST = 10**12
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -81,10 +79,10 @@ class Costs:
     holding_cost: str | None = None
 
     def __post_init__(self) -> None:
-        check_range("--return-cost", self.return_cost or 0, 0, _MOST_COST)
-        check_range("--line-cost", self.line_cost or 0, 0, _MOST_COST)
+        check_range("--return-cost", self.return_cost or 0, 0, MOST_COST)
+        check_range("--line-cost", self.line_cost or 0, 0, MOST_COST)
         if self.order_worth is not None:
-            check_range("--order-worth", self.order_worth, 0, _MOST_COST, above=True)
+            check_range("--order-worth", self.order_worth, 0, MOST_COST, above=True)
         self.holding()
 
     def holding(self) -> Holding | None:
@@ -135,7 +133,7 @@ class LevelSettings:
                     "Give --space, or a --holding-cost beside --order-worth so that stock is held only if it pays."
                 )
             if not holding.amount:
-                raise InputError("With a --holding-cost of zero, any amount of stock pays. Give --space, or a cost.")
+                raise InputError(FREE_TO_HOLD)
         elif self.topology is not None and self.space is None and self.target_rate is None:
             self.topology.need_spaces("--space or --target-rate")
         elif (self.space is None) == (self.target_rate is None):

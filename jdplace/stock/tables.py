@@ -52,7 +52,7 @@ def plan_tables(
             own_sample, shelves[number], row, daily, site.calendar, line_cost / planner.worth
         )
         by_name[str(name)] = {
-            "levels": _level_table(planner, row, own_sample, last_sold, reorder_point),
+            "levels": _level_table(planner, row, own_sample, daily, last_sold, reorder_point),
             **planner.constraints.changes(orders, name, row > 0),
             "scenarios": _scenario_table(own_sample, orders, site.calendar, share),
             "skus": _sku_table(planner, number, row, daily > 0),
@@ -195,9 +195,14 @@ def _sales_share(site: StockPlanner, space: float) -> float:
 
 
 def _level_table(
-    planner: StockPlanner, level: Ints, sample: Scenarios | None, last_sold: NDArray[np.datetime64], reorder_point: Ints
+    planner: StockPlanner,
+    level: Ints,
+    sample: Scenarios | None,
+    daily: Floats,
+    last_sold: NDArray[np.datetime64],
+    reorder_point: Ints,
 ) -> pd.DataFrame:
-    shelf, daily = planner.shelves[0], _units_per_day(sample, planner.calendar, len(level))
+    shelf = planner.shelves[0]
     columns = {
         "level": level,
         "space": level * shelf.volume,

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from batchkit.reading.dates import DAY, show_moment
+from batchkit.reading.dates import DAY, WEEK, show_moment
 from batchkit.wording import Words, amount, counted
 from jdplace.planning.counting import Counting
 from jdplace.planning.folds import FEWEST_ORDERS
-from jdplace.planning.restocking import NO_LEAD_TIME, WEEK, show_length
+from jdplace.planning.restocking import NO_LEAD_TIME, show_length
 from jdplace.stock.earning import Earning, Money
 from jdplace.stock.shelf import MAX_SPACE, ROUNDING
 from jdplace.studies.cycle import Record

@@ -44,7 +44,7 @@ _UNSEEN, _IN_VAIN, _LONGEST_STAY = 0.25, 0.1, 10
 """A spare unit is paid for in its own period, and then stays. The orders of the next lead time are placed before anyone
 knows that it is spare, which adds the first share of that time. And it waits its turn behind the other spare units, for
 at most so many periods. The second share of that wait is in vain, while in the rest it guards against running out.
-They were chosen on the exact optima for Poisson demand, and on the weekly sales of eight shops."""
+They were chosen on exact optima for Poisson demand, and on seven public sets of weekly sales and a synthetic one."""
 _YEAR = 52
 """In cycles. Stock that does not sell is taken to stay so long."""
 _SURELY_SPARE = 3

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from batchkit.arrays import Floats, Ints, offsets
-from batchkit.reading.dates import HOUR
+from batchkit.reading.dates import HOUR, WEEK
 from batchkit.reading.ids import as_text
 from jdplace.defaults import SAFETY_FACTOR, STOCK_RULES
 from jdplace.demand.pace import Pace, time_to_keep
@@ -17,7 +17,7 @@ from jdplace.demand.stock_outs import Gaps
 from jdplace.orders.order_types import positions
 from jdplace.orders.spans import Spans
 from jdplace.planning.planner import Method
-from jdplace.planning.restocking import WEEK, Restocking
+from jdplace.planning.restocking import Restocking
 from jdplace.planning.stored import start_of_cycle, training_period, window_of
 from jdplace.stock.shelf import NO_CEILING, Shelf
 from jdplace.stock.stored import Stocked, StoredPlan

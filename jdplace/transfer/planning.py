@@ -15,6 +15,7 @@ from jdplace.demand.stock_outs import StockOuts
 from jdplace.orders.catalogue import named
 from jdplace.orders.lines import OrderInput
 from jdplace.orders.options import ReadOptions
+from jdplace.stock.holding import FREE_TO_HOLD
 from jdplace.stock.result import NetworkStockPlan, StockPlan
 from jdplace.stock.settings import Costs
 from jdplace.stock.shelf import MAX_SPACE, check_packs
@@ -101,7 +102,7 @@ def plan_transfers(
     counts = Counts.read(on_hand, supply, max_send, reading)
     holding = plan.costs.holding()
     if space is None and plan.summary.get("space_is_limited") is False and not (holding and holding.amount):
-        raise InputError("With a --holding-cost of zero, any amount of stock pays. Give --space, or a cost.")
+        raise InputError(FREE_TO_HOLD)
     if space is not None:
         plan = replace(plan, warehouses={name: one._replace(space=space) for name, one in plan.warehouses.items()})
     if whole_packs is not None:

@@ -6,11 +6,11 @@ import numpy as np
 
 from batchkit.arrays import Floats, Ints, offsets
 from batchkit.executor import generator
+from batchkit.reading.dates import WEEK
 from jdplace.demand.period_forecast import DatedForecast
 from jdplace.demand.scatter import Scatter
 from jdplace.kernels.shelves import Picks
 from jdplace.orders.sales import MOST_UNITS, in_bundles
-from jdplace.planning.restocking import WEEK
 from jdplace.stock.past import PeriodDemand
 from jdplace.transfer.on_hand import Count
 from jdplace.transfer.outlook import Outlook

@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from batchkit.reading.dates import WEEK
 from jdplace import backtest, evaluate, place, plan_network, plan_stock, read_orders
 from jdplace.demand.history import History
 from jdplace.demand.trend import HALF_LIVES, moving_averages
 from jdplace.orders.synthetic import generate
-from jdplace.planning.restocking import WEEK
 from tests.jdplace.plain import lines
 from tests.jdplace.shops import daily
 
