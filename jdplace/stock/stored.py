@@ -147,7 +147,10 @@ class StoredPlan:
         if products is not None:
             warn_of_guesses(products.table.name, int(shelf.guessed[known.holding(amounts.rows.skus)].sum()))
 
-        by_warehouse = {key: by_warehouse_checked(key, one, list(spaces)) for key, one in stored.items()}
+        is_of_sales = "pace" in stored and "dispersion" in stored["pace"].columns.column_names
+        by_warehouse = {
+            key: by_warehouse_checked(key, one, list(spaces), is_of_sales=is_of_sales) for key, one in stored.items()
+        }
         warehouses = {}
         for name in known.warehouses or (None,):
             others = {key: own.get(name, own.get(None, stored[key].columns[:0])) for key, own in by_warehouse.items()}

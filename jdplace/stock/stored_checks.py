@@ -1,5 +1,6 @@
 """The tables that a plan keeps beside its levels, and what must hold of them. `stored.py` reads them through this."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -14,6 +15,7 @@ from batchkit.reading.schema import Role, Schema
 from batchkit.reading.table import Table
 from batchkit.wording import counted
 from jdplace.demand.pace import MOST_GROWTH
+from jdplace.demand.period_forecast import MOST_FORETOLD
 from jdplace.demand.scatter import MOST_DISPERSION, MOST_LUMPS, Scatter
 from jdplace.orders.columns import SKU, WAREHOUSE
 from jdplace.orders.limits import checked_limits
@@ -30,13 +32,15 @@ _RANGES = {
     **dict.fromkeys(("weight", "value", "planned_level"), (0, _MOST_AMOUNT)),
     "orders": (0, 10**7),
     "growth": (0, MOST_GROWTH),
-    **dict.fromkeys(_FORETOLD, (0, 10**12)),
+    **dict.fromkeys(_FORETOLD, (0, MOST_FORETOLD)),
     "lumps": (0, MOST_LUMPS),
     "dispersion": (0, MOST_DISPERSION),
     **dict.fromkeys(("share", "sales_share"), (0, 1)),
     "lead_hours": (0, _MOST_HOURS),
     "cycle_hours": (1, _MOST_HOURS),
 }
+_RANGES_OF_SALES = _RANGES | dict.fromkeys(_FORETOLD, (0, 10**12))
+"""Sales are drawn in bundles, so a large forecast does not become as many orders."""
 _FRACTIONS = ("weight", "value", "orders", "growth", "share", "sales_share", *Scatter._fields, *_FORETOLD)
 _OF_THE_WAREHOUSE = ("growth", "share", "sales_share", "lead_hours", "cycle_hours")
 
@@ -62,10 +66,12 @@ SCHEMAS = {
 }
 
 
-def by_warehouse_checked(key: str, table: Table, warehouses: list[str | None]) -> dict[str | None, pa.Table]:
+def by_warehouse_checked(
+    key: str, table: Table, warehouses: list[str | None], *, is_of_sales: bool
+) -> dict[str | None, pa.Table]:
     """Each warehouse's rows of one of the `SCHEMAS`, in their right turn. They may have been sorted or deleted."""
     columns = table.columns
-    _check_cells(table)
+    _check_cells(table, _RANGES_OF_SALES if is_of_sales else _RANGES)
     if key == "skus":
         checked_limits(table)
     arranged = {"scenarios": _in_turn, "skus": _once_each, "pace": _hour_by_hour, "forecast": _date_by_date}[key]
@@ -80,7 +86,7 @@ def by_warehouse_checked(key: str, table: Table, warehouses: list[str | None]) -
     return {name: arranged(rows, table.name) for name, rows in found.items()}
 
 
-def _check_cells(table: Table) -> None:
+def _check_cells(table: Table, ranges: Mapping[str, tuple[float, float]]) -> None:
     def refuse(is_wrong: Bools, cause: str) -> None:
         if is_wrong.any():
             raise _damaged(table.name, f"row {np.argmax(is_wrong) + 1:,} below the header {cause}")
@@ -90,10 +96,10 @@ def _check_cells(table: Table) -> None:
             refuse(column.is_null().to_numpy(), "has no SKU")
         elif name in ("hour", "date", "until"):
             refuse(column.is_null().to_numpy(), f"has no {name}")
-        elif name in _RANGES:
+        elif name in ranges:
             if name == "value":  # it is blank at a warehouse whose orders all count 1, where another's do not
                 column = column.fill_null(1)
-            number, (least, most), kind = column.to_numpy(), _RANGES[name], "number"
+            number, (least, most), kind = column.to_numpy(), ranges[name], "number"
             is_right = (number >= least) & (number <= most)
             if name not in _FRACTIONS:
                 is_right, kind = is_right & (number == np.floor(number)), "whole number"

@@ -240,3 +240,14 @@ def test_inspect_shows_no_dated_column_as_unused():
     wide = TABLE.pivot(index="sku", columns="date", values="quantity").rename(columns=lambda date: str(date.date()))
     columns = jdplace.inspect(wide.reset_index(), reading=SALES).columns
     assert [column["role"] for column in columns] == ["sku", "date", "quantity"]
+
+
+def test_only_a_plan_of_sales_may_have_a_forecast_of_millions():
+    count, forecast = pd.DataFrame({"sku": ["S001"], "quantity": [0]}), TABLE[30:32].assign(date=[week(30), week(31)])
+    of_sales = plan_stock(TABLE.assign(quantity=TABLE.quantity * 10**7), **WEEKLY, costs=PRICES, estimate=False)
+    assert plan_transfers(of_sales, count).units_to_send > 10**7
+    lines = TABLE[TABLE.quantity > 0].reset_index(names="order_id")
+    of_orders = plan_stock(lines, **QUICK | {"reading": None}, forecast=forecast.rename(columns={"quantity": "units"}))
+    of_orders.forecast["expected_units"] = 10.0**7
+    with pytest.raises(InputError, match="from 0 to 2,083,333"):
+        plan_transfers(of_orders, count, costs=Costs(return_cost=1))
