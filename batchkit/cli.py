@@ -31,6 +31,7 @@ Group = TypeVar("Group")
 
 PACKAGES = ("batchkit", "jdplace", "rideshare")
 _USUAL = "Usual options"
+_IDLE = "batchkit.idle_options"
 _PROGRESS_LOGGERS = (
     "batchkit.checkpoint",
     "batchkit.machine_code",
@@ -232,8 +233,14 @@ def warn_if_idle(*names: str, unless: object, without: str) -> None:
     """Warn of options that were typed in vain."""
     if unless:
         return
+    not_in_force(*names)
     for name in filter(is_typed, names):
         warn_of_idle(f"--{name.replace('_', '-')}", without)
+
+
+def not_in_force(*names: str) -> None:
+    """Keep some options off the report's list, since they decide nothing in this run."""
+    click.get_current_context().meta.setdefault(_IDLE, set()).update(names)
 
 
 def epilog(examples: Sequence[str]) -> str:
@@ -278,7 +285,9 @@ def _run(function: Callable[..., Outcome], sections: str, /, **flags: Any) -> No
             from batchkit.report.page import write_page
 
             report_sections = resolve_name(sections)(outcome.subject)
-            files["report.html"] = partial(write_page, outcome.words, report_sections, summary, said.notes)
+            idle = context.meta.get(_IDLE, ())
+            in_force = {"options": {name: value for name, value in sorted(flags.items()) if name not in idle}}
+            files["report.html"] = partial(write_page, outcome.words, report_sections, summary | in_force, said.notes)
         written = folder.publish(files | dict(outcome.files), summary, files_read)
     if flags["json"]:
         click.echo(to_json(written))

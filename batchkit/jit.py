@@ -54,7 +54,10 @@ def step(function: Function) -> Function:
 
 
 def pasted(function: Function) -> Function:
-    """Like `inline`, but compiled anew within each caller, so it may grow a list."""
+    """Like `inline`, but compiled anew within each caller, so it may grow a list.
+
+    It also suits a thin layer over much code, all of which numba would otherwise optimise once more for that layer.
+    """
     return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
 
 
@@ -83,6 +86,12 @@ def packed(high: Any, low: Any) -> Any:
 @inline
 def unpacked(pair: Any) -> tuple[Any, Any]:
     return pair >> 32, pair & 0xFFFFFFFF
+
+
+@inline
+def wide(number: Any) -> int:
+    """In 64 bits. For 32, numba would compile a step once more, or find two types for one result."""
+    return np.int64(number)  # type: ignore[return-value]
 
 
 @inline

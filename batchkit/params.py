@@ -138,15 +138,13 @@ def repeatable(flag: str, meaning: str) -> Decorator:
     return option(flag, multiple=True, callback=unpacked, metavar="NAME", help=f"{meaning} Repeatable.")
 
 
-def column_options(*roles: str, title: str = "Column names") -> Decorator:
-    """A `--<role>-col` flag for each role."""
-    return section(
-        title,
-        *(
-            option(f"--{role.replace('_', '-')}-col", metavar="NAME", help=f"Column that holds {role}.")
-            for role in roles
-        ),
-    )
+def column_options(*roles: str, title: str = "Column names", short: str = "") -> Decorator:
+    """A `--<role>-col` flag for each role. With a `short` suffix, each may also be written without that."""
+    flags = []
+    for role in roles:
+        names = [f"--{name.replace('_', '-')}-col" for name in dict.fromkeys((role, role.removesuffix(short)))]
+        flags.append(option(*names, metavar="NAME", help=f"Column that holds {role}."))
+    return section(title, *flags)
 
 
 RUNNING = "Running and output"

@@ -1,4 +1,4 @@
-"""Fleets: what they serve, an audit of their rides, and their speed beside 0.2.0's and RidePy's."""
+"""Fleets: what they serve, an audit of their rides, and their speed beside the last release's and RidePy's."""
 
 import resource
 import statistics
@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from match import MONDAYS, rush_hour
-from measure import ROOT, WORK, against_release, main, python, released_source, report
+from measure import LAST_RELEASE, ROOT, WORK, against_release, main, python, released_source, report
 
 import rideshare
 from rideshare.settings import REQUEST_WORTH
@@ -63,7 +63,7 @@ def chattanooga(data: Path) -> Path:
 
 
 def other_cities(data: Path | None) -> None:
-    """Too few cars, enough, and twice enough, beside the dispatcher of 0.2.0."""
+    """Too few cars, enough, and twice enough, beside the dispatcher of the last release."""
     if data is None:
         return
     hour = pd.read_parquet(data / MONDAYS)
@@ -80,14 +80,16 @@ def other_cities(data: Path | None) -> None:
     )
     town = (data / "trips/chattanooga_paratransit.parquet", "--network", chattanooga(data))
     chengdu = (data / "trips/chengdu_trips.parquet", "--network", data / "trips/chengdu.graphml.gz")
+    monday = (data / MONDAYS, "--network", rush_hour(data)[2], "--since", "2015-07-06", "--until", "2015-07-07")
     for name, flags in {
+        "Manhattan": (*monday, "--warm-up", 60, "--seats", 4, "--cars", "1200,1750,3500"),
         "a twentieth of Manhattan": (*thin, "--seats", 4, "--cars", "120,250,500"),
         "Chengdu": (*chengdu, "--seats", 4, "--cars", "1500,4000,8000"),
         "Chattanooga": (*town, "--seats", 8, "--max-wait", 900, "--stop-time", 120, "--cars", "6,12,24"),
         "Chattanooga, 180 s": (*town, "--seats", 8, "--cars", "20,300,600"),
     }.items():
         tables = []
-        for source in (ROOT, released_source("0.2.0")):
+        for source in (ROOT, released_source(LAST_RELEASE)):
             python("-m", "rideshare", "fleet", *flags, "--no-minimum", "--quiet", "--out", WORK / "out", source=source)
             tables.append(pd.read_parquet(WORK / "out/fleets.parquet").eval("empty = empty_km / vehicle_km"))
         for now, then in zip(*(table.itertuples() for table in tables), strict=True):
@@ -109,13 +111,15 @@ def speed(data: Path | None) -> None:
             4,
             "--no-minimum",
         )
-        against_release("one fleet", *line, "--cars", 1600, release="0.2.0", most=4, repeats=3)
-        against_release("a search", *line, "--target-rate", 0.98, release="0.2.0", most=3, repeats=1)
+        against_release("one fleet", *line, "--cars", 1600, most=1.15)
+        against_release("a search", *line, "--target-rate", 0.98, most=1.15, repeats=3)
 
 
 def cpu_seconds(trips: rideshare.Trips, cars: int) -> float:
     """Of one fleet's run, without the driving times that every fleet shares."""
-    from rideshare.fleet.days import Terms, Trial, prepare_days, run_fleet
+    from rideshare.fleet.days import Trial, prepare_days
+    from rideshare.fleet.running import run_fleet
+    from rideshare.fleet.terms import Terms
     from rideshare.trips.periods import Window
 
     days = prepare_days(trips, Window.around(trips.time), Terms(rideshare.Service(), 0.4, 0, REQUEST_WORTH), 0, 0, 2)

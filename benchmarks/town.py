@@ -1,8 +1,11 @@
-"""A town's whole day: what booking and shifts save, the routes beside VROOM's, and the time that a month takes."""
+"""A town's whole day: what booking and shifts save, the routes beside two peers', and the time that a month takes."""
 
 import sys
 import time
+from datetime import timedelta
+from importlib.util import find_spec
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,12 +13,15 @@ from fleet import chattanooga
 from measure import ROOT, WORK, generated, main, python, report
 
 import rideshare
-from rideshare.fleet.days import Terms, Trial, prepare_days, run_fleet
+from rideshare.fleet.days import Trial, prepare_days
+from rideshare.fleet.running import Run, run_fleet
+from rideshare.fleet.terms import Terms
 from rideshare.settings import REQUEST_WORTH
 from rideshare.trips.periods import Window
 
 SERVICE = rideshare.Service(max_wait=900)
 TERMS = {"seats": [12], "stop_time": 120, "detour_slack": 600, "service": SERVICE, "minimum": False}
+PEER_CARS = 8
 
 
 def february(data: Path | None) -> rideshare.Trips:
@@ -28,7 +34,7 @@ def february(data: Path | None) -> rideshare.Trips:
 
 def booking(data: Path | None) -> None:
     sys.path.append(str(ROOT))
-    from tests.rideshare.fleet.audit import audit
+    from tests.rideshare.fleet.audit import audit_runs
 
     trips = february(data)
     now, booked = (rideshare.simulate_fleet(trips, target_rate=0.98, book_ahead=ahead, **TERMS) for ahead in (0, 1440))
@@ -46,58 +52,94 @@ def booking(data: Path | None) -> None:
     depot = len(trips.network) // 2
     place = trips.network.longitude[depot], trips.network.latitude[depot]
     based = rideshare.simulate_fleet(trips, shifts=booked.shifts, depot=place, book_ahead=1440, **TERMS)
-    audit(based.rides, trips.network, 120, 900, slack=600, shifts=booked.shifts, depot=depot)
+    asked = based.rides[["trip_id", "request_time", "earliest_pickup_time", "party"]]
+    rules = {"seats": 12, "stop_time": 120, "max_wait": 900, "slack": 600}
+    audit_runs(based.runs, asked, trips.network, shifts=booked.shifts, depot=depot, **rules)
     report("those shifts from a depot serve", based.served_rate, "audited")
 
 
-def peer(data: Path | None) -> None:
-    """Both start and end at a depot, have the same vehicles, and use one thread. VROOM is given its table of drives."""
-    try:
-        import vroom
-    except ImportError:
-        print("VROOM is skipped: pip install pyvroom.")
-        return
-    from rideshare.kernels.driving import drives
+class Bookings(NamedTuple):
+    """A day for a peer. Node 0 is the depot, and each row of `riders` is origin, destination, party and earliest."""
 
-    trips, cars = february(data), 8
+    seconds: np.ndarray
+    riders: list[tuple[int, int, int, int]]
+
+
+def by_vroom(day: Bookings, limit: float | None) -> float:
+    """The seconds of driving, or infinity if a rider is left. With a limit, the best of its levels of exploration."""
+    import vroom
+
+    driving = []
+    for level in (5,) if limit is None else (0, 1, 5):
+        problem = vroom.Input()
+        problem.set_durations_matrix("car", day.seconds.astype(np.uint32))
+        problem.add_vehicle([vroom.Vehicle(one + 1, start=0, end=0, capacity=[12]) for one in range(PEER_CARS)])
+        for one, (origin, destination, party, opens) in enumerate(day.riders, 1):
+            pickup = vroom.ShipmentStep(one, origin, 120, time_windows=[vroom.TimeWindow(opens, opens + 900)])
+            problem.add_shipment(pickup, vroom.ShipmentStep(one, destination, 120), vroom.Amount([party]))
+        timeout = None if limit is None else timedelta(seconds=limit)
+        solved = problem.solve(exploration_level=level, nb_threads=1, timeout=timeout).summary
+        driving.append(np.inf if solved.unassigned else solved.duration)
+    return min(driving)
+
+
+def by_pyvrp(day: Bookings, limit: float | None) -> float:
+    """It has no end of its own, so its full effort is half a minute."""
+    import pyvrp
+    from pyvrp.stop import MaxRuntime
+
+    stop_times = {"pickup_service_duration": 120, "delivery_service_duration": 120}
+    problem = pyvrp.ProblemData(
+        locations=[pyvrp.Location(0, 0) for _ in day.seconds],
+        clients=[],
+        depots=[pyvrp.Depot(0)],
+        vehicle_types=[pyvrp.VehicleType(PEER_CARS, capacity=[12])],
+        distance_matrices=[day.seconds],
+        duration_matrices=[day.seconds],
+        shipments=[
+            pyvrp.Shipment(origin, destination, opens, opens + 900, amount=[party], **stop_times)
+            for origin, destination, party, opens in day.riders
+        ],
+    )
+    return pyvrp.solve(problem, MaxRuntime(limit or 30), collect_stats=False).cost()
+
+
+def peer(data: Path | None) -> None:
+    """All start and end at a depot, have the same vehicles, and use one thread. The peers get a table of the drives."""
+    if not (find_spec("vroom") and find_spec("pyvrp")):
+        print("The peers are skipped: pip install pyvroom pyvrp.")
+        return
+    trips = february(data)
     depot = int(np.bincount(trips.origin).argmax())
     terms = Terms(SERVICE, 5, 120, REQUEST_WORTH, 86_400, 1440, depot)
     days = prepare_days(trips, Window.around(trips.time), terms, 0, 0, 2)
-    run_fleet(days, (Trial(12, cars), 0))
+    run_fleet(days, (Trial(12, PEER_CARS), 0))
     rows = []
     for day in np.argsort(-np.diff(days.bounds), kind="stable")[:10]:
         started = time.process_time()
-        car, _, _, totals = run_fleet(days, (Trial(12, cars), day))
-        ours = time.process_time() - started
-        riders = days.riders[days.span(day)][np.array(car) >= 0]
-        nodes, number = np.unique([depot, *riders["origin"], *riders["destination"]], return_inverse=True)
-        start, end = np.meshgrid(nodes.astype(np.int32), nodes.astype(np.int32), indexing="ij")
-        seconds = (drives(days.city.drives.forward, start.ravel(), end.ravel()) / 1000).round().astype(np.uint32)
-        problem = vroom.Input()
-        problem.set_durations_matrix("car", seconds.reshape(len(nodes), -1))
-        problem.add_vehicle(
-            [vroom.Vehicle(one + 1, start=int(number[0]), end=int(number[0]), capacity=[12]) for one in range(cars)]
-        )
-        for one, (rider, origin, destination) in enumerate(zip(riders, *np.split(number[1:], 2), strict=True), 1):
-            opens = 86_400 + int(rider["earliest"]) // 1000
-            pickup = vroom.ShipmentStep(one, int(origin), 120, time_windows=[vroom.TimeWindow(opens, opens + 900)])
-            problem.add_shipment(
-                pickup, vroom.ShipmentStep(one, int(destination), 120), vroom.Amount([int(rider["party"])])
-            )
-        started = time.process_time()
-        solved = problem.solve(exploration_level=5, nb_threads=1).summary
-        rows.append(
-            (np.sum(totals, axis=0)[0] / 1000, solved.duration, ours, time.process_time() - started, solved.unassigned)
-        )
-    table = pd.DataFrame(rows, columns=["ours", "theirs", "our_time", "their_time", "unassigned"])
-    sums, worst = table.sum(), (table.ours / table.theirs).max()
-    report(
-        "driving / VROOM's",
-        sums.ours / sums.theirs,
-        f"worst day {worst:.3f}; it left {sums.unassigned:.0f} stops",
-        most=1.05,
-    )
-    report("time / VROOM's", sums.our_time / sums.their_time, f"{sums.our_time:.1f} s, {sums.their_time:.1f} s", most=1)
+        run = Run.of(run_fleet(days, (Trial(12, PEER_CARS), day)))
+        row = {"ours": run.totals[:, 0].sum() / 1000, "time": time.process_time() - started}
+        riders = days.riders[days.span(day)][run.duty >= 0]
+        nodes = pd.Index(pd.unique(np.array([depot, *riders["origin"], *riders["destination"]])))
+        listed = days.city.drives.row[nodes]
+        seconds = (days.city.drives.legs[np.ix_(listed, listed)][:, :, 0] / 1000).round().astype(np.int64)
+        ends = [nodes.get_indexer(riders[end]).tolist() for end in ("origin", "destination")]
+        opens = 86_400 + riders["opens"] // 1000
+        bookings = Bookings(seconds, list(zip(*ends, riders["party"].tolist(), opens.tolist(), strict=True)))
+        for name, solver in (("VROOM", by_vroom), ("PyVRP", by_pyvrp)):
+            row[name] = solver(bookings, row["time"])
+            started = time.process_time()
+            row[f"{name} in full"] = solver(bookings, None)
+            row[f"{name} time"] = time.process_time() - started
+        rows.append(row)
+    table = pd.DataFrame(rows)
+    sums = table.sum()
+    for effort, most in (("", 1.01), (" in full", None)):
+        better = table[[f"VROOM{effort}", f"PyVRP{effort}"]].min(axis=1)
+        detail = f"worst day {(table.ours / better).max():.3f}; "
+        detail += ", ".join(f"{name} {sums.ours / sums[name + effort]:.3f}" for name in ("VROOM", "PyVRP"))
+        report(f"driving / the better peer's{effort or ' in our time'}", sums.ours / better.sum(), detail, most=most)
+    report("our time, s", sums.time, f"in full, VROOM {sums['VROOM time']:.0f} s and PyVRP {sums['PyVRP time']:.0f} s")
 
 
 def speed(_: Path | None) -> None:

@@ -16,6 +16,7 @@ if TYPE_CHECKING:  # type checkers and editors read these imports, and a test ho
     from rideshare.matching.match import match as match
     from rideshare.matching.simulation import Simulation as Simulation
     from rideshare.matching.simulation import simulate as simulate
+    from rideshare.settings import FleetRules as FleetRules
     from rideshare.settings import Market as Market
     from rideshare.settings import Selection as Selection
     from rideshare.settings import Service as Service
@@ -44,7 +45,7 @@ else:
             "rideshare.market.profit": "Profit profit",
             "rideshare.matching.match": "Matching match",
             "rideshare.matching.simulation": "Simulation simulate",
-            "rideshare.settings": "Market Selection Service",
+            "rideshare.settings": "FleetRules Market Selection Service",
             "rideshare.streets.files": "download_network",
             "rideshare.streets.network": "Network",
             "rideshare.streets.opening": "read_network",

@@ -34,7 +34,10 @@ MAX_WAITS = (60, 120, 180)
 ELASTICITIES = (-0.5, -1.0, -2.0)
 OPT_INS = (0.1, 0.2, 0.4)
 SEATS = (1, 2, 4)
+MAX_SEATS = 30
 STOP_TIME = 30.0
+LONGEST_STOP, LONGEST_RIDE = 3600, 604_800
+"""In seconds."""
 REQUEST_WORTH = 12_000.0
 LENGTH_UNITS = {"m": 1.0, "ft": 0.3048, "km": 1000.0, "mi": 1609.344}
 TIME_UNITS = {"s": 1.0, "min": 60.0, "h": 3600.0, "ms": 0.001}
@@ -88,6 +91,46 @@ class Service:
         check_range("--batch-interval (seconds)", self.batch_interval, 0.1, 7200)
         if self.seats is not None:
             check_count("--seats", self.seats, 1, 100)
+
+
+@dataclass(frozen=True, kw_only=True)
+class FleetRules:
+    """More rules for a fleet's riders and vehicles. A trip's or a shift's own column replaces each.
+
+    Parameters
+    ----------
+    max_ride
+        The most seconds that any rider spends aboard. The detour limit holds too.
+    wheelchair_places
+        The wheelchair places in each vehicle, beside its seats. By default a wheelchair user takes a seat.
+    wheelchair_stop_time
+        In place of the stop time, the seconds that a car halts at each stop of a party with a wheelchair.
+    effort
+        Multiplies the rounds of the search on bookings, from 0 to 10,000.
+
+    Raises
+    ------
+    InputError
+        If a value is out of range.
+
+    Examples
+    --------
+    >>> import rideshare
+    >>> rideshare.FleetRules(wheelchair_places=2, max_ride=3600).effort
+    1.0
+    """
+
+    max_ride: float | None = None
+    wheelchair_places: int | None = None
+    wheelchair_stop_time: float | None = None
+    effort: float = 1.0
+
+    def __post_init__(self) -> None:
+        if self.max_ride is not None:
+            check_range("--max-ride (seconds)", self.max_ride, 0, LONGEST_RIDE, above=True)
+        check_count("--wheelchair-places", self.wheelchair_places or 0, 0, MAX_SEATS)
+        check_range("--wheelchair-stop-time (seconds)", self.wheelchair_stop_time or 0, 0, LONGEST_STOP)
+        check_range("--effort", self.effort, 0, 10_000)
 
 
 @dataclass(frozen=True, kw_only=True)

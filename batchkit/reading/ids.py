@@ -45,6 +45,8 @@ def to_ids(column: pa.Array) -> pa.Array:
         return column.cast(pa.int64())
     if pa.types.is_floating(column.type):
         return _float_ids(column)
+    if pa.types.is_duration(column.type):  # a cast would give its count of microseconds
+        return pa.array([None if span is None else str(span) for span in column.to_pylist()], pa.large_string())
     if pa.types.is_decimal(column.type):
         return pc.replace_substring_regex(column.cast(pa.large_string()), r"\.0*$", "")
     if _is_plain(column):

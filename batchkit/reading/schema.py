@@ -4,9 +4,9 @@ import inspect
 import re
 import shlex
 import unicodedata
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
-from typing import TYPE_CHECKING, Any, Literal, Self
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Self
 from zoneinfo import ZoneInfo
 
 from batchkit.errors import InputError, check_choice, some
@@ -204,7 +204,7 @@ class Role:
     with_instant: bool = False
     """For a time: whether to add a column "<name> instant", which runs on evenly when the clocks change."""
     selects: bool = False
-    """For a time: whether rows are selected by it, where it is filled, and not by the schema's first role."""
+    """For a time: whether the schema's `time_of` needs it."""
     with_unit: bool = False
     """For a number: whether a unit may follow it, which then goes in a column "<name> unit"."""
     hints: str = ""
@@ -238,6 +238,14 @@ class Layout:
     line_prefix: str
 
 
+class Fault(NamedTuple):
+    """The rows whose value for a role cannot be right, as a mask in which a null is no fault, and why."""
+
+    role: str
+    rows: Any
+    cause: str
+
+
 @dataclass(frozen=True)
 class Schema:
     """A kind of table. A file must hold all the roles of one entry of `needs`."""
@@ -264,6 +272,10 @@ class Schema:
     """Whether to read an unused column too, as text, for the caller to judge. It gets the name and the first rows."""
     advice: "Callable[[Source], str] | None" = None
     """What else to try when a column is missing."""
+    time_of: Callable[[Mapping[str, Any]], Any] | None = None
+    """From typed columns, the time by which each row is selected. By default it is the first role's."""
+    faults: Callable[[Mapping[str, Any]], Iterable[Fault]] | None = None
+    """Checks each batch of typed columns, while the place of each row in its file is still known."""
 
     def __post_init__(self) -> None:
         if self.kind:

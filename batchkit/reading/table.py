@@ -312,14 +312,24 @@ class _File:
             for role in self._roles():
                 if role.with_instant:
                     batch.typed[f"{role.name} instant"] = self._instants(role, batch)
+            self._check(batch)
             yield batch.typed | {name: clues.cells(batch.raw[index]) for name, index in self.watched.items()}
+
+    def _check(self, batch: "_Batch") -> None:
+        if self.schema.faults is None:
+            return
+        for role, rows, cause in self.schema.faults(batch.typed):
+            first = pc.index(rows, True).as_py()
+            if first >= 0:
+                raise self._bad_value(BadValueError(first, cause), self.chosen[role], batch)
 
     def _select_by_time(self, batch: "_Batch", select: SelectTimes) -> None:
         """Convert the times that rows are selected by, and drop the other rows."""
         selecting = [role for role in self._roles() if role.selects or role is self.schema.roles[0]]
         batch.typed |= {role.name: self._convert(role, batch) for role in selecting}
-        # A role that `selects` overrides the schema's first role, wherever it is filled.
-        time = pc.coalesce(*(batch.typed[role.name] for role in reversed(selecting)))
+        time = batch.typed[self.schema.roles[0].name]
+        if self.schema.time_of is not None:
+            time = self.schema.time_of(batch.typed)
         batch.drop("blank time", time.is_null())
         is_selected = select(time.drop_null().cast(pa.int64()).to_numpy())
         batch.drop(OUT_OF_PERIOD, pa.array(~is_selected))

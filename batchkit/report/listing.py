@@ -1,7 +1,7 @@
 """A table of a report. All its rows are plain HTML, which page.js then lets the reader search, sort and save."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from decimal import Decimal
 from html import escape
@@ -37,7 +37,8 @@ class Listing:
 
     `order` is a sentence such as "The best come first.", which goes when the reader sorts the rows in another way.
     `stamp`, such as "Order of 2024-03-18", tells this list from another of its title. It is on the screen, on each
-    printed page and in the name of a saved file, and a list that has one starts a new page.
+    printed page and in the name of a saved file, and a list that has one starts a new page. The fractions in the
+    columns that are `rounded_down` show as the tenth of a percent below them.
     """
 
     title: str
@@ -47,6 +48,7 @@ class Listing:
     source: str | None = None
     order: str = ""
     stamp: str = ""
+    rounded_down: Collection[str] = ()
 
     def html(self, file: str) -> str:
         """The stamp, the caption and the table. `file` is where the `source` was written."""
@@ -65,7 +67,12 @@ class Listing:
         kinds = [_kind_of(column) for _, column in table.items()]
         headings = [self.headings[name] for name in table]
         head = "".join(_tag("th", heading, kind) for heading, kind in zip(headings, kinds, strict=True))
-        cells = [_cells(table[name], heading, kind) for name, heading, kind in zip(table, headings, kinds, strict=True)]
+        cells = []
+        for name, heading, kind in zip(table, headings, kinds, strict=True):
+            shown = table[name]
+            if name in self.rounded_down:
+                shown = np.floor(shown * 1000 + 1e-9) / 1000
+            cells.append(_cells(table[name], _texts(shown, heading), heading, kind))
         body = "\n".join(f"<tr>{''.join(row)}</tr>" for row in zip(*cells, strict=True))
         return (
             f"{stamp}{self._caption(cut)}<table{self._attributes(headings, kinds)}>"
@@ -116,8 +123,7 @@ def _kind_of(column: pd.Series) -> str:
     return ""
 
 
-def _cells(column: pd.Series, heading: str, kind: str) -> list[str]:
-    texts = _texts(column, heading)
+def _cells(column: pd.Series, texts: list[str], heading: str, kind: str) -> list[str]:
     if kind not in ("number", "date"):
         return [_tag("td", text, _kind_of_text(text)) for text in texts]
     cells = []

@@ -8,8 +8,9 @@ from typing import Any
 import click
 
 import rideshare
-from batchkit.cli import flags_win, is_given, take, warn_if_idle
+from batchkit.cli import flags_win, is_given, not_in_force, take, warn_if_idle
 from batchkit.compiling import compiled_beside
+from batchkit.outputs import read_summary
 from batchkit.params import (
     PATH,
     CommaList,
@@ -69,8 +70,10 @@ trip_reading_options = options(
     column_options("request_time", "pickup_longitude", "pickup_latitude", "dropoff_longitude", "dropoff_latitude"),
     column_options("pickup_zone", "dropoff_zone", "origin_node", "destination_node", "trip_id", "party"),
     column_options("count", "earliest_pickup"),
+    column_options("latest_pickup_time", "earliest_dropoff_time", "latest_dropoff_time", short="_time"),
     reading_options,
 )
+amount_columns = column_options("longest_ride", "stop_time", "wheelchairs")
 trip_options = options(_placing_options, trip_reading_options)
 
 
@@ -121,6 +124,8 @@ def market(flags: dict[str, Any]) -> Market:
 def streets(flags: dict[str, Any]) -> Any:
     """The network, at one speed if that was given and the network has times."""
     if not is_given("speed"):
+        if (read_summary(flags["network"]) or {}).get("network_version", 1) != 1:  # it has times of its own
+            not_in_force("speed")
         return flags["network"]
     network = rideshare.read_network(flags["network"])
     if network.seconds is None:

@@ -6,10 +6,10 @@ from typing import Any
 import click
 
 import rideshare
-from batchkit.cli import Outcome, checkpoint_path, flags_win, job
+from batchkit.cli import Outcome, checkpoint_path, flags_win, job, take
 from batchkit.params import PATH, CommaList, option, section, seed_option, worker_options
 from rideshare.commands import flags as shared
-from rideshare.settings import MAX_DETOUR, REQUEST_WORTH, SEATS, STOP_TIME
+from rideshare.settings import MAX_DETOUR, REQUEST_WORTH, SEATS, STOP_TIME, FleetRules
 
 
 @job(
@@ -33,20 +33,25 @@ from rideshare.settings import MAX_DETOUR, REQUEST_WORTH, SEATS, STOP_TIME
     shared.SERVICE,
     option("--stop-time", default=STOP_TIME, metavar="SECONDS", help="How long a car halts."),
     option("--max-detour", default=MAX_DETOUR, help="Longest detour, as a fraction of a rider's solo time."),
+    option("--max-ride", metavar="SECONDS", help="Longest time aboard, whatever the detour limit allows."),
+    option("--wheelchair-places", type=int, metavar="N", help="In each car, beside the seats.  [default: seats do]"),
+    option("--wheelchair-stop-time", metavar="SECONDS", help="How long a car halts for a party with a wheelchair."),
     option("--request-worth", default=REQUEST_WORTH, metavar="SECONDS", help="Empty driving that a request is worth."),
 )
 @section(
     "A whole day's service",
     option("--book-ahead", metavar="MINUTES", help="Each trip was booked this long before its time."),
     option("--detour-slack", default=0.0, metavar="SECONDS", help="Added to every rider's longest ride."),
-    option("--shifts", type=PATH, metavar="FILE", help="In place of --cars, a table of start, end and cars."),
+    option("--shifts", type=PATH, metavar="FILE", help="In place of --cars, a table of shifts, or a roster."),
     option("--depot", type=CommaList(click.FLOAT), metavar="LONGITUDE,LATITUDE", help="Where cars start and end."),
     option("--cost-per-hour", type=float, metavar="MONEY", help="Cost of a vehicle on duty for an hour."),
     option("--cost-per-km", type=float, metavar="MONEY", help="Cost of driving a kilometre."),
+    option("--effort", default=FleetRules.effort, metavar="TIMES", help="Multiplies the search on bookings."),
 )
 @shared.wait_option
 @shared.speed_option
 @shared.trip_options
+@shared.amount_columns
 @seed_option
 @worker_options
 def command(**flags: Any) -> Outcome:
@@ -56,7 +61,8 @@ def command(**flags: Any) -> Outcome:
     """
     flags_win(flags, "cars", "target_rate", "shifts")
     seats = flags.pop("seats")
-    result = rideshare.simulate_fleet(**shared.grouped(flags), seats=seats, checkpoint=checkpoint_path())
+    rules = take(FleetRules, flags)
+    result = rideshare.simulate_fleet(**shared.grouped(flags), seats=seats, rules=rules, checkpoint=checkpoint_path())
     files = {}
     if result.is_a_day_plan:
         files["routes.geojson"] = result.write_routes

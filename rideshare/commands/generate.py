@@ -23,6 +23,8 @@ from batchkit.wording import Words
 @option("--window", default="08:00-09:00", metavar="FROM-TO", help="Time of day of the requests.")
 @option("--town", is_flag=True, help="A town's on-demand service, with trips out and back in a long window.")
 @option("--booked", default=0.0, metavar="SHARE", help="Share of the trips that are booked ahead.")
+@option("--appointments", default=0.0, metavar="SHARE", help="Share of the trips that are booked for an appointment.")
+@option("--wheelchairs", default=0.0, metavar="SHARE", help="Share of the trips whose rider is in a wheelchair.")
 @seed_option
 def command(**flags: Any) -> Outcome:
     """Write a synthetic city with one-way streets and commuter trips."""

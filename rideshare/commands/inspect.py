@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     ],
 )
 @shared.trip_reading_options
+@shared.amount_columns
 def command(files: Any, kind: str, **flags: Any) -> "Inspection":
     """Show how a file is read.
 

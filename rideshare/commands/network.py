@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 import rideshare
-from batchkit.cli import Outcome, flags_win, job, take, warn_if_idle
+from batchkit.cli import Outcome, flags_win, job, not_in_force, take, warn_if_idle
 from batchkit.params import PATH, CommaList, column_options, jobs_option, option, seed_option
 from rideshare.commands import flags as shared
 from rideshare.settings import LENGTH_UNITS, TIME_UNITS, Selection
@@ -48,6 +48,8 @@ def command(**flags: Any) -> Outcome:
     warn_if_idle(*of_the_file, unless=file, without="a street file")
     warn_if_idle("time_unit", unless=flags["edge_times"], without="--edge-times")
     warn_if_idle(*Selection.__annotations__, "drop", "keep", unless=flags["fit"], without="--fit")
+    if not flags["fit"]:
+        not_in_force("seed")
     if (file is None) == (flags["place"] is None):
         raise rideshare.InputError("Give either a street file or --place.")
     if flags["fit"] and flags["edge_times"]:
@@ -67,5 +69,6 @@ def command(**flags: Any) -> Outcome:
     dropped = {}
     if network.nodes_dropped:
         dropped["not strongly connected"] = network.nodes_dropped
-    account = {"rows_read": len(network) + network.nodes_dropped, "rows_dropped": dropped}
+    inputs = [{"file": str(source), "columns": {}} for source in (file or flags["place"], *(flags["fit"] or ()))]
+    account = {"rows_read": len(network) + network.nodes_dropped, "rows_dropped": dropped, "inputs": inputs}
     return Outcome({}, network.summary | account, network.in_words(), network.files, network)

@@ -1,76 +1,64 @@
-"""The days of requests that fleets are run on, and one run of one fleet."""
+"""The days of requests that fleets are run on, and the fleets to run."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from batchkit.arrays import Bools, Floats, Ints
-from batchkit.executor import generator
-from rideshare.fleet.shifts import Shift, at_work, most_on_duty
+from batchkit.arrays import Bools, Ints
+from rideshare.fleet.calendar import Calendar
+from rideshare.fleet.promises import is_possible, riders_of
+from rideshare.fleet.roster import Roster, roster_of
+from rideshare.fleet.shifts import Shift
+from rideshare.fleet.terms import Terms
 from rideshare.fleet.zones import zones_of
-from rideshare.kernels.bookings import Search
-from rideshare.kernels.cars import NO_DEPOT, City, Fleet
+from rideshare.kernels.cars import City
 from rideshare.kernels.driving import drives, for_one_thread
-from rideshare.kernels.fleet import Effort, serve
-from rideshare.kernels.insertion import Cars, Riders, Rules, new_cars
-from rideshare.kernels.rebalancing import Demand, Zones
-from rideshare.kernels.transport import Flow
-from rideshare.settings import Service
-from rideshare.trips.city import for_one_run, prepare_city
+from rideshare.kernels.rebalancing import Zones
+from rideshare.kernels.records import NO_DEPOT, Riders, Rules
+from rideshare.trips.city import prepare_city, with_legs
 from rideshare.trips.periods import Window
 from rideshare.trips.reading import Trips
-from rideshare.trips.riders import new_riders, with_limit
-
-_RIDER_WEIGHT = 125
-"""A rider's minute weighs this many hundredths of a car's. A delay uses up the slack that a later request would need,
-so a weight of about a car's serves more requests than none does.
-A booked rider's weighs nothing, since a search can rearrange the plan."""
-_MOST_STOPS, _MOST_STOPS_WITH_BOOKINGS = 32, 1000
-"""In one car's plan. A wait of minutes keeps real plans far shorter, and a day has no time for more."""
-_EFFORT = Effort(to_fit=200, each=12, opening=3, passes=15, leeway=600_000)
-"""It was chosen on Chattanooga, to size a month in under a minute. More passes save under 1% more of the driving."""
 
 
-class Terms(NamedTuple):
-    """How the service is run, in the units of `simulate_fleet`. `depot` is a node, or NO_DEPOT.
+class Trial(NamedTuple):
+    """A fleet to run. If it is not `shared`, each party has its car to itself.
 
-    `costs` are for an hour and for a kilometre.
+    With shifts, `cars` is the most duties of any day, and `seats` are those of any shift that has none of its own.
     """
 
-    service: Service
-    max_detour: float
-    stop_time: float
-    request_worth: float
-    detour_slack: float = 0.0
-    book_ahead: float | None = None
-    depot: int = NO_DEPOT
-    costs: tuple[float | None, float | None] = (None, None)
+    seats: int
+    cars: int
+    shared: bool = True
+    shifts: tuple[Shift, ...] = ()
 
 
 class Days(NamedTuple):
-    """What every run needs. Day d is trips `bounds[d]` to `bounds[d + 1]`, and is called by its date.
+    """What every run needs. Day d of the `calendar` has the riders from `bounds[d]` to `bounds[d + 1]`.
 
-    Times are milliseconds since the day's window opened, which was at `clock` and for a `length`. The figures count
-    requests from `warm_up` on.
+    The figures count requests from `warm_up` on. A rider's promises may not be `possible` for any car to keep.
+    `way_out` is the drive from the depot to each node.
     """
 
     city: City
     zones: Zones
     rules: Rules
     riders: Riders
+    possible: Bools
     bounds: Ints
-    dates: list[str]
-    clock: int
-    length: int
+    calendar: Calendar
     warm_up: int
-    depot: int
-    longest_way_out: int
+    way_out: Ints
     seed: int
-    costs: tuple[float | None, float | None]
+    terms: Terms
 
     @property
     def number(self) -> int:
         return len(self.bounds) - 1
+
+    @property
+    def day(self) -> Ints:
+        """Of each rider."""
+        return np.repeat(np.arange(self.number), np.diff(self.bounds))
 
     @property
     def counted(self) -> Bools:
@@ -78,136 +66,101 @@ class Days(NamedTuple):
 
     @property
     def has_bookings(self) -> bool:
-        return bool((self.riders["earliest"] > self.riders["asked"]).any())
+        return bool((self.riders["opens"] > self.riders["asked"]).any())
+
+    @property
+    def longest_way_out(self) -> int:
+        return int(max(self.way_out.max(), self.rules.home.max()))
+
+    @property
+    def chairs(self) -> Ints:
+        """The wheelchair places that each party needs. Where the cars are not said to have any, all take seats."""
+        if self.terms.rules.wheelchair_places is None:
+            return np.zeros(len(self.riders), np.int64)
+        return self.riders["chairs"]
 
     def span(self, day: int) -> slice:
         return slice(self.bounds[day], self.bounds[day + 1])
 
+    def on(self, seats: int, shifts: tuple[Shift, ...]) -> Trial:
+        """The fleet that works some shifts."""
+        trial = Trial(seats, 0, shifts=shifts)
+        return trial._replace(cars=self.roster(trial).most_duties)
 
-class Trial(NamedTuple):
-    """A fleet to run. If it is not `shared`, each party has its car to itself. Each shift has cars of its own."""
+    def roster(self, trial: Trial) -> Roster:
+        """Of a fleet with shifts."""
+        return roster_of(trial.shifts, self.calendar, trial.seats, self.terms.rules.wheelchair_places or 0)
 
-    seats: int
-    cars: int
-    shared: bool = True
-    shifts: tuple[Shift, ...] = ()
+    def vehicles(self, trial: Trial) -> int:
+        if trial.shifts:
+            return len(self.roster(trial).names)
+        return trial.cars
 
-    @classmethod
-    def on(cls, seats: int, shifts: tuple[Shift, ...]) -> "Trial":
-        return cls(seats, sum(shift.cars for shift in shifts), shifts=shifts)
+    def sizes(self, trial: Trial) -> list[tuple[int, int]]:
+        """The seats and the wheelchair places of each kind of vehicle in a fleet."""
+        if not trial.shifts:
+            return [(trial.seats, self.terms.rules.wheelchair_places or 0)]
+        duties = np.concatenate(self.roster(trial).duties)
+        return sorted(set(zip(duties["seats"].tolist(), duties["places"].tolist(), strict=True)))
 
-    @property
-    def vehicles(self) -> int:
-        """The most that are on duty at once."""
-        if self.shifts:
-            return most_on_duty(self.shifts)
-        return self.cars
+    def fits(self, trial: Trial) -> Bools:
+        """Whether each party fits some vehicle of a fleet."""
+        chairs = self.chairs
+        seated = self.riders["party"] - chairs
+        return np.asarray(
+            np.any([(seated <= seats) & (chairs <= places) for seats, places in self.sizes(trial)], axis=0)
+        )
 
-
-class Run(NamedTuple):
-    """Each rider's car or -1, and their milliseconds to pickup and drop-off. `totals` is by day, hour and kind."""
-
-    car: Ints
-    pickup: Ints
-    dropoff: Ints
-    totals: Floats
+    def servable(self, trial: Trial) -> Bools:
+        """The parties that a target is for: those that fit a vehicle, and whose promises can be kept."""
+        return self.counted & self.fits(trial) & self.possible
 
 
 def prepare_days(trips: Trips, window: Window, terms: Terms, warm_up: int, seed: int, threads: int) -> Days:
-    max_wait = round(terms.service.max_wait * 1000)
-    city = prepare_city(trips.network, terms.service.speed, trips.origin, max_wait, threads)
-    dates, firsts, day = np.unique(window.day(trips.time), return_index=True, return_inverse=True)
-    # A day's times count from when its window opened. That is found from its first trip, by a clock that never changes.
-    opened = trips.elapsed[firsts] - window.offset(trips.time[firsts]) // 1000
-    riders = _riders(city, trips, trips.elapsed - opened[day], terms)
-    home, out = _drives_to_and_from(city, terms.depot, len(trips.network))
-    return Days(
+    network = trips.network
+    city = prepare_city(network, terms.service.speed, trips.origin, terms.max_wait, threads)
+    calendar, times, firsts = Calendar.of(trips, window)
+    riders = riders_of(city, trips, times, terms)
+    rules, way_out = _around_the_depot(city, terms.depot, len(network))
+    days = Days(
         city=city,
-        zones=zones_of(city, max_wait, terms.request_worth),
-        rules=Rules(0, max_wait, round(terms.stop_time * 1000), home.astype(np.int32)),
+        zones=zones_of(city, terms.max_wait, terms.request_worth),
+        rules=rules,
         riders=riders,
+        possible=is_possible(riders),
         bounds=np.append(firsts, len(trips)),
-        dates=dates.astype("datetime64[D]").astype(str).tolist(),
-        clock=window.start // 1000,
-        length=window.length // 1000,
+        calendar=calendar,
         warm_up=warm_up,
-        depot=terms.depot,
-        longest_way_out=int(max(out.max(), home.max())),
+        way_out=way_out,
         seed=seed,
-        costs=terms.costs,
+        terms=terms,
     )
+    if not days.has_bookings:
+        return days
+    has_one_speed = network.seconds is None or network.one_speed is not None
+    return _for_a_search(days, threads, by_distance=terms.pays_for_distance and not has_one_speed)
 
 
-def _riders(city: City, trips: Trips, earliest: Ints, terms: Terms) -> Riders:
-    """A booked rider asks before their earliest pickup, and their time weighs nothing."""
-    riders = new_riders(city, trips, earliest, _RIDER_WEIGHT)
-    riders = with_limit(riders, terms.max_detour, round(terms.detour_slack * 1000))
-    if terms.book_ahead is not None:
-        riders["asked"] -= round(terms.book_ahead * 60_000)
-    elif trips.booked_ahead is not None:
-        riders["asked"] -= trips.booked_ahead // 1000
-    is_booked = riders["asked"] < riders["earliest"]
-    riders["weight"][is_booked] = 0
-    return riders
-
-
-def _drives_to_and_from(city: City, depot: int, nodes: int) -> tuple[Ints, Ints]:
-    """The time from each node to the depot, and from the depot to each. Without one, both are 0."""
+def _around_the_depot(city: City, depot: int, nodes: int) -> tuple[Rules, Ints]:
+    """The rules that bring cars back to the depot, and the time from there to each node. Without one, that is 0."""
+    rules = Rules.without_a_depot(nodes)
     if depot == NO_DEPOT:
-        return np.zeros(nodes, np.int64), np.zeros(nodes, np.int64)
+        return rules, np.zeros(nodes, np.int64)
     every_node = np.arange(nodes, dtype=np.int32)
     depots = np.full_like(every_node, depot)
-    home = drives(for_one_thread(city.drives.backward), depots, every_node)
-    out = drives(for_one_thread(city.drives.forward), depots, every_node)
-    return home, out
+    home = drives(for_one_thread(city.drives.backward), depots, every_node).astype(np.int32)
+    way_out = drives(for_one_thread(city.drives.forward), depots, every_node)
+    return rules._replace(home=home, home_toll=home, depot=depot), way_out
 
 
-def run_fleet(days: Days, task: tuple[Trial, int]) -> list[list[Any]]:
-    """Each rider's car, wait and time to the drop-off, and the driving totals, as lists that a checkpoint can hold."""
-    trial, day = task
-    of_the_day = days.riders[days.span(day)]
-    in_turn = np.argsort(of_the_day["asked"], kind="stable")
-    riders = of_the_day[in_turn]
-    if not trial.shared:  # every party takes all the seats
-        riders["party"] = riders["party"].clip(min=trial.seats)
-    most_stops = max(_MOST_STOPS, 3 * trial.seats)
-    if days.has_bookings:
-        most_stops = _MOST_STOPS_WITH_BOOKINGS
-    rules = days.rules._replace(seats=trial.seats)
-    fleet = Fleet.of(days.city, rules, riders, _cars(days, trial), most_stops, days.warm_up)
-    fleet = fleet._replace(clock=days.clock, depot=days.depot)
-    search = Search.of(fleet, int(generator(days.seed, "search").integers(1, 2**31 - 1)))
-    demand = Demand.none_yet(days.zones)
-    flow = Flow.on(days.zones.links)
-    serve(for_one_run(days.city), days.zones, fleet, demand, flow, search, _EFFORT)
-
-    riders = riders[np.argsort(in_turn)]  # back in the order of the trips
-    to_pickup = (riders["pickup"] - riders["earliest"]).clip(0)
-    to_dropoff = (riders["dropoff"] - riders["earliest"]).clip(0)
-    totals = [list(hour) for hour in fleet.totals.tolist()]
-    return [riders["car"].tolist(), to_pickup.tolist(), to_dropoff.tolist(), totals]
-
-
-def _cars(days: Days, trial: Trial) -> Cars:
-    """Without shifts, cars may leave a depot in time for the first request."""
-    if trial.shifts:
-        start, end, count = np.array(at_work(trial.shifts, days.length)).T
-        cars = new_cars(count.sum())
-        cars["starts"] = np.repeat(start, count)
-        cars["ends"] = np.repeat(end, count)
-    else:
-        cars = new_cars(trial.cars)
-        cars["starts"] = -days.longest_way_out
-    if days.depot == NO_DEPOT:
-        cars["at"] = _starting_nodes(days, len(cars))
-        cars["is_anywhere"] = True
-    else:
-        cars["at"] = days.depot
-    cars["goal"] = cars["at"]
-    cars["ready"] = cars["starts"]
-    return cars
-
-
-def _starting_nodes(days: Days, cars: int) -> Ints:
-    """They are drawn evenly, since a start near the day's demand would use later requests."""
-    return (generator(days.seed, "cars").random(cars) * len(days.zones.of)).astype(np.int64)
+def _for_a_search(days: Days, threads: int, *, by_distance: bool) -> Days:
+    """With the drives between all stops at hand. A search on bookings minimises the driving alone."""
+    depot = days.rules.depot
+    nodes = [days.riders["origin"], days.riders["destination"]]
+    if depot != NO_DEPOT:
+        nodes.append(np.array([depot]))
+    city = with_legs(days.city, np.concatenate(nodes), threads, by_distance=by_distance)
+    home_toll, row = days.rules.home.copy(), city.drives.row
+    if depot != NO_DEPOT and len(row):
+        home_toll[row >= 0] = city.drives.legs[:, row[depot], 1]
+    return days._replace(city=city, rules=days.rules._replace(home_toll=home_toll, halting_weight=0))

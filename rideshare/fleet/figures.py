@@ -1,42 +1,45 @@
 """What a fleet achieved and what it cost: in all, by day, and by hour of the day."""
 
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from batchkit.arrays import Bools, Floats, Ints
 from batchkit.lazy import cached_property
-from rideshare.fleet.days import Days, Run, Trial
-from rideshare.fleet.shifts import HOUR_MS, on_duty
+from rideshare.fleet.days import Days, Trial
+from rideshare.fleet.refusals import reasons
+from rideshare.fleet.running import Run
+from rideshare.kernels.records import NO_CAR
 
 
 @dataclass(frozen=True, eq=False)
 class Performance:
-    """A fleet's run over all days. The warm-up is left out."""
+    """A fleet's `runs`, one for each day. The figures leave out the warm-up."""
 
     days: Days
     trial: Trial
-    run: Run
+    runs: list[Run]
 
+    @cached_property
     def figures(self) -> dict[str, Any]:
         """A row of `fleets`."""
-        run, riders, counted, served = self.run, self.days.riders, self.days.counted, self._served
-        too_large = int((counted & ~self._fits).sum())
+        days, riders, counted, served = self.days, self.days.riders, self.days.counted, self.served
+        too_large = int((counted & ~days.fits(self.trial)).sum())
         solo = np.maximum(riders["solo"][served], 1)
-        rides = (run.dropoff - run.pickup)[served] - self.days.rules.stop_time
-        driving, metres, empty_metres, rider_time = run.totals.sum(axis=(0, 1))
+        rides = (self.dropoff - self.pickup - riders["stop_time"])[served]
+        driving, metres, empty_metres, rider_time = self._totals.sum(axis=(0, 1))
+        waits, driving_ratio = np.zeros(1), 0.0
+        if self._waited.any():
+            waits = self._waits[self._waited]
         if served.any():
-            waits = run.pickup[served] / 1000
             driving_ratio = driving / solo.sum()
-        else:
-            waits = np.zeros(1)
-            driving_ratio = 0.0
-        fitting = np.bincount(self._day, self._fits, self.days.number)
-        served_by_day = np.bincount(self._day, served, self.days.number)
+        fitting = np.bincount(days.day, days.servable(self.trial), days.number)
+        served_by_day = np.bincount(days.day, served, days.number)
         hours = float(self._duty.sum())
+        in_wheelchairs = counted & (riders["chairs"] > 0)
         return {
             "cars": self.trial.cars,
             "seats": self.trial.seats,
@@ -56,89 +59,135 @@ class Performance:
             "mean_speed": 3600 * metres / max(driving, 1),
             "vehicle_hours": hours,
             **self._ratios(served.sum(), self._had_company.sum(), hours, metres / 1000),
-            "vehicles": self.trial.vehicles,
+            "vehicles": days.vehicles(self.trial),
+            "impossible": int(counted.sum() - fitting.sum()) - too_large,
+            "wheelchair_requests": int(in_wheelchairs.sum()),
+            "wheelchair_served_rate": float(_over((in_wheelchairs & served).sum(), in_wheelchairs.sum())),
         }
 
     def by_day(self) -> pd.DataFrame:
-        table = self._grouped(self._day, self.days.number, self._duty.sum(axis=1), self._metres.sum(axis=1))
-        return pd.DataFrame({"cars": self.trial.cars, "seats": self.trial.seats, "date": self.days.dates, **table})
+        days = self.days
+        table = self._grouped(days.day, days.number, self._duty.sum(axis=1), self._metres.sum(axis=1))
+        return pd.DataFrame({"cars": self.trial.cars, "seats": self.trial.seats, "date": days.calendar.names, **table})
 
     def by_hour(self) -> pd.DataFrame:
-        """Requests go by their earliest pickup, and are summed over the days. Cars are means."""
-        # The edges may span more than a day, so two of their hours can be the same hour of the clock.
-        hour = (self.days.clock + self.edges[:-1]) // HOUR_MS % 24
-        duty = np.bincount(hour, self._duty.sum(axis=0), 24).astype(float)
-        busy = np.bincount(hour, self.busy.sum(axis=0), 24).astype(float)
-        of_riders = (self.days.clock + self.days.riders["earliest"]) // HOUR_MS % 24
-        table = self._grouped(of_riders, 24, duty, self._metres.sum(axis=0))
-        cars = {"cars_on_duty": duty / self.days.number, "cars_busy": busy / self.days.number}
+        """Requests go by their own time, and are summed over the days. Cars are means."""
+        days, calendar = self.days, self.days.calendar
+        # The edges span several days, so several of their hours are the same hour of the clock.
+        hour = np.array([calendar.hour_of(day, calendar.edges[:-1]) for day in range(days.number)])
+        duty, busy, metres = (
+            np.bincount(hour.ravel(), one.ravel(), 24).astype(float) for one in (self._duty, self.busy, self._metres)
+        )
+        table = self._grouped(calendar.hour_of(days.day, days.riders["earliest"]), 24, duty, metres)
+        cars = {"cars_on_duty": duty / days.number, "cars_busy": busy / days.number}
         rows = pd.DataFrame(
             {"cars": self.trial.cars, "seats": self.trial.seats, "hour": np.arange(24), **table, **cars}
         )
-        in_order_of_service = rows.iloc[pd.unique(hour)]
-        return in_order_of_service.query("requests > 0 or cars_on_duty > 0").reset_index(drop=True)
+        has_begun = (self._duty.sum(axis=0) > 0) | (calendar.edges[1:] > 0)
+        in_order_of_service = rows.iloc[(hour[0, has_begun.argmax()] + np.arange(24)) % 24]
+        return in_order_of_service.query("requests > 0 or cars_on_duty > 0 or vehicle_km > 0").reset_index(drop=True)
 
     @cached_property
-    def edges(self) -> Ints:
-        """The whole hours of the clock around every ride and every shift."""
-        days = self.days
-        first = 0
-        last = max(days.length, int(self._ends.max()) + days.rules.stop_time + 1)
-        if self.trial.shifts:  # they include the drives from the depot and back
-            first = min(first, *(shift.start for shift in self.trial.shifts))
-            last = max(last, *(shift.end for shift in self.trial.shifts))
-        else:
-            first -= days.longest_way_out
-            last += days.longest_way_out
-        # Round outwards to whole hours since midnight, and then count from the window's opening again.
-        first_hour = (days.clock + first) // HOUR_MS
-        last_hour = (days.clock + last + HOUR_MS - 1) // HOUR_MS
-        return np.arange(first_hour, last_hour + 1) * HOUR_MS - days.clock
+    def pickup(self) -> Ints:
+        return np.concatenate([run.pickup for run in self.runs])
+
+    @cached_property
+    def dropoff(self) -> Ints:
+        return np.concatenate([run.dropoff for run in self.runs])
+
+    @cached_property
+    def vehicle(self) -> Ints:
+        """Each rider's, or NO_CAR."""
+        if not self.trial.shifts:
+            return np.concatenate([run.duty for run in self.runs])
+        return self._of_the_duty("vehicle")
+
+    @cached_property
+    def duty_start(self) -> Ints:
+        """For each rider who was served, it tells apart the duties of one vehicle."""
+        if not self.trial.shifts:
+            return np.zeros(len(self.days.riders), np.int64)
+        return self._of_the_duty("start")
+
+    def _of_the_duty(self, name: str) -> Ints:
+        by_day = zip(self.runs, self.days.roster(self.trial).duties, strict=True)
+        return np.concatenate([np.append(duties[name], NO_CAR)[run.duty] for run, duties in by_day])
+
+    @cached_property
+    def served(self) -> Bools:
+        return self.days.counted & (self.vehicle != NO_CAR)
+
+    @cached_property
+    def reasons(self) -> NDArray[np.object_]:
+        return reasons(self.days, self.trial, self.vehicle != NO_CAR)
 
     @cached_property
     def busy(self) -> Floats:
-        """The mean cars with a rider aboard, for each day and each hour between the `edges`."""
+        """The mean cars with a rider aboard, for each day and each of the calendar's hours."""
         day, _, time, aboard = self._events
         # After an event that leaves somebody aboard, the next event is the same car's, and it is busy until then.
         carrying = np.flatnonzero(aboard[:-1] > 0)
-        start = time[carrying].clip(min=self.days.warm_up)
-        end = time[carrying + 1].clip(min=self.days.warm_up)
-        hours = []
-        for low, high in pairwise(self.edges):
-            within_the_hour = (np.minimum(end, high) - np.maximum(start, low)).clip(0)
-            hours.append(np.bincount(day[carrying], within_the_hour, self.days.number))
-        return np.column_stack(hours) / HOUR_MS
+        start, end = self._after_the_warm_up(time[carrying]), time[carrying + 1]
+        days = np.searchsorted(day[carrying], np.arange(1, self.days.number))
+        spans = zip(np.split(start, days), np.split(end, days), strict=True)
+        return np.array([self.days.calendar.hours_within(*span) for span in spans])
 
-    def refused(self, edges: Ints) -> Floats:
-        """The parties that fit and were not served, between each two of some times."""
-        return np.histogram(self.days.riders["earliest"][self._fits & ~self._served], edges)[0].astype(float)
+    def _after_the_warm_up(self, times: Ints) -> Ints:
+        if not self.days.warm_up:
+            return times
+        return times.clip(min=self.days.warm_up)
 
     @cached_property
     def _duty(self) -> Floats:
-        """The vehicle-hours of each day and hour. Without shifts they are the window's, and any rides after it."""
-        days = self.days
-        if not self.trial.shifts:
-            return np.maximum(on_duty([(days.warm_up, days.length, self.trial.cars)], self.edges), self.busy)
-        warming_up = [(max(start, 0), min(end, days.warm_up), cars) for start, end, cars in self.trial.shifts]
-        one_day = on_duty(self.trial.shifts, self.edges) - on_duty(warming_up, self.edges)
-        return np.tile(one_day, (days.number, 1))
+        """The vehicle-hours of each day and each of the calendar's hours."""
+        days, hours_within = self.days, self.days.calendar.hours_within
+        hours = []
+        for day in range(days.number):
+            if self.trial.shifts:
+                duties = days.roster(self.trial).duties[day]
+                start, end = (duties[name][duties["is_own"] > 0] for name in ("start", "end"))
+                hours.append(hours_within(start, end) - hours_within(start.clip(min=0), end.clip(max=days.warm_up)))
+            else:
+                hours.append(hours_within(*self.duty_without_shifts(day)))
+        return np.array(hours)
+
+    def duty_without_shifts(self, day: int) -> tuple[Ints, Ints]:
+        """Each car is on duty for the whole window, and for as long as it works before or after."""
+        car, began, finished = self.runs[day].worked.T
+        calendar = self.days.calendar
+        start = np.zeros(self.trial.cars, np.int64)
+        end = np.full(self.trial.cars, calendar.elapsed(day, calendar.length))
+        start[car], end[car] = np.minimum(began, 0), np.maximum(finished, end[car])
+        return self._after_the_warm_up(start), end
+
+    @cached_property
+    def _totals(self) -> Floats:
+        """By day, hour and kind."""
+        return np.array([run.totals for run in self.runs])
 
     @property
     def _metres(self) -> Floats:
-        """The driving of each day and each hour of the clock."""
-        _, metres, _, _ = np.moveaxis(self.run.totals, -1, 0)
+        _, metres, _, _ = np.moveaxis(self._totals, -1, 0)
         return metres
+
+    @cached_property
+    def _waited(self) -> Bools:
+        """Those served who had a pickup time of their own to wait from."""
+        return self.served & (self.days.riders["opens"] == self.days.riders["earliest"])
+
+    @cached_property
+    def _waits(self) -> Floats:
+        return np.where(self._waited, self.pickup - self.days.riders["earliest"], 0) / 1000
 
     def _grouped(self, group: Ints, count: int, hours: Floats, metres: Floats) -> dict[str, Any]:
         """The figures of so many groups, given each rider's group and each group's vehicle-hours and driving."""
         requests = np.bincount(group, self.days.counted, count)
-        served = np.bincount(group, self._served, count)
+        served = np.bincount(group, self.served, count)
         shared = np.bincount(group, self._had_company, count)
-        waited = np.bincount(group, np.where(self._served, self.run.pickup / 1000, 0), count)
         return {
             "requests": requests.astype(np.int64),
             "served_rate": _over(served, requests),
-            "wait": _over(waited, served),
+            "wait": _over(np.bincount(group, self._waits, count), np.bincount(group, self._waited, count)),
             "vehicle_hours": hours,
             "vehicle_km": metres / 1000,
             **self._ratios(served, shared, hours, metres / 1000),
@@ -146,7 +195,7 @@ class Performance:
 
     def _ratios(self, served: Any, shared: Any, hours: Any, km: Any) -> dict[str, Any]:
         """Of plain numbers, or of arrays with an entry for each group."""
-        per_hour, per_km = self.days.costs
+        per_hour, per_km = self.days.terms.costs
         cost = np.nan
         if per_hour is not None or per_km is not None:
             cost = (per_hour or 0) * hours + (per_km or 0) * km
@@ -157,33 +206,17 @@ class Performance:
         }
 
     @cached_property
-    def _day(self) -> Ints:
-        return np.repeat(np.arange(self.days.number), np.diff(self.days.bounds))
-
-    @cached_property
-    def _fits(self) -> Bools:
-        return self.days.counted & (self.days.riders["party"] <= self.trial.seats)
-
-    @cached_property
-    def _served(self) -> Bools:
-        return self.days.counted & (self.run.car >= 0)
-
-    @cached_property
-    def _ends(self) -> Ints:
-        return self.days.riders["earliest"] + self.run.dropoff
-
-    @cached_property
     def _events(self) -> tuple[Ints, Ints, Ints, Ints]:
         """The day, the rider and the time of each pickup and drop-off, car by car, and the requests then aboard."""
-        rides = np.flatnonzero((self.run.car >= 0) & (self.run.dropoff > self.run.pickup))
-        pickups = self.days.riders["earliest"] + self.run.pickup
+        rides = np.flatnonzero(self.dropoff > self.pickup)
         # List all the drop-offs, and then all the pickups.
         rider = np.tile(rides, 2)
+        day = self.days.day[rider]
         change = np.repeat([-1, 1], len(rides))
-        time = np.append(self._ends[rides], pickups[rides])
+        time = np.append(self.dropoff[rides], self.pickup[rides])
         # Sort by day, car and time, with a halt's drop-offs first. Each car ends empty, so one running sum serves all.
-        order = np.lexsort((change, time, self.run.car[rider], self._day[rider]))
-        return self._day[rider[order]], rider[order], time[order], np.cumsum(change[order])
+        order = np.lexsort((change, time, self.vehicle[rider], day))
+        return day[order], rider[order], time[order], np.cumsum(change[order])
 
     @cached_property
     def _had_company(self) -> Bools:
@@ -192,9 +225,9 @@ class Performance:
         # A ride had company if the count of events that left several aboard rose between its own two events.
         crowded_before = np.append(0, np.cumsum(aboard > 1))
         boards, alights = np.argsort(rider, kind="stable").reshape(-1, 2).T
-        had_company = np.zeros(len(self._served), bool)
+        had_company = np.zeros(len(self.served), bool)
         had_company[rider[boards]] = crowded_before[alights] > crowded_before[boards]
-        return had_company & self._served
+        return had_company & self.served
 
 
 def _over(amount: Any, base: Any) -> Any:

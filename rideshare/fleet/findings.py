@@ -5,23 +5,23 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from rideshare.fleet.days import Terms, Trial
+from rideshare.fleet.days import Trial
 from rideshare.fleet.figures import Performance
 from rideshare.fleet.minimum import Minimum
 from rideshare.fleet.result import Fleets, OneDay
 from rideshare.fleet.search import Unshared
-from rideshare.fleet.shifts import Shift, at_work, shift_table
+from rideshare.fleet.sheets import rides_of, run_sheets
+from rideshare.fleet.shifts import shift_table
 from rideshare.fleet.sweep import Sweep
+from rideshare.fleet.terms import Terms
 from rideshare.streets.network import Network
 from rideshare.trips.periods import Window
 from rideshare.trips.reading import Trips
-from rideshare.trips.riders import ride_table
 
 
 class Question(NamedTuple):
     """What the user asked, with the warm-up in minutes. In a day plan, some option speaks of a whole day's service."""
 
-    terms: Terms
     window: Window
     warm_up: float
     target_rate: float | None
@@ -58,33 +58,41 @@ def result_of(trips: Trips, sweep: Sweep, question: Question, found: Findings) -
         alone, resting, paired, resting_paired = found.least
 
     # The first line is about the chosen fleet, unless suggested shifts do better.
-    leading = sweep.performance(chosen)
-    shifts = shift_hours = shift_days = on_shifts = None
+    rides = [rides_of(trips, one) for one in listed]
+    leading, leading_rides = sweep.performance(chosen), rides[found.listed.index(chosen)]
+    shifts = shift_hours = shift_days = shift_rides = on_shifts = None
     shifts_lead = False
     if found.on_shifts is not None:
         suggested = sweep.performance(found.on_shifts)
         shifts = shift_table(found.on_shifts.shifts, question.window)
         shift_hours = suggested.by_hour()
         shift_days = suggested.by_day()
-        on_shifts = _plain(suggested.figures())
+        shift_rides = rides_of(trips, suggested)
+        on_shifts = _plain(suggested.figures)
         shifts_lead = _shifts_lead(question, on_shifts, figures)
         if shifts_lead:
-            leading = suggested
+            leading, leading_rides = suggested, shift_rides
+    runs = run_sheets(trips, leading, leading_rides)
+    refusals = leading_rides["reason"][~leading_rides["warm_up"]].value_counts()
 
     return Fleets(
-        fleets=pd.DataFrame([one.figures() for one in listed]),
-        rides=pd.concat([_rides(trips, one) for one in listed], ignore_index=True),
+        fleets=pd.DataFrame([one.figures for one in listed]),
+        rides=pd.concat(rides, ignore_index=True),
+        runs=runs,
         hours=pd.concat([one.by_hour() for one in listed], ignore_index=True),
         by_day=pd.concat([one.by_day() for one in listed], ignore_index=True),
         shifts=shifts,
         shift_hours=shift_hours,
         shift_days=shift_days,
+        shift_rides=shift_rides,
         on_shifts=on_shifts,
         cars=chosen.cars,
         seats=chosen.seats,
         served_rate=float(figures["served_rate"]),
         served_rate_fitting=float(figures["served_rate_fitting"]),
-        worst_day=sweep.days.dates[sweep.worst_day(chosen)],
+        wheelchair_served_rate=_plain(leading.figures)["wheelchair_served_rate"],
+        refusals={str(reason): int(count) for reason, count in refusals.items()},
+        worst_day=sweep.days.calendar.names[sweep.worst_day(chosen)],
         worst_day_rate=float(figures["worst_day_rate"]),
         cars_every_day=found.cars_every_day,
         driving_saved=driving_saved,
@@ -98,11 +106,13 @@ def result_of(trips: Trips, sweep: Sweep, question: Question, found: Findings) -
         minimum_fleet_resting=resting,
         minimum_fleet_resting_paired=resting_paired,
         days=sweep.days.number,
-        assumptions=_assumptions(question, trips.network),
+        assumptions=_assumptions(sweep.days.terms, question.warm_up, trips.network),
         network=trips.network,
         is_a_day_plan=question.is_a_day_plan,
         shifts_lead=shifts_lead,
-        one_day=_busiest_day(trips, leading),
+        one_day=_busiest_day(leading, leading_rides, runs),
+        sizes=sweep.days.sizes(leading.trial),
+        own_rules=_own_rules(trips),
     )
 
 
@@ -124,42 +134,41 @@ def _plain(figures: dict[str, Any]) -> dict[str, Any]:
     return plain
 
 
-def _assumptions(question: Question, network: Network) -> dict[str, float]:
-    terms = question.terms
+def _assumptions(terms: Terms, warm_up: float, network: Network) -> dict[str, float]:
     cost_per_hour, cost_per_km = terms.costs
     speed = terms.service.speed if network.seconds is None else network.one_speed
     assumed = {
         "stop_time": terms.stop_time,
         "max_wait": terms.service.max_wait,
         "max_detour": terms.max_detour,
-        "warm_up": question.warm_up,
+        "warm_up": warm_up,
         "request_worth": terms.request_worth,
         "detour_slack": terms.detour_slack,
         "book_ahead": terms.book_ahead,
         "cost_per_hour": cost_per_hour,
         "cost_per_km": cost_per_km,
         "speed": speed,
+        "max_ride": terms.rules.max_ride,
+        "wheelchair_places": terms.rules.wheelchair_places,
+        "wheelchair_stop_time": terms.rules.wheelchair_stop_time,
     }
     return {name: value for name, value in assumed.items() if value is not None}
 
 
-def _rides(trips: Trips, performance: Performance) -> pd.DataFrame:
-    days, trial, run = performance.days, performance.trial, performance.run
-    table = ride_table(trips, days.riders, run.car, run.pickup, run.dropoff, warm_up=~days.counted)
-    return pd.DataFrame({"cars": trial.cars, "seats": trial.seats, **table})
+def _own_rules(trips: Trips) -> list[str]:
+    """What some trips have of their own, in words."""
+    columns = {"windows": trips.goes_by, "longest rides": trips.longest_ride, "stop times": trips.stop_time}
+    return [name for name, column in columns.items() if column is not None]
 
 
-def _busiest_day(trips: Trips, performance: Performance) -> OneDay:
-    days, trial = performance.days, performance.trial
+def _busiest_day(performance: Performance, rides: pd.DataFrame, runs: pd.DataFrame) -> OneDay:
+    days, trial, calendar = performance.days, performance.trial, performance.days.calendar
     day = int(np.diff(days.bounds).argmax())
-    rides = _rides(trips, performance).iloc[days.span(day)]
-    opens = np.datetime64(days.dates[day], "ms") + np.timedelta64(days.clock, "ms")
-    shifts = at_work(trial.shifts, days.length)
-    if not shifts:  # every car is on duty for the whole window
-        shifts = (Shift(0, days.length, trial.cars),)
-    start, end, cars = np.array(shifts).T
-    duty = {
-        "start": opens + np.repeat(start, cars).astype("timedelta64[ms]"),
-        "end": opens + np.repeat(end, cars).astype("timedelta64[ms]"),
-    }
-    return OneDay(days.dates[day], rides, pd.DataFrame(duty), performance.by_hour())
+    if trial.shifts:
+        duties = days.roster(trial).duties[day]
+        car, start, end = duties["vehicle"], duties["start"], duties["end"]
+    else:
+        car, start, end = np.arange(trial.cars), *performance.duty_without_shifts(day)
+    duty = pd.DataFrame({"car": car, "start": calendar.moments(day, start), "end": calendar.moments(day, end)})
+    date = calendar.names[day]
+    return OneDay(date, rides.iloc[days.span(day)], runs[runs["date"] == date], duty, performance.by_hour())

@@ -33,22 +33,25 @@ class Minimum(NamedTuple):
 
 def minimum_fleets(days: Days, max_detour: float, executor: Executor) -> Minimum:
     """Of the busiest day. A day on which pairs would take more cars is driven without them."""
-    riders = days.riders
+    # A rider who is given a pickup time may come before one whose own time is earlier.
+    riders = days.riders[np.lexsort((days.riders["opens"], days.day))]
     everyone = Rides(
-        time=riders["earliest"].copy(),
+        time=riders["opens"].copy(),
         origin=riders["origin"].astype(np.int32),
         destination=riders["destination"].astype(np.int32),
         solo=riders["solo"].copy(),
         path=np.zeros(len(riders), np.int64),
         party=riders["party"].astype(np.int32),
     )
-    travel_times = TravelTimes.for_pairs(days.city.drives.forward, Timing(days.rules.max_wait, 1), everyone)
-    by_day = [Rides(*(column[days.span(day)] for column in everyone)) for day in range(days.number)]
+    travel_times = TravelTimes.for_pairs(days.city.drives.forward, Timing(days.terms.max_wait, 1), everyone)
+    by_day = []
+    for span in map(days.span, range(days.number)):
+        by_day.append((Rides(*(column[span] for column in everyone)), riders["stop_time"][span]))
     alone, paired = executor.both(
-        lambda: [fleet_alone(travel_times.between, rides, days.rules.stop_time) for rides in by_day],
+        lambda: [fleet_alone(travel_times.between, rides, stop_time) for rides, stop_time in by_day],
         lambda: [
-            fleet_paired(Requests(travel_times, rides, max_detour), max_detour, days.rules.stop_time)
-            for rides in by_day
+            fleet_paired(Requests(travel_times, rides, max_detour), max_detour, stop_time)
+            for rides, stop_time in by_day
         ],
     )
     # Each day has two counts: with the longest gap between jobs, and with any.
@@ -60,12 +63,12 @@ def minimum_fleets(days: Days, max_detour: float, executor: Executor) -> Minimum
     return Minimum(strict, resting, strict_paired, resting_paired)
 
 
-def fleet_alone(between: Between, rides: Rides, stop_time: int) -> tuple[int, int]:
+def fleet_alone(between: Between, rides: Rides, stop_time: Ints) -> tuple[int, int]:
     """The fewest cars if nobody shares."""
     return fewest_cars(between, rides.time, rides.origin, rides.time + rides.solo + 2 * stop_time, rides.destination)
 
 
-def fleet_paired(requests: Requests, max_detour: float, stop_time: int) -> tuple[int, int] | None:
+def fleet_paired(requests: Requests, max_detour: float, stop_time: Ints) -> tuple[int, int] | None:
     """The fewest cars for the clairvoyant pairs and the riders left alone, or None if the pairs are too many."""
     try:
         matches = requests.clairvoyant(max_detour)
@@ -81,7 +84,7 @@ def fleet_paired(requests: Requests, max_detour: float, stop_time: int) -> tuple
     # It takes both solo times less the savings, and one more halt for each end that the two do not share.
     length = rides.solo + 2 * stop_time
     more_halts = sum((ends[first] != ends[second]).astype(np.int64) for ends in (rides.origin, rides.destination))
-    length[first] += rides.solo[second] - routes.savings + more_halts * stop_time
+    length[first] += rides.solo[second] - routes.savings + more_halts * stop_time[second]
     destination = rides.destination.copy()
     destination[first] = np.where(routes.in_turn, destination[second], destination[first])
     # The second riders are no jobs of their own.

@@ -1,6 +1,7 @@
 """The result of `simulate_fleet`, and the decision in words."""
 
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -9,6 +10,7 @@ import pandas as pd
 
 from batchkit.results import DETAIL, Result
 from batchkit.wording import Words, counted, listed
+from rideshare.fleet.refusals import NONE_FREE, TOO_LARGE
 from rideshare.fleet.routes import routes_of
 from rideshare.fleet.search import LEVEL, has_levelled_off
 from rideshare.streets.network import Network
@@ -24,13 +26,14 @@ _NUMBERS = ("one", "two", "three", "four", "five", "six", "seven", "eight", "nin
 
 
 class OneDay(NamedTuple):
-    """The busiest day of the fleet in the first line: its rides, and each car's `start` and `end` of duty.
+    """The busiest day of the fleet in the first line: its rides, its runs, and each duty's `car`, `start` and `end`.
 
     `hours` is that fleet's table over all days.
     """
 
     date: str
     rides: pd.DataFrame
+    runs: pd.DataFrame
     duty: pd.DataFrame
     hours: pd.DataFrame
 
@@ -47,20 +50,32 @@ class Fleets(Result):
         `driving_ratio` (all driving over the solo time of those served); the requests not served, as `too_large` for
         the car or otherwise `refused`; `served_rate_fitting`, `worst_day_rate` and `mean_speed`; `vehicle_hours` on
         duty over all days, `rides_per_vehicle_hour`, `shared_rate` (rides that had company), `cost_per_ride`, and
-        the most `vehicles` on duty at once. With shifts, `cars` is the sum of theirs.
+        the `vehicles` that it takes; the refused whose own rules are `impossible` to keep; `wheelchair_requests`, and
+        their `wheelchair_served_rate`. With shifts, `cars` is the sum of theirs on the busiest day.
     rides
         A row for each fleet and request, warm-up too: `cars`, `seats`, `trip`, `request_time`, `origin_node`,
         `destination_node`, `party`, `solo_time`, `warm_up`, and if it was served `car`, `pickup_time` and
-        `dropoff_time`, when the car arrived; `earliest_pickup_time`, and the coordinates of both nodes.
+        `dropoff_time`, when the car arrived; `earliest_pickup_time`, and the coordinates of both nodes; `trip_id`, the
+        `reason` for a refusal, and `wheelchairs`; and the rules that held, as `latest_pickup_time`,
+        `earliest_dropoff_time`, `latest_dropoff_time`, `longest_ride` and `stop_time`.
+        `car` numbers the vehicles from 0.
+    runs
+        The run sheets of the fleet in the first line. Each `stop` is a pickup, dropoff, break or depot, with `date`,
+        `car`, `time`, `trip_id`, `node`, `longitude` and `latitude`; those then `aboard` and `wheelchairs_aboard`; its
+        own `party` and `wheelchairs`; `until` when it lasts; its window as `earliest_time` and `latest_time`; the
+        roster's name for the `vehicle`; and the `trip` of `rides`.
     hours, by_day
         For each fleet and `hour` of the day, or `date`: `requests`, `served_rate`, `wait`, and the vehicles' figures
         as in `fleets`. `hours` also has the mean `cars_on_duty`, and `cars_busy` with a rider aboard.
-    shifts, shift_hours, shift_days, on_shifts
-        With a target and a whole day, the shifts that are suggested; and their rows of `hours`, `by_day` and `fleets`.
+    shifts, shift_hours, shift_days, shift_rides, on_shifts
+        With a target and a whole day, the shifts that are suggested; and their rows of `hours`, `by_day`, `rides` and
+        `fleets`.
     cars, seats, served_rate
         The smallest fleet that reaches the target, or 98%, before any shifts are suggested; failing that, the best.
     served_rate_fitting
-        The share that it serves of the parties that fit the car. A target is for this share.
+        The share that it serves of the parties that fit the car and whose rules can be kept. A target is for this.
+    wheelchair_served_rate, refusals
+        For the fleet in the first line: the share served of the parties with a wheelchair, and the refusals by reason.
     worst_day, worst_day_rate
         The date on which that share is least, and the share then.
     cars_every_day
@@ -83,25 +98,29 @@ class Fleets(Result):
         How many days were simulated, each apart.
     assumptions
         `stop_time`, `max_wait`, `detour_slack` and `request_worth` in seconds, `max_detour`, `warm_up` in minutes, the
-        `speed` if there is just one, and any `book_ahead` and costs.
-    network, is_a_day_plan, shifts_lead, one_day
+        `speed` if there is just one, and any `book_ahead`, costs and `FleetRules`.
+    network, is_a_day_plan, shifts_lead, one_day, sizes, own_rules
         The streets; whether an option speaks of a whole day's service; whether the first line is then about the
-        suggested shifts, as it is if they meet the target in fewer hours; and the busiest day.
-        They are not written out.
+        suggested shifts, as it is if they meet the target in fewer hours; the busiest day; the seats and wheelchair
+        places of its kinds of vehicle; and the rules that trips have of their own. They are not written out.
     """
 
     fleets: pd.DataFrame
     rides: pd.DataFrame
+    runs: pd.DataFrame | None = None
     hours: pd.DataFrame | None = None
     by_day: pd.DataFrame | None = None
     shifts: pd.DataFrame | None = None
     shift_hours: pd.DataFrame | None = None
     shift_days: pd.DataFrame | None = None
+    shift_rides: pd.DataFrame | None = None
     on_shifts: dict[str, Any] | None = None
     cars: int
     seats: int
     served_rate: float
     served_rate_fitting: float | None = None
+    wheelchair_served_rate: float | None = None
+    refusals: dict[str, int] = field(default_factory=dict)
     worst_day: str | None = None
     worst_day_rate: float | None = None
     cars_every_day: int | None = None
@@ -121,11 +140,13 @@ class Fleets(Result):
     is_a_day_plan: bool = field(default=False, metadata=DETAIL)
     shifts_lead: bool = field(default=False, metadata=DETAIL)
     one_day: OneDay | None = field(default=None, metadata=DETAIL)
+    sizes: Sequence[tuple[int, int]] = field(default=(), metadata=DETAIL)
+    own_rules: Sequence[str] = field(default=(), metadata=DETAIL)
 
     def write_routes(self, path: Path) -> None:
         """Write the busiest day's routes as GeoJSON, for the fleet in the first line."""
         assert self.one_day is not None
-        Path(path).write_text(json.dumps(routes_of(self.one_day.rides, self.network)), encoding="utf-8")
+        Path(path).write_text(json.dumps(routes_of(self.one_day.runs, self.network)), encoding="utf-8")
 
     @property
     def leading(self) -> dict[str, Any]:
@@ -145,6 +166,7 @@ class Fleets(Result):
             first = self._day_plan(row)
             if row["too_large"]:
                 first += f" Of all the parties, {row['too_large']:,} are too large for one."
+            first += _impossible(row)
             of_the_rides = _of_the_rides(row)
         else:
             first = self._in_words(chosen, self._saving())
@@ -156,6 +178,8 @@ class Fleets(Result):
         others = [choice(rows, self._target) for seats, rows in self.fleets.groupby("seats") if seats != self.seats]
         answer = [
             first,
+            self._wheelchairs(),
+            self._refusals(),
             self._shifts(),
             self._other_seats(others),
             self._every_day(),
@@ -171,6 +195,22 @@ class Fleets(Result):
         if not in_brief:
             return ""
         return f"With other seats, {listed(in_brief)}."
+
+    def _wheelchairs(self) -> str:
+        if self.wheelchair_served_rate is None:
+            return ""
+        parties = counted(self.leading["wheelchair_requests"], "request")
+        line = f"Of the {parties} with a wheelchair, {rounded_down(self.wheelchair_served_rate)} are served."
+        if "wheelchair_places" in self.assumptions:
+            return line
+        return f"{line} Each is taken to fit any seat, so give --wheelchair-places if that is not so."
+
+    def _refusals(self) -> str:
+        """Unless all are for want of a free vehicle, as the reader would assume."""
+        if self.refusals.keys() <= {NONE_FREE, TOO_LARGE}:
+            return ""
+        causes = [f"{count:,} because {reason}" for reason, count in self.refusals.items()]
+        return f"The refusals are {listed(causes)}."
 
     def _shifts(self) -> str:
         if self.on_shifts is None:
@@ -197,12 +237,20 @@ class Fleets(Result):
         unit = "hour" if hours == "1" else "hours"
         verb = "serves" if row["vehicles"] == 1 else "serve"
         line = (
-            f"{counted(row['vehicles'], 'vehicle')} of {counted(row['seats'], 'seat')}, on duty {hours} {unit} a day, "
+            f"{self.in_brief(row)}, on duty {hours} {unit} a day, "
             f"{verb} {rounded_down(row['served_rate'])} of {row['requests'] / self.days:,.0f} requests a day"
         )
         if pd.isna(row["cost_per_ride"]):
             return f"{line}."
         return f"{line} at {row['cost_per_ride']:,.2f} a ride."
+
+    def in_brief(self, row: dict[str, Any]) -> str:
+        """Such as "7 vehicles of 8 seats", for a row of `fleets` with the seats of the first line's."""
+        seats, places = zip(*self.sizes, strict=True)
+        brief = f"{counted(row['vehicles'], 'vehicle')} of {_span(seats, 'seat')}"
+        if any(places):
+            brief += f" and {_span(places, 'wheelchair place')}"
+        return brief
 
     def hours_a_day(self, row: dict[str, Any]) -> str:
         """The vehicle-hours a day of a row of `fleets`, as they are printed."""
@@ -216,14 +264,16 @@ class Fleets(Result):
         return self.target_rate or GOOD_SERVICE
 
     def _share_served(self, row: Any) -> str:
-        whom = "the parties that fit" if row.too_large else "requests"
-        verb = "serves" if row.cars == 1 else "serve"
-        return f"{counted(row.cars, _kind(row.seats))} {verb} {rounded_down(row.served_rate_fitting)} of {whom}"
+        verb = "serves" if row.vehicles == 1 else "serve"
+        share = f"{rounded_down(row.served_rate_fitting)} of {target_group(row._asdict())}"
+        return f"{counted(row.vehicles, _kind(row.seats))} {verb} {share}"
 
     def _in_words(self, row: Any, saving: str = "") -> str:
         kind = _kind(row.seats)
         if row.too_large == row.requests:
             return f"No party fits a {kind}."
+        if row.too_large + row.impossible == row.requests:
+            return f"No request can be served by a {kind}.{_impossible(row._asdict())}"
         line = self._share_served(row)
         if row.served_rate > 0:
             line += f", with a mean wait of {row.wait:.0f} s{saving}"
@@ -232,6 +282,7 @@ class Fleets(Result):
             line += (
                 f" That leaves out {row.too_large:,} parties ({row.too_large / row.requests:.1%}) that are too large."
             )
+        line += _impossible(row._asdict())
         if self.target_rate is None or row.served_rate_fitting >= self.target_rate:
             return line
         rates = self.fleets[self.fleets["seats"] == row.seats].set_index("cars")["served_rate_fitting"].to_dict()
@@ -276,7 +327,11 @@ class Fleets(Result):
         """What it takes without sharing: as simulated, and at the least."""
         sentences = []
         if self.unshared_cars is not None and self.seats > 1:
-            sentences.append(f"Unshared, this takes about {counted(self.unshared_cars, 'car')}.")
+            unshared = counted(self.unshared_cars, "car")
+            if self.shifts_lead:
+                sentences.append(f"Without shifts it takes {counted(self.cars, 'car')}, and unshared about {unshared}.")
+            else:
+                sentences.append(f"Unshared, this takes about {unshared}.")
         if self.minimum_fleet_resting is not None:
             takes = counted(self.minimum_fleet_resting, "car")
             paired = self.minimum_fleet_resting_paired
@@ -294,16 +349,49 @@ class Fleets(Result):
         limit = f"{assumed['max_detour']:.0%}"
         if assumed.get("detour_slack"):
             limit += f" plus {assumed['detour_slack']:g} s"
-        return (
-            f"This assumes {speed}, {assumed['stop_time']:g} s a stop, a longest wait of {assumed['max_wait']:g} s and "
-            f"a detour limit of {limit}."
-        )
+        stop = f"{assumed['stop_time']:g} s a stop"
+        if "wheelchair_stop_time" in assumed:
+            stop += f" ({assumed['wheelchair_stop_time']:g} s with a wheelchair)"
+        parts = [speed, stop, f"a longest wait of {assumed['max_wait']:g} s", f"a detour limit of {limit}"]
+        for name, words in (
+            ("max_ride", "a longest ride of {:g} s"),
+            ("book_ahead", "bookings made {:g} minutes ahead"),
+            ("cost_per_hour", "a cost of {:g} a vehicle-hour"),
+            ("cost_per_km", "a cost of {:g} a kilometre"),
+        ):
+            if name in assumed:
+                parts.append(words.format(assumed[name]))
+        line = f"This assumes {listed(parts)}."
+        if self.own_rules:
+            line += f" The trips' own {listed(list(self.own_rules))} hold where they have any."
+        return line
 
 
 def _kind(seats: int) -> str:
     if seats <= len(_NUMBERS):
         return f"{_NUMBERS[seats - 1]}-seater"
     return f"{seats}-seat vehicle"
+
+
+def _span(counts: Sequence[int], noun: str) -> str:
+    if min(counts) == max(counts):
+        return counted(counts[0], noun)
+    return f"{min(counts)} to {counted(max(counts), noun)}"
+
+
+def target_group(row: dict[str, Any]) -> str:
+    """Whom `served_rate_fitting` is of."""
+    if row["impossible"]:
+        return "the requests that a car could serve"
+    if row["too_large"]:
+        return "the parties that fit"
+    return "requests"
+
+
+def _impossible(row: dict[str, Any]) -> str:
+    if not row["impossible"]:
+        return ""
+    return f" No vehicle could keep the rules of {counted(row['impossible'], 'request')}, even alone."
 
 
 def _of_the_rides(row: dict[str, Any]) -> str:

@@ -7,14 +7,15 @@ import numpy as np
 import pandas as pd
 
 from batchkit.arrays import Floats, offsets
+from rideshare.fleet.sheets import BREAK, DROPOFF, PICKUP
 from rideshare.kernels.paths import paths_nearby
 from rideshare.settings import Service
 from rideshare.streets.network import Network
 
 
-def routes_of(rides: pd.DataFrame, network: Network) -> dict[str, Any]:
+def routes_of(runs: pd.DataFrame, network: Network) -> dict[str, Any]:
     """A line along the quickest streets from each halt of a car to its next, and a point for each halt."""
-    halts = _halts(rides, network)
+    halts = _halts(runs, network)
     legs = []
     for _, of_one_car in groupby(halts.itertuples(), lambda halt: halt.car):
         legs += [(start, end) for start, end in pairwise(of_one_car) if start.node != end.node]
@@ -30,27 +31,21 @@ def routes_of(rides: pd.DataFrame, network: Network) -> dict[str, Any]:
         nodes = [start.node, *streets.head[path]]
         features.append(_feature("LineString", places[nodes], start, until=end.time.isoformat()))
     for halt in halts.itertuples():
-        boarding, alighting = int(halt.board), int(halt.board - halt.change)
+        boarding, alighting = int(halt.boarding), int(halt.alighting)
         features.append(_feature("Point", places[halt.node], halt, boarding=boarding, alighting=alighting))
     return {"type": "FeatureCollection", "features": features}
 
 
-def _halts(rides: pd.DataFrame, network: Network) -> pd.DataFrame:
-    """By `car` and `time`: the `node`, the riders who `board`, the `change` in riders, and those then `aboard`."""
-    served = rides.dropna(subset="car")
-    ids = pd.Index(network.ids.to_pandas())
-
-    def stops(time: str, node: str, change: pd.Series) -> pd.DataFrame:
-        nodes = ids.get_indexer(served[node])
-        return pd.DataFrame({"car": served["car"], "time": served[time], "node": nodes, "change": change})
-
-    pickups = stops("pickup_time", "origin_node", served["party"])
-    dropoffs = stops("dropoff_time", "destination_node", -served["party"])
-    both = pd.concat([pickups, dropoffs])
-    both["board"] = both["change"].clip(lower=0)
-    halts = both.groupby(["car", "time", "node"], as_index=False).sum()
-    halts["aboard"] = halts["change"].cumsum()  # each car ends empty, so one running sum serves all
-    return halts
+def _halts(runs: pd.DataFrame, network: Network) -> pd.DataFrame:
+    """By `car` and `time`: the `node`, the riders `boarding` and `alighting`, and those then `aboard`."""
+    stops = runs[runs["stop"] != BREAK]
+    stops = stops.assign(
+        node=pd.Index(network.ids.to_pandas()).get_indexer(stops["node"]),
+        boarding=stops["party"].where(stops["stop"] == PICKUP, 0),
+        alighting=stops["party"].where(stops["stop"] == DROPOFF, 0),
+    )
+    halts = stops.groupby(["car", "time", "node"], as_index=False, sort=False)
+    return halts.agg({"boarding": "sum", "alighting": "sum", "aboard": "last"})
 
 
 def _feature(kind: str, points: Floats, halt: Any, **more: object) -> dict[str, Any]:

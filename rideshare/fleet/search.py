@@ -14,6 +14,8 @@ LEVEL = 0.002
 _SAME_SERVICE, _SAME_SIZE = 0.05, 1.25
 """An unshared fleet will do if its log-odds of service are this near, or it is read off between two whose sizes are
 within this factor. Its driving for each ride changes slowly with its size."""
+_AMPLE = 2
+"""With so many times the cars that carry riders at the peak, service may have levelled off."""
 _ODDS_PER_SIZE = 4
 """About how the log-odds of service grow with the logarithm of the cars. It only guides the next guess."""
 
@@ -61,10 +63,10 @@ def find_unshared(sweep: Sweep, trial: Trial) -> Unshared | None:
     share, own = sweep.rate(trial), sweep.figures(trial)
     if not share > 0 or not own["vehicle_km"]:
         return None
-    if trial.seats == 1:
-        return Unshared(trial.vehicles, own["driving_ratio"])
+    if sweep.days.sizes(trial) == [(1, 0)]:
+        return Unshared(own["vehicles"], own["driving_ratio"])
     cars = _first_guess(trial, own)
-    limit = _most_cars(sweep.days)
+    limit, ample = _most_cars(sweep.days), _AMPLE * _busiest_moment(sweep.days)
     # For each size tried: how far it falls short of the share, in log-odds, and its driving ratio.
     shortfall: dict[int, float] = {}
     ratio: dict[int, float] = {}
@@ -76,8 +78,11 @@ def find_unshared(sweep: Sweep, trial: Trial) -> Unshared | None:
         sweep.run([alone])
         shortfall[cars] = _log_odds(share) - _log_odds(sweep.rate(alone))
         ratio[cars] = sweep.figures(alone)["driving_ratio"]
+        is_as_good = abs(shortfall[cars]) <= _SAME_SERVICE
+        if is_as_good and cars > ample:  # far fewer may serve as many, so this only counts as enough
+            is_as_good, shortfall[cars] = False, -_SAME_SERVICE
         too_few, enough = _bracket(shortfall)
-        if abs(shortfall[cars]) <= _SAME_SERVICE or enough == 1:
+        if is_as_good or enough == 1:
             return Unshared(cars, ratio[cars])
         if not (enough and too_few):
             # Each guess moves further than the last, so that a plateau is soon crossed, but it never more than doubles.
@@ -98,7 +103,7 @@ def _first_guess(trial: Trial, figures: dict[str, float]) -> int:
     loaded_share = 1 - figures["empty_km"] / figures["vehicle_km"]
     loaded_ratio = figures["driving_ratio"] * loaded_share  # the driving with riders aboard, over their solo times
     more = 1.2 / max(loaded_ratio, 1 / trial.seats)
-    return round(trial.vehicles * max(more, 1))
+    return round(figures["vehicles"] * max(more, 1))
 
 
 def _bracket(shortfall: dict[int, float]) -> tuple[int, int]:
@@ -149,8 +154,8 @@ def _busiest_moment(days: Days) -> int:
     peaks = []
     for day in range(days.number):
         riders = days.riders[days.span(day)]
-        starts = np.sort(riders["earliest"])
-        ends = np.sort(riders["earliest"] + riders["solo"] + 2 * days.rules.stop_time)
+        starts = np.sort(riders["opens"])
+        ends = np.sort(riders["opens"] + riders["solo"] + 2 * riders["stop_time"])
         started = np.arange(1, len(starts) + 1)
         ended = np.searchsorted(ends, starts)
         peaks.append((started - ended).max())

@@ -1,80 +1,174 @@
-"""Shifts: reading and writing them, and the cars that they put on duty in each hour."""
+"""Shifts as a table has them: reading and writing."""
 
+import calendar
+import datetime
 import logging
 import re
-from collections import Counter
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 
-from batchkit.arrays import Floats, Ints
-from batchkit.errors import InputError
+from batchkit.errors import InputError, some
+from batchkit.reading import clues
 from batchkit.reading.opening import TableInput
 from batchkit.reading.schema import Role, Schema
-from batchkit.reading.table import read_table
-from rideshare.trips.periods import Window
+from batchkit.reading.table import Table, read_table
+from rideshare.fleet.calendar import DAY_MS, HOUR_MS
+from rideshare.settings import MAX_SEATS
+from rideshare.trips.periods import WEEKDAYS, Window, weekday_named
 
 log = logging.getLogger(__name__)
 
-HOUR_MS, DAY_MS = 3_600_000, 86_400_000
-"""In milliseconds, as all times of a fleet are."""
 _SCHEMA = Schema(
     "shifts",
     (
         Role("start", "id", ("start", "starttime shiftstart from begin")),
         Role("end", "id", ("end", "endtime shiftend to until finish")),
         Role("cars", "number", ("cars", "vehicles vans buses count")),
+        Role("vehicle", "id", ("vehicle vehicleid vehiclename vehiclenumber", "car carid bus busid van vanid")),
+        Role("seats", "number", ("seats", "seatcount seatingcapacity capacity")),
+        Role("wheelchair_places", "number", ("wheelchairplaces", "wheelchairs wheelchairspaces wheelchaircapacity")),
+        Role("days", "id", ("days", "day weekday weekdays dayofweek date dates")),
+        Role("break_start", "id", ("breakstart", "breakstarttime breakfrom lunchstart")),
+        Role("break_end", "id", ("breakend", "breakendtime breakto breakuntil lunchend")),
     ),
-    [("start", "end", "cars")],
+    [("start", "end")],
     ("shifts",),
     flags=False,
+    watched=lambda name, head: True,
 )
-# A spreadsheet keeps a clock time as one on its first day.
-_CLOCK = r"(?:(?:1899|1900|1904|1970)-\d\d-\d\d )?(\d\d?)(?::([0-5]\d)(?::([0-5]\d)(?:\.0+)?)?)? ?([ap]m)?"
+_CLOCK = r"(\d\d?)(?::([0-5]\d)(?::([0-5]\d)(?:\.0+)?)?)? ?([ap]m)?"
+_DAY_ZERO = {"1899": "1899-12-31", "1900": "1899-12-31", "1904": "1904-01-01", "1970": "1970-01-01"}
+"""A spreadsheet or a program keeps a clock time as one on its first day, and 26:00 as 02:00 on the next."""
+_GROUPS = {"weekdays": range(5), "weekend": (5, 6), "weekends": (5, 6), "daily": range(7), "all": range(7)}
+_EPOCH = datetime.date(1970, 1, 1)
 
 
 class Shift(NamedTuple):
-    """So many `cars` are on duty from `start` to `end`, which count from the opening of the day's window."""
+    """So many `cars` are on duty from `start` to `end`, in local milliseconds since the day's window opened.
+
+    Seats and wheelchair `places` that are None are the fleet's. The shift is worked on the `weekdays`, with Monday as
+    0, and on the `dates`, which count from 1970. Its `pause` is the start and the end of its break. A row that stands
+    for one `vehicle` may name it.
+    """
 
     start: int
     end: int
     cars: int
+    seats: int | None = None
+    places: int | None = None
+    weekdays: tuple[int, ...] = tuple(range(7))
+    dates: tuple[int, ...] = ()
+    pause: tuple[int, int] | None = None
+    vehicle: str | None = None
+
+    def is_worked_on(self, date: int) -> bool:
+        return weekday_of(date) in self.weekdays or date in self.dates
+
+
+def weekday_of(date: int) -> int:
+    return (date + calendar.THURSDAY) % 7  # 1970 began on a Thursday
 
 
 def read_shifts(source: TableInput, window: Window) -> tuple[Shift, ...]:
-    """The same shifts hold on every day. Each lies on the day on which it overlaps the window most."""
+    """Each lies on the day on which it overlaps the window most."""
     table = read_table(source, _SCHEMA)
+    _name_unused(table)
     shifts = []
-    opens, length = window.start // 1000, window.length // 1000
     for number, row in enumerate(table.columns.to_pylist(), 1):
-        place = f"{table.name}, row {number}"
-        start, end = (_clock_time(place, row[name]) - opens for name in ("start", "end"))
-        if not 0 < end - start <= DAY_MS:
-            raise InputError(
-                f"{place}: the shift from {row['start']} to {row['end']} must end after it starts, and within a day. "
-                "Write an end after midnight with 24 added to its hour, as 26:00."
-            )
-        if row["cars"] is None or row["cars"] < 0 or row["cars"] % 1:
-            raise InputError(f"{place}: the cars must be a whole number from 0 up, not {row['cars'] or 'blank'}.")
-        overlap = {later: min(end + later, length) - max(start + later, 0) for later in (0, DAY_MS, -DAY_MS)}
-        later = max(overlap, key=overlap.__getitem__)
-        shifts.append(Shift(start + later, end + later, int(row["cars"])))
+        shifts.append(_in_the_window(_shift(f"{table.name}, row {number}", row), window))
     if not any(shift.cars for shift in shifts):
         raise InputError(f"{table.name}: no shift has any cars.")
+    _check_vehicles(table.name, shifts)
     return tuple(shift for shift in shifts if shift.cars)
+
+
+def _name_unused(table: Table) -> None:
+    if not table.unused:
+        return
+    log.info("%s: the shifts do not use %s.", table.name, some(list(table.unused), 12))
+    numbers = [name for name, column in table.unused.items() if clues.as_numbers(column) is not None]
+    if numbers and {"cars", "vehicle"}.isdisjoint(table.columns.column_names):
+        log.warning(
+            "%s: each row is taken for one vehicle, but %s could be a count. If so, name that column cars.",
+            table.name,
+            some(numbers),
+        )
+
+
+def _shift(place: str, row: Mapping[str, Any]) -> Shift:
+    """One row, with its times since midnight."""
+    start, end = _clock_time(place, row["start"]), _clock_time(place, row["end"])
+    # Programs also put a bare time on 1900-01-01, so the start's own date counts for nothing.
+    lead = _days_in(row["start"]) * DAY_MS
+    start, end = start - lead, end - min(lead, _days_in(row["end"]) * DAY_MS)
+    if not 0 < end - start <= DAY_MS:
+        raise InputError(
+            f"{place}: the shift from {row['start']} to {row['end']} must end after it starts, and within a day. "
+            "Write an end after midnight with 24 added to its hour, as 26:00."
+        )
+    cars = row.get("cars", 1)
+    if cars is None or cars < 0 or cars % 1:
+        raise InputError(f"{place}: the cars must be a whole number from 0 up, not {cars or 'blank'}.")
+    vehicle = None
+    if row.get("vehicle") is not None and cars == 1:
+        vehicle = str(row["vehicle"])
+    seats, places = (_count(place, row, name) for name in ("seats", "wheelchair_places"))
+    if seats == 0 and not places:
+        raise InputError(f"{place}: a vehicle with no seat and no wheelchair place can carry nobody.")
+    weekdays, dates = _days(place, row.get("days"))
+    return Shift(start, end, int(cars), seats, places, weekdays, dates, _pause(place, row, start, end), vehicle)
+
+
+def _count(place: str, row: Mapping[str, Any], name: str) -> int | None:
+    count = row.get(name)
+    if count is None:
+        return None
+    if count % 1 or not 0 <= count <= MAX_SEATS:
+        raise InputError(f"{place}: {name} must be a whole number from 0 to {MAX_SEATS}, not {count:g}.")
+    return int(count)
+
+
+def _pause(place: str, row: Mapping[str, Any], start: int, end: int) -> tuple[int, int] | None:
+    written = row.get("break_start"), row.get("break_end")
+    if written == (None, None):
+        return None
+    if None in written:
+        raise InputError(f"{place}: a break needs both a break_start and a break_end.")
+    # Each is the first such time of day in the shift, so a night shift's break may be written as 02:00 or as 26:00.
+    begins, ends = (start + (_clock_time(place, one) - start) % DAY_MS for one in written)
+    if not begins < ends <= end:
+        raise InputError(
+            f"{place}: the break from {written[0]} to {written[1]} must end after it starts, and lie within the shift "
+            f"from {row['start']} to {row['end']}."
+        )
+    return begins, ends
+
+
+def _days_in(written: object) -> int:
+    """The whole days in a time that is written with one of the dates that stand for none."""
+    found = re.match(r"(1899|1900|1904|1970)-\d\d-\d\d", str(written))
+    if not found:
+        return 0
+    since = datetime.date.fromisoformat(found[0]) - datetime.date.fromisoformat(_DAY_ZERO[found[1]])
+    return max(since.days, 0)
 
 
 def _clock_time(place: str, written: object) -> int:
     """In milliseconds since midnight. Without am or pm, the hour may run on to 48."""
-    found = re.fullmatch(_CLOCK, str(written).strip(), re.IGNORECASE)
+    text, days = str(written).strip(), _days_in(written)
+    if dated := re.fullmatch(r"(?:1899|1900|1904|1970)-\d\d-\d\d(?: (.*))?", text):
+        text = dated[1] or "0"
+    elif span := re.fullmatch(r"(\d) days?,? (.*)", text):  # a length of time, as a spreadsheet's [h]:mm is
+        days, text = int(span[1]), span[2]
+    found = re.fullmatch(_CLOCK, text, re.IGNORECASE)
     if found:
         hours, minutes, seconds, half = found.groups()
         hour = int(hours)
         past_the_hour = int(minutes or 0) * 60_000 + int(seconds or 0) * 1000
         if not half and hour <= 48:
-            return hour * HOUR_MS + past_the_hour
+            return days * DAY_MS + hour * HOUR_MS + past_the_hour
         if half and hour <= 12:
             hour %= 12  # 12 am is midnight
             if half.lower() == "pm":
@@ -84,63 +178,96 @@ def _clock_time(place: str, written: object) -> int:
     raise InputError(f"{place}: {shown} is no clock time. Write it as 06:30.")
 
 
+def _days(place: str, written: object) -> tuple[tuple[int, ...], tuple[int, ...]]:
+    """The weekdays and the dates that a cell lists. A blank stands for every day."""
+    if written is None:
+        return tuple(range(7)), ()
+    text = re.sub(r"[ t]00:00:00(\.0+)?", "", str(written).lower())
+    text = re.sub(r"\s*(–|\bto\b|-(?=\s*[a-z]))\s*", "-", text).replace("every day", "daily")
+    weekdays: set[int] = set()
+    dates: set[int] = set()
+    for part in filter(None, re.split(r"[\s,;|+&]+|/(?=[a-z])", text)):
+        first, _, last = part.partition("-")
+        first_day, last_day = weekday_named(first), weekday_named(last or first)
+        if part in _GROUPS:
+            weekdays.update(_GROUPS[part])
+        elif first_day is not None and last_day is not None:
+            weekdays.update((first_day + later) % 7 for later in range((last_day - first_day) % 7 + 1))
+        else:
+            dates.add(_date(place, part))
+    return tuple(sorted(weekdays)), tuple(sorted(dates))
+
+
+def _date(place: str, written: str) -> int:
+    try:
+        return (datetime.date.fromisoformat(written) - _EPOCH).days
+    except ValueError:
+        raise InputError(
+            f"{place}: {written!r} among the days is no weekday and no date. Write them as mon-fri, as sat,sun or as "
+            "2024-01-31."
+        ) from None
+
+
+def _in_the_window(shift: Shift, window: Window) -> Shift:
+    """With its times since the window opens, and its days as those on which that window opens."""
+    opens, length = window.start // 1000, window.length // 1000
+
+    def overlap(days: int) -> int:
+        later = days * DAY_MS - opens
+        return min(shift.end + later, length) - max(shift.start + later, 0)
+
+    days = max((0, 1, -1), key=overlap)
+    return moved(shift, days * DAY_MS - opens, days)
+
+
+def moved(shift: Shift, later: int, days: int) -> Shift:
+    """A shift with its times that much `later`, as it is seen from a date so many `days` before its own."""
+    pause = None
+    if shift.pause is not None:
+        pause = shift.pause[0] + later, shift.pause[1] + later
+    weekdays = tuple(sorted((weekday - days) % 7 for weekday in shift.weekdays))
+    dates = tuple(date - days for date in shift.dates)
+    return shift._replace(start=shift.start + later, end=shift.end + later, pause=pause, weekdays=weekdays, dates=dates)
+
+
+def _check_vehicles(name: str, shifts: list[Shift]) -> None:
+    """A vehicle that is named in several rows cannot work two of them at once."""
+    rows_of: dict[str, list[int]] = {}
+    for row, shift in enumerate(shifts):
+        if shift.vehicle is None:
+            continue
+        for earlier in rows_of.setdefault(shift.vehicle, []):
+            if any(_overlap(shift, moved(shifts[earlier], days * DAY_MS, days)) for days in (-1, 0, 1)):
+                raise InputError(
+                    f"{name}, row {row + 1}: {shift.vehicle!r} is already on duty then, by row {earlier + 1}. Mend the "
+                    "times or the days, or give the two vehicles different names."
+                )
+        rows_of[shift.vehicle].append(row)
+
+
+def _overlap(one: Shift, other: Shift) -> bool:
+    if one.start >= other.end or other.start >= one.end:
+        return False
+    dates = (*range(7), *one.dates, *other.dates)  # any seven in a row have each weekday
+    return any(one.is_worked_on(date) and other.is_worked_on(date) for date in dates)
+
+
 def shift_table(shifts: tuple[Shift, ...], window: Window) -> pd.DataFrame:
     """As `read_shifts` takes it."""
     rows = []
-    for start, end, cars in shifts:
-        # In minutes since midnight. An end after the next midnight runs on past 24:00.
-        first = (start + window.start // 1000) % DAY_MS // 60_000
-        last = first + (end - start) // 60_000
-        rows.append((f"{first // 60:02}:{first % 60:02}", f"{last // 60:02}:{last % 60:02}", cars))
-    return pd.DataFrame(rows, columns=list(Shift._fields))
+    for shift in shifts:
+        # Count from the midnight before its start. An end after the next midnight runs on past 24:00.
+        days = (shift.start + window.start // 1000) // DAY_MS
+        own = moved(shift, window.start // 1000 - days * DAY_MS, -days)
+        row: dict[str, Any] = {"start": clock_text(own.start), "end": clock_text(own.end), "cars": own.cars}
+        if len(own.weekdays) < len(WEEKDAYS):
+            row["days"] = ",".join(WEEKDAYS[weekday][:3] for weekday in own.weekdays)
+        if own.pause is not None:
+            row["break_start"], row["break_end"] = map(clock_text, own.pause)
+        rows.append(row)
+    return pd.DataFrame(rows)
 
 
-def at_work(shifts: tuple[Shift, ...], length: int) -> tuple[Shift, ...]:
-    """The shifts, and after them those of the day before or after that reach into a window of this length.
-
-    In a window from midnight to midnight, a night shift is at work both in the first hours and in the last.
-    """
-    return shifts + tuple(shift for shift in _on_other_days(shifts) if shift.end > 0 and shift.start < length)
-
-
-def _on_other_days(shifts: tuple[Shift, ...]) -> tuple[Shift, ...]:
-    return tuple(Shift(start + day, end + day, cars) for day in (-DAY_MS, DAY_MS) for start, end, cars in shifts)
-
-
-def warn_of_uncovered(shifts: tuple[Shift, ...], earliest: Ints, max_wait: int) -> None:
-    is_covered = np.zeros(len(earliest), bool)
-    for start, end, _ in shifts:
-        is_covered |= (earliest + max_wait >= start) & (earliest < end)
-    if not is_covered.all():
-        log.warning(
-            "%s of %s requests are at hours that no shift covers, and count as refused. Add a shift, or leave those "
-            "hours out with --window.",
-            f"{(~is_covered).sum():,}",
-            f"{len(earliest):,}",
-        )
-
-
-def on_duty(shifts: Sequence[tuple[int, int, int]], edges: Ints) -> Floats:
-    """The mean cars on duty between each two of some times."""
-    start, end, cars = np.array(shifts).T[:, :, None]  # a row for each shift, against a column for each span
-    overlap = (np.minimum(end, edges[1:]) - np.maximum(start, edges[:-1])).clip(0)
-    return (cars * overlap).sum(axis=0) / np.diff(edges)
-
-
-def most_on_duty(shifts: tuple[Shift, ...]) -> int:
-    """The count rises only when a shift starts, so only those moments are tried."""
-    every_day = shifts + _on_other_days(shifts)
-    return max(sum(cars for start, end, cars in every_day if start <= moment < end) for moment, _, _ in shifts)
-
-
-def shifts_for(cars: Ints, edges: Ints) -> tuple[Shift, ...]:
-    """Shifts that put so many cars on duty in each hour. The last car to come on is the first to go off."""
-    started: list[int] = []  # when each car that is on duty came on
-    found: Counter[tuple[int, int]] = Counter()
-    for time, wanted in zip(edges.tolist(), [*cars.tolist(), 0], strict=True):
-        while len(started) < wanted:
-            started.append(time)
-        while len(started) > wanted:
-            start = started.pop()
-            found[start, min(time, start + DAY_MS)] += 1
-    return tuple(Shift(start, end, count) for (start, end), count in sorted(found.items()))
+def clock_text(since_midnight: int) -> str:
+    hour, minute = divmod(since_midnight // 60_000, 60)
+    return f"{hour:02}:{minute:02}"

@@ -23,28 +23,44 @@ from batchkit.executor import Executor
 from batchkit.reading.opening import PathLike, TableInput
 from batchkit.results import accounted
 from batchkit.wording import counted, listed
-from rideshare.fleet.days import Terms, Trial, prepare_days
+from rideshare.fleet.calendar import HOUR_MS
+from rideshare.fleet.days import Trial, prepare_days
 from rideshare.fleet.findings import Findings, Question, result_of
 from rideshare.fleet.minimum import minimum_fleets
+from rideshare.fleet.refusals import warn_of_uncovered
 from rideshare.fleet.result import GOOD_SERVICE, Fleets, choice
+from rideshare.fleet.roster import check_days
 from rideshare.fleet.search import MAX_CARS, find_smallest, find_unshared, smallest_for_every_day
-from rideshare.fleet.shifts import HOUR_MS, Shift, at_work, read_shifts, warn_of_uncovered
+from rideshare.fleet.shifts import Shift, read_shifts
 from rideshare.fleet.start import check_steady_state, end_of_warm_up, warn_of_stray_hours
 from rideshare.fleet.suggesting import suggest_shifts
 from rideshare.fleet.sweep import Sweep
-from rideshare.kernels.cars import NO_DEPOT
+from rideshare.fleet.terms import Terms
+from rideshare.kernels.records import NO_DEPOT
 from rideshare.matching.simulation import checkpoint_of
-from rideshare.settings import MAX_DETOUR, REQUEST_WORTH, SEATS, STOP_TIME, Selection, Service, check_detour
+from rideshare.settings import (
+    LONGEST_STOP,
+    MAX_DETOUR,
+    MAX_SEATS,
+    REQUEST_WORTH,
+    SEATS,
+    STOP_TIME,
+    FleetRules,
+    Selection,
+    Service,
+    check_detour,
+)
 from rideshare.streets.network import Network, on_the_globe
 from rideshare.streets.opening import NetworkInput
 from rideshare.trips.driving_times import warn_of_other_hours
 from rideshare.trips.options import ReadOptions
+from rideshare.trips.own_rules import AMOUNTS, BY_WINDOW
 from rideshare.trips.periods import Window
 from rideshare.trips.reading import TripInput, Trips, as_trips
 
 log = logging.getLogger(__name__)
 
-MAX_FLEETS, MAX_SEATS = 200, 30
+MAX_FLEETS = 200
 _A_LONG_DAY = 6 * HOUR_MS
 """In a shorter window, shifts are suggested only for a day plan."""
 MAX_RIDES = 30_000_000
@@ -70,6 +86,7 @@ def simulate_fleet(
     depot: Sequence[float] | None = None,
     cost_per_hour: float | None = None,
     cost_per_km: float | None = None,
+    rules: FleetRules | None = None,
     minimum: bool = True,
     service: Service | None = None,
     selection: Selection | None = None,
@@ -107,11 +124,15 @@ def simulate_fleet(
     detour_slack
         The seconds added to every rider's longest ride.
     shifts
-        In place of `cars`, a table of `start` and `end` as clock times, and `cars`.
+        In place of `cars`, a table of `start` and `end` as clock times. It may have `cars`, `vehicle`, `seats`,
+        `wheelchair_places`, `days`, `break_start` and `break_end`.
     depot
         The longitude and latitude at which cars start and end. By default they do so anywhere.
     cost_per_hour, cost_per_km
-        What a vehicle costs for an hour on duty, and for a kilometre.
+        What a vehicle costs for an hour on duty, and for a kilometre. With the latter, the search on bookings
+        minimises the distance, and otherwise the time of driving.
+    rules
+        A longest ride, wheelchairs, and the effort of the search on bookings.
     minimum
         Whether to find the minimum fleets too. Their time grows with the square of the requests an hour.
     service
@@ -151,7 +172,7 @@ def simulate_fleet(
     check_detour("--max-detour", max_detour)
     for name, value, most in (
         ("--warm-up (minutes)", warm_up, 1440),
-        ("--stop-time (seconds)", stop_time, 3600),
+        ("--stop-time (seconds)", stop_time, LONGEST_STOP),
         ("--request-worth (seconds)", request_worth, 10**6),
         ("--book-ahead (minutes)", book_ahead, 525_600),
         ("--detour-slack (seconds)", detour_slack, 86_400),
@@ -165,7 +186,7 @@ def simulate_fleet(
     seat_counts = sorted(set(map(int, seats)))
     service = service or Service()
     executor = Executor(jobs, scheduler)
-    placed = as_trips(trips, network, selection, seed, reading)
+    placed = as_trips(trips, network, selection, seed, reading, AMOUNTS)
     if book_ahead is not None and placed.booked_ahead is not None:
         raise InputError(
             "These trips say when they were booked. Leave out --book-ahead, or give --earliest-pickup-col none."
@@ -184,16 +205,20 @@ def simulate_fleet(
     given: tuple[Shift, ...] = ()
     if shifts is not None:
         given = read_shifts(shifts, window)
+    given, rules = _with_places(given, rules or FleetRules())
+    if given and all(shift.seats is not None for shift in given):  # there is no other number of seats to try
+        seat_counts = [max(max(shift.seats or 0 for shift in given), 1)]
     check_count("The cars of --shifts", sum(shift.cars for shift in given), 0, MAX_CARS)
     left_out = _left_out(placed, window, warm_up)
     _check_sweep(placed, seat_counts, sizes, target_rate)
     warn_of_other_hours(placed)
     depot_node = _depot(placed.network, depot)
     costs = (cost_per_hour, cost_per_km)
-    terms = Terms(service, max_detour, stop_time, request_worth, detour_slack, book_ahead, depot_node, costs)
+    terms = Terms(service, max_detour, stop_time, request_worth, detour_slack, book_ahead, depot_node, costs, rules)
     days = prepare_days(placed, window, terms, left_out, seed, executor.threads)
     if given:
-        warn_of_uncovered(at_work(given, days.length), days.riders["earliest"], days.rules.max_wait)
+        check_days(given, days.calendar)
+        warn_of_uncovered(days, days.on(seat_counts[0], given))
     elif is_a_day_plan and placed.window is None:
         warn_of_stray_hours(placed.time, window)
     steady_state = True
@@ -201,13 +226,13 @@ def simulate_fleet(
         steady_state = check_steady_state(days)
 
     # Run the fleets that were asked for, and then those that the chosen one is compared with.
-    simulated = terms._replace(costs=(None, None))  # so that a run resumes under other costs
-    saved = checkpoint_of(checkpoint, placed, service, window, simulated, placed.booked_ahead, left_out, seed)
+    simulated = terms._replace(costs=(None, terms.pays_for_distance))  # so that a run resumes under other costs
+    saved = checkpoint_of(checkpoint, placed, service, window, simulated, days.riders, days.calendar, left_out, seed)
     sweep = Sweep(days, executor, saved)
     tried, chosen, cars_every_day = _run(sweep, seat_counts, sizes, given, target_rate)
     unshared = find_unshared(sweep, chosen)
     suggested = None
-    wants_shifts = is_a_day_plan or days.length >= _A_LONG_DAY
+    wants_shifts = is_a_day_plan or days.calendar.length >= _A_LONG_DAY
     if wants_shifts and target_rate and sweep.rate(chosen) >= target_rate:
         suggested = suggest_shifts(sweep, chosen, target_rate)
     least = None
@@ -215,8 +240,25 @@ def simulate_fleet(
         least = minimum_fleets(days, max_detour, executor)
 
     findings = Findings(tried, chosen, cars_every_day, unshared, suggested, least, steady_state)
-    question = Question(terms, window, warm_up, target_rate, is_a_day_plan)
+    question = Question(window, warm_up, target_rate, is_a_day_plan)
     return accounted(result_of(placed, sweep, question, findings), placed.account)
+
+
+def _with_places(shifts: tuple[Shift, ...], rules: FleetRules) -> tuple[tuple[Shift, ...], FleetRules]:
+    """Where only some shifts say how many wheelchair places they have, the others have none.
+
+    The fleet's own number is then the most of any shift, for the fleets that it is compared with.
+    """
+    own = [shift.places for shift in shifts if shift.places is not None]
+    if not own:
+        return shifts, rules
+    filled = []
+    for shift in shifts:
+        if shift.places is None:
+            filled.append(shift._replace(places=rules.wheelchair_places or 0))
+        else:
+            filled.append(shift)
+    return tuple(filled), replace(rules, wheelchair_places=max(shift.places or 0 for shift in filled))
 
 
 def _signs_of_a_start(
@@ -232,6 +274,8 @@ def _signs_of_a_start(
         signs.append("--book-ahead")
     if trips.booked_ahead is not None and trips.booked_ahead.any():
         signs.append("booked trips")
+    elif trips.goes_by is not None and (trips.goes_by == BY_WINDOW).any():
+        signs.append("appointments")
     return signs
 
 
@@ -278,7 +322,7 @@ def _run(
     """The fleets to list, the one to name, and the fewest cars like it that reach the target on every day."""
     target = target_rate or GOOD_SERVICE
     if shifts:
-        sweep.run(Trial.on(seats, shifts) for seats in seat_counts)
+        sweep.run(sweep.days.on(seats, shifts) for seats in seat_counts)
     elif target_rate is None:
         sweep.run(Trial(seats, cars) for seats, cars in product(seat_counts, sizes))
     else:

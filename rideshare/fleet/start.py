@@ -76,7 +76,7 @@ def check_steady_state(days: Days) -> bool:
     A service that opens in the morning has few of its requests in that time, and so gets no warning.
     """
     riders = days.riders
-    rides = np.sort(riders["solo"] + 2 * days.rules.stop_time)
+    rides = np.sort(riders["solo"] + 2 * riders["stop_time"])
     # With t as each ride's length in turn, min(ride, t) sums to the rides up to that one, and t for each longer one.
     longer = np.arange(len(rides))[::-1]
     carried = np.cumsum(rides) + rides * longer

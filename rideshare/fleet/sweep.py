@@ -5,10 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from batchkit.arrays import Ints
 from batchkit.checkpoint import Checkpoint
 from batchkit.executor import Executor
-from rideshare.fleet.days import Days, Run, Trial, run_fleet
+from rideshare.fleet.days import Days, Trial
 from rideshare.fleet.figures import Performance
+from rideshare.fleet.running import Run, run_fleet
 
 
 class Sweep:
@@ -24,8 +26,7 @@ class Sweep:
     def run(self, trials: Iterable[Trial], only_day: int | None = None) -> None:
         tasks = [(trial, day) for trial in trials for day in self._days(only_day) if (trial, day) not in self._runs]
         answers = self._saved.map(self._executor, run_fleet, self.days, tasks, "Simulating fleets")
-        for task, (car, pickup, dropoff, totals) in zip(tasks, answers, strict=True):
-            self._runs[task] = Run(np.array(car, np.int32), np.array(pickup), np.array(dropoff), np.array([totals]))
+        self._runs.update(zip(tasks, map(Run.of, answers), strict=True))
 
     def trials(self, only_day: int | None = None) -> list[Trial]:
         """Those that have been run on every day, or on that one."""
@@ -36,30 +37,33 @@ class Sweep:
     def performance(self, trial: Trial) -> Performance:
         """Of a fleet over all days."""
         if trial not in self._performance:
-            by_day = (self._runs[trial, day] for day in range(self.days.number))
-            run = Run(*map(np.concatenate, zip(*by_day, strict=True)))
-            self._performance[trial] = Performance(self.days, trial, run)
+            runs = [self._runs[trial, day] for day in range(self.days.number)]
+            self._performance[trial] = Performance(self.days, trial, runs)
         return self._performance[trial]
 
     def figures(self, trial: Trial) -> dict[str, Any]:
-        return self.performance(trial).figures()
+        return self.performance(trial).figures
 
     def rate(self, trial: Trial, only_day: int | None = None) -> float:
-        """The share served of the parties that fit the car. It is NaN if none does, so that a search can stop."""
-        if only_day is None:
-            riders = self.days.riders
-            run = self.performance(trial).run
-        else:
-            riders = self.days.riders[self.days.span(only_day)]
-            run = self._runs[trial, only_day]
-        fits = (riders["earliest"] >= self.days.warm_up) & (riders["party"] <= trial.seats)
-        if not fits.any():
+        """The share served of the parties that a target is for. With none it is NaN, so that a search can stop."""
+        served, servable = self._counts(trial, self._days(only_day)).sum(axis=0)
+        if not servable:
             return np.nan
-        return float((run.car[fits] >= 0).mean())
+        return float(served / servable)
 
     def worst_day(self, trial: Trial) -> int:
-        rates = [self.rate(trial, day) for day in range(self.days.number)]
-        return int(np.argmin(np.nan_to_num(rates, nan=2)))  # a day on which no party fits is not the worst
+        served, servable = self._counts(trial, range(self.days.number)).T
+        # A day on which no party fits is not the worst.
+        return int(np.argmin(np.where(servable > 0, served / servable.clip(1), 2)))
+
+    def _counts(self, trial: Trial, days: Sequence[int]) -> Ints:
+        """For each of some days, the parties served and those that could be."""
+        servable = self.days.servable(trial)
+        counts = []
+        for day in days:
+            of_the_day = servable[self.days.span(day)]
+            counts.append(((self._runs[trial, day].duty[of_the_day] >= 0).sum(), of_the_day.sum()))
+        return np.array(counts)
 
     def _days(self, only_day: int | None) -> Sequence[int]:
         if only_day is None:

@@ -1,285 +1,298 @@
 """Improving the routes of the riders who are still waiting, by ruin and recreate (Christiaens and Vanden Berghe, 2020).
 
-A search works around one rider, on a few cars. Each of its rounds takes some riders who are near each other out of
-their plans and puts them back where they cost least, or lets two cars swap the rest of their days. A round that leaves
-a rider without a car is undone, so an accepted booking is never dropped. The effort is a count of rounds, and never the
-clock.
+Each round takes some riders who are near each other out of their plans, may let two cars swap the rest of their days,
+and puts the riders back where they cost least. Simulated annealing decides whether that stands. A search ends with the
+best plans that it met, so an accepted booking is never dropped. The effort is a count of rounds, and never the clock.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from batchkit.arrays import Ints
-from batchkit.jit import inline, step
-from rideshare.kernels.cars import City, Fleet, set_off
-from rideshare.kernels.dispatch import NO_CAR, place_in, plan_cost
-from rideshare.kernels.driving import at_least
-from rideshare.kernels.insertion import (
-    CAR_WEIGHT,
-    NO_FIT,
-    STOP,
-    Place,
-    Plans,
-    Rider,
-    find_leg,
-    first_still_open,
-    insert,
-    remove,
-    retime,
-)
+from batchkit.jit import inline, pasted, step, variable
+from rideshare.kernels.cars import Fleet, set_off
+from rideshare.kernels.dispatch import place_in
+from rideshare.kernels.insertion import Planning
+from rideshare.kernels.journal import Journal, forget, go_back, has_changed, note, pass_on
+from rideshare.kernels.neighbours import Neighbours, about_when, below, chance, find_neighbours, is_among
+from rideshare.kernels.plans import constant_cost, find_leg, insert, plan_cost, remove, retime_afresh
+from rideshare.kernels.records import CAR_WEIGHT, NO_CAR, NO_FIT, NOT_YET, Car, Cars, Place, Plan, Plans, Riders
 
-_MOST_CARS, _MOST_NEIGHBOURS = 12, 24
-"""A search keeps to so many cars and riders, so that its cost does not grow with the town."""
-_MOST_CARS_SEEN = 128
-"""In a larger fleet, so many have enough riders near any other."""
-_MOST_TAKEN = 6
-_SWAPS = 4
-"""One round in so many tries a swap."""
-_NEAR_IN_TIME = 3_600_000
-"""Riders whose pickups are further apart seldom compete for a place."""
+# These constants were chosen on synthetic instances, and on Chattanooga's trips of January 2021.
+_HOT, _COLD, _AFTER_A_BOOKING = 0.6, 0.02, 0.1
+"""Temperatures, as shares of a usual ride. A round that costs this much more is accepted about one time in three.
+The search of the whole day cools from the first to the second."""
+_ROUNDS_A_VISIT = variable(4)
+"""So many rounds use one list of neighbours, which takes about as long to find as a round does."""
+_FEWEST_RIDERS, _MOST_RIDERS = 50, 2500
+"""The day's search is at least as long as for the first, which takes no time, and at most as long as for the second."""
+_MOST_TAKEN = 12
+_MOST_PASSED_OVER = 0.4
+"""A round takes the nearest riders, but passes over up to this share of them, so that no two rounds are alike."""
+_SWAPS = 0.5
+"""This share of the rounds swaps two cars' ends. Moving a few riders at a time could never do that."""
+_NEAREST, _SWAPPED_WITHIN = 4, 3_600_000
+"""One of those cars has one of so many nearest riders, and the two are cut at times within a span of this length."""
+_BLINKS = 0.02
+"""A rider is not tried in this share of the cars, since the cheapest place for each is not always best for all."""
+_NOBODY = variable(-1)
 
 
 class Search(NamedTuple):
-    """Room to search in: the `cars` and the `neighbours` of one search, with their `distance` from its rider.
+    """Room to search in. The journals go back to the start of the `round`, and to the `best` plans so far.
 
-    `saved` has the plans of those cars as they were before the round, each of `saved_stops`, or -1 if it is untouched.
-    `taken` are the riders out of their plans, and `random` is the generator's state.
+    The one entry of `above_best` is how much more than those the present plans cost. `taken` lists the riders who are
+    out of their plans, and `first_change` has for each car the first stop that the round changed.
     """
 
-    cars: Ints
-    neighbours: Ints
-    distance: Ints
-    saved: Plans
-    saved_stops: Ints
+    planning: Planning
+    cars: Cars
+    plans: Plans
+    near: Neighbours
+    round: Journal
+    best: Journal
+    above_best: Ints
     taken: Ints
-    random: Ints
+    first_change: Ints
 
     @classmethod
     def of(cls, fleet: Fleet, seed: int) -> "Search":
         return cls(
-            cars=np.zeros(_MOST_CARS, np.int64),
-            neighbours=np.zeros(_MOST_NEIGHBOURS, np.int64),
-            distance=np.zeros(_MOST_NEIGHBOURS, np.int64),
-            saved=np.zeros((_MOST_CARS, len(fleet.saved_plan)), STOP).view(np.recarray),
-            saved_stops=np.zeros(_MOST_CARS, np.int64),
-            taken=np.zeros(_MOST_TAKEN + 1, np.int64),  # one more for a rider who has no car yet
-            random=np.array([seed]),
+            planning=fleet.planning,
+            cars=fleet.cars,
+            plans=fleet.plans,
+            near=Neighbours.of(seed),
+            round=Journal.of(*fleet.plans.shape),
+            best=Journal.of(*fleet.plans.shape),
+            above_best=np.zeros(1, np.int64),
+            taken=np.zeros(_MOST_TAKEN + 1, np.int64),  # one more for a rider who has no car
+            first_change=np.zeros(len(fleet.cars), np.int64),
         )
 
 
-@inline
-def _below(search: Search, limit: int) -> int:
-    """A random whole number, by Lehmer's generator."""
-    search.random[0] = search.random[0] * 48271 % 2147483647
-    return int(search.random[0] % limit)
+@pasted
+def improve_the_day(fleet: Fleet, search: Search, known: int, now: int, rounds_each: int) -> None:
+    """Search around the riders who are `known` so far, at random, while the temperature falls."""
+    if known == 0:
+        return
+    visits = rounds_each * min(max(known, _FEWEST_RIDERS), _MOST_RIDERS) // _ROUNDS_A_VISIT
+    for visit in range(visits):
+        who = below(search.near, known)
+        if fleet.riders[who].car != NO_CAR and fleet.riders[who].pickup == NOT_YET:
+            _anneal(search, who, now, _ROUNDS_A_VISIT, _HOT * (_COLD / _HOT) ** (visit / visits))
+    _end_with_the_best(fleet, search, now)
+
+
+@pasted
+def improve_around(fleet: Fleet, search: Search, who: int, now: int, rounds: int) -> None:
+    _anneal(search, who, now, rounds, _AFTER_A_BOOKING)
+    _end_with_the_best(fleet, search, now)
+
+
+@pasted
+def make_fit(fleet: Fleet, search: Search, who: int, now: int, rounds: int) -> None:
+    """Search for a place for a rider who has none, at any cost.
+
+    On the way, another rider may be the one left out. The search then goes on around that one.
+    """
+    left_out = who
+    for _ in range(rounds // _ROUNDS_A_VISIT):
+        left_out = _anneal(search, left_out, now, _ROUNDS_A_VISIT, _HOT)
+        if left_out == _NOBODY:
+            break
+    if left_out != _NOBODY:
+        fleet.riders[who].car = NO_CAR
+    _end_with_the_best(fleet, search, now)
 
 
 @step
-def improve(city: City, fleet: Fleet, search: Search, who: int, now: int, rounds: int, leeway: int) -> None:
-    """Search around a rider. One who has no car is placed if that can be done at any cost.
-
-    A round may cost up to `leeway` milliseconds more at first, and nothing more by the end.
-    """
-    neighbours = _find_neighbours(city, fleet, search, who)
-    cars = _find_cars(fleet, search, neighbours, who)
-    for done in range(rounds):
-        if neighbours == 0:  # there is nobody to move
-            break
-        for slot in range(cars):
-            search.saved_stops[slot] = -1
-        is_placed = fleet.riders[who].car != NO_CAR
-        if is_placed and cars > 1 and _below(search, _SWAPS) == 0:
-            change = _swap_ends(city, fleet, search, cars, search.neighbours[_below(search, neighbours)], now)
-        else:
-            if is_placed:
-                leeway_left = leeway * (rounds - done - 1) // rounds
-                allowed = CAR_WEIGHT * _below(search, 1 + leeway_left)
-            else:
-                allowed = NO_FIT // 2
-            change = _ruin_and_recreate(city, fleet, search, cars, neighbours, who, now, allowed) - allowed
-        if change > 0:
-            _undo(fleet, search, cars)
-            if not is_placed:
-                fleet.riders[who].car = NO_CAR
-    for number in search.cars[:cars]:
+def _end_with_the_best(fleet: Fleet, search: Search, now: int) -> None:
+    go_back(search.best, fleet.cars, fleet.plans, fleet.riders)
+    search.above_best[0] = 0
+    for number in range(len(fleet.cars)):
         car = fleet.cars[number]
         if car.stops:
             car.goal = car.at
         set_off(fleet, number, now)
 
 
-@inline
-def _find_neighbours(city: City, fleet: Fleet, search: Search, who: int) -> int:
-    """List the waiting riders who are nearest to one in time and place, the nearest first. Returns their number."""
-    rider = fleet.riders[who]
-    count = 0
-    start = _below(search, len(fleet.cars)) if rider.car == NO_CAR else rider.car
-    for turn in range(min(len(fleet.cars), _MOST_CARS_SEEN)):
-        number = (start + turn) % len(fleet.cars)
-        car, plan = fleet.cars[number], fleet.plans[number]
-        for index in range(first_still_open(car, plan, rider.earliest - _NEAR_IN_TIME), car.stops):
-            if plan[index].arrival > rider.earliest + _NEAR_IN_TIME:
-                break
-            if plan[index].is_dropoff:
-                continue
-            # Sort this rider into the list. From a full one, the farthest drops out.
-            distance = _apart(city, rider, fleet.riders[plan[index].rider])
-            place = count
-            count = min(count + 1, _MOST_NEIGHBOURS)
-            while place > 0 and search.distance[place - 1] > distance:
-                if place < _MOST_NEIGHBOURS:
-                    search.neighbours[place] = search.neighbours[place - 1]
-                    search.distance[place] = search.distance[place - 1]
-                place -= 1
-            if place < _MOST_NEIGHBOURS:
-                search.neighbours[place] = plan[index].rider
-                search.distance[place] = distance
-    return count
-
-
-@inline
-def _apart(city: City, one: Rider, other: Rider) -> int:
-    """The time between two riders' pickups, and the mean of the drives between their origins and their goals."""
-    drives = at_least(city.drives.forward, one.origin, other.origin)
-    drives += at_least(city.drives.forward, one.destination, other.destination)
-    return int(abs(one.earliest - other.earliest) + drives // 2)
-
-
-@inline
-def _find_cars(fleet: Fleet, search: Search, neighbours: int, who: int) -> int:
-    """List the neighbours' cars, and then others at random. Returns their number."""
-    count = 0
-    start = _below(search, len(fleet.cars))
-    for turn in range(neighbours + min(len(fleet.cars), 4 * _MOST_CARS)):
-        if turn < neighbours:
-            number = fleet.riders[search.neighbours[turn]].car
-            # The last two places are kept for cars that have nobody near, which may well be idle.
-            is_wanted = count < _MOST_CARS - 2
-        else:
-            number = (start + turn) % len(fleet.cars)
-            car = fleet.cars[number]
-            is_on_duty = car.starts - _NEAR_IN_TIME < fleet.riders[who].earliest < car.ends
-            is_wanted = is_on_duty and count < _MOST_CARS
-        if is_wanted and _slot_of(search, count, number) == count:
-            search.cars[count] = number
-            count += 1
-    return count
-
-
-@inline
-def _slot_of(search: Search, cars: int, number: int) -> int:
-    """Where a car is among the first so many `cars` of the search, or `cars` if it is not."""
-    slot = 0
-    while slot < cars and search.cars[slot] != number:
-        slot += 1
-    return slot
-
-
-@inline
-def _save(fleet: Fleet, search: Search, slot: int) -> None:
-    if search.saved_stops[slot] < 0:
-        number = search.cars[slot]
-        search.saved_stops[slot] = fleet.cars[number].stops
-        for index in range(fleet.cars[number].stops):
-            search.saved[slot, index] = fleet.plans[number, index]
-
-
-@inline
-def _undo(fleet: Fleet, search: Search, cars: int) -> None:
-    for slot in range(cars):
-        number = search.cars[slot]
-        if search.saved_stops[slot] >= 0:
-            fleet.cars[number].stops = search.saved_stops[slot]
-        for index in range(search.saved_stops[slot]):
-            fleet.plans[number, index] = search.saved[slot, index]
-            fleet.riders[search.saved[slot, index].rider].car = number
-
-
 @step
-def _ruin_and_recreate(
-    city: City, fleet: Fleet, search: Search, cars: int, neighbours: int, who: int, now: int, allowed: int
-) -> int:
-    """Returns the change in cost, or NO_FIT as soon as that must exceed what is `allowed`."""
-    riders = fleet.riders
-    taken = change = 0
-    # Ruin: take out a few neighbours whose pickups are near in time to that of one drawn at random.
-    centre = riders[search.neighbours[_below(search, neighbours)]]
-    reach = _below(search, _NEAR_IN_TIME // 2)
-    most = 2 + _below(search, _MOST_TAKEN - 1)
-    first = _below(search, neighbours)
-    for turn in range(neighbours):
-        other = search.neighbours[(first + turn) % neighbours]
-        slot = _slot_of(search, cars, riders[other].car)
-        if taken < most and slot < cars and abs(riders[other].earliest - centre.earliest) <= reach:
-            car, plan = fleet.cars[search.cars[slot]], fleet.plans[search.cars[slot]]
-            _save(fleet, search, slot)
-            change -= plan_cost(fleet, car, plan) - riders[other].weight * (riders[other].earliest + riders[other].solo)
-            if not remove(city.drives, fleet.rules, riders, car, plan, other, now):
-                return NO_FIT
-            change += plan_cost(fleet, car, plan)
-            # They are shuffled as they are listed.
-            place = _below(search, taken + 1)
-            search.taken[taken], search.taken[place] = search.taken[place], other
-            taken += 1
+def _anneal(search: Search, who: int, now: int, rounds: int, temperature: float) -> int:
+    """Make some rounds around a rider. Returns who is left out in the end, which is _NOBODY if that rider had a car."""
+    near, riders = search.near, search.planning.riders
+    neighbours, cars = find_neighbours(near, search.planning.drives, riders, search.cars, search.plans, who)
+    left_out = _NOBODY
     if riders[who].car == NO_CAR:
-        search.taken[taken] = who
+        left_out = who
+    if neighbours == 0:  # there is nobody to move
+        return left_out
+    usual_ride = 0
+    for other in near.riders[:neighbours]:
+        usual_ride += riders[other].solo // neighbours
+
+    for _ in range(rounds):
+        allowed = int(-temperature * CAR_WEIGHT * usual_ride * math.log(chance(near)))
+        change, now_left_out = _ruin_and_recreate(search, neighbours, cars, left_out, now, allowed)
+        has_made_room = change < NO_FIT and left_out != _NOBODY and now_left_out == _NOBODY
+        if change > allowed and not has_made_room:
+            go_back(search.round, search.cars, search.plans, riders)
+            if left_out != _NOBODY:
+                riders[left_out].car = NO_CAR
+            continue
+        left_out = now_left_out
+        search.above_best[0] += change
+        if has_made_room or (left_out == _NOBODY and search.above_best[0] <= 0):
+            search.above_best[0] = 0
+            forget(search.best)
+        else:
+            pass_on(search.round, search.best)
+        forget(search.round)
+        if has_made_room:
+            break
+    return left_out
+
+
+@pasted
+def _ruin_and_recreate(
+    search: Search, neighbours: int, cars: int, left_out: int, now: int, allowed: int
+) -> tuple[int, int]:
+    """One round. Returns the change in cost, and who is then left out. A round that is given up costs NO_FIT."""
+    near, riders = search.near, search.planning.riders
+    taken = _take_out(search, neighbours, cars)
+    if cars > 1 and chance(near) < _SWAPS:
+        _swap_ends(search, cars, near.riders[below(near, min(neighbours, _NEAREST))])
+    change = _retime_the_changed(search, now)
+    if change == NO_FIT:
+        return NO_FIT, _NOBODY
+    for other in search.taken[:taken]:
+        change += constant_cost(riders[other])
+
+    # Put them back from the last, so that a rider who had no car has the first choice.
+    may_leave_one = left_out != _NOBODY
+    if may_leave_one:
+        search.taken[taken] = left_out
         taken += 1
-    # Recreate: put each where they cost least, from the last, so that a rider without a car has the first choice.
+    now_left_out = _NOBODY
     for other in search.taken[:taken][::-1]:
-        chosen, best = NO_CAR, Place(allowed - change + 1, 0, 0)
-        for slot in range(cars):
-            found = place_in(city, fleet, search.cars[slot], other, now, best.cost)
-            if found.cost < best.cost:
-                chosen, best = slot, found
-        if chosen == NO_CAR:
-            return NO_FIT
-        _save(fleet, search, chosen)
-        riders[other].car = number = search.cars[chosen]
-        insert(city.drives, fleet.rules, riders, fleet.cars[number], fleet.plans[number], other, best, now)
-        change += best.cost
-    return change
-
-
-@step
-def _swap_ends(city: City, fleet: Fleet, search: Search, cars: int, who: int, now: int) -> int:
-    """Let a rider's car and another swap what follows their first empty moment near that time. Returns the change."""
-    one = _slot_of(search, cars, fleet.riders[who].car)
-    other = _below(search, cars)
-    if one in (cars, other):  # the rider's car is not in the search, or was drawn itself
-        return NO_FIT
-    time = fleet.riders[who].earliest
-    first, second = search.cars[one], search.cars[other]
-    first_cut = _empty_from(fleet, first, time)
-    second_cut = _empty_from(fleet, second, time - _below(search, _NEAR_IN_TIME // 2))
-    if fleet.cars[first].stops + fleet.cars[second].stops > len(fleet.saved_plan):
-        return NO_FIT
-    _save(fleet, search, one)
-    _save(fleet, search, other)
-    change = 0
-    # Each car keeps its stops before its own cut, and takes the other's saved ones from that one's cut on.
-    for number, cut, source, start in ((first, first_cut, other, second_cut), (second, second_cut, one, first_cut)):
-        car, plan = fleet.cars[number], fleet.plans[number]
-        change -= plan_cost(fleet, car, plan)
-        car.stops = cut + search.saved_stops[source] - start
-        for index in range(cut, car.stops):
-            plan[index] = search.saved[source, start + index - cut]
-            fleet.riders[plan[index].rider].car = number
-        find_leg(city.drives, car, plan, cut)
-        if not retime(fleet.rules, fleet.riders, car, plan, now):
-            return NO_FIT
-        change += plan_cost(fleet, car, plan)
-    return change
+        bound = allowed - change + 1
+        if left_out != _NOBODY:  # making room is worth any cost
+            bound = NO_FIT
+        added = _put_in(search, cars, other, now, bound)
+        if added < NO_FIT:
+            change += added
+        elif may_leave_one and riders[other].car == NO_CAR:
+            may_leave_one, now_left_out = False, other
+        else:
+            return NO_FIT, _NOBODY
+    return change, now_left_out
 
 
 @inline
-def _empty_from(fleet: Fleet, number: int, time: int) -> int:
-    """The first stop that can be made after that time, and to which the car comes empty. Else the plan's end."""
-    car, plan = fleet.cars[number], fleet.plans[number]
-    index = first_still_open(car, plan, time)
-    while index < car.stops:
-        comes_with = plan[index - 1].load if index else car.load
-        if comes_with <= 0:
-            break
-        index += 1
-    return index
+def _will_change(search: Search, number: int, index: int) -> None:
+    """Note that a car's plan is about to change from some stop on."""
+    if not has_changed(search.round, number):
+        search.first_change[number] = index
+        note(search.round, number, search.plans[number], search.cars[number].stops)
+    search.first_change[number] = min(search.first_change[number], index)
+
+
+@inline
+def _take_out(search: Search, neighbours: int, cars: int) -> int:
+    """List some of the nearest riders as `taken`, in a random order. Returns their number."""
+    planning, near = search.planning, search.near
+    most = 2 + below(near, _MOST_TAKEN - 1)
+    passed_over = _MOST_PASSED_OVER * chance(near)
+    taken = 0
+    for other in near.riders[:neighbours]:
+        number = planning.riders[other].car
+        if taken == most or chance(near) < passed_over or not is_among(near, cars, number):
+            continue
+        car = search.cars[number]
+        _will_change(search, number, car.stops)
+        pickup = remove(planning.drives, planning.rules, car, search.plans[number], other)
+        _will_change(search, number, pickup)
+        place = below(near, taken + 1)
+        search.taken[taken], search.taken[place] = search.taken[place], other
+        taken += 1
+    return taken
+
+
+@inline
+def _swap_ends(search: Search, cars: int, who: int) -> None:
+    """Let a rider's car and another swap what follows their first empty moment near that rider's time."""
+    planning, near, riders = search.planning, search.near, search.planning.riders
+    one, other = riders[who].car, near.cars[below(near, cars)]
+    if one in (other, NO_CAR):
+        return
+    first, second = search.cars[one], search.cars[other]
+    first_plan, second_plan = search.plans[one], search.plans[other]
+    if first.stops + second.stops > len(first_plan):
+        return
+    time = about_when(riders[who])
+    first_cut = _empty_from(riders, first, first_plan, time)
+    second_cut = _empty_from(riders, second, second_plan, time + below(near, _SWAPPED_WITHIN) - _SWAPPED_WITHIN // 2)
+    _will_change(search, one, first_cut)
+    _will_change(search, other, second_cut)
+
+    first_rest, second_rest = first.stops - first_cut, second.stops - second_cut
+    for offset in range(max(first_rest, second_rest)):
+        planning.copied_plan[0] = first_plan[first_cut + offset]
+        first_plan[first_cut + offset] = second_plan[second_cut + offset]
+        second_plan[second_cut + offset] = planning.copied_plan[0]
+    first.stops, second.stops = first_cut + second_rest, second_cut + first_rest
+    for number, cut in ((one, first_cut), (other, second_cut)):
+        car, plan = search.cars[number], search.plans[number]
+        for index in range(cut, car.stops):
+            riders[plan[index].rider].car = number
+        find_leg(planning.drives, planning.rules, car, plan, cut)
+
+
+@inline
+def _empty_from(riders: Riders, car: Car, plan: Plan, time: int) -> int:
+    """The first stop that is planned after that time, and to which the car comes empty. Else the plan's end."""
+    load = car.load  # the stops' own loads still count the riders who were taken out
+    for index in range(car.stops):
+        if load == 0 and plan[index].arrival >= time:
+            return index
+        party = riders[plan[index].rider].party
+        load += -party if plan[index].is_dropoff else party
+    return int(car.stops)
+
+
+@inline
+def _retime_the_changed(search: Search, now: int) -> int:
+    """Returns what the round has changed the cost by so far, or NO_FIT if some promise is broken."""
+    rules, journal = search.planning.rules, search.round
+    change = 0
+    for number in journal.changed[: journal.length[0]]:
+        car, plan = search.cars[number], search.plans[number]
+        if not retime_afresh(rules, search.planning.riders, car, plan, search.first_change[number], now):
+            return NO_FIT
+        change += plan_cost(rules, car, plan, car.stops)
+        change -= plan_cost(rules, car, journal.plans[number], journal.stops[number])
+    return change
+
+
+@pasted
+def _put_in(search: Search, cars: int, who: int, now: int, bound: int) -> int:
+    """Give a rider the cheapest place under a bound, or else NO_CAR. Returns its cost, or NO_FIT."""
+    planning, near = search.planning, search.near
+    chosen, best = NO_CAR, Place(bound, 0, 0)
+    start = below(near, cars)
+    for turn in range(cars):
+        if chosen != NO_CAR and chance(near) < _BLINKS:
+            continue
+        number = near.cars[(start + turn) % cars]
+        found = place_in(planning, search.cars[number], search.plans[number], who, now, best.cost)
+        if found.cost < best.cost:
+            chosen, best = number, found
+    planning.riders[who].car = chosen
+    if chosen == NO_CAR:
+        return NO_FIT
+    _will_change(search, chosen, best.pickup)
+    car, plan = search.cars[chosen], search.plans[chosen]
+    if not insert(planning.drives, planning.rules, planning.riders, car, plan, who, best, now):
+        return NO_FIT
+    return best.cost

@@ -4,6 +4,7 @@ A car that would be early for its next stop stands where it is until it must lea
 streets at its start, and makes for the depot just in time to be there at its end.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,16 +12,18 @@ from numpy.typing import NDArray
 
 from batchkit.arrays import Floats, Ints
 from batchkit.jit import inline, step
+from rideshare.kernels.breaks import last_call, last_clear
 from rideshare.kernels.driving import drive_from
-from rideshare.kernels.insertion import GOAL_SLOT, NO_FIT, STOP, Car, Cars, Drives, Plan, Plans, Riders, Rules
+from rideshare.kernels.insertion import Planning
+from rideshare.kernels.legs import GOAL_SLOT, Drives
 from rideshare.kernels.paths import Streets
+from rideshare.kernels.plans import puts_off_pickup
+from rideshare.kernels.records import NO_DEPOT, NO_FIT, STOP, Car, Cars, Plan, Plans, Riders, Rules
 
 _CAR_BITS = 20
 """An event's key is its time and then the car's number, in so many bits."""
 MOST_CARS = 2**_CAR_BITS
-NO_DEPOT = -1
 
-_HOUR = 3_600_000
 TOTALS = np.dtype([(name, np.float64) for name in ("time", "metres", "empty_metres", "rider_time")])
 """An hour's driving: all of it, that with nobody aboard, and the time of each seat that was taken."""
 
@@ -44,63 +47,55 @@ class Fleet(NamedTuple):
     """The `cars`, each with its row of `plans`, and the `riders` of a day.
 
     The cars at a node are chained from its `first_car`. `events` is a tournament tree: each car's leaf has the key of
-    its next event, and each entry above holds the lesser of the two below it. `delays` and `saved_plan` are room for
-    trying changes to a plan.
+    its next event, and each entry above holds the lesser of the two below it. `saved_plan` is room to undo a change.
 
-    `totals` has a row for each hour of the clock, which shows `clock` at time 0. It counts the driving for requests
-    from `counted_from` on. Unless the `cars_stay`, each leaves the streets when its plan is done. `depot` is a node, or
-    NO_DEPOT.
+    `totals` has a row for each hour, which ends at its entry of `hour_ends`, and the one entry of `hour` is the row
+    last used. It counts the driving for requests from `counted_from` on. Unless the `cars_stay`, each leaves the
+    streets when its plan is done.
     """
 
     rules: Rules
     riders: Riders
+    planning: Planning
     cars: Cars
     plans: Plans
     first_car: Ints
     next_car: Ints
     previous_car: Ints
     events: Ints
-    delays: Ints
     saved_plan: Plan
+    hour_ends: Ints
+    hour: Ints
     totals: NDArray[np.void]
-    counted_from: int
-    cars_stay: bool
-    clock: int = 0
-    depot: int = NO_DEPOT
+    counted_from: int = 0
+    cars_stay: bool = True
 
     @classmethod
     def of(
-        cls,
-        city: City,
-        rules: Rules,
-        riders: Riders,
-        cars: Cars,
-        most_stops: int,
-        counted_from: int = 0,
-        *,
-        cars_stay: bool = True,
+        cls, city: City, rules: Rules, riders: Riders, cars: Cars, most_stops: int, hours_change: Sequence[int] = ()
     ) -> "Fleet":
-        """With no car on the streets yet."""
+        """With no car on the streets yet. A new row of the totals starts at each time at which the `hours_change`."""
         return cls(
             rules=rules,
             riders=riders.view(np.recarray),
+            planning=Planning.of(city.drives, rules, riders, most_stops),
             cars=cars.view(np.recarray),
             plans=np.zeros((len(cars), most_stops), STOP).view(np.recarray),
             first_car=np.full(len(city.near_start) - 1, -1),
             next_car=np.zeros(len(cars), np.int64),
             previous_car=np.zeros(len(cars), np.int64),
             events=np.full(2 * len(cars), NO_FIT),
-            delays=np.zeros(most_stops, np.int64),
             saved_plan=np.zeros(most_stops, STOP).view(np.recarray),
-            totals=np.zeros(24, TOTALS).view(np.recarray),
-            counted_from=counted_from,
-            cars_stay=cars_stay,
+            hour_ends=np.array([*hours_change, NO_FIT], np.int64),
+            hour=np.zeros(1, np.int64),
+            totals=np.zeros(len(hours_change) + 1, TOTALS).view(np.recarray),
         )
 
 
 @step
 def advance(city: City, fleet: Fleet, now: int) -> int:
     """Let the cars do all that falls due up to this time. Returns how many halts they made."""
+    rules = fleet.rules
     halts = 0
     while fleet.events[1] < NO_FIT and fleet.events[1] >> _CAR_BITS <= now:
         number = fleet.events[1] & (1 << _CAR_BITS) - 1
@@ -110,17 +105,18 @@ def advance(city: City, fleet: Fleet, now: int) -> int:
             car.ready = max(car.ready, fleet.events[1] >> _CAR_BITS)
             if not car.is_on_duty:
                 _start_shift(fleet, number)
-        elif car.stops and plan[0].arrival - plan[0].leg > car.ready:  # it would be early
+        elif car.stops and _must_leave(rules, car, plan) > car.ready:  # it would be early
             car.is_moving = False
         elif car.stops and plan[0].node == car.at:
-            _halt(fleet, car, plan)
-            halts += 1
+            if not puts_off_pickup(rules, fleet.riders, car, plan, fleet.saved_plan):
+                _halt(fleet, car, plan)
+                halts += 1
         elif car.stops or car.at != car.goal:
             _drive_on(city, fleet, number)
-        elif car.ready < _last_call(fleet, car) and fleet.cars_stay:  # it is free, and waits for work
+        elif car.ready < last_call(rules, car, car.at) and fleet.cars_stay:  # it is free, and waits for work
             car.is_moving = False
-        elif fleet.depot not in (NO_DEPOT, car.at):
-            car.goal = fleet.depot
+        elif rules.depot not in (NO_DEPOT, car.at):
+            car.goal = rules.depot
         else:  # its duty is over
             car.is_moving = car.is_on_duty = False
             car.starts = NO_FIT
@@ -144,15 +140,28 @@ def _start_shift(fleet: Fleet, number: int) -> None:
         car.at = car.goal = fleet.plans[number][0].node
     car.is_on_duty = True
     car.is_anywhere = False
+    _note_place(fleet.rules, car)
     enter(fleet, number)
 
 
 @inline
-def _last_call(fleet: Fleet, car: Car) -> int:
-    """When a free car must make for the depot."""
-    if car.ends == NO_FIT:
-        return NO_FIT
-    return car.ends - fleet.rules.home[car.at]
+def _must_leave(rules: Rules, car: Car, plan: Plan) -> int:
+    """When a car must set off for its next stop."""
+    return last_clear(rules, car, plan[0].arrival, plan[0].leg)
+
+
+@inline
+def _note_place(rules: Rules, car: Car) -> None:
+    """Unless it drives on first, a car spends its coming breaks where it is."""
+    for index in range(car.first_break, car.end_break):
+        if car.ready <= rules.breaks[index].start:
+            rules.breaks[index].node = car.at
+
+
+@inline
+def _work_until(car: Car, time: int) -> None:
+    car.began = min(car.began, car.ready)
+    car.ready = car.finished = time
 
 
 @inline
@@ -168,19 +177,20 @@ def set_off(fleet: Fleet, number: int, now: int) -> None:
 @inline
 def _halt(fleet: Fleet, car: Car, plan: Plan) -> None:
     """Make all the stops that are due at the car's node, and take them off its plan."""
-    done = 0
+    done = length = 0
     while done < car.stops and plan[done].node == car.at and plan[done].arrival <= car.ready:
         rider = fleet.riders[plan[done].rider]
         if plan[done].is_dropoff:
             rider.dropoff = car.ready
         else:
             rider.pickup = car.ready
-        car.load = plan[done].load
+        car.load, car.chairs = plan[done].load, plan[done].chairs
+        length = max(length, plan[done].stop_time)
         done += 1
     car.stops -= done
     for index in range(car.stops):
         plan[index] = plan[index + done]
-    car.ready += fleet.rules.stop_time
+    _work_until(car, car.ready + length)
     car.goal = car.at
 
 
@@ -204,11 +214,13 @@ def _drive_on(city: City, fleet: Fleet, number: int) -> None:
         metres = time * city.mean_speed
     _count(fleet, car, plan, time, metres)
     if car.stops:
-        plan[0].leg -= time
+        plan[0].leg = plan[0].toll = left - time
         plan[0].work -= time
+        car.goal = there  # where it stays, should it lose its riders to another car
     leave(fleet, number)
     car.at = there
-    car.ready += time
+    _work_until(car, car.ready + time)
+    _note_place(fleet.rules, car)
     enter(fleet, number)
 
 
@@ -230,12 +242,24 @@ def _count(fleet: Fleet, car: Car, plan: Plan, time: int, metres: float) -> None
             cause = fleet.riders[plan[0].rider].earliest if car.stops else car.ready
             if cause < fleet.counted_from:
                 share = 0.0
-    totals = fleet.totals[(fleet.clock + car.ready) // _HOUR % 24]
+    totals = fleet.totals[_hour_of(fleet, car.ready)]
     totals.time += share * time
     totals.metres += share * metres
     if car.load == 0:
         totals.empty_metres += share * metres
     totals.rider_time += share * time * car.load
+
+
+@inline
+def _hour_of(fleet: Fleet, time: int) -> int:
+    """Cars move nearly in order of time, so it is seldom another than the last."""
+    hour = fleet.hour[0]
+    while time >= fleet.hour_ends[hour]:
+        hour += 1
+    while hour > 0 and time < fleet.hour_ends[hour - 1]:
+        hour -= 1
+    fleet.hour[0] = hour
+    return int(hour)
 
 
 @inline
@@ -247,10 +271,9 @@ def _schedule(fleet: Fleet, number: int) -> None:
     elif not car.is_on_duty:
         time = car.starts
     elif car.stops:
-        first = fleet.plans[number][0]
-        time = first.arrival - first.leg
+        time = _must_leave(fleet.rules, car, fleet.plans[number])
     else:
-        time = _last_call(fleet, car)
+        time = last_call(fleet.rules, car, car.at)
     key = NO_FIT
     if time < NO_FIT:
         key = time << _CAR_BITS | number

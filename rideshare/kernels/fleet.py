@@ -7,12 +7,12 @@ more when the service opens. Nothing here looks at a request before it is made.
 
 from typing import NamedTuple
 
-from batchkit.jit import inline, kernel, variable
-from rideshare.kernels.bookings import Search, improve
-from rideshare.kernels.cars import NO_DEPOT, City, Fleet, advance, go_on_duty, set_off
-from rideshare.kernels.dispatch import NO_CAR, Prices, cheapest_car, cheapest_of_all, give, make_room, reconsider
-from rideshare.kernels.insertion import CAR_WEIGHT, NO_FIT, NOT_YET, Rider
+from batchkit.jit import inline, kernel, pasted, variable
+from rideshare.kernels.bookings import Search, improve_around, improve_the_day, make_fit
+from rideshare.kernels.cars import City, Fleet, advance, go_on_duty, set_off
+from rideshare.kernels.dispatch import Prices, cheapest_car, cheapest_of_all, give, make_room, reconsider
 from rideshare.kernels.rebalancing import ROUNDS_A_WAIT, Demand, Zones, end_round, note_request, rebalance
+from rideshare.kernels.records import CAR_WEIGHT, NO_CAR, NO_DEPOT, NO_FIT, NOT_YET, Rider
 from rideshare.kernels.transport import Flow
 
 _KEEP_FREE = 2 / 3
@@ -22,22 +22,21 @@ _OF_THE_WAY_BACK = 0.7
 when a car is chosen, since the prices are only a forecast. It saves a quarter of the empty driving."""
 _SHARED, _ALONE, _CROWDED_OUT = 0.3, 1.0, 2.0
 """What a request counts for in the demand for free cars: if it joined a busy car, took a free one, or found neither."""
-_MOST_SEARCHES = 40_000
-"""At the opening. A city's bookings get fewer passes than a town's."""
+_FOR_A_FULL_SERVICE = 8
+"""Until a booking has been refused, the search for a place is so many times as long, and it halves with each refusal.
+Where all could be served it should find out how, but a fleet that is far too small would waste that effort."""
 _FIRST = variable(0)
 
 
 class Effort(NamedTuple):
-    """Rounds of search: `to_fit` a booking that has no place, after `each` booking, and around each at the `opening`.
-
-    The last are made in so many `passes`, whose `leeway` in milliseconds shrinks from one to the next.
+    """Rounds of search: `to_fit` a booking that has no place, after one that comes `early` or `late`, and for each
+    at the `opening` of the service. A late booking is one that comes after the opening.
     """
 
     to_fit: int
-    each: int
+    early: int
+    late: int
     opening: int
-    passes: int
-    leeway: int
 
 
 @kernel
@@ -58,21 +57,27 @@ def serve(city: City, zones: Zones, fleet: Fleet, demand: Demand, flow: Flow, se
 
     # Each turn takes the next request or the next round, whichever comes first.
     next_round = (riders[0].asked // interval + 1) * interval
-    new = first_waiting = _FIRST
-    has_news = has_demand = False
+    new = first_waiting = refused = _FIRST
+    has_news = has_demand = is_open = False
     while first_waiting < len(riders):
         is_request = new < len(riders) and riders[new].asked < next_round
         now = riders[new].asked if is_request else next_round
+        if not is_open and now >= opens:
+            is_open = True
+            improve_the_day(fleet, search, new, opens, effort.opening)
         halts = advance(city, fleet, now)
         has_news |= halts > 0 or is_request
         if is_request:
-            if riders[new].party <= fleet.rules.seats:
-                if _is_booked(riders[new]):
-                    _book(city, fleet, search, effort, new, now)
-                else:
-                    counts_for = _answer(city, fleet, prices, new, now, has_shifts)
-                    note_request(zones, demand, riders[new].origin, counts_for)
-                    has_demand = True
+            if riders[new].closes < riders[new].opens:
+                pass  # no car could serve this rider, even alone
+            elif _is_booked(riders[new]):
+                to_fit = effort.to_fit * max(_FOR_A_FULL_SERVICE >> min(refused, _FOR_A_FULL_SERVICE), 1)
+                _book(city, fleet, search, to_fit, effort.late if is_open else effort.early, new)
+                refused += riders[new].car == NO_CAR
+            else:
+                counts_for = _answer(city, fleet, prices, new, has_shifts, zones.wait)
+                note_request(zones, demand, riders[new].origin, counts_for)
+                has_demand = True
             new += 1
             continue
         while first_waiting < new and not _is_waiting(riders[first_waiting]):
@@ -80,8 +85,6 @@ def serve(city: City, zones: Zones, fleet: Fleet, demand: Demand, flow: Flow, se
         for who in range(first_waiting, new):
             if _is_waiting(riders[who]) and not _is_booked(riders[who]):
                 reconsider(city, fleet, prices, who, now)
-        if now < opens <= now + interval:  # the last round before the service opens
-            _search_the_day(city, fleet, search, effort, new, now)
         if has_demand:
             end_round(demand)
             if has_news and first_waiting < len(riders):  # with no news, the last round's moves stand
@@ -91,10 +94,10 @@ def serve(city: City, zones: Zones, fleet: Fleet, demand: Demand, flow: Flow, se
 
     # Finish the rides under way, and then send the cars home.
     advance(city, fleet, NO_FIT)
-    if fleet.depot != NO_DEPOT:
+    if fleet.rules.depot != NO_DEPOT:
         for number in range(len(fleet.cars)):
             if fleet.cars[number].ends == NO_FIT:  # those with a shift have gone back already
-                fleet.cars[number].goal = fleet.depot
+                fleet.cars[number].goal = fleet.rules.depot
                 set_off(fleet, number, next_round)
     advance(city, fleet, NO_FIT)
 
@@ -106,15 +109,18 @@ def _is_waiting(rider: Rider) -> bool:
 
 @inline
 def _is_booked(rider: Rider) -> bool:
-    return bool(rider.earliest > rider.asked)
+    return bool(rider.opens > rider.asked)
 
 
 @inline
-def _answer(city: City, fleet: Fleet, prices: Prices, new: int, now: int, has_shifts: bool) -> float:
+def _answer(city: City, fleet: Fleet, prices: Prices, new: int, has_shifts: bool, usual_wait: int) -> float:
     """Accept a request for a car now, if any can take it. Returns what it counts for in the demand."""
+    rider = fleet.riders[new]
+    now = rider.asked
     number, place = cheapest_car(city, fleet, prices, new, now, NO_FIT, NO_CAR)
-    if number == NO_CAR and has_shifts:  # a car whose shift is about to start is not on the streets yet
-        number, place = cheapest_of_all(city, fleet, new, now)
+    # That looked neither at the cars whose shifts are about to start, nor further than the usual wait.
+    if number == NO_CAR and (has_shifts or rider.closes - now > usual_wait):
+        number, place = cheapest_of_all(fleet, new, now)
     if number == NO_CAR:
         make_room(city, fleet, prices, new, now)
         return _CROWDED_OUT
@@ -123,22 +129,13 @@ def _answer(city: City, fleet: Fleet, prices: Prices, new: int, now: int, has_sh
     return weight
 
 
-@inline
-def _book(city: City, fleet: Fleet, search: Search, effort: Effort, new: int, now: int) -> None:
+@pasted
+def _book(city: City, fleet: Fleet, search: Search, rounds_to_fit: int, rounds_to_save: int, new: int) -> None:
     """Give a booking its cheapest place, and search around it: to make room if there is none, or else to save."""
-    number, place = cheapest_of_all(city, fleet, new, now)
+    now = fleet.riders[new].asked
+    number, place = cheapest_of_all(fleet, new, now)
     if number == NO_CAR:
-        rounds = effort.to_fit
+        make_fit(fleet, search, new, now, rounds_to_fit)
     else:
         give(city, fleet, number, new, place, now)
-        rounds = effort.each
-    improve(city, fleet, search, new, now, rounds, effort.leeway)
-
-
-@inline
-def _search_the_day(city: City, fleet: Fleet, search: Search, effort: Effort, known: int, now: int) -> None:
-    passes = min(effort.passes, 1 + _MOST_SEARCHES // max(known, 1))
-    for left in range(passes - 1, -1, -1):
-        for who in range(known):
-            if _is_waiting(fleet.riders[who]):
-                improve(city, fleet, search, who, now, effort.opening, effort.leeway * left // passes)
+        improve_around(fleet, search, new, now, rounds_to_save)

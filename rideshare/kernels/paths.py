@@ -12,7 +12,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from batchkit.arrays import Ints
+from batchkit.arrays import Floats, Ints
 from batchkit.jit import helper, inline, kernel, packed, unpacked
 
 FAR = 2**29
@@ -61,6 +61,25 @@ def fill_rows(
             used += lengths[goal - base]
         _forget(tree, reached)
     return lengths, nodes[:used], times[:used]
+
+
+@kernel
+def fill_legs(streets: Streets, tolls: Floats, stops: Ints, first: int, legs: Ints) -> None:
+    """Fill some rows of a table of the quickest drives between stops: each one's time, and the sum of its `tolls`."""
+    tree = _new_tree(streets)
+    toll_to = np.zeros(len(tree.time), np.float64)
+    for row in range(len(legs)):
+        reached = _spread(streets, tree, stops[first + row], FAR - 1)
+        toll_to[stops[first + row]] = 0
+        for node in tree.reached[1:reached]:  # each comes after the one before it on its path
+            edge = streets.start[tree.previous[node]]
+            while streets.head[edge] != node:
+                edge += 1
+            toll_to[node] = toll_to[tree.previous[node]] + tolls[edge]
+        for stop in range(len(stops)):
+            legs[row, stop, 0] = tree.time[stops[stop]]
+            legs[row, stop, 1] = toll_to[stops[stop]]
+        _forget(tree, reached)
 
 
 @kernel

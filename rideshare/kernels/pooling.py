@@ -10,8 +10,9 @@ import numpy as np
 from batchkit.arrays import Ints
 from batchkit.jit import inline, kernel, variable
 from rideshare.kernels.cars import City, Fleet, advance, enter, leave, set_off
-from rideshare.kernels.dispatch import NO_CAR, Prices, cheapest_car, give, reconsider
-from rideshare.kernels.insertion import NO_FIT, NOT_YET, Rider, start_with
+from rideshare.kernels.dispatch import Prices, cheapest_car, give, reconsider
+from rideshare.kernels.plans import start_with
+from rideshare.kernels.records import NO_CAR, NO_FIT, NOT_YET, Rider
 
 _FIRST = variable(0)
 
@@ -62,7 +63,9 @@ def _hold(fleet: Fleet, first: int, end: int, now: int, holds: Ints) -> int:
         if _is_holding(fleet, rider):
             car = fleet.cars[rider.car]
             car.ready = rider.pickup = min(now, rider.asked + holds[who])
-            fleet.plans[rider.car][0].arrival = car.ready + rider.solo
+            dropoff = fleet.plans[rider.car][0]
+            dropoff.arrival = car.ready + rider.solo
+            dropoff.closes = dropoff.latest = car.ready + rider.longest
             if rider.asked + holds[who] <= now:
                 set_off(fleet, rider.car, car.ready)
         if who == first and not _is_holding(fleet, rider):
@@ -72,7 +75,7 @@ def _hold(fleet: Fleet, first: int, end: int, now: int, holds: Ints) -> int:
 
 @inline
 def _joins(city: City, fleet: Fleet, prices: Prices, who: int, now: int, limit: int, other_than: int) -> bool:
-    if fleet.riders[who].party >= fleet.rules.seats:
+    if fleet.riders[who].party >= fleet.cars[0].seats:  # all the cars are alike
         return False
     number, place = cheapest_car(city, fleet, prices, who, now, limit, other_than)
     if number != NO_CAR:

@@ -12,9 +12,11 @@ import numpy as np
 
 from batchkit.arrays import Floats, Ints
 from batchkit.jit import helper, inline
+from rideshare.kernels.breaks import last_call, meets_a_break
 from rideshare.kernels.cars import City, Fleet, set_off
 from rideshare.kernels.driving import drive_from
-from rideshare.kernels.insertion import GOAL_SLOT, Car
+from rideshare.kernels.legs import GOAL_SLOT
+from rideshare.kernels.records import Car
 from rideshare.kernels.transport import Flow, Links, Worths, solve, take_car
 
 ROUNDS_A_WAIT = 3
@@ -92,8 +94,9 @@ def rebalance(city: City, zones: Zones, demand: Demand, flow: Flow, fleet: Fleet
         car = fleet.cars[number]
         if _is_movable(car, zones, fleet, now) and flow.gains[zones.of[car.at]] < 0:
             goal = demand.latest[take_car(zones.links, flow, zones.of[car.at])]
-            arrival = max(car.ready, now) + drive_from(city.drives.backward, goal, car.at, GOAL_SLOT)
-            if arrival + fleet.rules.home[goal] < car.ends:
+            leaves = max(car.ready, now)
+            arrival = leaves + drive_from(city.drives.backward, goal, car.at, GOAL_SLOT)
+            if arrival < last_call(fleet.rules, car, goal) and not meets_a_break(fleet.rules, car, leaves, arrival):
                 car.goal = goal
                 set_off(fleet, number, now)
 
@@ -101,7 +104,10 @@ def rebalance(city: City, zones: Zones, demand: Demand, flow: Flow, fleet: Fleet
 @inline
 def _is_of_use(car: Car, zones: Zones, fleet: Fleet, now: int) -> bool:
     """Whether a car is on duty, and will be for long enough to take another ride."""
-    return bool(car.is_on_duty and now + zones.wait + fleet.rules.home[car.at] < car.ends)
+    soon = now + zones.wait
+    if not car.is_on_duty or meets_a_break(fleet.rules, car, now, soon):
+        return False
+    return bool(soon < last_call(fleet.rules, car, car.at))
 
 
 @inline

@@ -14,14 +14,14 @@ from batchkit.arrays import Floats, Ints
 from batchkit.reading.dates import DAY
 from rideshare.kernels.cars import MOST_CARS, City, Fleet
 from rideshare.kernels.dispatch import Prices
-from rideshare.kernels.insertion import CAR_WEIGHT, Riders, Rules, new_cars
 from rideshare.kernels.pooling import pool
+from rideshare.kernels.records import CAR_WEIGHT, Riders, Rules, new_cars
 from rideshare.matching.policies import USUAL_SEATS, Performance
 from rideshare.matching.rider_values import Values, centres_of, per_type, types_of
 from rideshare.settings import Service
 from rideshare.trips.city import for_one_run, prepare_city
 from rideshare.trips.reading import Trips
-from rideshare.trips.riders import new_riders, with_limit
+from rideshare.trips.riders import new_riders, with_limits
 
 _RIDER_WEIGHT = 20
 """A rider's minute weighs this many hundredths of a car's, since a delay uses up what a later request could."""
@@ -60,22 +60,23 @@ class Pooled(NamedTuple):
 
 
 class Pooling(NamedTuple):
-    """Some trips as `riders`, on streets whose nodes are at these `degrees`."""
+    """Some trips as `riders`, on streets whose nodes are at these `degrees`. The wait is in milliseconds."""
 
     city: City
     riders: Riders
     degrees: Floats
-    rules: Rules
+    seats: int
+    max_wait: int
 
     @classmethod
     def of(cls, trips: Trips, times: Ints, service: Service, threads: int, city: City | None = None) -> "Pooling":
         """A `city` that was prepared for these trips, and a wait at least as long, is used again."""
         network = trips.network
         seats = service.seats or USUAL_SEATS
-        rules = Rules(seats, round(service.max_wait * 1000), 0, np.zeros(len(network), np.int32))
-        city = city or prepare_city(network, service.speed, trips.origin, rules.max_wait, threads)
+        max_wait = round(service.max_wait * 1000)
+        city = city or prepare_city(network, service.speed, trips.origin, max_wait, threads)
         degrees = np.column_stack([network.longitude, network.latitude])
-        return cls(city, new_riders(city, trips, times, _RIDER_WEIGHT), degrees, rules)
+        return cls(city, new_riders(city, trips, times, _RIDER_WEIGHT), degrees, seats, max_wait)
 
     def draw(self, trips: Ints) -> Riders:
         """Some of the riders, in order of time."""
@@ -88,17 +89,18 @@ class Pooling(NamedTuple):
         return values.shares_at(self._ends(riders))
 
     def run(self, riders: Riders, max_detour: float, shares: Floats) -> Pooled:
-        riders, rules = with_limit(riders, max_detour), self.rules
+        riders = with_limits(riders, self.max_wait, max_detour)
         # The most that each request may cost a car that it joins.
         limits = CAR_WEIGHT * riders["solo"] * np.minimum(_FOR_THE_DELAY - _OF_THE_WORTH * shares, 1)
         holds = self._holds(riders, shares)
 
-        cars = new_cars(min(len(riders), MOST_CARS))
-        fleet = Fleet.of(self.city, rules, riders, cars, most_stops=max(24, 3 * rules.seats), cars_stay=False)
+        city, cars = for_one_run(self.city), new_cars(min(len(riders), MOST_CARS), self.seats)
+        rules = Rules.without_a_depot(len(self.degrees))
+        fleet = Fleet.of(city, rules, riders, cars, most_stops=max(24, 3 * self.seats))._replace(cars_stay=False)
         no_prices = Prices(0, np.zeros(len(self.degrees), np.int64), np.zeros(1, np.int64), 0)
-        interval = max(rules.max_wait // _ROUNDS_A_WAIT, 1000)
+        interval = max(self.max_wait // _ROUNDS_A_WAIT, 1000)
         route = np.zeros(len(riders), np.int64)  # the kernel fills in the rider who started each one's car
-        pool(for_one_run(self.city), fleet, no_prices, limits.astype(np.int64), holds, interval, route)
+        pool(city, fleet, no_prices, limits.astype(np.int64), holds, interval, route)
 
         # A car drives from the pickup of the rider who started it to its last drop-off.
         starters, car = np.unique(route, return_inverse=True)
@@ -111,8 +113,8 @@ class Pooling(NamedTuple):
         length = riders["solo"].clip(1) ** _HOLD_POWER
         usual_so_far = np.cumsum(length) / np.arange(1, len(length) + 1)
         share_of_wait = _HOLD * length / usual_so_far * (1 + _HOLD_FOR_WORTH * (shares - _USUAL_SHARE))
-        holds = self.rules.max_wait * np.minimum(share_of_wait, 1)
-        has_room = riders["party"] < self.rules.seats
+        holds = self.max_wait * np.minimum(share_of_wait, 1)
+        has_room = riders["party"] < self.seats
         return np.where(has_room, holds, 0).astype(np.int64)
 
     def learn(self, draws: Sequence[Riders], max_detour: float) -> Values:

@@ -1,6 +1,7 @@
 """The report of `fleet`."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -10,13 +11,16 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, MultipleLocator
 
 from batchkit.report.charts import BLUE, GREEN, GREY, LIGHT, RED, label, legend, panels, series
+from batchkit.report.listing import Listing
 from batchkit.report.page import Background, Chart, KeyFigures, Section
 from batchkit.wording import amount, counted
-from rideshare.fleet.result import Fleets, OneDay, rounded_down
+from rideshare.fleet.refusals import NO_WHEELCHAIR_PLACE, TOO_LARGE
+from rideshare.fleet.result import Fleets, OneDay, rounded_down, target_group
+from rideshare.fleet.sheets import BREAK
 from rideshare.reports.headings import listing
 from rideshare.reports.streets import draw_streets
 
-_MOST_TIMELINES = 40
+_MOST_VEHICLES = 40
 _STEPS = 24
 """The requests of a day's window are counted in so many steps."""
 _TICK_STEPS = (1 / 12, 0.25, 0.5, 1, 2, 3, 4, 6, 12)
@@ -25,60 +29,119 @@ _SERVICE = ("served_rate", "wait", "vehicle_hours", "rides_per_vehicle_hour", "c
 
 
 def fleet(result: Fleets) -> Iterator[Section]:
+    """Each section is about the fleet in the first line, or says what it is about."""
     day = result.one_day
     assert day is not None
-    vehicles = _of_the_fleet(result, result.fleets)["vehicles"].iloc[0]
-    named = f"This is for {counted(vehicles, 'vehicle')} of {counted(result.seats, 'seat')}"
-    if result.shifts is not None:
-        named += ", without shifts"
+    named = f"This is for the {result.in_brief(result.leading)} in the first line"
+    rides, by_day, days_source = result.shift_rides, result.shift_days, "shift_days"
+    if not result.shifts_lead:
+        rides, by_day, days_source = _of_the_fleet(result, result.rides), _of_the_fleet(result, result.by_day), "by_day"
+    assert rides is not None
+    assert by_day is not None
 
     yield KeyFigures(_key_figures(result))
     yield from _main_charts(result, day, named)
-    yield from _tables(result, named)
-    rides = _of_the_fleet(result, result.rides)
-    refused = rides[rides["car"].isna() & ~rides["warm_up"] & (rides["party"] <= result.seats)]
-    if len(refused):
-        caption = f"{named}. Parties too large for the car are left out."
-        yield Chart("Where requests are refused", caption, partial(_refusals, result, refused), 6)
-    caption = f"This is for the fleet in the first line, on {day.date}."
-    yield Background(Chart("Waits and riders aboard", caption, partial(_service, day)))
+    if not result.shifts_lead:
+        yield _fleets_tried(result)
+    if result.days > 1:
+        yield listing("Each day", f"{named}.", by_day, "date", "requests", *_SERVICE, source=days_source)
+    yield from _refused(result, rides[rides["car"].isna() & ~rides["warm_up"]], named)
+    if result.is_a_day_plan:
+        yield from _run_sheets(day)
+    if result.shifts_lead:
+        yield Background(_fleets_tried(result))
+        yield from map(Background, _more_cars(result))
+    yield Background(Chart("Waits and riders aboard", f"{named}, on {day.date}.", partial(_service, day)))
 
 
 def _main_charts(result: Fleets, day: OneDay, named: str) -> Iterator[Section]:
     """A day plan leads with its hours, and any other result with the sizes of fleet."""
-    by_cars = []
-    if result.fleets["cars"].nunique() > 1:
-        by_cars.append(Chart("What more cars would serve", "", partial(_against_cars, result)))
-    caption = f"These are means over {counted(result.days, 'day')}."
+    caption = f"{named}, as means over {counted(result.days, 'day')}."
     by_hour = Chart("Requests and vehicles by the hour", caption, partial(_by_the_hour, day.hours, result.days))
     if result.is_a_day_plan:
-        yield from (by_hour, *_shifts(result, day), *by_cars)
+        yield from (by_hour, *_shifts(result, day))
+        if not result.shifts_lead:
+            yield from _more_cars(result)
     elif result.shifts is not None:
-        yield from (*by_cars, by_hour, *_shifts(result, day))
+        yield from (*_more_cars(result), by_hour, *_shifts(result, day))
     else:
-        yield from by_cars
+        yield from _more_cars(result)
         yield Chart("Requests served and refused", f"{named}, on {day.date}.", partial(_through_the_day, day))
 
 
-def _tables(result: Fleets, named: str) -> Iterator[Section]:
-    columns = ["cars", "seats", "served_rate_fitting", "wait", "detour", "vehicle_km", "empty_km", "shared_rate"]
+def _all_day(result: Fleets) -> str:
+    """What sets the fleets that were tried apart from the suggested shifts."""
+    if not result.shifts_lead:
+        return ""
+    return "These fleets have no shifts. Every car is paid for the whole day, unlike those in the first line."
+
+
+def _more_cars(result: Fleets) -> Iterator[Chart]:
+    if result.fleets["cars"].nunique() > 1:
+        yield Chart("What more cars would serve", _all_day(result), partial(_against_cars, result))
+
+
+def _fleets_tried(result: Fleets) -> Listing:
+    columns = ["vehicles", "seats", "served_rate_fitting", "wait", "detour", "vehicle_km", "empty_km", "shared_rate"]
     if result.days > 1:
         columns.append("worst_day_rate")
-    columns.append("cost_per_ride")
-    caption = "The distances are for all days together."
-    yield listing("Every fleet tried", caption, result.fleets, *columns, source="fleets")
-    if result.days == 1:
-        return
-    if result.shifts_lead and result.shift_days is not None:
-        caption = "This is on the suggested shifts."
-        yield listing("Each day", caption, result.shift_days, "date", "requests", *_SERVICE, source="shift_days")
-    elif result.by_day is not None:
-        days = _of_the_fleet(result, result.by_day)
-        yield listing("Each day", f"{named}.", days, "date", "requests", *_SERVICE, source="by_day")
+    columns += ["wheelchair_served_rate", "cost_per_ride"]
+    caption = f"{_all_day(result)} The distances are for all days together.".strip()
+    return listing("Every fleet tried", caption, result.fleets, *columns, source="fleets")
 
 
-def _of_the_fleet(result: Fleets, table: pd.DataFrame) -> pd.DataFrame:
+def _of_the_fleet(result: Fleets, table: pd.DataFrame | None) -> pd.DataFrame:
+    assert table is not None
     return table[(table["cars"] == result.cars) & (table["seats"] == result.seats)]
+
+
+def _refused(result: Fleets, refused: pd.DataFrame, named: str) -> Iterator[Section]:
+    over_the_days = f"{named}, over {counted(result.days, 'day')}."
+    fitting = refused[~refused["reason"].isin([TOO_LARGE, NO_WHEELCHAIR_PLACE])]
+    if len(fitting):
+        caption = f"{over_the_days} Parties that fit no vehicle are left out."
+        yield Chart("Where requests are refused", caption, partial(_refusals, result, fitting), 6)
+    if len(refused) and result.is_a_day_plan:
+        columns = ("trip_id", "earliest_pickup_time", "latest_dropoff_time", "party", "wheelchairs", "reason")
+        source = "shift_rides" if result.shifts_lead else "rides"
+        yield listing("Who is refused, and why", over_the_days, refused, *columns, source=source)
+
+
+def _run_sheets(day: OneDay) -> Iterator[Section]:
+    """Each has a stamp, and so prints on a page of its own."""
+    cars = day.runs["car"].unique()
+    caption = "This is the busiest day. The table `runs` has every day."
+    if len(cars) > _MOST_VEHICLES:
+        caption += f" Of the {len(cars):,} vehicles, only the first {_MOST_VEHICLES} are shown here."
+    for car in cars[:_MOST_VEHICLES]:
+        stops = day.runs[day.runs["car"] == car]
+        is_break = stops["stop"] == BREAK
+        window = (_clock(stops["earliest_time"]) + "–" + _clock(stops["latest_time"])).str.replace(
+            "^–(?=.)", "by ", regex=True
+        )
+        sheet = stops.assign(
+            clock=_clock(stops["time"]),
+            stop=stops["stop"].where(~is_break, "break until " + _clock(stops["until"])),
+            window=window.where(window != "–"),
+            place=stops["latitude"].map("{:.5f}".format) + ", " + stops["longitude"].map("{:.5f}".format),
+        )
+        columns = ["clock", "stop", "trip_id", "window", "place", "party", "aboard"]
+        if day.runs["wheelchairs_aboard"].any():
+            columns.insert(-1, "wheelchairs")
+        title = f"Run sheet of vehicle {_vehicle(day, car)}"
+        yield replace(listing(title, caption, sheet, *columns), stamp=day.date)
+
+
+def _clock(times: pd.Series) -> pd.Series:
+    return times.dt.strftime("%H:%M").fillna("").astype(str)
+
+
+def _vehicle(day: OneDay, car: int) -> str:
+    """Its number, and its name if the roster gives one."""
+    names = day.runs["vehicle"][day.runs["car"] == car].dropna()
+    if names.empty:
+        return str(car)
+    return f"{car} ({names.iloc[0]})"
 
 
 def _key_figures(result: Fleets) -> list[tuple[str, str]]:
@@ -87,14 +150,15 @@ def _key_figures(result: Fleets) -> list[tuple[str, str]]:
     wait = ("None", "is served")
     if pd.notna(row["wait"]):
         wait = (f"{row['wait']:.0f} s", "is the mean wait")
-    cars = (f"{row['vehicles']:,}", f"vehicles of {counted(row['seats'], 'seat')}")
+    number, _, kind = result.in_brief(row).partition(" ")
+    cars = (number, kind)
     if result.is_a_day_plan:
         hours = (result.hours_a_day(row), "vehicle-hours a day")
         served = (rounded_down(row["served_rate"]), "of requests served")
         if pd.isna(row["cost_per_ride"]):
             return [cars, hours, served, wait]
         return [cars, hours, served, (f"{row['cost_per_ride']:,.2f}", "is the cost of a ride")]
-    whom = "the parties that fit" if row["too_large"] else "requests"
+    whom = target_group(row)
     figures = [cars, (rounded_down(np.nan_to_num(row["served_rate_fitting"])), f"of {whom} served"), wait]
     if result.driving_saved is not None and result.seats > 1:
         change = "less" if result.driving_saved >= 0 else "more"
@@ -105,12 +169,15 @@ def _key_figures(result: Fleets) -> list[tuple[str, str]]:
 def _shifts(result: Fleets, day: OneDay) -> Iterator[Section]:
     if result.shifts is not None:
         caption = "They are the same on every day. --shifts reads the file that you save."
+        if not result.shifts_lead:
+            caption = f"The first line and the charts are about a fleet without them. {caption}"
         yield listing("The suggested shifts", caption, result.shifts, "start", "end", "cars", source="shifts")
-    shown = min(len(day.duty), _MOST_TIMELINES)
+    cars = np.unique(day.duty["car"])
     caption = f"This is {day.date}, the busiest day."
-    if shown < len(day.duty):
-        caption += f" These are the first {shown} vehicles."
-    yield Chart("Each vehicle's day", caption, partial(_timeline, day, shown), 1.6 + 0.2 * shown)
+    if len(cars) > _MOST_VEHICLES:
+        caption += f" These are the first {_MOST_VEHICLES} vehicles."
+    shown = int(cars[:_MOST_VEHICLES].max(initial=0)) + 1
+    yield Chart("Each vehicle's day", caption, partial(_timeline, day, shown), 1.6 + 0.2 * min(shown, _MOST_VEHICLES))
 
 
 def _through_the_day(day: OneDay, figure: Figure) -> None:
@@ -140,14 +207,17 @@ def _by_the_hour(hours: pd.DataFrame, days: int, figure: Figure) -> None:
 
 def _timeline(day: OneDay, shown: int, figure: Figure) -> None:
     axes, served = figure.subplots(), day.rides.dropna(subset="car")
-    served, duty = served[served["car"] < shown], day.duty[:shown]
-    start, end = (_hours(duty[name], day) for name in ("start", "end"))
-    axes.barh(duty.index + 1, end - start, 0.8, start, color=LIGHT, label="On duty")
-    start, end = (_hours(served[name], day) for name in ("pickup_time", "dropoff_time"))
-    axes.barh(
-        served["car"].astype(int) + 1, end - start, 0.8, start, color=BLUE, alpha=0.55, label="A ride: darker if shared"
-    )
-    axes.set(ylim=(shown + 0.6, 0.4), yticks=range(1, shown + 1, 1 + shown // 25))
+    served, duty, stops = (table[table["car"] < shown] for table in (served, day.duty, day.runs))
+
+    def bars(table: pd.DataFrame, since: str, until: str, **style: Any) -> None:
+        if len(table):
+            start, end = _hours(table[since], day), _hours(table[until], day)
+            axes.barh(table["car"].astype(int), end - start, 0.8, start, **style)
+
+    bars(duty, "start", "end", color=LIGHT, label="On duty")
+    bars(stops[stops["stop"] == BREAK], "time", "until", color=GREEN, label="Break")
+    bars(served, "pickup_time", "dropoff_time", color=BLUE, alpha=0.55, label="A ride: darker if shared")
+    axes.set(ylim=(shown - 0.4, -0.6), yticks=range(0, shown, 1 + shown // 25))
     legend(figure)
     _clock_axis(axes, "Vehicle (number)")
 
@@ -188,7 +258,7 @@ def _service(day: OneDay, figure: Figure) -> None:
     waits, occupancy = panels(figure, 2)
     rides = day.rides[~day.rides["warm_up"]].dropna(subset="car")
     waits.hist((rides["pickup_time"] - rides["earliest_pickup_time"]).dt.total_seconds(), bins=30)
-    label(waits, "Wait (seconds)", "Requests served (count)")
+    label(waits, "Wait after the earliest pickup (seconds)", "Requests served (count)")
     asked, served = _hours(day.rides["earliest_pickup_time"], day), day.rides.dropna(subset="car")
     moments = np.linspace(asked.min(), asked.max(), 120)
     pickup, dropoff = (_hours(served[name], day) for name in ("pickup_time", "dropoff_time"))
@@ -206,4 +276,4 @@ def _refusals(result: Fleets, refused: pd.DataFrame, figure: Figure) -> None:
     nodes = pd.Index(result.network.ids.to_pandas()).get_indexer(counts.index)
     east, north = points[nodes].T
     axes.scatter(east, north, s=10 + 150 * counts / counts.max(), color=RED, alpha=0.6, zorder=3, rasterized=True)
-    axes.set_title(f"{len(refused):,} refused")
+    axes.set_title(f"{len(refused):,} refused in {counted(result.days, 'day')}")

@@ -24,6 +24,20 @@ _HEADINGS = {
     "rides_per_vehicle_hour": "Rides a vehicle-hour",
     "shared_rate": "Rides with company (%)",
     "cost_per_ride": "Cost (money a ride)",
+    "vehicles": "Vehicles",
+    "wheelchair_served_rate": "Served, of those with a wheelchair (%)",
+    # Run sheets and refusals
+    "clock": "Time",
+    "stop": "Stop",
+    "trip_id": "Trip",
+    "window": "Window",
+    "place": "Latitude, longitude",
+    "party": "Riders",
+    "wheelchairs": "In wheelchairs",
+    "aboard": "Then aboard",
+    "earliest_pickup_time": "Earliest pickup time",
+    "latest_dropoff_time": "Appointment time",
+    "reason": "Reason",
     # Matches
     "trip": "Trip",
     "car": "Car",
@@ -62,9 +76,11 @@ _HEADINGS = {
     "value": "Value",
     "source": "From",
 }
+_SERVED = ("served_rate", "served_rate_fitting", "worst_day_rate", "wheelchair_served_rate")
+"""The sentences round these down, so that 97.96% is not 98%, and the tables must agree with them."""
 
 
 def listing(title: str, caption: str, table: pd.DataFrame, *columns: str, source: str | None = None) -> Listing:
     """Those of the `columns` that the table has."""
     headings = {name: _HEADINGS[name] for name in columns if name in table}
-    return Listing(title, caption, table[list(headings)], headings, source)
+    return Listing(title, caption, table[list(headings)], headings, source, rounded_down=_SERVED)

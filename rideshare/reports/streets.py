@@ -126,9 +126,10 @@ def network(streets: Network) -> Iterator[Section]:
     note = "Blue streets are kept. Orange ones are not for cars, or cannot be both reached and left."
     yield Chart("The streets kept and dropped", note, draw, 5)
     if streets.seconds is not None:
-        yield Chart(
-            "Speeds", "A street that few trips used follows its neighbours and its class.", partial(_speeds, streets), 6
-        )
+        caption = "These are the file's own times, speed limits or classes of road."
+        if "fit_error" in facts:
+            caption = "A street that few trips used follows its neighbours and its class."
+        yield Chart("Speeds", caption, partial(_speeds, streets), 6)
 
 
 def _speeds(streets: Network, figure: Figure) -> None:

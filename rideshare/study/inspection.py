@@ -11,6 +11,7 @@ from rideshare.market.travellers import SURVEY, read_survey
 from rideshare.settings import FILE_KINDS, Selection
 from rideshare.trips.columns import COORDINATES, DURATIONS, FARE, NODES, PARTY, trip_schema
 from rideshare.trips.options import ReadOptions
+from rideshare.trips.own_rules import AMOUNTS
 from rideshare.trips.periods import Period
 from rideshare.trips.rows import one_row_a_trip, selected_rows, times_of
 
@@ -66,7 +67,7 @@ def inspect(
 def _of_trips(source: TableInput, reading: ReadOptions, period: Period) -> Inspection:
     durations = []
     try:
-        table, _ = selected_rows(source, [PARTY, *DURATIONS, FARE], reading, period, None)
+        table, _ = selected_rows(source, [PARTY, *AMOUNTS, *DURATIONS, FARE], reading, period, None)
     except InputError as error:  # most commands read no durations or fares, and so do without
         table, _ = selected_rows(source, [PARTY], reading, period, None)
         durations = [f"this mended: {str(error).rstrip('.')}"]

@@ -1,15 +1,24 @@
 """The streets as moving cars need them: driving times between all nodes, and the nodes near each origin."""
 
+import logging
+
 import numpy as np
 
 from batchkit.arrays import Ints, offsets
+from batchkit.executor import Executor
 from rideshare.kernels.cars import City
 from rideshare.kernels.driving import for_one_thread
-from rideshare.kernels.insertion import Drives
-from rideshare.kernels.paths import surroundings
+from rideshare.kernels.legs import NO_ROW, Drives
+from rideshare.kernels.paths import fill_legs, surroundings
 from rideshare.streets import routing
 from rideshare.streets.network import Network
 from rideshare.trips.driving_times import fill_table, in_chunks
+
+log = logging.getLogger(__name__)
+
+_MOST_LISTED = 5000
+"""The drives between so many stops take 200 MB."""
+_ROWS_A_TASK = 256
 
 
 def prepare_city(network: Network, speed: float, origins: Ints, max_wait: int, threads: int) -> City:
@@ -40,6 +49,30 @@ def prepare_city(network: Network, speed: float, origins: Ints, max_wait: int, t
     return City(forward, times, metres, mean_speed, near_start, near_node, near_time)
 
 
+def with_legs(city: City, nodes: Ints, threads: int, *, by_distance: bool) -> City:
+    """With the drives between some nodes listed for a search, and their tolls by time or by distance."""
+    stops = np.unique(nodes).astype(np.int32)
+    if len(stops) > _MOST_LISTED:
+        if by_distance:
+            log.info(
+                "The riders have over %s stops, so the search saves time in place of distance.", f"{_MOST_LISTED:,}"
+            )
+        return city
+    tolls = city.streets.time.astype(float)
+    if by_distance:
+        tolls = city.metres / city.mean_speed
+    legs = np.empty((len(stops), len(stops), 2), np.int32)
+
+    def fill(_: None, first: int) -> None:
+        fill_legs(city.streets, tolls, stops, first, legs[first : first + _ROWS_A_TASK])
+
+    Executor(threads).map(fill, None, range(0, len(stops), _ROWS_A_TASK), "")
+    row = np.full(len(city.near_start) - 1, NO_ROW, np.int32)
+    row[stops] = np.arange(len(stops))
+    return city._replace(drives=city.drives._replace(row=row, legs=legs))
+
+
 def for_one_run(city: City) -> City:
     """What a kernel may use while others run."""
-    return city._replace(drives=Drives(*map(for_one_thread, city.drives)))
+    forward, backward, row, legs = city.drives
+    return city._replace(drives=Drives(for_one_thread(forward), for_one_thread(backward), row, legs))

@@ -148,7 +148,7 @@ def in_seconds_from_the_start(source: Source, columns: Mapping[str, int]) -> Sou
     return Reshaped(source, list(columns.values()), list(labels.values()), make, labels)
 
 
-def with_numeric_durations(source: Source, index: int) -> Source:
+def with_numeric_durations(source: Source, role: str, index: int) -> Source:
     """Durations such as 0:12:30 as seconds. If 12:30 means hours and minutes, the check of the unit finds that."""
     if not pa.types.is_duration(source.head[index].type) and not all_match(source.head[index], _SPAN[1:-1]):
         return source
@@ -168,4 +168,4 @@ def with_numeric_durations(source: Source, index: int) -> Source:
         return None, [pa.array(np.dot([86_400, 3600, 60, 1], parts), from_pandas=True)]
 
     label = f"{name}, in seconds"
-    return Reshaped(source, [index], [label], make, {"duration": label})
+    return Reshaped(source, [index], [label], make, {role: label})

@@ -11,7 +11,7 @@ from batchkit.reading.ids import is_text
 from batchkit.reading.reshaping import Reshaped, all_match, texts
 from batchkit.reading.schema import FileOptions, Role, Schema, choose_columns, plain
 from batchkit.reading.source import Source
-from rideshare.trips import clocks
+from rideshare.trips import clocks, own_rules
 from rideshare.trips.meanings import is_watched
 
 COORDINATES = ("pickup_longitude", "pickup_latitude", "dropoff_longitude", "dropoff_latitude")
@@ -77,6 +77,7 @@ _ROLES = (
     ),
     Role("trip_id", "id", ("tripid", "rideid requestid")),
     Role("earliest_pickup", "time", (_EARLIEST_TIMES,), with_instant=True, selects=True),
+    *own_rules.WINDOWS,
     Role("count", "number"),
 )
 PARTY = Role(
@@ -146,6 +147,8 @@ def trip_schema(reading: FileOptions, extra: Sequence[Role], opens: str | None =
         shape=lambda sources: [_as_trips(one, roles, reading, opens) for one in sources if not one.is_spare],
         watched=partial(is_watched, for_durations=PICKUP_TIME in extra),
         advice=lambda _: advice,
+        time_of=own_rules.trip_times,
+        faults=own_rules.faults if own_rules.AMOUNTS[0] in extra else None,
     )
 
 
@@ -158,11 +161,14 @@ def _as_trips(source: Source, roles: Sequence[Role], reading: FileOptions, opens
     if not choose().keys() >= set(COORDINATES):
         source = _from_geometry(source)
     source.roles = {**source.roles, **_booking(source, choose(), reading)}
+    source.roles = {**source.roles, **_beside_windows(source, choose(), reading)}
     chosen = choose()
     if "duration" in chosen:
-        source = clocks.with_numeric_durations(source, chosen["duration"])
+        source = clocks.with_numeric_durations(source, "duration", chosen["duration"])
+    if own_rules.AMOUNTS[0] in roles:
+        source = own_rules.with_amounts(source, chosen, reading)
     if reading.epoch_unit is None and _is_from_a_simulator(source, chosen):
-        times: dict[str, int] = {role: chosen[role] for role in ("request_time", "earliest_pickup") if role in chosen}
+        times = {role.name: chosen[role.name] for role in _ROLES if role.kind == "time" and role.name in chosen}
         return clocks.in_seconds_from_the_start(source, times)
     if "count" not in chosen:  # only counts may do without a time
         opens = None
@@ -203,6 +209,25 @@ def _booking(source: Source, chosen: Mapping[str, int], reading: FileOptions) ->
         if name in names:
             return {"request_time": names.index(name)}
     return {"request_time": earliest}
+
+
+def _beside_windows(source: Source, chosen: Mapping[str, int], reading: FileOptions) -> dict[str, int]:
+    """The columns of the request and of the earliest pickup, where trips have windows and lack one of those."""
+    if not own_rules.has_windows(chosen):
+        return {}
+    names = [plain(name) for name in source.header]
+    request = chosen.get("request_time")
+    if request is None:
+        for name in _BOOKING_TIMES.split():
+            if name in names:
+                return {"request_time": names.index(name)}
+        if "latest_dropoff_time" in chosen:
+            return dict.fromkeys(("request_time", "latest_dropoff_time"), chosen["latest_dropoff_time"])
+        return {}
+    is_a_pickup = names[request] in (*PICKUP_TIME.all_names, *_EARLIEST_TIMES.split())
+    if is_a_pickup and "earliest_pickup" not in (*chosen, *reading.columns):
+        return dict.fromkeys(("request_time", "earliest_pickup"), request)  # so these riders need not be given a time
+    return {}
 
 
 def _by_content(source: Source) -> dict[str, int]:

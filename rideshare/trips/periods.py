@@ -15,7 +15,7 @@ from batchkit.wording import counted
 
 log = logging.getLogger(__name__)
 
-_WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _MINUTE = HOUR // 60
 _STRAY = 50
 """A date is stray if the typical trip's day has this many times its trips."""
@@ -183,9 +183,17 @@ class Period:
         return inside
 
 
-def _weekday(name: str) -> int:
+def weekday_named(name: str) -> int | None:
+    """With Monday as 0. Two letters will do."""
     wanted = name.strip().lower()
-    for number, day in enumerate(_WEEKDAYS):
-        if len(wanted) >= 2 and day.startswith(wanted):
+    for number, day in enumerate(WEEKDAYS):
+        if len(wanted) >= 2 and (day.startswith(wanted) or wanted == f"{day}s"):
             return number
-    raise InputError(f"--weekdays: {name!r} is not a weekday. Write them as mon,tue,wed,thu,fri,sat,sun.")
+    return None
+
+
+def _weekday(name: str) -> int:
+    number = weekday_named(name)
+    if number is None:
+        raise InputError(f"--weekdays: {name!r} is not a weekday. Write them as mon,tue,wed,thu,fri,sat,sun.")
+    return number

@@ -20,14 +20,14 @@ from batchkit.wording import counted
 from rideshare.settings import Selection
 from rideshare.streets.network import Network
 from rideshare.streets.opening import NetworkInput, read_network
-from rideshare.trips import judging
+from rideshare.trips import judging, own_rules
 from rideshare.trips.columns import COORDINATES, PARTY
 from rideshare.trips.durations import recorded_seconds
 from rideshare.trips.options import ReadOptions
 from rideshare.trips.periods import Period, Window
 from rideshare.trips.placing import as_degrees, end_columns, place_ends
 from rideshare.trips.rounding import Rounding
-from rideshare.trips.rows import one_row_a_trip, selected_rows
+from rideshare.trips.rows import by_role, keeps_its_time, one_row_a_trip, selected_rows
 
 log = logging.getLogger(__name__)
 
@@ -46,7 +46,8 @@ class Trips:
     network
         The streets that the trips are on.
     time
-        Each request's local clock time, in microseconds since 1970. For a booking, it is the earliest pickup.
+        Each request's local clock time, in microseconds since 1970. For a booking, it is the earliest pickup
+        or, where there is none, the appointment.
     booked_ahead
         The microseconds before that at which each was asked for, or None if the source has no bookings.
     origin, destination
@@ -57,6 +58,12 @@ class Trips:
         How many ride on each trip, or None if the source does not say.
     duration, fare
         Each trip's recorded seconds and fare, where they were asked for and the source has them.
+    latest_pickup, earliest_dropoff, latest_dropoff
+        Each trip's own windows, in seconds after `time`. NaN stands for none, and None for a source without any.
+    goes_by
+        With windows, what `time` is: 0 for a pickup time, 1 for a request, and 2 for a time of the trip's window.
+    longest_ride, stop_time, wheelchairs
+        Each trip's own limit and stop time in seconds, and how many of its party are in wheelchairs, or None.
     clock_change
         What to add to `time` for time as it passed, where the clocks changed; otherwise None.
     window
@@ -75,6 +82,13 @@ class Trips:
     duration: Floats | None = None
     fare: Floats | None = None
     booked_ahead: Ints | None = None
+    latest_pickup: Floats | None = None
+    earliest_dropoff: Floats | None = None
+    latest_dropoff: Floats | None = None
+    goes_by: Ints | None = None
+    longest_ride: Floats | None = None
+    stop_time: Floats | None = None
+    wheelchairs: Ints | None = None
     clock_change: Ints | None = None
     window: Window | None = None
     account: Account = field(default_factory=Account)
@@ -144,7 +158,7 @@ def read_trips(
     >>> rideshare.read_trips(city.trips, city.graph)
     <Trips: 200 trips from the DataFrame, on the graph>
     """
-    return read_trips_with(source, network, selection, seed, reading, extra=())
+    return read_trips_with(source, network, selection, seed, reading, extra=own_rules.AMOUNTS)
 
 
 def read_trips_with(
@@ -162,7 +176,9 @@ def read_trips_with(
     check_range("--time-step (seconds)", selection.time_step or 0, 0, 86_400)
     period = Period.parse(selection.since, selection.until, selection.weekdays, selection.window)
     network = read_network(network)
-    if not selection.ignore_parties:
+    if selection.ignore_parties:
+        extra = [role for role in extra if role.name != "wheelchairs"]
+    else:
         extra = [*extra, PARTY]
     table, rounding = selected_rows(source, extra, reading, period, selection.time_step)
     table = replace(table, columns=as_degrees(table, network, selection.trip_crs))
@@ -191,16 +207,14 @@ def read_trips_with(
         rows["duration"] = recorded_seconds(table, columns, metres, max(rounding), is_named=is_named)
     if "fare" in columns.column_names:
         rows["fare"] = columns["fare"]
+    rows["is_exact"] = keeps_its_time(columns)
     fields = _fields(_in_order(pa.table(rows), rounding, seed))
     return Trips(name=table.name, network=network, window=period.window, account=account, **fields)
 
 
 def _fields(rows: pa.Table) -> dict[str, Any]:
     """The arrays of `Trips`, by name. One that the rows do not have is left out."""
-    fields = {}
-    for name in ("time", "origin", "destination", "party", "duration", "fare", "booked_ahead"):
-        if name in rows.column_names:
-            fields[name] = rows[name].to_numpy()
+    fields = {name: rows[name].to_numpy() for name in rows.column_names if name not in ("instant", "ids", "is_exact")}
     if "ids" in rows.column_names:
         fields["ids"] = rows["ids"].combine_chunks()
     shift = rows["instant"].to_numpy() - fields["time"]
@@ -218,19 +232,22 @@ def _trip_rows(table: Table, columns: pa.Table, origin: Ints, destination: Ints)
         rows["ids"] = as_text(columns["trip_id"].combine_chunks())
     if "party" in names:  # a blank or 0 stands for the one rider that there must be
         rows["party"] = np.clip(np.ceil(columns["party"].fill_null(1).to_numpy()), 1, 1000).astype(np.int32)
-    if "earliest_pickup" in names:
-        ahead = _booked_ahead(table, columns)
+    roles = by_role(columns)
+    if "earliest_pickup" in names or own_rules.has_windows(roles):
+        own = {"instant": own_rules.trip_times(roles, " instant"), "time": own_rules.trip_times(roles)}
+        ahead = _booked_ahead(table, columns, own["instant"])
         is_booked = pc.or_(pa.array(ahead > 0), time.is_null())
-        for name, own in (("instant", "earliest_pickup instant"), ("time", "earliest_pickup")):
-            rows[name] = pc.if_else(is_booked, columns[own].cast(pa.int64()), rows[name])
+        for name, column in own.items():
+            rows[name] = pc.if_else(is_booked, column, rows[name])
         if ahead.any():
             rows["booked_ahead"] = ahead
-    return rows
+    return rows | own_rules.rule_fields(roles, rows["instant"])
 
 
-def _booked_ahead(table: Table, columns: pa.Table) -> Ints:
-    ahead = pc.subtract(columns["earliest_pickup instant"], columns["request_time instant"]).fill_null(0).to_numpy()
-    name = table.column_name("earliest_pickup")
+def _booked_ahead(table: Table, columns: pa.Table, instant: pa.ChunkedArray) -> Ints:
+    ahead = pc.subtract(instant, columns["request_time instant"]).fill_null(0).to_numpy()
+    roles = ("earliest_pickup", *(role.name for role in own_rules.WINDOWS))
+    name = table.column_name(next(role for role in roles if role in columns.column_names))
     if (is_early := ahead < -_SAME_MOMENT).any():
         first = columns["request_time"].cast(pa.int64())[int(is_early.argmax())].as_py()
         raise InputError(
@@ -241,7 +258,7 @@ def _booked_ahead(table: Table, columns: pa.Table) -> Ints:
     if booked := int((ahead > 0).sum()):
         log.info(
             "%r shows %s as booked ahead. `fleet` plans them as bookings, and other commands take each to ask "
-            "at its earliest pickup.",
+            "at the time that it is booked for.",
             name,
             counted(booked, "trip"),
         )
@@ -253,8 +270,7 @@ def _in_order(rows: pa.Table, rounding: Rounding, seed: int) -> pa.Table:
     keys = [(name, "ascending") for name in rows.column_names]
     rows = rows.sort_by(keys)
     later = rounding.delays(rows["time"].to_numpy(), seed)
-    if "booked_ahead" in rows.column_names:  # a booking for a quarter past is for just that time
-        later[rows["booked_ahead"].to_numpy() > 0] = 0
+    later[rows["is_exact"].to_numpy()] = 0
     if not later.any():
         return rows
     for index, name in enumerate(("instant", "time")):
@@ -263,13 +279,18 @@ def _in_order(rows: pa.Table, rounding: Rounding, seed: int) -> pa.Table:
 
 
 def as_trips(
-    given: TripInput, network: NetworkInput | None, selection: Selection | None, seed: int, reading: ReadOptions | None
+    given: TripInput,
+    network: NetworkInput | None,
+    selection: Selection | None,
+    seed: int,
+    reading: ReadOptions | None,
+    extra: Sequence[Role] = (),
 ) -> Trips:
-    """Trips as given, or read."""
+    """Trips as given, or read with some optional columns."""
     if isinstance(given, Trips):
         if selection not in (None, Selection()) or (network is not None and network is not given.network):
             raise InputError("These trips are already selected and on a network. Give neither again.")
         return given
     if network is None:
         raise InputError("A street network is needed. Name one with --network.")
-    return read_trips(given, network, selection, seed=seed, reading=reading)
+    return read_trips_with(given, network, selection, seed, reading, extra)

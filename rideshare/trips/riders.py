@@ -5,9 +5,8 @@ import pandas as pd
 
 from batchkit.arrays import Bools, Ints
 from rideshare.kernels.cars import City
-from rideshare.kernels.dispatch import NO_CAR
 from rideshare.kernels.driving import drives, for_one_thread
-from rideshare.kernels.insertion import NOT_YET, RIDER, Riders
+from rideshare.kernels.records import NO_CAR, NO_FIT, NOT_YET, RIDER, Riders
 from rideshare.trips.columns import COORDINATES
 from rideshare.trips.reading import Trips
 
@@ -25,9 +24,11 @@ def new_riders(city: City, trips: Trips, times: Ints, weight: int) -> Riders:
     return riders
 
 
-def with_limit(riders: Riders, max_detour: float, slack: int = 0) -> Riders:
-    """A copy, with each rider's longest ride."""
+def with_limits(riders: Riders, max_wait: int, max_detour: float, slack: int = 0) -> Riders:
+    """A copy, with the window and the longest ride that a service promises to all."""
     riders = riders.copy()
+    riders["opens"], riders["closes"] = riders["earliest"], riders["earliest"] + max_wait
+    riders["dropoff_opens"], riders["dropoff_closes"] = NOT_YET, NO_FIT
     riders["longest"] = riders["solo"] + (riders["solo"] * max_detour + 1e-6).astype(np.int64) + slack
     return riders
 

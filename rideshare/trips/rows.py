@@ -14,7 +14,7 @@ from batchkit.reading.dates import SECOND, show_moment
 from batchkit.reading.opening import TableInput
 from batchkit.reading.schema import Role
 from batchkit.reading.table import WATCHED, Account, Table, read_table
-from rideshare.trips import judging, meanings
+from rideshare.trips import judging, meanings, own_rules
 from rideshare.trips.clocks import WHOLE_WINDOW
 from rideshare.trips.columns import PARTY, PICKUP_TIME, trip_schema
 from rideshare.trips.options import ReadOptions
@@ -46,6 +46,9 @@ def selected_rows(
     schema = trip_schema(reading, extra, opens)
     table = read_table(source, schema, reading, select=select, most_rows=MAX_TRIPS)
     sample, are_counts = np.concatenate(samples), "count" in table.columns.column_names
+    is_exact = keeps_its_time(table.columns)
+    if is_exact.any():  # round bookings are no sign that the other times were rounded
+        sample = times_of(table.columns)[~is_exact]
     if time_step is not None:
         rounding = Rounding(time_step or 0)
     elif window and table.column_name("request_time") == WHOLE_WINDOW:
@@ -53,7 +56,7 @@ def selected_rows(
     else:
         rounding = Rounding.of(sample, are_counts=are_counts)
         if not any(rounding):  # the selected rows may show what the sample of all rows does not
-            rounding = Rounding.of(times_of(table.columns))
+            rounding = Rounding.of(times_of(table.columns)[~is_exact])
         if window is not None:
             window.check_step(rounding.step)
     if len(table.columns) == 0:
@@ -64,10 +67,9 @@ def selected_rows(
             f"{table.name}: no trips are left after filtering (dropped: {table.account.describe_dropped()}).{span} "
             "Check --since, --until, --weekdays and --window."
         )
-    has_bookings = "earliest_pickup" in table.columns.column_names and not _is_on_demand(table.columns).any()
-    if not has_bookings:
+    if not is_exact.all():
         rounding.warn(are_counts=are_counts)
-    judging.warn_of_half_days(sample)
+    judging.warn_of_half_days(np.concatenate(samples))
     meanings.warn_of_unused(
         table, reading, rounding.step, has_parties=PARTY in extra, for_durations=PICKUP_TIME in extra
     )
@@ -76,13 +78,26 @@ def selected_rows(
 
 
 def times_of(columns: pa.Table) -> Ints:
-    """Each row's earliest pickup, which is its request unless it was booked."""
-    names = [name for name in ("earliest_pickup", "request_time") if name in columns.column_names]
-    return pc.coalesce(*columns.select(names).columns).cast(pa.int64()).to_numpy()
+    """The time that each row goes by, which is its request unless it was booked."""
+    return own_rules.trip_times(by_role(columns)).to_numpy()
 
 
-def _is_on_demand(columns: pa.Table) -> Bools:
-    return pc.less_equal(columns["earliest_pickup"], columns["request_time"]).fill_null(True).to_numpy()
+def by_role(columns: pa.Table) -> dict[str, pa.ChunkedArray]:
+    return dict(zip(columns.column_names, columns.columns, strict=True))
+
+
+def keeps_its_time(columns: pa.Table) -> Bools:
+    """The rows that a rounded time is exact for: a booking for a quarter past is for just that time.
+
+    So is a trip with a window of its own. But the trips of a count are spread, whether or not they were booked.
+    """
+    keeps = np.zeros(len(columns), bool)
+    for role in own_rules.WINDOWS:
+        if role.name in columns.column_names:
+            keeps |= columns[role.name].is_valid().to_numpy()
+    if "earliest_pickup" in columns.column_names and "count" not in columns.column_names:
+        keeps |= pc.greater(columns["earliest_pickup"], columns["request_time"]).fill_null(False).to_numpy()
+    return keeps
 
 
 def one_row_a_trip(table: Table, seed: int) -> tuple[pa.Table, Account]:

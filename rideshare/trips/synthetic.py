@@ -21,6 +21,7 @@ from rideshare.trips.rows import MAX_TRIPS
 _CENTRE = (-35.0, 35.0)  # in the open Atlantic, so that nobody takes it for a real place
 _BLOCK_METRES = 150
 _TWO_WAY_EVERY = 5
+_QUARTER = 900 * SECOND
 _COMMUTERS, _AT_THE_PEAKS = 0.7, 0.8
 
 
@@ -57,6 +58,8 @@ def generate(
     window: str = "08:00-09:00",
     town: bool = False,
     booked: float = 0.0,
+    appointments: float = 0.0,
+    wheelchairs: float = 0.0,
     seed: int = 0,
 ) -> City:
     """Make a synthetic city: a grid of mostly one-way streets, and trips that are mostly commutes.
@@ -78,6 +81,11 @@ def generate(
         on the way out, and then on the way home. Give it a long window, such as "06:00-20:00".
     booked
         The share of the trips that are booked, from an hour to two days ahead. They get an `earliest_pickup_time`.
+    appointments
+        The share of the trips that are booked the day before, for an appointment on a quarter of an hour. They get a
+        `latest_dropoff_time`, and no pickup time. In a town they are among the trips out, as far as there are enough.
+    wheelchairs
+        The share of the trips whose rider is in a wheelchair. With either of these, each trip gets a `trip_id`.
     seed
         Seeds the streets and the trips.
 
@@ -100,7 +108,8 @@ def generate(
     check_count("--nodes", nodes, 4, 1_000_000)
     check_count("--trips", trips, 1, MAX_TRIPS)
     check_count("--days", days, 1, 3660)
-    check_range("--booked (a fraction)", booked, 0, 1)
+    for name, share in (("--booked", booked), ("--appointments", appointments), ("--wheelchairs", wheelchairs)):
+        check_range(f"{name} (a fraction)", share, 0, 1)
     hours = Window.parse(window)
     first_day = parse_moment("--start", start) // DAY * DAY
     rng = generator(seed, "city")
@@ -115,6 +124,7 @@ def generate(
     ends = [_degrees(metres[node] + rng.uniform(-30, 30, (trips, 2))) for node in (origin, destination)]
     day = first_day + rng.integers(0, days, trips) * DAY
     time = day + hours.start + rng.integers(0, hours.length // SECOND, trips) * SECOND
+    is_return = np.zeros(trips, bool)
     if town:
         is_return = rng.random(trips) < 0.5
         home, away = ends
@@ -130,7 +140,26 @@ def generate(
         table.insert(1, "earliest_pickup_time", table["request_time"].where(is_booked))
         seconds_ahead = np.where(is_booked, rng.integers(3600, 2 * 86_400, trips), 0)
         table["request_time"] -= seconds_ahead.astype("timedelta64[s]")
-    return City(_streets(rows, columns, metres), table.sort_values("request_time", kind="stable", ignore_index=True))
+    if appointments:
+        # Sorted by this, the trips out come first, in a random order.
+        has_one = np.argsort(is_return + rng.random(trips))[: round(appointments * trips)]
+        _set_appointments(table, has_one, time[has_one], rng)
+    if wheelchairs:
+        table["wheelchairs"] = (rng.random(trips) < wheelchairs).astype(np.int64)
+    table = table.sort_values("request_time", kind="stable", ignore_index=True)
+    if appointments or wheelchairs:
+        table.insert(0, "trip_id", [f"T{number}" for number in range(1, trips + 1)])
+    return City(_streets(rows, columns, metres), table)
+
+
+def _set_appointments(table: pd.DataFrame, rows: Ints, time: Ints, rng: np.random.Generator) -> None:
+    """Each is on the first quarter of an hour after the trip's time."""
+    appointment = (time // _QUARTER + 1) * _QUARTER
+    ahead = rng.integers(86_400 // 2, 2 * 86_400, len(rows)) * SECOND
+    table["latest_dropoff_time"] = pd.Series(appointment.astype("datetime64[us]"), rows)
+    table.loc[rows, "request_time"] = (appointment - ahead).astype("datetime64[us]")
+    if "earliest_pickup_time" in table:
+        table.loc[rows, "earliest_pickup_time"] = pd.NaT
 
 
 def _degrees(metres: Floats) -> Floats:

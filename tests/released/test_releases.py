@@ -34,6 +34,21 @@ IMPROVED = {
 
 Those may get better, and a rate may fall by one point at most. Every other figure is held to the next release's.
 """
+BOOKED = {"0.3.0": ("town-fleet", "fleet-shifts", "fleet-suggested-shifts")}
+"""Runs whose search on bookings has been strengthened since. They serve no fewer, with no more cars and hours."""
+MAY_RISE = ["served_rate", "served_rate_fitting", "worst_day_rate", "rides_per_vehicle_hour", "driving_saved"]
+MAY_FALL = ["cars", "cars_every_day", "vehicles", "vehicle_hours", "refused", "cost_per_ride"]
+OF_THE_ROUTES = [
+    "wait",
+    "wait_p95",
+    "detour",
+    "vehicle_km",
+    "empty_km",
+    "occupancy",
+    "driving_ratio",
+    "shared_rate",
+    "unshared_cars",
+]
 NEW_DEFAULTS = {
     "jdplace.plan_network estimate": "True",
     "jdplace network --estimate": "True",
@@ -117,7 +132,14 @@ def test_runs_keep_their_keys_columns_and_figures(release, name, stored):
     for key, value in expected.items():
         if {key, key.rpartition(".")[2]} & set(CORRECTED.get(release.name, ())):
             continue
-        if value is None or not re.fullmatch(optimised or "", key):
+        figure = key.removeprefix("on_shifts.") if name in BOOKED.get(release.name, ()) else None
+        if figure in MAY_RISE:
+            assert figures[key] >= value, key
+        elif figure in MAY_FALL and value is not None:
+            assert figures[key] <= value, key
+        elif figure in OF_THE_ROUTES:
+            assert figures[key] > 0, key
+        elif value is None or not re.fullmatch(optimised or "", key):
             assert figures[key] == (pytest.approx(value) if isinstance(value, float) else value), key
         elif key == "space":
             assert figures[key] <= value

@@ -7,10 +7,9 @@ import pandas as pd
 import pytest
 
 import rideshare
-from rideshare import InputError, Service, simulate_fleet
-from rideshare.fleet import days
+from rideshare import FleetRules, InputError, Service, simulate_fleet
 from tests.rideshare import avenue
-from tests.rideshare.fleet.audit import audit
+from tests.rideshare.fleet.audit import audit_runs
 
 TERMS = {"seats": [8], "stop_time": 60, "detour_slack": 300, "service": Service(max_wait=600), "minimum": False}
 SHIFTS = pd.DataFrame({"start": ["05:30", "07:00", "14:00"], "end": ["12:00", "18:30", "20:15"], "cars": [2, 1, 2]})
@@ -33,7 +32,9 @@ def test_every_promise_is_kept(seed):
     options = {"depot": None if depot is None else place_of(network, depot), "shifts": shifts}
     options |= {"cars": [4]} if shifts is None else {}
     result = simulate_fleet(trips, network, book_ahead=25 if seed % 6 == 3 else None, **options, **TERMS)
-    least = audit(result.rides, network, 60, 600, slack=300, shifts=shifts, depot=depot)
+    asked = result.rides[["trip_id", "request_time", "earliest_pickup_time", "party"]]
+    rules = {"seats": 8, "stop_time": 60, "max_wait": 600, "slack": 300}
+    least = audit_runs(result.runs, asked, network, shifts=shifts, depot=depot, **rules)
     row = result.fleets.iloc[0]
     assert 0.4 < row.served_rate < 1
     assert least <= row.vehicle_km * 200 + 1
@@ -94,16 +95,15 @@ def test_a_day_worked_on_paper():
     assert simulate_fleet(trips, avenue.AVENUE, shifts=shifts, **options).served_rate == 1
 
 
-def test_the_search_serves_more_and_drives_less(monkeypatch):
+def test_the_search_serves_more_and_drives_less():
     city = town(trips=250)
 
-    def row(cars):
-        return simulate_fleet(city.trips, city.graph, cars=[cars], book_ahead=1440, **TERMS).fleets.iloc[0]
+    def row(cars, effort):
+        options = {"cars": [cars], "book_ahead": 1440, "rules": FleetRules(effort=effort)}
+        return simulate_fleet(city.trips, city.graph, **options, **TERMS).fleets.iloc[0]
 
-    short, ample = row(3), row(9)
-    monkeypatch.setattr(days, "_EFFORT", days.Effort(0, 0, 0, 0, 0))
-    assert short.served_rate > row(3).served_rate + 0.03
-    assert ample.vehicle_km < 0.92 * row(9).vehicle_km
+    assert row(3, 1).served_rate > row(3, 0).served_rate + 0.03
+    assert row(9, 5).vehicle_km < row(9, 0.5).vehicle_km < 0.92 * row(9, 0).vehicle_km
 
 
 def test_a_plan_of_hundreds_of_stops():
@@ -125,7 +125,7 @@ def test_suggested_shifts_serve_what_they_are_said_to(run):
     )
     assert "Each vehicle" in (done.out / "report.html").read_text()
     again = run(*line, "--shifts", "out/shifts.parquet", out="again")
-    assert again.table("fleets").iloc[0].to_dict() == pytest.approx(said)
+    assert again.table("fleets").iloc[0].replace(np.nan, None).to_dict() == pytest.approx(said)
     for table in ("hours", "by_day"):
         sums = again.table(table)[["requests", "vehicle_hours", "vehicle_km"]].sum()
         assert sums.to_dict() == pytest.approx({name: said[name] for name in sums.index})
@@ -147,7 +147,7 @@ def test_a_night_shift_and_hours_that_no_shift_covers(caplog):
     trips = avenue.requests([(3600 * hour, 100, 103) for hour in (14, 15.5, 17, 19)])
     shifts = pd.DataFrame({"start": ["9 pm", "00:30"], "end": ["24:00", "02:00"], "cars": [1, 1]})
     result = simulate_fleet(trips, avenue.AVENUE, shifts=shifts, seats=[4], book_ahead=300)
-    assert result.rides.car.fillna(-1).tolist() == [0, 0, 1, -1]
+    assert result.rides.car.fillna(-1).tolist() == [0, 0, 0, -1]
     assert result.fleets[["vehicle_hours", "cars", "vehicles"]].iloc[0].tolist() == [4.5, 2, 1]
     assert "1 of 4 requests are at hours that no shift covers" in caplog.text
 

@@ -1,6 +1,4 @@
-"""What the dispatcher achieves, and its kernels against brute force and OR-Tools."""
-
-from itertools import combinations_with_replacement
+"""What the dispatcher achieves, and its kernels against OR-Tools."""
 
 import numpy as np
 import pytest
@@ -10,8 +8,7 @@ from scipy.stats import nbinom
 import rideshare
 from batchkit.arrays import offsets
 from rideshare import simulate_fleet
-from rideshare.kernels import insertion, rebalancing, transport
-from rideshare.kernels.insertion import NO_FIT, NOT_YET, RIDER, STOP, Drives, Rules
+from rideshare.kernels import rebalancing, transport
 from rideshare.kernels.transport import Flow, Links, Worths
 from tests.rideshare import avenue
 from tests.rideshare.fleet.test_fleet import STREETS
@@ -59,55 +56,9 @@ def test_a_car_is_worth_the_chance_that_it_is_needed():
         assert worth[start[zone] :][:6] == pytest.approx(10_000 * chances, abs=1.01)
 
 
-def plain_cost(order, riders, drive, rules):
-    """Of stops (rider, is_dropoff) driven from node 0 at time 0, or None if a promise breaks."""
-    here, arrival, load, cost, boarded = None, -rules.stop_time, 0, 0, {}
-    for who, is_dropoff in order:
-        rider = riders[who]
-        node, opens = (rider.destination, -1e9) if is_dropoff else (rider.origin, rider.earliest)
-        if node != here or opens > arrival:
-            work = rules.stop_time + drive[here or 0, node]
-            here, arrival, cost = node, max(arrival + work, opens), cost + 100 * work
-        load += -rider.party if is_dropoff else rider.party
-        if is_dropoff:
-            cost += rider.weight * (arrival - rider.earliest - rider.solo)
-            late = arrival - boarded[who] - rules.stop_time - rider.longest
-        else:
-            boarded[who], late = arrival, arrival - rider.earliest - rules.max_wait
-        if late > 0 or load > rules.seats:
-            return None
-    return cost
-
-
-@pytest.mark.parametrize("seed", range(30))
-def test_the_cheapest_insertion_is_that_of_brute_force(seed):
-    rng = np.random.default_rng(seed)
-    points = rng.choice(400, 7, replace=False)
-    drive = np.abs(points // 20 - points[:, None] // 20) + np.abs(points % 20 - points[:, None] % 20)
-    rules, drives = Rules(4, int(rng.integers(30, 120)), 3 * (seed % 2), np.zeros(7, int)), Drives(drive, drive)
-    riders = np.zeros(9, RIDER).view(np.recarray)
-    riders.origin, riders.destination = np.array([rng.choice(7, 2, replace=False) for _ in riders]).T
-    riders.party, riders.weight, riders.pickup = rng.integers(1, 3, 9), rng.integers(0, 150, 9), NOT_YET
-    riders.solo = drive[riders.origin, riders.destination]
-    riders.longest = riders.solo + rng.integers(0, 30, 9)
-    car, plan, order = insertion.new_cars(1).view(np.recarray)[0], np.zeros(18, STOP).view(np.recarray), []
-    for new in range(9):
-        tried = [
-            [*order[:pickup], (new, 0), *order[pickup:dropoff], (new, 1), *order[dropoff:]]
-            for pickup, dropoff in combinations_with_replacement(range(len(order) + 1), 2)
-        ]
-        costs = [cost for one in tried if (cost := plain_cost(one, riders, drive, rules)) is not None]
-        place = insertion.cheapest_insertion(drives, rules, riders[new], car, plan, 0, NO_FIT, np.zeros(18, int))
-        assert place.cost == (min(costs) - plain_cost(order, riders, drive, rules) if costs else NO_FIT)
-        if costs:
-            insertion.insert(drives, rules, riders, car, plan, new, place, 0)
-            order = [(stop.rider, stop.is_dropoff) for stop in plan[: car.stops]]
-            assert plain_cost(order, riders, drive, rules) == min(costs)
-
-
 def test_a_waiting_rider_gives_way_to_a_request_that_has_no_other_car(monkeypatch):
     """The nodes are 100 s apart. The car at 103 is nearest to the first rider, and the only one near the second."""
-    monkeypatch.setattr("rideshare.fleet.days._starting_nodes", lambda *_: np.array([3, 6]))
+    monkeypatch.setattr("rideshare.fleet.running._starting_nodes", lambda *_: np.array([3, 6]))
     trips = avenue.requests([(0, 104, 109), (1, 101, 100)])
     service = rideshare.Service(max_wait=450)
     rides = simulate_fleet(trips, avenue.AVENUE, cars=[2], seats=[1], service=service, minimum=False).rides

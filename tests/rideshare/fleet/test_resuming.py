@@ -5,7 +5,7 @@ import pytest
 
 from rideshare import Service, simulate_fleet
 from rideshare.fleet import sweep
-from rideshare.fleet.days import run_fleet
+from rideshare.fleet.running import run_fleet
 from tests.rideshare import avenue
 
 ONE_DAY = [(0, 101, 110), (95, 100, 109), (700, 108, 101), (1200, 100, 109), (1535, 103, 107), (3000, 109, 107)]

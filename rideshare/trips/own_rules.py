@@ -1,0 +1,169 @@
+"""The rules that a trip may have of its own: windows, a longest ride, a stop time and wheelchairs.
+
+A trip goes by its earliest pickup, or else by its request. But a request that is made hours before the trip's own
+window is a booking, and says nothing of when the trip is. That trip goes by its window, such as its appointment.
+"""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from batchkit.reading import clues, statuses
+from batchkit.reading.dates import HOUR, SECOND
+from batchkit.reading.ids import as_text
+from batchkit.reading.reshaping import Reshaped, all_match
+from batchkit.reading.schema import Fault, FileOptions, Role, plain
+from batchkit.reading.source import Source
+from rideshare.settings import LONGEST_RIDE, LONGEST_STOP
+from rideshare.trips import clocks
+
+WINDOWS = (
+    Role(
+        "latest_dropoff_time",
+        "time",
+        (
+            "latestdropofftime latestdropoff latestdropoffdatetime",
+            "appointmenttime appointmentdatetime appttime arriveby latestarrivaltime dropoffwindowend",
+        ),
+        with_instant=True,
+        selects=True,
+    ),
+    Role(
+        "earliest_dropoff_time",
+        "time",
+        ("earliestdropofftime earliestdropoff earliestdropoffdatetime", "earliestarrivaltime dropoffwindowstart"),
+        with_instant=True,
+        selects=True,
+    ),
+    Role(
+        "latest_pickup_time",
+        "time",
+        ("latestpickuptime latestpickup latestpickupdatetime", "latestdeparturetime pickupwindowend"),
+        with_instant=True,
+        selects=True,
+    ),
+)
+"""A trip that goes by its window goes by the first of these that it has."""
+AMOUNTS = (
+    Role("longest_ride", "number", ("longestride", "maxride maxridetime maximumridetime")),
+    Role("stop_time", "number"),  # `with_amounts` finds its column
+    Role("wheelchairs", "number", ("wheelchairs", "wheelchair wheelchaircount numwheelchairs wheelchairusers")),
+)
+"""Only a fleet needs these."""
+BY_PICKUP, BY_REQUEST, BY_WINDOW = range(3)
+"""What a trip goes by. With the last two it has a window, but no pickup time."""
+
+_BOOKED_AHEAD = 3 * HOUR
+"""No rider who wants a car now allows so long for the trip."""
+_STOP_TIMES = ("stoptime", "dwelltime", "servicetime")
+_NO = ("false", "no", "n")
+
+Columns = Mapping[str, Any]
+"""Arrow arrays by role, as they are read or as a whole table has them."""
+
+
+def with_amounts(source: Source, chosen: Mapping[str, int], reading: FileOptions) -> Source:
+    """The source with a number in each of the `AMOUNTS` that it has."""
+    chosen = dict(chosen)
+    if "stop_time" not in reading.columns:
+        for index, name in enumerate(source.header):
+            # In files of bicycle trips, a stop time is when the trip ended.
+            numbers = clues.as_numbers(source.head[index]) if plain(name) in _STOP_TIMES else None
+            if numbers is not None and np.nanmedian(numbers) <= LONGEST_STOP:
+                chosen["stop_time"] = index
+                source.roles = {**source.roles, "stop_time": index}
+                break
+    for role in ("longest_ride", "stop_time"):
+        if role in chosen:
+            source = clocks.with_numeric_durations(source, role, chosen[role])
+    wheelchairs = chosen.get("wheelchairs")
+    if wheelchairs is None or clues.as_numbers(source.head[wheelchairs]) is not None:
+        return source
+    if not all_match(source.head[wheelchairs], "|".join((*statuses.YES, *_NO))):
+        return source
+    label = f"{source.header[wheelchairs]}, with yes as 1"
+    return Reshaped(source, [wheelchairs], [label], _yes_as_one, {"wheelchairs": label})
+
+
+def _yes_as_one(batch: list[pa.Array], _: int) -> tuple[None, list[pa.Array]]:
+    """Any other word stays, and is refused as no number."""
+    words = pc.utf8_lower(as_text(batch[0]))
+    for spellings, number in ((statuses.YES, "1"), (_NO, "0")):
+        words = pc.replace_substring_regex(words, f"^({'|'.join(spellings)})$", number)
+    return None, [words]
+
+
+def _first_of(columns: Columns, roles: list[str], suffix: str = "") -> Any:
+    """Each row's first time among some roles, in microseconds. It is null where there is none."""
+    found = [columns[role + suffix].cast(pa.int64()) for role in roles if role in columns]
+    return pc.coalesce(*found, pa.nulls(len(columns["request_time"]), pa.int64()))
+
+
+def has_windows(columns: Columns) -> bool:
+    return any(role.name in columns for role in WINDOWS)
+
+
+def goes_by(columns: Columns) -> Any:
+    """BY_PICKUP, BY_REQUEST or BY_WINDOW, for each row."""
+    window = _first_of(columns, [role.name for role in WINDOWS])
+    ahead = pc.subtract(window, _first_of(columns, ["request_time"]))
+    # In a file that has no other time, the appointment stands in for the request too.
+    stands_in = pc.equal(_first_of(columns, ["latest_dropoff_time"]), _first_of(columns, ["request_time"]))
+    is_booked = pc.or_(pc.greater(ahead, _BOOKED_AHEAD).fill_null(True), stands_in.fill_null(False))
+    has_pickup = pc.or_(_first_of(columns, ["earliest_pickup"]).is_valid(), window.is_null())
+    return pc.if_else(has_pickup, BY_PICKUP, pc.if_else(is_booked, BY_WINDOW, BY_REQUEST))
+
+
+def trip_times(columns: Columns, suffix: str = "") -> Any:
+    """The time that each trip goes by, in microseconds. With the suffix " instant", by a clock that never changes."""
+    time = _first_of(columns, ["earliest_pickup", "request_time"], suffix)
+    if not has_windows(columns):
+        return time
+    window = _first_of(columns, [role.name for role in WINDOWS], suffix)
+    return pc.if_else(pc.equal(goes_by(columns), BY_WINDOW), window, time)
+
+
+def faults(columns: Columns) -> Iterator[Fault]:
+    """The rows whose rules contradict each other."""
+    for closing, opening, meaning in (
+        ("latest_pickup_time", "earliest_pickup", "earliest pickup"),
+        ("latest_dropoff_time", "earliest_dropoff_time", "earliest drop-off"),
+        ("latest_dropoff_time", "earliest_pickup", "earliest pickup"),
+        ("latest_pickup_time", "request_time", "request"),
+        ("latest_dropoff_time", "request_time", "request"),
+    ):
+        if closing in columns and opening in columns:
+            is_early = pc.less(columns[f"{closing} instant"], columns[f"{opening} instant"])
+            yield Fault(closing, is_early, f"is before the trip's {meaning}, so its window closes before it opens")
+    for role, most in (("longest_ride", LONGEST_RIDE), ("stop_time", LONGEST_STOP)):
+        if role in columns:
+            is_outside = pc.or_(pc.less(columns[role], 0), pc.greater(columns[role], most))
+            yield Fault(role, is_outside, f"must be from 0 to {most:,} seconds")
+    if "wheelchairs" in columns:
+        wheelchairs = columns["wheelchairs"]
+        is_no_count = pc.or_(pc.less(wheelchairs, 0), pc.not_equal(pc.floor(wheelchairs), wheelchairs))
+        yield Fault("wheelchairs", is_no_count, "must be a whole number from 0 up")
+        riders, remark = 1.0, ", which is one where no party is given"
+        if "party" in columns:
+            riders, remark = pc.max_element_wise(columns["party"], 1.0), ". A party includes its wheelchair users"
+        yield Fault(
+            "wheelchairs", pc.greater(wheelchairs, riders), f"is more wheelchairs than the trip has riders{remark}"
+        )
+
+
+def rule_fields(columns: Columns, instant: Any) -> dict[str, Any]:
+    """Those fields of `Trips` that hold the rules. The windows are in seconds after each trip's own `instant`."""
+    fields = {}
+    for role in WINDOWS:
+        if role.name in columns:
+            later = pc.subtract(columns[f"{role.name} instant"], instant)
+            fields[role.name.removesuffix("_time")] = pc.divide(later.cast(pa.float64()), float(SECOND))
+    if fields:
+        fields["goes_by"] = goes_by(columns)
+    fields |= {role: columns[role] for role in ("longest_ride", "stop_time") if role in columns}
+    if "wheelchairs" in columns:
+        fields["wheelchairs"] = columns["wheelchairs"].fill_null(0).cast(pa.int32())
+    return fields
