@@ -35,4 +35,7 @@ def everything() -> None:
         for policy in ALL_POLICIES:
             rideshare.match(placed, policy=policy)
         rideshare.simulate(placed, densities=[50], max_detours=[0.2, 0.4], samples=1)
-        rideshare.simulate_fleet(placed, cars=[5], seats=[2])
+        for ahead in (None, 60):
+            rideshare.simulate_fleet(
+                placed, cars=[5], seats=[2], book_ahead=ahead, rules=rideshare.FleetRules(effort=0)
+            )

@@ -57,6 +57,8 @@ class Calendar(NamedTuple):
         return np.where(local < moment, local, np.maximum(local + by, moment))
 
     def local(self, day: Ints | int, elapsed: Ints) -> Ints:
+        if not np.any(self.changes):
+            return elapsed
         moment, by = np.array(self.changes)[day].T
         return np.where(elapsed < moment, elapsed, elapsed - by)
 

@@ -13,6 +13,7 @@ from rideshare.fleet.terms import Terms
 from rideshare.fleet.zones import zones_of
 from rideshare.kernels.cars import City
 from rideshare.kernels.driving import drives, for_one_thread
+from rideshare.kernels.legs import NO_ROW
 from rideshare.kernels.rebalancing import Zones
 from rideshare.kernels.records import NO_DEPOT, Riders, Rules
 from rideshare.trips.city import prepare_city, with_legs
@@ -160,7 +161,7 @@ def _for_a_search(days: Days, threads: int, *, by_distance: bool) -> Days:
     if depot != NO_DEPOT:
         nodes.append(np.array([depot]))
     city = with_legs(days.city, np.concatenate(nodes), threads, by_distance=by_distance)
-    home_toll, row = days.rules.home.copy(), city.drives.row
-    if depot != NO_DEPOT and len(row):
-        home_toll[row >= 0] = city.drives.legs[:, row[depot], 1]
+    home_toll, row, legs = days.rules.home.copy(), city.drives.row, city.drives.legs
+    if depot != NO_DEPOT and row is not None and legs is not None:
+        home_toll[row != NO_ROW] = legs[:, row[depot], 1]
     return days._replace(city=city, rules=days.rules._replace(home_toll=home_toll, halting_weight=0))

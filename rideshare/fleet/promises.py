@@ -95,7 +95,6 @@ def narrowed(riders: Riders) -> Riders:
     riders["opens"] = np.maximum(riders["opens"], riders["dropoff_opens"] - longest)
     riders["closes"] = np.minimum(riders["closes"], riders["dropoff_closes"] - direct)
     riders["closes"][is_too_long(riders)] = NOT_YET
-    riders["dropoff_closes"] = np.minimum(riders["dropoff_closes"], riders["closes"] + longest)
     return riders
 
 

@@ -17,7 +17,7 @@ from rideshare.kernels.fleet import Effort, serve
 from rideshare.kernels.rebalancing import Demand
 from rideshare.kernels.records import BREAK, NO_CAR, NO_DEPOT, NO_FIT, NOT_YET, Breaks, Cars, Riders, new_cars
 from rideshare.kernels.transport import Flow
-from rideshare.trips.city import for_one_run
+from rideshare.trips.city import for_one_run, with_legs
 
 _MOST_STOPS, _MOST_STOPS_WITH_BOOKINGS = 32, 1000
 """In one car's plan. A wait of minutes keeps real plans far shorter, and a day has no time for more."""
@@ -62,11 +62,19 @@ def run_fleet(days: Days, task: tuple[Trial, int]) -> list[list[Any]]:
     most_stops = max(_MOST_STOPS, 3 * max(map(sum, days.sizes(trial))))
     if days.has_bookings:
         most_stops = min(_MOST_STOPS_WITH_BOOKINGS, 2 * len(days.riders) + 2)
-    city, rules = for_one_run(days.city), days.rules._replace(breaks=crew.breaks.view(np.recarray))
+    # The kernel comes in two forms. The plain one, which knows no bookings and no breaks, is the faster.
+    is_plain = not (days.has_bookings or len(crew.breaks))
+    city, rules = for_one_run(days.city), days.rules
+    if not is_plain:
+        rules = rules._replace(breaks=crew.breaks.view(np.recarray))
+        if city.drives.row is None:
+            city = with_legs(city, np.zeros(0, np.int32), 1, by_distance=False)
     fleet = Fleet.of(city, rules, riders, crew.cars, most_stops, days.calendar.edges[1:-1].tolist())
     fleet = fleet._replace(counted_from=days.warm_up)
     if len(crew.cars):
-        search = Search.of(fleet, int(generator(days.seed, "search").integers(1, 2**31 - 1)))
+        search = None
+        if not is_plain:
+            search = Search.of(fleet, int(generator(days.seed, "search").integers(1, 2**31 - 1)))
         effort = Effort(*(round(rounds * days.terms.rules.effort) for rounds in _EFFORT))
         serve(city, days.zones, fleet, Demand.none_yet(days.zones), Flow.on(days.zones.links), search, effort)
 

@@ -4,29 +4,47 @@ A break is no entry of a plan. Whatever would overlap it moves to its end, so th
 stops suit, and a car that has only a break ahead still counts as free.
 """
 
-from batchkit.jit import inline
-from rideshare.kernels.records import NO_FIT, Car, Rules
+from batchkit.jit import by_type, inline
+from rideshare.kernels.records import NO_FIT, Breaks, Car, Rules
+
+
+def _put_later(breaks: Breaks, car: Car, time: int, length: int) -> int:
+    for index in range(car.first_break, car.end_break):
+        if time < breaks[index].end and time + length > breaks[index].start:
+            time = breaks[index].end
+    return time
+
+
+def _put_earlier(breaks: Breaks, car: Car, time: int, length: int) -> int:
+    for index in range(car.end_break - 1, car.first_break - 1, -1):
+        if time < breaks[index].end and time + length > breaks[index].start:
+            time = breaks[index].start - length
+    return time
+
+
+def _note_place(breaks: Breaks, car: Car) -> None:
+    for index in range(car.first_break, car.end_break):
+        if car.ready <= breaks[index].start:
+            breaks[index].node = car.at
+
+
+# Where the breaks are None, a kernel is compiled without any of this.
+_later = by_type(_put_later, lambda breaks, car, time, length: time)
+_earlier = by_type(_put_earlier, lambda breaks, car, time, length: time)
+note_place = by_type(_note_place, lambda breaks, car: None)
+"""Unless it drives on first, a car spends its coming breaks where it is."""
 
 
 @inline
 def first_clear(rules: Rules, car: Car, time: int, length: int) -> int:
     """The first moment from this time on at which something of that length can begin."""
-    for index in range(car.first_break, car.end_break):
-        pause = rules.breaks[index]
-        if time < pause.end and time + length > pause.start:
-            time = pause.end
-    return time
+    return int(_later(rules.breaks, car, time, length))
 
 
 @inline
 def last_clear(rules: Rules, car: Car, deadline: int, length: int) -> int:
     """The last moment at which something of that length can begin, so as to be over by a deadline."""
-    time = deadline - length
-    for index in range(car.end_break - 1, car.first_break - 1, -1):
-        pause = rules.breaks[index]
-        if time < pause.end and time + length > pause.start:
-            time = pause.start - length
-    return time
+    return int(_earlier(rules.breaks, car, deadline - length, length))
 
 
 @inline

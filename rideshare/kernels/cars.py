@@ -12,12 +12,12 @@ from numpy.typing import NDArray
 
 from batchkit.arrays import Floats, Ints
 from batchkit.jit import inline, step
-from rideshare.kernels.breaks import last_call, last_clear
+from rideshare.kernels.breaks import last_call, last_clear, note_place
 from rideshare.kernels.driving import drive_from
 from rideshare.kernels.insertion import Planning
 from rideshare.kernels.legs import GOAL_SLOT, Drives
 from rideshare.kernels.paths import Streets
-from rideshare.kernels.plans import puts_off_pickup
+from rideshare.kernels.plans import puts_off_pickup, start_the_ride
 from rideshare.kernels.records import NO_DEPOT, NO_FIT, STOP, Car, Cars, Plan, Plans, Riders, Rules
 
 _CAR_BITS = 20
@@ -140,7 +140,7 @@ def _start_shift(fleet: Fleet, number: int) -> None:
         car.at = car.goal = fleet.plans[number][0].node
     car.is_on_duty = True
     car.is_anywhere = False
-    _note_place(fleet.rules, car)
+    note_place(fleet.rules.breaks, car)
     enter(fleet, number)
 
 
@@ -148,14 +148,6 @@ def _start_shift(fleet: Fleet, number: int) -> None:
 def _must_leave(rules: Rules, car: Car, plan: Plan) -> int:
     """When a car must set off for its next stop."""
     return last_clear(rules, car, plan[0].arrival, plan[0].leg)
-
-
-@inline
-def _note_place(rules: Rules, car: Car) -> None:
-    """Unless it drives on first, a car spends its coming breaks where it is."""
-    for index in range(car.first_break, car.end_break):
-        if car.ready <= rules.breaks[index].start:
-            rules.breaks[index].node = car.at
 
 
 @inline
@@ -184,6 +176,7 @@ def _halt(fleet: Fleet, car: Car, plan: Plan) -> None:
             rider.dropoff = car.ready
         else:
             rider.pickup = car.ready
+            start_the_ride(rider, plan, done)
         car.load, car.chairs = plan[done].load, plan[done].chairs
         length = max(length, plan[done].stop_time)
         done += 1
@@ -220,7 +213,7 @@ def _drive_on(city: City, fleet: Fleet, number: int) -> None:
     leave(fleet, number)
     car.at = there
     _work_until(car, car.ready + time)
-    _note_place(fleet.rules, car)
+    note_place(fleet.rules.breaks, car)
     enter(fleet, number)
 
 

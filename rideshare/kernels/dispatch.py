@@ -90,7 +90,7 @@ def cheapest_of_all(fleet: Fleet, who: int, now: int) -> tuple[int, Place]:
     return chosen, best
 
 
-@step
+@inline
 def give(city: City, fleet: Fleet, number: int, who: int, place: Place, now: int) -> None:
     """Have a car fetch a rider."""
     insert(city.drives, fleet.rules, fleet.riders, fleet.cars[number], fleet.plans[number], who, place, now)
@@ -167,7 +167,7 @@ def _cost(fleet: Fleet, prices: Prices, car: Car, plan: Plan) -> int:
     return plan_cost(fleet.rules, car, plan, car.stops) - _worth_left(prices, car, plan)
 
 
-@step
+@inline
 def _take_out(city: City, fleet: Fleet, number: int, who: int, now: int) -> bool:
     """Take a rider out of a car's plan, in a way that `_put_back` can undo. Says whether all promises are kept."""
     car, plan = fleet.cars[number], fleet.plans[number]

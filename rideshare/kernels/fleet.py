@@ -40,8 +40,13 @@ class Effort(NamedTuple):
 
 
 @kernel
-def serve(city: City, zones: Zones, fleet: Fleet, demand: Demand, flow: Flow, search: Search, effort: Effort) -> None:
-    """Fill in the cars and times of the riders, who are in order of asking, and the fleet's totals."""
+def serve(
+    city: City, zones: Zones, fleet: Fleet, demand: Demand, flow: Flow, search: Search | None, effort: Effort
+) -> None:
+    """Fill in the cars and times of the riders, who are in order of asking, and the fleet's totals.
+
+    Without a `search`, no rider may be booked. It is then compiled without that code, in half the time.
+    """
     riders = fleet.riders
     interval = zones.wait // ROUNDS_A_WAIT
     of_a_free_car = int(CAR_WEIGHT * _KEEP_FREE * zones.wait)
@@ -62,7 +67,7 @@ def serve(city: City, zones: Zones, fleet: Fleet, demand: Demand, flow: Flow, se
     while first_waiting < len(riders):
         is_request = new < len(riders) and riders[new].asked < next_round
         now = riders[new].asked if is_request else next_round
-        if not is_open and now >= opens:
+        if search is not None and not is_open and now >= opens:
             is_open = True
             improve_the_day(fleet, search, new, opens, effort.opening)
         halts = advance(city, fleet, now)
@@ -70,7 +75,7 @@ def serve(city: City, zones: Zones, fleet: Fleet, demand: Demand, flow: Flow, se
         if is_request:
             if riders[new].closes < riders[new].opens:
                 pass  # no car could serve this rider, even alone
-            elif _is_booked(riders[new]):
+            elif search is not None and _is_booked(riders[new]):
                 to_fit = effort.to_fit * max(_FOR_A_FULL_SERVICE >> min(refused, _FOR_A_FULL_SERVICE), 1)
                 _book(city, fleet, search, to_fit, effort.late if is_open else effort.early, new)
                 refused += riders[new].car == NO_CAR

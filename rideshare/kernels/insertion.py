@@ -110,11 +110,12 @@ def _cheapest_dropoff(
             return best
     boards = walk.halt.begins
     longest = rider.stop_time + rider.longest  # from the start of the pickup
+    closes = min(rider.dropoff_closes, rider.closes + longest)
     ridden = 0  # the work since then
     for dropoff in range(pickup, car.stops + 1):
         leg = leg_to(drives, walk.halt.node, rider.destination, DESTINATION_SLOT)
         alights = next_halt(rules, car, walk.halt, rider.destination, leg.time, rider.dropoff_opens, rider.stop_time)
-        if alights.begins > rider.dropoff_closes or ridden + work_between(walk.halt, alights, leg.time) > longest:
+        if alights.begins > closes or ridden + work_between(walk.halt, alights, leg.time) > longest:
             break
         _, cost, work, needs_waiting = _with_a_new_stop(rules, car, walk, alights, leg, is_loaded=True)
         cost += rider.weight * alights.begins - constant_cost(rider)

@@ -9,12 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from batchkit.arrays import Ints
-from batchkit.jit import inline, wide
+from batchkit.jit import by_type, inline, variable, wide
 from rideshare.kernels.driving import Between, at_least, drive_from
 
 ORIGIN_SLOT, DESTINATION_SLOT, GOAL_SLOT = range(3)
 """Each end that recurs has a slot of its own, as `driving` describes."""
 NO_ROW = -1
+_UNLISTED = variable(-1)
 
 
 class Drives(NamedTuple):
@@ -26,8 +27,8 @@ class Drives(NamedTuple):
 
     forward: Between
     backward: Between
-    row: Ints = np.zeros(0, np.int32)
-    legs: Ints = np.zeros((0, 0, 2), np.int32)
+    row: Ints | None = None
+    legs: Ints | None = None
 
 
 class Leg(NamedTuple):
@@ -35,22 +36,23 @@ class Leg(NamedTuple):
     toll: int
 
 
-@inline
-def _is_listed(drives: Drives, start: int, end: int) -> bool:
-    return bool(len(drives.row) > 0 and drives.row[np.uint32(start)] >= 0 and drives.row[np.uint32(end)] >= 0)
+def _look_up(row: Ints, legs: Ints, start: int, end: int) -> Leg:
+    first, second = row[np.uint32(start)], row[np.uint32(end)]
+    if NO_ROW in (first, second):
+        return Leg(_UNLISTED, _UNLISTED)
+    leg = legs[np.uint32(first), np.uint32(second)]
+    return Leg(wide(leg[0]), wide(leg[1]))
 
 
-@inline
-def _listed(drives: Drives, start: int, end: int) -> Leg:
-    row, column = np.uint32(drives.row[np.uint32(start)]), np.uint32(drives.row[np.uint32(end)])
-    return Leg(wide(drives.legs[row, column, 0]), wide(drives.legs[row, column, 1]))
+_listed = by_type(_look_up, lambda row, legs, start, end: Leg(_UNLISTED, _UNLISTED))
 
 
 @inline
 def leg_from(drives: Drives, start: int, end: int, slot: int) -> Leg:
     """A drive whose start recurs."""
-    if _is_listed(drives, start, end):
-        return _listed(drives, start, end)
+    leg: Leg = _listed(drives.row, drives.legs, start, end)
+    if leg.time != _UNLISTED:
+        return leg
     time = wide(drive_from(drives.forward, start, end, slot))
     return Leg(time, time)
 
@@ -58,8 +60,9 @@ def leg_from(drives: Drives, start: int, end: int, slot: int) -> Leg:
 @inline
 def leg_to(drives: Drives, start: int, end: int, slot: int) -> Leg:
     """A drive whose end recurs."""
-    if _is_listed(drives, start, end):
-        return _listed(drives, start, end)
+    leg: Leg = _listed(drives.row, drives.legs, start, end)
+    if leg.time != _UNLISTED:
+        return leg
     time = wide(drive_from(drives.backward, end, start, slot))
     return Leg(time, time)
 
@@ -67,6 +70,7 @@ def leg_to(drives: Drives, start: int, end: int, slot: int) -> Leg:
 @inline
 def about(drives: Drives, start: int, end: int) -> int:
     """A cheap lower bound on a drive."""
-    if _is_listed(drives, start, end):
-        return _listed(drives, start, end).time
+    leg: Leg = _listed(drives.row, drives.legs, start, end)
+    if leg.time != _UNLISTED:
+        return leg.time
     return wide(at_least(drives.forward, start, end))

@@ -248,12 +248,10 @@ def _time_stop(rules: Rules, riders: Riders, car: Car, plan: Plan, index: int, n
     stop.chairs = chairs + change * rider.chairs
 
     stop.back, stop.spare = _NO_PICKUP, _AMPLE
-    if not stop.is_dropoff:
-        stop.closes = rider.closes
-    elif rider.pickup == NOT_YET:
-        stop.closes = rider.dropoff_closes
-    else:
-        stop.closes = min(rider.dropoff_closes, rider.pickup + rider.stop_time + rider.longest)
+    stop.closes = rider.closes
+    if stop.is_dropoff:
+        boards = rider.closes if rider.pickup == NOT_YET else rider.pickup  # at the latest
+        stop.closes = min(rider.dropoff_closes, boards + rider.stop_time + rider.longest)
     if stop.arrival > stop.closes or not has_room(car, stop.load, stop.chairs):
         return _BROKEN
     if stop.comes_loaded and meets_a_break(rules, car, before.begins, halt.begins):
@@ -282,6 +280,18 @@ def puts_off_pickup(rules: Rules, riders: Riders, car: Car, plan: Plan, saved: P
         return True
     copy_stops(saved, plan, car.stops)
     return False
+
+
+@inline
+def start_the_ride(rider: Rider, plan: Plan, pickup: int) -> None:
+    """Once a rider has boarded, their drop-off has a fixed deadline, for which the stops before must leave time."""
+    dropoff = pickup + 1
+    while plan[dropoff].rider != plan[pickup].rider:
+        dropoff += 1
+    latest = plan[dropoff].closes = min(plan[dropoff].closes, rider.pickup + rider.stop_time + rider.longest)
+    for index in range(dropoff, pickup, -1):
+        plan[index].latest = min(plan[index].latest, latest)
+        latest -= plan[index].work
 
 
 @inline

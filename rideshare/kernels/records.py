@@ -102,14 +102,14 @@ class Rules(NamedTuple):
 
     home: Ints
     home_toll: Ints
-    breaks: Breaks
+    breaks: Breaks | None = None
     depot: int = NO_DEPOT
     halting_weight: int = 1
 
     @classmethod
     def without_a_depot(cls, nodes: int) -> "Rules":
         no_drives = np.zeros(nodes, np.int32)
-        return cls(no_drives, no_drives, np.zeros(0, BREAK).view(np.recarray))
+        return cls(no_drives, no_drives)
 
 
 class Place(NamedTuple):
