@@ -178,9 +178,9 @@ class Fleets(Result):
         others = [choice(rows, self._target) for seats, rows in self.fleets.groupby("seats") if seats != self.seats]
         answer = [
             first,
+            self._shifts(),
             self._wheelchairs(),
             self._refusals(),
-            self._shifts(),
             self._other_seats(others),
             self._every_day(),
             self._assumed(),
