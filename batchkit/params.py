@@ -63,9 +63,9 @@ class _Switch(click.Option):
 def option(*names: str, **settings: Any) -> Decorator:
     """A click option whose default shows in the help. A tuple default is shown as it would be typed.
 
-    One in SECONDS or MINUTES also takes other units.
+    One in SECONDS, MINUTES or HOURS also takes other units.
     """
-    if settings.get("metavar") in ("SECONDS", "MINUTES"):
+    if settings.get("metavar") in ("SECONDS", "MINUTES", "HOURS"):
         settings["type"] = Duration(settings["metavar"].lower())
     if isinstance(settings.get("default"), tuple):
         settings["default"] = ",".join(str(item) for item in settings["default"])

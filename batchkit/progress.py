@@ -12,6 +12,11 @@ Item = TypeVar("Item")
 SECONDS_BETWEEN_LINES = 30
 
 
+def say(message: str, *values: object) -> None:
+    """Name a stage of a long run. As progress, it stays out of the report."""
+    log.info(message, *values)
+
+
 def track(items: Iterable[Item], total: int, label: str) -> Iterator[Item]:
     """Pass the items through. Nothing is shown without a label, or unless INFO logging is on."""
     if not label or not log.isEnabledFor(logging.INFO):

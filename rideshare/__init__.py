@@ -16,7 +16,10 @@ if TYPE_CHECKING:  # type checkers and editors read these imports, and a test ho
     from rideshare.matching.match import match as match
     from rideshare.matching.simulation import Simulation as Simulation
     from rideshare.matching.simulation import simulate as simulate
+    from rideshare.settings import Budget as Budget
+    from rideshare.settings import DutyRules as DutyRules
     from rideshare.settings import FleetRules as FleetRules
+    from rideshare.settings import LateRunning as LateRunning
     from rideshare.settings import Market as Market
     from rideshare.settings import Selection as Selection
     from rideshare.settings import Service as Service
@@ -45,7 +48,7 @@ else:
             "rideshare.market.profit": "Profit profit",
             "rideshare.matching.match": "Matching match",
             "rideshare.matching.simulation": "Simulation simulate",
-            "rideshare.settings": "FleetRules Market Selection Service",
+            "rideshare.settings": "Budget DutyRules FleetRules LateRunning Market Selection Service",
             "rideshare.streets.files": "download_network",
             "rideshare.streets.network": "Network",
             "rideshare.streets.opening": "read_network",

@@ -38,6 +38,7 @@ MAX_SEATS = 30
 STOP_TIME = 30.0
 LONGEST_STOP, LONGEST_RIDE = 3600, 604_800
 """In seconds."""
+MOST_MARGIN = 1.5
 REQUEST_WORTH = 12_000.0
 LENGTH_UNITS = {"m": 1.0, "ft": 0.3048, "km": 1000.0, "mi": 1609.344}
 TIME_UNITS = {"s": 1.0, "min": 60.0, "h": 3600.0, "ms": 0.001}
@@ -131,6 +132,141 @@ class FleetRules:
         check_count("--wheelchair-places", self.wheelchair_places or 0, 0, MAX_SEATS)
         check_range("--wheelchair-stop-time (seconds)", self.wheelchair_stop_time or 0, 0, LONGEST_STOP)
         check_range("--effort", self.effort, 0, 10_000)
+
+
+@dataclass(frozen=True, kw_only=True)
+class LateRunning:
+    """Drives that take an uncertain time, and the slack that a fleet plans with.
+
+    Parameters
+    ----------
+    variability
+        The standard deviation of the logarithm of a drive's time, from 0 to 2. The routes are replayed with it, to find
+        the share of the trips that are on time.
+    margin
+        Plan with drives that are longer by this fraction.
+    on_time
+        In place of `margin`, find the least that puts this share of the trips on time.
+
+    Raises
+    ------
+    InputError
+        If a value is out of range, or is given together with the one that it replaces.
+
+    Examples
+    --------
+    >>> import rideshare
+    >>> rideshare.LateRunning(variability=0.2, on_time=0.95)
+    LateRunning(variability=0.2, margin=None, on_time=0.95)
+    """
+
+    variability: float | None = None
+    margin: float | None = None
+    on_time: float | None = None
+
+    def __post_init__(self) -> None:
+        check_range("--variability (such as 0.2)", self.variability or 0, 0, 2)
+        check_range("--margin (a fraction: 0.1 is 10%)", self.margin or 0, 0, MOST_MARGIN)
+        if self.on_time is not None:
+            check_range("--on-time (a fraction)", self.on_time, 0, 1, above=True)
+            if self.margin is not None:
+                raise InputError("Give either --margin or --on-time, which finds it, not both.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class DutyRules:
+    """What a driver may work, for the shifts that are suggested. A duty has one break at most, which is paid.
+
+    Parameters
+    ----------
+    shortest_shift
+        In hours. By default 4, or less if the whole day's service is shorter.
+    longest_shift
+        In hours.
+    break_after
+        The most hours that a driver works without a break.
+    break_time
+        In minutes. With 0 there are no breaks.
+
+    Raises
+    ------
+    InputError
+        If a value is out of range, or no duty could keep them all.
+
+    Examples
+    --------
+    >>> import rideshare
+    >>> rideshare.DutyRules(longest_shift=8).break_time
+    30.0
+    """
+
+    shortest_shift: float | None = None
+    longest_shift: float = 10.0
+    break_after: float = 6.0
+    break_time: float = 30.0
+
+    def __post_init__(self) -> None:
+        check_range("--longest-shift (hours)", self.longest_shift, 1, 24)
+        check_range("--break-after (hours)", self.break_after, 1, 24)
+        check_range("--break-time (minutes)", self.break_time, 0, 180)
+        if self.shortest_shift is None:
+            return
+        check_range("--shortest-shift (hours)", self.shortest_shift, 0.5, 24)
+        if self.shortest_shift > self.longest_shift:
+            raise InputError(
+                f"--shortest-shift ({self.shortest_shift:g} hours) is above --longest-shift ({self.longest_shift:g})."
+            )
+        if self.shortest_shift > self.longest_with_one_break:
+            raise InputError(
+                f"A shift of {self.shortest_shift:g} hours would need two breaks, and a duty has one. Lower "
+                "--shortest-shift, or raise --break-after."
+            )
+
+    @property
+    def longest_with_one_break(self) -> float:
+        """The hours of the longest duty that keeps every rule."""
+        if not self.break_time:
+            return self.longest_shift
+        return min(self.longest_shift, 2 * self.break_after + self.break_time / 60)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Budget:
+    """What a service pays and earns beyond its vehicles' own costs, in their currency.
+
+    Parameters
+    ----------
+    overflow_cost
+        What a taxi costs for each refused request. With it, the cheapest mix of vehicles and taxis is chosen.
+    fare_per_ride
+        What each request pays, which gives the subsidy.
+    service_days
+        The days of service in a year. By default, those of the weekdays that have trips.
+    price_rules
+        Whether to find what each rule costs, where that takes little more time.
+
+    Raises
+    ------
+    InputError
+        If a value is out of range.
+
+    Examples
+    --------
+    >>> import rideshare
+    >>> rideshare.Budget(overflow_cost=35, fare_per_ride=2.5).price_rules
+    False
+    """
+
+    overflow_cost: float | None = None
+    fare_per_ride: float | None = None
+    service_days: int | None = None
+    price_rules: bool = False
+
+    def __post_init__(self) -> None:
+        check_range("--overflow-cost", self.overflow_cost or 0, 0, 10**12)
+        check_range("--fare-per-ride", self.fare_per_ride or 0, 0, 10**12)
+        if self.service_days is not None:
+            check_count("--service-days", self.service_days, 1, 366)
 
 
 @dataclass(frozen=True, kw_only=True)

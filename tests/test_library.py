@@ -24,7 +24,8 @@ from docs import library
 
 PUBLIC = library.public(jdplace) | library.public(rideshare)
 SETTINGS = [jdplace.ReadOptions, jdplace.Shelving, jdplace.DemandOptions, jdplace.Costs]
-SETTINGS += [rideshare.ReadOptions, rideshare.Market, rideshare.Selection, rideshare.Service, rideshare.FleetRules]
+SETTINGS += [rideshare.ReadOptions, rideshare.Market, rideshare.Selection, rideshare.Service]
+SETTINGS += [rideshare.FleetRules, rideshare.LateRunning, rideshare.DutyRules, rideshare.Budget]
 CALLED = [name for name, thing in PUBLIC.items() if inspect.isfunction(thing) or thing in SETTINGS]
 RECORDS = [name for name, thing in PUBLIC.items() if dataclasses.is_dataclass(thing) and thing not in SETTINGS]
 

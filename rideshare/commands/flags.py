@@ -35,9 +35,13 @@ trips_arguments = options(
 )
 RECORDS = "Columns of recorded rides"
 SERVICE = "The service"
+traffic_option = option(
+    "--traffic", type=PATH, metavar="FILE", help="A table of hour and factor, which slows each drive."
+)
 speed_option = section(
     SERVICE,
     option("--speed", default=Service.speed, metavar="KM/H", help="One speed, in place of the network's times."),
+    traffic_option,
 )
 wait_option = section(
     SERVICE, option("--max-wait", default=Service.max_wait, metavar="SECONDS", help="Longest wait for a pickup.")
@@ -122,16 +126,18 @@ def market(flags: dict[str, Any]) -> Market:
 
 
 def streets(flags: dict[str, Any]) -> Any:
-    """The network, at one speed if that was given and the network has times."""
-    if not is_given("speed"):
-        if (read_summary(flags["network"]) or {}).get("network_version", 1) != 1:  # it has times of its own
+    """The network, at one speed if that was given and the network has times, and with any traffic that was given."""
+    network, traffic = flags["network"], flags.pop("traffic")
+    if is_given("speed") or traffic is not None or read_summary(network):  # a prepared network opens at once
+        network = rideshare.read_network(network)
+        if network.seconds is not None and is_given("speed"):
+            log.warning("--speed %g overrides the driving times of %s.", flags["speed"], network.name)
+            network = network.at_speed(flags["speed"])
+        elif network.seconds is not None:
             not_in_force("speed")
-        return flags["network"]
-    network = rideshare.read_network(flags["network"])
-    if network.seconds is None:
-        return network
-    log.warning("--speed %g overrides the driving times of %s.", flags["speed"], network.name)
-    return network.at_speed(flags["speed"])
+    if traffic is not None:
+        network = network.with_traffic(traffic)
+    return network
 
 
 def grouped(flags: dict[str, Any]) -> dict[str, Any]:

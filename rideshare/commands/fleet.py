@@ -6,10 +6,10 @@ from typing import Any
 import click
 
 import rideshare
-from batchkit.cli import Outcome, checkpoint_path, flags_win, job, take
+from batchkit.cli import Outcome, checkpoint_path, flags_win, is_given, job, take, warn_if_idle
 from batchkit.params import PATH, CommaList, option, section, seed_option, worker_options
 from rideshare.commands import flags as shared
-from rideshare.settings import MAX_DETOUR, REQUEST_WORTH, SEATS, STOP_TIME, FleetRules
+from rideshare.settings import MAX_DETOUR, REQUEST_WORTH, SEATS, STOP_TIME, Budget, DutyRules, FleetRules, LateRunning
 
 
 @job(
@@ -48,6 +48,27 @@ from rideshare.settings import MAX_DETOUR, REQUEST_WORTH, SEATS, STOP_TIME, Flee
     option("--cost-per-km", type=float, metavar="MONEY", help="Cost of driving a kilometre."),
     option("--effort", default=FleetRules.effort, metavar="TIMES", help="Multiplies the search on bookings."),
 )
+@section(
+    "Late running",
+    option("--variability", type=float, metavar="V", help="Replay with uncertain drives, such as 0.2."),
+    option("--margin", type=float, metavar="FRACTION", help="Plan with drives that much longer."),
+    option("--on-time", type=float, metavar="SHARE", help="Instead, find the margin that puts this share on time."),
+)
+@section(
+    "Suggested duties",
+    option("--shortest-shift", metavar="HOURS", help="Of a driver.  [default: 4, or the whole day if shorter]"),
+    option("--longest-shift", default=DutyRules.longest_shift, metavar="HOURS", help="Of a driver."),
+    option("--break-after", default=DutyRules.break_after, metavar="HOURS", help="The most work without a break."),
+    option("--break-time", default=DutyRules.break_time, metavar="MINUTES", help="How long a break is."),
+)
+@section(
+    "The budget",
+    option(
+        "--overflow-cost", type=float, metavar="MONEY", help="A taxi for a refused request. Finds the cheapest mix."
+    ),
+    option("--fare-per-ride", type=float, metavar="MONEY", help="What a ride pays, which gives the subsidy."),
+    option("--service-days", type=int, metavar="N", help="In a year.  [default: by the trips' weekdays]"),
+)
 @shared.wait_option
 @shared.speed_option
 @shared.trip_options
@@ -61,8 +82,18 @@ def command(**flags: Any) -> Outcome:
     """
     flags_win(flags, "cars", "target_rate", "shifts")
     seats = flags.pop("seats")
-    rules = take(FleetRules, flags)
-    result = rideshare.simulate_fleet(**shared.grouped(flags), seats=seats, rules=rules, checkpoint=checkpoint_path())
+    flags_win(flags, "margin", "on_time")
+    of_duties = list(DutyRules.__annotations__)
+    is_a_search = not (flags["cars"] or flags["shifts"])
+    warn_if_idle(*of_duties, unless=is_a_search, without="--target-rate")
+    duties: DutyRules | None = take(DutyRules, flags)
+    if not (is_a_search and any(map(is_given, of_duties))):
+        duties = None
+    flags["price_rules"] = click.get_current_context().params["report"]
+    flags["rules"] = take(FleetRules, flags)
+    flags["late_running"] = take(LateRunning, flags)
+    flags["budget"] = take(Budget, flags)
+    result = rideshare.simulate_fleet(**shared.grouped(flags), duties=duties, seats=seats, checkpoint=checkpoint_path())
     files = {}
     if result.is_a_day_plan:
         files["routes.geojson"] = result.write_routes

@@ -28,6 +28,8 @@ from rideshare.settings import LENGTH_UNITS, TIME_UNITS, Selection
 @option("--length-unit", type=click.Choice(list(LENGTH_UNITS)), help="Unit of the file's lengths.  [default: detected]")
 @option("--time-unit", type=click.Choice(list(TIME_UNITS)), help="Unit of its travel_time.  [default: detected]")
 @option("--fit", type=PATH, multiple=True, metavar="TRIPS", help="Fit edge times to recorded durations. Repeatable.")
+@option("--by-hour", is_flag=True, help="With --fit, also fit a factor for the traffic of each hour.")
+@shared.traffic_option
 @option("--place", metavar="NAME", help="Instead of a file, download a place from OpenStreetMap.")
 @option("--nominatim-url", metavar="URL", help="Your own geocoding server, for --place.")
 @option("--overpass-url", metavar="URL", help="Your own Overpass server, for --place.")
@@ -42,6 +44,7 @@ def command(**flags: Any) -> Outcome:
     """
     flags_win(flags, "file", "place")
     flags_win(flags, "edge_times", "fit")
+    flags_win(flags, "by_hour", "traffic")
     file = flags["file"]
     warn_if_idle("nominatim_url", "overpass_url", unless=flags["place"], without="--place")
     of_the_file = ("bbox", "edge_times", "crs", "length_unit", "time_unit")
@@ -54,21 +57,32 @@ def command(**flags: Any) -> Outcome:
         raise rideshare.InputError("Give either a street file or --place.")
     if flags["fit"] and flags["edge_times"]:
         raise rideshare.InputError("Give either --edge-times or --fit, not both.")
+    if flags["by_hour"] and (flags["traffic"] or not flags["fit"]):
+        raise rideshare.InputError("--by-hour fits the traffic to recorded trips, so give it --fit and no --traffic.")
     if file is None:
         servers = {name: flags[name] for name in ("nominatim_url", "overpass_url")}
         network = rideshare.download_network(flags["place"], **servers)
     else:
         network = rideshare.read_network(file, **{name: flags[name] for name in of_the_file})
+    if flags["traffic"]:
+        network = network.with_traffic(flags["traffic"])
     if flags["fit"]:
         reading = rideshare.ReadOptions.take_from(flags)
         selection = take(Selection, flags)
         network = rideshare.fit_network(
-            network, flags["fit"], selection=selection, seed=flags["seed"], jobs=flags["jobs"], reading=reading
+            network,
+            flags["fit"],
+            by_hour=flags["by_hour"],
+            selection=selection,
+            seed=flags["seed"],
+            jobs=flags["jobs"],
+            reading=reading,
         )
     network = network.with_labels()
     dropped = {}
     if network.nodes_dropped:
         dropped["not strongly connected"] = network.nodes_dropped
-    inputs = [{"file": str(source), "columns": {}} for source in (file or flags["place"], *(flags["fit"] or ()))]
+    sources = (file or flags["place"], *(flags["fit"] or ()), flags["traffic"])
+    inputs = [{"file": str(source), "columns": {}} for source in sources if source]
     account = {"rows_read": len(network) + network.nodes_dropped, "rows_dropped": dropped, "inputs": inputs}
     return Outcome({}, network.summary | account, network.in_words(), network.files, network)

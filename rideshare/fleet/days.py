@@ -4,21 +4,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from batchkit.arrays import Bools, Ints
+from batchkit.arrays import Bools, Floats, Ints
+from rideshare.fleet.area import served_nodes
 from rideshare.fleet.calendar import Calendar
 from rideshare.fleet.promises import is_possible, riders_of
 from rideshare.fleet.roster import Roster, roster_of
 from rideshare.fleet.shifts import Shift
 from rideshare.fleet.terms import Terms
+from rideshare.fleet.traffic import Clock
 from rideshare.fleet.zones import zones_of
 from rideshare.kernels.cars import City
 from rideshare.kernels.driving import drives, for_one_thread
 from rideshare.kernels.legs import NO_ROW
 from rideshare.kernels.rebalancing import Zones
 from rideshare.kernels.records import NO_DEPOT, Riders, Rules
+from rideshare.streets.traffic import for_trips
 from rideshare.trips.city import prepare_city, with_legs
 from rideshare.trips.periods import Window
 from rideshare.trips.reading import Trips
+from rideshare.trips.riders import new_riders
 
 
 class Trial(NamedTuple):
@@ -37,7 +41,11 @@ class Days(NamedTuple):
     """What every run needs. Day d of the `calendar` has the riders from `bounds[d]` to `bounds[d + 1]`.
 
     The figures count requests from `warm_up` on. A rider's promises may not be `possible` for any car to keep.
-    `way_out` is the drive from the depot to each node.
+    `way_out` is the drive from the depot to each node, and `area` has the nodes on which the service runs.
+
+    The riders' times are real ones. `usual_solo` is each one's drive without `traffic`, which has a factor for each
+    hour. The routes are planned with drives that are longer by a `margin`. If it `is_rough`, a run leaves out the
+    search of the whole day.
     """
 
     city: City
@@ -51,6 +59,11 @@ class Days(NamedTuple):
     way_out: Ints
     seed: int
     terms: Terms
+    area: Ints
+    usual_solo: Ints
+    traffic: Floats
+    margin: float = 0.0
+    is_rough: bool = False
 
     @property
     def number(self) -> int:
@@ -82,6 +95,9 @@ class Days(NamedTuple):
 
     def span(self, day: int) -> slice:
         return slice(self.bounds[day], self.bounds[day + 1])
+
+    def clock(self, day: int, margin: float = 0.0) -> Clock:
+        return Clock.of(self.calendar, day, self.traffic, margin)
 
     def on(self, seats: int, shifts: tuple[Shift, ...]) -> Trial:
         """The fleet that works some shifts."""
@@ -119,27 +135,52 @@ class Days(NamedTuple):
 
 def prepare_days(trips: Trips, window: Window, terms: Terms, warm_up: int, seed: int, threads: int) -> Days:
     network = trips.network
-    city = prepare_city(network, terms.service.speed, trips.origin, terms.max_wait, threads)
+    traffic = np.ones(24)
+    if network.traffic is not None:
+        traffic = for_trips(network.traffic, trips.hours, network.name)
+    # Within a wait, a car gets farthest in the quickest hour.
+    factors = traffic[trips.hours]
+    city = prepare_city(network, terms.service.speed, trips.origin, round(terms.max_wait / factors.min()), threads)
     calendar, times, firsts = Calendar.of(trips, window)
-    riders = riders_of(city, trips, times, terms)
-    rules, way_out = _around_the_depot(city, terms.depot, len(network))
+    riders, area = new_riders(city, trips, times, 0), served_nodes(trips)
     days = Days(
         city=city,
-        zones=zones_of(city, terms.max_wait, terms.request_worth),
-        rules=rules,
+        zones=zones_of(city, round(terms.max_wait / factors.mean()), terms.request_worth, area),
+        rules=Rules.without_a_depot(len(network)),
         riders=riders,
-        possible=is_possible(riders),
+        possible=np.ones(len(trips), bool),
         bounds=np.append(firsts, len(trips)),
         calendar=calendar,
         warm_up=warm_up,
-        way_out=way_out,
+        way_out=np.zeros(len(network), np.int64),
         seed=seed,
         terms=terms,
+        area=area,
+        usual_solo=riders["solo"].copy(),
+        traffic=traffic,
     )
+    days = on_other_terms(days, trips, terms)
     if not days.has_bookings:
         return days
-    has_one_speed = network.seconds is None or network.one_speed is not None
-    return _for_a_search(days, threads, by_distance=terms.pays_for_distance and not has_one_speed)
+    # A search on bookings asks for the drives between its stops again and again.
+    stops = [trips.origin, trips.destination]
+    if terms.depot != NO_DEPOT:
+        stops.append(np.array([terms.depot]))
+    by_distance = terms.pays_for_distance and network.seconds is not None and network.one_speed is None
+    city = with_legs(city, np.concatenate(stops), threads, by_distance=by_distance)
+    return on_other_terms(days._replace(city=city), trips, terms)
+
+
+def on_other_terms(days: Days, trips: Trips, terms: Terms) -> Days:
+    """The same days and streets, with the promises and the depot of some terms."""
+    times = days.riders["earliest"]
+    solo = [days.clock(day).drive(times[days.span(day)], days.usual_solo[days.span(day)]) for day in range(days.number)]
+    riders = riders_of(days.city, trips, times, np.concatenate(solo), terms)
+    rules, way_out = _around_the_depot(days.city, terms.depot, len(trips.network))
+    days = days._replace(riders=riders, possible=is_possible(riders), rules=rules, way_out=way_out, terms=terms)
+    if days.has_bookings:  # the search minimises the driving alone
+        return days._replace(rules=rules._replace(halting_weight=0))
+    return days
 
 
 def _around_the_depot(city: City, depot: int, nodes: int) -> tuple[Rules, Ints]:
@@ -151,17 +192,7 @@ def _around_the_depot(city: City, depot: int, nodes: int) -> tuple[Rules, Ints]:
     depots = np.full_like(every_node, depot)
     home = drives(for_one_thread(city.drives.backward), depots, every_node).astype(np.int32)
     way_out = drives(for_one_thread(city.drives.forward), depots, every_node)
-    return rules._replace(home=home, home_toll=home, depot=depot), way_out
-
-
-def _for_a_search(days: Days, threads: int, *, by_distance: bool) -> Days:
-    """With the drives between all stops at hand. A search on bookings minimises the driving alone."""
-    depot = days.rules.depot
-    nodes = [days.riders["origin"], days.riders["destination"]]
-    if depot != NO_DEPOT:
-        nodes.append(np.array([depot]))
-    city = with_legs(days.city, np.concatenate(nodes), threads, by_distance=by_distance)
-    home_toll, row, legs = days.rules.home.copy(), city.drives.row, city.drives.legs
-    if depot != NO_DEPOT and row is not None and legs is not None:
+    home_toll, row, legs = home.copy(), city.drives.row, city.drives.legs
+    if row is not None and legs is not None:
         home_toll[row != NO_ROW] = legs[:, row[depot], 1]
-    return days._replace(city=city, rules=days.rules._replace(home_toll=home_toll, halting_weight=0))
+    return rules._replace(home=home, home_toll=home_toll, depot=depot), way_out

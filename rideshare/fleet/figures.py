@@ -58,7 +58,7 @@ class Performance:
             "worst_day_rate": min(served_by_day[fitting > 0] / fitting[fitting > 0], default=0.0),
             "mean_speed": 3600 * metres / max(driving, 1),
             "vehicle_hours": hours,
-            **self._ratios(served.sum(), self._had_company.sum(), hours, metres / 1000),
+            **self._ratios(counted.sum(), served.sum(), self._had_company.sum(), hours, metres / 1000),
             "vehicles": days.vehicles(self.trial),
             "impossible": int(counted.sum() - fitting.sum()) - too_large,
             "wheelchair_requests": int(in_wheelchairs.sum()),
@@ -127,38 +127,15 @@ class Performance:
         day, _, time, aboard = self._events
         # After an event that leaves somebody aboard, the next event is the same car's, and it is busy until then.
         carrying = np.flatnonzero(aboard[:-1] > 0)
-        start, end = self._after_the_warm_up(time[carrying]), time[carrying + 1]
+        start, end = _after_the_warm_up(self.days, time[carrying]), time[carrying + 1]
         days = np.searchsorted(day[carrying], np.arange(1, self.days.number))
         spans = zip(np.split(start, days), np.split(end, days), strict=True)
         return np.array([self.days.calendar.hours_within(*span) for span in spans])
 
-    def _after_the_warm_up(self, times: Ints) -> Ints:
-        if not self.days.warm_up:
-            return times
-        return times.clip(min=self.days.warm_up)
-
     @cached_property
     def _duty(self) -> Floats:
         """The vehicle-hours of each day and each of the calendar's hours."""
-        days, hours_within = self.days, self.days.calendar.hours_within
-        hours = []
-        for day in range(days.number):
-            if self.trial.shifts:
-                duties = days.roster(self.trial).duties[day]
-                start, end = (duties[name][duties["is_own"] > 0] for name in ("start", "end"))
-                hours.append(hours_within(start, end) - hours_within(start.clip(min=0), end.clip(max=days.warm_up)))
-            else:
-                hours.append(hours_within(*self.duty_without_shifts(day)))
-        return np.array(hours)
-
-    def duty_without_shifts(self, day: int) -> tuple[Ints, Ints]:
-        """Each car is on duty for the whole window, and for as long as it works before or after."""
-        car, began, finished = self.runs[day].worked.T
-        calendar = self.days.calendar
-        start = np.zeros(self.trial.cars, np.int64)
-        end = np.full(self.trial.cars, calendar.elapsed(day, calendar.length))
-        start[car], end[car] = np.minimum(began, 0), np.maximum(finished, end[car])
-        return self._after_the_warm_up(start), end
+        return np.array([duty_hours(self.days, self.trial, day, run) for day, run in enumerate(self.runs)])
 
     @cached_property
     def _totals(self) -> Floats:
@@ -190,19 +167,20 @@ class Performance:
             "wait": _over(np.bincount(group, self._waits, count), np.bincount(group, self._waited, count)),
             "vehicle_hours": hours,
             "vehicle_km": metres / 1000,
-            **self._ratios(served, shared, hours, metres / 1000),
+            **self._ratios(requests, served, shared, hours, metres / 1000),
         }
 
-    def _ratios(self, served: Any, shared: Any, hours: Any, km: Any) -> dict[str, Any]:
+    def _ratios(self, requests: Any, served: Any, shared: Any, hours: Any, km: Any) -> dict[str, Any]:
         """Of plain numbers, or of arrays with an entry for each group."""
-        per_hour, per_km = self.days.terms.costs
+        terms = self.days.terms
         cost = np.nan
-        if per_hour is not None or per_km is not None:
-            cost = (per_hour or 0) * hours + (per_km or 0) * km
+        if terms.costs.are_known:
+            cost = terms.costs.total(hours, km, requests - served)
+        rides = requests if terms.has_taxis else served
         return {
             "rides_per_vehicle_hour": _over(served, hours),
             "shared_rate": _over(shared, served),
-            "cost_per_ride": _over(cost, served),
+            "cost_per_ride": _over(cost, rides),
         }
 
     @cached_property
@@ -228,6 +206,31 @@ class Performance:
         had_company = np.zeros(len(self.served), bool)
         had_company[rider[boards]] = crowded_before[alights] > crowded_before[boards]
         return had_company & self.served
+
+
+def duty_hours(days: Days, trial: Trial, day: int, run: Run) -> Floats:
+    """The vehicle-hours of a day, in each of the calendar's hours."""
+    hours_within = days.calendar.hours_within
+    if not trial.shifts:
+        return hours_within(*duty_without_shifts(days, trial, day, run))
+    duties = days.roster(trial).duties[day]
+    start, end = (duties[name][duties["is_own"] > 0] for name in ("start", "end"))
+    return hours_within(start, end) - hours_within(start.clip(min=0), end.clip(max=days.warm_up))
+
+
+def duty_without_shifts(days: Days, trial: Trial, day: int, run: Run) -> tuple[Ints, Ints]:
+    """Each car is on duty for the whole window, and for as long as it works before or after."""
+    car, began, finished = run.worked.T
+    start = np.zeros(trial.cars, np.int64)
+    end = np.full(trial.cars, days.calendar.elapsed(day, days.calendar.length))
+    start[car], end[car] = np.minimum(began, 0), np.maximum(finished, end[car])
+    return _after_the_warm_up(days, start), end
+
+
+def _after_the_warm_up(days: Days, times: Ints) -> Ints:
+    if not days.warm_up:
+        return times
+    return times.clip(min=days.warm_up)
 
 
 def _over(amount: Any, base: Any) -> Any:

@@ -9,6 +9,7 @@ from batchkit.arrays import Ints
 from batchkit.errors import InputError, RunError
 from batchkit.executor import Executor
 from rideshare.fleet.days import Days
+from rideshare.fleet.traffic import on_the_clock
 from rideshare.kernels.driving import Between, for_one_thread
 from rideshare.kernels.online import Timing
 from rideshare.kernels.path_cover import Jobs, chain, is_certified
@@ -34,7 +35,9 @@ class Minimum(NamedTuple):
 def minimum_fleets(days: Days, max_detour: float, executor: Executor) -> Minimum:
     """Of the busiest day. A day on which pairs would take more cars is driven without them."""
     # A rider who is given a pickup time may come before one whose own time is earlier.
-    riders = days.riders[np.lexsort((days.riders["opens"], days.day))]
+    spans = [days.span(day) for day in range(days.number)]
+    usual = [on_the_clock(days.riders[span], days.usual_solo[span], days.clock(day)) for day, span in enumerate(spans)]
+    riders = np.concatenate([own[np.argsort(own["opens"], kind="stable")] for own in usual])
     everyone = Rides(
         time=riders["opens"].copy(),
         origin=riders["origin"].astype(np.int32),
@@ -45,7 +48,7 @@ def minimum_fleets(days: Days, max_detour: float, executor: Executor) -> Minimum
     )
     travel_times = TravelTimes.for_pairs(days.city.drives.forward, Timing(days.terms.max_wait, 1), everyone)
     by_day = []
-    for span in map(days.span, range(days.number)):
+    for span in spans:
         by_day.append((Rides(*(column[span] for column in everyone)), riders["stop_time"][span]))
     alone, paired = executor.both(
         lambda: [fleet_alone(travel_times.between, rides, stop_time) for rides, stop_time in by_day],

@@ -3,7 +3,7 @@
 import numpy as np
 
 from batchkit.arrays import Bools, Floats, Ints
-from rideshare.fleet.calendar import HOUR_MS
+from rideshare.fleet.calendar import DAY_MS, HOUR_MS
 from rideshare.fleet.terms import Terms
 from rideshare.kernels.cars import City
 from rideshare.kernels.records import NO_FIT, NOT_YET, Riders
@@ -20,9 +20,13 @@ _MOST_DETOUR_TO_AN_APPOINTMENT, _MOST_DETOUR_TO_A_WINDOW = HOUR_MS, 2 * HOUR_MS
 before. The first bounds how early a rider may reach an appointment, and the second how long one may sit aboard."""
 
 
-def riders_of(city: City, trips: Trips, times: Ints, terms: Terms) -> Riders:
-    """The trips go by those times. A booked rider asks before their window opens, and their time weighs nothing."""
+def riders_of(city: City, trips: Trips, times: Ints, solo: Ints, terms: Terms) -> Riders:
+    """The trips go by those times, and their direct drives then take the `solo` times.
+
+    A booked rider asks before their window opens, and their time weighs nothing.
+    """
     riders = new_riders(city, trips, times, _RIDER_WEIGHT)
+    riders["solo"] = solo
     riders = with_limits(riders, terms.max_wait, terms.max_detour, round(terms.detour_slack * 1000))
     _set_amounts(riders, trips, terms)
     if trips.booked_ahead is not None:
@@ -66,9 +70,9 @@ def _set_windows(riders: Riders, trips: Trips, goes_by: Ints, terms: Terms) -> N
     has_dropoff_window = (riders["dropoff_opens"] > NOT_YET) | (riders["dropoff_closes"] < NO_FIT)
     is_due_later = has_dropoff_window & (opens > time + wait) & (terms.book_ahead is None)
     is_given = (goes_by == BY_WINDOW) | ((goes_by == BY_REQUEST) & is_due_later)
-    # One whose request has no time of its own asks when the window opens.
+    # An appointment is known ahead, even where the file does not say since when.
     has_no_request = (goes_by == BY_WINDOW) & (riders["asked"] == time)
-    riders["asked"] = np.where(has_no_request, opens, riders["asked"])
+    riders["asked"] = np.where(has_no_request, opens - DAY_MS, riders["asked"])
     riders["opens"] = np.where(is_given, np.maximum(opens, riders["asked"]), time)
     usual = np.where(is_given, closes, riders["closes"])
     riders["closes"] = np.where(latest_pickup < NO_FIT, latest_pickup, usual)

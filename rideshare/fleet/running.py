@@ -11,6 +11,7 @@ from rideshare.fleet.calendar import HOUR_MS
 from rideshare.fleet.days import Days, Trial
 from rideshare.fleet.promises import narrowed
 from rideshare.fleet.roster import Duties
+from rideshare.fleet.traffic import Clock, on_the_clock
 from rideshare.kernels.bookings import Search
 from rideshare.kernels.cars import Fleet
 from rideshare.kernels.fleet import Effort, serve
@@ -23,7 +24,6 @@ _MOST_STOPS, _MOST_STOPS_WITH_BOOKINGS = 32, 1000
 """In one car's plan. A wait of minutes keeps real plans far shorter, and a day has no time for more."""
 _EFFORT = Effort(to_fit=200, early=8, late=32, opening=40)
 """It was chosen on Chattanooga, to size a month in under a minute."""
-_SIZE = ["seats", "places"]
 _EARLY_START = 4 * HOUR_MS
 """A pickup that is given for an appointment may come before the window opens, so cars can be called out earlier."""
 
@@ -55,10 +55,11 @@ class Run(NamedTuple):
 def run_fleet(days: Days, task: tuple[Trial, int]) -> list[list[Any]]:
     """The fields of a `Run`, as lists that a checkpoint can hold."""
     trial, day = task
-    riders = _riders(days, trial, day)
+    clock = days.clock(day, days.margin)  # the kernel goes by this one
+    riders = _riders(days, trial, day, clock)
     in_turn = np.argsort(riders["asked"], kind="stable")
     riders = riders[in_turn]
-    crew = _crew(days, trial, day)
+    crew = _crew(days, trial, day, clock)
     most_stops = max(_MOST_STOPS, 3 * max(map(sum, days.sizes(trial))))
     if days.has_bookings:
         most_stops = min(_MOST_STOPS_WITH_BOOKINGS, 2 * len(days.riders) + 2)
@@ -69,33 +70,45 @@ def run_fleet(days: Days, task: tuple[Trial, int]) -> list[list[Any]]:
         rules = rules._replace(breaks=crew.breaks.view(np.recarray))
         if city.drives.row is None:
             city = with_legs(city, np.zeros(0, np.int32), 1, by_distance=False)
-    fleet = Fleet.of(city, rules, riders, crew.cars, most_stops, days.calendar.edges[1:-1].tolist())
-    fleet = fleet._replace(counted_from=days.warm_up)
+    fleet = Fleet.of(city, rules, riders, crew.cars, most_stops, clock.not_before(days.calendar.edges[1:-1]).tolist())
+    fleet = fleet._replace(counted_from=int(clock.not_before(np.array(days.warm_up))))
     if len(crew.cars):
         search = None
         if not is_plain:
             search = Search.of(fleet, int(generator(days.seed, "search").integers(1, 2**31 - 1)))
         effort = Effort(*(round(rounds * days.terms.rules.effort) for rounds in _EFFORT))
+        if days.is_rough:
+            effort = effort._replace(opening=0)
         serve(city, days.zones, fleet, Demand.none_yet(days.zones), Flow.on(days.zones.links), search, effort)
+    return _in_real_time(days, day, clock, riders[np.argsort(in_turn)], crew, fleet)
 
-    riders = riders[np.argsort(in_turn)]  # back in the order of the trips
+
+def _in_real_time(days: Days, day: int, clock: Clock, riders: Riders, crew: "_Crew", fleet: Fleet) -> list[list[Any]]:
+    """From the kernel's riders, in the order of the trips."""
+    promised = days.riders[days.span(day)]
     is_served = riders["car"] != NO_CAR
     duty = np.full(len(riders), NO_CAR)
     duty[is_served] = crew.duty_at(riders["car"][is_served], riders["pickup"][is_served])
-    pickup, dropoff = (np.where(is_served, riders[name], riders["earliest"]) for name in ("pickup", "dropoff"))
+    # Rounding can move a time by a millisecond, which must not put it outside its window.
+    pickup = clock.real_times(riders["pickup"]).clip(promised["opens"], promised["closes"])
+    dropoff = clock.real_times(riders["dropoff"]).clip(promised["dropoff_opens"], promised["dropoff_closes"])
+    pickup, dropoff = (np.where(is_served, time, promised["earliest"]) for time in (pickup, dropoff))
     used = np.flatnonzero(crew.cars["began"] < NO_FIT)
     began, finished = crew.cars["began"][used], crew.cars["finished"][used]
-    worked = np.column_stack([crew.duty_at(used, began), began, finished])
+    worked = np.column_stack([crew.duty_at(used, began), clock.real_times(began), clock.real_times(finished)])
+    slower = days.clock(day).factors  # a margin is spent standing, and not driving
+    for name in ("time", "rider_time"):
+        fleet.totals[name] *= slower
     totals = [list(hour) for hour in fleet.totals.tolist()]
     break_nodes = crew.breaks["node"][crew.own_breaks]
     return [duty.tolist(), pickup.tolist(), dropoff.tolist(), totals, worked.tolist(), break_nodes.tolist()]
 
 
-def _riders(days: Days, trial: Trial, day: int) -> Riders:
+def _riders(days: Days, trial: Trial, day: int, clock: Clock) -> Riders:
     span = days.span(day)
-    riders = narrowed(days.riders[span])
+    riders = narrowed(on_the_clock(days.riders[span], days.usual_solo[span], clock))
     riders["chairs"] = days.chairs[span]
-    riders["closes"][~days.fits(trial)[span]] = NOT_YET
+    riders["closes"][~(days.fits(trial) & days.possible)[span]] = NOT_YET
     if not trial.shared:  # every party takes all the seats
         riders["party"] = trial.seats + riders["chairs"]
     return riders
@@ -121,9 +134,15 @@ class _Crew(NamedTuple):
         return duty
 
 
-def _crew(days: Days, trial: Trial, day: int) -> _Crew:
+def _crew(days: Days, trial: Trial, day: int, clock: Clock) -> _Crew:
     if trial.shifts:
-        crew = _on_duty(days.roster(trial).duties[day], has_depot=days.rules.depot != NO_DEPOT)
+        duties = days.roster(trial).duties[day].copy()
+        for free_from, free_until in (("start", "end"), ("break_end", "break_start")):
+            duties[free_from], duties[free_until] = (
+                clock.not_before(duties[free_from]),
+                clock.not_after(duties[free_until]),
+            )
+        crew = _on_duty(duties, has_depot=days.rules.depot != NO_DEPOT)
     else:
         cars = new_cars(trial.cars, trial.seats)
         cars["places"] = days.terms.rules.wheelchair_places or 0
@@ -148,7 +167,7 @@ def _on_duty(duties: Duties, *, has_depot: bool) -> _Crew:
     latest_of: dict[int, list[int]] = {}  # by vehicle
     for number in np.argsort(duties["start"], kind="stable").tolist():
         duty, chain = duties[number], latest_of.get(int(duties[number]["vehicle"]))
-        if has_depot or chain is None or duties[chain[0]][_SIZE] != duty[_SIZE]:
+        if has_depot or chain is None:
             chain = latest_of[int(duty["vehicle"])] = []
             chains.append(chain)
         chain.append(number)
@@ -185,5 +204,5 @@ def _on_duty(duties: Duties, *, has_depot: bool) -> _Crew:
 
 
 def _starting_nodes(days: Days, cars: int) -> Ints:
-    """They are drawn evenly, since a start near the day's demand would use later requests."""
-    return (generator(days.seed, "cars").random(cars) * len(days.zones.of)).astype(np.int64)
+    """They are drawn evenly over the service's area. The kernel moves them as it learns where the riders are."""
+    return days.area[(generator(days.seed, "cars").random(cars) * len(days.area)).astype(np.int64)]

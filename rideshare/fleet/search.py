@@ -1,14 +1,19 @@
-"""Searching for fleets: the smallest that meets a target, overall or on every day, and an unshared one to compare."""
+"""Searching for fleets: the smallest that meets a target, the cheapest beside taxis, and an unshared one to compare."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from rideshare.fleet.days import Days, Trial
-from rideshare.fleet.sweep import Sweep
+from rideshare.fleet.sweep import SomeDays, Sweep
 
 MAX_CARS = 1_000_000
+GOOD_SERVICE = 0.98
+"""Without a target, the first line names the smallest fleet that serves this share. The last 2% take many cars."""
+_LEFT_BEHIND = 0.02
+"""A smaller car leads the result only if it fits all but this share of the parties that the largest one tried fits."""
 LEVEL = 0.002
 """Service has levelled off when four times the cars serve less than this share more."""
 _SAME_SERVICE, _SAME_SIZE = 0.05, 1.25
@@ -16,6 +21,8 @@ _SAME_SERVICE, _SAME_SIZE = 0.05, 1.25
 within this factor. Its driving for each ride changes slowly with its size."""
 _AMPLE = 2
 """With so many times the cars that carry riders at the peak, service may have levelled off."""
+_NEAR_ENOUGH = 0.01
+"""The cheapest fleet is found to within this share of its size, over which the cost hardly changes."""
 _ODDS_PER_SIZE = 4
 """About how the log-odds of service grow with the logarithm of the cars. It only guides the next guess."""
 
@@ -37,9 +44,53 @@ def find_smallest(sweep: Sweep, seat_counts: Sequence[int], target: float) -> No
         sweep.run(trials)
 
 
+def find_cheapest(sweep: Sweep, seats: int, target: float | None) -> None:
+    """Of the fleets that meet any target, with taxis for the rest. The cost falls with the cars and then rises."""
+
+    def cost(cars: int) -> float:
+        sweep.run([Trial(seats, cars)])
+        return sweep.days.terms.costs.to_compare(sweep.tally(Trial(seats, cars)))
+
+    if target is None:
+        low, best = 0, max(round(_busiest_moment(sweep.days) / seats**0.5), 1)
+    else:
+        enough = [cars for cars, rate in _rates(sweep, seats, None).items() if rate >= target]
+        if not enough:
+            return
+        low = best = min(enough)
+    # Keep the best size so far between two that are dearer, and narrow the wider side.
+    high = best + max(best // 2, 1)
+    while cost(high) < cost(best) and high < _most_cars(sweep.days):
+        low, best, high = best, high, 2 * high
+    cost(low)
+    while max(best - low, high - best) > max(best * _NEAR_ENOUGH, 1):
+        other = (low + best) // 2 if best - low > high - best else (best + high + 1) // 2
+        low, middle, upper, high = sorted((low, best, other, high))
+        if cost(middle) <= cost(upper):
+            best, high = middle, upper
+        else:
+            low, best = middle, upper
+
+
+def choice(fleets: pd.DataFrame, target: float | None, *, by_cost: bool = False) -> Any:
+    """The row with the fewest cars that reaches the target or, if none does, comes within a hair of the best.
+
+    `by_cost`, it is the cheapest in place of the smallest, and there need be no target.
+    """
+    if by_cost and target is None:
+        return next(fleets.sort_values(["cost_per_ride", "cars", "seats"]).itertuples())
+    fleets = fleets[fleets["too_large"] <= fleets["too_large"].min() + _LEFT_BEHIND * fleets["requests"]]
+    rates = fleets["served_rate_fitting"]
+    bar = target or GOOD_SERVICE
+    if rates.max() < bar:
+        bar = rates.max() - LEVEL
+    order = ["cost_per_ride", "cars", "seats"] if by_cost else ["cars", "seats"]
+    return next(fleets[rates >= bar].sort_values(order).itertuples())
+
+
 def smallest_for_every_day(sweep: Sweep, trial: Trial, target: float) -> int | None:
     """From a fleet that meets the target overall. Only the day that fails worst is searched, until none fails."""
-    while sweep.rate(trial, day := sweep.worst_day(trial)) < target:
+    while sweep.rate(trial, day := [sweep.worst_day(trial)]) < target:
         while cars := _next_size(sweep, trial.seats, target, day, least=trial.cars):
             sweep.run([Trial(trial.seats, cars)], day)
         rates = _rates(sweep, trial.seats, day)
@@ -120,14 +171,13 @@ def _log_odds(rate: float) -> float:
     return float(np.log((rate + LEVEL) / (1 - rate + LEVEL)))
 
 
-def _rates(sweep: Sweep, seats: int, only_day: int | None) -> dict[int, float]:
-    trials = (trial for trial in sweep.trials(only_day) if trial.shared and not trial.shifts and trial.seats == seats)
-    return {trial.cars: sweep.rate(trial, only_day) for trial in trials}
+def _rates(sweep: Sweep, seats: int, days: SomeDays) -> dict[int, float]:
+    return {trial.cars: sweep.rate(trial, days) for trial in sweep.trials(days) if trial.seats == seats}
 
 
-def _next_size(sweep: Sweep, seats: int, target: float, only_day: int | None = None, least: int = 0) -> int | None:
+def _next_size(sweep: Sweep, seats: int, target: float, days: SomeDays = None, least: int = 0) -> int | None:
     """The cars to try next, or None when the search is over."""
-    rates = {cars: rate for cars, rate in _rates(sweep, seats, only_day).items() if cars >= least}
+    rates = {cars: rate for cars, rate in _rates(sweep, seats, days).items() if cars >= least}
     if not rates:
         return max(round(_busiest_moment(sweep.days) / seats**0.5), 1)
     enough = min((cars for cars, rate in rates.items() if rate >= target), default=None)

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from batchkit.arrays import Ints
+from rideshare.fleet.calendar import DAY_MS
 from rideshare.fleet.figures import Performance
 from rideshare.kernels.records import NO_DEPOT, NO_FIT, NOT_YET
 from rideshare.trips.reading import Trips
@@ -54,14 +55,18 @@ def _trip_ids(trips: Trips) -> pd.Series:
     return trips.ids.to_pandas().astype("string")
 
 
-def run_sheets(trips: Trips, performance: Performance, rides: pd.DataFrame) -> pd.DataFrame:
-    """A row for each stop, by date and vehicle and in the order in which they are made."""
-    days, network = performance.days, trips.network
+def stops_of(performance: Performance) -> pd.DataFrame:
+    """Every stop, by `day`, `car` and `duty` and in the order in which they are made. Its times are elapsed ones."""
+    days = performance.days
     parts = _riders_stops(performance)
     if days.rules.depot != NO_DEPOT or performance.trial.shifts:
         for day in range(days.number):
             parts += _other_stops(performance, day)
-    stops = pd.concat(map(pd.DataFrame, parts)).sort_values(["day", "car", "duty", "time", "rank"], kind="stable")
+    return pd.concat(map(pd.DataFrame, parts)).sort_values(["day", "car", "duty", "time", "rank"], kind="stable")
+
+
+def run_sheets(trips: Trips, performance: Performance, rides: pd.DataFrame) -> pd.DataFrame:
+    days, network, stops = performance.days, trips.network, stops_of(performance)
     day, node, trip = (stops[name].to_numpy() for name in ("day", "node", "trip"))
 
     of_the_trip = rides.reindex(trip).reset_index(drop=True)  # blank where there is none
@@ -124,7 +129,12 @@ def _other_stops(performance: Performance, day: int) -> list[dict[str, Any]]:
         duties = days.roster(performance.trial).duties[day]
         vehicle, start = duties["vehicle"][duty], duties["start"][duty]
         resting = duties[duties["break_start"] < NO_FIT]
-        times = {"time": resting["break_start"], "until": resting["break_end"], "node": run.break_nodes}
+        # A duty that is at work in two days' windows has its break on the sheet of the one that it falls in.
+        since_opening = resting["break_start"] % DAY_MS
+        is_in_a_window = since_opening < days.calendar.length
+        is_listed = np.where(is_in_a_window, since_opening == resting["break_start"], resting["is_own"] > 0)
+        resting, nodes = resting[is_listed], run.break_nodes[is_listed]
+        times = {"time": resting["break_start"], "until": resting["break_end"], "node": nodes}
         parts.append({"car": resting["vehicle"], "duty": resting["start"], "stop": BREAK, "rank": _RESTING, **times})
     if days.rules.depot != NO_DEPOT:
         for rank, time in ((_LEAVING, leaves), (_RETURNING, is_back)):

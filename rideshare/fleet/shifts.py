@@ -26,9 +26,9 @@ _SCHEMA = Schema(
         Role("start", "id", ("start", "starttime shiftstart from begin")),
         Role("end", "id", ("end", "endtime shiftend to until finish")),
         Role("cars", "number", ("cars", "vehicles vans buses count")),
-        Role("vehicle", "id", ("vehicle vehicleid vehiclename vehiclenumber", "car carid bus busid van vanid")),
-        Role("seats", "number", ("seats", "seatcount seatingcapacity capacity")),
-        Role("wheelchair_places", "number", ("wheelchairplaces", "wheelchairs wheelchairspaces wheelchaircapacity")),
+        Role("vehicle", "id", ("vehicle vehicleid vehiclename vehiclenumber", "carid bus busid vanid")),
+        Role("seats", "number", ("seats", "seatcount seatingcapacity")),
+        Role("wheelchair_places", "number", ("wheelchairplaces", "wheelchairspaces wheelchaircapacity")),
         Role("days", "id", ("days", "day weekday weekdays dayofweek date dates")),
         Role("break_start", "id", ("breakstart", "breakstarttime breakfrom lunchstart")),
         Role("break_end", "id", ("breakend", "breakendtime breakto breakuntil lunchend")),
@@ -41,7 +41,7 @@ _SCHEMA = Schema(
 _CLOCK = r"(\d\d?)(?::([0-5]\d)(?::([0-5]\d)(?:\.0+)?)?)? ?([ap]m)?"
 _DAY_ZERO = {"1899": "1899-12-31", "1900": "1899-12-31", "1904": "1904-01-01", "1970": "1970-01-01"}
 """A spreadsheet or a program keeps a clock time as one on its first day, and 26:00 as 02:00 on the next."""
-_GROUPS = {"weekdays": range(5), "weekend": (5, 6), "weekends": (5, 6), "daily": range(7), "all": range(7)}
+_GROUPS = {"weekday": range(5), "weekend": (5, 6), "daily": range(7), "all": range(7)}
 _EPOCH = datetime.date(1970, 1, 1)
 
 
@@ -80,7 +80,13 @@ def read_shifts(source: TableInput, window: Window) -> tuple[Shift, ...]:
         shifts.append(_in_the_window(_shift(f"{table.name}, row {number}", row), window))
     if not any(shift.cars for shift in shifts):
         raise InputError(f"{table.name}: no shift has any cars.")
-    _check_vehicles(table.name, shifts)
+    try:
+        _check_vehicles(table.name, shifts)
+    except InputError:
+        if "cars" not in table.columns.column_names:
+            raise
+        log.info("%s: beside a count of cars, %r is taken for their make.", table.name, table.column_name("vehicle"))
+        shifts = [shift._replace(vehicle=None) for shift in shifts]
     return tuple(shift for shift in shifts if shift.cars)
 
 
@@ -189,8 +195,8 @@ def _days(place: str, written: object) -> tuple[tuple[int, ...], tuple[int, ...]
     for part in filter(None, re.split(r"[\s,;|+&]+|/(?=[a-z])", text)):
         first, _, last = part.partition("-")
         first_day, last_day = weekday_named(first), weekday_named(last or first)
-        if part in _GROUPS:
-            weekdays.update(_GROUPS[part])
+        if part.removesuffix("s") in _GROUPS:
+            weekdays.update(_GROUPS[part.removesuffix("s")])
         elif first_day is not None and last_day is not None:
             weekdays.update((first_day + later) % 7 for later in range((last_day - first_day) % 7 + 1))
         else:
@@ -231,12 +237,14 @@ def moved(shift: Shift, later: int, days: int) -> Shift:
 
 
 def _check_vehicles(name: str, shifts: list[Shift]) -> None:
-    """A vehicle that is named in several rows cannot work two of them at once."""
+    """A vehicle that is named in several rows has one size, and cannot work two of them at once."""
     rows_of: dict[str, list[int]] = {}
     for row, shift in enumerate(shifts):
         if shift.vehicle is None:
             continue
         for earlier in rows_of.setdefault(shift.vehicle, []):
+            if (shift.seats, shift.places) != (shifts[earlier].seats, shifts[earlier].places):
+                raise InputError(f"{name}, row {row + 1}: {shift.vehicle!r} has another size in row {earlier + 1}.")
             if any(_overlap(shift, moved(shifts[earlier], days * DAY_MS, days)) for days in (-1, 0, 1)):
                 raise InputError(
                     f"{name}, row {row + 1}: {shift.vehicle!r} is already on duty then, by row {earlier + 1}. Mend the "
@@ -265,7 +273,8 @@ def shift_table(shifts: tuple[Shift, ...], window: Window) -> pd.DataFrame:
         if own.pause is not None:
             row["break_start"], row["break_end"] = map(clock_text, own.pause)
         rows.append(row)
-    return pd.DataFrame(rows)
+    table = pd.DataFrame(rows)
+    return table[[name for name in ("start", "end", "cars", "days", "break_start", "break_end") if name in table]]
 
 
 def clock_text(since_midnight: int) -> str:

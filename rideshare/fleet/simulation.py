@@ -4,8 +4,8 @@ The options put a run in one of three modes:
 
 - With none of those below, it sizes a fleet for a stretch of a longer service. Every date is simulated, and the fleet
   should have filled before the figures start.
-- A cost or a detour slack makes it a *day plan*. Stray dates are left out with a warning, a target brings suggested
-  shifts however short the window, and the result leads with vehicle-hours and the cost of a ride.
+- A cost, a detour slack or a rule for duties makes it a *day plan*. Stray dates are left out with a warning, a search
+  brings suggested shifts however short the window, and the result leads with the vehicles and the cost.
 - Shifts, a depot or bookings make it a day plan that *has a start*: the service really opens with the window, so it is
   right that every car starts empty.
 """
@@ -13,29 +13,26 @@ The options put a run in one of three modes:
 import logging
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import product
 
 import numpy as np
-import pandas as pd
 
 from batchkit.errors import InputError, check_count, check_filled, check_range
 from batchkit.executor import Executor
 from batchkit.reading.opening import PathLike, TableInput
 from batchkit.results import accounted
 from batchkit.wording import counted, listed
-from rideshare.fleet.calendar import HOUR_MS
-from rideshare.fleet.days import Trial, prepare_days
-from rideshare.fleet.findings import Findings, Question, result_of
+from rideshare.fleet.days import prepare_days
+from rideshare.fleet.findings import Asked, Comparisons, result_of
 from rideshare.fleet.minimum import minimum_fleets
+from rideshare.fleet.planning import Plan, Question, plan_fleet, plan_on_time
 from rideshare.fleet.refusals import warn_of_uncovered
-from rideshare.fleet.result import GOOD_SERVICE, Fleets, choice
+from rideshare.fleet.result import Fleets
 from rideshare.fleet.roster import check_days
-from rideshare.fleet.search import MAX_CARS, find_smallest, find_unshared, smallest_for_every_day
+from rideshare.fleet.search import GOOD_SERVICE, MAX_CARS, find_unshared, smallest_for_every_day
 from rideshare.fleet.shifts import Shift, read_shifts
 from rideshare.fleet.start import check_steady_state, end_of_warm_up, warn_of_stray_hours
-from rideshare.fleet.suggesting import suggest_shifts
 from rideshare.fleet.sweep import Sweep
-from rideshare.fleet.terms import Terms
+from rideshare.fleet.terms import Costs, Terms
 from rideshare.kernels.records import NO_DEPOT
 from rideshare.matching.simulation import checkpoint_of
 from rideshare.settings import (
@@ -45,7 +42,10 @@ from rideshare.settings import (
     REQUEST_WORTH,
     SEATS,
     STOP_TIME,
+    Budget,
+    DutyRules,
     FleetRules,
+    LateRunning,
     Selection,
     Service,
     check_detour,
@@ -61,8 +61,6 @@ from rideshare.trips.reading import TripInput, Trips, as_trips
 log = logging.getLogger(__name__)
 
 MAX_FLEETS = 200
-_A_LONG_DAY = 6 * HOUR_MS
-"""In a shorter window, shifts are suggested only for a day plan."""
 MAX_RIDES = 30_000_000
 _FLEETS_IN_A_SEARCH = 14
 """About what doubling and then halving takes to find a fleet of some thousands to the car."""
@@ -87,6 +85,9 @@ def simulate_fleet(
     cost_per_hour: float | None = None,
     cost_per_km: float | None = None,
     rules: FleetRules | None = None,
+    late_running: LateRunning | None = None,
+    duties: DutyRules | None = None,
+    budget: Budget | None = None,
     minimum: bool = True,
     service: Service | None = None,
     selection: Selection | None = None,
@@ -133,6 +134,12 @@ def simulate_fleet(
         minimises the distance, and otherwise the time of driving.
     rules
         A longest ride, wheelchairs, and the effort of the search on bookings.
+    late_running
+        How uncertain the drives are, and the margin to plan with.
+    duties
+        What a driver may work, for the shifts that are suggested.
+    budget
+        Taxis for the refused, the fare, and the days of service in a year.
     minimum
         Whether to find the minimum fleets too. Their time grows with the square of the requests an hour.
     service
@@ -142,7 +149,7 @@ def simulate_fleet(
     checkpoint
         A file in which to save progress. A call with the same inputs resumes from it.
     seed
-        Seeds where the cars start. The result does not depend on `jobs` or `scheduler`.
+        Seeds where the cars start, and the search. The result does not depend on `jobs` or `scheduler`.
     jobs
         How many local workers to use. By default one per core.
     scheduler
@@ -168,7 +175,13 @@ def simulate_fleet(
     >>> result.served_rate > 0.9, result.minimum_fleet_paired < result.minimum_fleet
     (True, True)
     """
-    _check(cars, seats, target_rate, shifts)
+    late, budget = late_running or LateRunning(), budget or Budget()
+    costs = Costs(cost_per_hour, cost_per_km, budget.overflow_cost)
+    _check(cars, seats, target_rate, shifts, costs)
+    if not costs.are_known and (budget.overflow_cost, budget.fare_per_ride) != (None, None):
+        raise InputError(
+            "--overflow-cost and --fare-per-ride are set against the vehicles' cost, so give --cost-per-hour."
+        )
     check_detour("--max-detour", max_detour)
     for name, value, most in (
         ("--warm-up (minutes)", warm_up, 1440),
@@ -194,7 +207,7 @@ def simulate_fleet(
 
     # Choose the mode, as the top of this module describes.
     signs_of_a_start = _signs_of_a_start(placed, shifts, depot, book_ahead)
-    signs_of_a_day_plan = signs_of_a_start + _other_signs_of_a_day_plan(detour_slack, cost_per_hour, cost_per_km)
+    signs_of_a_day_plan = signs_of_a_start + _other_signs_of_a_day_plan(detour_slack, costs, duties)
     has_a_start = bool(signs_of_a_start)
     is_a_day_plan = bool(signs_of_a_day_plan)
     if is_a_day_plan:
@@ -210,10 +223,10 @@ def simulate_fleet(
         seat_counts = [max(max(shift.seats or 0 for shift in given), 1)]
     check_count("The cars of --shifts", sum(shift.cars for shift in given), 0, MAX_CARS)
     left_out = _left_out(placed, window, warm_up)
-    _check_sweep(placed, seat_counts, sizes, target_rate)
+    _check_sweep(placed, seat_counts, sizes, is_a_search=not (sizes or given))
     warn_of_other_hours(placed)
     depot_node = _depot(placed.network, depot)
-    costs = (cost_per_hour, cost_per_km)
+    variability = _variability(late, placed.network)
     terms = Terms(service, max_detour, stop_time, request_worth, detour_slack, book_ahead, depot_node, costs, rules)
     days = prepare_days(placed, window, terms, left_out, seed, executor.threads)
     if given:
@@ -226,22 +239,18 @@ def simulate_fleet(
         steady_state = check_steady_state(days)
 
     # Run the fleets that were asked for, and then those that the chosen one is compared with.
-    simulated = terms._replace(costs=(None, terms.pays_for_distance))  # so that a run resumes under other costs
-    saved = checkpoint_of(checkpoint, placed, service, window, simulated, days.riders, days.calendar, left_out, seed)
+    simulated = terms._replace(costs=Costs(per_km=terms.pays_for_distance))  # so that a run resumes under other costs
+    inputs = (simulated, days.riders, days.calendar, days.traffic, left_out, seed)
+    saved = checkpoint_of(checkpoint, placed, service, window, *inputs)
     sweep = Sweep(days, executor, saved)
-    tried, chosen, cars_every_day = _run(sweep, seat_counts, sizes, given, target_rate)
-    unshared = find_unshared(sweep, chosen)
-    suggested = None
-    wants_shifts = is_a_day_plan or days.calendar.length >= _A_LONG_DAY
-    if wants_shifts and target_rate and sweep.rate(chosen) >= target_rate:
-        suggested = suggest_shifts(sweep, chosen, target_rate)
-    least = None
-    if minimum:
-        least = minimum_fleets(days, max_detour, executor)
-
-    findings = Findings(tried, chosen, cars_every_day, unshared, suggested, least, steady_state)
-    question = Question(window, warm_up, target_rate, is_a_day_plan)
-    return accounted(result_of(placed, sweep, question, findings), placed.account)
+    question = Question(seat_counts, sizes, given, target_rate, duties, is_a_day_plan)
+    if late.on_time is None:
+        plan = plan_fleet(sweep.with_margin(late.margin or 0.0), question)
+    else:
+        plan = plan_on_time(sweep, question, variability or 0.0, late.on_time)
+    beside = _beside(plan, question, minimum=minimum, executor=executor)
+    asked = Asked(question, window, warm_up, variability, budget, steady_state)
+    return accounted(result_of(placed, plan, beside, asked), placed.account)
 
 
 def _with_places(shifts: tuple[Shift, ...], rules: FleetRules) -> tuple[tuple[Shift, ...], FleetRules]:
@@ -279,17 +288,17 @@ def _signs_of_a_start(
     return signs
 
 
-def _other_signs_of_a_day_plan(
-    detour_slack: float, cost_per_hour: float | None, cost_per_km: float | None
-) -> list[str]:
+def _other_signs_of_a_day_plan(detour_slack: float, costs: Costs, duties: DutyRules | None) -> list[str]:
     """The options that speak of a whole day's service, but not of when it opens. Even a cost of 0 does."""
     signs = []
     if detour_slack:
         signs.append("--detour-slack")
-    if cost_per_hour is not None:
+    if costs.per_hour is not None:
         signs.append("--cost-per-hour")
-    if cost_per_km is not None:
+    if costs.per_km is not None:
         signs.append("--cost-per-km")
+    if duties is not None:
+        signs.append("rules for duties")
     return signs
 
 
@@ -316,34 +325,36 @@ def _without_stray_dates(trips: Trips, signs_of_a_day_plan: Sequence[str]) -> Tr
     return replace(trips.take(np.flatnonzero(~is_stray)), account=account)
 
 
-def _run(
-    sweep: Sweep, seat_counts: Sequence[int], sizes: Sequence[int], shifts: tuple[Shift, ...], target_rate: float | None
-) -> tuple[list[Trial], Trial, int | None]:
-    """The fleets to list, the one to name, and the fewest cars like it that reach the target on every day."""
-    target = target_rate or GOOD_SERVICE
-    if shifts:
-        sweep.run(sweep.days.on(seats, shifts) for seats in seat_counts)
-    elif target_rate is None:
-        sweep.run(Trial(seats, cars) for seats, cars in product(seat_counts, sizes))
-    else:
-        find_smallest(sweep, seat_counts, target)
-    fleets = pd.DataFrame([sweep.figures(trial) for trial in sweep.trials()])
-    row = choice(fleets, target)
-    chosen = sweep.trials()[row.Index]
-
+def _beside(plan: Plan, question: Question, *, minimum: bool, executor: Executor) -> Comparisons:
+    """What the chosen fleet is compared with."""
+    sweep, chosen, target = plan.sweep, plan.chosen, question.target_rate
     # A search goes on until every day meets the target. Otherwise only the fleets already run can answer.
-    every_day = None
-    if target_rate is not None and row.served_rate_fitting >= target:
+    if target is not None and sweep.rate(chosen) >= target:
         every_day = smallest_for_every_day(sweep, chosen, target)
     else:
-        is_enough = (fleets["seats"] == chosen.seats) & (fleets["worst_day_rate"] >= target)
-        if is_enough.any():
-            every_day = int(fleets["cars"][is_enough].min())
-    return sweep.trials(), chosen, every_day
+        alike = [trial for trial in plan.listed if trial.seats == chosen.seats]
+        enough = [one.cars for one in alike if sweep.figures(one)["worst_day_rate"] >= (target or GOOD_SERVICE)]
+        every_day = min(enough, default=None)
+    least = None
+    if minimum:
+        least = minimum_fleets(sweep.days, sweep.days.terms.max_detour, executor)
+    return Comparisons(every_day, find_unshared(sweep, chosen), least)
 
 
-def _check(cars: Sequence[int] | None, seats: Sequence[int], target: float | None, shifts: object) -> None:
-    if sum(given is not None for given in (cars, target, shifts)) != 1:
+def _variability(late: LateRunning, network: Network) -> float | None:
+    """With --on-time, that of the trips to which the streets were fitted will do."""
+    if late.variability is not None or late.on_time is None:
+        return late.variability
+    if "variability" not in network.facts:
+        raise InputError("--on-time needs --variability, such as 0.2, or streets that were fitted to recorded trips.")
+    return float(round(network.facts["variability"], 2))
+
+
+def _check(
+    cars: Sequence[int] | None, seats: Sequence[int], target: float | None, shifts: object, costs: Costs
+) -> None:
+    ways = sum(given is not None for given in (cars, target, shifts))
+    if ways > 1 or (ways == 0 and costs.overflow is None):
         raise InputError("Give either --cars, such as 2000,3000, or --target-rate, such as 0.98, or --shifts.")
     if target is not None:
         check_range("--target-rate (a fraction)", target, 0, 1, above=True)
@@ -389,8 +400,8 @@ def _depot(network: Network, place: Sequence[float] | None) -> int:
     return int(metres.argmin())
 
 
-def _check_sweep(trips: Trips, seat_counts: Sequence[int], sizes: Sequence[int], target_rate: float | None) -> None:
-    if target_rate:
+def _check_sweep(trips: Trips, seat_counts: Sequence[int], sizes: Sequence[int], *, is_a_search: bool) -> None:
+    if is_a_search:
         fleets = len(seat_counts) * _FLEETS_IN_A_SEARCH
     elif sizes:
         fleets = len(seat_counts) * len(sizes)

@@ -1,93 +1,152 @@
-"""Suggesting shifts: the cars to have on duty in each hour, so that a target is met with few vehicle-hours."""
+"""Suggesting duties: the cars to have at work in each half hour, so that a target is met at the least cost."""
 
-from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from batchkit.arrays import Ints
-from rideshare.fleet.calendar import DAY_MS
+from batchkit.arrays import Floats, Ints
+from rideshare.fleet.calendar import HOUR_MS
+from rideshare.fleet.covering import SLOT, at_work, cover, slot_edges
 from rideshare.fleet.days import Trial
-from rideshare.fleet.shifts import Shift
+from rideshare.fleet.shifts import Shift, weekday_of
 from rideshare.fleet.sweep import Sweep
+from rideshare.fleet.weekdays import weekday_groups
+from rideshare.settings import DutyRules
 
-_MOST_TRIES = 10
-"""Each runs every day. The last ones take off under 1% of the hours."""
+_TRIES, _MOST_TRIES = 10, 20
+"""Each runs every day, and the last ones take off few hours. More are made only while none meets the target."""
 _BUSY_DAY = 0.85
-"""The shifts are the same on every day, so they follow this quantile of the days' work."""
+"""The same duties serve several days, so they follow this quantile of the days' work."""
 _STEP = 0.9
 """Each try that meets the target is followed by one with this share of its cars. Ten tries can then halve them."""
 _CARS_PER_ADDED = 25
-"""An hour with many refusals gets one more car for each so many in the fleet, so that large fleets also converge."""
+"""A slot with many refusals gets one more car for each so many in the fleet, so that large fleets also converge."""
 _OF_THE_REFUSALS = 0.95
-"""The hours that have the last of the refusals have one or two each, which are not worth a car."""
+"""The slots that have the last of the refusals have one or two each, which are not worth a car."""
 _OF_THE_APPROACH = 0.4
 """A car must be on duty before its rider's hour begins. This share of an hour's work falls on the hour before."""
+_RESCUED = 0.5
+"""A car more serves about this share of a slot's refusals."""
+FEWEST_DAYS_TO_EXPECT = 4
+"""Duties are fitted to half of the days and tried on the others, and one day says too little of either."""
 
 
-def suggest_shifts(sweep: Sweep, all_day: Trial, target: float) -> Trial:
-    """From a fleet that meets the target when it is on duty all day.
+class Fitting(NamedTuple):
+    """What duties are fitted for. The `sweep` runs them, with the seats of a fleet that is on duty `all_day`.
 
-    The cars follow that fleet's work by the hour, with its size at the peak. While they meet the target, fewer are
-    tried. When they miss it, the hours with the most refusals get another car.
+    `work` has the mean cars with a rider in that fleet, by day and by the calendar's hours.
     """
-    days, edges = sweep.days, sweep.days.calendar.edges
-    work = np.quantile(sweep.performance(all_day).busy, _BUSY_DAY, axis=0, method="higher")
-    work = np.maximum(work, _OF_THE_APPROACH * np.append(work[1:], 0))
-    work[edges[1:] <= min(days.riders["opens"].min(), 0) - days.longest_way_out] = 0  # no car need leave so early
-    # The cars that carry riders grow with the work, and the spare ones that keep waits short with its square root.
-    of_the_peak = work / max(work.max(), 1e-9)
-    wanted = (np.sqrt(of_the_peak) + of_the_peak) / 2
-    scale = float(all_day.cars)
-    added = np.zeros(len(work), np.int64)
-    tried = {}
-    for _ in range(_MOST_TRIES):
-        cars = np.ceil(scale * wanted - 1e-9).astype(np.int64) + added
-        cars = _without_dips(cars).clip(max=all_day.cars + 1)
-        trial = days.on(all_day.seats, _shifts_for(cars, edges))
-        sweep.run([trial])
-        rate = sweep.rate(trial)
-        # The best try is the one that misses the target by least, and then the one with the fewest hours.
-        tried[trial] = (min(rate - target, 0), -int(cars.sum()))
-        if rate >= target and added.any():  # an earlier try missed, so half a step will do
-            scale *= _STEP**0.5
-        elif rate >= target:
-            scale *= _STEP
-        else:
-            is_refused = days.servable(trial) & ~sweep.performance(trial).served
-            refused, _ = np.histogram(days.riders["opens"][is_refused], edges)
-            excess = 1 - (1 - target) / (1 - rate)  # the share of the refusals that the target does not allow
-            added += _worst_hours(refused, excess) * max(all_day.cars // _CARS_PER_ADDED, 1)
-    return max(tried, key=tried.__getitem__)
 
+    sweep: Sweep
+    all_day: Trial
+    work: Floats
+    target: float | None
+    rules: DutyRules
 
-def _shifts_for(cars: Ints, edges: Ints) -> tuple[Shift, ...]:
-    """Shifts that put so many cars on duty in each hour. The last car to come on is the first to go off."""
-    started: list[int] = []  # when each car that is on duty came on
-    found: Counter[tuple[int, int]] = Counter()
-    for time, wanted in zip(edges.tolist(), [*cars.tolist(), 0], strict=True):
-        while len(started) < wanted:
-            started.append(time)
-        while len(started) > wanted:
-            start = started.pop()
-            found[start, min(time, start + DAY_MS)] += 1
-    return tuple(Shift(start, end, count) for (start, end), count in sorted(found.items()))
+    def suggested(self) -> Trial:
+        """Weekdays that differ get duties of their own."""
+        shifts: list[Shift] = []
+        for weekdays, days in self.groups():
+            shifts += [shift._replace(weekdays=weekdays) for shift in self._fitted(days)]
+        return self.sweep.days.on(self.all_day.seats, tuple(shifts))
 
+    def groups(self) -> list[tuple[tuple[int, ...], list[int]]]:
+        """Each group of weekdays, with its days."""
+        weekday = [weekday_of(date) for date in self.sweep.days.calendar.dates]
+        groups = weekday_groups(self.sweep.days)
+        return [(group, [day for day in range(len(weekday)) if weekday[day] in group]) for group in groups]
 
-def _without_dips(cars: Ints) -> Ints:
-    """A car that would come on for one hour stays for a second, and one that would be off for one hour stays on."""
-    padded = np.pad(cars, 1)
-    # These are views, so a change to one shows in the others.
-    hour_before, own_hour, hour_after = padded[:-2], padded[1:-1], padded[2:]
-    is_peak = cars > np.maximum(hour_before, hour_after)
-    hour_after[is_peak] = cars[is_peak]
-    return np.maximum(own_hour, np.minimum(hour_before, hour_after))
+    def optimism(self) -> float | None:
+        """How much more of the requests duties serve on the days that they were fitted to than on other days.
 
+        They are fitted afresh to every second day and tried on the rest, and then the other way round. None if there
+        are too few days for that.
+        """
+        if self.sweep.days.number < FEWEST_DAYS_TO_EXPECT:
+            return None
+        more = requests = 0
+        for _, days in self.groups():
+            for fitted_to, others in ((days[::2], days[1::2]), (days[1::2], days[::2])):
+                trial = self._trial(self._fitted(fitted_to))
+                self.sweep.run([trial], others)
+                seen, unseen = self.sweep.tally(trial, fitted_to), self.sweep.tally(trial, others)
+                # Each half counts once as seen and once as unseen, so it does not matter which has the harder days.
+                more += seen.served - unseen.served
+                requests += unseen.requests
+        return max(more / requests, 0.0)
 
-def _worst_hours(refused: Ints, excess: float) -> Ints:
-    """1 for the hours that have twice the `excess` share of the refusals, since a car more serves half of them."""
-    order = np.argsort(-refused, kind="stable")
-    before = np.cumsum(refused[order]) - refused[order]
-    to_cover = min(2 * excess, _OF_THE_REFUSALS) * refused.sum()
-    chosen = np.zeros(len(refused), np.int64)
-    chosen[order[before < to_cover]] = 1
-    return chosen
+    def _trial(self, shifts: tuple[Shift, ...]) -> Trial:
+        return self.sweep.days.on(self.all_day.seats, shifts)
+
+    def _fitted(self, days: Sequence[int]) -> tuple[Shift, ...]:
+        """The cars follow the all-day fleet's work, with its size at the peak. While they do well, fewer are tried.
+
+        When they miss the target, or pay much for taxis, the slots with the most refusals get another car.
+        """
+        calendar = self.sweep.days.calendar
+        wanted = self._profile(days)
+        scale, added = float(self.all_day.cars), np.zeros(len(wanted), np.int64)
+        scores: dict[tuple[Shift, ...], tuple[float, float]] = {}
+        has_missed = has_just_added = False
+        for tries in range(_MOST_TRIES):
+            if tries >= _TRIES and min(scores.values())[0] == 0:
+                break
+            need = np.ceil(scale * wanted - 1e-9).astype(np.int64) + added
+            shifts = cover(tuple(need.tolist()), calendar, self.rules)
+            if not shifts:
+                break
+            trial = self._trial(shifts)
+            self.sweep.run([trial], days)
+            tally = self.sweep.tally(trial, days)
+            # The best try is the one that misses the target by least, and then the cheapest.
+            short = max((self.target or 0) - tally.rate, 0)
+            scores[shifts] = (short, self.sweep.days.terms.costs.to_compare(tally))
+            crowded = self._crowded(trial, days, short)
+            has_just_added = bool(crowded.any()) and (short > 0 or not has_just_added)
+            if has_just_added:
+                spare = at_work(shifts, slot_edges(calendar)) - need
+                added += crowded * (spare + max(self.all_day.cars // _CARS_PER_ADDED, 1))
+                has_missed = True
+            elif has_missed and self.sweep.days.terms.costs.overflow is None:  # it is near, so half a step will do
+                scale *= _STEP**0.5
+            else:
+                scale *= _STEP
+        return min(scores, key=scores.__getitem__, default=())
+
+    def _profile(self, days: Sequence[int]) -> Floats:
+        """The cars that each slot wants, as a share of those at the peak of all days."""
+        known = self.sweep.days
+        work, of_all_days = (
+            np.quantile(one, _BUSY_DAY, axis=0, method="higher") for one in (self.work[days], self.work)
+        )
+        if not work.any():  # no hour is busy on most of these days
+            work = self.work[days].max(axis=0)
+        work = np.maximum(work, _OF_THE_APPROACH * np.append(work[1:], 0))
+        too_early = known.calendar.edges[1:] <= min(known.riders["opens"].min(), 0) - known.longest_way_out
+        work[too_early] = 0
+        # The cars that carry riders grow with the work, and the spare ones that keep waits short with its square root.
+        of_the_peak = work / max(of_all_days.max(), work.max(), 1e-9)
+        return np.repeat((np.sqrt(of_the_peak) + of_the_peak) / 2, HOUR_MS // SLOT)
+
+    def _crowded(self, trial: Trial, days: Sequence[int], short: float) -> Ints:
+        """1 for the slots that should have another car: to make up for falling `short`, or to save on taxis."""
+        known = self.sweep.days
+        riders = known.riders[self.sweep.refused(trial, days)]
+        # A rider needs a car from when it sets off to fetch them until they are set down and it could be back.
+        edges = slot_edges(known.calendar)
+        start = riders["opens"] - known.way_out[riders["origin"]]
+        end = riders["opens"] + riders["solo"] + 2 * riders["stop_time"] + known.rules.home[riders["destination"]]
+        first, last = (np.searchsorted(edges, times, "right") - 1 for times in (start, end))
+        in_slot = (first[:, None] <= np.arange(len(edges) - 1)) & (np.arange(len(edges) - 1) <= last[:, None])
+        refused = (in_slot / in_slot.sum(axis=1, keepdims=True).clip(1)).sum(axis=0)
+        costs = known.terms.costs
+        if short == 0:
+            saved = _RESCUED * refused * (costs.overflow or 0)
+            return (saved > len(days) * (costs.per_hour or 0) * SLOT / HOUR_MS).astype(np.int64)
+        order = np.argsort(-refused, kind="stable")
+        before = np.cumsum(refused[order]) - refused[order]
+        excess = short * self.sweep.tally(trial, days).servable
+        crowded = np.zeros(len(refused), np.int64)
+        crowded[order[before < min(excess / _RESCUED, _OF_THE_REFUSALS * len(riders))]] = 1
+        return crowded

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from batchkit.arrays import offsets
+from batchkit.arrays import Ints, offsets
 from rideshare.kernels.cars import City
 from rideshare.kernels.driving import drives, for_one_thread
 from rideshare.kernels.paths import cover
@@ -15,8 +15,11 @@ _SHORTEST_WAIT = 90_000
 """Rebalancing treats a shorter wait as this one. Its zones would be single nodes, and its rounds seconds apart."""
 
 
-def zones_of(city: City, max_wait: int, request_worth: float) -> Zones:
-    """They follow from the streets alone. Two zones are linked both ways if a street joins them."""
+def zones_of(city: City, max_wait: int, request_worth: float, served: Ints) -> Zones:
+    """They follow from the streets, and expect requests only at the nodes `served`.
+
+    Two zones are linked both ways if a street joins them.
+    """
     wait = max(max_wait, _SHORTEST_WAIT)
     centre, zone = np.unique(cover(city.streets, round(_ZONE_RADIUS * wait)), return_inverse=True)
     count = len(centre)
@@ -32,4 +35,5 @@ def zones_of(city: City, max_wait: int, request_worth: float) -> Zones:
     # No link is free, so that no flow goes round in a circle.
     seconds = drives(for_one_thread(city.drives.forward), centre[start], centre[end]) // 1000 + 1
     links = Links(offsets(np.bincount(start, minlength=count)), end, opposite, seconds)
-    return Zones(zone, centre, np.bincount(zone) / len(zone), links, wait, float(request_worth))
+    share = np.bincount(zone[served], minlength=count) / len(served)
+    return Zones(zone, centre, share, links, wait, float(request_worth), int(np.count_nonzero(share)))

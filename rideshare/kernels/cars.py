@@ -31,7 +31,7 @@ TOTALS = np.dtype([(name, np.float64) for name in ("time", "metres", "empty_metr
 class City(NamedTuple):
     """The nodes that reach origin v soon are `near_node[near_start[v]:near_start[v + 1]]`, the nearest first.
 
-    `metres` has each street's length, and `mean_speed` is in metres a millisecond.
+    They are those within `reach`. `metres` has each street's length, and `mean_speed` is in metres a millisecond.
     """
 
     streets: Streets
@@ -41,6 +41,7 @@ class City(NamedTuple):
     near_start: Ints
     near_node: Ints
     near_time: Ints
+    reach: int
 
 
 class Fleet(NamedTuple):
@@ -276,6 +277,20 @@ def _schedule(fleet: Fleet, number: int) -> None:
         key = min(key, events[entry ^ 1])
         entry >>= 1
         events[entry] = key
+
+
+@inline
+def start_elsewhere(fleet: Fleet, number: int, node: int) -> None:
+    """Have a car that has done nothing yet stand at another node, as if it had started there."""
+    car = fleet.cars[number]
+    if car.began < NO_FIT or car.stops or car.at != car.goal:
+        return
+    if car.is_on_duty:
+        leave(fleet, number)
+    car.at = car.goal = node
+    note_place(fleet.rules.breaks, car)
+    if car.is_on_duty:
+        enter(fleet, number)
 
 
 @inline

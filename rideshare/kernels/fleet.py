@@ -3,13 +3,17 @@
 Between them come rounds, at even times. In each, the riders who want a car now and are still waiting go to the car
 where they cost least, and the free cars are rebalanced. The routes of bookings are searched after each one, and once
 more when the service opens. Nothing here looks at a request before it is made.
+
+An operator starts the cars where riders are in general. That is learned as the day goes: once a request has been
+answered, a few of the cars that have done nothing yet are taken to have started at its origin. So the starts become a
+sample of all origins so far, and none is drawn for a rider who is still to call.
 """
 
 from typing import NamedTuple
 
 from batchkit.jit import inline, kernel, pasted, variable
 from rideshare.kernels.bookings import Search, improve_around, improve_the_day, make_fit
-from rideshare.kernels.cars import City, Fleet, advance, go_on_duty, set_off
+from rideshare.kernels.cars import City, Fleet, advance, go_on_duty, set_off, start_elsewhere
 from rideshare.kernels.dispatch import Prices, cheapest_car, cheapest_of_all, give, make_room, reconsider
 from rideshare.kernels.rebalancing import ROUNDS_A_WAIT, Demand, Zones, end_round, note_request, rebalance
 from rideshare.kernels.records import CAR_WEIGHT, NO_CAR, NO_DEPOT, NO_FIT, NOT_YET, Rider
@@ -25,6 +29,10 @@ _SHARED, _ALONE, _CROWDED_OUT = 0.3, 1.0, 2.0
 _FOR_A_FULL_SERVICE = 8
 """Until a booking has been refused, the search for a place is so many times as long, and it halves with each refusal.
 Where all could be served it should find out how, but a fleet that is far too small would waste that effort."""
+_EVEN_START = 0.5
+"""The even spread of the cars' starts counts for as much as so many requests in each zone."""
+_GOLDEN = 0.6180339887498949
+"""The multiples of this ratio, less their whole parts, spread evenly and never repeat."""
 _FIRST = variable(0)
 
 
@@ -64,6 +72,7 @@ def serve(
     next_round = (riders[0].asked // interval + 1) * interval
     new = first_waiting = refused = _FIRST
     has_news = has_demand = is_open = False
+    starts_moved, starts_due = 0, -0.5
     while first_waiting < len(riders):
         is_request = new < len(riders) and riders[new].asked < next_round
         now = riders[new].asked if is_request else next_round
@@ -80,9 +89,14 @@ def serve(
                 _book(city, fleet, search, to_fit, effort.late if is_open else effort.early, new)
                 refused += riders[new].car == NO_CAR
             else:
-                counts_for = _answer(city, fleet, prices, new, has_shifts, zones.wait)
+                counts_for = _answer(city, fleet, prices, new, has_shifts)
                 note_request(zones, demand, riders[new].origin, counts_for)
                 has_demand = True
+            if fleet.rules.depot == NO_DEPOT:
+                starts_due += len(fleet.cars) / (new + 1 + _EVEN_START * zones.in_use)
+                while starts_moved < starts_due:
+                    start_elsewhere(fleet, int(starts_moved * _GOLDEN % 1 * len(fleet.cars)), riders[new].origin)
+                    starts_moved += 1
             new += 1
             continue
         while first_waiting < new and not _is_waiting(riders[first_waiting]):
@@ -118,13 +132,13 @@ def _is_booked(rider: Rider) -> bool:
 
 
 @inline
-def _answer(city: City, fleet: Fleet, prices: Prices, new: int, has_shifts: bool, usual_wait: int) -> float:
+def _answer(city: City, fleet: Fleet, prices: Prices, new: int, has_shifts: bool) -> float:
     """Accept a request for a car now, if any can take it. Returns what it counts for in the demand."""
     rider = fleet.riders[new]
     now = rider.asked
     number, place = cheapest_car(city, fleet, prices, new, now, NO_FIT, NO_CAR)
     # That looked neither at the cars whose shifts are about to start, nor further than the usual wait.
-    if number == NO_CAR and (has_shifts or rider.closes - now > usual_wait):
+    if number == NO_CAR and (has_shifts or rider.closes - now > city.reach):
         number, place = cheapest_of_all(fleet, new, now)
     if number == NO_CAR:
         make_room(city, fleet, prices, new, now)

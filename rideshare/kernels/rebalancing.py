@@ -38,8 +38,9 @@ _NEAR = 1.5
 
 
 class Zones(NamedTuple):
-    """The zone `of` each node; each zone's `centre` and its `share` of the nodes; and the links, which cost seconds.
+    """The zone `of` each node; each zone's `centre` and its `share` of the nodes served; and the links.
 
+    Links cost seconds, and so many zones are `in_use` as have a share.
     `wait` is the longest wait in milliseconds, and `request_worth` what a request is worth in seconds of driving.
     """
 
@@ -49,6 +50,7 @@ class Zones(NamedTuple):
     links: Links
     wait: int
     request_worth: float
+    in_use: int = 0
 
 
 class Demand(NamedTuple):
@@ -143,7 +145,7 @@ def _forecast(zones: Zones, demand: Demand) -> Floats:
     for zone in range(len(mean)):
         recent += demand.recent[zone]
         ever += demand.ever[zone]
-    of_the_past, of_the_nodes = _PRIOR_REQUESTS[0] * len(mean), _PRIOR_REQUESTS[1] * len(mean)
+    of_the_past, of_the_nodes = _PRIOR_REQUESTS[0] * zones.in_use, _PRIOR_REQUESTS[1] * zones.in_use
     in_all = recent / demand.rounds[0] * _HORIZON * ROUNDS_A_WAIT
     for zone in range(len(mean)):
         usual = (demand.ever[zone] + of_the_nodes * zones.share[zone]) / (ever + of_the_nodes)

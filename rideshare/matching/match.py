@@ -20,7 +20,7 @@ from rideshare.matching.rider_values import Values, learn_by_day, read_values
 from rideshare.settings import ALL_POLICIES, MAX_DETOUR, Selection, Service, check_detour
 from rideshare.streets.network import Network
 from rideshare.streets.opening import NetworkInput
-from rideshare.trips.driving_times import find_travel_times, warn_of_other_hours
+from rideshare.trips.driving_times import find_travel_times, in_their_traffic, warn_of_other_hours
 from rideshare.trips.judging import warn_if_thin
 from rideshare.trips.options import ReadOptions
 from rideshare.trips.periods import Window
@@ -181,7 +181,7 @@ def match(
     service = service or Service()
     threads = Executor(jobs).threads
     warn_of_slow_batches(service, [policy])
-    placed = as_trips(trips, network, selection, seed, reading)
+    placed = in_their_traffic(as_trips(trips, network, selection, seed, reading), service)
     learned = None
     if values is not None:
         learned = read_values(values, placed.network)

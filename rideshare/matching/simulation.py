@@ -28,6 +28,7 @@ from rideshare.settings import (
     check_detour,
 )
 from rideshare.streets.opening import NetworkInput
+from rideshare.trips.driving_times import in_their_traffic
 from rideshare.trips.options import ReadOptions
 from rideshare.trips.periods import Window
 from rideshare.trips.reading import TripInput, Trips, as_trips
@@ -176,7 +177,7 @@ def simulate(
     densities = sorted(set(map(float, densities)))
     service = service or Service()
     executor = Executor(jobs, scheduler)
-    selected = as_trips(trips, network, selection, seed, reading)
+    selected = in_their_traffic(as_trips(trips, network, selection, seed, reading), service)
     window = window_of(selected)
     largest = round(max(densities) * window.length / HOUR)
     _check_size(selected, largest, max(densities))

@@ -15,8 +15,9 @@ from batchkit.report.listing import Listing
 from batchkit.report.page import Background, Chart, KeyFigures, Section
 from batchkit.wording import amount, counted
 from rideshare.fleet.refusals import NO_WHEELCHAIR_PLACE, TOO_LARGE
-from rideshare.fleet.result import Fleets, OneDay, rounded_down, target_group
+from rideshare.fleet.result import Fleets, OneDay
 from rideshare.fleet.sheets import BREAK
+from rideshare.fleet.wording import hours_a_day, in_brief, large_sum, rounded_down, share_promised, target_group
 from rideshare.reports.headings import listing
 from rideshare.reports.streets import draw_streets
 
@@ -32,7 +33,7 @@ def fleet(result: Fleets) -> Iterator[Section]:
     """Each section is about the fleet in the first line, or says what it is about."""
     day = result.one_day
     assert day is not None
-    named = f"This is for the {result.in_brief(result.leading)} in the first line"
+    named = f"This is for the {in_brief(result, result.leading)} in the first line"
     rides, by_day, days_source = result.shift_rides, result.shift_days, "shift_days"
     if not result.shifts_lead:
         rides, by_day, days_source = _of_the_fleet(result, result.rides), _of_the_fleet(result, result.by_day), "by_day"
@@ -41,6 +42,13 @@ def fleet(result: Fleets) -> Iterator[Section]:
 
     yield KeyFigures(_key_figures(result))
     yield from _main_charts(result, day, named)
+    if result.rule_costs is not None:
+        caption = (
+            "Each row is what the same service would save without that rule alone, so they do not add up. They are "
+            "read off between fleets of whole vehicles, and are good to a few percent of the whole."
+        )
+        table = result.rule_costs.rename(columns={"vehicle_hours": "hours_a_day"}).round(1)
+        yield listing("What each rule costs", caption, table, "rule", "vehicles", "hours_a_day", "annual_cost")
     if not result.shifts_lead:
         yield _fleets_tried(result)
     if result.days > 1:
@@ -85,7 +93,7 @@ def _fleets_tried(result: Fleets) -> Listing:
     columns = ["vehicles", "seats", "served_rate_fitting", "wait", "detour", "vehicle_km", "empty_km", "shared_rate"]
     if result.days > 1:
         columns.append("worst_day_rate")
-    columns += ["wheelchair_served_rate", "cost_per_ride"]
+    columns += ["wheelchair_served_rate", "on_time_rate", "cost_per_ride"]
     caption = f"{_all_day(result)} The distances are for all days together.".strip()
     return listing("Every fleet tried", caption, result.fleets, *columns, source="fleets")
 
@@ -150,14 +158,18 @@ def _key_figures(result: Fleets) -> list[tuple[str, str]]:
     wait = ("None", "is served")
     if pd.notna(row["wait"]):
         wait = (f"{row['wait']:.0f} s", "is the mean wait")
-    number, _, kind = result.in_brief(row).partition(" ")
+    number, _, kind = in_brief(result, row).partition(" ")
     cars = (number, kind)
     if result.is_a_day_plan:
-        hours = (result.hours_a_day(row), "vehicle-hours a day")
-        served = (rounded_down(row["served_rate"]), "of requests served")
-        if pd.isna(row["cost_per_ride"]):
-            return [cars, hours, served, wait]
-        return [cars, hours, served, (f"{row['cost_per_ride']:,.2f}", "is the cost of a ride")]
+        figures = [cars, (hours_a_day(result, row), "vehicle-hours a day")]
+        if result.drivers:
+            figures[1] = (f"{result.drivers:,}", "drivers on the busiest day")
+        figures.append((rounded_down(share_promised(result)), "of requests served"))
+        if result.annual_cost is not None:
+            return [*figures, (large_sum(result.annual_cost), "is the cost of a year")]
+        if result.on_time_rate is not None:
+            return [*figures, (rounded_down(result.on_time_rate), "of those on time")]
+        return [*figures, wait]
     whom = target_group(row)
     figures = [cars, (rounded_down(np.nan_to_num(row["served_rate_fitting"])), f"of {whom} served"), wait]
     if result.driving_saved is not None and result.seats > 1:
@@ -168,10 +180,21 @@ def _key_figures(result: Fleets) -> list[tuple[str, str]]:
 
 def _shifts(result: Fleets, day: OneDay) -> Iterator[Section]:
     if result.shifts is not None:
-        caption = "They are the same on every day. --shifts reads the file that you save."
+        caption = "Each car in a row is one driver's duty. --shifts reads the file that you save."
         if not result.shifts_lead:
             caption = f"The first line and the charts are about a fleet without them. {caption}"
-        yield listing("The suggested shifts", caption, result.shifts, "start", "end", "cars", source="shifts")
+        yield listing(
+            "The suggested shifts",
+            caption,
+            result.shifts,
+            "days",
+            "start",
+            "end",
+            "break_start",
+            "break_end",
+            "cars",
+            source="shifts",
+        )
     cars = np.unique(day.duty["car"])
     caption = f"This is {day.date}, the busiest day."
     if len(cars) > _MOST_VEHICLES:

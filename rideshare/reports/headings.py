@@ -26,6 +26,13 @@ _HEADINGS = {
     "cost_per_ride": "Cost (money a ride)",
     "vehicles": "Vehicles",
     "wheelchair_served_rate": "Served, of those with a wheelchair (%)",
+    "on_time_rate": "On time (%)",
+    "days": "Days",
+    "break_start": "Break start",
+    "break_end": "Break end",
+    "rule": "Rule",
+    "hours_a_day": "Vehicle-hours a day",
+    "annual_cost": "Cost (money a year)",
     # Run sheets and refusals
     "clock": "Time",
     "stop": "Stop",
@@ -76,7 +83,7 @@ _HEADINGS = {
     "value": "Value",
     "source": "From",
 }
-_SERVED = ("served_rate", "served_rate_fitting", "worst_day_rate", "wheelchair_served_rate")
+_SERVED = ("served_rate", "served_rate_fitting", "worst_day_rate", "wheelchair_served_rate", "on_time_rate")
 """The sentences round these down, so that 97.96% is not 98%, and the tables must agree with them."""
 
 

@@ -123,6 +123,8 @@ def network(streets: Network) -> Iterator[Section]:
     if streets.fit_sample is not None:
         caption = "Each point is a trip that was left out of the fit."
         yield Chart("Fitted against recorded durations", caption, partial(_fit, streets.fit_sample), 4)
+    if streets.traffic is not None:
+        yield Chart("Traffic by the hour", "", partial(_traffic, streets.traffic))
     note = "Blue streets are kept. Orange ones are not for cars, or cannot be both reached and left."
     yield Chart("The streets kept and dropped", note, draw, 5)
     if streets.seconds is not None:
@@ -130,6 +132,14 @@ def network(streets: Network) -> Iterator[Section]:
         if "fit_error" in facts:
             caption = "A street that few trips used follows its neighbours and its class."
         yield Chart("Speeds", caption, partial(_speeds, streets), 6)
+
+
+def _traffic(factors: Floats, figure: Figure) -> None:
+    axes = figure.subplots()
+    axes.bar(np.arange(24), factors, 0.9, align="edge", color=BLUE)
+    axes.axhline(1, color=BLACK, linewidth=0.8)
+    axes.set(xlim=(0, 24), xticks=range(0, 25, 3))
+    label(axes, "Time of day (hour)", "Drives take (times as long)")
 
 
 def _speeds(streets: Network, figure: Figure) -> None:

@@ -13,15 +13,16 @@ from batchkit import __version__
 from batchkit.arrays import Floats, Ints, offsets
 from batchkit.errors import InputError
 from batchkit.outputs import OutputFolder, Writer, checksum, read_summary
-from batchkit.reading.opening import PathLike
+from batchkit.reading.opening import PathLike, TableInput
 from batchkit.wording import Words, counted
 from rideshare.kernels.hierarchy import contract
 from rideshare.kernels.labels import label
 from rideshare.kernels.paths import FAR, Streets
 from rideshare.settings import Service, check_speed
+from rideshare.streets.traffic import read_traffic
 
-NETWORK_VERSION = 2
-"""A network without times is written as version 1, which earlier releases read."""
+NETWORK_VERSION = 3
+"""A network without traffic is written as version 2, and one without times either as 1. Earlier releases read those."""
 MAX_NODES = 2_000_000
 TABLE_STOPS = 6000
 """The most stops in a table of driving times, which then takes 144 MB. More need hub labels."""
@@ -29,11 +30,13 @@ EARTH_RADIUS = 6_371_009.0
 _FILES = ("nodes.parquet", "edges.parquet")
 _EDGE_COLUMNS = ("tail", "head", "metres", "seconds")
 _CLASS_FILE = "road_classes.npy"
+_TRAFFIC_FILE = "traffic.parquet"
 _LABEL_FILES = ("label_spans.npy", "label_entries.npy")
 TIME_SOURCES = {"file": "the file's times", "limit": "a speed limit", "class": "their road class"}
 _TIME_FACTS = (
     *(f"edges_timed_by_{source}" for source in TIME_SOURCES),
     *("overhead", "fit_error", "fit_bias", "flat_error", "trips_fitted", "trips_not_believed", "hours_fitted"),
+    "variability",
 )
 _FACTS = ("edges_not_for_cars", "length_unit", *_TIME_FACTS)
 
@@ -60,6 +63,8 @@ class Network:
         Each edge's driving time, or None if cars drive at the `speed` of the `Service`.
     road_class
         Each edge's class, from 0 for a motorway to 8 for an unknown one, or None.
+    traffic
+        For each hour of the clock, the factor by which drives then take longer, with NaN for an unknown hour. Or None.
     facts
         Further figures for the summary, on how the network was prepared.
     lost_edges
@@ -80,6 +85,7 @@ class Network:
     nodes_dropped: int = 0
     seconds: Floats | None = None
     road_class: Ints | None = None
+    traffic: Floats | None = None
     facts: dict[str, Any] = field(default_factory=dict)
     lost_edges: Floats | None = None
     fit_sample: Floats | None = None
@@ -94,7 +100,9 @@ class Network:
     @property
     def summary(self) -> dict[str, Any]:
         """The figures of summary.json."""
-        version = 1 if self.seconds is None else NETWORK_VERSION
+        version = 1 if self.seconds is None else 2
+        if self.traffic is not None:
+            version = NETWORK_VERSION
         return {
             "network_version": version,
             "nodes": len(self),
@@ -113,6 +121,9 @@ class Network:
         tables: dict[str, Writer] = {
             name: partial(pq.write_table, table) for name, table in zip(_FILES, (nodes, edges), strict=True)
         }
+        if self.traffic is not None:
+            hours = np.flatnonzero(~np.isnan(self.traffic))
+            tables[_TRAFFIC_FILE] = partial(pq.write_table, pa.table({"hour": hours, "factor": self.traffic[hours]}))
         if self.road_class is not None:
             tables[_CLASS_FILE] = partial(np.save, arr=self.road_class)
         if self.labels is not None:
@@ -139,6 +150,19 @@ class Network:
                 f"{facts['overhead']:.0f} s a trip. Another {facts['trips_not_believed']:,} had no believable duration."
             )
             lines = [accuracy, size, method]
+        if self.traffic is not None:
+            slowest, quickest = np.nanargmax(self.traffic), np.nanargmin(self.traffic)
+            lines.insert(
+                1,
+                f"Drives take {self.traffic[slowest]:.2f} times their usual time from {slowest:02}:00, and "
+                f"{self.traffic[quickest]:.2f} times from {quickest:02}:00.",
+            )
+        if "variability" in facts:
+            lines.insert(
+                len(lines) - 2,
+                f"The trips show a variability of {facts['variability']:.2f} around the fitted times, which "
+                "`rideshare fleet --variability` takes.",
+            )
         if "edges_timed_by_file" in facts:
             counts = (f"{facts[f'edges_timed_by_{source}']:,} by {words}" for source, words in TIME_SOURCES.items())
             lines.append(f"Edges are timed: {', '.join(counts)}. Limits and classes know no traffic.")
@@ -149,11 +173,16 @@ class Network:
         return Words(lines)
 
     def at_speed(self, speed: float) -> "Network":
-        """These streets with every edge driven at one speed, in km/h, in place of any times of their own."""
+        """These streets with every edge driven at one speed, in km/h, in place of any times and traffic."""
         check_speed(speed)
         facts = {key: value for key, value in self.facts.items() if key not in _TIME_FACTS}
         labels = self.stored_labels(speed) if self.seconds is None else None
-        return replace(self, seconds=self.metres / (speed / 3.6), facts=facts, fit_sample=None, labels=labels)
+        seconds = self.metres / (speed / 3.6)
+        return replace(self, seconds=seconds, traffic=None, facts=facts, fit_sample=None, labels=labels)
+
+    def with_traffic(self, table: TableInput) -> "Network":
+        """These streets with a table of `hour` and `factor`. In each hour, drives take that many times as long."""
+        return replace(self, traffic=read_traffic(table))
 
     @property
     def one_speed(self) -> float | None:
@@ -219,23 +248,23 @@ def open_prepared(folder: Path) -> Network:
             f"{folder}: not a prepared network. Make one with `rideshare network`, or name a GraphML file."
         )
     label_files = [name for name in _LABEL_FILES if name in summary["files"]]
-    has_classes = _CLASS_FILE in summary["files"]
-    expected = [*_FILES, *label_files]
-    if has_classes:
-        expected.append(_CLASS_FILE)
-    for name in expected:
+    optional = [name for name in (_CLASS_FILE, _TRAFFIC_FILE) if name in summary["files"]]
+    for name in (*_FILES, *label_files, *optional):
         if not (folder / name).is_file() or checksum(folder / name) != summary["files"].get(name):
             raise InputError(
                 f"{folder / name}: missing or changed since it was prepared. Run `rideshare network` again."
             )
     nodes, edges = (pq.ParquetFile(folder / name).read() for name in _FILES)
-    seconds = labels = road_class = None
+    seconds = labels = road_class = traffic = None
     if "seconds" in edges.column_names:
         seconds = edges["seconds"].to_numpy()
     if label_files:
         labels = tuple(np.asarray(np.load(folder / name, mmap_mode="c")) for name in label_files)
-    if has_classes:
+    if _CLASS_FILE in optional:
         road_class = np.load(folder / _CLASS_FILE)
+    if _TRAFFIC_FILE in optional:
+        stored, traffic = pq.ParquetFile(folder / _TRAFFIC_FILE).read(), np.full(24, np.nan)
+        traffic[stored["hour"].to_numpy()] = stored["factor"].to_numpy()
     network = Network(
         name=str(folder),
         ids=nodes["node"].combine_chunks(),
@@ -247,6 +276,7 @@ def open_prepared(folder: Path) -> Network:
         seconds=seconds,
         labels=labels,
         road_class=road_class,
+        traffic=traffic,
         facts={key: summary[key] for key in _FACTS if key in summary},
         nodes_dropped=summary["nodes_dropped"],
     )

@@ -11,6 +11,7 @@ from batchkit.errors import InputError
 from rideshare.settings import STUDY_DEFAULTS, STUDY_DRIVER_COSTS, Market, Selection, Service
 from rideshare.streets.opening import NetworkInput, read_network
 from rideshare.trips.columns import DURATIONS, FARE
+from rideshare.trips.driving_times import in_their_traffic
 from rideshare.trips.fitting import fit_to
 from rideshare.trips.options import ReadOptions
 from rideshare.trips.reading import TripInput, Trips, as_trips, read_trips_with
@@ -46,11 +47,13 @@ def timed(trips: Trips, service: Service, seed: int, threads: int) -> tuple[Trip
             network = fit_to(trips, seed, threads).with_labels()
         except InputError as error:
             log.warning("The streets' times are not fitted. %s", error)
+    trips = in_their_traffic(replace(trips, network=network), service)
+    network = trips.network
     if network.seconds is None:
         return trips, {"speed": sourced(service.speed, Service.speed)}
     speed = 3.6 * network.metres.sum() / network.seconds.sum()
     source = "data" if "fit_error" in network.facts else "given"
-    return replace(trips, network=network), {"speed": (speed, source)}
+    return trips, {"speed": (speed, source)}
 
 
 def pinned(market: Market, fare: float | None, trips: Trips, rides: float, solo: float) -> tuple[Market, Sourced]:

@@ -22,6 +22,7 @@ _DATE = r"(\d{1,4}[-/.]\d\d?[-/.]\d{1,4}|(19|20)\d{6})( 00:00:00(\.0+)?)?"
 _DATE_AND_TIME = r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}[ T]\d\d?:\d\d.*"
 _HOUR = r"[01]?\d|2[0-3]"
 _SPAN = r"^\s*(?:(?P<days>\d+) days?,? )?(?:(?P<hours>\d+):)?(?P<minutes>\d+):(?P<seconds>\d\d(?:\.\d+)?)\s*$"
+_OF_THE_BOOKING = {"booking", "booked", "created"}
 _OF_THE_END = {"dropoff", "drop", "end", "ended", "arrival", "completed", "finish", "do"}
 
 
@@ -42,7 +43,10 @@ def with_whole_times(source: Source, chosen: Mapping[str, int], roles: Sequence[
         if own in dates and role == "request_time":
             source = _with_time_of_day(source, own, spare)
         elif all_match(source.head[own][:50], BARE_CLOCK) or _is_hour(source, own):
-            source = _joined(source, role, _beside(source, own, dates), own)
+            # Without a column of dates, a bare appointment is on the date of its pickup.
+            pickup = chosen.get("earliest_pickup", own)
+            dated = [pickup] if role != "request_time" and all_match(source.head[pickup][:50], _DATE_AND_TIME) else []
+            source = _joined(source, role, _beside(source, own, dates or dated), own)
     return source
 
 
@@ -72,9 +76,17 @@ def _is_hour(source: Source, index: int) -> bool:
 
 
 def _beside(source: Source, own: int, others: Sequence[int]) -> int | None:
-    """Of some columns, the one that belongs with another: by the words that their names share, or else the first."""
+    """Of some columns, the one that belongs with another: by the words that their names share, or else the first.
+
+    The date of a booking is the last resort.
+    """
     words = set(clues.words(source.header[own]))
-    return max(others, key=lambda index: len(words & set(clues.words(source.header[index]))), default=None)
+
+    def belonging(index: int) -> tuple[int, bool]:
+        theirs = set(clues.words(source.header[index]))
+        return len(words & theirs), theirs.isdisjoint(_OF_THE_BOOKING)
+
+    return max(others, key=belonging, default=None)
 
 
 def _with_time_of_day(source: Source, date: int, spare: Sequence[int]) -> Source:
@@ -116,6 +128,7 @@ def _minutes_of(source: Source, clock: int) -> int | None:
 def _from_parts(batch: list[pa.Array], done: int, *, has_date: bool) -> tuple[None, list[pa.Array]]:
     if has_date:
         date, clock, *minute = batch
+        date = pc.replace_substring_regex(as_text(date), r"[ T]\d\d?:\d\d.*", "")
     else:
         clock, *minute = batch
         date = pa.repeat(NO_DATE, len(clock))

@@ -148,7 +148,7 @@ def trip_schema(reading: FileOptions, extra: Sequence[Role], opens: str | None =
         watched=partial(is_watched, for_durations=PICKUP_TIME in extra),
         advice=lambda _: advice,
         time_of=own_rules.trip_times,
-        faults=own_rules.faults if own_rules.AMOUNTS[0] in extra else None,
+        faults=partial(own_rules.faults, has_parties=PARTY in extra) if own_rules.AMOUNTS[0] in extra else None,
     )
 
 
@@ -161,12 +161,14 @@ def _as_trips(source: Source, roles: Sequence[Role], reading: FileOptions, opens
     if not choose().keys() >= set(COORDINATES):
         source = _from_geometry(source)
     source.roles = {**source.roles, **_booking(source, choose(), reading)}
-    source.roles = {**source.roles, **_beside_windows(source, choose(), reading)}
+    for_a_fleet = own_rules.AMOUNTS[0] in roles
+    source.roles = {**source.roles, **own_rules.by_evidence(source, choose(), reading, for_a_fleet=for_a_fleet)}
+    source.roles = {**source.roles, **_beside_windows(source, choose(), reading, for_a_fleet=for_a_fleet)}
     chosen = choose()
     if "duration" in chosen:
         source = clocks.with_numeric_durations(source, "duration", chosen["duration"])
-    if own_rules.AMOUNTS[0] in roles:
-        source = own_rules.with_amounts(source, chosen, reading)
+    if for_a_fleet:
+        source = own_rules.with_amounts(source, chosen)
     if reading.epoch_unit is None and _is_from_a_simulator(source, chosen):
         times = {role.name: chosen[role.name] for role in _ROLES if role.kind == "time" and role.name in chosen}
         return clocks.in_seconds_from_the_start(source, times)
@@ -211,23 +213,34 @@ def _booking(source: Source, chosen: Mapping[str, int], reading: FileOptions) ->
     return {"request_time": earliest}
 
 
-def _beside_windows(source: Source, chosen: Mapping[str, int], reading: FileOptions) -> dict[str, int]:
-    """The columns of the request and of the earliest pickup, where trips have windows and lack one of those."""
+def _beside_windows(
+    source: Source, chosen: Mapping[str, int], reading: FileOptions, *, for_a_fleet: bool
+) -> dict[str, int]:
+    """The columns of the request and of the earliest pickup, where trips have windows and lack one of those.
+
+    Beside an appointment, a pickup time is the one that was planned, and those riders need not be given one.
+    """
     if not own_rules.has_windows(chosen):
         return {}
     names = [plain(name) for name in source.header]
     request = chosen.get("request_time")
-    if request is None:
-        for name in _BOOKING_TIMES.split():
-            if name in names:
-                return {"request_time": names.index(name)}
-        if "latest_dropoff_time" in chosen:
-            return dict.fromkeys(("request_time", "latest_dropoff_time"), chosen["latest_dropoff_time"])
-        return {}
-    is_a_pickup = names[request] in (*PICKUP_TIME.all_names, *_EARLIEST_TIMES.split())
-    if is_a_pickup and "earliest_pickup" not in (*chosen, *reading.columns):
-        return dict.fromkeys(("request_time", "earliest_pickup"), request)  # so these riders need not be given a time
-    return {}
+    found = {}
+    if "earliest_pickup" not in (*chosen, *reading.columns):
+        pickups = [
+            index for index, name in enumerate(names) if name in (*_PICKUP_TIMES.split(), *_EARLIEST_TIMES.split())
+        ]
+        if request is not None and (request in pickups or names[request] in PICKUP_TIME.all_names):
+            found = dict.fromkeys(("request_time", "earliest_pickup"), request)
+        elif pickups and for_a_fleet:
+            found = {"earliest_pickup": pickups[0]}
+    if "request_time" in reading.columns or request not in (None, found.get("earliest_pickup")):
+        return found
+    for name in _BOOKING_TIMES.split():
+        if name in names:
+            return found | {"request_time": names.index(name)}
+    if request is None and "latest_dropoff_time" in chosen:
+        return found | dict.fromkeys(("request_time", "latest_dropoff_time"), chosen["latest_dropoff_time"])
+    return found
 
 
 def _by_content(source: Source) -> dict[str, int]:

@@ -5,7 +5,7 @@ Where trips start and end at few nodes, the stops, those get a full table. Other
 
 import logging
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import TypeVar
 
@@ -14,7 +14,6 @@ import numpy as np
 from batchkit.arrays import Floats, Ints, offsets
 from batchkit.errors import InputError
 from batchkit.executor import Executor
-from batchkit.reading.dates import DAY, HOUR
 from rideshare.kernels.driving import Between, drives, for_one_thread
 from rideshare.kernels.labels import trace_paths
 from rideshare.kernels.online import Timing
@@ -23,9 +22,12 @@ from rideshare.kernels.routes import Rides, Roads
 from rideshare.settings import Service
 from rideshare.streets import routing
 from rideshare.streets.network import Network
+from rideshare.streets.traffic import for_trips
 from rideshare.trips.reading import Trips
 
 log = logging.getLogger(__name__)
+
+_UNLIKE_TRAFFIC = 0.1
 
 _ALONG_PATHS = "nodes along the trips' paths"
 MAX_ENTRIES = 250_000_000
@@ -150,11 +152,31 @@ def _labels_and_paths(
     return labels.of_stops(stops), in_chunks(trace, len(starts), threads, _ALONG_PATHS, "Shortest paths")
 
 
+def in_their_traffic(trips: Trips, service: Service) -> Trips:
+    """The trips on streets that are slowed all day by the mean factor of their hours, for a model without a clock."""
+    network = trips.network
+    if network.traffic is None:
+        return trips
+    factors = for_trips(network.traffic, trips.hours, network.name)[trips.hours]
+    factor = float(factors.mean())
+    log.info("In the traffic of these trips' hours, drives take %.2f times their usual time.", factor)
+    if factors.std() > _UNLIKE_TRAFFIC * factor:
+        log.info(
+            "That is a mean of factors from %.2f to %.2f. A shorter --window is more exact.", *np.sort(factors)[[0, -1]]
+        )
+    usual = network.seconds
+    if usual is None:
+        usual = network.metres / (service.speed / 3.6)
+    facts = {key: value for key, value in network.facts.items() if key != "hours_fitted"}
+    slowed = replace(network, seconds=usual * factor, traffic=None, facts=facts, labels=None)
+    return replace(trips, network=slowed.with_labels())
+
+
 def warn_of_other_hours(trips: Trips) -> None:
     hours = trips.network.facts.get("hours_fitted")
-    if not hours:
+    if not hours or trips.network.traffic is not None:
         return
-    outside = 1 - np.isin(trips.time % DAY // HOUR, hours).mean()
+    outside = 1 - np.isin(trips.hours, hours).mean()
     # A few trips just outside the fitted hours meet much the same traffic.
     if outside > 0.2:
         log.warning(

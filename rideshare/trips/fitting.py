@@ -11,18 +11,19 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, diags_array
 
 from batchkit.arrays import Bools, Floats, Ints, offsets
 from batchkit.errors import InputError
 from batchkit.executor import Executor, generator
-from batchkit.reading.dates import DAY, HOUR
+from batchkit.reading.dates import DAY, HOUR, SECOND
 from batchkit.reading.opening import TableInput
 from batchkit.wording import counted
 from rideshare.kernels.paths import paths_nearby
 from rideshare.settings import Selection, Service
 from rideshare.streets.network import Network
 from rideshare.streets.opening import NetworkInput, read_network
+from rideshare.streets.traffic import LEAST_FACTOR, MOST_FACTOR, for_trips
 from rideshare.trips.columns import DURATIONS
 from rideshare.trips.driving_times import in_chunks
 from rideshare.trips.options import ReadOptions
@@ -40,22 +41,33 @@ _LEFT_OUT = 5  # one trip in this many
 _SPEEDS = (1.0, 150.0)  # km/h; a record outside these is no drive
 _LONGEST = 4 * 3600  # seconds; a longer record is a meter left running
 _USUAL_ERROR = 0.25  # in log duration; a larger one weighs less
+_TO_THE_HOURS_AROUND = 5
+"""An hour's factor is pulled to its neighbours' as hard as by so many trips, so that a thin hour follows them."""
 _TO_CLASS, _TO_NEIGHBOUR, _TO_CITY = 0.15, 0.6, 5.0
 """How hard a street is pulled to its class and to its neighbours, and a class to the city, where trips say little."""
 
 
 class _Fit(NamedTuple):
-    """Seconds for each edge and for a trip's overhead; `paths` has the share of each trip that uses each edge."""
+    """Seconds for each edge and for a trip's overhead; `paths` has the share of each trip that uses each edge.
+
+    `traffic` has a factor for each hour of the clock.
+    """
 
     seconds: Floats
     overhead: float
     paths: csr_array | None = None
+    traffic: Floats = np.ones(24)
+
+    def factors(self, trips: Trips, usual: Floats) -> Floats:
+        """Of drives that usually take so many seconds. Each has that of the hour in which it is half done."""
+        return self.traffic[_middle_hours(trips, usual * self.traffic[trips.hours])]
 
 
 def fit_network(
     network: NetworkInput,
     trips: TableInput,
     *,
+    by_hour: bool = False,
     selection: Selection | None = None,
     seed: int = 0,
     jobs: int | None = None,
@@ -69,6 +81,8 @@ def fit_network(
         The streets, in any form that `read_network` takes.
     trips
         A table as `read_trips` takes, with a drop-off time or a duration.
+    by_hour
+        Whether to fit the `traffic` too, as a factor for each hour. Otherwise any that the network has is kept.
     selection
         Which trips to use. By default all. Times fitted to a morning do not hold at night.
     seed
@@ -82,7 +96,8 @@ def fit_network(
     -------
     Network
         The streets with `seconds` for each edge. Its summary has `overhead`, a trip's seconds beyond driving, and
-        on the trips left out `fit_error` (median relative), `fit_bias` (of the total) and `flat_error` (at one speed).
+        on the trips left out `fit_error` (median relative), `fit_bias` (of the total), `flat_error` (at one speed) and
+        `variability` (the standard deviation of the logarithm of recorded over fitted time, without outliers).
 
     Raises
     ------
@@ -99,10 +114,10 @@ def fit_network(
     60
     """
     placed = read_trips_with(trips, read_network(network), selection, seed, reading, DURATIONS)
-    return fit_to(placed, seed, Executor(jobs).threads)
+    return fit_to(placed, seed, Executor(jobs).threads, by_hour=by_hour)
 
 
-def fit_to(trips: Trips, seed: int, threads: int) -> Network:
+def fit_to(trips: Trips, seed: int, threads: int, *, by_hour: bool = False) -> Network:
     """The trips' network, fitted to them."""
     if trips.duration is None:
         raise InputError(
@@ -123,19 +138,31 @@ def fit_to(trips: Trips, seed: int, threads: int) -> Network:
     # One fit leaves some trips out, so that they can measure it. The final one takes them all.
     testing = rng.permutation(len(trips)) % _LEFT_OUT == 0
     flat = _fit_paces(network, shortest[~testing], duration[~testing], None)
+    start = flat._replace(paths=shortest)
+    if network.traffic is not None and not by_hour:
+        start = start._replace(traffic=for_trips(network.traffic, trips.hours, network.name))
+    everyone = np.ones(len(trips), bool)
     if len(trips) >= TRIPS_FOR_EDGES:
-        tested = _refined(trips, ~testing, flat._replace(paths=shortest), _ROUNDS, threads)
-        final = _refined(trips, np.ones(len(trips), bool), tested, 2, threads)
+        tested = _refined(trips, ~testing, start, _ROUNDS, threads, by_hour=by_hour)
+        final = _refined(trips, everyone, tested, 2, threads, by_hour=by_hour)
+    elif by_hour:
+        raise InputError(
+            f"{trips.name}: {len(trips)} usable trips are too few to tell the hours apart. --by-hour needs "
+            f"{TRIPS_FOR_EDGES}."
+        )
     else:
         log.warning("With %s, only one speed and an overhead are fitted.", counted(len(trips), "usable trip"))
-        tested = flat
-        final = _fit_paces(network, shortest, duration, None)
+        slowed = _scaled(shortest, start.factors(trips, shortest @ flat.seconds))
+        tested, final = (
+            _fit_paces(network, slowed[rows], duration[rows], None)._replace(traffic=start.traffic)
+            for rows in (~testing, everyone)
+        )
 
     recorded = duration[testing]
-    driving = _paths(trips, tested.seconds, threads) @ tested.seconds
-    predicted = tested.overhead + driving[testing]
+    usual = _paths(trips, tested.seconds, threads) @ tested.seconds
+    predicted = tested.overhead + (usual * tested.factors(trips, usual))[testing]
     at_one_speed = flat.overhead + shortest[testing] @ flat.seconds
-    hours = np.bincount(trips.time % DAY // HOUR, minlength=24)
+    hours = np.bincount(trips.hours, minlength=24)
     facts = {
         "overhead": final.overhead,
         "fit_error": float(np.median(np.abs(predicted / recorded - 1))),
@@ -144,10 +171,14 @@ def fit_to(trips: Trips, seed: int, threads: int) -> Network:
         "trips_fitted": len(trips),
         "trips_not_believed": odd,
         "hours_fitted": np.flatnonzero(hours >= hours.max() / 20).tolist(),
+        "variability": _spread(np.log(recorded / predicted)),
     }
+    traffic = network.traffic
+    if by_hour:
+        traffic = np.where(hours > 0, final.traffic, np.nan)
     kept = {key: value for key, value in network.facts.items() if not key.startswith("edges_timed")}
     pairs = np.column_stack([recorded, predicted])
-    return replace(network, seconds=final.seconds, facts=kept | facts, fit_sample=pairs, labels=None)
+    return replace(network, seconds=final.seconds, traffic=traffic, facts=kept | facts, fit_sample=pairs, labels=None)
 
 
 def _believable(trips: Trips, metres: Floats) -> Bools:
@@ -179,16 +210,48 @@ def _paths(trips: Trips, seconds: Floats, threads: int) -> csr_array:
     return paths[np.argsort(order)]  # back in the order of the trips
 
 
-def _refined(trips: Trips, training: Bools, fit: _Fit, rounds: int, threads: int) -> _Fit:
+def _refined(trips: Trips, training: Bools, fit: _Fit, rounds: int, threads: int, *, by_hour: bool) -> _Fit:
     """Earlier rounds' paths keep a weight, for riders take a mix of routes, and one set of paths would swing."""
     assert trips.duration is not None and fit.paths is not None
     duration = trips.duration[training]
-    mixed = fit.paths
+    mixed, usual = fit.paths, fit.paths @ fit.seconds
     for _ in range(rounds):
-        fit = _fit_paces(trips.network, mixed[training], duration, fit)
+        if by_hour:
+            fit = fit._replace(traffic=_hourly_factors(trips.take(np.flatnonzero(training)), fit, usual[training]))
+        slowed = _scaled(mixed, fit.factors(trips, usual))
+        fit = _fit_paces(trips.network, slowed[training], duration, fit)._replace(traffic=fit.traffic)
         quickest = _paths(trips, fit.seconds, threads)
-        mixed = 0.6 * mixed + 0.4 * quickest
-    return _unbiased(fit, quickest[training] @ fit.seconds, duration)._replace(paths=mixed)
+        mixed, usual = 0.6 * mixed + 0.4 * quickest, quickest @ fit.seconds
+    return _unbiased(fit, (usual * fit.factors(trips, usual))[training], duration)._replace(paths=mixed)
+
+
+def _scaled(paths: csr_array, factors: Floats) -> csr_array:
+    if (factors == 1).all():
+        return paths
+    return csr_array(diags_array(factors) @ paths)
+
+
+def _middle_hours(trips: Trips, seconds: Floats) -> Ints:
+    return (trips.time + (seconds * SECOND / 2).astype(np.int64)) % DAY // HOUR
+
+
+def _hourly_factors(trips: Trips, fit: _Fit, usual: Floats) -> Floats:
+    """From each hour's median of recorded over usual driving. The mean over the trips is 1."""
+    assert trips.duration is not None
+    hour = _middle_hours(trips, usual * fit.traffic[trips.hours])
+    slower = np.log((trips.duration - fit.overhead).clip(1) / usual.clip(1))
+    counts = np.bincount(hour, minlength=24)
+    medians = np.array([np.median(slower[hour == one]) if counts[one] else 0 for one in range(24)])
+    # Least squares: each hour is near its own median, by its trips, and near the next hour around the clock.
+    steps = np.eye(24) - np.roll(np.eye(24), 1, axis=1)
+    smoothed = np.linalg.solve(np.diag(counts) + _TO_THE_HOURS_AROUND * steps.T @ steps, counts * medians)
+    factors = np.exp(smoothed)
+    return np.asarray((factors / factors[hour].mean()).clip(LEAST_FACTOR, MOST_FACTOR))
+
+
+def _spread(errors: Floats) -> float:
+    """The standard deviation, from the median deviation, so that a few wild records do not decide."""
+    return float(1.4826 * np.median(np.abs(errors - np.median(errors))))
 
 
 def _unbiased(fit: _Fit, driving: Floats, duration: Floats) -> _Fit:

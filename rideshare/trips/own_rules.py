@@ -4,6 +4,8 @@ A trip goes by its earliest pickup, or else by its request. But a request that i
 window is a booking, and says nothing of when the trip is. That trip goes by its window, such as its appointment.
 """
 
+import logging
+import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -11,23 +13,23 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from batchkit.errors import InputError
 from batchkit.reading import clues, statuses
 from batchkit.reading.dates import HOUR, SECOND
 from batchkit.reading.ids import as_text
-from batchkit.reading.reshaping import Reshaped, all_match
+from batchkit.reading.reshaping import Reshaped, all_match, texts
 from batchkit.reading.schema import Fault, FileOptions, Role, plain
 from batchkit.reading.source import Source
 from rideshare.settings import LONGEST_RIDE, LONGEST_STOP
 from rideshare.trips import clocks
 
+log = logging.getLogger(__name__)
+
 WINDOWS = (
     Role(
         "latest_dropoff_time",
         "time",
-        (
-            "latestdropofftime latestdropoff latestdropoffdatetime",
-            "appointmenttime appointmentdatetime appttime arriveby latestarrivaltime dropoffwindowend",
-        ),
+        ("latestdropofftime latestdropoff latestdropoffdatetime", "latestarrivaltime dropoffwindowend"),
         with_instant=True,
         selects=True,
     ),
@@ -48,9 +50,9 @@ WINDOWS = (
 )
 """A trip that goes by its window goes by the first of these that it has."""
 AMOUNTS = (
-    Role("longest_ride", "number", ("longestride", "maxride maxridetime maximumridetime")),
-    Role("stop_time", "number"),  # `with_amounts` finds its column
-    Role("wheelchairs", "number", ("wheelchairs", "wheelchair wheelchaircount numwheelchairs wheelchairusers")),
+    Role("longest_ride", "number", ("longestride",)),
+    Role("stop_time", "number"),  # `by_evidence` finds its column
+    Role("wheelchairs", "number", ("wheelchairs",)),
 )
 """Only a fleet needs these."""
 BY_PICKUP, BY_REQUEST, BY_WINDOW = range(3)
@@ -58,27 +60,62 @@ BY_PICKUP, BY_REQUEST, BY_WINDOW = range(3)
 
 _BOOKED_AHEAD = 3 * HOUR
 """No rider who wants a car now allows so long for the trip."""
-_STOP_TIMES = ("stoptime", "dwelltime", "servicetime")
 _NO = ("false", "no", "n")
+_LIKELY_NAMES = {
+    "latest_dropoff_time": (
+        "appointmenttime appointmentdatetime appttime arriveby",
+        r".*\d:\d\d.*|\d+(\.\d+)?",
+        "times",
+    ),
+    "wheelchairs": ("wheelchair wheelchaircount numwheelchairs", "|".join((*statuses.YES, *_NO, r"\d+")), "counts"),
+}
+"""For a role: names that suggest it, the form that its first values must then have, and a word for that form."""
+_AN_END = r".*\d[-/.]\d+[-/.]\d.*|(0?[1-9]|[12]\d):\d\d:\d\d.*"
+"""A date, or a time of day. In files of bicycle trips, a stop time is when the trip ended."""
 
 Columns = Mapping[str, Any]
 """Arrow arrays by role, as they are read or as a whole table has them."""
 
 
-def with_amounts(source: Source, chosen: Mapping[str, int], reading: FileOptions) -> Source:
+def by_evidence(
+    source: Source, chosen: Mapping[str, int], reading: FileOptions, *, for_a_fleet: bool
+) -> dict[str, int]:
+    """The columns whose names only suggest a rule, where their values bear that out."""
+    found = {}
+    for index, name in enumerate(source.header):
+        cells = texts(source.head[index]) if plain(name) == "stoptime" else None
+        if cells is not None and for_a_fleet and not any(re.fullmatch(_AN_END, cell) for cell in cells):
+            numbers = clues.as_numbers(source.head[index])
+            if numbers is None or np.nanmedian(numbers) <= LONGEST_STOP:
+                found["stop_time"] = index
+        for role, (names, form, noun) in _LIKELY_NAMES.items():
+            if plain(name) not in names.split() or role in (*chosen, *reading.columns):
+                continue
+            odd = [cell for cell in texts(source.head[index]) if not re.fullmatch(form, cell, re.IGNORECASE)]
+            if not odd:
+                found[role] = index
+            elif for_a_fleet:
+                log.warning(
+                    "%r is not used, since it holds %r and not only %s. Mend it, or give --%s-col none",
+                    *(name, odd[0], noun, role.replace("_", "-")),
+                )
+    return {
+        role: index for role, index in found.items() if role not in reading.columns and index not in chosen.values()
+    }
+
+
+def with_amounts(source: Source, chosen: Mapping[str, int]) -> Source:
     """The source with a number in each of the `AMOUNTS` that it has."""
-    chosen = dict(chosen)
-    if "stop_time" not in reading.columns:
-        for index, name in enumerate(source.header):
-            # In files of bicycle trips, a stop time is when the trip ended.
-            numbers = clues.as_numbers(source.head[index]) if plain(name) in _STOP_TIMES else None
-            if numbers is not None and np.nanmedian(numbers) <= LONGEST_STOP:
-                chosen["stop_time"] = index
-                source.roles = {**source.roles, "stop_time": index}
-                break
     for role in ("longest_ride", "stop_time"):
-        if role in chosen:
-            source = clocks.with_numeric_durations(source, role, chosen[role])
+        if role not in chosen:
+            continue
+        for cell in texts(source.head[chosen[role]]):
+            if re.fullmatch(r"\d+:\d\d", cell):
+                raise InputError(
+                    f"{source.name}: {cell!r} in column {source.header[chosen[role]]!r} could be hours and minutes, or "
+                    "minutes and seconds. Write it in seconds, or in full as 0:45:00."
+                )
+        source = clocks.with_numeric_durations(source, role, chosen[role])
     wheelchairs = chosen.get("wheelchairs")
     if wheelchairs is None or clues.as_numbers(source.head[wheelchairs]) is not None:
         return source
@@ -126,8 +163,13 @@ def trip_times(columns: Columns, suffix: str = "") -> Any:
     return pc.if_else(pc.equal(goes_by(columns), BY_WINDOW), window, time)
 
 
-def faults(columns: Columns) -> Iterator[Fault]:
+def faults(columns: Columns, *, has_parties: bool) -> Iterator[Fault]:
     """The rows whose rules contradict each other."""
+    for role, rows, cause in _faults(columns, has_parties=has_parties):
+        yield Fault(role, rows, f"{cause}. Mend the row, or give --{role.replace('_', '-')}-col none")
+
+
+def _faults(columns: Columns, *, has_parties: bool) -> Iterator[Fault]:
     for closing, opening, meaning in (
         ("latest_pickup_time", "earliest_pickup", "earliest pickup"),
         ("latest_dropoff_time", "earliest_dropoff_time", "earliest drop-off"),
@@ -146,9 +188,10 @@ def faults(columns: Columns) -> Iterator[Fault]:
         wheelchairs = columns["wheelchairs"]
         is_no_count = pc.or_(pc.less(wheelchairs, 0), pc.not_equal(pc.floor(wheelchairs), wheelchairs))
         yield Fault("wheelchairs", is_no_count, "must be a whole number from 0 up")
+    if "wheelchairs" in columns and has_parties:
         riders, remark = 1.0, ", which is one where no party is given"
         if "party" in columns:
-            riders, remark = pc.max_element_wise(columns["party"], 1.0), ". A party includes its wheelchair users"
+            riders, remark = pc.max_element_wise(columns["party"], 1.0), ", since a party includes its wheelchair users"
         yield Fault(
             "wheelchairs", pc.greater(wheelchairs, riders), f"is more wheelchairs than the trip has riders{remark}"
         )
@@ -165,5 +208,8 @@ def rule_fields(columns: Columns, instant: Any) -> dict[str, Any]:
         fields["goes_by"] = goes_by(columns)
     fields |= {role: columns[role] for role in ("longest_ride", "stop_time") if role in columns}
     if "wheelchairs" in columns:
-        fields["wheelchairs"] = columns["wheelchairs"].fill_null(0).cast(pa.int32())
+        wheelchairs = columns["wheelchairs"].fill_null(0)
+        if "party" not in columns:  # each request counts as one rider
+            wheelchairs = pc.min_element_wise(wheelchairs, 1.0)
+        fields["wheelchairs"] = wheelchairs.cast(pa.int32())
     return fields

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from batchkit.arrays import Floats, Ints
 from batchkit.errors import InputError, check_range
-from batchkit.reading.dates import SECOND, show_moment
+from batchkit.reading.dates import DAY, HOUR, SECOND, show_moment
 from batchkit.reading.ids import as_text
 from batchkit.reading.opening import TableInput
 from batchkit.reading.schema import Role
@@ -107,6 +107,11 @@ class Trips:
         return replace(self, **{name: column.take(numbers) for name, column in columns.items()})
 
     @property
+    def hours(self) -> Ints:
+        """Each trip's hour of the clock."""
+        return self.time % DAY // HOUR
+
+    @property
     def elapsed(self) -> Ints:
         """Each request's time in milliseconds, by a clock that does not change."""
         if self.clock_change is None:
@@ -176,9 +181,7 @@ def read_trips_with(
     check_range("--time-step (seconds)", selection.time_step or 0, 0, 86_400)
     period = Period.parse(selection.since, selection.until, selection.weekdays, selection.window)
     network = read_network(network)
-    if selection.ignore_parties:
-        extra = [role for role in extra if role.name != "wheelchairs"]
-    else:
+    if not selection.ignore_parties:
         extra = [*extra, PARTY]
     table, rounding = selected_rows(source, extra, reading, period, selection.time_step)
     table = replace(table, columns=as_degrees(table, network, selection.trip_crs))

@@ -69,6 +69,8 @@ def audit_runs(runs, trips, network, *, shifts=None, depot=None, **service):
     """
     drives_from, row_of = _drives(network)
     service = {"stop_time": 30, "max_wait": 180, "max_detour": 0.4, "slack": 0, "seats": 4, "places": None} | service
+    if runs.trip_id.isna().all():
+        return 0
     trip_of = {str(trip["trip_id"]): trip for trip in trips.to_dict("records")}
     ridden = runs.dropna(subset="trip_id").groupby("trip_id")
     assert (ridden.stop.agg(tuple) == ("pickup", "dropoff")).all()
