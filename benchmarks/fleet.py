@@ -1,5 +1,6 @@
 """Fleets: what they serve, an audit of their rides, and their speed beside the last release's and RidePy's."""
 
+import json
 import resource
 import statistics
 import sys
@@ -95,6 +96,41 @@ def other_cities(data: Path | None) -> None:
         for now, then in zip(*(table.itertuples() for table in tables), strict=True):
             detail = f"{now.served_rate:.1%}, was {then.served_rate:.1%}; empty {now.empty:.0%}, was {then.empty:.0%}"
             report(f"{name}, {now.cars}: points gained", 100 * (now.served_rate - then.served_rate), detail, least=0)
+
+
+def starts(data: Path | None) -> None:
+    """The cars needed on a map with empty streets, and beside the last release."""
+    sys.path.append(str(ROOT))
+    from tests.rideshare.fleet.test_budget import tripled
+
+    for name, options, size, service in (
+        ("a city's hour", {"warm_up": 15}, {"trips": 5000}, rideshare.Service()),
+        ("the same with no warm-up", {}, {"trips": 5000}, rideshare.Service()),
+        ("a town's week", {}, {"trips": 2100, "days": 7, "window": "07:00-12:00"}, rideshare.Service(max_wait=600)),
+    ):
+        city = rideshare.generate(seed=3, **size)
+        own, larger = (
+            rideshare.simulate_fleet(
+                city.trips, graph, target_rate=0.98, seats=[4], minimum=False, service=service, **options
+            )
+            for graph in (city.graph, tripled(city.graph))
+        )
+        report(
+            f"{name}: change on a tripled map", abs(larger.cars / own.cars - 1), f"{own.cars}, {larger.cars}", most=0.05
+        )
+    if data is None:
+        return
+    monday = ("--since", "2016-02-22", "--until", "2016-02-23", "--warm-up", 60, "--stop-time", 0, "--ignore-parties")
+    for name, flags in {
+        "Manhattan": (data / MONDAYS, "--network", rush_hour(data)[2], *monday),
+        "Chengdu": (data / "trips/chengdu_trips.parquet", "--network", data / "trips/chengdu.graphml.gz"),
+    }.items():
+        cars = []
+        for source in (ROOT, released_source(LAST_RELEASE)):
+            sizing = ("--seats", 4, "--target-rate", 0.98, "--no-minimum", "--quiet", "--out", WORK / "out")
+            python("-m", "rideshare", "fleet", *flags, *sizing, source=source)
+            cars.append(json.loads((WORK / "out/summary.json").read_text())["cars"])
+        report(f"{name}: cars / {LAST_RELEASE}'s", cars[0] / cars[1], str(cars), most=1)
 
 
 def speed(data: Path | None) -> None:
@@ -205,4 +241,4 @@ def peer(data: Path | None) -> None:
 
 
 if __name__ == "__main__":
-    main(__doc__, {part.__name__: part for part in (quality, other_cities, speed, scale, peer)})
+    main(__doc__, {part.__name__: part for part in (quality, other_cities, starts, speed, scale, peer)})

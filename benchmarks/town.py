@@ -1,5 +1,6 @@
 """A town's whole day: what booking and shifts save, the routes beside two peers', and the time that a month takes."""
 
+import json
 import sys
 import time
 from datetime import timedelta
@@ -22,6 +23,8 @@ from rideshare.trips.periods import Window
 SERVICE = rideshare.Service(max_wait=900)
 TERMS = {"seats": [12], "stop_time": 120, "detour_slack": 600, "service": SERVICE, "minimum": False}
 PEER_CARS = 8
+DEPOT = (-85.27, 35.05)
+"""Near the middle of Chattanooga's trips."""
 
 
 def february(data: Path | None) -> rideshare.Trips:
@@ -142,6 +145,49 @@ def peer(data: Path | None) -> None:
     report("our time, s", sums.time, f"in full, VROOM {sums['VROOM time']:.0f} s and PyVRP {sums['PyVRP time']:.0f} s")
 
 
+def budget(data: Path | None) -> None:
+    """Duties are fitted to January by the ordinary command, and then run on February."""
+    if data is None:
+        return
+    sys.path.append(str(ROOT))
+    from tests.rideshare.fleet.audit import audit_runs
+
+    rules = "--book-ahead 1d --seats 8 --wheelchair-places 2 --stop-time 2m --wheelchair-stop-time 5m --max-wait 30m "
+    rules += f"--detour-slack 10m --depot {DEPOT[0]},{DEPOT[1]} --variability 0.2 --cost-per-hour 79.64 --quiet"
+    line = ["-m", "rideshare", "fleet", data / "trips/chattanooga_bookings.parquet", "--network", chattanooga(data)]
+    line += rules.split()
+    sizing = ("--until", "2021-02-01", "--target-rate", 0.98, "--on-time", 0.95, "--report", "--out", WORK / "january")
+    report("January is sized in, s", python(*line, *sizing)[0], most=120)
+    plan = json.loads((WORK / "january/summary.json").read_text())
+    duties = ("--shifts", WORK / "january/shifts.parquet", "--margin", plan["margin"])
+    python(*line, "--since", "2021-02-01", *duties, "--out", WORK / "february")
+    then = json.loads((WORK / "february/summary.json").read_text())
+    detail = f"promised {plan['expected_served_rate']:.4f}, served {then['served_rate']:.4f}"
+    report(
+        "February: points from the promise",
+        100 * abs(then["served_rate"] - plan["expected_served_rate"]),
+        detail,
+        most=1,
+    )
+    report(
+        "  on time", then["on_time_rate"], f"promised {plan['on_time_rate']:.4f}, margin {plan['margin']}", least=0.94
+    )
+    row, a_year = plan["on_shifts"], plan["service_days"] / plan["days"]
+    detail = (
+        f"{plan['peak_vehicles']} vehicles, {plan['drivers']} drivers, {row['vehicle_hours'] * a_year:,.0f} hours and "
+    )
+    detail += f"{row['requests'] * row['served_rate'] * a_year:,.0f} rides a year, {row['cost_per_ride']:.2f} a ride"
+    report("  a year's cost, M", plan["annual_cost"] / 1e6, detail)
+
+    network = rideshare.read_network(chattanooga(data))
+    rides, runs = (pd.read_parquet(WORK / f"february/{name}.parquet") for name in ("rides", "runs"))
+    asked = rides[["trip_id", "request_time", "earliest_pickup_time", "party", "wheelchairs"]]
+    service = {"seats": 8, "places": 2, "stop_time": 120, "wheelchair_stop_time": 300, "max_wait": 1800, "slack": 600}
+    depot = network.ids.to_pylist().index(runs.node[runs.stop == "depot"].iloc[0])
+    shifts = pd.read_parquet(WORK / "january/shifts.parquet")
+    audit_runs(runs, asked, network, shifts=shifts, depot=depot, traffic=np.ones(24), margin=plan["margin"], **service)
+
+
 def speed(_: Path | None) -> None:
     flags = "--seats 12 --max-wait 900 --stop-time 120 --detour-slack 600 --target-rate 0.98 --quiet"
     times = []
@@ -155,4 +201,4 @@ def speed(_: Path | None) -> None:
 
 
 if __name__ == "__main__":
-    main(__doc__, {part.__name__: part for part in (booking, peer, speed)})
+    main(__doc__, {part.__name__: part for part in (booking, peer, budget, speed)})

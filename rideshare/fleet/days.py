@@ -7,7 +7,7 @@ import numpy as np
 from batchkit.arrays import Bools, Floats, Ints
 from rideshare.fleet.area import served_nodes
 from rideshare.fleet.calendar import Calendar
-from rideshare.fleet.promises import is_possible, riders_of
+from rideshare.fleet.promises import firm_limits, is_possible, riders_of
 from rideshare.fleet.roster import Roster, roster_of
 from rideshare.fleet.shifts import Shift
 from rideshare.fleet.terms import Terms
@@ -61,6 +61,7 @@ class Days(NamedTuple):
     terms: Terms
     area: Ints
     usual_solo: Ints
+    firm_limits: Ints
     traffic: Floats
     margin: float = 0.0
     is_rough: bool = False
@@ -157,6 +158,7 @@ def prepare_days(trips: Trips, window: Window, terms: Terms, warm_up: int, seed:
         terms=terms,
         area=area,
         usual_solo=riders["solo"].copy(),
+        firm_limits=firm_limits(trips, terms),
         traffic=traffic,
     )
     days = on_other_terms(days, trips, terms)
@@ -178,6 +180,7 @@ def on_other_terms(days: Days, trips: Trips, terms: Terms) -> Days:
     riders = riders_of(days.city, trips, times, np.concatenate(solo), terms)
     rules, way_out = _around_the_depot(days.city, terms.depot, len(trips.network))
     days = days._replace(riders=riders, possible=is_possible(riders), rules=rules, way_out=way_out, terms=terms)
+    days = days._replace(firm_limits=firm_limits(trips, terms))
     if days.has_bookings:  # the search minimises the driving alone
         return days._replace(rules=rules._replace(halting_weight=0))
     return days

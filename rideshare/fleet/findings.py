@@ -131,12 +131,9 @@ def result_of(trips: Trips, plan: Plan, beside: Comparisons, asked: Asked) -> Fl
 
 def _expected_rate(plan: Plan) -> float | None:
     """What the suggested shifts should serve on days that they were not fitted to."""
-    if plan.fitting is None or plan.leading != plan.suggested:
+    if plan.optimism is None or plan.leading != plan.suggested:
         return None
-    optimism = plan.fitting.optimism()
-    if optimism is None:
-        return None
-    return float(max(plan.sweep.figures(plan.leading)["served_rate"] - optimism, 0))
+    return float(max(plan.sweep.figures(plan.leading)["served_rate"] - plan.optimism, 0))
 
 
 def _drivers(plan: Plan, question: Question) -> int | None:

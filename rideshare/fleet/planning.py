@@ -23,6 +23,8 @@ _A_LONG_DAY = 6 * HOUR_MS
 """In a shorter window, duties are suggested only for a day plan."""
 _MARGIN_STEP = 0.02
 """Margins are tried in these steps. One moves the share on time by about half a point."""
+_USUAL_MARGIN = 0.5
+"""The first guess, as a share of the variability."""
 _MOST_PLANS = 3
 """A fleet is sized anew for its margin so many times at most. Then the margin alone is raised."""
 
@@ -48,7 +50,8 @@ class Question(NamedTuple):
 class Plan(NamedTuple):
     """The fleets that a `sweep` has `listed`, the one `chosen` among them, and any duties that are `suggested` for it.
 
-    The first line is about the fleet that is `leading`, which is one of the last two.
+    The first line is about the fleet that is `leading`, which is one of the last two. On other days, the duties
+    are expected to serve less by their `optimism`, if that is known.
     """
 
     sweep: Sweep
@@ -57,9 +60,11 @@ class Plan(NamedTuple):
     leading: Trial
     suggested: Trial | None = None
     fitting: Fitting | None = None
+    optimism: float | None = None
 
 
-def plan_fleet(sweep: Sweep, question: Question) -> Plan:
+def plan_fleet(sweep: Sweep, question: Question, optimism: float | None = None) -> Plan:
+    """The `optimism` of an earlier plan spares finding it again."""
     days, target = sweep.days, question.target_rate
     listed = _run(sweep, question)
     row = choice(pd.DataFrame([sweep.figures(trial) for trial in listed]), target, by_cost=days.terms.has_taxis)
@@ -73,14 +78,16 @@ def plan_fleet(sweep: Sweep, question: Question) -> Plan:
     all_day = chosen._replace(cars=max(chosen.cars, 1))
     rules = question.duties or DutyRules()
     fitting = Fitting(sweep.rough(), all_day, sweep.performance(all_day).busy, target, rules)
-    suggested = fitting.suggested()
+    if optimism is None:
+        optimism = fitting.optimism()
+    suggested = fitting.aiming_higher(optimism or 0).suggested()
     if not suggested.shifts:
         return Plan(sweep, listed, chosen, chosen)
     sweep.run([suggested])
     leading = chosen
     if _duties_lead(sweep, question, chosen, suggested):
         leading = suggested
-    return Plan(sweep, listed, chosen, leading, suggested, fitting)
+    return Plan(sweep, listed, chosen, leading, suggested, fitting, optimism)
 
 
 def _run(sweep: Sweep, question: Question) -> list[Trial]:
@@ -126,15 +133,16 @@ def plan_on_time(sweep: Sweep, question: Question, variability: float, wanted: f
         return sweep.with_margin(round(steps * _MARGIN_STEP, 2))
 
     most = round(MOST_MARGIN / _MARGIN_STEP)
-    guess = min(round(variability / _MARGIN_STEP), most)
-    fleet, too_few = plan_fleet(planned(guess).rough(), question).leading, -1
+    guess = min(round(_USUAL_MARGIN * variability / _MARGIN_STEP), most)
+    first = plan_fleet(planned(guess).rough(), question)
+    fleet, too_few = first.leading, -1
     for plans in range(1, most + 1):
         if fleet.cars == 0:  # taxis take everyone
-            return plan_fleet(planned(guess), question)
+            return plan_fleet(planned(guess), question, first.optimism)
         steps = _least(partial(is_on_time, fleet), too_few, guess, most)
         if steps is None:
             break
-        plan = plan_fleet(planned(steps), question)
+        plan = plan_fleet(planned(steps), question, first.optimism)
         if plan.leading.cars == 0 or is_on_time(plan.leading, steps):
             return plan
         # Each further turn goes further, so that a few will do.

@@ -54,9 +54,23 @@ def _set_amounts(riders: Riders, trips: Trips, terms: Terms) -> None:
     if terms.rules.wheelchair_stop_time is not None:
         riders["stop_time"][riders["chairs"] > 0] = round(terms.rules.wheelchair_stop_time * 1000)
     riders["stop_time"] = _own(trips.stop_time, riders["stop_time"])
+    riders["longest"] = _own(trips.longest_ride, np.minimum(riders["longest"], firm_limits(trips, terms)))
+
+
+def firm_limits(trips: Trips, terms: Terms) -> Ints:
+    """Each rider's longest ride in so far as it is a time, and not a detour. NO_FIT stands for none."""
+    limit = NO_FIT
     if terms.rules.max_ride is not None:
-        riders["longest"] = riders["longest"].clip(max=round(terms.rules.max_ride * 1000))
-    riders["longest"] = _own(trips.longest_ride, riders["longest"])
+        limit = round(terms.rules.max_ride * 1000)
+    return _own(trips.longest_ride, np.full(len(trips), limit))
+
+
+def with_margin(riders: Riders, firm: Ints, margin: float) -> Riders:
+    """A margin is no detour. So a detour limit allows for the direct drive with its margin, though a firm one does not."""
+    riders = riders.copy()
+    direct = np.ceil(riders["solo"] * (1 + margin)).astype(np.int64)
+    riders["longest"] = np.maximum(riders["longest"], np.minimum(direct, firm))
+    return riders
 
 
 def _set_windows(riders: Riders, trips: Trips, goes_by: Ints, terms: Terms) -> None:

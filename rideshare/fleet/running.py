@@ -9,7 +9,7 @@ from batchkit.arrays import Floats, Ints
 from batchkit.executor import generator
 from rideshare.fleet.calendar import HOUR_MS
 from rideshare.fleet.days import Days, Trial
-from rideshare.fleet.promises import narrowed
+from rideshare.fleet.promises import narrowed, with_margin
 from rideshare.fleet.roster import Duties
 from rideshare.fleet.traffic import Clock, on_the_clock
 from rideshare.kernels.bookings import Search
@@ -106,7 +106,8 @@ def _in_real_time(days: Days, day: int, clock: Clock, riders: Riders, crew: "_Cr
 
 def _riders(days: Days, trial: Trial, day: int, clock: Clock) -> Riders:
     span = days.span(day)
-    riders = narrowed(on_the_clock(days.riders[span], days.usual_solo[span], clock))
+    riders = with_margin(days.riders[span], days.firm_limits[span], days.margin)
+    riders = narrowed(on_the_clock(riders, days.usual_solo[span], clock))
     riders["chairs"] = days.chairs[span]
     riders["closes"][~(days.fits(trial) & days.possible)[span]] = NOT_YET
     if not trial.shared:  # every party takes all the seats

@@ -28,6 +28,8 @@ _OF_THE_APPROACH = 0.4
 """A car must be on duty before its rider's hour begins. This share of an hour's work falls on the hour before."""
 _RESCUED = 0.5
 """A car more serves about this share of a slot's refusals."""
+_OF_THE_REST = 0.75
+"""A fit aims above its target by no more than this share of the way to serving all, which may be out of reach."""
 FEWEST_DAYS_TO_EXPECT = 4
 """Duties are fitted to half of the days and tried on the others, and one day says too little of either."""
 
@@ -51,6 +53,12 @@ class Fitting(NamedTuple):
             shifts += [shift._replace(weekdays=weekdays) for shift in self._fitted(days)]
         return self.sweep.days.on(self.all_day.seats, tuple(shifts))
 
+    def aiming_higher(self, optimism: float) -> "Fitting":
+        """So that the target is met on other days too."""
+        if self.target is None:
+            return self
+        return self._replace(target=self.target + min(optimism, _OF_THE_REST * (1 - self.target)))
+
     def groups(self) -> list[tuple[tuple[int, ...], list[int]]]:
         """Each group of weekdays, with its days."""
         weekday = [weekday_of(date) for date in self.sweep.days.calendar.dates]
@@ -60,8 +68,8 @@ class Fitting(NamedTuple):
     def optimism(self) -> float | None:
         """How much more of the requests duties serve on the days that they were fitted to than on other days.
 
-        They are fitted afresh to every second day and tried on the rest, and then the other way round. None if there
-        are too few days for that.
+        They are fitted afresh to every second day and tried on the rest, and then the other way round. A fit to all the
+        days has half of that gap, which falls in proportion to the days. None if there are too few.
         """
         if self.sweep.days.number < FEWEST_DAYS_TO_EXPECT:
             return None
@@ -74,7 +82,7 @@ class Fitting(NamedTuple):
                 # Each half counts once as seen and once as unseen, so it does not matter which has the harder days.
                 more += seen.served - unseen.served
                 requests += unseen.requests
-        return max(more / requests, 0.0)
+        return max(more / requests / 2, 0.0)
 
     def _trial(self, shifts: tuple[Shift, ...]) -> Trial:
         return self.sweep.days.on(self.all_day.seats, shifts)
@@ -122,6 +130,7 @@ class Fitting(NamedTuple):
         )
         if not work.any():  # no hour is busy on most of these days
             work = self.work[days].max(axis=0)
+        work = _smoothed(work) * (work > 0)
         work = np.maximum(work, _OF_THE_APPROACH * np.append(work[1:], 0))
         too_early = known.calendar.edges[1:] <= min(known.riders["opens"].min(), 0) - known.longest_way_out
         work[too_early] = 0
@@ -140,6 +149,7 @@ class Fitting(NamedTuple):
         first, last = (np.searchsorted(edges, times, "right") - 1 for times in (start, end))
         in_slot = (first[:, None] <= np.arange(len(edges) - 1)) & (np.arange(len(edges) - 1) <= last[:, None])
         refused = (in_slot / in_slot.sum(axis=1, keepdims=True).clip(1)).sum(axis=0)
+        refused = _smoothed(_smoothed(refused))
         costs = known.terms.costs
         if short == 0:
             saved = _RESCUED * refused * (costs.overflow or 0)
@@ -150,3 +160,8 @@ class Fitting(NamedTuple):
         crowded = np.zeros(len(refused), np.int64)
         crowded[order[before < min(excess / _RESCUED, _OF_THE_REFUSALS * len(riders))]] = 1
         return crowded
+
+
+def _smoothed(by_time: Floats) -> Floats:
+    """Much of the difference between two neighbours is chance, which other days will not repeat."""
+    return np.convolve(by_time, (0.25, 0.5, 0.25), "same")

@@ -89,14 +89,11 @@ def on_the_clock(riders: Riders, usual_solo: Ints, clock: Clock) -> Riders:
     for name in ("asked", "earliest", "opens", "dropoff_opens"):
         riders[name] = clock.not_before(real[name])
     riders["solo"] = usual_solo
-    # A margin may make even the direct drive seem too long. It is not, so that one is always allowed.
-    longest = np.maximum(real["longest"], clock.drive(real["opens"] + real["stop_time"], usual_solo))
-    longest = np.where(real["solo"] <= real["longest"], longest, real["longest"])
     closes = np.maximum(real["closes"], real["opens"])
     for halvings in range(_MOST_HALVINGS + 2):
-        last_stop = np.minimum(real["dropoff_closes"], closes + real["stop_time"] + longest).clip(min=closes)
+        last_stop = np.minimum(real["dropoff_closes"], closes + real["stop_time"] + real["longest"]).clip(min=closes)
         _, stop_time = clock.spans(real["opens"], last_stop, real["stop_time"])
-        from_the_pickup, _ = clock.spans(real["opens"], closes, real["stop_time"] + longest)
+        from_the_pickup, _ = clock.spans(real["opens"], closes, real["stop_time"] + real["longest"])
         riders["stop_time"] = np.ceil(stop_time - _HAIR)
         riders["longest"] = np.floor(from_the_pickup + _HAIR) - riders["stop_time"]
         is_too_short = riders["longest"] < usual_solo

@@ -33,6 +33,24 @@ def _ms(time, blank=None):
     return (pd.Timestamp(time) - pd.Timestamp(0)) // pd.Timedelta("1ms")
 
 
+def arrival(leaves, usual, traffic):
+    """When a drive ends, in milliseconds since any midnight. It goes hour by hour, each at its own pace."""
+    if traffic is None:
+        return leaves + usual
+    while True:
+        factor, left = traffic[int(leaves // 3_600_000) % 24], 3_600_000 - leaves % 3_600_000
+        if usual * factor <= left:
+            return leaves + usual * factor
+        leaves, usual = leaves + left, usual - left / factor
+
+
+def _planned_arrival(leaves, usual, service):
+    """Less what rounding to milliseconds may take off."""
+    if "traffic" not in service:
+        return leaves + usual
+    return arrival(leaves, usual * (1 + service.get("margin", 0)), service["traffic"]) - 5
+
+
 def audit(rides, network, stop_time, max_wait=180, max_detour=0.4, slack=0):
     """Fail if a car jumps or a limit is broken. Returns the least driving that the halts need, in seconds."""
     drives_from, row_of = _drives(network)
@@ -114,7 +132,7 @@ def _audit_sheet(sheet, trip_of, drives_from, row_of, service, depot):
         is_same_halt = (time, node) == halt and stop.stop != "break"
         if halt is not None and not is_same_halt:
             drive = drives_from(halt[1])[node]
-            assert time >= leaves + drive
+            assert time >= _planned_arrival(leaves, drive, service)
             driving += drive
         leaves = max(time + length, leaves if is_same_halt else time)
         halt = time, node
@@ -150,8 +168,12 @@ def _audit_ride(trip, boarded, alighted, solo, service):
         closes = NEVER if is_given_a_time else (opens or asked) + 1000 * service["max_wait"]
     assert (opens or asked) <= boarded <= closes, trip
     assert dropoff_opens <= alighted <= dropoff_closes
+    assert alighted >= _planned_arrival(boarded + _stop_time(trip, service), solo, service)
+    if "traffic" in service:  # the limit goes by the direct drive at the time that the trip goes by
+        own_time = dropoff_closes if is_given_a_time else opens or asked
+        solo = arrival(own_time, solo, service["traffic"]) - own_time + 1
     usual = min(solo * (1 + service["max_detour"]) / 1000 + service["slack"], service.get("max_ride", NEVER))
-    assert solo <= alighted - boarded - _stop_time(trip, service) <= 1000 * _own(trip, "longest_ride", usual) + 1e-3
+    assert alighted - boarded - _stop_time(trip, service) <= 1000 * _own(trip, "longest_ride", usual) + 1
 
 
 def _has_room(sheet, seats, places):

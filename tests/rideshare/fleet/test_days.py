@@ -88,9 +88,8 @@ def test_a_day_worked_on_paper():
     }
     assert [*hours.cost_per_ride, *result.by_day.cost_per_ride] == pytest.approx([42.5 / 2, 42, 84.5 / 3])
     assert hours.cars_busy.tolist() == pytest.approx([700 / 3600] * 2)
-    assert result.describe()[0].startswith(
-        "1 vehicle of 4 seats, on duty 2 hours a day, serves 75.0% of 4 requests a day at 28.17 a ride."
-    )
+    first = "1 vehicle and 1 driver serve 75.0% of 4 requests a day, for 22,100 a year, or 28.17 a ride."
+    assert (result.describe()[0], result.annual_cost) == (first, pytest.approx(84.5 * 261))
     # With no depot to go back to, the last rider is set down just as the shift ends.
     assert simulate_fleet(trips, avenue.AVENUE, shifts=shifts, **options).served_rate == 1
 
@@ -120,16 +119,15 @@ def test_suggested_shifts_serve_what_they_are_said_to(run):
     said, all_day = done.summary["on_shifts"], done.table("fleets").set_index("cars").loc[done.summary["cars"]]
     assert said["served_rate"] >= 0.95
     assert said["vehicle_hours"] < 0.95 * all_day.vehicle_hours
-    assert done.stdout.startswith(
-        f"{said['vehicles']} vehicles of 8 seats, on duty {said['vehicle_hours'] / 2:.0f} hours a day"
-    )
+    assert done.stdout.startswith(f"{said['vehicles']} vehicles and {said['cars']} drivers serve")
+    assert f"on duty {said['vehicle_hours'] / 2:.0f} hours a day" in done.stdout
     assert "Each vehicle" in (done.out / "report.html").read_text()
     again = run(*line, "--shifts", "out/shifts.parquet", out="again")
     assert again.table("fleets").iloc[0].replace(np.nan, None).to_dict() == pytest.approx(said)
     for table in ("hours", "by_day"):
         sums = again.table(table)[["requests", "vehicle_hours", "vehicle_km"]].sum()
         assert sums.to_dict() == pytest.approx({name: said[name] for name in sums.index})
-    assert f"<b>{said['vehicle_hours'] / 2:.0f}</b>" in (done.out / "report.html").read_text()
+    assert f"<b>{said['cars']}</b> drivers" in (done.out / "report.html").read_text()
 
     features = json.loads((again.out / "routes.geojson").read_text())["features"]
     busiest = again.table("by_day").sort_values("requests").iloc[-1]
@@ -228,8 +226,8 @@ def test_shifts_that_save_no_hours_do_not_lead():
     trips = avenue.requests([(1800 + 60 * minute, 100, 103) for minute in range(60)])
     result = simulate_fleet(trips, avenue.AVENUE, target_rate=0.9, seats=[4], cost_per_hour=50, minimum=False)
     assert result.on_shifts["vehicle_hours"] > result.leading["vehicle_hours"]
-    assert result.describe()[0].startswith(f"{result.cars} vehicles of 4 seats")
-    assert result.describe()[1].startswith("That is without shifts.")
+    assert result.describe()[0].startswith(f"{result.cars} vehicles and")
+    assert "The first line is without shifts." in " ".join(result.in_words().answer)
 
 
 def test_a_day_plan_says_that_the_fleet_never_filled():
@@ -245,7 +243,9 @@ def test_the_worst_day_is_that_of_the_shifts_that_lead():
     result = simulate_fleet(trips, city.graph, target_rate=0.95, **TERMS)
     worst = int(1000 * result.on_shifts["worst_day_rate"]) / 10
     assert result.shift_days.vehicle_hours.sum() == result.on_shifts["vehicle_hours"]
-    assert f"2024-01-02, the shifts serve {worst}%. The days have from {len(quiet)} to" in result.describe()[2]
+    assert f"2024-01-02, the shifts serve {worst}%. The days have from {len(quiet)} to" in " ".join(
+        result.in_words().answer
+    )
 
 
 def test_requests_off_the_map_are_named_beside_the_answer(caplog):

@@ -173,8 +173,9 @@ def test_each_refusal_has_its_reason():
     assert result.refusals == dict.fromkeys(reasons, 1)
     assert result.fleets[["too_large", "refused", "impossible"]].iloc[0].tolist() == [2, 4, 2]
     assert (result.served_rate, result.served_rate_fitting, result.wheelchair_served_rate) == (1 / 7, 1 / 3, 0.5)
-    first, wheelchairs, causes, *_ = result.in_words().answer
-    assert first.startswith("1 vehicle of 4 seats and 1 wheelchair place, on duty 5 hours a day, serves 14.2% of 7")
+    first, _, fleet, wheelchairs, causes, *_ = result.in_words().answer
+    assert first.startswith("1 vehicle and 1 driver serve 14.2% of 7 requests a day. No vehicle has the seats or")
+    assert fleet.startswith("The fleet is 1 vehicle of 4 seats and 1 wheelchair place, on duty 5 hours a day.")
     assert "No vehicle could keep the rules of 2 requests, even alone." in first
     assert wheelchairs == "Of the 2 requests with a wheelchair, 50.0% are served."
     assert "1 because the direct drive is over the longest ride" in causes
@@ -190,7 +191,7 @@ def test_wheelchairs_take_seats_until_places_are_given():
     trips = booked([(0, 100, 103)] * 3, wheelchair=["yes", "Y", "no"], trip_id=list("abc"))
     options = QUICK | {"cars": [1], "seats": [1]}
     seated = simulate_fleet(trips, avenue.AVENUE, **options)
-    assert (seated.served_rate, "give --wheelchair-places" in seated.describe()[1]) == (1 / 3, True)
+    assert (seated.served_rate, "give --wheelchair-places" in seated.describe()[3]) == (1 / 3, True)
     for places, served in ((0, 1), (1, 2), (2, 3)):
         result = simulate_fleet(trips, avenue.AVENUE, rules=FleetRules(wheelchair_places=places), **options)
         assert (result.served_rate, result.wheelchair_served_rate) == (served / 3, places / 2)
@@ -284,6 +285,7 @@ def test_a_count_of_vehicles_under_another_name_is_not_passed_over(caplog):
         ),
         ({"wheelchairs": [2, 0]}, "row 1: .* which is one where no party is given"),
         ({"wheelchairs": [0, 0.5]}, "row 2: .* whole number"),
+        ({"longest_ride": "0:45"}, "could be hours and minutes"),
         ({"longest_ride": [5, -5]}, "row 2: .* must be from 0 to"),
     ],
 )
@@ -302,6 +304,7 @@ def test_a_trip_that_contradicts_itself(columns, cause):
         ({"days": "sun"}, "No shift is worked on any day"),
         ({"seats": [4, 2.5]}, "row 2: seats must be a whole number"),
         ({"seats": [4, 0]}, "row 2: a vehicle with no seat"),
+        ({"vehicle": "A", "seats": [4, 8]}, "row 2: 'A' has another size in row 1"),
         ({"vehicle": "A"}, "row 2: 'A' is already on duty then, by row 1"),
     ],
 )
@@ -311,10 +314,67 @@ def test_a_shift_that_contradicts_itself(columns, cause):
         simulate_fleet(avenue.requests(avenue.FIVE), avenue.AVENUE, shifts=shifts)
 
 
+def test_appointments_are_known_ahead_though_the_file_does_not_say_since_when():
+    trips = avenue.requests([(0, 100, 102)] * 2).drop(columns="request_time").assign(appointment_time=at([3600, 9000]))
+    shifts = pd.DataFrame({"start": ["06:00"], "end": ["18:00"]})
+    assert simulate_fleet(trips, avenue.AVENUE, shifts=shifts, depot=(10.09, 50), **QUICK).served_rate == 1
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"booked_at": at(-200_000), "pickup_time": at([0, 7200]), "appointment_time": at([1800, None])},
+        {"request_time": at(-200_000), "pickup_time": at([0, 7200]), "appointment_time": at([1800, None])},
+        {
+            "booked_at": at(-200_000),
+            "pickup_time": ["2024-01-01 08:00", "2024-01-01 10:00"],
+            "appt_time": ["08:30", None],
+        },
+        {
+            "booking_date": "2023-12-29",
+            "trip_date": "2024-01-01",
+            "pickup_time": ["08:00", "10:00"],
+            "appt_time": ["08:30", None],
+        },
+    ],
+)
+def test_a_pickup_time_beside_an_appointment_is_the_one_planned(columns):
+    trips = avenue.requests([(0, 100, 103)] * 2).drop(columns="request_time").assign(**columns)
+    rides = simulate_fleet(trips, avenue.AVENUE, cars=[1], **QUICK).rides
+    assert after_eight(rides.earliest_pickup_time) == [0, 7200]
+    assert after_eight(rides.latest_dropoff_time)[0] == 1800
+    assert "booking_date" in columns or after_eight(rides.request_time) == [-200_000] * 2
+
+
+def test_columns_that_only_look_like_rules_stop_no_run(caplog):
+    trips = avenue.requests(avenue.FIVE).assign(appt_time="will call", wheelchair="manual", max_ride_time=45)
+    shifts = pd.DataFrame({"start": "07:00", "end": ["10:00", "11:00"], "cars": 9, "capacity": 40, "day": "Weekday"})
+    assert simulate_fleet(trips, avenue.AVENUE, shifts=shifts.assign(cars=1, vehicle="Ford"), **QUICK).cars == 2
+    assert "'appt_time' is not used, since it holds 'will call' and not only times" in caplog.text
+    assert "'wheelchair' is not used" in caplog.text
+
+
+def test_wheelchairs_count_when_parties_do_not():
+    trips = booked([(0, 100, 103)], party=3, wheelchairs=2)
+    options = {"cars": [1], "selection": Selection(ignore_parties=True), **QUICK}
+    rates = [
+        simulate_fleet(trips, avenue.AVENUE, rules=FleetRules(wheelchair_places=one), **options).served_rate
+        for one in (0, 1)
+    ]
+    assert rates == [0, 1]
+
+
+def test_a_break_after_midnight_is_on_one_sheet():
+    trips = booked([(86_400 * day + 3600 * hour, 100, 103) for day in range(2) for hour in (-7, 15)])
+    shifts = pd.DataFrame({"start": ["22:00"], "end": "30:00", "break_start": "03:00", "break_end": "04:00"})
+    runs = simulate_fleet(trips, avenue.AVENUE, shifts=shifts, selection=Selection(window="00:00-24:00"), **QUICK).runs
+    assert runs.query("stop == 'break'").time.dt.strftime("%d %H").tolist() == ["01 03", "02 03"]
+
+
 def test_a_stop_time_that_is_the_end_of_a_trip_is_left_alone():
     trips = avenue.requests(avenue.FIVE)
     assert rideshare.read_trips(trips.assign(stoptime=at(900)), avenue.AVENUE).stop_time is None
-    read = rideshare.read_trips(trips.assign(dwell_time=45, longest_ride="0:20:00"), avenue.AVENUE)
+    read = rideshare.read_trips(trips.assign(stop_time="0:00:45", longest_ride="0:20:00"), avenue.AVENUE)
     assert (set(read.stop_time), set(read.longest_ride)) == ({45}, {1200})
 
 
@@ -375,7 +435,7 @@ def test_the_report_and_the_files_are_about_the_fleet_in_the_first_line(run):
     flags = "--seats 6 --wheelchair-places 1 --max-wait 10m --max-ride 1h --target-rate 0.95 --cost-per-hour 50"
     done = run("rideshare", "fleet", "town", "--network", "streets", *flags.split(), "--report")
     said, runs, rides = done.summary["on_shifts"], done.table("runs"), done.table("shift_rides")
-    assert done.stdout.startswith(f"{said['vehicles']} vehicles of 6 seats and 1 wheelchair place, on duty")
+    assert done.stdout.startswith(f"{said['vehicles']} vehicles and {said['cars']} drivers")
     assert set(runs.car) == set(rides.car.dropna()) == set(range(said["vehicles"]))
     assert set(runs.trip_id) == set(rides.trip_id[rides.car.notna()])
     assert done.summary["wheelchair_served_rate"] == said["wheelchair_served_rate"]
