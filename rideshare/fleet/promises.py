@@ -66,7 +66,7 @@ def firm_limits(trips: Trips, terms: Terms) -> Ints:
 
 
 def with_margin(riders: Riders, firm: Ints, margin: float) -> Riders:
-    """A margin is no detour. So a detour limit allows for the direct drive with its margin, though a firm one does not."""
+    """A margin is no detour. So a detour limit allows the direct drive with its margin, but a firm one does not."""
     riders = riders.copy()
     direct = np.ceil(riders["solo"] * (1 + margin)).astype(np.int64)
     riders["longest"] = np.maximum(riders["longest"], np.minimum(direct, firm))

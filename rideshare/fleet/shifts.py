@@ -273,8 +273,11 @@ def shift_table(shifts: tuple[Shift, ...], window: Window) -> pd.DataFrame:
         if own.pause is not None:
             row["break_start"], row["break_end"] = map(clock_text, own.pause)
         rows.append(row)
-    table = pd.DataFrame(rows)
-    return table[[name for name in ("start", "end", "cars", "days", "break_start", "break_end") if name in table]]
+    table = pd.DataFrame(rows, columns=["start", "end", "cars", "break_start", "break_end", "days"])
+    table = table.astype(dict.fromkeys(table.columns[3:], "string"))
+    if table["days"].isna().all():
+        return table.drop(columns="days")
+    return table
 
 
 def clock_text(since_midnight: int) -> str:

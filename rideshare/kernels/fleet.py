@@ -5,8 +5,8 @@ where they cost least, and the free cars are rebalanced. The routes of bookings 
 more when the service opens. Nothing here looks at a request before it is made.
 
 An operator starts the cars where riders are in general. That is learned as the day goes: once a request has been
-answered, a few of the cars that have done nothing yet are taken to have started at its origin. So the starts become a
-sample of all origins so far, and none is drawn for a rider who is still to call.
+answered, a few of the cars that stand unused where nobody has called are taken to have started at its origin. So the
+starts follow the origins so far, and none is drawn for a rider who is still to call.
 """
 
 from typing import NamedTuple
@@ -72,7 +72,7 @@ def serve(
     next_round = (riders[0].asked // interval + 1) * interval
     new = first_waiting = refused = _FIRST
     has_news = has_demand = is_open = False
-    starts_moved, starts_due = 0, -0.5
+    starts_moved, starts_due = _FIRST, -0.5
     while first_waiting < len(riders):
         is_request = new < len(riders) and riders[new].asked < next_round
         now = riders[new].asked if is_request else next_round
@@ -95,7 +95,7 @@ def serve(
             if fleet.rules.depot == NO_DEPOT:
                 starts_due += len(fleet.cars) / (new + 1 + _EVEN_START * zones.in_use)
                 while starts_moved < starts_due:
-                    start_elsewhere(fleet, int(starts_moved * _GOLDEN % 1 * len(fleet.cars)), riders[new].origin)
+                    _move_a_start(zones, demand, fleet, starts_moved, riders[new].origin)
                     starts_moved += 1
             new += 1
             continue
@@ -119,6 +119,14 @@ def serve(
                 fleet.cars[number].goal = fleet.rules.depot
                 set_off(fleet, number, next_round)
     advance(city, fleet, NO_FIT)
+
+
+@inline
+def _move_a_start(zones: Zones, demand: Demand, fleet: Fleet, turn: int, node: int) -> None:
+    """The car whose turn it is stays if its own zone has had a request, since thin districts need their cars too."""
+    number = int(turn * _GOLDEN % 1 * len(fleet.cars))
+    if demand.ever[zones.of[fleet.cars[number].at]] == 0:
+        start_elsewhere(fleet, number, node)
 
 
 @inline

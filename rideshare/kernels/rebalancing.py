@@ -6,6 +6,7 @@ demand exceeds k - 1 and the cars that are about to come free there. `transport`
 Spans of time are in longest waits, since the wait decides how far a car's help reaches, in space and in time.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -21,16 +22,16 @@ from rideshare.kernels.transport import Flow, Links, Worths, solve, take_car
 
 ROUNDS_A_WAIT = 3
 """Twice as many rounds serve a fifth of a point more, and take half as long again."""
-_HORIZON = 3
+_HORIZON = 2.5
 _MEMORY = 10
 """Recent demand fades to a third over this span."""
 _SHAPE = 6
 """Of the negative binomial. It allows for a rate that is two fifths off the forecast."""
-_PRIOR_REQUESTS = 2.0, 0.5
-"""For each zone, so many requests are shared out as all earlier ones were; and among those, so many by the nodes.
-A zone with little demand would otherwise gain and lose its car with every request."""
+_PRIOR_REQUESTS = 5.0, 0.2
+"""For each zone, so many requests are shared out by the square root of the zones' requests so far; and among those,
+so many by the nodes. A zone with little demand would otherwise gain and lose its car with every request."""
 _TOLL = 2 / 3
-_TRUST = 0.6
+_TRUST = 0.7
 """A move costs the toll on top of its drive, and earns only this share of its forecast worth. Both keep cars from
 chasing noise, most of all when they are so few that every zone wants one."""
 _NEAR = 1.5
@@ -144,11 +145,11 @@ def _forecast(zones: Zones, demand: Demand) -> Floats:
     recent = ever = 0.0
     for zone in range(len(mean)):
         recent += demand.recent[zone]
-        ever += demand.ever[zone]
+        ever += math.sqrt(demand.ever[zone])
     of_the_past, of_the_nodes = _PRIOR_REQUESTS[0] * zones.in_use, _PRIOR_REQUESTS[1] * zones.in_use
     in_all = recent / demand.rounds[0] * _HORIZON * ROUNDS_A_WAIT
     for zone in range(len(mean)):
-        usual = (demand.ever[zone] + of_the_nodes * zones.share[zone]) / (ever + of_the_nodes)
+        usual = (math.sqrt(demand.ever[zone]) + of_the_nodes * zones.share[zone]) / (ever + of_the_nodes)
         mean[zone] = in_all * (demand.recent[zone] + of_the_past * usual) / (recent + of_the_past)
     return mean
 

@@ -437,7 +437,7 @@ def test_the_report_and_the_files_are_about_the_fleet_in_the_first_line(run):
     said, runs, rides = done.summary["on_shifts"], done.table("runs"), done.table("shift_rides")
     assert done.stdout.startswith(f"{said['vehicles']} vehicles and {said['cars']} drivers")
     assert set(runs.car) == set(rides.car.dropna()) == set(range(said["vehicles"]))
-    assert set(runs.trip_id) == set(rides.trip_id[rides.car.notna()])
+    assert set(runs.trip_id.dropna()) == set(rides.trip_id[rides.car.notna()])
     assert done.summary["wheelchair_served_rate"] == said["wheelchair_served_rate"]
     assert sum(done.summary["refusals"].values()) == said["refused"] == rides.reason.notna().sum()
 
