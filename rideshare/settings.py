@@ -209,6 +209,8 @@ class DutyRules:
         check_range("--longest-shift (hours)", self.longest_shift, 1, 24)
         check_range("--break-after (hours)", self.break_after, 1, 24)
         check_range("--break-time (minutes)", self.break_time, 0, 180)
+        if self.break_time > 30 * self.break_after:
+            raise InputError("--break-time (minutes) may be at most half of --break-after (hours).")
         if self.shortest_shift is None:
             return
         check_range("--shortest-shift (hours)", self.shortest_shift, 0.5, 24)
@@ -221,6 +223,13 @@ class DutyRules:
                 f"A shift of {self.shortest_shift:g} hours would need two breaks, and a duty has one. Lower "
                 "--shortest-shift, or raise --break-after."
             )
+
+    @property
+    def longest_without_a_break(self) -> float:
+        """The most hours that a driver works on end."""
+        if not self.break_time:
+            return self.longest_shift
+        return min(self.longest_shift, self.break_after)
 
     @property
     def longest_with_one_break(self) -> float:

@@ -3,14 +3,17 @@
 import numpy as np
 import shapely
 
-from batchkit.arrays import Ints
+from batchkit.arrays import Bools, Ints
 from rideshare.streets.network import EARTH_RADIUS
 from rideshare.trips.reading import Trips
 from rideshare.trips.rounding import ENOUGH_TO_TELL
 
 _FRINGE = 200.0
 """Metres around the trips' ends that count as theirs."""
-_MOST_OF_THE_MAP = 0.8
+_STRAYS = 0.02
+_OF_THE_USUAL_ENDS = 0.5
+"""If the area shrinks to less than this without that share of the ends, the farthest, those are a few long trips."""
+_OF_ALL_ENDS = 0.8
 """Where the trips span this share of the nodes, the map was drawn for them, and all of it is taken. Where the cars
 start then owes nothing to any later request."""
 
@@ -23,9 +26,18 @@ def served_nodes(trips: Trips) -> Ints:
         return every_node
     north = EARTH_RADIUS * np.radians(network.latitude)
     east = EARTH_RADIUS * np.radians(network.longitude) * np.cos(np.radians(network.latitude.mean()))
-    ends = np.union1d(trips.origin, trips.destination)
-    hull = shapely.buffer(shapely.convex_hull(shapely.multipoints(np.column_stack([east, north])[ends])), _FRINGE)
-    is_inside = shapely.contains_xy(hull, east, north)
-    if is_inside.mean() >= _MOST_OF_THE_MAP:
-        return every_node
-    return every_node[is_inside]
+    points = np.column_stack([east, north])
+
+    def within_the_hull(nodes: Ints) -> Bools:
+        hull = shapely.convex_hull(shapely.multipoints(points[np.unique(nodes)]))
+        return np.asarray(shapely.contains_xy(shapely.buffer(hull, _FRINGE), east, north))
+
+    ends = np.append(trips.origin, trips.destination)
+    from_the_middle = np.linalg.norm(points - np.median(points[ends], axis=0), axis=1)[ends]
+    of_all = within_the_hull(ends)
+    of_the_usual = within_the_hull(ends[from_the_middle <= np.quantile(from_the_middle, 1 - _STRAYS)])
+    if of_the_usual.sum() < _OF_THE_USUAL_ENDS * of_all.sum():
+        return every_node[of_the_usual]
+    if of_all.mean() < _OF_ALL_ENDS:
+        return every_node[of_all]
+    return every_node

@@ -7,11 +7,11 @@ import numpy as np
 from batchkit.arrays import Bools, Floats, Ints
 from rideshare.fleet.area import served_nodes
 from rideshare.fleet.calendar import Calendar
-from rideshare.fleet.promises import firm_limits, is_possible, riders_of
+from rideshare.fleet.promises import firm_limits, narrowed, riders_of, with_margin
 from rideshare.fleet.roster import Roster, roster_of
 from rideshare.fleet.shifts import Shift
 from rideshare.fleet.terms import Terms
-from rideshare.fleet.traffic import Clock
+from rideshare.fleet.traffic import Clock, on_the_clock
 from rideshare.fleet.zones import zones_of
 from rideshare.kernels.cars import City
 from rideshare.kernels.driving import drives, for_one_thread
@@ -88,6 +88,11 @@ class Days(NamedTuple):
         return int(max(self.way_out.max(), self.rules.home.max()))
 
     @property
+    def first_call(self) -> int:
+        """No car need set off before this time."""
+        return min(int(self.riders["opens"].min()), 0) - self.longest_way_out
+
+    @property
     def chairs(self) -> Ints:
         """The wheelchair places that each party needs. Where the cars are not said to have any, all take seats."""
         if self.terms.rules.wheelchair_places is None:
@@ -99,6 +104,18 @@ class Days(NamedTuple):
 
     def clock(self, day: int, margin: float = 0.0) -> Clock:
         return Clock.of(self.calendar, day, self.traffic, margin)
+
+    def planned(self, day: int) -> Riders:
+        """A day's riders as the kernels take them: on its clock, and with their windows narrowed."""
+        span = self.span(day)
+        riders = with_margin(self.riders[span], self.firm_limits[span], self.margin)
+        return narrowed(on_the_clock(riders, self.usual_solo[span], self.clock(day, self.margin)))
+
+    def with_margin(self, margin: float) -> "Days":
+        """Which promises are possible depends on the margin, as it does on the traffic."""
+        days = self._replace(margin=margin)
+        planned = np.concatenate([days.planned(day) for day in range(self.number)])
+        return days._replace(possible=planned["opens"] <= planned["closes"])
 
     def on(self, seats: int, shifts: tuple[Shift, ...]) -> Trial:
         """The fleet that works some shifts."""
@@ -179,8 +196,8 @@ def on_other_terms(days: Days, trips: Trips, terms: Terms) -> Days:
     solo = [days.clock(day).drive(times[days.span(day)], days.usual_solo[days.span(day)]) for day in range(days.number)]
     riders = riders_of(days.city, trips, times, np.concatenate(solo), terms)
     rules, way_out = _around_the_depot(days.city, terms.depot, len(trips.network))
-    days = days._replace(riders=riders, possible=is_possible(riders), rules=rules, way_out=way_out, terms=terms)
-    days = days._replace(firm_limits=firm_limits(trips, terms))
+    days = days._replace(riders=riders, rules=rules, way_out=way_out, terms=terms)
+    days = days._replace(firm_limits=firm_limits(trips, terms)).with_margin(days.margin)
     if days.has_bookings:  # the search minimises the driving alone
         return days._replace(rules=rules._replace(halting_weight=0))
     return days

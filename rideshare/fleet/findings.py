@@ -18,7 +18,7 @@ from rideshare.fleet.rule_costs import rule_costs
 from rideshare.fleet.search import Unshared
 from rideshare.fleet.sheets import rides_of, run_sheets
 from rideshare.fleet.shifts import shift_table
-from rideshare.fleet.year import service_days
+from rideshare.fleet.year import service_days, usual_day
 from rideshare.kernels.records import NO_DEPOT
 from rideshare.settings import STOP_TIME, Budget, DutyRules
 from rideshare.streets.network import Network
@@ -137,8 +137,8 @@ def _expected_rate(plan: Plan) -> float | None:
 
 
 def _drivers(plan: Plan, question: Question) -> int | None:
-    """The duties of the busiest day. Without shifts that is known only if one driver can work the whole window."""
-    longest = (question.duties or DutyRules()).longest_shift * HOUR_MS
+    """The duties of the busiest day. Without shifts that is known only if one driver can work the window on end."""
+    longest = (question.duties or DutyRules()).longest_without_a_break * HOUR_MS
     if plan.leading.shifts or plan.sweep.days.calendar.length <= longest or not plan.leading.cars:
         return plan.leading.cars
     return None
@@ -152,8 +152,8 @@ def _money(trips: Trips, plan: Plan, budget: Budget, cost_per_ride: float | None
     if budget.price_rules:
         money["rule_costs"] = rule_costs(trips, plan, in_a_year)
     if costs.are_known:
-        tally = plan.sweep.tally(plan.leading)
-        a_day = costs.total(tally.hours, tally.km, tally.requests - tally.served) / days.number
+        tally = usual_day(plan.sweep, plan.leading)
+        a_day = costs.total(tally.hours, tally.km, tally.requests - tally.served)
         money |= {"annual_cost": float(a_day * in_a_year), "service_days": in_a_year}
     if budget.fare_per_ride is not None and cost_per_ride is not None:
         money["subsidy_per_ride"] = cost_per_ride - budget.fare_per_ride

@@ -81,9 +81,12 @@ def plan_fleet(sweep: Sweep, question: Question, optimism: float | None = None) 
     if optimism is None:
         optimism = fitting.optimism()
     suggested = fitting.aiming_higher(optimism or 0).suggested()
+    sweep.run([suggested])
+    no_vehicle = chosen._replace(cars=0)
+    if no_vehicle in listed and _cost(sweep, no_vehicle) <= _cost(sweep, suggested):
+        return Plan(sweep, listed, no_vehicle, no_vehicle)
     if not suggested.shifts:
         return Plan(sweep, listed, chosen, chosen)
-    sweep.run([suggested])
     leading = chosen
     if _duties_lead(sweep, question, chosen, suggested):
         leading = suggested
@@ -107,13 +110,17 @@ def _run(sweep: Sweep, question: Question) -> list[Trial]:
     return sweep.trials()
 
 
+def _cost(sweep: Sweep, trial: Trial) -> float:
+    return sweep.days.terms.costs.to_compare(sweep.tally(trial))
+
+
 def _duties_lead(sweep: Sweep, question: Question, all_day: Trial, suggested: Trial) -> bool:
     """They do if they meet the target and cost less, or if no driver could work the whole day."""
-    costs, rules = sweep.days.terms.costs, question.duties or DutyRules()
-    is_cheaper = costs.to_compare(sweep.tally(suggested)) < costs.to_compare(sweep.tally(all_day))
-    needs_duties = question.duties is not None or sweep.days.calendar.length > rules.longest_shift * HOUR_MS
+    rules = question.duties or DutyRules()
+    is_cheaper = _cost(sweep, suggested) < _cost(sweep, all_day)
+    needs_duties = question.duties is not None or sweep.days.calendar.length > rules.longest_without_a_break * HOUR_MS
     meets_the_target = sweep.rate(suggested) >= (question.target_rate or 0)
-    return meets_the_target and (is_cheaper or (needs_duties and all_day.cars > 0))
+    return meets_the_target and (is_cheaper or needs_duties)
 
 
 def plan_on_time(sweep: Sweep, question: Question, variability: float, wanted: float) -> Plan:
@@ -138,7 +145,7 @@ def plan_on_time(sweep: Sweep, question: Question, variability: float, wanted: f
     fleet, too_few = first.leading, -1
     for plans in range(1, most + 1):
         if fleet.cars == 0:  # taxis take everyone
-            return plan_fleet(planned(guess), question, first.optimism)
+            return plan_fleet(sweep, question, first.optimism)
         steps = _least(partial(is_on_time, fleet), too_few, guess, most)
         if steps is None:
             break
@@ -148,11 +155,13 @@ def plan_on_time(sweep: Sweep, question: Question, variability: float, wanted: f
         # Each further turn goes further, so that a few will do.
         fleet, too_few = plan.leading, min(steps + max(plans - _MOST_PLANS, 0) ** 2, most)
         guess = too_few + 1
+    remedy = "Lower --on-time, or widen the windows."
+    if wanted == 1:
+        remedy = "Uncertain drives can always be late, so lower --on-time."
     best = max(found, key=lambda margin: np.nan_to_num(found[margin]))
     raise InputError(
         f"No margin up to {MOST_MARGIN:g} puts {100 * wanted:g}% of the trips on time at a variability of "
-        f"{variability:g}. The best found is {np.nan_to_num(found[best]):.2%}, with --margin {best:g}. Lower "
-        "--on-time, or widen the windows."
+        f"{variability:g}. The best found is {np.nan_to_num(found[best]):.2%}, with --margin {best:g}. {remedy}"
     )
 
 

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from batchkit.arrays import Bools
 from rideshare.fleet.days import Days, Trial
-from rideshare.fleet.promises import is_too_long, narrowed
+from rideshare.fleet.promises import is_possible, is_too_long, narrowed
 from rideshare.kernels.records import NO_FIT
 
 log = logging.getLogger(__name__)
@@ -16,6 +16,7 @@ TOO_LARGE = "the party is too large for any vehicle"
 NO_WHEELCHAIR_PLACE = "no vehicle has enough wheelchair places"
 TOO_LONG = "the direct drive is over the longest ride"
 NO_TIME = "the direct drive cannot meet its windows"
+TOO_SLOW = "the direct drive cannot keep its rules in the traffic or with the margin"
 NONE_ON_DUTY = "no vehicle on duty could serve it even alone"
 NONE_FREE = "no vehicle was free in time"
 
@@ -30,7 +31,8 @@ def reasons(days: Days, trial: Trial, is_served: Bools) -> NDArray[np.object_]:
     for reason, applies in (  # the later ones overrule the earlier
         (NONE_FREE, True),
         (NONE_ON_DUTY, ~is_covered),
-        (NO_TIME, ~days.possible),
+        (TOO_SLOW, ~days.possible),
+        (NO_TIME, ~is_possible(days.riders)),
         (TOO_LONG, is_too_long(days.riders)),
         (TOO_LARGE, ~days.fits(trial)),
         (NO_WHEELCHAIR_PLACE, days.chairs > most_places),

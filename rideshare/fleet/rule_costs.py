@@ -12,6 +12,7 @@ from rideshare.fleet.days import Days, Trial, on_other_terms
 from rideshare.fleet.planning import Plan
 from rideshare.fleet.shifts import Shift
 from rideshare.fleet.sweep import Sweep
+from rideshare.fleet.year import usual_day
 from rideshare.kernels.records import NO_DEPOT
 from rideshare.settings import STOP_TIME
 from rideshare.trips.reading import Trips
@@ -26,18 +27,20 @@ _MOST_STEPS = 8
 def rule_costs(trips: Trips, plan: Plan, days_a_year: float) -> pd.DataFrame | None:
     """For each rule in force, the leading fleet is scaled down without it until it serves as many as with it."""
     sweep, days = plan.sweep.rough(), plan.sweep.days
-    rules = list(_without_each_rule(trips, sweep.days))
-    if not rules or len(days.riders) > MOST_REQUESTS or not plan.leading.cars:
+    is_given = bool(plan.leading.shifts) and plan.fitting is None  # the user's own shifts cannot be scaled
+    if len(days.riders) > MOST_REQUESTS or not plan.leading.cars or is_given:
         return None
-    progress.say("Pricing each rule.")
     sweep.run([plan.leading])
     share = sweep.tally(plan.leading).served
     with_all = _figures(sweep, plan.leading)
     rows = []
-    for name, without in rules:
+    for name, without in _without_each_rule(trips, sweep.days):
+        progress.say("Pricing %s.", name)
         saved = with_all - _serving(sweep.varied(f"without {name}", without), plan, share)
         vehicles, hours, cost = saved.clip(0)
-        rows.append((name, vehicles, hours / days.number, cost / days.number * days_a_year))
+        rows.append((name, vehicles, hours, cost * days_a_year))
+    if not rows:
+        return None
     table = pd.DataFrame(rows, columns=["rule", "vehicles", "vehicle_hours", "annual_cost"])
     if not days.terms.costs.are_known:
         table["annual_cost"] = np.nan
@@ -47,7 +50,7 @@ def rule_costs(trips: Trips, plan: Plan, days_a_year: float) -> pd.DataFrame | N
 def _without_each_rule(trips: Trips, days: Days) -> Iterator[tuple[str, Days]]:
     terms = days.terms
     if days.margin:
-        yield "the margin for late running", days._replace(margin=0.0)
+        yield "the margin for late running", days.with_margin(0.0)
     if days.traffic.max() > 1:
         yield "traffic slower than usual", on_other_terms(days._replace(traffic=days.traffic.clip(max=1)), trips, terms)
     if terms.depot != NO_DEPOT:
@@ -67,8 +70,8 @@ def _without_each_rule(trips: Trips, days: Days) -> Iterator[tuple[str, Days]]:
 
 
 def _figures(sweep: Sweep, trial: Trial) -> np.ndarray:
-    """The vehicles, their hours and their cost."""
-    tally = sweep.tally(trial)
+    """The vehicles, and their hours and their cost on a usual day."""
+    tally = usual_day(sweep, trial)
     return np.array([sweep.days.vehicles(trial), tally.hours, sweep.days.terms.costs.total(tally.hours, tally.km, 0)])
 
 

@@ -9,9 +9,8 @@ from batchkit.arrays import Floats, Ints
 from batchkit.executor import generator
 from rideshare.fleet.calendar import HOUR_MS
 from rideshare.fleet.days import Days, Trial
-from rideshare.fleet.promises import narrowed, with_margin
 from rideshare.fleet.roster import Duties
-from rideshare.fleet.traffic import Clock, on_the_clock
+from rideshare.fleet.traffic import Clock
 from rideshare.kernels.bookings import Search
 from rideshare.kernels.cars import Fleet
 from rideshare.kernels.fleet import Effort, serve
@@ -56,7 +55,7 @@ def run_fleet(days: Days, task: tuple[Trial, int]) -> list[list[Any]]:
     """The fields of a `Run`, as lists that a checkpoint can hold."""
     trial, day = task
     clock = days.clock(day, days.margin)  # the kernel goes by this one
-    riders = _riders(days, trial, day, clock)
+    riders = _riders(days, trial, day)
     in_turn = np.argsort(riders["asked"], kind="stable")
     riders = riders[in_turn]
     crew = _crew(days, trial, day, clock)
@@ -104,12 +103,10 @@ def _in_real_time(days: Days, day: int, clock: Clock, riders: Riders, crew: "_Cr
     return [duty.tolist(), pickup.tolist(), dropoff.tolist(), totals, worked.tolist(), break_nodes.tolist()]
 
 
-def _riders(days: Days, trial: Trial, day: int, clock: Clock) -> Riders:
-    span = days.span(day)
-    riders = with_margin(days.riders[span], days.firm_limits[span], days.margin)
-    riders = narrowed(on_the_clock(riders, days.usual_solo[span], clock))
+def _riders(days: Days, trial: Trial, day: int) -> Riders:
+    span, riders = days.span(day), days.planned(day)
     riders["chairs"] = days.chairs[span]
-    riders["closes"][~(days.fits(trial) & days.possible)[span]] = NOT_YET
+    riders["closes"][~days.fits(trial)[span]] = NOT_YET
     if not trial.shared:  # every party takes all the seats
         riders["party"] = trial.seats + riders["chairs"]
     return riders
@@ -191,7 +188,8 @@ def _on_duty(duties: Duties, *, has_depot: bool) -> _Crew:
         for place, index in enumerate(chain):
             duty = duties[index]
             if place > 0:
-                breaks.append((duties[chain[place - 1]]["end"], duty["start"], 0))
+                # A handover takes at least a moment, or a rider could stay aboard through it.
+                breaks.append((min(duties[chain[place - 1]]["end"], duty["start"] - 1), duty["start"], 0))
                 handovers.append((number, duty["start"], index))
             if duty["break_start"] < NO_FIT:
                 break_of[index] = len(breaks)

@@ -52,6 +52,7 @@ def find_cheapest(sweep: Sweep, seats: int, target: float | None) -> None:
         return sweep.days.terms.costs.to_compare(sweep.tally(Trial(seats, cars)))
 
     if target is None:
+        cost(0)
         low, best = 0, max(round(_busiest_moment(sweep.days) / seats**0.5), 1)
     else:
         enough = [cars for cars, rate in _rates(sweep, seats, None).items() if rate >= target]

@@ -178,7 +178,7 @@ def simulate_fleet(
     late, budget = late_running or LateRunning(), budget or Budget()
     costs = Costs(cost_per_hour, cost_per_km, budget.overflow_cost)
     _check(cars, seats, target_rate, shifts, costs)
-    if not costs.are_known and (budget.overflow_cost, budget.fare_per_ride) != (None, None):
+    if cost_per_hour is None and (budget.overflow_cost, budget.fare_per_ride) != (None, None):
         raise InputError(
             "--overflow-cost and --fare-per-ride are set against the vehicles' cost, so give --cost-per-hour."
         )
@@ -231,7 +231,8 @@ def simulate_fleet(
     days = prepare_days(placed, window, terms, left_out, seed, executor.threads)
     if given:
         check_days(given, days.calendar)
-        warn_of_uncovered(days, days.on(seat_counts[0], given))
+        if not terms.has_taxis:
+            warn_of_uncovered(days, days.on(seat_counts[0], given))
     elif is_a_day_plan and placed.window is None:
         warn_of_stray_hours(placed.time, window)
     steady_state = True

@@ -26,6 +26,8 @@ _OF_THE_REFUSALS = 0.95
 """The slots that have the last of the refusals have one or two each, which are not worth a car."""
 _OF_THE_APPROACH = 0.4
 """A car must be on duty before its rider's hour begins. This share of an hour's work falls on the hour before."""
+_LEFT_TO_TAXIS = 0.3
+"""Where there are taxis, a slot that wants less than this part of a car gets none."""
 _RESCUED = 0.5
 """A car more serves about this share of a slot's refusals."""
 _OF_THE_REST = 0.75
@@ -92,7 +94,7 @@ class Fitting(NamedTuple):
 
         When they miss the target, or pay much for taxis, the slots with the most refusals get another car.
         """
-        calendar = self.sweep.days.calendar
+        calendar, has_taxis = self.sweep.days.calendar, self.sweep.days.terms.has_taxis
         wanted = self._profile(days)
         scale, added = float(self.all_day.cars), np.zeros(len(wanted), np.int64)
         scores: dict[tuple[Shift, ...], tuple[float, float]] = {}
@@ -100,27 +102,51 @@ class Fitting(NamedTuple):
         for tries in range(_MOST_TRIES):
             if tries >= _TRIES and min(scores.values())[0] == 0:
                 break
-            need = np.ceil(scale * wanted - 1e-9).astype(np.int64) + added
+            need = np.ceil(scale * wanted - (_LEFT_TO_TAXIS if has_taxis else 1e-9)).astype(np.int64) + added
             shifts = cover(tuple(need.tolist()), calendar, self.rules)
-            if not shifts:
-                break
-            trial = self._trial(shifts)
-            self.sweep.run([trial], days)
-            tally = self.sweep.tally(trial, days)
-            # The best try is the one that misses the target by least, and then the cheapest.
-            short = max((self.target or 0) - tally.rate, 0)
-            scores[shifts] = (short, self.sweep.days.terms.costs.to_compare(tally))
-            crowded = self._crowded(trial, days, short)
+            short, _ = scores[shifts] = self._score(shifts, days)
+            crowded = self._crowded(self._trial(shifts), days, short)
             has_just_added = bool(crowded.any()) and (short > 0 or not has_just_added)
             if has_just_added:
                 spare = at_work(shifts, slot_edges(calendar)) - need
                 added += crowded * (spare + max(self.all_day.cars // _CARS_PER_ADDED, 1))
                 has_missed = True
-            elif has_missed and self.sweep.days.terms.costs.overflow is None:  # it is near, so half a step will do
+            elif has_missed and not has_taxis:  # it is near, so half a step will do
                 scale *= _STEP**0.5
             else:
                 scale *= _STEP
-        return min(scores, key=scores.__getitem__, default=())
+        best = min(scores, key=scores.__getitem__)
+        if has_taxis:
+            return self._without_idle_duties(best, days)
+        return best
+
+    def _score(self, shifts: tuple[Shift, ...], days: Sequence[int]) -> tuple[float, float]:
+        """The best duties are those that miss the target by least, and then the cheapest."""
+        trial = self._trial(shifts)
+        self.sweep.run([trial], days)
+        tally = self.sweep.tally(trial, days)
+        short = 0.0
+        if self.target is not None and tally.rate < self.target:
+            short = self.target - tally.rate
+        return short, self.sweep.days.terms.costs.to_compare(tally)
+
+    def _without_idle_duties(self, shifts: tuple[Shift, ...], days: Sequence[int]) -> tuple[Shift, ...]:
+        """Drop the duty with the fewest rides an hour, for as long as taxis serve its riders for less."""
+        for _ in range(_TRIES):
+            if not shifts:
+                break
+            cars = [shift.cars for shift in shifts]
+            # A day's own duties come first, in the order of the shifts.
+            row_of_duty = np.repeat(np.arange(len(shifts)), cars)
+            duties = self.sweep.duties_ridden(self._trial(shifts), days)
+            rides = np.bincount(row_of_duty[duties[duties < len(row_of_duty)]], minlength=len(shifts))
+            idlest = int(np.argmin(rides / [shift.cars * (shift.end - shift.start) for shift in shifts]))
+            cars[idlest] -= 1
+            fewer = tuple(shift._replace(cars=left) for shift, left in zip(shifts, cars, strict=True) if left)
+            if self._score(fewer, days) >= self._score(shifts, days):
+                break
+            shifts = fewer
+        return min((shifts, ()), key=lambda tried: self._score(tried, days))
 
     def _profile(self, days: Sequence[int]) -> Floats:
         """The cars that each slot wants, as a share of those at the peak of all days."""
@@ -132,8 +158,7 @@ class Fitting(NamedTuple):
             work = self.work[days].max(axis=0)
         work = _smoothed(work) * (work > 0)
         work = np.maximum(work, _OF_THE_APPROACH * np.append(work[1:], 0))
-        too_early = known.calendar.edges[1:] <= min(known.riders["opens"].min(), 0) - known.longest_way_out
-        work[too_early] = 0
+        work[known.calendar.edges[1:] <= known.first_call] = 0
         # The cars that carry riders grow with the work, and the spare ones that keep waits short with its square root.
         of_the_peak = work / max(of_all_days.max(), work.max(), 1e-9)
         return np.repeat((np.sqrt(of_the_peak) + of_the_peak) / 2, HOUR_MS // SLOT)
@@ -149,7 +174,7 @@ class Fitting(NamedTuple):
         first, last = (np.searchsorted(edges, times, "right") - 1 for times in (start, end))
         in_slot = (first[:, None] <= np.arange(len(edges) - 1)) & (np.arange(len(edges) - 1) <= last[:, None])
         refused = (in_slot / in_slot.sum(axis=1, keepdims=True).clip(1)).sum(axis=0)
-        refused = _smoothed(_smoothed(refused))
+        refused = _smoothed(_smoothed(refused)) * (edges[1:] > known.first_call)
         costs = known.terms.costs
         if short == 0:
             saved = _RESCUED * refused * (costs.overflow or 0)

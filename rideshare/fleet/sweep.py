@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from batchkit.arrays import Bools
+from batchkit.arrays import Bools, Ints
 from batchkit.checkpoint import Checkpoint
 from batchkit.executor import Executor
 from rideshare.fleet.calendar import HOUR_MS
@@ -39,13 +39,12 @@ class Sweep:
     def with_margin(self, margin: float) -> "Sweep":
         if margin == self.days.margin:
             return self
-        return self.varied(f"with a margin of {margin:g}", self.days._replace(margin=margin))
+        return self.varied(f"with a margin of {margin:g}", self.days.with_margin(margin))
 
     def rough(self) -> "Sweep":
         """Without the search of the whole day, if every request comes before that. It then serves just the same."""
         days = self.days
-        first_call = min(days.riders["opens"].min(), 0) - days.longest_way_out - HOUR_MS
-        if days.is_rough or days.riders["asked"].max() >= first_call:
+        if days.is_rough or days.riders["asked"].max() >= days.first_call - HOUR_MS:
             return self
         return self.varied("in outline", self.days._replace(is_rough=True))
 
@@ -98,6 +97,11 @@ class Sweep:
         for day in self._days(days):
             is_refused[self.days.span(day)] = self._runs[trial, day].duty < 0
         return is_refused & self.days.servable(trial)
+
+    def duties_ridden(self, trial: Trial, days: Sequence[int]) -> Ints:
+        """The duty of each ride on those days."""
+        duties = np.concatenate([self._runs[trial, day].duty for day in days])
+        return duties[duties >= 0]
 
     def worst_day(self, trial: Trial) -> int:
         day = self.days.day

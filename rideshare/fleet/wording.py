@@ -1,18 +1,16 @@
 """A fleet's result in words."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any, TypeAlias
 
 import pandas as pd
 
 from batchkit.wording import Words, counted, listed
+from rideshare.fleet.facts import FleetFacts, chosen_row
 from rideshare.fleet.refusals import NONE_FREE, TOO_LARGE
 from rideshare.fleet.search import GOOD_SERVICE, choice, has_levelled_off
 from rideshare.fleet.suggesting import FEWEST_DAYS_TO_EXPECT
 from rideshare.trips.placing import FAR_AWAY, MANY_FAR_AWAY
-
-if TYPE_CHECKING:
-    from rideshare.fleet.result import Fleets
 
 Row: TypeAlias = dict[str, Any]
 """Of `fleets`."""
@@ -22,18 +20,19 @@ _UNLIKE_DAYS = 3
 _NUMBERS = ("one", "two", "three", "four", "five", "six", "seven", "eight", "nine", "ten")
 
 
-def chosen_row(result: "Fleets") -> Row:
-    fleets = result.fleets
-    return dict(fleets[(fleets["cars"] == result.cars) & (fleets["seats"] == result.seats)].to_dict("records")[0])
-
-
-def in_words(result: "Fleets") -> Words:
+def in_words(result: FleetFacts) -> Words:
     """A day plan opens with a council paper's sentence, and any other result with the share that its fleet serves."""
     row, has_taxis = result.leading, "overflow_cost" in result.assumptions
     is_a_plan = result.is_a_day_plan and (row["served_rate"] > 0 or has_taxis) and result.target_met is not False
     if is_a_plan:
         first = _for_the_council(result, row) + _left_behind(row)
-        next_lines = [_assumed_away(result), _on_other_days(result), _basis(result, row), _wheelchairs(result)]
+        next_lines = [
+            _assumed_away(result),
+            _on_other_days(result),
+            _missed_by_duties(result),
+            _basis(result, row),
+            _wheelchairs(result),
+        ]
     else:
         first = _of_a_size(result, chosen_row(result), _saving(result))
         next_lines = [_wheelchairs(result)]
@@ -50,14 +49,14 @@ def in_words(result: "Fleets") -> Words:
     return Words([line for line in answer if line], [_of_a_size(result, one) for one in others])
 
 
-def share_promised(result: "Fleets") -> float:
+def share_promised(result: FleetFacts) -> float:
     """The share of the requests in the first line of a day plan."""
     if result.expected_served_rate is None:
         return float(result.leading["served_rate"])
     return result.expected_served_rate
 
 
-def _for_the_council(result: "Fleets", row: Row) -> str:
+def _for_the_council(result: FleetFacts, row: Row) -> str:
     requests = f"{counted(round(row['requests'] / result.days), 'request')} a day"
     if not row["vehicles"]:
         line = f"No vehicle pays for itself: taxis serve all {requests}"
@@ -89,11 +88,11 @@ def large_sum(money: float) -> str:
     return f"{rounded:,.0f}"
 
 
-def _assumed_away(result: "Fleets") -> str:
+def _assumed_away(result: FleetFacts) -> str:
     return f"This assumes away {listed([*result.assumed_away, 'spare vehicles and drivers'])}."
 
 
-def _on_other_days(result: "Fleets") -> str:
+def _on_other_days(result: FleetFacts) -> str:
     if not result.shifts_lead:
         return ""
     if result.expected_served_rate is None:
@@ -107,7 +106,17 @@ def _on_other_days(result: "Fleets") -> str:
     )
 
 
-def _basis(result: "Fleets", row: Row) -> str:
+def _missed_by_duties(result: FleetFacts) -> str:
+    on_shifts = result.on_shifts
+    if on_shifts is None or on_shifts["served_rate_fitting"] >= (result.target_rate or 0):
+        return ""
+    return (
+        f"No duties were found that reach the target. The best serve {rounded_down(on_shifts['served_rate_fitting'])}, "
+        "so allow a longer --max-wait or longer shifts."
+    )
+
+
+def _basis(result: FleetFacts, row: Row) -> str:
     sentences = []
     if row["vehicles"]:
         sentences.append(
@@ -121,7 +130,7 @@ def _basis(result: "Fleets", row: Row) -> str:
     return " ".join(sentences)
 
 
-def _wheelchairs(result: "Fleets") -> str:
+def _wheelchairs(result: FleetFacts) -> str:
     if result.wheelchair_served_rate is None:
         return ""
     parties = counted(result.leading["wheelchair_requests"], "request")
@@ -131,7 +140,7 @@ def _wheelchairs(result: "Fleets") -> str:
     return f"{line} Each is taken to fit any seat, so give --wheelchair-places if that is not so."
 
 
-def _refusals(result: "Fleets") -> str:
+def _refusals(result: FleetFacts) -> str:
     """Unless all are for want of a free vehicle, as the reader would assume."""
     if result.refusals.keys() <= {NONE_FREE, TOO_LARGE}:
         return ""
@@ -147,7 +156,7 @@ def _other_seats(others: list[Row]) -> str:
     return f"With other seats, {listed(briefly)}."
 
 
-def _with_and_without_shifts(result: "Fleets") -> str:
+def _with_and_without_shifts(result: FleetFacts) -> str:
     if result.on_shifts is None:
         return ""
     if result.shifts_lead and not result.cars:
@@ -157,7 +166,7 @@ def _with_and_without_shifts(result: "Fleets") -> str:
     return f"The first line is without shifts. On the best that were found, {_plainly(result, result.on_shifts)}"
 
 
-def _plainly(result: "Fleets", row: Row) -> str:
+def _plainly(result: FleetFacts, row: Row) -> str:
     line = f"{counted(row['vehicles'], 'vehicle')} would serve {rounded_down(row['served_rate'])} in "
     line += f"{_hours(result, row)} a day"
     if pd.isna(row["cost_per_ride"]):
@@ -165,7 +174,7 @@ def _plainly(result: "Fleets", row: Row) -> str:
     return f"{line}, at {row['cost_per_ride']:,.2f} a ride."
 
 
-def _off_the_map(result: "Fleets") -> str:
+def _off_the_map(result: FleetFacts) -> str:
     """Riders who would need cars too, if they are the service's."""
     lost = result.rows_dropped.get(FAR_AWAY, 0)
     share = lost / (lost + result.leading["requests"])
@@ -174,7 +183,7 @@ def _off_the_map(result: "Fleets") -> str:
     return f" That leaves out {lost:,} requests ({share:.0%}) that lie off the map."
 
 
-def in_brief(result: "Fleets", row: Row) -> str:
+def in_brief(result: FleetFacts, row: Row) -> str:
     """Such as "7 vehicles of 8 seats", for a row with the seats of the first line's."""
     seats, places = zip(*result.sizes, strict=True)
     brief = f"{counted(row['vehicles'], 'vehicle')} of {_span(seats, 'seat')}"
@@ -189,16 +198,8 @@ def _span(counts: Sequence[int], noun: str) -> str:
     return f"{min(counts)} to {max(counts)} {noun}s"
 
 
-def hours_a_day(result: "Fleets", row: Row) -> str:
-    """The vehicle-hours, as they are printed."""
-    hours = row["vehicle_hours"] / result.days
-    if hours >= 10:
-        return f"{hours:,.0f}"
-    return f"{hours:.2g}"
-
-
-def _hours(result: "Fleets", row: Row) -> str:
-    hours = hours_a_day(result, row)
+def _hours(result: FleetFacts, row: Row) -> str:
+    hours = result.hours_a_day(row)
     return "1 hour" if hours == "1" else f"{hours} hours"
 
 
@@ -217,7 +218,7 @@ def _share_served(row: Row) -> str:
     return f"{counted(row['vehicles'], _kind(row['seats']))} {verb} {share}"
 
 
-def _of_a_size(result: "Fleets", row: Row, saving: str = "") -> str:
+def _of_a_size(result: FleetFacts, row: Row, saving: str = "") -> str:
     kind = _kind(row["seats"])
     if row["too_large"] == row["requests"]:
         return f"No party fits a {kind}."
@@ -258,7 +259,7 @@ def _impossible(row: Row) -> str:
     return f" No vehicle could keep the rules of {counted(row['impossible'], 'request')}, even alone."
 
 
-def _saving(result: "Fleets") -> str:
+def _saving(result: FleetFacts) -> str:
     if result.driving_saved is None or result.seats == 1:
         return ""
     if not round(result.driving_saved, 2):
@@ -267,7 +268,7 @@ def _saving(result: "Fleets") -> str:
     return f" and {abs(result.driving_saved):.0%} {change} driving than unshared cars"
 
 
-def _every_day(result: "Fleets") -> str:
+def _every_day(result: FleetFacts) -> str:
     if result.days == 1 or result.worst_day_rate is None or not result.leading["vehicles"]:
         return ""
     if result.shifts_lead and result.shift_days is not None:
@@ -290,7 +291,7 @@ def _every_day(result: "Fleets") -> str:
     return f"{line} Serving {target:.1%} on every day takes {counted(result.cars_every_day, 'car')}."
 
 
-def _unshared(result: "Fleets") -> str:
+def _unshared(result: FleetFacts) -> str:
     """What it takes without sharing: as simulated, and at the least."""
     sentences = []
     if result.unshared_cars is not None and result.seats > 1:
@@ -308,7 +309,7 @@ def _unshared(result: "Fleets") -> str:
     return " ".join(sentences)
 
 
-def _assumed(result: "Fleets") -> str:
+def _assumed(result: FleetFacts) -> str:
     assumed = result.assumptions
     if "speed" in assumed:
         speed = f"{assumed['speed']:g} km/h on every street"

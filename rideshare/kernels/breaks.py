@@ -22,17 +22,17 @@ def _put_earlier(breaks: Breaks, car: Car, time: int, length: int) -> int:
     return time
 
 
-def _note_place(breaks: Breaks, car: Car) -> None:
+def _note_place(breaks: Breaks, car: Car, since: int) -> None:
     for index in range(car.first_break, car.end_break):
-        if car.ready <= breaks[index].start:
+        if since <= breaks[index].start:
             breaks[index].node = car.at
 
 
 # Where the breaks are None, a kernel is compiled without any of this.
 _later = by_type(_put_later, lambda breaks, car, time, length: time)
 _earlier = by_type(_put_earlier, lambda breaks, car, time, length: time)
-note_place = by_type(_note_place, lambda breaks, car: None)
-"""Unless it drives on first, a car spends its coming breaks where it is."""
+note_place = by_type(_note_place, lambda breaks, car, since: None)
+"""Unless it drives on first, a car spends the breaks that start `since` some time where it is."""
 
 
 @inline

@@ -141,7 +141,7 @@ def _start_shift(fleet: Fleet, number: int) -> None:
         car.at = car.goal = fleet.plans[number][0].node
     car.is_on_duty = True
     car.is_anywhere = False
-    note_place(fleet.rules.breaks, car)
+    note_place(fleet.rules.breaks, car, car.ready)
     enter(fleet, number)
 
 
@@ -214,7 +214,7 @@ def _drive_on(city: City, fleet: Fleet, number: int) -> None:
     leave(fleet, number)
     car.at = there
     _work_until(car, car.ready + time)
-    note_place(fleet.rules.breaks, car)
+    note_place(fleet.rules.breaks, car, car.ready)
     enter(fleet, number)
 
 
@@ -288,7 +288,7 @@ def start_elsewhere(fleet: Fleet, number: int, node: int) -> None:
     if car.is_on_duty:
         leave(fleet, number)
     car.at = car.goal = node
-    note_place(fleet.rules.breaks, car)
+    note_place(fleet.rules.breaks, car, car.starts)
     if car.is_on_duty:
         enter(fleet, number)
 

@@ -22,12 +22,12 @@ from rideshare.kernels.transport import Flow, Links, Worths, solve, take_car
 
 ROUNDS_A_WAIT = 3
 """Twice as many rounds serve a fifth of a point more, and take half as long again."""
-_HORIZON = 2.5
+_HORIZON = 3
 _MEMORY = 10
 """Recent demand fades to a third over this span."""
 _SHAPE = 6
 """Of the negative binomial. It allows for a rate that is two fifths off the forecast."""
-_PRIOR_REQUESTS = 5.0, 0.2
+_PRIOR_REQUESTS = 5.0, 1.0
 """For each zone, so many requests are shared out by the square root of the zones' requests so far; and among those,
 so many by the nodes. A zone with little demand would otherwise gain and lose its car with every request."""
 _TOLL = 2 / 3

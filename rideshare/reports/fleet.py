@@ -17,7 +17,7 @@ from batchkit.wording import amount, counted
 from rideshare.fleet.refusals import NO_WHEELCHAIR_PLACE, TOO_LARGE
 from rideshare.fleet.result import Fleets, OneDay
 from rideshare.fleet.sheets import BREAK
-from rideshare.fleet.wording import hours_a_day, in_brief, large_sum, rounded_down, share_promised, target_group
+from rideshare.fleet.wording import in_brief, large_sum, rounded_down, share_promised, target_group
 from rideshare.reports.headings import listing
 from rideshare.reports.streets import draw_streets
 
@@ -161,7 +161,7 @@ def _key_figures(result: Fleets) -> list[tuple[str, str]]:
     number, _, kind = in_brief(result, row).partition(" ")
     cars = (number, kind)
     if result.is_a_day_plan:
-        figures = [cars, (hours_a_day(result, row), "vehicle-hours a day")]
+        figures = [cars, (result.hours_a_day(row), "vehicle-hours a day")]
         if result.drivers:
             figures[1] = (f"{result.drivers:,}", "drivers on the busiest day")
         figures.append((rounded_down(share_promised(result)), "of requests served"))
@@ -196,6 +196,8 @@ def _shifts(result: Fleets, day: OneDay) -> Iterator[Section]:
             source="shifts",
         )
     cars = np.unique(day.duty["car"])
+    if len(cars) == 0:
+        return
     caption = f"This is {day.date}, the busiest day."
     if len(cars) > _MOST_VEHICLES:
         caption += f" These are the first {_MOST_VEHICLES} vehicles."

@@ -7,6 +7,7 @@ import pytest
 
 import rideshare
 from rideshare import Budget, DutyRules, FleetRules, InputError, Selection, Service, simulate_fleet
+from rideshare.fleet.area import served_nodes
 from rideshare.fleet.calendar import HOUR_MS, Calendar
 from rideshare.fleet.covering import at_work, cover, slot_edges
 from rideshare.fleet.year import service_days
@@ -162,6 +163,33 @@ def test_the_cheapest_mix_of_vehicles_and_taxis():
     assert dear.leading["served_rate"] > found.leading["served_rate"]
 
 
+@pytest.mark.parametrize("taxi", [9, 12, 15])
+def test_no_plain_roster_beats_the_cheapest_mix(taxi):
+    city = town(150, 2)
+    options = {"cost_per_hour": 50, "budget": Budget(overflow_cost=taxi), **QUICK}
+    found = simulate_fleet(city.trips, city.graph, **options)
+    assert found.leading["cost_per_ride"] <= taxi
+    for start, end in (("07:00", "13:00"), ("07:00", "11:00"), ("13:00", "18:00")):
+        plain = simulate_fleet(city.trips, city.graph, shifts=pd.DataFrame({"start": [start], "end": [end]}), **options)
+        assert found.annual_cost <= 1.02 * plain.annual_cost
+
+
+def test_a_year_has_each_weekday_as_often():
+    trips = avenue.requests([(86_400 * day, 100, 103) for day in range(5, 14)])
+    shifts = pd.DataFrame({"start": "07:00", "end": ["17:00", "10:00"], "days": ["mon-fri", "sat,sun"]})
+    result = simulate_fleet(trips, avenue.AVENUE, shifts=shifts, cost_per_hour=7, **QUICK)
+    assert result.annual_cost == pytest.approx((5 * 10 + 2 * 3) * 365)
+
+
+def test_a_few_long_trips_do_not_widen_the_area():
+    city = rideshare.generate(nodes=100, trips=300)
+    graph, far = tripled(city.graph), city.trips[:4].copy()
+    corners = np.array([(node["x"], node["y"]) for _, node in graph.nodes(data=True)])[[109, 199, 200, 290]]
+    far[["dropoff_longitude", "dropoff_latitude"]] = corners
+    usual, with_far = (rideshare.read_trips(trips, graph) for trips in (city.trips, pd.concat([city.trips, far])))
+    assert len(served_nodes(with_far)) <= 1.2 * len(served_nodes(usual)) < 160
+
+
 def test_taxis_alone_can_be_cheapest(run):
     city = town(60, 1)
     city.trips.to_parquet("trips.parquet")
@@ -220,6 +248,7 @@ def test_a_rule_costs_what_the_fleet_would_save_without_it():
             r"--shortest-shift \(9 hours\) is above --longest-shift",
         ),
         (lambda: DutyRules(shortest_shift=9, break_after=3), "would need two breaks"),
+        (lambda: DutyRules(break_after=1, break_time=150), "at most half of --break-after"),
         (lambda: Budget(service_days=400), "--service-days"),
         (lambda: simulate_fleet(None, budget=Budget(overflow_cost=30)), "give --cost-per-hour"),
     ],

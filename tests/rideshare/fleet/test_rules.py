@@ -222,6 +222,12 @@ def test_a_vehicle_starts_its_next_duty_where_the_last_one_ended():
         assert (result.served_rate, result.fleets.vehicles[0], result.rides.car.max()) == (served, 1, 0)
 
 
+def test_no_rider_stays_aboard_while_the_driver_changes():
+    shifts = pd.DataFrame({"start": ["08:00", "09:00"], "end": ["09:00", "10:00"]})
+    trips = booked([(3300, 100, 106), (3600, 103, 106)], latest_pickup_time=at([3300, 3600]))
+    assert simulate_fleet(trips, avenue.AVENUE, shifts=shifts, **QUICK).rides.car.notna().tolist() == [False, True]
+
+
 @pytest.mark.parametrize(
     ("days", "worked"),
     [

@@ -9,6 +9,7 @@ import pytest
 
 import rideshare
 from rideshare import FleetRules, InputError, LateRunning, Selection, Service, simulate_fleet
+from rideshare.fleet import refusals
 from rideshare.fleet.calendar import HOUR_MS, Calendar
 from rideshare.fleet.traffic import Clock
 from tests.rideshare import avenue
@@ -66,7 +67,8 @@ def test_a_margin_is_no_detour_but_counts_against_a_longest_ride():
     padded = simulate_fleet(booked([(0, 100, 104)]), avenue.AVENUE, **options)
     assert (after_eight(padded.rides.dropoff_time), padded.rides.solo_time[0]) == ([600], 400)
     assert padded.mean_speed == pytest.approx(18)
-    assert simulate_fleet(booked([(0, 100, 104)], longest_ride=599), avenue.AVENUE, **options).served_rate == 0
+    firm = simulate_fleet(booked([(0, 100, 104)], longest_ride=599), avenue.AVENUE, **options)
+    assert (firm.refusals, firm.fleets.impossible[0]) == ({refusals.TOO_SLOW: 1}, 1)
 
 
 def replayed(runs, network, variability, traffic, draws):
