@@ -183,7 +183,7 @@ class Fitting(NamedTuple):
         before = np.cumsum(refused[order]) - refused[order]
         excess = short * self.sweep.tally(trial, days).servable
         crowded = np.zeros(len(refused), np.int64)
-        crowded[order[before < min(excess / _RESCUED, _OF_THE_REFUSALS * len(riders))]] = 1
+        crowded[order[before < min(excess / _RESCUED, _OF_THE_REFUSALS * refused.sum())]] = 1
         return crowded
 
 

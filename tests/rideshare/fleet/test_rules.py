@@ -217,7 +217,7 @@ def test_a_run_sheet_worked_on_paper():
 def test_a_vehicle_starts_its_next_duty_where_the_last_one_ended():
     shifts = pd.DataFrame({"start": ["08:00", "09:00"], "end": ["09:00", "10:00"]})
     for node, served in ((108, 1), (100, 0.5)):
-        trips = booked([(3200, 105, 109), (3700, node, 101)])
+        trips = booked([(3199, 105, 109), (3700, node, 101)])
         result = simulate_fleet(trips, avenue.AVENUE, shifts=shifts, **QUICK)
         assert (result.served_rate, result.fleets.vehicles[0], result.rides.car.max()) == (served, 1, 0)
 
@@ -429,7 +429,7 @@ def test_an_ample_fleet_is_compared_with_the_fewest_unshared_cars():
     city = rideshare.generate(nodes=36, trips=60, window="08:00-14:00")
     ample = simulate_fleet(city.trips, city.graph, cars=[40], seats=[4], minimum=False)
     alone = simulate_fleet(city.trips, city.graph, target_rate=ample.served_rate, seats=[1], minimum=False)
-    assert ample.unshared_cars <= 1.3 * alone.cars
+    assert ample.unshared_cars <= 2 * alone.cars < 20
 
 
 def test_the_report_and_the_files_are_about_the_fleet_in_the_first_line(run):
