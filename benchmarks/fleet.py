@@ -133,6 +133,20 @@ def starts(data: Path | None) -> None:
         report(f"{name}: cars / {LAST_RELEASE}'s", cars[0] / cars[1], str(cars), most=1)
 
 
+def traffic(data: Path | None) -> None:
+    """A whole day's trips, fitted with one time for each street and then with a factor for each hour too."""
+    if data is None:
+        return
+    streets, trips = (
+        data / "trips/manhattan_drive.graphml",
+        data / "trips/exports/yellow_tripdata_2025-01-14_sample.parquet",
+    )
+    zones = rideshare.Selection(zones=data / "trips/taxi_zones.zip")
+    flat, hourly = (rideshare.fit_network(streets, trips, selection=zones, by_hour=one).facts for one in (False, True))
+    detail = f"{hourly['fit_error']:.3f}, {flat['fit_error']:.3f}; variability {hourly['variability']:.2f}"
+    report("median error by the hour / without", hourly["fit_error"] / flat["fit_error"], detail, most=1)
+
+
 def speed(data: Path | None) -> None:
     if data is not None:
         day = ("--since", "2016-02-22", "--until", "2016-02-23", "--warm-up", 60, "--stop-time", 0, "--ignore-parties")
@@ -241,4 +255,4 @@ def peer(data: Path | None) -> None:
 
 
 if __name__ == "__main__":
-    main(__doc__, {part.__name__: part for part in (quality, other_cities, starts, speed, scale, peer)})
+    main(__doc__, {part.__name__: part for part in (quality, other_cities, starts, traffic, speed, scale, peer)})

@@ -163,7 +163,7 @@ def prepare_days(trips: Trips, window: Window, terms: Terms, warm_up: int, seed:
     riders, area = new_riders(city, trips, times, 0), served_nodes(trips)
     days = Days(
         city=city,
-        zones=zones_of(city, round(terms.max_wait / factors.mean()), terms.request_worth, area),
+        zones=zones_of(city, round(terms.max_wait / factors.mean()), terms.request_worth, area, trips.origin),
         rules=Rules.without_a_depot(len(network)),
         riders=riders,
         possible=np.ones(len(trips), bool),

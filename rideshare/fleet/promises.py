@@ -67,6 +67,8 @@ def firm_limits(trips: Trips, terms: Terms) -> Ints:
 
 def with_margin(riders: Riders, firm: Ints, margin: float) -> Riders:
     """A margin is no detour. So a detour limit allows the direct drive with its margin, but a firm one does not."""
+    if not margin:
+        return riders
     riders = riders.copy()
     direct = np.ceil(riders["solo"] * (1 + margin)).astype(np.int64)
     riders["longest"] = np.maximum(riders["longest"], np.minimum(direct, firm))

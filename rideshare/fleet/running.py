@@ -57,7 +57,7 @@ def run_fleet(days: Days, task: tuple[Trial, int]) -> list[list[Any]]:
     clock = days.clock(day, days.margin)  # the kernel goes by this one
     riders = _riders(days, trial, day)
     in_turn = np.argsort(riders["asked"], kind="stable")
-    riders = riders[in_turn]
+    riders = riders.take(in_turn)
     crew = _crew(days, trial, day, clock)
     most_stops = max(_MOST_STOPS, 3 * max(map(sum, days.sizes(trial))))
     if days.has_bookings:
@@ -79,7 +79,7 @@ def run_fleet(days: Days, task: tuple[Trial, int]) -> list[list[Any]]:
         if days.is_rough:
             effort = effort._replace(opening=0)
         serve(city, days.zones, fleet, Demand.none_yet(days.zones), Flow.on(days.zones.links), search, effort)
-    return _in_real_time(days, day, clock, riders[np.argsort(in_turn)], crew, fleet)
+    return _in_real_time(days, day, clock, riders.take(np.argsort(in_turn)), crew, fleet)
 
 
 def _in_real_time(days: Days, day: int, clock: Clock, riders: Riders, crew: "_Crew", fleet: Fleet) -> list[list[Any]]:

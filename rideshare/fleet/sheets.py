@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from batchkit.arrays import Ints
 from rideshare.fleet.calendar import DAY_MS
@@ -16,6 +17,7 @@ PICKUP, DROPOFF, BREAK, DEPOT = "pickup", "dropoff", "break", "depot"
 _LEAVING, _ALIGHTING, _BOARDING, _ALIGHTING_AT_ONCE, _RESTING, _RETURNING = range(6)
 """The order of the rows that have one time."""
 _NO_TRIP = -1
+_TEXT = "string[pyarrow]"
 
 
 def rides_of(trips: Trips, performance: Performance) -> pd.DataFrame:
@@ -37,7 +39,7 @@ def rides_of(trips: Trips, performance: Performance) -> pd.DataFrame:
     table["earliest_pickup_time"] = moments(riders["opens"])
     more = {
         "trip_id": _trip_ids(trips),
-        "reason": pd.Series(performance.reasons, dtype="string"),
+        "reason": pd.Series(pa.array(performance.reasons, pa.large_string()), dtype=_TEXT),
         "wheelchairs": riders["chairs"],
         "latest_pickup_time": moments(riders["closes"]),
         "earliest_dropoff_time": moments(riders["dropoff_opens"]),
@@ -50,9 +52,10 @@ def rides_of(trips: Trips, performance: Performance) -> pd.DataFrame:
 
 def _trip_ids(trips: Trips) -> pd.Series:
     """Where the source has none, each trip's number stands in."""
-    if trips.ids is None:
-        return pd.Series(np.arange(len(trips))).astype("string")
-    return trips.ids.to_pandas().astype("string")
+    ids = trips.ids
+    if ids is None:
+        ids = pa.array(np.arange(len(trips)))
+    return pd.Series(ids.cast(pa.large_string()), dtype=_TEXT)
 
 
 def stops_of(performance: Performance) -> pd.DataFrame:

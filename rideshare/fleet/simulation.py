@@ -233,8 +233,6 @@ def simulate_fleet(
         check_days(given, days.calendar)
         if not terms.has_taxis:
             warn_of_uncovered(days, days.on(seat_counts[0], given))
-    elif is_a_day_plan and placed.window is None:
-        warn_of_stray_hours(placed.time, window)
     steady_state = True
     if not has_a_start:
         steady_state = check_steady_state(days)
@@ -249,6 +247,8 @@ def simulate_fleet(
         plan = plan_fleet(sweep.with_margin(late.margin or 0.0), question)
     else:
         plan = plan_on_time(sweep, question, variability or 0.0, late.on_time)
+    if is_a_day_plan and placed.window is None and plan.leading.cars and not plan.leading.shifts:
+        warn_of_stray_hours(placed.time, window)
     beside = _beside(plan, question, minimum=minimum, executor=executor)
     asked = Asked(question, window, warm_up, variability, budget, steady_state)
     return accounted(result_of(placed, plan, beside, asked), placed.account)

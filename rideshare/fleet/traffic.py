@@ -51,6 +51,8 @@ class Clock(NamedTuple):
         return self._whole(real, np.floor(self.to_usual(real) + _HAIR))
 
     def real_times(self, usual: Ints) -> Ints:
+        if self.is_plain:
+            return usual
         return self._whole(usual, np.round(self.to_real(usual)))
 
     def _whole(self, given: Ints, converted: Floats) -> Ints:

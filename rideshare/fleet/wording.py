@@ -342,7 +342,9 @@ def _assumed(result: FleetFacts) -> str:
     if result.shifts_lead:
         duty = f"A duty lasts up to {assumed['longest_shift']:g} hours"
         if assumed["break_time"]:
-            duty += f", with a break of {assumed['break_time']:g} minutes after at most {assumed['break_after']:g}"
+            duty += (
+                f", with a break of {assumed['break_time']:g} minutes after at most {assumed['break_after']:g} hours"
+            )
         sentences.append(f"{duty}.")
     return " ".join(sentences)
 

@@ -11,11 +11,13 @@ from rideshare.kernels.transport import Links
 
 _ZONE_RADIUS = 0.7
 """In longest waits. A car at a zone's centre then reaches all of it in time, and one elsewhere in it reaches most."""
+_EVERYWHERE = 2 / 3
+"""If the zones that have requests hold this share of the nodes, an even start is best, for the thin districts."""
 _SHORTEST_WAIT = 90_000
 """Rebalancing treats a shorter wait as this one. Its zones would be single nodes, and its rounds seconds apart."""
 
 
-def zones_of(city: City, max_wait: int, request_worth: float, served: Ints) -> Zones:
+def zones_of(city: City, max_wait: int, request_worth: float, served: Ints, origins: Ints) -> Zones:
     """They follow from the streets, and expect requests only at the nodes `served`.
 
     Two zones are linked both ways if a street joins them.
@@ -36,4 +38,5 @@ def zones_of(city: City, max_wait: int, request_worth: float, served: Ints) -> Z
     seconds = drives(for_one_thread(city.drives.forward), centre[start], centre[end]) // 1000 + 1
     links = Links(offsets(np.bincount(start, minlength=count)), end, opposite, seconds)
     share = np.bincount(zone[served], minlength=count) / len(served)
-    return Zones(zone, centre, share, links, wait, float(request_worth), int(np.count_nonzero(share)))
+    is_patchy = bool(share[np.unique(zone[origins])].sum() < _EVERYWHERE)
+    return Zones(zone, centre, share, links, wait, float(request_worth), int(np.count_nonzero(share)), is_patchy)

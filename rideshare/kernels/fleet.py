@@ -4,9 +4,9 @@ Between them come rounds, at even times. In each, the riders who want a car now 
 where they cost least, and the free cars are rebalanced. The routes of bookings are searched after each one, and once
 more when the service opens. Nothing here looks at a request before it is made.
 
-An operator starts the cars where riders are in general. That is learned as the day goes: once a request has been
-answered, a few of the cars that stand unused where nobody has called are taken to have started at its origin. So the
-starts follow the origins so far, and none is drawn for a rider who is still to call.
+An operator starts the cars where riders are in general. Where demand is patchy, that is learned as the day goes:
+once a request has been answered, a few of the cars that stand unused where nobody has called are taken to have started
+at its origin. So the starts follow the origins so far, and none is drawn for a rider who is still to call.
 """
 
 from typing import NamedTuple
@@ -92,7 +92,7 @@ def serve(
                 counts_for = _answer(city, fleet, prices, new, has_shifts)
                 note_request(zones, demand, riders[new].origin, counts_for)
                 has_demand = True
-            if fleet.rules.depot == NO_DEPOT:
+            if zones.is_patchy and fleet.rules.depot == NO_DEPOT:
                 starts_due += len(fleet.cars) / (new + 1 + _EVEN_START * zones.in_use)
                 while starts_moved < starts_due:
                     _move_a_start(zones, demand, fleet, starts_moved, riders[new].origin)

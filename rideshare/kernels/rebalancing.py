@@ -6,7 +6,6 @@ demand exceeds k - 1 and the cars that are about to come free there. `transport`
 Spans of time are in longest waits, since the wait decides how far a car's help reaches, in space and in time.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -27,11 +26,11 @@ _MEMORY = 10
 """Recent demand fades to a third over this span."""
 _SHAPE = 6
 """Of the negative binomial. It allows for a rate that is two fifths off the forecast."""
-_PRIOR_REQUESTS = 5.0, 1.0
-"""For each zone, so many requests are shared out by the square root of the zones' requests so far; and among those,
-so many by the nodes. A zone with little demand would otherwise gain and lose its car with every request."""
+_PRIOR_REQUESTS = 2.0, 0.5
+"""For each zone, so many requests are shared out as all earlier ones were; and among those, so many by the nodes.
+A zone with little demand would otherwise gain and lose its car with every request."""
 _TOLL = 2 / 3
-_TRUST = 0.7
+_TRUST = 0.6
 """A move costs the toll on top of its drive, and earns only this share of its forecast worth. Both keep cars from
 chasing noise, most of all when they are so few that every zone wants one."""
 _NEAR = 1.5
@@ -41,7 +40,7 @@ _NEAR = 1.5
 class Zones(NamedTuple):
     """The zone `of` each node; each zone's `centre` and its `share` of the nodes served; and the links.
 
-    Links cost seconds, and so many zones are `in_use` as have a share.
+    Links cost seconds, and so many zones are `in_use` as have a share. Demand `is_patchy` if many of those have none.
     `wait` is the longest wait in milliseconds, and `request_worth` what a request is worth in seconds of driving.
     """
 
@@ -52,6 +51,7 @@ class Zones(NamedTuple):
     wait: int
     request_worth: float
     in_use: int = 0
+    is_patchy: bool = False
 
 
 class Demand(NamedTuple):
@@ -145,11 +145,11 @@ def _forecast(zones: Zones, demand: Demand) -> Floats:
     recent = ever = 0.0
     for zone in range(len(mean)):
         recent += demand.recent[zone]
-        ever += math.sqrt(demand.ever[zone])
+        ever += demand.ever[zone]
     of_the_past, of_the_nodes = _PRIOR_REQUESTS[0] * zones.in_use, _PRIOR_REQUESTS[1] * zones.in_use
     in_all = recent / demand.rounds[0] * _HORIZON * ROUNDS_A_WAIT
     for zone in range(len(mean)):
-        usual = (math.sqrt(demand.ever[zone]) + of_the_nodes * zones.share[zone]) / (ever + of_the_nodes)
+        usual = (demand.ever[zone] + of_the_nodes * zones.share[zone]) / (ever + of_the_nodes)
         mean[zone] = in_all * (demand.recent[zone] + of_the_past * usual) / (recent + of_the_past)
     return mean
 

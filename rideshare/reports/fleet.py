@@ -48,6 +48,7 @@ def fleet(result: Fleets) -> Iterator[Section]:
             "read off between fleets of whole vehicles, and are good to a few percent of the whole."
         )
         table = result.rule_costs.rename(columns={"vehicle_hours": "hours_a_day"}).round(1)
+        table["annual_cost"] = table["annual_cost"].map(lambda money: float(f"{money:.2g}"))
         yield listing("What each rule costs", caption, table, "rule", "vehicles", "hours_a_day", "annual_cost")
     if not result.shifts_lead:
         yield _fleets_tried(result)
