@@ -40,9 +40,12 @@ def run_line(line: str) -> str:
 
 
 def first_rows(source: str) -> str:
-    """`source` is a Parquet file, and perhaps the columns to show."""
+    """`source` is a Parquet or CSV file, and perhaps the columns to show."""
     path, *columns = source.split()
-    rows = pd.read_parquet(path, columns=columns or None).head(3)
+    read = pd.read_csv if path.endswith(".csv") else pd.read_parquet
+    rows = read(path).head(3)
+    if columns:
+        rows = rows[columns]
     return rows.to_string(index=False, float_format=lambda number: f"{round(number, 3):g}") + "\n"
 
 

@@ -9,7 +9,7 @@ from rideshare.trips.reading import Trips
 from rideshare.trips.rounding import ENOUGH_TO_TELL
 
 _FRINGE = 200.0
-"""Metres around the trips' ends that count as theirs."""
+"""In metres. A few trips fall this far short of the edge of a map that was drawn for them."""
 _STRAYS = 0.02
 _OF_THE_USUAL_ENDS = 0.5
 """If the area shrinks to less than this without that share of the ends, the farthest, those are a few long trips."""
@@ -28,9 +28,9 @@ def served_nodes(trips: Trips) -> Ints:
     east = EARTH_RADIUS * np.radians(network.longitude) * np.cos(np.radians(network.latitude.mean()))
     points = np.column_stack([east, north])
 
-    def within_the_hull(nodes: Ints) -> Bools:
+    def within_the_hull(nodes: Ints, fringe: float = 1.0) -> Bools:
         hull = shapely.convex_hull(shapely.multipoints(points[np.unique(nodes)]))
-        return np.asarray(shapely.contains_xy(shapely.buffer(hull, _FRINGE), east, north))
+        return np.asarray(shapely.contains_xy(shapely.buffer(hull, fringe), east, north))
 
     ends = np.append(trips.origin, trips.destination)
     from_the_middle = np.linalg.norm(points - np.median(points[ends], axis=0), axis=1)[ends]
@@ -38,6 +38,6 @@ def served_nodes(trips: Trips) -> Ints:
     of_the_usual = within_the_hull(ends[from_the_middle <= np.quantile(from_the_middle, 1 - _STRAYS)])
     if of_the_usual.sum() < _OF_THE_USUAL_ENDS * of_all.sum():
         return every_node[of_the_usual]
-    if of_all.mean() < _OF_ALL_ENDS:
+    if within_the_hull(ends, _FRINGE).mean() < _OF_ALL_ENDS:
         return every_node[of_all]
     return every_node

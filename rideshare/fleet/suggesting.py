@@ -30,7 +30,7 @@ _LEFT_TO_TAXIS = 0.3
 """Where there are taxis, a slot that wants less than this part of a car gets none."""
 _RESCUED = 0.5
 """A car more serves about this share of a slot's refusals."""
-_OF_THE_REST = 0.75
+_OF_THE_REST = 0.5
 """A fit aims above its target by no more than this share of the way to serving all, which may be out of reach."""
 FEWEST_DAYS_TO_EXPECT = 4
 """Duties are fitted to half of the days and tried on the others, and one day says too little of either."""
