@@ -26,7 +26,7 @@ _MARGIN_STEP = 0.02
 _USUAL_MARGIN = 0.5
 """The first guess, as a share of the variability."""
 _MOST_PLANS = 3
-"""A fleet is sized anew for its margin so many times at most. Then the margin alone is raised."""
+"""Once a fleet has been sized anew for so many margins, they rise in growing strides."""
 
 
 class Question(NamedTuple):
@@ -134,7 +134,7 @@ def plan_on_time(sweep: Sweep, question: Question, variability: float, wanted: f
         margin = round(steps * _MARGIN_STEP, 2)
         rate = found[margin] = on_time_rate(sweep.with_margin(margin).performance(trial), variability)
         progress.say("With a margin of %g, %.1f%% of the trips are on time.", margin, 100 * rate)
-        return bool(rate >= wanted and (rate < 1 or variability == 0))  # no margin makes it certain
+        return bool(rate >= wanted and (wanted < 1 or variability == 0))  # no margin makes it certain
 
     def planned(steps: int) -> Sweep:
         return sweep.with_margin(round(steps * _MARGIN_STEP, 2))

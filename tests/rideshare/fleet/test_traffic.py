@@ -158,6 +158,12 @@ def test_a_bad_table_of_traffic(traffic, cause):
             command(trips, rideshare.read_network(avenue.AVENUE).with_traffic(traffic))
 
 
+def test_a_service_that_is_never_late_needs_no_margin():
+    late = LateRunning(variability=0.2, on_time=0.95)
+    result = simulate_fleet(booked([(0, 100, 103)]), avenue.AVENUE, cars=[1], seats=[4], late_running=late)
+    assert (result.margin, result.on_time_rate) == (0, 1)
+
+
 def test_on_time_needs_a_variability():
     with pytest.raises(InputError, match="--on-time needs --variability"):
         simulate_fleet(avenue.requests(avenue.FIVE), avenue.AVENUE, cars=[1], late_running=LateRunning(on_time=0.9))
