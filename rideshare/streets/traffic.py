@@ -31,7 +31,7 @@ def read_traffic(source: TableInput) -> Floats:
     factors = np.full(24, np.nan)
     for number, row in enumerate(table.columns.to_pylist(), 1):
         place, factor = f"{table.name}, row {number}", row["factor"]
-        found = re.fullmatch(r"([01]?\d|2[0-3])(:00(:00(\.0+)?)?)?", str(row["hour"]))
+        found = re.fullmatch(r"([01]?\d|2[0-3])(\.0+|:00(:00(\.0+)?)?)?", str(row["hour"]))
         if not found:
             raise InputError(f"{place}: the hour must be a whole one from 0 to 23, not {row['hour'] or 'blank'}.")
         if factor is None or not LEAST_FACTOR <= factor <= MOST_FACTOR:
