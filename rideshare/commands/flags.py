@@ -34,6 +34,7 @@ trips_arguments = options(
     option("--network", type=PATH, required=True, help="A street file, or the folder that `network` wrote."),
 )
 RECORDS = "Columns of recorded rides"
+OWN_RULES = "Columns of a trip's own rules"
 SERVICE = "The service"
 traffic_option = option(
     "--traffic", type=PATH, metavar="FILE", help="A table of hour and factor, which slows each drive."
@@ -74,10 +75,12 @@ trip_reading_options = options(
     column_options("request_time", "pickup_longitude", "pickup_latitude", "dropoff_longitude", "dropoff_latitude"),
     column_options("pickup_zone", "dropoff_zone", "origin_node", "destination_node", "trip_id", "party"),
     column_options("count", "earliest_pickup"),
-    column_options("latest_pickup_time", "earliest_dropoff_time", "latest_dropoff_time", short="_time"),
+    column_options(
+        "latest_pickup_time", "earliest_dropoff_time", "latest_dropoff_time", short="_time", title=OWN_RULES
+    ),
     reading_options,
 )
-amount_columns = column_options("longest_ride", "stop_time", "wheelchairs")
+amount_columns = column_options("longest_ride", "stop_time", "wheelchairs", title=OWN_RULES)
 trip_options = options(_placing_options, trip_reading_options)
 
 

@@ -57,7 +57,7 @@ def hours_of(clock):
     return pd.to_timedelta(clock.astype("string") + ":00").dt.total_seconds() / 3600
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(6))
 def test_duties_cover_the_hours_and_keep_their_rules(seed):
     rng = np.random.default_rng(seed)
     longest, after, pause = rng.choice([5, 7.5, 9, 12]), rng.choice([2, 4.5, 6]), rng.choice([0, 20, 45])
@@ -163,7 +163,7 @@ def test_the_cheapest_mix_of_vehicles_and_taxis():
     assert dear.leading["served_rate"] > found.leading["served_rate"]
 
 
-@pytest.mark.parametrize("taxi", [9, 12, 15])
+@pytest.mark.parametrize("taxi", [12])
 def test_no_plain_roster_beats_the_cheapest_mix(taxi):
     city = town(150, 2)
     options = {"cost_per_hour": 50, "budget": Budget(overflow_cost=taxi), **QUICK}

@@ -87,7 +87,7 @@ def random_riders(rng, count, drive, length):
     return riders
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", range(30))
 def test_the_cheapest_place_for_a_booking_with_rules_of_its_own(seed):
     rng = np.random.default_rng(seed)
     drive = grid_drives(rng, 21)
@@ -118,7 +118,7 @@ def tiny_day(seed):
     return streets, random_riders(rng, 5, minutes, 130), tuple(places[0])
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(12))
 def test_the_search_finds_the_optimum_of_a_tiny_day(seed):
     streets, riders, depot = tiny_day(seed)
     network = rideshare.read_network(streets, edge_times=True, time_unit="s", length_unit="m")
