@@ -20,7 +20,7 @@ from rideshare.trips.reading import Trips
 MOST_REQUESTS = 10_000
 """Each rule takes about four runs in outline. With more requests, that is no longer a small part of the whole."""
 _STEP = 0.88
-"""A fleet is scaled by this, or by its inverse, until the share served is passed."""
+"""A fleet is scaled down by this again and again, until it serves too few."""
 _MOST_STEPS = 8
 
 

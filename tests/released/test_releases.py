@@ -38,17 +38,10 @@ BOOKED = {"0.3.0": ("town-fleet", "fleet-shifts", "fleet-suggested-shifts")}
 """Runs whose search on bookings has been strengthened since. They serve no fewer, with no more cars and hours."""
 MAY_RISE = ["served_rate", "served_rate_fitting", "worst_day_rate", "rides_per_vehicle_hour", "driving_saved"]
 MAY_FALL = ["cars", "cars_every_day", "vehicles", "vehicle_hours", "refused", "cost_per_ride"]
-OF_THE_ROUTES = [
-    "wait",
-    "wait_p95",
-    "detour",
-    "vehicle_km",
-    "empty_km",
-    "occupancy",
-    "driving_ratio",
-    "shared_rate",
-    "unshared_cars",
-]
+MAY_RISE += ["occupancy", "shared_rate"]
+MAY_FALL += ["wait", "wait_p95", "vehicle_km", "empty_km", "driving_ratio"]
+WITH_THE_SERVICE = ["detour", "unshared_cars"]
+"""More sharing lengthens the detours, within their limit, and serving more takes more unshared cars to match."""
 NEW_DEFAULTS = {
     "jdplace.plan_network estimate": "True",
     "jdplace network --estimate": "True",
@@ -137,8 +130,8 @@ def test_runs_keep_their_keys_columns_and_figures(release, name, stored):
             assert figures[key] >= value, key
         elif figure in MAY_FALL and value is not None:
             assert figures[key] <= value, key
-        elif figure in OF_THE_ROUTES:
-            assert figures[key] > 0, key
+        elif figure in WITH_THE_SERVICE:
+            assert value <= figures[key] <= 1.5 * value, key
         elif value is None or not re.fullmatch(optimised or "", key):
             assert figures[key] == (pytest.approx(value) if isinstance(value, float) else value), key
         elif key == "space":
