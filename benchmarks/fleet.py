@@ -108,16 +108,11 @@ def starts(data: Path | None) -> None:
         ("the same with no warm-up", {}, {"trips": 5000}, rideshare.Service()),
         ("a town's week", {}, {"trips": 2100, "days": 7, "window": "07:00-12:00"}, rideshare.Service(max_wait=600)),
     ):
-        city = rideshare.generate(seed=3, **size)
-        own, larger = (
-            rideshare.simulate_fleet(
-                city.trips, graph, target_rate=0.98, seats=[4], minimum=False, service=service, **options
-            )
-            for graph in (city.graph, tripled(city.graph))
-        )
-        report(
-            f"{name}: change on a tripled map", abs(larger.cars / own.cars - 1), f"{own.cars}, {larger.cars}", most=0.05
-        )
+        options |= {"target_rate": 0.98, "seats": [4], "minimum": False, "service": service}
+        cities = [rideshare.generate(seed=seed, **size) for seed in range(1, 6)]
+        own = [rideshare.simulate_fleet(city.trips, city.graph, **options).cars for city in cities]
+        larger = [rideshare.simulate_fleet(city.trips, tripled(city.graph), **options).cars for city in cities]
+        report(f"{name}: change on a tripled map", abs(sum(larger) / sum(own) - 1), f"{own}, {larger}", most=0.05)
     if data is None:
         return
     monday = ("--since", "2016-02-22", "--until", "2016-02-23", "--warm-up", 60, "--stop-time", 0, "--ignore-parties")

@@ -2,10 +2,9 @@
 
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 from match import MONDAYS, rush_hour
-from measure import WORK, against_release, in_turns, main, python, report
+from measure import LAST_RELEASE, WORK, in_turns, main, python, released_source, report
 
 import rideshare
 
@@ -56,27 +55,45 @@ def pinned(data: Path | None) -> None:
     report("  largest distance from a dense grid's gain", (chosen - full).abs().max(), most=0.005)
 
 
+def fitted_streets(data: Path) -> Path:
+    if not (WORK / "fitted").exists():
+        gps = data / "trips/nyc_2016-03-10_0700_0828_gps.parquet"
+        rideshare.fit_network(data / "trips/manhattan_drive.graphml", gps).save(WORK / "fitted")
+    return WORK / "fitted"
+
+
 def realistic(data: Path | None) -> None:
-    """The run of docs/manhattan.md, the fleet that it would take, and the study's time beside that of 0.2.0."""
+    """The runs of docs/manhattan.md."""
     if data is None:
         return
-    hour = ("--window", "08:00-09:00")
-    line = ("rideshare", "study", data / MONDAYS, "--network", rush_hour(data)[2], *hour)
-    against_release("the whole study", *line, release="0.2.0", most=2, repeats=1)
-    gps = data / "trips/nyc_2016-03-10_0700_0828_gps.parquet"
-    streets = rideshare.fit_network(data / "trips/manhattan_drive.graphml", gps)
-    trips = rideshare.read_trips(data / MONDAYS, streets, rideshare.Selection(window=hour[1]))
-    study = rideshare.run_study(trips, service=rideshare.Service(seats=4))
-    print(*study.describe(), study.scenarios_pooling.round(3).to_string(), sep="\n")
-    offer = study.scenarios_pooling.loc[study.scenarios_pooling.relative_gain.idxmax()]
-    mornings = rideshare.read_trips(data / MONDAYS, streets, rideshare.Selection(window="07:00-09:00"))
-    shared = mornings.take(
-        np.flatnonzero(np.random.default_rng(0).random(len(mornings)) < offer.shared_density / study.rides)
+    four_seats = rideshare.Service(seats=4)
+    hour, morning = (
+        rideshare.read_trips(data / MONDAYS, fitted_streets(data), rideshare.Selection(window=window))
+        for window in ("08:00-09:00", "07:00-09:00")
     )
-    terms = {"max_detour": offer.max_detour, "service": rideshare.Service(max_wait=offer.max_wait)}
-    fleet = rideshare.simulate_fleet(shared, target_rate=0.98, seats=[4], warm_up=60, minimum=False, **terms)
-    print(*fleet.describe(), fleet.fleets[fleet.fleets.cars == fleet.cars].round(2).to_string(), sep="\n")
+    study = rideshare.run_study(hour, service=four_seats)
+    print(*study.describe(), study.scenarios_pooling.round(3).to_string(), sep="\n")
+    for trips, scope in ((morning, rideshare.Scope(by_hour=True)), (hour, rideshare.Scope(by_area=True))):
+        study = rideshare.run_study(trips, market=rideshare.Market(opt_in=0.4), service=four_seats, scope=scope)
+        parts = study.by_hour if scope.by_hour else study.by_area
+        pooling = parts[parts.service == "pooling"]
+        print(*study.describe(), pooling.to_string(), study.fleet_checks.to_string(), sep="\n")
+    report("the best area's gain / the whole's", pooling.sharing_gain.max() / pooling.sharing_gain.iloc[0], least=1.1)
+
+
+def where_and_when(data: Path | None) -> None:
+    """What the check and the two flags add to the time of the last release's study."""
+    trips, streets = WORK / "city", rush_hour(data)[2]
+    if data is not None:
+        trips, streets = data / MONDAYS, fitted_streets(data)
+    line = ("-m", "rideshare", "study", trips, "--network", streets, "--seats", 4, "--opt-in", 0.4, "--quiet")
+    line += ("--out", WORK / "out")
+    python(*line, "--samples", 1, "--max-waits", 60, source=released_source(LAST_RELEASE))  # compiles
+    before, _ = python(*line, source=released_source(LAST_RELEASE))
+    for name, flags, most in (("the fleet's check", (), 1.5), ("both flags too", ("--by-hour", "--by-area"), 3)):
+        now, _ = python(*line, *flags)
+        report(f"with {name} / {LAST_RELEASE}", now / before, f"{now:.0f} s, {before:.0f} s", most=most)
 
 
 if __name__ == "__main__":
-    main(__doc__, {"workers": workers, "whole": whole, "pinned": pinned, "realistic": realistic})
+    main(__doc__, {part.__name__: part for part in (workers, whole, pinned, realistic, where_and_when)})

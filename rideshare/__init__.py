@@ -21,6 +21,7 @@ if TYPE_CHECKING:  # type checkers and editors read these imports, and a test ho
     from rideshare.settings import FleetRules as FleetRules
     from rideshare.settings import LateRunning as LateRunning
     from rideshare.settings import Market as Market
+    from rideshare.settings import Scope as Scope
     from rideshare.settings import Selection as Selection
     from rideshare.settings import Service as Service
     from rideshare.streets.files import download_network as download_network
@@ -48,7 +49,7 @@ else:
             "rideshare.market.profit": "Profit profit",
             "rideshare.matching.match": "Matching match",
             "rideshare.matching.simulation": "Simulation simulate",
-            "rideshare.settings": "Budget DutyRules FleetRules LateRunning Market Selection Service",
+            "rideshare.settings": "Budget DutyRules FleetRules LateRunning Market Scope Selection Service",
             "rideshare.streets.files": "download_network",
             "rideshare.streets.network": "Network",
             "rideshare.streets.opening": "read_network",

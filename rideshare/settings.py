@@ -279,6 +279,31 @@ class Budget:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Scope:
+    """What a study looks into, beyond its verdict on the whole city and the whole window.
+
+    Parameters
+    ----------
+    by_hour
+        Give the central scenario's verdict for each hour.
+    by_area
+        Give it for nested service areas, and choose the best.
+    fleet_check
+        Check each offer that pays with a finite fleet.
+
+    Examples
+    --------
+    >>> import rideshare
+    >>> rideshare.Scope(by_area=True)
+    Scope(by_hour=False, by_area=True, fleet_check=True)
+    """
+
+    by_hour: bool = False
+    by_area: bool = False
+    fleet_check: bool = True
+
+
+@dataclass(frozen=True, kw_only=True)
 class Selection:
     """Which trips to read, and how to put them on the network. Times are by the local clock.
 
@@ -304,6 +329,8 @@ class Selection:
         Count each request as one rider.
     trip_crs
         The system of projected coordinates, such as `"EPSG:32618"`. By default they are degrees.
+    area
+        A file of polygons. Only the trips with both ends in them are kept.
 
     Raises
     ------
@@ -329,6 +356,7 @@ class Selection:
     time_step: float | None = None
     ignore_parties: bool = False
     trip_crs: str | None = None
+    area: "PathLike | None" = None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -68,6 +68,7 @@ _placing_options = section(
     option("--time-step", metavar="SECONDS", help="Spread rounded times over this.  [default: detected]"),
     option("--ignore-parties", is_flag=True, help="Count each request as one rider."),
     option("--trip-crs", metavar="SYSTEM", help="The system of projected coordinates, such as EPSG:32618."),
+    option("--area", type=PATH, metavar="FILE", help="Keep the trips with both ends in these polygons."),
 )
 trip_reading_options = options(
     date_options,

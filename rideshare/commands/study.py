@@ -1,11 +1,12 @@
 """`rideshare study`."""
 
+from dataclasses import replace
 from typing import Any
 
 import click
 
 import rideshare
-from batchkit.cli import Outcome, checkpoint_path, is_given, job, warn_if_idle
+from batchkit.cli import Outcome, checkpoint_path, is_given, job, take, warn_if_idle
 from batchkit.params import CommaList, column_options, option, section, seed_option, worker_options
 from rideshare import settings
 from rideshare.commands import flags as shared
@@ -18,6 +19,7 @@ from rideshare.commands.flags import NUMBERS
     examples=[
         "rideshare study trips.parquet --network streets --weekdays mon --window 08:00-09:00 --report --out study",
         "rideshare study trips.parquet --network streets --fare 45 --elasticity -0.6 --driver-costs 0.8 --out study",
+        "rideshare study trips.parquet --network streets --weekdays mon --by-hour --by-area --report --out study",
     ],
 )
 @shared.trips_arguments
@@ -28,6 +30,12 @@ from rideshare.commands.flags import NUMBERS
 @option("--trip-minutes", type=float, help="Mean solo time.  [default: from the trips]")
 @option(
     "--driver-costs", type=NUMBERS, default=settings.STUDY_DRIVER_COSTS, help="Driver pay as a fraction of the fare."
+)
+@section(
+    "Where and when",
+    option("--by-hour", is_flag=True, help="Give the verdict for each hour too."),
+    option("--by-area", is_flag=True, help="Give it for nested service areas, and write the best as area.geojson."),
+    option("--fleet-check/--no-fleet-check", default=True, help="Check each offer that pays with a finite fleet."),
 )
 @shared.traveller_options(settings.STUDY_DEFAULTS)
 @section(
@@ -67,8 +75,13 @@ def command(**flags: Any) -> Outcome:
     warn_if_idle("opt_ins", unless=flags["aversion"] is None, without="--opt-in, which --aversion replaces")
     fare = flags.pop("fare")
     market = shared.market(flags)
+    scope = take(settings.Scope, flags)
     flags = shared.grouped(flags)
     if is_given("speed"):  # so that the streets are not fitted
         flags["network"] = rideshare.read_network(flags["network"]).at_speed(flags["service"].speed)
     with shared.compiling(flags):
-        return Outcome.of(rideshare.run_study(**flags, market=market, fare=fare, checkpoint=checkpoint_path()))
+        result = rideshare.run_study(**flags, market=market, fare=fare, scope=scope, checkpoint=checkpoint_path())
+    files = {}
+    if scope.by_area:
+        files["area.geojson"] = result.write_area
+    return replace(Outcome.of(result), files=files)

@@ -161,6 +161,7 @@ def prepare_days(trips: Trips, window: Window, terms: Terms, warm_up: int, seed:
     city = prepare_city(network, terms.service.speed, trips.origin, round(terms.max_wait / factors.min()), threads)
     calendar, times, firsts = Calendar.of(trips, window)
     riders, area = new_riders(city, trips, times, 0), served_nodes(trips)
+    # The promises and the depot depend on the days' clocks, so they are blank here and filled in afterward.
     days = Days(
         city=city,
         zones=zones_of(city, round(terms.max_wait / factors.mean()), terms.request_worth, area, trips.origin),

@@ -7,7 +7,8 @@ from numpy.typing import NDArray
 
 from batchkit.arrays import Bools
 from rideshare.fleet.days import Days, Trial
-from rideshare.fleet.promises import is_possible, is_too_long, narrowed
+from rideshare.fleet.promises import is_possible, is_too_long
+from rideshare.fleet.traffic import duties_on_the_clock
 from rideshare.kernels.records import NO_FIT
 
 log = logging.getLogger(__name__)
@@ -46,7 +47,8 @@ def could_serve_alone(days: Days, trial: Trial) -> Bools:
     could = np.zeros(len(days.riders), bool)
     for day, duties in enumerate(days.roster(trial).duties):
         span = days.span(day)
-        riders, chairs = narrowed(days.riders[span]), days.chairs[span]
+        riders, chairs = days.planned(day), days.chairs[span]
+        duties = duties_on_the_clock(duties, days.clock(day, days.margin))
         way_out, way_home = days.way_out[riders["origin"]], days.rules.home[riders["destination"]].astype(np.int64)
         alike = duties[["start", "end", "break_start", "break_end", "seats", "places"]].tolist()
         for start, end, break_start, break_end, seats, places in set(alike):

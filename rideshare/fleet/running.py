@@ -10,7 +10,7 @@ from batchkit.executor import generator
 from rideshare.fleet.calendar import HOUR_MS
 from rideshare.fleet.days import Days, Trial
 from rideshare.fleet.roster import Duties
-from rideshare.fleet.traffic import Clock
+from rideshare.fleet.traffic import Clock, duties_on_the_clock
 from rideshare.kernels.bookings import Search
 from rideshare.kernels.cars import Fleet
 from rideshare.kernels.fleet import Effort, serve
@@ -134,12 +134,7 @@ class _Crew(NamedTuple):
 
 def _crew(days: Days, trial: Trial, day: int, clock: Clock) -> _Crew:
     if trial.shifts:
-        duties = days.roster(trial).duties[day].copy()
-        for free_from, free_until in (("start", "end"), ("break_end", "break_start")):
-            duties[free_from], duties[free_until] = (
-                clock.not_before(duties[free_from]),
-                clock.not_after(duties[free_until]),
-            )
+        duties = duties_on_the_clock(days.roster(trial).duties[day], clock)
         crew = _on_duty(duties, has_depot=days.rules.depot != NO_DEPOT)
     else:
         cars = new_cars(trial.cars, trial.seats)

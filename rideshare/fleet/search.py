@@ -34,10 +34,13 @@ class Unshared(NamedTuple):
     driving_ratio: float
 
 
-def find_smallest(sweep: Sweep, seat_counts: Sequence[int], target: float) -> None:
-    """Double until the target is met, and then halve the gap. All numbers of seats go in step."""
+def find_smallest(sweep: Sweep, seat_counts: Sequence[int], target: float, within: float = 0.0) -> None:
+    """Double until the target is met, and then halve the gap. All numbers of seats go in step.
+
+    The search stops at a gap of one car, or `within` a share of the fleet.
+    """
     while True:
-        sizes = {seats: _next_size(sweep, seats, target) for seats in seat_counts}
+        sizes = {seats: _next_size(sweep, seats, target, within=within) for seats in seat_counts}
         trials = [Trial(seats, cars) for seats, cars in sizes.items() if cars]
         if not trials:
             return
@@ -176,7 +179,9 @@ def _rates(sweep: Sweep, seats: int, days: SomeDays) -> dict[int, float]:
     return {trial.cars: sweep.rate(trial, days) for trial in sweep.trials(days) if trial.seats == seats}
 
 
-def _next_size(sweep: Sweep, seats: int, target: float, days: SomeDays = None, least: int = 0) -> int | None:
+def _next_size(
+    sweep: Sweep, seats: int, target: float, days: SomeDays = None, least: int = 0, within: float = 0.0
+) -> int | None:
     """The cars to try next, or None when the search is over."""
     rates = {cars: rate for cars, rate in _rates(sweep, seats, days).items() if cars >= least}
     if not rates:
@@ -184,7 +189,7 @@ def _next_size(sweep: Sweep, seats: int, target: float, days: SomeDays = None, l
     enough = min((cars for cars, rate in rates.items() if rate >= target), default=None)
     if enough is not None:
         too_few = max((cars for cars in rates if cars < enough), default=0)
-        if enough - too_few == 1:
+        if enough - too_few <= max(1, within * enough):
             return None
         return (too_few + enough) // 2
     most, limit = max(rates), _most_cars(sweep.days)

@@ -69,18 +69,25 @@ def warn_of_stray_hours(times: Ints, window: Window) -> None:
         )
 
 
-def check_steady_state(days: Days) -> bool:
-    """Whether the fleet has filled by the time of the last requests. Warns if the start flatters the figures.
+def time_to_fill(rides: Ints) -> int:
+    """How long a fleet that starts empty takes to fill, given the lengths of the rides.
 
     Under even demand, the riders under way after a time t are E[min(ride, t)] / E[ride] of those in a steady state.
-    A service that opens in the morning has few of its requests in that time, and so gets no warning.
     """
-    riders = days.riders
-    rides = np.sort(riders["solo"] + 2 * riders["stop_time"])
+    rides = np.sort(rides)
     # With t as each ride's length in turn, min(ride, t) sums to the rides up to that one, and t for each longer one.
     longer = np.arange(len(rides))[::-1]
     carried = np.cumsum(rides) + rides * longer
-    filling = int(rides[np.searchsorted(carried, _FULL * rides.sum())])
+    return int(rides[np.searchsorted(carried, _FULL * rides.sum())])
+
+
+def check_steady_state(days: Days) -> bool:
+    """Whether the fleet has filled by the time of the last requests. Warns if the start flatters the figures.
+
+    A service that opens in the morning has few of its requests in that time, and so gets no warning.
+    """
+    riders = days.riders
+    filling = time_to_fill(riders["solo"] + 2 * riders["stop_time"])
     openings = [opening(riders["earliest"][days.span(day)]) for day in range(days.number)]
     filled_at = np.repeat(openings, np.diff(days.bounds)) + filling  # on each rider's own day
     is_early = (riders["earliest"] < filled_at)[days.counted]

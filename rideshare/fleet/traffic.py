@@ -11,6 +11,7 @@ import numpy as np
 
 from batchkit.arrays import Floats, Ints
 from rideshare.fleet.calendar import Calendar
+from rideshare.fleet.roster import Duties
 from rideshare.kernels.records import NO_FIT, NOT_YET, Riders
 
 _HAIR = 1e-5
@@ -81,6 +82,15 @@ def _along(values: Floats | Ints, known: Floats, converted: Floats) -> Floats:
     """Outside the known times, such as when a booking is made days ahead, both clocks go at one pace."""
     within = np.asarray(values, float).clip(known[0], known[-1])
     return np.interp(within, known, converted) + (values - within)
+
+
+def duties_on_the_clock(duties: Duties, clock: Clock) -> Duties:
+    """A copy in usual time, in which no vehicle is free for longer than it really is."""
+    duties = duties.copy()
+    for free_from, free_until in (("start", "end"), ("break_end", "break_start")):
+        duties[free_from] = clock.not_before(duties[free_from])
+        duties[free_until] = clock.not_after(duties[free_until])
+    return duties
 
 
 def on_the_clock(riders: Riders, usual_solo: Ints, clock: Clock) -> Riders:

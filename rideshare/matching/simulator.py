@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import replace
 from itertools import product
 from typing import Any, NamedTuple
@@ -9,11 +10,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from batchkit.arrays import Ints
+from batchkit.arrays import Bools, Ints
 from batchkit.checkpoint import Checkpoint
 from batchkit.executor import Executor, generator
 from batchkit.reading.dates import HOUR
 from rideshare.kernels.cars import City
+from rideshare.kernels.online import Timing
 from rideshare.matching.match import warn_of_slow_batches
 from rideshare.matching.policies import Performance, Requests, warn_of_crowding
 from rideshare.matching.pooling import Pooling
@@ -28,6 +30,20 @@ log = logging.getLogger(__name__)
 _ENOUGH_POOL = 500_000
 """Samples from this many trips hardly overlap, and a year's trips would take gigabytes."""
 CELL = ["policy", "density", "max_detour"]
+
+
+class Part(NamedTuple):
+    """Some of a pool's trips, such as those of an hour or of an area. The `name` sets it apart in a checkpoint.
+
+    They lie within a `window`, and on a `share_of_the_city`, as its rides measure that. Their drives are `slower` than
+    on the simulator's streets by a factor of at least 1.
+    """
+
+    name: str
+    holds: Bools
+    window: Window
+    share_of_the_city: float = 1.0
+    slower: float = 1.0
 
 
 class _Study(NamedTuple):
@@ -45,13 +61,19 @@ class _Study(NamedTuple):
     seed: int
     values: dict[tuple[float, float], Values]
     pooling_values: dict[float, Values]
+    part: Part | None = None
 
     def size(self, density: float) -> int:
         return max(round(density * self.hours), 1)
 
     def draw(self, density: float, *identity: object) -> Ints:
-        """Trips of the pool, each at most once while any is left. A denser draw extends a sparser one."""
+        """Trips of the pool, each at most once while any is left. A denser draw extends a sparser one.
+
+        The draws of two parts share their riders as far as they can, so that little of a difference is chance.
+        """
         order = generator(self.seed, *identity).permutation(self.trips)
+        if self.part is not None:
+            order = order[self.part.holds[order]]
         return np.resize(order, self.size(density))
 
 
@@ -108,31 +130,74 @@ class Simulator:
         self._service = service
         self._executor = executor
         self._saved = saved
+        self._solo = solo
+        self._teacher: Simulator | None = None
+        self.pool = pool
+        self.window = window
         self.crowded = 0.0
         self.trips = len(pool)
         self.days = len(np.unique(window.day(trips.time)))
         self.solo_time = float(solo.mean()) / 1000
 
+    def of_part(self, part: Part, teacher: "Simulator") -> "Simulator":
+        """One that draws from a part of the pool. It learns nothing, but takes the values that a `teacher` has."""
+        narrowed = copy(self)
+        hours = part.window.length / HOUR
+        narrowed._study = self._study._replace(hours=hours, values={}, pooling_values={}, part=part)
+        narrowed._teacher = teacher
+        narrowed.window = part.window
+        narrowed.trips = int(part.holds.sum())
+        narrowed.solo_time = part.slower * float(self._solo[part.holds].mean()) / 1000
+        return narrowed
+
+    def sample(self, number: int, density: float) -> Trips:
+        """The trips of one draw."""
+        return self.pool.take(np.sort(self._study.draw(density, "sample", number)))
+
     def estimates(self, draws: Sequence[tuple[int, float]]) -> pd.DataFrame:
         """The rows of these pairs of sample and density."""
         study = self._study
-        wait = f"longest wait {self._service.max_wait:g} s"
+        label = f"longest wait {self._service.max_wait:g} s"
         if not study.policies:
-            wait += ", pooling"
+            label += ", pooling"
+        if study.part is not None:
+            label += f", {study.part.name}"
         densities = list(dict.fromkeys(density for _, density in draws))
+        if self._teacher is None:
+            self._learn(densities, label)
+        else:
+            self._borrow(densities, self._teacher._study)
+        estimates = _estimates(self._saved.map(self._executor, _run_sample, study, draws, f"Simulating, {label}"))
+        crowded_pairs = estimates.pop("crowded")[estimates["policy"] != "pooling"]
+        self.crowded = float(np.nan_to_num(crowded_pairs.mean()))
+        return estimates
+
+    def _learn(self, densities: Sequence[float], label: str) -> None:
+        study = self._study
         if study.pooling is not None:
-            learned = self._saved.map(self._executor, _learn_to_pool, study, densities, f"Learning to pool, {wait}")
+            learned = self._saved.map(self._executor, _learn_to_pool, study, densities, f"Learning to pool, {label}")
             for density, (centres, shares) in zip(densities, learned, strict=True):
                 study.pooling_values[density] = Values(np.array(centres), np.array(shares))
         if "vertex-additive" in study.policies:
             cells = list(product(densities, study.limits))
-            learned = self._saved.map(self._executor, _learn, study, cells, f"Learning values, {wait}")
+            learned = self._saved.map(self._executor, _learn, study, cells, f"Learning values, {label}")
             for cell, (centres, shares) in zip(cells, learned, strict=True):
                 study.values[cell] = Values(np.array(centres), np.array(shares))
-        estimates = _estimates(self._saved.map(self._executor, _run_sample, study, draws, f"Simulating, {wait}"))
-        crowded_pairs = estimates.pop("crowded")[estimates["policy"] != "pooling"]
-        self.crowded = float(np.nan_to_num(crowded_pairs.mean()))
-        return estimates
+
+    def _borrow(self, densities: Sequence[float], taught: _Study) -> None:
+        """Learning would take most of a part's time. So take the values at which the streets were about as busy."""
+        study = self._study
+        assert study.part is not None
+        known = np.array(sorted({*taught.pooling_values, *(density for density, _ in taught.values)}))
+        if len(known) == 0:  # these policies need none
+            return
+        for density in densities:
+            as_busy = density / study.part.share_of_the_city
+            nearest = float(known[np.abs(np.log(known / as_busy)).argmin()])
+            if study.pooling is not None:
+                study.pooling_values[density] = taught.pooling_values[nearest]
+            if "vertex-additive" in study.policies:
+                study.values.update({(density, limit): taught.values[nearest, limit] for limit in study.limits})
 
     def with_seats(self, seats: int, densities: Sequence[float]) -> pd.DataFrame:
         """The rows of the first sample at densities already run, if pairs had to fit so many seats."""
@@ -180,9 +245,16 @@ def _learn_to_pool(study: _Study, density: float) -> list[Any]:
 
 
 def _run_sample(study: _Study, task: tuple[int, float]) -> list[_Estimate]:
-    """One draw under every policy and limit, as rows of the estimates."""
+    """One draw under every policy and limit, as rows of the estimates.
+
+    Slower drives are the same streets on a clock that runs slower too. So every other time is divided by their factor.
+    """
     sample, density = task
     trips = study.draw(density, "sample", sample)
+    slower = 1.0 if study.part is None else study.part.slower
+
+    def on_the_clock(times: Any) -> Any:
+        return np.round(np.divide(times, slower)).astype(np.int64)
 
     def row(policy: str, limit: float, performance: Performance, solo: Ints, crowded: float) -> _Estimate:
         return _Estimate(
@@ -194,15 +266,18 @@ def _run_sample(study: _Study, task: tuple[int, float]) -> list[_Estimate]:
             detour=performance.detour,
             match_rate=performance.match_rate,
             trips=len(trips),
-            solo_time=float(solo.mean()) / 1000,
+            solo_time=slower * float(solo.mean()) / 1000,
             trips_reused=len(trips) > study.trips,
-            wait=performance.wait,
+            wait=slower * performance.wait,
             crowded=crowded,
         )
 
     rows = []
     if (travel_times := study.travel_times) is not None:
-        requests = Requests(travel_times, travel_times.draw(trips, travel_times.rides.time[trips]), max(study.limits))
+        max_wait, interval = on_the_clock(travel_times.timing).tolist()
+        travel_times = replace(travel_times, timing=Timing(max_wait, max(interval, 1)))
+        rides = travel_times.draw(trips, on_the_clock(travel_times.rides.time[trips]))
+        requests = Requests(travel_times, rides, max(study.limits))
         for policy, limit in product(study.policies, study.limits):
             values = None
             if policy == "vertex-additive":
@@ -211,7 +286,9 @@ def _run_sample(study: _Study, task: tuple[int, float]) -> list[_Estimate]:
             performance = requests.performance(matches, limit, online=policy != "clairvoyant")
             rows.append(row(policy, limit, performance, requests.rides.solo, requests.crowded_share(matches)))
     if (pooling := study.pooling) is not None:
+        pooling = pooling._replace(max_wait=int(on_the_clock(pooling.max_wait)))
         riders = pooling.draw(trips)
+        riders["asked"] = riders["earliest"] = on_the_clock(riders["asked"])
         shares = pooling.shares(riders, study.pooling_values[density])
         for limit in study.limits:
             rows.append(row("pooling", limit, pooling.run(riders, limit, shares).performance, riders["solo"], 0.0))

@@ -106,7 +106,7 @@ def network(streets: Network) -> Iterator[Section]:
     def draw(figure: Figure) -> None:
         axes = figure.subplots()
         if streets.lost_edges is not None:
-            lost: Any = _kilometres(streets, *streets.lost_edges.reshape(-1, 2).T).reshape(-1, 2, 2)
+            lost: Any = kilometres(streets, *streets.lost_edges.reshape(-1, 2).T).reshape(-1, 2, 2)
             axes.add_collection(LineCollection(lost, colors=ORANGE, linewidths=1, rasterized=True))
         draw_streets(axes, streets, BLUE)
 
@@ -169,7 +169,7 @@ def generate(city: City) -> Iterator[Section]:
         trips = city.trips.iloc[:: len(city.trips) // 3000 + 1]
         draw_streets(axes, streets, "#cccccc")
         for end, name, colour, marker in (("pickup", "Pickups", BLUE, "o"), ("dropoff", "Drop-offs", ORANGE, "s")):
-            east, north = _kilometres(streets, trips[f"{end}_longitude"], trips[f"{end}_latitude"]).T
+            east, north = kilometres(streets, trips[f"{end}_longitude"], trips[f"{end}_latitude"]).T
             axes.scatter(east, north, s=4, c=colour, marker=marker, label=name, rasterized=True, zorder=3)
         legend(figure, markerscale=3)
 
@@ -182,13 +182,13 @@ def generate(city: City) -> Iterator[Section]:
     yield Chart("The city", "Its streets and trips are synthetic.", draw, 5)
 
 
-def _kilometres(streets: Network, longitude: Any, latitude: Any) -> Floats:
+def kilometres(streets: Network, longitude: Any, latitude: Any) -> Floats:
     east = (longitude - streets.longitude.min()) * np.cos(np.radians(streets.latitude.mean()))
     return np.radians(np.column_stack([east, latitude - streets.latitude.min()])) * EARTH_RADIUS / 1000
 
 
 def draw_streets(axes: Any, streets: Network, colour: str) -> Floats:
-    points = _kilometres(streets, streets.longitude, streets.latitude)
+    points = kilometres(streets, streets.longitude, streets.latitude)
     segments: Any = np.stack([points[streets.tail], points[streets.head]], axis=1)
     axes.add_collection(LineCollection(segments, colors=colour, linewidths=0.5, rasterized=True))
     axes.autoscale()

@@ -9,9 +9,9 @@ import pandas as pd
 
 from batchkit.errors import InputError
 from rideshare.settings import STUDY_DEFAULTS, STUDY_DRIVER_COSTS, Market, Selection, Service
+from rideshare.streets.network import Network
 from rideshare.streets.opening import NetworkInput, read_network
 from rideshare.trips.columns import DURATIONS, FARE
-from rideshare.trips.driving_times import in_their_traffic
 from rideshare.trips.fitting import fit_to
 from rideshare.trips.options import ReadOptions
 from rideshare.trips.reading import TripInput, Trips, as_trips, read_trips_with
@@ -39,21 +39,23 @@ def recorded_trips(
         return trips
 
 
-def timed(trips: Trips, service: Service, seed: int, threads: int) -> tuple[Trips, Sourced]:
-    """The trips on streets with times: their own, fitted ones, or one speed."""
-    network = trips.network
-    if network.seconds is None and trips.duration is not None and service.speed == Service.speed:
-        try:
-            network = fit_to(trips, seed, threads).with_labels()
-        except InputError as error:
-            log.warning("The streets' times are not fitted. %s", error)
-    trips = in_their_traffic(replace(trips, network=network), service)
-    network = trips.network
+def timed(trips: Trips, service: Service, seed: int, threads: int) -> Trips:
+    """The trips on streets with their own times or else, if they can be had, fitted ones."""
+    if trips.network.seconds is not None or trips.duration is None or service.speed != Service.speed:
+        return trips
+    try:
+        return replace(trips, network=fit_to(trips, seed, threads).with_labels())
+    except InputError as error:
+        log.warning("The streets' times are not fitted. %s", error)
+        return trips
+
+
+def speed_on(network: Network, service: Service) -> Sourced:
     if network.seconds is None:
-        return trips, {"speed": sourced(service.speed, Service.speed)}
+        return {"speed": sourced(service.speed, Service.speed)}
     speed = 3.6 * network.metres.sum() / network.seconds.sum()
     source = "data" if "fit_error" in network.facts else "given"
-    return trips, {"speed": (speed, source)}
+    return {"speed": (speed, source)}
 
 
 def pinned(market: Market, fare: float | None, trips: Trips, rides: float, solo: float) -> tuple[Market, Sourced]:

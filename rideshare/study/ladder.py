@@ -13,8 +13,12 @@ _RUNGS, _COARSE = 4, 3.0
 """The first densities fall by thirds, from half of today's rides to about 2% of them, which spans any likely uptake."""
 _FINE = 2.0
 """The largest ratio left between the two densities round a best offer."""
+_CLOSE, _ABOVE_THE_OPT_IN = 1.85, 1.2
+"""A part's rungs stay within that ratio when they are rounded. Few offers that pay draw more than the opt-in does."""
 _RIDERS_AT_FIRST, _RIDERS_AT_BEST = 6_000, 30_000
 """Riders simulated at a density: enough to find where the best offers fall, and then to tell them apart."""
+_TIMES_DRAWN = 3
+"""Once each trip has been in so many draws, the error that is left is mostly that of the trips themselves."""
 _MOST_SAMPLES = 40
 """A very low density would take hundreds of samples to reach those numbers, and has little profit to decide."""
 
@@ -31,6 +35,9 @@ class DensityLadder:
     densities: list[float]
     samples: int | None
     refined: set[tuple[float, float]] = field(default_factory=set)
+    riders_at_first: float = _RIDERS_AT_FIRST
+    riders_at_best: float = _RIDERS_AT_BEST
+    fewest_at_first: int = 2
 
     @classmethod
     def coarse(
@@ -48,6 +55,23 @@ class DensityLadder:
         if len(ladder.densities) < 2:
             ladder._add(top / _COARSE**rung for rung in range(_RUNGS))
         return ladder
+
+    @classmethod
+    def of_a_part(cls, opting_in: float, trips: int, hours: float, samples: int | None, care: float) -> "DensityLadder":
+        """For an hour or an area, in which so many riders an hour opt in. There are many parts, so each must be quick.
+
+        Its rungs are close enough to need none between. Its best offers get the usual riders times the `care`.
+        """
+        ladder = cls(math.floor(trips / hours * 100) / 100, hours, [], samples, fewest_at_first=1)
+        top = min(_ABOVE_THE_OPT_IN * opting_in, ladder.most)
+        ladder._add(top / _CLOSE**rung for rung in range(_RUNGS))
+        ladder.riders_at_first = min(_RIDERS_AT_FIRST / 2, trips)
+        ladder.riders_at_best = min(care * _RIDERS_AT_BEST, _TIMES_DRAWN * trips)
+        return ladder
+
+    def riders(self, density: float) -> float:
+        """About how many are simulated at a density, once a best offer falls there."""
+        return self._samples(density, is_refined=True) * density * self.hours
 
     def draws(self, wait: float) -> list[tuple[int, float]]:
         """Each sample's number and density, the densest first."""
@@ -85,8 +109,8 @@ class DensityLadder:
         if is_refined and self.samples is not None:
             return self.samples
         if is_refined:
-            riders, fewest = _RIDERS_AT_BEST, 3
+            riders, fewest = self.riders_at_best, self.fewest_at_first + 1
         else:
-            riders, fewest = _RIDERS_AT_FIRST, 2
+            riders, fewest = self.riders_at_first, self.fewest_at_first
         enough = round(riders / (density * self.hours))
         return int(np.clip(enough, fewest, self.samples or _MOST_SAMPLES))

@@ -29,18 +29,23 @@ from rideshare.settings import (
     STUDY_POLICIES,
     SURFACE_NAMES,
     Market,
+    Scope,
     Selection,
     Service,
 )
 from rideshare.streets.opening import NetworkInput
-from rideshare.study.assumptions import assumption_table, pinned, recorded_trips, timed
+from rideshare.study.assumptions import assumption_table, pinned, recorded_trips, speed_on, timed
+from rideshare.study.fleet_check import Checker
+from rideshare.study.following_up import follow_up
+from rideshare.study.hours import Traffic, check_hours, factors_of
 from rideshare.study.ladder import DensityLadder
 from rideshare.study.result import Study
 from rideshare.study.scenarios import Scenarios
 from rideshare.study.verdict import Verdict
 from rideshare.study.wording import span_of
+from rideshare.trips.driving_times import in_their_traffic, slowed_by
 from rideshare.trips.options import ReadOptions
-from rideshare.trips.reading import TripInput
+from rideshare.trips.reading import TripInput, Trips
 
 _FEWEST_TRIPS = 10
 _OTHER_SPEEDS = (2 / 3, 3 / 2)
@@ -66,6 +71,7 @@ def run_study(
     samples: int | None = None,
     surface: str = "interpolated",
     resamples: int = RESAMPLES,
+    scope: Scope | None = None,
     service: Service | None = None,
     selection: Selection | None = None,
     checkpoint: PathLike | None = None,
@@ -108,6 +114,8 @@ def run_study(
         How to fill in between the simulated cells: `"interpolated"` or `"closed-form"`.
     resamples
         Bootstrap resamples behind the central gain's interval.
+    scope
+        Whether to say where and when too, and whether to check with a finite fleet.
     service
         How the cars run. Its `max_wait` gives way to `max_waits`.
     selection
@@ -142,6 +150,7 @@ def run_study(
     """
     market = market or Market()
     service = service or Service()
+    scope = scope or Scope()
     # The ladder chooses the densities and samples that are not given, so any allowed ones stand in for them here.
     some_samples = 2 if samples is None else samples
     check_cells(policies, densities or [1], max_detours, some_samples)
@@ -156,26 +165,30 @@ def run_study(
     executor = Executor(jobs, scheduler)
 
     # Read the trips, and put them on streets that have times.
-    placed = recorded_trips(trips, network, selection, seed, reading)
-    if len(placed) < _FEWEST_TRIPS:
-        raise InputError(f"{placed.name}: {len(placed)} trips are too few to say. A study needs {_FEWEST_TRIPS}.")
-    placed, assumed = timed(placed, service, seed, executor.threads)
+    recorded = recorded_trips(trips, network, selection, seed, reading)
+    if len(recorded) < _FEWEST_TRIPS:
+        raise InputError(f"{recorded.name}: {len(recorded)} trips are too few to say. A study needs {_FEWEST_TRIPS}.")
+    if scope.by_hour:
+        check_hours(recorded)
+    recorded = timed(recorded, service, seed, executor.threads)
+    placed = in_their_traffic(recorded, service)
     window = window_of(placed)
-    saved = checkpoint_of(checkpoint, placed, service, window, policies, max_detours, seed)
+    saved = checkpoint_of(checkpoint, placed, service, window, policies, max_detours, seed, recorded.network.traffic)
+    policies_by_service = {"pairs": [name for name in policies if name != "pooling"] or list(STUDY_PAIR_POLICIES)}
+    if "pooling" in policies:
+        policies_by_service["pooling"] = ["pooling"]
 
-    def simulators_of(chosen: Sequence[str]) -> dict[float, Simulator]:
+    def simulators_of(name: str, on: Trips) -> dict[float, Simulator]:
         made, city = {}, None
         for wait in reversed(services):  # the streets as prepared for the longest wait serve the others
             made[wait] = Simulator(
-                placed, window, services[wait], chosen, max_detours, seed, executor, saved, city=city
+                on, window, services[wait], policies_by_service[name], max_detours, seed, executor, saved, city=city
             )
             city = made[wait].city
         return dict(sorted(made.items()))
 
-    pair_policies = [name for name in policies if name != "pooling"]
-    simulators = simulators_of(pair_policies or STUDY_PAIR_POLICIES)
-
     # Pin the market to what the trips show. The central scenario is always among the scenarios.
+    simulators = simulators_of("pairs", placed)
     first = next(iter(simulators.values()))
     market, observed = pinned(market, fare, placed, window.hourly(placed.time), first.solo_time)
     assert market.rides is not None and market.elasticity is not None
@@ -188,13 +201,24 @@ def run_study(
     verdicts = {"pairs": Verdict.simulated(scenarios, simulators, deepcopy(ladder))}
     verdicts["pairs"].note_unmet_opt_ins()
     if "pooling" in policies:
-        verdicts["pooling"] = Verdict.simulated(scenarios, simulators_of(["pooling"]), ladder)
+        verdicts["pooling"] = Verdict.simulated(scenarios, simulators_of("pooling", placed), ladder)
+    for verdict in verdicts.values():
+        verdict.warn_if_it_lacks_trips()
     simulators[verdicts["pairs"].central["max_wait"]].warn_of_crowding()
 
-    assumptions = assumption_table(observed | assumed, service, grid.driver_costs[0])
-    what_ifs = _what_ifs(verdicts, simulators, assumptions, service)
+    assumptions = assumption_table(observed | speed_on(placed.network, service), service, grid.driver_costs[0])
+    what_ifs = _what_ifs(verdicts, assumptions, service)
     central = _central(verdicts["pairs"], resamples, seed)
-    return accounted(_study(verdicts, central, assumptions, what_ifs, service), placed.account)
+    study = _study(verdicts, central, assumptions, what_ifs, service)
+
+    # Within a wait, a car gets farthest in the quickest hour. So streets that are prepared for that one serve all.
+    traffic = None
+    if scope.by_hour and (factors := factors_of(recorded)) is not None:
+        least = factors[recorded.hours].min()
+        quickest = slowed_by(least, recorded, service)
+        traffic = Traffic({name: simulators_of(name, quickest) for name in verdicts}, factors / least)
+    checker = Checker(recorded.network, service, seed, executor, saved)
+    return accounted(follow_up(study, verdicts, placed, scope, traffic, checker), placed.account)
 
 
 def _check_scenarios(
@@ -214,18 +238,16 @@ def _check_scenarios(
         Market(elasticity=elasticity, opt_in=opt_in, fare=fare)  # checks them
 
 
-def _what_ifs(
-    verdicts: Mapping[str, Verdict], simulators: Mapping[float, Simulator], assumptions: pd.DataFrame, service: Service
-) -> pd.DataFrame:
+def _what_ifs(verdicts: Mapping[str, Verdict], assumptions: pd.DataFrame, service: Service) -> pd.DataFrame:
     """The verdicts under the doubtful assumptions."""
     sources, rows = assumptions.set_index("name")["source"].to_dict(), []
     pairs = verdicts["pairs"]
     if sources["speed"] == "default":
         for factor, (name, verdict) in product(_OTHER_SPEEDS, verdicts.items()):
             rows.append(("speed", service.speed * factor, name, span_of(verdict.at_speed(factor, sources))))
-    is_crowded = max(one.crowded for one in simulators.values()) > _MANY_OVERFILLED
+    is_crowded = max(one.crowded for one in pairs.simulators.values()) > _MANY_OVERFILLED
     if service.seats is None and is_crowded and pairs.offers["pays"].any():
-        rows.append(("seats", USUAL_SEATS, "pairs", span_of(pairs.with_usual_seats(simulators))))
+        rows.append(("seats", USUAL_SEATS, "pairs", span_of(pairs.with_usual_seats())))
     columns = ["assumption", "value", "service", *span_of(pairs.offers)]
     return pd.DataFrame([(*case, *span.values()) for *case, span in rows], columns=columns)
 
@@ -288,7 +310,7 @@ def _study(
         estimates=pairs.estimates,
         scenarios=pairs.offers,
         assumptions=assumptions,
-        rides=pairs.scenarios.market.rides or 0,
+        rides=pairs.rides,
         max_wait=float(pairs.central["max_wait"]),
         relative_gain=central.sharing_gain / central.baseline_profit,
         scenarios_paying=float(pairs.offers["pays"].mean()),

@@ -10,7 +10,7 @@ import pandas as pd
 from batchkit.lazy import cached_property
 from rideshare.market.calibration import calibrated, opt_in_state
 from rideshare.market.equilibrium import Economy
-from rideshare.market.estimates import Estimates
+from rideshare.market.estimates import Estimates, read_estimates
 from rideshare.market.offers import Offers
 from rideshare.market.profit import Grid, verdict_row
 from rideshare.market.travellers import ValueOfTime
@@ -57,6 +57,25 @@ class Scenarios:
 
     def economy(self, market: Market) -> Economy:
         return self._solved(market).economy
+
+    def on(self, estimates: pd.DataFrame) -> "Scenarios":
+        """With other estimates, from a table that has a column `max_wait`."""
+        by_wait = {float(wait): read_estimates(rows, None) for wait, rows in estimates.groupby("max_wait")}
+        return replace(self, estimates=by_wait)
+
+    def resized(self, rides: float, trip_length: float = 1.0) -> "Scenarios":
+        """The central scenario alone, with so many times the rides and their length, and the same travellers."""
+        market = self.market
+        assert market.rides is not None and market.trip_minutes is not None and market.elasticity is not None
+        resized = replace(
+            market,
+            rides=market.rides * rides,
+            trip_minutes=market.trip_minutes * trip_length,
+            opt_in=None,
+            aversion=self.economy(market).aversion,
+        )
+        grid = self.grid._replace(driver_costs=self.grid.driver_costs[:1])
+        return replace(self, market=resized, grid=grid, elasticities=[market.elasticity], opt_ins=[None])
 
     def table(self, *, extrapolate: bool) -> pd.DataFrame:
         """A row for each scenario. `opt_in_density` is the shared density at which its opt-in was calibrated."""
@@ -142,6 +161,7 @@ class Scenarios:
             "extrapolated": best["extrapolated"] and best["shared_density"] > 0,
             "policy": best["policy"],
             "opt_in_met": solved.opt_in,
+            "efficiency": best["efficiency"],
             "opt_in_density": solved.opt_in_density,
         }
 

@@ -164,6 +164,12 @@ def in_their_traffic(trips: Trips, service: Service) -> Trips:
         log.info(
             "That is a mean of factors from %.2f to %.2f. A shorter --window is more exact.", *np.sort(factors)[[0, -1]]
         )
+    return slowed_by(factor, trips, service)
+
+
+def slowed_by(factor: float, trips: Trips, service: Service) -> Trips:
+    """The trips on streets whose drives take so many times their usual time, at any hour."""
+    network = trips.network
     usual = network.seconds
     if usual is None:
         usual = network.metres / (service.speed / 3.6)

@@ -5,10 +5,11 @@ import logging
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
-from batchkit.arrays import Bools, Ints
+from batchkit.arrays import Bools, Floats, Ints
 from batchkit.errors import InputError
 from batchkit.reading.dates import DAY, HOUR, SECOND, Moment, parse_period
 from batchkit.wording import counted
@@ -72,7 +73,8 @@ class Window:
         """
         times = times[~self.on_stray_dates(times, "the rides an hour")]
         length = len(np.unique(self.day(times))) * self.length
-        unwatched = self._unwatched(times, length)
+        start, end = self._silences(times, length)
+        unwatched = int((end - start).sum())
         if unwatched:
             log.info(
                 "The files have no trips in %.1f hours of the window, where many were due. Those hours are left out of "
@@ -81,21 +83,44 @@ class Window:
             )
         return len(times) * HOUR / max(length - unwatched, _MINUTE)
 
+    def by_the_hour(self) -> list["Window"]:
+        """Its stretches between the whole hours of the clock."""
+        end = self.start + self.length
+        cuts = [self.start, *range((self.start // HOUR + 1) * HOUR, end, HOUR), end]
+        return [Window(start % DAY, until - start) for start, until in pairwise(cuts)]
+
+    def paces(self, times: Ints, stretches: Sequence["Window"]) -> Floats:
+        """The times an hour in some of its stretches, over those in all of it. Both are counted as `hourly` does."""
+        times = times[~self._is_stray(times)]
+        days = len(np.unique(self.day(times)))
+        silent_from, silent_until = self._silences(times, days * self.length)
+
+        def pace(stretch: Window) -> float:
+            opens = (stretch.start - self.start) % DAY
+            closes = opens + stretch.length
+            unwatched = (silent_until.clip(opens, closes) - silent_from.clip(opens, closes)).sum()
+            return float(stretch.holds(times).sum() / max(days * stretch.length - unwatched, _MINUTE))
+
+        return np.array([pace(stretch) for stretch in stretches]) / pace(self)
+
     def on_stray_dates(self, times: Ints, left_out_of: str) -> Bools:
         """Which times fall on a date with hardly any trips. It warns that they are left out of something."""
-        _, day, counts = np.unique(self.day(times), return_inverse=True, return_counts=True)
-        is_stray = counts < np.median(counts[day]) / _STRAY
+        is_stray = self._is_stray(times)
         if is_stray.any():
             log.warning(
                 "Far fewer trips than usual fall on %s. Those %s are left out of %s.",
-                counted(int(is_stray.sum()), "date"),
-                f"{counts[is_stray].sum():,}",
+                counted(len(np.unique(self.day(times[is_stray]))), "date"),
+                f"{is_stray.sum():,}",
                 left_out_of,
             )
-        return np.asarray(is_stray[day])
+        return is_stray
 
-    def _unwatched(self, times: Ints, length: int) -> int:
-        """The silences in which many trips were due, both at that day's own pace and by the other days at that hour.
+    def _is_stray(self, times: Ints) -> Bools:
+        _, day, counts = np.unique(self.day(times), return_inverse=True, return_counts=True)
+        return np.asarray(counts[day] < np.median(counts[day]) / _STRAY)
+
+    def _silences(self, times: Ints, length: int) -> tuple[Ints, Ints]:
+        """When each gap starts and ends in which many trips were due, both at that day's pace and by the other days.
 
         A lull that every day has is real. Before the first trip and after the last, no other day need bear it out.
         """
@@ -119,7 +144,7 @@ class Window:
 
         outermost = [0, -1]
         is_silent[outermost] |= gap[outermost] > SILENCE * length / len(times)
-        return int(gap[is_silent].sum())
+        return start[is_silent], end[is_silent]
 
     def check_step(self, step: float) -> None:
         """Times rounded to `step` seconds cannot be told to lie on either side of an end that is off that step."""
@@ -138,6 +163,9 @@ class Window:
     def offset(self, times: Ints) -> Ints:
         """How long after the window last opened each time is."""
         return (times - self.start) % DAY
+
+    def holds(self, times: Ints) -> Bools:
+        return self.offset(times) < self.length
 
     def day(self, times: Ints) -> Ints:
         """The day on which the window last opened, counted from 1970."""
@@ -172,7 +200,7 @@ class Period:
 
     def holds(self, times: Ints) -> Bools:
         window = self.window or WHOLE_DAY
-        inside = window.offset(times) < window.length
+        inside = window.holds(times)
         if self.weekdays is not None:
             wanted = np.isin(np.arange(7), self.weekdays)
             inside &= wanted[(window.day(times) + calendar.THURSDAY) % 7]  # 1970 began on a Thursday

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -26,6 +27,7 @@ from rideshare.trips.durations import recorded_seconds
 from rideshare.trips.options import ReadOptions
 from rideshare.trips.periods import Period, Window
 from rideshare.trips.placing import as_degrees, end_columns, place_ends
+from rideshare.trips.polygons import OUTSIDE, within_area
 from rideshare.trips.rounding import Rounding
 from rideshare.trips.rows import by_role, keeps_its_time, one_row_a_trip, selected_rows
 
@@ -201,6 +203,10 @@ def read_trips_with(
     if kinds[0] is COORDINATES:
         are_exact = not any(rounding) and "count" not in columns.column_names
         judging.judge_ends(columns, len(network), times_are_exact=are_exact)
+    if selection.area is not None:
+        kept = within_area(Path(selection.area), table.name, columns, np.array([origin, destination]), network)
+        account = account.dropping(OUTSIDE, (~kept).sum())
+        columns, origin, destination = columns.filter(kept), origin[kept], destination[kept]
 
     rows = _trip_rows(table, columns, origin, destination)
     if {"duration", "dropoff_time"} & set(columns.column_names):

@@ -1,7 +1,6 @@
 """Trips that name zones: each end becomes a node drawn at random within its zone."""
 
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -13,8 +12,8 @@ from batchkit.executor import generator
 from batchkit.reading.ids import whole_ids
 from batchkit.reading.opening import PathLike
 from batchkit.reading.schema import find_column, plain
-from rideshare.streets.lines import read_shapes
 from rideshare.streets.network import Network
+from rideshare.trips.polygons import read_polygons
 
 _ID_NAMES = ("locationid", "zoneid", "id", "zone", "objectid")
 _PICKUP, _DROPOFF = 0, 1  # the rows of an array over both ends of the trips
@@ -61,7 +60,7 @@ def _nodes_by_zone(path: Path, id_field: str | None, network: Network) -> tuple[
     """The distinct zone ids, and their nodes as a sparse table. Polygons that share an id are one zone."""
     import shapely
 
-    polygons = _read_polygons(path)
+    polygons = read_polygons(path, "--zones")
     fields = [str(column) for column in polygons.columns if column != polygons.geometry.name]
     if id_field is None:
         chosen = next((field for name in _ID_NAMES for field in fields if plain(field) == name), None)
@@ -79,18 +78,3 @@ def _nodes_by_zone(path: Path, id_field: str | None, network: Network) -> tuple[
         raise InputError(f"{path}: no zone holds any node of {network.name}. They are probably of different cities.")
     zones, nodes = pairs.T
     return ids, offsets(np.bincount(zones, minlength=len(ids))), nodes
-
-
-def _read_polygons(path: Path) -> Any:
-    import geopandas
-
-    if not path.exists():
-        raise InputError(f"{path}: no such file or folder. Check --zones.")
-    polygons = read_shapes(path)
-    if not isinstance(polygons, geopandas.GeoDataFrame):
-        raise InputError(f"{path}: holds no polygons. --zones takes the zones' shapes, not their lookup table.")
-    if polygons.crs is not None:
-        return polygons.to_crs("EPSG:4326")
-    if np.abs(polygons.total_bounds).max() > 180:
-        raise InputError(f"{path}: the zones are projected, but do not say how. Keep the .prj file beside the .shp.")
-    return polygons

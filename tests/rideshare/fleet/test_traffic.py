@@ -46,6 +46,14 @@ def test_a_drive_into_the_rush_hour_worked_on_paper():
     assert result.hours[["hour", "vehicle_km"]].to_numpy().tolist() == [[8, 1.5], [9, 3]]
 
 
+def test_a_shift_that_only_the_traffic_makes_too_short_is_the_reason_for_a_refusal():
+    """The drive from the depot and back takes 1,800 s without traffic, and so would end at 08:35."""
+    streets = rideshare.read_network(avenue.AVENUE).with_traffic(table(2))
+    shifts = pd.DataFrame({"start": ["07:00"], "end": ["08:45"]})
+    result = simulate_fleet(booked([(300, 100, 109)]), streets, shifts=shifts, depot=(10, 50), seats=[4], stop_time=0)
+    assert result.refusals == {refusals.NONE_ON_DUTY: 1}
+
+
 @pytest.mark.parametrize("seed", [0, 1, 5, 6])
 def test_every_rule_is_kept_under_traffic_and_a_margin(seed):
     graph, trips = town_with_rules(seed, 300, booked=(0, 0.5, 1)[seed % 3])

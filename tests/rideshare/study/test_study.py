@@ -22,7 +22,8 @@ def test_paying_offers_are_simulated_and_are_those_of_profit(tmp_path, caplog):
     options = {"market": market, "driver_costs": [0.75], "checkpoint": tmp_path / "saved", **QUICK}
     study = run_study(CITY.trips, CITY.graph, jobs=1, **options)
     paying = study.scenarios[study.scenarios.pays]
-    assert study.describe()[0].startswith(f"Shared rides pay in {len(paying)} of 12 scenarios")
+    assert study.describe()[0].startswith(f"Pairs gain {study.relative_gain:.1%} at {study.discount:.0%} off, if ")
+    assert f"shared rides pay in {len(paying)} of 12 scenarios" in " ".join(study.in_words().answer)
     assert study.scenarios_paying == len(paying) / 12 > 0
     assert paying.shared_density.between(study.estimates.density.min(), study.estimates.density.max()).all()
     assert not study.estimates.trips_reused.any()
@@ -43,8 +44,7 @@ def test_paying_offers_are_simulated_and_are_those_of_profit(tmp_path, caplog):
         study.scenarios.query("elasticity == -2 and opt_in == 0.7").relative_gain.item()
     )
     caplog.set_level("INFO")
-    for other in (options, options | {"checkpoint": None}):
-        pd.testing.assert_frame_equal(run_study(CITY.trips, CITY.graph, jobs=2, **other).scenarios, study.scenarios)
+    pd.testing.assert_frame_equal(run_study(CITY.trips, CITY.graph, jobs=2, **options).scenarios, study.scenarios)
     assert "resuming" in caplog.text
 
 
@@ -92,9 +92,8 @@ def test_both_verdicts_their_thresholds_and_how_sure_they_are():
     assert (set(study.estimates.policy), set(study.estimates_pooling.policy)) == ({"greedy"}, {"pooling"})
     assert study.scenarios_paying == study.summary["scenarios_paying_pooling"] == 0.5
     assert not study.scenarios_pooling.query("pays").extrapolated.any()
-    assert re.match(
-        r"Shared rides in pairs pay in 1 of 2 .* pool up to 4 riders they pay in 1 of 2", study.describe()[0]
-    )
+    assert re.match(r"No: .* pool up to 4 riders, if 5% of riders opt in and the elasticity is -2", study.describe()[0])
+    assert re.search("pairs pay in 1 of 2 .* pooling pays in 1 of 2", study.describe()[3])
     assert "falls short by" in study.in_words().background[1]
     assert (study.by_discount.sharing_gain <= 0).all()
 
@@ -106,8 +105,8 @@ def test_both_verdicts_their_thresholds_and_how_sure_they_are():
     scenarios = Scenarios(pinned, shape_of(market, None), estimates, grid, "interpolated", [-2], shares)
     offers = scenarios.table(extrapolate=False)
     assert offers.pays.tolist() == [False, True]
-    assert study.describe()[1].startswith(f"For pairs, offer {offers.discount[1]:.0%} off with a detour limit of")
-    assert study.describe()[1].endswith(f"but only if {threshold:.0%} of riders opted in.")
+    assert f"Pairs would pay if {threshold:.0%} of riders opted in" in study.describe()[1]
+    assert "% off" not in " ".join(study.in_words().answer)
 
     # What is said of another speed, or of four seats, is what a study of that finds.
     said = study.what_ifs.query("service == 'pairs'").set_index("value").most

@@ -1,0 +1,116 @@
+"""Where sharing pays: the central scenario's verdict for nested service areas.
+
+A search among areas would flatter the one that it picks. So the trips are cut in two. The areas are drawn and the best
+is chosen on one half, and every figure is from the other.
+"""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from batchkit.arrays import Bools
+from batchkit.executor import generator
+from rideshare.matching.simulator import Part, Simulator
+from rideshare.study.outlines import Outline, holds, nested_outlines, outline_of_all, square_km
+from rideshare.study.parts import AREA, FEWEST_TRIPS, Proposal, row_of, table_of
+from rideshare.study.verdict import Verdict
+
+_FEWEST_DAYS = 4
+"""With fewer, a half would be a single day with its own weather, so the riders are dealt out at random."""
+_CARE_IN_CHOOSING = 0.5
+"""Areas that are hard to tell apart gain about the same, so the choice needs fewer draws than the figures do."""
+_NOISE = 0.2
+"""A saving that was simulated with n riders has a standard error of about this over the root of n."""
+_BEYOND_NOISE = 1.3
+"""In standard errors. An area that is no better than the whole city passes this one time in ten, and has first had to
+be the best on the other half."""
+
+
+class Areas(NamedTuple):
+    """The `table`, the `outlines` of its areas by their numbers, and any that is `proposed` in place of the whole."""
+
+    table: pd.DataFrame
+    outlines: list[Outline]
+    proposed: list[Proposal]
+
+
+class _Judged(NamedTuple):
+    """An area's `offer` on the second half, and whether it gains more than the whole city does, beyond noise."""
+
+    offer: dict[str, Any]
+    verdict: Verdict
+    is_better: bool
+
+
+def by_area(verdicts: Mapping[str, Verdict], seed: int) -> Areas:
+    simulator = next(iter(verdicts.values())).simulator
+    pool = simulator.pool
+    choosing = _first_half(simulator, seed)
+    outlines = [outline_of_all(pool), *nested_outlines(pool.take(np.flatnonzero(choosing)))]
+    insides = [holds(outline, pool) for outline in outlines]
+
+    gains_at_first: dict[tuple[str, int], float] = {}
+    judged: dict[tuple[str, int], _Judged] = {}
+    rows = []
+    for service, whole in verdicts.items():
+        control = None
+        for number, (outline, inside) in enumerate(zip(outlines, insides, strict=True)):
+            share, offer = float(inside[~choosing].mean()), None
+            if number == 0:
+                offer = whole.central
+            elif min(inside[choosing].sum(), inside[~choosing].sum()) >= FEWEST_TRIPS:
+                control = control or _on_half(whole, "all for judging", insides[0], ~choosing)
+                verdict = _on_half(whole, f"area {number} for judging", inside, ~choosing)
+                judged[service, number] = _judge(verdict, share, whole, control)
+                offer = judged[service, number].offer
+                if offer["pays"]:  # no other could be proposed
+                    at_first = _on_half(whole, f"area {number} for choosing", inside, choosing, _CARE_IN_CHOOSING)
+                    gains_at_first[service, number] = at_first.central["sharing_gain"]
+            size = {"share_of_rides": share, "square_km": square_km(outline, pool.network)}
+            counts = {"trips": int(inside.sum()), "rides": whole.rides * share}
+            rows.append({"service": service, "area": number, **size, **counts, **row_of(offer)})
+    table = table_of(rows, "area", "share_of_rides", "square_km")
+
+    best, proposed = 0, []
+    if gains_at_first:
+        service, number = max(gains_at_first, key=gains_at_first.__getitem__)
+        offer, verdict, is_better = judged[service, number]
+        if is_better and offer["sharing_gain"] > max(whole.central["sharing_gain"] for whole in verdicts.values()):
+            where = f"in an area that has {insides[number][~choosing].mean():.0%} of the rides"
+            best, proposed = number, [Proposal(service, AREA, where, offer, verdict)]
+    return Areas(table.assign(chosen=table["area"] == best), outlines, proposed)
+
+
+def _first_half(simulator: Simulator, seed: int) -> Bools:
+    """Every other day, if the days are enough and that makes the halves about even."""
+    _, day = np.unique(simulator.window.day(simulator.pool.time), return_inverse=True)
+    by_day = day % 2 == 0
+    if day.max() + 1 >= _FEWEST_DAYS and 1 / 3 < by_day.mean() < 2 / 3:
+        return np.asarray(by_day)
+    return np.asarray(generator(seed, "halves").permutation(len(day)) % 2 == 0)
+
+
+def _on_half(whole: Verdict, name: str, inside: Bools, half: Bools, care: float = 1.0) -> Verdict:
+    """Half of the trips stand for all the rides, as the trips of a few days do."""
+    share = float(inside[half].mean())
+    return whole.on_part(Part(name, inside & half, whole.simulator.window, share), share, care=care)
+
+
+def _judge(verdict: Verdict, share: float, whole: Verdict, control: Verdict) -> _Judged:
+    """The `control` is the whole city on the same half.
+
+    What that gains more or less than the `whole` is the luck of the half and of its draws. An area has its share of the
+    same luck, which is taken out so that the two can be compared.
+    """
+    offer = verdict.central
+    if not offer["pays"]:
+        return _Judged(offer | {"relative_gain": offer["relative_gain"] * share}, verdict, is_better=False)
+    luck = control.central["sharing_gain"] - whole.central["sharing_gain"]
+    gain = offer["sharing_gain"] - share * luck
+    scenarios = whole.scenarios
+    todays_profit = scenarios.economy(scenarios.market).baseline_profit(offer["driver_cost"])
+    offer |= {"pays": bool(gain > 0), "sharing_gain": gain, "relative_gain": gain / todays_profit}
+    noise = verdict.at_stake * _NOISE / np.sqrt(verdict.ladder.riders(offer["shared_density"]))
+    return _Judged(offer, verdict, bool(gain - whole.central["sharing_gain"] > _BEYOND_NOISE * noise))
