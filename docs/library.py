@@ -73,7 +73,7 @@ def entry(name: str, thing: Any) -> str:
     blocks.append(parts.pop(""))
     for base in getattr(thing, "__mro__", ())[1:]:
         if base is not Result and "Attributes" in sections(base):
-            parts["Attributes"] = sections(base)["Attributes"] + "\n" + parts["Attributes"]
+            parts["Attributes"] = f"{sections(base)['Attributes']}\n{parts.get('Attributes', '')}".strip("\n")
     example = parts.pop("Examples", None)
     for heading, text in parts.items():
         if heading in ("Returns", "Raises"):

@@ -1,3 +1,4 @@
+import gc
 import json
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,6 +10,12 @@ from hypothesis import settings
 
 settings.register_profile("repeatable", derandomize=True, deadline=None, database=None)
 settings.load_profile("repeatable")
+
+
+def pytest_collection_finish():
+    """What the imports made lasts to the end, and going through it again and again would take a tenth of the run."""
+    gc.freeze()
+    gc.set_threshold(50_000)
 
 
 @dataclass

@@ -15,6 +15,7 @@ from rideshare.matching.simulator import CELL
 from rideshare.reports import market
 from rideshare.reports.headings import listing
 from rideshare.reports.streets import draw_streets, kilometres
+from rideshare.study.answer import condition_of
 from rideshare.study.parts import PAYS, TOO_FEW
 from rideshare.study.result import Study
 from rideshare.study.wording import assumptions_in_words, percent
@@ -59,19 +60,21 @@ def _key_figures(result: Study) -> list[tuple[str, str]]:
             for name, table in result.offers_by_service.items()
         ]
         return [*paying, (f"{result.central.assumptions['trip_minutes']:.1f} minutes", "is the mean ride"), today]
-    figures = [(percent(best["relative_gain"]), f"is gained with {best['service']}, if a driver is always at hand")]
+    where = best["where"] or "over all the trips"
+    figures = [(percent(best["relative_gain"]), f"is gained with {best['service']} {where}, if a driver is at hand")]
     if "gain_with_fleet" in best:
-        outcome = "gained" if best["pays_with_fleet"] else "lost"
-        figures.append((percent(abs(best["relative_gain_with_fleet"])), f"is {outcome} with a finite fleet"))
-    return [*figures, (f"{best['discount']:.0%}", f"off, if {best['opt_in_met']:.0%} of riders opt in"), today]
+        figures.insert(0, (f"{best['relative_gain_with_fleet']:+.1%}", "is the change with a finite fleet"))
+    if best["is_recommended"]:
+        figures.append((f"{best['discount']:.0%}", f"off, {condition_of(result, best)}"))
+    return [*figures, today]
 
 
 def _where(result: Study, areas: pd.DataFrame) -> Iterator[Section]:
-    caption = (
-        "A rider is offered a shared ride only with both ends inside. The shaded area is the one in area.geojson, and "
-        "the lines are the others that were tried."
-    )
-    yield Chart("Where it pays", caption, partial(_area_map, result, areas), 6)
+    caption = "A rider is offered a shared ride only with both ends inside. The lines are the areas that were tried."
+    best, shaded = result.best_area, None
+    if best is not None and best["verdict"] == PAYS:
+        caption, shaded = f"{caption} The shaded one is the best for {best['service']}, in area.geojson.", best["area"]
+    yield Chart("The service areas", caption, partial(_area_map, result, areas, shaded), 6)
     caption = (
         "The areas were drawn and the best was chosen on half of the trips, and these figures are from the other half. "
         f"Each gain is set against the whole city's profit. {_AT_HAND}"
@@ -123,23 +126,24 @@ def _scenarios(result: Study) -> Iterator[Section]:
         yield listing("The scenarios that pay", caption, paying, *scenario, *_OFFER, source="scenarios")
 
 
-def _area_map(result: Study, areas: pd.DataFrame, figure: Figure) -> None:
+def _area_map(result: Study, areas: pd.DataFrame, shaded: int | None, figure: Figure) -> None:
     axes, streets = figure.subplots(), result.network
     assert streets is not None
     draw_streets(axes, streets, LIGHT)
     for area in areas.drop_duplicates("area").itertuples():
-        if area.area == 0 and not area.chosen:  # the streets show the whole city
+        if area.area == 0 and shaded != 0:  # the streets show the whole city
             continue
         name = f"{area.share_of_rides:.0%} of the rides"
         for piece in shapely.get_parts(result.outlines[area.area]):
             ring = kilometres(streets, *shapely.get_coordinates(piece.exterior).T).T
-            if area.chosen:
+            if area.area == shaded:
                 axes.fill(*ring, facecolor=(ORANGE, 0.25), edgecolor=ORANGE, linewidth=2, label=name, zorder=2)
             else:
                 dashes = (2 * area.area, 1)
                 axes.plot(*ring, color=(BLUE, BLACK)[area.area % 2], linewidth=1, dashes=dashes, label=name, zorder=3)
             name = ""  # its other pieces need no entry
-    legend(figure)
+    if len(result.outlines) > 1 or shaded is not None:
+        legend(figure)
 
 
 def _gain_by_hour(hours: pd.DataFrame, figure: Figure) -> None:

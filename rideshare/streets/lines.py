@@ -1,7 +1,9 @@
 """Streets as lines in a GIS file: a GeoPackage, GeoJSON, GeoParquet or a shapefile."""
 
 import logging
+import warnings
 import zipfile
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -11,6 +13,7 @@ import pandas as pd
 
 from batchkit.arrays import Bools, Floats, Ints
 from batchkit.errors import InputError, some
+from batchkit.reading.clues import words
 from batchkit.reading.schema import Role, Schema
 from batchkit.wording import counted
 from rideshare.streets import access
@@ -26,16 +29,20 @@ _ENDS = (replace(TAIL, names=("from", *TAIL.names)), replace(HEAD, names=("to", 
 _ROW = Role("linenumber", "number", ("linenumber",))
 """Added, so that lines with no attributes still make a table."""
 _LINES = Schema("street lines", (_ROW, *_ENDS, *STREET_ROLES), [()], flags=False)
-_LAYER_NAMES = ("edge", "link", "road", "street")
+_LAYER_NAMES = "edges links roads streets centerlines centrelines"
 _DRAWN_EACH_WAY = 0.1
 """If this share of the lines has a twin that runs back, then each line is one direction."""
 _DECIMALS = 7
 """Points are the same to this many decimals of a degree, which is a centimetre."""
 
 
-def read_shapes(path: Path, *, lines: bool = False) -> Any:
-    """A GIS file as a GeoDataFrame. Of several layers, `lines` takes the one that holds the streets."""
+def read_shapes(path: Path, kind: str, layer_names: str) -> Any:
+    """A GIS file as a GeoDataFrame.
+
+    Of several layers with shapes of a `kind`, it takes the one whose name has a word among the `layer_names`.
+    """
     import geopandas
+    import shapely
 
     try:
         start = b""
@@ -45,11 +52,10 @@ def read_shapes(path: Path, *, lines: bool = False) -> Any:
         if start == b"PAR1":
             return geopandas.read_parquet(path)
         source = _gdal_source(path, start)
-        layer = None
-        if lines:
-            layer = _street_layer(path, geopandas.list_layers(source))
-        return geopandas.read_file(source, layer=layer)
-    except (RuntimeError, OSError, ValueError, zipfile.BadZipFile) as error:
+        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # GDAL's, of what it mends or refuses
+            layer = _layer(path, geopandas.list_layers(source), kind, layer_names.split())
+            return geopandas.read_file(source, layer=layer)
+    except (RuntimeError, OSError, ValueError, zipfile.BadZipFile, shapely.errors.ShapelyError) as error:
         if isinstance(error, InputError):
             raise
         raise InputError(
@@ -70,11 +76,13 @@ def _gdal_source(path: Path, start: bytes) -> str:
     return source
 
 
-def _street_layer(path: Path, layers: pd.DataFrame) -> str:
-    names = layers["name"][layers["geometry_type"].str.contains("Line|Unknown", na=False)].tolist()
-    usual = [name for name in names if any(word in name.lower() for word in _LAYER_NAMES) or name == "lines"]
+def _layer(path: Path, layers: pd.DataFrame, kind: str, wanted: Sequence[str]) -> str:
+    """Whole words count, so that "railroads" is not taken for roads."""
+    names = layers["name"][layers["geometry_type"].str.contains(f"{kind}|Unknown", na=False)].tolist()
+    stems = {word.removesuffix("s") for word in wanted}
+    usual = [name for name in names if name == "lines" or stems & {word.removesuffix("s") for word in words(name)}]
     if len(names) > 1 and len(usual) != 1:
-        raise InputError(f"{path}: the layers {some(names)} could each be the streets. Name that layer `edges`.")
+        raise InputError(f"{path}: the layers {some(names)} could each be the one. Name just that layer `{wanted[0]}`.")
     return str((usual or names or layers["name"].tolist())[0])
 
 
@@ -83,7 +91,7 @@ def read_lines(path: Path, crs: str | None) -> Drawing:
     import shapely
 
     name = str(path)
-    shapes = _only_lines(name, read_shapes(path, lines=True))
+    shapes = _only_lines(name, read_shapes(path, "Line", _LAYER_NAMES))
     crs = crs or shapes.crs
     rows = _attributes(shapes)
     # A row's line may be in several parts. `row` is the row of each part, and `part` the part of each point.

@@ -8,7 +8,7 @@ import pandas as pd
 from batchkit.wording import Words, amount, counted, listed
 from rideshare.study import wording
 from rideshare.study.facts import StudyFacts
-from rideshare.study.parts import AREA, HOUR, PAYS, TOO_FEW
+from rideshare.study.parts import IN_AN_AREA, IN_AN_HOUR, PAYS, TOO_FEW
 from rideshare.study.wording import percent
 
 Offer = Mapping[str, Any]
@@ -59,53 +59,62 @@ def _said_of(service: str, verb: str) -> str:
     return f"Pooling {verb}s"
 
 
-def _gains(offer: Offer) -> str:
-    return f"{percent(offer['relative_gain'])} at {offer['discount']:.0%} off {offer['where']}".rstrip()
+def _terms(offer: Offer) -> str:
+    """Such as "2.2% at 26% off"."""
+    terms = f"{percent(offer['relative_gain'])} at {offer['discount']:.0%} off {offer['where']}".rstrip()
+    if offer["policy"] == "clairvoyant":
+        return f"{terms}, with every request known beforehand"
+    return terms
 
 
 def _disagrees(offer: Offer) -> bool:
     if "gain_with_fleet" not in offer:
         return False
-    return not offer["is_recommended"] or offer["gain_with_fleet"] < _BORNE_OUT * offer["sharing_gain"]
+    return not offer["pays_with_fleet"] or offer["gain_with_fleet"] < _BORNE_OUT * offer["sharing_gain"]
 
 
 def _with_the_fleet(offer: Offer) -> str:
     """Such as "loses 4.1%"."""
-    if abs(offer["gain_with_fleet"]) <= offer["gain_with_fleet_se"]:
-        return "about breaks even"
     if offer["pays_with_fleet"]:
         return f"gains {percent(offer['relative_gain_with_fleet'])}"
+    if offer["gain_with_fleet"] >= -offer["gain_with_fleet_se"]:
+        return "about breaks even"
     return f"loses {percent(-offer['relative_gain_with_fleet'])}"
 
 
-def _disagreement(offer: Offer) -> str:
-    """It ends a sentence on what the offer gains."""
+def _verdict_on(offer: Offer, condition: str = "") -> str:
+    """Where the models disagree, the fleet's figure comes first, since it is the one that would come true."""
     if not _disagrees(offer):
-        return "."
+        return f"{_said_of(offer['service'], 'gain')} {_terms(offer)}{condition}."
     saving = f"saves {offer['driving_saved']:.1%} of the driving"
     if offer["driving_saved"] < 0:
         saving = f"adds {-offer['driving_saved']:.1%} to the driving"
     return (
-        f", but only with a driver always at hand. A finite fleet disagrees: it {saving} where that model saves "
-        f"{offer['efficiency']:.1%}, and so {_with_the_fleet(offer)}."
+        f"The two models disagree on {offer['service']}: a finite fleet {saving} and {_with_the_fleet(offer)}, where a "
+        f"driver always at hand would save {offer['efficiency']:.1%} and gain {_terms(offer)}{condition}."
     )
+
+
+def condition_of(study: StudyFacts, offer: Offer) -> str:
+    """The assumption about the riders that decides most."""
+    if "opt_in" in study.central.assumptions:
+        return f"if {offer['opt_in_met']:.0%} of riders opt in"
+    return f"if riders would pay {amount(study.central.assumptions['aversion'])} a ride to avoid company"
 
 
 def _yes(study: StudyFacts, best: Offer) -> str:
     """The first line, where some offer pays."""
-    service = best["service"]
-    condition = f"if {best['opt_in_met']:.0%} of riders opt in"
-    sentences = [f"{_said_of(service, 'gain')} {_gains(best)}, {condition}{_disagreement(best)}"]
-    if not study.central_offers[service]["pays"]:
+    sentences = [_verdict_on(best, f", {condition_of(study, best)}")]
+    if not study.central_offers[best["service"]]["pays"]:
         sentences.append("Over all the trips, that service does not pay.")
     for other in study.offers_by_service:
-        if other == service:
+        if other == best["service"]:
             continue
         offer = next((one for one in study.proposals if one["service"] == other), None)
         if offer is None:
             sentences.append(f"{_said_of(other, 'do not pay')}.")
         else:
-            sentences.append(f"{_said_of(other, 'gain')} {_gains(offer)}{_disagreement(offer)}")
+            sentences.append(_verdict_on(offer))
     return " ".join(sentences)
 
 
@@ -119,7 +128,8 @@ def _in_full(offer: Offer) -> str:
         return f"{terms} {gain}."
     fleet = f"a fleet of {counted(offer['cars'], 'car')}"
     if not offer["is_recommended"]:
-        return f"{terms} It is not recommended, since {fleet} does not gain by it."
+        needed = f"clearly more than {offer['saving_needed']:.1%} of the driving"
+        return f"{terms} It is not recommended, since {fleet} would have to save {needed}."
     return f"{terms} {gain}, and {amount(offer['gain_with_fleet'])} with {fleet}, whose empty driving counts."
 
 
@@ -129,7 +139,10 @@ def _no(study: StudyFacts) -> str:
     if study.pooling_seats is not None:
         services = f", in pairs or in cars that pool up to {counted(study.pooling_seats, 'rider')}"
     if not any(offers["pays"].any() for offers in study.offers_by_service.values()):
-        return f"No: shared rides do not pay here, in any of {counted(len(study.scenarios), 'scenario')}{services}."
+        scenarios = "the one scenario tried"
+        if len(study.scenarios) > 1:
+            scenarios = f"any of {len(study.scenarios)} scenarios"
+        return f"No: shared rides do not pay here, in {scenarios}{services}."
     central = study.central_offers["pairs"]
     condition = f"the elasticity is {central['elasticity']:.2g}"
     if "opt_in" in study.central.assumptions:
@@ -161,24 +174,25 @@ def _what_would_pay(study: StudyFacts) -> str:
 
 
 def _where(study: StudyFacts) -> Iterator[str]:
-    if study.by_area is None:
+    if study.by_area is None or (best := study.best_area) is None:
         return
+    service = best["service"]
     smaller = study.by_area[study.by_area["area"] > 0]
-    offer = next((one for one in study.proposals if one["scope"] == AREA), None)
-    if offer is not None:
-        whole = study.central_offers[offer["service"]]
-        line = f"The best area for {offer['service']} is in area.geojson"
-        if whole["pays"]:
+    if best["area"] > 0:
+        (offer,) = (one for one in study.proposals if (one["service"], one["scope"]) == (service, IN_AN_AREA))
+        line = f"The best area for {service} has {best['share_of_rides']:.0%} of the rides, and is in area.geojson"
+        if (whole := study.central_offers[service])["pays"]:
             line += (
-                f". It has {smaller['share_of_rides'][smaller['chosen']].iloc[0]:.0%} of the rides, and gains "
-                f"{offer['sharing_gain'] / whole['sharing_gain'] - 1:.0%} more than the whole city, at "
-                f"{offer['discount']:.0%} off"
+                f". With a driver always at hand it gains {amount(offer['sharing_gain'])} an hour, where the whole "
+                f"city gains {amount(whole['sharing_gain'])}"
             )
         yield f"{line}{_unless_with_a_fleet(study, offer)}."
     elif (smaller["verdict"] == TOO_FEW).all():
         yield "There are too few trips to say whether a smaller area would do better."
-    elif (study.by_area["verdict"] == PAYS).any():
-        yield "No smaller area gains more than the whole city, beyond noise."
+    elif best["verdict"] == PAYS:
+        yield f"For {service}, no smaller area gains more than the whole city, beyond noise."
+    elif (smaller["verdict"] == PAYS).any():
+        yield "A smaller area pays, but by so little that it may be noise."
     else:
         yield "No smaller area pays either."
 
@@ -186,7 +200,7 @@ def _where(study: StudyFacts) -> Iterator[str]:
 def _when(study: StudyFacts) -> Iterator[str]:
     if study.by_hour is None or study.by_hour["window"].nunique() == 1:
         return
-    offers = [one for one in study.proposals if one["scope"] == HOUR]
+    offers = [one for one in study.proposals if one["scope"] == IN_AN_HOUR]
     offer = max(offers, key=lambda one: one["sharing_gain"], default=None)
     service = "pairs" if offer is None else offer["service"]
     verdicts = study.by_hour["verdict"][study.by_hour["service"] == service]
@@ -268,7 +282,7 @@ def _what_ifs(study: StudyFacts, *, briefly: bool = False) -> Iterator[str]:
             if not briefly:
                 how_many = wording.how_many_pay(row.paying, row.scenarios, row.least, row.most)
             elif row.paying:
-                how_many = f"in {row.paying}"
+                how_many = f"in {row.paying} of {counted(row.scenarios, 'scenario')}"
             else:
                 how_many = "in none"
             if row.service == "pooling":

@@ -4,7 +4,7 @@ A search among areas would flatter the one that it picks. So the trips are cut i
 is chosen on one half, and every figure is from the other.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +14,7 @@ from batchkit.arrays import Bools
 from batchkit.executor import generator
 from rideshare.matching.simulator import Part, Simulator
 from rideshare.study.outlines import Outline, holds, nested_outlines, outline_of_all, square_km
-from rideshare.study.parts import AREA, FEWEST_TRIPS, Proposal, row_of, table_of
+from rideshare.study.parts import FEWEST_TRIPS, IN_AN_AREA, Proposal, row_of, table_of
 from rideshare.study.verdict import Verdict
 
 _FEWEST_DAYS = 4
@@ -29,7 +29,7 @@ be the best on the other half."""
 
 
 class Areas(NamedTuple):
-    """The `table`, the `outlines` of its areas by their numbers, and any that is `proposed` in place of the whole."""
+    """The `table`, the `outlines` of its areas by their numbers, and for each service any that is `proposed`."""
 
     table: pd.DataFrame
     outlines: list[Outline]
@@ -50,37 +50,40 @@ def by_area(verdicts: Mapping[str, Verdict], seed: int) -> Areas:
     choosing = _first_half(simulator, seed)
     outlines = [outline_of_all(pool), *nested_outlines(pool.take(np.flatnonzero(choosing)))]
     insides = [holds(outline, pool) for outline in outlines]
+    shares = [float(inside[~choosing].mean()) for inside in insides]
 
-    gains_at_first: dict[tuple[str, int], float] = {}
-    judged: dict[tuple[str, int], _Judged] = {}
-    rows = []
+    rows, proposed = [], []
     for service, whole in verdicts.items():
-        control = None
-        for number, (outline, inside) in enumerate(zip(outlines, insides, strict=True)):
-            share, offer = float(inside[~choosing].mean()), None
-            if number == 0:
-                offer = whole.central
-            elif min(inside[choosing].sum(), inside[~choosing].sum()) >= FEWEST_TRIPS:
-                control = control or _on_half(whole, "all for judging", insides[0], ~choosing)
-                verdict = _on_half(whole, f"area {number} for judging", inside, ~choosing)
-                judged[service, number] = _judge(verdict, share, whole, control)
-                offer = judged[service, number].offer
-                if offer["pays"]:  # no other could be proposed
-                    at_first = _on_half(whole, f"area {number} for choosing", inside, choosing, _CARE_IN_CHOOSING)
-                    gains_at_first[service, number] = at_first.central["sharing_gain"]
-            size = {"share_of_rides": share, "square_km": square_km(outline, pool.network)}
+        judged, best = _judge_all(whole, insides, choosing)
+        for number, (outline, inside, share) in enumerate(zip(outlines, insides, shares, strict=True)):
+            offer = judged[number].offer if number in judged else None
+            size = {"share_of_rides": share, "square_km": square_km(outline, pool.network), "chosen": number == best}
             counts = {"trips": int(inside.sum()), "rides": whole.rides * share}
             rows.append({"service": service, "area": number, **size, **counts, **row_of(offer)})
-    table = table_of(rows, "area", "share_of_rides", "square_km")
+        if best > 0:
+            where = f"in an area that has {shares[best]:.0%} of the rides"
+            proposed.append(Proposal(service, IN_AN_AREA, where, judged[best].offer, judged[best].verdict))
+    return Areas(table_of(rows, "area", "share_of_rides", "square_km", "chosen"), outlines, proposed)
 
-    best, proposed = 0, []
-    if gains_at_first:
-        service, number = max(gains_at_first, key=gains_at_first.__getitem__)
-        offer, verdict, is_better = judged[service, number]
-        if is_better and offer["sharing_gain"] > max(whole.central["sharing_gain"] for whole in verdicts.values()):
-            where = f"in an area that has {insides[number][~choosing].mean():.0%} of the rides"
-            best, proposed = number, [Proposal(service, AREA, where, offer, verdict)]
-    return Areas(table.assign(chosen=table["area"] == best), outlines, proposed)
+
+def _judge_all(whole: Verdict, insides: Sequence[Bools], choosing: Bools) -> tuple[dict[int, _Judged], int]:
+    """The areas that have enough trips, by number, and the number of the one to serve. That of the whole city is 0."""
+    judged = {0: _Judged(whole.central, whole, is_better=False)}
+    gains_at_first: dict[int, float] = {}
+    control = None
+    for number, inside in enumerate(insides):
+        if number == 0 or min(inside[choosing].sum(), inside[~choosing].sum()) < FEWEST_TRIPS:
+            continue
+        control = control or _on_half(whole, "all for judging", insides[0], ~choosing)
+        verdict = _on_half(whole, f"area {number} for judging", inside, ~choosing)
+        judged[number] = _judge(verdict, float(inside[~choosing].mean()), whole, control)
+        if judged[number].offer["pays"]:  # no other could be proposed
+            at_first = _on_half(whole, f"area {number} for choosing", inside, choosing, _CARE_IN_CHOOSING)
+            gains_at_first[number] = at_first.central["sharing_gain"]
+    best = max(gains_at_first, key=gains_at_first.__getitem__, default=0)
+    if judged[best].is_better:
+        return judged, best
+    return judged, 0
 
 
 def _first_half(simulator: Simulator, seed: int) -> Bools:

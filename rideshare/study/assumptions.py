@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from batchkit.arrays import Floats
 from batchkit.errors import InputError
 from rideshare.settings import STUDY_DEFAULTS, STUDY_DRIVER_COSTS, Market, Selection, Service
 from rideshare.streets.network import Network
@@ -115,8 +116,8 @@ def sourced(value: Any, default: Any) -> tuple[Any, str]:
     return value, "given"
 
 
-def _fare_per_hour(trips: Trips, solo: float) -> float | None:
-    """The rate at which a ride of the mean solo time earns the mean fare, of those that are believable."""
+def believable_fares(trips: Trips, solo: float) -> Floats | None:
+    """Each trip's, or NaN. None if too few have one. `solo` is the mean seconds of a ride."""
     if trips.fare is None or not (trips.fare > 0).any():
         return None
     seconds = np.full(len(trips), solo) if trips.duration is None else trips.duration
@@ -125,4 +126,12 @@ def _fare_per_hour(trips: Trips, solo: float) -> float | None:
     usable = (trips.fare > 0) & (trips.fare < 30 * usual_fare) & (seconds > solo / 30) & (seconds < 10 * solo)
     if usable.mean() < 0.25:
         return None
-    return float(3600 * trips.fare[usable].mean() / solo)
+    return np.where(usable, trips.fare, np.nan)
+
+
+def _fare_per_hour(trips: Trips, solo: float) -> float | None:
+    """The rate at which a ride of the mean solo time earns the mean fare."""
+    fares = believable_fares(trips, solo)
+    if fares is None:
+        return None
+    return float(3600 * fares[np.isfinite(fares)].mean() / solo)

@@ -56,8 +56,9 @@ class StudyFacts(Profit):
     pays_with_fleet, pays_with_fleet_pooling
         Whether the central scenario's best offer pays both in the study and with a finite fleet. None if unchecked.
     fleet_checks
-        For each `service` and `scope` whose offer pays: whether it `pays_with_fleet`; the study's `efficiency` beside
-        the fleet's `driving_saved`; its `sharing_gain` beside the `gain_with_fleet`, with `gain_with_fleet_se` and
+        For each `service` and `scope` whose offer pays: whether it `pays_with_fleet`, beyond noise; the study's
+        `efficiency` beside the fleet's `driving_saved` and the `saving_needed` to break even; its
+        `sharing_gain` beside the `gain_with_fleet`, with `gain_with_fleet_se` and
         `relative_gain_with_fleet`; the `cars`, `unshared_cars` and `served_rate`; and the fleet's `seats`, `max_wait`,
         `max_detour`, `window` and `warm_up`.
     fleet_riders
@@ -69,7 +70,8 @@ class StudyFacts(Profit):
         in words; and unless the trips are too few to say, whether it `pays` and the best offer, as in `scenarios`.
     by_area
         The same for each `service` and nested `area`, from 0 for the whole city, with its `share_of_rides` and
-        `square_km`, and whether it is the one `chosen`. The `relative_gain` is over the whole city's profit.
+        `square_km`, and whether it is the one `chosen` for its service.
+        The `relative_gain` is over the whole city's profit.
     central, central_offers, conditional_offers
         The central scenario as `profit` gives it; by service, its row of the scenarios; and by service, the offer that
         pays under each of `would_pay_if`. They are not written out.
@@ -115,6 +117,13 @@ class StudyFacts(Profit):
     def summary(self) -> dict[str, Any]:
         """The headline figures, as they appear in summary.json."""
         return {"assumptions": self.central.assumptions, **super().summary}
+
+    @property
+    def best_area(self) -> dict[Any, Any] | None:
+        """The row of `by_area` that gains most, among those that were chosen."""
+        if self.by_area is None:
+            return None
+        return self.by_area[self.by_area["chosen"]].nlargest(1, "sharing_gain").to_dict("records")[0]
 
     @property
     def offers_by_service(self) -> dict[str, pd.DataFrame]:

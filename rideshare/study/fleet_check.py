@@ -78,14 +78,14 @@ class Checker(NamedTuple):
         return self.service.seats or USUAL_SEATS
 
     def _seats_taken(self, service: str, trips: Trips) -> np.ndarray:
-        """As in the study, a party that is too large rides all the same, and has its car to itself."""
+        """A party that fills its car, or is too large for it, rides alone, as it does in the study."""
         party = np.ones(len(trips), np.int32)
         if trips.party is None:
             return party
         if service == "pooling":
             return trips.party.clip(max=self._seats(service))
         if self.service.seats is not None:
-            party[trips.party > self.service.seats // 2] = 2
+            party[trips.party >= self.service.seats] = 2
         return party
 
     def _check(self, proposal: Proposal, trips: Trips) -> dict[str, Any]:
@@ -96,7 +96,9 @@ class Checker(NamedTuple):
         # The figures start once the cars have filled, but keep at least half of the riders.
         filling = time_to_fill(days.riders["solo"] + 2 * days.riders["stop_time"])
         warm_up = min(filling // _MINUTE + 1, int(np.median(days.riders["earliest"])) // _MINUTE)
-        label = f"Checking {proposal.service} with a fleet {proposal.where}".strip()
+        # The label has all that the market decides, since a run may resume with another.
+        offered = f"{len(trips):,} riders, {service.max_wait:g} s and a limit of {terms.max_detour:g}"
+        label = f"Checking {proposal.service} with a fleet ({proposal.scope}, {window}), for {offered}"
         sweep = Sweep(days._replace(warm_up=warm_up * _MINUTE), self.executor, self.saved, label)
 
         find_smallest(sweep, [seats], GOOD_SERVICE, _NEAR_ENOUGH)
@@ -111,13 +113,15 @@ class Checker(NamedTuple):
             saved = 1 - figures["driving_ratio"] / unshared.driving_ratio
 
         gain = offer["sharing_gain"] + proposal.verdict.at_stake * (saved - offer["efficiency"])
+        noise = proposal.verdict.at_stake * _NOISE / np.sqrt(figures["requests"])
         return {
-            "pays_with_fleet": bool(gain > 0),
+            "pays_with_fleet": bool(gain > noise),
             "efficiency": offer["efficiency"],
             "driving_saved": saved,
+            "saving_needed": offer["efficiency"] - offer["sharing_gain"] / proposal.verdict.at_stake,
             "sharing_gain": offer["sharing_gain"],
             "gain_with_fleet": gain,
-            "gain_with_fleet_se": proposal.verdict.at_stake * _NOISE / np.sqrt(figures["requests"]),
+            "gain_with_fleet_se": noise,
             "relative_gain_with_fleet": gain * offer["relative_gain"] / offer["sharing_gain"],
             "cars": shared.cars,
             "unshared_cars": unshared.cars,

@@ -9,7 +9,7 @@ from rideshare.study.areas import by_area
 from rideshare.study.fleet_check import Checker
 from rideshare.study.hours import Traffic, by_hour
 from rideshare.study.more_riders import riders_needed
-from rideshare.study.parts import AREA, HOUR, OFFER, WHOLE, Proposal
+from rideshare.study.parts import IN_AN_HOUR, OFFER, WHOLE, Proposal
 from rideshare.study.result import Study
 from rideshare.study.verdict import Verdict
 from rideshare.trips.reading import Trips
@@ -59,13 +59,13 @@ def _offer(proposal: Proposal, whole: Verdict, check: Mapping[str, Any]) -> dict
         "service": proposal.service,
         "scope": proposal.scope,
         "where": proposal.where,
-        "is_recommended": not check or check["gain_with_fleet"] > check["gain_with_fleet_se"],
+        "is_recommended": check.get("pays_with_fleet", True),
         **{name: proposal.offer[name] for name in OFFER},
         **{name: whole.central[name] for name in _OF_THE_SCENARIO},
         **check,
     }
 
 
-def _rank(offer: Mapping[str, Any]) -> tuple[bool, int, float]:
-    """An offer that the fleet bears out comes first, then the simplest to run, and then the one that gains most."""
-    return not offer["is_recommended"], (WHOLE, AREA, HOUR).index(offer["scope"]), -offer["sharing_gain"]
+def _rank(offer: Mapping[str, Any]) -> tuple[bool, bool, float]:
+    """An offer that the fleet bears out comes first, then one for the whole window, and then the most gainful."""
+    return not offer["is_recommended"], offer["scope"] == IN_AN_HOUR, -offer["sharing_gain"]

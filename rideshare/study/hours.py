@@ -8,10 +8,10 @@ import pandas as pd
 
 from batchkit.arrays import Floats
 from batchkit.errors import InputError
-from batchkit.reading import dates
+from batchkit.reading.dates import HOUR
 from rideshare.matching.simulator import Part, Simulator
 from rideshare.streets.traffic import for_trips
-from rideshare.study.parts import FEWEST_TRIPS, HOUR, Proposal, row_of, table_of
+from rideshare.study.parts import FEWEST_TRIPS, IN_AN_HOUR, Proposal, row_of, table_of
 from rideshare.study.verdict import Verdict
 from rideshare.trips.periods import Window
 from rideshare.trips.reading import Trips
@@ -54,7 +54,7 @@ def by_hour(
         stretches = window.by_the_hour()
         paying = []
         for stretch, pace in zip(stretches, window.paces(trips.time, stretches), strict=True):
-            hour, holds = stretch.start // dates.HOUR, stretch.holds(pool.time)
+            hour, holds = stretch.start // HOUR, stretch.holds(pool.time)
             offer = None
             if len(stretches) == 1:
                 offer = whole.central
@@ -69,7 +69,7 @@ def by_hour(
                 offer = verdict.central
                 if offer["pays"]:
                     opens, closes = str(stretch).split("-")
-                    paying.append(Proposal(service, HOUR, f"from {opens} to {closes}", offer, verdict))
+                    paying.append(Proposal(service, IN_AN_HOUR, f"from {opens} to {closes}", offer, verdict))
             counts = {"trips": int(stretch.holds(trips.time).sum()), "rides": whole.rides * pace}
             rows.append({"service": service, "hour": hour, "window": str(stretch), **counts, **row_of(offer)})
         if paying:

@@ -10,8 +10,8 @@ from rideshare.study.scenarios import Scenarios
 from rideshare.study.verdict import Verdict
 
 _MULTIPLES = (1.5, 2, 3, 5, 10, 20, 50, 100)
-_STEP, _SAMPLES, _MOST_RIDERS = 3, 2, 15_000
-"""The denser draws rise by this factor. None is larger than the last number, to keep them a small part of a study."""
+_STEP, _RIDERS = 3, 15_000
+"""The denser draws rise by this factor, until one has so many riders. More would be a large part of a study's time."""
 _BEYOND = 8
 """With so many times the riders of the densest draw, most offers lie beyond it, and no least multiple can be told."""
 
@@ -31,14 +31,14 @@ def riders_needed(verdict: Verdict) -> Needed:
         return Needed(enough, fall_short=False)
 
     ladder, simulator = verdict.ladder, verdict.simulator
-    most = min(ladder.most, _MOST_RIDERS / ladder.hours)
+    most = min(ladder.most, max(_RIDERS / ladder.hours, _STEP * top))
     denser: list[float] = []
     while 1.5 * top < most:  # a smaller step would tell nothing new
         top = min(_STEP * top, most)
         denser.append(top)
     if denser:
         everyone = Part("more riders", np.ones(simulator.trips, bool), simulator.window)
-        draws = [(sample, density) for density in denser[::-1] for sample in range(_SAMPLES)]
+        draws = [(0, density) for density in denser[::-1]]
         tables = [
             one.of_part(everyone, one).estimates(draws).assign(max_wait=wait)
             for wait, one in verdict.simulators.items()

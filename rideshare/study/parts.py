@@ -10,7 +10,7 @@ from rideshare.study.verdict import Verdict
 FEWEST_TRIPS = 200
 """With fewer, the luck of who was recorded moves the saving by more than a point or two, which decides a verdict."""
 PAYS, DOES_NOT_PAY, TOO_FEW = "pays", "does not pay", "too few trips to say"
-WHOLE, AREA, HOUR = "whole", "area", "hour"
+WHOLE, IN_AN_AREA, IN_AN_HOUR = "whole", "area", "hour"
 OFFER = (
     "sharing_gain",
     "relative_gain",

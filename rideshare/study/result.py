@@ -20,11 +20,10 @@ class Study(StudyFacts):
 
     def write_area(self, path: PathLike) -> None:
         """Write the best service area as GeoJSON. That is the whole city unless a smaller one gains more."""
-        if self.by_area is None:
+        if (best := self.best_area) is None:
             raise InputError("This study has no areas. Run it with `Scope(by_area=True)`.")
-        best = self.by_area[self.by_area["chosen"]].nlargest(1, "sharing_gain")
-        (properties,) = best[["service", "share_of_rides", "square_km", "verdict"]].to_dict("records")
-        write_outline(Path(path), self.outlines[best["area"].item()], properties)
+        properties = {name: best[name] for name in ("service", "share_of_rides", "square_km", "verdict")}
+        write_outline(Path(path), self.outlines[best["area"]], properties)
 
     def in_words(self) -> Words:
         """One answer with its condition, where and when it holds, and what is assumed; then the reasons."""

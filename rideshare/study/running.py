@@ -34,7 +34,7 @@ from rideshare.settings import (
     Service,
 )
 from rideshare.streets.opening import NetworkInput
-from rideshare.study.assumptions import assumption_table, pinned, recorded_trips, speed_on, timed
+from rideshare.study.assumptions import assumption_table, believable_fares, pinned, recorded_trips, speed_on, timed
 from rideshare.study.fleet_check import Checker
 from rideshare.study.following_up import follow_up
 from rideshare.study.hours import Traffic, check_hours, factors_of
@@ -211,6 +211,9 @@ def run_study(
     central = _central(verdicts["pairs"], resamples, seed)
     study = _study(verdicts, central, assumptions, what_ifs, service)
 
+    if observed["fare"][1] == "data":
+        fares = believable_fares(first.pool, first.solo_time)
+        verdicts = {name: replace(verdict, fares=fares) for name, verdict in verdicts.items()}
     # Within a wait, a car gets farthest in the quickest hour. So streets that are prepared for that one serve all.
     traffic = None
     if scope.by_hour and (factors := factors_of(recorded)) is not None:

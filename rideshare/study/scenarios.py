@@ -63,14 +63,18 @@ class Scenarios:
         by_wait = {float(wait): read_estimates(rows, None) for wait, rows in estimates.groupby("max_wait")}
         return replace(self, estimates=by_wait)
 
-    def resized(self, rides: float, trip_length: float = 1.0) -> "Scenarios":
-        """The central scenario alone, with so many times the rides and their length, and the same travellers."""
+    def resized(self, rides: float, trip_length: float = 1.0, fare: float = 1.0) -> "Scenarios":
+        """The central scenario alone, with so many times the rides, their length and the fare an hour.
+
+        The travellers keep their elasticity and their aversion to company.
+        """
         market = self.market
         assert market.rides is not None and market.trip_minutes is not None and market.elasticity is not None
         resized = replace(
             market,
             rides=market.rides * rides,
             trip_minutes=market.trip_minutes * trip_length,
+            fare=market.fare * fare,
             opt_in=None,
             aversion=self.economy(market).aversion,
         )

@@ -5,8 +5,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from batchkit.arrays import Floats
 from batchkit.reading.dates import HOUR
 from rideshare.matching.policies import USUAL_SEATS
 from rideshare.matching.simulator import CELL, Part, Simulator
@@ -25,7 +27,8 @@ _LEAST_OPT_IN = 0.05
 class Verdict:
     """`estimates` has what the `simulators` gave at every longest wait, and `offers` the best one in each scenario.
 
-    If it `lacks_trips`, better offers would draw more riders than the trips supply.
+    If it `lacks_trips`, better offers would draw more riders than the trips supply. Where the market's fare comes from
+    the trips, `fares` has those of the simulators' pool.
     """
 
     scenarios: Scenarios
@@ -34,6 +37,7 @@ class Verdict:
     estimates: pd.DataFrame
     offers: pd.DataFrame
     lacks_trips: bool
+    fares: Floats | None = None
 
     @classmethod
     def simulated(
@@ -62,17 +66,21 @@ class Verdict:
         return cls(scenarios, simulators, ladder, estimates, offers.drop(columns="opt_in_density"), lacks_trips)
 
     def on_part(
-        self, part: Part, rides: float, simulators: Mapping[float, Simulator] | None = None, care: float = 1.0
+        self, part: Part, pace: float, simulators: Mapping[float, Simulator] | None = None, care: float = 1.0
     ) -> "Verdict":
-        """The central scenario's, for some of the trips. They come at so many times the `rides` an hour of all.
+        """The central scenario's, for some of the trips. Their `pace` is their rides an hour, over those of all.
 
         Other `simulators` may stand in for its own, if they have the same trips. Less `care` takes fewer draws.
         """
         simulators = simulators or self.simulators
         narrowed = {wait: simulators[wait].of_part(part, teacher) for wait, teacher in self.simulators.items()}
         first = next(iter(narrowed.values()))
-        scenarios = self.scenarios.resized(rides, first.solo_time / self.simulator.solo_time)
-        opting_in = self.rides * rides * max(self.central["opt_in_met"], _LEAST_OPT_IN)
+        trip_length, fare = first.solo_time / self.simulator.solo_time, 1.0
+        if self.fares is not None and np.isfinite(self.fares[part.holds]).any():
+            # A ride earns its recorded fare, however long it takes.
+            fare = float(np.nanmean(self.fares[part.holds]) / np.nanmean(self.fares)) / trip_length
+        scenarios = self.scenarios.resized(pace, trip_length, fare)
+        opting_in = self.rides * pace * max(self.central["opt_in_met"], _LEAST_OPT_IN)
         ladder = DensityLadder.of_a_part(opting_in, first.trips, part.window.length / HOUR, self.ladder.samples, care)
         return Verdict.simulated(scenarios, narrowed, ladder, is_calibrated=True)
 

@@ -21,15 +21,17 @@ def read_polygons(path: Path, flag: str) -> Any:
 
     if not path.exists():
         raise InputError(f"{path}: no such file or folder. Check {flag}.")
-    shapes = read_shapes(path)
+    shapes = read_shapes(path, "Polygon", flag.removeprefix("--"))
     if not isinstance(shapes, geopandas.GeoDataFrame):
         raise InputError(f"{path}: holds no polygons. {flag} takes the shapes themselves, not their lookup table.")
     if not _is_polygon(shapes).any():
         raise InputError(f"{path}: holds no polygons, and {flag} cannot use points or lines.")
     if shapes.crs is not None:
-        return shapes.to_crs("EPSG:4326")
+        shapes = shapes.to_crs("EPSG:4326")
     if np.abs(shapes.total_bounds).max() > 180:
-        raise InputError(f"{path}: the shapes are projected, but do not say how. Keep the .prj file beside the .shp.")
+        raise InputError(
+            f"{path}: the shapes are projected, but do not say how. Save them in degrees, or with a .prj file."
+        )
     return shapes
 
 

@@ -22,7 +22,7 @@ def test_paying_offers_are_simulated_and_are_those_of_profit(tmp_path, caplog):
     options = {"market": market, "driver_costs": [0.75], "checkpoint": tmp_path / "saved", **QUICK}
     study = run_study(CITY.trips, CITY.graph, jobs=1, **options)
     paying = study.scenarios[study.scenarios.pays]
-    assert study.describe()[0].startswith(f"Pairs gain {study.relative_gain:.1%} at {study.discount:.0%} off, if ")
+    assert f"gain {study.relative_gain:.1%} at {study.discount:.0%} off, if 70% of riders opt in" in study.describe()[0]
     assert f"shared rides pay in {len(paying)} of 12 scenarios" in " ".join(study.in_words().answer)
     assert study.scenarios_paying == len(paying) / 12 > 0
     assert paying.shared_density.between(study.estimates.density.min(), study.estimates.density.max()).all()

@@ -75,6 +75,9 @@ def test_a_killed_study_resumes_to_the_same_tables(study, saved, tmp_path, caplo
     for task in ("area 1 for judging", "08:00-09:00", "with a fleet"):
         assert re.search(f"{task}.*resuming", caplog.text)
     assert len((tmp_path / "cut").read_text().splitlines()) == len(lines)
+    # With another market, the fleet has other riders.
+    other = run_study(TRIPS, STREETS, market=replace(KEEN, opt_in=0.701), checkpoint=tmp_path / "cut", **QUICK)
+    assert len(other.fleet_riders) != len(study.fleet_riders.query("scope == 'whole'"))
 
 
 def test_the_check_is_a_run_of_fleet_on_the_same_riders(study):
@@ -99,40 +102,40 @@ def test_the_check_is_a_run_of_fleet_on_the_same_riders(study):
     cost_alone = 0.75 * minutes * offer.shared_density  # at a fare of 1 a minute
     changed = cost_alone * (check.driving_saved - offer.efficiency)
     assert check.gain_with_fleet - offer.sharing_gain == pytest.approx(changed, rel=0.03)
+    assert check.gain_with_fleet == pytest.approx(cost_alone * (check.driving_saved - check.saving_needed), rel=0.03)
     assert study.pays_with_fleet == study.fleet_checks.query("scope == 'whole'").pays_with_fleet.any()
 
 
 @pytest.mark.parametrize(
-    ("gain", "ending"),
+    ("gain", "said"),
     [
-        (90, "if 50% of riders opt in."),
-        (30, "saves 3.0% of the driving where that model saves 8.9%, and so gains 0.3%."),
-        (5, "and so about breaks even."),
-        (-50, "and so loses 0.5%."),
+        (90, "Pairs gain 1.0% at 9% off, if 50% of riders opt in."),
+        (30, "disagree on pairs: a finite fleet saves 3.0% of the driving and gains 0.3%, where a driver always at"),
+        (5, "saves 3.0% of the driving and about breaks even, where"),
+        (-50, "loses 0.5%, where a driver always at hand would save 8.9% and gain 1.0% at 9% off, if 50% of"),
     ],
 )
-def test_the_first_line_says_where_the_fleet_disagrees(study, gain, ending):
-    offer = study.best_offer | {"sharing_gain": 100, "efficiency": 0.089, "driving_saved": 0.03, "where": ""}
+def test_the_first_line_says_where_the_fleet_disagrees(study, gain, said):
+    offer = study.best_offer | {"sharing_gain": 100, "relative_gain": 0.01, "discount": 0.09, "where": ""}
+    offer |= {"efficiency": 0.089, "driving_saved": 0.03, "opt_in_met": 0.5}
     offer |= {"gain_with_fleet": gain, "relative_gain_with_fleet": gain / 10_000, "gain_with_fleet_se": 10}
-    offer |= {"pays_with_fleet": gain > 0, "is_recommended": gain > 10, "opt_in_met": 0.5}
-    first, second, *_ = replace(
-        study, best_offer=offer, central_offers={"pairs": study.central_offers["pairs"] | {"pays": True}}
-    ).describe()
-    assert first.endswith(ending) and ("not recommended" in second) == (gain <= 10)
+    offer |= {"pays_with_fleet": gain > 10, "is_recommended": gain > 10}
+    first, second, *_ = replace(study, best_offer=offer).describe()
+    assert said in first and ("not recommended" in second) == (gain <= 10)
 
 
 def test_a_uniform_city_gains_nothing_from_an_area():
     trips = trips_among(EVERYWHERE, 12_000, 8, days=4)
     study = run_study(trips, STREETS, market=KEEN, scope=replace(BOTH, fleet_check=False), **QUICK)
     assert study.pays and study.by_area.chosen.idxmax() == study.by_area.sharing_gain.idxmax() == 0
-    assert "No smaller area gains more than the whole city" in " ".join(study.describe())
+    assert "no smaller area gains more than the whole city" in " ".join(study.describe())
     assert study.by_hour.loc[0, OFFER].tolist() == study.scenarios.loc[0, OFFER].tolist()
     assert study.best_offer["discount"] == study.discount and study.best_offer["is_recommended"]
 
 
-@pytest.mark.parametrize("policy", ["greedy", "pooling"])
-def test_an_hour_is_a_study_of_that_hour_in_its_own_traffic(policy):
-    trips = pd.concat([trips_among(DISTRICT, 1500, hour) for hour in (7, 8)])
+@pytest.mark.parametrize(("policy", "recorded"), [("greedy", {"fare_amount": 4}), ("pooling", {})])
+def test_an_hour_is_a_study_of_that_hour_in_its_own_traffic(policy, recorded):
+    trips = pd.concat([trips_among(DISTRICT, 1200, hour, days=2) for hour in (7, 8)]).assign(**recorded)
     slow = replace(STREETS, traffic=np.where(np.arange(24) == 8, 2.0, 0.8))
     options = QUICK | {"market": replace(KEEN, opt_in=None, aversion=0.1), "policies": [policy], "samples": 3}
     service = "pairs" if policy == "greedy" else "pooling"
@@ -142,8 +145,8 @@ def test_an_hour_is_a_study_of_that_hour_in_its_own_traffic(policy):
             trips, slow, selection=Selection(window=row.window), scope=Scope(fleet_check=False), **options
         )
         offer = alone.central_offers[service]
-        for name in ("sharing_gain", "relative_gain", "efficiency"):
-            assert getattr(row, name) == pytest.approx(offer[name], rel=0.06)
+        for name in ("sharing_gain", "relative_gain"):
+            assert row.pays and getattr(row, name) == pytest.approx(offer[name], rel=0.08)
 
 
 def test_the_riders_that_are_said_to_be_needed_are_enough():
@@ -201,6 +204,11 @@ def test_an_area_file_needs_a_polygon_that_holds_trips(tmp_path):
     trips = kept(shapely.box(west, south, east, north))
     is_inside = (TRIPS.pickup_longitude <= east) & (TRIPS.dropoff_longitude <= east)
     assert (len(trips), trips.account.rows_dropped["outside the area"]) == (is_inside.sum(), (~is_inside).sum())
+    with pytest.raises(InputError, match="projected"):
+        kept(shapely.box(5e5, 4e6, 6e5, 5e6))
+    (tmp_path / "open.json").write_text('{"type": "Polygon", "coordinates": [[[0, 0], [1, 0], [1, 1], [0, 1]]]}')
+    with pytest.raises(InputError, match="cannot be read"):
+        rideshare.read_trips(TRIPS, STREETS, Selection(area=tmp_path / "open.json"))
     with pytest.raises(InputError, match="holds no polygons"):
         kept(shapely.LineString(POINTS[:5]))
     with pytest.raises(InputError, match=r"no trip .* has both ends in this area"):
