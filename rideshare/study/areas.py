@@ -74,11 +74,13 @@ def _judge_all(whole: Verdict, insides: Sequence[Bools], choosing: Bools) -> tup
     for number, inside in enumerate(insides):
         if number == 0 or min(inside[choosing].sum(), inside[~choosing].sum()) < FEWEST_TRIPS:
             continue
-        control = control or _on_half(whole, "all for judging", insides[0], ~choosing)
-        verdict = _on_half(whole, f"area {number} for judging", inside, ~choosing)
-        judged[number] = _judge(verdict, float(inside[~choosing].mean()), whole, control)
+        control = control or whole.on_part(_part(whole, "all for judging", insides[0], ~choosing), 1.0)
+        part = _part(whole, f"area {number} for judging", inside, ~choosing)
+        judged[number] = _judge(whole.on_part(part, part.share_of_the_city), part.share_of_the_city, whole, control)
         if judged[number].offer["pays"]:  # no other could be proposed
-            at_first = _on_half(whole, f"area {number} for choosing", inside, choosing, _CARE_IN_CHOOSING)
+            wait = judged[number].offer["max_wait"]
+            part = _part(whole, f"area {number} for choosing", inside, choosing)
+            at_first = whole.on_part(part, part.share_of_the_city, {wait: whole.simulators[wait]}, _CARE_IN_CHOOSING)
             gains_at_first[number] = at_first.central["sharing_gain"]
     best = max(gains_at_first, key=gains_at_first.__getitem__, default=0)
     if judged[best].is_better:
@@ -95,10 +97,9 @@ def _first_half(simulator: Simulator, seed: int) -> Bools:
     return np.asarray(generator(seed, "halves").permutation(len(day)) % 2 == 0)
 
 
-def _on_half(whole: Verdict, name: str, inside: Bools, half: Bools, care: float = 1.0) -> Verdict:
+def _part(whole: Verdict, name: str, inside: Bools, half: Bools) -> Part:
     """Half of the trips stand for all the rides, as the trips of a few days do."""
-    share = float(inside[half].mean())
-    return whole.on_part(Part(name, inside & half, whole.simulator.window, share), share, care=care)
+    return Part(name, inside & half, whole.simulator.window, float(inside[half].mean()))
 
 
 def _judge(verdict: Verdict, share: float, whole: Verdict, control: Verdict) -> _Judged:

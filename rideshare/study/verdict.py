@@ -70,10 +70,11 @@ class Verdict:
     ) -> "Verdict":
         """The central scenario's, for some of the trips. Their `pace` is their rides an hour, over those of all.
 
-        Other `simulators` may stand in for its own, if they have the same trips. Less `care` takes fewer draws.
+        Other `simulators` may stand in for its own, for some of its waits and the same trips.
+        Less `care` takes fewer draws.
         """
         simulators = simulators or self.simulators
-        narrowed = {wait: simulators[wait].of_part(part, teacher) for wait, teacher in self.simulators.items()}
+        narrowed = {wait: one.of_part(part, self.simulators[wait]) for wait, one in simulators.items()}
         first = next(iter(narrowed.values()))
         trip_length, fare = first.solo_time / self.simulator.solo_time, 1.0
         if self.fares is not None and np.isfinite(self.fares[part.holds]).any():

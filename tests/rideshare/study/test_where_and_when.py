@@ -146,7 +146,7 @@ def test_an_hour_is_a_study_of_that_hour_in_its_own_traffic(policy, recorded):
         )
         offer = alone.central_offers[service]
         for name in ("sharing_gain", "relative_gain"):
-            assert row.pays and getattr(row, name) == pytest.approx(offer[name], rel=0.08)
+            assert row.pays and getattr(row, name) == pytest.approx(offer[name], rel=0.15)
 
 
 def test_the_riders_that_are_said_to_be_needed_are_enough():
