@@ -6,7 +6,7 @@ import logging
 import re
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from pkgutil import resolve_name
@@ -16,7 +16,7 @@ import click
 
 from batchkit import __version__
 from batchkit.config import defaults_from
-from batchkit.errors import InputError, ReadingError, RunError, warn_of_idle
+from batchkit.errors import DEFAULTS_LOGGER, InputError, ReadingError, RunError, warn_of_idle
 from batchkit.outputs import CHECKPOINT, WORKBOOK, OutputFolder, Writer, stop_at_once, to_json
 from batchkit.params import PATH, RUNNING, option, options, section
 from batchkit.paths import matches, noting_files
@@ -119,7 +119,7 @@ class _BadInput(click.ClickException):
 
 
 class _Messages(logging.Handler):
-    """Sends log records to stderr, each once, and keeps the warnings for the summary and the notes for the report."""
+    """Sends log records to stderr, each once, and keeps the warnings, the notes and the defaults for the results."""
 
     def __init__(self, *, quiet: bool, strict: bool) -> None:
         super().__init__()
@@ -127,6 +127,7 @@ class _Messages(logging.Handler):
         self._strict = strict
         self.warnings: list[str] = []
         self.notes: list[str] = []
+        self.defaults: list[str] = []
         self._said: set[str] = set()
 
     def emit(self, record: logging.LogRecord) -> None:
@@ -139,6 +140,9 @@ class _Messages(logging.Handler):
         if record.levelno >= logging.WARNING:
             self.warnings.append(text)
             click.echo(f"Warning: {harmless(text)}", err=True)
+            return
+        if record.name == DEFAULTS_LOGGER:
+            self.defaults.append(text)
             return
         if record.name not in _PROGRESS_LOGGERS:
             self.notes.append(text)
@@ -279,7 +283,11 @@ def _run(function: Callable[..., Outcome], sections: str, /, **flags: Any) -> No
             **outcome.summary,
             "options": dict(sorted(flags.items())),
             "warnings": said.warnings,
+            "defaults": said.defaults,
         }
+        brief = outcome.words
+        if said.defaults:
+            outcome = replace(outcome, words=brief._replace(answer=[*brief.answer, " ".join(said.defaults)]))
         files = _table_writers(outcome, summary, flags["format"])
         if flags["report"]:
             from batchkit.report.page import write_page
@@ -292,11 +300,11 @@ def _run(function: Callable[..., Outcome], sections: str, /, **flags: Any) -> No
     if flags["json"]:
         click.echo(to_json(written))
     elif not flags["quiet"]:
-        _print_briefly(outcome.words, summary, flags["out"], has_report=flags["report"])
+        _print_briefly(brief, summary, flags["out"], has_report=flags["report"])
 
 
 def _print_briefly(words: Words, summary: Mapping[str, Any], out: Path, *, has_report: bool) -> None:
-    last_line = _last_line(out, summary)
+    last_line = " ".join([_last_line(out, summary), *summary["defaults"]])
     if len(words.answer) > MOST_LINES:
         if has_report:
             last_line += " The report says more."

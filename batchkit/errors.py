@@ -91,6 +91,14 @@ def some(values: Collection[object], most: int = 5) -> str:
     return shown
 
 
+DEFAULTS_LOGGER = "batchkit.defaults"
+
+
+def say_default(sentence: str) -> None:
+    """Say what stands in for a column that a file lacks. A command puts that in its answer."""
+    logging.getLogger(DEFAULTS_LOGGER).info(sentence)
+
+
 def warn_of_idle(option: str, without: str) -> None:
     """Say that an option was given in vain."""
     logging.getLogger(__name__).warning("%s has no effect without %s.", option, without)

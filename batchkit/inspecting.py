@@ -40,16 +40,16 @@ def inspect_command(
     def build(function: Callable[..., "Inspection"]) -> click.Command:
         def run(*, save_config: Path | None, json: bool, strict: bool, config: Path | None, **flags: Any) -> None:
             with readable_errors(), messages(quiet=True, strict=strict) as said:
-                is_main_input = flags["kind"] == kinds[0]
+                is_main_input = flags["kind"] in (kinds[0], "sales")
                 if not is_main_input:
                     flags |= _for_the_side_file(flags, _READ_AS.get(flags["kind"], flags["kind"]))
                 result = function(**flags)
                 if save_config is not None and result.error is None:
                     _save(result, save_config, is_main_input=is_main_input)
                 if json:
-                    click.echo(to_json(result.summary | {"warnings": said.warnings}))
+                    click.echo(to_json(result.summary | {"warnings": said.warnings, "defaults": said.defaults}))
                 else:
-                    click.echo("\n".join(map(harmless, result.describe())))
+                    click.echo("\n".join(map(harmless, [*result.describe(), *said.defaults])))
                 if result.error is not None:
                     raise InputError(result.error)
 

@@ -19,6 +19,8 @@ LAYOUTS = ("lines", "baskets", "matrix", "continued", "sales")
 VALUE_PER = ("line", "order", "unit")
 FILE_KINDS = (
     "orders",
+    "sales",
+    "regions",
     "catalogue",
     "on-hand",
     "supply",

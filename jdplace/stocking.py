@@ -198,12 +198,7 @@ def plan_stock(
     if scheduler is not None and not is_located:
         warn_of_idle("--scheduler", "--by-warehouse or --network")
 
-    # The small files are read first, so that a slip in one is found before the orders are read.
-    products = read_catalogue(catalogue, reading, measures=True, with_cost=settings.costs.has_prices)
-    counts = None
-    if on_hand is not None:
-        counts = Counts.read(on_hand, supply, max_send, reading)
-    elif supply is not None or max_send is not None:
+    if on_hand is None and (supply is not None or max_send is not None):
         raise InputError("--supply and --max-send limit a transfer order, which needs a count. Give it with --on-hand.")
     inputs = read_inputs(
         orders,
@@ -221,7 +216,11 @@ def plan_stock(
         switch_mode=switch_mode,
     )
     selected = inputs.history.orders
-    stock = None if counts is None else counts.matched(selected, by_warehouse=is_located)
+    products = read_catalogue(catalogue, reading, selected.skus, measures=True, with_cost=settings.costs.has_prices)
+    stock = None
+    if on_hand is not None:
+        counts = Counts.read(on_hand, supply, max_send, reading, selected.skus)
+        stock = counts.matched(selected, by_warehouse=is_located)
 
     plan = plan_levels(inputs, products, settings, executor, rehearsed)
     if stock is not None:

@@ -16,7 +16,6 @@ from jdplace.defaults import FILE_KINDS as JDPLACE_KINDS
 from jdplace.orders.options import ReadOptions
 from jdplace.orders.sku_lists import read_sku_table
 from rideshare.commands import main as rideshare_main
-from rideshare.settings import FILE_KINDS as RIDESHARE_KINDS
 
 ORDERS = """Order No;Article;Date;Qty;Note
 1;tea;13.03.2024;2;gift
@@ -127,7 +126,42 @@ SIDE_ROLES = {"limits": "min", "on-hand": "quantity", "supply": "quantity", "for
 SIDE_ROLES |= {"catalogue": "volume", "survey": "value_of_time"}
 
 
-@pytest.mark.parametrize("kind", [*JDPLACE_KINDS[1:], *RIDESHARE_KINDS[1:]])
+OF_SKUS = [kind for kind in JDPLACE_KINDS if kind not in ("orders", "sales", "regions")]
+
+
+@pytest.mark.parametrize(
+    ("kind", "text", "column", "totals"),
+    [
+        (
+            "regions",
+            "Gebiet,dc,Land\n1,a,DE\n2,b,DE\n3,c,AT\nTotal,,DE",
+            "region=Gebiet",
+            {"regions": 2, "warehouses": 2},
+        ),
+        (
+            "shifts",
+            "start,end,Wagen,Land\n7,9,2,DE\n8,9,3,DE\n8,9,1,AT\nAlle,,5,DE",
+            "cars=Wagen",
+            {"shifts": 2, "duties": 5},
+        ),
+        ("traffic", "hour,Stau,Land\n7,1.2,DE\n8,1.5,DE\n8,1,AT\nTotal,,DE", "factor=Stau", {"hours": 2}),
+        (
+            "sales",
+            "sku,date,Absatz,Land\na,2024-03-04,2,DE\na,2024-03-05,3,DE\nb,2024-03-05,1,AT",
+            "quantity=Absatz",
+            {"units": 5},
+        ),
+    ],
+)
+def test_every_kind_of_file_takes_its_own_columns_and_filters(kind, text, column, totals, inspect):
+    Path("s.csv").write_text(text)
+    flags = ("--as", kind, "--column", f"{kind}:{column}", "--keep", f"{kind}:Land=DE", "--json")
+    done = inspect("s.csv", *flags, tool=jdplace_main if kind in JDPLACE_KINDS else rideshare_main)
+    assert done.exit_code == 0, done.stderr
+    assert totals.items() <= json.loads(done.stdout)["totals"].items()
+
+
+@pytest.mark.parametrize("kind", [*OF_SKUS, "survey"])
 def test_a_side_files_saved_rules_are_for_that_file_alone(kind, inspect):
     tool, main_file = jdplace_main, "o.csv"
     prefix = "assortment" if kind == "levels" else kind

@@ -25,7 +25,7 @@ from docs import library
 PUBLIC = library.public(jdplace) | library.public(rideshare)
 SETTINGS = [jdplace.ReadOptions, jdplace.Shelving, jdplace.DemandOptions, jdplace.Costs]
 SETTINGS += [rideshare.ReadOptions, rideshare.Market, rideshare.Selection, rideshare.Service]
-SETTINGS += [rideshare.FleetRules, rideshare.LateRunning, rideshare.DutyRules, rideshare.Budget]
+SETTINGS += [rideshare.FleetRules, rideshare.LateRunning, rideshare.DutyRules, rideshare.Budget, rideshare.Scope]
 CALLED = [name for name, thing in PUBLIC.items() if inspect.isfunction(thing) or thing in SETTINGS]
 RECORDS = [name for name, thing in PUBLIC.items() if dataclasses.is_dataclass(thing) and thing not in SETTINGS]
 
@@ -83,7 +83,7 @@ def test_parameters_are_documented_and_the_example_runs(name, tmp_path, monkeypa
 @pytest.mark.parametrize("name", RECORDS)
 def test_fields_are_documented(name):
     thing = PUBLIC[name]
-    listed = "\n".join(library.sections(owner)["Attributes"] for owner in thing.__mro__[:-1])
+    listed = "\n".join(library.sections(owner).get("Attributes", "") for owner in thing.__mro__[:-1])
     assert documented(listed) == sorted(item.name for item in dataclasses.fields(thing))
     assert all(library.members(thing).values())
     assert thing.__repr__ is Result.__repr__ or not issubclass(thing, Result)

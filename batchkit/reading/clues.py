@@ -47,6 +47,8 @@ TOTALS = tuple(
         "order total",
         "summe",
         "gesamt",
+        "合计",
+        "总计",
     )
     for spell in (str.lower, str.upper, str.title, str.capitalize)
     for ending in ("", ":")
@@ -102,25 +104,22 @@ def as_numbers(column: pa.Array | pa.ChunkedArray) -> Floats | None:
     return None
 
 
-def is_counts(numbers: Floats | None) -> bool:
-    """Whether some numbers are whole, mostly above zero, and not all the same."""
-    if numbers is None:
-        return False
-    known = numbers[~np.isnan(numbers)]
-    return len(np.unique(known)) > 1 and not (known % 1).any() and bool(np.mean(known > 0) > 0.5)
-
-
 def could_count(name: str, column: pa.Array | pa.ChunkedArray, hints: str) -> bool:
-    """Whether a column could hold a count: by a hint in its name, or by small whole numbers under an unknown name."""
-    if is_hinted(name, hints):
-        return as_numbers(column) is not None
-    if not name or not ORDINARY.isdisjoint(words(name)) or name.startswith(("Unnamed:", "__")):
+    """Whether a column could hold a count. Its values decide, and its name says how much doubt they must overcome."""
+    if not name or name.startswith(("Unnamed:", "__")):
+        return False
+    has_hint = not set(hints.split()).isdisjoint(words(name)) or is_hinted(name, hints)
+    if not has_hint and not ORDINARY.isdisjoint(words(name)):
         return False
     numbers = as_numbers(column)
-    if numbers is None or not is_counts(numbers):
+    # What was returned, picked or left over is mostly zero, and a count is not.
+    if numbers is None or np.mean(numbers > 0) <= 0.5:
         return False
+    if is_hinted(name, hints):
+        return True
+    known = numbers[~np.isnan(numbers)]
     # Ids are whole too, but do not keep to a few small values.
-    return bool(np.nanmax(numbers) < _MOST_UNITS) and len(column.unique()) <= len(column) / 2
+    return not (known % 1).any() and known.max() < _MOST_UNITS and 1 < len(np.unique(known)) <= len(column) / 2
 
 
 def sorts_rows(head: pa.Array) -> bool:

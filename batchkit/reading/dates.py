@@ -49,7 +49,7 @@ _TIME = (
 )
 _DATE = r"(?P<a>\d{1,4})(?:[-/年]|\. ?)(?P<b>\d{1,2})(?:[-/月]|\. ?)(?P<c>\d{1,4})日?"
 _ORDERS = {"dmy": "cba", "mdy": "cab", "ymd": "abc"}  # which part is the year, the month and the day
-_EPOCH_UNITS = {"s": SECOND, "ms": 1000, "us": 1}
+_EPOCH_UNITS = {"min": 60 * SECOND, "s": SECOND, "ms": 1000, "us": 1}
 _EXCEL_EPOCH_DAYS = 25569
 _NO_TIMES = pa.array(["NULL", "null", "\\N", "#N/A", "NaT", "nan", "0000-00-00", "0000-00-00 00:00:00", "00.00.0000"])
 _ZONE_NAMES = {
@@ -73,6 +73,7 @@ _ZONE_NAMES = {
 }
 _SHARED_ZONE_NAMES = r" (cst|ist|ast|wet|pt|mt|ct|et)$"
 """Names with no one offset. Such a time keeps the clock time written."""
+_NAME_AFTER_AN_OFFSET = r"(:\d\d[.\d]* ?(?:utc|gmt)?[+-]\d\d:?\d\d) ?[\[(]?[a-z][a-z/_ ]*[\])]?$"
 _UTC_NAMES = r"(etc/)?(utc|uct|gmt|zulu|universal|greenwich|z)([+-]?0)?|[+-]00:?00"
 _EARLIEST, _LATEST = (np.datetime64(day, "us").astype(np.int64) for day in ("1700-01-01", "2250-01-01"))
 
@@ -194,7 +195,8 @@ class _Parts(NamedTuple):
 def _split(values: pa.Array) -> _Parts:
     # Names of zones and months become numbers, and 20240331T080000 gets its marks, so that one pattern fits all.
     text = pc.replace_substring_regex(pc.utf8_lower(values), r"[\p{Z}\s]+", " ")
-    if pc.any(pc.match_substring_regex(text, " [a-z]{2,4}$")).as_py():
+    if pc.any(pc.match_substring_regex(text, r" [a-z]{2,4}$|[\])]$")).as_py():
+        text = pc.replace_substring_regex(text, _NAME_AFTER_AN_OFFSET, r"\1")
         text = pc.replace_substring_regex(text, _SHARED_ZONE_NAMES, "")
         for offset, names in _ZONE_NAMES.items():
             text = pc.replace_substring_regex(text, f" ({names})$", offset)

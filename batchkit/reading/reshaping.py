@@ -39,6 +39,7 @@ class Reshaped(Source):
         self.is_spare = source.is_spare
         self.header = [*source.header, *added]
         self.roles = {**source.roles, **{role: len(source.header) + added.index(name) for role, name in roles.items()}}
+        self.consumed = source.consumed | set(needs)
         self._source = source
         self._needs = list(needs)
         self._make = make
@@ -148,15 +149,19 @@ def date_and_time(columns: list[pa.Array], _: int) -> tuple[None, list[pa.Array]
 
 
 def has_second_header(source: Source, columns: Sequence[int]) -> bool:
-    """Whether the first row describes the columns: it has words alone where the rows below have digits."""
+    """Whether the first row describes the columns: it has words alone where the rows below have digits.
+
+    The first of the `columns` is the key.
+    """
     if len(source.head[0]) < 4:  # too few rows below to say what a column usually holds
         return False
     tops = [" ".join(texts(source.head[index][:1])) for index in columns]
     has_digits_below = np.array([all_match(source.head[index][1:50], r".*\d.*") for index in columns])
     is_words = np.array([bool(re.fullmatch(r"\D*[^\W\d]{2}\D*", top)) and top not in NULL_WORDS for top in tops])
     odd_columns = int((is_words & has_digits_below).sum())
-    if all(len(top.split()) >= 3 for top in tops):
-        return odd_columns >= 1  # no row of data has a sentence in every cell, but a row of descriptions does
+    # No row of data has a sentence in every cell, or no key and nothing but words for its numbers.
+    if all(len(top.split()) >= 3 for top in tops) or (not tops[0] and odd_columns == sum(map(bool, tops))):
+        return odd_columns >= 1
     # A real row may have one odd id, such as the SKU "POSTAGE". If any of its cells looks like data, it may have two.
     if is_words.all():
         return odd_columns >= 2

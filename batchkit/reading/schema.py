@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 READING_CHOICES = {
     "decimal": ("point", "comma"),
     "date_order": ("dmy", "mdy", "ymd"),
-    "epoch_unit": ("s", "ms", "us", "ns", "excel"),
+    "epoch_unit": ("s", "ms", "us", "ns", "excel", "min"),
 }
 
 SIDE_FILES = (
@@ -33,6 +33,8 @@ SIDE_FILES = (
     "previous",
     "assortment",
     "survey",
+    "shifts",
+    "traffic",
 )
 """Before a colon, each makes a column name, a filter or a sheet hold for the file of that flag alone."""
 FORMATS = ("no_header", "encoding", "delimiter", "decimal", "date_order", "epoch_unit", "timezone")
@@ -59,7 +61,7 @@ _SHARED_PARAMETERS = """
     date_order
         "dmy", "mdy" or "ymd".
     epoch_unit
-        The unit of numeric times: "s", "ms", "us", "ns", or "excel" for a spreadsheet's day numbers.
+        The unit of numeric times: "s", "ms", "us", "ns", "min", or "excel" for a spreadsheet's day numbers.
     timezone
         The local zone for UTC or epoch times, such as "Europe/Paris".
     side_format
@@ -211,6 +213,8 @@ class Role:
     """Words that suggest the role in a longer name."""
     qualifiers: str = ""
     """Words that may stand beside a hint. In a side file, the one column of numbers with such a name is taken."""
+    default: str = ""
+    """What holds without this column, such as "each line counts as one unit", if that changes the result."""
     named_as: str = ""
     """The role whose flag names this one's column, if it has no flag of its own."""
 

@@ -47,6 +47,8 @@ class Source(ABC):
     """Set for text files only."""
     roles: Mapping[str, int] = MappingProxyType({})
     """The columns that the table's shape has settled, by role."""
+    consumed: frozenset[int] = frozenset()
+    """The columns from which a shape has made others."""
     is_spare = False
     """Whether this is a sheet that nobody asked for, and that is used only if a shape needs it."""
 

@@ -19,6 +19,9 @@ UNDONE = frozenset(_UNDONE_WORDS.split())
 _OF_OTHER_THINGS = frozenset({"customer", "client", "visitor", "buyer", "policy", "terms", "category"})
 """A column with such a word in its name describes the buyer or the product, and not what became of the row."""
 _FILLERS = frozenset({"order", "line", "item", "sale", "sales", "full", "fully", "by", "customer", "buyer", "seller"})
+_NOT_WHOLLY = frozenset(
+    {"partial", "partially", "partly", "not", "no", "non", "never", "without", "nicht", "kein", "pas", "sin", "nao"}
+)
 YES = ("true", "yes", "y", "1")
 
 
@@ -32,10 +35,10 @@ def undone(
     name, rows = plain(column), clues.tally(values)
     if not _OF_OTHER_THINGS.isdisjoint(clues.words(column)):
         return 0, ""
-    if re.fullmatch(MARKER, name) and name.endswith("at"):
+    if re.fullmatch(MARKER, name) and name.endswith("at") and values.null_count:
         return sum(rows.values()), f"--keep {shlex.quote(f'{column}=')}"
     if re.fullmatch(MARKER, name):
-        return dropping(column, clues.saying(rows, YES, ()))
+        return dropping(column, clues.saying(rows, YES, ()), len(values))
     # In a status, "Cancelled before packing" is a cancellation. Among categories, "Void fill" is a product.
     if re.fullmatch(STATUS, name):
         found = clues.saying(rows, UNDONE, besides=None)
@@ -43,11 +46,17 @@ def undone(
     else:
         found = clues.saying(rows, UNDONE, besides={*_FILLERS, *fillers})
         pattern = phrases
-    found = {value: count for value, count in found.items() if not value.lower().startswith("partial")}
+    found = {value: count for value, count in found.items() if _NOT_WHOLLY.isdisjoint(clues.words(value))}
     found |= {value: count for value, count in rows.items() if re.fullmatch(pattern, " ".join(clues.words(value)))}
-    return dropping(column, found)
+    return dropping(column, found, len(values))
 
 
-def dropping(column: str, found: dict[str, int]) -> tuple[int, str]:
-    """The rows of a tally, and the flags that leave them out."""
+def dropping(column: str, found: dict[str, int], of: int) -> tuple[int, str]:
+    """The rows with some values that were `found` in a column `of` so many, and the flags that leave them out.
+
+    Advice that would leave nothing, or that would drop the usual value of several words, has misread the column.
+    """
+    found = {value: count for value, count in found.items() if len(clues.words(value)) == 1 or count <= of / 2}
+    if sum(found.values()) == of:
+        return 0, ""
     return sum(found.values()), " ".join(f"--drop {shlex.quote(f'{column}={value}')}" for value in sorted(found))

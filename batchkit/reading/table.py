@@ -13,13 +13,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from batchkit.arrays import Bools, Ints
-from batchkit.errors import InputError, some, while_reading
+from batchkit.errors import InputError, say_default, some, while_reading
 from batchkit.lazy import cached_property
 from batchkit.reading import clues, dates, numbers
 from batchkit.reading.filters import row_filters
 from batchkit.reading.ids import MIXED, as_text, is_text, text_part, to_ids, trimmed, unguarded
 from batchkit.reading.opening import TableInput, open_sources
-from batchkit.reading.reshaping import has_second_header
+from batchkit.reading.reshaping import all_match, has_second_header
 from batchkit.reading.schema import (
     FileOptions,
     Role,
@@ -32,12 +32,16 @@ from batchkit.reading.schema import (
 )
 from batchkit.reading.source import BadValueError, Source
 from batchkit.reading.units import PIECES
+from batchkit.wording import listed
 
 log = logging.getLogger(__name__)
 
 OUT_OF_PERIOD = "outside the selected times"
 WATCHED = "watched:"
 """Comes before the file's own name for a column that `Schema.watched` accepts."""
+
+_MOST_NAMED = 40
+_DIGITS = r"[-+]?\d[-\d.,:/ T]*"
 
 SelectTimes = Callable[[Ints], Bools]
 
@@ -126,6 +130,12 @@ def read_table(
         return _read(given, schema, options_for(schema, options), select, most_rows)
 
 
+def roles_in(given: TableInput, schema: Schema, options: FileOptions | None) -> set[str]:
+    """Those that the first table fills."""
+    own = options_for(schema, options)
+    return set(_File(open_sources(given, schema, own)[0], schema, own, []).chosen)
+
+
 def _read(given: TableInput, schema: Schema, options: FileOptions, select: SelectTimes | None, most_rows: int) -> Table:
     # Each file is given this same list, so that it can later ask the others for a date order or a decimal mark.
     files: list[_File] = []
@@ -135,9 +145,8 @@ def _read(given: TableInput, schema: Schema, options: FileOptions, select: Selec
     if len(files) > 1:
         name += f" and {len(files) - 1} more"
     inputs = [{"file": file.source.name, "columns": file.column_names} for file in files]
-    if schema.flags:
-        for choice in dict.fromkeys(file.describe_choice() for file in files):
-            log.info("Columns of the %s: %s.", schema.noun, choice)
+    for file in files:
+        file.account_for_columns()
 
     dropped: Counter[str] = Counter()
     batches = []
@@ -278,16 +287,27 @@ class _File:
     def column_names(self) -> dict[str, str]:
         return {role.name: self.source.header[self.chosen[role.name]] for role in self._roles()}
 
-    def describe_choice(self) -> str:
-        phrases = []
-        for role, name in self.column_names.items():
-            phrase = role
-            if name != role:
-                phrase += f" = {name!r}"
-            if role in self.fallback:
-                phrase += f" or, where blank, {self.source.header[self.fallback[role]]!r}"
-            phrases.append(phrase)
-        return ", ".join(phrases)
+    def account_for_columns(self) -> None:
+        """Say which are used and which are not, and what stands in for any that is missing."""
+        source, schema = self.source, self.schema
+        used = {*self.chosen.values(), *self.fallback.values(), *source.consumed, *(index for _, index in self.filters)}
+        unused = [name for index, name in enumerate(source.header) if name and index not in used]
+        if schema.flags:
+            rest = f" Not used: {some(unused, _MOST_NAMED)}." if unused else ""
+            log.info("Columns of the %s: %s.%s", schema.noun, ", ".join(map(self._choice, self._roles())), rest)
+        elif schema.kind and unused:
+            log.info("%s: does not use %s.", source.name, some(unused, _MOST_NAMED))
+        settled = {*self.chosen, *absent_roles(source.header, schema, self.options)}
+        if defaults := [role.default for role in schema.roles if role.default and role.name not in settled]:
+            say_default(f"No column of the {schema.noun.removeprefix('the ')} says otherwise, so {listed(defaults)}.")
+
+    def _choice(self, role: Role) -> str:
+        phrase, name = role.name, self.column_names[role.name]
+        if name != role.name:
+            phrase += f" = {name!r}"
+        if role.name in self.fallback:
+            phrase += f" or, where blank, {self.source.header[self.fallback[role.name]]!r}"
+        return phrase
 
     def batches(self, select: SelectTimes | None, dropped: Counter[str]) -> Iterator[dict[str, pa.Array]]:
         """The typed columns of the rows kept. The others are counted."""
@@ -297,9 +317,15 @@ class _File:
             batch = _Batch(raw, {}, np.arange(self.rows_read, self.rows_read + size), dropped)
             self.rows_read += size
 
-            if self.schema.flags and is_first and has_second_header(self.source, [*self.chosen.values()]):
+            if (
+                (self.schema.flags or self.schema.kind)
+                and is_first
+                and has_second_header(self.source, [self.chosen[role.name] for role in self._roles()])
+            ):
                 batch.drop("second header", pa.array(batch.rows == 0))
             self._drop_non_data(batch)
+            if self.schema.kind:
+                self._drop_named_totals(batch)
             for rule, index in self.filters:
                 batch.drop(rule.reason, rule.dropped(batch.raw[index]))
             # The time comes first, so that the other columns are converted for the selected rows only.
@@ -345,6 +371,7 @@ class _File:
                 *self.watched.values(),
                 *(index for _, index in self.filters),
             }
+            or {0}
         )
         if self.layout is None:
             yield from (dict(zip(columns, arrays, strict=True)) for arrays in self.source.batches(columns))
@@ -367,6 +394,15 @@ class _File:
             return
         batch.drop("blank row", batch.rows_like([""] * len(self.source.header)))
         batch.drop("repeated header", batch.rows_like(self.source.header))
+
+    def _drop_named_totals(self, batch: "_Batch") -> None:
+        """A row that says "Total" in place of its key, or beside a blank one. It need not hold what its columns do."""
+        key = clues.cells(batch.raw[self.chosen[self._roles()[0].name]])
+        label = pc.coalesce(key, *map(clues.cells, batch.raw.values()))
+        is_total = pc.is_in(label, pa.array(clues.TOTALS, label.type))
+        if len(totals := label.filter(is_total).unique()):
+            log.info("%s: %s looks like a total row, and is left out.", self.source.name, some(totals))
+            batch.drop("total row", is_total)
 
     def _instants(self, role: Role, batch: "_Batch") -> pa.Array:
         column = batch.raw[self.chosen[role.name]]
@@ -471,7 +507,9 @@ class _File:
                 f"{source.name}: this looks like XML, TOML or broken JSON, not a table of {self.schema.noun}."
             )
         flags = " and ".join(map(self.schema.naming, missing))
-        looks_like_data = any(re.fullmatch(r"[^a-z]*\d{3}[^a-z]*", name) for name in source.header)
+        # A name has no digits alone, and a first row of data has them wherever the rows below do.
+        above_digits = [name for name, head in zip(source.header, source.head, strict=True) if all_match(head, _DIGITS)]
+        looks_like_data = above_digits and all(re.fullmatch(_DIGITS, name) for name in above_digits)
         if self.schema.flags and looks_like_data and not self.options.no_header:
             remedy = f"The first row looks like data: give --no-header, and number the columns with {flags}."
         elif self.schema.flags or self.schema.kind:
@@ -482,7 +520,7 @@ class _File:
             remedy += self.schema.advice(source)
         return InputError(
             f"{source.name}: no column for {' or '.join(role.name for role in missing)} among "
-            f"{some(source.header, 20)}, so it cannot be read as {self.schema.noun}. {remedy}"
+            f"{some(source.header, _MOST_NAMED)}, so it cannot be read as {self.schema.noun}. {remedy}"
         )
 
 

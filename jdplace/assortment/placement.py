@@ -154,7 +154,6 @@ def place(
     _check_method(chosen, has_forecast=forecast is not None)
     if scheduler is not None and method != "bagging" and not by_warehouse:
         warn_of_idle("--scheduler", "--method bagging or --by-warehouse")
-    products = read_catalogue(catalogue, reading)
     history, calendar, constraints = read_inputs(
         orders,
         reading,
@@ -170,6 +169,7 @@ def place(
         switch_mode=switch_mode,
         forecast=forecast,
     )
+    products = read_catalogue(catalogue, reading, history.orders.skus)
     constraints.warn_of_idle_mode()
     if method == "auto" and by_warehouse and can_backtest(history):
         _warn_of_new_warehouses(history)

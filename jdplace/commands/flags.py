@@ -93,6 +93,7 @@ switch_options = section(
 forecast_option = section(
     NEXT_CYCLE,
     option("--forecast", type=PATH, metavar="FILE", help="sku, and its orders or units: next cycle, or by date."),
+    option("--forecast-span", metavar="LENGTH", help="What a forecast without dates is for.  [default: one cycle]"),
 )
 next_cycle_options = section(
     NEXT_CYCLE,

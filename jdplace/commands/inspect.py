@@ -26,5 +26,7 @@ def command(files: Any, kind: str, **flags: Any) -> "Inspection":
 
     It lists each column with its role, the rows left out, the totals, and what each command would still need.
     """
+    if kind == "sales":
+        flags["layout"] = "sales"
     reading = jdplace.ReadOptions.take_from(flags)
     return jdplace.inspect(files, kind, **flags, reading=reading)

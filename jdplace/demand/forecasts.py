@@ -16,7 +16,7 @@ from batchkit.reading.dates import DAY, show_moment
 from batchkit.reading.opening import TableInput
 from batchkit.reading.schema import NO_COLUMN, Role, Schema, plain
 from batchkit.reading.source import Source
-from batchkit.reading.table import Table
+from batchkit.reading.table import Table, roles_in
 from jdplace.demand.history import History
 from jdplace.demand.period_forecast import DatedForecast
 from jdplace.orders.columns import QUANTITY, SKU, WAREHOUSE
@@ -56,7 +56,7 @@ FORECAST = Schema(
 _UNLIKELY_CHANGE = 3
 """Trade as a whole seldom triples or falls to a third, but a forecast for a month in place of a week does just that."""
 _FEWEST_TO_COMPARE = 4
-"""With fewer SKUs, a change in all of them may be real."""
+"""With fewer SKUs, a larger change in all of them may be real."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -189,9 +189,9 @@ def _holds_amounts(name: str, head: pa.Array) -> bool:
 
 
 @while_reading("forecast")
-def read_forecast_table(source: TableInput, reading: ReadOptions | None) -> Table:
+def read_forecast_table(source: TableInput, reading: ReadOptions | None, known: pa.Array | None = None) -> Table:
     """A forecast, checked row by row. One in both orders and units is used in orders."""
-    table = read_side_table(source, forecast_schema(reading), reading, "the forecast")
+    table = read_side_table(source, forecast_schema(reading), reading, "the forecast", known)
     name = table.name
     table.refuse_bundles("units")
     for column in repeats_told_apart(table)[:1]:
@@ -220,8 +220,11 @@ def read_forecast_table(source: TableInput, reading: ReadOptions | None) -> Tabl
     return Table(name, columns.filter(~np.isnan(amounts)), table.account)
 
 
-def is_in_units(table: Table | None) -> bool:
-    return table is not None and "units" in table.columns.column_names
+def is_in_units(source: TableInput, reading: ReadOptions | None) -> bool:
+    """Told from its header, since the orders are read first, and need their units only if it is."""
+    schema = forecast_schema(reading)
+    with while_reading(schema.kind):
+        return "orders" not in roles_in(source, replace(schema, needs=[()]), reading)
 
 
 def has_dates(table: Table | None) -> bool:
@@ -239,7 +242,7 @@ def needs_its_dates(table: Table) -> bool:
 def forecast_for(table: Table, orders: Orders, cycle: tuple[int, int] | None) -> Forecast:
     """A forecast table in the orders' spelling. Any dates are heeded if the `cycle` planned for has a start and end."""
     rows = SkuList.from_table(table, orders)
-    in_units, spans = is_in_units(table), None
+    in_units, spans = "units" in table.columns.column_names, None
     amounts = table.columns["units" if in_units else "orders"].to_numpy()
     if cycle is not None and has_dates(table):
         spans = with_ends(table, spans_of(table, DATE, "forecast"), cycle)
@@ -266,18 +269,24 @@ def warn_of_another_span(forecast: Forecast, history: History, span: int) -> Non
     expected = np.bincount(row[row >= 0], forecast.amounts[row >= 0], len(past))
     covered = (expected > 0) & (past > 0)
     # A forecast for a few promoted SKUs may be any multiple of their past.
-    if covered.sum() < _FEWEST_TO_COMPARE or past[covered].sum() < past.sum() / 2:
+    if covered.sum() < 2 or past[covered].sum() < past.sum() / 2:
         return
     ratios = np.quantile(expected[covered] / past[covered], [0.25, 0.5, 0.75])
     limit = _UNLIKELY_CHANGE if history.length else _UNLIKELY_CHANGE / 2  # without --cycle, the span is only a default
+    if covered.sum() < _FEWEST_TO_COMPARE:
+        limit = 2 * _UNLIKELY_CHANGE
     if ratios[0] > limit or ratios[2] < 1 / limit:
+        days = max(round(ratios[1] * span / DAY), 1)
+        remedy = f"give --forecast-span {days}d"
+        if days * DAY <= history.cycles * span:  # the orders hold such a cycle
+            remedy += f" or, if the plan is to be for that long, --cycle {days}d"
         log.warning(
             "%s: is about %.2g times what its SKUs sold in %.3g days, which is the span that it is taken to be for. "
-            "If it is for another span, give that with --cycle, such as --cycle %dd",
+            "If it is for another span, %s",
             forecast.rows.name,
             ratios[1],
             span / DAY,
-            max(round(ratios[1] * span / DAY), 1),
+            remedy,
         )
 
 

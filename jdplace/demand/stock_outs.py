@@ -62,7 +62,7 @@ class StockOuts(NamedTuple):
         """In the orders' spelling. Some that have been read stay as they are."""
         if isinstance(source, StockOuts):
             return source
-        table = read_stock_outs(source, reading)
+        table = read_stock_outs(source, reading, orders.skus)
         rows = SkuList.from_table(table, orders)
         if len(rows.skus) and not orders.holding(rows.skus).any():
             raise InputError(
@@ -82,9 +82,9 @@ class StockOuts(NamedTuple):
 
 
 @while_reading(STOCK_OUTS.kind)
-def read_stock_outs(source: TableInput, reading: ReadOptions | None) -> Table:
+def read_stock_outs(source: TableInput, reading: ReadOptions | None, known: pa.Array | None = None) -> Table:
     """With a row for each stock-out. A table with a column for each date says whether each SKU was in stock."""
-    table = read_side_table(source, stock_outs_schema(reading), reading, "the stock-outs")
+    table = read_side_table(source, stock_outs_schema(reading), reading, "the stock-outs", known)
     if _IN_STOCK.name not in table.columns.column_names:
         return table
     flags = pc.utf8_lower(clues.cells(table.columns[_IN_STOCK.name])).fill_null(_YES[0])
@@ -108,7 +108,7 @@ def stock_outs_schema(reading: ReadOptions | None) -> Schema:
     options = ReadOptions.of(reading).for_side_file(STOCK_OUTS.kind)
 
     def shape(sources: list[Source]) -> list[Source]:
-        keyed = (with_joined_key(source, options) for source in sources if not source.is_spare)
+        keyed = (with_joined_key(source, options) for source in sources)
         return [with_dates(source, (), _IN_STOCK.name) for source in keyed]
 
     roles = (*STOCK_OUTS.roles, Role(DATE, "time", by_the_clock=False), _IN_STOCK)

@@ -242,7 +242,6 @@ def plan_network(
     chosen = Method(method, half_life, Search.asked(effort, exact, time_limit, seed), pool=parse_pool(pool))
     if method != "best-response":
         chosen.search.warn_if_set("--method best-response")
-    products = read_catalogue(catalogue, reading)
     topology = read_topology(network).sized(capacity, price)
     history, calendar, constraints = read_inputs(
         orders,
@@ -257,6 +256,7 @@ def plan_network(
         switch_mode=switch_mode,
         forecast=forecast,
     )
+    products = read_catalogue(catalogue, reading, history.orders.skus)
     constraints = with_own_settings(constraints, topology, history).shared_out(history, half_life)
     constraints.warn_of_idle_mode()
     planner = NetworkPlanner(history, constraints, chosen, executor, topology=topology).with_pool_chosen()

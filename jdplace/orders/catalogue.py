@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from batchkit.arrays import Floats
-from batchkit.errors import InputError, some, while_reading
+from batchkit.errors import InputError, say_default, some, while_reading
 from batchkit.lazy import cached_property
 from batchkit.reading import clues
 from batchkit.reading.columnar import cells_to_array
@@ -233,6 +233,7 @@ def _names_units(name: str, column: pa.ChunkedArray, sizes: Mapping[str, float])
 def read_catalogue(
     source: TableInput | None,
     reading: ReadOptions | None,
+    known: pa.Array | None = None,
     *,
     measures: bool = False,
     with_cost: bool = False,
@@ -251,13 +252,25 @@ def read_catalogue(
         schema = replace(schema, roles=(*schema.roles, *_MEASURES))
     if with_cost:
         schema = replace(schema, roles=(*schema.roles, _COST))
-    table = read_side_table(source, schema, reading, "the catalogue")
+    table = read_side_table(source, schema, reading, "the catalogue", known)
+    if "name" in table.columns.column_names:
+        table = _with_variants_named(table)
     if "name" not in table.columns.column_names and not measures:
         log.warning("%s: has no column of names, such as `name` or `description`, so SKUs get none.", table.name)
     if measures:
         user_named_volume = reading is not None and "catalogue:volume" in reading.columns
         _check_measures(table, is_vouched=is_vouched or user_named_volume)
     return Catalogue(table, measures)
+
+
+def _with_variants_named(table: Table) -> Table:
+    """A shop names a product on its first variant only. Some column then changes on just the rows that have a name."""
+    names = clues.cells(table.columns["name"])
+    for column in map(clues.cells, table.unused.values()):
+        if names.null_count and pc.not_equal(column[1:], column[:-1]).equals(names[1:].is_valid()):
+            filled = table.columns.drop_columns("name").append_column("name", pc.fill_null_forward(names))
+            return replace(table, columns=filled)
+    return table
 
 
 def _check_measures(table: Table, *, is_vouched: bool) -> None:
@@ -278,6 +291,8 @@ def _check_measures(table: Table, *, is_vouched: bool) -> None:
     if found.isdisjoint(["name", "pack", "cost", *_SIDES]):
         others = some(list(table.unused), 20) or "none"
         raise InputError(f"{table.name}: gives no volume, pack or name. Its other columns are {others}. {remedy}")
+    if not is_vouched:
+        say_default("The catalogue has no volumes, so each unit takes a space of 1.")
     if sizes and not is_vouched:
         log.warning(
             "%s: has no column named volume, so each unit takes a space of 1, but %s could give one. "

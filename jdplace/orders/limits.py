@@ -46,8 +46,8 @@ class Limits(NamedTuple):
 
 
 @while_reading(LIMITS.kind)
-def read_limits(source: TableInput, reading: ReadOptions | None) -> Table:
-    table = read_side_table(source, LIMITS, reading, "the limits")
+def read_limits(source: TableInput, reading: ReadOptions | None, known: pa.Array | None = None) -> Table:
+    table = read_side_table(source, LIMITS, reading, "the limits", known)
     checked_limits(table)
     return table
 

@@ -122,7 +122,7 @@ def read_lines(
 
     quantity = QUANTITY  # of which only the sign is read, to tell returns from sales
     if needs_amounts:
-        quantity = replace(QUANTITY, kind="number")
+        quantity = replace(QUANTITY, kind="number", default="each line counts as one unit")
     others = [quantity, VALUE, UNITS_PER]
     if "warehouse" in optional:
         place = REGION if regions else WAREHOUSE

@@ -31,6 +31,7 @@ _REVERSALS = (
 """These name a line that takes a sale back. "Returned" is not among them: it describes an order that was demand."""
 _FEWEST_STEPS = 10
 """Fewer could all rise by chance."""
+_NEARLY_ALL = 0.8
 _LINES_TO_SHOW_TWINS = 1_000_000
 _MANY_TWINS = 0.1
 """Customers seldom add an item twice with the same quantity. This share of such lines is the export's doing."""
@@ -50,7 +51,9 @@ def warn_of_undone(unused: Columns) -> None:
     for column, values in unused.items():
         if re.fullmatch(_NEEDS_SHIPPING, plain(column)):
             kind = "needing no shipping"
-            lines, remedy = statuses.dropping(column, clues.saying(clues.tally(values), ("false", "no", "0"), ()))
+            lines, remedy = statuses.dropping(
+                column, clues.saying(clues.tally(values), ("false", "no", "0"), ()), len(values)
+            )
         else:
             kind = "cancelled or refunded"
             lines, remedy = statuses.undone(column, values, _REVERSALS, "(wc )?failed")
@@ -68,13 +71,13 @@ def warn_of_amounts(columns: Columns, unused: Columns, quantity_name: str | None
     """Whatever would make the units of a line wrong."""
     counts = [name for name, column in unused.items() if clues.could_count(name, column, QUANTITY.hints)]
     counts = [name for name in counts if not _numbers_the_lines(columns["order_id"], unused[name])]
+    counts.sort(key=lambda name: set(QUANTITY.hints.split()).isdisjoint(clues.words(name)))  # the likeliest first
     if "quantity" not in columns and counts:
-        likeliest = max(counts, key=lambda name: clues.is_hinted(name, QUANTITY.hints))
         log.warning(
             "No quantity column was found, so each line is one unit, but %s could be one. Name it with --quantity-col "
             "%s or, if each line is one unit, give --quantity-col none",
             some(counts),
-            shlex.quote(likeliest),
+            shlex.quote(counts[0]),
         )
     units = {name: column for name, column in unused.items() if _names_units(name, column)}
     if "quantity unit" in columns:
@@ -87,10 +90,12 @@ def warn_of_amounts(columns: Columns, unused: Columns, quantity_name: str | None
 
 
 def _numbers_the_lines(ids: pa.ChunkedArray, column: pa.ChunkedArray) -> bool:
-    """Whether the numbers rise from each line of an order to the next, which quantities do not."""
+    """Whether the numbers rise from each line of an order to the next, and most orders start with the lowest."""
     goes_on = pc.equal(ids[1:], ids[:-1]).to_numpy()
     numbers = clues.as_numbers(column)
-    return numbers is not None and goes_on.sum() >= _FEWEST_STEPS and bool((np.diff(numbers)[goes_on] > 0).all())
+    if numbers is None or goes_on.sum() < _FEWEST_STEPS or not (np.diff(numbers)[goes_on] > 0).all():
+        return False
+    return bool(np.mean(numbers[np.append(True, ~goes_on)] == np.nanmin(numbers)) > _NEARLY_ALL)
 
 
 def _names_units(name: str, column: pa.ChunkedArray) -> bool:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from batchkit.errors import InputError, check_choice
-from batchkit.reading.schema import FileOptions
+from batchkit.reading.schema import FileOptions, listed
 from jdplace.defaults import LAYOUTS, VALUE_PER
 
 if TYPE_CHECKING:
@@ -32,6 +32,8 @@ class ReadOptions(FileOptions):
     regions
         A table of `region` and `warehouse`, which gives each order its warehouse by its state or postcode. The orders'
         column of those has the role "region".
+    forecast_span
+        The time that a forecast without dates is for, such as "52w". By default it is one cycle.
 
     Raises
     ------
@@ -52,8 +54,18 @@ class ReadOptions(FileOptions):
     merge_numbers: bool = False
     value_per: str | None = None
     regions: "TableInput | None" = None
+    forecast_span: str | None = None
 
     def __post_init__(self) -> None:
+        if self.layout == "sales":  # they are the main input, but a rule may name their kind as it does a side file's
+            own = {
+                role.replace("sales:date", "timestamp").removeprefix("sales:"): name
+                for role, name in self.columns.items()
+            }
+            object.__setattr__(self, "columns", own)
+            for name in ("drop", "keep", "sheet"):
+                if rules := listed(getattr(self, name)):
+                    object.__setattr__(self, name, [rule.removeprefix("sales:") for rule in rules])
         super().__post_init__()
         if self.value_per is not None:
             check_choice("--value-per", self.value_per, VALUE_PER)

@@ -4,7 +4,9 @@ import logging
 import re
 import unicodedata
 from collections import Counter
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
+from string import ascii_lowercase
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -46,13 +48,21 @@ REGIONS = Schema(
     kind="regions",
 )
 
+_BRITISH = re.compile(r"(?P<area>[a-z]{1,2})(?P<district>\d[a-z\d]?) ?(?P<inward>\d[a-z]{2})?")
+_RANGE = re.compile(r"(?P<area>[a-z]*)(?P<low>\d+) ?(?P<mark>\.\.\.?|…|–|-| to | bis ) ?(?P=area)?(?P<high>\d+)")
+_WILDCARD = re.compile(r"(?<=\w) ?[*%]+$|(?<=\d)(xx+|\?+)$")
+
 
 @dataclass(frozen=True)
 class Regions:
-    """The warehouse of each region, by the region's `_key`."""
+    """The warehouse of each region, by the region's `_key`. A range has an entry for each prefix that covers it."""
 
-    name: str
+    table: Table
     warehouse_of: dict[str, str]
+
+    @property
+    def name(self) -> str:
+        return self.table.name
 
     @property
     def warehouses(self) -> list[str]:
@@ -61,25 +71,28 @@ class Regions:
     def find(self, text: str) -> str | None:
         """A name matches whole. A postcode, which soon has a digit, matches the longest region that it starts with."""
         key = _key(text)
-        if not re.search(r"\d", key[:4]):
-            return self.warehouse_of.get(key)
-        for length in range(len(key), 0, -1):
-            if key[:length] in self.warehouse_of:
-                return self.warehouse_of[key[:length]]
-        return None
+        starts = [key]
+        if british := _BRITISH.fullmatch(key):  # LS12 is no part of LS1, nor LS of L, but SW1A is one of SW1
+            area, district, inward = british.groups("")
+            whole = f"{area}{district} {inward}"
+            starts += [whole[:length] for length in range(len(whole), len(area + district) - 1, -1)]
+            starts += [area + district.rstrip(ascii_lowercase), area]
+        elif re.search(r"\d", key[:4]):
+            starts += [key[:length] for length in range(len(key) - 1, 0, -1)]
+        return next((self.warehouse_of[start] for start in [*starts, "*"] if start in self.warehouse_of), None)
 
     def located(self, lines: Table) -> Table:
         """The lines with a `warehouse` in place of their `region`. It is blank where that matches none."""
         values, codes = code(lines.columns["region"])
-        names = clues.cells(values).to_pylist()
-        warehouse = pa.array([*map(self.find, names), None], pa.large_string())
+        names = [name.lstrip("'") for name in clues.cells(values).to_pylist()]
+        regions, names = _with_lost_zeros(self, names, lines)
+        warehouse = pa.array([*map(regions.find, names), None], pa.large_string())
         if warehouse.null_count == len(warehouse):
             raise InputError(
                 f"{self.name}: none of its regions, such as {some(list(self.warehouse_of), 3)}, matches a value of "
                 f"{lines.column_name('region')!r} in {lines.name}, such as {some(names, 3) or 'blanks'}. "
                 "If the regions are in another column, name it with --region-col."
             )
-        _warn_of_lost_zeros(lines, names, self)
         of_line = warehouse.take(codes % len(warehouse))  # a blank's code of -1 wraps round to the None at the end
         located = replace(lines, columns=lines.columns.append_column("warehouse", of_line))
         if of_line.null_count:
@@ -119,31 +132,77 @@ def read_regions(source: TableInput, reading: FileOptions) -> Regions:
             continue
         if region is None or warehouse is None:
             raise InputError(f"{table.name}: the row of {region or warehouse!r} needs both a region and a warehouse.")
-        first = warehouse_of.setdefault(_key(region), spelling[warehouse.lower()])
-        if first.lower() != warehouse.lower():
-            raise InputError(
-                f"{table.name}: region {region!r} is given to two warehouses, {first!r} and {warehouse!r}. Keep one."
-            )
-    return Regions(table.name, warehouse_of)
+        for key in _keys_of(region):
+            first = warehouse_of.setdefault(key, spelling[warehouse.lower()])
+            if first.lower() != warehouse.lower():
+                raise InputError(
+                    f"{table.name}: {region!r} is given to two warehouses, {first!r} and {warehouse!r}. Keep one."
+                )
+    return Regions(table, warehouse_of)
 
 
 def _key(region: str) -> str:
     """Spaces are kept, since SW1 1AA does not start with SW11."""
-    return " ".join(unicodedata.normalize("NFC", region).casefold().split())
+    return " ".join(unicodedata.normalize("NFC", region).casefold().lstrip("'").split())
 
 
-def _warn_of_lost_zeros(lines: Table, names: list[str], regions: Regions) -> None:
-    """A spreadsheet turns 02134 into 2134, which then starts like the postcodes of another place."""
-    lengths = Counter(len(name) for name in names if name.isdigit())
-    if not lengths or any(name.startswith("0") for name in names):
-        return
-    full = max(lengths)
-    short = [name for name in names if name.isdigit() and len(name) == full - 1]
-    if full > 3 and (moved := [name for name in short if regions.find(f"0{name}") not in (None, regions.find(name))]):
-        log.warning(
-            "%s: postcodes such as %s seem to have lost a leading zero, and so go to the wrong warehouse or to none. "
-            "Export %r as text.",
-            lines.name,
-            some(moved, 3),
-            lines.column_name("region"),
-        )
+def _keys_of(cell: str) -> Iterator[str]:
+    """A cell may list several postcodes, each perhaps a range or with a wildcard at its end."""
+    parts = re.split(r" ?[,;] ?", _key(cell))
+    if not all(re.search(r"\d|\*", part) for part in parts):  # a name may have a comma
+        parts = [_key(cell)]
+    for part in parts:
+        found = _RANGE.fullmatch(part.replace("*", ""))
+        if found and found["area"]:  # of districts, such as LS1-LS12
+            yield from (f"{found['area']}{number}" for number in range(int(found["low"]), int(found["high"]) + 1))
+        elif found and (len(found["low"]) == len(found["high"]) or found["mark"] != "-"):  # 60614-2210 is one code
+            yield from _prefixes(found["low"].zfill(len(found["high"])), found["high"])
+        else:
+            yield _WILDCARD.sub("", part)
+
+
+def _prefixes(low: str, high: str, start: str = "") -> Iterator[str]:
+    """The fewest that cover a range of codes of one length, among those with some `start`."""
+    first, last = start.ljust(len(low), "0"), start.ljust(len(low), "9")
+    if start and low <= first and last <= high:
+        yield start
+    elif first <= high and low <= last:
+        for digit in "0123456789":
+            yield from _prefixes(low, high, start + digit)
+
+
+def _with_lost_zeros(regions: Regions, names: list[str], lines: Table) -> tuple[Regions, list[str]]:
+    """A spreadsheet turns 02134 into 2134, in either file. That would then start like the codes of another place."""
+    length = max(
+        (len(digits) for name in names if 3 < len(digits := name.partition("-")[0]) < 8 and digits.isdigit()), default=0
+    )
+    mended = _padded(names, length)
+    if mended == names and not any(map(regions.find, names)):  # all may have lost one
+        mended = _padded(names, length + 1)
+    written = list(regions.warehouse_of)
+    longest = max(map(len, written))
+    # Short codes in the table are prefixes, unless they match only with their zeros.
+    keys = _padded(written, longest)
+    is_used = {start for name in mended for start in (name[: longest - 1], name[:longest])}
+    keys = [
+        key if key in is_used and (old not in is_used or longest == length) else old
+        for old, key in zip(written, keys, strict=True)
+    ]
+    restored = replace(regions, warehouse_of=dict(zip(keys, regions.warehouse_of.values(), strict=True)))
+    mended = [postcode if restored.find(postcode) else name for name, postcode in zip(names, mended, strict=True)]
+    for file, old, new in ((lines.name, names, mended), (regions.name, written, keys)):
+        if changed := [one for one, other in zip(old, new, strict=True) if one != other]:
+            log.info("%s: postcodes such as %s are taken to have lost a leading zero.", file, some(changed, 3))
+    return restored, mended
+
+
+def _padded(codes: Collection[str], length: int) -> list[str]:
+    """Where no code has kept a leading zero, the numbers that are a digit or two short get theirs back."""
+    if any(postcode.startswith("0") for postcode in codes):
+        return list(codes)
+    padded = []
+    for postcode in codes:
+        digits, dash, rest = postcode.partition("-")
+        is_short = digits.isdigit() and length - 2 <= len(digits) < length
+        padded.append(digits.zfill(length) + dash + rest if is_short else postcode)
+    return padded

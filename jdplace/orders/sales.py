@@ -21,6 +21,7 @@ from batchkit.reading.reshaping import NULL_WORDS, Reshaped, joined
 from batchkit.reading.schema import FileOptions, Role, Schema, choose_columns, plain
 from batchkit.reading.source import Source
 from batchkit.reading.table import Account, Table, read_table
+from batchkit.reading.totals import without_totals
 from batchkit.wording import counted
 from jdplace.orders.coding import code_skus, code_warehouses
 from jdplace.orders.columns import QUANTITY, SKU, TIMESTAMP, WAREHOUSE
@@ -72,7 +73,9 @@ def looks_like_sales(source: Source) -> bool:
 def with_joined_key(source: Source, options: FileOptions) -> Source:
     """Where each date has a column, each row is one series. If it takes two columns to name those, both are the SKU."""
     dated = dated_columns(source)
-    chosen = choose_columns(source.name, source.header, Schema("", (_SKU, WAREHOUSE), [], flags=False), options, {})
+    chosen = choose_columns(
+        source.name, source.header, Schema("", (_SKU, WAREHOUSE), [], flags=False), options, source.roles
+    )
     others = [index for index in range(len(source.header)) if index not in dated and index not in chosen.values()]
     if not dated or not others or "sku" not in chosen or "sku" in options.columns:
         return source
@@ -100,7 +103,7 @@ def read_sales_table(source: TableInput, reading: ReadOptions) -> Table:
             raise InputError(f"{flag} is for order lines, and does not go with --layout sales. Leave it out.")
     table = read_table(source, sales_schema(reading), reading)
     table.refuse_bundles(_SOLD.name)
-    return table
+    return without_totals(table, "sku", _SOLD.name, None)
 
 
 def sales_of(table: Table, reading: ReadOptions, *, with_warehouses: bool) -> Orders:

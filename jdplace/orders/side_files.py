@@ -8,58 +8,106 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from batchkit.errors import some
+from batchkit.errors import InputError
 from batchkit.reading import clues
 from batchkit.reading.opening import TableInput
-from batchkit.reading.reshaping import NULL_WORDS
-from batchkit.reading.schema import Schema
-from batchkit.reading.table import Table, read_table
+from batchkit.reading.reshaping import NULL_WORDS, all_match
+from batchkit.reading.schema import Schema, choose_columns
+from batchkit.reading.source import Source
+from batchkit.reading.table import Table, options_for, read_table
+from batchkit.reading.totals import without_totals
 from batchkit.wording import counted
+from jdplace.orders.coding import as_number
 from jdplace.orders.options import ReadOptions
 
 log = logging.getLogger(__name__)
 
-_TOTALS = (*clues.TOTALS, "Sum:", "合计", "总计")
-_TOTALS_OR_SKUS = ("Sum", "sum")
 _KEYS = ("sku", "warehouse", "bin", "date")
+_ADDED_UP = ("quantity", "level", "orders", "units", "max", "min")
+_NEARLY_ALL = 0.9
 
 
-def read_side_table(source: TableInput, schema: Schema, reading: ReadOptions | None, label: str) -> Table:
-    """The rows that name a SKU, with every unused column. `label` names the table in messages unless it is a file."""
-    table = read_table(source, replace(schema, watched=lambda name, head: True), reading or ReadOptions())
+def read_side_table(
+    source: TableInput, schema: Schema, reading: ReadOptions | None, label: str, known: pa.Array | None = None
+) -> Table:
+    """The rows that name a SKU, with every unused column. `label` names the table in messages unless it is a file.
+
+    The SKUs that are `known` from the orders or the plan show which column holds SKUs, and which rows are no totals.
+    """
+
+    def shape(sources: list[Source]) -> list[Source]:
+        tables = [table for table in sources if not table.is_spare]
+        if known is not None:
+            for table in tables:
+                _choose_skus(table, schema, reading, _loosely(known))
+        return schema.shape(tables) if schema.shape else tables
+
+    table = read_table(source, replace(schema, shape=shape, watched=lambda name, head: True), reading or ReadOptions())
     if isinstance(source, pd.DataFrame):
         table = replace(table, name=label)
-    skus = clues.cells(table.columns["sku"])
     amounts = [role.name for role in schema.roles if role.kind == "number" and role.name in table.columns.column_names]
+    for role in [role for role in _ADDED_UP if role in amounts][:1]:
+        is_known = None
+        if known is not None:
+            is_real = pc.is_in(_loosely(clues.cells(table.columns["sku"])), _loosely(known))
+            for column in table.unused.values():  # a SKU's own subtotal says so in place of its bin
+                is_real = pc.and_not(is_real, pc.is_in(clues.cells(column), pa.array(clues.TOTALS, pa.large_string())))
+            is_known = is_real.to_numpy(zero_copy_only=False)
+        table = without_totals(table, "sku", role, is_known)
 
-    words = [*_TOTALS, *(word for word in _TOTALS_OR_SKUS if _adds_up(table.columns.select(amounts), skus, word))]
-    is_total = pc.is_in(skus, pa.array(words, skus.type))
-    totals = skus.filter(is_total)
-    if len(totals):
-        level = logging.WARNING if schema.kind == "forecast" else logging.INFO  # a forecast may name any new SKU
-        log.log(level, "%s: %s looks like a total row, and is left out.", table.name, some(totals.unique()))
-
+    skus = clues.cells(table.columns["sku"])
     is_blank = pc.or_(skus.is_null(), pc.is_in(skus, pa.array(NULL_WORDS, skus.type)))
     blank = table.columns.filter(is_blank)
     if len(blank):
         is_empty = amounts and not any(pc.any(pc.not_equal(blank[role], 0)).as_py() for role in amounts)
         level = logging.INFO if is_empty else logging.WARNING  # a row that counts nothing loses nothing
         log.log(level, "%s: no SKU is on %s, and such rows are passed over.", table.name, counted(len(blank), "row"))
+    account = table.account.dropping("blank SKU", len(blank))
+    return replace(table, columns=table.columns.filter(pc.invert(is_blank)), account=account)
 
-    account = table.account.dropping("total row", len(totals)).dropping("blank SKU", len(blank))
-    return replace(table, columns=table.columns.filter(pc.invert(pc.or_(is_total, is_blank))), account=account)
+
+def _loosely(skus: pa.Array) -> pa.Array:
+    """Without what a spreadsheet or another system may have changed."""
+    return as_number(pc.utf8_lower(pc.utf8_ltrim(skus, "'")))
 
 
-def _adds_up(amounts: pa.Table, skus: pa.Array, word: str) -> bool:
-    """Whether the row of a word has the sum of the others, up to rounding, in some column."""
-    is_word = pc.equal(skus, word).fill_null(False)
-    sums = ((pc.sum(column.filter(is_word)).as_py(), pc.sum(column).as_py()) for column in amounts.columns)
-    return any(own and abs(2 * own - whole) <= 0.01 * own for own, whole in sums)
+def _choose_skus(source: Source, schema: Schema, reading: ReadOptions | None, known: pa.Array) -> None:
+    """Take the column that matches far more of the `known` SKUs than any with a usual name, unless the user chose."""
+    options = options_for(schema, reading)
+    if f"{schema.kind}:sku" in options.columns or "sku" in source.roles or len(source.header) == 1:
+        return
+    try:
+        chosen = choose_columns(source.name, source.header, schema, options, source.roles)
+    except InputError:  # several may have a usual name
+        chosen = {}
+    named = chosen.pop("sku", None)
+
+    def matches(column: pa.Array) -> int:
+        values = _loosely(clues.cells(column)).drop_null().unique()
+        count = pc.sum(pc.is_in(values, known), min_count=0).as_py()
+        # Counts and row numbers match small SKU numbers by chance.
+        is_chance = count < _NEARLY_ALL * len(column) and all_match(column[:100], r"\d{1,4}")
+        return 0 if is_chance and named is None else int(count)
+
+    if named is not None and 2 * matches(source.head[named]) >= len(clues.cells(source.head[named]).unique()):
+        return
+    free = [index for index in range(len(source.header)) if index not in chosen.values()]
+    counts = dict(zip(free, map(matches, source.whole(free)), strict=True))
+    others = [index for index in free if named is None or not all_match(source.head[index][:100], r"\d{1,4}")]
+    best = max(others, key=counts.__getitem__, default=None)
+    to_beat = 0 if named is None else 2 * counts[named]
+    if best is not None and counts[best] > to_beat:
+        log.info("%s: %r is taken for the SKU, since it matches the known ones.", source.name, source.header[best])
+        source.roles = {**source.roles, "sku": best}
 
 
 def repeats_told_apart(table: Table, besides: Sequence[str] = ()) -> list[str]:
     """The unused columns that tell apart rows with the same SKU, warehouse, bin, date, and columns `besides`."""
     keys = {role: table.columns[role] for role in _KEYS if role in table.columns.column_names}
     keys |= {f"besides {name}": table.unused[name] for name in besides}
+    # A column that differs on every row of several SKUs is the record's own id, and no site or period.
+    has_several = pc.count_distinct(keys["sku"]).as_py() > 1
+    rows = len(table.columns)
+    others = {name: one for name, one in table.unused.items() if not has_several or len(one.unique()) < rows}
     # Where rows repeat both by site and by day, each column explains only a part.
-    return clues.telling_apart({name: clues.cells(key) for name, key in keys.items()}, table.unused, share=0.1)
+    return clues.telling_apart({name: clues.cells(key) for name, key in keys.items()}, others, share=0.1)

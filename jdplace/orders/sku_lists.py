@@ -99,7 +99,9 @@ class SkuList:
             raise InputError(f"{self.name}: unknown warehouse {some(unknown)}. The warehouses are {some(known, 20)}.")
 
 
-def read_sku_table(given: SkuInput, label: str, reading: ReadOptions | None, *, assortment: bool = False) -> Table:
+def read_sku_table(
+    given: SkuInput, label: str, reading: ReadOptions | None, known: pa.Array | None = None, *, assortment: bool = False
+) -> Table:
     """A list as a table. `label` names it in messages unless it is a file. An `assortment` is checked to be one."""
     if isinstance(given, Result):
         given = next((given.tables[name] for name in STORED_AS if name in given.tables), None)
@@ -111,7 +113,7 @@ def read_sku_table(given: SkuInput, label: str, reading: ReadOptions | None, *, 
     if flag in SIDE_FILES:
         schema = replace(schema, kind=flag)
     with while_reading(schema.kind):
-        table = read_side_table(given, schema, reading, label)
+        table = read_side_table(given, schema, reading, label, known)
         _refuse_other_results(table)
     return table
 
@@ -139,7 +141,7 @@ def read_skus(
     """Read a list that goes with these orders. None is the empty list."""
     if given is None:
         return SkuList(label, orders.skus[:0], orders.skus[:0])
-    return SkuList.from_table(read_sku_table(given, label, reading, assortment=assortment), orders)
+    return SkuList.from_table(read_sku_table(given, label, reading, orders.skus, assortment=assortment), orders)
 
 
 def warn_of_unsold(listed: SkuList, orders: Orders) -> None:
@@ -151,6 +153,9 @@ def warn_of_unsold(listed: SkuList, orders: Orders) -> None:
 
 def _respelled(name: str, skus: pa.Array, orders: Orders) -> pa.Array:
     """The SKUs in the orders' spelling, by the rules that joined those. The share that matches none is reported."""
+    # A spreadsheet marks a cell as text with an apostrophe, which either file may have kept.
+    marked = orders.skus.take(pc.index_in(pc.utf8_ltrim(skus, "'"), pc.utf8_ltrim(orders.skus, "'")))
+    skus = pc.if_else(pc.is_in(skus, orders.skus), skus, pc.coalesce(marked, skus))
     for fold, merge, likeness, flag in (
         (pc.utf8_lower, orders.merge_case, "differ only in case from", "--merge-case"),
         (as_number, orders.merge_numbers, "differ only in leading zeros or a .0 from", "--merge-numbers"),

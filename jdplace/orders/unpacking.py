@@ -31,6 +31,7 @@ _MARKS = rf"[01](\.0+)?|{'|'.join(map(re.escape, _YES + _NO))}"
 _COUNTS = rf"\d+(\.\d+)?|{_MARKS}"
 _FEWEST_ROWS = 10
 """With fewer, baskets may all be of one length by chance."""
+_FAR_LARGER = 50
 _LIST = r"\[.*\]|\{[^:]*\}"
 
 
@@ -150,7 +151,7 @@ def _matrix_columns(source: Source, roles: Sequence[int | None], *, with_counts:
         others += numeric
     if amounts := _amounts_among(source, columns):
         names = some([source.header[index] for index in amounts])
-        log.warning("%s: %s not taken for SKUs, holding money or the total of each row.", source.name, names)
+        log.info("%s: %s not taken for SKUs, holding money, a label or the total of each row.", source.name, names)
         columns = [index for index in columns if index not in amounts]
         others += amounts
     if not columns:
@@ -161,17 +162,26 @@ def _matrix_columns(source: Source, roles: Sequence[int | None], *, with_counts:
 
 
 def _amounts_among(source: Source, columns: Sequence[int]) -> list[int]:
-    """The columns of a matrix that are no SKUs: one with fractions in every row, or the sum of all the others."""
+    """The columns of a matrix that are no SKUs: money, a label such as a postcode, or the sum of all the others."""
     cells = {index: _counts(source, source.header[index], source.head[index]) for index in columns}
-    priced = [index for index, counts in cells.items() if counts.all() and (counts % 1).any()]
-    if 2 * len(priced) >= len(columns):  # where most are such, goods are sold by weight
-        priced = []
-    rest = {index: counts for index, counts in cells.items() if index not in priced}
+    # Most orders lack any one SKU. A column that never does, or whose every number dwarfs the counts, is none.
+    sparse = [counts for counts in cells.values() if not counts.all()]
+    if 2 * len(sparse) <= len(columns):
+        sparse = list(cells.values())
+    usual_most = np.median([counts.max() for counts in sparse])
+
+    def is_no_count(counts: Floats) -> bool:
+        if len(sparse) < len(columns) and counts.all() and ((counts % 1).any() or counts.max() > 2 * usual_most):
+            return True
+        return bool(counts.any() and counts[counts > 0].min() > _FAR_LARGER * max(usual_most, 1))
+
+    others = [index for index, counts in cells.items() if is_no_count(counts)]
+    rest = {index: counts for index, counts in cells.items() if index not in others}
     if len(rest) <= 3:
-        return priced
+        return others
     # A column that sums the others is half of the sum of them all.
     total = sum(rest.values())
-    return priced + [index for index, counts in rest.items() if np.array_equal(2 * counts, total)]
+    return others + [index for index, counts in rest.items() if np.array_equal(2 * counts, total)]
 
 
 def _only_marks(column: pa.Array) -> bool:

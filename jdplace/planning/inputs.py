@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from batchkit.errors import InputError, some
+from batchkit.errors import InputError, some, warn_of_idle
 from batchkit.reading.dates import parse_period, show_moment
 from batchkit.reading.opening import TableInput
 from batchkit.reading.table import Table
@@ -32,6 +32,7 @@ from jdplace.orders.order_types import NO_TIME, Orders
 from jdplace.orders.sku_lists import SkuInput, SkuList, read_skus
 from jdplace.planning.calendar import Calendar, Window, cycle_ahead
 from jdplace.planning.constraints import Constraints, check_switching
+from jdplace.planning.restocking import parse_length
 from jdplace.planning.stored import summary_of, training_period
 
 log = logging.getLogger(__name__)
@@ -75,13 +76,10 @@ def read_inputs(
     check_switching(switch_cost, switch_mode)
     if switch_cost and previous is None:
         raise InputError("--switch-cost needs the assortment to switch from. Name it with --previous.")
-    forecast_table = None
-    if forecast is not None and not isinstance(forecast, Forecast):
-        forecast_table = read_forecast_table(forecast, reading)
-    limit_table = None if limits is None else read_limits(limits, reading)
+    unread = None if isinstance(forecast, Forecast) else forecast
     needs_times = window.cycle is not None or window.restock is not None
     is_located = by_warehouse or locate is not None
-    units = is_in_units(forecast_table) or window.restock is not None
+    units = window.restock is not None or (unread is not None and is_in_units(unread, reading))
     selected = as_orders(
         orders,
         reading,
@@ -108,23 +106,26 @@ def read_inputs(
         history = History(inside) if window.cycle is None else calendar.history(inside)
         if needs_times and is_training:
             _check_window(history, calendar, window, selected)
+    if unread is not None:
+        forecast = _forecast(read_forecast_table(unread, reading, selected.skus), history, calendar, demand)
+        forecast = _for_its_span(forecast, ReadOptions.of(reading).forecast_span, history, calendar)
+    assert forecast is None or isinstance(forecast, Forecast)
     constraints = Constraints(
         read_skus(pin, "--pin", history.orders, reading),
         read_skus(exclude, "--exclude", history.orders, reading),
         None if previous is None else read_skus(previous, "--previous", history.orders, reading, assortment=True),
         switch_cost,
         switch_mode,
-        forecast if isinstance(forecast, Forecast) else _forecast(forecast_table, history, calendar, demand),
+        forecast,
         previous_trained=None if previous is None else training_period(summary_of(previous)),
     )
-    if limit_table is not None:
+    if limits is not None:
+        limit_table = read_limits(limits, reading, selected.skus)
         rows = SkuList.from_table(limit_table, history.orders)
         constraints = replace(constraints, limits=Limits(rows, *checked_limits(limit_table)))
     if demand is not None and demand.stock_outs is not None:
         constraints = replace(constraints, stock_outs=StockOuts.read(demand.stock_outs, history.orders, reading))
     constraints.warn_of_unsold(history.orders)
-    if constraints.forecast is not None and not constraints.has_dated_forecast and calendar is not None:
-        warn_of_another_span(constraints.forecast, history, history.length or calendar.end - calendar.start)
     if by_warehouse and constraints.previous is not None:
         history = history.over(_with_earlier_warehouses(history.orders, constraints.previous))
     if is_located:
@@ -134,12 +135,21 @@ def read_inputs(
     return Inputs(history, calendar, constraints)
 
 
-def _forecast(
-    table: Table | None, history: History, calendar: Calendar | None, demand: DemandOptions | None
-) -> Forecast | None:
+def _for_its_span(forecast: Forecast, given: str | None, history: History, calendar: Calendar | None) -> Forecast:
+    """One without dates is for a cycle. If it was made for another span, which is `given`, it is scaled to one."""
+    if forecast.spans is not None or calendar is None:
+        if given is not None:
+            warn_of_idle("--forecast-span", "times in the orders, and a forecast without dates")
+        return forecast
+    cycle = history.length or calendar.end - calendar.start
+    if given is None:
+        warn_of_another_span(forecast, history, cycle)
+        return forecast
+    return replace(forecast, amounts=forecast.amounts * cycle / parse_length("--forecast-span", given))
+
+
+def _forecast(table: Table, history: History, calendar: Calendar | None, demand: DemandOptions | None) -> Forecast:
     """Stock levels get the dates that meet their cycle, or the lead time after it. An assortment gets their sum."""
-    if table is None:
-        return None
     if not has_dates(table) or (demand is None and not needs_its_dates(table)):
         return forecast_for(table, history.orders, None)
     if demand is None:

@@ -134,7 +134,7 @@ class StoredPlan:
         known = replace(known.including(amounts.rows.skus), name="the plan")
 
         # The plan's own volumes and packs complete a catalogue.
-        products = read_catalogue(catalogue, reading, measures=True, with_cost=has_prices)
+        products = read_catalogue(catalogue, reading, known.skus, measures=True, with_cost=has_prices)
         if own := own_catalogue(source, table):
             catalogues = [own]
             if "skus" in stored:

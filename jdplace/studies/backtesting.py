@@ -309,7 +309,6 @@ def backtest(
     0      2     253              0.32          0.30
     1      3     251              0.31          0.29
     """
-    products = read_catalogue(catalogue, reading, measures=restock is not None)
     check_count("--train-cycles", train_cycles, 1)
     window = Window(
         cycle=str(cycle), since=since, until=until, restock=restock, lead_time=lead_time, whole_packs=whole_packs
@@ -341,6 +340,7 @@ def backtest(
         raise InputError("Give the capacities to test with --capacities.")
 
     inputs = read_inputs(orders, reading, window, is_training=False, locate=locate, pin=pin, exclude=exclude)
+    products = read_catalogue(catalogue, reading, inputs.history.orders.skus, measures=restock is not None)
     planner = planner_for(inputs, search, topology, products, resized=capacities is not None or spaces is not None)
     if isinstance(planner, StockPlanner) and planner.topology is not None:
         planner.check_lead_times(train_cycles * window.cycle_length())

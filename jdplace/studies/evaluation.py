@@ -321,7 +321,6 @@ def evaluate(
     >>> result.missing["sku"].tolist()
     ['milk']
     """
-    products = read_catalogue(catalogue, reading, measures=whole_packs)
     topology = None if network is None else read_topology(network, for_levels=restock is not None)
     window = Window(since=since, until=until, restock=restock, lead_time=lead_time, whole_packs=whole_packs)
     if restock is None:
@@ -340,6 +339,7 @@ def evaluate(
     history, calendar, constraints = read_inputs(
         orders, reading, window, is_training=False, with_times="trained_until" in plan, locate=locate
     )
+    products = read_catalogue(catalogue, reading, history.orders.skus, measures=whole_packs)
     selected = history.orders
     listed = SkuList.from_table(table, selected)
     if len(listed.skus) and not selected.holding(listed.skus).any():

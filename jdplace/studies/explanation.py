@@ -192,12 +192,12 @@ def explain(
     0   tea    2.0            2.5   over-ranked
     1  milk    1.0            0.5  under-ranked
     """
-    products = read_catalogue(catalogue, reading)
     check_range("--threshold", threshold, 1, above=True)
     executor = Executor(jobs)
     size = Size(min_score=0) if capacity is None else Size(capacity)
     window = Window(cycle=cycle, train_cycles=train_cycles, since=since, until=until)
     history, _, constraints = read_inputs(orders, reading, window, pin=pin, exclude=exclude)
+    products = read_catalogue(catalogue, reading, history.orders.skus)
     history = history.over(replace(history.orders, value=None))
     method = Method("stationary", search=Search(seed=seed, threads=executor.threads))
     placed = placement(AssortmentPlanner(history, constraints, method, executor), size)

@@ -181,7 +181,6 @@ def flexibility(
     2    chain      4              0.510
     3     full     12              0.670
     """
-    products = read_catalogue(catalogue, reading)
     check_choice("--penalties", penalties, PENALTY_MODELS)
     check_count("--perturbations", perturbations, 2, 10_000)
     check_range("--noise", noise, 0, 5)
@@ -201,6 +200,7 @@ def flexibility(
         if warehouses is None:
             locate = _as_placed
     history, _, constraints = read_inputs(orders, reading, Window(since=since, until=until), locate=locate)
+    products = read_catalogue(catalogue, reading, history.orders.skus)
     if own:
         base, selected = own, history.orders
     else:

@@ -24,6 +24,7 @@ from jdplace.orders.limits import LIMITS, read_limits
 from jdplace.orders.lines import OPTIONAL, judges_units, read_lines, regions_for
 from jdplace.orders.options import ReadOptions
 from jdplace.orders.order_types import NO_TIME
+from jdplace.orders.regions import REGIONS, read_regions
 from jdplace.orders.sales import read_sales_table, sales_of, sales_schema
 from jdplace.orders.sku_lists import SKU_LIST, read_sku_table
 from jdplace.orders.spans import spans_of
@@ -35,6 +36,8 @@ _ORDERS = Schema(
 )
 _SCHEMAS = {
     "orders": _ORDERS,
+    "sales": _ORDERS,
+    "regions": REGIONS,
     "catalogue": CATALOGUE,
     "on-hand": ON_HAND,
     "supply": SUPPLY,
@@ -61,8 +64,8 @@ def inspect(
     source
         A DataFrame, or files, folders or globs.
     kind
-        "orders", "catalogue", "on-hand", "supply", "forecast", "limits", "stock-outs", "levels", or a list of SKUs:
-        "assortment", "pin", "exclude" or "previous".
+        "orders", "sales", "regions", "catalogue", "on-hand", "supply", "forecast", "limits", "stock-outs", "levels",
+        or a list of SKUs: "assortment", "pin", "exclude" or "previous".
     since, until
         For orders, the first moment used and the first left out.
     reading
@@ -89,6 +92,8 @@ def inspect(
     """
     check_choice("--as", kind, FILE_KINDS)
     reading, period = ReadOptions.of(reading), parse_period(since, until)
+    if kind == "sales":
+        reading = replace(reading, layout="sales")
     schema = _SCHEMAS.get(kind) or replace(SKU_LIST, kind=kind)
     if schema is _ORDERS and reading.layout == "sales":
         schema = sales_schema(reading)
@@ -200,7 +205,10 @@ def _of_side_file(source: TableInput, reading: ReadOptions, schema: Schema) -> I
             raise InputError("Name one side file at a time, or its folder.")
         source = source[0]
     totals: dict[str, float] = {}
-    if schema is CATALOGUE:
+    if schema is REGIONS:
+        regions = read_regions(source, reading)
+        table, totals = regions.table, {"regions": len(regions.table.columns), "warehouses": len(regions.warehouses)}
+    elif schema is CATALOGUE:
         catalogue = read_catalogue(source, reading, measures=True)
         assert catalogue is not None
         table, volumes = catalogue.table, catalogue.volumes
@@ -221,5 +229,6 @@ def _of_side_file(source: TableInput, reading: ReadOptions, schema: Schema) -> I
     for role, noun in (("quantity", "units"), ("level", "units"), ("units", "units"), ("orders", "orders")):
         if role in table.columns.column_names and schema.noun != SKU_LIST.noun:
             totals[noun] = pc.sum(table.columns[role], min_count=0).as_py()
-    totals = {"SKUs": pc.count_distinct(table.columns["sku"]).as_py()} | totals
+    if schema is not REGIONS:
+        totals = {"SKUs": pc.count_distinct(table.columns["sku"]).as_py()} | totals
     return accounted(replace(overview(source, schema, reading, table), totals=totals), table.account)

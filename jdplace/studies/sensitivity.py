@@ -164,7 +164,6 @@ def sensitivity(
     0          0.8               1.80              0.33
     1          1.2               1.42              0.36
     """
-    products = read_catalogue(catalogue, reading)
     check_filled("--rates", rates)
     for rate in rates:
         check_range("--rates", rate, 0, 50, above=True)
@@ -180,6 +179,7 @@ def sensitivity(
     inputs = read_inputs(orders, reading, Window(since=since, until=until), locate=locate)
     if topology is not None:
         topology.warn_of_own_settings("half_life", "switch_cost", without="jdplace network or backtest")
+    products = read_catalogue(catalogue, reading, inputs.history.orders.skus)
     planner = planner_for(inputs, Search(effort, seed), topology, products, resized=capacities is not None)
     baseline = "ranking" if topology is None else "multiple-iteration"  # the better of a network's two
     selected = inputs.history.orders

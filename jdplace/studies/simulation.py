@@ -111,13 +111,11 @@ def simulate(
     planning |= {"restock": restock, "cycle": planning.get("cycle") or SIMULATED_CYCLE}
     executor = Executor(planning.get("jobs"), planning.pop("scheduler", None))
     reading = ReadOptions.of(planning.get("reading"))
-    products = read_catalogue(
-        planning.get("catalogue"), reading, measures=True, with_cost=(planning.get("costs") or Costs()).has_prices
-    )
-    counts = Counts.read(on_hand, supply, max_send, reading)
     is_located = bool(planning.get("by_warehouse")) or planning.get("network") is not None
     selected, edges = _orders_and_cycles(orders, start, until, planning, is_located=is_located)
-    stock = counts.matched(selected, by_warehouse=is_located)
+    has_prices = (planning.get("costs") or Costs()).has_prices
+    products = read_catalogue(planning.get("catalogue"), reading, selected.skus, measures=True, with_cost=has_prices)
+    stock = Counts.read(on_hand, supply, max_send, reading, selected.skus).matched(selected, by_warehouse=is_located)
 
     # The orders have been read, so only the side files' rules on rows are still of use.
     rules = {name: list(filter(kind_of, listed(getattr(reading, name)))) for name in ("drop", "keep")}
@@ -186,7 +184,9 @@ def _with_dates_read(
     if demand.stock_outs is not None:
         stock_outs = StockOuts.read(demand.stock_outs, orders, reading)
         planning = planning | {"demand": replace(demand, stock_outs=stock_outs)}
-    if planning.get("forecast") is not None and has_dates(table := read_forecast_table(planning["forecast"], reading)):
+    if planning.get("forecast") is not None and has_dates(
+        table := read_forecast_table(planning["forecast"], reading, orders.skus)
+    ):
         forecast = forecast_for(table, orders, (edges[0], edges[0] + length))
         planning = planning | {
             "forecast": forecast.meeting(edges[0], edges[-1] + longest_lead_time(planning), "the run")

@@ -2,10 +2,12 @@
 
 import logging
 import re
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from batchkit.errors import some, while_reading
 from batchkit.reading import clues
@@ -37,6 +39,7 @@ _IN_TRANSIT = Role(
     ("intransit", "ontheway incoming inbound", "onorder duein"),
     hints="intransit transit ontheway incoming inbound onorder unterwegs",
     qualifiers=f"in on {_AMOUNT_WORDS}",
+    default="nothing is on the way",
 )
 _COMMITTED = Role(
     "committed",
@@ -44,6 +47,7 @@ _COMMITTED = Role(
     ("committed", "allocated", "reserved"),
     hints="committed allocated reserved reserviert",
     qualifiers=_AMOUNT_WORDS,
+    default="nothing is committed",
 )
 ON_HAND = Schema(
     "the stock on hand",
@@ -78,13 +82,12 @@ _LABELS = (
 _DATE = r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}.*"
 
 
-def read_count(source: TableInput, schema: Schema, reading: ReadOptions | None) -> Table:
+def read_count(source: TableInput, schema: Schema, reading: ReadOptions | None, known: pa.Array | None = None) -> Table:
     """`ON_HAND` or `SUPPLY`, in single units. Stock may stand on several rows, as in several bins."""
     given = {role.partition(":")[2] for role in ReadOptions.of(reading).columns if role.startswith(f"{schema.kind}:")}
     with while_reading(schema.kind):
-        table = read_side_table(source, schema, reading, schema.noun)
-        if schema is ON_HAND:
-            _note_what_is_missing(table)
+        table = read_side_table(source, schema, reading, schema.noun, known)
+        _warn_of_emptiness(table, schema, given)
         if (counts := table.columns["quantity"]).null_count:
             skus = table.columns["sku"].filter(counts.is_null())
             log.warning("%s: no stock is counted for %s, whose quantity is blank.", table.name, some(skus, 3))
@@ -102,19 +105,21 @@ def read_count(source: TableInput, schema: Schema, reading: ReadOptions | None) 
     return table
 
 
-def _note_what_is_missing(table: Table) -> None:
-    """Either would have a whole delivery sent twice."""
+def _warn_of_emptiness(table: Table, schema: Schema, given: Collection[str]) -> None:
+    """A whole warehouse would be sent again."""
     if not len(table.columns):
         log.warning("%s: counts nothing, so the shelves are taken as empty.", table.name)
-    elif "in_transit" not in table.columns.column_names and (
-        numbers := [name for name, column in table.unused.items() if clues.as_numbers(column) is not None]
-    ):
-        log.info(
-            "%s: the numbers in %s are not used. If a column holds the units on the way, give %s",
-            table.name,
-            some(numbers),
-            ON_HAND.naming(_IN_TRANSIT),
-        )
+    elif "quantity" not in given and not pc.any(pc.greater(table.columns["quantity"], 0)).as_py():
+        for name in [name for name, column in table.unused.items() if clues.could_count(name, column, _QUANTITY.hints)][
+            :1
+        ]:
+            log.warning(
+                "%s: %r has no stock in any row, but %r could be the quantity. If so, give %s",
+                table.name,
+                table.column_name("quantity"),
+                name,
+                schema.naming(_QUANTITY, name),
+            )
 
 
 def _in_units(table: Table, role: str) -> Table:
@@ -184,7 +189,8 @@ def _warn_of_cases(table: Table, schema: Schema) -> None:
 
 def _warn_of_unsellable(table: Table, schema: Schema) -> bool:
     for name, column in table.unused.items():
-        if found := clues.saying(clues.tally(column), _UNSELLABLE, _FILLERS):
+        found = clues.saying(clues.tally(column), _UNSELLABLE, _FILLERS)
+        if 0 < sum(found.values()) < len(column):  # to leave out every row is no remedy
             log.warning(
                 "%s: the stock includes %s that %r shows as %s. Leave them out with %s",
                 table.name,

@@ -34,13 +34,18 @@ class Counts:
 
     @classmethod
     def read(
-        cls, on_hand: TableInput | None, supply: TableInput | None, max_send: float | None, reading: ReadOptions | None
+        cls,
+        on_hand: TableInput | None,
+        supply: TableInput | None,
+        max_send: float | None,
+        reading: ReadOptions | None,
+        known: pa.Array,
     ) -> "Counts":
         check_range("--max-send", max_send or 0, 0, MAX_SPACE)
-        hub = None if supply is None else read_count(supply, SUPPLY, reading)
+        hub = None if supply is None else read_count(supply, SUPPLY, reading, known)
         if on_hand is None:
             return cls(None, hub, max_send)
-        return cls(read_count(on_hand, ON_HAND, reading), hub, max_send)
+        return cls(read_count(on_hand, ON_HAND, reading, known), hub, max_send)
 
     def matched(self, known: Orders, *, by_warehouse: bool) -> "Stock":
         """In the spelling of the `known` SKUs, and checked against those and their warehouses."""

@@ -99,7 +99,7 @@ def plan_transfers(
     _, now = parse_period(None, until)
     given, reading = ReadOptions.of(reading), _with_rules_for_the_count(ReadOptions.of(reading))
     plan = StoredPlan.read(levels, catalogue, reading, costs or Costs(), has_newest_orders=orders is not None)
-    counts = Counts.read(on_hand, supply, max_send, reading)
+    counts = Counts.read(on_hand, supply, max_send, reading, plan.known.skus)
     holding = plan.costs.holding()
     if space is None and plan.summary.get("space_is_limited") is False and not (holding and holding.amount):
         raise InputError(FREE_TO_HOLD)

@@ -129,7 +129,7 @@ def market(flags: dict[str, Any]) -> Market:
     return take(Market, flags)
 
 
-def streets(flags: dict[str, Any]) -> Any:
+def streets(flags: dict[str, Any], reading: ReadOptions) -> Any:
     """The network, at one speed if that was given and the network has times, and with any traffic that was given."""
     network, traffic = flags["network"], flags.pop("traffic")
     if is_given("speed") or traffic is not None or read_summary(network):  # a prepared network opens at once
@@ -140,17 +140,18 @@ def streets(flags: dict[str, Any]) -> Any:
         elif network.seconds is not None:
             not_in_force("speed")
     if traffic is not None:
-        network = network.with_traffic(traffic)
+        network = network.with_traffic(traffic, reading)
     return network
 
 
 def grouped(flags: dict[str, Any]) -> dict[str, Any]:
     """The flags as the library takes them."""
-    flags["network"] = streets(flags)
+    reading = ReadOptions.take_from(flags)
+    flags["network"] = streets(flags, reading)
     groups = {
         "service": take(Service, flags),
         "selection": take(Selection, flags),
-        "reading": ReadOptions.take_from(flags),
+        "reading": reading,
     }
     return flags | groups
 

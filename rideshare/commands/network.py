@@ -64,10 +64,10 @@ def command(**flags: Any) -> Outcome:
         network = rideshare.download_network(flags["place"], **servers)
     else:
         network = rideshare.read_network(file, **{name: flags[name] for name in of_the_file})
+    reading = rideshare.ReadOptions.take_from(flags)
     if flags["traffic"]:
-        network = network.with_traffic(flags["traffic"])
+        network = network.with_traffic(flags["traffic"], reading)
     if flags["fit"]:
-        reading = rideshare.ReadOptions.take_from(flags)
         selection = take(Selection, flags)
         network = rideshare.fit_network(
             network,

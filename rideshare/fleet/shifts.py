@@ -5,22 +5,25 @@ import datetime
 import logging
 import re
 from collections.abc import Mapping
+from functools import partial
 from typing import Any, NamedTuple
 
 import pandas as pd
+import pyarrow.compute as pc
 
-from batchkit.errors import InputError, some
+from batchkit.errors import InputError, say_default, some, while_reading
 from batchkit.reading import clues
 from batchkit.reading.opening import TableInput
-from batchkit.reading.schema import Role, Schema
+from batchkit.reading.schema import NO_COLUMN, FileOptions, Role, Schema
 from batchkit.reading.table import Table, read_table
+from batchkit.reading.totals import without_totals
 from rideshare.fleet.calendar import DAY_MS, HOUR_MS
 from rideshare.settings import MAX_SEATS
 from rideshare.trips.periods import WEEKDAYS, Window, weekday_named
 
 log = logging.getLogger(__name__)
 
-_SCHEMA = Schema(
+SHIFTS = Schema(
     "shifts",
     (
         Role("start", "id", ("start", "starttime shiftstart from begin")),
@@ -35,7 +38,7 @@ _SCHEMA = Schema(
     ),
     [("start", "end")],
     ("shifts",),
-    flags=False,
+    kind="shifts",
     watched=lambda name, head: True,
 )
 _CLOCK = r"(\d\d?)(?::([0-5]\d)(?::([0-5]\d)(?:\.0+)?)?)? ?([ap]m)?"
@@ -71,10 +74,10 @@ def weekday_of(date: int) -> int:
     return (date + calendar.THURSDAY) % 7  # 1970 began on a Thursday
 
 
-def read_shifts(source: TableInput, window: Window) -> tuple[Shift, ...]:
+@while_reading(SHIFTS.kind)
+def read_shifts(source: TableInput, window: Window, reading: FileOptions | None = None) -> tuple[Shift, ...]:
     """Each lies on the day on which it overlaps the window most."""
-    table = read_table(source, _SCHEMA)
-    _name_unused(table)
+    table = read_shift_table(source, reading)
     shifts = []
     for number, row in enumerate(table.columns.to_pylist(), 1):
         shifts.append(_in_the_window(_shift(f"{table.name}, row {number}", row), window))
@@ -90,17 +93,25 @@ def read_shifts(source: TableInput, window: Window) -> tuple[Shift, ...]:
     return tuple(shift for shift in shifts if shift.cars)
 
 
-def _name_unused(table: Table) -> None:
-    if not table.unused:
-        return
-    log.info("%s: the shifts do not use %s.", table.name, some(list(table.unused), 12))
-    numbers = [name for name, column in table.unused.items() if clues.as_numbers(column) is not None]
-    if numbers and {"cars", "vehicle"}.isdisjoint(table.columns.column_names):
-        log.warning(
-            "%s: each row is taken for one vehicle, but %s could be a count. If so, name that column cars.",
-            table.name,
-            some(numbers),
-        )
+def read_shift_table(source: TableInput, reading: FileOptions | None) -> Table:
+    table = read_table(source, SHIFTS, reading)
+    roles = table.columns.column_names
+    if "cars" in roles:
+        has_a_clock = pc.match_substring_regex(clues.cells(table.columns["start"]), r"\d").fill_null(False)
+        return without_totals(table, "start", "cars", has_a_clock.to_numpy(zero_copy_only=False))
+    if "vehicle" not in roles:
+        say_default("Each row of the shifts is one vehicle.")
+        counts = [name for name, column in table.unused.items() if clues.as_numbers(column) is not None]
+        if counts and "shifts:cars" not in (reading or FileOptions()).columns:
+            naming = partial(SHIFTS.naming, Role("cars", "number"))
+            log.warning(
+                "%s: each row is taken for one vehicle, but %s could be a count. If so, give %s or, if not, give %s",
+                table.name,
+                some(counts),
+                naming(counts[0]),
+                naming(NO_COLUMN),
+            )
+    return table
 
 
 def _shift(place: str, row: Mapping[str, Any]) -> Shift:

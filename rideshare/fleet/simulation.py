@@ -217,7 +217,7 @@ def simulate_fleet(
     window = placed.window or Window.around(placed.time)
     given: tuple[Shift, ...] = ()
     if shifts is not None:
-        given = read_shifts(shifts, window)
+        given = read_shifts(shifts, window, reading)
     given, rules = _with_places(given, rules or FleetRules())
     if given and all(shift.seats is not None for shift in given):  # there is no other number of seats to try
         seat_counts = [max(max(shift.seats or 0 for shift in given), 1)]

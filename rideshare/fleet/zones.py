@@ -23,11 +23,15 @@ def zones_of(city: City, max_wait: int, request_worth: float, served: Ints, orig
     Two zones are linked both ways if a street joins them.
     """
     wait = max(max_wait, _SHORTEST_WAIT)
-    centre, zone = np.unique(cover(city.streets, round(_ZONE_RADIUS * wait)), return_inverse=True)
+    streets, radius = city.streets, round(_ZONE_RADIUS * wait)
+    tails = np.repeat(np.arange(len(streets.start) - 1), np.diff(streets.start))
+    # No zone reaches across the edge of the service, or its cars would wait at a centre where nobody calls.
+    leaves = np.isin(tails, served) != np.isin(streets.head, served)
+    fenced = streets._replace(time=np.where(leaves, radius + 1, streets.time).astype(streets.time.dtype))
+    centre, zone = np.unique(cover(fenced, radius), return_inverse=True)
     count = len(centre)
     # The zones at the two ends of each street that crosses a border.
-    tail = np.repeat(zone, np.diff(city.streets.start))
-    head = zone[city.streets.head]
+    tail, head = zone[tails], zone[streets.head]
     crosses = tail != head
     tail, head = tail[crosses], head[crosses]
     # A link's key is start * count + end, so sorted keys list the links by the zone that they start from.

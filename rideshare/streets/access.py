@@ -7,7 +7,7 @@ where OSRM lets a trip end on one. A value may be a list, as on a street that os
 import re
 from collections.abc import Mapping
 
-from rideshare.streets.road_classes import NEVER_FOR_CARS
+from rideshare.streets.road_classes import is_for_cars
 
 Tags = Mapping[str, str]
 
@@ -23,7 +23,10 @@ WAY_KEYS = (
 )
 NODE_KEYS = ("barrier", "bollard", "kerb", "highway", *ACCESS_KEYS)
 
-_CLOSED = {"no", "private", "agricultural", "forestry", "delivery", "emergency", "military", "psv", "bus"}
+_CLOSED = {
+    *("no", "private", "permit", "residents", "customers", "restricted", "official"),
+    *("agricultural", "forestry", "delivery", "emergency", "military", "psv", "bus"),
+}
 _CLOSING_TAGS = {
     "area": "yes",
     "impassable": "yes",
@@ -43,7 +46,7 @@ ALONG, AGAINST, BOTH_WAYS = {"yes", "true", "1"}, {"-1", "reverse"}, {"no", "fal
 def may_enter(tags: Tags) -> tuple[bool, bool]:
     """Whether cars are allowed along a street as it is drawn, and against it, whatever its `oneway`."""
     is_closed = any(value in _values(tags.get(key, "")) for key, value in _CLOSING_TAGS.items())
-    if is_closed or not NEVER_FOR_CARS.isdisjoint(_values(tags.get("highway", ""))):
+    if is_closed or not is_for_cars(tags.get("highway", "")):
         return False, False
     return _allows_cars(tags, "forward"), _allows_cars(tags, "backward")
 

@@ -10,9 +10,9 @@ from batchkit.arrays import Floats
 from batchkit.errors import InputError
 from rideshare.streets.access import Tags
 
-MEASURES = ("length", "travel_time", "speed_kph", "maxspeed", "drawn", "by_segment")
-"""An edge's `length` and `travel_time` are in the file's units. `drawn` is the metres of its line, and `by_segment`
-the seconds that its parts take at their own limits."""
+MEASURES = ("length", "travel_time", "speed_kph", "free_speed", "maxspeed", "drawn", "by_segment")
+"""An edge's `length`, `travel_time` and `free_speed` are in the file's units. `drawn` is the metres of its line, and
+`by_segment` the seconds that its parts take at their own limits."""
 
 
 class Box(NamedTuple):

@@ -21,6 +21,7 @@ from rideshare.streets.lines import read_lines
 from rideshare.streets.matsim import read_matsim
 from rideshare.streets.network import MAX_NODES, Network
 from rideshare.streets.preparing import StreetOptions, prepare
+from rideshare.streets.rows import one_way_edges
 
 log = logging.getLogger(__name__)
 
@@ -208,6 +209,12 @@ def drawing_of(graph: Any, name: str) -> Drawing:
         log.warning("%s: the graph is undirected, so every street is taken as two-way.", name)
         rows += [row | {"tail": row["head"], "head": row["tail"]} for row in rows]
     edges = _table(rows, ("tail", "head"), (*MEASURES, *access.WAY_KEYS))
+    if "oneway" in edges:
+        two_way = edges[edges["oneway"].astype(str).str.lower().isin(access.BOTH_WAYS)]
+        has_twin = [graph.has_edge(head, tail) for tail, head in zip(two_way["tail"], two_way["head"], strict=True)]
+        if sum(has_twin) < len(has_twin) / 2:  # as osmnx writes them under its setting all_oneway
+            log.info("%s: each two-way street is listed once, and gets its way back.", name)
+            edges = one_way_edges(name, edges.assign(oneway=edges["oneway"].astype("string")), blank="yes")
     return Drawing(name, nodes, edges, crs)
 
 

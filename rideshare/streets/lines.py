@@ -1,9 +1,12 @@
 """Streets as lines in a GIS file: a GeoPackage, GeoJSON, GeoParquet or a shapefile."""
 
+import json
 import logging
+import sqlite3
 import warnings
 import zipfile
 from collections.abc import Sequence
+from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -14,10 +17,12 @@ import pandas as pd
 from batchkit.arrays import Bools, Floats, Ints
 from batchkit.errors import InputError, some
 from batchkit.reading.clues import words
+from batchkit.reading.content import Content
+from batchkit.reading.json_text import is_json
 from batchkit.reading.schema import Role, Schema
 from batchkit.wording import counted
 from rideshare.streets import access
-from rideshare.streets.drawing import Drawing
+from rideshare.streets.drawing import Drawing, by_tags
 from rideshare.streets.network import on_the_globe
 from rideshare.streets.preparing import checked_degrees
 from rideshare.streets.rows import HEAD, STREET_ROLES, TAIL, one_way_edges, read_rows, says_direction, twinned
@@ -32,6 +37,8 @@ _LINES = Schema("street lines", (_ROW, *_ENDS, *STREET_ROLES), [()], flags=False
 _LAYER_NAMES = "edges links roads streets centerlines centrelines"
 _DRAWN_EACH_WAY = 0.1
 """If this share of the lines has a twin that runs back, then each line is one direction."""
+_AT_A_NODE, _MOST_LINES = 50, 0.8
+"""Named ends are nodes if this share of the lines come within so many metres of them."""
 _DECIMALS = 7
 """Points are the same to this many decimals of a degree, which is a centimetre."""
 
@@ -51,16 +58,49 @@ def read_shapes(path: Path, kind: str, layer_names: str) -> Any:
                 start = file.read(4)
         if start == b"PAR1":
             return geopandas.read_parquet(path)
+        if path.is_file() and is_json(Content(path).start()) and (features := _features(path)) is not None:
+            return features
         source = _gdal_source(path, start)
         with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # GDAL's, of what it mends or refuses
             layer = _layer(path, geopandas.list_layers(source), kind, layer_names.split())
-            return geopandas.read_file(source, layer=layer)
-    except (RuntimeError, OSError, ValueError, zipfile.BadZipFile, shapely.errors.ShapelyError) as error:
+            shapes = geopandas.read_file(source, layer=layer, fid_as_index=True)
+        if start == b"SQLi":  # a GeoPackage's key is a field like any other
+            with closing(sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", uri=True)) as database:
+                keys = database.execute("SELECT name FROM pragma_table_info(?) WHERE pk", [layer]).fetchall()
+            shapes = shapes.assign(**{key: shapes.index for (key,) in keys if key != "fid"})
+        return shapes.reset_index(drop=True)
+    except (
+        RuntimeError,
+        OSError,
+        ValueError,
+        KeyError,
+        TypeError,
+        sqlite3.Error,
+        zipfile.BadZipFile,
+        shapely.errors.ShapelyError,
+    ) as error:
         if isinstance(error, InputError):
             raise
         raise InputError(
             f"{path}: cannot be read as a shapefile, GeoJSON, GeoPackage or GeoParquet ({error})."
         ) from error
+
+
+def _features(path: Path) -> Any:
+    """GeoJSON, with each feature's `id` as a field. GDAL would refuse a property that is a list in only some."""
+    import geopandas
+
+    with Content(path).open() as file:
+        data = json.load(file)
+    if not isinstance(data, dict) or not data.get("features") or data.get("type") != "FeatureCollection":
+        return None
+    for feature in data["features"]:
+        own_id = {"id": feature["id"]} if "id" in feature else {}
+        feature["properties"] = own_id | (feature.get("properties") or {})
+    system = (data.get("crs") or {}).get("properties", {}).get("name", "EPSG:4326")
+    return geopandas.GeoDataFrame.from_features(
+        data["features"], crs=system.replace("urn:ogc:def:crs:OGC:1.3:CRS84", "EPSG:4326")
+    )
 
 
 def _gdal_source(path: Path, start: bytes) -> str:
@@ -91,18 +131,23 @@ def read_lines(path: Path, crs: str | None) -> Drawing:
     import shapely
 
     name = str(path)
-    shapes = _only_lines(name, read_shapes(path, "Line", _LAYER_NAMES))
+    features = read_shapes(path, "Line", _LAYER_NAMES)
+    shapes = _only_lines(name, features)
     crs = crs or shapes.crs
+    barriers = _barriers(features, crs, name)
     rows = _attributes(shapes)
     # A row's line may be in several parts. `row` is the row of each part, and `part` the part of each point.
     merged = shapely.line_merge(shapes.geometry.to_numpy(), directed=True)
     parts, row = shapely.get_parts(merged, return_index=True)
     points, part = shapely.get_coordinates(parts, return_index=True)
     points = np.column_stack(checked_degrees(points[:, 0], points[:, 1], crs, name))
-    if {"tail", "head"} <= set(rows) and rows[["tail", "head"]].notna().all(axis=None):
-        nodes, rows = _by_named_ends(rows, points, row[part], part)
+    first, last = (np.searchsorted(row[part], np.arange(len(rows)), side) for side in ("left", "right"))
+    ends = points[np.append(first, last - 1)]
+    if _names_nodes(rows, ends):
+        nodes, rows = _by_named_ends(rows, ends), rows.assign(drawn=np.bincount(row[part], _steps(points, part)))
     else:
-        nodes, rows = _by_shared_points(rows, points, row[part], part)
+        nodes, rows = _by_shared_points(rows, points, row[part], part, barriers)
+    nodes["access"] = np.where(np.isin(_places(nodes[["x", "y"]].to_numpy()), barriers), "no", "")
     blank = "no"
     if twinned(rows).mean() >= _DRAWN_EACH_WAY:
         blank = "yes"
@@ -132,6 +177,8 @@ def _attributes(shapes: Any) -> pd.DataFrame:
     table = table.reset_index(drop=not any(table.index.names))  # osmnx keeps the nodes in the index
     for column in table.select_dtypes(exclude=["number", "bool"]):
         table[column] = table[column].map(str, na_action="ignore")
+    if "length" in table and table["length"].isna().mean() > 0.5:  # a tag of a few bridges, and not a measure of all
+        del table["length"]
     if "other_tags" in table:  # as GDAL writes OpenStreetMap's
         for key in (*access.WAY_KEYS, "maxspeed"):
             if key not in table:
@@ -159,23 +206,45 @@ def metres_along(lines: Any, crs: object, name: str) -> Floats:
     return np.bincount(line[part], _steps(points, part), len(lines)).astype(float)
 
 
-def _by_named_ends(rows: pd.DataFrame, points: Floats, row: Ints, part: Ints) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The nodes that the rows name, placed at the ends of their lines. `row` and `part` are those of each point."""
-    row_numbers = np.arange(len(rows))
-    first_point = np.searchsorted(row, row_numbers, "left")
-    last_point = np.searchsorted(row, row_numbers, "right") - 1
-    x, y = points[np.append(first_point, last_point)].T
-    ends = pd.DataFrame({"node": pd.concat([rows["tail"], rows["head"]]).to_numpy(), "x": x, "y": y})
-    # A few lines may be drawn against their nodes, so each node is where most of its lines say.
-    nodes = ends.value_counts().reset_index().drop_duplicates("node")
-    return nodes, rows.assign(drawn=np.bincount(row, _steps(points, part), len(rows)))
+def _places(points: Floats) -> Any:
+    """As complex numbers, points can be compared whole."""
+    return points.round(_DECIMALS) @ [1, 1j]
 
 
-def _by_shared_points(rows: pd.DataFrame, points: Floats, row: Ints, part: Ints) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Lines are cut where one ends, and where streets branch. A row's length and time are shared among its pieces."""
-    # As complex numbers, points can be compared whole. `place` numbers the distinct ones.
-    places, place = np.unique(points.round(_DECIMALS) @ [1, 1j], return_inverse=True)
-    is_node = _are_nodes(place, part, len(places))
+def _barriers(features: Any, crs: object, name: str) -> Any:
+    """The places of the points that stop a car."""
+    points = features[features.geom_type == "Point"]
+    if points.empty:
+        return np.zeros(0, complex)
+    points = points[by_tags(pd.DataFrame(points), access.NODE_KEYS, access.is_barrier)].geometry
+    return _places(np.column_stack(checked_degrees(points.x.to_numpy(), points.y.to_numpy(), crs, name)))
+
+
+def _names_nodes(rows: pd.DataFrame, ends: Floats) -> bool:
+    """A node has one place, and a cross street many. `ends` has each line's first point, and then each one's last."""
+    if not {"tail", "head"} <= set(rows) or rows[["tail", "head"]].isna().any(axis=None):
+        return False
+    of_line = on_the_globe(*ends.T).reshape(2, len(rows), 3)
+    node, _ = pd.factorize(pd.concat([rows["tail"], rows["head"]]))
+    line = np.tile(np.arange(len(rows)), 2)
+    # A line may be drawn against its nodes. So either end of a node's first line is held against both of each other.
+    first_line = line[np.unique(node, return_index=True)[1]][node]
+    apart = np.linalg.norm(of_line[:, None, first_line] - of_line[None, :, line], axis=-1)
+    return bool(np.mean(apart.min(axis=(0, 1)) < _AT_A_NODE) >= _MOST_LINES)
+
+
+def _by_named_ends(rows: pd.DataFrame, ends: Floats) -> pd.DataFrame:
+    """A few lines may be drawn against their nodes, so each node is where most of its lines say."""
+    named = pd.DataFrame({"node": pd.concat([rows["tail"], rows["head"]]).to_numpy(), "x": ends[:, 0], "y": ends[:, 1]})
+    return named.value_counts().reset_index().drop_duplicates("node")
+
+
+def _by_shared_points(
+    rows: pd.DataFrame, points: Floats, row: Ints, part: Ints, barriers: Any
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Lines are cut at their ends, at branches and at barriers. A row's length and time are shared among its pieces."""
+    places, place = np.unique(_places(points), return_inverse=True)
+    is_node = _are_nodes(place, part, len(places)) | np.isin(places, barriers)
     node_id = np.cumsum(is_node)
     nodes = pd.DataFrame({"node": node_id[is_node], "x": places.real[is_node], "y": places.imag[is_node]})
 

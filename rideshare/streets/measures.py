@@ -3,11 +3,13 @@
 import logging
 
 import numpy as np
+import pandas as pd
 
 from batchkit.arrays import Floats
 from batchkit.errors import InputError
 from batchkit.reading.units import unit_that_fits
 from rideshare.settings import LENGTH_UNITS, TIME_UNITS, UNIT_NAMES
+from rideshare.streets.road_classes import KM_PER_MILE
 
 log = logging.getLogger(__name__)
 
@@ -17,8 +19,29 @@ _PLAINLY, _BELIEVABLY = (0.95, 1.2), (0.6, 1.4)
 """The length of a fairly straight street over its straight line. Another unit is taken only within the first range,
 and the stated one is doubted only outside the second."""
 _FEWEST_TO_CONVERT = 4
+_OF_A_PROJECTION = 0.01
+"""The stretch varies by less than this share across a city."""
 _SPEEDS = (3, 140)
 """The km/h of a typical street. The range is under sixty-fold, so only one unit of time can fit."""
+
+
+def stretch(name: str, length: Floats, line: Floats, latitude: float) -> float:
+    """By how much the lengths are too long, if they were measured on a web map. That stretches all by one factor."""
+    ratios = length[line > _SHORTEST_LINE] / line[line > _SHORTEST_LINE]
+    factor = 1 / np.cos(np.radians(latitude))
+    if np.isfinite(ratios).sum() < _FEWEST_TO_CONVERT or factor < 1 + 2 * _OF_A_PROJECTION:
+        return 1.0
+    if not np.allclose(np.nanquantile(ratios, [0.05, 0.25]), factor, rtol=_OF_A_PROJECTION):
+        return 1.0
+    log.info("%s: the lengths are in the metres of a web map, and are divided by %.3f.", name, factor)
+    return float(factor)
+
+
+def in_kph(name: str, speeds: pd.Series, length_unit: str) -> pd.Series:
+    """Speeds with no stated unit go with the lengths."""
+    in_miles = length_unit in ("mi", "ft")
+    log.info("%s: `free_speed` is taken as %s, as the lengths suggest.", name, "mph" if in_miles else "km/h")
+    return speeds * KM_PER_MILE if in_miles else speeds
 
 
 def in_metres(name: str, length: Floats, line: Floats, stated: str | None) -> tuple[Floats, str] | None:

@@ -14,6 +14,7 @@ from batchkit.arrays import Floats, Ints, offsets
 from batchkit.errors import InputError
 from batchkit.outputs import OutputFolder, Writer, checksum, read_summary
 from batchkit.reading.opening import PathLike, TableInput
+from batchkit.reading.schema import FileOptions
 from batchkit.wording import Words, counted
 from rideshare.kernels.hierarchy import contract
 from rideshare.kernels.labels import label
@@ -180,9 +181,9 @@ class Network:
         seconds = self.metres / (speed / 3.6)
         return replace(self, seconds=seconds, traffic=None, facts=facts, fit_sample=None, labels=labels)
 
-    def with_traffic(self, table: TableInput) -> "Network":
+    def with_traffic(self, table: TableInput, reading: FileOptions | None = None) -> "Network":
         """These streets with a table of `hour` and `factor`. In each hour, drives take that many times as long."""
-        return replace(self, traffic=read_traffic(table))
+        return replace(self, traffic=read_traffic(table, reading))
 
     @property
     def one_speed(self) -> float | None:

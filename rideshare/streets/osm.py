@@ -1,5 +1,6 @@
 """The streets open to cars in raw OpenStreetMap data: XML, PBF, or the JSON that Overpass returns."""
 
+import re
 import tempfile
 from collections.abc import Collection, Iterable, Iterator
 from itertools import pairwise
@@ -10,6 +11,7 @@ import networkx as nx
 import osmium
 
 from batchkit.errors import InputError
+from batchkit.reading.content import Content
 from rideshare.streets import access
 from rideshare.streets.drawing import Box, no_streets
 from rideshare.streets.network import MAX_NODES
@@ -18,12 +20,19 @@ from rideshare.streets.road_classes import SPEEDS, class_of, speed_limit
 MOST_POINTS = 5 * MAX_NODES
 """Most points of a raw map only draw the bends of a street, and never become nodes."""
 
+_LARGEST_ANSWER = 2**27
+"""In bytes. A larger file is an extract, and no answer of Overpass."""
+
 Point = tuple[float, float]
 Way = tuple[dict[str, str], list[tuple[int, Point | None]]]
 """Its tags, and its nodes with their places."""
 
 
 def osm_graph(path: Path, form: str, box: Box | None) -> Any:
+    if form != "pbf" and path.stat().st_size < _LARGEST_ANSWER:
+        with Content(path).open() as text:
+            remark = re.search(rb"<remark>([^<]*)", text.read()[-4096:])
+        _check_finished(path, remark[1].decode(errors="replace").strip() if remark else "")
     file = osmium.io.File(str(path.resolve()), form)
     tagged: Any = osmium.FileProcessor(file, osmium.osm.NODE)
     tagged = tagged.with_filter(osmium.filter.KeyFilter("barrier", *access.ACCESS_KEYS))
@@ -32,8 +41,7 @@ def osm_graph(path: Path, form: str, box: Box | None) -> Any:
 
 def overpass_graph(path: Path, answer: dict[str, Any], box: Box | None) -> Any:
     """Ways have their places from the nodes in the answer or, after `out geom`, from their own geometry."""
-    if "error" in str(answer.get("remark", "")):
-        raise InputError(f"{path}: Overpass did not finish this answer ({answer['remark']}). Ask it again.")
+    _check_finished(path, str(answer.get("remark", "")))
     nodes = [item for item in answer["elements"] if item["type"] == "node"]
     ways = [item for item in answer["elements"] if item["type"] == "way" and _is_street(item.get("tags", {}))]
     places = {node["id"]: (node["lon"], node["lat"]) for node in nodes if "lon" in node}
@@ -45,6 +53,11 @@ def overpass_graph(path: Path, answer: dict[str, Any], box: Box | None) -> Any:
     barriers = {node["id"] for node in nodes if access.is_barrier(node.get("tags", {}))}
     placed = ((way["tags"], [(node, places.get(node)) for node in way["nodes"]]) for way in ways)
     return _graph(path, placed, barriers, box)
+
+
+def _check_finished(path: Path, remark: str) -> None:
+    if "error" in remark:
+        raise InputError(f"{path}: Overpass did not finish this answer ({remark}). Ask it again.")
 
 
 def _graph(path: Path, ways: Iterable[Way], barriers: Collection[int], box: Box | None) -> Any:
@@ -97,7 +110,7 @@ def _street(tags: dict[str, str], side: int) -> dict[str, Any]:
 
 
 def _is_street(tags: dict[str, str]) -> bool:
-    """A raw map also has every driveway, parking aisle and farm track, which would serve as false short cuts."""
+    """In a raw map every street has a known class, and other things are tagged `highway` too."""
     return tags.get("highway", "").removesuffix("_link") in SPEEDS
 
 

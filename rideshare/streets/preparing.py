@@ -54,7 +54,9 @@ def prepare(drawing: Drawing, options: StreetOptions) -> Network:
     found = _edges(given, nodes, pd.Index(written.iloc[order]), name)
     globe = on_the_globe(longitude, latitude)
     straight = np.linalg.norm(globe[found["tail"]] - globe[found["head"]], axis=1)
-    found["metres"], length_unit = _metres(drawing, given, straight, options.length_unit)
+    found["metres"], length_unit = _metres(drawing, given, straight, latitude.mean(), options.length_unit)
+    if options.edge_times and given["free_speed"].notna().any():
+        given["speed_kph"] = given["speed_kph"].fillna(measures.in_kph(name, given["free_speed"], length_unit))
 
     # Leave out the edges beyond the box and the loops, then those closed to cars, and then all but the largest part.
     inside = box.holds(longitude, latitude) if box else np.ones(len(order), bool)
@@ -165,7 +167,9 @@ def _edges(given: pd.DataFrame, nodes: pd.DataFrame, ids: pd.Index, name: str) -
     return pd.DataFrame({**ends, "highway": highway, "is_open": is_open})
 
 
-def _metres(drawing: Drawing, given: pd.DataFrame, straight: Floats, unit: str | None) -> tuple[Floats, str]:
+def _metres(
+    drawing: Drawing, given: pd.DataFrame, straight: Floats, latitude: float, unit: str | None
+) -> tuple[Floats, str]:
     """The file's lengths, and their unit. An edge without one has that of its line."""
     name, length, drawn = drawing.name, numbers(given["length"]), numbers(given["drawn"])
     has_length = np.isfinite(length) & (length >= 0)
@@ -178,6 +182,7 @@ def _metres(drawing: Drawing, given: pd.DataFrame, straight: Floats, unit: str |
             "Give each its length in metres, as osmnx.distance.add_edge_lengths does."
         )
     line = np.where(np.isfinite(drawn), drawn, straight)
+    length = length / measures.stretch(name, length, line, latitude)
     if unit:
         metres = length * LENGTH_UNITS[unit]
     elif fitting := measures.in_metres(name, length, line, drawing.length_unit):

@@ -19,14 +19,33 @@ NEVER_FOR_CARS = {
     *("footway", "path", "steps", "pedestrian", "cycleway", "bridleway", "corridor", "platform", "elevator"),
     *("sidewalk", "busway", "bus_guideway", "raceway", "escape", "via_ferrata"),
     *("construction", "proposed", "planned", "abandoned", "disused", "razed", "no"),
+    *("rail", "railway", "light_rail", "subway", "tram", "funicular", "monorail", "ferry", "water"),
 }
+_NO_THROUGH_ROADS = {"service", "track", "driveway", "parking_aisle"}
+"""A car can drive these, but they would serve as false short cuts."""
 UNKNOWN = "road"
 KM_PER_MILE = 1.609344
 
 
+def _names(highway: object) -> set[str]:
+    """A street that was merged from several ways has a list of them."""
+    return {re.sub(r"_link$|_grade$", "", name) for name in re.findall(r"[a-z_]+", str(highway).lower())}
+
+
+def is_for_cars(highway: object) -> bool:
+    """An unknown class is. A merged street is not if any part is closed, or if all are driveways and the like."""
+    names = _names(highway)
+    return NEVER_FOR_CARS.isdisjoint(names) and not (names and names <= _NO_THROUGH_ROADS)
+
+
+def is_a_class(value: object) -> bool:
+    names = _names(value)
+    return bool(names) and names <= {*SPEEDS, *NEVER_FOR_CARS, *_NO_THROUGH_ROADS} - {"no"}
+
+
 def class_of(highway: object) -> str:
     """An edge's class. One that was merged from several ways has the greatest of theirs."""
-    names = {name.removesuffix("_link") for name in re.findall(r"[a-z_]+", str(highway))}
+    names = _names(highway)
     return next((name for name in SPEEDS if name in names), UNKNOWN)
 
 

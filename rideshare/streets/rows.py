@@ -7,16 +7,19 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from batchkit.arrays import Bools
-from batchkit.errors import InputError, some
+from batchkit.errors import InputError, say_default, some
 from batchkit.reading.ids import whole_ids
 from batchkit.reading.opening import TableInput
+from batchkit.reading.reshaping import texts
 from batchkit.reading.schema import Role, Schema, plain
 from batchkit.reading.table import WATCHED, read_table
+from batchkit.reading.units import ROAD_LENGTHS
 from rideshare.streets import access
-from rideshare.streets.drawing import by_tags
-from rideshare.streets.road_classes import KM_PER_MILE
+from rideshare.streets.drawing import by_tags, numbers
+from rideshare.streets.road_classes import KM_PER_MILE, UNKNOWN, is_a_class, is_for_cars
 
 log = logging.getLogger(__name__)
 
@@ -25,11 +28,15 @@ HEAD = Role("head", "id", ("v", "tonode tonodeid", "target", "to", "bnode endnod
 # A shapefile cuts each name to ten letters.
 STREET_ROLES = (
     Role(
-        "length", "number", ("length", "distance", "metres meters lengthm", "lengthkm lengthft lengthmi miles km feet")
+        "length",
+        "number",
+        ("length", "distance", "metres meters lengthm", "lengthkm lengthft lengthmi miles km feet"),
+        with_unit=True,
     ),
     Role("highway", "id", ("highway", "fclass", "facilitytype", "linktypename")),
     Role("travel_time", "number", ("traveltime traveltim", "traveltimes traveltimesec traveltimemin freeflowtime")),
     Role("speed_kph", "number", ("speedkph", "speedkmh")),
+    Role("free_speed", "number", ("freespeed",)),
     Role("speed_mph", "number", ("speedmph",)),
     Role("maxspeed", "id", ("maxspeed",)),
     Role("uses", "id", ("alloweduses allowedus", "modes")),
@@ -59,8 +66,10 @@ _DIRECTIONS = {
 
 def read_rows(source: TableInput, schema: Schema) -> pd.DataFrame:
     """A column for each role found, and for each tag that says where cars may go."""
-    table = read_table(source, replace(schema, watched=lambda name, _: plain(name) in _TAGS)).columns
-    names = {name: _TAGS[plain(name.removeprefix(WATCHED))] for name in table.column_names if name.startswith(WATCHED)}
+    watched = replace(schema, watched=lambda name, head: plain(name) in _TAGS or _holds_classes(head))
+    table = read_table(source, watched).columns
+    unused = [name for name in table.column_names if name.startswith(WATCHED)]
+    names = {name: _TAGS.get(plain(name.removeprefix(WATCHED)), name) for name in unused}
     ids = [role.name for role in schema.roles if role.kind == "id" and role.name in table.column_names]
     # Ids go as text, since pandas would turn whole numbers into floats beside a blank.
     rows = (
@@ -68,9 +77,21 @@ def read_rows(source: TableInput, schema: Schema) -> pd.DataFrame:
         .assign(**{name: whole_ids(table[name].combine_chunks()).to_pandas() for name in ids})
         .rename(columns=names)
     )
+    if "length unit" in rows:
+        rows["length"] *= rows["length unit"].map(lambda unit: ROAD_LENGTHS.get(plain(unit)), "ignore").fillna(1)
+    # Under whatever name, a column of classes closes what is no street, and gives the class where none is known.
+    for name in [name for name in rows if name.startswith(WATCHED)]:
+        known = rows.get("highway", pd.Series(None, rows.index, object))
+        says_more = ~rows[name].map(is_for_cars).astype(bool) | known.isna() | known.eq(UNKNOWN)
+        rows["highway"] = known.mask(says_more & known.map(is_for_cars).astype(bool), rows[name])
     if "direction" in rows and _is_a_bearing(rows["direction"]):
         return rows.drop(columns="direction")
     return rows
+
+
+def _holds_classes(head: pa.Array) -> bool:
+    values = texts(head)
+    return 2 * sum(map(is_a_class, values)) > len(head)
 
 
 def _is_a_bearing(direction: pd.Series) -> bool:
@@ -95,6 +116,8 @@ def one_way_edges(name: str, rows: pd.DataFrame, *, blank: str, car_uses: Collec
     if "uses" in rows:
         rows = closed_unless_for_cars(name, rows, car_uses)
     oneway = _oneway(name, rows)
+    if not says_direction(rows) and blank == "yes" and twinned(rows).mean() < 0.5:
+        say_default("No column of the streets gives a direction, so each is one-way.")
     # A motorway or a roundabout is one-way without saying so.
     implied = by_tags(rows, ["highway", "junction"], lambda tags: access.directions(tags) == (True, False))
     unsaid = np.where(implied, "yes", blank)
@@ -111,7 +134,7 @@ def twinned(rows: pd.DataFrame) -> Bools:
     if "drawn" in rows:
         size = rows["drawn"].round(1)
     elif "length" in rows:
-        size = rows["length"].round(1)
+        size = numbers(rows["length"]).round(1)
     else:
         size = np.zeros(len(rows))
     there = pd.MultiIndex.from_arrays([rows["tail"], rows["head"], size])
@@ -122,10 +145,10 @@ def twinned(rows: pd.DataFrame) -> Bools:
 def closed_unless_for_cars(name: str, rows: pd.DataFrame, car_uses: Collection[str]) -> pd.DataFrame:
     """The rows with `motorcar` set to "no" where their list of `uses` has none that a car is among."""
 
-    def is_for_cars(tags: access.Tags) -> bool:
+    def has_a_cars_use(tags: access.Tags) -> bool:
         return not tags["uses"] or any(plain(use) in car_uses for use in re.split(r"[,;|]", tags["uses"]))
 
-    is_open = by_tags(rows, ["uses"], is_for_cars)
+    is_open = by_tags(rows, ["uses"], has_a_cars_use)
     uses = {plain(use) for written in rows["uses"].dropna().unique() for use in re.split(r"[,;|]", written)}
     if not is_open.any() and uses.isdisjoint(_OTHER_USES):
         log.warning(
@@ -152,6 +175,9 @@ def _oneway(name: str, rows: pd.DataFrame) -> np.ndarray:
         words = dict(_DIRECTIONS)
         if written.eq("b").any():
             words |= {"f": "yes", "t": "-1"}
+        # Beside FT and TF, N is a closed road if something else, such as a blank, is the usual word for two-way.
+        if written.isin(["ft", "tf"]).any() and written.isin(["", "b", "both"]).sum() > written.eq("n").sum():
+            words["n"] = "reversible"  # which is as closed
         if unknown := sorted(set(written) - words.keys()):
             raise InputError(
                 f"{name}: {some(unknown)} in the column for `{column}` says no direction. Write yes, no or -1."

@@ -2,6 +2,8 @@
 
 import logging
 import re
+from dataclasses import replace
+from itertools import combinations
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +11,9 @@ import pandas as pd
 
 from batchkit.errors import InputError, some
 from batchkit.paths import TABLE_SUFFIXES
-from batchkit.reading.schema import Role, Schema, plain
+from batchkit.reading.reshaping import texts
+from batchkit.reading.schema import FileOptions, Role, Schema, plain
+from batchkit.reading.source import Source
 from batchkit.reading.units import ROAD_LENGTHS
 from rideshare.settings import LENGTH_UNITS
 from rideshare.streets.drawing import Drawing
@@ -31,11 +35,12 @@ _NODES = Schema(
 )
 _EDGES = Schema("street edges", (TAIL, HEAD, *STREET_ROLES), [("tail", "head", "length")], flags=False)
 _GMNS_ROLES = (
-    Role("free_speed", "number", ("freespeed",)),
     Role("lanes", "id", ("lanes",)),
     Role("geometry", "id", ("geometry",)),
+    Role("geometry_id", "id", ("geometryid",)),
 )
 _LINKS = Schema("street links", (TAIL, HEAD, *STREET_ROLES, *_GMNS_ROLES), [("tail", "head")], flags=False)
+_GEOMETRY = Schema("GMNS geometry", _GMNS_ROLES[1:], [("geometry_id", "geometry")], flags=False)
 _CONFIG = Schema(
     "a GMNS config", [Role(name, "id", (plain(name),)) for name in ("long_length", "speed", "crs")], [()], flags=False
 )
@@ -75,11 +80,18 @@ def read_tables(folder: Path, crs: str | None) -> Drawing:
     is_gmns = bool(config) or (has_links and not _files(folder, "edge"))
     kind = "link" if is_gmns and has_links else "edge"
     schema = _LINKS if is_gmns else _EDGES
-    rows = read_rows(_file(folder, kind), schema)
+    rows = read_rows(
+        _file(folder, kind), replace(schema, shape=lambda found: [_with_ends(one, nodes) for one in found])
+    )
     unit = _unit(name, config.get("long_length"))
+    if "speed" in config and "free_speed" in rows:
+        if plain(config["speed"]) not in _SPEED_UNITS:
+            raise InputError(
+                f"{name}: the speed {config['speed']!r} in config.csv is not understood. Write mph or kph."
+            )
+        rows["speed_kph"] = rows.pop("free_speed") * _SPEED_UNITS[plain(config["speed"])]
     if is_gmns:
-        kph = _speed_unit(name, rows, config.get("speed"), unit)
-        rows = _as_gmns_means_them(name, rows, nodes, crs, kph)
+        rows = _as_gmns_means_them(name, _with_lines(folder, rows), nodes, crs)
     edges = one_way_edges(name, rows, blank="yes", car_uses=_car_uses(folder))
     return Drawing(name, nodes, edges, crs, unit)
 
@@ -121,7 +133,7 @@ def _config(folder: Path) -> dict[str, str]:
     if not path.is_file():
         return {}
     first_row = read_rows(path, _CONFIG).iloc[:1]
-    return first_row.stack().dropna().droplevel(0).to_dict()
+    return {name: value for row in first_row.to_dict("records") for name, value in row.items() if pd.notna(value)}
 
 
 def _unit(name: str, written: str | None) -> str | None:
@@ -133,26 +145,41 @@ def _unit(name: str, written: str | None) -> str | None:
     return unit
 
 
-def _speed_unit(name: str, rows: pd.DataFrame, written: str | None, length_unit: str | None) -> float:
-    """In km/h. GMNS leaves it to the config, and expects the unit of length per hour."""
-    if written is not None and plain(written) not in _SPEED_UNITS:
-        raise InputError(f"{name}: the speed {written!r} in config.csv is not understood. Write mph or kph.")
-    if written is None and "free_speed" in rows:
-        written = "mph" if length_unit in ("mi", "ft") else "km/h"
-        log.info("%s: no config.csv gives the unit of `speed`, so `free_speed` is taken as %s.", name, written)
-    return _SPEED_UNITS[plain(written or "kph")]
+def _with_ends(source: Source, nodes: pd.DataFrame) -> Source:
+    """Without usual names, the ends are the two columns of node ids that lie nearest each other. The tail is first."""
+    if _LINKS.fits(source.header, FileOptions()):
+        return source
+    places = nodes.drop_duplicates("node").set_index("node")[["x", "y"]]
+    columns = [places.reindex(texts(head)).to_numpy() for head in source.head]
+    of_nodes = [index for index, xy in enumerate(columns) if len(xy) == len(source.head[0]) and np.isfinite(xy).all()]
+    apart = {pair: np.linalg.norm(columns[pair[0]] - columns[pair[1]], axis=1) for pair in combinations(of_nodes, 2)}
+    # Two columns of small numbers, such as lanes, lie near each other too, but reach few of the nodes.
+    reach = {pair: len(np.unique(np.vstack([columns[end] for end in pair]), axis=0)) for pair in apart}
+    pairs = [pair for pair in apart if np.median(apart[pair]) > 0 and 2 * reach[pair] > max(reach.values())]
+    if pairs:
+        tail, head = min(pairs, key=lambda pair: float(np.mean(apart[pair])))
+        source.roles = {"tail": tail, "head": head}
+        log.info(
+            "%s: the streets are taken to run from %r to %r.", source.name, source.header[tail], source.header[head]
+        )
+    return source
 
 
-def _as_gmns_means_them(
-    name: str, rows: pd.DataFrame, nodes: pd.DataFrame, crs: str | None, kph: float
-) -> pd.DataFrame:
+def _with_lines(folder: Path, rows: pd.DataFrame) -> pd.DataFrame:
+    """A link may name its line in a table of those."""
+    if "geometry_id" not in rows or not _files(folder, "geometry"):
+        return rows
+    lines = read_rows(_file(folder, "geometry"), _GEOMETRY).drop_duplicates("geometry_id").set_index("geometry_id")
+    named = rows["geometry_id"].map(lines["geometry"])
+    return rows.assign(geometry=rows.get("geometry", named).fillna(named))
+
+
+def _as_gmns_means_them(name: str, rows: pd.DataFrame, nodes: pd.DataFrame, crs: str | None) -> pd.DataFrame:
     """A link needs no length, and one with no lanes is not for motor vehicles."""
     import shapely
 
     rows = rows.reindex(columns=list(dict.fromkeys([*rows, "length", "geometry", "motorcar", "lanes"])))
     rows["motorcar"] = np.where(rows["lanes"].isin(["0", "0.0"]), "no", rows["motorcar"].astype(object))
-    if "free_speed" in rows:
-        rows["speed_kph"] = rows["free_speed"] * kph
     if rows["length"].notna().all():
         return rows
     lines = shapely.from_wkt(rows["geometry"].to_numpy(object, na_value=None), on_invalid="ignore")

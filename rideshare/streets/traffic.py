@@ -5,13 +5,13 @@ import re
 import numpy as np
 
 from batchkit.arrays import Floats, Ints
-from batchkit.errors import InputError
+from batchkit.errors import InputError, while_reading
 from batchkit.reading.opening import TableInput
-from batchkit.reading.schema import Role, Schema
+from batchkit.reading.schema import FileOptions, Role, Schema
 from batchkit.reading.table import read_table
 from batchkit.wording import listed
 
-_SCHEMA = Schema(
+TRAFFIC = Schema(
     "traffic",
     (
         Role("hour", "id", ("hour", "hourofday hr time")),
@@ -19,15 +19,16 @@ _SCHEMA = Schema(
     ),
     [("hour", "factor")],
     ("traffic",),
-    flags=False,
+    kind="traffic",
 )
 LEAST_FACTOR, MOST_FACTOR = 0.1, 10
 """A factor outside these is a speed or a percentage."""
 
 
-def read_traffic(source: TableInput) -> Floats:
+@while_reading(TRAFFIC.kind)
+def read_traffic(source: TableInput, reading: FileOptions | None = None) -> Floats:
     """The factor of each hour of the day, with NaN for an hour that the table lacks."""
-    table = read_table(source, _SCHEMA)
+    table = read_table(source, TRAFFIC, reading)
     factors = np.full(24, np.nan)
     for number, row in enumerate(table.columns.to_pylist(), 1):
         place, factor = f"{table.name}, row {number}", row["factor"]

@@ -1,19 +1,26 @@
-"""`inspect`: how trips, or a survey, would be read. No street network is needed."""
+"""`inspect`: how trips, or a file that goes with them, would be read. No street network is needed."""
 
 from dataclasses import replace
+
+import numpy as np
 
 from batchkit.errors import InputError, check_choice
 from batchkit.overview import Inspection, overview, with_days
 from batchkit.reading.opening import TableInput
+from batchkit.reading.schema import Schema
 from batchkit.reading.table import read_table
 from batchkit.results import accounted
+from rideshare.fleet.shifts import SHIFTS, read_shift_table, read_shifts
 from rideshare.market.travellers import SURVEY, read_survey
 from rideshare.settings import FILE_KINDS, Selection
+from rideshare.streets.traffic import TRAFFIC, read_traffic
 from rideshare.trips.columns import COORDINATES, DURATIONS, FARE, NODES, PARTY, trip_schema
 from rideshare.trips.options import ReadOptions
 from rideshare.trips.own_rules import AMOUNTS
-from rideshare.trips.periods import Period
+from rideshare.trips.periods import WHOLE_DAY, Period
 from rideshare.trips.rows import one_row_a_trip, selected_rows, times_of
+
+_SIDE_FILES = {schema.kind: schema for schema in (SURVEY, SHIFTS, TRAFFIC)}
 
 
 def inspect(
@@ -26,7 +33,7 @@ def inspect(
     source
         A DataFrame, or files, folders or globs.
     kind
-        "trips" or "survey".
+        "trips", "survey", "shifts" or "traffic".
     selection
         The period, weekdays and time of day to keep. By default all.
     reading
@@ -55,13 +62,24 @@ def inspect(
     try:
         if kind == "trips":
             return _of_trips(source, reading, period)
-        read_survey(source, reading)
-        table = read_table(source, SURVEY, reading)
-        result = replace(overview(source, SURVEY, reading, table), totals={"answers": len(table.columns)})
-        return accounted(result, table.account)
+        return _of_side_file(source, reading, _SIDE_FILES[kind])
     except InputError as error:
-        schema = trip_schema(reading, []) if kind == "trips" else SURVEY
+        schema = _SIDE_FILES.get(kind) or trip_schema(reading, [])
         return replace(overview(source, schema, reading, None), error=str(error))
+
+
+def _of_side_file(source: TableInput, reading: ReadOptions, schema: Schema) -> Inspection:
+    table = read_table(source, schema, reading)
+    totals: dict[str, float]
+    if schema is SHIFTS:
+        table, shifts = read_shift_table(source, reading), read_shifts(source, WHOLE_DAY, reading)
+        totals = {"shifts": len(shifts), "duties": sum(shift.cars for shift in shifts)}
+    elif schema is TRAFFIC:
+        totals = {"hours": int(np.isfinite(read_traffic(source, reading)).sum())}
+    else:
+        read_survey(source, reading)
+        totals = {"answers": len(table.columns)}
+    return accounted(replace(overview(source, schema, reading, table), totals=totals), table.account)
 
 
 def _of_trips(source: TableInput, reading: ReadOptions, period: Period) -> Inspection:

@@ -1,5 +1,6 @@
 """Times that one column does not hold whole: a clock time or an hour beside a date, or with none; and durations."""
 
+import logging
 from collections.abc import Mapping, Sequence
 from functools import partial
 
@@ -7,20 +8,34 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from batchkit.arrays import Floats
 from batchkit.errors import InputError, some
 from batchkit.reading import clues
 from batchkit.reading.dates import CLOCK, SECOND
 from batchkit.reading.ids import as_text
-from batchkit.reading.reshaping import BARE_CLOCK, Reshaped, all_match, date_and_time
+from batchkit.reading.reshaping import BARE_CLOCK, Reshaped, all_match, date_and_time, joined
 from batchkit.reading.schema import plain
 from batchkit.reading.source import Source
+
+log = logging.getLogger(__name__)
 
 NO_DATE = "1970-01-01"
 UNDATED = ", with no date"
 WHOLE_WINDOW = "any time in --window"
 _DATE = r"(\d{1,4}[-/.]\d\d?[-/.]\d{1,4}|(19|20)\d{6})( 00:00:00(\.0+)?)?"
 _DATE_AND_TIME = r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}[ T]\d\d?:\d\d.*"
-_HOUR = r"[01]?\d|2[0-3]"
+_ISO_DATE = r"\d{4}-\d\d-\d\d( 00:00:00(\.0+)?)?"
+_YEAR, _MONTH, _DAY = r"(19|20)\d\d", r"0?[1-9]|1[0-2]", r"0?[1-9]|[12]\d|3[01]"
+_HOUR, _SIXTY = r"[01]?\d|2[0-3]", r"[0-5]?\d"
+_UNITS = {
+    "s": (1, "in seconds from the start"),
+    "min": (60, "in minutes of the day"),
+    "h": (3600, "in hours of the day"),
+    "hhmm": (60, "as hours and minutes"),
+}
+_MINUTES_A_DAY, _A_FEW_YEARS = 1440, 2000
+_ENOUGH_TO_TELL = 20
+"""So many times show their range. Minutes of the day would all be under 60 in their last two digits once in 27,000."""
 _SPAN = r"^\s*(?:(?P<days>\d+) days?,? )?(?:(?P<hours>\d+):)?(?P<minutes>\d+):(?P<seconds>\d\d(?:\.\d+)?)\s*$"
 _OF_THE_BOOKING = {"booking", "booked", "created"}
 _OF_THE_END = {"dropoff", "drop", "end", "ended", "arrival", "completed", "finish", "do"}
@@ -135,8 +150,8 @@ def _from_parts(batch: list[pa.Array], done: int, *, has_date: bool) -> tuple[No
     clock = as_text(clock)
     # A bare hour gets its minutes.
     minutes = pa.scalar("00", pa.large_string())
-    if minute:
-        minutes = pc.utf8_lpad(as_text(minute[0]), 2, "0")
+    if minute:  # and perhaps its seconds
+        minutes = joined([pc.utf8_lpad(as_text(part), 2, "0") for part in minute], ":")
     with_minutes = pc.binary_join_element_wise(clock, minutes, pa.scalar(":", pa.large_string()))
     clock = pc.if_else(pc.match_substring(clock, ":"), clock, with_minutes)
     _, (moment,) = date_and_time([date, clock], done)
@@ -144,21 +159,95 @@ def _from_parts(batch: list[pa.Array], done: int, *, has_date: bool) -> tuple[No
     return None, [pc.if_else(clock.is_valid(), moment, None)]
 
 
-def in_seconds_from_the_start(source: Source, columns: Mapping[str, int]) -> Source:
-    """For a simulator's request file, whose times are seconds."""
-    labels = {role: f"{source.header[index]}, in seconds from the start" for role, index in columns.items()}
+def with_date_parts(source: Source, chosen: Mapping[str, int]) -> Source:
+    """A year, a month and a day in three neighbouring columns, and any hour and minute after them, as the request."""
+    if "request_time" in chosen and not all_match(source.head[chosen["request_time"]], BARE_CLOCK):
+        return source
+
+    def fits(columns: Sequence[int], *forms: str) -> bool:
+        pairs = zip(columns, forms, strict=False)
+        return all(0 <= index < len(source.head) and all_match(source.head[index], form) for index, form in pairs)
+
+    for year in range(len(source.head)):
+        orders = [[year, year + 1, year + 2], [year, year - 1, year - 2], [year, year - 2, year - 1]]
+        fitting = [parts for parts in orders if fits(parts, _YEAR, _MONTH, _DAY)]
+        # Where either column could be the month, its name decides. It begins with an M in most languages.
+        fitting.sort(key=lambda parts: not plain(source.header[parts[1]]).startswith("m"))
+        if not fitting:
+            continue
+        needs, label = fitting[0], " + ".join(source.header[index] for index in fitting[0])
+        dated = Reshaped(source, needs, [label], lambda batch, _: (None, [joined(batch, "-")]), {})
+        hour = max(needs) + 1
+        if "request_time" in chosen or not fits([hour], _HOUR):
+            return dated  # a column of clock times is joined to it as to any date
+        clock = [hour + place for place in range(3) if fits(range(hour, hour + place + 1), _HOUR, _SIXTY, _SIXTY)]
+        clock = clock[:2] + [index for index in clock[2:] if plain(source.header[index]).startswith("se")]
+        parts = [len(source.header), *clock]
+        label = " + ".join(dated.header[index] for index in parts)
+        return Reshaped(dated, parts, [label], partial(_from_parts, has_date=True), {"request_time": label})
+    return source
+
+
+def small_numbers(source: Source, index: int) -> Floats | None:
+    """A column of times, if they are numbers too small to count from 1970."""
+    if _is_hour(source, index) or not all_match(source.head[index], r"\d{1,7}(\.\d+)?"):
+        return None
+    numbers = clues.as_numbers(source.whole([index])[0])
+    return np.zeros(1) if numbers is None else numbers[np.isfinite(numbers)]
+
+
+def _unit_of(numbers: Floats, name: str) -> str | None:
+    """By their range and their step. Seconds from a start begin near 0, and the minutes of a day end by midnight."""
+    low, high, are_whole = numbers.min(), numbers.max(), not (numbers % 1).any()
+    if low > 20_000 and high < 80_000 and not are_whole and high - low < _A_FEW_YEARS:
+        return None  # these may be a spreadsheet's days, which the reader asks about
+    if len(numbers) < _ENOUGH_TO_TELL or "sec" in name:
+        return "s"
+    if are_whole and _MINUTES_A_DAY / 4 < high <= 2400 and (numbers % 100 < 60).all():
+        return "hhmm"
+    if high <= 24 and not are_whole:
+        return "h"
+    if high <= _MINUTES_A_DAY and (low > high / 10 or high > _MINUTES_A_DAY - 60 or "min" in name):
+        return "min"
+    return "s"
+
+
+def from_numbers(source: Source, columns: Mapping[str, int], numbers: Floats, unit: str | None) -> Source:
+    """For times that count from a start, or from the midnight of any date beside them. They have no time zone."""
+    name = source.header[columns["request_time"]]
+    if unit is None:
+        unit = _unit_of(numbers, plain(name))
+        if unit == "s" and len(numbers) >= _ENOUGH_TO_TELL and numbers.max() <= _MINUTES_A_DAY and "sec" not in name:
+            log.warning(
+                "%s: %r is read as seconds from the start, but could be in minutes. Give --epoch-unit s or "
+                "--epoch-unit min",
+                source.name,
+                name,
+            )
+    if unit is None:
+        return source
+    seconds_in_one, in_words = _UNITS[unit]
+    columns = {role: index for role, index in columns.items() if not all_match(source.head[index], _DATE_AND_TIME)}
+    labels = {role: f"{source.header[index]}, {in_words}" for role, index in columns.items()}
+    dates = [index for index, head in enumerate(source.head) if all_match(head[:50], _ISO_DATE)][:1]
 
     def make(batch: list[pa.Array], _: int) -> tuple[None, list[pa.Array]]:
-        try:
-            seconds = [as_text(column).cast(pa.float64()) for column in batch]
-        except pa.ArrowInvalid as error:
-            raise InputError(
-                f"{source.name}: the request times begin as seconds from the start, but not all are. ({error})"
-            ) from error
-        known = (pc.if_else(pc.greater_equal(one, 0), one, None) for one in seconds)  # -1 and NaN stand for none
-        return None, [pc.round(pc.multiply(one, SECOND)).cast(pa.int64()).cast(CLOCK) for one in known]
+        midnight = 0
+        if dates:
+            midnight = as_text(batch.pop()).cast(CLOCK).cast(pa.int64()).to_numpy(zero_copy_only=False)
+        times = []
+        for column in batch:
+            counts = clues.as_numbers(column)
+            if counts is None and clues.cells(column).null_count < len(column):
+                raise InputError(f"{source.name}: the times begin as numbers, {in_words}, but not all are.")
+            counts = np.full(len(column), np.nan) if counts is None else counts
+            if unit == "hhmm":
+                counts = counts // 100 * 60 + counts % 100
+            micros = midnight + np.round(counts * seconds_in_one * SECOND)
+            times.append(pa.array(np.nan_to_num(micros).astype(np.int64), CLOCK, mask=~(counts >= 0)))  # -1 is none
+        return None, times
 
-    return Reshaped(source, list(columns.values()), list(labels.values()), make, labels)
+    return Reshaped(source, [*columns.values(), *dates], list(labels.values()), make, labels)
 
 
 def with_numeric_durations(source: Source, role: str, index: int) -> Source:

@@ -1,8 +1,10 @@
 """The columns of trip files, and the shapes in which other cities and tools write them."""
 
 import re
+import shlex
 from collections.abc import Mapping, Sequence
 from functools import partial
+from itertools import combinations
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -122,6 +124,8 @@ DURATIONS = (
 )
 FARE = Role("fare", "number", ("fareamount fareamt basepassengerfare", "fare", "totalfare"))
 
+_SIMULATED = ("treq", "rqtime")
+"""What simulators call a request's seconds from the start."""
 _NUMBER = r"-?\d+(?:\.\d+)?"
 _PAIR = rf"(?P<x>{_NUMBER})[ ,]+(?P<y>{_NUMBER})"
 _FIRST_POINT = rf"^[^\[(]*[\[( ]+{_PAIR}"
@@ -136,9 +140,6 @@ IN_ONE_CELL = " in the pair "
 def trip_schema(reading: FileOptions, extra: Sequence[Role], opens: str | None = None) -> Schema:
     """The schema of trips, with some of the optional roles. Counts with no time are at the time the window `opens`."""
     roles = (*_ROLES, *extra)
-    advice = ""
-    if "count" in reading.columns:
-        advice = " Counts with no time need the --window that they are for."
     return Schema(
         "trips",
         roles,
@@ -146,7 +147,7 @@ def trip_schema(reading: FileOptions, extra: Sequence[Role], opens: str | None =
         ("trips",),
         shape=lambda sources: [_as_trips(one, roles, reading, opens) for one in sources if not one.is_spare],
         watched=partial(is_watched, for_durations=PICKUP_TIME in extra),
-        advice=lambda _: advice,
+        advice=partial(_advice, reading=reading),
         time_of=own_rules.trip_times,
         faults=partial(own_rules.faults, has_parties=PARTY in extra) if own_rules.AMOUNTS[0] in extra else None,
     )
@@ -169,25 +170,36 @@ def _as_trips(source: Source, roles: Sequence[Role], reading: FileOptions, opens
         source = clocks.with_numeric_durations(source, "duration", chosen["duration"])
     if for_a_fleet:
         source = own_rules.with_amounts(source, chosen)
-    if reading.epoch_unit is None and _is_from_a_simulator(source, chosen):
-        times = {role.name: chosen[role.name] for role in _ROLES if role.kind == "time" and role.name in chosen}
-        return clocks.in_seconds_from_the_start(source, times)
+    times = {role.name: chosen[role.name] for role in roles if role.kind == "time" and role.name in chosen}
+    if "request_time" in times and (numbers := clocks.small_numbers(source, times["request_time"])) is not None:
+        unit = reading.epoch_unit
+        if unit is None and (chosen.keys() >= set(NODES) or plain(source.header[times["request_time"]]) in _SIMULATED):
+            unit = "s"
+        if unit in (None, "s", "min"):
+            return clocks.from_numbers(source, times, numbers, unit)
+    if "request_time" not in reading.columns:
+        source = clocks.with_date_parts(source, chosen)
+        chosen = choose()
     if "count" not in chosen:  # only counts may do without a time
         opens = None
     time_roles = [role.name for role in roles if role.kind == "time"]
     return clocks.with_whole_times(source, chosen, time_roles, opens)
 
 
-def _is_from_a_simulator(source: Source, chosen: Mapping[str, int]) -> bool:
-    """Whether the request times are small numbers, beside node ids or under a name that simulators give them."""
-    time = chosen.get("request_time")
-    if time is None:
-        return False
-    name = plain(source.header[time])
-    if "hour" in name:
-        return False
-    has_their_columns = chosen.keys() >= set(NODES) or name in ("treq", "rqtime")
-    return has_their_columns and all_match(source.head[time], r"\d{1,7}(\.\d+)?")
+def _advice(source: Source, reading: FileOptions) -> str:
+    """For a file with no times or ends. Two columns that share their values may be zones, beside a count of trips."""
+    if "count" in reading.columns:
+        return " Counts with no time need the --window that they are for."
+    values = [set(texts(head)) for head in source.head]
+    counts = [
+        name for name, head in zip(source.header, source.head, strict=True) if all_match(head, r"\d{1,4}(\.\d+)?")
+    ]
+    for (first, one), (second, other) in combinations(zip(source.header, values, strict=True), 2):
+        count = next((name for name in counts if name not in (first, second)), None)
+        if count and len(one & other) > len(one | other) / 2:
+            flags = shlex.join(["--pickup-zone-col", first, "--dropoff-zone-col", second, "--count-col", count])
+            return f" If each row counts the trips from one zone to another, give --zones, --window and {flags}"
+    return ""
 
 
 def _booking(source: Source, chosen: Mapping[str, int], reading: FileOptions) -> dict[str, int]:

@@ -90,7 +90,7 @@ def find_travel_times(trips: Trips, service: Service, threads: int, *, with_road
         between, paths = _labels_and_paths(network, service.speed, stops, stops[starts], stops[goals], threads)
 
     timing = Timing(round(service.max_wait * 1000), round(service.batch_interval * 1000))
-    party = np.ones(len(trips), np.int32) if trips.party is None else trips.party.copy()
+    party = trips.parties(matter=service.seats is not None)
     rides = Rides(trips.elapsed, origin, destination, drives(between, origin, destination), path, party)
     roads = _NO_ROADS
     if with_roads:

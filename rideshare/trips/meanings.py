@@ -14,9 +14,11 @@ import pyarrow.compute as pc
 
 from batchkit.errors import some
 from batchkit.reading import clues, statuses
+from batchkit.reading.dates import SECOND, Clock, to_times
 from batchkit.reading.filters import row_filters
 from batchkit.reading.reshaping import all_match
 from batchkit.reading.schema import NO_COLUMN, FileOptions, plain
+from batchkit.reading.source import HEAD_ROWS
 from batchkit.reading.table import Table
 from batchkit.wording import counted
 from rideshare.trips.clocks import UNDATED
@@ -53,8 +55,12 @@ _NOT_A_PICKUP = frozenset(
 )
 _SHARED = frozenset({"shared", "pool", "pooled", "carpool", "uberpool", "sr"})
 _DAYS = frozenset({"day", "weekday", "dow", "dayofweek"})
+_ANY_CLOCK = Clock(None, None, matters=False)
 _A_TIME = r".*\d:\d\d.*"
 _LARGEST_PARTY = 9
+_SOME = 0.3
+_LONG_AFTER = 2700 * SECOND
+"""A time that is typically so long after the request is no pickup or drop-off of a ride that was wanted at once."""
 _A_TABLE_OF_COUNTS = 300
 """Where times are rounded to so many seconds or more, a row may well stand for several trips."""
 
@@ -73,7 +79,7 @@ def is_watched(name: str, head: pa.Array, *, for_durations: bool) -> bool:
             telling |= _SHARED
         return any(re.fullmatch(f"{_NO_RIDE}|{_RIDDEN}", value) or telling & set(value.split()) for value in values)
     if all_match(head[:50], _A_TIME) or (words & _BOOKED and head.null_count == len(head)):
-        return for_durations or bool(words & _BOOKED)
+        return for_durations or not _is_of_another_moment(name)
     return clues.could_count(_bare(name), head, f"{_COUNTS} {_PARTIES}")
 
 
@@ -94,7 +100,8 @@ def warn_of_unused(table: Table, reading: FileOptions, step: float, *, has_parti
             if for_durations:
                 _warn_of_shared(name, column)
     _warn_of_numbers(unused, settled, step)
-    booked = [name for name in times if _BOOKED & set(clues.words(name)) and not _is_of_another_moment(name)]
+    later = [name for name in times if not _is_of_another_moment(name)]
+    booked = [name for name in later if _BOOKED & set(clues.words(name)) or _is_long_after(table, times[name])]
     if booked and "earliest_pickup" not in settled:
         log.warning(
             "%s could be the time for which a ride was booked, but each rider is taken to want a car at once. Name it "
@@ -120,7 +127,18 @@ def _bare(name: str) -> str:
 def _is_of_another_moment(name: str) -> bool:
     """Such as a promised drop-off, or `booked_at`, which is when the booking was made."""
     words = clues.words(name)
-    return not _NOT_A_PICKUP.isdisjoint(words) or (words[-1] in ("at", "on") and words[0] != "scheduled")
+    return not _NOT_A_PICKUP.isdisjoint(words) or (words[-1:] in (["at"], ["on"]) and words[0] != "scheduled")
+
+
+def _is_long_after(table: Table, column: pa.ChunkedArray) -> bool:
+    """Whether some times lie long after the requests. One that is the same throughout is that of the export."""
+    try:
+        moments = to_times(clues.cells(column[:HEAD_ROWS]), lambda: table.settled.get("date-order", "dmy"), _ANY_CLOCK)
+    except ValueError:
+        return False
+    delays = pc.subtract(moments, table.columns["request_time"][:HEAD_ROWS].combine_chunks()).cast(pa.int64())
+    is_one_moment = len(moments.drop_null().unique()) < 3
+    return not is_one_moment and bool(np.median(delays.drop_null().to_numpy()) > _LONG_AFTER)
 
 
 def _warn_of_no_ride(name: str, column: pa.ChunkedArray) -> None:
@@ -147,7 +165,7 @@ def _warn_of_shared(name: str, column: pa.ChunkedArray) -> None:
     else:
         found = clues.saying(rows, statuses.YES, ("0",))
     if found:
-        count, remedy = statuses.dropping(name, found)
+        count, remedy = statuses.dropping(name, found, len(column) + 1)  # that all are shared is worth saying
         log.warning(
             "%r shows %s as already shared, but all are taken for classic rides, each driven straight to its end. "
             "Leave them out with %s",
@@ -169,9 +187,15 @@ def _warn_of_numbers(unused: Columns, settled: set[str], step: float) -> None:
         if numbers is None or np.nanmin(numbers) < 0 or not (numbers > 1).any():
             continue
         is_small = np.nanmax(numbers) <= _LARGEST_PARTY and np.mean(numbers == 1) >= 0.5
+        # Where times are exact, a row seldom stands for several trips, and never for none.
+        is_mostly_one = np.nanmin(numbers) > 0 and np.mean(numbers == 1) >= _SOME
         if not set(_PARTIES.split()).isdisjoint(clues.words(name)):
             parties.append(name)
-        elif clues.is_hinted(_bare(name), _COUNTS) or step >= _A_TABLE_OF_COUNTS:
+        elif (
+            step >= _A_TABLE_OF_COUNTS
+            or clues.is_named_by(_bare(name), _COUNTS, "of")
+            or (is_mostly_one and clues.is_hinted(_bare(name), _COUNTS))
+        ):
             counts.append(name)
         elif is_small:
             parties.append(name)

@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from batchkit.arrays import Floats, Ints
-from batchkit.errors import InputError, check_range
+from batchkit.errors import InputError, check_range, say_default
 from batchkit.reading.dates import DAY, HOUR, SECOND, show_moment
 from batchkit.reading.ids import as_text
 from batchkit.reading.opening import TableInput
@@ -107,6 +107,14 @@ class Trips:
             name: value for name, value in vars(self).items() if isinstance(value, np.ndarray | pa.Array)
         }
         return replace(self, **{name: column.take(numbers) for name, column in columns.items()})
+
+    def parties(self, *, matter: bool = True) -> Ints:
+        """The riders of each trip. If the source does not say and they `matter`, the answer says what is assumed."""
+        if self.party is not None:
+            return self.party.copy()
+        if matter:
+            say_default("Each trip counts as one rider.")
+        return np.ones(len(self), np.int32)
 
     @property
     def hours(self) -> Ints:

@@ -16,7 +16,7 @@ def new_riders(city: City, trips: Trips, times: Ints, weight: int) -> Riders:
     riders = np.zeros(len(trips), RIDER)
     riders["asked"] = riders["earliest"] = times
     riders["origin"], riders["destination"] = trips.origin, trips.destination
-    riders["party"] = 1 if trips.party is None else trips.party
+    riders["party"] = trips.parties()
     ends = trips.origin.astype(np.int32), trips.destination.astype(np.int32)
     riders["solo"] = drives(for_one_thread(city.drives.forward), *ends)
     riders["weight"], riders["car"] = weight, NO_CAR

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -28,8 +29,9 @@ def draw_nodes(
             f"{name}: the trips have zone ids and no coordinates. Give the zone polygons with --zones. For New York, "
             'that is taxi_zones.zip, the "Taxi Zone Shapefile" on the TLC Trip Record Data page at nyc.gov.'
         )
-    ids, start, nodes = _nodes_by_zone(Path(zones), id_field, network)
     named_pickup, named_dropoff = (whole_ids(trips[role].combine_chunks()) for role in ("pickup_zone", "dropoff_zone"))
+    in_use = pa.chunked_array([named_pickup, named_dropoff]).drop_null().unique()
+    ids, start, nodes = _nodes_by_zone(Path(zones), id_field, network, in_use)
     zone = np.array([pc.index_in(column, ids).fill_null(-1).to_numpy() for column in (named_pickup, named_dropoff)])
     if (zone < 0).all():
         raise InputError(
@@ -56,19 +58,17 @@ def draw_nodes(
     return np.where(size > 0, drawn, -1), zone.min(axis=0) >= 0
 
 
-def _nodes_by_zone(path: Path, id_field: str | None, network: Network) -> tuple[pa.Array, Ints, Ints]:
+def _nodes_by_zone(path: Path, id_field: str | None, network: Network, in_use: pa.Array) -> tuple[pa.Array, Ints, Ints]:
     """The distinct zone ids, and their nodes as a sparse table. Polygons that share an id are one zone."""
     import shapely
 
     polygons = read_polygons(path, "--zones")
     fields = [str(column) for column in polygons.columns if column != polygons.geometry.name]
     if id_field is None:
-        chosen = next((field for name in _ID_NAMES for field in fields if plain(field) == name), None)
+        chosen = _id_field(path, polygons[fields], in_use)
     else:
         chosen = fields[find_column(str(path), fields, id_field, "--zone-id-field")]
-    if chosen is None:
-        raise InputError(f"{path}: none of {some(fields, 20)} looks like the zone id. Name it with --zone-id-field.")
-    named = whole_ids(pa.array(polygons[chosen], from_pandas=True))
+    named = _as_ids(polygons[chosen])
     ids = named.drop_null().unique().sort()
     zone_of = pc.index_in(named, ids).fill_null(-1).to_numpy()
     tree = shapely.STRtree(shapely.points(network.longitude, network.latitude))
@@ -78,3 +78,19 @@ def _nodes_by_zone(path: Path, id_field: str | None, network: Network) -> tuple[
         raise InputError(f"{path}: no zone holds any node of {network.name}. They are probably of different cities.")
     zones, nodes = pairs.T
     return ids, offsets(np.bincount(zones, minlength=len(ids))), nodes
+
+
+def _id_field(path: Path, fields: pd.DataFrame, in_use: pa.Array) -> str:
+    """The one that holds most of the trips' zones. Among those that hold as many, a usual name decides."""
+    held = {name: pc.sum(pc.is_in(in_use, _as_ids(fields[name])), min_count=0).as_py() for name in fields}
+    best = [name for name in fields if held[name] == max(held.values())]
+    named = [name for usual in _ID_NAMES for name in best if plain(name) == usual]
+    if not named and (len(best) != 1 or not held[best[0]]):
+        raise InputError(
+            f"{path}: none of {some(list(fields), 20)} looks like the zone id. Name it with --zone-id-field."
+        )
+    return str((named or best)[0])
+
+
+def _as_ids(field: pd.Series) -> pa.Array:
+    return whole_ids(pa.array(field.astype("string"), pa.large_string(), from_pandas=True))

@@ -16,7 +16,9 @@ from batchkit.reading.units import in_one_unit
 FILES = Path(__file__).with_name("columns")
 CASES = json.loads((FILES / "cases.json").read_text())
 STOCK = ["--restock", "1d", "--method", "safety-stock", "--no-estimate"]
-_REMEDY = re.compile(r"--merge-numbers|--(?:keep|drop|column|layout|cycle|exclude|[a-z-]+-col) (?:'[^']*'|\S+)")
+_REMEDY = re.compile(
+    r"--merge-numbers|--(?:keep|drop|column|layout|cycle|forecast-span|exclude|[a-z-]+-col) (?:'[^']*'|\S+)"
+)
 
 
 @pytest.fixture(autouse=True)
@@ -27,7 +29,7 @@ def files(run, tmp_path):
 def advised(run, *args, choice=0):
     """The run with the flags that its one warning offers, in the first of its choices or a later one."""
     (warning,) = run("jdplace", *args).summary["warnings"]
-    flags = _REMEDY.findall(warning.split(" or, if ")[choice].rpartition("give that with --cycle,")[2])
+    flags = _REMEDY.findall(warning.split(" or, if ")[choice])
     assert flags, warning
     return run("jdplace", *args, *shlex.split(" ".join(flags)), "--strict").summary
 
@@ -78,7 +80,7 @@ def test_a_volume_under_any_name_is_offered_and_a_catalogue_of_nothing_is_refuse
 
 def test_a_side_file_has_its_own_columns_and_filters_by_flag_and_in_a_config(run):
     table = {"Vare": SKUS * 2, "Beholdning": [1, 1, 3, 2, 9, 9, 9, 9], "Lager": ["Oslo"] * 4 + ["Bergen"] * 4}
-    run("jdplace", *WITH_COUNT, saved(table)).refused("t.csv", "--column on-hand:sku=NAME")
+    run("jdplace", *WITH_COUNT, saved(table)).refused("t.csv", "--column on-hand:quantity=NAME")
     Path("c.toml").write_text('[stock]\ncolumn = ["on-hand:sku=Vare", "on-hand:quantity=Beholdning"]\n')
     assert advised(run, *WITH_COUNT, "t.csv", "--config", "c.toml")["units_to_send"] == 5
     assert advised(run, *WITH_COUNT, "t.csv", "--config", "c.toml", choice=1)["units_to_send"] == 0

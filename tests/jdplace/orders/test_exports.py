@@ -63,6 +63,7 @@ def test_a_row_called_sum_is_a_total_only_if_it_adds_up(amount, is_total):
 
 
 def test_the_total_row_of_a_forecast_is_no_new_sku(caplog):
+    caplog.set_level("INFO")
     forecast = pd.DataFrame({"sku": ["a", "new", "Grand Total"], "orders": [3, 50, 53]})
     assert list(place(lines(SECTION_1_3), 1, method="forecast", forecast=forecast).assortment.sku) == ["new"]
     assert "looks like a total" in caplog.text

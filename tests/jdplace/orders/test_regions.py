@@ -43,9 +43,28 @@ def test_orders_without_a_region_are_counted_and_named(run):
     assert "'55401' (2), a blank (1)" in done.stderr
 
 
-def test_postcodes_that_lost_a_zero_are_warned_of(caplog):
-    homes(2134, 21201, table=pd.DataFrame({"region": ["0", "2"], "warehouse": ["Boston", "Baltimore"]}))
-    assert "'2134' seem to have lost a leading zero" in caplog.text
+@pytest.mark.parametrize(
+    ("table", "right"),
+    [
+        ({"0": "a", "2": "b"}, {2134: "a", 21201: "b", 501: "a"}),
+        ({"02134": "a"}, {"2134": "a", "2134-1200": "a"}),
+        ({2134: "a", 21345: "b"}, {"02134": "a", "21345": "b"}),
+        ({21: "a", 100: "b"}, {"02134": "a", "10027": "b"}),
+        ({"21": "a", "210": "b"}, {"21134": "a", "21027": "b"}),
+        ({"'021": "a", "1": "b"}, {"'02134": "a", "10027": "b"}),
+        ({"01000-01999": "a", "02...19": "b", "15*": "c"}, {"01999": "a", "02000": "b", "19999": "b", "15001": "c"}),
+        ({"10115 - 14199": "a", "1": "b"}, {"10114": "b", "10115": "a", "14199": "a", "14200": "b"}),
+        ({"80xxx; 81%": "a", "*": "b"}, {"80331": "a", "81000": "a", "82000": "b"}),
+        ({"60614-2210": "a", "6": "b"}, {"60614-2210": "a", "60614-2211": "b"}),
+        ({"LS1": "a", "LS": "b", "L": "c"}, {"LS1 4DY": "a", "ls14dy": "a", "LS12 1AB": "b", "L1 8JQ": "c"}),
+        ({"SW1": "a", "SW2-SW12": "b", "SW12 8": "c"}, {"SW1A 1AA": "a", "SW11 1AA": "b", "SW12 8AA": "c"}),
+        ({"M5": "a", "M": "b"}, {"M5V 2T6": "a", "M4B 1B3": "b"}),
+        ({"Korea, South": "a", "Goa": "b"}, {"korea, south": "a", "Goa": "b"}),
+    ],
+)
+def test_postcodes_as_shops_write_them(table, right):
+    regions = pd.DataFrame({"region": list(table), "warehouse": table.values()})
+    assert homes(*right, table=regions) == list(right.values())
 
 
 @pytest.mark.parametrize(

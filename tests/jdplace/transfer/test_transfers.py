@@ -176,7 +176,7 @@ def test_a_count_that_would_have_everything_sent_again(caplog):
     assert plan_transfers(levels, count.assign(quantity=1, **{"Due in": 3})).units_to_send == 20
     with caplog.at_level("INFO"):
         assert plan_transfers(levels, count.assign(quantity=1, PO=3)).units_to_send == 80
-    assert "the numbers in 'PO' are not used" in caplog.text
+    assert "does not use 'PO'" in caplog.text
 
 
 def test_a_supply_that_matches_nothing_is_refused():
