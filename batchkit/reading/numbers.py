@@ -83,6 +83,8 @@ def decimal_marks(batches: Iterable[pa.Array], *, point_is_plain: bool) -> set[s
 
 def _bare(column: pa.Array) -> pa.Array:
     """Without currencies and spaces, with (5) and 5- written as -5, and with words such as n/a as nulls."""
+    if pc.any(pc.match_substring_regex(column, "[０-９]")).as_py():  # as an East Asian keyboard types them
+        column = pc.utf8_normalize(column, "NFKC")
     text = pc.replace_substring_regex(column, r"[\p{Sc}\p{Z}\s'’]|^(EUR|USD|GBP|CHF)|(EUR|USD|GBP|CHF)$", "")
     text = pc.replace_substring(text, "−", "-")
     text = trimmed(pc.replace_substring_regex(text, r"^\(([\d.,]+)\)$|^([\d.,]+)-$", r"-\1\2"))

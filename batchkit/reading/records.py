@@ -13,7 +13,7 @@ from batchkit.errors import InputError
 
 FOOTER_LINES = 10
 """A closing line counts as one only so near the end. Anywhere else it could be data."""
-_RULE = re.compile(r"[-=+| ]*(--|==)[-=+| ]*")
+_RULE = re.compile(r"[-=+| ]*(--|==)[-=+| ]*|```\w*")
 _CLOSING = re.compile(
     r"\(?\d+ +(rows?|records?)(\(s\))?( (affected|selected|returned|downloaded|exported|in set.*))?\)?\.?"
     r"|(seller id|completion time) ?:.*|end of (report|file|data)\.?"

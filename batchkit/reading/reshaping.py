@@ -153,15 +153,17 @@ def has_second_header(source: Source, columns: Sequence[int]) -> bool:
 
     The first of the `columns` is the key.
     """
-    if len(source.head[0]) < 4:  # too few rows below to say what a column usually holds
-        return False
     tops = [" ".join(texts(source.head[index][:1])) for index in columns]
     has_digits_below = np.array([all_match(source.head[index][1:50], r".*\d.*") for index in columns])
     is_words = np.array([bool(re.fullmatch(r"\D*[^\W\d]{2}\D*", top)) and top not in NULL_WORDS for top in tops])
     odd_columns = int((is_words & has_digits_below).sum())
-    # No row of data has a sentence in every cell, or no key and nothing but words for its numbers.
-    if all(len(top.split()) >= 3 for top in tops) or (not tops[0] and odd_columns == sum(map(bool, tops))):
-        return odd_columns >= 1
+    # A row of units or captions has no key, and no number.
+    if not re.search(r"\w", tops[0]) and any(tops) and not re.search(r"\d", "".join(tops)):
+        return bool(has_digits_below.any()) or tops[0] == "-"
+    if len(source.head[0]) < 4:  # too few rows below to say what a column usually holds
+        return False
+    if all(len(top.split()) >= 3 for top in tops):
+        return odd_columns >= 1  # no row of data has a sentence in every cell, but a row of descriptions does
     # A real row may have one odd id, such as the SKU "POSTAGE". If any of its cells looks like data, it may have two.
     if is_words.all():
         return odd_columns >= 2

@@ -324,7 +324,7 @@ class _File:
             ):
                 batch.drop("second header", pa.array(batch.rows == 0))
             self._drop_non_data(batch)
-            if self.schema.kind:
+            if self.schema.kind or self.schema.roles[0].kind == "time":
                 self._drop_named_totals(batch)
             for rule, index in self.filters:
                 batch.drop(rule.reason, rule.dropped(batch.raw[index]))
@@ -397,8 +397,11 @@ class _File:
 
     def _drop_named_totals(self, batch: "_Batch") -> None:
         """A row that says "Total" in place of its key, or beside a blank one. It need not hold what its columns do."""
-        key = clues.cells(batch.raw[self.chosen[self._roles()[0].name]])
-        label = pc.coalesce(key, *map(clues.cells, batch.raw.values()))
+        label = batch.raw[self.chosen[self._roles()[0].name]]
+        if self.schema.kind:
+            label = pc.coalesce(clues.cells(label), *map(clues.cells, batch.raw.values()))
+        if not is_text(label := text_part(label)):
+            return
         is_total = pc.is_in(label, pa.array(clues.TOTALS, label.type))
         if len(totals := label.filter(is_total).unique()):
             log.info("%s: %s looks like a total row, and is left out.", self.source.name, some(totals))
