@@ -90,6 +90,17 @@ def cells(column: pa.Array | pa.ChunkedArray) -> pa.Array:
         return pa.nulls(len(column), pa.large_string())
 
 
+def are_shaped_like(ids: pa.Array, others: pa.Array) -> bool:
+    """Whether each id has the runs of capitals, small letters and digits that one of the others has."""
+
+    def shapes(texts: pa.Array) -> pa.Array:
+        for kind, mark in ((r"\p{Lu}+", "A"), (r"\p{Ll}+", "a"), (r"\d", "9")):
+            texts = pc.replace_substring_regex(texts, kind, mark)
+        return texts
+
+    return bool(pc.all(pc.is_in(shapes(ids), shapes(others).unique())).as_py())
+
+
 def as_numbers(column: pa.Array | pa.ChunkedArray) -> Floats | None:
     """The values, NaN where blank, if there are some and all are numbers. Either decimal mark will do."""
     text, _ = split_units(cells(column))

@@ -159,7 +159,8 @@ def has_second_header(source: Source, columns: Sequence[int]) -> bool:
     odd_columns = int((is_words & has_digits_below).sum())
     # A row of units or captions has no key, and no number.
     if not re.search(r"\w", tops[0]) and any(tops) and not re.search(r"\d", "".join(tops)):
-        return bool(has_digits_below.any()) or tops[0] == "-"
+        heads_a_group = not all(source.header)  # then that row holds the columns' real names
+        return not heads_a_group and (bool(has_digits_below[1:].any()) or tops[0] == "-")
     if len(source.head[0]) < 4:  # too few rows below to say what a column usually holds
         return False
     if all(len(top.split()) >= 3 for top in tops):

@@ -22,6 +22,7 @@ _FILLERS = frozenset({"order", "line", "item", "sale", "sales", "full", "fully",
 _NOT_WHOLLY = frozenset(
     {"partial", "partially", "partly", "not", "no", "non", "never", "without", "nicht", "kein", "pas", "sin", "nao"}
 )
+NO_OTHER_ROWS = "another export, since this one has no others."
 YES = ("true", "yes", "y", "1")
 
 
@@ -46,17 +47,29 @@ def undone(
     else:
         found = clues.saying(rows, UNDONE, besides={*_FILLERS, *fillers})
         pattern = phrases
-    found = {value: count for value, count in found.items() if _NOT_WHOLLY.isdisjoint(clues.words(value))}
+    found = {value: count for value, count in found.items() if _is_wholly_undone(value)}
     found |= {value: count for value, count in rows.items() if re.fullmatch(pattern, " ".join(clues.words(value)))}
     return dropping(column, found, len(values))
+
+
+def _is_wholly_undone(value: str) -> bool:
+    """A denial counts within its own clause, so "Cancelled - no stock" is a cancellation and "Not refunded" is none."""
+    clauses = [clues.words(clause) for clause in re.split(r" [-–] |[(,:;/]", value)]
+    is_partial = any(word.startswith("part") for word in clues.words(value) if word in _NOT_WHOLLY)
+    return not is_partial and any(UNDONE.intersection(words) and _NOT_WHOLLY.isdisjoint(words) for words in clauses)
 
 
 def dropping(column: str, found: dict[str, int], of: int) -> tuple[int, str]:
     """The rows with some values that were `found` in a column `of` so many, and the flags that leave them out.
 
-    Advice that would leave nothing, or that would drop the usual value of several words, has misread the column.
+    Advice that would drop the usual value of several words has misread the column. So has any that would leave
+    nothing, unless that column is a status.
     """
-    found = {value: count for value, count in found.items() if len(clues.words(value)) == 1 or count <= of / 2}
+    found = {
+        value: count
+        for value, count in found.items()
+        if len(set(clues.words(value)) - _FILLERS) == 1 or count <= of / 2
+    }
     if sum(found.values()) == of:
-        return 0, ""
+        return (of, NO_OTHER_ROWS) if re.fullmatch(STATUS, plain(column)) else (0, "")
     return sum(found.values()), " ".join(f"--drop {shlex.quote(f'{column}={value}')}" for value in sorted(found))

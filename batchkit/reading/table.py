@@ -317,8 +317,10 @@ class _File:
             batch = _Batch(raw, {}, np.arange(self.rows_read, self.rows_read + size), dropped)
             self.rows_read += size
 
+            # In a side file of ids and names alone, any words may be data.
+            has_amounts = self.schema.kind and any(role.kind in ("number", "time") for role in self._roles())
             if (
-                (self.schema.flags or self.schema.kind)
+                (self.schema.flags or has_amounts)
                 and is_first
                 and has_second_header(self.source, [self.chosen[role.name] for role in self._roles()])
             ):

@@ -17,7 +17,9 @@ log = logging.getLogger(__name__)
 _MOST_LEVELS = 3
 _ENOUGH_ROWS = 4
 """Fewer rows may add up to a stranger's figure by chance."""
-_SAYS_SO = r"(?i)\b(sum|total)\b"
+_PLENTY_OF_ROWS = 10
+"""It takes so many to show that a row is a total although its key looks like theirs."""
+_SAYS_SO = r"(?i)\b(sum|summe|(sub)?total[a-z]{0,2})\b"
 _ROUNDING = 0.0051
 """Of each figure, where they are not whole."""
 
@@ -44,11 +46,50 @@ def without_totals(table: Table, key: str, amount: str, is_known: Bools | None) 
     if is_known is None:
         is_sure = is_sure and others >= 2 * len(totals)
     is_total = np.isin(row, totals)
-    is_sure = is_sure or bool(pc.all(pc.match_substring_regex(names.filter(is_total), _SAYS_SO)).as_py())
-    if len(totals) == 0 or not (is_sure or (is_known is not None and others > len(totals))):
+    labels = names.filter(is_total).unique()
+    says_so = bool(pc.all(pc.match_substring_regex(labels, _SAYS_SO)).as_py())
+    if len(totals) == 0 or not (is_sure or says_so or (is_known is not None and others > len(totals))):
         return table
-    message = "%s: %s looks like a total row, being the sum of the rows beside it, and is left out."
-    log.log(logging.INFO if is_sure else logging.WARNING, message, table.name, some(names.filter(is_total).unique()))
+    if not says_so and others < _PLENTY_OF_ROWS and clues.are_shaped_like(labels, names.filter(~is_total)):
+        message = "%s: %s is the sum of the rows beside it, and is counted. If it is a total row, remove it."
+        log.warning(message, table.name, some(labels))
+        return table
+    return _without(table, names, is_total, logging.INFO if is_sure or says_so else logging.WARNING)
+
+
+def without_own_subtotals(table: Table, key: str, amount: str) -> Table:
+    """Leave out the rows that sum the other rows of their own key.
+
+    Such a row says so in another column, has no bin, or adds a word to the key, as a pivot table does.
+    """
+    names, amounts = clues.cells(table.columns[key]).fill_null(""), table.columns[amount].fill_null(0).to_numpy()
+    if len(names) < 2:
+        return table
+    owners = names.to_numpy(zero_copy_only=False).astype(str)
+    before = np.roll(owners, 1)
+    adds_a_word = np.char.startswith(owners, np.char.add(before, " ")) | np.char.endswith(
+        owners, np.char.add(" ", before)
+    )
+    owner = np.unique(np.where(adds_a_word, before, owners), return_inverse=True)[1]
+    is_the_sum = np.isclose(2 * amounts, np.bincount(owner, amounts)[owner])
+
+    says_so, is_marked = np.zeros(len(names), bool), adds_a_word
+    notes = [pc.if_else(adds_a_word, names, None), *table.unused.values()]
+    if "bin" in table.columns.column_names:
+        notes.append(table.columns["bin"])
+        is_marked = is_marked | clues.cells(notes[-1]).is_null().to_numpy(zero_copy_only=False)
+    for column in notes:
+        says_so |= pc.match_substring_regex(clues.cells(column), _SAYS_SO).fill_null(False).to_numpy(False)
+    is_total = says_so & is_the_sum & (amounts != 0) & (np.bincount(owner, says_so)[owner] == 1)
+    # Without the word, one such row may be chance, but not every one of several.
+    if np.count_nonzero(amounts[is_marked]) > 1 and is_the_sum[is_marked].all():
+        is_total |= is_marked
+    return _without(table, names, is_total, logging.INFO) if is_total.any() else table
+
+
+def _without(table: Table, names: pa.Array, is_total: Bools, level: int) -> Table:
+    message = "%s: a row of %s looks like a total row, being the sum of those beside it, and is left out."
+    log.log(level, message, table.name, some(names.filter(is_total).unique()))
     kept = table.columns.filter(pa.array(~is_total))
     return replace(table, columns=kept, account=table.account.dropping("total row", int(is_total.sum())))
 

@@ -84,7 +84,7 @@ class Regions:
     def located(self, lines: Table) -> Table:
         """The lines with a `warehouse` in place of their `region`. It is blank where that matches none."""
         values, codes = code(lines.columns["region"])
-        names = [name.lstrip("'") for name in clues.cells(values).to_pylist()]
+        names = [name.lstrip("'").removesuffix(".0") for name in clues.cells(values).to_pylist()]
         regions, names = _with_lost_zeros(self, names, lines)
         warehouse = pa.array([*map(regions.find, names), None], pa.large_string())
         if warehouse.null_count == len(warehouse):
@@ -127,12 +127,14 @@ def read_regions(source: TableInput, reading: FileOptions) -> Regions:
     regions, warehouses = (clues.cells(table.columns[role]).to_pylist() for role in ("region", "warehouse"))
     spelling = {name.lower(): name for name in reversed(warehouses) if name}
     warehouse_of: dict[str, str] = {}
+    ranges = [found for region in regions if (found := _RANGE.fullmatch(_key(region or "")))]
+    widest = max((len(found["high"]) for found in ranges if not found["area"]), default=0)
     for region, warehouse in zip(regions, warehouses, strict=True):
         if region is None and warehouse is None:
             continue
         if region is None or warehouse is None:
             raise InputError(f"{table.name}: the row of {region or warehouse!r} needs both a region and a warehouse.")
-        for key in _keys_of(region):
+        for key in _keys_of(region, widest):
             first = warehouse_of.setdefault(key, spelling[warehouse.lower()])
             if first.lower() != warehouse.lower():
                 raise InputError(
@@ -146,19 +148,30 @@ def _key(region: str) -> str:
     return " ".join(unicodedata.normalize("NFC", region).casefold().lstrip("'").split())
 
 
-def _keys_of(cell: str) -> Iterator[str]:
-    """A cell may list several postcodes, each perhaps a range or with a wildcard at its end."""
+def _keys_of(cell: str, widest: int) -> Iterator[str]:
+    """A cell may list several postcodes, each perhaps a range or with a wildcard at its end.
+
+    A range that is one digit short of the table's `widest` has lost its leading zeros.
+    """
     parts = re.split(r" ?[,;] ?", _key(cell))
-    if not all(re.search(r"\d|\*", part) for part in parts):  # a name may have a comma
+    if not all(re.search(r"\d|\*|^..?$", part) for part in parts):  # a name may have a comma
         parts = [_key(cell)]
     for part in parts:
         found = _RANGE.fullmatch(part.replace("*", ""))
         if found and found["area"]:  # of districts, such as LS1-LS12
-            yield from (f"{found['area']}{number}" for number in range(int(found["low"]), int(found["high"]) + 1))
-        elif found and (len(found["low"]) == len(found["high"]) or found["mark"] != "-"):  # 60614-2210 is one code
-            yield from _prefixes(found["low"].zfill(len(found["high"])), found["high"])
+            numbers = range(int(found["low"]), int(found["high"]) + 1)
+            yield from (found["area"] + str(number).zfill(len(found["low"])) for number in numbers)
+        elif found and not _is_one_code(found["low"], found["mark"], found["high"]):
+            width = widest if len(found["high"]) == widest - 1 else len(found["high"])
+            yield from _prefixes(found["low"].zfill(width), found["high"].zfill(width))
         else:
             yield _WILDCARD.sub("", part)
+
+
+def _is_one_code(low: str, mark: str, high: str) -> bool:
+    """Such as 60614-2210 or 100-0001, and unlike 501-9999."""
+    ends_a_block = len(low) < len(high) and high.endswith("999") and len(high) > 3
+    return mark == "-" and len(low) != len(high) and not ends_a_block
 
 
 def _prefixes(low: str, high: str, start: str = "") -> Iterator[str]:
@@ -173,36 +186,42 @@ def _prefixes(low: str, high: str, start: str = "") -> Iterator[str]:
 
 def _with_lost_zeros(regions: Regions, names: list[str], lines: Table) -> tuple[Regions, list[str]]:
     """A spreadsheet turns 02134 into 2134, in either file. That would then start like the codes of another place."""
-    length = max(
-        (len(digits) for name in names if 3 < len(digits := name.partition("-")[0]) < 8 and digits.isdigit()), default=0
+    lengths = Counter(
+        len(digits) for name in names if 3 < len(digits := name.partition("-")[0]) < 8 and digits.isdigit()
     )
+    # The commonest length is the country's. Most codes may have lost a zero, though, where they have five digits.
+    length = max(lengths, key=lambda length: (lengths[length], length), default=0)
+    if length == 4 and lengths[5]:
+        length = 5
     mended = _padded(names, length)
     if mended == names and not any(map(regions.find, names)):  # all may have lost one
         mended = _padded(names, length + 1)
     written = list(regions.warehouse_of)
     longest = max(map(len, written))
     # Short codes in the table are prefixes, unless they match only with their zeros.
-    keys = _padded(written, longest)
+    keys = written if any(key.startswith("0") for key in written) else _padded(written, longest)
     is_used = {start for name in mended for start in (name[: longest - 1], name[:longest])}
     keys = [
         key if key in is_used and (old not in is_used or longest == length) else old
         for old, key in zip(written, keys, strict=True)
     ]
     restored = replace(regions, warehouse_of=dict(zip(keys, regions.warehouse_of.values(), strict=True)))
-    mended = [postcode if restored.find(postcode) else name for name, postcode in zip(names, mended, strict=True)]
+    listed = replace(restored, warehouse_of={key: to for key, to in restored.warehouse_of.items() if key != "*"})
+    mended = [postcode if listed.find(postcode) else name for name, postcode in zip(names, mended, strict=True)]
+    # Beside codes that kept their zero, the short ones could also be those of another country.
+    is_in_doubt = any(name.startswith("0") for name in names)
     for file, old, new in ((lines.name, names, mended), (regions.name, written, keys)):
         if changed := [one for one, other in zip(old, new, strict=True) if one != other]:
-            log.info("%s: postcodes such as %s are taken to have lost a leading zero.", file, some(changed, 3))
+            level = logging.WARNING if is_in_doubt and old is names else logging.INFO
+            log.log(level, "%s: postcodes such as %s are taken to have lost a leading zero.", file, some(changed, 3))
     return restored, mended
 
 
 def _padded(codes: Collection[str], length: int) -> list[str]:
-    """Where no code has kept a leading zero, the numbers that are a digit or two short get theirs back."""
-    if any(postcode.startswith("0") for postcode in codes):
-        return list(codes)
+    """The numbers that are a digit or two short get their leading zeros back."""
     padded = []
     for postcode in codes:
         digits, dash, rest = postcode.partition("-")
-        is_short = digits.isdigit() and length - 2 <= len(digits) < length
+        is_short = digits.isdigit() and not digits.startswith("0") and length - 2 <= len(digits) < length
         padded.append(digits.zfill(length) + dash + rest if is_short else postcode)
     return padded

@@ -15,7 +15,7 @@ from batchkit.reading.reshaping import NULL_WORDS, all_match
 from batchkit.reading.schema import Schema, choose_columns
 from batchkit.reading.source import Source
 from batchkit.reading.table import Table, options_for, read_table
-from batchkit.reading.totals import without_totals
+from batchkit.reading.totals import without_own_subtotals, without_totals
 from batchkit.wording import counted
 from jdplace.orders.coding import as_number
 from jdplace.orders.options import ReadOptions
@@ -25,6 +25,7 @@ log = logging.getLogger(__name__)
 _KEYS = ("sku", "warehouse", "bin", "date")
 _ADDED_UP = ("quantity", "level", "orders", "units", "max", "min")
 _NEARLY_ALL = 0.9
+_A_DATE = r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}([ T].*)?"
 
 
 def read_side_table(
@@ -39,7 +40,7 @@ def read_side_table(
         tables = [table for table in sources if not table.is_spare]
         if known is not None:
             for table in tables:
-                _choose_skus(table, schema, reading, _loosely(known))
+                _choose_skus(table, schema, reading, known)
         return schema.shape(tables) if schema.shape else tables
 
     table = read_table(source, replace(schema, shape=shape, watched=lambda name, head: True), reading or ReadOptions())
@@ -47,11 +48,9 @@ def read_side_table(
         table = replace(table, name=label)
     amounts = [role.name for role in schema.roles if role.kind == "number" and role.name in table.columns.column_names]
     for role in [role for role in _ADDED_UP if role in amounts][:1]:
-        is_known = None
+        table, is_known = without_own_subtotals(table, "sku", role), None
         if known is not None:
             is_real = pc.is_in(_loosely(clues.cells(table.columns["sku"])), _loosely(known))
-            for column in table.unused.values():  # a SKU's own subtotal says so in place of its bin
-                is_real = pc.and_not(is_real, pc.is_in(clues.cells(column), pa.array(clues.TOTALS, pa.large_string())))
             is_known = is_real.to_numpy(zero_copy_only=False)
         table = without_totals(table, "sku", role, is_known)
 
@@ -80,24 +79,31 @@ def _choose_skus(source: Source, schema: Schema, reading: ReadOptions | None, kn
         chosen = choose_columns(source.name, source.header, schema, options, source.roles)
     except InputError:  # several may have a usual name
         chosen = {}
-    named = chosen.pop("sku", None)
+    named, loose = chosen.pop("sku", None), _loosely(known)
 
     def matches(column: pa.Array) -> int:
         values = _loosely(clues.cells(column)).drop_null().unique()
-        count = pc.sum(pc.is_in(values, known), min_count=0).as_py()
+        count = pc.sum(pc.is_in(values, loose), min_count=0).as_py()
         # Counts and row numbers match small SKU numbers by chance.
         is_chance = count < _NEARLY_ALL * len(column) and all_match(column[:100], r"\d{1,4}")
         return 0 if is_chance and named is None else int(count)
 
-    if named is not None and 2 * matches(source.head[named]) >= len(clues.cells(source.head[named]).unique()):
-        return
+    if named is not None:
+        # New or retired SKUs match nothing, and may stand beside those that they replace.
+        its_own = clues.cells(source.head[named]).drop_null().unique()
+        if 2 * matches(its_own) >= len(its_own) or clues.are_shaped_like(its_own, known):
+            return
     free = [index for index in range(len(source.header)) if index not in chosen.values()]
     counts = dict(zip(free, map(matches, source.whole(free)), strict=True))
     others = [index for index in free if named is None or not all_match(source.head[index][:100], r"\d{1,4}")]
     best = max(others, key=counts.__getitem__, default=None)
-    to_beat = 0 if named is None else 2 * counts[named]
+    to_beat = max((counts[index] for index in others if index != best), default=0)
+    if named is not None:
+        to_beat = max(to_beat, 2 * counts[named])
     if best is not None and counts[best] > to_beat:
-        log.info("%s: %r is taken for the SKU, since it matches the known ones.", source.name, source.header[best])
+        level = logging.WARNING if named is not None and counts[named] else logging.INFO
+        message = "%s: %r is taken for the SKU, since it matches the known ones."
+        log.log(level, message, source.name, source.header[best])
         source.roles = {**source.roles, "sku": best}
 
 
@@ -108,6 +114,10 @@ def repeats_told_apart(table: Table, besides: Sequence[str] = ()) -> list[str]:
     # A column that differs on every row of several SKUs is the record's own id, and no site or period.
     has_several = pc.count_distinct(keys["sku"]).as_py() > 1
     rows = len(table.columns)
-    others = {name: one for name, one in table.unused.items() if not has_several or len(one.unique()) < rows}
+    others = {
+        name: column
+        for name, column in table.unused.items()
+        if not has_several or len(column.unique()) < rows or all_match(clues.cells(column[:50]), _A_DATE)
+    }
     # Where rows repeat both by site and by day, each column explains only a part.
     return clues.telling_apart({name: clues.cells(key) for name, key in keys.items()}, others, share=0.1)

@@ -15,6 +15,7 @@ import pyarrow.compute as pc
 
 from batchkit.arrays import Floats, Ints
 from batchkit.errors import InputError, some
+from batchkit.reading import clues
 from batchkit.reading.delimited import DelimitedSource
 from batchkit.reading.ids import as_text
 from batchkit.reading.reshaping import Reshaped, all_match, joined, texts
@@ -151,7 +152,9 @@ def _matrix_columns(source: Source, roles: Sequence[int | None], *, with_counts:
         others += numeric
     if amounts := _amounts_among(source, columns):
         names = some([source.header[index] for index in amounts])
-        log.info("%s: %s not taken for SKUs, holding money, a label or the total of each row.", source.name, names)
+        level = logging.WARNING if any(amounts.values()) else logging.INFO
+        message = "%s: %s not taken for SKUs, seeming to hold money, a label or the total of each row."
+        log.log(level, message, source.name, names)
         columns = [index for index in columns if index not in amounts]
         others += amounts
     if not columns:
@@ -161,27 +164,37 @@ def _matrix_columns(source: Source, roles: Sequence[int | None], *, with_counts:
     return columns, others
 
 
-def _amounts_among(source: Source, columns: Sequence[int]) -> list[int]:
-    """The columns of a matrix that are no SKUs: money, a label such as a postcode, or the sum of all the others."""
+def _amounts_among(source: Source, columns: Sequence[int]) -> dict[int, bool]:
+    """The columns of a matrix that are no SKUs: money, a label such as a postcode, or the sum of all the others.
+
+    Each comes with whether it could yet be a SKU that is bought in large numbers.
+    """
     cells = {index: _counts(source, source.header[index], source.head[index]) for index in columns}
     # Most orders lack any one SKU. A column that never does, or whose every number dwarfs the counts, is none.
     sparse = [counts for counts in cells.values() if not counts.all()]
     if 2 * len(sparse) <= len(columns):
         sparse = list(cells.values())
+    fractional = [index for index, counts in cells.items() if (counts % 1).any()]
     usual_most = np.median([counts.max() for counts in sparse])
 
     def is_no_count(counts: Floats) -> bool:
+        if len(fractional) == 1 and (counts % 1).any() and counts.all():
+            return True
         if len(sparse) < len(columns) and counts.all() and ((counts % 1).any() or counts.max() > 2 * usual_most):
             return True
         return bool(counts.any() and counts[counts > 0].min() > _FAR_LARGER * max(usual_most, 1))
 
-    others = [index for index, counts in cells.items() if is_no_count(counts)]
+    others = {
+        index: index not in fractional and clues.ORDINARY.isdisjoint(clues.words(source.header[index]))
+        for index, counts in cells.items()
+        if is_no_count(counts)
+    }
     rest = {index: counts for index, counts in cells.items() if index not in others}
     if len(rest) <= 3:
         return others
     # A column that sums the others is half of the sum of them all.
     total = sum(rest.values())
-    return others + [index for index, counts in rest.items() if np.array_equal(2 * counts, total)]
+    return others | {index: False for index, counts in rest.items() if np.array_equal(2 * counts, total)}
 
 
 def _only_marks(column: pa.Array) -> bool:

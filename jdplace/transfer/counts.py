@@ -13,6 +13,7 @@ from batchkit.errors import some, while_reading
 from batchkit.reading import clues
 from batchkit.reading.opening import TableInput
 from batchkit.reading.schema import NO_COLUMN, Role, Schema
+from batchkit.reading.statuses import NO_OTHER_ROWS
 from batchkit.reading.table import Table
 from batchkit.reading.units import is_named_unit, unit_of
 from batchkit.wording import counted
@@ -190,14 +191,15 @@ def _warn_of_cases(table: Table, schema: Schema) -> None:
 def _warn_of_unsellable(table: Table, schema: Schema) -> bool:
     for name, column in table.unused.items():
         found = clues.saying(clues.tally(column), _UNSELLABLE, _FILLERS)
-        if 0 < sum(found.values()) < len(column):  # to leave out every row is no remedy
+        if found:
+            remedy = " ".join(schema.rule("--drop", name, value) for value in found)
             log.warning(
                 "%s: the stock includes %s that %r shows as %s. Leave them out with %s",
                 table.name,
                 counted(sum(found.values()), "row"),
                 name,
                 some(list(found)),
-                " ".join(schema.rule("--drop", name, value) for value in found),
+                remedy if sum(found.values()) < len(column) else NO_OTHER_ROWS,
             )
             return True
     return False

@@ -11,6 +11,7 @@ import pyarrow as pa
 
 from batchkit.arrays import Bools
 from batchkit.errors import InputError, say_default, some
+from batchkit.reading import clues
 from batchkit.reading.ids import whole_ids
 from batchkit.reading.opening import TableInput
 from batchkit.reading.reshaping import texts
@@ -66,7 +67,7 @@ _DIRECTIONS = {
 
 def read_rows(source: TableInput, schema: Schema) -> pd.DataFrame:
     """A column for each role found, and for each tag that says where cars may go."""
-    watched = replace(schema, watched=lambda name, head: plain(name) in _TAGS or _holds_classes(head))
+    watched = replace(schema, watched=lambda name, head: plain(name) in _TAGS or _holds_classes(name, head))
     table = read_table(source, watched).columns
     unused = [name for name in table.column_names if name.startswith(WATCHED)]
     names = {name: _TAGS.get(plain(name.removeprefix(WATCHED)), name) for name in unused}
@@ -79,19 +80,26 @@ def read_rows(source: TableInput, schema: Schema) -> pd.DataFrame:
     )
     if "length unit" in rows:
         rows["length"] *= rows["length unit"].map(lambda unit: ROAD_LENGTHS.get(plain(unit)), "ignore").fillna(1)
-    # Under whatever name, a column of classes closes what is no street, and gives the class where none is known.
+    # Under whatever name, a column of classes gives the class where none is known.
+    has_classes = "highway" in rows
     for name in [name for name in rows if name.startswith(WATCHED)]:
         known = rows.get("highway", pd.Series(None, rows.index, object))
-        says_more = ~rows[name].map(is_for_cars).astype(bool) | known.isna() | known.eq(UNKNOWN)
-        rows["highway"] = known.mask(says_more & known.map(is_for_cars).astype(bool), rows[name])
+        says_more = known.isna() | known.eq(UNKNOWN)
+        if _is_named_a_class(name) or not has_classes:  # a street's `cycleway` may be a track, and it is still a street
+            says_more |= ~rows[name].map(is_for_cars).astype(bool) & known.map(is_for_cars).astype(bool)
+        rows["highway"] = known.mask(says_more, rows[name])
     if "direction" in rows and _is_a_bearing(rows["direction"]):
         return rows.drop(columns="direction")
     return rows
 
 
-def _holds_classes(head: pa.Array) -> bool:
-    values = texts(head)
-    return 2 * sum(map(is_a_class, values)) > len(head)
+def _is_named_a_class(name: str) -> bool:
+    return not {"type", "class", "fclass", "kind"}.isdisjoint(clues.words(name))
+
+
+def _holds_classes(name: str, head: pa.Array) -> bool:
+    classes = sum(map(is_a_class, texts(head)))
+    return 2 * classes > len(head) or (classes > 0 and _is_named_a_class(name))
 
 
 def _is_a_bearing(direction: pd.Series) -> bool:

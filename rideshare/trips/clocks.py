@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from batchkit.arrays import Floats
-from batchkit.errors import InputError, some
+from batchkit.errors import InputError, say_default, some
 from batchkit.reading import clues
 from batchkit.reading.dates import CLOCK, SECOND
 from batchkit.reading.ids import as_text
@@ -24,20 +24,21 @@ UNDATED = ", with no date"
 WHOLE_WINDOW = "any time in --window"
 _DATE = r"(\d{1,4}[-/.]\d\d?[-/.]\d{1,4}|(19|20)\d{6})( 00:00:00(\.0+)?)?"
 _DATE_AND_TIME = r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}[ T]\d\d?:\d\d.*"
-_ISO_DATE = r"\d{4}-\d\d-\d\d( 00:00:00(\.0+)?)?"
 _YEAR, _MONTH, _DAY = r"(19|20)\d\d", r"0?[1-9]|1[0-2]", r"0?[1-9]|[12]\d|3[01]"
 _HOUR, _SIXTY = r"[01]?\d|2[0-3]", r"[0-5]?\d"
 _UNITS = {
     "s": (1, "in seconds from the start"),
     "min": (60, "in minutes of the day"),
     "h": (3600, "in hours of the day"),
+    "day": (86_400, "in fractions of the day"),
     "hhmm": (60, "as hours and minutes"),
+    "hhmmss": (1, "as hours, minutes and seconds"),
 }
-_MINUTES_A_DAY, _A_FEW_YEARS = 1440, 2000
+_MINUTES_A_DAY, _DAWN, _A_FEW_YEARS = 1440, 240, 2000
 _ENOUGH_TO_TELL = 20
 """So many times show their range. Minutes of the day would all be under 60 in their last two digits once in 27,000."""
 _SPAN = r"^\s*(?:(?P<days>\d+) days?,? )?(?:(?P<hours>\d+):)?(?P<minutes>\d+):(?P<seconds>\d\d(?:\.\d+)?)\s*$"
-_OF_THE_BOOKING = {"booking", "booked", "created"}
+_OF_THE_BOOKING = {"booking", "booked", "created", "signup"}
 _OF_THE_END = {"dropoff", "drop", "end", "ended", "arrival", "completed", "finish", "do"}
 
 
@@ -163,21 +164,27 @@ def with_date_parts(source: Source, chosen: Mapping[str, int]) -> Source:
     """A year, a month and a day in three neighbouring columns, and any hour and minute after them, as the request."""
     if "request_time" in chosen and not all_match(source.head[chosen["request_time"]], BARE_CLOCK):
         return source
+    spare = [index for index in range(len(source.head)) if index not in chosen.values()]
+    if any(all_match(source.head[index], _DATE_AND_TIME) for index in spare):
+        return source
 
     def fits(columns: Sequence[int], *forms: str) -> bool:
         pairs = zip(columns, forms, strict=False)
-        return all(0 <= index < len(source.head) and all_match(source.head[index], form) for index, form in pairs)
+        return all(index in spare and all_match(source.head[index], form) for index, form in pairs)
 
-    for year in range(len(source.head)):
+    for year in spare:
         orders = [[year, year + 1, year + 2], [year, year - 1, year - 2], [year, year - 2, year - 1]]
         fitting = [parts for parts in orders if fits(parts, _YEAR, _MONTH, _DAY)]
         # Where either column could be the month, its name decides. It begins with an M in most languages.
+        # Otherwise the month is the one that changes less.
+        fitting.sort(key=lambda parts: len(source.head[parts[1]].unique()))
         fitting.sort(key=lambda parts: not plain(source.header[parts[1]]).startswith("m"))
-        if not fitting:
+        # The year in which a vehicle was built takes many values, and the first trips of a file do not.
+        if not fitting or len(source.head[year].unique()) > 2:
             continue
         needs, label = fitting[0], " + ".join(source.header[index] for index in fitting[0])
         dated = Reshaped(source, needs, [label], lambda batch, _: (None, [joined(batch, "-")]), {})
-        hour = max(needs) + 1
+        hour = next((index for index in spare if _is_hour(source, index)), max(needs) + 1)
         if "request_time" in chosen or not fits([hour], _HOUR):
             return dated  # a column of clock times is joined to it as to any date
         clock = [hour + place for place in range(3) if fits(range(hour, hour + place + 1), _HOUR, _SIXTY, _SIXTY)]
@@ -196,58 +203,74 @@ def small_numbers(source: Source, index: int) -> Floats | None:
     return np.zeros(1) if numbers is None else numbers[np.isfinite(numbers)]
 
 
-def _unit_of(numbers: Floats, name: str) -> str | None:
-    """By their range and their step. Seconds from a start begin near 0, and the minutes of a day end by midnight."""
+def _unit_of(numbers: Floats, name: str) -> tuple[str | None, bool]:
+    """By their range and their step, and whether that leaves a doubt between seconds and minutes.
+
+    Seconds from a start begin near 0, and the minutes of a day begin in the morning and end by midnight.
+    """
     low, high, are_whole = numbers.min(), numbers.max(), not (numbers % 1).any()
-    if low > 20_000 and high < 80_000 and not are_whole and high - low < _A_FEW_YEARS:
-        return None  # these may be a spreadsheet's days, which the reader asks about
-    if len(numbers) < _ENOUGH_TO_TELL or "sec" in name:
-        return "s"
-    if are_whole and _MINUTES_A_DAY / 4 < high <= 2400 and (numbers % 100 < 60).all():
-        return "hhmm"
-    if high <= 24 and not are_whole:
-        return "h"
-    if high <= _MINUTES_A_DAY and (low > high / 10 or high > _MINUTES_A_DAY - 60 or "min" in name):
-        return "min"
-    return "s"
+    are_days = not are_whole or len(numbers) > 4 * (high - low + 1) > 4
+    if low > 20_000 and high < 80_000 and are_days and high - low < _A_FEW_YEARS:
+        return None, False  # these may be a spreadsheet's days, which the reader asks about
+    if "min" in name or "sec" in name:
+        return "min" if "min" in name else "s", False
+    starts_late = low > high / 10
+    if len(numbers) >= _ENOUGH_TO_TELL:
+        if are_whole and _MINUTES_A_DAY / 4 < high <= 2400 and (numbers % 100 < 60).all():
+            return "hhmm", False
+        if are_whole and 10_000 <= high < 240_000 and (numbers % 100 < 60).all() and (numbers % 10_000 < 6000).all():
+            return "hhmmss", False
+        if high <= 24 and not are_whole:
+            return "day" if high <= 1 else "h", False
+        if high <= _MINUTES_A_DAY and (starts_late or high > _MINUTES_A_DAY - 60):
+            return "min", low < _DAWN
+    is_short = high <= _MINUTES_A_DAY and len(numbers) >= _ENOUGH_TO_TELL
+    return "s", bool(is_short or (low >= _DAWN and high <= 2 * _MINUTES_A_DAY))
 
 
 def from_numbers(source: Source, columns: Mapping[str, int], numbers: Floats, unit: str | None) -> Source:
     """For times that count from a start, or from the midnight of any date beside them. They have no time zone."""
     name = source.header[columns["request_time"]]
     if unit is None:
-        unit = _unit_of(numbers, plain(name))
-        if unit == "s" and len(numbers) >= _ENOUGH_TO_TELL and numbers.max() <= _MINUTES_A_DAY and "sec" not in name:
-            log.warning(
-                "%s: %r is read as seconds from the start, but could be in minutes. Give --epoch-unit s or "
-                "--epoch-unit min",
-                source.name,
-                name,
+        unit, is_in_doubt = _unit_of(numbers, plain(name))
+        if unit is None:
+            return source
+        say_default(f"The times are read {_UNITS[unit][1]}.")
+        if is_in_doubt:
+            message = (
+                "%s: %r could be in seconds or in minutes, and is read %s. Give --epoch-unit s or --epoch-unit min"
             )
-    if unit is None:
-        return source
+            log.warning(message, source.name, name, _UNITS[unit][1])
     seconds_in_one, in_words = _UNITS[unit]
     columns = {role: index for role, index in columns.items() if not all_match(source.head[index], _DATE_AND_TIME)}
     labels = {role: f"{source.header[index]}, {in_words}" for role, index in columns.items()}
-    dates = [index for index, head in enumerate(source.head) if all_match(head[:50], _ISO_DATE)][:1]
+    dates = [index for index, head in enumerate(source.head) if all_match(head[:50], _DATE)]
+    date = _beside(source, columns["request_time"], dates)
 
-    def make(batch: list[pa.Array], _: int) -> tuple[None, list[pa.Array]]:
-        midnight = 0
-        if dates:
-            midnight = as_text(batch.pop()).cast(CLOCK).cast(pa.int64()).to_numpy(zero_copy_only=False)
+    def make(batch: list[pa.Array], done: int) -> tuple[None, list[pa.Array]]:
         times = []
-        for column in batch:
+        for column in batch[: len(columns)]:
             counts = clues.as_numbers(column)
             if counts is None and clues.cells(column).null_count < len(column):
                 raise InputError(f"{source.name}: the times begin as numbers, {in_words}, but not all are.")
             counts = np.full(len(column), np.nan) if counts is None else counts
             if unit == "hhmm":
                 counts = counts // 100 * 60 + counts % 100
-            micros = midnight + np.round(counts * seconds_in_one * SECOND)
-            times.append(pa.array(np.nan_to_num(micros).astype(np.int64), CLOCK, mask=~(counts >= 0)))  # -1 is none
+            if unit == "hhmmss":
+                counts = counts // 10_000 * 3600 + counts // 100 % 100 * 60 + counts % 100
+            micros = np.round(np.nan_to_num(counts) * seconds_in_one * SECOND).astype(np.int64)
+            is_blank = ~(counts >= 0)  # -1 is none
+            if date is None:
+                times.append(pa.array(micros, CLOCK, mask=is_blank))
+            else:
+                clock = pa.array(
+                    [f"{s // 3600:02}:{s // 60 % 60:02}:{s % 60:02}" for s in micros // SECOND], mask=is_blank
+                )
+                times += _from_parts([batch[-1], clock], done, has_date=True)[1]
         return None, times
 
-    return Reshaped(source, [*columns.values(), *dates], list(labels.values()), make, labels)
+    needs = [*columns.values(), *([] if date is None else [date])]
+    return Reshaped(source, needs, list(labels.values()), make, labels)
 
 
 def with_numeric_durations(source: Source, role: str, index: int) -> Source:

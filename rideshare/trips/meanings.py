@@ -79,7 +79,7 @@ def is_watched(name: str, head: pa.Array, *, for_durations: bool) -> bool:
             telling |= _SHARED
         return any(re.fullmatch(f"{_NO_RIDE}|{_RIDDEN}", value) or telling & set(value.split()) for value in values)
     if all_match(head[:50], _A_TIME) or (words & _BOOKED and head.null_count == len(head)):
-        return for_durations or not _is_of_another_moment(name)
+        return for_durations or _NOT_A_PICKUP.isdisjoint(words)
     return clues.could_count(_bare(name), head, f"{_COUNTS} {_PARTIES}")
 
 
@@ -100,8 +100,8 @@ def warn_of_unused(table: Table, reading: FileOptions, step: float, *, has_parti
             if for_durations:
                 _warn_of_shared(name, column)
     _warn_of_numbers(unused, settled, step)
-    later = [name for name in times if not _is_of_another_moment(name)]
-    booked = [name for name in later if _BOOKED & set(clues.words(name)) or _is_long_after(table, times[name])]
+    pickups = [name for name in times if _NOT_A_PICKUP.isdisjoint(clues.words(name))]
+    booked = [name for name in pickups if _is_named_booked(name) or _is_long_after(table, name, times[name])]
     if booked and "earliest_pickup" not in settled:
         log.warning(
             "%s could be the time for which a ride was booked, but each rider is taken to want a car at once. Name it "
@@ -124,21 +124,32 @@ def _bare(name: str) -> str:
     return name
 
 
-def _is_of_another_moment(name: str) -> bool:
-    """Such as a promised drop-off, or `booked_at`, which is when the booking was made."""
+def _is_named_booked(name: str) -> bool:
+    return not _BOOKED.isdisjoint(clues.words(name)) and not _is_named_a_stamp(name)
+
+
+def _is_named_a_stamp(name: str) -> bool:
+    """Such as `booked_at`, which is when the booking was made."""
     words = clues.words(name)
-    return not _NOT_A_PICKUP.isdisjoint(words) or (words[-1:] in (["at"], ["on"]) and words[0] != "scheduled")
+    return words[-1:] in (["at"], ["on"], ["modified"], ["updated"]) and words[0] != "scheduled"
 
 
-def _is_long_after(table: Table, column: pa.ChunkedArray) -> bool:
-    """Whether some times lie long after the requests. One that is the same throughout is that of the export."""
+def _is_long_after(table: Table, name: str, column: pa.ChunkedArray) -> bool:
+    """Whether many of some times lie long after the requests. People book whole minutes, and a system's stamps are not.
+
+    One that is the same throughout is that of the export, and one that is always as far off is in another time zone.
+    """
     try:
         moments = to_times(clues.cells(column[:HEAD_ROWS]), lambda: table.settled.get("date-order", "dmy"), _ANY_CLOCK)
     except ValueError:
         return False
     delays = pc.subtract(moments, table.columns["request_time"][:HEAD_ROWS].combine_chunks()).cast(pa.int64())
+    are_whole_minutes = not pc.any(pc.not_equal(pc.second(moments), 0)).as_py()
     is_one_moment = len(moments.drop_null().unique()) < 3
-    return not is_one_moment and bool(np.median(delays.drop_null().to_numpy()) > _LONG_AFTER)
+    if is_one_moment or (_is_named_a_stamp(name) and not are_whole_minutes) or delays.null_count == len(delays):
+        return False
+    is_another_zone = len(delays.drop_null().unique()) == 1
+    return not is_another_zone and bool(np.quantile(delays.drop_null().to_numpy(), 0.75) > _LONG_AFTER)
 
 
 def _warn_of_no_ride(name: str, column: pa.ChunkedArray) -> None:

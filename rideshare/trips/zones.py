@@ -83,6 +83,11 @@ def _nodes_by_zone(path: Path, id_field: str | None, network: Network, in_use: p
 def _id_field(path: Path, fields: pd.DataFrame, in_use: pa.Array) -> str:
     """The one that holds most of the trips' zones. Among those that hold as many, a usual name decides."""
     held = {name: pc.sum(pc.is_in(in_use, _as_ids(fields[name])), min_count=0).as_py() for name in fields}
+    for name in fields:
+        # The rows' own numbers hold small ids by chance.
+        is_row_number = _as_ids(fields[name]).to_pylist() == [str(row + 1) for row in range(len(fields))]
+        if is_row_number and plain(name) not in _ID_NAMES[:2]:
+            held[name] *= 2 / 3
     best = [name for name in fields if held[name] == max(held.values())]
     named = [name for usual in _ID_NAMES for name in best if plain(name) == usual]
     if not named and (len(best) != 1 or not held[best[0]]):

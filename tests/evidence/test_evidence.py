@@ -133,13 +133,16 @@ def test_the_answer_says_what_stands_in_for_a_missing_column(run):
         ("Küche 4, MUG 1, POT 3, Rest 3, OLD 0, TEA 1, TRAY 2, Alles 7", 2),
         ("MUG 1, TEA 1, - 2, POT 3, OLD 1, TRAY 2, - 6", 3),
         ("MUG 2, MUG -1, TEA 1, POT 3, TRAY 2, Razem 7", 2),
+        ("MUG 1, MUG Yht 1, TEA 1, TEA Yht 1, POT 1, POT 2, POT Yht 3, TRAY 2, TRAY Yht 2, Kaikki 7", 2),
         ("MUG 1, OLD 1, TEA 1, NEW 1, POT 3, TRAY 2", 4),  # equal neighbours are no totals
         ("MUG 1, TEA 1, OLD 2, POT 3, TRAY 2", 4),  # nor is a sum that leaves other rows without one
         ("MUG 1, TEA 1, TRAY 2", 0),  # nor is a known SKU
     ],
 )
 def test_totals_are_told_by_their_sums(rows, surplus):
-    count = pd.DataFrame([row.split() for row in rows.split(", ")], columns=["sku", "quantity"]).replace("-", None)
+    count = pd.DataFrame([row.rsplit(" ", 1) for row in rows.split(", ")], columns=["sku", "quantity"]).replace(
+        "-", None
+    )
     assert jdplace.plan_transfers(LEVELS, count).units_surplus == surplus
 
 
@@ -157,6 +160,40 @@ def test_the_skus_are_in_the_column_that_matches_the_plan(columns):
     assert (order.units_to_send, order.units_surplus) == (5, 2)
 
 
+def test_a_sku_that_is_a_sum_by_chance_is_counted_and_its_own_subtotal_is_not(caplog):
+    count = pd.DataFrame({"sku": [*SKUS, "VASE"], "quantity": [1, 1, 3, 2, 7]})
+    assert jdplace.plan_transfers(LEVELS, count).units_surplus == 9
+    assert "'VASE' is the sum" in caplog.text
+    for mark in ("Sous-total", None):
+        bins = {"sku": np.repeat(SKUS, 2), "bin": ["A1", mark] * 4, "quantity": np.repeat([1, 1, 3, 2], 2)}
+        assert jdplace.plan_transfers(LEVELS, pd.DataFrame(bins)).units_surplus == 2
+
+
+def test_retired_skus_are_not_mistaken_for_those_that_replace_them():
+    orders = pd.DataFrame({"order_id": [1, 2], "sku": ["A100", "A200"]})
+    retired = pd.DataFrame({"sku": ["A001", "A002"], "replacement": ["A100", "A200"]})
+    assert jdplace.place(orders, 2, exclude=retired).orders_fulfilled == 2
+
+
+@pytest.mark.parametrize(
+    ("table", "homes"),
+    [
+        ({"0": "a", "1": "b", "5": "c", "6": "d"}, {"2139": "a", "10027": "b", "60614": "d", "560001": "c"}),
+        ({"1000-2799": "a", "10000-19999": "b"}, {"02139": "a", "10027": "b"}),
+        (
+            {"501-9999": "a", "10000-19999": "a", "D01-D24": "b", "LS, BD": "c"},
+            {"02139": "a", "D02 X285": "b", "BD1 1AA": "c"},
+        ),
+        ({"2": "a", "3": "b", "*": "c"}, {"2000": "a", "3000": "b", "10115": "c"}),
+    ],
+)
+def test_postcodes_of_several_lengths(table, homes):
+    orders = pd.DataFrame({"order_id": list(homes), "sku": list(homes), "zip": list(homes)})
+    regions = jdplace.ReadOptions(regions=pd.DataFrame(table.items(), columns=["zip", "warehouse"]))
+    stocked = jdplace.place(orders, 9, by_warehouse=True, reading=regions).assortment
+    assert dict(zip(stocked.sku, stocked.warehouse, strict=True)) == homes
+
+
 def test_row_numbers_do_not_displace_the_skus_of_another_shop():
     levels = pd.DataFrame({"sku": range(1, 31), "level": 2})
     count = pd.DataFrame({"Row": range(1, 31), "sku": range(901, 931), "quantity": 1})
@@ -166,7 +203,13 @@ def test_row_numbers_do_not_displace_the_skus_of_another_shop():
 
 @pytest.mark.parametrize(
     ("usual", "undone"),
-    [("Nicht storniert", "Storniert"), ("Sin reembolso", "Reembolsado"), ("Ei refund", "Refund"), ("Refunded", None)],
+    [
+        ("Nicht storniert", "Storniert"),
+        ("Sin reembolso", "Reembolsado"),
+        ("Ei refund", "Refund"),
+        ("Shipped", "Cancelled - no stock"),
+        ("Refunded", None),
+    ],
 )
 def test_advice_on_a_status_never_drops_the_good_lines(usual, undone, run):
     lines = pd.DataFrame({"order_id": range(50), "sku": "a", "Status": [usual] * 45 + [undone or usual] * 5})
@@ -193,6 +236,10 @@ MOMENTS = pd.Timestamp("2025-03-13") + pd.to_timedelta(MINUTES, "min")
         {"time": MINUTES * 60, "date": "2025-03-13"},
         {"time": MINUTES / 60, "date": "2025-03-13"},
         {"time": MOMENTS.strftime("%H%M"), "date": "2025-03-13"},
+        {"time": MOMENTS.strftime("%H%M%S"), "created": "01/02/2024", "Päivä": "13/03/2025"},
+        {"time": MINUTES / 1440, "date": "2025-03-13"},
+        {"year": 2025, "month": 3, "day": 13, "weekday": 3, "hour": MOMENTS.hour, "minute": MOMENTS.minute},
+        {"Zeit": MOMENTS.astype(str), "year": 2025, "month": 3, "day": 13, "hour": MOMENTS.hour},
         {"Tag": 13, "Monat": 3, "Jahr": 2025, "Stunde": MOMENTS.hour, "Min": MOMENTS.minute},
         {"mo": 3, "dy": 13, "yr": 2025, "time": MOMENTS.strftime("%H:%M")},
         {"time": MOMENTS.strftime("%a %b %d %Y %H:%M:%S GMT+0100 (Central European Standard Time)")},

@@ -67,7 +67,7 @@ CLOSING += [{"motor_vehicle": word} for word in ("private", "permit", "residents
 
 
 @pytest.mark.parametrize("write", [gis, osm, tables, graph])
-@pytest.mark.parametrize("tags", [{"highway": "primary"}, *CLOSING], ids=str)
+@pytest.mark.parametrize("tags", [{"highway": "primary"}, {"land_use": "water"}, *CLOSING], ids=str)
 def test_the_same_street_is_closed_in_every_format(write, tags):
     right = 2 * (sum(METRES) - METRES[5] * (tags in CLOSING))
     assert read_network(write(tagged(**tags))).metres.sum() == pytest.approx(right, rel=0.002)
@@ -77,6 +77,7 @@ def test_classes_are_found_under_any_name():
     kinds = [("road", "residential")] * 24
     kinds[5], kinds[6], kinds[16] = ("rail", "unknown"), ("road", "steps"), ("road", "footway")
     assert len(read_network(gis(pd.DataFrame(kinds, columns=["Art", "Klasse"]))).tail) == 42
+    assert len(read_network(gis(pd.DataFrame(tagged()).assign(cycleway="track"), "other.gpkg")).tail) == 48
 
 
 @pytest.mark.parametrize(("usual", "edges"), [(None, 44), ("N", 46)])

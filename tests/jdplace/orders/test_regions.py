@@ -22,7 +22,7 @@ def homes(*regions, table=TABLE):
 
 def test_names_match_whole_and_postcodes_by_their_longest_start():
     given = (" GOA", "Goalpara", "02134", "02999", "2134", "sw1 1aa", "SW11 2BB", "Zone 12")
-    assert homes(*given) == ["west", None, "Boston", "east", None, "london", "west", None]
+    assert homes(*given) == ["west", None, "Boston", "east", "Boston", "london", "west", None]
 
 
 def test_orders_without_a_region_are_counted_and_named(run):
