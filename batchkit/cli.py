@@ -3,6 +3,7 @@
 import gc
 import inspect
 import logging
+import os
 import re
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -81,6 +82,8 @@ class _Tool(click.Group):
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
         """Run as a process. Most objects come from imports, and collecting them would add half a second."""
         gc.set_threshold(200_000)
+        # The linear algebra's idle threads spin after each dot product, and take the cores from the workers.
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
         try:
             return super().__call__(*args, **kwargs)
         finally:

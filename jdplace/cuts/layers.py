@@ -95,14 +95,42 @@ def _average(part: parametric.Part, scores: parametric.ScoreFractions) -> Fracti
     return Fraction(weight, int(part.cost.sum()))
 
 
-def find_scores(problem: Problem, cost: Ints | None = None, threads: int = 1, is_first: Bools | None = None) -> Floats:
-    """The scores alone, for callers that need no layers.
-
-    With `is_first`, every other SKU can be stocked only with the one before it. The total weight times the total
-    cost must then stay under a quarter of the limit.
-    """
-    weight, cost = _fractions(problem, cost, threads, is_first)
+def find_scores(problem: Problem, cost: Ints | None = None, threads: int = 1) -> Floats:
+    """The scores alone, for callers that need no layers."""
+    weight, cost = _fractions(problem, cost, threads)
     return weight / cost
+
+
+def chained_scores(problem: Problem, cost: Ints, is_first: Bools, finest: float = 0.0) -> Floats:
+    """The scores where each SKU can be stocked only with the one before it, unless it `is_first`.
+
+    A large piece with no more than the `finest` share of all members is left as one layer. The presolve's limits do
+    not hold in chains. The total weight times the total cost must stay under a quarter of the limit.
+    """
+    if not len(problem.weight):
+        return _pooled_scores(problem.own, cost, is_first)
+    scores = _blank_scores(problem, cost)
+    waiting = [parametric.whole(problem, cost, scores, is_first)]
+    left_whole = finest * len(waiting[0].flow)
+    while waiting:
+        part = waiting.pop()
+        if len(part.flow) > left_whole:
+            waiting += parametric.solve(part, scores, _WORTH_A_THREAD)
+        elif len(part.flow):
+            _average(part, scores)
+    return scores.weight / scores.cost
+
+
+def _pooled_scores(own: Ints, cost: Ints, is_first: Bools) -> Floats:
+    """Chains that share no type need no cut. A SKU that scores more than the one before it is pooled with that."""
+    sizes = np.ones(len(own), np.int64)
+    while True:
+        scores = own / cost
+        pools = np.flatnonzero(is_first | (np.diff(scores, prepend=np.inf) <= 0))
+        if len(pools) == len(own):
+            return np.repeat(scores, sizes)
+        own, cost, sizes = (np.add.reduceat(amounts, pools) for amounts in (own, cost, sizes))
+        is_first = is_first[pools]
 
 
 def _blank_scores(problem: Problem, cost: Ints) -> parametric.ScoreFractions:
@@ -111,19 +139,13 @@ def _blank_scores(problem: Problem, cost: Ints) -> parametric.ScoreFractions:
     return parametric.ScoreFractions(np.zeros(len(cost), np.int64), np.ones(len(cost), np.int64))
 
 
-def _fractions(
-    problem: Problem, cost: Ints | None, threads: int, is_first: Bools | None = None
-) -> parametric.ScoreFractions:
+def _fractions(problem: Problem, cost: Ints | None, threads: int) -> parametric.ScoreFractions:
     if cost is None:
         cost = np.ones(len(problem.own), np.int64)
     scores = _blank_scores(problem, cost)
 
     def whole(shares: int = 1, each: Callable[..., Iterator[Any]] = map) -> parametric.Part:
-        """The presolve's limits do not hold in chains."""
-        presolved = problem
-        if is_first is None:
-            presolved = simplified(problem, cost, shares, each)
-        return parametric.whole(presolved, cost, scores, is_first)
+        return parametric.whole(simplified(problem, cost, shares, each), cost, scores)
 
     if threads == 1 or len(problem.members) < 2 * _WORTH_A_THREAD:
         part = whole()

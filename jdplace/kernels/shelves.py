@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from batchkit.arrays import Floats, Ints
-from batchkit.jit import inline, kernel, prefetch, unsigned
+from batchkit.jit import inline, kernel, prefetch, unsigned, wide
 from jdplace.kernels.problem import span
 
 SERVED, SHORT, UNSTOCKED = 0, 1, 2
@@ -20,6 +20,8 @@ NOT_HELD = -1
 """In place of the units left, this marks a SKU that the warehouse does not hold at all."""
 TAKEN, LEFT, LACKING = 0, 1, 2
 """What becomes of a line. It is LEFT on the shelf if it was there and another line of its order was not."""
+ABREAST = 16
+"""So many levels of 32 bits fill one line of the cache."""
 _MOST_UNITS = 2**31 - 1
 _AHEAD = 24
 """The shelves of a large catalogue outgrow the cache, so each is fetched so many lines before it is needed."""
@@ -182,6 +184,50 @@ def replay_alone(picks: Picks, deliveries: Deliveries, lot: Ints, shelves: Shelv
                 outcome[line - first_line] = int(worst != SERVED) + int(units[line] > left[sku[line]])
                 left[sku[line]] -= units[line] * (worst == SERVED)
     return fate, outcome
+
+
+@kernel
+def replay_abreast(picks: Picks, deliveries: Deliveries, left: Ints) -> Ints:
+    """Which of `ABREAST` sets of levels serve each order, as bits. All start full, and come in single units.
+
+    `left` has those of one SKU side by side, so that they cost one trip to memory and one vector instruction.
+    """
+    start, sku, units = picks.start, unsigned(picks.sku), picks.units
+    placed, arrives = deliveries
+    first_order = made_good = arrives[0]
+    served = np.empty(arrives[-1] - first_order, np.uint16)
+    for delivery in range(len(placed)):
+        for order in range(made_good, placed[delivery]):
+            took = np.int32(served[order - first_order])
+            if took:
+                for line in span(start, order):
+                    prefetch(left, wide(sku[min(line + _AHEAD, len(sku) - 1)]) * ABREAST)
+                    _add_to_sets(left, sku[line], took, units[line])
+        made_good = placed[delivery]
+        for order in span(arrives, delivery):
+            sets = np.int32(2**ABREAST - 1)
+            for line in span(start, order):
+                prefetch(left, wide(sku[min(line + _AHEAD, len(sku) - 1)]) * ABREAST)
+                sets = np.int32(sets & _sets_with(left, sku[line], units[line]))
+            served[order - first_order] = sets
+            if sets:
+                for line in span(start, order):
+                    _add_to_sets(left, sku[line], sets, np.int32(-units[line]))
+    return served
+
+
+@inline
+def _sets_with(left: Ints, sku: int, units: int) -> np.int32:
+    sets = np.int32(0)
+    for one in range(ABREAST):
+        sets |= np.int32(1 << one) if left[wide(sku) * ABREAST + one] >= units else np.int32(0)
+    return np.int32(sets)
+
+
+@inline
+def _add_to_sets(left: Ints, sku: int, sets: np.int32, units: int) -> None:
+    for one in range(ABREAST):
+        left[wide(sku) * ABREAST + one] += units if sets & (1 << one) else 0
 
 
 @kernel

@@ -81,9 +81,13 @@ def fill(steps: StepOrder, floor: Ints, volume: Floats, pack: Ints, space: float
 
     `space` and `skus` are what is left beside the floor, and never fall below zero.
     """
-    level = floor.copy()
+    level, smallest = floor.copy(), np.inf
+    for one in volume:
+        smallest = min(smallest, one)
     for in_part in (False, True):
         for step in range(len(steps.sku)):
+            if space < smallest:
+                return level
             sku = steps.sku[step]
             units = steps.level[step] - level[sku]
             if units <= 0 or (level[sku] == 0 and (skus == 0 or in_part)):

@@ -101,4 +101,5 @@ def _score_baseline(shared: tuple[Sequence[Planner], float], index: int) -> Fulf
 
 
 def _score_rivals(size: float, planner: Planner) -> dict[str | float, Fulfillment]:
-    return {name: planner.score(plan) for name, plan in planner.rivals(size).items()}
+    rivals = planner.rivals(size)
+    return dict(zip(rivals, planner.scores(rivals.values()), strict=True))

@@ -232,6 +232,10 @@ class Planner(ABC):
     @abstractmethod
     def score(self, plan: Plan) -> Fulfillment: ...
 
+    def scores(self, plans: Iterable[Plan]) -> list[Fulfillment]:
+        """For plans of which only the rates are wanted."""
+        return [self.score(plan) for plan in plans]
+
     @abstractmethod
     def baseline(self, size: float) -> Plan:
         """The usual rule's plan, which an expected rate is set beside."""

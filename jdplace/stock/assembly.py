@@ -18,7 +18,7 @@ from jdplace.planning.holdout import CrossValidation, Evidence
 from jdplace.planning.planner import Fulfillment
 from jdplace.planning.warehouses import Tables, merged, plan_apart
 from jdplace.stock.accounts import Accounts, on_scenarios, to_expect
-from jdplace.stock.curve import expected_rate, net_gains, training_curve
+from jdplace.stock.curve import net_gains, whole_curve
 from jdplace.stock.earning import Money
 from jdplace.stock.foreseeing import demand_table, foreseen
 from jdplace.stock.planner import StockPlanner
@@ -96,35 +96,39 @@ def _findings(shared: tuple[LevelSettings, Holdout, Rehearsal], planner: StockPl
     level, scores = executor.both(partial(planner.levels_for, size), partial(scores_at, size))
 
     planner.note_progress("Replaying other spaces, and the baselines.")
-    find_evidence = partial(validation.evidence, scores, size, planner.plan_of(level))
-    curves, shown = {}, _shown_spaces(planner, level, size)
-    if planner.is_linked:
-        evidence = find_evidence()
-    else:
-        drawn, evidence = executor.both(partial(training_curve, planner, size, float(shown[0])), find_evidence)
-        curve, tunings = drawn
-        if evidence.is_enough:
-            points = zip(curve["space"], tunings, strict=True)
-            curve["expected_rate"] = [expected_rate(validation, space, tuned_to) for space, tuned_to in points]
-            if settings.decides_nightly:  # only the plan's own space was run night after night
-                run = mean_rate([fold.by_count() for fold in scores], holdout)
-                replayed = curve["expected_rate"][curve["space"] == shown[0]].iloc[0]
-                curve["expected_rate"] = _through(curve["expected_rate"], replayed, run)
-        curves["curve"] = curve
+    shown = _shown_spaces(planner, level, size)
+
+    def on_the_training_orders() -> tuple[Tables, Fulfillment]:
+        if planner.is_linked:
+            return {}, planner.served(level)
+        return {"curve": whole_curve(validation, size, float(shown[0]))}, planner.served(level)
+
+    def on_other_orders() -> tuple[Evidence, Scenarios | None]:
+        if len(planner.queue):
+            wanted, where = planner.foresight.wanted(planner.calendar), at_warehouse(planner.warehouse)
+            note_silences(wanted.picks, wanted.time, wanted.orders.skus, planner.calendar.end, where)
+        sample = planner.scenarios(FOR_TRANSFERS) if len(planner.demand) else None
+        return validation.evidence(scores, size, planner.plan_of(level)), sample
+
+    (curves, served), (evidence, sample) = executor.both(on_the_training_orders, on_other_orders)
+    curve = curves.get("curve")
+    if curve is not None and evidence.is_enough and settings.decides_nightly:
+        # Only the plan's own space was run night after night.
+        run = mean_rate([fold.by_count() for fold in scores], holdout)
+        replayed = curve["expected_rate"][curve["space"] == shown[0]].iloc[0]
+        curve["expected_rate"] = _through(curve["expected_rate"], replayed, run)
 
     # The plan has seen the scenarios, so what they say of gains is scaled down to the rate that is expected.
-    sample, share = None, 1.0
-    if len(planner.demand):
-        sample = planner.scenarios(FOR_TRANSFERS)
-        if evidence.is_enough:
-            share = min(mean_rate(scores, holdout) / (sample.rate(level, shelf.lot) or 1), 1)
+    share = 1.0
+    if sample is not None and evidence.is_enough:
+        share = min(mean_rate(scores, holdout) / (sample.rate(level, shelf.lot) or 1), 1)
     tables = plan_tables(planner, level, sample, size, share, settings.costs.line_cost or 0) | curves
     accounts, orders = Accounts(), planner.expected_orders
     if settings.costs.has_prices and sample is not None:
         accounts = Accounts.of(planner, level, size, share, has_space=settings.has_space)
         if evidence.is_enough:
             accounts = accounts._replace(baseline=_by_days_of_cover(validation.folds, size, settings, rehearsal))
-        if not planner.is_linked:
+        if curve is not None:
             money = accounts.money
             if evidence.is_enough:
                 money = Money.expected(scores, holdout, planner.worth, planner.calendar.cycle, orders)
@@ -136,11 +140,7 @@ def _findings(shared: tuple[LevelSettings, Holdout, Rehearsal], planner: StockPl
     guessed = planner.queue.orders.skus.filter(shelf.guessed).to_pylist()
     guessed_space = shelf.taken_by(level.sum(axis=0) * shelf.guessed)
     space, on_the_way = float(shown.sum()), _on_the_way(planner, level, sample)
-    served = planner.served(level)
     tables["demand"] = demand_table(planner.coming, planner.queue, _foreseen(planner, orders))
-    if len(planner.queue):
-        wanted, where = planner.foresight.wanted(planner.calendar), at_warehouse(planner.warehouse)
-        note_silences(wanted.picks, wanted.time, wanted.orders.skus, planner.calendar.end, where)
     return _Findings(
         tables, space, served, evidence, guessed, guessed_space, on_the_way, orders, accounts, network_figures
     )

@@ -21,8 +21,9 @@ def safety_steps(demand: PeriodDemand, shelf: Shelf, factor: float) -> StepOrder
     wanted = np.flatnonzero((level > 0) & shelf.allowed)
     # Rounded, so that scores which differ by a float's last bits count as equal.
     per_volume = np.round(score[wanted] / (level * shelf.volume)[wanted] / (score.max(initial=0) or 1), 14)
-    is_optional = shelf.floor[wanted] == 0
-    order = wanted[np.lexsort((-per_volume, is_optional))]
+    order = wanted[np.argsort(-per_volume, kind="stable")]
+    is_optional = shelf.floor[order] == 0
+    order = np.append(order[~is_optional], order[is_optional])
     return StepOrder(order, level[order])
 
 

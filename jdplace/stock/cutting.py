@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from batchkit.arrays import Bools, Floats, Ints, offsets
-from jdplace.cuts.layers import dense_ranks, find_scores
+from jdplace.cuts.layers import chained_scores, dense_ranks
 from jdplace.kernels.one_sku import BEYOND, by_sku, find_steps, hedged_worth, steps_needed
 from jdplace.kernels.problem import Problem
 from jdplace.kernels.step_order import StepOrder, peel_steps
@@ -19,6 +19,8 @@ from jdplace.stock.shelf import NO_CEILING, Shelf
 
 _TOTAL_WEIGHT, _TOTAL_COST = 2**31, 2**27
 """Weights and costs are made whole at these totals, whose product the cut's 64-bit flows can hold."""
+_FINEST = 0.04
+"""The share of a large problem that the cut leaves in one layer. Peeling orders that much as well, and much sooner."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +29,6 @@ class Cutting:
 
     scenarios: Scenarios
     shelf: Shelf
-    threads: int
 
     def steps(self, hedge: Floats, allowed: Bools, level: Ints | None = None, slot_price: float = 0.0) -> StepOrder:
         """Those of the `allowed` SKUs, where orders that some `level` refuses take no stock.
@@ -58,7 +59,7 @@ class Cutting:
         below = np.maximum(below, shelf.floor[sku])
         volume = (steps.level - below).clip(0) * shelf.volume[sku]
         cost = _whole_costs(volume + slot_price * (below == 0))
-        score = find_scores(Problem(*map(np.copy, problem)), cost, self.threads, is_first)
+        score = chained_scores(Problem(*map(np.copy, problem)), cost, is_first, _FINEST)
         order = peel_steps(problem, cost, is_first, dense_ranks(score), score)
         order = order[may_be_taken[order]]
         return StepOrder(sku[order], steps.level[order])

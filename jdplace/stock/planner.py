@@ -5,7 +5,7 @@ polishes them on the replay. They have a row for each warehouse, and a column fo
 """
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
@@ -45,7 +45,7 @@ from jdplace.stock.scenarios import FOR_CLIMBING, FOR_TRANSFERS, Budget, Scenari
 from jdplace.stock.settings import Costs
 from jdplace.stock.sharing import room_for_levels
 from jdplace.stock.shelf import Shelf
-from jdplace.stock.stream import ALONE, links_of
+from jdplace.stock.stream import ALONE, Served, links_of
 
 log = logging.getLogger(__name__)
 
@@ -210,7 +210,7 @@ class StockPlanner(Planner):
     @cached_property
     def ranking(self) -> Ranking:
         """That of one warehouse."""
-        return Ranking(self.demand, self.shelves[0], self.method, self.executor.threads, self._is_long_run)
+        return Ranking(self.demand, self.shelves[0], self.method, self._is_long_run)
 
     # The demand to plan for.
 
@@ -343,6 +343,16 @@ class StockPlanner(Planner):
             return fulfillment
         holding = replay.unit_time(level, served, since) @ shelf.holding * self.worth / self.calendar.cycle
         return fulfillment._replace(holding_cost=float(holding))
+
+    def scores(self, plans: Iterable[Plan]) -> list[Fulfillment]:
+        return self.served_by_each(map(self.levels_of, plans))
+
+    def served_by_each(self, levels: Iterable[Ints]) -> list[Fulfillment]:
+        """As `served`, and much sooner for many. It leaves out why orders were refused, and the cost of holding."""
+        replay = self.replay
+        no_reasons = np.zeros(replay.stream.orders.stop - replay.stream.orders.start, bool)
+        sources = replay.stream.sources_of_each(levels, replay.lot)
+        return [replay.fulfillment(Served(one, no_reasons, no_reasons[:0]), self._scored.start) for one in sources]
 
     @property
     def worth(self) -> float:

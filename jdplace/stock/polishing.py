@@ -34,6 +34,8 @@ _STRIDES = (0.12, 0.08, 0.05, 0.03, 0.02, 0.01)
 """In each pass, a SKU is tried one and two strides up and down. A stride is this share of its level, or one pack."""
 _MOVING = 0.7
 """The share of SKUs that may move in a round. If all did, two that sell together would keep trading places."""
+_PRICES_MAY_FALL_TO = 0.8
+"""From one round to the next, as a share. The price of space moves by far less."""
 _MORE_SPACE = 0.05
 """A shadow price is the gain from this much more space. Less would measure the luck of a few SKUs."""
 QUICK_TO_REPLAY = 2000
@@ -68,15 +70,18 @@ class Polishing:
         """
         earned, appraise = self._replayed(level)
         moving, warehouses = _MOVING, len(self.shelves)
+        prices = np.zeros(warehouses)
         # SKUs that sell by themselves, and that each stop at a price, have no effect on one another.
         are_apart = warehouses == 1 and self.shelves[0].costs_to_hold and (self.scenarios.lengths == 1).all()
         for turn, stride in enumerate(np.repeat(_STRIDES, warehouses)):
             skus = np.flatnonzero(self._has_orders | level.any(axis=0))
             sites = (np.arange(len(skus)) + turn) % warehouses
             moves = (rng.random(len(skus)) < moving) | are_apart
+            # Most SKUs of a large catalogue could not pay for one pack's space if it served their every order.
+            moves &= (level[sites, skus] > 0) | (self._most_gain[skus] >= _PRICES_MAY_FALL_TO * prices[sites])
             skus, sites = skus[moves], sites[moves]
             tried = self._levels_near(level, skus, sites, stride * np.arange(-2, 3))
-            found = self._best_among(level, skus, sites, tried, appraise(skus, sites, tried), self.shelves)
+            found, prices = self._best_among(level, skus, sites, tried, appraise(skus, sites, tried), self.shelves)
             found_earns, appraise_found = self._replayed(found)
             if found_earns > earned:
                 level, earned, appraise = found, found_earns, appraise_found
@@ -97,7 +102,7 @@ class Polishing:
             larger[site] = own.sized(own.space + more)
             sites = np.full(len(skus), site)
             tried = self._levels_near(level, skus, sites, np.arange(3, dtype=np.float64) * _MORE_SPACE)
-            found = self._best_among(level, skus, sites, tried, appraise(skus, sites, tried), larger)
+            found, _ = self._best_among(level, skus, sites, tried, appraise(skus, sites, tried), larger)
             holding = (found - level).sum(axis=0) @ shelf.holding * scenarios.cycles / (scenarios.weight.sum() or 1)
             prices[site] = max(scenarios.rate(found, shelf.lot) - before - holding, 0) / more
         return prices * scenarios.weight.sum() / scenarios.cycles
@@ -159,22 +164,29 @@ class Polishing:
 
     def _best_among(
         self, level: Ints, skus: Ints, sites: Ints, tried: Ints, worth: Floats, shelves: Sequence[Shelf]
-    ) -> Ints:
-        """Lower each SKU to the least that was tried, and give the space to the steps that gain most for it."""
-        found = level.copy()
+    ) -> tuple[Ints, Floats]:
+        """Lower each SKU to the least that was tried, and give the space to the steps that gain most for it.
+
+        Also give the price of each warehouse's space: the least that a step gained for it, if others found no room.
+        """
+        found, prices = level.copy(), np.zeros(len(level))
         for site in np.unique(sites):
             shelf, here = shelves[site], sites == site
             own_skus, ladders = skus[here], tried[here]
             credit = shelf.credit(ladders, own_skus[:, None]) * self.scenarios.cycles
             gain = gain_per_unit(ladders, worth[here] + credit)
             row, rung = np.nonzero(gain)
-            best = np.argsort(-gain[row, rung] / shelf.volume[own_skus[row]], kind="stable")
+            per_volume = gain[row, rung] / shelf.volume[own_skus[row]]
+            best = np.argsort(-per_volume, kind="stable")
             steps = StepOrder(own_skus[row[best]], ladders[row, rung][best])
             found[site, own_skus] = ladders[:, 0]
             if not shelf.costs_to_hold:  # space that no step gains from goes back to the SKUs that had it
                 steps = steps.then(StepOrder.to(level[site]))
             found[site] = shelf.fill(steps, start=found[site])
-        return found
+            is_taken = found[site, own_skus[row]] >= ladders[row, rung]
+            if is_taken.any() and not is_taken.all():
+                prices[site] = per_volume[is_taken].min()
+        return found, prices
 
     def _replayed(self, level: Ints) -> tuple[float, Appraisal]:
         """What the levels earn, and the means to appraise others near them."""
@@ -199,6 +211,14 @@ class Polishing:
     @cached_property
     def _hedge(self) -> Floats:
         return HEDGE / self.scenarios.peers
+
+    @cached_property
+    def _most_gain(self) -> Floats:
+        """What each SKU could gain for the space of one pack, at the very most."""
+        scenarios, shelf = self.scenarios, self.shelves[0]
+        of_orders = np.bincount(scenarios.picks.sku, np.repeat(scenarios.weight, scenarios.lengths), len(shelf.pack))
+        switch_cost = np.max([one.switch_cost for one in self.shelves], axis=0) * scenarios.cycles
+        return (of_orders + switch_cost) / (shelf.pack * shelf.volume)
 
     @cached_property
     def _has_orders(self) -> Bools:

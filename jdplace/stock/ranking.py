@@ -35,7 +35,6 @@ class Ranking:
     past: Past
     shelf: Shelf
     method: Method
-    threads: int
     shows_progress: bool
 
     @property
@@ -113,7 +112,7 @@ class Ranking:
     @cached_property
     def _cutting(self) -> Cutting:
         scenarios = self.past.scenarios(FOR_THE_CUT, self.method.search.seed)
-        return Cutting(scenarios.with_holding(self.shelf), self.shelf, self.threads)
+        return Cutting(scenarios.with_holding(self.shelf), self.shelf)
 
     def _cut(self, method: str, allowed: Bools, level: Ints | None = None, slot_price: float = 0.0) -> StepOrder:
         if not len(self.past):

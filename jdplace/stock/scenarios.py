@@ -30,7 +30,7 @@ class Budget(NamedTuple):
 
 FOR_THE_CUT = Budget("cut", 4, 1_500_000, 8)
 """The cut takes about a second for each million lines, and need only come near the best levels."""
-FOR_CLIMBING = Budget("climbing", 16, 3_000_000, 16)
+FOR_CLIMBING = Budget("climbing", 16, 2_000_000, 16)
 """With fewer periods, no level could tell a SKU's usual demand from that of its one busy period in ten."""
 FOR_TRANSFERS = Budget("transfers", 2, 400_000, 8)
 """These are stored with the levels, and read every night."""

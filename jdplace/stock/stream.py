@@ -3,8 +3,9 @@
 A stream has no clock, so it serves for scenarios as well as for real orders. It alone chooses between the two kernels.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -12,11 +13,23 @@ import numpy as np
 from batchkit.arrays import Bools, Floats, Ints, offsets
 from batchkit.lazy import cached_property
 from jdplace.kernels.linked_shelves import REGIONAL, Arrivals, Links, replay_linked
-from jdplace.kernels.shelves import NOT_HELD, SHORT, Deliveries, Picks, Shelves, Shipments, replay_alone
+from jdplace.kernels.shelves import (
+    ABREAST,
+    NOT_HELD,
+    SHORT,
+    Deliveries,
+    Picks,
+    Shelves,
+    Shipments,
+    replay_abreast,
+    replay_alone,
+)
 from jdplace.planning.topology import Topology
 
 ALONE = Links(np.arange(2), np.zeros(1, np.int64), np.ones(1), np.zeros(1, np.int64))
 """One warehouse, as a network."""
+_WORTH_ABREAST = 200_000
+"""Fewer lines are replayed in two milliseconds, and a first run need not compile another kernel for them."""
 NO_SHIPMENTS = Shipments(*np.zeros((4, 0), np.int64))
 
 
@@ -64,6 +77,18 @@ class Stream:
         """From full shelves, with nothing on the way. `level` has a row for each warehouse."""
         full = Shelves(level, np.zeros(level.shape, np.int64), False, NO_SHIPMENTS)
         return self.serve_from(full, level > 0, lot, with_lines=with_lines)
+
+    def sources_of_each(self, levels: Iterable[Ints], lot: Ints) -> Iterator[Ints]:
+        """The source of each order as `serve` gives it, for many sets of levels."""
+        waiting = iter(levels)
+        if self.warehouses > 1 or lot.max(initial=1) > 1 or len(self.picks.sku) < _WORTH_ABREAST:
+            yield from (self.serve(level, lot).source for level in waiting)
+            return
+        most = np.iinfo(np.int32).max
+        while some := [level[0].clip(max=most).astype(np.int32) for level in islice(waiting, ABREAST)]:
+            left = np.column_stack(some + some[-1:] * (ABREAST - len(some)))
+            served = replay_abreast(self.picks, self.by_group[0], left.ravel())
+            yield from ((served & (1 << one) == 0) * np.int8(REGIONAL) for one in range(len(some)))
 
     def serve_from(self, shelves: Shelves, is_held: Bools, lot: Ints, *, with_lines: bool = False) -> Served:
         """From any shelves, with a row for each warehouse. Their `owed` may be overwritten."""

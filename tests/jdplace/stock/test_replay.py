@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from jdplace import InputError, evaluate
-from jdplace.cuts.layers import find_scores
+from jdplace.cuts.layers import chained_scores
 from jdplace.kernels import shelves
 from jdplace.kernels.one_sku import by_sku, worth_of_levels
 from jdplace.kernels.problem import Problem
@@ -90,7 +90,7 @@ def test_the_cut_in_chains_equals_brute_force(seed):
     is_first = np.append(True, rng.random(steps - 1) < 0.4)
     types = np.array([rng.choice(steps, 2, replace=False) for _ in range(6)], np.int32)
     own, weight, cost = rng.integers(0, 9, steps), rng.integers(1, 20, 6), rng.integers(1, 5, steps)
-    scores = find_scores(Problem(own.copy(), np.arange(7) * 2, types.ravel().copy(), weight.copy()), cost, 1, is_first)
+    scores = chained_scores(Problem(own.copy(), np.arange(7) * 2, types.ravel().copy(), weight.copy()), cost, is_first)
     sets = np.array(list(product([False, True], repeat=steps)))
     sets = sets[~(sets & ~np.roll(sets, 1, axis=1) & ~is_first).any(axis=1)]
     for price in np.append(scores - 1e-6, scores + 1e-6):
