@@ -41,6 +41,11 @@ def keeping_last(method: Callable[[Owner, Key], Answer]) -> Callable[[Owner, Key
     return kept
 
 
+def keep(method: Callable[[Key], Answer], key: Key, answer: Answer) -> None:
+    """Give a bound method that is `keeping_last` an answer that was worked out elsewhere."""
+    vars(method.__self__)[f"_last_{method.__name__}"] = key, answer  # type: ignore[attr-defined]
+
+
 def export_lazily(package: str, names: Mapping[str, str]) -> None:
     """Make names public, each to be imported on first use. `names` lists them by module, with spaces between."""
     module = sys.modules[package]

@@ -13,10 +13,10 @@ from batchkit.arrays import Floats, Ints
 from batchkit.jit import inline, kernel, unsigned
 from jdplace.kernels.one_sku import SkuLines
 from jdplace.kernels.problem import span
-from jdplace.kernels.shelves import Picks, Shelves, whole_lots
+from jdplace.kernels.shelves import ABREAST, Picks, Shelves, add_to_sets, sets_with, whole_lots
 
 REGIONAL = -1
-_BITS = 63
+_BITS, _MOST_UNITS = 63, 2**31 - 1
 
 
 class Links(NamedTuple):
@@ -103,14 +103,18 @@ def hedged_linked(orders: Arrivals, links: Links, lacking: Ints, weight: Floats,
     start, earned = orders.picks.start, 0.0
     for order in range(len(weight)):
         once = twice = 0  # the sources that lack at least one line, and at least two
-        alone = 0.0
         for line in span(start, order):
             once, twice = once | lacking[line], twice | once & lacking[line]
-            alone += _first_reward(links, orders.home[order], lacking[line])
         for line in span(start, order):
             closed[line] = twice | once & ~lacking[line]
         together = _first_reward(links, orders.home[order], once)
-        earned += weight[order] * (together + hedge[order] * (alone / (start[order + 1] - start[order]) - together))
+        lines = start[order + 1] - start[order]
+        earned += weight[order] * together
+        if lines > 1:
+            alone = 0.0
+            for line in span(start, order):
+                alone += _first_reward(links, orders.home[order], lacking[line])
+            earned += weight[order] * hedge[order] * (alone / lines - together)
     return earned, closed
 
 
@@ -131,48 +135,64 @@ def worth_in_network(
     """As `worth_of_levels`. `moves` has some SKUs, a warehouse for each, and a row of levels to try there.
 
     The SKU is replayed at all warehouses, so this sees what a spilled order takes from a neighbour's own customers.
+    The levels of a row are replayed abreast, each as one bit of a set.
     """
     skus, sites, tried = moves
-    by_sku, since, home, alone, together = lines
+    (start, line_of, units_of, _, longest), since, home, alone, together = lines
+    link_start, sources, rewards, group_of = links
+    warehouses, columns = level.shape[1], tried.shape[1]
     total = np.zeros(tried.shape)
-    left, owed = np.empty(level.shape[1], np.int64), np.empty(level.shape[1], np.int64)
-    made_good = np.empty(len(since), np.int64)
-    source, is_closed = np.empty(by_sku.longest, np.int16), np.empty(by_sku.longest, np.int64)
+    left, owed = np.empty(warehouses * ABREAST, np.int32), np.empty(warehouses * ABREAST, np.int64)
+    made_good, gained = np.empty(len(since), np.int64), np.empty(1 << columns)
+    # What each line took: its takings begin at `takings[index]`, and each has a warehouse, a set and its units.
+    takings, taken = np.zeros(longest + 1, np.int64), np.empty((longest * columns + 1, 3), np.int32)
+    is_closed = np.empty(longest, np.int64)
     for row, sku in enumerate(skus):
-        first, count = by_sku.start[sku], by_sku.start[sku + 1] - by_sku.start[sku]
+        first, count = start[sku], start[sku + 1] - start[sku]
         for index in range(count):
-            is_closed[index] = closed[by_sku.line[first + index]]
-        for column in range(tried.shape[1]):
-            if column and tried[row, column] == tried[row, column - 1]:
-                total[row, column] = total[row, column - 1]
-                continue
-            for site in range(len(left)):
-                left[site], owed[site] = level[sku, site], 0
-            left[sites[row]] = tried[row, column]
-            made_good[:] = 0
-            gained = 0.0
-            for index in range(count):
-                for group in range(len(since)):
-                    for earlier in range(made_good[group], since[group, first + index]):
-                        site = source[earlier]
-                        if site != REGIONAL and links.group[site] == group:
-                            if lot[sku] > 1:
-                                left[site] += whole_lots(by_sku.units[first + earlier], owed, lot[sku], site)
-                            else:
-                                left[site] += by_sku.units[first + earlier]
-                    made_good[group] = since[group, first + index]
-                # The line earns its own share at the first source that has its units. It earns the rest, and takes
-                # stock, at the first that has the order's other lines too.
-                source[index], own_worth = REGIONAL, alone[first + index]
-                for rank, link in enumerate(span(links.start, home[first + index])):
-                    site = links.source[link]
-                    if by_sku.units[first + index] <= left[site]:
-                        gained += own_worth * links.reward[link]
-                        own_worth = 0.0
-                        if not is_closed[index] >> min(rank, _BITS) & 1:
-                            gained += together[first + index] * links.reward[link]
-                            left[site] -= by_sku.units[first + index]
-                            source[index] = site
-                            break
-            total[row, column] = gained
+            is_closed[index] = closed[line_of[first + index]]
+        for slot in range(len(left)):
+            site, column = slot // ABREAST, min(slot % ABREAST, columns - 1)
+            own_level = tried[row, column] if site == sites[row] else level[sku, site]
+            left[slot], owed[slot] = min(own_level, _MOST_UNITS), 0
+        made_good[:], gained[:], done = 0, 0.0, 0
+        for index in range(count):
+            takings[index] = done
+            for group in range(len(since)):
+                due = takings[since[group, first + index]]
+                for earlier in range(made_good[group], due):
+                    if group_of[taken[earlier, 0]] == group:
+                        _give_back(left, owed, lot[sku], taken[earlier, 0], taken[earlier, 1], taken[earlier, 2])
+                made_good[group] = due
+            # The line earns its own share at the first source that has its units. It earns the rest, and takes
+            # stock, at the first that has the order's other lines too.
+            units, unseen = units_of[first + index], (1 << columns) - 1
+            unserved = unseen
+            for rank, link in enumerate(span(link_start, home[first + index])):
+                has_units = sets_with(left, sources[link], units)
+                if not has_units & unserved:
+                    continue
+                is_open = 1 - (is_closed[index] >> min(rank, _BITS) & 1)
+                served = np.int32((has_units & unserved) * is_open)
+                gained[has_units & unseen] += alone[first + index] * rewards[link]
+                gained[served] += together[first + index] * rewards[link]
+                add_to_sets(left, sources[link], served, np.int32(-units))
+                taken[done, 0], taken[done, 1], taken[done, 2] = sources[link], served, units
+                done += served != 0
+                unseen, unserved = unseen & ~has_units, unserved & ~served
+                if not unserved:
+                    break
+        for sets in range(len(gained)):
+            for column in range(columns):
+                total[row, column] += gained[sets] * (sets >> column & 1)
     return total
+
+
+@inline
+def _give_back(left: Ints, owed: Ints, lot: int, site: int, sets: np.int32, units: int) -> None:
+    if lot == 1:
+        add_to_sets(left, site, sets, units)
+        return
+    for one in range(ABREAST):
+        if sets >> one & 1:
+            left[site * ABREAST + one] += whole_lots(units, owed, lot, site * ABREAST + one)

@@ -202,32 +202,33 @@ def replay_abreast(picks: Picks, deliveries: Deliveries, left: Ints) -> Ints:
             if took:
                 for line in span(start, order):
                     prefetch(left, wide(sku[min(line + _AHEAD, len(sku) - 1)]) * ABREAST)
-                    _add_to_sets(left, sku[line], took, units[line])
+                    add_to_sets(left, sku[line], took, units[line])
         made_good = placed[delivery]
         for order in span(arrives, delivery):
             sets = np.int32(2**ABREAST - 1)
             for line in span(start, order):
                 prefetch(left, wide(sku[min(line + _AHEAD, len(sku) - 1)]) * ABREAST)
-                sets = np.int32(sets & _sets_with(left, sku[line], units[line]))
+                sets = np.int32(sets & sets_with(left, sku[line], units[line]))
             served[order - first_order] = sets
             if sets:
                 for line in span(start, order):
-                    _add_to_sets(left, sku[line], sets, np.int32(-units[line]))
+                    add_to_sets(left, sku[line], sets, np.int32(-units[line]))
     return served
 
 
 @inline
-def _sets_with(left: Ints, sku: int, units: int) -> np.int32:
+def sets_with(left: Ints, shelf: int, units: int) -> np.int32:
+    """Those of the sets abreast that have so many units on a shelf, as bits."""
     sets = np.int32(0)
     for one in range(ABREAST):
-        sets |= np.int32(1 << one) if left[wide(sku) * ABREAST + one] >= units else np.int32(0)
+        sets |= np.int32(1 << one) if left[wide(shelf) * ABREAST + one] >= units else np.int32(0)
     return np.int32(sets)
 
 
 @inline
-def _add_to_sets(left: Ints, sku: int, sets: np.int32, units: int) -> None:
+def add_to_sets(left: Ints, shelf: int, sets: np.int32, units: int) -> None:
     for one in range(ABREAST):
-        left[wide(sku) * ABREAST + one] += units if sets & (1 << one) else 0
+        left[wide(shelf) * ABREAST + one] += units if sets & (1 << one) else 0
 
 
 @kernel

@@ -74,12 +74,11 @@ def _findings(shared: tuple[LevelSettings, Holdout, Rehearsal], planner: StockPl
     settings, holdout, rehearsal = shared
     assert planner.coming is not None
     executor, shelf = planner.executor, planner.shelves[0]
-    progress = "Estimating" if planner.is_linked else ""
-    validation = CrossValidation(planner, holdout, executor.local, progress)
+    validation = CrossValidation(planner, holdout, executor if planner.is_linked else executor.local)
 
     @lru_cache(1)  # a target's last try is the plan's own size
     def scores_at(size: float) -> list[Fulfillment]:
-        scores = validation.scores(size)  # which plans the folds side by side
+        scores = executor.local.map(_score_fold, size, validation.folds)  # which plans them, if that is still to do
         if settings.decides_nightly:
             return rehearsal(validation.folds, size, settings)
         return scores
@@ -93,6 +92,8 @@ def _findings(shared: tuple[LevelSettings, Holdout, Rehearsal], planner: StockPl
     else:
         size = float(MAX_SPACE)
     planner.check_space(size)
+    if planner.is_linked:
+        planner.plan_beside(validation.folds, size)
     level, scores = executor.both(partial(planner.levels_for, size), partial(scores_at, size))
 
     planner.note_progress("Replaying other spaces, and the baselines.")
@@ -110,6 +111,8 @@ def _findings(shared: tuple[LevelSettings, Holdout, Rehearsal], planner: StockPl
         sample = planner.scenarios(FOR_TRANSFERS) if len(planner.demand) else None
         return validation.evidence(scores, size, planner.plan_of(level)), sample
 
+    if planner.is_linked:  # a cluster is sent the planner, which no other thread may then be changing
+        validation.baseline(size)
     (curves, served), (evidence, sample) = executor.both(on_the_training_orders, on_other_orders)
     curve = curves.get("curve")
     if curve is not None and evidence.is_enough and settings.decides_nightly:
@@ -144,6 +147,10 @@ def _findings(shared: tuple[LevelSettings, Holdout, Rehearsal], planner: StockPl
     return _Findings(
         tables, space, served, evidence, guessed, guessed_space, on_the_way, orders, accounts, network_figures
     )
+
+
+def _score_fold(size: float, fold: StockPlanner) -> Fulfillment:
+    return fold.served(fold.levels_for(size))
 
 
 def _by_days_of_cover(

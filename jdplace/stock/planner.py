@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from batchkit.arrays import Floats, Ints
 from batchkit.errors import InputError
 from batchkit.executor import SERIAL, generator
-from batchkit.lazy import cached_property, keeping_last
+from batchkit.lazy import cached_property, keep, keeping_last
 from jdplace.defaults import RECENT_HALF_LIFE, SAFETY_FACTOR, STOCK_METHODS
 from jdplace.demand.by_date import DemandByDate
 from jdplace.demand.history import History
@@ -41,7 +41,7 @@ from jdplace.stock.polishing import QUICK_TO_REPLAY, Polishing
 from jdplace.stock.ranking import Ranking
 from jdplace.stock.replay import Queue, Replay
 from jdplace.stock.sales_past import SalesPast, scaled
-from jdplace.stock.scenarios import FOR_CLIMBING, FOR_TRANSFERS, Budget, Scenarios
+from jdplace.stock.scenarios import FOR_CLIMBING, FOR_LINKS, FOR_TRANSFERS, Budget, Scenarios
 from jdplace.stock.settings import Costs
 from jdplace.stock.sharing import room_for_levels
 from jdplace.stock.shelf import Shelf
@@ -164,12 +164,11 @@ class StockPlanner(Planner):
     def levels_for(self, size: float) -> Ints:
         level, past = self._levels_apart(size), self.demand
         # Without links, each warehouse of a network has been polished already, and nothing joins them.
-        has_links = len(self._links.source) > len(self.warehouses)
-        if self.method.name != self.main_method or not len(past) or (self.is_linked and not has_links):
+        if self.method.name != self.main_method or not len(past) or (self.is_linked and not self._has_links):
             return level
         self.note_progress("Polishing the levels on the replay.")
         # These are the largest scenarios, and take less time to draw again than they would take memory to keep.
-        polishing = Polishing(self.scenarios(FOR_CLIMBING), self.shelves_for(size))
+        polishing = Polishing(self.scenarios(FOR_LINKS if self.is_linked else FOR_CLIMBING), self.shelves_for(size))
         task = "climbing together" if self.is_linked else "climbing"
         level = polishing.climbed(level, generator(self.method.search.seed, task))
         is_told_more = self.constraints.forecast is not None or past.half_life is not None or past.expected is not None
@@ -188,7 +187,22 @@ class StockPlanner(Planner):
             return shelf.fill(self.ranking.steps_for(shelf.space))[None]
         tasks = list(zip(self.sites, self.spaces(size).tolist(), strict=True))
         progress = "Warehouses" if self.fold is None else ""
-        return np.vstack([self.levels_of(plan) for plan in self.executor.map(_plan_site, None, tasks, progress)])
+        # Pooled plans are no baseline, and only a start for polishing them together.
+        is_a_start = bool(self._has_links and self.pool and self.method.name == self.main_method)
+        return np.vstack([self.levels_of(plan) for plan in self.executor.map(_plan_site, is_a_start, tasks, progress)])
+
+    @property
+    def _has_links(self) -> bool:
+        return len(self._links.source) > len(self.warehouses)
+
+    def plan_beside(self, folds: Sequence[Self], size: float) -> None:
+        """Find the levels of a network and of its folds, each as a task of the executor."""
+        self._levels_apart(size)
+        planners = [self, *folds]
+        found = self.executor.map(_plan_network, (planners, size), range(len(planners)), "Linking and estimating")
+        for planner, (alone, level) in zip(planners, found, strict=True):
+            keep(planner._levels_apart, size, alone)
+            keep(planner.levels_for, size, level)
 
     def quick_levels(self, size: float, tuned_to: float | None = None) -> Ints:
         """Levels for any size with no polishing: from the rough steps, or from those of the plan for another size."""
@@ -547,6 +561,13 @@ class StockPlanner(Planner):
         return is_whole_run and len(self.history.orders) > _LONG_RUN
 
 
-def _plan_site(_: None, task: tuple[StockPlanner, float]) -> Plan:
+def _plan_site(is_a_start: bool, task: tuple[StockPlanner, float]) -> Plan:
     site, space = task
+    if is_a_start:
+        return site.plan_of(site._levels_apart(space))
     return site.plan(space)
+
+
+def _plan_network(shared: tuple[Sequence[StockPlanner], float], index: int) -> tuple[Ints, Ints]:
+    planners, size = shared
+    return planners[index]._levels_apart(size), planners[index].levels_for(size)

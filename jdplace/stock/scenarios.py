@@ -30,8 +30,10 @@ class Budget(NamedTuple):
 
 FOR_THE_CUT = Budget("cut", 4, 1_500_000, 8)
 """The cut takes about a second for each million lines, and need only come near the best levels."""
-FOR_CLIMBING = Budget("climbing", 16, 2_000_000, 16)
+FOR_CLIMBING = Budget("climbing", 16, 2_400_000, 16)
 """With fewer periods, no level could tell a SKU's usual demand from that of its one busy period in ten."""
+FOR_LINKS = Budget("climbing", 12, 2_400_000, 16)
+"""Warehouses that ship for each other even out each other's luck, and their lines are dearer to replay."""
 FOR_TRANSFERS = Budget("transfers", 2, 400_000, 8)
 """These are stored with the levels, and read every night."""
 
