@@ -61,7 +61,7 @@ def test_help_lists_every_command_with_its_whole_summary_and_says_which_to_take(
         assert f" {name} {' '.join(command.help.split(chr(10) * 2)[0].split())}" in text
 
 
-@pytest.mark.parametrize("config", ["city.toml", "jdplace.toml", "network.toml"])
+@pytest.mark.parametrize("config", ["city.toml", "jdplace.toml", "network.toml", "nightly.toml", "town.toml"])
 @pytest.mark.slow
 def test_configs_run_as_their_comments_say(config, tmp_path, monkeypatch):
     for folder in ("configs", "data_samples"):
@@ -70,7 +70,7 @@ def test_configs_run_as_their_comments_say(config, tmp_path, monkeypatch):
     lines = re.findall(r"^#   (.*)", (ROOT / "configs" / config).read_text(), re.MULTILINE)
     assert lines
     for line in lines:
-        run_line(line + " --effort 0" * line.startswith("jdplace"))
+        run_line(line + " --effort 0" * line.startswith(("jdplace place", "jdplace network", "rideshare fleet")))
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -157,6 +157,7 @@ def stock_options(transfers: Decorator, cycle: str) -> Decorator:
     """Those of `stock`, which `simulate` takes too. Each has its own for `transfers`, and its own default `cycle`."""
     space = "Room, in the catalogue's unit of volume, or in units without one."
     target = "Instead, find the least space expected to serve this fraction."
+    factor = "Standard deviations, for the safety-stock rule."
     shared_space = "The space limits what is on the shelves, and not the sum of the levels."
     return options(
         option("--space", type=float, metavar="V", help=space),
@@ -166,15 +167,14 @@ def stock_options(transfers: Decorator, cycle: str) -> Decorator:
         section(NIGHTLY, option("--shared-space", is_flag=True, help=shared_space)),
         cost_options,
         transfers,
-        option("--method", type=click.Choice(STOCK_METHODS), default="cut", help="How to choose the levels."),
-        option(
-            "--safety-factor",
-            default=SAFETY_FACTOR,
-            metavar="Z",
-            help="Standard deviations, for the safety-stock rule.",
+        section(
+            "The method",
+            option("--method", type=click.Choice(STOCK_METHODS), default="cut", help="How to choose the levels."),
+            option("--safety-factor", default=SAFETY_FACTOR, metavar="Z", help=factor),
+            train_cycles_option,
+            estimate_option,
         ),
         option("--cycle", metavar="LENGTH", help=f"How long the levels are kept, such as 7d.  [default: {cycle}]"),
-        train_cycles_option,
         half_life_option,
         next_cycle_options,
         section(
@@ -184,10 +184,12 @@ def stock_options(transfers: Decorator, cycle: str) -> Decorator:
         ),
         rule_options,
         section("Fixing SKUs", option("--limits", type=PATH, metavar="FILE", help="sku, and its min and max level.")),
-        option("--by-warehouse", is_flag=True, help="Independent levels for each warehouse, each with this space."),
-        network_option,
+        section(
+            "Several warehouses",
+            option("--by-warehouse", is_flag=True, help="Independent levels for each warehouse, each with this space."),
+            network_option,
+        ),
         pool_option("0, or auto with --network"),
-        estimate_option,
         value_options,
         order_options,
         seed_option,

@@ -34,7 +34,7 @@ _STRIDES = (0.12, 0.08, 0.05, 0.03, 0.02, 0.01)
 """In each pass, a SKU is tried one and two strides up and down. A stride is this share of its level, or one pack."""
 _LINKED_STRIDES = (0.12, 0.08, 0.04, 0.02)
 """A SKU's warehouses make up for each other, so further passes gain nothing that shows on held-out orders."""
-_MOST_ROUNDS = 5
+_MOST_ROUNDS = 10
 """In a pass. With more warehouses, a SKU moves at one in every so many at once."""
 _MOVING = 0.7
 """The share of SKUs that may move in a round. If all did, two that sell together would keep trading places."""

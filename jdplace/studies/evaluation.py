@@ -29,7 +29,7 @@ from jdplace.planning.inputs import read_inputs
 from jdplace.planning.planner import Fulfillment, Method, Plan, Planner
 from jdplace.planning.restocking import NO_LEAD_TIME, show_length, spelt_out, without_one
 from jdplace.planning.service import REGIONAL, Service
-from jdplace.planning.stored import summary_of
+from jdplace.planning.stored import summary_of, window_of
 from jdplace.planning.topology import TopologyInput, read_topology
 from jdplace.planning.warehouses import Tables, apart, merged, stacked
 from jdplace.stock.amounts import Amounts
@@ -287,6 +287,7 @@ def evaluate(
         Order lines as a DataFrame, file or folder, or the result of `read_orders`.
     restock
         When the warehouse orders, such as "1d" or "mon,wed,fri". The orders are then replayed on shelves that empty.
+        By default it is the plan's own, with the plan's lead time and packs. With "none", no shelf ever empties.
     lead_time, whole_packs
         As in `plan_stock`. The replay starts with full shelves and nothing on the way.
     network
@@ -321,6 +322,11 @@ def evaluate(
     >>> result.missing["sku"].tolist()
     ['milk']
     """
+    plan = summary_of(assortment)
+    if restock is None and (own := window_of(plan)).restock is not None:
+        restock, lead_time, whole_packs = own.restock, lead_time or own.lead_time, whole_packs or own.whole_packs
+    elif restock == "none":
+        restock = None
     topology = None if network is None else read_topology(network, for_levels=restock is not None)
     window = Window(since=since, until=until, restock=restock, lead_time=lead_time, whole_packs=whole_packs)
     if restock is None:
@@ -335,7 +341,6 @@ def evaluate(
         locate = topology.locate
     elif located:
         locate = partial(Orders.located, purpose="an assortment per warehouse")
-    plan = summary_of(assortment)
     history, calendar, constraints = read_inputs(
         orders, reading, window, is_training=False, with_times="trained_until" in plan, locate=locate
     )

@@ -122,9 +122,15 @@ def test_a_stored_promise_holds_only_for_the_list_as_it_was_written(shop, run):
 def test_unlike_measures_are_not_compared(shop):
     plan = plan_stock(shop, 20, restock="1d", until="2024-01-09")
     assert evaluate(plan, shop, restock="24h").planned_rate == plan.expected_rate
-    for options in ({}, {"restock": "2d"}):
+    for options in ({"restock": "none"}, {"restock": "2d"}):
         judged = evaluate(plan, shop, **options)
         assert (judged.planned_rate, judged.comparable_when) == (None, "with --restock 1d")
+
+
+def test_levels_are_replayed_as_they_were_planned(shop):
+    plan = plan_stock(shop, 20, restock="1d", lead_time="1d", until="2024-01-09")
+    assert evaluate(plan, shop).summary == evaluate(plan, shop, restock="1d", lead_time="1d").summary
+    assert evaluate(plan, shop).orders_fulfilled < evaluate(plan, shop, restock="1d").orders_fulfilled
 
 
 def two_sites(north, south):
