@@ -43,7 +43,7 @@ def keeping_last(method: Callable[[Owner, Key], Answer]) -> Callable[[Owner, Key
 
 def keep(method: Callable[[Key], Answer], key: Key, answer: Answer) -> None:
     """Give a bound method that is `keeping_last` an answer that was worked out elsewhere."""
-    vars(method.__self__)[f"_last_{method.__name__}"] = key, answer  # type: ignore[attr-defined]
+    method.__self__.__dict__[f"_last_{method.__name__}"] = key, answer  # type: ignore[attr-defined]
 
 
 def export_lazily(package: str, names: Mapping[str, str]) -> None:

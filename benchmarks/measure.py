@@ -55,15 +55,17 @@ def released_source(release: str) -> Path:
 def against_release(
     name: str, *arguments: object, release: str = LAST_RELEASE, most: float = 1, repeats: int = 5
 ) -> None:
-    """Report a command's time over that of a release."""
+    """Report a command's time and memory over those of a release."""
     line = ("-m", *arguments, "--quiet", "--out", WORK / "out")
-    rivals = {
-        "now": lambda: python(*line)[0],
-        "then": lambda: python(*line, source=released_source(release))[0],
-    }
-    in_turns(rivals, 1)  # a first run compiles
-    now, then = in_turns(rivals, repeats).values()
-    report(f"{name} / {release}", now / then, f"{now:.2f} s, {then:.2f} s", most=most)
+    sources = ROOT, released_source(release)
+    for source in sources:
+        python(*line, source=source)  # a first run compiles
+    runs = [[python(*line, source=source) for source in sources] for _ in range(repeats)]
+    (now, memory), (then, memory_then) = (
+        map(statistics.median, zip(*own, strict=True)) for own in zip(*runs, strict=True)
+    )
+    detail = f"{now:.2f} s, {then:.2f} s; {memory:.2f} GB, {memory_then:.2f} GB"
+    report(f"{name} / {release}", now / then, detail, most=most)
 
 
 def generated(tool: str, name: str, *flags: object) -> Path:

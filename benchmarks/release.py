@@ -28,7 +28,7 @@ def stock(data: Path | None) -> None:
         shops |= {name: (data / f"orders/{name}.parquet", space) for name, space in SPACES.items()}
     for name, (orders, space) in shops.items():
         planning = ("jdplace", "stock", orders, "--space", space, *restocking)
-        against_release(f"stock, {name}", *planning, most=1.03, repeats=3)
+        against_release(f"stock, {name}", *planning, most=0.5 if name == "synthetic" else 1.03, repeats=3)
         plan, count = WORK / "plan", WORK / "count.parquet"
         python("-m", *planning, "--no-estimate", "--quiet", "--out", plan)
         levels = pd.read_parquet(plan / "levels.parquet")
@@ -43,7 +43,7 @@ def linked(_: Path | None) -> None:
     sites = "".join(f"[warehouses.{name}]\nspace = 1500\n" for name in ("north", "east"))
     network.write_text(f'{sites}[[links]]\nfrom = "north"\nto = "east"\npenalty = 0.2\n')
     flags = ("--network", network, "--restock", "1d", "--lead-time", "2d")
-    against_release("stock, linked", "jdplace", "stock", orders, *flags, most=1.03, repeats=3)
+    against_release("stock, linked", "jdplace", "stock", orders, *flags, most=0.5, repeats=3)
 
 
 def match(data: Path | None) -> None:

@@ -9,7 +9,7 @@ from unittest import mock
 
 import numpy as np
 import pandas as pd
-from measure import ROOT, WORK, generated, main, python, report, seconds
+from measure import LAST_RELEASE, ROOT, WORK, generated, main, python, released_source, report, seconds
 
 
 def first(data: Path | None) -> None:
@@ -21,9 +21,19 @@ def first(data: Path | None) -> None:
         report(f"first {line[1]}, s", statistics.median(cold(line) for _ in range(3)))
 
 
-def cold(line: tuple[object, ...]) -> float:
+def released(_: Path | None) -> None:
+    """The first runs of the commands with the most to compile, beside those of the last release."""
+    samples = ROOT / "data_samples"
+    stock = ("jdplace", "stock", samples / "orders", "--space", 1000, "--restock", "1d", "--lead-time", "2d")
+    fleet = ("rideshare", "fleet", samples / "city", "--network", samples / "city/network.graphml", "--cars", 400)
+    for line in (stock, fleet):
+        now, then = cold(line), cold(line, released_source(LAST_RELEASE))
+        report(f"first {line[1]} / {LAST_RELEASE}", now / then, f"{now:.0f} s, {then:.0f} s", most=1)
+
+
+def cold(line: tuple[object, ...], source: Path = ROOT) -> float:
     with tempfile.TemporaryDirectory() as cache, mock.patch.dict(os.environ, NUMBA_CACHE_DIR=cache):
-        return python("-m", *line, "--out", WORK / "out", "--quiet")[0]
+        return python("-m", *line, "--out", WORK / "out", "--quiet", source=source)[0]
 
 
 def awkward(_: Path | None) -> None:
@@ -72,4 +82,4 @@ def page(_: Path | None) -> None:
 
 
 if __name__ == "__main__":
-    main(__doc__, {"first": first, "awkward": awkward, "page": page})
+    main(__doc__, {"first": first, "released": released, "awkward": awkward, "page": page})

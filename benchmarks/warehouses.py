@@ -129,5 +129,22 @@ def speed(_: Path | None) -> None:
     report("sixteen / four", sixteen[0] / four[0], f"{sixteen[0]:.0f} s, {sixteen[1]:.1f} GB", most=6)
 
 
+def thirty(_: Path | None) -> None:
+    """Synthetic orders, 10,000 at each warehouse, in a closed chain."""
+
+    def seconds(count: int) -> float:
+        lines, names = jdplace.generate(10_000 * count, skus=4000), [f"w{number}" for number in range(count)]
+        lines["warehouse"] = np.array(names)[pd.factorize(lines["order_id"])[0] % count]
+        lines.to_parquet(WORK / "many.parquet")
+        pairs = zip(names, [*names[1:], names[0]], strict=True)
+        links = (f'[[links]]\nfrom = "{one}"\nto = "{other}"\npenalty = 0.25\n' for one, other in pairs)
+        (WORK / "many.toml").write_text("".join([*(f"[warehouses.{name}]\nspace = 750\n" for name in names), *links]))
+        flags = ("--network", WORK / "many.toml", "--restock", "1d", "--lead-time", "2d", "--out", WORK / "out")
+        return python("-m", "jdplace", "stock", WORK / "many.parquet", *flags, "--quiet")[0]
+
+    three, many = min(seconds(3), seconds(3)), seconds(30)
+    report("thirty warehouses / three", many / three, f"{many:.0f} s, {three:.1f} s", most=15)
+
+
 if __name__ == "__main__":
-    main(__doc__, {part.__name__: part for part in (pooling, linked, speed)})
+    main(__doc__, {part.__name__: part for part in (pooling, linked, speed, thirty)})

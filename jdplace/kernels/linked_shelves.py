@@ -13,10 +13,10 @@ from batchkit.arrays import Floats, Ints
 from batchkit.jit import inline, kernel, unsigned
 from jdplace.kernels.one_sku import SkuLines
 from jdplace.kernels.problem import span
-from jdplace.kernels.shelves import ABREAST, Picks, Shelves, add_to_sets, sets_with, whole_lots
+from jdplace.kernels.shelves import ABREAST, MOST_UNITS, Picks, Shelves, add_to_sets, sets_with, whole_lots
 
 REGIONAL = -1
-_BITS, _MOST_UNITS = 63, 2**31 - 1
+_BITS = 63
 
 
 class Links(NamedTuple):
@@ -154,7 +154,7 @@ def worth_in_network(
         for slot in range(len(left)):
             site, column = slot // ABREAST, min(slot % ABREAST, columns - 1)
             own_level = tried[row, column] if site == sites[row] else level[sku, site]
-            left[slot], owed[slot] = min(own_level, _MOST_UNITS), 0
+            left[slot], owed[slot] = min(own_level, MOST_UNITS), 0
         made_good[:], gained[:], done = 0, 0.0, 0
         for index in range(count):
             takings[index] = done

@@ -22,7 +22,7 @@ TAKEN, LEFT, LACKING = 0, 1, 2
 """What becomes of a line. It is LEFT on the shelf if it was there and another line of its order was not."""
 ABREAST = 16
 """So many levels of 32 bits fill one line of the cache."""
-_MOST_UNITS = 2**31 - 1
+MOST_UNITS = 2**31 - 1
 _AHEAD = 24
 """The shelves of a large catalogue outgrow the cache, so each is fetched so many lines before it is needed."""
 
@@ -133,7 +133,7 @@ def in_turn(turn: Ints, type_of: Ints, types: tuple[int, Ints, Ints], lines: tup
         # Units are rounded up, and a further line of the SKU first uses what that left over.
         needed = thousandths[line] - spare[low]
         whole = (needed + 999) // 1000
-        units[low], spare[low] = min(units[low] + whole, _MOST_UNITS), whole * 1000 - needed
+        units[low], spare[low] = min(units[low] + whole, MOST_UNITS), whole * 1000 - needed
     return Picks(start, sku, units)
 
 
@@ -226,7 +226,8 @@ def sets_with(left: Ints, shelf: int, units: int) -> np.int32:
 
 
 @inline
-def add_to_sets(left: Ints, shelf: int, sets: np.int32, units: int) -> None:
+def add_to_sets(left: Ints, shelf: int, sets: np.int32, units: int | np.int32) -> None:
+    """Put so many units on a shelf, in some of the sets abreast."""
     for one in range(ABREAST):
         left[wide(shelf) * ABREAST + one] += units if sets & (1 << one) else 0
 

@@ -15,6 +15,7 @@ from batchkit.lazy import cached_property
 from jdplace.kernels.linked_shelves import REGIONAL, Arrivals, Links, replay_linked
 from jdplace.kernels.shelves import (
     ABREAST,
+    MOST_UNITS,
     NOT_HELD,
     SHORT,
     Deliveries,
@@ -84,8 +85,7 @@ class Stream:
         if self.warehouses > 1 or lot.max(initial=1) > 1 or len(self.picks.sku) < _WORTH_ABREAST:
             yield from (self.serve(level, lot).source for level in waiting)
             return
-        most = np.iinfo(np.int32).max
-        while some := [level[0].clip(max=most).astype(np.int32) for level in islice(waiting, ABREAST)]:
+        while some := [level[0].clip(max=MOST_UNITS).astype(np.int32) for level in islice(waiting, ABREAST)]:
             left = np.column_stack(some + some[-1:] * (ABREAST - len(some)))
             served = replay_abreast(self.picks, self.by_group[0], left.ravel())
             yield from ((served & (1 << one) == 0) * np.int8(REGIONAL) for one in range(len(some)))
