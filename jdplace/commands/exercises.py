@@ -8,6 +8,7 @@ import jdplace
 from jdplace.kernels.greedy import grow, peel
 from jdplace.kernels.presolve import balanced_flow
 from jdplace.kernels.problem import Problem, fixing, restrict, value_of
+from jdplace.kernels.shelves import ABREAST, Deliveries, Picks, replay_abreast
 from jdplace.kernels.swaps import anneal
 
 
@@ -53,4 +54,6 @@ def everything() -> None:
     jdplace.plan_network(orders, {"warehouses": sites, "links": links}, effort=0.05)
     the_choice()
     pair_bound(_one_pair(), 1, 0.01)
+    one_line = Picks(np.arange(2), np.zeros(1, np.int32), np.ones(1, np.int32))
+    replay_abreast(one_line, Deliveries(np.zeros(1, np.int64), np.arange(2)), np.ones(ABREAST, np.int32))
     balanced_flow(orders.problem(orders.counts), np.ones(len(orders.skus), np.int64))

@@ -20,7 +20,7 @@ from jdplace.stock.shelf import NO_CEILING, Shelf
 _TOTAL_WEIGHT, _TOTAL_COST = 2**31, 2**27
 """Weights and costs are made whole at these totals, whose product the cut's 64-bit flows can hold."""
 _FINEST = 0.04
-"""The share of a large problem that the cut leaves in one layer. Peeling orders that much as well, and much sooner."""
+"""The share of a large problem that the cut leaves in one layer. Where orders are short, peeling does as well."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +59,8 @@ class Cutting:
         below = np.maximum(below, shelf.floor[sku])
         volume = (steps.level - below).clip(0) * shelf.volume[sku]
         cost = _whole_costs(volume + slot_price * (below == 0))
-        score = chained_scores(Problem(*map(np.copy, problem)), cost, is_first, _FINEST)
+        finest = _FINEST if scenarios.has_short_orders else 0.0
+        score = chained_scores(Problem(*map(np.copy, problem)), cost, is_first, finest)
         order = peel_steps(problem, cost, is_first, dense_ranks(score), score)
         order = order[may_be_taken[order]]
         return StepOrder(sku[order], steps.level[order])

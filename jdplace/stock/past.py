@@ -294,7 +294,8 @@ class Past:
         if self.forecast is not None:
             each += self.forecast.total()
         stretch = np.clip(_FEWEST_LINES / each / periods, 1, _MOST_STRETCH)
-        wanted = min(budget.times * stretch * periods, budget.most_lines / each)
+        most_lines = min(budget.most_lines, budget.most_orders * lines / (edges[-1] - edges[0]))
+        wanted = min(budget.times * stretch * periods, most_lines / each)
         # The first scenarios begin with full shelves, so they must be few among the rest.
         restocking = self.calendar.restocks
         fewest = max(budget.fewest_periods, 3 * restocking.cover / restocking.usual)

@@ -24,8 +24,6 @@ _SLOT_PRICES = (1, 4, 16)
 """Where the number of SKUs is limited too: what to charge for each, in multiples of the space per SKU."""
 _COUNTS_TRIED, _CLOSE_ENOUGH = 7, 0.05
 """In the search for the steps that pay. The gain is flat near its peak, and polishing does the rest."""
-_LONG_ORDERS = 2
-"""With fewer lines to an order, refusals leave little stock behind, and polishing makes up for a second cut."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,8 +76,8 @@ class Ranking:
             first = max([first, *(self._cut(method, allowed, slot_price=price) for price in prices)], key=merit)
             level = shelf.fill(first)
             allowed = level > 0
-        elif method == "cut" and len(scenarios.picks.sku) < _LONG_ORDERS * max(len(scenarios.weight), 1):
-            return first
+        elif method == "cut" and scenarios.has_short_orders:
+            return first  # refusals leave little stock behind, and polishing makes up for a second cut
         return max(self._cut(method, allowed, level), first, key=merit)
 
     @cached_property

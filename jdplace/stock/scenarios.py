@@ -17,7 +17,7 @@ from jdplace.stock.stream import Stream
 
 
 class Budget(NamedTuple):
-    """How much to draw: so many `times` the history, but at most `most_lines`.
+    """How much to draw: so many `times` the history, but at most `most_lines` and `most_orders`.
 
     Where periods are so large that those lines make only a few, it still takes `fewest_periods`.
     """
@@ -26,12 +26,16 @@ class Budget(NamedTuple):
     times: float
     most_lines: int
     fewest_periods: int
+    most_orders: float = np.inf
 
 
 FOR_THE_CUT = Budget("cut", 4, 1_500_000, 8)
 """The cut takes about a second for each million lines, and need only come near the best levels."""
-FOR_CLIMBING = Budget("climbing", 16, 2_400_000, 16)
-"""With fewer periods, no level could tell a SKU's usual demand from that of its one busy period in ten."""
+FOR_CLIMBING = Budget("climbing", 16, 3_000_000, 16, most_orders=1_600_000)
+"""With fewer periods, no level could tell a SKU's usual demand from that of its one busy period in ten.
+
+Short orders need fewer lines: twice as many of them serve only a tenth of a point more.
+"""
 FOR_LINKS = Budget("climbing", 12, 2_400_000, 16)
 """Warehouses that ship for each other even out each other's luck, and their lines are dearer to replay."""
 FOR_TRANSFERS = Budget("transfers", 2, 400_000, 8)
@@ -62,6 +66,11 @@ class Scenarios(NamedTuple):
     def lengths(self) -> Ints:
         """The lines of each order."""
         return np.diff(self.picks.start)
+
+    @property
+    def has_short_orders(self) -> bool:
+        """With under two lines to an order, a SKU's level has little effect on those of the others."""
+        return len(self.picks.sku) < 2 * max(len(self.weight), 1)
 
     def with_holding(self, shelf: Shelf) -> "Scenarios":
         """An order that is served also earns the holding that its units are spared."""

@@ -62,7 +62,7 @@ def test_tables_equal_the_local_ones(tmp_path):
         lambda **where: jdplace.place(shop, 30, by_warehouse=True, **where),
         lambda **where: jdplace.backtest(shop, cycle="7d", train_cycles=3, capacities=[30], **where),
         lambda **where: jdplace.backtest(shop, cycle="7d", train_cycles=3, spaces=[60], restock="1d", **where),
-        lambda **where: jdplace.plan_stock(shop, 20, restock="7d", network=network, estimate=False, **where),
+        lambda **where: jdplace.plan_stock(shop, 20, restock="7d", network=network, **where),
         lambda **where: jdplace.plan_network(shop, network, effort=0.05, **where),
         lambda **where: rideshare.simulate(
             city.trips, city.graph, densities=[100, 300], max_detours=[0.3], samples=2, **where
