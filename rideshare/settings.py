@@ -291,6 +291,11 @@ class Scope:
     fleet_check
         Check each offer that pays with a finite fleet.
 
+    Raises
+    ------
+    InputError
+        If one of these is not true or false.
+
     Examples
     --------
     >>> import rideshare
@@ -301,6 +306,11 @@ class Scope:
     by_hour: bool = False
     by_area: bool = False
     fleet_check: bool = True
+
+    def __post_init__(self) -> None:
+        for name, given in vars(self).items():
+            if given not in (True, False):
+                raise InputError(f"{name} must be True or False, and not {given!r}.")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -41,7 +41,7 @@ from jdplace.stock.polishing import QUICK_TO_REPLAY, Polishing
 from jdplace.stock.ranking import Ranking
 from jdplace.stock.replay import Queue, Replay
 from jdplace.stock.sales_past import SalesPast, scaled
-from jdplace.stock.scenarios import FOR_CLIMBING, FOR_LINKS, FOR_TRANSFERS, Budget, Scenarios
+from jdplace.stock.scenarios import FOR_CLIMBING, FOR_TRANSFERS, Budget, Scenarios
 from jdplace.stock.settings import Costs
 from jdplace.stock.sharing import room_for_levels
 from jdplace.stock.shelf import Shelf
@@ -164,11 +164,12 @@ class StockPlanner(Planner):
     def levels_for(self, size: float) -> Ints:
         level, past = self._levels_apart(size), self.demand
         # Without links, each warehouse of a network has been polished already, and nothing joins them.
-        if self.method.name != self.main_method or not len(past) or (self.is_linked and not self._has_links):
+        has_links = len(self._links.source) > len(self.warehouses)
+        if self.method.name != self.main_method or not len(past) or (self.is_linked and not has_links):
             return level
         self.note_progress("Polishing the levels on the replay.")
         # These are the largest scenarios, and take less time to draw again than they would take memory to keep.
-        polishing = Polishing(self.scenarios(FOR_LINKS if self.is_linked else FOR_CLIMBING), self.shelves_for(size))
+        polishing = Polishing(self.scenarios(FOR_CLIMBING), self.shelves_for(size))
         task = "climbing together" if self.is_linked else "climbing"
         level = polishing.climbed(level, generator(self.method.search.seed, task))
         is_told_more = self.constraints.forecast is not None or past.half_life is not None or past.expected is not None
@@ -187,13 +188,7 @@ class StockPlanner(Planner):
             return shelf.fill(self.ranking.steps_for(shelf.space))[None]
         tasks = list(zip(self.sites, self.spaces(size).tolist(), strict=True))
         progress = "Warehouses" if self.fold is None else ""
-        # Pooled plans are no baseline, and only a start for polishing them together.
-        is_a_start = bool(self._has_links and self.pool and self.method.name == self.main_method)
-        return np.vstack([self.levels_of(plan) for plan in self.executor.map(_plan_site, is_a_start, tasks, progress)])
-
-    @property
-    def _has_links(self) -> bool:
-        return len(self._links.source) > len(self.warehouses)
+        return np.vstack([self.levels_of(plan) for plan in self.executor.map(_plan_site, None, tasks, progress)])
 
     def plan_beside(self, folds: Sequence[Self], size: float) -> None:
         """Find the levels of a network and of its folds, each as a task of the executor."""
@@ -561,10 +556,8 @@ class StockPlanner(Planner):
         return is_whole_run and len(self.history.orders) > _LONG_RUN
 
 
-def _plan_site(is_a_start: bool, task: tuple[StockPlanner, float]) -> Plan:
+def _plan_site(_: None, task: tuple[StockPlanner, float]) -> Plan:
     site, space = task
-    if is_a_start:
-        return site.plan_of(site._levels_apart(space))
     return site.plan(space)
 
 

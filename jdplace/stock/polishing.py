@@ -32,10 +32,6 @@ share is an nth of that.
 """
 _STRIDES = (0.12, 0.08, 0.05, 0.03, 0.02, 0.01)
 """In each pass, a SKU is tried one and two strides up and down. A stride is this share of its level, or one pack."""
-_LINKED_STRIDES = (0.12, 0.08, 0.04, 0.02)
-"""A SKU's warehouses make up for each other, so further passes gain nothing that shows on held-out orders."""
-_MOST_ROUNDS = 10
-"""In a pass. With more warehouses, a SKU moves at one in every so many at once."""
 _MOVING = 0.7
 """The share of SKUs that may move in a round. If all did, two that sell together would keep trading places."""
 _PRICES_MAY_FALL_TO = 0.8
@@ -70,18 +66,16 @@ class Polishing:
     def climbed(self, level: Ints, rng: np.random.Generator) -> Ints:
         """Levels within the spaces that earn no less. A round is kept only if the replay of all SKUs bears it out.
 
-        In a round a SKU moves at few of the warehouses, or all would drop it together, each trusting another.
+        In a round each SKU moves at one warehouse only, or all of them would drop it together, each trusting another.
         """
         earned, appraise = self._replayed(level)
         moving, warehouses = _MOVING, len(self.shelves)
         prices = np.zeros(warehouses)
         # SKUs that sell by themselves, and that each stop at a price, have no effect on one another.
         are_apart = warehouses == 1 and self.shelves[0].costs_to_hold and (self.scenarios.lengths == 1).all()
-        rounds = min(warehouses, _MOST_ROUNDS)
-        for turn, stride in enumerate(np.repeat(_STRIDES if warehouses == 1 else _LINKED_STRIDES, rounds)):
+        for turn, stride in enumerate(np.repeat(_STRIDES, warehouses)):
             skus = np.flatnonzero(self._has_orders | level.any(axis=0))
-            row, sites = np.nonzero((np.arange(len(skus))[:, None] + turn - np.arange(warehouses)) % rounds == 0)
-            skus = skus[row]
+            sites = (np.arange(len(skus)) + turn) % warehouses
             moves = (rng.random(len(skus)) < moving) | are_apart
             # Most SKUs of a large catalogue could not pay for one pack's space if it served their every order.
             moves &= (level[sites, skus] > 0) | (self._most_gain[skus] >= _PRICES_MAY_FALL_TO * prices[sites])
@@ -92,7 +86,7 @@ class Polishing:
             if found_earns > earned:
                 level, earned, appraise = found, found_earns, appraise_found
             else:
-                moving /= 2 ** (1 / rounds)
+                moving /= 2 ** (1 / warehouses)
         return level
 
     def shadow_prices(self, level: Ints) -> Floats:

@@ -36,8 +36,6 @@ FOR_CLIMBING = Budget("climbing", 16, 3_000_000, 16, most_orders=1_600_000)
 
 Short orders need fewer lines: twice as many of them serve only a tenth of a point more.
 """
-FOR_LINKS = Budget("climbing", 12, 2_400_000, 16)
-"""Warehouses that ship for each other even out each other's luck, and their lines are dearer to replay."""
 FOR_TRANSFERS = Budget("transfers", 2, 400_000, 8)
 """These are stored with the levels, and read every night."""
 

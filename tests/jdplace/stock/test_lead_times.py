@@ -87,7 +87,7 @@ def test_results_say_what_they_assume(shop):
     assert evaluate(late, shop, restock="1d").comparable_when == "with --restock 1d --lead-time 1d"
     assert evaluate(late, shop, restock="24h", lead_time="24h").comparable_when is None
     with pytest.raises(InputError, match="--lead-time is for shelves that empty"):
-        evaluate(late, shop, lead_time="1d")
+        evaluate(late.levels, shop, lead_time="1d")
 
 
 @pytest.mark.parametrize("method", ["cut", "safety-stock"])
