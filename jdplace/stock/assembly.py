@@ -102,7 +102,7 @@ def _findings(shared: tuple[LevelSettings, Holdout, Rehearsal], planner: StockPl
     def on_the_training_orders() -> tuple[Tables, Fulfillment]:
         if planner.is_linked:
             return {}, planner.served(level)
-        return {"curve": whole_curve(validation, size, float(shown[0]))}, planner.served(level)
+        return {"curve": whole_curve(validation, scores, size, float(shown[0]))}, planner.served(level)
 
     def on_other_orders() -> tuple[Evidence, Scenarios | None]:
         if len(planner.queue):

@@ -22,12 +22,14 @@ Point: TypeAlias = tuple[float, float | None]
 """A space, and the one that its steps were tuned to: the plan's, or None for the rough steps."""
 
 
-def whole_curve(validation: CrossValidation[StockPlanner], space: float, shown: float) -> pd.DataFrame:
-    """With the rates to expect, if enough orders are held out."""
+def whole_curve(
+    validation: CrossValidation[StockPlanner], scores: Sequence[Fulfillment], space: float, shown: float
+) -> pd.DataFrame:
+    """With the rates to expect, if the folds' `scores` are of enough orders."""
     planner = validation.planner
     curve, points = _training_curve(planner, _spaces_to_try(planner, shown), space, shown)
     curve = curve.assign(**_baseline_rates(planner, curve["space"].tolist()))
-    if sum(fold.scored_orders for fold in validation.folds) >= FEWEST_ORDERS:
+    if sum(fold.orders for fold in scores) >= FEWEST_ORDERS:
         curve["expected_rate"] = _expected_rates(validation, points)
     return curve
 
