@@ -148,10 +148,10 @@ def date_and_time(columns: list[pa.Array], _: int) -> tuple[None, list[pa.Array]
     return None, [pc.coalesce(joined([date, columns[1]], " "), date)]
 
 
-def has_second_header(source: Source, columns: Sequence[int]) -> bool:
+def has_second_header(source: Source, columns: Sequence[int], *, words_are_data: bool) -> bool:
     """Whether the first row describes the columns: it has words alone where the rows below have digits.
 
-    The first of the `columns` is the key.
+    The first of the `columns` is the key. Where any `words_are_data`, only a row without a key can be a header.
     """
     tops = [" ".join(texts(source.head[index][:1])) for index in columns]
     has_digits_below = np.array([all_match(source.head[index][1:50], r".*\d.*") for index in columns])
@@ -161,7 +161,7 @@ def has_second_header(source: Source, columns: Sequence[int]) -> bool:
     if not re.search(r"\w", tops[0]) and any(tops) and not re.search(r"\d", "".join(tops)):
         heads_a_group = not all(source.header)  # then that row holds the columns' real names
         return not heads_a_group and (bool(has_digits_below[1:].any()) or tops[0] == "-")
-    if len(source.head[0]) < 4:  # too few rows below to say what a column usually holds
+    if words_are_data or len(source.head[0]) < 4:  # too few rows below cannot say what a column usually holds
         return False
     if all(len(top.split()) >= 3 for top in tops):
         return odd_columns >= 1  # no row of data has a sentence in every cell, but a row of descriptions does

@@ -317,13 +317,7 @@ class _File:
             batch = _Batch(raw, {}, np.arange(self.rows_read, self.rows_read + size), dropped)
             self.rows_read += size
 
-            # In a side file of ids and names alone, any words may be data.
-            has_amounts = self.schema.kind and any(role.kind in ("number", "time") for role in self._roles())
-            if (
-                (self.schema.flags or has_amounts)
-                and is_first
-                and has_second_header(self.source, [self.chosen[role.name] for role in self._roles()])
-            ):
+            if is_first and (self.schema.flags or self.schema.kind) and self._has_second_header():
                 batch.drop("second header", pa.array(batch.rows == 0))
             self._drop_non_data(batch)
             if self.schema.kind or self.schema.roles[0].kind == "time":
@@ -342,6 +336,11 @@ class _File:
                     batch.typed[f"{role.name} instant"] = self._instants(role, batch)
             self._check(batch)
             yield batch.typed | {name: clues.cells(batch.raw[index]) for name, index in self.watched.items()}
+
+    def _has_second_header(self) -> bool:
+        roles = self._roles()
+        is_names_alone = not self.schema.flags and not any(role.kind in ("number", "time") for role in roles)
+        return has_second_header(self.source, [self.chosen[role.name] for role in roles], words_are_data=is_names_alone)
 
     def _check(self, batch: "_Batch") -> None:
         if self.schema.faults is None:

@@ -179,16 +179,17 @@ def test_retired_skus_are_not_mistaken_for_those_that_replace_them():
     ("table", "homes"),
     [
         ({"0": "a", "1": "b", "5": "c", "6": "d"}, {"2139": "a", "10027": "b", "60614": "d", "560001": "c"}),
-        ({"1000-2799": "a", "10000-19999": "b"}, {"02139": "a", "10027": "b"}),
+        ({"-": "name", "1000-2799": "a", "10000-19999": "b"}, {"02139": "a", "10027": "b"}),
         (
             {"501-9999": "a", "10000-19999": "a", "D01-D24": "b", "LS, BD": "c"},
             {"02139": "a", "D02 X285": "b", "BD1 1AA": "c"},
         ),
         ({"2": "a", "3": "b", "*": "c"}, {"2000": "a", "3000": "b", "10115": "c"}),
+        ({"Other": "West", "1": "d1", "2": "d2", "3": "d3"}, {"Other": "West", "10": "d1", "20": "d2", "30": "d3"}),
     ],
 )
 def test_postcodes_of_several_lengths(table, homes):
-    orders = pd.DataFrame({"order_id": list(homes), "sku": list(homes), "zip": list(homes)})
+    orders = pd.DataFrame({"order_id": range(len(homes)), "sku": list(homes), "zip": list(homes)})
     regions = jdplace.ReadOptions(regions=pd.DataFrame(table.items(), columns=["zip", "warehouse"]))
     stocked = jdplace.place(orders, 9, by_warehouse=True, reading=regions).assortment
     assert dict(zip(stocked.sku, stocked.warehouse, strict=True)) == homes
