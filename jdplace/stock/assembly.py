@@ -78,7 +78,7 @@ def _findings(shared: tuple[LevelSettings, Holdout, Rehearsal], planner: StockPl
 
     @lru_cache(1)  # a target's last try is the plan's own size
     def scores_at(size: float) -> list[Fulfillment]:
-        scores = executor.local.map(_score_fold, size, validation.folds)  # which plans them, if that is still to do
+        scores = validation.scores(size)  # which plans the folds side by side, if that is still to do
         if settings.decides_nightly:
             return rehearsal(validation.folds, size, settings)
         return scores
@@ -147,10 +147,6 @@ def _findings(shared: tuple[LevelSettings, Holdout, Rehearsal], planner: StockPl
     return _Findings(
         tables, space, served, evidence, guessed, guessed_space, on_the_way, orders, accounts, network_figures
     )
-
-
-def _score_fold(size: float, fold: StockPlanner) -> Fulfillment:
-    return fold.served(fold.levels_for(size))
 
 
 def _by_days_of_cover(

@@ -34,7 +34,7 @@ FOR_THE_CUT = Budget("cut", 4, 1_500_000, 8)
 FOR_CLIMBING = Budget("climbing", 16, 3_000_000, 16, most_orders=1_600_000)
 """With fewer periods, no level could tell a SKU's usual demand from that of its one busy period in ten.
 
-Short orders need fewer lines: twice as many of them serve only a tenth of a point more.
+Short orders need fewer lines: half as many again serve only a tenth of a point more.
 """
 FOR_TRANSFERS = Budget("transfers", 2, 400_000, 8)
 """These are stored with the levels, and read every night."""
