@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 
 from batchkit.reading import clues
 from batchkit.reading.dates import MONTHS, are_dates
-from batchkit.reading.reshaping import Reshaped, texts
+from batchkit.reading.reshaping import derived, texts
 from batchkit.reading.schema import Role, plain
 from batchkit.reading.source import Source
 
@@ -42,11 +42,10 @@ def with_dates(source: Source, names: Sequence[str], amount: str | None, ends: S
         dated = dated_columns(source)
         return _Melted(source, dated, amount) if dated and amount else source
     if _period(texts(source.head[index])[0]) is not None:
-        added = [f"start of {source.header[index]}", f"end of {source.header[index]}"]
-        roles = dict(zip((DATE, UNTIL), added, strict=True))
-        return Reshaped(source, [index], added, lambda batch, _: (None, _ends(clues.cells(batch[0]))), roles)
+        labels = {DATE: f"start of {source.header[index]}", UNTIL: f"end of {source.header[index]}"}
+        return derived(source, [index], labels, lambda batch: _ends(clues.cells(batch[0])))
     found = {DATE: index} | {role.name: _column_of_dates(source, role.all_names) for role in ends}
-    source.roles = {**source.roles, **{role: column for role, column in found.items() if column is not None}}
+    source.settle({role: column for role, column in found.items() if column is not None})
     return source
 
 

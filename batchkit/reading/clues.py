@@ -13,7 +13,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from batchkit.arrays import Floats
+from batchkit.arrays import Bools, Floats
 from batchkit.reading.ids import as_text, is_text
 from batchkit.reading.numbers import split_units, to_numbers
 
@@ -90,7 +90,7 @@ def cells(column: pa.Array | pa.ChunkedArray) -> pa.Array:
         return pa.nulls(len(column), pa.large_string())
 
 
-def are_shaped_like(ids: pa.Array, others: pa.Array) -> bool:
+def are_shaped_like(ids: pa.Array, others: pa.Array) -> Bools:
     """Whether each id has the runs of capitals, small letters and digits that one of the others has."""
 
     def shapes(texts: pa.Array) -> pa.Array:
@@ -98,7 +98,7 @@ def are_shaped_like(ids: pa.Array, others: pa.Array) -> bool:
             texts = pc.replace_substring_regex(texts, kind, mark)
         return texts
 
-    return bool(pc.all(pc.is_in(shapes(ids), shapes(others).unique())).as_py())
+    return np.asarray(pc.is_in(shapes(ids), shapes(others).unique()))
 
 
 def as_numbers(column: pa.Array | pa.ChunkedArray) -> Floats | None:

@@ -29,20 +29,8 @@ CLOCK = pa.timestamp("us")
 
 Moment = str | datetime.date | np.datetime64
 
-MONTHS = (
-    "january",
-    "february",
-    "march",
-    "april",
-    "may",
-    "june",
-    "july",
-    "august",
-    "september",
-    "october",
-    "november",
-    "december",
-)
+_MONTH_NAMES = "january february march april may june july august september october november december"
+MONTHS = _MONTH_NAMES.split()
 _TIME = (
     r"(?:(?:t|,? +|, ?| at )(?P<hour>\d{1,2})[:.](?P<minute>\d\d)(?:[:.](?P<second>\d\d)(?:[.,](?P<fraction>\d+))?)?"
     r" *(?P<half>am|pm)? *(?P<utc>z|utc|gmt)?(?:(?P<sign>[+-])(?P<zone_hour>\d\d):?(?P<zone_minute>\d\d)?)?)?"
@@ -209,7 +197,7 @@ def _split(values: pa.Array) -> _Parts:
     groups["fraction"] = pc.utf8_slice_codeunits(pc.utf8_rpad(groups["fraction"], 6, "0"), 0, 6)
     numeric = ("a", "b", "c", "hour", "minute", "second", "fraction", "zone_hour", "zone_minute")
     numbers = {name: pc.utf8_lpad(groups[name], 1, "0").cast(pa.int64()).to_numpy() for name in numeric}
-    return _Parts(_flags(found.is_valid()), numbers["a"] > 99, numbers, groups)
+    return _Parts(np.asarray(found.is_valid()), numbers["a"] > 99, numbers, groups)
 
 
 def _number_months(text: pa.Array) -> pa.Array:
@@ -225,10 +213,6 @@ def _number_months(text: pa.Array) -> pa.Array:
             text = pc.replace_substring_regex(text, rf"{form}([0-6]\d)\b", rf"20\2-{number}-\1")
             text = pc.replace_substring_regex(text, rf"{form}([7-9]\d)\b", rf"19\2-{number}-\1")
     return text
-
-
-def _flags(mask: pa.Array) -> Bools:
-    return mask.to_numpy(zero_copy_only=False)
 
 
 def _days(year: Ints, month: Ints, day: Ints) -> tuple[Ints, Bools]:
@@ -255,7 +239,7 @@ def _from_text(values: pa.Array, order: Callable[[], str], clock: Clock) -> pa.A
         for in_ymd, in_chosen in zip(_ORDERS["ymd"], _ORDERS[chosen], strict=True)
     )
     day, valid = _days(year, month, day_of_month)
-    am, pm = (_flags(pc.equal(parts.text["half"], half)) for half in ("am", "pm"))
+    am, pm = (np.asarray(pc.equal(parts.text["half"], half)) for half in ("am", "pm"))
     hour, minute, second = numbers["hour"], numbers["minute"], numbers["second"]
     valid &= (hour <= np.where(am | pm, 12, 23)) & (minute < 60) & (second < 60)
     if not valid.all():
@@ -270,14 +254,14 @@ def _from_text(values: pa.Array, order: Callable[[], str], clock: Clock) -> pa.A
 
 def _on_the_local_clock(written: Ints, parts: _Parts, clock: Clock) -> Ints:
     """If the user named a zone, the times that say their own offset are moved to it. All others stay as written."""
-    has_offset, is_utc = (_flags(pc.not_equal(parts.text[name], "")) for name in ("sign", "utc"))
+    has_offset, is_utc = (np.asarray(pc.not_equal(parts.text[name], "")) for name in ("sign", "utc"))
     offset_minutes = parts.numbers["zone_hour"] * 60 + parts.numbers["zone_minute"]
     if clock.zone is None:
         all_offsets_are_zero = has_offset.any() and not offset_minutes.any()
         if (is_utc & ~has_offset).any() or all_offsets_are_zero:
             clock.warn_of_utc()
         return written
-    sign = np.where(_flags(pc.equal(parts.text["sign"], "-")), -1, 1)
+    sign = np.where(np.asarray(pc.equal(parts.text["sign"], "-")), -1, 1)
     in_utc = written - sign * offset_minutes * 60 * SECOND
     local = _local(pa.array(in_utc, CLOCK), clock).cast(pa.int64()).to_numpy()
     return np.where(has_offset | is_utc, local, written)
@@ -286,7 +270,7 @@ def _on_the_local_clock(written: Ints, parts: _Parts, clock: Clock) -> Ints:
 def _from_numbers(column: pa.Array, clock: Clock) -> pa.Array:
     kind = pa.int64() if pa.types.is_integer(column.type) else pa.float64()
     column = column.cast(kind)
-    blank = _flags(column.is_null(nan_is_null=True))
+    blank = np.asarray(column.is_null(nan_is_null=True))
     numbers = column.fill_null(0).to_numpy()
     # Among dates such as 20240331, or large counts since 1970, these numbers can only stand for a blank.
     placeholder = np.isin(numbers, (0, -1, 99991231, 99999999))
@@ -332,15 +316,12 @@ def _microseconds(values: np.ndarray, unit: str) -> Ints:
 
 def _compact_dates(values: np.ndarray) -> Ints | None:
     """20240331, 202403310800 and 20240331080000, if every value is one."""
-    if ((values > 1.9e7) & (values < 2.1e7)).all():
-        date = values.astype(np.int64)
-        time = np.zeros(len(values), np.int64)
-    elif ((values > 1.9e11) & (values < 2.1e11)).all():
-        date, time = np.divmod(values.astype(np.int64) * 100, 1_000_000)
-    elif ((values > 1.9e13) & (values < 2.1e13)).all():
-        date, time = np.divmod(values.astype(np.int64), 1_000_000)
+    for scale in (1_000_000, 100, 1):  # which brings each of these forms to fourteen digits
+        if ((values > 1.9e13 / scale) & (values < 2.1e13 / scale)).all():
+            break
     else:
         return None
+    date, time = np.divmod(values.astype(np.int64) * scale, 1_000_000)
     day, valid = _days(date // 10_000, date // 100 % 100, date % 100)
     if not valid.all():
         raise BadValueError(int(valid.argmin()), "is no date of the form yyyymmdd. Mend it, or give --epoch-unit")

@@ -11,7 +11,7 @@ import logging
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from itertools import islice
+from itertools import chain, islice, pairwise
 from typing import IO
 
 import pyarrow as pa
@@ -188,38 +188,25 @@ class DelimitedSource(Source):
                     yield line, row
         if records.stray:
             log.warning(
-                "%s: a quotation mark that is not closed in its row is read as text, on %s from line %s on.",
-                self.name,
-                counted(len(records.stray), "line"),
-                f"{records.stray[0]:,}",
+                f"{self.name}: a quotation mark that is not closed in its row is read as text, on "
+                f"{counted(len(records.stray), 'line')} from line {records.stray[0]:,} on."
             )
 
     def _checked_rows(self, last_needed: int) -> Iterator[list[str]]:
         named = len(self.header)
         short = 0
-        records = self._records()
-        following = next(records, None)
-        while following is not None:
-            (line, row) = following
-            following = next(records, None)
-            if len(row) == named or not "".join(row).strip():
-                yield row + [""] * (named - len(row))
-                continue
-            place = f"{self.name}, line {line:,}: {len(row)} fields under {named} column names."
-            if "".join(row[named:]).strip():
-                raise InputError(f"{place} Put quotation marks round any value that contains {self.delimiter!r}.")
-            if len(row) < named:
-                file_breaks_off = following is None and not self._ends_line
-                if len(row) <= last_needed or file_breaks_off:
+        for (line, row), (next_line, _) in pairwise(chain(self._records(), [(0, [""])])):
+            if len(row) != named and "".join(row).strip():
+                place = f"{self.name}, line {line:,}: {len(row)} fields under {named} column names."
+                if "".join(row[named:]).strip():
+                    raise InputError(f"{place} Put quotation marks round any value that contains {self.delimiter!r}.")
+                file_breaks_off = next_line == 0 and not self._ends_line
+                if len(row) < named and (len(row) <= last_needed or file_breaks_off):
                     raise InputError(f"{place} The row is cut short; mend or remove it, or export the file again.")
-                short += 1
+                short += len(row) < named
             yield row + [""] * (named - len(row))
         if short:
-            log.warning(
-                "%s: %d rows have fewer fields than the header, but hold the columns needed.",
-                self.name,
-                short,
-            )
+            log.warning(f"{self.name}: {short} rows have fewer fields than the header, but hold the columns needed.")
 
     def _survey(self) -> None:
         """Check the encoding and the line lengths in one pass, and note how the file ends."""

@@ -66,7 +66,7 @@ def detect_encoding(
     if found is None:
         raise InputError(f"{name}: the text is not UTF-8, and its encoding cannot be told for sure. {remedy}")
     if found == "gb18030" and _could_be_korean(bytes(sample)):
-        log.warning("%s: read as Chinese (gb18030), but Korean fits too. If it is, give --encoding cp949.", name)
+        log.warning(f"{name}: read as Chinese (gb18030), but Korean fits too. If it is, give --encoding cp949.")
     return found
 
 

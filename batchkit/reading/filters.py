@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from batchkit.errors import InputError
 from batchkit.reading.ids import as_text
-from batchkit.reading.schema import FileOptions, plain
+from batchkit.reading.schema import FileOptions, listed, plain
 
 
 @dataclass(frozen=True)
@@ -37,9 +37,7 @@ def row_filters(options: FileOptions) -> list[RowFilter]:
     grouped: dict[tuple[str, str], list[str]] = defaultdict(list)
     spelling: dict[str, str] = {}
     for flag, rules in (("--drop", options.drop), ("--keep", options.keep)):
-        if isinstance(rules, str):
-            rules = [rules]
-        for rule in rules:
+        for rule in listed(rules):
             column, equals, value = rule.partition("=")
             if not equals or not column.strip():
                 raise InputError(f"{flag} {rule!r} must have the form COLUMN=VALUE, such as Status=Cancelled.")

@@ -99,10 +99,7 @@ def _parse(text: pa.Array, decimal: Callable[[], str]) -> pa.Array:
     mark = "point"
     if pc.any(pc.match_substring_regex(text, "[.,]")).as_py():
         mark = decimal()
-    if mark == "point":
-        fits, thousands_separator = point, ","
-    else:
-        fits, thousands_separator = comma, "."
+    fits, thousands_separator = {"point": (point, ","), "comma": (comma, ".")}[mark]
     wrong = pc.invert(fits)
     if pc.any(wrong).as_py():
         raise BadValueError(

@@ -68,7 +68,7 @@ def _contents(path: Path, partition: Mapping[str, str | None]) -> list[Content]:
         raise InputError(f"{path}: the archive is empty.")
     tables = [item for item in members if str(item.member).lower().endswith(TABLE_SUFFIXES)] or members
     if others := [item.member for item in members if item not in tables]:
-        log.warning("%s: passed over %s. Unpack such a file to have it read.", path, some(others))
+        log.warning(f"{path}: passed over {some(others)}. Unpack such a file to have it read.")
     return tables
 
 

@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from batchkit.arrays import Ints
+from batchkit.reading import clues
 from batchkit.reading.ids import as_text
 from batchkit.reading.schema import FileOptions, Role, Schema, find_column, listed, plain
 from batchkit.reading.source import Source
@@ -82,18 +83,34 @@ class Reshaped(Source):
         return reshaped
 
 
+def derived(
+    source: Source, needs: Sequence[int], labels: Mapping[str, str], make: Callable[[list[pa.Array]], list[pa.Array]]
+) -> Source:
+    """The source with a column for each role in `labels`, made row for row from the columns that it `needs`."""
+    return Reshaped(source, needs, list(labels.values()), lambda batch, _: (None, make(batch)), labels)
+
+
+def label_of(source: Source, columns: Iterable[int]) -> str:
+    """What messages call a column that is made of some others."""
+    return " + ".join(source.header[index] for index in columns)
+
+
 def texts(column: pa.Array) -> list[str]:
     """The cells that are not blank, as text, to judge a column by."""
-    try:
-        return as_text(column).drop_null().to_pylist()
-    except (ValueError, pa.ArrowException):
-        return []
+    return clues.cells(column).drop_null().to_pylist()
 
 
 def all_match(column: pa.Array, pattern: str) -> bool:
     """Whether a column has values, and each has this form."""
     cells = texts(column)
     return bool(cells) and all(re.fullmatch(pattern, cell, re.IGNORECASE | re.DOTALL) for cell in cells)
+
+
+def columns_like(source: Source, pattern: str, among: Iterable[int] | None = None) -> list[int]:
+    """The columns, of all or of some, whose first values all have this form."""
+    if among is None:
+        among = range(len(source.header))
+    return [index for index in among if all_match(source.head[index][:50], pattern)]
 
 
 def joined(columns: Sequence[pa.Array], between: str) -> pa.Array:
@@ -115,13 +132,12 @@ def with_joined_columns(source: Source, schema: Schema, options: FileOptions) ->
 def _with_joined_id(source: Source, role: Role, names: Sequence[str]) -> Source:
     needs = [find_column(source.name, source.header, name, role.flag) for name in names if name != FILE_COLUMN]
 
-    def make(parts: list[pa.Array], _: int) -> tuple[None, list[pa.Array]]:
+    def make(parts: list[pa.Array]) -> list[pa.Array]:
         if FILE_COLUMN in names:
             parts = [*parts, pa.repeat(source.name, len(parts[0]))]
-        return None, [joined(parts, " ¦ ")]
+        return [joined(parts, " ¦ ")]
 
-    label = " + ".join(names)
-    return Reshaped(source, needs or [0], [label], make, {role.name: label})
+    return derived(source, needs or [0], {role.name: " + ".join(names)}, make)
 
 
 def _with_time_of_day(source: Source, role: Role, given: list[str]) -> Source:
@@ -134,18 +150,17 @@ def _with_time_of_day(source: Source, role: Role, given: list[str]) -> Source:
             # Only a bare time of day joins a date that has none, or has midnight throughout as a spreadsheet writes it.
             is_clock = all_match(source.head[time], BARE_CLOCK)
             if is_clock and all_match(source.head[date], r"(\d{8}|[^:]*[-/ ][^:]*|\d+\.\d+\.\d+)( 00:00:00(\.0+)?)?"):
-                label = f"{source.header[date]} + {source.header[time]}"
-                return Reshaped(source, [date, time], [label], date_and_time, {role.name: label})
+                return derived(source, [date, time], {role.name: label_of(source, [date, time])}, date_and_time)
         if not all_match(source.head[date], r"\d\d?:\d\d.*"):
             break  # this is the role's column. Were it only times of day, a later name might be their date
     return source
 
 
-def date_and_time(columns: list[pa.Array], _: int) -> tuple[None, list[pa.Array]]:
-    """A `Make` that joins a date and a clock time."""
+def date_and_time(columns: list[pa.Array]) -> list[pa.Array]:
+    """One column from a date and a clock time."""
     date = pc.replace_substring_regex(as_text(columns[0]), r" 00:00:00(\.0+)?$", "")
     date = pc.replace_substring_regex(date, r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3")
-    return None, [pc.coalesce(joined([date, columns[1]], " "), date)]
+    return [pc.coalesce(joined([date, columns[1]], " "), date)]
 
 
 def has_second_header(source: Source, columns: Sequence[int], *, words_are_data: bool) -> bool:

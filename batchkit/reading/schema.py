@@ -138,10 +138,7 @@ class FileOptions:
         for rule in listed(self.side_format):
             if kind_of(rule) == kind:
                 formats |= _format_in(rule)
-        drop: Sequence[str] = ()
-        keep: Sequence[str] = ()
-        if kind:
-            drop, keep = _rules_for(kind, self.drop), _rules_for(kind, self.keep)
+        drop, keep = (_rules_for(kind, rules) if kind else [] for rules in (self.drop, self.keep))
         sheet = _rules_for(kind, self.sheet) or _rules_for("", self.sheet)
         return replace(self, columns={**self.columns, **own}, drop=drop, keep=keep, sheet=sheet, **formats)
 
@@ -161,10 +158,7 @@ def kind_of(rule: str) -> str:
 
 def _rules_for(kind: str, given: object) -> list[str]:
     """Those for one kind of side file, without the kind; or with no kind, those for the main input."""
-    rules = [rule for rule in listed(given) if kind_of(rule) == kind]
-    if not kind:
-        return rules
-    return [rule.removeprefix(f"{kind}:") for rule in rules]
+    return [rule.removeprefix(f"{kind}:") for rule in listed(given) if kind_of(rule) == kind]
 
 
 def format_rule(kind: str, name: str, value: str | bool) -> str:
@@ -224,7 +218,17 @@ class Role:
 
     @property
     def flag(self) -> str:
-        return f"--{(self.named_as or self.name).replace('_', '-')}-col"
+        return flag_of(self.named_as or self.name)
+
+
+def flag_of(role: str) -> str:
+    """The flag that names a role's column in the main input."""
+    return f"--{role.replace('_', '-')}-col"
+
+
+def name_or_deny(role: str, column: str) -> str:
+    """The two ways out, where an unused column of the main input could fill a role."""
+    return f"Name it with {flag_of(role)} {shlex.quote(column)}, or give {flag_of(role)} {NO_COLUMN}"
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,8 @@ HEADER_SEARCH_ROWS = 50
 HEAD_ROWS = 1000
 """The rows from which a layout is guessed. They hold many whole orders, and take no time to read."""
 
-_DATE = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d{2,4}")
+A_DATE = r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}"
+"""The form by which a column of dates is told, without reading them."""
 
 Batch = TypeVar("Batch")
 Recognise = Callable[[Sequence[str]], int]
@@ -66,6 +67,10 @@ class Source(ABC):
         empty = [pa.array([], pa.string())] * len(self.header)
         return [column[:HEAD_ROWS] for column in next(self.batches(range(len(self.header))), empty)]
 
+    def settle(self, roles: Mapping[str, int]) -> None:
+        """Give some roles their columns, whatever those are called."""
+        self.roles = {**self.roles, **roles}
+
     @abstractmethod
     def batches(self, columns: Sequence[int]) -> Iterator[list[pa.Array]]:
         """The given columns, some rows at a time."""
@@ -111,10 +116,7 @@ def find_header(rows: Sequence[Sequence[str]], recognise: Recognise) -> int:
     Cells such as "Sales Order" and "Units" may be names or data. A row with a date in it is data, if another will do.
     """
     named = [recognise(row) for row in rows]
-    undated = list(named)
-    for index, row in enumerate(rows):
-        if any(map(_DATE.match, row)):
-            undated[index] = 0
+    undated = [0 if any(re.match(A_DATE, cell) for cell in row) else recognise(row) for row in rows]
     if max(undated) > 1 or undated[0]:
         named = undated
     if max(named) > 0:

@@ -23,7 +23,7 @@ _NOT_WHOLLY = frozenset(
     {"partial", "partially", "partly", "not", "no", "non", "never", "without", "nicht", "kein", "pas", "sin", "nao"}
 )
 NO_OTHER_ROWS = "another export, since this one has no others."
-YES = ("true", "yes", "y", "1")
+YES, NO = ("true", "yes", "y", "1"), ("false", "no", "n")
 
 
 def undone(

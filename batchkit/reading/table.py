@@ -4,7 +4,7 @@ import logging
 import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -30,7 +30,7 @@ from batchkit.reading.schema import (
     missing_roles,
     plain,
 )
-from batchkit.reading.source import BadValueError, Source
+from batchkit.reading.source import BadValueError, Source, first
 from batchkit.reading.units import PIECES
 from batchkit.wording import listed
 
@@ -74,10 +74,29 @@ class Table:
     settled: Mapping[str, str] = field(default_factory=dict)
     """The options, such as "date-order", that the values of the files decided."""
 
+    def __contains__(self, role: str) -> bool:
+        return role in self.columns.column_names
+
+    @property
+    def by_role(self) -> dict[str, pa.ChunkedArray]:
+        return dict(zip(self.columns.column_names, self.columns.columns, strict=True))
+
     @property
     def unused(self) -> dict[str, pa.ChunkedArray]:
         """The watched columns, by the file's own names."""
-        return unused_among(dict(zip(self.columns.column_names, self.columns.columns, strict=True)))
+        return {name.removeprefix(WATCHED): cells for name, cells in self.by_role.items() if name.startswith(WATCHED)}
+
+    def having(self, **columns: Any) -> "Table":
+        """The table with some columns added or replaced. None removes one."""
+        every = {role: column for role, column in (self.by_role | columns).items() if column is not None}
+        return replace(self, columns=pa.table(every))
+
+    def without(self, reason: str, rows: Any) -> "Table":
+        """The table without the rows of a mask, which are counted under a reason."""
+        mask = np.asarray(rows)
+        if not mask.any():
+            return self
+        return replace(self, columns=self.columns.filter(~mask), account=self.account.dropping(reason, mask.sum()))
 
     def column_name(self, role: str) -> str:
         """What the file calls a role."""
@@ -85,21 +104,16 @@ class Table:
 
     def refuse_bundles(self, role: str) -> None:
         """For a role that counts single items: "3 pcs" is 3, but "3 cases" is not."""
-        if f"{role} unit" in self.columns.column_names:
-            units = [unit for unit in clues.tally(self.columns[f"{role} unit"]) if plain(unit) not in PIECES]
-            if units:
-                raise InputError(
-                    f"{self.name}: column {self.column_name(role)!r} counts in {some(units)}. "
-                    "Write it as plain numbers, in the unit of the orders."
-                )
+        written = clues.tally(self.columns[f"{role} unit"]) if f"{role} unit" in self else {}
+        if units := [unit for unit in written if plain(unit) not in PIECES]:
+            raise InputError(
+                f"{self.name}: column {self.column_name(role)!r} counts in {some(units)}. "
+                "Write it as plain numbers, in the unit of the orders."
+            )
 
     def file_numbers(self) -> pa.Array:
         """The number of the file that each row came from."""
         return pa.array(np.repeat(np.arange(len(self.rows_by_file), dtype=np.int32), self.rows_by_file))
-
-
-def unused_among(columns: Mapping[str, pa.ChunkedArray]) -> dict[str, pa.ChunkedArray]:
-    return {name.removeprefix(WATCHED): column for name, column in columns.items() if name.startswith(WATCHED)}
 
 
 def options_for(schema: Schema, options: FileOptions | None) -> FileOptions:
@@ -162,7 +176,9 @@ def _read(given: TableInput, schema: Schema, options: FileOptions, select: Selec
     if read == 0 and not schema.may_be_empty:
         raise InputError(f"{name}: has column names but no rows.")
 
-    _warn_of_idle_drops(name, schema, options, dropped)
+    for rule in row_filters(options):
+        if rule.flag == "--drop" and not dropped[rule.reason]:
+            log.warning(f"{rule.reason} matches no row of {name}.")
     columns = _all_columns(schema, files, batches)
     if schema.kind and read and read == dropped.total() and row_filters(options):
         raise InputError(f"{name}: no row is left by {' and '.join(rule.reason for rule in row_filters(options))}.")
@@ -171,27 +187,13 @@ def _read(given: TableInput, schema: Schema, options: FileOptions, select: Selec
     return Table(name, pa.table(columns), account, np.diff(kept_after_file).tolist(), settled)
 
 
-def _warn_of_idle_drops(name: str, schema: Schema, options: FileOptions, dropped: Counter[str]) -> None:
-    for rule in row_filters(options):
-        if rule.flag != "--drop" or dropped[rule.reason]:
-            continue
-        if schema.kind:
-            log.warning("%s matches no row of %s.", rule.reason, name)
-        else:
-            log.warning("%s matches no row.", rule.reason)
-
-
 def _all_columns(
     schema: Schema, files: list["_File"], batches: list[dict[str, pa.Array]]
 ) -> dict[str, pa.ChunkedArray]:
     """The roles that any file has, in the schema's order, and then the batches' other columns."""
     roles = [role for role in schema.roles if any(role.name in file.chosen for file in files)]
     if not batches:  # a table without rows still has its columns
-        empty = {}
-        for role in roles:
-            kind = pa.float64() if role.kind == "number" else pa.large_string()
-            empty[role.name] = pa.array([], kind)
-        batches = [empty]
+        batches = [{role.name: pa.array([], "float64" if role.kind == "number" else "large_string") for role in roles}]
     names = [role.name for role in roles] + [name for batch in batches for name in batch]
     return {name: _joined(name, batches) for name in dict.fromkeys(names)}
 
@@ -228,9 +230,9 @@ class _File:
         self.filters = [
             (rule, find_column(source.name, source.header, rule.column, rule.flag)) for rule in row_filters(options)
         ]
+        self.used = {*self.chosen.values(), *self.fallback.values(), *(index for _, index in self.filters)}
         self.watched = self._watched_columns()
-        filtered = {index for _, index in self.filters}
-        source.can_do_without(set(self.watched.values()) - filtered - set(self.fallback.values()))
+        source.can_do_without(set(self.watched.values()) - self.used)
         self.rows_read = 0
         self.settled: dict[str, str] = {}
         self._readings: dict[str, set[str]] = {}
@@ -281,7 +283,7 @@ class _File:
             if found:
                 self.chosen[role.name] = found[0]
                 is_satisfied = not missing_roles(schema, self.chosen)
-                log.info("%s: %r is taken for %s.", source.name, source.header[found[0]], role.name)
+                log.info(f"{source.name}: {source.header[found[0]]!r} is taken for {role.name}.")
 
     @property
     def column_names(self) -> dict[str, str]:
@@ -290,13 +292,12 @@ class _File:
     def account_for_columns(self) -> None:
         """Say which are used and which are not, and what stands in for any that is missing."""
         source, schema = self.source, self.schema
-        used = {*self.chosen.values(), *self.fallback.values(), *source.consumed, *(index for _, index in self.filters)}
-        unused = [name for index, name in enumerate(source.header) if name and index not in used]
+        unused = [name for index, name in enumerate(source.header) if name and index not in self.used | source.consumed]
         if schema.flags:
             rest = f" Not used: {some(unused, _MOST_NAMED)}." if unused else ""
-            log.info("Columns of the %s: %s.%s", schema.noun, ", ".join(map(self._choice, self._roles())), rest)
+            log.info(f"Columns of the {schema.noun}: {', '.join(map(self._choice, self._roles()))}.{rest}")
         elif schema.kind and unused:
-            log.info("%s: does not use %s.", source.name, some(unused, _MOST_NAMED))
+            log.info(f"{source.name}: does not use {some(unused, _MOST_NAMED)}.")
         settled = {*self.chosen, *absent_roles(source.header, schema, self.options)}
         if defaults := [role.default for role in schema.roles if role.default and role.name not in settled]:
             say_default(f"No column of the {schema.noun.removeprefix('the ')} says otherwise, so {listed(defaults)}.")
@@ -319,7 +320,9 @@ class _File:
 
             if is_first and (self.schema.flags or self.schema.kind) and self._has_second_header():
                 batch.drop("second header", pa.array(batch.rows == 0))
-            self._drop_non_data(batch)
+            if self.source.delimiter is not None:  # such rows come of joining text files, or of typing them by hand
+                batch.drop("blank row", batch.rows_like([""] * len(self.source.header)))
+                batch.drop("repeated header", batch.rows_like(self.source.header))
             if self.schema.kind or self.schema.roles[0].kind == "time":
                 self._drop_named_totals(batch)
             for rule, index in self.filters:
@@ -346,9 +349,8 @@ class _File:
         if self.schema.faults is None:
             return
         for role, rows, cause in self.schema.faults(batch.typed):
-            first = pc.index(rows, True).as_py()
-            if first >= 0:
-                raise self._bad_value(BadValueError(first, cause), self.chosen[role], batch)
+            if first(rows) >= 0:
+                raise self._bad_value(BadValueError(first(rows), cause), self.chosen[role], batch)
 
     def _select_by_time(self, batch: "_Batch", select: SelectTimes) -> None:
         """Convert the times that rows are selected by, and drop the other rows."""
@@ -365,15 +367,7 @@ class _File:
         return [role for role in self.schema.roles if role.name in self.chosen]
 
     def _raw_batches(self) -> Iterator[dict[int, pa.Array]]:
-        columns = sorted(
-            {
-                *self.chosen.values(),
-                *self.fallback.values(),
-                *self.watched.values(),
-                *(index for _, index in self.filters),
-            }
-            or {0}
-        )
+        columns = sorted({*self.used, *self.watched.values()} or {0})
         if self.layout is None:
             yield from (dict(zip(columns, arrays, strict=True)) for arrays in self.source.batches(columns))
             return
@@ -389,13 +383,6 @@ class _File:
             whole[index] = _spread(column, group)
         yield whole
 
-    def _drop_non_data(self, batch: "_Batch") -> None:
-        """Text files that were joined or typed by hand hold repeated headers and rows of bare delimiters."""
-        if self.source.delimiter is None:
-            return
-        batch.drop("blank row", batch.rows_like([""] * len(self.source.header)))
-        batch.drop("repeated header", batch.rows_like(self.source.header))
-
     def _drop_named_totals(self, batch: "_Batch") -> None:
         """A row that says "Total" in place of its key, or beside a blank one. It need not hold what its columns do."""
         label = batch.raw[self.chosen[self._roles()[0].name]]
@@ -405,7 +392,7 @@ class _File:
             return
         is_total = pc.is_in(label, pa.array(clues.TOTALS, label.type))
         if len(totals := label.filter(is_total).unique()):
-            log.info("%s: %s looks like a total row, and is left out.", self.source.name, some(totals))
+            log.info(f"{self.source.name}: {some(totals)} looks like a total row, and is left out.")
             batch.drop("total row", is_total)
 
     def _instants(self, role: Role, batch: "_Batch") -> pa.Array:
@@ -500,7 +487,7 @@ class _File:
             return max(possible)
 
         is_doubtful = pc.match_substring_regex(text_part(column), doubtful_form)
-        row = max(pc.index(is_doubtful, True).as_py(), 0)
+        row = max(first(is_doubtful), 0)
         remedy = f"Give --{option} {' or '.join(sorted(possible))}"
         raise BadValueError(row, f"is ambiguous, and no other value shows {question}. {remedy}")
 

@@ -1,7 +1,8 @@
 """Subtotals and groups in a report's rows, told by their sums and so in any language."""
 
 import logging
-from dataclasses import replace
+from collections.abc import Callable
+from itertools import pairwise
 
 import numpy as np
 import pyarrow as pa
@@ -24,37 +25,59 @@ _ROUNDING = 0.0051
 """Of each figure, where they are not whole."""
 
 
-def without_totals(table: Table, key: str, amount: str, is_known: Bools | None) -> Table:
+def without_totals(table: Table, key: str, amount: str, is_known: Callable[[pa.Array], pa.Array] | None) -> Table:
     """Leave out the rows that sum those beside them. A row whose `key` is known to be a real one is never such."""
     names, amounts = clues.cells(table.columns[key]).fill_null(""), table.columns[amount].fill_null(0).to_numpy()
     if len(names) < 3:
         return table
     # Where each key has a row for each date, its rows stand or fall together.
     opens_a_row = np.ones(len(names), bool)
-    if "date" in table.columns.column_names:
-        opens_a_row[1:] = pc.not_equal(names[1:], names[:-1]).to_numpy(zero_copy_only=False)
+    if "date" in table:
+        opens_a_row[1:] = pc.not_equal(names[1:], names[:-1])
     row = np.cumsum(opens_a_row) - 1
-    sums = np.bincount(row, amounts).astype(float)
-    could_be = np.ones(len(sums), bool) if is_known is None else ~is_known[opens_a_row]
+    names, sums = names.filter(opens_a_row), np.bincount(row, amounts).astype(float)
+    could_be = np.ones(len(sums), bool) if is_known is None else ~np.asarray(is_known(names))
 
     filled = np.flatnonzero(sums)
     found = (_totals(sums, could_be, filled, levels) for levels in range(_MOST_LEVELS, 0, -1))
     totals = next((rows for rows in found if rows is not None), filled[:0])
-    others = len(filled) - len(totals)
+    others, labels, is_kept = len(filled) - len(totals), names.take(totals), ~np.isin(range(len(sums)), totals)
     # Two equal neighbours are no evidence, and without any known key it takes more.
-    is_sure = others >= _ENOUGH_ROWS and others > len(totals)
-    if is_known is None:
-        is_sure = is_sure and others >= 2 * len(totals)
-    is_total = np.isin(row, totals)
-    labels = names.filter(is_total).unique()
+    are_fewer = others >= 2 * len(totals) if is_known is None else others > len(totals)
     says_so = bool(pc.all(pc.match_substring_regex(labels, _SAYS_SO)).as_py())
-    if len(totals) == 0 or not (is_sure or says_so or (is_known is not None and others > len(totals))):
+    is_sure = says_so or (are_fewer and others >= _ENOUGH_ROWS)
+    if len(totals) == 0 or not (is_sure or (is_known is not None and are_fewer)):
+        is_stranger = could_be & ~clues.are_shaped_like(names, names.filter(~could_be))
+        is_filtered = any(reason.startswith("--") for reason in table.account.rows_dropped)
+        totals = filled[_strange_sums(sums[filled], is_stranger[filled], is_filtered=is_filtered)]
+        is_sure = len(totals) > 1 and not is_filtered
+    elif not says_so and others < _PLENTY_OF_ROWS and clues.are_shaped_like(labels, names.filter(is_kept)).all():
+        doubt = f"{some(labels.unique())} is the sum of the rows beside it, and is counted"
+        log.warning(f"{table.name}: {doubt}. If it is a total row, remove it.")
         return table
-    if not says_so and others < _PLENTY_OF_ROWS and clues.are_shaped_like(labels, names.filter(~is_total)):
-        message = "%s: %s is the sum of the rows beside it, and is counted. If it is a total row, remove it."
-        log.warning(message, table.name, some(labels))
-        return table
-    return _without(table, names, is_total, logging.INFO if is_sure or says_so else logging.WARNING)
+    return _without(table, key, np.isin(row, totals), logging.INFO if is_sure else logging.WARNING)
+
+
+def _strange_sums(amounts: Floats, is_stranger: Bools, *, is_filtered: bool) -> list[int]:
+    """The totals where some rows are in no group, or a filter took some. A stranger has a key like no known one.
+
+    Half of the strangers must equal all the rows from them to the next stranger. The others may then equal a shorter
+    or a longer run. After a filter, a total is only known to be at least such a sum, and more than any one row.
+    """
+    strangers = np.flatnonzero(is_stranger)
+    if not 0 < len(strangers) <= len(amounts) / 3:
+        return []
+    so_far = np.append(0, np.cumsum(amounts[~is_stranger]))
+    place, own = strangers - np.arange(len(strangers)), amounts[strangers]  # the place among the other rows
+    edges = np.concatenate([[0], place, [len(so_far) - 1]])
+    between = np.where(np.diff(edges) > 1, np.diff(so_far[edges]), np.inf)
+    is_whole = np.isclose(own, between[:-1]) | np.isclose(own, between[1:])
+    if is_filtered:
+        is_whole |= (own >= np.minimum(between[:-1], between[1:])) & (own > amounts[~is_stranger].max())
+    if is_whole.mean() < 0.5:
+        return []
+    is_a_run = np.isin(so_far[place] - own, so_far) | np.isin(so_far[place] + own, so_far)
+    return list(strangers[is_whole | is_a_run])
 
 
 def without_own_subtotals(table: Table, key: str, amount: str) -> Table:
@@ -63,35 +86,33 @@ def without_own_subtotals(table: Table, key: str, amount: str) -> Table:
     Such a row says so in another column, has no bin, or adds a word to the key, as a pivot table does.
     """
     names, amounts = clues.cells(table.columns[key]).fill_null(""), table.columns[amount].fill_null(0).to_numpy()
-    if len(names) < 2:
+    if len(names) < 2 or "date" in table:
         return table
-    owners = names.to_numpy(zero_copy_only=False).astype(str)
-    before = np.roll(owners, 1)
-    adds_a_word = np.char.startswith(owners, np.char.add(before, " ")) | np.char.endswith(
-        owners, np.char.add(" ", before)
-    )
-    owner = np.unique(np.where(adds_a_word, before, owners), return_inverse=True)[1]
+    pairs = pairwise(["", *names.to_pylist()])
+    is_marked = np.array([name.startswith(f"{above} ") or name.endswith(f" {above}") for above, name in pairs])
+    owner = names.dictionary_encode().indices.to_numpy()[np.arange(len(names)) - is_marked]
     is_the_sum = np.isclose(2 * amounts, np.bincount(owner, amounts)[owner])
 
-    says_so, is_marked = np.zeros(len(names), bool), adds_a_word
-    notes = [pc.if_else(adds_a_word, names, None), *table.unused.values()]
-    if "bin" in table.columns.column_names:
+    notes = [pc.if_else(is_marked, names, None), *table.unused.values()]
+    if "bin" in table:
         notes.append(table.columns["bin"])
-        is_marked = is_marked | clues.cells(notes[-1]).is_null().to_numpy(zero_copy_only=False)
+        is_marked = is_marked | np.asarray(notes[-1].is_null())
+    says_so = np.zeros(len(names), bool)
     for column in notes:
-        says_so |= pc.match_substring_regex(clues.cells(column), _SAYS_SO).fill_null(False).to_numpy(False)
+        says_so |= np.asarray(pc.match_substring_regex(clues.cells(column).fill_null(""), _SAYS_SO))
     is_total = says_so & is_the_sum & (amounts != 0) & (np.bincount(owner, says_so)[owner] == 1)
     # Without the word, one such row may be chance, but not every one of several.
     if np.count_nonzero(amounts[is_marked]) > 1 and is_the_sum[is_marked].all():
         is_total |= is_marked
-    return _without(table, names, is_total, logging.INFO) if is_total.any() else table
+    return _without(table, key, is_total, logging.INFO)
 
 
-def _without(table: Table, names: pa.Array, is_total: Bools, level: int) -> Table:
-    message = "%s: a row of %s looks like a total row, being the sum of those beside it, and is left out."
-    log.log(level, message, table.name, some(names.filter(is_total).unique()))
-    kept = table.columns.filter(pa.array(~is_total))
-    return replace(table, columns=kept, account=table.account.dropping("total row", int(is_total.sum())))
+def _without(table: Table, key: str, is_total: Bools, level: int) -> Table:
+    if is_total.any():
+        labels = some(clues.cells(table.columns[key]).fill_null("").filter(is_total).unique())
+        reason = "being the sum of those beside it"
+        log.log(level, f"{table.name}: a row of {labels} looks like a total row, {reason}, and is left out.")
+    return table.without("total row", is_total)
 
 
 def _totals(amounts: Floats, could_be: Bools, rows: Ints, levels: int) -> Ints | None:

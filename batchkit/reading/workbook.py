@@ -59,7 +59,8 @@ def sheet_sources(content: Content, schema: Schema, options: FileOptions) -> lis
         with packed as file:
             book = CalamineWorkbook.from_filelike(file)
         chosen = _named_sheets(content.name, book.sheet_names, listed(options.sheet), schema.flags)
-        chosen = chosen or _stored_sheet(book.sheet_names, schema)
+        if not chosen and ANSWER_SHEET in book.sheet_names:  # of a result, whose other sheets may have the same columns
+            chosen = [name for name in book.sheet_names if name in schema.stored_as][:1]
         recognise_header = None if options.no_header else recognise
         sources = []
         for name in chosen or _likely_sheets(book, schema, recognise):
@@ -83,9 +84,9 @@ def _mark_spare_sheets(book: str, sources: list[SheetSource], schema: Schema, op
     for source in sources:
         source.is_spare = source not in whole
     if len(whole) > 1:
-        log.info("%s: reading sheets %s.", book, some(names, 20))
+        log.info(f"{book}: reading sheets {some(names, 20)}.")
     else:
-        log.info("%s: reading sheet %s.", book, some(names))
+        log.info(f"{book}: reading sheet {some(names)}.")
 
 
 def _cell(value: Any) -> Any:
@@ -113,18 +114,11 @@ def _named_sheets(book: str, names: list[str], wanted: Sequence[str], main_input
     return list(dict.fromkeys(known[sheet.strip().casefold()] for sheet in wanted))
 
 
-def _stored_sheet(names: list[str], schema: Schema) -> list[str]:
-    """In the workbook of a result, the sheet with the table that is wanted. Others may have the same columns."""
-    if ANSWER_SHEET not in names:
-        return []
-    return [name for name in names if name in schema.stored_as][:1]
-
-
 def _likely_sheets(book: CalamineWorkbook, schema: Schema, recognise: Recognise) -> list[str]:
     """A hidden sheet is an old copy or a working table, and is read only if it is asked for."""
     names = [sheet.name for sheet in book.sheets_metadata if sheet.visible == SheetVisibleEnum.Visible]
     if hidden := [name for name in book.sheet_names if name not in names]:
-        log.info("Passed over the hidden sheet %s. --sheet reads one.", some(hidden))
+        log.info(f"Passed over the hidden sheet {some(hidden)}. --sheet reads one.")
     names = names or book.sheet_names
     tops = {name: _as_text(book.get_sheet_by_name(name).to_python(nrows=HEADER_SEARCH_ROWS)) for name in names}
     needed = min(len(need) for need in schema.needs) if schema.flags else 1

@@ -57,6 +57,8 @@ _UNLIKELY_CHANGE = 3
 """Trade as a whole seldom triples or falls to a third, but a forecast for a month in place of a week does just that."""
 _FEWEST_TO_COMPARE = 4
 """With fewer SKUs, a larger change in all of them may be real."""
+_ALIKE = 1.25
+"""But another span multiplies all SKUs by one factor, within about this ratio, and real changes seldom do."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -228,14 +230,14 @@ def is_in_units(source: TableInput, reading: ReadOptions | None) -> bool:
 
 
 def has_dates(table: Table | None) -> bool:
-    return table is not None and DATE in table.columns.column_names and len(table.columns) > 0
+    return table is not None and DATE in table and len(table.columns) > 0
 
 
 def needs_its_dates(table: Table) -> bool:
     """Whether a table with dates makes no sense without them: they are its headings, or a SKU has several."""
     if table.column_name(DATE) == HEADINGS:
         return True
-    keys = [role for role in ("sku", "warehouse") if role in table.columns.column_names]
+    keys = [role for role in ("sku", "warehouse") if role in table]
     return len(table.columns.group_by(keys).aggregate([])) < len(table.columns)
 
 
@@ -274,7 +276,7 @@ def warn_of_another_span(forecast: Forecast, history: History, span: int) -> Non
     ratios = np.quantile(expected[covered] / past[covered], [0.25, 0.5, 0.75])
     limit = _UNLIKELY_CHANGE if history.length else _UNLIKELY_CHANGE / 2  # without --cycle, the span is only a default
     if covered.sum() < _FEWEST_TO_COMPARE:
-        limit = 2 * _UNLIKELY_CHANGE
+        limit = _UNLIKELY_CHANGE if ratios[2] < _ALIKE * ratios[0] else 2 * _UNLIKELY_CHANGE
     if ratios[0] > limit or ratios[2] < 1 / limit:
         days = max(round(ratios[1] * span / DAY), 1)
         remedy = f"give --forecast-span {days}d"

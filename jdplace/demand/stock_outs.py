@@ -85,7 +85,7 @@ class StockOuts(NamedTuple):
 def read_stock_outs(source: TableInput, reading: ReadOptions | None, known: pa.Array | None = None) -> Table:
     """With a row for each stock-out. A table with a column for each date says whether each SKU was in stock."""
     table = read_side_table(source, stock_outs_schema(reading), reading, "the stock-outs", known)
-    if _IN_STOCK.name not in table.columns.column_names:
+    if _IN_STOCK.name not in table:
         return table
     flags = pc.utf8_lower(clues.cells(table.columns[_IN_STOCK.name])).fill_null(_YES[0])
     if unknown := set(flags.unique().to_pylist()) - {*_YES, *_NO}:
@@ -98,7 +98,7 @@ def read_stock_outs(source: TableInput, reading: ReadOptions | None, known: pa.A
     log.info(
         "%s: its cells are taken to say whether each SKU was in stock. %.0f%% say no.", table.name, 100 * is_out.mean()
     )
-    keys = table.columns.select([name for name in ("sku", "warehouse") if name in table.columns.column_names])
+    keys = table.columns.select([name for name in ("sku", "warehouse") if name in table])
     for role, moments in zip((_FROM, UNTIL), spans, strict=True):
         keys = keys.append_column(role.name, pa.array(moments, CLOCK))
     return replace(table, columns=keys.filter(is_out))

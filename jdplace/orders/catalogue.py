@@ -18,6 +18,7 @@ from batchkit.reading.columnar import cells_to_array
 from batchkit.reading.ids import as_text
 from batchkit.reading.opening import TableInput
 from batchkit.reading.schema import NO_COLUMN, Role, Schema, plain
+from batchkit.reading.statuses import NO, YES
 from batchkit.reading.table import Account, Table
 from batchkit.reading.units import LENGTHS, VOLUMES, in_one_unit, is_named_unit
 from batchkit.results import AnyResult
@@ -130,7 +131,7 @@ class Catalogue:
                 columns[what] = pc.coalesce(*(pa.array(numbers, from_pandas=True) for numbers in found))
         names = []
         for one in both:
-            if "name" in one.table.columns.column_names:
+            if "name" in one.table:
                 row_of_sku = pc.index_in(every.skus, one.skus(every))
                 names.append(clues.cells(one.table.columns["name"]).take(row_of_sku))
         if names:
@@ -168,14 +169,14 @@ class Catalogue:
                 self._refuse("several columns name units of size, and they differ. Keep one, or write all in one unit")
         converted, unit = in_one_unit(list(columns.values()), units, sizes)
         if unit is not None:
-            log.info("%s: has sizes in several units. All are converted to %s.", table.name, unit)
+            log.info(f"{table.name}: has sizes in several units. All are converted to {unit}.")
         return converted
 
     def _units_of(self, role: str, unit_columns: list[pa.ChunkedArray], sizes: Mapping[str, float]) -> list[str | None]:
         """Each row's unit. It follows the number, or else has a column, or else ends the column's name."""
         table = self.table
         places = []
-        if f"{role} unit" in table.columns.column_names:
+        if f"{role} unit" in table:
             places.append(clues.cells(table.columns[f"{role} unit"]))
         if len(unit_columns) == 1:
             places.append(clues.cells(unit_columns[0]))
@@ -194,16 +195,15 @@ class Catalogue:
             box = box * np.median(ratios)
         elif np.isfinite(volume).any() and np.isfinite(box).any():
             log.warning(
-                "%s: some SKUs have a volume and others only sides, so the volume is taken to be in the sides' unit, "
-                "cubed. If it is not, give both for one SKU.",
-                self.table.name,
+                f"{self.table.name}: some SKUs have a volume and others only sides, so the volume is taken to be in "
+                "the sides' unit, cubed. If it is not, give both for one SKU."
             )
         return np.where(np.isnan(volume), box, volume)
 
     def _numbers(self, role: str) -> Floats | None:
-        columns = self.table.columns
-        if role not in columns.column_names:
+        if role not in self.table:
             return None
+        columns = self.table.columns
         numbers = columns[role].to_numpy()
         numbers = np.where(numbers == 0, np.nan, numbers)  # what shop systems hold for a size that nobody entered
         bad = (numbers < 0) | (numbers > _MAX_MEASURE)
@@ -253,10 +253,10 @@ def read_catalogue(
     if with_cost:
         schema = replace(schema, roles=(*schema.roles, _COST))
     table = read_side_table(source, schema, reading, "the catalogue", known)
-    if "name" in table.columns.column_names:
+    if "name" in table:
         table = _with_variants_named(table)
-    if "name" not in table.columns.column_names and not measures:
-        log.warning("%s: has no column of names, such as `name` or `description`, so SKUs get none.", table.name)
+    if "name" not in table and not measures:
+        log.warning(f"{table.name}: has no column of names, such as `name` or `description`, so SKUs get none.")
     if measures:
         user_named_volume = reading is not None and "catalogue:volume" in reading.columns
         _check_measures(table, is_vouched=is_vouched or user_named_volume)
@@ -268,8 +268,7 @@ def _with_variants_named(table: Table) -> Table:
     names = clues.cells(table.columns["name"])
     for column in map(clues.cells, table.unused.values()):
         if names.null_count and pc.not_equal(column[1:], column[:-1]).equals(names[1:].is_valid()):
-            filled = table.columns.drop_columns("name").append_column("name", pc.fill_null_forward(names))
-            return replace(table, columns=filled)
+            return table.having(name=pc.fill_null_forward(names))
     return table
 
 
@@ -295,17 +294,13 @@ def _check_measures(table: Table, *, is_vouched: bool) -> None:
         say_default("The catalogue has no volumes, so each unit takes a space of 1.")
     if sizes and not is_vouched:
         log.warning(
-            "%s: has no column named volume, so each unit takes a space of 1, but %s could give one. "
-            "%s or, if not, give %s",
-            table.name,
-            some(sizes),
-            remedy,
-            CATALOGUE.naming(_VOLUME, NO_COLUMN),
+            f"{table.name}: has no column named volume, so each unit takes a space of 1, but {some(sizes)} could give "
+            f"one. {remedy} or, if not, give {CATALOGUE.naming(_VOLUME, NO_COLUMN)}"
         )
 
 
 def _sides_found(table: Table) -> list[tuple[Role, str]]:
-    return [(role, table.column_name(role.name)) for role in _SIDE_ROLES if role.name in table.columns.column_names]
+    return [(role, table.column_name(role.name)) for role in _SIDE_ROLES if role.name in table]
 
 
 def _could_be_sizes(numbers: Floats | None) -> bool:
@@ -331,13 +326,8 @@ def _warn_of_discontinued(catalogue: Catalogue, orders: Orders, stocked: pa.Arra
         if plain(sku_name) not in SKU.all_names:
             flags.append(as_exclusions.naming(SKU, sku_name))
         log.warning(
-            "%s: %r marks %s of the plan as discontinued: %s. Leave such SKUs out with --exclude %s %s",
-            table.name,
-            name,
-            counted(len(in_the_plan), "SKU"),
-            some(in_the_plan, 3),
-            shlex.quote(file),
-            " ".join(flags),
+            f"{table.name}: {name!r} marks {counted(len(in_the_plan), 'SKU')} of the plan as discontinued: "
+            f"{some(in_the_plan, 3)}. Leave such SKUs out with --exclude {shlex.quote(file)} {' '.join(flags)}"
         )
 
 
@@ -345,9 +335,9 @@ def _meaning_discontinued(name: str, column: pa.ChunkedArray) -> dict[str, int]:
     """The part of a column's tally that marks a SKU as no longer sold."""
     words, rows = clues.words(name), clues.tally(column)
     if len(words) <= 2 and _DISCONTINUED.intersection(words):
-        return clues.saying(rows, ("true", "yes", "y", "x", "1"), ())
+        return clues.saying(rows, (*YES, "x"), ())
     if words in (["active"], ["is", "active"]):
-        return clues.saying(rows, ("false", "no", "n", "0"), ())
+        return clues.saying(rows, (*NO, "0"), ())
     return clues.saying(rows, _DISCONTINUED, ("item", "product", "by", "supplier", "manufacturer"))
 
 
@@ -358,7 +348,7 @@ def named(result: AnyResult, catalogue: Catalogue | None, orders: Orders) -> Any
     if "method" in result.summary:  # the result is a plan
         for key in result.tables.keys() & STORED_AS:
             _warn_of_discontinued(catalogue, orders, as_text(cells_to_array(result.tables[key]["sku"])))
-    if "name" not in catalogue.table.columns.column_names:
+    if "name" not in catalogue.table:
         return result
     tables = {key: table for key, table in result.tables.items() if "sku" in table and key != "scenarios"}
     if not tables:
@@ -381,10 +371,10 @@ def _names(catalogue: Catalogue, orders: Orders) -> tuple[pa.Array, pa.Array]:
     names = rows.drop_null().group_by("sku").aggregate([("name", "min"), ("name", "count_distinct")])
     skus = names["sku"].combine_chunks()
     if len(several := skus.filter(names["name_count_distinct"].to_numpy() > 1).sort()):
-        log.warning("%s: has several names for %s. The first in the alphabet is shown.", source, some(several, 3))
+        log.warning(f"{source}: has several names for {some(several, 3)}. The first in the alphabet is shown.")
     if len(lacking := orders.skus.filter(~orders.holding(skus))):
         share = f"{len(lacking):,} of the {len(orders.skus):,} SKUs ordered"
-        log.warning("%s: lacks a name for %s: %s.", source, share, some(lacking, 3))
+        log.warning(f"{source}: lacks a name for {share}: {some(lacking, 3)}.")
     return skus, names["name_min"].combine_chunks()
 
 

@@ -102,7 +102,7 @@ def _with_spellings_joined(names: pa.Array, codes: Ints, reading: ReadOptions) -
         else:
             odd = np.flatnonzero(spelling != np.arange(len(names)))
             pairs = sorted(f"{names[int(index)]} / {names[int(spelling[index])]}" for index in odd)
-            log.warning("SKUs that %s count as different: %s. %s joins them.", likeness, some(pairs, 3), flag)
+            log.warning(f"SKUs that {likeness} count as different: {some(pairs, 3)}. {flag} joins them.")
     return names, codes
 
 

@@ -18,7 +18,7 @@ from batchkit.reading.dates import DAY, show_moment
 from batchkit.reading.ids import is_text
 from batchkit.reading.reshaping import FILE_COLUMN, NULL_WORDS, joined
 from batchkit.reading.schema import plain
-from batchkit.reading.table import WATCHED, Account, Table, unused_among
+from batchkit.reading.table import WATCHED, Account, Table
 from batchkit.wording import counted
 from jdplace.orders import meanings
 from jdplace.orders.coding import as_number, code, code_orders, earliest, moments_of, order_ids
@@ -39,15 +39,16 @@ _SAMPLE = 50_000
 
 def usable_lines(table: Table, *, for_units: bool = False) -> tuple[Columns, Account]:
     """The lines that name an order and a SKU, and the account with the others dropped."""
-    lines, account = _without_unusable(table)
-    if len(lines) == 0:
-        raise InputError(f"{table.name}: no order line is left. Dropped: {account.describe_dropped()}.")
-    if "quantity" in lines.column_names and (blank := lines["quantity"].null_count):
-        log.warning("%s lines have no quantity, and count as one unit each.", f"{blank:,}")
-    columns = dict(zip(lines.column_names, lines.columns, strict=True))
+    if len(table.rows_by_file) > 1:
+        table = table.having(**{WATCHED + FILE_COLUMN: table.file_numbers()})
+    table = _without_unusable(table)
+    if len(table.columns) == 0:
+        raise InputError(f"{table.name}: no order line is left. Dropped: {table.account.describe_dropped()}.")
+    columns, unused = table.by_role, table.unused
+    if "quantity" in columns and (blank := columns["quantity"].null_count):
+        log.warning(f"{blank:,} lines have no quantity, and count as one unit each.")
     _judge_order_ids(table.name, columns["order_id"])
 
-    unused = unused_among(columns)
     unused.pop(FILE_COLUMN, None)
     meanings.warn_of_undone(unused)
     if for_units:
@@ -63,39 +64,29 @@ def usable_lines(table: Table, *, for_units: bool = False) -> tuple[Columns, Acc
         columns["quantity"] = _in_items(table, columns)
     if "timestamp" in columns:
         columns["timestamp"] = _without_placeholders(columns["timestamp"])
-    return columns, account
+    return columns, table.account
 
 
-def _without_unusable(table: Table) -> tuple[pa.Table, Account]:
+def _without_unusable(table: Table) -> Table:
     """Drop what is no order line. A row is counted under the first reason that fits it."""
-    lines, account = table.columns, table.account
-    if len(table.rows_by_file) > 1:
-        lines = lines.append_column(WATCHED + FILE_COLUMN, table.file_numbers())
+    for role, noun, warn in (("order_id", "order id", _warn_of_blank_ids), ("sku", "SKU", _warn_of_blank_skus)):
+        if table.columns[role].null_count:
+            blank = table.columns[role].is_null()
+            warn(table.columns, blank)
+            table = table.without(f"blank {noun}", blank)
+    table = without_stand_ins(table, ("order_id", "sku"))
+    if "quantity" in table:
+        return table.without("quantity of zero or less", pc.less_equal(table.columns["quantity"], 0).fill_null(False))
+    return table
 
-    def drop(reason: str, unusable: pa.ChunkedArray) -> None:
-        nonlocal lines, account
-        if count := pc.sum(unusable).as_py():
-            lines = lines.filter(pc.invert(unusable))
-            account = account.dropping(reason, count)
 
-    def has_an_id_among(words: tuple[str, ...]) -> pa.ChunkedArray:
-        return pc.or_(_among(lines["order_id"], words), _among(lines["sku"], words))
-
-    if lines["order_id"].null_count:
-        blank = lines["order_id"].is_null()
-        _warn_of_blank_ids(lines, blank)
-        drop("blank order id", blank)
-    if lines["sku"].null_count:
-        blank = lines["sku"].is_null()
-        _warn_of_blank_skus(lines, blank)
-        drop("blank SKU", blank)
-    # Most files have neither kind of word, which one pass shows.
-    if any(pc.any(_among(lines[role], [*NULL_WORDS, *TOTALS])).as_py() for role in ("order_id", "sku")):
-        drop("null word for an id", has_an_id_among(NULL_WORDS))
-        drop("total row", has_an_id_among(TOTALS))
-    if "quantity" in lines.column_names:
-        drop("quantity of zero or less", pc.less_equal(lines["quantity"], 0).fill_null(False))
-    return lines, account
+def without_stand_ins(table: Table, ids: tuple[str, ...]) -> Table:
+    """Leave out the rows with a word such as NULL or Total in place of one of some ids."""
+    for role in ids:
+        if pc.any(_among(table.columns[role], [*NULL_WORDS, *TOTALS])).as_py():  # one pass does for most files
+            table = table.without("null word for an id", _among(table.columns[role], NULL_WORDS))
+            table = table.without("total row", _among(table.columns[role], TOTALS))
+    return table
 
 
 def numbered_orders(columns: Columns, account: Account) -> tuple[Ints, int]:
@@ -109,10 +100,8 @@ def numbered_orders(columns: Columns, account: Account) -> tuple[Ints, int]:
         ids = count
         order, count = code_orders(columns["order_id"])
         log.warning(
-            "The numbers in %r start again, so an order is one number on one day: %s orders from %s numbers.",
-            id_name,
-            f"{count:,}",
-            f"{ids:,}",
+            f"The numbers in {id_name!r} start again, so an order is one number on one day: {count:,} orders from "
+            f"{ids:,} numbers."
         )
     for name in [name for name in columns if name.startswith(WATCHED)]:
         _warn_of_shared_ids(id_name, name.removeprefix(WATCHED), columns.pop(name), order, count)
@@ -135,9 +124,8 @@ def judge_skus(name: str, skus: pa.Array, *, one_line_each: bool) -> None:
         is_usual = one_line_each and len(packed) > len(skus) / 2 and len(parts.unique()) < len(packed)
         if are_known or (is_usual and moves):
             log.warning(
-                "Cells such as %s seem to hold several SKUs, and count as one. Split them with --sku-separator %r.",
-                some(packed[:1]),
-                mark,
+                f"Cells such as {some(packed[:1])} seem to hold several SKUs, and count as one. Split them with "
+                f"--sku-separator {mark!r}."
             )
 
 
@@ -162,7 +150,7 @@ def _warn_of_blank_ids(lines: pa.Table, blank: pa.Array) -> None:
         remedy = "If each continues the order above, give --layout continued"
     else:
         remedy = "Check --order-id-col."
-    log.warning("%s have a SKU and no order id, and are left out. %s", counted(lost, "line"), remedy)
+    log.warning(f"{counted(lost, 'line')} have a SKU and no order id, and are left out. {remedy}")
 
 
 def _among(column: pa.ChunkedArray, words: list[str] | tuple[str, ...]) -> pa.Array:
@@ -185,11 +173,8 @@ def _warn_of_blank_skus(lines: pa.Table, blank: pa.Array) -> None:
         ids = ids.filter(pc.invert(pc.match_substring(ids, "total", ignore_case=True)))
     if len(ids) >= max(2, _MANY_BLANKS * len(lines)):
         log.warning(
-            "%s of %s lines have no SKU, as in order %s, and their orders count as whole without them. "
-            "If another column names every item, choose it with --sku-col.",
-            f"{len(ids):,}",
-            f"{len(lines):,}",
-            some(ids[:1]),
+            f"{len(ids):,} of {len(lines):,} lines have no SKU, as in order {some(ids[:1])}, and their orders count as "
+            "whole without them. If another column names every item, choose it with --sku-col."
         )
 
 
@@ -205,8 +190,8 @@ def _judge_order_ids(name: str, ids: pa.ChunkedArray) -> None:
     respelt = with_point.filter(pc.is_in(as_number(with_point), sample))
     if len(respelt):
         log.warning(
-            "Order ids such as %s are also written without the point, and count as two orders. Export them as text.",
-            some(respelt[:1]),
+            f"Order ids such as {some(respelt[:1])} are also written without the point, and count as two orders. "
+            "Export them as text."
         )
 
 
@@ -229,9 +214,9 @@ def _without_placeholders(times: pa.ChunkedArray) -> pa.ChunkedArray:
     odd = pc.or_(pc.less(moments, first), pc.greater_equal(moments, last))
     example = show_moment(moments.filter(odd)[0].as_py())
     if pc.all(odd).as_py():
-        log.warning("The orders' times, such as %s, look misread. Check --timestamp-col and --epoch-unit.", example)
+        log.warning(f"The orders' times, such as {example}, look misread. Check --timestamp-col and --epoch-unit.")
         return times
-    log.warning("A time such as %s is taken as blank, on %s.", example, counted(pc.sum(odd).as_py(), "line"))
+    log.warning(f"A time such as {example} is taken as blank, on {counted(pc.sum(odd).as_py(), 'line')}.")
     return pc.if_else(odd, None, times)
 
 
@@ -262,11 +247,9 @@ def _numbering_restarts(ids: pa.ChunkedArray, times: pa.ChunkedArray, order: Int
         return True
     if far := int((spread >= _DAYS_APART * DAY).sum()):
         log.warning(
-            "Lines lie days apart in %s, by %d days in %s. Each stays one order, at its earliest time. "
-            "If an id is used again, give --order-id-col twice: the id, and the date or shop.",
-            counted(far, "order"),
-            spread.max() // DAY,
-            some([names[int(spread.argmax())]]),
+            f"Lines lie days apart in {counted(far, 'order')}, by {spread.max() // DAY} days in "
+            f"{some([names[int(spread.argmax())]])}. Each stays one order, at its earliest time. If an id is used "
+            "again, give --order-id-col twice: the id, and the date or shop."
         )
     return False
 
@@ -286,10 +269,6 @@ def _warn_of_shared_ids(id_name: str, column: str, values: pa.ChunkedArray, orde
     if is_shared.sum() > 1 and (shared_at_place / orders_at_place).max() > 0.5:
         where = "in several files" if column == FILE_COLUMN else f"with several values of {column!r}"
         log.warning(
-            "%s order ids occur %s, and each counts as one order. If they are different orders, give "
-            "--order-id-col %s --order-id-col %s",
-            f"{is_shared.sum():,}",
-            where,
-            shlex.quote(id_name),
-            shlex.quote(column),
+            f"{is_shared.sum():,} order ids occur {where}, and each counts as one order. If they are different orders, "
+            f"give --order-id-col {shlex.quote(id_name)} --order-id-col {shlex.quote(column)}"
         )

@@ -57,7 +57,7 @@ def checked_limits(table: Table) -> tuple[Floats, Floats]:
     columns, bounds = table.columns, []
     for role, blank in (("min", 0.0), ("max", np.inf)):
         units = np.full(len(columns), np.nan)
-        if role in columns.column_names:
+        if role in table:
             units = columns[role].to_numpy()
         is_wrong = (units < 0) | (units > _MOST_UNITS) | (np.nan_to_num(units) != np.floor(np.nan_to_num(units)))
         if is_wrong.any():

@@ -100,9 +100,7 @@ def read_lines(
     if reading.layout == "baskets":
         reading = replace(reading, no_header=True)
     needs_amounts = "units" in optional or reading.value_per == "unit"
-    needed = ["order_id", "sku"]
-    if regions:
-        needed.append("region")
+    needed = ["order_id", "sku", "region"] if regions else ["order_id", "sku"]
 
     def read(*roles: Role) -> Table:
         schema = Schema(
@@ -134,7 +132,7 @@ def read_lines(
     except InputError as error:
         table = read(ORDER_ID, SKU, *others)
         if _SEQUENCE in optional:
-            log.info("The times are not used, so any estimate holds out orders at random. %s", error)
+            log.info(f"The times are not used, so any estimate holds out orders at random. {error}")
         return table
 
 
@@ -167,7 +165,7 @@ def _read(source: TableInput, reading: ReadOptions, optional: Collection[str], *
     regions = regions_for(reading, optional)
     table = read_lines(source, reading, optional, regions)
     name = table.name
-    if "value" in reading.columns or ("units" in optional and "quantity" in table.columns.column_names):
+    if "value" in reading.columns or ("units" in optional and "quantity" in table):
         _warn_of_overlap(table)
     columns, account = judging.usable_lines(table, for_units=judges_units(reading, optional))
     del table
@@ -285,19 +283,14 @@ def as_orders(
         warn_of_idle("--value-per", "--value-col")
     if not isinstance(given, Orders):
         timed = timed or since is not None or until is not None
-        needs = {
-            "timestamp": timed,
-            _SEQUENCE: in_turn and not timed,
-            "warehouse": located,
-            "units": units,
-        }
+        needs = {"timestamp": timed, _SEQUENCE: in_turn and not timed, "warehouse": located, "units": units}
         optional = [name for name, needed in needs.items() if needed]
         given = _read(given, ReadOptions.of(reading), optional, only_by_warehouse=True)
     elif reading:
         _check_not_too_late(reading, given)
     if located and given.split:
         log.warning(
-            "Found %s at several warehouses. Each counts as one order at each.", counted(given.split.orders, "order id")
+            f"Found {counted(given.split.orders, 'order id')} at several warehouses. Each counts as one order at each."
         )
         given = given.split.parts
     return given.between(since, until)
@@ -322,10 +315,8 @@ def _warn_of_overlap(table: Table) -> None:
     spans = lines.group_by(["order_id", "sku"]).aggregate([("file", "min"), ("file", "max")])
     if repeated := pc.sum(pc.not_equal(spans["file_min"], spans["file_max"])).as_py():
         log.warning(
-            "%s: %s lines have the order id and SKU of a line in another file. "
-            "If the exports overlap, their line values and units count twice.",
-            table.name,
-            f"{repeated:,}",
+            f"{table.name}: {repeated:,} lines have the order id and SKU of a line in another file. If the exports "
+            "overlap, their line values and units count twice."
         )
 
 

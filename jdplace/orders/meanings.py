@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 
 from batchkit.errors import some
 from batchkit.reading import clues, statuses
-from batchkit.reading.schema import plain
+from batchkit.reading.schema import name_or_deny, plain
 from batchkit.reading.units import is_named_unit, unit_of
 from batchkit.wording import counted
 from jdplace.orders.columns import QUANTITY, WAREHOUSE
@@ -51,33 +51,27 @@ def warn_of_undone(unused: Columns) -> None:
     for column, values in unused.items():
         if re.fullmatch(_NEEDS_SHIPPING, plain(column)):
             kind = "needing no shipping"
-            lines, remedy = statuses.dropping(
-                column, clues.saying(clues.tally(values), ("false", "no", "0"), ()), len(values)
-            )
+            found = clues.saying(clues.tally(values), (*statuses.NO, "0"), ())
+            lines, remedy = statuses.dropping(column, found, len(values))
         else:
             kind = "cancelled or refunded"
             lines, remedy = statuses.undone(column, values, _REVERSALS, "(wc )?failed")
         if lines:
             log.warning(
-                "The demand includes %s that %r shows as %s. Leave such lines out with %s",
-                counted(lines, "line"),
-                column,
-                kind,
-                remedy,
+                f"The demand includes {counted(lines, 'line')} that {column!r} shows as {kind}. Leave such lines out "
+                f"with {remedy}"
             )
 
 
 def warn_of_amounts(columns: Columns, unused: Columns, quantity_name: str | None) -> None:
     """Whatever would make the units of a line wrong."""
     counts = [name for name, column in unused.items() if clues.could_count(name, column, QUANTITY.hints)]
-    counts = [name for name in counts if not _numbers_the_lines(columns["order_id"], unused[name])]
+    counts = [name for name in counts if not _goes_by_the_order(columns["order_id"], unused[name])]
     counts.sort(key=lambda name: set(QUANTITY.hints.split()).isdisjoint(clues.words(name)))  # the likeliest first
     if "quantity" not in columns and counts:
+        remedy = name_or_deny("quantity", counts[0])
         log.warning(
-            "No quantity column was found, so each line is one unit, but %s could be one. Name it with --quantity-col "
-            "%s or, if each line is one unit, give --quantity-col none",
-            some(counts),
-            shlex.quote(counts[0]),
+            f"No quantity column was found, so each line is one unit, but {some(counts)} could be one. {remedy}"
         )
     units = {name: column for name, column in unused.items() if _names_units(name, column)}
     if "quantity unit" in columns:
@@ -89,13 +83,17 @@ def warn_of_amounts(columns: Columns, unused: Columns, quantity_name: str | None
     _warn_of_twins(columns, {name: column for name, column in unused.items() if name not in (*counts, *units)})
 
 
-def _numbers_the_lines(ids: pa.ChunkedArray, column: pa.ChunkedArray) -> bool:
-    """Whether the numbers rise from each line of an order to the next, and most orders start with the lowest."""
+def _goes_by_the_order(ids: pa.ChunkedArray, column: pa.ChunkedArray) -> bool:
+    """Whether some numbers are the same on all lines of an order, or count its lines. Neither is a quantity."""
     goes_on = pc.equal(ids[1:], ids[:-1]).to_numpy()
     numbers = clues.as_numbers(column)
-    if numbers is None or goes_on.sum() < _FEWEST_STEPS or not (np.diff(numbers)[goes_on] > 0).all():
+    if numbers is None or goes_on.sum() < _FEWEST_STEPS:
         return False
-    return bool(np.mean(numbers[np.append(True, ~goes_on)] == np.nanmin(numbers)) > _NEARLY_ALL)
+    steps, of_first_lines = np.diff(numbers)[goes_on], numbers[np.append(True, ~goes_on)]
+    are_mostly_lowest = np.mean(of_first_lines == np.nanmin(numbers)) > _NEARLY_ALL
+    if are_mostly_lowest:  # quantities that are mostly one may all agree by chance
+        return bool((steps > 0).all())
+    return not steps.any()
 
 
 def _names_units(name: str, column: pa.ChunkedArray) -> bool:
@@ -127,13 +125,8 @@ def _warn_of_mixed_units(
     if factors:
         remedy = f"{factors[0]!r} seems to hold the items in each. Give --units-per-col {shlex.quote(factors[0])}"
     log.warning(
-        "SKUs such as %s are ordered in several units, as %s %r shows (%s), and their quantities are added up as they "
-        "stand. %s",
-        some(mixed[:1]),
-        place,
-        name,
-        some(list(clues.tally(units))),
-        remedy,
+        f"SKUs such as {some(mixed[:1])} are ordered in several units, as {place} {name!r} shows "
+        f"({some(list(clues.tally(units)))}), and their quantities are added up as they stand. {remedy}"
     )
 
 
@@ -153,10 +146,8 @@ def _warn_of_twins(columns: Columns, unused: Columns) -> None:
         share = has_twin.groupby(lines["kind"]).mean()
         if has_twin.mean() >= _MANY_TWINS and share.max() == 1:
             log.warning(
-                "%s repeat the order, SKU and quantity of another and differ in %r, so their units count twice. "
-                "Leave one of each pair out with --drop %s",
-                counted(int(has_twin.sum()) // 2, "line"),
-                name,
-                shlex.quote(f"{name}={share.idxmax()}"),
+                f"{counted(int(has_twin.sum()) // 2, 'line')} repeat the order, SKU and quantity of another and differ "
+                f"in {name!r}, so their units count twice. Leave one of each pair out with --drop "
+                f"{shlex.quote(f'{name}={share.idxmax()}')}"
             )
             return

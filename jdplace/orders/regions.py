@@ -50,6 +50,8 @@ REGIONS = Schema(
 
 _BRITISH = re.compile(r"(?P<area>[a-z]{1,2})(?P<district>\d[a-z\d]?) ?(?P<inward>\d[a-z]{2})?")
 _RANGE = re.compile(r"(?P<area>[a-z]*)(?P<low>\d+) ?(?P<mark>\.\.\.?|…|–|-| to | bis ) ?(?P=area)?(?P<high>\d+)")
+_RANGE_OF_DASHED = re.compile(r"(\d+)-(\d+) ?(?:\.\.\.?|…|–| - | \w{1,3} ) ?(\d+)-(\d+)")
+"""Of codes that have a dash themselves, as in Poland, Portugal, Brazil and Japan."""
 _WILDCARD = re.compile(r"(?<=\w) ?[*%]+$|(?<=\d)(xx+|\?+)$")
 
 
@@ -94,10 +96,10 @@ class Regions:
                 "If the regions are in another column, name it with --region-col."
             )
         of_line = warehouse.take(codes % len(warehouse))  # a blank's code of -1 wraps round to the None at the end
-        located = replace(lines, columns=lines.columns.append_column("warehouse", of_line))
+        located = lines.having(warehouse=of_line)
         if of_line.null_count:
             self._warn_of_unmatched(located)
-        return replace(located, columns=located.columns.drop_columns("region"))
+        return located.having(region=None)
 
     def _warn_of_unmatched(self, lines: Table) -> None:
         """A line without a region goes with the rest of its order, so only orders with no match at all count."""
@@ -108,16 +110,10 @@ class Regions:
         if len(orders):
             values = Counter(clues.cells(orders["region_min"]).fill_null("").to_pylist())
             commonest = sorted(values.items(), key=lambda item: (-item[1], item[0]))[:5]
-            examples = []
-            for value, count in commonest:
-                shown = repr(value) if value else "a blank"
-                examples.append(f"{shown} ({count:,})")
+            examples = ", ".join(f"{repr(value) if value else 'a blank'} ({count:,})" for value, count in commonest)
             log.warning(
-                "%s has no region for %s, left out of any plan. The commonest values of %r among them are %s.",
-                self.name,
-                counted(len(orders), "order"),
-                lines.column_name("region"),
-                ", ".join(examples),
+                f"{self.name} has no region for {counted(len(orders), 'order')}, left out of any plan. The commonest "
+                f"values of {lines.column_name('region')!r} among them are {examples}."
             )
 
 
@@ -158,7 +154,11 @@ def _keys_of(cell: str, widest: int) -> Iterator[str]:
         parts = [_key(cell)]
     for part in parts:
         found = _RANGE.fullmatch(part.replace("*", ""))
-        if found and found["area"]:  # of districts, such as LS1-LS12
+        if dashed := _RANGE_OF_DASHED.fullmatch(part):
+            dash = len(dashed[1])
+            for prefix in _prefixes(dashed[1] + dashed[2], dashed[3] + dashed[4]):
+                yield from {prefix, f"{prefix[:dash]}-{prefix[dash:]}".removesuffix("-")}
+        elif found and found["area"]:  # of districts, such as LS1-LS12
             numbers = range(int(found["low"]), int(found["high"]) + 1)
             yield from (found["area"] + str(number).zfill(len(found["low"])) for number in numbers)
         elif found and not _is_one_code(found["low"], found["mark"], found["high"]):
@@ -213,7 +213,7 @@ def _with_lost_zeros(regions: Regions, names: list[str], lines: Table) -> tuple[
     for file, old, new in ((lines.name, names, mended), (regions.name, written, keys)):
         if changed := [one for one, other in zip(old, new, strict=True) if one != other]:
             level = logging.WARNING if is_in_doubt and old is names else logging.INFO
-            log.log(level, "%s: postcodes such as %s are taken to have lost a leading zero.", file, some(changed, 3))
+            log.log(level, f"{file}: postcodes such as {some(changed, 3)} are taken to have lost a leading zero.")
     return restored, mended
 
 

@@ -8,7 +8,6 @@ import logging
 from dataclasses import replace
 
 import numpy as np
-import pyarrow as pa
 import pyarrow.compute as pc
 
 from batchkit.arrays import Ints, offsets, runs
@@ -17,14 +16,15 @@ from batchkit.reading import clues
 from batchkit.reading.by_date import DATE, HEADINGS, dated_columns, with_dates
 from batchkit.reading.dates import DAY, WEEK, show_moment
 from batchkit.reading.opening import TableInput
-from batchkit.reading.reshaping import NULL_WORDS, Reshaped, joined
+from batchkit.reading.reshaping import derived, joined, label_of
 from batchkit.reading.schema import FileOptions, Role, Schema, choose_columns, plain
 from batchkit.reading.source import Source
-from batchkit.reading.table import Account, Table, read_table
+from batchkit.reading.table import Table, read_table
 from batchkit.reading.totals import without_totals
 from batchkit.wording import counted
 from jdplace.orders.coding import code_skus, code_warehouses
 from jdplace.orders.columns import QUANTITY, SKU, TIMESTAMP, WAREHOUSE
+from jdplace.orders.judging import without_stand_ins
 from jdplace.orders.options import ReadOptions
 from jdplace.orders.order_types import Orders, Units
 
@@ -38,6 +38,7 @@ _DATE_NAMES = (*TIMESTAMP.all_names, "week", "weekstart", "weekcommencing", "wee
 _SOLD = replace(
     QUANTITY, kind="number", names=(*QUANTITY.names, "unitssold qtysold quantitysold sold demand", "sales y")
 )
+_NEEDS = " Sales need a SKU, a date (--timestamp-col) and a quantity on each row, or a column for each date."
 _SKU = replace(SKU, names=(*SKU.names, "uniqueid series"))
 
 
@@ -57,11 +58,7 @@ def sales_schema(reading: ReadOptions) -> Schema:
         return dated
 
     roles = (_SKU, WAREHOUSE, Role(DATE, "time", ("date",), by_the_clock=False, named_as=TIMESTAMP.name), _SOLD)
-    return Schema("sales", roles, [("sku", DATE, _SOLD.name)], shape=shape, advice=_advice)
-
-
-def _advice(source: Source) -> str:
-    return " Sales need a SKU, a date (--timestamp-col) and a quantity on each row, or a column for each date."
+    return Schema("sales", roles, [("sku", DATE, _SOLD.name)], shape=shape, advice=lambda _: _NEEDS)
 
 
 def looks_like_sales(source: Source) -> bool:
@@ -79,22 +76,19 @@ def with_joined_key(source: Source, options: FileOptions) -> Source:
     others = [index for index in range(len(source.header)) if index not in dated and index not in chosen.values()]
     if not dated or not others or "sku" not in chosen or "sku" in options.columns:
         return source
-    cells = dict(
-        zip([*chosen.values(), *others], map(clues.cells, source.whole([*chosen.values(), *others])), strict=True)
-    )
+    needed = [*chosen.values(), *others]
+    cells = dict(zip(needed, map(clues.cells, source.whole(needed)), strict=True))
     keys = {role: cells[index] for role, index in chosen.items()}
     apart = clues.telling_apart(keys, {str(index): cells[index] for index in others})
     if not apart:
         return source
     pair = sorted([chosen["sku"], int(apart[0])])
-    label = " + ".join(source.header[index] for index in pair)
+    label = label_of(source, pair)
     log.info(
-        "%s: each SKU is a %s. To add up the rows of each %r instead, name that column with --sku-col.",
-        source.name,
-        label,
-        source.header[chosen["sku"]],
+        f"{source.name}: each SKU is a {label}. To add up the rows of each {source.header[chosen['sku']]!r} instead, "
+        "name that column with --sku-col."
     )
-    return Reshaped(source, pair, [label], lambda batch, _: (None, [joined(batch, "-")]), {"sku": label})
+    return derived(source, pair, {"sku": label}, lambda batch: [joined(batch, "-")])
 
 
 def read_sales_table(source: TableInput, reading: ReadOptions) -> Table:
@@ -108,10 +102,11 @@ def read_sales_table(source: TableInput, reading: ReadOptions) -> Table:
 
 def sales_of(table: Table, reading: ReadOptions, *, with_warehouses: bool) -> Orders:
     """The bundles, by date and SKU. Rows for one SKU, date and warehouse are added up."""
-    rows, account, dates = _usable_rows(table)
-    _check_quantities(table, rows, reading)
+    table, dates = _usable_rows(table)
+    rows = table.columns
+    _check_quantities(table, reading)
     skus, sku = code_skus(rows["sku"], reading)
-    time = _first_days(table, rows)
+    time = _first_days(table)
     step = _step(table.name, dates)
     names: tuple[str, ...] = ()
     site = np.zeros(len(sku), np.int32)
@@ -122,7 +117,7 @@ def sales_of(table: Table, reading: ReadOptions, *, with_warehouses: bool) -> Or
     is_new = np.append(True, (np.diff(time[turn]) != 0) | (np.diff(sku[turn]) != 0) | (np.diff(site[turn]) != 0))
     if repeats := int((~is_new).sum()):
         log.info(
-            "%s: %s of a SKU and a date that came before, and they are added up.", table.name, counted(repeats, "row")
+            f"{table.name}: {counted(repeats, 'row')} of a SKU and a date that came before, and they are added up."
         )
     cell = turn[is_new]
     sold = np.ceil(np.bincount(np.cumsum(is_new) - 1, rows[_SOLD.name].to_numpy()[turn]) - 1e-9)
@@ -134,12 +129,12 @@ def sales_of(table: Table, reading: ReadOptions, *, with_warehouses: bool) -> Or
         )
     of_cell, size = in_bundles(sold.astype(np.int64))
     row, number = cell[of_cell], np.arange(len(size), dtype=np.int32)
+    rows_of_cell = np.diff(np.append(np.flatnonzero(is_new), len(turn)))
+    is_first_bundle = np.diff(of_cell, prepend=-1) > 0
     return replace(
         Orders.none_of(skus, table.name, reading.merge_case, reading.merge_numbers),
         type_of=sku[row],
-        lines=(np.diff(of_cell, prepend=-1) * np.diff(np.append(np.flatnonzero(is_new), len(turn)))[of_cell]).astype(
-            np.int32
-        ),
+        lines=np.where(is_first_bundle, rows_of_cell[of_cell], 0).astype(np.int32),
         time=time[row],
         warehouse=site[row] if names else None,
         warehouses=names,
@@ -148,7 +143,7 @@ def sales_of(table: Table, reading: ReadOptions, *, with_warehouses: bool) -> Or
         are_bundles=True,
         step=step,
         figures_until=_end_of_figures(dates, int(time.max()), step),
-        account=account,
+        account=table.account,
     )
 
 
@@ -160,47 +155,37 @@ def in_bundles(units: Ints) -> tuple[Ints, Ints]:
     return count, ((units[count] >> halvings) + 1) >> 1
 
 
-def _usable_rows(table: Table) -> tuple[pa.Table, Account, Ints]:
+def _usable_rows(table: Table) -> tuple[Table, Ints]:
     """Those with a sale, and the date of each row that has a figure, even if that is zero."""
-    rows, account = table.columns, table.account
-
-    def drop(reason: str, unusable: pa.ChunkedArray) -> int:
-        nonlocal rows, account
-        count = pc.sum(unusable, min_count=0).as_py()
-        rows, account = rows.filter(pc.invert(unusable)), account.dropping(reason, count)
-        return int(count)
-
-    for reason, words in (("total row", clues.TOTALS), ("null word for an id", NULL_WORDS)):
-        drop(reason, pc.is_in(rows["sku"].cast(pa.large_string()), pa.array(words, pa.large_string())))
+    table = without_stand_ins(table, ("sku",))
     for role, reason in (("sku", "blank SKU"), (DATE, "blank time")):
-        if blank := drop(reason, rows[role].is_null()):
-            log.warning("%s: %s had a %s, and such rows are left out.", table.name, counted(blank, "row"), reason)
-    dates = _first_days(table, rows.filter(rows[_SOLD.name].is_valid()))
-    drop("no sale", pc.equal(rows[_SOLD.name].fill_null(0), 0))
-    if returns := drop("negative quantity", pc.less(rows[_SOLD.name], 0)):
+        if blank := table.columns[role].null_count:
+            log.warning(f"{table.name}: {counted(blank, 'row')} had a {reason}, and such rows are left out.")
+            table = table.without(reason, table.columns[role].is_null())
+    dates = _first_days(table)[np.asarray(table.columns[_SOLD.name].is_valid())]
+    table = table.without("no sale", pc.equal(table.columns[_SOLD.name].fill_null(0), 0))
+    table = table.without("negative quantity", pc.less(table.columns[_SOLD.name], 0))
+    if returns := table.account.rows_dropped.get("negative quantity"):
         log.info(
-            "%s: %s had negative sales. Those are returns, and count as no demand: they are not taken off other sales.",
-            table.name,
-            counted(returns, "row"),
+            f"{table.name}: {counted(returns, 'row')} had negative sales. Those are returns, and count as no demand: "
+            "they are not taken off other sales."
         )
-    if not len(rows):
-        raise InputError(f"{table.name}: no sale is left. Dropped: {account.describe_dropped()}.")
-    return rows, account, dates
+    if not len(table.columns):
+        raise InputError(f"{table.name}: no sale is left. Dropped: {table.account.describe_dropped()}.")
+    return table, dates
 
 
-def _check_quantities(table: Table, rows: pa.Table, reading: ReadOptions) -> None:
+def _check_quantities(table: Table, reading: ReadOptions) -> None:
     """A column of sales is as often money as units. One that the user has named is taken at their word."""
-    fractions = np.mean(rows[_SOLD.name].to_numpy() % 1 > 0)
+    fractions = np.mean(table.columns[_SOLD.name].to_numpy() % 1 > 0)
     column = table.column_name(_SOLD.name)
     if fractions > 0.5 and _SOLD.name not in reading.columns and table.column_name(DATE) != HEADINGS:
         log.warning(
-            "%s: most of %r is not whole, as if it were money. It is read as units, and rounded up. Name the column of "
-            "units with --quantity-col, even if it is this one.",
-            table.name,
-            column,
+            f"{table.name}: most of {column!r} is not whole, as if it were money. It is read as units, and rounded up. "
+            "Name the column of units with --quantity-col, even if it is this one."
         )
     elif fractions:
-        log.info("%s: some quantities are not whole, and a date's are rounded up.", table.name)
+        log.info(f"{table.name}: some quantities are not whole, and a date's are rounded up.")
 
 
 def _step(name: str, dates: Ints) -> int:
@@ -227,9 +212,9 @@ def _end_of_figures(dates: Ints, last_sale: int, step: int) -> int:
     return last_sale + step * (1 + int(following))
 
 
-def _first_days(table: Table, rows: pa.Table) -> Ints:
+def _first_days(table: Table) -> Ints:
     """The midnight at which each row's time begins."""
-    days = rows[DATE].cast(pa.int64()).to_numpy() // DAY * DAY
+    days = table.columns[DATE].cast("int64").to_numpy() // DAY * DAY
     if "weekend" in plain(table.column_name(DATE)):
         return days - 6 * DAY
     return days

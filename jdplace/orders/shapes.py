@@ -120,8 +120,8 @@ def _past_line_numbers(source: Source, order: int, sku: int, reading: ReadOption
             f"{source.name}: {source.header[sku]!r} counts the lines of each order, so it is no SKU. "
             f"Name the SKU among {some(source.header, 20)} with --sku-col."
         )
-    log.info("%s: %r counts the lines of each order, so it is no SKU.", source.name, source.header[sku])
-    source.roles = {**source.roles, "sku": other}
+    log.info(f"{source.name}: {source.header[sku]!r} counts the lines of each order, so it is no SKU.")
+    source.settle({"sku": other})
     return other
 
 
@@ -153,7 +153,7 @@ class _Continued(Source):
         self._source = source
         self._order = order
         self._own = own
-        log.info("%s: lines without an order id continue the order above.", source.name)
+        log.info(f"{source.name}: lines without an order id continue the order above.")
 
     def batches(self, columns: Sequence[int]) -> Iterator[list[pa.Array]]:
         ids, *whole = self._source.whole([self._order, *columns])
@@ -199,7 +199,7 @@ def _joined(lines: Source, orders: list[Source], reading: ReadOptions) -> Source
         )
     own = as_text(lines.whole([order])[0]).drop_null()
     if unknown := pc.sum(pc.invert(pc.is_in(own, ids))).as_py():
-        log.warning("%s: no order in %s for %s.", lines.name, table.name, counted(unknown, "line"))
+        log.warning(f"{lines.name}: no order in {table.name} for {counted(unknown, 'line')}.")
     if not wanted:
         return lines
 

@@ -13,7 +13,7 @@ from batchkit.reading import clues
 from batchkit.reading.opening import TableInput
 from batchkit.reading.reshaping import NULL_WORDS, all_match
 from batchkit.reading.schema import Schema, choose_columns
-from batchkit.reading.source import Source
+from batchkit.reading.source import A_DATE, Source
 from batchkit.reading.table import Table, options_for, read_table
 from batchkit.reading.totals import without_own_subtotals, without_totals
 from batchkit.wording import counted
@@ -25,7 +25,6 @@ log = logging.getLogger(__name__)
 _KEYS = ("sku", "warehouse", "bin", "date")
 _ADDED_UP = ("quantity", "level", "orders", "units", "max", "min")
 _NEARLY_ALL = 0.9
-_A_DATE = r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}([ T].*)?"
 
 
 def read_side_table(
@@ -43,16 +42,16 @@ def read_side_table(
                 _choose_skus(table, schema, reading, known)
         return schema.shape(tables) if schema.shape else tables
 
+    def is_known(skus: pa.Array) -> pa.Array:
+        return pc.is_in(_loosely(skus), _loosely(known))
+
     table = read_table(source, replace(schema, shape=shape, watched=lambda name, head: True), reading or ReadOptions())
     if isinstance(source, pd.DataFrame):
         table = replace(table, name=label)
-    amounts = [role.name for role in schema.roles if role.kind == "number" and role.name in table.columns.column_names]
+    amounts = [role.name for role in schema.roles if role.kind == "number" and role.name in table]
     for role in [role for role in _ADDED_UP if role in amounts][:1]:
-        table, is_known = without_own_subtotals(table, "sku", role), None
-        if known is not None:
-            is_real = pc.is_in(_loosely(clues.cells(table.columns["sku"])), _loosely(known))
-            is_known = is_real.to_numpy(zero_copy_only=False)
-        table = without_totals(table, "sku", role, is_known)
+        table = without_own_subtotals(table, "sku", role)
+        table = without_totals(table, "sku", role, None if known is None else is_known)
 
     skus = clues.cells(table.columns["sku"])
     is_blank = pc.or_(skus.is_null(), pc.is_in(skus, pa.array(NULL_WORDS, skus.type)))
@@ -60,9 +59,8 @@ def read_side_table(
     if len(blank):
         is_empty = amounts and not any(pc.any(pc.not_equal(blank[role], 0)).as_py() for role in amounts)
         level = logging.INFO if is_empty else logging.WARNING  # a row that counts nothing loses nothing
-        log.log(level, "%s: no SKU is on %s, and such rows are passed over.", table.name, counted(len(blank), "row"))
-    account = table.account.dropping("blank SKU", len(blank))
-    return replace(table, columns=table.columns.filter(pc.invert(is_blank)), account=account)
+        log.log(level, f"{table.name}: no SKU is on {counted(len(blank), 'row')}, and such rows are passed over.")
+    return table.without("blank SKU", is_blank)
 
 
 def _loosely(skus: pa.Array) -> pa.Array:
@@ -91,7 +89,7 @@ def _choose_skus(source: Source, schema: Schema, reading: ReadOptions | None, kn
     if named is not None:
         # New or retired SKUs match nothing, and may stand beside those that they replace.
         its_own = clues.cells(source.head[named]).drop_null().unique()
-        if 2 * matches(its_own) >= len(its_own) or clues.are_shaped_like(its_own, known):
+        if 2 * matches(its_own) >= len(its_own) or clues.are_shaped_like(its_own, known).all():
             return
     free = [index for index in range(len(source.header)) if index not in chosen.values()]
     counts = dict(zip(free, map(matches, source.whole(free)), strict=True))
@@ -104,12 +102,12 @@ def _choose_skus(source: Source, schema: Schema, reading: ReadOptions | None, kn
         level = logging.WARNING if named is not None and counts[named] else logging.INFO
         message = "%s: %r is taken for the SKU, since it matches the known ones."
         log.log(level, message, source.name, source.header[best])
-        source.roles = {**source.roles, "sku": best}
+        source.settle({"sku": best})
 
 
 def repeats_told_apart(table: Table, besides: Sequence[str] = ()) -> list[str]:
     """The unused columns that tell apart rows with the same SKU, warehouse, bin, date, and columns `besides`."""
-    keys = {role: table.columns[role] for role in _KEYS if role in table.columns.column_names}
+    keys = {role: table.columns[role] for role in _KEYS if role in table}
     keys |= {f"besides {name}": table.unused[name] for name in besides}
     # A column that differs on every row of several SKUs is the record's own id, and no site or period.
     has_several = pc.count_distinct(keys["sku"]).as_py() > 1
@@ -117,7 +115,7 @@ def repeats_told_apart(table: Table, besides: Sequence[str] = ()) -> list[str]:
     others = {
         name: column
         for name, column in table.unused.items()
-        if not has_several or len(column.unique()) < rows or all_match(clues.cells(column[:50]), _A_DATE)
+        if not has_several or len(column.unique()) < rows or all_match(column[:50], f"{A_DATE}([ T].*)?")
     }
     # Where rows repeat both by site and by day, each column explains only a part.
     return clues.telling_apart({name: clues.cells(key) for name, key in keys.items()}, others, share=0.1)

@@ -66,7 +66,7 @@ class SkuList:
     def from_table(cls, table: Table, orders: Orders) -> "SkuList":
         """The `sku` and `warehouse` columns of a table, row for row."""
         skus = as_text(table.columns["sku"].combine_chunks())
-        if "warehouse" in table.columns.column_names:
+        if "warehouse" in table:
             warehouses = as_text(table.columns["warehouse"].combine_chunks())
         else:
             warehouses = pa.nulls(len(skus), skus.type)
@@ -122,7 +122,7 @@ def _refuse_other_results(table: Table) -> None:
     """Several output tables have a `sku` column, and would pass for an assortment."""
     found = {
         name: set(pc.utf8_lower(as_text(table.columns[name].unique())).to_pylist())
-        for name in table.columns.column_names
+        for name in table.by_role
         if name in (role.name for role in _TELLTALES)
     }
     versions = [len(found.get(name, ())) for name in ("cycle", "method", "capacity")]
@@ -148,7 +148,7 @@ def warn_of_unsold(listed: SkuList, orders: Orders) -> None:
     """A listed SKU that no order holds may be new, but is often a slip."""
     skus = listed.skus.drop_null().unique()
     if len(skus) and len(unsold := skus.filter(positions(skus, orders.skus) < 0)):
-        log.warning("%s: %d of %d SKUs are in no order: %s.", listed.name, len(unsold), len(skus), some(unsold))
+        log.warning(f"{listed.name}: {len(unsold)} of {len(skus)} SKUs are in no order: {some(unsold)}.")
 
 
 def _respelled(name: str, skus: pa.Array, orders: Orders) -> pa.Array:
@@ -168,10 +168,10 @@ def _respelled(name: str, skus: pa.Array, orders: Orders) -> pa.Array:
         if merge:  # a SKU like none in the orders takes its first spelling in the list
             skus = pc.coalesce(alike, skus.take(pc.index_in(folded, folded)))
         elif len(near := skus.filter(pc.and_(unknown, alike.is_valid()))):
-            log.warning("%s: %s %s SKUs in the orders. %s joins them.", name, some(near.unique()), likeness, flag)
+            log.warning(f"{name}: {some(near.unique())} {likeness} SKUs in the orders. {flag} joins them.")
     listed = skus.unique()
     if unmatched := int((positions(listed, orders.skus) < 0).sum()):
         share = f"{unmatched:,} of its {len(listed):,} SKUs ({unmatched / len(listed):.0%})"
         absent = "did not sell in the selected orders" if len(orders) else f"are not in {orders.name}"
-        log.info("%s: %s %s.", name, share, absent)
+        log.info(f"{name}: {share} {absent}.")
     return skus

@@ -50,7 +50,7 @@ def spans_of(table: Table, start_role: str, noun: str) -> Spans:
     has_last = (end == NO_TIME) & (last != NO_TIME)
     is_backwards = (end < start) | (has_last & (last < start))
     if has_last.any() and not (last[has_last] % DAY).any():
-        log.info("%s: %r is taken for the last day that is included.", table.name, table.column_name(LAST.name))
+        log.info(f"{table.name}: {table.column_name(LAST.name)!r} is taken for the last day that is included.")
         last = np.where(has_last, last, 0) + DAY
     end = np.where(has_last, last, end)
     if is_backwards.any():
@@ -61,10 +61,8 @@ def spans_of(table: Table, start_role: str, noun: str) -> Spans:
         )
     if (end == start).any():
         log.warning(
-            "%s: the %s of SKU %s ends as it starts, and so covers no time. Its end is the first moment left out.",
-            table.name,
-            noun,
-            some(skus.filter(end == start).unique()),
+            f"{table.name}: the {noun} of SKU {some(skus.filter(end == start).unique())} ends as it starts, and so "
+            "covers no time. Its end is the first moment left out."
         )
     return Spans(start, end)
 
@@ -103,7 +101,7 @@ def with_ends(table: Table, spans: Spans, cycle: tuple[int, int] | None = None) 
         weekday = (first // DAY + 3) % 7
         is_sure = step <= DAY or weekday in (0, 6) or len(np.unique(start)) > _FEW_DATES
     level = logging.INFO if is_sure else logging.WARNING
-    log.log(level, "%s: each amount is taken to be for %s. A column `until` can say otherwise.", table.name, length)
+    log.log(level, f"{table.name}: each amount is taken to be for {length}. A column `until` can say otherwise.")
     return Spans(np.where(is_open, start, spans.start), np.where(is_open, end, spans.end))
 
 
@@ -126,6 +124,6 @@ def _month_of(moment: Ints, later: int = 0) -> Ints:
 
 
 def _times(table: Table, role: str) -> Ints:
-    if role not in table.columns.column_names:
+    if role not in table:
         return np.full(len(table.columns), NO_TIME)
     return table.columns[role].cast(pa.int64()).fill_null(NO_TIME).to_numpy()

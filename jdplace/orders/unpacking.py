@@ -43,10 +43,8 @@ def baskets(source: Source) -> Source:
         rows = rows[1:]
     if _is_table(rows):
         log.warning(
-            "%s: looks like order lines under the header %s, and not baskets. If so, give --order-id-col and "
-            "--sku-col in place of --layout baskets.",
-            source.name,
-            some(rows[0]),
+            f"{source.name}: looks like order lines under the header {some(rows[0])}, and not baskets. If so, give "
+            "--order-id-col and --sku-col in place of --layout baskets."
         )
     parent, skus = _flattened(pa.array([[str(cell) for cell in row or () if cell not in (None, "")] for row in rows]))
     return ArrowSource(source.name, ["order_id", "sku"], [_row_ids(source, parent), skus])
@@ -144,9 +142,8 @@ def _matrix_columns(source: Source, roles: Sequence[int | None], *, with_counts:
     ]
     if not with_counts and (numeric := [index for index in columns if not _only_marks(source.head[index])]):
         log.warning(
-            "%s: %s not taken for SKUs, having numbers other than 0 and 1. If those are counts, give --layout matrix.",
-            source.name,
-            some([source.header[index] for index in numeric]),
+            f"{source.name}: {some([source.header[index] for index in numeric])} not taken for SKUs, having numbers "
+            "other than 0 and 1. If those are counts, give --layout matrix."
         )
         columns = [index for index in columns if index not in numeric]
         others += numeric
@@ -160,7 +157,7 @@ def _matrix_columns(source: Source, roles: Sequence[int | None], *, with_counts:
     if not columns:
         raise InputError(f"{source.name}: no column holds only 0 and 1, so this is no matrix. Check --layout.")
     if unused := [name for index, name in enumerate(source.header) if name and index not in (*columns, *others)]:
-        log.info("%s: %s not taken for SKUs.", source.name, some(unused))
+        log.info(f"{source.name}: {some(unused)} not taken for SKUs.")
     return columns, others
 
 
@@ -175,19 +172,22 @@ def _amounts_among(source: Source, columns: Sequence[int]) -> dict[int, bool]:
     if 2 * len(sparse) <= len(columns):
         sparse = list(cells.values())
     fractional = [index for index, counts in cells.items() if (counts % 1).any()]
+    is_ordinary = [not clues.ORDINARY.isdisjoint(clues.words(name)) for name in source.header]
     usual_most = np.median([counts.max() for counts in sparse])
 
-    def is_no_count(counts: Floats) -> bool:
-        if len(fractional) == 1 and (counts % 1).any() and counts.all():
-            return True
-        if len(sparse) < len(columns) and counts.all() and ((counts % 1).any() or counts.max() > 2 * usual_most):
+    def is_no_count(index: int, counts: Floats) -> bool:
+        if fractional == [index]:  # one SKU may be sold by weight, but is seldom in more orders than any other
+            is_commonest = np.count_nonzero(counts) == max(map(np.count_nonzero, cells.values()))
+            if is_commonest or is_ordinary[index]:
+                return True
+        if len(sparse) < len(columns) and counts.all() and (index in fractional or counts.max() > 2 * usual_most):
             return True
         return bool(counts.any() and counts[counts > 0].min() > _FAR_LARGER * max(usual_most, 1))
 
     others = {
-        index: index not in fractional and clues.ORDINARY.isdisjoint(clues.words(source.header[index]))
+        index: not is_ordinary[index] and not (index in fractional and counts.all())
         for index, counts in cells.items()
-        if is_no_count(counts)
+        if is_no_count(index, counts)
     }
     rest = {index: counts for index, counts in cells.items() if index not in others}
     if len(rest) <= 3:
@@ -228,7 +228,7 @@ def nested(source: Source, reading: ReadOptions, order: int | None) -> Source | 
     roles = {role: names[field] for role, field in chosen.items()} | {"order_id": "(row)"}
     lines = Reshaped(source, [index], [*names, "(row)"], make, roles)
     if order is not None:
-        lines.roles = {**lines.roles, "order_id": order}
+        lines.settle({"order_id": order})
     return lines
 
 
@@ -241,8 +241,8 @@ def side_by_side(source: Source) -> Source | None:
     skus = families[stems[0]]
     if _are_other_codes(source, list(skus.values())):
         first = next(iter(skus.values()))
-        log.info("%s: the columns after %r hold other codes of the same SKU.", source.name, source.header[first])
-        source.roles = {**source.roles, "sku": first}
+        log.info(f"{source.name}: the columns after {source.header[first]!r} hold other codes of the same SKU.")
+        source.settle({"sku": first})
         return None
     quantity_stems = [before + stem for stem in QUANTITY.all_names for before in ("", "item", "product")]
     amounts = next((families[stem] for stem in quantity_stems if families.get(stem, {}).keys() == skus.keys()), {})

@@ -63,7 +63,7 @@ def line_values(name: str, columns: dict[str, pa.ChunkedArray], reading: ReadOpt
         return pc.multiply(columns["value"], columns["quantity"].fill_null(1))
     column = reading.columns["value"]
     if reading.value_per is None and "quantity" in columns and re.fullmatch("(?!.*total).*price.*", plain(str(column))):
-        log.warning("%r is not multiplied by the quantity. If it holds unit prices, give --value-per unit.", column)
+        log.warning(f"{column!r} is not multiplied by the quantity. If it holds unit prices, give --value-per unit.")
     return columns["value"]
 
 
@@ -102,12 +102,12 @@ def order_values(name: str, columns: dict[str, pa.ChunkedArray], order: Ints, co
 
     has_no_value = largest == _BLANK
     if blank := int(has_no_value.sum()):
-        log.warning("%s orders have no value, and are worth nothing.", f"{blank:,}")
+        log.warning(f"{blank:,} orders have no value, and are worth nothing.")
     if per == "order":
         totals = np.where(has_no_value, 0, largest)
     else:
         if blank := int((~given & ~has_no_value[order]).sum()):
-            log.warning("%s lines have no value, and add nothing to their order's.", f"{blank:,}")
+            log.warning(f"{blank:,} lines have no value, and add nothing to their order's.")
         totals = sum_by(order, amounts, count)
     refuse((totals < 0)[order], "has a negative value. Drop refunds with --drop, or mend the value.")
     if not totals.any():

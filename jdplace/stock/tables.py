@@ -79,7 +79,7 @@ def _measures(planner: StockPlanner) -> dict[str, Floats | Ints]:
     columns: dict[str, Floats | Ints] = {}
     if catalogue and catalogue.volumes is not None:
         columns["unit_volume"] = shelf.volume
-    if catalogue and "pack" in catalogue.table.columns.column_names:
+    if catalogue and "pack" in catalogue.table:
         columns["units_per_pack"] = shelf.pack
     if not np.isnan(shelf.unit_cost).any() and len(shelf.unit_cost):
         columns["unit_cost"] = shelf.unit_cost

@@ -331,11 +331,11 @@ def evaluate(
     window = Window(since=since, until=until, restock=restock, lead_time=lead_time, whole_packs=whole_packs)
     if restock is None:
         table = read_sku_table(assortment, "the assortment", reading, assortment=True)
-        if "level" in table.columns.column_names:
+        if "level" in table:
             log.warning("%s: has levels, but without --restock no shelf ever empties.", table.name)
     else:
         table = read_levels(assortment, reading)
-    located = "warehouse" in table.columns.column_names and table.columns["warehouse"].null_count < len(table.columns)
+    located = "warehouse" in table and table.columns["warehouse"].null_count < len(table.columns)
     locate: Callable[[Orders], Orders] | None = None
     if topology is not None:
         locate = topology.locate

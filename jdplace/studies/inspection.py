@@ -227,7 +227,7 @@ def _of_side_file(source: TableInput, reading: ReadOptions, schema: Schema) -> I
     else:
         table = read_sku_table(source, f"--{schema.kind}", reading)
     for role, noun in (("quantity", "units"), ("level", "units"), ("units", "units"), ("orders", "orders")):
-        if role in table.columns.column_names and schema.noun != SKU_LIST.noun:
+        if role in table and schema.noun != SKU_LIST.noun:
             totals[noun] = pc.sum(table.columns[role], min_count=0).as_py()
     if schema is not REGIONS:
         totals = {"SKUs": pc.count_distinct(table.columns["sku"]).as_py()} | totals

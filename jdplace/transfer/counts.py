@@ -13,6 +13,7 @@ from batchkit.errors import some, while_reading
 from batchkit.reading import clues
 from batchkit.reading.opening import TableInput
 from batchkit.reading.schema import NO_COLUMN, Role, Schema
+from batchkit.reading.source import A_DATE
 from batchkit.reading.statuses import NO_OTHER_ROWS
 from batchkit.reading.table import Table
 from batchkit.reading.units import is_named_unit, unit_of
@@ -76,11 +77,7 @@ _PLACES = frozenset(
     | {"expiration", "before", "lagerplatz", "charge"}
 )
 """Words for what parts one warehouse's stock of a SKU, so that adding it up is right."""
-_LABELS = (
-    frozenset({"id", "code", "no", "number", "store", "site", "plant", "location", "date", "week", "month", "period"})
-    | _PLACES
-)
-_DATE = r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}.*"
+_LABELS = {"id", "code", "no", "number", "store", "site", "plant", "location", "date", "week", "month", "period"}
 
 
 def read_count(source: TableInput, schema: Schema, reading: ReadOptions | None, known: pa.Array | None = None) -> Table:
@@ -91,13 +88,13 @@ def read_count(source: TableInput, schema: Schema, reading: ReadOptions | None, 
         _warn_of_emptiness(table, schema, given)
         if (counts := table.columns["quantity"]).null_count:
             skus = table.columns["sku"].filter(counts.is_null())
-            log.warning("%s: no stock is counted for %s, whose quantity is blank.", table.name, some(skus, 3))
-        if "units_per" not in {*table.columns.column_names, *given}:
+            log.warning(f"{table.name}: no stock is counted for {some(skus, 3)}, whose quantity is blank.")
+        if "units_per" not in table and "units_per" not in given:
             _warn_of_cases(table, schema)
-        if "committed" in table.columns.column_names and "committed" not in given:
+        if "committed" in table and "committed" not in given:
             table = _without_committed_twice(table, schema)
         for role in ("quantity", "in_transit", "committed"):
-            if role in table.columns.column_names:
+            if role in table:
                 table = _in_units(table, role)
         table.refuse_bundles("quantity")
         if not _warn_of_unsellable(table, schema):
@@ -109,32 +106,26 @@ def read_count(source: TableInput, schema: Schema, reading: ReadOptions | None, 
 def _warn_of_emptiness(table: Table, schema: Schema, given: Collection[str]) -> None:
     """A whole warehouse would be sent again."""
     if not len(table.columns):
-        log.warning("%s: counts nothing, so the shelves are taken as empty.", table.name)
+        log.warning(f"{table.name}: counts nothing, so the shelves are taken as empty.")
     elif "quantity" not in given and not pc.any(pc.greater(table.columns["quantity"], 0)).as_py():
-        for name in [name for name, column in table.unused.items() if clues.could_count(name, column, _QUANTITY.hints)][
-            :1
-        ]:
+        counts = [name for name, column in table.unused.items() if clues.could_count(name, column, _QUANTITY.hints)]
+        for name in counts[:1]:
             log.warning(
-                "%s: %r has no stock in any row, but %r could be the quantity. If so, give %s",
-                table.name,
-                table.column_name("quantity"),
-                name,
-                schema.naming(_QUANTITY, name),
+                f"{table.name}: {table.column_name('quantity')!r} has no stock in any row, but {name!r} could be the "
+                f"quantity. If so, give {schema.naming(_QUANTITY, name)}"
             )
 
 
 def _in_units(table: Table, role: str) -> Table:
     """A blank is none, and so is less than none."""
     units = table.columns[role].fill_null(0).to_numpy()
-    if "units_per" in table.columns.column_names:
+    if "units_per" in table:
         units = units * table.columns["units_per"].fill_null(1).to_numpy()
     if (units < 0).any():
         skus = table.columns["sku"].filter(units < 0)
         what = "stock" if role == "quantity" else f"stock in {table.column_name(role)!r}"
-        log.warning(
-            "%s: %d rows have negative %s, which counts as none: %s.", table.name, len(skus), what, some(skus, 3)
-        )
-    table = replace(table, columns=table.columns.drop_columns(role).append_column(role, pa.array(units.clip(0))))
+        log.warning(f"{table.name}: {len(skus)} rows have negative {what}, which counts as none: {some(skus, 3)}.")
+    table = table.having(**{role: units.clip(0)})
     check_units(table, role)
     return table
 
@@ -144,47 +135,35 @@ def _without_committed_twice(table: Table, schema: Schema) -> Table:
     if _NET.isdisjoint(clues.words(quantity)):
         return table
     log.info(
-        "%s: %r is taken to be net of %r already. If it is not, give %s",
-        table.name,
-        quantity,
-        committed,
-        schema.naming(_COMMITTED, committed),
+        f"{table.name}: {quantity!r} is taken to be net of {committed!r} already. If it is not, give "
+        f"{schema.naming(_COMMITTED, committed)}"
     )
-    return replace(table, columns=table.columns.drop_columns("committed"))
+    return table.having(committed=None)
 
 
 def _warn_of_copied_totals(table: Table) -> None:
     """A join of two reports puts a SKU's whole amount on the row of each of its bins."""
-    names = table.columns.column_names
-    keys = [role for role in ("sku", "warehouse") if role in names]
-    for role in filter(names.__contains__, ("in_transit", "committed")):
+    keys = [role for role in ("sku", "warehouse") if role in table]
+    for role in [role for role in ("in_transit", "committed") if role in table]:
         rows = table.columns.group_by(keys).aggregate([(role, "min"), (role, "max"), (role, "count")])
         low, high, count = (rows[f"{role}_{figure}"].to_numpy() for figure in ("min", "max", "count"))
         if (repeated := (count > 1) & (high > 0)).any() and np.array_equal(low[repeated], high[repeated]):
             log.warning(
-                "%s: %r is the same on every row of a SKU, such as %s, and the rows are added up. If it is the SKU's "
-                "total, keep it on one row only.",
-                table.name,
-                table.column_name(role),
-                some(rows["sku"].filter(repeated)[:2]),
+                f"{table.name}: {table.column_name(role)!r} is the same on every row of a SKU, such as "
+                f"{some(rows['sku'].filter(repeated)[:2])}, and the rows are added up. If it is the SKU's total, keep "
+                "it on one row only."
             )
 
 
 def _warn_of_cases(table: Table, schema: Schema) -> None:
     """Goods that are sold by weight are counted by weight too, so only packs are in doubt."""
     for name in filter(is_named_unit, table.unused):
-        units = [
-            unit for unit in clues.tally(table.unused[name]) if unit_of(unit) not in (None, "each", "kg", "g", "lb")
-        ]
-        if units:
+        written = clues.tally(table.unused[name])
+        if units := [unit for unit in written if unit_of(unit) not in (None, "each", "kg", "g", "lb")]:
             log.warning(
-                "%s: %r shows stock in %s, which is taken as single units. Name the column of units in each with %s "
-                "or, if the orders count in the same way, give %s",
-                table.name,
-                name,
-                some(units),
-                schema.naming(UNITS_PER),
-                schema.naming(UNITS_PER, NO_COLUMN),
+                f"{table.name}: {name!r} shows stock in {some(units)}, which is taken as single units. Name the column "
+                f"of units in each with {schema.naming(UNITS_PER)} or, if the orders count in the same way, give "
+                f"{schema.naming(UNITS_PER, NO_COLUMN)}"
             )
 
 
@@ -208,22 +187,13 @@ def _warn_of_unsellable(table: Table, schema: Schema) -> bool:
 def _warn_of_repeats(table: Table, schema: Schema) -> None:
     """Rows of one SKU are added up, which is right for bins and wrong for other days or other sites."""
     tallies = {name: list(clues.tally(column)) for name, column in table.unused.items()}
-    dates = [name for name, values in tallies.items() if values and all(re.fullmatch(_DATE, one) for one in values)]
+    dates = [name for name, values in tallies.items() if values and all(re.match(A_DATE, one) for one in values)]
+    worded = [name for name, column in table.unused.items() if clues.as_numbers(column) is None]
     # Numbers such as values and costs differ wherever the quantities do, and say nothing of where the stock is.
-    labels = [
-        name
-        for name in tallies
-        if clues.as_numbers(table.unused[name]) is None or _LABELS.intersection(clues.words(name))
-    ]
+    labels = [name for name in tallies if name in worded or (_LABELS | _PLACES).intersection(clues.words(name))]
+    places = [name for name in labels if _PLACES.intersection(clues.words(name))]
     # A column with many values that are neither dates nor numbers names bins, whatever it is called.
-    places = [
-        name
-        for name in labels
-        if _PLACES.intersection(clues.words(name))
-        or (
-            len(tallies[name]) > clues.FEW_VALUES and name not in dates and clues.as_numbers(table.unused[name]) is None
-        )
-    ]
+    places += [name for name in worded if len(tallies[name]) > clues.FEW_VALUES and name not in dates]
     name = next((name for name in repeats_told_apart(table, places) if name in labels), None)
     if name is None:
         return
@@ -235,12 +205,7 @@ def _warn_of_repeats(table: Table, schema: Schema) -> None:
     else:  # other files mostly end with the latest
         cause, wanted = "dates", clues.cells(table.unused[name]).drop_null()[-1].as_py()
     log.warning(
-        "%s: rows of one SKU differ in %r (%s), and are added up. If those are %s, choose one, as with %s "
-        "or, if they are bins or lots of one warehouse, give %s",
-        table.name,
-        name,
-        some(values, 3),
-        cause,
-        schema.rule("--keep", name, wanted),
-        schema.naming(_BIN, name),
+        f"{table.name}: rows of one SKU differ in {name!r} ({some(values, 3)}), and are added up. If those are "
+        f"{cause}, choose one, as with {schema.rule('--keep', name, wanted)} or, if they are bins or lots of one "
+        f"warehouse, give {schema.naming(_BIN, name)}"
     )

@@ -96,7 +96,7 @@ def _held(count: Table, known: Orders, *, by_warehouse: bool) -> SkuList:
 
 
 def _units(table: Table, role: str) -> Floats:
-    if role not in table.columns.column_names:
+    if role not in table:
         return np.zeros(len(table.columns))
     return table.columns[role].to_numpy()
 

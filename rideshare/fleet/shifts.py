@@ -86,7 +86,7 @@ def read_shifts(source: TableInput, window: Window, reading: FileOptions | None 
     try:
         _check_vehicles(table.name, shifts)
     except InputError:
-        if "cars" not in table.columns.column_names:
+        if "cars" not in table:
             raise
         log.info("%s: beside a count of cars, %r is taken for their make.", table.name, table.column_name("vehicle"))
         shifts = [shift._replace(vehicle=None) for shift in shifts]
@@ -95,11 +95,9 @@ def read_shifts(source: TableInput, window: Window, reading: FileOptions | None 
 
 def read_shift_table(source: TableInput, reading: FileOptions | None) -> Table:
     table = read_table(source, SHIFTS, reading)
-    roles = table.columns.column_names
-    if "cars" in roles:
-        has_a_clock = pc.match_substring_regex(clues.cells(table.columns["start"]), r"\d").fill_null(False)
-        return without_totals(table, "start", "cars", has_a_clock.to_numpy(zero_copy_only=False))
-    if "vehicle" not in roles:
+    if "cars" in table:
+        return without_totals(table, "start", "cars", lambda starts: pc.match_substring_regex(starts, r"\d"))
+    if "vehicle" not in table:
         say_default("Each row of the shifts is one vehicle.")
         counts = [name for name, column in table.unused.items() if clues.as_numbers(column) is not None]
         if counts and "shifts:cars" not in (reading or FileOptions()).columns:

@@ -85,10 +85,7 @@ def is_barrier(tags: Tags) -> bool:
 
 def _allows_cars(tags: Tags, side: str) -> bool:
     """A key for this side of the street comes before the same key for both sides."""
-    keys = []
-    for key in ACCESS_KEYS:
-        keys += [f"{key}:{side}", key]
-    return not _is_closed(_first(tags, keys))
+    return not _is_closed(_first(tags, [key + ending for key in ACCESS_KEYS for ending in (f":{side}", "")]))
 
 
 def _first(tags: Tags, keys: "list[str] | tuple[str, ...]") -> str:

@@ -206,14 +206,14 @@ def drawing_of(graph: Any, name: str) -> Drawing:
     )
     rows = [{**edge, "tail": tail, "head": head} for tail, head, edge in graph.edges(data=True)]
     if not graph.is_directed():
-        log.warning("%s: the graph is undirected, so every street is taken as two-way.", name)
+        log.warning(f"{name}: the graph is undirected, so every street is taken as two-way.")
         rows += [row | {"tail": row["head"], "head": row["tail"]} for row in rows]
     edges = _table(rows, ("tail", "head"), (*MEASURES, *access.WAY_KEYS))
     if "oneway" in edges:
         two_way = edges[edges["oneway"].astype(str).str.lower().isin(access.BOTH_WAYS)]
         has_twin = [graph.has_edge(head, tail) for tail, head in zip(two_way["tail"], two_way["head"], strict=True)]
         if sum(has_twin) < len(has_twin) / 2:  # as osmnx writes them under its setting all_oneway
-            log.info("%s: each two-way street is listed once, and gets its way back.", name)
+            log.info(f"{name}: each two-way street is listed once, and gets its way back.")
             edges = one_way_edges(name, edges.assign(oneway=edges["oneway"].astype("string")), blank="yes")
     return Drawing(name, nodes, edges, crs)
 

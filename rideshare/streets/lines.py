@@ -39,6 +39,7 @@ _DRAWN_EACH_WAY = 0.1
 """If this share of the lines has a twin that runs back, then each line is one direction."""
 _AT_A_NODE, _MOST_LINES = 50, 0.8
 """Named ends are nodes if this share of the lines come within so many metres of them."""
+_DAMAGE = (RuntimeError, OSError, ValueError, KeyError, TypeError, sqlite3.Error, zipfile.BadZipFile)
 _DECIMALS = 7
 """Points are the same to this many decimals of a degree, which is a centimetre."""
 
@@ -69,18 +70,9 @@ def read_shapes(path: Path, kind: str, layer_names: str) -> Any:
                 keys = database.execute("SELECT name FROM pragma_table_info(?) WHERE pk", [layer]).fetchall()
             shapes = shapes.assign(**{key: shapes.index for (key,) in keys if key != "fid"})
         return shapes.reset_index(drop=True)
-    except (
-        RuntimeError,
-        OSError,
-        ValueError,
-        KeyError,
-        TypeError,
-        sqlite3.Error,
-        zipfile.BadZipFile,
-        shapely.errors.ShapelyError,
-    ) as error:
-        if isinstance(error, InputError):
-            raise
+    except InputError:
+        raise
+    except (*_DAMAGE, shapely.errors.ShapelyError) as error:
         raise InputError(
             f"{path}: cannot be read as a shapefile, GeoJSON, GeoPackage or GeoParquet ({error})."
         ) from error
@@ -151,9 +143,9 @@ def read_lines(path: Path, crs: str | None) -> Drawing:
     blank = "no"
     if twinned(rows).mean() >= _DRAWN_EACH_WAY:
         blank = "yes"
-        log.info("%s: streets are drawn once for each direction, so a line that does not say is one-way.", name)
+        log.info(f"{name}: streets are drawn once for each direction, so a line that does not say is one-way.")
     elif not says_direction(rows) and "highway" not in rows:
-        log.warning("%s: no column such as `oneway` gives a direction, so every line is taken as two-way.", name)
+        log.warning(f"{name}: no column such as `oneway` gives a direction, so every line is taken as two-way.")
     return Drawing(name, nodes, one_way_edges(name, rows, blank=blank), is_in_degrees=True)
 
 
@@ -168,7 +160,7 @@ def _only_lines(name: str, shapes: Any) -> Any:
         )
     is_line &= ~shapes.is_empty
     if not is_line.all():
-        log.info("%s: left out %s that are not lines.", name, counted(int((~is_line).sum()), "feature"))
+        log.info(f"{name}: left out {counted(int((~is_line).sum()), 'feature')} that are not lines.")
     return shapes[is_line]
 
 

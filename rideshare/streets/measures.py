@@ -33,7 +33,7 @@ def stretch(name: str, length: Floats, line: Floats, latitude: float) -> float:
         return 1.0
     if not np.allclose(np.nanquantile(ratios, [0.05, 0.25]), factor, rtol=_OF_A_PROJECTION):
         return 1.0
-    log.info("%s: the lengths are in the metres of a web map, and are divided by %.3f.", name, factor)
+    log.info(f"{name}: the lengths are in the metres of a web map, and are divided by {factor:.3f}.")
     return float(factor)
 
 
@@ -60,10 +60,8 @@ def in_metres(name: str, length: Floats, line: Floats, stated: str | None) -> tu
         return None
     log.log(
         level,
-        "%s: the lengths are read as %s, and not %s, since only that fits the straight lines between the nodes.",
-        name,
-        UNIT_NAMES[unit],
-        UNIT_NAMES[stated],
+        f"{name}: the lengths are read as {UNIT_NAMES[unit]}, and not {UNIT_NAMES[stated]}, since only that fits the "
+        "straight lines between the nodes.",
     )
     return length * LENGTH_UNITS[unit], unit
 
@@ -82,12 +80,8 @@ def in_seconds(name: str, time: Floats, metres: Floats) -> Floats:
         )
     if unit != "s":
         log.warning(
-            "%s: `travel_time` is read as %s, which gives the typical street %.0f km/h. In seconds it would be "
-            "%s km/h. Confirm it with --time-unit %s",
-            name,
-            UNIT_NAMES[unit],
-            speed / TIME_UNITS[unit],
-            f"{speed:,.4g}",
-            unit,
+            f"{name}: `travel_time` is read as {UNIT_NAMES[unit]}, which gives the typical street "
+            f"{speed / TIME_UNITS[unit]:.0f} km/h. In seconds it would be {speed:,.4g} km/h. Confirm it with "
+            f"--time-unit {unit}"
         )
     return time * TIME_UNITS[unit]

@@ -134,15 +134,8 @@ def _ways(file: Any) -> Iterator[Way]:
                 continue
             if drawn is None and any(node.ref < 0 for node in way.nodes):
                 drawn = _drawn_nodes(file)
-            points: list[tuple[int, Point | None]] = []
-            for node in way.nodes:
-                if node.location.valid():
-                    points.append((node.ref, (node.lon, node.lat)))
-                elif drawn:
-                    points.append((node.ref, drawn.get(node.ref)))
-                else:
-                    points.append((node.ref, None))
-            yield tags, points
+            indexed = {node.ref: (node.lon, node.lat) for node in way.nodes if node.location.valid()}
+            yield tags, [(node.ref, indexed.get(node.ref) or (drawn or {}).get(node.ref)) for node in way.nodes]
 
 
 def _drawn_nodes(file: Any) -> dict[int, Point]:

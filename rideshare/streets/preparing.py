@@ -103,7 +103,7 @@ def _best_of_parallel(name: str, edges: pd.DataFrame, given: pd.DataFrame, optio
     else:
         if given["travel_time"].notna().any():
             log.info(
-                "%s has a time for its edges. `rideshare network --edge-times` takes them in place of one speed.", name
+                f"{name} has a time for its edges. `rideshare network --edge-times` takes them in place of one speed."
             )
         cost = "metres"
     return edges.sort_values(["tail", "head", cost]).drop_duplicates(["tail", "head"])
@@ -123,11 +123,7 @@ def _largest_part(edges: pd.DataFrame, inside: Bools, name: str) -> Bools:
         )
     if kept.sum() < inside.sum() / 2:
         log.warning(
-            "%s: only %d of %d nodes are strongly connected; the others are left out.%s",
-            name,
-            kept.sum(),
-            inside.sum(),
-            hint,
+            f"{name}: only {kept.sum()} of {inside.sum()} nodes are strongly connected; the others are left out.{hint}"
         )
     return np.asarray(kept)
 
@@ -196,12 +192,9 @@ def _metres(
             metres = length * LENGTH_UNITS[unit]
             instead = f"They are taken as {UNIT_NAMES[unit]}."
         log.warning(
-            "%s: the typical `length` is %.3g times the metres of the straight line, which fits no unit. %s If the "
-            "lengths are right, give their unit with `rideshare network --length-unit` (%s).",
-            name,
-            np.nanmedian(length[line > 0] / line[line > 0]),
-            instead,
-            ", ".join(LENGTH_UNITS),
+            f"{name}: the typical `length` is {np.nanmedian(length[line > 0] / line[line > 0]):.3g} times the metres "
+            f"of the straight line, which fits no unit. {instead} If the lengths are right, give their unit with "
+            f"`rideshare network --length-unit` ({', '.join(LENGTH_UNITS)})."
         )
     return np.where(np.isnan(length), drawn, metres), unit
 

@@ -26,7 +26,7 @@ def labels_of(network: Network, speed: float) -> Labels:
     marks = _landmarks(network, speed)
     stored = network.stored_labels(speed)
     if stored is None:
-        log.info("Preparing driving times for %s nodes. `rideshare network` stores them.", f"{len(network):,}")
+        log.info(f"Preparing driving times for {len(network):,} nodes. `rideshare network` stores them.")
     spans, entries = stored or new_labels(network, speed)
     return Labels(spans, entries, marks, new_scratch(len(network)))
 

@@ -73,11 +73,8 @@ def read_rows(source: TableInput, schema: Schema) -> pd.DataFrame:
     names = {name: _TAGS.get(plain(name.removeprefix(WATCHED)), name) for name in unused}
     ids = [role.name for role in schema.roles if role.kind == "id" and role.name in table.column_names]
     # Ids go as text, since pandas would turn whole numbers into floats beside a blank.
-    rows = (
-        table.to_pandas()
-        .assign(**{name: whole_ids(table[name].combine_chunks()).to_pandas() for name in ids})
-        .rename(columns=names)
-    )
+    as_text = {name: whole_ids(table[name].combine_chunks()).to_pandas() for name in ids}
+    rows = table.to_pandas().assign(**as_text).rename(columns=names)
     if "length unit" in rows:
         rows["length"] *= rows["length unit"].map(lambda unit: ROAD_LENGTHS.get(plain(unit)), "ignore").fillna(1)
     # Under whatever name, a column of classes gives the class where none is known.
@@ -160,9 +157,8 @@ def closed_unless_for_cars(name: str, rows: pd.DataFrame, car_uses: Collection[s
     uses = {plain(use) for written in rows["uses"].dropna().unique() for use in re.split(r"[,;|]", written)}
     if not is_open.any() and uses.isdisjoint(_OTHER_USES):
         log.warning(
-            "%s: uses such as %s are not understood, so every street is open to cars. Write `car` on those that are.",
-            name,
-            some(sorted(uses)),
+            f"{name}: uses such as {some(sorted(uses))} are not understood, so every street is open to cars. Write "
+            "`car` on those that are."
         )
         return rows
     if not is_open.any():

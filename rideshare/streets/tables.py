@@ -50,16 +50,8 @@ _USE_GROUPS = Schema(
     [("use_group", "uses")],
     flags=False,
 )
-_SPEED_UNITS = {
-    "mph": KM_PER_MILE,
-    "mileperhour": KM_PER_MILE,
-    "milesperhour": KM_PER_MILE,
-    "kph": 1,
-    "kmh": 1,
-    "kmph": 1,
-    "kmhr": 1,
-    "ms": 3.6,
-}
+_SPEED_UNITS = dict.fromkeys(("mph", "mileperhour", "milesperhour"), KM_PER_MILE)
+_SPEED_UNITS |= dict.fromkeys(("kph", "kmh", "kmph", "kmhr"), 1.0) | {"ms": 3.6}
 
 
 def has_tables(folder: Path) -> bool:
@@ -158,9 +150,9 @@ def _with_ends(source: Source, nodes: pd.DataFrame) -> Source:
     pairs = [pair for pair in apart if np.median(apart[pair]) > 0 and 2 * reach[pair] > max(reach.values())]
     if pairs:
         tail, head = min(pairs, key=lambda pair: float(np.mean(apart[pair])))
-        source.roles = {"tail": tail, "head": head}
+        source.settle({"tail": tail, "head": head})
         log.info(
-            "%s: the streets are taken to run from %r to %r.", source.name, source.header[tail], source.header[head]
+            f"{source.name}: the streets are taken to run from {source.header[tail]!r} to {source.header[head]!r}."
         )
     return source
 
@@ -186,7 +178,7 @@ def _as_gmns_means_them(name: str, rows: pd.DataFrame, nodes: pd.DataFrame, crs:
     places = nodes.drop_duplicates("node").set_index("node")[["x", "y"]]
     ends = np.stack([places.reindex(rows[end]).fillna(places.mean()).to_numpy() for end in ("tail", "head")], axis=1)
     if guessed := int((rows["length"].isna() & shapely.is_missing(lines)).sum()):
-        log.warning("%s: %d links have no length and no geometry, and are taken as straight lines.", name, guessed)
+        log.warning(f"{name}: {guessed} links have no length and no geometry, and are taken as straight lines.")
     lines = np.where(shapely.is_missing(lines), shapely.linestrings(ends), lines)
     return rows.assign(drawn=metres_along(lines, crs, name))
 

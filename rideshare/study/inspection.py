@@ -89,7 +89,8 @@ def _of_trips(source: TableInput, reading: ReadOptions, period: Period) -> Inspe
     except InputError as error:  # most commands read no durations or fares, and so do without
         table, _ = selected_rows(source, [PARTY], reading, period, None)
         durations = [f"this mended: {str(error).rstrip('.')}"]
-    columns, account = one_row_a_trip(table, seed=0)
+    table = one_row_a_trip(table, seed=0)
+    columns = table.columns
     found = set(columns.column_names)
     totals: dict[str, float] = {"trips": len(columns)}
     if "party" in found:
@@ -101,5 +102,4 @@ def _of_trips(source: TableInput, reading: ReadOptions, period: Period) -> Inspe
         streets.append("--zones")
     needs = dict.fromkeys(("match", "simulate", "study", "fleet"), streets) | {"network --fit": durations}
     result = replace(overview(source, trip_schema(reading, []), reading, table), totals=totals, needs=needs)
-    times = times_of(columns)
-    return accounted(with_days(result, times), account)
+    return accounted(with_days(result, times_of(table)), table.account)

@@ -54,9 +54,7 @@ def with_legs(city: City, nodes: Ints, threads: int, *, by_distance: bool) -> Ci
     stops = np.unique(nodes).astype(np.int32)
     if len(stops) > _MOST_LISTED:
         if by_distance:
-            log.info(
-                "The riders have over %s stops, so the search saves time in place of distance.", f"{_MOST_LISTED:,}"
-            )
+            log.info(f"The riders have over {_MOST_LISTED:,} stops, so the search saves time in place of distance.")
         return city
     tolls = city.streets.time.astype(float)
     if by_distance:

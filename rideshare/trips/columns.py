@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from batchkit.reading.ids import is_text
-from batchkit.reading.reshaping import Reshaped, all_match, texts
+from batchkit.reading.reshaping import all_match, columns_like, derived, texts
 from batchkit.reading.schema import FileOptions, Role, Schema, choose_columns, plain
 from batchkit.reading.source import Source
 from rideshare.trips import clocks, own_rules
@@ -161,10 +161,10 @@ def _as_trips(source: Source, roles: Sequence[Role], reading: FileOptions, opens
         source.roles = {role: index for role, index in _by_content(source).items() if role not in reading.columns}
     if not choose().keys() >= set(COORDINATES):
         source = _from_geometry(source)
-    source.roles = {**source.roles, **_booking(source, choose(), reading)}
+    source.settle(_booking(source, choose(), reading))
     for_a_fleet = own_rules.AMOUNTS[0] in roles
-    source.roles = {**source.roles, **own_rules.by_evidence(source, choose(), reading, for_a_fleet=for_a_fleet)}
-    source.roles = {**source.roles, **_beside_windows(source, choose(), reading, for_a_fleet=for_a_fleet)}
+    source.settle(own_rules.by_evidence(source, choose(), reading, for_a_fleet=for_a_fleet))
+    source.settle(_beside_windows(source, choose(), reading, for_a_fleet=for_a_fleet))
     chosen = choose()
     if "duration" in chosen:
         source = clocks.with_numeric_durations(source, "duration", chosen["duration"])
@@ -175,7 +175,7 @@ def _as_trips(source: Source, roles: Sequence[Role], reading: FileOptions, opens
         unit = reading.epoch_unit
         if unit is None and (chosen.keys() >= set(NODES) or plain(source.header[times["request_time"]]) in _SIMULATED):
             unit = "s"
-        if unit in (None, "s", "min"):
+        if unit in (None, "ms", "s", "min"):
             return clocks.from_numbers(source, times, numbers, unit)
     if "request_time" not in reading.columns:
         source = clocks.with_date_parts(source, chosen)
@@ -191,9 +191,7 @@ def _advice(source: Source, reading: FileOptions) -> str:
     if "count" in reading.columns:
         return " Counts with no time need the --window that they are for."
     values = [set(texts(head)) for head in source.head]
-    counts = [
-        name for name, head in zip(source.header, source.head, strict=True) if all_match(head, r"\d{1,4}(\.\d+)?")
-    ]
+    counts = [source.header[index] for index in columns_like(source, r"\d{1,4}(\.\d+)?")]
     for (first, one), (second, other) in combinations(zip(source.header, values, strict=True), 2):
         count = next((name for name in counts if name not in (first, second)), None)
         if count and len(one & other) > len(one | other) / 2:
@@ -238,9 +236,7 @@ def _beside_windows(
     request = chosen.get("request_time")
     found = {}
     if "earliest_pickup" not in (*chosen, *reading.columns):
-        pickups = [
-            index for index, name in enumerate(names) if name in (*_PICKUP_TIMES.split(), *_EARLIEST_TIMES.split())
-        ]
+        pickups = [index for index, name in enumerate(names) if name in f"{_PICKUP_TIMES} {_EARLIEST_TIMES}".split()]
         if request is not None and (request in pickups or names[request] in PICKUP_TIME.all_names):
             found = dict.fromkeys(("request_time", "earliest_pickup"), request)
         elif pickups and for_a_fleet:
@@ -257,12 +253,9 @@ def _beside_windows(
 
 def _by_content(source: Source) -> dict[str, int]:
     """Without names, the first time is the request's, and four decimals are two points, longitude first."""
-    times = [index for index, column in enumerate(source.head) if all_match(column, r".*\d:\d\d.*|1\d{9}(\d{3})?")]
-    degrees = [
-        index
-        for index, column in enumerate(source.head)
-        if all_match(column, r"-?\d{1,3}(\.\d+)?") and any(re.search(r"\.\d{3}", cell) for cell in texts(column))
-    ]
+    times = columns_like(source, r".*\d:\d\d.*|1\d{9}(\d{3})?")
+    numbers = columns_like(source, r"-?\d{1,3}(\.\d+)?")
+    degrees = [index for index in numbers if any(re.search(r"\.\d{3}", cell) for cell in texts(source.head[index]))]
     roles = {}
     if times:
         roles["request_time"] = times[0]
@@ -289,14 +282,14 @@ def _from_geometry(source: Source) -> Source:
     else:
         return source
 
-    def make(batch: list[pa.Array], _: int) -> tuple[None, list[pa.Array]]:
+    def make(batch: list[pa.Array]) -> list[pa.Array]:
         ends = [pc.extract_regex(_written(cells), form) for cells, form in zip(batch, forms, strict=True)]
-        return None, [pc.struct_field(end, axis).cast(pa.float64()) for end in ends for axis in "xy"]
+        return [pc.struct_field(end, axis).cast(pa.float64()) for end in ends for axis in "xy"]
 
     pickup, dropoff = (source.header[index] for index in needs)
     origins = (pickup, pickup, dropoff, dropoff)
-    labels = [f"{role}{between}{origin}" for role, origin in zip(COORDINATES, origins, strict=True)]
-    return Reshaped(source, needs, labels, make, dict(zip(COORDINATES, labels, strict=True)))
+    labels = {role: f"{role}{between}{origin}" for role, origin in zip(COORDINATES, origins, strict=True)}
+    return derived(source, needs, labels, make)
 
 
 def _written(column: pa.Array) -> pa.Array:

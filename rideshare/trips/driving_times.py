@@ -159,7 +159,7 @@ def in_their_traffic(trips: Trips, service: Service) -> Trips:
         return trips
     factors = for_trips(network.traffic, trips.hours, network.name)[trips.hours]
     factor = float(factors.mean())
-    log.info("In the traffic of these trips' hours, drives take %.2f times their usual time.", factor)
+    log.info(f"In the traffic of these trips' hours, drives take {factor:.2f} times their usual time.")
     if factors.std() > _UNLIKE_TRAFFIC * factor:
         log.info(
             "That is a mean of factors from %.2f to %.2f. A shorter --window is more exact.", *np.sort(factors)[[0, -1]]
@@ -186,10 +186,8 @@ def warn_of_other_hours(trips: Trips) -> None:
     # A few trips just outside the fitted hours meet much the same traffic.
     if outside > 0.2:
         log.warning(
-            "%.0f%% of the trips are at other times of day than the streets were fitted to (hours %s), and speeds "
-            "differ by the hour. Fit the network to these times.",
-            100 * outside,
-            ", ".join(map(str, hours)),
+            f"{100 * outside:.0f}% of the trips are at other times of day than the streets were fitted to (hours "
+            f"{', '.join(map(str, hours))}), and speeds differ by the hour. Fit the network to these times."
         )
 
 

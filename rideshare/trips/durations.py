@@ -12,6 +12,7 @@ from batchkit.reading.schema import plain
 from batchkit.reading.table import Table
 from batchkit.reading.units import unit_that_fits
 from rideshare.settings import TIME_UNITS, UNIT_NAMES
+from rideshare.streets.network import Network
 from rideshare.trips.columns import PICKUP_TIME
 
 log = logging.getLogger(__name__)
@@ -22,16 +23,17 @@ _ROUNDING, _DISAGREEING = 90, 0.2
 """A duration agrees with its times if it is within a tenth and so many seconds. This share of the rows may not."""
 
 
-def recorded_seconds(table: Table, columns: pa.Table, metres: Floats, step: float, *, is_named: bool) -> Floats | None:
-    """For some rows of a table, whose ends are so many `metres` apart. `is_named` if the user chose the durations."""
-    names = columns.column_names
+def recorded_seconds(table: Table, network: Network, step: float, *, is_named: bool) -> Floats | None:
+    """For placed trips, whose times are rounded to a `step`. `is_named` if the user chose the durations."""
+    columns, points = table.columns, network.points()
     between = _between_the_times(columns)
-    if "duration" not in names:
+    if "duration" not in table:
         return between
     name = table.column_name("duration")
+    metres = np.linalg.norm(points[columns["origin"].to_numpy()] - points[columns["destination"].to_numpy()], axis=1)
     seconds = _in_seconds(name, columns["duration"].to_numpy(), metres)
     # From a request, the time to the drop-off includes the wait, and so checks nothing.
-    is_from_pickup = "pickup_time" in names or plain(table.column_name("request_time")) in PICKUP_TIME.all_names
+    is_from_pickup = "pickup_time" in table or plain(table.column_name("request_time")) in PICKUP_TIME.all_names
     if is_named or between is None or not is_from_pickup:
         return seconds
     has_both = np.isfinite(between + seconds)
@@ -41,12 +43,10 @@ def recorded_seconds(table: Table, columns: pa.Table, metres: Floats, step: floa
     off = np.abs(seconds - between)[has_both] > tolerance
     if off.mean() <= _DISAGREEING:
         return seconds
+    written_as = shlex.quote(name.removesuffix(", in seconds"))
     log.warning(
-        "In %.0f%% of the trips, %r and the time from pickup to drop-off disagree. The two times are used. Confirm "
-        "that with --duration-col none, or take the other with --duration-col %s",
-        100 * off.mean(),
-        name,
-        shlex.quote(name.removesuffix(", in seconds")),
+        f"In {100 * off.mean():.0f}% of the trips, {name!r} and the time from pickup to drop-off disagree. The two "
+        f"times are used. Confirm that with --duration-col none, or take the other with --duration-col {written_as}"
     )
     return between
 
@@ -73,5 +73,5 @@ def _in_seconds(name: str, written: Floats, metres: Floats) -> Floats:
         slowest, fastest = _STRAIGHT_SPEEDS
         unit = unit_that_fits(np.median(pace), TIME_UNITS, 1 / fastest, 1 / slowest) or "s"
     if unit != "s":
-        log.info("%r is read as %s, since only that gives the trips the speed of cars.", name, UNIT_NAMES[unit])
+        log.info(f"{name!r} is read as {UNIT_NAMES[unit]}, since only that gives the trips the speed of cars.")
     return written * TIME_UNITS[unit]

@@ -151,7 +151,7 @@ def fit_to(trips: Trips, seed: int, threads: int, *, by_hour: bool = False) -> N
             f"{TRIPS_FOR_EDGES}."
         )
     else:
-        log.warning("With %s, only one speed and an overhead are fitted.", counted(len(trips), "usable trip"))
+        log.warning(f"With {counted(len(trips), 'usable trip')}, only one speed and an overhead are fitted.")
         slowed = _scaled(shortest, start.factors(trips, shortest @ flat.seconds))
         tested, final = (
             _fit_paces(network, slowed[rows], duration[rows], None)._replace(traffic=start.traffic)

@@ -40,7 +40,7 @@ def repeated_rows(columns: pa.Table) -> Bools:
     ]
     repeated = columns.select(keys).to_pandas().duplicated().to_numpy() & columns["trip_id"].is_valid().to_numpy()
     if repeated.any():
-        log.warning("%s rows repeat another's id, time and ends. Each such trip counts once.", f"{repeated.sum():,}")
+        log.warning(f"{repeated.sum():,} rows repeat another's id, time and ends. Each such trip counts once.")
     return repeated
 
 
@@ -60,19 +60,16 @@ def judge_ends(columns: pa.Table, nodes: int, *, times_are_exact: bool) -> None:
         distinct = len(np.unique(points))
     if len(rows) >= ENOUGH_TO_TELL and distinct <= min(_FEW_POINTS, len(points) / 3, nodes / 10):
         log.warning(
-            "The trips' ends sit on only %d points, such as the centres of zones. Riders then seem closer together "
-            "than they are, so efficiency is probably too high. Give the polygons with --zones, and name the zone "
-            "columns with --pickup-zone-col and --dropoff-zone-col.",
-            distinct,
+            f"The trips' ends sit on only {distinct} points, such as the centres of zones. Riders then seem closer "
+            "together than they are, so efficiency is probably too high. Give the polygons with --zones, and name the "
+            "zone columns with --pickup-zone-col and --dropoff-zone-col."
         )
     elif times_are_exact and "trip_id" not in columns.column_names:
         copies = int(rows.to_pandas().duplicated().sum())
         if copies >= max(2, len(rows) / 100):
             log.warning(
-                "%s of %s rows repeat another's time and ends. With no trip id they count as riders, who match "
-                "perfectly. Remove any copies, or name the id with --trip-id-col.",
-                f"{copies:,}",
-                f"{len(rows):,}",
+                f"{copies:,} of {len(rows):,} rows repeat another's time and ends. With no trip id they count as "
+                "riders, who match perfectly. Remove any copies, or name the id with --trip-id-col."
             )
 
 

@@ -16,12 +16,12 @@ from batchkit.errors import some
 from batchkit.reading import clues, statuses
 from batchkit.reading.dates import SECOND, Clock, to_times
 from batchkit.reading.filters import row_filters
-from batchkit.reading.reshaping import all_match
-from batchkit.reading.schema import NO_COLUMN, FileOptions, plain
+from batchkit.reading.reshaping import BARE_CLOCK, all_match
+from batchkit.reading.schema import NO_COLUMN, FileOptions, name_or_deny, plain
 from batchkit.reading.source import HEAD_ROWS
 from batchkit.reading.table import Table
 from batchkit.wording import counted
-from rideshare.trips.clocks import UNDATED
+from rideshare.trips.clocks import UNDATED, from_parts
 
 log = logging.getLogger(__name__)
 
@@ -35,24 +35,9 @@ _RIDDEN = r"(trip |ride )?(complete|completed|finished|performed|served|dropped 
 _FILLERS = ("trip", "ride", "request", "rider", "driver", "passenger", "late", "early", "at", "door", "same", "day")
 _COUNTS = "trips count cnt rides journeys requests flow volume demand freq frequency n expansion fahrten anzahl viajes"
 _PARTIES = "passenger passengers pax party riders people persons seats guests occupants travellers travelers personen"
-_BOOKED = frozenset(
-    {
-        "scheduled",
-        "promised",
-        "desired",
-        "preferred",
-        "planned",
-        "earliest",
-        "negotiated",
-        "requested",
-        "booked",
-        "reserved",
-        "window",
-    }
-)
-_NOT_A_PICKUP = frozenset(
-    {"dropoff", "drop", "arrival", "arrive", "end", "latest", "appointment", "cancelled", "canceled"}
-)
+_BOOKED_WORDS = "scheduled promised desired preferred planned earliest negotiated requested booked reserved window"
+_BOOKED = frozenset(_BOOKED_WORDS.split())
+_NOT_A_PICKUP = {"dropoff", "drop", "arrival", "arrive", "end", "latest", "appointment", "cancelled", "canceled"}
 _SHARED = frozenset({"shared", "pool", "pooled", "carpool", "uberpool", "sr"})
 _DAYS = frozenset({"day", "weekday", "dow", "dayofweek"})
 _ANY_CLOCK = Clock(None, None, matters=False)
@@ -74,9 +59,7 @@ def is_watched(name: str, head: pa.Array, *, for_durations: bool) -> bool:
         return True
     if clues.sorts_rows(head):
         values = [" ".join(clues.words(value)) for value in clues.tally(head)]
-        telling = set(statuses.UNDONE)
-        if for_durations:
-            telling |= _SHARED
+        telling = statuses.UNDONE | _SHARED if for_durations else statuses.UNDONE
         return any(re.fullmatch(f"{_NO_RIDE}|{_RIDDEN}", value) or telling & set(value.split()) for value in values)
     if all_match(head[:50], _A_TIME) or (words & _BOOKED and head.null_count == len(head)):
         return for_durations or _NOT_A_PICKUP.isdisjoint(words)
@@ -91,9 +74,7 @@ def warn_of_unused(table: Table, reading: FileOptions, step: float, *, has_parti
     settled = {*table.columns.column_names, *(role for role, name in reading.columns.items() if name == NO_COLUMN)}
     if not has_parties:
         settled.add("party")
-    times = {
-        name: column for name, column in unused.items() if all_match(clues.cells(column.drop_null()[:50]), _A_TIME)
-    }
+    times = {name: column for name, column in unused.items() if all_match(column.drop_null()[:50], _A_TIME)}
     for name, column in unused.items():
         if name not in times or re.fullmatch(statuses.MARKER, plain(name)):
             _warn_of_no_ride(name, column)
@@ -104,10 +85,8 @@ def warn_of_unused(table: Table, reading: FileOptions, step: float, *, has_parti
     booked = [name for name in pickups if _is_named_booked(name) or _is_long_after(table, name, times[name])]
     if booked and "earliest_pickup" not in settled:
         log.warning(
-            "%s could be the time for which a ride was booked, but each rider is taken to want a car at once. Name it "
-            "with --earliest-pickup-col %s, or give --earliest-pickup-col none",
-            some(booked),
-            shlex.quote(booked[0]),
+            f"{some(booked)} could be the time for which a ride was booked, but each rider is taken to want a car at "
+            f"once. {name_or_deny('earliest_pickup', booked[0])}"
         )
     if table.column_name("request_time").endswith(UNDATED):
         _warn_of_days(unused)
@@ -139,11 +118,14 @@ def _is_long_after(table: Table, name: str, column: pa.ChunkedArray) -> bool:
 
     One that is the same throughout is that of the export, and one that is always as far off is in another time zone.
     """
+    written, requests = clues.cells(column[:HEAD_ROWS]), table.columns["request_time"][:HEAD_ROWS].combine_chunks()
+    if all_match(written, BARE_CLOCK):
+        (written,) = from_parts([requests, written])
     try:
-        moments = to_times(clues.cells(column[:HEAD_ROWS]), lambda: table.settled.get("date-order", "dmy"), _ANY_CLOCK)
+        moments = to_times(written, lambda: table.settled.get("date-order", "dmy"), _ANY_CLOCK)
     except ValueError:
         return False
-    delays = pc.subtract(moments, table.columns["request_time"][:HEAD_ROWS].combine_chunks()).cast(pa.int64())
+    delays = pc.subtract(moments, requests).cast(pa.int64())
     are_whole_minutes = not pc.any(pc.not_equal(pc.second(moments), 0)).as_py()
     is_one_moment = len(moments.drop_null().unique()) < 3
     if is_one_moment or (_is_named_a_stamp(name) and not are_whole_minutes) or delays.null_count == len(delays):
@@ -159,10 +141,8 @@ def _warn_of_no_ride(name: str, column: pa.ChunkedArray) -> None:
         if ridden and column.null_count == 0 and remedy.count("--drop") > 2:
             remedy = " ".join(f"--keep {shlex.quote(f'{name}={value}')}" for value in ridden)
         log.warning(
-            "The trips include %s that %r shows as cancelled or never ridden. Leave such rows out with %s",
-            counted(rows, "request"),
-            name,
-            remedy,
+            f"The trips include {counted(rows, 'request')} that {name!r} shows as cancelled or never ridden. Leave "
+            f"such rows out with {remedy}"
         )
 
 
@@ -178,11 +158,8 @@ def _warn_of_shared(name: str, column: pa.ChunkedArray) -> None:
     if found:
         count, remedy = statuses.dropping(name, found, len(column) + 1)  # that all are shared is worth saying
         log.warning(
-            "%r shows %s as already shared, but all are taken for classic rides, each driven straight to its end. "
-            "Leave them out with %s",
-            name,
-            counted(count, "trip"),
-            remedy,
+            f"{name!r} shows {counted(count, 'trip')} as already shared, but all are taken for classic rides, each "
+            f"driven straight to its end. Leave them out with {remedy}"
         )
 
 
@@ -212,26 +189,16 @@ def _warn_of_numbers(unused: Columns, settled: set[str], step: float) -> None:
             parties.append(name)
     for role, names, taken in (("party", parties, "each trip is one rider"), ("count", counts, "each row is one trip")):
         if names and role not in settled:
-            log.warning(
-                "No %s column was named or found, so %s, but %s could be one. Name it with --%s-col %s, or "
-                "give --%s-col none",
-                role,
-                taken,
-                some(names),
-                role,
-                shlex.quote(names[0]),
-                role,
-            )
+            remedy = name_or_deny(role, names[0])
+            log.warning(f"No {role} column was named or found, so {taken}, but {some(names)} could be one. {remedy}")
 
 
 def _warn_of_days(unused: Columns) -> None:
     for name, column in unused.items():
         if _DAYS & set(clues.words(name)) and len(days := clues.tally(column)) > 1:
             log.warning(
-                "The times have no date, so all trips are taken for one day's, but %r tells days apart. Add the dates, "
-                "or choose a day with --keep %s",
-                name,
-                shlex.quote(f"{name}={next(iter(days))}"),
+                f"The times have no date, so all trips are taken for one day's, but {name!r} tells days apart. Add the "
+                f"dates, or choose a day with --keep {shlex.quote(f'{name}={next(iter(days))}')}"
             )
 
 
@@ -248,10 +215,7 @@ def _warn_of_waits(table: Table, times: Columns) -> None:
             is_between = (pc.mean(pc.and_(after, before)).as_py() or 0) > 0.5
         if is_between:
             log.warning(
-                "Durations are counted from %r, so they include the wait, but %r could be the pickup. Name it with "
-                "--pickup-time-col %s, or give --pickup-time-col none",
-                table.column_name("request_time"),
-                name,
-                shlex.quote(name),
+                f"Durations are counted from {table.column_name('request_time')!r}, so they include the wait, but "
+                f"{name!r} could be the pickup. {name_or_deny('pickup_time', name)}"
             )
             return

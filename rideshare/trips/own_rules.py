@@ -14,39 +14,28 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from batchkit.errors import InputError
-from batchkit.reading import clues, statuses
+from batchkit.reading import clues
 from batchkit.reading.dates import HOUR, SECOND
 from batchkit.reading.ids import as_text
-from batchkit.reading.reshaping import Reshaped, all_match, texts
-from batchkit.reading.schema import Fault, FileOptions, Role, plain
+from batchkit.reading.reshaping import all_match, derived, texts
+from batchkit.reading.schema import Fault, FileOptions, Role, flag_of, plain
 from batchkit.reading.source import Source
+from batchkit.reading.statuses import NO, YES
 from rideshare.settings import LONGEST_RIDE, LONGEST_STOP
 from rideshare.trips import clocks
 
 log = logging.getLogger(__name__)
 
+
+def _window(edge: str, stop: str, other_names: str) -> Role:
+    usual = " ".join(edge + stop + ending for ending in ("time", "", "datetime"))
+    return Role(f"{edge}_{stop}_time", "time", (usual, other_names), with_instant=True, selects=True)
+
+
 WINDOWS = (
-    Role(
-        "latest_dropoff_time",
-        "time",
-        ("latestdropofftime latestdropoff latestdropoffdatetime", "latestarrivaltime dropoffwindowend"),
-        with_instant=True,
-        selects=True,
-    ),
-    Role(
-        "earliest_dropoff_time",
-        "time",
-        ("earliestdropofftime earliestdropoff earliestdropoffdatetime", "earliestarrivaltime dropoffwindowstart"),
-        with_instant=True,
-        selects=True,
-    ),
-    Role(
-        "latest_pickup_time",
-        "time",
-        ("latestpickuptime latestpickup latestpickupdatetime", "latestdeparturetime pickupwindowend"),
-        with_instant=True,
-        selects=True,
-    ),
+    _window("latest", "dropoff", "latestarrivaltime dropoffwindowend"),
+    _window("earliest", "dropoff", "earliestarrivaltime dropoffwindowstart"),
+    _window("latest", "pickup", "latestdeparturetime pickupwindowend"),
 )
 """A trip that goes by its window goes by the first of these that it has."""
 AMOUNTS = (
@@ -60,14 +49,13 @@ BY_PICKUP, BY_REQUEST, BY_WINDOW = range(3)
 
 _BOOKED_AHEAD = 3 * HOUR
 """No rider who wants a car now allows so long for the trip."""
-_NO = ("false", "no", "n")
 _LIKELY_NAMES = {
     "latest_dropoff_time": (
         "appointmenttime appointmentdatetime appttime arriveby",
         r".*\d:\d\d.*|\d+(\.\d+)?",
         "times",
     ),
-    "wheelchairs": ("wheelchair wheelchaircount numwheelchairs", "|".join((*statuses.YES, *_NO, r"\d+")), "counts"),
+    "wheelchairs": ("wheelchair wheelchaircount numwheelchairs", "|".join((*YES, *NO, r"\d+")), "counts"),
 }
 """For a role: names that suggest it, the form that its first values must then have, and a word for that form."""
 _AN_END = r".*\d[-/.]\d+[-/.]\d.*|(0?[1-9]|[12]\d):\d\d:\d\d.*"
@@ -95,10 +83,8 @@ def by_evidence(
             if not odd:
                 found[role] = index
             elif for_a_fleet:
-                log.warning(
-                    "%r is not used, since it holds %r and not only %s. Mend it, or give --%s-col none",
-                    *(name, odd[0], noun, role.replace("_", "-")),
-                )
+                cause = f"it holds {odd[0]!r} and not only {noun}"
+                log.warning(f"{name!r} is not used, since {cause}. Mend it, or give {flag_of(role)} none")
     return {
         role: index for role, index in found.items() if role not in reading.columns and index not in chosen.values()
     }
@@ -119,18 +105,17 @@ def with_amounts(source: Source, chosen: Mapping[str, int]) -> Source:
     wheelchairs = chosen.get("wheelchairs")
     if wheelchairs is None or clues.as_numbers(source.head[wheelchairs]) is not None:
         return source
-    if not all_match(source.head[wheelchairs], "|".join((*statuses.YES, *_NO))):
+    if not all_match(source.head[wheelchairs], "|".join((*YES, *NO))):
         return source
-    label = f"{source.header[wheelchairs]}, with yes as 1"
-    return Reshaped(source, [wheelchairs], [label], _yes_as_one, {"wheelchairs": label})
+    return derived(source, [wheelchairs], {"wheelchairs": f"{source.header[wheelchairs]}, with yes as 1"}, _yes_as_one)
 
 
-def _yes_as_one(batch: list[pa.Array], _: int) -> tuple[None, list[pa.Array]]:
+def _yes_as_one(batch: list[pa.Array]) -> list[pa.Array]:
     """Any other word stays, and is refused as no number."""
     words = pc.utf8_lower(as_text(batch[0]))
-    for spellings, number in ((statuses.YES, "1"), (_NO, "0")):
+    for spellings, number in ((YES, "1"), (NO, "0")):
         words = pc.replace_substring_regex(words, f"^({'|'.join(spellings)})$", number)
-    return None, [words]
+    return [words]
 
 
 def _first_of(columns: Columns, roles: list[str], suffix: str = "") -> Any:
@@ -166,7 +151,7 @@ def trip_times(columns: Columns, suffix: str = "") -> Any:
 def faults(columns: Columns, *, has_parties: bool) -> Iterator[Fault]:
     """The rows whose rules contradict each other."""
     for role, rows, cause in _faults(columns, has_parties=has_parties):
-        yield Fault(role, rows, f"{cause}. Mend the row, or give --{role.replace('_', '-')}-col none")
+        yield Fault(role, rows, f"{cause}. Mend the row, or give {flag_of(role)} none")
 
 
 def _faults(columns: Columns, *, has_parties: bool) -> Iterator[Fault]:

@@ -77,9 +77,8 @@ class Window:
         unwatched = int((end - start).sum())
         if unwatched:
             log.info(
-                "The files have no trips in %.1f hours of the window, where many were due. Those hours are left out of "
-                "the rides an hour.",
-                unwatched / HOUR,
+                f"The files have no trips in {unwatched / HOUR:.1f} hours of the window, where many were due. Those "
+                "hours are left out of the rides an hour."
             )
         return len(times) * HOUR / max(length - unwatched, _MINUTE)
 
@@ -108,10 +107,8 @@ class Window:
         is_stray = self._is_stray(times)
         if is_stray.any():
             log.warning(
-                "Far fewer trips than usual fall on %s. Those %s are left out of %s.",
-                counted(len(np.unique(self.day(times[is_stray]))), "date"),
-                f"{is_stray.sum():,}",
-                left_out_of,
+                f"Far fewer trips than usual fall on {counted(len(np.unique(self.day(times[is_stray]))), 'date')}. "
+                f"Those {is_stray.sum():,} are left out of {left_out_of}."
             )
         return is_stray
 

@@ -16,6 +16,7 @@ from rideshare.settings import Selection
 from rideshare.streets.network import Network, on_the_globe
 from rideshare.streets.projecting import in_degrees
 from rideshare.trips.columns import COORDINATES, IN_ONE_CELL, NODES, ZONES
+from rideshare.trips.zones import draw_nodes
 
 log = logging.getLogger(__name__)
 
@@ -24,18 +25,18 @@ MANY_FAR_AWAY = 0.05
 """Bad fixes and trips out of town are a few percent of a file. More than this suggests that the map is too small."""
 
 
-def end_columns(columns: pa.Table, named: Collection[str], selection: Selection) -> list[tuple[str, ...]]:
+def end_columns(table: Table, named: Collection[str], selection: Selection) -> list[tuple[str, ...]]:
     """The kinds of ends that the table has, in the order in which a row tries them. Named ones come first."""
     kinds = [COORDINATES, ZONES, NODES] if selection.zones else [COORDINATES, NODES, ZONES]
-    present = [kind for kind in kinds if set(kind) <= set(columns.column_names)]
+    present = [kind for kind in kinds if all(role in table for role in kind)]
     return sorted(present, key=lambda kind: set(kind).isdisjoint(named))
 
 
-def as_degrees(table: Table, network: Network, crs: str | None) -> pa.Table:
-    """A table's columns with any coordinates as longitude and latitude."""
+def as_degrees(table: Table, network: Network, crs: str | None) -> Table:
+    """The table with any coordinates as longitude and latitude."""
+    if not all(role in table for role in COORDINATES):
+        return table
     columns = table.columns
-    if not set(COORDINATES) <= set(columns.column_names):
-        return columns
     # Each has a row for the pickups, and one for the drop-offs.
     x = np.array([columns[role].to_numpy() for role in ("pickup_longitude", "dropoff_longitude")])
     y = np.array([columns[role].to_numpy() for role in ("pickup_latitude", "dropoff_latitude")])
@@ -50,12 +51,9 @@ def as_degrees(table: Table, network: Network, crs: str | None) -> pa.Table:
         is_zero = (x == 0) & (y == 0)
         x, y = (np.where(is_zero, 0, axis) for axis in in_degrees(x, y, crs, "--trip-crs", "a system"))
     else:
-        return columns
-    for role, values in zip(COORDINATES, (x[0], y[0], x[1], y[1]), strict=True):
-        columns = columns.set_column(
-            columns.column_names.index(role), role, pa.array(values, mask=~np.isfinite(values))
-        )
-    return columns
+        return table
+    degrees = [pa.array(values, mask=~np.isfinite(values)) for values in (x[0], y[0], x[1], y[1])]
+    return table.having(**dict(zip(COORDINATES, degrees, strict=True)))
 
 
 def place_ends(
@@ -80,7 +78,8 @@ def place_ends(
         if kind is COORDINATES:
             ends[:, rows], faults = _by_coordinates(name, part, network, selection.max_snap)
         elif kind is ZONES:
-            ends[:, rows], faults = _by_zones(name, part, network, selection, seed)
+            ends[:, rows], known = draw_nodes(name, part, network, selection.zones, selection.zone_id_field, seed)
+            faults = {"unknown zone": ~known, "zone off the network": ends[:, rows].min(axis=0) < 0}
         else:
             ends[:, rows], faults = _by_nodes(name, part, network, is_last_resort=kind is not kinds[0])
         for reason, faulty in faults.items():
@@ -99,15 +98,6 @@ def _by_coordinates(name: str, trips: pa.Table, network: Network, max_snap: floa
     return ends, {"zero coordinates": zero}
 
 
-def _by_zones(
-    name: str, trips: pa.Table, network: Network, selection: Selection, seed: int
-) -> tuple[Ints, dict[str, Bools]]:
-    from rideshare.trips.zones import draw_nodes
-
-    ends, known = draw_nodes(name, trips, network, selection.zones, selection.zone_id_field, seed)
-    return ends, {"unknown zone": ~known, "zone off the network": ends.min(axis=0) < 0}
-
-
 def _by_nodes(name: str, trips: pa.Table, network: Network, *, is_last_resort: bool) -> tuple[Ints, dict[str, Bools]]:
     """A few unknown ids are of nodes that preparing dropped. Many are of another network."""
     written = [whole_ids(trips[role].combine_chunks()) for role in NODES]
@@ -119,7 +109,7 @@ def _by_nodes(name: str, trips: pa.Table, network: Network, *, is_last_resort: b
         message = f"{name}: {count} end at nodes that {network.name} lacks: {some(ids, 3)}."
         if unknown.mean() > 0.5 or len(ids) > network.nodes_dropped:
             raise InputError(f"{message} Use the network that the trips were made for.")
-        log.warning("%s They are left out.", message)
+        log.warning(f"{message} They are left out.")
     return ends, {"unknown node": unknown}
 
 
@@ -146,17 +136,12 @@ def _snap(name: str, points: Floats, network: Network, max_snap: float) -> Ints:
         message = f"{name}: {count} have an end over {max_snap:g} m from {network.name}. {cause}"
         if missed.all():
             raise InputError(message)
-        log.warning("%s", message)
+        log.warning(message)
     elif missed.mean() > MANY_FAR_AWAY:
         log.warning(
-            "%s: %s of %s trips (%.0f%%) have an end over %g m from %s, and are left out. If they should be served, "
-            "take a larger map or raise --max-snap.",
-            name,
-            f"{missed.sum():,}",
-            f"{len(missed):,}",
-            100 * missed.mean(),
-            max_snap,
-            network.name,
+            f"{name}: {missed.sum():,} of {len(missed):,} trips ({100 * missed.mean():.0f}%) have an end over "
+            f"{max_snap:g} m from {network.name}, and are left out. If they should be served, take a larger map or "
+            "raise --max-snap."
         )
     return ends
 

@@ -4,10 +4,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
 
-from batchkit.arrays import Bools, Ints
+from batchkit.arrays import Bools
 from batchkit.errors import InputError
+from batchkit.reading.table import Table
 from rideshare.streets.lines import read_shapes
 from rideshare.streets.network import Network
 from rideshare.trips.columns import COORDINATES
@@ -41,16 +41,17 @@ def _is_polygon(shapes: Any) -> Bools:
     return np.asarray(shapely.get_dimensions(shapes.geometry.values) == 2) & ~shapes.geometry.is_empty.to_numpy()
 
 
-def within_area(path: Path, name: str, trips: pa.Table, ends: Ints, network: Network) -> Bools:
-    """Whether both ends of each trip lie in some polygon of a file. An end without coordinates goes by its node."""
+def within_area(path: Path, trips: Table, network: Network) -> Table:
+    """The placed trips with both ends in some polygon of a file. An end without coordinates goes by its node."""
     import shapely
 
     shapes = read_polygons(path, "--area")
     # A line that was drawn by hand often crosses itself, and only valid polygons can be joined.
     area = shapely.union_all(shapely.make_valid(shapes.geometry.values[_is_polygon(shapes)]))
+    ends = np.array([trips.columns[end].to_numpy() for end in ("origin", "destination")])
     longitude, latitude = network.longitude[ends], network.latitude[ends]
-    if set(COORDINATES) <= set(trips.column_names):
-        written = np.array([trips[role].to_numpy() for role in COORDINATES])
+    if all(role in trips for role in COORDINATES):
+        written = np.array([trips.columns[role].to_numpy() for role in COORDINATES])
         is_written = np.isfinite(written).all(axis=0)
         longitude = np.where(is_written, written[::2], longitude)
         latitude = np.where(is_written, written[1::2], latitude)
@@ -58,8 +59,8 @@ def within_area(path: Path, name: str, trips: pa.Table, ends: Ints, network: Net
     is_inside = np.asarray(shapely.intersects_xy(area, longitude, latitude).all(axis=0))
     if not is_inside.any():
         raise InputError(
-            f"{path}: no trip of {name} has both ends in this area. It lies around {area.centroid.x:.3f},"
+            f"{path}: no trip of {trips.name} has both ends in this area. It lies around {area.centroid.x:.3f},"
             f"{area.centroid.y:.3f} (longitude, latitude), and the trips around {np.median(longitude):.3f},"
             f"{np.median(latitude):.3f}."
         )
-    return is_inside
+    return trips.without(OUTSIDE, ~is_inside)

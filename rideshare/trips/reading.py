@@ -27,9 +27,9 @@ from rideshare.trips.durations import recorded_seconds
 from rideshare.trips.options import ReadOptions
 from rideshare.trips.periods import Period, Window
 from rideshare.trips.placing import as_degrees, end_columns, place_ends
-from rideshare.trips.polygons import OUTSIDE, within_area
+from rideshare.trips.polygons import within_area
 from rideshare.trips.rounding import Rounding
-from rideshare.trips.rows import by_role, keeps_its_time, one_row_a_trip, selected_rows
+from rideshare.trips.rows import keeps_its_time, one_row_a_trip, selected_rows
 
 log = logging.getLogger(__name__)
 
@@ -194,39 +194,33 @@ def read_trips_with(
     if not selection.ignore_parties:
         extra = [*extra, PARTY]
     table, rounding = selected_rows(source, extra, reading, period, selection.time_step)
-    table = replace(table, columns=as_degrees(table, network, selection.trip_crs))
-    columns, account = one_row_a_trip(table, seed)
+    table = one_row_a_trip(as_degrees(table, network, selection.trip_crs), seed)
 
     # A trip that cannot be placed is counted under the first reason that applies.
-    kinds = end_columns(columns, reading.columns, selection)
-    (origin, destination), reasons = place_ends(table.name, columns, kinds, network, selection, seed)
+    kinds = end_columns(table, reading.columns, selection)
+    (origin, destination), reasons = place_ends(table.name, table.columns, kinds, network, selection, seed)
     reasons["same start and end node"] = origin == destination
-    kept = np.ones(len(columns), bool)
+    table, kept = table.having(origin=origin, destination=destination), np.ones(len(origin), bool)
     for reason, dropped in reasons.items():
-        account = account.dropping(reason, (kept & dropped).sum())
+        table = table.without(reason, dropped[kept])
         kept &= ~dropped
     if not kept.any():
-        raise InputError(f"{table.name}: no trips are left on the network. Dropped: {account.describe_dropped()}.")
-    columns, origin, destination = columns.filter(kept), origin[kept], destination[kept]
+        raise InputError(
+            f"{table.name}: no trips are left on the network. Dropped: {table.account.describe_dropped()}."
+        )
     if kinds[0] is COORDINATES:
-        are_exact = not any(rounding) and "count" not in columns.column_names
-        judging.judge_ends(columns, len(network), times_are_exact=are_exact)
+        judging.judge_ends(table.columns, len(network), times_are_exact=not any(rounding) and "count" not in table)
     if selection.area is not None:
-        kept = within_area(Path(selection.area), table.name, columns, np.array([origin, destination]), network)
-        account = account.dropping(OUTSIDE, (~kept).sum())
-        columns, origin, destination = columns.filter(kept), origin[kept], destination[kept]
+        table = within_area(Path(selection.area), table, network)
 
-    rows = _trip_rows(table, columns, origin, destination)
-    if {"duration", "dropoff_time"} & set(columns.column_names):
-        points = network.points()
-        metres = np.linalg.norm(points[origin] - points[destination], axis=1)
-        is_named = "duration" in reading.columns
-        rows["duration"] = recorded_seconds(table, columns, metres, max(rounding), is_named=is_named)
-    if "fare" in columns.column_names:
-        rows["fare"] = columns["fare"]
-    rows["is_exact"] = keeps_its_time(columns)
+    rows = _trip_rows(table)
+    if "duration" in table or "dropoff_time" in table:
+        rows["duration"] = recorded_seconds(table, network, max(rounding), is_named="duration" in reading.columns)
+    if "fare" in table:
+        rows["fare"] = table.columns["fare"]
+    rows["is_exact"] = keeps_its_time(table)
     fields = _fields(_in_order(pa.table(rows), rounding, seed))
-    return Trips(name=table.name, network=network, window=period.window, account=account, **fields)
+    return Trips(name=table.name, network=network, window=period.window, account=table.account, **fields)
 
 
 def _fields(rows: pa.Table) -> dict[str, Any]:
@@ -240,33 +234,33 @@ def _fields(rows: pa.Table) -> dict[str, Any]:
     return fields
 
 
-def _trip_rows(table: Table, columns: pa.Table, origin: Ints, destination: Ints) -> dict[str, Any]:
+def _trip_rows(table: Table) -> dict[str, Any]:
     """The first fields of `Trips`, in the order that sorts them."""
-    names = columns.column_names
+    columns = table.by_role
     time = columns["request_time"].cast(pa.int64())
-    rows = {"instant": columns["request_time instant"], "time": time, "origin": origin, "destination": destination}
-    if "trip_id" in names:
+    rows = {"instant": columns["request_time instant"], "time": time}
+    rows |= {end: columns[end] for end in ("origin", "destination")}
+    if "trip_id" in table:
         rows["ids"] = as_text(columns["trip_id"].combine_chunks())
-    if "party" in names:  # a blank or 0 stands for the one rider that there must be
+    if "party" in table:  # a blank or 0 stands for the one rider that there must be
         rows["party"] = np.clip(np.ceil(columns["party"].fill_null(1).to_numpy()), 1, 1000).astype(np.int32)
-    roles = by_role(columns)
-    if "earliest_pickup" in names or own_rules.has_windows(roles):
-        own = {"instant": own_rules.trip_times(roles, " instant"), "time": own_rules.trip_times(roles)}
-        ahead = _booked_ahead(table, columns, own["instant"])
+    if "earliest_pickup" in table or own_rules.has_windows(columns):
+        own = {"instant": own_rules.trip_times(columns, " instant"), "time": own_rules.trip_times(columns)}
+        ahead = _booked_ahead(table, own["instant"])
         is_booked = pc.or_(pa.array(ahead > 0), time.is_null())
         for name, column in own.items():
             rows[name] = pc.if_else(is_booked, column, rows[name])
         if ahead.any():
             rows["booked_ahead"] = ahead
-    return rows | own_rules.rule_fields(roles, rows["instant"])
+    return rows | own_rules.rule_fields(columns, rows["instant"])
 
 
-def _booked_ahead(table: Table, columns: pa.Table, instant: pa.ChunkedArray) -> Ints:
-    ahead = pc.subtract(instant, columns["request_time instant"]).fill_null(0).to_numpy()
+def _booked_ahead(table: Table, instant: pa.ChunkedArray) -> Ints:
+    ahead = pc.subtract(instant, table.columns["request_time instant"]).fill_null(0).to_numpy()
     roles = ("earliest_pickup", *(role.name for role in own_rules.WINDOWS))
-    name = table.column_name(next(role for role in roles if role in columns.column_names))
+    name = table.column_name(next(role for role in roles if role in table))
     if (is_early := ahead < -_SAME_MOMENT).any():
-        first = columns["request_time"].cast(pa.int64())[int(is_early.argmax())].as_py()
+        first = table.columns["request_time"].cast(pa.int64())[int(is_early.argmax())].as_py()
         raise InputError(
             f"{table.name}: {counted(int(is_early.sum()), 'trip')} would be picked up before being booked, by "
             f"{name!r}. The first was asked for at {show_moment(first)}. Mend the times, or give "
@@ -274,10 +268,8 @@ def _booked_ahead(table: Table, columns: pa.Table, instant: pa.ChunkedArray) -> 
         )
     if booked := int((ahead > 0).sum()):
         log.info(
-            "%r shows %s as booked ahead. `fleet` plans them as bookings, and other commands take each to ask "
-            "at the time that it is booked for.",
-            name,
-            counted(booked, "trip"),
+            f"{name!r} shows {counted(booked, 'trip')} as booked ahead. `fleet` plans them as bookings, and other "
+            "commands take each to ask at the time that it is booked for."
         )
     return ahead.clip(0)
 

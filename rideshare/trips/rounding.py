@@ -60,7 +60,7 @@ class Rounding(NamedTuple):
                 "rush hours, when most can share. Name a column with the times by --request-time-col."
             )
         elif are_counts and self.step:
-            log.info("The trips of each row are spread at random over the %g s that follow its time.", self.step)
+            log.info(f"The trips of each row are spread at random over the {self.step:g} s that follow its time.")
         elif any(self):
             if self.coarser:
                 which, each = "Many request times", "Each of those"
@@ -70,13 +70,8 @@ class Rounding(NamedTuple):
             if self.step == _STEPS[0]:
                 remark = " (the time of day is known only to the hour)"
             log.warning(
-                "%s are rounded to %g s%s, which would make riders seem to ask at once. %s is spread at random "
-                "over the %g s that follow. --time-step 0 takes them as written.",
-                which,
-                max(self),
-                remark,
-                each,
-                max(self),
+                f"{which} are rounded to {max(self):g} s{remark}, which would make riders seem to ask at once. {each} "
+                f"is spread at random over the {max(self):g} s that follow. --time-step 0 takes them as written."
             )
 
 

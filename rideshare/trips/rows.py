@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-import pyarrow as pa
 import pyarrow.compute as pc
 
 from batchkit.arrays import Bools, Ints
@@ -13,7 +12,7 @@ from batchkit.executor import generator
 from batchkit.reading.dates import SECOND, show_moment
 from batchkit.reading.opening import TableInput
 from batchkit.reading.schema import Role
-from batchkit.reading.table import WATCHED, Account, Table, read_table
+from batchkit.reading.table import WATCHED, Table, read_table
 from rideshare.trips import judging, meanings, own_rules
 from rideshare.trips.clocks import WHOLE_WINDOW
 from rideshare.trips.columns import PARTY, PICKUP_TIME, trip_schema
@@ -40,15 +39,13 @@ def selected_rows(
         return period.holds(times)
 
     window = period.window
-    opens = None
-    if window:
-        opens, _, _ = str(window).partition("-")
+    opens = str(window).partition("-")[0] if window else None
     schema = trip_schema(reading, extra, opens)
     table = read_table(source, schema, reading, select=select, most_rows=MAX_TRIPS)
-    sample, are_counts = np.concatenate(samples), "count" in table.columns.column_names
-    is_exact = keeps_its_time(table.columns)
+    sample, are_counts = np.concatenate(samples), "count" in table
+    is_exact = keeps_its_time(table)
     if is_exact.any():  # round bookings are no sign that the other times were rounded
-        sample = times_of(table.columns)[~is_exact]
+        sample = times_of(table)[~is_exact]
     if time_step is not None:
         rounding = Rounding(time_step or 0)
     elif window and table.column_name("request_time") == WHOLE_WINDOW:
@@ -56,7 +53,7 @@ def selected_rows(
     else:
         rounding = Rounding.of(sample, are_counts=are_counts)
         if not any(rounding):  # the selected rows may show what the sample of all rows does not
-            rounding = Rounding.of(times_of(table.columns)[~is_exact])
+            rounding = Rounding.of(times_of(table)[~is_exact])
         if window is not None:
             window.check_step(rounding.step)
     if len(table.columns) == 0:
@@ -77,36 +74,32 @@ def selected_rows(
     return replace(table, columns=table.columns.select(used)), rounding
 
 
-def times_of(columns: pa.Table) -> Ints:
+def times_of(table: Table) -> Ints:
     """The time that each row goes by, which is its request unless it was booked."""
-    return own_rules.trip_times(by_role(columns)).to_numpy()
+    return own_rules.trip_times(table.by_role).to_numpy()
 
 
-def by_role(columns: pa.Table) -> dict[str, pa.ChunkedArray]:
-    return dict(zip(columns.column_names, columns.columns, strict=True))
-
-
-def keeps_its_time(columns: pa.Table) -> Bools:
+def keeps_its_time(table: Table) -> Bools:
     """The rows that a rounded time is exact for: a booking for a quarter past is for just that time.
 
     So is a trip with a window of its own. But the trips of a count are spread, whether or not they were booked.
     """
+    columns = table.columns
     keeps = np.zeros(len(columns), bool)
     for role in own_rules.WINDOWS:
-        if role.name in columns.column_names:
+        if role.name in table:
             keeps |= columns[role.name].is_valid().to_numpy()
-    if "earliest_pickup" in columns.column_names and "count" not in columns.column_names:
+    if "earliest_pickup" in table and "count" not in table:
         keeps |= pc.greater(columns["earliest_pickup"], columns["request_time"]).fill_null(False).to_numpy()
     return keeps
 
 
-def one_row_a_trip(table: Table, seed: int) -> tuple[pa.Table, Account]:
+def one_row_a_trip(table: Table, seed: int) -> Table:
     """Without repeated rows, and with each count as that many rows. Fractions are drawn so that the total holds."""
-    repeated = judging.repeated_rows(table.columns)
-    columns, account = table.columns.filter(~repeated), table.account.dropping("repeated trip", repeated.sum())
-    if "count" not in columns.column_names:
-        return columns, account
-    columns = columns.sort_by([(name, "ascending") for name in columns.column_names])
+    table = table.without("repeated trip", judging.repeated_rows(table.columns))
+    if "count" not in table:
+        return table
+    columns = table.columns.sort_by([(name, "ascending") for name in table.columns.column_names])
     counts = columns["count"].fill_null(0).to_numpy()
     if counts.min() < 0 or not 1 <= counts.sum() <= MAX_TRIPS:
         raise InputError(
@@ -116,5 +109,5 @@ def one_row_a_trip(table: Table, seed: int) -> tuple[pa.Table, Account]:
     # A row gets a copy for each whole number that the running total passes, from a random start.
     so_far = np.floor(np.cumsum(counts) + generator(seed, "counts").random()).astype(np.int64)
     copies = np.diff(so_far, prepend=0)
-    account = account.dropping("count of no trip", (copies == 0).sum())
-    return columns.take(np.repeat(np.arange(len(copies)), copies)), account
+    account = table.account.dropping("count of no trip", (copies == 0).sum())
+    return replace(table, columns=columns.take(np.repeat(np.arange(len(copies)), copies)), account=account)

@@ -33,7 +33,7 @@ def files(run, tmp_path):
 def remedies(done):
     """Each way out that the warnings or the error offer, as flags."""
     messages = [line for line in done.stderr.splitlines() if line.startswith(("Warning:", "Error:"))]
-    choices = (FLAG.findall(choice) for message in messages for choice in re.split(r",? or(?:,| give| --)", message))
+    choices = (FLAG.findall(choice) for message in messages for choice in re.split(r",? or(?:,| give| (?=--))", message))
     return [shlex.split(" ".join(flags)) for flags in choices if flags]
 
 
@@ -134,6 +134,8 @@ def test_the_answer_says_what_stands_in_for_a_missing_column(run):
         ("MUG 1, TEA 1, - 2, POT 3, OLD 1, TRAY 2, - 6", 3),
         ("MUG 2, MUG -1, TEA 1, POT 3, TRAY 2, Razem 7", 2),
         ("MUG 1, MUG Yht 1, TEA 1, TEA Yht 1, POT 1, POT 2, POT Yht 3, TRAY 2, TRAY Yht 2, Kaikki 7", 2),
+        ("Kitchen 2, MUG 1, TEA 1, Garden 3, POT 3, TRAY 2", 2),  # one row is in no group
+        ("MUG 1, TEA 1, Postage 3, POT 3, TRAY 2", 5),  # an odd SKU may equal a neighbour
         ("MUG 1, OLD 1, TEA 1, NEW 1, POT 3, TRAY 2", 4),  # equal neighbours are no totals
         ("MUG 1, TEA 1, OLD 2, POT 3, TRAY 2", 4),  # nor is a sum that leaves other rows without one
         ("MUG 1, TEA 1, TRAY 2", 0),  # nor is a known SKU
@@ -184,6 +186,8 @@ def test_retired_skus_are_not_mistaken_for_those_that_replace_them():
             {"501-9999": "a", "10000-19999": "a", "D01-D24": "b", "LS, BD": "c"},
             {"02139": "a", "D02 X285": "b", "BD1 1AA": "c"},
         ),
+        ({"00-001 do 09-999": "a", "10-000..34-499": "b"}, {"00-950": "a", "30-001": "b", "34499": "b"}),
+        ({"01000-000 a 19999-999": "a", "20000-000 - 28999-999": "b"}, {"01310-100": "a", "20040-020": "b"}),
         ({"2": "a", "3": "b", "*": "c"}, {"2000": "a", "3000": "b", "10115": "c"}),
         ({"Other": "West", "1": "d1", "2": "d2", "3": "d3"}, {"Other": "West", "10": "d1", "20": "d2", "30": "d3"}),
     ],
@@ -238,6 +242,7 @@ MOMENTS = pd.Timestamp("2025-03-13") + pd.to_timedelta(MINUTES, "min")
         {"time": MINUTES / 60, "date": "2025-03-13"},
         {"time": MOMENTS.strftime("%H%M"), "date": "2025-03-13"},
         {"time": MOMENTS.strftime("%H%M%S"), "created": "01/02/2024", "Päivä": "13/03/2025"},
+        {"time": MOMENTS.strftime("%H.%M"), "date": "2025-03-13"},
         {"time": MINUTES / 1440, "date": "2025-03-13"},
         {"year": 2025, "month": 3, "day": 13, "weekday": 3, "hour": MOMENTS.hour, "minute": MOMENTS.minute},
         {"Zeit": MOMENTS.astype(str), "year": 2025, "month": 3, "day": 13, "hour": MOMENTS.hour},
@@ -252,3 +257,48 @@ def test_times_by_their_range_and_their_parts(times, caplog):
     trips = rideshare.read_trips(ends.assign(**times), "town-a.graphml", rideshare.Selection(time_step=0))
     assert np.abs(trips.time - MOMENTS.to_numpy("datetime64[us]").astype(int)).max() < 1000
     assert "UTC" not in caplog.text
+
+
+def test_a_grand_total_is_left_out_after_a_filter_took_some_of_its_rows(caplog):
+    count = pd.DataFrame({"sku": [*SKUS, "MUG", "Kaikki"], "site": [*"AAAAB", None], "quantity": [1, 1, 3, 2, 5, 12]})
+    assert jdplace.plan_transfers(LEVELS, count, reading=jdplace.ReadOptions(drop="on-hand:site=B")).units_surplus == 2
+    assert "'Kaikki' looks like a total" in caplog.text
+
+
+@pytest.mark.parametrize(("fractions", "skus"), [([0, 0, 0, 1.5], "abcde"), ([0, 12.5, 3, 1], "abcd")])
+def test_a_sku_that_is_sold_by_weight_stays_in_a_matrix_and_money_with_zeros_does_not(fractions, skus):
+    counts = pd.DataFrame(np.random.default_rng(0).integers(0, 2, (40, 4)), columns=list("abcd"))
+    orders = jdplace.read_orders(counts.assign(e=fractions * 10), jdplace.ReadOptions(layout="matrix"))
+    assert orders.skus.to_pylist() == list(skus)
+
+
+@pytest.mark.parametrize(("factors", "is_doubted"), [([4.3, 4.2, 4.4], True), ([3.2, 4.3, 5.8], False)])
+def test_a_few_skus_show_another_span_by_growing_alike(factors, is_doubted, run):
+    orders = side_files()["orders"]
+    orders.to_csv("orders.csv", index=False)
+    weekly = orders.groupby("sku").quantity.sum() * 7 / orders.timestamp.str[:10].nunique()
+    (weekly.nlargest(3) * factors).rename("units").to_csv("forecast.csv")
+    done = run("jdplace", "stock", "orders.csv", "--space", 20, "--cycle", "7d", *STOCK, "--forecast", "forecast.csv")
+    assert ("--forecast-span" in done.stderr) == is_doubted
+
+
+def test_a_number_that_belongs_to_the_whole_order_is_no_quantity(run):
+    order = np.repeat(np.arange(40), 2)
+    lines = pd.DataFrame({"order_id": order, "sku": SKUS * 20, "timestamp": "2025-03-03", "Visit count": order % 5 + 1})
+    lines.assign(timestamp=pd.Timestamp("2025-03-03") + pd.to_timedelta(order // 4, "D")).to_csv("t.csv", index=False)
+    assert "Visit count" not in " ".join(run("jdplace", "stock", "t.csv", "--space", 9, *STOCK).summary["warnings"])
+
+
+@pytest.mark.parametrize(
+    ("times", "choice", "last"),
+    [
+        ({"time": (MINUTES - MINUTES[0]) * 6000}, 1, "1970-01-01T00:59:30"),
+        ({"time": "2025-03-13 05:00:07", "Wunschzeit": MOMENTS.strftime("%H:%M")}, 0, "2025-03-13T16:35"),
+    ],
+)
+def test_milliseconds_and_a_bare_booked_time_are_offered(times, choice, last, run):
+    ends = pd.read_csv("riders-a.csv").iloc[[0] * len(MINUTES), 1:].reset_index(drop=True)
+    ends.assign(**times, trip_id=range(len(ends))).to_csv("t.csv", index=False)
+    line = ["rideshare", "match", "t.csv", "--network", "town-a.graphml", "--time-step", 0]
+    done = run(*line, *remedies(run(*line))[choice])
+    assert done.table("trips").request_time.max() == pd.Timestamp(last)

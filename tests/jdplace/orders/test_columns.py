@@ -29,7 +29,7 @@ def files(run, tmp_path):
 def advised(run, *args, choice=0):
     """The run with the flags that its one warning offers, in the first of its choices or a later one."""
     (warning,) = run("jdplace", *args).summary["warnings"]
-    flags = _REMEDY.findall(warning.split(" or, if ")[choice])
+    flags = _REMEDY.findall(re.split(" or, if |, or give ", warning)[choice])
     assert flags, warning
     return run("jdplace", *args, *shlex.split(" ".join(flags)), "--strict").summary
 
