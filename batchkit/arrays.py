@@ -40,3 +40,11 @@ def exact_sum(values: Floats | Ints | Bools) -> float:
     if values.dtype == float:
         return float(np.sort(values).sum())
     return float(values.sum())
+
+
+def ascending(numbers: NDArray[np.floating]) -> Ints:
+    """Their places from the least up, with equal ones in turn. Two of numpy's quick sorts beat its stable one."""
+    order = np.argsort(numbers)
+    in_turn = numbers[order]
+    rank = np.cumsum(np.append(False, in_turn[1:] != in_turn[:-1]))[: len(order)]
+    return np.sort(rank << 32 | order) & 0xFFFFFFFF

@@ -49,12 +49,12 @@ class AssortmentPlanner(Planner):
         value = values_alone(orders, is_past)
         return Plan((best_sellers("ranking", orders, is_past, value, self._rules_of_all, int(size)),))
 
-    def rivals(self, size: float) -> dict[str | float, Plan]:
+    def rivals(self, size: float) -> dict[str | float, Fulfillment]:
         """The top sellers of the weeks before a fold, if it has a time."""
         if (recent := self.recent_top_sellers(int(size))) is None:
             return {}
         in_both = recent.filter(positions(recent, self.plan(size).skus[0]) >= 0)
-        return {RECENT: Plan((recent,)), IN_BOTH: Plan((in_both,))}
+        return {RECENT: self.score(Plan((recent,))), IN_BOTH: self.score(Plan((in_both,)))}
 
     @keeping_last
     def recent_top_sellers(self, size: int) -> pa.Array | None:

@@ -13,11 +13,13 @@ from typing import NamedTuple
 import numpy as np
 
 from batchkit.arrays import Bools, Floats, Floats32, Ints
-from batchkit.jit import inline, kernel, unsigned
+from batchkit.jit import inline, kernel, not_negative, unsigned, wide
 from jdplace.kernels.problem import span
 from jdplace.kernels.shelves import LACKING, Deliveries, Picks
 
 BEYOND = -1
+ZERO_OR_ONE = np.arange(2.0)
+"""A float times a truth value is compiled to a branch, which costs dearly if it goes at random. A look-up is not."""
 _GROWTH = 1.15
 """Levels that differ by less serve much the same orders, and each further step makes the cut slower."""
 
@@ -73,16 +75,20 @@ def hedged_worth(picks: Picks, outcome: Ints, weight: Floats, hedge: Floats) -> 
     An order's lines earn its `hedge`, a share of its `weight`, one by one. The rest is earned only by all together.
     """
     is_open, worth = np.empty(len(outcome), np.bool_), np.empty(len(outcome), np.float32)
-    earned = 0.0
-    for order in range(len(weight)):
-        lines, lacking = picks.start[order + 1] - picks.start[order], 0
-        for line in span(picks.start, order):
-            lacking += outcome[line] == LACKING
-        alone, together = weight[order] * hedge[order] / lines, weight[order] * (1 - hedge[order])
-        earned += alone * (lines - lacking) + together * (lacking == 0)
-        for line in span(picks.start, order):
-            is_open[line] = lacking == (outcome[line] == LACKING)
-            worth[line] = alone + together * is_open[line]
+    start = picks.start
+    # An order's length is as good as random, so these loops go by the line and have no branch.
+    lacking_before = np.zeros(len(outcome) + 1, np.int32)
+    for line in range(len(outcome)):
+        lacking_before[line + 1] = lacking_before[line] + (outcome[line] == LACKING)
+    earned, order = 0.0, 0
+    for line in range(len(outcome)):
+        order = not_negative(order + (line == start[order + 1]))
+        first, end = not_negative(start[order]), not_negative(start[order + 1])
+        alone, together = weight[order] * hedge[order] / (end - first), weight[order] * (1 - hedge[order])
+        lacks, lacking = wide(outcome[line] == LACKING), lacking_before[end] - lacking_before[first]
+        is_open[line] = lacking == lacks
+        worth[line] = alone + together * ZERO_OR_ONE[wide(lacking == lacks)]
+        earned += alone * ZERO_OR_ONE[1 - lacks] + together * ZERO_OR_ONE[wide((lacking | line - first) == 0)]
     return earned, is_open, worth
 
 
@@ -144,7 +150,7 @@ def steps_needed(lines: SkuLines, steps: Steps, lot: Ints, is_open: Bools) -> In
         first, count = lines.start[sku], lines.start[sku + 1] - lines.start[sku]
         units, since = lines.units[first:], unsigned(lines.since)[first:]
         for index in range(count):
-            takes[index], refusals[index] = units[index] * is_open[lines.line[first + index]], 0
+            takes[index], refusals[index] = units[index] * ZERO_OR_ONE[wide(is_open[lines.line[first + index]])], 0
         for step in span(steps.start, sku):
             level = steps.level[step]
             for index in range(count):
@@ -189,19 +195,25 @@ def worth_of_levels(lines: SkuLines, skus: Ints, levels: Ints, lot: Ints, is_ope
     total = np.zeros(levels.shape)
     sold = np.zeros(lines.longest + 1, np.int64)
     takes, gains = np.empty(lines.longest, np.int32), np.empty(lines.longest)
+    units, since, line_of = lines.units, unsigned(lines.since), unsigned(lines.line)
     for row, sku in enumerate(skus):
-        first, count = lines.start[sku], lines.start[sku + 1] - lines.start[sku]
-        units, since = lines.units[first:], unsigned(lines.since)[first:]
+        first, count = not_negative(lines.start[sku]), not_negative(lines.start[sku + 1] - lines.start[sku])
         for index in range(count):
-            line = lines.line[first + index]
-            takes[index], gains[index] = units[index] * is_open[line], worth[line]
+            line = line_of[first + index]
+            takes[index], gains[index] = units[first + index] * ZERO_OR_ONE[wide(is_open[line])], worth[line]
+        own_lot = lot[sku]
         for column in range(levels.shape[1]):
-            level, gained = levels[row, column], 0.0
+            level, so_far, gained = levels[row, column], 0, 0.0
             if level == 0:
                 continue
             for index in range(count):
-                fits = _out(sold, index, since[index], lot[sku]) + units[index] <= level
-                sold[index + 1] = sold[index] + takes[index] * fits
-                gained += gains[index] * fits
+                made_good = sold[since[first + index]]
+                if own_lot > 1:
+                    made_good = made_good // own_lot * own_lot
+                # All its bits are set if the line fits. The compiler would turn a comparison into a branch.
+                fits = (so_far - (level + made_good - units[first + index] + 1)) >> 63
+                so_far += takes[index] & fits
+                sold[index + 1] = so_far
+                gained += gains[index] * ZERO_OR_ONE[fits & 1]
             total[row, column] = gained
     return total

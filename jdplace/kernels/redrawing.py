@@ -3,9 +3,9 @@
 import numpy as np
 
 from batchkit.arrays import Floats, Floats32, Ints
-from batchkit.jit import kernel, unsigned
+from batchkit.jit import kernel, prefetch, unsigned
 from jdplace.kernels.problem import span
-from jdplace.kernels.shelves import Picks
+from jdplace.kernels.shelves import AHEAD, Picks
 
 
 @kernel
@@ -62,12 +62,17 @@ def draw_evenly(picks: Picks, chance: Floats32, draws: float, random: Floats) ->
 @kernel
 def taken(picks: Picks, orders: Ints) -> Picks:
     """Some of the orders, in this turn."""
-    start = np.zeros(len(orders) + 1, np.int64)
+    start, first = np.zeros(len(orders) + 1, np.int64), np.empty(len(orders), np.int64)
+    last = len(orders) - 1
     for index, order in enumerate(orders):
-        start[index + 1] = start[index] + picks.start[order + 1] - picks.start[order]
+        prefetch(picks.start, orders[min(index + AHEAD, last)])
+        first[index] = picks.start[order]
+        start[index + 1] = start[index] + picks.start[order + 1] - first[index]
     sku, units = np.empty(start[-1], np.int32), np.empty(start[-1], np.int32)
-    for index, order in enumerate(orders):
-        shift = picks.start[order] - start[index]
+    for index in range(len(orders)):
+        prefetch(picks.sku, first[min(index + AHEAD, last)])
+        prefetch(picks.units, first[min(index + AHEAD, last)])
+        shift = first[index] - start[index]
         for line in span(start, index):
             sku[line], units[line] = picks.sku[line + shift], picks.units[line + shift]
     return Picks(start, sku, units)

@@ -23,7 +23,7 @@ TAKEN, LEFT, LACKING = 0, 1, 2
 ABREAST = 16
 """So many levels of 32 bits fill one line of the cache."""
 MOST_UNITS = 2**31 - 1
-_AHEAD = 24
+AHEAD = 24
 """The shelves of a large catalogue outgrow the cache, so each is fetched so many lines before it is needed."""
 
 
@@ -163,7 +163,7 @@ def replay_alone(picks: Picks, deliveries: Deliveries, lot: Ints, shelves: Shelv
     for delivery in range(len(placed)):
         # The delivery gives back what was taken between the last order to the regional centre and its own.
         for line in range(made_good, start[placed[delivery]]):
-            prefetch(left, sku[min(line + _AHEAD, len(sku) - 1)])
+            prefetch(left, sku[min(line + AHEAD, len(sku) - 1)])
             given_back = units[line] * (outcome[line - first_line] == TAKEN)
             if may_owe:
                 given_back = whole_lots(given_back, owed, lot[sku[line]], sku[line])
@@ -176,7 +176,7 @@ def replay_alone(picks: Picks, deliveries: Deliveries, lot: Ints, shelves: Shelv
             # A line that lacks its units is SHORT, and one more than that if its SKU is not held.
             worst = SERVED
             for line in span(start, order):
-                prefetch(left, sku[min(line + _AHEAD, len(sku) - 1)])
+                prefetch(left, sku[min(line + AHEAD, len(sku) - 1)])
                 worst = max(worst, int(units[line] > left[sku[line]]) + int(left[sku[line]] == NOT_HELD))
             fate[order - first_order] = worst
             # A line of a refused order is LEFT, and one more than that if it lacks its own units.
@@ -201,13 +201,13 @@ def replay_abreast(picks: Picks, deliveries: Deliveries, left: Ints) -> Ints:
             took = np.int32(served[order - first_order])
             if took:
                 for line in span(start, order):
-                    prefetch(left, wide(sku[min(line + _AHEAD, len(sku) - 1)]) * ABREAST)
+                    prefetch(left, wide(sku[min(line + AHEAD, len(sku) - 1)]) * ABREAST)
                     add_to_sets(left, sku[line], took, units[line])
         made_good = placed[delivery]
         for order in span(arrives, delivery):
             sets = np.int32(2**ABREAST - 1)
             for line in span(start, order):
-                prefetch(left, wide(sku[min(line + _AHEAD, len(sku) - 1)]) * ABREAST)
+                prefetch(left, wide(sku[min(line + AHEAD, len(sku) - 1)]) * ABREAST)
                 sets = np.int32(sets & sets_with(left, sku[line], units[line]))
             served[order - first_order] = sets
             if sets:
@@ -272,7 +272,7 @@ class PeriodSums(NamedTuple):
 def period_sums(picks: Picks, edges: Ints, share: Floats, length: Floats, value: Ints, skus: int) -> PeriodSums:
     """`edges` has the first order of each period, and the end of the last. `value` is empty if orders have none."""
     start, sku, units = picks.start, unsigned(picks.sku), picks.units
-    sums = np.zeros((skus, 7))  # a SKU's figures lie together, so that they cost one trip to memory
+    sums = np.zeros((skus, 8))  # a SKU's figures fill one line of the cache, so that they cost one trip to memory
     units_sum, squares, by_length, lines, sales, score, this_period = (
         sums[:, 0], sums[:, 1], sums[:, 2], sums[:, 3], sums[:, 4], sums[:, 5], sums[:, 6]
     )  # fmt: skip
@@ -283,6 +283,7 @@ def period_sums(picks: Picks, edges: Ints, share: Floats, length: Floats, value:
             if len(value):
                 worth = weight * value[order]
             for line in span(start, order):
+                prefetch(sums, wide(sku[min(line + AHEAD, len(sku) - 1)]) * 8)
                 item, amount = sku[line], float(units[line])
                 units_sum[item] += weight * amount
                 squares[item] += weight * amount * (2 * this_period[item] + amount)

@@ -360,7 +360,8 @@ def _check_lengths(name: str, start: Ints, order: Ints, ids: pa.ChunkedArray) ->
 
 def _id_ranks(ids: pa.ChunkedArray, order: Ints, count: int, *, are_parts: bool) -> Ints:
     rank = np.arange(count, dtype=np.int32)
-    if is_text(ids) and not are_parts and ascends(ids):  # the orders were then numbered in this turn
+    sorts_as_text = is_text(ids) or (ids[0].as_py() >= 0 and len(str(ids[0])) == len(str(ids[-1])))
+    if sorts_as_text and not are_parts and ascends(ids):  # the orders were then numbered in this turn
         return rank
     if not ascends(text := order_ids(ids, order, count)):
         rank[pc.sort_indices(text).to_numpy()] = rank.copy()

@@ -70,7 +70,7 @@ class CrossValidation(Generic[AnyPlanner]):
 
     def evidence(self, scores: list[Fulfillment], size: float, final: Plan | None = None) -> Evidence:
         """Those scores beside the baseline's, the rivals' and those of any `final` plan."""
-        by_fold = self.executor.local.map(_score_rivals, size, self.folds)
+        by_fold = self.executor.local.map(lambda _, fold: fold.rivals(size), None, self.folds)
         rivals = {name: [fold[name] for fold in by_fold] for name in next(iter(by_fold), ())}
         return Evidence(
             scores, self.baseline(size), rivals, [part.score(final) for part in self._parts] if final else []
@@ -98,8 +98,3 @@ def _score_method(shared: tuple[Sequence[Planner], float], index: int) -> Fulfil
 def _score_baseline(shared: tuple[Sequence[Planner], float], index: int) -> Fulfillment:
     planners, size = shared
     return planners[index].score(planners[index].baseline(size))
-
-
-def _score_rivals(size: float, planner: Planner) -> dict[str | float, Fulfillment]:
-    rivals = planner.rivals(size)
-    return dict(zip(rivals, planner.scores(rivals.values()), strict=True))

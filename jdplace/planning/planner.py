@@ -232,16 +232,12 @@ class Planner(ABC):
     @abstractmethod
     def score(self, plan: Plan) -> Fulfillment: ...
 
-    def scores(self, plans: Iterable[Plan]) -> list[Fulfillment]:
-        """For plans of which only the rates are wanted."""
-        return [self.score(plan) for plan in plans]
-
     @abstractmethod
     def baseline(self, size: float) -> Plan:
         """The usual rule's plan, which an expected rate is set beside."""
 
-    def rivals(self, size: float) -> dict[str | float, Plan]:
-        """Further plans that an estimate scores on each fold, by name."""
+    def rivals(self, size: float) -> dict[str | float, Fulfillment]:
+        """What further plans score, by name. An estimate asks each fold, and wants only the rates."""
         return {}
 
     @abstractmethod

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from batchkit.arrays import ascending
 from jdplace.defaults import SAFETY_FACTOR
 from jdplace.kernels.step_order import StepOrder
 from jdplace.planning.planner import Method
@@ -21,7 +22,7 @@ def safety_steps(demand: PeriodDemand, shelf: Shelf, factor: float) -> StepOrder
     wanted = np.flatnonzero((level > 0) & shelf.allowed)
     # Rounded, so that scores which differ by a float's last bits count as equal.
     per_volume = np.round(score[wanted] / (level * shelf.volume)[wanted] / (score.max(initial=0) or 1), 14)
-    order = wanted[np.argsort(-per_volume, kind="stable")]
+    order = wanted[ascending(-per_volume)]
     is_optional = shelf.floor[order] == 0
     order = np.append(order[~is_optional], order[is_optional])
     return StepOrder(order, level[order])

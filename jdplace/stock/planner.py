@@ -41,7 +41,7 @@ from jdplace.stock.polishing import QUICK_TO_REPLAY, Polishing
 from jdplace.stock.ranking import Ranking
 from jdplace.stock.replay import Queue, Replay
 from jdplace.stock.sales_past import SalesPast, scaled
-from jdplace.stock.scenarios import FOR_CLIMBING, FOR_TRANSFERS, Budget, Scenarios
+from jdplace.stock.scenarios import FOR_CLIMBING, FOR_LINKED_FOLDS, FOR_TRANSFERS, Budget, Scenarios
 from jdplace.stock.settings import Costs
 from jdplace.stock.sharing import room_for_levels
 from jdplace.stock.shelf import Shelf
@@ -76,6 +76,7 @@ class StockPlanner(Planner):
     whole: Self | None = None
     coming: DemandByDate | None = None
     costs: Costs = field(default_factory=Costs)
+    climbing: Budget = FOR_CLIMBING
 
     main_method = "cut"
 
@@ -129,17 +130,18 @@ class StockPlanner(Planner):
 
     def baseline(self, size: float) -> Plan:
         if not self.is_linked:
-            return self._filled(self.ranking.safety_steps(self.method.safety_factor), size)
+            return self.plan_of(self._filled(self.ranking.safety_steps(self.method.safety_factor), size))
         if not self.pool and self.method.name == self.main_method:  # the work is done already
             return self.plan_of(self._levels_apart(size))
         return replace(self, method=replace(self.method, name=APART, pool=None), whole=self.whole or self).plan(size)
 
-    def rivals(self, size: float) -> dict[str | float, Plan]:
+    def rivals(self, size: float) -> dict[str | float, Fulfillment]:
         """For one warehouse, the safety-stock rule at each factor. Its rates say nothing if holding has a cost."""
         if self.is_linked or self.costs.holding_cost is not None:
             return {}
         factors = sorted({*FACTORS, self.method.safety_factor})
-        return {factor: self._filled(self.ranking.safety_steps(factor), size) for factor in factors}
+        levels = (self._filled(self.ranking.safety_steps(factor), size) for factor in factors)
+        return dict(zip(factors, self.served_by_each(levels), strict=True))
 
     def hindsight(self, sizes: Sequence[float]) -> list[tuple[float, float]]:
         """The cut's optimum is no bound on a replay, so only 1 is sure."""
@@ -155,8 +157,8 @@ class StockPlanner(Planner):
         assert plan.levels is not None
         return np.array([self._by_own_skus(skus, row) for skus, row in zip(plan.skus, plan.levels, strict=True)])
 
-    def _filled(self, steps: StepOrder, space: float) -> Plan:
-        return self.plan_of(self.shelves_for(space)[0].fill(steps)[None])
+    def _filled(self, steps: StepOrder, space: float) -> Ints:
+        return self.shelves_for(space)[0].fill(steps)[None]
 
     # Levels.
 
@@ -164,12 +166,11 @@ class StockPlanner(Planner):
     def levels_for(self, size: float) -> Ints:
         level, past = self._levels_apart(size), self.demand
         # Without links, each warehouse of a network has been polished already, and nothing joins them.
-        has_links = len(self._links.source) > len(self.warehouses)
-        if self.method.name != self.main_method or not len(past) or (self.is_linked and not has_links):
+        if self.method.name != self.main_method or not len(past) or (self.is_linked and not self._has_links):
             return level
         self.note_progress("Polishing the levels on the replay.")
         # These are the largest scenarios, and take less time to draw again than they would take memory to keep.
-        polishing = Polishing(self.scenarios(FOR_CLIMBING), self.shelves_for(size))
+        polishing = Polishing(self.scenarios(self._climbing), self.shelves_for(size))
         task = "climbing together" if self.is_linked else "climbing"
         level = polishing.climbed(level, generator(self.method.search.seed, task))
         is_told_more = self.constraints.forecast is not None or past.half_life is not None or past.expected is not None
@@ -353,9 +354,6 @@ class StockPlanner(Planner):
         holding = replay.unit_time(level, served, since) @ shelf.holding * self.worth / self.calendar.cycle
         return fulfillment._replace(holding_cost=float(holding))
 
-    def scores(self, plans: Iterable[Plan]) -> list[Fulfillment]:
-        return self.served_by_each(map(self.levels_of, plans))
-
     def served_by_each(self, levels: Iterable[Ints]) -> list[Fulfillment]:
         """As `served`, and much sooner for many. It leaves out why orders were refused, and the cost of holding."""
         replay = self.replay
@@ -451,7 +449,8 @@ class StockPlanner(Planner):
         sites = []
         for site, lead_time in zip(apart(unlinked).values(), self.lead_times, strict=True):
             fold = self.fold and replace(self.fold, history=site.history)
-            sites.append(replace(site, calendar=self.calendar.with_lead_time(lead_time), fold=fold))
+            calendar = self.calendar.with_lead_time(lead_time)
+            sites.append(replace(site, calendar=calendar, fold=fold, climbing=self._climbing))
         return sites
 
     @cached_property
@@ -466,6 +465,15 @@ class StockPlanner(Planner):
         if self.topology is None:
             return ALONE
         return links_of(self.topology, self.lead_times)
+
+    @property
+    def _has_links(self) -> bool:
+        return len(self._links.source) > len(self.warehouses)
+
+    @property
+    def _climbing(self) -> Budget:
+        is_for_an_estimate = self.method.search.rough
+        return FOR_LINKED_FOLDS if self._has_links and is_for_an_estimate else self.climbing
 
     def spaces(self, size: float) -> Floats:
         if self.topology is None or self.resized:

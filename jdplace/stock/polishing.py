@@ -14,7 +14,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from batchkit.arrays import Bools, Floats, Ints
+from batchkit.arrays import Bools, Floats, Ints, ascending
 from batchkit.lazy import cached_property
 from jdplace.kernels.exchanges import Limits, exchange
 from jdplace.kernels.linked_shelves import LinkedLines, hedged_linked, worth_in_network
@@ -177,7 +177,7 @@ class Polishing:
             gain = gain_per_unit(ladders, worth[here] + credit)
             row, rung = np.nonzero(gain)
             per_volume = gain[row, rung] / shelf.volume[own_skus[row]]
-            best = np.argsort(-per_volume, kind="stable")
+            best = ascending(-per_volume)
             steps = StepOrder(own_skus[row[best]], ladders[row, rung][best])
             found[site, own_skus] = ladders[:, 0]
             if not shelf.costs_to_hold:  # space that no step gains from goes back to the SKUs that had it

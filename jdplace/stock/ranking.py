@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from batchkit.arrays import Bools, Ints
+from batchkit.arrays import Bools, Ints, ascending
 from batchkit.lazy import cached_property, keeping_last
 from jdplace.defaults import STOCK_RULES
 from jdplace.kernels.shelves import busiest
@@ -128,5 +128,5 @@ class Ranking:
         most = shelf.in_packs(units * past.pace * max(past.rise, 1))
         sku = np.flatnonzero(most * shelf.allowed)
         peak = most[sku]
-        order = np.argsort(peak * shelf.volume[sku], kind="stable")
+        order = ascending(peak * shelf.volume[sku])
         return StepOrder(sku[order], peak[order])

@@ -36,6 +36,8 @@ FOR_CLIMBING = Budget("climbing", 16, 3_000_000, 16, most_orders=1_600_000)
 
 Short orders need fewer lines: half as many again serve only a tenth of a point more.
 """
+FOR_LINKED_FOLDS = FOR_CLIMBING._replace(most_lines=300_000)
+"""A network's estimate polishes five times as many plans as its levels do. Their rates hardly gain from more lines."""
 FOR_TRANSFERS = Budget("transfers", 2, 400_000, 8)
 """These are stored with the levels, and read every night."""
 

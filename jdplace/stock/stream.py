@@ -85,9 +85,12 @@ class Stream:
         if self.warehouses > 1 or lot.max(initial=1) > 1 or len(self.picks.sku) < _WORTH_ABREAST:
             yield from (self.serve(level, lot).source for level in waiting)
             return
+        # numpy does not start an array at a line of the cache, and each SKU's levels would then lie across two.
+        room = np.zeros((len(lot) + 1) * ABREAST, np.int32)
+        left = room[-room.ctypes.data // room.itemsize % ABREAST :][: len(lot) * ABREAST]
         while some := [level[0].clip(max=MOST_UNITS).astype(np.int32) for level in islice(waiting, ABREAST)]:
-            left = np.column_stack(some + some[-1:] * (ABREAST - len(some)))
-            served = replay_abreast(self.picks, self.by_group[0], left.ravel())
+            left.reshape(-1, ABREAST)[:] = np.array(some + some[-1:] * (ABREAST - len(some))).T
+            served = replay_abreast(self.picks, self.by_group[0], left)
             yield from ((served & (1 << one) == 0) * np.int8(REGIONAL) for one in range(len(some)))
 
     def serve_from(self, shelves: Shelves, is_held: Bools, lot: Ints, *, with_lines: bool = False) -> Served:

@@ -33,7 +33,9 @@ def files(run, tmp_path):
 def remedies(done):
     """Each way out that the warnings or the error offer, as flags."""
     messages = [line for line in done.stderr.splitlines() if line.startswith(("Warning:", "Error:"))]
-    choices = (FLAG.findall(choice) for message in messages for choice in re.split(r",? or(?:,| give| (?=--))", message))
+    choices = (
+        FLAG.findall(choice) for message in messages for choice in re.split(r",? or(?:,| give| (?=--))", message)
+    )
     return [shlex.split(" ".join(flags)) for flags in choices if flags]
 
 
