@@ -19,7 +19,7 @@ from jdplace.stock.shelf import NO_CEILING, Shelf
 
 _TOTAL_WEIGHT, _TOTAL_COST = 2**31, 2**27
 """Weights and costs are made whole at these totals, whose product the cut's 64-bit flows can hold."""
-_FINEST = 0.04
+_FINEST = 0.12
 """The share of a large problem that the cut leaves in one layer. Where orders are short, peeling does as well."""
 
 
