@@ -6,9 +6,11 @@ import numpy as np
 
 import jdplace
 from jdplace.kernels.greedy import grow, peel
+from jdplace.kernels.one_sku import by_sku, worth_of_levels
 from jdplace.kernels.presolve import balanced_flow
 from jdplace.kernels.problem import Problem, fixing, restrict, value_of
-from jdplace.kernels.shelves import ABREAST, Deliveries, Picks, replay_abreast
+from jdplace.kernels.shelves import ABREAST, Deliveries, Picks, busiest, period_sums, replay_abreast
+from jdplace.kernels.step_order import StepOrder, fill, gain_per_unit, peel_steps
 from jdplace.kernels.swaps import anneal
 
 
@@ -19,6 +21,23 @@ def the_choice() -> None:
     peel(restrict(pair, fixing(inside=~both, free=both)))
     value_of(pair, both)
     anneal(pair, grow(pair, 1), 1, 1.0, 1.0, 1, 1)
+
+
+def the_polishing() -> None:
+    """What `stock` needs after the cut."""
+    one = np.ones(1, np.int64)
+    lines = by_sku(*_one_line(), 1)
+    worth = worth_of_levels(lines, 0 * one, one[None], one, np.ones(1, bool), np.ones(1, np.float32))
+    gain_per_unit(one[None], worth)
+    fill(StepOrder.to(one), one, np.ones(1), one, 1.0, 1)
+    busiest(*_one_line(), one)
+    period_sums(_one_line()[0], np.arange(2), np.ones(1), np.ones(1), one, 1)
+    peel_steps(_one_pair(), np.ones(2, np.int64), np.ones(2, bool), np.zeros(2, np.int32), np.ones(2))
+
+
+def _one_line() -> tuple[Picks, Deliveries]:
+    picks = Picks(np.arange(2), np.zeros(1, np.int32), np.ones(1, np.int32))
+    return picks, Deliveries(np.zeros(1, np.int64), np.arange(2))
 
 
 def _one_pair() -> Problem:
@@ -54,6 +73,5 @@ def everything() -> None:
     jdplace.plan_network(orders, {"warehouses": sites, "links": links}, effort=0.05)
     the_choice()
     pair_bound(_one_pair(), 1, 0.01)
-    one_line = Picks(np.arange(2), np.zeros(1, np.int32), np.ones(1, np.int32))
-    replay_abreast(one_line, Deliveries(np.zeros(1, np.int64), np.arange(2)), np.ones(ABREAST, np.int32))
+    replay_abreast(*_one_line(), np.ones(ABREAST, np.int32))
     balanced_flow(orders.problem(orders.counts), np.ones(len(orders.skus), np.int64))

@@ -4,6 +4,7 @@ from typing import Any
 
 import jdplace
 from batchkit.cli import Outcome, flags_win, job, take
+from batchkit.compiling import compiled_beside
 from batchkit.params import option, section
 from jdplace.commands import flags as shared
 
@@ -35,4 +36,5 @@ def command(**flags: Any) -> Outcome:
     reading = jdplace.ReadOptions.take_from(flags)
     shelving, costs = take(jdplace.Shelving, flags), take(jdplace.Costs, flags)
     demand = take(jdplace.DemandOptions, flags)
-    return Outcome.of(jdplace.plan_stock(**flags, reading=reading, shelving=shelving, costs=costs, demand=demand))
+    with compiled_beside("jdplace.commands.exercises:the_polishing", "jdplace.kernels.step_order:fill", flags["jobs"]):
+        return Outcome.of(jdplace.plan_stock(**flags, reading=reading, shelving=shelving, costs=costs, demand=demand))

@@ -93,7 +93,10 @@ def command(**flags: Any) -> Outcome:
     flags["rules"] = take(FleetRules, flags)
     flags["late_running"] = take(LateRunning, flags)
     flags["budget"] = take(Budget, flags)
-    result = rideshare.simulate_fleet(**shared.grouped(flags), duties=duties, seats=seats, checkpoint=checkpoint_path())
+    with shared.compiling(flags):  # the minimum fleet, which comes last, pairs the riders
+        result = rideshare.simulate_fleet(
+            **shared.grouped(flags), duties=duties, seats=seats, checkpoint=checkpoint_path()
+        )
     files = {}
     if result.is_a_day_plan:
         files["routes.geojson"] = result.write_routes

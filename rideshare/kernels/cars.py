@@ -126,7 +126,7 @@ def advance(city: City, fleet: Fleet, now: int) -> int:
     return halts
 
 
-@inline
+@step
 def go_on_duty(fleet: Fleet, number: int, now: int) -> None:
     """Put a car on the streets: at once, or when its shift starts."""
     if fleet.cars[number].starts <= now:

@@ -80,17 +80,17 @@ def cheapest_car(
 
 
 @step
-def cheapest_of_all(fleet: Fleet, who: int, now: int) -> tuple[int, Place]:
-    """For a booking, since where a car is now says nothing of where it will be."""
+def cheapest_among(fleet: Fleet, numbers: range, who: int, now: int) -> tuple[int, Place]:
+    """Of some cars, wherever they are. For a booking, where a car is now says nothing of where it will be."""
     chosen, best = NO_CAR, Place(NO_FIT, 0, 0)
-    for number in range(len(fleet.cars)):
+    for number in numbers:
         place = place_in(fleet.planning, fleet.cars[number], fleet.plans[number], who, now, best.cost)
         if place.cost < best.cost:
             chosen, best = number, place
     return chosen, best
 
 
-@inline
+@step
 def give(city: City, fleet: Fleet, number: int, who: int, place: Place, now: int) -> None:
     """Have a car fetch a rider."""
     insert(city.drives, fleet.rules, fleet.riders, fleet.cars[number], fleet.plans[number], who, place, now)
@@ -98,7 +98,7 @@ def give(city: City, fleet: Fleet, number: int, who: int, place: Place, now: int
     set_off(fleet, number, now)
 
 
-@inline
+@pasted
 def reconsider(city: City, fleet: Fleet, prices: Prices, who: int, now: int) -> None:
     """Move a waiting rider to where they now cost least."""
     rider = fleet.riders[who]
@@ -122,7 +122,7 @@ def _is_never_empty(car: Car, plan: Plan) -> bool:
     return bool(car.load > 0)
 
 
-@inline
+@pasted
 def make_room(city: City, fleet: Fleet, prices: Prices, new: int, now: int) -> None:
     """Give a request that fits nowhere the seat of a waiting rider, if that one fits in another car."""
     origin, closes = fleet.riders[new].origin, fleet.riders[new].closes
@@ -140,7 +140,7 @@ def make_room(city: City, fleet: Fleet, prices: Prices, new: int, now: int) -> N
                 who = wide(plan[index].rider)
                 seat = Place(NO_FIT, 0, 0)
                 if _take_out(city, fleet, number, who, now):
-                    seat = place_in(fleet.planning, car, plan, new, now, NO_FIT)
+                    _, seat = cheapest_among(fleet, range(number, number + 1), new, now)
                 if seat.cost < NO_FIT:
                     asked += 1
                     other, place = cheapest_car(city, fleet, prices, who, now, NO_FIT, number)
@@ -167,7 +167,7 @@ def _cost(fleet: Fleet, prices: Prices, car: Car, plan: Plan) -> int:
     return plan_cost(fleet.rules, car, plan, car.stops) - _worth_left(prices, car, plan)
 
 
-@inline
+@step
 def _take_out(city: City, fleet: Fleet, number: int, who: int, now: int) -> bool:
     """Take a rider out of a car's plan, in a way that `_put_back` can undo. Says whether all promises are kept."""
     car, plan = fleet.cars[number], fleet.plans[number]

@@ -14,7 +14,7 @@ from typing import NamedTuple
 from batchkit.jit import inline, kernel, pasted, variable
 from rideshare.kernels.bookings import Search, improve_around, improve_the_day, make_fit
 from rideshare.kernels.cars import City, Fleet, advance, go_on_duty, set_off, start_elsewhere
-from rideshare.kernels.dispatch import Prices, cheapest_car, cheapest_of_all, give, make_room, reconsider
+from rideshare.kernels.dispatch import Prices, cheapest_among, cheapest_car, give, make_room, reconsider
 from rideshare.kernels.rebalancing import ROUNDS_A_WAIT, Demand, Zones, end_round, note_request, rebalance
 from rideshare.kernels.records import CAR_WEIGHT, NO_CAR, NO_DEPOT, NO_FIT, NOT_YET, Rider
 from rideshare.kernels.transport import Flow
@@ -139,7 +139,7 @@ def _is_booked(rider: Rider) -> bool:
     return bool(rider.opens > rider.asked)
 
 
-@inline
+@pasted
 def _answer(city: City, fleet: Fleet, prices: Prices, new: int, has_shifts: bool) -> float:
     """Accept a request for a car now, if any can take it. Returns what it counts for in the demand."""
     rider = fleet.riders[new]
@@ -147,7 +147,7 @@ def _answer(city: City, fleet: Fleet, prices: Prices, new: int, has_shifts: bool
     number, place = cheapest_car(city, fleet, prices, new, now, NO_FIT, NO_CAR)
     # That looked neither at the cars whose shifts are about to start, nor further than the usual wait.
     if number == NO_CAR and (has_shifts or rider.closes - now > city.reach):
-        number, place = cheapest_of_all(fleet, new, now)
+        number, place = cheapest_among(fleet, range(len(fleet.cars)), new, now)
     if number == NO_CAR:
         make_room(city, fleet, prices, new, now)
         return _CROWDED_OUT
@@ -160,7 +160,7 @@ def _answer(city: City, fleet: Fleet, prices: Prices, new: int, has_shifts: bool
 def _book(city: City, fleet: Fleet, search: Search, rounds_to_fit: int, rounds_to_save: int, new: int) -> None:
     """Give a booking its cheapest place, and search around it: to make room if there is none, or else to save."""
     now = fleet.riders[new].asked
-    number, place = cheapest_of_all(fleet, new, now)
+    number, place = cheapest_among(fleet, range(len(fleet.cars)), new, now)
     if number == NO_CAR:
         make_fit(fleet, search, new, now, rounds_to_fit)
     else:

@@ -129,6 +129,7 @@ def test_an_assortment_is_read_back_with_what_it_expected(run, shop, plan):
     run("jdplace", "evaluate", "check-xlsx", "orders.parquet").refused("holds no assortment table")
 
 
+@pytest.mark.slow
 def test_levels_are_read_back_with_their_scenarios_names_and_volumes(run, shop):
     in_both_formats(run, "jdplace stock orders.parquet --space 90 --restock 1d --catalogue names.parquet", "plan")
     same(in_both_formats(run, "jdplace evaluate plan-{} orders.parquet --restock 1d", "check"))

@@ -52,6 +52,7 @@ def planner(method):
 
 
 @pytest.mark.parametrize("method", [*METHODS, *NETWORK_METHODS])
+@pytest.mark.slow
 def test_an_option_changes_the_plan_or_is_spoken_of(method, caplog):
     plan = planner(method)
     quick = {} if method in (*BASELINES, "bagging", *NETWORK_METHODS[1:]) else {"effort": 0}

@@ -61,6 +61,7 @@ def test_a_workbook_with_dates_as_headings(tmp_path):
     "extra",
     [{"date": day(42)}, {"date": day(48)}, {"date": day(39)}, {"week": 7}, {"created": day(3)}, {"Feb 2022": 9}],
 )
+@pytest.mark.slow
 def test_a_column_that_only_names_the_cycle_changes_nothing(extra):
     plain = pd.DataFrame({"sku": ["S00", "NEW"], "units": [70, 30]})
     first, second = (
@@ -95,6 +96,7 @@ def test_the_levels_cover_a_promotions_own_days_and_those_a_lead_time_after_the_
         pd.concat([by_day(sku, range(42, 49), 150 * share) for sku, share in zip(SKUS, SHARES, strict=True)]),
     ],
 )
+@pytest.mark.slow
 def test_the_expected_rate_comes_true_if_the_forecast_does(forecast):
     """One promotion needs less room than as many orders of all SKUs."""
     plan = plan_stock(STEADY, 110, **DAILY, forecast=forecast)
@@ -108,6 +110,7 @@ def test_the_expected_rate_comes_true_if_the_forecast_does(forecast):
 @pytest.mark.parametrize(
     "options", [{"space": 330}, pytest.param({"network": LINKED, "space": 200}, marks=pytest.mark.slow)]
 )
+@pytest.mark.slow
 def test_a_promotions_stock_is_ordered_a_lead_time_before_it(first, options):
     lines = with_sales(shop([60] * 56), "S20", [first, first + 1], 80)
     nightly = {"lead_time": "2d", "shelving": Shelving(shared_space=True), "costs": Costs(return_cost=0.1)}

@@ -45,6 +45,7 @@ def test_the_rules_obey_the_growth_too(method):
 
 
 @pytest.mark.parametrize("options", [{"network": LINKED}, {"by_warehouse": True, "space": 75}])
+@pytest.mark.slow
 def test_warehouses_share_the_growth(options):
     usual, peak = (plan_stock(STEADY, **options, **DAILY, demand=DemandOptions(growth=r)) for r in (1, 4))
     assert peak.expected_orders == pytest.approx(4 * LAST_WEEK)
@@ -67,6 +68,7 @@ def test_a_last_day_that_is_cut_short_is_no_part_of_the_last_whole_cycle(restock
     assert plan.expected_orders == 2 * lines.timestamp.between(day(35), day(42)).sum()
 
 
+@pytest.mark.slow
 def test_a_warehouse_that_is_run_nightly_is_rehearsed_and_ordered_for_at_that_pace():
     options = DAILY | {"lead_time": "1d", "shelving": Shelving(shared_space=True), "costs": Costs(return_cost=0.1)}
     usual, peak = (plan_stock(STEADY, 150, **options, demand=DemandOptions(growth=r)) for r in (1, 3))
@@ -84,6 +86,7 @@ def test_quiet_weeks_before_a_later_cycle_do_not_undo_its_growth():
     assert order.orders_gained == pytest.approx(4 * 60, rel=0.2)
 
 
+@pytest.mark.slow
 def test_the_ranges_widen_with_the_distance():
     lines = shop([60] * 140)
     plans = [plan_stock(lines, 60, **DAILY, demand=DemandOptions(plan_for=day(140 + 7 * w))) for w in (0, 2, 8)]
@@ -94,6 +97,7 @@ def test_the_ranges_widen_with_the_distance():
     pd.testing.assert_frame_equal(plans[0].levels, plan_stock(lines, 60, **DAILY).levels)
 
 
+@pytest.mark.slow
 def test_a_later_cycle_is_tested_with_plans_that_are_as_old():
     """Each SKU sells for three weeks only, so a plan for four weeks on serves nothing."""
     lines = shop([60] * 140)
@@ -143,6 +147,7 @@ def test_under_a_year_or_without_seasons_the_pace_is_the_recent_one(days, season
     assert plan.demand.orders.dropna().tolist()[-8:] == weeks.tolist()[::-1]
 
 
+@pytest.mark.slow
 def test_nothing_after_its_date_changes_a_plan():
     lines, until = shop(seasonal(7 * 130)), day(7 * 124)
     outs = pd.DataFrame({"sku": ["S00", "S01"], "from": [day(860), day(880)], "until": [day(890), day(900)]})

@@ -34,6 +34,7 @@ def hidden(lines, gaps):
         {"space": 75, "by_warehouse": True, "pool": 0.5},
     ],
 )
+@pytest.mark.slow
 def test_declared_stock_outs_leave_the_levels_as_the_whole_history_gives(options):
     gaps = outs(SKUS[:5], 42, 56)
     lines = hidden(WHOLE, gaps)
@@ -81,6 +82,7 @@ def test_lost_orders_have_the_value_of_real_ones():
     assert plan.levels.sku[0] == "S00"
 
 
+@pytest.mark.slow
 def test_the_expected_rate_is_for_a_shop_that_has_them_again():
     gaps = outs(SKUS[:5], 42, 56)
     told = plan_stock(hidden(WHOLE, gaps), 120, **DAILY, demand=DemandOptions(stock_outs=gaps))
@@ -99,6 +101,7 @@ def test_tonights_order_leaves_out_a_stock_out_since_the_plan():
     assert blind.send["S00"] < 0.7 * whole.send["S00"]
 
 
+@pytest.mark.slow
 def test_a_simulation_recovers_sooner_from_a_declared_stock_out():
     gaps = outs(SKUS[:3], 30, 45)
     options = {"space": 300, "lead_time": "1d", "baselines": (), **QUICK}

@@ -79,6 +79,7 @@ def test_a_recount_of_the_money_agrees(rate, space, daily):
     assert f"for a net gain of {run.net_gain:,.0f}" in run.describe()[0]
 
 
+@pytest.mark.slow
 def test_the_net_gain_comes_true_and_is_the_peak_of_its_curve():
     lines = shop([40] * 98, pairs=0.4)
     options = DAILY | {"lead_time": "1d", "costs": PRICES}
@@ -132,6 +133,7 @@ def test_prices_in_another_currency_change_no_decision():
     assert other.net_gain == pytest.approx(64 * one.net_gain)
 
 
+@pytest.mark.slow
 def test_orders_with_values_need_no_worth():
     lines, reading = ORDERS.assign(value=2.0), jdplace.ReadOptions(columns={"value": "value"})
     by_value = plan_stock(lines, **DAILY, reading=reading, costs=Costs(holding_cost="1.4/w"))
@@ -141,6 +143,7 @@ def test_orders_with_values_need_no_worth():
 @pytest.mark.parametrize(
     "options", [{"network": LINKED | {"warehouses": {"north": {}, "east": {}}}}, {"by_warehouse": True}]
 )
+@pytest.mark.slow
 def test_several_warehouses_need_no_space_either(options):
     run = simulate(ORDERS, day(35), **options, **DAILY, lead_time="1d", costs=PRICES, baselines=())
     assert run.space is None
@@ -148,6 +151,7 @@ def test_several_warehouses_need_no_space_either(options):
     assert 0 < run.holding_cost < run.net_gain < run.earned <= 2 * run.orders_fulfilled
 
 
+@pytest.mark.slow
 def test_dead_stock_goes_back_only_where_a_return_cost_shows_that_it_pays(run):
     ORDERS.to_parquet("orders.parquet")
     CATALOGUE.to_csv("skus.csv", index=False)

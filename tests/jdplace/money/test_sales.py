@@ -150,6 +150,7 @@ def test_the_newest_sales_move_an_order():
     assert sent[1] > 2 * sent[0] > 0
 
 
+@pytest.mark.slow
 def test_linked_warehouses_serve_each_others_units():
     table = pd.concat([TABLE.assign(warehouse="north"), TABLE[:60].assign(warehouse="east")])
     network = {"warehouses": {"north": {}, "east": {}}, "links": [{"from": "north", "to": "east", "penalty": 0.1}]}
@@ -196,6 +197,7 @@ def test_the_earnings_agree_with_the_rate_and_the_pace_after_a_surprise():
     assert plan.earned == pytest.approx(4 * plan.expected_rate * plan.expected_orders)
 
 
+@pytest.mark.slow
 def test_the_baseline_pays_for_its_lines_and_waits_for_its_deliveries():
     table = sales(np.outer(np.arange(1, 31), np.ones(30)))
     options = WEEKLY | {"lead_time": "1w", "costs": Costs(order_worth=2, holding_cost="0.2/w", line_cost=5)}

@@ -20,7 +20,7 @@ def shop():
     return jdplace.generate(3000, skus=250, cycles=4, single_share=0.5)
 
 
-@pytest.mark.parametrize("priced", [False, True])
+@pytest.mark.parametrize("priced", [pytest.param(False, marks=pytest.mark.slow), True])
 @pytest.mark.parametrize("shape", SHAPES)
 def test_result_optimum_and_bound_are_in_order(shape, priced):
     optimal = 0

@@ -110,6 +110,7 @@ def test_later_orders_change_no_earlier_shipment():
 @pytest.mark.parametrize(
     "kind", ["one", pytest.param("linked", marks=pytest.mark.slow), pytest.param("plain", marks=pytest.mark.slow)]
 )
+@pytest.mark.slow
 def test_it_gives_the_shipments_of_the_weekly_and_the_nightly_job(kind, run):
     lines = shop()
     lines.to_parquet("orders.parquet")
@@ -172,6 +173,7 @@ def test_it_gives_the_shipments_of_the_weekly_and_the_nightly_job(kind, run):
     assert len(shipments) > 30
 
 
+@pytest.mark.slow
 def test_a_steady_shop_worked_on_paper():
     # Ten a day for a, with two days on the truck. The 20 that fit in slots serve 20 of every 30 orders.
     lines, options = every_day(*[{"a": 1}] * 10, days=35), {"space": 20, "restock": "1d", "lead_time": "2d"}

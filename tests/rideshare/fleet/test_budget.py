@@ -92,6 +92,7 @@ def test_a_cover_worked_on_paper():
     assert (len(short), sum(duty.end - duty.start for duty in short)) == (3, 16 * HOUR_MS)
 
 
+@pytest.mark.slow
 def test_suggested_duties_follow_the_weekdays_and_come_true():
     city = town(3360, 28)
     date = city.trips.request_time
@@ -143,6 +144,7 @@ def test_with_too_few_days_nothing_is_promised_of_others():
     assert "fitted to 2 days, too few to say what they serve on other days" in plan.describe()[2]
 
 
+@pytest.mark.slow
 def test_the_cheapest_mix_of_vehicles_and_taxis():
     city = town(300, 2)
     options = {"cost_per_hour": 40, "cost_per_km": 0.3, **QUICK}

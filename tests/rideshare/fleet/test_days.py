@@ -10,6 +10,7 @@ import rideshare
 from rideshare import FleetRules, InputError, Service, simulate_fleet
 from tests.rideshare import avenue
 from tests.rideshare.fleet.audit import audit_runs
+from tests.seeds import seeds
 
 TERMS = {"seats": [8], "stop_time": 60, "detour_slack": 300, "service": Service(max_wait=600), "minimum": False}
 SHIFTS = pd.DataFrame({"start": ["05:30", "07:00", "14:00"], "end": ["12:00", "18:30", "20:15"], "cars": [2, 1, 2]})
@@ -23,7 +24,7 @@ def place_of(network, node):
     return network.longitude[node], network.latitude[node]
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", seeds(12, quick=4))
 def test_every_promise_is_kept(seed):
     city = town(seed, 500, days=2, booked=(0, 0.5, 1)[seed % 3])
     network = rideshare.read_network(city.graph)
@@ -94,6 +95,7 @@ def test_a_day_worked_on_paper():
     assert simulate_fleet(trips, avenue.AVENUE, shifts=shifts, **options).served_rate == 1
 
 
+@pytest.mark.slow
 def test_the_search_serves_more_and_drives_less():
     city = town(trips=250)
 
@@ -110,6 +112,7 @@ def test_a_plan_of_hundreds_of_stops():
     assert simulate_fleet(trips, avenue.AVENUE, cars=[1], seats=[30], book_ahead=1440, stop_time=10).served_rate == 1
 
 
+@pytest.mark.slow
 def test_suggested_shifts_serve_what_they_are_said_to(run):
     town = "rideshare generate --town --booked 0.7 --window 06:00-20:00 --nodes 300 --trips 500 --days 2"
     run(*town.split(), out="town")
@@ -236,6 +239,7 @@ def test_a_day_plan_says_that_the_fleet_never_filled():
     assert ("a ride" in first, first.endswith("a longer service would need more cars.")) == (True, True)
 
 
+@pytest.mark.slow
 def test_the_worst_day_is_that_of_the_shifts_that_lead():
     city = town(trips=500, days=2, booked=1)
     quiet = city.trips[city.trips.earliest_pickup_time < "2024-01-02"][::10]

@@ -13,6 +13,7 @@ from rideshare.kernels.plans import insert
 from rideshare.kernels.records import BREAK, NO_FIT, NOT_YET, RIDER, STOP, Rules, new_cars
 from tests.rideshare.fleet import plain
 from tests.rideshare.fleet.audit import audit_runs, milliseconds
+from tests.seeds import seeds
 
 
 def grid_drives(rng, nodes):
@@ -53,7 +54,7 @@ def cost_of_riding_now(order, riders, drive):
     return cost
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", seeds(30, quick=8))
 def test_the_cheapest_place_for_a_rider_who_wants_a_car_now(seed):
     """Several stops share a node, and so a halt."""
     rng = np.random.default_rng(seed)
@@ -87,7 +88,7 @@ def random_riders(rng, count, drive, length):
     return riders
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", seeds(30, quick=8))
 def test_the_cheapest_place_for_a_booking_with_rules_of_its_own(seed):
     rng = np.random.default_rng(seed)
     drive = grid_drives(rng, 21)
@@ -118,7 +119,7 @@ def tiny_day(seed):
     return streets, random_riders(rng, 5, minutes, 130), tuple(places[0])
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", seeds(12, quick=4))
 def test_the_search_finds_the_optimum_of_a_tiny_day(seed):
     streets, riders, depot = tiny_day(seed)
     network = rideshare.read_network(streets, edge_times=True, time_unit="s", length_unit="m")

@@ -432,6 +432,7 @@ def test_an_ample_fleet_is_compared_with_the_fewest_unshared_cars():
     assert ample.unshared_cars <= 2 * alone.cars < 20
 
 
+@pytest.mark.slow
 def test_the_report_and_the_files_are_about_the_fleet_in_the_first_line(run):
     town = (
         "--town --booked 0.5 --appointments 0.3 --wheelchairs 0.2 --window 06:00-20:00 --nodes 150 --trips 400 --days 2"

@@ -105,6 +105,7 @@ def replayed(runs, network, variability, traffic, draws):
 
 
 @pytest.mark.parametrize(("variability", "traffic"), [(0.2, PEAKS)])
+@pytest.mark.slow
 def test_an_independent_replay_gives_the_same_share_on_time(variability, traffic):
     graph, trips = town_with_rules(3, 120, booked=0.8, days=1)
     network = rideshare.read_network(graph).with_traffic(table(traffic))
@@ -127,6 +128,7 @@ def test_the_chance_of_one_late_appointment():
     assert result.on_time_rate == pytest.approx(0.7346, abs=0.02)
 
 
+@pytest.mark.slow
 def test_the_least_margin_that_is_on_time_enough():
     city = rideshare.generate(nodes=150, trips=150, window="06:00-20:00", town=True)
     options = TERMS | {"book_ahead": 2880, "rules": FleetRules(effort=0.25)}

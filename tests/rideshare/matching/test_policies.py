@@ -83,6 +83,7 @@ def test_each_day_is_matched_with_values_from_other_days(caplog):
 
 
 @pytest.mark.parametrize(("seed", "limit", "wait", "interval"), CASES[:3])
+@pytest.mark.slow
 def test_greedy_takes_the_heaviest_matching_of_every_batch(seed, limit, wait, interval):
     city = small_city(seed, 280)
     result = match(

@@ -16,6 +16,7 @@ STREETS = rideshare.read_network(CITY.graph)
 
 
 @pytest.mark.parametrize(("seed", "seats", "wait", "limit"), [(0, None, 180, 0.4), (1, 2, 60, 0.2), (2, 7, 400, 1.0)])
+@pytest.mark.slow
 def test_every_promise_is_kept_and_the_figures_are_recounted(seed, seats, wait, limit):
     city = rideshare.generate(nodes=200, trips=1500, days=2, seed=seed)
     trips = city.trips.assign(passengers=np.random.default_rng(seed).choice([1, 1, 1, 2], 1500))

@@ -36,6 +36,7 @@ def study(saved):
     return run_study(TRIPS, STREETS, market=KEEN, scope=BOTH, checkpoint=saved, jobs=1, **QUICK)
 
 
+@pytest.mark.slow
 def test_it_finds_the_dense_district_and_the_busy_hour(study, tmp_path):
     hours = study.by_hour.set_index("hour")
     assert hours.verdict.to_dict() == {6: "too few trips to say", 7: "does not pay", 8: "pays"}
@@ -65,6 +66,7 @@ def test_the_whole_city_is_the_ordinary_study(study):
     assert "pays_with_fleet" not in plain.summary and "fleet_checks" not in plain.tables
 
 
+@pytest.mark.slow
 def test_a_killed_study_resumes_to_the_same_tables(study, saved, tmp_path, caplog):
     lines = saved.read_text().splitlines()
     (tmp_path / "cut").write_text("\n".join(lines[:-2]))
@@ -124,6 +126,7 @@ def test_the_first_line_says_where_the_fleet_disagrees(study, gain, said):
     assert said in first and ("not recommended" in second) == (gain <= 10)
 
 
+@pytest.mark.slow
 def test_a_uniform_city_gains_nothing_from_an_area():
     trips = trips_among(EVERYWHERE, 12_000, 8, days=4)
     study = run_study(trips, STREETS, market=KEEN, scope=replace(BOTH, fleet_check=False), **QUICK)
@@ -134,6 +137,7 @@ def test_a_uniform_city_gains_nothing_from_an_area():
 
 
 @pytest.mark.parametrize(("policy", "recorded"), [("greedy", {"fare_amount": 4}), ("pooling", {})])
+@pytest.mark.slow
 def test_an_hour_is_a_study_of_that_hour_in_its_own_traffic(policy, recorded):
     trips = pd.concat([trips_among(DISTRICT, 1200, hour, days=2) for hour in (7, 8)]).assign(**recorded)
     slow = replace(STREETS, traffic=np.where(np.arange(24) == 8, 2.0, 0.8))
@@ -149,6 +153,7 @@ def test_an_hour_is_a_study_of_that_hour_in_its_own_traffic(policy, recorded):
             assert row.pays and getattr(row, name) == pytest.approx(offer[name], rel=0.15)
 
 
+@pytest.mark.slow
 def test_the_riders_that_are_said_to_be_needed_are_enough():
     trips, market = trips_among(EVERYWHERE, 6000, 8, days=20), replace(KEEN, opt_in=None, aversion=1)
     options = QUICK | {"scope": Scope(fleet_check=False)}
@@ -159,6 +164,7 @@ def test_the_riders_that_are_said_to_be_needed_are_enough():
         assert run_study(trips, STREETS, market=replace(market, rides=times * study.rides), **options).pays == pays
 
 
+@pytest.mark.slow
 def test_a_thin_town_gets_no_verdict_on_areas_and_no_hours(run):
     trips_among(EVERYWHERE, 150, 8).to_csv("trips.csv")
     STREETS.save("streets")

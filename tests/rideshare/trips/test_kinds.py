@@ -51,6 +51,7 @@ SOLO = rideshare.match(PLAIN, STREETS).trips
         ("index-header", "match", {"trips": 40}, None),
     ],
 )
+@pytest.mark.slow
 def test_cases(name, command, right, remedy, run):
     verb, *flags = command.split()
     file = CASES / f"{name}-a.csv"
