@@ -41,6 +41,12 @@ def open_sources(given: TableInput, schema: Schema, options: FileOptions) -> lis
     return [source for source in sources if not source.is_spare]
 
 
+def is_a_result(source: Source) -> bool:
+    """Whether a run wrote this table. Its other columns are then no news to the user."""
+    path = Path(source.name.partition(", sheet ")[0])
+    return path.name in (read_summary(path.parent) or {}).get("files", ())
+
+
 def _tables(given: TableInput, schema: Schema, options: FileOptions) -> list[Source]:
     if isinstance(given, pd.DataFrame):
         return [FrameSource(given)]

@@ -18,7 +18,7 @@ from batchkit.lazy import cached_property
 from batchkit.reading import clues, dates, numbers
 from batchkit.reading.filters import row_filters
 from batchkit.reading.ids import MIXED, as_text, is_text, text_part, to_ids, trimmed, unguarded
-from batchkit.reading.opening import TableInput, open_sources
+from batchkit.reading.opening import TableInput, is_a_result, open_sources
 from batchkit.reading.reshaping import all_match, has_second_header
 from batchkit.reading.schema import (
     FileOptions,
@@ -296,7 +296,7 @@ class _File:
         if schema.flags:
             rest = f" Not used: {some(unused, _MOST_NAMED)}." if unused else ""
             log.info(f"Columns of the {schema.noun}: {', '.join(map(self._choice, self._roles()))}.{rest}")
-        elif schema.kind and unused:
+        elif schema.kind and unused and not is_a_result(source):
             log.info(f"{source.name}: does not use {some(unused, _MOST_NAMED)}.")
         settled = {*self.chosen, *absent_roles(source.header, schema, self.options)}
         if defaults := [role.default for role in schema.roles if role.default and role.name not in settled]:

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
-from matplotlib.ticker import NullFormatter, ScalarFormatter
+from matplotlib.ticker import AutoLocator, NullFormatter, ScalarFormatter
 
 BLUE = "#0072B2"
 ORANGE = "#E69F00"
@@ -131,6 +131,8 @@ def label(axes: Any, x: str, y: str, *, percent: str = "", log: str = "") -> Non
     for letter, axis in (("x", axes.xaxis), ("y", axes.yaxis)):
         if type(axis.get_major_formatter()) is ScalarFormatter:
             axis.set_major_formatter("{x:z,.10g}")
+            if letter == "x" and is_narrow(axes.figure) and type(axis.get_major_locator()) is AutoLocator:
+                axes.locator_params(axis="x", nbins=4)  # more labels of five digits would run together
         if letter in log:
             axes.set(**{f"{letter}scale": "log"})
             axis.set_major_formatter("{x:,g}")

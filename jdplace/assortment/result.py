@@ -138,10 +138,9 @@ class Placement(Expecting):
         if self.warehouses:
             skus += ", counted at each warehouse"
         have = "has" if self.skus_not_sold_lately == 1 else "have"
-        line = (
-            f"The top sellers of the last {RECENT_WEEKS} weeks would do better: {rates}. "
-            f"Of {skus}, {self.skus_not_sold_lately:,} {have} not sold in that time."
-        )
+        line = f"The top sellers of the last {RECENT_WEEKS} weeks would do better: {rates}."
+        if self.skus_not_sold_lately:
+            line += f" Of {skus}, {self.skus_not_sold_lately:,} {have} not sold in that time."
         if self.method != "auto":
             line += " Give --method auto."
         return [line]

@@ -78,7 +78,6 @@ def _rates(result: Simulation, figure: Figure) -> None:
         margins = [own["expected_rate"] - own["expected_low"], own["expected_high"] - own["expected_rate"]]
         promise = "Promised, with its 80% range"
         axes.errorbar(own["cycle_start"], own["expected_rate"], margins, fmt="_", color=GREY, ms=14, label=promise)
-    axes.set_ylim(bottom=0)
     _by_cycle(axes, own, _MEASURES[measure], percent="y")
     legend(figure)
 
@@ -88,7 +87,6 @@ def _fullness(cycles: pd.DataFrame, space: float, figure: Figure) -> None:
     axes.plot(cycles["cycle_start"], cycles["peak_space"] / (space or 1), "s--", color=ORANGE, label="At the most")
     axes.plot(cycles["cycle_start"], cycles["mean_space"] / (space or 1), "o-", color=BLUE, label="On average")
     axes.axhline(1, color=GREY, linewidth=1)
-    axes.set_ylim(bottom=0)
     _by_cycle(axes, cycles, "Stock (% of the space)", percent="y")
     legend(figure)
 
@@ -97,12 +95,12 @@ def _units(cycles: pd.DataFrame, figure: Figure) -> None:
     axes = figure.subplots()
     axes.plot(cycles["cycle_start"], cycles["units_sent"], "o-", color=BLUE, label="Sent")
     axes.plot(cycles["cycle_start"], cycles["units_removed"], "s--", color=RED, label="Sent back")
-    axes.set_ylim(bottom=0)
     _by_cycle(axes, cycles, "Stock (units)")
     legend(figure)
 
 
 def _by_cycle(axes: Any, cycles: pd.DataFrame, name: str, percent: str = "") -> None:
+    axes.set_ylim(0, 1.05 * axes.get_ylim()[1])
     most_ticks = 3 if is_narrow(axes.figure) else 7
     starts = cycles["cycle_start"].iloc[:: math.ceil(len(cycles) / most_ticks)]
     label(axes, "Start of the cycle (date)", name, percent=percent)

@@ -84,6 +84,7 @@ def _tonight(result: Sending, stamp: str) -> Iterator[Section]:
         caption = ""
         if "days_of_cover" in shown and rows["days_of_cover"].notna().any():
             caption = "The cover is how long the stock on hand and on the way lasts without this delivery."
+            caption += " Sales are as the plan knew them."
         yield listing(title, caption, rows, *shown, source="transfers", order=f"{first} come first.", stamp=stamp)
 
 
@@ -101,10 +102,7 @@ def stock(result: StockPlan | NetworkStockPlan) -> Iterator[Section]:
         yield Chart("How busy the cycle will be", caption, partial(_demand, result))
     yield from _tonight(result, _stamp(None, result.trained_until))
     yield from plans.changes(result.changes, result.training_orders)
-    caption = (
-        "Top each SKU up to its level, counting stock on the way. The cover is how long the level lasts at the rate of "
-        "sale that is expected."
-    )
+    caption = "Top each SKU up to its level, counting stock on the way."
     order = "Those that take the most space come first."
     levels = result.levels.sort_values("space", ascending=False, kind="stable")
     if not result.line_cost:  # a SKU is then ordered as soon as any is missing
@@ -112,6 +110,8 @@ def stock(result: StockPlan | NetworkStockPlan) -> Iterator[Section]:
     columns = (*SKU, "level", "reorder_point", *_SALES, "space")
     if result.net_gain is not None:
         columns = (*SKU, "level", "reorder_point", "units_per_day", "space", "stock_value", "holding_cost")
+    else:
+        caption += " The cover is how long the level lasts at the rate of sale that is expected."
     yield listing("What to hold", caption, levels, *columns, source="levels", order=order)
     if isinstance(result, StockPlan):
         yield from plans.each_warehouse(result.warehouses, "skus_stocked", "units_stocked", "space_used")
@@ -139,7 +139,7 @@ def _money(result: StockPlan | NetworkStockPlan) -> Iterator[Section]:
                 result.summary if name is None else (result.warehouses or {})[name],
             )
             if len(curve) > 1 and "net_gain" in curve:
-                caption = "Each space is filled, whether or not its last units pay. The plan holds only those that do."
+                caption = "Each space is filled as far as any order calls for. The plan holds only the units that pay."
                 yield Chart(
                     f"Net gain against the space{at_warehouse(name)}", caption, partial(_gains, curve, own["space"])
                 )

@@ -141,6 +141,8 @@ class StoredPlan:
                 catalogues.append(_as_catalogue(sources["skus"], "skus", stored["skus"].name))
             for other in catalogues:
                 products = other if products is None else products.completed_by(other, known)
+            if catalogue is None and products is not None:  # the last has every SKU, so messages go by its name
+                products = replace(products, table=replace(products.table, name=catalogues[-1].table.name))
         shelf = Shelf.of(known, products)
         if summary:
             _check_volumes(table, amounts, summary, shelf.volume[positions(amounts.rows.skus, known.skus)])

@@ -74,12 +74,12 @@ def _disagrees(offer: Offer) -> bool:
 
 
 def _with_the_fleet(offer: Offer) -> str:
-    """Such as "loses 4.1%"."""
+    """Such as "loses 4.1% of the profit"."""
     if offer["pays_with_fleet"]:
         return f"gains {percent(offer['relative_gain_with_fleet'])}"
     if offer["gain_with_fleet"] >= -offer["gain_with_fleet_se"]:
         return "about breaks even"
-    return f"loses {percent(-offer['relative_gain_with_fleet'])}"
+    return f"loses {percent(-offer['relative_gain_with_fleet'])} of the profit"
 
 
 def _verdict_on(offer: Offer, condition: str = "") -> str:

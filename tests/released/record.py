@@ -12,6 +12,7 @@ import shlex
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 from click.testing import CliRunner
 
@@ -35,6 +36,16 @@ FILES = {
     "supply.csv": "sku,quantity\n" + "".join(f"SKU-{number:02},{number % 4}\n" for number in range(1, 41)),
     "free-stock.csv": "Article,Free,Site\nSKU-07,3,Leeds\nSKU-07,9,York\n",
     "shifts.csv": "start,end,cars\n06:00,13:00,2\n12:00,20:00,2\n",
+    "limits.csv": "sku,min,max\nSKU-07,2,\nSKU-11,,1\nSKU-03,1,4\n",
+    "costs.csv": "sku,cost\n" + "".join(f"SKU-{number:02},{5 + number % 7 * 9}\n" for number in range(1, 41)),
+    "stock-outs.csv": "warehouse,sku,from,until\n"
+    + "".join(f"north,SKU-{number:02},2024-01-{10 + number % 9},2024-02-03\n" for number in range(1, 41, 3)),
+    "promotion.csv": "sku,week_ending,units\nSKU-07,2024-02-21,30\nSKU-07,2024-02-28,9\nNEW-1,2024-02-28,14\n",
+    "traffic.csv": "hour,factor\n" + "".join(f"{hour},{1.6 - abs(hour - 8) % 9 / 10:.1f}\n" for hour in range(24)),
+    "vans.csv": (
+        "start,end,seats,wheelchair_places,days,break_start,break_end\n"
+        "06:00,14:00,3,1,mon-fri,10:00,10:30\n07:00,19:00,6,0,mon-fri,13:00,13:45\n14:30,20:00,3,1,tue,,\n"
+    ),
     "linked.toml": """\
 warehouses.north = { space = 14, lead_time = "2d" }
 warehouses.east.space = 10
@@ -86,6 +97,13 @@ resamples = 10
 IN_PACKS = "--restock mon,thu --lead-time 2d --whole-packs"
 LINKED = "--network linked.toml --restock 1d --lead-time 1d"
 TOWN = "town --network town/network.graphml --seats 4 --max-wait 900 --book-ahead 60"
+NIGHTLY = "--restock 1d --lead-time 2d --cycle 7d --shared-space --return-cost 0.1 --line-cost 0.05"
+PRICED = "--restock 1d --lead-time 1d --cycle 7d --catalogue costs.csv --order-worth 4 --holding-cost 300%/y"
+SALES = "sales.csv --layout sales --restock 7d --lead-time 7d --order-worth 1 --holding-cost 0.2/w"
+NEWEST = "--on-hand on-hand.csv --orders shop --until 2024-02-08"
+EARLY = "--until 2024-02-05"
+LAST_WEEKS = "--start 2024-01-29"
+BOOKED = "booked --network traffic-streets --max-wait 15m --stop-time 1m --wheelchair-stop-time 3m --effort 0.3"
 
 KEPT = {
     "shop": "jdplace generate --orders 600 --skus 40 --warehouses 3 --cycles 6",
@@ -110,6 +128,13 @@ KEPT = {
     "tonight-linked": "jdplace transfer levels-linked --on-hand counts.csv --supply supply.csv --format csv",
     "town": "rideshare generate --town --nodes 36 --trips 120 --days 2",
     "town-fleet": f"rideshare fleet {TOWN} --target-rate 0.9 --cost-per-hour 40 --format csv",
+    "levels-nightly": f"jdplace stock shop --catalogue shop --space 40 {NIGHTLY} --limits limits.csv {EARLY}",
+    "levels-priced": f"jdplace stock shop {PRICED} --return-cost 0.2 --line-cost 0.5 {EARLY}",
+    "levels-of-sales": f"jdplace stock {SALES} --by-warehouse --stock-outs stock-outs.csv {EARLY}",
+    "booked": "rideshare generate --town --nodes 36 --trips 160 --days 4 --window 06:00-20:00 --booked 0.7 "
+    "--appointments 0.3 --wheelchairs 0.2",
+    "commute": "rideshare generate --nodes 100 --trips 3000 --days 1 --window 07:00-09:00",
+    "traffic-streets": "rideshare network booked/network.graphml --traffic traffic.csv",
 }
 """Runs whose results are stored, by the name of their folder."""
 
@@ -164,6 +189,26 @@ OTHERS = {
     "match-saved": "rideshare match city --network streets --config saved-trips.toml",
     "fleet-shifts": f"rideshare fleet {TOWN} --shifts shifts.csv",
     "fleet-suggested-shifts": f"rideshare fleet {TOWN} --shifts town-fleet/shifts.csv",
+    "transfer-nightly": f"jdplace transfer levels-nightly {NEWEST} --max-send 25",
+    "transfer-priced": f"jdplace transfer levels-priced {NEWEST}",
+    "transfer-of-sales": "jdplace transfer levels-of-sales --on-hand counts.csv --orders sales.csv",
+    "evaluate-nightly": "jdplace evaluate levels-nightly shop --since 2024-02-05",
+    "stock-growth": "jdplace stock shop --space 20 --restock 1d --cycle 7d --by-warehouse --growth 1.5 "
+    "--stock-outs stock-outs.csv",
+    "stock-promotion": "jdplace stock shop --space 50 --restock 1d --lead-time 2d --cycle 7d --forecast promotion.csv "
+    "--plan-for 2024-02-19",
+    "stock-season": "jdplace stock years.parquet --space 60 --restock 7d --cycle 7d --plan-for 2024-04-15",
+    "simulate-valued": f"jdplace simulate shop {LAST_WEEKS} --space 30 {NIGHTLY} --value-col value",
+    "simulate-priced": f"jdplace simulate shop {LAST_WEEKS} {PRICED} --return-cost 0.2 --on-hand on-hand.csv",
+    "simulate-linked": f"jdplace simulate shop --start 2024-02-05 {LINKED} --on-hand counts.csv --supply supply.csv "
+    "--no-estimate",
+    "simulate-sales": f"jdplace simulate {SALES} {LAST_WEEKS}",
+    "fleet-vans": f"rideshare fleet {BOOKED} --shifts vans.csv --depot -35,35 --variability 0.2 --margin 0.1 "
+    "--max-ride 1500 --cost-per-hour 50 --cost-per-km 0.4 --overflow-cost 35 --fare-per-ride 3",
+    "fleet-duties": f"rideshare fleet {BOOKED} --seats 4 --wheelchair-places 1 --target-rate 0.9 --variability 0.2 "
+    "--on-time 0.95 --longest-shift 9 --break-after 4 --cost-per-hour 50",
+    "study-where-and-when": "rideshare study commute --network commute/network.graphml --traffic traffic.csv --by-hour "
+    "--by-area --max-waits 180 --policies greedy --samples 2 --resamples 5 --elasticities -2",
 }
 """Runs that read the stored results, or show the remaining tables and keys."""
 
@@ -175,15 +220,18 @@ def run(line):
 
 
 def outputs(line, out):
-    """Run a command, and give its summary's keys and figures and each table's columns."""
+    """Run a command, and give its summary's keys and figures, and each table's columns and the sums of its numbers."""
     run(f"{line} --out {out}")
     summary = json.loads((Path(out) / "summary.json").read_text())
     readers = {".parquet": pd.read_parquet, ".csv": pd.read_csv}
     paths = [Path(out) / name for name in summary["files"]]
+    tables = {path.name: readers[path.suffix](path) for path in paths if path.suffix in readers}
+    numbers = {name: table.select_dtypes(["number", "bool"]).astype(float) for name, table in tables.items()}
     return {
         "keys": list(summary),
         "figures": {key: value for key, value in summary.items() if key not in NOT_FIGURES},
-        "columns": {path.name: list(readers[path.suffix](path)) for path in paths if path.suffix in readers},
+        "columns": {name: list(table) for name, table in tables.items()},
+        "sums": {name: table.sum().to_dict() for name, table in numbers.items()},
     }
 
 
@@ -235,12 +283,24 @@ def store_labels():
     dataclasses.replace(network, labels=new_labels(network, rideshare.Service.speed)).save("labelled-streets")
 
 
+def store_histories():
+    """The shop's sales by week, and two years of orders with a peak each April."""
+    lines = jdplace.generate(600, skus=40, warehouses=3, cycles=6)
+    week = lines.timestamp.dt.to_period("W").dt.start_time.rename("date")
+    lines.groupby(["warehouse", "sku", week]).quantity.sum().to_csv("sales.csv")
+    days = pd.date_range("2022-01-03", "2024-03-31")
+    times = days.repeat(8 + 12 * (days.month == 4) + 5 * (days.month % 3 == 0))
+    skus = lines.sku.to_numpy()[np.arange(len(times)) % len(lines)]
+    pd.DataFrame({"order_id": range(len(times)), "sku": skus, "timestamp": times}).to_parquet("years.parquet")
+
+
 def main():
     folder = Path(__file__).with_name(jdplace.__version__)
     folder.mkdir()
     with contextlib.chdir(folder):
         for name, text in FILES.items():
             Path(name).write_text(text)
+        store_histories()
         runs = {name: {"line": line, **outputs(line, name)} for name, line in KEPT.items()}
         store_labels()
         for name, line in SAVED.items():

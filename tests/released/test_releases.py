@@ -117,6 +117,8 @@ def test_runs_keep_their_keys_columns_and_figures(release, name, stored):
     assert set(now["keys"]) >= set(was["keys"])
     for table, columns in was["columns"].items():
         assert now["columns"][table][: len(columns)] == columns
+    for table, sums in was.get("sums", {}).items():
+        assert {column: now["sums"][table][column] for column in sums} == pytest.approx(sums), table
     figures, expected = flattened(now["figures"]), flattened(was["figures"])
     optimised = IMPROVED.get(release.name, {}).get(name)
     if optimised is not None:

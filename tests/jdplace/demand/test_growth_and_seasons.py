@@ -27,6 +27,12 @@ def test_the_scenarios_and_the_rate_obey_the_growth(growth):
     assert f"which is {growth:g} times the last cycle's" in plan.describe()[0]
 
 
+def test_growth_is_over_the_last_cycle_however_unlike_the_others_that_was():
+    lines = shop([20] * 35 + [60] * 7)
+    plan = plan_stock(lines, 50, **DAILY, method="safety-stock", estimate=False, demand=DemandOptions(growth=2))
+    assert plan.expected_orders == 2 * (lines.timestamp >= day(35)).sum()
+
+
 def test_a_target_finds_the_room_for_a_peak():
     usual, peak = (plan_stock(STEADY, target_rate=0.8, **DAILY, demand=DemandOptions(growth=r)) for r in (None, 4))
     assert 2.5 < peak.space / usual.space < 4

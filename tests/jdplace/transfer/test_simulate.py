@@ -7,15 +7,19 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 
 import jdplace
+from batchkit.report.page import Chart
 from jdplace import Costs, InputError, Shelving, simulate
 from jdplace.orders.synthetic import synthetic_catalogue
+from jdplace.reports import simulation as reports
 from jdplace.studies import simulation
 from tests.jdplace.stock.plain import every_day, length
 
 START = pd.Timestamp("2024-01-15")
 NIGHTLY = {"shelving": Shelving(shared_space=True), "costs": Costs(return_cost=0.05)}
+BY_VALUE = jdplace.ReadOptions(columns={"value": "value"})
 QUICK = {"estimate": False, "baselines": ()}
 NETWORK = {
     "warehouses": {"north": {"space": 40}, "east": {"space": 25, "lead_time": "6h"}},
@@ -97,6 +101,40 @@ def test_a_recount_of_the_shipments_gives_the_same_orders_and_stock(seed):
     assert result.peak_space == max(fullest.values())
     assert (result.units_sent, result.units_removed) == tuple(result.shipments[["send", "remove"]].sum())
     assert 0 < served == result.cycles.orders_fulfilled.sum() < result.orders
+
+
+def test_surplus_that_moves_over_a_link_arrives():
+    lines = shop()
+    best_sellers = lines.sku.value_counts().index[:4]
+    count = pd.DataFrame({"warehouse": "north", "sku": best_sellers, "quantity": 40})
+    supply = pd.DataFrame({"sku": best_sellers, "quantity": 0})
+    result = simulate(lines, START, **CASES[5], on_hand=count, supply=supply, until="2024-01-20", **QUICK)
+    assert result.shipments.moved.max() > 0 == result.shipments.moved.sum()
+    opening, until = stock_of(result, "opening_on_hand"), pd.Timestamp(result.until)
+    served, shelf, on_the_way, _ = recount(lines, result.shipments, opening, "1d", until=until, network=NETWORK)
+    assert (result.orders_fulfilled, stock_of(result, "on_hand")) == (served, shelf)
+    assert stock_of(result, "in_transit") == on_the_way
+
+
+@pytest.mark.parametrize(
+    ("options", "measure"),
+    [
+        ({"space": 40}, "fulfillment_rate"),
+        ({"space": 40, "reading": BY_VALUE}, "value_rate"),
+        ({"network": NETWORK}, "fulfillment_ratio"),
+    ],
+)
+def test_the_charts_draw_the_columns_that_they_name(options, measure):
+    result = simulate(shop(), START, restock="1d", method="safety-stock", **options, **QUICK)
+    drawn = {}
+    for chart in (section for section in reports.simulation(result) if isinstance(section, Chart)):
+        chart.draw(figure := Figure())
+        drawn |= {line.get_label(): list(line.get_ydata()) for line in figure.axes[0].lines}
+    cycles = result.cycles
+    columns = {"The plan": cycles[measure], "Sent": cycles.units_sent, "Sent back": cycles.units_removed}
+    columns |= {"At the most": cycles.peak_space / result.space, "On average": cycles.mean_space / result.space}
+    for name, column in columns.items():
+        assert drawn[name] == pytest.approx(column.tolist()), name
 
 
 def test_later_orders_change_no_earlier_shipment():

@@ -78,6 +78,25 @@ def test_duties_cover_the_hours_and_keep_their_rules(seed):
         assert duty.pause is None or duty.pause[1] - duty.pause[0] == pause * 60_000
 
 
+@pytest.mark.parametrize("after", [3, 4.5, 6])
+@pytest.mark.parametrize("busy_hours", [range(9), range(1, 10), [*range(7), 8, 9], [0, 1, *range(3, 10)]])
+def test_a_lull_at_a_handy_time_does_not_bend_the_rule_on_rest(busy_hours, after):
+    calendar = Calendar((19_723,), 6 * HOUR_MS, 10 * HOUR_MS, ((0, 0),))
+    need = np.isin(slot_edges(calendar)[:-1] // HOUR_MS, busy_hours).astype(int)
+    for duty in cover(tuple(need.tolist()), calendar, DutyRules(break_after=after)):
+        rests = duty.pause or (duty.end, duty.end)
+        assert max(rests[0] - duty.start, duty.end - rests[1]) <= after * HOUR_MS
+
+
+def test_a_year_pays_a_taxi_for_every_kind_of_refusal():
+    trips = avenue.requests([(900, 102, 109), (3600, 108, 101), (9000, 102, 109)]).assign(passengers=[1, 9, 1])
+    shifts = pd.DataFrame({"start": ["08:00"], "end": ["10:00"]})
+    budget = Budget(overflow_cost=30, service_days=100)
+    result = simulate_fleet(trips, avenue.AVENUE, shifts=shifts, cost_per_hour=7, budget=budget, **QUICK)
+    a_day = 2 * 7 + 2 * 30  # one party is too large, and one comes after the shift
+    assert (result.annual_cost, result.leading["cost_per_ride"]) == pytest.approx((100 * a_day, a_day / 3))
+
+
 def test_a_cover_worked_on_paper():
     """One car for 16 hours takes two drivers, and their breaks take a third to be covered, unless they overlap."""
     calendar = Calendar((19_723,), 6 * HOUR_MS, 16 * HOUR_MS, ((0, 0),))

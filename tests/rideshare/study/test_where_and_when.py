@@ -114,7 +114,10 @@ def test_the_check_is_a_run_of_fleet_on_the_same_riders(study):
         (90, "Pairs gain 1.0% at 9% off, if 50% of riders opt in."),
         (30, "disagree on pairs: a finite fleet saves 3.0% of the driving and gains 0.3%, where a driver always at"),
         (5, "saves 3.0% of the driving and about breaks even, where"),
-        (-50, "loses 0.5%, where a driver always at hand would save 8.9% and gain 1.0% at 9% off, if 50% of"),
+        (
+            -50,
+            "loses 0.5% of the profit, where a driver always at hand would save 8.9% and gain 1.0% at 9% off, if",
+        ),
     ],
 )
 def test_the_first_line_says_where_the_fleet_disagrees(study, gain, said):
