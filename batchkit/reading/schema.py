@@ -274,6 +274,8 @@ class Schema:
     """One of `SIDE_FILES`, for a file that has options of its own."""
     other_roles: Sequence[str] = ()
     """Roles that this kind of file may have, and that this run has no use for."""
+    is_own: bool = False
+    """Whether the table is known to come from a run, so that its unused columns need no mention."""
     shape: "Callable[[list[Source]], list[Source]] | None" = None
     """Turns the tables found into tables with a column for each role."""
     watched: Callable[[str, Any], bool] | None = None

@@ -296,7 +296,7 @@ class _File:
         if schema.flags:
             rest = f" Not used: {some(unused, _MOST_NAMED)}." if unused else ""
             log.info(f"Columns of the {schema.noun}: {', '.join(map(self._choice, self._roles()))}.{rest}")
-        elif schema.kind and unused and not is_a_result(source):
+        elif schema.kind and unused and not (schema.is_own or is_a_result(source)):
             log.info(f"{source.name}: does not use {some(unused, _MOST_NAMED)}.")
         settled = {*self.chosen, *absent_roles(source.header, schema, self.options)}
         if defaults := [role.default for role in schema.roles if role.default and role.name not in settled]:

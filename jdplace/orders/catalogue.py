@@ -247,7 +247,7 @@ def read_catalogue(
     """
     if source is None:
         return None
-    schema = replace(CATALOGUE, stored_as=stored_as)
+    schema = replace(CATALOGUE, stored_as=stored_as, is_own=is_vouched)
     if measures:
         schema = replace(schema, roles=(*schema.roles, *_MEASURES))
     if with_cost:

@@ -57,7 +57,7 @@ def simulation(result: Simulation) -> Iterator[Section]:
         yield listing("The money in each cycle", "", own, "cycle_start", "expected_net_gain", *MONEY, source="cycles")
     if result.baselines:
         methods = pd.DataFrame([result.summary, *result.baselines.values()])
-        methods["method"] = [result.method, *result.baselines]
+        methods["method"] = [f"the plan ({result.method})", *result.baselines]
         caption = "Each had the same room, and saw the same orders each night."
         yield listing(
             "The methods over the whole time", caption, methods, "method", *rates, "net_gain", *_WORK, "mean_space"

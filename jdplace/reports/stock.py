@@ -163,8 +163,10 @@ def _gains(curve: pd.DataFrame, space: float, figure: Figure) -> None:
 def _key_figures(result: StockPlan | NetworkStockPlan) -> Section:
     units = f"{result.units_stocked:,}", "units to hold"
     if isinstance(result, StockPlan):
-        skus = f"{result.levels['sku'].nunique():,}", "SKUs"
-        return plans.key_figures(result.summary, [units, skus], _RIVAL.lower())
+        figures = [units, (f"{result.levels['sku'].nunique():,}", "SKUs")]
+        if result.target_rate is not None:
+            figures = [(f"{result.space:,.10g}", "of space needed"), units]
+        return plans.key_figures(result.summary, figures, _RIVAL.lower())
     if (expected := Expected.stated_in(result.summary)) is None:
         return plans.key_figures(result.summary, [units], "")
     return KeyFigures(

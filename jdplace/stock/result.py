@@ -165,6 +165,7 @@ class StockPlan(_Plan):
         plan = f"Hold {counted(self.units_stocked, 'unit')} of {counted(skus, 'SKU')}"
         if self.warehouses:
             plan += f" in {counted(len(self.warehouses), 'warehouse')}"
+        plan += _of_the_space(self)
         tuned = self.expected_tuned_baseline_rate, self.expected_tuned_baseline_value_rate
         lead_times = [self.lead_time] if self.lead_time else []
         rival = "The safety-stock rule at its best factor"
@@ -266,6 +267,7 @@ class NetworkStockPlan(_Plan):
         """Where orders should ship from, beside the plans made apart; what to send; where space is worth most."""
         sites = self.warehouses
         plan = f"Hold {counted(self.units_stocked, 'unit')} in {counted(len(sites), 'warehouse')}"
+        plan += _of_the_space(self)
         lead_times = []
         if sites["lead_time"].notna().any():
             lead_times = sites["lead_time"].fillna("0").tolist()
@@ -308,6 +310,16 @@ class NetworkStockPlan(_Plan):
             of = " of their value"
         rate, low, high, apart = (f"{figure:.1%}" for figure in figures)
         return f"That is {rate}{of} after penalties (80% range {low} to {high}), against {apart} if planned apart."
+
+
+def _of_the_space(plan: StockPlan | NetworkStockPlan) -> str:
+    """For the first line. A target asks for the space, and levels that exceed it need a word of explanation."""
+    words = ""
+    if plan.target_rate is not None:
+        words = f", with a space of {plan.space:,.10g}"
+    if plan.shared_space and plan.space_used > plan.space:
+        words += ", counting stock on the way"
+    return words
 
 
 def _aside(lead_times: list[str]) -> str:

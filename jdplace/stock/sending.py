@@ -56,7 +56,9 @@ class Sending(Counting, Earning):
         surplus = f"There is a surplus of {_units_of(table, table['surplus'])}."
         if self.units_to_remove:
             why = "for the rest to fit" if self.holding_rate is None else "to make room, or to save on holding"
-            to_do.append(f"{surplus} Remove {_units_of(table, table['remove'])} {why}.")
+            to_do.append(f"Remove {_units_of(table, table['remove'])} {why}.")
+            if self.units_to_remove != self.units_surplus:
+                to_do[-1] = f"{surplus} {to_do[-1]}"
         elif self.units_surplus and knows_space:
             to_know.append(f"{surplus} All of it can stay.")
         elif self.units_surplus:

@@ -224,11 +224,12 @@ def _warn_of_strangers(amounts: Amounts, known: Orders, scenarios: Table | None,
 
 @while_reading("assortment")
 def read_levels(source: SkuInput | TableInput, reading: ReadOptions | None) -> Table:
+    schema = replace(LEVELS, is_own=isinstance(source, Result))
     if isinstance(source, Result):
         source = source.tables.get("levels", source.tables.get("assortment"))
     elif isinstance(source, list | tuple | set):
         raise InputError("Stock levels need a table of `sku` and `level`, and not just a list of SKUs.")
-    table = read_side_table(source, LEVELS, reading, "the stock levels")
+    table = read_side_table(source, schema, reading, "the stock levels")
     check_units(table, "level")
     level = table.columns["level"].to_numpy()
     refuse_rows(table, (level < 0) | (level % 1 > 0), "has a level that is not a whole number of zero or more")

@@ -149,6 +149,8 @@ class Simulation(Counting, Earning):
                 f"With the same room and {self.noun}, {CONTENDERS[name]} would have shipped {rivals[name]:.1%}{gain}, "
                 f"and sent back {_returned(self.baselines[name])}."
             )
+            if name == "safety-stock":
+                answer[-1] += " It used --safety-factor, and may do far better at the factor that `stock` finds best."
         if self.cycles_with_seasons:
             answer.append(
                 f"In {counted(self.cycles_with_seasons, 'cycle')}, the pace came from earlier years' seasons."

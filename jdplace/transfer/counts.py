@@ -91,6 +91,9 @@ def read_count(source: TableInput, schema: Schema, reading: ReadOptions | None, 
             log.warning(f"{table.name}: no stock is counted for {some(skus, 3)}, whose quantity is blank.")
         if "units_per" not in table and "units_per" not in given:
             _warn_of_cases(table, schema)
+        for amount in (_IN_TRANSIT, _COMMITTED):
+            if amount in schema.roles and amount.name not in table and amount.name not in given:
+                _warn_of_unread(table, schema, amount)
         if "committed" in table and "committed" not in given:
             table = _without_committed_twice(table, schema)
         for role in ("quantity", "in_transit", "committed"):
@@ -114,6 +117,15 @@ def _warn_of_emptiness(table: Table, schema: Schema, given: Collection[str]) -> 
                 f"{table.name}: {table.column_name('quantity')!r} has no stock in any row, but {name!r} could be the "
                 f"quantity. If so, give {schema.naming(_QUANTITY, name)}"
             )
+
+
+def _warn_of_unread(table: Table, schema: Schema, role: Role) -> None:
+    """A name such as "Inbound (truck)" is too unusual to trust, and too telling to pass over."""
+    for name, column in table.unused.items():
+        units = clues.as_numbers(column) if clues.is_hinted(name, role.hints) else None
+        if units is not None and (units > 0).any():
+            remedy = f"If so, give {schema.naming(role, name)} or, if not, give {schema.naming(role, NO_COLUMN)}"
+            log.warning(f"{table.name}: is read as if {role.default}, but {name!r} could be {role.name}. {remedy}")
 
 
 def _in_units(table: Table, role: str) -> Table:

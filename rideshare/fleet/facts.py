@@ -60,8 +60,9 @@ class FleetFacts(Result):
         Under a variability, the share of that fleet's trips that are on time; and the margin that it planned with.
     drivers, peak_vehicles
         Its duties on the busiest day, or None if it has no shifts and one driver could not work the day; its vehicles.
-    annual_cost, service_days, subsidy_per_ride
-        With costs, what it costs in a year of so many days. With a fare too, the cost of a ride less the fare.
+    annual_cost, service_days, expected_cost_per_ride, subsidy_per_ride
+        With costs, what it costs in a year of so many days, and for a ride at the share that is expected. With a fare
+        too, the cost of a ride less the fare.
     worst_day, worst_day_rate
         The date on which that share is least, and the share then.
     cars_every_day
@@ -116,6 +117,7 @@ class FleetFacts(Result):
     peak_vehicles: int | None = None
     annual_cost: float | None = None
     service_days: int | None = None
+    expected_cost_per_ride: float | None = None
     subsidy_per_ride: float | None = None
     worst_day: str | None = None
     worst_day_rate: float | None = None

@@ -154,7 +154,15 @@ def _money(trips: Trips, plan: Plan, budget: Budget, cost_per_ride: float | None
     if costs.are_known:
         tally = usual_day(plan.sweep, plan.leading)
         a_day = costs.total(tally.hours, tally.km, tally.requests - tally.served)
+        # The money is for the share that the first line promises, which on other days is a little lower.
+        lost = plan.optimism if _expected_rate(plan) and plan.optimism else 0.0
+        if costs.overflow is not None:
+            a_day += lost * tally.requests * costs.overflow
+            cost_per_ride = (cost_per_ride or 0) + lost * costs.overflow
+        elif lost and cost_per_ride is not None:
+            cost_per_ride *= 1 + lost / (_expected_rate(plan) or 1)
         money |= {"annual_cost": float(a_day * in_a_year), "service_days": in_a_year}
+        money["expected_cost_per_ride"] = cost_per_ride
     if budget.fare_per_ride is not None and cost_per_ride is not None:
         money["subsidy_per_ride"] = cost_per_ride - budget.fare_per_ride
     return money

@@ -13,7 +13,7 @@ from batchkit.errors import InputError
 from rideshare.fleet.calendar import HOUR_MS
 from rideshare.fleet.days import Trial
 from rideshare.fleet.lateness import on_time_rate
-from rideshare.fleet.search import choice, find_cheapest, find_smallest
+from rideshare.fleet.search import choice, find_cheapest, find_smallest, is_absurd
 from rideshare.fleet.shifts import Shift
 from rideshare.fleet.suggesting import Fitting
 from rideshare.fleet.sweep import Sweep
@@ -70,7 +70,8 @@ def plan_fleet(sweep: Sweep, question: Question, optimism: float | None = None) 
     row = choice(pd.DataFrame([sweep.figures(trial) for trial in listed]), target, by_cost=days.terms.has_taxis)
     chosen = listed[row.Index]
     is_long_enough = question.is_a_day_plan or days.calendar.length >= _A_LONG_DAY
-    if not (question.is_a_search and is_long_enough and sweep.rate(chosen) >= (target or 0)):
+    is_sensible = not is_absurd(chosen.cars, len(days.riders) / days.number)
+    if not (question.is_a_search and is_long_enough and is_sensible and sweep.rate(chosen) >= (target or 0)):
         return Plan(sweep, listed, chosen, chosen)
 
     progress.say("Fitting duties.")

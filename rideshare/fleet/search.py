@@ -21,6 +21,7 @@ _SAME_SERVICE, _SAME_SIZE = 0.05, 1.25
 within this factor. Its driving for each ride changes slowly with its size."""
 _AMPLE = 2
 """With so many times the cars that carry riders at the peak, service may have levelled off."""
+_ABSURD = 3
 _NEAR_ENOUGH = 0.01
 """The cheapest fleet is found to within this share of its size, over which the cost hardly changes."""
 _ODDS_PER_SIZE = 4
@@ -104,6 +105,11 @@ def smallest_for_every_day(sweep: Sweep, trial: Trial, target: float) -> int | N
         trial = Trial(trial.seats, enough[0])
         sweep.run([trial])
     return trial.cars
+
+
+def is_absurd(cars: int, requests: float) -> bool:
+    """For the requests of a day. So many cars are needed only if one must stand at every corner."""
+    return cars > _ABSURD * max(requests, 10)
 
 
 def has_levelled_off(rates: dict[int, float]) -> bool:

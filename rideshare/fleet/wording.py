@@ -8,7 +8,7 @@ import pandas as pd
 from batchkit.wording import Words, counted, listed
 from rideshare.fleet.facts import FleetFacts, chosen_row
 from rideshare.fleet.refusals import NONE_FREE, TOO_LARGE
-from rideshare.fleet.search import GOOD_SERVICE, choice, has_levelled_off
+from rideshare.fleet.search import GOOD_SERVICE, choice, has_levelled_off, is_absurd
 from rideshare.fleet.suggesting import FEWEST_DAYS_TO_EXPECT
 from rideshare.trips.placing import FAR_AWAY, MANY_FAR_AWAY
 
@@ -24,8 +24,10 @@ def in_words(result: FleetFacts) -> Words:
     """A day plan opens with a council paper's sentence, and any other result with the share that its fleet serves."""
     row, has_taxis = result.leading, "overflow_cost" in result.assumptions
     is_a_plan = result.is_a_day_plan and (row["served_rate"] > 0 or has_taxis) and result.target_met is not False
-    if is_a_plan:
-        first = _for_the_council(result, row) + _left_behind(row)
+    if result.target_rate is not None and is_absurd(row["vehicles"], row["requests"] / result.days):
+        first, next_lines = _too_short_a_wait(result), [_of_a_size(result, chosen_row(result))]
+    elif is_a_plan:
+        first = _for_the_council(result, row) + _short_of_the_target(result, row) + _left_behind(row)
         next_lines = [
             _assumed_away(result),
             _on_other_days(result),
@@ -70,14 +72,32 @@ def _for_the_council(result: FleetFacts, row: Row) -> str:
             line += f", {rounded_down(result.on_time_rate)} of them on time"
         if "overflow_cost" in result.assumptions:
             line += ", and taxis the rest"
-    if result.annual_cost is None or pd.isna(row["cost_per_ride"]):
+    if result.annual_cost is None or result.expected_cost_per_ride is None:
         return f"{line}."
-    line += f", for {large_sum(result.annual_cost)} a year, or {row['cost_per_ride']:,.2f} a ride."
+    line += f", for {large_sum(result.annual_cost)} a year, or {result.expected_cost_per_ride:,.2f} a ride."
     if result.subsidy_per_ride is None:
         return line
     if result.subsidy_per_ride < 0:
         return f"{line} The fare leaves a surplus of {-result.subsidy_per_ride:,.2f} a ride."
     return f"{line} After the fare, the subsidy is {result.subsidy_per_ride:,.2f} a ride."
+
+
+def _too_short_a_wait(result: FleetFacts) -> str:
+    wait = result.assumptions["max_wait"]
+    line = f"No sensible fleet fetches riders within {wait:g} seconds, as that takes several cars for each request."
+    if wait > 60:
+        return f"{line} Allow a longer --max-wait."
+    return f"{line} If you meant minutes, write {wait:g}m."
+
+
+def _short_of_the_target(result: FleetFacts, row: Row) -> str:
+    """Where the duties reach it only on the days that they were fitted to."""
+    if result.target_rate is None or result.expected_served_rate is None:
+        return ""
+    lost_on_other_days = row["served_rate"] - result.expected_served_rate
+    if not row["served_rate_fitting"] - lost_on_other_days < result.target_rate <= row["served_rate_fitting"]:
+        return ""
+    return f" That is short of the target of {result.target_rate:.1%}, so give more days or a higher --target-rate."
 
 
 def large_sum(money: float) -> str:
@@ -89,7 +109,10 @@ def large_sum(money: float) -> str:
 
 
 def _assumed_away(result: FleetFacts) -> str:
-    return f"This assumes away {listed([*result.assumed_away, 'spare vehicles and drivers'])}."
+    line = f"This assumes away {listed([*result.assumed_away, 'spare vehicles and drivers'])}."
+    if result.annual_cost is None:
+        return line
+    return f"{line} The year is scaled from {counted(result.days, 'day')}."
 
 
 def _on_other_days(result: FleetFacts) -> str:

@@ -304,3 +304,15 @@ def test_milliseconds_and_a_bare_booked_time_are_offered(times, choice, last, ru
     line = ["rideshare", "match", "t.csv", "--network", "town-a.graphml", "--time-step", 0]
     done = run(*line, *remedies(run(*line))[choice])
     assert done.table("trips").request_time.max() == pd.Timestamp(last)
+
+
+def test_stock_on_the_way_under_a_telling_name_is_offered_and_a_plans_own_columns_go_unmentioned(run):
+    side_files()["orders"].to_csv("orders.csv", index=False)
+    run("jdplace", "stock", "orders.csv", "--space", 20, *STOCK, out="plan")
+    pd.DataFrame({"sku": SKUS, "quantity": 0, "Inbound (truck)": 1}).to_csv("count.csv", index=False)
+    line = ["jdplace", "transfer", "plan", "--on-hand", "count.csv"]
+    done = run(*line)
+    assert "levels.parquet" not in done.stderr
+    unheeded = done.summary["units_to_send"]
+    sent = [run(*line, *flags, "--strict").summary["units_to_send"] for flags in remedies(done)]
+    assert sent == [unheeded - 4, unheeded]

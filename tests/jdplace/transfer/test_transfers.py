@@ -38,7 +38,7 @@ def test_stock_on_the_way_and_committed_stock_count():
     assert order.describe() == [
         "Send 12 units of 2 SKUs tonight. Before the next delivery, that should serve about 10 orders more than "
         "sending nothing.",
-        "There is a surplus of 1 unit of 1 SKU. Remove 1 unit of 1 SKU for the rest to fit.",
+        "Remove 1 unit of 1 SKU for the rest to fit.",
     ]
 
 

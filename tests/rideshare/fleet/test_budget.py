@@ -156,6 +156,28 @@ def test_duties_are_expected_to_serve_less_on_days_unlike_those_seen():
     assert plan.expected_served_rate < 0.9
 
 
+@pytest.mark.parametrize("taxi", [None, 200])
+def test_the_first_line_multiplies_out_and_owns_up_to_a_missed_target(taxi):
+    trips = avenue.requests(
+        [(7 * 86_400 * day + 36_000 * (day % 2) + 900 * one, 100, 103) for day in range(4) for one in range(8)]
+    )
+    budget = Budget(overflow_cost=taxi, fare_per_ride=2, service_days=100)
+    plan = simulate_fleet(trips, avenue.AVENUE, target_rate=0.9, cost_per_hour=10, budget=budget, **QUICK)
+    rides = 100 * 8 * (1 if taxi else plan.expected_served_rate)
+    assert plan.expected_cost_per_ride == pytest.approx(plan.annual_cost / rides)
+    assert plan.subsidy_per_ride + 2 == pytest.approx(plan.expected_cost_per_ride)
+    assert plan.expected_cost_per_ride > plan.on_shifts["cost_per_ride"]
+    assert f"or {plan.expected_cost_per_ride:,.2f} a ride" in plan.describe()[0]
+    assert "short of the target of 90.0%" in plan.describe()[0]
+
+
+def test_a_wait_that_was_meant_in_minutes_gives_no_budget():
+    city, options = town(20, 1), TERMS | {"service": Service(max_wait=15)}
+    plan = simulate_fleet(city.trips, city.graph, target_rate=0.9, cost_per_hour=50, **options)
+    assert plan.describe()[0].startswith("No sensible fleet fetches riders within 15 seconds")
+    assert (plan.shifts, "write 15m" in plan.describe()[0]) == (None, True)
+
+
 def test_with_too_few_days_nothing_is_promised_of_others():
     city = town(200, 2)
     plan = simulate_fleet(city.trips, city.graph, target_rate=0.9, **QUICK)
@@ -236,7 +258,8 @@ def test_the_first_lines_of_a_day_worked_on_paper():
     )
     assert second == (
         "This assumes away a depot (--depot), stops of over 30 s (--stop-time), wheelchairs (--wheelchair-places), "
-        "traffic by the hour (--traffic), late running (--variability) and spare vehicles and drivers."
+        "traffic by the hour (--traffic), late running (--variability) and spare vehicles and drivers. "
+        "The year is scaled from 1 day."
     )
     with_more = simulate_fleet(trips, avenue.AVENUE, depot=(10, 50), stop_time=60, **options).describe()[1]
     assert with_more.startswith("This assumes away wheelchairs")
