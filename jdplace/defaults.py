@@ -7,6 +7,7 @@ STOCK_METHODS = ("cut", "unit-ranking", *STOCK_RULES)
 SIMULATED_CYCLE = "7d"
 SIMULATED_BASELINES = ("days-of-cover", "safety-stock")
 SAFETY_FACTOR = 1.65
+"""The textbook figure, which covers 95% of normal demand."""
 NETWORK_METHODS = ("best-response", "single-iteration", "multiple-iteration")
 TOPOLOGIES = ("none", "pairs", "chain", "full")
 PENALTY_MODELS = ("binary", "distance")

@@ -40,6 +40,7 @@ LONGEST_STOP, LONGEST_RIDE = 3600, 604_800
 """In seconds."""
 MOST_MARGIN = 1.5
 REQUEST_WORTH = 12_000.0
+"""In seconds of empty driving. It is so high that rebalancing seeks the fewest cars, and not the least driving."""
 LENGTH_UNITS = {"m": 1.0, "ft": 0.3048, "km": 1000.0, "mi": 1609.344}
 TIME_UNITS = {"s": 1.0, "min": 60.0, "h": 3600.0, "ms": 0.001}
 UNIT_NAMES = {

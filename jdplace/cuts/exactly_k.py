@@ -25,6 +25,7 @@ _STEPS_PER_GAP = 2e10
 _STEPS_PER_MEMBER = 4000
 """A small problem is searched through long before that, so its size limits the steps too."""
 _TINY = 2000
+"""So small a problem anneals in no time, so hotter starts are tried too."""
 _COLD = 0.04
 """The last heat, as a share of a SKU's score at the cut-off. Hardly any loss is accepted there."""
 

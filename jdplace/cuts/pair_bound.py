@@ -20,6 +20,7 @@ from jdplace.kernels.pairs import Spread, sweep
 from jdplace.kernels.problem import Problem, incidence
 
 MAX_SKUS = 8000
+"""The bound keeps a figure for each pair of SKUs, so its memory grows with their square."""
 MAX_PAIRS = 1e9
 _MOST_SWEEPS = 1000
 _LONGEST_STEP = 4.0

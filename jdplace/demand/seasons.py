@@ -18,6 +18,7 @@ _YEAR = 365.2425 * DAY
 _RECENT_WEIGHTS = 0.5 ** np.arange(8)
 """Of the last cycles. The folds of an expected rate count in the same way, so the two figures speak of one pace."""
 _MOST_YEARS = 4
+"""An older year was mostly of another range and other customers."""
 _FEW_ORDERS = 5
 """These are added to both sides of a ratio, so that a closed week has a logarithm."""
 _FEWEST_TESTS = 8

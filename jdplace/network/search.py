@@ -20,6 +20,7 @@ _MARGIN = 1000
 _STEPS_PER_MEMBER, _MOST_STEPS = 8000, 3e8
 """Steps follow the size of what is free, up to some seconds' worth. More of them gain next to nothing."""
 _TINY = 2000
+"""So small a problem anneals in no time, so it gets hotter rounds."""
 _COLD = 0.015
 """The last heat, as a share of a SKU's price. Hardly any loss is accepted there."""
 _STIFFNESS = 3

@@ -22,6 +22,7 @@ within this factor. Its driving for each ride changes slowly with its size."""
 _AMPLE = 2
 """With so many times the cars that carry riders at the peak, service may have levelled off."""
 _ABSURD = 3
+"""Even a thin service needs no more than about a car for each request of a day, so this leaves room for chance."""
 _NEAR_ENOUGH = 0.01
 """The cheapest fleet is found to within this share of its size, over which the cost hardly changes."""
 _ODDS_PER_SIZE = 4

@@ -24,6 +24,7 @@ Outline = Any
 _SHARES = (0.92, 0.83, 0.7, 0.5, 0.25)
 """Of the trips. Most are high, since the gain peaks where only the thin fringe is left out."""
 _MOST_PIECES = 3
+"""Riders could not keep an area of more pieces in mind."""
 _LEAST_PIECE = 0.03
 """A piece with a smaller share of an area's trip ends is not worth publishing."""
 _LEAST_SMOOTHING = 150.0

@@ -28,6 +28,7 @@ from rideshare.trips.reading import Trips
 log = logging.getLogger(__name__)
 
 _UNLIKE_TRAFFIC = 0.1
+"""Factors that vary by less than this share are well served by their mean."""
 
 _ALONG_PATHS = "nodes along the trips' paths"
 MAX_ENTRIES = 250_000_000

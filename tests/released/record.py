@@ -133,7 +133,7 @@ KEPT = {
     "levels-of-sales": f"jdplace stock {SALES} --by-warehouse --stock-outs stock-outs.csv {EARLY}",
     "booked": "rideshare generate --town --nodes 36 --trips 160 --days 4 --window 06:00-20:00 --booked 0.7 "
     "--appointments 0.3 --wheelchairs 0.2",
-    "commute": "rideshare generate --nodes 100 --trips 3000 --days 1 --window 07:00-09:00",
+    "commute": "rideshare generate --nodes 400 --trips 6000 --days 1 --window 07:00-09:00",
     "traffic-streets": "rideshare network booked/network.graphml --traffic traffic.csv",
 }
 """Runs whose results are stored, by the name of their folder."""
@@ -208,7 +208,8 @@ OTHERS = {
     "fleet-duties": f"rideshare fleet {BOOKED} --seats 4 --wheelchair-places 1 --target-rate 0.9 --variability 0.2 "
     "--on-time 0.95 --longest-shift 9 --break-after 4 --cost-per-hour 50",
     "study-where-and-when": "rideshare study commute --network commute/network.graphml --traffic traffic.csv --by-hour "
-    "--by-area --max-waits 180 --policies greedy --samples 2 --resamples 5 --elasticities -2",
+    "--by-area --max-waits 180 --policies pooling --samples 2 --resamples 5 --elasticities -1 --driver-costs 0.9 "
+    "--opt-in 0.35",
 }
 """Runs that read the stored results, or show the remaining tables and keys."""
 
