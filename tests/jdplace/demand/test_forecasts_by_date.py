@@ -80,6 +80,15 @@ def test_a_launch_is_stocked_and_drawn_as_forecast(options):
         assert daily_units(plan)["S00"] == pytest.approx(60 * SHARES[0], rel=0.2)
 
 
+@pytest.mark.parametrize("restock", ["1d", "7d"])
+def test_days_without_a_forecast_keep_their_usual_demand(restock):
+    """That holds for the rest of a restock period too, of which the forecast covers a part."""
+    options = QUICK | {"restock": restock}
+    usual = daily_units(plan_stock(STEADY, 900, **options))["S00"]
+    plan = plan_stock(STEADY, 900, **options, forecast=by_day("S00", [44, 45], 30))
+    assert daily_units(plan)["S00"] == pytest.approx((2 * 30 + 5 * usual) / 7, rel=0.08)
+
+
 def test_the_levels_cover_a_promotions_own_days_and_those_a_lead_time_after_the_cycle():
     plan = plan_stock(STEADY, 500, **QUICK, forecast=by_day("S09", [44, 45], 100))
     assert levels(plan)["S09"] >= 90

@@ -14,6 +14,7 @@ from tests.jdplace.money.plain import SALES, WEEKLY, least_cost, sales
 PRICES = Costs(order_worth=2, holding_cost="1.4/w")
 ORDERS = shop([40] * 42, pairs=0.4)
 CATALOGUE = pd.DataFrame({"sku": SKUS, "cost": np.where(np.arange(len(SKUS)) % 2, 400, 40)})
+VOLUMES = np.resize([0.5, 1, 3], len(SKUS))
 
 
 def test_dynamic_programming_gives_the_published_optima():
@@ -64,12 +65,16 @@ def recounted(run, lines, lead, holding):
 
 
 @pytest.mark.parametrize(
-    ("rate", "space", "daily"),
-    [("1.4/w", None, np.full(len(SKUS), 0.2)), ("73%/y", 70, CATALOGUE.cost * 0.002)],
+    ("rate", "space", "volume", "daily"),
+    [
+        ("1.4/w", None, 1, np.full(len(SKUS), 0.2)),
+        ("1.4/w", 90, VOLUMES, 0.2 * VOLUMES),
+        ("73%/y", 70, VOLUMES, CATALOGUE.cost * 0.002),
+    ],
 )
-def test_a_recount_of_the_money_agrees(rate, space, daily):
+def test_a_recount_of_the_money_agrees(rate, space, volume, daily):
     costs = Costs(order_worth=2, holding_cost=rate, return_cost=0.3, line_cost=0.1)
-    options = {"lead_time": "2d", "catalogue": CATALOGUE, "estimate": False, "baselines": ()}
+    options = {"lead_time": "2d", "catalogue": CATALOGUE.assign(volume=volume), "estimate": False, "baselines": ()}
     run = simulate(ORDERS, day(28), space=space, **DAILY, costs=costs, **options)
     served, held = recounted(run, ORDERS, 2, dict(zip(SKUS, daily, strict=True)))
     moving = 0.3 * run.shipments.remove.sum() + 0.1 * np.count_nonzero(run.shipments[["send", "remove"]])
