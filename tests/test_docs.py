@@ -11,6 +11,7 @@ from pathlib import Path
 import pytest
 
 from docs.examples import BLOCK, PAGES, ROOT, TOOLS, command_lines, refreshed, run_line
+from tests.versions import is_locked
 
 COMMANDS = {f"{tool} {name}": command for tool, group in TOOLS.items() for name, command in group.commands.items()}
 
@@ -33,6 +34,8 @@ def words_and_numbers(text):
 def test_examples_run_and_print_what_is_shown(page):
     text = page.read_text(encoding="utf-8")
     (words, numbers), (shown_words, shown) = words_and_numbers(refreshed(page)), words_and_numbers(text)
+    if re.search(r"vehicles and \d+ drivers", text) and not is_locked("ortools"):
+        pytest.skip("The examples ran, but this version of OR-Tools suggests other duties than the page shows.")
     assert words == shown_words, "Run: python docs/examples.py"
     # Processors differ in a float's last bit, which can tip a tie, and a search then takes a slightly different way.
     for (number, _), (in_the_page, last_digit) in zip(numbers, shown, strict=True):

@@ -212,6 +212,12 @@ def test_numbers_are_written_in_their_headings_unit():
     assert re.findall(r">([^<]*)</td>", body) == ["50.0", "1,234", "0.012", "yes", "0.0", "", "0.050", "no"]
 
 
+def test_a_promised_share_is_never_rounded_up():
+    table = pd.DataFrame({"served": [0.97899, 0.29, 0.99999], "other": [0.97899, 0.29, 0.99999]})
+    html = Listing("", "", table, {"served": "Served (%)", "other": "Other (%)"}, rounded_down=["served"]).html("")
+    assert re.findall(r">([^<]+)</td>", html) == ["97.8", "97.9", "29.0", "29.0", "99.9", "100.0"]
+
+
 @pytest.mark.slow
 def test_rideshare_and_the_generators(run):
     fleet = "rideshare fleet city --network streets --no-minimum"

@@ -10,6 +10,7 @@ import inspect
 import json
 import shlex
 import shutil
+import zlib
 from pathlib import Path
 
 import numpy as np
@@ -220,19 +221,28 @@ def run(line):
     assert done.exit_code == 0, done.output
 
 
+def total(column):
+    """Times count as days since 2024, and each text as a number from 0 to 1 that its letters give."""
+    column = column.dropna()
+    if pd.api.types.is_datetime64_any_dtype(column):
+        column = (column - pd.Timestamp("2024-01-01")) / pd.Timedelta("1D")
+    elif not pd.api.types.is_numeric_dtype(column):
+        column = pd.Series([zlib.crc32(str(cell).encode()) / 2**32 for cell in column])
+    return float(column.astype(float).sum())
+
+
 def outputs(line, out):
-    """Run a command, and give its summary's keys and figures, and each table's columns and the sums of its numbers."""
+    """Run a command, and give its summary's keys and figures, and each table's columns with their totals."""
     run(f"{line} --out {out}")
     summary = json.loads((Path(out) / "summary.json").read_text())
     readers = {".parquet": pd.read_parquet, ".csv": pd.read_csv}
     paths = [Path(out) / name for name in summary["files"]]
     tables = {path.name: readers[path.suffix](path) for path in paths if path.suffix in readers}
-    numbers = {name: table.select_dtypes(["number", "bool"]).astype(float) for name, table in tables.items()}
     return {
         "keys": list(summary),
         "figures": {key: value for key, value in summary.items() if key not in NOT_FIGURES},
         "columns": {name: list(table) for name, table in tables.items()},
-        "sums": {name: table.sum().to_dict() for name, table in numbers.items()},
+        "sums": {name: {column: total(table[column]) for column in table} for name, table in tables.items()},
     }
 
 

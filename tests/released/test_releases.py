@@ -15,6 +15,7 @@ import rideshare
 from rideshare.kernels.driving import drives
 from rideshare.streets.routing import labels_of
 from tests.released import record
+from tests.versions import is_locked
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/record.json"))
 FIRST, SECOND, THIRD, *_ = RELEASES
@@ -42,6 +43,8 @@ MAY_RISE += ["occupancy", "shared_rate"]
 MAY_FALL += ["wait", "wait_p95", "vehicle_km", "empty_km", "driving_ratio"]
 WITH_THE_SERVICE = ["detour", "unshared_cars"]
 """More sharing lengthens the detours, within their limit, and serving more takes more unshared cars to match."""
+CHOSEN_BY = {"fleet-duties": "ortools", "study-where-and-when": "shapely"}
+"""Runs whose figures differ with the version of a library."""
 NEW_DEFAULTS = {
     "jdplace.plan_network estimate": "True",
     "jdplace network --estimate": "True",
@@ -117,6 +120,8 @@ def test_runs_keep_their_keys_columns_and_figures(release, name, stored):
     assert set(now["keys"]) >= set(was["keys"])
     for table, columns in was["columns"].items():
         assert now["columns"][table][: len(columns)] == columns
+    if name in CHOSEN_BY and not is_locked(CHOSEN_BY[name]):
+        pytest.skip(f"The keys and columns are kept. The figures are those of the locked {CHOSEN_BY[name]}.")
     for table, sums in was.get("sums", {}).items():
         assert {column: now["sums"][table][column] for column in sums} == pytest.approx(sums), table
     figures, expected = flattened(now["figures"]), flattened(was["figures"])

@@ -127,6 +127,16 @@ def test_a_note_names_silent_best_sellers_and_strict_still_passes(run, first, en
     assert ": 'S04'. That is read as a fall" in result.stderr
 
 
+@pytest.mark.parametrize(
+    ("first", "end", "is_noted"),
+    [(20, 56, True), (14, 30, True), (14, 26, False), (50, 54, True), (50, 52, False), (4, 56, False)],
+)
+def test_a_silence_is_noted_if_it_is_long_and_recent_and_follows_steady_sales(caplog, first, end, is_noted):
+    caplog.set_level("INFO")
+    plan_stock(hidden(WHOLE, outs(["S00"], first, end)), 99, **QUICK)
+    assert (f"from {day(first - 1).date()} or later: 'S00'." in caplog.text) == is_noted
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_chance_a_closure_and_a_weekends_cake_are_no_silence(caplog, seed):
     caplog.set_level("INFO")

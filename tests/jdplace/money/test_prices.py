@@ -8,6 +8,7 @@ import pytest
 
 import jdplace
 from jdplace import Costs, InputError, plan_stock, plan_transfers, simulate
+from jdplace.stock.earning import Money, gain_margin
 from tests.jdplace.demand.shops import DAILY, LINKED, SKUS, day, shop
 from tests.jdplace.money.plain import SALES, WEEKLY, least_cost, sales
 
@@ -100,6 +101,29 @@ def test_the_net_gain_comes_true_and_is_the_peak_of_its_curve():
     assert plan.curve.net_gain.iloc[-1] < 0.8 * plan.net_gain
     assert "Expect a net gain of" in plan.describe()[0]
     assert plan.summary["stock_value"] is None
+
+
+@pytest.mark.parametrize(("spread", "pace_spread"), [(0.04, 0), (0, 0.1), (0.04, 0.1)])
+def test_the_range_of_the_net_gain_holds_four_in_five_draws_of_the_rate_and_the_pace(spread, pace_spread):
+    rng = np.random.default_rng(0)
+    rate, pace = rng.normal(0.6, spread, 20_000), rng.lognormal(0, pace_spread, 20_000)
+    earned = 1000 * rate / 0.6 * pace**0.6
+    margin = gain_margin(Money(1000), (0.6, *np.quantile(rate, [0.1, 0.9])), pace_spread)
+    assert (np.abs(earned - 1000) <= margin).mean() == pytest.approx(0.8, abs=0.02)
+
+
+def test_each_line_and_each_unit_sent_back_is_paid_for():
+    costs = Costs(order_worth=2, holding_cost="1.4/w", return_cost=0.03, line_cost=0.1)
+    plan = plan_stock(ORDERS, **DAILY, costs=costs, estimate=False)
+    count = pd.DataFrame({"sku": SKUS, "quantity": np.resize([0, 90], len(SKUS))})
+    order = plan_transfers(plan, count)
+    sent, removed = (order.transfers[["send", "remove"]] > 0).sum()
+    assert min(sent, removed) > 5
+    assert order.cost_of_lines == pytest.approx(0.1 * (sent + removed))
+    assert order.cost_of_returns == pytest.approx(0.03 * order.transfers.remove.sum())
+    assert order.net_gain == pytest.approx(
+        order.earned - order.holding_cost - order.cost_of_returns - order.cost_of_lines
+    )
 
 
 def test_each_unit_is_stocked_only_if_it_pays():

@@ -14,6 +14,7 @@ from batchkit.reading.dates import DAY, HOUR
 from jdplace import Costs, InputError, Shelving, plan_stock, plan_transfers
 from jdplace.demand.pace import Pace
 from jdplace.kernels.choosing import Options, best_changes
+from jdplace.stock.polishing import Polishing
 from tests.jdplace.stock.plain import every_day
 from tests.jdplace.transfer.test_transfers import NOTHING, column, units
 
@@ -184,6 +185,17 @@ def test_the_reorder_point_waits_for_a_lot_or_for_what_a_line_is_worth():
     assert (free.level - free.reorder_point == 1).all()
     assert (dear.level - dear.reorder_point).mean() > 4
     assert (dear.reorder_point >= np.minimum(dear.units_per_day, dear.level - 1).astype(int)).all()
+
+
+def test_the_reorder_point_balances_lines_against_room(monkeypatch):
+    """Ordering q at a time takes a line for each q sold, and leaves room for q / 2 empty on average."""
+    monkeypatch.setattr(Polishing, "shadow_prices", lambda *_: np.array([0.5]))
+    lines = jdplace.generate(3000, skus=20, cycles=4)
+    levels = plan_stock(lines, 3000, restock="1d", cycle="7d", estimate=False, costs=Costs(line_cost=0.2)).levels
+    lots = np.arange(1, 200)[:, None]
+    best = 1 + (0.2 * 7 * levels.units_per_day.to_numpy() / lots + 0.5 * lots / 2).argmin(axis=0)
+    assert best.max() > 8
+    assert (levels.level - levels.reorder_point).tolist() == pytest.approx(best, abs=1)
 
 
 def test_days_of_cover_holds_each_sku_for_the_same_time():

@@ -1,5 +1,7 @@
 """Where cars start, duties, the share expected on other days, taxis, and a year's cost."""
 
+from types import SimpleNamespace
+
 import networkx as nx
 import numpy as np
 import pandas as pd
@@ -7,6 +9,7 @@ import pytest
 
 import rideshare
 from rideshare import Budget, DutyRules, FleetRules, InputError, Selection, Service, simulate_fleet
+from rideshare.fleet import rule_costs
 from rideshare.fleet.area import served_nodes
 from rideshare.fleet.calendar import HOUR_MS, Calendar
 from rideshare.fleet.covering import at_work, cover, slot_edges
@@ -271,6 +274,16 @@ def test_the_first_lines_of_a_day_worked_on_paper():
 def test_the_days_of_service_follow_the_weekdays(days, expected):
     monday = 19_723
     assert service_days(Calendar(tuple(monday + day for day in days), 0, 0, ())) == expected
+
+
+@pytest.mark.parametrize("needed", [100, 99, 90, 87, 78, 61])
+def test_the_fleet_without_a_rule_is_read_off_between_those_that_were_run(needed, monkeypatch):
+    """Here each car serves ten riders, so the fleet for any number of them is known."""
+    sweep = SimpleNamespace(run=list, tally=lambda cars: SimpleNamespace(served=10 * cars))
+    monkeypatch.setattr(rule_costs, "_scaled", lambda plan, scale: int(plan.leading * scale))
+    monkeypatch.setattr(rule_costs, "_figures", lambda sweep, cars: cars * np.array([1, 8, 400]))
+    figures = rule_costs._serving(sweep, SimpleNamespace(leading=100), 10 * needed)
+    assert figures.tolist() == pytest.approx([needed, 8 * needed, 400 * needed])
 
 
 def test_a_rule_costs_what_the_fleet_would_save_without_it():

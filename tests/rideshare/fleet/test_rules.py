@@ -83,6 +83,9 @@ def test_every_rule_is_kept(seed):
     assert len(served) == rides.reason.isna().sum() == round(row.served_rate * row.requests)
     assert (served.car.tolist(), served.pickup_time.tolist()) == (pickups.car.tolist(), pickups.time.tolist())
     assert served.car.max() < row.vehicles
+    given = trips.set_index("trip_id").loc[rides.index]
+    for name in ("latest_pickup_time", "earliest_dropoff_time", "latest_dropoff_time", "longest_ride", "stop_time"):
+        assert (rides[name] == given[name])[given[name].notna()].all(), name
     in_wheelchairs = rides.car[trips.trip_id[(trips.wheelchairs > 0) & trips.trip_id.isin(rides.index)]]
     assert result.wheelchair_served_rate == in_wheelchairs.notna().mean()
 
@@ -179,6 +182,21 @@ def test_each_refusal_has_its_reason():
     assert "No vehicle could keep the rules of 2 requests, even alone." in first
     assert wheelchairs == "Of the 2 requests with a wheelchair, 50.0% are served."
     assert "1 because the direct drive is over the longest ride" in causes
+
+
+@pytest.mark.parametrize("depot", [None, 100, 109])
+def test_no_vehicle_could_serve_a_rider_alone_just_where_a_run_of_that_rider_alone_refuses(depot):
+    """Requests come each two minutes, at the start and end of a shift and around its break."""
+    trips = booked([(120 * number, 103, 105) for number in range(30)], trip_id=range(30), party=4)
+    shifts = pd.DataFrame({"start": ["08:04"], "end": ["08:56"], "break_start": ["08:25"], "break_end": ["08:30"]})
+    options = {"shifts": shifts, "selection": Selection(window="07:00-10:00"), **QUICK}
+    if depot is not None:
+        options["depot"] = avenue.AVENUE.nodes[depot]["x"], avenue.AVENUE.nodes[depot]["y"]
+    reasons = simulate_fleet(trips, avenue.AVENUE, **options).rides.reason.dropna()
+    assert set(reasons) == {refusals.NONE_FREE, refusals.NONE_ON_DUTY}
+    for row, reason in reasons.items():
+        alone = simulate_fleet(trips.loc[[row]], avenue.AVENUE, **options)
+        assert alone.served_rate == (reason == refusals.NONE_FREE), row
 
 
 def test_impossible_trips_do_not_put_a_target_out_of_reach():
