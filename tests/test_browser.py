@@ -194,10 +194,11 @@ def test_a_list_over_the_limit_says_so_on_paper_and_when_saved(tab, monkeypatch)
     assert saved(tab)[0].endswith("-90-of-120-rows.csv")
 
 
-def test_the_tables_own_values_are_saved_and_sorted_and_the_old_order_is_forgotten(tab):
+@pytest.mark.parametrize("heading", ["Served (%)", "Lead (points)"])
+def test_the_tables_own_values_are_saved_and_sorted_and_the_old_order_is_forgotten(tab, heading):
     table = pd.DataFrame({"Day": pd.to_datetime(["2024-03-18 09:30", "2024-03-19 00:00", None])})
     table["Wait"] = [21.66, 22.4, 1500]
-    table["Served (%)"] = [0.07, 0.98251, None]
+    table[heading] = [0.07, 0.98251, None]
     headings = {name: name for name in table}
     show(tab, Listing("Each day", "Waits are in seconds.", table, headings, "days", order="The earliest come first."))
     waits = tab.locator("[data-name] tbody td:nth-child(2)")

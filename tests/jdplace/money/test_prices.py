@@ -7,7 +7,10 @@ import pandas as pd
 import pytest
 
 import jdplace
+from batchkit.reading.dates import DAY
 from jdplace import Costs, InputError, plan_stock, plan_transfers, simulate
+from jdplace.planning.folds import Holdout
+from jdplace.planning.planner import Fulfillment
 from jdplace.stock.earning import Money, gain_margin
 from tests.jdplace.demand.shops import DAILY, LINKED, SKUS, day, shop
 from tests.jdplace.money.plain import SALES, WEEKLY, least_cost, sales
@@ -110,6 +113,23 @@ def test_the_range_of_the_net_gain_holds_four_in_five_draws_of_the_rate_and_the_
     earned = 1000 * rate / 0.6 * pace**0.6
     margin = gain_margin(Money(1000), (0.6, *np.quantile(rate, [0.1, 0.9])), pace_spread)
     assert (np.abs(earned - 1000) <= margin).mean() == pytest.approx(0.8, abs=0.02)
+
+
+def test_the_costs_of_a_cycle_are_the_same_however_long_the_parts_that_were_held_out():
+    def part(days):
+        return Fulfillment(10 * days, 8 * days, 0, 10 * days, 8 * days, 10 * days, holding_cost=3 * days)
+
+    holdout = Holdout(parts=((10 * DAY, 12 * DAY), (0, 10 * DAY)), folds=2, length=2 * DAY)
+    assert Money.expected([part(2), part(10)], holdout, 5, 7 * DAY, 70) == pytest.approx((70 * 0.8 * 5, 7 * 3, 0, 0))
+
+
+def test_the_shadow_price_shrinks_as_the_rate_does_on_unseen_orders():
+    """The range changes each week, so what the scenarios promise of more room comes true only in part."""
+    lines = shop([60] * 35)
+    lines["sku"] += lines.timestamp.dt.isocalendar().week.astype(str).where(lines.order_id % 3 > 0, "")
+    judged, unjudged = (plan_stock(lines, 15, **DAILY, costs=PRICES, estimate=one) for one in (True, False))
+    assert judged.earned < 0.93 * unjudged.earned
+    assert judged.shadow_price / unjudged.shadow_price == pytest.approx(judged.earned / unjudged.earned, rel=0.05)
 
 
 def test_each_line_and_each_unit_sent_back_is_paid_for():

@@ -236,6 +236,15 @@ def test_a_few_long_trips_do_not_widen_the_area():
     assert len(served_nodes(with_far)) <= 1.2 * len(served_nodes(usual)) < 160
 
 
+@pytest.mark.parametrize("daily_hours", [0, 2])
+def test_a_year_counts_each_weekday_alike_though_the_trips_have_two_mondays(daily_hours):
+    trips = avenue.requests([(86_400 * day + 900, 102, 104) for day in range(8)])
+    shifts = pd.DataFrame({"start": "08:00", "end": ["15:00", "10:00"], "days": ["mon", "mon-sun"]})
+    shifts = shifts[: 1 + bool(daily_hours)]
+    result = simulate_fleet(trips, avenue.AVENUE, shifts=shifts, cost_per_hour=1, **QUICK)
+    assert result.annual_cost == pytest.approx(365 * (7 / 7 + daily_hours))
+
+
 def test_taxis_alone_can_be_cheapest(run):
     city = town(60, 1)
     city.trips.to_parquet("trips.parquet")

@@ -2,6 +2,7 @@ import json
 import re
 from dataclasses import replace
 from itertools import pairwise
+from unittest.mock import Mock
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ import shapely
 
 import rideshare
 from rideshare import InputError, Scope, Selection, run_study
+from rideshare.study.areas import _judge
 from rideshare.study.outlines import holds, nested_outlines
 from rideshare.trips.periods import Window
 from tests.rideshare.study.cities import ACROSS, DISTRICT, EVERYWHERE, KEEN, POINTS, QUICK, STREETS, trips_among
@@ -34,6 +36,20 @@ def saved(tmp_path_factory):
 @pytest.fixture(scope="module")
 def study(saved):
     return run_study(TRIPS, STREETS, market=KEEN, scope=BOTH, checkpoint=saved, jobs=1, **QUICK)
+
+
+@pytest.mark.parametrize("luck", [0.8, 1.25])
+def test_the_luck_of_the_judging_half_is_taken_out_of_an_areas_gain(luck):
+    """An area with a quarter of the rides truly gains a quarter of the city's 400, and the half scales both."""
+    scenarios = Mock(**{"economy.return_value.baseline_profit.return_value": 2000})
+    whole, control = (
+        Mock(central={"sharing_gain": 400}, scenarios=scenarios),
+        Mock(central={"sharing_gain": 400 * luck}),
+    )
+    offer = {"pays": True, "sharing_gain": 100 * luck, "driver_cost": 0.9, "shared_density": 1}
+    judged = _judge(Mock(central=offer, at_stake=1, **{"ladder.riders.return_value": 1}), 0.25, whole, control)
+    assert (judged.offer["sharing_gain"], judged.offer["relative_gain"]) == pytest.approx((100, 0.05))
+    assert not judged.is_better
 
 
 @pytest.mark.slow
