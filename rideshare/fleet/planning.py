@@ -84,7 +84,8 @@ def plan_fleet(sweep: Sweep, question: Question, optimism: float | None = None) 
     suggested = fitting.aiming_higher(optimism or 0).suggested()
     sweep.run([suggested])
     no_vehicle = chosen._replace(cars=0)
-    if no_vehicle in listed and _cost(sweep, no_vehicle) <= _cost(sweep, suggested):
+    workable = [suggested] if _needs_duties(sweep, question) else [suggested, chosen]
+    if no_vehicle in listed and all(_cost(sweep, no_vehicle) <= _cost(sweep, trial) for trial in workable):
         return Plan(sweep, listed, no_vehicle, no_vehicle)
     if not suggested.shifts:
         return Plan(sweep, listed, chosen, chosen)
@@ -115,13 +116,16 @@ def _cost(sweep: Sweep, trial: Trial) -> float:
     return sweep.days.terms.costs.to_compare(sweep.tally(trial))
 
 
+def _needs_duties(sweep: Sweep, question: Question) -> bool:
+    """If the user set rules for them, or no driver could work the whole day."""
+    return question.duties is not None or sweep.days.calendar.length > DutyRules().longest_without_a_break * HOUR_MS
+
+
 def _duties_lead(sweep: Sweep, question: Question, all_day: Trial, suggested: Trial) -> bool:
-    """They do if they meet the target and cost less, or if no driver could work the whole day."""
-    rules = question.duties or DutyRules()
+    """They do if they meet the target, and cost less or are needed."""
     is_cheaper = _cost(sweep, suggested) < _cost(sweep, all_day)
-    needs_duties = question.duties is not None or sweep.days.calendar.length > rules.longest_without_a_break * HOUR_MS
     meets_the_target = sweep.rate(suggested) >= (question.target_rate or 0)
-    return meets_the_target and (is_cheaper or needs_duties)
+    return meets_the_target and (is_cheaper or _needs_duties(sweep, question))
 
 
 def plan_on_time(sweep: Sweep, question: Question, variability: float, wanted: float) -> Plan:

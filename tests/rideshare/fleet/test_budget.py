@@ -245,6 +245,15 @@ def test_a_year_counts_each_weekday_alike_though_the_trips_have_two_mondays(dail
     assert result.annual_cost == pytest.approx(365 * (7 / 7 + daily_hours))
 
 
+def test_taxis_alone_lose_to_a_fleet_for_an_hour_though_they_beat_the_shortest_duty():
+    """Four, three, two and one riders come together. Two cars serve seven for 50, and taxis take three for 30."""
+    trips = avenue.requests([(901 * wave, 100, 101) for wave in range(4) for _ in range(4 - wave)])
+    options = {"seats": [1], "stop_time": 0, "depot": (10, 50), "book_ahead": 600, "minimum": False}
+    terms = {"service": Service(max_wait=60), "selection": rideshare.Selection(window="08:00-09:00")}
+    result = simulate_fleet(trips, avenue.AVENUE, cost_per_hour=25, budget=Budget(overflow_cost=10), **options, **terms)
+    assert (result.peak_vehicles, result.leading["cost_per_ride"]) == (2, 8)
+
+
 def test_taxis_alone_can_be_cheapest(run):
     city = town(60, 1)
     city.trips.to_parquet("trips.parquet")
