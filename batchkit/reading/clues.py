@@ -130,7 +130,7 @@ def could_count(name: str, column: pa.Array | pa.ChunkedArray, hints: str) -> bo
         return True
     known = numbers[~np.isnan(numbers)]
     # Ids are whole too, but do not keep to a few small values.
-    return not (known % 1).any() and known.max() < _MOST_UNITS and 1 < len(np.unique(known)) <= len(column) / 2
+    return not (known % 1).any() and float(known.max()) < _MOST_UNITS and 1 < len(np.unique(known)) <= len(column) / 2
 
 
 def sorts_rows(head: pa.Array) -> bool:

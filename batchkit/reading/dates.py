@@ -84,7 +84,7 @@ def parse_period(since: Moment | None, until: Moment | None) -> tuple[int | None
     return start, end
 
 
-def show_moment(microseconds: int) -> str:
+def show_moment(microseconds: int | np.integer) -> str:
     """A time for a message or a summary; a midnight is shown as its date."""
     return str(np.datetime64(int(microseconds), "us").astype("datetime64[s]")).removesuffix("T00:00:00")
 

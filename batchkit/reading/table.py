@@ -54,7 +54,7 @@ class Account:
     rows_dropped: dict[str, int] = field(default_factory=dict)
     inputs: list[dict[str, Any]] = field(default_factory=list)
 
-    def dropping(self, reason: str, rows: int) -> "Account":
+    def dropping(self, reason: str, rows: int | np.integer) -> "Account":
         """The account with more rows dropped."""
         dropped = Counter(self.rows_dropped) + Counter({reason: int(rows)})
         return Account(self.rows_read, dict(dropped), self.inputs)

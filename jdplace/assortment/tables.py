@@ -73,5 +73,5 @@ def _breakpoints(orders: Orders, step: Ints, layers: int, score: Floats) -> pd.D
     )
     if orders.value is not None:
         value = np.cumsum(gains_by_step(orders.problem(orders.weights(orders.value)), step, layers + 2)[:-1])
-        table = table.assign(value_fulfilled=value * orders.value_unit, value_rate=value / max(orders.value.sum(), 1))
+        table = table.assign(value_fulfilled=value * orders.value_unit, value_rate=value / (orders.value.sum() or 1))
     return table[sizes > 0].reset_index(drop=True)

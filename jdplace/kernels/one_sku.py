@@ -65,7 +65,7 @@ def by_sku(picks: Picks, deliveries: Deliveries, skus: int) -> SkuLines:
             slot = free[sku[line]]
             lines[slot], units[slot], since[slot] = line, picks.units[line], made_good[sku[line]]
             free[sku[line]] += 1
-    return SkuLines(start, lines, units, since, longest)
+    return SkuLines(start, lines, units, since, int(longest))
 
 
 @kernel

@@ -280,7 +280,7 @@ def _tilted(orders: Orders, weight: Ints, cost: Floats, newcomers: Floats) -> Fl
     """
     growth = -np.log(cost)
     of_longer = np.add.reduceat(growth[orders.members], orders.start[:-1]) / np.diff(orders.start)
-    tilted: Floats = weight * np.exp(np.concatenate([growth, of_longer]))
+    tilted: Floats = np.exp(np.concatenate([growth, of_longer])) * weight
     tilted[: len(newcomers)] += newcomers
     return tilted
 

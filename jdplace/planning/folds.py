@@ -209,7 +209,7 @@ class Holdout:
         if self.length:
             since = history.start if history.length else -NO_TIME
             time = history.orders.need_times("--cycle")
-            opened = time.min(initial=NO_TIME)
+            opened = int(time.min(initial=NO_TIME))
             if time.max(initial=0) == NO_TIME:  # an order without a time counts as the oldest
                 opened = -NO_TIME
             folds = []

@@ -68,8 +68,8 @@ def fitted_share(history: History, half_life: float | None, seed: int) -> float:
             later = orders.sales((fold.is_test & here).astype(float))
             if own.any() and later.any():
                 toward = mix - _shares(own)
-                moved += later.sum() * (weight * toward) @ (_shares(later) - _shares(own))
-                possible += later.sum() * (weight * toward) @ toward
+                moved += float(later.sum() * (weight * toward) @ (_shares(later) - _shares(own)))
+                possible += float(later.sum() * (weight * toward) @ toward)
     if possible <= 1e-12:
         return 0.0
     share = round(20 * moved / possible) / 20  # to the nearest 5%

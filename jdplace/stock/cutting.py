@@ -72,7 +72,7 @@ class Cutting:
         weight = self.scenarios.weight * can_be_served
         # A huge switch cost must not leave the orders without precision, and no step can earn more than they all do.
         all_orders = weight.sum() + 1
-        bonus = np.minimum(bonus, min(all_orders, 1000 * all_orders / max(np.count_nonzero(bonus), 1)))
+        bonus = np.minimum(bonus, min(all_orders, 1000 * all_orders / (np.count_nonzero(bonus) or 1)))
         scale = _TOTAL_WEIGHT / (weight.sum() + bonus.sum() or 1)
         weight *= scale
         # A step earns its own lines' shares of the hedge, and all of an order that has one line.

@@ -137,7 +137,7 @@ class Past:
         variance = (sums.squares - 2 * sums.units * sums.by_length + sums.units**2 * (share @ length**2)).clip(0)
         pace, per_cycle = self.pace, self.calendar.cycle / restocking.usual
         if self.expected is not None:
-            pace = self.expected / (per_cycle * (share @ np.diff(edges)) or 1)
+            pace = self.expected / (per_cycle * float(share @ np.diff(edges)) or 1)
         mean, variance = pace * sums.units, pace * variance
         sales, score = pace * sums.sales, pace * sums.score
         if self.forecast is not None:

@@ -39,9 +39,9 @@ def newest_orders(given: OrderInput, plan: StoredPlan, reading: ReadOptions, now
             now = calendar.restocks.latest(calendar.end - 1, later=1)
     check_dates(orders, {"--until": now})
     time = orders.need_times("--orders")
-    if max(time.max(), orders.figures_until - orders.step) < since - SECOND or now < since - SECOND:
+    if max(int(time.max()), orders.figures_until - orders.step) < since - SECOND or now < since - SECOND:
         raise InputError(
-            f"{orders.name}: these orders end by {show_moment(min(time.max(), now))}, and the plan was made from "
+            f"{orders.name}: these orders end by {show_moment(min(int(time.max()), now))}, and the plan was made from "
             f"orders up to {planned}. Give a newer export, and check --until."
         )
     serves_value = plan.summary.get("by_value") or plan.summary.get("options", {}).get("value_col")

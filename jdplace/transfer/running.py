@@ -74,10 +74,10 @@ def run_nights(orderer: Orderer, replay: Replay, state: State, terms: Evening) -
                 np.column_stack([0 * site + now, site, sku, send[site, sku], remove[site, sku], moved[site, sku]])
             )
             state = receive(state)  # with no lead time
-        following = min(calendar.restocks.latest(now, later=1), state.on_the_way.due.min(initial=calendar.end))
-        outcome, state = replace(replay, calendar=calendar.during(now, int(following))).run(never_order, state)
+        following = min(calendar.restocks.latest(now, later=1), int(state.on_the_way.due.min(initial=calendar.end)))
+        outcome, state = replace(replay, calendar=calendar.during(now, following)).run(never_order, state)
         served.append(outcome)
-        now = int(following)
+        now = following
         if calendar.restocks.latest(now) == now:
             unit_time += state.on_shelf.sum(axis=0) * float(now - calendar.restocks.latest(now - 1))
     whole = Served(*(np.concatenate(column) for column in zip(*served, strict=True)))

@@ -113,7 +113,7 @@ class Requests:
         solo = self.rides.solo
         detours = (first_ride / solo[matches.first] - 1).sum() + (second_ride / solo[matches.second] - 1).sum()
         return Performance(
-            efficiency=float(savings.sum() / max(solo.sum(), 1)),
+            efficiency=float(savings.sum() / max(int(solo.sum()), 1)),
             detour=float(detours) / len(solo),
             match_rate=2 * len(savings) / len(solo),
             wait=float(self._waits(matches, online=online).mean()) / 1000,

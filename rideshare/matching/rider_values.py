@@ -168,7 +168,7 @@ def _in_metres(ends: Floats) -> Floats:
 
 def per_type(types: Sequence[Ints], amounts: Sequence[Floats | Ints], count: int) -> Floats:
     """Sums by type over some draws, with a few average riders added to steady the rare types."""
-    everyone = np.concatenate(amounts)
+    everyone = np.concatenate(amounts).astype(float)
     return np.bincount(np.concatenate(types), everyone, count) + _PRIOR_RIDERS * everyone.mean()
 
 

@@ -45,7 +45,7 @@ def prepare_city(network: Network, speed: float, origins: Ints, max_wait: int, t
     )
     near_start = offsets(np.bincount(origins, counts, len(nodes)).astype(np.int64))
     metres = network.metres[np.argsort(network.tail, kind="stable")]
-    mean_speed = float(metres.sum() / max(forward.time.sum(dtype=np.int64), 1))
+    mean_speed = float(metres.sum() / (forward.time.sum(dtype=np.int64) or 1))
     return City(forward, times, metres, mean_speed, near_start, near_node, near_time, max_wait)
 
 

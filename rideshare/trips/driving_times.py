@@ -135,7 +135,7 @@ def fill_table(
         _ALONG_PATHS,
         "Shortest paths",
     )
-    routing.check_drives(network, between.max())
+    routing.check_drives(network, int(between.max()))
     return between, paths
 
 

@@ -34,7 +34,7 @@ def selected_rows(
 
     def select(times: Ints) -> Bools:
         if len(times):
-            spans.extend((times.min(), times.max()))
+            spans.extend((int(times.min()), int(times.max())))
             samples.append(times[:: len(times) // _SAMPLE + 1].copy())  # a view would keep the whole batch
         return period.holds(times)
 
