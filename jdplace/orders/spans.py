@@ -119,7 +119,7 @@ def _is_by_month(dates: Ints) -> bool:
 
 
 def _month_of(moment: Ints, later: int = 0) -> Ints:
-    month = moment.astype("datetime64[us]").astype("datetime64[M]") + later
+    month = moment.astype("datetime64[us]").astype("datetime64[M]") + np.timedelta64(later, "M")
     return month.astype("datetime64[us]").astype(np.int64)
 
 
