@@ -37,6 +37,8 @@ def without_totals(table: Table, key: str, amount: str, is_known: Callable[[pa.A
     row = np.cumsum(opens_a_row) - 1
     names, sums = names.filter(opens_a_row), np.bincount(row, amounts).astype(float)
     could_be = np.ones(len(sums), bool) if is_known is None else ~np.asarray(is_known(names))
+    if not could_be.any():
+        return table
 
     filled = np.flatnonzero(sums)
     found = (_totals(sums, could_be, filled, levels) for levels in range(_MOST_LEVELS, 0, -1))
@@ -47,6 +49,8 @@ def without_totals(table: Table, key: str, amount: str, is_known: Callable[[pa.A
     says_so = bool(pc.all(pc.match_substring_regex(labels, _SAYS_SO)).as_py())
     is_sure = says_so or (are_fewer and others >= _ENOUGH_ROWS)
     if len(totals) == 0 or not (is_sure or (is_known is not None and are_fewer)):
+        if is_known is None:
+            return table
         is_stranger = could_be & ~clues.are_shaped_like(names, names.filter(~could_be))
         is_filtered = any(reason.startswith("--") for reason in table.account.rows_dropped)
         totals = filled[_strange_sums(sums[filled], is_stranger[filled], is_filtered=is_filtered)]
