@@ -178,6 +178,7 @@ def test_levels_and_tonights_order_are_listed_whole_with_their_cover(run, shop):
     assert Page(judged).figures[:2] == [f"{said['fulfillment_rate']:.1%}", rates[0]]
 
 
+@pytest.mark.slow
 def test_the_cycles_of_a_simulation_add_up_to_its_answer(run, shop):
     flags = "--space 90 --restock 1d --cycle 7d --start 2024-01-15 --order-worth 3 --holding-cost 0.5/w --no-estimate"
     done = run("jdplace", "simulate", "orders.parquet", *flags.split(), "--report")

@@ -123,6 +123,7 @@ def test_the_costs_of_a_cycle_are_the_same_however_long_the_parts_that_were_held
     assert Money.expected([part(2), part(10)], holdout, 5, 7 * DAY, 70) == pytest.approx((70 * 0.8 * 5, 7 * 3, 0, 0))
 
 
+@pytest.mark.slow
 def test_the_shadow_price_shrinks_as_the_rate_does_on_unseen_orders():
     """The range changes each week, so what the scenarios promise of more room comes true only in part."""
     lines = shop([60] * 35)

@@ -273,8 +273,9 @@ def test_a_night_shift_belongs_to_the_day_on_which_it_starts():
         {"start": ["22:00"], "end": "30:00", "days": "tue", "break_start": "03:00", "break_end": "04:00"}
     )
     for window in ("00:00-24:00", "20:00-04:00"):
-        rides = simulate_fleet(trips, avenue.AVENUE, shifts=shifts, selection=Selection(window=window), **QUICK).rides
-        assert rides.pickup_time.dropna().dt.strftime("%a %H").tolist() == ["Tue 23", "Wed 01"]
+        result = simulate_fleet(trips, avenue.AVENUE, shifts=shifts, selection=Selection(window=window), **QUICK)
+        assert result.rides.pickup_time.dropna().dt.strftime("%a %H").tolist() == ["Tue 23", "Wed 01"]
+        assert result.fleets.vehicle_hours[0] == 8
 
 
 def test_a_roster_has_a_row_for_each_vehicle():
