@@ -160,6 +160,7 @@ def test_the_rate_of_sale_is_of_recent_weeks_at_the_own_warehouse(run):
     assert listed["Last sale"]["a", "old"] == "2024-04-09"
 
 
+@pytest.mark.slow
 def test_levels_and_tonights_order_are_listed_whole_with_their_cover(run, shop):
     weekly = run("jdplace", "stock", "orders.parquet", "--space", 90, "--restock", "1d", "--report", out="levels")
     page, levels, said = Page(weekly), weekly.table("levels"), weekly.summary

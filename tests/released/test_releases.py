@@ -231,6 +231,7 @@ def test_stored_hub_labels_give_the_quickest_drives(stored):
 
 
 @pytest.mark.parametrize("folder", ["fleet", "study"])
+@pytest.mark.slow
 def test_a_stored_fleet_and_study_are_made_again_row_for_row(folder, stored):
     stored(SECOND)
     run = recorded(SECOND, "runs")[folder]

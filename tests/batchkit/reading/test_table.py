@@ -255,6 +255,7 @@ PIECES = [
 
 
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.slow
 def test_fuzzed_files_are_read_or_refused(read, tmp_path, seed):
     rng = np.random.default_rng(seed)
     dated = [["13/02/2024 8:30 pm", "1 Feb 24"], ["1706776200", ""], ["2024-02-01T08:30:00+01:00"], ["20240201"]][seed]

@@ -54,6 +54,7 @@ def test_equals_max_flow_at_and_between_breakpoints(seed):
         assert sum(score - price for score in scores if score > price) == best_profit(150, types, price)
 
 
+@pytest.mark.slow
 def test_threads_change_nothing_on_long_orders():
     problem = problem_of(3000, random_types(np.random.default_rng(0), 3000, 15_000, longest=8))
     assert scores_of(find_layers(problem, threads=2)) == scores_of(find_layers(problem))

@@ -72,6 +72,7 @@ def test_a_column_that_only_names_the_cycle_changes_nothing(extra):
 
 
 @pytest.mark.parametrize("options", [{"space": 200}, {"network": LINKED}, {"space": 100, "by_warehouse": True}])
+@pytest.mark.slow
 def test_a_launch_is_stocked_and_drawn_as_forecast(options):
     plan = plan_stock(STEADY, **options, **QUICK, forecast=by_day("NEW", range(42, 56), 20))
     assert levels(plan)["NEW"] >= 18

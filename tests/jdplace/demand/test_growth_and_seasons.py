@@ -33,6 +33,7 @@ def test_growth_is_over_the_last_cycle_however_unlike_the_others_that_was():
     assert plan.expected_orders == 2 * (lines.timestamp >= day(35)).sum()
 
 
+@pytest.mark.slow
 def test_a_target_finds_the_room_for_a_peak():
     usual, peak = (plan_stock(STEADY, target_rate=0.8, **DAILY, demand=DemandOptions(growth=r)) for r in (None, 4))
     assert 2.5 < peak.space / usual.space < 4

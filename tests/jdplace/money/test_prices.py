@@ -246,6 +246,7 @@ def test_bad_prices_get_one_error(costs, message):
         plan_stock(ORDERS, **DAILY, costs=Costs(**costs))
 
 
+@pytest.mark.slow
 def test_a_loss_is_said_first():
     """Each SKU is ordered four times in one day and never again, so whatever is stocked stays."""
     number = np.arange(1600)

@@ -125,6 +125,7 @@ def test_growth_a_later_cycle_and_a_forecast_hold_for_sales():
         assert told[["S001", "NEW", "S002"]].to_numpy() == pytest.approx([30, 9, 40], rel=0.05)
 
 
+@pytest.mark.slow
 def test_the_weekly_jobs_give_the_shipments_of_a_simulation(run):
     table = sales(np.outer(np.arange(1, 9), np.ones(40)) * np.random.default_rng(0).gamma(2, 0.5, (8, 40)))
     table.to_csv("sales.csv", index=False)
@@ -191,6 +192,7 @@ def test_a_simulation_starts_where_a_week_does():
         simulate(TABLE, "2021-06-02", **QUICK)
 
 
+@pytest.mark.slow
 def test_the_earnings_agree_with_the_rate_and_the_pace_after_a_surprise():
     table = TABLE.assign(quantity=TABLE.quantity * np.where(TABLE.date == week(29), 3, 1))
     plan = plan_stock(table, **WEEKLY, lead_time="1w", costs=Costs(order_worth=4, holding_cost="0.2/w"))

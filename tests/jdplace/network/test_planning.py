@@ -22,6 +22,7 @@ def shop():
 
 @pytest.mark.parametrize("priced", [pytest.param(False, marks=pytest.mark.slow), True])
 @pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.slow
 def test_result_optimum_and_bound_are_in_order(shape, priced):
     optimal = 0
     for seed in range(8):
@@ -78,6 +79,7 @@ def test_with_no_links_it_is_place_by_warehouse(shop, options):
     assert len(result.moves) == 0
 
 
+@pytest.mark.slow
 def test_tables_add_up_and_repeat(shop):
     result = plan_network(shop, CHAIN, estimate=False, effort=0.05, jobs=1)
     assert result.flows.orders.sum() == result.orders == result.warehouses.orders.sum() == 3000

@@ -187,6 +187,7 @@ def test_a_bad_network_is_refused(sites, cause):
         plan_stock(placed(x=[{"a": 1}]), restock="1d", network={"warehouses": sites})
 
 
+@pytest.mark.slow
 def test_the_commands_plan_report_check_and_send(shop, run):
     shop.to_parquet("shop.parquet")
     Path("net.toml").write_text(

@@ -253,6 +253,7 @@ def test_the_promise_is_that_of_a_warehouse_run_with_its_costs():
     assert f"takes the lines from {free['lines']:,} to {result.lines:,}, and costs {points:.1f} points" in str(result)
 
 
+@pytest.mark.slow
 def test_a_target_is_met_by_the_warehouse_as_it_is_run():
     lines, options = every_day(*[{"a": 1}] * 10, days=35), {"restock": "1d", "lead_time": "2d", "target_rate": 1}
     slots, shared = (
@@ -304,6 +305,7 @@ def test_a_run_that_cannot_be_made_is_refused(options, cause):
         )
 
 
+@pytest.mark.slow
 def test_the_command_reports_each_cycle_and_each_method(run):
     shop().to_csv("orders.csv", index=False)
     flags = ["--start", "2024-01-15", "--space", 60, "--restock", "1d", "--lead-time", "2d", "--shared-space"]

@@ -254,6 +254,7 @@ def test_taxis_alone_lose_to_a_fleet_for_an_hour_though_they_beat_the_shortest_d
     assert (result.peak_vehicles, result.leading["cost_per_ride"]) == (2, 8)
 
 
+@pytest.mark.slow
 def test_taxis_alone_can_be_cheapest(run):
     city = town(60, 1)
     city.trips.to_parquet("trips.parquet")
@@ -304,6 +305,7 @@ def test_the_fleet_without_a_rule_is_read_off_between_those_that_were_run(needed
     assert figures.tolist() == pytest.approx([needed, 8 * needed, 400 * needed])
 
 
+@pytest.mark.slow
 def test_a_rule_costs_what_the_fleet_would_save_without_it():
     city = town(300, 2)
     options = QUICK | {"target_rate": 0.95, "cost_per_hour": 50}

@@ -46,6 +46,7 @@ def test_every_promise_is_kept(seed):
 @pytest.mark.parametrize(
     ("cut", "booked"), [("2023-12-31 12:00", 1), ("2024-01-01 11:00", 0.6), ("2024-01-01 15:00", 0.3)]
 )
+@pytest.mark.slow
 def test_a_request_changes_no_decision_made_before_it_was_booked(cut, booked):
     city, selection = town(trips=600, booked=booked), rideshare.Selection(window="06:00-20:00")
     own, other = city.trips[::2], city.trips[1::2]

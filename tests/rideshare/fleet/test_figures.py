@@ -13,6 +13,7 @@ from tests.rideshare.fleet.test_fleet import CITY, STREETS
 QUICK = {"seats": [4], "minimum": False}
 
 
+@pytest.mark.slow
 def test_a_target_is_for_the_parties_that_fit(run):
     CITY.trips.assign(passengers=[1, 1, 1, 3, 5] * 120).to_parquet("trips.parquet")
     STREETS.save("streets")

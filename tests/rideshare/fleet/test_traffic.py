@@ -191,6 +191,7 @@ def test_models_without_a_clock_use_the_factor_of_their_hours():
     assert minutes[0] == pytest.approx(1.9 * minutes[1], rel=1e-4)
 
 
+@pytest.mark.slow
 def test_fitting_by_the_hour_finds_a_known_traffic(run):
     city = rideshare.generate(nodes=100, trips=4000, window="05:00-21:00")
     driven = rideshare.match(city.trips, city.graph, policy="greedy").trips

@@ -98,6 +98,7 @@ def test_of_several_equilibria_the_smallest_is_reported():
     )
 
 
+@pytest.mark.slow
 def test_the_interval_matches_the_spread_of_the_gain_and_narrows_with_samples():
     def width(samples):
         best = quick(estimates(0.1, samples), market=Market(demand=50_000), resamples=100, surface="interpolated")

@@ -65,6 +65,7 @@ def test_later_requests_change_no_earlier_decision(cut, later):
     pd.testing.assert_frame_equal(first.loc[done], second.loc[done])
 
 
+@pytest.mark.slow
 def test_pooling_beats_online_pairs_and_profit_takes_it():
     policies, densities = ["vertex-additive", "pooling"], [150, 400, 900]
     result = rideshare.simulate(

@@ -54,6 +54,7 @@ def test_table_and_labels_equal_dijkstra(seed):
 
 @pytest.mark.parametrize("policy", POLICIES)
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.slow
 def test_labels_change_no_match(policy, seed, monkeypatch, tmp_path):
     graph = tangle(seed)
     ends = np.random.default_rng(seed).integers(0, 120, (3, 400))

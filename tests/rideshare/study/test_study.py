@@ -143,6 +143,7 @@ def test_rides_an_hour_count_only_the_time_that_was_watched(window, times):
     assert period.window.hourly(times[period.holds(times)]) == pytest.approx(60, rel=0.04)
 
 
+@pytest.mark.slow
 def test_a_ride_earns_its_recorded_fare_whatever_the_speed():
     trips = rideshare.match(CITY.trips, CITY.graph).trips
     recorded = trips.assign(trip_seconds=2 * trips.solo_time, fare_amount=8)

@@ -74,6 +74,7 @@ def test_it_finds_the_dense_district_and_the_busy_hour(study, tmp_path):
     assert "in area.geojson" in said and "most from 08:00 to 09:00" in said and "In 1 other hour" in said
 
 
+@pytest.mark.slow
 def test_the_whole_city_is_the_ordinary_study(study):
     plain = run_study(TRIPS, STREETS, market=KEEN, scope=Scope(fleet_check=False), **QUICK)
     pd.testing.assert_frame_equal(study.scenarios, plain.scenarios)
