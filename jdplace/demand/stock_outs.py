@@ -21,6 +21,7 @@ from batchkit.reading.dates import CLOCK, DAY
 from batchkit.reading.opening import TableInput
 from batchkit.reading.schema import Role, Schema
 from batchkit.reading.source import Source
+from batchkit.reading.statuses import NO, YES
 from batchkit.reading.table import Table
 from jdplace.kernels.shelves import Picks
 from jdplace.orders.columns import SKU, WAREHOUSE
@@ -44,7 +45,7 @@ STOCK_OUTS = Schema(
     may_be_empty=True,
 )
 _IN_STOCK = Role("in_stock", "id")
-_YES, _NO = ("true", "yes", "y", "1", "1.0"), ("false", "no", "n", "0", "0.0")
+_YES, _NO = (*YES, "1.0"), (*NO, "0", "0.0")
 _ROUNDS = 5
 """The SKUs' shares and the shop's pace each follow from the other. They hardly move after this many turns."""
 _LEAST_IN_STOCK = 0.2
