@@ -33,6 +33,11 @@ def words_and_numbers(text):
 @pytest.mark.slow
 def test_examples_run_and_print_what_is_shown(page):
     text = page.read_text(encoding="utf-8")
+    for block in (block["text"] for block in BLOCK.finditer(text) if block["language"] == "bash"):
+        for line in (line for line in command_lines(block) if line.startswith(tuple(TOOLS))):
+            check_flags(line)
+        for target in re.findall(r"^make ([\w-]+)", block, re.MULTILINE):
+            assert f"\n{target}:" in (ROOT / "Makefile").read_text()
     (words, numbers), (shown_words, shown) = words_and_numbers(refreshed(page)), words_and_numbers(text)
     if re.search(r"vehicles and \d+ drivers", text) and not is_locked("ortools"):
         pytest.skip("The examples ran, but this version of OR-Tools suggests other duties than the page shows.")
@@ -40,11 +45,6 @@ def test_examples_run_and_print_what_is_shown(page):
     # Processors differ in a float's last bit, which can tip a tie, and a search then takes a slightly different way.
     for (number, _), (in_the_page, last_digit) in zip(numbers, shown, strict=True):
         assert abs(number - in_the_page) <= 0.03 * in_the_page + 2 * last_digit, "Run: python docs/examples.py"
-    for block in (block["text"] for block in BLOCK.finditer(text) if block["language"] == "bash"):
-        for line in (line for line in command_lines(block) if line.startswith(tuple(TOOLS))):
-            check_flags(line)
-        for target in re.findall(r"^make ([\w-]+)", block, re.MULTILINE):
-            assert f"\n{target}:" in (ROOT / "Makefile").read_text()
 
 
 @pytest.mark.parametrize("name", [name for name in COMMANDS if not name.endswith(" compile")])

@@ -44,7 +44,11 @@ MAY_FALL += ["wait", "wait_p95", "vehicle_km", "empty_km", "driving_ratio"]
 WITH_THE_SERVICE = ["detour", "unshared_cars"]
 """More sharing lengthens the detours, within their limit, and serving more takes more unshared cars to match."""
 CHOSEN_BY = {"fleet-duties": "ortools", "study-where-and-when": "shapely"}
-"""Runs whose figures differ with the version of a library."""
+"""Runs that differ where a library is not at its locked version.
+
+OR-Tools then picks other duties among those within its gap, and every figure follows from them. Shapely moves an
+outline's corners, which changes only the table of areas.
+"""
 NEW_DEFAULTS = {
     "jdplace.plan_network estimate": "True",
     "jdplace network --estimate": "True",
@@ -120,9 +124,11 @@ def test_runs_keep_their_keys_columns_and_figures(release, name, stored):
     assert set(now["keys"]) >= set(was["keys"])
     for table, columns in was["columns"].items():
         assert now["columns"][table][: len(columns)] == columns
-    if name in CHOSEN_BY and not is_locked(CHOSEN_BY[name]):
-        pytest.skip(f"The keys and columns are kept. The figures are those of the locked {CHOSEN_BY[name]}.")
+    if CHOSEN_BY.get(name) == "ortools" and not is_locked("ortools"):
+        pytest.skip("The keys and columns are kept. The figures are those of the locked OR-Tools.")
     for table, sums in was.get("sums", {}).items():
+        if table == "by_area.parquet" and not is_locked("shapely"):
+            continue
         assert {column: now["sums"][table][column] for column in sums} == pytest.approx(sums), table
     figures, expected = flattened(now["figures"]), flattened(was["figures"])
     optimised = IMPROVED.get(release.name, {}).get(name)
