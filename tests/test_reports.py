@@ -16,6 +16,7 @@ import jdplace
 from batchkit import cli
 from batchkit.report import listing
 from batchkit.report.listing import MOST_COLUMNS, Listing
+from tests.jdplace.money.plain import sales
 from tests.jdplace.shops import daily, located
 
 HOSTILE = "<b>&$x^$茶"
@@ -355,3 +356,19 @@ def test_captions_speak_only_of_what_is_there(run):
     for absent in ("rate of sale", "is blank where", "best sellers", "An arrow"):
         assert absent not in placed.text + linked.text
     assert "what it adds over all the training orders" in placed.text
+
+
+@pytest.mark.slow
+def test_the_reports_of_sales_count_units_and_not_orders(run):
+    table = sales(np.outer([0.5, 3, 40], np.ones(30)))
+    pd.concat([table.assign(warehouse="north"), table.assign(warehouse="east")]).to_csv("sales.csv", index=False)
+    pd.DataFrame({"warehouse": ["north", "east"], "sku": "S001", "quantity": 1}).to_csv("count.csv", index=False)
+    flags = "--layout sales --space 40 --restock 1w --cycle 1w --by-warehouse --on-hand count.csv --report"
+    plan = Page(done := run("jdplace", "stock", "sales.csv", *flags.split()))
+    flags = "--layout sales --restock 1w --report"
+    judged = Page(run("jdplace", "evaluate", done.out.rename("levels"), "sales.csv", *flags.split()))
+    assert "Gain (units)" in plan.rows["What to send"][0] and "units judged" in judged.text
+    for page in (plan, judged):
+        assert page.table("Each warehouse")["Units"].tolist() == [f"{table.quantity.sum():,.0f}"] * 2
+        headings = [heading for rows in page.rows.values() for heading in rows[0]]
+        assert "order" not in " ".join([*headings, *page.charts]).lower()

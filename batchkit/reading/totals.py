@@ -40,26 +40,43 @@ def without_totals(table: Table, key: str, amount: str, is_known: Callable[[pa.A
     if not could_be.any():
         return table
 
+    totals, level = _total_rows(table, names, sums, could_be, has_known=is_known is not None)
+    return _without(table, key, np.isin(row, totals), level)
+
+
+def _total_rows(table: Table, names: pa.Array, sums: Floats, could_be: Bools, *, has_known: bool) -> tuple[Ints, int]:
+    """The rows to leave out, and the level at which to say so: a warning, unless the evidence leaves no doubt."""
     filled = np.flatnonzero(sums)
     found = (_totals(sums, could_be, filled, levels) for levels in range(_MOST_LEVELS, 0, -1))
-    totals = next((rows for rows in found if rows is not None), filled[:0])
-    others, labels, is_kept = len(filled) - len(totals), names.take(totals), ~np.isin(range(len(sums)), totals)
-    # Two equal neighbours are no evidence, and without any known key it takes more.
-    are_fewer = others >= 2 * len(totals) if is_known is None else others > len(totals)
-    says_so = bool(pc.all(pc.match_substring_regex(labels, _SAYS_SO)).as_py())
-    is_sure = says_so or (are_fewer and others >= _ENOUGH_ROWS)
-    if len(totals) == 0 or not (is_sure or (is_known is not None and are_fewer)):
-        if is_known is None:
-            return table
-        is_stranger = could_be & ~clues.are_shaped_like(names, names.filter(~could_be))
-        is_filtered = any(reason.startswith("--") for reason in table.account.rows_dropped)
-        totals = filled[_strange_sums(sums[filled], is_stranger[filled], is_filtered=is_filtered)]
-        is_sure = len(totals) > 1 and not is_filtered
-    elif not says_so and others < _PLENTY_OF_ROWS and clues.are_shaped_like(labels, names.filter(is_kept)).all():
-        doubt = f"{some(labels.unique())} is the sum of the rows beside it, and is counted"
-        log.warning(f"{table.name}: {doubt}. If it is a total row, remove it.")
-        return table
-    return _without(table, key, np.isin(row, totals), logging.INFO if is_sure else logging.WARNING)
+    none = filled[:0]
+    totals = next((rows for rows in found if rows is not None), none)
+    labels, others = names.take(totals), len(filled) - len(totals)
+
+    # Best of all, every row falls into a group, and the totals say what they are.
+    if len(totals) and pc.all(pc.match_substring_regex(labels, _SAYS_SO)).as_py():
+        return totals, logging.INFO
+
+    # Without the word, the groups must be more than chance. Two equal neighbours are not, and with no known key to
+    # tell a total from a real row it takes more.
+    if has_known:
+        is_more_than_chance = others > len(totals)
+    else:
+        is_more_than_chance = others >= max(2 * len(totals), _ENOUGH_ROWS)
+    if len(totals) and is_more_than_chance:
+        is_kept = ~np.isin(range(len(sums)), totals)
+        if others < _PLENTY_OF_ROWS and clues.are_shaped_like(labels, names.filter(is_kept)).all():
+            doubt = f"{some(labels.unique())} is the sum of the rows beside it, and is counted"
+            log.warning(f"{table.name}: {doubt}. If it is a total row, remove it.")
+            return none, logging.INFO
+        return totals, logging.INFO if others >= _ENOUGH_ROWS else logging.WARNING
+
+    # The rows fall into no groups, but those with a key like no known one may still be sums.
+    if not has_known:
+        return none, logging.INFO
+    is_stranger = could_be & ~clues.are_shaped_like(names, names.filter(~could_be))
+    is_filtered = any(reason.startswith("--") for reason in table.account.rows_dropped)
+    totals = filled[_strange_sums(sums[filled], is_stranger[filled], is_filtered=is_filtered)]
+    return totals, logging.INFO if len(totals) > 1 and not is_filtered else logging.WARNING
 
 
 def _strange_sums(amounts: Floats, is_stranger: Bools, *, is_filtered: bool) -> list[int]:
@@ -92,10 +109,14 @@ def without_own_subtotals(table: Table, key: str, amount: str) -> Table:
     names, amounts = clues.cells(table.columns[key]).fill_null(""), table.columns[amount].fill_null(0).to_numpy()
     if len(names) < 2 or "date" in table:
         return table
-    pairs = pairwise(["", *names.to_pylist()])
-    is_marked = np.array([name.startswith(f"{above} ") or name.endswith(f" {above}") for above, name in pairs])
+    is_marked = np.zeros(len(names), bool)
+    if pc.any(pc.match_substring(names, " ")).as_py():
+        pairs = pairwise(["", *names.to_pylist()])
+        is_marked = np.array([name.startswith(f"{above} ") or name.endswith(f" {above}") for above, name in pairs])
     owner = names.dictionary_encode().indices.to_numpy()[np.arange(len(names)) - is_marked]
     is_the_sum = np.isclose(2 * amounts, np.bincount(owner, amounts)[owner])
+    if not (is_the_sum & (amounts != 0)).any():
+        return table
 
     notes = [pc.if_else(is_marked, names, None), *table.unused.values()]
     if "bin" in table:

@@ -91,14 +91,18 @@ _MAX_MEASURE = 1e15
 
 @dataclass(frozen=True, eq=False)
 class Catalogue:
-    """A table with a `sku` column, as it was read: with volumes and packs if `measured`."""
+    """A table with a `sku` column, as it was read: with volumes and packs if `measured`.
+
+    One that `is_of_a_plan` was written by us, and it is no news that it has SKUs which are not stocked.
+    """
 
     table: Table
     measured: bool = False
+    is_of_a_plan: bool = False
 
     def skus(self, orders: Orders) -> pa.Array:
         """Each row's SKU in the orders' spelling."""
-        return SkuList.from_table(self.table, orders).skus
+        return SkuList.from_table(self.table, orders, notes_unmatched=not self.is_of_a_plan).skus
 
     def measure(self, what: str, orders: Orders) -> tuple[Floats, float] | None:
         """The "volume", "pack" or "cost" of each of the orders' SKUs, NaN if unknown, and the catalogue's median.
@@ -137,7 +141,8 @@ class Catalogue:
         if names:
             columns["name"] = pc.coalesce(*names)
         account = Account(inputs=[self.table.account.inputs[0] | {"columns": {role: role for role in columns}}])
-        return Catalogue(Table(self.table.name, pa.table(columns), account), measured=True)
+        table = Table(self.table.name, pa.table(columns), account)
+        return Catalogue(table, measured=True, is_of_a_plan=other.is_of_a_plan)
 
     @cached_property
     def volumes(self) -> Floats | None:

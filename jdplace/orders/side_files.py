@@ -35,15 +35,17 @@ def read_side_table(
     The SKUs that are `known` from the orders or the plan show which column holds SKUs, and which rows are no totals.
     """
 
+    loosely_known = None if known is None else _loosely(known)
+
     def shape(sources: list[Source]) -> list[Source]:
         tables = [table for table in sources if not table.is_spare]
         if known is not None:
             for table in tables:
-                _choose_skus(table, schema, reading, known)
+                _choose_skus(table, schema, reading, known, loosely_known)
         return schema.shape(tables) if schema.shape else tables
 
     def is_known(skus: pa.Array) -> pa.Array:
-        return pc.is_in(_loosely(skus), _loosely(known))
+        return pc.is_in(_loosely(skus), loosely_known)
 
     table = read_table(source, replace(schema, shape=shape, watched=lambda name, head: True), reading or ReadOptions())
     if isinstance(source, pd.DataFrame):
@@ -68,7 +70,9 @@ def _loosely(skus: pa.Array) -> pa.Array:
     return as_number(pc.utf8_lower(pc.utf8_ltrim(skus, "'")))
 
 
-def _choose_skus(source: Source, schema: Schema, reading: ReadOptions | None, known: pa.Array) -> None:
+def _choose_skus(
+    source: Source, schema: Schema, reading: ReadOptions | None, known: pa.Array, loosely_known: pa.Array
+) -> None:
     """Take the column that matches far more of the `known` SKUs than any with a usual name, unless the user chose."""
     options = options_for(schema, reading)
     if f"{schema.kind}:sku" in options.columns or "sku" in source.roles or len(source.header) == 1:
@@ -77,11 +81,11 @@ def _choose_skus(source: Source, schema: Schema, reading: ReadOptions | None, kn
         chosen = choose_columns(source.name, source.header, schema, options, source.roles)
     except InputError:  # several may have a usual name
         chosen = {}
-    named, loose = chosen.pop("sku", None), _loosely(known)
+    named = chosen.pop("sku", None)
 
     def matches(column: pa.Array) -> int:
         values = _loosely(clues.cells(column)).drop_null().unique()
-        count = pc.sum(pc.is_in(values, loose), min_count=0).as_py()
+        count = pc.sum(pc.is_in(values, loosely_known), min_count=0).as_py()
         # Counts and row numbers match small SKU numbers by chance.
         is_chance = count < _NEARLY_ALL * len(column) and all_match(column[:100], r"\d{1,4}")
         return 0 if is_chance and named is None else int(count)

@@ -63,16 +63,18 @@ class SkuList:
         return cls("the plan", pa.concat_arrays(plan), pc.utf8_lower(pa.array(warehouses, pa.large_string())).take(at))
 
     @classmethod
-    def from_table(cls, table: Table, orders: Orders) -> "SkuList":
-        """The `sku` and `warehouse` columns of a table, row for row."""
-        skus = as_text(table.columns["sku"].combine_chunks())
+    def from_table(cls, table: Table, orders: Orders, *, notes_unmatched: bool = True) -> "SkuList":
+        """The `sku` and `warehouse` columns of a table, row for row, with a note of the share that the orders lack."""
+        skus = _respelled(table.name, as_text(table.columns["sku"].combine_chunks()), orders)
+        if notes_unmatched:
+            _note_unmatched(table.name, skus, orders)
         if "warehouse" in table:
             warehouses = as_text(table.columns["warehouse"].combine_chunks())
         else:
             warehouses = pa.nulls(len(skus), skus.type)
         spellings = tuple(warehouses.drop_null().unique().to_pylist())
         is_filtered = any(reason.startswith("--keep") for reason in table.account.rows_dropped)
-        return cls(table.name, _respelled(table.name, skus, orders), pc.utf8_lower(warehouses), spellings, is_filtered)
+        return cls(table.name, skus, pc.utf8_lower(warehouses), spellings, is_filtered)
 
     def rows_at(self, warehouse: str | None) -> Bools:
         """The rows that hold for a warehouse. None stands for a run that has only one."""
@@ -152,26 +154,36 @@ def warn_of_unsold(listed: SkuList, orders: Orders) -> None:
 
 
 def _respelled(name: str, skus: pa.Array, orders: Orders) -> pa.Array:
-    """The SKUs in the orders' spelling, by the rules that joined those. The share that matches none is reported."""
+    """The SKUs in the orders' spelling, by the rules that joined those."""
+    is_unknown = pc.invert(pc.is_in(skus, orders.skus))
+    if not pc.any(is_unknown).as_py():
+        return skus
     # A spreadsheet marks a cell as text with an apostrophe, which either file may have kept.
-    marked = orders.skus.take(pc.index_in(pc.utf8_ltrim(skus, "'"), pc.utf8_ltrim(orders.skus, "'")))
-    skus = pc.if_else(pc.is_in(skus, orders.skus), skus, pc.coalesce(marked, skus))
+    if any(pc.any(pc.starts_with(names, "'")).as_py() for names in (skus, orders.skus)):
+        marked = orders.skus.take(pc.index_in(pc.utf8_ltrim(skus, "'"), pc.utf8_ltrim(orders.skus, "'")))
+        skus = pc.if_else(is_unknown, pc.coalesce(marked, skus), skus)
+        is_unknown = pc.invert(pc.is_in(skus, orders.skus))
     for fold, merge, likeness, flag in (
         (pc.utf8_lower, orders.merge_case, "differ only in case from", "--merge-case"),
         (as_number, orders.merge_numbers, "differ only in leading zeros or a .0 from", "--merge-numbers"),
     ):
-        unknown = pa.array(positions(skus, orders.skus) < 0)
-        if not pc.any(unknown).as_py():
-            return skus
-        folded = fold(skus)
-        alike = orders.skus.take(pc.index_in(folded, fold(orders.skus)))
+        if not pc.any(is_unknown).as_py():
+            break
         if merge:  # a SKU like none in the orders takes its first spelling in the list
+            folded = fold(skus)
+            alike = orders.skus.take(pc.index_in(folded, fold(orders.skus)))
             skus = pc.coalesce(alike, skus.take(pc.index_in(folded, folded)))
-        elif len(near := skus.filter(pc.and_(unknown, alike.is_valid()))):
+            is_unknown = pc.invert(pc.is_in(skus, orders.skus))
+            continue
+        unknown = skus.filter(is_unknown)
+        if len(near := unknown.filter(pc.is_in(fold(unknown), fold(orders.skus)))):
             log.warning(f"{name}: {some(near.unique())} {likeness} SKUs in the orders. {flag} joins them.")
-    listed = skus.unique()
-    if unmatched := int((positions(listed, orders.skus) < 0).sum()):
-        share = f"{unmatched:,} of its {len(listed):,} SKUs ({unmatched / len(listed):.0%})"
+    return skus
+
+
+def _note_unmatched(name: str, skus: pa.Array, orders: Orders) -> None:
+    if unmatched := len(skus.filter(positions(skus, orders.skus) < 0).unique()):
+        listed = len(skus.unique())
+        share = f"{unmatched:,} of its {listed:,} SKUs ({unmatched / listed:.0%})"
         absent = "did not sell in the selected orders" if len(orders) else f"are not in {orders.name}"
         log.info(f"{name}: {share} {absent}.")
-    return skus

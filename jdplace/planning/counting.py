@@ -1,6 +1,8 @@
 """What a result's rates are shares of: orders or, for sales by date, units."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 from batchkit.results import Result
 
@@ -20,4 +22,9 @@ class Counting(Result):
     @property
     def noun(self) -> str:
         """What is counted, in the plural."""
-        return "units" if self.counts_units else "orders"
+        return noun_of({"counts_units": self.counts_units})
+
+
+def noun_of(summary: Mapping[str, Any]) -> str:
+    """What the result with this summary counts, in the plural."""
+    return "units" if summary.get("counts_units") else "orders"

@@ -88,10 +88,6 @@ _HEADINGS = {
     "running_value_rate": "Value served (%)",
     "baseline_rate": "Fulfilled by the baseline (%)",
     "gap": "Gap to the bound (%)",
-    "served_locally": "Orders from its own stock",
-    "served_by_links": "Orders from a linked warehouse",
-    "served_by_regional": "Orders from the regional centre",
-    "served_for_others": "Orders served for others",
     "penalty": "Penalty (%)",
     "links": "Links",
     "upper_bound_ratio": "No plan exceeds (%)",
@@ -125,6 +121,14 @@ _PER_CYCLE = {
     "shadow_price": "Worth of one more",
 }
 """Headings whose unit is what the plan was made for, orders or value, in a cycle."""
+_OF_SALES = {
+    "orders": "Units",
+    "running_orders": "Units",
+    "orders_gained": "Gain (units)",
+    "orders_lost": "Loss (units)",
+    "orders_short": "Units that met an empty shelf",
+}
+"""For sales by date, whose columns are named for orders and count units."""
 
 
 def listing(
@@ -136,10 +140,13 @@ def listing(
     order: str = "",
     stamp: str = "",
     in_money: bool = False,
+    noun: str = "orders",
 ) -> Listing:
-    """Those of the `columns` that the table has. With `in_money`, the plan was for the orders' value."""
-    unit = "value" if in_money else "orders"
+    """Those of the `columns` that the table has. The plan counts its `noun` or, if `in_money`, their value."""
+    unit = "value" if in_money else noun
     known = _HEADINGS | {name: f"{words} ({unit} a cycle)" for name, words in _PER_CYCLE.items()}
+    if noun == "units":
+        known |= _OF_SALES
     headings = {name: known[name] for name in columns if name in table}
     return Listing(title, caption, table[list(headings)], headings, source, order, stamp)
 

@@ -15,6 +15,7 @@ from batchkit.report.listing import Listing
 from batchkit.report.page import Background, Chart, KeyFigures, Section
 from batchkit.wording import counted
 from jdplace.network.planning import NetworkPlan
+from jdplace.planning.counting import noun_of
 from jdplace.reports import plans
 from jdplace.reports.headings import SKU, listing
 from jdplace.reports.plans import SALES
@@ -50,17 +51,19 @@ def warehouse_table(result: NetworkPlan | NetworkStockPlan, room: str) -> Listin
     """`room` is what a shadow price is for one more of."""
     caption = f"The last column is what one more {room} there would add."
     columns = ["warehouse", "capacity", "space", "lead_time", "skus_stocked", "units_stocked", "shadow_price"]
-    return listing("Each warehouse", caption, result.warehouses, *columns, in_money="value" in result.flows)
+    in_money, noun = "value" in result.flows, noun_of(result.summary)
+    return listing("Each warehouse", caption, result.warehouses, *columns, in_money=in_money, noun=noun)
 
 
 def flow_charts(result: NetworkPlan | NetworkStockPlan, room: str) -> Iterator[Section]:
+    noun = noun_of(result.summary)
     if len(result.warehouses) > 1:
         caption = f"A colour shows what one more {room} adds."
         if (result.flows["kind"] == "link").any():
-            caption = f"An arrow is a link, with the training orders that it carries. {caption}"
+            caption = f"An arrow is a link, with the training {noun} that it carries. {caption}"
         yield Chart("The network and its flows", caption, partial(_flows, result, room), 4.6)
     height = bars_height(len(result.warehouses)) + 0.3
-    yield Background(Chart("Where the training orders ship from", "", partial(_sources, result), height))
+    yield Background(Chart(f"Where the training {noun} ship from", "", partial(_sources, result), height))
 
 
 def _circle(axes: Axes, sites: int, margin: float) -> Floats:
@@ -104,7 +107,7 @@ def _flows(result: NetworkPlan | NetworkStockPlan, room: str, figure: Figure) ->
             )
     across, up = np.array(list(place.values())).T
     dots = axes.scatter(across, up, s=550, c=sites["shadow_price"], cmap="viridis", vmin=0, edgecolors=BLACK, zorder=3)
-    unit = "value" if "value" in result.flows else "orders"
+    unit = "value" if "value" in result.flows else noun_of(result.summary)
     location = "bottom" if is_narrow(figure) else "right"
     figure.colorbar(dots, ax=axes, shrink=0.7, label=f"Worth of one more {room} ({unit} a cycle)", location=location)
     for x, y, site in zip(across, up, sites.itertuples(), strict=True):
@@ -137,7 +140,7 @@ def _sources(result: NetworkPlan | NetworkStockPlan, figure: Figure) -> None:
         left += sites[column].to_numpy()
     axes.set_yticks(range(len(sites)), sites["warehouse"].str[:24])
     axes.invert_yaxis()
-    label(axes, "Orders placed there (count)", "")
+    label(axes, f"Its customers' {noun_of(result.summary)} (count)", "")
     legend(figure)
 
 

@@ -44,7 +44,7 @@ def place(result: Placement) -> Iterator[Section]:
         order="The best come first.",
         in_money=in_money,
     )
-    yield from plans.each_warehouse(result.warehouses, "skus_stocked")
+    yield from plans.each_warehouse(result.summary, "skus_stocked")
     for name in plans.busy_warehouses(result.warehouses):
         if name is not None:
             yield from map(Background, _more_skus(result, name))

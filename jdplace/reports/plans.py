@@ -14,6 +14,7 @@ from batchkit.report.page import Chart, KeyFigures, Section
 from batchkit.results import frame
 from jdplace.assortment.recent import RECENT_WEEKS, lately
 from jdplace.orders.order_types import NO_TIME, Orders
+from jdplace.planning.counting import noun_of
 from jdplace.planning.warehouses import stacked
 from jdplace.reports.headings import SKU, by_warehouse, listing
 
@@ -43,7 +44,8 @@ class Expected(NamedTuple):
             return cls(rate, summary["expected_value_low"], summary["expected_value_high"], rival, "order value")
         if summary.get("expected_rate") is not None:
             rival = summary.get("expected_tuned_baseline_rate", summary["expected_baseline_rate"])
-            return cls(summary["expected_rate"], summary["expected_low"], summary["expected_high"], rival, "orders")
+            low, high = summary["expected_low"], summary["expected_high"]
+            return cls(summary["expected_rate"], low, high, rival, noun_of(summary))
         return None
 
     @property
@@ -56,7 +58,7 @@ def key_figures(summary: Summary, sizes: Sequence[tuple[str, str]], rival: str) 
     expected = Expected.stated_in(summary)
     if expected is None:
         figures = [
-            (f"{summary['orders']:,}", "orders to plan from"),
+            (f"{summary['orders']:,}", f"{noun_of(summary)} to plan from"),
             ("No estimate", "of the share that it will fulfil"),
         ]
         return KeyFigures([*sizes, *figures])
@@ -102,14 +104,15 @@ def expected_curve(curve: pd.Series, size: float, expected: Expected, rival: str
     legend(figure)
 
 
-def each_warehouse(warehouses: dict[str, dict[str, Any]] | None, *sizes: str) -> Iterator[Section]:
-    if warehouses:
+def each_warehouse(summary: Summary, *sizes: str) -> Iterator[Section]:
+    if warehouses := summary.get("warehouses"):
         shares = ("expected_rate", "expected_low", "expected_high")
         has_estimate = [site.get("expected_rate") is not None for site in warehouses.values()]
         caption = ""
         if any(has_estimate) and not all(has_estimate):
             caption = "The expected share is blank where a warehouse has too few orders to say."
-        yield listing("Each warehouse", caption, by_warehouse(warehouses), "warehouse", "orders", *sizes, *shares)
+        columns = ("warehouse", "orders", *sizes, *shares)
+        yield listing("Each warehouse", caption, by_warehouse(warehouses), *columns, noun=noun_of(summary))
 
 
 def busy_warehouses(warehouses: dict[str, dict[str, Any]] | None) -> list[str | None]:

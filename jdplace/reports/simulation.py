@@ -15,8 +15,8 @@ from jdplace.reports.headings import MONEY, SKU, listing
 from jdplace.studies.simulated import CONTENDERS, Simulation
 
 _MEASURES = {
-    "fulfillment_rate": "Orders shipped (% of all)",
-    "fulfillment_ratio": "Orders shipped after penalties (% of all)",
+    "fulfillment_rate": "{noun} shipped (% of all)",
+    "fulfillment_ratio": "{noun} shipped after penalties (% of all)",
     "value_rate": "Value shipped (% of all)",
 }
 _WORK = ("units_sent", "units_removed", "lines")
@@ -50,15 +50,14 @@ def simulation(result: Simulation) -> Iterator[Section]:
 
     promised = ("expected_rate", "expected_low", "expected_high")
     rates = [name for name in _MEASURES if name in own]
-    yield listing(
-        "The plan in each cycle", "", own, "cycle_start", "orders", *rates, *promised, *_WORK, source="cycles"
-    )
+    figures_shown = ("cycle_start", "orders", *rates, *promised, *_WORK)
+    yield listing("The plan in each cycle", "", own, *figures_shown, source="cycles", noun=result.noun)
     if result.net_gain is not None:
         yield listing("The money in each cycle", "", own, "cycle_start", "expected_net_gain", *MONEY, source="cycles")
     if result.baselines:
         methods = pd.DataFrame([result.summary, *result.baselines.values()])
         methods["method"] = [f"the plan ({result.method})", *result.baselines]
-        caption = "Each had the same room, and saw the same orders each night."
+        caption = f"Each had the same room, and saw the same {result.noun} each night."
         yield listing(
             "The methods over the whole time", caption, methods, "method", *rates, "net_gain", *_WORK, "mean_space"
         )
@@ -78,7 +77,7 @@ def _rates(result: Simulation, figure: Figure) -> None:
         margins = [own["expected_rate"] - own["expected_low"], own["expected_high"] - own["expected_rate"]]
         promise = "Promised, with its 80% range"
         axes.errorbar(own["cycle_start"], own["expected_rate"], margins, fmt="_", color=GREY, ms=14, label=promise)
-    _by_cycle(axes, own, _MEASURES[measure], percent="y")
+    _by_cycle(axes, own, _MEASURES[measure].format(noun=result.noun.capitalize()), percent="y")
     legend(figure)
 
 

@@ -14,6 +14,7 @@ from batchkit.report.listing import MOST_COLUMNS
 from batchkit.report.page import Background, Chart, KeyFigures, Section
 from batchkit.wording import amount
 from jdplace.planning.constraints import at_warehouse
+from jdplace.planning.counting import noun_of
 from jdplace.planning.restocking import without_one
 from jdplace.reports import plans
 from jdplace.reports.headings import MONEY, SKU, listing
@@ -85,7 +86,8 @@ def _tonight(result: Sending, stamp: str) -> Iterator[Section]:
         if "days_of_cover" in shown and rows["days_of_cover"].notna().any():
             caption = "The cover is how long the stock on hand and on the way lasts without this delivery."
             caption += " Sales are as the plan knew them."
-        yield listing(title, caption, rows, *shown, source="transfers", order=f"{first} come first.", stamp=stamp)
+        order = f"{first} come first."
+        yield listing(title, caption, rows, *shown, source="transfers", order=order, stamp=stamp, noun=result.noun)
 
 
 def stock(result: StockPlan | NetworkStockPlan) -> Iterator[Section]:
@@ -114,7 +116,7 @@ def stock(result: StockPlan | NetworkStockPlan) -> Iterator[Section]:
         caption += " The cover is how long the level lasts at the rate of sale that is expected."
     yield listing("What to hold", caption, levels, *columns, source="levels", order=order)
     if isinstance(result, StockPlan):
-        yield from plans.each_warehouse(result.warehouses, "skus_stocked", "units_stocked", "space_used")
+        yield from plans.each_warehouse(result.summary, "skus_stocked", "units_stocked", "space_used")
     else:
         yield warehouse_table(result, "unit of space")
     if len(levels) > 1:
@@ -171,7 +173,7 @@ def _key_figures(result: StockPlan | NetworkStockPlan) -> Section:
         return plans.key_figures(result.summary, [units], "")
     return KeyFigures(
         [
-            (f"{result.expected_local_rate or 0:.1%}", "of orders expected from their own warehouse"),
+            (f"{result.expected_local_rate or 0:.1%}", f"of {result.noun} expected from their own warehouse"),
             (f"{result.expected_linked_rate or 0:.1%}", "expected from a linked one"),
             (f"{expected.rate:.1%}", f"of {expected.of} expected after penalties"),
             (f"{expected.rival:.1%}", "expected if planned apart"),
@@ -186,9 +188,9 @@ def _linked(result: NetworkStockPlan) -> Iterator[Section]:
             "A linked warehouse": result.expected_linked_rate or 0,
             "The regional centre": result.expected_regional_rate or 0,
         }
-        draw = partial(bars, values=shares, name="Orders (% of all)", leading=list(shares)[:2])
+        draw = partial(bars, values=shares, name=f"{result.noun.capitalize()} (% of all)", leading=list(shares)[:2])
         caption = f"These shares are expected over the next {without_one(result.expected_span or '')}."
-        yield Chart("Where orders should ship from", caption, draw, bars_height(3))
+        yield Chart(f"Where {result.noun} should ship from", caption, draw, bars_height(3))
     yield from flow_charts(result, "unit of space")
 
 
@@ -200,7 +202,9 @@ def _apart(result: StockPlan) -> Iterator[Section]:
         yield from plans.beside_rival(result.summary, _RIVAL)
     for name in plans.busy_warehouses(result.warehouses):
         curve = rows_at(result.curve, name)
-        figures = result.summary if name is None else (result.warehouses or {})[name]
+        figures = result.summary
+        if name is not None:
+            figures = {**(result.warehouses or {})[name], "counts_units": result.counts_units}
         if len(curve) < 2:
             continue
         expected = Expected.stated_in({key: one for key, one in figures.items() if "value" not in key})
@@ -208,16 +212,16 @@ def _apart(result: StockPlan) -> Iterator[Section]:
             rates = curve.set_index("space")["expected_rate"]
             chart = Chart(
                 f"What to expect, and what more space would buy{at_warehouse(name)}",
-                f"These rates are for orders that the plan has not seen. The dot is this plan. {plans.RANGE}",
+                f"These rates are for {result.noun} that the plan has not seen. The dot is this plan. {plans.RANGE}",
                 partial(plans.expected_curve, rates, figures["space"], expected, _RIVAL, _SPACE),
             )
             yield chart if is_by_curve else Background(chart)
         caption = (
-            "These are the orders that chose the levels, so later ones will differ. The unit ranking weighs each order "
-            "line alone, without regard to the rest of its order."
+            f"These are the {result.noun} that chose the levels, so later ones will differ. The unit ranking weighs "
+            "each order line alone, without regard to the rest of its order."
         )
         draw = partial(_training, curve, figures, result.method)
-        yield Background(Chart(f"On the training orders{at_warehouse(name)}", caption, draw))
+        yield Background(Chart(f"On the training {result.noun}{at_warehouse(name)}", caption, draw))
 
 
 def _demand(result: StockPlan | NetworkStockPlan, figure: Figure) -> None:
@@ -245,7 +249,7 @@ def _training(curve: pd.DataFrame, figures: plans.Summary, method: str, figure: 
         axes.plot(curve["space"], curve[column], dashes, color=colour, label=name)
     axes.plot(figures["space"], figures["fulfillment_rate"], "*", color=RED, markersize=13, label="This plan")
     axes.set(xlim=0, ylim=0)
-    label(axes, _SPACE, "Orders fulfilled (% of all)", percent="y")
+    label(axes, _SPACE, f"{noun_of(figures).capitalize()} fulfilled (% of all)", percent="y")
     legend(figure)
 
 

@@ -249,7 +249,7 @@ def _as_catalogue(source: Any, key: str, name: str) -> Catalogue:
     reading = ReadOptions(columns={"cost": "unit_cost"})
     catalogue = read_catalogue(source, reading, measures=True, with_cost=True, is_vouched=True, stored_as=(key,))
     assert catalogue is not None
-    return replace(catalogue, table=replace(catalogue.table, name=name))
+    return replace(catalogue, table=replace(catalogue.table, name=name), is_of_a_plan=True)
 
 
 def _stored_with(levels: StockPlan | NetworkStockPlan | TableInput) -> tuple[Summary, dict[str, TableInput]]:
