@@ -26,9 +26,11 @@ def released(_: Path | None) -> None:
     samples = ROOT / "data_samples"
     stock = ("jdplace", "stock", samples / "orders", "--space", 1000, "--restock", "1d", "--lead-time", "2d")
     fleet = ("rideshare", "fleet", samples / "city", "--network", samples / "city/network.graphml", "--cars", 400)
-    for line in (stock, fleet):
+    town = generated("rideshare", "town-booked", "--town", "--booked", 1, "--window", "06:00-20:00", "--trips", 500)
+    booked = ("rideshare", "fleet", town, "--network", town / "network.graphml", "--cars", 10, "--max-wait", 900)
+    for name, line in (("stock", stock), ("fleet", fleet), ("fleet with bookings", booked)):
         now, then = cold(line), cold(line, released_source(LAST_RELEASE))
-        report(f"first {line[1]} / {LAST_RELEASE}", now / then, f"{now:.0f} s, {then:.0f} s", most=1)
+        report(f"first {name} / {LAST_RELEASE}", now / then, f"{now:.0f} s, {then:.0f} s", most=1)
 
 
 def cold(line: tuple[object, ...], source: Path = ROOT) -> float:

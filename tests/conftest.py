@@ -12,6 +12,11 @@ settings.register_profile("repeatable", derandomize=True, deadline=None, databas
 settings.load_profile("repeatable")
 
 
+def pytest_collection_modifyitems(items):
+    """The tests of the whole product take longest. If they came last, one worker would wait for the other."""
+    items.sort(key=lambda item: item.path.parent != Path(__file__).parent)
+
+
 def pytest_collection_finish():
     """What the imports made lasts to the end, and going through it again and again would take a tenth of the run."""
     gc.freeze()

@@ -3,7 +3,7 @@
 import numpy as np
 
 import rideshare
-from rideshare.settings import ALL_POLICIES
+from rideshare.settings import ALL_POLICIES, REQUEST_WORTH
 
 
 def the_matching() -> None:
@@ -18,6 +18,21 @@ def the_matching() -> None:
     optimise(nodes, graph)
     mend(nodes, edges)
     finish(nodes, edges, duals_of(nodes))
+
+
+def the_minimum_fleet() -> None:
+    """What `fleet` needs once its cars have run."""
+    from batchkit.executor import SERIAL
+    from rideshare.fleet.days import prepare_days
+    from rideshare.fleet.minimum import minimum_fleets
+    from rideshare.fleet.terms import Terms
+    from rideshare.trips.periods import Window
+
+    the_matching()
+    town = rideshare.generate(nodes=36, trips=100)
+    trips = rideshare.read_trips(town.trips, town.graph)
+    terms = Terms(rideshare.Service(), max_detour=0.4, stop_time=0, request_worth=REQUEST_WORTH)
+    minimum_fleets(prepare_days(trips, Window.around(trips.time), terms, 0, 0, 1), terms.max_detour, SERIAL)
 
 
 def everything() -> None:

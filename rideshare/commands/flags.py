@@ -156,8 +156,8 @@ def grouped(flags: dict[str, Any]) -> dict[str, Any]:
     return flags | groups
 
 
-def compiling(flags: dict[str, Any]) -> AbstractContextManager[None]:
+def compiling(flags: dict[str, Any], exercise: str = "the_matching") -> AbstractContextManager[None]:
     """For a command that matches riders: on a first run, a child compiles that while this one reads."""
     return compiled_beside(
-        "rideshare.commands.exercises:the_matching", "rideshare.kernels.trees:optimise", flags["jobs"]
+        f"rideshare.commands.exercises:{exercise}", "rideshare.kernels.trees:optimise", flags["jobs"]
     )

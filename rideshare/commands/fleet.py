@@ -93,7 +93,7 @@ def command(**flags: Any) -> Outcome:
     flags["rules"] = take(FleetRules, flags)
     flags["late_running"] = take(LateRunning, flags)
     flags["budget"] = take(Budget, flags)
-    with shared.compiling(flags):  # the minimum fleet, which comes last, pairs the riders
+    with shared.compiling(flags, "the_minimum_fleet"):
         result = rideshare.simulate_fleet(
             **shared.grouped(flags), duties=duties, seats=seats, checkpoint=checkpoint_path()
         )
