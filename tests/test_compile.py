@@ -12,8 +12,8 @@ pytestmark = pytest.mark.slow
 
 ORDERS = Path(__file__).parents[1] / "data_samples" / "orders"
 SCRIPT = """
-import logging, sys
-import numba, pandas as pd
+import importlib, pkgutil, sys
+import numba.extending
 from click.testing import CliRunner
 tool = sys.argv[1]
 main = __import__(tool + ".commands").commands.main
@@ -22,15 +22,19 @@ def run(line):
     done = CliRunner().invoke(main, line.split(), catch_exceptions=False)
     assert done.exit_code == 0, done.output
 
+paths = importlib.import_module(tool + ".kernels").__path__
+modules = [importlib.import_module(one.name) for one in pkgutil.iter_modules(paths, tool + ".kernels.")]
+items = [item for module in modules for item in vars(module).values()]
+kernels = [item for item in items if numba.extending.is_jitted(item) and item.targetoptions.get("nogil")]
+
 def signatures():
-    modules = [module for name, module in sys.modules.items() if name.startswith(tool + ".kernels.")]
-    items = [item for module in modules for item in vars(module).values()]
-    kernels = [item for item in items if isinstance(item, numba.core.dispatcher.Dispatcher)]
     return {(kernel.__name__, str(types)) for kernel in kernels for types in kernel.signatures}
 
 run("compile")
 before = signatures()
 assert len(before) > 15
+never_run = [kernel.__name__ for kernel in kernels if not kernel.signatures]
+assert not never_run, never_run
 for line in sys.argv[2:]:
     run(line if "--out" in line else line + " --out out")
 print(*sorted(signatures() - before), sep="\\n", end="")
@@ -41,6 +45,7 @@ LINES = {
         "generate --orders 4000 --skus 150 --format csv --out b",
         "place a --capacity 41 --value-col quantity --out plan",
         "place b --capacity 23 --cycle 7d --half-life 2 --previous plan --switch-cost 1",
+        "place a --capacity 41 --value-col quantity --method bagging --batches 2 --no-estimate",
         "place a --target-rate 0.5 --by-warehouse",
         "evaluate plan a",
         "explain b",

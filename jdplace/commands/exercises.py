@@ -55,6 +55,8 @@ def everything() -> None:
     orders = jdplace.read_orders(lines)
     for method in ("auto", "bagging", "stationary"):
         jdplace.place(orders, 30, method=method, cycle="7d", batches=3 if method == "bagging" else 50)
+    by_value = jdplace.ReadOptions(columns={"value": "value"})
+    jdplace.place(lines, 30, method="bagging", batches=3, reading=by_value, estimate=False)
     jdplace.place(lines, 30, by_warehouse=True)
     jdplace.backtest(orders, cycle="7d", train_cycles=3, capacities=[30])
     jdplace.backtest(orders, cycle="7d", train_cycles=3, spaces=[60], restock="1d")

@@ -1,6 +1,7 @@
 """Small runs that make the kernels compile."""
 
 import numpy as np
+import pandas as pd
 
 import rideshare
 from rideshare.settings import ALL_POLICIES, REQUEST_WORTH
@@ -44,9 +45,12 @@ def everything() -> None:
     trips = rideshare.read_trips(town.trips, town.graph)
     solo = rideshare.match(trips).trips
     rideshare.fit_network(trips.network, solo.assign(duration=solo["solo_time"] + 30))
-    # Hub labels serve only where a table would be too large, so it takes a city of that size to reach their kernels.
-    city = rideshare.generate(nodes=TABLE_STOPS + 500, trips=TABLE_STOPS)
-    for placed in (trips, rideshare.read_trips(city.trips, rideshare.read_network(city.graph).with_labels())):
+    # Hub labels serve only where a table would be too large, so it takes so many stops to reach their kernels.
+    streets = rideshare.read_network(rideshare.generate(nodes=TABLE_STOPS + 100, trips=1).graph).with_labels()
+    nodes = streets.ids.to_pylist()
+    everywhere = pd.DataFrame(zip(nodes[::2], nodes[1::2], strict=False), columns=["origin", "destination"])
+    everywhere["request_time"] = pd.date_range("2024-01-01 08:00", periods=len(everywhere), freq="2s")
+    for placed in (trips, rideshare.read_trips(everywhere, streets)):
         for policy in ALL_POLICIES:
             rideshare.match(placed, policy=policy)
         rideshare.simulate(placed, densities=[50], max_detours=[0.2, 0.4], samples=1)

@@ -139,14 +139,15 @@ class Interpolated:
     def _curve(self, table: Floats, *, tapers: bool = True) -> Curve:
         """scipy evaluates every column at every point; here each column has points of its own."""
         knots = np.log(self.densities)
-        coefficients = PchipInterpolator(knots, table).c
-        column = np.arange(table.shape[1])
+        columns = table.shape[1]
+        coefficients = PchipInterpolator(knots, table).c.reshape(4, -1)  # one index is far quicker to take than two
+        column, inner_knots = np.arange(columns), knots[1:-1]
 
         def curve(density: Floats) -> Floats:
             position = np.log(np.clip(density, self.densities[0], self.densities[-1]))
-            piece: Ints = np.clip(np.searchsorted(knots, position) - 1, 0, len(knots) - 2)
-            a, b, c, d = coefficients[:, piece, column]
-            step = position - knots[piece]
+            piece: Ints = np.searchsorted(inner_knots, position)
+            a, b, c, d = coefficients.take(piece * columns + column, axis=1)
+            step = position - knots.take(piece)
             value = np.maximum(((a * step + b) * step + c) * step + d, 0)
             if tapers:
                 return value * np.minimum(density / self.densities[0], 1)

@@ -126,7 +126,7 @@ def test_a_promotions_stock_is_ordered_a_lead_time_before_it(first, options):
     lines = with_sales(shop([60] * 56), "S20", [first, first + 1], 80)
     nightly = {"lead_time": "2d", "shelving": Shelving(shared_space=True), "costs": Costs(return_cost=0.1)}
     told, blind = (
-        simulate(lines, day(35), **options, **QUICK, **nightly, baselines=(), forecast=forecast)
+        simulate(lines, day(35), until=day(first + 2), **options, **QUICK, **nightly, baselines=(), forecast=forecast)
         for forecast in (by_day("S20", [first, first + 1], 80), None)
     )
     sent = told.shipments[told.shipments.sku == "S20"].groupby("date").send.sum()
