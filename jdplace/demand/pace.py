@@ -72,11 +72,12 @@ class Pace(NamedTuple):
         starts = starts[starts >= 0]
         profile = self._profile(now + edges[-1], by_weekday=knows_weekday and now >= 2 * _HOURS_A_WEEK)
         usual_so_far, orders_so_far = np.append(0, np.cumsum(profile)), np.append(0, np.cumsum(orders))
+        fading = 0.5 ** (np.arange(now)[::-1] / _LEVEL_HALF_LIFE)
 
         def expected(start: int) -> Floats:
             # The earliest outcomes have few days before them, so their level is that of the first week.
             known = max(start, min(_HOURS_A_WEEK, now))
-            weight = 0.5 ** (np.arange(known)[::-1] / _LEVEL_HALF_LIFE)
+            weight = fading[now - known :]
             level = weight @ orders[:known] / (weight @ profile[:known] or 1)
             return level * np.diff(usual_so_far[start + edges])
 

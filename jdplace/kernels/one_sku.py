@@ -14,7 +14,7 @@ import numpy as np
 
 from batchkit.arrays import Bools, Floats, Floats32, Ints
 from batchkit.jit import inline, kernel, not_negative, unsigned, wide
-from jdplace.kernels.problem import span
+from jdplace.kernels.problem import largest, span
 from jdplace.kernels.shelves import LACKING, Deliveries, Picks
 
 BEYOND = -1
@@ -51,7 +51,7 @@ def by_sku(picks: Picks, deliveries: Deliveries, skus: int) -> SkuLines:
     start = np.zeros(skus + 1, np.int64)
     for item in sku:
         start[item + 1] += 1
-    longest = start.max()
+    longest = largest(start)
     for item in range(skus):
         start[item + 1] += start[item]
     lines, units, since = np.empty(len(sku), np.int32), np.empty(len(sku), np.int32), np.empty(len(sku), np.int32)

@@ -41,6 +41,15 @@ def span(start: Ints, row: int) -> range:
     return range(not_negative(start[row]), not_negative(start[row + 1]))
 
 
+@inline
+def largest(numbers: Ints) -> int:
+    """Or 0 of none. numba's own `max` of an array, like its `sum`, loads SciPy, which takes a sixth of a short run."""
+    most = 0
+    for number in numbers:
+        most = max(most, number)
+    return most
+
+
 @kernel
 def incidence(problem: Problem) -> Incidence:
     """The problem's table of types, transposed by a counting sort.

@@ -21,7 +21,11 @@ def follow_trends(picks: Picks, chance: Floats32, lately: Floats32, skus: int, p
         for line in span(start, order):
             sums[sku[line], 0] += lately[order]
             sums[sku[line], 1] += chance[order]
-    scale = sums[:, 0].sum() / sums[:, 1].sum()
+    sold_lately = expected = 0.0
+    for item in range(skus):
+        sold_lately += sums[item, 0]
+        expected += sums[item, 1]
+    scale = sold_lately / expected
     growth = np.empty(skus)
     for item in range(skus):
         growth[item] = np.log((sums[item, 0] + prior) / (sums[item, 1] * scale + prior))

@@ -12,7 +12,7 @@ import numpy as np
 
 from batchkit.arrays import Floats, Ints
 from batchkit.jit import inline, kernel, prefetch, unsigned, wide
-from jdplace.kernels.problem import span
+from jdplace.kernels.problem import largest, span
 
 SERVED, SHORT, UNSTOCKED = 0, 1, 2
 """What becomes of an order."""
@@ -158,7 +158,7 @@ def replay_alone(picks: Picks, deliveries: Deliveries, lot: Ints, shelves: Shelv
     first_order, first_line = arrives[0], start[arrives[0]]
     fate = np.empty(arrives[-1] - first_order, np.int8)
     outcome = np.empty(start[arrives[-1]] - first_line, np.int8)
-    may_owe = has_surplus or (len(lot) > 0 and lot.max() > 1)
+    may_owe = has_surplus or largest(lot) > 1
     made_good, received = first_line, 0
     for delivery in range(len(placed)):
         # The delivery gives back what was taken between the last order to the regional centre and its own.
@@ -238,7 +238,7 @@ def busiest(picks: Picks, deliveries: Deliveries, lot: Ints) -> Ints:
     start, sku, units = picks.start, unsigned(picks.sku), picks.units
     placed, arrives = deliveries
     out, owed, most = np.zeros(len(lot), np.int64), np.zeros(len(lot), np.int64), np.zeros(len(lot), np.int64)
-    in_lots = len(lot) > 0 and lot.max() > 1
+    in_lots = largest(lot) > 1
     made_good = start[arrives[0]]
     for delivery in range(len(placed)):
         for line in range(made_good, start[placed[delivery]]):

@@ -146,7 +146,10 @@ class Shelf:
 
         The whole level is charged for holding. `Scenarios.with_holding` gives back what each sale spares of that.
         """
-        return self.switch_cost[skus] * (level > 0) - self.holding[skus] * level
+        kept = self.switch_cost[skus] * (level > 0)
+        if self.costs_to_hold:
+            return kept - self.holding[skus] * level
+        return kept
 
     @property
     def earns_unsold(self) -> Bools:

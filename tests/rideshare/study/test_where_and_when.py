@@ -99,6 +99,7 @@ def test_a_killed_study_resumes_to_the_same_tables(study, saved, tmp_path, caplo
     assert len(other.fleet_riders) != len(study.fleet_riders.query("scope == 'whole'"))
 
 
+@pytest.mark.slow
 def test_the_check_is_a_run_of_fleet_on_the_same_riders(study):
     check = study.fleet_checks.set_index("scope").loc["hour"]
     riders = study.fleet_riders.query("scope == 'hour'")
@@ -137,6 +138,7 @@ def test_the_check_is_a_run_of_fleet_on_the_same_riders(study):
         ),
     ],
 )
+@pytest.mark.slow
 def test_the_first_line_says_where_the_fleet_disagrees(study, gain, said):
     offer = study.best_offer | {"sharing_gain": 100, "relative_gain": 0.01, "discount": 0.09, "where": ""}
     offer |= {"efficiency": 0.089, "driving_saved": 0.03, "opt_in_met": 0.5}
