@@ -83,7 +83,7 @@ def test_every_rule_is_kept(seed):
     assert len(served) == rides.reason.isna().sum() == round(row.served_rate * row.requests)
     assert (served.car.tolist(), served.pickup_time.tolist()) == (pickups.car.tolist(), pickups.time.tolist())
     assert served.car.max() < row.vehicles
-    given = trips.set_index("trip_id").loc[rides.index]
+    given = trips.set_index("trip_id").loc[rides.index].set_axis(rides.index)  # pandas 2 wants one type of index
     for name in ("latest_pickup_time", "earliest_dropoff_time", "latest_dropoff_time", "longest_ride", "stop_time"):
         assert (rides[name] == given[name])[given[name].notna()].all(), name
     in_wheelchairs = rides.car[trips.trip_id[(trips.wheelchairs > 0) & trips.trip_id.isin(rides.index)]]
