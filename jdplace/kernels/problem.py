@@ -43,7 +43,10 @@ def span(start: Ints, row: int) -> range:
 
 @inline
 def largest(numbers: Ints) -> int:
-    """Or 0 of none. numba's own `max` of an array, like its `sum`, loads SciPy, which takes a sixth of a short run."""
+    """The largest of some numbers that are not negative, or 0 if there are none.
+
+    numba's own `max` of an array, like its `sum`, loads SciPy, which takes a sixth of a short run.
+    """
     most = 0
     for number in numbers:
         most = max(most, number)

@@ -22,7 +22,7 @@ def follow_trends(picks: Picks, chance: Floats32, lately: Floats32, skus: int, p
             sums[sku[line], 0] += lately[order]
             sums[sku[line], 1] += chance[order]
     sold_lately = expected = 0.0
-    for item in range(skus):
+    for item in range(skus):  # numba's own `sum` would load SciPy, which slows the start of each run
         sold_lately += sums[item, 0]
         expected += sums[item, 1]
     scale = sold_lately / expected
